@@ -1,0 +1,44 @@
+import type { Picture } from '../../formats/picture';
+
+export type Firmware = 'uefi' | 'bios';
+
+export type Outcome =
+  'exit' | 'matched' | 'poweroff' | 'halt' | 'idle' | 'panic' | 'reset' | 'triple-fault' | 'timeout' | 'error';
+
+/** What the machine boots. A `kernel` is a bare Multiboot or bzImage file, loaded as by QEMU's `-kernel`. */
+export type BootMedium =
+  | { kind: 'cdrom' | 'disk' | 'directory'; path: string }
+  | { kind: 'kernel'; path: string; cmdline?: string; initrd?: string };
+
+export interface RunRequest {
+  medium: BootMedium;
+  firmware: Firmware;
+  memoryMiB: number;
+  cores: number;
+  /** Guest seconds of nothing but timer ticks that end the run as `idle`; 0 is never. */
+  idleSeconds: number;
+  /** Stops the machine. Whoever aborts knows why (a timeout, a match), so the runner only reports `stopped`. */
+  signal: AbortSignal;
+  onSerial(bytes: Uint8Array): void;
+  /** A remark for the user that does not end the run. */
+  onNotice(message: string): void;
+}
+
+/** How the machine came to rest, before that is judged. */
+export interface RunEnd {
+  outcome: Exclude<Outcome, 'matched' | 'timeout'> | 'stopped';
+  /** For `exit`: the value written to isa-debug-exit, times 2, plus 1. */
+  exitStatus?: number;
+  /** What the runner knows of the cause, in a sentence or two. */
+  message?: string;
+  instructions?: number;
+  guestSeconds?: number;
+  screen?: Picture;
+  /** The screen's characters, if it ended in a text mode. */
+  screenText?: string;
+}
+
+export interface Runner {
+  readonly name: string;
+  run(request: RunRequest): Promise<RunEnd>;
+}
