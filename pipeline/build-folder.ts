@@ -1,0 +1,13 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { writeAtomically } from './atomic-file';
+import type { Project } from './config/project';
+
+export const buildFolderGitignore = '# Written by osdev.\n*\n';
+
+/** A path under the project's build/, which is made, with its .gitignore, if it is not there. */
+export function buildPath(project: Project, ...segments: string[]): string {
+  const gitignore = join(project.buildFolder, '.gitignore');
+  if (!existsSync(gitignore)) writeAtomically(gitignore, buildFolderGitignore);
+  return join(project.buildFolder, ...segments);
+}

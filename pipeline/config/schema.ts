@@ -1,0 +1,93 @@
+import {
+  byteCount,
+  choice,
+  fatType,
+  flag,
+  integer,
+  list,
+  matching,
+  path,
+  pathList,
+  pathTable,
+  seconds,
+  sha256,
+  tables,
+  text,
+  textTable,
+  word,
+  type ValuesOf,
+} from './setting';
+
+/** Every key of osdev.toml, in camelCase here and kebab-case there. docs/configuration.md describes each. */
+export const schema = {
+  name: matching(/^(?!\.+$)[^/\\:*?"<>|\p{Cc}]{1,100}$/u, 'a file name of at most 100 characters'),
+  verbose: flag.or(false),
+  kernel: {
+    kind: choice('c', 'cargo', 'command', 'prebuilt', 'library').or('c'),
+    format: choice('elf', 'efi'),
+    compiler: word,
+    sources: list.or(['src/**/*.{c,cpp,S,asm}']),
+    include: pathList,
+    flags: list,
+    cFlags: list,
+    cxxFlags: list,
+    nasmFlags: list,
+    linkFlags: list,
+    linkerScript: path,
+    command: list,
+    inputs: list,
+    executable: path,
+  },
+  boot: {
+    type: choice('uefi', 'bios', 'hybrid').or('uefi'),
+    cmdline: text,
+    initrd: path,
+  },
+  bootloader: {
+    kind: choice('limine', 'grub', 'bootloader-crate', 'none'),
+    configFile: path,
+    extraFiles: pathList,
+    limine: { version: word, sha256, path, system: flag.or(false) },
+    grub: { modules: list },
+  },
+  image: {
+    format: choice('iso', 'fat', 'directory').or('iso'),
+    partitionTable: choice('gpt', 'mbr', 'none').or('gpt'),
+    output: path,
+    volumeLabel: word.or('BOOT'),
+    size: byteCount,
+    fatType,
+    keepDebug: flag.or(false),
+  },
+  extraFiles: pathTable,
+  runner: {
+    kind: choice('embedded', 'qemu').or('embedded'),
+    firmware: choice('uefi', 'bios'),
+    memory: integer(1, 2 ** 20, 'MiB').or(256),
+    cores: integer(1, 255).or(1),
+    timeout: seconds.or(60),
+    idle: seconds.or(10),
+    qemu: {
+      binary: word,
+      machine: word,
+      cpu: word,
+      kvm: flag,
+      extraArgs: list,
+      serial: { mode: choice('mon:stdio', 'stdio', 'none').or('mon:stdio'), separateMonitor: flag.or(false) },
+      ovmf: { code: path, vars: path, version: word, sha256 },
+    },
+  },
+  run: { extraArgs: list, gui: flag.or(false), until: word },
+  test: { successExitCode: integer(0, 2 ** 33).or(33), timeout: seconds, extraArgs: list, cases: tables },
+  variables: textTable,
+};
+
+/** Other spellings of a key. The first two are cargo-image-runner's. */
+export const aliases: ReadonlyMap<string, string> = new Map([
+  ['runner.qemu.memory', 'runner.memory'],
+  ['runner.qemu.cores', 'runner.cores'],
+  ['runner.qemu.serial', 'runner.qemu.serial.mode'],
+]);
+
+/** The settings of one run, with their defaults. Paths are absolute; globs are relative to the project's root. */
+export type Config = ValuesOf<typeof schema>;

@@ -1,0 +1,25 @@
+/** The candidate that is the fewest edits away from `word`, whatever the letter case. */
+export function nearest(word: string, candidates: Iterable<string>): string | undefined {
+  const typed = word.slice(0, longestWord).toLowerCase();
+  const ranked = [...candidates].map((candidate) => ({ candidate, edits: distance(typed, candidate.toLowerCase()) }));
+  return ranked.sort((a, b) => a.edits - b.edits)[0]?.candidate;
+}
+
+const longestWord = 100;
+
+/** Insertions, deletions, substitutions and swaps of neighbours (the optimal string alignment distance). */
+export function distance(a: string, b: string): number {
+  const edits = Array.from({ length: a.length + 1 }, (_, i) => Array.from({ length: b.length + 1 }, (_, j) => i + j));
+  for (let i = 1; i <= a.length; i++) {
+    for (let j = 1; j <= b.length; j++) {
+      const swapped = i > 1 && j > 1 && a[i - 1] === b[j - 2] && a[i - 2] === b[j - 1];
+      edits[i][j] = Math.min(
+        edits[i - 1][j] + 1,
+        edits[i][j - 1] + 1,
+        edits[i - 1][j - 1] + (a[i - 1] === b[j - 1] ? 0 : 1),
+        swapped ? edits[i - 2][j - 2] + 1 : Infinity,
+      );
+    }
+  }
+  return edits[a.length][b.length];
+}

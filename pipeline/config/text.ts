@@ -1,0 +1,43 @@
+import { readFileSync, statSync } from 'node:fs';
+import { OsdevError } from '../../formats/osdev-error';
+import { explainFileError } from '../file-errors';
+
+const maximumMiB = 4;
+
+/** Reads a configuration file however an editor saved it. Lines end in LF. */
+export function readText(path: string): string {
+  try {
+    if (statSync(path).size > maximumMiB * 2 ** 20) {
+      throw new OsdevError(`${path} is larger than ${maximumMiB} MiB, the limit for a configuration file.`);
+    }
+    return decodeText(readFileSync(path));
+  } catch (error) {
+    throw explainFileError(error, 'read', path);
+  }
+}
+
+/** Decodes UTF-8 or UTF-16, with or without a byte-order mark, and else Windows-1252. Lines end in LF. */
+export function decodeText(bytes: Uint8Array): string {
+  return decode(bytes)
+    .replace(/^\uFEFF+/, '')
+    .replace(/\r*\n|\r/g, '\n');
+}
+
+function decode(bytes: Uint8Array): string {
+  const [first, second] = bytes;
+  // Without a mark, UTF-16 shows in the zero half of its first character, which in these files is ASCII.
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return utf16(Buffer.from(bytes));
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second > 0)) {
+    return utf16(Buffer.from(bytes.subarray(0, bytes.length & ~1)).swap16());
+  }
+  try {
+    return new TextDecoder('utf-8', { fatal: true }).decode(bytes);
+  } catch {
+    // Some Node versions decode this as Latin-1 unless asked to stream.
+    return new TextDecoder('windows-1252').decode(bytes, { stream: true });
+  }
+}
+
+function utf16(littleEndian: Buffer): string {
+  return littleEndian.toString('utf16le');
+}
