@@ -1,0 +1,58 @@
+import { createHash } from 'node:crypto';
+
+export const sectorSize = 512;
+export const mebibyte = 1024 * 1024;
+
+/** A file that a layout makes room for without reading it. Whoever writes the layout streams its bytes. */
+export interface HostFile {
+  hostPath: string;
+  size: number;
+}
+
+/** Where every byte of an image comes from. Extents do not overlap, and what they leave out is zero. */
+export interface Layout {
+  size: number;
+  extents: Extent[];
+}
+
+export type Content = Uint8Array | HostFile | Layout;
+
+export interface Extent<C = Content> {
+  offset: number;
+  content: C;
+}
+
+export function sizeOf(content: Content): number {
+  return content instanceof Uint8Array ? content.length : content.size;
+}
+
+/** The extents that are not empty, with nested layouts resolved, in the order of their offsets. */
+export function flatten(content: Content): Extent<Uint8Array | HostFile>[] {
+  const leaves = (content: Content, offset: number): Extent<Uint8Array | HostFile>[] =>
+    'extents' in content
+      ? content.extents.flatMap((extent) => leaves(extent.content, offset + extent.offset))
+      : [{ offset, content }];
+  return leaves(content, 0)
+    .filter((extent) => sizeOf(extent.content) > 0)
+    .sort((a, b) => a.offset - b.offset);
+}
+
+/** The bytes of a layout that has no host files. */
+export function render(layout: Layout): Buffer {
+  const bytes = Buffer.alloc(layout.size);
+  for (const { offset, content } of flatten(layout)) {
+    if (!(content instanceof Uint8Array)) throw new Error(`${content.hostPath} is not in memory.`);
+    bytes.set(content, offset);
+  }
+  return bytes;
+}
+
+/** 32 bytes that tell one image from another, for the serial numbers and GUIDs that other tools draw at random. */
+export function fingerprint(content: Content): Buffer {
+  const hash = createHash('sha256').update(`${sizeOf(content)}`);
+  for (const extent of flatten(content)) {
+    hash.update(` ${extent.offset}+${sizeOf(extent.content)} `);
+    if (extent.content instanceof Uint8Array) hash.update(extent.content);
+  }
+  return hash.digest();
+}
