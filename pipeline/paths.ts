@@ -1,0 +1,17 @@
+import { isAbsolute, relative, sep } from 'node:path';
+
+/** A relative path with forward slashes, the same on every system. */
+export function portableRelative(from: string, to: string): string {
+  return relative(from, to).split(sep).join('/') || '.';
+}
+
+/** Whether `path` is `folder` or lies under it. */
+export function isWithin(folder: string, path: string): boolean {
+  const way = relative(folder, path);
+  return way !== '..' && !way.startsWith(`..${sep}`) && !isAbsolute(way);
+}
+
+/** A path as a message shows it: relative if it lies under the current folder. */
+export function displayPath(path: string): string {
+  return isWithin('.', path) ? relative('.', path) || '.' : path;
+}

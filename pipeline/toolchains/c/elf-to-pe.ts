@@ -1,0 +1,175 @@
+import {
+  findSection,
+  loadedSegments,
+  readElf,
+  sectionBytes,
+  segmentBytes,
+  SegmentFlag,
+  type Elf,
+} from '../../../formats/elf';
+import { OsdevError } from '../../../formats/osdev-error';
+import { alignUp, ascii, raw, size64, struct, u16, u32, u64 } from '../../../formats/struct';
+
+// The structures are those of Microsoft's PE Format specification. `raw` stands for fields that stay zero.
+
+const directory = struct({ virtualAddress: u32, size: u32 });
+
+const headers = struct({
+  dosMagic: ascii(2),
+  dosStub: raw(58),
+  peOffset: u32,
+  signature: ascii(4),
+  machine: u16,
+  numberOfSections: u16,
+  timeAndSymbols: raw(12),
+  sizeOfOptionalHeader: u16,
+  characteristics: u16,
+  magic: u16,
+  linkerVersionAndSizes: raw(14),
+  addressOfEntryPoint: u32,
+  baseOfCode: u32,
+  imageBase: size64,
+  sectionAlignment: u32,
+  fileAlignment: u32,
+  versions: raw(16),
+  sizeOfImage: u32,
+  sizeOfHeaders: u32,
+  checkSum: u32,
+  subsystem: u16,
+  dllCharacteristics: u16,
+  stackHeapAndLoaderFlags: raw(36),
+  numberOfRvaAndSizes: u32,
+  earlierDirectories: raw(5 * directory.size),
+  baseRelocationTable: directory,
+  laterDirectories: raw(10 * directory.size),
+});
+
+const sectionHeader = struct({
+  name: ascii(8),
+  virtualSize: u32,
+  virtualAddress: u32,
+  sizeOfRawData: u32,
+  pointerToRawData: u32,
+  objectFileFields: raw(12),
+  characteristics: u32,
+});
+
+const relocationBlock = struct({ pageRva: u32, blockSize: u32 });
+const rela = struct({ offset: size64, type: u32, symbol: u32, addend: u64 });
+
+const pageSize = 4096;
+const fileAlignment = 512;
+const ElfRelocation = { None: 0, Relative: 8 };
+const baseRelocationDir64 = 10;
+const Characteristics = { code: 0x6000_0020, readOnly: 0x4000_0040, writable: 0xc000_0040, discardable: 0x4200_0040 };
+
+const efiApplication = {
+  dosMagic: 'MZ',
+  signature: 'PE',
+  machine: 0x8664,
+  characteristics: 0x0022, // executable, large address aware
+  magic: 0x20b, // PE32+
+  subsystem: 10,
+  dllCharacteristics: 0x0140, // relocatable, NX compatible
+  numberOfRvaAndSizes: 16,
+};
+
+interface PeSection {
+  name: string;
+  address: number;
+  memorySize: number;
+  content: Buffer;
+  characteristics: number;
+}
+
+/** Turns a position-independent ELF file that was linked with efi.ld into a UEFI application based at 0. */
+export function elfToPe(bytes: Uint8Array): Buffer {
+  const elf = readElf(bytes);
+  const sections = loadedSegments(elf).map((segment): PeSection => {
+    const [name, characteristics] = kindOfSegment(segment.flags);
+    const content = Buffer.from(segmentBytes(elf, segment));
+    return { name, address: Number(segment.virtualAddress), memorySize: segment.memorySize, content, characteristics };
+  });
+  const content = relocationTable(applyAddends(elf, sections));
+  const relocations = { name: '.reloc', address: endOf(sections), memorySize: content.length, content };
+  return assemble([...sections, { ...relocations, characteristics: Characteristics.discardable }], Number(elf.entry));
+}
+
+function kindOfSegment(flags: number): [name: string, characteristics: number] {
+  if (flags & SegmentFlag.Execute) return ['.text', Characteristics.code];
+  return flags & SegmentFlag.Write ? ['.data', Characteristics.writable] : ['.rdata', Characteristics.readOnly];
+}
+
+/** ELF keeps a pointer's value in its relocation, and PE in the pointer. Returns the pointers' addresses. */
+function applyAddends(elf: Elf, sections: PeSection[]): number[] {
+  const section = findSection(elf, '.rela.dyn');
+  const table = section ? sectionBytes(elf, section) : Buffer.alloc(0);
+  const entries = Array.from({ length: table.length / rela.size }, (_, index) => rela.read(table, index * rela.size));
+  return entries
+    .filter(({ type }) => type !== ElfRelocation.None)
+    .map(({ offset, type, addend }) => {
+      const home = sections.find(({ address, content }) => offset >= address && offset < address + content.length);
+      if (type !== ElfRelocation.Relative || !home) {
+        throw new OsdevError(
+          `A UEFI application cannot hold ELF relocation type ${type}. Build it with clang and lld.`,
+        );
+      }
+      home.content.writeBigUInt64LE(addend, offset - home.address);
+      return offset;
+    });
+}
+
+/** One block for each page. Some firmware refuses a file with no table, so there is at least an empty block. */
+function relocationTable(pointers: number[]): Buffer {
+  const pageOf = (address: number) => address - (address % pageSize);
+  const pages = pointers.length > 0 ? [...new Set(pointers.map(pageOf))] : [pageSize];
+  return Buffer.concat(
+    pages.map((pageRva) => {
+      const own = pointers.filter((pointer) => pageOf(pointer) === pageRva);
+      const block = Buffer.alloc(relocationBlock.size + alignUp(Math.max(own.length, 1) * 2, 4));
+      relocationBlock.write(block, 0, { pageRva, blockSize: block.length });
+      own.forEach((pointer, index) => {
+        block.writeUInt16LE((baseRelocationDir64 << 12) | (pointer - pageRva), relocationBlock.size + index * 2);
+      });
+      return block;
+    }),
+  );
+}
+
+function assemble(sections: PeSection[], addressOfEntryPoint: number): Buffer {
+  const head = Buffer.alloc(alignUp(headers.size + sections.length * sectionHeader.size, fileAlignment));
+  const relocations = sections[sections.length - 1];
+  headers.write(head, 0, {
+    ...efiApplication,
+    peOffset: headers.offsetOf('signature'),
+    numberOfSections: sections.length,
+    sizeOfOptionalHeader: headers.size - headers.offsetOf('magic'),
+    addressOfEntryPoint,
+    baseOfCode: sections[0].address,
+    sectionAlignment: pageSize,
+    fileAlignment,
+    sizeOfImage: endOf(sections),
+    sizeOfHeaders: head.length,
+    baseRelocationTable: { virtualAddress: relocations.address, size: relocations.memorySize },
+  });
+
+  let offset = head.length;
+  const bodies = sections.map(({ name, address, memorySize, content, characteristics }, index) => {
+    const body = Buffer.concat([content], alignUp(content.length, fileAlignment));
+    sectionHeader.write(head, headers.size + index * sectionHeader.size, {
+      name,
+      virtualSize: memorySize,
+      virtualAddress: address,
+      sizeOfRawData: body.length,
+      pointerToRawData: body.length > 0 ? offset : 0,
+      characteristics,
+    });
+    offset += body.length;
+    return body;
+  });
+  return Buffer.concat([head, ...bodies]);
+}
+
+function endOf(sections: PeSection[]): number {
+  return alignUp(Math.max(...sections.map(({ address, memorySize }) => address + memorySize)), pageSize);
+}

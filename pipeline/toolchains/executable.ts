@@ -1,0 +1,16 @@
+import { join } from 'node:path';
+import type { Project } from '../config/project';
+
+export type ExecutableFormat = 'elf' | 'efi';
+
+/** Known from the settings alone, so that a build's output can be named before it runs. */
+export function executableFormat({ config: { kernel, bootloader, boot } }: Project): ExecutableFormat {
+  if (kernel.format) return kernel.format;
+  if (kernel.kind !== 'c' && /\.efi$/i.test(kernel.executable ?? '')) return 'efi';
+  if (kernel.kind !== 'c' && /\.elf$/i.test(kernel.executable ?? '')) return 'elf';
+  return bootloader.kind === 'none' && boot.type !== 'bios' ? 'efi' : 'elf';
+}
+
+export function executablePath(project: Project): string {
+  return join(project.buildFolder, `${project.name}.${executableFormat(project)}`);
+}
