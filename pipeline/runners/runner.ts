@@ -1,3 +1,4 @@
+import type { Readable } from 'node:stream';
 import type { Picture } from '../../formats/picture';
 
 export type Firmware = 'uefi' | 'bios';
@@ -20,6 +21,8 @@ export interface RunRequest {
   /** Stops the machine. Whoever aborts knows why (a timeout, a match), so the runner only reports `stopped`. */
   signal: AbortSignal;
   onSerial(bytes: Uint8Array): void;
+  /** Bytes for the guest's serial port. Without it, no input is read. */
+  input?: Readable;
   /** A remark for the user that does not end the run. */
   onNotice(message: string): void;
 }
@@ -31,6 +34,8 @@ export interface RunEnd {
   exitStatus?: number;
   /** What the runner knows of the cause, in a sentence or two. */
   message?: string;
+  /** For `halt` and `idle`: the linear address at which the first processor rests, if it is in ring 0. */
+  restingAddress?: bigint;
   instructions?: number;
   guestSeconds?: number;
   screen?: Picture;

@@ -1,0 +1,50 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { explainFileError } from './file-errors';
+
+const signals = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+const pending = new Set<() => void>();
+
+/** Makes sure that `cleanUp` runs once: when the returned function is called, or else when the process ends. */
+export function deferCleanup(cleanUp: () => void): () => void {
+  const once = () => {
+    if (!pending.delete(once)) return;
+    if (pending.size === 0) listen('off');
+    cleanUp();
+  };
+  if (pending.size === 0) listen('on');
+  pending.add(once);
+  return once;
+}
+
+/** Lends `work` an empty folder that no other run shares. */
+export async function withTemporaryFolder<T>(work: (folder: string) => Promise<T>): Promise<T> {
+  let folder: string;
+  try {
+    folder = mkdtempSync(join(tmpdir(), 'osdev-'));
+  } catch (error) {
+    throw explainFileError(error, 'write in the temporary folder', tmpdir());
+  }
+  const remove = deferCleanup(() => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
+  try {
+    return await work(folder);
+  } finally {
+    remove();
+  }
+}
+
+function listen(verb: 'on' | 'off'): void {
+  process[verb]('exit', runPending);
+  for (const signal of signals) process[verb](signal, dieOf);
+}
+
+function runPending(): void {
+  for (const cleanUp of [...pending].reverse()) cleanUp();
+}
+
+/** The signal is raised again, so that a shell sees how we ended, unless the host program handles it. */
+function dieOf(signal: NodeJS.Signals): void {
+  runPending();
+  if (process.listenerCount(signal) === 0) process.kill(process.pid, signal);
+}

@@ -1,0 +1,141 @@
+import { join } from 'node:path';
+import type { Config } from '../../config/project';
+import type { BootMedium, RunRequest } from '../runner';
+import { exitPort, exitPortFiles } from './exit-port';
+import type { Ovmf } from './ovmf';
+import type { QmpListener } from './qmp';
+import { UserArguments } from './user-arguments';
+
+export type QemuSettings = Config['runner']['qemu'] & {
+  gui: boolean;
+  /** What paths in `binary` and `extraArgs` are relative to. */
+  cwd?: string;
+};
+
+export interface Launch {
+  settings: QemuSettings;
+  request: Pick<RunRequest, 'medium' | 'firmware' | 'memoryMiB' | 'cores'>;
+  /** This run's own folder. */
+  folder: string;
+  qmp: QmpListener['address'];
+  /** With this run's own copy of whichever file holds the variables. */
+  ovmf?: Ovmf;
+  accelerator?: string;
+}
+
+/** The embedded machine's processor: x86-64-v2 and the features that kernels use. */
+const features = 'ssse3 sse4.1 sse4.2 popcnt cx16 lahf-lm rdtscp rdrand smep smap umip fsgsbase pdpe1gb la57 x2apic';
+const defaultProcessor = [
+  'qemu64',
+  ...features.split(' ').map((feature) => `${feature}=on`),
+  'svm=off',
+  // No warning for what the accelerator lacks, such as x2APIC under TCG before QEMU 9.
+  'check=off',
+].join(',');
+
+/** SeaBIOS says here what it boots. */
+const biosLogPort = '0x402';
+
+export function biosLogFile(folder: string): string {
+  return join(folder, 'bios.log');
+}
+
+/** The user's arguments come last and unchanged. Where ours would clash with them, ours are left out. */
+export function commandLine(launch: Launch): string[] {
+  const { settings, request, folder, qmp, ovmf } = launch;
+  const user = new UserArguments(settings.extraArgs);
+  const unless = (names: string[], ...args: string[]) => (user.has(...names) ? [] : args);
+  const qmpSocket = 'path' in qmp ? `path=${escape(qmp.path)}` : `host=127.0.0.1,port=${qmp.port}`;
+  return [
+    ...['-machine', settings.machine ?? 'pc'],
+    ...(launch.accelerator ? ['-accel', launch.accelerator] : []),
+    ...unless(['cpu'], '-cpu', settings.cpu ?? defaultProcessor),
+    ...unless(['m'], '-m', `${request.memoryMiB}M`),
+    ...unless(['smp'], '-smp', String(request.cores)),
+    // The default card would let the guest reach the network, and the firmware try to boot from it.
+    ...unless(['nic', 'net', 'netdev'], '-nic', 'none'),
+    ...(settings.gui ? [] : unless(['display', 'nographic'], '-display', 'none')),
+    // A reset or a power-off pauses the machine, so that we can ask why and take the screen.
+    ...['-no-reboot', '-no-shutdown'],
+    // It starts paused, so that no event comes before we listen.
+    ...['-S', '-chardev', `socket,id=osdev-qmp,${qmpSocket}`, '-mon', 'chardev=osdev-qmp,mode=control'],
+    ...(ovmf ? flashArguments(ovmf) : debugPort('bios', biosLogPort, `path=${escape(biosLogFile(folder))}`)),
+    ...mediumArguments(request.medium),
+    ...unless(['boot'], '-boot', 'strict=on'),
+    ...serialArguments(launch, user),
+    ...(user.ownsExitPort() ? [] : exitPortArguments(folder)),
+    ...(logFile(launch) === undefined || user.has('D') ? [] : ['-D', join(folder, 'qemu.log')]),
+    ...settings.extraArgs,
+    // Only the log tells a triple fault from a deliberate reset. The last -d wins, so it repeats the user's items.
+    ...['-d', [...user.values('d').slice(-1), 'cpu_reset'].join(',')],
+  ];
+}
+
+/** Where QEMU logs. Undefined is standard error, where users who ask for a log expect it. */
+export function logFile({ settings, folder }: Pick<Launch, 'settings' | 'folder'>): string | undefined {
+  const user = new UserArguments(settings.extraArgs);
+  return user.values('D').at(-1) ?? (user.has('d', 'trace') ? undefined : join(folder, 'qemu.log'));
+}
+
+/** Never -bios, which cannot take a split OVMF and gives a whole one no variable store. */
+function flashArguments({ code, vars }: Ovmf): string[] {
+  const flash = (path: string, more = '') => ['-drive', `if=pflash,format=raw${more},file=${escape(path)}`];
+  return vars ? [...flash(code, ',readonly=on'), ...flash(vars)] : flash(code);
+}
+
+function mediumArguments(medium: BootMedium): string[] {
+  const drive = (source: string, device: string) => [
+    ...['-drive', `if=none,id=osdev-boot,format=raw,${source}`],
+    ...['-device', `${device},drive=osdev-boot,bootindex=0`],
+  ];
+  const path = escape(medium.path);
+  switch (medium.kind) {
+    case 'cdrom':
+      return drive(`media=cdrom,readonly=on,file=${path}`, 'ide-cd,bus=ide.1');
+    // With a snapshot the guest's writes go to an overlay, and the image stays as it was built.
+    case 'disk':
+      return drive(`snapshot=on,file=${path}`, 'ide-hd,bus=ide.0');
+    case 'directory':
+      return drive(`snapshot=on,file=fat:${path}`, 'ide-hd,bus=ide.0');
+    case 'kernel':
+      return [
+        ...['-kernel', medium.path],
+        ...(medium.cmdline ? ['-append', medium.cmdline] : []),
+        ...(medium.initrd ? ['-initrd', medium.initrd] : []),
+      ];
+  }
+}
+
+/** QEMU's standard streams are pipes to us, so it never touches the terminal. */
+function serialArguments({ settings: { serial }, folder }: Launch, user: UserArguments): string[] {
+  if (user.has('serial')) return [];
+  if (serial.mode === 'none') return ['-serial', 'none'];
+  if (user.mentions(/^(mon:)?stdio\b/)) return ['-serial', 'null'];
+  const withMonitor = serial.mode === 'mon:stdio' && !serial.separateMonitor;
+  return [
+    ...['-chardev', `stdio,id=osdev-serial,signal=off,mux=${withMonitor ? 'on' : 'off'},${orderLog(folder)}`],
+    ...['-serial', 'chardev:osdev-serial'],
+    ...(withMonitor ? ['-mon', 'chardev=osdev-serial,mode=readline'] : []),
+  ];
+}
+
+function exitPortArguments(folder: string): string[] {
+  return exitPortFiles(folder).bytes.flatMap((file, index) => {
+    const options = `path=${escape(file)}${index === 0 ? `,${orderLog(folder)}` : ''}`;
+    return debugPort(`exit${index}`, `0x${(exitPort + index).toString(16)}`, options);
+  });
+}
+
+function orderLog(folder: string): string {
+  return `logfile=${escape(exitPortFiles(folder).order)},logappend=on`;
+}
+
+function debugPort(name: string, port: string, fileOptions: string): string[] {
+  const id = `osdev-${name}`;
+  return ['-chardev', `file,id=${id},${fileOptions}`, '-device', `isa-debugcon,iobase=${port},chardev=${id}`];
+}
+
+/** Within an option's value, a comma is written twice. */
+function escape(value: string): string {
+  return value.replaceAll(',', ',,');
+}

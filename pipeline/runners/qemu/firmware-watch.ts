@@ -1,0 +1,42 @@
+import type { RunEnd } from '../runner';
+
+const longestLine = 1000;
+
+/**
+ * Reads what OVMF prints on serial. When it cannot boot, or its application returns, it goes on to a menu or a shell
+ * and idles there, which must not count as the guest's doing.
+ */
+export class OvmfWatch {
+  end?: RunEnd;
+  private line = '';
+  private started = false;
+
+  receive(bytes: Buffer): void {
+    const lines = (this.line + bytes.toString('latin1')).split('\n');
+    this.line = (lines.pop() ?? '').slice(-longestLine);
+    for (const line of lines) this.end ??= this.read(line.trimEnd());
+  }
+
+  private read(line: string): RunEnd | undefined {
+    const exception = /!!!! X64 Exception Type - (\w+)\((.*?)\)/.exec(line);
+    if (exception) return { outcome: 'panic', message: `The firmware caught an exception: ${exception[2]}.` };
+
+    const [, step, rest] = /BdsDxe: (loading|starting|failed to load|failed to start|No bootable)(.*)/.exec(line) ?? [];
+    if (!step) return undefined;
+    const status = rest.slice(rest.lastIndexOf(': ') + 2);
+    if (step === 'failed to start') return { outcome: 'panic', message: `The UEFI application returned "${status}".` };
+    if (this.started) return { outcome: 'poweroff', message: 'The UEFI application returned success.' };
+    if (step === 'failed to load' || step === 'No bootable' || /"(UiApp|EFI Internal Shell)"/.test(rest)) {
+      const why = step === 'failed to load' ? ` (${status})` : '';
+      return { outcome: 'error', message: `The firmware cannot load /EFI/BOOT/BOOTX64.EFI from the image${why}.` };
+    }
+    this.started = step === 'starting';
+    return undefined;
+  }
+}
+
+/** The same for SeaBIOS, from its log. */
+export function seaBiosEnd(log: string): RunEnd | undefined {
+  if (!log.includes('No bootable device')) return undefined;
+  return { outcome: 'error', message: 'The BIOS found nothing to boot on the image.' };
+}

@@ -1,0 +1,73 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { withTemporaryFolder } from '../../cleanup';
+import type { Runner } from '../runner';
+import { workingAccelerator } from './accelerator';
+import { commandLine, type QemuSettings } from './command-line';
+import { findQemu } from './installation';
+import { findOvmf, type Ovmf } from './ovmf';
+import { QemuRun } from './qemu-run';
+import { listenForQmp } from './qmp';
+import { UserArguments } from './user-arguments';
+
+export interface QemuOptions extends Partial<QemuSettings> {
+  /** Is given the command before it runs. */
+  onCommand?(command: string[]): void;
+}
+
+const defaults: QemuSettings = {
+  binary: undefined,
+  machine: undefined,
+  cpu: undefined,
+  kvm: undefined,
+  extraArgs: [],
+  serial: { mode: 'stdio', separateMonitor: false },
+  ovmf: { code: undefined, vars: undefined, version: undefined, sha256: undefined },
+  gui: false,
+};
+
+export function qemuRunner({ onCommand, ...options }: QemuOptions = {}): Runner {
+  const settings = { ...defaults, ...options };
+  return {
+    name: 'qemu',
+    async run(request) {
+      const program = findQemu(settings.binary, settings.cwd);
+      const user = new UserArguments(settings.extraArgs);
+      const needsOvmf = request.firmware === 'uefi' && !user.bringsFirmware();
+      const installed = needsOvmf ? await findOvmf(settings.ovmf, program) : undefined;
+      const mayAccelerate = settings.kvm !== false && !user.choosesAccelerator();
+      const accelerator = mayAccelerate ? await workingAccelerator(program, request.firmware) : undefined;
+      if (mayAccelerate && settings.kvm && !accelerator) {
+        request.onNotice('Hardware acceleration does not work here, so QEMU emulates the processor.');
+      }
+
+      return withTemporaryFolder(async (folder) => {
+        const listener = await listenForQmp(folder);
+        try {
+          const ovmf = installed && withOwnVariables(installed, folder);
+          const medium = { ...request.medium, path: resolve(request.medium.path) };
+          const launch = {
+            settings,
+            request: { ...request, medium },
+            folder,
+            qmp: listener.address,
+            ovmf,
+            accelerator,
+          };
+          const args = commandLine(launch);
+          onCommand?.([program, ...args]);
+          return await new QemuRun(program, args, launch, request).finish(listener.connection);
+        } finally {
+          listener.close();
+        }
+      });
+    },
+  };
+}
+
+/** Copied by content, because the installed file is often read-only. */
+function withOwnVariables({ code, vars }: Ovmf, folder: string): Ovmf {
+  const copy = join(folder, 'ovmf.fd');
+  writeFileSync(copy, readFileSync(vars ?? code));
+  return vars ? { code, vars: copy } : { code: copy };
+}

@@ -1,0 +1,36 @@
+import { exitPort } from './exit-port';
+
+/** Answers what the user's extra arguments already set up. */
+export class UserArguments {
+  constructor(private readonly args: readonly string[]) {}
+
+  /** QEMU takes each option with one dash or two. */
+  has(...names: string[]): boolean {
+    return names.some((name) => this.args.includes(`-${name}`) || this.args.includes(`--${name}`));
+  }
+
+  values(name: string): string[] {
+    return this.args.filter((_, index) => [`-${name}`, `--${name}`].includes(this.args[index - 1]));
+  }
+
+  mentions(pattern: RegExp): boolean {
+    return this.args.some((argument) => pattern.test(argument));
+  }
+
+  /** The user's own isa-debug-exit devices, which end QEMU itself. */
+  exitDevices(): string[] {
+    return this.values('device').filter((device) => device.includes('isa-debug-exit'));
+  }
+
+  choosesAccelerator(): boolean {
+    return this.has('accel', 'enable-kvm', 'icount') || this.mentions(/\baccel=/);
+  }
+
+  bringsFirmware(): boolean {
+    return this.has('bios', 'pflash') || this.mentions(/\bif=pflash\b/);
+  }
+
+  ownsExitPort(): boolean {
+    return this.exitDevices().some((device) => Number(/iobase=(\w+)/.exec(device)?.[1]) === exitPort);
+  }
+}

@@ -1,0 +1,58 @@
+import type { Firmware, Outcome, RunEnd } from './runner';
+
+/** The content of report.json. */
+export interface Report {
+  outcome: Outcome;
+  passed: boolean;
+  exitStatus: number | null;
+  emulator: string;
+  firmware: Firmware;
+  /** Null where the emulator does not count. */
+  instructions: number | null;
+  guestSeconds: number | null;
+  /** Only when the run failed. */
+  diagnosis?: { summary: string };
+}
+
+/** What the user asked of a boot. */
+export interface Expectation {
+  successExitCode: number;
+  until?: string;
+  timeoutSeconds: number;
+}
+
+/** How a run ended, with the reason for a stop filled in. */
+export type Ending = Omit<RunEnd, 'outcome'> & { outcome: Outcome };
+
+export function passes({ outcome, exitStatus }: Ending, { successExitCode, until }: Expectation): boolean {
+  if (until !== undefined) return outcome === 'matched';
+  return outcome === 'exit' ? exitStatus === successExitCode : ['poweroff', 'halt', 'idle'].includes(outcome);
+}
+
+/** What happened, in a sentence or two. */
+export function summarize(ending: Ending, expectation: Expectation): string {
+  const { outcome, exitStatus, message } = ending;
+  const { successExitCode, until, timeoutSeconds } = expectation;
+  const wrongStatus = exitStatus === successExitCode ? '' : `, and success is ${successExitCode}`;
+  const plainly: Record<Outcome, string> = {
+    exit: `The guest exited with status ${exitStatus}${wrongStatus}.`,
+    matched: `${JSON.stringify(until)} appeared on serial.`,
+    poweroff: 'The guest powered off.',
+    halt: 'The guest halted, and nothing can wake it.',
+    idle: 'The guest is idle: only timer ticks wake it.',
+    panic: 'The guest panicked.',
+    reset: 'The guest reset the machine.',
+    'triple-fault': 'The processor shut down after a triple fault.',
+    timeout: `The guest was still running after ${timeoutSeconds} s. If it needs longer, raise --timeout or runner.timeout.`,
+    error: 'The emulator could not go on.',
+  };
+  const isCause = outcome === 'error' || outcome === 'panic';
+  const unmatched =
+    until !== undefined && outcome !== 'matched' && `${JSON.stringify(until)} did not appear on serial.`;
+  return [!(isCause && message) && plainly[outcome], message, unmatched].filter(Boolean).join(' ');
+}
+
+/** The command's exit status: 0 passed, 1 the guest failed, 2 osdev could not do the job. */
+export function statusOf({ passed, outcome }: Report): 0 | 1 | 2 {
+  return passed ? 0 : outcome === 'error' ? 2 : 1;
+}
