@@ -1,0 +1,167 @@
+import { checkRange } from './byte-source';
+import { OsdevError } from './osdev-error';
+import { ascii, asBuffer, raw, struct, u16, u32, u64, type ValueOf } from './struct';
+
+// Microsoft's "PE Format".
+
+export const PeMachine = { I386: 0x14c, Amd64: 0x8664, Arm64: 0xaa64 } as const;
+export const PeSubsystem = { EfiApplication: 10, EfiBootDriver: 11, EfiRuntimeDriver: 12 } as const;
+
+const dosHeader = struct({ magic: ascii(2), unused: raw(58), peOffset: u32 });
+
+const fileHeader = struct({
+  signature: raw(4),
+  machine: u16,
+  numberOfSections: u16,
+  unused: raw(12),
+  sizeOfOptionalHeader: u16,
+  characteristics: u16,
+});
+
+/** Up to the subsystem, PE32 has its fields at the same offsets, but for the image base. */
+const optionalHeader = struct({
+  magic: u16,
+  sizes: raw(14),
+  addressOfEntryPoint: u32,
+  baseOfCode: u32,
+  imageBase: u64,
+  sectionAlignment: u32,
+  versions: raw(20),
+  sizeOfImage: u32,
+  sizeOfHeaders: u32,
+  checkSum: u32,
+  subsystem: u16,
+  reservations: raw(38),
+  numberOfRvaAndSizes: u32,
+});
+
+const dataDirectory = struct({ virtualAddress: u32, size: u32 });
+const relocationBlock = struct({ pageRva: u32, blockSize: u32 });
+
+const sectionHeader = struct({
+  name: ascii(8),
+  virtualSize: u32,
+  virtualAddress: u32,
+  sizeOfRawData: u32,
+  pointerToRawData: u32,
+  unused: raw(12),
+  characteristics: u32,
+});
+
+const signature = Buffer.from('PE\0\0');
+const pe32Plus = 0x20b;
+const relocationsStripped = 1;
+const relocationDirectory = 5;
+const Relocation = { Absolute: 0, HighLow: 3, Dir64: 10 } as const;
+const maxImageSize = 1 << 30;
+
+export interface Pe {
+  machine: number;
+  subsystem: number;
+  /** PE32+. Only such a file can be loaded. */
+  is64Bit: boolean;
+  /** Relative to the base, as are all addresses below. */
+  entryPoint: number;
+  imageBase: bigint;
+  imageSize: number;
+  headersSize: number;
+  sectionAlignment: number;
+  /** If not, it runs only at `imageBase`. */
+  relocatable: boolean;
+  relocations: ValueOf<typeof dataDirectory>;
+  sections: ValueOf<typeof sectionHeader>[];
+}
+
+export function isPe(file: Uint8Array): boolean {
+  if (file.length < dosHeader.size) return false;
+  const { magic, peOffset } = dosHeader.read(file);
+  return magic === 'MZ' && signature.equals(file.subarray(peOffset, peOffset + signature.length));
+}
+
+/** Throws an OsdevError if the file is no PE file, or a damaged one. */
+export function readPe(file: Uint8Array): Pe {
+  if (!isPe(file)) throw new OsdevError('It is not a PE file: it lacks the MZ and PE signatures.');
+  const { peOffset } = dosHeader.read(file);
+  const header = fileHeader.read(file, peOffset);
+  const optionalOffset = peOffset + fileHeader.size;
+  const optional = optionalHeader.read(file, optionalOffset);
+  const is64Bit = optional.magic === pe32Plus;
+  const sections = Array.from({ length: header.numberOfSections }, (_, index) =>
+    sectionHeader.read(file, optionalOffset + header.sizeOfOptionalHeader + index * sectionHeader.size),
+  );
+  const pe: Pe = {
+    machine: header.machine,
+    subsystem: optional.subsystem,
+    is64Bit,
+    entryPoint: optional.addressOfEntryPoint,
+    imageBase: is64Bit ? optional.imageBase : optional.imageBase >> 32n,
+    imageSize: optional.sizeOfImage,
+    headersSize: optional.sizeOfHeaders,
+    sectionAlignment: optional.sectionAlignment,
+    relocatable: !(header.characteristics & relocationsStripped),
+    relocations:
+      is64Bit && optional.numberOfRvaAndSizes > relocationDirectory
+        ? dataDirectory.read(file, optionalOffset + optionalHeader.size + relocationDirectory * dataDirectory.size)
+        : { virtualAddress: 0, size: 0 },
+    sections,
+  };
+  checkLayout(pe, file);
+  return pe;
+}
+
+/** The image as it lies in memory at `base`. */
+export function loadPe(file: Uint8Array, pe: Pe, base: bigint): Buffer {
+  const image = Buffer.alloc(pe.imageSize);
+  asBuffer(file).copy(image, 0, 0, pe.headersSize);
+  for (const section of pe.sections) {
+    const start = section.pointerToRawData;
+    image.set(file.subarray(start, start + storedSize(section)), section.virtualAddress);
+  }
+  relocatePe(image, pe, base - pe.imageBase);
+  return image;
+}
+
+/** Adds `distance` to each address in a loaded image. */
+export function relocatePe(image: Buffer, { relocations }: Pe, distance: bigint): void {
+  const end = relocations.virtualAddress + relocations.size;
+  for (let at = relocations.virtualAddress; distance !== 0n && at + relocationBlock.size <= end;) {
+    const { pageRva, blockSize } = relocationBlock.read(image, at);
+    if (blockSize === 0) return;
+    if (blockSize < relocationBlock.size || at + blockSize > end) throw damaged('a relocation block has a wrong size');
+    for (let entry = at + relocationBlock.size; entry + u16.size <= at + blockSize; entry += u16.size) {
+      const value = image.readUInt16LE(entry);
+      relocate(image, value >> 12, pageRva + (value & 0xfff), distance);
+    }
+    at += blockSize;
+  }
+}
+
+function relocate(image: Buffer, type: number, at: number, distance: bigint): void {
+  if (type === Relocation.Absolute) return;
+  if (type !== Relocation.Dir64 && type !== Relocation.HighLow) throw damaged(`it has a relocation of type ${type}`);
+  checkRange({ size: image.length }, at, type === Relocation.Dir64 ? u64.size : u32.size);
+  if (type === Relocation.Dir64) u64.set(image, at, BigInt.asUintN(64, u64.get(image, at) + distance));
+  else u32.set(image, at, Number(BigInt.asUintN(32, BigInt(u32.get(image, at)) + distance)));
+}
+
+function storedSize({ virtualSize, sizeOfRawData }: Pe['sections'][number]): number {
+  return Math.min(virtualSize || sizeOfRawData, sizeOfRawData);
+}
+
+function checkLayout(pe: Pe, file: Uint8Array): void {
+  if (pe.imageSize > maxImageSize) throw damaged('it claims more than 1 GiB of memory');
+  if (pe.entryPoint >= pe.imageSize) throw damaged('its entry point lies outside it');
+  if (pe.relocations.virtualAddress + pe.relocations.size > pe.imageSize)
+    throw damaged('its relocations lie outside it');
+  let total = 0;
+  for (const section of pe.sections) {
+    const size = storedSize(section);
+    total += size;
+    if (size > 0) checkRange({ size: file.length }, section.pointerToRawData, size);
+    if (Math.max(section.virtualAddress + size, total) > pe.imageSize) throw damaged('its sections do not fit in it');
+  }
+}
+
+function damaged(reason: string): OsdevError {
+  return new OsdevError(`The PE file is damaged: ${reason}. Link it again.`);
+}
