@@ -1,6 +1,6 @@
 import { filesOf, foldersOf, isFolder, type TreeFolder, type TreeNode } from '../file-tree';
 import { type Extent, fingerprint, type Layout, sectorSize, sizeOf } from '../layout';
-import { bootSignature, bootSignatureOffset, notBootableCode } from '../mbr';
+import { bootCodeSize, bootSignature, bootSignatureOffset, notBootableCode } from '../mbr';
 import { OsdevError } from '../osdev-error';
 import { alignUp } from '../struct';
 import { clusterOffset, type Demand, type FatGeometry, geometryWithin, tightGeometry } from './geometry';
@@ -32,6 +32,14 @@ export interface FatOptions {
   firstSector?: number;
 }
 
+export interface FatLayout extends Layout {
+  type: FatType;
+  /** Where a file of the tree begins, in bytes. */
+  offsetOf(path: string): number;
+  /** Takes an MBR's code, which must leave room for the parameter blocks as Limine's and GRUB's do. */
+  setBootCode(code: Uint8Array): void;
+}
+
 const fixedDisk = 0xf8;
 const fsInfoSector = 1;
 const backupBootSector = 6;
@@ -42,11 +50,11 @@ const date = (1 << 5) | 1;
 const dates = { creationDate: date, accessDate: date, writeDate: date };
 
 /** Lays out a FAT volume, with every file in one piece. Refuses by name what FAT cannot hold. */
-export function layoutFat(root: TreeFolder, options: FatOptions = {}): Layout & { type: FatType } {
+export function layoutFat(root: TreeFolder, options: FatOptions = {}): FatLayout {
   const { label = '' } = options;
   checkLabel(label);
+  checkFatTree(root);
   const folders = foldersOf(root);
-  folders.forEach(checkFolder);
   const files = filesOf(root);
   const sizeOfNode = (node: TreeNode) =>
     isFolder(node) ? entriesIn(node) * directoryEntry.size : sizeOf(node.content);
@@ -81,7 +89,24 @@ export function layoutFat(root: TreeFolder, options: FatOptions = {}): Layout & 
   const reserved = geometry.type === 32 ? Buffer.concat([boot, fsInfoOf(table.freeClusters)]) : boot;
   extents.push({ offset: 0, content: reserved });
   if (geometry.type === 32) extents.push({ offset: backupBootSector * sectorSize, content: reserved });
-  return layout;
+  return {
+    ...layout,
+    offsetOf(path) {
+      const file = files.find((candidate) => candidate.path === path);
+      if (!file) throw new Error(`${path} is not in the tree.`);
+      return offsetOf(file);
+    },
+    setBootCode(code) {
+      const codeOffset = identityOffset(32) + volumeIdentity.size;
+      parameterBlock.write(reserved, 0, { jmpBoot: code });
+      reserved.set(code.subarray(codeOffset, bootCodeSize), codeOffset);
+    },
+  };
+}
+
+/** Refuses the names and sizes that FAT cannot hold. */
+export function checkFatTree(root: TreeFolder): void {
+  foldersOf(root).forEach(checkFolder);
 }
 
 function checkLabel(label: string): void {

@@ -19,6 +19,8 @@ export interface IsoOptions {
   /** The path in the tree of a FAT volume for UEFI. */
   uefiImage?: string;
   minimumSize?: number;
+  /** Bytes to leave unused at the end. */
+  spareSize?: number;
 }
 
 export interface IsoLayout extends Layout {
@@ -61,7 +63,9 @@ export function layoutIso(root: TreeFolder, options: IsoOptions): IsoLayout {
     blocks.set(file, end);
     end += Math.ceil(sizeOf(file.content) / blockSize);
   }
-  const blockCount = Math.max(end, Math.ceil((options.minimumSize ?? 0) / blockSize));
+  const blockCount = Math.ceil(
+    Math.max(end * blockSize + (options.spareSize ?? 0), options.minimumSize ?? 0) / blockSize,
+  );
 
   const descriptors = [
     encodeDescriptor(primary, options.label, blockCount),

@@ -39,7 +39,7 @@ export const schema = {
     executable: path,
   },
   boot: {
-    type: choice('uefi', 'bios', 'hybrid').or('uefi'),
+    type: choice('uefi', 'bios', 'hybrid').or('hybrid'),
     cmdline: text,
     initrd: path,
   },

@@ -1,0 +1,33 @@
+import { OsdevError } from '../../formats/osdev-error';
+import type { Config, Project } from '../config/project';
+import type { Bootloader } from './bootloader';
+import { builtInLoader } from './builtin/builtin';
+import type { Kernel } from './kernel';
+import { noBootloader } from './none';
+
+/** The configured bootloader, and else the one that the kernel's bytes call for. Only that one's code is loaded. */
+export async function chooseBootloader({ config }: Project, kernel: Kernel): Promise<Bootloader> {
+  switch (config.bootloader.kind ?? kindFor(kernel, config)) {
+    case 'none':
+      return noBootloader;
+    case 'grub':
+      return (await import('./grub/grub.js')).grub;
+    case 'limine':
+      return wantsUpstream(config) ? (await import('./limine/upstream.js')).upstreamLimine(config) : builtInLoader;
+    case 'bootloader-crate':
+      throw new OsdevError(
+        `osdev cannot make an image of ${kernel.name} with the \`bootloader\` crate. ` +
+          "Make the disk image with that crate's builder, and give it to `osdev run`.",
+      );
+  }
+}
+
+function kindFor({ kind }: Kernel, config: Config): NonNullable<Config['bootloader']['kind']> {
+  if (kind === 'uefi-application') return 'none';
+  if (kind === 'limine' || kind === 'bootloader-crate') return kind;
+  return wantsUpstream(config) ? 'limine' : 'grub';
+}
+
+function wantsUpstream({ bootloader: { limine } }: Config): boolean {
+  return limine.system || limine.path !== undefined || limine.version !== undefined;
+}

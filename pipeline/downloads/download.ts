@@ -1,0 +1,68 @@
+import { createHash } from 'node:crypto';
+import { existsSync, readFileSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { OsdevError } from '../../formats/osdev-error';
+import { writeAtomically } from '../atomic-file';
+import { withLock } from './lock';
+
+export interface Download {
+  /** Such as "Limine 8.2.0". */
+  title: string;
+  /** On GitHub, or on the mirror that OSDEV_DOWNLOAD_MIRROR names. */
+  path: string;
+  /** Its file name in the cache. */
+  cacheName: string;
+  /** Without it, the first download's is recorded and must match from then on. */
+  sha256?: string;
+  /** Continues the sentence "Connect to the network once, or ". */
+  offlineCure: string;
+}
+
+/**
+ * A file's bytes, from the user's cache or else from the network, once however many runs ask at the same time. `accept`
+ * sees them first, and throws to keep them out of the cache: a proxy's login page must not be recorded as the release.
+ */
+export async function download(request: Download, accept?: (bytes: Buffer) => unknown): Promise<Buffer> {
+  const file = join(cacheFolder(), request.cacheName);
+  const record = `${file}.sha256`;
+  const expected = () =>
+    request.sha256?.toLowerCase() ?? (existsSync(record) ? readFileSync(record, 'utf8').slice(0, 64) : undefined);
+  const fromCache = async () => {
+    const bytes = existsSync(file) ? readFileSync(file) : undefined;
+    if (!bytes || sha256Of(bytes) !== expected()) return undefined;
+    await accept?.(bytes);
+    return bytes;
+  };
+  const fromNetwork = async () => {
+    const url = `${(process.env.OSDEV_DOWNLOAD_MIRROR || 'https://github.com').replace(/\/+$/, '')}/${request.path}`;
+    const bytes = await (await import('./fetch.js')).fetchBytes(url, request);
+    const [actual, wanted] = [sha256Of(bytes), expected()];
+    if (wanted !== undefined && actual !== wanted) {
+      const [source, cure] = request.sha256
+        ? ['is configured', 'change the sha256 setting']
+        : ['was recorded', `delete ${record}`];
+      throw new OsdevError(
+        `The download of ${request.title} has the SHA-256 ${actual}, but ${wanted} ${source}. It was not used. ` +
+          `If you trust the new file, ${cure}.`,
+      );
+    }
+    await accept?.(bytes);
+    writeAtomically(record, `${actual}  ${request.cacheName}\n`);
+    writeAtomically(file, bytes);
+    return bytes;
+  };
+  return (await fromCache()) ?? withLock(`${file}.lock`, async () => (await fromCache()) ?? fromNetwork());
+}
+
+/** Where each system keeps a user's caches. */
+export function cacheFolder({ env, platform }: Pick<NodeJS.Process, 'env' | 'platform'> = process): string {
+  if (env.OSDEV_CACHE_DIR) return env.OSDEV_CACHE_DIR;
+  if (env.XDG_CACHE_HOME) return join(env.XDG_CACHE_HOME, 'osdev');
+  if (platform === 'win32') return join(env.LOCALAPPDATA ?? join(homedir(), 'AppData', 'Local'), 'osdev', 'Cache');
+  return join(homedir(), platform === 'darwin' ? 'Library/Caches' : '.cache', 'osdev');
+}
+
+function sha256Of(bytes: Buffer): string {
+  return createHash('sha256').update(bytes).digest('hex');
+}

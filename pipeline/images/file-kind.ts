@@ -1,0 +1,128 @@
+import { existsSync, readdirSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import type { ByteSource } from '../../formats/byte-source';
+import { findSection, isElf, readElf } from '../../formats/elf';
+import { FatVolume, isFat } from '../../formats/fat/reader';
+import { Platform, readBootCatalog } from '../../formats/iso9660/el-torito';
+import { isIso, IsoVolume } from '../../formats/iso9660/reader';
+import { sectorSize } from '../../formats/layout';
+import { findLimineMarks } from '../../formats/limine-requests';
+import { bootCodeSize, hasBootSignature, notBootableCode } from '../../formats/mbr';
+import { findMultibootHeader } from '../../formats/multiboot';
+import { OsdevError } from '../../formats/osdev-error';
+import { openPartition, readPartitionTable } from '../../formats/partitions';
+import { asBuffer } from '../../formats/struct';
+import { findEntry } from '../../formats/volume';
+import type { Firmware } from '../runners/runner';
+import { aboutFile, withFileSource } from './file-source';
+
+export type ExecutableKind = 'bzimage' | 'uefi-application' | 'bootloader-crate' | 'limine' | 'multiboot';
+
+export interface FinishedImage {
+  kind: 'image';
+  medium: 'cdrom' | 'disk' | 'directory';
+  /** Never empty. UEFI comes first. */
+  firmwares: Firmware[];
+}
+
+export type FileKind = { kind: ExecutableKind } | FinishedImage;
+
+const maxExecutableSize = 2 ** 31 - 1;
+const headSize = 64 * 1024;
+const uefiBootFile = /^BOOT(X64|IA32|AA64|ARM|RISCV64|LOONGARCH64)\.EFI$/i;
+
+/** Tells from its bytes what a file is. Throws an OsdevError if it is nothing that can boot. */
+export function identifyFile(path: string): FileKind {
+  if (existsSync(path) && statSync(path).isDirectory()) return identifyFolder(path);
+  return withFileSource(path, (source) => aboutFile(path, () => identify(source)));
+}
+
+export function identify(source: ByteSource): FileKind {
+  const head = asBuffer(source.read(0, Math.min(source.size, headSize)));
+  if (isElf(head)) return { kind: identifyElf(readExecutable(source)) };
+  // The Linux boot protocol's "HdrS". Such a file is often a PE file and a boot sector too.
+  if (head.toString('latin1', 0x202, 0x206) === 'HdrS') return { kind: 'bzimage' };
+  if (isPe(head)) return { kind: 'uefi-application' };
+  if (isIso(source)) return identifyIso(source);
+  if (hasBootSignature(source)) return identifyDisk(source);
+  if (hasMultibootHeader(head)) return { kind: 'multiboot' };
+  throw new OsdevError(
+    source.size === 0
+      ? 'The file is empty. Build it again.'
+      : 'It is not a file that can boot. Give an ELF or Multiboot kernel, a bzImage, a UEFI application, an ISO or a disk image.',
+  );
+}
+
+export function readExecutable(source: ByteSource): Uint8Array {
+  if (source.size > maxExecutableSize) throw new OsdevError('An executable must be smaller than 2 GiB.');
+  return source.read(0, source.size);
+}
+
+function isPe(head: Buffer): boolean {
+  const signatureOffsetAt = 0x3c;
+  if (head.toString('latin1', 0, 2) !== 'MZ' || head.length < signatureOffsetAt + 4) return false;
+  const at = head.readUInt32LE(signatureOffsetAt);
+  return head.subarray(at, at + 4).toString('latin1') === 'PE\0\0';
+}
+
+function identifyElf(bytes: Uint8Array): ExecutableKind {
+  const elf = readElf(bytes);
+  if (findSection(elf, '.bootloader-config')) return 'bootloader-crate';
+  return findLimineMarks(elf).length === 0 && hasMultibootHeader(bytes) ? 'multiboot' : 'limine';
+}
+
+function hasMultibootHeader(bytes: Uint8Array): boolean {
+  return (findMultibootHeader(bytes, 1) ?? findMultibootHeader(bytes, 2)) !== undefined;
+}
+
+function identifyIso(disc: ByteSource): FinishedImage {
+  const { size } = new IsoVolume(disc);
+  if (size > disc.size) {
+    throw new OsdevError(`The ISO is truncated: it has ${disc.size} of its ${size} bytes. Copy or make it again.`);
+  }
+  const platforms = readBootCatalog(disc).map(({ platform }) => platform);
+  const firmwares = firmwaresOf(platforms.includes(Platform.Uefi), platforms.includes(Platform.Bios));
+  if (firmwares.length > 0) return { kind: 'image', medium: 'cdrom', firmwares };
+  if (hasBootSignature(disc)) return identifyDisk(disc);
+  throw new OsdevError('The ISO cannot boot: it has no El Torito boot entry. Make it with `osdev build KERNEL`.');
+}
+
+function identifyDisk(disk: ByteSource): FinishedImage {
+  const partitions = readPartitionTable(disk)?.partitions ?? [];
+  const volumes = [disk, ...partitions.map((partition) => openPartition(disk, partition))];
+  const firmwares = firmwaresOf(volumes.some(hasUefiBootFile), hasBootCode(disk.read(0, sectorSize)));
+  if (firmwares.length > 0) return { kind: 'image', medium: 'disk', firmwares };
+  throw new OsdevError(
+    'The disk image cannot boot: its first sector has no boot code, and no FAT volume on it has /EFI/BOOT/BOOTX64.EFI.',
+  );
+}
+
+function hasUefiBootFile(source: ByteSource): boolean {
+  if (!isFat(source)) return false;
+  const volume = new FatVolume(source);
+  const folder = findEntry(volume, '/EFI/BOOT');
+  return folder?.isFolder === true && volume.list(folder).some(({ name }) => uefiBootFile.test(name));
+}
+
+function hasBootCode(sector: Uint8Array): boolean {
+  const shortJump = 0xeb;
+  const code = asBuffer(sector).subarray(sector[0] === shortJump ? 2 + sector[1] : 0, bootCodeSize);
+  return code.some((byte) => byte !== 0) && code.indexOf(notBootableCode) !== 0;
+}
+
+function identifyFolder(path: string): FinishedImage {
+  const inside = (folders: string[], name: RegExp) =>
+    folders
+      .filter((folder) => statSync(folder, { throwIfNoEntry: false })?.isDirectory())
+      .flatMap((folder) => readdirSync(folder).flatMap((found) => (name.test(found) ? join(folder, found) : [])));
+  if ([/^EFI$/i, /^BOOT$/i, uefiBootFile].reduce(inside, [path]).length === 0) {
+    throw new OsdevError(
+      `${path} is a folder without EFI/BOOT/BOOTX64.EFI, so it cannot boot. Give a kernel or an image.`,
+    );
+  }
+  return { kind: 'image', medium: 'directory', firmwares: ['uefi'] };
+}
+
+function firmwaresOf(uefi: boolean, bios: boolean): Firmware[] {
+  return (['uefi', 'bios'] as const).filter((firmware) => (firmware === 'uefi' ? uefi : bios));
+}

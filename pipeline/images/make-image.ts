@@ -1,0 +1,99 @@
+import { join, resolve } from 'node:path';
+import { OsdevError } from '../../formats/osdev-error';
+import { chooseBootloader } from '../bootloaders/choose';
+import { readKernel } from '../bootloaders/kernel';
+import type { Bootloader } from '../bootloaders/bootloader';
+import type { Project } from '../config/project';
+import { templateVariables } from '../config/template';
+import type { Firmware } from '../runners/runner';
+import { directoryBuilder } from './directory';
+import { diskBuilder } from './disk';
+import { extraFiles, initrdPath } from './extra-files';
+import type { ImageBuilder, ImageFormat } from './image-builder';
+import { isoBuilder } from './iso';
+import { writeImage } from './output';
+
+export interface ImageOptions {
+  /** The kernel or UEFI application. */
+  executable: string;
+  /** By default `image.format`. */
+  format?: ImageFormat;
+  /** By default `image.output` if the format is the configured one, and else build/<name>.iso or build/<name>.img. */
+  output?: string;
+  isTest?: boolean;
+  /** Gets the remarks that do not stop the image. By default they go to standard error. */
+  onNotice?: (message: string) => void;
+}
+
+export interface Image {
+  path: string;
+  format: ImageFormat;
+  medium: ImageBuilder['medium'];
+  /** Never empty. UEFI comes first. */
+  firmwares: Firmware[];
+  /** Its name, for people. */
+  bootloader: string;
+}
+
+const builders: Record<ImageFormat, ImageBuilder> = { iso: isoBuilder, fat: diskBuilder, directory: directoryBuilder };
+
+/** Makes a bootable image of a kernel, or explains what would stop it before anything is written. */
+export async function makeImage(project: Project, options: ImageOptions): Promise<Image> {
+  const { image, planned, inputs } = await planImage(project, options);
+  await writeImage(planned, image.path, project, inputs);
+  return image;
+}
+
+/** Runs every check of `makeImage`, and tells what it would make. */
+export async function checkImage(project: Project, options: ImageOptions): Promise<Image> {
+  return (await planImage(project, options)).image;
+}
+
+/** Where `makeImage` writes when it is given no output. */
+export function defaultImagePath({ config, buildFolder, name }: Project, format: ImageFormat): string {
+  const configured = format === config.image.format ? config.image.output : undefined;
+  return configured ?? join(buildFolder, `${name}.${builders[format].extension}`);
+}
+
+async function planImage(project: Project, options: ImageOptions) {
+  const { config } = project;
+  const { format = config.image.format, onNotice = (message) => process.stderr.write(`${message}\n`) } = options;
+  const builder = builders[format];
+  const path = resolve(options.output ?? defaultImagePath(project, format));
+  const kernel = readKernel(resolve(options.executable), config.image);
+  const bootloader = await chooseBootloader(project, kernel);
+  const firmwares = chooseFirmwares(project, bootloader, format);
+  const files = extraFiles(project, path);
+  const boot = await bootloader.prepare({
+    project,
+    kernel,
+    firmwares,
+    files,
+    initrd: initrdPath(config),
+    ignoresCase: format !== 'iso',
+    variables: templateVariables(project, kernel.hostPath, options),
+    onNotice,
+  });
+  const copied = files.flatMap(({ content }) => (content && 'hostPath' in content ? content.hostPath : []));
+  return {
+    image: { path, format, medium: builder.medium, firmwares, bootloader: bootloader.name },
+    planned: builder.plan(boot, config.image),
+    inputs: [kernel.hostPath, project.configFile ?? [], config.bootloader.configFile ?? [], copied].flat(),
+  };
+}
+
+/** `hybrid` is as many as the bootloader and the format allow. */
+function chooseFirmwares({ config }: Project, bootloader: Bootloader, format: ImageFormat): Firmware[] {
+  const { type } = config.boot;
+  const firmwares = builders[format].firmwares.filter(
+    (firmware) => bootloader.firmwares.includes(firmware) && (type === 'hybrid' || type === firmware),
+  );
+  if (firmwares.length > 0) return firmwares;
+  const [what, [only]] =
+    bootloader.firmwares.length === 1
+      ? [bootloader.name, bootloader.firmwares]
+      : [`the format "${format}"`, builders[format].firmwares];
+  throw new OsdevError(
+    `boot.type is "${type}", but ${what} boots only under ${only.toUpperCase()}. Set it to "${only}".`,
+  );
+}

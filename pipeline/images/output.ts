@@ -1,0 +1,81 @@
+import {
+  existsSync,
+  lstatSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
+import { basename, dirname, join, sep } from 'node:path';
+import { OsdevError } from '../../formats/osdev-error';
+import { createAtomically, isTemporaryName } from '../atomic-file';
+import { buildPath } from '../build-folder';
+import type { Project } from '../config/project';
+import { errorCode } from '../file-errors';
+import type { PlannedImage } from './image-builder';
+import { withProgress } from './progress';
+
+/** Lists what osdev put in a folder outside build/, so that the next run knows that it may replace it. */
+const manifestName = '.osdev-files';
+
+/** Writes the image under a temporary name and then puts it in place, without ever replacing what is the user's. */
+export async function writeImage(image: PlannedImage, path: string, project: Project, inputs: string[]): Promise<void> {
+  const isInBuildFolder = path.startsWith(project.buildFolder + sep);
+  if (existsSync(path)) checkReplaceable(path, inputs, isInBuildFolder);
+  if (isInBuildFolder) buildPath(project);
+  await createAtomically(path, async (temporary) => {
+    removeLeftovers(path);
+    await withProgress(`Writing ${basename(path)}`, (progress) => image.write(temporary, progress));
+    if (isFolder(temporary) && !isInBuildFolder) {
+      writeFileSync(join(temporary, manifestName), JSON.stringify(contentsOf(temporary)));
+    }
+    // A rename replaces only a file with a file.
+    if (isFolder(temporary) || isFolder(path)) rmSync(path, { recursive: true, force: true });
+  });
+}
+
+function checkReplaceable(path: string, inputs: string[], isInBuildFolder: boolean): void {
+  const refuse = (reason: string) =>
+    new OsdevError(`Cannot write the image to ${path}: ${reason}. Choose another output.`);
+  const real = realpathSync(path);
+  const input = inputs.find((file) => `${realpathSync(file)}${sep}`.startsWith(real + sep));
+  if (input) throw refuse(`that would replace ${input}, which the image is made from`);
+  const status = statSync(path);
+  if (status.isFile()) return;
+  if (!status.isDirectory()) throw refuse('it is a device or the like, and an image is written to a file');
+  if (isInBuildFolder) return;
+  const manifest = join(path, manifestName);
+  const listed = existsSync(manifest) ? readFileSync(manifest, 'utf8') : '';
+  const foreign = (listed ? contentsOf(path) : readdirSync(path)).find(
+    (name) => name !== manifestName && !listed.includes(JSON.stringify(name)),
+  );
+  if (foreign) throw refuse(`it is a folder with ${foreign} in it, which osdev did not put there`);
+}
+
+function contentsOf(folder: string): string[] {
+  const names = readdirSync(folder, { recursive: true, encoding: 'utf8' });
+  return names.map((name) => name.replaceAll(sep, '/')).sort();
+}
+
+function isFolder(path: string): boolean {
+  return lstatSync(path, { throwIfNoEntry: false })?.isDirectory() ?? false;
+}
+
+/** A killed run leaves its temporary file, which can be as large as the image. */
+function removeLeftovers(path: string): void {
+  const prefix = `.${basename(path)}.`;
+  for (const name of readdirSync(dirname(path)).filter((name) => isTemporaryName(name) && name.startsWith(prefix))) {
+    const owner = /^(\d+)-\d+\.[^.]+$/.exec(name.slice(prefix.length));
+    if (owner && hasEnded(Number(owner[1]))) rmSync(join(dirname(path), name), { recursive: true, force: true });
+  }
+}
+
+function hasEnded(pid: number): boolean {
+  try {
+    return !process.kill(pid, 0);
+  } catch (error) {
+    return errorCode(error) === 'ESRCH';
+  }
+}
