@@ -33,7 +33,8 @@ const fatCount = 2;
 const usualRootEntries = 512;
 const maxSectors = 0xffffffff;
 /** Drivers disagree on whether 4085 and 4086 clusters are FAT12 or FAT16, so neither count is used. */
-const minClusters = { 12: 1, 16: 4087, 32: 65525 } as const;
+const ambiguousCounts = 2;
+const minClusters = { 12: 1, 16: maxClusters[12] + ambiguousCounts + 1, 32: maxClusters[16] + 1 } as const;
 
 /** Best first: small clusters waste least, and FAT32 begins at 256 MiB. The rest serve a given type or size. */
 const shapes: Shape[] = [
@@ -47,9 +48,8 @@ const shapes: Shape[] = [
 /** A volume with no more clusters than its content, or its type, needs. */
 export function tightGeometry(demand: Demand, type?: FatType): FatGeometry | undefined {
   const fitting = shapesOf(type).flatMap((shape) => tight(shape, demand) ?? []);
-  const full = fitting.find((geometry) => geometry.clusterCount === clustersNeeded(geometry, demand));
-  const smallest = fitting.toSorted((a, b) => a.size - b.size).at(0);
-  return full?.type === smallest?.type ? full : smallest;
+  const full = fitting.find((geometry) => geometry.clusterCount - clustersNeeded(geometry, demand) <= ambiguousCounts);
+  return full ?? fitting.toSorted((a, b) => a.size - b.size).at(0);
 }
 
 /** A volume that fills `size` bytes, or comes as near as the limits of its type allow. */
@@ -86,15 +86,15 @@ function within(size: number, shape: Shape, demand: Demand): FatGeometry | undef
   }
   const geometry = withClusters(low, shape, demand);
   if (low === maxClusters[least.type]) return geometry;
-  // A reader counts clusters from the volume's size, so a rest of a cluster or more must go into the FATs.
-  const rest = limit - geometry.size;
-  return { ...(rest < geometry.clusterSize ? geometry : withClusters(low, shape, demand, 1)), size: limit };
+  // A reader counts clusters from the volume's size. One that the FATs have no entry for goes to the reserved sectors.
+  const spare = Math.max(0, limit - geometry.size - geometry.clusterSize + sectorSize);
+  return { ...withClusters(low, shape, demand, spare), size: limit };
 }
 
-function withClusters(clusterCount: number, [type, clusterSize]: Shape, demand: Demand, spareSectors = 0): FatGeometry {
+function withClusters(clusterCount: number, [type, clusterSize]: Shape, demand: Demand, spare = 0): FatGeometry {
   const sectors = (bytes: number) => Math.ceil(bytes / sectorSize) * sectorSize;
-  const fatOffset = (type === 32 ? 32 : 1) * sectorSize;
-  const fatSize = sectors(((clusterCount + firstDataCluster) * type) / 8) + spareSectors * sectorSize;
+  const fatOffset = (type === 32 ? 32 : 1) * sectorSize + spare;
+  const fatSize = sectors(((clusterCount + firstDataCluster) * type) / 8);
   const rootOffset = fatOffset + fatCount * fatSize;
   const rootSize = type === 32 ? 0 : sectors(Math.max(demand.rootEntries, usualRootEntries) * directoryEntry.size);
   const dataOffset = rootOffset + rootSize;

@@ -36,7 +36,7 @@ export interface FatLayout extends Layout {
   type: FatType;
   /** Where a file of the tree begins, in bytes. */
   offsetOf(path: string): number;
-  /** Takes an MBR's code, which must leave room for the parameter blocks as Limine's and GRUB's do. */
+  /** Takes an MBR's code, which must begin with a short jump over the parameter blocks. */
   setBootCode(code: Uint8Array): void;
 }
 
@@ -97,7 +97,14 @@ export function layoutFat(root: TreeFolder, options: FatOptions = {}): FatLayout
       return offsetOf(file);
     },
     setBootCode(code) {
-      const codeOffset = identityOffset(32) + volumeIdentity.size;
+      const codeOffset = identityOffset(geometry.type) + volumeIdentity.size;
+      const jumpTarget = 2 + code[1];
+      if (jumpTarget < codeOffset) {
+        throw new OsdevError(
+          `This bootloader's BIOS code does not fit the boot sector of a bare FAT${geometry.type} volume. ` +
+            'Set image.partition-table = "mbr", or boot.type = "uefi".',
+        );
+      }
       parameterBlock.write(reserved, 0, { jmpBoot: code });
       reserved.set(code.subarray(codeOffset, bootCodeSize), codeOffset);
     },
@@ -148,8 +155,8 @@ function entriesIn(folder: TreeFolder): number {
 }
 
 function chooseGeometry(demand: Demand, minimumSize: number, { type }: FatOptions): FatGeometry {
-  const geometry = geometryWithin(minimumSize, demand, type) ?? tightGeometry(demand, type);
-  if (geometry) return geometry;
+  const tight = tightGeometry(demand, type);
+  if (tight) return tight.size < minimumSize ? (geometryWithin(minimumSize, demand, type) ?? tight) : tight;
   const total = demand.sizes.reduce((sum, size) => sum + size, 0);
   const cure = type === 12 || type === 16 ? 'Use FAT32' : 'Leave some files out';
   throw new OsdevError(`FAT${type ?? ''} cannot hold these ${total} bytes of files and folders. ${cure}.`);

@@ -11,6 +11,7 @@ import { bootCodeSize, hasBootSignature, notBootableCode } from '../../formats/m
 import { findMultibootHeader } from '../../formats/multiboot';
 import { OsdevError } from '../../formats/osdev-error';
 import { openPartition, readPartitionTable } from '../../formats/partitions';
+import { isPe } from '../../formats/pe';
 import { asBuffer } from '../../formats/struct';
 import { findEntry } from '../../formats/volume';
 import type { Firmware } from '../runners/runner';
@@ -56,13 +57,6 @@ export function identify(source: ByteSource): FileKind {
 export function readExecutable(source: ByteSource): Uint8Array {
   if (source.size > maxExecutableSize) throw new OsdevError('An executable must be smaller than 2 GiB.');
   return source.read(0, source.size);
-}
-
-function isPe(head: Buffer): boolean {
-  const signatureOffsetAt = 0x3c;
-  if (head.toString('latin1', 0, 2) !== 'MZ' || head.length < signatureOffsetAt + 4) return false;
-  const at = head.readUInt32LE(signatureOffsetAt);
-  return head.subarray(at, at + 4).toString('latin1') === 'PE\0\0';
 }
 
 function identifyElf(bytes: Uint8Array): ExecutableKind {

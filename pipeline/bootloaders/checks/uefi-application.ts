@@ -1,12 +1,30 @@
+import { isPe, PeMachine, PeSubsystem, readPe } from '../../../formats/pe';
 import type { Kernel } from '../kernel';
-import type { Problem } from './problem';
+import { hex, type Problem } from './problem';
 
-export function uefiProblems({ kind }: Kernel): Problem[] {
-  if (kind === 'uefi-application' || kind === 'bzimage') return [];
-  return [
-    {
-      cause: 'bootloader.kind is "none", and firmware by itself starts only a UEFI application, which is a PE file',
-      cure: 'Build it as one, or choose a bootloader.',
-    },
-  ];
+const machineNames = new Map<number, string>([
+  [PeMachine.I386, '32-bit x86 (i386)'],
+  [PeMachine.Arm64, 'AArch64'],
+]);
+
+export function uefiProblems({ bytes }: Kernel): Problem[] {
+  if (!isPe(bytes)) {
+    const cause =
+      'bootloader.kind is "none", and firmware by itself starts only a UEFI application, which is a PE file';
+    return [{ cause, cure: 'Build it as one, or choose a bootloader.' }];
+  }
+  const { machine, subsystem, entryPoint, sections } = readPe(bytes);
+  if (machine !== PeMachine.Amd64) {
+    const name = machineNames.get(machine) ?? `PE machine ${hex(machine)}`;
+    return [{ cause: `it is built for the wrong architecture, ${name}`, cure: 'Build it for x86-64.' }];
+  }
+  if (subsystem !== PeSubsystem.EfiApplication) {
+    const cause = `its subsystem is ${subsystem}, and a UEFI application's is ${PeSubsystem.EfiApplication}`;
+    return [{ cause, cure: 'Link it with -subsystem:efi_application, or with --subsystem=10 for GNU ld.' }];
+  }
+  const hasEntry = sections.some(
+    ({ virtualAddress, sizeOfRawData }) => entryPoint >= virtualAddress && entryPoint < virtualAddress + sizeOfRawData,
+  );
+  if (hasEntry) return [];
+  return [{ cause: `its entry point ${hex(entryPoint)} is outside the code`, cure: 'Link it with -entry:efi_main.' }];
 }
