@@ -7,9 +7,9 @@ import { ascii, asBuffer, raw, struct, u16, u32, u64, type ValueOf } from './str
 export const PeMachine = { I386: 0x14c, Amd64: 0x8664, Arm64: 0xaa64 } as const;
 export const PeSubsystem = { EfiApplication: 10, EfiBootDriver: 11, EfiRuntimeDriver: 12 } as const;
 
-const dosHeader = struct({ magic: ascii(2), unused: raw(58), peOffset: u32 });
+export const dosHeader = struct({ magic: ascii(2), unused: raw(58), peOffset: u32 });
 
-const fileHeader = struct({
+export const fileHeader = struct({
   signature: raw(4),
   machine: u16,
   numberOfSections: u16,
@@ -19,14 +19,15 @@ const fileHeader = struct({
 });
 
 /** Up to the subsystem, PE32 has its fields at the same offsets, but for the image base. */
-const optionalHeader = struct({
+export const optionalHeader = struct({
   magic: u16,
   sizes: raw(14),
   addressOfEntryPoint: u32,
   baseOfCode: u32,
   imageBase: u64,
   sectionAlignment: u32,
-  versions: raw(20),
+  fileAlignment: u32,
+  versions: raw(16),
   sizeOfImage: u32,
   sizeOfHeaders: u32,
   checkSum: u32,
@@ -35,10 +36,10 @@ const optionalHeader = struct({
   numberOfRvaAndSizes: u32,
 });
 
-const dataDirectory = struct({ virtualAddress: u32, size: u32 });
-const relocationBlock = struct({ pageRva: u32, blockSize: u32 });
+export const dataDirectory = struct({ virtualAddress: u32, size: u32 });
+export const relocationBlock = struct({ pageRva: u32, blockSize: u32 });
 
-const sectionHeader = struct({
+export const sectionHeader = struct({
   name: ascii(8),
   virtualSize: u32,
   virtualAddress: u32,
@@ -48,11 +49,11 @@ const sectionHeader = struct({
   characteristics: u32,
 });
 
-const signature = Buffer.from('PE\0\0');
-const pe32Plus = 0x20b;
+export const signature = Buffer.from('PE\0\0');
+export const pe32Plus = 0x20b;
 const relocationsStripped = 1;
-const relocationDirectory = 5;
-const Relocation = { Absolute: 0, HighLow: 3, Dir64: 10 } as const;
+export const relocationDirectory = 5;
+export const Relocation = { Absolute: 0, HighLow: 3, Dir64: 10 } as const;
 const maxImageSize = 1 << 30;
 
 export interface Pe {

@@ -3,11 +3,21 @@ import { join } from 'node:path';
 import { writeAtomically } from './atomic-file';
 import type { Project } from './config/project';
 
+/** What osdev writes under build/, besides the executable and the images, which bear the project's name. */
+export const buildNames = {
+  gitignore: '.gitignore',
+  objects: '.objects',
+  compileCommands: 'compile_commands.json',
+  serialLog: 'boot/serial.log',
+  screen: 'boot/screen.png',
+  report: 'boot/report.json',
+};
+
 export const buildFolderGitignore = '# Written by osdev.\n*\n';
 
 /** A path under the project's build/, which is made, with its .gitignore, if it is not there. */
 export function buildPath(project: Project, ...segments: string[]): string {
-  const gitignore = join(project.buildFolder, '.gitignore');
+  const gitignore = join(project.buildFolder, buildNames.gitignore);
   if (!existsSync(gitignore)) writeAtomically(gitignore, buildFolderGitignore);
   return join(project.buildFolder, ...segments);
 }

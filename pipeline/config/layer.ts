@@ -59,6 +59,18 @@ export function assemble(assignments: Assignment[]): Config {
   return fill(schema, '') as Config;
 }
 
+/** The reverse: each dotted key with its value. */
+export function listSettings(config: Config): [key: string, value: unknown][] {
+  const list = (section: Section, values: Table, prefix: string): [string, unknown][] =>
+    Object.entries(section).flatMap(([name, node]): [string, unknown][] => {
+      const key = prefix + kebabCase(name);
+      if (!(node instanceof Setting)) return list(node, values[name] as Table, `${key}.`);
+      if (!node.traits.open) return [[key, values[name]]];
+      return Object.entries(values[name] as Table).map(([entry, value]) => [fullKey({ key, entry }), value]);
+    });
+  return list(schema, config, '');
+}
+
 export function fullKey({ key, entry }: Pick<Assignment, 'key' | 'entry'>): string {
   if (entry === undefined) return key;
   return `${key}.${/^[\w-]+$/.test(entry) ? entry : JSON.stringify(entry)}`;

@@ -4,6 +4,7 @@ import { OsdevError } from '../../formats/osdev-error';
 import { assemble, canonical, fullKey, isTable, readLayer, type Assignment, type Layer } from './layer';
 import type { Config } from './schema';
 import { nearest } from './spelling';
+import { readText } from './text';
 import { layerOfAssignment, readToml } from './toml';
 
 export type { Config };
@@ -58,12 +59,29 @@ export function loadProject(options: ProjectOptions = {}): Project {
   };
 }
 
+/** The project without a profile, and then under each of its profiles. */
+export function loadEveryProfile(options: ProjectOptions): [Project, ...Project[]] {
+  const base = loadProject({ ...options, profile: undefined });
+  return [base, ...base.profiles.map((profile) => loadProject({ ...options, profile }))];
+}
+
 /** The osdev.toml in CARGO_MANIFEST_DIR, else the nearest from `folder` up. */
 export function findConfigFile(folder: string, environment: NodeJS.ProcessEnv = process.env): string | undefined {
   const folders = [resolve(folder)];
   for (let last = folders[0]; dirname(last) !== last; last = dirname(last)) folders.push(dirname(last));
   if (environment.CARGO_MANIFEST_DIR) folders.unshift(resolve(folder, environment.CARGO_MANIFEST_DIR));
   return folders.map((candidate) => join(candidate, configFileName)).find(existsSync);
+}
+
+/** The name that a file gives its project, even if the rest of the file has a mistake. */
+export function declaredName(configFile: string): string {
+  const ofFolder = basename(dirname(configFile));
+  try {
+    const [top] = readText(configFile).split(/^\s*\[/m);
+    return /^\s*name\s*=\s*(["'])(.+?)\1/im.exec(top)?.[2] ?? ofFolder;
+  } catch {
+    return ofFolder;
+  }
 }
 
 interface ConfigFile {

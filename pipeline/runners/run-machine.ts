@@ -2,7 +2,7 @@ import type { Picture } from '../../formats/picture';
 import { passes, summarize, type Ending, type Expectation, type Report } from './report';
 import type { RunEnd, Runner, RunRequest } from './runner';
 import { SerialLog } from './serial-log';
-import { TextWatch } from './text-watch';
+import { LineSplitter, TextWatch } from './text-watch';
 
 export interface MachineRequest extends Omit<RunRequest, 'signal'>, Expectation {
   /** Whether an address lies outside the kernel, in its loader or the firmware. Asked of a machine at rest. */
@@ -24,16 +24,18 @@ export async function runMachine(runner: Runner, request: MachineRequest): Promi
   const controller = new AbortController();
   const log = new SerialLog();
   const watch = until === undefined ? undefined : new TextWatch(until);
-  let matched = false;
+  const lines = new LineSplitter();
+  let heard: Ending | undefined;
 
-  // Nothing after the match is kept, so that the log does not depend on how soon the machine stops.
-  const onSerial = (bytes: Uint8Array) => {
-    if (matched) return;
-    const end = watch?.find(bytes);
-    log.append(bytes.subarray(0, end));
-    request.onSerial(bytes.subarray(0, end));
-    matched = end !== undefined;
-    if (matched) controller.abort();
+  // Nothing after a match is kept, so that the log does not depend on how soon the machine stops.
+  const onSerial = (arrived: Uint8Array) => {
+    if (heard) return;
+    const matchEnd = watch?.find(arrived);
+    const bytes = arrived.subarray(0, matchEnd);
+    log.append(bytes);
+    request.onSerial(bytes);
+    heard = matchEnd === undefined ? loaderFailure(lines.split(bytes)) : { outcome: 'matched' };
+    if (heard) controller.abort();
   };
   const timer = timeoutSeconds > 0 ? setTimeout(() => controller.abort(), timeoutSeconds * 1000) : undefined;
   const idleSeconds = watch ? 0 : request.idleSeconds;
@@ -41,7 +43,7 @@ export async function runMachine(runner: Runner, request: MachineRequest): Promi
     .run({ ...request, idleSeconds, onSerial, signal: controller.signal })
     .finally(() => clearTimeout(timer));
 
-  const ending = endingOf(end, matched, request);
+  const ending = heard ?? endingOf(end, request);
   const passed = passes(ending, request);
   const summary = summarize(ending, request);
   const report: Report = {
@@ -57,8 +59,15 @@ export async function runMachine(runner: Runner, request: MachineRequest): Promi
   return { report, summary, serial: log.bytes(), screen: end.screen, screenText: end.screenText };
 }
 
-function endingOf(end: RunEnd, matched: boolean, { isOutsideKernel }: MachineRequest): Ending {
-  if (matched) return { outcome: 'matched' };
+/** The built-in loader gives up with such a line, and then halts. */
+const loaderPrefix = 'osdev loader: ';
+
+function loaderFailure(lines: string[]): Ending | undefined {
+  const reason = lines.find((line) => line.startsWith(loaderPrefix))?.slice(loaderPrefix.length);
+  return reason === undefined ? undefined : { outcome: 'error', message: `The built-in loader gave up: ${reason}` };
+}
+
+function endingOf(end: RunEnd, { isOutsideKernel }: MachineRequest): Ending {
   const { outcome, restingAddress: address } = end;
   if (outcome === 'stopped') return { ...end, outcome: 'timeout' };
   if ((outcome === 'halt' || outcome === 'idle') && address !== undefined && isOutsideKernel?.(address)) {

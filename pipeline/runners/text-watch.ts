@@ -16,3 +16,23 @@ export class TextWatch {
     return end;
   }
 }
+
+const longestLine = 2000;
+
+/** Puts such a stream together into lines. Of an endless line it keeps the end. */
+export class LineSplitter {
+  private unfinished = Buffer.alloc(0);
+
+  /** The lines that end within `bytes`. */
+  split(bytes: Uint8Array): string[] {
+    const text = Buffer.concat([this.unfinished, bytes]);
+    const end = text.lastIndexOf('\n');
+    this.unfinished = text.subarray(end + 1).subarray(-longestLine);
+    return end < 0
+      ? []
+      : text
+          .toString('utf8', 0, end)
+          .split('\n')
+          .map((line) => line.trimEnd());
+  }
+}

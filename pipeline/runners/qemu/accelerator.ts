@@ -40,7 +40,7 @@ export function passesTrial(qemu: string, accelerator: string): Promise<boolean>
     const devices = ['-bios', join(folder, 'trial.rom'), '-device', 'isa-debug-exit,iobase=0xf4'];
     // After an internal error QEMU only pauses.
     const onErrorText = (text: string) => text.includes('internal error') && running.kill();
-    const running = startQemu(qemu, [...machine, ...devices], { onOutput() {}, onErrorText });
+    const running = startQemu(qemu, [...machine, ...devices], { onErrorText });
     const timer = setTimeout(running.kill, trialMilliseconds);
     const { status } = await running.ended;
     clearTimeout(timer);

@@ -106,7 +106,7 @@ function mediumArguments(medium: BootMedium): string[] {
   }
 }
 
-/** QEMU's standard streams are pipes to us, so it never touches the terminal. */
+/** QEMU's standard streams lead to us, so it never touches the terminal. */
 function serialArguments({ settings: { serial }, folder }: Launch, user: UserArguments): string[] {
   if (user.has('serial')) return [];
   if (serial.mode === 'none') return ['-serial', 'none'];

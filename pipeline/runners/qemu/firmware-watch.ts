@@ -1,6 +1,5 @@
 import type { RunEnd } from '../runner';
-
-const longestLine = 1000;
+import { LineSplitter } from '../text-watch';
 
 /**
  * Reads what OVMF prints on serial. When it cannot boot, or its application returns, it goes on to a menu or a shell
@@ -8,13 +7,11 @@ const longestLine = 1000;
  */
 export class OvmfWatch {
   end?: RunEnd;
-  private line = '';
+  private readonly lines = new LineSplitter();
   private started = false;
 
   receive(bytes: Buffer): void {
-    const lines = (this.line + bytes.toString('latin1')).split('\n');
-    this.line = (lines.pop() ?? '').slice(-longestLine);
-    for (const line of lines) this.end ??= this.read(line.trimEnd());
+    for (const line of this.lines.split(bytes)) this.end ??= this.read(line);
   }
 
   private read(line: string): RunEnd | undefined {

@@ -1,5 +1,5 @@
-import { spawn } from 'node:child_process';
-import type { Readable } from 'node:stream';
+import { spawn, type ChildProcessByStdio } from 'node:child_process';
+import type { Readable, Writable } from 'node:stream';
 import { deferCleanup } from '../../cleanup';
 import { errorCode } from '../../file-errors';
 import { describeEnd } from '../../programs';
@@ -11,7 +11,7 @@ export interface ProcessEnd {
 }
 
 export interface QemuProcess {
-  /** Settles once it has ended and all its output is delivered. */
+  /** Settles once it has ended and all its error text is delivered. */
   ended: Promise<ProcessEnd>;
   /** The last of what it wrote on standard error. */
   errorText(): string;
@@ -21,9 +21,12 @@ export interface QemuProcess {
 interface Streams {
   cwd?: string;
   input?: Readable;
-  onOutput(bytes: Buffer): void;
+  /** An open file for its standard output. */
+  output?: number;
   onErrorText(text: string): void;
 }
+
+type Child = ChildProcessByStdio<Writable, null, Readable>;
 
 const keptErrorText = 64 * 1024;
 
@@ -31,14 +34,10 @@ const keptErrorText = 64 * 1024;
 const drainMilliseconds = 1000;
 
 /** Starts QEMU so that it cannot outlive us. */
-export function startQemu(
-  program: string,
-  args: string[],
-  { cwd, input, onOutput, onErrorText }: Streams,
-): QemuProcess {
+export function startQemu(program: string, args: string[], { cwd, input, output, onErrorText }: Streams): QemuProcess {
   // In a group of its own, so that it is ended together with any wrapper script, and only by us.
   const ownGroup = process.platform !== 'win32';
-  const child = spawn(program, args, { cwd, detached: ownGroup });
+  const child = spawn(program, args, { cwd, detached: ownGroup, stdio: ['pipe', output ?? 'ignore', 'pipe'] }) as Child;
   const guard = ownGroup && child.pid ? startGuard(child.pid) : undefined;
   const kill = deferCleanup(() => {
     if (ownGroup && child.pid) killGroup(child.pid);
@@ -48,7 +47,6 @@ export function startQemu(
   });
 
   let errorText = '';
-  child.stdout.on('data', onOutput);
   child.stderr.setEncoding('utf8').on('data', (text: string) => {
     errorText = (errorText + text).slice(-keptErrorText);
     onErrorText(text);

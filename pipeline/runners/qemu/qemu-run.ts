@@ -1,9 +1,9 @@
-import { resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { RunEnd, RunRequest } from '../runner';
 import { biosLogFile, logFile, type Launch } from './command-line';
 import { ExitPort } from './exit-port';
-import { readTail } from './file-tail';
+import { GrowingFile, readTail } from './file-tail';
 import { OvmfWatch, seaBiosEnd } from './firmware-watch';
 import { startQemu, type ProcessEnd, type QemuProcess } from './qemu-process';
 import { QmpError, type Qmp } from './qmp';
@@ -22,6 +22,8 @@ export class QemuRun {
   private readonly qemu: QemuProcess;
   private readonly user: UserArguments;
   private readonly exitPort: ExitPort;
+  /** Serial goes to a file and not a pipe, because QEMU drops the bytes that a full pipe refuses. */
+  private readonly output: GrowingFile;
   private readonly ovmf = new OvmfWatch();
   private rest?: RestWatch;
   private qmp?: Qmp;
@@ -39,10 +41,11 @@ export class QemuRun {
       this.rest?.noteActivity();
       request.onSerial(bytes);
     });
+    this.output = new GrowingFile(join(launch.folder, 'serial'));
     this.qemu = startQemu(program, args, {
       cwd: launch.settings.cwd,
       input: request.input,
-      onOutput: (bytes) => this.exitPort.receiveSerial(bytes),
+      output: this.output.descriptor,
       // What it says before the guest starts matters only if it fails to start, and is then in the verdict.
       onErrorText: (text) => this.guestStarted && !this.exitPort.wasWritten() && request.onNotice(text.trimEnd()),
     });
@@ -67,6 +70,8 @@ export class QemuRun {
       this.qemu.kill();
     }
     const processEnd = await this.qemu.ended;
+    this.readSerial();
+    this.output.close();
     this.exitPort.flush();
     return end ?? this.endOfProcess(processEnd);
   }
@@ -84,7 +89,7 @@ export class QemuRun {
     return end && { ...end, ...taken };
   }
 
-  private async watch(qmp: Qmp): Promise<RunEnd> {
+  private async watch(qmp: Qmp): Promise<RunEnd | undefined> {
     await qmp.execute('qmp_capabilities');
     const warnings = this.qemu.errorText().trim();
     if (warnings) this.request.onNotice(warnings);
@@ -96,11 +101,18 @@ export class QemuRun {
     const attended = this.launch.settings.gui || this.user.has('s', 'S', 'gdb');
     this.rest = attended ? undefined : new RestWatch(qmp, this.request.idleSeconds);
     for (let poll = 1; ; poll++) {
+      this.readSerial();
       const end = this.announcedEnd(qmp) ?? (poll % pollsPerSample === 0 ? await this.sampledEnd(qmp) : undefined);
       // A guest that exits usually halts right after.
       if (end) return this.exitEnd() ?? end;
+      if (qmp.isClosed) return undefined;
       await sleep(pollMilliseconds);
     }
+  }
+
+  private readSerial(): void {
+    const bytes = this.output.readNew();
+    if (bytes.length > 0) this.exitPort.receiveSerial(bytes);
   }
 
   private announcedEnd(qmp: Qmp): RunEnd | undefined {

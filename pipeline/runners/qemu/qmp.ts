@@ -20,13 +20,13 @@ export class QmpError extends Error {}
 export class Qmp {
   readonly events: QmpEvent[] = [];
   private readonly waiting: ((reply: QmpReply) => void)[] = [];
-  private closed = false;
+  isClosed = false;
 
   constructor(private readonly socket: Socket) {
     // An error is followed by `close`, which says all that matters.
     socket.on('error', () => {});
     socket.on('close', () => {
-      this.closed = true;
+      this.isClosed = true;
       for (const answer of this.waiting.splice(0)) answer({ error: { desc: 'QEMU closed the connection' } });
     });
     createInterface({ input: socket })
@@ -36,7 +36,7 @@ export class Qmp {
 
   execute<T = unknown>(command: string, parameters: object = {}): Promise<T> {
     return new Promise((resolve, reject) => {
-      if (this.closed) return reject(new QmpError('QEMU closed the connection'));
+      if (this.isClosed) return reject(new QmpError('QEMU closed the connection'));
       this.waiting.push((reply) => (reply.error ? reject(new QmpError(reply.error.desc)) : resolve(reply.return as T)));
       this.socket.write(`${JSON.stringify({ execute: command, arguments: parameters })}\n`);
     });

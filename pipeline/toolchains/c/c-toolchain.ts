@@ -3,7 +3,7 @@ import { availableParallelism } from 'node:os';
 import { dirname, join, posix, resolve } from 'node:path';
 import { OsdevError } from '../../../formats/osdev-error';
 import { createAtomically, writeAtomically } from '../../atomic-file';
-import { buildPath } from '../../build-folder';
+import { buildNames, buildPath } from '../../build-folder';
 import type { Project } from '../../config/project';
 import { runProgram } from '../../programs';
 import { programIdentity } from '../program-identity';
@@ -33,7 +33,7 @@ export const cToolchain: Toolchain = {
     const { project, output } = request;
     const sources = findSources(project);
     const compiler = await findCompiler(project.config.kernel.compiler, project.root);
-    const objectFolder = buildPath(project, objectsFolderName, folderOfProfile(project.profile));
+    const objectFolder = buildPath(project, buildNames.objects, folderOfProfile(project.profile));
     const build = { ...request, compiler, target: targetOf(project, compiler), objectFolder };
     const script = linkerScript(project, build.target);
     const units = sources.map((source) => plan(build, source));
@@ -48,8 +48,6 @@ export const cToolchain: Toolchain = {
     };
   },
 };
-
-export const objectsFolderName = '.objects';
 
 function folderOfProfile(profile?: string): string {
   return profile === undefined ? 'default' : `profile-${profile.replace(/[^\w-]/g, '_')}`;
@@ -68,7 +66,7 @@ function writeCompileCommands(project: Project, units: Unit[]): void {
   const entries = units
     .filter(({ language }) => language !== 'nasm')
     .map(({ path, command }) => ({ directory: project.root, file: path, arguments: command }));
-  writeAtomically(buildPath(project, 'compile_commands.json'), `${JSON.stringify(entries, null, 2)}\n`);
+  writeAtomically(buildPath(project, buildNames.compileCommands), `${JSON.stringify(entries, null, 2)}\n`);
 }
 
 async function compileAll(build: Build, units: Unit[]) {

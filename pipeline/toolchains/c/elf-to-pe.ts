@@ -8,71 +8,24 @@ import {
   type Elf,
 } from '../../../formats/elf';
 import { OsdevError } from '../../../formats/osdev-error';
-import { alignUp, ascii, raw, size64, struct, u16, u32, u64 } from '../../../formats/struct';
+import * as pe from '../../../formats/pe';
+import { alignUp, raw, size64, struct, u32, u64 } from '../../../formats/struct';
 
-// The structures are those of Microsoft's PE Format specification. `raw` stands for fields that stay zero.
-
-const directory = struct({ virtualAddress: u32, size: u32 });
-
+const directoryCount = 16;
+const { dataDirectory, dosHeader, fileHeader, optionalHeader, relocationBlock, sectionHeader } = pe;
 const headers = struct({
-  dosMagic: ascii(2),
-  dosStub: raw(58),
-  peOffset: u32,
-  signature: ascii(4),
-  machine: u16,
-  numberOfSections: u16,
-  timeAndSymbols: raw(12),
-  sizeOfOptionalHeader: u16,
-  characteristics: u16,
-  magic: u16,
-  linkerVersionAndSizes: raw(14),
-  addressOfEntryPoint: u32,
-  baseOfCode: u32,
-  imageBase: size64,
-  sectionAlignment: u32,
-  fileAlignment: u32,
-  versions: raw(16),
-  sizeOfImage: u32,
-  sizeOfHeaders: u32,
-  checkSum: u32,
-  subsystem: u16,
-  dllCharacteristics: u16,
-  stackHeapAndLoaderFlags: raw(36),
-  numberOfRvaAndSizes: u32,
-  earlierDirectories: raw(5 * directory.size),
-  baseRelocationTable: directory,
-  laterDirectories: raw(10 * directory.size),
+  dosHeader,
+  fileHeader,
+  optionalHeader,
+  directories: raw(directoryCount * dataDirectory.size),
 });
-
-const sectionHeader = struct({
-  name: ascii(8),
-  virtualSize: u32,
-  virtualAddress: u32,
-  sizeOfRawData: u32,
-  pointerToRawData: u32,
-  objectFileFields: raw(12),
-  characteristics: u32,
-});
-
-const relocationBlock = struct({ pageRva: u32, blockSize: u32 });
 const rela = struct({ offset: size64, type: u32, symbol: u32, addend: u64 });
 
 const pageSize = 4096;
 const fileAlignment = 512;
 const ElfRelocation = { None: 0, Relative: 8 };
-const baseRelocationDir64 = 10;
+const executableAndLargeAddressAware = 0x22;
 const Characteristics = { code: 0x6000_0020, readOnly: 0x4000_0040, writable: 0xc000_0040, discardable: 0x4200_0040 };
-
-const efiApplication = {
-  dosMagic: 'MZ',
-  signature: 'PE',
-  machine: 0x8664,
-  characteristics: 0x0022, // executable, large address aware
-  magic: 0x20b, // PE32+
-  subsystem: 10,
-  dllCharacteristics: 0x0140, // relocatable, NX compatible
-  numberOfRvaAndSizes: 16,
-};
 
 interface PeSection {
   name: string;
@@ -129,7 +82,7 @@ function relocationTable(pointers: number[]): Buffer {
       const block = Buffer.alloc(relocationBlock.size + alignUp(Math.max(own.length, 1) * 2, 4));
       relocationBlock.write(block, 0, { pageRva, blockSize: block.length });
       own.forEach((pointer, index) => {
-        block.writeUInt16LE((baseRelocationDir64 << 12) | (pointer - pageRva), relocationBlock.size + index * 2);
+        block.writeUInt16LE((pe.Relocation.Dir64 << 12) | (pointer - pageRva), relocationBlock.size + index * 2);
       });
       return block;
     }),
@@ -139,18 +92,28 @@ function relocationTable(pointers: number[]): Buffer {
 function assemble(sections: PeSection[], addressOfEntryPoint: number): Buffer {
   const head = Buffer.alloc(alignUp(headers.size + sections.length * sectionHeader.size, fileAlignment));
   const relocations = sections[sections.length - 1];
-  headers.write(head, 0, {
-    ...efiApplication,
-    peOffset: headers.offsetOf('signature'),
+  dosHeader.write(head, 0, { magic: 'MZ', peOffset: headers.offsetOf('fileHeader') });
+  fileHeader.write(head, headers.offsetOf('fileHeader'), {
+    signature: pe.signature,
+    machine: pe.PeMachine.Amd64,
     numberOfSections: sections.length,
-    sizeOfOptionalHeader: headers.size - headers.offsetOf('magic'),
+    sizeOfOptionalHeader: headers.size - headers.offsetOf('optionalHeader'),
+    characteristics: executableAndLargeAddressAware,
+  });
+  optionalHeader.write(head, headers.offsetOf('optionalHeader'), {
+    magic: pe.pe32Plus,
     addressOfEntryPoint,
     baseOfCode: sections[0].address,
     sectionAlignment: pageSize,
     fileAlignment,
     sizeOfImage: endOf(sections),
     sizeOfHeaders: head.length,
-    baseRelocationTable: { virtualAddress: relocations.address, size: relocations.memorySize },
+    subsystem: pe.PeSubsystem.EfiApplication,
+    numberOfRvaAndSizes: directoryCount,
+  });
+  dataDirectory.write(head, headers.offsetOf('directories') + pe.relocationDirectory * dataDirectory.size, {
+    virtualAddress: relocations.address,
+    size: relocations.memorySize,
   });
 
   let offset = head.length;

@@ -1,0 +1,49 @@
+import { existsSync, rmSync } from 'node:fs';
+import { boot, saveBoot } from '../../pipeline/boot';
+import { makeBootable } from '../../pipeline/bootable';
+import { readKernel } from '../../pipeline/bootloaders/kernel';
+import { buildNames, buildPath } from '../../pipeline/build-folder';
+import { withTemporaryFolder } from '../../pipeline/cleanup';
+import { defaultImagePath } from '../../pipeline/images/make-image';
+import { chooseEmulator } from '../../pipeline/runners/choose-runner';
+import { executablePath } from '../../pipeline/toolchains/executable';
+import { formatVerdict, wantsColour } from '../../pipeline/verdict';
+import { executor, type ProjectOptions } from '../executor';
+import { qemuArguments, type QemuArgumentOptions } from './qemu-arguments';
+import { serialOutput } from './serial-output';
+
+export interface BootOptions extends ProjectOptions, QemuArgumentOptions {
+  image?: string;
+  report?: string;
+  screenshot?: string;
+}
+
+export default executor<BootOptions>(async (project, options, task) => {
+  const choice = chooseEmulator(project, qemuArguments(options));
+  const files = {
+    serialLog: buildPath(project, buildNames.serialLog),
+    screen: buildPath(project, buildNames.screen),
+    report: buildPath(project, buildNames.report),
+  };
+  // An older report must not stand for a boot that never started.
+  for (const file of Object.values(files)) rmSync(file, { force: true });
+
+  const ownImage = defaultImagePath(project, project.config.image.format);
+  const image = task.pathOf(options.image) ?? ownImage;
+  const executable = executablePath(project);
+  const kernel = image === ownImage && existsSync(executable) ? readKernel(executable) : undefined;
+  const onNotice = console.error;
+  const output = serialOutput();
+  const result = await withTemporaryFolder(async (folder) => {
+    const bootable = await makeBootable(project, image, { ...choice, folder, onNotice });
+    return boot(project, { kernel, ...bootable }, { ...choice, onSerial: output.write, onNotice }).finally(
+      output.flush,
+    );
+  });
+
+  await saveBoot(result, files);
+  await saveBoot(result, { report: task.pathOf(options.report), screen: task.pathOf(options.screenshot) });
+  // On standard output, which is all that Nx replays from its cache.
+  console.log(formatVerdict(result, wantsColour(process.stdout)).trim());
+  return { success: result.report.passed, report: result.report };
+});

@@ -1,0 +1,37 @@
+import { serialLogLimit } from '../../pipeline/runners/serial-log';
+
+const longestHeldLine = 16 * 1024;
+
+/** Every control sequence but those that set colours. */
+// eslint-disable-next-line no-control-regex
+const screenControl = /\x1b\[[0-?]*[ -/]*[@-ln-~]/g;
+
+/**
+ * Shows serial output as a task's log. Nx ends every write with a line break, so only whole lines are written. It also
+ * keeps and replays the log, so a flood is cut, and what would clear the terminal is left out. serial.log has it all.
+ */
+export function serialOutput() {
+  let room = serialLogLimit;
+  let held = Buffer.alloc(0);
+  const release = (count: number) => {
+    if (count > 0)
+      console.log(
+        '%s',
+        held
+          .toString('utf8', 0, count)
+          .replace(screenControl, '')
+          .replace(/\r*\n$/, ''),
+      );
+    held = held.subarray(count);
+  };
+  return {
+    write(bytes: Uint8Array): void {
+      if (room <= 0) return;
+      room -= bytes.length;
+      held = Buffer.concat([held, bytes]);
+      release(held.lastIndexOf('\n') + 1);
+      if (held.length > longestHeldLine) release(held.length);
+    },
+    flush: () => release(held.length),
+  };
+}

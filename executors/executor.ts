@@ -1,0 +1,51 @@
+import { existsSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import type { ExecutorContext } from '@nx/devkit';
+import { OsdevError } from '../formats/osdev-error';
+import { layersOfFlags, type SettingFlags } from '../pipeline/config/flags';
+import { configFileName, loadProject, type Project } from '../pipeline/config/project';
+
+export interface ProjectOptions extends SettingFlags {
+  config?: string;
+  profile?: string;
+}
+
+export interface Task extends ExecutorContext {
+  /** The absolute form of a path in an option, which is relative to the workspace's root. */
+  pathOf<Path extends string | undefined>(option: Path): Path;
+}
+
+type Work<Options, Result> = (project: Project, options: Options, task: Task) => Promise<Result>;
+
+/** Gives `work` its project, and shows a mistake of the user's without a stack trace. */
+export function executor<Options extends ProjectOptions, Result extends object = object>(work: Work<Options, Result>) {
+  return async (options: Options, context: ExecutorContext): Promise<{ success: boolean } & Partial<Result>> => {
+    const pathOf = <Path extends string | undefined>(path: Path) => (path && resolve(context.root, path)) as Path;
+    try {
+      return { success: true, ...(await work(projectOf(options, context), options, { ...context, pathOf })) };
+    } catch (error) {
+      if (!(error instanceof OsdevError)) throw error;
+      console.error(error.message);
+      return { success: false } as { success: boolean } & Partial<Result>;
+    }
+  };
+}
+
+function projectOf(options: ProjectOptions, context: ExecutorContext): Project {
+  const { root: workspaceRoot, projectName = '', target } = context;
+  const root = join(workspaceRoot, context.projectsConfigurations.projects[projectName].root);
+  const usual = join(root, configFileName);
+  const configFile = options.config ?? (existsSync(usual) ? usual : undefined);
+  const { profile } = options;
+
+  // Nx hands a configuration down to the tasks before this one, but not an option.
+  const configured = {
+    ...target?.options,
+    ...target?.configurations?.[context.configurationName ?? ''],
+  } as ProjectOptions;
+  if (profile !== configured.profile && target?.dependsOn?.length) {
+    throw new OsdevError(`--profile would reach this target alone, and not what it depends on. Use -c ${profile}.`);
+  }
+  const overrides = layersOfFlags(options, workspaceRoot);
+  return loadProject({ configFile, profile, overrides, cwd: configFile ? workspaceRoot : root });
+}

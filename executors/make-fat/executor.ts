@@ -1,0 +1,3 @@
+import { imageExecutor } from '../image-executor';
+
+export default imageExecutor(({ config }) => (config.image.format === 'directory' ? 'directory' : 'fat'));

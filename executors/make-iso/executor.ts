@@ -1,0 +1,3 @@
+import { imageExecutor } from '../image-executor';
+
+export default imageExecutor(() => 'iso');

@@ -1,0 +1,71 @@
+import { rmSync } from 'node:fs';
+import type { Readable } from 'node:stream';
+import { OsdevError } from '../formats/osdev-error';
+import type { Picture } from '../formats/picture';
+import { asBuffer } from '../formats/struct';
+import { writeAtomically } from './atomic-file';
+import { isOutsideKernel, type Bootable } from './bootable';
+import type { Project } from './config/project';
+import { loadRunner, type EmulatorChoice } from './runners/choose-runner';
+import { runMachine, type BootResult } from './runners/run-machine';
+
+export interface BootOptions extends EmulatorChoice {
+  onSerial(bytes: Uint8Array): void;
+  onNotice(message: string): void;
+  input?: Readable;
+}
+
+/** Boots on the machine that the project's settings describe, and judges the outcome. */
+export async function boot(project: Project, bootable: Bootable, options: BootOptions): Promise<BootResult> {
+  const { runner: machine, run, test } = project.config;
+  const { medium, firmwares, kernel } = bootable;
+  const { onSerial, onNotice, input } = options;
+  const firmware = machine.firmware ?? firmwares[0];
+  if (!firmwares.includes(firmware)) {
+    throw new OsdevError(
+      `The image boots only under ${firmwares[0].toUpperCase()}, not under ${firmware.toUpperCase()}. ` +
+        `Use --firmware ${firmwares[0]}, or make an image that boots under both.`,
+    );
+  }
+  if (options.notice) onNotice(options.notice);
+  return runMachine(await loadRunner(project, options, onNotice), {
+    medium,
+    firmware,
+    memoryMiB: machine.memory,
+    cores: machine.cores,
+    idleSeconds: machine.idle,
+    // Whoever attaches a debugger to QEMU takes their time.
+    timeoutSeconds: options.emulator === 'qemu' && options.qemuArgs.some(isDebuggerFlag) ? 0 : machine.timeout,
+    until: run.until,
+    successExitCode: test.successExitCode,
+    isOutsideKernel: kernel && ((address) => isOutsideKernel(kernel, address)),
+    onSerial,
+    onNotice,
+    input,
+  });
+}
+
+function isDebuggerFlag(argument: string): boolean {
+  return /^--?(s|S|gdb)$/.test(argument);
+}
+
+export interface BootFiles {
+  serialLog?: string;
+  screen?: string;
+  report?: string;
+}
+
+/** Leaves the files that are named. A machine with no screen leaves no picture, not even an older one. */
+export async function saveBoot(result: BootResult, files: BootFiles): Promise<void> {
+  if (files.serialLog) writeAtomically(files.serialLog, result.serial);
+  if (files.report) writeAtomically(files.report, `${JSON.stringify(result.report, null, 2)}\n`);
+  if (files.screen && result.screen) writeAtomically(files.screen, await encodePng(result.screen));
+  else if (files.screen) rmSync(files.screen, { force: true });
+}
+
+async function encodePng({ width, height, rgba }: Picture): Promise<Buffer> {
+  const { PNG } = await import('pngjs');
+  const png = Object.assign(new PNG(), { width, height, data: asBuffer(rgba) });
+  // Trying every filter on each row takes several times as long, and gains little on a kernel's screen.
+  return PNG.sync.write(png, { filterType: 0, deflateLevel: 3, deflateStrategy: 0 });
+}

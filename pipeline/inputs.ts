@@ -1,0 +1,87 @@
+import { readdirSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import glob from 'fast-glob';
+import type { Project } from './config/project';
+import { isWithin } from './paths';
+import { includeFolders, pathsInFlags, sourcePatterns } from './toolchains/c/sources';
+
+/** Files that a step may read: the file or folder `base`, or what matches `pattern` under it. */
+export interface Input {
+  base: string;
+  pattern?: string;
+  /** Whether files that version control ignores count too. Where they do not, they are a build's own litter. */
+  ignoredToo: boolean;
+}
+
+/** What building the kernel may read, known from the settings alone. */
+export function kernelInputs(project: Project): Input[] {
+  const { root, config } = project;
+  const { kind, inputs, executable, linkerScript } = config.kernel;
+  const declared = patternInputs(root, inputs);
+  const wholeProject = { base: root, ignoredToo: false };
+  if (kind === 'prebuilt') return pathInputs(project, [executable]);
+  if (kind !== 'c') return declared.length > 0 ? declared : [wholeProject];
+
+  // A source includes its neighbours, so its whole folder counts.
+  const sourceFolders = patternInputs(root, sourcePatterns(project)).map(({ base, pattern }) =>
+    pattern ? base : resolve(base, '..'),
+  );
+  return [
+    wholeProject,
+    { base: root, pattern: '*.{c,cpp,S,asm,h,hpp,inc,ld}', ignoredToo: true },
+    ...pathInputs(project, [...sourceFolders, ...includeFolders(project), ...pathsInFlags(project), linkerScript]),
+    ...declared,
+  ];
+}
+
+/** The files that hold, or by default would hold, a bootloader's configuration. */
+export function bootloaderConfigFiles({ root, config }: Project): string[] {
+  const { configFile } = config.bootloader;
+  if (configFile) return [configFile];
+  const names = ['limine.conf', 'limine.cfg', 'grub.cfg'];
+  const inAnyCase = readdirSync(root).filter((name) => names.includes(name.toLowerCase()));
+  return [...new Set([...names, ...inAnyCase])].map((name) => join(root, name));
+}
+
+/** What making an image reads, besides the executable and the installed bootloader. */
+export function imageInputs(project: Project): Input[] {
+  const { bootloader, boot, extraFiles } = project.config;
+  return pathInputs(project, [
+    ...bootloaderConfigFiles(project),
+    ...bootloader.extraFiles,
+    ...Object.values(extraFiles),
+    bootloader.limine.path,
+    boot.initrd,
+  ]);
+}
+
+/** What a boot reads, besides the image: firmware, and the files that QEMU's arguments seem to name. */
+export function bootInputs(project: Project): Input[] {
+  const { runner, run, boot } = project.config;
+  const named = [...runner.qemu.extraArgs, ...run.extraArgs].flatMap((argument, index, all) => {
+    if (/^--?(hd[a-d]|fd[ab]|cdrom|bios|pflash|kernel|initrd|readconfig)$/.test(all[index - 1])) return [argument];
+    return /^--?(drive|blockdev|fw_cfg|acpitable|smbios)$/.test(all[index - 1])
+      ? [...argument.matchAll(/\bfile(?:name)?=(?:fat:(?:rw:)?)?((?:[^,]|,,)+)/g)].map(([, path]) =>
+          path.replaceAll(',,', ','),
+        )
+      : [];
+  });
+  const { code, vars } = runner.qemu.ovmf;
+  return pathInputs(project, [code, vars, boot.initrd, ...named.map((path) => resolve(project.root, path))]);
+}
+
+/** A folder that holds the project holds its build/ too, so there the ignored files stay out. */
+function pathInputs({ root }: Project, paths: (string | undefined)[]): Input[] {
+  return paths.filter((path) => path !== undefined).map((base) => ({ base, ignoredToo: !isWithin(base, root) }));
+}
+
+function patternInputs(root: string, patterns: string[]): Input[] {
+  const wanted = patterns.filter((pattern) => pattern && !pattern.startsWith('!'));
+  return wanted.map((text) => {
+    const parts = text.split('/');
+    const firstWild = parts.findIndex((part) => part && (glob.isDynamicPattern(part) || part.includes('{')));
+    if (firstWild < 0) return { base: resolve(root, text), ignoredToo: !isWithin(resolve(root, text), root) };
+    const base = resolve(root, parts.slice(0, firstWild).join('/'));
+    return { base, pattern: parts.slice(firstWild).join('/'), ignoredToo: false };
+  });
+}

@@ -1,0 +1,81 @@
+import { existsSync } from 'node:fs';
+import { OsdevError } from '../../formats/osdev-error';
+import { findGrubPlatform } from '../../pipeline/bootloaders/grub/install';
+import { findSystemInstall } from '../../pipeline/bootloaders/limine/release';
+import { listSettings } from '../../pipeline/config/layer';
+import { loadProject, type Project } from '../../pipeline/config/project';
+import { identifyFile } from '../../pipeline/images/file-kind';
+import { checkImage } from '../../pipeline/images/make-image';
+import { displayPath } from '../../pipeline/paths';
+import { workingAccelerator } from '../../pipeline/runners/qemu/accelerator';
+import { findQemu } from '../../pipeline/runners/qemu/installation';
+import { installedOvmf, shareFolders } from '../../pipeline/runners/qemu/ovmf';
+import { findCompiler, findNasm } from '../../pipeline/toolchains/c/compiler';
+import { executablePath } from '../../pipeline/toolchains/executable';
+import { projectOptions, type ProjectFlags } from './project-flags';
+
+/** With no file, the project's executable is checked if it has been built. A missing tool is no failure. */
+export async function check(file: string | undefined, flags: ProjectFlags): Promise<void> {
+  const project = loadProject(projectOptions(flags));
+  const { configFile, profile, profiles } = project;
+  printTable('Project', [
+    ['name', project.name],
+    ['file', configFile ? displayPath(configFile) : 'none'],
+    ['profile', `${profile ?? 'none'}${profiles.length > 0 ? ` (of ${profiles.join(', ')})` : ''}`],
+  ]);
+  printTable('Settings', settingRows(project));
+  printTable('Tools', await toolRows(project));
+
+  const built = executablePath(project);
+  const subject = file ?? (configFile && existsSync(built) ? displayPath(built) : undefined);
+  if (subject) process.stdout.write(`${subject}: ${await describeFile(project, subject)}\n`);
+}
+
+function settingRows({ config, origins }: Project): string[][] {
+  const show = (value: unknown) => JSON.stringify(value) ?? 'not set';
+  return listSettings(config).map(([key, value]) => [`${key} = ${show(value)}`, `# ${origins.get(key) ?? 'default'}`]);
+}
+
+async function toolRows({ config, root }: Project): Promise<string[][]> {
+  const qemu = () => findQemu(config.runner.qemu.binary, root);
+  const compiler = async () => {
+    const { command, version } = await findCompiler(config.kernel.compiler, root);
+    return `${command.join(' ')} (${version})`;
+  };
+  const tools: Record<string, () => string | undefined | Promise<string | undefined>> = {
+    compiler,
+    nasm: findNasm,
+    QEMU: qemu,
+    OVMF: () => config.runner.qemu.ovmf.code ?? installedOvmf(shareFolders(qemu()))?.code,
+    acceleration: () => workingAccelerator(qemu(), config.runner.firmware ?? 'uefi'),
+    'GRUB for BIOS': () => findGrubPlatform('bios').folder,
+    'GRUB for UEFI': () => findGrubPlatform('uefi').folder,
+    'system Limine': findSystemInstall,
+  };
+  return Promise.all(
+    Object.entries(tools).map(async ([name, find]) => {
+      try {
+        return [name, (await find()) ?? 'not found'];
+      } catch (error) {
+        if (!(error instanceof OsdevError)) throw error;
+        return [name, name === 'compiler' ? `not found. ${error.message.replaceAll('\n', ' ')}` : 'not found'];
+      }
+    }),
+  );
+}
+
+async function describeFile(project: Project, file: string): Promise<string> {
+  const under = (firmwares: string[]) => `boots under ${firmwares.map((name) => name.toUpperCase()).join(' and ')}`;
+  const found = identifyFile(file);
+  if (found.kind === 'image') return `a finished image (${found.medium}) that ${under(found.firmwares)}.`;
+  const { format, bootloader, firmwares } = await checkImage(project, { executable: file });
+  return `nothing found that would stop it. Its image (${format}, ${bootloader}) ${under(firmwares)}.`;
+}
+
+const widestAlignedColumn = 50;
+
+function printTable(title: string, rows: string[][]): void {
+  const width = Math.min(widestAlignedColumn, Math.max(...rows.map(([first]) => first.length)));
+  const lines = rows.map(([first, second]) => `  ${first.padEnd(width)}  ${second}\n`);
+  process.stdout.write(`${title}\n${lines.join('')}\n`);
+}

@@ -1,0 +1,104 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { Command, CommanderError } from 'commander';
+import { OsdevError } from '../../formats/osdev-error';
+import { packageFile } from '../../pipeline/package-files';
+import type { BuildFlags } from './build';
+import type { ProjectFlags } from './project-flags';
+import type { RunFlags } from './run';
+
+/** The status when osdev could not do the job. */
+const cannot = 2;
+
+/** Runs the command, and returns its exit status. Each subcommand's code is loaded only when it is called. */
+export async function main(args: string[]): Promise<number> {
+  // A reader that has seen enough, such as `head`, must not change the verdict.
+  for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
+  const separator = args.includes('--') ? args.indexOf('--') : args.length;
+  let status = 0;
+  try {
+    const program = describeCommand(args.slice(separator + 1), (result) => (status = result));
+    await program.parseAsync(withImpliedRun(program, args.slice(0, separator)), { from: 'user' });
+    return status;
+  } catch (error) {
+    if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : cannot;
+    const fault = `This is a fault in osdev. Please report it.\n${error instanceof Error ? error.stack : error}`;
+    process.stderr.write(`osdev: ${error instanceof OsdevError ? error.message : fault}\n`);
+    return cannot;
+  }
+}
+
+function describeCommand(qemuArgs: string[], finish: (status: number) => void): Command {
+  const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as { version: string };
+  const program = new Command('osdev')
+    .description('Makes a bootable image of a kernel, boots it, and says what happened.')
+    .version(`osdev ${version}`)
+    .exitOverride();
+
+  const run = program
+    .command('run')
+    .description('boot a kernel, a UEFI application or an image; `osdev FILE` means the same')
+    .usage('FILE [flags] [-- QEMU arguments]')
+    .argument('<file>')
+    .option('--report <file>', 'write the outcome there, as JSON')
+    .option('--screenshot <file>', 'write the last screen there, as PNG')
+    .action(async (file: string, flags: RunFlags) => finish(await (await import('./run')).run(file, flags, qemuArgs)));
+  addProjectFlags(addImageFlags(addMachineFlags(run)));
+
+  const build = program
+    .command('build')
+    .description('make a bootable image of a kernel or a UEFI application')
+    .argument('<file>')
+    .option('--format <format>', 'iso, fat or directory')
+    .option('--output <path>', 'where to write it; by default in build/')
+    .action(async (file: string, flags: BuildFlags) => (await import('./build')).build(file, flags));
+  addProjectFlags(addImageFlags(build));
+
+  const check = program
+    .command('check')
+    .description('show the settings and the tools, and what would stop a kernel from booting')
+    .argument('[file]')
+    .action(async (file: string | undefined, flags: ProjectFlags) => (await import('./check')).check(file, flags));
+  addProjectFlags(addImageFlags(addMachineFlags(check)));
+
+  const clean = program
+    .command('clean')
+    .description('remove what osdev wrote in build/')
+    .action(async (flags: ProjectFlags) => (await import('./clean')).clean(flags));
+  addProjectFlags(clean);
+
+  program
+    .command('version')
+    .description("print osdev's version")
+    .action(() => void process.stdout.write(`osdev ${version}\n`));
+  return program;
+}
+
+function addMachineFlags(command: Command): Command {
+  return command
+    .option('--emulator <name>', 'embedded or qemu')
+    .option('--firmware <name>', 'uefi or bios')
+    .option('--memory <MiB>', "the machine's memory")
+    .option('--cores <count>', 'the number of processors')
+    .option('--timeout <seconds>', 'fail after this long; 0 is never')
+    .option('--until <text>', 'pass as soon as this appears on serial, and in no other way');
+}
+
+function addImageFlags(command: Command): Command {
+  return command.option('--cmdline <text>', "the kernel's command line").option('--initrd <file>', 'a module to load');
+}
+
+function addProjectFlags(command: Command): Command {
+  const collect = (assignment: string, earlier: string[] = []) => [...earlier, assignment];
+  return command
+    .option('--config <file>', 'by default the nearest osdev.toml')
+    .option('--profile <name>', 'apply this profile')
+    .option('--set <key=value>', 'override a setting; may be repeated', collect);
+}
+
+/** A cargo runner is given only the file. A plain word that names no file is left to be a misspelt subcommand. */
+function withImpliedRun(program: Command, args: string[]): string[] {
+  const [first = 'help'] = args;
+  const own = ['help', '-h', '--help', '-V', '--version', ...program.commands.map((command) => command.name())];
+  const meansRun = !own.includes(first) && (/^-|[./\\]/.test(first) || existsSync(first));
+  return meansRun ? ['run', ...args] : args;
+}

@@ -1,0 +1,107 @@
+// A program that Nx runs, in the workspace's root, as a task's `runtime` input. It prints one line for each subject.
+// The line changes when the subject does, and holds no path or time, so that another checkout gets the same hash.
+import { createHash } from 'node:crypto';
+import { createReadStream, existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { OsdevError } from '../../formats/osdev-error';
+import { packageFile } from '../../pipeline/package-files';
+import { portableRelative } from '../../pipeline/paths';
+import { findProgram } from '../../pipeline/programs';
+import type { Firmware } from '../../pipeline/runners/runner';
+import { findCompiler } from '../../pipeline/toolchains/c/compiler';
+import { fileIdentity, programIdentity } from '../../pipeline/toolchains/program-identity';
+import { subjectOf, type Subject } from './fingerprint-command';
+
+async function main(words: string[]): Promise<void> {
+  const lines = await Promise.all(words.map((word) => identify(subjectOf(word)).catch(asMissing)));
+  console.log(lines.join('\n'));
+}
+
+/** The task itself will say what is missing. */
+function asMissing(error: unknown): string {
+  if (error instanceof OsdevError) return 'missing';
+  throw error;
+}
+
+async function identify(subject: Subject): Promise<string> {
+  switch (subject[0]) {
+    case 'osdev':
+      return identifyOsdev();
+    case 'compiler':
+      return (await findCompiler(subject[1])).identity;
+    case 'program': {
+      // It is not run: a user's build script need not know --version.
+      const program = findProgram(subject[1]);
+      return program ? fileIdentity(program) : 'missing';
+    }
+    case 'qemu':
+      return identifyQemu(subject[1]);
+    case 'grub':
+      return identifyGrub(subject[1]);
+    case 'system-limine':
+      return identifySystemLimine();
+    case 'files':
+      return identifyFiles(subject[1], subject[2]);
+  }
+}
+
+/** By content, because a linked or patched osdev changes without a change of version. */
+function identifyOsdev(): string {
+  const hash = createHash('sha1');
+  const shipped = [
+    ...filesUnder(packageFile('dist')).filter((path) => path.endsWith('.js')),
+    ...filesUnder(packageFile('include')),
+    ...filesUnder(packageFile('pipeline')).filter((path) => /\.(ld|bin|EFI)$/.test(path)),
+  ];
+  for (const path of shipped) hash.update(portableRelative(packageFile(), path)).update(readFileSync(path));
+  for (const name of Object.keys(manifestAt(packageFile()).dependencies)) {
+    const folder = module.paths.map((modules) => join(modules, name)).find(existsSync);
+    hash.update(`${name} ${folder && manifestAt(folder).version}`);
+  }
+  return hash.digest('hex');
+}
+
+function manifestAt(folder: string) {
+  return JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8')) as { version: string; dependencies: object };
+}
+
+function filesUnder(folder: string): string[] {
+  return readdirSync(folder, { withFileTypes: true })
+    .flatMap((entry) => (entry.isDirectory() ? filesUnder(join(folder, entry.name)) : [join(folder, entry.name)]))
+    .sort();
+}
+
+async function identifyQemu(binary?: string): Promise<string> {
+  const { findQemu } = await import('../../pipeline/runners/qemu/installation');
+  const { installedOvmf, shareFolders } = await import('../../pipeline/runners/qemu/ovmf');
+  const qemu = findQemu(binary);
+  const ovmf = installedOvmf(shareFolders(qemu));
+  return `${await programIdentity(qemu)} ${ovmf ? fileIdentity(ovmf.code) : 'no OVMF'}`;
+}
+
+async function identifyGrub(firmware: Firmware): Promise<string> {
+  const { findGrubPlatform } = await import('../../pipeline/bootloaders/grub/install');
+  const { folder, mkimage } = findGrubPlatform(firmware);
+  return `${fileIdentity(mkimage)} ${await identifyFiles(folder, '*.{img,sh,lst}')}`;
+}
+
+async function identifySystemLimine(): Promise<string> {
+  const { findSystemInstall } = await import('../../pipeline/bootloaders/limine/release');
+  return identifyFiles(findSystemInstall());
+}
+
+async function identifyFiles(base: string, pattern = '**'): Promise<string> {
+  const found = statSync(base, { throwIfNoEntry: false });
+  if (!found) return 'missing';
+  const { default: glob } = await import('fast-glob');
+  const options = { cwd: base, dot: true, suppressErrors: true, ignore: ['**/.git/**', '**/node_modules/**'] };
+  const hash = createHash('sha1');
+  for (const name of found.isDirectory() ? glob.sync(pattern, options).sort() : ['']) {
+    const path = join(base, name);
+    hash.update(`${name}\0${statSync(path).size}\0`);
+    for await (const chunk of createReadStream(path)) hash.update(chunk as Buffer);
+  }
+  return hash.digest('hex');
+}
+
+void main(process.argv.slice(2));

@@ -1,0 +1,156 @@
+import { isAbsolute, join, resolve } from 'node:path';
+import type { TargetConfiguration } from '@nx/devkit';
+import { buildNames } from '../../pipeline/build-folder';
+import { configFileName, type Project } from '../../pipeline/config/project';
+import { defaultImagePath } from '../../pipeline/images/make-image';
+import { bootInputs, bootloaderConfigFiles, imageInputs, kernelInputs, type Input } from '../../pipeline/inputs';
+import { isWithin, portableRelative } from '../../pipeline/paths';
+import { chooseEmulator } from '../../pipeline/runners/choose-runner';
+import { executablePath } from '../../pipeline/toolchains/executable';
+import type { Subject } from './fingerprint-command';
+import { taskInputs, type Place } from './task-inputs';
+
+/** The project without a profile, and then under each. A target's inputs are those of all of them together. */
+type Profiles = [Project, ...Project[]];
+
+export function inferTargets(profiles: Profiles, place: Place): Record<string, TargetConfiguration> {
+  return {
+    'build-kernel': buildKernelTarget(profiles, place),
+    'make-iso': imageTarget('make-iso', profiles, place),
+    'make-fat': imageTarget('make-fat', profiles, place),
+    boot: bootTarget(profiles, place),
+  };
+}
+
+export const targetsOfBrokenProject: Record<string, TargetConfiguration> = Object.fromEntries(
+  ['build-kernel', 'make-iso', 'make-fat', 'boot'].map((name) => [name, { executor: `osdev:${name}`, cache: false }]),
+);
+
+function buildKernelTarget(profiles: Profiles, place: Place): TargetConfiguration {
+  const hasCompiler = profiles.some(({ config }) => config.kernel.kind === 'c');
+  return {
+    executor: 'osdev:build-kernel',
+    ...outputOptions(profiles, place, executablePath),
+    inputs: taskInputs(place, {
+      files: [configInput(place), ...profiles.flatMap(kernelInputs)],
+      except: profiles.flatMap(notReadByBuild),
+      subjects: profiles.flatMap((project) => buildTools(project, place)),
+    }),
+    outputs: [
+      '{options.output}',
+      ...inBuild(buildNames.gitignore, ...(hasCompiler ? [buildNames.compileCommands] : [])),
+    ],
+    metadata: { description: 'Build the executable.' },
+  };
+}
+
+function imageTarget(name: 'make-iso' | 'make-fat', profiles: Profiles, place: Place): TargetConfiguration {
+  const pathOf = (project: Project) => {
+    const { format } = project.config.image;
+    return defaultImagePath(project, name === 'make-iso' ? 'iso' : format === 'directory' ? format : 'fat');
+  };
+  return {
+    executor: `osdev:${name}`,
+    ...outputOptions(profiles, place, pathOf),
+    dependsOn: ['build-kernel'],
+    inputs: [
+      ...taskInputs(place, {
+        files: [configInput(place), ...profiles.flatMap(imageInputs)],
+        subjects: profiles.flatMap(installedBootloaders),
+      }),
+      // Not compile_commands.json, which holds this checkout's path.
+      { dependentTasksOutputFiles: '**/*.{elf,efi}' },
+    ],
+    outputs: ['{options.output}'],
+    metadata: { description: name === 'make-iso' ? 'Make a bootable ISO.' : 'Make a bootable FAT image or folder.' },
+  };
+}
+
+/** It depends on the image's bytes and not on the sources, so an edit that changes no code leaves it cached. */
+function bootTarget(profiles: Profiles, place: Place): TargetConfiguration {
+  const makers = profiles.map(({ config }) => (config.image.format === 'iso' ? 'make-iso' : 'make-fat'));
+  const imagesInside = profiles.every((project) =>
+    isWithin(place.workspaceRoot, defaultImagePath(project, project.config.image.format)),
+  );
+  const emulators = profiles
+    .filter((project) => chooseEmulator(project).emulator === 'qemu')
+    .map(({ config, root }): Subject => ['qemu', programName(config.runner.qemu.binary, root, place)]);
+  return {
+    executor: 'osdev:boot',
+    cache: imagesInside,
+    configurations: configurationsOf(profiles, () => ({})),
+    dependsOn: [...new Set(makers)],
+    inputs: [
+      ...taskInputs(place, { files: [configInput(place), ...profiles.flatMap(bootInputs)], subjects: emulators }),
+      { dependentTasksOutputFiles: '**/*' },
+    ],
+    outputs: [
+      ...inBuild(buildNames.serialLog, buildNames.screen, buildNames.report),
+      '{options.report}',
+      '{options.screenshot}',
+    ],
+    metadata: { description: 'Boot the image, and judge the outcome.' },
+  };
+}
+
+/** A profile may rename the output, so it is an option. Nx can cache only what lies in the workspace. */
+function outputOptions(profiles: Profiles, { workspaceRoot }: Place, pathOf: (project: Project) => string) {
+  const optionsOf = (project: Project) => ({ output: portableRelative(workspaceRoot, pathOf(project)) });
+  return {
+    cache: profiles.every((project) => isWithin(workspaceRoot, pathOf(project))),
+    options: optionsOf(profiles[0]),
+    configurations: configurationsOf(profiles, optionsOf),
+  };
+}
+
+function configurationsOf([, ...named]: Profiles, optionsOf: (project: Project) => object) {
+  return Object.fromEntries(
+    named.map((project) => [project.profile, { profile: project.profile, ...optionsOf(project) }]),
+  );
+}
+
+function inBuild(...names: string[]): string[] {
+  return names.map((name) => `{projectRoot}/build/${name}`);
+}
+
+function configInput({ projectRoot }: Place): Input {
+  return { base: join(projectRoot, configFileName), ignoredToo: false };
+}
+
+/** What the user lists in kernel.inputs is read, whatever it is. */
+function notReadByBuild(project: Project): Input[] {
+  const { root, buildFolder, config } = project;
+  const { kind, executable, inputs } = config.kernel;
+  const outputs = [buildFolder, kind === 'command' ? executable : undefined, config.image.output];
+  const paths = [...outputs, ...(kind === 'c' ? bootloaderConfigFiles(project) : [])];
+  const documents = inputs.length > 0 ? [] : [{ base: root, pattern: '**/*.md', ignoredToo: false }];
+  return [...paths.filter((path) => path !== undefined).map((base) => ({ base, ignoredToo: false })), ...documents];
+}
+
+/** Which of these a user's build calls is not known, so all count. */
+const usualBuildTools = ['cc', 'gcc', 'g++', 'clang', 'x86_64-elf-gcc', 'i686-elf-gcc', 'as', 'ld', 'ld.lld', 'nasm'];
+
+function buildTools({ config: { kernel }, root }: Project, place: Place): Subject[] {
+  const nasm: Subject = ['program', 'nasm'];
+  if (kernel.kind === 'c') return [['compiler', programName(kernel.compiler, root, place)], nasm];
+  if (kernel.kind !== 'command') return [];
+  const programs = [programName(kernel.command[0], root, place) ?? [], usualBuildTools].flat();
+  return programs.map((name) => ['program', name]);
+}
+
+function installedBootloaders({ config: { bootloader } }: Project): Subject[] {
+  if (bootloader.limine.system) return [['system-limine']];
+  // With no kind set, a Multiboot kernel gets GRUB.
+  return (bootloader.kind ?? 'grub') === 'grub'
+    ? [
+        ['grub', 'bios'],
+        ['grub', 'uefi'],
+      ]
+    : [];
+}
+
+/** The fingerprint runs in the workspace's root, and a program's path is relative to its project. */
+function programName(name: string | undefined, root: string, { workspaceRoot }: Place): string | undefined {
+  if (!name || isAbsolute(name) || !/[/\\]/.test(name)) return name;
+  return `./${portableRelative(workspaceRoot, resolve(root, name))}`;
+}

@@ -1,0 +1,66 @@
+import { existsSync, realpathSync } from 'node:fs';
+import { posix } from 'node:path';
+import type { TargetConfiguration } from '@nx/devkit';
+import type { Input } from '../../pipeline/inputs';
+import { isWithin, portableRelative } from '../../pipeline/paths';
+import { fingerprintCommand, type Subject } from './fingerprint-command';
+
+export type NxInputs = NonNullable<TargetConfiguration['inputs']>;
+
+export interface Place {
+  workspaceRoot: string;
+  projectRoot: string;
+  /** Nx 24.1 can hash files that version control ignores. Before that, our fingerprint does. */
+  hashesIgnored: boolean;
+}
+
+export interface Needs {
+  files: Input[];
+  /** Files and folders among `files` that the task does not read. */
+  except?: Input[];
+  subjects?: Subject[];
+}
+
+const globCharacters = /[*?[\]{}()!|\\]/g;
+
+/** Says in Nx's terms what a task reads. */
+export function taskInputs(place: Place, { files, except = [], subjects = [] }: Needs): NxInputs {
+  const { workspaceRoot } = place;
+  const all = files.flatMap((input) => [input, ...linkTarget(input)]);
+  const nxSees = ({ base, ignoredToo }: Input) => isWithin(workspaceRoot, base) && (place.hashesIgnored || !ignoredToo);
+  const unseen = all
+    .filter((input) => !nxSees(input))
+    .map(({ base, pattern }): Subject => ['files', portableRelative(workspaceRoot, base), pattern]);
+  const included = (input: Input): NxInputs =>
+    filesets(place, input).map((fileset) => (input.ignoredToo ? { fileset, includeIgnored: true } : fileset));
+  const excluded = (input: Input): NxInputs =>
+    filesets(place, input).flatMap((fileset) => (fileset.includes('?') ? [] : `!${fileset}`));
+
+  const inputs: NxInputs = [
+    ...all.filter(nxSees).flatMap(included),
+    ...except.filter(({ base }) => isWithin(workspaceRoot, base)).flatMap(excluded),
+    ...[[['osdev']] as Subject[], subjects, unseen]
+      .filter((group) => group.length > 0)
+      .map((group) => ({ runtime: fingerprintCommand(workspaceRoot, group) })),
+    // Without this, Nx hashes every installed package into the task.
+    { externalDependencies: [] },
+  ];
+  return [...new Map(inputs.map((input) => [JSON.stringify(input), input])).values()];
+}
+
+/** Whether a path is a file or a folder may change while the graph stays cached, so both forms are listed. */
+function filesets({ workspaceRoot, projectRoot }: Place, { base, pattern }: Input): string[] {
+  const [token, root] = isWithin(projectRoot, base)
+    ? ['{projectRoot}', projectRoot]
+    : ['{workspaceRoot}', workspaceRoot];
+  // Nx's globs have no escape, but a wildcard matches the character too.
+  const path = posix.join(token, portableRelative(root, base).replace(globCharacters, '?'));
+  if (pattern) return [`${path}/${pattern}`];
+  return path === token ? [`${path}/**/*`] : [path, `${path}/**/*`];
+}
+
+/** Nx does not follow symbolic links. */
+function linkTarget(input: Input): Input[] {
+  const base = existsSync(input.base) ? realpathSync(input.base) : input.base;
+  return base === input.base ? [] : [{ ...input, base }];
+}
