@@ -1,0 +1,31 @@
+#include "serial.h"
+#include "x86.h"
+
+/* The registers of the 16550 UART. The first two hold the divisor while DIVISOR_LATCH is set. */
+enum {
+    COM1 = 0x3f8,
+    DATA = COM1,
+    INTERRUPT_ENABLE = COM1 + 1,
+    FIFO_CONTROL = COM1 + 2,
+    LINE_CONTROL = COM1 + 3,
+    LINE_STATUS = COM1 + 5,
+    DIVISOR_LOW = COM1,
+    DIVISOR_HIGH = COM1 + 1,
+};
+
+enum { EIGHT_DATA_BITS = 0x03, DIVISOR_LATCH = 0x80, ENABLE_FIFOS = 0x01, TRANSMITTER_READY = 0x20 };
+
+void serial_init(void) {
+    outb(LINE_CONTROL, DIVISOR_LATCH);
+    outb(DIVISOR_LOW, 1);
+    outb(DIVISOR_HIGH, 0);
+    outb(LINE_CONTROL, EIGHT_DATA_BITS);
+    outb(INTERRUPT_ENABLE, 0);
+    outb(FIFO_CONTROL, ENABLE_FIFOS);
+}
+
+void serial_put(char c) {
+    if (c == '\n') serial_put('\r');
+    while (!(inb(LINE_STATUS) & TRANSMITTER_READY)) {}
+    outb(DATA, c);
+}
