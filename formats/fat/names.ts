@@ -8,7 +8,7 @@ const notInShortNames = /[^A-Z0-9$%'\-_@~`!(){}^#&]/gu;
 
 /** Why FAT cannot hold a name, if it cannot. */
 export function nameProblem(name: string): string | undefined {
-  const forbidden = [...name].find((character) => character < ' ' || '"*/:<>?\\|\x7f'.includes(character));
+  const forbidden = /[^ -~\x80-\uffff]|["*/:<>?\\|]/.exec(name)?.[0];
   if (forbidden) return `a name cannot contain ${JSON.stringify(forbidden)}`;
   if (name.length > maxLongName) return `a name has at most ${maxLongName} characters`;
   if (/[. ]$/.test(name)) return 'a name cannot end in a dot or a space';
@@ -17,6 +17,7 @@ export function nameProblem(name: string): string | undefined {
 
 /** FAT compares names in upper case, a character at a time: "ß" is not "SS". */
 export function foldCase(name: string): string {
+  if (name.toUpperCase().length === name.length) return name.toUpperCase();
   return name.replace(/[^]/g, (unit) => (unit.toUpperCase().length === 1 ? unit.toUpperCase() : unit));
 }
 
@@ -62,7 +63,7 @@ export function encodeEntries(
   fields: Partial<ValueOf<typeof directoryEntry>>,
 ): Buffer {
   const [base, extension = ''] = shortName.split('.');
-  const short = directoryEntry.encode({ ...fields, name: base.padEnd(8) + extension });
+  const short = directoryEntry.encode({ name: base.padEnd(8) + extension, ...fields });
   const count = entryCount(name) - 1;
   const units = Buffer.from(`${name}\0`.padEnd(count * unitsPerLongEntry, '\uffff'), 'utf16le');
   const long = Array.from({ length: count }, (_, index) => {

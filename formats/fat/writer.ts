@@ -54,16 +54,12 @@ export function layoutFat(root: TreeFolder, options: FatOptions = {}): FatLayout
   const { label = '' } = options;
   checkLabel(label);
   checkFatTree(root);
-  const folders = foldersOf(root);
   const files = filesOf(root);
-  const sizeOfNode = (node: TreeNode) =>
-    isFolder(node) ? entriesIn(node) * directoryEntry.size : sizeOf(node.content);
-  const below = [...folders.slice(1), ...files];
   const minimumSize = alignUp(options.minimumSize ?? 0, sectorSize);
-  const geometry = chooseGeometry({ rootEntries: entriesIn(root), sizes: below.map(sizeOfNode) }, minimumSize, options);
+  const geometry = chooseGeometry(demandOf(root), minimumSize, options.type);
 
   const table = new AllocationTable(geometry);
-  const chained = geometry.type === 32 ? [root, ...below] : below;
+  const chained = [...foldersOf(root).slice(geometry.type === 32 ? 0 : 1), ...files];
   const clusters = new Map(chained.map((node) => [node, table.allocate(sizeOfNode(node))]));
   const offsetOf = (node: TreeNode) => {
     const cluster = clusters.get(node);
@@ -111,6 +107,11 @@ export function layoutFat(root: TreeFolder, options: FatOptions = {}): FatLayout
   };
 }
 
+/** The size of the volume that `layoutFat` makes to fit. */
+export function fatSizeFor(root: TreeFolder, type?: FatType): number {
+  return chooseGeometry(demandOf(root), 0, type).size;
+}
+
 /** Refuses the names and sizes that FAT cannot hold. */
 export function checkFatTree(root: TreeFolder): void {
   foldersOf(root).forEach(checkFolder);
@@ -154,7 +155,15 @@ function entriesIn(folder: TreeFolder): number {
   return folder.children.reduce((sum, { name }) => sum + entryCount(name), folder.path === '/' ? 1 : 2);
 }
 
-function chooseGeometry(demand: Demand, minimumSize: number, { type }: FatOptions): FatGeometry {
+function sizeOfNode(node: TreeNode): number {
+  return isFolder(node) ? entriesIn(node) * directoryEntry.size : sizeOf(node.content);
+}
+
+function demandOf(root: TreeFolder): Demand {
+  return { rootEntries: entriesIn(root), sizes: [...foldersOf(root).slice(1), ...filesOf(root)].map(sizeOfNode) };
+}
+
+function chooseGeometry(demand: Demand, minimumSize: number, type?: FatType): FatGeometry {
   const tight = tightGeometry(demand, type);
   if (tight) return tight.size < minimumSize ? (geometryWithin(minimumSize, demand, type) ?? tight) : tight;
   const total = demand.sizes.reduce((sum, size) => sum + size, 0);
@@ -196,9 +205,9 @@ function childEntries(folder: TreeFolder, clusterOf: (node: TreeNode) => number)
   const shortNames = new ShortNames(folder.children.map(({ name }) => name));
   return folder.children.map((child) =>
     encodeEntries(child.name, shortNames.assign(child.name), {
-      ...startingAt(clusterOf(child)),
       attributes: isFolder(child) ? Attribute.Directory : Attribute.Archive,
       fileSize: isFolder(child) ? 0 : sizeOf(child.content),
+      ...startingAt(clusterOf(child)),
     }),
   );
 }
@@ -208,7 +217,7 @@ function dotEntry(name: string, cluster: number): Buffer {
 }
 
 function startingAt(cluster: number) {
-  return { ...dates, firstClusterHigh: cluster >>> 16, firstClusterLow: cluster & 0xffff };
+  return { firstClusterHigh: cluster >>> 16, firstClusterLow: cluster & 0xffff, ...dates };
 }
 
 function bootSector(geometry: FatGeometry, { label, firstSector }: FatOptions, volumeId: number): Buffer {

@@ -1,5 +1,5 @@
 import { buildTree, type ImageEntry } from '../../formats/file-tree';
-import { type FatOptions, layoutFat } from '../../formats/fat/writer';
+import { type FatOptions, fatSizeFor, layoutFat } from '../../formats/fat/writer';
 import { type GptPartition, gptSectors, GptType, guidFrom, layoutGpt } from '../../formats/gpt';
 import { type Extent, fingerprint, type Layout, mebibyte, sectorSize } from '../../formats/layout';
 import { encodeMbr, MbrType } from '../../formats/mbr';
@@ -48,15 +48,14 @@ function layoutPartitioned(entries: ImageEntry[], { uefi, bios }: BootFiles, set
   const isGpt = settings.partitionTable === 'gpt';
   const overhead = volumeOffset + (isGpt ? gptSectors * sectorSize : 0);
   const tree = buildTree(entries);
-  const volumeOf = (minimumSize: number) =>
-    layoutFat(tree, { ...fatOptions(settings), minimumSize, firstSector: volumeOffset / sectorSize });
   // gdisk cautions against a partition that does not end as well aligned as all of them begin.
   const alignment = isGpt && !bios ? mebibyte : 4096;
-  const needed = volumeOf(0).size;
+  const needed = fatSizeFor(tree, settings.fatType);
   checkSize(overhead + needed, settings);
   const size = settings.size === undefined ? overhead + alignUp(needed, alignment) : alignUp(settings.size, sectorSize);
   const room = size - overhead;
-  const fat = volumeOf(Math.max(needed, room - (room % alignment)));
+  const minimumSize = room - (room % alignment);
+  const fat = layoutFat(tree, { ...fatOptions(settings), minimumSize, firstSector: volumeOffset / sectorSize });
 
   const extents: Extent[] = [{ offset: volumeOffset, content: fat }];
   const installed = bios && installInGap(bios);
