@@ -17,6 +17,7 @@ export const directoryBuilder: ImageBuilder = {
     const files = filesOf(tree);
     const total = files.reduce((sum, { content }) => sum + sizeOf(content), 0);
     return {
+      isFolder: true,
       write(path, progress) {
         for (const folder of foldersOf(tree)) mkdirSync(join(path, folder.path));
         let before = 0;

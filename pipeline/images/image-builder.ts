@@ -15,6 +15,7 @@ export interface ImageBuilder {
 }
 
 export interface PlannedImage {
+  isFolder?: boolean;
   /** Creates the file or folder at `path`, which does not exist yet. */
   write(path: string, progress: Progress): void;
 }

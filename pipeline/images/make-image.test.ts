@@ -141,6 +141,7 @@ describe('the output', () => {
     writeFileSync(join(project.root, 'out/boot/added'), '');
     await expect(into('out')).rejects.toThrow('boot/added in it');
     await expect(into('mine')).rejects.toThrow('notes.txt in it');
+    await expect(imageOf(project, { output: scratch() })).rejects.toThrow('it is a folder, and the image is a file');
     await expect(into('kernel.elf')).rejects.toThrow('which the image is made from');
     await expect(into('.')).rejects.toThrow('which the image is made from');
   });

@@ -23,35 +23,39 @@ const manifestName = '.osdev-files';
 /** Writes the image under a temporary name and then puts it in place, without ever replacing what is the user's. */
 export async function writeImage(image: PlannedImage, path: string, project: Project, inputs: string[]): Promise<void> {
   const isInBuildFolder = path.startsWith(project.buildFolder + sep);
-  if (existsSync(path)) checkReplaceable(path, inputs, isInBuildFolder);
+  if (existsSync(path)) checkReplaceable(path, inputs);
+  if (isFolder(path) && !isInBuildFolder) checkOwnFolder(path, image);
   if (isInBuildFolder) buildPath(project);
   await createAtomically(path, async (temporary) => {
     removeLeftovers(path);
     await withProgress(`Writing ${basename(path)}`, (progress) => image.write(temporary, progress));
-    if (isFolder(temporary) && !isInBuildFolder) {
-      writeFileSync(join(temporary, manifestName), JSON.stringify(contentsOf(temporary)));
+    if (image.isFolder && !isInBuildFolder) {
+      writeFileSync(join(temporary, manifestName), `${contentsOf(temporary).join('\n')}\n`);
     }
     // A rename replaces only a file with a file.
-    if (isFolder(temporary) || isFolder(path)) rmSync(path, { recursive: true, force: true });
+    if (image.isFolder || isFolder(path)) rmSync(path, { recursive: true, force: true });
   });
 }
 
-function checkReplaceable(path: string, inputs: string[], isInBuildFolder: boolean): void {
-  const refuse = (reason: string) =>
-    new OsdevError(`Cannot write the image to ${path}: ${reason}. Choose another output.`);
-  const real = realpathSync(path);
-  const input = inputs.find((file) => `${realpathSync(file)}${sep}`.startsWith(real + sep));
-  if (input) throw refuse(`that would replace ${input}, which the image is made from`);
+function checkReplaceable(path: string, inputs: string[]): void {
+  const real = realpathSync.native(path);
+  const input = inputs.find((file) => `${realpathSync.native(file)}${sep}`.startsWith(join(real, sep)));
+  if (input) throw refusal(path, `that would replace ${input}, which the image is made from`);
   const status = statSync(path);
-  if (status.isFile()) return;
-  if (!status.isDirectory()) throw refuse('it is a device or the like, and an image is written to a file');
-  if (isInBuildFolder) return;
+  if (!status.isFile() && !status.isDirectory()) throw refusal(path, 'it is a device or the like, not a file');
+}
+
+function checkOwnFolder(path: string, image: PlannedImage): void {
   const manifest = join(path, manifestName);
-  const listed = existsSync(manifest) ? readFileSync(manifest, 'utf8') : '';
-  const foreign = (listed ? contentsOf(path) : readdirSync(path)).find(
-    (name) => name !== manifestName && !listed.includes(JSON.stringify(name)),
-  );
-  if (foreign) throw refuse(`it is a folder with ${foreign} in it, which osdev did not put there`);
+  const listed = new Set(existsSync(manifest) ? readFileSync(manifest, 'utf8').split('\n') : []);
+  if (listed.size === 0 && !image.isFolder) throw refusal(path, 'it is a folder, and the image is a file');
+  const present = listed.size > 0 ? contentsOf(path) : readdirSync(path);
+  const foreign = present.find((name) => name !== manifestName && !listed.has(name));
+  if (foreign) throw refusal(path, `it is a folder with ${foreign} in it, which osdev did not put there`);
+}
+
+function refusal(path: string, reason: string): OsdevError {
+  return new OsdevError(`Cannot write the image to ${path}: ${reason}. Choose another output.`);
 }
 
 function contentsOf(folder: string): string[] {

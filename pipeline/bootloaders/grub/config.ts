@@ -11,6 +11,8 @@ export function grubConfig(request: BootRequest): string {
   if (file === undefined) return generate(request);
   const { kernel } = request;
   const text = readTemplate(file, request.variables);
+  const { cmdline } = request.project.config.boot;
+  if (cmdline && !text.includes(cmdline)) request.onNotice(`The command line is not used: ${file} has no {{CMDLINE}}.`);
   const paths = new Set([kernel.path, ...request.files.map(({ path }) => `/${path}`)].map(comparable));
   text.split('\n').forEach((line, index) => {
     // Only a plain path can be judged: one with a device, a variable or an escape is GRUB's to work out.
