@@ -122,16 +122,19 @@ export function loadPe(file: Uint8Array, pe: Pe, base: bigint): Buffer {
   return image;
 }
 
-/** Adds `distance` to each address in a loaded image. */
-export function relocatePe(image: Buffer, { relocations }: Pe, distance: bigint): void {
+/** Adds `distance` to each address in a loaded image. One that has run keeps those that differ from `asLoaded`. */
+export function relocatePe(image: Buffer, { relocations }: Pe, distance: bigint, asLoaded = image): void {
   const end = relocations.virtualAddress + relocations.size;
   for (let at = relocations.virtualAddress; distance !== 0n && at + relocationBlock.size <= end;) {
-    const { pageRva, blockSize } = relocationBlock.read(image, at);
+    const { pageRva, blockSize } = relocationBlock.read(asLoaded, at);
     if (blockSize === 0) return;
     if (blockSize < relocationBlock.size || at + blockSize > end) throw damaged('a relocation block has a wrong size');
     for (let entry = at + relocationBlock.size; entry + u16.size <= at + blockSize; entry += u16.size) {
-      const value = image.readUInt16LE(entry);
-      relocate(image, value >> 12, pageRva + (value & 0xfff), distance);
+      const value = asLoaded.readUInt16LE(entry);
+      const target = pageRva + (value & 0xfff);
+      const bytesOf = (bytes: Buffer) => bytes.subarray(target, target + u64.size);
+      if (asLoaded === image || bytesOf(image).equals(bytesOf(asLoaded)))
+        relocate(image, value >> 12, target, distance);
     }
     at += blockSize;
   }
