@@ -4,11 +4,32 @@ import { download, type Download } from './download';
 
 const maxUnpackedSize = 512 * 1024 * 1024;
 
-/** The files of a .tar or .tar.gz, by their paths below its root folder. Nothing is unpacked to disk. */
+/** The files of a .tar, .tar.gz or .tar.xz, by their paths below its root folder. Nothing is unpacked to disk. */
 export async function downloadArchive(request: Download): Promise<Map<string, Buffer>> {
   let files = new Map<string, Buffer>();
-  await download(request, async (bytes) => void (files = await unpack(bytes, request.title)));
+  await download(
+    request,
+    async (bytes) => void (files = await unpack(await withoutXz(bytes, request.title), request.title)),
+  );
   return files;
+}
+
+const xzMagic = Buffer.from('\xfd7zXZ\0', 'latin1');
+
+async function withoutXz(archive: Buffer, title: string): Promise<Buffer> {
+  if (!xzMagic.equals(archive.subarray(0, xzMagic.length))) return archive;
+  const { XzReadableStream } = await import('xz-decompress');
+  const reader = new XzReadableStream(new Blob([new Uint8Array(archive)]).stream()).getReader();
+  const chunks: Buffer[] = [];
+  try {
+    for (let total = 0, next; !(next = await reader.read()).done;) {
+      if ((total += next.value.length) > maxUnpackedSize) throw new Error('it unpacks to over 512 MiB');
+      chunks.push(Buffer.from(next.value));
+    }
+  } catch (error) {
+    throw new OsdevError(`The download of ${title} is not a whole archive (${(error as Error).message}). Try again.`);
+  }
+  return Buffer.concat(chunks);
 }
 
 function unpack(archive: Buffer, title: string): Promise<Map<string, Buffer>> {

@@ -36,6 +36,9 @@ const defaultProcessor = [
 /** SeaBIOS says here what it boots. */
 const biosLogPort = '0x402';
 
+/** The x87's, which no 64-bit kernel uses. */
+const unusedIrq = 13;
+
 export function biosLogFile(folder: string): string {
   return join(folder, 'bios.log');
 }
@@ -59,7 +62,7 @@ export function commandLine(launch: Launch): string[] {
     ...['-no-reboot', '-no-shutdown'],
     // It starts paused, so that no event comes before we listen.
     ...['-S', '-chardev', `socket,id=osdev-qmp,${qmpSocket}`, '-mon', 'chardev=osdev-qmp,mode=control'],
-    ...(ovmf ? flashArguments(ovmf) : debugPort('bios', biosLogPort, `path=${escape(biosLogFile(folder))}`)),
+    ...(ovmf ? flashArguments(ovmf) : biosLogArguments(folder)),
     ...mediumArguments(request.medium),
     ...unless(['boot'], '-boot', 'strict=on'),
     ...serialArguments(launch, user),
@@ -119,20 +122,23 @@ function serialArguments({ settings: { serial }, folder }: Launch, user: UserArg
   ];
 }
 
+/** A UART, because it is the one device that takes a write of any width at any port and hands it to a file. */
 function exitPortArguments(folder: string): string[] {
-  return exitPortFiles(folder).bytes.flatMap((file, index) => {
-    const options = `path=${escape(file)}${index === 0 ? `,${orderLog(folder)}` : ''}`;
-    return debugPort(`exit${index}`, `0x${(exitPort + index).toString(16)}`, options);
-  });
+  return [
+    ...['-chardev', `file,id=osdev-exit,path=${escape(exitPortFiles(folder).value)},${orderLog(folder)}`],
+    ...['-device', `isa-serial,chardev=osdev-exit,index=3,iobase=0x${exitPort.toString(16)},irq=${unusedIrq}`],
+  ];
 }
 
 function orderLog(folder: string): string {
   return `logfile=${escape(exitPortFiles(folder).order)},logappend=on`;
 }
 
-function debugPort(name: string, port: string, fileOptions: string): string[] {
-  const id = `osdev-${name}`;
-  return ['-chardev', `file,id=${id},${fileOptions}`, '-device', `isa-debugcon,iobase=${port},chardev=${id}`];
+function biosLogArguments(folder: string): string[] {
+  return [
+    ...['-chardev', `file,id=osdev-bios,path=${escape(biosLogFile(folder))}`],
+    ...['-device', `isa-debugcon,chardev=osdev-bios,iobase=${biosLogPort}`],
+  ];
 }
 
 /** Within an option's value, a comma is written twice. */

@@ -1,4 +1,4 @@
-import { existsSync, realpathSync } from 'node:fs';
+import { existsSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { OsdevError } from '../../../formats/osdev-error';
 import type { Config } from '../../config/project';
@@ -40,8 +40,23 @@ export function installedOvmf(shares: string[]): Ovmf | undefined {
     .find(({ code, vars }) => existsSync(code) && (!vars || existsSync(vars)));
 }
 
-export async function findOvmf(settings: Config['runner']['qemu']['ovmf'], qemu: string): Promise<Ovmf> {
-  const { code, vars } = settings;
+type Settings = Config['runner']['qemu']['ovmf'];
+
+/** The firmware for one run, with a variable store of its own in that run's `folder`. */
+export async function prepareOvmf(settings: Settings, qemu: string, folder: string): Promise<Ovmf> {
+  const place = (name: string, content: Buffer) => {
+    writeFileSync(join(folder, name), content);
+    return join(folder, name);
+  };
+  if (settings.version && !settings.code) {
+    const { code, vars } = await downloadOvmf(settings.version, settings.sha256);
+    return { code: place('code.fd', code), vars: place('vars.fd', vars) };
+  }
+  const { code, vars } = findOvmf(settings, qemu);
+  return vars ? { code, vars: place('vars.fd', readFileSync(vars)) } : { code: place('whole.fd', readFileSync(code)) };
+}
+
+function findOvmf({ code, vars }: Settings, qemu: string): Ovmf {
   for (const [key, path] of Object.entries({ code, vars })) {
     if (path && !existsSync(path))
       throw new OsdevError(`runner.qemu.ovmf.${key} is ${path}, but there is no such file.`);
@@ -51,8 +66,29 @@ export async function findOvmf(settings: Config['runner']['qemu']['ovmf'], qemu:
   if (installed) return { ...installed, vars: vars ?? installed.vars };
   throw new OsdevError(
     `QEMU needs OVMF to boot under UEFI, and none is installed. Install it (${installQemuCommand()}), ` +
-      'or name its files in runner.qemu.ovmf.code and vars.',
+      `name its files in runner.qemu.ovmf.code and vars, or download it with runner.qemu.ovmf.version = "${exampleTag}".`,
   );
+}
+
+const exampleTag = 'edk2-stable202502-r2';
+
+async function downloadOvmf(tag: string, sha256?: string): Promise<{ code: Buffer; vars: Buffer }> {
+  if (!/^edk2-[\w.-]+$/.test(tag)) {
+    throw new OsdevError(
+      `runner.qemu.ovmf.version is "${tag}". Give a release of rust-osdev/ovmf-prebuilt, such as "${exampleTag}".`,
+    );
+  }
+  const { downloadArchive } = await import('../../downloads/archive');
+  const files = await downloadArchive({
+    title: `OVMF ${tag}`,
+    path: `rust-osdev/ovmf-prebuilt/releases/download/${tag}/${tag}-bin.tar.xz`,
+    cacheName: `ovmf-${tag}.tar.xz`,
+    sha256,
+    offlineCure: 'install OVMF and remove runner.qemu.ovmf.version',
+  });
+  const [code, vars] = [files.get('x64/code.fd'), files.get('x64/vars.fd')];
+  if (code && vars) return { code, vars };
+  throw new OsdevError(`The download of OVMF ${tag} has no x64/code.fd and vars.fd. Choose another version.`);
 }
 
 /** The code half of a split build does not start without its other half. */

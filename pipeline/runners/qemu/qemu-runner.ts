@@ -1,11 +1,10 @@
-import { readFileSync, writeFileSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { resolve } from 'node:path';
 import { withTemporaryFolder } from '../../cleanup';
 import type { Runner } from '../runner';
 import { workingAccelerator } from './accelerator';
 import { commandLine, type QemuSettings } from './command-line';
 import { findQemu } from './installation';
-import { findOvmf, type Ovmf } from './ovmf';
+import { prepareOvmf } from './ovmf';
 import { QemuRun } from './qemu-run';
 import { listenForQmp } from './qmp';
 import { UserArguments } from './user-arguments';
@@ -34,7 +33,6 @@ export function qemuRunner({ onCommand, ...options }: QemuOptions = {}): Runner 
       const program = findQemu(settings.binary, settings.cwd);
       const user = new UserArguments(settings.extraArgs);
       const needsOvmf = request.firmware === 'uefi' && !user.bringsFirmware();
-      const installed = needsOvmf ? await findOvmf(settings.ovmf, program) : undefined;
       const mayAccelerate = settings.kvm !== false && !user.choosesAccelerator();
       const accelerator = mayAccelerate ? await workingAccelerator(program, request.firmware) : undefined;
       if (mayAccelerate && settings.kvm && !accelerator) {
@@ -44,7 +42,7 @@ export function qemuRunner({ onCommand, ...options }: QemuOptions = {}): Runner 
       return withTemporaryFolder(async (folder) => {
         const listener = await listenForQmp(folder);
         try {
-          const ovmf = installed && withOwnVariables(installed, folder);
+          const ovmf = needsOvmf ? await prepareOvmf(settings.ovmf, program, folder) : undefined;
           const medium = { ...request.medium, path: resolve(request.medium.path) };
           const launch = {
             settings,
@@ -63,11 +61,4 @@ export function qemuRunner({ onCommand, ...options }: QemuOptions = {}): Runner 
       });
     },
   };
-}
-
-/** Copied by content, because the installed file is often read-only. */
-function withOwnVariables({ code, vars }: Ovmf, folder: string): Ovmf {
-  const copy = join(folder, 'ovmf.fd');
-  writeFileSync(copy, readFileSync(vars ?? code));
-  return vars ? { code, vars: copy } : { code: copy };
 }
