@@ -1,5 +1,5 @@
 import { defineConfig } from 'vitest/config';
-import { failOnSkip } from './test/support/fail-on-skip';
+import { failOnSkip } from './test/support/fail-on-skip.mts';
 
 export default defineConfig({
   test: {

@@ -18,8 +18,8 @@ export function imageExecutor(formatOf: (project: Project) => ImageFormat) {
       format: formatOf(project),
       output: task.pathOf(options.output),
     });
-    console.log(
-      `${displayPath(image.path)}: ${image.bootloader}, for ${image.firmwares.map((name) => name.toUpperCase()).join(' and ')}`,
+    process.stdout.write(
+      `${displayPath(image.path)}: ${image.bootloader}, for ${image.firmwares.map((name) => name.toUpperCase()).join(' and ')}\n`,
     );
     return { image: image.path };
   });

@@ -44,6 +44,6 @@ export default executor<BootOptions>(async (project, options, task) => {
   await saveBoot(result, files);
   await saveBoot(result, { report: task.pathOf(options.report), screen: task.pathOf(options.screenshot) });
   // On standard output, which is all that Nx replays from its cache.
-  console.log(formatVerdict(result, wantsColour(process.stdout)).trim());
+  process.stdout.write(formatVerdict(result, wantsColour(process.stdout)).trimStart());
   return { success: result.report.passed, report: result.report };
 });

@@ -14,14 +14,8 @@ export function serialOutput() {
   let room = serialLogLimit;
   let held = Buffer.alloc(0);
   const release = (count: number) => {
-    if (count > 0)
-      console.log(
-        '%s',
-        held
-          .toString('utf8', 0, count)
-          .replace(screenControl, '')
-          .replace(/\r*\n$/, ''),
-      );
+    const text = held.toString('utf8', 0, count).replace(screenControl, '');
+    if (text) process.stdout.write(text.endsWith('\n') ? text : `${text}\n`);
     held = held.subarray(count);
   };
   return {

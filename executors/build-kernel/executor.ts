@@ -10,6 +10,6 @@ export interface BuildKernelOptions extends ProjectOptions {
 export default executor<BuildKernelOptions>(async (project, options, task) => {
   const { executable, summary, filesRead } = await buildKernel(project, { output: task.pathOf(options.output) });
   checkInputsCover(filesRead, project, task);
-  console.log(`${displayPath(executable)}: ${summary}`);
+  process.stdout.write(`${displayPath(executable)}: ${summary}\n`);
   return { executable };
 });
