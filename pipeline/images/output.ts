@@ -17,19 +17,21 @@ import { errorCode } from '../file-errors';
 import type { PlannedImage } from './image-builder';
 import { withProgress } from './progress';
 
-/** Lists what osdev put in a folder outside build/, so that the next run knows that it may replace it. */
+/** Lists what osdev put in a folder of the user's choice, so that the next run knows that it may replace it. */
 const manifestName = '.osdev-files';
 
 /** Writes the image under a temporary name and then puts it in place, without ever replacing what is the user's. */
 export async function writeImage(image: PlannedImage, path: string, project: Project, inputs: string[]): Promise<void> {
   const isInBuildFolder = path.startsWith(project.buildFolder + sep);
+  // Any other folder in build/ may be that of the user's own build system.
+  const needsManifest = !(isInBuildFolder && path.endsWith('.img'));
   if (existsSync(path)) checkReplaceable(path, inputs);
-  if (isFolder(path) && !isInBuildFolder) checkOwnFolder(path, image);
+  if (isFolder(path) && needsManifest) checkOwnFolder(path, image);
   if (isInBuildFolder) buildPath(project);
   await createAtomically(path, async (temporary) => {
     removeLeftovers(path);
     await withProgress(`Writing ${basename(path)}`, (progress) => image.write(temporary, progress));
-    if (image.isFolder && !isInBuildFolder) {
+    if (image.isFolder && needsManifest) {
       writeFileSync(join(temporary, manifestName), `${contentsOf(temporary).join('\n')}\n`);
     }
     // A rename replaces only a file with a file.

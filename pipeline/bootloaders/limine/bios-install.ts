@@ -2,7 +2,7 @@ import { sourceOf } from '../../../formats/byte-source';
 import { sectorSize } from '../../../formats/layout';
 import { bootCodeSize, hasBootSignature } from '../../../formats/mbr';
 import { OsdevError } from '../../../formats/osdev-error';
-import { alignUp, size64, struct, u16 } from '../../../formats/struct';
+import { size64, struct, u16 } from '../../../formats/struct';
 import type { BiosStages } from '../bootloader';
 import type { Release } from './release';
 
@@ -20,7 +20,8 @@ const maxImageSize = 32 * 1024;
 /** Does what `limine bios-install` does, from the release's own data. */
 export function biosInstall(release: Release): Pick<BiosStages, 'diskStageSize' | 'installOnDisk'> {
   const image = readDiskImage(release);
-  const stage = Buffer.concat([image.subarray(sectorSize)], alignUp(image.length - sectorSize, 2 * sectorSize));
+  // Later boot sectors read the most that stage 2 can be, and fail if the disk ends before that.
+  const stage = Buffer.concat([image.subarray(sectorSize)], maxImageSize - sectorSize);
   // The code shows which form it expects, by the address from which it reads the first offset.
   const readsOffsetAt = (field: number) => {
     const address = loadAddress + locationOffset + field;
@@ -34,8 +35,13 @@ export function biosInstall(release: Release): Pick<BiosStages, 'diskStageSize' 
     diskStageSize: stage.length,
     installOnDisk(offset) {
       const bootCode = Buffer.from(image.subarray(0, bootCodeSize));
-      const half = stage.length / 2;
-      const halves = { firstSize: half, secondSize: half, firstOffset: offset, secondOffset: offset + half };
+      const firstSize = maxImageSize / 2;
+      const halves = {
+        firstSize,
+        secondSize: stage.length - firstSize,
+        firstOffset: offset,
+        secondOffset: offset + firstSize,
+      };
       bootCode.set(isWhole ? inOnePiece.encode({ offset }) : inHalves.encode(halves), locationOffset);
       return { bootCode, stage };
     },
@@ -45,7 +51,7 @@ export function biosInstall(release: Release): Pick<BiosStages, 'diskStageSize' 
 /** The boot sector, followed by stage 2. */
 function readDiskImage(release: Release): Buffer {
   const image = release.read('limine-bios-hdd.bin') ?? fromHeader(release) ?? fromProgram(release);
-  if (image && image.length > sectorSize && image.length <= 2 * maxImageSize && hasBootSignature(sourceOf(image)))
+  if (image && image.length > sectorSize && image.length <= maxImageSize && hasBootSignature(sourceOf(image)))
     return image;
   throw new OsdevError(
     `Limine's BIOS stages are missing or damaged in ${release.origin}: they are in limine-bios-hdd.h or in the ` +

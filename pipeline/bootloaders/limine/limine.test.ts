@@ -87,6 +87,14 @@ describe('upstream Limine', () => {
     },
   );
 
+  it('has room after stage 2 for all that its boot sector reads, even on a volume that is full', async () => {
+    const set = [from(fakeLimine('12.2.0')), 'image.partition-table=none', 'extra-files.big=big'];
+    const disk = readFileSync(
+      (await imageOf(projectWithKernel({ big: noise(2 ** 20, 'big') }, ...set), { format: 'fat' })).path,
+    );
+    expect(disk.readUInt32LE(0x1a4) + 63 * 512).toBeLessThanOrEqual(disk.length);
+  });
+
   it('is found where it is installed, with its BIOS stages inside the program', async () => {
     const { limine, 'limine-bios-hdd.h': _header, ...data } = fakeLimine('12.2.0');
     const shared = Object.entries(data).map(([name, bytes]) => [`share/limine/${name}`, bytes]);
