@@ -14,6 +14,7 @@ export type QemuSettings = Config['runner']['qemu'] & {
 
 export interface Launch {
   settings: QemuSettings;
+  /** The path of a `directory` is that of the disk made of it. */
   request: Pick<RunRequest, 'medium' | 'firmware' | 'memoryMiB' | 'cores'>;
   /** This run's own folder. */
   folder: string;
@@ -97,9 +98,8 @@ function mediumArguments(medium: BootMedium): string[] {
       return drive(`media=cdrom,readonly=on,file=${path}`, 'ide-cd,bus=ide.1');
     // With a snapshot the guest's writes go to an overlay, and the image stays as it was built.
     case 'disk':
-      return drive(`snapshot=on,file=${path}`, 'ide-hd,bus=ide.0');
     case 'directory':
-      return drive(`snapshot=on,file=fat:${path}`, 'ide-hd,bus=ide.0');
+      return drive(`snapshot=on,file=${path}`, 'ide-hd,bus=ide.0');
     case 'kernel':
       return [
         ...['-kernel', medium.path],

@@ -122,7 +122,7 @@ describe('QEMU', () => {
       while (*text) asm volatile("outb %0, %1" :: "a"(*text++), "d"((short)0x3f8));
       return *system == 0x5453595320494249 ? 1ul << 63 | 3 : 0; }`;
     const project = scratchProject({ 'src/main.c': source }, { set: ['kernel.compiler=gcc', 'bootloader.kind=none'] });
-    const { medium, path } = await makeImage(project, { ...(await buildKernel(project)), format: 'fat' });
+    const { medium, path } = await makeImage(project, { ...(await buildKernel(project)), format: 'directory' });
     const ovmf = { code: '/usr/share/ovmf/OVMF.fd' };
     const { report, summary, serial } = await run(
       { kind: medium, path },

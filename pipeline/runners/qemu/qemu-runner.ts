@@ -3,6 +3,7 @@ import { withTemporaryFolder } from '../../cleanup';
 import type { Runner } from '../runner';
 import { workingAccelerator } from './accelerator';
 import { commandLine, type QemuSettings } from './command-line';
+import { diskOfFolder } from './folder-disk';
 import { findQemu } from './installation';
 import { prepareOvmf } from './ovmf';
 import { QemuRun } from './qemu-run';
@@ -43,7 +44,11 @@ export function qemuRunner({ onCommand, ...options }: QemuOptions = {}): Runner 
         const listener = await listenForQmp(folder);
         try {
           const ovmf = needsOvmf ? await prepareOvmf(settings.ovmf, program, folder) : undefined;
-          const medium = { ...request.medium, path: resolve(request.medium.path) };
+          const path = resolve(request.medium.path);
+          const medium = {
+            ...request.medium,
+            path: request.medium.kind === 'directory' ? diskOfFolder(path, folder) : path,
+          };
           const launch = {
             settings,
             request: { ...request, medium },

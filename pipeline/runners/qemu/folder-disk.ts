@@ -1,0 +1,13 @@
+import { join } from 'node:path';
+import { loadProject } from '../../config/project';
+import { diskBuilder } from '../../images/disk';
+import { extraFiles } from '../../images/extra-files';
+
+/** Packs a folder into a FAT disk in `runFolder`. QEMU's own `fat:` drive holds only about 500 MB. */
+export function diskOfFolder(folder: string, runFolder: string): string {
+  const disk = join(runFolder, 'disk.img');
+  const defaults = loadProject({ cwd: runFolder });
+  const files = extraFiles({ ...defaults, config: { ...defaults.config, extraFiles: { '/': folder } } }, disk);
+  diskBuilder.plan({ files }, defaults.config.image).write(disk, () => {});
+  return disk;
+}
