@@ -92,6 +92,8 @@ it.each([
   ['[extra-files]\ninitrd.tar = "a"', 'needs quotes: "initrd.tar"'],
   ['runner = { memory = 1, qemu.memory = 2 }', 'runner.memory is set twice'],
   ['[profiles.unused.runner]\ncore = 2', 'osdev.toml [profiles.unused]: unknown key runner.core.'],
+  ['name =\u00a0"a"', 'It has a no-break or other special space.'],
+  [Buffer.from('# \xcf\xf0\xe8\nname = "\xcf\xf0\xe8"', 'latin1'), 'osdev.toml:2: this line is not UTF-8'],
   ['\nname = kernel', 'osdev.toml:2:8: not valid TOML'],
   [`a = ${'['.repeat(10_000)}`, 'not valid TOML'],
 ])('explains mistake %#', (toml, message) => {

@@ -20,6 +20,7 @@ export function readToml(path: string, origin: string): Table {
 }
 
 function cure(line: string): string {
+  if (/[^\S \t]/.test(line)) return '\nIt has a no-break or other special space. Type a plain one.';
   if (/[“”‘’]/.test(line)) return '\nUse straight quotes (").';
   if (/"[^"]*\\[^"]*"/.test(line)) return "\nWrite a path with / or between 'single quotes'.";
   return /=\s*[A-Za-z][^"']*$/.test(line) ? '\nA string needs quotes; true and false are in lower case.' : '';
