@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { OsdevError } from '../../../formats/osdev-error';
 import type { Project } from '../../config/project';
@@ -69,6 +69,8 @@ export function compileFlags(project: Project, compiler: Compiler, target: Targe
     ...targetFlags[target],
     ...(language === 'c++' ? cxxWithoutRuntime : []),
     ...fixedDate,
+    // zig has its own name for a UEFI entry point, and takes no other.
+    ...(compiler.family === 'zig' && target === 'efi' ? ['-Defi_main=EfiMain'] : []),
     // clang's assembler ignores the prefix map.
     ...(compiler.family === 'gcc' ? [] : ['-fdebug-compilation-dir=.']),
     `-ffile-prefix-map=${project.root}=.`,
@@ -99,7 +101,10 @@ export function linkFlags(project: Project, compiler: Compiler, target: Target):
     kernel: [...elfLinkFlags, '-static', '-no-pie'],
     'pie-kernel': [...elfLinkFlags, ...staticPie],
     i386: [...elfLinkFlags, '-static', '-no-pie'],
-    efi: ['-Wl,-entry:efi_main', '-Wl,-subsystem:efi_application', '-Wl,-timestamp:0'],
+    efi:
+      compiler.family === 'zig'
+        ? ['-Wl,--subsystem,efi_application']
+        : ['-Wl,-entry:efi_main', '-Wl,-subsystem:efi_application', '-Wl,-timestamp:0'],
     'efi-from-elf': [...elfLinkFlags, ...staticPie],
   };
   return [
@@ -109,9 +114,17 @@ export function linkFlags(project: Project, compiler: Compiler, target: Target):
     '-nostdlib',
     ...ours[target],
     ...(script ? ['-T', argumentPath(project, script)] : []),
+    ...(script && compiler.family === 'zig' ? entryFlags(script) : []),
     ...flags,
     ...linkFlags,
   ];
+}
+
+/** zig tells the linker to start at _start, which overrules the script. */
+function entryFlags(script: string): string[] {
+  const withoutComments = readFileSync(script, 'utf8').replace(/\/\*.*?\*\//gs, '');
+  const entry = /\bENTRY\s*\(\s*"?([\w.$]+)/.exec(withoutComments)?.[1];
+  return entry ? [`-Wl,--entry,${entry}`] : [];
 }
 
 /** `kernel.linker-script`, else the project's linker.ld, else ours. */
