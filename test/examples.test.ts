@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { loadProject } from '../pipeline/config/project';
 import { buildKernel } from '../pipeline/toolchains/build-kernel';
-import { checkout, embeddedRunnerFile, osdev } from './support/command';
+import { checkout, osdev } from './support/command';
 import { scratch } from './support/scratch';
 import { needs, needsLinuxGcc } from './support/tools';
 
@@ -30,7 +30,7 @@ it.for(examples)('boots $name', async ({ name, profile, prints }, context) => {
   needsLinuxGcc(context);
   const configFile = join(checkout, 'examples', name, 'osdev.toml');
   const project = { ...loadProject({ configFile, profile }), buildFolder: scratch() };
-  needs(context, project.config.runner.kind === 'qemu' ? 'qemu-system-x86_64' : embeddedRunnerFile);
+  if (project.config.runner.kind === 'qemu') needs(context, 'qemu-system-x86_64');
 
   let warnings = '';
   const { executable } = await buildKernel(project, { onOutput: (text) => (warnings += text) });

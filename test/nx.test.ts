@@ -2,7 +2,7 @@ import { appendFileSync, existsSync, readFileSync, rmSync, writeFileSync } from 
 import { join } from 'node:path';
 import glob from 'fast-glob';
 import { beforeEach, expect, it } from 'vitest';
-import { checkout, embeddedRunnerFile } from './support/command';
+import { checkout } from './support/command';
 import { scratch } from './support/scratch';
 import { needs, needsLinuxGcc } from './support/tools';
 import { packedWorkspace } from './support/workspace';
@@ -17,7 +17,6 @@ function contentsOf(cwd: string, pattern: string, ignore: string[] = []) {
 }
 
 it('generates a kernel, boots it, and runs again only what an edit reaches', { timeout: 400_000 }, (context) => {
-  needs(context, embeddedRunnerFile);
   const { root, nx, edit, read } = packedWorkspace();
   const compiler = join(scratch(), 'cc');
   writeFileSync(compiler, '#!/bin/sh\nexec gcc "$@"\n', { mode: 0o755 });

@@ -7,21 +7,25 @@ import { explainFileError } from '../file-errors';
 export function withFileSource<T>(path: string, use: (source: ByteSource) => T): T {
   let descriptor: number | undefined;
   try {
-    const file = (descriptor = openSync(path, 'r'));
-    return use({
-      size: fstatSync(file).size,
-      read(offset, length) {
-        checkRange(this, offset, length);
-        const bytes = Buffer.alloc(length);
-        if (readSync(file, bytes, 0, length, offset) < length) throw new OsdevError('It shrank while it was read.');
-        return bytes;
-      },
-    });
+    return use(descriptorSource((descriptor = openSync(path, 'r'))));
   } catch (error) {
     throw explainFileError(error, 'read', path);
   } finally {
     if (descriptor !== undefined) closeSync(descriptor);
   }
+}
+
+/** The bytes of an open file. */
+export function descriptorSource(descriptor: number): ByteSource {
+  return {
+    size: fstatSync(descriptor).size,
+    read(offset, length) {
+      checkRange(this, offset, length);
+      const bytes = Buffer.alloc(length);
+      if (readSync(descriptor, bytes, 0, length, offset) < length) throw new OsdevError('It shrank while it was read.');
+      return bytes;
+    },
+  };
 }
 
 /** Runs a reader of formats/, whose errors do not know the file's name, and puts that name before them. */

@@ -1,5 +1,4 @@
 import { resolve } from 'node:path';
-import { OsdevError } from '../../formats/osdev-error';
 import type { Project } from '../config/project';
 import type { Runner } from './runner';
 
@@ -32,7 +31,7 @@ export async function loadRunner(
   { emulator, qemuArgs, qemuFolder }: EmulatorChoice,
   onNotice: (message: string) => void,
 ): Promise<Runner> {
-  if (emulator === 'embedded') throw new OsdevError('The embedded emulator is missing. Use --emulator qemu.');
+  if (emulator === 'embedded') return (await import('./embedded')).embeddedRunner;
   const { qemuRunner } = await import('./qemu/qemu-runner');
   const onCommand = config.verbose ? (command: string[]) => onNotice(command.map(quoted).join(' ')) : undefined;
   const settings = config.runner.qemu;

@@ -9,6 +9,3 @@ export const osdevScript = join(checkout, 'dist', 'plugin', 'osdev.js');
 export function osdev(args: string[], options: SpawnSyncOptions = {}) {
   return spawnSync(process.execPath, [osdevScript, ...args], { timeout: 150_000, ...options, encoding: 'utf8' });
 }
-
-/** Tests that boot on the embedded emulator skip in a checkout that does not have it. */
-export const embeddedRunnerFile = join(checkout, 'pipeline', 'runners', 'embedded.ts');

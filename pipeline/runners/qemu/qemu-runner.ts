@@ -3,7 +3,7 @@ import { withTemporaryFolder } from '../../cleanup';
 import type { Runner } from '../runner';
 import { workingAccelerator } from './accelerator';
 import { commandLine, type QemuSettings } from './command-line';
-import { diskOfFolder } from './folder-disk';
+import { diskOfFolder } from '../folder-disk';
 import { findQemu } from './installation';
 import { prepareOvmf } from './ovmf';
 import { QemuRun } from './qemu-run';

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
-import { loadProject } from '../../config/project';
-import { diskBuilder } from '../../images/disk';
-import { extraFiles } from '../../images/extra-files';
+import { loadProject } from '../config/project';
+import { diskBuilder } from '../images/disk';
+import { extraFiles } from '../images/extra-files';
 
 /** Packs a folder into a FAT disk in `runFolder`. QEMU's own `fat:` drive holds only about 500 MB. */
 export function diskOfFolder(folder: string, runFolder: string): string {

@@ -1,0 +1,70 @@
+export const MICROSECOND = 1e3;
+export const MILLISECOND = 1e6;
+export const SECOND = 1e9;
+
+/** What the calendar says when the machine is switched on, in Unix milliseconds: 2026-01-01. */
+export const POWER_ON_DATE = Date.UTC(2026, 0, 1);
+
+export interface Timer {
+  /** In guest nanoseconds; Infinity when it is not set. */
+  readonly deadline: number;
+  set(deadline: number): void;
+  cancel(): void;
+}
+
+/** Guest time. Nothing in the machine reads any other clock, which is why its runs repeat. */
+export class Clock {
+  /** Nanoseconds since power-on. A running processor moves it on; timers fire only in `advance`. */
+  now = 0;
+  /** Tells a running processor that it may have to stop sooner than planned. */
+  onSchedule: (deadline: number) => void = () => {};
+  private readonly timers: (Timer & { expire(): void })[] = [];
+
+  /** The date in Unix milliseconds. */
+  get date(): number {
+    return POWER_ON_DATE + Math.floor(this.now / MILLISECOND);
+  }
+
+  get nextDeadline(): number {
+    return this.earliest()?.deadline ?? Infinity;
+  }
+
+  /** The timers that are set. */
+  get pending(): Timer[] {
+    return this.timers.filter(({ deadline }) => deadline < Infinity);
+  }
+
+  /** A timer that fires once each time it is set. */
+  timer(expire: () => void): Timer {
+    const timer = {
+      deadline: Infinity,
+      expire,
+      set: (deadline: number) => {
+        timer.deadline = Math.ceil(deadline);
+        this.onSchedule(timer.deadline);
+      },
+      cancel: () => {
+        timer.deadline = Infinity;
+      },
+    };
+    this.timers.push(timer);
+    return timer;
+  }
+
+  /** Fires, in order, the timers that are overdue or fall due within `duration`. */
+  advance(duration: number): void {
+    const end = this.now + duration;
+    for (let timer = this.earliest(); timer && timer.deadline <= end; timer = this.earliest()) {
+      this.now = Math.max(this.now, timer.deadline);
+      timer.cancel();
+      timer.expire();
+    }
+    this.now = end;
+  }
+
+  private earliest() {
+    let earliest = this.timers.at(0);
+    for (const timer of this.timers) if (earliest && timer.deadline < earliest.deadline) earliest = timer;
+    return earliest;
+  }
+}

@@ -1,0 +1,261 @@
+import type { Clock } from '../clock';
+import type { PortBus } from '../devices/port-bus';
+import { Flag, Vector } from './architecture';
+import { type Engine, RESTART_AS_STEP } from './engine';
+import { Fault } from './fault';
+import { Mmu } from './mmu';
+import { State } from './state';
+import { At } from './state-layout';
+import { DebugRegisters } from './system/debug-registers';
+import { deliverFault, deliverInterrupt } from './system/exceptions';
+import { Msrs } from './system/msrs';
+import { initialize, startAt } from './system/reset';
+import { siteAddress } from './translator/runtime-interface';
+
+/** What a processor is wired to. */
+export interface Board {
+  readonly clock: Clock;
+  readonly ports: PortBus;
+  readonly processorCount: number;
+  /** Serves a VMCALL at a physical address, and returns false if that is no stub of the firmware's. */
+  callFirmware(cpu: Cpu, address: number): boolean;
+  /** The next of a seeded sequence of random numbers. */
+  random(): bigint;
+  notice(message: string): void;
+}
+
+/** The processor's side of its local APIC. */
+export interface InterruptController {
+  readonly id: number;
+  readonly hasInterrupt: boolean;
+  /** Takes the waiting interrupt, and returns its vector. */
+  acknowledge(): number;
+  taskPriority: number;
+  /** Nothing, or false, if the access should fault. */
+  readMsr(index: number): bigint | undefined;
+  writeMsr(index: number, value: bigint): boolean;
+}
+
+export enum Activity {
+  Running,
+  /** After HLT, or in a loop that does nothing. */
+  Halted,
+  WaitingForStartup,
+  /** After a triple fault. */
+  Shutdown,
+}
+
+/** Each return to the run loop can cost a translation, so they bound a slice's host time where instructions do not. */
+const MAX_DETOURS = 256;
+const NO_SITE = -1;
+const NO_SHADOW = -1;
+
+/** One processor: its state, and the loop that runs translated code and delivers interrupts and faults. */
+export class Cpu {
+  readonly state: State;
+  readonly mmu: Mmu;
+  readonly msrs = new Msrs(this);
+  readonly debug = new DebugRegisters(this);
+  readonly apic: InterruptController;
+  activity = Activity.Running;
+  /** The last fault, and those that arose from trying to deliver it. */
+  faults: Fault[] = [];
+  /** From an NMI until the next IRET. */
+  nmiBlocked = false;
+  /** From a device's interrupt until the next IRET or halt. */
+  servingInterrupt = false;
+  /** Whether the current instruction is followed by a single-step trap. */
+  trapsAfterStep = false;
+
+  private nmiWaiting = false;
+  private mustStep = false;
+  private site = NO_SITE;
+  private sliceStart = 0;
+  private sliceLength = 0;
+
+  constructor(
+    readonly engine: Engine,
+    readonly board: Board,
+    createApic: (cpu: Cpu) => InterruptController,
+  ) {
+    this.state = new State(engine.liveState, engine.runtime.statusFlags);
+    this.mmu = new Mmu(this);
+    this.apic = createApic(this);
+    this.init();
+  }
+
+  get isRunnable(): boolean {
+    return this.activity === Activity.Running || (this.activity === Activity.Halted && this.hasEvent);
+  }
+
+  /** Runs for about `budget` instructions, a nanosecond each. */
+  run(budget: number): void {
+    const { state, board } = this;
+    this.engine.switchTo(this);
+    this.sliceStart = board.clock.now;
+    this.sliceLength = budget;
+    state.setWord(At.shadow, this.inShadow ? 0 : NO_SHADOW);
+    state.setWord(At.executed, 0);
+    state.setWord(At.sharesEngine, Number(board.processorCount > 1));
+    state.updateMode();
+    for (let detours = 0; detours < MAX_DETOURS && this.executed < this.sliceLength && this.isRunnable; detours++) {
+      this.site = NO_SITE;
+      try {
+        this.proceed();
+      } catch (thrown) {
+        this.recover(thrown);
+      }
+      this.syncClock();
+    }
+  }
+
+  /** Makes `run` return at the next opportunity. */
+  endSlice(): void {
+    this.sliceLength = 0;
+    this.leaveTranslatedCode();
+  }
+
+  /** Ends the slice if it would run past a guest time. */
+  endSliceBy(deadline: number): void {
+    if (deadline < this.sliceStart + this.sliceLength) this.endSlice();
+  }
+
+  halt(): void {
+    this.activity = Activity.Halted;
+    this.servingInterrupt = false;
+  }
+
+  /** The local APIC's output has changed. */
+  interruptsChanged(): void {
+    this.state.setWord(At.interruptWaiting, Number(this.apic.hasInterrupt));
+    if (this.hasEvent) this.leaveTranslatedCode();
+  }
+
+  nmi(): void {
+    this.nmiWaiting = true;
+    this.leaveTranslatedCode();
+  }
+
+  /** The INIT signal, which is also how a processor starts out. */
+  init(): void {
+    const { executed } = this;
+    initialize(this);
+    this.state.setWord(At.executed, executed);
+    this.activity = this.apic.id === 0 ? Activity.Running : Activity.WaitingForStartup;
+    this.nmiWaiting = this.nmiBlocked = this.mustStep = false;
+    this.state.setWord(At.shadow, NO_SHADOW);
+    this.endSlice();
+  }
+
+  /** A start-up IPI. */
+  startup(page: number): void {
+    if (this.activity !== Activity.WaitingForStartup) return;
+    startAt(this, page);
+    this.activity = Activity.Running;
+  }
+
+  /** After a load of SS, nothing may come between this instruction and the next. */
+  shadowNextInstruction(): void {
+    this.state.setWord(At.shadow, this.executed + 1);
+  }
+
+  /** Translated code has called out from an instruction. */
+  reach(site: number, executed: number): void {
+    this.site = site;
+    this.state.setWord(At.executed, executed);
+    this.syncClock();
+  }
+
+  /** A fault from here on belongs to the instruction at RIP, not to the one that is being executed. */
+  commitInstruction(): void {
+    this.site = NO_SITE;
+  }
+
+  /** After a routine that may have changed anything. */
+  stateChanged(): void {
+    this.state.updateMode();
+    const needsRunLoop = this.activity !== Activity.Running || this.hasEvent || this.debug.hasTrap;
+    if (needsRunLoop || this.state.controlFlags & (Flag.TF | Flag.RF)) this.leaveTranslatedCode();
+  }
+
+  /** In the current slice, or the last. */
+  get executed(): number {
+    return this.state.word(At.executed);
+  }
+
+  private get inShadow(): boolean {
+    return this.state.word(At.shadow) === this.executed;
+  }
+
+  private get hasEvent(): boolean {
+    const { state } = this;
+    if (this.nmiWaiting && !this.nmiBlocked) return true;
+    return state.word(At.interruptWaiting) !== 0 && (state.controlFlags & Flag.IF) !== 0;
+  }
+
+  /** Lets time pass within the current instruction, as a slow bus or a firmware's delay does. */
+  stall(duration: number): void {
+    this.sliceStart += duration;
+    this.syncClock();
+    this.endSliceBy(this.board.clock.nextDeadline);
+  }
+
+  private syncClock(): void {
+    this.board.clock.now = this.sliceStart + this.executed;
+  }
+
+  private leaveTranslatedCode(): void {
+    this.state.setWord(At.limit, 0);
+  }
+
+  private proceed(): void {
+    const { state, engine, debug } = this;
+    if (debug.hasTrap && !this.inShadow) return deliverFault(this, debug.takeTrap(), 'trap');
+    if (this.hasEvent) return this.inShadow && this.activity === Activity.Running ? this.step() : this.takeEvent();
+    if (this.mustStep || debug.hasTrap || state.controlFlags & (Flag.TF | Flag.RF)) return this.step();
+    state.setWord(At.limit, this.sliceLength);
+    if (!engine.dispatch()) return;
+    this.site = NO_SITE;
+    if (debug.watchesCode || !engine.code.link(this)) this.step();
+  }
+
+  private takeEvent(): void {
+    this.activity = Activity.Running;
+    this.servingInterrupt = true;
+    if (this.nmiWaiting && !this.nmiBlocked) {
+      this.nmiWaiting = false;
+      this.nmiBlocked = true;
+      deliverInterrupt(this, Vector.Nmi);
+    } else {
+      deliverInterrupt(this, this.apic.acknowledge());
+    }
+  }
+
+  private step(): void {
+    const { state, debug } = this;
+    const ONLY_ENTRY = 1;
+    this.mustStep = false;
+    if (!(state.controlFlags & Flag.RF)) debug.checkInstruction();
+    state.controlFlags &= ~Flag.RF;
+    this.trapsAfterStep = (state.controlFlags & Flag.TF) !== 0;
+    state.setWord(At.executed, this.engine.code.step(this)(ONLY_ENTRY, this.executed));
+    if (this.trapsAfterStep) {
+      debug.noteStep();
+      if (this.activity === Activity.Halted) this.activity = Activity.Running;
+    }
+  }
+
+  private recover(thrown: unknown): void {
+    const { state } = this;
+    if (this.site !== NO_SITE) state.rip = siteAddress(this.site, state.rip);
+    if (thrown === RESTART_AS_STEP) {
+      this.mustStep = true;
+      return;
+    }
+    if (!(thrown instanceof Fault)) throw thrown;
+    this.debug.cancelTrap();
+    // A fault takes time too, or a handler that faults at once would stop the clock.
+    state.setWord(At.executed, this.executed + 1);
+    deliverFault(this, thrown, 'fault');
+  }
+}

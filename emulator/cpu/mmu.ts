@@ -1,0 +1,132 @@
+import { BOUNCE, PAGE_SIZE } from '../memory/layout';
+import { NOT_MEMORY } from '../memory/physical-memory';
+import { Access, Vector } from './architecture';
+import type { Cpu } from './cpu';
+import { Fault, hex } from './fault';
+import { isWrite, joinHalves, PageWalker, Privilege } from './page-walker';
+import { MISS, tlbTable } from './tlb';
+
+const OFFSET_MASK = PAGE_SIZE - 1;
+
+/** A processor's view of memory by linear address: the slow path of translated code, and the only one of the rest. */
+export class Mmu {
+  private readonly walker: PageWalker;
+  /** The physical pieces of the operand that is in the bounce buffer. */
+  private readonly bounced = { first: 0, firstSize: 0, second: 0, size: 0 };
+
+  constructor(private readonly cpu: Cpu) {
+    this.walker = new PageWalker(cpu.state, cpu.engine.memory);
+  }
+
+  get privilege(): Privilege {
+    return this.cpu.state.cpl === 3 ? Privilege.User : Privilege.Supervisor;
+  }
+
+  /**
+   * Checks an access of up to a page, and returns the host address at which to make it. If that is BOUNCE, a write must
+   * be followed by `commit`. Nothing is written if any part faults.
+   */
+  locate(low: number, high: number, size: number, access: Access, privilege: Privilege, onStack = false): number {
+    const { memory, tlb, code } = this.cpu.engine;
+    const { bounced } = this;
+    const firstSize = Math.min(size, PAGE_SIZE - (low & OFFSET_MASK));
+    if (firstSize === size) {
+      const cached = tlb.find(tlbTable(access, privilege === Privilege.User), low, high);
+      if (cached !== MISS) return cached;
+    }
+
+    const first = this.translate(low, high, access, privilege, onStack);
+    const host = memory.hostAddress(first, isWrite(access));
+    if (host !== NOT_MEMORY) this.cache(low, high, host, access, privilege);
+    let second = 0;
+    if (firstSize < size) {
+      const nextLow = (low + firstSize) | 0;
+      const nextHigh = nextLow === 0 && this.cpu.state.isLongMode ? (high + 1) | 0 : high;
+      second = this.translate(nextLow, nextHigh, access, privilege, onStack);
+      if (isWrite(access)) code.guestWillWrite(memory.hostAddress(second, true), size - firstSize);
+    }
+    if (isWrite(access)) code.guestWillWrite(host, firstSize);
+    if (access !== Access.Execute) this.cpu.debug.noteAccess(low, high, size, access);
+    if (host !== NOT_MEMORY && firstSize === size) return host;
+
+    bounced.first = first;
+    bounced.firstSize = firstSize;
+    bounced.second = second;
+    bounced.size = size;
+    if (access !== Access.Write) {
+      memory.readInto(first, memory.host.subarray(BOUNCE, BOUNCE + firstSize));
+      if (firstSize < size) memory.readInto(second, memory.host.subarray(BOUNCE + firstSize, BOUNCE + size));
+    }
+    return BOUNCE;
+  }
+
+  commit(): void {
+    const { memory } = this.cpu.engine;
+    const { first, firstSize, second, size } = this.bounced;
+    memory.write(first, memory.host.subarray(BOUNCE, BOUNCE + firstSize));
+    if (firstSize < size) memory.write(second, memory.host.subarray(BOUNCE + firstSize, BOUNCE + size));
+  }
+
+  /** Reads 1, 2, 4 or 8 bytes. */
+  read(address: bigint, size: number, privilege = this.privilege, onStack = false): bigint {
+    const { host } = this.cpu.engine.memory;
+    const at = this.locateAddress(address, size, Access.Read, privilege, onStack);
+    return size === 8 ? host.readBigUInt64LE(at) : BigInt(host.readUIntLE(at, size));
+  }
+
+  write(address: bigint, size: number, value: bigint, privilege = this.privilege, onStack = false): void {
+    const { host } = this.cpu.engine.memory;
+    const at = this.locateAddress(address, size, Access.Write, privilege, onStack);
+    const bits = BigInt.asUintN(8 * size, value);
+    if (size === 8) host.writeBigUInt64LE(bits, at);
+    else host.writeUIntLE(Number(bits), at, size);
+    if (at === BOUNCE) this.commit();
+  }
+
+  /** A view of code from `address` on, which must not cross a page. It holds until the next access. */
+  fetch(address: bigint, size: number): Uint8Array {
+    const at = this.locateAddress(address, size, Access.Execute, this.privilege);
+    return this.cpu.engine.memory.host.subarray(at, at + size);
+  }
+
+  /** Throws the fault that the access would raise. */
+  physicalAddress(address: bigint, access: Access): number {
+    return this.translate(lowHalf(address), highHalf(address), access, this.privilege, false);
+  }
+
+  locateAddress(address: bigint, size: number, access: Access, privilege = this.privilege, onStack = false): number {
+    const high = this.cpu.state.isLongMode ? highHalf(address) : 0;
+    return this.locate(lowHalf(address), high, size, access, privilege, onStack);
+  }
+
+  invalidatePage(address: bigint): void {
+    this.cpu.engine.tlb.flushPage(lowHalf(address), highHalf(address));
+  }
+
+  private translate(low: number, high: number, access: Access, privilege: Privilege, onStack: boolean): number {
+    const unused = 64 - this.cpu.state.linearAddressBits;
+    if ((high << unused) >> unused !== high) {
+      const reason = `the address ${hex(joinHalves(low, high))} is not canonical`;
+      throw new Fault(onStack ? Vector.StackFault : Vector.GeneralProtection, 0, reason);
+    }
+    return this.walker.translate(low, high, access, privilege);
+  }
+
+  private cache(low: number, high: number, host: number, access: Access, privilege: Privilege): void {
+    const { tlb, code } = this.cpu.engine;
+    const { isCacheable, isGlobal, pageShift } = this.walker;
+    if (!isCacheable || this.cpu.debug.watchesPage(low, high, access)) return;
+    if (pageShift > 12) tlb.noteLargePage(low, high, pageShift);
+    const user = privilege === Privilege.User;
+    tlb.fill(tlbTable(access, user), low, high, host, isGlobal, isWrite(access) && code.hasCodeIn(host));
+    if (isWrite(access)) tlb.fill(tlbTable(Access.Read, user), low, high, host, isGlobal, false);
+  }
+}
+
+function lowHalf(address: bigint): number {
+  return Number(BigInt.asIntN(32, address));
+}
+
+function highHalf(address: bigint): number {
+  return Number(BigInt.asIntN(32, address >> 32n));
+}

@@ -1,0 +1,80 @@
+import type { Seg } from './architecture';
+
+let end = 0;
+
+function field(size: number, count = 1): number {
+  const offset = Math.ceil(end / size) * size;
+  end = offset + size * count;
+  return offset;
+}
+
+/** Where translated code and the `State` class find each part of a processor. */
+export const At = {
+  registers: field(8, 16),
+  rip: field(8),
+
+  /** The status flags are computed on demand from the last operation that set them: see translator/flags.ts. */
+  flagsOperation: field(4),
+  flagsLeft: field(8),
+  flagsRight: field(8),
+  /** The rest of RFLAGS. */
+  controlFlags: field(4),
+
+  /** Instructions executed in this slice of time, and the count at which translated code must return. */
+  executed: field(4),
+  limit: field(4),
+  /** The value of `executed` at which interrupts are held off, after STI or a load of SS. */
+  shadow: field(4),
+  interruptWaiting: field(4),
+  /** Whether other processors are waiting for their turn. */
+  sharesEngine: field(4),
+
+  mode: field(4),
+  /** The host address of the execute TLB for the current privilege. */
+  executeTlb: field(4),
+  /** What to add to RIP for a linear address: the base of CS, or 0 in 64-bit mode. */
+  codeBase: field(4),
+  cr0: field(4),
+  cr4: field(4),
+  segments: field(64, 8),
+} as const;
+
+export const STATE_END = end;
+
+/** Offsets within a segment register. */
+export enum SegmentField {
+  Base = 0,
+  /** An access must start at or above Lowest, and end at or below the End for its kind. */
+  Lowest = 8,
+  ReadEnd = 16,
+  WriteEnd = 24,
+  Selector = 32,
+  Limit = 36,
+  Attributes = 40,
+}
+
+export function segmentAt(segment: Seg, part: SegmentField): number {
+  return At.segments + 64 * segment + part;
+}
+
+/** The low byte of `flagsOperation`: one of these, plus 64 minus the operands' bits. */
+export enum FlagsOperation {
+  /** `flagsLeft` holds the flags themselves. */
+  Explicit,
+  Add,
+  Subtract,
+  /** `flagsLeft` is a result. CF, OF and AF are clear. */
+  Result,
+  /** A signed 64-bit multiplication. */
+  Multiply,
+  Mask = 7,
+}
+
+/** The other three bytes of `flagsOperation` are 0, or OVERRIDDEN plus the value of one flag. */
+export enum FlagOverride {
+  Carry = 1,
+  Overflow = 2,
+  Adjust = 3,
+}
+
+export const OVERRIDDEN = 2;

@@ -1,0 +1,246 @@
+import { Access, Attribute, Cr0, Cr4, Efer, Flag, type Reg, Seg } from './architecture';
+import { ModeBit } from './mode';
+import { At, FlagsOperation, segmentAt, SegmentField, STATE_END } from './state-layout';
+import { tlbTable } from './tlb';
+
+/** A segment register, with what it has cached of its descriptor. */
+export interface Segment {
+  readonly selector: number;
+  readonly base: bigint;
+  /** The last valid offset, in bytes. */
+  readonly limit: number;
+  /** See `Attribute`. A null segment has none. */
+  readonly attributes: number;
+}
+
+export interface TableRegister {
+  readonly base: bigint;
+  readonly limit: number;
+}
+
+const FOUR_GIB = 1n << 32n;
+
+/**
+ * One processor's registers. What translated code touches lies in WebAssembly's memory while the processor is the
+ * current one, and is parked in a buffer of its own while another is.
+ */
+export class State {
+  cr2 = 0n;
+  cr3 = 0;
+  efer = 0;
+  cpl = 0;
+  gdtr: TableRegister = { base: 0n, limit: 0 };
+  idtr: TableRegister = { base: 0n, limit: 0 };
+  /** The fields of `At`, for the parts of the processor that have no accessor here. */
+  view: DataView;
+  private readonly parked = new DataView(new ArrayBuffer(STATE_END));
+  /** Bit n is set if segment register n is flat. */
+  private flatSegments = 0;
+
+  constructor(
+    private readonly live: DataView,
+    /** Evaluates the status flags of the state that is live. */
+    private readonly statusFlags: () => number,
+  ) {
+    this.view = this.parked;
+  }
+
+  makeLive(): void {
+    this.moveTo(this.live);
+  }
+
+  park(): void {
+    const { rflags } = this;
+    this.moveTo(this.parked);
+    this.rflags = rflags;
+  }
+
+  clear(): void {
+    bytesOf(this.view).fill(0);
+    this.cr2 = 0n;
+    this.cr3 = this.efer = this.cpl = 0;
+  }
+
+  register(register: Reg): bigint {
+    return this.view.getBigUint64(At.registers + 8 * register, true);
+  }
+
+  /** As an instruction would: 8 and 16 bits are merged in, and 32 are extended with zeros. */
+  setRegister(register: Reg, value: bigint | number, bits = 64): void {
+    const offset = At.registers + 8 * register;
+    if (bits === 8) this.view.setUint8(offset, Number(BigInt(value) & 0xffn));
+    else if (bits === 16) this.view.setUint16(offset, Number(BigInt(value) & 0xffffn), true);
+    else this.view.setBigUint64(offset, BigInt.asUintN(bits, BigInt(value)), true);
+  }
+
+  get rip(): bigint {
+    return this.view.getBigUint64(At.rip, true);
+  }
+  set rip(value: bigint) {
+    this.view.setBigUint64(At.rip, value, true);
+  }
+
+  /** The linear address of the next instruction. */
+  get codeAddress(): bigint {
+    return this.is64Bit ? this.rip : BigInt.asUintN(32, this.rip + BigInt(this.word(At.codeBase)));
+  }
+
+  get rflags(): number {
+    return this.controlFlags | (this.view === this.live ? this.statusFlags() : this.word(At.flagsLeft));
+  }
+  set rflags(value: number) {
+    this.setWord(At.flagsOperation, FlagsOperation.Explicit);
+    this.setWord(At.flagsLeft, value & Flag.Status);
+    this.controlFlags = value;
+  }
+
+  /** RFLAGS without the status flags, which is cheaper to come by. */
+  get controlFlags(): number {
+    return this.word(At.controlFlags);
+  }
+  set controlFlags(value: number) {
+    this.setWord(At.controlFlags, (value & Flag.Defined & ~Flag.Status) | Flag.AlwaysSet);
+  }
+
+  get cr0(): number {
+    return this.word(At.cr0);
+  }
+  set cr0(value: number) {
+    this.setWord(At.cr0, value);
+  }
+
+  get cr4(): number {
+    return this.word(At.cr4);
+  }
+  set cr4(value: number) {
+    this.setWord(At.cr4, value);
+  }
+
+  get iopl(): number {
+    return (this.controlFlags & Flag.IOPL) >> 12;
+  }
+
+  get isProtected(): boolean {
+    return (this.cr0 & Cr0.PE) !== 0;
+  }
+
+  get isVirtual8086(): boolean {
+    return (this.controlFlags & Flag.VM) !== 0;
+  }
+
+  /** Whether selectors name descriptors, as they do outside real and virtual-8086 mode. */
+  get usesDescriptors(): boolean {
+    return this.isProtected && !this.isVirtual8086;
+  }
+
+  /** 64-bit or compatibility mode. */
+  get isLongMode(): boolean {
+    return (this.efer & Efer.LMA) !== 0;
+  }
+
+  get is64Bit(): boolean {
+    return this.isLongMode && (this.attributes(Seg.CS) & Attribute.Long) !== 0;
+  }
+
+  get linearAddressBits(): number {
+    return this.cr4 & Cr4.LA57 ? 57 : 48;
+  }
+
+  isCanonical(address: bigint): boolean {
+    return BigInt.asIntN(this.linearAddressBits, address) === BigInt.asIntN(64, address);
+  }
+
+  selector(register: Seg): number {
+    return this.word(segmentAt(register, SegmentField.Selector));
+  }
+
+  segment(register: Seg): Segment {
+    return {
+      selector: this.selector(register),
+      base: this.base(register),
+      limit: this.word(segmentAt(register, SegmentField.Limit)) >>> 0,
+      attributes: this.attributes(register),
+    };
+  }
+
+  setSegment(register: Seg, segment: Segment): void {
+    const { selector, base, limit, attributes } = segment;
+    this.setWord(segmentAt(register, SegmentField.Selector), selector);
+    this.setWord(segmentAt(register, SegmentField.Limit), limit);
+    this.setWord(segmentAt(register, SegmentField.Attributes), attributes);
+    this.setBase(register, base);
+
+    const { lowest, end } = boundsOf(segment);
+    const isCode = (attributes & Attribute.Code) !== 0;
+    const permitted = (attributes & Attribute.Writable) !== 0;
+    const readEnd = !isCode || permitted ? end : 0n;
+    const writeEnd = (!isCode && permitted) || !this.usesDescriptors ? end : 0n;
+    this.view.setBigUint64(segmentAt(register, SegmentField.Lowest), lowest, true);
+    this.view.setBigUint64(segmentAt(register, SegmentField.ReadEnd), readEnd, true);
+    this.view.setBigUint64(segmentAt(register, SegmentField.WriteEnd), writeEnd, true);
+    const flat = base === 0n && lowest === 0n && writeEnd === FOUR_GIB;
+    this.flatSegments = (this.flatSegments & ~(1 << register)) | (Number(flat) << register);
+  }
+
+  base(register: Seg): bigint {
+    return this.view.getBigUint64(segmentAt(register, SegmentField.Base), true);
+  }
+
+  setBase(register: Seg, base: bigint): void {
+    this.view.setBigUint64(segmentAt(register, SegmentField.Base), base, true);
+  }
+
+  /** See `ModeBit`. */
+  get mode(): number {
+    return this.word(At.mode);
+  }
+
+  /** Derives the mode from the registers. The run loop calls this after anything that may have changed it. */
+  updateMode(): void {
+    const FLAT = (1 << Seg.DS) | (1 << Seg.ES) | (1 << Seg.SS);
+    const { cpl, is64Bit } = this;
+    let mode = cpl | (this.usesDescriptors ? ModeBit.Descriptors : 0);
+    if (cpl === 3 && this.cr0 & Cr0.AM && this.controlFlags & Flag.AC) mode |= ModeBit.ChecksAlignment;
+    if (is64Bit) {
+      mode |= ModeBit.Code64 | ModeBit.Flat;
+    } else {
+      if (this.attributes(Seg.CS) & Attribute.Big) mode |= ModeBit.Code32;
+      if (this.attributes(Seg.SS) & Attribute.Big) mode |= ModeBit.Stack32;
+      if ((this.flatSegments & FLAT) === FLAT) mode |= ModeBit.Flat;
+    }
+    this.setWord(At.mode, mode);
+    this.setWord(At.executeTlb, tlbTable(Access.Execute, cpl === 3));
+    this.setWord(At.codeBase, is64Bit ? 0 : this.word(segmentAt(Seg.CS, SegmentField.Base)));
+  }
+
+  /** A 32-bit field of `At`. */
+  word(offset: number): number {
+    return this.view.getInt32(offset, true);
+  }
+
+  setWord(offset: number, value: number): void {
+    this.view.setInt32(offset, value, true);
+  }
+
+  private attributes(register: Seg): number {
+    return this.word(segmentAt(register, SegmentField.Attributes));
+  }
+
+  private moveTo(view: DataView): void {
+    bytesOf(view).set(bytesOf(this.view));
+    this.view = view;
+  }
+}
+
+/** The offsets that a segment covers: from `lowest` to just below `end`. */
+export function boundsOf({ limit, attributes }: Segment): { lowest: bigint; end: bigint } {
+  if (!(attributes & Attribute.Present)) return { lowest: 0n, end: 0n };
+  if ((attributes & (Attribute.Code | Attribute.ExpandDown)) !== Attribute.ExpandDown) {
+    return { lowest: 0n, end: BigInt(limit + 1) };
+  }
+  return { lowest: BigInt(limit + 1), end: attributes & Attribute.Big ? FOUR_GIB : 0x10000n };
+}
+
+function bytesOf(view: DataView): Uint8Array {
+  return new Uint8Array(view.buffer, view.byteOffset, STATE_END);
+}

@@ -1,0 +1,31 @@
+import { Attribute, Cr0, Reg, Seg } from '../architecture';
+import type { Cpu } from '../cpu';
+import { SIGNATURE } from './cpuid';
+import { SystemType } from './descriptors';
+
+const REAL_MODE_LIMIT = 0xffff;
+
+/** The state after INIT (SDM volume 3, table 9-1), about to run the firmware's reset vector. */
+export function initialize({ state, debug, engine }: Cpu): void {
+  const segment = (attributes: number) => ({ selector: 0, base: 0n, limit: REAL_MODE_LIMIT, attributes });
+  state.clear();
+  state.cr0 = Cr0.CD | Cr0.NW | Cr0.ET;
+  state.rflags = 0;
+  for (const register of [Seg.ES, Seg.SS, Seg.DS, Seg.FS, Seg.GS])
+    state.setSegment(register, segment(Attribute.DataSegment));
+  state.setSegment(Seg.CS, { ...segment(Attribute.CodeSegment), selector: 0xf000, base: 0xffff_0000n });
+  state.setSegment(Seg.LDTR, segment(Attribute.Present | SystemType.Ldt));
+  state.setSegment(Seg.TR, segment(Attribute.Present | SystemType.BusyTss));
+  state.gdtr = state.idtr = { base: 0n, limit: REAL_MODE_LIMIT };
+  state.rip = 0xfff0n;
+  state.setRegister(Reg.RDX, SIGNATURE);
+  state.updateMode();
+  debug.reset();
+  engine.tlb.flush();
+}
+
+/** Where a start-up IPI sends a processor. */
+export function startAt({ state }: Cpu, page: number): void {
+  state.setSegment(Seg.CS, { ...state.segment(Seg.CS), selector: page << 8, base: BigInt(page << 12) });
+  state.rip = 0n;
+}

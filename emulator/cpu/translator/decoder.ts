@@ -1,0 +1,214 @@
+import * as iced from 'iced-x86';
+import { Seg } from '../architecture';
+import { hasFeature } from '../system/cpuid';
+
+const { OpKind, Register } = iced;
+
+/** What all instructions of one encoding share. */
+export interface Form {
+  /** iced-x86's name for the encoding, such as `Add_rm32_imm8`. */
+  readonly name: string;
+  readonly mnemonic: string;
+  readonly flow: iced.FlowControl;
+  readonly condition: iced.ConditionCode;
+  readonly operandCount: number;
+  readonly isString: boolean;
+  /** Whether CPUID claims it. */
+  readonly isClaimed: boolean;
+}
+
+export interface MemoryReference {
+  readonly kind: 'memory';
+  readonly bits: number;
+  readonly segment: Seg;
+  readonly addressBits: number;
+  readonly base: iced.Register;
+  readonly index: iced.Register;
+  readonly scale: number;
+  readonly displacement: bigint;
+}
+
+export type OperandReference =
+  | { readonly kind: 'register'; readonly register: iced.Register }
+  | { readonly kind: 'immediate'; readonly bits: number; readonly value: bigint }
+  | MemoryReference;
+
+export interface Instruction {
+  readonly form: Form;
+  /** From the start of its page. */
+  readonly offset: number;
+  readonly bytes: Uint8Array;
+  readonly ip: bigint;
+  readonly next: bigint;
+  /** Of a direct near branch. A repeated string instruction branches to itself. */
+  readonly target: bigint | undefined;
+  readonly operands: readonly OperandReference[];
+  readonly repeat: 'rep' | 'repne' | undefined;
+  /** How far it moves the stack pointer, in bytes. */
+  readonly stackChange: number;
+}
+
+export const MAX_INSTRUCTION_LENGTH = 15;
+
+// This processor has no TZCNT, LZCNT or WBNOINVD, so their prefix is ignored, as older processors ignore it.
+const OPTIONS = iced.DecoderOptions.NoMPFX_0FBC | iced.DecoderOptions.NoMPFX_0FBD | iced.DecoderOptions.NoWbnoinvd;
+
+/** Extensions that are encoded as what other processors run as NOP. */
+const NOP_FEATURES = new Set(['CET_IBT', 'CLDEMOTE', 'PREFETCHITI', 'PREFETCHW', 'PREFETCHWT1']);
+
+const IMMEDIATE_BITS: Partial<Record<iced.OpKind, number>> = {
+  [OpKind.Immediate8]: 8,
+  [OpKind.Immediate8_2nd]: 8,
+  [OpKind.Immediate16]: 16,
+  [OpKind.Immediate8to16]: 16,
+  [OpKind.Immediate32]: 32,
+  [OpKind.Immediate8to32]: 32,
+  [OpKind.Immediate64]: 64,
+  [OpKind.Immediate8to64]: 64,
+  [OpKind.Immediate32to64]: 64,
+};
+
+const STRING_POINTERS: Partial<Record<iced.OpKind, iced.Register>> = {
+  [OpKind.MemorySegSI]: Register.SI,
+  [OpKind.MemorySegESI]: Register.ESI,
+  [OpKind.MemorySegRSI]: Register.RSI,
+  [OpKind.MemorySegDI]: Register.DI,
+  [OpKind.MemorySegEDI]: Register.EDI,
+  [OpKind.MemorySegRDI]: Register.RDI,
+  [OpKind.MemoryESDI]: Register.DI,
+  [OpKind.MemoryESEDI]: Register.EDI,
+  [OpKind.MemoryESRDI]: Register.RDI,
+};
+
+/** iced-x86's objects live outside the garbage collector, so there is just this one. */
+const decoded = new iced.Instruction();
+const forms = new Map<iced.Code, Form>();
+
+/** Decodes instructions from a run of bytes. It must be freed. */
+export class Decoder {
+  private readonly decoder: iced.Decoder;
+
+  constructor(
+    private readonly bits: number,
+    private readonly bytes: Uint8Array,
+  ) {
+    this.decoder = new iced.Decoder(bits, bytes, OPTIONS);
+  }
+
+  /** The instruction at `position` in the bytes, or nothing if it runs past their end. */
+  decode(position: number, ip: bigint, offset: number): Instruction | undefined {
+    const { decoder } = this;
+    decoder.position = position;
+    decoder.ip = ip;
+    decoder.decodeOut(decoded);
+    const { code, length } = decoded;
+    if (code === iced.Code.INVALID && decoder.lastError === iced.DecoderError.NoMoreBytes) {
+      if (length < MAX_INSTRUCTION_LENGTH) return undefined;
+    }
+    const form = formOf(code);
+    const repeat = !form.isString
+      ? undefined
+      : decoded.hasRepnePrefix
+        ? 'repne'
+        : decoded.hasRepPrefix
+          ? 'rep'
+          : undefined;
+    const operands: OperandReference[] = [];
+    let target = repeat && ip;
+    for (let index = 0; index < form.operandCount; index++) {
+      const kind = decoded.opKind(index);
+      if (kind >= OpKind.NearBranch16 && kind <= OpKind.NearBranch64) target = decoded.nearBranchTarget;
+      else if (kind === OpKind.FarBranch16 || kind === OpKind.FarBranch32) operands.push(...farPointer(kind));
+      else operands.push(operandOf(kind, index));
+    }
+    return {
+      form,
+      offset,
+      bytes: this.bytes.subarray(position, position + length),
+      ip,
+      next: BigInt.asUintN(this.bits === 64 ? 64 : 32, ip + BigInt(length)),
+      target,
+      operands,
+      repeat,
+      stackChange: decoded.stackPointerIncrement,
+    };
+  }
+
+  free(): void {
+    this.decoder.free();
+  }
+}
+
+export function formOf(code: iced.Code): Form {
+  let form = forms.get(code);
+  if (form) return form;
+  const sample = new iced.Instruction();
+  sample.code = code;
+  const features = Array.from(sample.cpuidFeatures(), (feature) => iced.CpuidFeature[feature]);
+  const mnemonic = iced.Mnemonic[sample.mnemonic];
+  const isNop = features.some((feature) => NOP_FEATURES.has(feature)) || mnemonic.startsWith('Rdssp');
+  form = {
+    name: iced.Code[code],
+    mnemonic: isNop ? 'Nop' : mnemonic,
+    flow: sample.flowControl,
+    condition: sample.conditionCode,
+    operandCount: sample.opCount,
+    isString: sample.isStringInstruction,
+    isClaimed: isNop || features.every(hasFeature),
+  };
+  sample.free();
+  forms.set(code, form);
+  return form;
+}
+
+/** The first instruction in `bytes`, in Intel's syntax, with its encoding. */
+export function disassemble(bits: number, bytes: Uint8Array, ip: bigint): string {
+  const decoder = new iced.Decoder(bits, bytes, OPTIONS);
+  const formatter = new iced.Formatter(iced.FormatterSyntax.Intel);
+  formatter.hexPrefix = '0x';
+  formatter.hexSuffix = '';
+  formatter.uppercaseHex = false;
+  formatter.spaceAfterOperandSeparator = true;
+  decoder.ip = ip;
+  decoder.decodeOut(decoded);
+  const encoding = Array.from(bytes.subarray(0, decoded.length), (byte) => byte.toString(16).padStart(2, '0'));
+  const text = `${formatter.format(decoded)} (${encoding.join(' ')})`;
+  formatter.free();
+  decoder.free();
+  return text;
+}
+
+function operandOf(kind: iced.OpKind, index: number): OperandReference {
+  if (kind === OpKind.Register) return { kind: 'register', register: decoded.opRegister(index) };
+  const bits = IMMEDIATE_BITS[kind];
+  if (bits) return { kind: 'immediate', bits, value: BigInt.asUintN(bits, decoded.immediate(index)) };
+
+  const pointer = STRING_POINTERS[kind];
+  const base = pointer ?? decoded.memoryBase;
+  const indexRegister = pointer ? Register.None : decoded.memoryIndex;
+  return {
+    kind: 'memory',
+    bits: 8 * iced.MemorySizeExt.size(decoded.memorySize),
+    segment: pointer && kind >= OpKind.MemoryESDI ? Seg.ES : decoded.memorySegment - Register.ES,
+    addressBits: addressBitsOf(base || indexRegister) ?? 8 * decoded.memoryDisplSize,
+    // The displacement of a RIP-relative operand comes as the whole address.
+    base: base === Register.RIP || base === Register.EIP ? Register.None : base,
+    index: indexRegister,
+    scale: decoded.memoryIndexScale,
+    displacement: pointer ? 0n : decoded.memoryDisplacement,
+  };
+}
+
+function addressBitsOf(register: iced.Register): number | undefined {
+  if (register === Register.None) return undefined;
+  return register < Register.EAX ? 16 : register < Register.RAX || register === Register.EIP ? 32 : 64;
+}
+
+/** The offset, then the selector. */
+function farPointer(kind: iced.OpKind): OperandReference[] {
+  const wide = kind === OpKind.FarBranch32;
+  return [
+    { kind: 'immediate', bits: wide ? 32 : 16, value: BigInt(wide ? decoded.farBranch32 : decoded.farBranch16) },
+    { kind: 'immediate', bits: 16, value: BigInt(decoded.farBranchSelector) },
+  ];
+}

@@ -1,0 +1,139 @@
+import { Op } from '../../wasm/opcodes';
+import { type I32, i32, I64, i64, loadI32, loadI64, ZERO } from '../../wasm/values';
+import { Seg, Vector } from '../architecture';
+import type { Cpu } from '../cpu';
+import { Fault, generalProtection, hex } from '../fault';
+import { At, segmentAt, SegmentField } from '../state-layout';
+import type { Emitter } from './emitter';
+import { type Routine, routineNumber, Runtime, Site } from './runtime-interface';
+
+/** A fault that translated code can raise, made once at a module's top level by `fault`. */
+export type Raise = Routine;
+
+const WITH_ERROR_CODE = new Set([Vector.StackFault, Vector.GeneralProtection, Vector.AlignmentCheck]);
+
+export function fault(vector: Vector, reason: string): Raise {
+  return () => {
+    throw new Fault(vector, WITH_ERROR_CODE.has(vector) ? 0 : undefined, reason);
+  };
+}
+
+/** The ways in which an instruction can do something other than go on to the next. */
+export class Flow {
+  /** The address after the current instruction. */
+  next = 0n;
+
+  constructor(
+    private readonly emitter: Emitter,
+    /** Emits the branch to an address if this region has a block there, and returns whether it has. */
+    private readonly branchWithin: (target: bigint) => boolean,
+  ) {}
+
+  jump(target: bigint): void {
+    this.emitter.registers.commit();
+    if (!this.branchWithin(target)) this.leave(i64(target));
+  }
+
+  jumpIf(condition: I32, target: bigint): void {
+    this.emitter.registers.commit();
+    this.emitter.code.if(condition, () => this.jump(target));
+  }
+
+  /** Goes on at an address by way of the dispatcher. */
+  leave(target: I64): void {
+    const { code, registers, flags, executedAfter } = this.emitter;
+    registers.commit();
+    flags.store();
+    code.store(64, ZERO, At.rip, target);
+    code.return(executedAfter);
+  }
+
+  /** Ends the region here if the last routine has asked for the run loop. */
+  leaveIfWanted(): void {
+    this.emitter.sync();
+    this.emitter.code.rarely(loadI32(32, ZERO, At.limit).isZero(), () => this.leave(i64(this.next)));
+  }
+
+  /** A bad target faults at the branch, not at the target. */
+  checkTarget(target: I64): void {
+    const suspect =
+      this.emitter.mode.codeBits === 64
+        ? target.shl(16).shrSigned(16).ne(target)
+        : target.gt(loadI64(32, ZERO, segmentAt(Seg.CS, SegmentField.Limit)));
+    this.callIf(suspect, refuseTarget, target);
+  }
+
+  /** Runs part of an instruction only if a condition holds. */
+  when(condition: I32, body: () => void, otherwise?: () => void): void {
+    const { emitter } = this;
+    const { code, registers, flags } = emitter;
+    emitter.sync();
+    const { known } = flags;
+    const { defined } = registers;
+    let flagsChanged = false;
+    const branch = (emit: () => void) => () => {
+      emit();
+      emitter.sync();
+      flagsChanged ||= flags.known !== known;
+      flags.known = known;
+      registers.defined = defined;
+    };
+    code.if(condition, branch(body), otherwise && branch(otherwise));
+    if (flagsChanged) flags.forget();
+  }
+
+  /** Calls a routine and goes on. */
+  call(routine: Routine, ...operands: I64[]): I64 {
+    this.emitter.sync();
+    return this.emitter.code.keep(this.callOf(routine, 0, operands));
+  }
+
+  callIf(rareCondition: I32, routine: Routine, ...operands: I64[]): void {
+    const { emitter } = this;
+    emitter.sync();
+    emitter.code.rarely(rareCondition, () =>
+      emitter.code.statement(Op.Drop, undefined, [this.callOf(routine, 0, operands)]),
+    );
+  }
+
+  raise(raise: Raise): void {
+    this.call(raise);
+  }
+
+  raiseIf(condition: I32, raise: Raise): void {
+    this.callIf(condition, raise);
+  }
+
+  /** Hands over to a routine that may change anything. It finds RIP at the next instruction. */
+  transfer(routine: Routine, ...operands: I64[]): void {
+    const { emitter } = this;
+    emitter.sync();
+    emitter.code.store(64, ZERO, At.rip, i64(this.next));
+    emitter.code.statement(Op.Drop, undefined, [this.callOf(routine, Site.TRANSFER, operands)]);
+    emitter.code.return(emitter.executedAfter);
+  }
+
+  /** Holds interrupts off until after the next instruction, if `condition` holds. */
+  shadowNextInstruction(condition: I32): void {
+    const { code, executedAfter } = this.emitter;
+    code.store(32, ZERO, At.shadow, condition.select(executedAfter, loadI32(32, ZERO, At.shadow)));
+  }
+
+  /** For an instruction that counts as several. */
+  countExtra(instructions: I32): void {
+    const { code, executed } = this.emitter;
+    code.set(executed, executed.add(instructions));
+  }
+
+  private callOf(routine: Routine, details: number, operands: I64[]): I64 {
+    const { emitter } = this;
+    const [first = i64(0), second = i64(0), third = i64(0)] = operands;
+    const number = i32(routineNumber(routine));
+    return emitter.call(I64, Runtime.routine, number, ...emitter.site(details), first, second, third);
+  }
+}
+
+function refuseTarget({ state }: Cpu, target: bigint): void {
+  if (!state.is64Bit) throw generalProtection(`the target ${hex(target)} lies beyond the code segment's limit`);
+  if (!state.isCanonical(target)) throw generalProtection(`the target ${hex(target)} is not a canonical address`);
+}

@@ -1,0 +1,181 @@
+import { Register } from 'iced-x86';
+import { PAGE_SIZE } from '../../memory/layout';
+import type { ModuleBuilder } from '../../wasm/module-builder';
+import { i32, i64, loadI32, loadI64, ZERO } from '../../wasm/values';
+import { Access, Seg } from '../architecture';
+import type { Cpu } from '../cpu';
+import { semanticsOf } from '../instructions';
+import type { Mode } from '../mode';
+import { At } from '../state-layout';
+import { Context } from './context';
+import { ControlFlow, type Edge } from './control-flow';
+import type { Instruction } from './decoder';
+import { type Block, fallsThrough, jumpTarget } from './discovery';
+import { Emitter } from './emitter';
+import { Flow } from './flow';
+
+export interface Translation {
+  readonly module: ModuleBuilder;
+  /** The region's first argument, by the page offset of each entry. */
+  readonly entries: ReadonlyMap<number, number>;
+}
+
+/** Instructions that cannot fault without a memory operand and read no flag: those that set all six, and others. */
+const OVERWRITE_FLAGS = new Set('Add Sub Cmp Test And Or Xor Neg Imul Mul'.split(' '));
+const IGNORE_FLAGS = new Set(
+  'Lea Mov Movzx Movsx Movsxd Not Inc Dec Shl Shr Sar Rol Ror Bswap Cdq Cdqe Cqo Nop'.split(' '),
+);
+const DO_NOTHING = new Set(['Nop', 'Pause', 'Jmp']);
+
+export function translateRegion(blocks: readonly Block[], mode: Mode): Translation {
+  return new RegionTranslator(blocks, mode, false).translate();
+}
+
+/** One instruction whose bytes have just been fetched, and after which the run loop takes over. */
+export function translateStep(instruction: Instruction, mode: Mode): Translation {
+  return new RegionTranslator([{ instructions: [instruction], isEntry: true }], mode, true).translate();
+}
+
+class RegionTranslator {
+  private readonly emitter: Emitter;
+  private readonly flow: Flow;
+  private readonly context: Context;
+  private readonly control: ControlFlow;
+  /** Block numbers and instructions, by address. A step has none, so that every branch leaves it. */
+  private readonly blockAt = new Map<bigint, number>();
+  private readonly instructionAt = new Map<bigint, Instruction>();
+  private current = 0;
+
+  constructor(
+    private readonly blocks: readonly Block[],
+    mode: Mode,
+    private readonly isStep: boolean,
+  ) {
+    this.emitter = new Emitter(mode);
+    this.flow = new Flow(this.emitter, (target) => this.branchWithin(target));
+    this.context = new Context(this.emitter, this.flow, () => this.flagsAreDeadAt(this.flow.next));
+    if (!isStep) {
+      blocks.forEach(({ instructions }, block) => {
+        this.blockAt.set(instructions[0].ip, block);
+        for (const instruction of instructions) this.instructionAt.set(instruction.ip, instruction);
+      });
+    }
+    const edges = this.edges();
+    // A loop leaves the region when its time is up, and comes back to its head.
+    for (const { from, to } of edges) if (to <= from) blocks[to].isEntry = true;
+    const entries = blocks.flatMap(({ isEntry }, block) => (isEntry ? [block] : []));
+    const { code } = this.emitter;
+    this.control = new ControlFlow(code, code.i32Parameter(0), blocks.length, edges, entries);
+  }
+
+  translate(): Translation {
+    const { code, registers, module } = this.emitter;
+    this.control.emit((block) => this.emitBlock(block));
+    code.unreachable();
+    code.prepend(() => registers.load());
+    const entries = new Map<number, number>();
+    this.blocks.forEach(({ instructions, isEntry }, block) => {
+      if (isEntry) entries.set(instructions[0].offset, this.control.routeTo(block));
+    });
+    return { module, entries };
+  }
+
+  private edges(): Edge[] {
+    return this.blocks.flatMap(({ instructions }, from) => {
+      const last = instructions[instructions.length - 1];
+      return [...instructions.map(jumpTarget), fallsThrough(last) ? last.next : undefined].flatMap((target) => {
+        const to = target === undefined ? undefined : this.blockAt.get(target);
+        return to === undefined ? [] : [{ from, to }];
+      });
+    });
+  }
+
+  private emitBlock(block: number): void {
+    const { emitter, context } = this;
+    const { instructions } = this.blocks[block];
+    const last = instructions[instructions.length - 1];
+    this.current = block;
+    emitter.flags.forget();
+    emitter.registers.defined = 0;
+    instructions.forEach((instruction, position) => {
+      emitter.position = position;
+      context.begin(instruction);
+      if (!this.isStep && instruction.offset + instruction.bytes.length > PAGE_SIZE) this.checkTail(instruction);
+      semanticsOf(instruction.form)(context);
+    });
+    if (fallsThrough(last)) this.flow.jump(last.next);
+    else emitter.registers.commit();
+  }
+
+  private branchWithin(target: bigint): boolean {
+    const block = this.blockAt.get(target);
+    if (block === undefined) return false;
+    const { code, flags, executed, executedAfter } = this.emitter;
+    if (block <= this.current && this.loopsIdlyAt(target)) {
+      this.flow.transfer(rest, i64(target));
+      return true;
+    }
+    const flagsAreDead = this.flagsAreDeadAt(target);
+    if (!flagsAreDead) flags.store();
+    code.set(executed, executedAfter);
+    if (block > this.current) {
+      this.control.jumpForward(this.current, block);
+      return true;
+    }
+    code.rarely(executed.ge(loadI32(32, ZERO, At.limit)), () => {
+      if (flagsAreDead) flags.store();
+      code.store(64, ZERO, At.rip, i64(target));
+      code.return(executed);
+    });
+    code.branch(this.control.loop(block));
+    return true;
+  }
+
+  /** Whether all status flags are overwritten from here on before a branch, a fault or a reader could see them. */
+  private flagsAreDeadAt(ip: bigint): boolean {
+    for (let next = this.instructionAt.get(ip); next; next = this.instructionAt.get(next.next)) {
+      const { form, operands, offset, bytes } = next;
+      const onlyComputes = operands.every((operand) =>
+        operand.kind === 'memory'
+          ? form.mnemonic === 'Lea'
+          : operand.kind === 'immediate' || operand.register <= Register.R15,
+      );
+      if (!onlyComputes || offset + bytes.length >= PAGE_SIZE) return false;
+      if (OVERWRITE_FLAGS.has(form.mnemonic)) return true;
+      if (!IGNORE_FLAGS.has(form.mnemonic)) return false;
+    }
+    return false;
+  }
+
+  /** Whether the code here is `for (;;) {}`, which only an interrupt can end. */
+  private loopsIdlyAt(ip: bigint): boolean {
+    const seen = new Set<Instruction>();
+    for (let next = this.instructionAt.get(ip); next && DO_NOTHING.has(next.form.mnemonic);) {
+      if (seen.has(next)) return true;
+      seen.add(next);
+      const after: bigint | undefined = fallsThrough(next) ? next.next : next.target;
+      next = after === undefined ? undefined : this.instructionAt.get(after);
+    }
+    return false;
+  }
+
+  /** The next page can be remapped or rewritten at any time, so the bytes that lie in it are compared on each run. */
+  private checkTail({ offset, bytes, ip }: Instruction): void {
+    const tail = bytes.subarray(PAGE_SIZE - offset);
+    const { memory, keep } = this.context;
+    const host = keep(memory.locate(Seg.CS, i64(ip + BigInt(PAGE_SIZE - offset)), tail.length, Access.Execute));
+    const differs = tail.reduce((any, byte, index) => any.or(loadI64(8, host, index).ne(byte)), i32(0));
+    this.flow.callIf(differs, retranslate, i64(ip));
+  }
+}
+
+function rest(cpu: Cpu, loop: bigint): void {
+  cpu.state.rip = loop;
+  cpu.halt();
+}
+
+function retranslate(cpu: Cpu, ip: bigint): void {
+  const { state, mmu, engine } = cpu;
+  const address = state.codeAddress - state.rip + ip;
+  engine.code.guestWillWrite(mmu.locateAddress(address, 1, Access.Execute), 1);
+}

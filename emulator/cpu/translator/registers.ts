@@ -1,0 +1,97 @@
+import { Register } from 'iced-x86';
+import type { FunctionBuilder } from '../../wasm/function-builder';
+import { type I64, loadI64, ZERO } from '../../wasm/values';
+import type { Reg } from '../architecture';
+import { At } from '../state-layout';
+import type { Operand } from './context';
+
+/**
+ * The general registers, in WebAssembly variables. Changed ones are written to the state before anything that can
+ * fault and before each branch. So a fault can simply be thrown, and leaving a region saves nothing.
+ */
+export class Registers {
+  /** Masks of registers: changed since the last commit, and set in this block. */
+  private dirty = 0;
+  defined = 0;
+  /** Those that some block reads before it sets them. */
+  private needed = 0;
+  private readonly variables: (I64 | undefined)[] = [];
+
+  constructor(readonly code: FunctionBuilder) {}
+
+  at(register: Reg, bits: number): RegisterOperand {
+    return new RegisterOperand(this, register, bits, 0);
+  }
+
+  /** A general register by the decoder's number. */
+  named(register: Register): RegisterOperand {
+    if (register >= Register.RAX) return this.at(register - Register.RAX, 64);
+    if (register >= Register.EAX) return this.at(register - Register.EAX, 32);
+    if (register >= Register.AX) return this.at(register - Register.AX, 16);
+    if (register >= Register.SPL) return this.at(register - Register.AH, 8);
+    if (register >= Register.AH) return new RegisterOperand(this, register - Register.AH, 8, 8);
+    return this.at(register - Register.AL, 8);
+  }
+
+  /** The variable itself, which changes with the register. */
+  current(register: Reg): I64 {
+    this.needed |= (1 << register) & ~this.defined;
+    return this.variable(register);
+  }
+
+  set(register: Reg, value: I64): void {
+    this.code.set(this.variable(register), value);
+    this.dirty |= 1 << register;
+    this.defined |= 1 << register;
+  }
+
+  commit(): void {
+    for (let register = 0; this.dirty !== 0; register++, this.dirty >>= 1) {
+      if (this.dirty & 1) this.code.store(64, ZERO, At.registers + 8 * register, this.variable(register));
+    }
+  }
+
+  /** The region's prologue, once all of it has been emitted. */
+  load(): void {
+    for (let register = 0; this.needed >> register !== 0; register++) {
+      if ((this.needed >> register) & 1) {
+        this.code.set(this.variable(register), loadI64(64, ZERO, At.registers + 8 * register));
+      }
+    }
+  }
+
+  private variable(register: Reg): I64 {
+    return (this.variables[register] ??= this.code.i64Variable());
+  }
+}
+
+export class RegisterOperand implements Operand {
+  constructor(
+    private readonly registers: Registers,
+    readonly register: Reg,
+    readonly bits: number,
+    /** 8 for AH, CH, DH and BH. */
+    private readonly shift: number,
+  ) {}
+
+  /** Unlike `read`, not kept: it must be used before the register changes. */
+  peek(): I64 {
+    return this.registers.current(this.register).shr(this.shift).truncate(this.bits);
+  }
+
+  read(): I64 {
+    return this.registers.code.keep(this.peek());
+  }
+
+  readForUpdate(): I64 {
+    return this.read();
+  }
+
+  write(value: I64): void {
+    const { registers, register, bits, shift } = this;
+    const part = value.truncate(bits);
+    if (bits >= 32) return registers.set(register, part);
+    const others = registers.current(register).and(~((2 ** bits - 1) << shift));
+    registers.set(register, others.or(part.shl(shift)));
+  }
+}

@@ -1,0 +1,64 @@
+import type { Declaration } from '../../wasm/module-builder';
+import { Type } from '../../wasm/opcodes';
+import { Access } from '../architecture';
+import type { Cpu } from '../cpu';
+
+const { I32, I64 } = Type;
+
+function declare(name: string, parameters: Type[], ...results: Type[]): Declaration {
+  return { name, parameters, results };
+}
+
+/** A translated region: (entry, instructions executed) → instructions executed. It leaves the next RIP in the state. */
+export const REGION = declare('region', [I32, I32], I32);
+
+/** What translated code may call. Each is described where runtime.ts defines it. */
+export const Runtime = {
+  locate: declare('locate', [I64, I32, I32], I32),
+  commit: declare('commit', []),
+  routine: declare('routine', [I32, I32, I32, I64, I64, I64], I64),
+  statusFlags: declare('statusFlags', [], I32),
+  divideWide: declare('divideWide', [I64, I64, I64], I64),
+  copyElements: declare('copyElements', [I64, I64, I64, I32], I32),
+  fillElements: declare('fillElements', [I64, I64, I64, I32], I32),
+};
+
+/**
+ * The part of an instruction that is too rare or too intricate to emit, written as plain TypeScript. It must be a
+ * function at a module's top level, and must not change the general registers or flags unless it is a transfer.
+ */
+// eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- most routines give no result
+export type Routine = (cpu: Cpu, first: bigint, second: bigint, third: bigint) => bigint | void;
+
+export const routines: Routine[] = [];
+
+export function routineNumber(routine: Routine): number {
+  const known = routines.indexOf(routine);
+  return known >= 0 ? known : routines.push(routine) - 1;
+}
+
+/**
+ * Translated code does not keep RIP up to date. Each call out of it passes a "site": one constant with the low bits of
+ * the instruction's address, enough to find it from any address in the same region, and with what is asked for.
+ */
+export const Site = {
+  IP_BITS: 14,
+  ACCESS_SHIFT: 14,
+  ACCESS_MASK: 3,
+  ON_STACK: 1 << 16,
+  SIZE_SHIFT: 17,
+  /** On a routine: the region ends with this call, so the routine may change anything. */
+  TRANSFER: 1 << 14,
+} as const;
+
+export function accessSite(access: Access, size: number, onStack: boolean): number {
+  return (access << Site.ACCESS_SHIFT) | (onStack ? Site.ON_STACK : 0) | (size << Site.SIZE_SHIFT);
+}
+
+/** The bit of a site that is set for Access.Write and Access.Update. */
+export const SITE_WRITES = (Access.Write & Access.Update) << Site.ACCESS_SHIFT;
+
+/** The address of a site's instruction, given any address within two pages of it. */
+export function siteAddress(site: number, near: bigint): bigint {
+  return BigInt.asUintN(64, near + BigInt.asIntN(Site.IP_BITS, BigInt(site) - near));
+}

@@ -1,0 +1,192 @@
+import type { Clock, Timer } from '../clock';
+import type { Device } from '../memory/physical-memory';
+import { type InterruptLine, pulse } from './interrupt-line';
+
+export const HPET_BASE = 0xfed0_0000;
+export const HPET_SIZE = 0x400;
+/** Intel; legacy replacement; a 64-bit counter; three comparators; revision 1. */
+export const HPET_ID = 0x8086_a201;
+
+const COMPARATORS = 3;
+/** Nanoseconds, for 100 MHz. */
+const TICK = 10;
+const FEMTOSECONDS_PER_TICK = TICK * 1e6;
+/** The I/O APIC pins that a comparator may be routed to: 2, and those above the ISA interrupts. */
+const ROUTES = 0x00ff_0004;
+const LEGACY_IRQS = [0, 8];
+
+enum Register {
+  Capabilities = 0x000,
+  Configuration = 0x010,
+  InterruptStatus = 0x020,
+  MainCounter = 0x0f0,
+  FirstComparator = 0x100,
+  ComparatorSize = 0x20,
+  /** Within a comparator's registers. */
+  ComparatorConfiguration = 0,
+  ComparatorValue = 8,
+}
+
+enum General {
+  Enabled = 1,
+  LegacyReplacement = 2,
+}
+
+enum Config {
+  LevelTriggered = 1 << 1,
+  InterruptEnabled = 1 << 2,
+  Periodic = 1 << 3,
+  Capabilities = 3 << 4,
+  SetValue = 1 << 6,
+  Narrow = 1 << 8,
+  RouteShift = 9,
+  Writable = 0x3f4e,
+}
+
+interface Comparator {
+  configuration: number;
+  value: bigint;
+  period: bigint;
+  /** The line that it holds high. */
+  raised?: InterruptLine | undefined;
+  readonly timer: Timer;
+}
+
+export interface HpetWiring {
+  isa(irq: number): InterruptLine;
+  ioApic(pin: number): InterruptLine;
+}
+
+/** The High Precision Event Timer (IA-PC HPET specification 1.0a). */
+export class Hpet implements Device {
+  private configuration = 0;
+  private status = 0;
+  /** The main counter when it last started or stopped, and the time then. */
+  private base = { count: 0n, at: 0 };
+  private readonly comparators: Comparator[];
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly wiring: HpetWiring,
+  ) {
+    this.comparators = Array.from({ length: COMPARATORS }, (_, index) => ({
+      configuration: 0,
+      value: BigInt.asUintN(64, -1n),
+      period: 0n,
+      timer: clock.timer(() => this.fire(index)),
+    }));
+  }
+
+  /** Whether it has taken IRQ 0 and IRQ 8 from the PIT and the RTC. */
+  get replacesLegacy(): boolean {
+    return (this.configuration & General.LegacyReplacement) !== 0;
+  }
+
+  read(offset: number): number {
+    return Number((this.register(offset & ~7) >> BigInt(8 * (offset & 7))) & 0xffff_ffffn);
+  }
+
+  write(offset: number, size: number, value: number): void {
+    if (size !== 4) return;
+    const shift = BigInt(8 * (offset & 4));
+    const merged = (old: bigint) => (old & ~(0xffff_ffffn << shift)) | (BigInt(value) << shift);
+    const comparator = this.comparatorAt(offset);
+    if (comparator) {
+      this.writeComparator(comparator, offset % Register.ComparatorSize, value, merged);
+    } else if (offset === Register.Configuration) {
+      this.base = { count: this.counter, at: this.clock.now };
+      this.configuration = value & (General.Enabled | General.LegacyReplacement);
+    } else if (offset === Register.InterruptStatus) {
+      this.status &= ~value;
+    } else if ((offset & ~7) === Register.MainCounter) {
+      this.base = { count: merged(this.counter), at: this.clock.now };
+    }
+    this.comparators.forEach((each, index) => {
+      if (!(this.status & (1 << index)) || !this.mayInterrupt(each)) this.lower(each);
+      // One that is overdue would otherwise be taken for one that is a whole wrap away.
+      if (each.timer.deadline > this.clock.now || each === comparator) this.schedule(each);
+    });
+  }
+
+  private get counter(): bigint {
+    const { count, at } = this.base;
+    const elapsed = this.configuration & General.Enabled ? Math.floor((this.clock.now - at) / TICK) : 0;
+    return BigInt.asUintN(64, count + BigInt(elapsed));
+  }
+
+  private comparatorAt(offset: number): Comparator | undefined {
+    const index = Math.floor((offset - Register.FirstComparator) / Register.ComparatorSize);
+    return index >= 0 ? this.comparators.at(index) : undefined;
+  }
+
+  private register(offset: number): bigint {
+    const comparator = this.comparatorAt(offset);
+    const within = offset % Register.ComparatorSize;
+    if (comparator && within === Register.ComparatorValue) return comparator.value;
+    if (comparator && within === Register.ComparatorConfiguration) {
+      return (BigInt(ROUTES) << 32n) | BigInt(comparator.configuration | Config.Capabilities);
+    }
+    if (offset === Register.Capabilities) return (BigInt(FEMTOSECONDS_PER_TICK) << 32n) | BigInt(HPET_ID);
+    if (offset === Register.Configuration) return BigInt(this.configuration);
+    if (offset === Register.InterruptStatus) return BigInt(this.status);
+    return offset === Register.MainCounter ? this.counter : 0n;
+  }
+
+  private writeComparator(
+    comparator: Comparator,
+    offset: number,
+    value: number,
+    merged: (old: bigint) => bigint,
+  ): void {
+    const { configuration } = comparator;
+    if (offset === Register.ComparatorConfiguration) {
+      comparator.configuration = value & Config.Writable;
+    } else if ((offset & ~7) === Register.ComparatorValue) {
+      if (!(configuration & Config.Periodic) || configuration & Config.SetValue)
+        comparator.value = merged(comparator.value);
+      comparator.period = merged(comparator.period);
+      // A 64-bit write arrives as two halves, so the permission lasts until the second.
+      if (offset & 4 || configuration & Config.Narrow) comparator.configuration &= ~Config.SetValue;
+    }
+    comparator.value = BigInt.asUintN(widthOf(comparator), comparator.value);
+    comparator.period = BigInt.asUintN(widthOf(comparator), comparator.period);
+  }
+
+  private schedule(comparator: Comparator): void {
+    if (!(this.configuration & General.Enabled)) return comparator.timer.cancel();
+    const ticks = BigInt.asUintN(widthOf(comparator), comparator.value - this.counter - 1n) + 1n;
+    comparator.timer.set(this.clock.now - ((this.clock.now - this.base.at) % TICK) + Number(ticks) * TICK);
+  }
+
+  private fire(index: number): void {
+    const comparator = this.comparators[index];
+    const { configuration, period } = comparator;
+    if (configuration & Config.Periodic && period > 0n) {
+      const late = BigInt.asUintN(widthOf(comparator), this.counter - comparator.value);
+      comparator.value = BigInt.asUintN(widthOf(comparator), comparator.value + (late / period + 1n) * period);
+    }
+    this.schedule(comparator);
+    if (configuration & Config.LevelTriggered) this.status |= 1 << index;
+    if (!this.mayInterrupt(comparator)) return;
+    const isLegacy = this.replacesLegacy && index < LEGACY_IRQS.length;
+    const line = isLegacy
+      ? this.wiring.isa(LEGACY_IRQS[index])
+      : this.wiring.ioApic(configuration >> Config.RouteShift);
+    pulse(line);
+    comparator.raised = line;
+    if (!(configuration & Config.LevelTriggered)) this.lower(comparator);
+  }
+
+  private mayInterrupt({ configuration }: Comparator): boolean {
+    return (this.configuration & General.Enabled) !== 0 && (configuration & Config.InterruptEnabled) !== 0;
+  }
+
+  private lower(comparator: Comparator): void {
+    comparator.raised?.set(false);
+    comparator.raised = undefined;
+  }
+}
+
+function widthOf({ configuration }: Comparator): number {
+  return configuration & Config.Narrow ? 32 : 64;
+}

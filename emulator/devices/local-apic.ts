@@ -1,0 +1,363 @@
+import type { Clock } from '../clock';
+import type { InterruptController } from '../cpu/cpu';
+import type { Device } from '../memory/physical-memory';
+import { type ApicBus, Delivery, deliveryOf, Message } from './apic-bus';
+import { ApicTimer } from './apic-timer';
+
+export const LOCAL_APIC_BASE = 0xfee0_0000;
+
+/** Offsets divided by 16, which are also the x2APIC's MSR numbers less 0x800. */
+export enum ApicRegister {
+  Id = 0x02,
+  Version = 0x03,
+  TaskPriority = 0x08,
+  ProcessorPriority = 0x0a,
+  EndOfInterrupt = 0x0b,
+  LogicalDestination = 0x0d,
+  DestinationFormat = 0x0e,
+  SpuriousVector = 0x0f,
+  InService = 0x10,
+  TriggerMode = 0x18,
+  Request = 0x20,
+  ErrorStatus = 0x28,
+  CommandLow = 0x30,
+  CommandHigh = 0x31,
+  LvtTimer = 0x32,
+  Lint0 = 0x35,
+  Lint1 = 0x36,
+  LvtError = 0x37,
+  InitialCount = 0x38,
+  CurrentCount = 0x39,
+  DivideConfiguration = 0x3e,
+  SelfIpi = 0x3f,
+}
+
+enum Base {
+  BootProcessor = 1 << 8,
+  X2Apic = 1 << 10,
+  Enabled = 1 << 11,
+}
+
+enum Shorthand {
+  None,
+  Self,
+  All,
+  Others,
+}
+
+const R = ApicRegister;
+const BASE_MSR = 0x1b;
+const TSC_DEADLINE_MSR = 0x6e0;
+const FIRST_X2APIC_MSR = 0x800;
+const SOFTWARE_ENABLED = 0x100;
+const VERSION = 0x5_0014;
+const ILLEGAL_VECTOR_RECEIVED = 0x40;
+/** Of the timer, thermal, performance, LINT0, LINT1 and error entries. */
+const LVT_WRITABLE = [0x7_00ff, 0x1_07ff, 0x1_07ff, 0x1_a7ff, 0x1_a7ff, 0x1_00ff];
+
+/** The pins of the processor that the APIC belongs to. */
+export interface Core {
+  readonly msrs: { readonly timeStamp: bigint };
+  interruptsChanged(): void;
+  nmi(): void;
+  init(): void;
+  startup(page: number): void;
+}
+
+/** A local APIC, in xAPIC or x2APIC mode (SDM volume 3, chapter 11). Its address cannot be moved. */
+export class LocalApic implements InterruptController, Device {
+  private readonly registers = new Uint32Array(0x40);
+  private readonly timer: ApicTimer;
+  private base: number;
+  private errors = 0;
+  /** The PIC's output, as it arrives at LINT0 and by way of the I/O APIC. */
+  private lint0 = false;
+  private externalMessage = false;
+
+  constructor(
+    readonly id: number,
+    private readonly core: Core,
+    private readonly bus: ApicBus,
+    clock: Clock,
+    private readonly pic: { acknowledge(): number },
+  ) {
+    this.base = Base.Enabled | (id === 0 ? Base.BootProcessor : 0);
+    this.timer = new ApicTimer(clock, () => this.signal(R.LvtTimer));
+    this.reset();
+    bus.apics.push(this);
+  }
+
+  get hasInterrupt(): boolean {
+    return this.hasExternalInterrupt || this.deliverable !== undefined;
+  }
+
+  acknowledge(): number {
+    const vector = this.hasExternalInterrupt ? undefined : this.deliverable;
+    if (vector === undefined) {
+      this.externalMessage = false;
+      const external = this.pic.acknowledge();
+      this.core.interruptsChanged();
+      return external;
+    }
+    this.setBit(R.Request, vector, false);
+    this.setBit(R.InService, vector, true);
+    this.core.interruptsChanged();
+    return vector;
+  }
+
+  get taskPriority(): number {
+    return this.registers[R.TaskPriority];
+  }
+  set taskPriority(value: number) {
+    this.writeRegister(R.TaskPriority, value);
+  }
+
+  get processorPriority(): number {
+    return Math.max(this.taskPriority, (this.highest(R.InService) ?? 0) & 0xf0);
+  }
+
+  setLint0(level: boolean): void {
+    const rises = level && !this.lint0;
+    this.lint0 = level;
+    if (rises && deliveryOf(this.registers[R.Lint0]) !== Delivery.External) this.signal(R.Lint0);
+    this.core.interruptsChanged();
+  }
+
+  answersTo(destination: number, isLogical: boolean): boolean {
+    if (!isLogical) return destination === this.readRegister(R.Id) >>> (this.isX2Apic ? 0 : 24);
+    const logical = this.readRegister(R.LogicalDestination);
+    if (this.isX2Apic) return destination >>> 16 === logical >>> 16 && (destination & logical & 0xffff) !== 0;
+    const own = logical >>> 24;
+    const isFlat = this.registers[R.DestinationFormat] >>> 28 === 0xf;
+    return isFlat ? (destination & own) !== 0 : destination >> 4 === own >> 4 && (destination & own & 0xf) !== 0;
+  }
+
+  receive(message: number): void {
+    const vector = message & Message.Vector;
+    if (!(this.base & Base.Enabled)) return;
+    switch (deliveryOf(message)) {
+      case Delivery.Fixed:
+      case Delivery.LowestPriority:
+        return this.request(vector, (message & Message.LevelTriggered) !== 0);
+      case Delivery.Nmi:
+        return this.core.nmi();
+      case Delivery.Init:
+        if (message & Message.LevelTriggered && !(message & Message.Assert)) return;
+        this.reset();
+        return this.core.init();
+      case Delivery.Startup:
+        return this.core.startup(vector);
+      case Delivery.External:
+        this.externalMessage = true;
+        return this.core.interruptsChanged();
+    }
+  }
+
+  read(offset: number): number {
+    return this.isMapped ? this.readRegister(offset >> 4) >>> (8 * (offset & 3)) : -1;
+  }
+
+  write(offset: number, size: number, value: number): void {
+    if (this.isMapped && size === 4 && offset % 16 === 0) this.writeRegister(offset >> 4, value);
+  }
+
+  readMsr(index: number): bigint | undefined {
+    if (index === BASE_MSR) return BigInt(LOCAL_APIC_BASE + this.base);
+    if (index === TSC_DEADLINE_MSR) return this.timer.tscDeadline;
+    const register = index - FIRST_X2APIC_MSR;
+    if (!this.isX2Apic || !X2APIC_READABLE.has(register)) return undefined;
+    const high = register === R.CommandLow ? this.registers[R.CommandHigh] : 0;
+    return (BigInt(high) << 32n) | BigInt(this.readRegister(register));
+  }
+
+  writeMsr(index: number, value: bigint): boolean {
+    if (index === BASE_MSR) return this.writeBase(value);
+    if (index === TSC_DEADLINE_MSR) {
+      this.timer.setTscDeadline(value, this.core.msrs.timeStamp);
+      return true;
+    }
+    const register = index - FIRST_X2APIC_MSR;
+    const [low, high] = [Number(value & 0xffff_ffffn), Number(value >> 32n)];
+    if (!this.isX2Apic || !X2APIC_WRITABLE.has(register) || (high !== 0 && register !== R.CommandLow)) return false;
+    if (low !== 0 && (register === R.EndOfInterrupt || register === R.ErrorStatus)) return false;
+    if (register === R.CommandLow) this.registers[R.CommandHigh] = high;
+    if (register === R.SelfIpi) this.request(low & Message.Vector, false);
+    else this.writeRegister(register, low);
+    return true;
+  }
+
+  private get isX2Apic(): boolean {
+    return (this.base & Base.X2Apic) !== 0;
+  }
+
+  private get isMapped(): boolean {
+    return (this.base & Base.Enabled) !== 0 && !this.isX2Apic;
+  }
+
+  private get isSoftwareEnabled(): boolean {
+    return (this.registers[R.SpuriousVector] & SOFTWARE_ENABLED) !== 0;
+  }
+
+  private get hasExternalInterrupt(): boolean {
+    const entry = this.registers[R.Lint0];
+    const passes =
+      !(this.base & Base.Enabled) || (!(entry & Message.Masked) && deliveryOf(entry) === Delivery.External);
+    return this.externalMessage || (this.lint0 && passes);
+  }
+
+  private get deliverable(): number | undefined {
+    const vector = this.highest(R.Request);
+    return vector !== undefined && vector >> 4 > this.processorPriority >> 4 ? vector : undefined;
+  }
+
+  private reset(): void {
+    const { registers } = this;
+    registers.fill(0).fill(Message.Masked, R.LvtTimer, R.LvtError + 1);
+    registers[R.Id] = this.id << 24;
+    registers[R.Version] = VERSION;
+    registers[R.DestinationFormat] = -1;
+    registers[R.SpuriousVector] = 0xff;
+    this.timer.stop();
+    this.timer.setMode(0);
+    this.timer.setDivideConfiguration(0);
+  }
+
+  private writeBase(value: bigint): boolean {
+    const MODE = Base.Enabled | Base.X2Apic;
+    const [before, after] = [this.base & MODE, Number(value & BigInt(MODE))];
+    const skipsAState = (before === 0 && after === MODE) || (before === MODE && after === Base.Enabled);
+    if (after === Base.X2Apic || skipsAState || value & 0x2ffn || value >> 40n) return false;
+    this.base = after | Number(value & BigInt(Base.BootProcessor));
+    if (after === 0) this.reset();
+    this.core.interruptsChanged();
+    return true;
+  }
+
+  private readRegister(register: number): number {
+    const { id, timer } = this;
+    if (this.isX2Apic && register === R.Id) return id;
+    if (this.isX2Apic && register === R.LogicalDestination) return ((id >> 4) << 16) | (1 << (id & 0xf));
+    if (register === R.ProcessorPriority) return this.processorPriority;
+    if (register === R.InitialCount) return timer.initialCount;
+    if (register === R.CurrentCount) return timer.currentCount;
+    if (register === R.DivideConfiguration) return timer.divideConfiguration;
+    return this.registers.at(register) ?? 0;
+  }
+
+  private writeRegister(register: number, value: number): void {
+    const { registers, timer } = this;
+    if (register >= R.LvtTimer && register <= R.LvtError) {
+      registers[register] =
+        (value & LVT_WRITABLE[register - R.LvtTimer]) | (this.isSoftwareEnabled ? 0 : Message.Masked);
+      if (register === R.LvtTimer) timer.setMode((value >> 17) & 3);
+    }
+    switch (register) {
+      case R.Id:
+      case R.LogicalDestination:
+      case R.CommandHigh:
+        registers[register] = value & 0xff00_0000;
+        break;
+      case R.TaskPriority:
+        registers[register] = value & 0xff;
+        break;
+      case R.DestinationFormat:
+        registers[register] = value | 0x0fff_ffff;
+        break;
+      case R.SpuriousVector:
+        registers[register] = value & 0x3ff;
+        if (!this.isSoftwareEnabled)
+          for (let lvt = R.LvtTimer; lvt <= R.LvtError; lvt++) registers[lvt] |= Message.Masked;
+        break;
+      case R.EndOfInterrupt:
+        this.endInterrupt();
+        break;
+      case R.ErrorStatus:
+        registers[register] = this.errors;
+        this.errors = 0;
+        break;
+      case R.CommandLow:
+        registers[register] = value & 0xc_cfff;
+        this.sendCommand(value);
+        break;
+      case R.InitialCount:
+        timer.start(value);
+        break;
+      case R.DivideConfiguration:
+        timer.setDivideConfiguration(value);
+        break;
+    }
+    this.core.interruptsChanged();
+  }
+
+  private sendCommand(command: number): void {
+    const { bus } = this;
+    const high = this.registers[R.CommandHigh];
+    const shorthand = (command >> 18) & 3;
+    const targets =
+      shorthand === Shorthand.None
+        ? this.isX2Apic
+          ? bus.addressedBy(command, high, 0xffff_ffff)
+          : bus.addressedBy(command, high >>> 24)
+        : bus.apics.filter((apic) => shorthand === Shorthand.All || (apic === this) === (shorthand === Shorthand.Self));
+    // The trigger mode means something only to INIT.
+    bus.send(deliveryOf(command) === Delivery.Init ? command : command & ~Message.LevelTriggered, targets);
+  }
+
+  private signal(lvt: ApicRegister): void {
+    const entry = this.registers[lvt];
+    if (!(entry & Message.Masked)) this.receive(entry & 0x7ff);
+  }
+
+  private request(vector: number, isLevel: boolean): void {
+    if (!this.isSoftwareEnabled) return;
+    if (vector < 16) {
+      const isFirst = this.errors === 0;
+      this.errors |= ILLEGAL_VECTOR_RECEIVED;
+      if (isFirst) this.signal(R.LvtError);
+      return;
+    }
+    this.setBit(R.Request, vector, true);
+    this.setBit(R.TriggerMode, vector, isLevel);
+    this.core.interruptsChanged();
+  }
+
+  private endInterrupt(): void {
+    const vector = this.highest(R.InService);
+    if (vector === undefined) return;
+    this.setBit(R.InService, vector, false);
+    if (this.registers[R.TriggerMode + (vector >> 5)] & (1 << vector)) this.bus.onEndOfInterrupt(vector);
+  }
+
+  private setBit(first: ApicRegister, vector: number, isSet: boolean): void {
+    const register = first + (vector >> 5);
+    this.registers[register] = (this.registers[register] & ~(1 << vector)) | (Number(isSet) << vector);
+  }
+
+  private highest(first: ApicRegister): number | undefined {
+    for (let word = 7; word >= 0; word--) {
+      const bits = this.registers[first + word];
+      if (bits !== 0) return 32 * word + 31 - Math.clz32(bits);
+    }
+    return undefined;
+  }
+}
+
+const range = (first: number, last: number) => Array.from({ length: last - first + 1 }, (_, index) => first + index);
+const READ_WRITE = [
+  R.TaskPriority,
+  R.SpuriousVector,
+  R.ErrorStatus,
+  R.CommandLow,
+  ...range(R.LvtTimer, R.InitialCount),
+  R.DivideConfiguration,
+];
+const X2APIC_WRITABLE = new Set([...READ_WRITE, R.EndOfInterrupt, R.SelfIpi]);
+const X2APIC_READABLE = new Set([
+  ...READ_WRITE,
+  R.Id,
+  R.Version,
+  R.ProcessorPriority,
+  R.LogicalDestination,
+  R.CurrentCount,
+  ...range(R.InService, R.Request + 7),
+]);

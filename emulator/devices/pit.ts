@@ -1,0 +1,223 @@
+import { type Clock, SECOND, type Timer } from '../clock';
+import { fromBcd, toBcd } from './bcd';
+import { type InterruptLine, pulse } from './interrupt-line';
+import type { PortBus } from './port-bus';
+
+export const PIT_FREQUENCY = 1_193_182;
+const TICK = SECOND / PIT_FREQUENCY;
+
+export enum PitMode {
+  TerminalCount,
+  OneShot,
+  RateGenerator,
+  SquareWave,
+  SoftwareStrobe,
+  HardwareStrobe,
+}
+
+enum Bytes {
+  Latch,
+  Low,
+  High,
+  LowThenHigh,
+}
+
+enum ReadBack {
+  Marker = 3,
+  NotStatus = 0x10,
+  NotCount = 0x20,
+}
+
+/** Port 0x61, system control port B. */
+enum PortB {
+  Gate = 0x01,
+  Writable = 0x0f,
+  Refresh = 0x10,
+  Output = 0x20,
+}
+
+const REFRESH_PERIOD = 18 * TICK;
+
+/** One counter. Nothing ticks: its count and its output follow from the time at which it started. */
+class Counter {
+  private control = Bytes.LowThenHigh << 4;
+  private initial = 0x10000;
+  private isLoaded = false;
+  private startedAt: number | undefined;
+  /** When the gate fell, in a mode where that holds the count. */
+  private heldAt: number | undefined;
+  private gate: boolean;
+  private lowByte: number | undefined;
+  private readsHigh = false;
+  private latchedStatus: number | undefined;
+  private latchedCount: number[] = [];
+
+  constructor(
+    private readonly clock: Clock,
+    gate: boolean,
+  ) {
+    this.gate = gate;
+  }
+
+  get mode(): PitMode {
+    const mode = (this.control >> 1) & 7;
+    return mode > PitMode.HardwareStrobe ? mode - 4 : mode;
+  }
+
+  get output(): boolean {
+    const { mode, ticks, initial } = this;
+    if (this.startedAt === undefined) return mode !== PitMode.TerminalCount;
+    if (mode <= PitMode.OneShot) return ticks >= initial;
+    if (mode === PitMode.RateGenerator) return !this.gate || ticks % initial !== initial - 1;
+    if (mode === PitMode.SquareWave) return !this.gate || ticks % initial < Math.ceil(initial / 2);
+    return ticks !== initial;
+  }
+
+  /** When the output next rises. */
+  get nextEdge(): number {
+    const { ticks, initial, startedAt } = this;
+    if (startedAt === undefined) return Infinity;
+    const edge = this.isPeriodic
+      ? (Math.floor(ticks / initial) + 1) * initial
+      : initial + Number(this.mode >= PitMode.SoftwareStrobe);
+    // A nanosecond late, so that rounding cannot make it early.
+    return ticks < edge ? startedAt + edge * TICK + 1 : Infinity;
+  }
+
+  program(control: number): void {
+    this.control = control & 0x3f;
+    this.startedAt = this.lowByte = undefined;
+    this.isLoaded = this.readsHigh = false;
+    this.latchedCount = [];
+  }
+
+  latchCount(): void {
+    if (this.latchedCount.length > 0) return;
+    const { count, bytes } = this;
+    this.latchedCount = [...(bytes & Bytes.Low ? [count & 0xff] : []), ...(bytes & Bytes.High ? [count >> 8] : [])];
+  }
+
+  latchStatus(): void {
+    this.latchedStatus ??= (Number(this.output) << 7) | (Number(!this.isLoaded) << 6) | this.control;
+  }
+
+  read(): number {
+    const latched = this.latchedStatus ?? this.latchedCount.shift();
+    this.latchedStatus = undefined;
+    if (latched !== undefined) return latched;
+    const high = this.bytes === Bytes.High || this.readsHigh;
+    if (this.bytes === Bytes.LowThenHigh) this.readsHigh = !high;
+    return high ? this.count >> 8 : this.count & 0xff;
+  }
+
+  write(value: number): void {
+    if (this.bytes === Bytes.LowThenHigh && this.lowByte === undefined) {
+      this.lowByte = value;
+      return;
+    }
+    const written = this.bytes === Bytes.Low ? value : (value << 8) | (this.lowByte ?? 0);
+    this.lowByte = undefined;
+    this.initial = (this.isBcd ? fromBcd(written) : written) || this.modulus;
+    this.isLoaded = true;
+    if (!this.isTriggered) this.start();
+  }
+
+  setGate(level: boolean): void {
+    if (level === this.gate) return;
+    this.gate = level;
+    if (!level) {
+      if (!this.isTriggered) this.heldAt = this.clock.now;
+    } else if (this.isTriggered || this.isPeriodic) {
+      if (this.isLoaded) this.start();
+    } else {
+      if (this.startedAt !== undefined) this.startedAt += this.clock.now - (this.heldAt ?? this.clock.now);
+      this.heldAt = undefined;
+    }
+  }
+
+  private start(): void {
+    this.startedAt = this.clock.now;
+    this.heldAt = this.gate ? undefined : this.clock.now;
+  }
+
+  private get bytes(): Bytes {
+    return this.control >> 4;
+  }
+  private get isBcd(): boolean {
+    return (this.control & 1) !== 0;
+  }
+  private get modulus(): number {
+    return this.isBcd ? 10_000 : 0x10000;
+  }
+  private get isPeriodic(): boolean {
+    return this.mode === PitMode.RateGenerator || this.mode === PitMode.SquareWave;
+  }
+  private get isTriggered(): boolean {
+    return this.mode === PitMode.OneShot || this.mode === PitMode.HardwareStrobe;
+  }
+
+  private get ticks(): number {
+    return this.startedAt === undefined ? 0 : Math.floor(((this.heldAt ?? this.clock.now) - this.startedAt) / TICK);
+  }
+
+  private get count(): number {
+    const { initial, ticks, modulus } = this;
+    const elapsed =
+      this.mode === PitMode.SquareWave ? (2 * ticks) % initial : ticks % (this.isPeriodic ? initial : modulus);
+    const count = (initial - elapsed + modulus) % modulus;
+    return this.isBcd ? toBcd(count) : count;
+  }
+}
+
+/** The Intel 8254 timer. Counter 0 drives IRQ 0; counter 2 has its gate and its output at port 0x61. */
+export class Pit {
+  private readonly counters: Counter[];
+  private readonly timer: Timer;
+  private portB = 0;
+
+  constructor(
+    ports: PortBus,
+    clock: Clock,
+    private readonly irq: InterruptLine,
+  ) {
+    this.counters = [new Counter(clock, true), new Counter(clock, true), new Counter(clock, false)];
+    this.timer = clock.timer(() => {
+      pulse(irq);
+      this.timer.set(this.counters[0].nextEdge);
+    });
+    ports.attachBytes(0x40, 4, {
+      read: (offset) => this.counters.at(offset)?.read() ?? 0xff,
+      write: (offset, value) => this.write(offset, value),
+    });
+    ports.attachBytes(0x61, 1, {
+      read: () =>
+        this.portB |
+        (Math.floor(clock.now / REFRESH_PERIOD) % 2 ? PortB.Refresh : 0) |
+        (this.counters[2].output ? PortB.Output : 0),
+      write: (_offset, value) => {
+        this.portB = value & PortB.Writable;
+        this.counters[2].setGate((value & PortB.Gate) !== 0);
+      },
+    });
+  }
+
+  private write(offset: number, value: number): void {
+    const selected = offset < 3 ? offset : value >> 6;
+    if (selected === ReadBack.Marker) return this.readBack(value);
+    const counter = this.counters[selected];
+    if (offset < 3) counter.write(value);
+    else if (((value >> 4) & 3) === Bytes.Latch) return counter.latchCount();
+    else counter.program(value);
+    if (selected !== 0) return;
+    if (!counter.output) this.irq.set(false);
+    this.timer.set(counter.nextEdge);
+  }
+
+  private readBack(command: number): void {
+    this.counters.forEach((counter, index) => {
+      if (!(command & (2 << index))) return;
+      if (!(command & ReadBack.NotCount)) counter.latchCount();
+      if (!(command & ReadBack.NotStatus)) counter.latchStatus();
+    });
+  }
+}

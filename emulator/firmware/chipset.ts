@@ -1,0 +1,30 @@
+import { Cr0 } from '../cpu/architecture';
+import { Delivery } from '../devices/apic-bus';
+import { ApicRegister, LOCAL_APIC_BASE } from '../devices/local-apic';
+import { PCI_IRQS } from '../devices/pci';
+import { POWER } from '../devices/power';
+import type { Pc } from '../pc';
+
+/**
+ * What every firmware does first: caches on, the PIC at vectors 0x08 and 0x70 with all inputs masked, and the boot
+ * processor's APIC passing the PIC's interrupts through ("virtual wire").
+ */
+export function initializeChipset({ ports, memory, processors }: Pc): void {
+  const write = (port: number, ...values: number[]) => values.forEach((value) => ports.write(port, 1, value));
+  const writeApic = (register: ApicRegister, value: number) =>
+    memory.writeNumber(LOCAL_APIC_BASE + 16 * register, 4, value);
+  const [ICW1, ICW4, ALL_MASKED] = [0x11, 0x01, 0xff];
+  processors[0].state.cr0 &= ~(Cr0.CD | Cr0.NW);
+  write(0x20, ICW1);
+  write(0x21, 0x08, 0x04, ICW4, ALL_MASKED);
+  write(0xa0, ICW1);
+  write(0xa1, 0x70, 0x02, ICW4, ALL_MASKED);
+  ports.write(
+    0x4d0,
+    2,
+    [POWER.irq, ...PCI_IRQS].reduce((levelTriggered, irq) => levelTriggered | (1 << irq), 0),
+  );
+  writeApic(ApicRegister.SpuriousVector, 0x1ff);
+  writeApic(ApicRegister.Lint0, Delivery.External << 8);
+  writeApic(ApicRegister.Lint1, Delivery.Nmi << 8);
+}

@@ -1,0 +1,5 @@
+/** Sets the byte at `offset`, which must be 0, so that the bytes from `start` to `end` sum to 0. */
+export function withChecksum(bytes: Buffer, offset: number, start = 0, end = bytes.length): Buffer {
+  bytes[offset] = -bytes.subarray(start, end).reduce((sum, byte) => sum + byte, 0);
+  return bytes;
+}

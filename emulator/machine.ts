@@ -1,0 +1,137 @@
+import { OsdevError } from '../formats/osdev-error';
+import { MILLISECOND, SECOND, type Timer } from './clock';
+import { Activity, type Cpu } from './cpu/cpu';
+import { hex, Unsupported } from './cpu/fault';
+import { describeFaults } from './debug/fault-chain';
+import type { FirmwareFactory } from './firmware/firmware';
+import { MAX_RAM_MIB } from './memory/layout';
+import { Pc, type PcOptions, type Stop } from './pc';
+
+export interface MachineOptions extends PcOptions {
+  readonly firmware: FirmwareFactory;
+  /** Guest seconds of nothing but timer ticks that end the run as `idle`; 0 is never. */
+  readonly idleSeconds: number;
+}
+
+export const MAX_CORES = 8;
+const MIN_RAM_MIB = 2;
+
+/** Instructions in a processor's turn. V8 switches to optimised code only between turns. */
+const TURN = 0.2 * MILLISECOND;
+/** Shorter when processors may be waiting for one another. */
+const SHARED_TURN = 0.02 * MILLISECOND;
+/** A guest is idle while it computes for less than this part of the time. */
+const IDLE_LOAD = 0.01;
+/** A timer that lies further off is as good as none. */
+const FOR_EVER = 24 * 3600 * SECOND;
+
+/** A PC with its firmware. The same options always give the same run. */
+export class Machine {
+  readonly pc: Pc;
+  instructions = 0;
+  private readonly idleTime: number;
+  /** When the guest last did more than serve timer ticks, and the instruction count then. */
+  private active = { at: 0, instructions: 0 };
+  /** While every processor is halted: since when, and how often each timer has fired in vain. */
+  private rest: { since: number; fired: Map<Timer, number> } | undefined;
+
+  constructor(options: MachineOptions) {
+    checkSize(options);
+    this.idleTime = options.idleSeconds * SECOND || Infinity;
+    const pc: Pc = new Pc({
+      ...options,
+      onSerial: (byte) => {
+        if (!pc.isServingInterrupt) this.noteActivity();
+        options.onSerial(byte);
+      },
+    });
+    this.pc = pc;
+    const firmware = options.firmware(pc);
+    pc.callFirmware = (cpu, address) => firmware.call(cpu, address);
+    this.guarded(() => firmware.start());
+  }
+
+  get guestSeconds(): number {
+    return (this.rest?.since ?? this.pc.clock.now) / SECOND;
+  }
+
+  /** Runs a little further, never for long, and says how the run ended if it has. */
+  advance(): Stop | undefined {
+    const { pc } = this;
+    if (!pc.stopped)
+      this.guarded(() => (pc.processors.some((cpu) => cpu.isRunnable) ? this.takeTurns() : this.sleep()));
+    return pc.stopped;
+  }
+
+  private takeTurns(): void {
+    const { pc } = this;
+    const { clock, processors } = pc;
+    this.rest = undefined;
+    for (const cpu of processors) {
+      if (!cpu.isRunnable || pc.stopped) continue;
+      const isAlone = processors.every((other) => other === cpu || !other.isRunnable);
+      const start = clock.now;
+      try {
+        cpu.run(Math.max(1, Math.min(isAlone ? TURN : SHARED_TURN, clock.nextDeadline - start)));
+      } finally {
+        this.instructions += cpu.executed;
+      }
+      if (cpu.activity === Activity.Shutdown) pc.stop(shutdownOf(cpu));
+      clock.advance(0);
+    }
+    if (this.instructions - this.active.instructions > IDLE_LOAD * this.idleTime) this.noteActivity();
+  }
+
+  /** Skips to the next timer, unless each has fired twice without waking a processor: then none ever will. */
+  private sleep(): void {
+    const { pc } = this;
+    const { clock } = pc;
+    const { since, fired } = (this.rest ??= { since: clock.now, fired: new Map<Timer, number>() });
+    const timers = clock.pending;
+    const mayWake = (timer: Timer) => (fired.get(timer) ?? 0) < 2 && timer.deadline - since < FOR_EVER;
+    if (!timers.some(mayWake)) return pc.stop({ outcome: 'halt' });
+    if (clock.now - this.active.at >= this.idleTime) return pc.stop({ outcome: 'idle' });
+    const { nextDeadline } = clock;
+    for (const timer of timers) if (timer.deadline === nextDeadline) fired.set(timer, (fired.get(timer) ?? 0) + 1);
+    clock.advance(Math.max(0, nextDeadline - clock.now));
+  }
+
+  private noteActivity(): void {
+    this.active = { at: this.pc.clock.now, instructions: this.instructions };
+  }
+
+  /** What the guest needs and the machine lacks, and what is wrong with its media, end the run; they are no crash. */
+  private guarded(work: () => void): void {
+    try {
+      work();
+    } catch (error) {
+      if (!(error instanceof Unsupported || error instanceof OsdevError)) throw error;
+      this.pc.stop({ outcome: 'error', message: error.message });
+    }
+  }
+}
+
+function shutdownOf({ faults }: Cpu): Stop {
+  const [{ missingInstruction, rip }] = faults;
+  if (!missingInstruction) return { outcome: 'triple-fault', message: describeFaults(faults) };
+  return {
+    outcome: 'error',
+    message:
+      `The embedded emulator lacks the instruction ${missingInstruction}, at ${hex(rip)}. ` +
+      'Its processor is x86-64-v2: compile for that, or use --emulator qemu.',
+  };
+}
+
+function checkSize({ memoryMiB, cores }: PcOptions): void {
+  if (memoryMiB < MIN_RAM_MIB || memoryMiB > MAX_RAM_MIB) {
+    throw new OsdevError(
+      `The embedded emulator can have ${MIN_RAM_MIB} to ${MAX_RAM_MIB} MiB of RAM, not ${memoryMiB}: WebAssembly ` +
+        'addresses only 4 GiB. For more, use --emulator qemu.',
+    );
+  }
+  if (cores < 1 || cores > MAX_CORES) {
+    throw new OsdevError(
+      `The embedded emulator can have 1 to ${MAX_CORES} processors, not ${cores}. For more, use --emulator qemu.`,
+    );
+  }
+}

@@ -1,0 +1,144 @@
+import { alignUp } from '../../formats/struct';
+import { DEVICE_MEMORY, MIB, PAGE_SIZE, RAM } from './layout';
+
+/** Registers in an address space. `size` is 1, 2 or 4 bytes; wider accesses arrive in pieces, lowest first. */
+export interface Device {
+  read(offset: number, size: number): number;
+  write(offset: number, size: number, value: number): void;
+}
+
+/** Memory of a device's own, which the processor reaches as fast as RAM. */
+export interface DeviceMemory {
+  readonly host: number;
+  readonly bytes: Buffer;
+  readonly readOnly: boolean;
+}
+
+interface Mapping {
+  base: number;
+  size: number;
+  target: Device | DeviceMemory;
+}
+
+/** What the processors must hear of, because they cache addresses and translate code. */
+export interface MemoryObserver {
+  remapped(): void;
+  /** The range lies within one page. */
+  written(host: number, length: number): void;
+}
+
+export const NOT_MEMORY = -1;
+const WASM_PAGE = 0x10000;
+
+/** The guest's physical address space: RAM from 0, with devices and ROMs laid over it or above it. */
+export class PhysicalMemory {
+  readonly wasm: WebAssembly.Memory;
+  /** By host address. Writing guest memory through this bypasses the observer: use `write`. */
+  readonly host: Buffer;
+  /** The host address of one bit for each host byte below it, set if the byte is translated code. */
+  readonly codeBitmap: number;
+  observer: MemoryObserver = { remapped() {}, written() {} };
+  private mappings: Mapping[] = [];
+  private nextDeviceMemory = DEVICE_MEMORY;
+  private readonly scalar = Buffer.alloc(8);
+
+  constructor(readonly ramSize: number) {
+    this.codeBitmap = RAM + ramSize;
+    const pages = Math.ceil((this.codeBitmap + this.codeBitmap / 8) / WASM_PAGE) + 1;
+    this.wasm = new WebAssembly.Memory({ initial: pages, maximum: pages });
+    this.host = Buffer.from(this.wasm.buffer);
+  }
+
+  allocate(size: number, { readOnly = false } = {}): DeviceMemory {
+    const host = this.nextDeviceMemory;
+    this.nextDeviceMemory += alignUp(size, PAGE_SIZE);
+    if (this.nextDeviceMemory > RAM) throw new Error('The devices need more memory than the layout gives them.');
+    return { host, bytes: this.host.subarray(host, host + size), readOnly };
+  }
+
+  /**
+   * Returns a function that removes the mapping. A later mapping hides an earlier one, and either hides RAM in the
+   * first MiB only. Memory is mapped in whole pages.
+   */
+  map(base: number, size: number, target: Device | DeviceMemory): () => void {
+    const mapping = { base, size, target };
+    this.mappings.unshift(mapping);
+    this.observer.remapped();
+    return () => {
+      this.mappings = this.mappings.filter((other) => other !== mapping);
+      this.observer.remapped();
+    };
+  }
+
+  /** The host address of a byte, or NOT_MEMORY if the access must go through `readInto` or `write`. */
+  hostAddress(address: number, writing: boolean): number {
+    const mapping = this.mappingAt(address);
+    if (!mapping) return address < this.ramSize ? RAM + address : NOT_MEMORY;
+    const { target, base } = mapping;
+    return 'host' in target && !(writing && target.readOnly) ? target.host + address - base : NOT_MEMORY;
+  }
+
+  read(address: number, length: number): Buffer {
+    const bytes = Buffer.allocUnsafe(length);
+    this.readInto(address, bytes);
+    return bytes;
+  }
+
+  /** Where nothing answers, the bus reads as ones. */
+  readInto(address: number, bytes: Uint8Array): void {
+    for (let done = 0, count; done < bytes.length; done += count) {
+      const at = address + done;
+      const host = this.hostAddress(at, false);
+      count = pieceSize(at, bytes.length - done, host);
+      if (host !== NOT_MEMORY) {
+        this.host.copy(bytes, done, host, host + count);
+        continue;
+      }
+      const mapping = this.mappingAt(at);
+      const value = mapping && 'read' in mapping.target ? mapping.target.read(at - mapping.base, count) : -1;
+      for (let index = 0; index < count; index++) bytes[done + index] = value >>> (8 * index);
+    }
+  }
+
+  write(address: number, bytes: Uint8Array): void {
+    for (let done = 0, count; done < bytes.length; done += count) {
+      const at = address + done;
+      const host = this.hostAddress(at, true);
+      count = pieceSize(at, bytes.length - done, host);
+      if (host !== NOT_MEMORY) {
+        this.observer.written(host, count);
+        this.host.set(bytes.subarray(done, done + count), host);
+        continue;
+      }
+      let value = 0;
+      for (let index = 0; index < count; index++) value |= bytes[done + index] << (8 * index);
+      const mapping = this.mappingAt(at);
+      if (mapping && 'write' in mapping.target) mapping.target.write(at - mapping.base, count, value >>> 0);
+    }
+  }
+
+  /** A little-endian number of 1 to 6 bytes. */
+  readNumber(address: number, size: number): number {
+    const host = this.hostAddress(address, false);
+    if (host !== NOT_MEMORY && (address % PAGE_SIZE) + size <= PAGE_SIZE) return this.host.readUIntLE(host, size);
+    return this.read(address, size).readUIntLE(0, size);
+  }
+
+  /** Keeps as many of the value's low bytes as fit. */
+  writeNumber(address: number, size: number, value: number | bigint): void {
+    this.scalar.writeBigUInt64LE(BigInt.asUintN(64, BigInt(value)));
+    this.write(address, this.scalar.subarray(0, size));
+  }
+
+  private mappingAt(address: number): Mapping | undefined {
+    if (address >= MIB && address < this.ramSize) return undefined;
+    return this.mappings.find(({ base, size }) => address >= base && address < base + size);
+  }
+}
+
+/** Memory is moved up to the end of the page, and a device's registers in aligned pieces. */
+function pieceSize(address: number, remaining: number, host: number): number {
+  if (host !== NOT_MEMORY) return Math.min(remaining, PAGE_SIZE - (address % PAGE_SIZE));
+  if (remaining >= 4 && address % 4 === 0) return 4;
+  return remaining >= 2 && address % 2 === 0 ? 2 : 1;
+}

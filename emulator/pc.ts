@@ -1,0 +1,183 @@
+import { Clock } from './clock';
+import { type Board, Cpu } from './cpu/cpu';
+import { Engine } from './cpu/engine';
+import { ApicBus } from './devices/apic-bus';
+import { Display } from './devices/display/display';
+import { Drive, type DriveOptions } from './devices/drive';
+import { Hpet, HPET_BASE, HPET_SIZE } from './devices/hpet';
+import type { InterruptLine } from './devices/interrupt-line';
+import { IO_APIC_BASE, IO_APIC_PINS, IoApic } from './devices/io-apic';
+import { LOCAL_APIC_BASE, LocalApic } from './devices/local-apic';
+import { PCI_IRQS, PciBus } from './devices/pci';
+import { Pic } from './devices/pic';
+import { Pit } from './devices/pit';
+import { PortBus } from './devices/port-bus';
+import { attachPower, POWER } from './devices/power';
+import { RTC, Rtc } from './devices/rtc';
+import { COM1, Uart } from './devices/uart';
+import { MIB, PAGE_SIZE } from './memory/layout';
+import { PhysicalMemory } from './memory/physical-memory';
+
+export interface PcOptions {
+  readonly memoryMiB: number;
+  readonly cores: number;
+  /** The firmware boots from the first. */
+  readonly drives: readonly DriveOptions[];
+  /** A byte that the guest has sent on COM1. */
+  onSerial(byte: number): void;
+  /** A remark for the user. Each is made once. */
+  onNotice(message: string): void;
+}
+
+/** How the guest or its firmware has ended the run. */
+export type Stop =
+  | { readonly outcome: 'exit'; readonly exitStatus: number }
+  | {
+      readonly outcome: 'poweroff' | 'halt' | 'idle' | 'panic' | 'reset' | 'triple-fault' | 'error';
+      readonly message?: string;
+    };
+
+const DEBUG_EXIT = { port: 0xf4, size: 4 };
+const MAX_NOTICES = 100;
+
+/** The hardware, wired up like QEMU's `pc` machine. */
+export class Pc implements Board {
+  readonly clock = new Clock();
+  readonly ports = new PortBus();
+  readonly memory: PhysicalMemory;
+  readonly processorCount: number;
+  /** The first is the boot processor. */
+  readonly processors: readonly Cpu[];
+  readonly drives: readonly Drive[];
+  readonly pci: PciBus;
+  readonly serial: Uart;
+  readonly rtc: Rtc;
+  readonly display: Display;
+  stopped: Stop | undefined;
+  /** Set by the machine, to reach its firmware. */
+  callFirmware: Board['callFirmware'] = () => false;
+
+  private readonly engine: Engine;
+  private readonly apicBus = new ApicBus();
+  private readonly ioApic = new IoApic(this.apicBus);
+  private readonly pic: Pic;
+  private readonly notices = new Set<string>();
+  private readonly irqLevels = Array<boolean>(16).fill(false);
+  private randomState = 0n;
+
+  constructor(private readonly options: PcOptions) {
+    const { clock, ports, apicBus } = this;
+    const memory = (this.memory = new PhysicalMemory(options.memoryMiB * MIB));
+    const engine = (this.engine = new Engine(memory));
+    this.drives = options.drives.map((drive) => new Drive(drive));
+
+    this.pic = new Pic(ports, {
+      set: (level) => {
+        apicBus.apics[0].setLint0(level);
+        this.ioApic.setPin(0, level);
+      },
+    });
+    this.processorCount = options.cores;
+    this.processors = Array.from(
+      { length: options.cores },
+      (_, id) => new Cpu(engine, this, (cpu) => new LocalApic(id, cpu, apicBus, clock, this.pic)),
+    );
+    engine.switchTo(this.processors[0]);
+    clock.onSchedule = (deadline) => engine.current.endSliceBy(deadline);
+    memory.map(IO_APIC_BASE, PAGE_SIZE, this.ioApic);
+    // Each processor finds its own APIC at this address.
+    memory.map(LOCAL_APIC_BASE, PAGE_SIZE, {
+      read: (offset) => apicBus.apics[engine.current.apic.id].read(offset),
+      write: (offset, size, value) => apicBus.apics[engine.current.apic.id].write(offset, size, value),
+    });
+
+    this.pci = new PciBus(ports, memory);
+    this.addChipset();
+    this.display = new Display(ports, memory, this.pci);
+    this.serial = new Uart(this.irq(COM1.irq), options.onSerial);
+    ports.attachBytes(COM1.port, COM1.size, this.serial);
+    this.rtc = this.addTimers();
+    attachPower(ports, clock, this.irq(POWER.irq), {
+      powerOff: () => this.stop({ outcome: 'poweroff' }),
+      reset: (how) => this.stop({ outcome: 'reset', message: `The guest reset the machine through ${how}.` }),
+    });
+    ports.attach(DEBUG_EXIT.port, DEBUG_EXIT.size, {
+      read: () => 0,
+      write: (_offset, _size, value) => this.stop({ outcome: 'exit', exitStatus: value * 2 + 1 }),
+    });
+  }
+
+  /** Ends the run. The first reason counts. */
+  stop(stop: Stop): void {
+    this.stopped ??= stop;
+    this.endSlice();
+  }
+
+  /** Has the running processor hand back control as soon as it can. */
+  endSlice(): void {
+    this.engine.current.endSlice();
+  }
+
+  /** Whether the running processor is inside the handler of a device's interrupt. */
+  get isServingInterrupt(): boolean {
+    return this.engine.current.servingInterrupt;
+  }
+
+  notice(message: string): void {
+    if (this.notices.has(message) || this.notices.size >= MAX_NOTICES) return;
+    this.notices.add(message);
+    this.options.onNotice(message);
+  }
+
+  /** SplitMix64, from a fixed seed. */
+  random(): bigint {
+    this.randomState = BigInt.asUintN(64, this.randomState + 0x9e37_79b9_7f4a_7c15n);
+    const mix = (value: bigint, shift: bigint, factor: bigint) =>
+      BigInt.asUintN(64, (value ^ (value >> shift)) * factor);
+    return mix(mix(mix(this.randomState, 30n, 0xbf58_476d_1ce4_e5b9n), 27n, 0x94d0_49bb_1331_11ebn), 31n, 1n);
+  }
+
+  /** An ISA interrupt, which reaches both controllers. The timer's is pin 2 of the I/O APIC. */
+  private irq(number: number): InterruptLine {
+    return {
+      set: (level) => {
+        if (level === this.irqLevels[number]) return;
+        this.irqLevels[number] = level;
+        this.pic.setIrq(number, level);
+        this.ioApic.setPin(number === 0 ? 2 : number, level);
+      },
+    };
+  }
+
+  private addTimers(): Rtc {
+    const { ports, clock } = this;
+    const hpet = new Hpet(clock, {
+      isa: (number) => this.irq(number),
+      ioApic: (pin) => ({ set: (level) => pin < IO_APIC_PINS && this.ioApic.setPin(pin, level) }),
+    });
+    const unlessReplaced = (line: InterruptLine): InterruptLine => ({
+      set: (level) => hpet.replacesLegacy || line.set(level),
+    });
+    const rtc = new Rtc(clock, unlessReplaced(this.irq(RTC.irq)));
+    new Pit(ports, clock, unlessReplaced(this.irq(0)));
+    ports.attachBytes(RTC.port, 2, rtc);
+    this.memory.map(HPET_BASE, HPET_SIZE, hpet);
+    return rtc;
+  }
+
+  /** The 440FX host bridge, and the PIIX's ISA bridge with its interrupt routes and its power management function. */
+  private addChipset(): void {
+    const [INTEL, ROUTES] = [0x8086, 0x60];
+    const routes = Object.fromEntries(PCI_IRQS.map((irq, link) => [ROUTES + link, irq]));
+    this.pci.add(0, 0, { vendor: INTEL, device: 0x1237, classCode: 0x06_00_00, revision: 2 });
+    this.pci.add(1, 0, {
+      vendor: INTEL,
+      device: 0x7000,
+      classCode: 0x06_01_00,
+      isMultifunction: true,
+      registers: routes,
+    });
+    const powerBase = { 0x40: (POWER.events & 0xff) | 1, 0x41: POWER.events >> 8, 0x80: 1 };
+    this.pci.add(1, 3, { vendor: INTEL, device: 0x7113, classCode: 0x06_80_00, revision: 3, registers: powerBase });
+  }
+}

@@ -1,0 +1,88 @@
+import { closeSync, openSync } from 'node:fs';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { DriveOptions } from '../../emulator/devices/drive';
+import type { FirmwareFactory } from '../../emulator/firmware/firmware';
+import { Machine } from '../../emulator/machine';
+import type { Stop } from '../../emulator/pc';
+import { OsdevError } from '../../formats/osdev-error';
+import { withTemporaryFolder } from '../cleanup';
+import { explainFileError } from '../file-errors';
+import { descriptorSource } from '../images/file-source';
+import { diskOfFolder } from './folder-disk';
+import type { RunEnd, Runner, RunRequest } from './runner';
+
+/** How long the machine runs before timers and signals get their turn. */
+const TURN_MILLISECONDS = 20;
+const NEWLINE = 0x0a;
+
+export const embeddedRunner: Runner = { name: 'embedded', run };
+
+async function run(request: RunRequest): Promise<RunEnd> {
+  const { medium } = request;
+  if (medium.kind === 'directory') {
+    return withTemporaryFolder((folder) =>
+      run({ ...request, medium: { kind: 'disk', path: diskOfFolder(medium.path, folder) } }),
+    );
+  }
+  if (medium.kind === 'kernel') throw new OsdevError('Only QEMU loads a bare kernel. Use --emulator qemu.');
+  const descriptor = open(medium.path);
+  try {
+    return await runWith(request, await loadFirmware(request), [
+      { kind: medium.kind, image: descriptorSource(descriptor) },
+    ]);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+async function runWith(request: RunRequest, firmware: FirmwareFactory, drives: DriveOptions[]): Promise<RunEnd> {
+  const { memoryMiB, cores, idleSeconds, onNotice, signal, input } = request;
+  // Output is passed on at points that the guest decides, not the host's clock, so that a run that `until` ends repeats.
+  const output: number[] = [];
+  const flush = () => {
+    if (output.length > 0) request.onSerial(Uint8Array.from(output.splice(0)));
+    if (signal.aborted) machine.pc.endSlice();
+  };
+  const onSerial = (byte: number) => output.push(byte) && byte === NEWLINE && flush();
+  const machine: Machine = new Machine({ memoryMiB, cores, idleSeconds, firmware, drives, onSerial, onNotice });
+  const receive = (bytes: Uint8Array) => machine.pc.serial.receive(bytes);
+
+  input?.on('data', receive);
+  try {
+    let stop: Stop | undefined;
+    for (let turnEnds = 0; !stop && !signal.aborted;) {
+      stop = machine.advance();
+      flush();
+      if (performance.now() < turnEnds) continue;
+      await nextTurn();
+      turnEnds = performance.now() + TURN_MILLISECONDS;
+    }
+    return endOf(machine, stop);
+  } finally {
+    input?.off('data', receive);
+  }
+}
+
+function endOf({ pc, instructions, guestSeconds }: Machine, stop: Stop | undefined): RunEnd {
+  const { state } = pc.processors[0];
+  return {
+    ...(stop ?? { outcome: 'stopped' }),
+    instructions,
+    guestSeconds,
+    restingAddress: state.cpl === 0 ? state.codeAddress : undefined,
+    screen: pc.display.picture(),
+  };
+}
+
+/** Only the firmware that runs is loaded. */
+async function loadFirmware({ firmware }: RunRequest): Promise<FirmwareFactory> {
+  throw new OsdevError(`The embedded emulator has no ${firmware} firmware. Use --emulator qemu.`);
+}
+
+function open(path: string): number {
+  try {
+    return openSync(path, 'r');
+  } catch (error) {
+    throw explainFileError(error, 'read', path);
+  }
+}
