@@ -76,6 +76,7 @@ function endOf({ pc, instructions, guestSeconds }: Machine, stop: Stop | undefin
 
 /** Only the firmware that runs is loaded. */
 async function loadFirmware({ firmware }: RunRequest): Promise<FirmwareFactory> {
+  if (firmware === 'uefi') return (await import('../../emulator/firmware/uefi/uefi')).uefi;
   throw new OsdevError(`The embedded emulator has no ${firmware} firmware. Use --emulator qemu.`);
 }
 

@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, describe, expect, it } from 'vitest';
+import { embeddedRunner } from '../../pipeline/runners/embedded';
 import { qemuRunner } from '../../pipeline/runners/qemu/qemu-runner';
 import type { MachineRequest } from '../../pipeline/runners/run-machine';
 import { boot, type Contents, loaderCd } from '../support/boot-files';
@@ -9,13 +10,7 @@ import { compileKernel } from '../support/probes';
 import { scratch } from '../support/scratch';
 import { needs, needsLinuxGcc } from '../support/tools';
 
-/** Most cases do not depend on the firmware, so they run where a boot is quickest. */
-const quickest = { runner: qemuRunner, firmware: 'bios' } as const;
-
-beforeEach((context) => {
-  needsLinuxGcc(context);
-  needs(context, 'qemu-system-x86_64');
-});
+beforeEach(needsLinuxGcc);
 
 const includes = ['-I', join(__dirname, '../../include'), '-I', __dirname];
 const entry = (...options: string[]) =>
@@ -35,11 +30,8 @@ function kernelOf(declarations: string, statements = '', ...flags: string[]): Bu
 const request = (name: string, fields = '') =>
   `KEPT struct limine_${name}_request ${name} = {.id = LIMINE_${name.toUpperCase()}_REQUEST_ID, ${fields}};`;
 
-function run(kernel: Buffer, files: Contents = {}, options: Partial<MachineRequest> = {}, runner = quickest.runner()) {
-  return boot(runner, loaderCd({ 'boot/kernel': kernel, 'limine.conf': entry(), ...files }), {
-    firmware: quickest.firmware,
-    ...options,
-  });
+function run(kernel: Buffer, files: Contents = {}, options: Partial<MachineRequest> = {}, runner = embeddedRunner) {
+  return boot(runner, loaderCd({ 'boot/kernel': kernel, 'limine.conf': entry(), ...files }), options);
 }
 
 describe('every request and the state at entry', () => {
@@ -66,7 +58,7 @@ describe('every request and the state at entry', () => {
     'width: 800',
   ].map((line) => `# ${line}\n`);
 
-  async function expectAllToHold(kernel: Buffer, options: Partial<MachineRequest> = {}, runner = quickest.runner()) {
+  async function expectAllToHold(kernel: Buffer, options: Partial<MachineRequest> = {}, runner = embeddedRunner) {
     const { text, outcome, summary } = await run(kernel, files, { cores: 3, ...options }, runner);
     expect(text, summary).toBe(expected.join(''));
     expect(outcome).toBe('exit');
@@ -74,6 +66,7 @@ describe('every request and the state at entry', () => {
 
   it.for([0, 1, 2, 3, 4, 5, 6])('base revision %i', (revision) => expectAllToHold(inspector(`-DREVISION=${revision}`)));
   it('5-level paging', () => expectAllToHold(inspector('-DREVISION=6', '-DPAGING=1')));
+  it('x2APIC', () => expectAllToHold(inspector('-DREVISION=6', '-DMP_FLAGS=1')));
 
   it.for([
     ['RELA', []],
@@ -90,6 +83,8 @@ describe('every request and the state at entry', () => {
     ['uefi', '-DREVISION=6 -DPAGING=1'],
     ['uefi', '-DREVISION=3'],
     ['bios', '-DREVISION=6 -DPAGING=1'],
+    ['bios', '-DREVISION=3'],
+    ['bios', '-DREVISION=0'],
   ] as const)('on QEMU under %s with %s', ([firmware, flags], context) => {
     needs(context, 'qemu-system-x86_64', '/usr/share/OVMF');
     return expectAllToHold(inspector(...flags.split(' ')), { firmware }, qemuRunner());
@@ -201,7 +196,7 @@ describe('refusals', () => {
     [{}, 'there is no limine.conf'],
     [{ 'boot/limine.cfg': 'TIMEOUT=0' }, '/boot/limine.cfg has the syntax of Limine 7'],
   ] as const)('of an image without a limine.conf: $1', ([files, reason]) =>
-    expectRefusal(boot(quickest.runner(), loaderCd(files), { firmware: quickest.firmware }), reason),
+    expectRefusal(boot(embeddedRunner, loaderCd(files)), reason),
   );
 
   const patched = (kernel: Buffer, offset: number, bytes: number[]) =>

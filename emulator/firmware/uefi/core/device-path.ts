@@ -1,0 +1,96 @@
+import { struct, u16, u8 } from '../../../../formats/struct';
+import { encodeString, type GuestMemory } from './guest-memory';
+import { demand } from './status';
+
+/** A device path's nodes, each with its header, less the one that ends it (UEFI 2.10, section 10.3). */
+export type DevicePath = Buffer[];
+
+/** A node's type in the low byte, and its subtype in the high one. */
+export enum NodeKind {
+  Pci = 0x0101,
+  MemoryMapped = 0x0301,
+  HardwareVendor = 0x0401,
+  Controller = 0x0501,
+  Acpi = 0x0102,
+  AcpiAdr = 0x0302,
+  Atapi = 0x0103,
+  Scsi = 0x0203,
+  Usb = 0x0503,
+  MessagingVendor = 0x0a03,
+  Uart = 0x0e03,
+  Sata = 0x1203,
+  HardDrive = 0x0104,
+  CdRom = 0x0204,
+  MediaVendor = 0x0304,
+  File = 0x0404,
+  EndInstance = 0x017f,
+  End = 0xff7f,
+}
+
+export const nodeHeader = struct({ kind: u16, length: u16 });
+const MAX_NODES = 1024;
+
+export function node(kind: number, data: Uint8Array = new Uint8Array()): Buffer {
+  demand(nodeHeader.size + data.length <= 0xffff);
+  return Buffer.concat([nodeHeader.encode({ kind, length: nodeHeader.size + data.length }), data]);
+}
+
+export function kindOf(pathNode: Buffer): NodeKind {
+  return nodeHeader.read(pathNode).kind;
+}
+
+export function dataOf(pathNode: Buffer): Buffer {
+  return pathNode.subarray(nodeHeader.size);
+}
+
+/** A device with a compressed EISA id, such as 0x0a03 for PNP0A03. */
+export function acpiNode(product: number, uid = 0): Buffer {
+  const PNP = 0x41d0;
+  const data = Buffer.alloc(8);
+  data.writeUInt32LE(product * 0x10000 + PNP);
+  data.writeUInt32LE(uid, 4);
+  return node(NodeKind.Acpi, data);
+}
+
+export const Pnp = { PciRoot: 0x0a03, PcieRoot: 0x0a08, Keyboard: 0x0303, Serial: 0x0501 } as const;
+const pciFields = struct({ function: u8, device: u8 });
+
+export function pciPath(device: number, functionNumber: number): DevicePath {
+  return [acpiNode(Pnp.PciRoot), node(NodeKind.Pci, pciFields.encode({ device, function: functionNumber }))];
+}
+
+export function fileNode(path: string): Buffer {
+  return node(NodeKind.File, encodeString(path));
+}
+
+export function fileNameOf(pathNode: Buffer): string {
+  return dataOf(pathNode).toString('utf16le').split('\0')[0];
+}
+
+export function encodePath(path: DevicePath): Buffer {
+  return Buffer.concat([...path, node(NodeKind.End)]);
+}
+
+export function readNode(memory: GuestMemory, address: number): Buffer {
+  const { length } = memory.get(nodeHeader, address);
+  demand(length >= nodeHeader.size);
+  return memory.read(address, length);
+}
+
+/** Empty for a null pointer. */
+export function readPath(memory: GuestMemory, address: number): DevicePath {
+  const path: DevicePath = [];
+  for (let at = address; at && memory.get(nodeHeader, at).kind !== NodeKind.End; at += path[path.length - 1].length) {
+    demand(path.length < MAX_NODES);
+    path.push(readNode(memory, at));
+  }
+  return path;
+}
+
+export function startsWith(path: DevicePath, prefix: DevicePath): boolean {
+  return prefix.length <= path.length && prefix.every((it, index) => it.equals(path[index]));
+}
+
+export function sizeOfNodes(path: DevicePath): number {
+  return path.reduce((size, it) => size + it.length, 0);
+}

@@ -1,0 +1,120 @@
+import { guid } from '../../../../formats/gpt';
+import { type Field, size64, u32 } from '../../../../formats/struct';
+import { Access } from '../../../cpu/architecture';
+import type { Cpu } from '../../../cpu/cpu';
+import { PAGE_SIZE } from '../../../memory/layout';
+import type { PhysicalMemory } from '../../../memory/physical-memory';
+import { FirmwareCrash } from './status';
+
+/**
+ * A number is a physical address, which is all that boot services know. A bigint is a virtual one, as runtime services
+ * get them from an operating system with page tables of its own.
+ */
+export type Address = number | bigint;
+
+export const POINTER_SIZE = 8;
+const MAX_STRING_LENGTH = 1 << 20;
+
+export function encodeString(text: string): Buffer {
+  return Buffer.from(`${text}\0`, 'utf16le');
+}
+
+export function encodeArray<T>(field: Field<T>, values: readonly T[]): Buffer {
+  const bytes = Buffer.alloc(field.size * values.length);
+  values.forEach((value, index) => field.set(bytes, index * field.size, value));
+  return bytes;
+}
+
+/** The guest's memory, as its pointers name it. */
+export class GuestMemory {
+  constructor(
+    private readonly physical: PhysicalMemory,
+    private readonly processor: () => Cpu,
+  ) {}
+
+  read(address: Address, length: number): Buffer {
+    this.check(address, length);
+    const bytes = Buffer.allocUnsafe(length);
+    this.eachPiece(address, bytes, Access.Read, (at, piece) => this.physical.readInto(at, piece));
+    return bytes;
+  }
+
+  write(address: Address, bytes: Uint8Array): void {
+    this.check(address, bytes.length);
+    this.eachPiece(address, bytes, Access.Write, (at, piece) => this.physical.write(at, piece));
+  }
+
+  fill(address: number, length: number, value: number): void {
+    this.check(address, length);
+    this.write(address, Buffer.alloc(length, value));
+  }
+
+  get<T>(field: { size: number; get(bytes: Buffer, offset: number): T }, address: Address): T {
+    return field.get(this.read(address, field.size), 0);
+  }
+
+  /** Of a structure, changes only the fields that are given. A null pointer is an optional result, and gets nothing. */
+  set<T>(field: Field<T>, address: Address, value: T): void {
+    if (!address) return;
+    const bytes = this.read(address, field.size);
+    field.set(bytes, 0, value);
+    this.write(address, bytes);
+  }
+
+  /** A pointer or a UINTN. */
+  word(address: Address): number {
+    return this.get(size64, address);
+  }
+
+  setWord(address: Address, value: number): void {
+    this.set(size64, address, value);
+  }
+
+  setU32(address: Address, value: number): void {
+    this.set(u32, address, value);
+  }
+
+  /** Empty for a null pointer. */
+  guid(address: Address): string {
+    return address ? this.get(guid, address) : '';
+  }
+
+  /** UCS-2, up to its terminator. */
+  string(address: Address): string {
+    let text = '';
+    while (text.length < MAX_STRING_LENGTH) {
+      const at = typeof address === 'bigint' ? address + BigInt(2 * text.length) : address + 2 * text.length;
+      const unit = this.read(at, 2).readUInt16LE();
+      if (unit === 0) return text;
+      text += String.fromCharCode(unit);
+    }
+    throw new FirmwareCrash(`the string at 0x${address.toString(16)} has no end`);
+  }
+
+  /** The usual way to return data: the size goes both ways, and the data only if it fits. */
+  offer(sizePointer: Address, buffer: Address, bytes: Uint8Array): boolean {
+    const fits = bytes.length <= this.word(sizePointer);
+    this.setWord(sizePointer, bytes.length);
+    if (fits) this.write(buffer, bytes);
+    return fits;
+  }
+
+  check(address: Address, length: number): void {
+    if (length <= this.physical.ramSize && (typeof address === 'bigint' || address < 2 ** 48)) return;
+    throw new FirmwareCrash(`there is no memory for ${length} bytes at 0x${address.toString(16)}`);
+  }
+
+  private eachPiece(
+    address: Address,
+    bytes: Uint8Array,
+    access: Access,
+    move: (at: number, piece: Uint8Array) => void,
+  ) {
+    if (typeof address === 'number') return move(address, bytes);
+    for (let done = 0, count; done < bytes.length; done += count) {
+      const at = this.processor().mmu.physicalAddress(BigInt.asUintN(64, address + BigInt(done)), access);
+      count = PAGE_SIZE - (at % PAGE_SIZE);
+      move(at, bytes.subarray(done, done + count));
+    }
+  }
+}

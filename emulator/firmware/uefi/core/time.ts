@@ -1,0 +1,66 @@
+import { struct, u16, u32, u8, type ValueOf } from '../../../../formats/struct';
+import type { Rtc } from '../../../devices/rtc';
+import { service } from './gate';
+import type { GuestMemory } from './guest-memory';
+import { demand } from './status';
+
+export const efiTime = struct({
+  year: u16,
+  month: u8,
+  day: u8,
+  hour: u8,
+  minute: u8,
+  second: u8,
+  pad1: u8,
+  nanosecond: u32,
+  timeZone: u16,
+  daylight: u8,
+  pad2: u8,
+});
+export type EfiTime = ValueOf<typeof efiTime>;
+
+const capabilities = struct({ resolution: u32, accuracy: u32, setsToZero: u8 });
+export const UNSPECIFIED_TIME_ZONE = 0x7ff;
+const FIFTY_PARTS_PER_MILLION = 50_000_000;
+
+export function timeOf(unixMilliseconds: number): EfiTime {
+  const date = new Date(unixMilliseconds);
+  return {
+    ...efiTime.read(efiTime.encode({ timeZone: UNSPECIFIED_TIME_ZONE })),
+    year: date.getUTCFullYear(),
+    month: date.getUTCMonth() + 1,
+    day: date.getUTCDate(),
+    hour: date.getUTCHours(),
+    minute: date.getUTCMinutes(),
+    second: date.getUTCSeconds(),
+  };
+}
+
+/** Refuses a date that the calendar lacks. */
+export function unixMillisecondsOf(time: EfiTime): number {
+  const { year, month, day, hour, minute, second } = time;
+  const milliseconds = Date.UTC(year, month - 1, day, hour, minute, second);
+  const back = timeOf(milliseconds);
+  demand(year >= 1900 && year <= 9999 && back.month === month && back.day === day && minute < 60 && second < 60);
+  return milliseconds;
+}
+
+/** The time services (UEFI 2.10, section 8.3). */
+export function timeServices(memory: GuestMemory, rtc: Rtc) {
+  let zone = { timeZone: UNSPECIFIED_TIME_ZONE, daylight: 0 };
+  return {
+    GetTime: service('qq', (time, abilities) => {
+      demand(time);
+      memory.set(efiTime, time, { ...timeOf(rtc.date.getTime()), ...zone });
+      memory.set(capabilities, abilities, { resolution: 1, accuracy: FIFTY_PARTS_PER_MILLION, setsToZero: 0 });
+    }),
+    SetTime: service('q', (pointer) => {
+      demand(pointer);
+      const time = memory.get(efiTime, pointer);
+      rtc.date = new Date(unixMillisecondsOf(time));
+      zone = { timeZone: time.timeZone, daylight: time.daylight };
+    }),
+    GetWakeupTime: null,
+    SetWakeupTime: null,
+  };
+}

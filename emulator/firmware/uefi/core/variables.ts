@@ -1,0 +1,115 @@
+import { guid as guidField } from '../../../../formats/gpt';
+import { service } from './gate';
+import { encodeString, type GuestMemory } from './guest-memory';
+import { demand, refuse, Status } from './status';
+
+export enum VariableAttribute {
+  NonVolatile = 1,
+  BootServiceAccess = 2,
+  RuntimeAccess = 4,
+  AppendWrite = 0x40,
+}
+const { NonVolatile, BootServiceAccess, RuntimeAccess, AppendWrite } = VariableAttribute;
+const STORED_ATTRIBUTES = NonVolatile | BootServiceAccess | RuntimeAccess;
+
+const STORE_SIZE = 256 * 1024;
+const MAX_VARIABLE_SIZE = 32 * 1024;
+/** What a variable takes of the store, besides its name and data. */
+const OVERHEAD = 64;
+
+interface Variable {
+  name: string;
+  vendor: string;
+  attributes: number;
+  data: Uint8Array;
+  readOnly?: boolean;
+}
+
+/** The variable services (UEFI 2.10, section 8.2). Even non-volatile variables last for one run. */
+export class Variables {
+  /** After ExitBootServices. */
+  atRuntime = false;
+  private readonly all = new Map<string, Variable>();
+
+  constructor(
+    private readonly memory: GuestMemory,
+    private readonly lacks: (what: string) => Status,
+  ) {}
+
+  readonly services = {
+    GetVariable: service('qqqqq', (name, vendor, attributes, size, data) => {
+      demand(name && vendor && size);
+      const variable = this.all.get(this.keyAt(name, vendor));
+      demand(variable && this.isVisible(variable), Status.NotFound);
+      demand(data || this.memory.word(size) < variable.data.length);
+      this.memory.setU32(attributes, variable.attributes);
+      demand(this.memory.offer(size, data, variable.data), Status.BufferTooSmall);
+    }),
+    GetNextVariableName: service('qqq', (size, name, vendor) => {
+      demand(size && name && vendor);
+      const visible = [...this.all].filter(([, variable]) => this.isVisible(variable));
+      const previous = visible.findIndex(([key]) => key === this.keyAt(name, vendor));
+      demand(previous >= 0 || this.memory.string(name) === '');
+      const [, next] = visible.at(previous + 1) ?? refuse(Status.NotFound);
+      demand(this.memory.offer(size, name, encodeString(next.name)), Status.BufferTooSmall);
+      this.memory.set(guidField, vendor, next.vendor);
+    }),
+    SetVariable: service('qqipq', (name, vendor, attributes, size, data) => {
+      demand(name && vendor && (data || !size) && size <= MAX_VARIABLE_SIZE);
+      if (attributes & ~(STORED_ATTRIBUTES | AppendWrite))
+        return this.lacks('authenticated and error-record variables');
+      const { memory } = this;
+      this.set({ name: memory.string(name), vendor: memory.guid(vendor), attributes, data: memory.read(data, size) });
+      return Status.Success;
+    }),
+  };
+
+  readonly QueryVariableInfo = service('iqqq', (attributes, storeSize, remainingSize, variableSize) => {
+    demand(attributes & BootServiceAccess && storeSize && remainingSize && variableSize);
+    this.memory.setWord(storeSize, STORE_SIZE);
+    this.memory.setWord(remainingSize, this.remainingSize);
+    this.memory.setWord(variableSize, MAX_VARIABLE_SIZE);
+  });
+
+  define(variable: Variable): void {
+    this.all.set(variable.vendor + variable.name, variable);
+  }
+
+  private get remainingSize(): number {
+    return [...this.all.values()].reduce((left, variable) => left - sizeOf(variable), STORE_SIZE);
+  }
+
+  private keyAt(name: bigint, vendor: bigint): string {
+    return this.memory.guid(vendor) + this.memory.string(name);
+  }
+
+  private isVisible({ attributes }: Variable): boolean {
+    return !this.atRuntime || (attributes & RuntimeAccess) !== 0;
+  }
+
+  private set(given: Variable): void {
+    const key = given.vendor + given.name;
+    const old = this.all.get(key);
+    const appends = (given.attributes & AppendWrite) !== 0;
+    const attributes = given.attributes & STORED_ATTRIBUTES;
+    demand(given.name && (attributes === 0 || attributes & BootServiceAccess));
+    demand(!old?.readOnly && !(old && this.atRuntime && !(old.attributes & NonVolatile)), Status.WriteProtected);
+    demand(!old || (this.isVisible(old) && (attributes === 0 || attributes === old.attributes)));
+    if (attributes === 0 || given.data.length === 0) {
+      return demand(appends || this.all.delete(key), Status.NotFound);
+    }
+    demand(!this.atRuntime || attributes === STORED_ATTRIBUTES);
+    const variable = {
+      ...given,
+      attributes,
+      data: appends && old ? Buffer.concat([old.data, given.data]) : given.data,
+    };
+    const fits = sizeOf(variable) <= this.remainingSize + (old ? sizeOf(old) : 0);
+    demand(fits && variable.data.length <= MAX_VARIABLE_SIZE, Status.OutOfResources);
+    this.define(variable);
+  }
+}
+
+function sizeOf({ name, data }: Variable): number {
+  return OVERHEAD + 2 * name.length + data.length;
+}

@@ -1,0 +1,260 @@
+import type { FatEntry } from '../../../../formats/fat/reader';
+import { Attribute } from '../../../../formats/fat/structures';
+import { OsdevError } from '../../../../formats/osdev-error';
+import { alignUp, size64, struct, u32 } from '../../../../formats/struct';
+import type { Core } from '../core/core';
+import { type Service, service } from '../core/gate';
+import { encodeString } from '../core/guest-memory';
+import { Guid } from '../core/guids';
+import { demand, refuse, Status } from '../core/status';
+import { efiTime, type EfiTime, UNSPECIFIED_TIME_ZONE } from '../core/time';
+import { type FatEditor, type FatNode, fatStamp } from './fat-editor';
+
+const fileInfo = struct({
+  size: size64,
+  fileSize: size64,
+  physicalSize: size64,
+  createTime: efiTime,
+  lastAccessTime: efiTime,
+  modificationTime: efiTime,
+  attribute: size64,
+});
+const fileSystemInfo = struct({
+  size: size64,
+  readOnly: size64,
+  volumeSize: size64,
+  freeSpace: size64,
+  blockSize: u32,
+});
+
+const Mode = { Read: 1n, ReadWrite: 3n, Create: (1n << 63n) | 3n } as const;
+const VALID_ATTRIBUTES = 0x37;
+const REVISION = 0x10000;
+const END_OF_FILE = 2n ** 64n - 1n;
+
+interface OpenFile {
+  readonly address: number;
+  readonly fat: FatEditor;
+  readonly node: FatNode;
+  readonly writable: boolean;
+  position: number;
+  /** A folder's entries, as they were when reading it began. */
+  listing?: FatEntry[];
+}
+
+/** The Simple File System and File protocols (UEFI 2.10, sections 13.4 and 13.5). */
+export class FileSystems {
+  private readonly files = new Map<number, OpenFile>();
+  private readonly fileFunctions: number[];
+
+  constructor(private readonly core: Core) {
+    const { memory } = core;
+    const members: Record<string, Service> = {
+      Open: service('pppqp', (self, result, name, mode, attributes) => {
+        demand(result && name);
+        memory.setWord(result, this.open(this.get(self), memory.string(name), mode, attributes));
+      }),
+      Close: service('p', (self) => this.close(this.get(self, true))),
+      Delete: service('p', (self) => this.delete(this.get(self, true))),
+      Read: service('ppp', (self, size, buffer) => this.read(this.get(self), size, buffer)),
+      Write: service('ppp', (self, size, buffer) => this.write(this.get(self), memory.read(buffer, memory.word(size)))),
+      GetPosition: service('pp', (self, result) => {
+        demand(!this.get(self).node.entry.isFolder, Status.Unsupported);
+        memory.setWord(result, this.get(self).position);
+      }),
+      SetPosition: service('pq', (self, position) => {
+        const file = this.get(self);
+        demand(position === 0n || !file.node.entry.isFolder, Status.Unsupported);
+        file.position =
+          position === END_OF_FILE ? file.node.entry.size : Math.min(Number(position), Number.MAX_SAFE_INTEGER);
+        file.listing = undefined;
+      }),
+      GetInfo: service('pgpp', (self, type, size, buffer) =>
+        demand(memory.offer(size, buffer, information(this.get(self), type)), Status.BufferTooSmall),
+      ),
+      SetInfo: service('pgpp', (self, type, size, buffer) =>
+        type === Guid.FileInfo ? this.setInfo(this.get(self), size, buffer) : core.gate.lacks('setting a volume label'),
+      ),
+      Flush: service('p', (self) => demandWritable(this.get(self))),
+    };
+    const guarded = Object.entries(members).map(([name, member]) => [name, reportingDamage(member)]);
+    this.fileFunctions = core.gate.table('File', Object.fromEntries(guarded));
+  }
+
+  protocolFor(fat: FatEditor): number {
+    const OpenVolume = service('pp', (_self, result) =>
+      this.core.memory.setWord(result, this.add(fat, fat.root, true)),
+    );
+    return this.core.allocator.storeWords(REVISION, ...this.core.gate.table('SimpleFileSystem', { OpenVolume }));
+  }
+
+  private get(address: number, evenIfDeleted = false): OpenFile {
+    const file = this.files.get(address) ?? refuse(Status.InvalidParameter);
+    demand(evenIfDeleted || !file.node.deleted, Status.DeviceError);
+    return file;
+  }
+
+  private add(fat: FatEditor, node: FatNode, writable: boolean): number {
+    const address = this.core.allocator.storeWords(REVISION, ...this.fileFunctions);
+    this.files.set(address, { address, fat, node, writable, position: 0 });
+    return address;
+  }
+
+  private open({ fat, node: from }: OpenFile, path: string, mode: bigint, attributes: number): number {
+    demand(mode === Mode.Read || mode === Mode.ReadWrite || mode === Mode.Create);
+    demand(mode !== Mode.Create || !(attributes & (~VALID_ATTRIBUTES | Attribute.ReadOnly)));
+    demand(mode === Mode.Read || !fat.readOnly, Status.WriteProtected);
+    const { folder, name } = locate(fat, from, path);
+    let node = step(fat, folder, name);
+    if (!node && mode === Mode.Create && folder.entry.isFolder) {
+      node = fat.create(folder, name, attributes & Attribute.Directory ? attributes : attributes | Attribute.Archive);
+    }
+    demand(node, Status.NotFound);
+    const isProtected = !node.entry.isFolder && node.entry.fields.attributes & Attribute.ReadOnly;
+    demand(mode === Mode.Read || !isProtected, Status.AccessDenied);
+    return this.add(fat, node, mode !== Mode.Read);
+  }
+
+  private close({ address }: OpenFile): void {
+    this.files.delete(address);
+    this.core.allocator.free(address);
+  }
+
+  private delete(file: OpenFile): Status {
+    const { fat, node, writable } = file;
+    this.close(file);
+    const isInUse = !node.parent || (node.entry.isFolder && fat.volume.list(node.entry).length > 0);
+    if (!writable || node.deleted || isInUse) return Status.WarnDeleteFailure;
+    fat.remove(node);
+    return Status.Success;
+  }
+
+  private read(file: OpenFile, sizePointer: number, buffer: number): void {
+    const { memory } = this.core;
+    const { fat, node, position } = file;
+    if (node.entry.isFolder) {
+      const entry = (file.listing ??= listing(fat, node)).at(position);
+      demand(memory.offer(sizePointer, buffer, entry ? describe(fat, entry) : Buffer.alloc(0)), Status.BufferTooSmall);
+      if (entry) file.position++;
+      return;
+    }
+    demand(position <= node.entry.size, Status.DeviceError);
+    const length = Math.min(memory.word(sizePointer), node.entry.size - position);
+    memory.check(buffer, length);
+    memory.write(buffer, fat.read(node, position, length));
+    memory.setWord(sizePointer, length);
+    file.position += length;
+  }
+
+  private write(file: OpenFile, bytes: Buffer): void {
+    demand(!file.node.entry.isFolder, Status.Unsupported);
+    demandWritable(file);
+    file.fat.write(file.node, file.position, bytes);
+    file.position += bytes.length;
+  }
+
+  private setInfo({ fat, node, writable }: OpenFile, size: number, buffer: number): void {
+    const { entry, parent } = node;
+    demand(!fat.readOnly, Status.WriteProtected);
+    demand(size >= fileInfo.size + 2, Status.BadBufferSize);
+    const info = this.core.memory.get(fileInfo, buffer);
+    const path = this.core.memory.string(buffer + fileInfo.size);
+    demand(!(info.attribute & ~VALID_ATTRIBUTES));
+    demand(parent && !((info.attribute ^ entry.fields.attributes) & Attribute.Directory), Status.AccessDenied);
+    const resizes = !entry.isFolder && info.fileSize !== entry.size;
+    demand(writable || (path === entry.name && !resizes), Status.AccessDenied);
+
+    if (path !== entry.name) {
+      const { folder, name } = locate(fat, parent, path);
+      demand((step(fat, folder, name) ?? node) === node && !isWithin(folder, node), Status.AccessDenied);
+      fat.move(node, folder, name);
+    }
+    if (resizes) fat.resize(node, info.fileSize);
+    const [created, modified] = [fatStamp(info.createTime), fatStamp(info.modificationTime)];
+    fat.update(node, {
+      attributes: info.attribute,
+      ...(info.createTime.year && { creationDate: created.date, creationTime: created.time }),
+      ...(info.modificationTime.year && { writeDate: modified.date, writeTime: modified.time }),
+    });
+  }
+}
+
+function reportingDamage({ signature, body }: Service): Service {
+  return {
+    signature,
+    body(...parameters) {
+      try {
+        return body(...parameters);
+      } catch (error) {
+        if (error instanceof OsdevError) return Status.VolumeCorrupted;
+        throw error;
+      }
+    },
+  };
+}
+
+function demandWritable({ fat, writable }: OpenFile): void {
+  demand(!fat.readOnly, Status.WriteProtected);
+  demand(writable, Status.AccessDenied);
+}
+
+/** Follows a path up to its last name. */
+function locate(fat: FatEditor, from: FatNode, path: string): { folder: FatNode; name: string } {
+  const names = path.split('\\').filter(Boolean);
+  const name = names.pop() ?? '.';
+  let folder = path.startsWith('\\') ? fat.root : from;
+  for (const each of names) folder = step(fat, folder, each) ?? refuse(Status.NotFound);
+  return { folder, name };
+}
+
+function step(fat: FatEditor, folder: FatNode, name: string): FatNode | undefined {
+  if (name === '..') return folder.parent ?? refuse(Status.InvalidParameter);
+  return name === '.' ? folder : fat.child(folder, name);
+}
+
+function isWithin(node: FatNode | undefined, folder: FatNode): boolean {
+  return node !== undefined && (node === folder || isWithin(node.parent, folder));
+}
+
+function listing(fat: FatEditor, { entry, parent }: FatNode): FatEntry[] {
+  const dots = parent ? ['.', '..'].map((name) => ({ ...entry, name })) : [];
+  return [...dots, ...fat.volume.list(entry)];
+}
+
+function information({ fat, node }: OpenFile, type: string): Buffer {
+  if (type === Guid.FileInfo) return describe(fat, node.entry);
+  const label = encodeString(fat.volume.label);
+  if (type === Guid.VolumeLabel) return label;
+  demand(type === Guid.FileSystemInfo, Status.Unsupported);
+  const { clusterSize, clusterCount } = fat.volume.geometry;
+  const fields = {
+    size: fileSystemInfo.size + label.length,
+    readOnly: Number(fat.readOnly),
+    volumeSize: clusterCount * clusterSize,
+    freeSpace: fat.freeClusters * clusterSize,
+    blockSize: clusterSize,
+  };
+  return Buffer.concat([fileSystemInfo.encode(fields), label]);
+}
+
+function describe({ volume }: FatEditor, entry: FatEntry): Buffer {
+  const { fields } = entry;
+  const name = encodeString(entry.name);
+  const fileSize = entry.isFolder ? volume.open(entry).size : entry.size;
+  const info = fileInfo.encode({
+    size: fileInfo.size + name.length,
+    fileSize,
+    physicalSize: alignUp(fileSize, volume.geometry.clusterSize),
+    createTime: timeOfStamp(fields.creationDate, fields.creationTime),
+    lastAccessTime: timeOfStamp(fields.accessDate, 0),
+    modificationTime: timeOfStamp(fields.writeDate, fields.writeTime),
+    attribute: fields.attributes & VALID_ATTRIBUTES,
+  });
+  return Buffer.concat([info, name]);
+}
+
+function timeOfStamp(date: number, time: number): EfiTime {
+  const day = { year: 1980 + (date >> 9), month: (date >> 5) & 15, day: date & 31 };
+  const clock = { hour: time >> 11, minute: (time >> 5) & 63, second: (time & 31) * 2 };
+  return efiTime.read(efiTime.encode({ ...day, ...clock, timeZone: UNSPECIFIED_TIME_ZONE }));
+}

@@ -1,0 +1,94 @@
+import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it } from 'vitest';
+import { embeddedRunner } from '../../pipeline/runners/embedded';
+import { qemuRunner } from '../../pipeline/runners/qemu/qemu-runner';
+import { boot, type Contents, fatDisk } from '../support/boot-files';
+import { buildProbe, compileUefiApp, expectedText } from '../support/probes';
+import { scratch } from '../support/scratch';
+import { needs, needsLinuxGcc } from '../support/tools';
+
+const diskWith = (application: string | Uint8Array, files: Contents = {}) =>
+  fatDisk({
+    'EFI/BOOT/BOOTX64.EFI': typeof application === 'string' ? readFileSync(application) : application,
+    ...files,
+  });
+
+it.for(['services', 'protocols'])('%s.c prints the same as under OVMF', async (name, context) => {
+  needs(context, 'clang', 'lld-link', 'qemu-system-x86_64', '/usr/share/OVMF');
+  const disk = diskWith(compileUefiApp(join(__dirname, `${name}.c`), join(scratch(), 'app.efi')));
+  const ours = await boot(embeddedRunner, disk);
+  const ovmf = await boot(qemuRunner(), disk);
+  expect(ours.text, ours.summary).toBe(ovmf.text);
+  expect([ours.outcome, ovmf.outcome]).toEqual(['exit', 'exit']);
+  expect(ours.notices).toEqual([]);
+});
+
+it('runs the probe uefi-app', async (context) => {
+  needs(context, 'clang', 'lld-link');
+  const { text, summary } = await boot(embeddedRunner, diskWith(buildProbe('uefi-app', scratch())));
+  expect(text, summary).toBe(expectedText('uefi-app'));
+});
+
+describe('how a run ends', () => {
+  function run(statements: string) {
+    const source = `#include "efi.h"\nu64 efi_main(u64 image, u64 *table) { system = table; ${statements}; }`;
+    const folder = scratch({ 'app.c': source });
+    return boot(
+      embeddedRunner,
+      diskWith(compileUefiApp(join(folder, 'app.c'), join(folder, 'app.efi'), ['-I', __dirname])),
+    );
+  }
+
+  it.for([
+    ['return 0', 'poweroff', 'success'],
+    ['return 1ull << 63 | 14', 'panic', 'EFI_NOT_FOUND'],
+    ['RUNTIME(RESET_SYSTEM, 2, NONE, NONE, NONE)', 'poweroff', 'shut down'],
+    ['RUNTIME(RESET_SYSTEM, 0, NONE, NONE, NONE)', 'reset', 'through UEFI'],
+    ['BOOT(SET_WATCHDOG, 1ull, NONE, NONE, NONE), BOOT(STALL, 2000000ull)', 'reset', 'watchdog'],
+    ['return *(volatile u64 *)0x7000000000', 'panic', 'page fault'],
+    ['BOOT(SET_MEM, image, 1ull << 40, 0)', 'panic', 'BootServices.SetMem'],
+  ])('%s', async ([statements, expected, reason], context) => {
+    needs(context, 'clang', 'lld-link');
+    const { outcome, summary } = await run(statements);
+    expect(summary).toContain(reason);
+    expect(outcome).toBe(expected);
+  });
+
+  it('goes on after a service that the firmware lacks, and says so', async (context) => {
+    needs(context, 'clang', 'lld-link');
+    const { summary, notices } = await run('return RUNTIME(GET_WAKEUP_TIME, NONE, NONE, NONE)');
+    expect(summary).toContain('EFI_UNSUPPORTED');
+    expect(notices).toEqual([expect.stringContaining('RuntimeServices.GetWakeupTime')]);
+  });
+
+  it.for([
+    [() => fatDisk({}), 'finds no /EFI/BOOT/BOOTX64.EFI'],
+    [() => diskWith(Buffer.from('text')), 'not a PE file'],
+  ] as const)('with nothing to start: $1', async ([disk, reason]) => {
+    const { outcome, summary } = await boot(embeddedRunner, disk());
+    expect(summary).toContain(reason);
+    expect(outcome).toBe('error');
+  });
+});
+
+describe("Debian's programs", () => {
+  it('iPXE shows its banner', async (context) => {
+    needs(context, '/boot/ipxe.efi');
+    const { outcome, summary } = await boot(embeddedRunner, diskWith('/boot/ipxe.efi'), {
+      until: 'Network Boot Firmware',
+    });
+    expect(outcome, summary).toBe('matched');
+  });
+
+  it('GRUB boots the probe multiboot', async (context) => {
+    needsLinuxGcc(context);
+    needs(context, 'grub-mkimage', '/usr/lib/grub/x86_64-efi');
+    const cwd = scratch({ 'grub.cfg': 'multiboot2 /kernel\nboot\n' });
+    execFileSync('grub-mkimage', '-O x86_64-efi -p / -c grub.cfg -o grub.efi fat multiboot2 boot'.split(' '), { cwd });
+    const disk = diskWith(join(cwd, 'grub.efi'), { kernel: readFileSync(buildProbe('multiboot', cwd)) });
+    const { text, summary } = await boot(embeddedRunner, disk);
+    expect(text, summary).toBe(expectedText('multiboot'));
+  });
+});
