@@ -37,6 +37,25 @@ export const At = {
   cr0: field(4),
   cr4: field(4),
   segments: field(64, 8),
+
+  xmm: field(16, 16),
+  mxcsr: field(4),
+  /** Where translated code and a routine hand each other vectors. */
+  vectorArguments: field(16, 2),
+
+  /** By their physical numbers, 10 bytes in each 16. The MMX registers are their low 8 bytes. */
+  x87Registers: field(16, 8),
+  x87Control: field(4),
+  /** Without the ES and B bits, which follow from the rest. */
+  x87Status: field(4),
+  /** A bit for each physical register that is not empty. */
+  x87Tags: field(4),
+  /** The last x87 instruction that was not a control instruction, and its memory operand. */
+  x87Opcode: field(4),
+  x87CodeSelector: field(4),
+  x87DataSelector: field(4),
+  x87CodeOffset: field(8),
+  x87DataOffset: field(8),
 } as const;
 
 export const STATE_END = end;

@@ -19,6 +19,8 @@ import { shifts } from './shifts';
 import { stack } from './stack';
 import { strings } from './strings';
 import { system } from './system';
+import { vector } from './vector';
+import { x87 } from './x87';
 
 const tooLong = fault(Vector.GeneralProtection, `the instruction is longer than ${MAX_INSTRUCTION_LENGTH} bytes`);
 const undefinedOpcode = fault(Vector.InvalidOpcode, 'these bytes are no instruction');
@@ -49,6 +51,8 @@ const INSTRUCTIONS: Partial<InstructionSet> = {
   ...stack,
   ...strings,
   ...system,
+  ...vector,
+  ...x87,
 };
 
 /** The semantics that have been written for a form, if any. */

@@ -1,5 +1,8 @@
 import { Attribute, Cr0, Reg, Seg } from '../architecture';
 import type { Cpu } from '../cpu';
+import { Mxcsr } from '../float/control-bits';
+import { resetX87 } from '../instructions/x87/unit';
+import { At } from '../state-layout';
 import { SIGNATURE } from './cpuid';
 import { SystemType } from './descriptors';
 
@@ -19,6 +22,8 @@ export function initialize({ state, debug, engine }: Cpu): void {
   state.gdtr = state.idtr = { base: 0n, limit: REAL_MODE_LIMIT };
   state.rip = 0xfff0n;
   state.setRegister(Reg.RDX, SIGNATURE);
+  resetX87(state);
+  state.setWord(At.mxcsr, Mxcsr.Default);
   state.updateMode();
   debug.reset();
   engine.tlb.flush();

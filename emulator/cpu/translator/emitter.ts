@@ -18,6 +18,8 @@ export class Emitter {
   /** The current instruction's address, and how many come before it in its block. */
   ip = 0n;
   position = 0;
+  /** Checks that this block has made, of things that cannot change for the worse before its end. */
+  readonly checked = new Set<unknown>();
 
   constructor(readonly mode: Mode) {}
 

@@ -97,6 +97,7 @@ class RegionTranslator {
     this.current = block;
     emitter.flags.forget();
     emitter.registers.defined = 0;
+    emitter.checked.clear();
     instructions.forEach((instruction, position) => {
       emitter.position = position;
       context.begin(instruction);
