@@ -28,6 +28,14 @@ export default defineConfig(
   js.configs.recommended,
   typescript.configs.strict,
   { rules: { '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }] } },
+  // Enums name the bits and fields of hardware registers, where masks combine and two names can share a bit.
+  {
+    files: ['emulator/**'],
+    rules: {
+      '@typescript-eslint/prefer-literal-enum-member': 'off',
+      '@typescript-eslint/no-duplicate-enum-values': 'off',
+    },
+  },
   { files: ['**/*.test.ts', 'test/**'], rules: { '@typescript-eslint/no-non-null-assertion': 'off' } },
   layer('pipeline', frontDoors),
   layer('emulator', [...frontDoors, 'pipeline'], [noHost]),

@@ -16,7 +16,7 @@ function contentsOf(cwd: string, pattern: string, ignore: string[] = []) {
   return Object.fromEntries(names.map((name) => [name, readFileSync(join(cwd, name), 'base64')]));
 }
 
-it('generates a kernel, boots it, and runs again only what an edit reaches', { timeout: 400_000 }, (context) => {
+it('generates a kernel, boots it, and runs again only what an edit reaches', { timeout: 400_000 }, () => {
   const { root, nx, edit, read } = packedWorkspace();
   const compiler = join(scratch(), 'cc');
   writeFileSync(compiler, '#!/bin/sh\nexec gcc "$@"\n', { mode: 0o755 });

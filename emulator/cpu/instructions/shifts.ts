@@ -45,9 +45,11 @@ function rightFlags(value: I64, count: I64, bits: number): Shift['flags'] {
   return (result) => ({ carry: value.bit(count.sub(1)), overflow: value.xor(result).bit(bits - 1) });
 }
 
-/** Shifts by `bits - count`, which WebAssembly would take as 0 when it is 64. */
-const rightByRest = (value: I64, count: I64, bits: number) => value.shr(1).shr(i64(bits - 1).sub(count));
-const leftByRest = (value: I64, count: I64, bits: number) => value.shl(1).shl(i64(bits - 1).sub(count));
+/** Shifts by `bits - count`. WebAssembly would take 64 as 0, so that size goes in two steps. */
+const rightByRest = (value: I64, count: I64, bits: number) =>
+  bits < 64 ? value.shr(i64(bits).sub(count)) : value.shr(1).shr(i64(63).sub(count));
+const leftByRest = (value: I64, count: I64, bits: number) =>
+  bits < 64 ? value.shl(i64(bits).sub(count)) : value.shl(1).shl(i64(63).sub(count));
 
 function rotateLeft(value: I64, count: I64, bits: number): I64 {
   if (bits === 64) return value.rotl(count);

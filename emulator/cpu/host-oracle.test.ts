@@ -1,0 +1,22 @@
+import { beforeEach, expect, it } from 'vitest';
+import { integerCases, tangledProgram } from '../../test/oracle/integer-cases';
+import { differences } from '../../test/oracle/oracle';
+import { Random } from '../../test/support/random';
+import { needsLinuxGcc } from '../../test/support/tools';
+
+beforeEach(needsLinuxGcc);
+
+it.each(Object.entries(integerCases))("agrees with the host's processor on %s", (_name, cases) => {
+  expect(differences(cases, { trials: Math.min(400, Math.ceil(40_000 / cases.length)) })).toEqual([]);
+});
+
+it('agrees on programs that jump in all directions', () => {
+  const random = new Random(7);
+  const programs = Array.from({ length: 400 }, () => tangledProgram(random));
+  expect(differences(programs, { trials: 12 })).toEqual([]);
+});
+
+it('notices a difference', () => {
+  const [report] = differences([{ code: 'mov eax, cs' }], { trials: 1 });
+  expect(report).toMatch(/rax: was \w+, host 33, emulator 8/);
+});
