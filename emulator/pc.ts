@@ -4,6 +4,7 @@ import { Engine } from './cpu/engine';
 import { ApicBus } from './devices/apic-bus';
 import { Display } from './devices/display/display';
 import { Drive, type DriveOptions } from './devices/drive';
+import { FwCfg } from './devices/fw-cfg';
 import { Hpet, HPET_BASE, HPET_SIZE } from './devices/hpet';
 import type { InterruptLine } from './devices/interrupt-line';
 import { IO_APIC_BASE, IO_APIC_PINS, IoApic } from './devices/io-apic';
@@ -13,6 +14,7 @@ import { Pic } from './devices/pic';
 import { Pit } from './devices/pit';
 import { PortBus } from './devices/port-bus';
 import { attachPower, POWER } from './devices/power';
+import { PS2, Ps2Controller } from './devices/ps2/controller';
 import { RTC, Rtc } from './devices/rtc';
 import { COM1, Uart } from './devices/uart';
 import { MIB, PAGE_SIZE } from './memory/layout';
@@ -25,6 +27,8 @@ export interface PcOptions {
   readonly drives: readonly DriveOptions[];
   /** A byte that the guest has sent on COM1. */
   onSerial(byte: number): void;
+  /** A byte that the guest has written to port 0xe9. */
+  onDebugConsole?(byte: number): void;
   /** A remark for the user. Each is made once. */
   onNotice(message: string): void;
 }
@@ -38,6 +42,8 @@ export type Stop =
     };
 
 const DEBUG_EXIT = { port: 0xf4, size: 4 };
+/** Reading it gives its own number, by which a guest can tell that it is there. */
+const DEBUG_CONSOLE = 0xe9;
 const MAX_NOTICES = 100;
 
 /** The hardware, wired up like QEMU's `pc` machine. */
@@ -53,6 +59,8 @@ export class Pc implements Board {
   readonly serial: Uart;
   readonly rtc: Rtc;
   readonly display: Display;
+  /** The host presses keys on its `keyboard` and moves its `mouse`. */
+  readonly ps2: Ps2Controller;
   stopped: Stop | undefined;
   /** Set by the machine, to reach its firmware. */
   callFirmware: Board['callFirmware'] = () => false;
@@ -97,9 +105,18 @@ export class Pc implements Board {
     this.serial = new Uart(this.irq(COM1.irq), options.onSerial);
     ports.attachBytes(COM1.port, COM1.size, this.serial);
     this.rtc = this.addTimers();
-    attachPower(ports, clock, this.irq(POWER.irq), {
-      powerOff: () => this.stop({ outcome: 'poweroff' }),
-      reset: (how) => this.stop({ outcome: 'reset', message: `The guest reset the machine through ${how}.` }),
+    const reset = (how: string) =>
+      this.stop({ outcome: 'reset', message: `The guest reset the machine through ${how}.` });
+    attachPower(ports, clock, this.irq(POWER.irq), { powerOff: () => this.stop({ outcome: 'poweroff' }), reset });
+    this.ps2 = new Ps2Controller(ports, {
+      keyboardIrq: this.irq(PS2.keyboardIrq),
+      mouseIrq: this.irq(PS2.mouseIrq),
+      reset: () => reset('the keyboard controller'),
+    });
+    new FwCfg(ports, memory, options.cores);
+    ports.attachBytes(DEBUG_CONSOLE, 1, {
+      read: () => DEBUG_CONSOLE,
+      write: (_offset, byte) => options.onDebugConsole?.(byte),
     });
     ports.attach(DEBUG_EXIT.port, DEBUG_EXIT.size, {
       read: () => 0,

@@ -1,15 +1,19 @@
 import { closeSync, openSync } from 'node:fs';
+import { basename } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { DriveOptions } from '../../emulator/devices/drive';
 import type { FirmwareFactory } from '../../emulator/firmware/firmware';
 import { Machine } from '../../emulator/machine';
 import type { Stop } from '../../emulator/pc';
 import { OsdevError } from '../../formats/osdev-error';
+import { asBuffer } from '../../formats/struct';
 import { withTemporaryFolder } from '../cleanup';
 import { explainFileError } from '../file-errors';
-import { descriptorSource } from '../images/file-source';
+import { readExecutable } from '../images/file-kind';
+import { descriptorSource, withFileSource } from '../images/file-source';
 import { diskOfFolder } from './folder-disk';
 import type { RunEnd, Runner, RunRequest } from './runner';
+import { DebugConsole } from './debug-console';
 
 /** How long the machine runs before timers and signals get their turn. */
 const TURN_MILLISECONDS = 20;
@@ -24,7 +28,7 @@ async function run(request: RunRequest): Promise<RunEnd> {
       run({ ...request, medium: { kind: 'disk', path: diskOfFolder(medium.path, folder) } }),
     );
   }
-  if (medium.kind === 'kernel') throw new OsdevError('Only QEMU loads a bare kernel. Use --emulator qemu.');
+  if (medium.kind === 'kernel') return runWith(request, await loadFirmware(request), []);
   const descriptor = open(medium.path);
   try {
     return await runWith(request, await loadFirmware(request), [
@@ -44,7 +48,18 @@ async function runWith(request: RunRequest, firmware: FirmwareFactory, drives: D
     if (signal.aborted) machine.pc.endSlice();
   };
   const onSerial = (byte: number) => output.push(byte) && byte === NEWLINE && flush();
-  const machine: Machine = new Machine({ memoryMiB, cores, idleSeconds, firmware, drives, onSerial, onNotice });
+  const debugConsole = new DebugConsole(onNotice);
+  const onDebugConsole = (byte: number) => debugConsole.write(byte);
+  const machine: Machine = new Machine({
+    memoryMiB,
+    cores,
+    idleSeconds,
+    firmware,
+    drives,
+    onSerial,
+    onDebugConsole,
+    onNotice,
+  });
   const receive = (bytes: Uint8Array) => machine.pc.serial.receive(bytes);
 
   input?.on('data', receive);
@@ -59,6 +74,7 @@ async function runWith(request: RunRequest, firmware: FirmwareFactory, drives: D
     }
     return endOf(machine, stop);
   } finally {
+    debugConsole.flush();
     input?.off('data', receive);
   }
 }
@@ -75,7 +91,22 @@ function endOf({ pc, instructions, guestSeconds }: Machine, stop: Stop | undefin
 }
 
 /** Only the firmware that runs is loaded. */
-async function loadFirmware({ firmware }: RunRequest): Promise<FirmwareFactory> {
+async function loadFirmware({ firmware, medium }: RunRequest): Promise<FirmwareFactory> {
+  if (medium.kind === 'kernel') {
+    if (firmware === 'uefi') {
+      throw new OsdevError(
+        'The embedded emulator loads a bare kernel only under BIOS. Use --firmware bios or --emulator qemu.',
+      );
+    }
+    const { path, cmdline = '', initrd } = medium;
+    const read = (file: string) => asBuffer(withFileSource(file, readExecutable));
+    return (await import('../../emulator/firmware/direct/direct')).directFirmware({
+      name: basename(path),
+      kernel: read(path),
+      cmdline,
+      initrd: initrd ? { name: basename(initrd), bytes: read(initrd) } : undefined,
+    });
+  }
   if (firmware === 'uefi') return (await import('../../emulator/firmware/uefi/uefi')).uefi;
   throw new OsdevError(`The embedded emulator has no ${firmware} firmware. Use --emulator qemu.`);
 }

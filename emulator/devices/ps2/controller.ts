@@ -1,0 +1,178 @@
+import type { InterruptLine } from '../interrupt-line';
+import type { PortBus } from '../port-bus';
+import { Keyboard, SET_2_BREAK } from './keyboard';
+import { BREAK, SET_2 } from './keys';
+import { Mouse } from './mouse';
+
+export const PS2 = { data: 0x60, command: 0x64, keyboardIrq: 1, mouseIrq: 12 };
+
+export enum Ps2Status {
+  OutputFull = 0x01,
+  System = 0x04,
+  LastWasCommand = 0x08,
+  Unlocked = 0x10,
+  FromMouse = 0x20,
+}
+
+enum Configuration {
+  KeyboardInterrupt = 0x01,
+  MouseInterrupt = 0x02,
+  KeyboardDisabled = 0x10,
+  MouseDisabled = 0x20,
+  Translate = 0x40,
+}
+
+enum Command {
+  ReadConfiguration = 0x20,
+  WriteConfiguration = 0x60,
+  DisableMouse = 0xa7,
+  EnableMouse = 0xa8,
+  TestMousePort = 0xa9,
+  SelfTest = 0xaa,
+  TestKeyboardPort = 0xab,
+  DisableKeyboard = 0xad,
+  EnableKeyboard = 0xae,
+  ReadInputPort = 0xc0,
+  ReadOutputPort = 0xd0,
+  WriteOutputPort = 0xd1,
+  WriteKeyboardOutput = 0xd2,
+  WriteMouseOutput = 0xd3,
+  WriteMouse = 0xd4,
+  /** Pulses the bits of the output port that are clear in the command's low four. */
+  Pulse = 0xf0,
+}
+
+const NOT_RESET = 0x01;
+/** The A20 gate, which is bit 1, is always open. */
+const OUTPUT_PORT = 0xcf;
+const INPUT_PORT = 0x80;
+const [SELF_TEST_PASSED, PORT_TEST_PASSED] = [0x55, 0x00];
+
+interface Output {
+  byte: number;
+  fromMouse: boolean;
+}
+
+export interface Ps2Wiring {
+  keyboardIrq: InterruptLine;
+  mouseIrq: InterruptLine;
+  reset(): void;
+}
+
+/** The Intel 8042, as firmware leaves it: the keyboard interrupts and is translated to set 1, and the mouse is off. */
+export class Ps2Controller {
+  readonly keyboard = new Keyboard();
+  readonly mouse = new Mouse();
+  private configuration: number =
+    Configuration.KeyboardInterrupt | Configuration.MouseDisabled | Configuration.Translate;
+  private output: Output = { byte: 0, fromMouse: false };
+  private isFull = false;
+  /** The controller's own next byte, which goes before the devices'. */
+  private answer: Output | undefined;
+  private lastWasCommand = false;
+  /** The command that the next data byte belongs to. */
+  private pending: Command | undefined;
+
+  constructor(
+    ports: PortBus,
+    private readonly wiring: Ps2Wiring,
+  ) {
+    this.keyboard.onOutput = this.mouse.onOutput = () => this.update();
+    ports.attachBytes(PS2.data, 1, { read: () => this.readData(), write: (_, value) => this.write(value, false) });
+    ports.attachBytes(PS2.command, 1, { read: () => this.status, write: (_, value) => this.write(value, true) });
+  }
+
+  private get status(): number {
+    const full = this.isFull ? Ps2Status.OutputFull | (this.output.fromMouse ? Ps2Status.FromMouse : 0) : 0;
+    return full | Ps2Status.System | Ps2Status.Unlocked | (this.lastWasCommand ? Ps2Status.LastWasCommand : 0);
+  }
+
+  private readData(): number {
+    const { byte } = this.output;
+    this.isFull = false;
+    this.signal();
+    this.update();
+    return byte;
+  }
+
+  private write(value: number, isCommand: boolean): void {
+    const { pending } = this;
+    this.pending = undefined;
+    this.lastWasCommand = isCommand;
+    if (isCommand) this.execute(value);
+    else this.takeData(pending, value);
+    this.update();
+  }
+
+  private execute(command: Command): void {
+    const answers: Partial<Record<Command, number>> = {
+      [Command.ReadConfiguration]: this.configuration,
+      [Command.SelfTest]: SELF_TEST_PASSED,
+      [Command.TestKeyboardPort]: PORT_TEST_PASSED,
+      [Command.TestMousePort]: PORT_TEST_PASSED,
+      [Command.ReadInputPort]: INPUT_PORT,
+      [Command.ReadOutputPort]: OUTPUT_PORT,
+    };
+    const byte = answers[command];
+    if (byte !== undefined) this.answer = { byte, fromMouse: false };
+    else if (command === Command.DisableMouse) this.configuration |= Configuration.MouseDisabled;
+    else if (command === Command.EnableMouse) this.configuration &= ~Configuration.MouseDisabled;
+    else if (command === Command.DisableKeyboard) this.configuration |= Configuration.KeyboardDisabled;
+    else if (command === Command.EnableKeyboard) this.configuration &= ~Configuration.KeyboardDisabled;
+    else if (command >= Command.Pulse && !(command & NOT_RESET)) this.wiring.reset();
+    else if (command === Command.WriteConfiguration) this.pending = command;
+    else if (command >= Command.WriteOutputPort && command <= Command.WriteMouse) this.pending = command;
+  }
+
+  private takeData(command: Command | undefined, byte: number): void {
+    if (command === Command.WriteConfiguration) {
+      this.configuration = byte;
+    } else if (command === Command.WriteOutputPort) {
+      if (!(byte & NOT_RESET)) this.wiring.reset();
+    } else if (command === Command.WriteKeyboardOutput || command === Command.WriteMouseOutput) {
+      this.answer = { byte, fromMouse: command === Command.WriteMouseOutput };
+    } else if (command === Command.WriteMouse) {
+      // Sending to a device starts its clock.
+      this.configuration &= ~Configuration.MouseDisabled;
+      this.mouse.receive(byte);
+    } else {
+      this.configuration &= ~Configuration.KeyboardDisabled;
+      this.keyboard.receive(byte);
+    }
+  }
+
+  private update(): void {
+    const next = this.isFull ? undefined : this.takeNext();
+    if (next) [this.output, this.isFull] = [next, true];
+    this.signal();
+  }
+
+  private takeNext(): Output | undefined {
+    const { answer, configuration } = this;
+    this.answer = undefined;
+    if (answer) return answer;
+    const key = configuration & Configuration.KeyboardDisabled ? undefined : this.takeKey();
+    if (key !== undefined) return { byte: key, fromMouse: false };
+    const byte = configuration & Configuration.MouseDisabled ? undefined : this.mouse.take();
+    return byte === undefined ? undefined : { byte, fromMouse: true };
+  }
+
+  private takeKey(): number | undefined {
+    const byte = this.keyboard.take();
+    if (byte === undefined || !(this.configuration & Configuration.Translate)) return byte;
+    return byte === SET_2_BREAK ? translate(this.keyboard.take() ?? 0) | BREAK : translate(byte);
+  }
+
+  private signal(): void {
+    const { isFull, output, configuration, wiring } = this;
+    wiring.keyboardIrq.set(isFull && !output.fromMouse && (configuration & Configuration.KeyboardInterrupt) !== 0);
+    wiring.mouseIrq.set(isFull && output.fromMouse && (configuration & Configuration.MouseInterrupt) !== 0);
+  }
+}
+
+function translate(byte: number): number {
+  // F7 has two codes in set 2. Drivers meet the lower one as the number of the current set.
+  const [F7_LOW, F7] = [0x02, 0x83];
+  const code = SET_2.indexOf(byte === F7_LOW ? F7 : byte);
+  return code < 0 ? byte : code;
+}

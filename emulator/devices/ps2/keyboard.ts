@@ -1,0 +1,85 @@
+import { BREAK, EXTENDED, KEYS, type ScanCode, SET_2, US_LAYOUT } from './keys';
+import { Ps2Device, Reply } from './ps2-device';
+
+enum Command {
+  SetLeds = 0xed,
+  Echo = 0xee,
+  ScanCodeSet = 0xf0,
+  Identify = 0xf2,
+  SetTypematic = 0xf3,
+  Enable = 0xf4,
+  Disable = 0xf5,
+  SetDefaults = 0xf6,
+  Reset = 0xff,
+}
+
+export const SET_2_BREAK = 0xf0;
+const MF2_KEYBOARD = [0xab, 0x83];
+const LEFT_SHIFT = 0x2a;
+
+/** A US keyboard with scan code sets 1 and 2. Keys do not repeat by themselves. */
+export class Keyboard extends Ps2Device {
+  private set = 2;
+  private isScanning = true;
+
+  /** `key` is a name of `KeyboardEvent.code`, such as KeyA or ArrowUp. A key that this keyboard lacks does nothing. */
+  press(key: string): void {
+    this.send(KEYS.get(key), true);
+  }
+
+  release(key: string): void {
+    this.send(KEYS.get(key), false);
+  }
+
+  /** Presses and releases the keys that type the text, leaving out characters that have none. */
+  type(text: string): void {
+    for (const character of text.replaceAll(/\r?\n/g, '\r').replaceAll('\0', '')) {
+      const plain = US_LAYOUT.plain.indexOf(character);
+      const codes = plain >= 0 ? [plain] : [LEFT_SHIFT, US_LAYOUT.shifted.indexOf(character)];
+      if (codes.includes(-1)) continue;
+      for (const code of codes) this.send(code, true);
+      for (const code of codes.toReversed()) this.send(code, false);
+    }
+  }
+
+  protected execute(command: Command): void {
+    switch (command) {
+      case Command.SetLeds:
+      case Command.SetTypematic:
+        this.takeParameter = () => {};
+        return;
+      case Command.Echo:
+        return this.replyOnly(Command.Echo);
+      case Command.ScanCodeSet:
+        this.takeParameter = (set) => {
+          if (set === 0) this.reply(this.set);
+          else if (set <= 2) this.set = set;
+          else this.replyOnly(Reply.Resend);
+        };
+        return;
+      case Command.Identify:
+        return this.reply(...MF2_KEYBOARD);
+      case Command.Enable:
+        this.isScanning = true;
+        return;
+      case Command.Disable:
+      case Command.SetDefaults:
+      case Command.Reset:
+        this.set = 2;
+        this.isScanning = command !== Command.Disable;
+        this.discardInput();
+        if (command === Command.Reset) this.reply(Reply.SelfTestPassed);
+        return;
+      default:
+        this.replyOnly(Reply.Resend);
+    }
+  }
+
+  private send(code: ScanCode | undefined, isDown: boolean): void {
+    if (code === undefined || !this.isScanning) return;
+    const prefix = code > 0xff ? [EXTENDED] : [];
+    const key = code & 0xff;
+    if (this.set === 1) this.report([...prefix, isDown ? key : key | BREAK]);
+    else this.report([...prefix, ...(isDown ? [] : [SET_2_BREAK]), SET_2[key]]);
+  }
+}

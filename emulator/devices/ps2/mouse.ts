@@ -1,0 +1,123 @@
+import { Ps2Device, Reply } from './ps2-device';
+
+enum Command {
+  Scaling1To1 = 0xe6,
+  Scaling2To1 = 0xe7,
+  SetResolution = 0xe8,
+  StatusRequest = 0xe9,
+  StreamMode = 0xea,
+  ReadData = 0xeb,
+  RemoteMode = 0xf0,
+  Identify = 0xf2,
+  SetSampleRate = 0xf3,
+  Enable = 0xf4,
+  Disable = 0xf5,
+  SetDefaults = 0xf6,
+  Reset = 0xff,
+}
+
+enum Status {
+  Scaled = 0x10,
+  Enabled = 0x20,
+  Remote = 0x40,
+}
+
+export enum MouseButton {
+  Left = 1,
+  Right = 2,
+  Middle = 4,
+}
+
+const [PLAIN_ID, WHEEL_ID] = [0, 3];
+/** The sample rates by which a driver asks for the wheel. */
+const WHEEL_KNOCK = '200,100,80';
+const DEFAULTS = { status: 0, resolution: 2, rate: 100 };
+const [ALWAYS_SET, X_SIGN, Y_SIGN] = [0x08, 0x10, 0x20];
+const MAX_PACKETS_A_MOVE = 64;
+
+/** A mouse with three buttons, and an IntelliMouse's wheel. */
+export class Mouse extends Ps2Device {
+  private settings = { ...DEFAULTS };
+  private id = PLAIN_ID;
+  private lastRates: number[] = [];
+  private buttons = 0;
+  /** Not yet reported; y counts upwards. */
+  private motion = { x: 0, y: 0, wheel: 0 };
+
+  /** In the screen's directions: right, down, and scrolling down. */
+  move(x: number, y: number, wheel = 0): void {
+    this.motion = { x: this.motion.x + x, y: this.motion.y - y, wheel: this.motion.wheel + wheel };
+    this.stream();
+  }
+
+  /** The sum of the `MouseButton`s that are held. */
+  setButtons(buttons: number): void {
+    this.buttons = buttons & 7;
+    this.stream();
+  }
+
+  protected execute(command: Command): void {
+    const { settings } = this;
+    const setStatus = (bit: Status, isSet: boolean) => {
+      settings.status = isSet ? settings.status | bit : settings.status & ~bit;
+    };
+    switch (command) {
+      case Command.Scaling1To1:
+      case Command.Scaling2To1:
+        return setStatus(Status.Scaled, command === Command.Scaling2To1);
+      case Command.StreamMode:
+      case Command.RemoteMode:
+        return setStatus(Status.Remote, command === Command.RemoteMode);
+      case Command.Enable:
+      case Command.Disable:
+        return setStatus(Status.Enabled, command === Command.Enable);
+      case Command.SetResolution:
+        this.takeParameter = (resolution) => (settings.resolution = resolution);
+        return;
+      case Command.SetSampleRate:
+        this.takeParameter = (rate) => {
+          this.lastRates = [...this.lastRates.slice(-2), (settings.rate = rate)];
+          if (this.lastRates.join() === WHEEL_KNOCK) this.id = WHEEL_ID;
+        };
+        return;
+      case Command.StatusRequest: {
+        // Here the buttons' order is right, middle, left.
+        const held = (this.buttons >> 1) | ((this.buttons & MouseButton.Left) << 2);
+        return this.reply(settings.status | held, settings.resolution, settings.rate);
+      }
+      case Command.ReadData:
+        return this.reply(...this.takePacket());
+      case Command.Identify:
+        return this.reply(this.id);
+      case Command.SetDefaults:
+      case Command.Reset:
+        this.settings = { ...DEFAULTS };
+        this.discardInput();
+        if (command === Command.Reset) this.reply(Reply.SelfTestPassed, (this.id = PLAIN_ID));
+        return;
+      default:
+        this.replyOnly(Reply.Resend);
+    }
+  }
+
+  private stream(): void {
+    const { status } = this.settings;
+    if (status & Status.Remote) return;
+    for (let count = 0; status & Status.Enabled && count < MAX_PACKETS_A_MOVE; count++) {
+      this.report(this.takePacket());
+      if (Object.values(this.motion).every((left) => Math.abs(left) < 1)) return;
+    }
+    this.motion = { x: 0, y: 0, wheel: 0 };
+  }
+
+  private takePacket(): number[] {
+    const take = (axis: keyof Mouse['motion'], limit: number) => {
+      const step = Math.trunc(Math.max(-limit, Math.min(limit, this.motion[axis])));
+      this.motion[axis] -= step;
+      return step;
+    };
+    const [x, y, wheel] = [take('x', 127), take('y', 127), take('wheel', 7)];
+    const packet = [ALWAYS_SET | this.buttons | (x < 0 ? X_SIGN : 0) | (y < 0 ? Y_SIGN : 0), x & 0xff, y & 0xff];
+    return this.id === WHEEL_ID ? [...packet, wheel & 0xff] : packet;
+  }
+}

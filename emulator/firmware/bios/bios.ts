@@ -1,0 +1,152 @@
+import { Flag, Reg, Seg } from '../../cpu/architecture';
+import { realSegment } from '../../cpu/system/segments';
+import { COM1 } from '../../devices/uart';
+import { MIB } from '../../memory/layout';
+import type { Pc } from '../../pc';
+import { initializeChipset } from '../chipset';
+import type { Firmware } from '../firmware';
+import { acpiTables } from '../tables/acpi';
+import { mpTables } from '../tables/mp';
+import { smbiosTables } from '../tables/smbios';
+import type { Call } from './call';
+import { type DataArea, dataArea } from './data-area';
+import { Interrupts, Op } from './interrupts';
+import { EBDA, KIB, usableEnd } from './memory-map';
+import { Rom, ROM_SEGMENT } from './rom';
+import { MODEL_AT, systemServices, UNSUPPORTED } from './system';
+import { startTimer, timeServices } from './time';
+
+enum Int {
+  Timer = 0x08,
+  Keyboard = 0x09,
+  Video = 0x10,
+  Equipment = 0x11,
+  MemorySize = 0x12,
+  Disk = 0x13,
+  Serial = 0x14,
+  System = 0x15,
+  Keys = 0x16,
+  Printer = 0x17,
+  BootFailed = 0x18,
+  Reboot = 0x19,
+  Time = 0x1a,
+  FirstOfSlave = 0x70,
+}
+
+const [MASTER_PIC, SLAVE_PIC] = [0x20, 0xa0];
+/** As SeaBIOS leaves them: the timer, keyboard, cascade, floppy, clock, mouse, x87 and first disk interrupt. */
+const [MASTER_MASK, SLAVE_MASK] = [0xb8, 0x8e];
+/** An x87, a PS/2 mouse, a colour display of 80 columns and one serial port. */
+const EQUIPMENT = 0x0226;
+const [RESET_VECTOR, DATE, MODEL] = [0xfff0, 0xfff5, 0xfffe];
+
+/** A PC BIOS. Once it has set up the machine, `boot` gives the first processor something to run. */
+export class Bios implements Firmware {
+  readonly rom: Rom;
+  readonly data: DataArea;
+  readonly interrupts: Interrupts;
+  /** The ACPI root pointer, which Multiboot2 hands on. */
+  readonly rsdp: Buffer;
+
+  constructor(
+    readonly pc: Pc,
+    private readonly boot: (bios: Bios) => void,
+  ) {
+    this.rom = new Rom(pc.memory);
+    this.data = dataArea(pc.memory);
+    this.interrupts = new Interrupts(pc, this.rom);
+    this.rsdp = this.installTables();
+  }
+
+  start(): void {
+    const { pc } = this;
+    initializeChipset(pc);
+    this.describeMachine();
+    this.installHandlers();
+    this.installServices();
+    pc.ports.write(MASTER_PIC + 1, 1, MASTER_MASK);
+    pc.ports.write(SLAVE_PIC + 1, 1, SLAVE_MASK);
+    this.boot(this);
+  }
+
+  call: Firmware['call'] = (cpu, address) => this.interrupts.serve(cpu, address);
+
+  /** Has the first processor go on in real mode, with interrupts on, and with the stack in the data segment. */
+  enter(start: { cs: number; ip: number; ds: number; sp: number }): void {
+    const [cpu] = this.pc.processors;
+    const { state } = cpu;
+    for (const register of [Seg.CS, Seg.SS, Seg.DS, Seg.ES, Seg.FS, Seg.GS])
+      state.setSegment(register, realSegment(cpu, register, register === Seg.CS ? start.cs : start.ds));
+    state.rip = BigInt(start.ip);
+    state.setRegister(Reg.RSP, start.sp);
+    state.rflags = Flag.IF;
+  }
+
+  private installTables(): Buffer {
+    const { rom } = this;
+    const { memory, processorCount, pci } = this.pc;
+    const base = usableEnd(memory.ramSize);
+    const { tables, rsdp } = acpiTables(base, processorCount);
+    memory.write(base, tables);
+    rom.add(rsdp);
+    const smbios = smbiosTables(rom.next, processorCount, memory.ramSize / MIB);
+    for (const part of [smbios.table, smbios.entryPoint32, smbios.entryPoint64]) rom.add(part);
+    rom.add(mpTables(rom.next, processorCount, pci));
+    return rsdp;
+  }
+
+  private describeMachine(): void {
+    const { pc, data, rom } = this;
+    const { ramSize } = pc.memory;
+    Object.assign(data, { com1: COM1.port, ebdaSegment: EBDA >> 4, equipment: EQUIPMENT, conventionalKib: EBDA / KIB });
+    // The EBDA begins with its size in KiB.
+    pc.memory.writeNumber(EBDA, 1, 1);
+    rom.bytes.write('01/01/26', DATE, 'latin1');
+    rom.bytes[MODEL] = MODEL_AT;
+
+    const Cmos = { Equipment: 0x14, BaseKib: 0x15, ExtendedKib: [0x17, 0x30], Above16MiB: 0x34, OtherProcessors: 0x5f };
+    const { cmos } = pc.rtc;
+    cmos[Cmos.Equipment] = EQUIPMENT & 0x0f;
+    cmos.writeUInt16LE(640, Cmos.BaseKib);
+    for (const at of Cmos.ExtendedKib) cmos.writeUInt16LE(Math.min(0xffff, (ramSize - MIB) / KIB), at);
+    cmos.writeUInt16LE(Math.max(0, ramSize - 16 * MIB) / (64 * KIB), Cmos.Above16MiB);
+    cmos[Cmos.OtherProcessors] = pc.processorCount - 1;
+  }
+
+  private installHandlers(): void {
+    const { pc, rom, interrupts } = this;
+    const ignore = rom.add([Op.Iret]);
+    for (let vector = 0; vector < 256; vector++) interrupts.point(vector, ignore);
+    const [master, slave] = [endOfInterrupt(MASTER_PIC), endOfInterrupt(SLAVE_PIC, MASTER_PIC)].map((code) =>
+      rom.add(code),
+    );
+    for (let irq = 0; irq < 8; irq++) {
+      interrupts.point(Int.Timer + irq, master);
+      interrupts.point(Int.FirstOfSlave + irq, slave);
+    }
+    startTimer(this, Int.Timer, endOfInterrupt(MASTER_PIC));
+
+    const reset = (how: string) => () => pc.stop({ outcome: 'reset', message: `The guest restarted through ${how}.` });
+    const restart = interrupts.stub(reset("the BIOS's reset vector"));
+    rom.bytes.set([Op.JumpFar, restart, restart >> 8, ROM_SEGMENT & 0xff, ROM_SEGMENT >> 8], RESET_VECTOR);
+    interrupts.handle(Int.Reboot, reset('INT 19h'));
+    interrupts.handle(Int.BootFailed, () =>
+      pc.stop({ outcome: 'error', message: 'The boot code gave up, through INT 18h. The screen may say why.' }),
+    );
+  }
+
+  private installServices(): void {
+    const { data, interrupts } = this;
+    const unsupported = (call: Call) => call.finish(UNSUPPORTED);
+    interrupts.handle(Int.Equipment, (call) => void (call.ax = data.equipment));
+    interrupts.handle(Int.MemorySize, (call) => void (call.ax = data.conventionalKib));
+    interrupts.provide(Int.System, systemServices(this), unsupported);
+    interrupts.provide(Int.Time, timeServices(this), unsupported);
+  }
+}
+
+/** Code that tells the controllers that an interrupt has been served, and returns from it. */
+function endOfInterrupt(...controllers: number[]): number[] {
+  const EOI = 0x20;
+  return [Op.PushAx, Op.MoveToAl, EOI, ...controllers.flatMap((port) => [Op.OutAl, port]), Op.PopAx, Op.Iret];
+}

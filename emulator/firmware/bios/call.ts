@@ -1,0 +1,98 @@
+import { Access, Attribute, Flag, Reg, Seg } from '../../cpu/architecture';
+import type { Cpu } from '../../cpu/cpu';
+import { realSegment } from '../../cpu/system/segments';
+import { PAGE_SIZE } from '../../memory/layout';
+
+const WORDS = { ax: Reg.RAX, bx: Reg.RBX, cx: Reg.RCX, dx: Reg.RDX, si: Reg.RSI, di: Reg.RDI, bp: Reg.RBP };
+type Word = keyof typeof WORDS;
+type Registers = Record<Word | `e${Word}` | `${'a' | 'b' | 'c' | 'd'}${'l' | 'h'}`, number>;
+
+/** The general registers and their parts, as properties. */
+const RegisterFile = class {
+  constructor(readonly cpu: Cpu) {}
+
+  static {
+    const define = (name: string, register: Reg, shift: bigint, mask: bigint) =>
+      Object.defineProperty(this.prototype, name, {
+        get(this: { cpu: Cpu }) {
+          return Number((this.cpu.state.register(register) >> shift) & mask);
+        },
+        set(this: { cpu: Cpu }, value: number) {
+          const { state } = this.cpu;
+          const rest = state.register(register) & ~(mask << shift);
+          state.setRegister(register, rest | ((BigInt(value) & mask) << shift));
+        },
+      });
+    for (const [name, register] of Object.entries(WORDS)) {
+      define(`e${name}`, register, 0n, 0xffff_ffffn);
+      define(name, register, 0n, 0xffffn);
+      if (!name.endsWith('x')) continue;
+      define(`${name[0]}l`, register, 0n, 0xffn);
+      define(`${name[0]}h`, register, 8n, 0xffn);
+    }
+  }
+} as new (cpu: Cpu) => Registers & { readonly cpu: Cpu };
+
+/** How a service that is not finished goes on: it is called again after an interrupt, or after a chance for one. */
+export type Retry = 'after-interrupt' | 'soon';
+
+export type Service = (call: Call) => Retry | void;
+
+/** One interrupt's services, by AX in four hexadecimal digits or else by AH in two. */
+export type Services = Partial<Record<string, Service>>;
+
+/** The state of a program that has called the BIOS. Addresses are linear, so a virtual-8086 task can call too. */
+export class Call extends RegisterFile {
+  set carry(isSet: boolean) {
+    this.returnFlag(Flag.CF, isSet);
+  }
+
+  set zero(isSet: boolean) {
+    this.returnFlag(Flag.ZF, isSet);
+  }
+
+  set es(segment: number) {
+    this.cpu.state.setSegment(Seg.ES, realSegment(this.cpu, Seg.ES, segment));
+  }
+
+  /** The convention of most services: a status in AH, and the carry set unless that is 0. */
+  finish(status = 0): void {
+    this.ah = status;
+    this.carry = status !== 0;
+  }
+
+  inDs(offset: number): number {
+    return Number(this.cpu.state.base(Seg.DS)) + offset;
+  }
+
+  inEs(offset: number): number {
+    return Number(this.cpu.state.base(Seg.ES)) + offset;
+  }
+
+  read(address: number, length: number): Buffer {
+    const bytes = Buffer.alloc(length);
+    for (const [at, piece] of this.pages(address, bytes, Access.Read)) this.cpu.engine.memory.readInto(at, piece);
+    return bytes;
+  }
+
+  write(address: number, bytes: Uint8Array): void {
+    for (const [at, piece] of this.pages(address, bytes, Access.Write)) this.cpu.engine.memory.write(at, piece);
+  }
+
+  private *pages(address: number, bytes: Uint8Array, access: Access): Generator<[number, Uint8Array]> {
+    for (let done = 0, count; done < bytes.length; done += count) {
+      const at = (address + done) % 2 ** 32;
+      count = Math.min(bytes.length - done, PAGE_SIZE - (at % PAGE_SIZE));
+      yield [this.cpu.mmu.physicalAddress(BigInt(at), access), bytes.subarray(done, done + count)];
+    }
+  }
+
+  /** Changes the flags that IRET will restore, which lie above the return address. */
+  private returnFlag(flag: Flag, isSet: boolean): void {
+    const { state } = this.cpu;
+    const { base, attributes } = state.segment(Seg.SS);
+    const at = Number(base + BigInt.asUintN(attributes & Attribute.Big ? 32 : 16, state.register(Reg.RSP) + 4n));
+    const [flags] = this.read(at, 1);
+    this.write(at, Uint8Array.of(isSet ? flags | flag : flags & ~flag));
+  }
+}

@@ -1,0 +1,36 @@
+import { size64, struct, u32 } from '../../../formats/struct';
+import { ECAM } from '../../devices/pci';
+import { MIB } from '../../memory/layout';
+
+export const KIB = 1024;
+/** The extended BIOS data area, which ends conventional memory. */
+export const EBDA = 0x9_fc00;
+export const ROM = { base: 0xf_0000, size: 0x1_0000, alias: 0xffff_0000 };
+
+/** An address range descriptor (ACPI 6.5, 15.1). */
+export const AddressRange = struct({ base: size64, length: size64, type: u32 });
+export const [USABLE, RESERVED] = [1, 2];
+
+/** The firmware keeps the rest of RAM for its tables. */
+export function usableEnd(ramSize: number): number {
+  return ramSize - 128 * KIB;
+}
+
+/** The usable memory from 1 MiB on. */
+export function extendedKib(ramSize: number): number {
+  return (usableEnd(ramSize) - MIB) / KIB;
+}
+
+/** The same ranges as SeaBIOS reports, and the PCI configuration space. */
+export function memoryMap(ramSize: number): { base: number; length: number; type: number }[] {
+  const range = (base: number, end: number, type: number) => ({ base, length: end - base, type });
+  return [
+    range(0, EBDA, USABLE),
+    range(EBDA, EBDA + KIB, RESERVED),
+    range(ROM.base, MIB, RESERVED),
+    range(MIB, usableEnd(ramSize), USABLE),
+    range(usableEnd(ramSize), ramSize, RESERVED),
+    range(ECAM.base, ECAM.base + ECAM.size, RESERVED),
+    range(0xfffc_0000, 2 ** 32, RESERVED),
+  ];
+}

@@ -1,0 +1,98 @@
+import { OsdevError } from '../../../formats/osdev-error';
+import { raw, struct, u32 } from '../../../formats/struct';
+import type { Bios } from '../bios/bios';
+import { AddressRange, EBDA, extendedKib, KIB, memoryMap } from '../bios/memory-map';
+import { type KernelFiles, zeroTerminated } from './kernel-files';
+import { Framebuffer, LOADER_NAME, LoadAddresses, MultibootLoader, VideoRequest } from './multiboot-loader';
+
+/** The structures of the Multiboot Specification 0.6.96, sections 3.1 and 3.3. */
+
+const Header = struct({
+  magic: u32,
+  flags: u32,
+  checksum: u32,
+  addresses: LoadAddresses,
+  entryAddr: u32,
+  modeType: u32,
+  video: VideoRequest,
+});
+const Information = struct({
+  flags: u32,
+  memLower: u32,
+  memUpper: u32,
+  bootDevice: u32,
+  cmdline: u32,
+  modsCount: u32,
+  modsAddr: u32,
+  sections: struct({ num: u32, size: u32, addr: u32, shndx: u32 }),
+  mmapLength: u32,
+  mmapAddr: u32,
+  drivesAndConfigTable: raw(12),
+  bootLoaderName: u32,
+  apmAndVbe: raw(20),
+  framebuffer: raw(Framebuffer.size),
+});
+const Module = struct({ start: u32, end: u32, string: u32, reserved: u32 });
+const MapEntry = struct({ size: u32, range: AddressRange });
+
+enum Wants {
+  Video = 1 << 2,
+  /** Requirements that the specification does not define. */
+  Unknown = 0xfff8,
+  Addresses = 1 << 16,
+}
+
+enum Has {
+  Memory = 1 << 0,
+  Cmdline = 1 << 2,
+  Modules = 1 << 3,
+  Sections = 1 << 5,
+  MemoryMap = 1 << 6,
+  LoaderName = 1 << 9,
+  Framebuffer = 1 << 12,
+  Always = Memory | Cmdline | Modules | MemoryMap | LoaderName | Framebuffer,
+}
+
+const MAGIC = 0x2bad_b002;
+const LINEAR_GRAPHICS = 0;
+/** As under QEMU. */
+const CODE_SELECTOR = 0x08;
+
+export function loadMultiboot({ pc }: Bios, files: KernelFiles, offset: number): void {
+  const { name, kernel, cmdline } = files;
+  // A header without the optional fields may end the file.
+  const { flags, entryAddr, modeType, video } = Header.read(Buffer.concat([kernel.subarray(offset)], Header.size));
+  if (flags & Wants.Unknown) {
+    throw new OsdevError(`The Multiboot header of ${name} has undefined flags. Clear bits 3 to 15 of them.`);
+  }
+  const loader = new MultibootLoader(pc, files);
+  if (flags & Wants.Addresses) loader.loadFlat(offset, offset + Header.offsetOf('addresses'));
+  const entry = flags & Wants.Addresses ? entryAddr : loader.loadElf();
+  const sections = loader.loadSections();
+  const module = loader.loadModule();
+  const text = (value: string) => loader.store(zeroTerminated(value));
+  const { ramSize } = pc.memory;
+  const map = Buffer.concat(memoryMap(ramSize).map((range) => MapEntry.encode({ size: AddressRange.size, range })));
+
+  const information = Information.encode({
+    flags: Has.Always | (sections ? Has.Sections : 0),
+    memLower: EBDA / KIB,
+    memUpper: extendedKib(ramSize),
+    // By custom the kernel's name comes first.
+    cmdline: text(cmdline ? `${name} ${cmdline}` : name),
+    modsCount: module ? 1 : 0,
+    modsAddr:
+      module && loader.store(Module.encode({ start: module.start, end: module.end, string: text(module.name) })),
+    sections: sections && {
+      num: sections.count,
+      size: sections.entrySize,
+      addr: loader.store(sections.headers),
+      shndx: sections.namesIndex,
+    },
+    mmapLength: map.length,
+    mmapAddr: loader.store(map),
+    bootLoaderName: text(LOADER_NAME),
+    framebuffer: loader.setUpScreen(flags & Wants.Video && modeType === LINEAR_GRAPHICS ? video : undefined),
+  });
+  loader.enter(entry, MAGIC, loader.store(information), CODE_SELECTOR);
+}
