@@ -1,9 +1,10 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { packageFile } from '../../pipeline/package-files';
 
 /** Small kernels, each with the serial text that it must print in its expected.txt. */
-export const probesFolder = join(__dirname, '..', 'probes');
+export const probesFolder = packageFile('test', 'probes');
 
 const flags = (text: string) => text.split(' ');
 const bare = flags(

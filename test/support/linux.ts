@@ -1,0 +1,31 @@
+import { execFileSync } from 'node:child_process';
+import { copyFileSync, existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+
+/** From Debian's busybox-static. */
+export const busybox = '/bin/busybox';
+
+/** The kernel of Debian's linux-image-cloud-amd64, or where it would be. */
+export function debianLinux(): string {
+  const installed = existsSync('/boot')
+    ? readdirSync('/boot').filter((name) => /^vmlinuz-.*-cloud-amd64$/.test(name))
+    : [];
+  return join('/boot', installed.sort().at(-1) ?? 'vmlinuz-*-cloud-amd64');
+}
+
+/** Makes an initramfs in `folder` whose busybox shell runs `commands` and powers off. */
+export function initramfs(folder: string, commands: string): string {
+  const root = join(folder, 'root');
+  mkdirSync(join(root, 'proc'), { recursive: true });
+  copyFileSync(busybox, join(root, 'busybox'));
+  const script = `#!/busybox sh\n/busybox mount -t proc proc /proc\n${commands}\n/busybox poweroff -f\n`;
+  writeFileSync(join(root, 'init'), script, { mode: 0o755 });
+  const archive = execFileSync(busybox, ['cpio', '-o', '-H', 'newc'], {
+    cwd: root,
+    input: 'proc\nbusybox\ninit\n',
+    maxBuffer: 1 << 26,
+  });
+  const path = join(folder, 'initramfs.cpio');
+  writeFileSync(path, archive);
+  return path;
+}
