@@ -34,9 +34,11 @@ export enum Op {
   I32WrapI64 = 0xa7,
   I64ExtendI32S = 0xac,
   I64ExtendI32U = 0xad,
+  F64ConvertI64S = 0xb9,
   I64Extend8S = 0xc2,
   I64Extend16S = 0xc3,
   I64Extend32S = 0xc4,
+  I64TruncSatF64S = 0xfc0006,
   MemoryCopy = 0xfc000a,
   MemoryFill = 0xfc000b,
 }

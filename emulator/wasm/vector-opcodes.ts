@@ -7,6 +7,8 @@ export enum VectorOp {
   Const = 0x0c,
   Shuffle = 0x0d,
   Swizzle = 0x0e,
+  SplatDouble = 0x14,
+  ExtractDouble = 0x21,
   Not = 0x4d,
   And = 0x4e,
   AndNot = 0x4f,

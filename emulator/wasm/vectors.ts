@@ -1,5 +1,5 @@
 import type { FunctionBuilder } from './function-builder';
-import { Type } from './opcodes';
+import { Op, Type } from './opcodes';
 import { I32, I64, type Immediate, Value } from './values';
 import { byLane, type FloatOperation, floatOpcodes, Lanes, VECTOR_PREFIX, VectorOp } from './vector-opcodes';
 
@@ -81,6 +81,11 @@ export class V128 extends Value {
     return new V128(VECTOR_PREFIX | byLane.replace[bits], [index], [this, bits === 64 ? value : value.low()]);
   }
 
+  /** The double in the low lane, as a signed integer. */
+  truncatedDouble(): I64 {
+    return new I64(Op.I64TruncSatF64S, undefined, [new F64(VECTOR_PREFIX | VectorOp.ExtractDouble, [0], [this])]);
+  }
+
   /** The top bit of each lane. */
   signBits(bits: number): I32 {
     return new I32(VECTOR_PREFIX | (byLane.integers[bits] + Lanes.SignBits), undefined, [this]);
@@ -89,6 +94,21 @@ export class V128 extends Value {
   hasAnyBit(): I32 {
     return new I32(VECTOR_PREFIX | VectorOp.AnyTrue, undefined, [this]);
   }
+}
+
+/** A double on its way between a lane and an integer. */
+class F64 extends Value {
+  get type(): Type.F64 {
+    return Type.F64;
+  }
+  derive(opcode: number, immediate?: Immediate, operands?: readonly Value[]): this {
+    return new F64(opcode, immediate, operands) as this;
+  }
+}
+
+/** A signed integer as a double, in both lanes. */
+export function doublesFrom(integer: I64): V128 {
+  return new V128(VECTOR_PREFIX | VectorOp.SplatDouble, undefined, [new F64(Op.F64ConvertI64S, undefined, [integer])]);
 }
 
 /** A constant with the same value in each lane. */

@@ -1,4 +1,5 @@
 import { Exception, X87Control, X87Status } from '../../float/control-bits';
+import { readBits, writeBits } from '../../float/storage';
 import type { State } from '../../state';
 import { At } from '../../state-layout';
 
@@ -73,9 +74,13 @@ export class Unit {
     return ((this.state.word(At.x87Status) >> X87Status.TopShift) + index) & (REGISTER_COUNT - 1);
   }
 
-  /** Where ST(index) lies in the state. The live state starts at host address 0. */
-  addressOf(index: number): number {
-    return At.x87Registers + 16 * this.physical(index);
+  /** The bits of ST(index), even if it is empty. */
+  register(index: number): bigint {
+    return readBits(this.state.view, this.addressOf(index), 80);
+  }
+
+  setRegister(index: number, encoding: bigint): void {
+    writeBits(this.state.view, this.addressOf(index), 80, encoding);
   }
 
   isEmpty(index: number): boolean {
@@ -103,6 +108,11 @@ export class Unit {
     for (let index = 0; index < REGISTER_COUNT; index++) {
       host.copyWithin(this.addressOf(index), at + stride * index, at + stride * index + REGISTER_SIZE);
     }
+  }
+
+  /** Where ST(index) lies in the state, which starts at host address 0 while it is live. */
+  private addressOf(index: number): number {
+    return At.x87Registers + 16 * this.physical(index);
   }
 
   private pointer(selector: number, offset: number): Pointer {

@@ -1,0 +1,42 @@
+import { repeated, type V128, ZEROS } from '../../../wasm/vectors';
+import { type Float, fromInteger, infinity } from '../../float/float';
+import type { Format } from '../../float/formats';
+
+// Tests of floating-point lanes, which give masks. They evaluate their operands more than once.
+
+export function constant(format: Format, value: Float): V128 {
+  return repeated(format.bits, format.encode(value));
+}
+
+export function isZero({ bits }: Format, value: V128): V128 {
+  return value.floats('eq', bits, ZEROS);
+}
+
+export function isNan({ bits }: Format, value: V128): V128 {
+  return value.floats('ne', bits, value);
+}
+
+/** Whether the magnitude is less than 2 ** `power`, as that of a NaN is not. */
+export function isBelowPower(format: Format, value: V128, power: number): V128 {
+  const limit = power > format.maxExponent ? infinity(false) : fromInteger(1n, power);
+  return value.floats('abs', format.bits).floats('lt', format.bits, constant(format, limit));
+}
+
+export function isDenormal(format: Format, value: V128): V128 {
+  return isBelowPower(format, value, format.minExponent).andNot(isZero(format, value));
+}
+
+export function isNanOrDenormal(format: Format, value: V128): V128 {
+  return isNan(format, value).or(isDenormal(format, value));
+}
+
+/** Whether a result is no number, or may have overflowed or underflowed in `range`. A true zero has not. */
+export function isExtreme(format: Format, result: V128, isTrueZero: V128, range = format): V128 {
+  const isTiny = isBelowPower(format, result, range.minExponent + 1).andNot(isTrueZero);
+  return isTiny.or(isBelowPower(format, result, range.maxExponent + 1).invert());
+}
+
+/** Whether at most half of the significand is in use. The product of two such numbers is exact. */
+export function isShort({ bits, precision }: Format, value: V128): V128 {
+  return value.and(repeated(bits, 2 ** Math.ceil(precision / 2) - 1)).eq(bits, ZEROS);
+}
