@@ -1,6 +1,8 @@
 import { beforeEach, expect, it } from 'vitest';
 import { integerCases, tangledProgram } from '../../test/oracle/integer-cases';
 import { differences } from '../../test/oracle/oracle';
+import { vectorCases } from '../../test/oracle/vector-cases';
+import { x87Cases } from '../../test/oracle/x87-cases';
 import { Random } from '../../test/support/random';
 import { needsLinuxGcc } from '../../test/support/tools';
 
@@ -8,6 +10,10 @@ beforeEach(needsLinuxGcc);
 
 it.each(Object.entries(integerCases))("agrees with the host's processor on %s", (_name, cases) => {
   expect(differences(cases, { trials: Math.min(400, Math.ceil(40_000 / cases.length)) })).toEqual([]);
+});
+
+it.each(Object.entries({ ...vectorCases, ...x87Cases }))("agrees with the host's processor on %s", (_name, cases) => {
+  expect(differences(cases, { trials: Math.ceil(15_000 / cases.length), withFxsave: true })).toEqual([]);
 });
 
 it('agrees on programs that jump in all directions', () => {

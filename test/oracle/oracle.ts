@@ -18,6 +18,8 @@ export const MEMORY = BASE + 2 * PAGE - MEMORY_SIZE / 2;
 
 const At = { flags: 128, vector: 136, code: 144, memory: 160, fxsave: 160 + MEMORY_SIZE };
 const TSS_DESCRIPTOR = 0x890000000067n | (BigInt(BASE + 3 * PAGE) << 16n);
+/** The control words, ST(0), ST(1), XMM1 and XMM2, from which most cases take their operands. */
+const FXSAVE_INPUTS = /^fxsave\+(0|16|32|48|176|192)$/;
 const NO_FAULT = 0xff;
 const NAMES = Array.from({ length: 16 }, (_, register) => Reg[register].toLowerCase());
 
@@ -59,6 +61,8 @@ export interface Case {
   prepare?(trial: Trial, random: Random): void;
   /** Clears, in a result, what the architecture leaves undefined. */
   hide?(after: Trial, before: Trial): void;
+  /** For an approximation: gives the emulator the host's result, if its own is near enough. */
+  tolerate?(host: Trial, emulator: Trial): void;
 }
 
 /** Runs each case `trials` times, and describes the first difference of each case that has one. */
@@ -77,7 +81,7 @@ export function differences(cases: readonly Case[], { trials = 40, withFxsave = 
   }
 
   const results = [onHost(image), onEmulator(image)];
-  return cases.flatMap(({ code, bits, hide }, number) => {
+  return cases.flatMap(({ code, bits, hide, tolerate }, number) => {
     for (let index = number * trials; index < (number + 1) * trials; index++) {
       const before = trialIn(image, index);
       const [host, emulator] = results.map((result) => trialIn(result, index));
@@ -87,6 +91,7 @@ export function differences(cases: readonly Case[], { trials = 40, withFxsave = 
           for (let register = 0; register < 16; register++) after.bytes.writeUInt32LE(0, 8 * register + 4);
         hide?.(after, before);
       }
+      tolerate?.(host, emulator);
       if (!host.bytes.equals(emulator.bytes)) return [`${code}\n${describe(before, host, emulator)}`];
     }
     return [];
@@ -215,6 +220,7 @@ function describe(before: Trial, host: Trial, emulator: Trial): string {
       .concat([first[16]])
       .map((part) => part.join('='))
       .join(' ')}`,
+    ...first.filter(([name]) => FXSAVE_INPUTS.test(name)).map((part) => `  and ${part.join('=')}`),
   ].join('\n');
 }
 

@@ -7,8 +7,9 @@ import type { InstructionSet, Semantics } from '../../translator/context';
 import { each } from '../families';
 import { family } from './arithmetic';
 import { calculate, type Estimate, inSoftware, type Operation } from './calculation';
-import { simd } from './definition';
+import { ALL_TAGS, leaveX87, simd } from './definition';
 import { isBelowPower, isDenormal, isExtreme, isNanOrDenormal, isZero } from './lane-tests';
+import { isMmx } from './operands';
 
 /** By `Rounding`. */
 const TO_INTEGRAL = ['nearest', 'floor', 'ceil', 'trunc'] as const;
@@ -21,7 +22,10 @@ interface Conversion extends Operation {
 function convert(conversion: Conversion, count: number, rest: 'kept' | 'cleared' = 'cleared'): Semantics {
   const { resultBits } = conversion;
   return simd(([destination, source], context) => {
-    const result = calculate(context, conversion, count, source.read());
+    const value = source.read();
+    // The switch to MMX comes even before an unmasked exception.
+    if (context.operands.some(isMmx)) leaveX87(context.code, ALL_TAGS);
+    const result = calculate(context, conversion, count, value);
     if (count * resultBits === destination.bits) return destination.write(result);
     destination.write((rest === 'kept' ? destination.read() : ZEROS).blend(resultBits, result, 2 ** count - 1));
   });

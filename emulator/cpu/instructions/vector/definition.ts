@@ -20,7 +20,7 @@ import { isMmx, type VectorOperand, vectorOperand } from './operands';
 
 const misaligned = fault(Vector.GeneralProtection, 'this SSE instruction needs an operand that is aligned to 16 bytes');
 
-const ALL_TAGS = 0xff;
+export const ALL_TAGS = 0xff;
 
 export type VectorSemantics = (operands: VectorOperand[], context: Context) => void;
 

@@ -14,6 +14,7 @@ import {
   withSign,
   zero,
 } from '../../float/float';
+import { EXTENDED } from '../../float/formats';
 import type { InstructionSet, Semantics } from '../../translator/context';
 import type { Calculation } from './calculation';
 import { calculates, integer, type Operation, real, type Source } from './definition';
@@ -35,10 +36,10 @@ function reversed(operation: Arithmetic): Arithmetic {
   return (environment, a, b) => operation(environment, b, a);
 }
 
-const roundToInteger = onNumbers((environment, value) => {
-  environment.noteDenormals(value);
-  return environment.roundToIntegral(value);
-});
+function roundToInteger(x87: Calculation, value: Float): Float {
+  x87.noteDenormals(value);
+  return x87.propagateNaN(value) ?? x87.roundToIntegral(value);
+}
 
 const scale = onNumbers((environment, value, power) => {
   // Scaling by this much takes any number out of range, even of the adjusted exponent.
@@ -108,7 +109,7 @@ export const arithmetic: InstructionSet = {
   ...family('div', divide),
   ...family('divr', reversed(divide)),
   Fsqrt: calculates((x87) => x87.write(0, squareRoot(x87, x87.read(0)), x87.controlledPrecision)),
-  Frndint: calculates((x87) => x87.write(0, roundToInteger(x87, x87.read(0), zero(false)))),
+  Frndint: calculates((x87) => x87.writeBits(0, EXTENDED.encode(roundToInteger(x87, x87.read(0))))),
   Fscale: calculates((x87) => x87.write(0, scale(x87, x87.read(0), x87.read(1)))),
   Fxtract: calculates(extract),
   Fprem: remainder(Rounding.TowardZero),
