@@ -6,6 +6,7 @@ import { Display } from './devices/display/display';
 import { Drive, type DriveOptions } from './devices/drive';
 import { FwCfg } from './devices/fw-cfg';
 import { Hpet, HPET_BASE, HPET_SIZE } from './devices/hpet';
+import { attachIde } from './devices/ide/controller';
 import type { InterruptLine } from './devices/interrupt-line';
 import { IO_APIC_BASE, IO_APIC_PINS, IoApic } from './devices/io-apic';
 import { LOCAL_APIC_BASE, LocalApic } from './devices/local-apic';
@@ -101,7 +102,14 @@ export class Pc implements Board {
 
     this.pci = new PciBus(ports, memory);
     this.addChipset();
-    this.display = new Display(ports, memory, this.pci);
+    this.display = new Display(ports, memory, this.pci, clock);
+    attachIde(this.drives, {
+      ports,
+      memory,
+      pci: this.pci,
+      irq: (number) => this.irq(number),
+      afterDma: () => this.endSlice(),
+    });
     this.serial = new Uart(this.irq(COM1.irq), options.onSerial);
     ports.attachBytes(COM1.port, COM1.size, this.serial);
     this.rtc = this.addTimers();

@@ -87,6 +87,7 @@ function endOf({ pc, instructions, guestSeconds }: Machine, stop: Stop | undefin
     guestSeconds,
     restingAddress: state.cpl === 0 ? state.codeAddress : undefined,
     screen: pc.display.picture(),
+    screenText: pc.display.text(),
   };
 }
 
@@ -108,7 +109,7 @@ async function loadFirmware({ firmware, medium }: RunRequest): Promise<FirmwareF
     });
   }
   if (firmware === 'uefi') return (await import('../../emulator/firmware/uefi/uefi')).uefi;
-  throw new OsdevError(`The embedded emulator has no ${firmware} firmware. Use --emulator qemu.`);
+  return (await import('../../emulator/firmware/bios/boot')).bios;
 }
 
 function open(path: string): number {

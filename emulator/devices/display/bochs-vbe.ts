@@ -40,6 +40,8 @@ export class BochsVbe {
   constructor(
     ports: PortBus,
     private readonly video: Buffer,
+    /** The mode or the bank may have changed. */
+    private readonly onChange: () => void,
   ) {
     this.registers[VbeRegister.VideoMemory64K] = video.length / BANK_SIZE;
     ports.attach(VBE_PORT, 3, {
@@ -55,18 +57,22 @@ export class BochsVbe {
     return (this.registers[VbeRegister.Enable] & VbeEnable.Enabled) !== 0;
   }
 
+  get hasWideDac(): boolean {
+    return (this.registers[VbeRegister.Enable] & VbeEnable.WideDac) !== 0;
+  }
+
   /** Where in video memory the window at 0xa0000 starts. */
   get bankOffset(): number {
     return (this.registers[VbeRegister.Bank] * BANK_SIZE) % this.video.length;
   }
 
-  /** What firmware does to set a mode. It clears the screen. */
-  setMode(width: number, height: number, bitsPerPixel = 32): void {
+  /** What firmware does to set a mode. It clears the screen, unless `options` has `NoClear`. */
+  setMode(width: number, height: number, bitsPerPixel = 32, options = 0): void {
     this.write(VbeRegister.Enable, 0);
     this.write(VbeRegister.Width, width);
     this.write(VbeRegister.Height, height);
     this.write(VbeRegister.BitsPerPixel, bitsPerPixel);
-    this.write(VbeRegister.Enable, VbeEnable.Enabled | VbeEnable.Linear);
+    this.write(VbeRegister.Enable, VbeEnable.Enabled | VbeEnable.Linear | options);
   }
 
   read(register: VbeRegister): number {
@@ -87,10 +93,18 @@ export class BochsVbe {
     const turnsOn = register === VbeRegister.Enable && value & VbeEnable.Enabled && !this.isEnabled;
     const limit = register === VbeRegister.Width ? MAX_WIDTH : register === VbeRegister.Height ? MAX_HEIGHT : value;
     registers[register] = Math.min(value, limit);
-    if (!turnsOn) return;
+    if (turnsOn) this.turnOn();
+    else this.onChange();
+  }
+
+  private turnOn(): void {
+    const { registers } = this;
     registers[VbeRegister.VirtualWidth] = registers[VbeRegister.Width];
-    registers[VbeRegister.XOffset] = registers[VbeRegister.YOffset] = 0;
-    if (!(value & VbeEnable.NoClear)) this.video.fill(0, 0, this.pitch * registers[VbeRegister.Height]);
+    registers[VbeRegister.XOffset] = registers[VbeRegister.YOffset] = registers[VbeRegister.Bank] = 0;
+    // The VGA gives up its window first, and with it writes back its text.
+    this.onChange();
+    const size = Math.min(this.video.length, this.pitch * registers[VbeRegister.Height]);
+    if (!(registers[VbeRegister.Enable] & VbeEnable.NoClear)) this.video.fill(0, 0, size);
   }
 
   /** `palette` gives the colours of an 8-bit mode, as 0xRRGGBB. */
@@ -114,13 +128,26 @@ export class BochsVbe {
     return { width, height, rgba };
   }
 
-  private get bytesPerPixel(): number {
+  get bytesPerPixel(): number {
     return Math.ceil(this.registers[VbeRegister.BitsPerPixel] / 8);
   }
 
-  private get pitch(): number {
+  get pitch(): number {
     return this.registers[VbeRegister.VirtualWidth] * this.bytesPerPixel;
   }
+}
+
+/** Red, green, blue and the spare bits of a pixel. Nothing for a depth that has no such fields. */
+export function colourFields(depth: number): { size: number; position: number }[] {
+  if (depth === 8 || !DEPTHS.includes(depth)) return [];
+  const [outer, green] = depth >= 24 ? [8, 8] : [5, depth - 10];
+  const spare = 8 * Math.ceil(depth / 8) - 2 * outer - green;
+  return [
+    { size: outer, position: outer + green },
+    { size: green, position: outer },
+    { size: outer, position: 0 },
+    { size: spare, position: spare && 2 * outer + green },
+  ];
 }
 
 /** Five bits of red and of blue, around five or six of green. */

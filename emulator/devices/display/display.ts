@@ -1,9 +1,13 @@
 import type { Picture } from '../../../formats/picture';
+import type { Clock } from '../../clock';
 import { MIB } from '../../memory/layout';
 import type { DeviceMemory, PhysicalMemory } from '../../memory/physical-memory';
 import type { PciBus } from '../pci';
 import type { PortBus } from '../port-bus';
 import { BochsVbe } from './bochs-vbe';
+import { VgaMemory } from './vga-memory';
+import { VGA_PORTS, VgaRegisters } from './vga-registers';
+import { VgaScreen } from './vga-screen';
 
 export const FRAMEBUFFER = { base: 0xfd00_0000, size: 16 * MIB };
 
@@ -11,11 +15,17 @@ export const FRAMEBUFFER = { base: 0xfd00_0000, size: 16 * MIB };
 export class Display {
   readonly video: DeviceMemory;
   readonly vbe: BochsVbe;
+  readonly vga: VgaRegisters;
+  private readonly window: VgaMemory;
 
-  constructor(ports: PortBus, memory: PhysicalMemory, pci: PciBus) {
+  constructor(ports: PortBus, memory: PhysicalMemory, pci: PciBus, clock: Clock) {
     const { base, size } = FRAMEBUFFER;
     this.video = memory.allocate(size);
-    this.vbe = new BochsVbe(ports, this.video.bytes);
+    const onChange = () => this.window.update();
+    this.vbe = new BochsVbe(ports, this.video.bytes, onChange);
+    this.vga = new VgaRegisters(clock, onChange);
+    this.window = new VgaMemory(memory, this.video, this.vga, this.vbe);
+    ports.attachBytes(VGA_PORTS.base, VGA_PORTS.count, this.vga);
     pci.add(2, 0, {
       vendor: 0x1234,
       device: 0x1111,
@@ -33,6 +43,17 @@ export class Display {
   }
 
   picture(): Picture {
-    return this.vbe.picture((index) => index * 0x01_01_01);
+    const { vbe, vga } = this;
+    return vbe.isEnabled ? vbe.picture((index) => vga.colour(index, vbe.hasWideDac)) : this.vgaScreen().picture();
+  }
+
+  /** The characters on the screen, if it is in a text mode. */
+  text(): string | undefined {
+    const screen = this.vgaScreen();
+    return !this.vbe.isEnabled && screen.isText ? screen.text() : undefined;
+  }
+
+  private vgaScreen(): VgaScreen {
+    return new VgaScreen(this.vga, this.window.planes);
   }
 }

@@ -10,16 +10,21 @@ import { mpTables } from '../tables/mp';
 import { smbiosTables } from '../tables/smbios';
 import type { Call } from './call';
 import { type DataArea, dataArea } from './data-area';
+import { Disks, INVALID } from './disks';
 import { Interrupts, Op } from './interrupts';
+import { KeyboardBuffer } from './keyboard';
 import { EBDA, KIB, usableEnd } from './memory-map';
+import { pciServices } from './pci';
 import { Rom, ROM_SEGMENT } from './rom';
+import { serialServices, TIMED_OUT } from './serial';
 import { MODEL_AT, systemServices, UNSUPPORTED } from './system';
 import { startTimer, timeServices } from './time';
+import { VIDEO_VECTOR, videoServices } from './video/video';
 
 enum Int {
   Timer = 0x08,
   Keyboard = 0x09,
-  Video = 0x10,
+  Video = VIDEO_VECTOR,
   Equipment = 0x11,
   MemorySize = 0x12,
   Disk = 0x13,
@@ -38,6 +43,7 @@ const [MASTER_PIC, SLAVE_PIC] = [0x20, 0xa0];
 const [MASTER_MASK, SLAVE_MASK] = [0xb8, 0x8e];
 /** An x87, a PS/2 mouse, a colour display of 80 columns and one serial port. */
 const EQUIPMENT = 0x0226;
+const PRINTER_TIMED_OUT = 0x01;
 const [RESET_VECTOR, DATE, MODEL] = [0xfff0, 0xfff5, 0xfffe];
 
 /** A PC BIOS. Once it has set up the machine, `boot` gives the first processor something to run. */
@@ -45,6 +51,7 @@ export class Bios implements Firmware {
   readonly rom: Rom;
   readonly data: DataArea;
   readonly interrupts: Interrupts;
+  readonly disks: Disks;
   /** The ACPI root pointer, which Multiboot2 hands on. */
   readonly rsdp: Buffer;
 
@@ -55,6 +62,7 @@ export class Bios implements Firmware {
     this.rom = new Rom(pc.memory);
     this.data = dataArea(pc.memory);
     this.interrupts = new Interrupts(pc, this.rom);
+    this.disks = new Disks(this);
     this.rsdp = this.installTables();
   }
 
@@ -141,7 +149,14 @@ export class Bios implements Firmware {
     interrupts.handle(Int.Equipment, (call) => void (call.ax = data.equipment));
     interrupts.handle(Int.MemorySize, (call) => void (call.ax = data.conventionalKib));
     interrupts.provide(Int.System, systemServices(this), unsupported);
-    interrupts.provide(Int.Time, timeServices(this), unsupported);
+    interrupts.provide(Int.Time, { ...timeServices(this), ...pciServices(this) }, unsupported);
+    interrupts.provide(Int.Video, videoServices(this));
+    interrupts.provide(Int.Disk, this.disks.services(), (call) => call.finish(INVALID));
+    interrupts.provide(Int.Serial, serialServices(this), (call) => void (call.ah = TIMED_OUT));
+    interrupts.provide(Int.Printer, {}, (call) => void (call.ah = PRINTER_TIMED_OUT));
+    const keyboard = new KeyboardBuffer(this);
+    interrupts.provide(Int.Keys, keyboard.services());
+    interrupts.handle(Int.Keyboard, () => keyboard.takeScanCode(), endOfInterrupt(MASTER_PIC));
   }
 }
 

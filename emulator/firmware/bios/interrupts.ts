@@ -10,6 +10,7 @@ export const Op = {
   PopAx: 0x58,
   Nop: 0x90,
   MoveToAl: 0xb0,
+  ReturnFar: 0xcb,
   Int: 0xcd,
   Iret: 0xcf,
   OutAl: 0xe6,

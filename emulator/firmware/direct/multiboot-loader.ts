@@ -13,7 +13,7 @@ import { alignUp, raw, size64, struct, u32, u8 } from '../../../formats/struct';
 import { Attribute, Cr0, Reg, Seg } from '../../cpu/architecture';
 import { hex } from '../../cpu/fault';
 import { FRAMEBUFFER } from '../../devices/display/display';
-import { MAX_HEIGHT, MAX_WIDTH } from '../../devices/display/bochs-vbe';
+import { colourFields, MAX_HEIGHT, MAX_WIDTH } from '../../devices/display/bochs-vbe';
 import { MIB, PAGE_SIZE } from '../../memory/layout';
 import type { Pc } from '../../pc';
 import { EBDA, usableEnd } from '../bios/memory-map';
@@ -37,13 +37,6 @@ export const Framebuffer = struct({
 });
 
 const [RGB, EGA_TEXT] = [1, 2];
-/** The position and size of red, green and blue, by depth. */
-const COLOURS: Partial<Record<number, number[]>> = {
-  15: [10, 5, 5, 5, 0, 5],
-  16: [11, 5, 5, 6, 0, 5],
-  24: [16, 8, 8, 8, 0, 8],
-  32: [16, 8, 8, 8, 0, 8],
-};
 /** Small data lies low, where a kernel that allocates from its own end does not overwrite it. */
 const LOW_DATA = 0x9000;
 const STACK = 0x7000;
@@ -125,9 +118,12 @@ export class MultibootLoader {
       return Framebuffer.encode({ address: 0xb_8000, pitch: 160, width: 80, height: 25, bpp: 16, type: EGA_TEXT });
     const fits = request.width && request.height && request.width <= MAX_WIDTH && request.height <= MAX_HEIGHT;
     const { width, height } = fits ? request : { width: 1024, height: 768 };
-    const bpp = COLOURS[request.depth] ? request.depth : 32;
+    const bpp = colourFields(request.depth).length > 0 ? request.depth : 32;
     this.pc.display.vbe.setMode(width, height, bpp);
-    const [pitch, colours] = [width * Math.ceil(bpp / 8), Uint8Array.from(COLOURS[bpp] ?? [])];
+    const [pitch, colours] = [
+      width * Math.ceil(bpp / 8),
+      Uint8Array.from(colourFields(bpp).flatMap(({ position, size }) => [position, size])),
+    ];
     return Framebuffer.encode({ address: FRAMEBUFFER.base, pitch, width, height, bpp, type: RGB, colours });
   }
 

@@ -2,7 +2,7 @@ import { struct, u32 } from '../../../../formats/struct';
 import type { Core } from '../core/core';
 import { service } from '../core/gate';
 import { demand, Status } from '../core/status';
-import { GLYPH_HEIGHT, GLYPH_WIDTH, glyphOf } from './font';
+import { GLYPH_HEIGHT, GLYPH_WIDTH, glyphOf } from '../../../devices/display/font';
 import { type Graphics, PIXEL_SIZE } from './graphics';
 import type { SerialPort } from './serial';
 

@@ -1,0 +1,149 @@
+import type { Device, DeviceMemory, PhysicalMemory } from '../../memory/physical-memory';
+import type { BochsVbe } from './bochs-vbe';
+import { Graphics, Sequencer, type VgaRegisters } from './vga-registers';
+
+export const VGA_WINDOW = { base: 0xa_0000, size: 0x2_0000 };
+export const PLANE_SIZE = 0x1_0000;
+export const FONT_PLANE = 2;
+
+/** The start and size of the part of the window that answers, by the memory map field. */
+const MAPS = [
+  [0, 0x2_0000],
+  [0, 0x1_0000],
+  [0x1_0000, 0x8000],
+  [0x1_8000, 0x8000],
+];
+const TEXT_SIZE = 0x8000;
+const [SEQUENTIAL, CHAIN_4] = [0x04, 0x08];
+const [COMPARING_READS, ODD_EVEN_READS] = [0x08, 0x10];
+
+/**
+ * The window at 0xa0000. Video memory holds the four planes interleaved, a byte of each in turn. In text and chained
+ * modes and for a VBE bank, the window is plain memory and as fast as RAM; only planar modes go through this device.
+ */
+export class VgaMemory implements Device {
+  /** Stands in for planes 0 and 1 while the window shows them as characters and attributes. */
+  private readonly text: DeviceMemory;
+  private shortcut: { name: string; undo(): void } | undefined;
+  /** A byte for each plane. */
+  private latches = 0;
+
+  constructor(
+    private readonly memory: PhysicalMemory,
+    private readonly video: DeviceMemory,
+    private readonly registers: VgaRegisters,
+    private readonly vbe: BochsVbe,
+  ) {
+    this.text = memory.allocate(TEXT_SIZE);
+    memory.map(VGA_WINDOW.base, VGA_WINDOW.size, this);
+  }
+
+  /** Video memory with all writes in it. */
+  get planes(): Buffer {
+    if (this.shortcut?.name.startsWith('text')) this.storeText();
+    return this.video.bytes;
+  }
+
+  /** Follows a change of the registers. */
+  update(): void {
+    const { memory, video, vbe, text } = this;
+    const mode = this.registers.sequencer[Sequencer.MemoryMode];
+    const [start, size] = vbe.isEnabled ? MAPS[1] : this.map;
+    const bank = vbe.isEnabled ? vbe.bankOffset : 0;
+    const isLinear = vbe.isEnabled || mode & CHAIN_4;
+    const isText = !(mode & SEQUENTIAL) && size === TEXT_SIZE;
+    const name = isLinear ? `linear ${start} ${size} ${bank}` : isText ? `text ${start}` : undefined;
+    if (name === this.shortcut?.name) return;
+    this.shortcut?.undo();
+    this.shortcut = undefined;
+    if (!name) return;
+    const target = isLinear ? { ...video, host: video.host + bank } : text;
+    const unmap = memory.map(VGA_WINDOW.base + start, size, target);
+    if (!isLinear) for (let at = 0; at < TEXT_SIZE; at++) text.bytes[at] = video.bytes[oddEven(at)];
+    const undo = () => {
+      if (!isLinear) this.storeText();
+      unmap();
+    };
+    this.shortcut = { name, undo };
+  }
+
+  read(offset: number, size: number): number {
+    let value = 0;
+    for (let index = 0; index < size; index++) value |= this.readByte(offset + index) << (8 * index);
+    return value;
+  }
+
+  write(offset: number, size: number, value: number): void {
+    for (let index = 0; index < size; index++) this.writeByte(offset + index, (value >> (8 * index)) & 0xff);
+  }
+
+  private get map(): number[] {
+    return MAPS[(this.registers.graphics[Graphics.Miscellaneous] >> 2) & 3];
+  }
+
+  private storeText(): void {
+    for (let at = 0; at < TEXT_SIZE; at++) this.video.bytes[oddEven(at)] = this.text.bytes[at];
+  }
+
+  private addressOf(offset: number): number | undefined {
+    const [start, size] = this.map;
+    return !this.shortcut && offset >= start && offset < start + size ? (offset - start) % PLANE_SIZE : undefined;
+  }
+
+  private readByte(offset: number): number {
+    const { graphics } = this.registers;
+    const address = this.addressOf(offset);
+    if (address === undefined) return 0xff;
+    if (graphics[Graphics.Mode] & ODD_EVEN_READS)
+      return this.video.bytes[oddEven(address) + (graphics[Graphics.ReadMap] & 2)];
+    this.latches = this.video.bytes.readInt32LE(4 * address);
+    if (!(graphics[Graphics.Mode] & COMPARING_READS))
+      return (this.latches >> (8 * (graphics[Graphics.ReadMap] & 3))) & 0xff;
+    const differs =
+      (this.latches ^ byPlane(graphics[Graphics.ColourCompare])) & byPlane(graphics[Graphics.ColourDontCare]);
+    return ~(differs | (differs >> 8) | (differs >> 16) | (differs >> 24)) & 0xff;
+  }
+
+  private writeByte(offset: number, byte: number): void {
+    const { sequencer } = this.registers;
+    const address = this.addressOf(offset);
+    if (address === undefined) return;
+    const isSequential = sequencer[Sequencer.MemoryMode] & SEQUENTIAL;
+    const planes = byPlane(sequencer[Sequencer.MapMask] & (isSequential ? 0b1111 : 0b0101 << (address & 1)));
+    const at = 4 * (isSequential ? address : address >> 1);
+    this.video.bytes.writeInt32LE(merge(this.video.bytes.readInt32LE(at), this.written(byte), planes), at);
+  }
+
+  /** What the four write modes make of the processor's byte. */
+  private written(byte: number): number {
+    const {
+      latches,
+      registers: { graphics },
+    } = this;
+    const mode = graphics[Graphics.Mode] & 3;
+    if (mode === 1) return latches;
+    const rotated = toAllPlanes(((byte * 0x101) >> (graphics[Graphics.DataRotate] & 7)) & 0xff);
+    const fromSetReset = mode === 3 ? -1 : byPlane(graphics[Graphics.EnableSetReset]);
+    const data = mode === 2 ? byPlane(byte) : merge(rotated, byPlane(graphics[Graphics.SetReset]), fromSetReset);
+    const combined = [data, data & latches, data | latches, data ^ latches][(graphics[Graphics.DataRotate] >> 3) & 3];
+    return merge(latches, combined, toAllPlanes(graphics[Graphics.BitMask]) & (mode === 3 ? rotated : -1));
+  }
+}
+
+/** Even bytes lie in plane 0, and odd ones in plane 1. */
+function oddEven(address: number): number {
+  return 4 * (address >> 1) + (address & 1);
+}
+
+/** Each of four bits, spread over its plane's byte. */
+function byPlane(bits: number): number {
+  return Math.imul((bits & 1) | ((bits & 2) << 7) | ((bits & 4) << 14) | ((bits & 8) << 21), 0xff);
+}
+
+function toAllPlanes(byte: number): number {
+  return Math.imul(byte, 0x01_01_01_01);
+}
+
+function merge(old: number, value: number, mask: number): number {
+  return (old & ~mask) | (value & mask);
+}

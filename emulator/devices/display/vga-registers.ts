@@ -1,0 +1,182 @@
+import { type Clock, SECOND } from '../../clock';
+import type { ByteDevice } from '../port-bus';
+
+/** The names are those of IBM's VGA technical reference. */
+
+export const VGA_PORTS = { base: 0x3b0, count: 0x30 };
+
+/** Each group's data port follows its index port. */
+export enum VgaPort {
+  Attribute = 0x3c0,
+  AttributeRead,
+  MiscellaneousWrite,
+  Sequencer = 0x3c4,
+  PelMask = 0x3c6,
+  DacReadIndex,
+  DacWriteIndex,
+  DacData,
+  MiscellaneousRead = 0x3cc,
+  Graphics = 0x3ce,
+  Crtc = 0x3d4,
+  InputStatus = 0x3da,
+}
+
+export enum Sequencer {
+  ClockingMode = 1,
+  MapMask,
+  CharacterMap,
+  MemoryMode,
+}
+
+export enum Graphics {
+  SetReset,
+  EnableSetReset,
+  ColourCompare,
+  DataRotate,
+  ReadMap,
+  Mode,
+  Miscellaneous,
+  ColourDontCare,
+  BitMask,
+}
+
+export enum Crtc {
+  HorizontalDisplayEnd = 0x01,
+  Overflow = 0x07,
+  MaximumScanLine = 0x09,
+  CursorStart,
+  CursorEnd,
+  StartAddress,
+  CursorLocation = 0x0e,
+  VerticalRetraceEnd = 0x11,
+  VerticalDisplayEnd,
+  Offset,
+  LineCompare = 0x18,
+}
+
+export enum AttributeRegister {
+  Mode = 0x10,
+  Overscan,
+  PlaneEnable,
+  ColourSelect = 0x14,
+}
+
+export enum AttributeMode {
+  LineGraphics = 0x04,
+  Blink = 0x08,
+  SelectsBits54 = 0x80,
+}
+
+/** In the attribute index. While it is clear the screen is blank. */
+export const PALETTE_IN_USE = 0x20;
+const [COLOUR_ADDRESSES, MONOCHROME_SHIFT] = [0x01, 0x20];
+const [PROTECT, LINE_COMPARE_8] = [0x80, 0x10];
+const [NOT_DISPLAYING, VERTICAL_RETRACE] = [0x01, 0x08];
+const FRAME = { duration: SECOND / 70, lines: 449, shown: 400, retraceFrom: 412 };
+
+/** The registers of a VGA, and its DAC. */
+export class VgaRegisters implements ByteDevice {
+  readonly sequencer = Buffer.alloc(8);
+  readonly graphics = Buffer.alloc(16);
+  readonly crtc = Buffer.alloc(32);
+  readonly attribute = Buffer.alloc(32);
+  /** Red, green and blue of each colour. */
+  readonly dac = Buffer.alloc(3 * 256);
+  pelMask = 0xff;
+  attributeIndex = 0;
+  private miscellaneous = COLOUR_ADDRESSES;
+  private expectsAttributeData = false;
+  private readonly dacAt = { read: 0, write: 0, state: 0 };
+  private readonly groups = new Map<VgaPort, { index: number; values: Buffer }>([
+    [VgaPort.Sequencer, { index: 0, values: this.sequencer }],
+    [VgaPort.Graphics, { index: 0, values: this.graphics }],
+    [VgaPort.Crtc, { index: 0, values: this.crtc }],
+  ]);
+
+  constructor(
+    private readonly clock: Clock,
+    /** The way in which the processor reaches video memory may have changed. */
+    private readonly onChange: () => void,
+  ) {}
+
+  read(offset: number): number {
+    const port = this.portAt(offset);
+    const group = this.groups.get(port & ~1);
+    if (group) return port & 1 ? (group.values.at(group.index) ?? 0) : group.index;
+    switch (port) {
+      case VgaPort.Attribute:
+        return this.attributeIndex;
+      case VgaPort.AttributeRead:
+        return this.attribute[this.attributeIndex & ~PALETTE_IN_USE];
+      case VgaPort.PelMask:
+        return this.pelMask;
+      case VgaPort.DacReadIndex:
+        return this.dacAt.state;
+      case VgaPort.DacWriteIndex:
+        return Math.floor(this.dacAt.write / 3);
+      case VgaPort.DacData:
+        return this.dac[this.stepDac('read')];
+      case VgaPort.MiscellaneousRead:
+        return this.miscellaneous;
+      case VgaPort.InputStatus:
+        this.expectsAttributeData = false;
+        return this.beam;
+      default:
+        return port >> 4 === VgaPort.Attribute >> 4 ? 0 : 0xff;
+    }
+  }
+
+  write(offset: number, value: number): void {
+    const port = this.portAt(offset);
+    const group = this.groups.get(port & ~1);
+    if (group && !(port & 1)) {
+      group.index = value;
+    } else if (group) {
+      const { values, index } = group;
+      const isProtected = values === this.crtc && index <= Crtc.Overflow && values[Crtc.VerticalRetraceEnd] & PROTECT;
+      const writable = !isProtected ? 0xff : index === Crtc.Overflow ? LINE_COMPARE_8 : 0;
+      values[index] = (values[index] & ~writable) | (value & writable);
+      this.onChange();
+    } else if (port === VgaPort.Attribute) {
+      if (this.expectsAttributeData) this.attribute[this.attributeIndex & ~PALETTE_IN_USE] = value;
+      else this.attributeIndex = value & 0x3f;
+      this.expectsAttributeData = !this.expectsAttributeData;
+    } else if (port === VgaPort.MiscellaneousWrite) {
+      this.miscellaneous = value;
+    } else if (port === VgaPort.PelMask) {
+      this.pelMask = value;
+    } else if (port === VgaPort.DacReadIndex) {
+      Object.assign(this.dacAt, { read: 3 * value, state: 3 });
+    } else if (port === VgaPort.DacWriteIndex) {
+      Object.assign(this.dacAt, { write: 3 * value, state: 0 });
+    } else if (port === VgaPort.DacData) {
+      this.dac[this.stepDac('write')] = value;
+    }
+  }
+
+  /** A colour of the DAC as 0xRRGGBB. It takes six bits of each channel, unless it is wide. */
+  colour(index: number, isWide = false): number {
+    const rgb = this.dac.readUIntBE(3 * (index & this.pelMask), 3);
+    return isWide ? rgb : ((rgb & 0x3f_3f_3f) << 2) | ((rgb >> 4) & 0x03_03_03);
+  }
+
+  /** The CRT controller and the status answer at 0x3dx or, for a monochrome display, at 0x3bx. */
+  private portAt(offset: number): VgaPort {
+    const port = VGA_PORTS.base + offset;
+    if (this.miscellaneous & COLOUR_ADDRESSES || offset >> 4 === 1) return port;
+    return offset < 0x10 ? port + MONOCHROME_SHIFT : port - MONOCHROME_SHIFT;
+  }
+
+  private stepDac(direction: 'read' | 'write'): number {
+    const at = this.dacAt[direction];
+    this.dacAt[direction] = (at + 1) % this.dac.length;
+    return at;
+  }
+
+  /** In every mode the beam draws 70 frames a second. */
+  private get beam(): number {
+    const line = ((this.clock.now % FRAME.duration) / FRAME.duration) * FRAME.lines;
+    if (line >= FRAME.retraceFrom) return NOT_DISPLAYING | VERTICAL_RETRACE;
+    return line >= FRAME.shown || line % 1 >= 0.8 ? NOT_DISPLAYING : 0;
+  }
+}

@@ -1,0 +1,75 @@
+import { sliceOf } from '../../../formats/byte-source';
+import { Emulation, openBootImage, Platform, readBootCatalog } from '../../../formats/iso9660/el-torito';
+import { sectorSize } from '../../../formats/layout';
+import { hasBootSignature } from '../../../formats/mbr';
+import { OsdevError } from '../../../formats/osdev-error';
+import { Reg } from '../../cpu/architecture';
+import type { Drive } from '../../devices/drive';
+import type { FirmwareFactory } from '../firmware';
+import { Bios } from './bios';
+import { FIRST_CD, FIRST_DISK, geometryOf, SpecificationPacket } from './disks';
+import { EBDA } from './memory-map';
+
+const BOOT_SEGMENT = 0x7c0;
+/** Where SeaBIOS leaves the stack. */
+const STACK = 0x6f00;
+const FLOPPY_SECTORS: Partial<Record<number, number>> = {
+  [Emulation.Floppy1200]: 15,
+  [Emulation.Floppy1440]: 18,
+  [Emulation.Floppy2880]: 36,
+};
+
+/** The BIOS, which then boots from the first drive. */
+export const bios: FirmwareFactory = (pc) => new Bios(pc, boot);
+
+function boot(bios: Bios): void {
+  const drive = bios.pc.drives.at(0);
+  if (drive?.kind === 'cdrom') return bootCd(bios, drive);
+  if (!drive || !hasBootSignature(drive)) {
+    throw new OsdevError('The BIOS cannot boot the disk: its first sector does not end in the bytes 55 aa.');
+  }
+  start(bios, drive.read(0, sectorSize), BOOT_SEGMENT, FIRST_DISK);
+}
+
+function bootCd(bios: Bios, disc: Drive): void {
+  const { disks, data } = bios;
+  const entry = readBootCatalog(disc).find(({ platform }) => platform === Platform.Bios);
+  if (!entry)
+    throw new OsdevError('The BIOS cannot boot the CD: it has no El Torito entry for a BIOS. Use --firmware uefi.');
+  const { emulation, block, sectorCount } = entry;
+  const image = openBootImage(disc, entry);
+  const floppySectors = FLOPPY_SECTORS[emulation];
+  const drive = emulation === Emulation.None ? FIRST_CD : floppySectors ? 0 : FIRST_DISK;
+  if (floppySectors) {
+    const geometry = { cylinders: 80, heads: 2, sectors: floppySectors };
+    const source = sliceOf(image, 0, Math.min(image.size, 80 * 2 * floppySectors * sectorSize));
+    disks.drives.set(drive, { source, blockSize: sectorSize, geometry });
+    data.equipment |= 1;
+  } else if (drive === FIRST_DISK) {
+    // The image takes the first number, and the real disks move up.
+    const real = [...disks.drives].filter(([number]) => number < FIRST_CD);
+    for (const [number, moved] of real) disks.drives.set(number + 1, moved);
+    disks.drives.set(drive, { source: image, blockSize: sectorSize, geometry: geometryOf(image.size / sectorSize) });
+    data.diskCount++;
+  }
+  const loadSegment = entry.loadSegment || BOOT_SEGMENT;
+  const { size } = SpecificationPacket;
+  disks.bootedCd = SpecificationPacket.encode({ size, mediaType: emulation, drive, block, loadSegment, sectorCount });
+  // Like SeaBIOS it reads whole blocks of the CD.
+  const length = Math.min(image.size, disc.blockSize * Math.ceil(((sectorCount || 1) * sectorSize) / disc.blockSize));
+  if (16 * loadSegment + length > EBDA) {
+    throw new OsdevError(
+      `The CD's boot image of ${length} bytes does not fit below 640 KiB. Make the ISO with -boot-load-size 4.`,
+    );
+  }
+  start(bios, image.read(0, length), loadSegment, drive);
+}
+
+function start(bios: Bios, code: Uint8Array, segment: number, drive: number): void {
+  const { memory, processors } = bios.pc;
+  memory.write(16 * segment, code);
+  const place = segment === BOOT_SEGMENT ? { cs: 0, ip: 16 * segment } : { cs: segment, ip: 0 };
+  bios.enter({ ...place, ds: 0, sp: STACK });
+  processors[0].state.setRegister(Reg.RAX, 0xaa55);
+  processors[0].state.setRegister(Reg.RDX, drive);
+}
