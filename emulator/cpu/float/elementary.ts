@@ -1,7 +1,7 @@
 import { Rounding } from './control-bits';
 import { roundTo } from './environment';
 import { difference, isBelow, product, quotient, sum } from './exact';
-import { type Float, fromInteger, inUnits, magnitudeOf, negated, ONE, scaled } from './float';
+import { type Float, fromInteger, inUnits, magnitudeOf, negated, ONE, scaled, signedUnits } from './float';
 
 // The elementary functions of finite numbers, good to about 110 bits. Each is an exact factor times a series near 1,
 // summed in fixed point, so that small results are as precise as large ones.
@@ -16,7 +16,7 @@ const ratio = (numerator: bigint, denominator: bigint) => quotient(fromInteger(n
 
 /** Machin's formula. */
 export const PI = difference(scaled(atanNearZero(ratio(1n, 5n)), 4), scaled(atanNearZero(ratio(1n, 239n)), 2));
-export const LN_2 = lnNearOne(fromInteger(2n));
+export const LN_2 = lnOfOnePlus(ONE);
 export const LOG2_E = quotient(ONE, LN_2);
 export const LOG2_10 = log2(fromInteger(10n));
 export const LOG10_2 = quotient(ONE, LOG2_10);
@@ -27,7 +27,7 @@ const QUARTER_TURN = scaled(roundTo(PI, -64, Rounding.TowardZero).value, -1);
 export function sine(angle: Float): Float {
   const turns = roundTo(quotient(angle, QUARTER_TURN), 0, Rounding.Nearest).value;
   const rest = difference(angle, product(turns, QUARTER_TURN));
-  const quadrant = Number((turns.negative ? -inUnits(turns, 0) : inUnits(turns, 0)) & 3n);
+  const quadrant = Number(signedUnits(turns, 0) & 3n);
   const z = negated(product(rest, rest));
   const value =
     quadrant & 1
@@ -67,12 +67,17 @@ export function exp2MinusOne(x: Float): Float {
 export function log2(x: Float): Float {
   // This leaves a factor between 2/3 and 4/3.
   const power = magnitudeOf(product(x, fromInteger(3n, -1)));
-  return sum(fromInteger(BigInt(power)), product(lnNearOne(scaled(x, -power)), LOG2_E));
+  return sum(fromInteger(BigInt(power)), log2OfOnePlus(difference(scaled(x, -power), ONE)));
 }
 
-/** Twice the inverse hyperbolic tangent of (x - 1) / (x + 1). */
-function lnNearOne(x: Float): Float {
-  const s = quotient(difference(x, ONE), sum(x, ONE));
+/** For x between -1/2 and 1. */
+export function log2OfOnePlus(x: Float): Float {
+  return product(lnOfOnePlus(x), LOG2_E);
+}
+
+/** Twice the inverse hyperbolic tangent of x / (2 + x). */
+function lnOfOnePlus(x: Float): Float {
+  const s = quotient(x, sum(x, scaled(ONE, 1)));
   return product(scaled(s, 1), series(product(s, s), oddReciprocals));
 }
 

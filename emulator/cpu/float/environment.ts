@@ -4,12 +4,12 @@ import {
   finite,
   type Float,
   infinity,
-  inUnits,
   isNumber,
   Kind,
   magnitudeOf,
   QUIET_BIT,
   signals,
+  signedUnits,
   special,
 } from './float';
 import type { Precision } from './formats';
@@ -87,7 +87,7 @@ export abstract class Environment {
     if (value.kind === Kind.Zero) return 0n;
     if (value.kind === Kind.Finite) {
       const rounded = roundTo(value, 0, rounding);
-      const integer = value.negative ? -inUnits(rounded.value, 0) : inUnits(rounded.value, 0);
+      const integer = signedUnits(rounded.value, 0);
       if (integer >= lowest && integer <= highest) {
         this.accept(rounded);
         return integer;

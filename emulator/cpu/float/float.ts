@@ -76,6 +76,10 @@ export function inUnits(value: Float, exponent: number): bigint {
   return value.significand << BigInt(value.exponent - exponent);
 }
 
+export function signedUnits(value: Float, exponent: number): bigint {
+  return value.negative ? -inUnits(value, exponent) : inUnits(value, exponent);
+}
+
 export function bitLength(value: bigint): number {
   let length = 0;
   for (; value > 0xffff_ffff_ffff_ffffn; value >>= 64n) length += 64;

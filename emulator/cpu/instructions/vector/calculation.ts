@@ -1,4 +1,4 @@
-import { i64, ZERO } from '../../../wasm/values';
+import { i32, i64, ZERO } from '../../../wasm/values';
 import { loadV128, storeV128, type V128, VECTOR_BITS } from '../../../wasm/vectors';
 import { Cr4, Vector } from '../../architecture';
 import { Fault, invalidOpcode } from '../../fault';
@@ -35,6 +35,9 @@ export interface Operation {
   readonly routine: Routine;
 }
 
+/** In instructions. It keeps a turn that is full of such work short on the host. */
+const SOFTWARE_DURATION = 10;
+
 const SECOND_ARGUMENT = At.vectorArguments + 16;
 const ROUNDING = 3 << Mxcsr.RoundingShift;
 const INEXACT_IS_NO_NEWS = Exception.Precision | (Exception.Precision << Mxcsr.MaskShift);
@@ -55,6 +58,7 @@ export function calculate(context: Context, operation: Operation, count: number,
     storeV128(code, ZERO, At.vectorArguments, a);
     storeV128(code, ZERO, SECOND_ARGUMENT, b);
     flow.call(routine, i64(count), i64(immediate));
+    flow.countExtra(i32(SOFTWARE_DURATION));
     code.set(result, loadV128(ZERO, At.vectorArguments));
   };
   const isUnusual = keep(unusual.hasAnyBit());

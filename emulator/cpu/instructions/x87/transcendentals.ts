@@ -1,16 +1,28 @@
+import { i32 } from '../../../wasm/values';
 import { type Arithmetic, multiply, onNumbers } from '../../float/arithmetic';
 import { Exception, X87Status } from '../../float/control-bits';
-import { arctangent, cosine, exp2MinusOne, log2, PI, sine, tangent } from '../../float/elementary';
+import { arctangent, cosine, exp2MinusOne, log2, log2OfOnePlus, PI, sine, tangent } from '../../float/elementary';
 import { difference, isBelow, sum } from '../../float/exact';
 import { type Float, fromInteger, Kind, magnitudeOf, negated, ONE, scaled, withSign, zero } from '../../float/float';
 import type { InstructionSet, Semantics } from '../../translator/context';
 import { writeTwo } from './arithmetic';
 import type { Calculation } from './calculation';
-import { calculates } from './definition';
+import { calculates, type Operation } from './definition';
+
+/** In instructions, about as on hardware. It also keeps a turn that is full of these short on the host. */
+const DURATION = 100;
+
+function lengthy(operation: Operation): Semantics {
+  const semantics = calculates(operation);
+  return (context) => {
+    semantics(context);
+    context.flow.countExtra(i32(DURATION));
+  };
+}
 
 /** An angle of 2 ** 63 or more is left alone, and C2 says so. */
 function trigonometric(result: (angle: Float) => Float, pushed?: (angle: Float) => Float): Semantics {
-  return calculates((x87) => {
+  return lengthy((x87) => {
     const top = x87.read(0);
     const isTooLarge = top.kind === Kind.Finite && magnitudeOf(top) >= 63 && (!pushed || x87.hasRoom());
     x87.setConditions(X87Status.C2, isTooLarge ? X87Status.C2 : 0);
@@ -30,7 +42,7 @@ const tan = (angle: Float) => (angle.kind === Kind.Zero ? angle : tangent(angle)
 
 /** Replaces ST(1) with a function of ST(0) and ST(1), and pops. */
 function ofTwo(operation: Arithmetic): Semantics {
-  return calculates((x87) => {
+  return lengthy((x87) => {
     x87.write(1, operation(x87, x87.read(0), x87.read(1)));
     x87.pop();
   });
@@ -61,6 +73,7 @@ const timesLog2 = onNumbers((environment, x, y) => {
 const timesLog2OfOnePlus = onNumbers((environment, x, y) => {
   if (x.kind === Kind.Zero) return multiply(environment, y, x);
   environment.noteDenormals(x);
+  if (x.kind === Kind.Finite && magnitudeOf(x) < -1) return multiply(environment, y, log2OfOnePlus(x));
   return timesLog2(environment, x.kind === Kind.Infinite ? x : sum(ONE, x), y);
 });
 
@@ -82,7 +95,7 @@ export const transcendentals: InstructionSet = {
   Fpatan: ofTwo(angleOf),
   Fyl2x: ofTwo(timesLog2),
   Fyl2xp1: ofTwo(timesLog2OfOnePlus),
-  F2xm1: calculates((x87) => {
+  F2xm1: lengthy((x87) => {
     const x = x87.read(0);
     x87.write(0, x87.propagateNaN(x) ?? powerMinusOne(x87, x));
   }),
