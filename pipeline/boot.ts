@@ -7,6 +7,7 @@ import { writeAtomically } from './atomic-file';
 import { isOutsideKernel, type Bootable } from './bootable';
 import type { Project } from './config/project';
 import { loadRunner, type EmulatorChoice } from './runners/choose-runner';
+import { extraDisks } from './runners/extra-disks';
 import { runMachine, type BootResult } from './runners/run-machine';
 
 export interface BootOptions extends EmulatorChoice {
@@ -30,6 +31,7 @@ export async function boot(project: Project, bootable: Bootable, options: BootOp
   if (options.notice) onNotice(options.notice);
   return runMachine(await loadRunner(project, options, onNotice), {
     medium,
+    disks: extraDisks(machine, medium),
     firmware,
     memoryMiB: machine.memory,
     cores: machine.cores,

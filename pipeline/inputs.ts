@@ -55,7 +55,7 @@ export function imageInputs(project: Project): Input[] {
   ]);
 }
 
-/** What a boot reads, besides the image: firmware, and the files that QEMU's arguments seem to name. */
+/** What a boot reads, besides the image: firmware, extra disks, and the files that QEMU's arguments seem to name. */
 export function bootInputs(project: Project): Input[] {
   const { runner, run, boot } = project.config;
   const named = [...runner.qemu.extraArgs, ...run.extraArgs].flatMap((argument, index, all) => {
@@ -67,7 +67,13 @@ export function bootInputs(project: Project): Input[] {
       : [];
   });
   const { code, vars } = runner.qemu.ovmf;
-  return pathInputs(project, [code, vars, boot.initrd, ...named.map((path) => resolve(project.root, path))]);
+  return pathInputs(project, [
+    code,
+    vars,
+    boot.initrd,
+    ...runner.disks,
+    ...named.map((path) => resolve(project.root, path)),
+  ]);
 }
 
 /** A folder that holds the project holds its build/ too, so there the ignored files stay out. */

@@ -67,6 +67,8 @@ export const schema = {
     cores: integer(1, 255).or(1),
     timeout: seconds.or(60),
     idle: seconds.or(10),
+    disks: pathList,
+    keepDiskWrites: flag.or(false),
     qemu: {
       binary: word,
       machine: word,

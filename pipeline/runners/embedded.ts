@@ -1,4 +1,4 @@
-import { closeSync, openSync } from 'node:fs';
+import { closeSync, openSync, writeSync } from 'node:fs';
 import { basename } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { DriveOptions } from '../../emulator/devices/drive';
@@ -11,9 +11,9 @@ import { withTemporaryFolder } from '../cleanup';
 import { explainFileError } from '../file-errors';
 import { readExecutable } from '../images/file-kind';
 import { descriptorSource, withFileSource } from '../images/file-source';
+import { DebugConsole } from './debug-console';
 import { diskOfFolder } from './folder-disk';
 import type { RunEnd, Runner, RunRequest } from './runner';
-import { DebugConsole } from './debug-console';
 
 /** How long the machine runs before timers and signals get their turn. */
 const TURN_MILLISECONDS = 20;
@@ -22,20 +22,30 @@ const NEWLINE = 0x0a;
 export const embeddedRunner: Runner = { name: 'embedded', run };
 
 async function run(request: RunRequest): Promise<RunEnd> {
-  const { medium } = request;
+  const { medium, disks = [] } = request;
   if (medium.kind === 'directory') {
     return withTemporaryFolder((folder) =>
       run({ ...request, medium: { kind: 'disk', path: diskOfFolder(medium.path, folder) } }),
     );
   }
-  if (medium.kind === 'kernel') return runWith(request, await loadFirmware(request), []);
-  const descriptor = open(medium.path);
+  const descriptors: number[] = [];
+  const attach = (kind: DriveOptions['kind'], path: string, keepsWrites = false): DriveOptions => {
+    const descriptor = onFile(path, keepsWrites ? 'write' : 'read', () => openSync(path, keepsWrites ? 'r+' : 'r'));
+    const persist = (offset: number, bytes: Uint8Array) =>
+      onFile(path, 'write', () => {
+        for (let done = 0; done < bytes.length;)
+          done += writeSync(descriptor, bytes, done, bytes.length - done, offset + done);
+      });
+    descriptors.push(descriptor);
+    return { kind, image: descriptorSource(descriptor), persist: keepsWrites ? persist : undefined };
+  };
   try {
     return await runWith(request, await loadFirmware(request), [
-      { kind: medium.kind, image: descriptorSource(descriptor) },
+      ...(medium.kind === 'kernel' ? [] : [attach(medium.kind, medium.path)]),
+      ...disks.map(({ path, keepsWrites }) => attach('disk', path, keepsWrites)),
     ]);
   } finally {
-    closeSync(descriptor);
+    for (const descriptor of descriptors) closeSync(descriptor);
   }
 }
 
@@ -112,10 +122,10 @@ async function loadFirmware({ firmware, medium }: RunRequest): Promise<FirmwareF
   return (await import('../../emulator/firmware/bios/boot')).bios;
 }
 
-function open(path: string): number {
+function onFile<T>(path: string, action: 'read' | 'write', work: () => T): T {
   try {
-    return openSync(path, 'r');
+    return work();
   } catch (error) {
-    throw explainFileError(error, 'read', path);
+    throw explainFileError(error, action, path);
   }
 }

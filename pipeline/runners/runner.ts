@@ -11,8 +11,16 @@ export type BootMedium =
   | { kind: 'cdrom' | 'disk' | 'directory'; path: string }
   | { kind: 'kernel'; path: string; cmdline?: string; initrd?: string };
 
+/** A raw image, attached as an IDE disk after the boot medium. */
+export interface ExtraDisk {
+  path: string;
+  /** Whether the guest's writes reach the file. Otherwise they last until the end of the run. */
+  keepsWrites: boolean;
+}
+
 export interface RunRequest {
   medium: BootMedium;
+  disks?: readonly ExtraDisk[];
   firmware: Firmware;
   memoryMiB: number;
   cores: number;

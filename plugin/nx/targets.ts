@@ -77,7 +77,8 @@ function bootTarget(profiles: Profiles, place: Place): TargetConfiguration {
     .map(({ config, root }): Subject => ['qemu', programName(config.runner.qemu.binary, root, place)]);
   return {
     executor: 'osdev:boot',
-    cache: imagesInside,
+    // A boot that is replayed would write nothing to the disks.
+    cache: imagesInside && !profiles.some(({ config: { runner } }) => runner.keepDiskWrites && runner.disks.length > 0),
     configurations: configurationsOf(profiles, () => ({})),
     dependsOn: [...new Set(makers)],
     inputs: [

@@ -1,3 +1,4 @@
+import { idePositions } from '../../devices/ide/positions';
 import { ECAM } from '../../devices/pci';
 import type { Pc } from '../../pc';
 import { initializeChipset } from '../chipset';
@@ -23,8 +24,6 @@ import { installPci } from './protocols/pci';
 import { rngProtocol } from './protocols/rng';
 
 const IDE_CONTROLLER = pciPath(1, 1);
-/** As in QEMU, a CD is the secondary master, and disks take the other places in turn. */
-const CD_POSITION = 2;
 
 /** UEFI firmware, which boots \EFI\BOOT\BOOTX64.EFI from the machine's drives. */
 export function uefi(pc: Pc): Firmware {
@@ -77,12 +76,10 @@ function publishTables({ allocator, memory, machine }: Core, systemTable: System
 /** Returns the handles of the volumes, in the order to boot from. */
 function installDrives(core: Core): number[] {
   const files = new FileSystems(core);
-  const taken = new Set<number>();
-  return core.machine.drives.flatMap((drive) => {
+  const positions = idePositions(core.machine.drives);
+  return core.machine.drives.flatMap((drive, index) => {
     const isCd = drive.kind === 'cdrom';
-    let position = isCd ? CD_POSITION : 0;
-    while (taken.has(position)) position++;
-    taken.add(position);
+    const position = positions[index];
     const place = node(NodeKind.Atapi, atapiFields.encode({ secondary: position >> 1, slave: position & 1 }));
     const medium = {
       size: drive.size,

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { idePositions } from '../../../emulator/devices/ide/positions';
 import type { Config } from '../../config/project';
 import type { BootMedium, RunRequest } from '../runner';
 import { exitPort, exitPortFiles } from './exit-port';
@@ -15,7 +16,7 @@ export type QemuSettings = Config['runner']['qemu'] & {
 export interface Launch {
   settings: QemuSettings;
   /** The path of a `directory` is that of the disk made of it. */
-  request: Pick<RunRequest, 'medium' | 'firmware' | 'memoryMiB' | 'cores'>;
+  request: Pick<RunRequest, 'medium' | 'disks' | 'firmware' | 'memoryMiB' | 'cores'>;
   /** This run's own folder. */
   folder: string;
   qmp: QmpListener['address'];
@@ -65,6 +66,7 @@ export function commandLine(launch: Launch): string[] {
     ...['-S', '-chardev', `socket,id=osdev-qmp,${qmpSocket}`, '-mon', 'chardev=osdev-qmp,mode=control'],
     ...(ovmf ? flashArguments(ovmf) : biosLogArguments(folder)),
     ...mediumArguments(request.medium),
+    ...diskArguments(launch),
     ...unless(['boot'], '-boot', 'strict=on'),
     ...serialArguments(launch, user),
     ...(user.ownsExitPort() ? [] : exitPortArguments(folder)),
@@ -107,6 +109,22 @@ function mediumArguments(medium: BootMedium): string[] {
         ...(medium.initrd ? ['-initrd', medium.initrd] : []),
       ];
   }
+}
+
+function diskArguments({ settings, request: { medium, disks = [] } }: Launch): string[] {
+  const before = medium.kind === 'kernel' ? [] : [medium];
+  const positions = idePositions([...before, ...disks.map(() => ({ kind: 'disk' }))]).slice(before.length);
+  // Each port of the q35's AHCI controller takes one device, and the first two are for the boot medium.
+  const placeOf = (index: number) =>
+    settings.machine?.includes('q35')
+      ? `ide.${2 + index}`
+      : `ide.${positions[index] >> 1},unit=${positions[index] & 1}`;
+  return disks.flatMap(({ path, keepsWrites }, index) => [
+    '-drive',
+    `if=none,id=osdev-disk${index},format=raw,snapshot=${keepsWrites ? 'off' : 'on'},file=${escape(path)}`,
+    '-device',
+    `ide-hd,bus=${placeOf(index)},drive=osdev-disk${index}`,
+  ]);
 }
 
 /** QEMU's standard streams lead to us, so it never touches the terminal. */
