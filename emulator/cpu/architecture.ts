@@ -143,3 +143,9 @@ export enum Access {
 }
 
 export const PHYSICAL_ADDRESS_BITS = 40;
+export const LINEAR_ADDRESS_BITS = 57;
+
+/** MSRs and descriptor-table registers take any address that 5-level paging allows, even while it is off. */
+export function fitsAddressRegister(address: bigint): boolean {
+  return BigInt.asIntN(LINEAR_ADDRESS_BITS, address) === BigInt.asIntN(64, address);
+}

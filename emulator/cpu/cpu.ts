@@ -27,6 +27,7 @@ export interface Board {
 /** The processor's side of its local APIC. */
 export interface InterruptController {
   readonly id: number;
+  readonly isEnabled: boolean;
   readonly hasInterrupt: boolean;
   /** Takes the waiting interrupt, and returns its vector. */
   acknowledge(): number;
@@ -69,6 +70,8 @@ export class Cpu {
 
   private nmiWaiting = false;
   private mustStep = false;
+  /** Whether the shadow is that of a load of SS, which unlike STI's also holds debug traps off. */
+  private holdsTraps = false;
   private site = NO_SITE;
   private sliceStart = 0;
   private sliceLength = 0;
@@ -157,6 +160,7 @@ export class Cpu {
   /** After a load of SS, nothing may come between this instruction and the next. */
   shadowNextInstruction(): void {
     this.state.setWord(At.shadow, this.executed + 1);
+    this.holdsTraps = true;
   }
 
   /** Translated code has called out from an instruction. */
@@ -210,7 +214,11 @@ export class Cpu {
 
   private proceed(): void {
     const { state, engine, debug } = this;
-    if (debug.hasTrap && !this.inShadow) return deliverFault(this, debug.takeTrap(), 'trap');
+    this.holdsTraps &&= this.inShadow;
+    if (debug.hasTrap && !this.holdsTraps) {
+      this.activity = Activity.Running;
+      return deliverFault(this, debug.takeTrap(), 'trap');
+    }
     if (this.hasEvent) return this.inShadow && this.activity === Activity.Running ? this.step() : this.takeEvent();
     if (this.mustStep || debug.hasTrap || state.controlFlags & (Flag.TF | Flag.RF)) return this.step();
     state.setWord(At.limit, this.sliceLength);
@@ -234,15 +242,13 @@ export class Cpu {
   private step(): void {
     const { state, debug } = this;
     const ONLY_ENTRY = 1;
-    this.mustStep = false;
-    if (!(state.controlFlags & Flag.RF)) debug.checkInstruction();
+    const skipsBreakpoint = this.holdsTraps || state.controlFlags & Flag.RF;
+    this.mustStep = this.holdsTraps = false;
+    if (!skipsBreakpoint) debug.checkInstruction();
     state.controlFlags &= ~Flag.RF;
     this.trapsAfterStep = (state.controlFlags & Flag.TF) !== 0;
     state.setWord(At.executed, this.engine.code.step(this)(ONLY_ENTRY, this.executed));
-    if (this.trapsAfterStep) {
-      debug.noteStep();
-      if (this.activity === Activity.Halted) this.activity = Activity.Running;
-    }
+    if (this.trapsAfterStep) debug.noteStep();
   }
 
   private recover(thrown: unknown): void {

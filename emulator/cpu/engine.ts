@@ -1,10 +1,13 @@
 import { STATE_SIZE } from '../memory/layout';
 import type { PhysicalMemory } from '../memory/physical-memory';
+import { tuneV8 } from '../wasm/tuning';
 import type { Cpu } from './cpu';
 import { Tlb } from './tlb';
 import { CodeCache, MAX_REGIONS } from './translator/code-cache';
 import { createRuntime, type RuntimeExports } from './translator/runtime';
 import { routines, Site } from './translator/runtime-interface';
+
+tuneV8();
 
 /** Thrown through translated code, like a fault, to have the current instruction run again as a step. */
 export const RESTART_AS_STEP = Symbol('restart as a step');

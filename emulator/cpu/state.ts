@@ -1,4 +1,4 @@
-import { Access, Attribute, Cr0, Cr4, Efer, Flag, type Reg, Seg } from './architecture';
+import { Access, Attribute, Cr0, Cr4, Efer, Flag, LINEAR_ADDRESS_BITS, type Reg, Seg } from './architecture';
 import { ModeBit } from './mode';
 import { At, FlagsOperation, segmentAt, SegmentField, STATE_END } from './state-layout';
 import { tlbTable } from './tlb';
@@ -143,7 +143,7 @@ export class State {
   }
 
   get linearAddressBits(): number {
-    return this.cr4 & Cr4.LA57 ? 57 : 48;
+    return this.cr4 & Cr4.LA57 ? LINEAR_ADDRESS_BITS : 48;
   }
 
   isCanonical(address: bigint): boolean {

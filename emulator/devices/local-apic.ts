@@ -87,6 +87,10 @@ export class LocalApic implements InterruptController, Device {
     bus.apics.push(this);
   }
 
+  get isEnabled(): boolean {
+    return (this.base & Base.Enabled) !== 0;
+  }
+
   get hasInterrupt(): boolean {
     return this.hasExternalInterrupt || this.deliverable !== undefined;
   }
@@ -134,7 +138,7 @@ export class LocalApic implements InterruptController, Device {
 
   receive(message: number): void {
     const vector = message & Message.Vector;
-    if (!(this.base & Base.Enabled)) return;
+    if (!this.isEnabled) return;
     switch (deliveryOf(message)) {
       case Delivery.Fixed:
       case Delivery.LowestPriority:
@@ -180,6 +184,7 @@ export class LocalApic implements InterruptController, Device {
     const [low, high] = [Number(value & 0xffff_ffffn), Number(value >> 32n)];
     if (!this.isX2Apic || !X2APIC_WRITABLE.has(register) || (high !== 0 && register !== R.CommandLow)) return false;
     if (low !== 0 && (register === R.EndOfInterrupt || register === R.ErrorStatus)) return false;
+    if (register === R.SelfIpi && low > Message.Vector) return false;
     if (register === R.CommandLow) this.registers[R.CommandHigh] = high;
     if (register === R.SelfIpi) this.request(low & Message.Vector, false);
     else this.writeRegister(register, low);
@@ -191,7 +196,7 @@ export class LocalApic implements InterruptController, Device {
   }
 
   private get isMapped(): boolean {
-    return (this.base & Base.Enabled) !== 0 && !this.isX2Apic;
+    return this.isEnabled && !this.isX2Apic;
   }
 
   private get isSoftwareEnabled(): boolean {
@@ -200,8 +205,7 @@ export class LocalApic implements InterruptController, Device {
 
   private get hasExternalInterrupt(): boolean {
     const entry = this.registers[R.Lint0];
-    const passes =
-      !(this.base & Base.Enabled) || (!(entry & Message.Masked) && deliveryOf(entry) === Delivery.External);
+    const passes = !this.isEnabled || (!(entry & Message.Masked) && deliveryOf(entry) === Delivery.External);
     return this.externalMessage || (this.lint0 && passes);
   }
 

@@ -20,6 +20,10 @@ export class PortBus {
   private attachments: Attachment[] = [];
   private readonly byPort = new Map<number, Attachment>();
 
+  get attachedPorts(): number[] {
+    return [...this.byPort.keys()];
+  }
+
   /** Returns a function that detaches the device. A later attachment hides an earlier one. */
   attach(base: number, count: number, device: Device): () => void {
     return this.add({ base, count, device, bytewise: false });

@@ -1,4 +1,3 @@
-import { setFlagsFromString } from 'node:v8';
 import { ByteWriter } from './byte-writer';
 import { FunctionBuilder } from './function-builder';
 import type { Type } from './opcodes';
@@ -32,10 +31,6 @@ const HEADER = [0x00, 0x61, 0x73, 0x6d, 1, 0, 0, 0];
 const FUNCTION_TYPE = 0x60;
 const FUNCREF = 0x70;
 const NO_LIMITS = [0, 0];
-
-// Without branch hints V8 spills guest registers on the fast path, for the sake of calls on the slow one. They are
-// standard from Node 24 on; where the flag is gone, setting it would print a complaint.
-if (parseInt(globalThis.process.versions.node) < 24) setFlagsFromString('--experimental-wasm-branch-hinting');
 
 /** Builds a module that imports its memory, and exports every function that it defines. */
 export class ModuleBuilder {

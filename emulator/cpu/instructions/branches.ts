@@ -85,6 +85,8 @@ function numberedInterrupt(cpu: Cpu, vector: bigint): void {
 
 /** INT1 counts as the processor's own, so any ring may use its gate. */
 function debugInterrupt(cpu: Cpu): void {
+  // A trap that a load of SS has held off is reported with this one.
+  if (cpu.debug.hasTrap) cpu.debug.takeTrap();
   enterHandler(cpu, { vector: Vector.Debug, flags: cpu.state.rflags, isSoftware: false });
 }
 

@@ -61,8 +61,12 @@ export function writtenSemantics({ name, mnemonic, isClaimed }: Form): Semantics
   return isClaimed || mnemonic === 'Vmcall' ? (INSTRUCTIONS[name] ?? INSTRUCTIONS[mnemonic]) : undefined;
 }
 
+const resolved = new Map<Form, Semantics>();
+
 export function semanticsOf(form: Form): Semantics {
-  return writtenSemantics(form) ?? lacking;
+  let semantics = resolved.get(form);
+  if (!semantics) resolved.set(form, (semantics = writtenSemantics(form) ?? lacking));
+  return semantics;
 }
 
 const lacking: Semantics = ({ instruction, flow }) => flow.call(refuse, i64(instruction.ip));

@@ -1,6 +1,6 @@
 import { Register } from 'iced-x86';
 import { type I64, i64, loadI64, ZERO } from '../../wasm/values';
-import { Cr4, Seg, Vector } from '../architecture';
+import { Cr4, fitsAddressRegister, Seg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
 import { generalProtection, hex } from '../fault';
 import { segmentAt, SegmentField } from '../state-layout';
@@ -68,7 +68,7 @@ function inspect(inspection: Inspection): Semantics {
 
 function loadTable(table: 'gdtr' | 'idtr'): Semantics {
   const load = ({ state }: Cpu, limit: bigint, base: bigint) => {
-    if (!state.isCanonical(base)) throw generalProtection(`the table's base ${hex(base)} is not canonical`);
+    if (!fitsAddressRegister(base)) throw generalProtection(`the table's base ${hex(base)} is not canonical`);
     state[table] = { base, limit: Number(limit) };
   };
   return privileged(({ operands, instruction, flow }) => {

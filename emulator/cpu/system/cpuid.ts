@@ -1,4 +1,4 @@
-import { PHYSICAL_ADDRESS_BITS, Reg } from '../architecture';
+import { LINEAR_ADDRESS_BITS, PHYSICAL_ADDRESS_BITS, Reg } from '../architecture';
 import type { Cpu } from '../cpu';
 
 /** Family 6, model 6: no real 64-bit processor, so that no kernel applies one's quirks. */
@@ -91,7 +91,7 @@ function leafOf(cpu: Cpu, leaf: number, subleaf: number): Leaf {
         SIGNATURE,
         (cpu.apic.id << 24) | (1 << 16) | (CACHE_LINE_QUADWORDS << 8),
         bits(FEATURES.basicEcx),
-        bits(FEATURES.basicEdx),
+        bits(FEATURES.basicEdx) & ~(cpu.apic.isEnabled ? 0 : 1 << FEATURES.basicEdx.APIC),
       ];
     case 2:
       // One round, whose only descriptor says to ask leaf 4.
@@ -126,7 +126,7 @@ function leafOf(cpu: Cpu, leaf: number, subleaf: number): Leaf {
     case 0x8000_0007:
       return [0, 0, 0, bits(FEATURES.invariantEdx)];
     case LAST_EXTENDED_LEAF:
-      return [(57 << 8) | PHYSICAL_ADDRESS_BITS, 0, 0, 0];
+      return [(LINEAR_ADDRESS_BITS << 8) | PHYSICAL_ADDRESS_BITS, 0, 0, 0];
     default:
       return [0, 0, 0, 0];
   }

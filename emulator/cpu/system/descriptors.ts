@@ -107,6 +107,10 @@ export class Descriptor {
     return this.attributes & 0x1f;
   }
 
+  get base(): bigint {
+    return this.upper | BigInt(((this.low >>> 16) | ((this.high & 0xff) << 16) | (this.high & 0xff00_0000)) >>> 0);
+  }
+
   get limit(): number {
     const limit = (this.low & 0xffff) | (this.high & 0xf_0000);
     return this.has(Attribute.Granular) ? limit * 4096 + 4095 : limit;
@@ -165,8 +169,7 @@ export class Descriptor {
       attributes |= Attribute.Accessed;
       this.writeAttributes(attributes);
     }
-    const base = ((this.low >>> 16) | ((this.high & 0xff) << 16) | (this.high & 0xff00_0000)) >>> 0;
-    return { selector, base: this.upper | BigInt(base), limit: this.limit, attributes };
+    return { selector, base: this.base, limit: this.limit, attributes };
   }
 
   setBusy(isBusy: boolean): void {

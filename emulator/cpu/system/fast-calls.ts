@@ -5,7 +5,10 @@ import { flatSegment, RPL_MASK } from './descriptors';
 import { Msr } from './msrs';
 import { enterCode } from './segments';
 
-/** SYSCALL, SYSRET, SYSENTER and SYSEXIT, as Intel defines them. `wide` is 1 for a return to 64-bit code. */
+/**
+ * SYSCALL, SYSRET, SYSENTER and SYSEXIT, as Intel defines them, except that the first two also work in compatibility mode,
+ * as on AMD's processors and under KVM. `wide` is 1 for a return to 64-bit code.
+ */
 
 export function syscall(cpu: Cpu): void {
   const { state, msrs } = cpu;
@@ -15,7 +18,14 @@ export function syscall(cpu: Cpu): void {
   state.setRegister(Reg.RCX, state.rip);
   state.setRegister(Reg.R11, rflags & ~Flag.RF);
   state.rflags = rflags & ~Flag.RF & ~Number(msrs.stored(Msr.FlagMask));
-  enterRing(cpu, 0, selector & ~RPL_MASK, selector + 8, true, msrs.stored(Msr.LongStar));
+  enterRing(
+    cpu,
+    0,
+    selector & ~RPL_MASK,
+    selector + 8,
+    true,
+    msrs.stored(state.is64Bit ? Msr.LongStar : Msr.CompatibilityStar),
+  );
   trapByNewFlags(cpu);
 }
 
@@ -70,7 +80,7 @@ function sysenterSelector({ state, msrs }: Cpu): number {
 
 function requireSyscall({ state }: Cpu): void {
   if (!(state.efer & Efer.SCE)) throw invalidOpcode('SYSCALL and SYSRET need EFER.SCE');
-  if (!state.is64Bit) throw invalidOpcode('SYSCALL and SYSRET work only in 64-bit mode');
+  if (!state.isLongMode) throw invalidOpcode('SYSCALL and SYSRET work only in long mode');
 }
 
 function requireRing0({ state }: Cpu, instruction: string): void {

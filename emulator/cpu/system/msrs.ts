@@ -1,4 +1,4 @@
-import { Cr0, Efer, Seg } from '../architecture';
+import { Cr0, Efer, fitsAddressRegister, Seg } from '../architecture';
 import type { Cpu } from '../cpu';
 import { generalProtection, hex } from '../fault';
 
@@ -40,11 +40,11 @@ const ALL_WRITE_BACK = 0x0606_0606_0606_0606n;
 interface Register {
   initial?: bigint;
   /** Without it, the MSR is read-only. */
-  accepts?(value: bigint, cpu: Cpu): boolean;
+  accepts?(value: bigint): boolean;
 }
 
 const anything = { accepts: () => true };
-const address = { accepts: (value: bigint, cpu: Cpu) => cpu.state.isCanonical(value) };
+const address = { accepts: fitsAddressRegister };
 const doubleword = { accepts: (value: bigint) => value >> 32n === 0n };
 
 const REGISTERS = new Map<number, Register>([
@@ -117,12 +117,12 @@ export class Msrs {
     const { cpu } = this;
     const register = REGISTERS.get(index);
     if (register) {
-      if (!register.accepts?.(value, cpu)) return false;
+      if (!register.accepts?.(value)) return false;
       this.values.set(index, value);
     } else if (index === Msr.TimeStampCounter) {
       this.timeStampOffset = value - BigInt(cpu.board.clock.now);
     } else if (index === Msr.FsBase || index === Msr.GsBase) {
-      if (!cpu.state.isCanonical(value)) return false;
+      if (!fitsAddressRegister(value)) return false;
       cpu.state.setBase(index === Msr.FsBase ? Seg.FS : Seg.GS, value);
     } else {
       return index === Msr.Efer ? this.writeEfer(value) : cpu.apic.writeMsr(index, value);

@@ -1,4 +1,4 @@
-import { Attribute, DPL_SHIFT, Flag, Reg, Seg, Vector } from '../architecture';
+import { Attribute, DPL_SHIFT, fitsAddressRegister, Flag, Reg, Seg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
 import { generalProtection, hex } from '../fault';
 import type { Segment } from '../state';
@@ -102,6 +102,7 @@ export function loadTaskRegister(cpu: Cpu, selector: number): void {
 export function systemDescriptor(cpu: Cpu, selector: number, vector: Vector): Descriptor {
   const descriptor = Descriptor.read(cpu, selector, vector, cpu.state.isLongMode ? 16 : 8).extend();
   if (selector & IN_LDT) descriptor.refuse('must be in the GDT', vector);
+  if (!fitsAddressRegister(descriptor.base)) descriptor.refuse('has a base that is not canonical', vector);
   return descriptor;
 }
 

@@ -1,0 +1,19 @@
+import { setFlagsFromString } from 'node:v8';
+
+/** V8's flags, each with the last version of Node known to have it. Setting an unknown one prints a complaint. */
+const FLAGS = {
+  // Without hints, guest registers are spilled on the fast path for the sake of calls on the slow one. Later it is on.
+  '--experimental-wasm-branch-hinting': 23,
+  // The optimiser is twenty times dearer than the baseline compiler, and by default most of a Linux boot goes to it.
+  '--wasm-tiering-budget=30000000': 24,
+  '--no-wasm-loop-unrolling': 24,
+  '--no-wasm-loop-peeling': 24,
+  // Saves a pass over each module, and waking a thread for it.
+  '--wasm-lazy-validation': 24,
+};
+
+/** Fits V8 to many small modules. The flags change only speed, but for the whole process. */
+export function tuneV8(): void {
+  const node = parseInt(globalThis.process.versions.node);
+  for (const [flag, lastNode] of Object.entries(FLAGS)) if (node <= lastNode) setFlagsFromString(flag);
+}
