@@ -102,7 +102,7 @@ export class Pc implements Board {
 
     this.pci = new PciBus(ports, memory);
     this.addChipset();
-    this.display = new Display(ports, memory, this.pci, clock);
+    this.display = new Display(ports, memory, this.pci, clock, () => this.endSlice());
     attachIde(this.drives, {
       ports,
       memory,
@@ -121,7 +121,7 @@ export class Pc implements Board {
       mouseIrq: this.irq(PS2.mouseIrq),
       reset: () => reset('the keyboard controller'),
     });
-    new FwCfg(ports, memory, options.cores);
+    new FwCfg(ports, memory, options.cores, () => this.endSlice());
     ports.attachBytes(DEBUG_CONSOLE, 1, {
       read: () => DEBUG_CONSOLE,
       write: (_offset, byte) => options.onDebugConsole?.(byte),

@@ -97,6 +97,19 @@ it('hashes files that git ignores, that lie in another folder, or that only a pr
   expect(image().includes('far 2')).toBe(true);
 });
 
+it("counts extra disks among a boot's inputs, and caches no boot that keeps its writes", () => {
+  const { nx } = packedWorkspace({
+    'nx.json': '{ "analytics": false, "plugins": ["osdev/plugin"] }',
+    'reads/osdev.toml': 'runner.disks = ["../data.img"]',
+    'writes/osdev.toml': 'runner.disks = ["../data.img"]\nprofiles.keep.runner.keep-disk-writes = true',
+  });
+  const bootOf = (name: string) =>
+    JSON.parse(/^{.*/m.exec(nx(['show', 'project', name, '--json']).output)![0]).targets.boot;
+  const reads = bootOf('reads');
+  expect(JSON.stringify(reads.inputs)).toContain('data.img');
+  expect([reads.cache, bootOf('writes').cache]).toEqual([true, false]);
+});
+
 it('keeps mistakes to their own project, and serves a hand-written project.json', () => {
   const { root, nx } = packedWorkspace({
     'nx.json': '{ "analytics": false, "plugins": ["osdev/plugin"] }',

@@ -41,7 +41,9 @@ const OUTCOMES = {
 };
 
 it.each(
-  ['uefi'].flatMap((firmware) => Object.entries(OUTCOMES).map(([probe, outcome]) => ({ probe, outcome, firmware }))),
+  ['uefi', 'bios'].flatMap((firmware) =>
+    Object.entries(OUTCOMES).map(([probe, outcome]) => ({ probe, outcome, firmware })),
+  ),
 )('$probe ends as $outcome under $firmware', ({ probe, outcome, firmware }) => {
   const { status, stdout, report } = runProbe(
     probe,

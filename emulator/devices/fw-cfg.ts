@@ -46,6 +46,8 @@ export class FwCfg {
     ports: PortBus,
     private readonly memory: PhysicalMemory,
     processors: number,
+    /** A transfer can take the host long, so the processor should hand back control. */
+    private readonly afterDma: () => void,
   ) {
     const number = (value: number) => struct({ value: size64 }).encode({ value });
     this.items
@@ -93,6 +95,7 @@ export class FwCfg {
     const { memory } = this;
     const at = Number(this.dmaAddress.readBigUInt64BE());
     this.dmaAddress.fill(0);
+    this.afterDma();
     const { control, length, addressHigh, addressLow } = DmaAccess.read(memory.read(at, DmaAccess.size));
     const fails = control & Control.Read ? length > MAX_TRANSFER : (control & Control.Write) !== 0;
     if (control & Control.Select) this.select(control >>> 16);

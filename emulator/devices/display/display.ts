@@ -18,12 +18,15 @@ export class Display {
   readonly vga: VgaRegisters;
   private readonly window: VgaMemory;
 
-  constructor(ports: PortBus, memory: PhysicalMemory, pci: PciBus, clock: Clock) {
+  constructor(ports: PortBus, memory: PhysicalMemory, pci: PciBus, clock: Clock, endSlice: () => void) {
     const { base, size } = FRAMEBUFFER;
     this.video = memory.allocate(size);
-    const onChange = () => this.window.update();
-    this.vbe = new BochsVbe(ports, this.video.bytes, onChange);
-    this.vga = new VgaRegisters(clock, onChange);
+    // Moving the window or clearing the screen takes the host long, so the processor hands back control.
+    this.vbe = new BochsVbe(ports, this.video.bytes, () => {
+      this.window.update();
+      endSlice();
+    });
+    this.vga = new VgaRegisters(clock, () => this.window.update() && endSlice());
     this.window = new VgaMemory(memory, this.video, this.vga, this.vbe);
     ports.attachBytes(VGA_PORTS.base, VGA_PORTS.count, this.vga);
     pci.add(2, 0, {

@@ -44,8 +44,8 @@ export class VgaMemory implements Device {
     return this.video.bytes;
   }
 
-  /** Follows a change of the registers. */
-  update(): void {
+  /** Follows a change of the registers, and says whether the window has moved. */
+  update(): boolean {
     const { memory, video, vbe, text } = this;
     const mode = this.registers.sequencer[Sequencer.MemoryMode];
     const [start, size] = vbe.isEnabled ? MAPS[1] : this.map;
@@ -53,10 +53,10 @@ export class VgaMemory implements Device {
     const isLinear = vbe.isEnabled || mode & CHAIN_4;
     const isText = !(mode & SEQUENTIAL) && size === TEXT_SIZE;
     const name = isLinear ? `linear ${start} ${size} ${bank}` : isText ? `text ${start}` : undefined;
-    if (name === this.shortcut?.name) return;
+    if (name === this.shortcut?.name) return false;
     this.shortcut?.undo();
     this.shortcut = undefined;
-    if (!name) return;
+    if (!name) return true;
     const target = isLinear ? { ...video, host: video.host + bank } : text;
     const unmap = memory.map(VGA_WINDOW.base + start, size, target);
     if (!isLinear) for (let at = 0; at < TEXT_SIZE; at++) text.bytes[at] = video.bytes[oddEven(at)];
@@ -65,6 +65,7 @@ export class VgaMemory implements Device {
       unmap();
     };
     this.shortcut = { name, undo };
+    return true;
   }
 
   read(offset: number, size: number): number {

@@ -39,7 +39,7 @@ export const US_LAYOUT = {
 
 /** Each key's code in set 2, by its code in set 1. The controller translates by the same table, backwards. */
 export const SET_2 = Buffer.from(
-  '0076161e26252e363d3e464e55660d151d242d2c353c43444d545b5a141c1b23' +
+  '0076161e26252e363d3e46454e55660d151d242d2c353c43444d545b5a141c1b23' +
     '2b34333b424b4c520e125d1a22212a32313a41494a597c1129580506040c030b' +
     '830a0109777e6c757d7b6b73747969727a707184606178070f171f272f',
   'hex',

@@ -88,6 +88,7 @@ export class Bios implements Firmware {
     state.rip = BigInt(start.ip);
     state.setRegister(Reg.RSP, start.sp);
     state.rflags = Flag.IF;
+    state.updateMode();
   }
 
   private installTables(): Buffer {

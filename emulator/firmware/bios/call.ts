@@ -36,7 +36,7 @@ const RegisterFile = class {
 /** How a service that is not finished goes on: it is called again after an interrupt, or after a chance for one. */
 export type Retry = 'after-interrupt' | 'soon';
 
-export type Service = (call: Call) => Retry | void;
+export type Service = ((call: Call) => void) | ((call: Call) => Retry | undefined);
 
 /** One interrupt's services, by AX in four hexadecimal digits or else by AH in two. */
 export type Services = Partial<Record<string, Service>>;

@@ -164,7 +164,7 @@ function transferByPacket(call: Call, drive: BiosDrive, transfer: Transfer): num
   const isFlat = packet.buffer === FLAT_BUFFER && packet.size > AddressPacket.size;
   const buffer = isFlat ? call.read(at + AddressPacket.size, 4).readUInt32LE() : linearOf(packet.buffer);
   const status = move(call, drive, transfer, { ...packet, buffer });
-  if (status) call.write(at, AddressPacket.encode({ ...packet, count: 0 }));
+  if (status) call.write(at + AddressPacket.offsetOf('count'), new Uint8Array(2));
   return status;
 }
 

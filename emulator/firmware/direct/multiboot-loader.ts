@@ -145,6 +145,7 @@ export class MultibootLoader {
     state.setRegister(Reg.RAX, magic);
     state.setRegister(Reg.RBX, information);
     state.setRegister(Reg.RSP, STACK);
+    state.updateMode();
   }
 
   /** RAM starts out as zeros, so only the file's part is written. */

@@ -62,7 +62,7 @@ export class Adapter {
     }
     if (mode.kind === 'text') this.loadGlyphs(this.font(characterHeight), characterHeight);
     pc.memory.write(CURSORS, new Uint8Array(2 * PAGES));
-    this.setCursorShape(DEFAULT_CURSOR);
+    data.cursorShape = DEFAULT_CURSOR;
     this.showPage(0);
     return true;
   }

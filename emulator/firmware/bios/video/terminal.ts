@@ -10,6 +10,7 @@ export interface Area {
 }
 
 const [BELL, BACKSPACE, LINE_FEED, RETURN, SPACE] = [0x07, 0x08, 0x0a, 0x0d, 0x20];
+const MAX_ROWS = 60;
 const XOR = 0x80;
 const PLANES = [0, 1, 2, 3];
 
@@ -59,7 +60,7 @@ export class Terminal {
   /** Moves an area up, or down if `lines` is negative; 0 clears it. */
   scroll(page: number, area: Area, lines: number, attribute: number): void {
     const { top, left } = area;
-    const bottom = Math.min(area.bottom, this.bios.data.lastRow);
+    const bottom = Math.min(area.bottom, this.bios.data.lastRow, MAX_ROWS - 1);
     const width = Math.min(area.right + 1, this.bios.data.columns) - left;
     for (let step = 0; step <= bottom - top && width > 0; step++) {
       const row = lines < 0 ? bottom - step : top + step;
@@ -114,13 +115,11 @@ export class Terminal {
     if (!mode) return;
     const { bytes } = this.bios.pc.display.video;
     const blank = mode.kind === 'packed' ? colour : Uint8Array.from(PLANES, (plane) => -((colour >> plane) & 1));
+    const [left, size, pitch] = [this.offsetOf(column, 0), this.offsetOf(width, 0), this.offsetOf(0, 1)];
     for (let y = 0; y < mode.characterHeight; y++) {
-      const line = (of: number) => {
-        const start = this.offsetOf(column, of * mode.characterHeight + y);
-        return bytes.subarray(start, start + this.offsetOf(width, 0));
-      };
-      if (from === undefined) line(row).fill(blank);
-      else line(row).set(line(from));
+      const line = (of: number) => (of * mode.characterHeight + y) * pitch + left;
+      if (from === undefined) bytes.fill(blank, line(row), line(row) + size);
+      else bytes.copyWithin(line(row), line(from), line(from) + size);
     }
   }
 }

@@ -1,4 +1,4 @@
-import { ascii, raw, struct, u16, u32, u8 } from '../../../../formats/struct';
+import { alignUp, ascii, raw, struct, u16, u32, u8 } from '../../../../formats/struct';
 import { colourFields, VbeEnable, VbeRegister } from '../../../devices/display/bochs-vbe';
 import { FRAMEBUFFER } from '../../../devices/display/display';
 import { VGA_WINDOW } from '../../../devices/display/vga-memory';
@@ -93,6 +93,7 @@ const [SUCCESS, FAILURE] = [0x004f, 0x014f];
 const [NUMBER, NO_CLEAR, END_OF_LIST] = [0x01ff, 0x8000, 0xffff];
 const [PACKED_COLOURS, NO_VGA_MODE] = [0x13, 0xff];
 const BANK_KIB = 64;
+const SPARE_BITS_USABLE = 2;
 
 export function vbeServices({ pc, rom, data, interrupts }: Bios, adapter: Adapter): Services {
   const { vbe, vga } = pc.display;
@@ -184,7 +185,7 @@ function describe(
 ): Buffer {
   const [LINEAR_COLOUR_GRAPHICS, MOVABLE_READ_WRITE, PACKED_PIXEL, DIRECT_COLOUR] = [0xbb, 7, 4, 6];
   const pitch = width * Math.ceil(depth / 8);
-  const imagePages = Math.min(0xff, Math.floor(FRAMEBUFFER.size / (pitch * height)) - 1);
+  const imagePages = Math.min(0xff, Math.floor(FRAMEBUFFER.size / alignUp(pitch * height, 1024 * BANK_KIB)) - 1);
   const colours = Uint8Array.from(colourFields(depth).flatMap(({ size, position }) => [size, position]));
   return ModeInfo.encode({
     ...{ attributes: LINEAR_COLOUR_GRAPHICS, width, height, bitsPerPixel: depth, planes: 1, banks: 1, reserved: 1 },
@@ -193,6 +194,7 @@ function describe(
     ...{ imagePages, bankedImagePages: imagePages, linearImagePages: imagePages },
     segmentA: VGA_WINDOW.base >> 4,
     framebuffer: FRAMEBUFFER.base,
+    directColourInfo: depth === 32 ? SPARE_BITS_USABLE : 0,
     memoryModel: depth === 8 ? PACKED_PIXEL : DIRECT_COLOUR,
   });
 }

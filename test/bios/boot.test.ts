@@ -1,0 +1,70 @@
+import { execFileSync } from 'node:child_process';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeEach, expect, it } from 'vitest';
+import { osdev } from '../support/command';
+import { multibootGuest } from '../support/guests';
+import { buildProbe, expectedText, probeText } from '../support/probes';
+import { scratch } from '../support/scratch';
+import { needs, needsLinuxGcc } from '../support/tools';
+import { bootCodeDisk } from './boot-code';
+
+beforeEach(needsLinuxGcc);
+
+it.for(['bios iso', 'bios fat', 'uefi iso'])('GRUB boots the probe multiboot: %s', (way, context) => {
+  needs(context, 'grub-mkimage', '/usr/lib/grub/i386-pc', '/usr/lib/grub/x86_64-efi');
+  const [cwd, [firmware, format]] = [scratch(), way.split(' ')];
+  const flags = ['--firmware', firmware, '--set', 'bootloader.kind=grub', '--set', `image.format=${format}`];
+  const { status, stdout, stderr } = osdev([buildProbe('multiboot', cwd), ...flags], { cwd });
+  expect([status, probeText(stdout)], stderr).toEqual([0, expectedText('multiboot')]);
+  expect(stderr).not.toContain('lacks');
+});
+
+it('memtest86+ gets through its first tests with no error', (context) => {
+  const memtest = '/boot/memtest86+x64.bin';
+  needs(context, memtest);
+  const flags = ['--memory', '8', '--cmdline', 'console=ttyS0 nosmp nopause nobench', '--until', '#9  [Modulo'];
+  const { status, stdout, stderr } = osdev([memtest, ...flags], { cwd: scratch() });
+  expect(status, stderr).toBe(0);
+  expect(new Set(stdout.match(/Errors: \d+/g))).toEqual(new Set(['Errors: 0']));
+});
+
+it('boots a floppy image on a CD as drive 0', (context) => {
+  needs(context, 'xorriso');
+  const { path } = bootCodeDisk('mov si, offset drive; mov cx, 1; call dump');
+  const cwd = scratch({ 'files/floppy': readFileSync(path).subarray(0, 1440 * 1024) });
+  execFileSync('xorriso', '-as mkisofs -b floppy -o cd.iso files'.split(' '), { cwd, stdio: 'pipe' });
+  expect(osdev(['cd.iso'], { cwd })).toMatchObject({ status: 0, stdout: '00 ' });
+});
+
+/** Prints the first byte of the primary slave, and overwrites that sector with the next letter. */
+const countOnDisk = `
+  void start(int command) { outb(0x1f6, 0xf0); outb(0x1f2, 1); for (int port = 0x1f3; port < 0x1f6; port++) outb(port, 0);
+                            outb(0x1f7, command); while ((inb(0x1f7) & 0x88) != 8); }
+  short words[256], *to = words; int count = 256;
+  start(0x20); asm volatile("rep insw" : "+D"(to), "+c"(count) : "d"(0x1f0) : "memory");
+  outb(0x3f8, words[0]);
+  start(0x30); for (int i = 0; i < 256; i++) outw(0x1f0, words[0] + 1);
+  while (inb(0x1f7) & 0x80);
+  outb(0xf4, 0x10);`;
+
+it.for(['embedded', 'qemu'])('%s keeps writes to extra disks only when asked', (emulator, context) => {
+  if (emulator === 'qemu') needs(context, 'qemu-system-x86_64');
+  const guest = multibootGuest(countOnDisk);
+  const files = { 'first.img': Buffer.alloc(1024, 'x'), 'sec,ond.img': Buffer.alloc(1024, 'a') };
+  const cwd = scratch({ ...files, 'osdev.toml': 'runner.disks = ["first.img", "sec,ond.img"]' });
+  const run = (keeps: boolean) =>
+    osdev([guest, '--emulator', emulator, '--set', `runner.keep-disk-writes=${keeps}`], { cwd }).stdout;
+  expect([false, true, true, false].map(run)).toEqual(['a', 'a', 'b', 'c']);
+});
+
+it.each([
+  ['["missing.img"]', /missing.img: it does not exist/],
+  ['["odd.img"]', /odd.img ends within a sector/],
+  ['["boot.img"]', /boot.img is attached twice/],
+  ['["a", "b", "c", "d"]', /room for 3/],
+])('refuses the disks %s', (disks, message) => {
+  const cwd = scratch({ 'odd.img': 'x', 'osdev.toml': `[runner]\nkeep-disk-writes = true\ndisks = ${disks}` });
+  writeFileSync(join(cwd, 'boot.img'), readFileSync(bootCodeDisk('').path));
+  expect(osdev(['boot.img'], { cwd })).toMatchObject({ status: 2, stderr: expect.stringMatching(message) });
+});

@@ -1,0 +1,22 @@
+import type { DriveOptions } from '../../emulator/devices/drive';
+import { initializeChipset } from '../../emulator/firmware/chipset';
+import { Pc } from '../../emulator/pc';
+import { sourceOf } from '../../formats/byte-source';
+
+/** A PC whose processor does not run, for a test to play the driver. */
+export function pcOnBench(...drives: DriveOptions[]) {
+  const pc = new Pc({ memoryMiB: 4, cores: 2, drives, onSerial() {}, onNotice() {} });
+  const inb = (port: number) => pc.ports.read(port, 1);
+  const outb = (port: number, ...values: number[]) => values.forEach((value) => pc.ports.write(port, 1, value));
+  initializeChipset(pc);
+  // Level triggering makes the PIC's request register show the wires.
+  outb(0x4d0, 0xf8);
+  outb(0x4d1, 0xde);
+  const isRequesting = (irq: number) => (inb(irq < 8 ? 0x20 : 0xa0) & (1 << (irq % 8))) !== 0;
+  return { pc, inb, outb, isRequesting };
+}
+
+/** Each four bytes hold their own offset. */
+export function numberedDrive(kind: DriveOptions['kind'], size: number): DriveOptions {
+  return { kind, image: sourceOf(new Uint8Array(Uint32Array.from({ length: size / 4 }, (_, at) => 4 * at).buffer)) };
+}
