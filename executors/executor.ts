@@ -1,9 +1,8 @@
-import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import type { ExecutorContext } from '@nx/devkit';
 import { OsdevError } from '../formats/osdev-error';
 import { layersOfFlags, type SettingFlags } from '../pipeline/config/flags';
-import { configFileName, loadProject, type Project } from '../pipeline/config/project';
+import { configFileIn, loadProject, type Project } from '../pipeline/config/project';
 
 export interface ProjectOptions extends SettingFlags {
   config?: string;
@@ -34,8 +33,7 @@ export function executor<Options extends ProjectOptions, Result extends object =
 function projectOf(options: ProjectOptions, context: ExecutorContext): Project {
   const { root: workspaceRoot, projectName = '', target } = context;
   const root = join(workspaceRoot, context.projectsConfigurations.projects[projectName].root);
-  const usual = join(root, configFileName);
-  const configFile = options.config ?? (existsSync(usual) ? usual : undefined);
+  const configFile = options.config ?? configFileIn(root);
   const { profile } = options;
 
   // Nx hands a configuration down to the tasks before this one, but not an option.
@@ -47,5 +45,7 @@ function projectOf(options: ProjectOptions, context: ExecutorContext): Project {
     throw new OsdevError(`--profile would reach this target alone, and not what it depends on. Use -c ${profile}.`);
   }
   const overrides = layersOfFlags(options, workspaceRoot);
-  return loadProject({ configFile, profile, overrides, cwd: configFile ? workspaceRoot : root });
+  const project = loadProject({ configFile, profile, overrides, cwd: configFile ? workspaceRoot : root });
+  for (const warning of project.warnings) console.error(`Warning: ${warning}`);
+  return project;
 }

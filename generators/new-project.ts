@@ -1,35 +1,46 @@
 import { basename, posix, resolve } from 'node:path';
-import { generateFiles, getProjects, type Tree } from '@nx/devkit';
+import { generateFiles, getProjects, logger, type Tree } from '@nx/devkit';
 import glob from 'fast-glob';
 import { OsdevError } from '../formats/osdev-error';
 import { packageFile } from '../pipeline/package-files';
 import { isWithin, portableRelative } from '../pipeline/paths';
 import { declaredName } from '../pipeline/config/project';
+import initGenerator from './init/generator';
 
 export interface NewProjectOptions {
   directory: string;
   name?: string;
 }
 
-/** Writes a generator's templates into a new project's folder, and overwrites nothing. */
-export function createProject(tree: Tree, generator: string, options: NewProjectOptions): { name: string } {
+export interface LanguageOptions extends NewProjectOptions {
+  language?: 'c' | 'rust';
+}
+
+/** Writes the templates in some folders of generators/ into a new project's folder, and overwrites nothing. */
+export function createProject(
+  tree: Tree,
+  folders: string[],
+  options: NewProjectOptions,
+  valuesFor: (name: string) => object = () => ({}),
+) {
   const folder = resolve(tree.root, String(options.directory).replaceAll('\\', '/'));
   if (!isWithin(tree.root, folder)) {
     throw new OsdevError(`${options.directory} lies outside the workspace. Choose a folder inside it.`);
   }
   const root = portableRelative(tree.root, folder);
   const name = String(options.name ?? basename(folder).replace(/[^\p{L}\p{N}_.-]+/gu, '-'));
-  const templates = packageFile('generators', generator, 'files');
+  const templates = folders.map((path) => packageFile('generators', path));
 
-  const taken = glob
-    .sync('**', { cwd: templates, dot: true })
+  const taken = templates
+    .flatMap((cwd) => glob.sync('**', { cwd, dot: true }))
     .map((template) => posix.join(root, template.replace(/\.template$/, '')))
     .filter((path) => tree.exists(path));
   if (taken.length > 0) throw new OsdevError(`${taken.sort()[0]} already exists. Choose another folder.`);
   checkName(tree, name, root);
 
-  generateFiles(tree, templates, root, { name });
-  return { name };
+  for (const source of templates) generateFiles(tree, source, root, { name, ...valuesFor(name) });
+  initGenerator(tree);
+  return { root, announce: () => logger.info(`\nBoot it: npx nx run ${name}:boot`) };
 }
 
 /** A name goes into file names, Nx's `project:target` and a C string. */

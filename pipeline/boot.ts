@@ -8,19 +8,24 @@ import { isOutsideKernel, type Bootable } from './bootable';
 import type { Project } from './config/project';
 import { loadRunner, type EmulatorChoice } from './runners/choose-runner';
 import { extraDisks } from './runners/extra-disks';
-import { runMachine, type BootResult } from './runners/run-machine';
+import { readForEmbedded } from './runners/embedded-arguments';
+import { runMachine, type BootResult, type MachineRequest } from './runners/run-machine';
+import type { Runner } from './runners/runner';
 
 export interface BootOptions extends EmulatorChoice {
   onSerial(bytes: Uint8Array): void;
   onNotice(message: string): void;
   input?: Readable;
+  /** The user's own, in place of the chosen emulator. */
+  runner?: Runner;
+  listen?: MachineRequest['listen'];
 }
 
 /** Boots on the machine that the project's settings describe, and judges the outcome. */
 export async function boot(project: Project, bootable: Bootable, options: BootOptions): Promise<BootResult> {
   const { runner: machine, run, test } = project.config;
   const { medium, firmwares, kernel } = bootable;
-  const { onSerial, onNotice, input } = options;
+  const { onSerial, onNotice, input, isTest, listen } = options;
   const firmware = machine.firmware ?? firmwares[0];
   if (!firmwares.includes(firmware)) {
     throw new OsdevError(
@@ -28,20 +33,26 @@ export async function boot(project: Project, bootable: Bootable, options: BootOp
         `Use --firmware ${firmwares[0]}, or make an image that boots under both.`,
     );
   }
-  if (options.notice) onNotice(options.notice);
-  return runMachine(await loadRunner(project, options, onNotice), {
+  if (options.notice && !options.runner) onNotice(options.notice);
+  const asked = options.emulator === 'embedded' ? readForEmbedded(options.qemuArgs).understood : undefined;
+  const isSerialOff = asked && machine.qemu.serial.mode === 'none' && !asked.serialOnStdio;
+  const ownTimeout = isTest && project.origins.get('runner.timeout') !== '--timeout' ? test.timeout : undefined;
+  return runMachine(options.runner ?? (await loadRunner(project, options, onNotice)), {
     medium,
     disks: extraDisks(machine, medium),
     firmware,
-    memoryMiB: machine.memory,
-    cores: machine.cores,
+    memoryMiB: asked?.memoryMiB ?? machine.memory,
+    cores: asked?.cores ?? machine.cores,
     idleSeconds: machine.idle,
     // Whoever attaches a debugger to QEMU takes their time.
-    timeoutSeconds: options.emulator === 'qemu' && options.qemuArgs.some(isDebuggerFlag) ? 0 : machine.timeout,
+    timeoutSeconds:
+      options.emulator === 'qemu' && options.qemuArgs.some(isDebuggerFlag) ? 0 : (ownTimeout ?? machine.timeout),
+    isTest,
+    listen,
     until: run.until,
     successExitCode: test.successExitCode,
     isOutsideKernel: kernel && ((address) => isOutsideKernel(kernel, address)),
-    onSerial,
+    onSerial: isSerialOff ? () => {} : onSerial,
     onNotice,
     input,
   });

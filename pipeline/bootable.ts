@@ -6,7 +6,7 @@ import { OsdevError } from '../formats/osdev-error';
 import { readKernel, type Kernel } from './bootloaders/kernel';
 import type { Project } from './config/project';
 import { identifyFile } from './images/file-kind';
-import { makeImage } from './images/make-image';
+import { makeImage, type ImageOptions } from './images/make-image';
 import type { EmulatorChoice } from './runners/choose-runner';
 import type { BootMedium, Firmware } from './runners/runner';
 
@@ -19,7 +19,8 @@ export interface Bootable {
   kernel?: Kernel;
 }
 
-export interface Preparation extends Pick<EmulatorChoice, 'emulator'> {
+export interface Preparation extends Pick<EmulatorChoice, 'emulator'>, Pick<ImageOptions, 'isTest' | 'args'> {
+  parts?: Pick<ImageOptions, 'bootloader' | 'imageBuilder'>;
   /** Where an image is made, if one is needed. */
   folder: string;
   onNotice(message: string): void;
@@ -27,18 +28,25 @@ export interface Preparation extends Pick<EmulatorChoice, 'emulator'> {
 
 /** A finished image or a bare kernel as it is; anything else in an image of its own. */
 export async function makeBootable(project: Project, file: string, preparation: Preparation): Promise<Bootable> {
-  const { folder, emulator, onNotice } = preparation;
+  const { folder, emulator, onNotice, isTest, args, parts } = preparation;
   const { cmdline, initrd } = project.config.boot;
   const found = identifyFile(file);
   if (found.kind === 'image') return { medium: { kind: found.medium, path: file }, firmwares: found.firmwares };
 
   const kernel = readKernel(file);
-  if (loadsDirectly(project, kernel, emulator)) {
+  if (!parts?.bootloader && !parts?.imageBuilder && loadsDirectly(project, kernel, emulator)) {
     if (initrd && !existsSync(initrd)) throw new OsdevError(`The initrd ${initrd} does not exist.`);
     const firmwares: Firmware[] = kernel.kind === 'bzimage' ? ['bios', 'uefi'] : ['bios'];
     return { medium: { kind: 'kernel', path: file, cmdline, initrd }, firmwares };
   }
-  const image = await makeImage(project, { executable: file, output: join(folder, 'image'), onNotice });
+  const image = await makeImage(project, {
+    executable: file,
+    output: join(folder, 'image'),
+    onNotice,
+    isTest,
+    args,
+    ...parts,
+  });
   return { medium: { kind: image.medium, path: image.path }, firmwares: image.firmwares, kernel };
 }
 
@@ -46,7 +54,8 @@ export async function makeBootable(project: Project, file: string, preparation: 
 function loadsDirectly({ config }: Project, kernel: Kernel, emulator: EmulatorChoice['emulator']): boolean {
   const { kind = 'none', configFile, limine, extraFiles } = config.bootloader;
   const namesLoader = kind !== 'none' || configFile || limine.system || limine.path || limine.version;
-  if (namesLoader || extraFiles.length > 0 || Object.keys(config.extraFiles).length > 0) return false;
+  if (emulator === 'command' || namesLoader || extraFiles.length > 0 || Object.keys(config.extraFiles).length > 0)
+    return false;
   if (kernel.kind !== 'multiboot') return kernel.kind === 'bzimage';
   // QEMU's -kernel knows neither Multiboot2 nor 64-bit ELF files.
   const qemuCan = findMultibootHeader(kernel.bytes, 1) !== undefined && kernel.elf?.bits !== 64;
@@ -58,7 +67,9 @@ const fourGiB = 1n << 32n;
 /** Firmware and bootloaders run below 4 GiB, so there an address that is in none of the kernel's segments is theirs. */
 export function isOutsideKernel({ elf, kind }: Kernel, address: bigint): boolean {
   if (!elf || address >= fourGiB) return false;
-  if (kind === 'limine') return true;
+  // These loaders put a movable kernel high. One for the `bootloader` crate 0.9 has no mark, and lies low.
+  if (['limine', 'bootloader-crate'].includes(kind) && (elf.type === ElfType.Shared || elf.entry >= fourGiB))
+    return true;
   const holds = (start: bigint, size: number) => address >= start && address <= start + BigInt(size);
   const isFixed = elf.type === ElfType.Executable;
   return (

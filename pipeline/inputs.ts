@@ -1,6 +1,9 @@
 import { readdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import glob from 'fast-glob';
+import { bootConfigFolders } from './bootloaders/config-file';
+import { cargoConfigFiles, cargoTarget, isJsonTarget } from './cargo/cargo-config';
+import { withPathDependencies } from './cargo/manifest';
 import type { Project } from './config/project';
 import { isWithin } from './paths';
 import { includeFolders, pathsInFlags, sourcePatterns } from './toolchains/c/sources';
@@ -20,6 +23,7 @@ export function kernelInputs(project: Project): Input[] {
   const declared = patternInputs(root, inputs);
   const wholeProject = { base: root, ignoredToo: false };
   if (kind === 'prebuilt') return pathInputs(project, [executable]);
+  if (kind === 'cargo') return [wholeProject, ...cargoInputs(project), ...declared];
   if (kind !== 'c') return declared.length > 0 ? declared : [wholeProject];
 
   // A source includes its neighbours, so its whole folder counts.
@@ -34,17 +38,45 @@ export function kernelInputs(project: Project): Input[] {
   ];
 }
 
+/** The crates on disk, and what steers cargo. Its configuration above the workspace counts as part of the toolchain. */
+function cargoInputs(project: Project): Input[] {
+  const { crate, root } = project;
+  if (!crate) return [];
+  const { workspace } = crate;
+  const target = cargoTarget(project);
+  const toolchainFiles = [root, workspace.folder].flatMap((folder) => [
+    join(folder, 'rust-toolchain'),
+    join(folder, 'rust-toolchain.toml'),
+  ]);
+  return [
+    ...withPathDependencies(crate).flatMap((one) =>
+      [one.folder, one.workspace.path].map((base) => ({ base, ignoredToo: false })),
+    ),
+    // rustc runs in the workspace's root, so that is where a linker script is looked for.
+    { base: workspace.folder, pattern: '*.{ld,lds,x}', ignoredToo: false },
+    ...pathInputs(project, [
+      join(workspace.folder, 'Cargo.lock'),
+      ...cargoConfigFiles(root).filter((file) => isWithin(workspace.folder, file)),
+      ...toolchainFiles,
+      isJsonTarget(target) ? target : undefined,
+    ]),
+  ];
+}
+
 /** The files that hold, or by default would hold, a bootloader's configuration. */
-export function bootloaderConfigFiles({ root, config }: Project): string[] {
-  const { configFile } = config.bootloader;
+export function bootloaderConfigFiles(project: Project): string[] {
+  const { configFile } = project.config.bootloader;
   if (configFile) return [configFile];
-  const names = ['limine.conf', 'limine.cfg', 'grub.cfg'];
-  const inAnyCase = readdirSync(root).filter((name) => names.includes(name.toLowerCase()));
-  return [...new Set([...names, ...inAnyCase])].map((name) => join(root, name));
+  const names = ['limine.conf', 'limine.cfg', 'grub.cfg', ...(project.config.kernel.kind === 'c' ? [] : ['boot.json'])];
+  return bootConfigFolders(project).flatMap((folder) => {
+    const inAnyCase = readdirSync(folder).filter((name) => names.includes(name.toLowerCase()));
+    return [...new Set([...names, ...inAnyCase])].map((name) => join(folder, name));
+  });
 }
 
 /** What making an image reads, besides the executable and the installed bootloader. */
 export function imageInputs(project: Project): Input[] {
+  const { crate } = project;
   const { bootloader, boot, extraFiles } = project.config;
   return pathInputs(project, [
     ...bootloaderConfigFiles(project),
@@ -52,6 +84,10 @@ export function imageInputs(project: Project): Input[] {
     ...Object.values(extraFiles),
     bootloader.limine.path,
     boot.initrd,
+    // They decide the release and the features of the `bootloader` crate 0.9.
+    ...(crate && bootloader.kind === 'bootloader-crate'
+      ? [...withPathDependencies(crate).map(({ path }) => path), join(crate.workspace.folder, 'Cargo.lock')]
+      : []),
   ]);
 }
 

@@ -33,6 +33,8 @@ export interface ProgramOptions {
   cwd?: string;
   env?: NodeJS.ProcessEnv;
   onOutput?(text: string): void;
+  /** Takes standard output apart from the rest. */
+  onStdout?(text: string): void;
 }
 
 /** Runs a program, with no shell and no input, to its end. */
@@ -41,7 +43,8 @@ export function runProgram([program, ...args]: readonly string[], options: Progr
     let output = '';
     const collect = options.onOutput ?? ((text: string) => void (output += text));
     const child = spawn(program, args, { cwd: options.cwd, env: options.env, stdio: ['ignore', 'pipe', 'pipe'] });
-    for (const stream of [child.stdout, child.stderr]) stream.setEncoding('utf8').on('data', collect);
+    child.stdout.setEncoding('utf8').on('data', options.onStdout ?? collect);
+    child.stderr.setEncoding('utf8').on('data', collect);
     child.on('error', (error) => fail(new OsdevError(`Cannot start ${program} (${errorCode(error)}).`)));
     child.on('close', (status, signal) =>
       done({ succeeded: status === 0, ending: describeEnd(status, signal), output }),

@@ -4,6 +4,7 @@ import { makeBootable } from '../../pipeline/bootable';
 import { readKernel } from '../../pipeline/bootloaders/kernel';
 import { buildNames, buildPath } from '../../pipeline/build-folder';
 import { withTemporaryFolder } from '../../pipeline/cleanup';
+import { architectureOf } from '../../pipeline/images/file-kind';
 import { defaultImagePath } from '../../pipeline/images/make-image';
 import { chooseEmulator } from '../../pipeline/runners/choose-runner';
 import { executablePath } from '../../pipeline/toolchains/executable';
@@ -19,7 +20,7 @@ export interface BootOptions extends ProjectOptions, QemuArgumentOptions {
 }
 
 export default executor<BootOptions>(async (project, options, task) => {
-  const choice = chooseEmulator(project, qemuArguments(options));
+  const qemuArgs = qemuArguments(options);
   const files = {
     serialLog: buildPath(project, buildNames.serialLog),
     screen: buildPath(project, buildNames.screen),
@@ -32,6 +33,7 @@ export default executor<BootOptions>(async (project, options, task) => {
   const image = task.pathOf(options.image) ?? ownImage;
   const executable = executablePath(project);
   const kernel = image === ownImage && existsSync(executable) ? readKernel(executable) : undefined;
+  const choice = chooseEmulator(project, { qemuArgs, architecture: architectureOf(image) });
   const onNotice = console.error;
   const output = serialOutput();
   const result = await withTemporaryFolder(async (folder) => {

@@ -1,17 +1,21 @@
 import type { ImageEntry } from '../../formats/file-tree';
+import type { Layout } from '../../formats/layout';
+import { uefiBootPathOf } from '../architecture';
 import type { Project } from '../config/project';
-import type { Variables } from '../config/template';
+import type { OnUnknown, Variables } from '../config/template';
 import type { Firmware } from '../runners/runner';
 import type { Kernel } from './kernel';
 
 /** Where UEFI firmware looks for something to boot on removable media. */
-export const uefiBootPath = '/EFI/BOOT/BOOTX64.EFI';
+export const uefiBootPath = uefiBootPathOf('x86_64');
 
 /** Knows what must lie in an image for a kernel to start, but nothing of the image's format. */
 export interface Bootloader {
   /** As it reads in a sentence. */
   readonly name: string;
   readonly firmwares: Firmware[];
+  /** Whether it boots under a BIOS only from a disk of its own layout, which `prepare` gives. */
+  readonly ownsBiosDisk?: boolean;
   /** Checks the kernel and gathers the files. Throws an OsdevError that explains what would stop the boot. */
   prepare(request: BootRequest): BootFiles | Promise<BootFiles>;
 }
@@ -28,6 +32,7 @@ export interface BootRequest {
   /** Whether the image's file system finds a name in any letter case. */
   ignoresCase: boolean;
   variables: Variables;
+  onUnknownVariable?: OnUnknown;
   onNotice(message: string): void;
 }
 
@@ -41,6 +46,8 @@ export interface BootFiles {
     readsIso: boolean;
   };
   bios?: BiosStages;
+  /** The whole disk, for a bootloader that `ownsBiosDisk`. */
+  disk?: Layout;
 }
 
 export interface BiosStages {

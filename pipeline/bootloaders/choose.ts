@@ -1,4 +1,3 @@
-import { OsdevError } from '../../formats/osdev-error';
 import type { Config, Project } from '../config/project';
 import type { Bootloader } from './bootloader';
 import { builtInLoader } from './builtin/builtin';
@@ -15,10 +14,8 @@ export async function chooseBootloader({ config }: Project, kernel: Kernel): Pro
     case 'limine':
       return wantsUpstream(config) ? (await import('./limine/upstream.js')).upstreamLimine(config) : builtInLoader;
     case 'bootloader-crate':
-      throw new OsdevError(
-        `osdev cannot make an image of ${kernel.name} with the \`bootloader\` crate. ` +
-          "Make the disk image with that crate's builder, and give it to `osdev run`.",
-      );
+      if (kernel.kind === 'bootloader-crate') return (await import('./crate/v0-11.js')).crateLoader;
+      return (await import('./crate/v0-9.js')).linkedCrateLoader;
   }
 }
 

@@ -3,12 +3,19 @@ import { join } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
 import type { Project } from '../config/project';
 
-/** `bootloader.config-file`, or else the first of `names` that the project's folder has, in any letter case. */
-export function findBootConfig({ config, root }: Project, names: string[]): string | undefined {
-  if (config.bootloader.configFile) return config.bootloader.configFile;
-  const present = readdirSync(root).sort().reverse();
-  const found = names.flatMap((name) => present.filter((candidate) => candidate.toLowerCase() === name)).at(0);
-  return found && join(root, found);
+/** `bootloader.config-file`, or else the first of `names`, in any letter case, in one of `bootConfigFolders`. */
+export function findBootConfig(project: Project, names: string[]): string | undefined {
+  const inFolder = (folder: string) => {
+    const present = readdirSync(folder).sort().reverse();
+    const found = names.flatMap((name) => present.filter((candidate) => candidate.toLowerCase() === name));
+    return found.map((name) => join(folder, name));
+  };
+  return project.config.bootloader.configFile ?? bootConfigFolders(project).flatMap(inFolder).at(0);
+}
+
+/** The project's folder, and its cargo workspace's. */
+export function bootConfigFolders({ root, crate }: Project): string[] {
+  return [...new Set([root, crate?.workspace.folder ?? root])];
 }
 
 /** A value for a generated configuration, where a line break would begin another setting. */

@@ -1,4 +1,6 @@
-import { type Bootloader, uefiBootPath } from './bootloader';
+import { readPe } from '../../formats/pe';
+import { architectureOfPe, uefiBootPathOf } from '../architecture';
+import type { Bootloader } from './bootloader';
 import { checkKernel } from './checks/check-kernel';
 
 /** The firmware starts the executable itself. */
@@ -8,6 +10,7 @@ export const noBootloader: Bootloader = {
   prepare({ kernel, files, project, onNotice }) {
     checkKernel(kernel, { protocol: 'uefi' });
     if (project.config.boot.cmdline) onNotice('The command line is not used: firmware passes none to BOOTX64.EFI.');
-    return { files, uefi: { files: [{ path: uefiBootPath, content: kernel.bytes }], readsIso: false } };
+    const path = uefiBootPathOf(architectureOfPe(readPe(kernel.bytes).machine) ?? 'x86_64');
+    return { files, uefi: { files: [{ path, content: kernel.bytes }], readsIso: false } };
   },
 };

@@ -14,6 +14,8 @@ export interface Layer {
   /** What its paths are relative to. */
   folder: string;
   table: Table;
+  /** Without it, an unknown key is an error. */
+  onUnknownKey?(message: string): void;
 }
 
 /** One checked value. `entry` is the user's own key in a table such as [variables]. */
@@ -71,6 +73,18 @@ export function listSettings(config: Config): [key: string, value: unknown][] {
   return list(schema, config, '');
 }
 
+/** Settings as a program writes them, in camelCase, in the form that a file has. */
+export function tableOfSettings(values: Table, section: Section = schema): Table {
+  const given = Object.entries(values).filter(([, value]) => value !== undefined);
+  return Object.fromEntries(
+    given.map(([name, value]) => {
+      const node = Object.hasOwn(section, name) ? section[name] : undefined;
+      const isSection = node && !(node instanceof Setting) && isTable(value);
+      return [kebabCase(name), isSection ? tableOfSettings(value, node) : value];
+    }),
+  );
+}
+
 export function fullKey({ key, entry }: Pick<Assignment, 'key' | 'entry'>): string {
   if (entry === undefined) return key;
   return `${key}.${/^[\w-]+$/.test(entry) ? entry : JSON.stringify(entry)}`;
@@ -96,7 +110,10 @@ function readSection(layer: Layer, table: Table, prefix: string): Assignment[] {
     if (setting || sections.has(key)) {
       throw new OsdevError(`${layer.origin}: ${key} is ${show(value)}, but must be a table. Write [${key}].`);
     }
-    throw new OsdevError(`${layer.origin}: unknown key ${prefix}${name}. Did you mean ${nearestKey(prefix, name)}?`);
+    const message = `${layer.origin}: unknown key ${prefix}${name}. Did you mean ${nearestKey(prefix, name)}?`;
+    if (!layer.onUnknownKey) throw new OsdevError(message);
+    layer.onUnknownKey(`${message} It is ignored.`);
+    return [];
   });
 }
 

@@ -1,6 +1,10 @@
 import { existsSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
+import { crateName, manifestName, readCrate, type Crate } from '../cargo/manifest';
+import { ancestorsOf } from '../paths';
+import { cargoLayers, toolOf } from './cargo-tables';
+import { readEnvironment } from './environment';
 import { assemble, canonical, fullKey, isTable, readLayer, type Assignment, type Layer } from './layer';
 import type { Config } from './schema';
 import { nearest } from './spelling';
@@ -24,12 +28,20 @@ export interface Project {
   config: Config;
   /** Where each setting came from, by dotted key. One that is missing here has its default. */
   origins: ReadonlyMap<string, string>;
+  /** The Cargo.toml in `root`. */
+  crate?: Crate;
+  /** Those for QEMU that the environment gives. */
+  qemuArgs: string[];
+  /** Mistakes in the settings that do not stop the run. */
+  warnings: string[];
 }
 
 export interface ProjectOptions {
-  /** Without it, the project has the defaults. */
+  /** An osdev.toml or a Cargo.toml. Without it, the project has the defaults. */
   configFile?: string;
   profile?: string;
+  /** Its variables are applied over the profile. By default none are. */
+  environment?: NodeJS.ProcessEnv;
   /** Each `dotted.key=value`, applied over the profile. */
   set?: readonly string[];
   /** Applied last. */
@@ -38,24 +50,37 @@ export interface ProjectOptions {
   cwd?: string;
 }
 
-/** Reads the settings: defaults, then the file, its profile, `set` and `overrides`. */
+/** Reads the settings: defaults, then Cargo.toml's tables, the file, the profile, the environment, `set` and `overrides`. */
 export function loadProject(options: ProjectOptions = {}): Project {
   const cwd = resolve(options.cwd ?? '.');
   const configFile = options.configFile === undefined ? undefined : resolve(cwd, options.configFile);
   const root = configFile ? dirname(configFile) : cwd;
-  const file = configFile ? readConfigFile(configFile, cwd) : { base: [], profiles: new Map<string, Assignment[]>() };
+  const warnings: string[] = [];
+  const warn = (message: string) => void warnings.push(message);
+  const crate = configFile ? readCrate(root) : undefined;
+  const file = readSources([...(crate ? cargoLayers(crate, warn) : []), ...fileLayers(configFile, cwd)]);
+  const environment = readEnvironment(options.environment ?? {}, warn);
+  const profile = options.profile ?? environment.profile;
   const layers = [...(options.set ?? []).map((text) => layerOfAssignment(text, cwd)), ...(options.overrides ?? [])];
-  const assignments = [...file.base, ...selectProfile(file, options.profile), ...layers.flatMap(readLayer)];
+  const assignments = [
+    ...file.base,
+    ...selectProfile(file, profile),
+    ...environment.assignments,
+    ...layers.flatMap(readLayer),
+  ];
   const config = assemble(assignments);
   return {
     name: config.name ?? (basename(root) || 'kernel'),
     root,
     buildFolder: join(root, 'build'),
     configFile,
-    profile: options.profile,
+    profile,
     profiles: [...file.profiles.keys()],
     config,
     origins: new Map(assignments.map((assignment) => [fullKey(assignment), assignment.origin])),
+    crate,
+    qemuArgs: environment.qemuArgs,
+    warnings,
   };
 }
 
@@ -65,18 +90,30 @@ export function loadEveryProfile(options: ProjectOptions): [Project, ...Project[
   return [base, ...base.profiles.map((profile) => loadProject({ ...options, profile }))];
 }
 
-/** The osdev.toml in CARGO_MANIFEST_DIR, else the nearest from `folder` up. */
+/** The configuration in CARGO_MANIFEST_DIR, else the nearest from `folder` up. */
 export function findConfigFile(folder: string, environment: NodeJS.ProcessEnv = process.env): string | undefined {
-  const folders = [resolve(folder)];
-  for (let last = folders[0]; dirname(last) !== last; last = dirname(last)) folders.push(dirname(last));
+  const folders = ancestorsOf(resolve(folder));
   if (environment.CARGO_MANIFEST_DIR) folders.unshift(resolve(folder, environment.CARGO_MANIFEST_DIR));
-  return folders.map((candidate) => join(candidate, configFileName)).find(existsSync);
+  for (const candidate of folders) {
+    const file = configFileIn(candidate);
+    if (file) return file;
+  }
+  return undefined;
+}
+
+/** The folder's osdev.toml, or else its Cargo.toml if that has the settings of a tool that osdev replaces. */
+export function configFileIn(folder: string): string | undefined {
+  if (existsSync(join(folder, configFileName))) return join(folder, configFileName);
+  const crate = readCrate(folder);
+  return crate && toolOf(crate) && crate.path;
 }
 
 /** The name that a file gives its project, even if the rest of the file has a mistake. */
 export function declaredName(configFile: string): string {
   const ofFolder = basename(dirname(configFile));
   try {
+    const crate = basename(configFile) === manifestName && readCrate(dirname(configFile));
+    if (crate) return crateName(crate) ?? ofFolder;
     const [top] = readText(configFile).split(/^\s*\[/m);
     return /^\s*name\s*=\s*(["'])(.+?)\1/im.exec(top)?.[2] ?? ofFolder;
   } catch {
@@ -90,22 +127,31 @@ interface ConfigFile {
   profiles: Map<string, Assignment[]>;
 }
 
-/** Every profile is checked, so that a mistake shows when it is made and not when the profile is first used. */
-function readConfigFile(path: string, cwd: string): ConfigFile {
+function fileLayers(path: string | undefined, cwd: string): Layer[] {
+  if (!path || (basename(path) === manifestName && existsSync(path))) return [];
   const origin = relative(cwd, path).startsWith('..') ? path : relative(cwd, path);
-  const folder = dirname(path);
-  const whole = readToml(path, origin);
-  const profilesKey = Object.keys(whole).find((key) => canonical(key) === 'profiles') ?? 'profiles';
-  const { [profilesKey]: tables = {}, ...table } = whole;
-  const base = readLayer({ origin, folder, table });
-  if (!isTable(tables) || !Object.values(tables).every(isTable)) {
-    throw new OsdevError(`${origin}: profiles must hold one table for each profile, such as [profiles.release].`);
+  return [{ origin, folder: dirname(path), table: readToml(path, origin) }];
+}
+
+/**
+ * Every profile is checked, so that a mistake shows when it is made and not when the profile is first used. One in a
+ * later source replaces its namesake.
+ */
+function readSources(sources: Layer[]): ConfigFile {
+  const file: ConfigFile = { origin: sources.at(-1)?.origin, base: [], profiles: new Map() };
+  for (const source of sources) {
+    const { origin, table: whole } = source;
+    const profilesKey = Object.keys(whole).find((key) => canonical(key) === 'profiles') ?? 'profiles';
+    const { [profilesKey]: tables = {}, ...table } = whole;
+    file.base.push(...readLayer({ ...source, table }));
+    if (!isTable(tables) || !Object.values(tables).every(isTable)) {
+      throw new OsdevError(`${origin}: profiles must hold one table for each profile, such as [profiles.release].`);
+    }
+    for (const [name, table] of Object.entries(tables as Record<string, Layer['table']>)) {
+      file.profiles.set(name, readLayer({ ...source, origin: `${origin} [profiles.${name}]`, table }));
+    }
   }
-  const profiles = new Map<string, Assignment[]>();
-  for (const [name, table] of Object.entries(tables as Record<string, Layer['table']>)) {
-    profiles.set(name, readLayer({ origin: `${origin} [profiles.${name}]`, folder, table }));
-  }
-  return { origin, base, profiles };
+  return file;
 }
 
 function selectProfile({ origin, profiles }: ConfigFile, name: string | undefined): Assignment[] {

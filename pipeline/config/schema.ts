@@ -37,6 +37,11 @@ export const schema = {
     command: list,
     inputs: list,
     executable: path,
+    target: word,
+    features: list,
+    defaultFeatures: flag.or(true),
+    profile: word,
+    bin: word,
   },
   boot: {
     type: choice('uefi', 'bios', 'hybrid').or('hybrid'),
@@ -49,6 +54,7 @@ export const schema = {
     extraFiles: pathList,
     limine: { version: word, sha256, path, system: flag.or(false) },
     grub: { modules: list },
+    crate: { version: matching(/^0\.11\.\d+$/, 'a version of the 0.11 series, such as "0.11.15"') },
   },
   image: {
     format: choice('iso', 'fat', 'directory').or('iso'),
@@ -69,6 +75,7 @@ export const schema = {
     idle: seconds.or(10),
     disks: pathList,
     keepDiskWrites: flag.or(false),
+    command: list,
     qemu: {
       binary: word,
       machine: word,

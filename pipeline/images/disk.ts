@@ -25,7 +25,8 @@ export const diskBuilder: ImageBuilder = {
   firmwares: ['uefi', 'bios'],
   plan(boot, settings) {
     const entries = [...boot.files, ...(boot.uefi?.files ?? [])];
-    const layout = (settings.partitionTable === 'none' ? layoutBare : layoutPartitioned)(entries, boot, settings);
+    const layout =
+      boot.disk ?? (settings.partitionTable === 'none' ? layoutBare : layoutPartitioned)(entries, boot, settings);
     return { write: (path, progress) => writeLayout(layout, path, progress) };
   },
 };

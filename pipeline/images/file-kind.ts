@@ -1,5 +1,5 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import type { ByteSource } from '../../formats/byte-source';
 import { findSection, isElf, readElf } from '../../formats/elf';
 import { FatVolume, isFat } from '../../formats/fat/reader';
@@ -11,9 +11,10 @@ import { bootCodeSize, hasBootSignature, notBootableCode } from '../../formats/m
 import { findMultibootHeader } from '../../formats/multiboot';
 import { OsdevError } from '../../formats/osdev-error';
 import { openPartition, readPartitionTable } from '../../formats/partitions';
-import { isPe } from '../../formats/pe';
+import { isPe, readPe } from '../../formats/pe';
 import { asBuffer } from '../../formats/struct';
-import { findEntry } from '../../formats/volume';
+import { findEntry, type Volume } from '../../formats/volume';
+import { type Architecture, architectureOfBootFiles, architectureOfPe } from '../architecture';
 import type { Firmware } from '../runners/runner';
 import { aboutFile, withFileSource } from './file-source';
 
@@ -36,6 +37,23 @@ const uefiBootFile = /^BOOT(X64|IA32|AA64|ARM|RISCV64|LOONGARCH64)\.EFI$/i;
 export function identifyFile(path: string): FileKind {
   if (existsSync(path) && statSync(path).isDirectory()) return identifyFolder(path);
   return withFileSource(path, (source) => aboutFile(path, () => identify(source)));
+}
+
+/** What a UEFI application or a finished image is for. Anything else is for the x86-64 PC. */
+export function architectureOf(path: string): Architecture {
+  const found = identifyFile(path);
+  const read = (source: ByteSource) => {
+    if (found.kind === 'uefi-application') return architectureOfPe(readPe(readExecutable(source)).machine);
+    return architectureOfBootFiles(
+      isIso(source) ? uefiBootFilesOf(new IsoVolume(source)) : uefiBootFilesOfDisk(source),
+    );
+  };
+  if (found.kind !== 'uefi-application' && (found.kind !== 'image' || found.firmwares.includes('bios')))
+    return 'x86_64';
+  if (found.kind === 'image' && found.medium === 'directory') {
+    return architectureOfBootFiles(uefiBootFilesOfFolder(path)) ?? 'x86_64';
+  }
+  return withFileSource(path, (source) => aboutFile(path, () => read(source))) ?? 'x86_64';
 }
 
 export function identify(source: ByteSource): FileKind {
@@ -82,20 +100,22 @@ function identifyIso(disc: ByteSource): FinishedImage {
 }
 
 function identifyDisk(disk: ByteSource): FinishedImage {
-  const partitions = readPartitionTable(disk)?.partitions ?? [];
-  const volumes = [disk, ...partitions.map((partition) => openPartition(disk, partition))];
-  const firmwares = firmwaresOf(volumes.some(hasUefiBootFile), hasBootCode(disk.read(0, sectorSize)));
+  const firmwares = firmwaresOf(uefiBootFilesOfDisk(disk).length > 0, hasBootCode(disk.read(0, sectorSize)));
   if (firmwares.length > 0) return { kind: 'image', medium: 'disk', firmwares };
   throw new OsdevError(
     'The disk image cannot boot: its first sector has no boot code, and no FAT volume on it has /EFI/BOOT/BOOTX64.EFI.',
   );
 }
 
-function hasUefiBootFile(source: ByteSource): boolean {
-  if (!isFat(source)) return false;
-  const volume = new FatVolume(source);
+function uefiBootFilesOfDisk(disk: ByteSource): string[] {
+  const partitions = readPartitionTable(disk)?.partitions ?? [];
+  const volumes = [disk, ...partitions.map((partition) => openPartition(disk, partition))];
+  return volumes.filter(isFat).flatMap((source) => uefiBootFilesOf(new FatVolume(source)));
+}
+
+function uefiBootFilesOf(volume: Volume): string[] {
   const folder = findEntry(volume, '/EFI/BOOT');
-  return folder?.isFolder === true && volume.list(folder).some(({ name }) => uefiBootFile.test(name));
+  return folder?.isFolder ? volume.list(folder).flatMap(({ name }) => (uefiBootFile.test(name) ? name : [])) : [];
 }
 
 function hasBootCode(sector: Uint8Array): boolean {
@@ -104,12 +124,16 @@ function hasBootCode(sector: Uint8Array): boolean {
   return code.some((byte) => byte !== 0) && code.indexOf(notBootableCode) !== 0;
 }
 
-function identifyFolder(path: string): FinishedImage {
+function uefiBootFilesOfFolder(path: string): string[] {
   const inside = (folders: string[], name: RegExp) =>
     folders
       .filter((folder) => statSync(folder, { throwIfNoEntry: false })?.isDirectory())
       .flatMap((folder) => readdirSync(folder).flatMap((found) => (name.test(found) ? join(folder, found) : [])));
-  if ([/^EFI$/i, /^BOOT$/i, uefiBootFile].reduce(inside, [path]).length === 0) {
+  return [/^EFI$/i, /^BOOT$/i, uefiBootFile].reduce(inside, [path]).map((file) => basename(file));
+}
+
+function identifyFolder(path: string): FinishedImage {
+  if (uefiBootFilesOfFolder(path).length === 0) {
     throw new OsdevError(
       `${path} is a folder without EFI/BOOT/BOOTX64.EFI, so it cannot boot. Give a kernel or an image.`,
     );

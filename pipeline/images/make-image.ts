@@ -3,6 +3,7 @@ import { OsdevError } from '../../formats/osdev-error';
 import { chooseBootloader } from '../bootloaders/choose';
 import { readKernel } from '../bootloaders/kernel';
 import type { Bootloader } from '../bootloaders/bootloader';
+import { toolOf } from '../config/cargo-tables';
 import type { Project } from '../config/project';
 import { templateVariables } from '../config/template';
 import type { Firmware } from '../runners/runner';
@@ -21,6 +22,11 @@ export interface ImageOptions {
   /** By default `image.output` if the format is the configured one, and else build/<name>.iso or build/<name>.img. */
   output?: string;
   isTest?: boolean;
+  /** The words after the file on the command line, for the template's ARGS. */
+  args?: readonly string[];
+  /** The user's own, in place of what the settings choose. */
+  bootloader?: Bootloader;
+  imageBuilder?: ImageBuilder;
   /** Gets the remarks that do not stop the image. By default they go to standard error. */
   onNotice?: (message: string) => void;
 }
@@ -57,12 +63,17 @@ export function defaultImagePath({ config, buildFolder, name }: Project, format:
 
 async function planImage(project: Project, options: ImageOptions) {
   const { config } = project;
-  const { format = config.image.format, onNotice = (message) => process.stderr.write(`${message}\n`) } = options;
-  const builder = builders[format];
-  const path = resolve(options.output ?? defaultImagePath(project, format));
+  const { onNotice = (message) => process.stderr.write(`${message}\n`) } = options;
   const kernel = readKernel(resolve(options.executable), config.image);
-  const bootloader = await chooseBootloader(project, kernel);
-  const firmwares = chooseFirmwares(project, bootloader, format);
+  const bootloader = options.bootloader ?? (await chooseBootloader(project, kernel));
+  const prefersDisk = bootloader.ownsBiosDisk && !project.origins.has('image.format');
+  const format = options.format ?? (prefersDisk ? 'fat' : config.image.format);
+  const builder = options.imageBuilder ?? builders[format];
+  const usualPath = options.imageBuilder
+    ? join(project.buildFolder, `${project.name}.${builder.extension}`)
+    : defaultImagePath(project, format);
+  const path = resolve(options.output ?? usualPath);
+  const firmwares = chooseFirmwares(project, bootloader, builder, format);
   const files = extraFiles(project, path);
   const boot = await bootloader.prepare({
     project,
@@ -70,8 +81,10 @@ async function planImage(project: Project, options: ImageOptions) {
     firmwares,
     files,
     initrd: initrdPath(config),
-    ignoresCase: format !== 'iso',
+    ignoresCase: builder.medium !== 'cdrom',
     variables: templateVariables(project, kernel.hostPath, options),
+    // cargo-image-runner lets them pass.
+    onUnknownVariable: project.crate && toolOf(project.crate) === 'image-runner' ? onNotice : undefined,
     onNotice,
   });
   const copied = files.flatMap(({ content }) => (content && 'hostPath' in content ? content.hostPath : []));
@@ -83,16 +96,24 @@ async function planImage(project: Project, options: ImageOptions) {
 }
 
 /** `hybrid` is as many as the bootloader and the format allow. */
-function chooseFirmwares({ config }: Project, bootloader: Bootloader, format: ImageFormat): Firmware[] {
+function chooseFirmwares(
+  { config }: Project,
+  bootloader: Bootloader,
+  builder: ImageBuilder,
+  format: ImageFormat,
+): Firmware[] {
   const { type } = config.boot;
-  const firmwares = builders[format].firmwares.filter(
+  const lacksDisk = bootloader.ownsBiosDisk && builder.medium !== 'disk';
+  const ofFormat = builder.firmwares.filter((firmware) => firmware !== 'bios' || !lacksDisk);
+  const firmwares = ofFormat.filter(
     (firmware) => bootloader.firmwares.includes(firmware) && (type === 'hybrid' || type === firmware),
   );
   if (firmwares.length > 0) return firmwares;
+  if (lacksDisk && (type === 'bios' || !bootloader.firmwares.includes('uefi'))) {
+    throw new OsdevError(`Under a BIOS, ${bootloader.name} boots only from a disk. Use the format "fat".`);
+  }
   const [what, [only]] =
-    bootloader.firmwares.length === 1
-      ? [bootloader.name, bootloader.firmwares]
-      : [`the format "${format}"`, builders[format].firmwares];
+    bootloader.firmwares.length === 1 ? [bootloader.name, bootloader.firmwares] : [`the format "${format}"`, ofFormat];
   throw new OsdevError(
     `boot.type is "${type}", but ${what} boots only under ${only.toUpperCase()}. Set it to "${only}".`,
   );

@@ -1,42 +1,89 @@
 import { resolve } from 'node:path';
+import type { Architecture } from '../architecture';
+import { toolDefault } from '../config/cargo-tables';
 import type { Project } from '../config/project';
+import { readForEmbedded } from './embedded-arguments';
 import type { Runner } from './runner';
 
 export interface EmulatorChoice {
-  emulator: 'embedded' | 'qemu';
+  emulator: 'embedded' | 'qemu' | 'command';
   /** All the arguments for QEMU, in the order in which they apply. */
   qemuArgs: string[];
   /** What the paths in them are relative to: the project, unless some were typed where the user stands. */
   qemuFolder: string;
   /** Why the choice is not what the user may expect. */
   notice?: string;
+  isTest: boolean;
+  architecture: Architecture;
+}
+
+export interface Occasion {
+  /** Those of the command line. */
+  qemuArgs?: readonly string[];
+  isTest?: boolean;
+  architecture?: Architecture;
 }
 
 /** `runner.kind`. Where nobody set that, what only QEMU can do selects QEMU. */
-export function chooseEmulator(
-  { config, origins, root }: Project,
-  moreQemuArgs: readonly string[] = [],
-): EmulatorChoice {
-  const qemuArgs = [...config.runner.qemu.extraArgs, ...config.run.extraArgs, ...moreQemuArgs];
-  const qemu = { qemuArgs, qemuFolder: moreQemuArgs.length > 0 ? process.cwd() : root };
-  const onlyQemu = qemuArgs.length > 0 ? `the arguments ${qemuArgs.join(' ')}` : config.run.gui && 'run.gui';
-  if (config.runner.kind === 'qemu' || !onlyQemu) return { emulator: config.runner.kind, ...qemu };
-  if (!origins.has('runner.kind')) return { emulator: 'qemu', ...qemu, notice: `QEMU runs, because of ${onlyQemu}.` };
-  return { emulator: 'embedded', ...qemu, notice: `The embedded emulator ignores ${onlyQemu}.` };
+export function chooseEmulator(project: Project, occasion: Occasion = {}): EmulatorChoice {
+  const { config, origins, root } = project;
+  const { isTest = false, architecture = 'x86_64' } = occasion;
+  const typed = [...project.qemuArgs, ...(occasion.qemuArgs ?? [])];
+  const qemuArgs = [...config.runner.qemu.extraArgs, ...config[isTest ? 'test' : 'run'].extraArgs, ...typed];
+  const choice = { qemuArgs, qemuFolder: typed.length > 0 ? process.cwd() : root, isTest, architecture };
+  const qemu = (reason?: string): EmulatorChoice => ({
+    ...choice,
+    emulator: 'qemu',
+    notice: reason && `QEMU runs, because of ${reason}.`,
+  });
+
+  const kindOrigin = origins.get('runner.kind');
+  if (!kindOrigin && config.runner.command.length > 0) return { ...choice, emulator: 'command' };
+  if (config.runner.kind === 'qemu')
+    return qemu(kindOrigin === '--emulator' ? undefined : `runner.kind in ${kindOrigin}`);
+  if (architecture !== 'x86_64') return qemu(`the architecture, ${architecture}`);
+
+  const { others } = readForEmbedded(qemuArgs);
+  const onlyQemu = others.length > 0 ? `the arguments ${others.join(' ')}` : !isTest && config.run.gui && 'run.gui';
+  if (kindOrigin) {
+    return {
+      ...choice,
+      emulator: 'embedded',
+      notice: onlyQemu ? `The embedded emulator ignores ${onlyQemu}.` : undefined,
+    };
+  }
+  const named = ['runner.qemu.binary', 'runner.qemu.machine'].find(
+    (key) => (origins.get(key) ?? toolDefault) !== toolDefault,
+  );
+  if (named) return qemu(`${named} in ${origins.get(named)}`);
+  return onlyQemu ? qemu(onlyQemu) : { ...choice, emulator: 'embedded' };
 }
 
 /** Only the chosen emulator's code is loaded. */
 export async function loadRunner(
-  { config, root }: Project,
-  { emulator, qemuArgs, qemuFolder }: EmulatorChoice,
+  { config, root, origins }: Project,
+  { emulator, qemuArgs, qemuFolder, isTest, architecture }: EmulatorChoice,
   onNotice: (message: string) => void,
 ): Promise<Runner> {
   if (emulator === 'embedded') return (await import('./embedded')).embeddedRunner;
+  if (emulator === 'command') {
+    return (await import('./command-runner')).commandRunner([...config.runner.command, ...qemuArgs], root);
+  }
   const { qemuRunner } = await import('./qemu/qemu-runner');
   const onCommand = config.verbose ? (command: string[]) => onNotice(command.map(quoted).join(' ')) : undefined;
   const settings = config.runner.qemu;
   const binary = settings.binary && /[/\\]/.test(settings.binary) ? resolve(root, settings.binary) : settings.binary;
-  return qemuRunner({ ...settings, binary, extraArgs: qemuArgs, gui: config.run.gui, cwd: qemuFolder, onCommand });
+  const isForPc = architecture !== 'x86_64' && origins.get('runner.qemu.machine') === toolDefault;
+  return qemuRunner({
+    ...settings,
+    binary,
+    machine: isForPc ? undefined : settings.machine,
+    architecture,
+    extraArgs: qemuArgs,
+    gui: config.run.gui && !isTest,
+    cwd: qemuFolder,
+    onCommand,
+  });
 }
 
 function quoted(argument: string): string {

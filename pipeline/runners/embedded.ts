@@ -73,6 +73,8 @@ async function runWith(request: RunRequest, firmware: FirmwareFactory, drives: D
   const receive = (bytes: Uint8Array) => machine.pc.serial.receive(bytes);
 
   input?.on('data', receive);
+  // From the next turn on the stream flows, so an answer to the guest arrives before its next instruction.
+  if (input) await nextTurn();
   try {
     let stop: Stop | undefined;
     for (let turnEnds = 0; !stop && !signal.aborted;) {

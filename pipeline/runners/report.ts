@@ -1,4 +1,5 @@
 import type { Firmware, Outcome, RunEnd } from './runner';
+import type { TestCases } from './test-cases';
 
 /** The content of report.json. */
 export interface Report {
@@ -19,20 +20,31 @@ export interface Expectation {
   successExitCode: number;
   until?: string;
   timeoutSeconds: number;
+  isTest?: boolean;
 }
 
 /** How a run ended, with the reason for a stop filled in. */
-export type Ending = Omit<RunEnd, 'outcome'> & { outcome: Outcome };
+export type Ending = Omit<RunEnd, 'outcome'> & { outcome: Outcome; cases?: TestCases };
 
-export function passes({ outcome, exitStatus }: Ending, { successExitCode, until }: Expectation): boolean {
-  if (until !== undefined) return outcome === 'matched';
+export function passes(ending: Ending, { successExitCode, until }: Expectation): boolean {
+  const { outcome, exitStatus } = ending;
+  if (objectionToTest(ending)) return false;
+  if (until !== undefined || outcome === 'matched') return outcome === 'matched';
   return outcome === 'exit' ? exitStatus === successExitCode : ['poweroff', 'halt', 'idle'].includes(outcome);
+}
+
+/** A test passes only on evidence that it did. */
+function objectionToTest({ outcome, cases }: Ending): string | undefined {
+  if (!cases || cases.problem) return cases?.problem;
+  if (outcome === 'halt' || outcome === 'idle') return 'A test must end by writing its result to port 0xf4.';
+  if (outcome !== 'poweroff' || cases.anyReported) return undefined;
+  return 'It reported no case, and a test passes only by its exit status or its cases.';
 }
 
 /** What happened, in a sentence or two. */
 export function summarize(ending: Ending, expectation: Expectation): string {
   const { outcome, exitStatus, message } = ending;
-  const { successExitCode, until, timeoutSeconds } = expectation;
+  const { successExitCode, until, timeoutSeconds, isTest } = expectation;
   const wrongStatus = exitStatus === successExitCode ? '' : `, and success is ${successExitCode}`;
   const plainly: Record<Outcome, string> = {
     exit: `The guest exited with status ${exitStatus}${wrongStatus}.`,
@@ -43,13 +55,15 @@ export function summarize(ending: Ending, expectation: Expectation): string {
     panic: 'The guest panicked.',
     reset: 'The guest reset the machine.',
     'triple-fault': 'The processor shut down after a triple fault.',
-    timeout: `The guest was still running after ${timeoutSeconds} s. If it needs longer, raise --timeout or runner.timeout.`,
+    timeout: `The guest was still running after ${timeoutSeconds} s. If it needs longer, raise --timeout or ${isTest ? 'test' : 'runner'}.timeout.`,
     error: 'The emulator could not go on.',
   };
-  const isCause = outcome === 'error' || outcome === 'panic';
+  const isCause = outcome === 'error' || outcome === 'panic' || outcome === 'matched';
   const unmatched =
     until !== undefined && outcome !== 'matched' && `${JSON.stringify(until)} did not appear on serial.`;
-  return [!(isCause && message) && plainly[outcome], message, unmatched].filter(Boolean).join(' ');
+  return [!(isCause && message) && plainly[outcome], message, unmatched, objectionToTest(ending)]
+    .filter(Boolean)
+    .join(' ');
 }
 
 /** The command's exit status: 0 passed, 1 the guest failed, 2 osdev could not do the job. */

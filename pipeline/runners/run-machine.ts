@@ -2,11 +2,14 @@ import type { Picture } from '../../formats/picture';
 import { passes, summarize, type Ending, type Expectation, type Report } from './report';
 import type { RunEnd, Runner, RunRequest } from './runner';
 import { SerialLog } from './serial-log';
+import { TestCases } from './test-cases';
 import { LineSplitter, TextWatch } from './text-watch';
 
 export interface MachineRequest extends Omit<RunRequest, 'signal'>, Expectation {
   /** Whether an address lies outside the kernel, in its loader or the firmware. Asked of a machine at rest. */
   isOutsideKernel?(address: bigint): boolean;
+  /** Hears serial output too, and ends the run by returning how. */
+  listen?(bytes: Uint8Array): Ending | undefined;
 }
 
 export interface BootResult {
@@ -25,6 +28,7 @@ export async function runMachine(runner: Runner, request: MachineRequest): Promi
   const log = new SerialLog();
   const watch = until === undefined ? undefined : new TextWatch(until);
   const lines = new LineSplitter();
+  const cases = request.isTest ? new TestCases() : undefined;
   let heard: Ending | undefined;
 
   // Nothing after a match is kept, so that the log does not depend on how soon the machine stops.
@@ -34,16 +38,21 @@ export async function runMachine(runner: Runner, request: MachineRequest): Promi
     const bytes = arrived.subarray(0, matchEnd);
     log.append(bytes);
     request.onSerial(bytes);
-    heard = matchEnd === undefined ? loaderFailure(lines.split(bytes)) : { outcome: 'matched' };
+    const ended = lines.split(bytes);
+    for (const line of ended) cases?.read(line);
+    const decided = request.listen?.(bytes);
+    heard = matchEnd === undefined ? (loaderFailure(ended) ?? decided) : { outcome: 'matched' };
     if (heard) controller.abort();
   };
   const timer = timeoutSeconds > 0 ? setTimeout(() => controller.abort(), timeoutSeconds * 1000) : undefined;
-  const idleSeconds = watch ? 0 : request.idleSeconds;
+  const idleSeconds = watch || cases ? 0 : request.idleSeconds;
   const end = await runner
     .run({ ...request, idleSeconds, onSerial, signal: controller.signal })
     .finally(() => clearTimeout(timer));
 
-  const ending = heard ?? endingOf(end, request);
+  // The last line may lack its end.
+  for (const line of lines.split(Buffer.from('\n'))) cases?.read(line);
+  const ending = { ...(heard ?? endingOf(end, request)), cases };
   const passed = passes(ending, request);
   const summary = summarize(ending, request);
   const report: Report = {

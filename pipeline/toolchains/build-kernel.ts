@@ -2,12 +2,14 @@ import { OsdevError } from '../../formats/osdev-error';
 import { buildPath } from '../build-folder';
 import type { Config, Project } from '../config/project';
 import { cToolchain } from './c/c-toolchain';
+import { cargoToolchain } from './cargo';
 import { executablePath } from './executable';
 import { commandToolchain, prebuiltToolchain } from './external';
 import type { BuildResult, Toolchain } from './toolchain';
 
-const toolchains: Partial<Record<Config['kernel']['kind'], Toolchain>> = {
+const toolchains: Record<Exclude<Config['kernel']['kind'], 'library'>, Toolchain> = {
   c: cToolchain,
+  cargo: cargoToolchain,
   command: commandToolchain,
   prebuilt: prebuiltToolchain,
 };
@@ -18,14 +20,9 @@ export async function buildKernel(
   { output = executablePath(project), onOutput = (text: string) => void process.stderr.write(text) } = {},
 ): Promise<BuildResult> {
   const { kind } = project.config.kernel;
-  const toolchain = toolchains[kind];
-  if (!toolchain) {
-    throw new OsdevError(
-      kind === 'library'
-        ? `${project.name} is a library, so it has no kernel to build. Build a project that uses it.`
-        : `osdev cannot build kernel.kind = "${kind}". Use kind = "command", with command = ["${kind}", "build"] and executable.`,
-    );
+  if (kind === 'library') {
+    throw new OsdevError(`${project.name} is a library, so it has no kernel to build. Build a project that uses it.`);
   }
   buildPath(project);
-  return toolchain.build({ project, output, onOutput });
+  return toolchains[kind].build({ project, output, onOutput });
 }

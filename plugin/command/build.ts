@@ -1,7 +1,7 @@
-import { loadProject } from '../../pipeline/config/project';
+import { isTestBinary } from '../../pipeline/cargo/test-binary';
 import { makeImage } from '../../pipeline/images/make-image';
 import { displayPath } from '../../pipeline/paths';
-import { projectOptions, type ProjectFlags } from './project-flags';
+import { openProject, type ProjectFlags } from './project-flags';
 
 export interface BuildFlags extends ProjectFlags {
   output?: string;
@@ -9,6 +9,10 @@ export interface BuildFlags extends ProjectFlags {
 
 /** Prints the image's path, and nothing else, on standard output. */
 export async function build(executable: string, flags: BuildFlags): Promise<void> {
-  const image = await makeImage(loadProject(projectOptions(flags)), { executable, output: flags.output });
+  const image = await makeImage(openProject(flags), {
+    executable,
+    output: flags.output,
+    isTest: isTestBinary(executable),
+  });
   process.stdout.write(`${displayPath(image.path)}\n`);
 }

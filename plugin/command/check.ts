@@ -3,7 +3,7 @@ import { OsdevError } from '../../formats/osdev-error';
 import { findGrubPlatform } from '../../pipeline/bootloaders/grub/install';
 import { findSystemInstall } from '../../pipeline/bootloaders/limine/release';
 import { listSettings } from '../../pipeline/config/layer';
-import { loadProject, type Project } from '../../pipeline/config/project';
+import type { Project } from '../../pipeline/config/project';
 import { identifyFile } from '../../pipeline/images/file-kind';
 import { checkImage } from '../../pipeline/images/make-image';
 import { displayPath } from '../../pipeline/paths';
@@ -12,16 +12,17 @@ import { findQemu } from '../../pipeline/runners/qemu/installation';
 import { installedOvmf, shareFolders } from '../../pipeline/runners/qemu/ovmf';
 import { findCompiler, findNasm } from '../../pipeline/toolchains/c/compiler';
 import { executablePath } from '../../pipeline/toolchains/executable';
-import { projectOptions, type ProjectFlags } from './project-flags';
+import { openProject, type ProjectFlags } from './project-flags';
 
 /** With no file, the project's executable is checked if it has been built. A missing tool is no failure. */
 export async function check(file: string | undefined, flags: ProjectFlags): Promise<void> {
-  const project = loadProject(projectOptions(flags));
+  const project = openProject(flags);
   const { configFile, profile, profiles } = project;
   printTable('Project', [
     ['name', project.name],
     ['file', configFile ? displayPath(configFile) : 'none'],
     ['profile', `${profile ?? 'none'}${profiles.length > 0 ? ` (of ${profiles.join(', ')})` : ''}`],
+    ...(project.qemuArgs.length > 0 ? [['QEMU_ARGS', project.qemuArgs.join(' ')]] : []),
   ]);
   printTable('Settings', settingRows(project));
   printTable('Tools', await toolRows(project));

@@ -5,6 +5,7 @@ import { packageFile } from '../../pipeline/package-files';
 import type { BuildFlags } from './build';
 import type { ProjectFlags } from './project-flags';
 import type { RunFlags } from './run';
+import { sortRunnerArguments, type RunnerArguments } from './runner-arguments';
 
 /** The status when osdev could not do the job. */
 const cannot = 2;
@@ -13,11 +14,16 @@ const cannot = 2;
 export async function main(args: string[]): Promise<number> {
   // A reader that has seen enough, such as `head`, must not change the verdict.
   for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
-  const separator = args.includes('--') ? args.indexOf('--') : args.length;
   let status = 0;
   try {
-    const program = describeCommand(args.slice(separator + 1), (result) => (status = result));
-    await program.parseAsync(withImpliedRun(program, args.slice(0, separator)), { from: 'user' });
+    const program = describeCommand(async (file, flags) => {
+      status = await (await import('./run')).run(file, flags, sorted);
+    });
+    const [name, ...rest] = withImpliedRun(program, args);
+    const [run] = program.commands;
+    const isRun = [run.name(), ...run.aliases()].includes(name);
+    const sorted: RunnerArguments = isRun ? sortRunnerArguments(run, rest) : { own: rest, qemu: [], harness: [] };
+    await program.parseAsync(name === undefined ? [] : [name, ...sorted.own], { from: 'user' });
     return status;
   } catch (error) {
     if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : cannot;
@@ -27,7 +33,7 @@ export async function main(args: string[]): Promise<number> {
   }
 }
 
-function describeCommand(qemuArgs: string[], finish: (status: number) => void): Command {
+function describeCommand(onRun: (file: string, flags: RunFlags) => Promise<void>): Command {
   const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as { version: string };
   const program = new Command('osdev')
     .description('Makes a bootable image of a kernel, boots it, and says what happened.')
@@ -36,13 +42,14 @@ function describeCommand(qemuArgs: string[], finish: (status: number) => void): 
 
   const run = program
     .command('run')
+    .alias('runner')
     .description('boot a kernel, a UEFI application or an image; `osdev FILE` means the same')
     .usage('FILE [flags] [-- QEMU arguments]')
     .argument('<file>')
     .option('--report <file>', 'write the outcome there, as JSON')
     .option('--screenshot <file>', 'write the last screen there, as PNG')
-    .action(async (file: string, flags: RunFlags) => finish(await (await import('./run')).run(file, flags, qemuArgs)));
-  addProjectFlags(addImageFlags(addMachineFlags(run)));
+    .action(onRun);
+  addUefiRunFlags(addProjectFlags(addImageFlags(addMachineFlags(run))));
 
   const build = program
     .command('build')
@@ -87,10 +94,22 @@ function addImageFlags(command: Command): Command {
   return command.option('--cmdline <text>', "the kernel's command line").option('--initrd <file>', 'a module to load');
 }
 
-function addProjectFlags(command: Command): Command {
-  const collect = (assignment: string, earlier: string[] = []) => [...earlier, assignment];
+function addUefiRunFlags(command: Command): Command {
   return command
-    .option('--config <file>', 'by default the nearest osdev.toml')
+    .option('-b, --bios-path <file>', 'run QEMU with this UEFI firmware')
+    .option('-q, --qemu-path <program>', 'run this QEMU')
+    .option('-s, --size <MiB>', 'boot a FAT image of this size')
+    .option('-f, --add-file <file[:path]>', 'copy a file into the image; may be repeated', collect)
+    .option('-d, --boot', 'start the application without a shell, as osdev always does');
+}
+
+function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+function addProjectFlags(command: Command): Command {
+  return command
+    .option('--config <file>', 'by default the nearest osdev.toml, or Cargo.toml with settings')
     .option('--profile <name>', 'apply this profile')
     .option('--set <key=value>', 'override a setting; may be repeated', collect);
 }
@@ -98,7 +117,14 @@ function addProjectFlags(command: Command): Command {
 /** A cargo runner is given only the file. A plain word that names no file is left to be a misspelt subcommand. */
 function withImpliedRun(program: Command, args: string[]): string[] {
   const [first = 'help'] = args;
-  const own = ['help', '-h', '--help', '-V', '--version', ...program.commands.map((command) => command.name())];
+  const own = [
+    'help',
+    '-h',
+    '--help',
+    '-V',
+    '--version',
+    ...program.commands.flatMap((command) => [command.name(), ...command.aliases()]),
+  ];
   const meansRun = !own.includes(first) && (/^-|[./\\]/.test(first) || existsSync(first));
   return meansRun ? ['run', ...args] : args;
 }

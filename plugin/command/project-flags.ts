@@ -1,7 +1,8 @@
 import { layersOfFlags, type SettingFlags } from '../../pipeline/config/flags';
-import { findConfigFile, type ProjectOptions } from '../../pipeline/config/project';
+import { findConfigFile, loadProject, type Project, type ProjectOptions } from '../../pipeline/config/project';
+import { layersOfUefiRunFlags, type UefiRunFlags } from './uefi-run-flags';
 
-export interface ProjectFlags extends SettingFlags {
+export interface ProjectFlags extends SettingFlags, UefiRunFlags {
   config?: string;
   profile?: string;
   set?: string[];
@@ -9,6 +10,17 @@ export interface ProjectFlags extends SettingFlags {
 
 export function projectOptions(flags: ProjectFlags): ProjectOptions {
   const cwd = process.cwd();
-  const configFile = flags.config ?? findConfigFile(cwd);
-  return { configFile, profile: flags.profile, set: flags.set, overrides: layersOfFlags(flags, cwd) };
+  return {
+    configFile: flags.config ?? findConfigFile(cwd),
+    profile: flags.profile,
+    environment: process.env,
+    set: flags.set,
+    overrides: [...layersOfUefiRunFlags(flags, cwd), ...layersOfFlags(flags, cwd)],
+  };
+}
+
+export function openProject(flags: ProjectFlags): Project {
+  const project = loadProject(projectOptions(flags));
+  for (const warning of project.warnings) process.stderr.write(`osdev: warning: ${warning}\n`);
+  return project;
 }

@@ -1,34 +1,35 @@
 import { existsSync, realpathSync } from 'node:fs';
-import { resolve } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
-import { boot, saveBoot } from '../../pipeline/boot';
-import { makeBootable } from '../../pipeline/bootable';
-import { withTemporaryFolder } from '../../pipeline/cleanup';
-import { loadProject } from '../../pipeline/config/project';
-import { chooseEmulator } from '../../pipeline/runners/choose-runner';
+import { saveBoot } from '../../pipeline/boot';
+import { isTestBinary } from '../../pipeline/cargo/test-binary';
+import { runFile } from '../../pipeline/run-file';
 import { statusOf } from '../../pipeline/runners/report';
 import { formatVerdict, wantsColour } from '../../pipeline/verdict';
 import { openKeyboard } from './keyboard';
-import { projectOptions, type ProjectFlags } from './project-flags';
+import { openProject, type ProjectFlags } from './project-flags';
+import type { RunnerArguments } from './runner-arguments';
 
 export interface RunFlags extends ProjectFlags {
   report?: string;
   screenshot?: string;
 }
 
-/** The image is made in a temporary folder, so parallel runs share no file. */
-export async function run(file: string, flags: RunFlags, qemuArgs: string[]): Promise<number> {
-  const project = loadProject(projectOptions(flags));
-  const choice = chooseEmulator(project, qemuArgs);
+export async function run(file: string, flags: RunFlags, { qemu, harness }: RunnerArguments): Promise<number> {
+  const project = openProject(flags);
   for (const output of [flags.report, flags.screenshot]) refuseToReplace(file, output);
+  if (harness.length > 0 && !isTestBinary(file)) {
+    throw new OsdevError(
+      `${harness[0]} is neither a flag nor an option of QEMU. Give one file; for the kernel, use --cmdline.`,
+    );
+  }
+  if (harness.length > 0) onNotice(`A kernel cannot be given ${harness.join(' ')}, so all its tests run.`);
 
-  const result = await withTemporaryFolder(async (folder) => {
-    const bootable = await makeBootable(project, resolve(file), { ...choice, folder, onNotice });
+  const result = await runFile(project, file, {
+    qemuArgs: qemu,
+    onSerial: (bytes) => void process.stdout.write(Buffer.from(bytes)),
+    onNotice,
     // The embedded emulator reads no input, so that its runs repeat.
-    const keyboard = choice.emulator === 'qemu' ? openKeyboard() : undefined;
-    const onSerial = (bytes: Uint8Array) => void process.stdout.write(Buffer.from(bytes));
-    const options = { ...choice, onSerial, onNotice, input: keyboard?.input };
-    return boot(project, bootable, options).finally(keyboard?.close);
+    openInput: ({ emulator }) => (emulator === 'embedded' ? undefined : openKeyboard()),
   });
   process.stderr.write(formatVerdict(result, wantsColour(process.stderr)));
   await saveBoot(result, { report: flags.report, screen: flags.screenshot });

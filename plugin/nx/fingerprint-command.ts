@@ -6,6 +6,7 @@ import type { Firmware } from '../../pipeline/runners/runner';
 export type Subject =
   | [kind: 'osdev']
   | [kind: 'compiler', configured?: string]
+  | [kind: 'rust', folder: string]
   | [kind: 'program', name: string]
   | [kind: 'qemu', binary?: string]
   | [kind: 'grub', firmware: Firmware]

@@ -2,7 +2,7 @@
 // The line changes when the subject does, and holds no path or time, so that another checkout gets the same hash.
 import { createHash } from 'node:crypto';
 import { createReadStream, existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
 import { packageFile } from '../../pipeline/package-files';
 import { portableRelative } from '../../pipeline/paths';
@@ -29,6 +29,8 @@ async function identify(subject: Subject): Promise<string> {
       return identifyOsdev();
     case 'compiler':
       return (await findCompiler(subject[1])).identity;
+    case 'rust':
+      return identifyRust(resolve(subject[1]));
     case 'program': {
       // It is not run: a user's build script need not know --version.
       const program = findProgram(subject[1]);
@@ -69,6 +71,18 @@ function filesUnder(folder: string): string[] {
   return readdirSync(folder, { withFileTypes: true })
     .flatMap((entry) => (entry.isDirectory() ? filesUnder(join(folder, entry.name)) : [join(folder, entry.name)]))
     .sort();
+}
+
+/** With the configuration and the variables by which cargo compiles. */
+async function identifyRust(folder: string): Promise<string> {
+  const { findRust } = await import('../../pipeline/cargo/rust');
+  const { cargoConfigFiles } = await import('../../pipeline/cargo/cargo-config');
+  const steersCargo =
+    /^(RUSTFLAGS|RUSTC_BOOTSTRAP|CARGO_(ENCODED_RUSTFLAGS|BUILD_RUSTFLAGS|PROFILE_.+|UNSTABLE_.+|TARGET_.+_(RUSTFLAGS|LINKER)))$/;
+  const variables = Object.entries(process.env).filter(([name]) => steersCargo.test(name));
+  const hash = createHash('sha1').update(JSON.stringify(variables.sort()));
+  for (const file of cargoConfigFiles(folder).filter(existsSync)) hash.update(readFileSync(file));
+  return `${(await findRust(folder)).version} ${hash.digest('hex')}`;
 }
 
 async function identifyQemu(binary?: string): Promise<string> {

@@ -32,7 +32,7 @@ function buildKernelTarget(profiles: Profiles, place: Place): TargetConfiguratio
     executor: 'osdev:build-kernel',
     ...outputOptions(profiles, place, executablePath),
     inputs: taskInputs(place, {
-      files: [configInput(place), ...profiles.flatMap(kernelInputs)],
+      files: [...configInputs(profiles[0]), ...profiles.flatMap(kernelInputs)],
       except: profiles.flatMap(notReadByBuild),
       subjects: profiles.flatMap((project) => buildTools(project, place)),
     }),
@@ -55,8 +55,8 @@ function imageTarget(name: 'make-iso' | 'make-fat', profiles: Profiles, place: P
     dependsOn: ['build-kernel'],
     inputs: [
       ...taskInputs(place, {
-        files: [configInput(place), ...profiles.flatMap(imageInputs)],
-        subjects: profiles.flatMap(installedBootloaders),
+        files: [...configInputs(profiles[0]), ...profiles.flatMap(imageInputs)],
+        subjects: profiles.flatMap((project) => installedBootloaders(project, place)),
       }),
       // Not compile_commands.json, which holds this checkout's path.
       { dependentTasksOutputFiles: '**/*.{elf,efi}' },
@@ -75,14 +75,22 @@ function bootTarget(profiles: Profiles, place: Place): TargetConfiguration {
   const emulators = profiles
     .filter((project) => chooseEmulator(project).emulator === 'qemu')
     .map(({ config, root }): Subject => ['qemu', programName(config.runner.qemu.binary, root, place)]);
+  // What the user's own program reads is not known.
+  const runsCommand = profiles.some((project) => chooseEmulator(project).emulator === 'command');
   return {
     executor: 'osdev:boot',
     // A boot that is replayed would write nothing to the disks.
-    cache: imagesInside && !profiles.some(({ config: { runner } }) => runner.keepDiskWrites && runner.disks.length > 0),
+    cache:
+      imagesInside &&
+      !runsCommand &&
+      !profiles.some(({ config: { runner } }) => runner.keepDiskWrites && runner.disks.length > 0),
     configurations: configurationsOf(profiles, () => ({})),
     dependsOn: [...new Set(makers)],
     inputs: [
-      ...taskInputs(place, { files: [configInput(place), ...profiles.flatMap(bootInputs)], subjects: emulators }),
+      ...taskInputs(place, {
+        files: [...configInputs(profiles[0]), ...profiles.flatMap(bootInputs)],
+        subjects: emulators,
+      }),
       { dependentTasksOutputFiles: '**/*' },
     ],
     outputs: [
@@ -114,8 +122,9 @@ function inBuild(...names: string[]): string[] {
   return names.map((name) => `{projectRoot}/build/${name}`);
 }
 
-function configInput({ projectRoot }: Place): Input {
-  return { base: join(projectRoot, configFileName), ignoredToo: false };
+function configInputs({ root, crate }: Project): Input[] {
+  const files = [join(root, configFileName), ...(crate ? [crate.path, crate.workspace.path] : [])];
+  return files.map((base) => ({ base, ignoredToo: false }));
 }
 
 /** What the user lists in kernel.inputs is read, whatever it is. */
@@ -123,8 +132,11 @@ function notReadByBuild(project: Project): Input[] {
   const { root, buildFolder, config } = project;
   const { kind, executable, inputs } = config.kernel;
   const outputs = [buildFolder, kind === 'command' ? executable : undefined, config.image.output];
-  const paths = [...outputs, ...(kind === 'c' ? bootloaderConfigFiles(project) : [])];
-  const documents = inputs.length > 0 ? [] : [{ base: root, pattern: '**/*.md', ignoredToo: false }];
+  const paths = [...outputs, ...(kind === 'c' || kind === 'cargo' ? bootloaderConfigFiles(project) : [])];
+  if (kind === 'cargo') paths.push(join(root, 'target'));
+  // Rust source may include a document.
+  const documents =
+    inputs.length > 0 || kind === 'cargo' ? [] : [{ base: root, pattern: '**/*.md', ignoredToo: false }];
   return [...paths.filter((path) => path !== undefined).map((base) => ({ base, ignoredToo: false })), ...documents];
 }
 
@@ -134,20 +146,24 @@ const usualBuildTools = ['cc', 'gcc', 'g++', 'clang', 'x86_64-elf-gcc', 'i686-el
 function buildTools({ config: { kernel }, root }: Project, place: Place): Subject[] {
   const nasm: Subject = ['program', 'nasm'];
   if (kernel.kind === 'c') return [['compiler', programName(kernel.compiler, root, place)], nasm];
+  if (kernel.kind === 'cargo') return [['rust', portableRelative(place.workspaceRoot, root)]];
   if (kernel.kind !== 'command') return [];
   const programs = [programName(kernel.command[0], root, place) ?? [], usualBuildTools].flat();
   return programs.map((name) => ['program', name]);
 }
 
-function installedBootloaders({ config: { bootloader } }: Project): Subject[] {
+const grubPlatforms: Subject[] = [
+  ['grub', 'bios'],
+  ['grub', 'uefi'],
+];
+
+function installedBootloaders({ config: { bootloader, kernel }, root }: Project, place: Place): Subject[] {
+  if (bootloader.kind === 'bootloader-crate' || (!bootloader.kind && kernel.kind === 'cargo')) {
+    return [['rust', portableRelative(place.workspaceRoot, root)], ...(bootloader.kind ? [] : grubPlatforms)];
+  }
   if (bootloader.limine.system) return [['system-limine']];
   // With no kind set, a Multiboot kernel gets GRUB.
-  return (bootloader.kind ?? 'grub') === 'grub'
-    ? [
-        ['grub', 'bios'],
-        ['grub', 'uefi'],
-      ]
-    : [];
+  return (bootloader.kind ?? 'grub') === 'grub' ? grubPlatforms : [];
 }
 
 /** The fingerprint runs in the workspace's root, and a program's path is relative to its project. */

@@ -1,11 +1,7 @@
-import { isPe, PeMachine, PeSubsystem, readPe } from '../../../formats/pe';
+import { isPe, PeSubsystem, readPe } from '../../../formats/pe';
+import { architectureOfPe } from '../../architecture';
 import type { Kernel } from '../kernel';
 import { hex, type Problem } from './problem';
-
-const machineNames = new Map<number, string>([
-  [PeMachine.I386, '32-bit x86 (i386)'],
-  [PeMachine.Arm64, 'AArch64'],
-]);
 
 export function uefiProblems({ bytes }: Kernel): Problem[] {
   if (!isPe(bytes)) {
@@ -14,9 +10,9 @@ export function uefiProblems({ bytes }: Kernel): Problem[] {
     return [{ cause, cure: 'Build it as one, or choose a bootloader.' }];
   }
   const { machine, subsystem, entryPoint, sections } = readPe(bytes);
-  if (machine !== PeMachine.Amd64) {
-    const name = machineNames.get(machine) ?? `PE machine ${hex(machine)}`;
-    return [{ cause: `it is built for the wrong architecture, ${name}`, cure: 'Build it for x86-64.' }];
+  if (!architectureOfPe(machine)) {
+    const cause = `it is built for the wrong architecture, PE machine ${hex(machine)}`;
+    return [{ cause, cure: 'Build it for x86-64, i686 or AArch64.' }];
   }
   if (subsystem !== PeSubsystem.EfiApplication) {
     const cause = `its subsystem is ${subsystem}, and a UEFI application's is ${PeSubsystem.EfiApplication}`;

@@ -10,7 +10,7 @@ export function grubConfig(request: BootRequest): string {
   const file = findBootConfig(request.project, ['grub.cfg']);
   if (file === undefined) return generate(request);
   const { kernel } = request;
-  const text = readTemplate(file, request.variables);
+  const text = readTemplate(file, request.variables, request.onUnknownVariable);
   const { cmdline } = request.project.config.boot;
   if (cmdline && !text.includes(cmdline)) request.onNotice(`The command line is not used: ${file} has no {{CMDLINE}}.`);
   const paths = new Set([kernel.path, ...request.files.map(({ path }) => `/${path}`)].map(comparable));

@@ -29,7 +29,10 @@ export function limineConfig(request: BootRequest, loader: Loader): string {
   const { project, kernel, variables } = request;
   const file = findBootConfig(project, ['limine.conf', 'limine.cfg']);
   const template = file === undefined ? '' : readText(file);
-  const written = file === undefined ? generate(kernel, loader) : expandTemplate(template, variables, file);
+  const written =
+    file === undefined
+      ? generate(kernel, loader)
+      : expandTemplate(template, variables, file, request.onUnknownVariable);
   const text = isLimineCfg(written) ? cfgToConf(written) : written;
   const origin = file ?? 'limine.conf';
 

@@ -1,6 +1,8 @@
 import { join } from 'node:path';
 import { idePositions } from '../../../emulator/devices/ide/positions';
+import type { Architecture } from '../../architecture';
 import type { Config } from '../../config/project';
+import { imagePlaceholder } from '../command-runner';
 import type { BootMedium, RunRequest } from '../runner';
 import { exitPort, exitPortFiles } from './exit-port';
 import type { Ovmf } from './ovmf';
@@ -9,6 +11,7 @@ import { UserArguments } from './user-arguments';
 
 export type QemuSettings = Config['runner']['qemu'] & {
   gui: boolean;
+  architecture?: Architecture;
   /** What paths in `binary` and `extraArgs` are relative to. */
   cwd?: string;
 };
@@ -35,6 +38,13 @@ const defaultProcessor = [
   'check=off',
 ].join(',');
 
+/** Some distributions build the 32-bit OVMF only for Secure Boot, which needs q35's SMM. */
+const machines = {
+  x86_64: { machine: 'pc', processor: defaultProcessor },
+  i686: { machine: 'q35,smm=on', processor: 'max' },
+  aarch64: { machine: 'virt', processor: 'cortex-a72' },
+};
+
 /** SeaBIOS says here what it boots. */
 const biosLogPort = '0x402';
 
@@ -50,11 +60,13 @@ export function commandLine(launch: Launch): string[] {
   const { settings, request, folder, qmp, ovmf } = launch;
   const user = new UserArguments(settings.extraArgs);
   const unless = (names: string[], ...args: string[]) => (user.has(...names) ? [] : args);
+  const { architecture = 'x86_64' } = settings;
+  const isPc = architecture !== 'aarch64';
   const qmpSocket = 'path' in qmp ? `path=${escape(qmp.path)}` : `host=127.0.0.1,port=${qmp.port}`;
   return [
-    ...['-machine', settings.machine ?? 'pc'],
+    ...['-machine', settings.machine ?? machines[architecture].machine],
     ...(launch.accelerator ? ['-accel', launch.accelerator] : []),
-    ...unless(['cpu'], '-cpu', settings.cpu ?? defaultProcessor),
+    ...unless(['cpu'], '-cpu', settings.cpu ?? machines[architecture].processor),
     ...unless(['m'], '-m', `${request.memoryMiB}M`),
     ...unless(['smp'], '-smp', String(request.cores)),
     // The default card would let the guest reach the network, and the firmware try to boot from it.
@@ -65,13 +77,15 @@ export function commandLine(launch: Launch): string[] {
     // It starts paused, so that no event comes before we listen.
     ...['-S', '-chardev', `socket,id=osdev-qmp,${qmpSocket}`, '-mon', 'chardev=osdev-qmp,mode=control'],
     ...(ovmf ? flashArguments(ovmf) : biosLogArguments(folder)),
-    ...mediumArguments(request.medium),
     ...diskArguments(launch),
+    ...(user.placesImage() ? [] : mediumArguments(request.medium, isPc)),
+    // `virt` has no screen of its own.
+    ...(isPc ? [] : ['-device', 'ramfb']),
     ...unless(['boot'], '-boot', 'strict=on'),
     ...serialArguments(launch, user),
-    ...(user.ownsExitPort() ? [] : exitPortArguments(folder)),
+    ...(user.ownsExitPort() || !isPc ? [] : exitPortArguments(folder)),
     ...(logFile(launch) === undefined || user.has('D') ? [] : ['-D', join(folder, 'qemu.log')]),
-    ...settings.extraArgs,
+    ...settings.extraArgs.map((argument) => argument.replaceAll(imagePlaceholder, () => request.medium.path)),
     // Only the log tells a triple fault from a deliberate reset. The last -d wins, so it repeats the user's items.
     ...['-d', [...user.values('d').slice(-1), 'cpu_reset'].join(',')],
   ];
@@ -89,10 +103,10 @@ function flashArguments({ code, vars }: Ovmf): string[] {
   return vars ? [...flash(code, ',readonly=on'), ...flash(vars)] : flash(code);
 }
 
-function mediumArguments(medium: BootMedium): string[] {
+function mediumArguments(medium: BootMedium, hasIde: boolean): string[] {
   const drive = (source: string, device: string) => [
     ...['-drive', `if=none,id=osdev-boot,format=raw,${source}`],
-    ...['-device', `${device},drive=osdev-boot,bootindex=0`],
+    ...['-device', `${hasIde ? device : 'virtio-blk-pci'},drive=osdev-boot,bootindex=0`],
   ];
   const path = escape(medium.path);
   switch (medium.kind) {

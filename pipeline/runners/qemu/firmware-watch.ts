@@ -15,8 +15,11 @@ export class OvmfWatch {
   }
 
   private read(line: string): RunEnd | undefined {
-    const exception = /!!!! X64 Exception Type - (\w+)\((.*?)\)/.exec(line);
+    const exception = /!!!! (?:X64|IA32) Exception Type - (\w+)\((.*?)\)/.exec(line);
     if (exception) return { outcome: 'panic', message: `The firmware caught an exception: ${exception[2]}.` };
+
+    if (line.includes('Synchronous Exception at'))
+      return { outcome: 'panic', message: 'The firmware caught an exception.' };
 
     const [, step, rest] = /BdsDxe: (loading|starting|failed to load|failed to start|No bootable)(.*)/.exec(line) ?? [];
     if (!step) return undefined;

@@ -1,6 +1,7 @@
 import { existsSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { OsdevError } from '../../../formats/osdev-error';
+import type { Architecture } from '../../architecture';
 import type { Config } from '../../config/project';
 import { installQemuCommand } from './installation';
 
@@ -10,8 +11,10 @@ export interface Ovmf {
   vars?: string;
 }
 
+type Layouts = [code: string, vars?: string][];
+
 /** Relative to a `share` folder. None of these builds needs Secure Boot's SMM, which the `pc` machine lacks. */
-const layouts: [code: string, vars?: string][] = [
+const pcLayouts: Layouts = [
   ['OVMF/OVMF_CODE_4M.fd', 'OVMF/OVMF_VARS_4M.fd'], // Debian, Ubuntu
   ['OVMF/OVMF_CODE.fd', 'OVMF/OVMF_VARS.fd'],
   ['edk2/ovmf/OVMF_CODE.fd', 'edk2/ovmf/OVMF_VARS.fd'], // Fedora
@@ -26,6 +29,26 @@ const layouts: [code: string, vars?: string][] = [
   ['qemu/OVMF.fd'],
 ];
 
+const layouts: Record<Architecture, Layouts> = {
+  x86_64: pcLayouts,
+  i686: [
+    ['OVMF/OVMF32_CODE_4M.fd', 'OVMF/OVMF32_VARS_4M.fd'], // Debian, Ubuntu
+    ['OVMF/OVMF32_CODE_4M.secboot.fd', 'OVMF/OVMF32_VARS_4M.fd'],
+    ['edk2/ovmf-ia32/OVMF_CODE.fd', 'edk2/ovmf-ia32/OVMF_VARS.fd'], // Fedora
+    ['edk2/ia32/OVMF_CODE.4m.fd', 'edk2/ia32/OVMF_VARS.4m.fd'], // Arch
+    ['qemu/edk2-i386-code.fd', 'qemu/edk2-i386-vars.fd'], // QEMU's own
+    ['edk2-i386-code.fd', 'edk2-i386-vars.fd'],
+  ],
+  aarch64: [
+    ['AAVMF/AAVMF_CODE.fd', 'AAVMF/AAVMF_VARS.fd'], // Debian, Ubuntu, Fedora
+    ['edk2/aarch64/QEMU_CODE.fd', 'edk2/aarch64/QEMU_VARS.fd'], // Arch
+    ['qemu/edk2-aarch64-code.fd', 'qemu/edk2-arm-vars.fd'], // QEMU's own
+    ['edk2-aarch64-code.fd', 'edk2-arm-vars.fd'],
+  ],
+};
+
+const downloadFolders = { x86_64: 'x64', i686: 'ia32', aarch64: 'aarch64' };
+
 export function shareFolders(qemu: string): string[] {
   const besideQemu = [qemu, realpathSync(qemu)].flatMap((path) => [
     join(dirname(path), '..', 'share'),
@@ -34,13 +57,15 @@ export function shareFolders(qemu: string): string[] {
   return [...besideQemu, '/usr/share', '/usr/local/share', '/opt/homebrew/share'];
 }
 
-export function installedOvmf(shares: string[]): Ovmf | undefined {
+export function installedOvmf(shares: string[], architecture: Architecture = 'x86_64'): Ovmf | undefined {
   return shares
-    .flatMap((share) => layouts.map(([code, vars]) => ({ code: join(share, code), vars: vars && join(share, vars) })))
+    .flatMap((share) =>
+      layouts[architecture].map(([code, vars]) => ({ code: join(share, code), vars: vars && join(share, vars) })),
+    )
     .find(({ code, vars }) => existsSync(code) && (!vars || existsSync(vars)));
 }
 
-type Settings = Config['runner']['qemu']['ovmf'];
+type Settings = Config['runner']['qemu']['ovmf'] & { architecture?: Architecture };
 
 /** The firmware for one run, with a variable store of its own in that run's `folder`. */
 export async function prepareOvmf(settings: Settings, qemu: string, folder: string): Promise<Ovmf> {
@@ -49,30 +74,33 @@ export async function prepareOvmf(settings: Settings, qemu: string, folder: stri
     return join(folder, name);
   };
   if (settings.version && !settings.code) {
-    const { code, vars } = await downloadOvmf(settings.version, settings.sha256);
+    const { code, vars } = await downloadOvmf(settings.version, settings);
     return { code: place('code.fd', code), vars: place('vars.fd', vars) };
   }
   const { code, vars } = findOvmf(settings, qemu);
   return vars ? { code, vars: place('vars.fd', readFileSync(vars)) } : { code: place('whole.fd', readFileSync(code)) };
 }
 
-function findOvmf({ code, vars }: Settings, qemu: string): Ovmf {
+function findOvmf({ code, vars, architecture }: Settings, qemu: string): Ovmf {
   for (const [key, path] of Object.entries({ code, vars })) {
     if (path && !existsSync(path))
       throw new OsdevError(`runner.qemu.ovmf.${key} is ${path}, but there is no such file.`);
   }
   if (code) return { code, vars: vars ?? varsBeside(code) };
-  const installed = installedOvmf(shareFolders(qemu));
+  const installed = installedOvmf(shareFolders(qemu), architecture);
   if (installed) return { ...installed, vars: vars ?? installed.vars };
   throw new OsdevError(
-    `QEMU needs OVMF to boot under UEFI, and none is installed. Install it (${installQemuCommand()}), ` +
+    `QEMU needs OVMF to boot under UEFI, and none is installed. Install it (${installQemuCommand(architecture)}), ` +
       `name its files in runner.qemu.ovmf.code and vars, or download it with runner.qemu.ovmf.version = "${exampleTag}".`,
   );
 }
 
 const exampleTag = 'edk2-stable202502-r2';
 
-async function downloadOvmf(tag: string, sha256?: string): Promise<{ code: Buffer; vars: Buffer }> {
+async function downloadOvmf(
+  tag: string,
+  { sha256, architecture = 'x86_64' }: Settings,
+): Promise<{ code: Buffer; vars: Buffer }> {
   if (!/^edk2-[\w.-]+$/.test(tag)) {
     throw new OsdevError(
       `runner.qemu.ovmf.version is "${tag}". Give a release of rust-osdev/ovmf-prebuilt, such as "${exampleTag}".`,
@@ -86,9 +114,10 @@ async function downloadOvmf(tag: string, sha256?: string): Promise<{ code: Buffe
     sha256,
     offlineCure: 'install OVMF and remove runner.qemu.ovmf.version',
   });
-  const [code, vars] = [files.get('x64/code.fd'), files.get('x64/vars.fd')];
+  const folder = downloadFolders[architecture];
+  const [code, vars] = [files.get(`${folder}/code.fd`), files.get(`${folder}/vars.fd`)];
   if (code && vars) return { code, vars };
-  throw new OsdevError(`The download of OVMF ${tag} has no x64/code.fd and vars.fd. Choose another version.`);
+  throw new OsdevError(`The download of OVMF ${tag} has no ${folder}/code.fd and vars.fd. Choose another version.`);
 }
 
 /** The code half of a split build does not start without its other half. */

@@ -1,4 +1,5 @@
-import { resolve } from 'node:path';
+import { copyFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
 import { withTemporaryFolder } from '../../cleanup';
 import type { Runner } from '../runner';
 import { workingAccelerator } from './accelerator';
@@ -28,13 +29,14 @@ const defaults: QemuSettings = {
 
 export function qemuRunner({ onCommand, ...options }: QemuOptions = {}): Runner {
   const settings = { ...defaults, ...options };
+  const { architecture = 'x86_64' } = settings;
   return {
     name: 'qemu',
     async run(request) {
-      const program = findQemu(settings.binary, settings.cwd);
+      const program = findQemu(settings.binary, settings.cwd, architecture);
       const user = new UserArguments(settings.extraArgs);
       const needsOvmf = request.firmware === 'uefi' && !user.bringsFirmware();
-      const mayAccelerate = settings.kvm !== false && !user.choosesAccelerator();
+      const mayAccelerate = settings.kvm !== false && architecture === 'x86_64' && !user.choosesAccelerator();
       const accelerator = mayAccelerate ? await workingAccelerator(program, request.firmware) : undefined;
       if (mayAccelerate && settings.kvm && !accelerator) {
         request.onNotice('Hardware acceleration does not work here, so QEMU emulates the processor.');
@@ -43,12 +45,18 @@ export function qemuRunner({ onCommand, ...options }: QemuOptions = {}): Runner 
       return withTemporaryFolder(async (folder) => {
         const listener = await listenForQmp(folder);
         try {
-          const ovmf = needsOvmf ? await prepareOvmf(settings.ovmf, program, folder) : undefined;
+          const ovmf = needsOvmf ? await prepareOvmf({ ...settings.ovmf, architecture }, program, folder) : undefined;
           const path = resolve(request.medium.path);
           const medium = {
             ...request.medium,
             path: request.medium.kind === 'directory' ? diskOfFolder(path, folder) : path,
           };
+          if (user.placesImage()) {
+            // Such a drive has no overlay, and the guest must not change the image.
+            const copy = join(folder, 'image');
+            copyFileSync(medium.path, copy);
+            medium.path = copy;
+          }
           const launch = {
             settings,
             request: { ...request, medium },

@@ -1,3 +1,4 @@
+import { imagePlaceholder } from '../command-runner';
 import { exitPort } from './exit-port';
 
 /** Answers what the user's extra arguments already set up. */
@@ -20,6 +21,11 @@ export class UserArguments {
   /** The user's own isa-debug-exit devices, which end QEMU itself. */
   exitDevices(): string[] {
     return this.values('device').filter((device) => device.includes('isa-debug-exit'));
+  }
+
+  /** Whether they attach the image themselves. */
+  placesImage(): boolean {
+    return this.args.some((argument) => argument.includes(imagePlaceholder));
   }
 
   choosesAccelerator(): boolean {

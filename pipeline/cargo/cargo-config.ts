@@ -1,0 +1,34 @@
+import { existsSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import type { Project } from '../config/project';
+import { readToml } from '../config/toml';
+import { ancestorsOf, displayPath } from '../paths';
+import { tableAt } from './manifest';
+import { cargoHome } from './rust';
+
+/** Where cargo looks for its configuration when it runs in `folder`. The first wins. */
+export function cargoConfigFiles(folder: string): string[] {
+  const folders = new Set([...ancestorsOf(folder).map((ancestor) => join(ancestor, '.cargo')), cargoHome()]);
+  return [...folders].flatMap((place) => [join(place, 'config'), join(place, 'config.toml')]);
+}
+
+/** One key of that configuration, with the folder that a path in it is relative to. */
+export function cargoSetting(folder: string, table: string, key: string): { value: unknown; base: string } | undefined {
+  return cargoConfigFiles(folder)
+    .filter(existsSync)
+    .map((file) => ({ value: tableAt(readToml(file, displayPath(file)), table)?.[key], base: dirname(dirname(file)) }))
+    .find(({ value }) => value !== undefined);
+}
+
+/** A built-in target's name, or the absolute path of a JSON target. */
+export function cargoTarget({ config: { kernel, bootloader }, root }: Project): string {
+  const setting = kernel.target ? { value: kernel.target, base: root } : cargoSetting(root, 'build', 'target');
+  const isUefi = kernel.format ? kernel.format === 'efi' : bootloader.kind === 'none';
+  if (!setting) return isUefi ? 'x86_64-unknown-uefi' : 'x86_64-unknown-none';
+  const target = String([setting.value].flat()[0]);
+  return isJsonTarget(target) ? resolve(setting.base, target) : target;
+}
+
+export function isJsonTarget(target: string): boolean {
+  return target.endsWith('.json');
+}

@@ -1,0 +1,68 @@
+import { existsSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { join, parse } from 'node:path';
+import { OsdevError } from '../../formats/osdev-error';
+import { findProgram, runProgram, type ProgramOptions } from '../programs';
+
+/** The toolchain that applies in one folder, where a rust-toolchain.toml may choose it. */
+export interface Rust {
+  cargo: string;
+  /** Such as "rustc 1.96.0 (ac68faa20 2026-05-25)". */
+  version: string;
+  sysroot: string;
+}
+
+export function cargoHome(): string {
+  return process.env.CARGO_HOME || join(homedir(), '.cargo');
+}
+
+export async function findRust(cwd: string): Promise<Rust> {
+  const find = (name: string) => findProgram(name, { folders: [join(cargoHome(), 'bin')] });
+  const [cargo, rustc] = [find('cargo'), find(process.env.RUSTC || 'rustc')];
+  if (!cargo || !rustc) throw new OsdevError('Rust is not installed. Install it from https://rustup.rs.');
+  const [version, sysroot] = await Promise.all([
+    outputOf([rustc, '--version'], { cwd }),
+    outputOf([rustc, '--print', 'sysroot'], { cwd }),
+  ]);
+  return { cargo, version: version.trim(), sysroot: sysroot.trim() };
+}
+
+export function isNightly({ version }: Rust): boolean {
+  return /-(nightly|dev)\b/.test(version);
+}
+
+export function hasTarget({ sysroot }: Rust, target: string): boolean {
+  return existsSync(join(sysroot, 'lib', 'rustlib', target, 'lib'));
+}
+
+export function hasSource({ sysroot }: Rust): boolean {
+  return existsSync(join(sysroot, 'lib', 'rustlib', 'src', 'rust', 'library'));
+}
+
+/** What lets a stable toolchain build `core`, which is an unstable feature of cargo. */
+export const unstableEnvironment = { RUSTC_BOOTSTRAP: '1' };
+
+/** Newer versions of cargo want a flag for a JSON target, which older ones refuse. */
+export async function jsonTargetFlags({ cargo }: Rust, options: ProgramOptions): Promise<string[]> {
+  return (await outputOf([cargo, '-Z', 'help'], options)).includes('json-target-spec') ? ['-Zjson-target-spec'] : [];
+}
+
+/** Runs a build, and returns the executables that cargo says it made. */
+export async function buildExecutables(command: string[], options: ProgramOptions) {
+  const messages = await outputOf([...command, '--message-format=json-render-diagnostics'], options);
+  return messages.split('\n').flatMap((line) => {
+    // A procedural macro may print there too.
+    if (!line.startsWith('{"reason":"compiler-artifact"')) return [];
+    const { executable, target } = JSON.parse(line) as { executable: string | null; target: { name: string } };
+    return executable ? [{ name: target.name, path: executable }] : [];
+  });
+}
+
+/** A program's standard output. If it fails, the error has what it said, unless `onOutput` took that. */
+export async function outputOf(command: string[], options: ProgramOptions): Promise<string> {
+  let text = '';
+  const { succeeded, ending, output } = await runProgram(command, { ...options, onStdout: (more) => (text += more) });
+  if (succeeded) return text;
+  const lastWords = output.trimEnd().split('\n').slice(-30).join('\n');
+  throw new OsdevError(`${parse(command[0]).name} ${command[1]} ${ending}.${lastWords && `\n${lastWords}`}`);
+}

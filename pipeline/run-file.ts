@@ -1,0 +1,27 @@
+import { resolve } from 'node:path';
+import { boot, type BootOptions } from './boot';
+import { makeBootable, type Preparation } from './bootable';
+import { isTestBinary } from './cargo/test-binary';
+import { withTemporaryFolder } from './cleanup';
+import type { Project } from './config/project';
+import { architectureOf } from './images/file-kind';
+import { chooseEmulator, type EmulatorChoice, type Occasion } from './runners/choose-runner';
+import type { BootResult } from './runners/run-machine';
+
+export interface FileRun extends Occasion, Omit<BootOptions, keyof EmulatorChoice | 'input'> {
+  parts?: Preparation['parts'];
+  /** Is called when the image is ready. */
+  openInput?(choice: EmulatorChoice): { input: BootOptions['input']; close(): void } | undefined;
+}
+
+/** Boots a kernel or an image. An image is made in a temporary folder, so parallel runs share no file. */
+export function runFile(project: Project, file: string, run: FileRun): Promise<BootResult> {
+  const { qemuArgs, isTest = isTestBinary(file), onNotice, parts } = run;
+  const path = resolve(file);
+  const choice = chooseEmulator(project, { qemuArgs, isTest, architecture: architectureOf(path) });
+  return withTemporaryFolder(async (folder) => {
+    const bootable = await makeBootable(project, path, { ...choice, args: qemuArgs, folder, onNotice, parts });
+    const opened = run.openInput?.(choice);
+    return boot(project, bootable, { ...run, ...choice, input: opened?.input }).finally(opened?.close);
+  });
+}

@@ -1,0 +1,45 @@
+import { chmodSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterEach, beforeEach, expect, it, vi } from 'vitest';
+import { scratchProject } from '../../test/support/projects';
+import { scratch } from '../../test/support/scratch';
+import { needs } from '../../test/support/tools';
+import { buildKernel } from './build-kernel';
+
+beforeEach((context) => needs(context, '/bin/sh'));
+afterEach(() => void vi.unstubAllEnvs());
+
+/** A toolchain with these parts of lib/rustlib, whose executable is the command that built it. */
+async function commandWith(installed: string[], files: Record<string, string>): Promise<string> {
+  const artifact = '{"reason":"compiler-artifact","target":{"name":"os"},"executable":"%s/made"}';
+  const sysroot = scratch({
+    ...Object.fromEntries(installed.map((path) => [`lib/rustlib/${path}/file`, ''])),
+    rustc: '#!/bin/sh\n[ $1 = --version ] && echo rustc 1.90.0 || echo "${0%/*}"',
+    cargo: `#!/bin/sh\n[ $1 = -Z ] && echo json-target-spec && exit\necho "$RUSTC_BOOTSTRAP $*" > made\nprintf '${artifact}' "$PWD"`,
+  });
+  for (const program of ['rustc', 'cargo']) chmodSync(join(sysroot, program), 0o755);
+  for (const [name, value] of Object.entries({ PATH: sysroot, CARGO_HOME: sysroot, RUSTC_BOOTSTRAP: '' }))
+    vi.stubEnv(name, value);
+  const { executable } = await buildKernel(scratchProject({ 'Cargo.toml': '[package]\nname = "os"', ...files }));
+  return readFileSync(executable, 'utf8').replace(/ --message-format.*\n/, '');
+}
+
+it('builds for an installed target with nothing unstable', async () => {
+  const files = { 'osdev.toml': '[kernel]\nprofile = "release"\nfeatures = ["a", "b"]\ndefault-features = false' };
+  expect(await commandWith(['x86_64-unknown-none/lib'], files)).toBe(
+    ' build --profile release --features a,b --no-default-features --target x86_64-unknown-none',
+  );
+});
+
+const jsonTarget = { '.cargo/config.toml': 'build.target = "my.json"' };
+
+it("builds core for a JSON target from cargo's configuration", async () => {
+  expect(await commandWith(['src/rust/library'], jsonTarget)).toMatch(
+    /^1 build --target \/.*\/kernel\/my.json -Zbuild-std=core,alloc .* -Zjson-target-spec$/,
+  );
+});
+
+it('says how to install what is missing', async () => {
+  await expect(commandWith([], {})).rejects.toThrow('rustup target add x86_64-unknown-none');
+  await expect(commandWith([], jsonTarget)).rejects.toThrow('rustup component add rust-src');
+});

@@ -1,0 +1,106 @@
+import { copyFileSync, existsSync, readFileSync } from 'node:fs';
+import { basename, dirname, join, parse, resolve, sep } from 'node:path';
+import { OsdevError } from '../../formats/osdev-error';
+import { createAtomically } from '../atomic-file';
+import { cargoSetting, cargoTarget, isJsonTarget } from '../cargo/cargo-config';
+import { manifestName, tableAt } from '../cargo/manifest';
+import {
+  buildExecutables,
+  findRust,
+  hasSource,
+  hasTarget,
+  isNightly,
+  jsonTargetFlags,
+  unstableEnvironment,
+  type Rust,
+} from '../cargo/rust';
+import type { Project } from '../config/project';
+import { displayPath, isWithin } from '../paths';
+import type { Toolchain } from './toolchain';
+
+/** Builds the package in the project's folder, and takes the executable that cargo names. */
+export const cargoToolchain: Toolchain = {
+  async build({ project, output, onOutput }) {
+    const { root, crate } = project;
+    if (!crate) throw new OsdevError(`kernel.kind is "cargo", but ${displayPath(root)} has no ${manifestName}.`);
+    const rust = await findRust(root);
+    const target = cargoTarget(project);
+    const buildsCore = !hasTarget(rust, target);
+    if (buildsCore && !hasSource(rust)) throw missingTarget(target);
+
+    const env = { ...process.env, ...(buildsCore && !isNightly(rust) ? unstableEnvironment : {}) };
+    const options = { cwd: root, env, onOutput: byLine(onOutput) };
+    const command = [
+      ...cargoCommand(project, rust),
+      ...['--target', target],
+      ...(buildsCore ? buildStdFlags(root) : []),
+      ...(isJsonTarget(target) ? await jsonTargetFlags(rust, options) : []),
+    ];
+    const executable = chooseExecutable(project, await buildExecutables(command, options));
+    await createAtomically(output, (temporary) => copyFileSync(executable, temporary));
+    return {
+      executable: output,
+      summary: `built with cargo for ${basename(target)}`,
+      filesRead: sourcesOf(executable, rust),
+    };
+  },
+};
+
+/** cargo writes a line in pieces, and Nx ends every write with a line break. */
+function byLine(write: (text: string) => void): (text: string) => void {
+  let held = '';
+  return (text) => {
+    held += text;
+    const end = held.lastIndexOf('\n') + 1;
+    if (end > 0) write(held.slice(0, end));
+    held = held.slice(end);
+  };
+}
+
+function cargoCommand({ config: { kernel } }: Project, { cargo }: Rust): string[] {
+  const [program, ...args] = kernel.command.length > 0 ? kernel.command : ['cargo', 'build'];
+  return [
+    program === 'cargo' ? cargo : program,
+    ...args,
+    ...(kernel.bin ? ['--bin', kernel.bin] : []),
+    ...(kernel.profile ? ['--profile', kernel.profile] : []),
+    ...(kernel.features.length > 0 ? ['--features', kernel.features.join(',')] : []),
+    ...(kernel.defaultFeatures ? [] : ['--no-default-features']),
+    ...kernel.flags,
+  ];
+}
+
+function buildStdFlags(root: string): string[] {
+  if (cargoSetting(root, 'unstable', 'build-std')) return [];
+  return ['-Zbuild-std=core,alloc', '-Zbuild-std-features=compiler-builtins-mem'];
+}
+
+function missingTarget(target: string): OsdevError {
+  return new OsdevError(
+    isJsonTarget(target)
+      ? `The target ${basename(target)} needs Rust's source. Install it: rustup component add rust-src`
+      : `Rust has no target ${target}. Install it: rustup target add ${target}`,
+  );
+}
+
+function chooseExecutable({ crate }: Project, made: { name: string; path: string }[]): string {
+  const wanted = tableAt(crate?.content, 'package')?.['default-run'];
+  const chosen = made.length === 1 ? made[0] : made.find(({ name }) => name === wanted);
+  if (chosen) return chosen.path;
+  if (made.length === 0)
+    throw new OsdevError('cargo built no executable. Add src/main.rs or a [[bin]] to the package.');
+  const names = made.map(({ name }) => name).sort();
+  throw new OsdevError(`cargo built several executables: ${names.join(', ')}. Name the kernel in kernel.bin.`);
+}
+
+/** From the dep-info file beside the executable, less Rust's own source and what build scripts made. */
+function sourcesOf(executable: string, { sysroot }: Rust): string[] {
+  const { dir, name } = parse(executable);
+  const depInfo = join(dir, `${name}.d`);
+  if (!existsSync(depInfo)) return [];
+  const [, ...paths] = readFileSync(depInfo, 'utf8').match(/(?:\\ |\S)+/g) ?? [];
+  const others = [dirname(dirname(dir)), join(sysroot, 'lib')];
+  return paths
+    .map((path) => resolve(path.replaceAll('\\ ', ' ')))
+    .filter((path) => !others.some((folder) => isWithin(folder, path)) && !path.split(sep).includes('.git'));
+}
