@@ -47,7 +47,7 @@ export enum Activity {
 }
 
 /** Each return to the run loop can cost a translation, so they bound a slice's host time where instructions do not. */
-const MAX_DETOURS = 256;
+const MAX_DETOURS = 32;
 const NO_SITE = -1;
 const NO_SHADOW = -1;
 

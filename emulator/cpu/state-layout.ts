@@ -38,6 +38,7 @@ export const At = {
   cr4: field(4),
   segments: field(64, 8),
 
+  /** From here to the end lies the state of x87 and SSE. */
   xmm: field(16, 16),
   mxcsr: field(4),
   /** Where translated code and a routine hand each other vectors. */

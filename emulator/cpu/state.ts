@@ -213,6 +213,12 @@ export class State {
     this.setWord(At.codeBase, is64Bit ? 0 : this.word(segmentAt(Seg.CS, SegmentField.Base)));
   }
 
+  /** Returns a function that puts the x87 and SSE registers back as they are now. */
+  saveFloatingPoint(): () => void {
+    const saved = bytesOf(this.view).slice(At.xmm);
+    return () => bytesOf(this.view).set(saved, At.xmm);
+  }
+
   /** A 32-bit field of `At`. */
   word(offset: number): number {
     return this.view.getInt32(offset, true);

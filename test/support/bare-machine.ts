@@ -5,6 +5,7 @@ import { Attribute, Cr0, Cr4, Efer, Reg, Seg } from '../../emulator/cpu/architec
 import { loadSegment } from '../../emulator/cpu/system/segments';
 import { initializeChipset } from '../../emulator/firmware/chipset';
 import { Machine } from '../../emulator/machine';
+import type { Pc } from '../../emulator/pc';
 import { scratch } from './scratch';
 
 /** Where code starts, and the stack just below it. */
@@ -44,6 +45,27 @@ export function bareMachine(
   const [cpu] = pc.processors;
   const { state } = cpu;
   memory.write(origin, code);
+  enterMode(pc, bits, origin);
+
+  return {
+    machine,
+    pc,
+    cpu,
+    state,
+    memory,
+    notices,
+    serial: () => Buffer.from(serial).toString('latin1'),
+    /** Gives nothing if the machine is still running after so many turns. */
+    run(turns = 100_000) {
+      for (let turn = 0; turn < turns && !machine.advance(); turn++);
+      return pc.stopped;
+    },
+  };
+}
+
+/** Puts the boot processor, just reset, at `origin` in one of the three modes. */
+export function enterMode({ memory, processors: [cpu] }: Pc, bits: number, origin = ORIGIN): void {
+  const { state } = cpu;
   state.rip = BigInt(origin);
   state.setRegister(Reg.RSP, ORIGIN);
   state.setSegment(Seg.CS, { ...state.segment(Seg.CS), selector: 0, base: 0n });
@@ -66,21 +88,6 @@ export function bareMachine(
     state.efer = Efer.LME | Efer.LMA | Efer.NXE;
     state.cr0 |= Cr0.PG | Cr0.WP;
   }
-
-  return {
-    machine,
-    pc,
-    cpu,
-    state,
-    memory,
-    notices,
-    serial: () => Buffer.from(serial).toString('latin1'),
-    /** Gives nothing if the machine is still running after so many turns. */
-    run(turns = 100_000) {
-      for (let turn = 0; turn < turns && !machine.advance(); turn++);
-      return pc.stopped;
-    },
-  };
 }
 
 /** Assembles Intel syntax, with a line or a `;` for each instruction, to a flat binary. Needs `needsLinuxGcc`. */

@@ -176,6 +176,8 @@ export class Processor {
     events.expireTimers();
     if (events.tpl >= Tpl.High || !events.hasNotifications) return;
     gate.interruptsEnabled = true;
+    const restoreFloatingPoint = gate.cpu.state.saveFloatingPoint();
     yield* events.dispatch();
+    restoreFloatingPoint();
   }
 }
