@@ -43,6 +43,13 @@ describe('outcomes', () => {
     expect(state.register(Reg.RSI)).toBe(1n);
   });
 
+  it('lets a microsecond pass at each write to port 0x80', (context) => {
+    needsLinuxGcc(context);
+    const { run, machine } = bareMachine(assemble('mov ecx, 1000; 1: out 0x80, al; loop 1b; hlt'));
+    run();
+    expect([machine.instructions, machine.guestSeconds]).toEqual([2002, 0.001002002]);
+  });
+
   it('refuses more RAM than WebAssembly can give', () => {
     expect(() => bareMachine(new Uint8Array(), { memoryMiB: 4096 })).toThrow(/3072 MiB.*--emulator qemu/);
   });

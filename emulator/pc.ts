@@ -51,6 +51,11 @@ const MAX_NOTICES = 100;
 export class Pc implements Board {
   readonly clock = new Clock();
   readonly ports = new PortBus();
+  /**
+   * Those that guests poll or write to pass time: the PIT, port B, the clock, POST codes, VGA status and the ACPI timer.
+   * They are as slow as on an ISA bus, or a second's wait would take a hundred million accesses.
+   */
+  readonly slowPorts = new Set([0x40, 0x42, 0x61, RTC.port + 1, 0x80, 0x3da, POWER.timer]);
   readonly memory: PhysicalMemory;
   readonly processorCount: number;
   /** The first is the boot processor. */

@@ -7,7 +7,7 @@
  *
  * Older spellings (smp, kernel_file, ids without _ID) always work. In older kernels the base revision and the markers
  * are whole declarations, as in `static volatile LIMINE_BASE_REVISION(3);`. One macro cannot be both, so those kernels
- * must define LIMINE_API_REVISION (0 to 3), as most of them do.
+ * must define LIMINE_API_REVISION (0 to 3) or LIMINE_OLDER_MACROS. osdev's build defines the second where it is needed.
  */
 #ifndef LIMINE_H
 #define LIMINE_H 1
@@ -23,6 +23,10 @@ extern "C" {
 #define LIMINE_TAG_(N) { 0xf9562b2d5c95a6c8, 0x6a7b384944536bdc, (N) }
 #define LIMINE_START_ { 0xf6b8f4b39de7d1ae, 0xfab91a6940fcb9cf, 0x785c6ed015d3e316, 0x181e920a7852b9d9 }
 #define LIMINE_END_ { 0xadc0e0531bb10d03, 0x9572709f31764c62 }
+
+#if defined(LIMINE_OLDER_MACROS) && !defined(LIMINE_API_REVISION)
+#define LIMINE_API_REVISION 0
+#endif
 
 #ifndef LIMINE_API_REVISION
 #define LIMINE_BASE_REVISION(N) LIMINE_TAG_(N)

@@ -24,8 +24,8 @@ const descriptor = (selector: number, high: string, low: string) =>
 
 describe('translated code', () => {
   it('sees a change to an instruction further on in its own block', () => {
-    const { register } = run('mov ecx, 3; 1: mov [2f + 1], cl; 2: mov al, 0; add bl, al; loop 1b');
-    expect(register(Reg.RBX)).toBe(3 + 2 + 1);
+    const { register } = run('mov ecx, 20; 1: mov [2f + 1], cl; 2: mov al, 0; add bl, al; loop 1b');
+    expect(register(Reg.RBX)).toBe((20 * 21) / 2);
   });
 
   it('sees a change made through another mapping of its page', () => {

@@ -16,6 +16,8 @@ import { siteAddress } from './translator/runtime-interface';
 export interface Board {
   readonly clock: Clock;
   readonly ports: PortBus;
+  /** The ports at which an access waits for a microsecond. */
+  readonly slowPorts: ReadonlySet<number>;
   readonly processorCount: number;
   /** Serves a VMCALL at a physical address, and returns false if that is no stub of the firmware's. */
   callFirmware(cpu: Cpu, address: number): boolean;

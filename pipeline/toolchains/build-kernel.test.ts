@@ -115,6 +115,18 @@ describe('a rebuild', () => {
     expect(edited.bytes.equals(first.bytes)).toBe(false);
   });
 
+  it.each([
+    ['static volatile LIMINE_BASE_REVISION(2);', 'LIMINE_BASE_REVISION_SUPPORTED'],
+    ['// The tag.\nLIMINE_BASE_REVISION(1)', 'LIMINE_BASE_REVISION_SUPPORTED'],
+    [
+      '/* Once static volatile LIMINE_BASE_REVISION(2); */ uint64_t tag[] =\n  LIMINE_BASE_REVISION(6);',
+      'LIMINE_BASE_REVISION_SUPPORTED(tag)',
+    ],
+  ])('compiles a kernel with %j against our limine.h', async (tag, check) => {
+    const source = `#include <limine.h>\n${tag}\nint accepted(void) { return ${check}; }`;
+    expect((await build(projectOf({ 'src/tag.c': source }))).output).toBe('');
+  });
+
   it("takes a new header that hides an old one, the user's limine.h before ours", async () => {
     const project = projectOf();
     await build(project);

@@ -1,4 +1,5 @@
 import { Register } from 'iced-x86';
+import { MICROSECOND } from '../../clock';
 import { i32, type I64, i64, loadI32, ZERO } from '../../wasm/values';
 import { Access, Cr0, Cr4, Flag, Reg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
@@ -19,15 +20,19 @@ const noCounters = fault(Vector.GeneralProtection, 'there are no performance cou
 const VMCALL_LENGTH = 3n;
 
 export function readPort(cpu: Cpu, port: bigint, size: bigint): bigint {
-  checkPort(cpu, Number(port), Number(size));
-  cpu.debug.notePort(Number(port), Number(size));
+  beginPortAccess(cpu, Number(port), Number(size));
   return BigInt(cpu.board.ports.read(Number(port), Number(size)));
 }
 
 export function writePort(cpu: Cpu, port: bigint, size: bigint, value: bigint): void {
-  checkPort(cpu, Number(port), Number(size));
-  cpu.debug.notePort(Number(port), Number(size));
+  beginPortAccess(cpu, Number(port), Number(size));
   cpu.board.ports.write(Number(port), Number(size), Number(value));
+}
+
+function beginPortAccess(cpu: Cpu, port: number, size: number): void {
+  checkPort(cpu, port, size);
+  cpu.debug.notePort(port, size);
+  if (cpu.board.slowPorts.has(port)) cpu.stall(MICROSECOND);
 }
 
 function callFirmware(cpu: Cpu): void {

@@ -10,6 +10,7 @@ import { type Block, discover } from './discovery';
 import { codeLimit, fetchInstruction } from './fetch';
 import { type Destination, JumpCache } from './jump-cache';
 import { type Translation, translateRegion, translateStep } from './region';
+import { Rewrites } from './rewrites';
 import { REGION } from './runtime-interface';
 
 export type RegionFunction = (entry: number, executed: number) => number;
@@ -38,6 +39,7 @@ const MAX_STEPS = 2_000;
 export class CodeCache {
   private readonly pages = new Map<number, Page>();
   private readonly steps = new Map<string, RegionFunction>();
+  private readonly rewrites = new Rewrites();
   private readonly jumps: JumpCache;
   private readonly memory: PhysicalMemory;
   private readonly freeSlots: number[] = [];
@@ -63,8 +65,9 @@ export class CodeCache {
       .get(host - offset)
       ?.views.get(key)
       ?.get(offset);
-    this.jumps.set(host, rip, mode, known ?? this.translate(cpu, host - offset, key));
-    return true;
+    const destination = known ?? this.translate(cpu, host - offset, key);
+    if (destination) this.jumps.set(host, rip, mode, destination);
+    return destination !== undefined;
   }
 
   /** The next instruction alone. It is found by its bytes, so nothing needs to invalidate it. */
@@ -87,7 +90,9 @@ export class CodeCache {
 
   /** If the range, within one page, holds translated code, the region that is running may itself be stale. */
   guestWillWrite(host: number, length: number): void {
-    if (host !== NOT_MEMORY && this.invalidate(host, length)) this.engine.restartAsStep();
+    if (host === NOT_MEMORY || !this.invalidate(host, length)) return;
+    this.rewrites.note(host, length);
+    this.engine.restartAsStep();
   }
 
   /** Drops what was translated from a range within one page, and returns whether there was anything. */
@@ -123,8 +128,12 @@ export class CodeCache {
     for (const hostPage of [...this.pages.keys()]) this.invalidate(hostPage, PAGE_SIZE);
   }
 
-  private translate(cpu: Cpu, hostPage: number, key: string): Destination {
+  private translate(cpu: Cpu, hostPage: number, key: string): Destination | undefined {
     const first = fetchInstruction(cpu, cpu.state.rip);
+    if (this.rewrites.isVolatile(hostPage, first.offset, first.bytes.length)) {
+      this.rewrites.noteStep(hostPage);
+      return undefined;
+    }
     const blocks = this.discover(cpu, hostPage, first, this.pages.get(hostPage)?.views.get(key));
     const translation = translateRegion(blocks, decodeMode(cpu.state.mode));
     const slot = this.freeSlots.pop() ?? this.usedSlots++;
@@ -152,7 +161,11 @@ export class CodeCache {
     const decoder = new Decoder(decodeMode(cpu.state.mode).codeBits, bytes);
     const decode = (offset: number) => {
       const at = ip + BigInt(offset);
-      return offset < inSegment ? (decoder.decode(offset, at, offset) ?? fetchIfPossible(cpu, at)) : undefined;
+      const instruction =
+        offset < inSegment ? (decoder.decode(offset, at, offset) ?? fetchIfPossible(cpu, at)) : undefined;
+      return instruction && this.rewrites.isVolatile(hostPage, offset, instruction.bytes.length)
+        ? undefined
+        : instruction;
     };
     try {
       return discover({ ip, decode, isTranslated: (offset) => view?.has(offset) ?? false }, first);

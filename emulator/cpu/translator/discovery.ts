@@ -7,7 +7,7 @@ import type { Instruction } from './decoder';
 export interface CodePage {
   /** The instruction pointer at the page's first byte. */
   readonly ip: bigint;
-  /** Nothing if the instruction's bytes cannot all be fetched. */
+  /** Nothing if the instruction's bytes cannot all be fetched, or keep changing. */
   decode(offset: number): Instruction | undefined;
   /** Whether an earlier region can already be entered here. */
   isTranslated(offset: number): boolean;

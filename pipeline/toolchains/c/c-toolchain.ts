@@ -12,6 +12,7 @@ import { findCompiler, findNasm, installCxxCommand, type Compiler } from './comp
 import { parseDepfile } from './depfile';
 import { elfToPe } from './elf-to-pe';
 import { compileFlags, linkerScript, linkFlags, nasmFlags, targetOf, type Target } from './flags';
+import { limineDefines } from './limine-dialect';
 import { ObjectCache } from './object-cache';
 import { argumentPath, findSources, type Source } from './sources';
 
@@ -36,7 +37,8 @@ export const cToolchain: Toolchain = {
     const objectFolder = buildPath(project, buildNames.objects, folderOfProfile(project.profile));
     const build = { ...request, compiler, target: targetOf(project, compiler), objectFolder };
     const script = linkerScript(project, build.target);
-    const units = sources.map((source) => plan(build, source));
+    const defines = limineDefines(project, sources);
+    const units = sources.map((source) => plan(build, source, defines));
 
     writeCompileCommands(project, units);
     const { compiled, filesRead } = await compileAll(build, units);
@@ -53,12 +55,12 @@ function folderOfProfile(profile?: string): string {
   return profile === undefined ? 'default' : `profile-${profile.replace(/[^\w-]/g, '_')}`;
 }
 
-function plan({ project, compiler, target, objectFolder }: Build, source: Source): Unit {
+function plan({ project, compiler, target, objectFolder }: Build, source: Source, defines: string[]): Unit {
   const object = join(objectFolder, `${source.path.replace(/(?<=^|\/)\.\.(?=\/)|:/g, '__')}.o`);
   const tool =
     source.language === 'nasm'
       ? [findNasm(), ...nasmFlags(project, target, posix.dirname(source.path))]
-      : [...compiler.command, ...compileFlags(project, compiler, target, source.language), '-c'];
+      : [...compiler.command, ...compileFlags(project, compiler, target, source.language), ...defines, '-c'];
   return { ...source, object, command: [...tool, source.path, '-o', argumentPath(project, object)] };
 }
 

@@ -1,0 +1,37 @@
+import { PAGE_SIZE } from '../../memory/layout';
+
+/** A byte that has been rewritten this often is expected to be again. */
+const OFTEN = 4;
+/** A page may since have got other code, so what is known of it is forgotten after this many steps. */
+const MAX_STEPS = 2000;
+
+/**
+ * Remembers code that patches itself again and again, as real-mode stubs do. Such an instruction is left out of regions
+ * and run as a step, so that patching it does not cost the translation of all that surrounds it.
+ */
+export class Rewrites {
+  private readonly pages = new Map<number, { counts: Uint8Array; steps: number }>();
+
+  /** A write within one page has dropped a translation. */
+  note(host: number, length: number): void {
+    const start = host % PAGE_SIZE;
+    const page = this.pages.get(host - start) ?? { counts: new Uint8Array(PAGE_SIZE), steps: 0 };
+    this.pages.set(host - start, page);
+    for (let offset = start; offset < start + length; offset++)
+      page.counts[offset] = Math.min(OFTEN, page.counts[offset] + 1);
+  }
+
+  isVolatile(hostPage: number, offset: number, length: number): boolean {
+    return (
+      this.pages
+        .get(hostPage)
+        ?.counts.subarray(offset, offset + length)
+        .includes(OFTEN) ?? false
+    );
+  }
+
+  noteStep(hostPage: number): void {
+    const page = this.pages.get(hostPage);
+    if (page && ++page.steps === MAX_STEPS) this.pages.delete(hostPage);
+  }
+}
