@@ -43,10 +43,12 @@ export async function makeBootable(project: Project, file: string, preparation: 
     executable: file,
     output: join(folder, 'image'),
     onNotice,
+    isForOneBoot: true,
     isTest,
     args,
     ...parts,
   });
+  if (project.config.verbose) onNotice(`Made an image (${image.format}) with ${image.bootloader}.`);
   return { medium: { kind: image.medium, path: image.path }, firmwares: image.firmwares, kernel };
 }
 

@@ -1,13 +1,15 @@
-import { copyFileSync, existsSync, readFileSync, statSync } from 'node:fs';
+import { execFile } from 'node:child_process';
+import { copyFileSync, existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { promisify } from 'node:util';
 import { beforeEach, describe, expect, it } from 'vitest';
 import { sourceOf } from '../formats/byte-source';
 import { FatVolume } from '../formats/fat/reader';
 import { findEntry } from '../formats/volume';
-import { osdev } from './support/command';
+import { osdev, osdevScript } from './support/command';
 import { fakeLimine } from './support/fake-limine';
 import { multibootGuest } from './support/guests';
-import { buildProbe, compileUefiApp } from './support/probes';
+import { buildProbe, compileUefiApp, expectedText, probeText } from './support/probes';
 import { scratch } from './support/scratch';
 import { needs, needsLinuxGcc } from './support/tools';
 
@@ -52,6 +54,29 @@ it("gives the embedded machine what QEMU's arguments ask", () => {
   const guest = multibootGuest('outb(0x70, 0x35); outb(0xf4, inb(0x71));');
   const { stderr, status } = asRunner(guest, 'kernel', { args: ['-m', '272M', '-serial', 'stdio', '--cores', '1'] });
   expect([status, stderr]).toEqual([0, 'PASSED (exit) The guest exited with status 33.\n']);
+});
+
+it('makes no remark under --quiet', () => {
+  const { stderr } = asRunner(multibootGuest(`print("a\\n"); ${pass}`), testName, {
+    before: ['runner', '--quiet'],
+    args: ['filter'],
+  });
+  expect(stderr).toBe('PASSED (exit) The guest exited with status 33.\n');
+});
+
+it('shares no file between parallel runs', async () => {
+  const cwd = scratch({ 'osdev.toml': 'image.output = "shared.iso"' });
+  const probes = ['hello', 'halt', 'timers'];
+  const files = probes.map((probe) => {
+    const file = join(scratch(), 'kernel');
+    copyFileSync(buildProbe(probe, scratch()), file);
+    return file;
+  });
+  const runs = await Promise.all(
+    files.map((file) => promisify(execFile)(process.execPath, [osdevScript, file], { cwd })),
+  );
+  expect(runs.map(({ stdout }) => probeText(stdout))).toEqual(probes.map(expectedText));
+  expect(readdirSync(cwd)).toEqual(['osdev.toml']);
 });
 
 it('shows no serial in the mode "none"', () => {
@@ -136,6 +161,7 @@ describe('a UEFI application', () => {
     const before = ['-b', firmware, '-q', 'qemu-system-x86_64', '--set', 'verbose=true'];
     const { status, stdout, stderr } = asRunner(application('x86_64'), 'app.efi', { before, args: ['-name', 'mine'] });
     expect([status, stdout]).toEqual([0, expect.stringContaining('greetings')]);
+    expect(stderr).toContain('Made an image (iso) with a UEFI application.');
     expect(stderr).toMatch(/file=\/usr\/share\/OVMF\/OVMF_CODE.fd .* -name mine/);
   });
 

@@ -121,6 +121,7 @@ describe('cargo-image-runner', () => {
     ['runner.kind = "qemu"', 'runner.kind'],
     ['runner.qemu.binary = "qemu-system-x86_64"', 'runner.qemu.binary'],
     ['runner.qemu.machine = "q35"', 'runner.qemu.machine'],
+    ['runner.qemu.memory = 4096', 'the memory'],
     ['run.gui = true', 'run.gui'],
     ['run.extra-args = ["-no-reboot", "-s", "-S"]', 'the arguments -s -S.'],
   ])('says why %s selects QEMU', ([line, reason]) => {
@@ -172,6 +173,13 @@ describe.for([
     expect(() => member(`${table}test-timout = 1`)).toThrow('Did you mean test-timeout?');
     expect(() => member(`${table}test-timeout = -1`)).toThrow(`${tool}] test-timeout: test.timeout is -1`);
     expect(() => member(`${table}run-command = []`)).toThrow('run-command must be a list');
+  });
+});
+
+it('names a project with an osdev.toml by its folder', () => {
+  expect(member('', { files: { 'kernel/osdev.toml': '' } })).toMatchObject({
+    name: 'kernel',
+    config: { kernel: { kind: 'cargo' } },
   });
 });
 

@@ -48,10 +48,9 @@ export function toolOf(crate: Crate): Tool | undefined {
 /** What a Cargo.toml says, in osdev's keys and in the order in which it applies. */
 export function cargoLayers(crate: Crate, warn: (message: string) => void): Layer[] {
   const { path, folder, workspace } = crate;
-  const name = crateName(crate);
   const tool = toolOf(crate);
   const layers: Layer[] = [];
-  if (name) layers.push({ origin: displayPath(path), folder, table: { name, kernel: { kind: 'cargo' } } });
+  if (crateName(crate)) layers.push({ origin: displayPath(path), folder, table: { kernel: { kind: 'cargo' } } });
   if (!tool) return layers;
 
   layers.push({ origin: toolDefault, folder, table: toolDefaults[tool] });

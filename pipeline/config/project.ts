@@ -70,7 +70,10 @@ export function loadProject(options: ProjectOptions = {}): Project {
   ];
   const config = assemble(assignments);
   return {
-    name: config.name ?? (basename(root) || 'kernel'),
+    name:
+      config.name ??
+      (crate && crate.path === configFile ? crateName(crate) : undefined) ??
+      (basename(root) || 'kernel'),
     root,
     buildFolder: join(root, 'build'),
     configFile,

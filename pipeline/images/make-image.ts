@@ -22,6 +22,8 @@ export interface ImageOptions {
   /** By default `image.output` if the format is the configured one, and else build/<name>.iso or build/<name>.img. */
   output?: string;
   isTest?: boolean;
+  /** It is booted once, under `runner.firmware`, so a loader need not compile its stages for the other. */
+  isForOneBoot?: boolean;
   /** The words after the file on the command line, for the template's ARGS. */
   args?: readonly string[];
   /** The user's own, in place of what the settings choose. */
@@ -73,7 +75,9 @@ async function planImage(project: Project, options: ImageOptions) {
     ? join(project.buildFolder, `${project.name}.${builder.extension}`)
     : defaultImagePath(project, format);
   const path = resolve(options.output ?? usualPath);
-  const firmwares = chooseFirmwares(project, bootloader, builder, format);
+  const possible = chooseFirmwares(project, bootloader, builder, format);
+  const booted = config.runner.firmware ?? possible[0];
+  const firmwares = options.isForOneBoot && bootloader.ownsBiosDisk && possible.includes(booted) ? [booted] : possible;
   const files = extraFiles(project, path);
   const boot = await bootloader.prepare({
     project,

@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import { MAX_RAM_MIB } from '../../emulator/memory/layout';
 import type { Architecture } from '../architecture';
 import { toolDefault } from '../config/cargo-tables';
 import type { Project } from '../config/project';
@@ -43,7 +44,7 @@ export function chooseEmulator(project: Project, occasion: Occasion = {}): Emula
     return qemu(kindOrigin === '--emulator' ? undefined : `runner.kind in ${kindOrigin}`);
   if (architecture !== 'x86_64') return qemu(`the architecture, ${architecture}`);
 
-  const { others } = readForEmbedded(qemuArgs);
+  const { understood, others } = readForEmbedded(qemuArgs);
   const onlyQemu = others.length > 0 ? `the arguments ${others.join(' ')}` : !isTest && config.run.gui && 'run.gui';
   if (kindOrigin) {
     return {
@@ -56,6 +57,8 @@ export function chooseEmulator(project: Project, occasion: Occasion = {}): Emula
     (key) => (origins.get(key) ?? toolDefault) !== toolDefault,
   );
   if (named) return qemu(`${named} in ${origins.get(named)}`);
+  const { memoryMiB = config.runner.memory } = understood;
+  if (memoryMiB > MAX_RAM_MIB) return qemu(`the memory, which is above the embedded emulator's ${MAX_RAM_MIB} MiB`);
   return onlyQemu ? qemu(onlyQemu) : { ...choice, emulator: 'embedded' };
 }
 

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { OsdevError } from '../../formats/osdev-error';
 import { findGrubPlatform } from '../../pipeline/bootloaders/grub/install';
 import { findSystemInstall } from '../../pipeline/bootloaders/limine/release';
+import { findRust } from '../../pipeline/cargo/rust';
 import { listSettings } from '../../pipeline/config/layer';
 import type { Project } from '../../pipeline/config/project';
 import { identifyFile } from '../../pipeline/images/file-kind';
@@ -46,6 +47,7 @@ async function toolRows({ config, root }: Project): Promise<string[][]> {
   const tools: Record<string, () => string | undefined | Promise<string | undefined>> = {
     compiler,
     nasm: findNasm,
+    Rust: async () => (await findRust(root)).version,
     QEMU: qemu,
     OVMF: () => config.runner.qemu.ovmf.code ?? installedOvmf(shareFolders(qemu()))?.code,
     acceleration: () => workingAccelerator(qemu(), config.runner.firmware ?? 'uefi'),

@@ -48,6 +48,7 @@ function describeCommand(onRun: (file: string, flags: RunFlags) => Promise<void>
     .argument('<file>')
     .option('--report <file>', 'write the outcome there, as JSON')
     .option('--screenshot <file>', 'write the last screen there, as PNG')
+    .option('--quiet', 'leave out the remarks, and keep the verdict')
     .action(onRun);
   addUefiRunFlags(addProjectFlags(addImageFlags(addMachineFlags(run))));
 

@@ -12,10 +12,12 @@ import type { RunnerArguments } from './runner-arguments';
 export interface RunFlags extends ProjectFlags {
   report?: string;
   screenshot?: string;
+  quiet?: boolean;
 }
 
 export async function run(file: string, flags: RunFlags, { qemu, harness }: RunnerArguments): Promise<number> {
   const project = openProject(flags);
+  const onNotice = (message: string) => void (flags.quiet || process.stderr.write(`${message}\n`));
   for (const output of [flags.report, flags.screenshot]) refuseToReplace(file, output);
   if (harness.length > 0 && !isTestBinary(file)) {
     throw new OsdevError(
@@ -34,10 +36,6 @@ export async function run(file: string, flags: RunFlags, { qemu, harness }: Runn
   process.stderr.write(formatVerdict(result, wantsColour(process.stderr)));
   await saveBoot(result, { report: flags.report, screen: flags.screenshot });
   return statusOf(result.report);
-}
-
-function onNotice(message: string): void {
-  process.stderr.write(`${message}\n`);
 }
 
 function refuseToReplace(file: string, output?: string): void {

@@ -8,7 +8,7 @@ export interface RunnerArguments {
 }
 
 /** libtest's. */
-const harnessFlag = /^(-q|--(quiet|no-?capture|show-output|exact|(include-)?ignored|bench|test|list))$/;
+const harnessFlag = /^(-q|--(no-?capture|show-output|exact|(include-)?ignored|bench|test|list))$/;
 const harnessOption = /^(-Z|--(test-threads|color|format|skip))(=|$)/;
 
 /**
