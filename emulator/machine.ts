@@ -2,7 +2,6 @@ import { OsdevError } from '../formats/osdev-error';
 import { MILLISECOND, SECOND, type Timer } from './clock';
 import { Activity, type Cpu } from './cpu/cpu';
 import { hex, Unsupported } from './cpu/fault';
-import { describeFaults } from './debug/fault-chain';
 import type { FirmwareFactory } from './firmware/firmware';
 import { MAX_RAM_MIB } from './memory/layout';
 import { Pc, type PcOptions, type Stop } from './pc';
@@ -113,7 +112,7 @@ export class Machine {
 
 function shutdownOf({ faults }: Cpu): Stop {
   const [{ missingInstruction, rip }] = faults;
-  if (!missingInstruction) return { outcome: 'triple-fault', message: describeFaults(faults) };
+  if (!missingInstruction) return { outcome: 'triple-fault' };
   return {
     outcome: 'error',
     message:

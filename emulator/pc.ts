@@ -61,6 +61,7 @@ export class Pc implements Board {
   /** The first is the boot processor. */
   readonly processors: readonly Cpu[];
   readonly drives: readonly Drive[];
+  readonly pic: Pic;
   readonly pci: PciBus;
   readonly serial: Uart;
   readonly rtc: Rtc;
@@ -74,7 +75,6 @@ export class Pc implements Board {
   private readonly engine: Engine;
   private readonly apicBus = new ApicBus();
   private readonly ioApic = new IoApic(this.apicBus);
-  private readonly pic: Pic;
   private readonly notices = new Set<string>();
   private readonly irqLevels = Array<boolean>(16).fill(false);
   private randomState = 0n;

@@ -19,6 +19,8 @@ export interface BootOptions extends EmulatorChoice {
   /** The user's own, in place of the chosen emulator. */
   runner?: Runner;
   listen?: MachineRequest['listen'];
+  /** For a diagnosis, in place of the kernel's own. */
+  symbols?: MachineRequest['symbols'];
 }
 
 /** Boots on the machine that the project's settings describe, and judges the outcome. */
@@ -52,6 +54,8 @@ export async function boot(project: Project, bootable: Bootable, options: BootOp
     until: run.until,
     successExitCode: test.successExitCode,
     isOutsideKernel: kernel && ((address) => isOutsideKernel(kernel, address)),
+    symbols: options.symbols ?? bootable.symbols ?? kernel?.elf,
+    sourceRoot: project.root,
     onSerial: isSerialOff ? () => {} : onSerial,
     onNotice,
     input,

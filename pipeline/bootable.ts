@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { ElfType, loadedSegments } from '../formats/elf';
+import { type Elf, ElfType, loadedSegments } from '../formats/elf';
 import { findMultibootHeader } from '../formats/multiboot';
 import { OsdevError } from '../formats/osdev-error';
 import { readKernel, type Kernel } from './bootloaders/kernel';
@@ -17,6 +17,8 @@ export interface Bootable {
   firmwares: Firmware[];
   /** The kernel that a bootloader on the medium will start, if that is known. */
   kernel?: Kernel;
+  /** Where a diagnosis finds symbols and debug information, if not in `kernel`. */
+  symbols?: Elf;
 }
 
 export interface Preparation extends Pick<EmulatorChoice, 'emulator'>, Pick<ImageOptions, 'isTest' | 'args'> {
@@ -37,7 +39,7 @@ export async function makeBootable(project: Project, file: string, preparation: 
   if (!parts?.bootloader && !parts?.imageBuilder && loadsDirectly(project, kernel, emulator)) {
     if (initrd && !existsSync(initrd)) throw new OsdevError(`The initrd ${initrd} does not exist.`);
     const firmwares: Firmware[] = kernel.kind === 'bzimage' ? ['bios', 'uefi'] : ['bios'];
-    return { medium: { kind: 'kernel', path: file, cmdline, initrd }, firmwares };
+    return { medium: { kind: 'kernel', path: file, cmdline, initrd }, firmwares, symbols: kernel.elf };
   }
   const image = await makeImage(project, {
     executable: file,

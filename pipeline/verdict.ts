@@ -1,4 +1,5 @@
 import { createColors } from 'picocolors';
+import { formatDetails } from './diagnosis/format';
 import type { BootResult } from './runners/run-machine';
 
 /** The last words of a boot, for standard error: the text screen if serial stayed silent, and the outcome. */
@@ -8,7 +9,8 @@ export function formatVerdict({ report, summary, serial, screenText }: BootResul
   const endOfSerialLine = serial.length > 0 && serial.at(-1) !== '\n'.charCodeAt(0) ? '\n' : '';
   const screen =
     serial.length === 0 && screenText?.trim() ? `Serial stayed silent. The screen:\n${screenText}\n\n` : '';
-  return `${endOfSerialLine}${harmless(screen)}${bold(label)} (${report.outcome}) ${harmless(summary)}\n`;
+  const details = report.diagnosis ? harmless(formatDetails(report.diagnosis)) : '';
+  return `${endOfSerialLine}${harmless(screen)}${bold(label)} (${report.outcome}) ${harmless(summary)}\n${details}`;
 }
 
 /** A guest's text must not act on the terminal from within our messages. */

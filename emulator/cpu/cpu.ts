@@ -7,6 +7,7 @@ import { Mmu } from './mmu';
 import { State } from './state';
 import { At } from './state-layout';
 import { DebugRegisters } from './system/debug-registers';
+import { ExceptionLog } from './system/exception-log';
 import { deliverFault, deliverInterrupt } from './system/exceptions';
 import { Msrs } from './system/msrs';
 import { initialize, startAt } from './system/reset';
@@ -33,6 +34,8 @@ export interface InterruptController {
   readonly hasInterrupt: boolean;
   /** Takes the waiting interrupt, and returns its vector. */
   acknowledge(): number;
+  /** The most urgent vector that still waits for its end-of-interrupt. */
+  readonly inService: number | undefined;
   taskPriority: number;
   /** Nothing, or false, if the access should fault. */
   readMsr(index: number): bigint | undefined;
@@ -59,10 +62,13 @@ export class Cpu {
   readonly mmu: Mmu;
   readonly msrs = new Msrs(this);
   readonly debug = new DebugRegisters(this);
+  readonly exceptions = new ExceptionLog(this);
   readonly apic: InterruptController;
   activity = Activity.Running;
   /** The last fault, and those that arose from trying to deliver it. */
   faults: Fault[] = [];
+  /** What CR3 held before it last changed, the guest time of that, and about where the code lies that did it. */
+  previousCr3 = { value: 0, until: -Infinity, changedNear: 0n };
   /** From an NMI until the next IRET. */
   nmiBlocked = false;
   /** From a device's interrupt until the next IRET or halt. */

@@ -9,6 +9,8 @@ export class Fault {
   rip = 0n;
   /** The disassembly, if the cause is an instruction that real processors have and this one lacks. */
   missingInstruction?: string;
+  /** The vector of a device's interrupt, if the fault came of delivering that. */
+  interrupt?: number;
 
   constructor(
     readonly vector: Vector,

@@ -109,6 +109,10 @@ export class LocalApic implements InterruptController, Device {
     return vector;
   }
 
+  get inService(): number | undefined {
+    return this.highest(R.InService);
+  }
+
   get taskPriority(): number {
     return this.registers[R.TaskPriority];
   }

@@ -154,6 +154,18 @@ export class Pic {
     });
   }
 
+  /** An IRQ that still waits for its end-of-interrupt. */
+  get inService(): number | undefined {
+    const bits = this.master.isr | (this.slave.isr << 8);
+    return [0, 1, 8, 9, 10, 11, 12, 13, 14, 15, CASCADE, 3, 4, 5, 6, 7].find((irq) => bits & (1 << irq));
+  }
+
+  /** The IRQ that arrives on a vector, if one does. */
+  irqOf(vector: number): number | undefined {
+    const index = [this.master, this.slave].findIndex(({ vectorBase }) => vectorBase === (vector & ~7));
+    return index < 0 ? undefined : 8 * index + (vector & 7);
+  }
+
   setIrq(irq: number, level: boolean): void {
     (irq < 8 ? this.master : this.slave).setInput(irq % 8, level);
     this.update();

@@ -97,6 +97,7 @@ function endOf({ pc, instructions, guestSeconds }: Machine, stop: Stop | undefin
     ...(stop ?? { outcome: 'stopped' }),
     instructions,
     guestSeconds,
+    pc,
     restingAddress: state.cpl === 0 ? state.codeAddress : undefined,
     screen: pc.display.picture(),
     screenText: pc.display.text(),

@@ -1,3 +1,4 @@
+import type { Diagnosis } from '../diagnosis/diagnosis';
 import type { Firmware, Outcome, RunEnd } from './runner';
 import type { TestCases } from './test-cases';
 
@@ -12,7 +13,7 @@ export interface Report {
   instructions: number | null;
   guestSeconds: number | null;
   /** Only when the run failed. */
-  diagnosis?: { summary: string };
+  diagnosis?: Diagnosis;
 }
 
 /** What the user asked of a boot. */
@@ -55,13 +56,15 @@ export function summarize(ending: Ending, expectation: Expectation): string {
     panic: 'The guest panicked.',
     reset: 'The guest reset the machine.',
     'triple-fault': 'The processor shut down after a triple fault.',
-    timeout: `The guest was still running after ${timeoutSeconds} s. If it needs longer, raise --timeout or ${isTest ? 'test' : 'runner'}.timeout.`,
+    timeout: `The guest was still running after ${timeoutSeconds} s.`,
     error: 'The emulator could not go on.',
   };
-  const isCause = outcome === 'error' || outcome === 'panic' || outcome === 'matched';
+  const isCause = ['error', 'panic', 'triple-fault', 'matched'].includes(outcome);
+  const advice =
+    outcome === 'timeout' && `If it needs longer, raise --timeout or ${isTest ? 'test' : 'runner'}.timeout.`;
   const unmatched =
     until !== undefined && outcome !== 'matched' && `${JSON.stringify(until)} did not appear on serial.`;
-  return [!(isCause && message) && plainly[outcome], message, unmatched, objectionToTest(ending)]
+  return [!(isCause && message) && plainly[outcome], message, advice, unmatched, objectionToTest(ending)]
     .filter(Boolean)
     .join(' ');
 }

@@ -1,11 +1,13 @@
 import type { Picture } from '../../formats/picture';
-import { passes, summarize, type Ending, type Expectation, type Report } from './report';
+import type { KernelFiles } from '../diagnosis/diagnosis';
+import { judge } from '../diagnosis/judge';
+import type { Ending, Expectation, Report } from './report';
 import type { RunEnd, Runner, RunRequest } from './runner';
 import { SerialLog } from './serial-log';
 import { TestCases } from './test-cases';
 import { LineSplitter, TextWatch } from './text-watch';
 
-export interface MachineRequest extends Omit<RunRequest, 'signal'>, Expectation {
+export interface MachineRequest extends Omit<RunRequest, 'signal'>, Expectation, KernelFiles {
   /** Whether an address lies outside the kernel, in its loader or the firmware. Asked of a machine at rest. */
   isOutsideKernel?(address: bigint): boolean;
   /** Hears serial output too, and ends the run by returning how. */
@@ -52,9 +54,8 @@ export async function runMachine(runner: Runner, request: MachineRequest): Promi
 
   // The last line may lack its end.
   for (const line of lines.split(Buffer.from('\n'))) cases?.read(line);
-  const ending = { ...(heard ?? endingOf(end, request)), cases };
-  const passed = passes(ending, request);
-  const summary = summarize(ending, request);
+  const { ending, passed, diagnosis } = await judge({ ...(heard ?? endingOf(end, request)), cases }, request);
+  const { summary } = diagnosis;
   const report: Report = {
     outcome: ending.outcome,
     passed,
@@ -63,7 +64,7 @@ export async function runMachine(runner: Runner, request: MachineRequest): Promi
     firmware: request.firmware,
     instructions: end.instructions ?? null,
     guestSeconds: end.guestSeconds ?? null,
-    ...(passed ? {} : { diagnosis: { summary } }),
+    ...(passed ? {} : { diagnosis }),
   };
   return { report, summary, serial: log.bytes(), screen: end.screen, screenText: end.screenText };
 }

@@ -1,4 +1,5 @@
 import type { Readable } from 'node:stream';
+import type { Pc } from '../../emulator/pc';
 import type { Picture } from '../../formats/picture';
 
 export type Firmware = 'uefi' | 'bios';
@@ -49,6 +50,8 @@ export interface RunEnd {
   screen?: Picture;
   /** The screen's characters, if it ended in a text mode. */
   screenText?: string;
+  /** The embedded emulator's hardware as the run left it, for the diagnosis. It is no part of the interface. */
+  pc?: Pc;
 }
 
 export interface Runner {

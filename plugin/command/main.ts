@@ -49,6 +49,7 @@ function describeCommand(onRun: (file: string, flags: RunFlags) => Promise<void>
     .option('--report <file>', 'write the outcome there, as JSON')
     .option('--screenshot <file>', 'write the last screen there, as PNG')
     .option('--quiet', 'leave out the remarks, and keep the verdict')
+    .option('--symbols <file>', 'the ELF file that names the code in a diagnosis; by default the kernel')
     .action(onRun);
   addUefiRunFlags(addProjectFlags(addImageFlags(addMachineFlags(run))));
 

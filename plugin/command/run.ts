@@ -2,6 +2,7 @@ import { existsSync, realpathSync } from 'node:fs';
 import { OsdevError } from '../../formats/osdev-error';
 import { saveBoot } from '../../pipeline/boot';
 import { isTestBinary } from '../../pipeline/cargo/test-binary';
+import { readSymbolFile } from '../../pipeline/diagnosis/symbol-file';
 import { runFile } from '../../pipeline/run-file';
 import { statusOf } from '../../pipeline/runners/report';
 import { formatVerdict, wantsColour } from '../../pipeline/verdict';
@@ -13,6 +14,7 @@ export interface RunFlags extends ProjectFlags {
   report?: string;
   screenshot?: string;
   quiet?: boolean;
+  symbols?: string;
 }
 
 export async function run(file: string, flags: RunFlags, { qemu, harness }: RunnerArguments): Promise<number> {
@@ -28,6 +30,7 @@ export async function run(file: string, flags: RunFlags, { qemu, harness }: Runn
 
   const result = await runFile(project, file, {
     qemuArgs: qemu,
+    symbols: flags.symbols === undefined ? undefined : readSymbolFile(flags.symbols),
     onSerial: (bytes) => void process.stdout.write(Buffer.from(bytes)),
     onNotice,
     // The embedded emulator reads no input, so that its runs repeat.

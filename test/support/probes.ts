@@ -13,10 +13,10 @@ const bare = flags(
 const elf = flags('-g -fno-pic -fcf-protection=none -static -no-pie -Wl,--build-id=none');
 
 /** Compiles one C file, which may include probe.h and tables.h, to a higher-half Limine kernel. */
-export function compileKernel(source: string, output: string, extraFlags: string[] = []): string {
+export function compileKernel(source: string, output: string, extraFlags: string[] = [], compiler = 'gcc'): string {
   const common = join(probesFolder, 'common');
   const higherHalf = ['-mcmodel=kernel', '-mno-red-zone', '-I', common, '-T', join(common, 'linker.ld')];
-  execFileSync('gcc', [...bare, ...elf, ...higherHalf, ...extraFlags, source, '-o', output]);
+  execFileSync(compiler, [...bare, ...elf, ...higherHalf, ...extraFlags, source, '-o', output]);
   return output;
 }
 

@@ -48,7 +48,9 @@ export function writeCr0({ state, engine }: Cpu, written: number): void {
   if (changed & CR0_PAGING) engine.tlb.flush();
 }
 
-function writeCr3({ state, engine }: Cpu, value: number): void {
+function writeCr3(cpu: Cpu, value: number): void {
+  const { state, engine, board } = cpu;
+  if (value !== state.cr3) cpu.previousCr3 = { value: state.cr3, until: board.clock.now, changedNear: state.rip };
   state.cr3 = value;
   engine.tlb.flushLocal();
 }

@@ -1,7 +1,7 @@
 import { Flag, Vector } from '../architecture';
 import { Activity, type Cpu } from '../cpu';
 import { Fault } from '../fault';
-import { enterHandler } from './interrupts';
+import { enterHandler, type Interrupt } from './interrupts';
 
 const CONTRIBUTORY = new Set([
   Vector.DivideError,
@@ -15,8 +15,10 @@ const CONTRIBUTORY = new Set([
 const EXTERNAL = 1;
 
 export function deliverInterrupt(cpu: Cpu, vector: number): void {
-  const failure = attempt(cpu, vector, undefined, cpu.state.rflags);
-  if (failure) deliverFault(cpu, failure, 'fault');
+  const failure = attempt(cpu, { vector, flags: cpu.state.rflags, isSoftware: false });
+  if (!failure) return;
+  failure.interrupt = vector;
+  deliverFault(cpu, failure, 'fault');
 }
 
 /** Delivers an exception, and whatever comes of failing to, down to the triple fault (SDM volume 3, table 6-5). */
@@ -32,7 +34,9 @@ export function deliverFault(cpu: Cpu, first: Fault, kind: 'fault' | 'trap'): vo
   for (let fault = note(first); ;) {
     // RF keeps an instruction that is restarted from hitting its breakpoint a second time.
     const restarts = kind === 'fault' && fault.vector !== Vector.Debug;
-    const failure = attempt(cpu, fault.vector, fault.errorCode, state.rflags | (restarts ? Flag.RF : 0));
+    const { vector, errorCode } = fault;
+    const flags = state.rflags | (restarts ? Flag.RF : 0);
+    const failure = attempt(cpu, { vector, errorCode, flags, isSoftware: false, faults: cpu.faults });
     if (!failure) return;
     note(failure);
     if (fault.vector === Vector.DoubleFault) break;
@@ -43,9 +47,9 @@ export function deliverFault(cpu: Cpu, first: Fault, kind: 'fault' | 'trap'): vo
   cpu.activity = Activity.Shutdown;
 }
 
-function attempt(cpu: Cpu, vector: number, errorCode: number | undefined, flags: number): Fault | undefined {
+function attempt(cpu: Cpu, interrupt: Interrupt): Fault | undefined {
   try {
-    enterHandler(cpu, { vector, errorCode, flags, isSoftware: false });
+    enterHandler(cpu, interrupt);
     return undefined;
   } catch (failure) {
     if (!(failure instanceof Fault)) throw failure;

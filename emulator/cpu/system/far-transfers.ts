@@ -33,6 +33,7 @@ export function returnFromInterrupt(cpu: Cpu, operandSize: bigint): void {
   const { state } = cpu;
   const size = Number(operandSize);
   cpu.nmiBlocked = cpu.servingInterrupt = false;
+  cpu.exceptions.leave();
   if (state.isVirtual8086 && state.iopl < 3) throw generalProtection('IRET needs IOPL 3 in virtual-8086 mode');
   if (state.usesDescriptors && state.controlFlags & Flag.NT) {
     if (state.isLongMode)

@@ -15,6 +15,8 @@ export interface Interrupt {
   readonly flags: number;
   /** INT n, INT3 and INTO must be allowed by the gate's privilege. */
   readonly isSoftware: boolean;
+  /** For an exception: the first fault, and those that came of delivering it. */
+  readonly faults?: readonly Fault[];
 }
 
 const IN_IDT = 2;
@@ -46,7 +48,9 @@ export function enterHandler(cpu: Cpu, interrupt: Interrupt): void {
   if (isVirtual8086) stack.push(size, ...DATA_SEGMENTS.toReversed().map((register) => state.selector(register)));
   if (state.isLongMode || cpl < state.cpl) stack.push(size, state.selector(Seg.SS), state.register(Reg.RSP));
   stack.push(size, interrupt.flags, state.selector(Seg.CS), state.rip);
+  const frame = stack.pointer;
   if (interrupt.errorCode !== undefined) stack.push(size, interrupt.errorCode);
+  cpu.exceptions.enter(interrupt, frame);
 
   const isTrapGate = (gate.systemType | SystemType.Wide) === SystemType.TrapGate;
   state.controlFlags &= ~(Flag.TF | Flag.NT | Flag.RF | Flag.VM | (isTrapGate ? 0 : Flag.IF));

@@ -11,7 +11,7 @@ export class StackCursor {
   constructor(
     private readonly cpu: Cpu,
     private readonly segment: Segment,
-    private pointer: bigint,
+    public pointer: bigint,
     private readonly cpl: number,
     is64Bit: boolean,
   ) {

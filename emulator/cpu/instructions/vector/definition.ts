@@ -97,7 +97,7 @@ export function leaveX87(code: Context['code'], tags: number): void {
 
 function refuseSse(cpu: Cpu): void {
   if (cpu.state.cr4 & Cr4.OSFXSR) refuseMmx(cpu);
-  throw invalidOpcode('SSE is off until CR4.OSFXSR is set; turn it on, or compile without SSE');
+  throw invalidOpcode('SSE is not enabled; set CR4.OSFXSR, or compile without SSE');
 }
 
 function refuseMmx({ state }: Cpu): void {

@@ -1,5 +1,4 @@
 import { Vector } from '../cpu/architecture';
-import { type Fault, hex } from '../cpu/fault';
 
 const NAMES: Record<Vector, string> = {
   [Vector.DivideError]: 'divide error',
@@ -21,13 +20,6 @@ const NAMES: Record<Vector, string> = {
   [Vector.SimdFloatingPoint]: 'SSE exception',
 };
 
-/** The first fault of a triple fault, and why its handler could not run. */
-export function describeFaults([first, second]: readonly Fault[]): string {
-  const name = NAMES[first.vector];
-  const cause = `${name[0].toUpperCase()}${name.slice(1)} at ${hex(first.rip)}: ${reasonOf(first)}.`;
-  return `${cause} Its handler could not run: ${reasonOf(second)}.`;
-}
-
-function reasonOf({ reason, address }: Fault): string {
-  return address === undefined ? reason : `${reason} (address ${hex(address)})`;
+export function vectorName(vector: number): string {
+  return vector in NAMES ? NAMES[vector as Vector] : `exception ${vector}`;
 }

@@ -1,0 +1,91 @@
+import { Attribute, Reg, Seg, Vector } from '../architecture';
+import type { Cpu } from '../cpu';
+import type { Fault } from '../fault';
+import type { State } from '../state';
+import { At } from '../state-layout';
+import type { Interrupt } from './interrupts';
+
+/** What a processor was doing at one moment. */
+export interface Context {
+  /** The linear address of the next instruction. */
+  readonly address: bigint;
+  /** By `Reg`. */
+  readonly registers: BigUint64Array;
+  readonly rflags: number;
+  readonly cr3: number;
+  readonly cpl: number;
+  readonly bits: 16 | 32 | 64;
+}
+
+/** An entry into the handler of one of the vectors that the architecture keeps for exceptions. */
+export interface Exception {
+  readonly vector: number;
+  /** The first, and those that came of delivering it. None for INT n, or for a device's interrupt. */
+  readonly faults: readonly Fault[];
+  readonly isSoftware: boolean;
+  readonly interrupted: Context;
+  /** Where the return address was pushed. */
+  readonly frame: bigint;
+  readonly returnAddress: bigint;
+  readonly time: number;
+  /** How often in a row the same instruction raised it before. */
+  readonly repeats: number;
+  /** The outermost exception in whose handler it arose. */
+  readonly within: Exception | undefined;
+}
+
+export const EXCEPTION_VECTORS = 32;
+/** A stack pointer further below an exception's frame than this is taken to be on another stack. */
+const MAX_HANDLER_STACK = 0x4000n;
+/** A handler that drops an error code which was never pushed ends up this far above its frame. */
+const ERROR_CODE_SIZE = 8n;
+const REGISTER_BYTES = 16 * 8;
+
+/** Remembers the exception that a processor is handling, so that a diagnosis can start from it. */
+export class ExceptionLog {
+  /** The last that no IRET has returned from. Its handler may have left in another way: see `mayBeHandling`. */
+  open: Exception | undefined;
+  last: Exception | undefined;
+
+  constructor(private readonly cpu: Cpu) {}
+
+  /** Just before the processor moves to the handler, whose return address lies at `frame`. */
+  enter({ vector, faults = [], isSoftware }: Interrupt, frame: bigint): void {
+    if (vector >= EXCEPTION_VECTORS || vector === Vector.Nmi) return;
+    const { open, last } = this;
+    const { state, board } = this.cpu;
+    const interrupted = contextOf(state);
+    const isRepeat =
+      last?.interrupted.address === interrupted.address && last.faults.at(0)?.address === faults.at(0)?.address;
+    this.open = this.last = {
+      vector,
+      faults,
+      isSoftware,
+      interrupted,
+      frame,
+      returnAddress: state.rip,
+      time: board.clock.now,
+      repeats: isRepeat ? last.repeats + 1 : 0,
+      within: open && mayBeHandling(open, interrupted) ? (open.within ?? open) : undefined,
+    };
+  }
+
+  /** At an IRET. */
+  leave(): void {
+    if (this.open && this.open.frame === this.cpu.state.register(Reg.RSP)) this.open = this.open.within;
+  }
+}
+
+/** Whether code runs on the stack of an exception's handler, below its frame. */
+export function mayBeHandling({ frame }: Exception, { registers, cpl }: Context): boolean {
+  const depth = frame - registers[Reg.RSP];
+  return cpl < 3 && depth >= -ERROR_CODE_SIZE && depth < MAX_HANDLER_STACK;
+}
+
+export function contextOf(state: State): Context {
+  const { view, codeAddress: address, rflags, cr3, cpl } = state;
+  const start = view.byteOffset + At.registers;
+  const registers = new BigUint64Array(view.buffer.slice(start, start + REGISTER_BYTES));
+  const bits = state.is64Bit ? 64 : state.segment(Seg.CS).attributes & Attribute.Big ? 32 : 16;
+  return { address, registers, rflags, cr3, cpl, bits };
+}

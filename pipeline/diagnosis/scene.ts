@@ -1,0 +1,146 @@
+import { Flag, Reg } from '../../emulator/cpu/architecture';
+import { Activity, type Cpu } from '../../emulator/cpu/cpu';
+import { type Fault, hex } from '../../emulator/cpu/fault';
+import { type Context, contextOf, type Exception, mayBeHandling } from '../../emulator/cpu/system/exception-log';
+import { AddressSpace } from '../../emulator/debug/address-space';
+import { siteOf, type StackFrame, unwind } from '../../emulator/debug/unwind';
+import { PAGE_SIZE } from '../../emulator/memory/layout';
+import type { Pc } from '../../emulator/pc';
+import type { Elf } from '../../formats/elf';
+import { KernelSymbols } from './kernel-symbols';
+import { type LimineState, readLimineState } from './limine-state';
+import { isPanicName, plainName } from './symbol-names';
+
+/** A processor at one moment, and the calls that led there. */
+export interface Moment {
+  readonly context: Context;
+  readonly space: AddressSpace;
+  readonly frames: StackFrame[];
+}
+
+/** What went wrong first: a fault, or something else that arrived on an exception's vector. */
+export interface Incident extends Moment {
+  readonly faults: readonly Fault[];
+  /** Nothing if no handler could run. */
+  readonly handled?: Exception;
+}
+
+export interface Processor {
+  readonly cpu: Cpu;
+  readonly now: Moment;
+  readonly incident?: Incident;
+  /** The outermost of the frames that belong to a panic function, or -1. */
+  readonly panicFrame: number;
+}
+
+/** A machine after its run, read with nothing but the kernel's symbols. */
+export interface Scene {
+  readonly pc: Pc;
+  readonly symbols?: KernelSymbols;
+  readonly limine: LimineState;
+  /** The one that tells most comes first. */
+  readonly processors: Processor[];
+  /** Whether a rest here is a failure. */
+  readonly isPanic: boolean;
+}
+
+const HLT = 0xf4;
+const anchorWords = 64;
+/** A fault that has come back this often at one instruction, the last time a moment ago, is not being cured. */
+const endlessFault = { repeats: 1000, nanoseconds: 10_000_000 };
+
+export function examine(pc: Pc, elf: Elf | undefined): Scene {
+  const started = pc.processors.filter(({ activity }) => activity !== Activity.WaitingForStartup);
+  const cpus = started.length > 0 ? started : [pc.processors[0]];
+  const space = spaceOf(cpus[0], contextOf(cpus[0].state));
+  const symbols =
+    elf &&
+    new KernelSymbols(
+      elf,
+      space,
+      cpus.flatMap((cpu) => anchorsOf(cpu, space)),
+    );
+  const processors = cpus.map((cpu) => examineProcessor(cpu, symbols)).sort((a, b) => interestOf(b) - interestOf(a));
+  const limine = symbols ? readLimineState(space, symbols) : {};
+  const isPanic = limine.refusedRevision !== undefined || processors.some((one) => one.incident || one.panicFrame >= 0);
+  return { pc, symbols, limine, processors, isPanic };
+}
+
+/** For a machine that passes. */
+export function describeRest(scene: Scene): string {
+  const site = siteOf(scene.processors[0].now.frames[0]);
+  const name = scene.symbols?.functionAt(site)?.name;
+  const place = name ? `in ${plainName(name)}` : `at ${hex(site)}`;
+  return [`It rests ${place}.`, unacknowledged(scene)].filter(Boolean).join(' ');
+}
+
+export function unacknowledged({ pc, processors }: Scene): string | undefined {
+  // With interrupts off, a handler may well be on its way to the acknowledgement.
+  const waiting = processors.filter(({ now }) => now.context.rflags & Flag.IF).map(({ cpu }) => cpu);
+  const irq = waiting.includes(pc.processors[0]) ? pc.pic.inService : undefined;
+  const vector = waiting.map(({ apic }) => apic.inService).find((found) => found !== undefined);
+  if (irq !== undefined) {
+    return `IRQ ${irq} was never acknowledged, so it cannot come again: its handler must send the PIC an end-of-interrupt (EOI).`;
+  }
+  if (vector === undefined) return undefined;
+  return `The interrupt on vector ${vector} was never acknowledged, so it cannot come again: its handler must write the local APIC's EOI register.`;
+}
+
+function examineProcessor(cpu: Cpu, symbols: KernelSymbols | undefined): Processor {
+  const momentOf = (context: Context, isPast: (space: AddressSpace) => boolean): Moment => {
+    const space = spaceOf(cpu, context);
+    const first: StackFrame = { address: context.address, kind: isPast(space) ? 'calling' : 'running' };
+    const frames = unwind(space, context, first, (address) => symbols?.functionAt(address));
+    // What called the kernel is the loader's business.
+    const last = frames.findLastIndex((frame) => symbols?.holds(siteOf(frame)));
+    return { context, space, frames: last < 0 ? frames : frames.slice(0, last + 1) };
+  };
+  const context = contextOf(cpu.state);
+  const now = momentOf(
+    context,
+    (space) => cpu.activity === Activity.Halted && space.read(context.address - 1n, 1)[0] === HLT,
+  );
+  const panicFrame = now.frames.findLastIndex((frame) => isPanicName(symbols?.functionAt(siteOf(frame))?.name ?? ''));
+  const handled = handledException(cpu, now);
+  const incident = handled
+    ? { ...momentOf(handled.interrupted, () => handled.isSoftware), faults: handled.faults, handled }
+    : cpu.activity === Activity.Shutdown
+      ? { ...now, faults: cpu.faults }
+      : undefined;
+  return { cpu, now, incident, panicFrame };
+}
+
+/** The first of the exceptions whose handlers are running. One whose frame has been overwritten was left without IRET. */
+function handledException(cpu: Cpu, { context, space }: Moment): Exception | undefined {
+  const { open, last } = cpu.exceptions;
+  const isIntact = ({ frame, returnAddress }: Exception) =>
+    space.word(frame, cpu.state.isLongMode ? 8 : 4) === returnAddress;
+  if (open && mayBeHandling(open, context) && isIntact(open))
+    return open.within && isIntact(open.within) ? open.within : open;
+  return last && cpu.activity === Activity.Running && isEndless(cpu, last) ? last : undefined;
+}
+
+export function isEndless({ board }: Cpu, { faults, repeats, time }: Exception): boolean {
+  return faults.length > 0 && repeats >= endlessFault.repeats && board.clock.now - time < endlessFault.nanoseconds;
+}
+
+/** Page tables that have lost the kernel must not hide it from its diagnosis. */
+function spaceOf(cpu: Cpu, { cr3, address, registers }: Context): AddressSpace {
+  const [space, previous] = [cr3, cpu.previousCr3.value].map((tables) => new AddressSpace(cpu, tables));
+  const needed = [address, registers[Reg.RSP]];
+  const hasLost =
+    address >= PAGE_SIZE && needed.every((at) => previous.maps(at)) && !needed.every((at) => space.maps(at));
+  return hasLost ? new AddressSpace(cpu, cr3, previous) : space;
+}
+
+function anchorsOf({ state, exceptions }: Cpu, space: AddressSpace): bigint[] {
+  const stack = Array.from({ length: anchorWords }, (_, index) =>
+    space.word(state.register(Reg.RSP) + BigInt(8 * index)),
+  );
+  return [state.codeAddress, exceptions.open?.interrupted.address, ...stack].filter((word) => word !== undefined);
+}
+
+function interestOf({ cpu, incident, panicFrame }: Processor): number {
+  const signs = [cpu.activity === Activity.Shutdown, incident, panicFrame >= 0, cpu.activity === Activity.Running];
+  return signs.reduce<number>((rank, sign) => 2 * rank + Number(Boolean(sign)), 0);
+}

@@ -1,0 +1,92 @@
+/* One broken kernel for each macro. The function at fault is always called `guilty`. */
+#include "tables.h"
+
+#define NOINLINE __attribute__((noinline))
+#define LOAD_IDT(limit, base) __asm__ volatile("lidt %0" ::"m"((struct __attribute__((packed)) { u16 l; u64 b; }){limit, base}))
+
+static volatile u64 zero, ticks;
+static void *recovery[5];
+
+NOINLINE void halt(void) { for (;;) __asm__ volatile("cli; hlt"); }
+NOINLINE void kernel_panic(const char *why) { print(why); halt(); }
+
+void on_interrupt(struct frame *frame) {
+#if defined(NO_EOI)
+    ticks++;
+#elif defined(RECOVERED)
+    frame->rip += 2;
+#elif defined(JUMPED_OUT)
+    __builtin_longjmp(recovery, 1);
+#elif defined(HANDLER_FAULTS)
+    if (!ticks++) __asm__ volatile("ud2");
+    halt();
+#elif !defined(ENDLESS_FAULT)
+    halt();
+#endif
+}
+
+/* The PIC with its first vector at `base`, and the timer on. A BIOS leaves the base at 8. */
+static inline void start_timer(u8 base) {
+    outb(0x20, 0x11), outb(0x21, base), outb(0x21, 4), outb(0x21, 1), outb(0x21, 0xfe);
+    outb(0x43, 0x34), outb(0x40, 0), outb(0x40, 4);
+    *(volatile u32 *)(hhdm() + 0xfee00350) = 0x700;
+}
+
+static inline __attribute__((always_inline)) void store(u64 address) { *(volatile u64 *)address = 1; }
+
+NOINLINE void guilty(void) {
+#if defined(ABSENT_GATE)
+    idt[6].kind &= 0x7f;
+    idt[8].kind = idt[11].kind = idt[6].kind;
+    __asm__ volatile("ud2" ::: "memory");
+#elif defined(BAD_SELECTOR)
+    for (int vector = 0; vector < 32; vector++) idt[vector].selector = 0x48;
+    __asm__ volatile("ud2" ::: "memory");
+#elif defined(NO_IDT)
+    LOAD_IDT(0, 0);
+    __asm__ volatile("ud2");
+#elif defined(NULL_CALL)
+    ((void (*)(void))zero)();
+#elif defined(PHYSICAL)
+    *(volatile u16 *)(zero + 0xb8000) = 0x0741;
+#elif defined(READ_ONLY)
+    *(volatile char *)"constant" = 1;
+#elif defined(NEW_CR3)
+    WRITE_CR(3, physical(new_page()));
+#elif defined(PIC_NOT_REMAPPED) || defined(NO_EOI)
+#ifdef NO_EOI
+    start_timer(32);
+#else
+    start_timer(8);
+#endif
+    __asm__ volatile("sti");
+    while (ticks < 5) __asm__ volatile("pause");
+#elif defined(RECURSION)
+    if (!zero) guilty();
+#elif defined(PANIC)
+    kernel_panic("out of luck\n");
+#elif defined(REFUSED)
+    base_revision[2] = 2; /* As a loader leaves a revision that it does not know. */
+    for (;;) __asm__ volatile("cli; hlt");
+#elif defined(INLINED)
+    store(zero + 16);
+#elif defined(RECOVERED) || defined(JUMPED_OUT)
+    __asm__ volatile("ud2");
+#else
+    *(volatile u64 *)zero = 1;
+#endif
+    ticks++;
+}
+
+NOINLINE void caller(void) {
+    guilty();
+    ticks++;
+}
+
+void kmain(void) {
+#ifndef PHYSICAL
+    load_tables();
+#endif
+    if (!__builtin_setjmp(recovery)) caller();
+    halt();
+}

@@ -1,0 +1,187 @@
+import { execFileSync } from 'node:child_process';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeEach, describe, expect, it } from 'vitest';
+import type { Report } from '../../pipeline/runners/report';
+import { osdev } from '../support/command';
+import { buildProbe, compileKernel, probesFolder } from '../support/probes';
+import { scratch } from '../support/scratch';
+import { needs, needsLinuxGcc } from '../support/tools';
+
+beforeEach(needsLinuxGcc);
+
+const linkerScript = join(probesFolder, 'common', 'linker.ld');
+
+/** A probe by its name, or a kernel of broken.c by its macro. */
+function build(name: string, flags: string[] = [], compiler = 'gcc'): string {
+  const isProbe = name === name.toLowerCase();
+  const source = isProbe ? join(probesFolder, name, 'main.c') : join(__dirname, 'broken.c');
+  return compileKernel(
+    source,
+    join(scratch(), 'kernel.elf'),
+    ['-w', ...(isProbe ? [] : [`-D${name}`]), ...flags],
+    compiler,
+  );
+}
+
+function run(file: string, flags: string[] = [], env = process.env) {
+  const cwd = scratch();
+  const { status, stderr } = osdev(['run', file, '--report', 'report.json', ...flags], { cwd, env });
+  const report: Report = JSON.parse(readFileSync(join(cwd, 'report.json'), 'utf8'));
+  const { diagnosis } = report;
+  return { status, stderr, report, ...diagnosis, names: diagnosis?.backtrace?.map(({ symbol }) => symbol) };
+}
+
+const guilty = ['guilty', 'caller', 'kmain'];
+type Case = [name: string, outcome: string, cause: RegExp, frames: string[]];
+
+function check([name, outcome, cause, frames]: Case, flags: string[] = [], compiler = 'gcc') {
+  const { status, report, summary, names, stderr } = run(build(name, flags, compiler), [
+    '--timeout',
+    outcome === 'timeout' ? '4' : '60',
+  ]);
+  expect(summary).toMatch(cause);
+  expect([report.outcome, status, names?.slice(0, frames.length)]).toEqual([outcome, 1, frames]);
+  expect(stderr.split('\n').length).toBeLessThan(32);
+}
+
+describe.for([
+  ['gcc', '-O0 -gdwarf-4'],
+  ['gcc', '-O2 -fomit-frame-pointer'],
+  ['clang', '-O0 -fomit-frame-pointer'],
+  ['clang', '-O2 -gdwarf-4'],
+])('%s %s', ([compiler, flags]) => {
+  it.for<Case>([
+    ['crash-null', 'triple-fault', /main\.c:7.*null pointer.*no IDT/, ['raise_priority', 'start_scheduler', 'kmain']],
+    ['crash-stack', 'triple-fault', /stack ran out/, ['descend', 'descend']],
+    ['crash-sse', 'triple-fault', /main\.c:4.*SSE is not enabled/, ['clear_vector', 'kmain']],
+    ['spin', 'timeout', /spins in acquire/, ['acquire', 'kmain']],
+    ['NO_IDT', 'triple-fault', /no IDT/, guilty],
+    ['ABSENT_GATE', 'triple-fault', /gate for vector 6 is not present/, guilty],
+    ['BAD_SELECTOR', 'triple-fault', /gate for vector 6 names a bad selector.*0x48/, guilty],
+    ['PHYSICAL', 'triple-fault', /physical address: add the HHDM/, guilty],
+    ['NEW_CR3', 'triple-fault', /new CR3 .* does not map the running code/, guilty],
+    ['PIC_NOT_REMAPPED', 'panic', /timer interrupt .* vector 8 .* PIC was not remapped/, guilty],
+  ])('%s', (kernel, context) => {
+    needs(context, compiler);
+    check(kernel, flags.split(' '), compiler);
+  });
+});
+
+it.for<Case>([
+  ['NULL_CALL', 'panic', /in guilty .* jump to 0x0, through a null pointer/, guilty],
+  ['INLINED', 'panic', /in store .* null pointer/, ['store', ...guilty]],
+  ['HANDLER_FAULTS', 'panic', /^Page fault in guilty/, guilty],
+  ['ENDLESS_FAULT', 'timeout', /returns without curing it/, guilty],
+  ['NO_EOI', 'timeout', /IRQ 0 was never acknowledged/, guilty],
+  ['PANIC', 'panic', /panicked in guilty .* kernel_panic/, ['halt', 'kernel_panic', ...guilty]],
+  ['REFUSED', 'panic', /refused base revision 2/, guilty],
+])('%s', (kernel) => check(kernel));
+
+it.for(['RECOVERED', 'JUMPED_OUT'])('passes a halt after an exception that is over: %s', (name) => {
+  expect(run(build(name)).report).toMatchObject({ outcome: 'halt', passed: true });
+});
+
+it('reports the faults, the source and the entry that refused', () => {
+  const { faults, backtrace, pageWalk, registers, instruction } = run(build('READ_ONLY'));
+  expect(faults).toMatchObject([{ vector: 14, errorCode: 3, address: registers!.cr2, rip: instruction!.address }]);
+  expect(backtrace![0]).toMatchObject({ file: 'broken.c', source: '*(volatile char *)"constant" = 1;' });
+  expect(pageWalk!.map(({ table, refusal }) => refusal ?? table)).toEqual([
+    'PML4',
+    'PDPT',
+    'PD',
+    'the page is read-only',
+  ]);
+});
+
+it('folds a recursion that runs over all of memory', () => {
+  const { summary, backtrace } = run(build('RECURSION'), ['--memory', '64']);
+  expect(summary).toContain('stack ran out');
+  expect(backtrace).toMatchObject([{ symbol: 'guilty' }, { symbol: 'guilty', repeated: { frames: 1 } }]);
+});
+
+it('names the function of a halt that passes, without loading the DWARF reader', () => {
+  const spy = join(
+    scratch({ 'spy.js': 'process.on("exit", () => console.error(Object.keys(require.cache).join()))' }),
+    'spy.js',
+  );
+  const { stderr, report } = run(build('halt'), [], { ...process.env, NODE_OPTIONS: `--require ${spy}` });
+  expect(stderr).toMatch(/It rests in kmain\.\n.*diagnosis.scene\.js/);
+  expect(stderr).not.toMatch(/dwarf/);
+  expect(report).not.toHaveProperty('diagnosis');
+});
+
+it('gives a stripped kernel the same addresses, and an image its symbols', (context) => {
+  needs(context, 'strip');
+  const kernel = build('crash-null', ['-fomit-frame-pointer']);
+  execFileSync('strip', [kernel, '-o', `${kernel}.stripped`]);
+  osdev(['build', `${kernel}.stripped`, '--output', `${kernel}.iso`], { cwd: scratch() });
+  const named = run(`${kernel}.iso`, ['--symbols', kernel]);
+  expect(named.names).toEqual(['raise_priority', 'start_scheduler', 'kmain']);
+  expect(run(`${kernel}.stripped`).backtrace).toEqual(named.backtrace!.map(({ address }) => ({ address })));
+});
+
+it('does with symbols where the debug information is damaged', (context) => {
+  needs(context, 'objcopy');
+  const kernel = buildProbe('crash-null', scratch());
+  writeFileSync(`${kernel}.junk`, 'no debug information');
+  execFileSync('objcopy', ['--update-section', `.debug_info=${kernel}.junk`, kernel]);
+  const { names, notes } = run(kernel);
+  expect([names![0], notes]).toEqual(['raise_priority', [expect.stringContaining('cannot be read')]]);
+});
+
+it('follows a relocated C++ kernel', (context) => {
+  needs(context, 'g++');
+  const cwd = scratch({
+    'main.cpp': `namespace mm { struct Heap { long used; __attribute__((noipa)) void grow(); }; }
+      void mm::Heap::grow() { used++; }
+      extern "C" void _start() { mm::Heap *volatile heap = nullptr; heap->grow(); for (;;) asm("hlt"); }`,
+  });
+  execFileSync('g++', '-O2 -g -gz -ffreestanding -nostdlib -fpie -static-pie main.cpp -o kernel.elf'.split(' '), {
+    cwd,
+  });
+  expect(run(join(cwd, 'kernel.elf')).backtrace).toMatchObject([
+    { symbol: 'mm::Heap::grow', file: 'main.cpp', line: 2, address: expect.stringMatching(/^0xffffffff8/) },
+    { symbol: '_start', line: 3 },
+  ]);
+});
+
+describe.for(['0', '2'])('Rust at opt-level %s', (level) => {
+  // The host's own core library serves, since the kernel runs none of its SSE code.
+  function buildRust(...flags: string[]): string {
+    const kernel = join(scratch(), 'kernel.elf');
+    const links = ['-nostdlib', '-static', `-T${linkerScript}`, '-Wl,--build-id=none,--unresolved-symbols=ignore-all'];
+    const options = [
+      `opt-level=${level}`,
+      'panic=abort',
+      'debug-assertions=off',
+      'relocation-model=static',
+      'code-model=kernel',
+      ...links.map((link) => `link-arg=${link}`),
+    ];
+    execFileSync('/usr/bin/rustc', [
+      '--edition=2021',
+      '-g',
+      ...options.map((option) => `-C${option}`),
+      ...flags,
+      join(__dirname, 'kernel.rs'),
+      '-o',
+      kernel,
+    ]);
+    return kernel;
+  }
+
+  it('names the function that used a null pointer', (context) => {
+    needs(context, '/usr/bin/rustc');
+    const { summary, names } = run(buildRust());
+    expect(summary).toMatch(/kernel\.rs:15.*null pointer/);
+    expect(names).toEqual(['kernel::tasks::guilty', 'kernel::kmain']);
+  });
+
+  it('knows a halt in the panic handler', (context) => {
+    needs(context, '/usr/bin/rustc');
+    const { report, summary } = run(buildRust('--cfg=panics'));
+    expect(summary).toContain('panicked in kernel::tasks::guilty (kernel.rs:13)');
+    expect(report.outcome).toBe('panic');
+  });
+});
