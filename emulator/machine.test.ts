@@ -11,6 +11,10 @@ const ticking = (
 ) => `mov dword ptr [4 * 8], offset 8f; jmp 9f; 8: ${handler}; mov al, 0x20; out 0x20, al; iret
   9: mov al, 0x34; out 0x43, al; xor al, al; out 0x40, al; out 0x40, al; mov al, 0xfe; out 0x21, al; mov dx, 0x3f8\n`;
 
+/** Real mode: lets FS reach all 4 GiB. */
+const UNREAL = `jmp 7f; 6: .word 15; .long 6b; .word 0; .quad 0x008f93000000ffff
+  7: lgdt [6b]; mov eax, cr0; inc ax; mov cr0, eax; mov bx, 8; mov fs, bx; dec ax; mov cr0, eax\n`;
+
 describe('outcomes', () => {
   it.for([
     ['halt', 'CLI and HLT, although a timer runs', `${ticking()} cli; hlt`],
@@ -20,6 +24,12 @@ describe('outcomes', () => {
       'HLT with interrupts on and all of them masked',
       `${ticking()} mov al, 0xff; out 0x21, al; sti; 1: hlt; jmp 1b`,
     ],
+    [
+      'halt',
+      'CLI and HLT, although another timer is 43 s away',
+      `${ticking()} ${UNREAL} addr32 mov dword ptr fs:[0xfed00100], 0x100; addr32 mov dword ptr fs:[0xfed00010], 1; cli; hlt`,
+    ],
+    ['reset', 'an INIT to the boot processor', `${UNREAL} addr32 mov dword ptr fs:[0xfee00300], 0x4500; hlt`],
     ['idle', 'HLT between ticks', `${ticking()} sti; 1: hlt; jmp 1b`],
     ['idle', 'an empty loop, with a handler that prints', `${ticking('out dx, al')} sti; 1: jmp 1b`],
     [
@@ -69,7 +79,7 @@ describe('whatever a guest does, the host carries on', () => {
     });
     for (let round = 0; round < ROUNDS; round++) {
       pc.stopped = undefined;
-      cpu.init();
+      cpu.reset();
       enterMode(pc, bits);
       memory.write(ORIGIN, random.bytes(48));
       state.cr4 |= Cr4.OSFXSR;

@@ -89,7 +89,8 @@ export class Machine {
     const timers = clock.pending;
     const mayWake = (timer: Timer) => (fired.get(timer) ?? 0) < 2 && timer.deadline - since < FOR_EVER;
     if (!timers.some(mayWake)) return pc.stop({ outcome: 'halt' });
-    if (clock.now - this.active.at >= this.idleTime) return pc.stop({ outcome: 'idle' });
+    // Only a guest that has just been woken is known to get ticks.
+    if (fired.size === 0 && clock.now - this.active.at >= this.idleTime) return pc.stop({ outcome: 'idle' });
     const { nextDeadline } = clock;
     for (const timer of timers) if (timer.deadline === nextDeadline) fired.set(timer, (fired.get(timer) ?? 0) + 1);
     clock.advance(Math.max(0, nextDeadline - clock.now));

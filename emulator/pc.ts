@@ -118,8 +118,7 @@ export class Pc implements Board {
     this.serial = new Uart(this.irq(COM1.irq), options.onSerial);
     ports.attachBytes(COM1.port, COM1.size, this.serial);
     this.rtc = this.addTimers();
-    const reset = (how: string) =>
-      this.stop({ outcome: 'reset', message: `The guest reset the machine through ${how}.` });
+    const reset = (how: string) => this.reset(how);
     attachPower(ports, clock, this.irq(POWER.irq), { powerOff: () => this.stop({ outcome: 'poweroff' }), reset });
     this.ps2 = new Ps2Controller(ports, {
       keyboardIrq: this.irq(PS2.keyboardIrq),
@@ -141,6 +140,10 @@ export class Pc implements Board {
   stop(stop: Stop): void {
     this.stopped ??= stop;
     this.endSlice();
+  }
+
+  reset(how: string): void {
+    this.stop({ outcome: 'reset', message: `The guest reset the machine through ${how}.` });
   }
 
   /** Has the running processor hand back control as soon as it can. */

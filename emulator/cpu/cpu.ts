@@ -25,6 +25,7 @@ export interface Board {
   /** The next of a seeded sequence of random numbers. */
   random(): bigint;
   notice(message: string): void;
+  reset(how: string): void;
 }
 
 /** The processor's side of its local APIC. */
@@ -92,7 +93,7 @@ export class Cpu {
     this.state = new State(engine.liveState, engine.runtime.statusFlags);
     this.mmu = new Mmu(this);
     this.apic = createApic(this);
-    this.init();
+    this.reset();
   }
 
   get isRunnable(): boolean {
@@ -147,8 +148,13 @@ export class Cpu {
     this.leaveTranslatedCode();
   }
 
-  /** The INIT signal, which is also how a processor starts out. */
+  /** The INIT signal. It would send the boot processor back into the firmware. */
   init(): void {
+    if (this.apic.id === 0) this.board.reset('an INIT to the boot processor');
+    else this.reset();
+  }
+
+  reset(): void {
     const { executed } = this;
     initialize(this);
     this.state.setWord(At.executed, executed);

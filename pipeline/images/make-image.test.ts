@@ -158,7 +158,10 @@ describe('the output', () => {
     const path = join(project.buildFolder, 'kernel.iso');
     mkdirSync(project.buildFolder);
     writeFileSync(path, 'the last image');
-    writeFileSync(join(project.buildFolder, `.kernel.iso.${spawnSync('true').pid}-0.osdev-tmp`), 'half');
+    writeFileSync(
+      join(project.buildFolder, `.kernel.iso.${spawnSync(process.execPath, ['-v']).pid}-0.osdev-tmp`),
+      'half',
+    );
     const write = (temporary: string) => {
       writeFileSync(temporary, 'half');
       writeLayout(Buffer.of(1), '/dev/full', () => {});
