@@ -17,6 +17,7 @@ import { PortBus } from './devices/port-bus';
 import { attachPower, POWER } from './devices/power';
 import { PS2, Ps2Controller } from './devices/ps2/controller';
 import { RTC, Rtc } from './devices/rtc';
+import type { Slot } from './devices/slot';
 import { COM1, Uart } from './devices/uart';
 import { MIB, PAGE_SIZE } from './memory/layout';
 import { PhysicalMemory } from './memory/physical-memory';
@@ -26,6 +27,8 @@ export interface PcOptions {
   readonly cores: number;
   /** The firmware boots from the first. */
   readonly drives: readonly DriveOptions[];
+  /** Plugs in a PCI card. */
+  card?(slot: Slot): void;
   /** A byte that the guest has sent on COM1. */
   onSerial(byte: number): void;
   /** A byte that the guest has written to port 0xe9. */
@@ -114,6 +117,15 @@ export class Pc implements Board {
       pci: this.pci,
       irq: (number) => this.irq(number),
       afterDma: () => this.endSlice(),
+    });
+    options.card?.({
+      ports,
+      memory,
+      clock,
+      pci: this.pci,
+      irq: (number) => this.irq(number),
+      afterDma: () => this.endSlice(),
+      notice: (message) => this.notice(message),
     });
     this.serial = new Uart(this.irq(COM1.irq), options.onSerial);
     ports.attachBytes(COM1.port, COM1.size, this.serial);

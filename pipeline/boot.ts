@@ -9,6 +9,7 @@ import type { Project } from './config/project';
 import { loadRunner, type EmulatorChoice } from './runners/choose-runner';
 import { extraDisks } from './runners/extra-disks';
 import { readForEmbedded } from './runners/embedded-arguments';
+import { networkRequest } from './runners/network-request';
 import { runMachine, type BootResult, type MachineRequest } from './runners/run-machine';
 import type { Runner } from './runners/runner';
 
@@ -19,6 +20,8 @@ export interface BootOptions extends EmulatorChoice {
   /** The user's own, in place of the chosen emulator. */
   runner?: Runner;
   listen?: MachineRequest['listen'];
+  listenToFrame?: MachineRequest['listenToFrame'];
+  onLink?: MachineRequest['onLink'];
   /** For a diagnosis, in place of the kernel's own. */
   symbols?: MachineRequest['symbols'];
 }
@@ -42,6 +45,9 @@ export async function boot(project: Project, bootable: Bootable, options: BootOp
   return runMachine(options.runner ?? (await loadRunner(project, options, onNotice)), {
     medium,
     disks: extraDisks(machine, medium),
+    network: networkRequest(project, options.runner ? undefined : options.emulator),
+    listenToFrame: options.listenToFrame,
+    onLink: options.onLink,
     firmware,
     memoryMiB: asked?.memoryMiB ?? machine.memory,
     cores: asked?.cores ?? machine.cores,

@@ -91,7 +91,7 @@ export function imageInputs(project: Project): Input[] {
   ]);
 }
 
-/** What a boot reads, besides the image: firmware, extra disks, and the files that QEMU's arguments seem to name. */
+/** What a boot reads, besides the image: firmware, disks, the TFTP folder, and the files that QEMU's arguments seem to name. */
 export function bootInputs(project: Project): Input[] {
   const { runner, run, boot } = project.config;
   const named = [...runner.qemu.extraArgs, ...run.extraArgs].flatMap((argument, index, all) => {
@@ -108,6 +108,7 @@ export function bootInputs(project: Project): Input[] {
     vars,
     boot.initrd,
     ...runner.disks,
+    runner.network.tftp,
     ...named.map((path) => resolve(project.root, path)),
   ]);
 }

@@ -19,6 +19,7 @@ const examples = [
   { name: 'limine-iso', prints: memoryMap },
   { name: 'limine-fat', prints: memoryMap },
   { name: 'bios-limine-iso', prints: memoryMap },
+  { name: 'rtl8169', prints: /RTL8169 52:54:00:12:34:56[^]*10\.0\.2\.2 answered our ping/ },
   { name: 'extra-files', prints: /message of the day\): Welcome aboard[^]*Write a scheduler/ },
 ];
 

@@ -6,6 +6,7 @@ const settingOfFlag = {
   firmware: ['runner', 'firmware'],
   memory: ['runner', 'memory'],
   cores: ['runner', 'cores'],
+  nic: ['runner', 'nic'],
   timeout: ['runner', 'timeout'],
   until: ['run', 'until'],
   cmdline: ['boot', 'cmdline'],

@@ -4,7 +4,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { DriveOptions } from '../../emulator/devices/drive';
 import type { FirmwareFactory } from '../../emulator/firmware/firmware';
 import { Machine } from '../../emulator/machine';
-import type { Stop } from '../../emulator/pc';
+import type { PcOptions, Stop } from '../../emulator/pc';
 import { OsdevError } from '../../formats/osdev-error';
 import { asBuffer } from '../../formats/struct';
 import { withTemporaryFolder } from '../cleanup';
@@ -40,16 +40,20 @@ async function run(request: RunRequest): Promise<RunEnd> {
     return { kind, image: descriptorSource(descriptor), persist: keepsWrites ? persist : undefined };
   };
   try {
-    return await runWith(request, await loadFirmware(request), [
+    const firmware = await loadFirmware(request);
+    const drives = [
       ...(medium.kind === 'kernel' ? [] : [attach(medium.kind, medium.path)]),
       ...disks.map(({ path, keepsWrites }) => attach('disk', path, keepsWrites)),
-    ]);
+    ];
+    if (!request.network) return await runWith(request, firmware, { drives });
+    const { withNetwork } = await import('./embedded-network');
+    return await withNetwork(request, request.network, (card) => runWith(request, firmware, { drives, card }));
   } finally {
     for (const descriptor of descriptors) closeSync(descriptor);
   }
 }
 
-async function runWith(request: RunRequest, firmware: FirmwareFactory, drives: DriveOptions[]): Promise<RunEnd> {
+async function runWith(request: RunRequest, firmware: FirmwareFactory, devices: Pick<PcOptions, 'drives' | 'card'>): Promise<RunEnd> {
   const { memoryMiB, cores, idleSeconds, onNotice, signal, input } = request;
   // Output is passed on at points that the guest decides, not the host's clock, so that a run that `until` ends repeats.
   const output: number[] = [];
@@ -65,7 +69,7 @@ async function runWith(request: RunRequest, firmware: FirmwareFactory, drives: D
     cores,
     idleSeconds,
     firmware,
-    drives,
+    ...devices,
     onSerial,
     onDebugConsole,
     onNotice,

@@ -12,6 +12,8 @@ export interface MachineRequest extends Omit<RunRequest, 'signal'>, Expectation,
   isOutsideKernel?(address: bigint): boolean;
   /** Hears serial output too, and ends the run by returning how. */
   listen?(bytes: Uint8Array): Ending | undefined;
+  /** The same for the frames that the guest sends. */
+  listenToFrame?(frame: Uint8Array): Ending | undefined;
 }
 
 export interface BootResult {
@@ -46,10 +48,14 @@ export async function runMachine(runner: Runner, request: MachineRequest): Promi
     heard = matchEnd === undefined ? (loaderFailure(ended) ?? decided) : { outcome: 'matched' };
     if (heard) controller.abort();
   };
+  const onFrame = (frame: Uint8Array) => {
+    heard ??= request.listenToFrame?.(frame);
+    if (heard) controller.abort();
+  };
   const timer = timeoutSeconds > 0 ? setTimeout(() => controller.abort(), timeoutSeconds * 1000) : undefined;
   const idleSeconds = watch || cases ? 0 : request.idleSeconds;
   const end = await runner
-    .run({ ...request, idleSeconds, onSerial, signal: controller.signal })
+    .run({ ...request, idleSeconds, onSerial, onFrame, signal: controller.signal })
     .finally(() => clearTimeout(timer));
 
   // The last line may lack its end.

@@ -19,9 +19,23 @@ export interface ExtraDisk {
   keepsWrites: boolean;
 }
 
+/** An RTL8169 and the network behind it, as `[runner.network]` describes them. */
+export interface NetworkRequest {
+  pciId: string;
+  mac: string;
+  tftp?: string;
+  bootFile?: string;
+  pcap?: string;
+}
+
 export interface RunRequest {
   medium: BootMedium;
   disks?: readonly ExtraDisk[];
+  network?: NetworkRequest;
+  /** An Ethernet frame that the guest has sent. */
+  onFrame?(frame: Uint8Array): void;
+  /** Is told, before the guest runs, how to send it a frame. */
+  onLink?(send: (frame: Uint8Array) => void): void;
   firmware: Firmware;
   memoryMiB: number;
   cores: number;

@@ -88,6 +88,7 @@ function addMachineFlags(command: Command): Command {
     .option('--firmware <name>', 'uefi or bios')
     .option('--memory <MiB>', "the machine's memory")
     .option('--cores <count>', 'the number of processors')
+    .option('--nic <card>', 'the network card: rtl8169 or none')
     .option('--timeout <seconds>', 'fail after this long; 0 is never')
     .option('--until <text>', 'pass as soon as this appears on serial, and in no other way');
 }

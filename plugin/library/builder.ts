@@ -105,6 +105,8 @@ async function run(
     parts: { bootloader, imageBuilder },
     onSerial: () => {},
     listen: (bytes) => conversation.listen(bytes),
+    listenToFrame: (frame) => conversation.listenToFrame(frame),
+    onLink: (send) => (conversation.link = send),
     openInput: () =>
       handlers.length > 0 ? { input: conversation.input, close: () => conversation.input.destroy() } : undefined,
   });

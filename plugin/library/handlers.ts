@@ -6,15 +6,19 @@ import { TextWatch } from '../../pipeline/runners/text-watch';
 export interface Guest {
   /** Sends bytes, or text as UTF-8, to the serial port. */
   send(input: string | Uint8Array): void;
+  /** Sends an Ethernet frame, without its CRC, to the network card. */
+  sendFrame(frame: Uint8Array): void;
   /** Ends the run as passed, with the outcome `matched`. */
   stop(): void;
   /** Ends the run as failed, with the outcome `panic`. */
   fail(reason: string): void;
 }
 
-/** Hears the serial port, in pieces of any size. */
 export interface Handler {
-  onOutput(bytes: Uint8Array, guest: Guest): void;
+  /** Hears the serial port, in pieces of any size. */
+  onOutput?(bytes: Uint8Array, guest: Guest): void;
+  /** Hears each Ethernet frame that the guest sends, without its CRC. */
+  onFrame?(frame: Uint8Array, guest: Guest): void;
 }
 
 export interface Capture extends Handler {

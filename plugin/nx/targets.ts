@@ -79,10 +79,11 @@ function bootTarget(profiles: Profiles, place: Place): TargetConfiguration {
   const runsCommand = profiles.some((project) => chooseEmulator(project).emulator === 'command');
   return {
     executor: 'osdev:boot',
-    // A boot that is replayed would write nothing to the disks.
+    // A boot that is replayed would write nothing to the disks, and no capture.
     cache:
       imagesInside &&
       !runsCommand &&
+      !profiles.some(({ config }) => config.runner.network.pcap) &&
       !profiles.some(({ config: { runner } }) => runner.keepDiskWrites && runner.disks.length > 0),
     configurations: configurationsOf(profiles, () => ({})),
     dependsOn: [...new Set(makers)],

@@ -1,0 +1,108 @@
+/** IEEE 802.3, clause 22, and Realtek's page select. */
+enum Mii {
+  Control = 0,
+  Status = 1,
+  Id1 = 2,
+  Id2 = 3,
+  Advertisement = 4,
+  Partner = 5,
+  Expansion = 6,
+  GigabitControl = 9,
+  GigabitStatus = 10,
+  ExtendedStatus = 15,
+  Page = 31,
+}
+
+enum Control {
+  Speed1000 = 0x40,
+  FullDuplex = 0x100,
+  Restart = 0x200,
+  PowerDown = 0x800,
+  Negotiate = 0x1000,
+  Speed100 = 0x2000,
+  Reset = 0x8000,
+}
+
+/** The bits of the card's PHYStatus register. */
+enum Link {
+  FullDuplex = 0x01,
+  Up = 0x02,
+  Speed10 = 0x04,
+  Speed100 = 0x08,
+  Speed1000 = 0x10,
+}
+
+const STATUS = { abilities: 0x7949, link: 0x04, negotiated: 0x20 };
+
+/** An RTL8169S's PHY, and a partner that can do every speed. */
+const READ_ONLY: Readonly<Record<number, number>> = {
+  [Mii.Id1]: 0x001c,
+  [Mii.Id2]: 0xc910,
+  [Mii.Partner]: 0x41e1,
+  [Mii.Expansion]: 0x0001,
+  [Mii.GigabitStatus]: 0x3c00,
+  [Mii.ExtendedStatus]: 0x3000,
+};
+
+const AFTER_RESET: Readonly<Record<number, number>> = {
+  [Mii.Control]: Control.Negotiate | Control.FullDuplex | Control.Speed1000,
+  [Mii.Advertisement]: 0x01e1,
+  [Mii.GigabitControl]: 0x0300,
+};
+
+/** What can be advertised, the best first. */
+const MODES = [
+  { register: Mii.GigabitControl, bit: 0x200, link: Link.Speed1000 | Link.FullDuplex },
+  { register: Mii.GigabitControl, bit: 0x100, link: Link.Speed1000 },
+  { register: Mii.Advertisement, bit: 0x100, link: Link.Speed100 | Link.FullDuplex },
+  { register: Mii.Advertisement, bit: 0x80, link: Link.Speed100 },
+  { register: Mii.Advertisement, bit: 0x40, link: Link.Speed10 | Link.FullDuplex },
+  { register: Mii.Advertisement, bit: 0x20, link: Link.Speed10 },
+];
+
+/** The transceiver. Its cable is plugged in, and negotiation takes no time. */
+export class Phy {
+  private registers = { ...AFTER_RESET };
+  /** As PHYStatus shows it. */
+  link = this.negotiate();
+
+  constructor(private readonly onLinkChange: () => void) {}
+
+  get isUp(): boolean {
+    return this.link !== 0;
+  }
+
+  read(register: Mii): number {
+    if (this.isHidden(register)) return 0;
+    if (register !== Mii.Status) return READ_ONLY[register] ?? this.registers[register] ?? 0;
+    const negotiated = this.registers[Mii.Control] & Control.Negotiate ? STATUS.negotiated : 0;
+    return STATUS.abilities | (this.isUp ? STATUS.link | negotiated : 0);
+  }
+
+  write(register: Mii, value: number): void {
+    if (this.isHidden(register)) return;
+    if (register !== Mii.Control) return void (this.registers[register] = value);
+    if (value & Control.Reset) this.registers = { ...AFTER_RESET };
+    else this.registers[Mii.Control] = value & ~Control.Restart;
+    const before = this.link;
+    this.link = this.negotiate();
+    if (this.link !== before || value & (Control.Reset | Control.Restart)) this.onLinkChange();
+  }
+
+  /** The other pages tune the analogue parts. */
+  private isHidden(register: Mii): boolean {
+    return register !== Mii.Page && !!this.registers[Mii.Page];
+  }
+
+  private negotiate(): number {
+    const control = this.registers[Mii.Control];
+    if (control & Control.PowerDown) return 0;
+    if (control & Control.Negotiate) {
+      const mode = MODES.find(({ register, bit }) => this.registers[register] & bit);
+      return mode ? Link.Up | mode.link : 0;
+    }
+    const slower = control & Control.Speed100 ? Link.Speed100 : Link.Speed10;
+    const speed = control & Control.Speed1000 ? Link.Speed1000 : slower;
+    return Link.Up | speed | (control & Control.FullDuplex ? Link.FullDuplex : 0);
+  }
+}

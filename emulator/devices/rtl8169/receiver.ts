@@ -1,0 +1,127 @@
+import { crc32 } from '../../../formats/crc32';
+import { type Clock, MICROSECOND, type Timer } from '../../clock';
+import { BROADCAST_MAC, MAC_SIZE } from '../../network/packets';
+import { Accept, FCS_SIZE, Flag, Interrupt, Register } from './registers';
+import { type Chip, Ring } from './ring';
+
+/** Whom a frame was for, in its descriptors. */
+enum Addressed {
+  Other = 0,
+  BAR = 1 << 25,
+  PAM = 1 << 26,
+  MAR = 1 << 27,
+}
+
+const LENGTH = 0x3fff;
+const FIFO_SIZE = 64 * 1024;
+const MISSED_COUNTER_SIZE = 3;
+/** How often the card looks for a free descriptor while frames wait. */
+const RETRY = 100 * MICROSECOND;
+
+/** Filters frames, and stores them through the receive ring. They wait in a FIFO while it is full. */
+export class Receiver {
+  private readonly ring: Ring;
+  private readonly retry: Timer;
+  private fifo: { bytes: Buffer; addressed: Addressed; stored: number }[] = [];
+
+  constructor(
+    private readonly chip: Chip,
+    private readonly clock: Clock,
+  ) {
+    this.ring = new Ring(chip, 'receive', Register.RDSAR);
+    this.retry = clock.timer(() => this.drain());
+  }
+
+  reset(): void {
+    this.ring.rewind();
+    this.flush();
+  }
+
+  flush(): void {
+    this.fifo = [];
+    this.retry.cancel();
+  }
+
+  receive(frame: Buffer): void {
+    const { chip } = this;
+    const addressed = this.filter(frame.subarray(0, MAC_SIZE));
+    if (addressed === undefined) return;
+    const bytes = Buffer.concat([frame], frame.length + FCS_SIZE);
+    bytes.writeUInt32LE(crc32(frame), frame.length);
+    const limit = chip.registers.readUInt16LE(Register.RMS) & LENGTH;
+    if (bytes.length > limit) {
+      chip.complain(`a frame of ${bytes.length} bytes with its CRC was dropped, because RMS (0xda) allows ${limit}.`);
+      return chip.raise(Interrupt.RER);
+    }
+    if (this.fifo.reduce((sum, waiting) => sum + waiting.bytes.length, bytes.length) > FIFO_SIZE) return this.miss();
+    this.fifo.push({ bytes, addressed, stored: 0 });
+    this.drain();
+    if (this.fifo.length > 0) chip.raise(Interrupt.RDU);
+  }
+
+  private filter(destination: Buffer): Addressed | undefined {
+    const { registers } = this.chip;
+    const pass = (filter: number, addressed: Addressed) =>
+      registers[Register.RCR] & filter ? addressed : undefined;
+    if (destination.equals(BROADCAST_MAC)) return pass(Accept.Broadcast | Accept.All, Addressed.BAR);
+    if (destination[0] & 1) {
+      const bit = multicastHash(destination);
+      const isListed = registers[Register.MAR0 + (bit >> 3)] & (1 << (bit & 7));
+      return pass(isListed ? Accept.Multicast | Accept.All : Accept.All, Addressed.MAR);
+    }
+    const isOwn = destination.equals(registers.subarray(Register.IDR0, Register.IDR0 + MAC_SIZE));
+    return isOwn ? pass(Accept.PhysicalMatch | Accept.All, Addressed.PAM) : pass(Accept.All, Addressed.Other);
+  }
+
+  private drain(): void {
+    if (this.ring.isReachable()) while (this.fifo.length > 0 && this.storeFragment());
+    if (this.fifo.length > 0) this.retry.set(this.clock.now + RETRY);
+    else this.retry.cancel();
+  }
+
+  /** Fills one descriptor, if there is one. */
+  private storeFragment(): boolean {
+    const { ring, chip } = this;
+    const descriptor = ring.owned();
+    if (!descriptor) {
+      if (ring.index > 0 && (!ring.hasWrapped || ring.owned(0))) {
+        ring.complainOfNoEnd(`the card went on to descriptor ${ring.index}, which it was not given`);
+      }
+      return false;
+    }
+    const { flags, buffer } = descriptor;
+    if ((flags & LENGTH) === 0) {
+      chip.complain('a receive descriptor has a buffer of 0 bytes. Write the size again whenever you set OWN.');
+      return false;
+    }
+    const [frame] = this.fifo;
+    const fragment = frame.bytes.subarray(frame.stored, frame.stored + (flags & LENGTH));
+    if (!ring.isInRam(buffer, fragment.length, 'buffer')) return false;
+    chip.memory.write(buffer, fragment);
+    const first = frame.stored === 0 ? Flag.FS : 0;
+    frame.stored += fragment.length;
+    const isLast = frame.stored === frame.bytes.length;
+    // The last descriptor has the length of the whole frame.
+    ring.release((flags & Flag.EOR) | first | frame.addressed | (isLast ? Flag.LS | frame.stored : fragment.length));
+    if (isLast) {
+      this.fifo.shift();
+      chip.raise(Interrupt.ROK);
+    }
+    return true;
+  }
+
+  private miss(): void {
+    const { registers } = this.chip;
+    const missed = registers.readUIntLE(Register.MPC, MISSED_COUNTER_SIZE) + 1;
+    registers.writeUIntLE(missed % 256 ** MISSED_COUNTER_SIZE, Register.MPC, MISSED_COUNTER_SIZE);
+    this.chip.raise(Interrupt.FOVW);
+  }
+}
+
+/** The top six bits of the CRC's shift register, which `crc32` gives mirrored and inverted. */
+function multicastHash(address: Buffer): number {
+  const mirrored = ~crc32(address);
+  let hash = 0;
+  for (let bit = 0; bit < 6; bit++) hash = (hash << 1) | ((mirrored >> bit) & 1);
+  return hash;
+}

@@ -1,0 +1,88 @@
+import { fillChecksums, padded } from '../../network/packets';
+import { Flag, Interrupt, Register } from './registers';
+import { type Chip, MAX_DESCRIPTORS, Ring } from './ring';
+
+enum Offload {
+  TCPCS = 1 << 16,
+  UDPCS = 1 << 17,
+  IPCS = 1 << 18,
+  LGSEN = 1 << 27,
+}
+
+const LENGTH = 0xffff;
+const MTPS = { mask: 0x3f, unit: 128 };
+
+/** One of the two transmit queues. It gathers fragments into frames. */
+export class Transmitter {
+  private readonly ring: Ring;
+  /** The frame whose last fragment is still to come. Fragments past the size limit are only counted. */
+  private frame?: { flags: number; fragments: Buffer[]; length: number };
+
+  constructor(
+    private readonly chip: Chip,
+    register: Register.TNPDS | Register.THPDS,
+    private readonly send: (frame: Buffer) => void,
+  ) {
+    this.ring = new Ring(chip, register === Register.TNPDS ? 'transmit' : 'high-priority transmit', register);
+  }
+
+  reset(): void {
+    this.ring.rewind();
+    this.frame = undefined;
+  }
+
+  /** Sends all that the card owns. */
+  poll(): void {
+    const { ring, chip } = this;
+    if (!ring.isReachable()) return;
+    // One lap at most: in loopback, what is received could set OWN again.
+    for (let count = 0; count < MAX_DESCRIPTORS; count++) {
+      const descriptor = ring.owned();
+      if (!descriptor) break;
+      const { flags, buffer } = descriptor;
+      if (!ring.isInRam(buffer, flags & LENGTH, 'buffer')) return;
+      this.gather(flags, buffer);
+      ring.release(flags);
+      if (flags & Flag.LS) this.finish();
+    }
+    if (ring.index > 0 && ring.owned(0)) {
+      ring.complainOfNoEnd(`the driver is back at descriptor 0, while the card waits at descriptor ${ring.index}`);
+    }
+    chip.raise(Interrupt.TDU);
+  }
+
+  private gather(flags: number, buffer: number): void {
+    const { chip } = this;
+    if (flags & Flag.FS) {
+      if (this.frame) chip.complain('a frame was dropped, because it has no LS. Set bit 28 in its last descriptor.');
+      this.frame = { flags, fragments: [], length: 0 };
+    }
+    if (!this.frame) return chip.complain('a frame was dropped, because it has no FS. Set bit 29 in its first descriptor.');
+    this.frame.length += flags & LENGTH;
+    if (this.frame.length <= this.limit) this.frame.fragments.push(chip.memory.read(buffer, flags & LENGTH));
+  }
+
+  private finish(): void {
+    const { chip, frame, limit } = this;
+    if (!frame) return chip.raise(Interrupt.TER);
+    this.frame = undefined;
+    const { flags, fragments, length } = frame;
+    if (flags & Offload.LGSEN) {
+      chip.complain('a frame was dropped, because large send (LGSEN) is not emulated. Segment it in the driver.');
+      return chip.raise(Interrupt.TER);
+    }
+    if (length > limit) {
+      chip.complain(`a frame of ${length} bytes was not sent, because MTPS (0xec) allows ${limit}.`);
+      return chip.raise(Interrupt.TER);
+    }
+    const bytes = padded(Buffer.concat(fragments));
+    fillChecksums(bytes, { header: !!(flags & Offload.IPCS), payload: !!(flags & (Offload.UDPCS | Offload.TCPCS)) });
+    this.send(bytes);
+    chip.raise(Interrupt.TOK);
+  }
+
+  /** A driver that leaves MTPS alone, as iPXE does, gets the most. */
+  private get limit(): number {
+    return (this.chip.registers[Register.MTPS] & MTPS.mask || MTPS.mask) * MTPS.unit;
+  }
+}

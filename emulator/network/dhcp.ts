@@ -1,0 +1,90 @@
+import { ascii, raw, struct, u16be, u32be, u8 } from '../../formats/struct';
+import { Address } from './packets';
+
+export const DHCP_PORT = { server: 67, client: 68 };
+
+/** RFC 2131, section 2. */
+const Message = struct({
+  op: u8,
+  htype: u8,
+  hlen: u8,
+  hops: u8,
+  xid: u32be,
+  secs: u16be,
+  flags: u16be,
+  ciaddr: u32be,
+  yiaddr: u32be,
+  siaddr: u32be,
+  giaddr: u32be,
+  chaddr: raw(16),
+  sname: ascii(64),
+  file: raw(128),
+  cookie: u32be,
+});
+
+const Op = { Request: 1, Reply: 2 };
+const Type = { Discover: 1, Offer: 2, Request: 3, Ack: 5, Nak: 6, Inform: 8 };
+const Option = { Pad: 0, Mask: 1, Router: 3, NameServer: 6, Requested: 50, Lease: 51, Type: 53, Server: 54, End: 255 };
+const COOKIE = 0x6382_5363;
+const LEASE_SECONDS = 24 * 3600;
+/** BOOTP's, which some clients insist on. */
+const MIN_MESSAGE_SIZE = 300;
+
+/** The answer to a client, if it is due one. There is one guest, so there is one lease. */
+export function answerDhcp(request: Buffer, bootFile = ''): { message: Buffer; destination: number } | undefined {
+  if (request.length < Message.size) return undefined;
+  const { op, htype, hlen, xid, flags, ciaddr, chaddr, cookie } = Message.read(request);
+  if (op !== Op.Request || cookie !== COOKIE) return undefined;
+  const options = readOptions(request.subarray(Message.size));
+  const asked = options.get(Option.Type)?.at(0);
+  const type = replyType(asked, options.get(Option.Requested) ?? word(ciaddr || Address.guest));
+  if (!type) return undefined;
+
+  const isRefused = type === Type.Nak;
+  const leases = !isRefused && asked !== Type.Inform;
+  const option = (code: number, value: number) => [code, u32be.size, ...word(value)];
+  const settings = [
+    ...option(Option.Mask, Address.mask),
+    ...option(Option.Router, Address.gateway),
+    ...option(Option.NameServer, Address.nameServer),
+  ];
+  const message = Buffer.from([
+    ...Message.encode({
+      ...{ op: Op.Reply, htype, hlen, xid, flags, chaddr, cookie },
+      ...(isRefused ? {} : { ciaddr, siaddr: Address.gateway, file: Buffer.from(bootFile) }),
+      yiaddr: leases ? Address.guest : 0,
+    }),
+    ...[Option.Type, u8.size, type],
+    ...option(Option.Server, Address.gateway),
+    ...(isRefused ? [] : settings),
+    ...(leases ? option(Option.Lease, LEASE_SECONDS) : []),
+    Option.End,
+  ]);
+  return {
+    message: Buffer.concat([message], Math.max(message.length, MIN_MESSAGE_SIZE)),
+    destination: ciaddr && !isRefused ? ciaddr : Address.broadcast,
+  };
+}
+
+function replyType(asked: number | undefined, wantedAddress: Buffer): number | undefined {
+  if (asked === Type.Discover) return Type.Offer;
+  if (asked === Type.Request) return wantedAddress.equals(word(Address.guest)) ? Type.Ack : Type.Nak;
+  return asked === Type.Inform ? Type.Ack : undefined;
+}
+
+function readOptions(bytes: Buffer): Map<number, Buffer> {
+  const options = new Map<number, Buffer>();
+  for (let at = 0; at + 1 < bytes.length && bytes[at] !== Option.End;) {
+    const code = bytes[at++];
+    if (code === Option.Pad) continue;
+    const length = bytes[at++];
+    options.set(code, bytes.subarray(at, (at += length)));
+  }
+  return options;
+}
+
+function word(value: number): Buffer {
+  const bytes = Buffer.alloc(u32be.size);
+  bytes.writeUInt32BE(value);
+  return bytes;
+}

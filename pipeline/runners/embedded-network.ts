@@ -1,0 +1,43 @@
+import { appendFileSync, closeSync, openSync } from 'node:fs';
+import { MICROSECOND, POWER_ON_DATE } from '../../emulator/clock';
+import type { Slot } from '../../emulator/devices/slot';
+import { attachNetwork } from '../../emulator/network/network';
+import { pcapHeader, pcapRecord } from '../../formats/pcap';
+import { createAtomically } from '../atomic-file';
+import type { NetworkRequest, RunEnd, RunRequest } from './runner';
+import { tftpFolder } from './tftp-folder';
+
+/** Runs a machine with the network card that `run` is handed, and leaves the capture however the guest ends. */
+export async function withNetwork(
+  request: RunRequest,
+  { pciId, mac, tftp, bootFile, pcap }: NetworkRequest,
+  run: (card: (slot: Slot) => void) => Promise<RunEnd>,
+): Promise<RunEnd> {
+  const [vendor, device] = pciId.split(':').map((id) => parseInt(id, 16));
+  const card = { vendor, device, mac: Buffer.from(mac.replace(/[:-]/g, ''), 'hex') };
+  const tftpFiles = tftp === undefined ? undefined : tftpFolder(tftp);
+  const runRecorded = (record?: (bytes: Buffer) => void) =>
+    run((slot) => {
+      const send = attachNetwork(slot, {
+        card,
+        tftpFiles,
+        bootFile,
+        onFrame(frame, time, sender) {
+          record?.(pcapRecord(frame, POWER_ON_DATE * 1000 + Math.floor(time / MICROSECOND)));
+          if (sender === 'guest') request.onFrame?.(frame);
+        },
+      });
+      request.onLink?.(send);
+    });
+
+  if (pcap === undefined) return runRecorded();
+  return createAtomically(pcap, async (temporary) => {
+    const descriptor = openSync(temporary, 'w');
+    try {
+      appendFileSync(descriptor, pcapHeader());
+      return await runRecorded((bytes) => appendFileSync(descriptor, bytes));
+    } finally {
+      closeSync(descriptor);
+    }
+  });
+}
