@@ -79,6 +79,7 @@ it.for([
   ['--nic rtl8169 --set runner.network.mac=01:00:5e:00:00:01', /unicast/],
 ] as const)('refuses %s', ([flags, message]) => {
   const sector = Buffer.alloc(512);
+  sector.fill('ebfe', 0, 440, 'hex');
   sector.writeUInt16LE(0xaa55, 510);
   const { status, stderr } = osdev(['disk.img', ...flags.split(' ')], { cwd: scratch({ 'disk.img': sector }) });
   expect(stderr).toMatch(message);
