@@ -9,6 +9,7 @@ import type { Project } from './config/project';
 import { loadRunner, type EmulatorChoice } from './runners/choose-runner';
 import { extraDisks } from './runners/extra-disks';
 import { readForEmbedded } from './runners/embedded-arguments';
+import { withGdb } from './runners/gdb-port';
 import { networkRequest } from './runners/network-request';
 import { runMachine, type BootResult, type MachineRequest } from './runners/run-machine';
 import type { Runner } from './runners/runner';
@@ -24,13 +25,15 @@ export interface BootOptions extends EmulatorChoice {
   onLink?: MachineRequest['onLink'];
   /** For a diagnosis, in place of the kernel's own. */
   symbols?: MachineRequest['symbols'];
+  /** The port on which to wait for GDB. */
+  gdb?: number;
 }
 
 /** Boots on the machine that the project's settings describe, and judges the outcome. */
 export async function boot(project: Project, bootable: Bootable, options: BootOptions): Promise<BootResult> {
   const { runner: machine, run, test } = project.config;
   const { medium, firmwares, kernel } = bootable;
-  const { onSerial, onNotice, input, isTest, listen } = options;
+  const { onSerial, onNotice, input, isTest, listen, gdb } = options;
   const firmware = machine.firmware ?? firmwares[0];
   if (!firmwares.includes(firmware)) {
     throw new OsdevError(
@@ -42,7 +45,10 @@ export async function boot(project: Project, bootable: Bootable, options: BootOp
   const asked = options.emulator === 'embedded' ? readForEmbedded(options.qemuArgs).understood : undefined;
   const isSerialOff = asked && machine.qemu.serial.mode === 'none' && !asked.serialOnStdio;
   const ownTimeout = isTest && project.origins.get('runner.timeout') !== '--timeout' ? test.timeout : undefined;
-  return runMachine(options.runner ?? (await loadRunner(project, options, onNotice)), {
+  const symbols = options.symbols ?? bootable.symbols ?? kernel?.elf;
+  const choice = gdb === undefined ? options : withGdb(options, gdb, onNotice);
+  const isDebugged = gdb !== undefined || (choice.emulator === 'qemu' && choice.qemuArgs.some(isDebuggerFlag));
+  return runMachine(options.runner ?? (await loadRunner(project, choice, onNotice)), {
     medium,
     disks: extraDisks(machine, medium),
     network: networkRequest(project, options.runner ? undefined : options.emulator),
@@ -52,15 +58,15 @@ export async function boot(project: Project, bootable: Bootable, options: BootOp
     memoryMiB: asked?.memoryMiB ?? machine.memory,
     cores: asked?.cores ?? machine.cores,
     idleSeconds: machine.idle,
-    // Whoever attaches a debugger to QEMU takes their time.
-    timeoutSeconds:
-      options.emulator === 'qemu' && options.qemuArgs.some(isDebuggerFlag) ? 0 : (ownTimeout ?? machine.timeout),
+    // Whoever attaches a debugger takes their time.
+    timeoutSeconds: isDebugged ? 0 : (ownTimeout ?? machine.timeout),
+    gdb: gdb === undefined ? undefined : { port: gdb, bits: symbols?.bits ?? 64 },
     isTest,
     listen,
     until: run.until,
     successExitCode: test.successExitCode,
     isOutsideKernel: kernel && ((address) => isOutsideKernel(kernel, address)),
-    symbols: options.symbols ?? bootable.symbols ?? kernel?.elf,
+    symbols,
     sourceRoot: project.root,
     onSerial: isSerialOff ? () => {} : onSerial,
     onNotice,

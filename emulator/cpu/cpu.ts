@@ -1,6 +1,6 @@
 import type { Clock } from '../clock';
 import type { PortBus } from '../devices/port-bus';
-import { Flag, Vector } from './architecture';
+import { type Access, Flag, Vector } from './architecture';
 import { type Engine, RESTART_AS_STEP } from './engine';
 import { Fault } from './fault';
 import { Mmu } from './mmu';
@@ -43,6 +43,17 @@ export interface InterruptController {
   writeMsr(index: number, value: bigint): boolean;
 }
 
+/** A debugger's hold on a processor. The guest cannot tell that it is there. */
+export interface Probe {
+  /** How many instructions may run as translated code. With none, the next is run as a step. */
+  allowance(cpu: Cpu): number;
+  /** Before a step: whether to leave it undone, and end the slice. */
+  holdsBack(cpu: Cpu): boolean;
+  /** Whether a page must stay out of the TLB, so that its accesses are seen. */
+  watchesPage(low: number, high: number, access: Access): boolean;
+  noteAccess(cpu: Cpu, low: number, high: number, size: number, access: Access): void;
+}
+
 export enum Activity {
   Running,
   /** After HLT, or in a loop that does nothing. */
@@ -66,6 +77,7 @@ export class Cpu {
   readonly exceptions = new ExceptionLog(this);
   readonly apic: InterruptController;
   activity = Activity.Running;
+  probe: Probe | undefined;
   /** The last fault, and those that arose from trying to deliver it. */
   faults: Fault[] = [];
   /** What CR3 held before it last changed, the guest time of that, and about where the code lies that did it. */
@@ -235,10 +247,12 @@ export class Cpu {
     }
     if (this.hasEvent) return this.inShadow && this.activity === Activity.Running ? this.step() : this.takeEvent();
     if (this.mustStep || debug.hasTrap || state.controlFlags & (Flag.TF | Flag.RF)) return this.step();
-    state.setWord(At.limit, this.sliceLength);
+    const allowance = this.probe?.allowance(this) ?? this.sliceLength;
+    if (allowance === 0) return this.step();
+    state.setWord(At.limit, Math.min(this.sliceLength, this.executed + allowance));
     if (!engine.dispatch()) return;
     this.site = NO_SITE;
-    if (debug.watchesCode || !engine.code.link(this)) this.step();
+    if (debug.watchesCode || this.probe?.allowance(this) === 0 || !engine.code.link(this)) this.step();
   }
 
   private takeEvent(): void {
@@ -255,6 +269,7 @@ export class Cpu {
 
   private step(): void {
     const { state, debug } = this;
+    if (this.probe?.holdsBack(this)) return this.endSlice();
     const ONLY_ENTRY = 1;
     const skipsBreakpoint = this.holdsTraps || state.controlFlags & Flag.RF;
     this.mustStep = this.holdsTraps = false;

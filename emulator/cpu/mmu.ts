@@ -46,7 +46,10 @@ export class Mmu {
       if (isWrite(access)) code.guestWillWrite(memory.hostAddress(second, true), size - firstSize);
     }
     if (isWrite(access)) code.guestWillWrite(host, firstSize);
-    if (access !== Access.Execute) this.cpu.debug.noteAccess(low, high, size, access);
+    if (access !== Access.Execute) {
+      this.cpu.probe?.noteAccess(this.cpu, low, high, size, access);
+      this.cpu.debug.noteAccess(low, high, size, access);
+    }
     if (host !== NOT_MEMORY && firstSize === size) return host;
 
     bounced.first = first;
@@ -116,6 +119,7 @@ export class Mmu {
     const { tlb, code } = this.cpu.engine;
     const { isCacheable, isGlobal, pageShift } = this.walker;
     if (!isCacheable || this.cpu.debug.watchesPage(low, high, access)) return;
+    if (this.cpu.probe?.watchesPage(low, high, access)) return;
     if (pageShift > 12) tlb.noteLargePage(low, high, pageShift);
     const user = privilege === Privilege.User;
     tlb.fill(tlbTable(access, user), low, high, host, isGlobal, isWrite(access) && code.hasCodeIn(host));

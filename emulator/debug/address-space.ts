@@ -72,6 +72,16 @@ export class AddressSpace {
     return Buffer.concat(pieces);
   }
 
+  /** Writes all of the bytes, or none if some are not memory. */
+  write(address: bigint, bytes: Uint8Array): boolean {
+    if (this.read(address, bytes.length).length < bytes.length) return false;
+    bytes.forEach((byte, index) => {
+      const { physical } = this.walk(address + BigInt(index));
+      if (physical !== undefined) this.cpu.engine.memory.writeNumber(physical, 1, byte);
+    });
+    return true;
+  }
+
   word(address: bigint, size = 8): bigint | undefined {
     const bytes = this.read(address, size);
     return bytes.length === size ? numberIn(bytes) : undefined;

@@ -7,6 +7,7 @@ import { withTemporaryFolder } from '../../pipeline/cleanup';
 import { architectureOf } from '../../pipeline/images/file-kind';
 import { defaultImagePath } from '../../pipeline/images/make-image';
 import { chooseEmulator } from '../../pipeline/runners/choose-runner';
+import { parseGdbPort } from '../../pipeline/runners/gdb-port';
 import { executablePath } from '../../pipeline/toolchains/executable';
 import { formatVerdict, wantsColour } from '../../pipeline/verdict';
 import { executor, type ProjectOptions } from '../executor';
@@ -17,10 +18,12 @@ export interface BootOptions extends ProjectOptions, QemuArgumentOptions {
   image?: string;
   report?: string;
   screenshot?: string;
+  gdb?: number;
 }
 
 export default executor<BootOptions>(async (project, options, task) => {
   const qemuArgs = qemuArguments(options);
+  const gdb = parseGdbPort(options.gdb);
   const files = {
     serialLog: buildPath(project, buildNames.serialLog),
     screen: buildPath(project, buildNames.screen),
@@ -38,7 +41,7 @@ export default executor<BootOptions>(async (project, options, task) => {
   const output = serialOutput();
   const result = await withTemporaryFolder(async (folder) => {
     const bootable = await makeBootable(project, image, { ...choice, folder, onNotice });
-    return boot(project, { kernel, ...bootable }, { ...choice, onSerial: output.write, onNotice }).finally(
+    return boot(project, { kernel, ...bootable }, { ...choice, onSerial: output.write, onNotice, gdb }).finally(
       output.flush,
     );
   });

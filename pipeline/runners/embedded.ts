@@ -64,16 +64,13 @@ async function runWith(request: RunRequest, firmware: FirmwareFactory, devices: 
   const onSerial = (byte: number) => output.push(byte) && byte === NEWLINE && flush();
   const debugConsole = new DebugConsole(onNotice);
   const onDebugConsole = (byte: number) => debugConsole.write(byte);
-  const machine: Machine = new Machine({
-    memoryMiB,
-    cores,
-    idleSeconds,
-    firmware,
-    ...devices,
-    onSerial,
-    onDebugConsole,
-    onNotice,
-  });
+  const options = { memoryMiB, cores, idleSeconds, firmware, ...devices, onDebugConsole, onNotice };
+  if (request.gdb) {
+    const { runUnderGdb } = await import('./gdb-server');
+    const debugged = await runUnderGdb(request.gdb, request, options).finally(() => debugConsole.flush());
+    return endOf(debugged, debugged.pc.stopped);
+  }
+  const machine: Machine = new Machine({ ...options, onSerial });
   const receive = (bytes: Uint8Array) => machine.pc.serial.receive(bytes);
 
   input?.on('data', receive);

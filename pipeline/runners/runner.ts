@@ -28,6 +28,12 @@ export interface NetworkRequest {
   pcap?: string;
 }
 
+export interface GdbRequest {
+  port: number;
+  /** Of the kernel's ELF file, which decides the registers that GDB expects. */
+  bits: 32 | 64;
+}
+
 export interface RunRequest {
   medium: BootMedium;
   disks?: readonly ExtraDisk[];
@@ -46,6 +52,8 @@ export interface RunRequest {
   onSerial(bytes: Uint8Array): void;
   /** Bytes for the guest's serial port. Without it, no input is read. */
   input?: Readable;
+  /** Wait for GDB on loopback, before the first instruction. */
+  gdb?: GdbRequest;
   /** A remark for the user that does not end the run. */
   onNotice(message: string): void;
 }

@@ -50,6 +50,7 @@ function describeCommand(onRun: (file: string, flags: RunFlags) => Promise<void>
     .option('--screenshot <file>', 'write the last screen there, as PNG')
     .option('--quiet', 'leave out the remarks, and keep the verdict')
     .option('--symbols <file>', 'the ELF file that names the code in a diagnosis; by default the kernel')
+    .option('--gdb <port>', 'wait for GDB on this port of loopback')
     .action(onRun);
   addUefiRunFlags(addProjectFlags(addImageFlags(addMachineFlags(run))));
 

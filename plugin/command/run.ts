@@ -4,6 +4,7 @@ import { saveBoot } from '../../pipeline/boot';
 import { isTestBinary } from '../../pipeline/cargo/test-binary';
 import { readSymbolFile } from '../../pipeline/diagnosis/symbol-file';
 import { runFile } from '../../pipeline/run-file';
+import { parseGdbPort } from '../../pipeline/runners/gdb-port';
 import { statusOf } from '../../pipeline/runners/report';
 import { formatVerdict, wantsColour } from '../../pipeline/verdict';
 import { openKeyboard } from './keyboard';
@@ -15,6 +16,7 @@ export interface RunFlags extends ProjectFlags {
   screenshot?: string;
   quiet?: boolean;
   symbols?: string;
+  gdb?: string;
 }
 
 export async function run(file: string, flags: RunFlags, { qemu, harness }: RunnerArguments): Promise<number> {
@@ -30,6 +32,7 @@ export async function run(file: string, flags: RunFlags, { qemu, harness }: Runn
 
   const result = await runFile(project, file, {
     qemuArgs: qemu,
+    gdb: parseGdbPort(flags.gdb),
     symbols: flags.symbols === undefined ? undefined : readSymbolFile(flags.symbols),
     onSerial: (bytes) => void process.stdout.write(Buffer.from(bytes)),
     onNotice,

@@ -14,11 +14,13 @@ import { taskInputs, type Place } from './task-inputs';
 type Profiles = [Project, ...Project[]];
 
 export function inferTargets(profiles: Profiles, place: Place): Record<string, TargetConfiguration> {
+  const boot = bootTarget(profiles, place);
   return {
     'build-kernel': buildKernelTarget(profiles, place),
     'make-iso': imageTarget('make-iso', profiles, place),
     'make-fat': imageTarget('make-fat', profiles, place),
-    boot: bootTarget(profiles, place),
+    boot,
+    debug: debugTarget(boot),
   };
 }
 
@@ -101,6 +103,12 @@ function bootTarget(profiles: Profiles, place: Place): TargetConfiguration {
     ],
     metadata: { description: 'Boot the image, and judge the outcome.' },
   };
+}
+
+/** The port is the one that QEMU's -s has made usual. */
+function debugTarget({ executor, configurations, dependsOn }: TargetConfiguration): TargetConfiguration {
+  const metadata = { description: 'Boot the image under GDB.' };
+  return { executor, cache: false, options: { gdb: 1234 }, configurations, dependsOn, metadata };
 }
 
 /** A profile may rename the output, so it is an option. Nx can cache only what lies in the workspace. */

@@ -1,0 +1,113 @@
+import { EventEmitter, once } from 'node:events';
+import { createServer, type Socket } from 'node:net';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { encodePacket, INTERRUPT, PacketReader } from '../../emulator/debug/gdb/packets';
+import { GdbSession } from '../../emulator/debug/gdb/session';
+import { Machine, type MachineOptions } from '../../emulator/machine';
+import { OsdevError } from '../../formats/osdev-error';
+import { gdbHost, waitingForGdb } from './gdb-port';
+import type { GdbRequest, RunRequest } from './runner';
+
+/** How long the machine runs before GDB is heard. */
+const turnMilliseconds = 20;
+
+/** Waits for GDB and lets it drive the machine. Once it has left, the machine runs to its end, and is returned. */
+export async function runUnderGdb(
+  { port, bits }: GdbRequest,
+  request: RunRequest,
+  options: Omit<MachineOptions, 'onSerial'>,
+): Promise<Machine> {
+  const { signal } = request;
+  const connection = new Connection(await accept(port, request));
+  const run = async (machine: Machine, isDone: () => boolean) => {
+    for (let turnEnds = 0; !signal.aborted && !isDone() && !machine.advance();) {
+      if (performance.now() < turnEnds) continue;
+      await nextTurn();
+      turnEnds = performance.now() + turnMilliseconds;
+    }
+  };
+  let shown = 0;
+  const start = () => {
+    // A replay does not print again what has been printed.
+    let sent = 0;
+    const onSerial = (byte: number) => {
+      if (++sent <= shown) return;
+      shown = sent;
+      request.onSerial(Uint8Array.of(byte));
+    };
+    return new Machine({ ...options, onSerial });
+  };
+  try {
+    const session = new GdbSession({
+      bits,
+      canReplay: !options.card && !options.drives.some(({ persist }) => persist),
+      start,
+      run: (machine, isDone) => run(machine, () => connection.isInterrupted || isDone()),
+      send: (packet) => connection.send(packet),
+    });
+    for (let packet; !session.isOver && !signal.aborted && (packet = await connection.next()) !== undefined;)
+      await session.handle(packet);
+    session.detach();
+    await run(session.machine, () => false);
+    return session.machine;
+  } finally {
+    connection.close();
+  }
+}
+
+async function accept(port: number, { onNotice }: RunRequest): Promise<Socket> {
+  const server = createServer({ noDelay: true });
+  server.maxConnections = 1;
+  try {
+    await once(server.listen(port, gdbHost), 'listening');
+    onNotice(waitingForGdb(port));
+    return (await once(server, 'connection'))[0] as Socket;
+  } catch (error) {
+    throw new OsdevError(
+      `Cannot wait for GDB on port ${port}: ${(error as Error).message}. Choose another with --gdb.`,
+    );
+  } finally {
+    server.close();
+  }
+}
+
+class Connection {
+  /** Whether GDB has asked for a stop since its last packet, or is gone. */
+  isInterrupted = false;
+  private readonly packets: string[] = [];
+  private readonly events = new EventEmitter();
+
+  constructor(private readonly socket: Socket) {
+    const reader = new PacketReader((sign) => socket.write(sign));
+    socket.setEncoding('latin1').on('data', (text: string) => {
+      const arrived = reader.read(text);
+      // Such as a web page that has found the port.
+      if (!arrived) socket.destroy();
+      for (const packet of arrived ?? []) {
+        this.isInterrupted = packet === INTERRUPT;
+        if (!this.isInterrupted) this.packets.push(packet);
+      }
+      this.events.emit('change');
+    });
+    // An error is followed by the closing.
+    socket.on('error', () => {});
+    socket.on('close', () => {
+      this.isInterrupted = true;
+      this.events.emit('change');
+    });
+  }
+
+  /** Nothing once GDB is gone. */
+  async next(): Promise<string | undefined> {
+    while (this.packets.length === 0 && !this.socket.destroyed) await once(this.events, 'change');
+    return this.packets.shift();
+  }
+
+  send(packet: string): void {
+    this.socket.write(encodePacket(packet), 'latin1');
+  }
+
+  close(): void {
+    this.socket.destroySoon();
+  }
+}
