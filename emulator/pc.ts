@@ -125,6 +125,7 @@ export class Pc implements Board {
       pci: this.pci,
       irq: (number) => this.irq(number),
       afterDma: () => this.endSlice(),
+      stall: (duration) => engine.current.stall(duration),
       notice: (message) => this.notice(message),
     });
     this.serial = new Uart(this.irq(COM1.irq), options.onSerial);

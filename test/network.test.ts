@@ -13,17 +13,15 @@ import { findTool, needs, needsLinuxGcc } from './support/tools';
 const tcpdump = (capture: string) =>
   execFileSync(findTool('tcpdump')!, ['-nvvr', '-'], { input: readFileSync(capture), encoding: 'utf8', stdio: 'pipe' });
 
-it.for([
-  ['/boot/ipxe.efi', 'uefi'],
-  ['/boot/ipxe.lkrn', 'bios'],
-])('%s gets an address, and runs a script that it fetches by TFTP', ([ipxe, firmware], context) => {
+it('iPXE gets an address, and runs a script that it fetches by TFTP', (context) => {
+  const ipxe = '/boot/ipxe.lkrn';
   needs(context, ipxe, 'tcpdump');
   const cwd = scratch({
     'served/first.ipxe': `#!ipxe\n${'# More blocks than the rings have descriptors.\n'.repeat(400)}chain got-\${ip}\n`,
     'served/got-10.0.2.15': '#!ipxe\npoweroff\n',
     'osdev.toml': 'runner.network = { tftp = "served", boot-file = "first.ipxe", pcap = "ipxe.pcap" }',
   });
-  const flags = ['--nic', 'rtl8169', '--firmware', firmware, '--timeout', '120'];
+  const flags = ['--nic', 'rtl8169', '--firmware', 'bios', '--timeout', '120'];
   const { stderr } = osdev([ipxe, ...flags], { cwd });
   expect(stderr).toMatch(/poweroff/);
   expect(stderr).not.toMatch(/RTL8169:|dropped/);

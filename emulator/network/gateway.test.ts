@@ -4,7 +4,9 @@ import { Address, BROADCAST_MAC, ipv4Frame, packetIn, Protocol, Udp } from './pa
 
 function networkOnBench(file = Buffer.alloc(0)) {
   const notices: string[] = [];
-  const gateway = new Gateway({ tftpFiles: (name) => (name === 'file' ? file : 'missing') }, (text) => notices.push(text));
+  const gateway = new Gateway({ tftpFiles: (name) => (name === 'file' ? file : 'missing') }, (text) =>
+    notices.push(text),
+  );
   const frameOf = (destinationPort: number, text: string, destination: number = Address.gateway) => {
     const header = Udp.encode({ sourcePort: 1000, destinationPort, length: Udp.size + text.length });
     const route = { source: Address.guest, destination, protocol: Protocol.Udp };
@@ -35,7 +37,8 @@ it('names a wrong checksum', () => {
 
 it('offers one address, and refuses any other', () => {
   const { ask } = networkOnBench();
-  const typeFor = (options: string) => ask(67, `${'\x01'.padEnd(236, '\0')}\x63\x82\x53\x63${options}\xff`)?.charCodeAt(242);
+  const typeFor = (options: string) =>
+    ask(67, `${'\x01'.padEnd(236, '\0')}\x63\x82\x53\x63${options}\xff`)?.charCodeAt(242);
   const request = '\x35\x01\x03\0\x32\x04\x0a\0\x02';
   expect(['\x35\x01\x01', `${request}\x0f`, `${request}\x10`, ''].map(typeFor)).toEqual([2, 5, 6, undefined]);
 });

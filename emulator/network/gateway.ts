@@ -1,7 +1,20 @@
 import { answerDhcp, DHCP_PORT } from './dhcp';
 import {
-  Address, Arp, BROADCAST_MAC, checksum, Ethernet, EtherType, Icmp, ipv4Frame, MAC_SIZE, type Packet, packetIn, padded,
-  Protocol, transportChecksum, Udp,
+  Address,
+  Arp,
+  BROADCAST_MAC,
+  checksum,
+  Ethernet,
+  EtherType,
+  Icmp,
+  ipv4Frame,
+  MAC_SIZE,
+  type Packet,
+  packetIn,
+  padded,
+  Protocol,
+  transportChecksum,
+  Udp,
 } from './packets';
 import { TFTP_PORT, type TftpFiles, TftpServer } from './tftp';
 
@@ -64,7 +77,8 @@ export class Gateway {
     if (!HOSTS.includes(destination)) return { ...unreachable(packet, Unreachable.Network), source: Address.gateway };
     if (protocol === Protocol.Udp) return this.answerUdp(packet);
     if (protocol !== Protocol.Icmp) return unreachable(packet, Unreachable.Protocol);
-    if (payload.length < Icmp.size || checksum(payload) !== 0) return this.drop('an ICMP message with a wrong checksum');
+    if (payload.length < Icmp.size || checksum(payload) !== 0)
+      return this.drop('an ICMP message with a wrong checksum');
     const { type, rest } = Icmp.read(payload);
     return type === ICMP.echo ? icmp({ type: ICMP.echoReply, rest }, payload.subarray(Icmp.size)) : undefined;
   }
@@ -83,7 +97,11 @@ export class Gateway {
     if (port === DHCP_PORT.server) {
       const answer = answerDhcp(data, this.services.bootFile);
       if (!answer) return undefined;
-      return { ...udp(port, DHCP_PORT.client, answer.message), source: Address.gateway, destination: answer.destination };
+      return {
+        ...udp(port, DHCP_PORT.client, answer.message),
+        source: Address.gateway,
+        destination: answer.destination,
+      };
     }
     if (BROADCASTS.includes(destination)) return undefined;
     if (port === ECHO_PORT) return udp(port, client, data);

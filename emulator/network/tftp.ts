@@ -53,7 +53,8 @@ export class TftpServer {
     for (let at = 0; at + 1 < options.length; at += 2) {
       const value = parseInt(options[at + 1], 10);
       if (options[at] === 'tsize') agreed.set('tsize', bytes.length);
-      if (options[at] === 'blksize' && value >= BLOCK_SIZE.least) agreed.set('blksize', Math.min(value, BLOCK_SIZE.most));
+      if (options[at] === 'blksize' && value >= BLOCK_SIZE.least)
+        agreed.set('blksize', Math.min(value, BLOCK_SIZE.most));
     }
     const transfer = { bytes, blockSize: agreed.get('blksize') ?? BLOCK_SIZE.usual, block: agreed.size > 0 ? 0 : 1 };
     const [oldest] = this.transfers.keys();
@@ -85,5 +86,8 @@ function error(code: number, message: string): Buffer {
 
 function toNetascii(bytes: Uint8Array): Buffer {
   const text = Buffer.from(bytes).toString('latin1');
-  return Buffer.from(text.replace(/\r?\n|\r/g, (end) => (end === '\r' ? '\r\0' : '\r\n')), 'latin1');
+  return Buffer.from(
+    text.replace(/\r?\n|\r/g, (end) => (end === '\r' ? '\r\0' : '\r\n')),
+    'latin1',
+  );
 }

@@ -78,7 +78,9 @@ export const schema = {
     nic: choice('rtl8169', 'none').or('none'),
     network: {
       pciId: choice('10ec:8169', '10ec:8161', '10ec:8168', '1259:c107', '1737:1032', '16ec:0116').or('10ec:8169'),
-      mac: matching(/^[\da-f][02468ace]([:-][\da-f]{2}){5}$/i, 'a unicast address such as "52:54:00:12:34:56"').or('52:54:00:12:34:56'),
+      mac: matching(/^[\da-f][02468ace]([:-][\da-f]{2}){5}$/i, 'a unicast address such as "52:54:00:12:34:56"').or(
+        '52:54:00:12:34:56',
+      ),
       tftp: path,
       bootFile: matching(/^[ -~]{1,127}$/, 'a name of at most 127 ASCII characters'),
       pcap: path,

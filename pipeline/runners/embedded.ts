@@ -53,7 +53,11 @@ async function run(request: RunRequest): Promise<RunEnd> {
   }
 }
 
-async function runWith(request: RunRequest, firmware: FirmwareFactory, devices: Pick<PcOptions, 'drives' | 'card'>): Promise<RunEnd> {
+async function runWith(
+  request: RunRequest,
+  firmware: FirmwareFactory,
+  devices: Pick<PcOptions, 'drives' | 'card'>,
+): Promise<RunEnd> {
   const { memoryMiB, cores, idleSeconds, onNotice, signal, input } = request;
   // Output is passed on at points that the guest decides, not the host's clock, so that a run that `until` ends repeats.
   const output: number[] = [];

@@ -9,7 +9,9 @@ it('serves what lies in the folder, and nothing beside it', () => {
   symlinkSync(join(folder, 'served-not'), join(folder, 'served', 'out'));
   symlinkSync('boot', join(folder, 'served', 'in'));
   const files = tftpFolder(join(folder, 'served'));
-  for (const name of ['boot/kernel', '/boot/kernel', '\\boot\\kernel', 'in/kernel']) expect(String(files(name))).toBe('inside');
-  for (const name of ['../served-not/file', '..\\served-not\\file', 'out/file', 'boot', '']) expect(files(name)).toBe('forbidden');
+  for (const name of ['boot/kernel', '/boot/kernel', '\\boot\\kernel', 'in/kernel'])
+    expect(String(files(name))).toBe('inside');
+  for (const name of ['../served-not/file', '..\\served-not\\file', 'out/file', 'boot', ''])
+    expect(files(name)).toBe('forbidden');
   expect(files(join(folder, 'served-not', 'file'))).toBe('missing');
 });

@@ -152,7 +152,9 @@ export class GdbSession {
   /** Runs repeat, so the past is a new machine that has run less far. Finding the last hit takes a run of its own. */
   private async backward(isStep: boolean): Promise<string> {
     if (this.wasChanged || !this.host.canReplay) {
-      this.say('This run cannot be replayed: GDB has changed the machine, or its disks keep their writes.');
+      this.say(
+        'This run cannot be replayed: GDB has changed the machine, or it has a network card or keeps its disk writes.',
+      );
       return ERROR;
     }
     const now = this.machine.instructions;

@@ -61,8 +61,7 @@ export class Receiver {
 
   private filter(destination: Buffer): Addressed | undefined {
     const { registers } = this.chip;
-    const pass = (filter: number, addressed: Addressed) =>
-      registers[Register.RCR] & filter ? addressed : undefined;
+    const pass = (filter: number, addressed: Addressed) => (registers[Register.RCR] & filter ? addressed : undefined);
     if (destination.equals(BROADCAST_MAC)) return pass(Accept.Broadcast | Accept.All, Addressed.BAR);
     if (destination[0] & 1) {
       const bit = multicastHash(destination);

@@ -81,7 +81,9 @@ export class Ring {
   /** A transfer that no RAM answers is a bus error. */
   isInRam(address: number, length: number, what: 'descriptor' | 'buffer'): boolean {
     if (address + length <= this.chip.memory.ramSize) return true;
-    this.chip.complain(`a ${this.name} ${what} at ${hex(address)} lies outside RAM. The card takes physical addresses.`);
+    this.chip.complain(
+      `a ${this.name} ${what} at ${hex(address)} lies outside RAM. The card takes physical addresses.`,
+    );
     this.chip.raise(Interrupt.SERR);
     return false;
   }

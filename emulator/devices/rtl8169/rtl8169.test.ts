@@ -18,7 +18,16 @@ function cardOnBench() {
   const memory = new PhysicalMemory(2 ** 21);
   const pci = new PciBus(ports, memory);
   const [sent, notices]: [Buffer[], string[]] = [[], []];
-  const slot = { ports, clock, memory, pci, irq: () => irq, afterDma() {}, notice: notices.push.bind(notices) };
+  const slot = {
+    ports,
+    clock,
+    memory,
+    pci,
+    irq: () => irq,
+    afterDma() {},
+    stall() {},
+    notice: notices.push.bind(notices),
+  };
   const card = new Rtl8169(slot, { vendor: 0x10ec, device: 0x8169, mac: MAC }, (frame) => sent.push(frame));
   const [config] = pci.functions.values();
   const read = (register: number, size = 1) => ports.read(IO + register, size);

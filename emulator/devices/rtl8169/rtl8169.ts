@@ -1,4 +1,5 @@
 import { raw, struct, u16 } from '../../../formats/struct';
+import { MICROSECOND } from '../../clock';
 import { hex } from '../../cpu/fault';
 import type { Device } from '../../memory/physical-memory';
 import { MAC_SIZE, padded } from '../../network/packets';
@@ -33,6 +34,8 @@ const EXPRESS_IDS = [0x8161, 0x8168];
 /** The bits of TCR by which drivers tell the chips apart, and their value in an RTL8169S. */
 const VERSION = { mask: 0x7c80_0000, value: 0x0080_0000 };
 const TCR_LOOPBACK = { mask: 3 << 17, on: 1 << 17 };
+/** How long a read of ISR takes when there is no event, so that a driver which polls for seconds needs few reads. */
+const EMPTY_POLL = 20 * MICROSECOND;
 const PHYAR_FLAG = 1 << 31;
 const EEPROM_SIGNATURE = 0x8129;
 const EepromHeader = struct({ signature: u16, vendor: u16, device: u16, unused: raw(8), mac: raw(MAC_SIZE) });
@@ -80,6 +83,7 @@ export class Rtl8169 implements Device {
     const dataOut = this.mode === Mode.Programming && this.eeprom.dataOut ? Pin.DataOut : 0;
     registers[Register.CR9346] = (registers[Register.CR9346] & ~Pin.DataOut) | dataOut;
     registers[Register.PHYStatus] = this.phy.link;
+    if (offset === Register.ISR && registers.readUInt16LE(Register.ISR) === 0) this.slot.stall(EMPTY_POLL);
     return registers.readUIntLE(offset, Math.min(size, REGISTER_SPACE - offset));
   }
 
@@ -98,7 +102,9 @@ export class Rtl8169 implements Device {
       return this.complain(`a write to ${name} was ignored, because it is locked. Write 0xc0 to 9346CR (0x50) first.`);
     }
     if (isIn(Register.TCR, 4) && !(registers[Register.CR] & Command.TE)) {
-      return this.complain('a write to TCR (0x40) was ignored, because the transmitter is off. Set TE in CR (0x37) first.');
+      return this.complain(
+        'a write to TCR (0x40) was ignored, because the transmitter is off. Set TE in CR (0x37) first.',
+      );
     }
     if (offset === Register.CR) return this.command(value);
     if (offset === Register.TPPoll) return this.poll(value);

@@ -57,7 +57,8 @@ export class Transmitter {
       if (this.frame) chip.complain('a frame was dropped, because it has no LS. Set bit 28 in its last descriptor.');
       this.frame = { flags, fragments: [], length: 0 };
     }
-    if (!this.frame) return chip.complain('a frame was dropped, because it has no FS. Set bit 29 in its first descriptor.');
+    if (!this.frame)
+      return chip.complain('a frame was dropped, because it has no FS. Set bit 29 in its first descriptor.');
     this.frame.length += flags & LENGTH;
     if (this.frame.length <= this.limit) this.frame.fragments.push(chip.memory.read(buffer, flags & LENGTH));
   }
