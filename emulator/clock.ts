@@ -20,9 +20,11 @@ export class Clock {
   onSchedule: (deadline: number) => void = () => {};
   private readonly timers: (Timer & { expire(): void })[] = [];
 
+  constructor(private readonly powerOnDate = POWER_ON_DATE) {}
+
   /** The date in Unix milliseconds. */
   get date(): number {
-    return POWER_ON_DATE + Math.floor(this.now / MILLISECOND);
+    return this.powerOnDate + Math.floor(this.now / MILLISECOND);
   }
 
   get nextDeadline(): number {

@@ -1,15 +1,26 @@
 import { OsdevError } from '../formats/osdev-error';
 import { MILLISECOND, SECOND, type Timer } from './clock';
+import { Flag } from './cpu/architecture';
 import { Activity, type Cpu } from './cpu/cpu';
 import { hex, Unsupported } from './cpu/fault';
 import type { FirmwareFactory } from './firmware/firmware';
+import { deliver, type HostInput } from './host-input';
 import { MAX_RAM_MIB } from './memory/layout';
+import { isParked } from './parked';
 import { Pc, type PcOptions, type Stop } from './pc';
 
 export interface MachineOptions extends PcOptions {
   readonly firmware: FirmwareFactory;
   /** Guest seconds of nothing but timer ticks that end the run as `idle`; 0 is never. */
   readonly idleSeconds: number;
+}
+
+/** Looks at a processor after each of its turns. */
+export interface TurnListener {
+  /** The most instructions that it wants a turn to have. */
+  readonly longestTurn?: number;
+  /** `start` is the guest time at which the turn began. Timers that fell due in it have yet to fire. */
+  afterTurn(cpu: Cpu, start: number): void;
 }
 
 export const MAX_CORES = 8;
@@ -23,11 +34,14 @@ const SHARED_TURN = 0.02 * MILLISECOND;
 const IDLE_LOAD = 0.01;
 /** A timer that lies further off is as good as none. */
 const FOR_EVER = 24 * 3600 * SECOND;
+/** A longer leap of the clock could hide a whole period of a counter that the guest polls. */
+const LONGEST_LEAP = 2 * MILLISECOND;
 
 /** A PC with its firmware. The same options always give the same run. */
 export class Machine {
   readonly pc: Pc;
   instructions = 0;
+  turnListener: TurnListener | undefined;
   private readonly idleTime: number;
   /** When the guest last did more than serve timer ticks, and the instruction count then. */
   private active = { at: 0, instructions: 0 };
@@ -54,37 +68,54 @@ export class Machine {
     return (this.rest?.since ?? this.pc.clock.now) / SECOND;
   }
 
-  /** Runs a little further, never for long, and says how the run ended if it has. */
-  advance(): Stop | undefined {
-    const { pc } = this;
-    if (!pc.stopped)
-      this.guarded(() => (pc.processors.some((cpu) => cpu.isRunnable) ? this.takeTurns() : this.sleep()));
-    return pc.stopped;
+  /** Whether no processor has anything to do. */
+  get isResting(): boolean {
+    return this.pc.processors.every((cpu) => !cpu.isRunnable || isParked(cpu));
   }
 
-  private takeTurns(): void {
-    const { pc } = this;
-    const { clock, processors } = pc;
+  /**
+   * Runs a little further, never for long, and says how the run ended if it has. With `wallTime`, in guest nanoseconds,
+   * somebody sits at the machine: its clock catches up with that time, and it waits for input rather than end.
+   */
+  advance(wallTime?: number): Stop | undefined {
+    if (!this.pc.stopped) this.guarded(() => (this.isResting ? this.sleep(wallTime) : this.takeTurns(wallTime)));
+    return this.pc.stopped;
+  }
+
+  receive(input: HostInput): void {
+    deliver(this.pc, input);
+  }
+
+  /** Runs one processor for about `budget` instructions, and fires no timer. */
+  run(cpu: Cpu, budget: number): void {
     this.rest = undefined;
+    this.guarded(() => cpu.run(budget));
+    this.instructions += cpu.executed;
+    if (cpu.activity === Activity.Shutdown) this.pc.stop(shutdownOf(cpu));
+  }
+
+  private takeTurns(wallTime = 0): void {
+    const { pc, turnListener } = this;
+    const { clock, processors } = pc;
+    if (wallTime > clock.now) this.passTime(Math.min(wallTime, clock.now + LONGEST_LEAP));
     for (const cpu of processors) {
       if (!cpu.isRunnable || pc.stopped) continue;
       const isAlone = processors.every((other) => other === cpu || !other.isRunnable);
       const start = clock.now;
-      try {
-        cpu.run(Math.max(1, Math.min(isAlone ? TURN : SHARED_TURN, clock.nextDeadline - start)));
-      } finally {
-        this.instructions += cpu.executed;
-      }
-      if (cpu.activity === Activity.Shutdown) pc.stop(shutdownOf(cpu));
+      const turn = Math.min(isAlone ? TURN : SHARED_TURN, turnListener?.longestTurn ?? Infinity);
+      this.run(cpu, Math.max(1, Math.min(turn, clock.nextDeadline - start)));
+      turnListener?.afterTurn(cpu, start);
       clock.advance(0);
     }
     if (this.instructions - this.active.instructions > IDLE_LOAD * this.idleTime) this.noteActivity();
   }
 
   /** Skips to the next timer, unless each has fired twice without waking a processor: then none ever will. */
-  private sleep(): void {
+  private sleep(wallTime?: number): void {
     const { pc } = this;
     const { clock } = pc;
+    if (wallTime !== undefined && pc.processors.some(({ state }) => state.controlFlags & Flag.IF))
+      return this.passTime(wallTime);
     const { since, fired } = (this.rest ??= { since: clock.now, fired: new Map<Timer, number>() });
     const timers = clock.pending;
     const mayWake = (timer: Timer) => (fired.get(timer) ?? 0) < 2 && timer.deadline - since < FOR_EVER;
@@ -93,7 +124,13 @@ export class Machine {
     if (fired.size === 0 && clock.now - this.active.at >= this.idleTime) return pc.stop({ outcome: 'idle' });
     const { nextDeadline } = clock;
     for (const timer of timers) if (timer.deadline === nextDeadline) fired.set(timer, (fired.get(timer) ?? 0) + 1);
-    clock.advance(Math.max(0, nextDeadline - clock.now));
+    this.passTime(nextDeadline);
+  }
+
+  /** Goes no further than the next timer, so that the guest sees each of its ticks. */
+  private passTime(until: number): void {
+    const { clock } = this.pc;
+    clock.advance(Math.max(0, Math.min(until, clock.nextDeadline) - clock.now));
   }
 
   private noteActivity(): void {

@@ -27,6 +27,8 @@ export interface PcOptions {
   readonly cores: number;
   /** The firmware boots from the first. */
   readonly drives: readonly DriveOptions[];
+  /** What the calendar says at power-on, in Unix milliseconds. */
+  readonly date?: number;
   /** Plugs in a PCI card. */
   card?(slot: Slot): void;
   /** A byte that the guest has sent on COM1. */
@@ -52,7 +54,7 @@ const MAX_NOTICES = 100;
 
 /** The hardware, wired up like QEMU's `pc` machine. */
 export class Pc implements Board {
-  readonly clock = new Clock();
+  readonly clock: Clock;
   readonly ports = new PortBus();
   /**
    * Those that guests poll or write to pass time: the PIT, port B, the clock, POST codes, VGA status and the ACPI timer.
@@ -74,6 +76,7 @@ export class Pc implements Board {
   stopped: Stop | undefined;
   /** Set by the machine, to reach its firmware. */
   callFirmware: Board['callFirmware'] = () => false;
+  onInterrupt: Board['onInterrupt'];
 
   private readonly engine: Engine;
   private readonly apicBus = new ApicBus();
@@ -83,7 +86,8 @@ export class Pc implements Board {
   private randomState = 0n;
 
   constructor(private readonly options: PcOptions) {
-    const { clock, ports, apicBus } = this;
+    const { ports, apicBus } = this;
+    const clock = (this.clock = new Clock(options.date));
     const memory = (this.memory = new PhysicalMemory(options.memoryMiB * MIB));
     const engine = (this.engine = new Engine(memory));
     this.drives = options.drives.map((drive) => new Drive(drive));
@@ -162,6 +166,11 @@ export class Pc implements Board {
   /** Has the running processor hand back control as soon as it can. */
   endSlice(): void {
     this.engine.current.endSlice();
+  }
+
+  /** The processor whose turn it is, or was last. */
+  get running(): Cpu {
+    return this.engine.current;
   }
 
   /** Whether the running processor is inside the handler of a device's interrupt. */

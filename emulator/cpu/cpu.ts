@@ -9,6 +9,7 @@ import { At } from './state-layout';
 import { DebugRegisters } from './system/debug-registers';
 import { ExceptionLog } from './system/exception-log';
 import { deliverFault, deliverInterrupt } from './system/exceptions';
+import type { Interrupt } from './system/interrupts';
 import { Msrs } from './system/msrs';
 import { initialize, startAt } from './system/reset';
 import { siteAddress } from './translator/runtime-interface';
@@ -26,6 +27,8 @@ export interface Board {
   random(): bigint;
   notice(message: string): void;
   reset(how: string): void;
+  /** Hears of each attempt to enter a handler. */
+  onInterrupt?(cpu: Cpu, interrupt: Interrupt): void;
 }
 
 /** The processor's side of its local APIC. */
@@ -49,6 +52,8 @@ export interface Probe {
   allowance(cpu: Cpu): number;
   /** Before a step: whether to leave it undone, and end the slice. */
   holdsBack(cpu: Cpu): boolean;
+  /** Whether the waiting interrupt is taken now. A replay holds it back until where it was taken before. */
+  admitsEvent(cpu: Cpu): boolean;
   /** Whether a page must stay out of the TLB, so that its accesses are seen. */
   watchesPage(low: number, high: number, access: Access): boolean;
   noteAccess(cpu: Cpu, low: number, high: number, size: number, access: Access): void;
@@ -213,6 +218,12 @@ export class Cpu {
     return this.state.word(At.executed);
   }
 
+  /** The linear address of the current instruction, also while translated code has called out from it. */
+  get instructionAddress(): bigint {
+    const { rip, codeAddress } = this.state;
+    return this.site === NO_SITE ? codeAddress : codeAddress - rip + siteAddress(this.site, rip);
+  }
+
   private get inShadow(): boolean {
     return this.state.word(At.shadow) === this.executed;
   }
@@ -245,7 +256,10 @@ export class Cpu {
       this.activity = Activity.Running;
       return deliverFault(this, debug.takeTrap(), 'trap');
     }
-    if (this.hasEvent) return this.inShadow && this.activity === Activity.Running ? this.step() : this.takeEvent();
+    if (this.hasEvent) {
+      if (this.inShadow && this.activity === Activity.Running) return this.step();
+      if (this.probe?.admitsEvent(this) ?? true) return this.takeEvent();
+    }
     if (this.mustStep || debug.hasTrap || state.controlFlags & (Flag.TF | Flag.RF)) return this.step();
     const allowance = this.probe?.allowance(this) ?? this.sliceLength;
     if (allowance === 0) return this.step();

@@ -73,6 +73,10 @@ export class Debuggee implements Probe {
     return this.pause !== undefined;
   }
 
+  admitsEvent(): boolean {
+    return true;
+  }
+
   watchesPage(low: number, high: number, access: Access): boolean {
     const page = joinHalves(low & -PAGE_SIZE, high);
     // A write also fills the TLB for reads.

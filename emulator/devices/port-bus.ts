@@ -13,10 +13,14 @@ interface Attachment {
   bytewise: boolean;
 }
 
+export type PortListener = (direction: 'in' | 'out', port: number, size: number, value: number) => void;
+
 const PORTS = 0x10000;
 
 /** The I/O address space. A port where nothing answers reads as ones. */
 export class PortBus {
+  /** They hear a read after the device, and a write before it. */
+  readonly listeners: PortListener[] = [];
   private attachments: Attachment[] = [];
   private readonly byPort = new Map<number, Attachment>();
 
@@ -38,20 +42,31 @@ export class PortBus {
   }
 
   read(port: number, size: number): number {
+    const value = this.readDevices(port, size);
+    for (const listener of this.listeners) listener('in', port, size, value);
+    return value;
+  }
+
+  write(port: number, size: number, value: number): void {
+    for (const listener of this.listeners) listener('out', port, size, truncate(value, size));
+    this.writeDevices(port, size, value);
+  }
+
+  private readDevices(port: number, size: number): number {
     const attachment = this.byPort.get(port);
     if (size > 1 && (!attachment || attachment.bytewise)) {
       const half = size / 2;
-      return (this.read(port, half) | (this.read((port + half) % PORTS, half) << (8 * half))) >>> 0;
+      return (this.readDevices(port, half) | (this.readDevices((port + half) % PORTS, half) << (8 * half))) >>> 0;
     }
     return truncate(attachment ? attachment.device.read(port - attachment.base, size) : -1, size);
   }
 
-  write(port: number, size: number, value: number): void {
+  private writeDevices(port: number, size: number, value: number): void {
     const attachment = this.byPort.get(port);
     if (size > 1 && (!attachment || attachment.bytewise)) {
       const half = size / 2;
-      this.write(port, half, value);
-      this.write((port + half) % PORTS, half, value >>> (8 * half));
+      this.writeDevices(port, half, value);
+      this.writeDevices((port + half) % PORTS, half, value >>> (8 * half));
     } else {
       attachment?.device.write(port - attachment.base, size, truncate(value, size));
     }

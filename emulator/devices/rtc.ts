@@ -1,4 +1,4 @@
-import { type Clock, MICROSECOND, MILLISECOND, POWER_ON_DATE, SECOND, type Timer } from '../clock';
+import { type Clock, MICROSECOND, MILLISECOND, SECOND, type Timer } from '../clock';
 import { fromBcd, toBcd } from './bcd';
 import type { InterruptLine } from './interrupt-line';
 import type { ByteDevice } from './port-bus';
@@ -59,7 +59,7 @@ export class Rtc implements ByteDevice {
   readonly cmos = Buffer.alloc(128);
   private index = 0;
   /** The date at guest time 0, in Unix milliseconds. It is a whole second. */
-  private epoch = POWER_ON_DATE;
+  private epoch: number;
   /** Register C has the events up to this guest time. */
   private caughtUpTo = 0;
   private readonly timer: Timer;
@@ -68,6 +68,7 @@ export class Rtc implements ByteDevice {
     private readonly clock: Clock,
     private readonly irq: InterruptLine,
   ) {
+    this.epoch = clock.date;
     this.cmos[Register.A] = A.Default;
     this.cmos[Register.B] = B.Hours24;
     this.cmos[Register.D] = VALID_RAM;

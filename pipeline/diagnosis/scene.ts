@@ -5,6 +5,7 @@ import { type Context, contextOf, type Exception, mayBeHandling } from '../../em
 import { AddressSpace } from '../../emulator/debug/address-space';
 import { siteOf, type StackFrame, unwind } from '../../emulator/debug/unwind';
 import { PAGE_SIZE } from '../../emulator/memory/layout';
+import { isParked } from '../../emulator/parked';
 import type { Pc } from '../../emulator/pc';
 import type { Elf } from '../../formats/elf';
 import { KernelSymbols } from './kernel-symbols';
@@ -50,7 +51,7 @@ const anchorWords = 64;
 const endlessFault = { repeats: 1000, nanoseconds: 10_000_000 };
 
 export function examine(pc: Pc, elf: Elf | undefined): Scene {
-  const started = pc.processors.filter(({ activity }) => activity !== Activity.WaitingForStartup);
+  const started = pc.processors.filter((cpu) => cpu.activity !== Activity.WaitingForStartup && !isParked(cpu));
   const cpus = started.length > 0 ? started : [pc.processors[0]];
   const space = spaceOf(cpus[0], contextOf(cpus[0].state));
   const symbols =

@@ -72,7 +72,7 @@ export interface RunEnd {
   screen?: Picture;
   /** The screen's characters, if it ended in a text mode. */
   screenText?: string;
-  /** The embedded emulator's hardware as the run left it, for the diagnosis. It is no part of the interface. */
+  /** @internal The embedded emulator's hardware as the run left it, for the diagnosis. */
   pc?: Pc;
 }
 

@@ -20,7 +20,9 @@ export function inferTargets(profiles: Profiles, place: Place): Record<string, T
     'make-iso': imageTarget('make-iso', profiles, place),
     'make-fat': imageTarget('make-fat', profiles, place),
     boot,
-    debug: debugTarget(boot),
+    start: attendedTarget(boot, 'Boot the image with a keyboard and a screen.'),
+    // The port is the one that QEMU's -s has made usual.
+    debug: attendedTarget(boot, 'Boot the image under GDB.', { gdb: 1234 }),
   };
 }
 
@@ -100,15 +102,17 @@ function bootTarget(profiles: Profiles, place: Place): TargetConfiguration {
       ...inBuild(buildNames.serialLog, buildNames.screen, buildNames.report),
       '{options.report}',
       '{options.screenshot}',
+      '{options.traceFile}',
+      '{options.cpuProfile}',
     ],
     metadata: { description: 'Boot the image, and judge the outcome.' },
   };
 }
 
-/** The port is the one that QEMU's -s has made usual. */
-function debugTarget({ executor, configurations, dependsOn }: TargetConfiguration): TargetConfiguration {
-  const metadata = { description: 'Boot the image under GDB.' };
-  return { executor, cache: false, options: { gdb: 1234 }, configurations, dependsOn, metadata };
+function attendedTarget(boot: TargetConfiguration, description: string, more = {}): TargetConfiguration {
+  const { executor, configurations, dependsOn } = boot;
+  const options = { interactive: true, ...more };
+  return { executor, cache: false, options, configurations, dependsOn, metadata: { description } };
 }
 
 /** A profile may rename the output, so it is an option. Nx can cache only what lies in the workspace. */

@@ -27,6 +27,7 @@ const GATES = [...LONG_MODE_GATES, SystemType.InterruptGate16, SystemType.TrapGa
 export function enterHandler(cpu: Cpu, interrupt: Interrupt): void {
   const { state } = cpu;
   cpu.trapsAfterStep = false;
+  cpu.board.onInterrupt?.(cpu, interrupt);
   if (!state.isProtected) return enterRealHandler(cpu, interrupt);
 
   const gate = readGate(cpu, interrupt);

@@ -7,7 +7,7 @@ import type { PortBus } from '../port-bus';
 import { BochsVbe } from './bochs-vbe';
 import { VgaMemory } from './vga-memory';
 import { VGA_PORTS, VgaRegisters } from './vga-registers';
-import { VgaScreen } from './vga-screen';
+import { type TextScreen, VgaScreen } from './vga-screen';
 
 export const FRAMEBUFFER = { base: 0xfd00_0000, size: 16 * MIB };
 
@@ -52,8 +52,17 @@ export class Display {
 
   /** The characters on the screen, if it is in a text mode. */
   text(): string | undefined {
+    return this.textScreen()?.text();
+  }
+
+  /** The same with their colours and the cursor. */
+  cells(): TextScreen | undefined {
+    return this.textScreen()?.cells();
+  }
+
+  private textScreen(): VgaScreen | undefined {
     const screen = this.vgaScreen();
-    return !this.vbe.isEnabled && screen.isText ? screen.text() : undefined;
+    return !this.vbe.isEnabled && screen.isText ? screen : undefined;
   }
 
   private vgaScreen(): VgaScreen {

@@ -16,6 +16,15 @@ export const CURSOR_OFF = 0x20;
 const [EIGHT_DOTS, SCREEN_OFF] = [0x01, 0x20];
 const [GRAPHICS_MODE, COLOURS_256, DOUBLE_SCAN] = [0x01, 0x40, 0x80];
 
+/** The screen in a text mode. */
+export interface TextScreen {
+  readonly columns: number;
+  /** Row after row, a character of code page 437 and then its attribute. */
+  readonly cells: Uint8Array;
+  /** The number of the cell that has the cursor. */
+  readonly cursor?: number;
+}
+
 /** What a VGA's registers make of its planes at one moment. Whatever blinks is shown lit. */
 export class VgaScreen {
   readonly isText: boolean;
@@ -43,6 +52,17 @@ export class VgaScreen {
     return Array.from({ length: this.rows }, (_, row) => lineAt(row).join('').trimEnd())
       .join('\n')
       .trimEnd();
+  }
+
+  cells(): TextScreen {
+    const { columns, rows, planes } = this;
+    const { crtc } = this.registers;
+    const addresses = Array.from({ length: rows * columns }, (_, cell) =>
+      this.addressOf(Math.floor(cell / columns), cell % columns),
+    );
+    const cells = Uint8Array.from(addresses.flatMap((address) => [planes[4 * address], planes[4 * address + 1]]));
+    const cursor = addresses.indexOf((crtc[Crtc.CursorLocation] << 8) | crtc[Crtc.CursorLocation + 1]);
+    return { columns, cells, cursor: cursor < 0 || crtc[Crtc.CursorStart] & CURSOR_OFF ? undefined : cursor };
   }
 
   picture(): Picture {
