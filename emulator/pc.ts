@@ -29,6 +29,8 @@ export interface PcOptions {
   readonly drives: readonly DriveOptions[];
   /** What the calendar says at power-on, in Unix milliseconds. */
   readonly date?: number;
+  /** How often code is interpreted before it is compiled. Tests set it, to judge each way of running code. */
+  readonly compileAfter?: number;
   /** Plugs in a PCI card. */
   card?(slot: Slot): void;
   /** A byte that the guest has sent on COM1. */
@@ -89,7 +91,7 @@ export class Pc implements Board {
     const { ports, apicBus } = this;
     const clock = (this.clock = new Clock(options.date));
     const memory = (this.memory = new PhysicalMemory(options.memoryMiB * MIB));
-    const engine = (this.engine = new Engine(memory));
+    const engine = (this.engine = new Engine(memory, options.compileAfter));
     this.drives = options.drives.map((drive) => new Drive(drive));
 
     this.pic = new Pic(ports, {

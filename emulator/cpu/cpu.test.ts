@@ -1,13 +1,22 @@
 import { beforeEach, describe, expect, it } from 'vitest';
-import { assemble, bareMachine, GDT, PageTables, Selector } from '../../test/support/bare-machine';
+import { assemble, bareMachine, GDT, PageTables, Selector, TIERS } from '../../test/support/bare-machine';
 import { needsLinuxGcc } from '../../test/support/tools';
 import { Flag, Reg, Seg, Vector } from './architecture';
 
 beforeEach(needsLinuxGcc);
 
+let compileAfter;
+/** Runs a group of tests in each way of running code. */
+function describeInTiers(topic, tests) {
+  describe.each(Object.entries(TIERS))(`${topic}, %s`, (_tier, after) => {
+    beforeEach(() => void (compileAfter = after));
+    tests();
+  });
+}
+
 /** Runs code to its HLT or, since there is no IDT unless it makes one, to its first fault. */
 function run(source: string, bits = 64) {
-  const bench = bareMachine(assemble(`${source}\nhlt`, { bits }), { bits });
+  const bench = bareMachine(assemble(`${source}\nhlt`, { bits }), { bits, compileAfter });
   const outcome = bench.run(50)?.outcome;
   const [fault] = bench.cpu.faults;
   const register = (name: Reg) => Number(bench.state.register(name));
@@ -22,7 +31,7 @@ const map = (page: number, entry: number) =>
 const descriptor = (selector: number, high: string, low: string) =>
   `mov dword ptr [${GDT + selector}], ${low}; mov dword ptr [${GDT + selector + 4}], ${high}\n`;
 
-describe('translated code', () => {
+describeInTiers('code', () => {
   it('sees a change to an instruction further on in its own block', () => {
     const { register } = run('mov ecx, 20; 1: mov [2f + 1], cl; 2: mov al, 0; add bl, al; loop 1b');
     expect(register(Reg.RBX)).toBe((20 * 21) / 2);
@@ -39,6 +48,7 @@ describe('translated code', () => {
       assemble(
         'call 1f; lea edi, [1f + 1]; mov al, 7; mov ecx, 4; rep stosb; call 1f; out 0x10, al; mov ebx, eax; call 1f; hlt; .org 0x100; 1: mov eax, 0; ret',
       ),
+      { compileAfter },
     );
     bench.pc.ports.attachBytes(0x10, 1, { read: () => 0, write: () => bench.memory.writeNumber(0x8101, 4, 5) });
     bench.run(50);
@@ -99,7 +109,7 @@ describe('translated code', () => {
   });
 });
 
-describe('paging', () => {
+describeInTiers('paging', () => {
   const enable = (cr4: number) =>
     `mov eax, 0x10000; mov cr3, eax; mov eax, ${cr4}; mov cr4, eax; mov eax, cr0; or eax, 0x80010000; mov cr0, eax\n`;
 
@@ -147,7 +157,7 @@ describe('paging', () => {
   });
 });
 
-describe('segments and gates', () => {
+describeInTiers('segments and gates', () => {
   it('go from real mode to long mode with five levels of paging, and on to compatibility mode', () => {
     const { outcome, register, state } = run(
       `mov dword ptr [0x1000], 0x2003; mov dword ptr [0x1008], 0x2003; mov dword ptr [0x2000], 0x3003
@@ -248,7 +258,7 @@ describe('segments and gates', () => {
   });
 });
 
-describe('debugging', () => {
+describeInTiers('debugging', () => {
   it('traps after a step, but not between a load of SS and the next instruction', () => {
     const { fault, register } = run('mov eax, ss; push 0x102; popfq; mov ss, eax; inc ebx; inc ebx');
     expect([fault.vector, register(Reg.RBX)]).toEqual([Vector.Debug, 1]);

@@ -284,13 +284,12 @@ export class Cpu {
   private step(): void {
     const { state, debug } = this;
     if (this.probe?.holdsBack(this)) return this.endSlice();
-    const ONLY_ENTRY = 1;
     const skipsBreakpoint = this.holdsTraps || state.controlFlags & Flag.RF;
     this.mustStep = this.holdsTraps = false;
     if (!skipsBreakpoint) debug.checkInstruction();
     state.controlFlags &= ~Flag.RF;
     this.trapsAfterStep = (state.controlFlags & Flag.TF) !== 0;
-    state.setWord(At.executed, this.engine.code.step(this)(ONLY_ENTRY, this.executed));
+    state.setWord(At.executed, this.engine.code.step(this));
     if (this.trapsAfterStep) debug.noteStep();
   }
 

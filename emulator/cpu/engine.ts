@@ -3,7 +3,8 @@ import type { PhysicalMemory } from '../memory/physical-memory';
 import { tuneV8 } from '../wasm/tuning';
 import type { Cpu } from './cpu';
 import { Tlb } from './tlb';
-import { CodeCache, MAX_REGIONS } from './translator/code-cache';
+import { CodeCache, COMPILE_AFTER } from './translator/code-cache';
+import { FunctionTable, INTERPRETER_SLOT } from './translator/function-table';
 import { createRuntime, type RuntimeExports } from './translator/runtime';
 import { routines, Site } from './translator/runtime-interface';
 
@@ -16,28 +17,31 @@ export const RESTART_AS_STEP = Symbol('restart as a step');
 export class Engine {
   readonly view: DataView;
   readonly liveState: DataView;
-  readonly table = new WebAssembly.Table({ element: 'anyfunc', initial: MAX_REGIONS, maximum: MAX_REGIONS });
+  readonly table = new FunctionTable();
   readonly tlb: Tlb;
   readonly code: CodeCache;
   readonly runtime: RuntimeExports;
-  readonly regionImports: WebAssembly.ModuleImports;
   /** The processor whose state is live. */
   declare current: Cpu;
   /** Whether a region is running that will go on after the current instruction. */
   private inRegion = false;
 
-  constructor(readonly memory: PhysicalMemory) {
+  constructor(
+    readonly memory: PhysicalMemory,
+    compileAfter = COMPILE_AFTER,
+  ) {
     this.view = new DataView(memory.wasm.buffer);
     this.liveState = new DataView(memory.wasm.buffer, 0, STATE_SIZE);
     this.tlb = new Tlb(this.view);
-    this.code = new CodeCache(this);
-    this.runtime = createRuntime(memory, this.table, {
+    this.code = new CodeCache(this, compileAfter);
+    this.runtime = createRuntime(memory, this.table.wasm, {
       locate: (low, high, site, executed) => this.locate(low, high, site, executed),
       commit: () => this.current.mmu.commit(),
       routine: (number, site, executed, first, second, third) =>
         this.routine(number, site, executed, first, second, third),
     });
-    this.regionImports = { memory: memory.wasm, ...this.runtime };
+    this.table.imports = { memory: memory.wasm, ...this.runtime };
+    this.table.wasm.set(INTERPRETER_SLOT, this.runtime.interpret);
     memory.observer = {
       remapped: () => this.tlb.flush(),
       written: (host, length) => this.code.invalidate(host, length),

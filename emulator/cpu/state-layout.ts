@@ -11,6 +11,8 @@ function field(size: number, count = 1): number {
 /** Where translated code and the `State` class find each part of a processor. */
 export const At = {
   registers: field(8, 16),
+  /** Stands in for the base or index that an address lacks. */
+  zero: field(8),
   rip: field(8),
 
   /** The status flags are computed on demand from the last operation that set them: see translator/flags.ts. */

@@ -56,9 +56,9 @@ export function analyseFunction(space: AddressSpace, bits: number, start: bigint
 export function decodeAt(space: AddressSpace, bits: number, address: bigint): Instruction | undefined {
   const bytes = space.read(address, MAX_INSTRUCTION_LENGTH);
   if (bytes.length === 0) return undefined;
-  const decoder = new Decoder(bits, bytes);
+  const decoder = new Decoder(bits, bytes, address, 0);
   try {
-    return decoder.decode(0, address, 0);
+    return decoder.decode(0);
   } finally {
     decoder.free();
   }

@@ -1,7 +1,7 @@
 /**
  * The one WebAssembly.Memory that all translated code shares. An offset into it is a "host address".
  *
- *     processor state | bounce buffer | TLB | jump cache | device memory | guest RAM | code bitmap
+ *     processor state | bounce buffer | TLB | jump cache | device memory | records | guest RAM | code bitmap
  */
 
 export const PAGE_SIZE = 4096;
@@ -17,9 +17,13 @@ export const TLB = 0x10000;
 export const JUMP_CACHE = 1 * MIB;
 
 /** Video memory and ROMs. */
-export const DEVICE_MEMORY = 2 * MIB;
+export const DEVICE_MEMORY = 3 * MIB;
 
-export const RAM = 32 * MIB;
+/** The interpreter's listings. */
+export const RECORDS = 32 * MIB;
+export const RECORDS_SIZE = 32 * MIB;
+
+export const RAM = RECORDS + RECORDS_SIZE;
 
 /** RAM ends where the PCI hole starts. With the rest it must also fit WebAssembly's 4 GiB. */
 export const MAX_RAM_MIB = 3072;

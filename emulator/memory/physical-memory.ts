@@ -1,5 +1,5 @@
 import { alignUp } from '../../formats/struct';
-import { DEVICE_MEMORY, MIB, PAGE_SIZE, RAM } from './layout';
+import { DEVICE_MEMORY, MIB, PAGE_SIZE, RAM, RECORDS } from './layout';
 
 /** Registers in an address space. `size` is 1, 2 or 4 bytes; wider accesses arrive in pieces, lowest first. */
 export interface Device {
@@ -52,7 +52,7 @@ export class PhysicalMemory {
   allocate(size: number, { readOnly = false } = {}): DeviceMemory {
     const host = this.nextDeviceMemory;
     this.nextDeviceMemory += alignUp(size, PAGE_SIZE);
-    if (this.nextDeviceMemory > RAM) throw new Error('The devices need more memory than the layout gives them.');
+    if (this.nextDeviceMemory > RECORDS) throw new Error('The devices need more memory than the layout gives them.');
     return { host, bytes: this.host.subarray(host, host + size), readOnly };
   }
 

@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { Cr0, Cr4, Flag, Reg } from '../../emulator/cpu/architecture';
-import { assemble, bareMachine, GDT, Selector } from '../support/bare-machine';
+import { assemble, bareMachine, GDT, Selector, TIERS } from '../support/bare-machine';
 import { Random } from '../support/random';
 import { scratch } from '../support/scratch';
 
@@ -65,7 +65,7 @@ export interface Case {
   tolerate?(host: Trial, emulator: Trial): void;
 }
 
-/** Runs each case `trials` times, and describes the first difference of each case that has one. */
+/** Runs each case `trials` times, interpreted and compiled, and describes the first difference of each case that has one. */
 export function differences(cases: readonly Case[], { trials = 40, withFxsave = false, seed = 1 } = {}): string[] {
   const size = At.fxsave + (withFxsave ? 512 : 0);
   const program = assemble(source(cases, size, cases.length * trials), { origin: BASE });
@@ -80,21 +80,24 @@ export function differences(cases: readonly Case[], { trials = 40, withFxsave = 
     cases[Math.floor(index / trials)].prepare?.(trial, random);
   }
 
-  const results = [onHost(image), onEmulator(image)];
-  return cases.flatMap(({ code, bits, hide, tolerate }, number) => {
-    for (let index = number * trials; index < (number + 1) * trials; index++) {
-      const before = trialIn(image, index);
-      const [host, emulator] = results.map((result) => trialIn(result, index));
-      for (const after of [host, emulator]) {
-        after.flags &= Flag.Status | Flag.DF;
-        if (bits === 32)
-          for (let register = 0; register < 16; register++) after.bytes.writeUInt32LE(0, 8 * register + 4);
-        hide?.(after, before);
+  const onHostOnce = onHost(image);
+  return (['interpreted', 'compiled'] as const).flatMap((tier) => {
+    const results = [Buffer.from(onHostOnce), onEmulator(image, TIERS[tier])];
+    return cases.flatMap(({ code, bits, hide, tolerate }, number) => {
+      for (let index = number * trials; index < (number + 1) * trials; index++) {
+        const before = trialIn(image, index);
+        const [host, emulator] = results.map((result) => trialIn(result, index));
+        for (const after of [host, emulator]) {
+          after.flags &= Flag.Status | Flag.DF;
+          if (bits === 32)
+            for (let register = 0; register < 16; register++) after.bytes.writeUInt32LE(0, 8 * register + 4);
+          hide?.(after, before);
+        }
+        tolerate?.(host, emulator);
+        if (!host.bytes.equals(emulator.bytes)) return [`${code}, ${tier}\n${describe(before, host, emulator)}`];
       }
-      tolerate?.(host, emulator);
-      if (!host.bytes.equals(emulator.bytes)) return [`${code}\n${describe(before, host, emulator)}`];
-    }
-    return [];
+      return [];
+    });
   });
 }
 
@@ -127,8 +130,12 @@ function onHost(image: Buffer): Buffer {
   return execFileSync(program, { input: image, maxBuffer: 2 * image.length, timeout: 60_000 });
 }
 
-function onEmulator(image: Buffer): Buffer {
-  const { state, memory, run } = bareMachine(image, { origin: BASE, memoryMiB: 8 + Math.ceil(image.length / 2 ** 20) });
+function onEmulator(image: Buffer, compileAfter: number): Buffer {
+  const { state, memory, run } = bareMachine(image, {
+    origin: BASE,
+    compileAfter,
+    memoryMiB: 8 + Math.ceil(image.length / 2 ** 20),
+  });
   state.rip = BigInt(BASE + 64);
   state.cr0 |= Cr0.MP | Cr0.NE;
   state.cr4 |= Cr4.OSFXSR | Cr4.OSXMMEXCPT;

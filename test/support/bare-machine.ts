@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Attribute, Cr0, Cr4, Efer, Reg, Seg } from '../../emulator/cpu/architecture';
 import { loadSegment } from '../../emulator/cpu/system/segments';
+import { COMPILE_AFTER } from '../../emulator/cpu/translator/code-cache';
 import { initializeChipset } from '../../emulator/firmware/chipset';
 import { Machine } from '../../emulator/machine';
 import type { Pc } from '../../emulator/pc';
@@ -14,6 +15,9 @@ export const GDT = 0x500;
 export const Selector = { code64: 0x08, data: 0x10, code32: 0x18, userData: 0x23, userCode64: 0x2b, free: 0x30 };
 /** The PML4, a PDPT, and a directory that maps the first GiB to itself in 2 MiB user pages. */
 export const PageTables = { pml4: 0x1000, pdpt: 0x2000, directory: 0x3000 };
+
+/** The ways of running code, by their value of `compileAfter`. */
+export const TIERS = { interpreted: 2 ** 31 - 1, compiled: 0, 'compiled half way': 2 };
 
 const DESCRIPTORS = [
   0n,
@@ -27,7 +31,7 @@ const DESCRIPTORS = [
 /** A machine with no firmware, about to run `code` in real, flat protected or long mode, with no interrupt table. */
 export function bareMachine(
   code: Uint8Array,
-  { bits = 64, origin = ORIGIN, memoryMiB = 16, cores = 1, idleSeconds = 10 } = {},
+  { bits = 64, origin = ORIGIN, memoryMiB = 16, cores = 1, idleSeconds = 10, compileAfter = COMPILE_AFTER } = {},
 ) {
   const serial: number[] = [];
   const notices: string[] = [];
@@ -35,6 +39,7 @@ export function bareMachine(
     memoryMiB,
     cores,
     idleSeconds,
+    compileAfter,
     drives: [],
     onSerial: (byte) => serial.push(byte),
     onNotice: (message) => notices.push(message),

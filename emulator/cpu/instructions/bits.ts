@@ -1,8 +1,7 @@
 import { type I64, i64 } from '../../wasm/values';
 import { Flag } from '../architecture';
-import type { InstructionSet, Semantics } from '../translator/context';
+import { Immediate, type InstructionSet, type Semantics } from '../translator/context';
 import { MemoryOperand } from '../translator/memory';
-import { RegisterOperand } from '../translator/registers';
 import { conditional } from './families';
 
 /** BT, and with `change` BTS, BTR and BTC. */
@@ -12,7 +11,7 @@ function bitTest(change?: (value: I64, mask: I64) => I64): Semantics {
     const number = offset.read();
     // A bit number in a register is signed, and reaches beyond an operand in memory.
     const operand =
-      base instanceof MemoryOperand && offset instanceof RegisterOperand
+      base instanceof MemoryOperand && !(offset instanceof Immediate)
         ? base.displaced(
             number
               .signExtend(bits)

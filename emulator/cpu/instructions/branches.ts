@@ -20,11 +20,6 @@ import { farPointer } from './segmentation';
 
 const outOfBounds = fault(Vector.BoundRange, 'the index lies outside the bounds');
 
-function directTarget({ instruction }: Context): bigint {
-  if (instruction.target === undefined) throw new Error(`${instruction.form.name} has no target.`);
-  return instruction.target;
-}
-
 function indirectTarget({ operands, flow }: Context) {
   const target = operands[0].read();
   flow.checkTarget(target);
@@ -32,14 +27,14 @@ function indirectTarget({ operands, flow }: Context) {
 }
 
 const jmp: Semantics = (context) => {
-  if (context.operands.length === 0) context.flow.jump(directTarget(context));
+  if (context.operands.length === 0) context.flow.jump();
   else context.flow.leave(indirectTarget(context));
 };
 
 const call: Semantics = (context) => {
   const { operands, instruction, stack, flow } = context;
-  const target = operands.length === 0 ? i64(directTarget(context)) : indirectTarget(context);
-  stack.push(i64(instruction.next), -8 * instruction.stackChange);
+  const target = operands.length === 0 ? flow.position.target : indirectTarget(context);
+  stack.push(flow.position.next, -8 * instruction.stackChange);
   flow.leave(target);
 };
 
@@ -68,10 +63,7 @@ const loop: Semantics = (context) => {
   const { condition } = instruction.form;
   counter.write(counter.peek().sub(1));
   const goesOn = counter.peek().ne(0);
-  flow.jumpIf(
-    condition === ConditionCode.None ? goesOn : goesOn.and(flags.condition(condition)),
-    directTarget(context),
-  );
+  flow.jumpIf(condition === ConditionCode.None ? goesOn : goesOn.and(flags.condition(condition)));
 };
 
 function interrupt(cpu: Cpu, vector: bigint): void {
@@ -104,13 +96,9 @@ export const branches: InstructionSet = {
   Jmp: jmp,
   Call: call,
   Ret: ret,
-  ...conditional('J', (context) =>
-    context.flow.jumpIf(context.flags.condition(context.instruction.form.condition), directTarget(context)),
-  ),
+  ...conditional('J', (context) => context.flow.jumpIf(context.flags.condition(context.instruction.form.condition))),
   ...each('Loop Loope Loopne', loop),
-  ...each('Jcxz Jecxz Jrcxz', (context) =>
-    context.flow.jumpIf(counterOf(context).peek().isZero(), directTarget(context)),
-  ),
+  ...each('Jcxz Jecxz Jrcxz', (context) => context.flow.jumpIf(counterOf(context).peek().isZero())),
 
   ...each(
     FAR.replace(/\w+/g, 'Jmp_$&'),

@@ -28,14 +28,14 @@ function requireIoplIfVirtual(context: Context): void {
 }
 
 const sti: Semantics = (context) => {
-  const { flow, code, instruction } = context;
+  const { flow, code } = context;
   requireIopl(context);
   flow.shadowNextInstruction(controlFlags.and(Flag.IF).isZero());
   setControlFlags(context, controlFlags.or(Flag.IF));
   context.emitter.sync();
   code.rarely(loadI32(32, ZERO, At.interruptWaiting), () => {
     code.store(32, ZERO, At.limit, ZERO);
-    flow.leave(i64(instruction.next));
+    flow.leave(flow.position.next);
   });
 };
 

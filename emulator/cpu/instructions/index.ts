@@ -1,4 +1,3 @@
-import { i64 } from '../../wasm/values';
 import { Vector } from '../architecture';
 import type { Cpu } from '../cpu';
 import { hex, invalidOpcode, Unsupported } from '../fault';
@@ -30,8 +29,8 @@ const deliberate = fault(
 );
 
 const invalid: InstructionSet = {
-  INVALID: ({ instruction, flow }) =>
-    flow.raise(instruction.bytes.length === MAX_INSTRUCTION_LENGTH ? tooLong : undefinedOpcode),
+  INVALID: ({ encoding, flow }) =>
+    flow.raise(encoding.bytes.length === MAX_INSTRUCTION_LENGTH ? tooLong : undefinedOpcode),
   Ud0: ({ flow }) => flow.raise(undefinedOpcode),
   Ud1: ({ flow }) => flow.raise(deliberate),
   Ud2: ({ flow }) => flow.raise(deliberate),
@@ -69,7 +68,7 @@ export function semanticsOf(form: Form): Semantics {
   return semantics;
 }
 
-const lacking: Semantics = ({ instruction, flow }) => flow.call(refuse, i64(instruction.ip));
+const lacking: Semantics = ({ flow }) => flow.call(refuse, flow.position.ip);
 
 /** An extension that CPUID does not claim is an invalid opcode, as on a processor without it. */
 function refuse(cpu: Cpu, ip: bigint): void {

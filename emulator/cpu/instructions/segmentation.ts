@@ -7,9 +7,17 @@ import { segmentAt, SegmentField } from '../state-layout';
 import { RPL_MASK } from '../system/descriptors';
 import { Inspection, inspectSelector, loadLdt, loadSegment, loadTaskRegister } from '../system/segments';
 import { StackCursor } from '../system/stack-cursor';
-import { inMemory, type InstructionSet, numberOf, type Operand, type Semantics, transfer } from '../translator/context';
+import {
+  type Context,
+  inMemory,
+  type InstructionSet,
+  numberOf,
+  type Operand,
+  type Semantics,
+  transfer,
+} from '../translator/context';
 import { fault } from '../translator/flow';
-import { RegisterOperand } from '../translator/registers';
+import type { RegisterOperand } from '../translator/registers';
 import { each } from './families';
 import { cr4, privileged, protectedOnly, unlessUmip } from './guards';
 
@@ -30,9 +38,16 @@ export function farPointer([first, second]: readonly Operand[]): [I64, I64] {
 
 const selectorIn = (operand: Operand) => operand.read().truncate(16);
 
-/** Lets a routine write a general register, by packing its number and size into one argument. */
-function nameOf(operand: Operand): I64 {
-  return i64(operand instanceof RegisterOperand ? operand.register | (operand.bits << 8) : 0);
+/** The first operand, if it is a general register. */
+function firstRegister({ encoding, registers }: Context): RegisterOperand | undefined {
+  const [first] = encoding.operands;
+  return first.kind === 'register' ? registers.named(first.register) : undefined;
+}
+
+/** Lets a routine write the first operand, by packing its number and size into one argument. */
+function destinationName(context: Context): I64 {
+  const operand = firstRegister(context);
+  return i64(operand ? operand.register | (operand.bits << 8) : 0);
 }
 const named = (name: bigint) => ({ register: Number(name & 0xffn), bits: Number((name >> 8n) & 0xffn) });
 
@@ -53,7 +68,7 @@ function loadPointerInto(segment: Seg): Semantics {
     loadSegment(cpu, segment, Number(selector));
     cpu.state.setRegister(register, offset, bits);
   };
-  return transfer(load, ({ operands: [destination, source] }) => [...farPointer([source]), nameOf(destination)]);
+  return transfer(load, (context) => [...farPointer([context.operands[1]]), destinationName(context)]);
 }
 
 function inspect(inspection: Inspection): Semantics {
@@ -62,7 +77,7 @@ function inspect(inspection: Inspection): Semantics {
     inspectSelector(cpu, inspection, Number(selector), register, bits);
   };
   return protectedOnly(
-    transfer(run, ({ operands }) => [selectorIn(operands[operands.length - 1]), nameOf(operands[0])]),
+    transfer(run, (context) => [selectorIn(context.operands[context.operands.length - 1]), destinationName(context)]),
   );
 }
 
@@ -124,8 +139,11 @@ function writeBase(segment: Seg): Semantics {
 
 const swapGs = (cpu: Cpu) => cpu.msrs.swapGs();
 
-const arpl: Semantics = ({ operands: [operand, source], flags, flow, registers, keep }) => {
-  const destination = operand instanceof RegisterOperand ? registers.at(operand.register, 16) : operand;
+const arpl: Semantics = (context) => {
+  const { operands, flags, flow, registers, keep } = context;
+  const [operand, source] = operands;
+  const first = firstRegister(context);
+  const destination = first ? registers.at(first.register, 16) : operand;
   const selector = destination.readForUpdate();
   const rpl = keep(source.read().and(RPL_MASK));
   const isRaised = keep(selector.and(RPL_MASK).lt(rpl));

@@ -14,13 +14,13 @@ type Shifter = (value: I64, count: I64, bits: number, context: Context) => Shift
 /** A count of 0 leaves the flags alone. A rotation never touches any but CF and OF. */
 function shift(kind: 'shift' | 'rotation', shifter: Shifter): Semantics {
   return (context) => {
-    const { operands, flags, flow, keep, instruction } = context;
+    const { operands, flags, flow, keep } = context;
     const [destination] = operands;
     const { bits } = destination;
     const mask = bits === 64 ? 63 : 31;
-    const written = instruction.operands[operands.length - 1];
-    const constant = written.kind === 'immediate' ? Number(written.value) & mask : undefined;
-    const count = constant === undefined ? keep(operands[operands.length - 1].read().and(mask)) : i64(constant);
+    const written = operands[operands.length - 1].read();
+    const constant = written.isConstant ? Number(written.immediate) & mask : undefined;
+    const count = constant === undefined ? keep(written.and(mask)) : i64(constant);
 
     const shifted = shifter(destination.readForUpdate(), count, bits, context);
     const result = keep(shifted.result.truncate(bits));

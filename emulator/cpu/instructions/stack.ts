@@ -6,12 +6,14 @@ import { each } from './families';
 
 const ALL_REGISTERS = [Reg.RAX, Reg.RCX, Reg.RDX, Reg.RBX, Reg.RSP, Reg.RBP, Reg.RSI, Reg.RDI];
 
-const pop: Semantics = ({ operands: [destination], stack, instruction }) => {
+const pop: Semantics = (context) => {
+  const { operands, stack, instruction } = context;
+  const [destination] = operands;
   const size = instruction.stackChange;
   const value = stack.at(0, 8 * size).read();
   if (destination instanceof MemoryOperand) {
     // An address that is based on the stack pointer sees it already moved.
-    const [reference] = instruction.operands;
+    const [reference] = context.encoding.operands;
     const usesPointer =
       reference.kind === 'memory' && (reference.base === Register.RSP || reference.base === Register.ESP);
     destination.displaced(usesPointer ? size : 0).write(value);

@@ -55,7 +55,7 @@ function string({ pointers, step, compares, bulk }: StringOperation): Semantics 
       }
       const remains = counter.peek().ne(0);
       const condition = instruction.repeat === 'rep' ? ConditionCode.e : ConditionCode.ne;
-      flow.jumpIf(compares ? remains.and(flags.condition(condition)) : remains, instruction.ip);
+      flow.jumpIf(compares ? remains.and(flags.condition(condition)) : remains);
     });
   };
 }

@@ -1,53 +1,44 @@
 import { BOUNCE, PAGE_SIZE } from '../../memory/layout';
-import { NOT_MEMORY, type PhysicalMemory } from '../../memory/physical-memory';
+import { NOT_MEMORY } from '../../memory/physical-memory';
 import { Access } from '../architecture';
 import type { Cpu } from '../cpu';
 import type { Engine } from '../engine';
 import { Fault } from '../fault';
+import { Handlers } from '../interpreter/handlers';
+import { MAX_LISTING, Records, STEP } from '../interpreter/records';
 import { decodeMode } from '../mode';
-import { Decoder, type Instruction } from './decoder';
-import { type Block, discover } from './discovery';
+import { CodePages, type View } from './code-pages';
+import { Decoder, type Instruction, MAX_INSTRUCTION_LENGTH } from './decoder';
+import { discover, fallsThrough } from './discovery';
 import { codeLimit, fetchInstruction } from './fetch';
-import { type Destination, JumpCache } from './jump-cache';
-import { type Translation, translateRegion, translateStep } from './region';
+import { INTERPRETER_SLOT } from './function-table';
+import { type Destination, JumpCache, lineOf } from './jump-cache';
+import { translateRegion } from './region';
 import { Rewrites } from './rewrites';
-import { REGION } from './runtime-interface';
 
-export type RegionFunction = (entry: number, executed: number) => number;
+/** Compiling a region costs about as much as interpreting it this often. */
+export const COMPILE_AFTER = 2000;
+/** The same for an instruction that straddles two pages, which until then is a step each time. */
+const COMPILE_AFTER_STEPS = 50;
 
-/** The entries of a physical page's regions for one mode and one virtual address, by their offset. */
-type View = Map<number, Destination>;
-
-interface Region {
-  readonly slot: number;
-  readonly view: View;
-  readonly entries: readonly number[];
-  /** The bytes it was made from, as offsets in the page. */
-  readonly extents: readonly (readonly [start: number, end: number])[];
-}
-
-interface Page {
-  readonly views: Map<string, View>;
-  regions: Region[];
-}
-
-/** Each region is a module, which takes mappings of the host's, and Linux allows a process 65,530 of those. */
-export const MAX_REGIONS = 20_000;
-const MAX_STEPS = 2_000;
-
-/** Owns the translations: makes them on demand, and drops them when their bytes change. */
+/** Leads from guest code to what runs it: first a listing for the interpreter, and once that is hot a compiled region. */
 export class CodeCache {
-  private readonly pages = new Map<number, Page>();
-  private readonly steps = new Map<string, RegionFunction>();
-  private readonly rewrites = new Rewrites();
+  private readonly pages: CodePages;
   private readonly jumps: JumpCache;
-  private readonly memory: PhysicalMemory;
-  private readonly freeSlots: number[] = [];
-  private usedSlots = 0;
+  private readonly records: Records;
+  private readonly handlers: Handlers;
+  private readonly rewrites = new Rewrites();
+  /** How often each instruction that straddles two pages has been a step, by its host address. */
+  private readonly straddlers = new Map<number, number>();
 
-  constructor(private readonly engine: Engine) {
-    this.memory = engine.memory;
+  constructor(
+    private readonly engine: Engine,
+    private readonly compileAfter: number,
+  ) {
+    this.pages = new CodePages(engine.memory, engine.tlb);
     this.jumps = new JumpCache(engine.view);
+    this.records = new Records(engine.view);
+    this.handlers = new Handlers(engine.table);
   }
 
   /** Lets the dispatcher find the next instruction. Returns false if that can only be run as a step. */
@@ -57,31 +48,24 @@ export class CodeCache {
     if (rip > limit) return false;
     const host = cpu.mmu.locateAddress(codeAddress, 1, Access.Execute);
     if (host === BOUNCE) return false;
-    if (this.usedSlots === MAX_REGIONS && this.freeSlots.length === 0) this.dropAll();
+    this.makeRoom();
 
     const offset = host % PAGE_SIZE;
-    const key = `${mode} ${rip - BigInt(offset)} ${limit}`;
-    const known = this.pages
-      .get(host - offset)
-      ?.views.get(key)
-      ?.get(offset);
-    const destination = known ?? this.translate(cpu, host - offset, key);
+    const view = this.pages.view(host - offset, mode, rip - BigInt(offset), limit);
+    const known = view.entries.get(offset);
+    const isHot = known ? known.slot === INTERPRETER_SLOT && this.records.isHot(known.entry) : this.compileAfter === 0;
+    const destination = isHot ? this.compile(cpu, view) : (known ?? this.list(cpu, view, offset));
     if (destination) this.jumps.set(host, rip, mode, destination);
+    else this.rewrites.noteStep(view.hostPage);
     return destination !== undefined;
   }
 
-  /** The next instruction alone. It is found by its bytes, so nothing needs to invalidate it. */
-  step(cpu: Cpu): RegionFunction {
-    const { rip, mode } = cpu.state;
-    const instruction = fetchInstruction(cpu, rip);
-    const key = `${mode} ${rip} ${instruction.bytes.join()}`;
-    let step = this.steps.get(key);
-    if (!step) {
-      if (this.steps.size === MAX_STEPS) this.steps.clear();
-      step = this.compile(translateStep(instruction, decodeMode(mode)));
-      this.steps.set(key, step);
-    }
-    return step;
+  /** Runs the next instruction alone, freshly fetched, and returns the count after it. */
+  step(cpu: Cpu): number {
+    const instruction = fetchInstruction(cpu, cpu.state.rip);
+    this.makeRoom();
+    this.records.setStep(instruction, this.handlers.slotsFor([instruction], cpu.state.mode)[0]);
+    return this.engine.runtime.interpret(STEP, cpu.executed);
   }
 
   hasCodeIn(host: number): boolean {
@@ -95,95 +79,88 @@ export class CodeCache {
     this.engine.restartAsStep();
   }
 
-  /** Drops what was translated from a range within one page, and returns whether there was anything. */
+  /** Drops what was made from a range within one page, and returns whether there was anything. */
   invalidate(host: number, length: number): boolean {
-    const start = host % PAGE_SIZE;
-    const hostPage = host - start;
-    const page = this.pages.get(hostPage);
-    if (!page) return false;
-    const overlaps = ({ extents }: Region) => extents.some(([from, to]) => from < start + length && start < to);
-    if (!page.regions.some(overlaps)) return false;
-
-    for (const { slot, view, entries } of page.regions.filter(overlaps)) {
-      for (const offset of entries) {
-        view.delete(offset);
-        this.jumps.forget(hostPage + offset);
-      }
-      this.engine.table.set(slot, null);
-      this.freeSlots.push(slot);
+    if (!this.hasCodeIn(host)) return false;
+    const removed = this.pages.remove(host, length);
+    for (const { view, slot, entries } of removed) {
+      for (const offset of entries.keys()) this.jumps.forget(view.hostPage + offset);
+      if (slot !== INTERPRETER_SLOT) this.engine.table.release(slot);
     }
-    page.regions = page.regions.filter((region) => !overlaps(region));
-    const bitmap = this.memory.codeBitmap + hostPage / 8;
-    this.memory.host.fill(0, bitmap, bitmap + PAGE_SIZE / 8);
-    for (const region of page.regions) this.mark(hostPage, region);
-    if (page.regions.length === 0) {
-      this.pages.delete(hostPage);
-      this.engine.tlb.flushWrites(hostPage);
-    }
-    return true;
+    return removed.length > 0;
   }
 
-  private dropAll(): void {
+  private makeRoom(): void {
+    if (!this.records.isFull && !this.engine.table.isFull) return;
     this.engine.tlb.flush();
-    for (const hostPage of [...this.pages.keys()]) this.invalidate(hostPage, PAGE_SIZE);
+    for (const hostPage of this.pages.hostPages) this.invalidate(hostPage, PAGE_SIZE);
+    this.records.clear();
+    this.handlers.clear();
   }
 
-  private translate(cpu: Cpu, hostPage: number, key: string): Destination | undefined {
+  /** A listing runs on through conditional branches, to the first instruction that always leaves. */
+  private list(cpu: Cpu, view: View, start: number): Destination | undefined {
+    const host = view.hostPage + start;
+    const decoder = this.decoderFor(view, start, start + MAX_LISTING * MAX_INSTRUCTION_LENGTH);
+    const instructions: Instruction[] = [];
+    for (let offset = start; instructions.length < MAX_LISTING;) {
+      const instruction = decoder.decode(offset);
+      if (!instruction || this.isVolatile(view, instruction)) break;
+      instructions.push(instruction);
+      offset += instruction.length;
+      if (!fallsThrough(instruction)) break;
+    }
+    decoder.free();
+    if (instructions.length === 0) {
+      const steps = (this.straddlers.get(host) ?? 0) + 1;
+      this.straddlers.set(host, steps);
+      return steps > COMPILE_AFTER_STEPS ? this.compile(cpu, view) : undefined;
+    }
+
+    const handlers = this.handlers.slotsFor(instructions, view.mode);
+    const entry = this.records.add(instructions, handlers, this.compileAfter, lineOf(host));
+    const destination = { slot: INTERPRETER_SLOT, entry };
+    const entries = new Map<number, Destination>().set(start, destination);
+    this.pages.add({ view, slot: INTERPRETER_SLOT, entries, extents: [extentOf(instructions)] });
+    return destination;
+  }
+
+  private compile(cpu: Cpu, view: View): Destination | undefined {
+    const { table } = this.engine;
     const first = fetchInstruction(cpu, cpu.state.rip);
-    if (this.rewrites.isVolatile(hostPage, first.offset, first.bytes.length)) {
-      this.rewrites.noteStep(hostPage);
-      return undefined;
-    }
-    const blocks = this.discover(cpu, hostPage, first, this.pages.get(hostPage)?.views.get(key));
-    const translation = translateRegion(blocks, decodeMode(cpu.state.mode));
-    const slot = this.freeSlots.pop() ?? this.usedSlots++;
-    this.engine.table.set(slot, this.compile(translation));
+    if (this.isVolatile(view, first)) return undefined;
+    const decoder = this.decoderFor(view, 0, PAGE_SIZE);
+    const blocks = discover(
+      {
+        ip: view.ip,
+        decode: (offset) => {
+          const instruction = decoder.decode(offset) ?? fetchIfPossible(cpu, view.ip + BigInt(offset));
+          return instruction && this.isVolatile(view, instruction) ? undefined : instruction;
+        },
+        isTranslated: (offset) => (view.entries.get(offset)?.slot ?? INTERPRETER_SLOT) !== INTERPRETER_SLOT,
+      },
+      first,
+    );
+    decoder.free();
 
-    let page = this.pages.get(hostPage);
-    if (!page) {
-      page = { views: new Map(), regions: [] };
-      this.pages.set(hostPage, page);
-      this.engine.tlb.flushWrites(hostPage);
-    }
-    const view = page.views.get(key) ?? new Map<number, Destination>();
-    page.views.set(key, view);
-    for (const [offset, entry] of translation.entries) view.set(offset, { slot, entry });
-    const region = { slot, view, entries: [...translation.entries.keys()], extents: blocks.map(extentOf) };
-    page.regions.push(region);
-    this.mark(hostPage, region);
-    return { slot, entry: translation.entries.get(first.offset) ?? 0 };
+    const { module, routes } = translateRegion(blocks, decodeMode(view.mode));
+    const slot = table.allocate();
+    table.install(module, [slot]);
+    const entries = new Map([...routes].map(([offset, entry]) => [offset, { slot, entry }]));
+    for (const offset of entries.keys()) this.jumps.forget(view.hostPage + offset);
+    this.pages.add({ view, slot, entries, extents: blocks.map(({ instructions }) => extentOf(instructions)) });
+    return entries.get(first.offset);
   }
 
-  private discover(cpu: Cpu, hostPage: number, first: Instruction, view: View | undefined): Block[] {
-    const ip = first.ip - BigInt(first.offset);
-    const inSegment = Math.min(PAGE_SIZE, Number(codeLimit(cpu) - ip) + 1);
-    const bytes = this.memory.host.subarray(hostPage, hostPage + inSegment);
-    const decoder = new Decoder(decodeMode(cpu.state.mode).codeBits, bytes);
-    const decode = (offset: number) => {
-      const at = ip + BigInt(offset);
-      const instruction =
-        offset < inSegment ? (decoder.decode(offset, at, offset) ?? fetchIfPossible(cpu, at)) : undefined;
-      return instruction && this.rewrites.isVolatile(hostPage, offset, instruction.bytes.length)
-        ? undefined
-        : instruction;
-    };
-    try {
-      return discover({ ip, decode, isTranslated: (offset) => view?.has(offset) ?? false }, first);
-    } finally {
-      decoder.free();
-    }
+  /** For a range of offsets, as far as it lies in the page and in the code segment. */
+  private decoderFor({ hostPage, mode, ip, limit }: View, start: number, end: number): Decoder {
+    const inSegment = Math.min(end, PAGE_SIZE, Number(limit - ip) + 1);
+    const bytes = this.engine.memory.host.subarray(hostPage + start, hostPage + inSegment);
+    return new Decoder(decodeMode(mode).codeBits, bytes, ip + BigInt(start), start);
   }
 
-  private compile({ module }: Translation): RegionFunction {
-    return module.instantiate(this.engine.regionImports)[REGION.name] as RegionFunction;
-  }
-
-  private mark(hostPage: number, { extents }: Region): void {
-    const { host, codeBitmap } = this.memory;
-    const bitmap = codeBitmap + hostPage / 8;
-    for (const [start, end] of extents) {
-      for (let offset = start; offset < end; offset++) host[bitmap + (offset >> 3)] |= 1 << (offset & 7);
-    }
+  private isVolatile({ hostPage }: View, { offset, length }: Instruction): boolean {
+    return this.rewrites.isVolatile(hostPage, offset, length);
   }
 }
 
@@ -197,7 +174,7 @@ function fetchIfPossible(cpu: Cpu, ip: bigint): Instruction | undefined {
   }
 }
 
-function extentOf({ instructions }: Block): [number, number] {
+function extentOf(instructions: readonly Instruction[]): [number, number] {
   const last = instructions[instructions.length - 1];
-  return [instructions[0].offset, Math.min(PAGE_SIZE, last.offset + last.bytes.length)];
+  return [instructions[0].offset, Math.min(PAGE_SIZE, last.offset + last.length)];
 }

@@ -45,8 +45,8 @@ export class Context {
   readonly flags: Flags;
   readonly memory: Memory;
   readonly stack: Stack;
-  declare instruction: Instruction;
   declare operands: readonly Operand[];
+  declare private current: Instruction;
 
   constructor(
     readonly emitter: Emitter,
@@ -63,18 +63,33 @@ export class Context {
     this.stack = new Stack(this.memory);
   }
 
+  /** What the instruction has in common with all that share its handler in the interpreter. */
+  get instruction(): Pick<Instruction, 'form' | 'repeat' | 'stackChange'> {
+    return this.current;
+  }
+
+  /** The rest. Semantics that look at it get a handler for each sequence of bytes, so it is for rare instructions. */
+  get encoding(): Pick<Instruction, 'bytes' | 'operands' | 'form'> {
+    return this.current;
+  }
+
   begin(instruction: Instruction): void {
     this.code.releaseTemporaries(this.flags.temporaries);
-    this.emitter.ip = instruction.ip;
-    this.flow.next = instruction.next;
-    this.instruction = instruction;
-    this.operands = instruction.operands.map((reference) => this.operandFor(reference));
+    this.current = instruction;
+    this.operands = instruction.operands.map((reference, index) => this.operandFor(reference, index));
     this.flags.bits = this.operands.length > 0 ? this.operands[0].bits : 8;
   }
 
-  private operandFor(reference: OperandReference): Operand {
+  protected operandFor(reference: OperandReference, _index: number): Operand {
     if (reference.kind === 'memory') return this.memory.referredToBy(reference);
-    if (reference.kind === 'immediate') return new ReadOnlyOperand(reference.bits, () => i64(reference.value));
+    if (reference.kind === 'immediate') {
+      const { bits, value } = reference;
+      return new Immediate(
+        bits,
+        () => i64(value),
+        () => value,
+      );
+    }
     const { register } = reference;
     if (register <= Register.R15) return this.registers.named(register);
     if (register > Register.GS) return new SpecialRegister(register);
@@ -91,8 +106,7 @@ export function inMemory(operand: Operand): MemoryOperand {
 
 /** The value of an operand that the encoding guarantees to be an immediate. */
 export function constantOf(operand: Operand): number {
-  const value = operand.read();
-  if (value.isConstant) return Number(value.immediate);
+  if (operand instanceof Immediate) return Number(operand.constant());
   throw new Error('The operand is not an immediate.');
 }
 
@@ -111,6 +125,16 @@ class ReadOnlyOperand implements Operand {
   }
 }
 
+export class Immediate extends ReadOnlyOperand {
+  constructor(
+    bits: number,
+    read: () => I64,
+    readonly constant: () => bigint,
+  ) {
+    super(bits, read);
+  }
+}
+
 /** A control, debug, x87 or vector register, which the instructions that name one know how to reach. */
 export class SpecialRegister extends ReadOnlyOperand {
   constructor(readonly register: Register) {
@@ -121,8 +145,8 @@ export class SpecialRegister extends ReadOnlyOperand {
 }
 
 /** The number of a control, debug, segment, x87 or vector register, counted from the first of its kind. */
-export function numberOf({ instruction }: Context, operand: number, first: Register): number {
-  const reference = instruction.operands[operand];
+export function numberOf({ encoding }: Context, operand: number, first: Register): number {
+  const reference = encoding.operands[operand];
   if (reference.kind === 'register') return reference.register - first;
   throw new Error('The operand is not a register.');
 }

@@ -6,6 +6,7 @@ const { OpKind, Register } = iced;
 
 /** What all instructions of one encoding share. */
 export interface Form {
+  readonly code: iced.Code;
   /** iced-x86's name for the encoding, such as `Add_rm32_imm8`. */
   readonly name: string;
   readonly mnemonic: string;
@@ -37,6 +38,7 @@ export interface Instruction {
   readonly form: Form;
   /** From the start of its page. */
   readonly offset: number;
+  readonly length: number;
   readonly bytes: Uint8Array;
   readonly ip: bigint;
   readonly next: bigint;
@@ -91,13 +93,19 @@ export class Decoder {
   constructor(
     private readonly bits: number,
     private readonly bytes: Uint8Array,
+    /** The address of the first byte, and its offset in its page. */
+    private readonly ip: bigint,
+    private readonly offset: number,
   ) {
     this.decoder = new iced.Decoder(bits, bytes, OPTIONS);
   }
 
-  /** The instruction at `position` in the bytes, or nothing if it runs past their end. */
-  decode(position: number, ip: bigint, offset: number): Instruction | undefined {
+  /** The instruction at an offset in the page, or nothing if it runs past the end of the bytes. */
+  decode(offset: number): Instruction | undefined {
     const { decoder } = this;
+    const position = offset - this.offset;
+    if (position >= this.bytes.length) return undefined;
+    const ip = this.ip + BigInt(position);
     decoder.position = position;
     decoder.ip = ip;
     decoder.decodeOut(decoded);
@@ -124,6 +132,7 @@ export class Decoder {
     return {
       form,
       offset,
+      length,
       bytes: this.bytes.subarray(position, position + length),
       ip,
       next: BigInt.asUintN(this.bits === 64 ? 64 : 32, ip + BigInt(length)),
@@ -148,6 +157,7 @@ export function formOf(code: iced.Code): Form {
   const mnemonic = iced.Mnemonic[sample.mnemonic];
   const isNop = features.some((feature) => NOP_FEATURES.has(feature)) || mnemonic.startsWith('Rdssp');
   form = {
+    code,
     name: iced.Code[code],
     mnemonic: isNop ? 'Nop' : mnemonic,
     flow: sample.flowControl,

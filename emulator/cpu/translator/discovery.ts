@@ -51,7 +51,7 @@ export function discover(page: CodePage, first: Instruction): Block[] {
       if (target !== undefined) follow(target);
       if (comesBack(instruction)) entries.add(follow(instruction.next) ?? first.offset);
       if (!fallsThrough(instruction)) break;
-      offset += instruction.bytes.length;
+      offset += instruction.length;
     }
   }
 
@@ -61,7 +61,7 @@ export function discover(page: CodePage, first: Instruction): Block[] {
       const instructions: Instruction[] = [];
       for (let instruction = found.get(start); instruction;) {
         instructions.push(instruction);
-        const next = instruction.offset + instruction.bytes.length;
+        const next = instruction.offset + instruction.length;
         instruction = fallsThrough(instruction) && !leaders.has(next) ? found.get(next) : undefined;
       }
       return instructions.length > 0 ? [{ instructions, isEntry: entries.has(start) }] : [];

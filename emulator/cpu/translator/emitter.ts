@@ -1,27 +1,42 @@
 import type { FunctionBuilder } from '../../wasm/function-builder';
-import { type Declaration, ModuleBuilder } from '../../wasm/module-builder';
+import type { Declaration, ModuleBuilder } from '../../wasm/module-builder';
 import { Op } from '../../wasm/opcodes';
-import { I32, i32, type Value } from '../../wasm/values';
+import { I32, type I64, type Value } from '../../wasm/values';
 import type { Mode } from '../mode';
 import { Flags } from './flags';
-import { Registers } from './registers';
-import { REGION, Runtime, Site } from './runtime-interface';
+import type { Registers } from './registers';
+import { Runtime } from './runtime-interface';
 
-/** The function that a region becomes, and how far its translation has got. */
+/** Where the current instruction lies. In a region these are constants; a handler reads them from its record. */
+export interface Position {
+  /** How many instructions come before it in its block. */
+  readonly index: number;
+  readonly ip: I64;
+  readonly next: I64;
+  /** Of a direct near branch. A repeated string instruction branches to itself. */
+  readonly target: I64;
+  /** See `Site`. */
+  site(details: number): I32;
+}
+
+/** The function that a region or a handler becomes, and how far its translation has got. */
 export class Emitter {
-  readonly module = new ModuleBuilder();
-  readonly code: FunctionBuilder = this.module.define(REGION);
-  readonly registers = new Registers(this.code);
-  readonly flags = new Flags(this.code, () => this.call(I32, Runtime.statusFlags));
+  readonly flags: Flags;
   /** Instructions executed before the current block. */
-  readonly executed = this.code.i32Parameter(1);
-  /** The current instruction's address, and how many come before it in its block. */
-  ip = 0n;
-  position = 0;
+  readonly executed: I32;
+  declare position: Position;
   /** Checks that this block has made, of things that cannot change for the worse before its end. */
   readonly checked = new Set<unknown>();
 
-  constructor(readonly mode: Mode) {}
+  constructor(
+    readonly module: ModuleBuilder,
+    readonly code: FunctionBuilder,
+    readonly registers: Registers,
+    readonly mode: Mode,
+  ) {
+    this.flags = new Flags(code, () => this.call(I32, Runtime.statusFlags));
+    this.executed = code.i32Parameter(1);
+  }
 
   /** Brings the state up to date, as it must be wherever a fault or a routine could look at it. */
   sync(): void {
@@ -39,11 +54,11 @@ export class Emitter {
 
   /** The two arguments that tell the run loop where a call comes from. */
   site(details: number): [I32, I32] {
-    return [i32(Number(BigInt.asUintN(Site.IP_BITS, this.ip)) | details), this.executed.add(this.position)];
+    return [this.position.site(details), this.executed.add(this.position.index)];
   }
 
   /** The count once the current instruction is done. */
   get executedAfter(): I32 {
-    return this.executed.add(this.position + 1);
+    return this.executed.add(this.position.index + 1);
   }
 }

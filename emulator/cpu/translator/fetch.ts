@@ -12,8 +12,8 @@ export function fetchInstruction(cpu: Cpu, ip: bigint): Instruction {
   const offset = Number(BigInt.asUintN(12, address));
   const inPage = Math.min(MAX_INSTRUCTION_LENGTH, PAGE_SIZE - offset);
   const decode = (bytes: Uint8Array) => {
-    const decoder = new Decoder(decodeMode(state.mode).codeBits, bytes);
-    const instruction = decoder.decode(0, ip, offset);
+    const decoder = new Decoder(decodeMode(state.mode).codeBits, bytes, ip, offset);
+    const instruction = decoder.decode(offset);
     decoder.free();
     return instruction;
   };
@@ -24,7 +24,7 @@ export function fetchInstruction(cpu: Cpu, ip: bigint): Instruction {
   const instruction =
     decode(head) ?? decode(Buffer.concat([head, mmu.fetch(address + BigInt(inPage), MAX_INSTRUCTION_LENGTH)]));
   if (!instruction) throw new Error('The decoder wants more bytes than an instruction can have.');
-  checkLimit(cpu, ip + BigInt(instruction.bytes.length - 1));
+  checkLimit(cpu, ip + BigInt(instruction.length - 1));
   return instruction;
 }
 

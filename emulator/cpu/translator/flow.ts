@@ -4,7 +4,7 @@ import { Seg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
 import { Fault, generalProtection, hex } from '../fault';
 import { At, segmentAt, SegmentField } from '../state-layout';
-import type { Emitter } from './emitter';
+import type { Emitter, Position } from './emitter';
 import { type Routine, routineNumber, Runtime, Site } from './runtime-interface';
 
 /** A fault that translated code can raise, made once at a module's top level by `fault`. */
@@ -20,23 +20,25 @@ export function fault(vector: Vector, reason: string): Raise {
 
 /** The ways in which an instruction can do something other than go on to the next. */
 export class Flow {
-  /** The address after the current instruction. */
-  next = 0n;
-
   constructor(
     private readonly emitter: Emitter,
-    /** Emits the branch to an address if this region has a block there, and returns whether it has. */
-    private readonly branchWithin: (target: bigint) => boolean,
+    /** Emits the branch to the instruction's target if this region has a block there, and returns whether it has. */
+    private readonly branchWithin: () => boolean,
   ) {}
 
-  jump(target: bigint): void {
-    this.emitter.registers.commit();
-    if (!this.branchWithin(target)) this.leave(i64(target));
+  get position(): Position {
+    return this.emitter.position;
   }
 
-  jumpIf(condition: I32, target: bigint): void {
+  /** To the instruction's own target. */
+  jump(): void {
     this.emitter.registers.commit();
-    this.emitter.code.if(condition, () => this.jump(target));
+    if (!this.branchWithin()) this.leave(this.position.target);
+  }
+
+  jumpIf(condition: I32): void {
+    this.emitter.registers.commit();
+    this.emitter.code.if(condition, () => this.jump());
   }
 
   /** Goes on at an address by way of the dispatcher. */
@@ -51,7 +53,7 @@ export class Flow {
   /** Ends the region here if the last routine has asked for the run loop. */
   leaveIfWanted(): void {
     this.emitter.sync();
-    this.emitter.code.rarely(loadI32(32, ZERO, At.limit).isZero(), () => this.leave(i64(this.next)));
+    this.emitter.code.rarely(loadI32(32, ZERO, At.limit).isZero(), () => this.leave(this.position.next));
   }
 
   /** A bad target faults at the branch, not at the target. */
@@ -108,7 +110,7 @@ export class Flow {
   transfer(routine: Routine, ...operands: I64[]): void {
     const { emitter } = this;
     emitter.sync();
-    emitter.code.store(64, ZERO, At.rip, i64(this.next));
+    emitter.code.store(64, ZERO, At.rip, this.position.next);
     emitter.code.statement(Op.Drop, undefined, [this.callOf(routine, Site.TRANSFER, operands)]);
     emitter.code.return(emitter.executedAfter);
   }

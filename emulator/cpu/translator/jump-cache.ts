@@ -1,13 +1,14 @@
 import { JUMP_CACHE } from '../../memory/layout';
-import { type I32, type I64, loadI32, loadI64 } from '../../wasm/values';
+import type { FunctionBuilder } from '../../wasm/function-builder';
+import { type I32, type I64, loadI32, loadI64, ZERO } from '../../wasm/values';
 
-/** Where execution can enter translated code: a slot of the function table, and one of that region's entries. */
+/** Where execution can enter translated code: a slot of the function table, and one of that region's entries or a listing. */
 export interface Destination {
   readonly slot: number;
   readonly entry: number;
 }
 
-const INDEX_BITS = 15;
+const INDEX_BITS = 16;
 const INDEX_MASK = 2 ** INDEX_BITS - 1;
 const LINE_SHIFT = 5;
 
@@ -29,6 +30,8 @@ export const jumpLookup = {
       .or(loadI32(32, line, JUMP_CACHE + Field.Mode).xor(mode)),
   slot: (line: I32): I32 => loadI32(32, line, JUMP_CACHE + Field.Slot),
   entry: (line: I32): I32 => loadI32(32, line, JUMP_CACHE + Field.Entry),
+  /** Empties the line at a host address. */
+  forget: (code: FunctionBuilder, address: I32): void => code.store(32, address, Field.Host, ZERO),
 };
 
 /** Leads from code to its translation. It goes by host address, so it outlives changes of the page tables. */
@@ -49,6 +52,7 @@ export class JumpCache {
   }
 }
 
-function lineOf(host: number): number {
+/** The host address of the line for some code. */
+export function lineOf(host: number): number {
   return JUMP_CACHE + (((host ^ (host >>> INDEX_BITS)) & INDEX_MASK) << LINE_SHIFT);
 }

@@ -1,7 +1,7 @@
 import { Register } from 'iced-x86';
 import { PAGE_SIZE } from '../../memory/layout';
-import type { ModuleBuilder } from '../../wasm/module-builder';
-import { i32, i64, loadI32, loadI64, ZERO } from '../../wasm/values';
+import { ModuleBuilder } from '../../wasm/module-builder';
+import { type I32, i32, type I64, i64, loadI32, loadI64, ZERO } from '../../wasm/values';
 import { Access, Seg } from '../architecture';
 import type { Cpu } from '../cpu';
 import { semanticsOf } from '../instructions';
@@ -11,13 +11,15 @@ import { Context } from './context';
 import { ControlFlow, type Edge } from './control-flow';
 import type { Instruction } from './decoder';
 import { type Block, fallsThrough, jumpTarget } from './discovery';
-import { Emitter } from './emitter';
+import { Emitter, type Position } from './emitter';
 import { Flow } from './flow';
+import { Registers } from './registers';
+import { REGION, Site } from './runtime-interface';
 
 export interface Translation {
   readonly module: ModuleBuilder;
   /** The region's first argument, by the page offset of each entry. */
-  readonly entries: ReadonlyMap<number, number>;
+  readonly routes: ReadonlyMap<number, number>;
 }
 
 /** Instructions that cannot fault without a memory operand and read no flag: those that set all six, and others. */
@@ -28,12 +30,32 @@ const IGNORE_FLAGS = new Set(
 const DO_NOTHING = new Set(['Nop', 'Pause', 'Jmp']);
 
 export function translateRegion(blocks: readonly Block[], mode: Mode): Translation {
-  return new RegionTranslator(blocks, mode, false).translate();
+  return new RegionTranslator(blocks, mode).translate();
 }
 
-/** One instruction whose bytes have just been fetched, and after which the run loop takes over. */
-export function translateStep(instruction: Instruction, mode: Mode): Translation {
-  return new RegionTranslator([{ instructions: [instruction], isEntry: true }], mode, true).translate();
+class ConstantPosition implements Position {
+  constructor(
+    readonly instruction: Instruction,
+    readonly index: number,
+  ) {}
+
+  get ip(): I64 {
+    return i64(this.instruction.ip);
+  }
+  get next(): I64 {
+    return i64(this.instruction.next);
+  }
+  get target(): I64 {
+    return i64(targetOf(this.instruction));
+  }
+  site(details: number): I32 {
+    return i32(Number(BigInt.asUintN(Site.IP_BITS, this.instruction.ip)) | details);
+  }
+}
+
+function targetOf({ target, form }: Instruction): bigint {
+  if (target === undefined) throw new Error(`${form.name} has no target.`);
+  return target;
 }
 
 class RegionTranslator {
@@ -41,30 +63,29 @@ class RegionTranslator {
   private readonly flow: Flow;
   private readonly context: Context;
   private readonly control: ControlFlow;
-  /** Block numbers and instructions, by address. A step has none, so that every branch leaves it. */
+  /** Block numbers and instructions, by address. */
   private readonly blockAt = new Map<bigint, number>();
   private readonly instructionAt = new Map<bigint, Instruction>();
   private current = 0;
+  declare private instruction: Instruction;
 
   constructor(
     private readonly blocks: readonly Block[],
     mode: Mode,
-    private readonly isStep: boolean,
   ) {
-    this.emitter = new Emitter(mode);
-    this.flow = new Flow(this.emitter, (target) => this.branchWithin(target));
-    this.context = new Context(this.emitter, this.flow, () => this.flagsAreDeadAt(this.flow.next));
-    if (!isStep) {
-      blocks.forEach(({ instructions }, block) => {
-        this.blockAt.set(instructions[0].ip, block);
-        for (const instruction of instructions) this.instructionAt.set(instruction.ip, instruction);
-      });
-    }
+    const module = new ModuleBuilder();
+    const code = module.define(REGION);
+    this.emitter = new Emitter(module, code, new Registers(code), mode);
+    this.flow = new Flow(this.emitter, () => this.branchWithin(targetOf(this.instruction)));
+    this.context = new Context(this.emitter, this.flow, () => this.flagsAreDeadAt(this.instruction.next));
+    blocks.forEach(({ instructions }, block) => {
+      this.blockAt.set(instructions[0].ip, block);
+      for (const instruction of instructions) this.instructionAt.set(instruction.ip, instruction);
+    });
     const edges = this.edges();
     // A loop leaves the region when its time is up, and comes back to its head.
     for (const { from, to } of edges) if (to <= from) blocks[to].isEntry = true;
     const entries = blocks.flatMap(({ isEntry }, block) => (isEntry ? [block] : []));
-    const { code } = this.emitter;
     this.control = new ControlFlow(code, code.i32Parameter(0), blocks.length, edges, entries);
   }
 
@@ -73,11 +94,11 @@ class RegionTranslator {
     this.control.emit((block) => this.emitBlock(block));
     code.unreachable();
     code.prepend(() => registers.load());
-    const entries = new Map<number, number>();
+    const routes = new Map<number, number>();
     this.blocks.forEach(({ instructions, isEntry }, block) => {
-      if (isEntry) entries.set(instructions[0].offset, this.control.routeTo(block));
+      if (isEntry) routes.set(instructions[0].offset, this.control.routeTo(block));
     });
-    return { module, entries };
+    return { module, routes };
   }
 
   private edges(): Edge[] {
@@ -98,14 +119,15 @@ class RegionTranslator {
     emitter.flags.forget();
     emitter.registers.defined = 0;
     emitter.checked.clear();
-    instructions.forEach((instruction, position) => {
-      emitter.position = position;
+    instructions.forEach((instruction, index) => {
+      this.instruction = instruction;
+      emitter.position = new ConstantPosition(instruction, index);
       context.begin(instruction);
-      if (!this.isStep && instruction.offset + instruction.bytes.length > PAGE_SIZE) this.checkTail(instruction);
+      if (instruction.offset + instruction.length > PAGE_SIZE) this.checkTail(instruction);
       semanticsOf(instruction.form)(context);
     });
-    if (fallsThrough(last)) this.flow.jump(last.next);
-    else emitter.registers.commit();
+    emitter.registers.commit();
+    if (fallsThrough(last) && !this.branchWithin(last.next)) this.flow.leave(emitter.position.next);
   }
 
   private branchWithin(target: bigint): boolean {
@@ -135,13 +157,13 @@ class RegionTranslator {
   /** Whether all status flags are overwritten from here on before a branch, a fault or a reader could see them. */
   private flagsAreDeadAt(ip: bigint): boolean {
     for (let next = this.instructionAt.get(ip); next; next = this.instructionAt.get(next.next)) {
-      const { form, operands, offset, bytes } = next;
+      const { form, operands, offset, length } = next;
       const onlyComputes = operands.every((operand) =>
         operand.kind === 'memory'
           ? form.mnemonic === 'Lea'
           : operand.kind === 'immediate' || operand.register <= Register.R15,
       );
-      if (!onlyComputes || offset + bytes.length >= PAGE_SIZE) return false;
+      if (!onlyComputes || offset + length >= PAGE_SIZE) return false;
       if (OVERWRITE_FLAGS.has(form.mnemonic)) return true;
       if (!IGNORE_FLAGS.has(form.mnemonic)) return false;
     }

@@ -5,6 +5,20 @@ import type { Reg } from '../architecture';
 import { At } from '../state-layout';
 import type { Operand } from './context';
 
+const LOCATIONS = Array.from({ length: Register.R15 + 1 }, (_, register) => {
+  if (register >= Register.RAX) return { number: register - Register.RAX, bits: 64, shift: 0 };
+  if (register >= Register.EAX) return { number: register - Register.EAX, bits: 32, shift: 0 };
+  if (register >= Register.AX) return { number: register - Register.AX, bits: 16, shift: 0 };
+  if (register >= Register.AH)
+    return { number: register - Register.AH, bits: 8, shift: register < Register.SPL ? 8 : 0 };
+  return { number: register - Register.AL, bits: 8, shift: 0 };
+});
+
+/** Which part of which general register the decoder's number means. */
+export function locationOf(register: Register): { number: Reg; bits: number; shift: number } {
+  return LOCATIONS[register];
+}
+
 /**
  * The general registers, in WebAssembly variables. Changed ones are written to the state before anything that can
  * fault and before each branch. So a fault can simply be thrown, and leaving a region saves nothing.
@@ -25,12 +39,8 @@ export class Registers {
 
   /** A general register by the decoder's number. */
   named(register: Register): RegisterOperand {
-    if (register >= Register.RAX) return this.at(register - Register.RAX, 64);
-    if (register >= Register.EAX) return this.at(register - Register.EAX, 32);
-    if (register >= Register.AX) return this.at(register - Register.AX, 16);
-    if (register >= Register.SPL) return this.at(register - Register.AH, 8);
-    if (register >= Register.AH) return new RegisterOperand(this, register - Register.AH, 8, 8);
-    return this.at(register - Register.AL, 8);
+    const { number, bits, shift } = locationOf(register);
+    return new RegisterOperand(this, number, bits, shift);
   }
 
   /** The variable itself, which changes with the register. */

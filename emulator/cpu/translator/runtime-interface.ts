@@ -43,6 +43,7 @@ export function routineNumber(routine: Routine): number {
  */
 export const Site = {
   IP_BITS: 14,
+  IP_MASK: (1 << 14) - 1,
   ACCESS_SHIFT: 14,
   ACCESS_MASK: 3,
   ON_STACK: 1 << 16,

@@ -5,6 +5,7 @@ import { type Declaration, ModuleBuilder } from '../../wasm/module-builder';
 import { Op, Type } from '../../wasm/opcodes';
 import { I32, i32, I64, type Integer, loadI32, loadI64, ZERO } from '../../wasm/values';
 import { Access } from '../architecture';
+import { emitInterpret } from '../interpreter/loop';
 import { At } from '../state-layout';
 import { lookup, tlbTable } from '../tlb';
 import { emitStatusFlags } from './flags';
@@ -22,6 +23,8 @@ export interface Host {
 export interface RuntimeExports extends WebAssembly.Exports {
   /** Runs translated code until `At.limit`, or until there is none for the next instruction. Returns 1 in that case. */
   dispatch(): number;
+  /** Runs a listing, and returns the count after it. */
+  interpret(listing: number, executed: number): number;
   statusFlags(): number;
 }
 
@@ -35,6 +38,7 @@ const HOST_LOCATE: Declaration = { ...Runtime.locate, parameters: [Type.I32, Typ
 export function createRuntime(memory: PhysicalMemory, table: WebAssembly.Table, host: Host): RuntimeExports {
   const module = new ModuleBuilder();
   emitDispatch(module.define(DISPATCH), module.typeIndex(REGION));
+  emitInterpret(module.define({ ...REGION, name: 'interpret' }), module.typeIndex(REGION));
   emitLocate(module.define(Runtime.locate), module.import(HOST_LOCATE), memory.codeBitmap);
   module.define(Runtime.commit).statement(Op.Call, module.import(Runtime.commit));
   emitRoutine(module.define(Runtime.routine), module.import(Runtime.routine));

@@ -88,13 +88,13 @@ export function perform(context: Context, routine: Routine, access = Access.Read
 }
 
 /** Notes the instruction and its operand, for the handler of an exception that is reported later. */
-export function recordInstruction({ code, instruction: { ip, bytes }, operands: [operand] }: Context): void {
+export function recordInstruction({ code, flow, encoding: { bytes }, operands: [operand] }: Context): void {
   const ESCAPE = 0xd8;
   const selectorOf = (segment: Seg) => loadI32(16, ZERO, segmentAt(segment, SegmentField.Selector));
   const start = bytes.findIndex((byte) => (byte & ~7) === ESCAPE);
   code.store(32, ZERO, At.x87Opcode, i32(((bytes[start] & 7) << 8) | bytes[start + 1]));
   code.store(32, ZERO, At.x87CodeSelector, selectorOf(Seg.CS));
-  code.store(64, ZERO, At.x87CodeOffset, i64(ip));
+  code.store(64, ZERO, At.x87CodeOffset, flow.position.ip);
   if (!(operand instanceof MemoryOperand)) return;
   code.store(32, ZERO, At.x87DataSelector, selectorOf(operand.segment));
   code.store(64, ZERO, At.x87DataOffset, operand.offset);
