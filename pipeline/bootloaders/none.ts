@@ -2,14 +2,18 @@ import { readPe } from '../../formats/pe';
 import { architectureOfPe, uefiBootPathOf } from '../architecture';
 import type { Bootloader } from './bootloader';
 import { checkKernel } from './checks/check-kernel';
+import { shellFiles } from './uefi-shell';
 
-/** The firmware starts the executable itself. */
+/** The firmware, or its shell, starts the executable itself. */
 export const noBootloader: Bootloader = {
   name: 'a UEFI application',
   firmwares: ['uefi'],
-  prepare({ kernel, files, project, onNotice }) {
+  prepare(request) {
+    const { kernel, files, project, onNotice } = request;
     checkKernel(kernel, { protocol: 'uefi' });
-    if (project.config.boot.cmdline) onNotice('The command line is not used: firmware passes none to BOOTX64.EFI.');
+    const { cmdline, shell = Boolean(cmdline) } = project.config.boot;
+    if (shell) return { files, uefi: { files: shellFiles(request), readsIso: false } };
+    if (cmdline) onNotice('The command line is not used: without the shell, firmware passes none to BOOTX64.EFI.');
     const path = uefiBootPathOf(architectureOfPe(readPe(kernel.bytes).machine) ?? 'x86_64');
     return { files, uefi: { files: [{ path, content: kernel.bytes }], readsIso: false } };
   },

@@ -47,6 +47,7 @@ export const schema = {
     type: choice('uefi', 'bios', 'hybrid').or('hybrid'),
     cmdline: text,
     initrd: path,
+    shell: flag,
   },
   bootloader: {
     kind: choice('limine', 'grub', 'bootloader-crate', 'none'),

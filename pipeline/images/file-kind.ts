@@ -3,7 +3,7 @@ import { basename, join } from 'node:path';
 import type { ByteSource } from '../../formats/byte-source';
 import { findSection, isElf, readElf } from '../../formats/elf';
 import { FatVolume, isFat } from '../../formats/fat/reader';
-import { Platform, readBootCatalog } from '../../formats/iso9660/el-torito';
+import { openBootImage, Platform, readBootCatalog } from '../../formats/iso9660/el-torito';
 import { isIso, IsoVolume } from '../../formats/iso9660/reader';
 import { sectorSize } from '../../formats/layout';
 import { findLimineMarks } from '../../formats/limine-requests';
@@ -31,6 +31,7 @@ export type FileKind = { kind: ExecutableKind } | FinishedImage;
 
 const maxExecutableSize = 2 ** 31 - 1;
 const headSize = 64 * 1024;
+const startupScript = /^startup\.nsh$/i;
 const uefiBootFile = /^BOOT(X64|IA32|AA64|ARM|RISCV64|LOONGARCH64)\.EFI$/i;
 
 /** Tells from its bytes what a file is. Throws an OsdevError if it is nothing that can boot. */
@@ -54,6 +55,15 @@ export function architectureOf(path: string): Architecture {
     return architectureOfBootFiles(uefiBootFilesOfFolder(path)) ?? 'x86_64';
   }
   return withFileSource(path, (source) => aboutFile(path, () => read(source))) ?? 'x86_64';
+}
+
+/** Whether an image has nothing for UEFI firmware to start but a startup.nsh, which its shell runs. */
+export function startsInShell(path: string): boolean {
+  const read = (source: ByteSource) => (isIso(source) ? uefiBootFilesOfIso(source) : uefiBootFilesOfDisk(source));
+  const files = statSync(path).isDirectory()
+    ? uefiBootFilesOfFolder(path)
+    : withFileSource(path, (source) => aboutFile(path, () => read(source)));
+  return files.length > 0 && files.every((name) => startupScript.test(name));
 }
 
 export function identify(source: ByteSource): FileKind {
@@ -103,8 +113,13 @@ function identifyDisk(disk: ByteSource): FinishedImage {
   const firmwares = firmwaresOf(uefiBootFilesOfDisk(disk).length > 0, hasBootCode(disk.read(0, sectorSize)));
   if (firmwares.length > 0) return { kind: 'image', medium: 'disk', firmwares };
   throw new OsdevError(
-    'The disk image cannot boot: its first sector has no boot code, and no FAT volume on it has /EFI/BOOT/BOOTX64.EFI.',
+    'The disk image cannot boot: its first sector has no boot code, and no FAT volume on it has /EFI/BOOT/BOOTX64.EFI or /startup.nsh.',
   );
+}
+
+function uefiBootFilesOfIso(disc: ByteSource): string[] {
+  const images = readBootCatalog(disc).map((entry) => openBootImage(disc, entry));
+  return images.filter(isFat).flatMap((source) => uefiBootFilesOf(new FatVolume(source)));
 }
 
 function uefiBootFilesOfDisk(disk: ByteSource): string[] {
@@ -114,8 +129,14 @@ function uefiBootFilesOfDisk(disk: ByteSource): string[] {
 }
 
 function uefiBootFilesOf(volume: Volume): string[] {
-  const folder = findEntry(volume, '/EFI/BOOT');
-  return folder?.isFolder ? volume.list(folder).flatMap(({ name }) => (uefiBootFile.test(name) ? name : [])) : [];
+  const inside = (path: string, wanted: RegExp) => {
+    const folder = findEntry(volume, path);
+    return folder?.isFolder ? volume.list(folder).flatMap(({ name }) => (wanted.test(name) ? name : [])) : [];
+  };
+  return [
+    ...inside('/EFI/BOOT', uefiBootFile),
+    ...['/', '/EFI/BOOT', '/EFI/TOOLS'].flatMap((path) => inside(path, startupScript)),
+  ];
 }
 
 function hasBootCode(sector: Uint8Array): boolean {
@@ -129,13 +150,14 @@ function uefiBootFilesOfFolder(path: string): string[] {
     folders
       .filter((folder) => statSync(folder, { throwIfNoEntry: false })?.isDirectory())
       .flatMap((folder) => readdirSync(folder).flatMap((found) => (name.test(found) ? join(folder, found) : [])));
-  return [/^EFI$/i, /^BOOT$/i, uefiBootFile].reduce(inside, [path]).map((file) => basename(file));
+  const ways = [[/^EFI$/i, /^BOOT$/i, uefiBootFile], [startupScript], [/^EFI$/i, /^(BOOT|TOOLS)$/i, startupScript]];
+  return ways.flatMap((way) => way.reduce(inside, [path])).map((file) => basename(file));
 }
 
 function identifyFolder(path: string): FinishedImage {
   if (uefiBootFilesOfFolder(path).length === 0) {
     throw new OsdevError(
-      `${path} is a folder without EFI/BOOT/BOOTX64.EFI, so it cannot boot. Give a kernel or an image.`,
+      `${path} is a folder without EFI/BOOT/BOOTX64.EFI or startup.nsh, so it cannot boot. Give a kernel or an image.`,
     );
   }
   return { kind: 'image', medium: 'directory', firmwares: ['uefi'] };

@@ -104,7 +104,7 @@ function addUefiRunFlags(command: Command): Command {
     .option('-q, --qemu-path <program>', 'run this QEMU')
     .option('-s, --size <MiB>', 'boot a FAT image of this size')
     .option('-f, --add-file <file[:path]>', 'copy a file into the image; may be repeated', collect)
-    .option('-d, --boot', 'start the application without a shell, as osdev always does');
+    .option('-d, --boot', 'start the application without a shell, as osdev does by default');
 }
 
 function collect(value: string, earlier: string[] = []): string[] {

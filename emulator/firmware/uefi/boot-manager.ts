@@ -1,4 +1,5 @@
 import { u16 } from '../../../formats/struct';
+import type { Stop } from '../../pc';
 import type { Core } from './core/core';
 import { fileNode } from './core/device-path';
 import type { Routine } from './core/gate';
@@ -8,22 +9,43 @@ import { readImageFile } from './core/image-file';
 import type { Image, Images } from './core/images';
 import { Refusal, Status, statusName } from './core/status';
 import { VariableAttribute } from './core/variables';
+import { findProgram } from './shell/programs';
+import type { Shell } from './shell/shell';
 
 const REMOVABLE_MEDIA_PATH = '\\EFI\\BOOT\\BOOTX64.EFI';
 const SHOWN_PATH = '/EFI/BOOT/BOOTX64.EFI';
 
-/** Starts the first volume's application that there is (UEFI 2.10, section 3.5.1.1), and ends the run if it returns. */
-export function* bootFrom(core: Core, images: Images, volumes: number[]): Routine {
+/** Starts the first volume's application that there is (UEFI 2.10, section 3.5.1.1), or else the shell. Its end ends the run. */
+export function* bootFrom(core: Core, images: Images, volumes: number[], startShell: () => Shell): Routine {
   defineGlobalVariables(core);
   const image = yield* loadFirst(core, images, volumes);
-  if (typeof image === 'string') {
-    core.machine.stop({ outcome: 'error', message: image });
+  if (typeof image !== 'string') {
+    offerShell(core, image, startShell);
+    core.machine.stop(endOf('The UEFI application returned', yield* images.start(image)));
   } else {
-    const status = yield* images.start(image);
-    if (status >= 0) core.machine.stop({ outcome: 'poweroff', message: 'The UEFI application returned success.' });
-    else core.machine.stop({ outcome: 'panic', message: `The UEFI application returned ${statusName(status)}.` });
+    const shell = startShell();
+    const script = yield* findProgram(shell, 'startup.nsh');
+    core.machine.stop(
+      script ? endOf('The UEFI shell exited with', yield* shell.main(script)) : { outcome: 'error', message: image },
+    );
   }
   for (;;) yield* core.processor.rest();
+}
+
+function endOf(subject: string, status: Status): Stop {
+  return status >= 0
+    ? { outcome: 'poweroff', message: `${subject} success.` }
+    : { outcome: 'panic', message: `${subject} ${statusName(status)}.` };
+}
+
+/** So that an application for the shell runs with no setting, and any other sees no trace of it. */
+function offerShell({ handles, machine }: Core, image: Image, startShell: () => Shell): void {
+  handles.onDemand([Guid.Shell, Guid.ShellParameters], () => {
+    machine.notice(
+      'The application asked for the UEFI shell, and got it. Other firmware needs boot.shell = true for that.',
+    );
+    startShell().adopt(image);
+  });
 }
 
 /** The image, or why there is none. */

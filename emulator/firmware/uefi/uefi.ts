@@ -22,10 +22,11 @@ import { atapiFields, installDrive } from './protocols/disks';
 import { FileSystems } from './protocols/file-system';
 import { installPci } from './protocols/pci';
 import { rngProtocol } from './protocols/rng';
+import { Shell } from './shell/shell';
 
 const IDE_CONTROLLER = pciPath(1, 1);
 
-/** UEFI firmware, which boots \EFI\BOOT\BOOTX64.EFI from the machine's drives. */
+/** UEFI firmware, which boots \EFI\BOOT\BOOTX64.EFI, or else startup.nsh, from the machine's drives. */
 export function uefi(pc: Pc): Firmware {
   const core = new Core(pc);
   return {
@@ -50,9 +51,9 @@ function start(core: Core): void {
   publishTables(core, systemTable);
   core.handles.create({ ...devicePathProtocols(core), [Guid.Rng]: rngProtocol(core) });
   installPci(core);
-  systemTable.update(installConsole(core));
+  const console = installConsole(core, systemTable);
   const volumes = installDrives(core);
-  core.processor.start(() => bootFrom(core, images, volumes));
+  core.processor.start(() => bootFrom(core, images, volumes, () => new Shell(core, images, console)));
 }
 
 function publishTables({ allocator, memory, machine }: Core, systemTable: SystemTable): void {

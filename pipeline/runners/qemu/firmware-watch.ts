@@ -10,6 +10,9 @@ export class OvmfWatch {
   private readonly lines = new LineSplitter();
   private started = false;
 
+  /** `expectsShell` is asked only once the firmware has found nothing else to start. */
+  constructor(private readonly expectsShell: () => boolean) {}
+
   receive(bytes: Buffer): void {
     for (const line of this.lines.split(bytes)) this.end ??= this.read(line);
   }
@@ -26,7 +29,8 @@ export class OvmfWatch {
     const status = rest.slice(rest.lastIndexOf(': ') + 2);
     if (step === 'failed to start') return { outcome: 'panic', message: `The UEFI application returned "${status}".` };
     if (this.started) return { outcome: 'poweroff', message: 'The UEFI application returned success.' };
-    if (step === 'failed to load' || step === 'No bootable' || /"(UiApp|EFI Internal Shell)"/.test(rest)) {
+    const leadsToShell = step === 'failed to load' || rest.includes('"EFI Internal Shell"');
+    if (leadsToShell ? !this.expectsShell() : step === 'No bootable' || rest.includes('"UiApp"')) {
       const why = step === 'failed to load' ? ` (${status})` : '';
       return { outcome: 'error', message: `The firmware cannot load /EFI/BOOT/BOOTX64.EFI from the image${why}.` };
     }

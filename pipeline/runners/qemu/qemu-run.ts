@@ -1,6 +1,7 @@
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { RunEnd, RunRequest } from '../runner';
+import { startsInShell } from '../../images/file-kind';
 import { biosLogFile, logFile, type Launch } from './command-line';
 import { ExitPort } from './exit-port';
 import { GrowingFile, readTail } from './file-tail';
@@ -24,7 +25,7 @@ export class QemuRun {
   private readonly exitPort: ExitPort;
   /** Serial goes to a file and not a pipe, because QEMU drops the bytes that a full pipe refuses. */
   private readonly output: GrowingFile;
-  private readonly ovmf = new OvmfWatch();
+  private readonly ovmf = new OvmfWatch(() => startsInShell(this.request.medium.path));
   private rest?: RestWatch;
   private qmp?: Qmp;
   private guestStarted = false;

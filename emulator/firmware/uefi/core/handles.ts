@@ -44,6 +44,7 @@ export class Handles {
   private readonly byHandle = new Map<number, Map<string, Installation>>();
   private readonly installations = new Set<Installation>();
   private readonly registrations = new Map<number, Registration>();
+  private offer?: { guids: string[]; install(): void };
 
   constructor(
     private readonly memory: GuestMemory,
@@ -64,11 +65,18 @@ export class Handles {
     return [...(this.byHandle.get(handle) ?? refuse(Status.InvalidParameter)).values()];
   }
 
+  /** Has protocols installed only when one of them is first looked for, and not at all if the guest brings its own. */
+  onDemand(guids: string[], install: () => void): void {
+    this.offer = { guids, install };
+  }
+
   find(handle: number, guid: string): Installation | undefined {
+    this.takeOffer(guid)?.install();
     return this.byHandle.get(handle)?.get(guid);
   }
 
   withProtocol(guid: string): Installation[] {
+    this.takeOffer(guid)?.install();
     return [...this.installations].filter((it) => it.guid === guid);
   }
 
@@ -81,6 +89,7 @@ export class Handles {
 
   /** Makes a new handle if the given one is 0. */
   install(given: number, guid: string, address: number): number {
+    this.takeOffer(guid);
     demand(guid && (!given || this.has(given)) && !this.find(given, guid));
     demand(this.installations.size < MAX_INSTALLATIONS, Status.OutOfResources);
     const handle = given || this.allocator.pool(POINTER_SIZE);
@@ -145,6 +154,13 @@ export class Handles {
       if (own && startsWith(path, own) && own.length > (best?.depth ?? -1)) best = { handle, depth: own.length };
     }
     return best;
+  }
+
+  private takeOffer(guid: string) {
+    const { offer } = this;
+    if (!offer?.guids.includes(guid)) return undefined;
+    this.offer = undefined;
+    return offer;
   }
 
   private notify(registration: Registration, installation: Installation): void {

@@ -11,7 +11,7 @@ import { Guid } from './guids';
 import { readImageFile } from './image-file';
 import { decodeStatus, demand, refuse, Status } from './status';
 
-const loadedImage = struct({
+export const loadedImage = struct({
   revision: size64,
   parentHandle: size64,
   systemTable: size64,
@@ -168,7 +168,7 @@ export class Images {
     image.leave();
   }
 
-  private *unload(image: Image): Routine<Status> {
+  *unload(image: Image): Routine<Status> {
     const { unload } = this.core.memory.get(loadedImage, image.info);
     demand(!image.started || unload, Status.Unsupported);
     const status = image.started ? decodeStatus(yield call(unload, image.handle)) : Status.Success;

@@ -10,7 +10,12 @@ import { demand, refuse, Status } from './status';
 import type { SystemTable } from './system-table';
 import { timeServices } from './time';
 
-const RESET_SHUTDOWN = 2;
+export enum ResetType {
+  Cold,
+  Warm,
+  Shutdown,
+}
+
 const OPTIONAL_POINTER = 1;
 
 /** The runtime services (UEFI 2.10, chapter 8), in their table's order. They take virtual addresses. */
@@ -58,13 +63,14 @@ export function runtimeServices(core: Core, systemTable: SystemTable, images: Im
       core.monotonicCount = ((core.monotonicCount >> 32n) + 1n) << 32n;
       memory.setU32(result, Number(core.monotonicCount >> 32n));
     }),
-    ResetSystem: service('i', (type) =>
-      type === RESET_SHUTDOWN
-        ? machine.stop({ outcome: 'poweroff', message: 'The guest shut down through UEFI.' })
-        : machine.stop({ outcome: 'reset', message: 'The guest reset the machine through UEFI.' }),
-    ),
+    ResetSystem: service('i', (type) => resetSystem(core, type)),
     UpdateCapsule: null,
     QueryCapsuleCapabilities: null,
     QueryVariableInfo: variables.QueryVariableInfo,
   });
+}
+
+export function resetSystem({ machine }: Core, type: ResetType): void {
+  if (type === ResetType.Shutdown) machine.stop({ outcome: 'poweroff', message: 'The guest shut down through UEFI.' });
+  else machine.stop({ outcome: 'reset', message: 'The guest reset the machine through UEFI.' });
 }

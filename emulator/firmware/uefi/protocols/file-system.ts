@@ -10,7 +10,7 @@ import { demand, refuse, Status } from '../core/status';
 import { efiTime, type EfiTime, UNSPECIFIED_TIME_ZONE } from '../core/time';
 import { type FatEditor, type FatNode, fatStamp } from './fat-editor';
 
-const fileInfo = struct({
+export const fileInfo = struct({
   size: size64,
   fileSize: size64,
   physicalSize: size64,
@@ -27,10 +27,10 @@ const fileSystemInfo = struct({
   blockSize: u32,
 });
 
-const Mode = { Read: 1n, ReadWrite: 3n, Create: (1n << 63n) | 3n } as const;
+export const Mode = { Read: 1n, ReadWrite: 3n, Create: (1n << 63n) | 3n } as const;
 const VALID_ATTRIBUTES = 0x37;
 const REVISION = 0x10000;
-const END_OF_FILE = 2n ** 64n - 1n;
+export const END_OF_FILE = 2n ** 64n - 1n;
 
 interface OpenFile {
   readonly address: number;

@@ -8,7 +8,7 @@ export interface Key {
   shiftState: number;
 }
 
-enum Scan {
+export enum Scan {
   Up = 1,
   Down,
   Right,

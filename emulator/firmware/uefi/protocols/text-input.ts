@@ -5,7 +5,7 @@ import { Guid } from '../core/guids';
 import { demand, Status } from '../core/status';
 import type { Key, Keys } from './keys';
 
-const inputKey = struct({ scanCode: u16, unicodeChar: u16 });
+export const inputKey = struct({ scanCode: u16, unicodeChar: u16 });
 const keyData = struct({ scanCode: u16, unicodeChar: u16, shiftState: u32, toggleState: u8 });
 const SHIFT_STATE_VALID = 0x80000000;
 const Toggle = { CapsLock: 4, Valid: 0x80 } as const;

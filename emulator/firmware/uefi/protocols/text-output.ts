@@ -25,6 +25,8 @@ const ANSI_COLOURS = [0, 4, 2, 6, 1, 5, 3, 7];
 /** The Simple Text Output protocol (UEFI 2.10, section 12.4): drawn on the screen, and sent to serial as ANSI text. */
 export class TextOutput {
   readonly protocol: number;
+  /** Takes the guest's text in place of the screen, for the shell's redirections. */
+  diversion?: (text: string) => void;
   private readonly modeAddress: number;
   private readonly state = { mode: 0, attribute: LIGHT_GREY_ON_BLACK, column: 0, row: 0, cursorVisible: 0 };
 
@@ -39,7 +41,11 @@ export class TextOutput {
         this.setAttribute(LIGHT_GREY_ON_BLACK);
         this.setMode(0);
       }),
-      OutputString: service('pp', (_self, text) => this.print(memory.string(text))),
+      OutputString: service('pp', (_self, text) => {
+        if (!this.diversion) return this.print(memory.string(text));
+        this.diversion(memory.string(text));
+        return Status.Success;
+      }),
       TestString: service('pp', (_self, text) =>
         demand(
           [...memory.string(text)].every((it) => '\b\n\r'.includes(it) || glyphOf(it)),
@@ -74,7 +80,7 @@ export class TextOutput {
     return COLOURS[this.state.attribute >> 4];
   }
 
-  private print(text: string): Status {
+  print(text: string): Status {
     const [columns] = MODES[this.state.mode];
     const { state } = this;
     let status = Status.Success;
@@ -128,7 +134,7 @@ export class TextOutput {
     this.escape(`0;${attribute & 8 ? '1;' : ''}3${ANSI_COLOURS[attribute & 7]};4${ANSI_COLOURS[attribute >> 4]}m`);
   }
 
-  private clear(): void {
+  clear(): void {
     this.screen.fill(0, 0, this.screen.width, this.screen.height, this.background);
     this.escape('2J');
     this.escape('H');

@@ -1,0 +1,68 @@
+import { demand, Status } from '../core/status';
+
+export interface Setting {
+  name: string;
+  value: string;
+  isVolatile: boolean;
+}
+
+const MAX_SETTINGS = 4096;
+const MAX_LENGTH = 16 * 1024;
+
+/** Variables or aliases. */
+export class Settings {
+  private byName = new Map<string, Setting>();
+  private readonly fixed = new Set<string>();
+
+  get all(): Setting[] {
+    return [...this.byName.values()];
+  }
+
+  find(name: string): Setting | undefined {
+    return this.byName.get(this.fixed.has(name.toLowerCase()) ? name.toLowerCase() : name);
+  }
+
+  get(name: string): string | undefined {
+    return this.find(name)?.value;
+  }
+
+  /** An empty value deletes it. */
+  set(name: string, value: string, isVolatile = true): void {
+    demand(name && !this.fixed.has(name.toLowerCase()));
+    if (!value) return demand(this.byName.delete(name), Status.NotFound);
+    const hasRoom = this.byName.has(name) || this.byName.size < MAX_SETTINGS;
+    demand(hasRoom && name.length + value.length <= MAX_LENGTH, Status.OutOfResources);
+    this.byName.set(name, { name, value, isVolatile });
+  }
+
+  /** One that only the shell may change. */
+  fix(name: string, value: string): void {
+    this.fixed.add(name);
+    if (value) this.byName.set(name, { name, value, isVolatile: true });
+  }
+
+  /** Leaves only the fixed ones. Returns a function that brings back all as they were. */
+  setAside(): () => void {
+    const before = this.byName;
+    this.byName = new Map([...before].filter(([name]) => this.fixed.has(name)));
+    return () => (this.byName = before);
+  }
+}
+
+/** The variables that every shell has (UEFI Shell 2.2, section 3.6.1), with a search path over these file systems. */
+export function initialVariables(fileSystems: string[]): Settings {
+  const variables = new Settings();
+  const folders = fileSystems.flatMap((name) => [`${name}\\efi\\tools\\`, `${name}\\efi\\boot\\`, `${name}\\`]);
+  variables.set('path', folders.join(';'));
+  const fixed = { uefishellsupport: '3', uefishellversion: '2.2', uefiversion: '2.70', lasterror: '0x0' };
+  for (const [name, value] of Object.entries({ ...fixed, cwd: '', profiles: '' })) variables.fix(name, value);
+  return variables;
+}
+
+export function initialAliases(): Settings {
+  const aliases = new Settings();
+  const usual = { cat: 'type', 'cd..': 'cd ..', 'cd\\': 'cd \\', copy: 'cp', del: 'rm', dir: 'ls', md: 'mkdir' };
+  for (const [name, value] of Object.entries({ ...usual, mount: 'map', move: 'mv', ren: 'mv' }))
+    aliases.set(name, value);
+  return aliases;
+}

@@ -1,0 +1,160 @@
+import { MICROSECOND } from '../../../clock';
+import type { Console } from '../console';
+import type { Core } from '../core/core';
+import { readPath } from '../core/device-path';
+import type { Routine } from '../core/gate';
+import { Guid } from '../core/guids';
+import type { Image, Images } from '../core/images';
+import { demand, Refusal, Status, statusName } from '../core/status';
+import { type Command, Complaint, parsePipeline, quoted, substitute, withoutComment } from './command-line';
+import { commands, runBuiltIn } from './commands';
+import { initialAliases, initialVariables, type Settings } from './environment';
+import { type Entry, Files, ifPossible } from './files';
+import { Mappings, type Place, textOf } from './mappings';
+import { findProgram, giveParameters, runApplication } from './programs';
+import { shellProtocol } from './protocol';
+import { redirected } from './redirection';
+import { Script } from './script';
+import { type Diversions, Streams, textIn } from './streams';
+
+const MAX_NESTING = 32;
+/** Guest time passes with each line, so that timers fire and a script's endless loop can be stopped. */
+const LINE_TIME = 10 * MICROSECOND;
+
+/** The UEFI shell: its state, and how it runs a line. */
+export class Shell {
+  readonly files: Files;
+  readonly mappings: Mappings;
+  readonly variables: Settings;
+  readonly aliases = initialAliases();
+  readonly streams: Streams;
+  readonly handle: number;
+  /** Whether a script shows its lines. */
+  echoes = true;
+  script?: Script;
+  /** False within Execute. */
+  isRoot = true;
+  /** Of the last command. */
+  status = Status.Success;
+  /** Set by `exit`, until what it leaves has ended. */
+  exit?: { status: Status; leavesShell: boolean };
+  private depth = 0;
+
+  constructor(
+    readonly core: Core,
+    readonly images: Images,
+    console: Console,
+  ) {
+    this.files = new Files(core);
+    this.mappings = new Mappings(core, (directory) => this.variables.fix('cwd', directory));
+    this.variables = initialVariables(this.mappings.fileSystems.map(({ name }) => name));
+    this.streams = new Streams(core, console);
+    this.handle = core.handles.create({ [Guid.Shell]: shellProtocol(this) });
+  }
+
+  get prompt(): string {
+    const { current } = this.mappings;
+    return `${current ? textOf(this.mappings.resolve('.')) : 'Shell'}> `;
+  }
+
+  /** Runs startup.nsh and then the prompt, until `exit`. */
+  *main(startup: Place): Routine<Status> {
+    this.core.processor.setWatchdog(0);
+    yield* this.runLine(quoted(textOf(startup)).replaceAll('%', '^%'));
+    while (!this.exit) {
+      this.streams.console.output.print(this.prompt);
+      yield* this.runLine(yield* this.streams.editor.readLine());
+    }
+    return this.exit.status;
+  }
+
+  /** Makes it seem that the shell has started a running application, from the root of its volume. */
+  adopt(image: Image): void {
+    const { memory, handles } = this.core;
+    const path = handles.find(image.handle, Guid.LoadedImageDevicePath)?.address ?? 0;
+    const place = this.mappings.placeOf(readPath(memory, path));
+    if (place) this.mappings.enter({ ...place, names: [] });
+    giveParameters(this, image, [place ? textOf(place) : '']);
+  }
+
+  /** False if the line is so wrong that a script cannot go on. */
+  *runLine(line: string): Routine<boolean> {
+    yield* this.core.processor.sleep(LINE_TIME);
+    this.depth++;
+    try {
+      if (this.depth > MAX_NESTING) throw new Complaint(`Commands nest more than ${MAX_NESTING} deep.`);
+      const text = this.expand(withoutComment(line));
+      if (text) yield* this.runPipeline(parsePipeline(text));
+      return true;
+    } catch (thrown) {
+      this.setStatus(this.report(thrown));
+      return false;
+    } finally {
+      this.depth--;
+    }
+  }
+
+  /** The files that a path with wildcards names. */
+  *find(pattern: string): Routine<Entry[]> {
+    const search = function* ({ files, mappings }: Shell) {
+      demand(pattern);
+      return yield* files.find(mappings.resolve(pattern));
+    };
+    return (yield* ifPossible(search(this))) ?? [];
+  }
+
+  /** Prints what went wrong, and returns its status. */
+  report(thrown: unknown, subject?: string): Status {
+    if (!(thrown instanceof Complaint || thrown instanceof Refusal)) throw thrown;
+    const message = thrown instanceof Complaint ? thrown.message : `It failed with ${statusName(thrown.status)}.`;
+    this.streams.print(subject ? `${subject}: ${message}` : message, 'error');
+    return thrown.status;
+  }
+
+  private expand(line: string): string {
+    const aliased = line.replace(/^\S+/, (name) => this.aliases.get(name.toLowerCase()) ?? name);
+    const variable = (name: string) => this.variables.get(name);
+    return substitute(aliased, variable, (letter) => this.script?.parameter(letter)).trim();
+  }
+
+  private *runPipeline(pipeline: Command[]): Routine {
+    let pipes: Diversions = {};
+    for (const command of pipeline) {
+      if (command !== pipeline.at(-1)) pipes.out = { text: '' };
+      yield* redirected(this, command.redirections, pipes, this.runCommand(command));
+      pipes = { in: pipes.out };
+    }
+  }
+
+  private *runCommand(command: Command): Routine {
+    const [first, ...rest] = command.words;
+    const name = first.toLowerCase();
+    const control = this.script?.commands.get(name);
+    if (control) {
+      const work = control(rest);
+      return work && (yield* work);
+    }
+    if (commands.has(name)) return this.setStatus(yield* runBuiltIn(this, name, rest));
+    if (/^[^\\/]+:$/.test(name)) return this.setStatus(yield* runBuiltIn(this, 'cd', [first]));
+
+    const place = yield* findProgram(this, first);
+    if (!place) throw new Complaint(`${quoted(first)} is not a command, an application or a script.`, Status.NotFound);
+    if (/\.nsh$/i.test(textOf(place))) yield* this.runScript(place, rest);
+    // EDK II drops the error bit of an application's status, also for Execute.
+    else this.setStatus(Math.abs(yield* runApplication(this, place, command)));
+  }
+
+  private *runScript(place: Place, words: string[]): Routine {
+    const { script, echoes } = this;
+    this.script = new Script(this, textIn(yield* this.files.read(place)), [textOf(place), ...words]);
+    yield* this.script.run();
+    Object.assign(this, { script, echoes });
+    if (!this.exit?.leavesShell) this.exit = undefined;
+  }
+
+  /** `lasterror` is the status without its error bit. */
+  private setStatus(status: Status): void {
+    this.status = status;
+    this.variables.fix('lasterror', `0x${Math.abs(status).toString(16).toUpperCase()}`);
+  }
+}

@@ -1,0 +1,36 @@
+import { isUtf8 } from 'node:buffer';
+import { OsdevError } from './osdev-error';
+
+/** Decodes UTF-8 or UTF-16, with or without a byte-order mark, and else Windows-1252. Lines end in LF. */
+export function decodeText(bytes: Uint8Array, origin = 'The file'): string {
+  return decode(bytes, origin)
+    .replace(/^\uFEFF+/, '')
+    .replace(/\r*\n|\r/g, '\n');
+}
+
+function decode(bytes: Uint8Array, origin: string): string {
+  const [first, second] = bytes;
+  // Without a mark, UTF-16 shows in the zero half of its first character, which in these files is ASCII.
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return utf16(Buffer.from(bytes));
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second > 0)) {
+    return utf16(Buffer.from(bytes.subarray(0, bytes.length & ~1)).swap16());
+  }
+  const lines = Buffer.from(bytes).toString('latin1').split('\n');
+  return lines.map((line, index) => decodeLine(line, `${origin}:${index + 1}`)).join('\n');
+}
+
+/** In Western text, accented letters stand among plain ones. A longer run is some other code page, and no guess is safe. */
+function decodeLine(rawLine: string, place: string): string {
+  const bytes = Buffer.from(rawLine, 'latin1');
+  if (isUtf8(bytes)) return bytes.toString();
+  const isDoubtful = /[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]/.test(rawLine);
+  if (isDoubtful && !/^\s*#/.test(rawLine)) {
+    throw new OsdevError(`${place}: this line is not UTF-8, and its code page cannot be told. Save the file as UTF-8.`);
+  }
+  // Some Node versions decode this as Latin-1 unless asked to stream.
+  return new TextDecoder('windows-1252').decode(bytes, { stream: true });
+}
+
+function utf16(littleEndian: Buffer): string {
+  return littleEndian.toString('utf16le');
+}

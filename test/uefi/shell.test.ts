@@ -1,0 +1,135 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Readable } from 'node:stream';
+import { beforeEach, describe, expect, it } from 'vitest';
+import { embeddedRunner } from '../../pipeline/runners/embedded';
+import { builder, type Settings } from '../../plugin/library';
+import { boot, type Contents, fatDisk } from '../support/boot-files';
+import { compileUefiApp, probeText } from '../support/probes';
+import { cargo, needsRust } from '../support/rust';
+import { scratch } from '../support/scratch';
+import { needs } from '../support/tools';
+
+async function run(file: string, settings: Settings = {}) {
+  const notices: string[] = [];
+  const { report, serial, summary } = await builder(file)
+    .set(settings)
+    .onNotice((message) => notices.push(message))
+    .run();
+  return { outcome: report.outcome, text: probeText(serial.toString()), summary, notices };
+}
+
+describe('an application', () => {
+  beforeEach((context) => needs(context, 'clang', 'lld-link'));
+  const application = () => compileUefiApp(join(__dirname, 'shell.c'), join(scratch(), 'shell.efi'));
+
+  it("prints the same as under OVMF's shell, and so does a script", async (context) => {
+    needs(context, 'qemu-system-x86_64', '/usr/share/OVMF');
+    const data = scratch({ 'a.txt': 'a', 'Long name.txt': 'long', 'b.bin': 'bbb', 'inner/c.txt': 'cc' });
+    const file = application();
+    const under = (kind: 'embedded' | 'qemu') =>
+      run(file, {
+        boot: { cmdline: 'a "b c" 50% %path% #x a>b ^ p|q "' },
+        image: { format: 'fat' },
+        extraFiles: { data, 'script.nsh': join(__dirname, 'script.nsh') },
+        runner: { kind },
+      });
+    const [ours, ovmf] = [await under('embedded'), await under('qemu')];
+    expect(ours.text, ours.summary).toBe(ovmf.text);
+    expect(ours.text).toContain('# 0x3\n# []\n');
+    expect([ours.outcome, ours.summary]).toEqual(['panic', expect.stringContaining('EFI_NOT_FOUND')]);
+    expect([ovmf.outcome, ovmf.summary]).toEqual(['panic', expect.stringContaining('Not Found')]);
+  });
+
+  it('passes when it returns success, from a CD and with another disk before it', async () => {
+    const settings = { boot: { cmdline: 'child 0' }, runner: { disks: [fatDisk({}).path] } };
+    const { outcome, text, notices } = await run(application(), settings);
+    expect(text).toContain('FS1:\\shell.efi\n');
+    expect([outcome, notices]).toEqual(['poweroff', []]);
+  });
+
+  it('gets the shell as BOOTX64.EFI too, if it asks', async () => {
+    const { text, notices } = await run(application(), { image: { format: 'fat' } });
+    expect(text).toMatch(/^# parameters->argv\[i\]: FS0:\\EFI\\BOOT\\BOOTX64.EFI\n[^]*"colour"\): deep red/);
+    expect(notices).toEqual([expect.stringContaining('boot.shell = true')]);
+  });
+});
+
+it("serves the uefi crate's wrappers", { timeout: 600_000 }, async (context) => {
+  const environment = needsRust(context);
+  const root = scratch({
+    'Cargo.toml': `[package]\nname = "wrappers"\nedition = "2021"
+      [dependencies]\nuefi = { version = "0.41", features = ["panic_handler"] }`,
+    'src/main.rs': readFileSync(join(__dirname, 'shell.rs')),
+  });
+  const built = cargo(['build', '--target', 'x86_64-unknown-uefi'], root, environment);
+  expect(built.status, built.stderr).toBe(0);
+  const file = join(environment.CARGO_TARGET_DIR!, 'x86_64-unknown-uefi/debug/wrappers.efi');
+  const { outcome, text, summary } = await run(file, { boot: { cmdline: 'one "two 2"' } });
+  expect(text, summary).toBe('# FS0:\\wrappers.efi\n# one\n# two 2\n# colour=red\n# FS0:\\efi\\tools\n');
+  expect(outcome).toBe('poweroff');
+});
+
+describe('startup.nsh', () => {
+  async function start(files: Contents, typed = '', timeoutSeconds = 20) {
+    const input = Readable.from([Buffer.from(typed)]);
+    const result = await boot(embeddedRunner, fatDisk(files), { input, timeoutSeconds, idleSeconds: 1 });
+    return { ...result, shown: result.serial.toString().replaceAll('\r', '') };
+  }
+  const text = '@ECHO -OFF\r\nFs0:\r\nEcho größer\r\nRESET -S';
+
+  it.for([
+    ['startup.nsh', Buffer.from(text.replaceAll('\r', ''))],
+    ['STARTUP.NSH', Buffer.from(`\uFEFF${text}`)],
+    ['Startup.nsh', Buffer.from(`\uFEFF${text}`, 'utf16le')],
+    ['efi/boot/startup.nsh', Buffer.from(text, 'utf16le')],
+    ['EFI/tools/startup.nsh', Buffer.from(`\uFEFF${text}`, 'utf16le').swap16()],
+  ] as const)('runs as %s, however it was saved', async ([name, content]) => {
+    expect(await run(scratch({ [name]: content }))).toMatchObject({ outcome: 'poweroff' });
+    expect(await start({ [name]: content })).toMatchObject({ outcome: 'poweroff', shown: 'größer\n' });
+  });
+
+  it('is followed by a prompt', async () => {
+    const typed = 'ls\rfs0:\r\ncd DOCS\nlx\bs\rcat *.txt\rset a 1\rset a\r\x1b[A\rmap fs*\rcd none\rwhat\rexit 0\r';
+    const { shown, outcome } = await start({ 'startup.nsh': 'echo up', 'docs/a.txt': 'text' }, typed);
+    expect(shown.replace(/\d\d\/\d\d\/\d{4} {2}\d\d:\d\d +/g, '').replace(/ +/g, ' ')).toBe(
+      [
+        ...['Shell> echo up', 'up', 'Shell> ls', "ls: There is no current directory. Type 'fs0:'.", 'Shell> fs0:'],
+        ...['FS0:\\> cd DOCS', 'FS0:\\DOCS> lx\b \bs', 'Directory of: FS0:\\docs\\', '<DIR> 512 .', '<DIR> 512 ..'],
+        ...['4 a.txt', ' 1 File(s) 4 bytes', ' 2 Dir(s)', 'FS0:\\DOCS> cat *.txt', 'text', 'FS0:\\DOCS> set a 1'],
+        ...['FS0:\\DOCS> set a', 'a = 1', 'FS0:\\DOCS> set a', 'a = 1', 'FS0:\\DOCS> map fs*', 'Mapping table'],
+        ...[' FS0: Alias(s):BLK0:', ' PciRoot(0x0)/Pci(0x1,0x1)/Ata(0x0)', 'FS0:\\DOCS> cd none'],
+        ...["cd: 'none' is not a directory.", 'FS0:\\DOCS> what', 'what is not a command, an application or a script.'],
+        'FS0:\\DOCS> exit 0\n',
+      ].join('\n'),
+    );
+    expect(outcome).toBe('poweroff');
+  });
+
+  it.for([
+    ['exit 14', 'panic', ''],
+    ['reset', 'reset', ''],
+    ['exit /b 1\necho not reached', 'idle', /^Shell> $/],
+    ['nonsense\nreset', 'idle', 'The script stopped at line 2.'],
+    ['echo "open', 'idle', 'A quotation mark is not closed.'],
+    ['if 1 == 2 then', 'idle', "'endif' is missing."],
+    ['startup.nsh', 'idle', 'nest more than 32 deep'],
+    ['set a x\n:again\nset a %a%%a%\nif %lasterror% == 0 then\ngoto again\nendif', 'idle', 'EFI_OUT_OF_RESOURCES'],
+    ['fs0:\nmkdir -p a\\b\ncp -r a a\\b', 'idle', 'cannot be copied onto itself'],
+    [
+      'fs0:\nmkdir -p a\\b\ncp startup.nsh a\\b\ncp -r a c\nrm a\nls -r',
+      'idle',
+      /^(?![^]*\\a\\)[^]*c\\b\\\n[^]*startup/,
+    ],
+    ['fs0:\ncp startup.nsh text.efi\ntext', 'idle', 'text.efi cannot be loaded'],
+  ] as const)('with %j ends as %s', async ([script, expected, message]) => {
+    const { outcome, shown } = await start({ 'startup.nsh': `@echo -off\n${script}` });
+    expect(shown).toMatch(message);
+    expect(outcome).toBe(expected);
+  });
+
+  it('can be stopped in an endless loop', async () => {
+    const { outcome } = await start({ 'startup.nsh': '@echo -off\n:again\ngoto again' }, '', 0.1);
+    expect(outcome).toBe('timeout');
+  });
+});
