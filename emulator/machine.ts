@@ -5,6 +5,7 @@ import { Activity, type Cpu } from './cpu/cpu';
 import { hex, Unsupported } from './cpu/fault';
 import type { FirmwareFactory } from './firmware/firmware';
 import { deliver, type HostInput } from './host-input';
+import { InputPolling } from './input-polling';
 import { MAX_RAM_MIB } from './memory/layout';
 import { isParked } from './parked';
 import { Pc, type PcOptions, type Stop } from './pc';
@@ -13,6 +14,8 @@ export interface MachineOptions extends PcOptions {
   readonly firmware: FirmwareFactory;
   /** Guest seconds of nothing but timer ticks that end the run as `idle`; 0 is never. */
   readonly idleSeconds: number;
+  /** Whether somebody sits at it, so that it is advanced with a wall time. */
+  readonly isAttended?: boolean;
 }
 
 /** Looks at a processor after each of its turns. */
@@ -43,6 +46,7 @@ export class Machine {
   instructions = 0;
   turnListener: TurnListener | undefined;
   private readonly idleTime: number;
+  private readonly polling: InputPolling | undefined;
   /** When the guest last did more than serve timer ticks, and the instruction count then. */
   private active = { at: 0, instructions: 0 };
   /** While every processor is halted: since when, and how often each timer has fired in vain. */
@@ -59,6 +63,7 @@ export class Machine {
       },
     });
     this.pc = pc;
+    if (options.isAttended) this.polling = new InputPolling(pc, () => this.instructions + pc.running.executed);
     const firmware = options.firmware(pc);
     pc.callFirmware = (cpu, address) => firmware.call(cpu, address);
     this.guarded(() => firmware.start());
@@ -71,6 +76,11 @@ export class Machine {
   /** Whether no processor has anything to do. */
   get isResting(): boolean {
     return this.pc.processors.every((cpu) => !cpu.isRunnable || isParked(cpu));
+  }
+
+  /** Whether the guest rests, or polls the keyboard or the serial port. */
+  get mayAwaitInput(): boolean {
+    return this.isResting || Boolean(this.polling?.isWaiting);
   }
 
   /**

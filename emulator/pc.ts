@@ -27,7 +27,7 @@ export interface PcOptions {
   readonly cores: number;
   /** The firmware boots from the first. */
   readonly drives: readonly DriveOptions[];
-  /** What the calendar says at power-on, in Unix milliseconds. */
+  /** What the calendar says at power-on, in Unix milliseconds: a whole second. */
   readonly date?: number;
   /** How often code is interpreted before it is compiled. Tests set it, to judge each way of running code. */
   readonly compileAfter?: number;

@@ -6,6 +6,7 @@ import { asBuffer } from '../formats/struct';
 import { writeAtomically } from './atomic-file';
 import { isOutsideKernel, type Bootable } from './bootable';
 import type { Project } from './config/project';
+import type { InspectionFlags } from './inspection/inspection';
 import { loadRunner, type EmulatorChoice } from './runners/choose-runner';
 import { extraDisks } from './runners/extra-disks';
 import { readForEmbedded } from './runners/embedded-arguments';
@@ -14,7 +15,7 @@ import { networkRequest } from './runners/network-request';
 import { runMachine, type BootResult, type MachineRequest } from './runners/run-machine';
 import type { Runner } from './runners/runner';
 
-export interface BootOptions extends EmulatorChoice {
+export interface BootOptions extends EmulatorChoice, InspectionFlags {
   onSerial(bytes: Uint8Array): void;
   onNotice(message: string): void;
   input?: Readable;
@@ -27,13 +28,15 @@ export interface BootOptions extends EmulatorChoice {
   symbols?: MachineRequest['symbols'];
   /** The port on which to wait for GDB. */
   gdb?: number;
+  cancel?: AbortSignal;
+  onControls?: MachineRequest['onControls'];
 }
 
 /** Boots on the machine that the project's settings describe, and judges the outcome. */
 export async function boot(project: Project, bootable: Bootable, options: BootOptions): Promise<BootResult> {
   const { runner: machine, run, test } = project.config;
   const { medium, firmwares, kernel } = bootable;
-  const { onSerial, onNotice, input, isTest, listen, gdb } = options;
+  const { onSerial, onNotice, input, isTest, listen, gdb, onControls } = options;
   const firmware = machine.firmware ?? firmwares[0];
   if (!firmwares.includes(firmware)) {
     throw new OsdevError(
@@ -48,7 +51,19 @@ export async function boot(project: Project, bootable: Bootable, options: BootOp
   const symbols = options.symbols ?? bootable.symbols ?? kernel?.elf;
   const choice = gdb === undefined ? options : withGdb(options, gdb, onNotice);
   const isDebugged = gdb !== undefined || (choice.emulator === 'qemu' && choice.qemuArgs.some(isDebuggerFlag));
-  return runMachine(options.runner ?? (await loadRunner(project, choice, onNotice)), {
+  // Whoever attaches a debugger or sits at the machine takes their time.
+  const isUnhurried = isDebugged || (onControls && project.origins.get('runner.timeout') !== '--timeout');
+  const runner = options.runner ?? (await loadRunner(project, choice, onNotice));
+  const inspection =
+    (options.trace ?? options.traceFile ?? options.cpuProfile) === undefined
+      ? undefined
+      : (await import('./inspection/inspection')).inspect(options, {
+          emulator: runner.name,
+          isDebugged,
+          symbols,
+          onNotice,
+        });
+  return runMachine(runner, {
     medium,
     disks: extraDisks(machine, medium),
     network: networkRequest(project, options.runner ? undefined : options.emulator),
@@ -57,9 +72,8 @@ export async function boot(project: Project, bootable: Bootable, options: BootOp
     firmware,
     memoryMiB: asked?.memoryMiB ?? machine.memory,
     cores: asked?.cores ?? machine.cores,
-    idleSeconds: machine.idle,
-    // Whoever attaches a debugger takes their time.
-    timeoutSeconds: isDebugged ? 0 : (ownTimeout ?? machine.timeout),
+    idleSeconds: onControls ? 0 : machine.idle,
+    timeoutSeconds: isUnhurried ? 0 : (ownTimeout ?? machine.timeout),
     gdb: gdb === undefined ? undefined : { port: gdb, bits: symbols?.bits ?? 64 },
     isTest,
     listen,
@@ -71,7 +85,10 @@ export async function boot(project: Project, bootable: Bootable, options: BootOp
     onSerial: isSerialOff ? () => {} : onSerial,
     onNotice,
     input,
-  });
+    onControls,
+    onMachine: inspection?.onMachine,
+    cancel: options.cancel,
+  }).finally(inspection?.close);
 }
 
 function isDebuggerFlag(argument: string): boolean {

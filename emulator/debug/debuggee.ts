@@ -51,6 +51,14 @@ export class Debuggee implements Probe {
     this.machine.pc.processors[0].engine.tlb.flush();
   }
 
+  advance(wallTime?: number) {
+    return this.machine.advance(wallTime);
+  }
+
+  receive(input: import('../host-input').HostInput): void {
+    this.machine.receive(input);
+  }
+
   allowance(cpu: Cpu): number {
     const { step, position = Infinity } = this.goal;
     if (

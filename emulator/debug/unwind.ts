@@ -28,6 +28,12 @@ interface Position {
   readonly framePointer: bigint;
 }
 
+/** What has been read of the code. One who unwinds often may keep it, as long as the code stays the same. */
+export interface KnownCode {
+  readonly layouts: Map<bigint, FunctionLayout>;
+  readonly calls: Map<bigint, Instruction | undefined>;
+}
+
 export const MAX_FRAMES = 20_000;
 const SCANNED_WORDS = 512;
 const MAX_FRAME_SIZE = 1n << 20n;
@@ -40,17 +46,22 @@ export function unwind(
   context: Context,
   first: StackFrame,
   functionAt: FunctionFinder,
+  { knownCode = newKnownCode(), maxFrames = MAX_FRAMES } = {},
 ): StackFrame[] {
   const { bits, registers } = context;
   if (bits === 16) return [first];
-  const unwinder = new Unwinder(space, bits, functionAt);
+  const unwinder = new Unwinder(space, bits, functionAt, knownCode);
   const [stackPointer, framePointer] = [Reg.RSP, Reg.RBP].map((name) => BigInt.asUintN(bits, registers[name]));
   const frames = [first];
   let position: Position = { frame: first, stackPointer, framePointer };
-  for (let caller; frames.length < MAX_FRAMES && (caller = unwinder.callerOf(position)); position = caller) {
+  for (let caller; frames.length < maxFrames && (caller = unwinder.callerOf(position)); position = caller) {
     frames.push(...unwinder.leftBetween(position.frame, caller.frame), caller.frame);
   }
   return frames;
+}
+
+export function newKnownCode(): KnownCode {
+  return { layouts: new Map(), calls: new Map() };
 }
 
 /** An address inside the instruction that a frame is at. */
@@ -60,13 +71,12 @@ export function siteOf({ address, kind }: StackFrame): bigint {
 
 class Unwinder {
   private readonly word: bigint;
-  private readonly layouts = new Map<bigint, FunctionLayout>();
-  private readonly calls = new Map<bigint, Instruction | undefined>();
 
   constructor(
     private readonly space: AddressSpace,
     private readonly bits: number,
     private readonly functionAt: FunctionFinder,
+    private readonly known: KnownCode,
   ) {
     this.word = BigInt(bits / 8);
   }
@@ -133,22 +143,23 @@ class Unwinder {
   }
 
   private callBefore(address: bigint): Instruction | undefined {
-    if (!this.calls.has(address)) {
+    if (!this.known.calls.has(address)) {
       const starts = CALL_LENGTHS.map((length) => address - BigInt(length)).filter((start) => start >= 0n);
       const candidates = starts.map((start) => decodeAt(this.space, this.bits, start));
-      this.calls.set(
+      this.known.calls.set(
         address,
         candidates.find((candidate) => candidate?.next === address && isCall(candidate)),
       );
     }
-    return this.calls.get(address);
+    return this.known.calls.get(address);
   }
 
   private layoutOf(start: bigint): FunctionLayout {
     const range = this.functionAt(start);
     const layout =
-      this.layouts.get(start) ?? analyseFunction(this.space, this.bits, start, range?.isCalled ? range.end : undefined);
-    this.layouts.set(start, layout);
+      this.known.layouts.get(start) ??
+      analyseFunction(this.space, this.bits, start, range?.isCalled ? range.end : undefined);
+    this.known.layouts.set(start, layout);
     return layout;
   }
 

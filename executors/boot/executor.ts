@@ -6,24 +6,26 @@ import { buildNames, buildPath } from '../../pipeline/build-folder';
 import { withTemporaryFolder } from '../../pipeline/cleanup';
 import { architectureOf } from '../../pipeline/images/file-kind';
 import { defaultImagePath } from '../../pipeline/images/make-image';
+import type { InspectionFlags } from '../../pipeline/inspection/inspection';
+import { parsePort } from '../../pipeline/loopback';
 import { chooseEmulator } from '../../pipeline/runners/choose-runner';
-import { parseGdbPort } from '../../pipeline/runners/gdb-port';
+import { openSeat, type SeatFlags } from '../../pipeline/seat/seat';
 import { executablePath } from '../../pipeline/toolchains/executable';
 import { formatVerdict, wantsColour } from '../../pipeline/verdict';
 import { executor, type ProjectOptions } from '../executor';
 import { qemuArguments, type QemuArgumentOptions } from './qemu-arguments';
 import { serialOutput } from './serial-output';
 
-export interface BootOptions extends ProjectOptions, QemuArgumentOptions {
+export interface BootOptions extends ProjectOptions, QemuArgumentOptions, SeatFlags, InspectionFlags {
   image?: string;
   report?: string;
   screenshot?: string;
-  gdb?: number;
+  attended?: boolean;
 }
 
 export default executor<BootOptions>(async (project, options, task) => {
   const qemuArgs = qemuArguments(options);
-  const gdb = parseGdbPort(options.gdb);
+  const gdb = parsePort('--gdb', options.gdb);
   const files = {
     serialLog: buildPath(project, buildNames.serialLog),
     screen: buildPath(project, buildNames.screen),
@@ -39,16 +41,31 @@ export default executor<BootOptions>(async (project, options, task) => {
   const choice = chooseEmulator(project, { qemuArgs, architecture: architectureOf(image) });
   const onNotice = console.error;
   const output = serialOutput();
-  const result = await withTemporaryFolder(async (folder) => {
-    const bootable = await makeBootable(project, image, { ...choice, folder, onNotice });
-    return boot(project, { kernel, ...bootable }, { ...choice, onSerial: output.write, onNotice, gdb }).finally(
-      output.flush,
-    );
-  });
+  const inspection = {
+    trace: options.trace,
+    traceFile: task.pathOf(options.traceFile),
+    cpuProfile: task.pathOf(options.cpuProfile),
+  };
+  const seat = options.attended ? await openSeat(options, onNotice) : undefined;
+  try {
+    const result = await withTemporaryFolder(async (folder) => {
+      const bootable = await makeBootable(project, image, { ...choice, folder, onNotice });
+      const keyboard = seat?.hooks.openInput();
+      const streams = { onSerial: output.write, onNotice, ...seat?.hooks, input: keyboard?.input };
+      return boot(project, { kernel, ...bootable }, { ...choice, ...inspection, ...streams, gdb })
+        .finally(keyboard?.close)
+        .finally(output.flush);
+    });
 
-  await saveBoot(result, files);
-  await saveBoot(result, { report: task.pathOf(options.report), screen: task.pathOf(options.screenshot) });
-  // On standard output, which is all that Nx replays from its cache.
-  process.stdout.write(formatVerdict(result, wantsColour(process.stdout)).trimStart());
-  return { success: result.report.passed, report: result.report };
+    await seat?.leave(result);
+    await saveBoot(result, files);
+    await saveBoot(result, { report: task.pathOf(options.report), screen: task.pathOf(options.screenshot) });
+    // On standard output, which is all that Nx replays from its cache.
+    const verdict = formatVerdict(result, wantsColour(process.stdout));
+    process.stdout.write(seat ? verdict : verdict.trimStart());
+    await seat?.linger?.(result);
+    return { success: result.report.passed, report: result.report };
+  } finally {
+    seat?.close();
+  }
 });

@@ -26,7 +26,7 @@ function withoutOwnOptions(typed: string[]): string[] {
     const [, name, value] = /^--([^=]+)(=)?/.exec(typed[index]) ?? [];
     if (name) checkOption(name);
     else if (typed[index] !== '--') rest.push(typed[index]);
-    if (name && !value && name !== 'verbose') index++;
+    if (name && !value && !['verbose', 'attended'].includes(name)) index++;
   }
   return rest;
 }
@@ -35,7 +35,7 @@ function checkOption(name: string): void {
   const schema = JSON.parse(readFileSync(packageFile('executors', 'boot', 'schema.json'), 'utf8')) as {
     properties: object;
   };
-  const known = [...Object.keys(schema.properties), 'qemu-args', 'verbose'];
+  const known = [...Object.keys(schema.properties), 'qemu-args', 'trace-file', 'cpu-profile', 'verbose'];
   if (known.includes(name)) return;
   const cure = ['cmdline', 'initrd', 'set'].includes(name)
     ? 'What shapes the image belongs in osdev.toml or a profile, where it is hashed.'

@@ -58,6 +58,14 @@ export class Symbolizer {
     }));
   }
 
+  /** The names of the frames that `describe` gives, without reading a source. */
+  namesAt(frame: StackFrame): string[] {
+    const name = this.symbols?.functionAt(siteOf(frame))?.name;
+    const symbol = name ? plainName(name) : hex(frame.address);
+    const names = this.placesAt(siteOf(frame)).map((place) => place.name ?? symbol);
+    return names.length === 0 ? [symbol] : frame.kind === 'left' ? names.slice(-1) : names;
+  }
+
   private placesAt(address: bigint): SourcePlace[] {
     if (!this.symbols?.holds(address) || this.problem) return [];
     try {

@@ -32,7 +32,7 @@ export class KernelSymbols {
     space: AddressSpace,
     anchors: bigint[],
   ) {
-    this.slide = elf.type === ElfType.Shared ? slideOf(elf, space, anchors) : 0n;
+    this.slide = elf.type === ElfType.Shared ? (findSlide(elf, space, anchors) ?? usualSlide(elf)) : 0n;
     this.functions = functionsOf(elf, this.slide);
   }
 
@@ -74,7 +74,7 @@ function functionsOf(elf: Elf, slide: bigint): KernelFunction[] {
 }
 
 /** Relocatable code is the same wherever it lies, so a page of it in memory can be looked up in the file. */
-function slideOf(elf: Elf, space: AddressSpace, anchors: bigint[]): bigint {
+export function findSlide(elf: Elf, space: AddressSpace, anchors: bigint[]): bigint | undefined {
   const segments = loadedSegments(elf);
   for (const start of new Set(anchors.map((address) => address & -page))) {
     const found = space.read(start, PAGE_SIZE);
@@ -89,6 +89,10 @@ function slideOf(elf: Elf, space: AddressSpace, anchors: bigint[]): bigint {
       }
     }
   }
-  const first = segments.at(0)?.virtualAddress ?? higherHalf;
+  return undefined;
+}
+
+function usualSlide(elf: Elf): bigint {
+  const first = loadedSegments(elf).at(0)?.virtualAddress ?? higherHalf;
   return first < higherHalf ? higherHalf - (first & -page) : 0n;
 }

@@ -3,8 +3,9 @@ import { basename } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { DriveOptions } from '../../emulator/devices/drive';
 import type { FirmwareFactory } from '../../emulator/firmware/firmware';
+import type { HostInput } from '../../emulator/host-input';
 import { Machine } from '../../emulator/machine';
-import type { PcOptions, Stop } from '../../emulator/pc';
+import type { PcOptions } from '../../emulator/pc';
 import { OsdevError } from '../../formats/osdev-error';
 import { asBuffer } from '../../formats/struct';
 import { withTemporaryFolder } from '../cleanup';
@@ -12,11 +13,10 @@ import { explainFileError } from '../file-errors';
 import { readExecutable } from '../images/file-kind';
 import { descriptorSource, withFileSource } from '../images/file-source';
 import { DebugConsole } from './debug-console';
+import { driveAtFullSpeed } from './driver';
 import { diskOfFolder } from './folder-disk';
 import type { RunEnd, Runner, RunRequest } from './runner';
 
-/** How long the machine runs before timers and signals get their turn. */
-const TURN_MILLISECONDS = 20;
 const NEWLINE = 0x0a;
 
 export const embeddedRunner: Runner = { name: 'embedded', run };
@@ -68,38 +68,41 @@ async function runWith(
   const onSerial = (byte: number) => output.push(byte) && byte === NEWLINE && flush();
   const debugConsole = new DebugConsole(onNotice);
   const onDebugConsole = (byte: number) => debugConsole.write(byte);
-  const options = { memoryMiB, cores, idleSeconds, firmware, ...devices, onDebugConsole, onNotice };
+  const attended = request.onControls && { isAttended: true, date: new Date().setUTCMilliseconds(0) };
+  const options = { memoryMiB, cores, idleSeconds, firmware, ...devices, ...attended, onDebugConsole, onNotice };
+  const drive = attended ? (await import('./wall-clock')).driveOnWallClock(request) : driveAtFullSpeed;
   if (request.gdb) {
     const { runUnderGdb } = await import('./gdb-server');
-    const debugged = await runUnderGdb(request.gdb, request, options).finally(() => debugConsole.flush());
-    return endOf(debugged, debugged.pc.stopped);
+    return endOf(await runUnderGdb(request.gdb, request, options, drive).finally(() => debugConsole.flush()));
   }
   const machine: Machine = new Machine({ ...options, onSerial });
-  const receive = (bytes: Uint8Array) => machine.pc.serial.receive(bytes);
+  const receive = (input: HostInput) => machine.receive(input);
+  const receiveSerial = (bytes: Uint8Array) => receive({ kind: 'serial', bytes });
+  const advance = (wallTime?: number) => {
+    const stop = machine.advance(wallTime);
+    flush();
+    return stop;
+  };
 
-  input?.on('data', receive);
-  // From the next turn on the stream flows, so an answer to the guest arrives before its next instruction.
-  if (input) await nextTurn();
+  request.onMachine?.(machine);
+  if (input && !attended) {
+    input.on('data', receiveSerial);
+    // From the next turn on the stream flows, so an answer to the guest arrives before its next instruction.
+    await nextTurn();
+  }
   try {
-    let stop: Stop | undefined;
-    for (let turnEnds = 0; !stop && !signal.aborted;) {
-      stop = machine.advance();
-      flush();
-      if (performance.now() < turnEnds) continue;
-      await nextTurn();
-      turnEnds = performance.now() + TURN_MILLISECONDS;
-    }
-    return endOf(machine, stop);
+    await drive({ machine, advance, receive }, () => signal.aborted);
+    return endOf(machine);
   } finally {
     debugConsole.flush();
-    input?.off('data', receive);
+    input?.off('data', receiveSerial);
   }
 }
 
-function endOf({ pc, instructions, guestSeconds }: Machine, stop: Stop | undefined): RunEnd {
+function endOf({ pc, instructions, guestSeconds }: Machine): RunEnd {
   const { state } = pc.processors[0];
   return {
-    ...(stop ?? { outcome: 'stopped' }),
+    ...(pc.stopped ?? { outcome: 'stopped' }),
     instructions,
     guestSeconds,
     pc,

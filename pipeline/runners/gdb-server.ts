@@ -1,31 +1,23 @@
 import { EventEmitter, once } from 'node:events';
 import { createServer, type Socket } from 'node:net';
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { encodePacket, INTERRUPT, PacketReader } from '../../emulator/debug/gdb/packets';
 import { GdbSession } from '../../emulator/debug/gdb/session';
 import { Machine, type MachineOptions } from '../../emulator/machine';
 import { OsdevError } from '../../formats/osdev-error';
-import { gdbHost, waitingForGdb } from './gdb-port';
+import { loopback } from '../loopback';
+import type { Drive } from './driver';
+import { waitingForGdb } from './gdb-port';
 import type { GdbRequest, RunRequest } from './runner';
-
-/** How long the machine runs before GDB is heard. */
-const turnMilliseconds = 20;
 
 /** Waits for GDB and lets it drive the machine. Once it has left, the machine runs to its end, and is returned. */
 export async function runUnderGdb(
   { port, bits }: GdbRequest,
   request: RunRequest,
   options: Omit<MachineOptions, 'onSerial'>,
+  drive: Drive,
 ): Promise<Machine> {
   const { signal } = request;
   const connection = new Connection(await accept(port, request));
-  const run = async (machine: Machine, isDone: () => boolean) => {
-    for (let turnEnds = 0; !signal.aborted && !isDone() && !machine.advance();) {
-      if (performance.now() < turnEnds) continue;
-      await nextTurn();
-      turnEnds = performance.now() + turnMilliseconds;
-    }
-  };
   let shown = 0;
   const start = () => {
     // A replay does not print again what has been printed.
@@ -35,20 +27,22 @@ export async function runUnderGdb(
       shown = sent;
       request.onSerial(Uint8Array.of(byte));
     };
-    return new Machine({ ...options, onSerial });
+    const machine = new Machine({ ...options, onSerial });
+    request.onMachine?.(machine);
+    return machine;
   };
   try {
     const session = new GdbSession({
       bits,
       canReplay: !options.card && !options.drives.some(({ persist }) => persist),
       start,
-      run: (machine, isDone) => run(machine, () => connection.isInterrupted || isDone()),
+      run: (debuggee, isDone) => drive(debuggee, () => signal.aborted || connection.isInterrupted || isDone()),
       send: (packet) => connection.send(packet),
     });
     for (let packet; !session.isOver && !signal.aborted && (packet = await connection.next()) !== undefined;)
       await session.handle(packet);
     session.detach();
-    await run(session.machine, () => false);
+    await drive(session.debuggee, () => signal.aborted);
     return session.machine;
   } finally {
     connection.close();
@@ -59,7 +53,7 @@ async function accept(port: number, { onNotice }: RunRequest): Promise<Socket> {
   const server = createServer({ noDelay: true });
   server.maxConnections = 1;
   try {
-    await once(server.listen(port, gdbHost), 'listening');
+    await once(server.listen(port, loopback), 'listening');
     onNotice(waitingForGdb(port));
     return (await once(server, 'connection'))[0] as Socket;
   } catch (error) {

@@ -10,6 +10,8 @@ import { LineSplitter, TextWatch } from './text-watch';
 export interface MachineRequest extends Omit<RunRequest, 'signal'>, Expectation, KernelFiles {
   /** Whether an address lies outside the kernel, in its loader or the firmware. Asked of a machine at rest. */
   isOutsideKernel?(address: bigint): boolean;
+  /** Stops the machine, and the run then throws its reason. */
+  cancel?: AbortSignal;
   /** Hears serial output too, and ends the run by returning how. */
   listen?(bytes: Uint8Array): Ending | undefined;
   /** The same for the frames that the guest sends. */
@@ -52,11 +54,14 @@ export async function runMachine(runner: Runner, request: MachineRequest): Promi
     heard ??= request.listenToFrame?.(frame);
     if (heard) controller.abort();
   };
+  request.cancel?.throwIfAborted();
+  request.cancel?.addEventListener('abort', () => controller.abort());
   const timer = timeoutSeconds > 0 ? setTimeout(() => controller.abort(), timeoutSeconds * 1000) : undefined;
   const idleSeconds = watch || cases ? 0 : request.idleSeconds;
   const end = await runner
     .run({ ...request, idleSeconds, onSerial, onFrame, signal: controller.signal })
     .finally(() => clearTimeout(timer));
+  request.cancel?.throwIfAborted();
 
   // The last line may lack its end.
   for (const line of lines.split(Buffer.from('\n'))) cases?.read(line);

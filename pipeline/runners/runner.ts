@@ -1,4 +1,7 @@
 import type { Readable } from 'node:stream';
+import type { TextScreen } from '../../emulator/devices/display/vga-screen';
+import type { HostInput } from '../../emulator/host-input';
+import type { Machine } from '../../emulator/machine';
 import type { Pc } from '../../emulator/pc';
 import type { Picture } from '../../formats/picture';
 
@@ -34,6 +37,14 @@ export interface GdbRequest {
   bits: 32 | 64;
 }
 
+/** @internal The screen, the keyboard and the mouse of a machine that is running. */
+export interface Controls {
+  picture(): Picture | undefined | Promise<Picture | undefined>;
+  /** Nothing in a graphics mode. */
+  cells(): TextScreen | undefined | Promise<TextScreen | undefined>;
+  send(input: HostInput): void;
+}
+
 export interface RunRequest {
   medium: BootMedium;
   disks?: readonly ExtraDisk[];
@@ -54,6 +65,10 @@ export interface RunRequest {
   input?: Readable;
   /** Wait for GDB on loopback, before the first instruction. */
   gdb?: GdbRequest;
+  /** @internal Somebody sits at the machine: it runs on the wall clock, and waits for input rather than end. */
+  onControls?(controls: Controls): void;
+  /** @internal Is shown the embedded emulator's machine before it runs. */
+  onMachine?(machine: Machine): void;
   /** A remark for the user that does not end the run. */
   onNotice(message: string): void;
 }

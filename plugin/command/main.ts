@@ -5,6 +5,7 @@ import { packageFile } from '../../pipeline/package-files';
 import type { BuildFlags } from './build';
 import type { ProjectFlags } from './project-flags';
 import type { RunFlags } from './run';
+import type { WatchFlags } from './watch';
 import { sortRunnerArguments, type RunnerArguments } from './runner-arguments';
 
 /** The status when osdev could not do the job. */
@@ -20,9 +21,9 @@ export async function main(args: string[]): Promise<number> {
       status = await (await import('./run')).run(file, flags, sorted);
     });
     const [name, ...rest] = withImpliedRun(program, args);
-    const [run] = program.commands;
-    const isRun = [run.name(), ...run.aliases()].includes(name);
-    const sorted: RunnerArguments = isRun ? sortRunnerArguments(run, rest) : { own: rest, qemu: [], harness: [] };
+    const [run, start] = program.commands;
+    const booter = [run, start].find((command) => [command.name(), ...command.aliases()].includes(name));
+    const sorted: RunnerArguments = booter ? sortRunnerArguments(booter, rest) : { own: rest, qemu: [], harness: [] };
     await program.parseAsync(name === undefined ? [] : [name, ...sorted.own], { from: 'user' });
     return status;
   } catch (error) {
@@ -44,15 +45,20 @@ function describeCommand(onRun: (file: string, flags: RunFlags) => Promise<void>
     .command('run')
     .alias('runner')
     .description('boot a kernel, a UEFI application or an image; `osdev FILE` means the same')
-    .usage('FILE [flags] [-- QEMU arguments]')
-    .argument('<file>')
-    .option('--report <file>', 'write the outcome there, as JSON')
-    .option('--screenshot <file>', 'write the last screen there, as PNG')
-    .option('--quiet', 'leave out the remarks, and keep the verdict')
-    .option('--symbols <file>', 'the ELF file that names the code in a diagnosis; by default the kernel')
-    .option('--gdb <port>', 'wait for GDB on this port of loopback')
     .action(onRun);
-  addUefiRunFlags(addProjectFlags(addImageFlags(addMachineFlags(run))));
+  addUefiRunFlags(addBootFlags(run));
+
+  const start = program
+    .command('start')
+    .description('boot it with a keyboard and a screen, on the wall clock, with no timeout')
+    .action((file: string, flags: RunFlags) => onRun(file, { ...flags, isAttended: true }));
+  addBootFlags(start);
+
+  const watch = program
+    .command('watch')
+    .description("on each save, build the project's kernel, boot it and show the verdict")
+    .action(async (flags: WatchFlags) => (await import('./watch')).watch(flags));
+  addProjectFlags(addImageFlags(addMachineFlags(addResultFlags(watch))));
 
   const build = program
     .command('build')
@@ -81,6 +87,28 @@ function describeCommand(onRun: (file: string, flags: RunFlags) => Promise<void>
     .description("print osdev's version")
     .action(() => void process.stdout.write(`osdev ${version}\n`));
   return program;
+}
+
+/** `run` takes those of `start` too, because cargo's `run` on a terminal is a `start`. */
+function addBootFlags(command: Command): Command {
+  addResultFlags(command)
+    .usage('FILE [flags] [-- QEMU arguments]')
+    .argument('<file>')
+    .option('--quiet', 'leave out the remarks, and keep the verdict')
+    .option('--symbols <file>', 'the ELF file that names the code in a diagnosis; by default the kernel')
+    .option('--gdb <port>', 'wait for GDB on this port of loopback')
+    .option('--trace <list>', 'list interrupts, ports or some of them: interrupts=14,ports=0x60-0x64')
+    .option('--trace-file <file>', 'write the trace there, and not on standard error')
+    .option('--cpu-profile <file>', "write the guest's profile there, for speedscope or Chrome")
+    .option('--screen <view>', 'where a start shows the screen: page, terminal or none')
+    .option('--port <port>', "the page's port on loopback; by default a free one");
+  return addProjectFlags(addImageFlags(addMachineFlags(command)));
+}
+
+function addResultFlags(command: Command): Command {
+  return command
+    .option('--report <file>', 'write the outcome there, as JSON')
+    .option('--screenshot <file>', 'write the last screen there, as PNG');
 }
 
 function addMachineFlags(command: Command): Command {

@@ -1,28 +1,33 @@
 import { existsSync, realpathSync } from 'node:fs';
+import { isatty } from 'node:tty';
 import { OsdevError } from '../../formats/osdev-error';
 import { saveBoot } from '../../pipeline/boot';
 import { isTestBinary } from '../../pipeline/cargo/test-binary';
 import { readSymbolFile } from '../../pipeline/diagnosis/symbol-file';
+import type { InspectionFlags } from '../../pipeline/inspection/inspection';
+import { parsePort } from '../../pipeline/loopback';
 import { runFile } from '../../pipeline/run-file';
-import { parseGdbPort } from '../../pipeline/runners/gdb-port';
 import { statusOf } from '../../pipeline/runners/report';
+import { openKeyboard } from '../../pipeline/seat/keyboard';
+import type { SeatFlags } from '../../pipeline/seat/seat';
 import { formatVerdict, wantsColour } from '../../pipeline/verdict';
-import { openKeyboard } from './keyboard';
 import { openProject, type ProjectFlags } from './project-flags';
 import type { RunnerArguments } from './runner-arguments';
 
-export interface RunFlags extends ProjectFlags {
+export interface RunFlags extends ProjectFlags, SeatFlags, InspectionFlags {
   report?: string;
   screenshot?: string;
   quiet?: boolean;
   symbols?: string;
-  gdb?: string;
+  /** As by `osdev start`. */
+  isAttended?: boolean;
 }
 
 export async function run(file: string, flags: RunFlags, { qemu, harness }: RunnerArguments): Promise<number> {
   const project = openProject(flags);
+  const { trace, traceFile, cpuProfile } = flags;
   const onNotice = (message: string) => void (flags.quiet || process.stderr.write(`${message}\n`));
-  for (const output of [flags.report, flags.screenshot]) refuseToReplace(file, output);
+  for (const output of [flags.report, flags.screenshot, traceFile, cpuProfile]) refuseToReplace(file, output);
   if (harness.length > 0 && !isTestBinary(file)) {
     throw new OsdevError(
       `${harness[0]} is neither a flag nor an option of QEMU. Give one file; for the kernel, use --cmdline.`,
@@ -30,18 +35,35 @@ export async function run(file: string, flags: RunFlags, { qemu, harness }: Runn
   }
   if (harness.length > 0) onNotice(`A kernel cannot be given ${harness.join(' ')}, so all its tests run.`);
 
-  const result = await runFile(project, file, {
-    qemuArgs: qemu,
-    gdb: parseGdbPort(flags.gdb),
-    symbols: flags.symbols === undefined ? undefined : readSymbolFile(flags.symbols),
-    onSerial: (bytes) => void process.stdout.write(Buffer.from(bytes)),
-    onNotice,
-    // The embedded emulator reads no input, so that its runs repeat.
-    openInput: ({ emulator }) => (emulator === 'embedded' ? undefined : openKeyboard()),
-  });
-  process.stderr.write(formatVerdict(result, wantsColour(process.stderr)));
-  await saveBoot(result, { report: flags.report, screen: flags.screenshot });
-  return statusOf(result.report);
+  const isAttended = flags.isAttended || (isCargoOnTerminal() && !isTestBinary(file));
+  const seat = isAttended ? await (await import('../../pipeline/seat/seat')).openSeat(flags, onNotice) : undefined;
+  try {
+    const result = await runFile(project, file, {
+      qemuArgs: qemu,
+      gdb: parsePort('--gdb', flags.gdb),
+      symbols: flags.symbols === undefined ? undefined : readSymbolFile(flags.symbols),
+      trace,
+      traceFile,
+      cpuProfile,
+      onSerial: (bytes) => void process.stdout.write(Buffer.from(bytes)),
+      onNotice,
+      // The embedded emulator reads no input, so that its runs repeat.
+      openInput: ({ emulator }) => (emulator === 'embedded' ? undefined : openKeyboard()),
+      ...seat?.hooks,
+    });
+    await seat?.leave(result);
+    process.stderr.write(formatVerdict(result, wantsColour(process.stderr)));
+    await saveBoot(result, { report: flags.report, screen: flags.screenshot });
+    await seat?.linger?.(result);
+    return statusOf(result.report);
+  } finally {
+    seat?.close();
+  }
+}
+
+/** cargo sets both variables for its runner. */
+function isCargoOnTerminal({ CARGO, CARGO_MANIFEST_DIR, CI } = process.env): boolean {
+  return Boolean(CARGO && CARGO_MANIFEST_DIR && !CI) && isatty(0) && isatty(1);
 }
 
 function refuseToReplace(file: string, output?: string): void {

@@ -111,7 +111,7 @@ function bootTarget(profiles: Profiles, place: Place): TargetConfiguration {
 
 function attendedTarget(boot: TargetConfiguration, description: string, more = {}): TargetConfiguration {
   const { executor, configurations, dependsOn } = boot;
-  const options = { interactive: true, ...more };
+  const options = { attended: true, ...more };
   return { executor, cache: false, options, configurations, dependsOn, metadata: { description } };
 }
 

@@ -13,7 +13,7 @@ export interface GdbHost {
   /** A new machine at its first instruction. */
   start(): Machine;
   /** Advances a machine until it ends, `isDone`, or GDB interrupts. */
-  run(machine: Machine, isDone: () => boolean): Promise<void>;
+  run(debuggee: Debuggee, isDone: () => boolean): Promise<void>;
   send(packet: string): void;
 }
 
@@ -30,7 +30,7 @@ type Handler = (...fields: string[]) => string | undefined | Promise<string>;
 export class GdbSession {
   /** Whether GDB has let go of the machine. */
   isOver = false;
-  private debuggee: Debuggee;
+  debuggee: Debuggee;
   private points: Point[] = [];
   /** The processor whose registers are read, and the one that is stepped if that is another. */
   private selected = 0;
@@ -176,7 +176,7 @@ export class GdbSession {
   private async runTo(goal: Goal): Promise<Pause | undefined> {
     const { debuggee } = this;
     debuggee.resume(this.points, goal);
-    await this.host.run(debuggee.machine, () => debuggee.pause !== undefined);
+    await this.host.run(debuggee, () => debuggee.pause !== undefined);
     return debuggee.pause;
   }
 

@@ -3,11 +3,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { RunEnd, RunRequest } from '../runner';
 import { startsInShell } from '../../images/file-kind';
 import { biosLogFile, logFile, type Launch } from './command-line';
+import { qemuControls } from './controls';
 import { ExitPort } from './exit-port';
 import { GrowingFile, readTail } from './file-tail';
 import { OvmfWatch, seaBiosEnd } from './firmware-watch';
 import { startQemu, type ProcessEnd, type QemuProcess } from './qemu-process';
-import { QmpError, type Qmp } from './qmp';
+import { ignoreQmpError, type Qmp } from './qmp';
 import { RestWatch } from './rest-watch';
 import { takeScreen } from './screen';
 import { UserArguments } from './user-arguments';
@@ -97,9 +98,10 @@ export class QemuRun {
     // The user's own -S asks to wait for a debugger.
     if (!this.user.has('S')) await qmp.execute('cont');
     this.guestStarted = true;
+    this.request.onControls?.(qemuControls(qmp, this.launch.folder));
 
     // Someone who watches the window or debugs decides when the run is over.
-    const attended = this.launch.settings.gui || this.user.has('s', 'S', 'gdb');
+    const attended = this.request.onControls || this.launch.settings.gui || this.user.has('s', 'S', 'gdb');
     this.rest = attended ? undefined : new RestWatch(qmp, this.request.idleSeconds);
     for (let poll = 1; ; poll++) {
       this.readSerial();
@@ -157,9 +159,4 @@ export class QemuRun {
     const lastWords = said && `\n${said.split('\n').slice(-10).join('\n')}`;
     return { outcome: 'error', message: `QEMU ${ending} ${when}.${lastWords}` };
   }
-}
-
-function ignoreQmpError(error: unknown): undefined {
-  if (error instanceof QmpError) return undefined;
-  throw error;
 }

@@ -16,6 +16,11 @@ interface QmpReply {
 /** QEMU refused a command, or went away before it answered. */
 export class QmpError extends Error {}
 
+export function ignoreQmpError(error: unknown): undefined {
+  if (error instanceof QmpError) return undefined;
+  throw error;
+}
+
 /** A connection in the QEMU Machine Protocol (docs/interop/qmp-spec in QEMU's source). */
 export class Qmp {
   readonly events: QmpEvent[] = [];

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import type { TextScreen } from '../../../emulator/devices/display/vga-screen';
 import type { Picture } from '../../../formats/picture';
 import type { RunEnd } from '../runner';
 import type { Qmp } from './qmp';
@@ -9,12 +10,23 @@ const textMode = { width: 720, height: 400, columns: 80, rows: 25, address: 0xb8
 
 export async function takeScreen(qmp: Qmp, folder: string): Promise<Pick<RunEnd, 'screen' | 'screenText'>> {
   const filename = join(folder, 'screen');
-  await qmp.execute('screendump', { filename });
-  const screen = decodePpm(readFileSync(filename));
-  if (screen?.width !== textMode.width || screen.height !== textMode.height) return { screen };
+  const screen = await takePicture(qmp, filename);
+  const text = await takeCells(qmp, filename, screen);
+  return text ? { screen, screenText: textOfCells(text.cells) } : { screen };
+}
 
-  await qmp.execute('pmemsave', { val: textMode.address, size: textMode.columns * textMode.rows * 2, filename });
-  return { screen, screenText: textOfCells(readFileSync(filename)) };
+/** QEMU hands it over in a file. */
+export async function takePicture(qmp: Qmp, filename: string): Promise<Picture | undefined> {
+  await qmp.execute('screendump', { filename });
+  return decodePpm(readFileSync(filename));
+}
+
+/** Only the picture's size tells a text mode. */
+export async function takeCells(qmp: Qmp, filename: string, picture?: Picture): Promise<TextScreen | undefined> {
+  const { width, height, columns, rows, address } = textMode;
+  if (picture?.width !== width || picture.height !== height) return undefined;
+  await qmp.execute('pmemsave', { val: address, size: columns * rows * 2, filename });
+  return { columns, cells: readFileSync(filename) };
 }
 
 function decodePpm(file: Buffer): Picture | undefined {
@@ -30,7 +42,7 @@ function decodePpm(file: Buffer): Picture | undefined {
   return { width, height, rgba };
 }
 
-function textOfCells(cells: Buffer): string {
+function textOfCells(cells: Uint8Array): string {
   const characters = Buffer.from(cells.filter((_, index) => index % 2 === 0)).toString('latin1');
   const rows = characters.replace(/[^ -~]/g, ' ').match(new RegExp(`.{${textMode.columns}}`, 'g')) ?? [];
   return rows

@@ -2,12 +2,17 @@ import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { PassThrough, type Readable } from 'node:stream';
 import { isatty } from 'node:tty';
-import { deferCleanup } from '../../pipeline/cleanup';
+import { deferCleanup } from '../cleanup';
 
 const controlC = 3;
 
+export interface Keyboard {
+  input: Readable;
+  close(): void;
+}
+
 /** Standard input for the guest. A terminal is raw until `close`, or until the process ends, and Ctrl-C still ends it. */
-export function openKeyboard(): { input: Readable; close(): void } | undefined {
+export function openKeyboard(): Keyboard | undefined {
   const isTerminal = isatty(0);
   // Touching the terminal from the background would stop us with SIGTTOU or SIGTTIN.
   if (isTerminal && !isInForeground()) return undefined;

@@ -1,0 +1,39 @@
+import { resolve } from 'node:path';
+import { saveBoot } from '../../pipeline/boot';
+import { configFileName } from '../../pipeline/config/project';
+import { displayPath } from '../../pipeline/paths';
+import { runFile } from '../../pipeline/run-file';
+import { formatVerdict, wantsColour } from '../../pipeline/verdict';
+import { watchProject } from '../../pipeline/watch/watch';
+import { openProject, type ProjectFlags, projectOptions } from './project-flags';
+
+export interface WatchFlags extends ProjectFlags {
+  report?: string;
+  screenshot?: string;
+}
+
+const namedFiles = 3;
+
+export function watch(flags: WatchFlags): Promise<never> {
+  const say = (text: string) => void process.stderr.write(`${text}\n`);
+  const files = { report: flags.report, screen: flags.screenshot };
+  let startedAt = 0;
+  return watchProject({
+    configFile: resolve(projectOptions(flags).configFile ?? configFileName),
+    outputs: Object.values(files).flatMap((path) => (path ? resolve(path) : [])),
+    openProject: () => openProject(flags),
+    async boot(project, executable, cancel) {
+      const onSerial = (bytes: Uint8Array) => void process.stdout.write(Buffer.from(bytes));
+      const result = await runFile(project, executable, { isTest: false, onSerial, onNotice: say, cancel });
+      process.stderr.write(formatVerdict(result, wantsColour(process.stderr)));
+      await saveBoot(result, files);
+    },
+    onRound(changed) {
+      startedAt = performance.now();
+      const more = changed.length > namedFiles ? ` and ${changed.length - namedFiles} more` : '';
+      if (changed.length > 0) say(`\nChanged: ${changed.slice(0, namedFiles).map(displayPath).join(', ')}${more}`);
+    },
+    onError: ({ message }) => say(`osdev: ${message}`),
+    onWaiting: () => say(`That took ${((performance.now() - startedAt) / 1000).toFixed(2)} s. Waiting for a change.`),
+  });
+}
