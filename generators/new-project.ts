@@ -1,5 +1,5 @@
 import { basename, posix, resolve } from 'node:path';
-import { generateFiles, getProjects, logger, type Tree } from '@nx/devkit';
+import { generateFiles, getProjects, logger, OverwriteStrategy, type Tree } from '@nx/devkit';
 import glob from 'fast-glob';
 import { OsdevError } from '../formats/osdev-error';
 import { packageFile } from '../pipeline/package-files';
@@ -16,7 +16,7 @@ export interface LanguageOptions extends NewProjectOptions {
   language?: 'c' | 'rust';
 }
 
-/** Writes the templates in some folders of generators/ into a new project's folder, and overwrites nothing. */
+/** Writes the templates in some folders of generators/, and the debuggers' settings, and overwrites nothing. */
 export function createProject(
   tree: Tree,
   folders: string[],
@@ -38,7 +38,12 @@ export function createProject(
   if (taken.length > 0) throw new OsdevError(`${taken.sort()[0]} already exists. Choose another folder.`);
   checkName(tree, name, root);
 
-  for (const source of templates) generateFiles(tree, source, root, { name, ...valuesFor(name) });
+  const values = { name, executableFormat: 'elf', ...valuesFor(name) };
+  for (const source of templates) generateFiles(tree, source, root, values);
+  // A folder may have its editor's settings before it has a kernel.
+  generateFiles(tree, packageFile('generators', 'debugging', 'files'), root, values, {
+    overwriteStrategy: OverwriteStrategy.KeepExisting,
+  });
   initGenerator(tree);
   return { root, announce: () => logger.info(`\nBoot it: npx nx run ${name}:boot`) };
 }

@@ -19,6 +19,7 @@ export function createRustProject(tree: Tree, options: NewProjectOptions, rust: 
   const { templates, ...values } = rust;
   const { root, announce } = createProject(tree, ['rust-package/files', ...templates], options, (name) => ({
     isStatic: false,
+    executableFormat: rust.target.endsWith('uefi') ? 'efi' : 'elf',
     ...values,
     // cargo takes neither a dot nor a digit at the start.
     crate: name.replaceAll('.', '-').replace(/^\p{N}/u, '_$&'),
