@@ -13,6 +13,7 @@ import { openSeat, type SeatFlags } from '../../pipeline/seat/seat';
 import { executablePath } from '../../pipeline/toolchains/executable';
 import { formatVerdict, wantsColour } from '../../pipeline/verdict';
 import { executor, type ProjectOptions } from '../executor';
+import { runImageTask } from './image-task';
 import { qemuArguments, type QemuArgumentOptions } from './qemu-arguments';
 import { serialOutput } from './serial-output';
 
@@ -20,6 +21,7 @@ export interface BootOptions extends ProjectOptions, QemuArgumentOptions, SeatFl
   image?: string;
   report?: string;
   screenshot?: string;
+  build?: boolean;
   attended?: boolean;
 }
 
@@ -34,6 +36,7 @@ export default executor<BootOptions>(async (project, options, task) => {
   // An older report must not stand for a boot that never started.
   for (const file of Object.values(files)) rmSync(file, { force: true });
 
+  if (options.build) await runImageTask(project, task);
   const ownImage = defaultImagePath(project, project.config.image.format);
   const image = task.pathOf(options.image) ?? ownImage;
   const executable = executablePath(project);

@@ -26,7 +26,7 @@ function withoutOwnOptions(typed: string[]): string[] {
     const [, name, value] = /^--([^=]+)(=)?/.exec(typed[index]) ?? [];
     if (name) checkOption(name);
     else if (typed[index] !== '--') rest.push(typed[index]);
-    if (name && !value && !['verbose', 'attended'].includes(name)) index++;
+    if (name && !value && !['verbose', 'attended', 'build'].includes(name)) index++;
   }
   return rest;
 }

@@ -23,14 +23,16 @@ export function openKeyboard(): Keyboard | undefined {
     if (isTerminal) stdin.setRawMode(false);
     stdin.destroy();
   });
-  stdin.on('error', () => {}).pipe(input);
+  stdin.on('error', () => {});
   if (isTerminal) {
     stdin.setRawMode(true);
     stdin.on('data', (keys: Buffer) => {
-      if (!keys.includes(controlC)) return;
+      if (!keys.includes(controlC)) return void input.write(keys);
       close();
       process.kill(process.pid, 'SIGINT');
     });
+  } else {
+    stdin.pipe(input);
   }
   return { input, close };
 }

@@ -109,10 +109,11 @@ function bootTarget(profiles: Profiles, place: Place): TargetConfiguration {
   };
 }
 
+/** It has no `dependsOn`, and makes its image itself: see executors/boot/image-task.ts. */
 function attendedTarget(boot: TargetConfiguration, description: string, more = {}): TargetConfiguration {
-  const { executor, configurations, dependsOn } = boot;
-  const options = { attended: true, ...more };
-  return { executor, cache: false, options, configurations, dependsOn, metadata: { description } };
+  const { executor, configurations } = boot;
+  const options = { build: true, attended: true, ...more };
+  return { executor, cache: false, options, configurations, metadata: { description } };
 }
 
 /** A profile may rename the output, so it is an option. Nx can cache only what lies in the workspace. */
