@@ -19,15 +19,20 @@ type Work<Options, Result> = (project: Project, options: Options, task: Task) =>
 /** Gives `work` its project, and shows a mistake of the user's without a stack trace. */
 export function executor<Options extends ProjectOptions, Result extends object = object>(work: Work<Options, Result>) {
   return async (options: Options, context: ExecutorContext): Promise<{ success: boolean } & Partial<Result>> => {
-    const pathOf = <Path extends string | undefined>(path: Path) => (path && resolve(context.root, path)) as Path;
     try {
-      return { success: true, ...(await work(projectOf(options, context), options, { ...context, pathOf })) };
+      const { project, task } = openTask(options, context);
+      return { success: true, ...(await work(project, options, task)) };
     } catch (error) {
       if (!(error instanceof OsdevError)) throw error;
       console.error(error.message);
       return { success: false } as { success: boolean } & Partial<Result>;
     }
   };
+}
+
+export function openTask(options: ProjectOptions, context: ExecutorContext): { project: Project; task: Task } {
+  const pathOf = <Path extends string | undefined>(path: Path) => (path && resolve(context.root, path)) as Path;
+  return { project: projectOf(options, context), task: { ...context, pathOf } };
 }
 
 function projectOf(options: ProjectOptions, context: ExecutorContext): Project {

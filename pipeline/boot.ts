@@ -26,6 +26,8 @@ export interface BootOptions extends EmulatorChoice, InspectionFlags {
   onLink?: MachineRequest['onLink'];
   /** For a diagnosis, in place of the kernel's own. */
   symbols?: MachineRequest['symbols'];
+  /** @internal What a test asks, beyond passing as any test does. */
+  test?: Pick<MachineRequest, 'operator' | 'expected' | 'needsPlan'>;
   /** The port on which to wait for GDB. */
   gdb?: number;
   cancel?: AbortSignal;
@@ -76,6 +78,7 @@ export async function boot(project: Project, bootable: Bootable, options: BootOp
     timeoutSeconds: isUnhurried ? 0 : (ownTimeout ?? machine.timeout),
     gdb: gdb === undefined ? undefined : { port: gdb, bits: symbols?.bits ?? 64 },
     isTest,
+    ...options.test,
     listen,
     until: run.until,
     successExitCode: test.successExitCode,
@@ -109,7 +112,7 @@ export async function saveBoot(result: BootResult, files: BootFiles): Promise<vo
   else if (files.screen) rmSync(files.screen, { force: true });
 }
 
-async function encodePng({ width, height, rgba }: Picture): Promise<Buffer> {
+export async function encodePng({ width, height, rgba }: Picture): Promise<Buffer> {
   const { PNG } = await import('pngjs');
   const png = Object.assign(new PNG(), { width, height, data: asBuffer(rgba) });
   // Trying every filter on each row takes several times as long, and gains little on a kernel's screen.

@@ -11,6 +11,7 @@ export const buildNames = {
   serialLog: 'boot/serial.log',
   screen: 'boot/screen.png',
   report: 'boot/report.json',
+  tests: 'test',
 };
 
 export const buildFolderGitignore = '# Written by osdev.\n*\n';

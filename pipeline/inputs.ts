@@ -24,7 +24,7 @@ export function kernelInputs(project: Project): Input[] {
   const wholeProject = { base: root, ignoredToo: false };
   if (kind === 'prebuilt') return pathInputs(project, [executable]);
   if (kind === 'cargo') return [wholeProject, ...cargoInputs(project), ...declared];
-  if (kind !== 'c') return declared.length > 0 ? declared : [wholeProject];
+  if (kind === 'command') return declared.length > 0 ? declared : [wholeProject];
 
   // A source includes its neighbours, so its whole folder counts.
   const sourceFolders = patternInputs(root, sourcePatterns(project)).map(({ base, pattern }) =>
@@ -92,9 +92,9 @@ export function imageInputs(project: Project): Input[] {
 }
 
 /** What a boot reads, besides the image: firmware, disks, the TFTP folder, and the files that QEMU's arguments seem to name. */
-export function bootInputs(project: Project): Input[] {
-  const { runner, run, boot } = project.config;
-  const named = [...runner.qemu.extraArgs, ...run.extraArgs].flatMap((argument, index, all) => {
+export function bootInputs(project: Project, occasion: 'run' | 'test'): Input[] {
+  const { runner, boot } = project.config;
+  const named = [...runner.qemu.extraArgs, ...project.config[occasion].extraArgs].flatMap((argument, index, all) => {
     if (/^--?(hd[a-d]|fd[ab]|cdrom|bios|pflash|kernel|initrd|readconfig)$/.test(all[index - 1])) return [argument];
     return /^--?(drive|blockdev|fw_cfg|acpitable|smbios)$/.test(all[index - 1])
       ? [...argument.matchAll(/\bfile(?:name)?=(?:fat:(?:rw:)?)?((?:[^,]|,,)+)/g)].map(([, path]) =>

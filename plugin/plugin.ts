@@ -47,11 +47,11 @@ function inferProjects(
   try {
     const profiles = loadEveryProfile({ configFile });
     const [{ name, config, crate }] = profiles;
-    if (config.kernel.kind === 'library') return { [root]: { name, projectType: 'library' } };
+    const projectType = config.kernel.kind === 'library' ? 'library' : 'application';
     const place = { workspaceRoot, projectRoot: dirname(configFile), hashesIgnored };
     return {
       ...(crate && libraryProjects(crate, workspaceRoot)),
-      [root]: { name, projectType: 'application', targets: inferTargets(profiles, place) },
+      [root]: { name, projectType, targets: inferTargets(profiles, place) },
     };
   } catch (error) {
     if (!(error instanceof OsdevError)) throw error;

@@ -159,4 +159,5 @@ it('generates a UEFI application in C that boots', () => {
   const { nx } = packedWorkspace();
   nx(['g', 'osdev:uefi-app', 'app', '--no-interactive']);
   expect(nx(['run', 'app:boot'])).toMatchObject({ status: 0, output: expect.stringContaining('MiB free') });
+  expect(nx(['run', 'app:test'])).toMatchObject({ status: 0, output: expect.stringContaining('1 case passed') });
 });

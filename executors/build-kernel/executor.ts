@@ -1,7 +1,7 @@
 import { displayPath } from '../../pipeline/paths';
 import { buildKernel } from '../../pipeline/toolchains/build-kernel';
 import { executor, type ProjectOptions } from '../executor';
-import { checkInputsCover } from './input-check';
+import { checkInputsCover } from '../input-check';
 
 export interface BuildKernelOptions extends ProjectOptions {
   output?: string;

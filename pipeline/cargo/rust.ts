@@ -47,14 +47,20 @@ export async function jsonTargetFlags({ cargo }: Rust, options: ProgramOptions):
   return (await outputOf([cargo, '-Z', 'help'], options)).includes('json-target-spec') ? ['-Zjson-target-spec'] : [];
 }
 
+interface Artifact {
+  executable: string | null;
+  target: { name: string };
+  profile: { test: boolean };
+}
+
 /** Runs a build, and returns the executables that cargo says it made. */
 export async function buildExecutables(command: string[], options: ProgramOptions) {
   const messages = await outputOf([...command, '--message-format=json-render-diagnostics'], options);
   return messages.split('\n').flatMap((line) => {
     // A procedural macro may print there too.
     if (!line.startsWith('{"reason":"compiler-artifact"')) return [];
-    const { executable, target } = JSON.parse(line) as { executable: string | null; target: { name: string } };
-    return executable ? [{ name: target.name, path: executable }] : [];
+    const { executable, target, profile } = JSON.parse(line) as Artifact;
+    return executable ? [{ name: target.name, path: executable, isTest: profile.test }] : [];
   });
 }
 

@@ -5,6 +5,7 @@ import {
   flag,
   integer,
   list,
+  listOf,
   matching,
   path,
   pathList,
@@ -17,6 +18,10 @@ import {
   word,
   type ValuesOf,
 } from './setting';
+
+const emulator = choice('embedded', 'qemu');
+const firmware = choice('uefi', 'bios');
+const cores = integer(1, 255);
 
 /** Every key of osdev.toml, in camelCase here and kebab-case there. docs/configuration.md describes each. */
 export const schema = {
@@ -68,10 +73,10 @@ export const schema = {
   },
   extraFiles: pathTable,
   runner: {
-    kind: choice('embedded', 'qemu').or('embedded'),
-    firmware: choice('uefi', 'bios'),
+    kind: emulator.or('embedded'),
+    firmware,
     memory: integer(1, 2 ** 20, 'MiB').or(256),
-    cores: integer(1, 255).or(1),
+    cores: cores.or(1),
     timeout: seconds.or(60),
     idle: seconds.or(10),
     disks: pathList,
@@ -98,7 +103,13 @@ export const schema = {
     },
   },
   run: { extraArgs: list, gui: flag.or(false), until: word },
-  test: { successExitCode: integer(0, 2 ** 33).or(33), timeout: seconds, extraArgs: list, cases: tables },
+  test: {
+    successExitCode: integer(0, 2 ** 33).or(33),
+    timeout: seconds,
+    extraArgs: list,
+    cases: tables,
+    matrix: { emulator: listOf(emulator), firmware: listOf(firmware), cores: listOf(cores) },
+  },
   variables: textTable,
 };
 

@@ -47,6 +47,10 @@ export const tables = new Setting<Record<string, unknown>[]>(
   [],
 );
 
+export function listOf<T>({ expected, schema }: Optional<T>): Setting<T[]> {
+  return new Setting(`a list, with each item ${expected}`, v.array(schema as v.GenericSchema<unknown, T>), {}, []);
+}
+
 export function matching(pattern: RegExp, expected: string): Optional<string> {
   return new Setting(expected, v.pipe(v.string(), v.regex(pattern)));
 }

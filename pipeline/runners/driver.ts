@@ -1,7 +1,9 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { SECOND } from '../../emulator/clock';
 import type { HostInput } from '../../emulator/host-input';
 import type { Machine } from '../../emulator/machine';
 import type { Stop } from '../../emulator/pc';
+import type { Turn } from './runner';
 
 /** A machine, or a debugger's hold on one. */
 export interface Drivable {
@@ -25,3 +27,18 @@ export const driveAtFullSpeed: Drive = async (target, isDone) => {
     turnEnds = performance.now() + turnMilliseconds;
   }
 };
+
+/** Gives a script its turns while the machine stands still, so that the run repeats. Its input takes back a halt. */
+export function driveWithScript(operate: (turn: Turn) => Promise<boolean>): Drive {
+  return async ({ machine: { pc }, advance, receive }, isDone) => {
+    const controls = { send: receive, picture: () => pc.display.picture(), text: () => pc.display.text() };
+    for (let turnEnds = 0; !isDone() && !pc.stopped; ) {
+      const stop = advance();
+      if (isDone() || (stop && stop.outcome !== 'halt')) return;
+      if (await operate({ ...controls, seconds: pc.clock.now / SECOND, isAtRest: stop !== undefined })) pc.stopped = undefined;
+      if (performance.now() < turnEnds) continue;
+      await nextTurn();
+      turnEnds = performance.now() + turnMilliseconds;
+    }
+  };
+}

@@ -13,7 +13,7 @@ import { explainFileError } from '../file-errors';
 import { readExecutable } from '../images/file-kind';
 import { descriptorSource, withFileSource } from '../images/file-source';
 import { DebugConsole } from './debug-console';
-import { driveAtFullSpeed } from './driver';
+import { driveAtFullSpeed, driveWithScript } from './driver';
 import { diskOfFolder } from './folder-disk';
 import type { RunEnd, Runner, RunRequest } from './runner';
 
@@ -70,7 +70,8 @@ async function runWith(
   const onDebugConsole = (byte: number) => debugConsole.write(byte);
   const attended = request.onControls && { isAttended: true, date: new Date().setUTCMilliseconds(0) };
   const options = { memoryMiB, cores, idleSeconds, firmware, ...devices, ...attended, onDebugConsole, onNotice };
-  const drive = attended ? (await import('./wall-clock')).driveOnWallClock(request) : driveAtFullSpeed;
+  const unattended = request.operate ? driveWithScript(request.operate) : driveAtFullSpeed;
+  const drive = attended ? (await import('./wall-clock')).driveOnWallClock(request) : unattended;
   if (request.gdb) {
     const { runUnderGdb } = await import('./gdb-server');
     return endOf(await runUnderGdb(request.gdb, request, options, drive).finally(() => debugConsole.flush()));

@@ -22,21 +22,33 @@ export interface Expectation {
   until?: string;
   timeoutSeconds: number;
   isTest?: boolean;
+  /** The only way in which a test may end. */
+  expected?: { outcome: Outcome; exitStatus?: number };
+  /** A test must print a TAP plan, because its kernel might end as usual without ever running its cases. */
+  needsPlan?: boolean;
 }
 
 /** How a run ended, with the reason for a stop filled in. */
-export type Ending = Omit<RunEnd, 'outcome'> & { outcome: Outcome; cases?: TestCases };
+export type Ending = Omit<RunEnd, 'outcome'> & { outcome: Outcome; cases?: TestCases; unfinished?: string };
 
-export function passes(ending: Ending, { successExitCode, until }: Expectation): boolean {
+export function passes(ending: Ending, expectation: Expectation): boolean {
+  const { successExitCode, until, expected } = expectation;
   const { outcome, exitStatus } = ending;
-  if (objectionToTest(ending)) return false;
+  if (objectionToTest(ending, expectation)) return false;
+  if (expected) return outcome !== 'exit' || exitStatus === (expected.exitStatus ?? successExitCode);
   if (until !== undefined || outcome === 'matched') return outcome === 'matched';
   return outcome === 'exit' ? exitStatus === successExitCode : ['poweroff', 'halt', 'idle'].includes(outcome);
 }
 
 /** A test passes only on evidence that it did. */
-function objectionToTest({ outcome, cases }: Ending): string | undefined {
-  if (!cases || cases.problem) return cases?.problem;
+function objectionToTest(ending: Ending, { expected, needsPlan }: Expectation): string | undefined {
+  const { outcome, cases, unfinished } = ending;
+  if (!cases) return undefined;
+  // A test that is to crash cannot report the case in which it does.
+  const problem = expected && !cases.failure && cases.isInLastCase ? undefined : cases.problem;
+  if (problem ?? unfinished) return problem ?? unfinished;
+  if (needsPlan && !cases.hasPlan) return 'The kernel did not reach RUN_TESTS.';
+  if (expected) return outcome === expected.outcome ? undefined : `The test expects the outcome ${expected.outcome}.`;
   if (outcome === 'halt' || outcome === 'idle') return 'A test must end by writing its result to port 0xf4.';
   if (outcome !== 'poweroff' || cases.anyReported) return undefined;
   return 'It reported no case, and a test passes only by its exit status or its cases.';
@@ -45,7 +57,8 @@ function objectionToTest({ outcome, cases }: Ending): string | undefined {
 /** What happened, in a sentence or two. */
 export function summarize(ending: Ending, expectation: Expectation): string {
   const { outcome, exitStatus, message } = ending;
-  const { successExitCode, until, timeoutSeconds, isTest } = expectation;
+  const { until, timeoutSeconds, isTest, expected } = expectation;
+  const successExitCode = expected?.exitStatus ?? expectation.successExitCode;
   const wrongStatus = exitStatus === successExitCode ? '' : `, and success is ${successExitCode}`;
   const plainly: Record<Outcome, string> = {
     exit: `The guest exited with status ${exitStatus}${wrongStatus}.`,
@@ -64,7 +77,7 @@ export function summarize(ending: Ending, expectation: Expectation): string {
     outcome === 'timeout' && `If it needs longer, raise --timeout or ${isTest ? 'test' : 'runner'}.timeout.`;
   const unmatched =
     until !== undefined && outcome !== 'matched' && `${JSON.stringify(until)} did not appear on serial.`;
-  return [!(isCause && message) && plainly[outcome], message, advice, unmatched, objectionToTest(ending)]
+  return [!(isCause && message) && plainly[outcome], message, advice, unmatched, objectionToTest(ending, expectation)]
     .filter(Boolean)
     .join(' ');
 }

@@ -1,13 +1,25 @@
 import type { Picture } from '../../formats/picture';
 import type { KernelFiles } from '../diagnosis/diagnosis';
 import { judge } from '../diagnosis/judge';
-import type { Ending, Expectation, Report } from './report';
-import type { RunEnd, Runner, RunRequest } from './runner';
+import { passes, type Ending, type Expectation, type Report } from './report';
+import type { RunEnd, Runner, RunRequest, Turn } from './runner';
 import { SerialLog } from './serial-log';
-import { TestCases } from './test-cases';
-import { LineSplitter, TextWatch } from './text-watch';
+import { TestCases, type TestCase } from './test-cases';
+import { LineSplitter, piecesOf, TextWatch } from './text-watch';
 
-export interface MachineRequest extends Omit<RunRequest, 'signal'>, Expectation, KernelFiles {
+/** @internal Stands at the machine as a person would, and has a task to finish. */
+export interface Operator {
+  hear(bytes: Uint8Array): void;
+  operate(turn: Turn): Promise<boolean>;
+  /** Looks at what a machine that has ended left on its screen. */
+  lookLast(end: RunEnd): Promise<void>;
+  /** Set once it wants the machine stopped. */
+  readonly ending?: Ending;
+  /** What it has still to do, in a sentence. */
+  readonly unfinished?: string;
+}
+
+export interface MachineRequest extends Omit<RunRequest, 'signal' | 'operate'>, Expectation, KernelFiles {
   /** Whether an address lies outside the kernel, in its loader or the firmware. Asked of a machine at rest. */
   isOutsideKernel?(address: bigint): boolean;
   /** Stops the machine, and the run then throws its reason. */
@@ -16,6 +28,8 @@ export interface MachineRequest extends Omit<RunRequest, 'signal'>, Expectation,
   listen?(bytes: Uint8Array): Ending | undefined;
   /** The same for the frames that the guest sends. */
   listenToFrame?(frame: Uint8Array): Ending | undefined;
+  /** @internal */
+  operator?: Operator;
 }
 
 export interface BootResult {
@@ -25,11 +39,13 @@ export interface BootResult {
   serial: Buffer;
   screen?: Picture;
   screenText?: string;
+  /** What a test reported. */
+  cases?: readonly TestCase[];
 }
 
 /** Runs a machine on any emulator until it rests, prints the `until` text or runs out of time, and judges that. */
 export async function runMachine(runner: Runner, request: MachineRequest): Promise<BootResult> {
-  const { until, timeoutSeconds } = request;
+  const { until, timeoutSeconds, operator, expected } = request;
   const controller = new AbortController();
   const log = new SerialLog();
   const watch = until === undefined ? undefined : new TextWatch(until);
@@ -46,7 +62,8 @@ export async function runMachine(runner: Runner, request: MachineRequest): Promi
     request.onSerial(bytes);
     const ended = lines.split(bytes);
     for (const line of ended) cases?.read(line);
-    const decided = request.listen?.(bytes);
+    operator?.hear(bytes);
+    const decided = request.listen?.(bytes) ?? operator?.ending;
     heard = matchEnd === undefined ? (loaderFailure(ended) ?? decided) : { outcome: 'matched' };
     if (heard) controller.abort();
   };
@@ -56,16 +73,25 @@ export async function runMachine(runner: Runner, request: MachineRequest): Promi
   };
   request.cancel?.throwIfAborted();
   request.cancel?.addEventListener('abort', () => controller.abort());
+  const operate = async (turn: Turn) => {
+    const gaveInput = (await operator?.operate(turn)) ?? false;
+    heard ??= operator?.ending;
+    if (heard) controller.abort();
+    return gaveInput;
+  };
+  // An operator hears a line at a time, so that where it stops does not depend on how an emulator batches output.
+  const operated = operator && { operate, onSerial: (bytes: Uint8Array) => piecesOf(bytes).forEach(onSerial) };
   const timer = timeoutSeconds > 0 ? setTimeout(() => controller.abort(), timeoutSeconds * 1000) : undefined;
-  const idleSeconds = watch || cases ? 0 : request.idleSeconds;
+  const idleSeconds = (watch || cases) && expected?.outcome !== 'idle' ? 0 : request.idleSeconds;
   const end = await runner
-    .run({ ...request, idleSeconds, onSerial, onFrame, signal: controller.signal })
+    .run({ ...request, idleSeconds, onSerial, onFrame, signal: controller.signal, ...operated })
     .finally(() => clearTimeout(timer));
   request.cancel?.throwIfAborted();
 
   // The last line may lack its end.
   for (const line of lines.split(Buffer.from('\n'))) cases?.read(line);
-  const { ending, passed, diagnosis } = await judge({ ...(heard ?? endingOf(end, request)), cases }, request);
+  const ended = heard ?? (await withLastLook(endingOf(end, request), end, request));
+  const { ending, passed, diagnosis } = await judge({ ...ended, cases, unfinished: operator?.unfinished }, request);
   const { summary } = diagnosis;
   const report: Report = {
     outcome: ending.outcome,
@@ -77,7 +103,16 @@ export async function runMachine(runner: Runner, request: MachineRequest): Promi
     guestSeconds: end.guestSeconds ?? null,
     ...(passed ? {} : { diagnosis }),
   };
-  return { report, summary, serial: log.bytes(), screen: end.screen, screenText: end.screenText };
+  return { report, summary, serial: log.bytes(), screen: end.screen, screenText: end.screenText, cases: cases?.all };
+}
+
+/** What the screen shows after a crash does not make up for the crash. */
+async function withLastLook(ending: Ending, end: RunEnd, request: MachineRequest): Promise<Ending> {
+  const { operator, successExitCode, timeoutSeconds } = request;
+  if (!operator || ending.outcome === 'timeout') return ending;
+  await operator.lookLast(end);
+  const isOrderly = passes(ending, { successExitCode, timeoutSeconds });
+  return (isOrderly || operator.ending?.outcome === 'panic' ? operator.ending : undefined) ?? ending;
 }
 
 /** The built-in loader gives up with such a line, and then halts. */

@@ -45,6 +45,16 @@ export interface Controls {
   send(input: HostInput): void;
 }
 
+/** @internal A script's turn at a running machine. */
+export interface Turn extends Pick<Controls, 'picture' | 'send'> {
+  /** The guest's time where the emulator has one, else the host's. */
+  seconds: number;
+  /** Nothing more will happen unless it gets input. */
+  isAtRest: boolean;
+  /** Nothing in a graphics mode. */
+  text(): string | undefined | Promise<string | undefined>;
+}
+
 export interface RunRequest {
   medium: BootMedium;
   disks?: readonly ExtraDisk[];
@@ -63,6 +73,8 @@ export interface RunRequest {
   onSerial(bytes: Uint8Array): void;
   /** Bytes for the guest's serial port. Without it, no input is read. */
   input?: Readable;
+  /** @internal Is called often while the guest runs, and before it is taken to have halted. Says if it gave input. */
+  operate?(turn: Turn): Promise<boolean>;
   /** Wait for GDB on loopback, before the first instruction. */
   gdb?: GdbRequest;
   /** @internal Somebody sits at the machine: it runs on the wall clock, and waits for input rather than end. */

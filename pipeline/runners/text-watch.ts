@@ -36,3 +36,13 @@ export class LineSplitter {
           .map((line) => line.trimEnd());
   }
 }
+
+/** The bytes, cut after each line break. */
+export function piecesOf(bytes: Uint8Array): Uint8Array[] {
+  const pieces: Uint8Array[] = [];
+  for (let start = 0, end; start < bytes.length; start = end) {
+    end = bytes.indexOf(0x0a, start) + 1 || bytes.length;
+    pieces.push(bytes.subarray(start, end));
+  }
+  return pieces;
+}

@@ -17,7 +17,7 @@ const toolchains: Record<Exclude<Config['kernel']['kind'], 'library'>, Toolchain
 /** Makes build/<name>.elf or .efi, in the way that `kernel.kind` names. */
 export async function buildKernel(
   project: Project,
-  { output = executablePath(project), onOutput = (text: string) => void process.stderr.write(text) } = {},
+  { output = executablePath(project), onOutput = (text: string): void => void process.stderr.write(text) } = {},
 ): Promise<BuildResult> {
   const { kind } = project.config.kernel;
   if (kind === 'library') {

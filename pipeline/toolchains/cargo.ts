@@ -16,11 +16,33 @@ import {
 } from '../cargo/rust';
 import type { Project } from '../config/project';
 import { displayPath, isWithin } from '../paths';
-import type { Toolchain } from './toolchain';
+import type { BuildRequest, BuildResult, Toolchain } from './toolchain';
 
 /** Builds the package in the project's folder, and takes the executable that cargo names. */
 export const cargoToolchain: Toolchain = {
-  async build({ project, output, onOutput }) {
+  build(request) {
+    const { command, bin } = request.project.config.kernel;
+    const words = [...(command.length > 0 ? command : ['cargo', 'build']), ...(bin ? ['--bin', bin] : [])];
+    return buildWithCargo(request, words, (made) => chooseExecutable(request.project, made));
+  },
+};
+
+/** Builds the test binary that `selection` names, such as `--test heap`. */
+export function buildCargoTest(request: BuildRequest, selection: readonly string[]): Promise<BuildResult> {
+  return buildWithCargo(request, ['cargo', 'test', '--no-run', ...selection], (made) => {
+    const test = made.find(({ isTest }) => isTest);
+    if (!test) throw new OsdevError(`cargo test ${selection.join(' ')} built no test.`);
+    return test.path;
+  });
+}
+
+type Executables = Awaited<ReturnType<typeof buildExecutables>>;
+
+async function buildWithCargo(
+  { project, output, onOutput }: BuildRequest,
+  words: string[],
+  choose: (made: Executables) => string,
+): Promise<BuildResult> {
     const { root, crate } = project;
     if (!crate) throw new OsdevError(`kernel.kind is "cargo", but ${displayPath(root)} has no ${manifestName}.`);
     const rust = await findRust(root);
@@ -31,20 +53,19 @@ export const cargoToolchain: Toolchain = {
     const env = { ...process.env, ...(buildsCore && !isNightly(rust) ? unstableEnvironment : {}) };
     const options = { cwd: root, env, onOutput: byLine(onOutput) };
     const command = [
-      ...cargoCommand(project, rust),
+      ...cargoCommand(project, rust, words),
       ...['--target', target],
       ...(buildsCore ? buildStdFlags(root) : []),
       ...(isJsonTarget(target) ? await jsonTargetFlags(rust, options) : []),
     ];
-    const executable = chooseExecutable(project, await buildExecutables(command, options));
+    const executable = choose(await buildExecutables(command, options));
     await createAtomically(output, (temporary) => copyFileSync(executable, temporary));
     return {
       executable: output,
       summary: `built with cargo for ${basename(target)}`,
-      filesRead: sourcesOf(executable, rust),
+      filesRead: sourcesOf(executable, rust, crate.workspace.folder),
     };
-  },
-};
+}
 
 /** cargo writes a line in pieces, and Nx ends every write with a line break. */
 function byLine(write: (text: string) => void): (text: string) => void {
@@ -57,12 +78,10 @@ function byLine(write: (text: string) => void): (text: string) => void {
   };
 }
 
-function cargoCommand({ config: { kernel } }: Project, { cargo }: Rust): string[] {
-  const [program, ...args] = kernel.command.length > 0 ? kernel.command : ['cargo', 'build'];
+function cargoCommand({ config: { kernel } }: Project, { cargo }: Rust, [program, ...args]: string[]): string[] {
   return [
     program === 'cargo' ? cargo : program,
     ...args,
-    ...(kernel.bin ? ['--bin', kernel.bin] : []),
     ...(kernel.profile ? ['--profile', kernel.profile] : []),
     ...(kernel.features.length > 0 ? ['--features', kernel.features.join(',')] : []),
     ...(kernel.defaultFeatures ? [] : ['--no-default-features']),
@@ -83,7 +102,7 @@ function missingTarget(target: string): OsdevError {
   );
 }
 
-function chooseExecutable({ crate }: Project, made: { name: string; path: string }[]): string {
+function chooseExecutable({ crate }: Project, made: Executables): string {
   const wanted = tableAt(crate?.content, 'package')?.['default-run'];
   const chosen = made.length === 1 ? made[0] : made.find(({ name }) => name === wanted);
   if (chosen) return chosen.path;
@@ -94,13 +113,15 @@ function chooseExecutable({ crate }: Project, made: { name: string; path: string
 }
 
 /** From the dep-info file beside the executable, less Rust's own source and what build scripts made. */
-function sourcesOf(executable: string, { sysroot }: Rust): string[] {
+function sourcesOf(executable: string, { sysroot }: Rust, workspace: string): string[] {
   const { dir, name } = parse(executable);
   const depInfo = join(dir, `${name}.d`);
   if (!existsSync(depInfo)) return [];
-  const [, ...paths] = readFileSync(depInfo, 'utf8').match(/(?:\\ |\S)+/g) ?? [];
+  // A test's file is rustc's own, with several rules and with paths from the workspace.
+  const [rule] = readFileSync(depInfo, 'utf8').split('\n');
+  const [, ...paths] = rule.match(/(?:\\ |\S)+/g) ?? [];
   const others = [dirname(dirname(dir)), join(sysroot, 'lib')];
   return paths
-    .map((path) => resolve(path.replaceAll('\\ ', ' ')))
+    .map((path) => resolve(workspace, path.replaceAll('\\ ', ' ')))
     .filter((path) => !others.some((folder) => isWithin(folder, path)) && !path.split(sep).includes('.git'));
 }

@@ -7,6 +7,7 @@ import type { ProjectFlags } from './project-flags';
 import type { RunFlags } from './run';
 import type { WatchFlags } from './watch';
 import { sortRunnerArguments, type RunnerArguments } from './runner-arguments';
+import type { TestFlags } from './test';
 
 /** The status when osdev could not do the job. */
 const cannot = 2;
@@ -19,6 +20,9 @@ export async function main(args: string[]): Promise<number> {
   try {
     const program = describeCommand(async (file, flags) => {
       status = await (await import('./run')).run(file, flags, sorted);
+    });
+    addTestCommand(program, async (filter, flags) => {
+      status = await (await import('./test')).test(filter, flags);
     });
     const [name, ...rest] = withImpliedRun(program, args);
     const [run, start] = program.commands;
@@ -109,6 +113,20 @@ function addResultFlags(command: Command): Command {
   return command
     .option('--report <file>', 'write the outcome there, as JSON')
     .option('--screenshot <file>', 'write the last screen there, as PNG');
+}
+
+function addTestCommand(program: Command, onTest: (filter: string | undefined, flags: TestFlags) => Promise<void>): void {
+  const test = program
+    .command('test')
+    .description("build and run the project's tests")
+    .argument('[filter]', 'only those whose name holds this')
+    .option('--filter <text>', 'the same')
+    .option('--list', 'list them, and run none')
+    .option('--shard <part/count>', 'only a part of them, such as 2/3')
+    .option('--update', 'replace the pictures that the screen does not match')
+    .option('--jobs <count>', "how many run at once; by default one for each of the host's processors")
+    .action(onTest);
+  addProjectFlags(addMachineFlags(test));
 }
 
 function addMachineFlags(command: Command): Command {

@@ -49,7 +49,7 @@ export function taskInputs(place: Place, { files, except = [], subjects = [] }: 
 }
 
 /** Whether a path is a file or a folder may change while the graph stays cached, so both forms are listed. */
-function filesets({ workspaceRoot, projectRoot }: Place, { base, pattern }: Input): string[] {
+export function filesets({ workspaceRoot, projectRoot }: Place, { base, pattern }: Input): string[] {
   const [token, root] = isWithin(projectRoot, base)
     ? ['{projectRoot}', projectRoot]
     : ['{workspaceRoot}', workspaceRoot];

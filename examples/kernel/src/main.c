@@ -1,3 +1,4 @@
+#include <osdev/test.h>
 #include "boot.h"
 #include "console.h"
 #include "screen.h"
@@ -34,6 +35,9 @@ void kmain(void) {
     serial_init();
     const struct boot_info boot = read_boot_info();
     if (boot.framebuffer) screen_init(boot.framebuffer);
+
+    /* The cases in tests/ run here, so set up above this line what they need. Outside a test it does nothing. */
+    RUN_TESTS();
 
     kprintf("Hello from kernel!\n");
     kprintf("Booted by %s %s\n", boot.loader_name, boot.loader_version);

@@ -1,4 +1,5 @@
 import { join, resolve } from 'node:path';
+import { PassThrough } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { RunEnd, RunRequest } from '../runner';
 import { startsInShell } from '../../images/file-kind';
@@ -27,6 +28,7 @@ export class QemuRun {
   /** Serial goes to a file and not a pipe, because QEMU drops the bytes that a full pipe refuses. */
   private readonly output: GrowingFile;
   private readonly ovmf = new OvmfWatch(() => startsInShell(this.request.medium.path));
+  private readonly typed = new PassThrough();
   private rest?: RestWatch;
   private qmp?: Qmp;
   private guestStarted = false;
@@ -46,7 +48,7 @@ export class QemuRun {
     this.output = new GrowingFile(join(launch.folder, 'serial'));
     this.qemu = startQemu(program, args, {
       cwd: launch.settings.cwd,
-      input: request.input,
+      input: request.operate ? this.typed : request.input,
       output: this.output.descriptor,
       // What it says before the guest starts matters only if it fails to start, and is then in the verdict.
       onErrorText: (text) => this.guestStarted && !this.exitPort.wasWritten() && request.onNotice(text.trimEnd()),
@@ -106,11 +108,27 @@ export class QemuRun {
     for (let poll = 1; ; poll++) {
       this.readSerial();
       const end = this.announcedEnd(qmp) ?? (poll % pollsPerSample === 0 ? await this.sampledEnd(qmp) : undefined);
+      const isWoken = (!end || end.outcome === 'halt') && (await this.operate(qmp, end !== undefined));
       // A guest that exits usually halts right after.
-      if (end) return this.exitEnd() ?? end;
+      if (end && !isWoken) return this.exitEnd() ?? end;
       if (qmp.isClosed) return undefined;
       await sleep(pollMilliseconds);
     }
+  }
+
+  private async operate(qmp: Qmp, isAtRest: boolean): Promise<boolean> {
+    const { operate } = this.request;
+    if (!operate || this.exitPort.wasWritten()) return false;
+    const { picture, send } = qemuControls(qmp, this.launch.folder);
+    const gaveInput = await operate({
+      seconds: performance.now() / 1000,
+      isAtRest,
+      picture,
+      text: async () => (await takeScreen(qmp, this.launch.folder)).screenText,
+      send: (input) => (input.kind === 'serial' ? void this.typed.write(input.bytes) : send(input)),
+    });
+    if (gaveInput) this.rest?.noteInput();
+    return gaveInput;
   }
 
   private readSerial(): void {

@@ -32,6 +32,11 @@ export class RestWatch {
     this.restingSince = undefined;
   }
 
+  noteInput(): void {
+    this.halts = 0;
+    this.noteActivity();
+  }
+
   async sample(): Promise<RunEnd | undefined> {
     const processors = parseRegisters(await this.qmp.monitor('info registers -a'));
     if (processors.length === 0 || !(await every(processors, (processor) => this.isWaiting(processor)))) {

@@ -39,7 +39,7 @@ export function findSources(project: Project): Source[] {
       );
     })
     .map((path) => argumentPath(project, resolve(project.root, path)));
-  if (paths.length === 0) {
+  if (paths.length === 0 && project.config.kernel.kind !== 'library') {
     throw new OsdevError(
       `No file in ${displayPath(project.root)} matches kernel.sources (${patterns.join(', ')}). ` +
         'Put the sources there, or set kernel.sources in osdev.toml.',
@@ -73,10 +73,15 @@ export function argumentPath(project: Project, path: string): string {
   return portableRelative(project.root, path).replace(/^[-@]/, './$&');
 }
 
-function classify(path: string): Source {
+export function classify(path: string): Source {
   const language = languages[extname(path)] ?? languages[extname(path).toLowerCase()];
   if (language) return { path, language };
   throw new OsdevError(
     `kernel.sources matches ${path}, which osdev cannot compile. It knows ${Object.keys(languages).join(' ')}.`,
   );
+}
+
+/** C source without its comments and directives. */
+export function codeOf(text: string): string {
+  return text.replace(/\/\*.*?\*\/|\/\/[^\n]*|^[ \t]*#[^\n]*/gms, '');
 }

@@ -1,5 +1,6 @@
 /* A UEFI application that greets, says how much memory is free, and returns to the firmware.
    The tables are cut down to what it uses, with the names and the order of the UEFI specification. */
+#include <osdev/test.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -33,6 +34,7 @@ typedef struct {
 } SystemTable;
 
 static TextOutput *console;
+static BootServices *services;
 static uint64_t memory_map[4096];
 
 /* Not const, so that the table's pointers are in the file and the firmware has to relocate them. */
@@ -47,24 +49,35 @@ static void print_number(uint64_t number) {
     print((wchar_t[]){L'0' + number % 10, 0});
 }
 
+EFI_STATUS count_free_pages(uint64_t *pages) {
+    size_t size = sizeof memory_map, key, stride;
+    uint32_t version;
+    const EFI_STATUS status = services->GetMemoryMap(&size, memory_map, &key, &stride, &version);
+    if (status != EFI_SUCCESS) return status;
+
+    *pages = 0;
+    for (size_t offset = 0; offset < size; offset += stride) {
+        const MemoryDescriptor *range = (const void *)((const char *)memory_map + offset);
+        if (range->Type == EfiConventionalMemory) *pages += range->NumberOfPages;
+    }
+    return EFI_SUCCESS;
+}
+
 EFI_STATUS efi_main(void *image, SystemTable *system) {
     (void)image;
     console = system->ConOut;
+    services = system->BootServices;
     print(greeting[0]);
     print(greeting[1]);
     print(system->FirmwareVendor);
     print(L"\r\n");
 
-    size_t size = sizeof memory_map, key, stride;
-    uint32_t version;
-    const EFI_STATUS status = system->BootServices->GetMemoryMap(&size, memory_map, &key, &stride, &version);
-    if (status != EFI_SUCCESS) return status;
+    /* The cases in tests/ run here, so set up above this line what they need. Outside a test it does nothing. */
+    RUN_TESTS();
 
-    uint64_t free_pages = 0;
-    for (size_t offset = 0; offset < size; offset += stride) {
-        const MemoryDescriptor *range = (const void *)((const char *)memory_map + offset);
-        if (range->Type == EfiConventionalMemory) free_pages += range->NumberOfPages;
-    }
+    uint64_t free_pages;
+    const EFI_STATUS status = count_free_pages(&free_pages);
+    if (status != EFI_SUCCESS) return status;
     print_number(free_pages / PAGES_IN_MIB);
     print(L" MiB free\r\n");
 

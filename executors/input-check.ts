@@ -1,11 +1,11 @@
 import { sep } from 'node:path';
 import type { ExecutorContext } from '@nx/devkit';
-import { OsdevError } from '../../formats/osdev-error';
-import type { Project } from '../../pipeline/config/project';
-import { kernelInputs } from '../../pipeline/inputs';
-import { packageFile } from '../../pipeline/package-files';
-import { isWithin, portableRelative } from '../../pipeline/paths';
-import { isFingerprintCommand } from '../../plugin/nx/fingerprint-command';
+import { OsdevError } from '../formats/osdev-error';
+import type { Project } from '../pipeline/config/project';
+import { kernelInputs } from '../pipeline/inputs';
+import { packageFile } from '../pipeline/package-files';
+import { isWithin, portableRelative } from '../pipeline/paths';
+import { isFingerprintCommand } from '../plugin/nx/fingerprint-command';
 
 /** A header that Nx does not hash would let it serve a stale kernel from its cache, so reading one fails the build. */
 export function checkInputsCover(filesRead: string[], project: Project, { root, target }: ExecutorContext): void {

@@ -1,0 +1,46 @@
+import type { ExecutorContext, TaskGraph } from '@nx/devkit';
+import { OsdevError } from '../../formats/osdev-error';
+import { sideBySide } from '../../pipeline/testing/side-by-side';
+import { openTask } from '../executor';
+import { runTestTask, type Session, type TestOptions } from './task';
+
+/** Runs all of Nx's test tasks in one process, which loads the emulator and compiles each kernel's sources once. */
+export default async function* runBatch(
+  graph: TaskGraph,
+  optionsOfTask: Record<string, TestOptions>,
+  _overrides: object,
+  context: ExecutorContext,
+) {
+  const kernels: Session['kernels'] = new Map();
+  const run = async (id: string) => {
+    const { project: projectName, target: targetName, configuration: configurationName } = graph.tasks[id].target;
+    const target = context.projectsConfigurations.projects[projectName].targets?.[targetName];
+    const startTime = Date.now();
+    let terminalOutput = '';
+    const print = (text: string) => void (terminalOutput += text);
+    let success = false;
+    try {
+      const options = optionsOfTask[id];
+      const { project, task } = openTask(options, { ...context, projectName, targetName, configurationName, target });
+      success = await runTestTask(project, options, task, { print, kernels });
+    } catch (error) {
+      if (!(error instanceof OsdevError)) throw error;
+      print(`${error.message}\n`);
+    }
+    return { task: id, result: { success, terminalOutput, startTime, endTime: Date.now() } };
+  };
+
+  // A summary runs even after a failure, which is when it is most wanted.
+  const waiting = new Set(Object.keys(graph.tasks));
+  const isReady = (id: string) => !graph.dependencies[id].some((dependency) => waiting.has(idOf(dependency)));
+  while (waiting.size > 0) {
+    const ready = [...waiting].filter(isReady);
+    yield* sideBySide(ready, run);
+    for (const id of ready) waiting.delete(id);
+  }
+}
+
+/** Nx 23 names a dependency by its id alone. */
+function idOf(dependency: string | { id: string }): string {
+  return typeof dependency === 'string' ? dependency : dependency.id;
+}

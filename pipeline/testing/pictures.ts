@@ -1,0 +1,33 @@
+import type { Picture } from '../../formats/picture';
+import { asBuffer } from '../../formats/struct';
+
+const channels = 4;
+const marked = [0xff, 0, 0, 0xff];
+
+export function isSamePicture(a: Picture, b: Picture): boolean {
+  return a.width === b.width && a.height === b.height && asBuffer(a.rgba).equals(b.rgba);
+}
+
+/** The actual picture in pale grey, with each pixel that differs, or that only one of the two has, in red. */
+export function differenceOf(expected: Picture, actual: Picture): { picture: Picture; pixels: number } {
+  const [width, height] = [Math.max(expected.width, actual.width), Math.max(expected.height, actual.height)];
+  const rgba = new Uint8Array(width * height * channels).fill(0xff);
+  let pixels = 0;
+  for (let y = 0, at = 0; y < height; y++) {
+    for (let x = 0; x < width; x++, at += channels) {
+      const colour = colourAt(actual, x, y);
+      if (colour === colourAt(expected, x, y)) {
+        rgba.fill(0xc0 + (((colour ?? 0) >> 10) & 0x3f), at, at + 3);
+      } else {
+        rgba.set(marked, at);
+        pixels++;
+      }
+    }
+  }
+  return { picture: { width, height, rgba }, pixels };
+}
+
+function colourAt({ width, height, rgba }: Picture, x: number, y: number): number | undefined {
+  const at = (y * width + x) * channels;
+  return x < width && y < height ? (rgba[at] << 16) | (rgba[at + 1] << 8) | rgba[at + 2] : undefined;
+}

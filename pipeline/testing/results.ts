@@ -1,0 +1,45 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { stripVTControlCharacters } from 'node:util';
+import { buildNames } from '../build-folder';
+import type { Project } from '../config/project';
+import type { Outcome } from '../runners/runner';
+import type { TestCase } from '../runners/test-cases';
+
+/** A test on one machine of the matrix. All its text is harmless. */
+export interface RunResult {
+  variant: string;
+  passed: boolean;
+  outcome: Outcome;
+  summary: string;
+  guestSeconds: number;
+  cases: TestCase[];
+  /** These two are empty if it passed. */
+  diagnosis: string;
+  endOfLog: string;
+}
+
+/** The content of result.json. */
+export interface TestResult {
+  name: string;
+  passed: boolean;
+  runs: RunResult[];
+}
+
+export const resultNames = { result: 'result.json', junit: 'junit.xml' };
+
+export function resultFolder({ buildFolder }: Project, test = ''): string {
+  return join(buildFolder, buildNames.tests, test);
+}
+
+export function readResult(project: Project, test: string): TestResult | undefined {
+  const file = join(resultFolder(project, test), resultNames.result);
+  return existsSync(file) ? (JSON.parse(readFileSync(file, 'utf8')) as TestResult) : undefined;
+}
+
+/** Without what would act on a terminal, turn text around, or be refused in XML. */
+export function harmless(text: string): string {
+  return stripVTControlCharacters(text)
+    .replace(/\r+$/gm, '')
+    .replace(/(?![\n\t])[\p{Cc}\p{Cs}\p{Bidi_Control}\uFFFE\uFFFF]/gu, '\uFFFD');
+}

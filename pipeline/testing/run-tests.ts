@@ -1,0 +1,47 @@
+import { join } from 'node:path';
+import { writeAtomically } from '../atomic-file';
+import { buildPath } from '../build-folder';
+import type { Project } from '../config/project';
+import { findTests } from './find-tests';
+import { formatJunit } from './junit';
+import { resultFolder, resultNames, type TestResult } from './results';
+import { runTest } from './run-test';
+import { selectTests, type Selection } from './selection';
+import { sideBySide } from './side-by-side';
+import { TestKernels } from './test-kernels';
+
+export interface TestOptions extends Selection {
+  update?: boolean;
+  /** How many tests run at once. By default, one for each of the host's processors. */
+  jobs?: number;
+  /** Is called as each test ends, with what its tools printed. */
+  onResult?(result: TestResult, output: string): void;
+}
+
+/** Builds and runs a project's tests in this process. The results are in the order of their names. */
+export async function runTests(project: Project, options: TestOptions = {}): Promise<TestResult[]> {
+  const tests = selectTests(project, findTests(project), options);
+  const kernels = new TestKernels(project);
+  const results: TestResult[] = [];
+  const running = sideBySide(
+    tests,
+    async (test) => {
+      let output = '';
+      const result = await runTest(project, test, { ...options, kernels, onOutput: (text) => (output += text) });
+      return { test, result, output };
+    },
+    options.jobs,
+  );
+  for await (const { test, result, output } of running) {
+    results[tests.indexOf(test)] = result;
+    options.onResult?.(result, output);
+  }
+  saveTotals(project, results);
+  return results;
+}
+
+/** Writes what covers all of a project's tests. */
+export function saveTotals(project: Project, results: readonly TestResult[]): void {
+  buildPath(project);
+  writeAtomically(join(resultFolder(project), resultNames.junit), formatJunit(project.name, results));
+}

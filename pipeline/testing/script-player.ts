@@ -1,0 +1,151 @@
+import type { Picture } from '../../formats/picture';
+import type { Ending } from '../runners/report';
+import type { Operator } from '../runners/run-machine';
+import type { RunEnd, Turn } from '../runners/runner';
+import { isSamePicture } from './pictures';
+import type { Step } from './script';
+
+/** Knows what the screen should show. */
+export interface ScreenJudge {
+  matches(path: string, picture: Picture): boolean;
+  /** Is given a screen that has settled without matching. Returns why that fails the test, unless it does not. */
+  reject(path: string, picture: Picture | undefined): Promise<string | undefined>;
+}
+
+// In the turns' seconds.
+const betweenKeyEvents = 0.002;
+const betweenLooks = 0.02;
+const stillFor = 1;
+const longestComparison = 10;
+
+/** Of the serial output that no `wait` has used yet. */
+const mostUnread = 2 ** 20;
+
+const checks: Step['kind'][] = ['wait', 'wait-screen', 'screen'];
+
+/** Where a step stands that takes several turns. */
+interface Progress {
+  since: number;
+  /** The time before which it has nothing to do. */
+  resumeAt: number;
+  keyEvents: number;
+  picture?: Picture;
+  changedAt: number;
+}
+
+/** Does a script's steps, each as soon as the machine allows. */
+export class ScriptPlayer implements Operator {
+  private index = 0;
+  private progress?: Progress;
+  /** A character for each byte, without carriage returns. */
+  private unread = '';
+  private failure?: string;
+  private sawText = false;
+
+  constructor(
+    private readonly steps: readonly Step[],
+    private readonly screens: ScreenJudge,
+    /** Whether the test is over when a last step that checks something holds. */
+    private readonly endsWithSteps: boolean,
+  ) {}
+
+  get ending(): Ending | undefined {
+    if (this.failure) return { outcome: 'panic', message: this.failure };
+    const isOver = this.endsWithSteps && !this.step && checks.includes(this.steps[this.index - 1].kind);
+    return isOver ? { outcome: 'matched', message: 'Every step of the script held.' } : undefined;
+  }
+
+  get unfinished(): string | undefined {
+    const { step } = this;
+    if (!step || this.failure) return undefined;
+    const hint = step.kind === 'wait-screen' && !this.sawText ? ' The screen was never in a text mode.' : '';
+    return `The script did not get past step ${this.index + 1}, ${step.label}.${hint}`;
+  }
+
+  hear(bytes: Uint8Array): void {
+    if (!this.step) return;
+    this.unread += comparable(bytes);
+    if (this.unread.length > 2 * mostUnread) this.unread = this.unread.slice(-mostUnread);
+    while (this.step?.kind === 'wait' && this.hasHeard(this.step.text)) this.advance();
+  }
+
+  async operate(turn: Turn): Promise<boolean> {
+    for (let step; !this.failure && (step = this.step); ) {
+      const { seconds, isAtRest } = turn;
+      const progress = (this.progress ??= { since: seconds, resumeAt: seconds, keyEvents: 0, changedAt: seconds });
+      if (seconds < progress.resumeAt && !isAtRest) break;
+      const isDone = await this.perform(step, progress, turn);
+      if (isDone) this.advance();
+      // The guest gets to answer before the next step.
+      if (step.kind === 'send' || step.kind === 'keys') return true;
+      if (!isDone) break;
+    }
+    return false;
+  }
+
+  async lookLast({ screen, screenText }: RunEnd): Promise<void> {
+    // A guest may end at a key's press, before its release.
+    const { step, progress } = this;
+    if (step?.kind === 'keys' && step.events.slice(progress?.keyEvents).every(({ isDown }) => !isDown)) this.advance();
+    const ended = { seconds: 0, isAtRest: true, picture: () => screen, text: () => screenText };
+    for (let step; !this.failure && (step = this.step); this.advance()) {
+      if (step.kind === 'send' || step.kind === 'keys') return;
+      if (!(await this.holds(step, { since: 0, resumeAt: 0, keyEvents: 0, changedAt: 0 }, ended))) return;
+    }
+  }
+
+  private get step(): Step | undefined {
+    return this.steps.at(this.index);
+  }
+
+  private advance(): void {
+    this.index++;
+    this.progress = undefined;
+  }
+
+  private async perform(step: Step, progress: Progress, turn: Turn): Promise<boolean> {
+    if (step.kind === 'send') {
+      turn.send({ kind: 'serial', bytes: Buffer.from(step.text) });
+      return true;
+    }
+    if (step.kind !== 'keys') return this.holds(step, progress, turn);
+    turn.send(step.events[progress.keyEvents++]);
+    progress.resumeAt = turn.seconds + betweenKeyEvents;
+    return progress.keyEvents === step.events.length;
+  }
+
+  private async holds(step: Step, progress: Progress, view: Omit<Turn, 'send'>): Promise<boolean> {
+    const { seconds, isAtRest } = view;
+    if (step.kind === 'wait') return this.hasHeard(step.text);
+    if (step.kind === 'sleep') return isAtRest || seconds >= progress.since + step.seconds;
+    progress.resumeAt = seconds + betweenLooks;
+    if (step.kind === 'wait-screen') {
+      const text = await view.text();
+      this.sawText ||= text !== undefined;
+      // Rows come without the blanks at their ends.
+      return text?.replace(/$/gm, ' ').includes(step.text) ?? false;
+    }
+    if (step.kind !== 'screen') return false;
+
+    const picture = await view.picture();
+    if (picture && this.screens.matches(step.path, picture)) return true;
+    if (picture && !(progress.picture && isSamePicture(picture, progress.picture))) progress.changedAt = seconds;
+    progress.picture = picture;
+    const hasSettled = isAtRest || seconds >= Math.min(progress.changedAt + stillFor, progress.since + longestComparison);
+    if (!hasSettled) return false;
+    const objection = await this.screens.reject(step.path, picture);
+    if (objection) this.failure = `Step ${this.index + 1}: ${objection}`;
+    return !objection;
+  }
+
+  private hasHeard(text: string): boolean {
+    const wanted = comparable(Buffer.from(text));
+    const start = this.unread.indexOf(wanted);
+    this.unread = this.unread.slice(start < 0 ? -wanted.length : start + wanted.length);
+    return start >= 0;
+  }
+}
+
+function comparable(bytes: Uint8Array): string {
+  return Buffer.from(bytes).toString('latin1').replaceAll('\r', '');
+}

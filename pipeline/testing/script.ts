@@ -1,0 +1,95 @@
+import { resolve } from 'node:path';
+import * as v from 'valibot';
+import { OsdevError } from '../../formats/osdev-error';
+import { canonical, isTable, type Table } from '../config/layer';
+import type { Config } from '../config/project';
+import { schema } from '../config/schema';
+import { choice, integer, seconds, Setting, tables, text, word, type ValuesOf } from '../config/setting';
+import { nearest } from '../config/spelling';
+import type { Expectation } from '../runners/report';
+import { pressing, typing, type KeyEvent } from './keystrokes';
+
+export type Step = { /** As the user wrote it. */ label: string } & (
+  | { kind: 'wait' | 'wait-screen' | 'send'; text: string }
+  | { kind: 'keys'; events: KeyEvent[] }
+  | { kind: 'screen'; path: string }
+  | { kind: 'sleep'; seconds: number }
+);
+
+/** One table of [[test.cases]]. */
+export interface Script {
+  name: string;
+  steps: Step[];
+  expected?: Expectation['expected'];
+  /** Each axis that is not empty replaces that of [test.matrix]. */
+  matrix: Config['test']['matrix'];
+  memory?: number;
+  timeout?: number;
+  cmdline?: string;
+}
+
+const caseKeys = {
+  name: word,
+  steps: tables,
+  expect: choice('exit', 'poweroff', 'halt', 'idle', 'panic', 'reset', 'triple-fault'),
+  'exit-status': integer(0, 2 ** 33),
+  ...schema.test.matrix,
+  memory: integer(1, 2 ** 20, 'MiB'),
+  timeout: seconds,
+  cmdline: text,
+};
+
+const stepKeys = { wait: word, 'wait-screen': word, send: word, type: word, press: word, screen: word, sleep: seconds };
+
+/** `root` is what a picture's path is relative to. */
+export function readScript(table: Table, index: number, root: string): Script {
+  return at(`[[test.cases]] ${typeof table.name === 'string' ? JSON.stringify(table.name) : index + 1}`, () => {
+    const { name, steps, expect, 'exit-status': exitStatus, emulator, firmware, cores, ...rest } = read(caseKeys, table);
+    if (name === undefined) throw new OsdevError('it has no name. Add one, such as name = "boots".');
+    const outcome = expect ?? (exitStatus === undefined ? undefined : 'exit');
+    if (exitStatus !== undefined && outcome !== 'exit') throw new OsdevError('exit-status needs expect = "exit".');
+    return {
+      ...rest,
+      name,
+      steps: steps.map((step, number) => at(`step ${number + 1}`, () => readStep(step, root))),
+      expected: outcome && { outcome, exitStatus },
+      matrix: { emulator, firmware, cores },
+    };
+  });
+}
+
+function readStep(table: Table, root: string): Step {
+  const given = Object.entries(read(stepKeys, table)).filter(([, value]) => value !== undefined);
+  if (given.length !== 1) throw new OsdevError(`it must have exactly one of ${Object.keys(stepKeys).join(', ')}.`);
+  const [[key, value]] = given as [keyof typeof stepKeys, string | number][];
+  const label = `${key} = ${JSON.stringify(value)}`;
+  if (key === 'sleep') return { label, kind: key, seconds: Number(value) };
+  const text = String(value);
+  if (key === 'screen') return { label, kind: key, path: resolve(root, text.replaceAll('\\', '/')) };
+  if (key === 'type' || key === 'press') return { label, kind: 'keys', events: (key === 'type' ? typing : pressing)(text) };
+  return { label, kind: key, text };
+}
+
+/** Keys are spelled as elsewhere in the file, and a list of one may be written as its item. */
+function read<Keys extends Record<string, Setting<unknown>>>(keys: Keys, table: Table): ValuesOf<Keys> {
+  const values = Object.fromEntries(Object.entries(keys).map(([key, { fallback }]) => [key, fallback]));
+  for (const [written, given] of Object.entries(table)) {
+    const key = canonical(written);
+    if (!Object.hasOwn(keys, key)) {
+      throw new OsdevError(`unknown key ${written}. Did you mean ${nearest(key, Object.keys(keys))}?`);
+    }
+    const { success, output } = v.safeParse(keys[key].schema, Array.isArray(keys[key].fallback) ? [given].flat() : given);
+    const shown = isTable(given) ? 'a table' : JSON.stringify(given);
+    if (!success) throw new OsdevError(`${key} is ${shown}, but must be ${keys[key].expected}.`);
+    values[key] = output;
+  }
+  return values as ValuesOf<Keys>;
+}
+
+function at<T>(place: string, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    throw error instanceof OsdevError ? new OsdevError(`${place}: ${error.message}`) : error;
+  }
+}

@@ -1,0 +1,33 @@
+import { OsdevError } from '../../formats/osdev-error';
+import type { Project } from '../config/project';
+import { crc32 } from '../../formats/crc32';
+import type { Test } from './find-tests';
+
+export interface Selection {
+  /** Only the tests whose name holds this, in any letter case. `*` stands for any text. */
+  filter?: string;
+  /** "2/3" is the second of three parts. */
+  shard?: string;
+}
+
+/** Each project deals its tests out from another shard on, so that many small projects do not all fill the first. */
+export function selectTests(project: Project, tests: Test[], { filter = '', shard = '1/1' }: Selection): Test[] {
+  const [part, parts] = (/^(\d+)\/(\d+)$/.exec(shard) ?? []).slice(1).map(Number);
+  if (!(part >= 1 && part <= parts)) {
+    throw new OsdevError(`--shard is ${JSON.stringify(shard)}, but must be a part and a count, such as 2/3.`);
+  }
+  const first = crc32(Buffer.from(project.name));
+  return tests.filter(({ name }, index) => (first + index) % parts === part - 1 && matches(name, filter));
+}
+
+function matches(name: string, filter: string): boolean {
+  let from = 0;
+  return filter
+    .toLowerCase()
+    .split('*')
+    .every((piece) => {
+      const start = name.toLowerCase().indexOf(piece, from);
+      from = start + piece.length;
+      return start >= 0;
+    });
+}

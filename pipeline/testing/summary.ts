@@ -1,0 +1,53 @@
+import { createColors } from 'picocolors';
+import type { TestCase } from '../runners/test-cases';
+import type { Test } from './find-tests';
+import type { RunResult, TestResult } from './results';
+
+const mostFailuresShown = 10;
+
+/** A line for each run, and for one that failed its cases, its cause and the end of its log. */
+export function formatResult({ name, runs }: TestResult, inColour: boolean): string {
+  const { bold, green, red } = createColors(inColour);
+  return runs
+    .map((run) => {
+      const label = bold(run.passed ? green('PASS') : red('FAIL'));
+      const head = `${label} ${name}${run.variant && ` (${run.variant})`}  ${tally(run.cases, 'case')}`.trimEnd();
+      return [head, ...(run.passed ? [] : explain(run).map((line) => `  ${line}`.trimEnd())), ''].join('\n');
+    })
+    .join('');
+}
+
+export function formatTotals(results: readonly TestResult[], inColour: boolean): string {
+  const { green, red } = createColors(inColour);
+  if (results.length === 0) return 'No tests ran.\n';
+  const failed = results.filter(({ passed }) => !passed).map(({ name }) => name);
+  const tests = tally(results.map(({ passed }) => ({ status: passed ? 'passed' : 'failed' })), 'test');
+  const cases = tally(results.flatMap(({ runs }) => runs.flatMap((run) => run.cases)), 'case');
+  const totals = [tests, cases].filter(Boolean).join('; ');
+  return `${failed.length > 0 ? `${red(totals)}\nFailed: ${failed.join(', ')}` : green(totals)}\n`;
+}
+
+export function formatList(tests: readonly Test[]): string {
+  const width = Math.max(...tests.map(({ name }) => name.length));
+  return tests.map(({ name, kind }) => `${name.padEnd(width)}  ${kind}\n`).join('');
+}
+
+/** The log is set off by a bar, so that no line of a guest's passes for ours or for a command to a CI service. */
+function explain({ cases, summary, diagnosis, endOfLog }: RunResult): string[] {
+  const quoted = (line: string) => `  | ${line}`;
+  const failed = cases.filter(({ status }) => status === 'failed').slice(0, mostFailuresShown);
+  return [
+    ...failed.flatMap(({ name, details }) => [`Failed: ${name}`, ...details.map(quoted)]),
+    ...`${summary}\n${diagnosis}`.trimEnd().split('\n'),
+    ...(endOfLog ? ['The end of the log:', ...endOfLog.split('\n').map(quoted)] : []),
+  ];
+}
+
+/** Such as "3 cases passed, 1 skipped". */
+function tally(items: readonly Pick<TestCase, 'status'>[], noun: string): string {
+  return (['failed', 'passed', 'skipped'] as const)
+    .map((status) => ({ status, count: items.filter((item) => item.status === status).length }))
+    .filter(({ count }) => count > 0)
+    .map(({ status, count }, index) => `${count} ${index > 0 ? '' : `${noun}${count === 1 ? '' : 's'} `}${status}`)
+    .join(', ');
+}

@@ -1,0 +1,45 @@
+import { basename, dirname, join } from 'node:path';
+import { OsdevError } from '../../formats/osdev-error';
+import type { Project } from '../config/project';
+import type { Input } from '../inputs';
+import { findTests, testFolder, type Test } from './find-tests';
+
+/** What a test's kernel is built from, besides what the project's kernel is. */
+export function testSourceInputs({ root }: Project, test: Test): Input[] {
+  if (!test.file) return [];
+  const headers = { base: join(root, testFolder), pattern: '**/*.{h,hh,hpp,inc}', ignoredToo: true };
+  return [{ base: test.file, ignoredToo: true }, ...(test.kind === 'c' ? [headers] : [])];
+}
+
+/** The pictures that its script names, with a wildcard for each variable. */
+export function picturesOf({ script }: Test): Input[] {
+  return (script?.steps ?? []).flatMap((step) => {
+    if (step.kind !== 'screen') return [];
+    const name = basename(step.path);
+    const pattern = name.replace(/\{\{.*?\}\}/g, '*');
+    return pattern === name ? { base: step.path, ignoredToo: true } : { base: dirname(step.path), pattern, ignoredToo: true };
+  });
+}
+
+/** The files that belong to one test, and that neither the kernel nor another test reads. */
+export function filesOfTests(project: Project): Input[] {
+  const { root, config } = project;
+  const { kind } = config.kernel;
+  const base = join(root, testFolder);
+  const pattern = kind === 'c' || kind === 'library' ? '*.{c,cc,cpp,cxx}' : undefined;
+  const tests = testsIfSound(project);
+  return [
+    ...(pattern ? [{ base, pattern }] : tests.flatMap(({ file }) => (file ? { base: file } : []))),
+    ...tests.flatMap(picturesOf),
+  ].map((input) => ({ ...input, ignoredToo: false }));
+}
+
+function testsIfSound(project: Project): Test[] {
+  try {
+    return findTests(project);
+  } catch (error) {
+    // A mistake in a script must not stop the kernel's build.
+    if (error instanceof OsdevError) return [];
+    throw error;
+  }
+}

@@ -1,0 +1,79 @@
+import { readFileSync } from 'node:fs';
+import { basename, join, resolve } from 'node:path';
+import { OsdevError } from '../../../formats/osdev-error';
+import type { Project } from '../../config/project';
+import { withLock } from '../../downloads/lock';
+import { packageFile } from '../../package-files';
+import type { BuildRequest, BuildResult } from '../toolchain';
+import { compileAll, link, openBuild, plan, type Build, type Unit } from './build-steps';
+import { linkerScript } from './flags';
+import { limineDefines } from './limine-dialect';
+import { argumentPath, classify, codeOf, findSources, type Source } from './sources';
+
+/** Links a file of tests with the kernel's sources. */
+export type TestLinker = (file: string, request: Omit<BuildRequest, 'project'>) => Promise<BuildResult>;
+
+/** Where a kernel's C code usually begins. A kernel that has several comes to the first of them last. */
+const mainFunctions = ['kmain', 'kernel_main', 'efi_main', 'main', '_start'];
+
+/** The header's list of cases is made in assembly, which link-time optimisation would reorder. */
+const testFileFlags = ['-DOSDEV_TEST_FILE', '-fno-lto'];
+
+/** They overrule the kernel's own flags. With no debug information, it is in no coverage and holds no path. */
+const runtimeFlags = ['-std=gnu11', '-masm=att', '-O1', '-g0', '-w', '-fno-lto', '-fno-sanitize=all'];
+
+/** Compiles what all of a project's test kernels share. */
+export async function prepareTestKernels(request: Omit<BuildRequest, 'output'>): Promise<TestLinker> {
+  const { project } = request;
+  const sources = findSources(project);
+  const shared = await openBuild(request, sources, 'test-');
+  const script = linkerScript(project, shared.target);
+  const flags = [...limineDefines(project, sources), '-DOSDEV_TEST'];
+  const main = replacedMain(project, sources);
+  const renaming = main ? [`-U${main}`, `-D${main}=osdev_replaced_${main}`] : [];
+  const units = [
+    ...sources.map((source) => plan(shared, source, source.language === 'gas' ? flags : [...flags, ...renaming])),
+    planRuntime(shared, main),
+  ];
+  // Nx may run each test in a process of its own.
+  const kernel = await withLock(join(shared.objectFolder, 'lock'), () => compileAll(shared, units));
+
+  return async (file, { output, onOutput }) => {
+    const build = { ...shared, onOutput };
+    const unit = plan(build, classify(argumentPath(project, file)), [...flags, ...testFileFlags]);
+    const { filesRead } = await compileAll(build, [unit]);
+    await link(build, [...units, unit], output, basename(file));
+    return {
+      executable: output,
+      summary: `built with ${build.compiler.name}`,
+      filesRead: [...kernel.filesRead, ...filesRead, ...(script ? [script] : [])],
+    };
+  };
+}
+
+function planRuntime(build: Build, main: string | undefined): Unit {
+  const isLibrary = build.project.config.kernel.kind === 'library';
+  const flags = [
+    ...runtimeFlags,
+    ...(main ? [`-DOSDEV_TEST_MAIN=${main}`] : []),
+    ...(isLibrary ? ['-DOSDEV_TEST_LIBRARY'] : []),
+  ];
+  const path = packageFile('include', 'osdev', 'test-runtime.c');
+  return plan(build, { path, language: 'c' }, flags, 'osdev-test-runtime');
+}
+
+/** The function in whose place the tests run, unless the kernel says where with RUN_TESTS. */
+function replacedMain({ root, name, config }: Project, sources: Source[]): string | undefined {
+  const texts = sources
+    .filter(({ language }) => language === 'c' || language === 'c++')
+    .map(({ path }) => codeOf(readFileSync(resolve(root, path), 'latin1')));
+  if (texts.some((text) => /\bRUN_TESTS\s*\(/.test(text))) return undefined;
+  const defines = (main: string) => texts.some((text) => new RegExp(`\\b${main}\\s*\\([^()]*\\)\\s*\\{`).test(text));
+  const ofLibrary = config.kernel.format === 'efi' || config.bootloader.kind === 'none' ? 'efi_main' : 'kmain';
+  const main = config.kernel.kind === 'library' ? ofLibrary : mainFunctions.find(defines);
+  if (main) return main;
+  throw new OsdevError(
+    `osdev cannot tell where ${name} should run its tests. Include <osdev/test.h> in the kernel, ` +
+      'and call RUN_TESTS() where it has set itself up.',
+  );
+}

@@ -1,0 +1,76 @@
+import { isAbsolute, join, resolve } from 'node:path';
+import { configFileName, type Project } from '../../pipeline/config/project';
+import { bootloaderConfigFiles, kernelInputs, type Input } from '../../pipeline/inputs';
+import { portableRelative } from '../../pipeline/paths';
+import { chooseEmulator, type Occasion } from '../../pipeline/runners/choose-runner';
+import { filesOfTests } from '../../pipeline/testing/test-inputs';
+import type { Subject } from './fingerprint-command';
+import type { Needs, Place } from './task-inputs';
+
+/** The project without a profile, and then under each. A target's inputs are those of all of them together. */
+export type Profiles = [Project, ...Project[]];
+
+/** What compiling the kernel's sources depends on. */
+export function buildNeeds(profiles: Profiles, place: Place): Required<Needs> {
+  return {
+    files: [...configInputs(profiles[0]), ...profiles.flatMap(kernelInputs)],
+    except: profiles.flatMap(notReadByBuild),
+    subjects: profiles.flatMap((project) => buildTools(project, place)),
+  };
+}
+
+export function emulatorOf(project: Project, place: Place, occasion?: Occasion): Subject[] {
+  const binary = programName(project.config.runner.qemu.binary, project.root, place);
+  return chooseEmulator(project, occasion).emulator === 'qemu' ? [['qemu', binary]] : [];
+}
+
+export function configInputs({ root, crate }: Project): Input[] {
+  const files = [join(root, configFileName), ...(crate ? [crate.path, crate.workspace.path] : [])];
+  return files.map((base) => ({ base, ignoredToo: false }));
+}
+
+/** What the user lists in kernel.inputs is read, whatever it is. */
+function notReadByBuild(project: Project): Input[] {
+  const { root, buildFolder, config } = project;
+  const { kind, executable, inputs } = config.kernel;
+  const outputs = [buildFolder, kind === 'command' ? executable : undefined, config.image.output];
+  const paths = [...outputs, ...(kind === 'c' || kind === 'cargo' ? bootloaderConfigFiles(project) : [])];
+  if (kind === 'cargo') paths.push(join(root, 'target'));
+  // Rust source may include a document.
+  const documents =
+    inputs.length > 0 || kind === 'cargo' ? [] : [{ base: root, pattern: '**/*.md', ignoredToo: false }];
+  const tests = inputs.length > 0 || kind === 'command' ? [] : filesOfTests(project);
+  return [...paths.filter((path) => path !== undefined).map((base) => ({ base, ignoredToo: false })), ...documents, ...tests];
+}
+
+/** Which of these a user's build calls is not known, so all count. */
+const usualBuildTools = ['cc', 'gcc', 'g++', 'clang', 'x86_64-elf-gcc', 'i686-elf-gcc', 'as', 'ld', 'ld.lld', 'nasm'];
+
+function buildTools({ config: { kernel }, root }: Project, place: Place): Subject[] {
+  const nasm: Subject = ['program', 'nasm'];
+  if (kernel.kind === 'c' || kernel.kind === 'library') return [['compiler', programName(kernel.compiler, root, place)], nasm];
+  if (kernel.kind === 'cargo') return [['rust', portableRelative(place.workspaceRoot, root)]];
+  if (kernel.kind !== 'command') return [];
+  const programs = [programName(kernel.command[0], root, place) ?? [], usualBuildTools].flat();
+  return programs.map((name) => ['program', name]);
+}
+
+const grubPlatforms: Subject[] = [
+  ['grub', 'bios'],
+  ['grub', 'uefi'],
+];
+
+export function installedBootloaders({ config: { bootloader, kernel }, root }: Project, place: Place): Subject[] {
+  if (bootloader.kind === 'bootloader-crate' || (!bootloader.kind && kernel.kind === 'cargo')) {
+    return [['rust', portableRelative(place.workspaceRoot, root)], ...(bootloader.kind ? [] : grubPlatforms)];
+  }
+  if (bootloader.limine.system) return [['system-limine']];
+  // With no kind set, a Multiboot kernel gets GRUB.
+  return (bootloader.kind ?? 'grub') === 'grub' ? grubPlatforms : [];
+}
+
+/** The fingerprint runs in the workspace's root, and a program's path is relative to its project. */
+function programName(name: string | undefined, root: string, { workspaceRoot }: Place): string | undefined {
+  if (!name || isAbsolute(name) || !/[/\\]/.test(name)) return name;
+  return `./${portableRelative(workspaceRoot, resolve(root, name))}`;
+}

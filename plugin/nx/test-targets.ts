@@ -1,0 +1,114 @@
+import { createHash } from 'node:crypto';
+import { join } from 'node:path';
+import type { TargetConfiguration } from '@nx/devkit';
+import { OsdevError } from '../../formats/osdev-error';
+import { buildNames } from '../../pipeline/build-folder';
+import { canonical } from '../../pipeline/config/layer';
+import { configFileName, type Project } from '../../pipeline/config/project';
+import { readToml } from '../../pipeline/config/toml';
+import { bootInputs, imageInputs, type Input } from '../../pipeline/inputs';
+import { portableRelative } from '../../pipeline/paths';
+import { chooseEmulator } from '../../pipeline/runners/choose-runner';
+import { findTests, type Test } from '../../pipeline/testing/find-tests';
+import { variantsOf } from '../../pipeline/testing/matrix';
+import { resultNames } from '../../pipeline/testing/results';
+import { picturesOf, testSourceInputs } from '../../pipeline/testing/test-inputs';
+import { executablePath } from '../../pipeline/toolchains/executable';
+import { buildNeeds, configInputs, emulatorOf, installedBootloaders, type Profiles } from './needs';
+import { configurationsOf, inBuild } from './target-parts';
+import { filesets, taskInputs, type NxInputs, type Place } from './task-inputs';
+
+const executor = 'osdev:test';
+
+/** A test as one profile has it. */
+interface Form {
+  project: Project;
+  test: Test;
+}
+
+/** `test-<name>` for each test, and `test` over them. None if the project has no tests. */
+export function testTargets(profiles: Profiles, place: Place): Record<string, TargetConfiguration> {
+  let forms: Form[];
+  try {
+    forms = profiles.flatMap((project) => findTests(project).map((test) => ({ project, test })));
+  } catch (error) {
+    // Running it shows the mistake.
+    if (error instanceof OsdevError) return { test: { executor, cache: false } };
+    throw error;
+  }
+  if (forms.length === 0) return {};
+  const settings = settingsWithoutScripts(profiles[0]);
+  // Only scripts need it. But Nx then runs all the tests in one batch, which sums them up even if one fails.
+  const dependsOn = forms.some(({ test }) => test.kind === 'script') ? ['build-kernel'] : [];
+  const targets = [...new Set(forms.map(({ test }) => test.name))].map((name) => {
+    const own = forms.filter(({ test }) => test.name === name);
+    return [`test-${name}`, { ...testTarget(own, settings, profiles, place), dependsOn }] as const;
+  });
+  return { test: summaryTarget(targets, profiles, place), ...Object.fromEntries(targets) };
+}
+
+function summaryTarget(tests: (readonly [string, TargetConfiguration])[], profiles: Profiles, place: Place): TargetConfiguration {
+  return {
+    executor,
+    cache: true,
+    options: { summarize: true },
+    configurations: configurationsOf(profiles, () => ({})),
+    dependsOn: tests.map(([target]) => ({ target, params: 'forward' })),
+    inputs: [...taskInputs(place, { files: [] }), { dependentTasksOutputFiles: `**/${resultNames.result}` }],
+    outputs: inBuild(buildNames.gitignore, `${buildNames.tests}/${resultNames.junit}`),
+    metadata: { description: 'Run every test, and sum up the results.' },
+  };
+}
+
+function testTarget(forms: Form[], settings: string, profiles: Profiles, place: Place): TargetConfiguration {
+  const [{ test }] = forms;
+  const bootsKernel = forms.some(({ test }) => test.kind === 'script');
+  const machines = forms.flatMap(({ project, test }) => variantsOf(project, test).map((variant) => variant.project));
+  const pictures = forms.flatMap(({ test }) => picturesOf(test));
+  const build = forms.every(({ test }) => test.kind === 'script') ? { files: [], except: [], subjects: [] } : buildNeeds(profiles, place);
+  const file: Input = { base: join(profiles[0].root, configFileName), ignoredToo: false };
+  const inputs: NxInputs = taskInputs(place, {
+    files: [
+      ...build.files,
+      ...configInputs(profiles[0]),
+      ...pictures,
+      ...forms.flatMap(({ project, test }) => [...testSourceInputs(project, test), ...imageInputs(project), ...bootInputs(project, 'test')]),
+    ].filter(({ base }) => base !== file.base),
+    except: [...build.except, file],
+    subjects: [
+      ...build.subjects,
+      ...profiles.flatMap((project) => installedBootloaders(project, place)),
+      ...machines.flatMap((project) => emulatorOf(project, place, { isTest: true })),
+    ],
+  });
+  const optionsOf = (project: Project) => (bootsKernel ? { executable: portableRelative(place.workspaceRoot, executablePath(project)) } : {});
+  return {
+    executor,
+    // What the user's own program reads is not known.
+    cache: !machines.some((project) => chooseEmulator(project, { isTest: true }).emulator === 'command'),
+    options: { name: test.name, ...optionsOf(profiles[0]) },
+    configurations: configurationsOf(profiles, optionsOf),
+    inputs: [
+      ...inputs,
+      // In the place of osdev.toml, so that an edit to one script leaves the other tests cached.
+      { runtime: `echo ${digest([settings, forms.map(({ project, test }) => [project.profile, test.table])])}` },
+      ...(bootsKernel ? [{ dependentTasksOutputFiles: '**/*.{elf,efi}' }] : []),
+    ],
+    outputs: [
+      ...inBuild(buildNames.gitignore, `${buildNames.tests}/${test.name}`),
+      // A run with --update writes them, and so must one that Nx replays.
+      ...pictures.flatMap((picture) => filesets(place, picture).slice(0, 1)),
+    ],
+    metadata: { description: `Run the test ${test.name}.` },
+  };
+}
+
+function settingsWithoutScripts({ configFile, crate }: Project): string {
+  if (!configFile || configFile === crate?.path) return '';
+  const isScripts = (key: string, value: unknown) => canonical(key) === 'cases' && Array.isArray(value);
+  return JSON.stringify(readToml(configFile, configFile), (key, value: unknown) => (isScripts(key, value) ? undefined : value));
+}
+
+function digest(value: unknown): string {
+  return createHash('sha1').update(JSON.stringify(value)).digest('hex');
+}
