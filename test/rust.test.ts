@@ -47,6 +47,7 @@ describe('a generated project', cold, () => {
         expect(report('report.json')).toMatchObject({ emulator, firmware });
       }
     }
+    expect(os.nx('run', 'os:test')).toMatchObject({ status: 0, output: expect.stringContaining('PASS greets') });
   });
 });
 

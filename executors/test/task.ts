@@ -33,7 +33,12 @@ export interface Session {
 const inColour = wantsColour(process.stdout);
 
 /** Runs one test, runs them all, or sums them up. Returns whether that passed. */
-export async function runTestTask(project: Project, options: TestOptions, task: Task, session: Session): Promise<boolean> {
+export async function runTestTask(
+  project: Project,
+  options: TestOptions,
+  task: Task,
+  session: Session,
+): Promise<boolean> {
   const { name, list, shard, filter } = options;
   const all = findTests(project);
   const selected = selectTests(project, all, { shard, filter: filter?.toString() });
@@ -57,7 +62,13 @@ export async function runTestTask(project: Project, options: TestOptions, task: 
   return results.length === toRun.length && results.every(({ passed }) => passed);
 }
 
-async function runAndShow(project: Project, test: Test, options: TestOptions, task: Task, { print, kernels }: Session): Promise<TestResult> {
+async function runAndShow(
+  project: Project,
+  test: Test,
+  options: TestOptions,
+  task: Task,
+  { print, kernels }: Session,
+): Promise<TestResult> {
   const executable = task.pathOf(options.executable);
   const key = JSON.stringify([project.root, project.configFile, project.profile, executable]);
   const shared = kernels.get(key) ?? new TestKernels(project, executable);

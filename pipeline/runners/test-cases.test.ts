@@ -4,11 +4,17 @@ import { TestCases } from './test-cases';
 function read(text: string) {
   const cases = new TestCases();
   for (const line of text.split('\n')) cases.read(line);
-  return { problem: cases.problem, cases: cases.all.map(({ name, status, details }) => [name, status, ...details].join('|')) };
+  return {
+    problem: cases.problem,
+    cases: cases.all.map(({ name, status, details }) => [name, status, ...details].join('|')),
+  };
 }
 
 it.each([
-  ['ok 1 - a\nnot ok 2 b # TODO later\nok 3 # skip no disk\n1..3', ['a|passed', 'b|skipped|later', 'case 3|skipped|no disk']],
+  [
+    'ok 1 - a\nnot ok 2 b # TODO later\nok 3 # skip no disk\n1..3',
+    ['a|passed', 'b|skipped|later', 'case 3|skipped|no disk'],
+  ],
   ['1..1\n    1..2\n    ok 1 x\n    ok 2 y\nok 1 outer', ['x|passed', 'y|passed', 'outer|passed']],
   ['Running 2 tests\na::b...\t\x1b[32m[ok]\x1b[0m\nc...\tnoise\n[ok]', ['a::b|passed', 'c|passed']],
   ['running 2 tests\ntest a ... ok\ntest b ... ignored', ['a|passed', 'b|skipped']],

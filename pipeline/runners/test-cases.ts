@@ -117,7 +117,11 @@ export class TestCases {
     }
     const [name, reason] = text.split(tapDirective);
     const status = reason !== undefined ? 'skipped' : not ? 'failed' : 'passed';
-    this.record(tally, line, { name: name.trim() || `case ${tally.reported + 1}`, status, details: reason ? [reason] : [] });
+    this.record(tally, line, {
+      name: name.trim() || `case ${tally.reported + 1}`,
+      status,
+      details: reason ? [reason] : [],
+    });
     return true;
   }
 

@@ -38,7 +38,13 @@ TEST(pointers) { CHECK_EQ((char *)0x1000, (char *)16); }
 
 const reported = (file: string) => [
   ['passes', 'passed'],
-  ['numbers', 'failed', `${file}:14: CHECK_EQ(UINT64_MAX, 7) failed`, '   left: 18446744073709551615 (0xffffffffffffffff)', '  right: 7'],
+  [
+    'numbers',
+    'failed',
+    `${file}:14: CHECK_EQ(UINT64_MAX, 7) failed`,
+    '   left: 18446744073709551615 (0xffffffffffffffff)',
+    '  right: 7',
+  ],
   ['in_a_function', 'failed', `${file}:5: CHECK_GT(number, 0) failed`, '   left: -12', '  right: 0'],
   ['strings', 'failed', expect.any(String), '   left: "a\\n\\x1b"', '  right: NULL'],
   ['bytes', 'failed', expect.any(String), '   left: 62 63', '  right: 78 63', '  from byte 1'],
@@ -53,7 +59,8 @@ const kernelWith = (main: string) =>
   `#include <osdev/test.h>\nint is_ready;\nvoid ${main}(void) { is_ready = 1; RUN_TESTS(); for (;;) {} }`;
 
 const multiboot = (start: string) => ({
-  'linker.ld': 'ENTRY(start) SECTIONS { . = 1M; .text : { *(.multiboot) *(.text) } . = ALIGN(4K); .data : { *(.data) } .bss : { *(.bss) } }',
+  'linker.ld':
+    'ENTRY(start) SECTIONS { . = 1M; .text : { *(.multiboot) *(.text) } . = ALIGN(4K); .data : { *(.data) } .bss : { *(.bss) } }',
   'src/boot.S': `.section .multiboot, "a"; .long 0x1badb002, 0, -0x1badb002
     .bss; .skip 16384; stack:
     .text; .code32; .globl start; start: mov $stack, %esp; ${start}`,
@@ -88,8 +95,12 @@ it.for(builds)('reports each kind of check in a $kind kernel from $compiler', as
   });
   let printed = '';
   const results = await runTests(project, { onResult: (_, output) => (printed += output) });
-  const found = results.map(({ runs: [run] }) => run.cases.map(({ name, status, details }) => [name, status, ...details]));
-  expect(found, printed + results[0].runs[0].summary).toEqual(['tests/a.c', ...(withCxx ? ['tests/b.cpp'] : [])].map(reported));
+  const found = results.map(({ runs: [run] }) =>
+    run.cases.map(({ name, status, details }) => [name, status, ...details]),
+  );
+  expect(found, printed + results[0].runs[0].summary).toEqual(
+    ['tests/a.c', ...(withCxx ? ['tests/b.cpp'] : [])].map(reported),
+  );
   expect(results[0]).toMatchObject({ passed: false, runs: [{ outcome: 'exit' }] });
 });
 
@@ -122,13 +133,23 @@ it('passes only a test whose cases all ran', async () => {
     exits: expect.stringContaining('Only 1 of 3 planned cases ran. It ended in second.'),
     spins: expect.stringContaining('still running after 1 s'),
   });
-  expect(readFileSync(join(project.buildFolder, 'test/junit.xml'), 'utf8')).toContain('<testsuites name="kernel" tests="13" failures="5" errors="1"');
+  expect(readFileSync(join(project.buildFolder, 'test/junit.xml'), 'utf8')).toContain(
+    '<testsuites name="kernel" tests="13" failures="5" errors="1"',
+  );
 });
 
 it.for([
   ['a kernel with no RUN_TESTS', '', 'void kmain(void) { for (;;) {} }'],
-  ['a UEFI application with none', 'bootloader.kind = "none"', 'long efi_main(void *image, void *system) { return 0; }'],
-  ['a library', 'kernel.kind = "library"', 'void copy(char *to, char *from, int count) { __builtin_memcpy(to, from, count); }'],
+  [
+    'a UEFI application with none',
+    'bootloader.kind = "none"',
+    'long efi_main(void *image, void *system) { return 0; }',
+  ],
+  [
+    'a library',
+    'kernel.kind = "library"',
+    'void copy(char *to, char *from, int count) { __builtin_memcpy(to, from, count); }',
+  ],
 ])('tests %s', async ([, settings, source]) => {
   const project = scratchProject({
     'osdev.toml': settings,

@@ -12,7 +12,11 @@ export type Test = {
   /** The table of [[test.cases]] that has its name, as read and as written. */
   script?: Script;
   table?: Table;
-} & ({ kind: 'c'; file: string } | { kind: 'rust'; selection: string[]; file?: string } | { kind: 'script'; file?: undefined });
+} & (
+  | { kind: 'c'; file: string }
+  | { kind: 'rust'; selection: string[]; file?: string }
+  | { kind: 'script'; file?: undefined }
+);
 
 export const testFolder = 'tests';
 

@@ -9,7 +9,11 @@ interface Entry extends TestCase {
 /** A suite for each run. Times are the guest's, so that equal runs give equal files. */
 export function formatJunit(project: string, results: readonly TestResult[]): string {
   const suites = results.flatMap(({ name, runs }) =>
-    runs.map((run) => ({ run, name: [project, name, run.variant].filter(Boolean).join('.'), entries: entriesOf(name, run) })),
+    runs.map((run) => ({
+      run,
+      name: [project, name, run.variant].filter(Boolean).join('.'),
+      entries: entriesOf(name, run),
+    })),
   );
   const lines = suites.flatMap(({ run, name, entries }) => [
     `  <testsuite name="${attribute(name)}" ${counts(entries)} time="${run.guestSeconds.toFixed(6)}">`,

@@ -45,7 +45,14 @@ function variantOf(project: Project, { kind, script }: Test, machine: Partial<Ru
       config: {
         ...config,
         // Tests run side by side, and a cached one must leave nothing behind.
-        runner: { ...runner, ...machine, memory, qemu, keepDiskWrites: false, network: { ...runner.network, pcap: undefined } },
+        runner: {
+          ...runner,
+          ...machine,
+          memory,
+          qemu,
+          keepDiskWrites: false,
+          network: { ...runner.network, pcap: undefined },
+        },
         boot: { ...boot, cmdline: script?.cmdline ?? boot.cmdline },
         // What passes the kernel's boot may be printed before the first case.
         run: { ...run, until: undefined },

@@ -80,7 +80,9 @@ async function playerOf(
   if (!script?.steps.length) return undefined;
   const { emulator } = chooseEmulator(project, { isTest: true });
   if (emulator === 'command' && script.steps.some((step) => step.kind !== 'wait')) {
-    throw new OsdevError('With runner.command, a script can only wait for serial text. Use --emulator embedded or qemu.');
+    throw new OsdevError(
+      'With runner.command, a script can only wait for serial text. Use --emulator embedded or qemu.',
+    );
   }
   const paths = script.steps.flatMap((step) => (step.kind === 'screen' ? step.path : []));
   const variables = { EMULATOR: emulator, FIRMWARE: project.config.runner.firmware ?? 'default' };

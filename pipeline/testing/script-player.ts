@@ -131,7 +131,8 @@ export class ScriptPlayer implements Operator {
     if (picture && this.screens.matches(step.path, picture)) return true;
     if (picture && !(progress.picture && isSamePicture(picture, progress.picture))) progress.changedAt = seconds;
     progress.picture = picture;
-    const hasSettled = isAtRest || seconds >= Math.min(progress.changedAt + stillFor, progress.since + longestComparison);
+    const hasSettled =
+      isAtRest || seconds >= Math.min(progress.changedAt + stillFor, progress.since + longestComparison);
     if (!hasSettled) return false;
     const objection = await this.screens.reject(step.path, picture);
     if (objection) this.failure = `Step ${this.index + 1}: ${objection}`;

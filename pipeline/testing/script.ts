@@ -44,7 +44,16 @@ const stepKeys = { wait: word, 'wait-screen': word, send: word, type: word, pres
 /** `root` is what a picture's path is relative to. */
 export function readScript(table: Table, index: number, root: string): Script {
   return at(`[[test.cases]] ${typeof table.name === 'string' ? JSON.stringify(table.name) : index + 1}`, () => {
-    const { name, steps, expect, 'exit-status': exitStatus, emulator, firmware, cores, ...rest } = read(caseKeys, table);
+    const {
+      name,
+      steps,
+      expect,
+      'exit-status': exitStatus,
+      emulator,
+      firmware,
+      cores,
+      ...rest
+    } = read(caseKeys, table);
     if (name === undefined) throw new OsdevError('it has no name. Add one, such as name = "boots".');
     const outcome = expect ?? (exitStatus === undefined ? undefined : 'exit');
     if (exitStatus !== undefined && outcome !== 'exit') throw new OsdevError('exit-status needs expect = "exit".');
@@ -66,7 +75,8 @@ function readStep(table: Table, root: string): Step {
   if (key === 'sleep') return { label, kind: key, seconds: Number(value) };
   const text = String(value);
   if (key === 'screen') return { label, kind: key, path: resolve(root, text.replaceAll('\\', '/')) };
-  if (key === 'type' || key === 'press') return { label, kind: 'keys', events: (key === 'type' ? typing : pressing)(text) };
+  if (key === 'type' || key === 'press')
+    return { label, kind: 'keys', events: (key === 'type' ? typing : pressing)(text) };
   return { label, kind: key, text };
 }
 
@@ -78,7 +88,10 @@ function read<Keys extends Record<string, Setting<unknown>>>(keys: Keys, table: 
     if (!Object.hasOwn(keys, key)) {
       throw new OsdevError(`unknown key ${written}. Did you mean ${nearest(key, Object.keys(keys))}?`);
     }
-    const { success, output } = v.safeParse(keys[key].schema, Array.isArray(keys[key].fallback) ? [given].flat() : given);
+    const { success, output } = v.safeParse(
+      keys[key].schema,
+      Array.isArray(keys[key].fallback) ? [given].flat() : given,
+    );
     const shown = isTable(given) ? 'a table' : JSON.stringify(given);
     if (!success) throw new OsdevError(`${key} is ${shown}, but must be ${keys[key].expected}.`);
     values[key] = output;

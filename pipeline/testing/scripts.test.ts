@@ -53,14 +53,20 @@ const projectWith = (scripts: Record<string, string>, emulator = 'embedded', mor
     ].join('\n'),
   });
 
-const steps = (...list: string[]) => `steps = [${['wait = "ready> "', ...list].map((step) => `{ ${step} }`).join(', ')}]`;
+const steps = (...list: string[]) =>
+  `steps = [${['wait = "ready> "', ...list].map((step) => `{ ${step} }`).join(', ')}]`;
 
 it.for(['embedded', 'qemu'])('plays scripts, and passes only on evidence, under %s', async (emulator, context) => {
   if (emulator === 'qemu') needs(context, 'qemu-system-x86_64');
   const project = projectWith(
     {
       serial: steps('send = "\\u0001"', 'wait = "ctrl-a\\nready> "', 'sleep = 0.001', 'send = "p"'),
-      keys: steps('type = "aB"', 'press = "ctrl+Up"', 'wait = "1e 9e 2a 30 b0 aa 1d e0 48 e0 c8 9d"', 'wait-screen = "c8 9d "'),
+      keys: steps(
+        'type = "aB"',
+        'press = "ctrl+Up"',
+        'wait = "1e 9e 2a 30 b0 aa 1d e0 48 e0 c8 9d"',
+        'wait-screen = "c8 9d "',
+      ),
       status: `${steps('send = "e"')}\nexit-status = 35`,
       halts: `${steps('send = "h"')}\nexpect = "halt"`,
       'wrong-status': steps('send = "e"'),
@@ -96,32 +102,43 @@ it('fails a test whose QEMU is killed after the last case', async (context) => {
   expect(await runTests(project)).toMatchObject([{ passed: false, runs: [{ outcome: 'error' }] }]);
 });
 
-it.for(['embedded', 'qemu'])('compares the screen with a picture, and updates it, under %s', async (emulator, context) => {
-  if (emulator === 'qemu') needs(context, 'qemu-system-x86_64');
-  const script = steps('press = "a"', 'wait = "9e"', 'send = "h"', 'screen = "tests/{{EMULATOR}}.png"');
-  const project = projectWith({ looks: script }, emulator);
-  const summary = async (update = false) => (await runTests(project, { update }))[0].runs[0].summary;
-  const file = join(project.root, `tests/${emulator}.png`);
+it.for(['embedded', 'qemu'])(
+  'compares the screen with a picture, and updates it, under %s',
+  async (emulator, context) => {
+    if (emulator === 'qemu') needs(context, 'qemu-system-x86_64');
+    const script = steps('press = "a"', 'wait = "9e"', 'send = "h"', 'screen = "tests/{{EMULATOR}}.png"');
+    const project = projectWith({ looks: script }, emulator);
+    const summary = async (update = false) => (await runTests(project, { update }))[0].runs[0].summary;
+    const file = join(project.root, `tests/${emulator}.png`);
 
-  expect(await summary()).toContain(`tests/${emulator}.png does not exist`);
-  expect([await summary(true), await summary()]).toEqual(Array(2).fill('Every step of the script held.'));
+    expect(await summary()).toContain(`tests/${emulator}.png does not exist`);
+    expect([await summary(true), await summary()]).toEqual(Array(2).fill('Every step of the script held.'));
 
-  const png = PNG.sync.read(readFileSync(file));
-  png.data[4 * (png.width * 100 + 7)] ^= 1;
-  writeFileSync(file, PNG.sync.write(png, { colorType: 2 }));
-  expect(await summary()).toContain('in 1 pixels; build/test/looks/difference.png shows where');
-  const { data, width } = PNG.sync.read(readFileSync(join(project.buildFolder, 'test/looks/difference.png')));
-  expect(data.indexOf(Buffer.from([255, 0, 0, 255]))).toBe(4 * (width * 100 + 7));
+    const png = PNG.sync.read(readFileSync(file));
+    png.data[4 * (png.width * 100 + 7)] ^= 1;
+    writeFileSync(file, PNG.sync.write(png, { colorType: 2 }));
+    expect(await summary()).toContain('in 1 pixels; build/test/looks/difference.png shows where');
+    const { data, width } = PNG.sync.read(readFileSync(join(project.buildFolder, 'test/looks/difference.png')));
+    expect(data.indexOf(Buffer.from([255, 0, 0, 255]))).toBe(4 * (width * 100 + 7));
 
-  writeFileSync(file, 'not a picture');
-  expect(await summary()).toContain('is not a PNG');
-});
+    writeFileSync(file, 'not a picture');
+    expect(await summary()).toContain('is not a PNG');
+  },
+);
 
 it('repeats a script to the instruction, on each machine of the matrix', async () => {
-  const project = projectWith({ keys: steps('type = "abc"', 'wait = "ae"'), one: `${steps()}\ncores = 3` }, 'embedded', 'test.matrix.cores = [1, 2]');
+  const project = projectWith(
+    { keys: steps('type = "abc"', 'wait = "ae"'), one: `${steps()}\ncores = 3` },
+    'embedded',
+    'test.matrix.cores = [1, 2]',
+  );
   const run = async () => {
     const results = await runTests(project);
-    expect(results.flatMap(({ runs }) => runs.map(({ variant, passed }) => passed && variant))).toEqual(['1-core', '2-cores', '3-cores']);
+    expect(results.flatMap(({ runs }) => runs.map(({ variant, passed }) => passed && variant))).toEqual([
+      '1-core',
+      '2-cores',
+      '3-cores',
+    ]);
     return readFileSync(join(project.buildFolder, 'test/keys/2-cores/report.json'), 'utf8');
   };
   expect(await run()).toBe(await run());

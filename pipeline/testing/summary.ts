@@ -21,8 +21,14 @@ export function formatTotals(results: readonly TestResult[], inColour: boolean):
   const { green, red } = createColors(inColour);
   if (results.length === 0) return 'No tests ran.\n';
   const failed = results.filter(({ passed }) => !passed).map(({ name }) => name);
-  const tests = tally(results.map(({ passed }) => ({ status: passed ? 'passed' : 'failed' })), 'test');
-  const cases = tally(results.flatMap(({ runs }) => runs.flatMap((run) => run.cases)), 'case');
+  const tests = tally(
+    results.map(({ passed }) => ({ status: passed ? 'passed' : 'failed' })),
+    'test',
+  );
+  const cases = tally(
+    results.flatMap(({ runs }) => runs.flatMap((run) => run.cases)),
+    'case',
+  );
   const totals = [tests, cases].filter(Boolean).join('; ');
   return `${failed.length > 0 ? `${red(totals)}\nFailed: ${failed.join(', ')}` : green(totals)}\n`;
 }

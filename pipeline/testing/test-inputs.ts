@@ -17,7 +17,9 @@ export function picturesOf({ script }: Test): Input[] {
     if (step.kind !== 'screen') return [];
     const name = basename(step.path);
     const pattern = name.replace(/\{\{.*?\}\}/g, '*');
-    return pattern === name ? { base: step.path, ignoredToo: true } : { base: dirname(step.path), pattern, ignoredToo: true };
+    return pattern === name
+      ? { base: step.path, ignoredToo: true }
+      : { base: dirname(step.path), pattern, ignoredToo: true };
   });
 }
 

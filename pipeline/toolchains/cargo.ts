@@ -43,28 +43,28 @@ async function buildWithCargo(
   words: string[],
   choose: (made: Executables) => string,
 ): Promise<BuildResult> {
-    const { root, crate } = project;
-    if (!crate) throw new OsdevError(`kernel.kind is "cargo", but ${displayPath(root)} has no ${manifestName}.`);
-    const rust = await findRust(root);
-    const target = cargoTarget(project);
-    const buildsCore = !hasTarget(rust, target);
-    if (buildsCore && !hasSource(rust)) throw missingTarget(target);
+  const { root, crate } = project;
+  if (!crate) throw new OsdevError(`kernel.kind is "cargo", but ${displayPath(root)} has no ${manifestName}.`);
+  const rust = await findRust(root);
+  const target = cargoTarget(project);
+  const buildsCore = !hasTarget(rust, target);
+  if (buildsCore && !hasSource(rust)) throw missingTarget(target);
 
-    const env = { ...process.env, ...(buildsCore && !isNightly(rust) ? unstableEnvironment : {}) };
-    const options = { cwd: root, env, onOutput: byLine(onOutput) };
-    const command = [
-      ...cargoCommand(project, rust, words),
-      ...['--target', target],
-      ...(buildsCore ? buildStdFlags(root) : []),
-      ...(isJsonTarget(target) ? await jsonTargetFlags(rust, options) : []),
-    ];
-    const executable = choose(await buildExecutables(command, options));
-    await createAtomically(output, (temporary) => copyFileSync(executable, temporary));
-    return {
-      executable: output,
-      summary: `built with cargo for ${basename(target)}`,
-      filesRead: sourcesOf(executable, rust, crate.workspace.folder),
-    };
+  const env = { ...process.env, ...(buildsCore && !isNightly(rust) ? unstableEnvironment : {}) };
+  const options = { cwd: root, env, onOutput: byLine(onOutput) };
+  const command = [
+    ...cargoCommand(project, rust, words),
+    ...['--target', target],
+    ...(buildsCore ? buildStdFlags(root) : []),
+    ...(isJsonTarget(target) ? await jsonTargetFlags(rust, options) : []),
+  ];
+  const executable = choose(await buildExecutables(command, options));
+  await createAtomically(output, (temporary) => copyFileSync(executable, temporary));
+  return {
+    executable: output,
+    summary: `built with cargo for ${basename(target)}`,
+    filesRead: sourcesOf(executable, rust, crate.workspace.folder),
+  };
 }
 
 /** cargo writes a line in pieces, and Nx ends every write with a line break. */

@@ -20,7 +20,9 @@ export async function test(filter: string | undefined, flags: TestFlags): Promis
   const selection = { filter: filter ?? flags.filter, shard: flags.shard };
   const tests = findTests(project);
   if (tests.length === 0) {
-    throw new OsdevError(`${project.name} has no tests. Add a file to ${testFolder}/, or [[test.cases]] to osdev.toml.`);
+    throw new OsdevError(
+      `${project.name} has no tests. Add a file to ${testFolder}/, or [[test.cases]] to osdev.toml.`,
+    );
   }
   if (selectTests(project, tests, { filter: selection.filter }).length === 0) {
     throw new OsdevError(`No test's name holds ${JSON.stringify(selection.filter)}. --list shows them.`);

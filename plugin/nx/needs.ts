@@ -40,7 +40,11 @@ function notReadByBuild(project: Project): Input[] {
   const documents =
     inputs.length > 0 || kind === 'cargo' ? [] : [{ base: root, pattern: '**/*.md', ignoredToo: false }];
   const tests = inputs.length > 0 || kind === 'command' ? [] : filesOfTests(project);
-  return [...paths.filter((path) => path !== undefined).map((base) => ({ base, ignoredToo: false })), ...documents, ...tests];
+  return [
+    ...paths.filter((path) => path !== undefined).map((base) => ({ base, ignoredToo: false })),
+    ...documents,
+    ...tests,
+  ];
 }
 
 /** Which of these a user's build calls is not known, so all count. */
@@ -48,7 +52,8 @@ const usualBuildTools = ['cc', 'gcc', 'g++', 'clang', 'x86_64-elf-gcc', 'i686-el
 
 function buildTools({ config: { kernel }, root }: Project, place: Place): Subject[] {
   const nasm: Subject = ['program', 'nasm'];
-  if (kernel.kind === 'c' || kernel.kind === 'library') return [['compiler', programName(kernel.compiler, root, place)], nasm];
+  if (kernel.kind === 'c' || kernel.kind === 'library')
+    return [['compiler', programName(kernel.compiler, root, place)], nasm];
   if (kernel.kind === 'cargo') return [['rust', portableRelative(place.workspaceRoot, root)]];
   if (kernel.kind !== 'command') return [];
   const programs = [programName(kernel.command[0], root, place) ?? [], usualBuildTools].flat();

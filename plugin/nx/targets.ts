@@ -27,7 +27,10 @@ export function inferTargets(profiles: Profiles, place: Place): Record<string, T
 }
 
 export const targetsOfBrokenProject: Record<string, TargetConfiguration> = Object.fromEntries(
-  ['build-kernel', 'make-iso', 'make-fat', 'boot', 'test'].map((name) => [name, { executor: `osdev:${name}`, cache: false }]),
+  ['build-kernel', 'make-iso', 'make-fat', 'boot', 'test'].map((name) => [
+    name,
+    { executor: `osdev:${name}`, cache: false },
+  ]),
 );
 
 function buildKernelTarget(profiles: Profiles, place: Place): TargetConfiguration {

@@ -47,7 +47,11 @@ export function testTargets(profiles: Profiles, place: Place): Record<string, Ta
   return { test: summaryTarget(targets, profiles, place), ...Object.fromEntries(targets) };
 }
 
-function summaryTarget(tests: (readonly [string, TargetConfiguration])[], profiles: Profiles, place: Place): TargetConfiguration {
+function summaryTarget(
+  tests: (readonly [string, TargetConfiguration])[],
+  profiles: Profiles,
+  place: Place,
+): TargetConfiguration {
   return {
     executor,
     cache: true,
@@ -65,14 +69,20 @@ function testTarget(forms: Form[], settings: string, profiles: Profiles, place: 
   const bootsKernel = forms.some(({ test }) => test.kind === 'script');
   const machines = forms.flatMap(({ project, test }) => variantsOf(project, test).map((variant) => variant.project));
   const pictures = forms.flatMap(({ test }) => picturesOf(test));
-  const build = forms.every(({ test }) => test.kind === 'script') ? { files: [], except: [], subjects: [] } : buildNeeds(profiles, place);
+  const build = forms.every(({ test }) => test.kind === 'script')
+    ? { files: [], except: [], subjects: [] }
+    : buildNeeds(profiles, place);
   const file: Input = { base: join(profiles[0].root, configFileName), ignoredToo: false };
   const inputs: NxInputs = taskInputs(place, {
     files: [
       ...build.files,
       ...configInputs(profiles[0]),
       ...pictures,
-      ...forms.flatMap(({ project, test }) => [...testSourceInputs(project, test), ...imageInputs(project), ...bootInputs(project, 'test')]),
+      ...forms.flatMap(({ project, test }) => [
+        ...testSourceInputs(project, test),
+        ...imageInputs(project),
+        ...bootInputs(project, 'test'),
+      ]),
     ].filter(({ base }) => base !== file.base),
     except: [...build.except, file],
     subjects: [
@@ -81,7 +91,8 @@ function testTarget(forms: Form[], settings: string, profiles: Profiles, place: 
       ...machines.flatMap((project) => emulatorOf(project, place, { isTest: true })),
     ],
   });
-  const optionsOf = (project: Project) => (bootsKernel ? { executable: portableRelative(place.workspaceRoot, executablePath(project)) } : {});
+  const optionsOf = (project: Project) =>
+    bootsKernel ? { executable: portableRelative(place.workspaceRoot, executablePath(project)) } : {};
   return {
     executor,
     // What the user's own program reads is not known.
@@ -106,7 +117,9 @@ function testTarget(forms: Form[], settings: string, profiles: Profiles, place: 
 function settingsWithoutScripts({ configFile, crate }: Project): string {
   if (!configFile || configFile === crate?.path) return '';
   const isScripts = (key: string, value: unknown) => canonical(key) === 'cases' && Array.isArray(value);
-  return JSON.stringify(readToml(configFile, configFile), (key, value: unknown) => (isScripts(key, value) ? undefined : value));
+  return JSON.stringify(readToml(configFile, configFile), (key, value: unknown) =>
+    isScripts(key, value) ? undefined : value,
+  );
 }
 
 function digest(value: unknown): string {

@@ -30,12 +30,19 @@ export interface Build extends Omit<BuildRequest, 'output'> {
 }
 
 /** Finds the tools. Each `purpose` has object files of its own. */
-export async function openBuild(request: Omit<BuildRequest, 'output'>, sources: Source[], purpose = ''): Promise<Build> {
+export async function openBuild(
+  request: Omit<BuildRequest, 'output'>,
+  sources: Source[],
+  purpose = '',
+): Promise<Build> {
   const { project } = request;
   const compiler = await findCompiler(project.config.kernel.compiler, project.root);
   const target = targetOf(project, compiler);
   const objectFolder = buildPath(project, buildNames.objects, purpose + folderOfProfile(project.profile));
-  const cache = await ObjectCache.open(project, sources.map(({ path }) => path));
+  const cache = await ObjectCache.open(
+    project,
+    sources.map(({ path }) => path),
+  );
   return { ...request, compiler, target, objectFolder, cache, libraries: await libgcc(project, compiler, target) };
 }
 
@@ -43,7 +50,12 @@ function folderOfProfile(profile?: string): string {
   return profile === undefined ? 'default' : `profile-${profile.replace(/[^\w-]/g, '_')}`;
 }
 
-export function plan({ project, compiler, target, objectFolder }: Build, source: Source, flags: string[], name = source.path): Unit {
+export function plan(
+  { project, compiler, target, objectFolder }: Build,
+  source: Source,
+  flags: string[],
+  name = source.path,
+): Unit {
   const object = join(objectFolder, `${name.replace(/(?<=^|\/)\.\.(?=\/)|:/g, '__')}.o`);
   const tool =
     source.language === 'nasm'
