@@ -32,10 +32,11 @@ export const driveAtFullSpeed: Drive = async (target, isDone) => {
 export function driveWithScript(operate: (turn: Turn) => Promise<boolean>): Drive {
   return async ({ machine: { pc }, advance, receive }, isDone) => {
     const controls = { send: receive, picture: () => pc.display.picture(), text: () => pc.display.text() };
-    for (let turnEnds = 0; !isDone() && !pc.stopped; ) {
+    for (let turnEnds = 0; !isDone() && !pc.stopped;) {
       const stop = advance();
       if (isDone() || (stop && stop.outcome !== 'halt')) return;
-      if (await operate({ ...controls, seconds: pc.clock.now / SECOND, isAtRest: stop !== undefined })) pc.stopped = undefined;
+      if (await operate({ ...controls, seconds: pc.clock.now / SECOND, isAtRest: stop !== undefined }))
+        pc.stopped = undefined;
       if (performance.now() < turnEnds) continue;
       await nextTurn();
       turnEnds = performance.now() + turnMilliseconds;

@@ -70,7 +70,7 @@ export class ScriptPlayer implements Operator {
   }
 
   async operate(turn: Turn): Promise<boolean> {
-    for (let step; !this.failure && (step = this.step); ) {
+    for (let step; !this.failure && (step = this.step);) {
       const { seconds, isAtRest } = turn;
       const progress = (this.progress ??= { since: seconds, resumeAt: seconds, keyEvents: 0, changedAt: seconds });
       if (seconds < progress.resumeAt && !isAtRest) break;

@@ -115,7 +115,10 @@ function addResultFlags(command: Command): Command {
     .option('--screenshot <file>', 'write the last screen there, as PNG');
 }
 
-function addTestCommand(program: Command, onTest: (filter: string | undefined, flags: TestFlags) => Promise<void>): void {
+function addTestCommand(
+  program: Command,
+  onTest: (filter: string | undefined, flags: TestFlags) => Promise<void>,
+): void {
   const test = program
     .command('test')
     .description("build and run the project's tests")
