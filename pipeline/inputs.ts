@@ -92,7 +92,7 @@ export function imageInputs(project: Project): Input[] {
 }
 
 /** What a boot reads, besides the image: firmware, disks, the TFTP folder, and the files that QEMU's arguments seem to name. */
-export function bootInputs(project: Project, occasion: 'run' | 'test'): Input[] {
+export function bootInputs(project: Project, occasion: 'run' | 'test' = 'run'): Input[] {
   const { runner, boot } = project.config;
   const named = [...runner.qemu.extraArgs, ...project.config[occasion].extraArgs].flatMap((argument, index, all) => {
     if (/^--?(hd[a-d]|fd[ab]|cdrom|bios|pflash|kernel|initrd|readconfig)$/.test(all[index - 1])) return [argument];

@@ -90,7 +90,7 @@ function bootTarget(profiles: Profiles, place: Place): TargetConfiguration {
     dependsOn: [...new Set(makers)],
     inputs: [
       ...taskInputs(place, {
-        files: [...configInputs(profiles[0]), ...profiles.flatMap((project) => bootInputs(project, 'run'))],
+        files: [...configInputs(profiles[0]), ...profiles.flatMap((project) => bootInputs(project))],
         subjects: emulators,
       }),
       { dependentTasksOutputFiles: '**/*' },
