@@ -9,21 +9,25 @@ import { builder } from '../plugin/library';
 import { checkout, osdev } from './support/command';
 import { scratch } from './support/scratch';
 import { findTool, needs, needsLinuxGcc } from './support/tools';
+import { packedWorkspace } from './support/workspace';
 
 const tcpdump = (capture: string) =>
   execFileSync(findTool('tcpdump')!, ['-nvvr', '-'], { input: readFileSync(capture), encoding: 'utf8', stdio: 'pipe' });
 
-it('iPXE gets an address, and runs a script that it fetches by TFTP', (context) => {
-  const ipxe = '/boot/ipxe.lkrn';
+it.for([
+  ['/boot/ipxe.lkrn', 'bios'],
+  ['/boot/ipxe.efi', 'uefi'],
+])('%s gets an address, and runs a script that it fetches by TFTP', ([ipxe, firmware], context) => {
   needs(context, ipxe, 'tcpdump');
   const cwd = scratch({
     'served/first.ipxe': `#!ipxe\n${'# More blocks than the rings have descriptors.\n'.repeat(400)}chain got-\${ip}\n`,
-    'served/got-10.0.2.15': '#!ipxe\npoweroff\n',
+    'served/got-10.0.2.15': '#!ipxe\necho Fetched by TFTP\nexit 0\n',
     'osdev.toml': 'runner.network = { tftp = "served", boot-file = "first.ipxe", pcap = "ipxe.pcap" }',
   });
-  const flags = ['--nic', 'rtl8169', '--firmware', 'bios', '--timeout', '120'];
-  const { stderr } = osdev([ipxe, ...flags], { cwd });
-  expect(stderr).toMatch(/poweroff/);
+  const flags = ['--nic', 'rtl8169', '--firmware', firmware, '--timeout', '120'];
+  const { status, stdout, stderr } = osdev([ipxe, ...flags], { cwd });
+  // Under the BIOS it prints only on the screen, which standard error then shows.
+  expect([status, stdout + stderr]).toEqual([0, expect.stringContaining('Fetched by TFTP')]);
   expect(stderr).not.toMatch(/RTL8169:|dropped/);
 
   const dump = tcpdump(join(cwd, 'ipxe.pcap'));
@@ -67,6 +71,21 @@ it("the example's driver answers pings for several laps of both rings, the same 
     expect(report.outcome).toBe('matched');
   }
   expect(readFileSync(join(folder, 'first.pcap')).equals(readFileSync(join(folder, 'second.pcap')))).toBe(true);
+});
+
+it('boots again after an edit in the TFTP folder, even of a file that git ignores', (context) => {
+  needsLinuxGcc(context);
+  const { nx, edit } = packedWorkspace({
+    'nx.json': '{ "analytics": false, "plugins": ["osdev/plugin"] }',
+    '.gitignore': 'node_modules\n.nx\n*.bin\n',
+    'served/inner/file.bin': 'first',
+    'os/src/main.c': 'void kmain(void) { for (;;) asm("hlt"); }',
+    'os/osdev.toml': 'runner = { nic = "rtl8169", network.tftp = "../served" }',
+  });
+  expect(nx(['run', 'os:boot'])).toMatchObject({ status: 0 });
+  expect(nx(['run', 'os:boot'])).toMatchObject({ status: 0, ran: [], tasks: 3 });
+  edit('served/inner/file.bin', 'first', 'second');
+  expect(nx(['run', 'os:boot'])).toMatchObject({ status: 0, ran: ['boot'] });
 });
 
 it.for([

@@ -1,6 +1,6 @@
 import { crc32 } from '../../../formats/crc32';
 import { type Clock, MICROSECOND, type Timer } from '../../clock';
-import { BROADCAST_MAC, MAC_SIZE } from '../../network/packets';
+import { BROADCAST_MAC, checksum, MAC_SIZE, packetIn, Protocol, transportChecksum } from '../../network/packets';
 import { Accept, FCS_SIZE, Flag, Interrupt, Register } from './registers';
 import { type Chip, Ring } from './ring';
 
@@ -12,6 +12,19 @@ enum Addressed {
   MAR = 1 << 27,
 }
 
+/** What the card found of a packet's checksums, in its last descriptor. */
+enum Checked {
+  TCPF = 1 << 14,
+  UDPF = 1 << 15,
+  IPF = 1 << 16,
+  Tcp = 1 << 17,
+  Udp = 1 << 18,
+  OtherIp = Tcp | Udp,
+}
+
+/** In C+CR. */
+const RX_CHECKSUM = 0x20;
+const UDP_CHECKSUM_OFFSET = 6;
 const LENGTH = 0x3fff;
 const FIFO_SIZE = 64 * 1024;
 const MISSED_COUNTER_SIZE = 3;
@@ -22,7 +35,7 @@ const RETRY = 100 * MICROSECOND;
 export class Receiver {
   private readonly ring: Ring;
   private readonly retry: Timer;
-  private fifo: { bytes: Buffer; addressed: Addressed; stored: number }[] = [];
+  private fifo: { bytes: Buffer; addressed: Addressed; checked: number; stored: number }[] = [];
 
   constructor(
     private readonly chip: Chip,
@@ -54,7 +67,8 @@ export class Receiver {
       return chip.raise(Interrupt.RER);
     }
     if (this.fifo.reduce((sum, waiting) => sum + waiting.bytes.length, bytes.length) > FIFO_SIZE) return this.miss();
-    this.fifo.push({ bytes, addressed, stored: 0 });
+    const checked = chip.registers[Register.CPlusCR] & RX_CHECKSUM ? check(frame) : 0;
+    this.fifo.push({ bytes, addressed, checked, stored: 0 });
     this.drain();
     if (this.fifo.length > 0) chip.raise(Interrupt.RDU);
   }
@@ -66,7 +80,8 @@ export class Receiver {
     if (destination[0] & 1) {
       const bit = multicastHash(destination);
       const isListed = registers[Register.MAR0 + (bit >> 3)] & (1 << (bit & 7));
-      return pass(isListed ? Accept.Multicast | Accept.All : Accept.All, Addressed.MAR);
+      // Even a promiscuous card needs AM for these, as FreeBSD's driver notes.
+      return isListed || registers[Register.RCR] & Accept.All ? pass(Accept.Multicast, Addressed.MAR) : undefined;
     }
     const isOwn = destination.equals(registers.subarray(Register.IDR0, Register.IDR0 + MAC_SIZE));
     return isOwn ? pass(Accept.PhysicalMatch | Accept.All, Addressed.PAM) : pass(Accept.All, Addressed.Other);
@@ -101,7 +116,12 @@ export class Receiver {
     frame.stored += fragment.length;
     const isLast = frame.stored === frame.bytes.length;
     // The last descriptor has the length of the whole frame.
-    ring.release((flags & Flag.EOR) | first | frame.addressed | (isLast ? Flag.LS | frame.stored : fragment.length));
+    ring.release(
+      (flags & Flag.EOR) |
+        first |
+        frame.addressed |
+        (isLast ? Flag.LS | frame.checked | frame.stored : fragment.length),
+    );
     if (isLast) {
       this.fifo.shift();
       chip.raise(Interrupt.ROK);
@@ -115,6 +135,19 @@ export class Receiver {
     registers.writeUIntLE(missed % 256 ** MISSED_COUNTER_SIZE, Register.MPC, MISSED_COUNTER_SIZE);
     this.chip.raise(Interrupt.FOVW);
   }
+}
+
+function check(frame: Buffer): number {
+  const packet = packetIn(frame);
+  if (!packet) return 0;
+  const { header, payload, protocol } = packet;
+  const ip = checksum(header) === 0 ? 0 : Checked.IPF;
+  const isWrong = transportChecksum(packet, payload) !== 0;
+  if (packet.isFragment) return ip | Checked.OtherIp;
+  if (protocol === Protocol.Tcp) return ip | Checked.Tcp | (isWrong ? Checked.TCPF : 0);
+  if (protocol !== Protocol.Udp) return ip | Checked.OtherIp;
+  const hasChecksum = payload.subarray(UDP_CHECKSUM_OFFSET, UDP_CHECKSUM_OFFSET + 2).some(Boolean);
+  return ip | Checked.Udp | (hasChecksum && isWrong ? Checked.UDPF : 0);
 }
 
 /** The top six bits of the CRC's shift register, which `crc32` gives mirrored and inverted. */

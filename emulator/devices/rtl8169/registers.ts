@@ -20,6 +20,7 @@ export enum Register {
   PHYAR = 0x60,
   PHYStatus = 0x6c,
   RMS = 0xda,
+  CPlusCR = 0xe0,
   RDSAR = 0xe4,
   MTPS = 0xec,
 }

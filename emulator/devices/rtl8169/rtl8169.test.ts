@@ -3,6 +3,7 @@ import { crc32 } from '../../../formats/crc32';
 import { deviceBench } from '../../../test/support/device-bench';
 import { MILLISECOND } from '../../clock';
 import { PhysicalMemory } from '../../memory/physical-memory';
+import { ipv4Frame, Protocol } from '../../network/packets';
 import { PciBus, PciCommand, PciRegister } from '../pci';
 import { Accept, Command, Flag, Interrupt, Poll, Register } from './registers';
 import { Rtl8169 } from './rtl8169';
@@ -25,7 +26,7 @@ function cardOnBench() {
     pci,
     irq: () => irq,
     afterDma() {},
-    stall() {},
+    stall: (duration: number) => clock.advance(duration),
     notice: notices.push.bind(notices),
   };
   const card = new Rtl8169(slot, { vendor: 0x10ec, device: 0x8169, mac: MAC }, (frame) => sent.push(frame));
@@ -87,6 +88,8 @@ it.for([
   ['ffffffffffff', Accept.Broadcast, true],
   ['01005e000001', Accept.Multicast, true],
   ['01005e000002', Accept.Multicast, false],
+  ['01005e000002', Accept.All, false],
+  ['01005e000002', Accept.All | Accept.Multicast, true],
 ] as const)('filters %s by RCR %i', ([address, filter, passes]) => {
   const { card, give, write, read } = cardOnBench();
   give(RX, 0, EOR | 64);
@@ -94,6 +97,52 @@ it.for([
   write(Register.MAR0, 1 << 31, 4);
   card.receive(frameTo(Buffer.from(address, 'hex')));
   expect(read(Register.ISR)).toBe(passes ? Interrupt.ROK : 0);
+});
+
+it('has the ids by which Linux and FreeBSD know an RTL8169S and its PHY', () => {
+  const { read, write } = cardOnBench();
+  const phy = (register: number) => (write(Register.PHYAR, register << 16, 4), read(Register.PHYAR, 2));
+  write(Register.TCR, 0x7fff_ffff, 4);
+  expect([(read(Register.TCR, 4) >>> 20) & 0xfc8, phy(2), phy(3)]).toEqual([0x008, 0x001c, 0xc910]);
+});
+
+// The bits are those of Linux's driver. Each packet is sent with the offload, and comes back with one byte damaged.
+it.for([
+  [Protocol.Udp, 1 << 17, 0, 1 << 18],
+  [Protocol.Udp, 1 << 17, 50, (1 << 18) | (1 << 15)],
+  [Protocol.Udp, 0, 50, 1 << 18],
+  [Protocol.Tcp, 1 << 16, 0, 1 << 17],
+  [Protocol.Tcp, 1 << 16, 40, (1 << 17) | (1 << 14)],
+  [Protocol.Icmp, 0, 22, (3 << 17) | (1 << 16)],
+])(
+  'makes and checks the checksums of protocol %i, offload %i, damage at %i',
+  ([protocol, offload, damaged, status]) => {
+    const { card, give, write, poll, sent, flagsOf } = cardOnBench();
+    write(Register.CPlusCR, 0x20);
+    write(Register.RCR, Accept.All);
+    give(
+      TX,
+      0,
+      FS | LS | EOR | (1 << 18) | offload,
+      ipv4Frame(MAC, MAC, { source: 1, destination: 2, protocol }, Buffer.alloc(26)).fill(0, 40, 42),
+    );
+    poll();
+    expect(flagsOf(TX, 0)).toBe(FS | LS | EOR | 60);
+    sent[0][damaged] ^= 2;
+    give(RX, 0, EOR | 64);
+    card.receive(sent[0]);
+    expect(flagsOf(RX, 0) & 0x7c000).toBe(status);
+  },
+);
+
+it('lets a second of polling pass in few reads, and delays no driver that has other work', () => {
+  const { read, clock } = cardOnBench();
+  for (let count = 0; count < 1200; count++) read(Register.ISR, 2);
+  expect(clock.now).toBeGreaterThan(1000 * MILLISECOND);
+  clock.advance(MILLISECOND);
+  const before = clock.now;
+  read(Register.ISR, 2);
+  expect(clock.now - before).toBe(0.02 * MILLISECOND);
 });
 
 it('keeps its address in the EEPROM, and takes another only while unlocked', () => {

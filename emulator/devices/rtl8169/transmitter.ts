@@ -9,6 +9,7 @@ enum Offload {
   LGSEN = 1 << 27,
 }
 
+const CHECKSUMS = Offload.TCPCS | Offload.UDPCS | Offload.IPCS;
 const LENGTH = 0xffff;
 const MTPS = { mask: 0x3f, unit: 128 };
 
@@ -42,7 +43,8 @@ export class Transmitter {
       const { flags, buffer } = descriptor;
       if (!ring.isInRam(buffer, flags & LENGTH, 'buffer')) return;
       this.gather(flags, buffer);
-      ring.release(flags);
+      // Where the requests were, the status has the count of collisions.
+      ring.release(flags & ~CHECKSUMS);
       if (flags & Flag.LS) this.finish();
     }
     if (ring.index > 0 && ring.owned(0)) {

@@ -140,10 +140,11 @@ export class Events {
     return previous;
   }
 
-  private *restore(tpl: number): Routine {
+  /** Polling loops call this, so it makes no routine unless there is work. */
+  private restore(tpl: number): Routine | undefined {
     this.tpl = tpl;
     if (tpl < Tpl.High) this.gate.interruptsEnabled = true;
-    yield* this.dispatch();
+    return this.hasNotifications ? this.dispatch() : undefined;
   }
 
   private nextNotification(above: number): Event | undefined {

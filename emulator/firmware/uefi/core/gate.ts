@@ -42,7 +42,7 @@ type Result = number | undefined;
 type Body<Parameters extends unknown[]> =
   | ((...parameters: Parameters) => Result | Routine<Result>)
   | ((...parameters: Parameters) => void)
-  | ((...parameters: Parameters) => Routine);
+  | ((...parameters: Parameters) => Routine | undefined);
 
 export interface Service {
   signature: string;
