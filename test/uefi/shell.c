@@ -16,6 +16,7 @@ enum {
 
 static guid shell_id = {0x6302d008, 0x7f9b, 0x4f30, {0x87, 0xac, 0x60, 0xc9, 0xfe, 0xf5, 0xda, 0x4e}};
 static guid parameters_id = {0x752f3136, 0x4e16, 0x4fdc, {0xa2, 0x2a, 0xe5, 0xf4, 0x68, 0x12, 0xf4, 0xca}};
+static guid collation_id = {0xa4c751fc, 0x23ae, 0x4c3e, {0x92, 0xe9, 0x49, 0x64, 0xcf, 0x63, 0xf3, 0x49}};
 static guid own_id = {1, 2, 3, {4}};
 static u64 *shell, image, file, size, status;
 static struct parameters { u16 **argv; u64 argc, in, out, error; } *parameters;
@@ -101,6 +102,15 @@ static void lists(void) {
     TRY(SHELL(OPEN, L"fs0:\\data\\inner", &file, READ_MODE)), LIST(SHELL(FIND_IN_DIR, file, &list));
 }
 
+static void collation(void) {
+    u64 *it = locate(&collation_id);
+    static char name[12];
+    SHOW(CALL(it, 0, it, L"abc", L"ABC")), SHOW((int64_t)CALL(it, 0, it, L"a", L"B") < 0), SHOW((int)CALL(it, 0, it, L"a", L"B") < 0);
+    SHOW((u8)CALL(it, 1, it, L"Name.txt", L"[m-o]*.T?T")), SHOW((u8)CALL(it, 1, it, L"Name.txt", L"*.t"));
+    SHOW((u8)CALL(it, 5, it, L"a b+c.d", 11ull, name)), CALL(it, 4, it, 11ull, name, buffer), TEXT(buffer);
+    CALL(it, 2, it, buffer), TEXT(buffer), CALL(it, 3, it, buffer), TEXT(buffer);
+}
+
 static void run(u16 *line, u16 **variables) {
     say_wide("line", line), status = 77;
     TRY(SHELL(EXECUTE, &image, line, variables, &status)), TRY(status);
@@ -131,6 +141,6 @@ u64 efi_main(u64 self, u64 *table) {
         size = 16, SHELL(WRITE, parameters->out, &size, L"handle\r\n"), CALL(system[8], 1, system[8], L"console\r\n");
         return parameters->argv[2][0] == '0' ? 0 : 1ull << 63 | (parameters->argv[2][0] - '0');
     }
-    environment(), directories(), files(), lists(), commands();
+    environment(), directories(), files(), lists(), collation(), commands();
     return 1ull << 63 | 14;
 }

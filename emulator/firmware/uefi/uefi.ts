@@ -17,6 +17,7 @@ import { Images } from './core/images';
 import { runtimeServices } from './core/runtime-services';
 import { FirmwareCrash } from './core/status';
 import { SystemTable } from './core/system-table';
+import { collationProtocol } from './protocols/collation';
 import { devicePathProtocols } from './protocols/device-paths';
 import { atapiFields, installDrive } from './protocols/disks';
 import { FileSystems } from './protocols/file-system';
@@ -49,7 +50,11 @@ function start(core: Core): void {
   const images = new Images(core, systemTable.address);
   systemTable.setServices(bootServices(core, systemTable, images), runtimeServices(core, systemTable, images));
   publishTables(core, systemTable);
-  core.handles.create({ ...devicePathProtocols(core), [Guid.Rng]: rngProtocol(core) });
+  core.handles.create({
+    ...devicePathProtocols(core),
+    [Guid.Rng]: rngProtocol(core),
+    [Guid.UnicodeCollation2]: collationProtocol(core),
+  });
   installPci(core);
   const console = installConsole(core, systemTable);
   const volumes = installDrives(core);

@@ -19,6 +19,7 @@ export const Guid = {
   Rng: '3152bca5-eade-433d-862e-c01cdc291f44',
   PciIo: '4cf5b200-68b8-4ca5-9eec-b23e3f50029a',
   PciRootBridgeIo: '2f707ebb-4a1a-11d4-9a38-0090273fc14d',
+  UnicodeCollation2: 'a4c751fc-23ae-4c3e-92e9-4964cf63f349',
   Shell: '6302d008-7f9b-4f30-87ac-60c9fef5da4e',
   ShellParameters: '752f3136-4e16-4fdc-a22a-e5f46812f4ca',
 

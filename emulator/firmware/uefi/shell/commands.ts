@@ -10,7 +10,7 @@ import type { Settings } from './environment';
 import { existing, fileCommands } from './file-commands';
 import { loadImage } from './programs';
 import type { Shell } from './shell';
-import { matches } from './wildcards';
+import { matches } from '../core/wildcards';
 
 const others: Record<string, BuiltIn> = {
   alias: {

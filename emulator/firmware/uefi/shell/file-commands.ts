@@ -7,7 +7,7 @@ import { type Entry, ifPossible, isDots } from './files';
 import { inside, type Place, textOf } from './mappings';
 import type { Shell } from './shell';
 import { textIn } from './streams';
-import { hasWildcard } from './wildcards';
+import { hasWildcard } from '../core/wildcards';
 
 const MAX_DEPTH = 128;
 

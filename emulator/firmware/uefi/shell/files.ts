@@ -8,7 +8,7 @@ import { Guid } from '../core/guids';
 import { decodeStatus, demand, Refusal, refuse, Status } from '../core/status';
 import { END_OF_FILE, fileInfo, Mode } from '../protocols/file-system';
 import { inside, type Place } from './mappings';
-import { hasWildcard, matches } from './wildcards';
+import { hasWildcard, matches } from '../core/wildcards';
 
 /** The slots of the File protocol. */
 export enum FileFunction {

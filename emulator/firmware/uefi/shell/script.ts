@@ -5,7 +5,7 @@ import { holds } from './condition';
 import { isDots } from './files';
 import { textOf } from './mappings';
 import type { Shell } from './shell';
-import { hasWildcard } from './wildcards';
+import { hasWildcard } from '../core/wildcards';
 
 interface Loop {
   letter: string;
