@@ -56,8 +56,8 @@ export async function makeBootable(project: Project, file: string, preparation: 
 
 /** A Multiboot or bzImage file needs no image, unless the settings ask for what only a bootloader gives. */
 function loadsDirectly({ config }: Project, kernel: Kernel, emulator: EmulatorChoice['emulator']): boolean {
-  const { kind = 'none', configFile, limine, extraFiles } = config.bootloader;
-  const namesLoader = kind !== 'none' || configFile || limine.system || limine.path || limine.version;
+  const { kind, configFile, limine, extraFiles } = config.bootloader;
+  const namesLoader = configFile || (kind ? kind !== 'none' : limine.system || limine.path || limine.version);
   if (emulator === 'command' || namesLoader || extraFiles.length > 0 || Object.keys(config.extraFiles).length > 0)
     return false;
   if (kernel.kind !== 'multiboot') return kernel.kind === 'bzimage';

@@ -1,21 +1,9 @@
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { scratch } from '../../test/support/scratch';
+import { member } from '../../test/support/cargo-member';
 import { chooseEmulator } from '../runners/choose-runner';
 import { readForEmbedded } from '../runners/embedded-arguments';
-import { findConfigFile, loadProject } from './project';
 import { expandTemplate, templateVariables } from './template';
-
-/** The member `kernel` of a workspace. `[@` abbreviates the table of cargo-image-runner. */
-function member(tables: string, { workspace = '', environment = {}, files = {}, set = [] as string[] } = {}) {
-  const root = scratch({
-    'Cargo.toml': `[workspace]\nmembers = ["kernel"]\n${workspace.replaceAll('[@', '[workspace.metadata.image-runner')}`,
-    'kernel/Cargo.toml': `[package]\nname = "my-os"\n${tables.replaceAll('[@', '[package.metadata.image-runner')}`,
-    ...files,
-  });
-  const configFile = findConfigFile(root, { CARGO_MANIFEST_DIR: join(root, 'kernel') });
-  return { ...loadProject({ configFile, environment, set, cwd: root }), workspace: root };
-}
 
 describe('cargo-image-runner', () => {
   it('keeps its defaults, on the embedded emulator', () => {

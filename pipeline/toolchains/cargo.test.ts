@@ -31,6 +31,18 @@ it('builds for an installed target with nothing unstable', async () => {
   );
 });
 
+it.for(['bootimage', 'grubimage'])("runs %s's build-command", async (tool) => {
+  const files = {
+    'Cargo.toml': `[package]\nname = "os"\n[package.metadata.${tool}]\nbuild-command = ["xbuild", "--offline"]`,
+  };
+  expect(await commandWith(['x86_64-unknown-none/lib'], files)).toBe(' xbuild --offline --target x86_64-unknown-none');
+});
+
+it.for(['"x86_64-unknown-uefi"', '["x86_64-unknown-uefi"]'])('builds for build.target = %s', async (target) => {
+  const files = { '.cargo/config.toml': `[build]\ntarget = ${target}` };
+  expect(await commandWith(['x86_64-unknown-uefi/lib'], files)).toBe(' build --target x86_64-unknown-uefi');
+});
+
 const jsonTarget = { '.cargo/config.toml': 'build.target = "my.json"' };
 
 it("builds core for a JSON target from cargo's configuration", async () => {
