@@ -102,6 +102,7 @@ export class Machine {
     this.guarded(() => cpu.run(budget));
     this.instructions += cpu.executed;
     if (cpu.activity === Activity.Shutdown) this.pc.stop(shutdownOf(cpu));
+    if (this.instructions - this.active.instructions > IDLE_LOAD * this.idleTime) this.noteActivity();
   }
 
   private takeTurns(wallTime = 0): void {
@@ -117,7 +118,6 @@ export class Machine {
       turnListener?.afterTurn(cpu, start);
       clock.advance(0);
     }
-    if (this.instructions - this.active.instructions > IDLE_LOAD * this.idleTime) this.noteActivity();
   }
 
   /** Skips to the next timer, unless each has fired twice without waking a processor: then none ever will. */

@@ -7,6 +7,7 @@ import { beforeEach, expect, it, onTestFinished } from 'vitest';
 import { osdev, osdevScript } from './support/command';
 import { buildProbe, compileKernel } from './support/probes';
 import { scratch } from './support/scratch';
+import { follow } from './support/session';
 import { needs, needsLinuxGcc } from './support/tools';
 
 beforeEach(needsLinuxGcc);
@@ -36,18 +37,21 @@ async function listen() {
   return { server, port: (server.address() as AddressInfo).port };
 }
 
-/** Starts the command, and returns when it waits. */
+/** Starts the command, and returns when it waits. With `start` among the flags it is that, and gets three keys. */
 async function serve(kernel: string, ...flags: string[]) {
   const { server, port } = await listen();
   await once(server.close(), 'close');
-  const child = spawn(process.execPath, [osdevScript, 'run', kernel, '--gdb', `${port}`, ...flags], { cwd: scratch() });
-  onTestFinished(() => void child.kill());
+  const command = flags.includes('start') ? 'start' : 'run';
+  const args = [command, kernel, '--gdb', `${port}`, ...flags.filter((flag) => flag !== command)];
+  const child = spawn(process.execPath, [osdevScript, ...args], { cwd: scratch() });
+  const { sees } = follow(child);
+  child.stdin.end('abc');
   const output = { serial: '', verdict: '' };
   child.stdout.on('data', (bytes) => (output.serial += bytes));
   child.stderr.on('data', (bytes) => (output.verdict += bytes));
   const ended = once(child, 'close').then(([status]) => ({ status, ...output }));
-  while (!output.verdict.includes('Waiting for GDB')) await once(child.stderr, 'data');
-  return { port, ended };
+  await sees(/Waiting for GDB/);
+  return { port, ended, sees };
 }
 
 async function debug(kernel: string, commands: string[], ...flags: string[]) {
@@ -107,6 +111,75 @@ it('changes memory and registers, and then refuses to replay', async (context) =
   expect(said).toMatch(inOrder('\\$1 = 1\n', '\\$2 = 42'));
   expect(said + complaints).toContain('cannot be replayed');
   expect(verdict).toContain('GDB killed the machine');
+});
+
+it('stops at reads and at accesses', async (context) => {
+  needs(context, 'gdb');
+  const commands = ['break kmain', 'continue', 'rwatch counter', 'continue', 'delete', 'awatch target', 'continue'];
+  const { said } = await debug(crashingKernel(), [...commands, 'continue']);
+  expect(said).toMatch(inOrder('Value = 5\n.*main.c:8', 'New value = .* 0x0\nspoil', 'Value = .* 0x0\n.*main.c:12'));
+});
+
+/** Every processor races for `shared`, with a timer's ticks among them, until enough has been typed. */
+const racing = `#include "tables.h"
+REQUEST(smp_request, 0x95a67b819a1b857e, 0xa0b61b723b6a73e0);
+volatile u64 shared, ticks, typed, before_last, *volatile target = &shared;
+char buffer[20000];
+void on_interrupt(struct frame *frame) { shared = shared * 31 + frame->rip, ticks++, outb(0x20, 0x20); }
+void race(void) { for (;;) shared = shared * 3 + 1; }
+__attribute__((aligned(4096))) void kmain(void) {
+    void ***processors = ((void ****)smp_request.response)[3];
+    if (((u64 *)smp_request.response)[2] > 1) processors[1][2] = race;
+    load_tables();
+    outb(0x20, 0x11), outb(0x21, 32), outb(0x21, 4), outb(0x21, 1), outb(0x21, 0xfe);
+    outb(0x43, 0x34), outb(0x40, 50), outb(0x40, 0);
+    *(volatile u32 *)(hhdm() + 0xfee00350) = 0x700;
+    __asm__ volatile("sti");
+    for (; ticks < 5; shared++) memset(buffer, shared, sizeof buffer);
+    print("ready\\n");
+    if (TYPES) outb(0x21, 0xff);
+    while (typed < TYPES) if (inb(0x3fd) & 1) shared += inb(0x3f8), typed++; else shared++;
+    before_last = shared;
+    __asm__ volatile("cli");
+    target = 0;
+    idt[14].kind = idt[8].kind = 0;
+    *target = 1;
+}`;
+
+function racingKernel(types: number): string {
+  const folder = scratch({ 'main.c': racing });
+  return compileKernel(join(folder, 'main.c'), join(folder, 'kernel.elf'), ['-O0', '-w', `-DTYPES=${types}`]);
+}
+
+it.for([
+  ['interrupts and two processors', 0, ['--cores', '2']],
+  ['the wall clock and input', 3, ['start']],
+] as const)('replays exactly, with %s', async ([, types, flags], context) => {
+  needs(context, 'gdb');
+  const { said } = await debug(
+    racingKernel(types),
+    [
+      ...['break kmain', 'continue', 'delete', 'continue', 'print before_last', 'print shared'],
+      // These slow down code and data that ran at full speed the first time.
+      ...['watch target', 'watch ticks', 'break on_interrupt if 0', 'reverse-continue', 'print before_last'],
+      ...['reverse-continue', 'backtrace', 'delete', 'continue', 'print shared'],
+    ],
+    ...flags,
+  );
+  const [last, shared, lastAgain, sharedAgain] = [...said.matchAll(/^\$\d = (\d+)/gm)].map(([, value]) => value);
+  expect(said).toMatch(inOrder('SIGSEGV', 'New value = .*<shared>', '#0 .*on_interrupt', 'SIGSEGV'));
+  expect([lastAgain, sharedAgain]).toEqual([last, shared]);
+});
+
+it('stops a guest that waits for input at Ctrl-C', async (context) => {
+  needs(context, 'gdb');
+  const kernel = racingKernel(100);
+  const { port, sees } = await serve(kernel, 'start');
+  const commands = [`target remote 127.0.0.1:${port}`, 'continue', 'backtrace', 'kill'];
+  const gdb = follow(spawn('gdb', ['-nx', '-batch', kernel, ...commands.flatMap((command) => ['-ex', command])]));
+  await sees(/ready/);
+  gdb.child.kill('SIGINT');
+  await gdb.sees(/received signal SIGINT[^]*#\d .*kmain/);
 });
 
 it('has a thread for each processor, and tells of the exit', async (context) => {

@@ -1,8 +1,13 @@
-import { Access } from '../cpu/architecture';
+import { Access, Reg } from '../cpu/architecture';
 import type { Cpu, Probe } from '../cpu/cpu';
 import { isWrite, joinHalves } from '../cpu/page-walker';
-import type { Machine } from '../machine';
+import type { HostInput } from '../host-input';
+import type { Machine, TurnListener } from '../machine';
 import { PAGE_SIZE } from '../memory/layout';
+import type { Stop } from '../pc';
+import { AddressSpace } from './address-space';
+import type { Journal } from './journal';
+import { Replay } from './replay';
 
 /** A breakpoint, or a watchpoint of one of three kinds, on linear addresses. */
 export interface Point {
@@ -25,11 +30,21 @@ export interface Goal {
   readonly position?: number;
 }
 
-/** Translated code looks at its budget only in loops, and so may overrun it by a page of one-byte instructions. */
-const OVERRUN = PAGE_SIZE;
+/**
+ * Translated code looks at its budget only in loops, and so may overrun it by a page's worth of a string instruction
+ * and the rest of its region.
+ */
+const OVERRUN = PAGE_SIZE + 1024;
+const REP = 0xf3;
 
-/** A machine that pauses at a debugger's points. As with the debug registers, only their pages run slowly. */
-export class Debuggee implements Probe {
+export const DIVERGED =
+  'a replay went another way than the run itself, as it may if the guest relies on a stale TLB entry';
+
+/**
+ * A machine that pauses at a debugger's points. As with the debug registers, only their pages run slowly. It first goes
+ * through what the journal holds, and then adds to it.
+ */
+export class Debuggee implements Probe, TurnListener {
   pause: Pause | undefined;
   lastHit: Pause | undefined;
   private points: readonly Point[] = [];
@@ -37,12 +52,27 @@ export class Debuggee implements Probe {
   private hasStepped = false;
   /** Of the last instruction that was run as a step. */
   private stepPosition = 0;
+  private replay: Replay | undefined;
 
-  constructor(readonly machine: Machine) {
+  constructor(
+    readonly machine: Machine,
+    private readonly journal: Journal,
+  ) {
+    this.replay = new Replay(machine, journal);
+    machine.turnListener = this;
     for (const cpu of machine.pc.processors) cpu.probe = this;
   }
 
-  /** The machine's `advance` then runs until `pause` is set. */
+  get isReplaying(): boolean {
+    return this.replay?.isOver === false;
+  }
+
+  /** Whether the replay has turned out to be another run than the journal's. */
+  get hasDiverged(): boolean {
+    return this.replay?.hasDiverged === true;
+  }
+
+  /** `advance` then runs until `pause` is set. */
   resume(points: readonly Point[], goal: Goal): void {
     this.points = points;
     this.goal = goal;
@@ -51,37 +81,47 @@ export class Debuggee implements Probe {
     this.machine.pc.processors[0].engine.tlb.flush();
   }
 
-  advance(wallTime?: number) {
-    return this.machine.advance(wallTime);
+  advance(wallTime?: number): Stop | undefined {
+    if (!this.isReplaying) return this.present().advance(wallTime);
+    this.replay?.advance(() => this.pause !== undefined);
+    return this.machine.pc.stopped;
   }
 
-  receive(input: import('../host-input').HostInput): void {
-    this.machine.receive(input);
+  receive(input: HostInput): void {
+    this.present().receive(input);
+    this.journal.noteInput(input, this.machine.pc.clock.now);
+  }
+
+  afterTurn(cpu: Cpu, start: number): void {
+    this.journal.noteTurn(cpu, start, this.machine.instructions);
   }
 
   allowance(cpu: Cpu): number {
-    const { step, position = Infinity } = this.goal;
-    if (
-      this.pause ||
-      step === cpu ||
-      this.pointAt(cpu.state.codeAddress & -BigInt(PAGE_SIZE), PAGE_SIZE, Access.Execute)
-    )
-      return 0;
-    return Math.max(0, position - OVERRUN - this.positionOf(cpu));
+    const page = cpu.state.codeAddress & -BigInt(PAGE_SIZE);
+    if (this.pause || this.goal.step === cpu || this.pointAt(page, PAGE_SIZE, Access.Execute)) return 0;
+    return Math.max(0, this.nextStop - OVERRUN - this.positionOf(cpu));
   }
 
   holdsBack(cpu: Cpu): boolean {
-    if (this.pause) return true;
-    const position = (this.stepPosition = this.positionOf(cpu));
+    const position = this.positionOf(cpu);
+    if (this.pause || position >= (this.replay?.nextStop ?? Infinity)) return true;
+    const { codeAddress } = cpu.state;
     const isStepping = this.goal.step === cpu;
-    const point = this.pointAt(cpu.state.codeAddress, 1, Access.Execute);
+    const point = this.pointAt(codeAddress, 1, Access.Execute);
     if (position >= (this.goal.position ?? Infinity) || (isStepping && this.hasStepped)) this.pause = { cpu, position };
     else if (point && !isStepping) this.hit({ cpu, position, point });
+    this.stepPosition = position;
     this.hasStepped ||= isStepping;
+    // A string instruction that finds its pages in the TLB does many elements at once.
+    const mayOverrun = this.nextStop - position <= PAGE_SIZE && cpu.state.register(Reg.RCX) > 1n;
+    if (mayOverrun && new AddressSpace(cpu).read(codeAddress, 2).includes(REP)) cpu.engine.tlb.flush();
     return this.pause !== undefined;
   }
 
-  admitsEvent(): boolean {
+  admitsEvent(cpu: Cpu): boolean {
+    if (this.pause) return false;
+    if (this.replay) return this.replay.takesInterruptAt(this.positionOf(cpu));
+    this.journal.noteInterrupt(this.positionOf(cpu));
     return true;
   }
 
@@ -96,6 +136,17 @@ export class Debuggee implements Probe {
     if (!point) return;
     cpu.engine.restartAsStep();
     this.hit({ cpu, position: this.stepPosition, point });
+  }
+
+  /** The machine, once its past is behind it. */
+  private present(): Machine {
+    if (this.hasDiverged) this.journal.abandon(DIVERGED);
+    this.replay = undefined;
+    return this.machine;
+  }
+
+  private get nextStop(): number {
+    return Math.min(this.goal.position ?? Infinity, this.replay?.nextStop ?? Infinity);
   }
 
   private hit(hit: Pause): void {

@@ -1,7 +1,8 @@
 import { Activity, type Cpu } from '../../cpu/cpu';
 import type { Machine } from '../../machine';
 import { AddressSpace } from '../address-space';
-import { Debuggee, type Goal, type Pause, type Point } from '../debuggee';
+import { Debuggee, DIVERGED, type Goal, type Pause, type Point } from '../debuggee';
+import { Journal } from '../journal';
 import { MAX_PACKET } from './packets';
 import { encodeRegister, gdbRegisters, targetDescription } from './registers';
 
@@ -35,7 +36,7 @@ export class GdbSession {
   /** The processor whose registers are read, and the one that is stepped if that is another. */
   private selected = 0;
   private stepped: number | undefined;
-  private wasChanged = false;
+  private readonly journal = new Journal();
 
   private readonly handlers: [RegExp, Handler][] = [
     [/^qSupported/, () => FEATURES],
@@ -66,7 +67,8 @@ export class GdbSession {
   ];
 
   constructor(private readonly host: GdbHost) {
-    this.debuggee = new Debuggee(host.start());
+    this.debuggee = new Debuggee(host.start(), this.journal);
+    if (!host.canReplay) this.journal.abandon('it has a network card, or keeps its disk writes');
   }
 
   get machine(): Machine {
@@ -109,7 +111,7 @@ export class GdbSession {
     const register = gdbRegisters(this.host.bits).at(parseInt(number, 16));
     if (!register?.write || value.length !== 2 * register.size) return ERROR;
     register.write(this.cpu.state, Buffer.concat([Buffer.from(value, 'hex')], 8).readBigUInt64LE());
-    this.wasChanged = true;
+    this.journal.abandon('GDB has changed a register');
     return OK;
   }
 
@@ -120,7 +122,7 @@ export class GdbSession {
 
   private writeMemory(address: string, bytes: string): string {
     if (!new AddressSpace(this.cpu).write(BigInt(`0x${address}`), Buffer.from(bytes, 'hex'))) return ERROR;
-    this.wasChanged = true;
+    this.journal.abandon('GDB has changed memory');
     return OK;
   }
 
@@ -149,34 +151,47 @@ export class GdbSession {
     return this.stopReply(dead ? Signal.Fault : Signal.Trap, dead ?? this.cpu);
   }
 
-  /** Runs repeat, so the past is a new machine that has run less far. Finding the last hit takes a run of its own. */
+  /** The past is a new machine that has gone through less of the journal. Finding the last hit takes a run of its own. */
   private async backward(isStep: boolean): Promise<string> {
-    if (this.wasChanged || !this.host.canReplay) {
-      this.say(
-        'This run cannot be replayed: GDB has changed the machine, or it has a network card or keeps its disk writes.',
-      );
-      return ERROR;
-    }
+    const { journal, debuggee: present } = this;
     const now = this.machine.instructions;
-    if (!isStep && !(await this.replayTo(now)) && !this.machine.pc.stopped)
-      return this.stopReply(Signal.Interrupt, this.cpu);
+    if (journal.obstacle) return this.refuseReplay(journal.obstacle);
+    if (!isStep && !(await this.replayTo(now))) return this.returnTo(present);
     const hit = isStep ? undefined : this.debuggee.lastHit;
     const target = isStep ? now - 1 : (hit?.position ?? -1);
-    const pause = await this.replayTo(Math.max(0, target));
-    if (!pause) return this.stopReply(Signal.Interrupt, this.cpu);
+    if (!(await this.replayTo(Math.max(0, target)))) return this.returnTo(present);
+    const { pause = { cpu: this.machine.pc.processors[0], position: 0 } } = this.debuggee;
     if (target < 0) return this.stopReply(Signal.Trap, pause.cpu, 'replaylog:begin;');
     return this.pauseReply({ ...pause, point: hit?.point });
   }
 
-  private replayTo(position: number): Promise<Pause | undefined> {
-    this.debuggee = new Debuggee(this.host.start());
-    return this.runTo({ position });
+  /** Returns whether it got there. */
+  private async replayTo(position: number): Promise<boolean> {
+    const debuggee = (this.debuggee = new Debuggee(this.host.start(), this.journal));
+    const hasArrived = () => debuggee.pause !== undefined || !debuggee.isReplaying;
+    debuggee.resume(this.points, { position });
+    await this.host.run(debuggee, hasArrived);
+    return hasArrived() && !debuggee.hasDiverged;
+  }
+
+  /** After a replay that GDB interrupted, or that failed. */
+  private returnTo(present: Debuggee): string {
+    const { hasDiverged } = this.debuggee;
+    this.debuggee = present;
+    return hasDiverged ? this.refuseReplay(DIVERGED) : this.stopReply(Signal.Interrupt, this.cpu);
+  }
+
+  private refuseReplay(obstacle: string): string {
+    this.say(`This run cannot be replayed: ${obstacle}.`);
+    return ERROR;
   }
 
   private async runTo(goal: Goal): Promise<Pause | undefined> {
     const { debuggee } = this;
+    const wasReplaying = debuggee.isReplaying;
     debuggee.resume(this.points, goal);
     await this.host.run(debuggee, () => debuggee.pause !== undefined);
+    if (wasReplaying && this.journal.obstacle === DIVERGED) this.say(`This is a new run: ${DIVERGED}.`);
     return debuggee.pause;
   }
 
