@@ -10,7 +10,9 @@ import { Symbolizer } from './backtrace';
 import { ErrorBit, explainIncident, isFetchOf } from './causes';
 import type { Diagnosis, ReportedFault, ReportedFrame } from './diagnosis';
 import { placeOf } from './format';
+import { likelyMistake, truncatedGate, whyInterruptsAreOff } from './hints';
 import { type Incident, isEndless, type Moment, type Processor, type Scene, unacknowledged } from './scene';
+import { isPanicName } from './symbol-names';
 
 /** The language's own library is where a bad pointer is used, and never where it comes from. */
 const libraryName = /^<?(core|alloc|compiler_builtins)::/;
@@ -27,15 +29,15 @@ export function diagnose(
   const backtrace = fromGuilty(symbolizer.backtrace(incident ? framesOf(scene, incident) : now.frames));
 
   const sentences = incident
-    ? [explainIncident(scene, cpu, incident, where(backtrace[0])), aftermath(processor, ending, whereIs(processor))]
-    : [refusal(scene), ending.message, activity(processor, ending, where(backtrace[0]), symbolizer)];
+    ? [explainIncident(scene, cpu, incident, where(backtrace[0])), likelyMistake(incident), truncatedGate(scene, processor) ?? aftermath(processor, ending, whereIs(processor))]
+    : [refusal(scene), ending.message, activity(scene, processor, ending, where(backtrace[0]), symbolizer)];
   const notes = others.map((other) => `Processor ${other.cpu.apic.id} ${verbOf(other.cpu)} ${whereIs(other)}.`);
   if (symbolizer.problem) notes.push(symbolizer.problem);
   if (!scene.symbols) notes.push('For names and lines, give the kernel as an ELF file: osdev run --symbols FILE.');
   const isStuck = !incident && ['timeout', 'halt', 'idle'].includes(ending.outcome);
   const faults = new Set([...(incident?.faults ?? []), ...(cpu.activity === Activity.Shutdown ? cpu.faults : [])]);
   return {
-    cause: [...sentences, isStuck && unacknowledged(scene)].filter(Boolean).join(' '),
+    cause: [...sentences, isStuck && whyInterruptsAreOff(processor), isStuck && unacknowledged(scene)].filter(Boolean).join(' '),
     faults: [...faults].map(reportFault),
     backtrace,
     processor: cpu.apic.id,
@@ -87,15 +89,19 @@ function refusal({ limine: { refusedRevision } }: Scene): string | undefined {
 
 /** What a processor that met no fault was doing. */
 function activity(
+  { symbols }: Scene,
   { cpu, now, panicFrame }: Processor,
   { outcome }: Ending,
   place: string,
   symbolizer: Symbolizer,
 ): string {
   if (panicFrame >= 0) {
-    const [panic, ...callers] = now.frames.slice(panicFrame);
-    const caller = fromGuilty(symbolizer.backtrace(callers)).at(0);
-    return `The kernel panicked${caller ? ` ${where(caller)}` : ''}, by a call to ${symbolizer.describe(panic).at(-1)?.symbol}.`;
+    const [frame, ...callers] = now.frames.slice(panicFrame);
+    const inlined = symbolizer.describe(frame);
+    const isReal = isPanicName(symbols?.functionAt(siteOf(frame))?.name ?? '');
+    const panic = isReal ? inlined.length - 1 : inlined.findLastIndex(({ symbol = '' }) => isPanicName(symbol));
+    const caller = fromGuilty([...inlined.slice(panic + 1), ...symbolizer.backtrace(callers)]).at(0);
+    return `The kernel panicked${caller ? ` ${where(caller)}` : ''}, by a call to ${inlined[panic]?.symbol}.`;
   }
   const interrupts = now.context.rflags & Flag.IF ? '' : ', with interrupts off';
   if (outcome === 'timeout')

@@ -12,8 +12,8 @@ export interface Judgement {
 const restingOutcomes: Outcome[] = ['halt', 'idle'];
 
 /**
- * Looks into the machine, where the runner hands it over. Whether a run passes, and all that is said of one that does,
- * follows from what the image holds: debug information and sources are read only after a failure, which is never cached.
+ * Looks into the machine, where the runner hands it over. All that is said of a run that passes follows from what the
+ * image holds: lines and sources are read only after a failure, which is never cached.
  */
 export async function judge(ending: Ending, request: Expectation & KernelFiles): Promise<Judgement> {
   const { pc, outcome } = ending;
@@ -24,7 +24,7 @@ export async function judge(ending: Ending, request: Expectation & KernelFiles):
   }
 
   const { examine, describeRest } = await import('./scene');
-  const scene = examine(pc, request.symbols);
+  const scene = await examine(pc, request.symbols);
   if (isResting && scene.isPanic) ending = { ...ending, outcome: 'panic' };
   if (passes(ending, request)) {
     return { ending, passed, diagnosis: { summary: summarize({ ...ending, message: describeRest(scene) }, request) } };

@@ -7,7 +7,7 @@ import { siteOf, type StackFrame, unwind } from '../../emulator/debug/unwind';
 import { PAGE_SIZE } from '../../emulator/memory/layout';
 import { isParked } from '../../emulator/parked';
 import type { Pc } from '../../emulator/pc';
-import type { Elf } from '../../formats/elf';
+import { type Elf, findSection, sectionBytes, SectionFlag } from '../../formats/elf';
 import { KernelSymbols } from './kernel-symbols';
 import { type LimineState, readLimineState } from './limine-state';
 import { isPanicName, plainName } from './symbol-names';
@@ -34,7 +34,7 @@ export interface Processor {
   readonly panicFrame: number;
 }
 
-/** A machine after its run, read with nothing but the kernel's symbols. */
+/** A machine after its run. */
 export interface Scene {
   readonly pc: Pc;
   readonly symbols?: KernelSymbols;
@@ -50,7 +50,7 @@ const anchorWords = 64;
 /** A fault that has come back this often at one instruction, the last time a moment ago, is not being cured. */
 const endlessFault = { repeats: 1000, nanoseconds: 10_000_000 };
 
-export function examine(pc: Pc, elf: Elf | undefined): Scene {
+export async function examine(pc: Pc, elf: Elf | undefined): Promise<Scene> {
   const started = pc.processors.filter((cpu) => cpu.activity !== Activity.WaitingForStartup && !isParked(cpu));
   const cpus = started.length > 0 ? started : [pc.processors[0]];
   const space = spaceOf(cpus[0], contextOf(cpus[0].state));
@@ -61,7 +61,8 @@ export function examine(pc: Pc, elf: Elf | undefined): Scene {
       space,
       cpus.flatMap((cpu) => anchorsOf(cpu, space)),
     );
-  const processors = cpus.map((cpu) => examineProcessor(cpu, symbols)).sort((a, b) => interestOf(b) - interestOf(a));
+  const processors = await Promise.all(cpus.map((cpu) => withInlinedPanic(examineProcessor(cpu, symbols), symbols)));
+  processors.sort((a, b) => interestOf(b) - interestOf(a));
   const limine = symbols ? readLimineState(space, symbols) : {};
   const isPanic = limine.refusedRevision !== undefined || processors.some((one) => one.incident || one.panicFrame >= 0);
   return { pc, symbols, limine, processors, isPanic };
@@ -109,6 +110,22 @@ function examineProcessor(cpu: Cpu, symbols: KernelSymbols | undefined): Process
       ? { ...now, faults: cpu.faults }
       : undefined;
   return { cpu, now, incident, panicFrame };
+}
+
+async function withInlinedPanic(processor: Processor, symbols: KernelSymbols | undefined): Promise<Processor> {
+  if (!symbols || processor.panicFrame >= 0 || !mayNamePanic(symbols.elf)) return processor;
+  const { findInlinedPanic } = await import('./inlined-panic');
+  return { ...processor, panicFrame: findInlinedPanic(symbols, processor.now) };
+}
+
+/** Most runs that pass need not read the debug information. A short name may lie in its entry. */
+function mayNamePanic(elf: Elf): boolean {
+  return ['.debug_str', '.debug_info'].some((name) => {
+    const section = findSection(elf, name);
+    if (!section) return false;
+    const bytes = sectionBytes(elf, section);
+    return section.flags & SectionFlag.Compressed || ['anic', 'PANIC', 'abort', 'assert_fail'].some((part) => bytes.includes(part));
+  });
 }
 
 /** The first of the exceptions whose handlers are running. One whose frame has been overwritten was left without IRET. */

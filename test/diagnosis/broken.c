@@ -34,6 +34,21 @@ static inline void start_timer(u8 base) {
 
 static inline __attribute__((always_inline)) void store(u64 address) { *(volatile u64 *)address = 1; }
 
+static inline __attribute__((always_inline)) void inlined_panic(const char *why) {
+    print(why);
+    for (;;) __asm__ volatile("cli; hlt");
+}
+
+static inline void set_gate(int vector, u64 handler) {
+    idt[vector] = (__typeof__(idt[0])){handler, KERNEL_CS, 0, 0x8e, handler >> 16, handler >> 32, 0};
+}
+
+NOINLINE void plain_function(void) { outb(0x20, 0x20); }
+
+#ifdef PARKED
+REQUEST(smp_request, 0x95a67b819a1b857e, 0xa0b61b723b6a73e0);
+#endif
+
 NOINLINE void guilty(void) {
 #if defined(ABSENT_GATE)
     idt[6].kind &= 0x7f;
@@ -65,6 +80,28 @@ NOINLINE void guilty(void) {
     if (!zero) guilty();
 #elif defined(PANIC)
     kernel_panic("out of luck\n");
+#elif defined(INLINED_PANIC)
+    if (!zero) inlined_panic("out of luck\n");
+#elif defined(PANIC_NOT_TAKEN) || defined(PARKED)
+    if (zero) inlined_panic("out of luck\n");
+    for (;;) __asm__ volatile("cli; hlt");
+#elif defined(SMASHED)
+    ((volatile u64 *)__builtin_frame_address(0))[1] = 0x4141414141414141;
+#elif defined(BAD_IRET)
+    __asm__ volatile(".rept 5; push $0x1234; .endr; iretq");
+#elif defined(VIRTUAL_CR3)
+    WRITE_CR(3, new_page());
+#elif defined(SHORT_GATE)
+    for (int vector = 0; vector < 32; vector++) set_gate(vector, (u32)(u64)halt), idt[vector].ist = vector > 6;
+    __asm__ volatile("ud2" ::: "memory");
+#elif defined(NO_STI) || defined(NO_IRET)
+    set_gate(32, (u64)plain_function);
+    start_timer(32);
+#ifdef NO_IRET
+    __asm__ volatile("sti" ::: "memory");
+#endif
+    while (!zero) {}
+#elif defined(RETURNS)
 #elif defined(REFUSED)
     base_revision[2] = 2; /* As a loader leaves a revision that it does not know. */
     for (;;) __asm__ volatile("cli; hlt");
@@ -88,5 +125,7 @@ void kmain(void) {
     load_tables();
 #endif
     if (!__builtin_setjmp(recovery)) caller();
+#ifndef RETURNS
     halt();
+#endif
 }

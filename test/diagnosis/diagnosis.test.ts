@@ -75,11 +75,27 @@ it.for<Case>([
   ['ENDLESS_FAULT', 'timeout', /returns without curing it/, guilty],
   ['NO_EOI', 'timeout', /IRQ 0 was never acknowledged/, guilty],
   ['PANIC', 'panic', /panicked in guilty .* kernel_panic/, ['halt', 'kernel_panic', ...guilty]],
+  ['INLINED_PANIC', 'panic', /panicked in guilty .* inlined_panic/, ['inlined_panic', ...guilty]],
+  ['SMASHED', 'panic', /return address was overwritten/, ['guilty']],
+  ['BAD_IRET', 'panic', /IRET found a bad frame/, guilty],
+  ['VIRTUAL_CR3', 'panic', /CR3 takes a physical address/, guilty],
+  ['SHORT_GATE', 'timeout', /gate leads to 0x8\w+, .* upper half/, guilty],
+  ['NO_STI', 'timeout', /interrupt is waiting for STI/, guilty],
+  ['NO_IRET', 'timeout', /returned with RET/, ['guilty']],
+  ['RETURNS', 'panic', /entry, which must never return/, []],
   ['REFUSED', 'panic', /refused base revision 2/, guilty],
 ])('%s', (kernel) => check(kernel));
 
 it.for(['RECOVERED', 'JUMPED_OUT'])('passes a halt after an exception that is over: %s', (name) => {
   expect(run(build(name)).report).toMatchObject({ outcome: 'halt', passed: true });
+});
+
+it.for(['-O2', '-Os'])('passes a halt beside an inlined panic: %s', (level) => {
+  expect(run(build('PANIC_NOT_TAKEN', [level])).report).toMatchObject({ outcome: 'halt', passed: true });
+});
+
+it('passes a halt while the loader still holds the other processors', () => {
+  expect(run(build('PARKED'), ['--cores', '3']).stderr).toMatch(/PASSED \(halt\).* rests in guilty/);
 });
 
 it('reports the faults, the source and the entry that refused', () => {
