@@ -43,7 +43,7 @@ export default executor<BootOptions>(async (project, options, task) => {
   const kernel = image === ownImage && existsSync(executable) ? readKernel(executable) : undefined;
   const choice = chooseEmulator(project, { qemuArgs, architecture: architectureOf(image) });
   const onNotice = console.error;
-  const output = serialOutput();
+  const output = serialOutput({ showsPrompts: options.attended });
   const inspection = {
     trace: options.trace,
     traceFile: task.pathOf(options.traceFile),
@@ -54,7 +54,8 @@ export default executor<BootOptions>(async (project, options, task) => {
     const result = await withTemporaryFolder(async (folder) => {
       const bootable = await makeBootable(project, image, { ...choice, folder, onNotice });
       const keyboard = seat?.hooks.openInput();
-      const streams = { onSerial: output.write, onNotice, ...seat?.hooks, input: keyboard?.input };
+      const onSerial = seat && process.stdout.isTTY ? seat.hooks.onSerial : output.write;
+      const streams = { onNotice, ...seat?.hooks, onSerial, input: keyboard?.input };
       return boot(project, { kernel, ...bootable }, { ...choice, ...inspection, ...streams, gdb })
         .finally(keyboard?.close)
         .finally(output.flush);
@@ -65,7 +66,7 @@ export default executor<BootOptions>(async (project, options, task) => {
     await saveBoot(result, { report: task.pathOf(options.report), screen: task.pathOf(options.screenshot) });
     // On standard output, which is all that Nx replays from its cache.
     const verdict = formatVerdict(result, wantsColour(process.stdout));
-    process.stdout.write(seat ? verdict : verdict.trimStart());
+    process.stdout.write(seat && process.stdout.isTTY ? verdict : verdict.trimStart());
     await seat?.linger?.(result);
     return { success: result.report.passed, report: result.report };
   } finally {

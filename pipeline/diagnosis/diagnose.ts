@@ -29,7 +29,11 @@ export function diagnose(
   const backtrace = fromGuilty(symbolizer.backtrace(incident ? framesOf(scene, incident) : now.frames));
 
   const sentences = incident
-    ? [explainIncident(scene, cpu, incident, where(backtrace[0])), likelyMistake(incident), truncatedGate(scene, processor) ?? aftermath(processor, ending, whereIs(processor))]
+    ? [
+        explainIncident(scene, cpu, incident, where(backtrace[0])),
+        likelyMistake(incident),
+        truncatedGate(scene, processor) ?? aftermath(processor, ending, whereIs(processor)),
+      ]
     : [refusal(scene), ending.message, activity(scene, processor, ending, where(backtrace[0]), symbolizer)];
   const notes = others.map((other) => `Processor ${other.cpu.apic.id} ${verbOf(other.cpu)} ${whereIs(other)}.`);
   if (symbolizer.problem) notes.push(symbolizer.problem);
@@ -37,7 +41,9 @@ export function diagnose(
   const isStuck = !incident && ['timeout', 'halt', 'idle'].includes(ending.outcome);
   const faults = new Set([...(incident?.faults ?? []), ...(cpu.activity === Activity.Shutdown ? cpu.faults : [])]);
   return {
-    cause: [...sentences, isStuck && whyInterruptsAreOff(processor), isStuck && unacknowledged(scene)].filter(Boolean).join(' '),
+    cause: [...sentences, isStuck && whyInterruptsAreOff(processor), isStuck && unacknowledged(scene)]
+      .filter(Boolean)
+      .join(' '),
     faults: [...faults].map(reportFault),
     backtrace,
     processor: cpu.apic.id,

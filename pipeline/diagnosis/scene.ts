@@ -124,7 +124,10 @@ function mayNamePanic(elf: Elf): boolean {
     const section = findSection(elf, name);
     if (!section) return false;
     const bytes = sectionBytes(elf, section);
-    return section.flags & SectionFlag.Compressed || ['anic', 'PANIC', 'abort', 'assert_fail'].some((part) => bytes.includes(part));
+    return (
+      section.flags & SectionFlag.Compressed ||
+      ['anic', 'PANIC', 'abort', 'assert_fail'].some((part) => bytes.includes(part))
+    );
   });
 }
 
