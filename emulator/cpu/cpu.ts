@@ -264,7 +264,8 @@ export class Cpu {
     const allowance = this.probe?.allowance(this) ?? this.sliceLength;
     if (allowance === 0) return this.step();
     state.setWord(At.limit, Math.min(this.sliceLength, this.executed + allowance));
-    if (!engine.dispatch()) return;
+    const start = this.executed;
+    if (!engine.dispatch()) return engine.code.sample(this, this.executed - start);
     this.site = NO_SITE;
     if (debug.watchesCode || this.probe?.allowance(this) === 0 || !engine.code.link(this)) this.step();
   }

@@ -92,6 +92,14 @@ export class Mmu {
     return this.cpu.engine.memory.host.subarray(at, at + size);
   }
 
+  /** The host address, if the TLB has it. This neither faults nor marks a page as accessed. */
+  cachedAddress(address: bigint, access: Access): number | undefined {
+    const { state, engine } = this.cpu;
+    const table = tlbTable(access, state.cpl === 3);
+    const host = engine.tlb.find(table, lowHalf(address), state.isLongMode ? highHalf(address) : 0);
+    return host === MISS ? undefined : host;
+  }
+
   /** Throws the fault that the access would raise. */
   physicalAddress(address: bigint, access: Access): number {
     return this.translate(lowHalf(address), highHalf(address), access, this.privilege, false);

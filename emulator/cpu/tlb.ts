@@ -1,5 +1,5 @@
 import { PAGE_SIZE, TLB } from '../memory/layout';
-import { type I32, type I64, loadI32, loadI64 } from '../wasm/values';
+import { type I32, type I64, loadI32, loadI64, ZERO } from '../wasm/values';
 import { Access } from './architecture';
 
 /**
@@ -37,6 +37,10 @@ export const lookup = {
   hits: (table: number, entry: I32, lastByte: I64): I32 => loadI64(64, entry, table).eq(lastByte.or(LAST_BYTE)),
   hitsCodePage: (entry: I32, lastByte: I64): I32 => loadI64(64, entry).add(1).eq(lastByte.or(LAST_BYTE)),
   host: (table: number, entry: I32, address: I64): I32 => address.low().add(loadI32(32, entry, table + DELTA)),
+  /** Whether a page whose address is known now is still at a host address. */
+  stillMaps: (table: number, page: bigint, hostPage: number): I32 => {
+ const low = Number(BigInt.asIntN(32, page)); const entry = entryOf(table, low);
+ return loadI64(64, ZERO, entry).eq(page + BigInt(LAST_BYTE)).and(loadI32(32, ZERO, entry + DELTA).eq(hostPage - low)); },
 };
 
 /** Fills and flushes the tables. A linear address comes as its two halves, because a BigInt is slow. */

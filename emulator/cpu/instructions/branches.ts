@@ -28,14 +28,15 @@ function indirectTarget({ operands, flow }: Context) {
 
 const jmp: Semantics = (context) => {
   if (context.operands.length === 0) context.flow.jump();
-  else context.flow.leave(indirectTarget(context));
+  else context.flow.jumpTo(indirectTarget(context));
 };
 
 const call: Semantics = (context) => {
   const { operands, instruction, stack, flow } = context;
-  const target = operands.length === 0 ? flow.position.target : indirectTarget(context);
+  const target = operands.length > 0 ? indirectTarget(context) : undefined;
   stack.push(flow.position.next, -8 * instruction.stackChange);
-  flow.leave(target);
+  if (target) flow.jumpTo(target);
+  else flow.jump();
 };
 
 /** The bytes of parameters that a return releases. */
@@ -48,7 +49,7 @@ const ret: Semantics = (context) => {
   const target = stack.at(0, 8 * (instruction.stackChange - parameterBytes(context))).read();
   flow.checkTarget(target);
   stack.release(instruction.stackChange);
-  flow.leave(target);
+  flow.jumpTo(target);
 };
 
 /** The encoding's name gives the counter of LOOP and JRCXZ, as in Loop_rel8_32_ECX and Jecxz_rel8_64. */

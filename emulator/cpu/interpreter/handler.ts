@@ -64,7 +64,7 @@ class HandlerContext extends Context {
     emitter: Emitter,
     private readonly record: I32,
   ) {
-    super(emitter, new Flow(emitter, () => false), () => false);
+    super(emitter, new Flow(emitter), () => false);
   }
 
   override get encoding(): Context['encoding'] {

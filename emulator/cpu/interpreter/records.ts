@@ -1,5 +1,5 @@
 import { Register } from 'iced-x86';
-import { RECORDS, RECORDS_SIZE } from '../../memory/layout';
+import { PAGE_SIZE, RECORDS, RECORDS_SIZE } from '../../memory/layout';
 import { At } from '../state-layout';
 import type { Instruction } from '../translator/decoder';
 import { locationOf } from '../translator/registers';
@@ -38,7 +38,9 @@ export const MAX_LISTING = 24;
 /** The first listing's place is kept for steps. */
 export const STEP = RECORDS;
 const FIRST = STEP + Header.Size + Field.Size;
-const LAST = RECORDS + RECORDS_SIZE - Header.Size - MAX_LISTING * Field.Size;
+/** More than a listing, or the tables of a region, need. */
+const RESERVE = 16 * PAGE_SIZE;
+const LAST = RECORDS + RECORDS_SIZE - RESERVE;
 
 /** Writes listings one after another. Their room is only ever reclaimed as a whole. */
 export class Records {
@@ -65,8 +67,16 @@ export class Records {
     this.write(STEP, [instruction], [handler], 1, 0);
   }
 
-  isHot(listing: number): boolean {
-    return this.memory.getInt32(listing + Header.Patience, true) === 0;
+  patienceOf(listing: number): number {
+    return this.memory.getInt32(listing + Header.Patience, true);
+  }
+
+  /** Room for a region's table of routes. */
+  addTable(table: Uint8Array): number {
+    const start = this.free;
+    new Uint8Array(this.memory.buffer).set(table, start);
+    this.free += table.length;
+    return start;
   }
 
   private write(

@@ -3,13 +3,13 @@ import { NOT_MEMORY } from '../../memory/physical-memory';
 import { Access } from '../architecture';
 import type { Cpu } from '../cpu';
 import type { Engine } from '../engine';
-import { Fault } from '../fault';
 import { Handlers } from '../interpreter/handlers';
 import { MAX_LISTING, Records, STEP } from '../interpreter/records';
 import { decodeMode } from '../mode';
-import { CodePages, type View } from './code-pages';
-import { Decoder, type Instruction, MAX_INSTRUCTION_LENGTH } from './decoder';
-import { discover, fallsThrough } from './discovery';
+import { CodePages, type Extent, type View } from './code-pages';
+import { CodeReader, decoderFor } from './code-reader';
+import { type Instruction, MAX_INSTRUCTION_LENGTH } from './decoder';
+import { type Block, discover, fallsThrough, isIndirect } from './discovery';
 import { codeLimit, fetchInstruction } from './fetch';
 import { INTERPRETER_SLOT } from './function-table';
 import { type Destination, JumpCache, lineOf } from './jump-cache';
@@ -20,8 +20,22 @@ import { Rewrites } from './rewrites';
 export const COMPILE_AFTER = 2000;
 /** The same for an instruction that straddles two pages, which until then is a step each time. */
 const COMPILE_AFTER_STEPS = 50;
+/** Code that has got this part of the way to being compiled is warm. */
+const WARM = 1 / 4;
+/** A region is compiled again, wide, when it has used about this many instructions for each of those times. */
+const WIDEN_AFTER = 5000;
 
-/** Leads from guest code to what runs it: first a listing for the interpreter, and once that is hot a compiled region. */
+/** A region that is not yet wide. */
+interface Narrow {
+  readonly first: number;
+  readonly size: number;
+  instructions: number;
+}
+
+/**
+ * Leads from guest code to what runs it: first a listing for the interpreter, once that is hot a compiled region, and
+ * where most of the time goes a wide region.
+ */
 export class CodeCache {
   private readonly pages: CodePages;
   private readonly jumps: JumpCache;
@@ -30,6 +44,8 @@ export class CodeCache {
   private readonly rewrites = new Rewrites();
   /** How often each instruction that straddles two pages has been a step, by its host address. */
   private readonly straddlers = new Map<number, number>();
+  /** By their slots. */
+  private readonly narrow = new Map<number, Narrow>();
 
   constructor(
     private readonly engine: Engine,
@@ -53,11 +69,25 @@ export class CodeCache {
     const offset = host % PAGE_SIZE;
     const view = this.pages.view(host - offset, mode, rip - BigInt(offset), limit);
     const known = view.entries.get(offset);
-    const isHot = known ? known.slot === INTERPRETER_SLOT && this.records.isHot(known.entry) : this.compileAfter === 0;
-    const destination = isHot ? this.compile(cpu, view) : (known ?? this.list(cpu, view, offset));
+    const isHot = known ? !isCompiled(known) && this.records.patienceOf(known.entry) === 0 : this.compileAfter === 0;
+    const destination = isHot ? this.compile(cpu, view, rip) : (known ?? this.list(cpu, view, offset));
     if (destination) this.jumps.set(host, rip, mode, destination);
     else this.rewrites.noteStep(view.hostPage);
     return destination !== undefined;
+  }
+
+  /** Puts a run of instructions down to the region at which it has ended. */
+  sample(cpu: Cpu, instructions: number): void {
+    const { rip, mode, codeAddress } = cpu.state;
+    const host = cpu.mmu.cachedAddress(codeAddress, Access.Execute);
+    if (host === undefined) return;
+    const offset = host % PAGE_SIZE;
+    const view = this.pages.view(host - offset, mode, rip - BigInt(offset), codeLimit(cpu));
+    const slot = view.entries.get(offset)?.slot ?? INTERPRETER_SLOT;
+    const narrow = this.narrow.get(slot);
+    if (!narrow || (narrow.instructions += instructions) < WIDEN_AFTER * this.compileAfter || this.isFull) return;
+    this.narrow.delete(slot);
+    this.compile(cpu, view, view.ip + BigInt(narrow.first), narrow);
   }
 
   /** Runs the next instruction alone, freshly fetched, and returns the count after it. */
@@ -86,12 +116,17 @@ export class CodeCache {
     for (const { view, slot, entries } of removed) {
       for (const offset of entries.keys()) this.jumps.forget(view.hostPage + offset);
       if (slot !== INTERPRETER_SLOT) this.engine.table.release(slot);
+ this.narrow.delete(slot);
     }
     return removed.length > 0;
   }
 
+  private get isFull(): boolean {
+    return this.records.isFull || this.engine.table.isFull;
+  }
+
   private makeRoom(): void {
-    if (!this.records.isFull && !this.engine.table.isFull) return;
+    if (!this.isFull) return;
     this.engine.tlb.flush();
     for (const hostPage of this.pages.hostPages) this.invalidate(hostPage, PAGE_SIZE);
     this.records.clear();
@@ -101,11 +136,11 @@ export class CodeCache {
   /** A listing runs on through conditional branches, to the first instruction that always leaves. */
   private list(cpu: Cpu, view: View, start: number): Destination | undefined {
     const host = view.hostPage + start;
-    const decoder = this.decoderFor(view, start, start + MAX_LISTING * MAX_INSTRUCTION_LENGTH);
+    const decoder = decoderFor(cpu, view, start, start + MAX_LISTING * MAX_INSTRUCTION_LENGTH);
     const instructions: Instruction[] = [];
     for (let offset = start; instructions.length < MAX_LISTING;) {
       const instruction = decoder.decode(offset);
-      if (!instruction || this.isVolatile(view, instruction)) break;
+      if (!instruction || this.rewrites.isVolatile(view.hostPage, instruction)) break;
       instructions.push(instruction);
       offset += instruction.length;
       if (!fallsThrough(instruction)) break;
@@ -114,67 +149,64 @@ export class CodeCache {
     if (instructions.length === 0) {
       const steps = (this.straddlers.get(host) ?? 0) + 1;
       this.straddlers.set(host, steps);
-      return steps > COMPILE_AFTER_STEPS ? this.compile(cpu, view) : undefined;
+      return steps > COMPILE_AFTER_STEPS ? this.compile(cpu, view, cpu.state.rip) : undefined;
     }
 
     const handlers = this.handlers.slotsFor(instructions, view.mode);
     const entry = this.records.add(instructions, handlers, this.compileAfter, lineOf(host));
     const destination = { slot: INTERPRETER_SLOT, entry };
     const entries = new Map<number, Destination>().set(start, destination);
-    this.pages.add({ view, slot: INTERPRETER_SLOT, entries, extents: [extentOf(instructions)] });
+    this.pages.add({ view, slot: INTERPRETER_SLOT, entries, extents: [extentOf(view.hostPage, instructions)] });
     return destination;
   }
 
-  private compile(cpu: Cpu, view: View): Destination | undefined {
+  /** With `narrow`, makes the wide region that replaces it, unless that would have no more in it. */
+  private compile(cpu: Cpu, view: View, ip: bigint, narrow?: Narrow): Destination | undefined {
     const { table } = this.engine;
-    const first = fetchInstruction(cpu, cpu.state.rip);
-    if (this.isVolatile(view, first)) return undefined;
-    const decoder = this.decoderFor(view, 0, PAGE_SIZE);
-    const blocks = discover(
-      {
-        ip: view.ip,
-        decode: (offset) => {
-          const instruction = decoder.decode(offset) ?? fetchIfPossible(cpu, view.ip + BigInt(offset));
-          return instruction && this.isVolatile(view, instruction) ? undefined : instruction;
-        },
-        isTranslated: (offset) => (view.entries.get(offset)?.slot ?? INTERPRETER_SLOT) !== INTERPRETER_SLOT,
-      },
-      first,
-    );
-    decoder.free();
+    const reader = new CodeReader(cpu, view, this.pages, this.rewrites, (destination) => this.isWarm(destination));
+    const first = reader.decode(ip);
+    const blocks = first ? discover(reader, first, narrow !== undefined) : [];
+    reader.free();
+    const size = blocks.reduce((sum, { instructions }) => sum + instructions.length, 0);
+    if (!first || (narrow?.size === size && !blocks.some(branchesByRoute))) return undefined;
 
-    const { module, routes } = translateRegion(blocks, decodeMode(view.mode));
+    const hostPageAt = (at: bigint) => (reader.viewAt(at) ?? view).hostPage;
+    const surroundings = { mode: decodeMode(view.mode), records: this.records, hostPageAt, isWide: !!narrow };
+    const { module, routes } = translateRegion(blocks, surroundings);
     const slot = table.allocate();
     table.install(module, [slot]);
-    const entries = new Map([...routes].map(([offset, entry]) => [offset, { slot, entry }]));
-    for (const offset of entries.keys()) this.jumps.forget(view.hostPage + offset);
-    this.pages.add({ view, slot, entries, extents: blocks.map(({ instructions }) => extentOf(instructions)) });
+    if (!narrow) this.narrow.set(slot, { first: first.offset, size, instructions: 0 });
+
+    const entries = new Map<number, Destination>();
+    const replaced = narrow && view.entries.get(first.offset)?.slot;
+    for (const [offset, entry] of routes.get(view.ip) ?? []) {
+      // Another region keeps its entries: V8 may have optimised it, and this one may hold only part of its loop.
+      const earlier = view.entries.get(offset);
+      if (isCompiled(earlier) && earlier?.slot !== replaced) continue;
+      entries.set(offset, { slot, entry });
+      this.jumps.forget(view.hostPage + offset);
+    }
+    const extents = blocks.map(({ instructions }) => extentOf(hostPageAt(instructions[0].ip), instructions));
+    this.pages.add({ view, slot, entries, extents });
     return entries.get(first.offset);
   }
 
-  /** For a range of offsets, as far as it lies in the page and in the code segment. */
-  private decoderFor({ hostPage, mode, ip, limit }: View, start: number, end: number): Decoder {
-    const inSegment = Math.min(end, PAGE_SIZE, Number(limit - ip) + 1);
-    const bytes = this.engine.memory.host.subarray(hostPage + start, hostPage + inSegment);
-    return new Decoder(decodeMode(mode).codeBits, bytes, ip + BigInt(start), start);
-  }
-
-  private isVolatile({ hostPage }: View, { offset, length }: Instruction): boolean {
-    return this.rewrites.isVolatile(hostPage, offset, length);
+  private isWarm(destination: Destination): boolean {
+    return isCompiled(destination) || this.records.patienceOf(destination.entry) <= this.compileAfter * (1 - WARM);
   }
 }
 
-/** Looking ahead must not fault: the code may never run. */
-function fetchIfPossible(cpu: Cpu, ip: bigint): Instruction | undefined {
-  try {
-    return fetchInstruction(cpu, ip);
-  } catch (error) {
-    if (error instanceof Fault) return undefined;
-    throw error;
-  }
+function isCompiled(destination: Destination | undefined): boolean {
+  return destination !== undefined && destination.slot !== INTERPRETER_SLOT;
 }
 
-function extentOf(instructions: readonly Instruction[]): [number, number] {
+/** Whether a block may gain from a wide region even if that has no more code, as a recursion or a switch does. */
+function branchesByRoute({ instructions }: Block): boolean {
   const last = instructions[instructions.length - 1];
-  return [instructions[0].offset, Math.min(PAGE_SIZE, last.offset + last.length)];
+  return isIndirect(last) || last.form.mnemonic === 'Call';
+}
+
+function extentOf(hostPage: number, instructions: readonly Instruction[]): Extent {
+  const last = instructions[instructions.length - 1];
+  return { hostPage, start: instructions[0].offset, end: Math.min(PAGE_SIZE, last.offset + last.length) };
 }

@@ -19,8 +19,14 @@ export interface Unit {
   readonly view: View;
   readonly slot: number;
   readonly entries: ReadonlyMap<number, Destination>;
-  /** The bytes it was made from, as offsets in the page. */
-  readonly extents: readonly (readonly [start: number, end: number])[];
+  /** The bytes it was made from. Those of a wide region also lie in other pages. */
+  readonly extents: readonly Extent[];
+}
+
+export interface Extent {
+  readonly hostPage: number;
+  readonly start: number;
+  readonly end: number;
 }
 
 interface Page {
@@ -56,15 +62,14 @@ export class CodePages {
   /** The unit's entries replace any that were at the same offsets. */
   add(unit: Unit): void {
     const { view } = unit;
-    let page = this.pages.get(view.hostPage);
-    if (!page) {
-      this.pages.set(view.hostPage, (page = { views: [], units: [] }));
-      this.tlb.flushWrites(view.hostPage);
+    for (const extent of unit.extents) {
+      const { units } = this.pageAt(extent.hostPage);
+      if (units.at(-1) !== unit) units.push(unit);
+      this.mark(extent);
     }
-    if (!page.views.includes(view)) page.views.push(view);
-    page.units.push(unit);
+    const { views } = this.pageAt(view.hostPage);
+    if (!views.includes(view)) views.push(view);
     for (const [offset, destination] of unit.entries) view.entries.set(offset, destination);
-    this.mark(unit);
   }
 
   /** Forgets and returns what was made from a range within one page. */
@@ -74,29 +79,41 @@ export class CodePages {
     const page = this.pages.get(hostPage);
     if (!page || !this.isMarked(host, length)) return [];
 
-    const overlaps = ({ extents }: Unit) => extents.some(([from, to]) => from < start + length && start < to);
-    const removed = page.units.filter(overlaps);
-    page.units = page.units.filter((unit) => !overlaps(unit));
-    for (const { view, entries } of removed) {
-      for (const [offset, destination] of entries)
-        if (view.entries.get(offset) === destination) view.entries.delete(offset);
+    const overlaps = (extent: Extent) => extent.hostPage === hostPage && extent.start < start + length && start < extent.end;
+    const removed = page.units.filter(({ extents }) => extents.some(overlaps));
+    const touched = new Set<number>();
+    for (const { view, entries, extents } of removed) {
+      for (const [offset, destination] of entries) if (view.entries.get(offset) === destination) view.entries.delete(offset);
+      for (const extent of extents) touched.add(extent.hostPage);
     }
-    const bitmap = this.memory.codeBitmap + hostPage / 8;
-    this.memory.host.fill(0, bitmap, bitmap + PAGE_SIZE / 8);
-    for (const unit of page.units) this.mark(unit);
-    if (page.units.length === 0) {
-      this.pages.delete(hostPage);
-      this.tlb.flushWrites(hostPage);
-    }
+    for (const other of touched) this.dropFrom(other, removed);
     return removed;
   }
 
-  private mark({ view, extents }: Unit): void {
-    const { host, codeBitmap } = this.memory;
-    const bitmap = codeBitmap + view.hostPage / 8;
-    for (const [start, end] of extents) {
-      for (let offset = start; offset < end; offset++) host[bitmap + (offset >> 3)] |= 1 << (offset & 7);
+  private pageAt(hostPage: number): Page {
+    let page = this.pages.get(hostPage);
+    if (!page) {
+      this.pages.set(hostPage, (page = { views: [], units: [] }));
+      this.tlb.flushWrites(hostPage);
     }
+    return page;
+  }
+
+  private dropFrom(hostPage: number, removed: readonly Unit[]): void {
+    const page = this.pageAt(hostPage);
+    const bitmap = this.memory.codeBitmap + hostPage / 8;
+    this.memory.host.fill(0, bitmap, bitmap + PAGE_SIZE / 8);
+    page.units = page.units.filter((unit) => !removed.includes(unit));
+    for (const { extents } of page.units) for (const extent of extents) if (extent.hostPage === hostPage) this.mark(extent);
+    if (page.units.length > 0) return;
+    this.pages.delete(hostPage);
+    this.tlb.flushWrites(hostPage);
+  }
+
+  private mark({ hostPage, start, end }: Extent): void {
+    const { host, codeBitmap } = this.memory;
+    const bitmap = codeBitmap + hostPage / 8;
+    for (let offset = start; offset < end; offset++) host[bitmap + (offset >> 3)] |= 1 << (offset & 7);
   }
 
   private isMarked(start: number, length: number): boolean {

@@ -21,6 +21,8 @@ export class ControlFlow {
   private readonly routed: number[];
   private readonly before: Label[] = [];
   private readonly loops: Label[] = [];
+  /** Leads to whichever entry `route` names. */
+  declare start: Label;
 
   constructor(
     private readonly code: FunctionBuilder,
@@ -46,8 +48,11 @@ export class ControlFlow {
     return this.routed.indexOf(block) + 1;
   }
 
-  emit(emitBlock: (block: number) => void): void {
+  /** Only a function that `restarts` has the label `start`. */
+  emit(restarts: boolean, emitBlock: (block: number) => void): void {
+    if (restarts) this.start = this.code.openLoop();
     this.emitRange(0, this.blockCount - 1, false, emitBlock);
+    if (restarts) this.code.close();
   }
 
   /** The label that repeats the loop which `head` heads. */

@@ -18,12 +18,19 @@ export function fault(vector: Vector, reason: string): Raise {
   };
 }
 
+/** How a region gets to its own blocks without the dispatcher. */
+export interface Shortcuts {
+  /** Emits the branch to the instruction's target if there is a block, and returns whether there is. */
+  toTarget(): boolean;
+  /** Emits a branch that is taken if there is a block at the address. */
+  toAddress(target: I64): void;
+}
+
 /** The ways in which an instruction can do something other than go on to the next. */
 export class Flow {
   constructor(
     private readonly emitter: Emitter,
-    /** Emits the branch to the instruction's target if this region has a block there, and returns whether it has. */
-    private readonly branchWithin: () => boolean,
+    private readonly shortcuts?: Shortcuts,
   ) {}
 
   get position(): Position {
@@ -33,12 +40,19 @@ export class Flow {
   /** To the instruction's own target. */
   jump(): void {
     this.emitter.registers.commit();
-    if (!this.branchWithin()) this.leave(this.position.target);
+    if (!this.shortcuts?.toTarget()) this.leave(this.position.target);
   }
 
   jumpIf(condition: I32): void {
     this.emitter.registers.commit();
     this.emitter.code.if(condition, () => this.jump());
+  }
+
+  /** To a kept address. */
+  jumpTo(target: I64): void {
+    this.emitter.sync();
+    this.shortcuts?.toAddress(target);
+    this.leave(target);
   }
 
   /** Goes on at an address by way of the dispatcher. */

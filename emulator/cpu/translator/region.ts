@@ -1,25 +1,36 @@
-import { Register } from 'iced-x86';
+import { FlowControl, Register } from 'iced-x86';
 import { PAGE_SIZE } from '../../memory/layout';
 import { ModuleBuilder } from '../../wasm/module-builder';
 import { type I32, i32, type I64, i64, loadI32, loadI64, ZERO } from '../../wasm/values';
 import { Access, Seg } from '../architecture';
 import type { Cpu } from '../cpu';
 import { semanticsOf } from '../instructions';
+import type { Records } from '../interpreter/records';
 import type { Mode } from '../mode';
 import { At } from '../state-layout';
+import { lookup, tlbTable } from '../tlb';
 import { Context } from './context';
 import { ControlFlow, type Edge } from './control-flow';
 import type { Instruction } from './decoder';
-import { type Block, fallsThrough, jumpTarget } from './discovery';
+import { type Block, fallsThrough, isIndirect, jumpTarget } from './discovery';
 import { Emitter, type Position } from './emitter';
 import { Flow } from './flow';
 import { Registers } from './registers';
 import { REGION, Site } from './runtime-interface';
 
+export interface Surroundings {
+  readonly mode: Mode;
+  readonly isWide: boolean;
+  readonly records: Records;
+  hostPageAt(ip: bigint): number;
+}
+
+/** The region's first argument for each entry: by the instruction pointer at the start of its page, then by its offset. */
+type Routes = Map<bigint, Map<number, number>>;
+
 export interface Translation {
   readonly module: ModuleBuilder;
-  /** The region's first argument, by the page offset of each entry. */
-  readonly routes: ReadonlyMap<number, number>;
+  readonly routes: Routes;
 }
 
 /** Instructions that cannot fault without a memory operand and read no flag: those that set all six, and others. */
@@ -29,8 +40,8 @@ const IGNORE_FLAGS = new Set(
 );
 const DO_NOTHING = new Set(['Nop', 'Pause', 'Jmp']);
 
-export function translateRegion(blocks: readonly Block[], mode: Mode): Translation {
-  return new RegionTranslator(blocks, mode).translate();
+export function translateRegion(blocks: readonly Block[], surroundings: Surroundings): Translation {
+  return new RegionTranslator(blocks, surroundings).translate();
 }
 
 class ConstantPosition implements Position {
@@ -53,6 +64,10 @@ class ConstantPosition implements Position {
   }
 }
 
+function pageOf({ ip, offset }: Instruction): bigint {
+  return ip - BigInt(offset);
+}
+
 function targetOf({ target, form }: Instruction): bigint {
   if (target === undefined) throw new Error(`${form.name} has no target.`);
   return target;
@@ -66,17 +81,25 @@ class RegionTranslator {
   /** Block numbers and instructions, by address. */
   private readonly blockAt = new Map<bigint, number>();
   private readonly instructionAt = new Map<bigint, Instruction>();
+  private readonly routes: Routes = new Map();
+  /** Whether calls, returns and indirect jumps can stay in the region, by going to its start with a new route. */
+  private readonly restarts: boolean;
+  /** For each page, the host address of its routes as a byte for each offset. */
+  private readonly routeTables = new Map<bigint, number>();
   private current = 0;
   declare private instruction: Instruction;
 
   constructor(
     private readonly blocks: readonly Block[],
-    mode: Mode,
+    private readonly surroundings: Surroundings,
   ) {
     const module = new ModuleBuilder();
     const code = module.define(REGION);
-    this.emitter = new Emitter(module, code, new Registers(code), mode);
-    this.flow = new Flow(this.emitter, () => this.branchWithin(targetOf(this.instruction)));
+    this.emitter = new Emitter(module, code, new Registers(code), surroundings.mode);
+    this.flow = new Flow(this.emitter, {
+      toTarget: () => (this.instruction.form.flow === FlowControl.Call ? this.callWithin() : this.branchWithin(targetOf(this.instruction))),
+      toAddress: (target) => this.branchToAddress(target),
+    });
     this.context = new Context(this.emitter, this.flow, () => this.flagsAreDeadAt(this.instruction.next));
     blocks.forEach(({ instructions }, block) => {
       this.blockAt.set(instructions[0].ip, block);
@@ -87,18 +110,30 @@ class RegionTranslator {
     for (const { from, to } of edges) if (to <= from) blocks[to].isEntry = true;
     const entries = blocks.flatMap(({ isEntry }, block) => (isEntry ? [block] : []));
     this.control = new ControlFlow(code, code.i32Parameter(0), blocks.length, edges, entries);
+    for (const block of entries) {
+      const [first] = blocks[block].instructions;
+      const inPage = this.routes.get(pageOf(first)) ?? new Map<number, number>();
+      this.routes.set(pageOf(first), inPage.set(first.offset, this.control.routeTo(block)));
+    }
+    this.restarts = surroundings.isWide && blocks.some(({ instructions }) => this.mayRestart(instructions[instructions.length - 1]));
   }
 
   translate(): Translation {
     const { code, registers, module } = this.emitter;
-    this.control.emit((block) => this.emitBlock(block));
+    this.control.emit(this.restarts, (block) => this.emitBlock(block));
     code.unreachable();
     code.prepend(() => registers.load());
-    const routes = new Map<number, number>();
-    this.blocks.forEach(({ instructions, isEntry }, block) => {
-      if (isEntry) routes.set(instructions[0].offset, this.control.routeTo(block));
-    });
-    return { module, routes };
+    return { module, routes: this.routes };
+  }
+
+  private mayRestart(instruction: Instruction): boolean {
+    const { form, target } = instruction;
+    return isIndirect(instruction) || (form.flow === FlowControl.Call && this.entryAt(target) !== undefined);
+  }
+
+  private entryAt(ip: bigint | undefined): number | undefined {
+    const block = ip === undefined ? undefined : this.blockAt.get(ip);
+    return block !== undefined && this.blocks[block].isEntry ? block : undefined;
   }
 
   private edges(): Edge[] {
@@ -132,26 +167,90 @@ class RegionTranslator {
 
   private branchWithin(target: bigint): boolean {
     const block = this.blockAt.get(target);
-    if (block === undefined) return false;
-    const { code, flags, executed, executedAfter } = this.emitter;
-    if (block <= this.current && this.loopsIdlyAt(target)) {
-      this.flow.transfer(rest, i64(target));
+    return block !== undefined && this.inPage(pageOf(this.blocks[block].instructions[0]), () => this.branchTo(block, target));
+  }
+
+  /**
+   * Emits a branch, and returns whether it is always taken. One into another page is taken only while that page is
+   * mapped as it was, and brings RIP along, since a site is found from an address near it.
+   */
+  private inPage(page: bigint, branch: () => void): boolean {
+    if (page === pageOf(this.instruction)) {
+      branch();
       return true;
     }
+    const { code, mode } = this.emitter;
+    const table = tlbTable(Access.Execute, mode.cpl === 3);
+    code.if(lookup.stillMaps(table, page, this.surroundings.hostPageAt(page)), () => {
+      code.store(64, ZERO, At.rip, i64(page));
+      branch();
+    });
+    return false;
+  }
+
+  private branchTo(block: number, target: bigint): void {
+    const { code, flags, executed, executedAfter } = this.emitter;
+    if (block <= this.current && this.loopsIdlyAt(target)) return this.flow.transfer(rest, i64(target));
     const flagsAreDead = this.flagsAreDeadAt(target);
     if (!flagsAreDead) flags.store();
     code.set(executed, executedAfter);
-    if (block > this.current) {
-      this.control.jumpForward(this.current, block);
-      return true;
-    }
+    if (block > this.current) return this.control.jumpForward(this.current, block);
     code.rarely(executed.ge(loadI32(32, ZERO, At.limit)), () => {
       if (flagsAreDead) flags.store();
       code.store(64, ZERO, At.rip, i64(target));
       code.return(executed);
     });
     code.branch(this.control.loop(block));
-    return true;
+ }
+
+  private callWithin(): boolean {
+    const target = targetOf(this.instruction);
+    const block = this.restarts ? this.entryAt(target) : undefined;
+    if (block === undefined) return false;
+    const { code, flags, executed, executedAfter } = this.emitter;
+    return this.inPage(pageOf(this.blocks[block].instructions[0]), () => {
+      flags.store();
+      code.set(executed, executedAfter);
+      if (block > this.current) this.control.jumpForward(this.current, block);
+      else this.restart(i32(this.control.routeTo(block)), i64(target));
+    });
+  }
+
+  private branchToAddress(target: I64): void {
+    if (!this.restarts) return;
+    const { code, executed, executedAfter } = this.emitter;
+    for (const page of this.routes.keys()) {
+      const offset = code.keep(target.sub(page));
+      code.if(offset.lt(PAGE_SIZE), () => {
+        const route = code.keep(loadI32(8, offset.low(), this.routeTable(page)));
+        code.if(route, () =>
+          this.inPage(page, () => {
+            code.set(executed, executedAfter);
+            this.restart(route, target);
+          }),
+        );
+      });
+    }
+  }
+
+  private restart(route: I32, target: I64): void {
+    const { code, executed } = this.emitter;
+    code.rarely(executed.ge(loadI32(32, ZERO, At.limit)), () => {
+      code.store(64, ZERO, At.rip, target);
+      code.return(executed);
+    });
+    code.set(code.i32Parameter(0), route);
+    code.branch(this.control.start);
+  }
+
+  private routeTable(page: bigint): number {
+    let address = this.routeTables.get(page);
+    if (address === undefined) {
+      const table = new Uint8Array(PAGE_SIZE);
+      for (const [offset, route] of this.routes.get(page) ?? []) if (route <= 0xff) table[offset] = route;
+      this.routeTables.set(page, (address = this.surroundings.records.addTable(table)));
+    }
+    return address;
   }
 
   /** Whether all status flags are overwritten from here on before a branch, a fault or a reader could see them. */

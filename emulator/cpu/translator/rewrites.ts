@@ -21,7 +21,7 @@ export class Rewrites {
       page.counts[offset] = Math.min(OFTEN, page.counts[offset] + 1);
   }
 
-  isVolatile(hostPage: number, offset: number, length: number): boolean {
+  isVolatile(hostPage: number, { offset, length }: { offset: number; length: number }): boolean {
     return (
       this.pages
         .get(hostPage)
