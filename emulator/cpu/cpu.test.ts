@@ -109,6 +109,41 @@ describeInTiers('code', () => {
   });
 });
 
+describe('a wide region', () => {
+  /** Calls a function in another page until both lie in one region, then runs `change`, and calls it ten times more. */
+  function afterChange(change: string) {
+    compileAfter = TIERS['compiled half way'];
+    return run(`${SMALL_PAGES} ${map(0, 0x9003)} mov esi, 0x20000
+      mov ecx, 300000; call 3f; ${change}; xor ebx, ebx; mov ecx, 10; call 3f; hlt
+      3: call _start - 0x8000 + 0x200000; add ebx, eax; loop 3b; ret
+      .org 0x1000; mov eax, 1; add eax, [rsi]; ret
+      .org 0x2000; mov eax, 7; ret`);
+  }
+
+  it('sees a change to its callee', () => {
+    expect(afterChange('mov byte ptr [0x9001], 5').register(Reg.RBX)).toBe(50);
+  });
+
+  it("follows its callee's page to other memory, and faults once that is gone", () => {
+    expect(afterChange(map(0, 0xa003)).register(Reg.RBX)).toBe(70);
+    expect(afterChange(map(0, 0)).fault).toMatchObject({ rip: 0x200000n, address: 0x200000n, errorCode: 0x10 });
+  });
+
+  it('faults precisely in its callee', () => {
+    const { fault, register } = afterChange('mov esi, 0x201000');
+    expect(fault).toMatchObject({ rip: 0x200005n, address: 0x201000n });
+    expect(register(Reg.RSP)).toBe(0x8000 - 16);
+  });
+
+  it('returns to where the stack says, not to where the call came from', () => {
+    compileAfter = TIERS['compiled half way'];
+    const { register, machine } = run(`mov ecx, 300000; xor edx, edx
+      1: call 2f; inc ebx; inc edx; loop 1b; hlt
+      2: mov eax, ecx; and eax, 1; add eax, eax; add [rsp], rax; ret`);
+    expect([register(Reg.RBX), register(Reg.RDX), machine.instructions]).toEqual([150000, 300000, 3 + 300000 * 8.5]);
+  });
+});
+
 describeInTiers('paging', () => {
   const enable = (cr4: number) =>
     `mov eax, 0x10000; mov cr3, eax; mov eax, ${cr4}; mov cr4, eax; mov eax, cr0; or eax, 0x80010000; mov cr0, eax\n`;

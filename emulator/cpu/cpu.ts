@@ -12,7 +12,7 @@ import { deliverFault, deliverInterrupt } from './system/exceptions';
 import type { Interrupt } from './system/interrupts';
 import { Msrs } from './system/msrs';
 import { initialize, startAt } from './system/reset';
-import { siteAddress } from './translator/runtime-interface';
+import { Miss, siteAddress } from './translator/runtime-interface';
 
 /** What a processor is wired to. */
 export interface Board {
@@ -121,7 +121,7 @@ export class Cpu {
   run(budget: number): void {
     const { state, board } = this;
     this.engine.switchTo(this);
-    this.sliceStart = board.clock.now;
+    this.startSliceAt(board.clock.now);
     this.sliceLength = budget;
     state.setWord(At.shadow, this.inShadow ? 0 : NO_SHADOW);
     state.setWord(At.executed, 0);
@@ -236,9 +236,15 @@ export class Cpu {
 
   /** Lets time pass within the current instruction, as a slow bus or a firmware's delay does. */
   stall(duration: number): void {
-    this.sliceStart += duration;
+    this.startSliceAt(this.sliceStart + duration);
     this.syncClock();
     this.endSliceBy(this.board.clock.nextDeadline);
+  }
+
+  private startSliceAt(time: number): void {
+    this.sliceStart = time;
+    this.state.setWord(At.sliceStart, time);
+    this.state.setWord(At.sliceStart + 4, time / 2 ** 32);
   }
 
   private syncClock(): void {
@@ -265,8 +271,12 @@ export class Cpu {
     if (allowance === 0) return this.step();
     state.setWord(At.limit, Math.min(this.sliceLength, this.executed + allowance));
     const start = this.executed;
-    if (!engine.dispatch()) return engine.code.sample(this, this.executed - start);
-    this.site = NO_SITE;
+    let miss = engine.dispatch();
+    for (; miss !== Miss.None; miss = engine.dispatch()) {
+      this.site = NO_SITE;
+      if (miss === Miss.Translation || this.probe || debug.hasBreakpoints || !this.mmu.cacheCodePage()) break;
+    }
+    if (miss === Miss.None) return engine.code.sample(this, this.executed - start);
     if (debug.watchesCode || this.probe?.allowance(this) === 0 || !engine.code.link(this)) this.step();
   }
 

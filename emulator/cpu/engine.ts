@@ -6,7 +6,7 @@ import { Tlb } from './tlb';
 import { CodeCache, COMPILE_AFTER } from './translator/code-cache';
 import { FunctionTable, INTERPRETER_SLOT } from './translator/function-table';
 import { createRuntime, type RuntimeExports } from './translator/runtime';
-import { routines, Site } from './translator/runtime-interface';
+import { type Miss, routines, Site } from './translator/runtime-interface';
 
 tuneV8();
 
@@ -30,7 +30,7 @@ export class Engine {
     readonly memory: PhysicalMemory,
     compileAfter = COMPILE_AFTER,
   ) {
-    this.view = new DataView(memory.wasm.buffer);
+    this.view = memory.view;
     this.liveState = new DataView(memory.wasm.buffer, 0, STATE_SIZE);
     this.tlb = new Tlb(this.view);
     this.code = new CodeCache(this, compileAfter);
@@ -57,11 +57,11 @@ export class Engine {
     this.tlb.flush();
   }
 
-  /** Runs regions until the limit. Returns true if it stopped sooner, for want of a translation. */
-  dispatch(): boolean {
+  /** Runs regions and listings until the limit, or a miss. */
+  dispatch(): Miss {
     this.inRegion = true;
     try {
-      return this.runtime.dispatch() !== 0;
+      return this.runtime.dispatch();
     } finally {
       this.inRegion = false;
     }

@@ -4,6 +4,7 @@ import { Access, Vector } from './architecture';
 import type { Cpu } from './cpu';
 import { Fault, hex } from './fault';
 import { isWrite, joinHalves, PageWalker, Privilege } from './page-walker';
+import { At } from './state-layout';
 import { MISS, tlbTable } from './tlb';
 
 const OFFSET_MASK = PAGE_SIZE - 1;
@@ -72,17 +73,19 @@ export class Mmu {
 
   /** Reads 1, 2, 4 or 8 bytes. */
   read(address: bigint, size: number, privilege = this.privilege, onStack = false): bigint {
-    const { host } = this.cpu.engine.memory;
+    const { view } = this.cpu.engine;
     const at = this.locateAddress(address, size, Access.Read, privilege, onStack);
-    return size === 8 ? host.readBigUInt64LE(at) : BigInt(host.readUIntLE(at, size));
+    if (size === 8) return view.getBigUint64(at, true);
+    return BigInt(size === 4 ? view.getUint32(at, true) : size === 2 ? view.getUint16(at, true) : view.getUint8(at));
   }
 
   write(address: bigint, size: number, value: bigint, privilege = this.privilege, onStack = false): void {
-    const { host } = this.cpu.engine.memory;
+    const { view } = this.cpu.engine;
     const at = this.locateAddress(address, size, Access.Write, privilege, onStack);
-    const bits = BigInt.asUintN(8 * size, value);
-    if (size === 8) host.writeBigUInt64LE(bits, at);
-    else host.writeUIntLE(Number(bits), at, size);
+    if (size === 8) view.setBigUint64(at, value, true);
+    else if (size === 4) view.setInt32(at, lowHalf(value), true);
+    else if (size === 2) view.setInt16(at, lowHalf(value), true);
+    else view.setInt8(at, lowHalf(value));
     if (at === BOUNCE) this.commit();
   }
 
@@ -90,6 +93,16 @@ export class Mmu {
   fetch(address: bigint, size: number): Uint8Array {
     const at = this.locateAddress(address, size, Access.Execute, this.privilege);
     return this.cpu.engine.memory.host.subarray(at, at + size);
+  }
+
+  /** Brings the page of the next instruction into the TLB, and returns whether it stays there. Only for 64-bit code. */
+  cacheCodePage(): boolean {
+    const { state, engine } = this.cpu;
+    if (!state.is64Bit) return false;
+    const low = state.word(At.rip);
+    const high = state.word(At.rip + 4);
+    this.locate(low, high, 1, Access.Execute, this.privilege);
+    return engine.tlb.find(state.word(At.executeTlb), low, high) !== MISS;
   }
 
   /** The host address, if the TLB has it. This neither faults nor marks a page as accessed. */
@@ -135,10 +148,15 @@ export class Mmu {
   }
 }
 
+/** Splits a BigInt several times faster than its own arithmetic does. */
+const halves = new DataView(new ArrayBuffer(8));
+
 function lowHalf(address: bigint): number {
-  return Number(BigInt.asIntN(32, address));
+  halves.setBigUint64(0, address, true);
+  return halves.getInt32(0, true);
 }
 
 function highHalf(address: bigint): number {
-  return Number(BigInt.asIntN(32, address >> 32n));
+  halves.setBigUint64(0, address, true);
+  return halves.getInt32(4, true);
 }

@@ -59,15 +59,15 @@ export class PageWalker {
     const reservedHigh =
       ((isLongMode ? 0x000f_ffff : 0x7fff_ffff) & ~HIGH_FRAME) | (state.efer & Efer.NXE ? 0 : NO_EXECUTE);
     let shift = isLongMode ? state.linearAddressBits - 9 : wide ? 30 : 22;
-    let table = state.cr3 - (state.cr3 % (wide && !isLongMode ? 32 : 4096));
+    let table = state.cr3 - (state.cr3 & (wide && !isLongMode ? 31 : 4095));
     let allowed = Entry.Writable | Entry.User;
     let noExecute = 0;
 
     for (; ; shift -= indexBits) {
       const bits = shift >= 32 ? high >>> (shift - 32) : (low >>> shift) | (high << (32 - shift));
       const address = table + (bits & ((1 << indexBits) - 1)) * (wide ? 8 : 4);
-      const entry = memory.readNumber(address, 4);
-      const upper = wide ? memory.readNumber(address + 4, 4) : 0;
+      const entry = memory.readWord(address);
+      const upper = wide ? memory.readWord(address + 4) : 0;
       if (!(entry & Entry.Present)) throw this.fault(low, high, access, privilege, 0, 'the page is not mapped');
 
       const isLarge = shift > 12 && (entry & Entry.Large) !== 0 && (wide || (cr4 & Cr4.PSE) !== 0);

@@ -38,7 +38,20 @@ export const At = {
   codeBase: field(4),
   cr0: field(4),
   cr4: field(4),
+  efer: field(4),
+  cpl: field(4),
   segments: field(64, 8),
+
+  /** From here to `xmm` lies what an INIT leaves alone. First the guest time at which `executed` was 0. */
+  sliceStart: field(8),
+  /** The model-specific registers that translated code reads. */
+  timeStampOffset: field(8),
+  timeStampSignature: field(8),
+  star: field(8),
+  longStar: field(8),
+  compatibilityStar: field(8),
+  flagMask: field(8),
+  kernelGsBase: field(8),
 
   /** From here to the end lies the state of x87 and SSE. */
   xmm: field(16, 16),

@@ -18,7 +18,7 @@ export interface TableRegister {
   readonly limit: number;
 }
 
-const FOUR_GIB = 1n << 32n;
+const FOUR_GIB = 2 ** 32;
 
 /**
  * One processor's registers. What translated code touches lies in WebAssembly's memory while the processor is the
@@ -27,15 +27,11 @@ const FOUR_GIB = 1n << 32n;
 export class State {
   cr2 = 0n;
   cr3 = 0;
-  efer = 0;
-  cpl = 0;
   gdtr: TableRegister = { base: 0n, limit: 0 };
   idtr: TableRegister = { base: 0n, limit: 0 };
   /** The fields of `At`, for the parts of the processor that have no accessor here. */
   view: DataView;
   private readonly parked = new DataView(new ArrayBuffer(STATE_END));
-  /** Bit n is set if segment register n is flat. */
-  private flatSegments = 0;
 
   constructor(
     private readonly live: DataView,
@@ -56,9 +52,9 @@ export class State {
   }
 
   clear(): void {
-    bytesOf(this.view).fill(0);
+    bytesOf(this.view).fill(0, 0, At.sliceStart).fill(0, At.xmm);
     this.cr2 = 0n;
-    this.cr3 = this.efer = this.cpl = 0;
+    this.cr3 = 0;
   }
 
   register(register: Reg): bigint {
@@ -114,6 +110,20 @@ export class State {
   }
   set cr4(value: number) {
     this.setWord(At.cr4, value);
+  }
+
+  get efer(): number {
+    return this.word(At.efer);
+  }
+  set efer(value: number) {
+    this.setWord(At.efer, value);
+  }
+
+  get cpl(): number {
+    return this.word(At.cpl);
+  }
+  set cpl(value: number) {
+    this.setWord(At.cpl, value);
   }
 
   get iopl(): number {
@@ -173,13 +183,9 @@ export class State {
     const { lowest, end } = boundsOf(segment);
     const isCode = (attributes & Attribute.Code) !== 0;
     const permitted = (attributes & Attribute.Writable) !== 0;
-    const readEnd = !isCode || permitted ? end : 0n;
-    const writeEnd = (!isCode && permitted) || !this.usesDescriptors ? end : 0n;
-    this.view.setBigUint64(segmentAt(register, SegmentField.Lowest), lowest, true);
-    this.view.setBigUint64(segmentAt(register, SegmentField.ReadEnd), readEnd, true);
-    this.view.setBigUint64(segmentAt(register, SegmentField.WriteEnd), writeEnd, true);
-    const flat = base === 0n && lowest === 0n && writeEnd === FOUR_GIB;
-    this.flatSegments = (this.flatSegments & ~(1 << register)) | (Number(flat) << register);
+    this.setBound(register, SegmentField.Lowest, lowest);
+    this.setBound(register, SegmentField.ReadEnd, !isCode || permitted ? end : 0);
+    this.setBound(register, SegmentField.WriteEnd, (!isCode && permitted) || !this.usesDescriptors ? end : 0);
   }
 
   base(register: Seg): bigint {
@@ -197,7 +203,6 @@ export class State {
 
   /** Derives the mode from the registers. The run loop calls this after anything that may have changed it. */
   updateMode(): void {
-    const FLAT = (1 << Seg.DS) | (1 << Seg.ES) | (1 << Seg.SS);
     const { cpl, is64Bit } = this;
     let mode = cpl | (this.usesDescriptors ? ModeBit.Descriptors : 0);
     if (cpl === 3 && this.cr0 & Cr0.AM && this.controlFlags & Flag.AC) mode |= ModeBit.ChecksAlignment;
@@ -206,7 +211,7 @@ export class State {
     } else {
       if (this.attributes(Seg.CS) & Attribute.Big) mode |= ModeBit.Code32;
       if (this.attributes(Seg.SS) & Attribute.Big) mode |= ModeBit.Stack32;
-      if ((this.flatSegments & FLAT) === FLAT) mode |= ModeBit.Flat;
+      if (this.isFlat(Seg.DS) && this.isFlat(Seg.ES) && this.isFlat(Seg.SS)) mode |= ModeBit.Flat;
     }
     this.setWord(At.mode, mode);
     this.setWord(At.executeTlb, tlbTable(Access.Execute, cpl === 3));
@@ -228,8 +233,20 @@ export class State {
     this.view.setInt32(offset, value, true);
   }
 
-  private attributes(register: Seg): number {
+  attributes(register: Seg): number {
     return this.word(segmentAt(register, SegmentField.Attributes));
+  }
+
+  /** A bound is at most 4 GiB. */
+  private setBound(register: Seg, field: SegmentField, bound: number): void {
+    this.setWord(segmentAt(register, field), bound);
+    this.setWord(segmentAt(register, field) + 4, Number(bound === FOUR_GIB));
+  }
+
+  private isFlat(register: Seg): boolean {
+    const half = (field: SegmentField, upper: number) => this.word(segmentAt(register, field) + 4 * upper);
+    const start = half(SegmentField.Base, 0) | half(SegmentField.Lowest, 0) | half(SegmentField.Lowest, 1);
+    return start === 0 && half(SegmentField.WriteEnd, 1) === 1;
   }
 
   private moveTo(view: DataView): void {
@@ -239,12 +256,11 @@ export class State {
 }
 
 /** The offsets that a segment covers: from `lowest` to just below `end`. */
-export function boundsOf({ limit, attributes }: Segment): { lowest: bigint; end: bigint } {
-  if (!(attributes & Attribute.Present)) return { lowest: 0n, end: 0n };
-  if ((attributes & (Attribute.Code | Attribute.ExpandDown)) !== Attribute.ExpandDown) {
-    return { lowest: 0n, end: BigInt(limit + 1) };
-  }
-  return { lowest: BigInt(limit + 1), end: attributes & Attribute.Big ? FOUR_GIB : 0x10000n };
+export function boundsOf({ limit, attributes }: Segment): { lowest: number; end: number } {
+  if (!(attributes & Attribute.Present)) return { lowest: 0, end: 0 };
+  if ((attributes & (Attribute.Code | Attribute.ExpandDown)) !== Attribute.ExpandDown)
+    return { lowest: 0, end: limit + 1 };
+  return { lowest: limit + 1, end: attributes & Attribute.Big ? FOUR_GIB : 0x10000 };
 }
 
 function bytesOf(view: DataView): Uint8Array {

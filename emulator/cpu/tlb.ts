@@ -39,8 +39,12 @@ export const lookup = {
   host: (table: number, entry: I32, address: I64): I32 => address.low().add(loadI32(32, entry, table + DELTA)),
   /** Whether a page whose address is known now is still at a host address. */
   stillMaps: (table: number, page: bigint, hostPage: number): I32 => {
- const low = Number(BigInt.asIntN(32, page)); const entry = entryOf(table, low);
- return loadI64(64, ZERO, entry).eq(page + BigInt(LAST_BYTE)).and(loadI32(32, ZERO, entry + DELTA).eq(hostPage - low)); },
+    const low = Number(BigInt.asIntN(32, page));
+    const entry = entryOf(table, low);
+    return loadI64(64, ZERO, entry)
+      .eq(page + BigInt(LAST_BYTE))
+      .and(loadI32(32, ZERO, entry + DELTA).eq(hostPage - low));
+  },
 };
 
 /** Fills and flushes the tables. A linear address comes as its two halves, because a BigInt is slow. */

@@ -29,12 +29,14 @@ export interface MemoryObserver {
 
 export const NOT_MEMORY = -1;
 const WASM_PAGE = 0x10000;
+const VIDEO_WINDOW = 0xa0000;
 
 /** The guest's physical address space: RAM from 0, with devices and ROMs laid over it or above it. */
 export class PhysicalMemory {
   readonly wasm: WebAssembly.Memory;
   /** By host address. Writing guest memory through this bypasses the observer: use `write`. */
   readonly host: Buffer;
+  readonly view: DataView;
   /** The host address of one bit for each host byte below it, set if the byte is translated code. */
   readonly codeBitmap: number;
   observer: MemoryObserver = { remapped() {}, written() {} };
@@ -47,6 +49,7 @@ export class PhysicalMemory {
     const pages = Math.ceil((this.codeBitmap + this.codeBitmap / 8) / WASM_PAGE) + 1;
     this.wasm = new WebAssembly.Memory({ initial: pages, maximum: pages });
     this.host = Buffer.from(this.wasm.buffer);
+    this.view = new DataView(this.wasm.buffer);
   }
 
   allocate(size: number, { readOnly = false } = {}): DeviceMemory {
@@ -57,8 +60,8 @@ export class PhysicalMemory {
   }
 
   /**
-   * Returns a function that removes the mapping. A later mapping hides an earlier one, and either hides RAM in the
-   * first MiB only. Memory is mapped in whole pages.
+   * Returns a function that removes the mapping. A later mapping hides an earlier one, and either hides RAM only
+   * from 640 KiB to 1 MiB. Memory is mapped in whole pages.
    */
   map(base: number, size: number, target: Device | DeviceMemory): () => void {
     const mapping = { base, size, target };
@@ -120,8 +123,13 @@ export class PhysicalMemory {
   /** A little-endian number of 1 to 6 bytes. */
   readNumber(address: number, size: number): number {
     const host = this.hostAddress(address, false);
-    if (host !== NOT_MEMORY && (address % PAGE_SIZE) + size <= PAGE_SIZE) return this.host.readUIntLE(host, size);
+    if (host !== NOT_MEMORY && (address & (PAGE_SIZE - 1)) + size <= PAGE_SIZE) return this.host.readUIntLE(host, size);
     return this.read(address, size).readUIntLE(0, size);
+  }
+
+  /** An aligned, signed word. Page walks read many. */
+  readWord(address: number): number {
+    return this.isPlainRam(address) ? this.view.getInt32(RAM + address, true) : this.readNumber(address, 4) | 0;
   }
 
   /** Keeps as many of the value's low bytes as fit. */
@@ -130,15 +138,19 @@ export class PhysicalMemory {
     this.write(address, this.scalar.subarray(0, size));
   }
 
+  private isPlainRam(address: number): boolean {
+    return address < VIDEO_WINDOW || (address >= MIB && address < this.ramSize);
+  }
+
   private mappingAt(address: number): Mapping | undefined {
-    if (address >= MIB && address < this.ramSize) return undefined;
+    if (this.isPlainRam(address)) return undefined;
     return this.mappings.find(({ base, size }) => address >= base && address < base + size);
   }
 }
 
 /** Memory is moved up to the end of the page, and a device's registers in aligned pieces. */
 function pieceSize(address: number, remaining: number, host: number): number {
-  if (host !== NOT_MEMORY) return Math.min(remaining, PAGE_SIZE - (address % PAGE_SIZE));
+  if (host !== NOT_MEMORY) return Math.min(remaining, PAGE_SIZE - (address & (PAGE_SIZE - 1)));
   if (remaining >= 4 && address % 4 === 0) return 4;
   return remaining >= 2 && address % 2 === 0 ? 2 : 1;
 }

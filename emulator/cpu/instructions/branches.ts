@@ -4,7 +4,6 @@ import { Flag, Reg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
 import { generalProtection } from '../fault';
 import { callFar, jumpFar, returnFar, returnFromInterrupt } from '../system/far-transfers';
-import { syscall, sysenter, sysexit, sysret } from '../system/fast-calls';
 import { enterHandler } from '../system/interrupts';
 import {
   constantOf,
@@ -123,11 +122,4 @@ export const branches: InstructionSet = {
   Iret: transfer(returnFromInterrupt, sized(2)),
   Iretd: transfer(returnFromInterrupt, sized(4)),
   Iretq: transfer(returnFromInterrupt, sized(8)),
-
-  Syscall: transfer(syscall),
-  Sysret: transfer(sysret),
-  Sysretq: transfer(sysret, () => [i64(1)]),
-  Sysenter: transfer(sysenter),
-  Sysexit: transfer(sysexit),
-  Sysexitq: transfer(sysexit, () => [i64(1)]),
 };

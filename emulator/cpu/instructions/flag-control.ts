@@ -1,11 +1,9 @@
 import { Register } from 'iced-x86';
-import { type I32, i32, i64, loadI32, ZERO } from '../../wasm/values';
+import { type I32, i32, loadI32, ZERO } from '../../wasm/values';
 import { Flag, Reg, Vector } from '../architecture';
-import type { Cpu } from '../cpu';
 import { At } from '../state-layout';
-import { poppedFlags } from '../system/rflags';
-import { StackCursor } from '../system/stack-cursor';
-import { type Context, type InstructionSet, type Semantics, transfer } from '../translator/context';
+import { POPPED } from '../system/rflags';
+import type { Context, InstructionSet, Semantics } from '../translator/context';
 import { fault } from '../translator/flow';
 import { each } from './families';
 
@@ -46,11 +44,35 @@ function accessControl(isSet: boolean): Semantics {
   };
 }
 
-function popFlags(cpu: Cpu, size: bigint): void {
-  const stack = StackCursor.current(cpu);
-  cpu.state.rflags = poppedFlags(cpu.state, Number(BigInt.asUintN(32, stack.pop(Number(size)))), Number(size));
-  stack.commitPointer();
-}
+/** What the privilege does not allow stays as it was, as in `poppedFlags`. */
+const popf: Semantics = (context) => {
+  const { flags, flow, stack, keep, mode, instruction } = context;
+  requireIoplIfVirtual(context);
+  const image = keep(
+    stack
+      .at(0, 8 * instruction.stackChange)
+      .read()
+      .low(),
+  );
+  const always = POPPED & ~Flag.Status & (instruction.stackChange === 2 ? 0xffff : -1);
+  const changeable =
+    mode.cpl === 0
+      ? i32(always | Flag.IOPL | Flag.IF)
+      : controlFlags
+          .and(Flag.IOPL)
+          .ge(mode.cpl << 12)
+          .mul(Flag.IF)
+          .or(always);
+  const changed = keep(controlFlags.xor(image).and(changeable));
+  stack.release(instruction.stackChange);
+  flags.write(image);
+  setControlFlags(context, controlFlags.xor(changed));
+  const admitsInterrupt = changed.and(Flag.IF).select(loadI32(32, ZERO, At.interruptWaiting), ZERO);
+  flow.transferIf(changed.and(Flag.TF | Flag.AC).or(admitsInterrupt), nothing);
+};
+
+/** A transfer has the run loop look at the state afresh. */
+function nothing(): void {}
 
 export const flagControl: InstructionSet = {
   Clc: ({ flags }) => flags.override({ carry: i32(0) }),
@@ -81,11 +103,5 @@ export const flagControl: InstructionSet = {
       -8 * instruction.stackChange,
     );
   }),
-  ...each(
-    'Popf Popfd Popfq',
-    transfer(popFlags, (context) => {
-      requireIoplIfVirtual(context);
-      return [i64(context.instruction.stackChange)];
-    }),
-  ),
+  ...each('Popf Popfd Popfq', popf),
 };

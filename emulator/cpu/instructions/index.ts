@@ -18,6 +18,7 @@ import { shifts } from './shifts';
 import { stack } from './stack';
 import { strings } from './strings';
 import { system } from './system';
+import { systemCalls } from './system-calls';
 import { vector } from './vector';
 import { x87 } from './x87';
 
@@ -50,6 +51,7 @@ const INSTRUCTIONS: Partial<InstructionSet> = {
   ...stack,
   ...strings,
   ...system,
+  ...systemCalls,
   ...vector,
   ...x87,
 };

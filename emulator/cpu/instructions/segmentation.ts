@@ -3,7 +3,7 @@ import { type I64, i64, loadI64, ZERO } from '../../wasm/values';
 import { Cr4, fitsAddressRegister, Seg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
 import { generalProtection, hex } from '../fault';
-import { segmentAt, SegmentField } from '../state-layout';
+import { At, segmentAt, SegmentField } from '../state-layout';
 import { RPL_MASK } from '../system/descriptors';
 import { Inspection, inspectSelector, loadLdt, loadSegment, loadTaskRegister } from '../system/segments';
 import { StackCursor } from '../system/stack-cursor';
@@ -137,7 +137,12 @@ function writeBase(segment: Seg): Semantics {
   };
 }
 
-const swapGs = (cpu: Cpu) => cpu.msrs.swapGs();
+const swapGs: Semantics = ({ code, keep }) => {
+  const gsBase = segmentAt(Seg.GS, SegmentField.Base);
+  const before = keep(loadI64(64, ZERO, gsBase));
+  code.store(64, ZERO, gsBase, loadI64(64, ZERO, At.kernelGsBase));
+  code.store(64, ZERO, At.kernelGsBase, before);
+};
 
 const arpl: Semantics = (context) => {
   const { operands, flags, flow, registers, keep } = context;
@@ -185,5 +190,5 @@ export const segmentation: InstructionSet = {
   Rdgsbase: readBase(Seg.GS),
   Wrfsbase: writeBase(Seg.FS),
   Wrgsbase: writeBase(Seg.GS),
-  Swapgs: privileged(({ flow }) => flow.call(swapGs)),
+  Swapgs: privileged(swapGs),
 };

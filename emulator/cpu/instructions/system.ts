@@ -1,13 +1,12 @@
 import { Register } from 'iced-x86';
 import { MICROSECOND } from '../../clock';
-import { i32, type I64, i64, loadI32, ZERO } from '../../wasm/values';
+import { i32, type I64, i64, loadI32, loadI64, ZERO } from '../../wasm/values';
 import { Access, Cr0, Cr4, Flag, Reg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
 import { invalidOpcode } from '../fault';
 import { At } from '../state-layout';
 import { readControlRegister, writeControlRegister, writeCr0 } from '../system/control-registers';
 import { cpuid } from '../system/cpuid';
-import { Msr } from '../system/msrs';
 import { checkPort } from '../system/tss';
 import { type Context, inMemory, type InstructionSet, numberOf, type Semantics, transfer } from '../translator/context';
 import { fault } from '../translator/flow';
@@ -46,8 +45,6 @@ function callFirmware(cpu: Cpu): void {
 const yieldTurn = (cpu: Cpu) => cpu.endSlice();
 const halt = (cpu: Cpu) => cpu.halt();
 const random = (cpu: Cpu) => cpu.board.random();
-const timeStamp = (cpu: Cpu) => cpu.msrs.timeStamp;
-const processorSignature = (cpu: Cpu) => cpu.msrs.stored(Msr.TscAux);
 const readMsr = (cpu: Cpu, index: bigint) => cpu.msrs.read(Number(index));
 const writeMsr = (cpu: Cpu, index: bigint, value: bigint) => cpu.msrs.write(Number(index), value);
 const readDebugRegister = (cpu: Cpu, number: bigint) => cpu.debug.read(Number(number));
@@ -66,7 +63,8 @@ function writeEdxEax({ registers }: Context, value: I64): void {
 
 const rdtsc: Semantics = (context) => {
   if (context.mode.cpl > 0) context.flow.raiseIf(cr4.and(Cr4.TSD), timeStampDisabled);
-  writeEdxEax(context, context.flow.call(timeStamp));
+  const now = loadI64(64, ZERO, At.sliceStart).add(context.emitter.executedAfter.sub(1).widen());
+  writeEdxEax(context, context.keep(now.add(loadI64(64, ZERO, At.timeStampOffset))));
 };
 
 export const system: InstructionSet = {
@@ -124,9 +122,8 @@ export const system: InstructionSet = {
   ),
   Rdtsc: rdtsc,
   Rdtscp: (context) => {
-    const signature = context.flow.call(processorSignature);
     rdtsc(context);
-    context.registers.at(Reg.RCX, 32).write(signature);
+    context.registers.at(Reg.RCX, 32).write(loadI64(32, ZERO, At.timeStampSignature));
   },
   Rdpmc: ({ flow }) => flow.raise(noCounters),
   Rdrand: ({ operands: [destination], flags, flow }) => {

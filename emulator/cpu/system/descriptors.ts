@@ -1,4 +1,4 @@
-import { Attribute, DPL_SHIFT, Seg, Vector } from '../architecture';
+import { Access, Attribute, DPL_SHIFT, Seg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
 import { selectorFault } from '../fault';
 import { Privilege } from '../page-walker';
@@ -35,7 +35,7 @@ export function nullSegment(selector: number): Segment {
   return { selector, base: 0n, limit: 0, attributes: 0 };
 }
 
-/** The 4 GiB segments that SYSCALL and its kin load without looking at the GDT. */
+/** The 4 GiB segments that SYSENTER and SYSEXIT load without looking at the GDT. */
 export function flatSegment(selector: number, attributes: number, dpl: number): Segment {
   return { selector, base: 0n, limit: 0xffff_ffff, attributes: attributes | Attribute.Granular | (dpl << DPL_SHIFT) };
 }
@@ -53,9 +53,9 @@ export class Descriptor {
     readonly selector: number,
     private readonly address: bigint,
   ) {
-    const bits = cpu.mmu.read(address, 8, Privilege.Implicit);
-    this.low = Number(bits & 0xffff_ffffn);
-    this.high = Number(bits >> 32n);
+    const at = cpu.mmu.locateAddress(address, 8, Access.Read, Privilege.Implicit);
+    this.low = cpu.engine.view.getUint32(at, true);
+    this.high = cpu.engine.view.getUint32(at + 4, true);
     this.attributes = (this.high >>> 8) & 0xf0ff;
   }
 

@@ -1,6 +1,7 @@
 import { Cr0, Efer, fitsAddressRegister, Seg } from '../architecture';
 import type { Cpu } from '../cpu';
 import { generalProtection, hex } from '../fault';
+import { At } from '../state-layout';
 
 /** SDM volume 4, table 2-2. The local APIC has its own. */
 export enum Msr {
@@ -39,6 +40,8 @@ const ALL_WRITE_BACK = 0x0606_0606_0606_0606n;
 /** An MSR that only holds a value. */
 interface Register {
   initial?: bigint;
+  /** Its place in the state, if translated code reads it. */
+  at?: number;
   /** Without it, the MSR is read-only. */
   accepts?(value: bigint): boolean;
 }
@@ -64,12 +67,12 @@ const REGISTERS = new Map<number, Register>([
   [Msr.DebugControl, doubleword],
   [Msr.Pat, { initial: 0x0007_0406_0007_0406n, accepts: isPat }],
   [Msr.MtrrDefaultType, { ...doubleword, initial: 0xc06n }], // Enabled and write-back, as firmware leaves it.
-  [Msr.Star, anything],
-  [Msr.LongStar, address],
-  [Msr.CompatibilityStar, address],
-  [Msr.FlagMask, doubleword],
-  [Msr.KernelGsBase, address],
-  [Msr.TscAux, doubleword],
+  [Msr.Star, { ...anything, at: At.star }],
+  [Msr.LongStar, { ...address, at: At.longStar }],
+  [Msr.CompatibilityStar, { ...address, at: At.compatibilityStar }],
+  [Msr.FlagMask, { ...doubleword, at: At.flagMask }],
+  [Msr.KernelGsBase, { ...address, at: At.kernelGsBase }],
+  [Msr.TscAux, { ...doubleword, at: At.timeStampSignature }],
   ...FIXED_MTRRS.map((index) => [index, { ...anything, initial: ALL_WRITE_BACK }] as const),
   ...Array.from({ length: 2 * VARIABLE_MTRRS }, (_, index) => [Msr.FirstVariableMtrr + index, anything] as const),
 ]);
@@ -77,17 +80,21 @@ const REGISTERS = new Map<number, Register>([
 /** The model-specific registers. One that does not exist faults, as on hardware. */
 export class Msrs {
   private readonly values = new Map<number, bigint>();
-  private timeStampOffset = 0n;
 
   constructor(private readonly cpu: Cpu) {}
 
   /** It counts guest nanoseconds. */
   get timeStamp(): bigint {
-    return BigInt.asUintN(64, BigInt(this.cpu.board.clock.now) + this.timeStampOffset);
+    return BigInt.asUintN(
+      64,
+      BigInt(this.cpu.board.clock.now) + this.cpu.state.view.getBigUint64(At.timeStampOffset, true),
+    );
   }
 
   stored(index: Msr): bigint {
-    return this.values.get(index) ?? REGISTERS.get(index)?.initial ?? 0n;
+    const register = REGISTERS.get(index);
+    if (register?.at) return this.cpu.state.view.getBigUint64(register.at, true);
+    return this.values.get(index) ?? register?.initial ?? 0n;
   }
 
   read(index: number): bigint {
@@ -106,21 +113,15 @@ export class Msrs {
       throw generalProtection(`MSR ${hex(index)} does not exist or refuses ${hex(value)}`);
   }
 
-  swapGs(): void {
-    const { state } = this.cpu;
-    const base = state.base(Seg.GS);
-    state.setBase(Seg.GS, this.stored(Msr.KernelGsBase));
-    this.values.set(Msr.KernelGsBase, base);
-  }
-
   private tryWrite(index: number, value: bigint): boolean {
     const { cpu } = this;
     const register = REGISTERS.get(index);
     if (register) {
       if (!register.accepts?.(value)) return false;
-      this.values.set(index, value);
+      if (register.at) cpu.state.view.setBigUint64(register.at, value, true);
+      else this.values.set(index, value);
     } else if (index === Msr.TimeStampCounter) {
-      this.timeStampOffset = value - BigInt(cpu.board.clock.now);
+      cpu.state.view.setBigUint64(At.timeStampOffset, value - BigInt(cpu.board.clock.now), true);
     } else if (index === Msr.FsBase || index === Msr.GsBase) {
       if (!fitsAddressRegister(value)) return false;
       cpu.state.setBase(index === Msr.FsBase ? Seg.FS : Seg.GS, value);

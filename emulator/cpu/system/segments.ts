@@ -73,10 +73,11 @@ export function enterCode({ state }: Cpu, code: Segment, ip: bigint): void {
 /** On a return to an outer level, segments that it may not use become null. */
 export function dropPrivilegedSegments({ state }: Cpu): void {
   for (const register of DATA_SEGMENTS) {
-    const { attributes, base } = state.segment(register);
+    const attributes = state.attributes(register);
     const CONFORMING_CODE = Attribute.Code | Attribute.Conforming;
     if (!(attributes & Attribute.Present) || (attributes & CONFORMING_CODE) === CONFORMING_CODE) continue;
-    if (((attributes >> DPL_SHIFT) & 3) < state.cpl) state.setSegment(register, { ...nullSegment(0), base });
+    if (((attributes >> DPL_SHIFT) & 3) < state.cpl)
+      state.setSegment(register, { ...nullSegment(0), base: state.base(register) });
   }
 }
 

@@ -63,7 +63,7 @@ export class StackCursor {
     if (this.bits === 64) return this.pointer;
     const offset = BigInt.asUintN(this.bits, this.pointer);
     const { lowest, end } = boundsOf(this.segment);
-    if (offset < lowest || offset + BigInt(size) > end) {
+    if (offset < lowest || Number(offset) + size > end) {
       throw new Fault(Vector.StackFault, 0, 'the access lies outside the stack segment');
     }
     return BigInt.asUintN(32, this.segment.base + offset);

@@ -24,6 +24,7 @@ const COMPILE_AFTER_STEPS = 50;
 const WARM = 1 / 4;
 /** A region is compiled again, wide, when it has used about this many instructions for each of those times. */
 const WIDEN_AFTER = 5000;
+const SHORTEST_SAMPLE = 1000;
 
 /** A region that is not yet wide. */
 interface Narrow {
@@ -78,6 +79,7 @@ export class CodeCache {
 
   /** Puts a run of instructions down to the region at which it has ended. */
   sample(cpu: Cpu, instructions: number): void {
+    if (instructions < SHORTEST_SAMPLE) return;
     const { rip, mode, codeAddress } = cpu.state;
     const host = cpu.mmu.cachedAddress(codeAddress, Access.Execute);
     if (host === undefined) return;
@@ -99,7 +101,7 @@ export class CodeCache {
   }
 
   hasCodeIn(host: number): boolean {
-    return this.pages.has(host - (host % PAGE_SIZE));
+    return this.pages.has(host - (host & (PAGE_SIZE - 1)));
   }
 
   /** If the range, within one page, holds translated code, the region that is running may itself be stale. */
@@ -116,7 +118,7 @@ export class CodeCache {
     for (const { view, slot, entries } of removed) {
       for (const offset of entries.keys()) this.jumps.forget(view.hostPage + offset);
       if (slot !== INTERPRETER_SLOT) this.engine.table.release(slot);
- this.narrow.delete(slot);
+      this.narrow.delete(slot);
     }
     return removed.length > 0;
   }

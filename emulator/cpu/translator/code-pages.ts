@@ -79,11 +79,13 @@ export class CodePages {
     const page = this.pages.get(hostPage);
     if (!page || !this.isMarked(host, length)) return [];
 
-    const overlaps = (extent: Extent) => extent.hostPage === hostPage && extent.start < start + length && start < extent.end;
+    const overlaps = (extent: Extent) =>
+      extent.hostPage === hostPage && extent.start < start + length && start < extent.end;
     const removed = page.units.filter(({ extents }) => extents.some(overlaps));
     const touched = new Set<number>();
     for (const { view, entries, extents } of removed) {
-      for (const [offset, destination] of entries) if (view.entries.get(offset) === destination) view.entries.delete(offset);
+      for (const [offset, destination] of entries)
+        if (view.entries.get(offset) === destination) view.entries.delete(offset);
       for (const extent of extents) touched.add(extent.hostPage);
     }
     for (const other of touched) this.dropFrom(other, removed);
@@ -104,7 +106,8 @@ export class CodePages {
     const bitmap = this.memory.codeBitmap + hostPage / 8;
     this.memory.host.fill(0, bitmap, bitmap + PAGE_SIZE / 8);
     page.units = page.units.filter((unit) => !removed.includes(unit));
-    for (const { extents } of page.units) for (const extent of extents) if (extent.hostPage === hostPage) this.mark(extent);
+    for (const { extents } of page.units)
+      for (const extent of extents) if (extent.hostPage === hostPage) this.mark(extent);
     if (page.units.length > 0) return;
     this.pages.delete(hostPage);
     this.tlb.flushWrites(hostPage);

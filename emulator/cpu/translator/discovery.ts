@@ -61,7 +61,9 @@ class Discovery {
 
   hasRoomFor(ip: bigint): boolean {
     if (this.found.has(ip)) return true;
-    return this.found.size < ROOMY.instructions && (this.pages.size < ROOMY.pages || this.pages.has(this.code.pageOf(ip)));
+    return (
+      this.found.size < ROOMY.instructions && (this.pages.size < ROOMY.pages || this.pages.has(this.code.pageOf(ip)))
+    );
   }
 
   blocks(): Block[] {

@@ -129,6 +129,11 @@ export class Flow {
     emitter.code.return(emitter.executedAfter);
   }
 
+  transferIf(rareCondition: I32, routine: Routine, ...operands: I64[]): void {
+    this.emitter.sync();
+    this.emitter.code.rarely(rareCondition, () => this.transfer(routine, ...operands));
+  }
+
   /** Holds interrupts off until after the next instruction, if `condition` holds. */
   shadowNextInstruction(condition: I32): void {
     const { code, executedAfter } = this.emitter;

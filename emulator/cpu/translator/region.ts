@@ -97,7 +97,10 @@ class RegionTranslator {
     const code = module.define(REGION);
     this.emitter = new Emitter(module, code, new Registers(code), surroundings.mode);
     this.flow = new Flow(this.emitter, {
-      toTarget: () => (this.instruction.form.flow === FlowControl.Call ? this.callWithin() : this.branchWithin(targetOf(this.instruction))),
+      toTarget: () =>
+        this.instruction.form.flow === FlowControl.Call
+          ? this.callWithin()
+          : this.branchWithin(targetOf(this.instruction)),
       toAddress: (target) => this.branchToAddress(target),
     });
     this.context = new Context(this.emitter, this.flow, () => this.flagsAreDeadAt(this.instruction.next));
@@ -115,7 +118,8 @@ class RegionTranslator {
       const inPage = this.routes.get(pageOf(first)) ?? new Map<number, number>();
       this.routes.set(pageOf(first), inPage.set(first.offset, this.control.routeTo(block)));
     }
-    this.restarts = surroundings.isWide && blocks.some(({ instructions }) => this.mayRestart(instructions[instructions.length - 1]));
+    this.restarts =
+      surroundings.isWide && blocks.some(({ instructions }) => this.mayRestart(instructions[instructions.length - 1]));
   }
 
   translate(): Translation {
@@ -167,7 +171,9 @@ class RegionTranslator {
 
   private branchWithin(target: bigint): boolean {
     const block = this.blockAt.get(target);
-    return block !== undefined && this.inPage(pageOf(this.blocks[block].instructions[0]), () => this.branchTo(block, target));
+    return (
+      block !== undefined && this.inPage(pageOf(this.blocks[block].instructions[0]), () => this.branchTo(block, target))
+    );
   }
 
   /**
@@ -201,7 +207,7 @@ class RegionTranslator {
       code.return(executed);
     });
     code.branch(this.control.loop(block));
- }
+  }
 
   private callWithin(): boolean {
     const target = targetOf(this.instruction);

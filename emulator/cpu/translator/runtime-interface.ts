@@ -12,6 +12,13 @@ function declare(name: string, parameters: Type[], ...results: Type[]): Declarat
 /** A translated region: (entry, instructions executed) → instructions executed. It leaves the next RIP in the state. */
 export const REGION = declare('region', [I32, I32], I32);
 
+/** What the dispatcher lacked for the next instruction, if it stopped before the limit. */
+export enum Miss {
+  None,
+  Page,
+  Translation,
+}
+
 /** What translated code may call. Each is described where runtime.ts defines it. */
 export const Runtime = {
   locate: declare('locate', [I64, I32, I32], I32),

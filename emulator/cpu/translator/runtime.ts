@@ -10,7 +10,7 @@ import { At } from '../state-layout';
 import { lookup, tlbTable } from '../tlb';
 import { emitStatusFlags } from './flags';
 import { jumpLookup } from './jump-cache';
-import { REGION, Runtime, Site, SITE_WRITES } from './runtime-interface';
+import { Miss, REGION, Runtime, Site, SITE_WRITES } from './runtime-interface';
 import { divideWide } from './wide-arithmetic';
 
 /** What the runtime calls in JavaScript. */
@@ -21,8 +21,8 @@ export interface Host {
 }
 
 export interface RuntimeExports extends WebAssembly.Exports {
-  /** Runs translated code until `At.limit`, or until there is none for the next instruction. Returns 1 in that case. */
-  dispatch(): number;
+  /** Runs translated code until `At.limit`, or until there is none for the next instruction. */
+  dispatch(): Miss;
   /** Runs a listing, and returns the count after it. */
   interpret(listing: number, executed: number): number;
   statusFlags(): number;
@@ -52,20 +52,20 @@ export function createRuntime(memory: PhysicalMemory, table: WebAssembly.Table, 
 function emitDispatch(code: FunctionBuilder, regionType: number): void {
   const { keep } = code;
   const executed = code.i32Variable();
-  const leave = (missed: number) => () => {
+  const leave = (missed: Miss) => () => {
     code.store(32, ZERO, At.executed, executed);
     code.return(i32(missed));
   };
   code.set(executed, loadI32(32, ZERO, At.executed));
   code.loop((again) => {
-    code.rarely(executed.ge(loadI32(32, ZERO, At.limit)), leave(0));
+    code.rarely(executed.ge(loadI32(32, ZERO, At.limit)), leave(Miss.None));
     const ip = keep(loadI64(64, ZERO, At.rip));
     const address = keep(ip.add(loadI64(32, ZERO, At.codeBase)));
     const entry = keep(entryFor(Access.Execute, address));
-    code.rarely(lookup.hits(0, entry, address).isZero(), leave(1));
+    code.rarely(lookup.hits(0, entry, address).isZero(), leave(Miss.Page));
     const host = keep(lookup.host(0, entry, address));
     const line = keep(jumpLookup.line(host));
-    code.rarely(jumpLookup.misses(line, host, ip, loadI32(32, ZERO, At.mode)), leave(1));
+    code.rarely(jumpLookup.misses(line, host, ip, loadI32(32, ZERO, At.mode)), leave(Miss.Translation));
     code.set(
       executed,
       new I32(Op.CallIndirect, [regionType, 0], [jumpLookup.entry(line), executed, jumpLookup.slot(line)]),
