@@ -11,10 +11,12 @@ export const noBootloader: Bootloader = {
   prepare(request) {
     const { kernel, files, project, onNotice } = request;
     checkKernel(kernel, { protocol: 'uefi' });
-    const { cmdline, shell = Boolean(cmdline) } = project.config.boot;
+    const architecture = architectureOfPe(readPe(kernel.bytes).machine) ?? 'x86_64';
+    // A finished image tells its architecture only by the name of its boot file.
+    const { cmdline, shell = Boolean(cmdline) && architecture === 'x86_64' } = project.config.boot;
     if (shell) return { files, uefi: { files: shellFiles(request), readsIso: false } };
     if (cmdline) onNotice('The command line is not used: without the shell, firmware passes none to BOOTX64.EFI.');
-    const path = uefiBootPathOf(architectureOfPe(readPe(kernel.bytes).machine) ?? 'x86_64');
+    const path = uefiBootPathOf(architecture);
     return { files, uefi: { files: [{ path, content: kernel.bytes }], readsIso: false } };
   },
 };

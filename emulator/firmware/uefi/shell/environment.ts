@@ -41,11 +41,12 @@ export class Settings {
     if (value) this.byName.set(name, { name, value, isVolatile: true });
   }
 
-  /** Leaves only the fixed ones. Returns a function that brings back all as they were. */
+  /** Leaves only the fixed ones. Returns a function that brings back the others. */
   setAside(): () => void {
     const before = this.byName;
-    this.byName = new Map([...before].filter(([name]) => this.fixed.has(name)));
-    return () => (this.byName = before);
+    const fixedOnes = () => [...this.byName].filter(([name]) => this.fixed.has(name));
+    this.byName = new Map(fixedOnes());
+    return () => (this.byName = new Map([...before, ...fixedOnes()]));
   }
 }
 
