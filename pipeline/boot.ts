@@ -10,7 +10,7 @@ import type { InspectionFlags } from './inspection/inspection';
 import { loadRunner, type EmulatorChoice } from './runners/choose-runner';
 import { extraDisks } from './runners/extra-disks';
 import { readForEmbedded } from './runners/embedded-arguments';
-import { withGdb } from './runners/gdb-port';
+import { gdbOfArguments, withGdb } from './runners/gdb-port';
 import { networkRequest } from './runners/network-request';
 import { runMachine, type BootResult, type MachineRequest } from './runners/run-machine';
 import type { Runner } from './runners/runner';
@@ -52,7 +52,8 @@ export async function boot(project: Project, bootable: Bootable, options: BootOp
   const ownTimeout = isTest && project.origins.get('runner.timeout') !== '--timeout' ? test.timeout : undefined;
   const symbols = options.symbols ?? bootable.symbols ?? kernel?.elf;
   const choice = gdb === undefined ? options : withGdb(options, gdb, onNotice);
-  const isDebugged = gdb !== undefined || (choice.emulator === 'qemu' && choice.qemuArgs.some(isDebuggerFlag));
+  const server = gdb === undefined ? gdbOfArguments(asked) : { port: gdb };
+  const isDebugged = server !== undefined || (choice.emulator === 'qemu' && choice.qemuArgs.some(isDebuggerFlag));
   // Whoever attaches a debugger or sits at the machine takes their time.
   const isUnhurried = isDebugged || (onControls && project.origins.get('runner.timeout') !== '--timeout');
   const runner = options.runner ?? (await loadRunner(project, choice, onNotice));
@@ -76,7 +77,7 @@ export async function boot(project: Project, bootable: Bootable, options: BootOp
     cores: asked?.cores ?? machine.cores,
     idleSeconds: onControls ? 0 : machine.idle,
     timeoutSeconds: isUnhurried ? 0 : (ownTimeout ?? machine.timeout),
-    gdb: gdb === undefined ? undefined : { port: gdb, bits: symbols?.bits ?? 64 },
+    gdb: server && { ...server, bits: symbols?.bits ?? 64 },
     isTest,
     ...options.test,
     listen,

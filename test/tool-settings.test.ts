@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import { chmodSync, copyFileSync, existsSync, readFileSync, statSync } from 'node:fs';
 import { createServer } from 'node:http';
-import type { AddressInfo } from 'node:net';
+import { type AddressInfo, connect } from 'node:net';
 import { delimiter, join } from 'node:path';
 import glob from 'fast-glob';
 import { create } from 'tar';
@@ -220,7 +220,7 @@ describe("cargo-image-runner's QEMU", () => {
     ['no profile', profiles, {}, / -m 1024M -smp 2 .* -name base /, /Made an image/],
     ['the profile debug', profiles, { PROFILE: 'debug' }, / -m 4096M -smp 2 .* -s -S [^]*Made an image/, /-name base/],
     ['the profile ci', profiles, { PROFILE: 'ci' }, / -m 1024M /, /-accel|acceleration/],
-    ['a variable over a profile', profiles, { PROFILE: 'debug', QEMU_MEMORY: '64' }, / -m 64M /],
+    ['a variable over a profile', profiles, { PROFILE: 'debug', QEMU_MEMORY: '8192' }, / -m 8192M /],
     ['verbose', `[@]\nverbose = true\n${qemu}`, {}, /Made an image[^]*qemu-system-x86_64 -machine/],
     ['VERBOSE', qemu, { VERBOSE: 'yes' }, /Made an image/],
   ])('gets %s', async ([, tables, variables, wanted, unwanted]) => {
@@ -255,6 +255,28 @@ describe("cargo-image-runner's settings on the embedded emulator", () => {
     const tables = `${bios}[@.runner.qemu]\nmemory = 64\ncores = 2\n[@.run]\nextra-args = ["-no-reboot", "-serial", "stdio"]`;
     expect(await run(member(tables), guest)).toMatchObject({ emulator: 'embedded', shown: '31' });
     expect((await run(member(tables, prefixed({ QEMU_MEMORY: '96', QEMU_CORES: '4' })), guest)).shown).toBe('53');
+  });
+
+  it.for([
+    ['-s -S', '', 'error'],
+    ['-s', 'up', 'halt'],
+  ])('serve GDB for %s', async ([args, before, outcome]) => {
+    let [shown, shownAtWait] = ['', ''];
+    const { report } = await runFile(member(bios, prefixed({ QEMU_ARGS: args })), multibootGuest('print("up");'), {
+      onSerial: (bytes) => void (shown += Buffer.from(bytes).toString()),
+      onNotice(message) {
+        const port = /^Waiting for GDB.*:(1234)$/.exec(message)?.[1];
+        shownAtWait = shown;
+        // The packet that kills the machine.
+        if (port) connect(Number(port), '127.0.0.1').end('$k#6b').resume();
+      },
+    });
+    expect([shownAtWait, report.emulator, report.outcome]).toEqual([before, 'embedded', outcome]);
+  });
+
+  it('end a run with -s when the guest exits', async () => {
+    const result = await run(member(bios), multibootGuest('outb(0xf4, 0x10);'), ['-s']);
+    expect(result).toMatchObject({ emulator: 'embedded', passed: true, notices: expect.stringContaining(':1234') });
   });
 
   it.for([

@@ -111,7 +111,7 @@ describe('cargo-image-runner', () => {
     ['runner.qemu.machine = "q35"', 'runner.qemu.machine'],
     ['runner.qemu.memory = 4096', 'the memory'],
     ['run.gui = true', 'run.gui'],
-    ['run.extra-args = ["-no-reboot", "-s", "-S"]', 'the arguments -s -S.'],
+    ['run.extra-args = ["-no-reboot", "-s", "-d", "int"]', 'the arguments -d int.'],
   ])('says why %s selects QEMU', ([line, reason]) => {
     const notice = expect.stringContaining(`QEMU runs, because of ${reason}`);
     expect(chooseEmulator(member(`[@]\n${line}`))).toMatchObject({ emulator: 'qemu', notice });
@@ -121,6 +121,7 @@ describe('cargo-image-runner', () => {
 it.for([
   ['-device isa-debug-exit,iobase=0xf4,iosize=0x04 -display none --no-reboot', {}, ''],
   ['-m 2G -smp 4 -serial mon:stdio', { memoryMiB: 2048, cores: 4, serialOnStdio: true }, ''],
+  ['-s -S', { servesGdb: true, waitsForGdb: true }, ''],
   ['-m size=64M -m 128', { memoryMiB: 128 }, ''],
   [
     '-device isa-debug-exit -serial file:log -smp 4,sockets=2 -m',

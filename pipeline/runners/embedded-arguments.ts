@@ -3,6 +3,10 @@ export interface EmbeddedArguments {
   memoryMiB?: number;
   cores?: number;
   serialOnStdio?: boolean;
+  /** `-s` */
+  servesGdb?: boolean;
+  /** `-S` */
+  waitsForGdb?: boolean;
 }
 
 type Reader = (value: string) => EmbeddedArguments | false;
@@ -16,13 +20,20 @@ const readers = new Map<string, Reader>([
   ['m', readMemory],
 ]);
 
+const flags = new Map<string, EmbeddedArguments>([
+  // A reset always ends the run.
+  ['no-reboot', {}],
+  ['s', { servesGdb: true }],
+  ['S', { waitsForGdb: true }],
+]);
+
 export function readForEmbedded(args: readonly string[]): { understood: EmbeddedArguments; others: string[] } {
   const understood: EmbeddedArguments = {};
   const others: string[] = [];
   for (let index = 0; index < args.length; index++) {
     const name = /^--?(.+)/.exec(args[index])?.[1] ?? '';
-    // A reset always ends the run.
-    if (name === 'no-reboot') continue;
+    Object.assign(understood, flags.get(name));
+    if (flags.has(name)) continue;
     const read = readers.get(name)?.(args[index + 1] ?? '');
     if (read) index++;
     else others.push(args[index]);

@@ -1,6 +1,9 @@
 import { OsdevError } from '../../formats/osdev-error';
 import { loopback } from '../loopback';
 import type { EmulatorChoice } from './choose-runner';
+import type { EmbeddedArguments } from './embedded-arguments';
+
+const qemuGdbPort = 1234;
 
 /** QEMU has a server of its own, which its arguments turn on. */
 export function withGdb(choice: EmulatorChoice, port: number, onNotice: (message: string) => void): EmulatorChoice {
@@ -12,6 +15,11 @@ export function withGdb(choice: EmulatorChoice, port: number, onNotice: (message
   }
   onNotice(waitingForGdb(port));
   return { ...choice, qemuArgs: [...choice.qemuArgs, '-gdb', `tcp:${loopback}:${port}`, '-S'] };
+}
+
+/** What `-s` and `-S` ask of the embedded emulator. Only GDB can start a machine that waits, so either serves it. */
+export function gdbOfArguments({ servesGdb, waitsForGdb }: EmbeddedArguments = {}) {
+  return servesGdb || waitsForGdb ? { port: qemuGdbPort, runsAtOnce: !waitsForGdb } : undefined;
 }
 
 export function waitingForGdb(port: number): string {

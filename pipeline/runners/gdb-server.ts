@@ -1,5 +1,5 @@
 import { EventEmitter, once } from 'node:events';
-import { createServer, type Socket } from 'node:net';
+import { createServer, type Server, type Socket } from 'node:net';
 import { encodePacket, INTERRUPT, PacketReader } from '../../emulator/debug/gdb/packets';
 import { GdbSession } from '../../emulator/debug/gdb/session';
 import { Machine, type MachineOptions } from '../../emulator/machine';
@@ -11,13 +11,21 @@ import type { GdbRequest, RunRequest } from './runner';
 
 /** Waits for GDB and lets it drive the machine. Once it has left, the machine runs to its end, and is returned. */
 export async function runUnderGdb(
-  { port, bits }: GdbRequest,
+  { port, bits, runsAtOnce }: GdbRequest,
   request: RunRequest,
   options: Omit<MachineOptions, 'onSerial'>,
   drive: Drive,
 ): Promise<Machine> {
   const { signal } = request;
-  const connection = new Connection(await accept(port, request));
+  const server = await listen(port);
+  let connection: Connection | undefined;
+  const accepted = new Promise((resolve) => {
+    server.once('connection', (socket) => {
+      server.close();
+      resolve((connection = new Connection(socket)));
+    });
+    signal.addEventListener('abort', resolve);
+  });
   let shown = 0;
   const start = () => {
     // A replay does not print again what has been printed.
@@ -36,32 +44,40 @@ export async function runUnderGdb(
       bits,
       canReplay: !options.card && !options.drives.some(({ persist }) => persist),
       start,
-      run: (debuggee, isDone) => drive(debuggee, () => signal.aborted || connection.isInterrupted || isDone()),
-      send: (packet) => connection.send(packet),
+      run: (debuggee, isDone) => drive(debuggee, () => signal.aborted || connection?.isInterrupted || isDone()),
+      send: (packet) => connection?.send(packet),
     });
-    for (let packet; !session.isOver && !signal.aborted && (packet = await connection.next()) !== undefined;)
+    if (runsAtOnce) {
+      request.onNotice(`GDB can stop the machine with: target remote ${loopback}:${port}`);
+      await drive(session.debuggee, () => signal.aborted || connection !== undefined);
+    }
+    // A machine that hangs is what one attaches to, so it waits too.
+    const { outcome = 'halt' } = session.machine.pc.stopped ?? {};
+    if (!connection && !signal.aborted && (outcome === 'halt' || outcome === 'idle')) {
+      request.onNotice(waitingForGdb(port));
+      await accepted;
+    }
+    for (let packet; !session.isOver && !signal.aborted && (packet = await connection?.next()) !== undefined;)
       await session.handle(packet);
     session.detach();
     await drive(session.debuggee, () => signal.aborted);
     return session.machine;
   } finally {
-    connection.close();
+    server.close();
+    connection?.close();
   }
 }
 
-async function accept(port: number, { onNotice }: RunRequest): Promise<Socket> {
+async function listen(port: number): Promise<Server> {
   const server = createServer({ noDelay: true });
   server.maxConnections = 1;
   try {
     await once(server.listen(port, loopback), 'listening');
-    onNotice(waitingForGdb(port));
-    return (await once(server, 'connection'))[0] as Socket;
+    return server;
   } catch (error) {
     throw new OsdevError(
       `Cannot wait for GDB on port ${port}: ${(error as Error).message}. Choose another with --gdb.`,
     );
-  } finally {
-    server.close();
   }
 }
 

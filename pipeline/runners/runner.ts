@@ -35,6 +35,8 @@ export interface GdbRequest {
   port: number;
   /** Of the kernel's ELF file, which decides the registers that GDB expects. */
   bits: 32 | 64;
+  /** The machine does not wait, and GDB stops it where it has got to. */
+  runsAtOnce?: boolean;
 }
 
 /** @internal The screen, the keyboard and the mouse of a machine that is running. */
