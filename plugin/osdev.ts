@@ -1,4 +1,7 @@
 #!/usr/bin/env node
-import { main } from './command/main';
+import { quickRequire } from '../pipeline/loading/quick-require';
+import type * as Main from './command/main';
+
+const { main } = quickRequire<typeof Main>('./command/main', __filename);
 
 void main(process.argv.slice(2)).then((status) => (process.exitCode = status));

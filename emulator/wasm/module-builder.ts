@@ -54,10 +54,8 @@ export class ModuleBuilder {
     return code;
   }
 
-  /** `imports` holds the `memory`, the imported functions by name, and the `table` if there is one. */
-  instantiate(imports: WebAssembly.ModuleImports): WebAssembly.Exports {
-    const module = new WebAssembly.Module(this.encode('table' in imports));
-    return new WebAssembly.Instance(module, { '': imports }).exports;
+  compile({ hasTable = false } = {}): WebAssembly.Module {
+    return new WebAssembly.Module(this.encode(hasTable));
   }
 
   private encode(hasTable: boolean): Uint8Array<ArrayBuffer> {
@@ -110,6 +108,11 @@ export class ModuleBuilder {
     section(Section.Code, () => out.vector(functions, ({ body }) => out.sized(() => out.bytes(body))));
     return out.written as Uint8Array<ArrayBuffer>;
   }
+}
+
+/** `imports` holds the `memory`, the imported functions by name, and the `table` if there is one. */
+export function instantiate(module: WebAssembly.Module, imports: WebAssembly.ModuleImports): WebAssembly.Exports {
+  return new WebAssembly.Instance(module, { '': imports }).exports;
 }
 
 function indexIn<T>(list: T[], item: T): number {

@@ -11,7 +11,8 @@ import { imageOf, projectWithKernel } from '../../test/support/images';
 import { scratch } from '../../test/support/scratch';
 import { needsLinuxGcc } from '../../test/support/tools';
 import { downloadArchive } from './archive';
-import { cacheFolder, download } from './download';
+import { cacheFolder } from '../cache-folder';
+import { download } from './download';
 
 const request = { title: 'Thing 1', path: 'owner/thing.tar.gz', cacheName: 'thing', offlineCure: 'bring your own' };
 const sha256 = (text: string) => createHash('sha256').update(text).digest('hex');

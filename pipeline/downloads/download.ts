@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
-import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
 import { writeAtomically } from '../atomic-file';
+import { cacheFolder } from '../cache-folder';
 import { withLock } from './lock';
 
 export interface Download {
@@ -53,14 +53,6 @@ export async function download(request: Download, accept?: (bytes: Buffer) => un
     return bytes;
   };
   return (await fromCache()) ?? withLock(`${file}.lock`, async () => (await fromCache()) ?? fromNetwork());
-}
-
-/** Where each system keeps a user's caches. */
-export function cacheFolder({ env, platform }: Pick<NodeJS.Process, 'env' | 'platform'> = process): string {
-  if (env.OSDEV_CACHE_DIR) return env.OSDEV_CACHE_DIR;
-  if (env.XDG_CACHE_HOME) return join(env.XDG_CACHE_HOME, 'osdev');
-  if (platform === 'win32') return join(env.LOCALAPPDATA ?? join(homedir(), 'AppData', 'Local'), 'osdev', 'Cache');
-  return join(homedir(), platform === 'darwin' ? 'Library/Caches' : '.cache', 'osdev');
 }
 
 function sha256Of(bytes: Buffer): string {

@@ -6,6 +6,16 @@ import { emitHandler, Sharing } from './handler';
 
 type Key = number | string;
 
+/** Handlers that share a module, which costs more than a handler does. */
+interface Batch {
+  readonly module: WebAssembly.Module;
+  readonly keys: readonly Key[];
+}
+
+/** A handler holds nothing of a machine's, so the next machine in this process need not make it again. */
+const batches = new Map<Key, Batch>();
+const MAX_KEPT = 5000;
+
 /** The interpreter's handlers, each made when an instruction first needs it. */
 export class Handlers {
   /** Slots of the function table. */
@@ -13,20 +23,23 @@ export class Handlers {
 
   constructor(private readonly table: FunctionTable) {}
 
-  /** Those that are missing share a module, which costs more than a handler does. */
   slotsFor(instructions: readonly Instruction[], mode: number): number[] {
-    let batch: { module: ModuleBuilder; slots: number[] } | undefined;
+    let module: ModuleBuilder | undefined;
+    const keys: Key[] = [];
     const slots = instructions.map((instruction) => {
-      const known = this.find(instruction, mode);
+      const known = find(this.slots, instruction, mode) ?? this.adopt(instruction, mode);
       if (known !== undefined) return known;
-      batch ??= { module: new ModuleBuilder(), slots: [] };
-      const sharing = emitHandler(batch.module, String(batch.slots.length), instruction, decodeMode(mode));
-      const slot = this.table.allocate();
-      this.slots.set(keyOf(instruction, mode, sharing), slot);
-      batch.slots.push(slot);
-      return slot;
+      module ??= new ModuleBuilder();
+      const sharing = emitHandler(module, String(keys.length), instruction, decodeMode(mode));
+      keys.push(keyOf(instruction, mode, sharing));
+      return this.slotFor(keys[keys.length - 1]);
     });
-    if (batch) this.table.install(batch.module, batch.slots);
+    if (module) {
+      const batch = { module: module.compile(), keys };
+      if (batches.size > MAX_KEPT) batches.clear();
+      for (const key of keys) batches.set(key, batch);
+      this.install(batch);
+    }
     return slots;
   }
 
@@ -35,14 +48,32 @@ export class Handlers {
     this.slots.clear();
   }
 
-  private find(instruction: Instruction, mode: number): number | undefined {
-    const { slots } = this;
-    return (
-      slots.get(keyOf(instruction, mode, Sharing.Shape)) ??
-      slots.get(keyOf(instruction, mode, Sharing.Operands)) ??
-      slots.get(keyOf(instruction, mode, Sharing.Bytes))
+  private adopt(instruction: Instruction, mode: number): number | undefined {
+    const batch = find(batches, instruction, mode);
+    if (batch) this.install(batch);
+    return batch && find(this.slots, instruction, mode);
+  }
+
+  private install({ module, keys }: Batch): void {
+    this.table.install(
+      module,
+      keys.map((key) => this.slotFor(key)),
     );
   }
+
+  private slotFor(key: Key): number {
+    const slot = this.slots.get(key) ?? this.table.allocate();
+    this.slots.set(key, slot);
+    return slot;
+  }
+}
+
+function find<T>(map: ReadonlyMap<Key, T>, instruction: Instruction, mode: number): T | undefined {
+  return (
+    map.get(keyOf(instruction, mode, Sharing.Shape)) ??
+    map.get(keyOf(instruction, mode, Sharing.Operands)) ??
+    map.get(keyOf(instruction, mode, Sharing.Bytes))
+  );
 }
 
 function keyOf(instruction: Instruction, mode: number, sharing: Sharing): Key {

@@ -176,7 +176,7 @@ export class CodeCache {
     const surroundings = { mode: decodeMode(view.mode), records: this.records, hostPageAt, isWide: !!narrow };
     const { module, routes } = translateRegion(blocks, surroundings);
     const slot = table.allocate();
-    table.install(module, [slot]);
+    table.install(module.compile(), [slot]);
     if (!narrow) this.narrow.set(slot, { first: first.offset, size, instructions: 0 });
 
     const entries = new Map<number, Destination>();

@@ -1,9 +1,9 @@
-import type { ModuleBuilder } from '../../wasm/module-builder';
+import { instantiate } from '../../wasm/module-builder';
 
 /** Each module takes mappings of the host's, and Linux allows a process 65,530 of those. */
 const SIZE = 20_000;
-/** More than one listing's handlers need. */
-const RESERVE = 64;
+/** More than one listing can need, with the batches that its handlers come in. */
+const RESERVE = 1000;
 
 export const INTERPRETER_SLOT = 0;
 
@@ -24,8 +24,8 @@ export class FunctionTable {
   }
 
   /** Puts a module's functions into slots, in order. */
-  install(module: ModuleBuilder, slots: readonly number[]): void {
-    Object.values(module.instantiate(this.imports)).forEach((code, index) => this.wasm.set(slots[index], code));
+  install(module: WebAssembly.Module, slots: readonly number[]): void {
+    Object.values(instantiate(module, this.imports)).forEach((code, index) => this.wasm.set(slots[index], code));
   }
 
   release(slot: number): void {

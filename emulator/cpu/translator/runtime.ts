@@ -1,7 +1,7 @@
 import { PAGE_SIZE } from '../../memory/layout';
 import type { PhysicalMemory } from '../../memory/physical-memory';
 import type { FunctionBuilder } from '../../wasm/function-builder';
-import { type Declaration, ModuleBuilder } from '../../wasm/module-builder';
+import { type Declaration, instantiate, ModuleBuilder } from '../../wasm/module-builder';
 import { Op, Type } from '../../wasm/opcodes';
 import { I32, i32, I64, type Integer, loadI32, loadI64, ZERO } from '../../wasm/values';
 import { Access } from '../architecture';
@@ -46,7 +46,7 @@ export function createRuntime(memory: PhysicalMemory, table: WebAssembly.Table, 
   emitDivideWide(module.define(Runtime.divideWide));
   emitCopyElements(module.define(Runtime.copyElements));
   emitFillElements(module.define(Runtime.fillElements));
-  return module.instantiate({ memory: memory.wasm, table, ...host }) as RuntimeExports;
+  return instantiate(module.compile({ hasTable: true }), { memory: memory.wasm, table, ...host }) as RuntimeExports;
 }
 
 function emitDispatch(code: FunctionBuilder, regionType: number): void {

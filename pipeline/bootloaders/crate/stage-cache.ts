@@ -4,7 +4,7 @@ import { delimiter, dirname, join, resolve } from 'node:path';
 import { OsdevError } from '../../../formats/osdev-error';
 import { writeAtomically } from '../../atomic-file';
 import { hasSource, outputOf, type Rust, unstableEnvironment } from '../../cargo/rust';
-import { cacheFolder } from '../../downloads/download';
+import { cacheFolder } from '../../cache-folder';
 import { withLock } from '../../downloads/lock';
 import { findProgram, type ProgramOptions } from '../../programs';
 

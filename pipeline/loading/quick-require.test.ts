@@ -1,0 +1,61 @@
+import { execFileSync } from 'node:child_process';
+import { mkdirSync, readdirSync, readFileSync, renameSync, statSync, truncateSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, it } from 'vitest';
+import { scratch } from '../../test/support/scratch';
+import { packageFile } from '../package-files';
+
+const LOADER = packageFile('dist', 'pipeline', 'loading', 'quick-require.js');
+
+function program(files) {
+  const folder = scratch({
+    'start.js': `console.log(require(${JSON.stringify(LOADER)}).quickRequire('./a', __filename));`,
+    'a.js': "module.exports = 'é' + require('./b');",
+    'b.js': 'module.exports = 1;',
+    ...files,
+  });
+  const at = (...path) => join(folder, ...path);
+  const env = { ...process.env, OSDEV_CACHE_DIR: at('cache') };
+  return {
+    at,
+    run: () => execFileSync(process.execPath, [at('start.js')], { env, encoding: 'utf8' }).trim(),
+    cacheFile: () => at('cache', 'scripts', readdirSync(at('cache', 'scripts'))[0]),
+  };
+}
+
+it('runs from the cache without writing it again', () => {
+  const { run, cacheFile } = program();
+  expect(run()).toBe('é1');
+  const { ino, mtimeMs } = statSync(cacheFile());
+  expect(readFileSync(cacheFile(), 'utf8')).toContain('module.exports = 1;');
+  expect(run()).toBe('é1');
+  expect(statSync(cacheFile())).toMatchObject({ ino, mtimeMs });
+});
+
+it('sees a module that has changed or moved', () => {
+  const { run, at } = program();
+  run();
+  writeFileSync(at('b.js'), 'module.exports = 2;');
+  expect(run()).toBe('é2');
+  mkdirSync(at('b'));
+  renameSync(at('b.js'), at('b', 'index.js'));
+  writeFileSync(at('b', 'index.js'), 'module.exports = 3;');
+  expect(run()).toBe('é3');
+});
+
+it('does without a cache that is cut short or cannot be written', () => {
+  const { run, cacheFile } = program();
+  run();
+  truncateSync(cacheFile(), statSync(cacheFile()).size - 10);
+  expect(run()).toBe('é1');
+  expect(program({ cache: 'a file in the way' }).run()).toBe('é1');
+});
+
+it("shares modules with Node's require, in a cycle too, and leaves JSON and import() to it", () => {
+  const { run } = program({
+    'a.js': "exports.n = require('./c.json').n; module.exports = require('./b');",
+    'b.js': "module.exports = require('./a').n; import('node:os').then((os) => console.log(typeof os.EOL));",
+    'c.json': '{ "n": 7 }',
+  });
+  expect([run(), run()]).toEqual(['7\nstring', '7\nstring']);
+});
