@@ -1,23 +1,22 @@
-import { sep } from 'node:path';
 import type { ExecutorContext } from '@nx/devkit';
 import { OsdevError } from '../formats/osdev-error';
 import type { Project } from '../pipeline/config/project';
-import { kernelInputs } from '../pipeline/inputs';
 import { packageFile } from '../pipeline/package-files';
 import { isWithin, portableRelative } from '../pipeline/paths';
-import { isFingerprintCommand } from '../plugin/nx/fingerprint-command';
+import { subjectsOf } from '../plugin/nx/fingerprint-command';
+import { hashedBy } from '../plugin/nx/input-coverage';
 
 /** A header that Nx does not hash would let it serve a stale kernel from its cache, so reading one fails the build. */
 export function checkInputsCover(filesRead: string[], project: Project, { root, target }: ExecutorContext): void {
-  const isInferred = target?.inputs?.some(
-    (input) => typeof input === 'object' && 'runtime' in input && isFingerprintCommand(input.runtime),
+  const inputs = target?.inputs ?? [];
+  const isInferred = inputs.some(
+    (input) => typeof input === 'object' && 'runtime' in input && subjectsOf(input.runtime).length > 0,
   );
   if (!isInferred || !target?.cache) return;
 
-  const covered = [...kernelInputs(project).map(({ base }) => base), packageFile('include'), packageFile('pipeline')];
-  const stray = filesRead
-    .filter((file) => isWithin(root, file) && !file.includes(`${sep}node_modules${sep}`))
-    .find((file) => !covered.some((base) => isWithin(base, file)));
+  const isHashed = hashedBy(inputs, root, portableRelative(root, project.root));
+  const isOurs = (file: string) => ['include', 'pipeline'].some((folder) => isWithin(packageFile(folder), file));
+  const stray = [...new Set(filesRead)].sort().find((file) => !isOurs(file) && !isHashed(file));
   if (!stray) return;
   const path = portableRelative(project.root, stray);
   throw new OsdevError(

@@ -1,4 +1,4 @@
-import { basename, posix, resolve } from 'node:path';
+import { basename, dirname, posix, resolve } from 'node:path';
 import { generateFiles, getProjects, logger, OverwriteStrategy, type Tree } from '@nx/devkit';
 import glob from 'fast-glob';
 import { OsdevError } from '../formats/osdev-error';
@@ -6,6 +6,7 @@ import { packageFile } from '../pipeline/package-files';
 import { isWithin, portableRelative } from '../pipeline/paths';
 import { declaredName } from '../pipeline/config/project';
 import initGenerator from './init/generator';
+import { configFilesIn } from './workspace-projects';
 
 export interface NewProjectOptions {
   directory: string;
@@ -60,7 +61,6 @@ function checkName(tree: Tree, name: string, root: string): void {
 }
 
 function rootOfProject(tree: Tree, name: string): string | undefined {
-  const kernels = glob.sync('**/osdev.toml', { cwd: tree.root, ignore: ['**/node_modules/**'], suppressErrors: true });
-  const kernel = kernels.find((file) => declaredName(resolve(tree.root, file)) === name);
-  return kernel ? posix.dirname(kernel) : getProjects(tree).get(name)?.root;
+  const kernel = configFilesIn(tree).find((file) => declaredName(file) === name);
+  return kernel ? portableRelative(tree.root, dirname(kernel)) : getProjects(tree).get(name)?.root;
 }

@@ -19,8 +19,8 @@ export interface Input {
 /** What building the kernel may read, known from the settings alone. */
 export function kernelInputs(project: Project): Input[] {
   const { root, config } = project;
-  const { kind, inputs, executable, linkerScript } = config.kernel;
-  const declared = patternInputs(root, inputs);
+  const { kind, executable, linkerScript } = config.kernel;
+  const declared = declaredInputs(project);
   const wholeProject = { base: root, ignoredToo: false };
   if (kind === 'prebuilt') return pathInputs(project, [executable]);
   if (kind === 'cargo') return [wholeProject, ...cargoInputs(project), ...declared];
@@ -36,6 +36,10 @@ export function kernelInputs(project: Project): Input[] {
     ...pathInputs(project, [...sourceFolders, ...includeFolders(project), ...pathsInFlags(project), linkerScript]),
     ...declared,
   ];
+}
+
+export function declaredInputs({ root, config }: Project): Input[] {
+  return patternInputs(root, config.kernel.inputs);
 }
 
 /** The crates on disk, and what steers cargo. Its configuration above the workspace counts as part of the toolchain. */

@@ -7,6 +7,7 @@ import { manifestName, readCrate } from '../pipeline/cargo/manifest';
 import { configFileIn, configFileName, declaredName, loadEveryProfile } from '../pipeline/config/project';
 import { portableRelative } from '../pipeline/paths';
 import { cargoEdges, hasExecutable, libraryProjects } from './nx/cargo-graph';
+import { fileEdges } from './nx/file-edges';
 import { inferTargets, targetsOfBrokenProject } from './nx/targets';
 
 export const name = 'osdev/plugin';
@@ -23,7 +24,10 @@ export const createNodes: CreateNodes = [
   },
 ];
 
-export const createDependencies: CreateDependencies = (_options, context) => cargoEdges(context);
+export const createDependencies: CreateDependencies = (_options, context) => [
+  ...cargoEdges(context),
+  ...fileEdges(context),
+];
 
 function definesProject(file: string): boolean {
   const folder = dirname(file);

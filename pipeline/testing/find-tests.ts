@@ -1,8 +1,9 @@
 import { readdirSync, statSync } from 'node:fs';
-import { join, parse } from 'node:path';
+import { join, parse, resolve } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
 import type { Table } from '../config/layer';
 import type { Project } from '../config/project';
+import { findSources } from '../toolchains/c/sources';
 import { cargoTests } from './cargo-tests';
 import { readScript, type Script } from './script';
 
@@ -45,16 +46,24 @@ export function findTests(project: Project): Test[] {
   return [...tests.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
 }
 
-function testsWithKernels({ root, config, crate }: Project): Test[] {
+function testsWithKernels(project: Project): Test[] {
+  const { root, config, crate } = project;
   const { kind } = config.kernel;
   if (kind === 'cargo' && crate) {
     return cargoTests(crate).map((test) => ({ ...test, kind: 'rust', name: plainName(test.name) }));
   }
+  const files = kind === 'c' || kind === 'library' ? sourcesInTestFolder(project) : [];
+  if (files.length === 0) return [];
+  const ofKernel = new Set(findSources(project).map(({ path }) => resolve(root, path)));
+  return files
+    .filter((file) => !ofKernel.has(file))
+    .map((file) => ({ kind: 'c', name: plainName(parse(file).name), file }));
+}
+
+export function sourcesInTestFolder({ root }: Project): string[] {
   const folder = join(root, testFolder);
-  if ((kind !== 'c' && kind !== 'library') || !statSync(folder, { throwIfNoEntry: false })?.isDirectory()) return [];
-  return readdirSync(folder)
-    .filter((name) => /^[^.].*\.(c|cc|cpp|cxx)$/i.test(name))
-    .map((name) => ({ kind: 'c', name: plainName(parse(name).name), file: join(folder, name) }));
+  const names = statSync(folder, { throwIfNoEntry: false })?.isDirectory() ? readdirSync(folder) : [];
+  return names.filter((name) => /^[^.].*\.(c|cc|cpp|cxx)$/i.test(name)).map((name) => join(folder, name));
 }
 
 export function plainName(name: string): string {

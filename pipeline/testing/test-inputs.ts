@@ -2,7 +2,9 @@ import { basename, dirname, join } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
 import type { Project } from '../config/project';
 import type { Input } from '../inputs';
-import { findTests, testFolder, type Test } from './find-tests';
+import { findTests, sourcesInTestFolder, testFolder, type Test } from './find-tests';
+
+export const testFiles = '*.{c,cc,cpp,cxx}';
 
 /** What a test's kernel is built from, besides what the project's kernel is. */
 export function testSourceInputs({ root }: Project, test: Test): Input[] {
@@ -25,15 +27,15 @@ export function picturesOf({ script }: Test): Input[] {
 
 /** The files that belong to one test, and that neither the kernel nor another test reads. */
 export function filesOfTests(project: Project): Input[] {
-  const { root, config } = project;
-  const { kind } = config.kernel;
-  const base = join(root, testFolder);
-  const pattern = kind === 'c' || kind === 'library' ? '*.{c,cc,cpp,cxx}' : undefined;
   const tests = testsIfSound(project);
-  return [
-    ...(pattern ? [{ base, pattern }] : tests.flatMap(({ file }) => (file ? { base: file } : []))),
-    ...tests.flatMap(picturesOf),
-  ].map((input) => ({ ...input, ignoredToo: false }));
+  const files = tests.flatMap(({ file }) => (file ? { base: file } : []));
+  // One pattern, or each of a hundred tests would have to name the other ninety-nine.
+  const isEveryFile = tests.some(({ kind }) => kind === 'c') && files.length === sourcesInTestFolder(project).length;
+  const pattern = { base: join(project.root, testFolder), pattern: testFiles };
+  return [...(isEveryFile ? [pattern] : files), ...tests.flatMap(picturesOf)].map((input) => ({
+    ...input,
+    ignoredToo: false,
+  }));
 }
 
 function testsIfSound(project: Project): Test[] {

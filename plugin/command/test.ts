@@ -21,7 +21,7 @@ export async function test(filter: string | undefined, flags: TestFlags): Promis
   const tests = findTests(project);
   if (tests.length === 0) {
     throw new OsdevError(
-      `${project.name} has no tests. Add a file to ${testFolder}/, or [[test.cases]] to osdev.toml.`,
+      `${project.name} has no tests. Add a file to ${testFolder}/ that kernel.sources does not match, or [[test.cases]] to osdev.toml.`,
     );
   }
   if (selectTests(project, tests, { filter: selection.filter }).length === 0) {

@@ -20,8 +20,10 @@ export function fingerprintCommand(workspaceRoot: string, subjects: Subject[]): 
   return ['node', `"${script}"`, ...[...new Set(words)].sort()].join(' ');
 }
 
-export function isFingerprintCommand(command: string): boolean {
-  return command.includes('/plugin/nx/fingerprint.js"');
+/** None for a command that is not ours. */
+export function subjectsOf(command: string): Subject[] {
+  const [, words] = command.split('/plugin/nx/fingerprint.js" ');
+  return words?.split(' ').map(subjectOf) ?? [];
 }
 
 export function subjectOf(word: string): Subject {

@@ -1,9 +1,11 @@
+import { existsSync, statSync } from 'node:fs';
 import { isAbsolute, join, resolve } from 'node:path';
 import { configFileName, type Project } from '../../pipeline/config/project';
-import { bootloaderConfigFiles, kernelInputs, type Input } from '../../pipeline/inputs';
+import { bootloaderConfigFiles, declaredInputs, kernelInputs, type Input } from '../../pipeline/inputs';
 import { portableRelative } from '../../pipeline/paths';
 import { chooseEmulator, type Occasion } from '../../pipeline/runners/choose-runner';
-import { filesOfTests } from '../../pipeline/testing/test-inputs';
+import { testFolder } from '../../pipeline/testing/find-tests';
+import { filesOfTests, testFiles } from '../../pipeline/testing/test-inputs';
 import type { Subject } from './fingerprint-command';
 import type { Needs, Place } from './task-inputs';
 
@@ -11,10 +13,11 @@ import type { Needs, Place } from './task-inputs';
 export type Profiles = [Project, ...Project[]];
 
 /** What compiling the kernel's sources depends on. */
-export function buildNeeds(profiles: Profiles, place: Place): Required<Needs> {
+export function buildNeeds(profiles: Profiles, place: Place): Needs {
   return {
     files: [...configInputs(profiles[0]), ...profiles.flatMap(kernelInputs)],
     except: profiles.flatMap(notReadByBuild),
+    whole: profiles.flatMap(declaredInputs),
     subjects: profiles.flatMap((project) => buildTools(project, place)),
   };
 }
@@ -29,22 +32,28 @@ export function configInputs({ root, crate }: Project): Input[] {
   return files.map((base) => ({ base, ignoredToo: false }));
 }
 
-/** What the user lists in kernel.inputs is read, whatever it is. */
 function notReadByBuild(project: Project): Input[] {
   const { root, buildFolder, config } = project;
   const { kind, executable, inputs } = config.kernel;
   const outputs = [buildFolder, kind === 'command' ? executable : undefined, config.image.output];
   const paths = [...outputs, ...(kind === 'c' || kind === 'cargo' ? bootloaderConfigFiles(project) : [])];
   if (kind === 'cargo') paths.push(join(root, 'target'));
-  // Rust source may include a document.
-  const documents =
-    inputs.length > 0 || kind === 'cargo' ? [] : [{ base: root, pattern: '**/*.md', ignoredToo: false }];
-  const tests = inputs.length > 0 || kind === 'command' ? [] : filesOfTests(project);
+  const isCompiled = kind === 'c' || kind === 'library';
+  // Rust source may include a document, and what the user lists for a command is read, whatever it is.
+  const readsDocuments = kind === 'cargo' || (kind === 'command' && inputs.length > 0);
   return [
     ...paths.filter((path) => path !== undefined).map((base) => ({ base, ignoredToo: false })),
-    ...documents,
-    ...tests,
+    ...(readsDocuments ? [] : [{ base: root, pattern: '**/*.md', ignoredToo: false }]),
+    ...(kind === 'command' ? [] : filesOfTests(project)),
+    ...(isCompiled ? kernelInputs(project).flatMap(notSourceIn) : []),
   ];
+}
+
+/** A folder of sources or headers may be the root of a library, which has tests and outputs of its own. */
+function notSourceIn({ base, pattern, ignoredToo }: Input): Input[] {
+  if (pattern || !ignoredToo || !statSync(base, { throwIfNoEntry: false })?.isDirectory()) return [];
+  const ofProject = existsSync(join(base, configFileName)) ? ['build/**/*', `${testFolder}/${testFiles}`] : [];
+  return ['README.md', ...ofProject].map((pattern) => ({ base, pattern, ignoredToo }));
 }
 
 /** Which of these a user's build calls is not known, so all count. */

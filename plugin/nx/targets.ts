@@ -34,15 +34,12 @@ export const targetsOfBrokenProject: Record<string, TargetConfiguration> = Objec
 );
 
 function buildKernelTarget(profiles: Profiles, place: Place): TargetConfiguration {
-  const hasCompiler = profiles.some(({ config }) => config.kernel.kind === 'c');
   return {
     executor: 'osdev:build-kernel',
     ...outputOptions(profiles, place, executablePath),
     inputs: taskInputs(place, buildNeeds(profiles, place)),
-    outputs: [
-      '{options.output}',
-      ...inBuild(buildNames.gitignore, ...(hasCompiler ? [buildNames.compileCommands] : [])),
-    ],
+    // Not compile_commands.json: editors need this checkout's path in it.
+    outputs: ['{options.output}', ...inBuild(buildNames.gitignore)],
     metadata: { description: 'Build the executable.' },
   };
 }
@@ -61,7 +58,6 @@ function imageTarget(name: 'make-iso' | 'make-fat', profiles: Profiles, place: P
         files: [...configInputs(profiles[0]), ...profiles.flatMap(imageInputs)],
         subjects: profiles.flatMap((project) => installedBootloaders(project, place)),
       }),
-      // Not compile_commands.json, which holds this checkout's path.
       { dependentTasksOutputFiles: '**/*.{elf,efi}' },
     ],
     outputs: ['{options.output}'],

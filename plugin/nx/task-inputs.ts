@@ -18,13 +18,15 @@ export interface Needs {
   files: Input[];
   /** Files and folders among `files` that the task does not read. */
   except?: Input[];
+  /** Those among `files` that are read whole, whatever `except` says. */
+  whole?: Input[];
   subjects?: Subject[];
 }
 
 const globCharacters = /[*?[\]{}()!|\\]/g;
 
 /** Says in Nx's terms what a task reads. */
-export function taskInputs(place: Place, { files, except = [], subjects = [] }: Needs): NxInputs {
+export function taskInputs(place: Place, { files, except = [], whole = [], subjects = [] }: Needs): NxInputs {
   const { workspaceRoot } = place;
   const all = files.flatMap((input) => [input, ...linkTarget(input)]);
   const nxSees = ({ base, ignoredToo }: Input) => isWithin(workspaceRoot, base) && (place.hashesIgnored || !ignoredToo);
@@ -33,12 +35,18 @@ export function taskInputs(place: Place, { files, except = [], subjects = [] }: 
     .map(({ base, pattern }): Subject => ['files', portableRelative(workspaceRoot, base), pattern]);
   const included = (input: Input): NxInputs =>
     filesets(place, input).map((fileset) => (input.ignoredToo ? { fileset, includeIgnored: true } : fileset));
+  // Nx applies an exclusion to every input of its kind.
+  const hides = (exception: Input) => (input: Input) =>
+    input.ignoredToo === exception.ignoredToo &&
+    (isWithin(exception.base, input.base) || isWithin(input.base, exception.base));
   const excluded = (input: Input): NxInputs =>
-    filesets(place, input).flatMap((fileset) => (fileset.includes('?') ? [] : `!${fileset}`));
+    filesets(place, input)
+      .filter((fileset) => !fileset.includes('?'))
+      .map((fileset) => (input.ignoredToo ? { fileset: `!${fileset}`, includeIgnored: true } : `!${fileset}`));
 
   const inputs: NxInputs = [
     ...all.filter(nxSees).flatMap(included),
-    ...except.filter(({ base }) => isWithin(workspaceRoot, base)).flatMap(excluded),
+    ...except.filter((exception) => nxSees(exception) && !whole.some(hides(exception))).flatMap(excluded),
     ...[[['osdev']] as Subject[], subjects, unseen]
       .filter((group) => group.length > 0)
       .map((group) => ({ runtime: fingerprintCommand(workspaceRoot, group) })),

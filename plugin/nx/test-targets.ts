@@ -16,7 +16,7 @@ import { picturesOf, testSourceInputs } from '../../pipeline/testing/test-inputs
 import { executablePath } from '../../pipeline/toolchains/executable';
 import { buildNeeds, configInputs, emulatorOf, installedBootloaders, type Profiles } from './needs';
 import { configurationsOf, inBuild } from './target-parts';
-import { filesets, taskInputs, type NxInputs, type Place } from './task-inputs';
+import { filesets, taskInputs, type Needs, type Place } from './task-inputs';
 
 const executor = 'osdev:test';
 
@@ -58,7 +58,10 @@ function summaryTarget(
     options: { summarize: true },
     configurations: configurationsOf(profiles, () => ({})),
     dependsOn: tests.map(([target]) => ({ target, params: 'forward' })),
-    inputs: [...taskInputs(place, { files: [] }), { dependentTasksOutputFiles: `**/${resultNames.result}` }],
+    inputs: [
+      ...taskInputs(place, { files: configInputs(profiles[0]) }),
+      { dependentTasksOutputFiles: `**/${resultNames.result}` },
+    ],
     outputs: inBuild(buildNames.gitignore, `${buildNames.tests}/${resultNames.junit}`),
     metadata: { description: 'Run every test, and sum up the results.' },
   };
@@ -69,24 +72,20 @@ function testTarget(forms: Form[], settings: string, profiles: Profiles, place: 
   const bootsKernel = forms.some(({ test }) => test.kind === 'script');
   const machines = forms.flatMap(({ project, test }) => variantsOf(project, test).map((variant) => variant.project));
   const pictures = forms.flatMap(({ test }) => picturesOf(test));
-  const build = forms.every(({ test }) => test.kind === 'script')
-    ? { files: [], except: [], subjects: [] }
-    : buildNeeds(profiles, place);
+  const build: Needs = forms.every(({ test }) => test.kind === 'script') ? { files: [] } : buildNeeds(profiles, place);
   const file: Input = { base: join(profiles[0].root, configFileName), ignoredToo: false };
-  const inputs: NxInputs = taskInputs(place, {
+  const forBoot = forms.flatMap(({ project }) => [...imageInputs(project), ...bootInputs(project, 'test')]);
+  const own = [...pictures, ...forms.flatMap(({ project, test }) => testSourceInputs(project, test))];
+  const inputs = taskInputs(place, {
     files: [
-      ...build.files,
-      ...configInputs(profiles[0]),
-      ...pictures,
-      ...forms.flatMap(({ project, test }) => [
-        ...testSourceInputs(project, test),
-        ...imageInputs(project),
-        ...bootInputs(project, 'test'),
-      ]),
-    ].filter(({ base }) => base !== file.base),
-    except: [...build.except, file],
+      ...[...build.files, ...configInputs(profiles[0])].filter(({ base }) => base !== file.base),
+      ...own,
+      ...forBoot,
+    ],
+    except: build.except && [...build.except, file],
+    whole: [...(build.whole ?? []), ...own, ...forBoot],
     subjects: [
-      ...build.subjects,
+      ...(build.subjects ?? []),
       ...profiles.flatMap((project) => installedBootloaders(project, place)),
       ...machines.flatMap((project) => emulatorOf(project, place, { isTest: true })),
     ],

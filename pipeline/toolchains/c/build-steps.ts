@@ -11,7 +11,7 @@ import type { BuildRequest } from '../toolchain';
 import { findCompiler, findNasm, installCxxCommand, type Compiler } from './compiler';
 import { parseDepfile } from './depfile';
 import { elfToPe } from './elf-to-pe';
-import { compileFlags, linkFlags, nasmFlags, targetOf, type Target } from './flags';
+import { compileFlags, driverFlags, linkFlags, nasmFlags, targetOf, type Target } from './flags';
 import { ObjectCache } from './object-cache';
 import { argumentPath, type Source } from './sources';
 
@@ -27,6 +27,8 @@ export interface Build extends Omit<BuildRequest, 'output'> {
   objectFolder: string;
   cache: ObjectCache;
   libraries: string[];
+  /** Where the compiler looks for headers by itself. */
+  compilersFolders: Promise<string[]>;
 }
 
 /** Finds the tools. Each `purpose` has object files of its own. */
@@ -43,7 +45,25 @@ export async function openBuild(
     project,
     sources.map(({ path }) => path),
   );
-  return { ...request, compiler, target, objectFolder, cache, libraries: await libgcc(project, compiler, target) };
+  const compilersFolders = defaultIncludeFolders(project, compiler, target);
+  const libraries = await libgcc(project, compiler, target);
+  return { ...request, compiler, target, objectFolder, cache, libraries, compilersFolders };
+}
+
+/** Those of C++ include those of C, but a compiler may lack C++. */
+async function defaultIncludeFolders(project: Project, compiler: Compiler, target: Target): Promise<string[]> {
+  const flags = [...driverFlags(compiler, target, 'compile'), ...(target === 'i386' ? ['-m32'] : [])];
+  for (const language of ['c++', 'c']) {
+    const env = { ...toolEnvironment(project), LC_ALL: 'C' };
+    const { output } = await runProgram([...compiler.command, ...flags, '-x', language, '-E', '-v', '-'], { env });
+    const list = /^#include <\.\.\.> search starts here:$([^]*)^End of search list/m.exec(output)?.[1];
+    if (list !== undefined)
+      return list
+        .trim()
+        .split(/\s*\n\s*/)
+        .map((folder) => resolve(folder));
+  }
+  return [];
 }
 
 function folderOfProfile(profile?: string): string {
@@ -89,7 +109,7 @@ export async function compileAll(build: Build, units: Unit[]) {
   };
   await Promise.all(Array.from({ length: availableParallelism() }, work));
   if (failed.length > 0) throw new OsdevError(`${failed.sort().join(' and ')} did not compile.`);
-  return { compiled, filesRead };
+  return { compiled, dependencies: filesRead };
 }
 
 /** The files that the tool read, or undefined if it failed. */

@@ -3,6 +3,7 @@ import { buildNames, buildPath } from '../../build-folder';
 import type { Project } from '../../config/project';
 import type { Toolchain } from '../toolchain';
 import { compileAll, link, openBuild, plan, type Unit } from './build-steps';
+import { filesRead } from './files-read';
 import { linkerScript } from './flags';
 import { limineDefines } from './limine-dialect';
 import { findSources } from './sources';
@@ -13,17 +14,18 @@ export const cToolchain: Toolchain = {
     const { project, output } = request;
     const sources = findSources(project);
     const build = await openBuild(request, sources);
-    const script = linkerScript(project, build.target);
+    // A mistake in the settings shows before anything is compiled.
+    linkerScript(project, build.target);
     const defines = limineDefines(project, sources);
     const units = sources.map((source) => plan(build, source, defines));
 
     writeCompileCommands(project, units);
-    const { compiled, filesRead } = await compileAll(build, units);
+    const { compiled, dependencies } = await compileAll(build, units);
     await link(build, units, output);
     return {
       executable: output,
       summary: `compiled ${compiled} of ${units.length} ${units.length === 1 ? 'file' : 'files'} with ${build.compiler.name}`,
-      filesRead: [...filesRead, ...(script ? [script] : [])],
+      filesRead: await filesRead(build, dependencies),
     };
   },
 };

@@ -146,7 +146,7 @@ export function linkerScript(project: Project, target: Target): string | undefin
   throw new OsdevError('A 32-bit kernel needs its own linker script. Add linker.ld, or set kernel.linker-script.');
 }
 
-function driverFlags({ family }: Compiler, target: Target, step: 'compile' | 'link'): string[] {
+export function driverFlags({ family }: Compiler, target: Target, step: 'compile' | 'link'): string[] {
   const architecture = target === 'i386' ? 'i686' : 'x86_64';
   if (family === 'gcc') return [];
   if (family === 'zig') {

@@ -6,7 +6,7 @@ import { withLock } from '../../downloads/lock';
 import { packageFile } from '../../package-files';
 import type { BuildRequest, BuildResult } from '../toolchain';
 import { compileAll, link, openBuild, plan, type Build, type Unit } from './build-steps';
-import { linkerScript } from './flags';
+import { filesRead } from './files-read';
 import { limineDefines } from './limine-dialect';
 import { argumentPath, classify, codeOf, findSources, type Source } from './sources';
 
@@ -27,7 +27,6 @@ export async function prepareTestKernels(request: Omit<BuildRequest, 'output'>):
   const { project } = request;
   const sources = findSources(project);
   const shared = await openBuild(request, sources, 'test-');
-  const script = linkerScript(project, shared.target);
   const flags = [...limineDefines(project, sources), '-DOSDEV_TEST'];
   const main = replacedMain(project, sources);
   const renaming = main ? [`-U${main}`, `-D${main}=osdev_replaced_${main}`] : [];
@@ -41,12 +40,12 @@ export async function prepareTestKernels(request: Omit<BuildRequest, 'output'>):
   return async (file, { output, onOutput }) => {
     const build = { ...shared, onOutput };
     const unit = plan(build, classify(argumentPath(project, file)), [...flags, ...testFileFlags]);
-    const { filesRead } = await compileAll(build, [unit]);
+    const { dependencies } = await compileAll(build, [unit]);
     await link(build, [...units, unit], output, basename(file));
     return {
       executable: output,
       summary: `built with ${build.compiler.name}`,
-      filesRead: [...kernel.filesRead, ...filesRead, ...(script ? [script] : [])],
+      filesRead: await filesRead(build, [...kernel.dependencies, ...dependencies]),
     };
   };
 }

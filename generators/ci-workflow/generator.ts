@@ -1,0 +1,69 @@
+import { generateFiles, readNxJson, type Tree } from '@nx/devkit';
+import { OsdevError } from '../../formats/osdev-error';
+import { cargoTarget } from '../../pipeline/cargo/cargo-config';
+import { loadProject, type Project } from '../../pipeline/config/project';
+import { packageFile } from '../../pipeline/package-files';
+import { chooseEmulator } from '../../pipeline/runners/choose-runner';
+import { findTests } from '../../pipeline/testing/find-tests';
+import { variantsOf } from '../../pipeline/testing/matrix';
+import { findSources } from '../../pipeline/toolchains/c/sources';
+import initGenerator from '../init/generator';
+import { configFilesIn } from '../workspace-projects';
+
+export interface CiWorkflowOptions {
+  name?: string;
+  shards?: number;
+}
+
+const folder = '.github/workflows';
+
+/** By their lock files. */
+const packageManagers = {
+  'package-lock.json': { install: 'npm ci', exec: 'npx', cache: 'npm' },
+  'pnpm-lock.yaml': {
+    setUp: 'npm install --global pnpm',
+    install: 'pnpm install --frozen-lockfile',
+    exec: 'pnpm exec',
+    cache: 'pnpm',
+  },
+  'yarn.lock': { setUp: 'corepack enable', install: 'yarn install --frozen-lockfile', exec: 'yarn' },
+  'bun.lock': { setUp: 'npm install --global bun', install: 'bun install --frozen-lockfile', exec: 'bunx' },
+};
+const withoutLockFile = { install: 'npm install', exec: 'npx' };
+
+/** The workflow installs what the workspace's tests need today, and the runner lacks. */
+export default function ciWorkflowGenerator(
+  tree: Tree,
+  { name = 'kernel-tests', shards = 2 }: CiWorkflowOptions = {},
+): void {
+  const path = `${folder}/${name}.yml`;
+  if (tree.exists(path)) throw new OsdevError(`${path} already exists. Remove it, or give --name another.`);
+  const projects = configFilesIn(tree)
+    .map((configFile) => loadProject({ configFile }))
+    .filter((project) => findTests(project).length > 0);
+  const crates = projects.filter(({ config }) => config.kernel.kind === 'cargo');
+  const branch = (readNxJson(tree)?.defaultBase ?? 'main').replace(/^origin\//, '');
+  generateFiles(tree, packageFile('generators', 'ci-workflow', 'files'), folder, {
+    name,
+    branch: `'${branch.replaceAll("'", "''")}'`,
+    shards: Array.from({ length: shards }, (_, index) => index + 1),
+    manager: Object.entries(packageManagers).find(([lockFile]) => tree.exists(lockFile))?.[1] ?? withoutLockFile,
+    packages: [...new Set(projects.flatMap(debianPackages))].sort(),
+    rustTargets: crates.length > 0 && [...new Set(crates.map(cargoTarget))].filter((target) => /^[\w-]+$/.test(target)),
+  });
+  initGenerator(tree);
+}
+
+function debianPackages(project: Project): string[] {
+  const { kernel, bootloader } = project.config;
+  const machines = findTests(project).flatMap((test) => variantsOf(project, test));
+  const usesQemu = machines.some((machine) => chooseEmulator(machine.project, { isTest: true }).emulator === 'qemu');
+  const isCompiled = kernel.kind === 'c' || kernel.kind === 'library';
+  const usesNasm =
+    kernel.kind === 'command' || (isCompiled && findSources(project).some(({ language }) => language === 'nasm'));
+  return [
+    ...(usesQemu ? ['qemu-system-x86', 'ovmf'] : []),
+    ...(usesNasm ? ['nasm'] : []),
+    ...(bootloader.kind === 'grub' ? ['grub-common', 'grub-pc-bin', 'grub-efi-amd64-bin'] : []),
+  ];
+}

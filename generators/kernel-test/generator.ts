@@ -1,0 +1,71 @@
+import { dirname, join, resolve } from 'node:path';
+import { logger, type GeneratorCallback, type Tree } from '@nx/devkit';
+import picomatch from 'picomatch';
+import { OsdevError } from '../../formats/osdev-error';
+import { declaredName, loadProject, type Project } from '../../pipeline/config/project';
+import { isWithin, portableRelative } from '../../pipeline/paths';
+import { findTests, plainName, testFolder } from '../../pipeline/testing/find-tests';
+import { sourcePatterns } from '../../pipeline/toolchains/c/sources';
+import { configFilesIn } from '../workspace-projects';
+
+export interface KernelTestOptions {
+  subject?: string;
+  name?: string;
+  project?: string;
+}
+
+const source = `#include <osdev/test.h>
+
+/* Include the kernel's headers, and call its functions. A check that fails prints its values and ends its case. */
+TEST(adds) {
+    CHECK_EQ(2 + 2, 4);
+}
+`;
+
+export default function kernelTestGenerator(tree: Tree, options: KernelTestOptions): GeneratorCallback {
+  const given = options.name ?? options.subject;
+  if (given === undefined) throw new OsdevError('Name the test: nx g osdev:kernel-test NAME --project PROJECT');
+  const name = String(given).replace(/\.c$/, '');
+  if (!name || plainName(name) !== name) {
+    throw new OsdevError(`"${name}" cannot name a test. Use letters, digits, "_" and "-".`);
+  }
+  const project = findProject(tree, options.project ?? (options.name === undefined ? undefined : options.subject));
+  const file = `${testFolder}/${name}.c`;
+  checkRoom(project, name, file);
+  tree.write(portableRelative(tree.root, join(project.root, file)), source);
+  return () => logger.info(`\nRun it: npx nx run ${project.name}:test-${name}`);
+}
+
+function findProject(tree: Tree, wanted: string | undefined): Project {
+  const files = configFilesIn(tree);
+  const here = files.filter((file) => isWithin(dirname(file), process.env.INIT_CWD ?? process.cwd()));
+  const isWanted = (file: string) =>
+    declaredName(file) === String(wanted) || dirname(file) === resolve(tree.root, String(wanted));
+  const nearest = here.toSorted((a, b) => b.length - a.length).at(0);
+  const configFile = wanted === undefined ? (files.length === 1 ? files[0] : nearest) : files.find(isWanted);
+  if (configFile) return loadProject({ configFile });
+  if (files.length === 0)
+    throw new OsdevError('There is no kernel to test. Create one: nx g osdev:limine-kernel kernel');
+  const problem = wanted === undefined ? 'There are several projects.' : `There is no project ${wanted}.`;
+  throw new OsdevError(`${problem} Give --project one of ${files.map(declaredName).join(', ')}.`);
+}
+
+function checkRoom(project: Project, name: string, file: string): void {
+  const { kind } = project.config.kernel;
+  if (kind !== 'c' && kind !== 'library') {
+    const other = kind === 'cargo' ? `an integration test in ${testFolder}/, or ` : '';
+    throw new OsdevError(
+      `osdev does not compile ${project.name}, so it cannot link a C test. Add ${other}[[test.cases]].`,
+    );
+  }
+  if (findTests(project).some((test) => test.name.toLowerCase() === name.toLowerCase())) {
+    throw new OsdevError(`${project.name} already has a test called ${name}. Choose another name.`);
+  }
+  const matches = (isNegative: boolean) =>
+    sourcePatterns(project).some(
+      (pattern) => pattern.startsWith('!') === isNegative && picomatch.isMatch(file, pattern.slice(Number(isNegative))),
+    );
+  if (matches(false) && !matches(true)) {
+    throw new OsdevError(`${file} would become part of the kernel. Add "!${testFolder}/**" to kernel.sources.`);
+  }
+}
