@@ -29,7 +29,13 @@ export function packedWorkspace(files: Record<string, string> = {}) {
   }
 
   const inherited = Object.entries(process.env).filter(([name]) => !/^(NX_|npm_|NODE_PATH)/.test(name));
-  const env = { ...Object.fromEntries(inherited), NX_DAEMON: 'false', NX_ISOLATE_PLUGINS: 'false' };
+  // By default Nx shares one cache, in the home folder, among the clones of a repository.
+  const env = {
+    ...Object.fromEntries(inherited),
+    NX_DAEMON: 'false',
+    NX_ISOLATE_PLUGINS: 'false',
+    NX_CACHE_DIRECTORY: join(root, '.nx', 'cache'),
+  };
   const { bin } = JSON.parse(readFileSync(join(modules, 'nx', 'package.json'), 'utf8'));
   const read = (path: string) => readFileSync(join(root, path));
   return {
