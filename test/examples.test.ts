@@ -1,9 +1,10 @@
-import { readdirSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { loadProject } from '../pipeline/config/project';
 import { buildKernel } from '../pipeline/toolchains/build-kernel';
 import { checkout, osdev } from './support/command';
+import { needsRust } from './support/rust';
 import { scratch } from './support/scratch';
 import { needs, needsLinuxGcc } from './support/tools';
 
@@ -24,7 +25,7 @@ const examples = [
 ];
 
 it('knows every example', () => {
-  expect(readdirSync(join(checkout, 'examples'))).toEqual(examples.map(({ name }) => name).sort());
+  expect(readdirSync(join(checkout, 'examples'))).toEqual([...examples.map(({ name }) => name), 'rust-kernel'].sort());
 });
 
 it.for(examples)('boots $name', async ({ name, profile, prints }, context) => {
@@ -44,4 +45,48 @@ it.for(examples)('boots $name', async ({ name, profile, prints }, context) => {
   ]);
   expect(status, stderr).toBe(0);
   expect(stdout).toMatch(prints);
+});
+
+function copyOf(name: string) {
+  const copy = join(scratch(), name);
+  cpSync(join(checkout, 'examples', name), copy, { recursive: true, filter: (path) => !/(build|target)$/.test(path) });
+  return copy;
+}
+
+it("lists, filters and runs the kernel's tests", (context) => {
+  needsLinuxGcc(context);
+  const cwd = copyOf('kernel');
+  expect(osdev(['test', '--list'], { cwd }).stdout).toBe('greets  script\nmemory  c\n');
+  expect(osdev(['test', 'nothing'], { cwd })).toMatchObject({ status: 2, stderr: expect.stringContaining('--list') });
+  expect(osdev(['test'], { cwd })).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining('2 tests passed; 3 cases passed'),
+    stderr: '',
+  });
+
+  const file = join(cwd, 'tests/memory.c');
+  writeFileSync(file, readFileSync(file, 'utf8').replace('ababcd', 'ababab'));
+  const { status, stdout } = osdev(['test', 'MEM*Y', '--firmware', 'bios'], { cwd });
+  expect([status, stdout]).toEqual([
+    1,
+    expect.stringMatching(
+      /^FAIL memory[^]*Failed: memmove_copies[^]*memory.c:10[^]*left: "ababcd"[^]*The end of the log[^]*\n1 test failed;/,
+    ),
+  ]);
+});
+
+it("runs the Rust kernel's tests, and fails one that does not panic", { timeout: 1_200_000 }, (context) => {
+  const options = { cwd: copyOf('rust-kernel'), env: { ...process.env, ...needsRust(context) }, timeout: 1_100_000 };
+  const passing = osdev(['test'], options);
+  expect(passing, passing.stderr).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining('2 tests passed; 3 cases passed'),
+  });
+
+  const file = join(options.cwd, 'src/frames.rs');
+  writeFileSync(file, readFileSync(file, 'utf8').replace(/assert!.*/, ''));
+  expect(osdev(['test'], options)).toMatchObject({
+    status: 1,
+    stdout: expect.stringMatching(/FAIL should_panic.*\s+Failed: refuses_a_double_free\s+\| It did not panic/),
+  });
 });

@@ -19,6 +19,7 @@ import { configurationsOf, inBuild } from './target-parts';
 import { filesets, taskInputs, type Needs, type Place } from './task-inputs';
 
 const executor = 'osdev:test';
+const lockFileNames = ['package-lock.json', 'pnpm-lock.yaml', 'yarn.lock', 'bun.lock'];
 
 /** A test as one profile has it. */
 interface Form {
@@ -52,6 +53,9 @@ function summaryTarget(
   profiles: Profiles,
   place: Place,
 ): TargetConfiguration {
+  // The tests hash the settings and osdev itself by commands, which `nx affected` cannot see into. These files select
+  // this target, and with it the tests.
+  const lockFiles = lockFileNames.map((name) => ({ base: join(place.workspaceRoot, name), ignoredToo: false }));
   return {
     executor,
     cache: true,
@@ -59,7 +63,7 @@ function summaryTarget(
     configurations: configurationsOf(profiles, () => ({})),
     dependsOn: tests.map(([target]) => ({ target, params: 'forward' })),
     inputs: [
-      ...taskInputs(place, { files: configInputs(profiles[0]) }),
+      ...taskInputs(place, { files: [...configInputs(profiles[0]), ...lockFiles] }),
       { dependentTasksOutputFiles: `**/${resultNames.result}` },
     ],
     outputs: inBuild(buildNames.gitignore, `${buildNames.tests}/${resultNames.junit}`),
