@@ -55,8 +55,11 @@ class Watcher {
       const executable = await this.build(project);
       if (!signal.aborted) await watch.boot(project, executable, signal);
     } catch (error) {
-      if (!(error instanceof OsdevError) && error !== signal.reason) throw error;
-      if (!signal.aborted) watch.onError(error as OsdevError);
+      // Files that change under a round can fail it in any way, and the next round stands for it.
+      this.look();
+      if (signal.aborted) return;
+      if (!(error instanceof OsdevError)) throw error;
+      watch.onError(error);
     }
     if (signal.aborted) return;
     watch.onWaiting();

@@ -90,7 +90,7 @@ describe('on a terminal', () => {
   beforeEach((context) => needs(context, 'script'));
 
   function onTerminal(command: string, cwd: string, more: NodeJS.ProcessEnv) {
-    const lines = `trap : INT; before=$(stty -g); ${command}; echo "status $?"; [ "$before" = "$(stty -g)" ] && echo restored`;
+    const lines = `trap : INT; stty rows 40 cols 120; before=$(stty -g); ${command}; echo "status $?"; [ "$before" = "$(stty -g)" ] && echo restored`;
     writeFileSync(join(cwd, 'session'), lines);
     const inherited = Object.entries(process.env).filter(([name]) => !/^(NX_|npm_|NODE_PATH|CI$)/.test(name));
     const env = { ...Object.fromEntries(inherited), SHELL: '/bin/bash', NODE: process.execPath, ...more };
