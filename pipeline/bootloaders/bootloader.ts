@@ -31,6 +31,8 @@ export interface BootRequest {
   initrd?: string;
   /** Whether the image's file system finds a name in any letter case. */
   ignoresCase: boolean;
+  /** Whether osdev boots the image once and then deletes it. */
+  isForOneBoot?: boolean;
   variables: Variables;
   onUnknownVariable?: OnUnknown;
   onNotice(message: string): void;

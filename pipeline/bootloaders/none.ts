@@ -9,13 +9,14 @@ export const noBootloader: Bootloader = {
   name: 'a UEFI application',
   firmwares: ['uefi'],
   prepare(request) {
-    const { kernel, files, project, onNotice } = request;
+    const { kernel, files, project, isForOneBoot, onNotice } = request;
     checkKernel(kernel, { protocol: 'uefi' });
     const architecture = architectureOfPe(readPe(kernel.bytes).machine) ?? 'x86_64';
-    // A finished image tells its architecture only by the name of its boot file.
-    const { cmdline, shell = Boolean(cmdline) && architecture === 'x86_64' } = project.config.boot;
+    // An image that is kept must boot on a PC that has no shell, and tells its architecture by its boot file's name.
+    const { cmdline, shell = Boolean(cmdline) && isForOneBoot && architecture === 'x86_64' } = project.config.boot;
     if (shell) return { files, uefi: { files: shellFiles(request), readsIso: false } };
-    if (cmdline) onNotice('The command line is not used: without the shell, firmware passes none to BOOTX64.EFI.');
+    if (cmdline)
+      onNotice('Firmware passes no command line to BOOTX64.EFI. Set boot.shell = true to start it from the shell.');
     const path = uefiBootPathOf(architecture);
     return { files, uefi: { files: [{ path, content: kernel.bytes }], readsIso: false } };
   },

@@ -85,6 +85,7 @@ async function planImage(project: Project, options: ImageOptions) {
     firmwares,
     files,
     initrd: initrdPath(config),
+    isForOneBoot: options.isForOneBoot,
     ignoresCase: builder.medium !== 'cdrom',
     variables: templateVariables(project, kernel.hostPath, options),
     // cargo-image-runner lets them pass.

@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { beforeEach, describe, expect, it } from 'vitest';
@@ -46,6 +46,19 @@ describe('an application', () => {
     const { outcome, text, notices } = await run(application(), settings);
     expect(text).toContain('FS1:\\shell.efi\n');
     expect([outcome, notices]).toEqual(['poweroff', []]);
+  });
+
+  it('stays BOOTX64.EFI in an image that is kept, unless boot.shell is set', async () => {
+    const filesWith = async (shell?: boolean) => {
+      const output = join(scratch(), 'image');
+      await builder(application())
+        .set({ boot: { cmdline: 'a', shell }, image: { format: 'directory' } })
+        .build(output);
+      return readdirSync(output)
+        .filter((name) => !name.startsWith('.'))
+        .sort();
+    };
+    expect([await filesWith(), await filesWith(true)]).toEqual([['EFI'], ['shell.efi', 'startup.nsh']]);
   });
 
   it('gets the shell as BOOTX64.EFI too, if it asks', async () => {
