@@ -27,7 +27,7 @@ export interface BootOptions extends EmulatorChoice, InspectionFlags {
   /** For a diagnosis, in place of the kernel's own. */
   symbols?: MachineRequest['symbols'];
   /** @internal What a test asks, beyond passing as any test does. */
-  test?: Pick<MachineRequest, 'operator' | 'expected' | 'needsPlan'>;
+  test?: Pick<MachineRequest, 'operator' | 'expected' | 'needsPlan' | 'onMachine'>;
   /** The port on which to wait for GDB. */
   gdb?: number;
   cancel?: AbortSignal;
@@ -90,7 +90,7 @@ export async function boot(project: Project, bootable: Bootable, options: BootOp
     onNotice,
     input,
     onControls,
-    onMachine: inspection?.onMachine,
+    onMachine: inspection?.onMachine ?? options.test?.onMachine,
     cancel: options.cancel,
   }).finally(inspection?.close);
 }

@@ -3,12 +3,12 @@ import { join } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
 import type { Project } from '../../pipeline/config/project';
 import { findTests, plainName, type Test } from '../../pipeline/testing/find-tests';
-import { readResult, resultFolder, resultNames, type TestResult } from '../../pipeline/testing/results';
+import { readCoverage, readResult, resultFolder, resultNames, type TestResult } from '../../pipeline/testing/results';
 import { runTest } from '../../pipeline/testing/run-test';
 import { saveTotals } from '../../pipeline/testing/run-tests';
 import { selectTests } from '../../pipeline/testing/selection';
 import { sideBySide } from '../../pipeline/testing/side-by-side';
-import { formatList, formatResult, formatTotals } from '../../pipeline/testing/summary';
+import { formatCoverage, formatList, formatResult, formatTotals } from '../../pipeline/testing/summary';
 import { TestKernels } from '../../pipeline/testing/test-kernels';
 import { wantsColour } from '../../pipeline/verdict';
 import type { ProjectOptions, Task } from '../executor';
@@ -20,6 +20,7 @@ export interface TestOptions extends ProjectOptions {
   shard?: string;
   list?: boolean;
   update?: boolean;
+  coverage?: boolean;
   executable?: string;
   summarize?: boolean;
 }
@@ -58,7 +59,7 @@ export async function runTestTask(
   if (!options.summarize) for await (const result of sideBySide(toRun, run)) void result;
   const results = toRun.flatMap((test) => readResult(project, test.name) ?? []);
   saveTotals(project, results);
-  session.print(list ? formatList(selected) : formatTotals(results, inColour));
+  session.print(list ? formatList(selected) : formatCoverage(readCoverage(project)) + formatTotals(results, inColour));
   return results.length === toRun.length && results.every(({ passed }) => passed);
 }
 
@@ -76,6 +77,7 @@ async function runAndShow(
   const result = await runTest(project, test, {
     kernels: shared,
     update: options.update,
+    coverage: options.coverage,
     onOutput: print,
     checkFilesRead: (files) => checkInputsCover(files, project, task),
   });

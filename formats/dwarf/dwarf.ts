@@ -56,6 +56,20 @@ export class Dwarf {
     return places.length > 0 ? places : [place];
   }
 
+  /** The code of each row of the line tables. It is empty where several lines share an instruction. */
+  *lineRanges(): Generator<Range & Required<Omit<SourcePlace, 'name'>>> {
+    for (const unit of this.units) {
+      const { files, sequences } = readLineTable(unit);
+      const folder = unit.text(unit.root.values.get(Attribute.CompDir)) ?? '.';
+      for (const { rows, end } of sequences) {
+        for (const [index, { address, file, line }] of rows.entries()) {
+          const path = files[file];
+          if (path && line > 0) yield { start: address, end: rows.at(index + 1)?.address ?? end, path, folder, line };
+        }
+      }
+    }
+  }
+
   private detailsOf(unit: Unit) {
     const details = this.details.get(unit) ?? {
       lines: readLineTable(unit),

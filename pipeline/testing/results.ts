@@ -5,6 +5,7 @@ import { buildNames } from '../build-folder';
 import type { Project } from '../config/project';
 import type { Outcome } from '../runners/runner';
 import type { TestCase } from '../runners/test-cases';
+import { parseLcov, type Coverage } from './lcov';
 
 /** A test on one machine of the matrix. All its text is harmless. */
 export interface RunResult {
@@ -26,7 +27,7 @@ export interface TestResult {
   runs: RunResult[];
 }
 
-export const resultNames = { result: 'result.json', junit: 'junit.xml' };
+export const resultNames = { result: 'result.json', junit: 'junit.xml', coverage: 'lcov.info' };
 
 export function resultFolder({ buildFolder }: Project, test = ''): string {
   return join(buildFolder, buildNames.tests, test);
@@ -35,6 +36,12 @@ export function resultFolder({ buildFolder }: Project, test = ''): string {
 export function readResult(project: Project, test: string): TestResult | undefined {
   const file = join(resultFolder(project, test), resultNames.result);
   return existsSync(file) ? (JSON.parse(readFileSync(file, 'utf8')) as TestResult) : undefined;
+}
+
+/** A test's, or without one the project's. */
+export function readCoverage(project: Project, test?: string): Coverage | undefined {
+  const file = join(resultFolder(project, test), resultNames.coverage);
+  return existsSync(file) ? parseLcov(readFileSync(file, 'utf8')) : undefined;
 }
 
 /** Without what would act on a terminal, turn text around, or be refused in XML. */

@@ -1,5 +1,6 @@
 import { rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import { ExecutedCode } from '../../emulator/debug/executed-code';
 import { OsdevError } from '../../formats/osdev-error';
 import { writeAtomically } from '../atomic-file';
 import { saveBoot } from '../boot';
@@ -12,6 +13,7 @@ import type { BootResult } from '../runners/run-machine';
 import { executablePath } from '../toolchains/executable';
 import type { Test } from './find-tests';
 import { formatJunit } from './junit';
+import { formatLcov, mergeCoverage, type Coverage } from './lcov';
 import { variantsOf, type Variant } from './matrix';
 import { harmless, resultFolder, resultNames, type RunResult, type TestResult } from './results';
 import { ScriptPlayer } from './script-player';
@@ -21,6 +23,7 @@ export interface TestRun {
   kernels: TestKernels;
   /** Replace the pictures that the screen does not match. */
   update?: boolean;
+  coverage?: boolean;
   /** What the tools print, and remarks. */
   onOutput(text: string): void;
   /** Is told what the build read, and may throw. */
@@ -35,14 +38,17 @@ export async function runTest(project: Project, test: Test, run: TestRun): Promi
   const folder = resultFolder(project, test.name);
   rmSync(folder, { recursive: true, force: true });
   const runs: RunResult[] = [];
+  const covered: Coverage[] = [];
   try {
     // It has the kernel's name, by which a bootloader's configuration may know it.
     const output = join(folder, basename(executablePath(project)));
     const { executable, filesRead } = await run.kernels.build(test, { output, onOutput: run.onOutput });
     run.checkFilesRead?.(filesRead);
     for (const variant of variantsOf(project, test)) {
-      const running = runVariant(variant, test, executable, run);
+      const executed = run.coverage ? new ExecutedCode() : undefined;
+      const running = runVariant(variant, test, executable, run, executed);
       runs.push(await running.catch((error: unknown) => couldNotRun(variant.name, error)));
+      if (executed) covered.push(...(await linesRun(project, executable, executed, run)));
     }
   } catch (error) {
     runs.push(couldNotRun('', error));
@@ -50,17 +56,46 @@ export async function runTest(project: Project, test: Test, run: TestRun): Promi
   const result = { name: test.name, passed: runs.every(({ passed }) => passed), runs };
   writeAtomically(join(folder, resultNames.result), `${JSON.stringify(result, null, 2)}\n`);
   writeAtomically(join(folder, resultNames.junit), formatJunit(project.name, [result]));
+  if (covered.length > 0) writeAtomically(join(folder, resultNames.coverage), formatLcov(mergeCoverage(covered)));
   return result;
 }
 
-async function runVariant(variant: Variant, test: Test, executable: string, run: TestRun): Promise<RunResult> {
+/** That there is no coverage does not fail a test. */
+async function linesRun(
+  project: Project,
+  executable: string,
+  { instructions }: ExecutedCode,
+  run: TestRun,
+): Promise<Coverage[]> {
+  try {
+    if (instructions.length === 0) throw new OsdevError('Only a run on the embedded emulator has it.');
+    return [(await import('./coverage')).coverageOf(project, executable, instructions)];
+  } catch (error) {
+    if (!(error instanceof OsdevError)) throw error;
+    run.onOutput(`No coverage. ${error.message}\n`);
+    return [];
+  }
+}
+
+async function runVariant(
+  variant: Variant,
+  test: Test,
+  executable: string,
+  run: TestRun,
+  executed?: ExecutedCode,
+): Promise<RunResult> {
   const { project, name } = variant;
   const folder = join(resultFolder(project, test.name), name);
   const onNotice = (message: string) => run.onOutput(`${harmless(message)}\n`);
   const operator = await playerOf(variant, test, { folder, update: run.update ?? false, onNotice });
   const result = await runFile(project, executable, {
     isTest: true,
-    test: { operator, expected: test.script?.expected, needsPlan: test.kind === 'c' },
+    test: {
+      operator,
+      expected: test.script?.expected,
+      needsPlan: test.kind === 'c',
+      onMachine: executed && (({ pc }) => pc.processors[0].engine.code.watch(executed)),
+    },
     onSerial() {},
     onNotice,
   });

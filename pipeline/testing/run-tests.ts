@@ -1,10 +1,12 @@
+import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { writeAtomically } from '../atomic-file';
 import { buildPath } from '../build-folder';
 import type { Project } from '../config/project';
 import { findTests } from './find-tests';
 import { formatJunit } from './junit';
-import { resultFolder, resultNames, type TestResult } from './results';
+import { formatLcov, mergeCoverage } from './lcov';
+import { readCoverage, resultFolder, resultNames, type TestResult } from './results';
 import { runTest } from './run-test';
 import { selectTests, type Selection } from './selection';
 import { sideBySide } from './side-by-side';
@@ -12,6 +14,7 @@ import { TestKernels } from './test-kernels';
 
 export interface TestOptions extends Selection {
   update?: boolean;
+  coverage?: boolean;
   /** How many tests run at once. By default, one for each of the host's processors. */
   jobs?: number;
   /** Is called as each test ends, with what its tools printed. */
@@ -44,4 +47,8 @@ export async function runTests(project: Project, options: TestOptions = {}): Pro
 export function saveTotals(project: Project, results: readonly TestResult[]): void {
   buildPath(project);
   writeAtomically(join(resultFolder(project), resultNames.junit), formatJunit(project.name, results));
+  const parts = results.flatMap(({ name }) => readCoverage(project, name) ?? []);
+  const file = join(resultFolder(project), resultNames.coverage);
+  if (parts.length > 0) writeAtomically(file, formatLcov(mergeCoverage(parts)));
+  else rmSync(file, { force: true });
 }

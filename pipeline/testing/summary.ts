@@ -1,6 +1,7 @@
 import { createColors } from 'picocolors';
 import type { TestCase } from '../runners/test-cases';
 import type { Test } from './find-tests';
+import type { Coverage } from './lcov';
 import type { RunResult, TestResult } from './results';
 
 const mostFailuresShown = 10;
@@ -31,6 +32,23 @@ export function formatTotals(results: readonly TestResult[], inColour: boolean):
   );
   const totals = [tests, cases].filter(Boolean).join('; ');
   return `${failed.length > 0 ? `${red(totals)}\nFailed: ${failed.join(', ')}` : green(totals)}\n`;
+}
+
+export function formatCoverage(coverage: Coverage | undefined): string {
+  if (!coverage) return '';
+  const row = (name: string, counts: number[]) => {
+    const reached = counts.filter(Boolean).length;
+    const share = `${Math.floor((100 * reached) / counts.length)}%`;
+    return `${share.padStart(4)} ${`${reached}/${counts.length}`.padStart(11)}  ${name}\n`;
+  };
+  const files = [...coverage].map(([file, lines]) => ({ file, counts: [...lines.values()] }));
+  return [
+    ...files.map(({ file, counts }) => row(file, counts)),
+    row(
+      'lines in all',
+      files.flatMap(({ counts }) => counts),
+    ),
+  ].join('');
 }
 
 export function formatList(tests: readonly Test[]): string {

@@ -127,6 +127,7 @@ function addTestCommand(
     .option('--list', 'list them, and run none')
     .option('--shard <part/count>', 'only a part of them, such as 2/3')
     .option('--update', 'replace the pictures that the screen does not match')
+    .option('--coverage', "write which of the kernel's lines ran to build/test/lcov.info")
     .option('--jobs <count>', "how many run at once; by default one for each of the host's processors")
     .action(onTest);
   addProjectFlags(addMachineFlags(test));

@@ -1,8 +1,9 @@
 import { OsdevError } from '../../formats/osdev-error';
 import { findTests, testFolder } from '../../pipeline/testing/find-tests';
+import { readCoverage } from '../../pipeline/testing/results';
 import { runTests } from '../../pipeline/testing/run-tests';
 import { selectTests } from '../../pipeline/testing/selection';
-import { formatList, formatResult, formatTotals } from '../../pipeline/testing/summary';
+import { formatCoverage, formatList, formatResult, formatTotals } from '../../pipeline/testing/summary';
 import { wantsColour } from '../../pipeline/verdict';
 import { openProject, type ProjectFlags } from './project-flags';
 
@@ -11,6 +12,7 @@ export interface TestFlags extends ProjectFlags {
   shard?: string;
   list?: boolean;
   update?: boolean;
+  coverage?: boolean;
   jobs?: string;
 }
 
@@ -41,7 +43,7 @@ export async function test(filter: string | undefined, flags: TestFlags): Promis
       process.stdout.write(formatResult(result, inColour));
     },
   });
-  process.stdout.write(`\n${formatTotals(results, inColour)}`);
+  process.stdout.write(`\n${formatCoverage(readCoverage(project))}${formatTotals(results, inColour)}`);
   const runs = results.flatMap((result) => result.runs);
   return runs.some(({ outcome }) => outcome === 'error') ? 2 : runs.every(({ passed }) => passed) ? 0 : 1;
 }

@@ -64,9 +64,12 @@ function summaryTarget(
     dependsOn: tests.map(([target]) => ({ target, params: 'forward' })),
     inputs: [
       ...taskInputs(place, { files: [...configInputs(profiles[0]), ...lockFiles] }),
-      { dependentTasksOutputFiles: `**/${resultNames.result}` },
+      { dependentTasksOutputFiles: `**/{${resultNames.result},${resultNames.coverage}}` },
     ],
-    outputs: inBuild(buildNames.gitignore, `${buildNames.tests}/${resultNames.junit}`),
+    outputs: inBuild(
+      buildNames.gitignore,
+      ...[resultNames.junit, resultNames.coverage].map((name) => `${buildNames.tests}/${name}`),
+    ),
     metadata: { description: 'Run every test, and sum up the results.' },
   };
 }

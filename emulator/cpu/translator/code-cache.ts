@@ -14,7 +14,7 @@ import { codeLimit, fetchInstruction } from './fetch';
 import { INTERPRETER_SLOT } from './function-table';
 import { type Destination, JumpCache, lineOf } from './jump-cache';
 import { translateRegion } from './region';
-import { Rewrites } from './rewrites';
+import { type CodeWatcher, Rewrites } from './rewrites';
 
 /** Compiling a region costs about as much as interpreting it this often. */
 export const COMPILE_AFTER = 2000;
@@ -95,9 +95,15 @@ export class CodeCache {
   /** Runs the next instruction alone, freshly fetched, and returns the count after it. */
   step(cpu: Cpu): number {
     const instruction = fetchInstruction(cpu, cpu.state.rip);
+    this.rewrites.watcher?.onStep(instruction);
     this.makeRoom();
     this.records.setStep(instruction, this.handlers.slotsFor([instruction], cpu.state.mode)[0]);
     return this.engine.runtime.interpret(STEP, cpu.executed);
+  }
+
+  /** Before any code has run. */
+  watch(watcher: CodeWatcher): void {
+    this.rewrites.watcher = watcher;
   }
 
   hasCodeIn(host: number): boolean {

@@ -1,4 +1,11 @@
 import { PAGE_SIZE } from '../../memory/layout';
+import type { Instruction } from './decoder';
+
+/** Has instructions of its choice run as steps, and is shown each step. */
+export interface CodeWatcher {
+  wantsStep(instruction: Instruction): boolean;
+  onStep(instruction: Instruction): void;
+}
 
 /** A byte that has been rewritten this often is expected to be again. */
 const OFTEN = 4;
@@ -10,6 +17,7 @@ const MAX_STEPS = 2000;
  * and run as a step, so that patching it does not cost the translation of all that surrounds it.
  */
 export class Rewrites {
+  watcher?: CodeWatcher;
   private readonly pages = new Map<number, { counts: Uint8Array; steps: number }>();
 
   /** A write within one page has dropped a translation. */
@@ -21,7 +29,9 @@ export class Rewrites {
       page.counts[offset] = Math.min(OFTEN, page.counts[offset] + 1);
   }
 
-  isVolatile(hostPage: number, { offset, length }: { offset: number; length: number }): boolean {
+  isVolatile(hostPage: number, instruction: Instruction): boolean {
+    if (this.watcher?.wantsStep(instruction)) return true;
+    const { offset, length } = instruction;
     return (
       this.pages
         .get(hostPage)

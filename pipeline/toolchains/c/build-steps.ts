@@ -132,10 +132,11 @@ async function compile(build: Build, unit: Unit): Promise<string[] | undefined> 
   return [unit.path, ...(existsSync(depfile) ? parseDepfile(readFileSync(depfile, 'utf8')) : [])];
 }
 
-export async function link(build: Build, units: Unit[], output: string, listName = 'objects'): Promise<void> {
+/** A test's kernel, whose file of cases is `test`, is linked beside others. */
+export async function link(build: Build, units: Unit[], output: string, test?: string): Promise<void> {
   const { project, compiler, target, libraries } = build;
   // In a file, because Windows limits a command line to 32 KiB.
-  const list = join(build.objectFolder, `${listName}.rsp`);
+  const list = join(build.objectFolder, `${test ?? 'objects'}.rsp`);
   const quoted = units.map(({ object }) => `"${argumentPath(project, object).replace(/["\\]/g, '\\$&')}"\n`);
   writeAtomically(list, quoted.join(''));
 
@@ -148,8 +149,16 @@ export async function link(build: Build, units: Unit[], output: string, listName
       argumentPath(project, temporary),
     ]);
     if (!succeeded) throw new OsdevError(`${project.name} did not link.`);
-    if (target === 'efi-from-elf') writeFileSync(temporary, elfToPe(readFileSync(temporary)));
+    if (target !== 'efi-from-elf') return;
+    const elf = readFileSync(temporary);
+    if (test) writeAtomically(elfBeside(output), elf);
+    writeFileSync(temporary, elfToPe(elf));
   });
+}
+
+/** Where a test keeps the ELF file that its UEFI application was made from, for its debug information. */
+export function elfBeside(executable: string): string {
+  return `${executable}.elf`;
 }
 
 /** gcc calls it for wide division and the like. A 64-bit host often has no 32-bit one, and names the wrong file. */
