@@ -17,36 +17,59 @@ export interface LanguageOptions extends NewProjectOptions {
   language?: 'c' | 'rust';
 }
 
-/** Writes the templates in some folders of generators/, and the debuggers' settings, and overwrites nothing. */
+export interface Place {
+  /** Relative to the workspace's root. */
+  root: string;
+  name: string;
+}
+
+export interface Contents {
+  /** Folders under generators/. */
+  templates: string[];
+  values: object;
+  /** Written as they are. */
+  files?: Record<string, string>;
+}
+
+/** Writes the templates in some folders of generators/. */
 export function createProject(
   tree: Tree,
-  folders: string[],
+  templates: string[],
   options: NewProjectOptions,
   valuesFor: (name: string) => object = () => ({}),
 ) {
+  const place = placeProject(tree, options);
+  writeProject(tree, place, { templates, values: valuesFor(place.name) });
+  return { root: place.root, announce: () => logger.info(`\nBoot it: npx nx run ${place.name}:boot`) };
+}
+
+export function placeProject(tree: Tree, options: NewProjectOptions): Place {
   const folder = resolve(tree.root, String(options.directory).replaceAll('\\', '/'));
   if (!isWithin(tree.root, folder)) {
     throw new OsdevError(`${options.directory} lies outside the workspace. Choose a folder inside it.`);
   }
   const root = portableRelative(tree.root, folder);
   const name = String(options.name ?? basename(folder).replace(/[^\p{L}\p{N}_.-]+/gu, '-'));
-  const templates = folders.map((path) => packageFile('generators', path));
+  checkName(tree, name, root);
+  return { root, name };
+}
 
-  const taken = templates
-    .flatMap((cwd) => glob.sync('**', { cwd, dot: true }))
-    .map((template) => posix.join(root, template.replace(/\.template$/, '')))
+/** Writes the project and the editor's settings, adds the plugin, and overwrites nothing. */
+export function writeProject(tree: Tree, { root, name }: Place, { templates, values, files = {} }: Contents): void {
+  const folders = templates.map((path) => packageFile('generators', path));
+  const taken = [...folders.flatMap((cwd) => glob.sync('**', { cwd, dot: true })), ...Object.keys(files)]
+    .map((path) => posix.join(root, path.replace(/\.template$/, '')))
     .filter((path) => tree.exists(path));
   if (taken.length > 0) throw new OsdevError(`${taken.sort()[0]} already exists. Choose another folder.`);
-  checkName(tree, name, root);
 
-  const values = { name, executableFormat: 'elf', ...valuesFor(name) };
-  for (const source of templates) generateFiles(tree, source, root, values);
+  const substitutions = { name, executableFormat: 'elf', isRust: false, ...values };
+  for (const folder of folders) generateFiles(tree, folder, root, substitutions);
+  for (const [path, text] of Object.entries(files)) tree.write(posix.join(root, path), text);
   // A folder may have its editor's settings before it has a kernel.
-  generateFiles(tree, packageFile('generators', 'debugging', 'files'), root, values, {
+  generateFiles(tree, packageFile('generators', 'debugging', 'files'), root, substitutions, {
     overwriteStrategy: OverwriteStrategy.KeepExisting,
   });
   initGenerator(tree);
-  return { root, announce: () => logger.info(`\nBoot it: npx nx run ${name}:boot`) };
 }
 
 /** A name goes into file names, Nx's `project:target` and a C string. */

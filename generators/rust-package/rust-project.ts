@@ -21,8 +21,8 @@ export function createRustProject(tree: Tree, options: NewProjectOptions, rust: 
     isStatic: false,
     executableFormat: rust.target.endsWith('uefi') ? 'efi' : 'elf',
     ...values,
-    // cargo takes neither a dot nor a digit at the start.
-    crate: name.replaceAll('.', '-').replace(/^\p{N}/u, '_$&'),
+    isRust: true,
+    crate: crateName(name),
   }));
   return async () => {
     await lockDependencies(join(tree.root, root));
@@ -30,8 +30,13 @@ export function createRustProject(tree: Tree, options: NewProjectOptions, rust: 
   };
 }
 
+/** cargo takes neither a dot nor a digit at the start. */
+export function crateName(name: string): string {
+  return name.replaceAll('.', '-').replace(/^\p{N}/u, '_$&');
+}
+
 /** Cargo.lock is an input of the build, so a first build that wrote it would be stale at once. */
-async function lockDependencies(cwd: string): Promise<void> {
+export async function lockDependencies(cwd: string): Promise<void> {
   try {
     await outputOf([(await findRust(cwd)).cargo, 'generate-lockfile'], {
       cwd,

@@ -36,12 +36,14 @@ export function needsRust(context: TestContext): NodeJS.ProcessEnv {
   };
 }
 
-/** Runs cargo as a user with the target installed would. It builds `core` as osdev does, so the two share the build. */
+/** With this, cargo builds `core` as osdev does, so the two share the build. */
+export const buildStd = {
+  RUSTC_BOOTSTRAP: '1',
+  CARGO_UNSTABLE_BUILD_STD: 'core,alloc',
+  CARGO_UNSTABLE_BUILD_STD_FEATURES: 'compiler-builtins-mem',
+};
+
+/** Runs cargo as a user with the target installed would. */
 export function cargo(args: string[], cwd: string, environment: NodeJS.ProcessEnv) {
-  const buildStd = {
-    RUSTC_BOOTSTRAP: '1',
-    CARGO_UNSTABLE_BUILD_STD: 'core,alloc',
-    CARGO_UNSTABLE_BUILD_STD_FEATURES: 'compiler-builtins-mem',
-  };
   return spawnSync('cargo', args, { cwd, env: { ...process.env, ...buildStd, ...environment }, encoding: 'utf8' });
 }

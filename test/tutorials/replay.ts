@@ -1,0 +1,66 @@
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import type { TestContext } from 'vitest';
+import { ProjectFiles } from '../../generators/tutorial/project-files';
+import { sampleName } from '../../generators/tutorial/tracks';
+import { mistake, type Command, type Tutorial } from '../../generators/tutorial/tutorial';
+import { needsRust } from '../support/rust';
+import { scratch } from '../support/scratch';
+import { findTool, needs, needsLinuxGcc } from '../support/tools';
+import { missingLine } from './stated-output';
+import { openTerminal } from './terminal';
+
+type Terminal = Awaited<ReturnType<typeof openTerminal>>;
+
+const pollMilliseconds = 50;
+const backgroundMilliseconds = 120_000;
+
+/** Does what a reader does in one chapter, in a new folder that holds what the edits of the earlier ones made. */
+export async function replayChapter(tutorial: Tutorial, number: number, context: TestContext): Promise<void> {
+  needsLinuxGcc(context);
+  needs(context, ...tutorial.needs.filter((tool) => tool !== 'rust'));
+  const environment = tutorial.needs.includes('rust') ? needsRust(context) : {};
+  const folder = join(scratch(), sampleName);
+  mkdirSync(folder);
+  const terminal = await openTerminal(folder, environment);
+  const files = new ProjectFiles(tutorial, number - 1);
+  for (const [path, text] of Object.entries(files.all())) save(join(folder, path), text);
+
+  const { steps } = tutorial.chapters[number - 1];
+  for (const step of steps) {
+    if (step.kind !== 'run') {
+      files.apply(step);
+      save(join(folder, step.path), files.read(step.path));
+    } else if (step.needs.every(findTool)) {
+      await run(step, terminal, tutorial.origin);
+    }
+  }
+  // The other steps have held, but the chapter counts as skipped if one was left out.
+  needs(context, ...new Set(steps.flatMap((step) => (step.kind === 'run' ? step.needs : []))));
+}
+
+function save(path: string, text: string | undefined): void {
+  if (text === undefined) return rmSync(path);
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(path, text);
+}
+
+async function run(step: Command, terminal: Terminal, origin: string): Promise<void> {
+  const { ended, isRunning, output } = terminal(step);
+  const wrong = (what: string) => mistake(origin, step.line, `${step.command}\n${what} It printed:\n\n${output()}`);
+
+  if (step.background) {
+    const deadline = Date.now() + backgroundMilliseconds;
+    while (isRunning() && missingLine(step.output, output()) && Date.now() < deadline)
+      await setTimeout(pollMilliseconds);
+  } else {
+    const status = await ended;
+    if ((status !== 0) !== step.fails) throw wrong(step.fails ? 'should have failed.' : `failed with ${status}.`);
+  }
+  if (process.env.OSDEV_SHOW_REPLAY) process.stdout.write(`${origin}:${step.line}: $ ${step.command}\n${output()}\n`);
+  const missing = missingLine(step.output, output());
+  if (missing) throw wrong(`did not print "${missing}" where the tutorial says so.`);
+  const warning = /\bwarning: /i;
+  if (warning.test(output()) && !step.output.some((line) => warning.test(line))) throw wrong('gave a warning.');
+}
