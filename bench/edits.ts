@@ -1,0 +1,129 @@
+import { spawn } from 'node:child_process';
+import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { packageFile } from '../pipeline/package-files';
+import { findCompiler } from '../pipeline/toolchains/c/compiler';
+import { onOsdev, onQemu, OSDEV } from './machines';
+import { type Command, type Race, secondsSince, time, tool } from './race';
+
+/** A copy of examples/kernel, whose greeting is changed before each run and must then be printed. */
+class EditedKernel {
+  private edits = 0;
+
+  constructor(readonly root: string) {
+    cpSync(packageFile('examples', 'kernel'), root, { recursive: true, filter: (path) => !path.endsWith('build') });
+  }
+
+  edit(): void {
+    const main = join(this.root, 'src', 'main.c');
+    writeFileSync(main, readFileSync(main, 'utf8').replace(/Hello from [\w ]+!/, `Hello from edit ${++this.edits}!`));
+  }
+
+  readonly printsRight = (output: string) => output.includes(`Hello from edit ${this.edits}!`);
+}
+
+/** From the save to the verdict on standard error. */
+export async function watchRace(folder: string): Promise<Race> {
+  const [watched, made] = ['watched', 'made'].map((name) => new EditedKernel(join(folder, name)));
+  const make = await byMake(made);
+  const watcher = spawn(OSDEV[0], [OSDEV[1], 'watch'], { cwd: watched.root, stdio: ['ignore', 'pipe', 'pipe'] });
+  let output = '';
+  watcher.stdout.on('data', (chunk: Buffer) => (output += chunk.toString()));
+  const verdict = () =>
+    new Promise<string>((resolve) => {
+      let messages = '';
+      watcher.stderr.removeAllListeners('data').on('data', (chunk: Buffer) => {
+        if ((messages += chunk.toString()).includes('Waiting for a change')) setImmediate(resolve, messages);
+      });
+    });
+  await verdict();
+  const ours = async () => {
+    const start = performance.now();
+    watched.edit();
+    const messages = await verdict();
+    if (!messages.includes('PASSED') || !watched.printsRight(output)) throw new Error(`osdev watch said:\n${messages}`);
+    return secondsSince(start);
+  };
+  const theirs = () => {
+    made.edit();
+    return time(make) + time(onQemu(join(made.root, 'kernel.iso'), 'uefi', made.printsRight));
+  };
+  return {
+    work: 'One edit to the verdict, `osdev watch`',
+    ours: { name: 'osdev', time: ours },
+    peers: [{ name: 'make, xorriso, QEMU with OVMF', time: theirs }],
+    close: () => watcher.kill(),
+  };
+}
+
+/** With Nx's daemon running, as on a developer's machine. The peer is what no plugin could do without. */
+export async function nxRace(folder: string): Promise<Race> {
+  const [kernel, made] = ['workspace/kernel', 'made'].map((name) => new EditedKernel(join(folder, name)));
+  const nx = workspaceAround(dirname(kernel.root));
+  const make = await byMake(made, 'kernel.elf');
+  const ours = () => {
+    kernel.edit();
+    return time({ ...nx('run', 'kernel:boot'), printsRight: kernel.printsRight });
+  };
+  const floor = () => {
+    made.edit();
+    const run = onOsdev(join(made.root, 'kernel.elf'), 'uefi', made.printsRight);
+    return time(nx('run', 'empty:third')) + time(make) + time(run);
+  };
+  for (const warmUp of [ours, floor]) warmUp();
+  return {
+    work: 'The same, `nx run kernel:boot`',
+    ours: { name: 'osdev', time: ours },
+    peers: [{ name: 'three empty tasks, make, `osdev run`', time: floor }],
+    close: () => time(nx('daemon', '--stop')),
+  };
+}
+
+/** A Makefile with the compiler that osdev picks. It has been run once. */
+async function byMake({ root }: EditedKernel, goal = 'kernel.iso'): Promise<Command> {
+  const flags = '-O2 -g -ffreestanding -fno-stack-protector -fno-pic -mno-red-zone -mgeneral-regs-only -mcmodel=kernel';
+  const { command } = await findCompiler();
+  writeFileSync(
+    join(root, 'Makefile'),
+    `CC = ${command.join(' ')}
+CFLAGS = ${flags} -isystem ${packageFile('include')}
+kernel.elf: $(patsubst %.c,%.o,$(wildcard src/*.c))
+\tld -T linker.ld -o $@ $^
+kernel.iso: kernel.elf
+\tcp kernel.elf tree/boot/
+\txorriso -as mkisofs -R -J --efi-boot boot/media/uefi.img -efi-boot-part --efi-boot-image -o $@ tree
+`,
+  );
+  // The loader's files come out of an ISO of osdev's.
+  time(tool(['make', 'kernel.elf'], root));
+  time(tool([...OSDEV, 'build', 'kernel.elf', '--output', 'first.iso'], root));
+  time(tool(['xorriso', '-osirrox', 'on', '-indev', 'first.iso', '-extract', '/', 'tree'], root));
+  time(tool(['chmod', '-R', 'u+w', 'tree'], root));
+  return tool(['make', goal], root);
+}
+
+/** Makes a workspace with the plugin, and a project with a chain of three tasks whose executor does nothing. */
+function workspaceAround(root: string): (...args: string[]) => Command {
+  const task = (...dependsOn: string[]) => ({ executor: 'empty:nothing', dependsOn });
+  const files = {
+    'package.json': { name: 'workspace' },
+    'nx.json': { plugins: ['osdev/plugin'], analytics: false, neverConnectToCloud: true, tui: { enabled: false } },
+    '.gitignore': 'node_modules\n.nx\n',
+    'empty/project.json': { name: 'empty', targets: { first: task(), second: task('first'), third: task('second') } },
+    'node_modules/empty/package.json': { name: 'empty', executors: 'executors.json' },
+    'node_modules/empty/executors.json': {
+      executors: { nothing: { implementation: './nothing', schema: 'schema.json' } },
+    },
+    'node_modules/empty/schema.json': { properties: {} },
+    'node_modules/empty/nothing.js': 'exports.default = async () => ({ success: true });',
+  };
+  for (const [path, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(root, path)), { recursive: true });
+    writeFileSync(join(root, path), typeof content === 'string' ? content : JSON.stringify(content));
+  }
+  symlinkSync(packageFile(), join(root, 'node_modules', 'osdev'));
+  symlinkSync(packageFile('node_modules', 'nx'), join(root, 'node_modules', 'nx'));
+  const inherited = Object.entries(process.env).filter(([name]) => !/^(NX_|npm_)/.test(name));
+  const env = { ...Object.fromEntries(inherited), NX_DAEMON: 'true' };
+  return (...args) => ({ ...tool([process.execPath, packageFile('node_modules', '.bin', 'nx'), ...args], root), env });
+}

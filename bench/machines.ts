@@ -1,0 +1,36 @@
+import { dirname } from 'node:path';
+import { packageFile } from '../pipeline/package-files';
+import { findQemu } from '../pipeline/runners/qemu/installation';
+import { installedOvmf, shareFolders } from '../pipeline/runners/qemu/ovmf';
+import type { Firmware } from '../pipeline/runners/runner';
+import { type Command, time, tool } from './race';
+
+export const OSDEV = [process.execPath, packageFile('dist', 'plugin', 'osdev.js')];
+export const QEMU =
+  'qemu-system-x86_64 -accel tcg -machine pc -cpu max -m 256 -nic none -display none -serial stdio -no-reboot'.split(
+    ' ',
+  );
+/** What a kernel that has passed makes QEMU exit with. */
+export const PASSED = 33;
+
+export function isoOf(kernel: string): string {
+  time(tool([...OSDEV, 'build', kernel, '--output', `${kernel}.iso`], dirname(kernel)));
+  return `${kernel}.iso`;
+}
+
+export function onOsdev(iso: string, firmware: Firmware, printsRight: Command['printsRight']): Command {
+  return { command: [...OSDEV, 'run', iso, '--firmware', firmware], cwd: dirname(iso), status: 0, printsRight };
+}
+
+export function onQemu(iso: string, firmware: Firmware, printsRight: Command['printsRight']): Command {
+  const devices = ['-device', 'isa-debug-exit,iobase=0xf4,iosize=4', '-cdrom', iso, '-boot', 'd'];
+  return { command: [...QEMU, ...(firmware === 'uefi' ? ovmf() : []), ...devices], status: PASSED, printsRight };
+}
+
+function ovmf(): string[] {
+  const found = installedOvmf(shareFolders(findQemu(QEMU[0])));
+  if (!found) throw new Error('The benchmark needs OVMF. On Debian: apt-get install ovmf.');
+  if (!found.vars) return ['-bios', found.code];
+  const files = [`readonly=on,file=${found.code}`, `snapshot=on,file=${found.vars}`];
+  return files.flatMap((file) => ['-drive', `if=pflash,format=raw,${file}`]);
+}
