@@ -27,7 +27,7 @@ export interface BootOptions extends EmulatorChoice, InspectionFlags {
   /** For a diagnosis, in place of the kernel's own. */
   symbols?: MachineRequest['symbols'];
   /** @internal What a test asks, beyond passing as any test does. */
-  test?: Pick<MachineRequest, 'operator' | 'expected' | 'needsPlan' | 'onMachine'>;
+  test?: Pick<MachineRequest, 'operator' | 'expected' | 'needsPlan' | 'skipsScreen' | 'onMachine'>;
   /** The port on which to wait for GDB. */
   gdb?: number;
   cancel?: AbortSignal;

@@ -1,10 +1,11 @@
 import type { ExecutorContext, TaskGraph } from '@nx/devkit';
 import { OsdevError } from '../../formats/osdev-error';
+import { BootPool } from '../../pipeline/testing/boot-pool';
 import { sideBySide } from '../../pipeline/testing/side-by-side';
 import { openTask } from '../executor';
 import { runTestTask, type Session, type TestOptions } from './task';
 
-/** Runs all of Nx's test tasks in one process, which loads the emulator and compiles each kernel's sources once. */
+/** Runs all of Nx's test tasks together, so that the emulator is not loaded, nor a kernel's sources looked at, for each. */
 export default async function* runBatch(
   graph: TaskGraph,
   optionsOfTask: Record<string, TestOptions>,
@@ -12,6 +13,8 @@ export default async function* runBatch(
   context: ExecutorContext,
 ) {
   const kernels: Session['kernels'] = new Map();
+  const tests = Object.values(optionsOfTask).filter(({ summarize }) => !summarize);
+  const pool = tests.length > 1 ? new BootPool() : undefined;
   const run = async (id: string) => {
     const { project: projectName, target: targetName, configuration: configurationName } = graph.tasks[id].target;
     const target = context.projectsConfigurations.projects[projectName].targets?.[targetName];
@@ -22,7 +25,7 @@ export default async function* runBatch(
     try {
       const options = optionsOfTask[id];
       const { project, task } = openTask(options, { ...context, projectName, targetName, configurationName, target });
-      success = await runTestTask(project, options, task, { print, kernels });
+      success = await runTestTask(project, options, task, { print, kernels, pool });
     } catch (error) {
       if (!(error instanceof OsdevError)) throw error;
       print(`${error.message}\n`);
@@ -38,6 +41,7 @@ export default async function* runBatch(
     yield* sideBySide(ready, run);
     for (const id of ready) waiting.delete(id);
   }
+  pool?.close();
 }
 
 /** Nx 23 names a dependency by its id alone. */

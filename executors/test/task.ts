@@ -2,6 +2,7 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
 import type { Project } from '../../pipeline/config/project';
+import type { BootPool } from '../../pipeline/testing/boot-pool';
 import { findTests, plainName, type Test } from '../../pipeline/testing/find-tests';
 import { readCoverage, readResult, resultFolder, resultNames, type TestResult } from '../../pipeline/testing/results';
 import { runTest } from '../../pipeline/testing/run-test';
@@ -29,6 +30,7 @@ export interface Session {
   print(text: string): void;
   /** What earlier tasks of this process have built. */
   kernels: Map<string, TestKernels>;
+  pool?: BootPool;
 }
 
 const inColour = wantsColour(process.stdout);
@@ -68,7 +70,7 @@ async function runAndShow(
   test: Test,
   options: TestOptions,
   task: Task,
-  { print, kernels }: Session,
+  { print, kernels, pool }: Session,
 ): Promise<TestResult> {
   const executable = task.pathOf(options.executable);
   const key = JSON.stringify([project.root, project.configFile, project.profile, executable]);
@@ -76,6 +78,7 @@ async function runAndShow(
   kernels.set(key, shared);
   const result = await runTest(project, test, {
     kernels: shared,
+    pool,
     update: options.update,
     coverage: options.coverage,
     onOutput: print,

@@ -47,21 +47,31 @@ export async function jsonTargetFlags({ cargo }: Rust, options: ProgramOptions):
   return (await outputOf([cargo, '-Z', 'help'], options)).includes('json-target-spec') ? ['-Zjson-target-spec'] : [];
 }
 
-interface Artifact {
+/** Of cargo's "compiler-artifact" message. */
+export interface Artifact {
   executable: string | null;
+  filenames: string[];
+  manifest_path: string;
   target: { name: string };
   profile: { test: boolean };
 }
 
-/** Runs a build, and returns the executables that cargo says it made. */
-export async function buildExecutables(command: string[], options: ProgramOptions) {
+/** Runs a build, and returns what cargo says it made or found fresh. */
+export async function buildArtifacts(command: string[], options: ProgramOptions): Promise<Artifact[]> {
   const messages = await outputOf([...command, '--message-format=json-render-diagnostics'], options);
-  return messages.split('\n').flatMap((line) => {
-    // A procedural macro may print there too.
-    if (!line.startsWith('{"reason":"compiler-artifact"')) return [];
-    const { executable, target, profile } = JSON.parse(line) as Artifact;
-    return executable ? [{ name: target.name, path: executable, isTest: profile.test }] : [];
-  });
+  // A procedural macro may print there too.
+  const lines = messages.split('\n').filter((line) => line.startsWith('{"reason":"compiler-artifact"'));
+  return lines.map((line) => JSON.parse(line) as Artifact);
+}
+
+export function executablesAmong(artifacts: Artifact[]) {
+  return artifacts.flatMap(({ executable, target, profile }) =>
+    executable ? [{ name: target.name, path: executable, isTest: profile.test }] : [],
+  );
+}
+
+export async function buildExecutables(command: string[], options: ProgramOptions) {
+  return executablesAmong(await buildArtifacts(command, options));
 }
 
 /** A program's standard output. If it fails, the error has what it said, unless `onOutput` took that. */

@@ -93,14 +93,14 @@ async function runWith(
   }
   try {
     await drive({ machine, advance, receive }, () => signal.aborted);
-    return endOf(machine);
+    return endOf(machine, request.skipsScreen);
   } finally {
     debugConsole.flush();
     input?.off('data', receiveSerial);
   }
 }
 
-function endOf({ pc, instructions, guestSeconds }: Machine): RunEnd {
+function endOf({ pc, instructions, guestSeconds }: Machine, skipsScreen = false): RunEnd {
   const { state } = pc.processors[0];
   return {
     ...(pc.stopped ?? { outcome: 'stopped' }),
@@ -108,7 +108,7 @@ function endOf({ pc, instructions, guestSeconds }: Machine): RunEnd {
     guestSeconds,
     pc,
     restingAddress: state.cpl === 0 ? state.codeAddress : undefined,
-    screen: pc.display.picture(),
+    screen: skipsScreen ? undefined : pc.display.picture(),
     screenText: pc.display.text(),
   };
 }

@@ -103,7 +103,8 @@ export async function runMachine(runner: Runner, request: MachineRequest): Promi
     guestSeconds: end.guestSeconds ?? null,
     ...(passed ? {} : { diagnosis }),
   };
-  return { report, summary, serial: log.bytes(), screen: end.screen, screenText: end.screenText, cases: cases?.all };
+  const screen = end.screen ?? (passed ? undefined : end.pc?.display.picture());
+  return { report, summary, serial: log.bytes(), screen, screenText: end.screenText, cases: cases?.all };
 }
 
 /** What the screen shows after a crash does not make up for the crash. */

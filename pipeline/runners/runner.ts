@@ -81,6 +81,8 @@ export interface RunRequest {
   gdb?: GdbRequest;
   /** @internal Somebody sits at the machine: it runs on the wall clock, and waits for input rather than end. */
   onControls?(controls: Controls): void;
+  /** @internal The last screen is wanted only of a run that fails, so where there is a `pc` it need not be drawn. */
+  skipsScreen?: boolean;
   /** @internal Is shown the embedded emulator's machine before it runs. */
   onMachine?(machine: Machine): void;
   /** A remark for the user that does not end the run. */

@@ -10,6 +10,8 @@ export interface TestCase {
 /** Later cases still count, and still fail the test, but are not listed. */
 const mostListed = 10_000;
 const mostDetails = 20;
+/** Of all the details together, so that a flood of failures cannot fill the memory. */
+const mostCharacters = 2 ** 20;
 
 const tapPlan = /^1\.\.(\d+)\b/;
 const tapResult = /^(not )?ok\b\s*(\d+\b)?\s*-?\s*(.*)$/;
@@ -43,6 +45,7 @@ export class TestCases {
   private readonly tap = new Map<number, Tally>();
   private readonly rust = new Tally();
   private running?: string;
+  private room = mostCharacters;
   private printed: string[] = [];
   /** A failed case takes the explanation that follows it. */
   private explained?: TestCase;
@@ -56,7 +59,7 @@ export class TestCases {
     const rest = started ? line.slice(started[0].length).trim() : line.replace(/^#( |$)/, '');
     if (rest === '') return;
     this.printed = [...this.printed.slice(1 - mostDetails), rest];
-    if (this.explained && this.explained.details.length < 2 * mostDetails) this.explained.details.push(rest);
+    if (this.explained && this.explained.details.length < 2 * mostDetails) this.explain(this.explained, [rest]);
   }
 
   /** With the case that a planned run did not finish. */
@@ -140,12 +143,17 @@ export class TestCases {
     return true;
   }
 
+  private explain({ details }: TestCase, lines: string[]): void {
+    this.room -= lines.join('').length;
+    if (this.room >= 0) details.push(...lines);
+  }
+
   private record(tally: Tally, line: string, found: TestCase): void {
     tally.reported++;
     const isFailure = found.status === 'failed';
     if (isFailure) {
       this.failure ??= line;
-      found.details.unshift(...this.printed);
+      this.explain(found, this.printed);
     }
     if (this.listed.length < mostListed) this.listed.push(found);
     [this.running, this.printed, this.explained] = [undefined, [], isFailure ? found : undefined];

@@ -55,7 +55,7 @@ function variantOf(project: Project, { kind, script }: Test, machine: Partial<Ru
         },
         boot: { ...boot, cmdline: script?.cmdline ?? boot.cmdline },
         // What passes the kernel's boot may be printed before the first case.
-        run: { ...run, until: undefined },
+        run: { ...run, until: origins.get('run.until') === '--until' ? run.until : undefined },
         test: {
           ...test,
           timeout: script?.timeout ?? test.timeout,

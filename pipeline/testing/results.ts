@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
+import { OsdevError } from '../../formats/osdev-error';
 import { buildNames } from '../build-folder';
 import type { Project } from '../config/project';
 import type { Outcome } from '../runners/runner';
@@ -36,6 +37,13 @@ export function resultFolder({ buildFolder }: Project, test = ''): string {
 export function readResult(project: Project, test: string): TestResult | undefined {
   const file = join(resultFolder(project, test), resultNames.result);
   return existsSync(file) ? (JSON.parse(readFileSync(file, 'utf8')) as TestResult) : undefined;
+}
+
+/** Throws on what is not the user's to mend. */
+export function couldNotRun(variant: string, error: unknown): RunResult {
+  if (!(error instanceof OsdevError)) throw error;
+  const summary = harmless(error.message);
+  return { variant, passed: false, outcome: 'error', summary, guestSeconds: 0, cases: [], diagnosis: '', endOfLog: '' };
 }
 
 /** A test's, or without one the project's. */

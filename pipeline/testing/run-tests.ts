@@ -3,7 +3,8 @@ import { join } from 'node:path';
 import { writeAtomically } from '../atomic-file';
 import { buildPath } from '../build-folder';
 import type { Project } from '../config/project';
-import { findTests } from './find-tests';
+import { BootPool } from './boot-pool';
+import { findTests, type Test } from './find-tests';
 import { formatJunit } from './junit';
 import { formatLcov, mergeCoverage } from './lcov';
 import { readCoverage, resultFolder, resultNames, type TestResult } from './results';
@@ -21,23 +22,24 @@ export interface TestOptions extends Selection {
   onResult?(result: TestResult, output: string): void;
 }
 
-/** Builds and runs a project's tests in this process. The results are in the order of their names. */
+/** Builds and runs a project's tests, with no Nx and no cache. The results are in the order of their names. */
 export async function runTests(project: Project, options: TestOptions = {}): Promise<TestResult[]> {
   const tests = selectTests(project, findTests(project), options);
   const kernels = new TestKernels(project);
+  const pool = tests.length > 1 && options.jobs !== 1 ? new BootPool() : undefined;
   const results: TestResult[] = [];
-  const running = sideBySide(
-    tests,
-    async (test) => {
-      let output = '';
-      const result = await runTest(project, test, { ...options, kernels, onOutput: (text) => (output += text) });
-      return { test, result, output };
-    },
-    options.jobs,
-  );
-  for await (const { test, result, output } of running) {
-    results[tests.indexOf(test)] = result;
-    options.onResult?.(result, output);
+  const run = async (test: Test) => {
+    let output = '';
+    const result = await runTest(project, test, { ...options, kernels, pool, onOutput: (text) => (output += text) });
+    return { test, result, output };
+  };
+  try {
+    for await (const { test, result, output } of sideBySide(tests, run, options.jobs)) {
+      results[tests.indexOf(test)] = result;
+      options.onResult?.(result, output);
+    }
+  } finally {
+    pool?.close();
   }
   saveTotals(project, results);
   return results;

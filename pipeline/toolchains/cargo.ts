@@ -3,15 +3,18 @@ import { basename, dirname, join, parse, resolve, sep } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
 import { createAtomically } from '../atomic-file';
 import { cargoSetting, cargoTarget, isJsonTarget } from '../cargo/cargo-config';
-import { manifestName, tableAt } from '../cargo/manifest';
+import { manifestName, tableAt, withPathDependencies, type Crate } from '../cargo/manifest';
 import {
-  buildExecutables,
+  buildArtifacts,
+  cargoHome,
+  executablesAmong,
   findRust,
   hasSource,
   hasTarget,
   isNightly,
   jsonTargetFlags,
   unstableEnvironment,
+  type Artifact,
   type Rust,
 } from '../cargo/rust';
 import type { Project } from '../config/project';
@@ -36,7 +39,7 @@ export function buildCargoTest(request: BuildRequest, selection: readonly string
   });
 }
 
-type Executables = Awaited<ReturnType<typeof buildExecutables>>;
+type Executables = ReturnType<typeof executablesAmong>;
 
 async function buildWithCargo(
   { project, output, onOutput }: BuildRequest,
@@ -58,12 +61,13 @@ async function buildWithCargo(
     ...(buildsCore ? buildStdFlags(root) : []),
     ...(isJsonTarget(target) ? await jsonTargetFlags(rust, options) : []),
   ];
-  const executable = choose(await buildExecutables(command, options));
+  const artifacts = await buildArtifacts(command, options);
+  const executable = choose(executablesAmong(artifacts));
   await createAtomically(output, (temporary) => copyFileSync(executable, temporary));
   return {
     executable: output,
     summary: `built with cargo for ${basename(target)}`,
-    filesRead: sourcesOf(executable, rust, crate.workspace.folder),
+    filesRead: sourcesOf(executable, artifacts, rust, crate),
   };
 }
 
@@ -112,16 +116,26 @@ function chooseExecutable({ crate }: Project, made: Executables): string {
   throw new OsdevError(`cargo built several executables: ${names.join(', ')}. Name the kernel in kernel.bin.`);
 }
 
-/** From the dep-info file beside the executable, less Rust's own source and what build scripts made. */
-function sourcesOf(executable: string, { sysroot }: Rust, workspace: string): string[] {
+/**
+ * From dep-info files, less Rust's own source and what build scripts made. The one beside a test lists only its own
+ * crate, so those of the libraries on disk are read too.
+ */
+function sourcesOf(executable: string, artifacts: Artifact[], { sysroot }: Rust, crate: Crate): string[] {
   const { dir, name } = parse(executable);
-  const depInfo = join(dir, `${name}.d`);
-  if (!existsSync(depInfo)) return [];
-  // A test's file is rustc's own, with several rules and with paths from the workspace.
-  const [rule] = readFileSync(depInfo, 'utf8').split('\n');
-  const [, ...paths] = rule.match(/(?:\\ |\S)+/g) ?? [];
-  const others = [dirname(dirname(dir)), join(sysroot, 'lib')];
-  return paths
-    .map((path) => resolve(workspace, path.replaceAll('\\ ', ' ')))
+  const manifests = withPathDependencies(crate).map(({ path }) => path);
+  const libraries = artifacts
+    .filter((artifact) => manifests.includes(artifact.manifest_path))
+    .flatMap(({ filenames }) => filenames.filter((file) => /\.(rlib|rmeta)$/.test(file)).map(parse));
+  const others = [dirname(dirname(dir)), join(sysroot, 'lib'), cargoHome()];
+  return [join(dir, `${name}.d`), ...libraries.map(({ dir, name }) => join(dir, `${name.replace(/^lib/, '')}.d`))]
+    .filter(existsSync)
+    .flatMap((depInfo) =>
+      (
+        readFileSync(depInfo, 'utf8')
+          .split('\n')[0]
+          .match(/(?:\\ |\S)+/g) ?? []
+      ).slice(1),
+    )
+    .map((path) => resolve(crate.workspace.folder, path.replaceAll('\\ ', ' ')))
     .filter((path) => !others.some((folder) => isWithin(folder, path)) && !path.split(sep).includes('.git'));
 }

@@ -1,0 +1,135 @@
+import { join } from 'node:path';
+import { ExecutedCode } from '../../emulator/debug/executed-code';
+import { OsdevError } from '../../formats/osdev-error';
+import { writeAtomically } from '../atomic-file';
+import { saveBoot } from '../boot';
+import type { Project } from '../config/project';
+import { formatDetails } from '../diagnosis/format';
+import { runFile } from '../run-file';
+import { chooseEmulator } from '../runners/choose-runner';
+import type { BootResult } from '../runners/run-machine';
+import type { Test } from './find-tests';
+import { formatLcov, mergeCoverage, type Coverage } from './lcov';
+import { variantsOf, type Variant } from './matrix';
+import { couldNotRun, harmless, resultFolder, resultNames, type RunResult } from './results';
+import { ScriptPlayer } from './script-player';
+
+/** It is plain data, so that another process can do it. */
+export interface BootJob {
+  project: Project;
+  test: Test;
+  executable: string;
+  /** Replace the pictures that the screen does not match. */
+  update?: boolean;
+  coverage?: boolean;
+}
+
+export interface Booted {
+  runs: RunResult[];
+  remarks: string;
+}
+
+type Remark = (message: string) => void;
+
+const endOfLog = { lines: 20, bytes: 4096 };
+
+/** Runs a test's kernel on each machine of its matrix. */
+export async function bootTest(job: BootJob): Promise<Booted> {
+  const { project, test } = job;
+  const runs: RunResult[] = [];
+  const covered: Coverage[] = [];
+  const remarks = new Set<string>();
+  const remark: Remark = (message) => void remarks.add(`${harmless(message)}\n`);
+  for (const variant of variantsOf(project, test)) {
+    const executed = job.coverage ? new ExecutedCode() : undefined;
+    runs.push(await runVariant(job, variant, remark, executed).catch((error) => couldNotRun(variant.name, error)));
+    if (executed) covered.push(...(await linesRun(job, executed, remark)));
+  }
+  const file = join(resultFolder(project, test.name), resultNames.coverage);
+  if (covered.length > 0) writeAtomically(file, formatLcov(mergeCoverage(covered)));
+  return { runs, remarks: [...remarks].join('') };
+}
+
+async function runVariant(
+  { test, executable, update = false }: BootJob,
+  variant: Variant,
+  onNotice: Remark,
+  executed?: ExecutedCode,
+): Promise<RunResult> {
+  const { project, name } = variant;
+  const folder = join(resultFolder(project, test.name), name);
+  const operator = await playerOf(variant, test, { folder, update, onNotice });
+  const result = await runFile(project, executable, {
+    isTest: true,
+    test: {
+      operator,
+      expected: test.script?.expected,
+      needsPlan: test.kind === 'c',
+      skipsScreen: !operator,
+      onMachine: executed && (({ pc }) => pc.processors[0].engine.code.watch(executed)),
+    },
+    onSerial() {},
+    onNotice,
+  });
+  await saveBoot(result, {
+    serialLog: join(folder, 'serial.log'),
+    report: join(folder, 'report.json'),
+    screen: result.report.passed ? undefined : join(folder, 'screen.png'),
+  });
+  return describe(name, result);
+}
+
+async function playerOf(
+  { project }: Variant,
+  { kind, script }: Test,
+  files: { folder: string; update: boolean; onNotice: Remark },
+): Promise<ScriptPlayer | undefined> {
+  if (!script?.steps.length) return undefined;
+  const { emulator } = chooseEmulator(project, { isTest: true });
+  if (emulator === 'command' && script.steps.some((step) => step.kind !== 'wait')) {
+    throw new OsdevError(
+      'With runner.command, a script can only wait for serial text. Use --emulator embedded or qemu.',
+    );
+  }
+  const paths = script.steps.flatMap((step) => (step.kind === 'screen' ? step.path : []));
+  const variables = { EMULATOR: emulator, FIRMWARE: project.config.runner.firmware ?? 'default' };
+  const { screenJudge } = await import('./screen-files');
+  const screens = screenJudge(paths, { ...files, root: project.root, variables });
+  return new ScriptPlayer(script.steps, screens, kind === 'script' && !script.expected);
+}
+
+function describe(variant: string, { report, summary, cases = [], serial, screenText = '' }: BootResult): RunResult {
+  const { passed, outcome, diagnosis, guestSeconds } = report;
+  const log = serial.length > 0 ? serial.subarray(-endOfLog.bytes).toString() : screenText;
+  return {
+    variant,
+    passed,
+    outcome,
+    summary: harmless(summary),
+    guestSeconds: guestSeconds ?? 0,
+    cases: cases.map(({ name, status, details }) => ({
+      name: harmless(name),
+      // The case in which a test ended as it expects to.
+      status: passed && status === 'failed' ? 'passed' : status,
+      details: details.map(harmless),
+    })),
+    diagnosis: diagnosis ? harmless(formatDetails(diagnosis)) : '',
+    endOfLog: passed ? '' : harmless(log).trim().split('\n').slice(-endOfLog.lines).join('\n'),
+  };
+}
+
+/** That there is no coverage does not fail a test. */
+async function linesRun(
+  { project, executable }: BootJob,
+  { instructions }: ExecutedCode,
+  remark: Remark,
+): Promise<Coverage[]> {
+  try {
+    if (instructions.length === 0) throw new OsdevError('Only a run on the embedded emulator has it.');
+    return [(await import('./coverage')).coverageOf(project, executable, instructions)];
+  } catch (error) {
+    if (!(error instanceof OsdevError)) throw error;
+    remark(`No coverage. ${error.message}`);
+    return [];
+  }
+}
