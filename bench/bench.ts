@@ -4,6 +4,7 @@ import { benchRace, linuxRace, memoryRows, probeRace, workloadRace, WORKLOADS } 
 import { nxRace, watchRace } from './edits';
 import { imageRace } from './images';
 import { type Race, runRace } from './race';
+import { graphRace, testsRace } from './test-races';
 
 /** A race, or finished rows of the table. */
 type Measurement = (folder: string, rounds: number) => Race | string[] | Promise<Race | string[]>;
@@ -19,6 +20,9 @@ const measurements: Record<string, Measurement> = {
   linux: linuxRace,
   watch: watchRace,
   nx: nxRace,
+  tests: (folder) => testsRace(folder, 'osdev test'),
+  'tests-nx': (folder) => testsRace(folder, 'nx run os:test'),
+  graph: graphRace,
   iso: (folder) => imageRace('iso', 1, folder),
   'large-iso': (folder) => imageRace('iso', 1024, folder),
   disk: (folder) => imageRace('fat', 1, folder),

@@ -1,56 +1,38 @@
-import { execFileSync } from 'node:child_process';
-import { cpSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { packageFile } from '../pipeline/package-files';
-import type { Contestant, Race } from './race';
+import { runProgram } from '../pipeline/programs';
+import { sideBySide } from '../pipeline/testing/side-by-side';
+import { isoOf, onQemu, OSDEV } from './machines';
+import { type Command, type Contestant, type Race, secondsSince, time, tool } from './race';
 
 const TESTS = 50;
-const OSDEV = [process.execPath, packageFile('dist', 'plugin', 'osdev.js')];
-const NX = packageFile('node_modules', '.bin', 'nx');
+const NX = [process.execPath, packageFile('node_modules', '.bin', 'nx')];
 
-/**
- * Ours starts from the sources with no cache, so it also compiles, links and makes images. QEMU, whose command lacks
- * only its medium, is handed the finished ISOs.
- */
-export function testsRace(folder: string, through: 'osdev test' | 'nx', qemu: readonly string[]): Race {
-  const root = join(folder, 'os');
-  makeWorkspace(folder);
+/** Ours starts from the sources with no cache, so it also compiles, links and makes images. QEMU gets finished ISOs. */
+export function testsRace(folder: string, through: 'osdev test' | 'nx run os:test'): Race {
+  const [workspace, built] = [join(folder, 'workspace'), join(folder, 'built')];
+  const root = join(workspace, 'os');
+  makeWorkspace(workspace);
   copyKernel(root);
   const names = Array.from({ length: TESTS }, (_, index) => `case${index}`);
   for (const [index, name] of names.entries()) write(join(root, 'tests', `${name}.c`), testSource(index));
-  const osdev = (...args: string[]) => execFileSync(OSDEV[0], [OSDEV[1], ...args], { cwd: root, stdio: 'ignore' });
-  osdev('test');
-  for (const name of names)
-    osdev('build', `build/test/${name}/os.elf`, '--output', join(folder, 'isos', `${name}.iso`));
+  time(tool([...OSDEV, 'test'], root));
+  renameSync(join(root, 'build', 'test'), built);
+  const runs = names.map((name) =>
+    onQemu(isoOf(join(built, name, 'os.elf')), 'uefi', (output) => /^ok 1 - copies/m.test(output)),
+  );
 
-  const command = through === 'nx' ? [NX, 'run', 'os:test', '--output-style=static'] : [...OSDEV, 'test'];
+  const command = through === 'osdev test' ? [...OSDEV, 'test'] : [...NX, 'run', 'os:test', '--output-style=static'];
+  const printsRight = (output: string) => output.includes(`${TESTS} tests passed`);
   return {
-    work: `${TESTS} test kernels, cold, by \`${through}\``,
-    ours: {
-      name: through,
-      command: cold(folder, 'os', command),
-      status: 0,
-      printsRight: (output) => output.includes(`${TESTS} tests passed`),
-    },
-    peers: [
-      {
-        name: 'QEMU with OVMF, two at a time',
-        // Each run's output comes in one piece.
-        command: [
-          'sh',
-          '-c',
-          `ls "$0"/isos/*.iso | xargs -P 2 -I ISO sh -c 'echo "$("$@" -cdrom "$0" </dev/null)"' ISO "$@"`,
-          folder,
-          ...qemu,
-        ],
-        status: 0,
-        printsRight: (output) => output.match(/^ok 1 - copies/gm)?.length === TESTS,
-      },
-    ],
+    work: `${TESTS} test kernels, cold, \`${through}\``,
+    ours: { name: 'osdev', time: () => timeCold(workspace, { ...tool(command, root), printsRight }) },
+    peers: [{ name: 'QEMU with OVMF, two at a time', time: () => timeInPairs(runs) }],
   };
 }
 
-/** With no daemon and no stored graph. Each kernel has two tests, a profile and an edge to a library. */
+/** Each kernel has two tests, a profile and an edge to a library. */
 export function graphRace(folder: string): Race {
   const workspaceOf = (projects: number): Contestant => {
     const root = join(folder, String(projects));
@@ -61,26 +43,34 @@ export function graphRace(folder: string): Race {
       copyKernel(kernel, 'kernel.include = ["src", "../shared/include"]\n[profiles.fast]\nkernel.flags = ["-O3"]\n');
       for (const test of [0, 1]) write(join(kernel, 'tests', `case${test}.c`), testSource(test));
     }
-    return {
-      name: `that of ${projects} projects`,
-      command: cold(root, '.', [NX, 'show', 'projects', '--json']),
-      status: 0,
-      printsRight: (output) => (JSON.parse(output) as string[]).length === projects,
-    };
+    const printsRight = (output: string) => (JSON.parse(output) as string[]).length === projects;
+    const show = { ...tool([...NX, 'show', 'projects', '--json'], root), printsRight };
+    return { name: `that of ${projects} projects`, time: () => timeCold(root, show) };
   };
-  return { work: "Nx's graph of 200 projects, cold", ours: workspaceOf(200), peers: [10, 50].map(workspaceOf) };
+  return { work: "Nx's graph of 200 projects, cold", ours: workspaceOf(200), peers: [10, 50, 100].map(workspaceOf) };
 }
 
-function cold(workspace: string, folder: string, command: string[]): string[] {
-  const script =
-    'cd "$0" && rm -rf .nx os/build && export NX_DAEMON=false NX_CACHE_DIRECTORY="$0/.nx/cache" && cd "$1" && shift && exec "$@"';
-  return ['sh', '-c', script, workspace, folder, ...command];
+/** As in CI: no daemon, no stored graph, no cache and no object file. */
+function timeCold(workspace: string, command: Command): number {
+  for (const path of ['.nx', 'os/build']) rmSync(join(workspace, path), { recursive: true, force: true });
+  const inherited = Object.entries(process.env).filter(([name]) => !/^(NX_|npm_)/.test(name));
+  const own = { NX_DAEMON: 'false', NX_CACHE_DIRECTORY: join(workspace, '.nx', 'cache') };
+  return time({ ...command, env: { ...Object.fromEntries(inherited), ...own } });
+}
+
+async function timeInPairs(runs: Command[]): Promise<number> {
+  const start = performance.now();
+  const run = async (one: Command) => ({ ...one, ...(await runProgram(one.command)) });
+  for await (const { status, printsRight, ending, output } of sideBySide(runs, run, 2)) {
+    if (!ending.endsWith(`status ${status}`) || !printsRight(output)) throw new Error(`QEMU ${ending}:\n${output}`);
+  }
+  return secondsSince(start);
 }
 
 function makeWorkspace(root: string): void {
   write(join(root, 'package.json'), '{ "name": "workspace", "private": true }');
   write(join(root, 'nx.json'), '{ "analytics": false, "neverConnectToCloud": true, "plugins": ["osdev/plugin"] }');
-  write(join(root, '.gitignore'), 'node_modules\n.nx\nisos\n');
+  write(join(root, '.gitignore'), 'node_modules\n.nx\n');
   symlinkSync(packageFile('node_modules'), join(root, 'node_modules'));
 }
 

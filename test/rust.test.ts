@@ -114,6 +114,10 @@ it("reports each of cargo's test binaries, in a project of bootimage", cold, (co
     false,
     expect.stringMatching(/2 targets failed:\s+.*b_fails.*\s+.*c_triple_faults/),
   ]);
+  expect(os.nx('run', 'os:test')).toMatchObject({
+    status: 1,
+    output: expect.stringMatching(/2 tests failed, 2 passed\s+Failed: b_fails, c_triple_faults/),
+  });
   expect(os.nx('run', 'os:boot')).toMatchObject({ status: 0, output: expect.stringMatching(greeting) });
 });
 
