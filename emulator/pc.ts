@@ -47,6 +47,8 @@ export type Stop =
   | {
       readonly outcome: 'poweroff' | 'halt' | 'idle' | 'panic' | 'reset' | 'triple-fault' | 'error';
       readonly message?: string;
+      /** The guest's program has returned to the firmware, so the processor's state says nothing of it. */
+      readonly hasReturned?: boolean;
     };
 
 const DEBUG_EXIT = { port: 0xf4, size: 4 };

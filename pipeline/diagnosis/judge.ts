@@ -19,7 +19,7 @@ export async function judge(ending: Ending, request: Expectation & KernelFiles):
   const { pc, outcome } = ending;
   const passed = passes(ending, request);
   const isResting = restingOutcomes.includes(outcome);
-  if (!pc || outcome === 'error' || (!isResting && (passed || outcome === 'poweroff'))) {
+  if (!pc || outcome === 'error' || ending.hasReturned || (!isResting && (passed || outcome === 'poweroff'))) {
     return { ending, passed, diagnosis: { summary: summarize(ending, request) } };
   }
 

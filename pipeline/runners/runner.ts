@@ -103,6 +103,8 @@ export interface RunEnd {
   screen?: Picture;
   /** The screen's characters, if it ended in a text mode. */
   screenText?: string;
+  /** @internal The guest's program has returned to the firmware, so the processor's state says nothing of it. */
+  hasReturned?: boolean;
   /** @internal The embedded emulator's hardware as the run left it, for the diagnosis. */
   pc?: Pc;
 }

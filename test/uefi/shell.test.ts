@@ -141,6 +141,11 @@ describe('startup.nsh', () => {
     expect(outcome).toBe(expected);
   });
 
+  it('fails with its status alone, since the processor is only in the firmware', async () => {
+    const { diagnosis } = (await start({ 'startup.nsh': 'exit 14' })).report;
+    expect(diagnosis).toEqual({ summary: expect.stringMatching(/^The UEFI shell exited with \w+\.$/) });
+  });
+
   it('can be stopped in an endless loop', async () => {
     const { outcome } = await start({ 'startup.nsh': '@echo -off\n:again\ngoto again' }, '', 0.1);
     expect(outcome).toBe('timeout');

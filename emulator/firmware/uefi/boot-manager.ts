@@ -35,7 +35,7 @@ export function* bootFrom(core: Core, images: Images, volumes: number[], startSh
 function endOf(subject: string, status: Status): Stop {
   return status >= 0
     ? { outcome: 'poweroff', message: `${subject} success.` }
-    : { outcome: 'panic', message: `${subject} ${statusName(status)}.` };
+    : { outcome: 'panic', message: `${subject} ${statusName(status)}.`, hasReturned: true };
 }
 
 /** So that an application for the shell runs with no setting, and any other sees no trace of it. */
