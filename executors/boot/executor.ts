@@ -38,8 +38,8 @@ export default executor<BootOptions>(async (project, options, task) => {
 
   if (options.build) await runImageTask(project, task);
   const ownImage = defaultImagePath(project, project.config.image.format);
-  const image = task.pathOf(options.image) ?? ownImage;
   const executable = executablePath(project);
+  const image = task.pathOf(options.image) ?? (project.config.boot.direct ? executable : ownImage);
   const kernel = image === ownImage && existsSync(executable) ? readKernel(executable) : undefined;
   const choice = chooseEmulator(project, { qemuArgs, architecture: architectureOf(image) });
   const onNotice = console.error;

@@ -7,14 +7,18 @@ import { deferCleanup } from '../../pipeline/cleanup';
 import type { Project } from '../../pipeline/config/project';
 import type { Task } from '../executor';
 
+/** The target whose output is booted. */
+export function targetBeforeBoot({ config: { boot, image } }: Project): string {
+  if (boot.direct) return 'build-kernel';
+  return image.format === 'iso' ? 'make-iso' : 'make-fat';
+}
+
 /**
  * Has a second Nx make the project's image, cache and all. It cannot be left to `dependsOn`: each task that an Nx has
  * run leaves a reader on its terminal, which swallows the keys of every later task, Ctrl-C among them.
  */
-export async function runImageTask({ config, profile }: Project, { root, projectName }: Task): Promise<void> {
-  const target = [projectName, config.image.format === 'iso' ? 'make-iso' : 'make-fat', profile]
-    .filter(Boolean)
-    .join(':');
+export async function runImageTask(project: Project, { root, projectName }: Task): Promise<void> {
+  const target = [projectName, targetBeforeBoot(project), project.profile].filter(Boolean).join(':');
   const fromWorkspace = createRequire(join(root, 'package.json'));
   const manifest = fromWorkspace.resolve('nx/package.json', { paths: [root, __dirname] });
   const { bin } = fromWorkspace(manifest) as { bin: { nx: string } };

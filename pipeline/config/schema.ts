@@ -53,6 +53,7 @@ export const schema = {
     cmdline: text,
     initrd: path,
     shell: flag,
+    direct: flag.or(false),
   },
   bootloader: {
     kind: choice('limine', 'grub', 'bootloader-crate', 'none'),

@@ -1,4 +1,5 @@
 import type { TargetConfiguration } from '@nx/devkit';
+import { targetBeforeBoot } from '../../executors/boot/image-task';
 import { buildNames } from '../../pipeline/build-folder';
 import type { Project } from '../../pipeline/config/project';
 import { defaultImagePath } from '../../pipeline/images/make-image';
@@ -67,7 +68,8 @@ function imageTarget(name: 'make-iso' | 'make-fat', profiles: Profiles, place: P
 
 /** It depends on the image's bytes and not on the sources, so an edit that changes no code leaves it cached. */
 function bootTarget(profiles: Profiles, place: Place): TargetConfiguration {
-  const makers = profiles.map(({ config }) => (config.image.format === 'iso' ? 'make-iso' : 'make-fat'));
+  // With no stored image, what would have shaped one counts for the boot.
+  const direct = profiles.filter(({ config }) => config.boot.direct);
   const imagesInside = profiles.every((project) =>
     isWithin(place.workspaceRoot, defaultImagePath(project, project.config.image.format)),
   );
@@ -83,11 +85,15 @@ function bootTarget(profiles: Profiles, place: Place): TargetConfiguration {
       !profiles.some(({ config }) => config.runner.network.pcap) &&
       !profiles.some(({ config: { runner } }) => runner.keepDiskWrites && runner.disks.length > 0),
     configurations: configurationsOf(profiles, () => ({})),
-    dependsOn: [...new Set(makers)],
+    dependsOn: [...new Set(profiles.map(targetBeforeBoot))],
     inputs: [
       ...taskInputs(place, {
-        files: [...configInputs(profiles[0]), ...profiles.flatMap((project) => bootInputs(project))],
-        subjects: emulators,
+        files: [
+          ...configInputs(profiles[0]),
+          ...profiles.flatMap((project) => bootInputs(project)),
+          ...direct.flatMap(imageInputs),
+        ],
+        subjects: [...emulators, ...direct.flatMap((project) => installedBootloaders(project, place))],
       }),
       { dependentTasksOutputFiles: '**/*' },
     ],
