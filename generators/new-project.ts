@@ -5,7 +5,7 @@ import { OsdevError } from '../formats/osdev-error';
 import { packageFile } from '../pipeline/package-files';
 import { isWithin, portableRelative } from '../pipeline/paths';
 import { declaredName } from '../pipeline/config/project';
-import initGenerator from './init/generator';
+import { addPlugin } from './init/add-plugin';
 import { configFilesIn } from './workspace-projects';
 
 export interface NewProjectOptions {
@@ -44,14 +44,22 @@ export function createProject(
 }
 
 export function placeProject(tree: Tree, options: NewProjectOptions): Place {
-  const folder = resolve(tree.root, String(options.directory).replaceAll('\\', '/'));
-  if (!isWithin(tree.root, folder)) {
-    throw new OsdevError(`${options.directory} lies outside the workspace. Choose a folder inside it.`);
-  }
+  const folder = folderIn(tree, options.directory);
   const root = portableRelative(tree.root, folder);
-  const name = String(options.name ?? basename(folder).replace(/[^\p{L}\p{N}_.-]+/gu, '-'));
+  const name = String(options.name ?? nameAfter(folder));
   checkName(tree, name, root);
   return { root, name };
+}
+
+/** The absolute path of a folder that the user named. */
+export function folderIn(tree: Tree, directory: string): string {
+  const folder = resolve(tree.root, String(directory).replaceAll('\\', '/'));
+  if (isWithin(tree.root, folder)) return folder;
+  throw new OsdevError(`${directory} lies outside the workspace. Choose a folder inside it.`);
+}
+
+export function nameAfter(folder: string): string {
+  return basename(folder).replace(/[^\p{L}\p{N}_.-]+/gu, '-');
 }
 
 /** Writes the project and the editor's settings, adds the plugin, and overwrites nothing. */
@@ -69,7 +77,7 @@ export function writeProject(tree: Tree, { root, name }: Place, { templates, val
   generateFiles(tree, packageFile('generators', 'debugging', 'files'), root, substitutions, {
     overwriteStrategy: OverwriteStrategy.KeepExisting,
   });
-  initGenerator(tree);
+  addPlugin(tree);
 }
 
 /** A name goes into file names, Nx's `project:target` and a C string. */

@@ -7,7 +7,7 @@ import { chooseEmulator } from '../../pipeline/runners/choose-runner';
 import { findTests } from '../../pipeline/testing/find-tests';
 import { variantsOf } from '../../pipeline/testing/matrix';
 import { findSources } from '../../pipeline/toolchains/c/sources';
-import initGenerator from '../init/generator';
+import { addPlugin } from '../init/add-plugin';
 import { configFilesIn } from '../workspace-projects';
 
 export interface CiWorkflowOptions {
@@ -51,7 +51,7 @@ export default function ciWorkflowGenerator(
     packages: [...new Set(projects.flatMap(debianPackages))].sort(),
     rustTargets: crates.length > 0 && [...new Set(crates.map(cargoTarget))].filter((target) => /^[\w-]+$/.test(target)),
   });
-  initGenerator(tree);
+  addPlugin(tree);
 }
 
 function debianPackages(project: Project): string[] {

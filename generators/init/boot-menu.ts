@@ -1,0 +1,32 @@
+import { basename, join } from 'node:path';
+import glob from 'fast-glob';
+import { readText } from '../../pipeline/config/text';
+
+export interface BootMenu {
+  original: string;
+  /** The copy's file name, and its text. */
+  name: string;
+  text: string;
+}
+
+const kernelPath = '/boot/{{EXECUTABLE_NAME}}';
+
+/**
+ * A project's own menu names the kernel by the path that its own image has. The user's build still needs that, so osdev
+ * gets a copy that names the kernel where osdev puts it.
+ */
+export function adaptBootMenu(folder: string): BootMenu | undefined {
+  // Limine's own checkout has examples, and a folder where the user's image is put together has a mere copy.
+  const ignore = ['**/{node_modules,target,build}/**', 'limine/**'];
+  const found = glob
+    .sync('**/{limine.conf,limine.cfg,grub.cfg}', { cwd: folder, ignore, deep: 6, followSymbolicLinks: false })
+    .sort((a, b) => a.split('/').length - b.split('/').length || a.localeCompare(b))
+    .at(0);
+  if (!found) return undefined;
+  const original = join(folder, found);
+  const text = readText(original)
+    .replace(/^([ \t]*(?:kernel_)?path[ \t]*:[ \t]*)\S+/gim, `$1boot():${kernelPath}`)
+    .replace(/^([ \t]*(?:kernel_)?path[ \t]*=[ \t]*)\S+/gim, `$1boot://${kernelPath}`)
+    .replace(/^([ \t]*multiboot2?[ \t]+)[/(]\S+/gm, `$1${kernelPath}`);
+  return { original, name: `osdev-${basename(found)}`, text };
+}

@@ -1,0 +1,99 @@
+import { existsSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import glob from 'fast-glob';
+import { OsdevError } from '../../formats/osdev-error';
+import { cargoSetting } from '../../pipeline/cargo/cargo-config';
+import { crateName, dependenciesOf, manifestName, readCrate, type Crate } from '../../pipeline/cargo/manifest';
+import { isTable } from '../../pipeline/config/layer';
+import { readText } from '../../pipeline/config/text';
+import { displayPath } from '../../pipeline/paths';
+import type { Adoption, Guess } from './guess';
+import { makefileIn, readRules, unknown } from './makefile';
+
+/** The package here, or else the one package up to two folders down, whose executable has no `main`. */
+export function guessCargoKernel(folder: string): Adoption | undefined {
+  const crate = findKernelCrate(folder);
+  if (!crate) return undefined;
+  const cargoLine = cargoLineOf(crate.folder);
+  return {
+    folder: crate.folder,
+    guesses: [
+      { key: 'kernel.kind', value: 'cargo', reason: `The package ${crateName(crate)} has #![no_main]` },
+      ...guessTarget(crate, cargoLine),
+      ...guessRustflags(cargoLine),
+      ...guessBootloader(crate),
+    ],
+    advice: ['For `cargo run` and `cargo test`, set runner = "osdev" for the target in .cargo/config.toml.'],
+  };
+}
+
+function findKernelCrate(cwd: string): Crate | undefined {
+  const ignore = ['**/node_modules/**', '**/target/**'];
+  const kernels = glob
+    .sync(`{,*/,*/*/}${manifestName}`, { cwd, ignore, suppressErrors: true })
+    .sort()
+    .flatMap((path) => readCrate(dirname(join(cwd, path))) ?? [])
+    .filter(isFreestanding);
+  const own = kernels.find(({ folder }) => folder === cwd);
+  if (own || kernels.length < 2) return own ?? kernels.at(0);
+  const named = kernels.filter((crate) => /kernel/i.test(crateName(crate) ?? ''));
+  if (named.length === 1) return named[0];
+  const folders = kernels.map(({ folder }) => displayPath(folder));
+  throw new OsdevError(`Several packages could be the kernel: ${folders.join(', ')}. Give the folder of one.`);
+}
+
+function isFreestanding({ content, folder }: Crate): boolean {
+  const declared = [content.bin].flat().filter(isTable);
+  return ['src/main.rs', ...declared.map(({ path }) => String(path))]
+    .map((path) => join(folder, path))
+    .some((file) => existsSync(file) && /^\s*#!\[.*\bno_main\b/m.test(readText(file)));
+}
+
+/** How a Makefile beside the package calls cargo. */
+function cargoLineOf(folder: string): string {
+  const makefile = makefileIn(folder);
+  const commands = makefile ? readRules(makefile).flatMap(({ recipe }) => recipe) : [];
+  return commands.find((command) => /\bcargo\b.*\sx?build\b/.test(command)) ?? '';
+}
+
+function guessTarget(crate: Crate, cargoLine: string): Guess[] {
+  const key = 'kernel.target';
+  const given = /--target[=\s]+["']?([^\s"']+)/.exec(cargoLine)?.[1];
+  if (given && !given.includes(unknown)) return [{ key, value: given, reason: 'The Makefile gives it to cargo' }];
+  if (cargoSetting(crate.folder, 'build', 'target')) return [];
+  const custom = glob
+    .sync('*.json', { cwd: crate.folder })
+    .sort()
+    .find((name) => readText(join(crate.folder, name)).includes('"llvm-target"'));
+  if (custom) return [{ key, value: custom, reason: 'This file describes a target' }];
+  const value = isUefiApplication(crate) ? 'x86_64-unknown-uefi' : 'x86_64-unknown-none';
+  return [{ key, value, reason: "cargo's configuration names no target, and this is the usual one" }];
+}
+
+function guessRustflags(cargoLine: string): Guess[] {
+  const flags = /\bRUSTFLAGS=(["'])(.+?)\1/.exec(cargoLine)?.[2];
+  if (!flags || flags.includes(unknown)) return [];
+  const value = ['--config', `build.rustflags=${JSON.stringify(flags.trim().split(/\s+/))}`];
+  return [{ key: 'kernel.flags', value, reason: 'The Makefile sets RUSTFLAGS' }];
+}
+
+function guessBootloader(crate: Crate): Guess[] {
+  const key = 'bootloader.kind';
+  if (isUefiApplication(crate)) return [{ key, value: 'none', reason: 'It is a UEFI application' }];
+  if (!dependsOn(crate, 'bootloader_api')) return [];
+  return [
+    { key, value: 'bootloader-crate', reason: 'It depends on bootloader_api' },
+    { key: 'image.format', value: 'fat', reason: 'Under a BIOS that loader boots only from a disk' },
+  ];
+}
+
+/** A kernel may use these crates for the firmware's tables, so what speaks of a bootloader wins. */
+function isUefiApplication(crate: Crate): boolean {
+  const target = cargoSetting(crate.folder, 'build', 'target');
+  if (target) return String(target.value).endsWith('-uefi');
+  return dependsOn(crate, 'uefi', 'r-efi') && !dependsOn(crate, 'bootloader_api', 'bootloader', 'limine', 'multiboot2');
+}
+
+function dependsOn(crate: Crate, ...names: string[]): boolean {
+  return dependenciesOf(crate).some(({ name }) => names.includes(name));
+}
