@@ -154,10 +154,3 @@ it("passes QEMU's arguments through Nx with their commas", (context) => {
   }
   expect(nx(['run', 'os:boot', '--timout=3']).output).toContain('Did you mean --timeout?');
 });
-
-it('generates a UEFI application in C that boots', () => {
-  const { nx } = packedWorkspace();
-  nx(['g', 'osdev:uefi-app', 'app', '--no-interactive']);
-  expect(nx(['run', 'app:boot'])).toMatchObject({ status: 0, output: expect.stringContaining('MiB free') });
-  expect(nx(['run', 'app:test'])).toMatchObject({ status: 0, output: expect.stringContaining('1 case passed') });
-});

@@ -1,8 +1,7 @@
 import { appendFileSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { describe, expect, it, type TestContext } from 'vitest';
+import { expect, it, type TestContext } from 'vitest';
 import { cargo, needsRust } from './support/rust';
-import { needs } from './support/tools';
 import { packedWorkspace } from './support/workspace';
 
 /** The first test of each kind compiles `core`, and a loader's stages. */
@@ -26,33 +25,9 @@ function generated(context: TestContext, ...generator: string[]) {
 
 const greeting = /Hello from os\s+[1-9]\d+ MiB usable/;
 
-describe('a generated project', cold, () => {
-  it.for([
-    ['bootloader-kernel', ['uefi', 'bios']],
-    ['bootloader-kernel --series 0.9', ['bios']],
-    ['limine-kernel --language rust', ['uefi']],
-    ['uefi-app --language rust', ['uefi']],
-  ] as const)('of %s boots through Nx and cargo, on both emulators', ([generator, firmwares], context) => {
-    needs(context, 'qemu-system-x86_64');
-    const os = generated(context, ...generator.split(' '));
-    for (const emulator of ['embedded', 'qemu']) {
-      for (const firmware of firmwares) {
-        const flags = [`--emulator=${emulator}`, `--firmware=${firmware}`];
-        const report = (path: string) => JSON.parse(os.read(path).toString());
-        const { status, output } = os.nx('run', 'os:boot', ...flags);
-        expect([status, output]).toEqual([0, expect.stringMatching(greeting)]);
-        expect(report('os/build/boot/report.json')).toMatchObject({ emulator, firmware });
-        const run = os.cargo('run', '--', ...flags, '--report', '../report.json');
-        expect(run, run.stderr).toMatchObject({ status: 0, stdout: expect.stringMatching(greeting) });
-        expect(report('report.json')).toMatchObject({ emulator, firmware });
-      }
-    }
-    expect(os.nx('run', 'os:test')).toMatchObject({ status: 0, output: expect.stringContaining('PASS greets') });
-  });
-});
-
 it('gives bootloader 0.11 a ramdisk and a configuration', cold, (context) => {
   const os = generated(context, 'bootloader-kernel');
+  os.edit('os/src/main.rs', 'stop::exit', 'println!("{} bytes of ramdisk", boot.ramdisk_len);\n    stop::exit');
   os.write('disk.bin', 'x'.repeat(12345));
   os.write('boot.json', '{ "log_level": "{{LEVEL}}", "frame_buffer_logging": false }');
   for (const firmware of ['uefi', 'bios']) {

@@ -1,6 +1,7 @@
 import type { GeneratorCallback, Tree } from '@nx/devkit';
 import type { NewProjectOptions } from '../new-project';
 import { createRustProject } from '../rust-package/rust-project';
+import tutorialGenerator from '../tutorial/generator';
 
 export interface BootloaderKernelOptions extends NewProjectOptions {
   /** Nx reads it from the command line as a number. */
@@ -8,12 +9,12 @@ export interface BootloaderKernelOptions extends NewProjectOptions {
 }
 
 export default function bootloaderKernelGenerator(tree: Tree, options: BootloaderKernelOptions): GeneratorCallback {
-  const isOld = String(options.series) === '0.9';
+  if (String(options.series) !== '0.9') return tutorialGenerator(tree, { ...options, track: 'bootloader', chapter: 4 });
   return createRustProject(tree, options, {
-    templates: ['rust-kernel/files', 'bootloader-kernel/files', `bootloader-kernel/${isOld ? 'v0-9' : 'v0-11'}`],
+    templates: ['rust-kernel/files', 'bootloader-kernel/v0-9'],
     target: 'x86_64-unknown-none',
-    dependency: isOld ? 'bootloader = "0.9"' : 'bootloader_api = "0.11"',
-    isStatic: isOld,
-    summary: 'An x86-64 kernel that boots by the bootloader crate, and says on serial how much memory it has.',
+    dependency: 'bootloader = "0.9"',
+    isStatic: true,
+    summary: 'An x86-64 kernel that boots by the bootloader crate 0.9, and says on serial how much memory it has.',
   });
 }
