@@ -1,4 +1,4 @@
-import { Clock } from './clock';
+import { Clock, MICROSECOND } from './clock';
 import { type Board, Cpu } from './cpu/cpu';
 import { Engine } from './cpu/engine';
 import { ApicBus } from './devices/apic-bus';
@@ -212,6 +212,7 @@ export class Pc implements Board {
     const { ports, clock } = this;
     const hpet = new Hpet(clock, {
       isa: (number) => this.irq(number),
+      polled: () => this.engine.current.stall(MICROSECOND),
       ioApic: (pin) => ({ set: (level) => pin < IO_APIC_PINS && this.ioApic.setPin(pin, level) }),
     });
     const unlessReplaced = (line: InterruptLine): InterruptLine => ({

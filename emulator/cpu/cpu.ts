@@ -107,7 +107,7 @@ export class Cpu {
     readonly board: Board,
     createApic: (cpu: Cpu) => InterruptController,
   ) {
-    this.state = new State(engine.liveState, engine.runtime.statusFlags);
+    this.state = new State(engine.liveState, engine.runtime.statusFlagsForHost);
     this.mmu = new Mmu(this);
     this.apic = createApic(this);
     this.reset();

@@ -36,6 +36,7 @@ export class PhysicalMemory {
   readonly wasm: WebAssembly.Memory;
   /** By host address. Writing guest memory through this bypasses the observer: use `write`. */
   readonly host: Buffer;
+  readonly buffer: ArrayBuffer;
   readonly view: DataView;
   /** The host address of one bit for each host byte below it, set if the byte is translated code. */
   readonly codeBitmap: number;
@@ -48,8 +49,9 @@ export class PhysicalMemory {
     this.codeBitmap = RAM + ramSize;
     const pages = Math.ceil((this.codeBitmap + this.codeBitmap / 8) / WASM_PAGE) + 1;
     this.wasm = new WebAssembly.Memory({ initial: pages, maximum: pages });
-    this.host = Buffer.from(this.wasm.buffer);
-    this.view = new DataView(this.wasm.buffer);
+    this.buffer = this.wasm.buffer;
+    this.host = Buffer.from(this.buffer);
+    this.view = new DataView(this.buffer);
   }
 
   allocate(size: number, { readOnly = false } = {}): DeviceMemory {
@@ -151,6 +153,6 @@ export class PhysicalMemory {
 /** Memory is moved up to the end of the page, and a device's registers in aligned pieces. */
 function pieceSize(address: number, remaining: number, host: number): number {
   if (host !== NOT_MEMORY) return Math.min(remaining, PAGE_SIZE - (address & (PAGE_SIZE - 1)));
-  if (remaining >= 4 && address % 4 === 0) return 4;
-  return remaining >= 2 && address % 2 === 0 ? 2 : 1;
+  if (remaining >= 4 && (address & 3) === 0) return 4;
+  return remaining >= 2 && (address & 1) === 0 ? 2 : 1;
 }

@@ -81,9 +81,10 @@ export class CodeReader implements Code {
 
 /** For a range of offsets, as far as it lies in the page and in the code segment. */
 export function decoderFor(cpu: Cpu, { hostPage, mode, ip, limit }: View, start: number, end: number): Decoder {
-  const inSegment = Math.min(end, PAGE_SIZE, Number(limit - ip) + 1);
-  const bytes = cpu.engine.memory.host.subarray(hostPage + start, hostPage + inSegment);
-  return new Decoder(decodeMode(mode).codeBits, bytes, ip + BigInt(start), start);
+  const { codeBits } = decodeMode(mode);
+  const inSegment = Math.min(end, codeBits === 64 ? PAGE_SIZE : Math.min(PAGE_SIZE, Number(limit - ip) + 1));
+  const bytes = new Uint8Array(cpu.engine.memory.buffer, hostPage + start, Math.max(0, inSegment - start));
+  return new Decoder(codeBits, bytes, ip + BigInt(start), start);
 }
 
 /** The code may never run. */

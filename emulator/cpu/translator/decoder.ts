@@ -1,4 +1,5 @@
 import * as iced from 'iced-x86';
+import { PAGE_SIZE } from '../../memory/layout';
 import { Seg } from '../architecture';
 import { hasFeature } from '../system/cpuid';
 
@@ -34,20 +35,28 @@ export type OperandReference =
   | { readonly kind: 'immediate'; readonly bits: number; readonly value: bigint }
   | MemoryReference;
 
-export interface Instruction {
-  readonly form: Form;
-  /** From the start of its page. */
-  readonly offset: number;
-  readonly length: number;
-  readonly bytes: Uint8Array;
-  readonly ip: bigint;
-  readonly next: bigint;
+export class Instruction {
   /** Of a direct near branch. A repeated string instruction branches to itself. */
-  readonly target: bigint | undefined;
-  readonly operands: readonly OperandReference[];
-  readonly repeat: 'rep' | 'repne' | undefined;
+  target: bigint | undefined;
+  readonly operands: OperandReference[] = [];
+  repeat: 'rep' | 'repne' | undefined;
   /** How far it moves the stack pointer, in bytes. */
-  readonly stackChange: number;
+  stackChange = 0;
+
+  constructor(
+    readonly form: Form,
+    /** From the start of its page. */
+    readonly offset: number,
+    readonly length: number,
+    readonly ip: bigint,
+    readonly next: bigint,
+    private readonly source: Uint8Array,
+    private readonly position: number,
+  ) {}
+
+  get bytes(): Uint8Array {
+    return this.source.subarray(this.position, this.position + this.length);
+  }
 }
 
 export const MAX_INSTRUCTION_LENGTH = 15;
@@ -85,10 +94,13 @@ const STRING_POINTERS: Partial<Record<iced.OpKind, iced.Register>> = {
 /** iced-x86's objects live outside the garbage collector, so there is just this one. */
 const decoded = new iced.Instruction();
 const forms = new Map<iced.Code, Form>();
+const LENGTHS = Array.from({ length: MAX_INSTRUCTION_LENGTH + 1 }, (_, length) => BigInt(length));
+const REGISTERS: OperandReference[] = Array.from({ length: 256 }, (_, register) => ({ kind: 'register', register }));
 
 /** Decodes instructions from a run of bytes. It must be freed. */
 export class Decoder {
   private readonly decoder: iced.Decoder;
+  private previous: Instruction | undefined;
 
   constructor(
     private readonly bits: number,
@@ -105,42 +117,35 @@ export class Decoder {
     const { decoder } = this;
     const position = offset - this.offset;
     if (position >= this.bytes.length) return undefined;
-    const ip = this.ip + BigInt(position);
-    decoder.position = position;
-    decoder.ip = ip;
+    const { previous } = this;
+    const isNext = previous !== undefined && previous.offset + previous.length === offset;
+    const ip = isNext ? previous.next : this.ip + BigInt(position);
+    if (!isNext) {
+      decoder.position = position;
+      decoder.ip = ip;
+    }
+    this.previous = undefined;
     decoder.decodeOut(decoded);
     const { code, length } = decoded;
     if (code === iced.Code.INVALID && decoder.lastError === iced.DecoderError.NoMoreBytes) {
       if (length < MAX_INSTRUCTION_LENGTH) return undefined;
     }
     const form = formOf(code);
-    const repeat = !form.isString
-      ? undefined
-      : decoded.hasRepnePrefix
-        ? 'repne'
-        : decoded.hasRepPrefix
-          ? 'rep'
-          : undefined;
-    const operands: OperandReference[] = [];
-    let target = repeat && ip;
+    const end = ip + LENGTHS[length];
+    const mayWrap = this.bits !== 64 || offset + length >= PAGE_SIZE;
+    const next = mayWrap ? BigInt.asUintN(this.bits === 64 ? 64 : 32, end) : end;
+    const instruction = new Instruction(form, offset, length, ip, next, this.bytes, position);
+    instruction.stackChange = decoded.stackPointerIncrement;
+    if (form.isString) instruction.repeat = decoded.hasRepnePrefix ? 'repne' : decoded.hasRepPrefix ? 'rep' : undefined;
+    if (instruction.repeat) instruction.target = ip;
     for (let index = 0; index < form.operandCount; index++) {
       const kind = decoded.opKind(index);
-      if (kind >= OpKind.NearBranch16 && kind <= OpKind.NearBranch64) target = decoded.nearBranchTarget;
-      else if (kind === OpKind.FarBranch16 || kind === OpKind.FarBranch32) operands.push(...farPointer(kind));
-      else operands.push(operandOf(kind, index));
+      if (kind >= OpKind.NearBranch16 && kind <= OpKind.NearBranch64) instruction.target = decoded.nearBranchTarget;
+      else if (kind === OpKind.FarBranch16 || kind === OpKind.FarBranch32)
+        instruction.operands.push(...farPointer(kind));
+      else instruction.operands.push(operandOf(kind, index));
     }
-    return {
-      form,
-      offset,
-      length,
-      bytes: this.bytes.subarray(position, position + length),
-      ip,
-      next: BigInt.asUintN(this.bits === 64 ? 64 : 32, ip + BigInt(length)),
-      target,
-      operands,
-      repeat,
-      stackChange: decoded.stackPointerIncrement,
-    };
+    return (this.previous = instruction);
   }
 
   free(): void {
@@ -189,7 +194,7 @@ export function disassemble(bits: number, bytes: Uint8Array, ip: bigint): string
 }
 
 function operandOf(kind: iced.OpKind, index: number): OperandReference {
-  if (kind === OpKind.Register) return { kind: 'register', register: decoded.opRegister(index) };
+  if (kind === OpKind.Register) return REGISTERS[decoded.opRegister(index)];
   const bits = IMMEDIATE_BITS[kind];
   if (bits) return { kind: 'immediate', bits, value: BigInt.asUintN(bits, decoded.immediate(index)) };
 

@@ -1,11 +1,14 @@
 import type { FunctionBuilder } from '../../wasm/function-builder';
 import type { Declaration, ModuleBuilder } from '../../wasm/module-builder';
 import { Op } from '../../wasm/opcodes';
-import { I32, type I64, type Value } from '../../wasm/values';
+import { I32, type I64, i64, type Value } from '../../wasm/values';
+import { splat } from '../../wasm/vectors';
 import type { Mode } from '../mode';
 import { Flags } from './flags';
 import type { Registers } from './registers';
 import { Runtime } from './runtime-interface';
+
+const UNUSED = splat(64, i64(0));
 
 /** Where the current instruction lies. In a region these are constants; a handler reads them from its record. */
 export interface Position {
@@ -49,7 +52,12 @@ export class Emitter {
     callee: Declaration,
     ...operands: Value[]
   ): T {
-    return new Result(Op.Call, this.module.import(callee), operands);
+    return new Result(Op.Call, this.module.import(callee), [...operands, UNUSED]);
+  }
+
+  /** Calls a function that gives no result. */
+  run(callee: Declaration): void {
+    this.code.statement(Op.Call, this.module.import(callee), [UNUSED]);
   }
 
   /** The two arguments that tell the run loop where a call comes from. */

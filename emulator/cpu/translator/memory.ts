@@ -1,6 +1,5 @@
 import { Register } from 'iced-x86';
 import { BOUNCE } from '../../memory/layout';
-import { Op } from '../../wasm/opcodes';
 import { I32, type I64, i64, loadI64, ZERO } from '../../wasm/values';
 import { Access, Reg, Seg, Vector } from '../architecture';
 import { isWrite } from '../page-walker';
@@ -87,8 +86,8 @@ export class Memory {
 
   /** Completes a write to the host address that `locate` gave. It cannot fault. */
   commit(host: I32): void {
-    const { code, module } = this.emitter;
-    code.rarely(host.eq(BOUNCE), () => code.statement(Op.Call, module.import(Runtime.commit)));
+    const { emitter } = this;
+    emitter.code.rarely(host.eq(BOUNCE), () => emitter.run(Runtime.commit));
   }
 }
 

@@ -5,12 +5,21 @@ import type { Cpu } from '../cpu';
 
 const { I32, I64 } = Type;
 
+/**
+ * Each takes a last, unused vector, which JavaScript could not. Otherwise V8 prepares for a JavaScript function in its
+ * place, and that makes a small module ten times dearer to compile.
+ */
 function declare(name: string, parameters: Type[], ...results: Type[]): Declaration {
-  return { name, parameters, results };
+  return { name, parameters: [...parameters, Type.V128], results };
+}
+
+/** The same function for JavaScript to give or to call. */
+export function forHost({ name, parameters, results }: Declaration): Declaration {
+  return { name: `${name}ForHost`, parameters: parameters.slice(0, -1), results };
 }
 
 /** A translated region: (entry, instructions executed) → instructions executed. It leaves the next RIP in the state. */
-export const REGION = declare('region', [I32, I32], I32);
+export const REGION: Declaration = { name: 'region', parameters: [I32, I32], results: [I32] };
 
 /** What the dispatcher lacked for the next instruction, if it stopped before the limit. */
 export enum Miss {

@@ -10,7 +10,7 @@ import { At } from '../state-layout';
 import { lookup, tlbTable } from '../tlb';
 import { emitStatusFlags } from './flags';
 import { jumpLookup } from './jump-cache';
-import { Miss, REGION, Runtime, Site, SITE_WRITES } from './runtime-interface';
+import { forHost, Miss, REGION, Runtime, Site, SITE_WRITES } from './runtime-interface';
 import { divideWide } from './wide-arithmetic';
 
 /** What the runtime calls in JavaScript. */
@@ -25,11 +25,11 @@ export interface RuntimeExports extends WebAssembly.Exports {
   dispatch(): Miss;
   /** Runs a listing, and returns the count after it. */
   interpret(listing: number, executed: number): number;
-  statusFlags(): number;
+  statusFlagsForHost(): number;
 }
 
 const DISPATCH: Declaration = { name: 'dispatch', parameters: [], results: [Type.I32] };
-const HOST_LOCATE: Declaration = { ...Runtime.locate, parameters: [Type.I32, Type.I32, Type.I32, Type.I32] };
+const HOST_LOCATE: Declaration = { ...forHost(Runtime.locate), parameters: [Type.I32, Type.I32, Type.I32, Type.I32] };
 
 /**
  * The one module that all regions of a machine import from. Only it has the function table and calls JavaScript,
@@ -40,13 +40,20 @@ export function createRuntime(memory: PhysicalMemory, table: WebAssembly.Table, 
   emitDispatch(module.define(DISPATCH), module.typeIndex(REGION));
   emitInterpret(module.define({ ...REGION, name: 'interpret' }), module.typeIndex(REGION));
   emitLocate(module.define(Runtime.locate), module.import(HOST_LOCATE), memory.codeBitmap);
-  module.define(Runtime.commit).statement(Op.Call, module.import(Runtime.commit));
-  emitRoutine(module.define(Runtime.routine), module.import(Runtime.routine));
+  module.define(Runtime.commit).statement(Op.Call, module.import(forHost(Runtime.commit)));
+  emitRoutine(module.define(Runtime.routine), module.import(forHost(Runtime.routine)));
   emitStatusFlags(module.define(Runtime.statusFlags));
+  emitStatusFlags(module.define(forHost(Runtime.statusFlags)));
   emitDivideWide(module.define(Runtime.divideWide));
   emitCopyElements(module.define(Runtime.copyElements));
   emitFillElements(module.define(Runtime.fillElements));
-  return instantiate(module.compile({ hasTable: true }), { memory: memory.wasm, table, ...host }) as RuntimeExports;
+  return instantiate(module.compile({ hasTable: true }), {
+    memory: memory.wasm,
+    table,
+    locateForHost: host.locate,
+    commitForHost: host.commit,
+    routineForHost: host.routine,
+  }) as RuntimeExports;
 }
 
 function emitDispatch(code: FunctionBuilder, regionType: number): void {
@@ -95,7 +102,7 @@ function emitLocate(code: FunctionBuilder, hostLocate: number, codeBitmap: numbe
 
 /** routine(number, site, executed, first, second, third) calls a `Routine`. */
 function emitRoutine(code: FunctionBuilder, hostRoutine: number): void {
-  const parameters = Runtime.routine.parameters.map((type, index) =>
+  const parameters = forHost(Runtime.routine).parameters.map((type, index) =>
     type === Type.I32 ? code.i32Parameter(index) : code.i64Parameter(index),
   );
   code.return(new I64(Op.Call, hostRoutine, parameters));
