@@ -135,6 +135,15 @@ describe('a wide region', () => {
     expect(register(Reg.RSP)).toBe(0x8000 - 16);
   });
 
+  it('follows a list whose nodes lie in pages that are mapped apart', () => {
+    compileAfter = TIERS['compiled half way'];
+    const { register } = run(`${SMALL_PAGES} ${map(0, 0x30003)} ${map(1, 0x20003)}
+      mov dword ptr [0x30000], 0x201008; mov dword ptr [0x20008], 0x200ffc; mov dword ptr [0x30ffc], 0x10000
+      mov dword ptr [0x10000], 0x200000; mov esi, 0x10000; mov ecx, 400000
+      1: mov rsi, [rsi]; add rbx, rsi; loop 1b`);
+    expect(register(Reg.RBX)).toBe(100000 * (0x200000 + 0x201008 + 0x200ffc + 0x10000));
+  });
+
   it('returns to where the stack says, not to where the call came from', () => {
     compileAfter = TIERS['compiled half way'];
     const { register, machine } = run(`mov ecx, 300000; xor edx, edx

@@ -126,6 +126,7 @@ export class Cpu {
     state.setWord(At.shadow, this.inShadow ? 0 : NO_SHADOW);
     state.setWord(At.executed, 0);
     state.setWord(At.sharesEngine, Number(board.processorCount > 1));
+    state.setWord(At.tracesInterrupts, Number(board.onInterrupt !== undefined));
     state.updateMode();
     for (let detours = 0; detours < MAX_DETOURS && this.executed < this.sliceLength && this.isRunnable; detours++) {
       this.site = NO_SITE;

@@ -30,6 +30,11 @@ export const At = {
   interruptWaiting: field(4),
   /** Whether other processors are waiting for their turn. */
   sharesEngine: field(4),
+  /** Whether a routine must see each INT, and the next IRET. */
+  tracesInterrupts: field(4),
+  awaitsReturn: field(4),
+  /** And an IRET from this stack pointer, which ends an exception. */
+  exceptionFrame: field(8),
 
   mode: field(4),
   /** The host address of the execute TLB for the current privilege. */
@@ -40,6 +45,10 @@ export const At = {
   cr4: field(4),
   efer: field(4),
   cpl: field(4),
+  gdtLimit: field(4),
+  idtLimit: field(4),
+  gdtBase: field(8),
+  idtBase: field(8),
   segments: field(64, 8),
 
   /** From here to `xmm` lies what an INIT leaves alone. First the guest time at which `executed` was 0. */

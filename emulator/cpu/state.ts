@@ -27,8 +27,6 @@ const FOUR_GIB = 2 ** 32;
 export class State {
   cr2 = 0n;
   cr3 = 0;
-  gdtr: TableRegister = { base: 0n, limit: 0 };
-  idtr: TableRegister = { base: 0n, limit: 0 };
   /** The fields of `At`, for the parts of the processor that have no accessor here. */
   view: DataView;
   private readonly parked = new DataView(new ArrayBuffer(STATE_END));
@@ -124,6 +122,22 @@ export class State {
   }
   set cpl(value: number) {
     this.setWord(At.cpl, value);
+  }
+
+  get gdtr(): TableRegister {
+    return { base: this.view.getBigUint64(At.gdtBase, true), limit: this.word(At.gdtLimit) };
+  }
+  set gdtr({ base, limit }: TableRegister) {
+    this.view.setBigUint64(At.gdtBase, base, true);
+    this.setWord(At.gdtLimit, limit);
+  }
+
+  get idtr(): TableRegister {
+    return { base: this.view.getBigUint64(At.idtBase, true), limit: this.word(At.idtLimit) };
+  }
+  set idtr({ base, limit }: TableRegister) {
+    this.view.setBigUint64(At.idtBase, base, true);
+    this.setWord(At.idtLimit, limit);
   }
 
   get iopl(): number {

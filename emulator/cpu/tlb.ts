@@ -36,7 +36,8 @@ export const lookup = {
   /** The entry comes from the first byte and the tag from the last, so an access that crosses a page never hits. */
   hits: (table: number, entry: I32, lastByte: I64): I32 => loadI64(64, entry, table).eq(lastByte.or(LAST_BYTE)),
   hitsCodePage: (entry: I32, lastByte: I64): I32 => loadI64(64, entry).add(1).eq(lastByte.or(LAST_BYTE)),
-  host: (table: number, entry: I32, address: I64): I32 => address.low().add(loadI32(32, entry, table + DELTA)),
+  delta: (table: number, entry: I32): I32 => loadI32(32, entry, table + DELTA),
+  host: (table: number, entry: I32, address: I64): I32 => address.low().add(lookup.delta(table, entry)),
   /** Whether a page whose address is known now is still at a host address. */
   stillMaps: (table: number, page: bigint, hostPage: number): I32 => {
     const low = Number(BigInt.asIntN(32, page));

@@ -15,6 +15,7 @@ import {
 } from '../translator/context';
 import { fault } from '../translator/flow';
 import { conditional, each } from './families';
+import { plainInterruptOr, plainReturnOr } from './plain-interrupts';
 import { farPointer } from './segmentation';
 
 const outOfBounds = fault(Vector.BoundRange, 'the index lies outside the bounds');
@@ -113,7 +114,7 @@ export const branches: InstructionSet = {
     return [i64((context.instruction.stackChange - bytes) / 2), i64(bytes)];
   }),
 
-  Int: transfer(numberedInterrupt, ({ operands }) => [operands[0].read()]),
+  Int: plainInterruptOr(transfer(numberedInterrupt, ({ operands }) => [operands[0].read()])),
   Int1: transfer(debugInterrupt),
   Int3: transfer(interrupt, () => [i64(Vector.Breakpoint)]),
   Into: ({ flags, flow }) =>
@@ -121,5 +122,5 @@ export const branches: InstructionSet = {
   Bound: bound,
   Iret: transfer(returnFromInterrupt, sized(2)),
   Iretd: transfer(returnFromInterrupt, sized(4)),
-  Iretq: transfer(returnFromInterrupt, sized(8)),
+  Iretq: plainReturnOr(transfer(returnFromInterrupt, sized(8))),
 };

@@ -1,14 +1,13 @@
 import { type I32, i32, type I64, i64, loadI32, loadI64, ZERO } from '../../wasm/values';
-import { Access, Attribute, DPL_SHIFT, Efer, Flag, Reg, Seg, Vector } from '../architecture';
+import { Attribute, DPL_SHIFT, Efer, Flag, Reg, Seg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
 import { generalProtection, hex } from '../fault';
-import { ModeBit } from '../mode';
-import { At, segmentAt, SegmentField } from '../state-layout';
+import { At } from '../state-layout';
 import { RPL_MASK } from '../system/descriptors';
 import { sysenter, sysexit } from '../system/sysenter';
-import { tlbTable } from '../tlb';
 import { type Context, type InstructionSet, type Semantics, transfer } from '../translator/context';
 import { fault } from '../translator/flow';
+import { setFlags, setRing, setSegment } from './ring-change';
 
 /**
  * SYSCALL and SYSRET as Intel defines them, except that they also work in compatibility mode, as on AMD's processors and
@@ -70,29 +69,18 @@ function requireSyscall({ flow, mode }: Context): void {
   if (mode.codeBits !== 64) flow.raiseIf(efer.and(Efer.LMA).isZero(), outsideLongMode);
 }
 
-function setFlags({ code, flags }: Context, rflags: I32): void {
-  flags.write(rflags);
-  code.store(32, ZERO, At.controlFlags, rflags.and(Flag.Defined & ~Flag.Status).or(Flag.AlwaysSet));
-}
-
 /** Loads flat segments without a look at the GDT, and sets the mode as it is for 64-bit code. */
 function enterRing({ code }: Context, ring: number, codeSelector: I32, stackSelector: I32, is64Bit: boolean): void {
-  const load = (segment: Seg, selector: I32, attributes: number, writeEnd: number) => {
-    const at = (field: SegmentField) => segmentAt(segment, field);
-    code.store(32, ZERO, at(SegmentField.Selector), selector.and(0xffff));
-    code.store(32, ZERO, at(SegmentField.Limit), i32(-1));
-    code.store(32, ZERO, at(SegmentField.Attributes), i32(attributes | Attribute.Granular | (ring << DPL_SHIFT)));
-    code.store(64, ZERO, at(SegmentField.Base), i64(0));
-    code.store(64, ZERO, at(SegmentField.Lowest), i64(0));
-    code.store(64, ZERO, at(SegmentField.ReadEnd), i64(FOUR_GIB));
-    code.store(64, ZERO, at(SegmentField.WriteEnd), i64(writeEnd));
-  };
-  load(Seg.CS, codeSelector, Attribute.CodeSegment | (is64Bit ? Attribute.Long : Attribute.Big), 0);
-  load(Seg.SS, stackSelector, Attribute.DataSegment | Attribute.Big, FOUR_GIB);
-  code.store(32, ZERO, At.cpl, i32(ring));
-  code.store(32, ZERO, At.mode, i32(ring | ModeBit.Descriptors | ModeBit.Code64 | ModeBit.Flat));
-  code.store(32, ZERO, At.executeTlb, i32(tlbTable(Access.Execute, ring === 3)));
-  code.store(32, ZERO, At.codeBase, ZERO);
+  const flat = (selector: I32, attributes: number, writeEnd: number) => ({
+    selector: selector.and(0xffff),
+    limit: i32(-1),
+    attributes: i32(attributes | Attribute.Granular | (ring << DPL_SHIFT)),
+    readEnd: i64(FOUR_GIB),
+    writeEnd: i64(writeEnd),
+  });
+  setSegment(code, Seg.CS, flat(codeSelector, Attribute.CodeSegment | (is64Bit ? Attribute.Long : Attribute.Big), 0));
+  setSegment(code, Seg.SS, flat(stackSelector, Attribute.DataSegment | Attribute.Big, FOUR_GIB));
+  setRing(code, i32(ring));
 }
 
 /** The run loop must see a single step, a waiting interrupt, and any mode but the plain one. */

@@ -3,6 +3,7 @@ import type { Cpu } from '../cpu';
 import { generalProtection, hex } from '../fault';
 import { Privilege } from '../page-walker';
 import type { Segment } from '../state';
+import { At } from '../state-layout';
 import { Descriptor, SystemType } from './descriptors';
 import { poppedFlags } from './rflags';
 import { codeSegment, DATA_SEGMENTS, dropPrivilegedSegments, enterCode, realSegment, stackSegment } from './segments';
@@ -34,6 +35,8 @@ export function returnFromInterrupt(cpu: Cpu, operandSize: bigint): void {
   const size = Number(operandSize);
   cpu.nmiBlocked = cpu.servingInterrupt = false;
   cpu.exceptions.leave();
+  state.setWord(At.awaitsReturn, 0);
+  state.view.setBigUint64(At.exceptionFrame, cpu.exceptions.open?.frame ?? 0n, true);
   if (state.isVirtual8086 && state.iopl < 3) throw generalProtection('IRET needs IOPL 3 in virtual-8086 mode');
   if (state.usesDescriptors && state.controlFlags & Flag.NT) {
     if (state.isLongMode)

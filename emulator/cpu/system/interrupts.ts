@@ -2,6 +2,7 @@ import { Flag, Reg, Seg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
 import { Fault, generalProtection, hex } from '../fault';
 import { Privilege } from '../page-walker';
+import { At } from '../state-layout';
 import { Descriptor, nullSegment, SystemType } from './descriptors';
 import { codeSegment, DATA_SEGMENTS, enterCode, realSegment } from './segments';
 import { StackCursor } from './stack-cursor';
@@ -27,6 +28,7 @@ const GATES = [...LONG_MODE_GATES, SystemType.InterruptGate16, SystemType.TrapGa
 export function enterHandler(cpu: Cpu, interrupt: Interrupt): void {
   const { state } = cpu;
   cpu.trapsAfterStep = false;
+  state.setWord(At.awaitsReturn, 1);
   cpu.board.onInterrupt?.(cpu, interrupt);
   if (!state.isProtected) return enterRealHandler(cpu, interrupt);
 

@@ -6,8 +6,8 @@ import { nullSegment, SystemType } from './descriptors';
 import { stackSegment } from './segments';
 import { StackCursor } from './stack-cursor';
 
-const LONG_MODE_STACKS = 4;
-const INTERRUPT_STACKS = 0x24;
+export const LONG_MODE_STACKS = 4;
+export const INTERRUPT_STACKS = 0x24;
 const IO_MAP_POINTER = 0x66;
 
 /** The stack that the TSS gives for an inner privilege level. */

@@ -9,11 +9,11 @@ import { decodeMode } from '../mode';
 import { CodePages, type Extent, type View } from './code-pages';
 import { CodeReader, decoderFor } from './code-reader';
 import { type Instruction, MAX_INSTRUCTION_LENGTH } from './decoder';
-import { type Block, discover, fallsThrough, isIndirect } from './discovery';
+import { discover, fallsThrough } from './discovery';
 import { codeLimit, fetchInstruction } from './fetch';
 import { INTERPRETER_SLOT } from './function-table';
 import { type Destination, JumpCache, lineOf } from './jump-cache';
-import { translateRegion } from './region';
+import { gainsFromWidth, translateRegion } from './region';
 import { type CodeWatcher, Rewrites } from './rewrites';
 
 /** Compiling a region costs about as much as interpreting it this often. */
@@ -176,7 +176,7 @@ export class CodeCache {
     const blocks = first ? discover(reader, first, narrow !== undefined) : [];
     reader.free();
     const size = blocks.reduce((sum, { instructions }) => sum + instructions.length, 0);
-    if (!first || (narrow?.size === size && !blocks.some(branchesByRoute))) return undefined;
+    if (!first || (narrow?.size === size && !blocks.some(gainsFromWidth))) return undefined;
 
     const hostPageAt = (at: bigint) => (reader.viewAt(at) ?? view).hostPage;
     const surroundings = { mode: decodeMode(view.mode), records: this.records, hostPageAt, isWide: !!narrow };
@@ -206,12 +206,6 @@ export class CodeCache {
 
 function isCompiled(destination: Destination | undefined): boolean {
   return destination !== undefined && destination.slot !== INTERPRETER_SLOT;
-}
-
-/** Whether a block may gain from a wide region even if that has no more code, as a recursion or a switch does. */
-function branchesByRoute({ instructions }: Block): boolean {
-  const last = instructions[instructions.length - 1];
-  return isIndirect(last) || last.form.mnemonic === 'Call';
 }
 
 function extentOf(hostPage: number, instructions: readonly Instruction[]): Extent {

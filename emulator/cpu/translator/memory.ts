@@ -18,6 +18,8 @@ const misaligned = fault(Vector.AlignmentCheck, 'the operand is misaligned, and 
 
 /** Guest memory, as instructions reach it: through segments, and then the TLB. */
 export class Memory {
+  /** Whether the current instruction loads a register through itself, as in `node = node->next`. */
+  followsLink = false;
   constructor(
     readonly emitter: Emitter,
     private readonly flow: Flow,
@@ -81,7 +83,17 @@ export class Memory {
       address,
       ...emitter.site(accessSite(access, size, segment === Seg.SS)),
     );
-    return lookup.hits(table, entry, address.add(size - 1)).usually(lookup.host(table, entry, address), slowly);
+    const hits = lookup.hits(table, entry, address.add(size - 1));
+    if (!this.followsLink) return hits.usually(lookup.host(table, entry, address), slowly);
+
+    // Along a list each load waits for the last. The next node mostly has the last one's distance to its host address,
+    // so that is used, and the TLB's is only compared with it, which the host's processor need not wait for.
+    const delta = code.i32Variable();
+    const agrees = hits.and(lookup.delta(table, entry).eq(delta));
+    code.rarely(agrees.isZero(), () =>
+      code.set(delta, hits.usually(lookup.host(table, entry, address), slowly).sub(address.low())),
+    );
+    return address.low().add(delta);
   }
 
   /** Completes a write to the host address that `locate` gave. It cannot fault. */

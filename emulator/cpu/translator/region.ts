@@ -44,6 +44,11 @@ export function translateRegion(blocks: readonly Block[], surroundings: Surround
   return new RegionTranslator(blocks, surroundings).translate();
 }
 
+/** Whether a block is translated better in a wide region even if that has no more code: a recursion, a switch, a list. */
+export function gainsFromWidth({ instructions }: Block): boolean {
+  return instructions.some((one) => isIndirect(one) || one.form.flow === FlowControl.Call || followsLink(one));
+}
+
 class ConstantPosition implements Position {
   constructor(
     readonly instruction: Instruction,
@@ -62,6 +67,10 @@ class ConstantPosition implements Position {
   site(details: number): I32 {
     return i32(Number(BigInt.asUintN(Site.IP_BITS, this.instruction.ip)) | details);
   }
+}
+
+function followsLink({ form, operands: [to, from] }: Instruction): boolean {
+  return form.mnemonic === 'Mov' && to.kind === 'register' && from.kind === 'memory' && from.base === to.register;
 }
 
 function pageOf({ ip, offset }: Instruction): bigint {
@@ -162,6 +171,7 @@ class RegionTranslator {
       this.instruction = instruction;
       emitter.position = new ConstantPosition(instruction, index);
       context.begin(instruction);
+      context.memory.followsLink = this.surroundings.isWide && followsLink(instruction);
       if (instruction.offset + instruction.length > PAGE_SIZE) this.checkTail(instruction);
       semanticsOf(instruction.form)(context);
     });
