@@ -14,7 +14,7 @@ export default async function* runBatch(
 ) {
   const kernels: Session['kernels'] = new Map();
   const tests = Object.values(optionsOfTask).filter(({ summarize }) => !summarize);
-  const pool = tests.length > 1 ? new BootPool() : undefined;
+  const pool = tests.length > 1 || tests.some(({ name }) => name === undefined) ? new BootPool() : undefined;
   const run = async (id: string) => {
     const { project: projectName, target: targetName, configuration: configurationName } = graph.tasks[id].target;
     const target = context.projectsConfigurations.projects[projectName].targets?.[targetName];

@@ -1,11 +1,10 @@
 import { dirname, join, resolve } from 'node:path';
 import { logger, type GeneratorCallback, type Tree } from '@nx/devkit';
-import picomatch from 'picomatch';
 import { OsdevError } from '../../formats/osdev-error';
 import { declaredName, loadProject, type Project } from '../../pipeline/config/project';
 import { isWithin, portableRelative } from '../../pipeline/paths';
 import { findTests, plainName, testFolder } from '../../pipeline/testing/find-tests';
-import { sourcePatterns } from '../../pipeline/toolchains/c/sources';
+import { sourceMatcher } from '../../pipeline/toolchains/c/sources';
 import { configFilesIn } from '../workspace-projects';
 
 export interface KernelTestOptions {
@@ -61,11 +60,7 @@ function checkRoom(project: Project, name: string, file: string): void {
   if (findTests(project).some((test) => test.name.toLowerCase() === name.toLowerCase())) {
     throw new OsdevError(`${project.name} already has a test called ${name}. Choose another name.`);
   }
-  const matches = (isNegative: boolean) =>
-    sourcePatterns(project).some(
-      (pattern) => pattern.startsWith('!') === isNegative && picomatch.isMatch(file, pattern.slice(Number(isNegative))),
-    );
-  if (matches(false) && !matches(true)) {
+  if (sourceMatcher(project, testFolder)(file)) {
     throw new OsdevError(`${file} would become part of the kernel. Add "!${testFolder}/**" to kernel.sources.`);
   }
 }

@@ -101,11 +101,14 @@ async function playerOf(
 function describe(variant: string, { report, summary, cases = [], serial, screenText = '' }: BootResult): RunResult {
   const { passed, outcome, diagnosis, guestSeconds } = report;
   const log = serial.length > 0 ? serial.subarray(-endOfLog.bytes).toString() : screenText;
+  // Where the processor was says nothing of a test that has reported its failure and then ended.
+  const failed = cases.filter(({ status }) => status === 'failed').length;
+  const isOrderly = outcome === 'exit' && failed > 0 && /^(not )?ok \d/.test(log.trimEnd().split('\n').at(-1) ?? '');
   return {
     variant,
     passed,
     outcome,
-    summary: harmless(summary),
+    summary: isOrderly ? `${failed} of ${cases.length} cases failed.` : harmless(summary),
     guestSeconds: guestSeconds ?? 0,
     cases: cases.map(({ name, status, details }) => ({
       name: harmless(name),
@@ -113,7 +116,7 @@ function describe(variant: string, { report, summary, cases = [], serial, screen
       status: passed && status === 'failed' ? 'passed' : status,
       details: details.map(harmless),
     })),
-    diagnosis: diagnosis ? harmless(formatDetails(diagnosis)) : '',
+    diagnosis: diagnosis && !isOrderly ? harmless(formatDetails(diagnosis)) : '',
     endOfLog: passed ? '' : harmless(log).trim().split('\n').slice(-endOfLog.lines).join('\n'),
   };
 }

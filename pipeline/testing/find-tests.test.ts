@@ -1,7 +1,9 @@
+import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { scratchProject } from '../../test/support/projects';
 import { findTests } from './find-tests';
 import { selectTests } from './selection';
+import { picturesOf } from './test-inputs';
 
 const withFiles = (paths: string[], more = {}) =>
   scratchProject({ ...Object.fromEntries(paths.map((path) => [path, ''])), ...more });
@@ -41,4 +43,12 @@ it('deals each test to exactly one shard, evenly', () => {
   const shards = ['1/3', '2/3', '3/3'].map(shard);
   expect([shards.flat().sort().join(''), shards.map(({ length }) => length).sort()]).toEqual(['abcdefg', [2, 2, 3]]);
   for (const wrong of ['0/3', '4/3', '2']) expect(() => shard(wrong)).toThrow('such as 2/3');
+});
+
+it('counts the pictures of every emulator and firmware among the inputs', () => {
+  const script = '[[test.cases]]\nname = "a"\nsteps = [{ screen = "tests/on-{{EMULATOR}}/{{FIRMWARE}}.png" }]';
+  const project = withFiles([], { 'osdev.toml': script });
+  expect(picturesOf(findTests(project)[0])).toMatchObject([
+    { base: join(project.root, 'tests'), pattern: 'on-*/*.png' },
+  ]);
 });

@@ -1,9 +1,9 @@
 import { readdirSync, statSync } from 'node:fs';
-import { join, parse, resolve } from 'node:path';
+import { basename, join, parse } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
 import type { Table } from '../config/layer';
 import type { Project } from '../config/project';
-import { findSources } from '../toolchains/c/sources';
+import { sourceMatcher } from '../toolchains/c/sources';
 import { cargoTests } from './cargo-tests';
 import { readScript, type Script } from './script';
 
@@ -47,16 +47,15 @@ export function findTests(project: Project): Test[] {
 }
 
 function testsWithKernels(project: Project): Test[] {
-  const { root, config, crate } = project;
+  const { config, crate } = project;
   const { kind } = config.kernel;
   if (kind === 'cargo' && crate) {
     return cargoTests(crate).map((test) => ({ ...test, kind: 'rust', name: plainName(test.name) }));
   }
   const files = kind === 'c' || kind === 'library' ? sourcesInTestFolder(project) : [];
-  if (files.length === 0) return [];
-  const ofKernel = new Set(findSources(project).map(({ path }) => resolve(root, path)));
+  const isSource = sourceMatcher(project, testFolder);
   return files
-    .filter((file) => !ofKernel.has(file))
+    .filter((file) => !isSource(`${testFolder}/${basename(file)}`))
     .map((file) => ({ kind: 'c', name: plainName(parse(file).name), file }));
 }
 

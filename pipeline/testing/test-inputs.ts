@@ -1,7 +1,8 @@
-import { basename, dirname, join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
 import type { Project } from '../config/project';
 import type { Input } from '../inputs';
+import { portableRelative } from '../paths';
 import { findTests, sourcesInTestFolder, testFolder, type Test } from './find-tests';
 
 export const testFiles = '*.{c,cc,cpp,cxx}';
@@ -17,11 +18,14 @@ export function testSourceInputs({ root }: Project, test: Test): Input[] {
 export function picturesOf({ script }: Test): Input[] {
   return (script?.steps ?? []).flatMap((step) => {
     if (step.kind !== 'screen') return [];
-    const name = basename(step.path);
-    const pattern = name.replace(/\{\{.*?\}\}/g, '*');
-    return pattern === name
-      ? { base: step.path, ignoredToo: true }
-      : { base: dirname(step.path), pattern, ignoredToo: true };
+    const variableAt = step.path.indexOf('{{');
+    if (variableAt < 0) return { base: step.path, ignoredToo: true };
+    const base = dirname(step.path.slice(0, variableAt + 1));
+    return {
+      base,
+      pattern: portableRelative(base, step.path).replace(/(\{\{.*?\}\}|[*?[\]{}()!|])+/g, '*'),
+      ignoredToo: true,
+    };
   });
 }
 

@@ -17,6 +17,7 @@ export function buildNeeds(profiles: Profiles, place: Place): Needs {
   return {
     files: [...configInputs(profiles[0]), ...profiles.flatMap(kernelInputs)],
     except: profiles.flatMap(notReadByBuild),
+    outputs: profiles.flatMap(outputsOf),
     whole: profiles.flatMap(declaredInputs),
     subjects: profiles.flatMap((project) => buildTools(project, place)),
   };
@@ -32,17 +33,21 @@ export function configInputs({ root, crate }: Project): Input[] {
   return files.map((base) => ({ base, ignoredToo: false }));
 }
 
+function outputsOf({ root, buildFolder, config: { kernel, image } }: Project): Input[] {
+  const ofToolchain =
+    kernel.kind === 'cargo' ? join(root, 'target') : kernel.kind === 'command' ? kernel.executable : undefined;
+  return [buildFolder, ofToolchain, image.output].flatMap((base) => (base ? { base, ignoredToo: false } : []));
+}
+
 function notReadByBuild(project: Project): Input[] {
-  const { root, buildFolder, config } = project;
-  const { kind, executable, inputs } = config.kernel;
-  const outputs = [buildFolder, kind === 'command' ? executable : undefined, config.image.output];
-  const paths = [...outputs, ...(kind === 'c' || kind === 'cargo' ? bootloaderConfigFiles(project) : [])];
-  if (kind === 'cargo') paths.push(join(root, 'target'));
+  const { root, config } = project;
+  const { kind, inputs } = config.kernel;
+  const paths = kind === 'c' || kind === 'cargo' ? bootloaderConfigFiles(project) : [];
   const isCompiled = kind === 'c' || kind === 'library';
   // Rust source may include a document, and what the user lists for a command is read, whatever it is.
   const readsDocuments = kind === 'cargo' || (kind === 'command' && inputs.length > 0);
   return [
-    ...paths.filter((path) => path !== undefined).map((base) => ({ base, ignoredToo: false })),
+    ...paths.map((base) => ({ base, ignoredToo: false })),
     ...(readsDocuments ? [] : [{ base: root, pattern: '**/*.md', ignoredToo: false }]),
     ...(kind === 'command' ? [] : filesOfTests(project)),
     ...(isCompiled ? kernelInputs(project).flatMap(notSourceIn) : []),

@@ -9,21 +9,22 @@ import { chooseEmulator } from '../../pipeline/runners/choose-runner';
 import { executablePath } from '../../pipeline/toolchains/executable';
 import { buildNeeds, configInputs, emulatorOf, installedBootloaders, type Profiles } from './needs';
 import { configurationsOf, inBuild } from './target-parts';
-import { taskInputs, type Place } from './task-inputs';
+import { taskInputs, type Needs, type Place } from './task-inputs';
 import { testTargets } from './test-targets';
 
 export function inferTargets(profiles: Profiles, place: Place): Record<string, TargetConfiguration> {
-  if (profiles[0].config.kernel.kind === 'library') return testTargets(profiles, place);
+  const build = buildNeeds(profiles, place);
+  if (profiles[0].config.kernel.kind === 'library') return testTargets(profiles, place, build);
   const boot = bootTarget(profiles, place);
   return {
-    'build-kernel': buildKernelTarget(profiles, place),
+    'build-kernel': buildKernelTarget(profiles, place, build),
     'make-iso': imageTarget('make-iso', profiles, place),
     'make-fat': imageTarget('make-fat', profiles, place),
     boot,
     start: attendedTarget(boot, 'Boot the image with a keyboard and a screen.'),
     // The port is the one that QEMU's -s has made usual.
     debug: attendedTarget(boot, 'Boot the image under GDB.', { gdb: 1234 }),
-    ...testTargets(profiles, place),
+    ...testTargets(profiles, place, build),
   };
 }
 
@@ -34,11 +35,11 @@ export const targetsOfBrokenProject: Record<string, TargetConfiguration> = Objec
   ]),
 );
 
-function buildKernelTarget(profiles: Profiles, place: Place): TargetConfiguration {
+function buildKernelTarget(profiles: Profiles, place: Place, needs: Needs): TargetConfiguration {
   return {
     executor: 'osdev:build-kernel',
     ...outputOptions(profiles, place, executablePath),
-    inputs: taskInputs(place, buildNeeds(profiles, place)),
+    inputs: taskInputs(place, needs),
     // Not compile_commands.json: editors need this checkout's path in it.
     outputs: ['{options.output}', ...inBuild(buildNames.gitignore)],
     metadata: { description: 'Build the executable.' },

@@ -18,6 +18,8 @@ export interface Needs {
   files: Input[];
   /** Files and folders among `files` that the task does not read. */
   except?: Input[];
+  /** What builds leave among them. */
+  outputs?: Input[];
   /** Those among `files` that are read whole, whatever `except` says. */
   whole?: Input[];
   subjects?: Subject[];
@@ -26,9 +28,12 @@ export interface Needs {
 const globCharacters = /[*?[\]{}()!|\\]/g;
 
 /** Says in Nx's terms what a task reads. */
-export function taskInputs(place: Place, { files, except = [], whole = [], subjects = [] }: Needs): NxInputs {
+export function taskInputs(
+  place: Place,
+  { files, except = [], outputs = [], whole = [], subjects = [] }: Needs,
+): NxInputs {
   const { workspaceRoot } = place;
-  const all = files.flatMap((input) => [input, ...linkTarget(input)]);
+  const all = distinct(files).flatMap((input) => [input, ...linkTarget(input)]);
   const nxSees = ({ base, ignoredToo }: Input) => isWithin(workspaceRoot, base) && (place.hashesIgnored || !ignoredToo);
   const unseen = all
     .filter((input) => !nxSees(input))
@@ -46,14 +51,21 @@ export function taskInputs(place: Place, { files, except = [], whole = [], subje
 
   const inputs: NxInputs = [
     ...all.filter(nxSees).flatMap(included),
-    ...except.filter((exception) => nxSees(exception) && !whole.some(hides(exception))).flatMap(excluded),
+    ...outputs.filter(nxSees).flatMap(excluded),
+    ...distinct(except)
+      .filter((exception) => nxSees(exception) && !whole.some(hides(exception)))
+      .flatMap(excluded),
     ...[[['osdev']] as Subject[], subjects, unseen]
       .filter((group) => group.length > 0)
       .map((group) => ({ runtime: fingerprintCommand(workspaceRoot, group) })),
     // Without this, Nx hashes every installed package into the task.
     { externalDependencies: [] },
   ];
-  return [...new Map(inputs.map((input) => [JSON.stringify(input), input])).values()];
+  return distinct(inputs);
+}
+
+function distinct<T>(items: T[]): T[] {
+  return [...new Map(items.map((item) => [JSON.stringify(item), item])).values()];
 }
 
 /** Whether a path is a file or a folder may change while the graph stays cached, so both forms are listed. */

@@ -7,14 +7,14 @@ import { canonical } from '../../pipeline/config/layer';
 import { configFileName, type Project } from '../../pipeline/config/project';
 import { readToml } from '../../pipeline/config/toml';
 import { bootInputs, imageInputs, type Input } from '../../pipeline/inputs';
-import { portableRelative } from '../../pipeline/paths';
+import { isWithin, portableRelative } from '../../pipeline/paths';
 import { chooseEmulator } from '../../pipeline/runners/choose-runner';
 import { findTests, type Test } from '../../pipeline/testing/find-tests';
 import { variantsOf } from '../../pipeline/testing/matrix';
 import { resultNames } from '../../pipeline/testing/results';
 import { picturesOf, testSourceInputs } from '../../pipeline/testing/test-inputs';
 import { executablePath } from '../../pipeline/toolchains/executable';
-import { buildNeeds, configInputs, emulatorOf, installedBootloaders, type Profiles } from './needs';
+import { configInputs, emulatorOf, installedBootloaders, type Profiles } from './needs';
 import { configurationsOf, inBuild } from './target-parts';
 import { filesets, taskInputs, type Needs, type Place } from './task-inputs';
 
@@ -27,8 +27,15 @@ interface Form {
   test: Test;
 }
 
+/** What is the same for all of a project's tests. */
+interface Shared {
+  build: Needs;
+  boot: Input[];
+  settings: string;
+}
+
 /** `test-<name>` for each test, and `test` over them. None if the project has no tests. */
-export function testTargets(profiles: Profiles, place: Place): Record<string, TargetConfiguration> {
+export function testTargets(profiles: Profiles, place: Place, build: Needs): Record<string, TargetConfiguration> {
   let forms: Form[];
   try {
     forms = profiles.flatMap((project) => findTests(project).map((test) => ({ project, test })));
@@ -38,12 +45,16 @@ export function testTargets(profiles: Profiles, place: Place): Record<string, Ta
     throw error;
   }
   if (forms.length === 0) return {};
-  const settings = settingsWithoutScripts(profiles[0]);
+  const shared: Shared = {
+    build,
+    boot: profiles.flatMap((project) => [...imageInputs(project), ...bootInputs(project, 'test')]),
+    settings: settingsWithoutScripts(profiles[0]),
+  };
   // Only scripts need it. But Nx then runs all the tests in one batch, which sums them up even if one fails.
   const dependsOn = forms.some(({ test }) => test.kind === 'script') ? ['build-kernel'] : [];
   const targets = [...new Set(forms.map(({ test }) => test.name))].map((name) => {
     const own = forms.filter(({ test }) => test.name === name);
-    return [`test-${name}`, { ...testTarget(own, settings, profiles, place), dependsOn }] as const;
+    return [`test-${name}`, { ...testTarget(own, shared, profiles, place), dependsOn }] as const;
   });
   return { test: summaryTarget(targets, profiles, place), ...Object.fromEntries(targets) };
 }
@@ -74,23 +85,28 @@ function summaryTarget(
   };
 }
 
-function testTarget(forms: Form[], settings: string, profiles: Profiles, place: Place): TargetConfiguration {
+function testTarget(
+  forms: Form[],
+  { boot, settings, ...shared }: Shared,
+  profiles: Profiles,
+  place: Place,
+): TargetConfiguration {
   const [{ test }] = forms;
   const bootsKernel = forms.some(({ test }) => test.kind === 'script');
   const machines = forms.flatMap(({ project, test }) => variantsOf(project, test).map((variant) => variant.project));
   const pictures = forms.flatMap(({ test }) => picturesOf(test));
-  const build: Needs = forms.every(({ test }) => test.kind === 'script') ? { files: [] } : buildNeeds(profiles, place);
+  const build: Needs = forms.every(({ test }) => test.kind === 'script') ? { files: [] } : shared.build;
   const file: Input = { base: join(profiles[0].root, configFileName), ignoredToo: false };
-  const forBoot = forms.flatMap(({ project }) => [...imageInputs(project), ...bootInputs(project, 'test')]);
   const own = [...pictures, ...forms.flatMap(({ project, test }) => testSourceInputs(project, test))];
   const inputs = taskInputs(place, {
     files: [
       ...[...build.files, ...configInputs(profiles[0])].filter(({ base }) => base !== file.base),
       ...own,
-      ...forBoot,
+      ...boot,
     ],
     except: build.except && [...build.except, file],
-    whole: [...(build.whole ?? []), ...own, ...forBoot],
+    outputs: build.outputs,
+    whole: [...(build.whole ?? []), ...own, ...boot],
     subjects: [
       ...(build.subjects ?? []),
       ...profiles.flatMap((project) => installedBootloaders(project, place)),
@@ -114,7 +130,9 @@ function testTarget(forms: Form[], settings: string, profiles: Profiles, place: 
     outputs: [
       ...inBuild(buildNames.gitignore, `${buildNames.tests}/${test.name}`),
       // A run with --update writes them, and so must one that Nx replays.
-      ...pictures.flatMap((picture) => filesets(place, picture).slice(0, 1)),
+      ...pictures
+        .filter(({ base }) => isWithin(place.workspaceRoot, base))
+        .flatMap((picture) => filesets(place, picture).slice(0, 1)),
     ],
     metadata: { description: `Run the test ${test.name}.` },
   };

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { extname, join, resolve } from 'node:path';
 import glob from 'fast-glob';
+import picomatch from 'picomatch';
 import { OsdevError } from '../../../formats/osdev-error';
 import type { Project } from '../../config/project';
 import { displayPath, portableRelative } from '../../paths';
@@ -46,6 +47,18 @@ export function findSources(project: Project): Source[] {
     );
   }
   return [...new Set(paths)].filter((path) => !/\.(h|hh|hpp|inc)$/.test(path)).map(classify);
+}
+
+/** Tells whether `kernel.sources` matches a path in `folder`, which lies directly under the project's root. */
+export function sourceMatcher(project: Project, folder: string): (path: string) => boolean {
+  const patterns = sourcePatterns(project).map((pattern) => pattern.replace(/^(!?)\.\//, '$1'));
+  // Compiling a pattern is slow, and most start with another folder's name.
+  const wanted = patterns.filter((pattern) => !/^(!|[\w-]+\/)/.test(pattern) || pattern.startsWith(`${folder}/`));
+  if (wanted.length === 0) return () => false;
+  const ignore = patterns
+    .filter((pattern) => pattern.startsWith('!'))
+    .flatMap((pattern) => [pattern.slice(1), `${pattern.slice(1)}/**`]);
+  return picomatch(wanted, { ignore });
 }
 
 export function sourcePatterns(project: Project): string[] {
