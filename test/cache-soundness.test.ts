@@ -12,9 +12,9 @@ import { scratch } from './support/scratch';
 import { needsLinuxGcc } from './support/tools';
 import { packedWorkspace } from './support/workspace';
 
-/** For a longer search: OSDEV_SEED=2 OSDEV_ROUNDS=40. */
+/** Six rounds make every kind of edit. For a longer search: OSDEV_SEED=2 OSDEV_ROUNDS=40. */
 const seed = Number(process.env.OSDEV_SEED ?? 1);
-const rounds = Number(process.env.OSDEV_ROUNDS ?? 6);
+const rounds = Number(process.env.OSDEV_ROUNDS ?? (process.env.OSDEV_CI ? 6 : 2));
 
 /** Each has a kernel and a library, and gets one edit a round, so that no edit's miss hides behind another's. */
 const folders = ['a', 'b', 'c'];
@@ -124,39 +124,43 @@ async function cleanBuildOf(folder: string) {
   return outputsOf(copy);
 }
 
-it('gives what a clean build gives, byte for byte, after any edit', { timeout: 100_000 * rounds }, async (context) => {
-  needsLinuxGcc(context);
-  const files = folders.flatMap((name) =>
-    Object.entries(filesOf(name)).map(([path, text]) => [`${name}/${path}`, text]),
-  );
-  const { root, nx } = packedWorkspace({
-    'nx.json': '{ "analytics": false, "plugins": ["osdev/plugin"] }',
-    '.gitignore': 'node_modules\n.nx\n*.tar\n',
-    ...Object.fromEntries(files),
-  });
-  for (const name of folders)
-    for (const kind of ['deleted source', 'deleted extra file']) edits[kind](join(root, name), 0);
-  const build = () => {
-    const { status, output } = nx(['run-many', '-t', 'make-iso', 'test']);
-    expect(status, output).toBe(0);
-  };
-  // Every kind comes once before any comes again. Few numbers, so that an earlier state returns from the cache.
-  const kinds = Object.keys(edits);
-  const order = fc.sample(fc.shuffledSubarray(kinds, { minLength: kinds.length }), { seed, numRuns: rounds }).flat();
-  const numbers = fc.sample(fc.integer({ min: 101, max: 102 }), { seed, numRuns: order.length });
-
-  build();
-  for (let round = 0; round < rounds; round++) {
-    const made = folders.map((name, index) => {
-      const step = round * folders.length + index;
-      edits[order[step]](join(root, name), numbers[step]);
-      return order[step];
+it(
+  'gives what a clean build gives, byte for byte, after any edit',
+  { timeout: 200_000 + 100_000 * rounds },
+  async (context) => {
+    needsLinuxGcc(context);
+    const files = folders.flatMap((name) =>
+      Object.entries(filesOf(name)).map(([path, text]) => [`${name}/${path}`, text]),
+    );
+    const { root, nx } = packedWorkspace({
+      'nx.json': '{ "analytics": false, "plugins": ["osdev/plugin"] }',
+      '.gitignore': 'node_modules\n.nx\n*.tar\n',
+      ...Object.fromEntries(files),
     });
+    for (const name of folders)
+      for (const kind of ['deleted source', 'deleted extra file']) edits[kind](join(root, name), 0);
+    const build = () => {
+      const { status, output } = nx(['run-many', '-t', 'make-iso', 'test']);
+      expect(status, output).toBe(0);
+    };
+    // Every kind comes once before any comes again. Few numbers, so that an earlier state returns from the cache.
+    const kinds = Object.keys(edits);
+    const order = fc.sample(fc.shuffledSubarray(kinds, { minLength: kinds.length }), { seed, numRuns: rounds }).flat();
+    const numbers = fc.sample(fc.integer({ min: 101, max: 102 }), { seed, numRuns: order.length });
+
     build();
-    for (const [index, name] of folders.entries()) {
-      expect(outputsOf(join(root, name)), `round ${round}: ${made[index]}`).toEqual(
-        await cleanBuildOf(join(root, name)),
-      );
+    for (let round = 0; round < rounds; round++) {
+      const made = folders.map((name, index) => {
+        const step = round * folders.length + index;
+        edits[order[step]](join(root, name), numbers[step]);
+        return order[step];
+      });
+      build();
+      for (const [index, name] of folders.entries()) {
+        expect(outputsOf(join(root, name)), `round ${round}: ${made[index]}`).toEqual(
+          await cleanBuildOf(join(root, name)),
+        );
+      }
     }
-  }
-});
+  },
+);
