@@ -27,8 +27,9 @@ it('generates a kernel, boots it, and runs again only what an edit reaches', { t
   };
 
   expect(nx(['g', 'osdev:limine-kernel', 'kernel', '--no-interactive']).status).toBe(0);
-  expect(contentsOf(join(root, 'kernel'), '**')).toEqual(
-    contentsOf(join(checkout, 'examples/kernel'), '**', ['build/**']),
+  // The example's README links to the tutorial, where a generated project has a copy.
+  expect(contentsOf(join(root, 'kernel'), '**', ['*.md'])).toEqual(
+    contentsOf(join(checkout, 'examples/kernel'), '**', ['build/**', '*.md']),
   );
 
   expect(boot()).toMatchObject({ ran: everything, output: expect.stringMatching(/Hello from kernel![^]*MiB usable/) });

@@ -1,6 +1,7 @@
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
+import glob from 'fast-glob';
 import type { TestContext } from 'vitest';
 import { ProjectFiles } from '../../generators/tutorial/project-files';
 import { sampleName } from '../../generators/tutorial/tracks';
@@ -16,13 +17,13 @@ type Terminal = Awaited<ReturnType<typeof openTerminal>>;
 const pollMilliseconds = 50;
 const backgroundMilliseconds = 120_000;
 
-/** Does what a reader does in one chapter, in a new folder that holds what the edits of the earlier ones made. */
-export async function replayChapter(tutorial: Tutorial, number: number, context: TestContext): Promise<void> {
+/** Does what a reader does in one chapter, in a folder of `workspace` with only what the earlier chapters' edits made. */
+export async function replayChapter(tutorial: Tutorial, number: number, context: TestContext, workspace = scratch()) {
   needsLinuxGcc(context);
   needs(context, ...tutorial.needs.filter((tool) => tool !== 'rust'));
   const environment = tutorial.needs.includes('rust') ? needsRust(context) : {};
-  const folder = join(scratch(), sampleName);
-  mkdirSync(folder);
+  const folder = join(workspace, sampleName);
+  empty(folder);
   const terminal = await openTerminal(folder, environment);
   const files = new ProjectFiles(tutorial, number - 1);
   for (const [path, text] of Object.entries(files.all())) save(join(folder, path), text);
@@ -38,6 +39,14 @@ export async function replayChapter(tutorial: Tutorial, number: number, context:
   }
   // The other steps have held, but the chapter counts as skipped if one was left out.
   needs(context, ...new Set(steps.flatMap((step) => (step.kind === 'run' ? step.needs : []))));
+}
+
+/** The object cache stays. It goes by content, so it saves time and changes no result. */
+function empty(folder: string): void {
+  mkdirSync(folder, { recursive: true });
+  const entries = glob.sync(['*', 'build/*'], { cwd: folder, dot: true, onlyFiles: false });
+  const stale = entries.filter((path) => path !== 'build' && path !== 'build/.objects');
+  for (const path of stale) rmSync(join(folder, path), { recursive: true });
 }
 
 function save(path: string, text: string | undefined): void {

@@ -1,4 +1,7 @@
-import { describe, expect, it } from 'vitest';
+import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import schema from '../../generators/tutorial/schema.json';
 import { readTrack, trackNames } from '../../generators/tutorial/tracks';
 import { replayChapter } from './replay';
@@ -13,9 +16,13 @@ it('offers every track', () => {
 for (const track of trackNames()) {
   describe(track, () => {
     const { tutorial } = readTrack(track);
+    let workspace: string;
+    beforeAll(() => void (workspace = realpathSync(mkdtempSync(join(tmpdir(), 'osdev-test-')))));
+    afterAll(() => rmSync(workspace, { recursive: true, force: true }));
+
     for (const { number, title } of tutorial.chapters) {
       it(`${number}. ${title}`, tutorial.needs.includes('rust') ? cold : {}, (context) =>
-        replayChapter(tutorial, number, context),
+        replayChapter(tutorial, number, context, workspace),
       );
     }
   });

@@ -1,9 +1,0 @@
-#pragma once
-
-/* Both end the emulator's run. On real hardware they halt, and leave the screen as it is. */
-
-/* Prints the message, and fails the boot. */
-__attribute__((noreturn, format(printf, 1, 2))) void panic(const char *format, ...);
-
-/* Passes the boot. */
-__attribute__((noreturn)) void exit_success(void);
