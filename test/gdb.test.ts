@@ -222,3 +222,21 @@ it('names a port that is taken, or is none', async () => {
   expect(osdev(['run', kernel, '--gdb', `${port}`]).stderr).toContain(`Cannot wait for GDB on port ${port}`);
   expect(osdev(['run', kernel, '--gdb', 'yes']).stderr).toContain('--gdb takes a port');
 });
+
+it('runs a hot loop beside a breakpoint, and stops at one that is set in the compiled loop', async (context) => {
+  needs(context, 'gdb');
+  const folder = scratch({
+    'main.c': `#include "probe.h"
+volatile u64 turns;
+void pause_here(void) {}
+void kmain(void) {
+    for (;;) {
+        turns++;
+        if (turns == 30000000) pause_here();
+    }
+}`,
+  });
+  const kernel = compileKernel(join(folder, 'main.c'), join(folder, 'kernel.elf'), ['-O0']);
+  const commands = ['break pause_here', 'continue', 'break 7', 'continue', 'continue', 'print turns', 'kill'];
+  expect((await debug(kernel, commands)).said).toContain('$1 = 30000002');
+});

@@ -41,13 +41,14 @@ export const DIVERGED =
   'a replay went another way than the run itself, as it may if the guest relies on a stale TLB entry';
 
 /**
- * A machine that pauses at a debugger's points. As with the debug registers, only their pages run slowly. It first goes
- * through what the journal holds, and then adds to it.
+ * A machine that pauses at a debugger's points. Only a breakpoint's instruction and a watched page run slowly. It first
+ * goes through what the journal holds, and then adds to it.
  */
 export class Debuggee implements Probe, TurnListener {
   pause: Pause | undefined;
   lastHit: Pause | undefined;
   private points: readonly Point[] = [];
+  private breakpointOffsets: number[] = [];
   private goal: Goal = {};
   private hasStepped = false;
   /** Of the last instruction that was run as a step. */
@@ -78,7 +79,15 @@ export class Debuggee implements Probe, TurnListener {
     this.goal = goal;
     this.pause = this.lastHit = undefined;
     this.hasStepped = false;
-    this.machine.pc.processors[0].engine.tlb.flush();
+    // GDB lifts a breakpoint to step over it. Setting it anew would drop every translation.
+    const kept = goal.step ? this.breakpointOffsets : [];
+    const offsets = points.flatMap(({ kind, address }) =>
+      kind === 'execute' ? Number(address % BigInt(PAGE_SIZE)) : [],
+    );
+    this.breakpointOffsets = [...new Set([...kept, ...offsets])];
+    const { engine } = this.machine.pc.processors[0];
+    engine.code.stepAt(this.breakpointOffsets);
+    engine.tlb.flush();
   }
 
   advance(wallTime?: number): Stop | undefined {
@@ -97,8 +106,7 @@ export class Debuggee implements Probe, TurnListener {
   }
 
   allowance(cpu: Cpu): number {
-    const page = cpu.state.codeAddress & -BigInt(PAGE_SIZE);
-    if (this.pause || this.goal.step === cpu || this.pointAt(page, PAGE_SIZE, Access.Execute)) return 0;
+    if (this.pause || this.goal.step === cpu) return 0;
     return Math.max(0, this.nextStop - OVERRUN - this.positionOf(cpu));
   }
 
@@ -126,6 +134,7 @@ export class Debuggee implements Probe, TurnListener {
   }
 
   watchesPage(low: number, high: number, access: Access): boolean {
+    if (access === Access.Execute) return false;
     const page = joinHalves(low & -PAGE_SIZE, high);
     // A write also fills the TLB for reads.
     return [access, isWrite(access) ? Access.Read : access].some((kind) => this.pointAt(page, PAGE_SIZE, kind));

@@ -106,6 +106,13 @@ export class CodeCache {
     this.rewrites.watcher = watcher;
   }
 
+  /** Has the instructions at these offsets of any page run as steps, in the place of those named before. */
+  stepAt(offsets: readonly number[]): void {
+    const hasNew = offsets.some((offset) => !this.rewrites.breakpoints.has(offset));
+    this.rewrites.breakpoints = new Set(offsets);
+    if (hasNew) for (const hostPage of this.pages.hostPages) this.invalidate(hostPage, PAGE_SIZE);
+  }
+
   hasCodeIn(host: number): boolean {
     return this.pages.has(host - (host & (PAGE_SIZE - 1)));
   }

@@ -18,6 +18,8 @@ const MAX_STEPS = 2000;
  */
 export class Rewrites {
   watcher?: CodeWatcher;
+  /** A debugger's, as offsets in a page: a translation does not know all the addresses by which it is reached. */
+  breakpoints: ReadonlySet<number> = new Set();
   private readonly pages = new Map<number, { counts: Uint8Array; steps: number }>();
 
   /** A write within one page has dropped a translation. */
@@ -30,7 +32,7 @@ export class Rewrites {
   }
 
   isVolatile(hostPage: number, instruction: Instruction): boolean {
-    if (this.watcher?.wantsStep(instruction)) return true;
+    if (this.watcher?.wantsStep(instruction) || this.breakpoints.has(instruction.offset)) return true;
     const { offset, length } = instruction;
     return (
       this.pages
