@@ -1,4 +1,5 @@
 import type { Diagnosis, ReportedFault, ReportedFrame } from './diagnosis';
+import { isPanicName } from './symbol-names';
 
 /** With these, the whole stays on a screen. */
 const shownFrames = 10;
@@ -15,14 +16,16 @@ export function formatDetails({
   pageWalk = [],
   notes = [],
 }: Diagnosis): string {
-  const [first] = backtrace;
+  // A panic ends in the same instruction whatever its cause, so the line to show is the one that called it.
+  const panic = faults.length > 0 ? -1 : backtrace.findLastIndex(({ symbol = '' }) => isPanicName(symbol));
+  const first = panic < 0 ? backtrace.at(0) : backtrace.slice(panic + 1).find(({ source }) => source);
   const cells = Object.entries(registers).map(([name, value]) => `${name}=${value}`.padEnd(registerWidth));
   const walk = pageWalk.map(
     ({ table, index, entry, refusal }) => `${table}[${index}] = ${entry}${refusal ? `  <- ${refusal}` : ''}`,
   );
   const sections = {
     Source: first?.source ? [`${placeOf(first)}: ${first.source}`] : [],
-    Instruction: instruction ? [`${instruction.address}  ${instruction.text}`] : [],
+    Instruction: instruction && panic < 0 ? [`${instruction.address}  ${instruction.text}`] : [],
     Backtrace: backtraceLines(backtrace),
     Faults: faults.map(faultLine),
     'Page walk': walk,

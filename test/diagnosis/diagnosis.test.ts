@@ -98,6 +98,11 @@ it('passes a halt while the loader still holds the other processors', () => {
   expect(run(build('PARKED'), ['--cores', '3']).stderr).toMatch(/PASSED \(halt\).* rests in guilty/);
 });
 
+it('shows the line that called a panic, and not the halt in it', () => {
+  const { stderr } = run(build('PANIC'));
+  expect(stderr).toMatch(/^Source +broken.c:\d+: kernel_panic\("out of luck\\n"\);\nBacktrace/m);
+});
+
 it('reports the faults, the source and the entry that refused', () => {
   const { faults, backtrace, pageWalk, registers, instruction } = run(build('READ_ONLY'));
   expect(faults).toMatchObject([{ vector: 14, errorCode: 3, address: registers!.cr2, rip: instruction!.address }]);

@@ -12,6 +12,7 @@ import {
   SymbolType,
 } from '../../../formats/elf';
 import { betweenMarkers, findLimineMarks, type LimineMark } from '../../../formats/limine-requests';
+import { plainName } from '../../diagnosis/symbol-names';
 import type { Kernel } from '../kernel';
 import { entryProblems, unusableElf } from './elf-kernel';
 import { flawedHeader } from './multiboot-kernel';
@@ -137,7 +138,9 @@ function placesOf(elf: Elf, marks: LimineMark[]): string {
   for (const { type, name, address, binding } of readSymbols(elf)) {
     if (type === SymbolType.File) file = name;
     if (type !== SymbolType.Object || !places.has(address)) continue;
-    places.set(address, binding === SymbolBinding.Local && file ? `in ${file} (${name})` : `as ${name}`);
+    // rustc names its units by hashes, and its symbols say where they are.
+    const hasFile = binding === SymbolBinding.Local && /\.[a-z+]+$/i.test(file);
+    places.set(address, hasFile ? `in ${file} (${plainName(name)})` : `as ${plainName(name)}`);
   }
   return [...places.values()].join(' and ');
 }
