@@ -5,7 +5,7 @@ const FLAGS = {
   // Without hints, guest registers are spilled on the fast path for the sake of calls on the slow one. Later it is on.
   '--experimental-wasm-branch-hinting': 23,
   // The optimiser is twenty times dearer than the baseline compiler, and by default most of a Linux boot goes to it.
-  '--wasm-tiering-budget=30000000': 24,
+  '--wasm-tiering-budget=80000000': 24,
   '--no-wasm-loop-unrolling': 24,
   '--no-wasm-loop-peeling': 24,
   // Saves a pass over each module, and waking a thread for it.
