@@ -1,8 +1,9 @@
 import { spawn } from 'node:child_process';
-import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { packageFile } from '../pipeline/package-files';
 import { findCompiler } from '../pipeline/toolchains/c/compiler';
+import { installPacked } from '../test/support/packed';
 import { onOsdev, onQemu, OSDEV } from './machines';
 import { type Command, type Race, secondsSince, time, tool } from './race';
 
@@ -121,8 +122,7 @@ function workspaceAround(root: string): (...args: string[]) => Command {
     mkdirSync(dirname(join(root, path)), { recursive: true });
     writeFileSync(join(root, path), typeof content === 'string' ? content : JSON.stringify(content));
   }
-  symlinkSync(packageFile(), join(root, 'node_modules', 'osdev'));
-  symlinkSync(packageFile('node_modules', 'nx'), join(root, 'node_modules', 'nx'));
+  installPacked(root);
   const inherited = Object.entries(process.env).filter(([name]) => !/^(NX_|npm_)/.test(name));
   const env = { ...Object.fromEntries(inherited), NX_DAEMON: 'true' };
   return (...args) => ({ ...tool([process.execPath, packageFile('node_modules', '.bin', 'nx'), ...args], root), env });

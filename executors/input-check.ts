@@ -3,14 +3,14 @@ import { OsdevError } from '../formats/osdev-error';
 import type { Project } from '../pipeline/config/project';
 import { packageFile } from '../pipeline/package-files';
 import { isWithin, portableRelative } from '../pipeline/paths';
-import { subjectsOf } from '../plugin/nx/fingerprint-command';
 import { hashedBy } from '../plugin/nx/input-coverage';
+import { OWN_INPUT } from '../plugin/nx/own-inputs';
 
 /** A header that Nx does not hash would let it serve a stale kernel from its cache, so reading one fails the build. */
 export function checkInputsCover(filesRead: string[], project: Project, { root, target }: ExecutorContext): void {
   const inputs = target?.inputs ?? [];
   const isInferred = inputs.some(
-    (input) => typeof input === 'object' && 'runtime' in input && subjectsOf(input.runtime).length > 0,
+    (input) => typeof input === 'object' && 'runtime' in input && input.runtime.startsWith(OWN_INPUT),
   );
   if (!isInferred || !target?.cache) return;
 

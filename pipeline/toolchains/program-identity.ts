@@ -11,9 +11,20 @@ export function fileIdentity(program: string): string {
   return size > largestHashed ? `${size} bytes` : createHash('sha1').update(readFileSync(program)).digest('hex');
 }
 
+const answers = new Map<string, ReturnType<typeof runProgram>>();
+
+/** Runs a program for what it says about itself. A process that builds again and again asks each file only once. */
+export function ask(command: readonly string[], env = process.env): ReturnType<typeof runProgram> {
+  const file = statSync(command[0], { throwIfNoEntry: false });
+  const key = JSON.stringify([command, env.PATH, file?.size, file?.ctimeMs]);
+  const answer = answers.get(key) ?? runProgram(command, { env: { ...env, LC_ALL: 'C' } });
+  if (file) answers.set(key, answer);
+  return answer;
+}
+
 /** The first line of what the program says to `--version`, or undefined if it does not run. */
 export async function versionOf(command: readonly string[]): Promise<string | undefined> {
-  const result = await runProgram([...command, '--version'], { env: { ...process.env, LC_ALL: 'C' } }).catch(() => {});
+  const result = await ask([...command, '--version']).catch(() => {});
   return result?.succeeded ? result.output.trim().split(/\r?\n/)[0] : undefined;
 }
 

@@ -4,7 +4,6 @@ import type { Firmware } from '../../pipeline/runners/runner';
 
 /** Something that a task depends on and that Nx cannot see among the workspace's files. */
 export type Subject =
-  | [kind: 'osdev']
   | [kind: 'compiler', configured?: string]
   | [kind: 'rust', folder: string]
   | [kind: 'program', name: string]

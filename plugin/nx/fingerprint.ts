@@ -1,11 +1,9 @@
 // A program that Nx runs, in the workspace's root, as a task's `runtime` input. It prints one line for each subject.
 // The line changes when the subject does, and holds no path or time, so that another checkout gets the same hash.
 import { createHash } from 'node:crypto';
-import { createReadStream, existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { createReadStream, existsSync, readFileSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
-import { packageFile } from '../../pipeline/package-files';
-import { portableRelative } from '../../pipeline/paths';
 import { findProgram } from '../../pipeline/programs';
 import type { Firmware } from '../../pipeline/runners/runner';
 import { findCompiler } from '../../pipeline/toolchains/c/compiler';
@@ -25,8 +23,6 @@ function asMissing(error: unknown): string {
 
 async function identify(subject: Subject): Promise<string> {
   switch (subject[0]) {
-    case 'osdev':
-      return identifyOsdev();
     case 'compiler':
       return (await findCompiler(subject[1])).identity;
     case 'rust':
@@ -45,32 +41,6 @@ async function identify(subject: Subject): Promise<string> {
     case 'files':
       return identifyFiles(subject[1], subject[2]);
   }
-}
-
-/** By content, because a linked or patched osdev changes without a change of version. */
-function identifyOsdev(): string {
-  const hash = createHash('sha1');
-  const shipped = [
-    ...filesUnder(packageFile('dist')).filter((path) => path.endsWith('.js')),
-    ...filesUnder(packageFile('include')),
-    ...filesUnder(packageFile('pipeline')).filter((path) => /\.(ld|bin|EFI)$/.test(path)),
-  ];
-  for (const path of shipped) hash.update(portableRelative(packageFile(), path)).update(readFileSync(path));
-  for (const name of Object.keys(manifestAt(packageFile()).dependencies)) {
-    const folder = module.paths.map((modules) => join(modules, name)).find(existsSync);
-    hash.update(`${name} ${folder && manifestAt(folder).version}`);
-  }
-  return hash.digest('hex');
-}
-
-function manifestAt(folder: string) {
-  return JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8')) as { version: string; dependencies: object };
-}
-
-function filesUnder(folder: string): string[] {
-  return readdirSync(folder, { withFileTypes: true })
-    .flatMap((entry) => (entry.isDirectory() ? filesUnder(join(folder, entry.name)) : [join(folder, entry.name)]))
-    .sort();
 }
 
 /** With the configuration and the variables by which cargo compiles. */

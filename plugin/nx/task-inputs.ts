@@ -4,6 +4,7 @@ import type { TargetConfiguration } from '@nx/devkit';
 import type { Input } from '../../pipeline/inputs';
 import { isWithin, portableRelative } from '../../pipeline/paths';
 import { fingerprintCommand, type Subject } from './fingerprint-command';
+import { OWN_INPUT, ownInputs } from './own-inputs';
 
 export type NxInputs = NonNullable<TargetConfiguration['inputs']>;
 
@@ -33,7 +34,8 @@ export function taskInputs(
   { files, except = [], outputs = [], whole = [], subjects = [] }: Needs,
 ): NxInputs {
   const { workspaceRoot } = place;
-  const all = distinct(files).flatMap((input) => [input, ...linkTarget(input)]);
+  const own = ownInputs();
+  const all = distinct([...files, ...own.files]).flatMap((input) => [input, ...linkTarget(input)]);
   const nxSees = ({ base, ignoredToo }: Input) => isWithin(workspaceRoot, base) && (place.hashesIgnored || !ignoredToo);
   const unseen = all
     .filter((input) => !nxSees(input))
@@ -55,7 +57,8 @@ export function taskInputs(
     ...distinct(except)
       .filter((exception) => nxSees(exception) && !whole.some(hides(exception)))
       .flatMap(excluded),
-    ...[[['osdev']] as Subject[], subjects, unseen]
+    { runtime: `${OWN_INPUT} ${own.digest}` },
+    ...[subjects, unseen]
       .filter((group) => group.length > 0)
       .map((group) => ({ runtime: fingerprintCommand(workspaceRoot, group) })),
     // Without this, Nx hashes every installed package into the task.

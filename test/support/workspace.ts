@@ -1,15 +1,11 @@
-import { execFileSync, spawnSync } from 'node:child_process';
-import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { spawnSync } from 'node:child_process';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
-import { extract } from 'tar';
-import { checkout } from './command';
+import { installPacked } from './packed';
 import { scratch } from './scratch';
 
-/**
- * An empty Nx workspace outside the checkout, with osdev from `npm pack`. Its dependencies, and no others, are linked
- * from the checkout, so that no registry is asked. Nx runs with no daemon and no terminal.
- */
+/** An empty Nx workspace outside the checkout, with osdev from `npm pack`. Nx runs with no daemon and no terminal. */
 export function packedWorkspace(files: Record<string, string> = {}) {
   const root = scratch({
     'package.json': '{ "name": "workspace", "private": true }',
@@ -18,15 +14,7 @@ export function packedWorkspace(files: Record<string, string> = {}) {
     ...files,
   });
   const modules = join(root, 'node_modules');
-  mkdirSync(join(modules, 'osdev'), { recursive: true });
-  const pack = ['pack', '--ignore-scripts', '--offline', '--silent', '--pack-destination', modules];
-  const tarball = execFileSync('npm', pack, { cwd: checkout, encoding: 'utf8' }).trim().split('\n').at(-1)!;
-  extract({ file: join(modules, tarball), cwd: join(modules, 'osdev'), strip: 1, sync: true });
-  const { dependencies } = JSON.parse(readFileSync(join(checkout, 'package.json'), 'utf8'));
-  for (const name of ['nx', ...Object.keys(dependencies)]) {
-    mkdirSync(dirname(join(modules, name)), { recursive: true });
-    symlinkSync(join(checkout, 'node_modules', name), join(modules, name), 'junction');
-  }
+  installPacked(root);
 
   const inherited = Object.entries(process.env).filter(([name]) => !/^(NX_|npm_|NODE_PATH)/.test(name));
   // By default Nx shares one cache, in the home folder, among the clones of a repository.

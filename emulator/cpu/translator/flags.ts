@@ -230,6 +230,7 @@ function parityOf(result: I64): I32 {
 export function emitStatusFlags(code: FunctionBuilder): void {
   const { keep } = code;
   const word = keep(loadI32(32, ZERO, At.flagsOperation));
+  code.if(word.eq(FlagsOperation.Explicit), () => code.return(loadI32(32, ZERO, At.flagsLeft)));
   const operation = keep(word.and(FlagsOperation.Mask));
   const shift = keep(word.and(0xff & ~FlagsOperation.Mask).widen());
   const left = keep(loadI64(64, ZERO, At.flagsLeft).shl(shift));

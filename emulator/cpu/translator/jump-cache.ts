@@ -23,11 +23,12 @@ enum Field {
 /** The cache as the dispatcher reads it. */
 export const jumpLookup = {
   line: (host: I32): I32 => host.xor(host.shr(INDEX_BITS)).and(INDEX_MASK).shl(LINE_SHIFT),
-  misses: (line: I32, host: I32, ip: I64, mode: I32): I32 =>
-    loadI64(64, line, JUMP_CACHE + Field.Ip)
-      .ne(ip)
-      .or(loadI32(32, line, JUMP_CACHE + Field.Host).xor(host))
-      .or(loadI32(32, line, JUMP_CACHE + Field.Mode).xor(mode)),
+  /** Each is tested by a branch of its own, which is less work than combining them. */
+  mismatches: (line: I32, host: I32, ip: I64, mode: I32): I32[] => [
+    loadI64(64, line, JUMP_CACHE + Field.Ip).ne(ip),
+    loadI32(32, line, JUMP_CACHE + Field.Host).ne(host),
+    loadI32(32, line, JUMP_CACHE + Field.Mode).ne(mode),
+  ],
   slot: (line: I32): I32 => loadI32(32, line, JUMP_CACHE + Field.Slot),
   entry: (line: I32): I32 => loadI32(32, line, JUMP_CACHE + Field.Entry),
   /** Empties the line at a host address. */

@@ -72,7 +72,9 @@ function emitDispatch(code: FunctionBuilder, regionType: number): void {
     code.rarely(lookup.hits(0, entry, address).isZero(), leave(Miss.Page));
     const host = keep(lookup.host(0, entry, address));
     const line = keep(jumpLookup.line(host));
-    code.rarely(jumpLookup.misses(line, host, ip, loadI32(32, ZERO, At.mode)), leave(Miss.Translation));
+    for (const differs of jumpLookup.mismatches(line, host, ip, loadI32(32, ZERO, At.mode))) {
+      code.rarely(differs, leave(Miss.Translation));
+    }
     code.set(
       executed,
       new I32(Op.CallIndirect, [regionType, 0], [jumpLookup.entry(line), executed, jumpLookup.slot(line)]),

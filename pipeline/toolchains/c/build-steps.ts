@@ -6,7 +6,7 @@ import { createAtomically, writeAtomically } from '../../atomic-file';
 import { buildNames, buildPath } from '../../build-folder';
 import type { Project } from '../../config/project';
 import { runProgram } from '../../programs';
-import { programIdentity } from '../program-identity';
+import { ask, programIdentity } from '../program-identity';
 import type { BuildRequest } from '../toolchain';
 import { findCompiler, findNasm, installCxxCommand, type Compiler } from './compiler';
 import { parseDepfile } from './depfile';
@@ -54,8 +54,10 @@ export async function openBuild(
 async function defaultIncludeFolders(project: Project, compiler: Compiler, target: Target): Promise<string[]> {
   const flags = [...driverFlags(compiler, target, 'compile'), ...(target === 'i386' ? ['-m32'] : [])];
   for (const language of ['c++', 'c']) {
-    const env = { ...toolEnvironment(project), LC_ALL: 'C' };
-    const { output } = await runProgram([...compiler.command, ...flags, '-x', language, '-E', '-v', '-'], { env });
+    const { output } = await ask(
+      [...compiler.command, ...flags, '-x', language, '-E', '-v', '-'],
+      toolEnvironment(project),
+    );
     const list = /^#include <\.\.\.> search starts here:$([^]*)^End of search list/m.exec(output)?.[1];
     if (list !== undefined)
       return list
@@ -164,11 +166,11 @@ export function elfBeside(executable: string): string {
 /** gcc calls it for wide division and the like. A 64-bit host often has no 32-bit one, and names the wrong file. */
 async function libgcc(project: Project, compiler: Compiler, target: Target): Promise<string[]> {
   if (compiler.family !== 'gcc' || target === 'efi-from-elf') return [];
-  const ask = async (...flags: string[]) =>
-    (await runProgram([...compiler.command, ...flags, '-print-libgcc-file-name'])).output.trim();
-  const own = await ask();
+  const find = async (...flags: string[]) =>
+    (await ask([...compiler.command, ...flags, '-print-libgcc-file-name'])).output.trim();
+  const own = await find();
   const is32OnHost = target === 'i386' && !compiler.only32Bit;
-  const path = is32OnHost ? await ask('-m32') : own;
+  const path = is32OnHost ? await find('-m32') : own;
   return existsSync(resolve(project.root, path)) && !(is32OnHost && path === own) ? [path] : [];
 }
 

@@ -1,7 +1,7 @@
 import { basename, dirname } from 'node:path';
 import { OsdevError } from '../../../formats/osdev-error';
-import { findProgram, installCommand, runProgram } from '../../programs';
-import { fileIdentity, programIdentity, versionOf } from '../program-identity';
+import { findProgram, installCommand } from '../../programs';
+import { ask, fileIdentity, programIdentity, versionOf } from '../program-identity';
 
 export interface Compiler {
   family: 'gcc' | 'clang' | 'zig';
@@ -67,12 +67,12 @@ async function examineClang(compiler: Omit<Compiler, 'family'>): Promise<Compile
 }
 
 async function examineGcc(compiler: Omit<Compiler, 'family'>): Promise<Compiler | string> {
-  const ask = async (flag: string) => (await runProgram([...compiler.command, flag])).output.trim();
+  const answer = async (flag: string) => (await ask([...compiler.command, flag])).output.trim();
   const identify = async (tool: string) => {
-    const program = findProgram(await ask(`-print-prog-name=${tool}`));
+    const program = findProgram(await answer(`-print-prog-name=${tool}`));
     return program && programIdentity(program);
   };
-  const [machine, ...binutils] = await Promise.all([ask('-dumpmachine'), identify('as'), identify('ld')]);
+  const [machine, ...binutils] = await Promise.all([answer('-dumpmachine'), identify('as'), identify('ld')]);
   if (!/^(x86_64|amd64|i\d86)-/.test(machine) || /mingw|cygwin|msys|darwin|windows/.test(machine)) {
     return `makes code for ${machine || 'an unknown machine'}, not x86 ELF`;
   }
