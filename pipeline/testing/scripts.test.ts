@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PNG } from 'pngjs';
-import { beforeEach, expect, it } from 'vitest';
+import { beforeEach, expect, it, onTestFinished, vi } from 'vitest';
 import { scratchProject } from '../../test/support/projects';
 import { needs, needsLinuxGcc } from '../../test/support/tools';
 import { findTests } from './find-tests';
@@ -100,6 +100,16 @@ it('fails a test whose QEMU is killed after the last case', async (context) => {
   const wrapper = '#!/bin/sh\necho 1..1; echo ok 1\nexec timeout --foreground -s KILL 2 qemu-system-x86_64 "$@"\n';
   writeFileSync(join(project.root, 'qemu'), wrapper, { mode: 0o755 });
   expect(await runTests(project)).toMatchObject([{ passed: false, runs: [{ outcome: 'error' }] }]);
+});
+
+it("fails a test whose embedded emulator's process is killed", async () => {
+  const project = projectWith({ a: steps('send = "z"'), b: steps('send = "z"') });
+  const killer = join(project.root, 'killer.js');
+  writeFileSync(killer, "process.on('message', () => process.kill(process.pid, 'SIGKILL'));");
+  vi.stubEnv('NODE_OPTIONS', `--require ${JSON.stringify(killer)}`);
+  onTestFinished(() => void vi.unstubAllEnvs());
+  const killed = { passed: false, runs: [{ outcome: 'error', summary: expect.stringContaining('killed by SIGKILL') }] };
+  expect(await runTests(project)).toMatchObject([killed, killed]);
 });
 
 it.for(['embedded', 'qemu'])(
