@@ -68,6 +68,8 @@ export async function nxRace(folder: string): Promise<Race> {
   };
   const floor = () => {
     made.edit();
+    // After any edit in its workspace, Nx makes the project graph again.
+    cpSync(join(made.root, 'src', 'main.c'), join(dirname(kernel.root), 'empty', 'main.c'));
     const run = onOsdev(join(made.root, 'kernel.elf'), 'uefi', made.printsRight);
     return time(nx('run', 'empty:third')) + time(make) + time(run);
   };
