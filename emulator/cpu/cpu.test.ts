@@ -1,7 +1,9 @@
 import { beforeEach, describe, expect, it } from 'vitest';
 import { assemble, bareMachine, GDT, PageTables, Selector, TIERS } from '../../test/support/bare-machine';
 import { needsLinuxGcc } from '../../test/support/tools';
+import { RECORDS_SIZE } from '../memory/layout';
 import { Flag, Reg, Seg, Vector } from './architecture';
+import { Field } from './interpreter/records';
 
 beforeEach(needsLinuxGcc);
 
@@ -107,6 +109,13 @@ describeInTiers('code', () => {
     const { machine } = run('mov ecx, 500000; 1: dec ecx; jnz 1b');
     expect([machine.instructions, machine.guestSeconds]).toEqual([1_000_002, 0.001000002]);
   });
+});
+
+it('runs more code than the listings have room for, and comes back to what was dropped', () => {
+  const count = Math.ceil(RECORDS_SIZE / Field.Size);
+  const code = assemble(`jmp 2f; 1: inc ecx; ret; 2: call 1b; .rept ${count}; inc ebx; .endr; call 1b; hlt`);
+  const { run, state } = bareMachine(code, { origin: 0x100000 });
+  expect([run()?.outcome, state.register(Reg.RBX), state.register(Reg.RCX)]).toEqual(['halt', BigInt(count), 2n]);
 });
 
 describe('a wide region', () => {

@@ -1,4 +1,4 @@
-import { FlowControl, Register } from 'iced-x86';
+import { FlowControl } from 'iced-x86';
 import { PAGE_SIZE } from '../../memory/layout';
 import { ModuleBuilder } from '../../wasm/module-builder';
 import { type I32, i32, type I64, i64, loadI32, loadI64, ZERO } from '../../wasm/values';
@@ -15,6 +15,7 @@ import type { Instruction } from './decoder';
 import { type Block, fallsThrough, isIndirect, jumpTarget } from './discovery';
 import { Emitter, type Position } from './emitter';
 import { Flow } from './flow';
+import { LookAhead } from './look-ahead';
 import { Registers } from './registers';
 import { REGION, Site } from './runtime-interface';
 
@@ -32,13 +33,6 @@ export interface Translation {
   readonly module: ModuleBuilder;
   readonly routes: Routes;
 }
-
-/** Instructions that cannot fault without a memory operand and read no flag: those that set all six, and others. */
-const OVERWRITE_FLAGS = new Set('Add Sub Cmp Test And Or Xor Neg Imul Mul'.split(' '));
-const IGNORE_FLAGS = new Set(
-  'Lea Mov Movzx Movsx Movsxd Not Inc Dec Shl Shr Sar Rol Ror Bswap Cdq Cdqe Cqo Nop'.split(' '),
-);
-const DO_NOTHING = new Set(['Nop', 'Pause', 'Jmp']);
 
 export function translateRegion(blocks: readonly Block[], surroundings: Surroundings): Translation {
   return new RegionTranslator(blocks, surroundings).translate();
@@ -87,9 +81,9 @@ class RegionTranslator {
   private readonly flow: Flow;
   private readonly context: Context;
   private readonly control: ControlFlow;
-  /** Block numbers and instructions, by address. */
+  private readonly ahead: LookAhead;
+  /** Block numbers, by address. */
   private readonly blockAt = new Map<bigint, number>();
-  private readonly instructionAt = new Map<bigint, Instruction>();
   private readonly routes: Routes = new Map();
   /** Whether calls, returns and indirect jumps can stay in the region, by going to its start with a new route. */
   private readonly restarts: boolean;
@@ -112,11 +106,9 @@ class RegionTranslator {
           : this.branchWithin(targetOf(this.instruction)),
       toAddress: (target) => this.branchToAddress(target),
     });
-    this.context = new Context(this.emitter, this.flow, () => this.flagsAreDeadAt(this.instruction.next));
-    blocks.forEach(({ instructions }, block) => {
-      this.blockAt.set(instructions[0].ip, block);
-      for (const instruction of instructions) this.instructionAt.set(instruction.ip, instruction);
-    });
+    this.context = new Context(this.emitter, this.flow, () => this.ahead.flagsAreDeadAt(this.instruction.next));
+    this.ahead = new LookAhead(blocks);
+    blocks.forEach(({ instructions }, block) => this.blockAt.set(instructions[0].ip, block));
     const edges = this.edges();
     // A loop leaves the region when its time is up, and comes back to its head.
     for (const { from, to } of edges) if (to <= from) blocks[to].isEntry = true;
@@ -206,8 +198,8 @@ class RegionTranslator {
 
   private branchTo(block: number, target: bigint): void {
     const { code, flags, executed, executedAfter } = this.emitter;
-    if (block <= this.current && this.loopsIdlyAt(target)) return this.flow.transfer(rest, i64(target));
-    const flagsAreDead = this.flagsAreDeadAt(target);
+    if (block <= this.current && this.ahead.loopsIdlyAt(target)) return this.flow.transfer(rest, i64(target));
+    const flagsAreDead = this.ahead.flagsAreDeadAt(target);
     if (!flagsAreDead) flags.store();
     code.set(executed, executedAfter);
     if (block > this.current) return this.control.jumpForward(this.current, block);
@@ -267,34 +259,6 @@ class RegionTranslator {
       this.routeTables.set(page, (address = this.surroundings.records.addTable(table)));
     }
     return address;
-  }
-
-  /** Whether all status flags are overwritten from here on before a branch, a fault or a reader could see them. */
-  private flagsAreDeadAt(ip: bigint): boolean {
-    for (let next = this.instructionAt.get(ip); next; next = this.instructionAt.get(next.next)) {
-      const { form, operands, offset, length } = next;
-      const onlyComputes = operands.every((operand) =>
-        operand.kind === 'memory'
-          ? form.mnemonic === 'Lea'
-          : operand.kind === 'immediate' || operand.register <= Register.R15,
-      );
-      if (!onlyComputes || offset + length >= PAGE_SIZE) return false;
-      if (OVERWRITE_FLAGS.has(form.mnemonic)) return true;
-      if (!IGNORE_FLAGS.has(form.mnemonic)) return false;
-    }
-    return false;
-  }
-
-  /** Whether the code here is `for (;;) {}`, which only an interrupt can end. */
-  private loopsIdlyAt(ip: bigint): boolean {
-    const seen = new Set<Instruction>();
-    for (let next = this.instructionAt.get(ip); next && DO_NOTHING.has(next.form.mnemonic);) {
-      if (seen.has(next)) return true;
-      seen.add(next);
-      const after: bigint | undefined = fallsThrough(next) ? next.next : next.target;
-      next = after === undefined ? undefined : this.instructionAt.get(after);
-    }
-    return false;
   }
 
   /** The next page can be remapped or rewritten at any time, so the bytes that lie in it are compared on each run. */
