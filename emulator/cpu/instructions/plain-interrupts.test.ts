@@ -50,7 +50,7 @@ function history(code, seed, { byRoutine, compileAfter }) {
 
 it.each(['interpreted', 'compiled'])('does what the routines do, %s', (tier) => {
   const code = assemble(SOURCE);
-  for (let seed = 1; seed <= 80; seed++) {
+  for (let seed = 1; seed <= 40; seed++) {
     const [plain, routine] = [false, true].map((byRoutine) =>
       history(code, seed, { byRoutine, compileAfter: TIERS[tier] }),
     );

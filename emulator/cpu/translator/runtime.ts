@@ -31,15 +31,30 @@ export interface RuntimeExports extends WebAssembly.Exports {
 const DISPATCH: Declaration = { name: 'dispatch', parameters: [], results: [Type.I32] };
 const HOST_LOCATE: Declaration = { ...forHost(Runtime.locate), parameters: [Type.I32, Type.I32, Type.I32, Type.I32] };
 
+/** The next machine with as much memory gets the same module, and with it the code that V8 has optimised. */
+let last: { codeBitmap: number; module: WebAssembly.Module } | undefined;
+
 /**
  * The one module that all regions of a machine import from. Only it has the function table and calls JavaScript,
  * because V8 copies a table into each instance that imports it, and compiles a wrapper for each JavaScript import.
  */
 export function createRuntime(memory: PhysicalMemory, table: WebAssembly.Table, host: Host): RuntimeExports {
+  if (last?.codeBitmap !== memory.codeBitmap)
+    last = { codeBitmap: memory.codeBitmap, module: compile(memory.codeBitmap) };
+  return instantiate(last.module, {
+    memory: memory.wasm,
+    table,
+    locateForHost: host.locate,
+    commitForHost: host.commit,
+    routineForHost: host.routine,
+  }) as RuntimeExports;
+}
+
+function compile(codeBitmap: number): WebAssembly.Module {
   const module = new ModuleBuilder();
   emitDispatch(module.define(DISPATCH), module.typeIndex(REGION));
   emitInterpret(module.define({ ...REGION, name: 'interpret' }), module.typeIndex(REGION));
-  emitLocate(module.define(Runtime.locate), module.import(HOST_LOCATE), memory.codeBitmap);
+  emitLocate(module.define(Runtime.locate), module.import(HOST_LOCATE), codeBitmap);
   module.define(Runtime.commit).statement(Op.Call, module.import(forHost(Runtime.commit)));
   emitRoutine(module.define(Runtime.routine), module.import(forHost(Runtime.routine)));
   emitStatusFlags(module.define(Runtime.statusFlags));
@@ -47,13 +62,7 @@ export function createRuntime(memory: PhysicalMemory, table: WebAssembly.Table, 
   emitDivideWide(module.define(Runtime.divideWide));
   emitCopyElements(module.define(Runtime.copyElements));
   emitFillElements(module.define(Runtime.fillElements));
-  return instantiate(module.compile({ hasTable: true }), {
-    memory: memory.wasm,
-    table,
-    locateForHost: host.locate,
-    commitForHost: host.commit,
-    routineForHost: host.routine,
-  }) as RuntimeExports;
+  return module.compile({ hasTable: true });
 }
 
 function emitDispatch(code: FunctionBuilder, regionType: number): void {
