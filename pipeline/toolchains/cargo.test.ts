@@ -9,17 +9,22 @@ import { buildKernel } from './build-kernel';
 beforeEach((context) => needs(context, '/bin/sh'));
 afterEach(() => void vi.unstubAllEnvs());
 
-/** A toolchain with these parts of lib/rustlib, whose executable is the command that built it. */
-async function commandWith(installed: string[], files: Record<string, string>): Promise<string> {
-  const artifact = '{"reason":"compiler-artifact","target":{"name":"os"},"executable":"%s/made"}';
+/** A toolchain with these parts of lib/rustlib, whose cargo is that script. */
+function useToolchain(installed: string[], script: string): void {
   const sysroot = scratch({
     ...Object.fromEntries(installed.map((path) => [`lib/rustlib/${path}/file`, ''])),
     rustc: '#!/bin/sh\n[ $1 = --version ] && echo rustc 1.90.0 || echo "${0%/*}"',
-    cargo: `#!/bin/sh\n[ $1 = -Z ] && echo json-target-spec && exit\necho "$RUSTC_BOOTSTRAP $*" > made\nprintf '${artifact}' "$PWD"`,
+    cargo: `#!/bin/sh\n[ $1 = -Z ] && echo json-target-spec && exit\n${script}`,
   });
   for (const program of ['rustc', 'cargo']) chmodSync(join(sysroot, program), 0o755);
   for (const [name, value] of Object.entries({ PATH: sysroot, CARGO_HOME: sysroot, RUSTC_BOOTSTRAP: '' }))
     vi.stubEnv(name, value);
+}
+
+/** Builds with a toolchain whose executable is the command that built it. */
+async function commandWith(installed: string[], files: Record<string, string>): Promise<string> {
+  const artifact = '{"reason":"compiler-artifact","target":{"name":"os"},"profile":{},"executable":"%s/made"}';
+  useToolchain(installed, `echo "$RUSTC_BOOTSTRAP $*" > made\nprintf '${artifact}' "$PWD"`);
   const { executable } = await buildKernel(scratchProject({ 'Cargo.toml': '[package]\nname = "os"', ...files }));
   return readFileSync(executable, 'utf8').replace(/ --message-format.*\n/, '');
 }
@@ -54,4 +59,25 @@ it("builds core for a JSON target from cargo's configuration", async () => {
 it('says how to install what is missing', async () => {
   await expect(commandWith([], {})).rejects.toThrow('rustup target add x86_64-unknown-none');
   await expect(commandWith([], jsonTarget)).rejects.toThrow('rustup component add rust-src');
+});
+
+it("reads a library's own dep-info, and not that of another package's executable with its name", async () => {
+  const debug = join(
+    scratch({
+      'none/debug/os': '',
+      'none/debug/kernel.d': 'a: other.rs',
+      'none/debug/deps/kernel-0123456789abcdef.d': 'a: own.rs',
+    }),
+    'none/debug',
+  );
+  const project = scratchProject({ 'Cargo.toml': '[package]\nname = "os"' });
+  const filenames = ['libkernel.rlib', 'deps/libkernel-0123456789abcdef.rmeta'].map((file) => join(debug, file));
+  const messages = [
+    { filenames, manifest_path: project.crate!.path },
+    { filenames: [], executable: join(debug, 'os') },
+  ].map((artifact) =>
+    JSON.stringify({ reason: 'compiler-artifact', target: { name: 'os' }, profile: {}, ...artifact }),
+  );
+  useToolchain(['x86_64-unknown-none/lib'], messages.map((message) => `echo '${message}'`).join('\n'));
+  expect((await buildKernel(project)).filesRead).toEqual([join(project.root, 'own.rs')]);
 });

@@ -125,7 +125,8 @@ function sourcesOf(executable: string, artifacts: Artifact[], { sysroot }: Rust,
   const manifests = withPathDependencies(crate).map(({ path }) => path);
   const libraries = artifacts
     .filter((artifact) => manifests.includes(artifact.manifest_path))
-    .flatMap(({ filenames }) => filenames.filter((file) => /\.(rlib|rmeta)$/.test(file)).map(parse));
+    // Only the names with a hash. In a target folder that packages share, a plain one may be another package's.
+    .flatMap(({ filenames }) => filenames.filter((file) => /-[0-9a-f]{16}\.(rlib|rmeta)$/.test(file)).map(parse));
   const others = [dirname(dirname(dir)), join(sysroot, 'lib'), cargoHome()];
   return [join(dir, `${name}.d`), ...libraries.map(({ dir, name }) => join(dir, `${name.replace(/^lib/, '')}.d`))]
     .filter(existsSync)
