@@ -1,5 +1,5 @@
 import { basename, dirname, posix, resolve } from 'node:path';
-import { generateFiles, getProjects, logger, OverwriteStrategy, type Tree } from '@nx/devkit';
+import { generateFiles, getProjects, OverwriteStrategy, type Tree } from '@nx/devkit';
 import glob from 'fast-glob';
 import { OsdevError } from '../formats/osdev-error';
 import { packageFile } from '../pipeline/package-files';
@@ -29,18 +29,6 @@ export interface Contents {
   values: object;
   /** Written as they are. */
   files?: Record<string, string>;
-}
-
-/** Writes the templates in some folders of generators/. */
-export function createProject(
-  tree: Tree,
-  templates: string[],
-  options: NewProjectOptions,
-  valuesFor: (name: string) => object = () => ({}),
-) {
-  const place = placeProject(tree, options);
-  writeProject(tree, place, { templates, values: valuesFor(place.name) });
-  return { root: place.root, announce: () => logger.info(`\nBoot it: npx nx run ${place.name}:boot`) };
 }
 
 export function placeProject(tree: Tree, options: NewProjectOptions): Place {

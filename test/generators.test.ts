@@ -52,7 +52,8 @@ function generated(projects: Projects, env: NodeJS.ProcessEnv) {
         expectBooted(name, { emulator: 'embedded' });
         expect(read(name, 'build/test/junit.xml')).toContain('<testcase');
         expect(read(name, 'osdev.toml')).toContain('[profiles.release');
-        for (const file of ['README.md', '.vscode/launch.json']) expect(read(name, file)).toContain(name);
+        for (const file of ['README.md', 'TUTORIAL.md', '.vscode/launch.json'])
+          expect(read(name, file)).toContain(name);
       }
     },
   };

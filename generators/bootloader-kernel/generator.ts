@@ -1,6 +1,7 @@
-import type { GeneratorCallback, Tree } from '@nx/devkit';
-import type { NewProjectOptions } from '../new-project';
-import { createRustProject } from '../rust-package/rust-project';
+import { join } from 'node:path';
+import { logger, type GeneratorCallback, type Tree } from '@nx/devkit';
+import { placeProject, writeProject, type NewProjectOptions } from '../new-project';
+import { crateName, lockDependencies } from '../rust-project';
 import tutorialGenerator from '../tutorial/generator';
 
 export interface BootloaderKernelOptions extends NewProjectOptions {
@@ -9,12 +10,24 @@ export interface BootloaderKernelOptions extends NewProjectOptions {
 }
 
 export default function bootloaderKernelGenerator(tree: Tree, options: BootloaderKernelOptions): GeneratorCallback {
-  if (String(options.series) !== '0.9') return tutorialGenerator(tree, { ...options, track: 'bootloader', chapter: 4 });
-  return createRustProject(tree, options, {
-    templates: ['rust-kernel/files', 'bootloader-kernel/v0-9'],
-    target: 'x86_64-unknown-none',
-    dependency: 'bootloader = "0.9"',
-    isStatic: true,
-    summary: 'An x86-64 kernel that boots by the bootloader crate 0.9, and says on serial how much memory it has.',
+  if (String(options.series) === '0.9') return createOldKernel(tree, options);
+  return tutorialGenerator(tree, { ...options, track: 'bootloader', chapter: 4 });
+}
+
+/** The series 0.9 has no track. Its TUTORIAL.md holds no code, and explains the templates beside it. */
+function createOldKernel(tree: Tree, options: NewProjectOptions): GeneratorCallback {
+  const place = placeProject(tree, options);
+  writeProject(tree, place, {
+    templates: ['tutorial/files', 'bootloader-kernel/v0-9'],
+    values: {
+      isRust: true,
+      crate: crateName(place.name),
+      summary: 'An x86-64 kernel that boots by the bootloader crate 0.9, and says on serial how much memory it has.',
+      progress: 'It explains each file.',
+    },
   });
+  return async () => {
+    await lockDependencies(join(tree.root, place.root));
+    logger.info(`\nBoot it: npx nx run ${place.name}:boot`);
+  };
 }

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { logger, type GeneratorCallback, type Tree } from '@nx/devkit';
 import { OsdevError } from '../../formats/osdev-error';
 import { placeProject, writeProject, type NewProjectOptions } from '../new-project';
-import { lockDependencies } from '../rust-package/rust-project';
+import { lockDependencies } from '../rust-project';
 import { ProjectFiles } from './project-files';
 import { readTrack } from './tracks';
 

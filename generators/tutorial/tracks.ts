@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
 import { packageFile } from '../../pipeline/package-files';
-import { crateName } from '../rust-package/rust-project';
+import { crateName } from '../rust-project';
 import { parseTutorial } from './tutorial';
 
 /** What every tutorial calls its project. */
