@@ -74,7 +74,10 @@ function protocolOf({ options, title, line }: LimineEntry, origin: string): stri
   throw new OsdevError(`${origin}:${line}: the entry "${title}" has no protocol. Add the line "protocol: limine".`);
 }
 
-function checkProtocol(protocol: string, { kernel, onNotice }: BootRequest, loader: Loader): void {
+function checkProtocol(protocol: string, request: BootRequest, loader: Loader): void {
+  const { kernel, project } = request;
+  // The kernel around a library's tests is meant to have no requests.
+  const onNotice = project.config.kernel.kind === 'library' ? () => {} : request.onNotice;
   // Upstream also boots PE files by its own protocol, and there is nothing to check in those.
   const isPe = kernel.kind === 'uefi-application' && !loader.onlyLimineProtocol;
   if (protocol === 'limine' && !isPe) checkKernel(kernel, { protocol, loader, onNotice });
