@@ -55,7 +55,7 @@ function commandLine({ command, output }: Command, port: number): string {
   const typed = output.filter((line) => line.startsWith(gdbPrompt));
   const session = typed.flatMap((line) => [`echo ${line}\\n`, line.slice(gdbPrompt.length)]);
   const script = session.map((line) => ` -ex '${line.replaceAll("'", "'\\''")}'`).join('');
-  return (typed.length > 0 ? `${command} -nx -iex 'set confirm off'${script}` : command)
+  return (typed.length > 0 ? `${command} -nx -iex 'set confirm off' -iex 'set width 0'${script}` : command)
     .replace(/nx run \S+:debug\S*/, `$& --gdb=${usualPort}`)
     .replace(new RegExp(`(?<=:|--gdb[ =])${usualPort}\\b`, 'g'), String(port));
 }
