@@ -132,7 +132,7 @@ function assign(layer: Layer, setting: Setting<unknown>, place: Pick<Assignment,
   const { success, output } = v.safeParse(setting.schema, given);
   if (!success) {
     throw new OsdevError(
-      `${layer.origin}: ${fullKey(place)} is ${show(given)}, but must be ${setting.expected}.${hint(setting, given)}`,
+      `${layer.origin}: ${fullKey(place)} is ${show(given)}, but must be ${setting.expected}.${hint(setting, place.key, given)}`,
     );
   }
   const value = setting.traits.paths ? absolute(layer.folder, output as string | string[]) : output;
@@ -145,13 +145,16 @@ function absolute(folder: string, paths: string | string[]): string | string[] {
   return Array.isArray(paths) ? paths.map(one) : one(paths);
 }
 
-function hint(setting: Setting<unknown>, given: unknown): string {
+/** What to write in place of a value that `setting` refuses, if that can be guessed. */
+function hint(setting: Setting<unknown>, key: string, given: unknown): string {
+  if (isTable(given) && v.is(setting.schema, [given])) return ` Write [[${key}]], with two brackets.`;
+  if (typeof given === 'object') return '';
   const guesses: unknown[] = [String(given)];
   if (typeof given === 'string') {
     const truth = /^(true|yes|on)$/i.test(given) || (/^(false|no|off)$/i.test(given) ? false : undefined);
     guesses.push(nearest(given, setting.traits.choices ?? []), parseFloat(given), truth, given.split(/\s+/));
   }
-  const guess = typeof given === 'object' ? undefined : guesses.find((value) => v.is(setting.schema, value));
+  const guess = guesses.find((value) => v.is(setting.schema, value));
   return guess === undefined ? '' : ` Did you mean ${show(guess)}?`;
 }
 
@@ -168,7 +171,8 @@ function nearestKey(prefix: string, name: string): string {
   return keys.sort((a, b) => cost(a) - cost(b))[0];
 }
 
-function show(value: unknown): string {
+/** A value as a message quotes it. */
+export function show(value: unknown): string {
   if (isTable(value)) return 'a table';
   const text = typeof value === 'number' ? String(value) : JSON.stringify(value);
   return text.length > 80 ? `${text.slice(0, 79)}…` : text;

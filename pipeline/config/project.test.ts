@@ -1,8 +1,10 @@
 import { join } from 'node:path';
+import { parse } from 'smol-toml';
 import { describe, expect, it } from 'vitest';
 import { OsdevError } from '../../formats/osdev-error';
 import { scratchProject } from '../../test/support/projects';
 import { scratch } from '../../test/support/scratch';
+import { settings } from './layer';
 import { findConfigFile, loadProject } from './project';
 import { expandTemplate, templateVariables } from './template';
 
@@ -148,4 +150,18 @@ describe('a template', () => {
       'limine.conf:2: unknown variable {{CMDLIN}}. Did you mean {{CMDLINE}}?',
     );
   });
+});
+
+it.each(['{ a = 1 }', '[{ a = 1 }]', '[[1]]', '2026-01-01', 'nan'])('takes or explains %s for every key', (value) => {
+  for (const key of settings.keys()) {
+    try {
+      loadProject({ overrides: [{ origin: 'here', folder: '.', table: parse(`${key} = ${value}`) }] });
+    } catch (error) {
+      expect(error, key).toBeInstanceOf(OsdevError);
+    }
+  }
+});
+
+it('shows the second bracket to a list of tables that has one', () => {
+  expect(() => load('[test.cases]\nname = "a"')).toThrow('Write [[test.cases]], with two brackets.');
 });
