@@ -5,6 +5,13 @@ export function nearest(word: string, candidates: Iterable<string>): string | un
   return ranked.sort((a, b) => a.edits - b.edits)[0]?.candidate;
 }
 
+/** The same, but only if `word` can be a slip for it. */
+export function misspelt(word: string, candidates: Iterable<string>): string | undefined {
+  const typed = word.slice(0, longestWord).toLowerCase();
+  const meant = nearest(typed, candidates);
+  return meant !== undefined && distance(typed, meant.toLowerCase()) <= typed.length / 3 ? meant : undefined;
+}
+
 const longestWord = 100;
 
 /** Insertions, deletions, substitutions and swaps of neighbours (the optimal string alignment distance). */

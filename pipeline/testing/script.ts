@@ -1,11 +1,11 @@
 import { resolve } from 'node:path';
 import * as v from 'valibot';
 import { OsdevError } from '../../formats/osdev-error';
-import { canonical, isTable, type Table } from '../config/layer';
+import { canonical, show, type Table } from '../config/layer';
 import type { Config } from '../config/project';
 import { schema } from '../config/schema';
 import { choice, integer, seconds, Setting, tables, text, word, type ValuesOf } from '../config/setting';
-import { nearest } from '../config/spelling';
+import { misspelt } from '../config/spelling';
 import type { Expectation } from '../runners/report';
 import { pressing, typing, type KeyEvent } from './keystrokes';
 
@@ -40,6 +40,9 @@ const caseKeys = {
 };
 
 const stepKeys = { wait: word, 'wait-screen': word, send: word, type: word, press: word, screen: word, sleep: seconds };
+
+const waiting = ' To wait for text, write steps = [{ wait = "text" }].';
+const usage: Record<string, string> = { steps: waiting, expect: waiting };
 
 /** `root` is what a picture's path is relative to. */
 export function readScript(table: Table, index: number, root: string): Script {
@@ -85,18 +88,22 @@ function read<Keys extends Record<string, Setting<unknown>>>(keys: Keys, table: 
   const values = Object.fromEntries(Object.entries(keys).map(([key, { fallback }]) => [key, fallback]));
   for (const [written, given] of Object.entries(table)) {
     const key = canonical(written);
-    if (!Object.hasOwn(keys, key)) {
-      throw new OsdevError(`unknown key ${written}. Did you mean ${nearest(key, Object.keys(keys))}?`);
-    }
+    if (!Object.hasOwn(keys, key)) throw new OsdevError(`unknown key ${written}. ${cureOf(key, Object.keys(keys))}`);
     const { success, output } = v.safeParse(
       keys[key].schema,
       Array.isArray(keys[key].fallback) ? [given].flat() : given,
     );
-    const shown = isTable(given) ? 'a table' : JSON.stringify(given);
-    if (!success) throw new OsdevError(`${key} is ${shown}, but must be ${keys[key].expected}.`);
+    if (!success)
+      throw new OsdevError(`${key} is ${show(given)}, but must be ${keys[key].expected}.${usage[key] ?? ''}`);
     values[key] = output;
   }
   return values as ValuesOf<Keys>;
+}
+
+function cureOf(unknown: string, known: string[]): string {
+  if (Object.hasOwn(stepKeys, unknown)) return `It is a step: write steps = [{ ${unknown} = … }].`;
+  const meant = misspelt(unknown, known);
+  return meant ? `Did you mean ${meant}?` : `The keys here are ${known.join(', ')}.`;
 }
 
 function at<T>(place: string, work: () => T): T {

@@ -5,6 +5,7 @@ import { beforeEach, expect, it, onTestFinished, vi } from 'vitest';
 import { scratchProject } from '../../test/support/projects';
 import { needs, needsLinuxGcc } from '../../test/support/tools';
 import { findTests } from './find-tests';
+import { pressing } from './keystrokes';
 import { runTests } from './run-tests';
 
 beforeEach(needsLinuxGcc);
@@ -159,9 +160,24 @@ it.each([
   ['step = []', 'osdev.toml: [[test.cases]] "a": unknown key step. Did you mean steps?'],
   ['steps = [{ wait = "a", send = "b" }]', 'step 1: it must have exactly one of'],
   ['steps = [{ press = "Ctrl+Entr" }]', 'there is no key "Entr". Did you mean "Enter"?'],
+  ['steps = [{ press = "hello" }]', 'For text, use type.'],
+  ['wait = "a"', 'It is a step: write steps = [{ wait = … }].'],
+  ['steps = [{ expect = "a" }]', 'unknown key expect. The keys here are wait, '],
+  ['expect = "Hello"', 'To wait for text, write steps'],
   ['steps = [{ type = "é" }]', 'cannot type "é"'],
   ['expect = "timeout"', 'expect is "timeout", but must be one of'],
   ['[[test.cases]]\nname = "A"', 'two of [[test.cases]] are called A'],
 ])('refuses the script %s', (script, message) => {
   expect(() => findTests(projectWith({ a: script }))).toThrow(message);
+});
+
+it.each([
+  ['Ctrl-C', 'ControlLeft KeyC'],
+  ['ctrl + alt + Delete', 'ControlLeft AltLeft Delete'],
+  ['Ctrl+-', 'ControlLeft Minus'],
+  ['Ctrl++', 'ControlLeft ShiftLeft Equal'],
+  ['Shift+?', 'ShiftLeft Slash'],
+  [' ', 'Space'],
+])('presses %j', (chord, keys) => {
+  expect(pressing(chord).flatMap(({ code, isDown }) => (isDown ? code : []))).toEqual(keys.split(' '));
 });
