@@ -45,6 +45,11 @@ it('deals each test to exactly one shard, evenly', () => {
   for (const wrong of ['0/3', '4/3', '2']) expect(() => shard(wrong)).toThrow('such as 2/3');
 });
 
+it('selects a test by its file', () => {
+  const project = withFiles(['src/main.c', 'tests/a b.c', 'tests/c.c']);
+  expect(selectTests(project, findTests(project), { filter: './tests/a b.c' })).toMatchObject([{ name: 'a-b' }]);
+});
+
 it('counts the pictures of every emulator and firmware among the inputs', () => {
   const script = '[[test.cases]]\nname = "a"\nsteps = [{ screen = "tests/on-{{EMULATOR}}/{{FIRMWARE}}.png" }]';
   const project = withFiles([], { 'osdev.toml': script });

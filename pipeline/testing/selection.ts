@@ -1,10 +1,11 @@
+import { resolve } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
 import type { Project } from '../config/project';
 import { crc32 } from '../../formats/crc32';
 import type { Test } from './find-tests';
 
 export interface Selection {
-  /** Only the tests whose name holds this, in any letter case. `*` stands for any text. */
+  /** Only the tests whose name holds this, in any letter case, or whose file it is. `*` stands for any text. */
   filter?: string;
   /** "2/3" is the second of three parts. */
   shard?: string;
@@ -17,7 +18,9 @@ export function selectTests(project: Project, tests: Test[], { filter = '', shar
     throw new OsdevError(`--shard is ${JSON.stringify(shard)}, but must be a part and a count, such as 2/3.`);
   }
   const first = crc32(Buffer.from(project.name));
-  return tests.filter(({ name }, index) => (first + index) % parts === part - 1 && matches(name, filter));
+  const named = resolve(project.root, filter.replaceAll('\\', '/'));
+  const isWanted = ({ name, file }: Test) => matches(name, filter) || file === named;
+  return tests.filter((test, index) => (first + index) % parts === part - 1 && isWanted(test));
 }
 
 function matches(name: string, filter: string): boolean {
