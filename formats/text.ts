@@ -8,13 +8,16 @@ export function decodeText(bytes: Uint8Array, origin = 'The file'): string {
     .replace(/\r*\n|\r/g, '\n');
 }
 
+/** Without a mark, UTF-16 shows in the zero half of its first character, which in these files is ASCII. */
+export function utf16Order([first, second]: Uint8Array): 'little' | 'big' | undefined {
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'little';
+  return (first === 0xfe && second === 0xff) || (first === 0 && second > 0) ? 'big' : undefined;
+}
+
 function decode(bytes: Uint8Array, origin: string): string {
-  const [first, second] = bytes;
-  // Without a mark, UTF-16 shows in the zero half of its first character, which in these files is ASCII.
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return utf16(Buffer.from(bytes));
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second > 0)) {
-    return utf16(Buffer.from(bytes.subarray(0, bytes.length & ~1)).swap16());
-  }
+  const order = utf16Order(bytes);
+  if (order === 'little') return utf16(Buffer.from(bytes));
+  if (order === 'big') return utf16(Buffer.from(bytes.subarray(0, bytes.length & ~1)).swap16());
   const lines = Buffer.from(bytes).toString('latin1').split('\n');
   return lines.map((line, index) => decodeLine(line, `${origin}:${index + 1}`)).join('\n');
 }

@@ -158,3 +158,15 @@ it.for([
   });
   expect(await runTests(project)).toMatchObject([{ passed: true, runs: [{ cases: [{ name: 'is_known' }] }] }]);
 });
+
+it('says why a file in tests/ can be no test', async () => {
+  const project = scratchProject({
+    'src/main.c': kernelWith('kmain'),
+    'tests/shared.c': 'int shared;',
+    'tests/wide.c': Buffer.from('\uFEFF#include <osdev/test.h>\n', 'utf16le'),
+  });
+  expect((await runTests(project, { jobs: 1 })).map(({ runs }) => runs[0].summary)).toEqual([
+    expect.stringContaining('tests/shared.c does not include <osdev/test.h>'),
+    expect.stringContaining('tests/wide.c is saved as UTF-16'),
+  ]);
+});

@@ -2,6 +2,7 @@ import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node
 import { availableParallelism } from 'node:os';
 import { dirname, join, posix, resolve } from 'node:path';
 import { OsdevError } from '../../../formats/osdev-error';
+import { utf16Order } from '../../../formats/text';
 import { createAtomically, writeAtomically } from '../../atomic-file';
 import { buildNames, buildPath } from '../../build-folder';
 import type { Project } from '../../config/project';
@@ -110,8 +111,15 @@ export async function compileAll(build: Build, units: Unit[]) {
     }
   };
   await Promise.all(Array.from({ length: availableParallelism() }, work));
-  if (failed.length > 0) throw new OsdevError(`${failed.sort().join(' and ')} did not compile.`);
+  if (failed.length > 0) throw compileError(build.project, failed.sort());
   return { compiled, dependencies: filesRead };
+}
+
+function compileError({ root }: Project, paths: string[]): OsdevError {
+  const isWide = (file: string) => existsSync(file) && utf16Order(readFileSync(file));
+  const wide = paths.find((path) => isWide(resolve(root, path)));
+  const cure = wide ? ` ${wide} is saved as UTF-16, which compilers do not read. Save it as UTF-8.` : '';
+  return new OsdevError(`${paths.join(' and ')} did not compile.${cure}`);
 }
 
 /** The files that the tool read, or undefined if it failed. */

@@ -41,6 +41,11 @@ export async function prepareTestKernels(request: Omit<BuildRequest, 'output'>):
     const build = { ...shared, onOutput };
     const unit = plan(build, classify(argumentPath(project, file)), [...flags, ...testFileFlags]);
     const { dependencies } = await compileAll(build, [unit]);
+    if (![...dependencies].some((path) => path.endsWith(join('osdev', 'test.h')))) {
+      throw new OsdevError(
+        `${unit.path} does not include <osdev/test.h>. Each C file in its folder is a test, so put what they share in a header.`,
+      );
+    }
     await link(build, [...units, unit], output, basename(file));
     return {
       executable: output,
