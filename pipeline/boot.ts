@@ -18,6 +18,8 @@ import type { Runner } from './runners/runner';
 export interface BootOptions extends EmulatorChoice, InspectionFlags {
   onSerial(bytes: Uint8Array): void;
   onNotice(message: string): void;
+  /** Takes a trace that has no file, in place of `onNotice`. */
+  onTrace?(lines: string): void;
   input?: Readable;
   /** The user's own, in place of the chosen emulator. */
   runner?: Runner;
@@ -64,7 +66,7 @@ export async function boot(project: Project, bootable: Bootable, options: BootOp
           emulator: runner.name,
           isDebugged,
           symbols,
-          onNotice,
+          onTrace: options.onTrace ?? onNotice,
         });
   return runMachine(runner, {
     medium,

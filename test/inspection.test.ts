@@ -59,7 +59,14 @@ it('profiles by call stack, in proportion to the work, and alike each time', () 
   expect(timeIn('kmain', 'heavy', 'work') / timeIn('kmain', 'light', 'work')).toBeCloseTo(3, 0.5);
 });
 
+it('traces under --quiet, and remarks on the flags of a start', () => {
+  const run = (...flags: string[]) => osdev(['run', buildProbe('hello', scratch()), ...flags], { cwd: scratch() });
+  expect(run('--quiet', '--trace', 'Ports=0xF4').stderr).toContain('out 0x00f4');
+  expect(run('--screen', 'out.png').stderr).toContain('use --screenshot');
+});
+
 it.for([
+  [['--trace-file', ''], "need a file's name"],
   [['--trace', 'ports=9-1'], '--trace cannot take "ports=9-1"'],
   [['--trace', 'everything'], '--trace cannot take "everything"'],
   [['--cpu-profile', 'out', '--emulator', 'qemu'], 'Only the embedded emulator'],

@@ -16,7 +16,7 @@ export class TraceLog {
 
   constructor(
     private readonly file: string | undefined,
-    private readonly onNotice: (message: string) => void,
+    private readonly onLines: (lines: string) => void,
   ) {
     this.descriptor = this.onFile((path) => {
       mkdirSync(dirname(path), { recursive: true });
@@ -56,7 +56,7 @@ export class TraceLog {
     const { descriptor } = this;
     const text = this.batch.splice(0).join('\n');
     if (!text) return;
-    if (descriptor === undefined) this.onNotice(text);
+    if (descriptor === undefined) this.onLines(text);
     else this.onFile(() => appendFileSync(descriptor, `${text}\n`));
   }
 

@@ -17,7 +17,8 @@ type TraceFilter = { kind: keyof typeof lastNumbers; first: number; last: number
 
 export function parseTraceFilter(text: string): TraceFilter {
   return text.split(',').map((item) => {
-    const [, name, from, to = from] = /^(interrupts|ports)(?:=(\w+)(?:-(\w+))?)?$/.exec(item.trim()) ?? [];
+    const [, name, from, to = from] =
+      /^(interrupts|ports)(?:=(\w+)(?:-(\w+))?)?$/.exec(item.trim().toLowerCase()) ?? [];
     const kind = name as TraceFilter[number]['kind'];
     const [first, last] = from === undefined ? [0, lastNumbers[kind]] : [Number(from), Number(to)];
     if (first <= last && last <= lastNumbers[kind]) return { kind, first, last };

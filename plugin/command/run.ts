@@ -26,7 +26,8 @@ export interface RunFlags extends ProjectFlags, SeatFlags, InspectionFlags {
 export async function run(file: string, flags: RunFlags, { qemu, harness }: RunnerArguments): Promise<number> {
   const project = openProject(flags);
   const { trace, traceFile, cpuProfile } = flags;
-  const onNotice = (message: string) => void (flags.quiet || process.stderr.write(`${message}\n`));
+  const say = (message: string) => void process.stderr.write(`${message}\n`);
+  const onNotice = flags.quiet ? () => {} : say;
   for (const output of [flags.report, flags.screenshot, traceFile, cpuProfile]) refuseToReplace(file, output);
   if (harness.length > 0 && !isTestBinary(file)) {
     throw new OsdevError(
@@ -36,6 +37,9 @@ export async function run(file: string, flags: RunFlags, { qemu, harness }: Runn
   if (harness.length > 0) onNotice(`A kernel cannot be given ${harness.join(' ')}, so all its tests run.`);
 
   const isAttended = flags.isAttended || (isCargoOnTerminal() && !isTestBinary(file));
+  if (!isAttended && (flags.screen ?? flags.port) !== undefined) {
+    onNotice('--screen and --port apply only to `osdev start`. For a picture of the last screen, use --screenshot.');
+  }
   const seat = isAttended ? await (await import('../../pipeline/seat/seat')).openSeat(flags, onNotice) : undefined;
   try {
     const result = await runFile(project, file, {
@@ -47,6 +51,7 @@ export async function run(file: string, flags: RunFlags, { qemu, harness }: Runn
       cpuProfile,
       onSerial: (bytes) => void process.stdout.write(Buffer.from(bytes)),
       onNotice,
+      onTrace: flags.quiet ? say : undefined,
       // The embedded emulator reads no input, so that its runs repeat.
       openInput: ({ emulator }) => (emulator === 'embedded' ? undefined : openKeyboard()),
       ...seat?.hooks,
