@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, expect, it } from 'vitest';
-import { osdevScript } from './support/command';
+import { osdev, osdevScript } from './support/command';
 import { probesFolder } from './support/probes';
 import { scratch } from './support/scratch';
 import { follow } from './support/session';
@@ -70,4 +70,8 @@ it("takes a save during the user's own build, and not what that build writes", a
   expect((await round()).match(/.*first and nothing/g)).toEqual(['saved first and nothing']);
   save('src/main.c', main('print("again ")'));
   expect((await round()).match(/building|again first/g)).toEqual(['building', 'again first']);
+});
+
+it.each(['--memory=much', '--set=runner.memroy=1', '--config=none.toml'])('ends at once for %s', (flag) => {
+  expect(osdev(['watch', flag], { cwd: scratch() })).toMatchObject({ status: 2, stdout: '' });
 });

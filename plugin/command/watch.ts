@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import { saveBoot } from '../../pipeline/boot';
-import { configFileName } from '../../pipeline/config/project';
+import { configFileName, loadProject } from '../../pipeline/config/project';
+import { readText } from '../../pipeline/config/text';
 import { displayPath } from '../../pipeline/paths';
 import { runFile } from '../../pipeline/run-file';
 import { formatVerdict, wantsColour } from '../../pipeline/verdict';
@@ -15,11 +16,15 @@ export interface WatchFlags extends ProjectFlags {
 const namedFiles = 3;
 
 export function watch(flags: WatchFlags): Promise<never> {
+  const { configFile = configFileName, set, overrides } = projectOptions(flags);
+  // No save can mend a flag, so a mistake in one ends the command.
+  loadProject({ set, overrides });
+  if (flags.config !== undefined) readText(flags.config);
   const say = (text: string) => void process.stderr.write(`${text}\n`);
   const files = { report: flags.report, screen: flags.screenshot };
   let startedAt = 0;
   return watchProject({
-    configFile: resolve(projectOptions(flags).configFile ?? configFileName),
+    configFile: resolve(configFile),
     outputs: Object.values(files).flatMap((path) => (path ? resolve(path) : [])),
     openProject: () => openProject(flags),
     async boot(project, executable, cancel) {
