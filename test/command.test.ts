@@ -32,6 +32,14 @@ it.for([
   expect(stderr).not.toMatch(/^\s+at /m);
 });
 
+it.each([
+  ['steps = []', /^ +boots +script$/m],
+  ['step = []', /none can run .*Did you mean steps/],
+])('checks the script %s', (script, row) => {
+  const cwd = scratch({ 'osdev.toml': `[[test.cases]]\nname = "boots"\n${script}` });
+  expect(osdev(['check'], { cwd })).toMatchObject({ status: 0, stdout: expect.stringMatching(row) });
+});
+
 it('shows each setting with where it came from', () => {
   const cwd = scratch({ 'osdev.toml': 'runner.memory = 64\n[profiles.wide]\nrunner.cores = 4' });
   const { status, stdout } = osdev(['check', '--profile', 'wide', '--timeout', '5'], { cwd });

@@ -11,6 +11,7 @@ import { displayPath } from '../../pipeline/paths';
 import { workingAccelerator } from '../../pipeline/runners/qemu/accelerator';
 import { findQemu } from '../../pipeline/runners/qemu/installation';
 import { installedOvmf, shareFolders } from '../../pipeline/runners/qemu/ovmf';
+import { findTests } from '../../pipeline/testing/find-tests';
 import { findCompiler, findNasm } from '../../pipeline/toolchains/c/compiler';
 import { executablePath } from '../../pipeline/toolchains/executable';
 import { openProject, type ProjectFlags } from './project-flags';
@@ -27,6 +28,8 @@ export async function check(file: string | undefined, flags: ProjectFlags): Prom
   ]);
   printTable('Settings', settingRows(project));
   printTable('Tools', await toolRows(project));
+  const tests = configFile ? testRows(project) : [];
+  if (tests.length > 0) printTable('Tests', tests);
 
   const built = executablePath(project);
   const subject = file ?? (configFile && existsSync(built) ? displayPath(built) : undefined);
@@ -36,6 +39,16 @@ export async function check(file: string | undefined, flags: ProjectFlags): Prom
 function settingRows({ config, origins }: Project): string[][] {
   const show = (value: unknown) => JSON.stringify(value) ?? 'not set';
   return listSettings(config).map(([key, value]) => [`${key} = ${show(value)}`, `# ${origins.get(key) ?? 'default'}`]);
+}
+
+/** A mistake in a test stops no boot, so it is no failure here. */
+function testRows(project: Project): string[][] {
+  try {
+    return findTests(project).map(({ name, kind }) => [name, kind]);
+  } catch (error) {
+    if (!(error instanceof OsdevError)) throw error;
+    return [['none can run', error.message]];
+  }
 }
 
 async function toolRows({ config, root }: Project): Promise<string[][]> {
