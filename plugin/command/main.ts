@@ -12,17 +12,26 @@ import type { TestFlags } from './test';
 /** The status when osdev could not do the job. */
 const cannot = 2;
 
+const imageGroup = 'The image:';
+const bootable = 'a kernel, a UEFI application, or an ISO, disk or folder';
+const endOfHelp = `
+\`osdev help COMMAND\` lists a command's options.
+The status is 0 if the guest passed, 1 if it failed, and 2 if osdev could not
+do the job.`;
+
 /** Runs the command, and returns its exit status. Each subcommand's code is loaded only when it is called. */
 export async function main(args: string[]): Promise<number> {
   // A reader that has seen enough, such as `head`, must not change the verdict.
   for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
   let status = 0;
   try {
-    const program = describeCommand(async (file, flags) => {
-      status = await (await import('./run')).run(file, flags, sorted);
-    });
-    addTestCommand(program, async (filter, flags) => {
-      status = await (await import('./test')).test(filter, flags);
+    const program = describeCommand({
+      async onRun(file, flags) {
+        status = await (await import('./run')).run(file, flags, sorted);
+      },
+      async onTest(filter, flags) {
+        status = await (await import('./test')).test(filter, flags);
+      },
     });
     const [name, ...rest] = withImpliedRun(program, args);
     const [run, start] = program.commands;
@@ -38,11 +47,20 @@ export async function main(args: string[]): Promise<number> {
   }
 }
 
-function describeCommand(onRun: (file: string, flags: RunFlags) => Promise<void>): Command {
+/** The subcommands that end in a verdict. */
+interface Actions {
+  onRun: (file: string, flags: RunFlags) => Promise<void>;
+  onTest: (filter: string | undefined, flags: TestFlags) => Promise<void>;
+}
+
+function describeCommand({ onRun, onTest }: Actions): Command {
   const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as { version: string };
   const program = new Command('osdev')
     .description('Makes a bootable image of a kernel, boots it, and says what happened.')
-    .version(`osdev ${version}`)
+    .version(`osdev ${version}`, '-V, --version', "print osdev's version")
+    .helpOption('-h, --help', 'print this help')
+    .helpCommand('help [command]', "print a command's help")
+    .addHelpText('after', endOfHelp)
     .exitOverride();
 
   const run = program
@@ -54,7 +72,7 @@ function describeCommand(onRun: (file: string, flags: RunFlags) => Promise<void>
 
   const start = program
     .command('start')
-    .description('boot it with a keyboard and a screen, on the wall clock, with no timeout')
+    .description('boot a file with a keyboard and a screen, on the wall clock, with no timeout')
     .action((file: string, flags: RunFlags) => onRun(file, { ...flags, isAttended: true }));
   addBootFlags(start);
 
@@ -62,21 +80,29 @@ function describeCommand(onRun: (file: string, flags: RunFlags) => Promise<void>
     .command('watch')
     .description("on each save, build the project's kernel, boot it and show the verdict")
     .action(async (flags: WatchFlags) => (await import('./watch')).watch(flags));
-  addProjectFlags(addImageFlags(addMachineFlags(addResultFlags(watch))));
+  addProjectFlags(addResultFlags(addImageFlags(addMachineFlags(watch))));
 
   const build = program
     .command('build')
     .description('make a bootable image of a kernel or a UEFI application')
-    .argument('<file>')
+    .argument('<file>', 'the kernel or the application')
+    .optionsGroup(imageGroup)
     .option('--format <format>', 'iso, fat or directory')
     .option('--output <path>', 'where to write it; by default in build/')
     .action(async (file: string, flags: BuildFlags) => (await import('./build')).build(file, flags));
   addProjectFlags(addImageFlags(build));
 
+  const test = program
+    .command('test')
+    .description("build and run the project's tests")
+    .argument('[filter]', 'only those whose name holds this text, or whose file this is')
+    .action(onTest);
+  addProjectFlags(addMachineFlags(addTestFlags(test)));
+
   const check = program
     .command('check')
-    .description('show the settings and the tools, and what would stop a kernel from booting')
-    .argument('[file]')
+    .description('show the settings, tools and tests, and what would stop a kernel from booting')
+    .argument('[file]', "by default the project's kernel, if it is built")
     .action(async (file: string | undefined, flags: ProjectFlags) => (await import('./check')).check(file, flags));
   addProjectFlags(addImageFlags(addMachineFlags(check)));
 
@@ -95,46 +121,42 @@ function describeCommand(onRun: (file: string, flags: RunFlags) => Promise<void>
 
 /** `run` takes those of `start` too, because cargo's `run` on a terminal is a `start`. */
 function addBootFlags(command: Command): Command {
-  addResultFlags(command)
-    .usage('FILE [flags] [-- QEMU arguments]')
-    .argument('<file>')
+  command.usage('<file> [options] [-- QEMU arguments]').argument('<file>', bootable);
+  addResultFlags(addImageFlags(addMachineFlags(command)))
     .option('--quiet', 'leave out the remarks, and keep the verdict')
+    .optionsGroup('Debugging:')
     .option('--symbols <file>', 'the ELF file that names the code in a diagnosis; by default the kernel')
     .option('--gdb <port>', 'wait for GDB on this port of loopback')
     .option('--trace <list>', 'list interrupts, ports or some of them: interrupts=14,ports=0x60-0x64')
     .option('--trace-file <file>', 'write the trace there, and not on standard error')
     .option('--cpu-profile <file>', "write the guest's profile there, for speedscope or Chrome")
-    .option('--screen <view>', 'where a start shows the screen: page, terminal or none')
+    .optionsGroup('The screen of a start:')
+    .option('--screen <view>', 'page (the default), terminal or none')
     .option('--port <port>', "the page's port on loopback; by default a free one");
-  return addProjectFlags(addImageFlags(addMachineFlags(command)));
+  return addProjectFlags(command);
 }
 
 function addResultFlags(command: Command): Command {
   return command
+    .optionsGroup('Output:')
     .option('--report <file>', 'write the outcome there, as JSON')
     .option('--screenshot <file>', 'write the last screen there, as PNG');
 }
 
-function addTestCommand(
-  program: Command,
-  onTest: (filter: string | undefined, flags: TestFlags) => Promise<void>,
-): void {
-  const test = program
-    .command('test')
-    .description("build and run the project's tests")
-    .argument('[filter]', 'only those whose name holds this')
-    .option('--filter <text>', 'the same')
+function addTestFlags(command: Command): Command {
+  return command
+    .optionsGroup('Tests:')
+    .option('--filter <text>', 'the same as the argument')
     .option('--list', 'list them, and run none')
     .option('--shard <part/count>', 'only a part of them, such as 2/3')
     .option('--update', 'replace the pictures that the screen does not match')
     .option('--coverage', "write which of the kernel's lines ran to build/test/lcov.info")
-    .option('--jobs <count>', "how many run at once; by default one for each of the host's processors")
-    .action(onTest);
-  addProjectFlags(addMachineFlags(test));
+    .option('--jobs <count>', "how many run at once; by default one for each of the host's processors");
 }
 
 function addMachineFlags(command: Command): Command {
   return command
+    .optionsGroup('The machine:')
     .option('--emulator <name>', 'embedded or qemu')
     .option('--firmware <name>', 'uefi or bios')
     .option('--memory <MiB>', "the machine's memory")
@@ -145,11 +167,15 @@ function addMachineFlags(command: Command): Command {
 }
 
 function addImageFlags(command: Command): Command {
-  return command.option('--cmdline <text>', "the kernel's command line").option('--initrd <file>', 'a module to load');
+  return command
+    .optionsGroup(imageGroup)
+    .option('--cmdline <text>', "the kernel's command line")
+    .option('--initrd <file>', 'a module to load');
 }
 
 function addUefiRunFlags(command: Command): Command {
   return command
+    .optionsGroup('As for uefi-run, before the file:')
     .option('-b, --bios-path <file>', 'run QEMU with this UEFI firmware')
     .option('-q, --qemu-path <program>', 'run this QEMU')
     .option('-s, --size <MiB>', 'boot a FAT image of this size')
@@ -163,6 +189,7 @@ function collect(value: string, earlier: string[] = []): string[] {
 
 function addProjectFlags(command: Command): Command {
   return command
+    .optionsGroup('Settings:')
     .option('--config <file>', 'by default the nearest osdev.toml, or Cargo.toml with settings')
     .option('--profile <name>', 'apply this profile')
     .option('--set <key=value>', 'override a setting; may be repeated', collect);
