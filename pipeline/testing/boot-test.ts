@@ -92,7 +92,8 @@ async function playerOf(
     );
   }
   const paths = script.steps.flatMap((step) => (step.kind === 'screen' ? step.path : []));
-  const variables = { EMULATOR: emulator, FIRMWARE: project.config.runner.firmware ?? 'default' };
+  const { variables: own, runner } = project.config;
+  const variables = { ...own, EMULATOR: emulator, FIRMWARE: runner.firmware ?? 'default' };
   const { screenJudge } = await import('./screen-files');
   const screens = screenJudge(paths, { ...files, root: project.root, variables });
   return new ScriptPlayer(script.steps, screens, kind === 'script' && !script.expected);

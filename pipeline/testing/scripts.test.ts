@@ -117,8 +117,8 @@ it.for(['embedded', 'qemu'])(
   'compares the screen with a picture, and updates it, under %s',
   async (emulator, context) => {
     if (emulator === 'qemu') needs(context, 'qemu-system-x86_64');
-    const script = steps('press = "a"', 'wait = "9e"', 'send = "h"', 'screen = "tests/{{EMULATOR}}.png"');
-    const project = projectWith({ looks: script }, emulator);
+    const script = steps('press = "a"', 'wait = "9e"', 'send = "h"', 'screen = "{{AT}}/{{EMULATOR}}.png"');
+    const project = projectWith({ looks: `${script}\n[variables]\nAT = "tests"` }, emulator);
     const summary = async (update = false) => (await runTests(project, { update }))[0].runs[0].summary;
     const file = join(project.root, `tests/${emulator}.png`);
 
