@@ -154,6 +154,7 @@ function hint(setting: Setting<unknown>, key: string, given: unknown): string {
     const truth = /^(true|yes|on)$/i.test(given) || (/^(false|no|off)$/i.test(given) ? false : undefined);
     guesses.push(nearest(given, setting.traits.choices ?? []), parseFloat(given), truth, given.split(/\s+/));
   }
+  guesses.push([given]);
   const guess = guesses.find((value) => v.is(setting.schema, value));
   return guess === undefined ? '' : ` Did you mean ${show(guess)}?`;
 }

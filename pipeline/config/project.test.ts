@@ -165,3 +165,7 @@ it.each(['{ a = 1 }', '[{ a = 1 }]', '[[1]]', '2026-01-01', 'nan'])('takes or ex
 it('shows the second bracket to a list of tables that has one', () => {
   expect(() => load('[test.cases]\nname = "a"')).toThrow('Write [[test.cases]], with two brackets.');
 });
+
+it('shows the brackets to a list of one number', () => {
+  expect(() => load('test.matrix.cores = 2')).toThrow('Did you mean [2]?');
+});
