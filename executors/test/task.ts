@@ -14,6 +14,7 @@ import { TestKernels } from '../../pipeline/testing/test-kernels';
 import { wantsColour } from '../../pipeline/verdict';
 import type { ProjectOptions, Task } from '../executor';
 import { checkInputsCover } from '../input-check';
+import { checkOptions } from './options';
 
 export interface TestOptions extends ProjectOptions {
   name?: string;
@@ -42,6 +43,7 @@ export async function runTestTask(
   task: Task,
   session: Session,
 ): Promise<boolean> {
+  checkOptions(options);
   const { name, list, shard, filter } = options;
   const all = findTests(project);
   const selected = selectTests(project, all, { shard, filter: filter?.toString() });
