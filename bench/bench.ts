@@ -41,6 +41,8 @@ async function main(): Promise<void> {
   const rounds = Number(values.rounds);
   if (!Number.isInteger(rounds) || rounds < 1) throw new Error(`--rounds takes a count, not ${values.rounds}.`);
 
+  // With it, each Node process parses a file of certificates before it runs anything.
+  delete process.env.NODE_EXTRA_CA_CERTS;
   console.log('| Work | osdev | Beside | Its time | osdev is |\n| --- | --- | --- | --- | --- |');
   for (const name of positionals.length > 0 ? positionals : names) {
     await withTemporaryFolder(async (folder) => {

@@ -1,8 +1,9 @@
-import { cpSync, mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { packageFile } from '../pipeline/package-files';
 import { runProgram } from '../pipeline/programs';
 import { sideBySide } from '../pipeline/testing/side-by-side';
+import { installPacked } from '../test/support/packed';
 import { isoOf, onQemu, OSDEV } from './machines';
 import { type Command, type Contestant, type Race, secondsSince, time, tool } from './race';
 
@@ -71,7 +72,7 @@ function makeWorkspace(root: string): void {
   write(join(root, 'package.json'), '{ "name": "workspace", "private": true }');
   write(join(root, 'nx.json'), '{ "analytics": false, "neverConnectToCloud": true, "plugins": ["osdev/plugin"] }');
   write(join(root, '.gitignore'), 'node_modules\n.nx\n');
-  symlinkSync(packageFile('node_modules'), join(root, 'node_modules'));
+  installPacked(root);
 }
 
 function copyKernel(root: string, settings = ''): void {

@@ -29,7 +29,8 @@ export interface BootOptions extends EmulatorChoice, InspectionFlags {
   /** For a diagnosis, in place of the kernel's own. */
   symbols?: MachineRequest['symbols'];
   /** @internal What a test asks, beyond passing as any test does. */
-  test?: Pick<MachineRequest, 'operator' | 'expected' | 'needsPlan' | 'skipsScreen' | 'onMachine'>;
+  test?: Pick<MachineRequest, 'operator' | 'expected' | 'needsPlan' | 'onMachine'>;
+  skipsScreen?: MachineRequest['skipsScreen'];
   /** The port on which to wait for GDB. */
   gdb?: number;
   cancel?: AbortSignal;
@@ -82,6 +83,7 @@ export async function boot(project: Project, bootable: Bootable, options: BootOp
     gdb: server && { ...server, bits: symbols?.bits ?? 64 },
     isTest,
     ...options.test,
+    skipsScreen: options.skipsScreen,
     listen,
     until: run.until,
     successExitCode: test.successExitCode,

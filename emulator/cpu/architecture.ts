@@ -31,7 +31,7 @@ export enum Seg {
   TR,
 }
 
-export enum Flag {
+export const enum Flag {
   CF = 1 << 0,
   AlwaysSet = 1 << 1,
   PF = 1 << 2,
@@ -86,7 +86,7 @@ export enum Cr4 {
   SMAP = 1 << 21,
 }
 
-export enum Efer {
+export const enum Efer {
   SCE = 1 << 0,
   LME = 1 << 8,
   LMA = 1 << 10,
@@ -94,7 +94,7 @@ export enum Efer {
 }
 
 /** Bits 40 to 55 of a segment descriptor. */
-export enum Attribute {
+export const enum Attribute {
   Accessed = 1 << 0,
   /** Of a data segment; the same bit makes a code segment readable. */
   Writable = 1 << 1,
@@ -134,7 +134,7 @@ export enum Vector {
   SimdFloatingPoint = 19,
 }
 
-export enum Access {
+export const enum Access {
   Read,
   Write,
   Execute,

@@ -3,14 +3,14 @@ import { Access, Cr0, Cr4, Efer, Flag, PHYSICAL_ADDRESS_BITS, Vector } from './a
 import { Fault } from './fault';
 import type { State } from './state';
 
-export enum Privilege {
+export const enum Privilege {
   Supervisor,
   User,
   /** The processor's own access to a descriptor table or TSS: supervisor, and RFLAGS.AC does not lift SMAP. */
   Implicit,
 }
 
-enum Entry {
+const enum Entry {
   Present = 1 << 0,
   Writable = 1 << 1,
   User = 1 << 2,
@@ -20,7 +20,7 @@ enum Entry {
   Global = 1 << 8,
 }
 
-enum ErrorBit {
+const enum ErrorBit {
   Present = 1 << 0,
   Write = 1 << 1,
   User = 1 << 2,

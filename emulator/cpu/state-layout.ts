@@ -86,7 +86,7 @@ export const At = {
 export const STATE_END = end;
 
 /** Offsets within a segment register. */
-export enum SegmentField {
+export const enum SegmentField {
   Base = 0,
   /** An access must start at or above Lowest, and end at or below the End for its kind. */
   Lowest = 8,

@@ -61,11 +61,11 @@ async function runVariant(
   const operator = await playerOf(variant, test, { folder, update, onNotice });
   const result = await runFile(project, executable, {
     isTest: true,
+    skipsScreen: !operator,
     test: {
       operator,
       expected: test.script?.expected,
       needsPlan: test.kind === 'c',
-      skipsScreen: !operator,
       onMachine: executed && (({ pc }) => pc.processors[0].engine.code.watch(executed)),
     },
     onSerial() {},

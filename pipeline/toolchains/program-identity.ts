@@ -5,10 +5,16 @@ import { runProgram } from '../programs';
 /** A wrapper script or a compiler's driver is smaller than this; a whole statically linked compiler is too slow to hash. */
 const largestHashed = 8 * 2 ** 20;
 
+const hashes = new Map<string, string>();
+
 /** Changes when the program's file does, and holds no path or time. */
 export function fileIdentity(program: string): string {
-  const { size } = statSync(program);
-  return size > largestHashed ? `${size} bytes` : createHash('sha1').update(readFileSync(program)).digest('hex');
+  const { size, ctimeMs } = statSync(program);
+  if (size > largestHashed) return `${size} bytes`;
+  const key = JSON.stringify([program, size, ctimeMs]);
+  const hash = hashes.get(key) ?? createHash('sha1').update(readFileSync(program)).digest('hex');
+  hashes.set(key, hash);
+  return hash;
 }
 
 const answers = new Map<string, ReturnType<typeof runProgram>>();

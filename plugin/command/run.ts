@@ -49,6 +49,7 @@ export async function run(file: string, flags: RunFlags, { qemu, harness }: Runn
       trace,
       traceFile,
       cpuProfile,
+      skipsScreen: !seat && !flags.screenshot,
       onSerial: (bytes) => void process.stdout.write(Buffer.from(bytes)),
       onNotice,
       onTrace: flags.quiet ? say : undefined,

@@ -29,7 +29,13 @@ export function watch(flags: WatchFlags): Promise<never> {
     openProject: () => openProject(flags),
     async boot(project, executable, cancel) {
       const onSerial = (bytes: Uint8Array) => void process.stdout.write(Buffer.from(bytes));
-      const result = await runFile(project, executable, { isTest: false, onSerial, onNotice: say, cancel });
+      const result = await runFile(project, executable, {
+        isTest: false,
+        onSerial,
+        onNotice: say,
+        cancel,
+        skipsScreen: !files.screen,
+      });
       process.stderr.write(formatVerdict(result, wantsColour(process.stderr)));
       await saveBoot(result, files);
     },
