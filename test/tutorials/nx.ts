@@ -44,7 +44,7 @@ async function runTarget(name: string, given: Options): Promise<boolean> {
   const context = { root, projectName, targetName: name, configurationName, target };
   const path = `../../executors/${target.executor?.replace('osdev:', '')}/executor`;
   const { default: executor } = quickRequire<{ default: Executor }>(path, __filename);
-  const { success } = await executor({ ...options, build: false }, {
+  const { success } = await executor(options.build ? { ...options, build: false } : options, {
     ...context,
     projectsConfigurations: { version: 2, projects },
   } as ExecutorContext);
