@@ -1,3 +1,5 @@
+// eslint-disable-next-line no-restricted-imports -- the number of processors changes only speed
+import { availableParallelism } from 'node:os';
 import { setFlagsFromString } from 'node:v8';
 
 /** V8's flags, each with the last version of Node known to have it. Setting an unknown one prints a complaint. */
@@ -6,6 +8,8 @@ const FLAGS = {
   '--experimental-wasm-branch-hinting': 23,
   // The optimiser is twenty times dearer than the baseline compiler, and by default most of a Linux boot goes to it.
   '--wasm-tiering-budget=80000000': 24,
+  // The optimiser's threads leave a processor to the guest.
+  [`--wasm-num-compilation-tasks=${Math.max(1, availableParallelism() - 1)}`]: 24,
   '--no-wasm-loop-unrolling': 24,
   '--no-wasm-loop-peeling': 24,
   // Saves a pass over each module, and waking a thread for it.
