@@ -7,6 +7,8 @@ export default defineConfig({
     exclude: ['**/node_modules/**', 'dist/**', '.nx/**', '**/build/**'],
     reporters: ['default', ...(process.env.OSDEV_CI ? [ciReporter] : [])],
     maxWorkers: '100%',
+    // The tests start hundreds of Node processes, each of which would first parse that file.
+    env: { NODE_EXTRA_CA_CERTS: '' },
     // Generous, because no test measures time and CI machines are small.
     testTimeout: 180_000,
     hookTimeout: 180_000,
