@@ -1,6 +1,7 @@
-import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { Script } from 'node:vm';
+import { writeAtomically } from '../atomic-file';
 
 /** The file is the length of this index, the index as JSON, and then each script's source and V8's code for it. */
 interface Index {
@@ -57,11 +58,8 @@ export class ScriptCache {
   /** At the end of the process, when V8 has also compiled the functions that were called. */
   save(): void {
     if (this.added.size === 0) return;
-    const temporary = `${this.file}.${process.pid}`;
     try {
-      mkdirSync(dirname(this.file), { recursive: true });
-      writeFileSync(temporary, this.encode());
-      renameSync(temporary, this.file);
+      writeAtomically(this.file, this.encode());
       removeOldest(dirname(this.file));
     } catch {
       // The next process compiles again.
