@@ -1,11 +1,12 @@
 import { spawn } from 'node:child_process';
-import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { writeAtomically } from '../pipeline/atomic-file';
 import { packageFile } from '../pipeline/package-files';
 import { findCompiler } from '../pipeline/toolchains/c/compiler';
-import { installPacked } from '../test/support/packed';
 import { onOsdev, onQemu, OSDEV } from './machines';
 import { type Command, type Race, secondsSince, time, tool } from './race';
+import { makeWorkspace, NX, nxEnvironment } from './workspace';
 
 /** A copy of examples/kernel, whose greeting is changed before each run and must then be printed. */
 class EditedKernel {
@@ -109,9 +110,6 @@ kernel.iso: kernel.elf
 function workspaceAround(root: string): (...args: string[]) => Command {
   const task = (...dependsOn: string[]) => ({ executor: 'empty:nothing', dependsOn });
   const files = {
-    'package.json': { name: 'workspace' },
-    'nx.json': { plugins: ['osdev/plugin'], analytics: false, neverConnectToCloud: true, tui: { enabled: false } },
-    '.gitignore': 'node_modules\n.nx\n',
     'empty/project.json': { name: 'empty', targets: { first: task(), second: task('first'), third: task('second') } },
     'node_modules/empty/package.json': { name: 'empty', executors: 'executors.json' },
     'node_modules/empty/executors.json': {
@@ -121,11 +119,8 @@ function workspaceAround(root: string): (...args: string[]) => Command {
     'node_modules/empty/nothing.js': 'exports.default = async () => ({ success: true });',
   };
   for (const [path, content] of Object.entries(files)) {
-    mkdirSync(dirname(join(root, path)), { recursive: true });
-    writeFileSync(join(root, path), typeof content === 'string' ? content : JSON.stringify(content));
+    writeAtomically(join(root, path), typeof content === 'string' ? content : JSON.stringify(content));
   }
-  installPacked(root);
-  const inherited = Object.entries(process.env).filter(([name]) => !/^(NX_|npm_)/.test(name));
-  const env = { ...Object.fromEntries(inherited), NX_DAEMON: 'true' };
-  return (...args) => ({ ...tool([process.execPath, packageFile('node_modules', '.bin', 'nx'), ...args], root), env });
+  makeWorkspace(root, { tui: { enabled: false } });
+  return (...args) => ({ ...tool([...NX, ...args], root), env: nxEnvironment({ NX_DAEMON: 'true' }) });
 }

@@ -1,14 +1,14 @@
-import { cpSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { cpSync, renameSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { writeAtomically } from '../pipeline/atomic-file';
 import { packageFile } from '../pipeline/package-files';
 import { runProgram } from '../pipeline/programs';
 import { sideBySide } from '../pipeline/testing/side-by-side';
-import { installPacked } from '../test/support/packed';
 import { isoOf, onQemu, OSDEV } from './machines';
 import { type Command, type Contestant, type Race, secondsSince, time, tool } from './race';
+import { makeWorkspace, NX, nxEnvironment } from './workspace';
 
 const TESTS = 50;
-const NX = [process.execPath, packageFile('node_modules', '.bin', 'nx')];
 
 /** Ours starts from the sources with no cache, so it also compiles, links and makes images. QEMU gets finished ISOs. */
 export function testsRace(folder: string, through: 'osdev test' | 'nx run os:test'): Race {
@@ -17,7 +17,7 @@ export function testsRace(folder: string, through: 'osdev test' | 'nx run os:tes
   makeWorkspace(workspace);
   copyKernel(root);
   const names = Array.from({ length: TESTS }, (_, index) => `case${index}`);
-  for (const [index, name] of names.entries()) write(join(root, 'tests', `${name}.c`), testSource(index));
+  for (const [index, name] of names.entries()) writeAtomically(join(root, 'tests', `${name}.c`), testSource(index));
   time(tool([...OSDEV, 'test'], root));
   renameSync(join(root, 'build', 'test'), built);
   const runs = names.map((name) =>
@@ -38,11 +38,11 @@ export function graphRace(folder: string): Race {
   const workspaceOf = (projects: number): Contestant => {
     const root = join(folder, String(projects));
     makeWorkspace(root);
-    write(join(root, 'shared', 'osdev.toml'), 'kernel.kind = "library"\n');
+    writeAtomically(join(root, 'shared', 'osdev.toml'), 'kernel.kind = "library"\n');
     for (let index = 1; index < projects; index++) {
       const kernel = join(root, `os${index}`);
       copyKernel(kernel, 'kernel.include = ["src", "../shared/include"]\n[profiles.fast]\nkernel.flags = ["-O3"]\n');
-      for (const test of [0, 1]) write(join(kernel, 'tests', `case${test}.c`), testSource(test));
+      for (const test of [0, 1]) writeAtomically(join(kernel, 'tests', `case${test}.c`), testSource(test));
     }
     const printsRight = (output: string) => (JSON.parse(output) as string[]).length === projects;
     const show = { ...tool([...NX, 'show', 'projects', '--json'], root), printsRight };
@@ -54,9 +54,8 @@ export function graphRace(folder: string): Race {
 /** As in CI: no daemon, no stored graph, no cache and no object file. */
 function timeCold(workspace: string, command: Command): number {
   for (const path of ['.nx', 'os/build']) rmSync(join(workspace, path), { recursive: true, force: true });
-  const inherited = Object.entries(process.env).filter(([name]) => !/^(NX_|npm_)/.test(name));
   const own = { NX_DAEMON: 'false', NX_CACHE_DIRECTORY: join(workspace, '.nx', 'cache') };
-  return time({ ...command, env: { ...Object.fromEntries(inherited), ...own } });
+  return time({ ...command, env: nxEnvironment(own) });
 }
 
 async function timeInPairs(runs: Command[]): Promise<number> {
@@ -68,17 +67,10 @@ async function timeInPairs(runs: Command[]): Promise<number> {
   return secondsSince(start);
 }
 
-function makeWorkspace(root: string): void {
-  write(join(root, 'package.json'), '{ "name": "workspace", "private": true }');
-  write(join(root, 'nx.json'), '{ "analytics": false, "neverConnectToCloud": true, "plugins": ["osdev/plugin"] }');
-  write(join(root, '.gitignore'), 'node_modules\n.nx\n');
-  installPacked(root);
-}
-
 function copyKernel(root: string, settings = ''): void {
   for (const name of ['src', 'linker.ld'])
     cpSync(packageFile('examples', 'kernel', name), join(root, name), { recursive: true });
-  write(join(root, 'osdev.toml'), settings);
+  writeAtomically(join(root, 'osdev.toml'), settings);
 }
 
 function testSource(number: number): string {
@@ -92,9 +84,4 @@ TEST(copies) {
     CHECK_MEM_EQ(to, from, sizeof from);
 }
 `;
-}
-
-function write(path: string, text: string): void {
-  mkdirSync(dirname(path), { recursive: true });
-  writeFileSync(path, text);
 }
