@@ -1,31 +1,55 @@
-import { existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { createReadStream, existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { explainFileError } from './file-errors';
+import { deferCleanup, withTemporaryFolder } from './cleanup';
+import { destinationOf, withStream, writeTo } from './destination';
+import { errorCode, explainFileError } from './file-errors';
 
-/** Writes a file so that its name never shows half of it. Makes the folders on the way. */
+/**
+ * Writes a file so that its name never shows half of it. Makes the folders on the way. A link, a pipe or a device stays
+ * what it is, and is written through.
+ */
 export function writeAtomically(path: string, content: string | Uint8Array): void {
-  const temporary = temporaryNameFor(path);
+  let discard;
   try {
-    mkdirSync(dirname(path), { recursive: true });
+    const target = destinationOf(path).path;
+    if (target === undefined) return writeFileSync(path, content, { flag: 'a' });
+    const temporary = temporaryNameFor(target);
+    discard = deferRemoval(temporary);
+    mkdirSync(dirname(target), { recursive: true });
     writeFileSync(temporary, content);
-    renameSync(temporary, path);
+    rename(temporary, target);
   } catch (error) {
-    discard(temporary);
     throw explainFileError(error, 'write', path);
+  } finally {
+    discard?.();
   }
 }
 
 /** The same for a file that is streamed, or written by another program: `create` is given the temporary name. */
 export async function createAtomically<T>(path: string, create: (temporary: string) => T | Promise<T>): Promise<T> {
-  const temporary = temporaryNameFor(path);
+  let discard;
   try {
-    mkdirSync(dirname(path), { recursive: true });
+    const { path: target, open } = destinationOf(path);
+    if (open) {
+      return await withTemporaryFolder(async (folder) => {
+        const temporary = join(folder, basename(path));
+        const result = await create(temporary);
+        await withStream(open, async (stream) => {
+          for await (const bytes of createReadStream(temporary)) await writeTo(stream, bytes as Buffer);
+        });
+        return result;
+      });
+    }
+    const temporary = temporaryNameFor(target);
+    discard = deferRemoval(temporary);
+    mkdirSync(dirname(target), { recursive: true });
     const result = await create(temporary);
-    renameSync(temporary, path);
+    rename(temporary, target);
     return result;
   } catch (error) {
-    discard(temporary);
     throw explainFileError(error, 'write', path);
+  } finally {
+    discard?.();
   }
 }
 
@@ -34,12 +58,41 @@ export function isTemporaryName(name: string): boolean {
   return /^\..+\.\d+-\d+\.osdev-tmp$/.test(name);
 }
 
-let temporaryCount = 0;
-
-function temporaryNameFor(path: string): string {
-  return join(dirname(path), `.${basename(path)}.${process.pid}-${temporaryCount++}.osdev-tmp`);
+/** Whether `name` is such a file, and the process that wrote it has ended. */
+export function isAbandoned(name: string): boolean {
+  if (!isTemporaryName(name)) return false;
+  try {
+    return !process.kill(Number(/(\d+)-\d+\.[^.]+$/.exec(name)?.[1]), 0);
+  } catch (error) {
+    return errorCode(error) === 'ESRCH';
+  }
 }
 
-function discard(temporary: string): void {
-  if (existsSync(temporary)) rmSync(temporary, { recursive: true, force: true });
+let temporaryCount = 0;
+
+/** A name may have 255 bytes, and a character four. */
+const keptCharacters = 50;
+
+function temporaryNameFor(path: string): string {
+  const name = [...basename(path)].slice(0, keptCharacters).join('');
+  return join(dirname(path), `.${name}.${process.pid}-${temporaryCount++}.osdev-tmp`);
+}
+
+function deferRemoval(temporary: string): () => void {
+  return deferCleanup(() => existsSync(temporary) && rmSync(temporary, { recursive: true, force: true }));
+}
+
+const retryMilliseconds = [10, 20, 50, 100, 200, 500, 1000, 2000];
+
+/** Windows refuses while either file is open, as it is for a moment in a virus scanner or an indexer. */
+function rename(from: string, to: string): void {
+  for (const pause of process.platform === 'win32' ? retryMilliseconds : []) {
+    try {
+      return renameSync(from, to);
+    } catch (error) {
+      if (!['EPERM', 'EACCES', 'EBUSY'].includes(errorCode(error) ?? '')) throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, pause);
+    }
+  }
+  renameSync(from, to);
 }

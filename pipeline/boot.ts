@@ -1,9 +1,5 @@
-import { rmSync } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { OsdevError } from '../formats/osdev-error';
-import type { Picture } from '../formats/picture';
-import { asBuffer } from '../formats/struct';
-import { writeAtomically } from './atomic-file';
 import { isOutsideKernel, type Bootable } from './bootable';
 import type { Project } from './config/project';
 import type { InspectionFlags } from './inspection/inspection';
@@ -101,25 +97,4 @@ export async function boot(project: Project, bootable: Bootable, options: BootOp
 
 function isDebuggerFlag(argument: string): boolean {
   return /^--?(s|S|gdb)$/.test(argument);
-}
-
-export interface BootFiles {
-  serialLog?: string;
-  screen?: string;
-  report?: string;
-}
-
-/** Leaves the files that are named. A machine with no screen leaves no picture, not even an older one. */
-export async function saveBoot(result: BootResult, files: BootFiles): Promise<void> {
-  if (files.serialLog) writeAtomically(files.serialLog, result.serial);
-  if (files.report) writeAtomically(files.report, `${JSON.stringify(result.report, null, 2)}\n`);
-  if (files.screen && result.screen) writeAtomically(files.screen, await encodePng(result.screen));
-  else if (files.screen) rmSync(files.screen, { force: true });
-}
-
-export async function encodePng({ width, height, rgba }: Picture): Promise<Buffer> {
-  const { PNG } = await import('pngjs');
-  const png = Object.assign(new PNG(), { width, height, data: asBuffer(rgba) });
-  // Trying every filter on each row takes several times as long, and gains little on a kernel's screen.
-  return PNG.sync.write(png, { filterType: 0, deflateLevel: 3, deflateStrategy: 0 });
 }

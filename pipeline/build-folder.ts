@@ -7,12 +7,13 @@ import type { Project } from './config/project';
 export const buildNames = {
   gitignore: '.gitignore',
   objects: '.objects',
+  records: '.written',
   compileCommands: 'compile_commands.json',
   serialLog: 'boot/serial.log',
   screen: 'boot/screen.png',
   report: 'boot/report.json',
   tests: 'test',
-};
+} as const;
 
 export const buildFolderGitignore = '# Written by osdev.\n*\n';
 

@@ -3,17 +3,19 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { explainFileError } from './file-errors';
 
-const signals = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+const signals = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
 const pending = new Set<() => void>();
+let isListening = false;
 
 /** Makes sure that `cleanUp` runs once: when the returned function is called, or else when the process ends. */
 export function deferCleanup(cleanUp: () => void): () => void {
   const once = () => {
     if (!pending.delete(once)) return;
-    if (pending.size === 0) listen('off');
+    // A signal that came while we were busy is heard within two turns, and would be lost without a listener.
+    if (pending.size === 0) setImmediate(() => setImmediate(() => listen(pending.size > 0)));
     cleanUp();
   };
-  if (pending.size === 0) listen('on');
+  listen(true);
   pending.add(once);
   return once;
 }
@@ -34,17 +36,27 @@ export async function withTemporaryFolder<T>(work: (folder: string) => Promise<T
   }
 }
 
-function listen(verb: 'on' | 'off'): void {
+function listen(wanted: boolean): void {
+  if (wanted === isListening) return;
+  isListening = wanted;
+  const verb = wanted ? 'on' : 'off';
   process[verb]('exit', runPending);
   for (const signal of signals) process[verb](signal, dieOf);
 }
 
 function runPending(): void {
-  for (const cleanUp of [...pending].reverse()) cleanUp();
+  for (const cleanUp of [...pending].reverse()) {
+    try {
+      cleanUp();
+    } catch {
+      // The process is ending, and the others must still run.
+    }
+  }
 }
 
 /** The signal is raised again, so that a shell sees how we ended, unless the host program handles it. */
 function dieOf(signal: NodeJS.Signals): void {
   runPending();
+  listen(false);
   if (process.listenerCount(signal) === 0) process.kill(process.pid, signal);
 }

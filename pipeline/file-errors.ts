@@ -14,6 +14,11 @@ const reasons: Record<string, string> = {
   EROFS: 'the file system is read-only',
   EBUSY: 'another program is using it',
   ELOOP: 'its symbolic links form a loop',
+  EPIPE: 'its reader has gone',
+  EIO: 'the device reports an error',
+  ENXIO: 'nothing is behind it that takes bytes',
+  EBADF: 'it is not open for that',
+  EMFILE: 'too many files are open',
   ENAMETOOLONG: 'its name is too long',
 };
 
@@ -23,6 +28,8 @@ export function errorCode(error: unknown): string | undefined {
 
 /** Puts a file system's refusal in plain words. Any other error is returned as it is. */
 export function explainFileError(error: unknown, verb: string, path: string): unknown {
-  const reason = reasons[errorCode(error) ?? ''];
+  const code = errorCode(error);
+  const isOfSystem = error instanceof Error && 'syscall' in error;
+  const reason = reasons[code ?? ''] ?? (isOfSystem && `the system refuses (${code})`);
   return reason ? new OsdevError(`Cannot ${verb} ${path}: ${reason}.`, { cause: error }) : error;
 }

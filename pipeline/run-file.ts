@@ -1,23 +1,32 @@
 import { resolve } from 'node:path';
 import { boot, type BootOptions } from './boot';
+import { bootOutputs, type BootFiles } from './boot-files';
 import { makeBootable, type Preparation } from './bootable';
 import { isTestBinary } from './cargo/test-binary';
 import { withTemporaryFolder } from './cleanup';
 import type { Project } from './config/project';
 import { architectureOf } from './images/file-kind';
+import { checkOutputs } from './output-check';
+import { filesInArguments } from './runners/qemu/argument-files';
 import { chooseEmulator, type EmulatorChoice, type Occasion } from './runners/choose-runner';
 import type { BootResult } from './runners/run-machine';
 
 export interface FileRun extends Occasion, Omit<BootOptions, keyof EmulatorChoice | 'input'> {
   parts?: Preparation['parts'];
+  /** What the caller will write afterwards. They are only checked here. */
+  files?: BootFiles;
+  /** Where `symbols` came from. */
+  symbolFile?: string;
   /** Is called when the image is ready. */
   openInput?(choice: EmulatorChoice): { input: BootOptions['input']; close(): void } | undefined;
 }
 
 /** Boots a kernel or an image. An image is made in a temporary folder, so parallel runs share no file. */
-export function runFile(project: Project, file: string, run: FileRun): Promise<BootResult> {
+export async function runFile(project: Project, file: string, run: FileRun): Promise<BootResult> {
   const { qemuArgs, isTest = isTestBinary(file), onNotice, parts } = run;
   const path = resolve(file);
+  const named = filesInArguments(project, qemuArgs ?? []);
+  await checkOutputs(project, bootOutputs(project, { ...run, ...run.files }), [path, run.symbolFile, ...named]);
   const choice = chooseEmulator(project, { qemuArgs, isTest, architecture: architectureOf(path) });
   return withTemporaryFolder(async (folder) => {
     const bootable = await makeBootable(project, path, { ...choice, args: qemuArgs, folder, onNotice, parts });

@@ -1,5 +1,6 @@
-import { existsSync, rmSync } from 'node:fs';
-import { boot, saveBoot } from '../../pipeline/boot';
+import { existsSync } from 'node:fs';
+import { boot } from '../../pipeline/boot';
+import { bootOutputs, outputsAmong, saveBoot, saveRecordedBoot } from '../../pipeline/boot-files';
 import { makeBootable } from '../../pipeline/bootable';
 import { readKernel } from '../../pipeline/bootloaders/kernel';
 import { buildNames, buildPath } from '../../pipeline/build-folder';
@@ -8,7 +9,10 @@ import { architectureOf } from '../../pipeline/images/file-kind';
 import { defaultImagePath } from '../../pipeline/images/make-image';
 import type { InspectionFlags } from '../../pipeline/inspection/inspection';
 import { parsePort } from '../../pipeline/loopback';
+import { checkOutputs } from '../../pipeline/output-check';
+import { removeOutputs } from '../../pipeline/output-record';
 import { chooseEmulator } from '../../pipeline/runners/choose-runner';
+import { filesInArguments } from '../../pipeline/runners/qemu/argument-files';
 import { openSeat, type SeatFlags } from '../../pipeline/seat/seat';
 import { executablePath } from '../../pipeline/toolchains/executable';
 import { formatVerdict, wantsColour } from '../../pipeline/verdict';
@@ -33,22 +37,26 @@ export default executor<BootOptions>(async (project, options, task) => {
     screen: buildPath(project, buildNames.screen),
     report: buildPath(project, buildNames.report),
   };
-  // An older report must not stand for a boot that never started.
-  for (const file of Object.values(files)) rmSync(file, { force: true });
-
-  if (options.build) await runImageTask(project, task);
-  const ownImage = defaultImagePath(project, project.config.image.format);
-  const executable = executablePath(project);
-  const image = task.pathOf(options.image) ?? (project.config.boot.direct ? executable : ownImage);
-  const kernel = image === ownImage && existsSync(executable) ? readKernel(executable) : undefined;
-  const choice = chooseEmulator(project, { qemuArgs, architecture: architectureOf(image) });
-  const onNotice = console.error;
-  const output = serialOutput({ showsPrompts: options.attended });
+  const asked = { report: task.pathOf(options.report), screen: task.pathOf(options.screenshot) };
   const inspection = {
     trace: options.trace,
     traceFile: task.pathOf(options.traceFile),
     cpuProfile: task.pathOf(options.cpuProfile),
   };
+  const ownImage = defaultImagePath(project, project.config.image.format);
+  const executable = executablePath(project);
+  const image = task.pathOf(options.image) ?? (project.config.boot.direct ? executable : ownImage);
+  const reads = [image, executable, ...filesInArguments(project, qemuArgs)];
+  await checkOutputs(project, outputsAmong(files, true), reads);
+  await checkOutputs(project, bootOutputs(project, { ...asked, ...inspection }), reads);
+  // An older report must not stand for a boot that never started.
+  for (const file of Object.values(files)) removeOutputs(project, file);
+
+  if (options.build) await runImageTask(project, task);
+  const kernel = image === ownImage && existsSync(executable) ? readKernel(executable) : undefined;
+  const choice = chooseEmulator(project, { qemuArgs, architecture: architectureOf(image) });
+  const onNotice = console.error;
+  const output = serialOutput({ showsPrompts: options.attended });
   const seat = options.attended ? await openSeat(options, onNotice) : undefined;
   try {
     const result = await withTemporaryFolder(async (folder) => {
@@ -62,8 +70,8 @@ export default executor<BootOptions>(async (project, options, task) => {
     });
 
     await seat?.leave(result);
-    await saveBoot(result, files);
-    await saveBoot(result, { report: task.pathOf(options.report), screen: task.pathOf(options.screenshot) });
+    await saveRecordedBoot(project, result, files);
+    await saveBoot(result, asked);
     // On standard output, which is all that Nx replays from its cache.
     const verdict = formatVerdict(result, wantsColour(process.stdout));
     process.stdout.write(seat && process.stdout.isTTY ? verdict : verdict.trimStart());

@@ -1,7 +1,7 @@
-import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
 import type { Project } from '../../pipeline/config/project';
+import { removeOutputs } from '../../pipeline/output-record';
 import type { BootPool } from '../../pipeline/testing/boot-pool';
 import { findTests, plainName, type Test } from '../../pipeline/testing/find-tests';
 import { readCoverage, readResult, resultFolder, resultNames, type TestResult } from '../../pipeline/testing/results';
@@ -56,13 +56,13 @@ export async function runTestTask(
     // An inferred target may be for a script that only another profile has.
     if (!test && task.targetName !== `test-${name}`) throw new OsdevError(`${project.name} has no test ${name}.`);
     // Nx would cache an older result as this task's.
-    rmSync(resultFolder(project, plainName(name)), { recursive: true, force: true });
+    removeOutputs(project, resultFolder(project, plainName(name)));
     return true;
   }
 
   if (!options.summarize) for await (const result of sideBySide(toRun, run)) void result;
   const results = toRun.flatMap((test) => readResult(project, test.name) ?? []);
-  saveTotals(project, results);
+  await saveTotals(project, results);
   session.print(list ? formatList(selected) : formatCoverage(readCoverage(project)) + formatTotals(results, inColour));
   return results.length === toRun.length && results.every(({ passed }) => passed);
 }
@@ -88,6 +88,6 @@ async function runAndShow(
   });
   print(formatResult(result, inColour));
   // Nx may now skip the summary, whose older file would say that all is well.
-  if (!result.passed) rmSync(join(resultFolder(project), resultNames.junit), { force: true });
+  if (!result.passed) removeOutputs(project, join(resultFolder(project), resultNames.junit));
   return result;
 }

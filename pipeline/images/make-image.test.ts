@@ -166,7 +166,9 @@ describe('the output', () => {
       writeFileSync(temporary, 'half');
       writeLayout(Buffer.of(1), '/dev/full', () => {});
     };
-    await expect(writeImage({ write }, path, project, [])).rejects.toThrow('the disk is full');
+    await expect(writeImage({ write }, project, { path, isDefault: true, inputs: [] })).rejects.toThrow(
+      'the disk is full',
+    );
     expect(readFileSync(path, 'utf8')).toBe('the last image');
     expect(readdirSync(project.buildFolder).sort()).toEqual(['.gitignore', 'kernel.iso']);
   });

@@ -47,8 +47,8 @@ const builders: Record<ImageFormat, ImageBuilder> = { iso: isoBuilder, fat: disk
 
 /** Makes a bootable image of a kernel, or explains what would stop it before anything is written. */
 export async function makeImage(project: Project, options: ImageOptions): Promise<Image> {
-  const { image, planned, inputs } = await planImage(project, options);
-  await writeImage(planned, image.path, project, inputs);
+  const { image, planned, output } = await planImage(project, options);
+  await writeImage(planned, project, output);
   return image;
 }
 
@@ -96,7 +96,11 @@ async function planImage(project: Project, options: ImageOptions) {
   return {
     image: { path, format, medium: builder.medium, firmwares, bootloader: bootloader.name },
     planned: builder.plan(boot, config.image),
-    inputs: [kernel.hostPath, project.configFile ?? [], config.bootloader.configFile ?? [], copied].flat(),
+    output: {
+      path,
+      isDefault: path === usualPath,
+      inputs: [kernel.hostPath, project.configFile ?? [], config.bootloader.configFile ?? [], copied].flat(),
+    },
   };
 }
 

@@ -2,6 +2,7 @@ import { accessSync, constants, statSync } from 'node:fs';
 import { IDE_POSITIONS } from '../../emulator/devices/ide/positions';
 import { OsdevError } from '../../formats/osdev-error';
 import type { Config } from '../config/project';
+import { identityOf } from '../destination';
 import { explainFileError } from '../file-errors';
 import type { BootMedium, ExtraDisk } from './runner';
 
@@ -39,10 +40,4 @@ function check(path: string, isWritten: boolean): void {
   } catch (error) {
     throw explainFileError(error, isWritten ? 'write' : 'read', path);
   }
-}
-
-/** The same for all of a file's names. */
-function identityOf(path: string): string {
-  const stats = statSync(path, { bigint: true, throwIfNoEntry: false });
-  return stats ? `${stats.dev} ${stats.ino}` : path;
 }

@@ -1,17 +1,17 @@
 import { join } from 'node:path';
 import { ExecutedCode } from '../../emulator/debug/executed-code';
 import { OsdevError } from '../../formats/osdev-error';
-import { writeAtomically } from '../atomic-file';
-import { saveBoot } from '../boot';
+import { saveRecordedBoot } from '../boot-files';
 import type { Project } from '../config/project';
 import { formatDetails } from '../diagnosis/format';
+import { writeRecorded } from '../output-record';
 import { runFile } from '../run-file';
 import { chooseEmulator } from '../runners/choose-runner';
 import type { BootResult } from '../runners/run-machine';
 import type { Test } from './find-tests';
 import { formatLcov, mergeCoverage, type Coverage } from './lcov';
 import { variantsOf, type Variant } from './matrix';
-import { couldNotRun, harmless, resultFolder, resultNames, type RunResult } from './results';
+import { bootFilesIn, couldNotRun, harmless, resultFolder, resultNames, type RunResult } from './results';
 import { ScriptPlayer } from './script-player';
 
 /** It is plain data, so that another process can do it. */
@@ -46,7 +46,7 @@ export async function bootTest(job: BootJob): Promise<Booted> {
     if (executed) covered.push(...(await linesRun(job, executed, remark)));
   }
   const file = join(resultFolder(project, test.name), resultNames.coverage);
-  if (covered.length > 0) writeAtomically(file, formatLcov(mergeCoverage(covered)));
+  if (covered.length > 0) writeRecorded(project, file, formatLcov(mergeCoverage(covered)));
   return { runs, remarks: [...remarks].join('') };
 }
 
@@ -71,10 +71,9 @@ async function runVariant(
     onSerial() {},
     onNotice,
   });
-  await saveBoot(result, {
-    serialLog: join(folder, 'serial.log'),
-    report: join(folder, 'report.json'),
-    screen: result.report.passed ? undefined : join(folder, 'screen.png'),
+  await saveRecordedBoot(project, result, {
+    ...bootFilesIn(folder),
+    ...(result.report.passed && { screen: undefined }),
   });
   return describe(name, result);
 }
@@ -95,7 +94,7 @@ async function playerOf(
   const { variables: own, runner } = project.config;
   const variables = { ...own, EMULATOR: emulator, FIRMWARE: runner.firmware ?? 'default' };
   const { screenJudge } = await import('./screen-files');
-  const screens = screenJudge(paths, { ...files, root: project.root, variables });
+  const screens = screenJudge(paths, { ...files, project, variables });
   return new ScriptPlayer(script.steps, screens, kind === 'script' && !script.expected);
 }
 

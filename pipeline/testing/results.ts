@@ -2,8 +2,11 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import { OsdevError } from '../../formats/osdev-error';
+import type { BootFiles } from '../boot-files';
 import { buildNames } from '../build-folder';
 import type { Project } from '../config/project';
+import type { Output } from '../output-check';
+import { unchangedPartsOf } from '../output-record';
 import type { Outcome } from '../runners/runner';
 import type { TestCase } from '../runners/test-cases';
 import { parseLcov, type Coverage } from './lcov';
@@ -28,7 +31,31 @@ export interface TestResult {
   runs: RunResult[];
 }
 
-export const resultNames = { result: 'result.json', junit: 'junit.xml', coverage: 'lcov.info' };
+export const resultNames = {
+  result: 'result.json',
+  junit: 'junit.xml',
+  coverage: 'lcov.info',
+  difference: 'difference.png',
+};
+
+/** What a run on one machine leaves in its folder. */
+export function bootFilesIn(folder: string): BootFiles {
+  return {
+    serialLog: join(folder, 'serial.log'),
+    report: join(folder, 'report.json'),
+    screen: join(folder, 'screen.png'),
+  };
+}
+
+/** For `checkOutputs`: the files of a test, or without one those that cover all of the project's. */
+export function summaryOutputs(project: Project, test?: string): Output[] {
+  const inFolder = (name: string) => join(resultFolder(project, test), name);
+  return [
+    { what: 'the result', path: test && inFolder(resultNames.result), isDefault: true },
+    { what: 'the JUnit report', path: inFolder(resultNames.junit), isDefault: true },
+    { what: 'the coverage', path: inFolder(resultNames.coverage), isDefault: true },
+  ];
+}
 
 export function resultFolder({ buildFolder }: Project, test = ''): string {
   return join(buildFolder, buildNames.tests, test);
@@ -49,7 +76,7 @@ export function couldNotRun(variant: string, error: unknown): RunResult {
 /** A test's, or without one the project's. */
 export function readCoverage(project: Project, test?: string): Coverage | undefined {
   const file = join(resultFolder(project, test), resultNames.coverage);
-  return existsSync(file) ? parseLcov(readFileSync(file, 'utf8')) : undefined;
+  return unchangedPartsOf(project, file).length > 0 ? parseLcov(readFileSync(file, 'utf8')) : undefined;
 }
 
 /** Without what would act on a terminal, turn text around, or be refused in XML. */

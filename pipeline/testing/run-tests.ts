@@ -1,14 +1,13 @@
-import { rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { writeAtomically } from '../atomic-file';
-import { buildPath } from '../build-folder';
 import type { Project } from '../config/project';
+import { checkOutputs } from '../output-check';
+import { removeOutputs, writeRecorded } from '../output-record';
 import { BootPool } from './boot-pool';
 import { findTests, type Test } from './find-tests';
 import { formatJunit } from './junit';
 import { formatLcov, mergeCoverage } from './lcov';
-import { readCoverage, resultFolder, resultNames, type TestResult } from './results';
-import { runTest } from './run-test';
+import { readCoverage, resultFolder, resultNames, summaryOutputs, type TestResult } from './results';
+import { runTest, testOutputs } from './run-test';
 import { selectTests, type Selection } from './selection';
 import { sideBySide } from './side-by-side';
 import { TestKernels } from './test-kernels';
@@ -25,6 +24,7 @@ export interface TestOptions extends Selection {
 /** Builds and runs a project's tests, with no Nx and no cache. The results are in the order of their names. */
 export async function runTests(project: Project, options: TestOptions = {}): Promise<TestResult[]> {
   const tests = selectTests(project, findTests(project), options);
+  await checkOutputs(project, [...summaryOutputs(project), ...tests.flatMap((test) => testOutputs(project, test))]);
   const kernels = new TestKernels(project);
   const pool = tests.length > 1 && options.jobs !== 1 ? new BootPool() : undefined;
   const results: TestResult[] = [];
@@ -41,16 +41,16 @@ export async function runTests(project: Project, options: TestOptions = {}): Pro
   } finally {
     pool?.close();
   }
-  saveTotals(project, results);
+  await saveTotals(project, results);
   return results;
 }
 
 /** Writes what covers all of a project's tests. */
-export function saveTotals(project: Project, results: readonly TestResult[]): void {
-  buildPath(project);
-  writeAtomically(join(resultFolder(project), resultNames.junit), formatJunit(project.name, results));
+export async function saveTotals(project: Project, results: readonly TestResult[]): Promise<void> {
+  await checkOutputs(project, summaryOutputs(project));
+  writeRecorded(project, join(resultFolder(project), resultNames.junit), formatJunit(project.name, results));
   const parts = results.flatMap(({ name }) => readCoverage(project, name) ?? []);
   const file = join(resultFolder(project), resultNames.coverage);
-  if (parts.length > 0) writeAtomically(file, formatLcov(mergeCoverage(parts)));
-  else rmSync(file, { force: true });
+  if (parts.length > 0) writeRecorded(project, file, formatLcov(mergeCoverage(parts)));
+  else removeOutputs(project, file);
 }

@@ -4,15 +4,17 @@ import { PNG } from 'pngjs';
 import { OsdevError } from '../../formats/osdev-error';
 import type { Picture } from '../../formats/picture';
 import { writeAtomically } from '../atomic-file';
-import { encodePng } from '../boot';
+import { encodePng } from '../boot-files';
+import type { Project } from '../config/project';
 import { expandTemplate, type Variables } from '../config/template';
+import { writeRecorded } from '../output-record';
 import { portableRelative } from '../paths';
 import { differenceOf, isSamePicture } from './pictures';
+import { resultNames } from './results';
 import type { ScreenJudge } from './script-player';
 
 export interface ScreenFiles {
-  /** What paths in messages are relative to. */
-  root: string;
+  project: Project;
   /** Where the pictures of a failure go. */
   folder: string;
   /** For the names in a path, such as {{FIRMWARE}}. */
@@ -26,7 +28,11 @@ export interface ScreenFiles {
 const mostPixels = 8192 * 8192;
 
 /** Compares the screen with PNG files. It reads them at once, so that a damaged one stops the test before it boots. */
-export function screenJudge(paths: string[], { root, folder, variables, update, onNotice }: ScreenFiles): ScreenJudge {
+export function screenJudge(
+  paths: string[],
+  { project, folder, variables, update, onNotice }: ScreenFiles,
+): ScreenJudge {
+  const { root } = project;
   const fileOf = (path: string) => join(root, expandTemplate(portableRelative(root, path), variables, 'screen'));
   const nameOf = (file: string) => portableRelative(root, file);
   const wanted = new Map(paths.map((path) => [path, readPicture(fileOf(path), nameOf(fileOf(path)), update)]));
@@ -46,8 +52,8 @@ export function screenJudge(paths: string[], { root, folder, variables, update, 
       const cure = 'If the screen is right, run the test with --update.';
       if (!expected) return `${nameOf(file)} does not exist. ${cure}`;
       const { picture: difference, pixels } = differenceOf(expected, picture);
-      const shown = join(folder, 'difference.png');
-      writeAtomically(shown, await encodePng(difference));
+      const shown = join(folder, resultNames.difference);
+      writeRecorded(project, shown, await encodePng(difference));
       const sizes = [picture, expected].map(({ width, height }) => `${width}x${height}`);
       const how = sizes[0] === sizes[1] ? `in ${pixels} pixels` : `in size (${sizes.join(', not ')})`;
       return `the screen differs from ${nameOf(file)} ${how}; ${nameOf(shown)} shows where. ${cure}`;

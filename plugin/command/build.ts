@@ -1,4 +1,5 @@
 import { isTestBinary } from '../../pipeline/cargo/test-binary';
+import { standardStreamAt } from '../../pipeline/destination';
 import { makeImage } from '../../pipeline/images/make-image';
 import { displayPath } from '../../pipeline/paths';
 import { openProject, type ProjectFlags } from './project-flags';
@@ -14,5 +15,5 @@ export async function build(executable: string, flags: BuildFlags): Promise<void
     output: flags.output,
     isTest: isTestBinary(executable),
   });
-  process.stdout.write(`${displayPath(image.path)}\n`);
+  if (standardStreamAt(image.path) !== process.stdout) process.stdout.write(`${displayPath(image.path)}\n`);
 }

@@ -1,7 +1,6 @@
-import { existsSync, realpathSync } from 'node:fs';
 import { isatty } from 'node:tty';
 import { OsdevError } from '../../formats/osdev-error';
-import { saveBoot } from '../../pipeline/boot';
+import { saveBoot } from '../../pipeline/boot-files';
 import { isTestBinary } from '../../pipeline/cargo/test-binary';
 import { readSymbolFile } from '../../pipeline/diagnosis/symbol-file';
 import type { InspectionFlags } from '../../pipeline/inspection/inspection';
@@ -28,7 +27,7 @@ export async function run(file: string, flags: RunFlags, { qemu, harness }: Runn
   const { trace, traceFile, cpuProfile } = flags;
   const say = (message: string) => void process.stderr.write(`${message}\n`);
   const onNotice = flags.quiet ? () => {} : say;
-  for (const output of [flags.report, flags.screenshot, traceFile, cpuProfile]) refuseToReplace(file, output);
+  const files = { report: flags.report, screen: flags.screenshot };
   if (harness.length > 0 && !isTestBinary(file)) {
     throw new OsdevError(
       `${harness[0]} is neither a flag nor an option of QEMU. Give one file; for the kernel, use --cmdline.`,
@@ -46,6 +45,8 @@ export async function run(file: string, flags: RunFlags, { qemu, harness }: Runn
       qemuArgs: qemu,
       gdb: parsePort('--gdb', flags.gdb),
       symbols: flags.symbols === undefined ? undefined : readSymbolFile(flags.symbols),
+      symbolFile: flags.symbols,
+      files,
       trace,
       traceFile,
       cpuProfile,
@@ -59,7 +60,8 @@ export async function run(file: string, flags: RunFlags, { qemu, harness }: Runn
     });
     await seat?.leave(result);
     process.stderr.write(formatVerdict(result, wantsColour(process.stderr)));
-    await saveBoot(result, { report: flags.report, screen: flags.screenshot });
+    await saveBoot(result, files);
+    if (files.screen && !result.screen) say(`The machine has no screen, so ${files.screen} was not written.`);
     await seat?.linger?.(result);
     return statusOf(result.report);
   } finally {
@@ -70,10 +72,4 @@ export async function run(file: string, flags: RunFlags, { qemu, harness }: Runn
 /** cargo sets both variables for its runner. */
 function isCargoOnTerminal({ CARGO, CARGO_MANIFEST_DIR, CI } = process.env): boolean {
   return Boolean(CARGO && CARGO_MANIFEST_DIR && !CI) && isatty(0) && isatty(1);
-}
-
-function refuseToReplace(file: string, output?: string): void {
-  if (output && existsSync(output) && existsSync(file) && realpathSync(output) === realpathSync(file)) {
-    throw new OsdevError(`Writing ${output} would replace the file that is booted. Choose another name.`);
-  }
 }

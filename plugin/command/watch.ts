@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { saveBoot } from '../../pipeline/boot';
+import { saveBoot } from '../../pipeline/boot-files';
 import { configFileName, loadProject } from '../../pipeline/config/project';
 import { readText } from '../../pipeline/config/text';
 import { displayPath } from '../../pipeline/paths';
@@ -34,6 +34,7 @@ export function watch(flags: WatchFlags): Promise<never> {
         onSerial,
         onNotice: say,
         cancel,
+        files,
         skipsScreen: !files.screen,
       });
       process.stderr.write(formatVerdict(result, wantsColour(process.stderr)));

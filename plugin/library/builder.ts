@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
-import { saveBoot } from '../../pipeline/boot';
+import { saveBoot } from '../../pipeline/boot-files';
 import type { Bootloader } from '../../pipeline/bootloaders/bootloader';
 import { isTestBinary } from '../../pipeline/cargo/test-binary';
 import { clean } from '../../pipeline/clean';
@@ -97,7 +97,9 @@ async function run(
 ): Promise<BootResult> {
   const { qemuArgs, isTest, runner, onNotice, bootloader, imageBuilder, handlers } = job;
   const conversation = new Conversation(handlers);
+  const files = { report, screen: screenshot };
   const result = await runFile(projectOf(job), fileOf(job), {
+    files,
     qemuArgs,
     isTest,
     runner,
@@ -111,7 +113,7 @@ async function run(
       handlers.length > 0 ? { input: conversation.input, close: () => conversation.input.destroy() } : undefined,
   });
   conversation.rethrow();
-  await saveBoot(result, { report, screen: screenshot });
+  await saveBoot(result, files);
   return result;
 }
 

@@ -8,7 +8,7 @@ import { isWithin, portableRelative } from '../../pipeline/paths';
 import { chooseEmulator } from '../../pipeline/runners/choose-runner';
 import { executablePath } from '../../pipeline/toolchains/executable';
 import { buildNeeds, configInputs, emulatorOf, installedBootloaders, type Profiles } from './needs';
-import { configurationsOf, inBuild } from './target-parts';
+import { configurationsOf, inBuild, recordedInBuild, recordsOf } from './target-parts';
 import { taskInputs, type Needs, type Place } from './task-inputs';
 import { testTargets } from './test-targets';
 
@@ -41,7 +41,7 @@ function buildKernelTarget(profiles: Profiles, place: Place, needs: Needs): Targ
     ...outputOptions(profiles, place, executablePath),
     inputs: taskInputs(place, needs),
     // Not compile_commands.json: editors need this checkout's path in it.
-    outputs: ['{options.output}', ...inBuild(buildNames.gitignore)],
+    outputs: ['{options.output}', ...recordsOf(profiles, executablePath), ...inBuild(buildNames.gitignore)],
     metadata: { description: 'Build the executable.' },
   };
 }
@@ -62,7 +62,7 @@ function imageTarget(name: 'make-iso' | 'make-fat', profiles: Profiles, place: P
       }),
       { dependentTasksOutputFiles: '**/*.{elf,efi}' },
     ],
-    outputs: ['{options.output}'],
+    outputs: ['{options.output}', ...recordsOf(profiles, pathOf)],
     metadata: { description: name === 'make-iso' ? 'Make a bootable ISO.' : 'Make a bootable FAT image or folder.' },
   };
 }
@@ -99,7 +99,7 @@ function bootTarget(profiles: Profiles, place: Place): TargetConfiguration {
       { dependentTasksOutputFiles: '**/*' },
     ],
     outputs: [
-      ...inBuild(buildNames.serialLog, buildNames.screen, buildNames.report),
+      ...recordedInBuild(buildNames.serialLog, buildNames.screen, buildNames.report),
       '{options.report}',
       '{options.screenshot}',
       '{options.traceFile}',

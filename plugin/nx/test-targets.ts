@@ -15,7 +15,7 @@ import { resultNames } from '../../pipeline/testing/results';
 import { picturesOf, testSourceInputs } from '../../pipeline/testing/test-inputs';
 import { executablePath } from '../../pipeline/toolchains/executable';
 import { configInputs, emulatorOf, installedBootloaders, type Profiles } from './needs';
-import { configurationsOf, inBuild } from './target-parts';
+import { configurationsOf, inBuild, recordedInBuild } from './target-parts';
 import { filesets, taskInputs, type Needs, type Place } from './task-inputs';
 
 const executor = 'osdev:test';
@@ -77,10 +77,10 @@ function summaryTarget(
       ...taskInputs(place, { files: [...configInputs(profiles[0]), ...lockFiles] }),
       { dependentTasksOutputFiles: `**/{${resultNames.result},${resultNames.coverage}}` },
     ],
-    outputs: inBuild(
-      buildNames.gitignore,
-      ...[resultNames.junit, resultNames.coverage].map((name) => `${buildNames.tests}/${name}`),
-    ),
+    outputs: [
+      ...inBuild(buildNames.gitignore),
+      ...recordedInBuild(...[resultNames.junit, resultNames.coverage].map((name) => `${buildNames.tests}/${name}`)),
+    ],
     metadata: { description: 'Run every test, and sum up the results.' },
   };
 }
@@ -129,6 +129,7 @@ function testTarget(
     ],
     outputs: [
       ...inBuild(buildNames.gitignore, `${buildNames.tests}/${test.name}`),
+      ...inBuild(`${buildNames.records}/${buildNames.tests}/${test.name}`),
       // A run with --update writes them, and so must one that Nx replays.
       ...pictures
         .filter(({ base }) => isWithin(place.workspaceRoot, base))

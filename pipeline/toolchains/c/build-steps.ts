@@ -4,8 +4,9 @@ import { dirname, join, posix, resolve } from 'node:path';
 import { OsdevError } from '../../../formats/osdev-error';
 import { utf16Order } from '../../../formats/text';
 import { createAtomically, writeAtomically } from '../../atomic-file';
-import { buildNames, buildPath } from '../../build-folder';
+import { buildNames } from '../../build-folder';
 import type { Project } from '../../config/project';
+import { workFolder } from '../../output-record';
 import { runProgram } from '../../programs';
 import { ask, programIdentity } from '../program-identity';
 import type { BuildRequest } from '../toolchain';
@@ -41,7 +42,7 @@ export async function openBuild(
   const { project } = request;
   const compiler = await findCompiler(project.config.kernel.compiler, project.root);
   const target = targetOf(project, compiler);
-  const objectFolder = buildPath(project, buildNames.objects, purpose + folderOfProfile(project.profile));
+  const objectFolder = join(workFolder(project, buildNames.objects), purpose + folderOfProfile(project.profile));
   const cache = await ObjectCache.open(
     project,
     sources.map(({ path }) => path),

@@ -1,6 +1,6 @@
-import { writeAtomically } from '../../atomic-file';
 import { buildNames, buildPath } from '../../build-folder';
 import type { Project } from '../../config/project';
+import { writeRecorded } from '../../output-record';
 import type { Toolchain } from '../toolchain';
 import { compileAll, link, openBuild, plan, type Unit } from './build-steps';
 import { filesRead } from './files-read';
@@ -34,5 +34,5 @@ function writeCompileCommands(project: Project, units: Unit[]): void {
   const entries = units
     .filter(({ language }) => language !== 'nasm')
     .map(({ path, command }) => ({ directory: project.root, file: path, arguments: command }));
-  writeAtomically(buildPath(project, buildNames.compileCommands), `${JSON.stringify(entries, null, 2)}\n`);
+  writeRecorded(project, buildPath(project, buildNames.compileCommands), `${JSON.stringify(entries, null, 2)}\n`);
 }
