@@ -1,7 +1,7 @@
 import { createReadStream, existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { deferCleanup, withTemporaryFolder } from './cleanup';
-import { destinationOf, withStream, writeTo } from './destination';
+import { destinationOf, release, writeTo } from './destination';
 import { errorCode, explainFileError } from './file-errors';
 
 /**
@@ -34,9 +34,12 @@ export async function createAtomically<T>(path: string, create: (temporary: stri
       return await withTemporaryFolder(async (folder) => {
         const temporary = join(folder, basename(path));
         const result = await create(temporary);
-        await withStream(open, async (stream) => {
+        const stream = open();
+        try {
           for await (const bytes of createReadStream(temporary)) await writeTo(stream, bytes as Buffer);
-        });
+        } finally {
+          release(stream);
+        }
         return result;
       });
     }

@@ -1,8 +1,10 @@
 import type { Readable } from 'node:stream';
 import { OsdevError } from '../formats/osdev-error';
+import { firstOf } from './abort-signals';
 import { isOutsideKernel, type Bootable } from './bootable';
 import type { Project } from './config/project';
 import type { InspectionFlags } from './inspection/inspection';
+import { explainMemoryError } from './memory-errors';
 import { loadRunner, type EmulatorChoice } from './runners/choose-runner';
 import { extraDisks } from './runners/extra-disks';
 import { readForEmbedded } from './runners/embedded-arguments';
@@ -34,7 +36,11 @@ export interface BootOptions extends EmulatorChoice, InspectionFlags {
 }
 
 /** Boots on the machine that the project's settings describe, and judges the outcome. */
-export async function boot(project: Project, bootable: Bootable, options: BootOptions): Promise<BootResult> {
+export function boot(project: Project, bootable: Bootable, options: BootOptions): Promise<BootResult> {
+  return bootOnRunner(project, bootable, options).catch((error) => Promise.reject(explainMemoryError(error)));
+}
+
+async function bootOnRunner(project: Project, bootable: Bootable, options: BootOptions): Promise<BootResult> {
   const { runner: machine, run, test } = project.config;
   const { medium, firmwares, kernel } = bootable;
   const { onSerial, onNotice, input, isTest, listen, gdb, onControls } = options;
@@ -91,7 +97,7 @@ export async function boot(project: Project, bootable: Bootable, options: BootOp
     input,
     onControls,
     onMachine: inspection?.onMachine ?? options.test?.onMachine,
-    cancel: options.cancel,
+    cancel: firstOf(options.cancel, inspection?.failed),
   }).finally(inspection?.close);
 }
 

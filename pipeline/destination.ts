@@ -15,12 +15,12 @@ export function destinationOf(path: string): Destination {
   const stats = statSync(path, { throwIfNoEntry: false });
   const standard = stats && standardStreamAt(path);
   if (standard) return { open: () => standard };
-  if (stats && !stats.isFile() && !stats.isDirectory()) return { open: () => createWriteStream(path) };
+  if (stats && !stats.isFile() && !stats.isDirectory()) return { open: () => openStream(path, 'w') };
   let end = resolve(path);
   // Not realpath, which fails on a link to a file that is yet to be made.
   while (lstatSync(end, { throwIfNoEntry: false })?.isSymbolicLink()) {
     const folder = realpathSync.native(dirname(end));
-    if (descriptorFolder.test(folder)) return { open: () => createWriteStream(path, { flags: 'a' }) };
+    if (descriptorFolder.test(folder)) return { open: () => openStream(path, 'a') };
     end = resolve(folder, readlinkSync(end));
   }
   return { path: end };
@@ -52,13 +52,12 @@ export function writeTo(stream: Writable, bytes: string | Uint8Array): Promise<v
   return new Promise((done, fail) => stream.write(bytes, (error) => (error ? fail(stream.errored ?? error) : done())));
 }
 
-/** Lends `work` the stream, whose errors `writeTo` reports. */
-export async function withStream<T>(open: () => Writable, work: (stream: Writable) => Promise<T>): Promise<T> {
-  const stream = open();
-  if (stream === process.stdout || stream === process.stderr) return work(stream);
-  try {
-    return await work(stream.on('error', () => {}));
-  } finally {
-    stream.destroy();
-  }
+/** Closes what `open` gave, unless others write there too. */
+export function release(stream: Writable): void {
+  if (stream !== process.stdout && stream !== process.stderr) stream.destroy();
+}
+
+/** `writeTo` reports its errors. */
+function openStream(path: string, flags: string): Writable {
+  return createWriteStream(path, { flags }).on('error', () => {});
 }

@@ -17,15 +17,17 @@ export interface Output {
   image?: { isEarlier(path: string): boolean };
 }
 
+/** The files and folders that a job reads, besides those of its settings. */
+interface Reads {
+  booted?: string;
+  others?: (string | undefined)[];
+}
+
 /**
  * Refuses, before any work, an output that cannot be written, or that would land on another output, on a file that the
  * settings read, or on one of `reads`.
  */
-export async function checkOutputs(
-  project: Project,
-  outputs: readonly Output[],
-  reads: (string | undefined)[] = [],
-): Promise<void> {
+export async function checkOutputs(project: Project, outputs: readonly Output[], reads: Reads = {}): Promise<void> {
   const taken = new Map<string, string>();
   for (const output of outputs) {
     const { what, path } = output;
@@ -64,9 +66,10 @@ function writableTarget(path: string, output: Output): string | undefined {
   }
 }
 
-async function reasonToKeep(project: Project, path: string, output: Output, reads: (string | undefined)[]) {
+async function reasonToKeep(project: Project, path: string, output: Output, { booted, others = [] }: Reads) {
   const { useAmong, useBySettings } = await import('./files-in-use');
-  const direct = useAmong(project, reads, path);
+  const direct = useAmong(project, [booted, ...others], path);
+  if (direct && direct.name === booted && !direct.isPartOfFolder) return 'that would replace the file that is booted';
   if (direct) {
     const reader = output.image ? 'the image is made from' : 'the run reads';
     return `that would replace ${direct.isPartOfFolder ? 'a part of ' : ''}${displayPath(direct.name)}, which ${reader}`;

@@ -26,7 +26,10 @@ export async function runFile(project: Project, file: string, run: FileRun): Pro
   const { qemuArgs, isTest = isTestBinary(file), onNotice, parts } = run;
   const path = resolve(file);
   const named = filesInArguments(project, qemuArgs ?? []);
-  await checkOutputs(project, bootOutputs(project, { ...run, ...run.files }), [path, run.symbolFile, ...named]);
+  await checkOutputs(project, bootOutputs(project, { ...run, ...run.files }), {
+    booted: path,
+    others: [run.symbolFile, ...named],
+  });
   const choice = chooseEmulator(project, { qemuArgs, isTest, architecture: architectureOf(path) });
   return withTemporaryFolder(async (folder) => {
     const bootable = await makeBootable(project, path, { ...choice, args: qemuArgs, folder, onNotice, parts });

@@ -46,7 +46,7 @@ export default executor<BootOptions>(async (project, options, task) => {
   const ownImage = defaultImagePath(project, project.config.image.format);
   const executable = executablePath(project);
   const image = task.pathOf(options.image) ?? (project.config.boot.direct ? executable : ownImage);
-  const reads = [image, executable, ...filesInArguments(project, qemuArgs)];
+  const reads = { booted: image, others: [executable, ...filesInArguments(project, qemuArgs)] };
   await checkOutputs(project, outputsAmong(files, true), reads);
   await checkOutputs(project, bootOutputs(project, { ...asked, ...inspection }), reads);
   // An older report must not stand for a boot that never started.

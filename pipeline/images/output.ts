@@ -29,7 +29,7 @@ export async function writeImage(image: PlannedImage, project: Project, place: I
   const isInBuildFolder = isWithin(project.buildFolder, dirname(path));
   const isRecorded = isDefault && isInBuildFolder;
   const output: Output = { what: 'the image', path, isDefault: isRecorded, image: { isEarlier: isImage } };
-  await checkOutputs(project, [output], inputs);
+  await checkOutputs(project, [output], { others: inputs });
   const target = destinationOf(path).path;
   if (image.isFolder && target === undefined) throw outputRefusal(output, 'a pipe or a device cannot take a folder');
   if (!isRecorded) checkOwnFolder(project, image, output);

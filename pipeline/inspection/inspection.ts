@@ -1,8 +1,11 @@
+import { writeFileSync } from 'node:fs';
 import type { Machine } from '../../emulator/machine';
 import type { Elf } from '../../formats/elf';
 import { OsdevError } from '../../formats/osdev-error';
-import { writeAtomically } from '../atomic-file';
+import { createAtomically, writeAtomically } from '../atomic-file';
 import { deferCleanup } from '../cleanup';
+import { destinationOf } from '../destination';
+import { LiveFile } from '../live-file';
 import { CpuProfile } from './cpu-profile';
 import { LiveSymbols } from './live-symbols';
 import { parseTraceFilter, Trace } from './trace';
@@ -34,17 +37,28 @@ export function inspect(flags: InspectionFlags, { emulator, isDebugged, symbols,
   if (cpuProfile && isDebugged) throw new OsdevError('A run under GDB cannot be profiled. Leave out --gdb.');
   const names = new LiveSymbols(symbols);
   const filter = items === undefined ? undefined : parseTraceFilter(items);
-  const log = filter && new TraceLog(traceFile, onTrace);
+  const file = traceFile === undefined ? undefined : new LiveFile(traceFile);
+  const log = filter && new TraceLog(file ? (lines) => file.append(`${lines}\n`) : onTrace, file !== undefined);
   const trace = log && new Trace(filter, names, log);
   const profile = cpuProfile ? new CpuProfile(names) : undefined;
+  let isClosing = false;
+  const endTrace = deferCleanup(() => {
+    log?.close();
+    // A process that is told to end does not wait for a pipe's reader.
+    if (cpuProfile && !isClosing && destinationOf(cpuProfile).path) writeAtomically(cpuProfile, profileText());
+  });
+  const profileText = () => `${JSON.stringify(profile)}\n`;
   return {
+    failed: file?.failed,
     onMachine(machine: Machine): void {
       trace?.attach(machine);
       profile?.attach(machine);
     },
-    close: deferCleanup(() => {
-      log?.close();
-      if (cpuProfile) writeAtomically(cpuProfile, `${JSON.stringify(profile)}\n`);
-    }),
+    async close(): Promise<void> {
+      isClosing = true;
+      endTrace();
+      await file?.close();
+      if (cpuProfile) await createAtomically(cpuProfile, (temporary) => writeFileSync(temporary, profileText()));
+    },
   };
 }

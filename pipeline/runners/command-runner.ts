@@ -11,7 +11,7 @@ export const imagePlaceholder = '{}';
 export function commandRunner([name, ...args]: readonly string[], cwd: string): Runner {
   return {
     name: 'command',
-    run({ medium, signal, input, onSerial }) {
+    run({ medium, signal, input, onSerial, backlog }) {
       const program = findProgram(name, { cwd });
       if (!program) throw new OsdevError(`The run command starts with "${name}", but there is no such program.`);
       const words = args.map((word) => word.replaceAll(imagePlaceholder, () => medium.path));
@@ -22,7 +22,11 @@ export function commandRunner([name, ...args]: readonly string[], cwd: string): 
         child.stdout.destroy();
       });
       signal.addEventListener('abort', kill);
-      child.stdout.on('data', onSerial);
+      child.stdout.on('data', (bytes: Buffer) => {
+        onSerial(bytes);
+        const caughtUp = backlog?.()?.then(() => child.stdout.resume());
+        if (caughtUp) child.stdout.pause();
+      });
       child.stdin.on('error', () => {});
       if (input) input.pipe(child.stdin);
       else child.stdin.end();

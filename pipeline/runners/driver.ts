@@ -1,9 +1,9 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate } from 'node:timers/promises';
 import { SECOND } from '../../emulator/clock';
 import type { HostInput } from '../../emulator/host-input';
 import type { Machine } from '../../emulator/machine';
 import type { Stop } from '../../emulator/pc';
-import type { Turn } from './runner';
+import type { RunRequest, Turn } from './runner';
 
 /** A machine, or a debugger's hold on one. */
 export interface Drivable {
@@ -15,22 +15,27 @@ export interface Drivable {
 }
 
 /** Advances a machine until it ends or `isDone`. */
-export type Drive = (target: Drivable, isDone: () => boolean) => Promise<void>;
+export type Drive = (target: Drivable, isDone: () => boolean, backlog: RunRequest['backlog']) => Promise<void>;
 
 /** How long the machine runs before timers, sockets and signals get their turn. */
 export const turnMilliseconds = 20;
 
-export const driveAtFullSpeed: Drive = async (target, isDone) => {
+export async function nextTurn(backlog: RunRequest['backlog']): Promise<void> {
+  await setImmediate();
+  await backlog?.();
+}
+
+export const driveAtFullSpeed: Drive = async (target, isDone, backlog) => {
   for (let turnEnds = 0; !isDone() && !target.advance();) {
     if (performance.now() < turnEnds) continue;
-    await nextTurn();
+    await nextTurn(backlog);
     turnEnds = performance.now() + turnMilliseconds;
   }
 };
 
 /** Gives a script its turns while the machine stands still, so that the run repeats. Its input takes back a halt. */
 export function driveWithScript(operate: (turn: Turn) => Promise<boolean>): Drive {
-  return async ({ machine: { pc }, advance, receive }, isDone) => {
+  return async ({ machine: { pc }, advance, receive }, isDone, backlog) => {
     const controls = { send: receive, picture: () => pc.display.picture(), text: () => pc.display.text() };
     for (let turnEnds = 0; !isDone() && !pc.stopped;) {
       const stop = advance();
@@ -38,7 +43,7 @@ export function driveWithScript(operate: (turn: Turn) => Promise<boolean>): Driv
       if (await operate({ ...controls, seconds: pc.clock.now / SECOND, isAtRest: stop !== undefined }))
         pc.stopped = undefined;
       if (performance.now() < turnEnds) continue;
-      await nextTurn();
+      await nextTurn(backlog);
       turnEnds = performance.now() + turnMilliseconds;
     }
   };

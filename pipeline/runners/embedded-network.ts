@@ -1,9 +1,8 @@
-import { appendFileSync, closeSync, openSync } from 'node:fs';
 import { MICROSECOND, POWER_ON_DATE } from '../../emulator/clock';
 import type { Slot } from '../../emulator/devices/slot';
 import { attachNetwork } from '../../emulator/network/network';
 import { pcapHeader, pcapRecord } from '../../formats/pcap';
-import { createAtomically } from '../atomic-file';
+import { LiveFile } from '../live-file';
 import type { NetworkRequest, RunEnd, RunRequest } from './runner';
 import { tftpFolder } from './tftp-folder';
 
@@ -31,13 +30,10 @@ export async function withNetwork(
     });
 
   if (pcap === undefined) return runRecorded();
-  return createAtomically(pcap, async (temporary) => {
-    const descriptor = openSync(temporary, 'w');
-    try {
-      appendFileSync(descriptor, pcapHeader());
-      return await runRecorded((bytes) => appendFileSync(descriptor, bytes));
-    } finally {
-      closeSync(descriptor);
-    }
-  });
+  const file = new LiveFile(pcap);
+  file.append(pcapHeader());
+  return runRecorded((bytes) => {
+    file.failed.throwIfAborted();
+    file.append(bytes);
+  }).finally(() => file.close());
 }

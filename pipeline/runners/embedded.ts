@@ -92,7 +92,7 @@ async function runWith(
     await nextTurn();
   }
   try {
-    await drive({ machine, advance, receive }, () => signal.aborted);
+    await drive({ machine, advance, receive }, () => signal.aborted, request.backlog);
     return endOf(machine, request.skipsScreen);
   } finally {
     debugConsole.flush();

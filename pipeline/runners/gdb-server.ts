@@ -16,7 +16,7 @@ export async function runUnderGdb(
   options: Omit<MachineOptions, 'onSerial'>,
   drive: Drive,
 ): Promise<Machine> {
-  const { signal } = request;
+  const { signal, backlog } = request;
   const server = await listen(port);
   let connection: Connection | undefined;
   const accepted = new Promise((resolve) => {
@@ -44,12 +44,13 @@ export async function runUnderGdb(
       bits,
       canReplay: !options.card && !options.drives.some(({ persist }) => persist),
       start,
-      run: (debuggee, isDone) => drive(debuggee, () => signal.aborted || connection?.isInterrupted || isDone()),
+      run: (debuggee, isDone) =>
+        drive(debuggee, () => signal.aborted || connection?.isInterrupted || isDone(), backlog),
       send: (packet) => connection?.send(packet),
     });
     if (runsAtOnce) {
       request.onNotice(`GDB can stop the machine with: target remote ${loopback}:${port}`);
-      await drive(session.debuggee, () => signal.aborted || connection !== undefined);
+      await drive(session.debuggee, () => signal.aborted || connection !== undefined, backlog);
     }
     // A machine that hangs is what one attaches to, so it waits too.
     const { outcome = 'halt' } = session.machine.pc.stopped ?? {};
@@ -60,7 +61,7 @@ export async function runUnderGdb(
     for (let packet; !session.isOver && !signal.aborted && (packet = await connection?.next()) !== undefined;)
       await session.handle(packet);
     session.detach();
-    await drive(session.debuggee, () => signal.aborted);
+    await drive(session.debuggee, () => signal.aborted, backlog);
     return session.machine;
   } finally {
     server.close();

@@ -1,4 +1,5 @@
 import type { Picture } from '../../formats/picture';
+import { backlog } from '../backlog';
 import type { KernelFiles } from '../diagnosis/diagnosis';
 import { judge } from '../diagnosis/judge';
 import { passes, type Ending, type Expectation, type Report } from './report';
@@ -6,6 +7,7 @@ import type { RunEnd, Runner, RunRequest, Turn } from './runner';
 import { SerialLog } from './serial-log';
 import { TestCases, type TestCase } from './test-cases';
 import { LineSplitter, piecesOf, TextWatch } from './text-watch';
+import { TimeLimit } from './time-limit';
 
 /** @internal Stands at the machine as a person would, and has a task to finish. */
 export interface Operator {
@@ -81,11 +83,12 @@ export async function runMachine(runner: Runner, request: MachineRequest): Promi
   };
   // An operator hears a line at a time, so that where it stops does not depend on how an emulator batches output.
   const operated = operator && { operate, onSerial: (bytes: Uint8Array) => piecesOf(bytes).forEach(onSerial) };
-  const timer = timeoutSeconds > 0 ? setTimeout(() => controller.abort(), timeoutSeconds * 1000) : undefined;
+  const limit = new TimeLimit(timeoutSeconds, () => controller.abort());
+  const paced = { signal: controller.signal, backlog: () => limit.without(backlog(controller.signal)) };
   const idleSeconds = (watch || cases) && expected?.outcome !== 'idle' ? 0 : request.idleSeconds;
   const end = await runner
-    .run({ ...request, idleSeconds, onSerial, onFrame, signal: controller.signal, ...operated })
-    .finally(() => clearTimeout(timer));
+    .run({ ...request, idleSeconds, onSerial, onFrame, ...paced, ...operated })
+    .finally(() => limit.clear());
   request.cancel?.throwIfAborted();
 
   // The last line may lack its end.

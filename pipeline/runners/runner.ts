@@ -73,6 +73,8 @@ export interface RunRequest {
   /** Stops the machine. Whoever aborts knows why (a timeout, a match), so the runner only reports `stopped`. */
   signal: AbortSignal;
   onSerial(bytes: Uint8Array): void;
+  /** Gives a promise while the reader of the output is behind. The guest should stand still until that settles. */
+  backlog?(): Promise<void> | undefined;
   /** Bytes for the guest's serial port. Without it, no input is read. */
   input?: Readable;
   /** @internal Is called often while the guest runs, and before it is taken to have halted. Says if it gave input. */

@@ -1,8 +1,7 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { MILLISECOND, SECOND } from '../../emulator/clock';
 import type { HostInput } from '../../emulator/host-input';
 import type { Machine } from '../../emulator/machine';
-import { type Drivable, type Drive, turnMilliseconds } from './driver';
+import { type Drivable, type Drive, nextTurn, turnMilliseconds } from './driver';
 import type { Controls, RunRequest } from './runner';
 
 /** Ticks that fall due sooner are served together, because waking up is what an idle guest costs the host. */
@@ -20,7 +19,7 @@ export function driveOnWallClock({ input, onControls }: RunRequest): Drive {
   const clock = new WallClock();
   input?.on('data', (bytes: Uint8Array) => clock.send({ kind: 'serial', bytes }));
   onControls?.(clock);
-  return (target, isDone) => clock.drive(target, isDone);
+  return (target, isDone, backlog) => clock.drive(target, isDone, backlog);
 }
 
 class WallClock implements Controls {
@@ -42,7 +41,7 @@ class WallClock implements Controls {
     this.wake();
   }
 
-  async drive(target: Drivable, isDone: () => boolean): Promise<void> {
+  async drive(target: Drivable, isDone: () => boolean, backlog: RunRequest['backlog']): Promise<void> {
     const machine = (this.machine = target.machine);
     const { clock } = machine.pc;
     let origin = hostTime() - clock.now;
@@ -57,7 +56,8 @@ class WallClock implements Controls {
       const isAsleep = !target.isReplaying && machine.isResting && clock.now >= wallTime;
       const nap = lead >= shortestNap ? lead : isAsleep && Math.max(shortestNap, clock.nextDeadline - wallTime);
       if (!nap && now < turnEnds) continue;
-      await (nap ? this.nap(Math.min(nap, longestNap)) : nextTurn());
+      if (nap) await this.nap(Math.min(nap, longestNap));
+      await nextTurn(backlog);
       turnEnds = hostTime() + turnMilliseconds * MILLISECOND;
     }
   }

@@ -10,6 +10,8 @@ export interface Watch {
   configFile: string;
   /** Files that `boot` writes. */
   outputs: string[];
+  /** Ends the watch, which then throws its reason. */
+  end: AbortSignal;
   openProject(): Project;
   /** `cancel` says that a newer save has made this boot pointless. */
   boot(project: Project, executable: string, cancel: AbortSignal): Promise<void>;
@@ -23,11 +25,14 @@ const product = /\.(o|obj|d|a|lo|elf|efi|bin|iso|img|map|sym)$/;
 /** A file that changes during this many builds in a row is written by them. */
 const buildsToSuspect = 3;
 
-/** Builds and boots, and again after each change, for ever. */
+/** Builds and boots, and again after each change. */
 export async function watchProject(watch: Watch): Promise<never> {
   const watcher = new Watcher(watch);
   try {
-    for (;;) await watcher.round();
+    for (;;) {
+      watch.end.throwIfAborted();
+      await watcher.round();
+    }
   } finally {
     watcher.close();
   }
@@ -44,6 +49,7 @@ class Watcher {
 
   constructor(private readonly watch: Watch) {
     this.files.follow({ inputs: [{ base: watch.configFile, ignoredToo: true }], outputs: [] }, Infinity);
+    watch.end.addEventListener('abort', () => this.stale.abort());
   }
 
   async round(): Promise<void> {

@@ -7,6 +7,7 @@ import type { ProjectFlags } from './project-flags';
 import type { RunFlags } from './run';
 import type { WatchFlags } from './watch';
 import { sortRunnerArguments, type RunnerArguments } from './runner-arguments';
+import { finishOutput, watchStandardOutput } from './standard-output';
 import type { TestFlags } from './test';
 
 /** The status when osdev could not do the job. */
@@ -21,8 +22,7 @@ do the job.`;
 
 /** Runs the command, and returns its exit status. Each subcommand's code is loaded only when it is called. */
 export async function main(args: string[]): Promise<number> {
-  // A reader that has seen enough, such as `head`, must not change the verdict.
-  for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
+  watchStandardOutput();
   let status = 0;
   try {
     const program = describeCommand({
@@ -37,10 +37,13 @@ export async function main(args: string[]): Promise<number> {
     const [run, start] = program.commands;
     const booter = [run, start].find((command) => [command.name(), ...command.aliases()].includes(name));
     const sorted: RunnerArguments = booter ? sortRunnerArguments(booter, rest) : { own: rest, qemu: [], harness: [] };
-    await program.parseAsync(name === undefined ? [] : [name, ...sorted.own], { from: 'user' });
+    await program.parseAsync(name === undefined ? [] : [name, ...sorted.own], { from: 'user' }).catch((error) => {
+      if (!(error instanceof CommanderError)) throw error;
+      status = error.exitCode === 0 ? 0 : cannot;
+    });
+    await finishOutput();
     return status;
   } catch (error) {
-    if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : cannot;
     const fault = `This is a fault in osdev. Please report it.\n${error instanceof Error ? error.stack : error}`;
     process.stderr.write(`osdev: ${error instanceof OsdevError ? error.message : fault}\n`);
     return cannot;

@@ -12,6 +12,7 @@ import type { SeatFlags } from '../../pipeline/seat/seat';
 import { formatVerdict, wantsColour } from '../../pipeline/verdict';
 import { openProject, type ProjectFlags } from './project-flags';
 import type { RunnerArguments } from './runner-arguments';
+import { finishOutput, outputLost } from './standard-output';
 
 export interface RunFlags extends ProjectFlags, SeatFlags, InspectionFlags {
   report?: string;
@@ -47,6 +48,7 @@ export async function run(file: string, flags: RunFlags, { qemu, harness }: Runn
       symbols: flags.symbols === undefined ? undefined : readSymbolFile(flags.symbols),
       symbolFile: flags.symbols,
       files,
+      cancel: outputLost,
       trace,
       traceFile,
       cpuProfile,
@@ -59,8 +61,9 @@ export async function run(file: string, flags: RunFlags, { qemu, harness }: Runn
       ...seat?.hooks,
     });
     await seat?.leave(result);
-    process.stderr.write(formatVerdict(result, wantsColour(process.stderr)));
     await saveBoot(result, files);
+    await finishOutput();
+    process.stderr.write(formatVerdict(result, wantsColour(process.stderr)));
     if (files.screen && !result.screen) say(`The machine has no screen, so ${files.screen} was not written.`);
     await seat?.linger?.(result);
     return statusOf(result.report);

@@ -1,12 +1,14 @@
 import { resolve } from 'node:path';
-import { saveBoot } from '../../pipeline/boot-files';
+import { outputsAmong, saveBoot } from '../../pipeline/boot-files';
 import { configFileName, loadProject } from '../../pipeline/config/project';
 import { readText } from '../../pipeline/config/text';
+import { checkOutputs } from '../../pipeline/output-check';
 import { displayPath } from '../../pipeline/paths';
 import { runFile } from '../../pipeline/run-file';
 import { formatVerdict, wantsColour } from '../../pipeline/verdict';
 import { watchProject } from '../../pipeline/watch/watch';
 import { openProject, type ProjectFlags, projectOptions } from './project-flags';
+import { outputUnread } from './standard-output';
 
 export interface WatchFlags extends ProjectFlags {
   report?: string;
@@ -15,17 +17,18 @@ export interface WatchFlags extends ProjectFlags {
 
 const namedFiles = 3;
 
-export function watch(flags: WatchFlags): Promise<never> {
+export async function watch(flags: WatchFlags): Promise<never> {
   const { configFile = configFileName, set, overrides } = projectOptions(flags);
   // No save can mend a flag, so a mistake in one ends the command.
-  loadProject({ set, overrides });
+  const files = { report: flags.report, screen: flags.screenshot };
+  await checkOutputs(loadProject({ set, overrides }), outputsAmong(files), { others: [configFile] });
   if (flags.config !== undefined) readText(flags.config);
   const say = (text: string) => void process.stderr.write(`${text}\n`);
-  const files = { report: flags.report, screen: flags.screenshot };
   let startedAt = 0;
   return watchProject({
     configFile: resolve(configFile),
     outputs: Object.values(files).flatMap((path) => (path ? resolve(path) : [])),
+    end: outputUnread,
     openProject: () => openProject(flags),
     async boot(project, executable, cancel) {
       const onSerial = (bytes: Uint8Array) => void process.stdout.write(Buffer.from(bytes));

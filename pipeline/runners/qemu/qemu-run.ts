@@ -107,6 +107,7 @@ export class QemuRun {
     this.rest = attended ? undefined : new RestWatch(qmp, this.request.idleSeconds);
     for (let poll = 1; ; poll++) {
       this.readSerial();
+      await this.waitForReader(qmp);
       const end = this.announcedEnd(qmp) ?? (poll % pollsPerSample === 0 ? await this.sampledEnd(qmp) : undefined);
       const isWoken = (!end || end.outcome === 'halt') && (await this.operate(qmp, end !== undefined));
       // A guest that exits usually halts right after.
@@ -114,6 +115,18 @@ export class QemuRun {
       if (qmp.isClosed) return undefined;
       await sleep(pollMilliseconds);
     }
+  }
+
+  private async waitForReader(qmp: Qmp): Promise<void> {
+    const caughtUp = this.request.backlog?.();
+    if (!caughtUp) return;
+    // A machine that a debugger has stopped must stay so, and one that has just shut down cannot go on.
+    const { running } = await qmp.execute<{ running: boolean }>('query-status');
+    if (running) await qmp.execute('stop');
+    await caughtUp;
+    if (running) await qmp.execute('cont').catch(ignoreQmpError);
+    this.rest?.noteActivity();
+    this.readSerial();
   }
 
   private async operate(qmp: Qmp, isAtRest: boolean): Promise<boolean> {
