@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { writeAtomically } from './atomic-file';
@@ -22,4 +23,11 @@ export function buildPath(project: Project, ...segments: string[]): string {
   const gitignore = join(project.buildFolder, buildNames.gitignore);
   if (!existsSync(gitignore)) writeAtomically(gitignore, buildFolderGitignore);
   return join(project.buildFolder, ...segments);
+}
+
+/** A folder's name that no other profile has, even where letter case is ignored. */
+export function folderOfProfile(profile?: string): string {
+  if (profile === undefined) return 'default';
+  const isPlain = /^[a-z\d_-]{1,50}$/.test(profile);
+  return `profile-${isPlain ? profile : createHash('sha1').update(profile).digest('hex').slice(0, 12)}`;
 }

@@ -6,7 +6,8 @@ import { cargoConfigFiles, cargoTarget, isJsonTarget } from './cargo/cargo-confi
 import { withPathDependencies } from './cargo/manifest';
 import type { Project } from './config/project';
 import { isWithin } from './paths';
-import { includeFolders, pathsInFlags, sourcePatterns } from './toolchains/c/sources';
+import { pathsInFlags } from './toolchains/c/flag-files';
+import { includeFolders, sourcePatterns } from './toolchains/c/sources';
 
 /** Files that a step may read: the file or folder `base`, or what matches `pattern` under it. */
 export interface Input {

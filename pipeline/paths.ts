@@ -1,3 +1,4 @@
+import { statSync } from 'node:fs';
 import { dirname, isAbsolute, relative, sep } from 'node:path';
 
 /** A relative path with forward slashes, the same on every system. */
@@ -19,4 +20,13 @@ export function ancestorsOf(folder: string): string[] {
 /** A path as a message shows it: relative if it lies under the current folder. */
 export function displayPath(path: string): string {
   return isWithin('.', path) ? relative('.', path) || '.' : path;
+}
+
+/** Whether a file is there. Any text may be asked about, even one that no path can be. */
+export function isFile(path: string): boolean {
+  try {
+    return statSync(path, { throwIfNoEntry: false })?.isFile() ?? false;
+  } catch {
+    return false;
+  }
 }

@@ -15,6 +15,14 @@ export type { Config };
 
 export const configFileName = 'osdev.toml';
 
+/** The sources of settings. A later one overrides an earlier one. */
+export enum Rank {
+  File,
+  Profile,
+  Environment,
+  CommandLine,
+}
+
 export interface Project {
   name: string;
   /** The configuration file's folder, or the current folder when there is no such file. */
@@ -28,6 +36,8 @@ export interface Project {
   config: Config;
   /** Where each setting came from, by dotted key. One that is missing here has its default. */
   origins: ReadonlyMap<string, string>;
+  /** The same as a rank, by which settings of different keys that contradict each other are weighed. */
+  ranks: ReadonlyMap<string, Rank>;
   /** The Cargo.toml in `root`. */
   crate?: Crate;
   /** Those for QEMU that the environment gives. */
@@ -62,12 +72,8 @@ export function loadProject(options: ProjectOptions = {}): Project {
   const environment = readEnvironment(options.environment ?? {}, warn);
   const profile = options.profile ?? environment.profile;
   const layers = [...(options.set ?? []).map((text) => layerOfAssignment(text, cwd)), ...(options.overrides ?? [])];
-  const assignments = [
-    ...file.base,
-    ...selectProfile(file, profile),
-    ...environment.assignments,
-    ...layers.flatMap(readLayer),
-  ];
+  const byRank = [file.base, selectProfile(file, profile), environment.assignments, layers.flatMap(readLayer)];
+  const assignments = byRank.flat();
   const config = assemble(assignments);
   return {
     name:
@@ -81,6 +87,7 @@ export function loadProject(options: ProjectOptions = {}): Project {
     profiles: [...file.profiles.keys()],
     config,
     origins: new Map(assignments.map((assignment) => [fullKey(assignment), assignment.origin])),
+    ranks: new Map(byRank.flatMap((own, rank) => own.map(({ key }): [string, Rank] => [key, rank]))),
     crate,
     qemuArgs: environment.qemuArgs,
     warnings,
@@ -146,7 +153,7 @@ function readSources(sources: Layer[]): ConfigFile {
     const { origin, table: whole } = source;
     const profilesKey = Object.keys(whole).find((key) => canonical(key) === 'profiles') ?? 'profiles';
     const { [profilesKey]: tables = {}, ...table } = whole;
-    file.base.push(...readLayer({ ...source, table }));
+    file.base = file.base.concat(readLayer({ ...source, table }));
     if (!isTable(tables) || !Object.values(tables).every(isTable)) {
       throw new OsdevError(`${origin}: profiles must hold one table for each profile, such as [profiles.release].`);
     }

@@ -1,6 +1,7 @@
 import { mkdirSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { deferCleanup } from '../cleanup';
 import { errorCode, explainFileError } from '../file-errors';
 
 const heartbeatMilliseconds = 1000;
@@ -18,11 +19,12 @@ export async function withLock<T>(path: string, work: () => Promise<T>): Promise
     else await sleep(pollMilliseconds);
   }
   const heartbeat = setInterval(() => touch(path), heartbeatMilliseconds);
+  const release = deferCleanup(() => rmSync(path, { force: true }));
   try {
     return await work();
   } finally {
     clearInterval(heartbeat);
-    rmSync(path, { force: true });
+    release();
   }
 }
 

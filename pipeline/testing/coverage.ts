@@ -8,7 +8,7 @@ import { OsdevError } from '../../formats/osdev-error';
 import { withPathDependencies } from '../cargo/manifest';
 import type { Project } from '../config/project';
 import { isWithin, portableRelative } from '../paths';
-import { elfBeside } from '../toolchains/c/build-steps';
+import { elfBeside } from '../toolchains/c/link';
 import { testFolder } from './find-tests';
 import type { Coverage } from './lcov';
 

@@ -3,7 +3,7 @@ import { outputsAmong } from '../boot-files';
 import type { Project } from '../config/project';
 import { checkOutputs, type Output } from '../output-check';
 import { recordOutputs, removeOutputs, writeRecorded } from '../output-record';
-import { elfBeside } from '../toolchains/c/build-steps';
+import { elfBeside } from '../toolchains/c/link';
 import { executablePath } from '../toolchains/executable';
 import type { BootPool } from './boot-pool';
 import type { BootJob } from './boot-test';

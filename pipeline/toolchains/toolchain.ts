@@ -6,6 +6,8 @@ export interface BuildRequest {
   output: string;
   /** What the tools print, as they print it. */
   onOutput(text: string): void;
+  /** Is told of files that the build reads or looks for, as they become known, even if it then fails. */
+  onRead?(files: string[]): void;
 }
 
 export interface BuildResult {

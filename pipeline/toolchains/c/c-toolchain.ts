@@ -2,10 +2,12 @@ import { buildNames, buildPath } from '../../build-folder';
 import type { Project } from '../../config/project';
 import { writeRecorded } from '../../output-record';
 import type { Toolchain } from '../toolchain';
-import { compileAll, link, openBuild, plan, type Unit } from './build-steps';
+import { openBuild } from './build';
+import { compileAll, plan, type Unit } from './compile';
 import { filesRead } from './files-read';
 import { linkerScript } from './flags';
 import { limineDefines } from './limine-dialect';
+import { link } from './link';
 import { findSources } from './sources';
 
 /** Compiles C, C++, GAS and NASM sources, and links them. */
@@ -21,11 +23,11 @@ export const cToolchain: Toolchain = {
 
     writeCompileCommands(project, units);
     const { compiled, dependencies } = await compileAll(build, units);
-    await link(build, units, output);
+    const linked = await link(build, units, output);
     return {
       executable: output,
       summary: `compiled ${compiled} of ${units.length} ${units.length === 1 ? 'file' : 'files'} with ${build.compiler.name}`,
-      filesRead: await filesRead(build, dependencies),
+      filesRead: await filesRead(build, [...dependencies, ...linked]),
     };
   },
 };

@@ -6,6 +6,7 @@ import { packageFile } from '../../package-files';
 import { displayPath } from '../../paths';
 import { executableFormat } from '../executable';
 import type { Compiler } from './compiler';
+import { compilerFlagsOf, expandFlags } from './flag-files';
 import { argumentPath, includeFolders, type Language } from './sources';
 
 /** What the compiler is asked for. gcc cannot make a PE file, so for UEFI it makes an ELF file that we convert. */
@@ -52,8 +53,7 @@ const elfLinkFlags = ['-Wl,--build-id=none', '-Wl,-z,max-page-size=0x1000', '-Wl
 const staticPie = ['-static-pie', '-Wl,-pie', '-Wl,--no-dynamic-linker', '-Wl,-z,text'];
 
 export function targetOf(project: Project, compiler: Compiler): Target {
-  const { flags, cFlags, cxxFlags } = project.config.kernel;
-  const all = [...flags, ...cFlags, ...cxxFlags];
+  const all = compilerFlagsOf(project);
   if (executableFormat(project) === 'efi') return compiler.family === 'gcc' ? 'efi-from-elf' : 'efi';
   if (compiler.only32Bit || all.includes('-m32')) return 'i386';
   return all.some((flag) => /^-f(pie|pic)$/i.test(flag)) ? 'pie-kernel' : 'kernel';
@@ -83,6 +83,17 @@ export function compileFlags(project: Project, compiler: Compiler, target: Targe
   ];
 }
 
+/**
+ * What to compile with once more after this complaint. Without x87, clang refuses even the unused functions for `long
+ * double` in <limits>, and version 14 fails on some `float` code for i386. With x87 allowed and floating point done in software, it still emits no x87 instruction.
+ */
+export function softFloatFlags(project: Project, complaint: string): string[] {
+  if (!/[/\\][cg]\+\+.*requires +'long double' type support|backend: .* promotion-related/.test(complaint)) return [];
+  const usesSse = compilerFlagsOf(project).some((flag) => /^-m(s+e|avx)/.test(flag));
+  const features = ['+x87', ...(usesSse ? [] : ['+soft-float'])];
+  return features.flatMap((feature) => ['-Xclang', '-target-feature', '-Xclang', feature]);
+}
+
 function languageOfStandard(flag: string): Language {
   return flag.includes('++') ? 'c++' : 'c';
 }
@@ -100,7 +111,8 @@ export function linkFlags(project: Project, compiler: Compiler, target: Target):
   const ours: Record<Target, string[]> = {
     kernel: [...elfLinkFlags, '-static', '-no-pie'],
     'pie-kernel': [...elfLinkFlags, ...staticPie],
-    i386: [...elfLinkFlags, '-static', '-no-pie'],
+    // x86_64-elf-gcc does not tell its linker of -m32.
+    i386: [...elfLinkFlags, '-static', '-no-pie', ...(compiler.family === 'gcc' ? ['-Wl,-m,elf_i386'] : [])],
     efi:
       compiler.family === 'zig'
         ? ['-Wl,--subsystem,efi_application']
@@ -139,7 +151,8 @@ export function linkerScript(project: Project, target: Target): string | undefin
     throw new OsdevError(`kernel.linker-script is ${displayPath(configured)}, but there is no such file.`);
   }
   if (configured) return configured;
-  if ([...flags, ...linkFlags].some((flag) => /^(-Wl,)?(-T|--script)/.test(flag))) return undefined;
+  const all = expandFlags(project.root, [...flags, ...linkFlags]);
+  if (all.some((flag) => /^(-Wl,)?(-T|--script)/.test(flag))) return undefined;
   const beside = join(project.root, 'linker.ld');
   if (existsSync(beside)) return beside;
   if (target !== 'i386') return ours('higher-half.ld');

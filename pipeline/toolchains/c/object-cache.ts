@@ -5,7 +5,8 @@ import xxhash from 'xxhash-wasm';
 import { writeAtomically } from '../../atomic-file';
 import type { Project } from '../../config/project';
 import { isWithin } from '../../paths';
-import { includeFolders, pathsInFlags } from './sources';
+import { pathsInFlags } from './flag-files';
+import { includeFolders } from './sources';
 
 /** Kept beside an object file: what it was made from. */
 interface Receipt {
@@ -14,12 +15,15 @@ interface Receipt {
   state: string | null;
 }
 
+/** The absolute paths of what a compilation read. */
+export interface Reads {
+  files: string[];
+  /** It is sure to have read no other file. */
+  isWhole: boolean;
+}
+
 interface FileFacts {
   hash: string;
-  /** The names in its `.incbin` and `.include` directives, which no compiler's dependency file lists. */
-  embedded: string[];
-  /** A directive gets its file's name from a macro. */
-  embedsUnknown: boolean;
   /** It uses `__has_include`, so any new file may change it. */
   probesFiles: boolean;
 }
@@ -59,22 +63,9 @@ export class ObjectCache {
   }
 
   /** Notes what a compilation that began at `startedAt` read, and returns all those files. */
-  record(object: string, recipe: string, listed: string[], startedAt: number): string[] {
-    const files = new Set(listed.map((path) => resolve(this.project.root, path)));
-    for (const file of files) {
-      const names = this.factsOf(file)?.embedded ?? [];
-      const folders = [
-        this.project.root,
-        dirname(file),
-        ...includeFolders(this.project),
-        ...pathsInFlags(this.project),
-      ];
-      for (const path of names.flatMap((name) => folders.map((folder) => resolve(folder, name)))) {
-        if (this.factsOf(path)) files.add(path);
-      }
-    }
-    const dependencies = [...files];
-    const unsure = dependencies.some((file) => this.factsOf(file)?.embedsUnknown || changedSince(file, startedAt));
+  record(object: string, recipe: string, { files, isWhole }: Reads, startedAt: number): string[] {
+    const dependencies = [...new Set(files)];
+    const unsure = !isWhole || dependencies.some((file) => changedSince(file, startedAt));
     const receipt: Receipt = { dependencies, state: unsure ? null : this.stateOf(object, recipe, dependencies) };
     writeAtomically(`${object}.json`, JSON.stringify(receipt));
     return dependencies;
@@ -98,15 +89,9 @@ export class ObjectCache {
   private examine(path: string): FileFacts | undefined {
     if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return undefined;
     const bytes = readFileSync(path);
-    const text = bytes.includes(0) ? '' : bytes.toString();
-    const names = [...text.matchAll(/(?<![\w)\]])\.(?:incbin|include)\b\s*(?:\\?"([^"\\\n]+)\\?")?/g)].map(
-      (match): string | undefined => match[1],
-    );
     return {
       hash: this.hash(bytes),
-      embedded: names.filter((name) => name !== undefined),
-      embedsUnknown: names.includes(undefined),
-      probesFiles: text.includes('__has_include') && this.filesByName.has(basename(path)),
+      probesFiles: bytes.includes('__has_include') && this.filesByName.has(basename(path)),
     };
   }
 }

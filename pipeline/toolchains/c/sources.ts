@@ -71,24 +71,6 @@ export function includeFolders({ root, config }: Project): string[] {
   return include.length > 0 ? include : [join(root, 'include'), join(root, 'src')].filter(existsSync);
 }
 
-/** The folders that the user's own flags put on the include path, and the files that they force in. */
-export function pathsInFlags({ root, config: { kernel } }: Project): string[] {
-  const flags = [
-    ...kernel.flags,
-    ...kernel.cFlags,
-    ...kernel.cxxFlags,
-    ...kernel.nasmFlags,
-    ...kernel.linkFlags,
-  ].flatMap((flag) => (flag.startsWith('-Wl,') ? flag.split(',').slice(1) : flag));
-  return flags.flatMap((flag, index) => {
-    const path = /^(?:-I|-L|-T(?![a-z-]+=)|-isystem|-iquote|-idirafter|-include|-imacros|--script=?|@)(.*)$/.exec(
-      flag,
-    )?.[1];
-    if (path === undefined) return /^[^-].*\.(a|o|ld)$/.test(flag) ? [resolve(root, flag)] : [];
-    return [resolve(root, path || (flags[index + 1] ?? '.'))];
-  });
-}
-
 /** Relative, so that no output holds this machine's path, and never to be taken for an option. */
 export function argumentPath(project: Project, path: string): string {
   return portableRelative(project.root, path).replace(/^[-@]/, './$&');

@@ -4,10 +4,13 @@ import { OsdevError } from '../../../formats/osdev-error';
 import type { Project } from '../../config/project';
 import { withLock } from '../../downloads/lock';
 import { packageFile } from '../../package-files';
+import { sourcesInTestFolder } from '../../testing/find-tests';
 import type { BuildRequest, BuildResult } from '../toolchain';
-import { compileAll, link, openBuild, plan, type Build, type Unit } from './build-steps';
+import { openBuild, type Build } from './build';
+import { compileAll, plan, planOwnCode, type Unit } from './compile';
 import { filesRead } from './files-read';
 import { limineDefines } from './limine-dialect';
+import { link } from './link';
 import { argumentPath, classify, codeOf, findSources, type Source } from './sources';
 
 /** Links a file of tests with the kernel's sources. */
@@ -19,14 +22,12 @@ const mainFunctions = ['kmain', 'kernel_main', 'efi_main', 'main', '_start'];
 /** The header's list of cases is made in assembly, which link-time optimisation would reorder. */
 const testFileFlags = ['-DOSDEV_TEST_FILE', '-fno-lto'];
 
-/** They overrule the kernel's own flags. With no debug information, it is in no coverage and holds no path. */
-const runtimeFlags = ['-std=gnu11', '-masm=att', '-O1', '-g0', '-w', '-fno-lto', '-fno-sanitize=all'];
-
 /** Compiles what all of a project's test kernels share. */
 export async function prepareTestKernels(request: Omit<BuildRequest, 'output'>): Promise<TestLinker> {
   const { project } = request;
   const sources = findSources(project);
-  const shared = await openBuild(request, sources, 'test-');
+  const tests = sourcesInTestFolder(project).map((file) => classify(argumentPath(project, file)));
+  const shared = await openBuild(request, [...sources, ...tests], 'test-');
   const flags = [...limineDefines(project, sources), '-DOSDEV_TEST'];
   const main = replacedMain(project, sources);
   const renaming = main ? [`-U${main}`, `-D${main}=osdev_replaced_${main}`] : [];
@@ -46,24 +47,20 @@ export async function prepareTestKernels(request: Omit<BuildRequest, 'output'>):
         `${unit.path} does not include <osdev/test.h>. Each C file in its folder is a test, so put what they share in a header.`,
       );
     }
-    await link(build, [...units, unit], output, basename(file));
+    const linked = await link(build, [...units, unit], output, basename(file));
     return {
       executable: output,
       summary: `built with ${build.compiler.name}`,
-      filesRead: await filesRead(build, [...kernel.dependencies, ...dependencies]),
+      filesRead: await filesRead(build, [...kernel.dependencies, ...dependencies, ...linked]),
     };
   };
 }
 
 function planRuntime(build: Build, main: string | undefined): Unit {
   const isLibrary = build.project.config.kernel.kind === 'library';
-  const flags = [
-    ...runtimeFlags,
-    ...(main ? [`-DOSDEV_TEST_MAIN=${main}`] : []),
-    ...(isLibrary ? ['-DOSDEV_TEST_LIBRARY'] : []),
-  ];
+  const flags = [...(main ? [`-DOSDEV_TEST_MAIN=${main}`] : []), ...(isLibrary ? ['-DOSDEV_TEST_LIBRARY'] : [])];
   const path = packageFile('include', 'osdev', 'test-runtime.c');
-  return plan(build, { path, language: 'c' }, flags, 'osdev-test-runtime');
+  return planOwnCode(build, path, 'osdev-test-runtime', flags);
 }
 
 /** The function in whose place the tests run, unless the kernel says where with RUN_TESTS. */
