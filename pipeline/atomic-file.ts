@@ -1,6 +1,6 @@
 import { createReadStream, existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { deferCleanup, withTemporaryFolder } from './cleanup';
+import { deferCleanup, pause, withTemporaryFolder } from './cleanup';
 import { destinationOf, release, writeTo } from './destination';
 import { errorCode, explainFileError } from './file-errors';
 
@@ -9,19 +9,26 @@ import { errorCode, explainFileError } from './file-errors';
  * what it is, and is written through.
  */
 export function writeAtomically(path: string, content: string | Uint8Array): void {
-  let discard;
   try {
     const target = destinationOf(path).path;
-    if (target === undefined) return writeFileSync(path, content, { flag: 'a' });
-    const temporary = temporaryNameFor(target);
-    discard = deferRemoval(temporary);
-    mkdirSync(dirname(target), { recursive: true });
-    writeFileSync(temporary, content);
-    rename(temporary, target);
+    if (target === undefined) writeFileSync(path, content, { flag: 'a' });
+    else replaceFile(target, content);
   } catch (error) {
     throw explainFileError(error, 'write', path);
+  }
+}
+
+/** Puts a new file in the place of whatever has this name. */
+export function replaceFile(path: string, content: string | Uint8Array, mode?: number): void {
+  const temporary = temporaryNameFor(path);
+  const discard = deferRemoval(temporary);
+  try {
+    mkdirSync(dirname(path), { recursive: true });
+    rmSync(temporary, { force: true });
+    writeFileSync(temporary, content, { mode, flag: 'wx' });
+    rename(temporary, path);
   } finally {
-    discard?.();
+    discard();
   }
 }
 
@@ -89,12 +96,12 @@ const retryMilliseconds = [10, 20, 50, 100, 200, 500, 1000, 2000];
 
 /** Windows refuses while either file is open, as it is for a moment in a virus scanner or an indexer. */
 function rename(from: string, to: string): void {
-  for (const pause of process.platform === 'win32' ? retryMilliseconds : []) {
+  for (const milliseconds of process.platform === 'win32' ? retryMilliseconds : []) {
     try {
       return renameSync(from, to);
     } catch (error) {
       if (!['EPERM', 'EACCES', 'EBUSY'].includes(errorCode(error) ?? '')) throw error;
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, pause);
+      pause(milliseconds);
     }
   }
   renameSync(from, to);

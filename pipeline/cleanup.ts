@@ -36,6 +36,11 @@ export async function withTemporaryFolder<T>(work: (folder: string) => Promise<T
   }
 }
 
+/** Waits where nothing may be awaited, as while the process ends. */
+export function pause(milliseconds: number): void {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
+}
+
 function listen(wanted: boolean): void {
   if (wanted === isListening) return;
   isListening = wanted;

@@ -1,14 +1,14 @@
-import { spawn } from 'node:child_process';
 import { accessSync, constants, statSync } from 'node:fs';
 import { delimiter, join, resolve } from 'node:path';
 import { OsdevError } from '../formats/osdev-error';
+import { startProgram } from './child-process';
 import { errorCode } from './file-errors';
 
 /** The path of a program: looked up on the PATH and in `folders`, or, if `name` has a slash, relative to `cwd`. */
 export function findProgram(name: string, { cwd = '.', folders = [] as string[] } = {}): string | undefined {
   const searched = [...(process.env.PATH ?? '').split(delimiter).filter(Boolean), ...folders];
   const paths = /[/\\]/.test(name) ? [resolve(cwd, name)] : searched.map((folder) => resolve(join(folder, name)));
-  const endings = process.platform === 'win32' ? ['.exe', '.com', ''] : [''];
+  const endings = process.platform === 'win32' ? ['.exe', '.com', '.cmd', '.bat', ''] : [''];
   return paths.flatMap((path) => endings.map((ending) => path + ending)).find(isProgram);
 }
 
@@ -42,9 +42,11 @@ export function runProgram([program, ...args]: readonly string[], options: Progr
   return new Promise<ProgramResult>((done, fail) => {
     let output = '';
     const collect = options.onOutput ?? ((text: string) => void (output += text));
-    const child = spawn(program, args, { cwd: options.cwd, env: options.env, stdio: ['ignore', 'pipe', 'pipe'] });
-    child.stdout.setEncoding('utf8').on('data', options.onStdout ?? collect);
-    child.stderr.setEncoding('utf8').on('data', collect);
+    const { cwd, env } = options;
+    const { child, release } = startProgram(program, args, { cwd, env, stdio: ['ignore', 'pipe', 'pipe'] });
+    child.on('error', release).on('close', release);
+    child.stdout?.setEncoding('utf8').on('data', options.onStdout ?? collect);
+    child.stderr?.setEncoding('utf8').on('data', collect);
     child.on('error', (error) => fail(new OsdevError(`Cannot start ${program} (${errorCode(error)}).`)));
     child.on('close', (status, signal) =>
       done({ succeeded: status === 0, ending: describeEnd(status, signal), output }),

@@ -1,11 +1,13 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { closeSync, openSync, readFileSync } from 'node:fs';
+import { closeSync, openSync, readdirSync, readFileSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { beforeEach, expect, it, onTestFinished } from 'vitest';
+import { runningProcesses } from '../pipeline/process-table';
 import { osdev, osdevScript } from './support/command';
 import { multibootGuest } from './support/guests';
+import { buildProbe } from './support/probes';
 import { scratch } from './support/scratch';
 import { needs, needsLinuxGcc } from './support/tools';
 
@@ -73,6 +75,29 @@ it('keeps its verdict when the reader has gone, but ends a watch', async () => {
     child.stdout.destroy();
     expect(await once(child, 'exit')).toEqual([status, null]);
   }
+});
+
+it.for(['SIGTERM', 'SIGHUP', 'SIGKILL'] as const)("ends a build's grandchildren after %s", async (signal) => {
+  const cwd = scratch({
+    'build.sh': '(sleep 300 & echo $! >>pids); (trap "" TERM; exec sleep 300) & echo $! $$ >>pids; echo ready; wait',
+    'osdev.toml': 'kernel = { kind = "command", command = ["sh", "build.sh"], executable = "k.elf" }',
+  });
+  // Without a terminal, as in CI.
+  const child = spawn(process.execPath, [osdevScript, 'watch'], { cwd, detached: true });
+  await once(child.stderr, 'data');
+  child.kill(signal);
+  expect(await once(child, 'exit')).toEqual([null, signal]);
+  const pids = readFileSync(join(cwd, 'pids'), 'utf8').trim().split(/\s+/).map(Number);
+  await expect.poll(() => runningProcesses().filter(({ pid }) => pids.includes(pid)), { timeout: 10_000 }).toEqual([]);
+});
+
+it('leaves no part of an image after a signal', async () => {
+  const cwd = scratch({ initrd: '' });
+  truncateSync(join(cwd, 'initrd'), 2 ** 31);
+  const child = start(['build', buildProbe('hello', scratch()), '--initrd', 'initrd', '--output', 'os.iso'], cwd);
+  await expect.poll(() => readdirSync(cwd), { interval: 5, timeout: 60_000 }).toHaveLength(2);
+  child.kill('SIGINT');
+  expect([await once(child, 'exit'), readdirSync(cwd)]).toEqual([[null, 'SIGINT'], ['initrd']]);
 });
 
 it('names the limit on the address space', () => {

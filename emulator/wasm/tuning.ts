@@ -7,13 +7,13 @@ const FLAGS = {
   // Without hints, guest registers are spilled on the fast path for the sake of calls on the slow one. Later it is on.
   '--experimental-wasm-branch-hinting': 23,
   // The optimiser is twenty times dearer than the baseline compiler, and by default most of a Linux boot goes to it.
-  '--wasm-tiering-budget=80000000': 24,
+  '--wasm-tiering-budget=80000000': 26,
   // The optimiser's threads leave a processor to the guest.
-  [`--wasm-num-compilation-tasks=${Math.max(1, availableParallelism() - 1)}`]: 24,
-  '--no-wasm-loop-unrolling': 24,
-  '--no-wasm-loop-peeling': 24,
+  [`--wasm-num-compilation-tasks=${Math.max(1, availableParallelism() - 1)}`]: 26,
+  '--no-wasm-loop-unrolling': 26,
+  '--no-wasm-loop-peeling': 26,
   // Saves a pass over each module, and waking a thread for it.
-  '--wasm-lazy-validation': 24,
+  '--wasm-lazy-validation': 26,
 };
 
 /** Fits V8 to many small modules. The flags change only speed, but for the whole process. */

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
-import { homedir } from 'node:os';
 import { join, parse } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
+import { homeFolder } from '../cache-folder';
 import { findProgram, runProgram, type ProgramOptions } from '../programs';
 
 /** The toolchain that applies in one folder, where a rust-toolchain.toml may choose it. */
@@ -13,7 +13,7 @@ export interface Rust {
 }
 
 export function cargoHome(): string {
-  return process.env.CARGO_HOME || join(homedir(), '.cargo');
+  return process.env.CARGO_HOME || join(homeFolder() ?? '/', '.cargo');
 }
 
 export async function findRust(cwd: string): Promise<Rust> {

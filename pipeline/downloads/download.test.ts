@@ -77,6 +77,14 @@ it('mends a damaged cache, but only with the bytes that were recorded or configu
   expect(String(await download({ ...request, sha256: sha256('second').toUpperCase() }))).toBe('second');
 });
 
+it.for(['not a hash', `${sha256('other')}  thing\n`])('mends the damaged record %j', async (record) => {
+  await serve((_, response) => response.end('first'));
+  await download(request);
+  writeFileSync(cached('thing.sha256'), record);
+  expect(String(await download(request))).toBe('first');
+  expect(readFileSync(cached('thing.sha256'), 'utf8')).toContain(sha256('first'));
+});
+
 it.for<[string, RequestListener]>([
   ['answered 404', (_, response) => response.writeHead(404).end()],
   ['not a whole archive', (_, response) => response.end('<html>Log in to continue</html>')],

@@ -1,9 +1,7 @@
 import { createHash } from 'node:crypto';
-import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
-import { writeAtomically } from '../atomic-file';
-import { cacheFolder } from '../cache-folder';
+import { cacheFolder, readCacheFile, readOwnFile, writeCacheFile } from '../cache-folder';
 import { withLock } from './lock';
 
 export interface Download {
@@ -27,9 +25,9 @@ export async function download(request: Download, accept?: (bytes: Buffer) => un
   const file = join(cacheFolder(), request.cacheName);
   const record = `${file}.sha256`;
   const expected = () =>
-    request.sha256?.toLowerCase() ?? (existsSync(record) ? readFileSync(record, 'utf8').slice(0, 64) : undefined);
+    request.sha256?.toLowerCase() ?? /^[\da-f]{64}\b/.exec(readOwnFile(record)?.toString() ?? '')?.[0];
   const fromCache = async () => {
-    const bytes = existsSync(file) ? readFileSync(file) : undefined;
+    const bytes = readCacheFile(file);
     if (!bytes || sha256Of(bytes) !== expected()) return undefined;
     await accept?.(bytes);
     return bytes;
@@ -38,7 +36,9 @@ export async function download(request: Download, accept?: (bytes: Buffer) => un
     const url = `${(process.env.OSDEV_DOWNLOAD_MIRROR || 'https://github.com').replace(/\/+$/, '')}/${request.path}`;
     const bytes = await (await import('./fetch.js')).fetchBytes(url, request);
     const [actual, wanted] = [sha256Of(bytes), expected()];
-    if (wanted !== undefined && actual !== wanted) {
+    // Where the file in the cache is this very download, it is the record that is damaged.
+    const isKnown = !request.sha256 && readOwnFile(file)?.equals(bytes);
+    if (wanted !== undefined && actual !== wanted && !isKnown) {
       const [source, cure] = request.sha256
         ? ['is configured', 'change the sha256 setting']
         : ['was recorded', `delete ${record}`];
@@ -48,8 +48,8 @@ export async function download(request: Download, accept?: (bytes: Buffer) => un
       );
     }
     await accept?.(bytes);
-    writeAtomically(record, `${actual}  ${request.cacheName}\n`);
-    writeAtomically(file, bytes);
+    writeCacheFile(record, `${actual}  ${request.cacheName}\n`);
+    writeCacheFile(file, bytes);
     return bytes;
   };
   return (await fromCache()) ?? withLock(`${file}.lock`, async () => (await fromCache()) ?? fromNetwork());

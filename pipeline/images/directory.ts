@@ -18,11 +18,11 @@ export const directoryBuilder: ImageBuilder = {
     const total = files.reduce((sum, { content }) => sum + sizeOf(content), 0);
     return {
       isFolder: true,
-      write(path, progress) {
+      async write(path, progress) {
         for (const folder of foldersOf(tree)) mkdirSync(join(path, folder.path));
         let before = 0;
         for (const file of files) {
-          writeLayout(file.content, join(path, file.path), (done) => progress(before + done, total));
+          await writeLayout(file.content, join(path, file.path), (done) => progress(before + done, total));
           before += sizeOf(file.content);
         }
       },

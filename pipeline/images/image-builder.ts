@@ -16,6 +16,6 @@ export interface ImageBuilder {
 
 export interface PlannedImage {
   isFolder?: boolean;
-  /** Creates the file or folder at `path`, which does not exist yet. */
-  write(path: string, progress: Progress): void;
+  /** Creates the file or folder at `path`, which does not exist yet. A promise is awaited. */
+  write(path: string, progress: Progress): unknown;
 }

@@ -164,7 +164,7 @@ describe('the output', () => {
     );
     const write = (temporary: string) => {
       writeFileSync(temporary, 'half');
-      writeLayout(Buffer.of(1), '/dev/full', () => {});
+      return writeLayout(Buffer.of(1), '/dev/full', () => {});
     };
     await expect(writeImage({ write }, project, { path, isDefault: true, inputs: [] })).rejects.toThrow(
       'the disk is full',
@@ -173,9 +173,9 @@ describe('the output', () => {
     expect(readdirSync(project.buildFolder).sort()).toEqual(['.gitignore', 'kernel.iso']);
   });
 
-  it.for([4, 6])('is refused if a file of 5 bytes was planned with %i', (size) => {
+  it.for([4, 6])('is refused if a file of 5 bytes was planned with %i', async (size) => {
     const folder = scratch({ file: '12345' });
-    expect(() => writeLayout({ hostPath: join(folder, 'file'), size }, join(folder, 'copy'), () => {})).toThrow(
+    await expect(writeLayout({ hostPath: join(folder, 'file'), size }, join(folder, 'copy'), () => {})).rejects.toThrow(
       'changed while',
     );
   });

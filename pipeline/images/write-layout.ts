@@ -1,4 +1,5 @@
 import { closeSync, ftruncateSync, openSync, readSync, writeSync } from 'node:fs';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type Content, flatten, type HostFile, sizeOf } from '../../formats/layout';
 import { OsdevError } from '../../formats/osdev-error';
 import { explainFileError } from '../file-errors';
@@ -7,8 +8,12 @@ import type { Progress } from './progress';
 /** Small enough to stay in the processor's cache between the read and the write. */
 const chunk = Buffer.allocUnsafe(512 * 1024);
 
+/** A signal is heard only between two turns. */
+const turnMilliseconds = 50;
+let turnEnds = 0;
+
 /** Streams content into a new file. What a layout leaves out becomes a hole, where the file system has them. */
-export function writeLayout(content: Content, path: string, progress: Progress): void {
+export async function writeLayout(content: Content, path: string, progress: Progress): Promise<void> {
   const extents = flatten(content);
   const total = extents.reduce((sum, extent) => sum + sizeOf(extent.content), 0);
   let done = 0;
@@ -20,6 +25,9 @@ export function writeLayout(content: Content, path: string, progress: Progress):
         for (let at = 0; at < bytes.length;) at += writeSync(output, bytes, at, bytes.length - at, position + at);
         position += bytes.length;
         progress((done += bytes.length), total);
+        if (performance.now() < turnEnds) continue;
+        await nextTurn();
+        turnEnds = performance.now() + turnMilliseconds;
       }
     }
     ftruncateSync(output, sizeOf(content));

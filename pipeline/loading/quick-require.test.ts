@@ -1,5 +1,15 @@
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, readdirSync, readFileSync, renameSync, statSync, truncateSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  chownSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  statSync,
+  truncateSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { scratch } from '../../test/support/scratch';
@@ -49,6 +59,36 @@ it('does without a cache that is cut short or cannot be written', () => {
   truncateSync(cacheFile(), statSync(cacheFile()).size - 10);
   expect(run()).toBe('é1');
   expect(program({ cache: 'a file in the way' }).run()).toBe('é1');
+});
+
+it('heals a cache that is damaged in place', () => {
+  const { run, cacheFile } = program();
+  run();
+  const sound = readFileSync(cacheFile());
+  writeFileSync(cacheFile(), Buffer.from(sound).fill(0x55, sound.length - 200));
+  expect(run()).toBe('é1');
+  expect(readFileSync(cacheFile()).includes(Buffer.alloc(200, 0x55))).toBe(false);
+});
+
+it('does not run a cache that another user may have written', (context) => {
+  context.skip(process.platform === 'win32', 'needs POSIX owners');
+  const { run, cacheFile } = program();
+  run();
+  const changes = [
+    () => chmodSync(cacheFile(), 0o666),
+    ...(process.getuid() ? [] : [() => chownSync(cacheFile(), 1, 1)]),
+  ];
+  for (const change of changes) {
+    change();
+    expect(run()).toBe('é1');
+    expect([statSync(cacheFile()).uid, statSync(cacheFile()).mode & 0o022]).toEqual([process.getuid(), 0]);
+  }
+});
+
+it('runs for a user who has no home', () => {
+  const { at } = program({ 'homeless.js': "require('node:os').homedir = () => { throw new Error('ENOENT'); };" });
+  const args = ['-r', at('homeless.js'), at('start.js')];
+  expect(execFileSync(process.execPath, args, { env: { TMPDIR: at() }, encoding: 'utf8' })).toBe('é1\n');
 });
 
 it("shares modules with Node's require, in a cycle too, and leaves JSON and import() to it", () => {

@@ -36,9 +36,18 @@ function openCache(): ScriptCache {
   tuneV8();
   const installation = [...packageFile()].reduce((hash, letter) => (31 * hash + letter.charCodeAt(0)) >>> 0, 0);
   const name = `${process.version}-${process.arch}-${installation.toString(16)}`;
-  const opened = new ScriptCache(join(cacheFolder(), 'scripts', name));
+  const opened = new ScriptCache(cacheFile(name));
   process.on('exit', () => opened.save());
   return opened;
+}
+
+function cacheFile(name: string): string | undefined {
+  try {
+    return join(cacheFolder(), 'scripts', name);
+  } catch {
+    // There is neither a home nor a temporary folder.
+    return undefined;
+  }
 }
 
 /** Nothing for a file that only Node can load: an ES module, or one that imports one. */

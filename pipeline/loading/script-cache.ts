@@ -1,11 +1,11 @@
-import { readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import { readdirSync, rmSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { Script } from 'node:vm';
-import { writeAtomically } from '../atomic-file';
+import { readOwnFile, writeCacheFile } from '../cache-folder';
 
-/** The file is the length of this index, the index as JSON, and then each script's source and V8's code for it. */
+/** The file is a hash of the rest, this index's length, the index as JSON, and each script's source and V8's code. */
 interface Index {
-  readonly size: number;
   readonly paths: Record<string, string>;
   readonly scripts: Record<string, Entry | undefined>;
 }
@@ -13,25 +13,25 @@ interface Index {
 type Entry = readonly [stamp: string, start: number, sourceEnd: number, codeEnd: number];
 
 const LENGTH_SIZE = 4;
+const HASH_SIZE = 20;
 /** Each installation and version of Node has a file, and none says when it is gone. */
 const MAX_FILES = 16;
 
 /** Where modules lie, and their compiled code. It only saves time, so any trouble with its file is ignored. */
 export class ScriptCache {
-  private readonly index: Index = { size: 0, paths: {}, scripts: {} };
+  private readonly index: Index = { paths: {}, scripts: {} };
   private readonly contents: Buffer = Buffer.alloc(0);
   private readonly stamps = new Map<string, string>();
   private readonly added = new Map<string, { source: string; script: Script }>();
 
-  constructor(private readonly file: string) {
-    try {
-      const bytes = readFileSync(file);
-      const start = LENGTH_SIZE + bytes.readUInt32LE(0);
-      const index = JSON.parse(bytes.toString('utf8', LENGTH_SIZE, start)) as Index;
-      if (index.size === bytes.length - start) [this.index, this.contents] = [index, bytes.subarray(start)];
-    } catch {
-      // It is written afresh.
-    }
+  constructor(private readonly file: string | undefined) {
+    const whole = file === undefined ? undefined : readOwnFile(file);
+    const bytes = whole?.subarray(HASH_SIZE);
+    // V8 runs its code unchecked.
+    if (!bytes?.length || !whole?.subarray(0, HASH_SIZE).equals(hashOf(bytes))) return;
+    const start = LENGTH_SIZE + bytes.readUInt32LE(0);
+    this.index = JSON.parse(bytes.toString('utf8', LENGTH_SIZE, start)) as Index;
+    this.contents = bytes.subarray(start);
   }
 
   /** A path is believed while the file there is unchanged. */
@@ -57,9 +57,9 @@ export class ScriptCache {
 
   /** At the end of the process, when V8 has also compiled the functions that were called. */
   save(): void {
-    if (this.added.size === 0) return;
+    if (this.added.size === 0 || this.file === undefined) return;
     try {
-      writeAtomically(this.file, this.encode());
+      writeCacheFile(this.file, this.encode());
       removeOldest(dirname(this.file));
     } catch {
       // The next process compiles again.
@@ -79,10 +79,11 @@ export class ScriptCache {
       if (entry) put(path, this.contents.subarray(entry[1], entry[2]), this.contents.subarray(entry[2], entry[3]));
     }
     for (const [path, { source, script }] of this.added) put(path, Buffer.from(source), script.createCachedData());
-    const index = Buffer.from(JSON.stringify({ size, paths: this.index.paths, scripts } satisfies Index));
+    const index = Buffer.from(JSON.stringify({ paths: this.index.paths, scripts } satisfies Index));
     const length = Buffer.alloc(LENGTH_SIZE);
     length.writeUInt32LE(index.length);
-    return Buffer.concat([length, index, ...pieces]);
+    const bytes = Buffer.concat([length, index, ...pieces]);
+    return Buffer.concat([hashOf(bytes), bytes]);
   }
 
   private entryOf(path: string): Entry | undefined {
@@ -100,6 +101,10 @@ export class ScriptCache {
     }
     return stamp;
   }
+}
+
+function hashOf(bytes: Buffer): Buffer {
+  return createHash('sha1').update(bytes).digest();
 }
 
 function removeOldest(folder: string): void {

@@ -1,6 +1,7 @@
-import { spawn } from 'node:child_process';
+import type { ChildProcessByStdio } from 'node:child_process';
+import type { Readable, Writable } from 'node:stream';
 import { OsdevError } from '../../formats/osdev-error';
-import { deferCleanup } from '../cleanup';
+import { startProgram } from '../child-process';
 import { describeEnd, findProgram } from '../programs';
 import type { RunEnd, Runner } from './runner';
 
@@ -15,12 +16,13 @@ export function commandRunner([name, ...args]: readonly string[], cwd: string): 
       const program = findProgram(name, { cwd });
       if (!program) throw new OsdevError(`The run command starts with "${name}", but there is no such program.`);
       const words = args.map((word) => word.replaceAll(imagePlaceholder, () => medium.path));
-      const child = spawn(program, words, { cwd, stdio: ['pipe', 'pipe', 'inherit'] });
-      const kill = deferCleanup(() => {
-        child.kill('SIGKILL');
-        // What the program started may still hold the pipe.
+      const started = startProgram(program, words, { cwd, stdio: ['pipe', 'pipe', 'inherit'] });
+      const child = started.child as ChildProcessByStdio<Writable, Readable, null>;
+      const kill = () => {
+        started.end();
+        // A server that the program started may still hold the pipe.
         child.stdout.destroy();
-      });
+      };
       signal.addEventListener('abort', kill);
       child.stdout.on('data', (bytes: Buffer) => {
         onSerial(bytes);

@@ -24,8 +24,8 @@ export const embeddedRunner: Runner = { name: 'embedded', run };
 async function run(request: RunRequest): Promise<RunEnd> {
   const { medium, disks = [] } = request;
   if (medium.kind === 'directory') {
-    return withTemporaryFolder((folder) =>
-      run({ ...request, medium: { kind: 'disk', path: diskOfFolder(medium.path, folder) } }),
+    return withTemporaryFolder(async (folder) =>
+      run({ ...request, medium: { kind: 'disk', path: await diskOfFolder(medium.path, folder) } }),
     );
   }
   const descriptors: number[] = [];

@@ -4,10 +4,10 @@ import { diskBuilder } from '../images/disk';
 import { extraFiles } from '../images/extra-files';
 
 /** Packs a folder into a FAT disk in `runFolder`. QEMU's own `fat:` drive holds only about 500 MB. */
-export function diskOfFolder(folder: string, runFolder: string): string {
+export async function diskOfFolder(folder: string, runFolder: string): Promise<string> {
   const disk = join(runFolder, 'disk.img');
   const defaults = loadProject({ cwd: runFolder });
   const files = extraFiles({ ...defaults, config: { ...defaults.config, extraFiles: { '/': folder } } }, disk);
-  diskBuilder.plan({ files }, defaults.config.image).write(disk, () => {});
+  await diskBuilder.plan({ files }, defaults.config.image).write(disk, () => {});
   return disk;
 }

@@ -1,5 +1,6 @@
-import { fork, type ChildProcess } from 'node:child_process';
+import type { ChildProcess } from 'node:child_process';
 import { OsdevError } from '../../formats/osdev-error';
+import { startProgram } from '../child-process';
 import { packageFile } from '../package-files';
 import { describeEnd } from '../programs';
 import type { Booted, BootJob } from './boot-test';
@@ -34,9 +35,10 @@ export class BootPool {
 
 function start(): ChildProcess {
   const script = packageFile('dist', 'pipeline', 'testing', 'boot-process.js');
+  const { child, release } = startProgram(process.execPath, [script], {
+    serialization: 'advanced',
+    stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
+  });
   // A process that cannot start fails the job that is sent to it.
-  return fork(script, { serialization: 'advanced', execArgv: [], stdio: ['ignore', 'ignore', 'inherit', 'ipc'] }).on(
-    'error',
-    () => {},
-  );
+  return child.on('error', () => {}).on('exit', release);
 }

@@ -1,10 +1,9 @@
 import { createHash } from 'node:crypto';
-import { existsSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { delimiter, dirname, join, resolve } from 'node:path';
 import { OsdevError } from '../../../formats/osdev-error';
-import { writeAtomically } from '../../atomic-file';
 import { hasSource, outputOf, type Rust, unstableEnvironment } from '../../cargo/rust';
-import { cacheFolder } from '../../cache-folder';
+import { cacheFolder, ownFolder, readOwnFile, writeCacheFile } from '../../cache-folder';
 import { withLock } from '../../downloads/lock';
 import { findProgram, type ProgramOptions } from '../../programs';
 
@@ -28,24 +27,38 @@ export interface Workshop extends ProgramOptions {
 /** A stage's executable from the user's cache. `build` makes it, once however many runs ask, and returns its path. */
 export async function cachedStage(stage: Stage, build: (workshop: Workshop) => Promise<string>): Promise<Buffer> {
   const { rust, title, settings, cure, onNotice } = stage;
-  const folder = resolve(cacheFolder(), 'bootloader-crate');
+  const folder = ownFolder(resolve(cacheFolder(), 'bootloader-crate'));
   const key = createHash('sha256').update(JSON.stringify([rust.version, title, settings]));
   const file = join(folder, key.digest('hex').slice(0, 32));
-  if (existsSync(file)) return readFileSync(file);
+  const cached = readStage(file);
+  if (cached) return cached;
   if (!hasSource(rust))
     throw new OsdevError(`Building ${title} needs Rust's source. Install it: rustup component add rust-src`);
 
   return withLock(join(folder, 'build.lock'), async () => {
-    if (existsSync(file)) return readFileSync(file);
+    const builtMeanwhile = readStage(file);
+    if (builtMeanwhile) return builtMeanwhile;
     onNotice(`Building ${title}. That is done once.`);
     try {
-      writeAtomically(file, readFileSync(await build(workshopIn(folder, rust))));
+      const bytes = readFileSync(await build(workshopIn(folder, rust)));
+      writeCacheFile(`${file}.sha256`, sha256Of(bytes));
+      writeCacheFile(file, bytes);
+      return bytes;
     } catch (error) {
       if (!(error instanceof OsdevError)) throw error;
       throw new OsdevError(`Cannot build ${title} with ${rust.version}: ${error.message}\n${cure}`);
     }
-    return readFileSync(file);
   });
+}
+
+/** Nothing if it is damaged, or has no hash to tell that by. */
+function readStage(file: string): Buffer | undefined {
+  const bytes = readOwnFile(file);
+  return bytes && readOwnFile(`${file}.sha256`)?.toString() === sha256Of(bytes) ? bytes : undefined;
+}
+
+function sha256Of(bytes: Buffer): string {
+  return createHash('sha256').update(bytes).digest('hex');
 }
 
 /** How to reach crates applies to the loader too. How to compile the kernel does not. */

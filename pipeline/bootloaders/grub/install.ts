@@ -3,6 +3,7 @@ import { existsSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileS
 import { tmpdir } from 'node:os';
 import { delimiter, dirname, join, resolve } from 'node:path';
 import { OsdevError } from '../../../formats/osdev-error';
+import { deferCleanup } from '../../cleanup';
 import type { Firmware } from '../../runners/runner';
 
 /** The installed GRUB's files for one firmware. */
@@ -52,6 +53,7 @@ export function findGrubPlatform(firmware: Firmware): GrubPlatform {
 /** GRUB's kernel with `modules` linked in, which runs `script` first. */
 export function makeCoreImage({ target, folder, mkimage }: GrubPlatform, modules: string[], script: string): Buffer {
   const scratch = mkdtempSync(join(tmpdir(), 'osdev-grub-'));
+  const remove = deferCleanup(() => rmSync(scratch, { recursive: true, force: true }));
   try {
     const [config, output] = [join(scratch, 'early.cfg'), join(scratch, 'core.img')];
     writeFileSync(config, script);
@@ -60,6 +62,6 @@ export function makeCoreImage({ target, folder, mkimage }: GrubPlatform, modules
     if (status !== 0) throw new OsdevError(`${mkimage} failed: ${error?.message ?? stderr.trim()}`);
     return readFileSync(output);
   } finally {
-    rmSync(scratch, { recursive: true, force: true });
+    remove();
   }
 }

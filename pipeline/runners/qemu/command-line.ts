@@ -75,7 +75,7 @@ export function commandLine(launch: Launch): string[] {
     // A reset or a power-off pauses the machine, so that we can ask why and take the screen.
     ...['-no-reboot', '-no-shutdown'],
     // It starts paused, so that no event comes before we listen.
-    ...['-S', '-chardev', `socket,id=osdev-qmp,${qmpSocket}`, '-mon', 'chardev=osdev-qmp,mode=control'],
+    ...['-S', '-chardev', `socket,id=osdev-qmp,${qmpSocket}`, '-qmp', 'chardev:osdev-qmp'],
     ...(ovmf ? flashArguments(ovmf) : biosLogArguments(folder)),
     ...diskArguments(launch),
     ...(user.placesImage() ? [] : mediumArguments(request.medium, isPc)),
@@ -150,7 +150,7 @@ function serialArguments({ settings: { serial }, folder }: Launch, user: UserArg
   return [
     ...['-chardev', `stdio,id=osdev-serial,signal=off,mux=${withMonitor ? 'on' : 'off'},${orderLog(folder)}`],
     ...['-serial', 'chardev:osdev-serial'],
-    ...(withMonitor ? ['-mon', 'chardev=osdev-serial,mode=readline'] : []),
+    ...(withMonitor ? ['-monitor', 'chardev:osdev-serial'] : []),
   ];
 }
 

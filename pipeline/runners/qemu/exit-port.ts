@@ -48,9 +48,16 @@ export class ExitPort {
     const held = Buffer.concat(this.held);
     if (held.length === 0) return;
     // Where the user's arguments set up serial, the log has the port's bytes alone.
-    const hasSerial = statSync(this.files.order).size > statSync(this.files.value).size;
-    const shared = hasSerial ? readFrom(this.files.order, this.delivered, held.length) : held;
+    const ofSerial = statSync(this.files.order).size - statSync(this.files.value).size;
+    const shared = ofSerial > 0 ? this.logged(held.length, ofSerial > this.delivered + held.length) : held;
     const exitAt = held.findIndex((byte, index) => byte !== shared[index]);
     this.deliver(exitAt < 0 ? held : held.subarray(0, exitAt));
+  }
+
+  /** On Windows, QEMU opens the log in text mode, which makes it longer: each LF gets a CR before it. */
+  private logged(length: number, isText: boolean): Buffer {
+    if (!isText) return readFrom(this.files.order, this.delivered, length);
+    const text = readFileSync(this.files.order, 'latin1').replaceAll('\r\n', '\n');
+    return Buffer.from(text.slice(this.delivered, this.delivered + length), 'latin1');
   }
 }

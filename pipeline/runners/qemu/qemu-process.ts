@@ -1,6 +1,6 @@
-import { spawn, type ChildProcessByStdio } from 'node:child_process';
+import type { ChildProcessByStdio } from 'node:child_process';
 import type { Readable, Writable } from 'node:stream';
-import { deferCleanup } from '../../cleanup';
+import { startProgram } from '../../child-process';
 import { errorCode } from '../../file-errors';
 import { describeEnd } from '../../programs';
 
@@ -35,16 +35,12 @@ const drainMilliseconds = 1000;
 
 /** Starts QEMU so that it cannot outlive us. */
 export function startQemu(program: string, args: string[], { cwd, input, output, onErrorText }: Streams): QemuProcess {
-  // In a group of its own, so that it is ended together with any wrapper script, and only by us.
-  const ownGroup = process.platform !== 'win32';
-  const child = spawn(program, args, { cwd, detached: ownGroup, stdio: ['pipe', output ?? 'ignore', 'pipe'] }) as Child;
-  const guard = ownGroup && child.pid ? startGuard(child.pid) : undefined;
-  const kill = deferCleanup(() => {
-    if (ownGroup && child.pid) killGroup(child.pid);
-    else child.kill('SIGKILL');
-    guard?.kill('SIGKILL');
+  const started = startProgram(program, args, { cwd, stdio: ['pipe', output ?? 'ignore', 'pipe'], isDisposable: true });
+  const child = started.child as Child;
+  const kill = () => {
+    started.end();
     input?.unpipe(child.stdin);
-  });
+  };
 
   let errorText = '';
   child.stderr.setEncoding('utf8').on('data', (text: string) => {
@@ -61,25 +57,4 @@ export function startQemu(program: string, args: string[], { cwd, input, output,
     child.on('close', (status, signal) => resolve({ status, ending: describeEnd(status, signal) }));
   });
   return { ended, kill, errorText: () => errorText };
-}
-
-function killGroup(leader: number): void {
-  try {
-    process.kill(-leader, 'SIGKILL');
-  } catch {
-    // The group has already ended.
-  }
-}
-
-/**
- * No handler of ours runs after SIGKILL, but the pipe to this process then closes, and it ends QEMU. On Windows, Node's
- * children die with it anyway.
- */
-function startGuard(leader: number) {
-  const script = 'read -r line; kill -s KILL -- "-$1"';
-  const guard = spawn('/bin/sh', ['-c', script, 'osdev-guard', String(leader)], {
-    stdio: ['pipe', 'ignore', 'ignore'],
-    detached: true,
-  });
-  return guard.on('error', () => {});
 }

@@ -49,7 +49,7 @@ export function qemuRunner({ onCommand, ...options }: QemuOptions = {}): Runner 
           const path = resolve(request.medium.path);
           const medium = {
             ...request.medium,
-            path: request.medium.kind === 'directory' ? diskOfFolder(path, folder) : path,
+            path: request.medium.kind === 'directory' ? await diskOfFolder(path, folder) : path,
           };
           if (user.placesImage()) {
             // Such a drive has no overlay, and the guest must not change the image.
