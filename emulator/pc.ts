@@ -78,6 +78,8 @@ export class Pc implements Board {
   /** The host presses keys on its `keyboard` and moves its `mouse`. */
   readonly ps2: Ps2Controller;
   stopped: Stop | undefined;
+  /** A failure that the firmware has gone on from. It is the run's end if the machine comes to rest or is turned off. */
+  unresolvedFailure: string | undefined;
   /** Set by the machine, to reach its firmware. */
   callFirmware: Board['callFirmware'] = () => false;
   onInterrupt: Board['onInterrupt'];
@@ -159,7 +161,8 @@ export class Pc implements Board {
 
   /** Ends the run. The first reason counts. */
   stop(stop: Stop): void {
-    this.stopped ??= stop;
+    const message = ['idle', 'halt', 'poweroff'].includes(stop.outcome) && this.unresolvedFailure;
+    this.stopped ??= message ? { outcome: 'error', message } : stop;
     this.endSlice();
   }
 

@@ -21,7 +21,7 @@ enum {
 };
 enum {
     GET_TIME = 3, SET_TIME, GET_WAKEUP_TIME, SET_VIRTUAL_MAP = 7, CONVERT_POINTER, GET_VARIABLE, NEXT_VARIABLE,
-    SET_VARIABLE, RESET_SYSTEM = 13,
+    SET_VARIABLE, RESET_SYSTEM = 13, QUERY_VARIABLES = 16,
 };
 
 typedef const struct { u32 a; u16 b, c; u8 d[8]; } __attribute__((aligned(8))) guid;

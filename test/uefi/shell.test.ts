@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { beforeEach, describe, expect, it } from 'vitest';
 import { embeddedRunner } from '../../pipeline/runners/embedded';
+import { qemuRunner } from '../../pipeline/runners/qemu/qemu-runner';
 import { builder, type Settings } from '../../plugin/library';
 import { boot, type Contents, fatDisk } from '../support/boot-files';
 import { compileUefiApp, probeText } from '../support/probes';
@@ -120,13 +121,26 @@ describe('startup.nsh', () => {
   });
 
   it.for([
+    ['embedded', () => embeddedRunner, 'line 2 of FS0:\\startup.nsh: myap.efi is not a command'],
+    ['qemu', qemuRunner, "'myap.efi' is not recognized"],
+  ] as const)('fails on %s if a command does not exist', async ([name, runner, reason], context) => {
+    if (name === 'qemu') needs(context, 'qemu-system-x86_64', '/usr/share/OVMF');
+    const { outcome, summary } = await boot(runner(), fatDisk({ 'startup.nsh': 'fs0:\nmyap.efi' }), { idleSeconds: 2 });
+    expect(summary).toContain(reason);
+    expect(outcome).toBe('error');
+  });
+
+  it.for([
     ['exit 14', 'panic', ''],
     ['reset', 'reset', ''],
     ['exit /b 1\necho not reached', 'idle', /^Shell> $/],
-    ['nonsense\nreset', 'idle', 'The script stopped at line 2.'],
-    ['echo "open', 'idle', 'A quotation mark is not closed.'],
-    ['if 1 == 2 then', 'idle', "'endif' is missing."],
-    ['startup.nsh', 'idle', 'nest more than 32 deep'],
+    ['nonsense\necho after', 'error', /nonsense is not a command.*\nafter/],
+    ['nonsense\nreset -s', 'error', ''],
+    ['nonsense\nif %lasterror% ne 0 then\nreset -s\nendif', 'poweroff', ''],
+    ['fs0:\nload none.efi\nexit 0', 'error', 'none.efi'],
+    ['echo "open\nreset', 'error', /A quotation mark is not closed.\nThe script stopped at line 2./],
+    ['if 1 == 2 then', 'error', "'endif' is missing."],
+    ['startup.nsh', 'error', 'nest more than 32 deep'],
     ['set a x\n:again\nset a %a%%a%\nif %lasterror% == 0 then\ngoto again\nendif', 'idle', 'EFI_OUT_OF_RESOURCES'],
     ['fs0:\nmkdir -p a\\b\ncp -r a a\\b', 'idle', 'cannot be copied onto itself'],
     [
@@ -134,7 +148,7 @@ describe('startup.nsh', () => {
       'idle',
       /^(?![^]*\\a\\)[^]*c\\b\\\n[^]*startup/,
     ],
-    ['fs0:\ncp startup.nsh text.efi\ntext', 'idle', 'text.efi cannot be loaded'],
+    ['fs0:\ncp startup.nsh text.efi\ntext', 'error', 'text.efi cannot be loaded'],
   ] as const)('with %j ends as %s', async ([script, expected, message]) => {
     const { outcome, shown } = await start({ 'startup.nsh': `@echo -off\n${script}` });
     expect(shown).toMatch(message);

@@ -2,6 +2,7 @@ import { OsdevError } from '../../../formats/osdev-error';
 import { alignUp, struct, u16, u32 } from '../../../formats/struct';
 import type { Bios } from '../bios/bios';
 import { AddressRange, EBDA, extendedKib, KIB, memoryMap } from '../bios/memory-map';
+import { firstRevisionOf } from '../tables/acpi';
 import { type KernelFiles, zeroTerminated } from './kernel-files';
 import { LOADER_NAME, MultibootLoader, VideoRequest } from './multiboot-loader';
 
@@ -36,7 +37,6 @@ enum Tag {
 
 const MAGIC = 0x36d7_6289;
 const OPTIONAL = 1;
-const RSDP_1_SIZE = 20;
 /** As under GRUB. */
 const CODE_SELECTOR = 0x10;
 
@@ -69,7 +69,7 @@ export function loadMultiboot2({ pc, rsdp }: Bios, files: KernelFiles, offset: n
       : []),
     tag(Tag.BasicMemory, words(EBDA / KIB, extendedKib(ramSize))),
     tag(Tag.Framebuffer, loader.setUpScreen(video ? VideoRequest.read(kernel, video) : undefined)),
-    tag(Tag.OldRsdp, rsdp.subarray(0, RSDP_1_SIZE)),
+    tag(Tag.OldRsdp, firstRevisionOf(rsdp)),
     tag(Tag.NewRsdp, rsdp),
     tag(Tag.End),
   ]);

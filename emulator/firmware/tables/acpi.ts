@@ -135,6 +135,12 @@ export function acpiTables(base: number, processors: number): { tables: Buffer; 
   return { tables, rsdp: withChecksum(rsdp, Rsdp.offsetOf('extendedChecksum')) };
 }
 
+/** The RSDP of ACPI 1.0. With revision 2, its reader would look for an XSDT beyond its end. */
+export function firstRevisionOf(rsdp: Buffer): Buffer {
+  const old = Rsdp.encode({ ...Rsdp.read(rsdp), revision: 0, checksum: 0 }).subarray(0, RSDP_1_SIZE);
+  return withChecksum(old, Rsdp.offsetOf('checksum'));
+}
+
 function table(signature: string, revision: number, ...parts: Uint8Array[]): Buffer {
   const body = Buffer.concat(parts);
   const identity = { oemId: OEM, oemTableId: `${OEM} PC`, oemRevision: 1, creatorId: 'OSDV', creatorRevision: 1 };

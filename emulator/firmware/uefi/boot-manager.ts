@@ -2,6 +2,7 @@ import { u16 } from '../../../formats/struct';
 import type { Stop } from '../../pc';
 import type { Core } from './core/core';
 import { fileNode } from './core/device-path';
+import { connectAll } from './core/drivers';
 import type { Routine } from './core/gate';
 import { encodeArray } from './core/guest-memory';
 import { Guid } from './core/guids';
@@ -16,9 +17,10 @@ const REMOVABLE_MEDIA_PATH = '\\EFI\\BOOT\\BOOTX64.EFI';
 const SHOWN_PATH = '/EFI/BOOT/BOOTX64.EFI';
 
 /** Starts the first volume's application that there is (UEFI 2.10, section 3.5.1.1), or else the shell. Its end ends the run. */
-export function* bootFrom(core: Core, images: Images, volumes: number[], startShell: () => Shell): Routine {
+export function* bootFrom(core: Core, images: Images, volumes: () => number[], startShell: () => Shell): Routine {
   defineGlobalVariables(core);
-  const image = yield* loadFirst(core, images, volumes);
+  yield* connectAll(core);
+  const image = yield* loadFirst(core, images, volumes());
   if (typeof image !== 'string') {
     offerShell(core, image, startShell);
     core.machine.stop(endOf('The UEFI application returned', yield* images.start(image)));
@@ -50,7 +52,6 @@ function offerShell({ handles, machine }: Core, image: Image, startShell: () => 
 
 /** The image, or why there is none. */
 function* loadFirst(core: Core, images: Images, volumes: number[]): Routine<Image | string> {
-  const parent = core.handles.create({ [Guid.LoadedImageDevicePath]: 0 });
   let problem =
     volumes.length > 0
       ? `The firmware finds no ${SHOWN_PATH} on the image.`
@@ -58,7 +59,7 @@ function* loadFirst(core: Core, images: Images, volumes: number[]): Routine<Imag
   for (const volume of volumes) {
     const path = [...(core.handles.pathOf(volume) ?? []), fileNode(REMOVABLE_MEDIA_PATH)];
     try {
-      return images.load(yield* readImageFile(core, path, true), path, parent);
+      return images.load(yield* readImageFile(core, path, true), path, core.handle);
     } catch (thrown) {
       if (!(thrown instanceof Refusal)) throw thrown;
       if (thrown.status === Status.NotFound && !images.problem) continue;
@@ -72,7 +73,6 @@ function defineGlobalVariables({ variables }: Core): void {
   const attributes = VariableAttribute.BootServiceAccess | VariableAttribute.RuntimeAccess;
   const values = {
     PlatformLangCodes: Buffer.from('en-US\0'),
-    PlatformLang: Buffer.from('en-US\0'),
     BootCurrent: encodeArray(u16, [0]),
     OsIndicationsSupported: Buffer.alloc(8),
     SecureBoot: Uint8Array.of(0),
@@ -80,5 +80,14 @@ function defineGlobalVariables({ variables }: Core): void {
   };
   for (const [name, data] of Object.entries(values)) {
     variables.define({ name, vendor: Guid.GlobalVariable, attributes, data, readOnly: true });
+  }
+  const settings = { PlatformLang: Buffer.from('en-US\0'), Timeout: encodeArray(u16, [0]) };
+  for (const [name, data] of Object.entries(settings)) {
+    variables.define({
+      name,
+      vendor: Guid.GlobalVariable,
+      attributes: attributes | VariableAttribute.NonVolatile,
+      data,
+    });
   }
 }

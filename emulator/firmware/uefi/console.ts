@@ -1,12 +1,14 @@
+import { guid } from '../../../formats/gpt';
 import { u32 } from '../../../formats/struct';
 import type { Core } from './core/core';
 import { acpiNode, node, NodeKind, pciPath, Pnp } from './core/device-path';
 import { encodeArray } from './core/guest-memory';
 import { Guid } from './core/guids';
+import { OwnDriver } from './core/own-driver';
 import type { SystemTable } from './core/system-table';
 import { Graphics } from './protocols/graphics';
 import { Keys } from './protocols/keys';
-import { SerialPort, serialProtocol } from './protocols/serial';
+import { SerialPort, serialProtocol, Terminal } from './protocols/serial';
 import { textInputProtocols } from './protocols/text-input';
 import { TextOutput } from './protocols/text-output';
 
@@ -14,6 +16,8 @@ const ISA_BRIDGE = pciPath(1, 0);
 const DISPLAY = pciPath(2, 0);
 /** The ACPI address of a display adapter's VGA output. */
 const VGA_OUTPUT = 0x80010100;
+/** The vendor of a terminal's node names its kind. */
+const UTF8_TERMINAL = 'ad15a0d6-8bec-4acf-a073-d01de77e2d88';
 
 export interface Console {
   output: TextOutput;
@@ -21,23 +25,58 @@ export interface Console {
   conIn: number;
 }
 
-/** Gives the screen, the keyboard and the serial port their handles, and their places in the system table. */
+/**
+ * Gives the screen, the keyboard and the serial port their handles and drivers. As in EDK II, the system table's console
+ * has a handle of its own, and reaches the devices whose drivers are connected.
+ */
 export function installConsole(core: Core, systemTable: SystemTable): Console {
   const { handles, machine } = core;
   const serial = new SerialPort(machine.ports);
-  handles.create({ [Guid.SerialIo]: serialProtocol(core, serial) }, [...ISA_BRIDGE, acpiNode(Pnp.Serial)]);
+  const serialHandle = handles.create({ [Guid.SerialIo]: serialProtocol(core, serial) }, [
+    ...ISA_BRIDGE,
+    acpiNode(Pnp.Serial),
+  ]);
 
-  const input = textInputProtocols(core, new Keys(machine.ports, serial));
+  const terminal = new Terminal(serial);
+  const input = textInputProtocols(core, new Keys(machine.ports, terminal));
   const consoleInHandle = handles.create(input, [...ISA_BRIDGE, acpiNode(Pnp.Keyboard)]);
 
   const screen = new Graphics(core);
-  const output = new TextOutput(core, screen, serial);
+  const output = new TextOutput(core, screen, terminal);
   const conOut = output.protocol;
-  const screenPath = [...DISPLAY, node(NodeKind.AcpiAdr, encodeArray(u32, [VGA_OUTPUT]))];
-  const consoleOutHandle = handles.create(
-    { [Guid.GraphicsOutput]: screen.protocol, [Guid.TextOutput]: conOut },
-    screenPath,
-  );
+  const graphics = { [Guid.GraphicsOutput]: screen.protocol };
+  const text = { [Guid.TextOutput]: conOut };
+  const consoleOutHandle = handles.create(text);
+
+  new OwnDriver(core, {
+    consumes: Guid.SerialIo,
+    accepts: (controller) => controller === serialHandle,
+    startsAgain: true,
+    start() {
+      terminal.isConnected = true;
+      const nodes = [node(NodeKind.MessagingVendor, encodeArray(guid, [UTF8_TERMINAL]))];
+      return { children: [{ nodes, protocols: { ...text, ...input } }], onStop: () => (terminal.isConnected = false) };
+    },
+  });
+  new OwnDriver(core, {
+    consumes: Guid.PciIo,
+    accepts: (controller) => handles.isAt(controller, DISPLAY),
+    start: () => ({
+      children: [{ nodes: [node(NodeKind.AcpiAdr, encodeArray(u32, [VGA_OUTPUT]))], protocols: graphics }],
+    }),
+  });
+  new OwnDriver(core, {
+    consumes: Guid.GraphicsOutput,
+    accepts: (controller) =>
+      controller !== consoleOutHandle && handles.find(controller, Guid.GraphicsOutput)?.address === screen.protocol,
+    start() {
+      output.isDrawn = true;
+      // The console's copy comes after the device's, and outlasts it.
+      if (!handles.find(consoleOutHandle, Guid.GraphicsOutput))
+        handles.install(consoleOutHandle, Guid.GraphicsOutput, screen.protocol);
+      return { protocols: text, onStop: () => (output.isDrawn = false) };
+    },
+  });
 
   const conIn = input[Guid.TextInput];
   systemTable.update({

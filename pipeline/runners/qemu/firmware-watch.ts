@@ -1,3 +1,4 @@
+import { stripVTControlCharacters } from 'node:util';
 import type { RunEnd } from '../runner';
 import { LineSplitter } from '../text-watch';
 
@@ -9,6 +10,7 @@ export class OvmfWatch {
   end?: RunEnd;
   private readonly lines = new LineSplitter();
   private started = false;
+  private shellComplaint?: string;
 
   /** `expectsShell` is asked only once the firmware has found nothing else to start. */
   constructor(private readonly expectsShell: () => boolean) {}
@@ -17,7 +19,17 @@ export class OvmfWatch {
     for (const line of this.lines.split(bytes)) this.end ??= this.read(line);
   }
 
+  /** A rest is no pass if the shell could not run a command on the way to it. */
+  judgeRest(rest: RunEnd | undefined): RunEnd | undefined {
+    const message = `The UEFI shell did not run a command: ${this.shellComplaint}.`;
+    return rest && this.shellComplaint ? { outcome: 'error', message } : rest;
+  }
+
   private read(line: string): RunEnd | undefined {
+    this.shellComplaint ??= /^'.*' is not recognized(?= as an internal)|^Script Error Status: .*\)/.exec(
+      stripVTControlCharacters(line),
+    )?.[0];
+
     const exception = /!!!! (?:X64|IA32) Exception Type - (\w+)\((.*?)\)/.exec(line);
     if (exception) return { outcome: 'panic', message: `The firmware caught an exception: ${exception[2]}.` };
 

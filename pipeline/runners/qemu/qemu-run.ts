@@ -159,7 +159,7 @@ export class QemuRun {
     if (status === 'guest-panicked') return { outcome: 'panic', message: 'The guest reported a panic to QEMU.' };
     if (status.endsWith('error')) return { outcome: 'error', message: `QEMU stopped the machine: ${status}.` };
     const firmwareEnd = seaBiosEnd(readTail(biosLogFile(this.launch.folder)));
-    return firmwareEnd ?? (status === 'running' ? this.rest?.sample() : undefined);
+    return firmwareEnd ?? (status === 'running' ? this.ovmf.judgeRest(await this.rest?.sample()) : undefined);
   }
 
   private exitEnd(): RunEnd | undefined {

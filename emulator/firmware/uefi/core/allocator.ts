@@ -1,7 +1,7 @@
 import { alignUp, size64, struct, u32, u64 } from '../../../../formats/struct';
 import { PAGE_SIZE } from '../../../memory/layout';
-import { service } from './gate';
 import { encodeArray, type GuestMemory } from './guest-memory';
+import { Pool } from './pool';
 import { demand, refuse, Status } from './status';
 
 export enum MemoryType {
@@ -23,12 +23,6 @@ export enum MemoryType {
   FirstOem = 0x70000000,
 }
 
-enum AllocateType {
-  AnyPages,
-  MaxAddress,
-  Address,
-}
-
 export const memoryDescriptor = struct({
   type: u32,
   padding: u32,
@@ -38,14 +32,11 @@ export const memoryDescriptor = struct({
   attribute: u64,
 });
 /** As in OVMF, descriptors lie further apart than they are long, which shows up code that assumes otherwise. */
-const spacedDescriptor = struct({ descriptor: memoryDescriptor, spacing: u64 });
+export const spacedDescriptor = struct({ descriptor: memoryDescriptor, spacing: u64 });
 export const DESCRIPTOR_VERSION = 1;
 export const RUNTIME_ATTRIBUTE = 1n << 63n;
 const ALL_CACHING_MODES = 0xfn;
 
-const SMALLEST_BLOCK = 32;
-const POOL_CHUNK = 4 * PAGE_SIZE;
-const MAX_BLOCKS = 1 << 21;
 const MAX_RANGES = 1 << 14;
 
 interface Range {
@@ -58,40 +49,18 @@ interface Range {
 export class Allocator {
   /** Changes whenever the map does. */
   mapKey = 0;
+  onChange?: () => void;
+  readonly blocks: Pool;
   /** Sorted, and merged where neighbours have one type. */
   private ranges: Range[] = [];
-  private readonly blocks = new Map<number, { type: number; size: number }>();
-  private readonly freeBlocks = new Map<string, number[]>();
 
-  constructor(private readonly memory: GuestMemory) {}
+  constructor(private readonly memory: GuestMemory) {
+    this.blocks = new Pool(memory, this);
+  }
 
-  readonly services = {
-    AllocatePages: service('iipp', (how, type, pages, pointer) => {
-      demand(how <= AllocateType.Address && isAllocatable(type) && pointer);
-      const given = this.memory.word(pointer);
-      const size = pages * PAGE_SIZE;
-      const address =
-        how === AllocateType.Address
-          ? this.pagesAt(given, size, type)
-          : this.pages(size, type, how === AllocateType.MaxAddress ? given + 1 : Infinity);
-      this.memory.setWord(pointer, address);
-    }),
-    FreePages: service('pp', (address, pages) => this.freePages(address, pages)),
-    GetMemoryMap: service('ppppp', (size, buffer, key, descriptorSize, version) => {
-      demand(size);
-      this.memory.setWord(descriptorSize, spacedDescriptor.size);
-      this.memory.setU32(version, DESCRIPTOR_VERSION);
-      const map = encodeArray(spacedDescriptor, this.ranges.map(describe));
-      demand(buffer || this.memory.word(size) < map.length);
-      demand(this.memory.offer(size, buffer, map), Status.BufferTooSmall);
-      this.memory.setWord(key, this.mapKey);
-    }),
-    AllocatePool: service('ipp', (type, size, pointer) => {
-      demand(isAllocatable(type) && pointer);
-      this.memory.setWord(pointer, this.pool(size, type));
-    }),
-    FreePool: service('p', (address) => this.free(address)),
-  };
+  get map(): Buffer {
+    return encodeArray(spacedDescriptor, this.ranges.map(describe));
+  }
 
   /** Gives the pages of a range a type, whatever they were. */
   mark(address: number, size: number, type: number): void {
@@ -105,7 +74,13 @@ export class Allocator {
       if (last?.end === range.start && last.type === range.type) last.end = range.end;
       else this.ranges.push(range);
     }
+    this.touch();
+  }
+
+  /** Makes the map's key stale, as memory does that is borrowed and given back. */
+  touch(): void {
     this.mapKey++;
+    this.onChange?.();
   }
 
   /** The highest free pages that end at or below `limit`. */
@@ -120,8 +95,11 @@ export class Allocator {
     return refuse(Status.OutOfResources);
   }
 
-  private isFree(address: number, size: number): boolean {
-    return address % PAGE_SIZE === 0 && size > 0 && this.typeOf(address, size) === MemoryType.Conventional;
+  isFree(address: number, size: number): boolean {
+    const range = this.rangeAt(address);
+    return (
+      address % PAGE_SIZE === 0 && size > 0 && range?.type === MemoryType.Conventional && address + size <= range.end
+    );
   }
 
   pagesAt(address: number, size: number, type: number): number {
@@ -131,29 +109,16 @@ export class Allocator {
     return address;
   }
 
-  freePages(address: number, pages: number): void {
-    demand(address % PAGE_SIZE === 0);
-    const type = this.typeOf(address, pages * PAGE_SIZE);
-    demand(type !== undefined && type !== MemoryType.Conventional, Status.NotFound);
-    demand(pages > 0);
-    this.mark(address, pages * PAGE_SIZE, MemoryType.Conventional);
-  }
-
-  /** Small blocks come in powers of two, and are aligned to their size. Large ones are whole pages. */
-  pool(wanted: number, type: number = MemoryType.BootServicesData): number {
-    demand(this.blocks.size < MAX_BLOCKS, Status.OutOfResources);
-    const size =
-      wanted > PAGE_SIZE / 2 ? alignUp(wanted, PAGE_SIZE) : 2 ** Math.ceil(Math.log2(Math.max(wanted, SMALLEST_BLOCK)));
-    const address = size >= PAGE_SIZE ? this.pages(size, type) : this.smallBlock(size, type);
-    this.blocks.set(address, { type, size });
-    return address;
+  pool(size: number, type: number = MemoryType.BootServicesData): number {
+    return this.blocks.allocate(size, type);
   }
 
   free(address: number): void {
-    const { type, size } = this.blocks.get(address) ?? refuse(Status.InvalidParameter);
-    this.blocks.delete(address);
-    if (size >= PAGE_SIZE) this.mark(address, size, MemoryType.Conventional);
-    else this.freeList(size, type).push(address);
+    this.blocks.free(address);
+  }
+
+  freePages(address: number, size: number): void {
+    this.mark(address, size, MemoryType.Conventional);
   }
 
   /** A copy of some bytes in the pool. */
@@ -168,29 +133,9 @@ export class Allocator {
     return this.store(encodeArray(size64, words));
   }
 
-  private smallBlock(size: number, type: number): number {
-    const list = this.freeList(size, type);
-    const free = list.pop();
-    if (free !== undefined) return free;
-    const chunk = this.pages(POOL_CHUNK, type);
-    for (let offset = POOL_CHUNK - size; offset > 0; offset -= size) list.push(chunk + offset);
-    return chunk;
+  rangeAt(address: number): Readonly<Range> | undefined {
+    return this.ranges.find(({ start, end }) => address >= start && address < end);
   }
-
-  private freeList(size: number, type: number): number[] {
-    const key = `${type} ${size}`;
-    const list = this.freeBlocks.get(key) ?? [];
-    this.freeBlocks.set(key, list);
-    return list;
-  }
-
-  private typeOf(address: number, size: number): number | undefined {
-    return this.ranges.find(({ start, end }) => address >= start && address < end && address + size <= end)?.type;
-  }
-}
-
-function isAllocatable(type: number): boolean {
-  return type !== MemoryType.Conventional && (type < MemoryType.Persistent || type >= MemoryType.FirstOem);
 }
 
 function describe({ start, end, type }: Range) {

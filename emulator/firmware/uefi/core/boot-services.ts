@@ -5,9 +5,21 @@ import type { Core } from './core';
 import { type Routine, service } from './gate';
 import { Guid } from './guids';
 import type { Images } from './images';
+import { memoryServices } from './memory-services';
 import { protocolServices } from './protocol-services';
 import { demand } from './status';
 import type { SystemTable } from './system-table';
+
+function staleKey(lastService: string): string {
+  const cause =
+    lastService === 'BootServices.GetMemoryMap'
+      ? 'the map key is not the one that GetMemoryMap gave'
+      : `the map key is stale, and the last call before it was ${lastService}`;
+  return (
+    `ExitBootServices returned EFI_INVALID_PARAMETER: ${cause}. ` +
+    'Call nothing between GetMemoryMap and it, not even to print, and repeat both if it fails.'
+  );
+}
 
 /** The boot services (UEFI 2.10, chapter 7), in their table's order. */
 export function bootServices(core: Core, systemTable: SystemTable, images: Images): number[] {
@@ -15,19 +27,22 @@ export function bootServices(core: Core, systemTable: SystemTable, images: Image
   const protocols = protocolServices(core);
 
   function* exitBootServices(_image: number, mapKey: number): Routine {
+    // As in EDK II, timers stop even if the call fails.
+    processor.stopTimers();
+    if (mapKey !== allocator.mapKey) core.machine.notice(staleKey(core.rules.lastService));
     demand(mapKey === allocator.mapKey);
     for (const group of [Guid.BeforeExitBootServices, Guid.ExitBootServices]) {
       events.signalGroup(group);
       yield* events.dispatch();
     }
-    processor.stopTimers();
+    core.gate.interruptsEnabled = false;
     systemTable.removeBootServices();
     core.variables.atRuntime = true;
   }
 
   return core.gate.table('BootServices', {
     ...events.priorityServices,
-    ...allocator.services,
+    ...memoryServices(core),
     ...events.services,
     InstallProtocolInterface: protocols.InstallProtocolInterface,
     ReinstallProtocolInterface: protocols.ReinstallProtocolInterface,

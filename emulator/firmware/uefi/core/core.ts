@@ -1,16 +1,22 @@
 import { guid as guidField } from '../../../../formats/gpt';
+import { MIB, PAGE_SIZE } from '../../../memory/layout';
 import type { Pc } from '../../../pc';
 import { Allocator, MemoryType } from './allocator';
+import { CallRules } from './call-rules';
 import { Events } from './events';
 import { Gate, STUBS_SIZE } from './gate';
 import { encodeArray, GuestMemory } from './guest-memory';
+import { Guid } from './guids';
 import { Handles } from './handles';
+import type { OwnDriver } from './own-driver';
 import { Processor } from './processor';
 import { Variables } from './variables';
 
 /** Between 640 KiB and 1 MiB lie video memory and ROMs. */
 const LOW_MEMORY_END = 0xa0000;
 const HIGH_MEMORY = 0x100000;
+/** OVMF lies here until boot services end, so nothing can be loaded to these addresses. A small machine cannot spare them. */
+const OVMF_AREA = { start: 0x810000, end: 0x1500000, leastRam: 128 * MIB };
 
 /** What every service and protocol builds on. */
 export class Core {
@@ -21,6 +27,11 @@ export class Core {
   readonly handles: Handles;
   readonly variables: Variables;
   readonly processor: Processor;
+  /** The firmware's own image. */
+  readonly handle: number;
+  /** By the address of their Driver Binding protocol. */
+  readonly ownDrivers = new Map<number, OwnDriver>();
+  readonly rules = new CallRules(this);
   monotonicCount = 0n;
   private readonly storedGuids = new Map<string, number>();
 
@@ -30,12 +41,19 @@ export class Core {
     const { memory, allocator } = this;
     allocator.mark(0, LOW_MEMORY_END, MemoryType.Conventional);
     allocator.mark(HIGH_MEMORY, machine.memory.ramSize - HIGH_MEMORY, MemoryType.Conventional);
+    allocator.mark(0, PAGE_SIZE, MemoryType.BootServicesCode);
+    if (machine.memory.ramSize >= OVMF_AREA.leastRam) {
+      allocator.mark(OVMF_AREA.start, OVMF_AREA.end - OVMF_AREA.start, MemoryType.BootServicesData);
+    }
 
     const stubs = allocator.pages(STUBS_SIZE, MemoryType.RuntimeServicesCode);
-    this.gate = new Gate(machine.processors[0], memory, stubs, (message) => machine.notice(message));
+    const notice = (message: string) => machine.notice(message);
+    this.gate = new Gate(machine.processors[0], memory, stubs, notice, (name) => this.rules.checkFor(name));
     this.processor = new Processor(this);
     this.events = new Events(this.gate, memory, allocator, machine.clock, () => this.processor.rest());
+    allocator.onChange = () => this.events.signalGroup(Guid.MemoryMapChange);
     this.handles = new Handles(memory, allocator, this.events);
+    this.handle = this.handles.create({ [Guid.LoadedImageDevicePath]: 0 });
     this.variables = new Variables(memory, (what) => this.gate.lacks(what));
   }
 

@@ -1,5 +1,6 @@
 import { size64, struct, u32 } from '../../../../formats/struct';
 import type { Core } from './core';
+import { readPath } from './device-path';
 import { call, type Routine } from './gate';
 import { POINTER_SIZE } from './guest-memory';
 import { Guid } from './guids';
@@ -8,13 +9,14 @@ import { decodeStatus, demand, Status } from './status';
 
 // The driver model (UEFI 2.10, sections 7.3.12, 7.3.13 and 11.1).
 
-const driverBinding = struct({
+export const driverBinding = struct({
   supported: size64,
   start: size64,
   stop: size64,
   version: u32,
   padding: u32,
   image: size64,
+  handle: size64,
 });
 const MAX_DEPTH = 64;
 
@@ -27,7 +29,7 @@ export function* connect(
   demand(core.handles.has(controller) && depth < MAX_DEPTH);
   const drivers = core.handles
     .withProtocol(Guid.DriverBinding)
-    .map(({ handle, address }) => ({ handle, address, ...core.memory.get(driverBinding, address) }));
+    .map(({ handle, address }) => ({ ...core.memory.get(driverBinding, address), handle, address }));
   const rank = ({ handle, image }: (typeof drivers)[number]) => {
     const index = preferred.findIndex((it) => it === handle || it === image);
     return index < 0 ? preferred.length : index;
@@ -37,8 +39,13 @@ export function* connect(
   let started = false;
   for (let index = 0; index < drivers.length; index++) {
     const { address, supported, start } = drivers[index];
-    if (decodeStatus(yield call(supported, address, controller, remainingPath)) < 0) continue;
-    started = decodeStatus(yield call(start, address, controller, remainingPath)) >= 0 || started;
+    const own = core.ownDrivers.get(address);
+    if (own ? !own.supports(controller) : decodeStatus(yield call(supported, address, controller, remainingPath)) < 0)
+      continue;
+    const status = own
+      ? yield* own.start(controller)
+      : decodeStatus(yield call(start, address, controller, remainingPath));
+    started ||= status >= 0;
     // What this driver has installed may suit one that declined before.
     drivers.splice(index, 1);
     index = -1;
@@ -46,19 +53,36 @@ export function* connect(
   for (const child of recursive ? childrenOf(core, controller) : []) {
     if (core.handles.has(child)) yield* connect(core, child, { recursive, depth: depth + 1 });
   }
-  return started ? Status.Success : Status.NotFound;
+  const wantsNoChild = remainingPath !== 0 && readPath(core.memory, remainingPath).length === 0;
+  return started || wantsNoChild ? Status.Success : Status.NotFound;
+}
+
+export function* connectAll(core: Core): Routine {
+  for (const handle of core.handles.all)
+    if (core.handles.has(handle)) yield* connect(core, handle, { recursive: true });
 }
 
 /** Stops one driver of a controller, or all; for one child, or altogether. */
 export function* disconnect(core: Core, controller: number, onlyDriver = 0, onlyChild = 0): Routine<Status> {
   demand([controller, onlyDriver || controller, onlyChild || controller].every((it) => core.handles.has(it)));
   const agents = new Set(openingsOf(core, controller, OpenMode.ByDriver).map(({ agent }) => agent));
-  let status = Status.Success;
-  for (const agent of agents) {
-    if (onlyDriver && agent !== onlyDriver) continue;
-    if (!(yield* stop(core, agent, controller, onlyChild))) status = Status.DeviceError;
+  let status = agents.size > 0 || onlyDriver ? Status.NotFound : Status.Success;
+  for (const agent of onlyDriver ? [onlyDriver] : agents) {
+    const binding = core.handles.find(agent, Guid.DriverBinding)?.address;
+    if (!binding) return Status.InvalidParameter;
+    if (agents.has(agent) && (yield* stop(core, agent, binding, controller, onlyChild))) status = Status.Success;
   }
   return status;
+}
+
+/** Takes a protocol off its handle, unless a user keeps it. */
+export function* uninstall(core: Core, handle: number, guid: string, address: number): Routine<Status> {
+  if (!guid || !core.handles.has(handle)) return Status.InvalidParameter;
+  const installation = core.handles.find(handle, guid);
+  if (installation?.address !== address) return Status.NotFound;
+  if (!(yield* release(core, installation))) return Status.AccessDenied;
+  core.handles.remove(installation);
+  return Status.Success;
 }
 
 /** Gets a protocol out of its users' hands. False if one of them keeps it. */
@@ -71,12 +95,11 @@ export function* release(core: Core, installation: Installation): Routine<boolea
   return !isKept;
 }
 
-function* stop(core: Core, agent: number, controller: number, onlyChild: number): Routine<boolean> {
-  const binding = core.handles.find(agent, Guid.DriverBinding)?.address;
-  if (!binding) return false;
+function* stop(core: Core, agent: number, binding: number, controller: number, onlyChild: number): Routine<boolean> {
   const stopFunction = core.memory.get(driverBinding, binding).stop;
   const children = childrenOf(core, controller, agent);
   const stopping = children.filter((child) => !onlyChild || child === onlyChild);
+  if (onlyChild && stopping.length === 0) return false;
   if (stopping.length > 0) {
     const list = core.allocator.storeWords(...stopping);
     const status = decodeStatus(yield call(stopFunction, binding, controller, stopping.length, list));

@@ -52,6 +52,8 @@ export interface Event {
 export class Events {
   tpl: number = Tpl.Application;
   private readonly all = new Map<number, Event>();
+  /** Those that have a group and a function to notify. */
+  private readonly grouped = new Set<Event>();
   private readonly timers = new Set<Event>();
   private readonly queue = new Set<Event>();
 
@@ -103,13 +105,14 @@ export class Events {
 
   /** Notification functions run at the next `dispatch`. */
   signal(event: Event): void {
-    if (event.group) this.signalGroup(event.group);
+    // In EDK II only events with a function take part in their group.
+    if (this.grouped.has(event)) this.signalGroup(event.group);
     else this.signalOne(event);
   }
 
   signalGroup(group: string): void {
     // EDK II notifies the youngest first.
-    for (const event of [...this.all.values()].reverse()) if (event.group === group) this.signalOne(event);
+    for (const event of [...this.grouped].reverse()) if (event.group === group) this.signalOne(event);
   }
 
   expireTimers(): void {
@@ -133,18 +136,28 @@ export class Events {
     this.tpl = tpl;
   }
 
+  /** For services that are called often: it makes no routine unless there is work. */
+  dispatchAny(): Routine | undefined {
+    return this.hasNotifications ? this.dispatch() : undefined;
+  }
+
   private raise(tpl: number): number {
     const previous = this.tpl;
+    if (tpl < previous || tpl > Tpl.High) this.warnOfPriority('RaiseTPL', tpl);
     this.tpl = tpl;
     if (tpl >= Tpl.High) this.gate.interruptsEnabled = false;
     return previous;
   }
 
-  /** Polling loops call this, so it makes no routine unless there is work. */
   private restore(tpl: number): Routine | undefined {
+    if (tpl > this.tpl) this.warnOfPriority('RestoreTPL', tpl);
     this.tpl = tpl;
     if (tpl < Tpl.High) this.gate.interruptsEnabled = true;
-    return this.hasNotifications ? this.dispatch() : undefined;
+    return this.dispatchAny();
+  }
+
+  private warnOfPriority(name: string, tpl: number): void {
+    this.gate.warn(`${name} cannot go from TPL ${this.tpl} to ${tpl}. Other firmware may hang there.`);
   }
 
   private nextNotification(above: number): Event | undefined {
@@ -159,7 +172,9 @@ export class Events {
 
   private create(fields: Omit<Event, 'address' | 'signaled' | 'deadline'>): number {
     const address = this.allocator.pool(POINTER_SIZE);
-    this.all.set(address, { ...fields, address, signaled: false, deadline: Infinity });
+    const event = { ...fields, address, signaled: false, deadline: Infinity };
+    this.all.set(address, event);
+    if (event.group && event.type & EventType.NotifySignal) this.grouped.add(event);
     return address;
   }
 
@@ -168,13 +183,14 @@ export class Events {
     const implied = GROUP_OF_TYPE.get(type);
     demand(result && (implied ? !group : VALID_TYPES.has(type)));
     if (type & (EventType.NotifyWait | EventType.NotifySignal)) {
-      demand(notify && [Tpl.Application, Tpl.Callback, Tpl.Notify].includes(tpl));
+      demand(notify && [Tpl.Callback, Tpl.Notify].includes(tpl));
     }
     this.memory.setWord(result, this.create({ ...fields, group: implied ?? group }));
   }
 
   private close(event: Event): void {
     this.all.delete(event.address);
+    this.grouped.delete(event);
     this.timers.delete(event);
     this.queue.delete(event);
     this.allocator.free(event.address);

@@ -90,6 +90,7 @@ export class Gate {
     private readonly memory: GuestMemory,
     private readonly base: number,
     private readonly notice: (message: string) => void,
+    private readonly checkFor: (name: string) => () => void,
   ) {
     this.cpu = cpu;
     this.nextStub = base;
@@ -123,8 +124,9 @@ export class Gate {
   }
 
   /** The address at which guest code calls a service. */
-  stub(name: string, { signature, body }: Service): number {
+  stub(name: string, { signature, body }: Service, check?: () => void): number {
     return this.entry([RET], () => {
+      check?.();
       const result = this.attempt(name, () => body(...(this.parameters(signature) as never[])));
       if (typeof result === 'object') this.begin(name, result as Routine<Result>);
       else this.setResult(result as Result);
@@ -140,7 +142,7 @@ export class Gate {
   table(protocol: string, members: Record<string, Service | null>): number[] {
     return Object.entries(members).map(([member, implemented]) => {
       const name = `${protocol}.${member}`;
-      return this.stub(name, implemented ?? service('', () => this.lacks(name)));
+      return this.stub(name, implemented ?? service('', () => this.lacks(name)), this.checkFor(name));
     });
   }
 
@@ -149,6 +151,10 @@ export class Gate {
     const { state, mmu } = this.cpu;
     if (index < REGISTER_PARAMETERS.length) return state.register(REGISTER_PARAMETERS[index]);
     return mmu.read(state.register(Reg.RSP) + BigInt(POINTER_SIZE * (index + 1)), POINTER_SIZE);
+  }
+
+  warn(message: string): void {
+    this.notice(message);
   }
 
   lacks(what: string): Status {
@@ -186,7 +192,7 @@ export class Gate {
       return action();
     } catch (thrown) {
       if (thrown instanceof Refusal) return thrown.status;
-      if (thrown instanceof FirmwareCrash) thrown.message = `in ${name}, ${thrown.message}`;
+      if (thrown instanceof FirmwareCrash && name.includes('.')) thrown.message = `in ${name}, ${thrown.message}`;
       throw thrown;
     }
   }

@@ -36,5 +36,6 @@ export const Guid = {
 
   BeforeExitBootServices: '8be0e274-3970-4b44-80c5-1ab9502f3bfc',
   ExitBootServices: '27abf055-b1b8-4c26-8048-748f37baa2df',
+  MemoryMapChange: '78bee926-692f-48fd-9edb-01422ef0d7ab',
   VirtualAddressChange: '13fa7698-c831-49c7-87ea-8f43fcc25196',
 } as const;

@@ -146,6 +146,11 @@ export class Handles {
     return address ? readPath(this.memory, address) : undefined;
   }
 
+  isAt(handle: number, path: DevicePath): boolean {
+    const own = this.pathOf(handle);
+    return own?.length === path.length && startsWith(own, path);
+  }
+
   /** The handle with a protocol whose device path is the longest start of `path`, and how many nodes that is. */
   nearest(guid: string, path: DevicePath): { handle: number; depth: number } | undefined {
     let best;

@@ -1,7 +1,7 @@
 import { OsdevError } from '../../../../formats/osdev-error';
-import { loadPe, type Pe, PeMachine, PeSubsystem, readPe } from '../../../../formats/pe';
+import { isPe, loadPe, type Pe, PeMachine, PeSubsystem, readPe } from '../../../../formats/pe';
 import { size64, struct, u32 } from '../../../../formats/struct';
-import { PAGE_SIZE } from '../../../memory/layout';
+import { MIB, PAGE_SIZE } from '../../../memory/layout';
 import { MemoryType } from './allocator';
 import type { Core } from './core';
 import { type DevicePath, encodePath, readPath } from './device-path';
@@ -9,7 +9,7 @@ import { release } from './drivers';
 import { call, type Routine, service } from './gate';
 import { Guid } from './guids';
 import { readImageFile } from './image-file';
-import { decodeStatus, demand, refuse, Status } from './status';
+import { decodeStatus, demand, FirmwareCrash, refuse, Status } from './status';
 
 export const loadedImage = struct({
   revision: size64,
@@ -72,7 +72,7 @@ export class Images {
 
   load(file: Uint8Array, path: DevicePath | undefined, parentHandle: number): Image {
     const { memory, allocator, handles } = this.core;
-    const pe = this.unlessDamaged(() => readPe(file));
+    const pe = this.unlessDamaged(() => readPe(file), isPe(file) ? Status.LoadError : Status.Unsupported);
     const codeType = CODE_TYPES.get(pe.subsystem);
     if (pe.machine !== PeMachine.Amd64 || !pe.is64Bit) this.reject('It is not for x86-64.', Status.Unsupported);
     if (!codeType) this.reject(`Its subsystem is ${pe.subsystem}; link it as efi_application.`, Status.Unsupported);
@@ -110,6 +110,11 @@ export class Images {
     this.running = image;
     const entry = call(image.base + image.pe.entryPoint, image.handle, this.systemTable);
     const returned = yield* gate.callWithEscape(entry, (leave) => (image.leave = leave));
+    if (this.core.variables.atRuntime) {
+      throw new FirmwareCrash('the application returned after ExitBootServices, when there is nothing to return to');
+    }
+    if (events.tpl !== tpl)
+      gate.warn(`An image that started at TPL ${tpl} returned at TPL ${events.tpl}. Call RestoreTPL first.`);
     [this.running, events.tpl] = [caller, tpl];
 
     const { status, dataSize, data } = image.exit ?? { status: decodeStatus(returned), dataSize: 0, data: 0 };
@@ -132,7 +137,8 @@ export class Images {
     result: number,
   ) {
     const { memory, events } = this.core;
-    demand(result && this.all.has(parent));
+    demand(result && this.all.has(parent) && (source || pathPointer));
+    demand(size || !source, Status.LoadError);
     const path = pathPointer ? readPath(memory, pathPointer) : undefined;
     const file = source ? memory.read(source, size) : yield* readImageFile(this.core, path ?? [], policy !== 0);
     memory.setWord(result, this.load(file, path, parent).handle);
@@ -142,17 +148,20 @@ export class Images {
   private place(pe: Pe, type: MemoryType): number {
     const { allocator } = this.core;
     this.problem = `It needs ${pe.imageSize} bytes of memory${pe.relocatable ? '' : ' at a fixed address'}, which are not free.`;
-    if (!pe.relocatable) return allocator.pagesAt(Number(pe.imageBase), pe.imageSize, type);
+    const base = Number(pe.imageBase);
+    // EDK II grants the preferred address too, and images with neither relocations nor the flag that says so need that.
+    const isPreferred = base >= MIB && allocator.isFree(base, pe.imageSize);
+    if (isPreferred || !pe.relocatable) return allocator.pagesAt(base, pe.imageSize, type);
     const alignment = Number.isInteger(Math.log2(pe.sectionAlignment)) ? pe.sectionAlignment : PAGE_SIZE;
     return allocator.pages(pe.imageSize, type, Infinity, Math.max(alignment, PAGE_SIZE));
   }
 
-  private unlessDamaged<T>(action: () => T): T {
+  private unlessDamaged<T>(action: () => T, status = Status.LoadError): T {
     try {
       return action();
     } catch (error) {
       if (!(error instanceof OsdevError)) throw error;
-      return this.reject(error.message, Status.LoadError);
+      return this.reject(error.message, status);
     }
   }
 
@@ -184,6 +193,6 @@ export class Images {
       const installation = handles.find(handle, guid);
       if (installation && (yield* release(this.core, installation))) handles.remove(installation);
     }
-    allocator.mark(base, pe.imageSize, MemoryType.Conventional);
+    allocator.freePages(base, pe.imageSize);
   }
 }

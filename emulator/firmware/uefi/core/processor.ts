@@ -1,8 +1,10 @@
 import { size64, struct, u16, u32, u64, u8 } from '../../../../formats/struct';
-import { SECOND, type Timer } from '../../../clock';
+import { MILLISECOND, SECOND, type Timer } from '../../../clock';
 import { Attribute, Cr0, Cr4, Efer, Reg, Seg, Vector } from '../../../cpu/architecture';
 import { Activity } from '../../../cpu/cpu';
 import { hex } from '../../../cpu/fault';
+import { Message } from '../../../devices/apic-bus';
+import { ApicRegister, LOCAL_APIC_BASE } from '../../../devices/local-apic';
 import { MIB, PAGE_SIZE } from '../../../memory/layout';
 import { MemoryType } from './allocator';
 import type { Core } from './core';
@@ -21,19 +23,22 @@ const DATA_SELECTOR = 0x30;
 const CODE_SELECTOR = 0x38;
 const [DATA_32, CODE_32, CODE_64] = [0x00cf93000000ffffn, 0x00cf9b000000ffffn, 0x00af9b000000ffffn];
 const GDT = [0n, DATA_32, CODE_32, DATA_32, CODE_32, 0n, DATA_32, CODE_64];
-const TIMER_VECTOR = 0x68;
+const TIMER_VECTOR = 0x20;
 const EXCEPTION_COUNT = 32;
 const WITH_ERROR_CODE = [8, 10, 11, 12, 13, 14, 17];
 const gateDescriptor = struct({ low: u16, selector: u16, stack: u8, type: u8, middle: u16, high: size64 });
 const INTERRUPT_GATE = 0x8e;
 
-const Pic = { Master: 0x20, Slave: 0xa0, EndOfInterrupt: 0x20 } as const;
-const Pit = { Counter: 0x40, Control: 0x43, RateGenerator: 0x34, OneShot: 0x30, TenMilliseconds: 11932 } as const;
+const Apic = { Enabled: 0x10f, Periodic: 1 << 17, DivideByOne: 0xb, FirstMsr: 0x800 } as const;
+const Pit = { Counter: 0x40, Control: 0x43, SquareWave: 0x36 } as const;
+/** The APIC's timer counts nanoseconds. */
+const TICK = 10 * MILLISECOND;
 
 const DEFAULT_WATCHDOG_SECONDS = 300;
 
 /** The boot processor as boot services keep it (UEFI 2.10, section 2.3.4), with its timer tick and its ways to wait. */
 export class Processor {
+  stack = { bottom: 0, top: 0 };
   private readonly alarm: Timer;
   private readonly haltStub: number;
   private watchdogDeadline = Infinity;
@@ -55,7 +60,9 @@ export class Processor {
     const { state } = gate.cpu;
     this.enterLongMode();
     this.startTimers();
-    state.setRegister(Reg.RSP, allocator.pages(STACK_SIZE, MemoryType.BootServicesData) + STACK_SIZE - POINTER_SIZE);
+    const bottom = allocator.pages(STACK_SIZE, MemoryType.BootServicesData);
+    this.stack = { bottom, top: bottom + STACK_SIZE };
+    state.setRegister(Reg.RSP, this.stack.top - POINTER_SIZE);
     state.rip = BigInt(gate.stub('BootManager', service('', main)));
     gate.interruptsEnabled = true;
   }
@@ -78,10 +85,14 @@ export class Processor {
   }
 
   stopTimers(): void {
-    const { ports } = this.core.machine;
-    ports.write(Pic.Master + 1, 1, 0xff);
-    ports.write(Pit.Control, 1, Pit.OneShot);
-    this.core.gate.interruptsEnabled = false;
+    this.writeApic(ApicRegister.LvtTimer, Message.Masked | Apic.Periodic | TIMER_VECTOR);
+  }
+
+  /** The guest may have turned x2APIC mode on. */
+  private writeApic(register: ApicRegister, value: number): void {
+    const { gate, machine } = this.core;
+    if (gate.cpu.apic.writeMsr(Apic.FirstMsr + register, BigInt(value))) return;
+    machine.memory.writeNumber(LOCAL_APIC_BASE + 16 * register, 4, value);
   }
 
   private haltUntil(deadline: number): void {
@@ -144,6 +155,12 @@ export class Processor {
     );
     const name = Vector[vector]?.replace(/\B[A-Z]/g, ' $&').toLowerCase() ?? `vector ${vector}`;
     const address = vector === Vector.PageFault ? ` for the address ${hex(state.cr2)}` : '';
+    // A call through a null table goes to address 0, and runs through low memory.
+    if (this.core.variables.atRuntime && rip < MIB) {
+      this.core.machine.notice(
+        'After ExitBootServices, BootServices and ConOut are null. The guest may have called through one.',
+      );
+    }
     this.core.machine.stop({
       outcome: 'panic',
       message: `The firmware caught an exception: ${name} at ${hex(rip)}${address}.`,
@@ -151,22 +168,21 @@ export class Processor {
     for (;;) yield call(this.haltStub, 0);
   }
 
+  /** As under OVMF, the APIC gives the tick, and the PIT runs at 18.2 Hz behind a PIC that is masked. */
   private startTimers(): void {
-    const { machine } = this.core;
-    const send = (port: number, ...values: number[]) => values.forEach((value) => machine.ports.write(port, 1, value));
-    // The initialisation words: cascaded, their vectors, the slave on line 2, 8086 mode. Then the masks.
-    send(Pic.Master, 0x11);
-    send(Pic.Master + 1, TIMER_VECTOR, 1 << 2, 1, 0xfe);
-    send(Pic.Slave, 0x11);
-    send(Pic.Slave + 1, TIMER_VECTOR + 8, 2, 1, 0xff);
-    send(Pit.Control, Pit.RateGenerator);
-    send(Pit.Counter, Pit.TenMilliseconds & 0xff, Pit.TenMilliseconds >> 8);
+    const { ports } = this.core.machine;
+    ports.write(Pit.Control, 1, Pit.SquareWave);
+    for (const byte of [0, 0]) ports.write(Pit.Counter, 1, byte);
+    this.writeApic(ApicRegister.SpuriousVector, Apic.Enabled);
+    this.writeApic(ApicRegister.DivideConfiguration, Apic.DivideByOne);
+    this.writeApic(ApicRegister.LvtTimer, Apic.Periodic | TIMER_VECTOR);
+    this.writeApic(ApicRegister.InitialCount, TICK);
     this.setWatchdog(DEFAULT_WATCHDOG_SECONDS);
   }
 
   private *tick(): Routine {
     const { machine, events, gate } = this.core;
-    machine.ports.write(Pic.Master, 1, Pic.EndOfInterrupt);
+    this.writeApic(ApicRegister.EndOfInterrupt, 0);
     if (machine.clock.now >= this.watchdogDeadline) {
       this.core.machine.stop({
         outcome: 'reset',

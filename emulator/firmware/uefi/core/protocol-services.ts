@@ -2,7 +2,7 @@ import { guid as guidField } from '../../../../formats/gpt';
 import { size64, struct, u32 } from '../../../../formats/struct';
 import type { Core } from './core';
 import { readPath, sizeOfNodes } from './device-path';
-import { connect, disconnect, readHandleList, release } from './drivers';
+import { connect, disconnect, readHandleList, release, uninstall } from './drivers';
 import { type Routine, service } from './gate';
 import { encodeArray, POINTER_SIZE } from './guest-memory';
 import { Guid } from './guids';
@@ -26,6 +26,25 @@ export function protocolServices(core: Core) {
     demand(guid && handles.has(handle));
     return handles.find(handle, guid) ?? refuse(otherwise);
   };
+  function* openProtocol(
+    handle: number,
+    guid: string,
+    result: number,
+    agent: number,
+    controller: number,
+    attributes: number,
+  ): Routine<Status> {
+    const isTest = attributes === OpenMode.TestProtocol;
+    const opening = { agent, controller, attributes, count: 1 };
+    demand(guid && (result || isTest) && handles.has(handle));
+    checkOpening(core, handle, opening);
+    if (!isTest && !handles.find(handle, guid)) memory.setWord(result, 0);
+    const installation = installed(handle, guid, Status.Unsupported);
+    const status = yield* open(core, installation, opening);
+    if (!isTest && status !== Status.AccessDenied) memory.setWord(result, installation.address);
+    return status;
+  }
+
   return {
     InstallProtocolInterface: service('pgip', function* (handlePointer, guid, type, address) {
       demand(handlePointer && type === 0);
@@ -41,11 +60,9 @@ export function protocolServices(core: Core) {
       yield* events.dispatch();
     }),
     UninstallProtocolInterface: service('pgp', (handle, guid, address) => uninstall(core, handle, guid, address)),
-    HandleProtocol: service('pgp', (handle, guid, result) => {
-      demand(result);
-      memory.setWord(result, handles.find(handle, guid)?.address ?? 0);
-      installed(handle, guid, Status.Unsupported);
-    }),
+    HandleProtocol: service('pgp', (handle, guid, result) =>
+      openProtocol(handle, guid, result, core.handle, 0, OpenMode.ByHandleProtocol),
+    ),
     RegisterProtocolNotify: service('gpp', (guid, address, result) => {
       const event = events.find(address);
       demand(guid && event && result);
@@ -69,16 +86,7 @@ export function protocolServices(core: Core) {
       connect(core, controller, { preferred: readHandleList(core, images), remainingPath, recursive: recursive !== 0 }),
     ),
     DisconnectController: service('ppp', (controller, driver, child) => disconnect(core, controller, driver, child)),
-    OpenProtocol: service('pgpppi', function* (handle, guid, result, agent, controller, attributes) {
-      const isTest = attributes === OpenMode.TestProtocol;
-      demand(result || isTest);
-      checkOpening(core, handle, { agent, controller, attributes, count: 1 });
-      if (!isTest && !handles.find(handle, guid)) memory.setWord(result, 0);
-      const installation = installed(handle, guid, Status.Unsupported);
-      const status = yield* open(core, installation, { agent, controller, attributes, count: 1 });
-      if (!isTest && status !== Status.AccessDenied) memory.setWord(result, installation.address);
-      return status;
-    }),
+    OpenProtocol: service('pgpppi', openProtocol),
     CloseProtocol: service('pgpp', (handle, guid, agent, controller) => {
       demand(handles.has(agent) && (!controller || handles.has(controller)));
       const installation = installed(handle, guid, Status.NotFound);
@@ -159,15 +167,6 @@ function* open(core: Core, installation: Installation, opening: Opening): Routin
   }
   if (same) same.count = (same.count + 1) >>> 0;
   else if (core.handles.has(agent) && installation.openings.length < MAX_OPENINGS) installation.openings.push(opening);
-  return Status.Success;
-}
-
-function* uninstall(core: Core, handle: number, guid: string, address: number): Routine<Status> {
-  if (!guid || !core.handles.has(handle)) return Status.InvalidParameter;
-  const installation = core.handles.find(handle, guid);
-  if (installation?.address !== address) return Status.NotFound;
-  if (!(yield* release(core, installation))) return Status.AccessDenied;
-  core.handles.remove(installation);
   return Status.Success;
 }
 

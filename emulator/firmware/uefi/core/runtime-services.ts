@@ -23,15 +23,27 @@ export function runtimeServices(core: Core, systemTable: SystemTable, images: Im
   const { memory, variables, machine } = core;
   let virtualMap: ReturnType<typeof memoryDescriptor.read>[] | undefined;
 
-  function convert(address: bigint, otherwise: Status): bigint {
+  function convert(address: bigint): bigint | undefined {
     const offsetIn = ({ physicalStart }: { physicalStart: number }) => Number(address) - physicalStart;
     const range = virtualMap?.find((it) => offsetIn(it) >= 0 && offsetIn(it) < it.numberOfPages * PAGE_SIZE);
-    return range ? BigInt.asUintN(64, range.virtualStart + BigInt(offsetIn(range))) : refuse(otherwise);
+    return range && BigInt.asUintN(64, range.virtualStart + BigInt(offsetIn(range)));
+  }
+
+  /** As in EDK II, a pointer that the map does not cover stays as it is. */
+  function convertOwn(address: bigint): bigint {
+    const converted = convert(address);
+    if (converted === undefined) {
+      machine.notice(
+        'The map given to SetVirtualAddressMap lacks memory of the runtime services. ' +
+          'It needs every descriptor that has EFI_MEMORY_RUNTIME.',
+      );
+    }
+    return converted ?? address;
   }
 
   function relocate({ base, pe, asLoaded }: Image): void {
     const image = memory.read(base, pe.imageSize);
-    relocatePe(image, pe, convert(BigInt(base), Status.NoMapping) - BigInt(base), asLoaded);
+    relocatePe(image, pe, convertOwn(BigInt(base)) - BigInt(base), asLoaded);
     memory.write(base, image);
   }
 
@@ -45,7 +57,9 @@ export function runtimeServices(core: Core, systemTable: SystemTable, images: Im
     core.events.signalGroup(Guid.VirtualAddressChange);
     yield* core.events.dispatch();
     images.runtimeDrivers.forEach(relocate);
-    systemTable.convertPointers((pointer) => convert(pointer, Status.NoMapping));
+    systemTable.convertPointers(convertOwn);
+    // ConvertPointer serves only the notifications.
+    virtualMap = [];
   }
 
   return core.gate.table('RuntimeServices', {
@@ -54,7 +68,7 @@ export function runtimeServices(core: Core, systemTable: SystemTable, images: Im
     ConvertPointer: service('pq', (disposition, pointer) => {
       demand(pointer);
       const address = memory.get(u64, pointer);
-      if (address) memory.set(u64, pointer, convert(address, Status.NotFound));
+      if (address) memory.set(u64, pointer, convert(address) ?? refuse(Status.NotFound));
       else demand(disposition & OPTIONAL_POINTER);
     }),
     ...variables.services,

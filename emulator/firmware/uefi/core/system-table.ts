@@ -58,7 +58,7 @@ export class SystemTable {
 
   setServices(boot: number[], runtime: number[]): void {
     this.update({
-      bootServices: this.storeServices('BOOTSERV', boot, MemoryType.BootServicesData),
+      bootServices: this.storeServices('BOOTSERV', boot, MemoryType.BootServicesCode),
       runtimeServices: this.storeServices('RUNTSERV', runtime, MemoryType.RuntimeServicesData),
     });
   }

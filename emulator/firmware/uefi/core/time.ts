@@ -57,6 +57,10 @@ export function timeServices(memory: GuestMemory, rtc: Rtc) {
     SetTime: service('q', (pointer) => {
       demand(pointer);
       const time = memory.get(efiTime, pointer);
+      const minutes = (time.timeZone << 16) >> 16;
+      // The years are those of OVMF's clock.
+      demand(time.year >= 1998 && time.year <= 2099 && time.nanosecond < 1e9 && time.daylight <= 3);
+      demand(minutes === UNSPECIFIED_TIME_ZONE || Math.abs(minutes) <= 24 * 60);
       rtc.date = new Date(unixMillisecondsOf(time));
       zone = { timeZone: time.timeZone, daylight: time.daylight };
     }),

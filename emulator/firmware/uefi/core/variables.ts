@@ -1,6 +1,7 @@
 import { guid as guidField } from '../../../../formats/gpt';
 import { service } from './gate';
 import { encodeString, type GuestMemory } from './guest-memory';
+import { Guid } from './guids';
 import { demand, refuse, Status } from './status';
 
 export enum VariableAttribute {
@@ -11,6 +12,14 @@ export enum VariableAttribute {
 }
 const { NonVolatile, BootServiceAccess, RuntimeAccess, AppendWrite } = VariableAttribute;
 const STORED_ATTRIBUTES = NonVolatile | BootServiceAccess | RuntimeAccess;
+const AUTHENTICATED = 0xb0;
+
+/** The variables that the global vendor has, and may be written (UEFI 2.10, section 3.3), with their attributes. */
+const GLOBAL_VARIABLES: [RegExp, number][] = [
+  [/^(Boot|Driver|SysPrep|Key)[0-9A-F]{4}$|^(Boot|Driver|SysPrep)Order$/, STORED_ATTRIBUTES],
+  [/^(BootNext|Timeout|Lang|PlatformLang|ConIn|ConOut|ErrOut|OsIndications|HwErrRecSupport)$/, STORED_ATTRIBUTES],
+  [/^(ConInDev|ConOutDev|ErrOutDev)$/, BootServiceAccess | RuntimeAccess],
+];
 
 const STORE_SIZE = 256 * 1024;
 const MAX_VARIABLE_SIZE = 32 * 1024;
@@ -47,6 +56,7 @@ export class Variables {
     }),
     GetNextVariableName: service('qqq', (size, name, vendor) => {
       demand(size && name && vendor);
+      demand(encodeString(this.memory.string(name)).length <= this.memory.word(size));
       const visible = [...this.all].filter(([, variable]) => this.isVisible(variable));
       const previous = visible.findIndex(([key]) => key === this.keyAt(name, vendor));
       demand(previous >= 0 || this.memory.string(name) === '');
@@ -56,8 +66,8 @@ export class Variables {
     }),
     SetVariable: service('qqipq', (name, vendor, attributes, size, data) => {
       demand(name && vendor && (data || !size) && size <= MAX_VARIABLE_SIZE);
-      if (attributes & ~(STORED_ATTRIBUTES | AppendWrite))
-        return this.lacks('authenticated and error-record variables');
+      demand(!(attributes & ~(STORED_ATTRIBUTES | AppendWrite | AUTHENTICATED)));
+      if (attributes & AUTHENTICATED) return this.lacks('authenticated variables');
       const { memory } = this;
       this.set({ name: memory.string(name), vendor: memory.guid(vendor), attributes, data: memory.read(data, size) });
       return Status.Success;
@@ -66,6 +76,7 @@ export class Variables {
 
   readonly QueryVariableInfo = service('iqqq', (attributes, storeSize, remainingSize, variableSize) => {
     demand(attributes & BootServiceAccess && storeSize && remainingSize && variableSize);
+    demand(!this.atRuntime || attributes & RuntimeAccess);
     this.memory.setWord(storeSize, STORE_SIZE);
     this.memory.setWord(remainingSize, this.remainingSize);
     this.memory.setWord(variableSize, MAX_VARIABLE_SIZE);
@@ -93,8 +104,12 @@ export class Variables {
     const appends = (given.attributes & AppendWrite) !== 0;
     const attributes = given.attributes & STORED_ATTRIBUTES;
     demand(given.name && (attributes === 0 || attributes & BootServiceAccess));
-    demand(!old?.readOnly && !(old && this.atRuntime && !(old.attributes & NonVolatile)), Status.WriteProtected);
-    demand(!old || (this.isVisible(old) && (attributes === 0 || attributes === old.attributes)));
+    demand(!old?.readOnly, Status.WriteProtected);
+    if (given.vendor === Guid.GlobalVariable && attributes && given.data.length > 0) {
+      demand(attributes === GLOBAL_VARIABLES.find(([pattern]) => pattern.test(given.name))?.[1]);
+    }
+    demand(!old || !this.atRuntime || old.attributes === STORED_ATTRIBUTES, Status.WriteProtected);
+    demand(!old || attributes === 0 || attributes === old.attributes);
     if (attributes === 0 || given.data.length === 0) {
       return demand(appends || this.all.delete(key), Status.NotFound);
     }

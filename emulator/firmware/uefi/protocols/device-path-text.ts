@@ -1,7 +1,7 @@
 import { guid } from '../../../../formats/gpt';
 import { size64, u16, u32, u8, type Field } from '../../../../formats/struct';
 import { dataOf, type DevicePath, fileNameOf, fileNode, kindOf, node, NodeKind } from '../core/device-path';
-import { hardDriveFields, PartitionFormat } from './disks';
+import { hardDriveFields, PartitionFormat } from './partitions';
 
 // The text form of device paths (UEFI 2.10, section 10.6), spelled as EDK II spells it.
 

@@ -1,179 +1,111 @@
-import type { ByteSource } from '../../../../formats/byte-source';
-import { FatVolume, isFat } from '../../../../formats/fat/reader';
-import { GptType, guid } from '../../../../formats/gpt';
-import { openBootImage, readBootCatalog } from '../../../../formats/iso9660/el-torito';
-import { isIso } from '../../../../formats/iso9660/reader';
+import { isFat } from '../../../../formats/fat/reader';
 import { blockSize as CD_BLOCK } from '../../../../formats/iso9660/structures';
 import { sectorSize } from '../../../../formats/layout';
-import { OsdevError } from '../../../../formats/osdev-error';
-import { readPartitionTable } from '../../../../formats/partitions';
-import { alignUp, raw, size64, struct, u16, u32, u8 } from '../../../../formats/struct';
+import { struct, u16, u8 } from '../../../../formats/struct';
+import { idePositions } from '../../../devices/ide/positions';
 import type { Core } from '../core/core';
-import { type DevicePath, node, NodeKind } from '../core/device-path';
-import { service } from '../core/gate';
+import { node, NodeKind, pciPath } from '../core/device-path';
 import { Guid } from '../core/guids';
-import { demand, Status } from '../core/status';
+import { OwnDriver, type Product } from '../core/own-driver';
+import { type BlockDevice, BlockDevices } from './block-io';
 import { FatEditor } from './fat-editor';
-import type { FileSystems } from './file-system';
+import { FileSystems } from './file-system';
+import { partitionsOf, slice } from './partitions';
 
-/** A disk, a CD or a partition. */
-export interface Medium extends ByteSource {
-  /** Missing if it is read-only. */
-  write?(offset: number, bytes: Uint8Array): void;
-}
+const atapiFields = struct({ secondary: u8, slave: u8, lun: u16 });
+const IDE_CONTROLLER = pciPath(1, 1);
 
-export const hardDriveFields = struct({
-  number: u32,
-  start: size64,
-  size: size64,
-  signature: raw(16),
-  format: u8,
-  signatureType: u8,
-});
-export const cdRomFields = struct({ entry: u32, start: size64, size: size64 });
-export const atapiFields = struct({ secondary: u8, slave: u8, lun: u16 });
-export const PartitionFormat = { Mbr: 1, Gpt: 2 } as const;
+/** The storage drivers, stacked as in EDK II: drives, Disk I/O on those, and partitions or FAT on that. */
+export class Disks {
+  private readonly devices: BlockDevices;
+  private readonly systemPartitions = new WeakSet<BlockDevice>();
 
-const blockMedia = struct({
-  mediaId: u32,
-  removable: u8,
-  present: u8,
-  logicalPartition: u8,
-  readOnly: u8,
-  writeCaching: u32,
-  blockSize: u32,
-  ioAlign: size64,
-  lastBlock: size64,
-  lowestAlignedLba: size64,
-  logicalBlocksPerPhysicalBlock: u32,
-  optimalTransferLengthGranularity: u32,
-});
-
-const MEDIA_ID = 0;
-const BLOCK_IO_REVISION_3 = 0x2001f;
-const DISK_IO_REVISION = 0x10000;
-const MAX_PARTITIONS = 128;
-/** Large transfers go in pieces, so that none needs a buffer of its size. */
-const PIECE = 1 << 20;
-
-interface Partition {
-  node: Buffer;
-  offset: number;
-  size: number;
-  /** An EFI system partition, which is tried first. */
-  isSystem?: boolean;
-}
-
-/** Gives a drive and each of its partitions a handle. Returns those that hold a file system, in the order to boot. */
-export function installDrive(core: Core, files: FileSystems, drive: Medium, isCd: boolean, path: DevicePath): number[] {
-  const volumes: number[] = [];
-  const install = (medium: Medium, partition?: Partition) => {
-    const protocols = blockProtocols(core, medium, isCd, partition !== undefined);
-    const handle = core.handles.create(protocols, partition ? [...path, partition.node] : path);
-    if (!isFat(medium)) return;
-    core.handles.install(handle, Guid.SimpleFileSystem, files.protocolFor(new FatEditor(medium, core.machine.clock)));
-    volumes.splice(partition?.isSystem ? 0 : volumes.length, 0, handle);
-  };
-  install(drive);
-  for (const partition of volumes.length > 0 ? [] : partitionsOf(core, drive, isCd)) {
-    if (partition.size > 0 && partition.offset + partition.size <= drive.size)
-      install(slice(drive, partition), partition);
+  constructor(private readonly core: Core) {
+    const { handles, machine } = core;
+    const devices = (this.devices = new BlockDevices(core));
+    const files = new FileSystems(core, (member) => devices.writingThrough(member));
+    new OwnDriver(core, {
+      consumes: Guid.PciIo,
+      accepts: (controller) => handles.isAt(controller, IDE_CONTROLLER),
+      startsAgain: true,
+      start: () => this.withChildren(drivesOf(core)),
+    });
+    new OwnDriver(core, {
+      consumes: Guid.BlockIo,
+      accepts: (controller) => !handles.find(controller, Guid.DiskIo),
+      *start(controller) {
+        const blockIo = handles.find(controller, Guid.BlockIo)?.address ?? 0;
+        const device = devices.find(blockIo) ?? (yield* devices.adopt(blockIo));
+        if (!device) return undefined;
+        const diskIo = devices.diskIoFor(device);
+        return { protocols: { [Guid.DiskIo]: diskIo }, onStop: () => devices.forget(diskIo) };
+      },
+    });
+    new OwnDriver(core, {
+      consumes: Guid.DiskIo,
+      accepts: (controller) => !handles.find(controller, Guid.SimpleFileSystem),
+      start: (controller) => {
+        const medium = this.deviceOf(controller)?.medium;
+        return medium && isFat(medium) ? files.mount(new FatEditor(medium, machine.clock)) : undefined;
+      },
+    });
+    new OwnDriver(core, { consumes: Guid.DiskIo, start: (controller) => this.partition(controller) });
   }
-  return volumes;
-}
 
-function slice(drive: Medium, { offset: start, size }: Partition): Medium {
-  const within = (offset: number, length: number) => {
-    demand(offset + length <= size, Status.VolumeCorrupted);
-    return start + offset;
-  };
-  return {
-    size,
-    read: (offset, length) => drive.read(within(offset, length), length),
-    write: drive.write && ((offset, bytes) => drive.write?.(within(offset, bytes.length), bytes)),
-  };
-}
-
-function partitionsOf(core: Core, drive: Medium, isCd: boolean): Partition[] {
-  try {
-    const listed = isCd ? [] : tablePartitions(drive).slice(0, MAX_PARTITIONS);
-    return listed.length === 0 && isIso(drive) ? bootImages(drive, isCd ? CD_BLOCK : sectorSize) : listed;
-  } catch (error) {
-    if (!(error instanceof OsdevError)) throw error;
-    core.machine.notice(`The UEFI firmware sees no partitions on a drive. ${error.message}`);
-    return [];
+  /** The handles that have a file system: drive by drive, and on each the EFI system partitions first. */
+  get bootOrder(): number[] {
+    const { handles } = this.core;
+    const volumes = handles.withProtocol(Guid.SimpleFileSystem).map(({ handle }) => {
+      const device = this.deviceOf(handle);
+      const drive = handles.pathOf(handle)?.[IDE_CONTROLLER.length].toString('hex');
+      return { handle, drive, isSystem: device !== undefined && this.systemPartitions.has(device) };
+    });
+    const rank = ({ drive }: (typeof volumes)[number]) => volumes.findIndex((it) => it.drive === drive);
+    return volumes
+      .toSorted((a, b) => rank(a) - rank(b) || Number(b.isSystem) - Number(a.isSystem))
+      .map(({ handle }) => handle);
   }
-}
 
-function tablePartitions(drive: Medium): Partition[] {
-  const table = readPartitionTable(drive);
-  return (table?.partitions ?? []).map((partition) => {
-    const { number, firstSector, sectorCount } = partition;
-    const signature = Buffer.alloc(guid.size);
-    if ('guid' in partition) guid.set(signature, 0, partition.guid);
-    if (table?.kind === 'mbr') u32.set(signature, 0, table.diskSignature);
-    const format = table?.kind === 'gpt' ? PartitionFormat.Gpt : PartitionFormat.Mbr;
-    const fields = { number, start: firstSector, size: sectorCount, signature, format, signatureType: format };
+  private deviceOf(handle: number): BlockDevice | undefined {
+    return this.devices.find(this.core.handles.find(handle, Guid.DiskIo)?.address ?? 0);
+  }
+
+  private partition(controller: number): Product | undefined {
+    const drive = this.deviceOf(controller);
+    if (!drive || drive.isPartition || isFat(drive.medium)) return undefined;
+    const children = partitionsOf(this.core, drive.medium, drive.blockSize === CD_BLOCK).map((partition) => {
+      const device = { ...drive, medium: slice(drive.medium, partition), isPartition: true };
+      if (partition.isSystem) this.systemPartitions.add(device);
+      return { node: partition.node, device };
+    });
+    return children.length > 0 ? this.withChildren(children) : undefined;
+  }
+
+  private withChildren(children: { node: Buffer; device: BlockDevice }[]): Product {
+    const protocols = children.map(({ device }) => this.devices.blockIoFor(device));
     return {
-      node: node(NodeKind.HardDrive, hardDriveFields.encode(fields)),
-      offset: firstSector * sectorSize,
-      size: sectorCount * sectorSize,
-      isSystem: partition.type === GptType.EfiSystem,
+      children: children.map((child, index) => ({
+        nodes: [child.node],
+        protocols: { [Guid.BlockIo]: protocols[index] },
+      })),
+      onStop: () => protocols.forEach((protocol) => this.devices.forget(protocol)),
+    };
+  }
+}
+
+function drivesOf({ machine }: Core): { node: Buffer; device: BlockDevice }[] {
+  const positions = idePositions(machine.drives);
+  return machine.drives.map((drive, index) => {
+    const isCd = drive.kind === 'cdrom';
+    const position = positions[index];
+    const medium = {
+      size: drive.size,
+      read: drive.read.bind(drive),
+      write: isCd ? undefined : drive.write.bind(drive),
+    };
+    return {
+      node: node(NodeKind.Atapi, atapiFields.encode({ secondary: position >> 1, slave: position & 1 })),
+      device: { medium, blockSize: isCd ? CD_BLOCK : sectorSize, mediaId: 0, isRemovable: isCd, isPartition: false },
     };
   });
-}
-
-function bootImages(disc: Medium, blockSize: number): Partition[] {
-  return readBootCatalog(disc).map((bootEntry, entry) => {
-    const rest = openBootImage(disc, bootEntry);
-    const wanted = isFat(rest) ? new FatVolume(rest).geometry.size : bootEntry.sectorCount * sectorSize;
-    const size = Math.min(alignUp(wanted, CD_BLOCK), rest.size);
-    const offset = bootEntry.block * CD_BLOCK;
-    const fields = { entry, start: offset / blockSize, size: Math.ceil(size / blockSize) };
-    return { node: node(NodeKind.CdRom, cdRomFields.encode(fields)), offset, size };
-  });
-}
-
-/** Block I/O and Disk I/O (UEFI 2.10, sections 13.9 and 13.7). */
-function blockProtocols(core: Core, medium: Medium, isCd: boolean, isPartition: boolean): Record<string, number> {
-  const { memory, allocator, gate } = core;
-  const blockSize = isCd ? CD_BLOCK : sectorSize;
-
-  const transfer = (direction: 'read' | 'write', unit: number) =>
-    service('pippp', (_self, mediaId, position, size, buffer) => {
-      const start = position * unit;
-      demand(mediaId === MEDIA_ID, Status.MediaChanged);
-      demand(direction === 'read' || medium.write, Status.WriteProtected);
-      demand(size % unit === 0, Status.BadBufferSize);
-      demand(size === 0 || (buffer && start + size <= medium.size));
-      memory.check(buffer, size);
-      for (let done = 0; done < size; done += PIECE) {
-        const length = Math.min(PIECE, size - done);
-        if (direction === 'read') memory.write(buffer + done, medium.read(start + done, length));
-        else medium.write?.(start + done, memory.read(buffer + done, length));
-      }
-    });
-
-  const media = blockMedia.encode({
-    mediaId: MEDIA_ID,
-    removable: Number(isCd),
-    present: 1,
-    logicalPartition: Number(isPartition),
-    readOnly: Number(!medium.write),
-    blockSize,
-    lastBlock: Math.max(Math.floor(medium.size / blockSize) - 1, 0),
-    logicalBlocksPerPhysicalBlock: 1,
-  });
-  const nothingToDo = service('', () => Status.Success);
-  const blockIo = gate.table('BlockIo', {
-    Reset: nothingToDo,
-    ReadBlocks: transfer('read', blockSize),
-    WriteBlocks: transfer('write', blockSize),
-    FlushBlocks: nothingToDo,
-  });
-  const diskIo = gate.table('DiskIo', { ReadDisk: transfer('read', 1), WriteDisk: transfer('write', 1) });
-  return {
-    [Guid.BlockIo]: allocator.storeWords(BLOCK_IO_REVISION_3, allocator.store(media), ...blockIo),
-    [Guid.DiskIo]: allocator.storeWords(DISK_IO_REVISION, ...diskIo),
-  };
 }

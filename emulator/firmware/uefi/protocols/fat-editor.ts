@@ -19,7 +19,7 @@ import { sectorSize } from '../../../../formats/layout';
 import type { Clock } from '../../../clock';
 import { demand, refuse, Status } from '../core/status';
 import { type EfiTime, timeOf } from '../core/time';
-import type { Medium } from './disks';
+import type { Medium } from './block-io';
 
 type Fields = Partial<FatEntry['fields']>;
 

@@ -1,4 +1,5 @@
 import type { FatEntry } from '../../../../formats/fat/reader';
+import { nameProblem } from '../../../../formats/fat/names';
 import { Attribute } from '../../../../formats/fat/structures';
 import { OsdevError } from '../../../../formats/osdev-error';
 import { alignUp, size64, struct, u32 } from '../../../../formats/struct';
@@ -6,7 +7,8 @@ import type { Core } from '../core/core';
 import { type Service, service } from '../core/gate';
 import { encodeString } from '../core/guest-memory';
 import { Guid } from '../core/guids';
-import { demand, refuse, Status } from '../core/status';
+import type { Product } from '../core/own-driver';
+import { demand, FirmwareCrash, refuse, Status } from '../core/status';
 import { efiTime, type EfiTime, UNSPECIFIED_TIME_ZONE } from '../core/time';
 import { type FatEditor, type FatNode, fatStamp } from './fat-editor';
 
@@ -45,9 +47,16 @@ interface OpenFile {
 /** The Simple File System and File protocols (UEFI 2.10, sections 13.4 and 13.5). */
 export class FileSystems {
   private readonly files = new Map<number, OpenFile>();
+  /** By the address of their protocol. */
+  private readonly volumes = new Map<number, FatEditor>();
+  private readonly unmounted = new WeakSet<FatEditor>();
   private readonly fileFunctions: number[];
+  private readonly volumeFunctions: number[];
 
-  constructor(private readonly core: Core) {
+  constructor(
+    private readonly core: Core,
+    writingThrough: (member: Service) => Service,
+  ) {
     const { memory } = core;
     const members: Record<string, Service> = {
       Open: service('pppqp', (self, result, name, mode, attributes) => {
@@ -72,25 +81,42 @@ export class FileSystems {
       GetInfo: service('pgpp', (self, type, size, buffer) =>
         demand(memory.offer(size, buffer, information(this.get(self), type)), Status.BufferTooSmall),
       ),
-      SetInfo: service('pgpp', (self, type, size, buffer) =>
-        type === Guid.FileInfo ? this.setInfo(this.get(self), size, buffer) : core.gate.lacks('setting a volume label'),
-      ),
+      SetInfo: service('pgpp', (self, type, size, buffer) => {
+        if (type === Guid.FileInfo) return this.setInfo(this.get(self), size, buffer);
+        demand(type === Guid.VolumeLabel || type === Guid.FileSystemInfo, Status.Unsupported);
+        refuse(core.gate.lacks('setting a volume label'));
+      }),
       Flush: service('p', (self) => demandWritable(this.get(self))),
     };
-    const guarded = Object.entries(members).map(([name, member]) => [name, reportingDamage(member)]);
+    const guarded = Object.entries(members).map(([name, member]) => [name, writingThrough(reportingDamage(member))]);
     this.fileFunctions = core.gate.table('File', Object.fromEntries(guarded));
+    this.volumeFunctions = core.gate.table('SimpleFileSystem', {
+      OpenVolume: service('pp', (self, result) => {
+        const fat = this.volumes.get(self);
+        if (!fat)
+          throw new FirmwareCrash('the first parameter is not the protocol, or its driver has been disconnected');
+        memory.setWord(result, this.add(fat, fat.root, true));
+      }),
+    });
   }
 
-  protocolFor(fat: FatEditor): number {
-    const OpenVolume = service('pp', (_self, result) =>
-      this.core.memory.setWord(result, this.add(fat, fat.root, true)),
-    );
-    return this.core.allocator.storeWords(REVISION, ...this.core.gate.table('SimpleFileSystem', { OpenVolume }));
+  mount(fat: FatEditor): Product {
+    const protocol = this.core.allocator.storeWords(REVISION, ...this.volumeFunctions);
+    this.volumes.set(protocol, fat);
+    const onStop = () => {
+      this.volumes.delete(protocol);
+      this.unmounted.add(fat);
+    };
+    return { protocols: { [Guid.SimpleFileSystem]: protocol }, onStop };
   }
 
-  private get(address: number, evenIfDeleted = false): OpenFile {
-    const file = this.files.get(address) ?? refuse(Status.InvalidParameter);
-    demand(evenIfDeleted || !file.node.deleted, Status.DeviceError);
+  private get(address: number, evenIfGone = false): OpenFile {
+    const file = this.files.get(address);
+    if (!file)
+      this.core.machine.notice('A File function got a handle that is not open. Other firmware may crash there.');
+    demand(file);
+    demand(evenIfGone || !this.unmounted.has(file.fat), Status.MediaChanged);
+    demand(evenIfGone || !file.node.deleted, Status.DeviceError);
     return file;
   }
 
@@ -105,11 +131,13 @@ export class FileSystems {
     demand(mode !== Mode.Create || !(attributes & (~VALID_ATTRIBUTES | Attribute.ReadOnly)));
     demand(mode === Mode.Read || !fat.readOnly, Status.WriteProtected);
     const { folder, name } = locate(fat, from, path);
+    const wantsFolder = path.endsWith('\\');
     let node = step(fat, folder, name);
+    demand(node || !wantsFolder || attributes & Attribute.Directory);
     if (!node && mode === Mode.Create && folder.entry.isFolder) {
       node = fat.create(folder, name, attributes & Attribute.Directory ? attributes : attributes | Attribute.Archive);
     }
-    demand(node, Status.NotFound);
+    demand(node && (node.entry.isFolder || !wantsFolder), Status.NotFound);
     const isProtected = !node.entry.isFolder && node.entry.fields.attributes & Attribute.ReadOnly;
     demand(mode === Mode.Read || !isProtected, Status.AccessDenied);
     return this.add(fat, node, mode !== Mode.Read);
@@ -124,7 +152,7 @@ export class FileSystems {
     const { fat, node, writable } = file;
     this.close(file);
     const isInUse = !node.parent || (node.entry.isFolder && fat.volume.list(node.entry).length > 0);
-    if (!writable || node.deleted || isInUse) return Status.WarnDeleteFailure;
+    if (!writable || node.deleted || isInUse || this.unmounted.has(fat)) return Status.WarnDeleteFailure;
     fat.remove(node);
     return Status.Success;
   }
@@ -158,6 +186,7 @@ export class FileSystems {
     demand(!fat.readOnly, Status.WriteProtected);
     demand(size >= fileInfo.size + 2, Status.BadBufferSize);
     const info = this.core.memory.get(fileInfo, buffer);
+    demand(info.size <= size, Status.BadBufferSize);
     const path = this.core.memory.string(buffer + fileInfo.size);
     demand(!(info.attribute & ~VALID_ATTRIBUTES));
     demand(parent && !((info.attribute ^ entry.fields.attributes) & Attribute.Directory), Status.AccessDenied);
@@ -200,11 +229,22 @@ function demandWritable({ fat, writable }: OpenFile): void {
 
 /** Follows a path up to its last name. */
 function locate(fat: FatEditor, from: FatNode, path: string): { folder: FatNode; name: string } {
-  const names = path.split('\\').filter(Boolean);
+  demand(path);
+  const names = path.split('\\').filter(Boolean).map(trimmed);
   const name = names.pop() ?? '.';
   let folder = path.startsWith('\\') ? fat.root : from;
   for (const each of names) folder = step(fat, folder, each) ?? refuse(Status.NotFound);
   return { folder, name };
+}
+
+/** FAT ignores spaces before a name, and spaces and dots after it. */
+function trimmed(name: string): string {
+  if (name === '.' || name === '..') return name;
+  let end = name.length;
+  while (end > 0 && '. '.includes(name[end - 1])) end--;
+  const result = name.slice(0, end).replace(/^ +/, '');
+  demand(result && !nameProblem(result));
+  return result;
 }
 
 function step(fat: FatEditor, folder: FatNode, name: string): FatNode | undefined {

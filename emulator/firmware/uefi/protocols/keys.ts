@@ -1,5 +1,5 @@
 import type { PortBus } from '../../../devices/port-bus';
-import type { SerialPort } from './serial';
+import type { Terminal } from './serial';
 
 /** A key has either a character or a scan code (UEFI 2.10, appendix B.1). */
 export interface Key {
@@ -90,7 +90,7 @@ export class Keys {
 
   constructor(
     private readonly ports: PortBus,
-    private readonly serial: SerialPort,
+    private readonly serial: Pick<Terminal, 'hasInput' | 'receive'>,
   ) {
     ports.write(Controller.Command, 1, Controller.SetMode);
     ports.write(Controller.Data, 1, Controller.Translating);

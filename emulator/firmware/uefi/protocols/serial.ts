@@ -82,6 +82,25 @@ export class SerialPort {
   }
 }
 
+/** The console's side of the port. It is silent and deaf while its driver is disconnected. */
+export class Terminal {
+  isConnected = false;
+
+  constructor(private readonly port: SerialPort) {}
+
+  get hasInput(): boolean {
+    return this.isConnected && this.port.hasInput;
+  }
+
+  receive(): number | undefined {
+    return this.isConnected ? this.port.receive() : undefined;
+  }
+
+  send(bytes: Uint8Array): void {
+    if (this.isConnected) this.port.send(bytes);
+  }
+}
+
 /** The Serial I/O protocol (UEFI 2.10, section 12.8). */
 export function serialProtocol({ memory, allocator, gate, processor }: Core, port: SerialPort): number {
   const controlMask = 0xf0 | Control.Outputs | Control.InputEmpty | Control.OutputEmpty | Control.HardwareLoopback;

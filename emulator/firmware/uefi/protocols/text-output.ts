@@ -4,7 +4,7 @@ import { service } from '../core/gate';
 import { demand, Status } from '../core/status';
 import { GLYPH_HEIGHT, GLYPH_WIDTH, glyphOf } from '../../../devices/display/font';
 import { type Graphics, PIXEL_SIZE } from './graphics';
-import type { SerialPort } from './serial';
+import type { Terminal } from './serial';
 
 const outputMode = struct({ maxMode: u32, mode: u32, attribute: u32, column: u32, row: u32, cursorVisible: u32 });
 
@@ -14,6 +14,8 @@ const MODES = [
   [80, 50],
   [100, 31],
 ];
+/** OVMF's screen has no room for 80 by 50. */
+const isMode = (mode: number) => mode < MODES.length && mode !== 1;
 const LIGHT_GREY_ON_BLACK = 0x07;
 // prettier-ignore
 const COLOURS = [
@@ -27,13 +29,15 @@ export class TextOutput {
   readonly protocol: number;
   /** Takes the guest's text in place of the screen, for the shell's redirections. */
   diversion?: (text: string) => void;
+  /** False while the screen's driver is disconnected. */
+  isDrawn = false;
   private readonly modeAddress: number;
   private readonly state = { mode: 0, attribute: LIGHT_GREY_ON_BLACK, column: 0, row: 0, cursorVisible: 0 };
 
   constructor(
     private readonly core: Core,
     private readonly screen: Graphics,
-    private readonly serial: SerialPort,
+    private readonly serial: Terminal,
   ) {
     const { memory, allocator, gate } = core;
     const functions = gate.table('SimpleTextOutput', {
@@ -53,7 +57,7 @@ export class TextOutput {
         ),
       ),
       QueryMode: service('pppp', (_self, mode, columns, rows) => {
-        demand(mode < MODES.length, Status.Unsupported);
+        demand(isMode(mode), Status.Unsupported);
         memory.setWord(columns, MODES[mode][0]);
         memory.setWord(rows, MODES[mode][1]);
       }),
@@ -85,6 +89,8 @@ export class TextOutput {
     const { state } = this;
     let status = Status.Success;
     this.serial.send(Buffer.from(text));
+    // EDK II allocates memory to draw text.
+    if (this.isDrawn && /[^\r\n]/.test(text)) this.core.allocator.touch();
     for (const character of text) {
       if (character === '\r') state.column = 0;
       else if (character === '\n') this.lineFeed();
@@ -101,7 +107,7 @@ export class TextOutput {
 
   private drawCharacter(character: string): boolean {
     const glyph = glyphOf(character === '\t' ? ' ' : character);
-    if (!glyph) return false;
+    if (!glyph || !this.isDrawn) return Boolean(glyph);
     const { attribute, column, row } = this.state;
     const colours = [this.background, COLOURS[attribute & 15]];
     const pixels = Buffer.alloc(GLYPH_WIDTH * GLYPH_HEIGHT * PIXEL_SIZE);
@@ -117,12 +123,13 @@ export class TextOutput {
     const { x, y, width, height } = this.area;
     if (++this.state.row < MODES[this.state.mode][1]) return;
     this.state.row--;
+    if (!this.isDrawn) return;
     this.screen.scroll(x, y, width, height, GLYPH_HEIGHT);
     this.screen.fill(x, y + height - GLYPH_HEIGHT, width, GLYPH_HEIGHT, this.background);
   }
 
   private setMode(mode: number): void {
-    demand(mode < MODES.length, Status.Unsupported);
+    demand(isMode(mode), Status.Unsupported);
     this.update({ mode });
     this.clear();
   }
@@ -135,7 +142,7 @@ export class TextOutput {
   }
 
   clear(): void {
-    this.screen.fill(0, 0, this.screen.width, this.screen.height, this.background);
+    if (this.isDrawn) this.screen.fill(0, 0, this.screen.width, this.screen.height, this.background);
     this.escape('2J');
     this.escape('H');
     this.update({ column: 0, row: 0 });

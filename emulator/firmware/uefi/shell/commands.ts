@@ -1,5 +1,5 @@
 import { MICROSECOND } from '../../../clock';
-import { connect } from '../core/drivers';
+import { connectAll } from '../core/drivers';
 import type { Routine } from '../core/gate';
 import { resetSystem, ResetType } from '../core/runtime-services';
 import { Status } from '../core/status';
@@ -63,10 +63,7 @@ const others: Record<string, BuiltIn> = {
         const status = yield* shell.images.start(yield* loadImage(shell, place));
         if (status < 0) return status;
       }
-      const { core } = shell;
-      for (const handle of flags.has('-nc') ? [] : core.handles.all) {
-        if (core.handles.has(handle)) yield* connect(core, handle, { recursive: true });
-      }
+      if (!flags.has('-nc')) yield* connectAll(shell.core);
       return Status.Success;
     },
   },
@@ -136,6 +133,7 @@ export function* runBuiltIn(shell: Shell, name: string, given: string[]): Routin
     const result = command.run(shell, words, new Set(given.filter(isFlag).map((flag) => flag.toLowerCase())));
     return (typeof result === 'object' ? yield* result : result) ?? Status.Success;
   } catch (thrown) {
+    if (name === 'load') shell.noteUnrun(thrown);
     return shell.report(thrown, name);
   }
 }

@@ -20,6 +20,7 @@ interface Loop {
 export class Script {
   private readonly lines: string[];
   private readonly keywords: string[];
+  private readonly name: string;
   private loops: Loop[] = [];
   /** The line that runs. */
   private at = 0;
@@ -29,6 +30,7 @@ export class Script {
     text: string,
     private readonly parameters: string[],
   ) {
+    [this.name] = parameters;
     this.lines = text.split('\n').map(withoutComment);
     this.keywords = this.lines.map((line) => line.replace(/^@/, '').split(/\s/, 1)[0].toLowerCase());
   }
@@ -56,6 +58,10 @@ export class Script {
       shell.streams.print(`The script stopped at line ${this.at + 1}.`, 'error');
       return;
     }
+  }
+
+  get position(): string {
+    return `line ${this.at + 1} of ${this.name}`;
   }
 
   /** The value of `%1` or `%a`. */

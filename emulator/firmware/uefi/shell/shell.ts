@@ -59,11 +59,21 @@ export class Shell {
 
   /** Runs startup.nsh and then the prompt, until `exit`. */
   *main(startup: Place): Routine<Status> {
-    this.core.processor.setWatchdog(0);
+    const { processor, machine } = this.core;
+    processor.setWatchdog(0);
     yield* this.runLine(quoted(textOf(startup)).replaceAll('%', '^%'));
+    if (!this.exit && this.status !== Status.Success && !machine.unresolvedFailure) {
+      machine.notice(
+        `The last command of startup.nsh failed with ${statusName(-Math.abs(this.status))}. ` +
+          "End the script with 'exit %lasterror%' to make that the run's outcome.",
+      );
+    }
     while (!this.exit) {
       this.streams.console.output.print(this.prompt);
-      yield* this.runLine(yield* this.streams.editor.readLine());
+      const line = yield* this.streams.editor.readLine();
+      // Whoever types has seen what went wrong.
+      machine.unresolvedFailure = undefined;
+      yield* this.runLine(line);
     }
     return this.exit.status;
   }
@@ -87,7 +97,7 @@ export class Shell {
       if (text) yield* this.runPipeline(parsePipeline(text));
       return true;
     } catch (thrown) {
-      this.setStatus(this.report(thrown));
+      this.fail(thrown);
       return false;
     } finally {
       this.depth--;
@@ -106,14 +116,23 @@ export class Shell {
   /** Prints what went wrong, and returns its status. */
   report(thrown: unknown, subject?: string): Status {
     if (!(thrown instanceof Complaint || thrown instanceof Refusal)) throw thrown;
-    const message = thrown instanceof Complaint ? thrown.message : `It failed with ${statusName(thrown.status)}.`;
+    const message = messageOf(thrown);
     this.streams.print(subject ? `${subject}: ${message}` : message, 'error');
     return thrown.status;
   }
 
+  /** A script's command that did not run fails the run, unless the script looks at `lasterror` afterwards. */
+  noteUnrun(thrown: unknown): void {
+    if (!this.script || !this.isRoot || !(thrown instanceof Complaint || thrown instanceof Refusal)) return;
+    this.core.machine.unresolvedFailure ??= `The UEFI shell did not run ${this.script.position}: ${messageOf(thrown)}`;
+  }
+
   private expand(line: string): string {
     const aliased = line.replace(/^\S+/, (name) => this.aliases.get(name.toLowerCase()) ?? name);
-    const variable = (name: string) => this.variables.get(name);
+    const variable = (name: string) => {
+      if (name === 'lasterror') this.core.machine.unresolvedFailure = undefined;
+      return this.variables.get(name);
+    };
     return substitute(aliased, variable, (letter) => this.script?.parameter(letter)).trim();
   }
 
@@ -137,11 +156,26 @@ export class Shell {
     if (commands.has(name)) return this.setStatus(yield* runBuiltIn(this, name, rest));
     if (/^[^\\/]+:$/.test(name)) return this.setStatus(yield* runBuiltIn(this, 'cd', [first]));
 
+    try {
+      yield* this.runProgram(command);
+    } catch (thrown) {
+      // As in EDK II, a script goes on.
+      this.fail(thrown);
+    }
+  }
+
+  private *runProgram(command: Command): Routine {
+    const [first, ...rest] = command.words;
     const place = yield* findProgram(this, first);
     if (!place) throw new Complaint(`${quoted(first)} is not a command, an application or a script.`, Status.NotFound);
     if (/\.nsh$/i.test(textOf(place))) yield* this.runScript(place, rest);
     // EDK II drops the error bit of an application's status, also for Execute.
     else this.setStatus(Math.abs(yield* runApplication(this, place, command)));
+  }
+
+  private fail(thrown: unknown): void {
+    this.setStatus(this.report(thrown));
+    this.noteUnrun(thrown);
   }
 
   private *runScript(place: Place, words: string[]): Routine {
@@ -157,4 +191,8 @@ export class Shell {
     this.status = status;
     this.variables.fix('lasterror', `0x${Math.abs(status).toString(16).toUpperCase()}`);
   }
+}
+
+function messageOf(thrown: Complaint | Refusal): string {
+  return thrown instanceof Complaint ? thrown.message : `It failed with ${statusName(thrown.status)}.`;
 }

@@ -1,0 +1,79 @@
+import { Reg } from '../../../cpu/architecture';
+import { PAGE_SIZE } from '../../../memory/layout';
+import type { Core } from './core';
+import { Tpl } from './events';
+import { POINTER_SIZE } from './guest-memory';
+import { FirmwareCrash } from './status';
+
+/** The highest priority at which a service may be called (UEFI 2.10, table 7.3). The first pattern that matches counts. */
+const HIGHEST_PRIORITIES: [RegExp, Tpl][] = [
+  [/^BootServices\.(ExitBootServices|LoadImage|StartImage)$/, Tpl.Application],
+  [/^BootServices\.(Exit|UnloadImage)$|^(BlockIo|DiskIo|SimpleFileSystem|File|SerialIo)\./, Tpl.Callback],
+  [/^RuntimeServices\..*(Variable|Time)/, Tpl.Callback],
+  [
+    /^BootServices\.(Allocate|Free|GetMemoryMap|CreateEvent|Locate|.*Protocol)|^(SimpleText|GraphicsOutput)/,
+    Tpl.Notify,
+  ],
+];
+
+/** The specification promises no more (section 2.3.4), and OVMF gives no more. */
+const PROMISED_STACK = 128 * 1024;
+
+/** What holds for every call of a service. Where real firmware fails only sometimes, the caller gets a warning. */
+export class CallRules {
+  /** The last service that was called, other than ExitBootServices. */
+  lastService = '';
+  private readonly broken = new Set<string>();
+
+  constructor(private readonly core: Core) {}
+
+  /** The check that comes before each call of a service, such as "BootServices.Stall". */
+  checkFor(name: string): () => void {
+    const isRuntime = name.startsWith('RuntimeServices.');
+    const highest = HIGHEST_PRIORITIES.find(([pattern]) => pattern.test(name))?.[1];
+    const isExit = name === 'BootServices.ExitBootServices';
+    return () => {
+      const { gate, events, variables } = this.core;
+      if (variables.atRuntime) {
+        if (isRuntime) return;
+        throw new FirmwareCrash(`it called ${name} after ExitBootServices, which leaves only the runtime services`);
+      }
+      if (!isExit) this.lastService = name;
+      this.checkStack(name);
+      if (highest === undefined) return;
+      if (events.tpl > highest) {
+        this.warn(
+          name,
+          `${name} was called at TPL ${events.tpl}, and is allowed only up to ${highest}. Other firmware may hang.`,
+        );
+      }
+      // These take a lock in EDK II, and releasing it enables interrupts.
+      if (events.tpl < Tpl.High) gate.interruptsEnabled = true;
+    };
+  }
+
+  private checkStack(name: string): void {
+    const { gate, processor, allocator } = this.core;
+    const pointer = gate.cpu.state.register(Reg.RSP);
+    if (Number(pointer & 15n) !== POINTER_SIZE) {
+      this.warn(
+        'alignment',
+        `${name} was called with a stack that is not aligned to 16 bytes. Other firmware may fault.`,
+      );
+    }
+    const { bottom, top } = processor.stack;
+    const at = Number(pointer);
+    if (at >= top - PROMISED_STACK) return;
+    if (at < bottom && !allocator.isFree(at - (at % PAGE_SIZE), PAGE_SIZE)) return;
+    this.warn(
+      'size',
+      `${name} was called with the stack pointer outside the 128 KiB of stack that UEFI gives, and outside any allocation. ` +
+        'Make large variables static, or allocate them.',
+    );
+  }
+
+  private warn(rule: string, message: string): void {
+    if (!this.broken.has(rule)) this.core.machine.notice(message);
+    this.broken.add(rule);
+  }
+}
