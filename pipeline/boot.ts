@@ -3,6 +3,7 @@ import { OsdevError } from '../formats/osdev-error';
 import { firstOf } from './abort-signals';
 import { isOutsideKernel, type Bootable } from './bootable';
 import type { Project } from './config/project';
+import { withoutCiCommands } from './guest-text';
 import type { InspectionFlags } from './inspection/inspection';
 import { explainMemoryError } from './memory-errors';
 import { loadRunner, type EmulatorChoice } from './runners/choose-runner';
@@ -43,7 +44,8 @@ export function boot(project: Project, bootable: Bootable, options: BootOptions)
 async function bootOnRunner(project: Project, bootable: Bootable, options: BootOptions): Promise<BootResult> {
   const { runner: machine, run, test } = project.config;
   const { medium, firmwares, kernel } = bootable;
-  const { onSerial, onNotice, input, isTest, listen, gdb, onControls } = options;
+  const { onSerial, input, isTest, listen, gdb, onControls } = options;
+  const onNotice = (message: string) => options.onNotice(withoutCiCommands(message));
   const firmware = machine.firmware ?? firmwares[0];
   if (!firmwares.includes(firmware)) {
     throw new OsdevError(

@@ -1,5 +1,6 @@
 import { createColors } from 'picocolors';
 import { formatDetails } from './diagnosis/format';
+import { withoutCiCommands } from './guest-text';
 import type { BootResult } from './runners/run-machine';
 
 /** The last words of a boot, for standard error: the text screen if serial stayed silent, and the outcome. */
@@ -13,9 +14,9 @@ export function formatVerdict({ report, summary, serial, screenText }: BootResul
   return `${endOfSerialLine}${harmless(screen)}${bold(label)} (${report.outcome}) ${harmless(summary)}\n${details}`;
 }
 
-/** A guest's text must not act on the terminal from within our messages. */
+/** A guest's text must not act on the terminal, or on a CI service, from within our messages. */
 function harmless(text: string): string {
-  return text.replace(/(?!\n)\p{Cc}/gu, '\uFFFD');
+  return withoutCiCommands(text.replace(/(?!\n)\p{Cc}/gu, '\uFFFD'));
 }
 
 export function wantsColour({ isTTY }: { isTTY?: boolean }, { NO_COLOR, FORCE_COLOR, TERM } = process.env): boolean {

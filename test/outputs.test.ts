@@ -100,6 +100,21 @@ it('leaves no part of an image after a signal', async () => {
   expect([await once(child, 'exit'), readdirSync(cwd)]).toEqual([[null, 'SIGINT'], ['initrd']]);
 });
 
+it("keeps a guest's commands to a CI service out of its own output", () => {
+  const said = '::error::a\\n  ::add-mask::b\\nx ##[error]c ##vso[task.complete]\\n';
+  const toScreenAndPort = `int n = 0; for (const char *c = "${said}"; *c; c++) { outb(0xe9, *c);
+    if (*c == 10) n += 80 - n % 80; else ((short *)0xb8000)[n++] = 0x700 | *c; }`;
+  const [silent, printing] = [toScreenAndPort, `print("not ok 1 - ##[error]d\\n${said}");`].map(multibootGuest);
+  const cwd = scratch({
+    'osdev.toml': `kernel = { kind = "prebuilt", executable = ${JSON.stringify(printing)} }\ntest.cases = [{ name = "a" }]`,
+  });
+  for (const own of [osdev([silent], { cwd }).stderr, osdev(['test'], { cwd }).stdout]) {
+    expect(own).toContain('::add-mask::b');
+    expect(own).not.toMatch(/^\s*::|##(vso)?\[/m);
+  }
+  expect(osdev([printing], { cwd }).stdout).toContain('\n::error::a\n  ::add-mask::b\nx ##[error]c');
+});
+
 it('names the limit on the address space', () => {
   const script = 'ulimit -v 4000000; exec "$@"';
   const args = ['-c', script, 'sh', process.execPath, osdevScript, multibootGuest('')];

@@ -1,3 +1,4 @@
+import { withoutCiCommands } from '../../pipeline/guest-text';
 import { serialLogLimit } from '../../pipeline/runners/serial-log';
 
 const longestHeldLine = 16 * 1024;
@@ -16,7 +17,7 @@ export function serialOutput({ showsPrompts = false }) {
   let room = serialLogLimit;
   let held = Buffer.alloc(0);
   const release = (count: number) => {
-    const text = held.toString('utf8', 0, count).replace(screenControl, '');
+    const text = withoutCiCommands(held.toString('utf8', 0, count).replace(screenControl, ''));
     if (text) process.stdout.write(text.endsWith('\n') ? text : `${text}\n`);
     held = held.subarray(count);
   };

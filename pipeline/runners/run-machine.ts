@@ -63,7 +63,7 @@ export async function runMachine(runner: Runner, request: MachineRequest): Promi
     log.append(bytes);
     request.onSerial(bytes);
     const ended = lines.split(bytes);
-    for (const line of ended) cases?.read(line);
+    cases?.receive(bytes);
     operator?.hear(bytes);
     const decided = request.listen?.(bytes) ?? operator?.ending;
     heard = matchEnd === undefined ? (loaderFailure(ended) ?? decided) : { outcome: 'matched' };
@@ -91,8 +91,7 @@ export async function runMachine(runner: Runner, request: MachineRequest): Promi
     .finally(() => limit.clear());
   request.cancel?.throwIfAborted();
 
-  // The last line may lack its end.
-  for (const line of lines.split(Buffer.from('\n'))) cases?.read(line);
+  cases?.end(!heard && end.outcome === 'exit' && end.exitStatus === (expected?.exitStatus ?? request.successExitCode));
   const ended = heard ?? (await withLastLook(endingOf(end, request), end, request));
   const { ending, passed, diagnosis } = await judge({ ...ended, cases, unfinished: operator?.unfinished }, request);
   const { summary } = diagnosis;

@@ -1,10 +1,13 @@
 import { stripVTControlCharacters } from 'node:util';
+import { LineSplitter } from './text-watch';
 
 export interface TestCase {
   name: string;
   status: 'passed' | 'failed' | 'skipped';
   /** Why it was skipped, or what was printed around its failure. */
   details: string[];
+  /** It was planned, but the run ended before it. It counts as skipped. */
+  neverRan?: true;
 }
 
 /** Later cases still count, and still fail the test, but are not listed. */
@@ -14,12 +17,18 @@ const mostDetails = 20;
 const mostCharacters = 2 ** 20;
 
 const tapPlan = /^1\.\.(\d+)\b/;
-const tapResult = /^(not )?ok\b\s*(\d+\b)?\s*-?\s*(.*)$/;
+const tapResult = /^(not )?ok\b\s*(\d+\b)?\s*-?\s*(.*)$/s;
 const tapDirective = /(?<!\\)#\s*(?:TODO|SKIP)\S*\s*/i;
 const rustPlan = /^running (\d+) tests?$/i;
 const rustResult = /(?:\[(ok|failed|test did not panic|ignored)\]|\.\.\.\s*(ok|FAILED|ignored))$/;
 /** `name...`, as Rust's tests and our C header print before they run a case. */
 const caseStart = /^(?:# |test )?(\S+?) ?\.\.\.(?!\.)/;
+/** What a suite's own words after a case may mean. Any others say only that the suite went on. */
+const ownWords = {
+  passed: /^\W*(ok|pass(ed)?|success)(\W*$|\]| \()/i,
+  skipped: /^\W*(skip(ped)?|ignored)(\W*$|[\]:,]| \()/i,
+  failed: /^\W*fail/i,
+};
 
 /** One way of reporting, with its own plan: a kernel's `[ok]` while it boots must not make up for a missing TAP line. */
 class Tally {
@@ -40,6 +49,7 @@ class Tally {
 export class TestCases {
   /** The first line that says so. */
   failure?: string;
+  private readonly lines = new LineSplitter();
   private readonly listed: TestCase[] = [];
   /** By indentation, which sets TAP's subtests apart. */
   private readonly tap = new Map<number, Tally>();
@@ -49,23 +59,43 @@ export class TestCases {
   private printed: string[] = [];
   /** A failed case takes the explanation that follows it. */
   private explained?: TestCase;
+  /** Those whose own words sound like a failure, which only the end of the run can confirm. */
+  private readonly doubted: TestCase[] = [];
+  private hasMarkedCase = false;
+  /** In a suite that does not start its cases with `name...`, any line may stand for one. */
+  private hasUnstartedCase = false;
+  private looseLines = 0;
 
-  read(coloured: string): void {
-    const indented = stripVTControlCharacters(coloured).replace(/^\r+/, '').trimEnd();
-    const line = indented.trimStart();
-    if (line === '' || this.readTap(line, indented.length - line.length) || this.readRust(line)) return;
-    const started = caseStart.exec(line);
-    if (started) [this.running, this.printed, this.explained] = [started[1], [], undefined];
-    const rest = started ? line.slice(started[0].length).trim() : line.replace(/^#( |$)/, '');
-    if (rest === '') return;
-    this.printed = [...this.printed.slice(1 - mostDetails), rest];
-    if (this.explained && this.explained.details.length < 2 * mostDetails) this.explain(this.explained, [rest]);
+  receive(bytes: Uint8Array): void {
+    for (const line of this.lines.split(bytes)) this.read(line);
   }
 
-  /** With the case that a planned run did not finish. */
+  /** The run is over. As for bootimage, the success exit code vouches for cases that end in words of their own. */
+  end(hasSucceeded: boolean): void {
+    const before = this.running;
+    const [last] = this.lines.split(Buffer.from('\n'));
+    this.read(last);
+    if (!hasSucceeded) {
+      for (const found of this.doubted) found.status = 'failed';
+      return;
+    }
+    const isCutShort = this.running !== before && this.printed.length === 0 && this.hasMarkedCase;
+    if (!isCutShort) this.leaveRustCase();
+    if (this.hasUnstartedCase) this.rust.reported += Math.min(this.looseLines, this.rust.missing);
+  }
+
+  /** With the case that a planned run did not finish, and those that it never came to. */
   get all(): TestCase[] {
     const name = this.unfinishedCase;
-    return name === undefined ? this.listed : [...this.listed, { name, status: 'failed', details: this.printed }];
+    const unfinished: TestCase[] = name === undefined ? [] : [{ name, status: 'failed', details: this.printed }];
+    const first = (this.shortTally?.reported ?? 0) + unfinished.length + 1;
+    const last = name ?? this.listed.at(-1)?.name;
+    const details = [`It never ran: the run ended ${last ? `${name ? 'in' : 'after'} ${last}` : 'before any case'}.`];
+    const neverRan = Array.from(
+      { length: Math.min(this.neverRan, mostListed - this.listed.length) },
+      (_, index): TestCase => ({ name: `case ${first + index}`, status: 'skipped', details, neverRan: true }),
+    );
+    return [...this.listed, ...unfinished, ...neverRan];
   }
 
   get anyReported(): boolean {
@@ -82,10 +112,16 @@ export class TestCases {
 
   /** What fails the test, however the machine ended. */
   get problem(): string | undefined {
-    if (this.failure) return `A case failed: ${this.failure}`;
-    const short = this.shortTally;
+    const { neverRan, shortTally: short } = this;
+    const later = `${neverRan} later ${neverRan === 1 ? 'case' : 'cases'} never ran`;
+    if (this.failure) return `A case failed: ${this.failure}${neverRan > 0 ? ` (${later})` : ''}`;
     const where = this.running === undefined ? '' : ` It ended in ${this.running}.`;
-    return short && `Only ${short.reported} of ${short.planned} planned cases ran.${where}`;
+    const rest = where && neverRan > 0 ? ` ${later}.` : '';
+    return short && `Only ${short.reported} of ${short.planned} planned cases ran.${where}${rest}`;
+  }
+
+  private get neverRan(): number {
+    return (this.shortTally?.missing ?? 0) - Number(this.unfinishedCase !== undefined);
   }
 
   private get tallies(): Tally[] {
@@ -100,6 +136,46 @@ export class TestCases {
 
   private get unfinishedCase(): string | undefined {
     return this.shortTally && this.running;
+  }
+
+  private get isInRustSuite(): boolean {
+    return this.rust.missing > 0 && this.tap.size === 0;
+  }
+
+  private read(coloured: string): void {
+    // A UART that is being set up often sends a stray byte.
+    const indented = stripVTControlCharacters(coloured).replace(/^(?:(?!\t)\p{Cc})+/u, '');
+    const line = indented.trim();
+    const isOwnOk = line === 'ok' && this.isInRustSuite && this.running !== undefined;
+    if (line === '' || (!isOwnOk && this.readTap(line, indented.indexOf(line)))) return;
+    const rest = this.readStarts(line);
+    if (this.readRust(line, rest) || rest === '') return;
+    if (this.running === undefined && this.isInRustSuite) this.looseLines++;
+    this.printed = [...this.printed.slice(1 - mostDetails), rest];
+    if (this.explained && this.explained.details.length < 2 * mostDetails) this.explain(this.explained, [rest]);
+  }
+
+  /** Notes the case that a line starts, and returns the rest. A suite that ends no line starts several in one. */
+  private readStarts(line: string): string {
+    let started = caseStart.exec(line);
+    if (!started) return line.replace(/^#( |$)/, '');
+    for (let rest = line; ;) {
+      const name = started[1];
+      rest = rest.slice(started[0].length).trim();
+      if (this.isNextCase(name)) this.leaveRustCase();
+      else if (this.isInRustSuite && this.running !== undefined) return line;
+      [this.running, this.printed, this.explained] = [name, [], undefined];
+      const next = this.isInRustSuite ? /(?<![\w:])(\w+(?:::\w+)+) ?\.\.\.(?!\.)/.exec(rest) : null;
+      if (!next) return rest;
+      this.printed = [rest.slice(0, next.index).trim()].filter(Boolean);
+      [rest, started] = [rest.slice(next.index), next];
+    }
+  }
+
+  /** A case may print "Loading..." too. Where the names are paths, the next one is a path. */
+  private isNextCase(name: string): boolean {
+    const { running = '' } = this;
+    return name !== running && this.rust.missing > 1 && (name.includes('::') || !running.includes('::'));
   }
 
   private readTap(line: string, depth: number): boolean {
@@ -128,19 +204,43 @@ export class TestCases {
     return true;
   }
 
-  private readRust(line: string): boolean {
+  private readRust(line: string, words: string): boolean {
     const plan = rustPlan.exec(line);
-    // What was marked `[ok]` before it was the kernel's set-up.
-    if (plan) this.rust.plan(Number(plan[1]) + (this.rust.planned === undefined ? this.rust.reported : 0));
+    if (plan) {
+      // What was marked `[ok]` before it, or started, was the kernel's set-up.
+      if (this.rust.planned === undefined)
+        [this.running, this.hasUnstartedCase, this.hasMarkedCase] = [undefined, false, false];
+      this.rust.plan(Number(plan[1]) + (this.rust.planned === undefined ? this.rust.reported : 0));
+      return true;
+    }
     const result = rustResult.exec(line);
-    if (!result) return plan !== null;
+    if (!result) {
+      const status = (['passed', 'skipped'] as const).find((meaning) => ownWords[meaning].test(words));
+      if (!status || this.running === undefined || !this.isInRustSuite) return false;
+      this.hasMarkedCase = true;
+      this.record(this.rust, line, { name: this.running, status, details: [] });
+      return true;
+    }
     const word = result[1] ?? result[2];
     const before = line.slice(0, result.index).trim();
-    const name = caseStart.exec(line)?.[1] ?? this.running ?? (before.replace(/\s*\.{3}$/, '') || 'case');
+    const name = this.running ?? (before.replace(/\s*\.{3}$/, '') || 'case');
     const status = word === 'ok' ? 'passed' : word === 'ignored' ? 'skipped' : 'failed';
     const details = word === 'test did not panic' ? ['It did not panic.'] : [];
+    this.hasMarkedCase = true;
+    this.hasUnstartedCase ||= this.running === undefined;
     this.record(this.rust, before ? line : `${name}... ${line}`, { name, status, details });
     return true;
+  }
+
+  /** The suite has gone on, though it did not mark the running case in any way that we know. */
+  private leaveRustCase(): void {
+    if (this.running === undefined || !this.isInRustSuite) return;
+    const found: TestCase = { name: this.running, status: 'passed', details: [] };
+    if (this.printed.some((words) => ownWords.failed.test(words)) && this.listed.length < mostListed) {
+      this.explain(found, this.printed);
+      this.doubted.push(found);
+    }
+    this.record(this.rust, '', found);
   }
 
   private explain({ details }: TestCase, lines: string[]): void {

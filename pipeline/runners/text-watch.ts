@@ -17,22 +17,26 @@ export class TextWatch {
   }
 }
 
-const longestLine = 2000;
+const keptOfEachEnd = 1000;
 
-/** Puts such a stream together into lines. Of an endless line it keeps the end. */
+/** Puts such a stream together into lines, which a lone CR ends too. Of an endless line it keeps both ends. */
 export class LineSplitter {
   private unfinished = Buffer.alloc(0);
 
   /** The lines that end within `bytes`. */
   split(bytes: Uint8Array): string[] {
     const text = Buffer.concat([this.unfinished, bytes]);
-    const end = text.lastIndexOf('\n');
-    this.unfinished = text.subarray(end + 1).subarray(-longestLine);
+    const end = Math.max(text.lastIndexOf('\n'), text.lastIndexOf('\r'));
+    const rest = text.subarray(end + 1);
+    this.unfinished =
+      rest.length > 2 * keptOfEachEnd
+        ? Buffer.concat([rest.subarray(0, keptOfEachEnd), rest.subarray(-keptOfEachEnd)])
+        : rest;
     return end < 0
       ? []
       : text
           .toString('utf8', 0, end)
-          .split('\n')
+          .split(/[\r\n]/)
           .map((line) => line.trimEnd());
   }
 }

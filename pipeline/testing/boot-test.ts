@@ -110,11 +110,12 @@ function describe(variant: string, { report, summary, cases = [], serial, screen
     outcome,
     summary: isOrderly ? `${failed} of ${cases.length} cases failed.` : harmless(summary),
     guestSeconds: guestSeconds ?? 0,
-    cases: cases.map(({ name, status, details }) => ({
+    cases: cases.map(({ name, status, details, neverRan }) => ({
       name: harmless(name),
       // The case in which a test ended as it expects to.
       status: passed && status === 'failed' ? 'passed' : status,
       details: details.map(harmless),
+      neverRan,
     })),
     diagnosis: diagnosis && !isOrderly ? harmless(formatDetails(diagnosis)) : '',
     endOfLog: passed ? '' : harmless(log).trim().split('\n').slice(-endOfLog.lines).join('\n'),

@@ -1,4 +1,5 @@
 import { createColors } from 'picocolors';
+import { withoutCiCommands } from '../guest-text';
 import type { TestCase } from '../runners/test-cases';
 import type { Test } from './find-tests';
 import type { Coverage } from './lcov';
@@ -13,7 +14,11 @@ export function formatResult({ name, runs }: TestResult, inColour: boolean): str
     .map((run) => {
       const label = bold(run.passed ? green('PASS') : red('FAIL'));
       const head = `${label} ${name}${run.variant && ` (${run.variant})`}  ${tally(run.cases, 'case')}`.trimEnd();
-      return [head, ...(run.passed ? [] : explain(run).map((line) => `  ${line}`.trimEnd())), ''].join('\n');
+      return [
+        head,
+        ...(run.passed ? [] : explain(run).map((line) => `  ${withoutCiCommands(line)}`.trimEnd())),
+        '',
+      ].join('\n');
     })
     .join('');
 }
@@ -56,7 +61,7 @@ export function formatList(tests: readonly Test[]): string {
   return tests.map(({ name, kind }) => `${name.padEnd(width)}  ${kind}\n`).join('');
 }
 
-/** The log is set off by a bar, so that no line of a guest's passes for ours or for a command to a CI service. */
+/** The log is set off by a bar, so that no line of a guest's passes for ours. */
 function explain({ cases, summary, diagnosis, endOfLog }: RunResult): string[] {
   const quoted = (line: string) => `  | ${line}`;
   const failed = cases.filter(({ status }) => status === 'failed').slice(0, mostFailuresShown);
@@ -68,9 +73,10 @@ function explain({ cases, summary, diagnosis, endOfLog }: RunResult): string[] {
 }
 
 /** Such as "3 cases passed, 1 skipped". */
-function tally(items: readonly Pick<TestCase, 'status'>[], noun: string): string {
-  return (['failed', 'passed', 'skipped'] as const)
-    .map((status) => ({ status, count: items.filter((item) => item.status === status).length }))
+function tally(items: readonly Pick<TestCase, 'status' | 'neverRan'>[], noun: string): string {
+  const statuses = items.map(({ status, neverRan }) => (neverRan ? 'never ran' : status));
+  return (['failed', 'passed', 'skipped', 'never ran'] as const)
+    .map((status) => ({ status, count: statuses.filter((one) => one === status).length }))
     .filter(({ count }) => count > 0)
     .map(({ status, count }, index) => `${count} ${index > 0 ? '' : `${noun}${count === 1 ? '' : 's'} `}${status}`)
     .join(', ');

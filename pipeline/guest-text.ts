@@ -1,0 +1,10 @@
+/** GitHub Actions takes `::command::` at the start of a line, after any white space. Colours may be dropped on the way. */
+// eslint-disable-next-line no-control-regex
+const leadingCommand = /(?<=^|[\r\n])(?=(?:[^\S\r\n]|\x85|\x1b\[[\d;]*m)*::)/g;
+/** It takes `##[command]` anywhere, as Azure Pipelines takes `##vso[…]` and TeamCity `##teamcity[…]`. */
+const inlineCommand = /(?<=##)(?=(?:vso|teamcity)?\[)/gi;
+
+/** Text that may hold a guest's, in a form that no CI service obeys. */
+export function withoutCiCommands(text: string): string {
+  return text.replace(leadingCommand, '| ').replace(inlineCommand, ' ');
+}
