@@ -18,6 +18,11 @@ export class Clock {
   now = 0;
   /** Tells a running processor that it may have to stop sooner than planned. */
   onSchedule: (deadline: number) => void = () => {};
+  /**
+   * A device calls this when the guest reads a value that follows the time. `longestLeap` is how much may pass before
+   * the next read, if a guest that polls is to miss nothing.
+   */
+  noteRead: (longestLeap?: number) => void = () => {};
   private readonly timers: (Timer & { expire(): void })[] = [];
 
   constructor(private readonly powerOnDate = POWER_ON_DATE) {}

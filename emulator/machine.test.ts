@@ -1,19 +1,10 @@
 import { describe, expect, it } from 'vitest';
 import { assemble, bareMachine, enterMode, ORIGIN } from '../test/support/bare-machine';
 import { Random } from '../test/support/random';
+import { ticking, UNREAL } from '../test/support/real-mode';
 import { needsLinuxGcc } from '../test/support/tools';
 import { MILLISECOND } from './clock';
 import { Cr4, Reg } from './cpu/architecture';
-
-/** Real mode: the PIT at 18.2 Hz, with a handler that runs `handler` and acknowledges it. */
-const ticking = (
-  handler = '',
-) => `mov dword ptr [4 * 8], offset 8f; jmp 9f; 8: ${handler}; mov al, 0x20; out 0x20, al; iret
-  9: mov al, 0x34; out 0x43, al; xor al, al; out 0x40, al; out 0x40, al; mov al, 0xfe; out 0x21, al; mov dx, 0x3f8\n`;
-
-/** Real mode: lets FS reach all 4 GiB. */
-const UNREAL = `jmp 7f; 6: .word 15; .long 6b; .word 0; .quad 0x008f93000000ffff
-  7: lgdt [6b]; mov eax, cr0; inc ax; mov cr0, eax; mov bx, 8; mov fs, bx; dec ax; mov cr0, eax\n`;
 
 describe('outcomes', () => {
   it.for([
@@ -39,10 +30,10 @@ describe('outcomes', () => {
     ],
     ['poweroff', 'ACPI sleep state 5', 'mov dx, 0x604; mov ax, 0x2000; out dx, ax'],
     ['reset', 'the reset control register', 'mov dx, 0xcf9; mov al, 6; out dx, al'],
-    [undefined, 'a loop that reads memory', '1: cmp byte ptr [0], 0; jz 1b'],
+    ['timeout', 'a loop that reads memory', '1: cmp byte ptr [0], 0; jz 1b'],
   ])('is %s for %s', ([outcome, , code], context) => {
     needsLinuxGcc(context);
-    expect(bareMachine(assemble(code!, { bits: 16 }), { bits: 16 }).run(outcome ? 5000 : 50)?.outcome).toBe(outcome);
+    expect(bareMachine(assemble(code!, { bits: 16 }), { bits: 16 }).run(5000)?.outcome).toBe(outcome);
   });
 
   it('takes an interrupt only after the instruction that follows STI', (context) => {

@@ -1,29 +1,28 @@
 import { OsdevError } from '../formats/osdev-error';
-import { MILLISECOND, SECOND, type Timer } from './clock';
+import { MILLISECOND, SECOND } from './clock';
 import { Flag } from './cpu/architecture';
 import { Activity, type Cpu } from './cpu/cpu';
 import { hex, Unsupported } from './cpu/fault';
 import type { FirmwareFactory } from './firmware/firmware';
 import { deliver, type HostInput } from './host-input';
-import { InputPolling } from './input-polling';
 import { MAX_RAM_MIB } from './memory/layout';
-import { isParked } from './parked';
 import { Pc, type PcOptions, type Stop } from './pc';
+import { LoopWatch } from './waiting/loop-watch';
+import { isAtRest, Rest } from './waiting/rest';
+import type { Wait } from './waiting/wait';
 
 export interface MachineOptions extends PcOptions {
   readonly firmware: FirmwareFactory;
   /** Guest seconds of nothing but timer ticks that end the run as `idle`; 0 is never. */
   readonly idleSeconds: number;
-  /** Whether somebody sits at it, so that it is advanced with a wall time. */
-  readonly isAttended?: boolean;
 }
 
-/** Looks at a processor after each of its turns. */
+/** Looks at a processor after each slice of its turns. */
 export interface TurnListener {
   /** The most instructions that it wants a turn to have. */
   readonly longestTurn?: number;
-  /** `start` is the guest time at which the turn began. Timers that fell due in it have yet to fire. */
-  afterTurn(cpu: Cpu, start: number): void;
+  /** `start` is the guest time at which the slice began. Timers that fell due in it have yet to fire. */
+  afterTurn(cpu: Cpu, start: number, sharers: number): void;
 }
 
 export const MAX_CORES = 8;
@@ -33,10 +32,6 @@ const MIN_RAM_MIB = 2;
 const TURN = 0.2 * MILLISECOND;
 /** Shorter when processors may be waiting for one another. */
 const SHARED_TURN = 0.02 * MILLISECOND;
-/** A guest is idle while it computes for less than this part of the time. */
-const IDLE_LOAD = 0.01;
-/** A timer that lies further off is as good as none. */
-const FOR_EVER = 24 * 3600 * SECOND;
 /** A longer leap of the clock could hide a whole period of a counter that the guest polls. */
 const LONGEST_LEAP = 2 * MILLISECOND;
 
@@ -45,42 +40,56 @@ export class Machine {
   readonly pc: Pc;
   instructions = 0;
   turnListener: TurnListener | undefined;
-  private readonly idleTime: number;
-  private readonly polling: InputPolling | undefined;
-  /** When the guest last did more than serve timer ticks, and the instruction count then. */
-  private active = { at: 0, instructions: 0 };
-  /** While every processor is halted: since when, and how often each timer has fired in vain. */
-  private rest: { since: number; fired: Map<Timer, number> } | undefined;
+  private readonly watches: readonly LoopWatch[];
+  private readonly rest: Rest;
 
   constructor(options: MachineOptions) {
     checkSize(options);
-    this.idleTime = options.idleSeconds * SECOND || Infinity;
     const pc: Pc = new Pc({
       ...options,
       onSerial: (byte) => {
-        if (!pc.isServingInterrupt) this.noteActivity();
+        if (!pc.isServingInterrupt) this.rest.noteActivity();
         options.onSerial(byte);
       },
     });
     this.pc = pc;
-    if (options.isAttended) this.polling = new InputPolling(pc, () => this.instructions + pc.running.executed);
+    this.rest = new Rest(pc.clock, options.idleSeconds * SECOND || Infinity);
+    this.watches = pc.processors.map((cpu) => new LoopWatch(cpu, this.rest));
     const firmware = options.firmware(pc);
     pc.callFirmware = (cpu, address) => firmware.call(cpu, address);
     this.guarded(() => firmware.start());
   }
 
+  /** Of a machine at rest, without the time that it took to be sure of that. */
   get guestSeconds(): number {
-    return (this.rest?.since ?? this.pc.clock.now) / SECOND;
+    return (isAtRest(this.pc.stopped) ? this.rest.since : this.pc.clock.now) / SECOND;
   }
 
-  /** Whether no processor has anything to do. */
+  /** Whether no processor has anything to do until time has passed. */
   get isResting(): boolean {
-    return this.pc.processors.every((cpu) => !cpu.isRunnable || isParked(cpu));
+    return this.watches.every(({ isResting }) => isResting);
   }
 
-  /** Whether the guest rests, or polls the keyboard or the serial port. */
+  /** Whether the guest polls the keyboard or the serial port, or only an event can move it on. */
   get mayAwaitInput(): boolean {
-    return this.isResting || Boolean(this.polling?.isWaiting);
+    return this.watches.some(({ wait }) => wait?.readsKeys) || this.watches.every(({ isAsleep }) => isAsleep);
+  }
+
+  /** The loops in which the guest has lately waited for something. */
+  get recentWaits(): Wait[] {
+    return this.rest.waits;
+  }
+
+  /** The loops in which the processors wait just now. */
+  get currentWaits(): Map<Cpu, Wait> {
+    return new Map(this.watches.flatMap(({ cpu, wait }) => (wait && cpu.isRunnable ? [[cpu, wait]] : [])));
+  }
+
+  /** Whether the guest would notice a byte on its serial port. */
+  get listensToSerial(): boolean {
+    const isInterruptible = this.pc.processors.some(({ state }) => state.controlFlags & Flag.IF);
+    const pollsAgain = this.pc.stopped?.outcome !== 'halt' && this.rest.hasPolledSerial;
+    return pollsAgain || (isInterruptible && this.pc.serial.interruptsOnInput);
   }
 
   /**
@@ -92,59 +101,78 @@ export class Machine {
     return this.pc.stopped;
   }
 
+  /** Input takes back a rest. */
   receive(input: HostInput): void {
+    if (isAtRest(this.pc.stopped)) this.pc.stopped = undefined;
     deliver(this.pc, input);
+    this.rest.noteActivity();
+    for (const watch of this.watches) watch.leap = undefined;
   }
 
-  /** Runs one processor for about `budget` instructions, and fires no timer. */
-  run(cpu: Cpu, budget: number): void {
-    this.rest = undefined;
-    this.guarded(() => cpu.run(budget));
+  /** Has processors that wait run again, since a debugger may have changed them or want to stop them. */
+  disturb(): void {
+    for (const watch of this.watches) watch.forget();
+  }
+
+  /** Runs one of `sharers` processors for about `budget` instructions, and fires no timer. */
+  run(cpu: Cpu, budget: number, sharers: number): void {
+    const { interruptsTaken } = cpu;
+    this.guarded(() => cpu.run(budget, sharers));
     this.instructions += cpu.executed;
+    if (cpu.interruptsTaken !== interruptsTaken) this.rest.noteInterrupt();
     if (cpu.activity === Activity.Shutdown) this.pc.stop(shutdownOf(cpu));
-    if (this.instructions - this.active.instructions > IDLE_LOAD * this.idleTime) this.noteActivity();
   }
 
+  /** The processors run one after another, and the clock then shows as much more as the longest turn took. */
   private takeTurns(wallTime = 0): void {
-    const { pc, turnListener } = this;
-    const { clock, processors } = pc;
+    const { pc, watches } = this;
+    const { clock } = pc;
     if (wallTime > clock.now) this.passTime(Math.min(wallTime, clock.now + LONGEST_LEAP));
-    for (const cpu of processors) {
-      if (!cpu.isRunnable || pc.stopped) continue;
-      const isAlone = processors.every((other) => other === cpu || !other.isRunnable);
-      const start = clock.now;
-      const turn = Math.min(isAlone ? TURN : SHARED_TURN, turnListener?.longestTurn ?? Infinity);
-      this.run(cpu, Math.max(1, Math.min(turn, clock.nextDeadline - start)));
-      turnListener?.afterTurn(cpu, start);
-      clock.advance(0);
-    }
+    const start = clock.now;
+    const awake = watches.filter(({ isAsleep }) => !isAsleep);
+    const isAlone = watches.filter(({ cpu }) => cpu.isRunnable).length === 1;
+    const turn = Math.min(isAlone ? TURN : SHARED_TURN, this.turnListener?.longestTurn ?? Infinity);
+    const length = Math.max(1, Math.min(turn, clock.nextDeadline - start));
+    let longest = 0;
+    for (const watch of awake) longest = Math.max(longest, this.giveTurn(watch, length, awake.length));
+    if (!pc.stopped && start + longest > clock.now) clock.advance(start + longest - clock.now);
   }
 
-  /** Skips to the next timer, unless each has fired twice without waking a processor: then none ever will. */
+  /** Returns how long the processor has run. A slice may end early, but only PAUSE gives up a turn among others. */
+  private giveTurn(watch: LoopWatch, length: number, sharers: number): number {
+    const { pc, turnListener } = this;
+    const { cpu } = watch;
+    let used = 0;
+    for (let goesOn = true; goesOn && cpu.isRunnable && !pc.stopped;) {
+      const start = pc.clock.now;
+      this.run(cpu, watch.plan(length - used), sharers);
+      turnListener?.afterTurn(cpu, start, sharers);
+      watch.review();
+      pc.clock.advance(watch.pause);
+      used += cpu.elapsed;
+      const wantsMore = sharers > 1 && cpu.elapsed > 0 && !cpu.hasYielded && !watch.isResting;
+      goesOn = watch.needsSolitude || (used < length && wantsMore);
+    }
+    return used;
+  }
+
+  /** Skips to the next timer, or as far as the loops that poll allow. */
   private sleep(wallTime?: number): void {
-    const { pc } = this;
+    const { pc, watches } = this;
     const { clock } = pc;
-    if (wallTime !== undefined && pc.processors.some(({ state }) => state.controlFlags & Flag.IF))
-      return this.passTime(wallTime);
-    const { since, fired } = (this.rest ??= { since: clock.now, fired: new Map<Timer, number>() });
-    const timers = clock.pending;
-    const mayWake = (timer: Timer) => (fired.get(timer) ?? 0) < 2 && timer.deadline - since < FOR_EVER;
-    if (!timers.some(mayWake)) return pc.stop({ outcome: 'halt' });
-    // Only a guest that has just been woken is known to get ticks.
-    if (fired.size === 0 && clock.now - this.active.at >= this.idleTime) return pc.stop({ outcome: 'idle' });
-    const { nextDeadline } = clock;
-    for (const timer of timers) if (timer.deadline === nextDeadline) fired.set(timer, (fired.get(timer) ?? 0) + 1);
-    this.passTime(nextDeadline);
+    const until = watches.reduce((least, { leap = Infinity }) => Math.min(least, clock.now + leap), Infinity);
+    for (const watch of watches) watch.leap = undefined;
+    const mayTakeInput = () => until < Infinity || pc.processors.some(({ state }) => state.controlFlags & Flag.IF);
+    if (wallTime !== undefined && mayTakeInput()) return this.passTime(until < Infinity ? until : wallTime);
+    const stop = this.rest.verdict([...this.currentWaits.values()], until);
+    if (stop) pc.stop(stop);
+    else this.passTime(until);
   }
 
   /** Goes no further than the next timer, so that the guest sees each of its ticks. */
   private passTime(until: number): void {
     const { clock } = this.pc;
     clock.advance(Math.max(0, Math.min(until, clock.nextDeadline) - clock.now));
-  }
-
-  private noteActivity(): void {
-    this.active = { at: this.pc.clock.now, instructions: this.instructions };
   }
 
   /** What the guest needs and the machine lacks, and what is wrong with its media, end the run; they are no crash. */

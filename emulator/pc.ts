@@ -1,4 +1,5 @@
-import { Clock, MICROSECOND } from './clock';
+import { Clock } from './clock';
+import { Contact } from './cpu/contacts';
 import { type Board, Cpu } from './cpu/cpu';
 import { Engine } from './cpu/engine';
 import { ApicBus } from './devices/apic-bus';
@@ -41,11 +42,15 @@ export interface PcOptions {
   onNotice(message: string): void;
 }
 
+/** What a loop polls that nothing will end. */
+export type Polled = 'key' | 'memory' | 'device';
+
 /** How the guest or its firmware has ended the run. */
 export type Stop =
   | { readonly outcome: 'exit'; readonly exitStatus: number }
   | {
-      readonly outcome: 'poweroff' | 'halt' | 'idle' | 'panic' | 'reset' | 'triple-fault' | 'error';
+      readonly outcome: 'poweroff' | 'halt' | 'idle' | 'panic' | 'reset' | 'triple-fault' | 'timeout' | 'error';
+      readonly waitsFor?: Polled;
       readonly message?: string;
       /** The guest's program has returned to the firmware, so the processor's state says nothing of it. */
       readonly hasReturned?: boolean;
@@ -54,17 +59,21 @@ export type Stop =
 const DEBUG_EXIT = { port: 0xf4, size: 4 };
 /** Reading it gives its own number, by which a guest can tell that it is there. */
 const DEBUG_CONSOLE = 0xe9;
+const POST_CODE = 0x80;
+const IDE_DATA = [0x1f0, 0x170];
 const MAX_NOTICES = 100;
+/** The ports at which a guest looks for input: the data and the status of each device. */
+const INPUT_PORTS = new Map([
+  [PS2.data, Contact.Keyboard],
+  [PS2.command, Contact.Keyboard],
+  [COM1.port, Contact.Serial],
+  [COM1.port + 5, Contact.Serial],
+]);
 
 /** The hardware, wired up like QEMU's `pc` machine. */
 export class Pc implements Board {
   readonly clock: Clock;
   readonly ports = new PortBus();
-  /**
-   * Those that guests poll or write to pass time: the PIT, port B, the clock, POST codes, VGA status and the ACPI timer.
-   * They are as slow as on an ISA bus, or a second's wait would take a hundred million accesses.
-   */
-  readonly slowPorts = new Set([0x40, 0x42, 0x61, RTC.port + 1, 0x80, 0x3da, POWER.timer]);
   readonly memory: PhysicalMemory;
   readonly processorCount: number;
   /** The first is the boot processor. */
@@ -111,6 +120,11 @@ export class Pc implements Board {
     );
     engine.switchTo(this.processors[0]);
     clock.onSchedule = (deadline) => engine.current.endSliceBy(deadline);
+    clock.noteRead = (longestLeap) => engine.current.contacts.noteClock(longestLeap);
+    ports.listeners.push((direction, port) => {
+      const contact = direction === 'in' && INPUT_PORTS.get(port);
+      if (contact) engine.current.contacts.note(contact);
+    });
     memory.map(IO_APIC_BASE, PAGE_SIZE, this.ioApic);
     // Each processor finds its own APIC at this address.
     memory.map(LOCAL_APIC_BASE, PAGE_SIZE, {
@@ -126,7 +140,7 @@ export class Pc implements Board {
       memory,
       pci: this.pci,
       irq: (number) => this.irq(number),
-      afterDma: () => this.endSlice(),
+      afterDma: () => this.afterDma(),
     });
     options.card?.({
       ports,
@@ -134,11 +148,10 @@ export class Pc implements Board {
       clock,
       pci: this.pci,
       irq: (number) => this.irq(number),
-      afterDma: () => this.endSlice(),
-      stall: (duration) => engine.current.stall(duration),
+      afterDma: () => this.afterDma(),
       notice: (message) => this.notice(message),
     });
-    this.serial = new Uart(this.irq(COM1.irq), options.onSerial);
+    this.serial = new Uart(this.irq(COM1.irq), (byte) => this.output(options.onSerial, byte));
     ports.attachBytes(COM1.port, COM1.size, this.serial);
     this.rtc = this.addTimers();
     const reset = (how: string) => this.reset(how);
@@ -148,10 +161,10 @@ export class Pc implements Board {
       mouseIrq: this.irq(PS2.mouseIrq),
       reset: () => reset('the keyboard controller'),
     });
-    new FwCfg(ports, memory, options.cores, () => this.endSlice());
+    new FwCfg(ports, memory, options.cores, () => this.afterDma());
     ports.attachBytes(DEBUG_CONSOLE, 1, {
       read: () => DEBUG_CONSOLE,
-      write: (_offset, byte) => options.onDebugConsole?.(byte),
+      write: (_offset, byte) => this.output(options.onDebugConsole, byte),
     });
     ports.attach(DEBUG_EXIT.port, DEBUG_EXIT.size, {
       read: () => 0,
@@ -164,6 +177,15 @@ export class Pc implements Board {
     const message = ['idle', 'halt', 'poweroff'].includes(stop.outcome) && this.unresolvedFailure;
     this.stopped ??= message ? { outcome: 'error', message } : stop;
     this.endSlice();
+  }
+
+  /**
+   * As on hardware, reading a device's register waits for the bus, and so does the POST code that drivers write to pause.
+   * Other writes are posted. Disk data and video memory come in bursts, and the local APIC is part of the processor.
+   */
+  isSlow(access: 'in' | 'out' | 'read', address: number): boolean {
+    if (access === 'read') return address >= MIB && address - (address % PAGE_SIZE) !== LOCAL_APIC_BASE;
+    return access === 'in' ? !IDE_DATA.includes(address) : address === POST_CODE;
   }
 
   reset(how: string): void {
@@ -199,6 +221,17 @@ export class Pc implements Board {
     return mix(mix(mix(this.randomState, 30n, 0xbf58_476d_1ce4_e5b9n), 27n, 0x94d0_49bb_1331_11ebn), 31n, 1n);
   }
 
+  /** A device has written memory, perhaps the code that is running. */
+  private afterDma(): void {
+    this.running.contacts.note(Contact.Effect);
+    this.endSlice();
+  }
+
+  private output(to: ((byte: number) => void) | undefined, byte: number): void {
+    this.running.contacts.note(Contact.Effect);
+    to?.(byte);
+  }
+
   /** An ISA interrupt, which reaches both controllers. The timer's is pin 2 of the I/O APIC. */
   private irq(number: number): InterruptLine {
     return {
@@ -215,7 +248,6 @@ export class Pc implements Board {
     const { ports, clock } = this;
     const hpet = new Hpet(clock, {
       isa: (number) => this.irq(number),
-      polled: () => this.engine.current.stall(MICROSECOND),
       ioApic: (pin) => ({ set: (level) => pin < IO_APIC_PINS && this.ioApic.setPin(pin, level) }),
     });
     const unlessReplaced = (line: InterruptLine): InterruptLine => ({

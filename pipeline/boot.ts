@@ -20,6 +20,8 @@ export interface BootOptions extends EmulatorChoice, InspectionFlags {
   /** Takes a trace that has no file, in place of `onNotice`. */
   onTrace?(lines: string): void;
   input?: Readable;
+  /** @internal */
+  isInputPrompt?: MachineRequest['isInputPrompt'];
   /** The user's own, in place of the chosen emulator. */
   runner?: Runner;
   listen?: MachineRequest['listen'];
@@ -97,6 +99,7 @@ async function bootOnRunner(project: Project, bootable: Bootable, options: BootO
     onSerial: isSerialOff ? () => {} : onSerial,
     onNotice,
     input,
+    isInputPrompt: options.isInputPrompt,
     onControls,
     onMachine: inspection?.onMachine ?? options.test?.onMachine,
     cancel: firstOf(options.cancel, inspection?.failed),

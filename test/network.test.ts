@@ -21,7 +21,7 @@ it.for([
   needs(context, ipxe, 'tcpdump');
   const cwd = scratch({
     'served/first.ipxe': `#!ipxe\n${'# More blocks than the rings have descriptors.\n'.repeat(400)}chain got-\${ip}\n`,
-    'served/got-10.0.2.15': '#!ipxe\necho Fetched by TFTP\nexit 0\n',
+    'served/got-10.0.2.15': '#!ipxe\nprompt Fetched by TFTP\n',
     'osdev.toml': 'runner.network = { tftp = "served", boot-file = "first.ipxe", pcap = "ipxe.pcap" }',
   });
   const flags = ['--nic', 'rtl8169', '--firmware', firmware, '--timeout', '120'];

@@ -1,11 +1,12 @@
 import type { Clock } from '../clock';
 import type { PortBus } from '../devices/port-bus';
 import { type Access, Flag, Vector } from './architecture';
+import { Contacts } from './contacts';
 import { type Engine, RESTART_AS_STEP } from './engine';
 import { Fault } from './fault';
 import { Mmu } from './mmu';
 import { State } from './state';
-import { At } from './state-layout';
+import { At, PACE } from './state-layout';
 import { DebugRegisters } from './system/debug-registers';
 import { ExceptionLog } from './system/exception-log';
 import { deliverFault, deliverInterrupt } from './system/exceptions';
@@ -18,9 +19,9 @@ import { Miss, siteAddress } from './translator/runtime-interface';
 export interface Board {
   readonly clock: Clock;
   readonly ports: PortBus;
-  /** The ports at which an access waits for a microsecond. */
-  readonly slowPorts: ReadonlySet<number>;
   readonly processorCount: number;
+  /** Whether an access to a port, or a read of a device at a physical address, waits for a microsecond. */
+  isSlow(access: 'in' | 'out' | 'read', address: number): boolean;
   /** Serves a VMCALL at a physical address, and returns false if that is no stub of the firmware's. */
   callFirmware(cpu: Cpu, address: number): boolean;
   /** The next of a seeded sequence of random numbers. */
@@ -59,9 +60,16 @@ export interface Probe {
   noteAccess(cpu: Cpu, low: number, high: number, size: number, access: Access): void;
 }
 
+/** Hears the accesses to memory, other than fetches, that miss the TLB. */
+export interface AccessListener {
+  /** While this holds, pages stay out of the TLB. */
+  readonly hearsAll: boolean;
+  /** Before the access is made. */
+  note(host: number, size: number, access: Access): void;
+}
+
 export enum Activity {
   Running,
-  /** After HLT, or in a loop that does nothing. */
   Halted,
   WaitingForStartup,
   /** After a triple fault. */
@@ -83,6 +91,12 @@ export class Cpu {
   readonly apic: InterruptController;
   activity = Activity.Running;
   probe: Probe | undefined;
+  accessListener: AccessListener | undefined;
+  readonly contacts = new Contacts(() => this.endSlice());
+  /** From devices and other processors. */
+  interruptsTaken = 0;
+  /** Whether PAUSE has ended the slice. */
+  hasYielded = false;
   /** The last fault, and those that arose from trying to deliver it. */
   faults: Fault[] = [];
   /** What CR3 held before it last changed, the guest time of that, and about where the code lies that did it. */
@@ -101,6 +115,7 @@ export class Cpu {
   private site = NO_SITE;
   private sliceStart = 0;
   private sliceLength = 0;
+  private stalled = 0;
 
   constructor(
     readonly engine: Engine,
@@ -117,12 +132,19 @@ export class Cpu {
     return this.activity === Activity.Running || (this.activity === Activity.Halted && this.hasEvent);
   }
 
-  /** Runs for about `budget` instructions, a nanosecond each. */
-  run(budget: number): void {
+  /**
+   * Runs for about `budget` instructions, a nanosecond each. If `sharers` processors take turns in the same stretch of
+   * time, each moves the clock by only its part, so that the clock never runs backwards and none is slowed.
+   */
+  run(budget: number, sharers: number): void {
     const { state, board } = this;
     this.engine.switchTo(this);
-    this.startSliceAt(board.clock.now);
+    this.startSliceAt(board.clock.now, this.partsAfter(this.executed) % PACE);
+    state.setWord(At.pace, Math.floor(PACE / sharers));
+    state.setWord(At.reportsTimeStamp, 1);
     this.sliceLength = budget;
+    this.stalled = 0;
+    this.hasYielded = false;
     state.setWord(At.shadow, this.inShadow ? 0 : NO_SHADOW);
     state.setWord(At.executed, 0);
     state.setWord(At.sharesEngine, Number(board.processorCount > 1));
@@ -147,7 +169,7 @@ export class Cpu {
 
   /** Ends the slice if it would run past a guest time. */
   endSliceBy(deadline: number): void {
-    if (deadline < this.sliceStart + this.sliceLength) this.endSlice();
+    if (deadline < this.timeAfter(this.sliceLength)) this.endSlice();
   }
 
   halt(): void {
@@ -158,12 +180,12 @@ export class Cpu {
   /** The local APIC's output has changed. */
   interruptsChanged(): void {
     this.state.setWord(At.interruptWaiting, Number(this.apic.hasInterrupt));
-    if (this.hasEvent) this.leaveTranslatedCode();
+    if (this.hasEvent) this.rouse();
   }
 
   nmi(): void {
     this.nmiWaiting = true;
-    this.leaveTranslatedCode();
+    this.rouse();
   }
 
   /** The INIT signal. It would send the boot processor back into the firmware. */
@@ -187,6 +209,7 @@ export class Cpu {
     if (this.activity !== Activity.WaitingForStartup) return;
     startAt(this, page);
     this.activity = Activity.Running;
+    this.rouse();
   }
 
   /** After a load of SS, nothing may come between this instruction and the next. */
@@ -219,6 +242,26 @@ export class Cpu {
     return this.state.word(At.executed);
   }
 
+  /** The nanoseconds of its own that the current slice has taken, or the last. */
+  get elapsed(): number {
+    return this.executed + this.stalled;
+  }
+
+  /** And those that are left of it. */
+  get timeLeft(): number {
+    return Math.max(0, this.sliceLength - this.executed);
+  }
+
+  /** Returns a function that puts the registers back as they are now. */
+  save(): () => void {
+    const { activity } = this;
+    const restore = this.state.save();
+    return () => {
+      restore();
+      this.activity = activity;
+    };
+  }
+
   /** The linear address of the current instruction, also while translated code has called out from it. */
   get instructionAddress(): bigint {
     const { rip, codeAddress } = this.state;
@@ -229,7 +272,8 @@ export class Cpu {
     return this.state.word(At.shadow) === this.executed;
   }
 
-  private get hasEvent(): boolean {
+  /** Whether it would take an interrupt. */
+  get hasEvent(): boolean {
     const { state } = this;
     if (this.nmiWaiting && !this.nmiBlocked) return true;
     return state.word(At.interruptWaiting) !== 0 && (state.controlFlags & Flag.IF) !== 0;
@@ -237,19 +281,38 @@ export class Cpu {
 
   /** Lets time pass within the current instruction, as a slow bus or a firmware's delay does. */
   stall(duration: number): void {
-    this.startSliceAt(this.sliceStart + duration);
+    const { state } = this;
+    const parts = this.partsAfter(duration);
+    this.startSliceAt(this.sliceStart + Math.floor(parts / PACE), parts % PACE);
+    this.stalled += duration;
+    this.sliceLength = Math.max(0, this.sliceLength - duration);
+    state.setWord(At.limit, Math.min(state.word(At.limit), this.sliceLength));
     this.syncClock();
-    this.endSliceBy(this.board.clock.nextDeadline);
   }
 
-  private startSliceAt(time: number): void {
+  private startSliceAt(time: number, parts: number): void {
     this.sliceStart = time;
     this.state.setWord(At.sliceStart, time);
     this.state.setWord(At.sliceStart + 4, time / 2 ** 32);
+    this.state.setWord(At.sliceParts, parts);
+  }
+
+  private partsAfter(instructions: number): number {
+    return this.state.word(At.sliceParts) + instructions * this.state.word(At.pace);
+  }
+
+  private timeAfter(instructions: number): number {
+    return this.sliceStart + Math.floor(this.partsAfter(instructions) / PACE);
   }
 
   private syncClock(): void {
-    this.board.clock.now = this.sliceStart + this.executed;
+    this.board.clock.now = this.timeAfter(this.executed);
+  }
+
+  /** A processor that had the engine to itself must let this one have its turn. */
+  private rouse(): void {
+    if (this.engine.current === this) this.leaveTranslatedCode();
+    else this.engine.current.endSlice();
   }
 
   private leaveTranslatedCode(): void {
@@ -284,6 +347,7 @@ export class Cpu {
   private takeEvent(): void {
     this.activity = Activity.Running;
     this.servingInterrupt = true;
+    this.interruptsTaken++;
     if (this.nmiWaiting && !this.nmiBlocked) {
       this.nmiWaiting = false;
       this.nmiBlocked = true;

@@ -1,6 +1,8 @@
+import { MICROSECOND } from '../clock';
 import { BOUNCE, PAGE_SIZE } from '../memory/layout';
 import { NOT_MEMORY } from '../memory/physical-memory';
 import { Access, Vector } from './architecture';
+import { Contact } from './contacts';
 import type { Cpu } from './cpu';
 import { Fault, hex } from './fault';
 import { isWrite, joinHalves, PageWalker, Privilege } from './page-walker';
@@ -45,8 +47,10 @@ export class Mmu {
       const nextHigh = nextLow === 0 && this.cpu.state.isLongMode ? (high + 1) | 0 : high;
       second = this.translate(nextLow, nextHigh, access, privilege, onStack);
       if (isWrite(access)) code.guestWillWrite(memory.hostAddress(second, true), size - firstSize);
+      this.announce(memory.hostAddress(second, isWrite(access)), size - firstSize, access);
     }
     if (isWrite(access)) code.guestWillWrite(host, firstSize);
+    this.announce(host, firstSize, access);
     if (access !== Access.Execute) {
       this.cpu.probe?.noteAccess(this.cpu, low, high, size, access);
       this.cpu.debug.noteAccess(low, high, size, access);
@@ -58,6 +62,7 @@ export class Mmu {
     bounced.second = second;
     bounced.size = size;
     if (access !== Access.Write) {
+      if (host === NOT_MEMORY && this.cpu.board.isSlow('read', first)) this.cpu.stall(MICROSECOND);
       memory.readInto(first, memory.host.subarray(BOUNCE, BOUNCE + firstSize));
       if (firstSize < size) memory.readInto(second, memory.host.subarray(BOUNCE + firstSize, BOUNCE + size));
     }
@@ -136,11 +141,17 @@ export class Mmu {
     return this.walker.translate(low, high, access, privilege);
   }
 
+  private announce(host: number, size: number, access: Access): void {
+    if (host === NOT_MEMORY) this.cpu.contacts.note(Contact.Device);
+    else if (access !== Access.Execute) this.cpu.accessListener?.note(host, size, access);
+  }
+
   private cache(low: number, high: number, host: number, access: Access, privilege: Privilege): void {
     const { tlb, code } = this.cpu.engine;
     const { isCacheable, isGlobal, pageShift } = this.walker;
     if (!isCacheable || this.cpu.debug.watchesPage(low, high, access)) return;
     if (this.cpu.probe?.watchesPage(low, high, access)) return;
+    if (access !== Access.Execute && this.cpu.accessListener?.hearsAll) return;
     if (pageShift > 12) tlb.noteLargePage(low, high, pageShift);
     const user = privilege === Privilege.User;
     tlb.fill(tlbTable(access, user), low, high, host, isGlobal, isWrite(access) && code.hasCodeIn(host));

@@ -30,6 +30,8 @@ export const At = {
   interruptWaiting: field(4),
   /** Whether other processors are waiting for their turn. */
   sharesEngine: field(4),
+  /** Whether a routine must hear of the next RDTSC. */
+  reportsTimeStamp: field(4),
   /** Whether a routine must see each INT, and the next IRET. */
   tracesInterrupts: field(4),
   awaitsReturn: field(4),
@@ -53,6 +55,9 @@ export const At = {
 
   /** From here to `xmm` lies what an INIT leaves alone. First the guest time at which `executed` was 0. */
   sliceStart: field(8),
+  /** What there was of a further nanosecond then, and what each instruction adds, in the parts of `PACE`. */
+  sliceParts: field(4),
+  pace: field(4),
   /** The model-specific registers that translated code reads. */
   timeStampOffset: field(8),
   timeStampSignature: field(8),
@@ -84,6 +89,9 @@ export const At = {
 } as const;
 
 export const STATE_END = end;
+
+/** The parts of a nanosecond in which processors share the clock. */
+export const PACE = 256;
 
 /** Offsets within a segment register. */
 export const enum SegmentField {

@@ -232,6 +232,35 @@ export class State {
     this.setWord(At.codeBase, is64Bit ? 0 : this.word(segmentAt(Seg.CS, SegmentField.Base)));
   }
 
+  /** All that a program can see of it, as words at their offsets in `At` and then CR2 and CR3, to compare. */
+  words(): Int32Array {
+    const words = new Int32Array(STATE_END / 4 + 2);
+    const bytes = new Uint8Array(words.buffer);
+    bytes.set(bytesOf(this.view));
+    bytes.fill(0, At.flagsOperation, At.mode).fill(0, At.sliceStart, At.timeStampOffset);
+    words[At.controlFlags / 4] = this.rflags;
+    words.set([Number(BigInt.asIntN(32, this.cr2)), this.cr3], STATE_END / 4);
+    return words;
+  }
+
+  /** Of the general registers and RIP. */
+  hash(): number {
+    let hash = 0;
+    for (let offset = At.registers; offset < At.rip + 8; offset += 4)
+      hash = Math.imul(hash ^ this.word(offset), 0x1000193);
+    return hash;
+  }
+
+  /** Returns a function that puts it all back as it is now. */
+  save(): () => void {
+    const { cr2, cr3, rflags } = this;
+    const saved = bytesOf(this.view).slice();
+    return () => {
+      bytesOf(this.view).set(saved);
+      Object.assign(this, { cr2, cr3, rflags });
+    };
+  }
+
   /** Returns a function that puts the x87 and SSE registers back as they are now. */
   saveFloatingPoint(): () => void {
     const saved = bytesOf(this.view).slice(At.xmm);

@@ -79,6 +79,7 @@ export class Debuggee implements Probe, TurnListener {
     this.goal = goal;
     this.pause = this.lastHit = undefined;
     this.hasStepped = false;
+    this.machine.disturb();
     // GDB lifts a breakpoint to step over it. Setting it anew would drop every translation.
     const kept = goal.step ? this.breakpointOffsets : [];
     const offsets = points.flatMap(({ kind, address }) =>
@@ -101,8 +102,8 @@ export class Debuggee implements Probe, TurnListener {
     this.journal.noteInput(input, this.machine.pc.clock.now);
   }
 
-  afterTurn(cpu: Cpu, start: number): void {
-    this.journal.noteTurn(cpu, start, this.machine.instructions);
+  afterTurn(cpu: Cpu, start: number, sharers: number): void {
+    this.journal.noteTurn(cpu, start, sharers, this.machine.instructions);
   }
 
   allowance(cpu: Cpu): number {

@@ -6,6 +6,8 @@ import type { HostInput } from '../host-input';
 export interface Turn {
   readonly processor: number;
   readonly time: number;
+  /** How many processors shared the clock. */
+  readonly sharers: number;
   /** The positions at which it took an interrupt. */
   readonly interrupts: number[];
   end: number;
@@ -42,13 +44,16 @@ export class Journal {
     this.interrupts.push(position);
   }
 
-  noteTurn(cpu: Cpu, time: number, end: number): void {
+  noteTurn(cpu: Cpu, time: number, sharers: number, end: number): void {
     const { clock } = cpu.board;
     const interrupts = this.interrupts.splice(0);
     if (this.obstacle || (cpu.executed === 0 && interrupts.length === 0)) return;
     const ending = { end, endsHalted: cpu.activity === Activity.Halted, fingerprint: fingerprintOf(cpu) };
-    const continued = this.open?.turn.processor === cpu.apic.id && this.open.until === time && this.open.turn;
-    const turn = continued ? Object.assign(continued, ending) : { processor: cpu.apic.id, time, interrupts, ...ending };
+    const last = this.open?.until === time ? this.open.turn : undefined;
+    const continued = last?.processor === cpu.apic.id && last.sharers === sharers && last;
+    const turn = continued
+      ? Object.assign(continued, ending)
+      : { processor: cpu.apic.id, time, sharers, interrupts, ...ending };
     if (continued) turn.interrupts.push(...interrupts);
     else this.add(turn);
     this.open = ending.endsHalted || clock.nextDeadline <= clock.now ? undefined : { turn, until: clock.now };

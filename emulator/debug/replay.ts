@@ -47,7 +47,11 @@ export class Replay {
     const hasInterruptsLeft = () => this.interruptsTaken < entry.interrupts.length;
     this.turn = entry;
     if (!cpu.isRunnable) setHalted(cpu, false);
-    machine.run(cpu, Math.min(LONGEST_SLICE, entry.end - machine.instructions + Number(hasInterruptsLeft())));
+    machine.run(
+      cpu,
+      Math.min(LONGEST_SLICE, entry.end - machine.instructions + Number(hasInterruptsLeft())),
+      entry.sharers,
+    );
     if (machine.instructions >= entry.end && !hasInterruptsLeft()) return this.endTurn(cpu, entry);
     const isStuck = cpu.executed === 0 && this.interruptsTaken === interruptsTaken && !isPaused();
     const [hasEnded, isLast] = [machine.pc.stopped !== undefined, entry === this.journal.entries.at(-1)];
@@ -64,7 +68,7 @@ export class Replay {
   }
 }
 
-/** An empty loop halts the processor once it is compiled, which may be at another point in each run. */
+/** A timer of the firmware's may wake a processor between two of its turns. */
 function setHalted(cpu: Cpu, isHalted: boolean): void {
   if (cpu.activity === Activity.Running && isHalted) cpu.halt();
   else if (cpu.activity === Activity.Halted && !isHalted) cpu.activity = Activity.Running;

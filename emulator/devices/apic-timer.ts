@@ -29,10 +29,17 @@ export class ApicTimer {
     });
   }
 
-  get currentCount(): number {
+  private get currentCount(): number {
     if (this.endsAt === Infinity || this.mode === TimerMode.TscDeadline) return 0;
     const left = Math.ceil((this.endsAt - this.clock.now) / this.divisor);
     return left > 0 ? left : this.mode === TimerMode.Periodic ? this.initialCount + (left % this.initialCount) : 0;
+  }
+
+  /** The current count, as the guest reads it. A loop that polls it must see it get low before it starts again. */
+  readCount(): number {
+    const { currentCount } = this;
+    if (currentCount > 0) this.clock.noteRead(Math.floor((currentCount * this.divisor) / 2));
+    return currentCount;
   }
 
   setMode(mode: TimerMode): void {

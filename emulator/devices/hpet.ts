@@ -55,8 +55,6 @@ interface Comparator {
 export interface HpetWiring {
   isa(irq: number): InterruptLine;
   ioApic(pin: number): InterruptLine;
-  /** The main counter is about to be read, as it is by a guest that waits. */
-  polled?(): void;
 }
 
 /** The High Precision Event Timer (IA-PC HPET specification 1.0a). */
@@ -85,7 +83,7 @@ export class Hpet implements Device {
   }
 
   read(offset: number): number {
-    if (offset === Register.MainCounter) this.wiring.polled?.();
+    if ((offset & ~7) === Register.MainCounter && this.configuration & General.Enabled) this.clock.noteRead();
     return Number((this.register(offset & ~7) >> BigInt(8 * (offset & 7))) & 0xffff_ffffn);
   }
 

@@ -247,7 +247,7 @@ export class LocalApic implements InterruptController, Device {
     if (this.isX2Apic && register === R.LogicalDestination) return ((id >> 4) << 16) | (1 << (id & 0xf));
     if (register === R.ProcessorPriority) return this.processorPriority;
     if (register === R.InitialCount) return timer.initialCount;
-    if (register === R.CurrentCount) return timer.currentCount;
+    if (register === R.CurrentCount) return timer.readCount();
     if (register === R.DivideConfiguration) return timer.divideConfiguration;
     return this.registers.at(register) ?? 0;
   }

@@ -84,6 +84,12 @@ class Counter {
     return ticks < edge ? startedAt + edge * TICK + 1 : Infinity;
   }
 
+  /** How much time may pass between two reads, if the guest is to see each round of the count, and its end. */
+  get longestLeap(): number {
+    const { initial, ticks } = this;
+    return Math.floor(Math.min(initial / 8, (initial - (ticks % initial)) / 2) * TICK);
+  }
+
   program(control: number): void {
     this.control = control & 0x3f;
     this.startedAt = this.lowByte = undefined;
@@ -102,6 +108,7 @@ class Counter {
   }
 
   read(): number {
+    if (this.startedAt !== undefined) this.clock.noteRead(this.longestLeap);
     const latched = this.latchedStatus ?? this.latchedCount.shift();
     this.latchedStatus = undefined;
     if (latched !== undefined) return latched;
@@ -174,10 +181,11 @@ export class Pit {
   private readonly counters: Counter[];
   private readonly timer: Timer;
   private portB = 0;
+  private lastOutput = false;
 
   constructor(
     ports: PortBus,
-    clock: Clock,
+    private readonly clock: Clock,
     private readonly irq: InterruptLine,
   ) {
     this.counters = [new Counter(clock, true), new Counter(clock, true), new Counter(clock, false)];
@@ -190,15 +198,23 @@ export class Pit {
       write: (offset, value) => this.write(offset, value),
     });
     ports.attachBytes(0x61, 1, {
-      read: () =>
-        this.portB |
-        (Math.floor(clock.now / REFRESH_PERIOD) % 2 ? PortB.Refresh : 0) |
-        (this.counters[2].output ? PortB.Output : 0),
+      read: () => this.readPortB(),
       write: (_offset, value) => {
         this.portB = value & PortB.Writable;
         this.counters[2].setGate((value & PortB.Gate) !== 0);
       },
     });
+  }
+
+  /** Guests calibrate other timers by counter 2's output, so no time is skipped over its edge or just after. */
+  private readPortB(): number {
+    const { clock, counters } = this;
+    const { output, nextEdge } = counters[2];
+    const refreshes = Math.floor(clock.now / REFRESH_PERIOD);
+    const nextChange = Math.min(nextEdge, (refreshes + 1) * REFRESH_PERIOD);
+    clock.noteRead(output === this.lastOutput ? Math.max(0, Math.floor(nextChange - clock.now)) : 0);
+    this.lastOutput = output;
+    return this.portB | (refreshes % 2 ? PortB.Refresh : 0) | (output ? PortB.Output : 0);
   }
 
   private write(offset: number, value: number): void {

@@ -60,6 +60,7 @@ export function attachPower(ports: PortBus, clock: Clock, sci: InterruptLine, po
 
   const registers: ByteDevice = {
     read(offset) {
+      if (offset === 0 || offset === POWER.timer - POWER.events) clock.noteRead();
       const doublewords = [status() | (enabled << 16), control, ticks() % 2 ** TIMER_BITS];
       return doublewords[offset >> 2] >>> (8 * (offset & 3));
     },

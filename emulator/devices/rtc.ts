@@ -82,6 +82,12 @@ export class Rtc implements ByteDevice {
     this.epoch = (Math.floor(date.getTime() / 1000) - this.secondsAt(this.clock.now)) * 1000;
   }
 
+  /** The date, as the firmware reads it for the guest. */
+  readDate(): Date {
+    this.clock.noteRead(SECOND - (this.clock.now % SECOND));
+    return this.date;
+  }
+
   read(offset: number): number {
     const { cmos, index } = this;
     if (offset === 0) return 0xff;
@@ -91,6 +97,7 @@ export class Rtc implements ByteDevice {
       cmos[Register.C] = 0;
       this.catchUp();
     }
+    if (index <= Register.A || index === Register.C) this.clock.noteRead(this.untilChange(index));
     const isUpdating = !(cmos[Register.B] & B.Set) && SECOND - (this.clock.now % SECOND) <= UPDATE_WARNING;
     return index === Register.A && isUpdating ? value | A.UpdateInProgress : value;
   }
@@ -107,6 +114,14 @@ export class Rtc implements ByteDevice {
     cmos[index] = index === Register.A ? value & ~A.UpdateInProgress : value;
     if (setsTime) this.date = this.storedDate();
     this.catchUp();
+  }
+
+  /** Until the warning of the next update, that update, or for register C the next periodic event. */
+  private untilChange(register: Register): number {
+    const { now } = this.clock;
+    const untilUpdate = SECOND - (now % SECOND);
+    const untilEvent = register === Register.C ? Math.ceil(this.period - (now % this.period)) : Infinity;
+    return Math.min(untilEvent, untilUpdate > UPDATE_WARNING ? untilUpdate - UPDATE_WARNING : untilUpdate);
   }
 
   private secondsAt(time: number): number {

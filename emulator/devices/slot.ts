@@ -13,7 +13,5 @@ export interface Slot {
   irq(number: number): InterruptLine;
   /** The card has written memory, perhaps the code that is running. */
   afterDma(): void;
-  /** Makes the processor wait for the access at hand. */
-  stall(duration: number): void;
   notice(message: string): void;
 }

@@ -69,6 +69,10 @@ export class Uart implements ByteDevice {
     private readonly transmit: (byte: number) => void,
   ) {}
 
+  get interruptsOnInput(): boolean {
+    return (this.enabled & Enable.Received) !== 0;
+  }
+
   /** Bytes from the other end of the line. */
   receive(bytes: Uint8Array): void {
     for (const byte of bytes) this.waiting.push(byte);

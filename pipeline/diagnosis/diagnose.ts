@@ -11,7 +11,7 @@ import { ErrorBit, explainIncident, isFetchOf } from './causes';
 import type { Diagnosis, ReportedFault, ReportedFrame } from './diagnosis';
 import { placeOf } from './format';
 import { likelyMistake, truncatedGate, whyInterruptsAreOff } from './hints';
-import { type Incident, isEndless, type Moment, type Processor, type Scene, unacknowledged } from './scene';
+import { type Incident, type Moment, type Processor, type Scene, unacknowledged } from './scene';
 import { isPanicName } from './symbol-names';
 
 /** The language's own library is where a bad pointer is used, and never where it comes from. */
@@ -35,7 +35,7 @@ export function diagnose(
         truncatedGate(scene, processor) ?? aftermath(processor, ending, whereIs(processor)),
       ]
     : [refusal(scene), ending.message, activity(scene, processor, ending, where(backtrace[0]), symbolizer)];
-  const notes = others.map((other) => `Processor ${other.cpu.apic.id} ${verbOf(other.cpu)} ${whereIs(other)}.`);
+  const notes = others.map((other) => `Processor ${other.cpu.apic.id} ${verbOf(other)} ${whereIs(other)}.`);
   if (symbolizer.problem) notes.push(symbolizer.problem);
   if (!scene.symbols) notes.push('For names and lines, give the kernel as an ELF file: osdev run --symbols FILE.');
   const isStuck = !incident && ['timeout', 'halt', 'idle'].includes(ending.outcome);
@@ -74,18 +74,22 @@ function where(frame: ReportedFrame): string {
   return `${frame.symbol ? `in ${frame.symbol}` : `at ${frame.address}`}${place ? ` (${place})` : ''}`;
 }
 
-function verbOf({ activity }: Cpu): string {
-  return activity === Activity.Halted ? 'is halted' : 'runs';
+function verbOf({ isHalted }: Processor): string {
+  return isHalted ? 'is halted' : 'runs';
 }
 
 /** What became of a handler that did run. */
-function aftermath({ cpu, incident }: Processor, { outcome }: Ending, place: string): string | undefined {
+function aftermath(
+  { cpu, incident, isHalted, isFaulting }: Processor,
+  { outcome }: Ending,
+  place: string,
+): string | undefined {
   const handled = incident?.handled;
   if (!handled) return undefined;
   const handler = `The handler of the ${vectorName(handled.vector)}`;
   if (cpu.activity === Activity.Shutdown) return `${handler} faulted in turn, ${place}: ${cpu.faults[0].reason}.`;
-  if (isEndless(cpu, handled)) return `${handler} returns without curing it, so it comes again and again.`;
-  return `${handler} ${outcome === 'timeout' ? 'is still running' : cpu.activity === Activity.Halted ? 'halted' : 'ended the run'} ${place}.`;
+  if (isFaulting) return `${handler} returns without curing it, so it comes again and again.`;
+  return `${handler} ${outcome === 'timeout' ? 'is still running' : isHalted ? 'halted' : outcome === 'panic' ? 'waits' : 'ended the run'} ${place}.`;
 }
 
 function refusal({ limine: { refusedRevision } }: Scene): string | undefined {
@@ -96,7 +100,7 @@ function refusal({ limine: { refusedRevision } }: Scene): string | undefined {
 /** What a processor that met no fault was doing. */
 function activity(
   { symbols }: Scene,
-  { cpu, now, panicFrame }: Processor,
+  { now, panicFrame, isHalted }: Processor,
   { outcome }: Ending,
   place: string,
   symbolizer: Symbolizer,
@@ -111,8 +115,8 @@ function activity(
   }
   const interrupts = now.context.rflags & Flag.IF ? '' : ', with interrupts off';
   if (outcome === 'timeout')
-    return cpu.activity === Activity.Halted ? `It waits for an interrupt ${place}.` : `It spins ${place}${interrupts}.`;
-  return `It ${cpu.activity === Activity.Halted ? 'rests' : 'was last'} ${place}.`;
+    return isHalted ? `It waits for an interrupt ${place}.` : `It spins ${place}${interrupts}.`;
+  return `It ${isHalted || outcome === 'idle' ? 'rests' : 'was last'} ${place}.`;
 }
 
 function reportFault({ vector, errorCode, address, rip, reason }: Fault): ReportedFault {

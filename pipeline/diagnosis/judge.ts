@@ -1,5 +1,5 @@
+import { isAtRest } from '../../emulator/waiting/rest';
 import { type Ending, type Expectation, passes, summarize } from '../runners/report';
-import type { Outcome } from '../runners/runner';
 import type { Diagnosis, KernelFiles } from './diagnosis';
 
 export interface Judgement {
@@ -9,8 +9,6 @@ export interface Judgement {
   diagnosis: Diagnosis;
 }
 
-const restingOutcomes: Outcome[] = ['halt', 'idle'];
-
 /**
  * Looks into the machine, where the runner hands it over. All that is said of a run that passes follows from what the
  * image holds: lines and sources are read only after a failure, which is never cached.
@@ -18,14 +16,16 @@ const restingOutcomes: Outcome[] = ['halt', 'idle'];
 export async function judge(ending: Ending, request: Expectation & KernelFiles): Promise<Judgement> {
   const { pc, outcome } = ending;
   const passed = passes(ending, request);
-  const isResting = restingOutcomes.includes(outcome);
+  const isResting = isAtRest(ending);
   if (!pc || outcome === 'error' || ending.hasReturned || (!isResting && (passed || outcome === 'poweroff'))) {
     return { ending, passed, diagnosis: { summary: summarize(ending, request) } };
   }
 
   const { examine, describeRest } = await import('./scene');
-  const scene = await examine(pc, request.symbols);
-  if (isResting && scene.isPanic) ending = { ...ending, outcome: 'panic' };
+  const scene = await examine(pc, request.symbols, ending.waits);
+  // A loop that a fault keeps coming back to is no handler's rest.
+  if (isResting && scene.isPanic && !scene.processors.some(({ isFaulting }) => isFaulting))
+    ending = { ...ending, outcome: 'panic' };
   if (passes(ending, request)) {
     return { ending, passed, diagnosis: { summary: summarize({ ...ending, message: describeRest(scene) }, request) } };
   }

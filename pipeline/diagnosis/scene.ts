@@ -5,8 +5,8 @@ import { type Context, contextOf, type Exception, mayBeHandling } from '../../em
 import { AddressSpace } from '../../emulator/debug/address-space';
 import { siteOf, type StackFrame, unwind } from '../../emulator/debug/unwind';
 import { PAGE_SIZE } from '../../emulator/memory/layout';
-import { isParked } from '../../emulator/parked';
 import type { Pc } from '../../emulator/pc';
+import type { Wait } from '../../emulator/waiting/wait';
 import { type Elf, findSection, sectionBytes, SectionFlag } from '../../formats/elf';
 import { KernelSymbols } from './kernel-symbols';
 import { type LimineState, readLimineState } from './limine-state';
@@ -30,6 +30,10 @@ export interface Processor {
   readonly cpu: Cpu;
   readonly now: Moment;
   readonly incident?: Incident;
+  /** Whether it is in `for (;;) {}` or after HLT. */
+  readonly isHalted: boolean;
+  /** Whether the incident's handler returns without curing it, again and again. */
+  readonly isFaulting: boolean;
   /** The outermost of the frames that belong to a panic function, or -1. */
   readonly panicFrame: number;
 }
@@ -50,8 +54,10 @@ const anchorWords = 64;
 /** A fault that has come back this often at one instruction, the last time a moment ago, is not being cured. */
 const endlessFault = { repeats: 1000, nanoseconds: 10_000_000 };
 
-export async function examine(pc: Pc, elf: Elf | undefined): Promise<Scene> {
-  const started = pc.processors.filter((cpu) => cpu.activity !== Activity.WaitingForStartup && !isParked(cpu));
+export async function examine(pc: Pc, elf: Elf | undefined, waits?: ReadonlyMap<Cpu, Wait>): Promise<Scene> {
+  const started = pc.processors.filter(
+    (cpu) => cpu.activity !== Activity.WaitingForStartup && !waits?.get(cpu)?.isParked,
+  );
   const cpus = started.length > 0 ? started : [pc.processors[0]];
   const space = spaceOf(cpus[0], contextOf(cpus[0].state));
   const symbols =
@@ -61,7 +67,9 @@ export async function examine(pc: Pc, elf: Elf | undefined): Promise<Scene> {
       space,
       cpus.flatMap((cpu) => anchorsOf(cpu, space)),
     );
-  const processors = await Promise.all(cpus.map((cpu) => withInlinedPanic(examineProcessor(cpu, symbols), symbols)));
+  const processors = await Promise.all(
+    cpus.map((cpu) => withInlinedPanic(examineProcessor(cpu, symbols, waits?.get(cpu)), symbols)),
+  );
   processors.sort((a, b) => interestOf(b) - interestOf(a));
   const limine = symbols ? readLimineState(space, symbols) : {};
   const isPanic = limine.refusedRevision !== undefined || processors.some((one) => one.incident || one.panicFrame >= 0);
@@ -88,7 +96,7 @@ export function unacknowledged({ pc, processors }: Scene): string | undefined {
   return `The interrupt on vector ${vector} was never acknowledged, so it cannot come again: its handler must write the local APIC's EOI register.`;
 }
 
-function examineProcessor(cpu: Cpu, symbols: KernelSymbols | undefined): Processor {
+function examineProcessor(cpu: Cpu, symbols: KernelSymbols | undefined, wait: Wait | undefined): Processor {
   const momentOf = (context: Context, isPast: (space: AddressSpace) => boolean): Moment => {
     const space = spaceOf(cpu, context);
     const first: StackFrame = { address: context.address, kind: isPast(space) ? 'calling' : 'running' };
@@ -103,13 +111,15 @@ function examineProcessor(cpu: Cpu, symbols: KernelSymbols | undefined): Process
     (space) => cpu.activity === Activity.Halted && space.read(context.address - 1n, 1)[0] === HLT,
   );
   const panicFrame = now.frames.findLastIndex((frame) => isPanicName(symbols?.functionAt(siteOf(frame))?.name ?? ''));
-  const handled = handledException(cpu, now);
+  const isFaulting = keepsFaulting(cpu, wait);
+  const handled = handledException(cpu, now) ?? (isFaulting ? cpu.exceptions.last : undefined);
   const incident = handled
     ? { ...momentOf(handled.interrupted, () => handled.isSoftware), faults: handled.faults, handled }
     : cpu.activity === Activity.Shutdown
       ? { ...now, faults: cpu.faults }
       : undefined;
-  return { cpu, now, incident, panicFrame };
+  const isHalted = cpu.activity === Activity.Halted || Boolean(wait?.isEmpty);
+  return { cpu, now, incident, panicFrame, isHalted, isFaulting };
 }
 
 async function withInlinedPanic(processor: Processor, symbols: KernelSymbols | undefined): Promise<Processor> {
@@ -133,16 +143,20 @@ function mayNamePanic(elf: Elf): boolean {
 
 /** The first of the exceptions whose handlers are running. One whose frame has been overwritten was left without IRET. */
 function handledException(cpu: Cpu, { context, space }: Moment): Exception | undefined {
-  const { open, last } = cpu.exceptions;
+  const { open } = cpu.exceptions;
   const isIntact = ({ frame, returnAddress }: Exception) =>
     space.word(frame, cpu.state.isLongMode ? 8 : 4) === returnAddress;
   if (open && mayBeHandling(open, context) && isIntact(open))
     return open.within && isIntact(open.within) ? open.within : open;
-  return last && cpu.activity === Activity.Running && isEndless(cpu, last) ? last : undefined;
+  return undefined;
 }
 
-export function isEndless({ board }: Cpu, { faults, repeats, time }: Exception): boolean {
-  return faults.length > 0 && repeats >= endlessFault.repeats && board.clock.now - time < endlessFault.nanoseconds;
+function keepsFaulting({ activity, exceptions: { last }, board }: Cpu, wait: Wait | undefined): boolean {
+  if (!last || last.faults.length === 0 || activity !== Activity.Running) return false;
+  return (
+    wait?.loop.faults ??
+    (last.repeats >= endlessFault.repeats && board.clock.now - last.time < endlessFault.nanoseconds)
+  );
 }
 
 /** Page tables that have lost the kernel must not hide it from its diagnosis. */
@@ -161,7 +175,7 @@ function anchorsOf({ state, exceptions }: Cpu, space: AddressSpace): bigint[] {
   return [state.codeAddress, exceptions.open?.interrupted.address, ...stack].filter((word) => word !== undefined);
 }
 
-function interestOf({ cpu, incident, panicFrame }: Processor): number {
-  const signs = [cpu.activity === Activity.Shutdown, incident, panicFrame >= 0, cpu.activity === Activity.Running];
+function interestOf({ cpu, incident, panicFrame, isHalted }: Processor): number {
+  const signs = [cpu.activity === Activity.Shutdown, incident, panicFrame >= 0, !isHalted];
   return signs.reduce<number>((rank, sign) => 2 * rank + Number(Boolean(sign)), 0);
 }

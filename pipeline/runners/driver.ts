@@ -3,6 +3,7 @@ import { SECOND } from '../../emulator/clock';
 import type { HostInput } from '../../emulator/host-input';
 import type { Machine } from '../../emulator/machine';
 import type { Stop } from '../../emulator/pc';
+import { isAtRest } from '../../emulator/waiting/rest';
 import type { RunRequest, Turn } from './runner';
 
 /** A machine, or a debugger's hold on one. */
@@ -33,15 +34,14 @@ export const driveAtFullSpeed: Drive = async (target, isDone, backlog) => {
   }
 };
 
-/** Gives a script its turns while the machine stands still, so that the run repeats. Its input takes back a halt. */
+/** Gives a script its turns while the machine stands still, so that the run repeats. Its input takes back a rest. */
 export function driveWithScript(operate: (turn: Turn) => Promise<boolean>): Drive {
   return async ({ machine: { pc }, advance, receive }, isDone, backlog) => {
     const controls = { send: receive, picture: () => pc.display.picture(), text: () => pc.display.text() };
     for (let turnEnds = 0; !isDone() && !pc.stopped;) {
       const stop = advance();
-      if (isDone() || (stop && stop.outcome !== 'halt')) return;
-      if (await operate({ ...controls, seconds: pc.clock.now / SECOND, isAtRest: stop !== undefined }))
-        pc.stopped = undefined;
+      if (isDone() || (stop && !isAtRest(stop))) return;
+      await operate({ ...controls, seconds: pc.clock.now / SECOND, isAtRest: stop !== undefined });
       if (performance.now() < turnEnds) continue;
       await nextTurn(backlog);
       turnEnds = performance.now() + turnMilliseconds;

@@ -6,6 +6,8 @@ import type { FirmwareFactory } from '../../emulator/firmware/firmware';
 import type { HostInput } from '../../emulator/host-input';
 import { Machine } from '../../emulator/machine';
 import type { PcOptions } from '../../emulator/pc';
+import { awaitsKey } from '../../emulator/waiting/key-test';
+import { isAtRest } from '../../emulator/waiting/rest';
 import { OsdevError } from '../../formats/osdev-error';
 import { asBuffer } from '../../formats/struct';
 import { withTemporaryFolder } from '../cleanup';
@@ -65,10 +67,11 @@ async function runWith(
     if (output.length > 0) request.onSerial(Uint8Array.from(output.splice(0)));
     if (signal.aborted) machine.pc.endSlice();
   };
-  const onSerial = (byte: number) => output.push(byte) && byte === NEWLINE && flush();
+  let isOver = false;
+  const onSerial = (byte: number) => !isOver && output.push(byte) && byte === NEWLINE && flush();
   const debugConsole = new DebugConsole(onNotice);
   const onDebugConsole = (byte: number) => debugConsole.write(byte);
-  const attended = request.onControls && { isAttended: true, date: new Date().setUTCMilliseconds(0) };
+  const attended = request.onControls && { date: new Date().setUTCMilliseconds(0) };
   const options = { memoryMiB, cores, idleSeconds, firmware, ...devices, ...attended, onDebugConsole, onNotice };
   const unattended = request.operate ? driveWithScript(request.operate) : driveAtFullSpeed;
   const drive = attended ? (await import('./wall-clock')).driveOnWallClock(request) : unattended;
@@ -92,7 +95,10 @@ async function runWith(
     await nextTurn();
   }
   try {
-    await drive({ machine, advance, receive }, () => signal.aborted, request.backlog);
+    const mayTakeInput = () => !signal.aborted && isAtRest(machine.pc.stopped) && machine.listensToSerial;
+    do await drive({ machine, advance, receive }, () => signal.aborted, request.backlog);
+    while (mayTakeInput() && (await request.awaitInput?.()));
+    isOver = true;
     return endOf(machine, request.skipsScreen);
   } finally {
     debugConsole.flush();
@@ -100,17 +106,21 @@ async function runWith(
   }
 }
 
-function endOf({ pc, instructions, guestSeconds }: Machine, skipsScreen = false): RunEnd {
+function endOf(machine: Machine, skipsScreen = false): RunEnd {
+  const { pc, instructions, guestSeconds, currentWaits } = machine;
   const { state } = pc.processors[0];
-  return {
+  const isStuck = pc.stopped?.outcome === 'timeout';
+  const end: RunEnd = {
     ...(pc.stopped ?? { outcome: 'stopped' }),
     instructions,
     guestSeconds,
     pc,
+    waits: currentWaits,
     restingAddress: state.cpl === 0 ? state.codeAddress : undefined,
-    screen: skipsScreen ? undefined : pc.display.picture(),
+    screen: skipsScreen && !isStuck ? undefined : pc.display.picture(),
     screenText: pc.display.text(),
   };
+  return isStuck && awaitsKey(machine) ? { ...end, outcome: 'idle', waitsFor: 'key' } : end;
 }
 
 /** Only the firmware that runs is loaded. */

@@ -56,7 +56,7 @@ function objectionToTest(ending: Ending, { expected, needsPlan }: Expectation): 
 
 /** What happened, in a sentence or two. */
 export function summarize(ending: Ending, expectation: Expectation): string {
-  const { outcome, exitStatus, message } = ending;
+  const { outcome, exitStatus, message, waitsFor } = ending;
   const { until, timeoutSeconds, isTest, expected } = expectation;
   const successExitCode = expected?.exitStatus ?? expectation.successExitCode;
   const wrongStatus = exitStatus === successExitCode ? '' : `, and success is ${successExitCode}`;
@@ -65,16 +65,21 @@ export function summarize(ending: Ending, expectation: Expectation): string {
     matched: `${JSON.stringify(until)} appeared on serial.`,
     poweroff: 'The guest powered off.',
     halt: 'The guest halted, and nothing can wake it.',
-    idle: 'The guest is idle: only timer ticks wake it.',
+    idle:
+      waitsFor === 'key' ? 'The guest is idle: it waits for a key.' : 'The guest is idle: only timer ticks wake it.',
     panic: 'The guest panicked.',
     reset: 'The guest reset the machine.',
     'triple-fault': 'The processor shut down after a triple fault.',
-    timeout: `The guest was still running after ${timeoutSeconds} s.`,
+    timeout: waitsFor
+      ? `The guest is stuck in a loop, on ${waitsFor === 'device' ? 'a device whose answer' : 'memory that'} nothing will change.`
+      : `The guest was still running after ${timeoutSeconds} s.`,
     error: 'The emulator could not go on.',
   };
   const isCause = ['error', 'panic', 'triple-fault', 'matched'].includes(outcome);
   const advice =
-    outcome === 'timeout' && `If it needs longer, raise --timeout or ${isTest ? 'test' : 'runner'}.timeout.`;
+    outcome === 'timeout' &&
+    !waitsFor &&
+    `If it needs longer, raise --timeout or ${isTest ? 'test' : 'runner'}.timeout.`;
   const unmatched =
     until !== undefined && outcome !== 'matched' && `${JSON.stringify(until)} did not appear on serial.`;
   return [!(isCause && message) && plainly[outcome], message, advice, unmatched, objectionToTest(ending, expectation)]

@@ -2,6 +2,7 @@ import type { Picture } from '../../formats/picture';
 import { backlog } from '../backlog';
 import type { KernelFiles } from '../diagnosis/diagnosis';
 import { judge } from '../diagnosis/judge';
+import { lateInput } from './late-input';
 import { passes, type Ending, type Expectation, type Report } from './report';
 import type { RunEnd, Runner, RunRequest, Turn } from './runner';
 import { SerialLog } from './serial-log';
@@ -21,7 +22,8 @@ export interface Operator {
   readonly unfinished?: string;
 }
 
-export interface MachineRequest extends Omit<RunRequest, 'signal' | 'operate'>, Expectation, KernelFiles {
+export interface MachineRequest
+  extends Omit<RunRequest, 'signal' | 'operate' | 'awaitInput'>, Expectation, KernelFiles {
   /** Whether an address lies outside the kernel, in its loader or the firmware. Asked of a machine at rest. */
   isOutsideKernel?(address: bigint): boolean;
   /** Stops the machine, and the run then throws its reason. */
@@ -30,6 +32,8 @@ export interface MachineRequest extends Omit<RunRequest, 'signal' | 'operate'>, 
   listen?(bytes: Uint8Array): Ending | undefined;
   /** The same for the frames that the guest sends. */
   listenToFrame?(frame: Uint8Array): Ending | undefined;
+  /** @internal All of `input` comes as an answer to output, at once, so a guest at rest need not wait for it. */
+  isInputPrompt?: boolean;
   /** @internal */
   operator?: Operator;
 }
@@ -47,7 +51,7 @@ export interface BootResult {
 
 /** Runs a machine on any emulator until it rests, prints the `until` text or runs out of time, and judges that. */
 export async function runMachine(runner: Runner, request: MachineRequest): Promise<BootResult> {
-  const { until, timeoutSeconds, operator, expected } = request;
+  const { until, timeoutSeconds, operator, expected, input } = request;
   const controller = new AbortController();
   const log = new SerialLog();
   const watch = until === undefined ? undefined : new TextWatch(until);
@@ -85,9 +89,11 @@ export async function runMachine(runner: Runner, request: MachineRequest): Promi
   const operated = operator && { operate, onSerial: (bytes: Uint8Array) => piecesOf(bytes).forEach(onSerial) };
   const limit = new TimeLimit(timeoutSeconds, () => controller.abort());
   const paced = { signal: controller.signal, backlog: () => limit.without(backlog(controller.signal)) };
+  const awaitInput =
+    input && !request.isInputPrompt ? () => limit.beside(lateInput(input, controller.signal)) : undefined;
   const idleSeconds = (watch || cases) && expected?.outcome !== 'idle' ? 0 : request.idleSeconds;
   const end = await runner
-    .run({ ...request, idleSeconds, onSerial, onFrame, ...paced, ...operated })
+    .run({ ...request, idleSeconds, onSerial, onFrame, awaitInput, ...paced, ...operated })
     .finally(() => limit.clear());
   request.cancel?.throwIfAborted();
 
@@ -112,7 +118,7 @@ export async function runMachine(runner: Runner, request: MachineRequest): Promi
 /** What the screen shows after a crash does not make up for the crash. */
 async function withLastLook(ending: Ending, end: RunEnd, request: MachineRequest): Promise<Ending> {
   const { operator, successExitCode, timeoutSeconds } = request;
-  if (!operator || ending.outcome === 'timeout') return ending;
+  if (!operator || end.outcome === 'stopped') return ending;
   await operator.lookLast(end);
   const isOrderly = passes(ending, { successExitCode, timeoutSeconds });
   return (isOrderly || operator.ending?.outcome === 'panic' ? operator.ending : undefined) ?? ending;

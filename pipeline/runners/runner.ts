@@ -1,8 +1,10 @@
 import type { Readable } from 'node:stream';
+import type { Cpu } from '../../emulator/cpu/cpu';
 import type { TextScreen } from '../../emulator/devices/display/vga-screen';
 import type { HostInput } from '../../emulator/host-input';
 import type { Machine } from '../../emulator/machine';
-import type { Pc } from '../../emulator/pc';
+import type { Polled, Pc } from '../../emulator/pc';
+import type { Wait } from '../../emulator/waiting/wait';
 import type { Picture } from '../../formats/picture';
 
 export type Firmware = 'uefi' | 'bios';
@@ -77,6 +79,8 @@ export interface RunRequest {
   backlog?(): Promise<void> | undefined;
   /** Bytes for the guest's serial port. Without it, no input is read. */
   input?: Readable;
+  /** @internal For a guest at rest that listens to its serial port: waits for `input`, and says if any came. */
+  awaitInput?(): Promise<boolean>;
   /** @internal Is called often while the guest runs, and before it is taken to have halted. Says if it gave input. */
   operate?(turn: Turn): Promise<boolean>;
   /** Wait for GDB on loopback, before the first instruction. */
@@ -93,12 +97,14 @@ export interface RunRequest {
 
 /** How the machine came to rest, before that is judged. */
 export interface RunEnd {
-  outcome: Exclude<Outcome, 'matched' | 'timeout'> | 'stopped';
+  outcome: Exclude<Outcome, 'matched'> | 'stopped';
   /** For `exit`: the value written to isa-debug-exit, times 2, plus 1. */
   exitStatus?: number;
   /** What the runner knows of the cause, in a sentence or two. */
   message?: string;
-  /** For `halt` and `idle`: the linear address at which the first processor rests, if it is in ring 0. */
+  /** @internal What a loop polls that nothing will end. Such a `timeout` has not waited for the time limit. */
+  waitsFor?: Polled;
+  /** For a machine at rest: the linear address at which the first processor rests, if it is in ring 0. */
   restingAddress?: bigint;
   instructions?: number;
   guestSeconds?: number;
@@ -109,6 +115,8 @@ export interface RunEnd {
   hasReturned?: boolean;
   /** @internal The embedded emulator's hardware as the run left it, for the diagnosis. */
   pc?: Pc;
+  /** @internal The loops in which its processors wait. */
+  waits?: ReadonlyMap<Cpu, Wait>;
 }
 
 export interface Runner {

@@ -21,6 +21,12 @@ export class TimeLimit {
     return wait.finally(() => this.start());
   }
 
+  /** Goes on, but does not keep the process alive until `wait` settles. */
+  beside<T>(wait: Promise<T>): Promise<T> {
+    this.timer?.unref();
+    return wait.finally(() => this.timer?.ref());
+  }
+
   clear(): void {
     clearTimeout(this.timer);
     this.left = Infinity;

@@ -19,7 +19,7 @@ import { runFile } from '../../pipeline/run-file';
 import type { BootResult } from '../../pipeline/runners/run-machine';
 import type { Runner } from '../../pipeline/runners/runner';
 import { Conversation } from './conversation';
-import type { Handler } from './handlers';
+import { type Handler, isPrompt } from './handlers';
 
 type Some<T> = {
   readonly [K in keyof T]?: T[K] extends readonly unknown[] | string | number | boolean | undefined ? T[K] : Some<T[K]>;
@@ -109,6 +109,7 @@ async function run(
     listen: (bytes) => conversation.listen(bytes),
     listenToFrame: (frame) => conversation.listenToFrame(frame),
     onLink: (send) => (conversation.link = send),
+    isInputPrompt: handlers.every(isPrompt),
     openInput: () =>
       handlers.length > 0 ? { input: conversation.input, close: () => conversation.input.destroy() } : undefined,
   });

@@ -26,6 +26,18 @@ export interface Capture extends Handler {
   readonly text: string;
 }
 
+const ours = new WeakSet<Handler>();
+
+/** Whether a handler is known to answer at once or never. */
+export function isPrompt(handler: Handler): boolean {
+  return ours.has(handler);
+}
+
+function prompt<T extends Handler>(handler: T): T {
+  ours.add(handler);
+  return handler;
+}
+
 export function capture(): Capture {
   return tee({ write() {} });
 }
@@ -33,15 +45,15 @@ export function capture(): Capture {
 /** Captures the output, and passes it on. */
 export function tee(stream: { write(bytes: Uint8Array): unknown } = process.stdout): Capture {
   const log = new SerialLog();
-  return {
-    onOutput(bytes) {
+  return prompt({
+    onOutput(bytes: Uint8Array) {
       log.append(bytes);
       stream.write(Buffer.from(bytes));
     },
     get text() {
       return log.bytes().toString();
     },
-  };
+  });
 }
 
 /** Sends a pattern's answer each time the pattern appears, even if it arrives in pieces. */
@@ -52,7 +64,7 @@ export function patternResponder(answers: Readonly<Record<string, string | Uint8
     answer,
     watch: new TextWatch(pattern),
   }));
-  return {
+  return prompt<Handler>({
     onOutput(bytes, guest) {
       // A byte at a time, so that the answers go out in the order of their patterns.
       for (let index = 0; index < bytes.length; index++) {
@@ -63,5 +75,5 @@ export function patternResponder(answers: Readonly<Record<string, string | Uint8
         }
       }
     },
-  };
+  });
 }

@@ -46,6 +46,7 @@ describe('how a run ends', () => {
     return boot(
       embeddedRunner,
       diskWith(compileUefiApp(join(folder, 'app.c'), join(folder, 'app.efi'), ['-I', __dirname, ...flags])),
+      { idleSeconds: 10 },
     );
   }
 
@@ -55,6 +56,13 @@ describe('how a run ends', () => {
     ['RUNTIME(RESET_SYSTEM, 2, NONE, NONE, NONE)', 'poweroff', 'shut down'],
     ['RUNTIME(RESET_SYSTEM, 0, NONE, NONE, NONE)', 'reset', 'through UEFI'],
     ['BOOT(SET_WATCHDOG, 1ull, NONE, NONE, NONE), BOOT(STALL, 2000000ull)', 'reset', 'watchdog'],
+    ['for (int i = 0; i < 30; i++) BOOT(STALL, 1000000ull); return 0', 'poweroff', 'success'],
+    [
+      'BOOT(CREATE_EVENT, 1ull << 31, NONE, NONE, NONE, &key), BOOT(SET_TIMER, key, 2, 300000000ull); return BOOT(WAIT_FOR_EVENT, 1ull, &key, &word)',
+      'poweroff',
+      'success',
+    ],
+    ['while (CALL(system[6], 1, system[6], &key)); return 0', 'idle', 'waits for a key'],
     ['return *(volatile u64 *)0x7000000000', 'panic', 'page fault'],
     ['BOOT(SET_MEM, image, 1ull << 40, 0)', 'panic', 'BootServices.SetMem'],
     ['LEAVE; return 0', 'panic', 'returned after ExitBootServices'],

@@ -2,9 +2,10 @@ import { Register } from 'iced-x86';
 import { MICROSECOND } from '../../clock';
 import { i32, type I64, i64, loadI32, loadI64, ZERO } from '../../wasm/values';
 import { Access, Cr0, Cr4, Flag, Reg, Vector } from '../architecture';
+import { Contact } from '../contacts';
 import type { Cpu } from '../cpu';
 import { invalidOpcode } from '../fault';
-import { At } from '../state-layout';
+import { At, PACE } from '../state-layout';
 import { readControlRegister, writeControlRegister, writeCr0 } from '../system/control-registers';
 import { cpuid } from '../system/cpuid';
 import { checkPort } from '../system/tss';
@@ -17,34 +18,53 @@ const timeStampDisabled = fault(Vector.GeneralProtection, 'CR4.TSD keeps the tim
 const noCounters = fault(Vector.GeneralProtection, 'there are no performance counters');
 
 const VMCALL_LENGTH = 3n;
+/** About what a short service takes on hardware. A guest that polls the firmware then costs the host no more. */
+const FIRMWARE_CALL = 5 * MICROSECOND;
 
 export function readPort(cpu: Cpu, port: bigint, size: bigint): bigint {
-  beginPortAccess(cpu, Number(port), Number(size));
+  beginPortAccess(cpu, Number(port), Number(size), 'in');
   return BigInt(cpu.board.ports.read(Number(port), Number(size)));
 }
 
 export function writePort(cpu: Cpu, port: bigint, size: bigint, value: bigint): void {
-  beginPortAccess(cpu, Number(port), Number(size));
+  beginPortAccess(cpu, Number(port), Number(size), 'out');
   cpu.board.ports.write(Number(port), Number(size), Number(value));
 }
 
-function beginPortAccess(cpu: Cpu, port: number, size: number): void {
+function beginPortAccess(cpu: Cpu, port: number, size: number, direction: 'in' | 'out'): void {
   checkPort(cpu, port, size);
   cpu.debug.notePort(port, size);
-  if (cpu.board.slowPorts.has(port)) cpu.stall(MICROSECOND);
+  cpu.contacts.note(Contact.Device);
+  if (cpu.board.isSlow(direction, port)) cpu.stall(MICROSECOND);
 }
 
 function callFirmware(cpu: Cpu): void {
   const address = cpu.mmu.physicalAddress(cpu.state.codeAddress - VMCALL_LENGTH, Access.Execute);
+  cpu.contacts.note(Contact.Device);
+  cpu.stall(FIRMWARE_CALL);
   if (!cpu.board.callFirmware(cpu, address)) throw invalidOpcode('there is no hypervisor to call');
   // A service can take long on the host, and the timeout is checked only between slices.
   cpu.endSlice();
 }
 
 /** A processor that spins may be waiting for another, so it gives up the rest of its turn. */
-const yieldTurn = (cpu: Cpu) => cpu.endSlice();
+function yieldTurn(cpu: Cpu): void {
+  cpu.hasYielded = true;
+  cpu.endSlice();
+}
+
+function random(cpu: Cpu): bigint {
+  cpu.contacts.note(Contact.Effect);
+  return cpu.board.random();
+}
+
+/** The first in a slice is enough to know of. */
+function noteTimeStamp(cpu: Cpu): void {
+  cpu.state.setWord(At.reportsTimeStamp, 0);
+  cpu.contacts.noteClock();
+}
+
 const halt = (cpu: Cpu) => cpu.halt();
-const random = (cpu: Cpu) => cpu.board.random();
 const readMsr = (cpu: Cpu, index: bigint) => cpu.msrs.read(Number(index));
 const writeMsr = (cpu: Cpu, index: bigint, value: bigint) => cpu.msrs.write(Number(index), value);
 const readDebugRegister = (cpu: Cpu, number: bigint) => cpu.debug.read(Number(number));
@@ -63,7 +83,10 @@ function writeEdxEax({ registers }: Context, value: I64): void {
 
 const rdtsc: Semantics = (context) => {
   if (context.mode.cpl > 0) context.flow.raiseIf(cr4.and(Cr4.TSD), timeStampDisabled);
-  const now = loadI64(64, ZERO, At.sliceStart).add(context.emitter.executedAfter.sub(1).widen());
+  context.flow.callIf(loadI32(32, ZERO, At.reportsTimeStamp), noteTimeStamp);
+  const executed = context.emitter.executedAfter.sub(1).widen();
+  const parts = executed.mul(loadI64(32, ZERO, At.pace)).add(loadI64(32, ZERO, At.sliceParts));
+  const now = loadI64(64, ZERO, At.sliceStart).add(parts.shr(Math.log2(PACE)));
   writeEdxEax(context, context.keep(now.add(loadI64(64, ZERO, At.timeStampOffset))));
 };
 

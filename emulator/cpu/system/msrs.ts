@@ -1,4 +1,5 @@
 import { Cr0, Efer, fitsAddressRegister, Seg } from '../architecture';
+import { Contact } from '../contacts';
 import type { Cpu } from '../cpu';
 import { generalProtection, hex } from '../fault';
 import { At } from '../state-layout';
@@ -98,11 +99,15 @@ export class Msrs {
   }
 
   read(index: number): bigint {
-    const { state, apic } = this.cpu;
+    const { state, apic, contacts } = this.cpu;
     if (REGISTERS.has(index)) return this.stored(index);
-    if (index === Msr.TimeStampCounter) return this.timeStamp;
+    if (index === Msr.TimeStampCounter) {
+      contacts.noteClock();
+      return this.timeStamp;
+    }
     if (index === Msr.Efer) return BigInt(state.efer);
     if (index === Msr.FsBase || index === Msr.GsBase) return state.base(index === Msr.FsBase ? Seg.FS : Seg.GS);
+    contacts.note(Contact.Device);
     const value = apic.readMsr(index);
     if (value === undefined) throw generalProtection(`MSR ${hex(index)} does not exist or cannot be read`);
     return value;
@@ -116,6 +121,7 @@ export class Msrs {
   private tryWrite(index: number, value: bigint): boolean {
     const { cpu } = this;
     const register = REGISTERS.get(index);
+    cpu.contacts.note(Contact.Device);
     if (register) {
       if (!register.accepts?.(value)) return false;
       if (register.at) cpu.state.view.setBigUint64(register.at, value, true);

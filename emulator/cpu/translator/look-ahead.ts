@@ -1,14 +1,13 @@
 import { Register } from 'iced-x86';
 import { PAGE_SIZE } from '../../memory/layout';
 import type { Instruction } from './decoder';
-import { type Block, fallsThrough } from './discovery';
+import type { Block } from './discovery';
 
 /** Instructions that cannot fault without a memory operand and read no flag: those that set all six, and others. */
 const OVERWRITE_FLAGS = new Set('Add Sub Cmp Test And Or Xor Neg Imul Mul'.split(' '));
 const IGNORE_FLAGS = new Set(
   'Lea Mov Movzx Movsx Movsxd Not Inc Dec Shl Shr Sar Rol Ror Bswap Cdq Cdqe Cqo Nop'.split(' '),
 );
-const DO_NOTHING = new Set(['Nop', 'Pause', 'Jmp']);
 
 /** What a region's code is certain to do from an address on. */
 export class LookAhead {
@@ -30,18 +29,6 @@ export class LookAhead {
       if (!onlyComputes || offset + length >= PAGE_SIZE) return false;
       if (OVERWRITE_FLAGS.has(form.mnemonic)) return true;
       if (!IGNORE_FLAGS.has(form.mnemonic)) return false;
-    }
-    return false;
-  }
-
-  /** Whether the code here is `for (;;) {}`, which only an interrupt can end. */
-  loopsIdlyAt(ip: bigint): boolean {
-    const seen = new Set<Instruction>();
-    for (let next = this.instructionAt.get(ip); next && DO_NOTHING.has(next.form.mnemonic);) {
-      if (seen.has(next)) return true;
-      seen.add(next);
-      const after: bigint | undefined = fallsThrough(next) ? next.next : next.target;
-      next = after === undefined ? undefined : this.instructionAt.get(after);
     }
     return false;
   }

@@ -198,7 +198,6 @@ class RegionTranslator {
 
   private branchTo(block: number, target: bigint): void {
     const { code, flags, executed, executedAfter } = this.emitter;
-    if (block <= this.current && this.ahead.loopsIdlyAt(target)) return this.flow.transfer(rest, i64(target));
     const flagsAreDead = this.ahead.flagsAreDeadAt(target);
     if (!flagsAreDead) flags.store();
     code.set(executed, executedAfter);
@@ -269,11 +268,6 @@ class RegionTranslator {
     const differs = tail.reduce((any, byte, index) => any.or(loadI64(8, host, index).ne(byte)), i32(0));
     this.flow.callIf(differs, retranslate, i64(ip));
   }
-}
-
-function rest(cpu: Cpu, loop: bigint): void {
-  cpu.state.rip = loop;
-  cpu.halt();
 }
 
 function retranslate(cpu: Cpu, ip: bigint): void {

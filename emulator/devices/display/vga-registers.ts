@@ -176,6 +176,8 @@ export class VgaRegisters implements ByteDevice {
   /** In every mode the beam draws 70 frames a second. */
   private get beam(): number {
     const line = ((this.clock.now % FRAME.duration) / FRAME.duration) * FRAME.lines;
+    const nextEdge = [FRAME.shown, FRAME.retraceFrom].find((edge) => edge > line) ?? FRAME.lines;
+    this.clock.noteRead(Math.ceil(((nextEdge - line) / FRAME.lines) * FRAME.duration));
     if (line >= FRAME.retraceFrom) return NOT_DISPLAYING | VERTICAL_RETRACE;
     return line >= FRAME.shown || line % 1 >= 0.8 ? NOT_DISPLAYING : 0;
   }

@@ -26,7 +26,6 @@ function cardOnBench() {
     pci,
     irq: () => irq,
     afterDma() {},
-    stall: (duration: number) => clock.advance(duration),
     notice: notices.push.bind(notices),
   };
   const card = new Rtl8169(slot, { vendor: 0x10ec, device: 0x8169, mac: MAC }, (frame) => sent.push(frame));
@@ -134,16 +133,6 @@ it.for([
     expect(flagsOf(RX, 0) & 0x7c000).toBe(status);
   },
 );
-
-it('lets a second of polling pass in few reads, and delays no driver that has other work', () => {
-  const { read, clock } = cardOnBench();
-  for (let count = 0; count < 1200; count++) read(Register.ISR, 2);
-  expect(clock.now).toBeGreaterThan(1000 * MILLISECOND);
-  clock.advance(MILLISECOND);
-  const before = clock.now;
-  read(Register.ISR, 2);
-  expect(clock.now - before).toBe(0.02 * MILLISECOND);
-});
 
 it('keeps its address in the EEPROM, and takes another only while unlocked', () => {
   const { read, write, memory } = cardOnBench();

@@ -1,5 +1,4 @@
 import { raw, struct, u16 } from '../../../formats/struct';
-import { MICROSECOND } from '../../clock';
 import { hex } from '../../cpu/fault';
 import type { Device } from '../../memory/physical-memory';
 import { MAC_SIZE, padded } from '../../network/packets';
@@ -34,11 +33,6 @@ const EXPRESS_IDS = [0x8161, 0x8168];
 /** The bits of TCR by which drivers tell the chips apart, and their value in an RTL8169S. */
 const VERSION = { mask: 0x7c80_0000, value: 0x0080_0000 };
 const TCR_LOOPBACK = { mask: 3 << 17, on: 1 << 17 };
-/**
- * How long a read of ISR takes when there is no event, so that a driver which polls for seconds needs few reads. While
- * the driver does little else between them, each takes a part of the time that it has waited so far.
- */
-const EMPTY_POLL = { least: 20 * MICROSECOND, most: 1000 * MICROSECOND, part: 1 / 16 };
 const PHYAR_FLAG = 1 << 31;
 const EEPROM_SIGNATURE = 0x8129;
 const EepromHeader = struct({ signature: u16, vendor: u16, device: u16, unused: raw(8), mac: raw(MAC_SIZE) });
@@ -53,8 +47,6 @@ export class Rtl8169 implements Device {
   private readonly receiver: Receiver;
   private readonly normal: Transmitter;
   private readonly urgent: Transmitter;
-  /** When the driver began to poll in vain, and when its last read ended. */
-  private polling = { since: 0, until: -Infinity };
 
   constructor(
     private readonly slot: Slot,
@@ -88,7 +80,6 @@ export class Rtl8169 implements Device {
     const dataOut = this.mode === Mode.Programming && this.eeprom.dataOut ? Pin.DataOut : 0;
     registers[Register.CR9346] = (registers[Register.CR9346] & ~Pin.DataOut) | dataOut;
     registers[Register.PHYStatus] = this.phy.link;
-    if (offset === Register.ISR && registers.readUInt16LE(Register.ISR) === 0) this.waitForEvent();
     return registers.readUIntLE(offset, Math.min(size, REGISTER_SPACE - offset));
   }
 
@@ -96,15 +87,6 @@ export class Rtl8169 implements Device {
     const end = Math.min(offset + size, REGISTER_SPACE);
     for (let at = offset; at < end; at++, value >>>= 8) this.writeByte(at, value & 0xff);
     this.updateIrq();
-  }
-
-  private waitForEvent(): void {
-    const { now, nextDeadline } = this.slot.clock;
-    const { least, most, part } = EMPTY_POLL;
-    const since = now - this.polling.until < least ? this.polling.since : now;
-    const duration = Math.max(least, Math.min(most, nextDeadline - now, Math.floor((now - since) * part)));
-    this.polling = { since, until: now + duration };
-    this.slot.stall(duration);
   }
 
   private writeByte(offset: Register, value: number): void {
@@ -200,7 +182,6 @@ export class Rtl8169 implements Device {
   }
 
   private raise(interrupts: number): void {
-    this.polling.until = -Infinity;
     this.registers.writeUInt16LE(this.registers.readUInt16LE(Register.ISR) | interrupts, Register.ISR);
     this.updateIrq();
   }

@@ -1,3 +1,4 @@
+import { Contact } from '../../cpu/contacts';
 import { PS2, Ps2Status } from '../../devices/ps2/controller';
 import { BREAK, EXTENDED, US_LAYOUT } from '../../devices/ps2/keys';
 import type { Bios } from './bios';
@@ -57,6 +58,7 @@ export class KeyboardBuffer {
       return undefined;
     };
     const peek = (convert: (key: number) => number) => (call: Call) => {
+      call.cpu.contacts.note(Contact.Keyboard);
       call.zero = this.next === undefined;
       if (this.next !== undefined) call.ax = convert(this.next);
     };

@@ -1,4 +1,5 @@
 import { struct, u16, u8 } from '../../../formats/struct';
+import { Contact } from '../../cpu/contacts';
 import { MIB } from '../../memory/layout';
 import type { Bios } from './bios';
 import type { Call, Services } from './call';
@@ -87,7 +88,9 @@ function waitService({ pc: { clock } }: Bios) {
   return (call: Call) => {
     endsAt ??= clock.now + 1000 * (call.cx * 0x1_0000 + call.dx);
     if (clock.now < endsAt) {
-      call.cpu.stall(Math.max(0, Math.min(endsAt, clock.nextDeadline) - clock.now));
+      call.cpu.stall(Math.min(endsAt - clock.now, call.cpu.timeLeft));
+      call.cpu.contacts.note(Contact.Countdown);
+      clock.noteRead(endsAt - clock.now);
       return 'soon';
     }
     endsAt = undefined;

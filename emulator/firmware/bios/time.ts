@@ -1,3 +1,4 @@
+import { Contact } from '../../cpu/contacts';
 import { fromBcd, toBcd } from '../../devices/bcd';
 import type { Bios } from './bios';
 import type { Services } from './call';
@@ -29,6 +30,7 @@ export function timeServices({ pc: { rtc }, data }: Bios): Services {
   };
   return {
     '00'(call) {
+      call.cpu.contacts.note(Contact.Countdown);
       [call.cx, call.dx, call.al] = [data.ticks >>> 16, data.ticks, data.passedMidnight];
       data.passedMidnight = 0;
       call.carry = false;
@@ -38,7 +40,7 @@ export function timeServices({ pc: { rtc }, data }: Bios): Services {
       call.finish();
     },
     '02'(call) {
-      const { date } = rtc;
+      const date = rtc.readDate();
       [call.ch, call.cl, call.dh] = [date.getUTCHours(), date.getUTCMinutes(), date.getUTCSeconds()].map(toBcd);
       call.dl = 0;
       call.finish();
@@ -48,7 +50,7 @@ export function timeServices({ pc: { rtc }, data }: Bios): Services {
       call.finish();
     },
     '04'(call) {
-      const { date } = rtc;
+      const date = rtc.readDate();
       [call.cx, call.dh, call.dl] = [date.getUTCFullYear(), date.getUTCMonth() + 1, date.getUTCDate()].map(toBcd);
       call.finish();
     },

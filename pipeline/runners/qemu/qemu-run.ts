@@ -104,7 +104,7 @@ export class QemuRun {
 
     // Someone who watches the window or debugs decides when the run is over.
     const attended = this.request.onControls || this.launch.settings.gui || this.user.has('s', 'S', 'gdb');
-    this.rest = attended ? undefined : new RestWatch(qmp, this.request.idleSeconds);
+    this.rest = attended ? undefined : new RestWatch(qmp, this.request);
     for (let poll = 1; ; poll++) {
       this.readSerial();
       await this.waitForReader(qmp);
@@ -150,7 +150,9 @@ export class QemuRun {
   }
 
   private announcedEnd(qmp: Qmp): RunEnd | undefined {
-    const stopped: RunEnd | undefined = this.request.signal.aborted ? { outcome: 'stopped' } : undefined;
+    const stopped: RunEnd | undefined = this.request.signal.aborted
+      ? (this.rest?.withheld ?? { outcome: 'stopped' })
+      : undefined;
     return this.exitEnd() ?? this.shutdownEnd(qmp) ?? this.ovmf.end ?? stopped;
   }
 

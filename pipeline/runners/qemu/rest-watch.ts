@@ -1,4 +1,4 @@
-import type { RunEnd } from '../runner';
+import type { RunEnd, RunRequest } from '../runner';
 import type { Qmp } from './qmp';
 
 interface Processor {
@@ -10,6 +10,8 @@ interface Processor {
 }
 
 const interruptFlag = 1 << 9;
+/** COM1's interrupt enable register. */
+const serialInterrupts = { port: '0x3f9', onInput: 1 };
 
 /** Loops that touch nothing, as compilers make `for (;;)`: a `jmp` to itself, or back over `nop`, `pause` or `cli`. */
 const emptyLoops = ['ebfe', '90ebfd', 'f390ebfc', 'faebfd'];
@@ -20,16 +22,18 @@ const sightingsOfHalt = 3;
 
 /** QEMU raises no event when a guest halts or idles, so its processors are sampled. */
 export class RestWatch {
+  /** The end of a guest that is idle, while input may still come for it. */
+  withheld?: RunEnd;
   private halts = 0;
   private restingSince?: number;
 
   constructor(
     private readonly qmp: Qmp,
-    private readonly idleSeconds: number,
+    private readonly request: Pick<RunRequest, 'idleSeconds' | 'input' | 'awaitInput'>,
   ) {}
 
   noteActivity(): void {
-    this.restingSince = undefined;
+    this.restingSince = this.withheld = undefined;
   }
 
   noteInput(): void {
@@ -49,8 +53,17 @@ export class RestWatch {
     if (this.halts >= sightingsOfHalt) return { outcome: 'halt', restingAddress };
 
     this.restingSince ??= performance.now();
-    const idle = this.idleSeconds > 0 && performance.now() - this.restingSince >= this.idleSeconds * 1000;
-    return idle ? { outcome: 'idle', restingAddress } : undefined;
+    const { idleSeconds } = this.request;
+    if (idleSeconds === 0 || performance.now() - this.restingSince < idleSeconds * 1000) return undefined;
+    this.withheld = { outcome: 'idle', restingAddress };
+    return (await this.mayGetInput()) ? undefined : this.withheld;
+  }
+
+  private async mayGetInput(): Promise<boolean> {
+    const { input, awaitInput } = this.request;
+    if (!awaitInput || !input?.readable) return false;
+    const enabled = /= (0x[0-9a-f]+)/.exec(await this.qmp.monitor(`i /b ${serialInterrupts.port}`))?.[1];
+    return (Number(enabled) & serialInterrupts.onInput) !== 0;
   }
 
   private async isWaiting({ halted, address, index }: Processor): Promise<boolean> {

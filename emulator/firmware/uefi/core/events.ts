@@ -1,4 +1,5 @@
 import type { Clock } from '../../../clock';
+import { Contact } from '../../../cpu/contacts';
 import type { Allocator } from './allocator';
 import { call, type Gate, type Routine, service } from './gate';
 import { type GuestMemory, POINTER_SIZE } from './guest-memory';
@@ -212,6 +213,7 @@ export class Events {
 
   private *check(event: Event): Routine<Status> {
     demand(!(event.type & EventType.NotifySignal));
+    if (this.timers.has(event) && event.period === undefined) this.gate.cpu.contacts.note(Contact.Countdown);
     if (!event.signaled && event.type & EventType.NotifyWait) this.queue.add(event);
     yield* this.dispatch();
     const isReady = event.signaled || event.isReady?.();

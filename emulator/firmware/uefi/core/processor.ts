@@ -1,6 +1,7 @@
 import { size64, struct, u16, u32, u64, u8 } from '../../../../formats/struct';
 import { MILLISECOND, SECOND, type Timer } from '../../../clock';
 import { Attribute, Cr0, Cr4, Efer, Reg, Seg, Vector } from '../../../cpu/architecture';
+import { Contact } from '../../../cpu/contacts';
 import { Activity } from '../../../cpu/cpu';
 import { hex } from '../../../cpu/fault';
 import { Message } from '../../../devices/apic-bus';
@@ -97,8 +98,12 @@ export class Processor {
 
   private haltUntil(deadline: number): void {
     if (deadline && deadline <= this.core.machine.clock.now) return;
-    if (deadline) this.alarm.set(deadline);
-    this.core.gate.cpu.halt();
+    const { cpu } = this.core.gate;
+    if (deadline) {
+      this.alarm.set(deadline);
+      cpu.contacts.note(Contact.Countdown);
+    }
+    cpu.halt();
   }
 
   private enterLongMode(): void {

@@ -51,7 +51,7 @@ export function timeServices(memory: GuestMemory, rtc: Rtc) {
   return {
     GetTime: service('qq', (time, abilities) => {
       demand(time);
-      memory.set(efiTime, time, { ...timeOf(rtc.date.getTime()), ...zone });
+      memory.set(efiTime, time, { ...timeOf(rtc.readDate().getTime()), ...zone });
       memory.set(capabilities, abilities, { resolution: 1, accuracy: FIFTY_PARTS_PER_MILLION, setsToZero: 0 });
     }),
     SetTime: service('q', (pointer) => {
