@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { bootVolumePath, cfgToConf, confToCfg, isLimineCfg, readLimineEntries } from './limine-conf';
+import { bootVolumePath, cfgToConf, confToCfg, isLimineCfg, readLimineConf, withOlderKeys } from './limine-conf';
 
 const cfg = `# A comment: a=b
 TIMEOUT=5
@@ -30,14 +30,21 @@ it('translates between limine.cfg and limine.conf, and leaves a command line alo
 });
 
 it('reads entries with their macros filled in', () => {
-  const [directory, entry] = readLimineEntries(conf.replace('kernel_path', 'Kernel_Path'));
-  expect(directory).toEqual({ title: 'Systems', line: 4, options: [] });
+  const [directory, entry] = readLimineConf(conf.replace('kernel_path', 'Kernel_Path')).entries;
+  expect(directory).toEqual({ title: 'Systems', line: 4, depth: 1, isExpanded: true, options: [], overridden: [] });
   expect(entry.options[1]).toEqual({ key: 'kernel_path', value: 'boot():/boot/myos', line: 7 });
 });
 
-it('bounds macros that double', () => {
-  const [entry] = readLimineEntries(`\${A}=x\n${'${A}=${A}${A}\n'.repeat(100)}/Entry\ncmdline: \${A}`);
+it('bounds what macros make of a line', () => {
+  const [entry] = readLimineConf(`\${A}=${'x'.repeat(2000)}\n/Entry\ncmdline: ${'${A}'.repeat(2000)}`).entries;
   expect(entry.options[0].value.length).toBeLessThan(100_000);
+});
+
+it('keeps the same options in force when it spells them for an older Limine', () => {
+  const text = '/A\nkernel_path: a\n path: b\nmodule_path: c\nmodule_cmdline: d\nModule_String: e';
+  expect(withOlderKeys(text)).toBe(
+    '/A\n# kernel_path: a\n kernel_path: b\nmodule_path: c\n# module_cmdline: d\nmodule_cmdline: e',
+  );
 });
 
 it.each([

@@ -3,7 +3,9 @@ import { OsdevError } from './osdev-error';
 
 /** Something that a Limine loader looks for in a kernel's memory. */
 export type LimineMark = { address: bigint } & (
-  { kind: 'start' | 'end' } | { kind: 'base-revision'; revision: bigint } | { kind: 'request'; name: string }
+  | { kind: 'start' | 'end' }
+  | { kind: 'base-revision'; revision: bigint }
+  | { kind: 'request'; id: bigint; name: string }
 );
 
 const magics = {
@@ -35,6 +37,12 @@ const requestNames = new Map([
   [0x71ba76863cc55f63n, 'executable address'],
   [0xb40ddb48fb54bac7n, 'device tree'],
   [0x6b50ad9bf36d13adn, 'bootloader performance'],
+  [0x98e094fc7e76e979n, 'TPM event log'],
+  [0x1369359f025525f9n, 'RISC-V BSP hart ID'],
+  [0x8ebaabe51f490179n, 'keep IOMMU'],
+  [0x10f2ee1d87d195e4n, 'TSC frequency'],
+  [0x3259399fe7c5f126n, 'Flanterm parameters'],
+  [0x65ea80255d5682c5n, 'entropy'],
 ]);
 
 const maxMarks = 4096;
@@ -72,7 +80,12 @@ export function betweenMarkers(marks: LimineMark[]): LimineMark[] {
 function markOf(kind: LimineMark['kind'], address: bigint, third: bigint, fourth: bigint): LimineMark {
   if (kind === 'base-revision') return { kind, address, revision: third };
   if (kind !== 'request') return { kind, address };
-  return { kind, address, name: requestNames.get(third) ?? `0x${third.toString(16)}, 0x${fourth.toString(16)}` };
+  return {
+    kind,
+    address,
+    id: third,
+    name: requestNames.get(third) ?? `0x${third.toString(16)}, 0x${fourth.toString(16)}`,
+  };
 }
 
 function words(...values: bigint[]): Buffer {

@@ -35,16 +35,19 @@ ASK(efi_memmap, EFI_MEMMAP);
 ASK(date_at_boot, DATE_AT_BOOT);
 ASK(executable_address, EXECUTABLE_ADDRESS);
 ASK(dtb, DTB);
+ASK(bootloader_performance, BOOTLOADER_PERFORMANCE);
+ASK(entropy, ENTROPY, .value_count = 2);
 
 #define OFFSET hhdm.response->offset
 #define NOT_MAPPED 0
-enum { WRITABLE = 2, WRITE_THROUGH = 8, LARGE = 0x80 };
+enum { WRITABLE = 2, USER = 4, WRITE_THROUGH = 8, LARGE = 0x80 };
 
 /* The entry that maps an address, with the PAT bit of a large page moved to where a small one has it. */
 static u64 mapping(u64 address) {
     u64 entry = READ_CR(3) | 1;
     for (int shift = READ_CR(4) & 0x1000 ? 48 : 39; shift >= 12 && entry & 1; shift -= 9) {
         entry = ((u64 *)(OFFSET + (entry & 0xffffffffff000)))[address >> shift & 511];
+        if (entry & 1) CHECK(!!(entry & USER) == (shift > 12 && !(entry & LARGE)));
         if (shift > 12 && entry & LARGE) return (entry & ~0x1080ull) | (entry & 0x1000) >> 5;
     }
     return entry & 1 ? entry : NOT_MAPPED;
@@ -147,6 +150,7 @@ static void check_processors(void) {
 static void check_files_and_screen(void) {
     struct limine_file *file = executable_file.response->executable_file;
     CHECK(file->string == executable_cmdline.response->cmdline && file->media_type == LIMINE_MEDIA_TYPE_OPTICAL);
+    CHECK(is_reclaimable(file->address));
     say("cmdline", file->string);
     for (u64 i = 0; i < module.response->module_count; i++) {
         file = module.response->modules[i];
@@ -164,6 +168,8 @@ __attribute__((used)) void inspect(u64 registers, u64 flags, u64 *stack) {
     CHECK(LIMINE_BASE_REVISION_SUPPORTED(tag) && LIMINE_LOADED_BASE_REVISION(tag) == REVISION);
     CHECK(entry_point.response && stack_size.response && !dtb.response);
     CHECK(paging_mode.response->mode == PAGING && date_at_boot.response->timestamp > 1577836800);
+    CHECK(bootloader_performance.response->exec_usec > bootloader_performance.response->init_usec);
+    CHECK(entropy.response->value_count == 2 && entropy.response->values[0] != entropy.response->values[1]);
     say("loader", bootloader_info.response->name);
     check_memory();
     check_tables();

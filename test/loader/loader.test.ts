@@ -14,7 +14,7 @@ beforeEach(needsLinuxGcc);
 
 const includes = ['-I', join(__dirname, '../../include'), '-I', __dirname];
 const entry = (...options: string[]) =>
-  ['/Test', 'protocol: limine', 'path: boot():/boot/kernel', ...options].join('\n');
+  ['/Test', ...options, 'protocol: limine', 'path: boot():/boot/kernel'].join('\n');
 
 function compile(source: string, ...flags: string[]): Buffer {
   const folder = scratch({ 'main.c': source });
@@ -91,6 +91,36 @@ describe('every request and the state at entry', () => {
   });
 });
 
+describe('as with Limine', () => {
+  it('leaves text mode even without a framebuffer request', async () => {
+    const readMode = 'u8 mode; outb(0x3ce, 6); __asm__ volatile("inb %1, %0" : "=a"(mode) : "d"(0x3cf))';
+    const { text } = await run(kernelOf('', `${readMode}; show("graphics", mode & 1)`), {}, { firmware: 'bios' });
+    expect(text).toBe('# graphics: 1\n');
+  });
+
+  it.for(['uefi', 'bios'] as const)('measures the time stamp counter under %s', async (firmware) => {
+    // The local APIC's timer, which counts at 1 GHz, is the second clock.
+    const statements = `volatile u32 *apic = (void *)0xfee00000; apic[0x3e0 / 4] = 0xb; apic[0x380 / 4] = ~0u;
+      u64 start = __builtin_ia32_rdtsc(); while (~apic[0x390 / 4] < 1000000);
+      show("permille", (__builtin_ia32_rdtsc() - start) * 1000000 / tsc_frequency.response->frequency)`;
+    const { text } = await run(kernelOf(request('tsc_frequency'), statements), {}, { firmware });
+    expect(Math.abs(Number(/\d+/.exec(text)) - 1000)).toBeLessThan(5);
+  });
+
+  it('follows the paths of internal modules', async () => {
+    const list = 'struct limine_internal_module a = {"../x/./a"}, b = {"/x/a"}, *list[] = {&a, &b};';
+    const statements = 'for (int i = 0; i < 2; i++) say("path", module.response->modules[i]->path)';
+    const { text } = await run(kernelOf(list + request('module', '1, 0, 2, list'), statements), { 'x/a': '' });
+    expect(text).toBe('# path: /x/a\n'.repeat(2));
+  });
+
+  it('answers with no modules if the optional ones are missing', async () => {
+    const list = 'struct limine_internal_module a = {"gone"}, *list[] = {&a};';
+    const kernel = kernelOf(list + request('module', '1, 0, 1, list'), 'show("count", module.response->module_count)');
+    expect((await run(kernel)).text).toBe('# count: 0\n');
+  });
+});
+
 describe('finding requests', () => {
   const answered = 'show("answered", !!hhdm.response * 100 + !!memmap.response * 10 + !!rsdp.response)';
 
@@ -142,14 +172,27 @@ describe('limine.conf', () => {
     ['enters a default directory', { 'limine.conf': `default_entry: 2\n${menu('/Old')}` }, 'b'],
     ['finds an entry by its path', { 'limine.conf': `default_entry: Old/C\n${menu('/Old')}` }, 'c'],
     ['hides entries for other machines', { 'limine.conf': named('/A\nif_arch: aarch64', 'a') + named('/B', 'b') }, 'b'],
+    ['takes 0 for the first row', { 'limine.conf': `default_entry: 0\n${menu('/Old')}` }, 'a'],
+    ['takes the first entry for a row that is not there', { 'limine.conf': `default_entry: 9\n${menu('/Old')}` }, 'a'],
+    ['minds the case of a path', { 'limine.conf': `default_entry: old/c\n${menu('/Old')}` }, 'a'],
+    ['quotes in a path', { 'limine.conf': `default_entry: O\\/d/C\n${menu('/O/d')}` }, 'c'],
+    ['counts namesakes', { 'limine.conf': `default_entry: D#1\n${menu('/Old')}${named('/D', 'e')}` }, 'e'],
+    ['takes the first default', { 'limine.conf': `default_entry: 3\ndefault_entry: 1\n${menu('/Old')}` }, 'd'],
+    ['takes no default from an entry', { 'limine.conf': `\n${menu('/Old')}default_entry: 3` }, 'a'],
+    ['matches whole words', { 'limine.conf': named('/A\nif_arch: x86-64x', 'a') + named('/B', 'b') }, 'b'],
+    ['hides what only a BIOS boots', { 'limine.conf': named('/A\nprotocol: bios', 'a') + named('/B', 'b') }, 'b'],
+    ['takes the first of two values', { 'limine.conf': entry('cmdline: a', 'cmdline: b') }, 'a'],
+    ['prefers kernel_cmdline', { 'limine.conf': entry('cmdline: a', 'kernel_cmdline: b') }, 'b'],
+    ['prefers path', { 'limine.conf': entry('kernel_path: boot():/gone', 'cmdline: a') }, 'a'],
+    ['passes over other lines', { 'limine.conf': entry('note', 'cmdline : a', 'resolution: big', 'cmdline:b') }, 'b'],
     [
-      'expands macros',
-      { 'limine.conf': '${A}=1\n${B}=${A}2\n' + entry('cmdline: ${B} ${ARCH}${NONE} $5') },
-      '12 x86-64 $5',
+      'expands macros once, by their last definition',
+      { 'limine.conf': '${A}=1\n${B}=${A}2\n' + entry('cmdline: ${A} ${B} ${ARCH}${NONE} $5', '${A}=3') },
+      '3 ${A}2 x86-64 $5',
     ],
     [
       'ignores comments, case, a BOM and CRs',
-      { 'limine.conf': `\ufeff# x\r\n${entry(' # y', '\tCmdLine : a: #b \r')}` },
+      { 'limine.conf': `\ufeff# x\r\n${entry(' # y', '\tCmdLine: a: #b \r')}` },
       'a: #b',
     ],
     [
@@ -161,6 +204,17 @@ describe('limine.conf', () => {
     const kernel = kernelOf(request('executable_cmdline'), 'say("cmdline", executable_cmdline.response->cmdline)');
     const { text, summary } = await run(kernel, files);
     expect(text, summary).toBe(`# cmdline: ${cmdline}\n`);
+  });
+
+  it('gives a module the first string below it', async () => {
+    const path = 'module_path: boot():/limine.conf';
+    const strings = ['module_string: x', path, path, 'module_cmdline: y', 'module_string: a', 'module_string: z'];
+    const kernel = kernelOf(
+      request('module'),
+      'for (int i = 0; i < 3; i++) say("m", module.response->modules[i]->string)',
+    );
+    const { text } = await run(kernel, { 'limine.conf': entry(...strings, path, 'module_cmdline: b') });
+    expect(text).toBe('# m: \n# m: a\n# m: b\n');
   });
 });
 
@@ -175,8 +229,7 @@ describe('refusals', () => {
   it.for([
     ['timeout: 0', 'has no entry'],
     ['/Empty\nprotocol: limine', 'the entry /Empty of limine.conf has no path'],
-    [`default_entry: 2\n${entry()}`, 'no entry 2'],
-    [entry('nonsense'), 'line 4 of limine.conf'],
+    [entry('if_fw_type: BIOS'), 'no entry for x86-64 under UEFI'],
     [entry('protocol: multiboot2'), 'the protocol multiboot2'],
     [entry('path: hdd(1:1):/kernel'), 'the path hdd(1:1):/kernel'],
     [entry('path: $boot():/kernel.gz'), 'compressed files'],
@@ -184,7 +237,6 @@ describe('refusals', () => {
     [entry('path: boot():/boot/other'), 'the kernel /boot/other'],
     [entry('path: boot():/limine.conf'), 'not an ELF file'],
     [entry('module_path: boot():/gone'), 'the module /gone'],
-    [entry('resolution: big'), 'the resolution big'],
     [entry('dtb_path: boot():/a.dtb'), 'dtb_path'],
     [entry('paging_mode: 5level'), 'no paging mode'],
     [Buffer.from(entry(), 'utf16le').toString('latin1'), 'not UTF-8'],

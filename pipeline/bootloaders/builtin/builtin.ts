@@ -16,7 +16,8 @@ export const builtInLoader: Bootloader = {
   firmwares: ['uefi', 'bios'],
   prepare(request) {
     const { kernel, files, firmwares } = request;
-    const config = limineConfig(request, { name, maxBaseRevision, onlyLimineProtocol: true });
+    const program = loaderFile('BOOTX64.EFI');
+    const config = limineConfig(request, { name, maxBaseRevision, isBuiltIn: true, program });
     return {
       files: [
         ...files,
@@ -24,7 +25,7 @@ export const builtInLoader: Bootloader = {
         { path: limineConfigPath, content: Buffer.from(config) },
       ],
       uefi: firmwares.includes('uefi')
-        ? { files: [{ path: uefiBootPath, content: loaderFile('BOOTX64.EFI') }], readsIso: true }
+        ? { files: [{ path: uefiBootPath, content: program }], readsIso: true }
         : undefined,
       bios: firmwares.includes('bios') ? biosStages(loaderFile('bios.bin')) : undefined,
     };

@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, describe, expect, it } from 'vitest';
+import { loaderFolder } from '../../../test/support/boot-files';
 import { probesFolder } from '../../../test/support/probes';
 import { scratch } from '../../../test/support/scratch';
 import { needsLinuxGcc } from '../../../test/support/tools';
@@ -44,7 +45,7 @@ function link(sources: Record<string, string>, linkerScript?: string, flags = '-
 describe('a Limine kernel', () => {
   function check(kernel: Kernel): string[] {
     const notices: string[] = [];
-    const loader = { name: 'the loader', maxBaseRevision: 6 };
+    const loader = { name: 'the loader', maxBaseRevision: 6, program: readFileSync(join(loaderFolder, 'BOOTX64.EFI')) };
     checkKernel(kernel, { protocol: 'limine', loader, onNotice: (notice) => notices.push(notice) });
     return notices;
   }
@@ -52,6 +53,21 @@ describe('a Limine kernel', () => {
   it('passes with markers, with a stray copy of a request outside them, and when position-independent', () => {
     expect(check(link({ 'a.c': markers + tag(6) + hhdm(), 'copy.c': hhdm('.data') }, script))).toEqual([]);
     expect(check(link({ 'a.c': tag(0) + hhdm() }, undefined, '-static-pie -fpie'))).toEqual([]);
+  });
+
+  it('is told of each request that Limine answers on a PC and the loader does not', () => {
+    const ids = readFileSync(packageFile('include/limine.h'), 'utf8').match(/\w+_REQUEST_ID(?= \{ LIMINE_COMMON)/g)!;
+    const all = ids.map((id, index) => words('.requests', `request${index}`, id)).join('');
+    expect(check(link({ 'a.c': all }, script))).toEqual([
+      expect.stringContaining('makes the Flanterm parameters request, whose response stays null with the loader'),
+    ]);
+  });
+
+  it('is told that VGA text will not show', () => {
+    const text = 'void put(char *direct_map) { direct_map[0xb8000] = 65; }';
+    expect(check(link({ 'a.c': hhdm() + text }, script))).toEqual([
+      expect.stringContaining('never starts in text mode'),
+    ]);
   });
 
   it('is told when the optimiser dropped its requests', () => {

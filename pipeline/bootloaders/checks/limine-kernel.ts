@@ -6,6 +6,7 @@ import {
   loadedSegments,
   readSymbols,
   type Segment,
+  segmentBytes,
   SegmentFlag,
   SegmentType,
   SymbolBinding,
@@ -14,19 +15,17 @@ import {
 import { betweenMarkers, findLimineMarks, type LimineMark } from '../../../formats/limine-requests';
 import { plainName } from '../../diagnosis/symbol-names';
 import type { Kernel } from '../kernel';
+import { knowsRequest, type LimineLoader } from '../limine/loader';
 import { entryProblems, unusableElf } from './elf-kernel';
 import { flawedHeader } from './multiboot-kernel';
 import { hex, type Problem } from './problem';
 
-export interface LimineLoader {
-  name: string;
-  /** Nothing if it is not known. */
-  maxBaseRevision?: number;
-}
-
 const higherHalf = 0xffffffff80000000n;
 const pageSize = 4096n;
 const maxPlaces = 4;
+/** No loader answers these on a PC without a TPM. */
+const foreignRequests = ['device tree', 'TPM event log', 'RISC-V BSP hart ID'];
+const vgaTextAddress = Buffer.from(Uint32Array.of(0xb8000).buffer);
 
 const otherKinds = {
   multiboot: { cause: 'it is a Multiboot kernel', cure: 'Set bootloader.kind = "grub", or use upstream Limine.' },
@@ -51,6 +50,8 @@ export function limineProblems(kernel: Kernel, loader: LimineLoader, onNotice: (
         ...requestProblems(elf, marks, heeded),
         ...revisionProblems(heeded, loader),
       ];
+  if (problems.length === 0)
+    for (const surprise of surprises(elf, heeded, loader)) onNotice(`${kernel.name} ${surprise}`);
   if (marks.some((mark) => titleOf(mark))) return problems;
   if (problems.length > 0) {
     // Then it may never have been meant for Limine.
@@ -62,6 +63,25 @@ export function limineProblems(kernel: Kernel, loader: LimineLoader, onNotice: (
       'dropped them: mark them __attribute__((used)) or #[used], and KEEP() their section.',
   );
   return [];
+}
+
+/** What lets the kernel boot, but not as it expects. Each continues a sentence that begins with its name. */
+function surprises(elf: Elf, heeded: LimineMark[], loader: LimineLoader): string[] {
+  const requests = heeded.filter((mark) => mark.kind === 'request');
+  const found = requests
+    .filter(({ id, name }) => !foreignRequests.includes(name) && !knowsRequest(loader, id))
+    .map(
+      ({ name }) =>
+        `makes the ${name} request, whose response stays null with ${loader.name}. If it needs one, set bootloader.limine.version to a Limine that answers it.`,
+    );
+  const namesVgaText = (segment: Segment) =>
+    segment.flags & SegmentFlag.Execute && segmentBytes(elf, segment).includes(vgaTextAddress);
+  if (!requests.some(({ name }) => name === 'framebuffer') && loadedSegments(elf).some(namesVgaText)) {
+    found.push(
+      'seems to write VGA text at 0xb8000, which will not show: a Limine kernel never starts in text mode. Make a framebuffer request, and draw there.',
+    );
+  }
+  return found;
 }
 
 function placementProblems(elf: Elf): Problem[] {

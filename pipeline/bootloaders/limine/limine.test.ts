@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
-import { readLimineEntries } from '../../../formats/limine-conf';
+import { readLimineConf } from '../../../formats/limine-conf';
 import { fakeLimine } from '../../../test/support/fake-limine';
 import { filesOnIsoOf, imageOf, projectWithKernel } from '../../../test/support/images';
 import { scratch } from '../../../test/support/scratch';
@@ -19,7 +19,8 @@ async function configOf(files: Record<string, string | Uint8Array>, ...set: stri
   return (await filesOnIsoOf(projectWithKernel(files, ...set)))['boot/limine/limine.conf']!.toString();
 }
 
-const optionsOf = (text: string) => readLimineEntries(text)[0].options.map(({ key, value }) => `${key}=${value}`);
+const from = (files: Record<string, Buffer>) => `bootloader.limine.path=${JSON.stringify(scratch(files))}`;
+const optionsOf = (text: string) => readLimineConf(text).entries[0].options.map(({ key, value }) => `${key}=${value}`);
 
 describe('limine.conf', () => {
   it('is generated with the command line and the initrd', async () => {
@@ -62,14 +63,70 @@ describe('limine.conf', () => {
   });
 });
 
+describe('a line of limine.conf', () => {
+  async function noticesOf(text: string, ...set: string[]): Promise<string[]> {
+    const notices: string[] = [];
+    const project = projectWithKernel({ 'limine.conf': text, 'a#b': '' }, 'extra-files."a#b"="a#b"', ...set);
+    await imageOf(project, { format: 'fat', onNotice: (message) => notices.push(message) });
+    return notices.map((notice) => notice.replace(/^.*limine\.conf:/, ''));
+  }
+
+  it('is not remarked on if it does what it says', async () => {
+    const compatible = 'kernel_path: boot():/boot/kernel.elf\n# cmdline: ${OFF}\ncomment: ${FW_TYPE}\nkaslr: yes';
+    expect(await noticesOf(`default_entry: 0\n${conf}${compatible}`)).toEqual([]);
+  });
+
+  it.for([
+    [`${conf}cmdline: second`, '6: this cmdline is ignored: Limine takes the cmdline on line 5.'],
+    [`${conf}kernel_cmdline: older`, '5: this cmdline is ignored: Limine takes the kernel_cmdline on line 6.'],
+    [`${conf}path: boot():/gone`, '6: this path is ignored'],
+    [`${conf}resolution : 800x600`, '6: Limine ignores this line. Write "resolution:"'],
+    [`${conf}a note`, '6: Limine ignores this line. It is neither'],
+    [`${conf}default_entry: 1`, '6: default_entry is no option of an entry'],
+    [`cmdline: early\n${conf}`, '1: cmdline is ignored here'],
+    [`${conf}module_string: early`, '6: module_string is ignored here'],
+    [`default_entry: 2\n${conf}`, '1: there is no entry 2 under UEFI'],
+    [`default_entry: größe\n${conf}`, '1: there is no entry größe'],
+    [conf.replace('/G', '/Folder\n//G'), '2: the default entry "Folder" is a directory'],
+    [conf.replace('/G', '//G'), '2: upstream Limine skips, or stops at, an entry with no directory'],
+    [conf.replace('limine', 'Limine'), '3: upstream Limine knows a protocol only in lower case'],
+    [conf.replace('boot()', 'BOOT()'), '4: upstream Limine knows a resource'],
+    [conf.replace('/boot/', '/Boot/'), '4: upstream Limine may not find /Boot/kernel.elf'],
+    [`${conf}module_path: boot():/a#b`, '6: upstream Limine takes what follows a # for a hash'],
+    [`${conf}resolution: big`, '6: the resolution "big"'],
+    [`${conf}if_fw_type: UEFI BIOS`, '6: "UEFI BIOS" hides the entry everywhere'],
+    [`${conf}randomise_hhdm_base: yes`, '6: the built-in loader ignores randomise_hhdm_base'],
+    [conf.replace('own', 'x'.repeat(4096)), '5: Limine 12 cuts a value off'],
+    [`\${A}=1\n${conf}\${A}=2`, '1: this is ignored: the last definition of ${A}, on line 7'],
+    [`\${A}=\${ARCH}\n${conf}`, '1: Limine does not expand a macro inside a macro'],
+    [`\${A}=${'x'.repeat(2048)}\n${conf}`, '1: upstream Limine stops at a macro of more than 2047'],
+    [`\${A}=${'x'.repeat(200)}\n${conf}comment: ${'${A}'.repeat(10)}`, '7: upstream Limine stops if macros make'],
+    [conf.replace('own', '${NONE}'), '5: ${NONE} stands for nothing'],
+    [`# \${open\n${conf}`, '1: upstream Limine stops at a "${"'],
+  ])('is named if it does not: $1', async ([text, notice]) => {
+    expect((await noticesOf(text))[0].slice(0, notice.length)).toBe(notice);
+  });
+
+  it('is named if the chosen release lacks what it uses', async () => {
+    const old = { ...fakeLimine('8.2.0'), 'BOOTX64.EFI': Buffer.from('Limine 8.2.0 KERNEL_PATH ARCH') };
+    const text = `default_entry: Größe\n${conf}if_arch: x86-64\ncomment: \${ARCH} \${FW_TYPE}`;
+    expect((await noticesOf(text, from(old))).slice(0, 3)).toEqual([
+      '1: Limine 8.2.0 takes only a number as default_entry.',
+      '7: Limine 8.2.0 does not know if_arch, and ignores it.',
+      '8: ${FW_TYPE} stands for nothing in Limine 8.2.0.',
+    ]);
+  });
+});
+
 describe('upstream Limine', () => {
-  const from = (files: Record<string, Buffer>) => `bootloader.limine.path=${JSON.stringify(scratch(files))}`;
   const stage2Of = (version: string) => noise(5512, version).subarray(512);
 
   it('is given the syntax of its version', async () => {
     const files = await filesOnIsoOf(projectWithKernel({ 'limine.conf': conf }, from(fakeLimine('7.13.3'))));
     expect(files['boot/limine/limine.cfg']!.toString()).toBe(cfg);
     expect(await configOf({ 'limine.conf': conf }, from(fakeLimine('8.2.0')))).toContain('  kernel_path: boot():/');
+    const withModule = { 'limine.conf': `${conf}module_path: boot():/boot/kernel.elf\nmodule_string: itself` };
+    expect(await configOf(withModule, from(fakeLimine('8.2.0')))).toContain('\nmodule_cmdline: itself');
     expect(await configOf({ 'limine.cfg': cfg }, from(fakeLimine('12.2.0')))).toContain('\n/Größe\n');
   });
 

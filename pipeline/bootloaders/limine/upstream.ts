@@ -1,5 +1,5 @@
 import type { ImageEntry } from '../../../formats/file-tree';
-import { confToCfg, withKernelPath } from '../../../formats/limine-conf';
+import { confToCfg, withOlderKeys } from '../../../formats/limine-conf';
 import { OsdevError } from '../../../formats/osdev-error';
 import type { Config } from '../../config/project';
 import { type Bootloader, type BootFiles, type BootRequest, uefiBootPath } from '../bootloader';
@@ -22,7 +22,12 @@ export async function upstreamLimine({ bootloader }: Config): Promise<Bootloader
 
 function prepare(request: BootRequest, release: Release, name: string, version?: Version): BootFiles {
   const { kernel, firmwares } = request;
-  const config = limineConfig(request, { name, maxBaseRevision: version && maxBaseRevision(version) });
+  const config = limineConfig(request, {
+    name,
+    maxBaseRevision: version && maxBaseRevision(version),
+    countsEntriesOnly: version && version.major <= 9,
+    program: readableProgram(release),
+  });
   const boot: BootFiles = {
     files: [...request.files, { path: kernel.path, content: kernel.bytes }, configEntry(config, version)],
   };
@@ -44,6 +49,12 @@ function prepare(request: BootRequest, release: Release, name: string, version?:
     boot.bios = { cdImage: required('limine-bios-cd.bin'), ...biosInstall(release) };
   }
   return boot;
+}
+
+/** Nothing if its constants cannot be seen, as in a build that is packed. */
+function readableProgram(release: Release): Buffer | undefined {
+  const program = release.read('BOOTX64.EFI');
+  return program?.includes('KERNEL_PATH') ? program : undefined;
 }
 
 /** As the binaries themselves give it. Nothing for a build that does not say. */
@@ -68,5 +79,5 @@ function maxBaseRevision({ major, minor }: Version): number | undefined {
 
 function configEntry(config: string, version?: Version): ImageEntry {
   if (version?.major === 7) return { path: '/boot/limine/limine.cfg', content: Buffer.from(confToCfg(config)) };
-  return { path: limineConfigPath, content: Buffer.from(version?.major === 8 ? withKernelPath(config) : config) };
+  return { path: limineConfigPath, content: Buffer.from(version?.major === 8 ? withOlderKeys(config) : config) };
 }

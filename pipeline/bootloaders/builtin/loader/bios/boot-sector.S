@@ -1,5 +1,6 @@
 /* The first sector of bios.bin. As an MBR, a FAT boot sector or an El Torito image, it loads the whole file. */
 #define LOAD_ADDRESS 0x8000
+#define ATTEMPTS 3
 #define HERE(label) (label - boot_sector + 0x7c00)
 
     .section .boot_sector, "ax"
@@ -48,7 +49,9 @@ start:
     shr %bx
     jmp 2b
 
-3:  pushl $0                        /* Extended Read, with its packet on the stack. */
+3:  mov $ATTEMPTS, %bx
+4:  pushal
+    pushl $0                        /* Extended Read. Its packet is made anew, since a failure changes the count. */
     push %eax
     pushw $LOAD_ADDRESS >> 4
     pushw $0
@@ -58,8 +61,17 @@ start:
     mov %bp, %dx
     mov $0x42, %ah
     int $0x13
-    jc failed
-    cmpl $0x7664736f, signature     /* "osdv" */
+    jnc 5f
+    mov %bp, %dx                    /* Reset Disk System. */
+    mov $0, %ah
+    int $0x13
+    add $16, %sp
+    popal
+    dec %bx
+    jnz 4b
+    jmp failed
+
+5:  cmpl $0x7664736f, signature     /* "osdv" */
     jne failed
     ljmp $0, $real_mode_main
 

@@ -1,4 +1,5 @@
 /* The loader under a BIOS: its entry point, console, clock and memory. */
+#include "../common/x86.h"
 #include "bios.h"
 
 enum { MAX_E820_ENTRIES = 256, E820_RAM = 1, E820_ACPI = 3, E820_NVS = 4, E820_BAD = 5, ONE_MIB = 1 << 20 };
@@ -82,6 +83,18 @@ bool platform_date(struct date *date) {
     *date = (struct date){from_bcd(day.ecx >> 8) * 100 + from_bcd(day.ecx), from_bcd(day.edx >> 8), from_bcd(day.edx),
                           from_bcd(time.ecx >> 8), from_bcd(time.ecx), from_bcd(time.edx >> 8)};
     return true;
+}
+
+/* By channel 2 of the 8254, whose output can be read. The BIOS's own wait counts in whole ticks of the RTC. */
+void platform_wait(u32 milliseconds) {
+    enum { CHANNEL_2 = 0x42, CONTROL = 0x43, ONE_SHOT = 0xb0, PORT_B = 0x61, GATE = 1, SPEAKER = 2, OUTPUT = 0x20 };
+    u32 count = 1193182 * milliseconds / 1000;
+    u8 before = inb(PORT_B);
+    outb(PORT_B, (before & ~SPEAKER) | GATE);
+    outb(CONTROL, ONE_SHOT);
+    outb(CHANNEL_2, count), outb(CHANNEL_2, count >> 8);
+    while (!(inb(PORT_B) & OUTPUT)) pause();
+    outb(PORT_B, before);
 }
 
 void *platform_allocate(u64 size) { return size <= heap_next - heap_bottom ? (void *)(heap_next -= size) : NULL; }

@@ -20,7 +20,7 @@ void *read_file(const char *path, u64 *size) {
     return content;
 }
 
-/* The pointers in the result are still physical. */
+/* The pointers in the result are still physical, and its memory is reclaimable. */
 struct limine_file *load_file(const char *path, const char *string) {
     enum { BLAKE2B_DIGITS = 128 };
     u64 length = length_of(path);
@@ -31,7 +31,6 @@ struct limine_file *load_file(const char *path, const char *string) {
     if (!(file->address = read_file(path, &file->size))) return NULL;
     file->path = (char *)path;
     file->string = (char *)string;
-    claim((u64)file->address, MAX(file->size, 1), LIMINE_MEMMAP_EXECUTABLE_AND_MODULES);
     return file;
 }
 

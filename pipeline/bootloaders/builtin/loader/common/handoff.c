@@ -5,7 +5,7 @@
 
 enum { DEFAULT_STACK = 64 << 10, MAX_PROCESSORS = 1024, MAX_MTRRS = 2 * 32 + 11 };
 enum { IPI_INIT = 0x4500, IPI_STARTUP = 0x4600, MSR_MTRR_CAPABILITIES = 0xfe, MSR_MTRR_DEFAULT = 0x2ff };
-#define PAT_LAYOUT 0x0007010500070406ull /* From the lowest byte: WB, WT, UC-, UC, WP, WC. */
+#define PAT_LAYOUT 0x010500070406ull /* From the lowest byte: WB, WT, UC-, UC, WP, WC, UC, UC. */
 
 static struct trampoline *trampoline;
 static struct limine_mp_request *mp_request;

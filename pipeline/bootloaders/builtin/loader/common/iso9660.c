@@ -125,6 +125,8 @@ bool mount_iso9660(void) {
         root = node_of((const void *)descriptor.root);
         names = joliet ? JOLIET : has_rock_ridge() ? ROCK_RIDGE : PLAIN;
     }
-    if (root.directory) volume.file_system = &iso9660;
-    return root.directory;
+    if (!root.directory) return false;
+    volume.file_system = &iso9660;
+    select_whole_disk();
+    return true;
 }

@@ -17,6 +17,7 @@ typedef uint64_t u64;
 #define ALIGN_UP(value, unit) ALIGN_DOWN((u64)(value) + (unit) - 1, unit)
 #define PAGE 0x1000ull
 #define LARGE_PAGE 0x200000ull
+#define HUGE_PAGE 0x40000000ull
 #define FOUR_GIB 0x100000000ull
 
 enum { MAX_BASE_REVISION = 6, MAX_MODULES = 1024, MAX_NAME = 1024, MAX_VIDEO_MODES = 256 };
@@ -44,7 +45,7 @@ struct module { const char *path, *string; };
 struct resolution { u32 width, height, bpp; };
 struct entry {
     const char *path, *cmdline;
-    struct resolution resolution; /* Zero if not given. */
+    struct resolution resolution; /* Of no size if not given. */
     u64 min_paging_mode, max_paging_mode;
     u32 module_count;
     struct module modules[MAX_MODULES];
@@ -71,6 +72,8 @@ bool next_name(const char **path, char name[MAX_NAME]);
 /* iso9660.c, partitions.c */
 bool mount_iso9660(void);
 enum { MAX_PARTITIONS = 128 };
+/* Describes the disk in volume.origin. */
+void select_whole_disk(void);
 /* Describes partition `index` (from 1) in volume.origin. Returns its offset on the disk, or 0 if there is none. */
 u64 select_partition(u32 index, u32 sector_size);
 
@@ -93,8 +96,8 @@ void *in_kernel(u64 address, u64 size);
 extern u64 base_revision;
 void find_requests(void);
 void *find_request(u64 id, u64 more_id);
-void answer_requests(const struct entry *entry, struct limine_file *executable);
-void answer_memory_requests(void);
+void answer_requests(const struct entry *entry, struct limine_file *executable, u64 ticks_at_start);
+void answer_last_requests(void);
 #define ID_WORD(NAME, index) ((const u64[])LIMINE_##NAME##_REQUEST_ID)[index]
 /* The kernel's request of this kind, or null. */
 #define REQUEST(name, NAME) ((struct limine_##name##_request *)find_request(ID_WORD(NAME, 2), ID_WORD(NAME, 3)))
@@ -113,7 +116,7 @@ void build_memory_map(void);
 void set_region(u64 base, u64 length, u64 type);
 
 /* paging.c */
-struct paging { bool five_levels, no_execute; u64 hhdm, *kernel_tables, *handoff_tables; };
+struct paging { bool five_levels, no_execute; u64 hhdm, largest_page, *kernel_tables, *handoff_tables; };
 extern struct paging paging;
 void choose_paging_mode(const struct entry *entry);
 void build_page_tables(void);

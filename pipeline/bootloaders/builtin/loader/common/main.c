@@ -7,13 +7,14 @@
 struct platform platform;
 
 void boot(void) {
+    u64 ticks_at_start = rdtsc();
     const struct entry *entry = read_config();
     struct limine_file *executable = load_file(entry->path, entry->cmdline);
     if (!executable) fail("the kernel %s, which limine.conf names, is not in the image", entry->path);
     load_elf(entry->path, executable->address, executable->size);
     find_requests();
     choose_paging_mode(entry);
-    answer_requests(entry, executable);
+    answer_requests(entry, executable, ticks_at_start);
     claim_firmware_tables();
 
     /* Allocations only turn one mapped type of memory into another, so the tables can be built from an early map. */
@@ -23,7 +24,7 @@ void boot(void) {
 
     platform_leave();
     build_memory_map();
-    answer_memory_requests();
+    answer_last_requests();
     hand_off();
 }
 

@@ -2,7 +2,7 @@
 #include "platform.h"
 #include "x86.h"
 
-enum { PRESENT = 1, WRITABLE = 2, WRITE_THROUGH = 8, LARGE = 0x80, PAT = 0x80, LARGE_PAT = 0x1000, ENTRIES = 512 };
+enum { PRESENT = 1, WRITABLE = 2, USER = 4, WRITE_THROUGH = 8, LARGE = 0x80, PAT = 0x80, LARGE_PAT = 0x1000, ENTRIES = 512 };
 #define NO_EXECUTE (1ull << 63)
 #define WRITE_COMBINING (PAT | WRITE_THROUGH)
 
@@ -19,33 +19,26 @@ void choose_paging_mode(const struct entry *entry) {
     paging.five_levels = MIN(MAX(preferred, lowest), highest) == LIMINE_PAGING_MODE_X86_64_5LVL;
     paging.hhdm = paging.five_levels ? 0xff00000000000000 : 0xffff800000000000;
     paging.no_execute = has_nx();
+    paging.largest_page = has_huge_pages() ? HUGE_PAGE : LARGE_PAGE;
 }
 
-/* The entry that maps `size` bytes at an address, unless a larger page already does. */
-static u64 *entry_for(u64 *table, u64 address, u64 size) {
+/* Maps the largest page of up to `room` bytes that fits, unless something is there already. Returns the bytes dealt with. */
+static u64 map_page(u64 *table, u64 virtual, u64 physical, u64 room, u64 flags) {
     for (int shift = paging.five_levels ? 48 : 39;; shift -= 9) {
-        u64 *entry = &table[address >> shift & (ENTRIES - 1)];
-        if (1ull << shift == size || *entry & LARGE) return entry;
-        if (!*entry) *entry = (u64)allocate_pages(PAGE) | PRESENT | WRITABLE;
+        u64 size = 1ull << shift, *entry = &table[virtual >> shift & (ENTRIES - 1)];
+        if (!*entry && size == PAGE) *entry = physical | flags;
+        if (!*entry && size <= room && size <= paging.largest_page && virtual % size == 0)
+            *entry = physical | flags | LARGE | (flags & PAT ? LARGE_PAT : 0);
+        if (size == PAGE || *entry & LARGE) return size - virtual % size;
+        /* As with Limine, only the last level restricts: a kernel opens a page to ring 3 by its own entry alone. */
+        if (!*entry) *entry = (u64)allocate_pages(PAGE) | PRESENT | WRITABLE | USER;
         table = (u64 *)ALIGN_DOWN(*entry, PAGE);
     }
 }
 
-/* What is mapped already stays as it is. */
 static void map(u64 *tables, u64 virtual, u64 physical, u64 length, u64 flags, bool large_pages) {
-    u64 large_flags = flags | LARGE | (flags & PAT ? LARGE_PAT : 0);
-    for (u64 done = 0; done < length;) {
-        bool fits = large_pages && (virtual + done) % LARGE_PAGE == 0 && length - done >= LARGE_PAGE;
-        u64 *entry = fits ? entry_for(tables, virtual + done, LARGE_PAGE) : NULL;
-        if (entry && (!*entry || *entry & LARGE)) {
-            if (!*entry) *entry = (physical + done) | large_flags;
-            done += LARGE_PAGE;
-        } else {
-            entry = entry_for(tables, virtual + done, PAGE);
-            if (!*entry) *entry = (physical + done) | flags;
-            done += PAGE;
-        }
-    }
+    for (u64 done = 0; done < length;)
+        done += map_page(tables, virtual + done, physical + done, large_pages ? length - done : PAGE, flags);
 }
 
 static void map_physical(u64 start, u64 end, u64 caching) {

@@ -33,6 +33,12 @@ static u64 select_gpt_partition(u32 index, u32 sector_size) {
     return entry.first * sector_size;
 }
 
+void select_whole_disk(void) {
+    struct mbr mbr;
+    read_disk(0, &mbr, sizeof mbr);
+    if (mbr.signature == BOOT_SIGNATURE) volume.origin.mbr_disk_id = mbr.disk_id;
+}
+
 u64 select_partition(u32 index, u32 sector_size) {
     struct mbr mbr;
     read_disk(0, &mbr, sizeof mbr);

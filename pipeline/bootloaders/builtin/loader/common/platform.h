@@ -32,6 +32,8 @@ bool platform_next_volume(void);
 /* Sets a mode, clears the screen, and fills in `screen` and its `modes`. False without graphics. */
 bool platform_set_video(struct resolution wanted, struct limine_framebuffer *screen, struct limine_video_mode *modes);
 bool platform_date(struct date *date);
+/* At most 50. */
+void platform_wait(u32 milliseconds);
 
 /* After this, only platform_describe_memory() and platform_print() may be called. */
 void platform_leave(void);

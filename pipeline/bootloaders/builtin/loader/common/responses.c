@@ -1,5 +1,6 @@
 /* The answers to the kernel's requests. Those about processors and their stacks are in handoff.c. */
 #include "platform.h"
+#include "x86.h"
 
 /* If the kernel made the request, answers it with these fields. */
 #define ANSWER(name, NAME, ...)                                        \
@@ -29,13 +30,28 @@ static char *copy_of_kernel_string(const char *address) {
     return memcpy(allocate(length_of(text) + 1), text, length_of(text));
 }
 
-static char *beside_kernel(const char *name) {
-    u64 folder = length_of(kernel.path);
-    while (kernel.path[folder - 1] != '/') folder--;
-    while (*name == '/') name++;
-    char *path = memcpy(allocate(folder + length_of(name) + 1), kernel.path, folder);
-    memcpy(path + folder, name, length_of(name));
-    return path;
+/* Follows a path from the kernel's folder, or from the root if it begins with a slash. */
+static char *beside_kernel(const char *path) {
+    u64 length = *path == '/' ? 0 : length_of(kernel.path);
+    char *result = memcpy(allocate(length + length_of(path) + 2), kernel.path, length);
+    while (length && result[--length] != '/') {}
+    for (char name[MAX_NAME]; next_name(&path, name);) {
+        if (same_text(name, "..")) {
+            while (length && result[--length] != '/') {}
+        } else if (!same_text(name, ".")) {
+            result[length++] = '/';
+            length += length_of(name);
+            memcpy(result + length - length_of(name), name, length_of(name));
+        }
+    }
+    result[length] = 0;
+    return result;
+}
+
+/* The kernel's own file is not claimed: Limine too leaves it in reclaimable memory. */
+static struct limine_file *publish_module(struct limine_file *file) {
+    claim((u64)file->address, MAX(file->size, 1), LIMINE_MEMMAP_EXECUTABLE_AND_MODULES);
+    return publish_file(file);
 }
 
 static struct limine_file *load_internal_module(const struct limine_module_request *request, u64 index) {
@@ -57,20 +73,22 @@ static void answer_modules(const struct entry *entry) {
     if (internal_count > MAX_MODULES) fail("%s asks for more than %u internal modules", kernel.path, MAX_MODULES);
     struct limine_file **files = allocate((internal_count + entry->module_count) * sizeof *files), *file;
     for (u64 i = 0; i < internal_count; i++)
-        if ((file = load_internal_module(request, i))) files[count++] = publish_file(file);
+        if ((file = load_internal_module(request, i))) files[count++] = publish_module(file);
     for (const struct module *module = entry->modules; module < entry->modules + entry->module_count; module++) {
         if (!(file = load_file(module->path, module->string)))
             fail("the module %s, which limine.conf names, is not in the image", module->path);
-        files[count++] = publish_file(file);
+        files[count++] = publish_module(file);
     }
-    if (count) ANSWER(module, MODULE, .revision = 1, .module_count = count, .modules = for_kernel(files));
+    if (internal_count + entry->module_count)
+        ANSWER(module, MODULE, .revision = 1, .module_count = count, .modules = for_kernel(files));
 }
 
+/* Like Limine, this leaves text mode even for a kernel that does not ask. */
 static void answer_framebuffer(const struct entry *entry) {
     static struct limine_framebuffer screen;
     static struct limine_video_mode modes[MAX_VIDEO_MODES];
     static void *screen_pointer, *mode_pointers[MAX_VIDEO_MODES];
-    if (!REQUEST(framebuffer, FRAMEBUFFER) || !platform_set_video(entry->resolution, &screen, modes)) return;
+    if (!platform_set_video(entry->resolution, &screen, modes)) return;
     claim((u64)screen.address, screen.pitch * screen.height, LIMINE_MEMMAP_FRAMEBUFFER);
     screen.address = for_kernel(screen.address);
     screen.edid = for_kernel(screen.edid);
@@ -98,6 +116,41 @@ static int64_t unix_time(struct date date) {
     return ((days * 24 + date.hour) * 60 + date.minute) * 60 + date.second;
 }
 
+static struct limine_bootloader_performance_response performance;
+static u64 ticks_per_ms;
+
+/* The shortest of a few measurements is the one that nothing interrupted. */
+static void answer_times(u64 ticks_at_start) {
+    enum { MILLISECONDS = 10, MEASUREMENTS = 3 };
+    struct limine_bootloader_performance_request *request = REQUEST(bootloader_performance, BOOTLOADER_PERFORMANCE);
+    if (!request && !REQUEST(tsc_frequency, TSC_FREQUENCY)) return;
+    u64 ticks = ~0ull;
+    for (int i = 0; i < MEASUREMENTS; i++) {
+        u64 start = rdtsc();
+        platform_wait(MILLISECONDS);
+        u64 passed = rdtsc() - start;
+        ticks = MIN(ticks, passed);
+    }
+    if (!(ticks_per_ms = ticks / MILLISECONDS)) return;
+    ANSWER(tsc_frequency, TSC_FREQUENCY, .frequency = ticks_per_ms * 1000);
+    performance.init_usec = ticks_at_start * 1000 / ticks_per_ms;
+    if (request) request->response = for_kernel(&performance);
+}
+
+/* Without RDRAND there is only the time stamp counter, spread over the bits by an odd multiplier. */
+static void answer_entropy(void) {
+    enum { MAX_VALUES = 4096 };
+    const struct limine_entropy_request *request = REQUEST(entropy, ENTROPY);
+    if (!request) return;
+    u64 count = MIN(request->value_count, MAX_VALUES), *values = count ? allocate(count * sizeof *values) : NULL;
+    for (u64 i = 0, mixed = 0; i < count; i++) {
+        if (has_rdrand()) __asm__ volatile("rdrand %0" : "=r"(values[i])::"cc");
+        mixed = (mixed + rdtsc()) * 0x9e3779b97f4a7c15;
+        values[i] ^= mixed ^= mixed >> 32;
+    }
+    ANSWER(entropy, ENTROPY, .value_count = count, .values = for_kernel(values));
+}
+
 static void choose_entry_point(void) {
     const struct limine_entry_point_request *request = REQUEST(entry_point, ENTRY_POINT);
     if (request) kernel.entry = (u64)request->entry;
@@ -107,7 +160,7 @@ static void choose_entry_point(void) {
     fail("the entry point of %s, %x, is outside its code", kernel.path, kernel.entry);
 }
 
-void answer_requests(const struct entry *entry, struct limine_file *executable) {
+void answer_requests(const struct entry *entry, struct limine_file *executable, u64 ticks_at_start) {
     struct date date;
     choose_entry_point();
     ANSWER(bootloader_info, BOOTLOADER_INFO, .name = for_kernel("osdev loader"), .version = for_kernel("1.0"));
@@ -120,14 +173,17 @@ void answer_requests(const struct entry *entry, struct limine_file *executable) 
     ANSWER(x86_64_keep_iommu, X86_64_KEEP_IOMMU, 0);
     if (REQUEST(date_at_boot, DATE_AT_BOOT) && platform_date(&date))
         ANSWER(date_at_boot, DATE_AT_BOOT, .timestamp = unix_time(date));
+    answer_times(ticks_at_start);
+    answer_entropy();
     answer_firmware_tables();
     answer_modules(entry);
     answer_framebuffer(entry);
 }
 
 /* Runs after the firmware has been left, so it may not allocate. */
-void answer_memory_requests(void) {
+void answer_last_requests(void) {
     static void *pointers[MAX_REGIONS];
+    if (ticks_per_ms) performance.exec_usec = rdtsc() * 1000 / ticks_per_ms;
     ANSWER(memmap, MEMMAP, .entry_count = region_count,
            .entries = publish_list(pointers, regions, region_count, sizeof *regions));
     struct limine_efi_memmap_request *request = REQUEST(efi_memmap, EFI_MEMMAP);

@@ -19,6 +19,8 @@ static inline bool has_mtrrs(void) { return cpuid(1).edx & 1 << 12; }
 static inline bool has_pat(void) { return cpuid(1).edx & 1 << 16; }
 static inline bool has_x2apic(void) { return cpuid(1).ecx & 1 << 21; }
 static inline bool has_la57(void) { return cpuid(0).eax >= 7 && cpuid(7).ecx & 1 << 16; }
+static inline bool has_rdrand(void) { return cpuid(1).ecx & 1 << 30; }
+static inline bool has_huge_pages(void) { return cpuid(0x80000001).edx & 1 << 26; }
 static inline bool has_nx(void) { return cpuid(0x80000001).edx & 1 << 20; }
 
 static inline void outb(u16 port, u8 value) { __asm__ volatile("outb %0, %1" ::"a"(value), "Nd"(port)); }

@@ -30,7 +30,8 @@ struct boot_services {
     status (*locate_device_path)(guid *, struct device_path **, handle *);
     void *install_configuration_table, *images[4];
     status (*exit_boot_services)(handle image, u64 key);
-    void *get_next_monotonic_count, *stall;
+    void *get_next_monotonic_count;
+    status (*stall)(u64 microseconds);
     status (*set_watchdog_timer)(u64 seconds, u64 code, u64 size, u16 *data);
     void *controllers[2], *opening[3], *protocols_per_handle, *locate_handle_buffer;
     status (*locate_protocol)(guid *, void *registration, void *interface);

@@ -65,6 +65,8 @@ bool platform_date(struct date *date) {
     return true;
 }
 
+void platform_wait(u32 milliseconds) { services->stall(milliseconds * 1000); }
+
 static void *allocate_below(u64 limit, u32 type, u64 size) {
     u64 address = limit - 1;
     return services->allocate_pages(ALLOCATE_MAX_ADDRESS, type, size / PAGE, &address) ? NULL : (void *)address;
