@@ -3,15 +3,22 @@ import type { ExecutorContext } from '@nx/devkit';
 import { OsdevError } from '../formats/osdev-error';
 import { layersOfFlags, type SettingFlags } from '../pipeline/config/flags';
 import { configFileIn, loadProject, type Project } from '../pipeline/config/project';
+import { EarlierTasks } from './earlier-tasks';
+import { checkOptionsCovered, withHashedEnvironment } from './input-check';
+import { withRunFolder } from './run-folder';
 
 export interface ProjectOptions extends SettingFlags {
   config?: string;
   profile?: string;
+  ownFolder?: string;
 }
 
 export interface Task extends ExecutorContext {
   /** The absolute form of a path in an option, which is relative to the workspace's root. */
   pathOf<Path extends string | undefined>(option: Path): Path;
+  earlier: EarlierTasks;
+  /** Where it keeps copies of its outputs that no other run replaces. */
+  ownFolder?: string;
 }
 
 type Work<Options, Result> = (project: Project, options: Options, task: Task) => Promise<Result>;
@@ -20,8 +27,7 @@ type Work<Options, Result> = (project: Project, options: Options, task: Task) =>
 export function executor<Options extends ProjectOptions, Result extends object = object>(work: Work<Options, Result>) {
   return async (options: Options, context: ExecutorContext): Promise<{ success: boolean } & Partial<Result>> => {
     try {
-      const { project, task } = openTask(options, context);
-      return { success: true, ...(await work(project, options, task)) };
+      return { success: true, ...(await runTask(options, context, work)) };
     } catch (error) {
       if (!(error instanceof OsdevError)) throw error;
       console.error(error.message);
@@ -30,9 +36,18 @@ export function executor<Options extends ProjectOptions, Result extends object =
   };
 }
 
-export function openTask(options: ProjectOptions, context: ExecutorContext): { project: Project; task: Task } {
+export async function runTask<Options extends ProjectOptions, Result>(
+  options: Options,
+  context: ExecutorContext,
+  work: Work<Options, Result>,
+): Promise<Result> {
   const pathOf = <Path extends string | undefined>(path: Path) => (path && resolve(context.root, path)) as Path;
-  return { project: projectOf(options, context), task: { ...context, pathOf } };
+  const earlier = new EarlierTasks(context);
+  const task = { ...context, pathOf, earlier };
+  const project = withHashedEnvironment(earlier.withOwnCopies(projectOf(options, context)), context);
+  checkOptionsCovered(options, task);
+  const run = (ownFolder?: string) => earlier.whileOutputsStay(() => work(project, options, { ...task, ownFolder }));
+  return options.ownFolder ? withRunFolder(project, pathOf(options.ownFolder), run) : run();
 }
 
 function projectOf(options: ProjectOptions, context: ExecutorContext): Project {

@@ -1,3 +1,4 @@
+import { takingTurns } from '../pipeline/build-folder';
 import type { ImageFormat } from '../pipeline/images/image-builder';
 import type { Project } from '../pipeline/config/project';
 import { makeImage } from '../pipeline/images/make-image';
@@ -12,12 +13,12 @@ export interface ImageOptions extends ProjectOptions {
 
 export function imageExecutor(formatOf: (project: Project) => ImageFormat) {
   return executor<ImageOptions>(async (project, options, task) => {
-    const executable = task.pathOf(options.executable) ?? executablePath(project);
-    const image = await makeImage(project, {
-      executable,
-      format: formatOf(project),
-      output: task.pathOf(options.output),
-    });
+    const executable = task.earlier.ownCopyOf(task.pathOf(options.executable) ?? executablePath(project));
+    const format = formatOf(project);
+    const make = () =>
+      makeImage(project, { executable, format, output: task.pathOf(options.output), ownFolder: task.ownFolder });
+    // A folder cannot be replaced in one step, so two runs take turns.
+    const image = await (format === 'directory' ? takingTurns(project, 'image', make) : make());
     process.stdout.write(
       `${displayPath(image.path)}: ${image.bootloader}, for ${image.firmwares.map((name) => name.toUpperCase()).join(' and ')}\n`,
     );

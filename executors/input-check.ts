@@ -3,24 +3,56 @@ import { OsdevError } from '../formats/osdev-error';
 import type { Project } from '../pipeline/config/project';
 import { packageFile } from '../pipeline/package-files';
 import { isWithin, portableRelative } from '../pipeline/paths';
+import { environmentWith } from '../pipeline/toolchains/environment';
+import { fileOptions, variableOf } from '../plugin/nx/command-line-inputs';
 import { hashedBy } from '../plugin/nx/input-coverage';
 import { OWN_INPUT } from '../plugin/nx/own-inputs';
+import type { NxInputs } from '../plugin/nx/task-inputs';
+import type { Task } from './executor';
 
-/** A header that Nx does not hash would let it serve a stale kernel from its cache, so reading one fails the build. */
-export function checkInputsCover(filesRead: string[], project: Project, { root, target }: ExecutorContext): void {
-  const inputs = target?.inputs ?? [];
-  const isInferred = inputs.some(
+/** The inputs of a target that osdev inferred and Nx caches. For any other, the user answers. */
+function inputsOf({ target }: Pick<ExecutorContext, 'target'>): NxInputs | undefined {
+  const isInferred = target?.inputs?.some(
     (input) => typeof input === 'object' && 'runtime' in input && input.runtime.startsWith(OWN_INPUT),
   );
-  if (!isInferred || !target?.cache) return;
+  return isInferred && target?.cache ? target.inputs : undefined;
+}
 
-  const isHashed = hashedBy(inputs, root, portableRelative(root, project.root));
+function firstUnhashed(files: string[], { root, projectName = '', projectsConfigurations, earlier, target }: Task) {
+  const inputs = inputsOf({ target });
+  if (!inputs) return undefined;
+  const isHashed = hashedBy(inputs, root, projectsConfigurations.projects[projectName].root, earlier.outputs());
   const isOurs = (file: string) => ['include', 'pipeline'].some((folder) => isWithin(packageFile(folder), file));
-  const stray = [...new Set(filesRead)].sort().find((file) => !isOurs(file) && !isHashed(file));
+  return [...new Set(files)].sort().find((file) => !isOurs(file) && !isHashed(file));
+}
+
+/** A header that Nx does not hash would let it serve a stale kernel from its cache, so reading one fails the build. */
+export function checkInputsCover(filesRead: string[], project: Project, task: Task): void {
+  const stray = firstUnhashed(filesRead, task);
   if (!stray) return;
   const path = portableRelative(project.root, stray);
+  const forHeader = project.config.kernel.kind === 'c' ? 'its folder to kernel.include, or ' : '';
   throw new OsdevError(
     `The build read ${path}, which is not among the task's inputs, so Nx would miss a change to it. ` +
-      `Add its folder to kernel.include, or ${JSON.stringify(path)} to kernel.inputs.`,
+      `Add ${forHeader}${JSON.stringify(path)} to kernel.inputs.`,
   );
+}
+
+/** The same for the file that an option names. The plugin sees the command line and project.json, but not nx.json. */
+export function checkOptionsCovered(options: Partial<Record<(typeof fileOptions)[number], string>>, task: Task): void {
+  for (const option of fileOptions) {
+    const path = task.pathOf(options[option]);
+    const isTyped = task.earlier.self?.overrides[option] !== undefined && process.env[variableOf(option)];
+    if (!path || isTyped || !task.earlier.self || !firstUnhashed([path], task)) continue;
+    throw new OsdevError(
+      `The option ${option} names ${options[option]}, which is not among the task's inputs, so Nx would miss a change to it. ` +
+        "Set the option in the project's project.json, or on the command line.",
+    );
+  }
+}
+
+/** A variable that Nx does not hash is kept from the user's command and from cargo. */
+export function withHashedEnvironment(project: Project, context: ExecutorContext): Project {
+  const hashed = inputsOf(context)?.flatMap((input) => (typeof input === 'object' && 'env' in input ? input.env : []));
+  return hashed ? { ...project, environment: environmentWith(project, hashed) } : project;
 }

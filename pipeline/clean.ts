@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, rmSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { isAbandoned } from './atomic-file';
-import { buildFolderGitignore, buildNames } from './build-folder';
+import { buildFolderGitignore, buildNames, lockEnding } from './build-folder';
 import type { Project } from './config/project';
 import { identityOf } from './destination';
 import { contentsOf, removeEmptyFolders, removeOutputs } from './output-record';
@@ -13,7 +13,8 @@ export function clean(profiles: [Project, ...Project[]]): string[] {
   const usersOwn = profiles.flatMap(({ config: { kernel, runner } }) => [kernel.executable ?? [], runner.disks].flat());
   const spared = new Set(usersOwn.map(identityOf));
   const removed = removeOutputs(project, buildFolder, (file) => spared.has(identityOf(file)));
-  const leftovers = contentsOf(buildFolder).filter((path) => isAbandoned(basename(path)));
+  const isLock = (path: string) => dirname(path) === join(buildFolder, buildNames.records) && path.endsWith(lockEnding);
+  const leftovers = contentsOf(buildFolder).filter((path) => isAbandoned(basename(path)) || isLock(path));
   for (const path of leftovers) rmSync(path, { recursive: true, force: true });
   for (const path of leftovers) removeEmptyFolders(buildFolder, path);
 

@@ -8,6 +8,7 @@ import type { Project } from './config/project';
 import { isWithin } from './paths';
 import { pathsInFlags } from './toolchains/c/flag-files';
 import { includeFolders, sourcePatterns } from './toolchains/c/sources';
+import { scriptsOfCommand } from './toolchains/environment';
 
 /** Files that a step may read: the file or folder `base`, or what matches `pattern` under it. */
 export interface Input {
@@ -15,6 +16,8 @@ export interface Input {
   pattern?: string;
   /** Whether files that version control ignores count too. Where they do not, they are a build's own litter. */
   ignoredToo: boolean;
+  /** A folder there is copied as it is: with its empty folders, and with what its links lead to. */
+  isCopied?: boolean;
 }
 
 /** What building the kernel may read, known from the settings alone. */
@@ -25,7 +28,8 @@ export function kernelInputs(project: Project): Input[] {
   const wholeProject = { base: root, ignoredToo: false };
   if (kind === 'prebuilt') return pathInputs(project, [executable]);
   if (kind === 'cargo') return [wholeProject, ...cargoInputs(project), ...declared];
-  if (kind === 'command') return declared.length > 0 ? declared : [wholeProject];
+  if (kind === 'command')
+    return declared.length > 0 ? [...declared, ...pathInputs(project, scriptsOfCommand(project))] : [wholeProject];
 
   // A source includes its neighbours, so its whole folder counts.
   const sourceFolders = patternInputs(root, sourcePatterns(project)).map(({ base, pattern }) =>
@@ -83,7 +87,7 @@ export function bootloaderConfigFiles(project: Project): string[] {
 export function imageInputs(project: Project): Input[] {
   const { crate } = project;
   const { bootloader, boot, extraFiles } = project.config;
-  return pathInputs(project, [
+  return copiedInputs(project, [
     ...bootloaderConfigFiles(project),
     ...bootloader.extraFiles,
     ...Object.values(extraFiles),
@@ -100,15 +104,16 @@ export function imageInputs(project: Project): Input[] {
 export function bootInputs(project: Project, occasion: 'run' | 'test' = 'run'): Input[] {
   const { runner, boot } = project.config;
   const named = [...runner.qemu.extraArgs, ...project.config[occasion].extraArgs].flatMap((argument, index, all) => {
-    if (/^--?(hd[a-d]|fd[ab]|cdrom|bios|pflash|kernel|initrd|readconfig)$/.test(all[index - 1])) return [argument];
-    return /^--?(drive|blockdev|fw_cfg|acpitable|smbios)$/.test(all[index - 1])
-      ? [...argument.matchAll(/\bfile(?:name)?=(?:fat:(?:rw:)?)?((?:[^,]|,,)+)/g)].map(([, path]) =>
+    if (/^--?(hd[a-d]|fd[ab]|cdrom|bios|pflash|kernel|initrd|readconfig|option-rom|L)$/.test(all[index - 1]))
+      return [argument];
+    return /^--?(drive|blockdev|fw_cfg|acpitable|smbios|device|netdev|nic)$/.test(all[index - 1])
+      ? [...argument.matchAll(/\b(?:(?:rom)?file(?:name)?|tftp)=(?:fat:(?:rw:)?)?((?:[^,]|,,)+)/g)].map(([, path]) =>
           path.replaceAll(',,', ','),
         )
       : [];
   });
   const { code, vars } = runner.qemu.ovmf;
-  return pathInputs(project, [
+  return copiedInputs(project, [
     code,
     vars,
     boot.initrd,
@@ -123,6 +128,10 @@ function pathInputs({ root }: Project, paths: (string | undefined)[]): Input[] {
   return paths.filter((path) => path !== undefined).map((base) => ({ base, ignoredToo: !isWithin(base, root) }));
 }
 
+function copiedInputs(project: Project, paths: (string | undefined)[]): Input[] {
+  return pathInputs(project, paths).map((input) => ({ ...input, isCopied: true }));
+}
+
 function patternInputs(root: string, patterns: string[]): Input[] {
   const wanted = patterns.filter((pattern) => pattern && !pattern.startsWith('!'));
   return wanted.map((text) => {
@@ -130,6 +139,8 @@ function patternInputs(root: string, patterns: string[]): Input[] {
     const firstWild = parts.findIndex((part) => part && (glob.isDynamicPattern(part) || part.includes('{')));
     if (firstWild < 0) return { base: resolve(root, text), ignoredToo: !isWithin(resolve(root, text), root) };
     const base = resolve(root, parts.slice(0, firstWild).join('/'));
-    return { base, pattern: parts.slice(firstWild).join('/'), ignoredToo: false };
+    // `src/**` takes in a build's litter, but `*.bin` says what is wanted.
+    const namesKind = /\.[\w{]/.test(parts[parts.length - 1]) && !(isWithin(base, root) && text.includes('**'));
+    return { base, pattern: parts.slice(firstWild).join('/'), ignoredToo: namesKind };
   });
 }

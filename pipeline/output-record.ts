@@ -13,27 +13,34 @@ import { ancestorsOf, isWithin, portableRelative } from './paths';
  */
 type OutputRecord = Record<string, string>;
 
+type HasBuildFolder = Pick<Project, 'buildFolder'>;
+
 const folderState = 'folder';
 /** Of a folder in which tools work for osdev. All that it holds is osdev's. */
 const workFolderState = 'work folder';
 const ending = '.json';
 
 /** Where the record of an output under build/ lies. */
-export function recordPathOf(project: Project, output: string): string {
+export function recordPathOf(project: HasBuildFolder, output: string): string {
   return recordFolderOf(project, output) + ending;
 }
 
-function recordFolderOf({ buildFolder }: Project, folder: string): string {
+function recordFolderOf({ buildFolder }: HasBuildFolder, folder: string): string {
   return join(buildFolder, buildNames.records, portableRelative(buildFolder, folder));
 }
 
 /** Notes that osdev has just written these files or folders. Outside build/ nothing is noted, or ever removed. */
-export function recordOutputs(project: Project, ...outputs: string[]): void {
+export function recordOutputs(project: HasBuildFolder, ...outputs: string[]): void {
   for (const output of outputs.filter((path) => isRecordable(project, path))) {
-    const states = [output, ...contentsOf(output)].map((path) => [portableRelative(output, path), stateOf(path)]);
-    const record = Object.fromEntries(states.filter(([, state]) => state)) as OutputRecord;
+    const record = statesOf(output);
     if (record['.']) save(project, output, record);
   }
+}
+
+/** Equal for two files, or two folders, of equal content. */
+export function statesOf(output: string): OutputRecord {
+  const states = [output, ...contentsOf(output)].map((path) => [portableRelative(output, path), stateOf(path)]);
+  return Object.fromEntries(states.filter(([, state]) => state)) as OutputRecord;
 }
 
 /** Writes a file under build/, and notes it. */
@@ -95,11 +102,11 @@ function removeIfEmpty(folder: string): void {
   if (statusOf(folder)?.isDirectory() && readdirSync(folder).length === 0) rmdirSync(folder);
 }
 
-function isRecordable({ buildFolder }: Project, path: string): boolean {
+function isRecordable({ buildFolder }: HasBuildFolder, path: string): boolean {
   return isWithin(buildFolder, dirname(path));
 }
 
-function save(project: Project, output: string, record: OutputRecord): void {
+function save(project: HasBuildFolder, output: string, record: OutputRecord): void {
   buildPath(project);
   writeAtomically(recordPathOf(project, output), `${JSON.stringify(record)}\n`);
 }

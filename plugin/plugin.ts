@@ -8,7 +8,11 @@ import { configFileIn, configFileName, declaredName, loadEveryProfile } from '..
 import { portableRelative } from '../pipeline/paths';
 import { cargoEdges, hasExecutable, libraryProjects } from './nx/cargo-graph';
 import { fileEdges } from './nx/file-edges';
+import type { Profiles } from './nx/needs';
+import { beginRun, endRun } from './nx/run-hooks';
 import { inferTargets, targetsOfBrokenProject } from './nx/targets';
+import type { Place } from './nx/task-inputs';
+import { writersOf } from './nx/writers';
 
 export const name = 'osdev/plugin';
 
@@ -17,9 +21,16 @@ export const createNodes: CreateNodes = [
   `**/{${configFileName},${manifestName}}`,
   (files, _options, { workspaceRoot }) => {
     const hashesIgnored = canHashIgnoredFiles(workspaceRoot);
+    const loaded = new Map(
+      files
+        .filter((file) => definesProject(join(workspaceRoot, file)))
+        .map((file) => [file, load(join(workspaceRoot, file))]),
+    );
+    const writers = [...loaded.values()].flatMap((profiles) => (profiles ? writersOf(profiles, workspaceRoot) : []));
     return files.map((file) => {
       const path = join(workspaceRoot, file);
-      return [file, { projects: definesProject(path) ? inferProjects(path, workspaceRoot, hashesIgnored) : {} }];
+      const place = { workspaceRoot, projectRoot: dirname(path), hashesIgnored, writers };
+      return [file, { projects: loaded.has(file) ? inferProjects(path, loaded.get(file), place) : {} }];
     });
   },
 ];
@@ -29,38 +40,47 @@ export const createDependencies: CreateDependencies = (_options, context) => [
   ...fileEdges(context),
 ];
 
+export const preTasksExecution = beginRun;
+
+export const postTasksExecution = endRun;
+
 function definesProject(file: string): boolean {
   const folder = dirname(file);
   if (basename(file) === configFileName) return true;
-  try {
-    const crate = readCrate(folder);
-    return configFileIn(folder) === file && crate !== undefined && hasExecutable(crate);
-  } catch (error) {
-    // Whether a manifest that cannot be read is a kernel's cannot be told.
-    if (error instanceof OsdevError) return false;
-    throw error;
-  }
+  // Whether a manifest that cannot be read is a kernel's cannot be told.
+  const crate = unlessMistaken(() => (configFileIn(folder) === file ? readCrate(folder) : undefined));
+  return crate !== undefined && hasExecutable(crate);
+}
+
+function load(configFile: string): Profiles | undefined {
+  return unlessMistaken(() => loadEveryProfile({ configFile }));
 }
 
 function inferProjects(
   configFile: string,
-  workspaceRoot: string,
-  hashesIgnored: boolean,
+  profiles: Profiles | undefined,
+  place: Place,
 ): Record<string, Omit<ProjectConfiguration, 'root'>> {
-  const root = portableRelative(workspaceRoot, dirname(configFile));
-  try {
-    const profiles = loadEveryProfile({ configFile });
-    const [{ name, config, crate }] = profiles;
-    const projectType = config.kernel.kind === 'library' ? 'library' : 'application';
-    const place = { workspaceRoot, projectRoot: dirname(configFile), hashesIgnored };
+  const root = portableRelative(place.workspaceRoot, place.projectRoot);
+  const infer = (sound: Profiles) => {
+    const [{ name, config, crate }] = sound;
+    const projectType = config.kernel.kind === 'library' ? ('library' as const) : ('application' as const);
     return {
-      ...(crate && libraryProjects(crate, workspaceRoot)),
-      [root]: { name, projectType, targets: inferTargets(profiles, place) },
+      ...(crate && libraryProjects(crate, place.workspaceRoot)),
+      [root]: { name, projectType, targets: inferTargets(sound, place) },
     };
+  };
+  const inferred = profiles && unlessMistaken(() => infer(profiles));
+  return inferred ?? { [root]: { name: declaredName(configFile), targets: targetsOfBrokenProject } };
+}
+
+/** Throwing would stop every project in the workspace. Running a target of this one shows the mistake. */
+function unlessMistaken<T>(read: () => T): T | undefined {
+  try {
+    return read();
   } catch (error) {
-    if (!(error instanceof OsdevError)) throw error;
-    // Throwing would stop every project in the workspace. Running a target of this one shows the mistake.
-    return { [root]: { name: declaredName(configFile), targets: targetsOfBrokenProject } };
+    if (error instanceof OsdevError) return undefined;
+    throw error;
   }
 }
 

@@ -62,7 +62,11 @@ function tasksIn(output: string) {
 }
 
 function outputsOf(cwd: string) {
-  const names = glob.sync('*/build/**', { cwd, dot: true, ignore: ['**/.objects/**', '**/compile_commands.json'] });
+  const names = glob.sync('*/build/**', {
+    cwd,
+    dot: true,
+    ignore: ['**/.objects{.json,/**}', '**/compile_commands.json{,.json}'],
+  });
   return Object.fromEntries(names.map((name) => [name, readFileSync(join(cwd, name), 'latin1')]));
 }
 

@@ -1,9 +1,9 @@
-import { cpSync, existsSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { createHash } from 'node:crypto';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import fc from 'fast-check';
 import glob from 'fast-glob';
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { loadProject } from '../pipeline/config/project';
 import { makeImage } from '../pipeline/images/make-image';
 import { runTests } from '../pipeline/testing/run-tests';
@@ -16,31 +16,38 @@ import { packedWorkspace } from './support/workspace';
 const seed = Number(process.env.OSDEV_SEED ?? 1);
 const rounds = Number(process.env.OSDEV_ROUNDS ?? (process.env.OSDEV_CI ? 6 : 2));
 
-/** Each has a kernel and a library, and gets one edit a round, so that no edit's miss hides behind another's. */
-const folders = ['a', 'b', 'c'];
+/** Each has a kernel, a library and a program, and gets one edit a round, so that no edit's miss hides behind another's. */
+const folders = ['a', 'b', 'c', 'd', 'e'];
 
 /** Each `100` is a number that an edit may change, and that reaches an output. The test prints what its image holds. */
 const filesOf = (name: string) => ({
   'os/osdev.toml': `name = "${name}"
     extra-files = { data = "../lib/data", "big.tar" = "big.tar" }
     variables.WORD = "word 100"
+    boot.initrd = "../user/build/${name}-user.elf"
     [kernel]
     compiler = "gcc"
     sources = ["src/*.c", "../lib/src/*.c"]
     include = ["include", "../lib/include"]
-    flags = ["-DFLAG=100"]
+    flags = ["-DFLAG=100", "@flags.txt"]
+    link-flags = ["outer.ld"]
+    inputs = ["../user/build/${name}-user.elf"]
     [[test.cases]]
     name = "prints"
     cmdline = "script 100"`,
   'os/limine.conf':
     '/os\nprotocol: limine\npath: boot():/boot/{{EXECUTABLE_NAME}}\ncmdline: {{WORD}} {{CMDLINE}} conf 100\nmodule_path: boot():/big.tar',
+  'os/flags.txt': '@more-flags.tar',
+  'os/more-flags.tar': '-DRESPONSE=100',
+  'os/outer.ld': 'INCLUDE inner.ld',
+  'os/inner.ld': 'from_script = 100;',
   'os/big.tar': 'ignored by git 100',
   'os/blob.bin': 'embedded 100',
   'os/include/own.h': '#define OWN 100',
   'os/src/main.c': `#include "own.h"
     #include "shared.h"
-    __asm__(".section .rodata; .incbin \\"blob.bin\\"; .text");
-    const int numbers[] = {100, OWN, SHARED, FLAG};
+    __asm__(".section .rodata; .incbin \\"blob.bin\\"; .incbin \\"../user/build/${name}-user.elf\\"; .text");
+    const int numbers[] = {100, OWN, SHARED, FLAG, RESPONSE};
     void kmain(void) { for (;;) __asm__("hlt"); }`,
   'os/src/spare.c': 'int spare = 1;',
   'os/tests/print.h': '#define PRINTED 100',
@@ -57,6 +64,11 @@ const filesOf = (name: string) => ({
   'lib/src/shared.c': 'int shared = 100;',
   'lib/data/one.txt': 'data 100',
   'lib/data/spare.txt': 'spare',
+  'far/linked.txt': 'behind a link 100',
+  'user/osdev.toml': `name = "${name}-user"
+    kernel = { kind = "command", command = ["sh", "build.sh"], inputs = ["*.txt"], executable = "out.tar" }`,
+  'user/build.sh': `echo "script 100 $LEVEL_${name}" | cat - text.txt > out.tar`,
+  'user/text.txt': 'program 100',
 });
 
 type Edit = (folder: string, number: number) => void;
@@ -68,17 +80,19 @@ const renumber =
     writeFileSync(file, readFileSync(file, 'utf8').replace(new RegExp(`(?<=${before})1\\d\\d`), String(number)));
   };
 
-const toggle =
-  (path: string, text: string): Edit =>
-  (folder) =>
-    existsSync(join(folder, path)) ? rmSync(join(folder, path)) : writeFileSync(join(folder, path), text);
-
 const swap =
   (one: string, other: string): Edit =>
   (folder) => {
     const [from, to] = existsSync(join(folder, one)) ? [one, other] : [other, one];
     if (existsSync(join(folder, from))) renameSync(join(folder, from), join(folder, to));
   };
+
+const toggleWith =
+  (path: string, make: (path: string) => void): Edit =>
+  (folder) =>
+    existsSync(join(folder, path)) ? rmSync(join(folder, path), { recursive: true }) : make(join(folder, path));
+
+const toggle = (path: string, text: string) => toggleWith(path, (file) => writeFileSync(file, text));
 
 const edits: Record<string, Edit> = {
   source: renumber('os/src/main.c'),
@@ -99,7 +113,17 @@ const edits: Record<string, Edit> = {
   'renamed extra file': swap('lib/data/spare.txt', 'lib/data/other.txt'),
   'deleted source': toggle('lib/src/more.c', 'int more = 2;'),
   'deleted extra file': toggle('lib/data/more.txt', 'more'),
+  'ignored response file': renumber('os/more-flags.tar'),
+  'included linker script': renumber('os/inner.ld'),
+  'empty folder': toggleWith('lib/data/empty', mkdirSync),
+  'linked folder': toggleWith('lib/data/link', (path) => symlinkSync('../../far', path)),
+  'file behind a link': renumber('far/linked.txt'),
+  "another project's source": renumber('user/text.txt'),
+  "command's script": renumber('user/build.sh'),
+  "command's variable": (folder, number) => vi.stubEnv(`LEVEL_${basename(folder)}`, String(number)),
 };
+
+const levels = () => Object.fromEntries(folders.map((name) => [`LEVEL_${name}`, process.env[`LEVEL_${name}`]]));
 
 function outputsOf(folder: string) {
   const cwd = join(folder, 'os/build');
@@ -117,7 +141,8 @@ function outputsOf(folder: string) {
 /** In another folder, with neither Nx nor an object file. */
 async function cleanBuildOf(folder: string) {
   const copy = scratch();
-  cpSync(folder, copy, { recursive: true, filter: (path) => path !== join(folder, 'os/build') });
+  cpSync(folder, copy, { recursive: true, verbatimSymlinks: true, filter: (path) => basename(path) !== 'build' });
+  await buildKernel(loadProject({ configFile: join(copy, 'user/osdev.toml') }));
   const project = loadProject({ configFile: join(copy, 'os/osdev.toml') });
   await makeImage(project, { ...(await buildKernel(project)), onNotice() {} });
   await runTests(project);
@@ -137,10 +162,13 @@ it(
       '.gitignore': 'node_modules\n.nx\n*.tar\n',
       ...Object.fromEntries(files),
     });
-    for (const name of folders)
+    onTestFinished(() => void vi.unstubAllEnvs());
+    for (const name of folders) {
       for (const kind of ['deleted source', 'deleted extra file']) edits[kind](join(root, name), 0);
+      symlinkSync('../../far', join(root, name, 'lib/data/always'));
+    }
     const build = () => {
-      const { status, output } = nx(['run-many', '-t', 'make-iso', 'test']);
+      const { status, output } = nx(['run-many', '-t', 'make-iso', 'test', '-p', ...folders], levels());
       expect(status, output).toBe(0);
     };
     // Every kind comes once before any comes again. Few numbers, so that an earlier state returns from the cache.

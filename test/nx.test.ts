@@ -38,7 +38,11 @@ it('generates a kernel, boots it, and runs again only what an edit reaches', { t
   expect(read('kernel/build/boot/screen.png').toString('latin1', 1, 4)).toBe('PNG');
   expect(boot()).toMatchObject({ ran: [], output: expect.stringContaining('Hello from kernel!') });
 
-  const built = contentsOf(join(root, 'kernel/build'), '**', ['.objects/**', 'compile_commands.json']);
+  const built = contentsOf(join(root, 'kernel/build'), '**', [
+    '.objects/**',
+    'compile_commands.json',
+    '.written/{.objects,compile_commands.json}.json',
+  ]);
   rmSync(join(root, 'kernel/build'), { recursive: true });
   appendFileSync(join(root, 'kernel/README.md'), 'More words.\n');
   expect(boot().ran).toEqual([]);

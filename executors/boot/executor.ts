@@ -11,13 +11,14 @@ import type { InspectionFlags } from '../../pipeline/inspection/inspection';
 import { parsePort } from '../../pipeline/loopback';
 import { checkOutputs } from '../../pipeline/output-check';
 import { removeOutputs } from '../../pipeline/output-record';
+import { ownCopyIn } from '../../pipeline/own-copy';
 import { chooseEmulator } from '../../pipeline/runners/choose-runner';
 import { filesInArguments } from '../../pipeline/runners/qemu/argument-files';
 import { openSeat, type SeatFlags } from '../../pipeline/seat/seat';
 import { executablePath } from '../../pipeline/toolchains/executable';
 import { formatVerdict, wantsColour } from '../../pipeline/verdict';
 import { executor, type ProjectOptions } from '../executor';
-import { runImageTask } from './image-task';
+import { madeByImageTask, runImageTask } from './image-task';
 import { qemuArguments, type QemuArgumentOptions } from './qemu-arguments';
 import { serialOutput } from './serial-output';
 
@@ -53,14 +54,15 @@ export default executor<BootOptions>(async (project, options, task) => {
   for (const file of Object.values(files)) removeOutputs(project, file);
 
   if (options.build) await runImageTask(project, task);
-  const kernel = image === ownImage && existsSync(executable) ? readKernel(executable) : undefined;
-  const choice = chooseEmulator(project, { qemuArgs, architecture: architectureOf(image) });
+  const own = (path: string) => (options.build ? madeByImageTask(project, path) : task.earlier.ownCopyOf(path));
+  const kernel = image === ownImage && existsSync(own(executable)) ? readKernel(own(executable)) : undefined;
+  const choice = chooseEmulator(project, { qemuArgs, architecture: architectureOf(own(image)) });
   const onNotice = console.error;
   const output = serialOutput({ showsPrompts: options.attended });
   const seat = options.attended ? await openSeat(options, onNotice) : undefined;
   try {
     const result = await withTemporaryFolder(async (folder) => {
-      const bootable = await makeBootable(project, image, { ...choice, folder, onNotice });
+      const bootable = await makeBootable(project, own(image), { ...choice, folder, onNotice });
       const keyboard = seat?.hooks.openInput();
       const onSerial = seat && process.stdout.isTTY ? seat.hooks.onSerial : output.write;
       const streams = { onNotice, ...seat?.hooks, onSerial, input: keyboard?.input };
@@ -70,6 +72,11 @@ export default executor<BootOptions>(async (project, options, task) => {
     });
 
     await seat?.leave(result);
+    const { ownFolder } = task;
+    if (ownFolder) {
+      const copies = Object.entries(files).map(([kind, path]) => [kind, ownCopyIn(ownFolder, path)]);
+      await saveBoot(result, Object.fromEntries(copies) as typeof files);
+    }
     await saveRecordedBoot(project, result, files);
     await saveBoot(result, asked);
     // On standard output, which is all that Nx replays from its cache.

@@ -1,10 +1,14 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
 import { deferCleanup } from '../../pipeline/cleanup';
 import type { Project } from '../../pipeline/config/project';
+import { defaultImagePath } from '../../pipeline/images/make-image';
+import { ownCopyIn, ownFolderOf } from '../../pipeline/own-copy';
+import { executablePath } from '../../pipeline/toolchains/executable';
 import type { Task } from '../executor';
 
 /** The target whose output is booted. */
@@ -32,4 +36,12 @@ export async function runImageTask(project: Project, { root, projectName }: Task
   const end = deferCleanup(() => child.kill());
   const [status] = await once(child, 'exit').finally(end);
   if (status !== 0) throw new OsdevError(`There is nothing to boot, because ${target} failed.`);
+}
+
+/** After `runImageTask`: the copy of the executable or the image that the second Nx made. Any other path stays. */
+export function madeByImageTask(project: Project, path: string): string {
+  const isImage = !project.config.boot.direct && path === defaultImagePath(project, project.config.image.format);
+  if (!isImage && path !== executablePath(project)) return path;
+  const copy = ownCopyIn(ownFolderOf(project, isImage ? targetBeforeBoot(project) : 'build-kernel'), path);
+  return existsSync(copy) ? copy : path;
 }

@@ -1,5 +1,6 @@
 import { displayPath } from '../../pipeline/paths';
 import { buildKernel } from '../../pipeline/toolchains/build-kernel';
+import { executablePath } from '../../pipeline/toolchains/executable';
 import { executor, type ProjectOptions } from '../executor';
 import { checkInputsCover } from '../input-check';
 
@@ -8,7 +9,9 @@ export interface BuildKernelOptions extends ProjectOptions {
 }
 
 export default executor<BuildKernelOptions>(async (project, options, task) => {
-  const { executable, summary, filesRead } = await buildKernel(project, { output: task.pathOf(options.output) });
+  const { ownFolder } = task;
+  const executable = task.pathOf(options.output) ?? executablePath(project);
+  const { summary, filesRead } = await buildKernel(project, { output: executable, ownFolder });
   checkInputsCover(filesRead, project, task);
   process.stdout.write(`${displayPath(executable)}: ${summary}\n`);
   return { executable };

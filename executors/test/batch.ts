@@ -2,7 +2,8 @@ import type { ExecutorContext, TaskGraph } from '@nx/devkit';
 import { OsdevError } from '../../formats/osdev-error';
 import { BootPool } from '../../pipeline/testing/boot-pool';
 import { sideBySide } from '../../pipeline/testing/side-by-side';
-import { openTask } from '../executor';
+import { idOf } from '../earlier-tasks';
+import { runTask } from '../executor';
 import { runTestTask, type Session, type TestOptions } from './task';
 
 /** Runs all of Nx's test tasks together, so that the emulator is not loaded, nor a kernel's sources looked at, for each. */
@@ -23,9 +24,10 @@ export default async function* runBatch(
     const print = (text: string) => void (terminalOutput += text);
     let success = false;
     try {
-      const options = optionsOfTask[id];
-      const { project, task } = openTask(options, { ...context, projectName, targetName, configurationName, target });
-      success = await runTestTask(project, options, task, { print, kernels, pool });
+      const own = { ...context, projectName, targetName, configurationName, target };
+      success = await runTask(optionsOfTask[id], own, (project, options, task) =>
+        runTestTask(project, options, task, { print, kernels, pool }),
+      );
     } catch (error) {
       if (!(error instanceof OsdevError)) throw error;
       print(`${error.message}\n`);
@@ -42,9 +44,4 @@ export default async function* runBatch(
     for (const id of ready) waiting.delete(id);
   }
   pool?.close();
-}
-
-/** Nx 23 names a dependency by its id alone. */
-function idOf(dependency: string | { id: string }): string {
-  return typeof dependency === 'string' ? dependency : dependency.id;
 }

@@ -2,6 +2,8 @@ import { join } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
 import type { Project } from '../../pipeline/config/project';
 import { removeOutputs } from '../../pipeline/output-record';
+import { copyOutput, ownCopyIn } from '../../pipeline/own-copy';
+import { isFile } from '../../pipeline/paths';
 import type { BootPool } from '../../pipeline/testing/boot-pool';
 import { findTests, plainName, type Test } from '../../pipeline/testing/find-tests';
 import { readCoverage, readResult, resultFolder, resultNames, type TestResult } from '../../pipeline/testing/results';
@@ -14,6 +16,7 @@ import { TestKernels } from '../../pipeline/testing/test-kernels';
 import { wantsColour } from '../../pipeline/verdict';
 import type { ProjectOptions, Task } from '../executor';
 import { checkInputsCover } from '../input-check';
+import { checkFilter } from './filter';
 import { checkOptions } from './options';
 
 export interface TestOptions extends ProjectOptions {
@@ -45,10 +48,13 @@ export async function runTestTask(
 ): Promise<boolean> {
   checkOptions(options);
   const { name, list, shard, filter } = options;
+  const { ownFolder, earlier } = task;
   const all = findTests(project);
   const selected = selectTests(project, all, { shard, filter: filter?.toString() });
   const toRun = list ? [] : selected;
   const run = (test: Test) => runAndShow(project, test, options, task, session);
+
+  if (filter !== undefined) checkFilter(project, filter.toString(), task);
 
   if (name !== undefined) {
     const test = all.find((test) => test.name === plainName(name));
@@ -57,14 +63,38 @@ export async function runTestTask(
     if (!test && task.targetName !== `test-${name}`) throw new OsdevError(`${project.name} has no test ${name}.`);
     // Nx would cache an older result as this task's.
     removeOutputs(project, resultFolder(project, plainName(name)));
+    // Nx has no mark for a task that rightly does nothing: one that is skipped fails the run.
+    if (!list)
+      session.print(`NOT RUN ${name}: ${test ? reasonToLeaveOut(project, test, options) : 'this profile lacks it'}.\n`);
     return true;
   }
 
-  if (!options.summarize) for await (const result of sideBySide(toRun, run)) void result;
-  const results = toRun.flatMap((test) => readResult(project, test.name) ?? []);
+  const ran = new Map<string, TestResult>();
+  if (!options.summarize) for await (const result of sideBySide(toRun, run)) ran.set(result.name, result);
+  const results = toRun.flatMap(
+    ({ name }) => ran.get(name) ?? readResult(earlier.unhashedCopyOf(resultFolder(project, name))) ?? [],
+  );
   await saveTotals(project, results);
+  if (ownFolder) await keepTotals(project, ownFolder);
   session.print(list ? formatList(selected) : formatCoverage(readCoverage(project)) + formatTotals(results, inColour));
+  const elsewhere = selectTests(project, all, { filter: filter?.toString() }).filter(
+    (test) => !selected.includes(test),
+  );
+  if (!list && elsewhere.length > 0)
+    session.print(`Not run, in other shards: ${elsewhere.map(({ name }) => name).join(', ')}\n`);
   return results.length === toRun.length && results.every(({ passed }) => passed);
+}
+
+function reasonToLeaveOut(project: Project, test: Test, { filter, shard }: TestOptions): string {
+  const isWanted = selectTests(project, [test], { filter: filter?.toString() }).length > 0;
+  return isWanted ? `it is not in shard ${shard}` : '--filter leaves it out';
+}
+
+async function keepTotals(project: Project, ownFolder: string): Promise<void> {
+  const files = [resultNames.junit, resultNames.coverage]
+    .map((name) => join(resultFolder(project), name))
+    .filter(isFile);
+  for (const file of files) await copyOutput(file, ownCopyIn(ownFolder, file));
 }
 
 async function runAndShow(
@@ -74,8 +104,8 @@ async function runAndShow(
   task: Task,
   { print, kernels, pool }: Session,
 ): Promise<TestResult> {
-  const executable = task.pathOf(options.executable);
-  const key = JSON.stringify([project.root, project.configFile, project.profile, executable]);
+  const executable = options.executable && task.earlier.ownCopyOf(task.pathOf(options.executable));
+  const key = JSON.stringify([project.root, project.configFile, project.profile, executable, project.environment]);
   const shared = kernels.get(key) ?? new TestKernels(project, executable);
   kernels.set(key, shared);
   const result = await runTest(project, test, {
@@ -83,6 +113,7 @@ async function runAndShow(
     pool,
     update: options.update,
     coverage: options.coverage,
+    ownFolder: task.ownFolder,
     onOutput: print,
     checkFilesRead: (files) => checkInputsCover(files, project, task),
   });

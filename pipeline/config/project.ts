@@ -42,6 +42,8 @@ export interface Project {
   crate?: Crate;
   /** Those for QEMU that the environment gives. */
   qemuArgs: string[];
+  /** What the user's command and cargo get. By default the process's variables. */
+  environment?: NodeJS.ProcessEnv;
   /** Mistakes in the settings that do not stop the run. */
   warnings: string[];
 }

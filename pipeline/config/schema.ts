@@ -41,6 +41,7 @@ export const schema = {
     linkerScript: path,
     command: list,
     inputs: list,
+    env: listOf(matching(/^[^=\0]+$/, "a variable's name")),
     executable: path,
     target: word,
     features: list,

@@ -6,6 +6,7 @@ import type { Bootloader } from '../bootloaders/bootloader';
 import { toolOf } from '../config/cargo-tables';
 import type { Project } from '../config/project';
 import { templateVariables } from '../config/template';
+import { originalOf } from '../own-copy';
 import type { Firmware } from '../runners/runner';
 import { directoryBuilder } from './directory';
 import { diskBuilder } from './disk';
@@ -21,6 +22,8 @@ export interface ImageOptions {
   format?: ImageFormat;
   /** By default `image.output` if the format is the configured one, and else build/<name>.iso or build/<name>.img. */
   output?: string;
+  /** @internal Gets a copy that no other run replaces. */
+  ownFolder?: string;
   isTest?: boolean;
   /** It is booted once, under `runner.firmware`, so a loader need not compile its stages for the other. */
   isForOneBoot?: boolean;
@@ -48,7 +51,7 @@ const builders: Record<ImageFormat, ImageBuilder> = { iso: isoBuilder, fat: disk
 /** Makes a bootable image of a kernel, or explains what would stop it before anything is written. */
 export async function makeImage(project: Project, options: ImageOptions): Promise<Image> {
   const { image, planned, output } = await planImage(project, options);
-  await writeImage(planned, project, output);
+  await writeImage(planned, project, { ...output, ownFolder: options.ownFolder });
   return image;
 }
 
@@ -87,7 +90,7 @@ async function planImage(project: Project, options: ImageOptions) {
     initrd: initrdPath(config),
     isForOneBoot: options.isForOneBoot,
     ignoresCase: builder.medium !== 'cdrom',
-    variables: templateVariables(project, kernel.hostPath, options),
+    variables: templateVariables(project, originalOf(project, kernel.hostPath), options),
     // cargo-image-runner lets them pass.
     onUnknownVariable: project.crate && toolOf(project.crate) === 'image-runner' ? onNotice : undefined,
     onNotice,

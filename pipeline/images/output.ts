@@ -7,6 +7,7 @@ import type { Project } from '../config/project';
 import { destinationOf } from '../destination';
 import { checkOutputs, outputRefusal, type Output } from '../output-check';
 import { contentsOf, recordOutputs, unchangedPartsOf } from '../output-record';
+import { copyOutput, ownCopyIn } from '../own-copy';
 import { isWithin, portableRelative } from '../paths';
 import { identifyFile } from './file-kind';
 import type { PlannedImage } from './image-builder';
@@ -21,6 +22,8 @@ export interface ImageOutput {
   isDefault: boolean;
   /** The files that it is made from. */
   inputs: string[];
+  /** Gets a copy that no other run replaces. */
+  ownFolder?: string;
 }
 
 /** Writes the image under a temporary name and then puts it in place, without ever replacing what is the user's. */
@@ -37,14 +40,14 @@ export async function writeImage(image: PlannedImage, project: Project, place: I
   await createAtomically(path, async (temporary) => {
     removeLeftovers(dirname(temporary));
     await withProgress(`Writing ${basename(path)}`, (progress) => image.write(temporary, progress));
-    if (target === undefined) return;
     // Files that the new image has too are its documented output, whoever wrote them.
-    if (isRecorded) checkOwnFolder(project, image, output, namesUnder(temporary));
+    if (isRecorded && target) checkOwnFolder(project, image, output, namesUnder(temporary));
     if (image.isFolder && !(isRecorded && target === path)) {
       writeFileSync(join(temporary, manifestName), `${namesUnder(temporary).join('\n')}\n`);
     }
+    if (place.ownFolder) await copyOutput(temporary, ownCopyIn(place.ownFolder, path));
     // A rename replaces only a file with a file.
-    if (image.isFolder || isFolder(target)) rmSync(target, { recursive: true, force: true });
+    if (target !== undefined && (image.isFolder || isFolder(target))) rmSync(target, { recursive: true, force: true });
   });
   if (isRecorded) recordOutputs(project, path);
 }

@@ -61,8 +61,8 @@ export function resultFolder({ buildFolder }: Project, test = ''): string {
   return join(buildFolder, buildNames.tests, test);
 }
 
-export function readResult(project: Project, test: string): TestResult | undefined {
-  const file = join(resultFolder(project, test), resultNames.result);
+export function readResult(folder: string): TestResult | undefined {
+  const file = join(folder, resultNames.result);
   return existsSync(file) ? (JSON.parse(readFileSync(file, 'utf8')) as TestResult) : undefined;
 }
 

@@ -1,8 +1,13 @@
+import { existsSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import { writeAtomically } from '../atomic-file';
 import { outputsAmong } from '../boot-files';
+import { buildNames, takingTurns } from '../build-folder';
+import { deferCleanup } from '../cleanup';
 import type { Project } from '../config/project';
 import { checkOutputs, type Output } from '../output-check';
-import { recordOutputs, removeOutputs, writeRecorded } from '../output-record';
+import { recordOutputs, removeOutputs, workFolder, writeRecorded } from '../output-record';
+import { copyOutput, ownCopyIn } from '../own-copy';
 import { elfBeside } from '../toolchains/c/link';
 import { executablePath } from '../toolchains/executable';
 import type { BootPool } from './boot-pool';
@@ -29,18 +34,33 @@ export interface TestRun extends Pick<BootJob, 'update' | 'coverage'> {
   onOutput(text: string): void;
   /** Is told what the build read, and may throw. */
   checkFilesRead?(files: string[]): void;
+  /** Gets a copy of the results that no other run replaces. */
+  ownFolder?: string;
 }
 
 /** Builds a test's kernel, boots it, and leaves the results in build/test/<name>/. */
 export async function runTest(project: Project, test: Test, run: TestRun): Promise<TestResult> {
   const folder = resultFolder(project, test.name);
-  await checkOutputs(project, testOutputs(project, test));
-  removeOutputs(project, folder);
-  const runs = await buildAndBoot(project, test, run).catch((error) => [couldNotRun('', error)]);
-  const result = { name: test.name, passed: runs.every(({ passed }) => passed), runs };
-  writeRecorded(project, join(folder, resultNames.result), `${JSON.stringify(result, null, 2)}\n`);
-  writeRecorded(project, join(folder, resultNames.junit), formatJunit(project.name, [result]));
-  return result;
+  const scratch = join(workFolder(project, buildNames.ownCopies), 'running', test.name);
+  // Another run of the test, under any profile, writes the same folder.
+  return takingTurns(project, `test-${test.name}`, async () => {
+    await checkOutputs(project, testOutputs(project, test));
+    removeOutputs(project, folder);
+    const runs = await buildAndBoot(project, test, run, scratch).catch((error) => [couldNotRun('', error)]);
+    const result = { name: test.name, passed: runs.every(({ passed }) => passed), runs };
+    const files = [
+      [resultNames.result, `${JSON.stringify(result, null, 2)}\n`],
+      [resultNames.junit, formatJunit(project.name, [result])],
+    ];
+    for (const [name, text] of files) writeRecorded(project, join(folder, name), text);
+    if (run.ownFolder) {
+      const copy = ownCopyIn(run.ownFolder, folder);
+      await copyOutput(folder, copy);
+      // Nx takes no lock when it restores another run's results.
+      for (const [name, text] of files) writeAtomically(join(copy, name), text);
+    }
+    return result;
+  });
 }
 
 /** For `checkOutputs`: all that a test may write. */
@@ -65,15 +85,24 @@ function kernelPathOf(project: Project, test: Test): string {
   return join(resultFolder(project, test.name), basename(executablePath(project)));
 }
 
-async function buildAndBoot(project: Project, test: Test, run: TestRun): Promise<RunResult[]> {
+/** The kernel that boots lies in `scratch`, out of reach of what Nx restores. */
+async function buildAndBoot(project: Project, test: Test, run: TestRun, scratch: string): Promise<RunResult[]> {
   const { kernels, pool, onOutput, update, coverage } = run;
-  const output = kernelPathOf(project, test);
-  const { executable, filesRead } = await kernels.build(test, { output, onOutput });
-  if (executable === output)
-    recordOutputs(project, output, ...(test.kind === 'c' && output.endsWith('.efi') ? [elfBeside(output)] : []));
-  run.checkFilesRead?.(filesRead);
-  const job = { project, test, executable, update, coverage };
-  const { runs, remarks } = await (pool ? pool.boot(job) : (await import('./boot-test')).bootTest(job));
-  if (remarks) onOutput(remarks);
-  return runs;
+  const kept = kernelPathOf(project, test);
+  const removeScratch = deferCleanup(() => rmSync(scratch, { recursive: true, force: true }));
+  try {
+    const { executable, filesRead } = await kernels.build(test, { output: ownCopyIn(scratch, kept), onOutput });
+    for (const path of test.kind === 'script' ? [] : [kept, elfBeside(kept)]) {
+      if (!existsSync(ownCopyIn(scratch, path))) continue;
+      await copyOutput(ownCopyIn(scratch, path), path);
+      recordOutputs(project, path);
+    }
+    run.checkFilesRead?.(filesRead);
+    const job = { project, test, executable, update, coverage };
+    const { runs, remarks } = await (pool ? pool.boot(job) : (await import('./boot-test')).bootTest(job));
+    if (remarks) onOutput(remarks);
+    return runs;
+  } finally {
+    removeScratch();
+  }
 }

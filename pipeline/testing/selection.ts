@@ -34,3 +34,7 @@ function matches(name: string, filter: string): boolean {
       return start >= 0;
     });
 }
+
+export function noTestMatches(filter: string | undefined): OsdevError {
+  return new OsdevError(`No test's name holds ${JSON.stringify(filter)}. --list shows them.`);
+}

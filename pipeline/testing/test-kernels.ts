@@ -1,3 +1,6 @@
+import { readFileSync } from 'node:fs';
+import { writeAtomically } from '../atomic-file';
+import { withTemporaryFolder } from '../cleanup';
 import type { Project } from '../config/project';
 import { buildKernel } from '../toolchains/build-kernel';
 import { prepareTestKernels, type TestLinker } from '../toolchains/c/test-kernels';
@@ -10,21 +13,30 @@ type Built = Pick<BuildResult, 'executable' | 'filesRead'>;
 /** Builds what a project's tests boot, and what they share only once. */
 export class TestKernels {
   private linker?: Promise<TestLinker>;
-  private kernel?: Promise<Built>;
+  private kernel?: Promise<{ bytes: Buffer; filesRead: string[] }>;
 
   /** Scripts boot `builtKernel`. Without it, the project's kernel is built for them. */
   constructor(
     private readonly project: Project,
-    builtKernel?: string,
-  ) {
-    if (builtKernel) this.kernel = Promise.resolve({ executable: builtKernel, filesRead: [] });
-  }
+    private readonly builtKernel?: string,
+  ) {}
 
   async build(test: Test, { output, onOutput }: Omit<BuildRequest, 'project'>): Promise<Built> {
     const { project } = this;
-    if (test.kind === 'script') return (this.kernel ??= buildKernel(project, { onOutput }));
+    if (test.kind === 'script') return this.kernelForScript({ output, onOutput });
     if (test.kind === 'rust') return buildCargoTest({ project, output, onOutput }, test.selection);
     const link = await (this.linker ??= prepareTestKernels({ project, onOutput }));
     return link(test.file, { output, onOutput });
+  }
+
+  /** Another run may replace build/<name>.elf, so each script gets the bytes that this one built. */
+  private async kernelForScript({ output, onOutput }: Omit<BuildRequest, 'project'>): Promise<Built> {
+    if (this.builtKernel) return { executable: this.builtKernel, filesRead: [] };
+    const { bytes, filesRead } = await (this.kernel ??= withTemporaryFolder(async (ownFolder) => {
+      const built = await buildKernel(this.project, { onOutput, ownFolder });
+      return { bytes: readFileSync(built.executable), filesRead: built.filesRead };
+    }));
+    writeAtomically(output, bytes);
+    return { executable: output, filesRead };
   }
 }

@@ -1,15 +1,16 @@
 import { join } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
-import { buildNames, buildPath } from '../build-folder';
+import { buildNames, takingTurns } from '../build-folder';
 import type { Config, Project } from '../config/project';
 import { identityOf } from '../destination';
 import { checkOutputs } from '../output-check';
 import { recordOutputs } from '../output-record';
+import { copyOutput, ownCopyIn } from '../own-copy';
 import { cToolchain } from './c/c-toolchain';
 import { cargoToolchain } from './cargo';
 import { executablePath } from './executable';
 import { commandToolchain, prebuiltToolchain } from './external';
-import type { BuildResult, Toolchain } from './toolchain';
+import type { BuildRequest, BuildResult, Toolchain } from './toolchain';
 
 const toolchains: Record<Exclude<Config['kernel']['kind'], 'library'>, Toolchain> = {
   c: cToolchain,
@@ -18,11 +19,14 @@ const toolchains: Record<Exclude<Config['kernel']['kind'], 'library'>, Toolchain
   prebuilt: prebuiltToolchain,
 };
 
+export interface KernelOptions extends Partial<Omit<BuildRequest, 'project'>> {
+  /** Gets a copy that no other run replaces, which is then the result's executable. */
+  ownFolder?: string;
+}
+
 /** Makes build/<name>.elf or .efi, in the way that `kernel.kind` names. */
-export async function buildKernel(
-  project: Project,
-  { output = executablePath(project), onOutput = (text: string): void => void process.stderr.write(text) } = {},
-): Promise<BuildResult> {
+export async function buildKernel(project: Project, options: KernelOptions = {}): Promise<BuildResult> {
+  const { output = executablePath(project), onOutput = (text) => void process.stderr.write(text) } = options;
   const { kind } = project.config.kernel;
   if (kind === 'library') {
     throw new OsdevError(`${project.name} is a library, so it has no kernel to build. Build a project that uses it.`);
@@ -37,8 +41,12 @@ export async function buildKernel(
     { what: 'the executable', path, isDefault },
     { what: 'the list of commands', path: commands, isDefault: true },
   ]);
-  buildPath(project);
-  const result = await toolchains[kind].build({ project, output, onOutput });
-  if (path && isDefault) recordOutputs(project, path);
-  return result;
+  const executable = options.ownFolder ? ownCopyIn(options.ownFolder, output) : output;
+  // Runs share the object files, and the file that the user's command or cargo leaves.
+  return takingTurns(project, 'build', async () => {
+    const result = await toolchains[kind].build({ project, output: executable, onOutput, onRead: options.onRead });
+    if (path && executable !== path) await copyOutput(executable, path);
+    if (path && isDefault) recordOutputs(project, path);
+    return result;
+  });
 }

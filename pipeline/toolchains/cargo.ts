@@ -53,7 +53,10 @@ async function buildWithCargo(
   const buildsCore = !hasTarget(rust, target);
   if (buildsCore && !hasSource(rust)) throw missingTarget(target);
 
-  const env = { ...process.env, ...(buildsCore && !isNightly(rust) ? unstableEnvironment : {}) };
+  const env = {
+    ...(project.environment ?? process.env),
+    ...(buildsCore && !isNightly(rust) ? unstableEnvironment : {}),
+  };
   const options = { cwd: root, env, onOutput: byLine(onOutput) };
   const command = [
     ...cargoCommand(project, rust, words),

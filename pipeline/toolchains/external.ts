@@ -20,7 +20,7 @@ export const commandToolchain: Toolchain = {
         : 'Install it, or give the path of an executable file.';
       throw new OsdevError(`kernel.command starts with "${name}", but there is no such program. ${cure}`);
     }
-    const env = { ...process.env, PWD: project.root };
+    const env = { ...(project.environment ?? process.env), PWD: project.root };
     const { succeeded, ending } = await runProgram([program, ...args], { cwd: project.root, env, onOutput });
     if (!succeeded) throw new OsdevError(`The build failed: ${command.join(' ')} ${ending}.`);
     await copyExecutable(executable, output, `${command.join(' ')} did not make it. Name the file that it makes.`);

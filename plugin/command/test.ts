@@ -2,7 +2,7 @@ import { OsdevError } from '../../formats/osdev-error';
 import { findTests, testFolder } from '../../pipeline/testing/find-tests';
 import { readCoverage } from '../../pipeline/testing/results';
 import { runTests } from '../../pipeline/testing/run-tests';
-import { selectTests } from '../../pipeline/testing/selection';
+import { noTestMatches, selectTests } from '../../pipeline/testing/selection';
 import { formatCoverage, formatList, formatResult, formatTotals } from '../../pipeline/testing/summary';
 import { wantsColour } from '../../pipeline/verdict';
 import { openProject, type ProjectFlags } from './project-flags';
@@ -26,9 +26,7 @@ export async function test(filter: string | undefined, flags: TestFlags): Promis
       `${project.name} has no tests. Add a file to ${testFolder}/ that kernel.sources does not match, or [[test.cases]] to osdev.toml.`,
     );
   }
-  if (selectTests(project, tests, { filter: selection.filter }).length === 0) {
-    throw new OsdevError(`No test's name holds ${JSON.stringify(selection.filter)}. --list shows them.`);
-  }
+  if (selectTests(project, tests, { filter: selection.filter }).length === 0) throw noTestMatches(selection.filter);
   if (flags.list) {
     process.stdout.write(formatList(selectTests(project, tests, selection)));
     return 0;

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { portableRelative } from '../../pipeline/paths';
 import type { Firmware } from '../../pipeline/runners/runner';
+import type { Depth } from './folder-shape';
 
 /** Something that a task depends on and that Nx cannot see among the workspace's files. */
 export type Subject =
@@ -10,6 +11,7 @@ export type Subject =
   | [kind: 'qemu', binary?: string]
   | [kind: 'grub', firmware: Firmware]
   | [kind: 'system-limine']
+  | [kind: 'shape', base: string, depth: Depth, tracked?: 'tracked']
   | [kind: 'files', base: string, pattern?: string];
 
 /** A command for a `runtime` input. Projects that ask about the same subjects share it, so Nx runs it once. */

@@ -9,6 +9,7 @@ import type { Firmware } from '../../pipeline/runners/runner';
 import { findCompiler } from '../../pipeline/toolchains/c/compiler';
 import { fileIdentity, programIdentity } from '../../pipeline/toolchains/program-identity';
 import { subjectOf, type Subject } from './fingerprint-command';
+import type { Entry } from './folder-shape';
 
 async function main(words: string[]): Promise<void> {
   const lines = await Promise.all(words.map((word) => identify(subjectOf(word)).catch(asMissing)));
@@ -38,6 +39,10 @@ async function identify(subject: Subject): Promise<string> {
       return identifyGrub(subject[1]);
     case 'system-limine':
       return identifySystemLimine();
+    case 'shape': {
+      const { shapeOf } = await import('./folder-shape');
+      return digestOf(shapeOf(resolve(subject[1]), process.cwd(), subject[2], Boolean(subject[3])));
+    }
     case 'files':
       return identifyFiles(subject[1], subject[2]);
   }
@@ -47,8 +52,7 @@ async function identify(subject: Subject): Promise<string> {
 async function identifyRust(folder: string): Promise<string> {
   const { findRust } = await import('../../pipeline/cargo/rust');
   const { cargoConfigFiles } = await import('../../pipeline/cargo/cargo-config');
-  const steersCargo =
-    /^(RUSTFLAGS|RUSTC_BOOTSTRAP|CARGO_(ENCODED_RUSTFLAGS|BUILD_RUSTFLAGS|PROFILE_.+|UNSTABLE_.+|TARGET_.+_(RUSTFLAGS|LINKER)))$/;
+  const { steersCargo } = await import('../../pipeline/toolchains/environment');
   const variables = Object.entries(process.env).filter(([name]) => steersCargo.test(name));
   const hash = createHash('sha1').update(JSON.stringify(variables.sort()));
   for (const file of cargoConfigFiles(folder).filter(existsSync)) hash.update(readFileSync(file));
@@ -79,11 +83,15 @@ async function identifyFiles(base: string, pattern = '**'): Promise<string> {
   if (!found) return 'missing';
   const { default: glob } = await import('fast-glob');
   const options = { cwd: base, dot: true, suppressErrors: true, ignore: ['**/.git/**', '**/node_modules/**'] };
+  const names = found.isDirectory() ? glob.sync(pattern, options).sort() : [''];
+  return digestOf(names.map((line) => ({ line, file: join(base, line) })));
+}
+
+async function digestOf(entries: Entry[]): Promise<string> {
   const hash = createHash('sha1');
-  for (const name of found.isDirectory() ? glob.sync(pattern, options).sort() : ['']) {
-    const path = join(base, name);
-    hash.update(`${name}\0${statSync(path).size}\0`);
-    for await (const chunk of createReadStream(path)) hash.update(chunk as Buffer);
+  for (const { line, file } of entries) {
+    hash.update(`${line}\0${file ? statSync(file).size : ''}\0`);
+    for await (const chunk of file ? createReadStream(file) : []) hash.update(chunk as Buffer);
   }
   return hash.digest('hex');
 }

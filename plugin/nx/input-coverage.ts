@@ -1,16 +1,21 @@
-import { existsSync, readFileSync, realpathSync } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
-import ignore from 'ignore';
+import { existsSync, realpathSync } from 'node:fs';
+import { join, resolve } from 'node:path';
 import picomatch from 'picomatch';
-import { ancestorsOf, isWithin, portableRelative } from '../../pipeline/paths';
+import { isWithin, portableRelative } from '../../pipeline/paths';
 import { subjectsOf } from './fingerprint-command';
+import { isIgnored } from './git-ignore';
 import type { NxInputs } from './task-inputs';
 
 /**
  * Tells whether a task's hash changes with a file. It reads the inputs as Nx has them, and not the settings that they
- * came from, so that it also finds a mistake of ours.
+ * came from, so that it also finds a mistake of ours. `earlierOutputs` are those of the tasks that it depends on.
  */
-export function hashedBy(inputs: NxInputs, workspaceRoot: string, projectRoot: string): (file: string) => boolean {
+export function hashedBy(
+  inputs: NxInputs,
+  workspaceRoot: string,
+  projectRoot: string,
+  earlierOutputs: string[],
+): (file: string) => boolean {
   const matcherOf = (wantsIgnored: boolean) => {
     const globs = inputs.flatMap((input) => {
       if (typeof input === 'string') return wantsIgnored ? [] : input;
@@ -35,6 +40,13 @@ export function hashedBy(inputs: NxInputs, workspaceRoot: string, projectRoot: s
       subject[0] === 'files' ? { base: resolve(workspaceRoot, subject[1]), pattern: subject[2] } : [],
     );
 
+  const ofEarlierTasks = picomatch(
+    inputs.flatMap((input) =>
+      typeof input === 'object' && 'dependentTasksOutputFiles' in input ? input.dependentTasksOutputFiles : [],
+    ),
+    { dot: true },
+  );
+
   const isNamed = (file: string) => {
     const inFingerprint = fingerprinted.some(
       ({ base, pattern }) =>
@@ -42,6 +54,7 @@ export function hashedBy(inputs: NxInputs, workspaceRoot: string, projectRoot: s
     );
     if (inFingerprint || !isWithin(workspaceRoot, file)) return inFingerprint;
     const path = portableRelative(workspaceRoot, file);
+    if (ofEarlierTasks(path) && earlierOutputs.some((output) => isWithin(output, file))) return true;
     return inAll(path) || (inTracked(path) && !isIgnored(file, workspaceRoot));
   };
   const realRoot = realpathSync(workspaceRoot);
@@ -55,16 +68,4 @@ export function hashedBy(inputs: NxInputs, workspaceRoot: string, projectRoot: s
 function fromWorkspace(glob: string, projectRoot: string): string {
   const escaped = projectRoot === '.' ? '' : `${projectRoot.replace(/[*?[\]{}()!|+@]/g, '\\$&')}/`;
   return glob.replace('{workspaceRoot}/', '').replace('{projectRoot}/', () => escaped);
-}
-
-/** The nearest file with a rule about it decides, as in git. */
-function isIgnored(file: string, workspaceRoot: string): boolean {
-  if (portableRelative(workspaceRoot, file).split('/').includes('node_modules')) return true;
-  for (const folder of ancestorsOf(dirname(file)).filter((folder) => isWithin(workspaceRoot, folder))) {
-    const lists = ['.gitignore', '.nxignore'].map((name) => join(folder, name)).filter(existsSync);
-    const rules = ignore({ ignorecase: false }).add(lists.map((list) => readFileSync(list, 'utf8')).join('\n'));
-    const { ignored, unignored } = rules.test(portableRelative(folder, file));
-    if (ignored || unignored) return ignored;
-  }
-  return false;
 }

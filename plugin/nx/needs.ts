@@ -6,6 +6,7 @@ import { portableRelative } from '../../pipeline/paths';
 import { chooseEmulator, type Occasion } from '../../pipeline/runners/choose-runner';
 import { testFolder } from '../../pipeline/testing/find-tests';
 import { filesOfTests, testFiles } from '../../pipeline/testing/test-inputs';
+import { variablesRead } from '../../pipeline/toolchains/environment';
 import type { Subject } from './fingerprint-command';
 import type { Needs, Place } from './task-inputs';
 
@@ -20,6 +21,8 @@ export function buildNeeds(profiles: Profiles, place: Place): Needs {
     outputs: profiles.flatMap(outputsOf),
     whole: profiles.flatMap(declaredInputs),
     subjects: profiles.flatMap((project) => buildTools(project, place)),
+    variables: profiles.flatMap(variablesRead),
+    isOpaque: profiles.some(({ config }) => config.kernel.kind === 'command'),
   };
 }
 

@@ -7,23 +7,23 @@ import { bootInputs, imageInputs } from '../../pipeline/inputs';
 import { isWithin, portableRelative } from '../../pipeline/paths';
 import { chooseEmulator } from '../../pipeline/runners/choose-runner';
 import { executablePath } from '../../pipeline/toolchains/executable';
+import { commandLineInputs } from './command-line-inputs';
 import { buildNeeds, configInputs, emulatorOf, installedBootloaders, type Profiles } from './needs';
-import { configurationsOf, inBuild, recordedInBuild, recordsOf } from './target-parts';
-import { taskInputs, type Needs, type Place } from './task-inputs';
+import { commonOutputs, configurationsOf, optionsOfTarget, reading, recordedInBuild, recordsOf } from './target-parts';
+import { surroundingsOf, type Needs, type Place } from './task-inputs';
 import { testTargets } from './test-targets';
 
 export function inferTargets(profiles: Profiles, place: Place): Record<string, TargetConfiguration> {
   const build = buildNeeds(profiles, place);
   if (profiles[0].config.kernel.kind === 'library') return testTargets(profiles, place, build);
-  const boot = bootTarget(profiles, place);
   return {
     'build-kernel': buildKernelTarget(profiles, place, build),
-    'make-iso': imageTarget('make-iso', profiles, place),
-    'make-fat': imageTarget('make-fat', profiles, place),
-    boot,
-    start: attendedTarget(boot, 'Boot the image with a keyboard and a screen.'),
+    'make-iso': imageTarget('make-iso', profiles, place, build),
+    'make-fat': imageTarget('make-fat', profiles, place, build),
+    boot: bootTarget(profiles, place, build),
+    start: attendedTarget(profiles, 'Boot the image with a keyboard and a screen.'),
     // The port is the one that QEMU's -s has made usual.
-    debug: attendedTarget(boot, 'Boot the image under GDB.', { gdb: 1234 }),
+    debug: attendedTarget(profiles, 'Boot the image under GDB.', { gdb: 1234 }),
     ...testTargets(profiles, place, build),
   };
 }
@@ -38,37 +38,41 @@ export const targetsOfBrokenProject: Record<string, TargetConfiguration> = Objec
 function buildKernelTarget(profiles: Profiles, place: Place, needs: Needs): TargetConfiguration {
   return {
     executor: 'osdev:build-kernel',
-    ...outputOptions(profiles, place, executablePath),
-    inputs: taskInputs(place, needs),
+    ...outputOptions(profiles, place, 'build-kernel', executablePath),
+    ...reading(place, 'build-kernel', { ...needs, after: [], outputsRead: '**/*', more: commandLineInputs() }),
     // Not compile_commands.json: editors need this checkout's path in it.
-    outputs: ['{options.output}', ...recordsOf(profiles, executablePath), ...inBuild(buildNames.gitignore)],
+    outputs: ['{options.output}', ...recordsOf(profiles, executablePath), ...commonOutputs],
     metadata: { description: 'Build the executable.' },
   };
 }
 
-function imageTarget(name: 'make-iso' | 'make-fat', profiles: Profiles, place: Place): TargetConfiguration {
+function imageTarget(
+  name: 'make-iso' | 'make-fat',
+  profiles: Profiles,
+  place: Place,
+  build: Needs,
+): TargetConfiguration {
   const pathOf = (project: Project) => {
     const { format } = project.config.image;
     return defaultImagePath(project, name === 'make-iso' ? 'iso' : format === 'directory' ? format : 'fat');
   };
   return {
     executor: `osdev:${name}`,
-    ...outputOptions(profiles, place, pathOf),
-    dependsOn: ['build-kernel'],
-    inputs: [
-      ...taskInputs(place, {
-        files: [...configInputs(profiles[0]), ...profiles.flatMap(imageInputs)],
-        subjects: profiles.flatMap((project) => installedBootloaders(project, place)),
-      }),
-      { dependentTasksOutputFiles: '**/*.{elf,efi}' },
-    ],
-    outputs: ['{options.output}', ...recordsOf(profiles, pathOf)],
+    ...outputOptions(profiles, place, name, pathOf),
+    ...reading(place, name, {
+      files: [...configInputs(profiles[0]), ...profiles.flatMap(imageInputs)],
+      subjects: profiles.flatMap((project) => installedBootloaders(project, place)),
+      after: ['build-kernel'],
+      outputsRead: '**/*.{elf,efi}',
+      more: [...commandLineInputs('executable'), ...surroundingsOf(build, place)],
+    }),
+    outputs: ['{options.output}', ...recordsOf(profiles, pathOf), ...commonOutputs],
     metadata: { description: name === 'make-iso' ? 'Make a bootable ISO.' : 'Make a bootable FAT image or folder.' },
   };
 }
 
 /** It depends on the image's bytes and not on the sources, so an edit that changes no code leaves it cached. */
-function bootTarget(profiles: Profiles, place: Place): TargetConfiguration {
+function bootTarget(profiles: Profiles, place: Place, build: Needs): TargetConfiguration {
   // With no stored image, what would have shaped one counts for the boot.
   const direct = profiles.filter(({ config }) => config.boot.direct);
   const imagesInside = profiles.every((project) =>
@@ -85,43 +89,43 @@ function bootTarget(profiles: Profiles, place: Place): TargetConfiguration {
       !runsCommand &&
       !profiles.some(({ config }) => config.runner.network.pcap) &&
       !profiles.some(({ config: { runner } }) => runner.keepDiskWrites && runner.disks.length > 0),
-    configurations: configurationsOf(profiles, () => ({})),
-    dependsOn: [...new Set(profiles.map(targetBeforeBoot))],
-    inputs: [
-      ...taskInputs(place, {
-        files: [
-          ...configInputs(profiles[0]),
-          ...profiles.flatMap((project) => bootInputs(project)),
-          ...direct.flatMap(imageInputs),
-        ],
-        subjects: [...emulators, ...direct.flatMap((project) => installedBootloaders(project, place))],
-      }),
-      { dependentTasksOutputFiles: '**/*' },
-    ],
+    ...optionsOfTarget(profiles, place, 'boot'),
+    ...reading(place, 'boot', {
+      files: [
+        ...configInputs(profiles[0]),
+        ...profiles.flatMap((project) => bootInputs(project)),
+        ...direct.flatMap(imageInputs),
+      ],
+      subjects: [...emulators, ...direct.flatMap((project) => installedBootloaders(project, place))],
+      after: [...new Set(profiles.map(targetBeforeBoot))],
+      outputsRead: '**/*',
+      more: [...commandLineInputs('image', 'qemuArgs'), ...surroundingsOf(build, place)],
+    }),
     outputs: [
       ...recordedInBuild(buildNames.serialLog, buildNames.screen, buildNames.report),
       '{options.report}',
       '{options.screenshot}',
       '{options.traceFile}',
       '{options.cpuProfile}',
+      ...commonOutputs,
     ],
     metadata: { description: 'Boot the image, and judge the outcome.' },
   };
 }
 
 /** It has no `dependsOn`, and makes its image itself: see executors/boot/image-task.ts. */
-function attendedTarget(boot: TargetConfiguration, description: string, more = {}): TargetConfiguration {
-  const { executor, configurations } = boot;
+function attendedTarget(profiles: Profiles, description: string, more = {}): TargetConfiguration {
+  const configurations = configurationsOf(profiles, () => ({}));
   const options = { build: true, attended: true, ...more };
-  return { executor, cache: false, options, configurations, metadata: { description } };
+  return { executor: 'osdev:boot', cache: false, options, configurations, metadata: { description } };
 }
 
 /** A profile may rename the output, so it is an option. Nx can cache only what lies in the workspace. */
-function outputOptions(profiles: Profiles, { workspaceRoot }: Place, pathOf: (project: Project) => string) {
+function outputOptions(profiles: Profiles, place: Place, target: string, pathOf: (project: Project) => string) {
+  const { workspaceRoot } = place;
   const optionsOf = (project: Project) => ({ output: portableRelative(workspaceRoot, pathOf(project)) });
   return {
     cache: profiles.every((project) => isWithin(workspaceRoot, pathOf(project))),
-    options: optionsOf(profiles[0]),
-    configurations: configurationsOf(profiles, optionsOf),
+    ...optionsOfTarget(profiles, place, target, optionsOf),
   };
 }

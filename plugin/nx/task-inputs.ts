@@ -1,10 +1,11 @@
-import { existsSync, realpathSync } from 'node:fs';
+import { existsSync, lstatSync, realpathSync } from 'node:fs';
 import { posix } from 'node:path';
 import type { TargetConfiguration } from '@nx/devkit';
 import type { Input } from '../../pipeline/inputs';
 import { isWithin, portableRelative } from '../../pipeline/paths';
 import { fingerprintCommand, type Subject } from './fingerprint-command';
 import { OWN_INPUT, ownInputs } from './own-inputs';
+import type { Writer } from './writers';
 
 export type NxInputs = NonNullable<TargetConfiguration['inputs']>;
 
@@ -13,6 +14,8 @@ export interface Place {
   projectRoot: string;
   /** Nx 24.1 can hash files that version control ignores. Before that, our fingerprint does. */
   hashesIgnored: boolean;
+  /** What the targets of all of osdev's projects write. */
+  writers?: Writer[];
 }
 
 export interface Needs {
@@ -24,6 +27,10 @@ export interface Needs {
   /** Those among `files` that are read whole, whatever `except` says. */
   whole?: Input[];
   subjects?: Subject[];
+  /** The names of variables. */
+  variables?: string[];
+  /** Nothing tells which of the files it reads, so all that lies behind a link counts. */
+  isOpaque?: boolean;
 }
 
 const globCharacters = /[*?[\]{}()!|\\]/g;
@@ -31,7 +38,7 @@ const globCharacters = /[*?[\]{}()!|\\]/g;
 /** Says in Nx's terms what a task reads. */
 export function taskInputs(
   place: Place,
-  { files, except = [], outputs = [], whole = [], subjects = [] }: Needs,
+  { files, except = [], outputs = [], whole = [], subjects = [], variables = [], isOpaque }: Needs,
 ): NxInputs {
   const { workspaceRoot } = place;
   const own = ownInputs();
@@ -40,6 +47,12 @@ export function taskInputs(
   const unseen = all
     .filter((input) => !nxSees(input))
     .map(({ base, pattern }): Subject => ['files', portableRelative(workspaceRoot, base), pattern]);
+  const shapes = distinct(files)
+    .filter(mayHaveShape)
+    .map(({ base, isCopied, ignoredToo }): Subject => {
+      const depth = isCopied ? 'whole' : isOpaque ? 'contents' : 'names';
+      return ['shape', portableRelative(workspaceRoot, base), depth, ignoredToo ? undefined : 'tracked'];
+    });
   const included = (input: Input): NxInputs =>
     filesets(place, input).map((fileset) => (input.ignoredToo ? { fileset, includeIgnored: true } : fileset));
   // Nx applies an exclusion to every input of its kind.
@@ -58,13 +71,26 @@ export function taskInputs(
       .filter((exception) => nxSees(exception) && !whole.some(hides(exception)))
       .flatMap(excluded),
     { runtime: `${OWN_INPUT} ${own.digest}` },
-    ...[subjects, unseen]
-      .filter((group) => group.length > 0)
-      .map((group) => ({ runtime: fingerprintCommand(workspaceRoot, group) })),
+    ...surroundingsOf({ subjects, variables }, place),
+    ...surroundingsOf({ subjects: [...unseen, ...shapes] }, place),
     // Without this, Nx hashes every installed package into the task.
     { externalDependencies: [] },
   ];
   return distinct(inputs);
+}
+
+/**
+ * The tools and variables among a task's needs. Those of a build are inputs of the tasks after it too: two terminals
+ * may differ in them, and neither must get the other's result for having hashed the other's executable.
+ */
+export function surroundingsOf({ subjects = [], variables = [] }: Partial<Needs>, { workspaceRoot }: Place): NxInputs {
+  const tools = subjects.length > 0 ? [{ runtime: fingerprintCommand(workspaceRoot, subjects) }] : [];
+  return [...tools, ...variables.map((env) => ({ env }))];
+}
+
+/** Nx sees neither links nor folders, and its daemon keeps the graph when one is made. */
+function mayHaveShape({ base, pattern = '**' }: Input): boolean {
+  return /\/|\*\*/.test(pattern) && existsSync(base) && !lstatSync(base).isFile();
 }
 
 function distinct<T>(items: T[]): T[] {

@@ -14,9 +14,10 @@ import { variantsOf } from '../../pipeline/testing/matrix';
 import { resultNames } from '../../pipeline/testing/results';
 import { picturesOf, testSourceInputs } from '../../pipeline/testing/test-inputs';
 import { executablePath } from '../../pipeline/toolchains/executable';
+import { commandLineInputs } from './command-line-inputs';
 import { configInputs, emulatorOf, installedBootloaders, type Profiles } from './needs';
-import { configurationsOf, inBuild, recordedInBuild } from './target-parts';
-import { filesets, taskInputs, type Needs, type Place } from './task-inputs';
+import { commonOutputs, inBuild, optionsOfTarget, reading, recordedInBuild } from './target-parts';
+import { filesets, surroundingsOf, taskInputs, type Needs, type Place } from './task-inputs';
 
 const executor = 'osdev:test';
 const lockFileNames = ['package-lock.json', 'pnpm-lock.yaml', 'yarn.lock', 'bun.lock'];
@@ -32,6 +33,8 @@ interface Shared {
   build: Needs;
   boot: Input[];
   settings: string;
+  /** The project's own targets that come before each. */
+  after: string[];
 }
 
 /** `test-<name>` for each test, and `test` over them. None if the project has no tests. */
@@ -49,12 +52,12 @@ export function testTargets(profiles: Profiles, place: Place, build: Needs): Rec
     build,
     boot: profiles.flatMap((project) => [...imageInputs(project), ...bootInputs(project, 'test')]),
     settings: settingsWithoutScripts(profiles[0]),
+    // Only scripts need it. But Nx then runs all the tests in one batch, which sums them up even if one fails.
+    after: forms.some(({ test }) => test.kind === 'script') ? ['build-kernel'] : [],
   };
-  // Only scripts need it. But Nx then runs all the tests in one batch, which sums them up even if one fails.
-  const dependsOn = forms.some(({ test }) => test.kind === 'script') ? ['build-kernel'] : [];
   const targets = [...new Set(forms.map(({ test }) => test.name))].map((name) => {
     const own = forms.filter(({ test }) => test.name === name);
-    return [`test-${name}`, { ...testTarget(own, shared, profiles, place), dependsOn }] as const;
+    return [`test-${name}`, testTarget(own, shared, profiles, place)] as const;
   });
   return { test: summaryTarget(targets, profiles, place), ...Object.fromEntries(targets) };
 }
@@ -70,15 +73,15 @@ function summaryTarget(
   return {
     executor,
     cache: true,
-    options: { summarize: true },
-    configurations: configurationsOf(profiles, () => ({})),
+    ...optionsOfTarget(profiles, place, 'test', () => ({ summarize: true })),
     dependsOn: tests.map(([target]) => ({ target, params: 'forward' })),
     inputs: [
       ...taskInputs(place, { files: [...configInputs(profiles[0]), ...lockFiles] }),
+      ...commandLineInputs('filter'),
       { dependentTasksOutputFiles: `**/{${resultNames.result},${resultNames.coverage}}` },
     ],
     outputs: [
-      ...inBuild(buildNames.gitignore),
+      ...commonOutputs,
       ...recordedInBuild(...[resultNames.junit, resultNames.coverage].map((name) => `${buildNames.tests}/${name}`)),
     ],
     metadata: { description: 'Run every test, and sum up the results.' },
@@ -87,7 +90,7 @@ function summaryTarget(
 
 function testTarget(
   forms: Form[],
-  { boot, settings, ...shared }: Shared,
+  { boot, settings, after, ...shared }: Shared,
   profiles: Profiles,
   place: Place,
 ): TargetConfiguration {
@@ -98,37 +101,43 @@ function testTarget(
   const build: Needs = forms.every(({ test }) => test.kind === 'script') ? { files: [] } : shared.build;
   const file: Input = { base: join(profiles[0].root, configFileName), ignoredToo: false };
   const own = [...pictures, ...forms.flatMap(({ project, test }) => testSourceInputs(project, test))];
-  const inputs = taskInputs(place, {
+  const target = `test-${test.name}`;
+  const reads = reading(place, target, {
+    ...build,
     files: [
       ...[...build.files, ...configInputs(profiles[0])].filter(({ base }) => base !== file.base),
       ...own,
       ...boot,
     ],
     except: build.except && [...build.except, file],
-    outputs: build.outputs,
     whole: [...(build.whole ?? []), ...own, ...boot],
     subjects: [
       ...(build.subjects ?? []),
       ...profiles.flatMap((project) => installedBootloaders(project, place)),
       ...machines.flatMap((project) => emulatorOf(project, place, { isTest: true })),
     ],
+    after,
+    outputsRead: '**/*.{elf,efi}',
+    more: [
+      ...commandLineInputs('executable', 'filter'),
+      ...(bootsKernel ? surroundingsOf(shared.build, place) : []),
+      // In the place of osdev.toml, so that an edit to one script leaves the other tests cached.
+      { runtime: `echo ${digest([settings, forms.map(({ project, test }) => [project.profile, test.table])])}` },
+    ],
   });
-  const optionsOf = (project: Project) =>
-    bootsKernel ? { executable: portableRelative(place.workspaceRoot, executablePath(project)) } : {};
+  const optionsOf = (project: Project) => ({
+    name: test.name,
+    ...(bootsKernel && { executable: portableRelative(place.workspaceRoot, executablePath(project)) }),
+  });
   return {
     executor,
     // What the user's own program reads is not known.
     cache: !machines.some((project) => chooseEmulator(project, { isTest: true }).emulator === 'command'),
-    options: { name: test.name, ...optionsOf(profiles[0]) },
-    configurations: configurationsOf(profiles, optionsOf),
-    inputs: [
-      ...inputs,
-      // In the place of osdev.toml, so that an edit to one script leaves the other tests cached.
-      { runtime: `echo ${digest([settings, forms.map(({ project, test }) => [project.profile, test.table])])}` },
-      ...(bootsKernel ? [{ dependentTasksOutputFiles: '**/*.{elf,efi}' }] : []),
-    ],
+    ...optionsOfTarget(profiles, place, target, optionsOf),
+    ...reads,
     outputs: [
-      ...inBuild(buildNames.gitignore, `${buildNames.tests}/${test.name}`),
+      ...commonOutputs,
+      ...inBuild(`${buildNames.tests}/${test.name}`),
       ...inBuild(`${buildNames.records}/${buildNames.tests}/${test.name}`),
       // A run with --update writes them, and so must one that Nx replays.
       ...pictures

@@ -1,0 +1,33 @@
+import { OsdevError } from '../../formats/osdev-error';
+import { configFileIn, loadProject, type Project } from '../../pipeline/config/project';
+import { findTests } from '../../pipeline/testing/find-tests';
+import { noTestMatches, selectTests } from '../../pipeline/testing/selection';
+import { idOf } from '../earlier-tasks';
+import type { Task } from '../executor';
+
+/** A filter must match a test of the run, though in a run of several projects not one of each. */
+export function checkFilter(project: Project, filter: string, task: Task): void {
+  const { taskGraph, projectsConfigurations, earlier } = task;
+  const others = Object.values(taskGraph?.tasks ?? {}).filter(({ target }) => {
+    return projectsConfigurations.projects[target.project].targets?.[target.target].executor === 'osdev:test';
+  });
+  // The summary says it once for all its tests.
+  const isAwaited = others.some(({ id }) => taskGraph?.dependencies[id].map(idOf).includes(earlier.self?.id ?? ''));
+  if (isAwaited) return;
+
+  const matches = (one: Project) => selectTests(one, findTests(one), { filter }).length > 0;
+  if (matches(project)) return;
+  const places = new Map(others.map(({ target }) => [target.project, target]));
+  for (const { project: name, configuration } of places.values()) {
+    const { root, targets } = projectsConfigurations.projects[name];
+    const profile = configuration && targets?.test?.configurations?.[configuration]?.profile;
+    try {
+      if (name !== task.projectName && matches(loadProject({ configFile: configFileIn(task.pathOf(root)), profile })))
+        return;
+    } catch (error) {
+      // That project's own task shows its mistake.
+      if (!(error instanceof OsdevError)) throw error;
+    }
+  }
+  throw noTestMatches(filter);
+}

@@ -1,0 +1,40 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { join, resolve } from 'node:path';
+import type { ProjectConfiguration, TargetConfiguration } from '@nx/devkit';
+
+/** What the user's project.json in a folder says. Nx itself reports a mistake in it. */
+export function readProjectJson(folder: string): Partial<ProjectConfiguration> | undefined {
+  const file = join(folder, 'project.json');
+  if (!existsSync(file)) return undefined;
+  const text = readFileSync(file, 'utf8').replace(/^\uFEFF/, '');
+  try {
+    return JSON.parse(text) as ProjectConfiguration;
+  } catch {
+    return withComments(text);
+  }
+}
+
+/** Nx's parser is slow to load, so only a file that needs it gets it. */
+function withComments(text: string): Partial<ProjectConfiguration> {
+  try {
+    return (createRequire(__filename)('@nx/devkit') as typeof import('@nx/devkit')).parseJson(text);
+  } catch {
+    return {};
+  }
+}
+
+/** The values that an option has in a target, under any configuration. */
+export function optionValues(target: TargetConfiguration | undefined, option: string): string[] {
+  const tables = [target?.options, ...Object.values(target?.configurations ?? {})] as (
+    Record<string, unknown> | undefined
+  )[];
+  return tables.map((options) => options?.[option]).filter((value) => typeof value === 'string');
+}
+
+/** The absolute form of a path in an option or among the outputs. */
+export function resolveTokens(path: string, workspaceRoot: string, projectRoot: string): string {
+  const isInProject = path.includes('{projectRoot}');
+  const rest = path.replace(/^(\{workspaceRoot\}\/)?(\{projectRoot\}\/?)?/, '');
+  return resolve(isInProject ? projectRoot : workspaceRoot, rest);
+}
