@@ -72,6 +72,25 @@ it("takes a save during the user's own build, and not what that build writes", a
   expect((await round()).match(/building|again first/g)).toEqual(['building', 'again first']);
 });
 
+it('waits for the file that broke the first build, wherever it lies', async () => {
+  const { pathOf, save, round } = watch({
+    'kernel/osdev.toml': `extra-files.usr = "usr"\n${settings}`,
+    'kernel/usr/motd': '',
+    'kernel/src/far.c': '#include "../../far/one.h"\nint far = NUMBER;\n__asm__(".incbin \\"../far/blob.bin\\"");',
+    'far/one.h': '#define NUMBER oops',
+  });
+  expect(await round()).toContain('did not compile');
+  save('../far/one.h', '#include "deeper/two.h"');
+  expect(await round()).toMatch(/Changed: \S*one\.h[^]*did not compile/);
+  mkdirSync(pathOf('../far/deeper'));
+  save('../far/deeper/two.h', '#define NUMBER 2');
+  expect(await round()).toMatch(/Changed: \S*two\.h[^]*blob\.bin[^]*did not compile/);
+  save('../far/blob.bin', 'blob');
+  expect(await round()).toContain('PASSED');
+  mkdirSync(pathOf('usr/empty'));
+  expect(await round()).toMatch(/Changed: \S*empty[^]*PASSED/);
+});
+
 it.each(['--memory=much', '--set=runner.memroy=1', '--config=none.toml'])('ends at once for %s', (flag) => {
   expect(osdev(['watch', flag], { cwd: scratch() })).toMatchObject({ status: 2, stdout: '' });
 });

@@ -1,8 +1,11 @@
 import { join } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
+import { withTemporaryFolder } from '../cleanup';
 import { configFileName, type Project } from '../config/project';
 import { bootInputs, imageInputs, kernelInputs } from '../inputs';
+import { isWithin } from '../paths';
 import { buildKernel } from '../toolchains/build-kernel';
+import { filesMentioned } from './suspects';
 import { WatchedFiles, type WatchList } from './watched-files';
 
 export interface Watch {
@@ -45,6 +48,8 @@ class Watcher {
   private isBuilding = false;
   /** By the last build that succeeded. */
   private filesRead: string[] = [];
+  /** If the last one failed, what it read, looked for or spoke of. */
+  private suspects: string[] = [];
   private buildsInRow = new Map<string, number>();
 
   constructor(private readonly watch: Watch) {
@@ -58,8 +63,11 @@ class Watcher {
     watch.onRound([...new Set(this.changed.splice(0))]);
     try {
       const project = watch.openProject();
-      const executable = await this.build(project);
-      if (!signal.aborted) await watch.boot(project, executable, signal);
+      // A run beside this one may replace build/<name>.elf.
+      await withTemporaryFolder(async (ownFolder) => {
+        const executable = await this.build(project, ownFolder);
+        if (!signal.aborted) await watch.boot(project, executable, signal);
+      });
     } catch (error) {
       // Files that change under a round can fail it in any way, and the next round stands for it.
       this.look();
@@ -76,15 +84,30 @@ class Watcher {
     this.files.close();
   }
 
-  private async build(project: Project): Promise<string> {
+  private async build(project: Project, ownFolder: string): Promise<string> {
     const startedAt = Date.now();
     // What has changed so far is about to be built.
     this.files.follow(this.listOf(project), Infinity);
     this.isBuilding = true;
+    let output = '';
+    const wanted: string[][] = [];
     try {
-      const { executable, filesRead } = await buildKernel(project);
-      this.filesRead = filesRead;
+      const { executable, filesRead } = await buildKernel(project, {
+        ownFolder,
+        onRead: (files) => wanted.push(files),
+        onOutput(text) {
+          output += text;
+          process.stderr.write(text);
+        },
+      });
+      [this.filesRead, this.suspects] = [filesRead, []];
       return executable;
+    } catch (error) {
+      const mentioned = filesMentioned(output, [project.root, project.crate?.workspace.folder ?? project.root]);
+      this.suspects = [...new Set([...wanted.flat(), ...mentioned])].filter(
+        (path) => !isWithin(project.buildFolder, path),
+      );
+      throw error;
     } finally {
       this.isBuilding = false;
       const changed = this.files.follow(this.listOf(project), startedAt);
@@ -116,7 +139,7 @@ class Watcher {
     const { root, buildFolder, crate, config } = project;
     const { runner, kernel, image } = config;
     const settings = [this.watch.configFile, join(root, configFileName), crate?.path, crate?.workspace.path];
-    const named = [...settings, ...this.filesRead].filter((path) => path !== undefined);
+    const named = [...settings, ...this.filesRead, ...this.suspects].filter((path) => path !== undefined);
     const outputs = [
       ...this.watch.outputs,
       buildFolder,

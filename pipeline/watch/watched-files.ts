@@ -73,10 +73,13 @@ export class WatchedFiles {
       if (stamps.size + folders.size > maxEntries) {
         throw new OsdevError(`There are over ${maxEntries} files to watch in ${input.base}. Run this in a project.`);
       }
-      if (!stats.isDirectory()) return void stamps.set(path, `${stats.ino} ${stats.size} ${stats.mtimeMs}`);
+      if (!stats.isDirectory())
+        return void stamps.set(path, `${stats.ino} ${stats.size} ${stats.mtimeMs} ${stats.ctimeMs}`);
+      // An image holds even an empty folder.
+      if (input.isCopied) stamps.set(path, 'folder');
       const isShallow = input.pattern !== undefined && !/\/|\*\*/.test(input.pattern);
       const takesAll = input.ignoredToo && !input.pattern;
-      const way = `${identityOf(stats)} ${isShallow} ${takesAll}`;
+      const way = `${identityOf(stats)} ${isShallow} ${takesAll} ${input.isCopied}`;
       if ((isShallow && path !== input.base) || entered.has(way)) return;
       entered.add(way);
       folders.set(identityOf(stats), path);
