@@ -3,6 +3,7 @@ import { Contact } from './cpu/contacts';
 import { type Board, Cpu } from './cpu/cpu';
 import { Engine } from './cpu/engine';
 import { ApicBus } from './devices/apic-bus';
+import { DEBUG_EXIT, exitStatusOf } from './devices/debug-exit';
 import { Display } from './devices/display/display';
 import { Drive, type DriveOptions } from './devices/drive';
 import { FwCfg } from './devices/fw-cfg';
@@ -56,7 +57,6 @@ export type Stop =
       readonly hasReturned?: boolean;
     };
 
-const DEBUG_EXIT = { port: 0xf4, size: 4 };
 /** Reading it gives its own number, by which a guest can tell that it is there. */
 const DEBUG_CONSOLE = 0xe9;
 const POST_CODE = 0x80;
@@ -134,7 +134,7 @@ export class Pc implements Board {
 
     this.pci = new PciBus(ports, memory);
     this.addChipset();
-    this.display = new Display(ports, memory, this.pci, clock, () => this.endSlice());
+    this.display = new Display(ports, memory, this.pci, clock, this);
     attachIde(this.drives, {
       ports,
       memory,
@@ -155,11 +155,13 @@ export class Pc implements Board {
     ports.attachBytes(COM1.port, COM1.size, this.serial);
     this.rtc = this.addTimers();
     const reset = (how: string) => this.reset(how);
-    attachPower(ports, clock, this.irq(POWER.irq), { powerOff: () => this.stop({ outcome: 'poweroff' }), reset });
+    const a20 = { set: (isOpen: boolean) => memory.setA20(isOpen) };
+    attachPower(ports, clock, this.irq(POWER.irq), { powerOff: () => this.stop({ outcome: 'poweroff' }), reset, a20 });
     this.ps2 = new Ps2Controller(ports, {
       keyboardIrq: this.irq(PS2.keyboardIrq),
       mouseIrq: this.irq(PS2.mouseIrq),
       reset: () => reset('the keyboard controller'),
+      a20,
     });
     new FwCfg(ports, memory, options.cores, () => this.afterDma());
     ports.attachBytes(DEBUG_CONSOLE, 1, {
@@ -168,7 +170,7 @@ export class Pc implements Board {
     });
     ports.attach(DEBUG_EXIT.port, DEBUG_EXIT.size, {
       read: () => 0,
-      write: (_offset, _size, value) => this.stop({ outcome: 'exit', exitStatus: value * 2 + 1 }),
+      write: (_offset, _size, value) => this.stop({ outcome: 'exit', exitStatus: exitStatusOf(value) }),
     });
   }
 

@@ -252,6 +252,21 @@ describeInTiers('segments and gates', () => {
   const gate = (vector: number, high: string, low: string) =>
     `mov dword ptr [0x5000 + 8 * ${vector}], ${low}; mov dword ptr [0x5004 + 8 * ${vector}], ${high}; push 0x5000; pushw 0x7ff; lidt [esp]\n`;
 
+  it('wrap at 4 GiB, for code, data, strings, the stack and interrupts', () => {
+    const HIGH = 0xc000_0000;
+    const { register, memory, outcome } = run(
+      `${descriptor(0x30, '0x40cf9b00', '0xffff')} ${descriptor(0x38, '0x40cf9300', '0xffff')}
+      ${gate(0x40, `${HIGH + 0x8e00}`, 'offset 3f + (0x30 << 16)')}
+      mov ax, 0x38; mov ds, ax; mov es, ax; mov ss, ax; mov esp, ${HIGH + 0x7000}; jmp 0x30:1f + ${HIGH}
+      1: mov ecx, 20; 2: int 0x40; call 4f; loop 2b
+      mov esi, ${HIGH + 0x6000}; lea edi, [esi + 0x100]; mov cl, 64; rep movsb; hlt
+      3: inc ebx; iret
+      4: add dword ptr [${HIGH + 0x6000}], 2; ret`,
+      32,
+    );
+    expect([outcome, register(Reg.RBX), memory.readNumber(0x6100, 4)]).toEqual(['halt', 20, 40]);
+  });
+
   it('copy parameters to the inner stack at a call gate', () => {
     const { register, memory, state } = run(
       `${WITH_TSS} ${descriptor(0x38, '0x00cffb00', '0xffff')} ${descriptor(0x40, '0xec01', `offset 2f + (${Selector.code32} << 16)`)}

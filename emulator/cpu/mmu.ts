@@ -1,5 +1,5 @@
 import { MICROSECOND } from '../clock';
-import { BOUNCE, PAGE_SIZE } from '../memory/layout';
+import { BOUNCE, MIB, PAGE_SIZE } from '../memory/layout';
 import { NOT_MEMORY } from '../memory/physical-memory';
 import { Access, Vector } from './architecture';
 import { Contact } from './contacts';
@@ -138,7 +138,8 @@ export class Mmu {
       const reason = `the address ${hex(joinHalves(low, high))} is not canonical`;
       throw new Fault(onStack ? Vector.StackFault : Vector.GeneralProtection, 0, reason);
     }
-    return this.walker.translate(low, high, access, privilege);
+    const address = this.walker.translate(low, high, access, privilege);
+    return this.cpu.engine.memory.isA20Open ? address : address - (address & MIB);
   }
 
   private announce(host: number, size: number, access: Access): void {

@@ -1,4 +1,5 @@
 import { type ByteSource, checkRange } from '../../formats/byte-source';
+import type { Floppy } from '../../formats/floppy';
 import { alignUp } from '../../formats/struct';
 import { Unsupported } from '../cpu/fault';
 import { MIB } from '../memory/layout';
@@ -6,6 +7,8 @@ import { MIB } from '../memory/layout';
 export interface DriveOptions {
   readonly kind: 'disk' | 'cdrom';
   readonly image: ByteSource;
+  /** Makes the disk as large as this floppy, with zeros after the image, and has the BIOS offer it as one too. */
+  readonly floppy?: Floppy;
   /** Receives the guest's writes, which `image` must then show. Without it they go to an overlay and are forgotten. */
   readonly persist?: (offset: number, bytes: Uint8Array) => void;
 }
@@ -21,10 +24,10 @@ export class Drive implements ByteSource {
   readonly size: number;
   private readonly overlay = new Map<number, Uint8Array>();
 
-  constructor(private readonly options: DriveOptions) {
+  constructor(readonly options: DriveOptions) {
     this.kind = options.kind;
     this.blockSize = options.kind === 'cdrom' ? 2048 : 512;
-    this.size = alignUp(options.image.size, this.blockSize);
+    this.size = options.floppy?.format.size ?? alignUp(options.image.size, this.blockSize);
   }
 
   get blockCount(): number {

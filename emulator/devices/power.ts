@@ -32,8 +32,9 @@ enum Control {
   SleepEnable = 1 << 13,
 }
 
-/** Port 0x92. The A20 gate is always open. */
-enum PortA {
+export const PORT_A = 0x92;
+
+export enum PortA {
   Reset = 1,
   A20 = 2,
 }
@@ -41,6 +42,7 @@ enum PortA {
 export interface PowerSwitch {
   powerOff(): void;
   reset(how: string): void;
+  readonly a20: InterruptLine;
 }
 
 /** The ACPI fixed hardware of a PIIX4 (ACPI 6.5, 4.8.3), and the chipset's two ways to reset. */
@@ -91,8 +93,13 @@ export function attachPower(ports: PortBus, clock: Clock, sci: InterruptLine, po
     read: () => 0,
     write: (_offset, value) => value & RESET_CPU && power.reset('the reset control register, port 0xcf9'),
   });
-  ports.attachBytes(0x92, 1, {
-    read: () => PortA.A20,
-    write: (_offset, value) => value & PortA.Reset && power.reset('system control port A, 0x92'),
+  let portA: number = PortA.A20;
+  ports.attachBytes(PORT_A, 1, {
+    read: () => portA,
+    write(_offset, value) {
+      portA = value;
+      power.a20.set((value & PortA.A20) !== 0);
+      if (value & PortA.Reset) power.reset('system control port A, 0x92');
+    },
   });
 }

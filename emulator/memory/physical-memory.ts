@@ -41,6 +41,8 @@ export class PhysicalMemory {
   /** The host address of one bit for each host byte below it, set if the byte is translated code. */
   readonly codeBitmap: number;
   observer: MemoryObserver = { remapped() {}, written() {} };
+  /** While the gate is shut, the processors' addresses wrap at 1 MiB as the 8086's did. */
+  isA20Open = true;
   private mappings: Mapping[] = [];
   private nextDeviceMemory = DEVICE_MEMORY;
   private readonly scalar = Buffer.alloc(8);
@@ -73,6 +75,12 @@ export class PhysicalMemory {
       this.mappings = this.mappings.filter((other) => other !== mapping);
       this.observer.remapped();
     };
+  }
+
+  setA20(isOpen: boolean): void {
+    if (isOpen === this.isA20Open) return;
+    this.isA20Open = isOpen;
+    this.observer.remapped();
   }
 
   /** The host address of a byte, or NOT_MEMORY if the access must go through `readInto` or `write`. */

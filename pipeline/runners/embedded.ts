@@ -8,6 +8,7 @@ import { Machine } from '../../emulator/machine';
 import type { PcOptions } from '../../emulator/pc';
 import { awaitsKey } from '../../emulator/waiting/key-test';
 import { isAtRest } from '../../emulator/waiting/rest';
+import { floppyOf } from '../../formats/floppy';
 import { OsdevError } from '../../formats/osdev-error';
 import { asBuffer } from '../../formats/struct';
 import { withTemporaryFolder } from '../cleanup';
@@ -43,8 +44,10 @@ async function run(request: RunRequest): Promise<RunEnd> {
   };
   try {
     const firmware = await loadFirmware(request);
+    const withFloppy = (drive: DriveOptions) =>
+      drive.kind === 'disk' && request.firmware === 'bios' ? { ...drive, floppy: floppyOf(drive.image) } : drive;
     const drives = [
-      ...(medium.kind === 'kernel' ? [] : [attach(medium.kind, medium.path)]),
+      ...(medium.kind === 'kernel' ? [] : [withFloppy(attach(medium.kind, medium.path))]),
       ...disks.map(({ path, keepsWrites }) => attach('disk', path, keepsWrites)),
     ];
     if (!request.network) return await runWith(request, firmware, { drives });

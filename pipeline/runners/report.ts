@@ -31,13 +31,20 @@ export interface Expectation {
 /** How a run ended, with the reason for a stop filled in. */
 export type Ending = Omit<RunEnd, 'outcome'> & { outcome: Outcome; cases?: TestCases; unfinished?: string };
 
+/** A status has 8 bits, so that of a value past 127 may be given either way. */
+export function successStatus({ expected, successExitCode }: Expectation): number {
+  return (expected?.exitStatus ?? successExitCode) % 256;
+}
+
 export function passes(ending: Ending, expectation: Expectation): boolean {
-  const { successExitCode, until, expected } = expectation;
+  const { until, expected } = expectation;
   const { outcome, exitStatus } = ending;
   if (objectionToTest(ending, expectation)) return false;
-  if (expected) return outcome !== 'exit' || exitStatus === (expected.exitStatus ?? successExitCode);
+  if (expected) return outcome !== 'exit' || exitStatus === successStatus(expectation);
   if (until !== undefined || outcome === 'matched') return outcome === 'matched';
-  return outcome === 'exit' ? exitStatus === successExitCode : ['poweroff', 'halt', 'idle'].includes(outcome);
+  return outcome === 'exit'
+    ? exitStatus === successStatus(expectation)
+    : ['poweroff', 'halt', 'idle'].includes(outcome);
 }
 
 /** A test passes only on evidence that it did. */
@@ -57,8 +64,8 @@ function objectionToTest(ending: Ending, { expected, needsPlan }: Expectation): 
 /** What happened, in a sentence or two. */
 export function summarize(ending: Ending, expectation: Expectation): string {
   const { outcome, exitStatus, message, waitsFor } = ending;
-  const { until, timeoutSeconds, isTest, expected } = expectation;
-  const successExitCode = expected?.exitStatus ?? expectation.successExitCode;
+  const { until, timeoutSeconds, isTest } = expectation;
+  const successExitCode = successStatus(expectation);
   const wrongStatus = exitStatus === successExitCode ? '' : `, and success is ${successExitCode}`;
   const plainly: Record<Outcome, string> = {
     exit: `The guest exited with status ${exitStatus}${wrongStatus}.`,

@@ -3,7 +3,7 @@ import { backlog } from '../backlog';
 import type { KernelFiles } from '../diagnosis/diagnosis';
 import { judge } from '../diagnosis/judge';
 import { lateInput } from './late-input';
-import { passes, type Ending, type Expectation, type Report } from './report';
+import { passes, successStatus, type Ending, type Expectation, type Report } from './report';
 import type { RunEnd, Runner, RunRequest, Turn } from './runner';
 import { SerialLog } from './serial-log';
 import { TestCases, type TestCase } from './test-cases';
@@ -97,7 +97,7 @@ export async function runMachine(runner: Runner, request: MachineRequest): Promi
     .finally(() => limit.clear());
   request.cancel?.throwIfAborted();
 
-  cases?.end(!heard && end.outcome === 'exit' && end.exitStatus === (expected?.exitStatus ?? request.successExitCode));
+  cases?.end(!heard && end.outcome === 'exit' && end.exitStatus === successStatus(request));
   const ended = heard ?? (await withLastLook(endingOf(end, request), end, request));
   const { ending, passed, diagnosis } = await judge({ ...ended, cases, unfinished: operator?.unfinished }, request);
   const { summary } = diagnosis;

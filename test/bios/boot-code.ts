@@ -26,12 +26,12 @@ main:
   mov al, 0x10; out 0xf4, al; cli; hlt
 `;
 
-/** A disk of 4 MiB whose boot sector runs real-mode code, in Intel syntax, and then exits. */
-export function bootCodeDisk(code: string): { kind: 'disk'; path: string } {
+/** A disk whose boot sector runs real-mode code, in Intel syntax, and then exits. */
+export function bootCodeDisk(code: string, size = 4 << 20): { kind: 'disk'; path: string } {
   const cwd = scratch({ 'boot.s': program(code) });
   execFileSync('as', ['--32', 'boot.s', '-o', 'boot.o'], { cwd });
   execFileSync('ld', ['-melf_i386', '-Ttext=0x7c00', '--oformat=binary', 'boot.o', '-o', 'disk'], { cwd });
   const path = join(cwd, 'disk');
-  writeFileSync(path, Buffer.concat([readFileSync(path)], 4 << 20));
+  writeFileSync(path, Buffer.concat([readFileSync(path)], size));
   return { kind: 'disk', path };
 }

@@ -37,6 +37,45 @@ it('boots a floppy image on a CD as drive 0', (context) => {
   expect(osdev(['cd.iso'], { cwd })).toMatchObject({ status: 0, stdout: '00 ' });
 });
 
+it.for([
+  [1440 * 1024, '00 '],
+  [360 * 1024, '00 '],
+  [1441 * 1024, '80 '],
+  [1024, '80 '],
+] as const)('boots an image of %i bytes as drive %s', ([size, stdout]) => {
+  const { path } = bootCodeDisk('mov si, offset drive; mov cx, 1; call dump', size);
+  expect(osdev([path])).toMatchObject({ status: 0, stdout });
+});
+
+it('says how to see text that a kernel writes under UEFI', (context) => {
+  needs(context, 'grub-mkimage', '/usr/lib/grub/x86_64-efi');
+  const guest = multibootGuest('*(volatile short *)0xb8000 = 0x0741;');
+  expect(osdev([guest, '--firmware', 'uefi'], { cwd: scratch() }).stderr).toContain('use --firmware bios');
+  expect(osdev([guest], { cwd: scratch() }).stderr).not.toContain('0xb8000');
+});
+
+it.for(['embedded', 'qemu'])('%s takes an exit status modulo 256', (emulator, context) => {
+  if (emulator === 'qemu') needs(context, 'qemu-system-x86_64');
+  const guest = multibootGuest('outl(0xf4, 0x190);');
+  for (const code of [33, 801])
+    expect(osdev([guest, '--emulator', emulator, '--set', `test.success-exit-code=${code}`]).status).toBe(0);
+});
+
+it.for([[], ['--set', 'bootloader.kind=grub', '--firmware', 'bios']])(
+  'gives Multiboot the VBE mode: %s',
+  (flags, context) => {
+    if (flags.length > 0) needs(context, 'grub-mkimage', '/usr/lib/grub/i386-pc');
+    const guest = multibootGuest(
+      `unsigned *info; asm("" : "=b"(info)); unsigned *mode = (void *)info[19];
+     outb(0xf4, 0x11 - (info[0] >> 11 & 1 && *(int *)info[18] == 0x41534556 && mode[4] >> 16 == 800 &&
+                        mode[10] == info[22] && (short)info[20] == 0x4143));`,
+      [0, 800, 600, 32],
+    );
+    const { status, stderr } = osdev([guest, ...flags], { cwd: scratch() });
+    expect(status, stderr).toBe(0);
+  },
+);
+
 /** Prints the first byte of the primary slave, and overwrites that sector with the next letter. */
 const countOnDisk = `
   void start(int command) { outb(0x1f6, 0xf0); outb(0x1f2, 1); for (int port = 0x1f3; port < 0x1f6; port++) outb(port, 0);

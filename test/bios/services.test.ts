@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { beforeEach, expect, it } from 'vitest';
 import { bios } from '../../emulator/firmware/bios/boot';
 import { Machine } from '../../emulator/machine';
@@ -24,6 +24,9 @@ const CALLS = `
   15 ah=88 -> c ax
   15 ax=2402 -> c ax
   15 ax=2403 -> c ah bx
+  15 [1000]=77 ax=2400 -> c ah 101000+1
+  15 ax=2402 -> c ax
+  15 ax=2401 -> c ah 101000+1
   15 ah=86 cx=0 dx=1000 -> c
   15 [1010]=ffff007c00930000ffff001100930000 ah=87 cx=8 si=1000 -> c ah 1100+10
   15 ax=5300 bx=0 -> c ax bx
@@ -36,6 +39,9 @@ const CALLS = `
   13 [1000]=1000010000300000ae04000000000000 ah=42 dl=80 si=1000 -> c ah 3000+3
   13 [1008]=00000001 ah=42 dl=80 si=1000 -> c
   13 ax=0201 bx=2000 cx=0 dx=80 -> c ah 474+1
+  13 ax=0281 bx=8000 cx=1 dx=80 -> c ax
+  13 [1000]=10008000000000200000000000000000 ah=42 dl=80 si=1000 -> c ah 1002+2
+  13 [1002]=81 ah=42 dl=80 si=1000 -> c ah 1002+2
   16 ah=1 -> z
   16 ah=5 cx=48e0 -> al 41a+6
   16 ah=11 -> z ax
@@ -93,8 +99,9 @@ function assemble(line: string): string {
     if (!place.startsWith('[')) return `mov ${place}, 0x${value}`;
     return [...Buffer.from(value, 'hex')].map((byte, at) => `mov byte ptr [0x${place.slice(1, -1)} + ${at}], ${byte}`);
   });
+  const segmentOf = (address: number) => Math.min(address >> 4, 0xffff);
   const dump = (address: number, length: number) =>
-    `push ${address >> 4}; pop ds; mov si, ${address & 15}; mov cx, ${length}; call dump; push 0; pop ds`;
+    `push ${segmentOf(address)}; pop ds; mov si, ${address - 16 * segmentOf(address)}; mov cx, ${length}; call dump; push 0; pop ds`;
   const saved = (index: number) => 0x600 + 4 * index;
   const save = outputs.map((name, index) =>
     name.includes('+')
@@ -108,13 +115,39 @@ function assemble(line: string): string {
   return [...setUp, `int 0x${vector}`, ...save, ...print, 'call newline'].join('\n');
 }
 
-it('answers as SeaBIOS does', (context) => {
+/** Sector 37 begins the second cylinder of a floppy with 18 sectors a track. */
+const FLOPPY_CALLS = `
+  11 -> 410+1 7dfd+1
+  13 ah=8 dl=0 -> c ax bx cx dx
+  13 ah=15 dl=0 -> c ah
+  13 ah=16 dl=0 -> c ah
+  13 ah=41 bx=55aa dl=0 -> c ah
+  13 ax=0201 bx=2000 cx=0101 dx=0 -> c ax 2000+2
+  13 ax=0202 bx=2000 cx=0112 dx=0 -> c ax 2000+2 2200+2
+  13 ax=0201 bx=2000 cx=4f12 dx=100 -> c ax 2000+2
+  13 ax=0201 bx=2000 cx=13 dx=0 -> c ah 441+1
+  13 ax=0202 bx=fe00 cx=1 dx=0 -> c ax
+  13 [2000]=c0ffee ax=0301 bx=2000 cx=0503 dx=100 -> c ax
+  13 ax=0201 bx=3000 cx=0503 dx=100 -> c ax 3000+3
+  13 ax=0201 bx=3000 cx=30 dx=80 -> c ax 3000+2
+  13 ah=8 dl=1 -> c`
+  .trim()
+  .split(/\n */);
+
+it.for([
+  ['a disk', CALLS, 4096],
+  ['a floppy', FLOPPY_CALLS, 1440],
+  ['a short image', FLOPPY_CALLS, 20],
+] as const)('answers as SeaBIOS does, for %s', ([, calls, kib], context) => {
   needs(context, 'qemu-system-x86_64');
-  const { path } = bootCodeDisk(CALLS.map(assemble).join('\n'));
+  const { path } = bootCodeDisk(['mov al, [drive]; mov [0x7dfd], al', ...calls.map(assemble)].join('\n'), kib * 1024);
+  const image = readFileSync(path);
+  for (let sector = 32; sector < 2 * kib; sector++) image.writeUInt16LE(sector, 512 * sector);
+  writeFileSync(path, image);
   const [ours, theirs] = ['embedded', 'qemu'].map((emulator) => {
     const { status, stdout, stderr } = osdev([path, '--emulator', emulator]);
     expect(status, stderr).toBe(0);
-    return CALLS.map((call, index) => `${call}: ${stdout.split('\n')[index]}`);
+    return calls.map((call, index) => `${call}: ${stdout.split('\n')[index]}`);
   });
   expect(ours).toEqual(theirs);
 });

@@ -76,7 +76,9 @@ function emitDispatch(code: FunctionBuilder, regionType: number): void {
   code.loop((again) => {
     code.rarely(executed.ge(loadI32(32, ZERO, At.limit)), leave(Miss.None));
     const ip = keep(loadI64(64, ZERO, At.rip));
-    const address = keep(ip.add(loadI64(32, ZERO, At.codeBase)));
+    // The sum wraps at 4 GiB. In 64-bit code the base is 0.
+    const low = ip.low().add(loadI32(32, ZERO, At.codeBase));
+    const address = keep(ip.shr(32).shl(32).or(low.widen()));
     const entry = keep(entryFor(Access.Execute, address));
     code.rarely(lookup.hits(0, entry, address).isZero(), leave(Miss.Page));
     const host = keep(lookup.host(0, entry, address));

@@ -11,6 +11,15 @@ import { type TextScreen, VgaScreen } from './vga-screen';
 
 export const FRAMEBUFFER = { base: 0xfd00_0000, size: 16 * MIB };
 
+const HIDDEN_TEXT =
+  'The guest writes text at 0xb8000, which does not show while the screen is a framebuffer. Under UEFI it always is: ' +
+  'use --firmware bios, and ask the bootloader for no graphics mode.';
+
+interface DisplayHost {
+  endSlice(): void;
+  notice(message: string): void;
+}
+
 /** The graphics card: QEMU's "standard VGA", at 00:02.0. */
 export class Display {
   readonly video: DeviceMemory;
@@ -18,16 +27,16 @@ export class Display {
   readonly vga: VgaRegisters;
   private readonly window: VgaMemory;
 
-  constructor(ports: PortBus, memory: PhysicalMemory, pci: PciBus, clock: Clock, endSlice: () => void) {
+  constructor(ports: PortBus, memory: PhysicalMemory, pci: PciBus, clock: Clock, host: DisplayHost) {
     const { base, size } = FRAMEBUFFER;
     this.video = memory.allocate(size);
     // Moving the window or clearing the screen takes the host long, so the processor hands back control.
     this.vbe = new BochsVbe(ports, this.video.bytes, () => {
       this.window.update();
-      endSlice();
+      host.endSlice();
     });
-    this.vga = new VgaRegisters(clock, () => this.window.update() && endSlice());
-    this.window = new VgaMemory(memory, this.video, this.vga, this.vbe);
+    this.vga = new VgaRegisters(clock, () => this.window.update() && host.endSlice());
+    this.window = new VgaMemory(memory, this.video, this.vga, this.vbe, () => host.notice(HIDDEN_TEXT));
     ports.attachBytes(VGA_PORTS.base, VGA_PORTS.count, this.vga);
     pci.add(2, 0, {
       vendor: 0x1234,

@@ -33,6 +33,7 @@ export class VgaMemory implements Device {
     private readonly video: DeviceMemory,
     private readonly registers: VgaRegisters,
     private readonly vbe: BochsVbe,
+    private readonly onHiddenText: () => void,
   ) {
     this.text = memory.allocate(TEXT_SIZE);
     memory.map(VGA_WINDOW.base, VGA_WINDOW.size, this);
@@ -75,6 +76,8 @@ export class VgaMemory implements Device {
   }
 
   write(offset: number, size: number, value: number): void {
+    const isText = offset >= MAPS[3][0] && offset % 2 === 0 && /\w/.test(String.fromCharCode(value & 0xff));
+    if (isText && this.vbe.isEnabled) this.onHiddenText();
     for (let index = 0; index < size; index++) this.writeByte(offset + index, (value >> (8 * index)) & 0xff);
   }
 

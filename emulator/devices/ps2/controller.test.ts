@@ -69,6 +69,12 @@ it('reports the mouse on IRQ 12, with its wheel once asked', () => {
   expect(send([0xd4], 0xe9)).toEqual([0xfa, 0x24, 2, 80]);
 });
 
+it('shuts and opens the A20 gate, by its output port and by commands', () => {
+  const { pc, outb, send } = ps2OnBench();
+  const ways = [() => send([0xd1], 0xdd), () => outb(0x64, 0xdf), () => outb(0x64, 0xdd), () => send([0xd1], 0xdf)];
+  expect(ways.map((way) => (way(), pc.memory.isA20Open))).toEqual([false, true, false, true]);
+});
+
 it('resets the machine by a pulse, and not by opening the A20 gate', () => {
   const { pc, outb, send } = ps2OnBench();
   send([0xd1], 0xdf);

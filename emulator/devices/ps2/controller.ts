@@ -38,12 +38,14 @@ enum Command {
   WriteKeyboardOutput = 0xd2,
   WriteMouseOutput = 0xd3,
   WriteMouse = 0xd4,
+  ShutA20 = 0xdd,
+  OpenA20 = 0xdf,
   /** Pulses the bits of the output port that are clear in the command's low four. */
   Pulse = 0xf0,
 }
 
 const NOT_RESET = 0x01;
-/** The A20 gate, which is bit 1, is always open. */
+const A20 = 0x02;
 const OUTPUT_PORT = 0xcf;
 const INPUT_PORT = 0x80;
 const [SELF_TEST_PASSED, PORT_TEST_PASSED] = [0x55, 0x00];
@@ -57,6 +59,7 @@ export interface Ps2Wiring {
   keyboardIrq: InterruptLine;
   mouseIrq: InterruptLine;
   reset(): void;
+  a20: InterruptLine;
 }
 
 /** The Intel 8042, as firmware leaves it: the keyboard interrupts and is translated to set 1, and the mouse is off. */
@@ -67,6 +70,7 @@ export class Ps2Controller {
     Configuration.KeyboardInterrupt | Configuration.MouseDisabled | Configuration.Translate;
   private output: Output = { byte: 0, fromMouse: false };
   private isFull = false;
+  private outputPort = OUTPUT_PORT;
   /** The controller's own next byte, which goes before the devices'. */
   private answer: Output | undefined;
   private lastWasCommand = false;
@@ -111,7 +115,7 @@ export class Ps2Controller {
       [Command.TestKeyboardPort]: PORT_TEST_PASSED,
       [Command.TestMousePort]: PORT_TEST_PASSED,
       [Command.ReadInputPort]: INPUT_PORT,
-      [Command.ReadOutputPort]: OUTPUT_PORT,
+      [Command.ReadOutputPort]: this.outputPort,
     };
     const byte = answers[command];
     if (byte !== undefined) this.answer = { byte, fromMouse: false };
@@ -119,6 +123,8 @@ export class Ps2Controller {
     else if (command === Command.EnableMouse) this.configuration &= ~Configuration.MouseDisabled;
     else if (command === Command.DisableKeyboard) this.configuration |= Configuration.KeyboardDisabled;
     else if (command === Command.EnableKeyboard) this.configuration &= ~Configuration.KeyboardDisabled;
+    else if (command === Command.ShutA20) this.setOutputPort(this.outputPort & ~A20);
+    else if (command === Command.OpenA20) this.setOutputPort(this.outputPort | A20);
     else if (command >= Command.Pulse && !(command & NOT_RESET)) this.wiring.reset();
     else if (command === Command.WriteConfiguration) this.pending = command;
     else if (command >= Command.WriteOutputPort && command <= Command.WriteMouse) this.pending = command;
@@ -128,7 +134,7 @@ export class Ps2Controller {
     if (command === Command.WriteConfiguration) {
       this.configuration = byte;
     } else if (command === Command.WriteOutputPort) {
-      if (!(byte & NOT_RESET)) this.wiring.reset();
+      this.setOutputPort(byte);
     } else if (command === Command.WriteKeyboardOutput || command === Command.WriteMouseOutput) {
       this.answer = { byte, fromMouse: command === Command.WriteMouseOutput };
     } else if (command === Command.WriteMouse) {
@@ -139,6 +145,12 @@ export class Ps2Controller {
       this.configuration &= ~Configuration.KeyboardDisabled;
       this.keyboard.receive(byte);
     }
+  }
+
+  private setOutputPort(byte: number): void {
+    this.outputPort = byte;
+    this.wiring.a20.set((byte & A20) !== 0);
+    if (!(byte & NOT_RESET)) this.wiring.reset();
   }
 
   private update(): void {

@@ -61,7 +61,8 @@ export class Receiver {
     if (addressed === undefined) return;
     const bytes = Buffer.concat([frame], frame.length + FCS_SIZE);
     bytes.writeUInt32LE(crc32(frame), frame.length);
-    const limit = chip.registers.readUInt16LE(Register.RMS) & LENGTH;
+    // The datasheet gives RMS 14 bits, but Linux writes 16384 to turn the filter off, and the chips take that.
+    const limit = chip.registers.readUInt16LE(Register.RMS);
     if (bytes.length > limit) {
       chip.complain(`a frame of ${bytes.length} bytes with its CRC was dropped, because RMS (0xda) allows ${limit}.`);
       return chip.raise(Interrupt.RER);

@@ -64,6 +64,14 @@ it('gathers fragments across the end of the ring, pads, and interrupts until ack
   expect(irq.level).toBe(false);
 });
 
+it('takes an RMS of 16384 for no limit, as Linux means it', () => {
+  const { card, give, write, flagsOf } = cardOnBench();
+  write(Register.RMS, 16384, 2);
+  give(RX, 0, EOR | 2000);
+  card.receive(frameTo(MAC, 1600));
+  expect(flagsOf(RX, 0) & (OWN | 0x3fff)).toBe(1604);
+});
+
 it('scatters a frame and its CRC, and holds the next until a descriptor is free', () => {
   const { card, give, flagsOf, memory, bufferOf, read, clock } = cardOnBench();
   const [frame, PAM] = [frameTo(MAC, 100), 1 << 26];

@@ -10,7 +10,8 @@ import { mpTables } from '../tables/mp';
 import { smbiosTables } from '../tables/smbios';
 import type { Call } from './call';
 import { type DataArea, dataArea } from './data-area';
-import { Disks, INVALID } from './disks';
+import { INVALID } from './disk-transfers';
+import { Disks } from './disks';
 import { Interrupts, Op } from './interrupts';
 import { KeyboardBuffer } from './keyboard';
 import { EBDA, KIB, usableEnd } from './memory-map';
@@ -19,6 +20,8 @@ import { Rom, ROM_SEGMENT } from './rom';
 import { serialServices, TIMED_OUT } from './serial';
 import { MODEL_AT, systemServices, UNSUPPORTED } from './system';
 import { startTimer, timeServices } from './time';
+import { installVbe } from './video/vbe';
+import type { VbeInfo } from './video/vbe-info';
 import { VIDEO_VECTOR, videoServices } from './video/video';
 
 enum Int {
@@ -52,6 +55,7 @@ export class Bios implements Firmware {
   readonly data: DataArea;
   readonly interrupts: Interrupts;
   readonly disks: Disks;
+  readonly vbeInfo: VbeInfo;
   /** The ACPI root pointer, which Multiboot2 hands on. */
   readonly rsdp: Buffer;
 
@@ -64,6 +68,7 @@ export class Bios implements Firmware {
     this.interrupts = new Interrupts(pc, this.rom);
     this.disks = new Disks(this);
     this.rsdp = this.installTables();
+    this.vbeInfo = installVbe(this);
   }
 
   start(): void {
@@ -72,6 +77,7 @@ export class Bios implements Firmware {
     this.describeMachine();
     this.installHandlers();
     this.installServices();
+    this.disks.install();
     pc.ports.write(MASTER_PIC + 1, 1, MASTER_MASK);
     pc.ports.write(SLAVE_PIC + 1, 1, SLAVE_MASK);
     this.boot(this);

@@ -1,4 +1,5 @@
 import { sliceOf } from '../../../formats/byte-source';
+import { type FloppyFormat, floppyFormats } from '../../../formats/floppy';
 import { Emulation, openBootImage, Platform, readBootCatalog } from '../../../formats/iso9660/el-torito';
 import { sectorSize } from '../../../formats/layout';
 import { hasBootSignature } from '../../../formats/mbr';
@@ -7,16 +8,16 @@ import { Reg } from '../../cpu/architecture';
 import type { Drive } from '../../devices/drive';
 import type { FirmwareFactory } from '../firmware';
 import { Bios } from './bios';
-import { FIRST_CD, FIRST_DISK, geometryOf, SpecificationPacket } from './disks';
+import { FIRST_CD, FIRST_DISK, FLOPPY, geometryOf, SpecificationPacket } from './disks';
 import { EBDA } from './memory-map';
 
 const BOOT_SEGMENT = 0x7c0;
 /** Where SeaBIOS leaves the stack. */
 const STACK = 0x6f00;
-const FLOPPY_SECTORS: Partial<Record<number, number>> = {
-  [Emulation.Floppy1200]: 15,
-  [Emulation.Floppy1440]: 18,
-  [Emulation.Floppy2880]: 36,
+const EMULATED_FLOPPIES: Partial<Record<number, FloppyFormat>> = {
+  [Emulation.Floppy1200]: floppyFormats[1200],
+  [Emulation.Floppy1440]: floppyFormats[1440],
+  [Emulation.Floppy2880]: floppyFormats[2880],
 };
 
 /** The BIOS, which then boots from the first drive. */
@@ -28,7 +29,7 @@ function boot(bios: Bios): void {
   if (!drive || !hasBootSignature(drive)) {
     throw new OsdevError('The BIOS cannot boot the disk: its first sector does not end in the bytes 55 aa.');
   }
-  start(bios, drive.read(0, sectorSize), BOOT_SEGMENT, FIRST_DISK);
+  start(bios, drive.read(0, sectorSize), BOOT_SEGMENT, drive.options.floppy?.boots ? FLOPPY : FIRST_DISK);
 }
 
 function bootCd(bios: Bios, disc: Drive): void {
@@ -38,13 +39,10 @@ function bootCd(bios: Bios, disc: Drive): void {
     throw new OsdevError('The BIOS cannot boot the CD: it has no El Torito entry for a BIOS. Use --firmware uefi.');
   const { emulation, block, sectorCount } = entry;
   const image = openBootImage(disc, entry);
-  const floppySectors = FLOPPY_SECTORS[emulation];
-  const drive = emulation === Emulation.None ? FIRST_CD : floppySectors ? 0 : FIRST_DISK;
-  if (floppySectors) {
-    const geometry = { cylinders: 80, heads: 2, sectors: floppySectors };
-    const source = sliceOf(image, 0, Math.min(image.size, 80 * 2 * floppySectors * sectorSize));
-    disks.drives.set(drive, { source, blockSize: sectorSize, geometry });
-    data.equipment |= 1;
+  const floppy = EMULATED_FLOPPIES[emulation];
+  const drive = emulation === Emulation.None ? FIRST_CD : floppy ? FLOPPY : FIRST_DISK;
+  if (floppy) {
+    disks.insertFloppy(floppy, { source: sliceOf(image, 0, Math.min(image.size, floppy.size)) });
   } else if (drive === FIRST_DISK) {
     // The image takes the first number, and the real disks move up.
     const real = [...disks.drives].filter(([number]) => number < FIRST_CD);

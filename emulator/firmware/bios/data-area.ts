@@ -11,6 +11,7 @@ const FIELDS = {
   shiftFlags: [0x17, 2],
   keyHead: [0x1a, 2],
   keyTail: [0x1c, 2],
+  floppyStatus: [0x41, 1],
   videoMode: [0x49, 1],
   columns: [0x4a, 2],
   pageSize: [0x4c, 2],

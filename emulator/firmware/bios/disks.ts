@@ -1,13 +1,15 @@
-import type { ByteSource } from '../../../formats/byte-source';
+import type { FloppyFormat, Geometry } from '../../../formats/floppy';
+import { sectorSize } from '../../../formats/layout';
 import { size64, struct, u16, u32, u8 } from '../../../formats/struct';
 import type { Drive } from '../../devices/drive';
 import type { Bios } from './bios';
 import type { Call, Services } from './call';
-import { linearOf } from './rom';
+import type { DataArea } from './data-area';
+import { type BiosDrive, blocksOf, INVALID, type Transfer, Transfers } from './disk-transfers';
+import { ROM_SEGMENT } from './rom';
 
 /** The BIOS Enhanced Disk Drive Specification 3.0, and El Torito 1.0, section 6. */
 
-const AddressPacket = struct({ size: u8, reserved: u8, count: u16, buffer: u32, block: size64 });
 const Parameters = struct({
   size: u16,
   flags: u16,
@@ -32,28 +34,9 @@ export const SpecificationPacket = struct({
   lastHead: u8,
 });
 
-export const [FIRST_DISK, FIRST_CD] = [0x80, 0xe0];
-export const INVALID = 0x01;
-const WRITE_PROTECTED = 0x03;
-const FLAT_BUFFER = 0xffff_ffff;
-const MAX_TRANSFER = 0x10_0000;
-
-export interface Geometry {
-  readonly cylinders: number;
-  readonly heads: number;
-  readonly sectors: number;
-}
-
-/** What a drive number stands for: a drive, or a disk image on a CD. */
-export interface BiosDrive {
-  readonly source: ByteSource;
-  readonly blockSize: number;
-  /** A CD has none. */
-  readonly geometry?: Geometry;
-  write?(offset: number, bytes: Uint8Array): void;
-}
-
-type Transfer = 'read' | 'write' | 'verify';
+export const [FLOPPY, FIRST_DISK, FIRST_CD] = [0x00, 0x80, 0xe0];
+const CHANGED = 0x06;
+const DISKETTE_PARAMETERS = 0x1e;
 
 /** INT 13h. */
 export class Disks {
@@ -61,50 +44,72 @@ export class Disks {
   /** What El Torito says of the CD that was booted. */
   bootedCd: Buffer | undefined;
 
-  constructor(private readonly bios: Bios) {
+  /** The offset in the ROM of the diskette parameter table. */
+  private disketteParameters = 0;
+
+  constructor(private readonly bios: Bios) {}
+
+  /** Numbers the machine's drives. */
+  install(): void {
     let [disk, cd] = [FIRST_DISK, FIRST_CD];
-    for (const drive of bios.pc.drives) {
+    for (const drive of this.bios.pc.drives) {
       if (drive.kind === 'cdrom') this.drives.set(cd++, { source: drive, blockSize: drive.blockSize });
       else this.drives.set(disk++, hardDisk(drive));
+      const { floppy } = drive.options;
+      if (floppy) this.insertFloppy(floppy.format, { ...hardDisk(drive), usesDma: true });
     }
-    bios.data.diskCount = disk - FIRST_DISK;
+    this.bios.data.diskCount = disk - FIRST_DISK;
+  }
+
+  insertFloppy(format: FloppyFormat, { source, write, usesDma }: Omit<BiosDrive, 'blockSize'>): void {
+    const { data, rom, interrupts } = this.bios;
+    const { driveType } = format;
+    this.drives.set(FLOPPY, { source, write, usesDma, blockSize: sectorSize, geometry: format, driveType });
+    data.equipment |= 1;
+    // Timings and gaps as on an AT, with sectors of 512 bytes.
+    this.disketteParameters = rom.add([0xaf, 0x02, 0x25, 0x02, format.sectors, 0x1b, 0xff, 0x6c, 0xf6, 0x0f, 0x08]);
+    interrupts.point(DISKETTE_PARAMETERS, this.disketteParameters);
   }
 
   services(): Services {
-    const { data } = this.bios;
+    const { data, pc } = this.bios;
+    const statusOf = ({ dl }: Call): keyof DataArea => (dl < FIRST_DISK ? 'floppyStatus' : 'diskStatus');
     /** The function returns the status. */
     const onDrive = (work: (call: Call, drive: BiosDrive) => number) => (call: Call) => {
-      const drive = this.drives.get(call.dl);
-      call.finish((data.diskStatus = drive ? work(call, drive) : INVALID));
+      const [drive, status] = [this.drives.get(call.dl), statusOf(call)];
+      call.finish((data[status] = drive ? work(call, drive) : INVALID));
     };
-    const succeed = onDrive(() => 0);
-    const byGeometry = (transfer: Transfer) => onDrive((call, drive) => transferByGeometry(call, drive, transfer));
-    const byPacket = (transfer: Transfer) => onDrive((call, drive) => transferByPacket(call, drive, transfer));
+    const onDisk = (work: (call: Call, drive: BiosDrive) => number) =>
+      onDrive((call, drive) => (drive.driveType ? INVALID : work(call, drive)));
+    const succeed = onDisk(() => 0);
+    const transfers = new Transfers((message) => pc.notice(message));
+    const byGeometry = (transfer: Transfer) => onDrive((call, drive) => transfers.byGeometry(call, drive, transfer));
+    const byPacket = (transfer: Transfer) => onDrive((call, drive) => transfers.byPacket(call, drive, transfer));
     return {
-      '00': succeed,
-      '01': (call) => call.finish(data.diskStatus),
+      '00': onDrive(() => 0),
+      '01': (call) => call.finish(data[statusOf(call)]),
       '02': byGeometry('read'),
       '03': byGeometry('write'),
       '04': byGeometry('verify'),
-      '08': onDrive((call, { geometry }) => {
+      '08': onDrive((call, { geometry, driveType }) => {
         if (!geometry) return INVALID;
-        const HIGH_DENSITY_FLOPPY = 4;
         const last = geometry.cylinders - 1;
-        if (call.dl < FIRST_DISK) call.bx = HIGH_DENSITY_FLOPPY;
+        if (driveType) [call.bx, call.es, call.di] = [driveType, ROM_SEGMENT, this.disketteParameters];
         [call.al, call.ch, call.cl, call.dh] = [0, last, ((last >> 8) << 6) | geometry.sectors, geometry.heads - 1];
-        call.dl = call.dl < FIRST_DISK ? 1 : data.diskCount;
+        call.dl = driveType ? 1 : data.diskCount;
         return 0;
       }),
       '0c': succeed,
       '0d': succeed,
       '10': succeed,
       '15': (call) => {
-        const [ABSENT, FLOPPY, FIXED] = [0, 1, 3];
+        const [ABSENT, REMOVABLE, FIXED] = [0, 1, 3];
         const drive = this.drives.get(call.dl);
         call.carry = false;
-        call.ah = !drive?.geometry ? ABSENT : call.dl < FIRST_DISK ? FLOPPY : FIXED;
+        call.ah = !drive?.geometry ? ABSENT : drive.driveType ? REMOVABLE : FIXED;
         if (drive && call.ah === FIXED) [call.cx, call.dx] = [blocksOf(drive) >>> 16, blocksOf(drive)];
       },
+      '16': onDrive((_call, { driveType }) => (driveType ? CHANGED : INVALID)),
       '41': (call) => {
         const [INSTALLED, VERSION, PACKETS] = [0xaa55, 0x30, 0x01];
         if (call.dl < FIRST_DISK || !this.drives.has(call.dl)) return call.finish(INVALID);
@@ -115,7 +120,7 @@ export class Disks {
       '43': byPacket('write'),
       '44': byPacket('verify'),
       '47': succeed,
-      '48': onDrive(describe),
+      '48': onDisk(describe),
       '4b': (call) => {
         const { bootedCd } = this;
         const ANY_DRIVE = 0x7f;
@@ -141,45 +146,8 @@ export function geometryOf(blocks: number): Geometry {
 
 function hardDisk(drive: Drive): BiosDrive {
   const geometry = geometryOf(drive.blockCount);
-  return { source: drive, blockSize: drive.blockSize, geometry, write: (offset, bytes) => drive.write(offset, bytes) };
-}
-
-function blocksOf({ source, blockSize }: BiosDrive): number {
-  return Math.floor(source.size / blockSize);
-}
-
-function transferByGeometry(call: Call, drive: BiosDrive, transfer: Transfer): number {
-  const { geometry } = drive;
-  const [cylinder, head, sector, count] = [call.ch | ((call.cl >> 6) << 8), call.dh, call.cl & 0x3f, call.al];
-  if (!geometry || count === 0 || sector === 0 || sector > geometry.sectors || head >= geometry.heads) return INVALID;
-  const block = (cylinder * geometry.heads + head) * geometry.sectors + sector - 1;
-  const status = move(call, drive, transfer, { block, count, buffer: call.inEs(call.bx) });
-  if (status) call.al = 0;
-  return status;
-}
-
-function transferByPacket(call: Call, drive: BiosDrive, transfer: Transfer): number {
-  const at = call.inDs(call.si);
-  const packet = AddressPacket.read(call.read(at, AddressPacket.size));
-  const isFlat = packet.buffer === FLAT_BUFFER && packet.size > AddressPacket.size;
-  const buffer = isFlat ? call.read(at + AddressPacket.size, 4).readUInt32LE() : linearOf(packet.buffer);
-  const status = move(call, drive, transfer, { ...packet, buffer });
-  if (status) call.write(at + AddressPacket.offsetOf('count'), new Uint8Array(2));
-  return status;
-}
-
-function move(
-  call: Call,
-  drive: BiosDrive,
-  transfer: Transfer,
-  { block, count, buffer }: Record<'block' | 'count' | 'buffer', number>,
-): number {
-  const [offset, length] = [block * drive.blockSize, count * drive.blockSize];
-  if (block + count > blocksOf(drive) || length > MAX_TRANSFER) return INVALID;
-  if (transfer === 'write' && !drive.write) return WRITE_PROTECTED;
-  if (transfer === 'write') drive.write?.(offset, call.read(buffer, length));
-  if (transfer === 'read') call.write(buffer, drive.source.read(offset, length));
-  return 0;
+  const write = (offset: number, bytes: Uint8Array) => drive.write(offset, bytes);
+  return { source: drive, blockSize: drive.blockSize, geometry, write, fileSize: drive.options.image.size };
 }
 
 function describe(call: Call, drive: BiosDrive): number {

@@ -1,5 +1,6 @@
 import { struct, u16, u8 } from '../../../formats/struct';
 import { Contact } from '../../cpu/contacts';
+import { PORT_A, PortA } from '../../devices/power';
 import { MIB } from '../../memory/layout';
 import type { Bios } from './bios';
 import type { Call, Services } from './call';
@@ -24,12 +25,15 @@ export function systemServices(bios: Bios): Services {
   const succeed = (call: Call) => call.finish();
   // Loaders ask for these in passing, and expect most machines to refuse.
   const decline = (call: Call) => call.finish(UNSUPPORTED);
+  const setA20 = (bit: number) => (call: Call) => {
+    pc.ports.write(PORT_A, 1, (pc.ports.read(PORT_A, 1) & ~PortA.A20) | bit);
+    call.finish();
+  };
   return {
-    // The A20 gate is always open.
-    '2400': decline,
-    '2401': succeed,
+    '2400': setA20(0),
+    '2401': setA20(PortA.A20),
     '2402'(call) {
-      call.al = 1;
+      call.al = pc.ports.read(PORT_A, 1) & PortA.A20 ? 1 : 0;
       call.finish();
     },
     '2403'(call) {
@@ -46,7 +50,10 @@ export function systemServices(bios: Bios): Services {
         const { baseLow, baseMiddle, baseHigh } = Descriptor.read(call.read(call.inEs(call.si + selector), 8));
         return baseLow + (baseMiddle << 16) + baseHigh * 2 ** 24;
       };
-      call.write(baseOf(DESTINATION), call.read(baseOf(SOURCE), 2 * call.cx));
+      const [from, to, wasOpen] = [baseOf(SOURCE), baseOf(DESTINATION), pc.memory.isA20Open];
+      pc.memory.setA20(true);
+      call.write(to, call.read(from, 2 * call.cx));
+      pc.memory.setA20(wasOpen);
       call.finish();
     },
     '88'(call) {

@@ -58,6 +58,7 @@ it('gives a Multiboot2 kernel its tags', () => {
   expect([state.register(Reg.RAX), state.rip]).toEqual([0x36d7_6289n, BigInt(MIB + 80)]);
   expect([text(tags[1]), text(word(tags[3])), text(tags[3] + 8)]).toEqual(['quiet é', 'files', 'rd']);
   expect([word(tags[6]), word(tags[6] + 8 + 3 * 24), word(tags[8] + 12)]).toEqual([24, MIB, 1024]);
+  expect([word(tags[7]), word(tags[7] + 8 + 512 + 40)]).toEqual([0x4144, word(tags[8])]);
   expect(text(tags[15]).slice(0, 8)).toBe('RSD PTR ');
   const oldRsdp = words(...[0, 4, 8, 12, 16].map((offset) => word(tags[14] + offset)));
   expect([oldRsdp[15], oldRsdp.reduce((sum, byte) => sum + byte) % 256]).toEqual([0, 0]);

@@ -16,7 +16,9 @@ import { FRAMEBUFFER } from '../../devices/display/display';
 import { colourFields, MAX_HEIGHT, MAX_WIDTH } from '../../devices/display/bochs-vbe';
 import { MIB, PAGE_SIZE } from '../../memory/layout';
 import type { Pc } from '../../pc';
+import type { Bios } from '../bios/bios';
 import { EBDA, usableEnd } from '../bios/memory-map';
+import type { VbeMode } from '../bios/video/vbe-info';
 import { type KernelFiles, tooLittleMemory } from './kernel-files';
 
 export const LOADER_NAME = 'osdev';
@@ -36,13 +38,21 @@ export const Framebuffer = struct({
   colours: raw(6),
 });
 
+interface Screen {
+  readonly framebuffer: Buffer;
+  /** Only in a graphics mode. */
+  readonly vbe?: { number: number; controlInfo: Buffer; modeInfo: Buffer };
+}
+
 const [RGB, EGA_TEXT] = [1, 2];
+const [LINEAR_MODE, CONTROL_INFO_SIZE] = [0x4000, 512];
 /** Small data lies low, where a kernel that allocates from its own end does not overwrite it. */
 const LOW_DATA = 0x9000;
 const STACK = 0x7000;
 
 /** The work that both versions of Multiboot share: placing things in memory, and the machine's state at entry. */
 export class MultibootLoader {
+  private readonly pc: Pc;
   private elf: Elf | undefined;
   private low = LOW_DATA;
   /** The end of all that has been loaded. */
@@ -51,9 +61,11 @@ export class MultibootLoader {
   base = Infinity;
 
   constructor(
-    private readonly pc: Pc,
+    private readonly bios: Bios,
     private readonly files: KernelFiles,
-  ) {}
+  ) {
+    this.pc = bios.pc;
+  }
 
   /** Returns the physical address of the entry point. */
   loadElf(): number {
@@ -113,9 +125,11 @@ export class MultibootLoader {
   }
 
   /** Sets the mode that a header asks for, where 0 is no preference; without a request the screen stays in text mode. */
-  setUpScreen(request?: { width: number; height: number; depth: number }): Buffer {
-    if (!request)
-      return Framebuffer.encode({ address: 0xb_8000, pitch: 160, width: 80, height: 25, bpp: 16, type: EGA_TEXT });
+  setUpScreen(request?: VbeMode): Screen {
+    if (!request) {
+      const text = { address: 0xb_8000, pitch: 160, width: 80, height: 25, bpp: 16, type: EGA_TEXT };
+      return { framebuffer: Framebuffer.encode(text) };
+    }
     const fits = request.width && request.height && request.width <= MAX_WIDTH && request.height <= MAX_HEIGHT;
     const { width, height } = fits ? request : { width: 1024, height: 768 };
     const bpp = colourFields(request.depth).length > 0 ? request.depth : 32;
@@ -124,7 +138,15 @@ export class MultibootLoader {
       width * Math.ceil(bpp / 8),
       Uint8Array.from(colourFields(bpp).flatMap(({ position, size }) => [position, size])),
     ];
-    return Framebuffer.encode({ address: FRAMEBUFFER.base, pitch, width, height, bpp, type: RGB, colours });
+    const [{ vbeInfo }, mode] = [this.bios, { width, height, depth: bpp }];
+    return {
+      framebuffer: Framebuffer.encode({ address: FRAMEBUFFER.base, pitch, width, height, bpp, type: RGB, colours }),
+      vbe: {
+        number: vbeInfo.numberOf(mode) | LINEAR_MODE,
+        controlInfo: Buffer.concat([vbeInfo.controller], CONTROL_INFO_SIZE),
+        modeInfo: vbeInfo.describe(mode),
+      },
+    };
   }
 
   /** Section 3.2 of Multiboot: flat 32-bit segments, no paging, no interrupts. The data selector follows the code's. */

@@ -1,5 +1,5 @@
 import { OsdevError } from '../../../formats/osdev-error';
-import { raw, struct, u32 } from '../../../formats/struct';
+import { raw, struct, u16, u32 } from '../../../formats/struct';
 import type { Bios } from '../bios/bios';
 import { AddressRange, EBDA, extendedKib, KIB, memoryMap } from '../bios/memory-map';
 import { type KernelFiles, zeroTerminated } from './kernel-files';
@@ -29,7 +29,9 @@ const Information = struct({
   mmapAddr: u32,
   drivesAndConfigTable: raw(12),
   bootLoaderName: u32,
-  apmAndVbe: raw(20),
+  apmTable: u32,
+  vbe: struct({ controlInfo: u32, modeInfo: u32, mode: u16 }),
+  vbeInterface: raw(6),
   framebuffer: raw(Framebuffer.size),
 });
 const Module = struct({ start: u32, end: u32, string: u32, reserved: u32 });
@@ -49,6 +51,7 @@ enum Has {
   Sections = 1 << 5,
   MemoryMap = 1 << 6,
   LoaderName = 1 << 9,
+  Vbe = 1 << 11,
   Framebuffer = 1 << 12,
   Always = Memory | Cmdline | Modules | MemoryMap | LoaderName | Framebuffer,
 }
@@ -58,24 +61,27 @@ const LINEAR_GRAPHICS = 0;
 /** As under QEMU. */
 const CODE_SELECTOR = 0x08;
 
-export function loadMultiboot({ pc }: Bios, files: KernelFiles, offset: number): void {
+export function loadMultiboot(bios: Bios, files: KernelFiles, offset: number): void {
   const { name, kernel, cmdline } = files;
   // A header without the optional fields may end the file.
   const { flags, entryAddr, modeType, video } = Header.read(Buffer.concat([kernel.subarray(offset)], Header.size));
   if (flags & Wants.Unknown) {
     throw new OsdevError(`The Multiboot header of ${name} has undefined flags. Clear bits 3 to 15 of them.`);
   }
-  const loader = new MultibootLoader(pc, files);
+  const loader = new MultibootLoader(bios, files);
   if (flags & Wants.Addresses) loader.loadFlat(offset, offset + Header.offsetOf('addresses'));
   const entry = flags & Wants.Addresses ? entryAddr : loader.loadElf();
   const sections = loader.loadSections();
   const module = loader.loadModule();
   const text = (value: string) => loader.store(zeroTerminated(value));
-  const { ramSize } = pc.memory;
+  const { ramSize } = bios.pc.memory;
   const map = Buffer.concat(memoryMap(ramSize).map((range) => MapEntry.encode({ size: AddressRange.size, range })));
+  const { framebuffer, vbe } = loader.setUpScreen(
+    flags & Wants.Video && modeType === LINEAR_GRAPHICS ? video : undefined,
+  );
 
   const information = Information.encode({
-    flags: Has.Always | (sections ? Has.Sections : 0),
+    flags: Has.Always | (sections ? Has.Sections : 0) | (vbe ? Has.Vbe : 0),
     memLower: EBDA / KIB,
     memUpper: extendedKib(ramSize),
     // By custom the kernel's name comes first.
@@ -92,7 +98,8 @@ export function loadMultiboot({ pc }: Bios, files: KernelFiles, offset: number):
     mmapLength: map.length,
     mmapAddr: loader.store(map),
     bootLoaderName: text(LOADER_NAME),
-    framebuffer: loader.setUpScreen(flags & Wants.Video && modeType === LINEAR_GRAPHICS ? video : undefined),
+    vbe: vbe && { controlInfo: loader.store(vbe.controlInfo), modeInfo: loader.store(vbe.modeInfo), mode: vbe.number },
+    framebuffer,
   });
   loader.enter(entry, MAGIC, loader.store(information), CODE_SELECTOR);
 }

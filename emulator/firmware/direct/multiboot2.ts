@@ -28,7 +28,8 @@ enum Tag {
   Module,
   BasicMemory,
   MemoryMap = 6,
-  Framebuffer = 8,
+  Vbe,
+  Framebuffer,
   ElfSections,
   OldRsdp = 14,
   NewRsdp,
@@ -40,13 +41,14 @@ const OPTIONAL = 1;
 /** As under GRUB. */
 const CODE_SELECTOR = 0x10;
 
-export function loadMultiboot2({ pc, rsdp }: Bios, files: KernelFiles, offset: number): void {
+export function loadMultiboot2(bios: Bios, files: KernelFiles, offset: number): void {
+  const { pc, rsdp } = bios;
   const { name, kernel, cmdline } = files;
   const requests = readRequests(files, offset);
   const [addresses, entryAddress, video] = [Request.Address, Request.EntryAddress, Request.Framebuffer].map((type) =>
     requests.get(type),
   );
-  const loader = new MultibootLoader(pc, files);
+  const loader = new MultibootLoader(bios, files);
   if (addresses) loader.loadFlat(offset, addresses);
   const elfEntry = addresses ? undefined : loader.loadElf();
   const entry = entryAddress ? Word.read(kernel, entryAddress).value : elfEntry;
@@ -57,6 +59,7 @@ export function loadMultiboot2({ pc, rsdp }: Bios, files: KernelFiles, offset: n
   const module = loader.loadModule();
   const { ramSize } = pc.memory;
   const ranges = memoryMap(ramSize).map((range) => padded(AddressRange.encode(range)));
+  const { framebuffer, vbe } = loader.setUpScreen(video ? VideoRequest.read(kernel, video) : undefined);
 
   const tags = Buffer.concat([
     tag(Tag.LoadBase, words(Number.isFinite(loader.base) ? loader.base : 0)),
@@ -68,7 +71,8 @@ export function loadMultiboot2({ pc, rsdp }: Bios, files: KernelFiles, offset: n
       ? [tag(Tag.ElfSections, words(sections.count, sections.entrySize, sections.namesIndex), sections.headers)]
       : []),
     tag(Tag.BasicMemory, words(EBDA / KIB, extendedKib(ramSize))),
-    tag(Tag.Framebuffer, loader.setUpScreen(video ? VideoRequest.read(kernel, video) : undefined)),
+    ...(vbe ? [tag(Tag.Vbe, words(vbe.number, 0), vbe.controlInfo, vbe.modeInfo)] : []),
+    tag(Tag.Framebuffer, framebuffer),
     tag(Tag.OldRsdp, firstRevisionOf(rsdp)),
     tag(Tag.NewRsdp, rsdp),
     tag(Tag.End),

@@ -35,7 +35,6 @@ function generate(request: BootRequest): string {
     .split(' ')
     .filter(Boolean);
   const lines = [
-    'insmod all_video',
     [loadKernel, ...[kernel.path, ...words].map(quote)].join(' '),
     ...(initrd ? [`${loadInitrd} ${quote(initrd)}`] : []),
     'boot',

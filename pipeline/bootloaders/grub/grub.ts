@@ -40,8 +40,10 @@ export const grub: Bootloader = {
     const wanted = project.config.bootloader.grub.modules;
     checkModules(wanted, [...platforms.values()].flatMap(modulesOf));
     for (const [firmware, platform] of platforms) {
-      // Some modules exist for one firmware only.
-      const modules = [...coreModules, 'biosdisk', ...wanted].filter((name) => modulesOf(platform).includes(name));
+      // Some modules exist for one firmware only. With its own drivers for video cards, GRUB would give no VBE information.
+      const modules = [...coreModules, 'biosdisk', 'efi_gop', ...wanted].filter((name) =>
+        modulesOf(platform).includes(name),
+      );
       const core = makeCoreImage(platform, modules, script);
       boot.files.push(...moduleFiles(platform));
       if (firmware === 'bios') boot.bios = biosStages(platform, core);

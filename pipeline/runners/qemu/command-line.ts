@@ -1,9 +1,10 @@
 import { join } from 'node:path';
 import { idePositions } from '../../../emulator/devices/ide/positions';
+import type { Floppy } from '../../../formats/floppy';
 import type { Architecture } from '../../architecture';
 import type { Config } from '../../config/project';
 import { imagePlaceholder } from '../command-runner';
-import type { BootMedium, RunRequest } from '../runner';
+import type { RunRequest } from '../runner';
 import { exitPort, exitPortFiles } from './exit-port';
 import type { Ovmf } from './ovmf';
 import type { QmpListener } from './qmp';
@@ -26,6 +27,8 @@ export interface Launch {
   /** With this run's own copy of whichever file holds the variables. */
   ovmf?: Ovmf;
   accelerator?: string;
+  /** If the medium goes in the floppy drive too. */
+  floppy?: Floppy;
 }
 
 /** The embedded machine's processor: x86-64-v2 and the features that kernels use. */
@@ -78,7 +81,7 @@ export function commandLine(launch: Launch): string[] {
     ...['-S', '-chardev', `socket,id=osdev-qmp,${qmpSocket}`, '-qmp', 'chardev:osdev-qmp'],
     ...(ovmf ? flashArguments(ovmf) : biosLogArguments(folder)),
     ...diskArguments(launch),
-    ...(user.placesImage() ? [] : mediumArguments(request.medium, isPc)),
+    ...(user.placesImage() ? [] : mediumArguments(launch, isPc)),
     // `virt` has no screen of its own.
     ...(isPc ? [] : ['-device', 'ramfb']),
     ...unless(['boot'], '-boot', 'strict=on'),
@@ -103,10 +106,10 @@ function flashArguments({ code, vars }: Ovmf): string[] {
   return vars ? [...flash(code, ',readonly=on'), ...flash(vars)] : flash(code);
 }
 
-function mediumArguments(medium: BootMedium, hasIde: boolean): string[] {
+function mediumArguments({ request: { medium }, floppy }: Launch, hasIde: boolean): string[] {
   const drive = (source: string, device: string) => [
     ...['-drive', `if=none,id=osdev-boot,format=raw,${source}`],
-    ...['-device', `${hasIde ? device : 'virtio-blk-pci'},drive=osdev-boot,bootindex=0`],
+    ...['-device', `${hasIde ? device : 'virtio-blk-pci'},drive=osdev-boot${floppy?.boots ? '' : ',bootindex=0'}`],
   ];
   const path = escape(medium.path);
   switch (medium.kind) {
@@ -115,7 +118,11 @@ function mediumArguments(medium: BootMedium, hasIde: boolean): string[] {
     // With a snapshot the guest's writes go to an overlay, and the image stays as it was built.
     case 'disk':
     case 'directory':
-      return drive(`snapshot=on,file=${path}`, 'ide-hd,bus=ide.0');
+      return [
+        ...drive(`snapshot=on,file=${path}`, 'ide-hd,bus=ide.0'),
+        ...(floppy ? ['-drive', `if=floppy,format=raw,snapshot=on,file=${path}`] : []),
+        ...(floppy?.boots ? ['-global', 'isa-fdc.bootindexA=0'] : []),
+      ];
     case 'kernel':
       return [
         ...['-kernel', medium.path],

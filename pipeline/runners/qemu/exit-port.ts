@@ -1,8 +1,9 @@
 import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { DEBUG_EXIT, exitStatusOf } from '../../../emulator/devices/debug-exit';
 import { readFrom } from './file-tail';
 
-export const exitPort = 0xf4;
+export const exitPort = DEBUG_EXIT.port;
 
 export function exitPortFiles(folder: string) {
   return { value: join(folder, 'exit'), order: join(folder, 'order') };
@@ -30,7 +31,7 @@ export class ExitPort {
   }
 
   status(): number {
-    return readFileSync(this.files.value)[0] * 2 + 1;
+    return exitStatusOf(readFileSync(this.files.value)[0]);
   }
 
   /** Passes serial output on while it is sure to be from before the exit. */

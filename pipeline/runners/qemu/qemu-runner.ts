@@ -1,6 +1,8 @@
-import { copyFileSync } from 'node:fs';
+import { chmodSync, copyFileSync, truncateSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import { floppyOf } from '../../../formats/floppy';
 import { withTemporaryFolder } from '../../cleanup';
+import { withFileSource } from '../../images/file-source';
 import type { Runner } from '../runner';
 import { workingAccelerator } from './accelerator';
 import { commandLine, type QemuSettings } from './command-line';
@@ -51,10 +53,14 @@ export function qemuRunner({ onCommand, ...options }: QemuOptions = {}): Runner 
             ...request.medium,
             path: request.medium.kind === 'directory' ? await diskOfFolder(path, folder) : path,
           };
-          if (user.placesImage()) {
-            // Such a drive has no overlay, and the guest must not change the image.
+          const mayBeFloppy = medium.kind === 'disk' && request.firmware === 'bios' && !user.placesImage();
+          const floppy = mayBeFloppy && !user.bringsFloppy() ? withFileSource(path, floppyOf) : undefined;
+          if (user.placesImage() || floppy) {
+            // The user's drive has no overlay, and a floppy is padded. The image must stay as it is.
             const copy = join(folder, 'image');
             copyFileSync(medium.path, copy);
+            chmodSync(copy, 0o600);
+            if (floppy) truncateSync(copy, floppy.format.size);
             medium.path = copy;
           }
           const launch = {
@@ -64,6 +70,7 @@ export function qemuRunner({ onCommand, ...options }: QemuOptions = {}): Runner 
             qmp: listener.address,
             ovmf,
             accelerator,
+            floppy,
           };
           const args = commandLine(launch);
           onCommand?.([program, ...args]);

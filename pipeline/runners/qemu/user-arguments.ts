@@ -36,6 +36,10 @@ export class UserArguments {
     return this.has('bios', 'pflash') || this.mentions(/\bif=pflash\b/);
   }
 
+  bringsFloppy(): boolean {
+    return this.has('fda') || this.mentions(/\bif=floppy\b|^floppy\b/);
+  }
+
   ownsExitPort(): boolean {
     return this.exitDevices().some((device) => Number(/iobase=(\w+)/.exec(device)?.[1]) === exitPort);
   }

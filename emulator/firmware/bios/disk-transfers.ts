@@ -1,0 +1,92 @@
+import type { ByteSource } from '../../../formats/byte-source';
+import type { Geometry } from '../../../formats/floppy';
+import { size64, struct, u16, u32, u8 } from '../../../formats/struct';
+import type { Call } from './call';
+import { linearOf } from './rom';
+
+const AddressPacket = struct({ size: u8, reserved: u8, count: u16, buffer: u32, block: size64 });
+
+export const INVALID = 0x01;
+const [WRITE_PROTECTED, BOUNDARY] = [0x03, 0x09];
+const FLAT_BUFFER = 0xffff_ffff;
+/** The most that one call moves, and the size of the pages within which a floppy's DMA must stay. */
+const SEGMENT_SIZE = 0x1_0000;
+
+/** What a drive number stands for: a drive, or a disk image on a CD. */
+export interface BiosDrive {
+  readonly source: ByteSource;
+  readonly blockSize: number;
+  /** A CD has none. */
+  readonly geometry?: Geometry;
+  /** Only a floppy has one. */
+  readonly driveType?: number;
+  readonly usesDma?: boolean;
+  /** Of a hard disk's image, after which it has zeros. */
+  readonly fileSize?: number;
+  readonly write?: (offset: number, bytes: Uint8Array) => void;
+}
+
+export type Transfer = 'read' | 'write' | 'verify';
+type Extent = Record<'block' | 'count' | 'buffer', number>;
+
+export function blocksOf({ source, blockSize }: BiosDrive): number {
+  return Math.floor(source.size / blockSize);
+}
+
+/** The reads and writes of INT 13h, within SeaBIOS's limits. Each gives the status. */
+export class Transfers {
+  constructor(private readonly notice: (message: string) => void) {}
+
+  byGeometry(call: Call, drive: BiosDrive, transfer: Transfer): number {
+    const { geometry, blockSize, fileSize = Infinity } = drive;
+    const [cylinder, head, sector, count] = [call.ch | ((call.cl >> 6) << 8), call.dh, call.cl & 0x3f, call.al];
+    if (!geometry || count === 0 || sector === 0 || sector > geometry.sectors || head >= geometry.heads) return INVALID;
+    if (this.refusesSize(count * blockSize)) return INVALID;
+    const block = (cylinder * geometry.heads + head) * geometry.sectors + sector - 1;
+    if (transfer === 'read' && block >= geometry.sectors && block * blockSize >= fileSize) {
+      this.notice(
+        'INT 13h read past the end of the image, as a hard disk with 63 sectors a track. ' +
+          'If it is meant for a floppy, pad it to 1440 KiB.',
+      );
+    }
+    const status = this.move(call, drive, transfer, { block, count, buffer: call.inEs(call.bx) });
+    if (status) call.al = 0;
+    return status;
+  }
+
+  byPacket(call: Call, drive: BiosDrive, transfer: Transfer): number {
+    if (drive.driveType) {
+      this.notice('INT 13h cannot read a floppy by packet. To boot the image as a hard disk, give it another size.');
+      return INVALID;
+    }
+    const at = call.inDs(call.si);
+    const packet = AddressPacket.read(call.read(at, AddressPacket.size));
+    const isFlat = packet.buffer === FLAT_BUFFER && packet.size > AddressPacket.size;
+    const buffer = isFlat ? call.read(at + AddressPacket.size, 4).readUInt32LE() : linearOf(packet.buffer);
+    const isTooLarge = this.refusesSize(packet.count * drive.blockSize);
+    const status = isTooLarge ? BOUNDARY : this.move(call, drive, transfer, { ...packet, buffer });
+    if (status) call.write(at + AddressPacket.offsetOf('count'), new Uint8Array(2));
+    return status;
+  }
+
+  private refusesSize(length: number): boolean {
+    if (length <= SEGMENT_SIZE) return false;
+    this.notice('INT 13h refused to move more than 64 KiB in one call. Some BIOSes take only 127 sectors.');
+    return true;
+  }
+
+  private move(call: Call, drive: BiosDrive, transfer: Transfer, { block, count, buffer }: Extent): number {
+    const [offset, length] = [block * drive.blockSize, count * drive.blockSize];
+    if (block + count > blocksOf(drive)) return INVALID;
+    if (drive.usesDma && transfer !== 'verify' && (buffer % SEGMENT_SIZE) + length > SEGMENT_SIZE) {
+      this.notice(
+        "INT 13h refused a buffer that crosses a multiple of 64 KiB, which a floppy's DMA cannot. Split it there.",
+      );
+      return BOUNDARY;
+    }
+    if (transfer === 'write' && !drive.write) return WRITE_PROTECTED;
+    if (transfer === 'write') drive.write?.(offset, call.read(buffer, length));
+    if (transfer === 'read') call.write(buffer, drive.source.read(offset, length));
+    return 0;
+  }
+}
