@@ -19,6 +19,13 @@ const multiboot =
   '__attribute__((used, section(".text.first"), aligned(4))) const int header[] = {0x1badb002, 0, -0x1badb002};\n';
 const crate = '__attribute__((used, section(".bootloader-config"))) const char config[8] = {1};\n';
 
+it('takes a FAT volume that lists itself as a longer partition, as mformat writes it', () => {
+  const disk = Buffer.from(render(layoutFat(treeOf({ 'EFI/BOOT/BOOTX64.EFI': pe() }))));
+  disk.set([0x80, 0, 1, 0, 6], 446);
+  disk.writeUInt32LE(disk.length / 512 + 63, 446 + 12);
+  expect(identify(disk)).toMatchObject({ medium: 'disk', firmwares: expect.arrayContaining(['uefi']) });
+});
+
 it.for([
   ['bootloader-crate', crate + requests + multiboot],
   ['limine', requests + multiboot],

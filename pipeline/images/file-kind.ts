@@ -123,7 +123,8 @@ function uefiBootFilesOfIso(disc: ByteSource): string[] {
 }
 
 function uefiBootFilesOfDisk(disk: ByteSource): string[] {
-  const partitions = readPartitionTable(disk)?.partitions ?? [];
+  // mformat lists the volume as a partition of itself, rounded up to a cylinder and so past the end of the disk.
+  const partitions = (readPartitionTable(disk)?.partitions ?? []).filter(({ firstSector }) => firstSector > 0);
   const volumes = [disk, ...partitions.map((partition) => openPartition(disk, partition))];
   return volumes.filter(isFat).flatMap((source) => uefiBootFilesOf(new FatVolume(source)));
 }

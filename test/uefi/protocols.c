@@ -75,6 +75,8 @@ static void try_screen(void) {
     SHOW(pixels[3] + pixels[0]);
     TRY(CALL(graphics, 2, graphics, pixels, 2, NONE, NONE, 9999ull, NONE, 2ull, 2ull, NONE));
     TRY(CALL(graphics, 1, graphics, 999));
+    u32 *info;
+    for (u64 number = 0, size; !CALL(graphics, 0, graphics, number, &size, &info); number++) SHOW(info[1] << 16 | info[2]);
     TRY(CALL(console, 3, console, NONE, &columns, &rows));
     SHOW(columns * rows);
     TRY(CALL(console, 7, console, 3ull, 4ull));

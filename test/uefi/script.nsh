@@ -5,6 +5,12 @@ shift
 echo ^# shifted: %1
 set -v word "two words"
 echo ^# %word% [%unset%] ^%word^% "a  b"
+mode 80 25
+echo ^# mode: %lasterror%
+mode 81 25
+echo ^# no such mode: %lasterror%
+connect -r
+echo ^# connect: %lasterror%
 FS0:
 cd \data
 echo ^# %cwd%

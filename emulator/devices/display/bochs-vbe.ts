@@ -3,7 +3,7 @@ import type { PortBus } from '../port-bus';
 
 export const VBE_PORT = 0x1ce;
 export const MAX_WIDTH = 2560;
-export const MAX_HEIGHT = 1600;
+export const MAX_HEIGHT = 2048;
 
 export enum VbeRegister {
   Id,

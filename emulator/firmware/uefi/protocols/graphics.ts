@@ -22,20 +22,38 @@ const currentMode = struct({
   frameBufferSize: size64,
 });
 
-/** The first is the one that the machine starts in, as under OVMF. */
+/** In OVMF's order, since programs choose by number. The machine starts in the first. */
 const MODES = [
   [1280, 800],
   [640, 480],
+  [800, 480],
   [800, 600],
+  [832, 624],
+  [960, 640],
+  [1024, 600],
   [1024, 768],
+  [1152, 864],
+  [1152, 870],
   [1280, 720],
+  [1280, 760],
+  [1280, 768],
+  [1280, 960],
   [1280, 1024],
+  [1360, 768],
   [1366, 768],
+  [1400, 1050],
   [1440, 900],
   [1600, 900],
   [1600, 1200],
+  [1680, 1050],
   [1920, 1080],
   [1920, 1200],
+  [1920, 1440],
+  [2000, 2000],
+  [2048, 1536],
+  [2048, 2048],
+  [2560, 1440],
+  [2560, 1600],
 ];
 const BLUE_GREEN_RED = 1;
 export const PIXEL_SIZE = 4;

@@ -128,7 +128,13 @@ export class TextOutput {
     this.screen.fill(x, y + height - GLYPH_HEIGHT, width, GLYPH_HEIGHT, this.background);
   }
 
-  private setMode(mode: number): void {
+  /** Those that can be set. */
+  get modes(): { mode: number; columns: number; rows: number; isCurrent: boolean }[] {
+    const all = MODES.map(([columns, rows], mode) => ({ mode, columns, rows, isCurrent: mode === this.state.mode }));
+    return all.filter(({ mode }) => isMode(mode));
+  }
+
+  setMode(mode: number): void {
     demand(isMode(mode), Status.Unsupported);
     this.update({ mode });
     this.clear();

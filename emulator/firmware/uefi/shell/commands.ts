@@ -25,6 +25,15 @@ const others: Record<string, BuiltIn> = {
     words: [0, 2],
     run: ({ streams }) => void streams.console.output.clear(),
   },
+  connect: {
+    usage: '[-r]',
+    purpose: 'Connects drivers to all devices.',
+    words: [0, 0],
+    *run({ core }) {
+      yield* connectAll(core);
+      return Status.Success;
+    },
+  },
   echo: {
     usage: '[-on | -off | text]',
     purpose: 'Prints text, or sets whether scripts show their lines.',
@@ -72,6 +81,12 @@ const others: Record<string, BuiltIn> = {
     purpose: 'Shows, adds or deletes the names of devices. -r names new devices.',
     words: [0, 2],
     run: (shell, words, flags) => void map(shell, words, flags),
+  },
+  mode: {
+    usage: '[columns rows]',
+    purpose: 'Shows or sets the size of the console.',
+    words: [0, 2],
+    run: (shell, words) => void mode(shell, words),
   },
   pause: {
     usage: '[-q]',
@@ -150,6 +165,21 @@ function edit({ streams }: Shell, settings: Settings, flags: Set<string>, name?:
     if (value !== '' || settings.find(name)) settings.set(name, value ?? '', flags.has('-v'));
   } else if (settings.find(name)) streams.print(`${name} = ${settings.get(name)}`);
   else throw new Complaint(`'${name}' is not set.`, Status.NotFound);
+}
+
+function mode({ streams }: Shell, words: string[]): void {
+  const { output } = streams.console;
+  if (words.length === 0) {
+    streams.print('Available modes for console output device.');
+    for (const { columns, rows, isCurrent } of output.modes) {
+      streams.print(`  Col ${String(columns).padStart(5)} Row ${String(rows).padStart(5)}  ${isCurrent ? '*' : ' '}`);
+    }
+    return;
+  }
+  const size = words.map(demandNumber).join(' ');
+  const wanted = output.modes.find(({ columns, rows }) => `${columns} ${rows}` === size);
+  if (!wanted) throw new Complaint(`There is no mode '${size}'. Write 'mode' alone to see those there are.`);
+  output.setMode(wanted.mode);
 }
 
 function map({ mappings, streams }: Shell, words: string[], flags: Set<string>): void {
