@@ -23,12 +23,12 @@ jobs:
       matrix:
         shard: [1, 2]
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
           # Nx compares with an earlier commit.
           fetch-depth: 0
           persist-credentials: false
-      - uses: actions/setup-node@v4
+      - uses: actions/setup-node@v6
         with:
           node-version: 22
           cache: npm
@@ -36,18 +36,18 @@ jobs:
       - run: rustup target add x86_64-unknown-none
       - run: npm ci
       - name: Keep the bootloaders that osdev downloads or builds
-        uses: actions/cache@v4
+        uses: actions/cache@v5
         with:
           path: ~/.cache/osdev
           key: osdev-${{ matrix.shard }}-${{ hashFiles('**/osdev.toml', '**/Cargo.lock') }}
           restore-keys: osdev-
       - name: Find the last commit that passed
-        uses: nrwl/nx-set-shas@v4
+        uses: nrwl/nx-set-shas@v5
         with:
           main-branch-name: 'main'
       - run: npx nx affected -t test --shard=${{ matrix.shard }}/${{ strategy.job-total }}
       - if: ${{ !cancelled() }}
-        uses: actions/upload-artifact@v4
+        uses: actions/upload-artifact@v7
         with:
           name: test-results-${{ matrix.shard }}
           path: |

@@ -30,6 +30,25 @@ it("writes a workflow for the workspace's branch, package manager and tools", ()
   expect(() => ciWorkflowGenerator(tree)).toThrow('already exists');
 });
 
+it("runs rustup where each project's toolchain is chosen", () => {
+  const crate = (folder: string, settings = '') => ({
+    [`${folder}/osdev.toml`]: settings,
+    [`${folder}/Cargo.toml`]: '[package]\nname = "os"',
+    [`${folder}/src/main.rs`]: '',
+  });
+  const files = { ...crate('plain'), ...crate('pinned/app', 'bootloader.kind = "none"') };
+  const tree = new FsTree(scratch({ 'nx.json': '{}', 'pinned/rust-toolchain.toml': '', ...files }), false);
+  ciWorkflowGenerator(tree);
+  const steps = parse(tree.read(path, 'utf8')!).jobs.test.steps.filter(({ run }) => run?.includes('rustup'));
+  expect(steps.map((step) => `${step['working-directory'] ?? '.'}: ${step.run}`).sort()).toEqual([
+    '.: rustup component add rust-src llvm-tools',
+    '.: rustup target add x86_64-unknown-none',
+    'pinned: rustup component add rust-src llvm-tools',
+    'pinned: rustup target add x86_64-unknown-uefi',
+    'pinned: rustup toolchain install',
+  ]);
+});
+
 it("wrote this repository's workflow", () => {
   const tree = new FsTree(checkout, false);
   tree.delete(path);

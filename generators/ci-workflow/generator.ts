@@ -1,8 +1,11 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { generateFiles, readNxJson, type Tree } from '@nx/devkit';
 import { OsdevError } from '../../formats/osdev-error';
 import { cargoTarget } from '../../pipeline/cargo/cargo-config';
 import { loadProject, type Project } from '../../pipeline/config/project';
 import { packageFile } from '../../pipeline/package-files';
+import { ancestorsOf, isWithin, portableRelative } from '../../pipeline/paths';
 import { chooseEmulator } from '../../pipeline/runners/choose-runner';
 import { findTests } from '../../pipeline/testing/find-tests';
 import { variantsOf } from '../../pipeline/testing/matrix';
@@ -45,13 +48,36 @@ export default function ciWorkflowGenerator(
   const branch = (readNxJson(tree)?.defaultBase ?? 'main').replace(/^origin\//, '');
   generateFiles(tree, packageFile('generators', 'ci-workflow', 'files'), folder, {
     name,
-    branch: `'${branch.replaceAll("'", "''")}'`,
+    branch: quoted(branch),
     shards: Array.from({ length: shards }, (_, index) => index + 1),
     manager: Object.entries(packageManagers).find(([lockFile]) => tree.exists(lockFile))?.[1] ?? withoutLockFile,
     packages: [...new Set(projects.flatMap(debianPackages))].sort(),
-    rustTargets: crates.length > 0 && [...new Set(crates.map(cargoTarget))].filter((target) => /^[\w-]+$/.test(target)),
+    rust: rustSteps(tree, crates),
   });
   addPlugin(tree);
+}
+
+function quoted(text: string): string {
+  return `'${text.replaceAll("'", "''")}'`;
+}
+
+/** rustup acts on the toolchain of the folder that it runs in, so each toolchain file gets its own steps. */
+function rustSteps({ root }: Tree, crates: Project[]) {
+  const hasFile = (place: string) =>
+    ['rust-toolchain.toml', 'rust-toolchain'].some((name) => existsSync(join(place, name)));
+  const placeOf = (crate: Project) => ancestorsOf(crate.root).find((place) => isWithin(root, place) && hasFile(place));
+  return [...new Set(crates.map(placeOf))].flatMap((place) => {
+    const targets = new Set(crates.filter((crate) => placeOf(crate) === place).map(cargoTarget));
+    const builtIn = [...targets].filter((target) => /^[\w-]+$/.test(target));
+    const commands = [
+      // Not every release of rustup installs the file's toolchain by itself.
+      ...(place ? ['rustup toolchain install'] : []),
+      'rustup component add rust-src llvm-tools',
+      ...(builtIn.length > 0 ? [`rustup target add ${builtIn.join(' ')}`] : []),
+    ];
+    const folder = place && place !== root && quoted(portableRelative(root, place));
+    return commands.map((command) => ({ command, folder }));
+  });
 }
 
 function debianPackages(project: Project): string[] {
