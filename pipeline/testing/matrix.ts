@@ -1,4 +1,4 @@
-import type { Config, Project } from '../config/project';
+import { Rank, type Config, type Project } from '../config/project';
 import type { Test } from './find-tests';
 
 /** One machine on which a test runs. */
@@ -13,12 +13,16 @@ type Runner = Config['runner'];
 /** The status with which test.h ends a run that passed. */
 const successOfHeader = 33;
 
-/** A flag such as --firmware narrows its axis to one value. */
+/** By a flag such as --firmware, or by --set. Either wins over a test's own value and narrows the matrix. */
+function isTyped({ ranks }: Project, key: string): boolean {
+  return ranks.get(key) === Rank.CommandLine;
+}
+
 export function variantsOf(project: Project, test: Test): Variant[] {
   const axis = <Key extends 'kind' | 'firmware' | 'cores'>(key: Key, name: keyof Config['test']['matrix']) => {
     const values = [test.script?.matrix[name], project.config.test.matrix[name]].find((list) => list?.length);
     if (!values) return [{}];
-    const isNarrowed = project.origins.get(`runner.${key}`) === `--${name}`;
+    const isNarrowed = isTyped(project, `runner.${key}`);
     return [...new Set<unknown>(isNarrowed ? [project.config.runner[key]] : values)].map((value) => ({ [key]: value }));
   };
   return axis('kind', 'emulator').flatMap((kind) =>
@@ -33,7 +37,8 @@ function variantOf(project: Project, { kind, script }: Test, machine: Partial<Ru
   const { runner, boot, run, test } = config;
   const origins = new Map(project.origins);
   if (machine.kind) origins.set('runner.kind', '--emulator');
-  const memory = (origins.get('runner.memory') === '--memory' ? undefined : script?.memory) ?? runner.memory;
+  const memory = (isTyped(project, 'runner.memory') ? undefined : script?.memory) ?? runner.memory;
+  const typedTimeout = isTyped(project, 'runner.timeout') ? runner.timeout : undefined;
   // With the monitor on the same line, QEMU would take a Ctrl+A that a script sends.
   const qemu = { ...runner.qemu, serial: { ...runner.qemu.serial, separateMonitor: true } };
   const cores = machine.cores && `${machine.cores}-${machine.cores === 1 ? 'core' : 'cores'}`;
@@ -55,10 +60,10 @@ function variantOf(project: Project, { kind, script }: Test, machine: Partial<Ru
         },
         boot: { ...boot, cmdline: script?.cmdline ?? boot.cmdline },
         // What passes the kernel's boot may be printed before the first case.
-        run: { ...run, until: origins.get('run.until') === '--until' ? run.until : undefined },
+        run: { ...run, until: isTyped(project, 'run.until') ? run.until : undefined },
         test: {
           ...test,
-          timeout: script?.timeout ?? test.timeout,
+          timeout: typedTimeout ?? script?.timeout ?? test.timeout,
           successExitCode: kind === 'c' ? successOfHeader : test.successExitCode,
         },
       },
