@@ -46,8 +46,10 @@ export function readLayer(layer: Layer): Assignment[] {
 
 /** Applies the assignments, in order, over the defaults. */
 export function assemble(assignments: Assignment[]): Config {
+  const byKey = new Map([...settings.keys()].map((key): [string, Assignment[]] => [key, []]));
+  for (const assignment of assignments) byKey.get(assignment.key)?.push(assignment);
   const valueOf = (key: string, setting: Setting<unknown>) => {
-    const own = assignments.filter((assignment) => assignment.key === key);
+    const own = byKey.get(key) ?? [];
     if (setting.traits.open) return Object.fromEntries(own.map(({ entry, value }) => [entry, value]));
     return own.at(-1)?.value ?? setting.fallback;
   };
@@ -136,7 +138,7 @@ function assign(layer: Layer, setting: Setting<unknown>, place: Pick<Assignment,
     );
   }
   const value = setting.traits.paths ? absolute(layer.folder, output as string | string[]) : output;
-  return { ...place, value, origin: layer.origin };
+  return { key: place.key, entry: place.entry, value, origin: layer.origin };
 }
 
 /** A backslash is a separator on every system, so that a file written on Windows works everywhere. */

@@ -89,7 +89,9 @@ export function loadProject(options: ProjectOptions = {}): Project {
     profiles: [...file.profiles.keys()],
     config,
     origins: new Map(assignments.map((assignment) => [fullKey(assignment), assignment.origin])),
-    ranks: new Map(byRank.flatMap((own, rank) => own.map(({ key }): [string, Rank] => [key, rank]))),
+    ranks: new Map(
+      byRank.flatMap((own, rank) => [...new Set(own.map(({ key }) => key))].map((key) => [key, rank] as const)),
+    ),
     crate,
     qemuArgs: environment.qemuArgs,
     warnings,

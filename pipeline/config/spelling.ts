@@ -1,8 +1,14 @@
 /** The candidate that is the fewest edits away from `word`, whatever the letter case. */
 export function nearest(word: string, candidates: Iterable<string>): string | undefined {
   const typed = word.slice(0, longestWord).toLowerCase();
-  const ranked = [...candidates].map((candidate) => ({ candidate, edits: distance(typed, candidate.toLowerCase()) }));
-  return ranked.sort((a, b) => a.edits - b.edits)[0]?.candidate;
+  let best: { candidate: string; edits: number } | undefined;
+  for (const candidate of candidates) {
+    // The difference in length is the least that it can take.
+    if (best && Math.abs(candidate.length - typed.length) >= best.edits) continue;
+    const edits = distance(typed, candidate.toLowerCase());
+    if (!best || edits < best.edits) best = { candidate, edits };
+  }
+  return best?.candidate;
 }
 
 /** The same, but only if `word` can be a slip for it. */

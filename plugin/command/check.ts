@@ -91,7 +91,10 @@ async function describeFile(project: Project, file: string): Promise<string> {
 const widestAlignedColumn = 50;
 
 function printTable(title: string, rows: string[][]): void {
-  const width = Math.min(widestAlignedColumn, Math.max(...rows.map(([first]) => first.length)));
+  const width = Math.min(
+    widestAlignedColumn,
+    rows.reduce((most, [first]) => Math.max(most, first.length), 0),
+  );
   const lines = rows.map(([first, second]) => `  ${first.padEnd(width)}  ${second}\n`);
   process.stdout.write(`${title}\n${lines.join('')}\n`);
 }
