@@ -42,6 +42,28 @@ it.for([
   });
 });
 
+it('applies the table of [[test.cases]] that has the name of the binary', () => {
+  const files = (source: string) => ({
+    'Cargo.toml': manifest(''),
+    'src/lib.rs': '',
+    'src/main.rs': '',
+    'tests/echo-back.rs': '',
+    [`${testName}.d`]: `${testName}.d: ${source} src/other.rs\n`,
+    'osdev.toml': `test.cases = [
+      { name = "lib", expect = "halt", cores = [1, 2] },
+      { name = "echo-back", steps = [{ wait = "ready" }, { send = "\\u0010" }] },
+    ]`,
+  });
+  const halts = multibootGuest('');
+  expect(asRunner(halts, testName, { files: files('src/lib.rs') })).toMatchObject({
+    status: 0,
+    stderr: expect.stringMatching(/On 1-core:\s+PASSED[^]*On 2-cores:\s+PASSED/),
+  });
+  expect(asRunner(halts, testName, { files: files('src/main.rs') }).status).toBe(1);
+  const echoes = multibootGuest('print("ready"); while (!(inb(0x3fd) & 1)); outb(0xf4, inb(0x3f8));');
+  expect(asRunner(echoes, 'echo_back-0123456789abcdef', { files: files('') }).status).toBe(0);
+});
+
 it('gives a test its own timeout, and leaves out the arguments of libtest', () => {
   const files = { 'osdev.toml': 'test.timeout = 0.2' };
   const args = ['filter', '--nocapture', '--test-threads', '1'];

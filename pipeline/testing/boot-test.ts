@@ -78,7 +78,7 @@ async function runVariant(
   return describe(name, result);
 }
 
-async function playerOf(
+export async function playerOf(
   { project }: Variant,
   { kind, script }: Test,
   files: { folder: string; update: boolean; onNotice: Remark },

@@ -1,8 +1,9 @@
-import { existsSync } from 'node:fs';
-import { join, posix } from 'node:path';
+import { existsSync, readFileSync } from 'node:fs';
+import { join, parse, posix, resolve } from 'node:path';
 import glob from 'fast-glob';
 import { crateName, tableAt, type Crate } from '../cargo/manifest';
 import { isTable, type Table } from '../config/layer';
+import { parseDepfile } from '../toolchains/c/depfile';
 
 export interface CargoTest {
   name: string;
@@ -30,6 +31,20 @@ export function cargoTests(crate: Crate): CargoTest[] {
       file: path && join(folder, path),
     })),
   ];
+}
+
+/** The test that cargo built `binary` for. A library and a program may share a name, and then rustc's dep-info tells. */
+export function cargoTestOf(crate: Crate, binary: string): CargoTest | undefined {
+  const { dir, name: stem } = parse(binary);
+  const { name = crateName(crate), path = 'src/lib.rs' } = tableAt(crate.content, 'lib') ?? {};
+  const namesakes = cargoTests(crate).filter(
+    ({ selection }) => String(selection[1] ?? name).replaceAll('-', '_') === stem.replace(/-[^-]*$/, ''),
+  );
+  const depInfo = join(dir, `${stem}.d`);
+  if (namesakes.length < 2 || !existsSync(depInfo)) return namesakes.length === 1 ? namesakes[0] : undefined;
+  const source = resolve(crate.workspace.folder, parseDepfile(readFileSync(depInfo, 'utf8'))[0] ?? '');
+  const kind = source === resolve(crate.folder, String(path)) ? '--lib' : '--bin';
+  return namesakes.find(({ file }) => file === source) ?? namesakes.find(({ selection }) => selection[0] === kind);
 }
 
 /** Those that are declared, and the discovered ones that no declaration stands for. Only those that cargo tests. */

@@ -9,6 +9,7 @@ import { runFile } from '../../pipeline/run-file';
 import { statusOf } from '../../pipeline/runners/report';
 import { openKeyboard } from '../../pipeline/seat/keyboard';
 import type { SeatFlags } from '../../pipeline/seat/seat';
+import type { CargoRun } from '../../pipeline/testing/cargo-runs';
 import { formatVerdict, wantsColour } from '../../pipeline/verdict';
 import { openProject, type ProjectFlags } from './project-flags';
 import type { RunnerArguments } from './runner-arguments';
@@ -25,10 +26,7 @@ export interface RunFlags extends ProjectFlags, SeatFlags, InspectionFlags {
 
 export async function run(file: string, flags: RunFlags, { qemu, harness }: RunnerArguments): Promise<number> {
   const project = openProject(flags);
-  const { trace, traceFile, cpuProfile } = flags;
-  const say = (message: string) => void process.stderr.write(`${message}\n`);
   const onNotice = flags.quiet ? () => {} : say;
-  const files = { report: flags.report, screen: flags.screenshot };
   if (harness.length > 0 && !isTestBinary(file)) {
     throw new OsdevError(
       `${harness[0]} is neither a flag nor an option of QEMU. Give one file; for the kernel, use --cmdline.`,
@@ -36,6 +34,26 @@ export async function run(file: string, flags: RunFlags, { qemu, harness }: Runn
   }
   if (harness.length > 0) onNotice(`A kernel cannot be given ${harness.join(' ')}, so all its tests run.`);
 
+  const mayHaveTable = isTestBinary(file) && project.config.test.cases.length > 0;
+  const runs = mayHaveTable
+    ? await (await import('../../pipeline/testing/cargo-runs')).cargoRuns(project, file, onNotice)
+    : [];
+  for (const one of runs.length > 0 ? runs : [{ name: '', project }]) {
+    if (one.name) onNotice(`On ${one.name}:`);
+    const status = await runOnce(one, file, flags, qemu);
+    if (status !== 0) return status;
+  }
+  return 0;
+}
+
+function say(message: string): void {
+  process.stderr.write(`${message}\n`);
+}
+
+async function runOnce({ project, test }: CargoRun, file: string, flags: RunFlags, qemu: string[]): Promise<number> {
+  const { trace, traceFile, cpuProfile } = flags;
+  const onNotice = flags.quiet ? () => {} : say;
+  const files = { report: flags.report, screen: flags.screenshot };
   const isAttended = flags.isAttended || (isCargoOnTerminal() && !isTestBinary(file));
   if (!isAttended && (flags.screen ?? flags.port) !== undefined) {
     onNotice('--screen and --port apply only to `osdev start`. For a picture of the last screen, use --screenshot.');
@@ -52,12 +70,13 @@ export async function run(file: string, flags: RunFlags, { qemu, harness }: Runn
       trace,
       traceFile,
       cpuProfile,
-      skipsScreen: !seat && !flags.screenshot,
+      test,
+      skipsScreen: !seat && !flags.screenshot && !test?.operator,
       onSerial: (bytes) => void process.stdout.write(Buffer.from(bytes)),
       onNotice,
       onTrace: flags.quiet ? say : undefined,
       // The embedded emulator reads no input, so that its runs repeat.
-      openInput: ({ emulator }) => (emulator === 'embedded' ? undefined : openKeyboard()),
+      openInput: ({ emulator }) => (emulator === 'embedded' || test?.operator ? undefined : openKeyboard()),
       ...seat?.hooks,
     });
     await seat?.leave(result);
