@@ -28,7 +28,9 @@ function firstUnhashed(files: string[], { root, projectName = '', projectsConfig
 
 /** A header that Nx does not hash would let it serve a stale kernel from its cache, so reading one fails the build. */
 export function checkInputsCover(filesRead: string[], project: Project, task: Task): void {
-  const stray = firstUnhashed(filesRead, task);
+  // Which folders outside the workspace are those of a command's compilers is not known.
+  const isChecked = (file: string) => project.config.kernel.kind !== 'command' || isWithin(task.root, file);
+  const stray = firstUnhashed(filesRead.filter(isChecked), task);
   if (!stray) return;
   const path = portableRelative(project.root, stray);
   const forHeader = project.config.kernel.kind === 'c' ? 'its folder to kernel.include, or ' : '';

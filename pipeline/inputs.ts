@@ -1,14 +1,14 @@
-import { readdirSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import glob from 'fast-glob';
 import { bootConfigFolders } from './bootloaders/config-file';
 import { cargoConfigFiles, cargoTarget, isJsonTarget } from './cargo/cargo-config';
 import { withPathDependencies } from './cargo/manifest';
 import type { Project } from './config/project';
-import { isWithin } from './paths';
+import { ancestorsOf, isWithin } from './paths';
 import { pathsInFlags } from './toolchains/c/flag-files';
 import { includeFolders, sourcePatterns } from './toolchains/c/sources';
-import { scriptsOfCommand } from './toolchains/environment';
+import { scriptsOfCommand } from './toolchains/command-scripts';
 
 /** Files that a step may read: the file or folder `base`, or what matches `pattern` under it. */
 export interface Input {
@@ -28,8 +28,7 @@ export function kernelInputs(project: Project): Input[] {
   const wholeProject = { base: root, ignoredToo: false };
   if (kind === 'prebuilt') return pathInputs(project, [executable]);
   if (kind === 'cargo') return [wholeProject, ...cargoInputs(project), ...declared];
-  if (kind === 'command')
-    return declared.length > 0 ? [...declared, ...pathInputs(project, scriptsOfCommand(project))] : [wholeProject];
+  if (kind === 'command') return [...(declared.length > 0 ? declared : [wholeProject]), ...scriptInputs(project)];
 
   // A source includes its neighbours, so its whole folder counts.
   const sourceFolders = patternInputs(root, sourcePatterns(project)).map(({ base, pattern }) =>
@@ -45,6 +44,15 @@ export function kernelInputs(project: Project): Input[] {
 
 export function declaredInputs({ root, config }: Project): Input[] {
   return patternInputs(root, config.kernel.inputs);
+}
+
+/** A makefile also names what only its other targets read, and the system's files. */
+function scriptInputs(project: Project): Input[] {
+  const { root } = project;
+  const forImage = [...imageInputs(project), ...bootInputs(project)].map(({ base }) => base);
+  const top = ancestorsOf(root).find((folder) => existsSync(join(folder, 'nx.json'))) ?? root;
+  const isRead = (file: string) => isWithin(top, file) && !forImage.includes(file) && !/\.(md|log)$/.test(file);
+  return pathInputs(project, scriptsOfCommand(project).files.filter(isRead));
 }
 
 /** The crates on disk, and what steers cargo. Its configuration above the workspace counts as part of the toolchain. */

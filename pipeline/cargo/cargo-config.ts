@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
+import type { Table } from '../config/layer';
 import type { Project } from '../config/project';
 import { readToml } from '../config/toml';
 import { ancestorsOf, displayPath } from '../paths';
@@ -12,11 +13,17 @@ export function cargoConfigFiles(folder: string): string[] {
   return [...folders].flatMap((place) => [join(place, 'config'), join(place, 'config.toml')]);
 }
 
-/** One key of that configuration, with the folder that a path in it is relative to. */
-export function cargoSetting(folder: string, table: string, key: string): { value: unknown; base: string } | undefined {
+/** What those files say, each with the folder that a path in it is relative to. */
+export function cargoConfigs(folder: string): { content: Table; base: string }[] {
   return cargoConfigFiles(folder)
     .filter(existsSync)
-    .map((file) => ({ value: tableAt(readToml(file, displayPath(file)), table)?.[key], base: dirname(dirname(file)) }))
+    .map((file) => ({ content: readToml(file, displayPath(file)), base: dirname(dirname(file)) }));
+}
+
+/** One key of that configuration. */
+export function cargoSetting(folder: string, table: string, key: string): { value: unknown; base: string } | undefined {
+  return cargoConfigs(folder)
+    .map(({ content, base }) => ({ value: tableAt(content, table)?.[key], base }))
     .find(({ value }) => value !== undefined);
 }
 

@@ -20,10 +20,9 @@ export async function findRust(cwd: string): Promise<Rust> {
   const find = (name: string) => findProgram(name, { folders: [join(cargoHome(), 'bin')] });
   const [cargo, rustc] = [find('cargo'), find(process.env.RUSTC || 'rustc')];
   if (!cargo || !rustc) throw new OsdevError('Rust is not installed. Install it from https://rustup.rs.');
-  const [version, sysroot] = await Promise.all([
-    outputOf([rustc, '--version'], { cwd }),
-    outputOf([rustc, '--print', 'sysroot'], { cwd }),
-  ]);
+  // One after the other: rustup's proxy installs a missing toolchain, and two at once would damage it.
+  const version = await outputOf([rustc, '--version'], { cwd });
+  const sysroot = await outputOf([rustc, '--print', 'sysroot'], { cwd });
   return { cargo, version: version.trim(), sysroot: sysroot.trim() };
 }
 
@@ -56,12 +55,16 @@ export interface Artifact {
   profile: { test: boolean };
 }
 
-/** Runs a build, and returns what cargo says it made or found fresh. */
-export async function buildArtifacts(command: string[], options: ProgramOptions): Promise<Artifact[]> {
-  const messages = await outputOf([...command, '--message-format=json-render-diagnostics'], options);
+/** Runs a build, and returns what cargo says it made or found fresh, and the OUT_DIR of each build script. */
+export async function buildArtifacts(command: string[], options: ProgramOptions) {
+  const lines = (await outputOf([...command, '--message-format=json-render-diagnostics'], options)).split('\n');
   // A procedural macro may print there too.
-  const lines = messages.split('\n').filter((line) => line.startsWith('{"reason":"compiler-artifact"'));
-  return lines.map((line) => JSON.parse(line) as Artifact);
+  const messages = <Message>(reason: string) =>
+    lines.filter((line) => line.startsWith(`{"reason":"${reason}"`)).map((line) => JSON.parse(line) as Message);
+  return {
+    artifacts: messages<Artifact>('compiler-artifact'),
+    outFolders: messages<{ out_dir: string }>('build-script-executed').map((message) => message.out_dir),
+  };
 }
 
 export function executablesAmong(artifacts: Artifact[]) {
@@ -71,7 +74,7 @@ export function executablesAmong(artifacts: Artifact[]) {
 }
 
 export async function buildExecutables(command: string[], options: ProgramOptions) {
-  return executablesAmong(await buildArtifacts(command, options));
+  return executablesAmong((await buildArtifacts(command, options)).artifacts);
 }
 
 /** A program's standard output. If it fails, the error has what it said, unless `onOutput` took that. */

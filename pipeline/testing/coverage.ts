@@ -70,12 +70,13 @@ function addressesIn(
 /** Gives no name to a test's file, nor to those of osdev, the compiler or a registry. */
 function sourceNamer({ root, crate }: Project): (folder: string, path: string) => string | undefined {
   const ownFolders = [root, ...(crate ? withPathDependencies(crate).map(({ folder }) => folder) : [])];
-  const base = crate?.workspace.folder ?? root;
+  // The second is what a user's own --remap-path-prefix leaves out.
+  const bases = [root, crate?.workspace.folder ?? root];
   const names = new Map<string, string | undefined>();
   return (folder, path) => {
     const key = `${folder}\0${path}`;
     if (!names.has(key)) {
-      const file = resolve(base, folder, path);
+      const file = bases.map((base) => resolve(base, folder, path)).find(existsSync) ?? resolve(root, folder, path);
       const isOwn = !(isAbsolute(folder) || isAbsolute(path)) || ownFolders.some((own) => isWithin(own, file));
       const counts = isOwn && !isWithin(join(root, testFolder), file) && existsSync(file);
       names.set(key, counts ? portableRelative(root, file) : undefined);

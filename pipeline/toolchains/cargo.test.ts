@@ -4,6 +4,7 @@ import { afterEach, beforeEach, expect, it, vi } from 'vitest';
 import { scratchProject } from '../../test/support/projects';
 import { scratch } from '../../test/support/scratch';
 import { needs } from '../../test/support/tools';
+import { findRust } from '../cargo/rust';
 import { buildKernel } from './build-kernel';
 
 beforeEach((context) => needs(context, '/bin/sh'));
@@ -26,7 +27,7 @@ async function commandWith(installed: string[], files: Record<string, string>): 
   const artifact = '{"reason":"compiler-artifact","target":{"name":"os"},"profile":{},"executable":"%s/made"}';
   useToolchain(installed, `echo "$RUSTC_BOOTSTRAP $*" > made\nprintf '${artifact}' "$PWD"`);
   const { executable } = await buildKernel(scratchProject({ 'Cargo.toml': '[package]\nname = "os"', ...files }));
-  return readFileSync(executable, 'utf8').replace(/ --message-format.*\n/, '');
+  return readFileSync(executable, 'utf8').replace(/ --config build.*\n/, '');
 }
 
 it('builds for an installed target with nothing unstable', async () => {
@@ -80,4 +81,35 @@ it("reads a library's own dep-info, and not that of another package's executable
   );
   useToolchain(['x86_64-unknown-none/lib'], messages.map((message) => `echo '${message}'`).join('\n'));
   expect((await buildKernel(project)).filesRead).toEqual([join(project.root, 'own.rs')]);
+});
+
+it('asks rustc one thing at a time, since its proxy may be installing a toolchain', async () => {
+  const log = join(scratch(), 'log');
+  const tools = scratch({ cargo: '', rustc: `#!/bin/sh\necho in >> ${log}; /bin/sleep 0.2; echo out >> ${log}` });
+  for (const program of ['rustc', 'cargo']) chmodSync(join(tools, program), 0o755);
+  vi.stubEnv('PATH', tools);
+  await findRust(tools);
+  expect(readFileSync(log, 'utf8')).toBe('in\nout\nin\nout\n');
+});
+
+it('counts what rustflags and build scripts give the linker, and what its scripts name', async () => {
+  const project = scratchProject({
+    'Cargo.toml': '[package]\nname = "os"',
+    '.cargo/config.toml': 'build.rustflags = ["-C", "link-arg=-T../shared/outer.ld", "-Clink-arg=-Map=os.map"]',
+    '../shared/outer.ld': 'INCLUDE inner.ld',
+    'inner.ld': '',
+    'os.map': '',
+    'vendor/libblob.a': '\0',
+    'target/none/debug/os': '',
+    'target/none/debug/build/os/output': 'cargo:rustc-link-search=native=vendor\ncargo::rustc-link-lib=static=blob\n',
+  });
+  const debug = join(project.root, 'target/none/debug');
+  const messages = [
+    { reason: 'build-script-executed', out_dir: join(debug, 'build/os/out') },
+    { reason: 'compiler-artifact', target: { name: 'os' }, profile: {}, executable: join(debug, 'os') },
+  ];
+  useToolchain(['x86_64-unknown-none/lib'], messages.map((message) => `echo '${JSON.stringify(message)}'`).join('\n'));
+  expect((await buildKernel(project)).filesRead.sort()).toEqual(
+    ['inner.ld', 'vendor/libblob.a', '../shared/outer.ld'].map((path) => join(project.root, path)),
+  );
 });

@@ -3,7 +3,9 @@ import { basename, dirname, join, parse, resolve, sep } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
 import { createAtomically } from '../atomic-file';
 import { cargoSetting, cargoTarget, isJsonTarget } from '../cargo/cargo-config';
+import { linkedFiles } from '../cargo/linked-files';
 import { manifestName, tableAt, withPathDependencies, type Crate } from '../cargo/manifest';
+import { remapPaths } from '../cargo/remap-paths';
 import {
   buildArtifacts,
   cargoHome,
@@ -57,20 +59,24 @@ async function buildWithCargo(
     ...(project.environment ?? process.env),
     ...(buildsCore && !isNightly(rust) ? unstableEnvironment : {}),
   };
-  const options = { cwd: root, env, onOutput: byLine(onOutput) };
+  const remap = remapPaths(project, crate, rust, target, env);
+  const options = { cwd: root, env: { ...env, ...remap.env }, onOutput: byLine(onOutput) };
   const command = [
     ...cargoCommand(project, rust, words),
     ...['--target', target],
     ...(buildsCore ? buildStdFlags(root) : []),
     ...(isJsonTarget(target) ? await jsonTargetFlags(rust, options) : []),
+    ...remap.args,
   ];
-  const artifacts = await buildArtifacts(command, options);
+  const { artifacts, outFolders } = await buildArtifacts(command, options);
   const executable = choose(executablesAmong(artifacts));
   await createAtomically(output, (temporary) => copyFileSync(executable, temporary));
   return {
     executable: output,
     summary: `built with cargo for ${basename(target)}`,
-    filesRead: sourcesOf(executable, artifacts, rust, crate),
+    filesRead: [...sourcesOf(executable, artifacts, crate), ...linkedFiles(crate, target, outFolders, env)].filter(
+      isUsers(executable, rust),
+    ),
   };
 }
 
@@ -119,18 +125,20 @@ function chooseExecutable({ crate }: Project, made: Executables): string {
   throw new OsdevError(`cargo built several executables: ${names.join(', ')}. Name the kernel in kernel.bin.`);
 }
 
-/**
- * From dep-info files, less Rust's own source and what build scripts made. The one beside a test lists only its own
- * crate, so those of the libraries on disk are read too.
- */
-function sourcesOf(executable: string, artifacts: Artifact[], { sysroot }: Rust, crate: Crate): string[] {
+/** Not Rust's own source, a registry's, or what build scripts made. */
+function isUsers(executable: string, { sysroot }: Rust): (path: string) => boolean {
+  const others = [dirname(dirname(dirname(executable))), join(sysroot, 'lib'), cargoHome()];
+  return (path) => !others.some((folder) => isWithin(folder, path)) && !path.split(sep).includes('.git');
+}
+
+/** From dep-info files. The one beside a test lists only its own crate, so those of the libraries on disk are read too. */
+function sourcesOf(executable: string, artifacts: Artifact[], crate: Crate): string[] {
   const { dir, name } = parse(executable);
   const manifests = withPathDependencies(crate).map(({ path }) => path);
   const libraries = artifacts
     .filter((artifact) => manifests.includes(artifact.manifest_path))
     // Only the names with a hash. In a target folder that packages share, a plain one may be another package's.
     .flatMap(({ filenames }) => filenames.filter((file) => /-[0-9a-f]{16}\.(rlib|rmeta)$/.test(file)).map(parse));
-  const others = [dirname(dirname(dir)), join(sysroot, 'lib'), cargoHome()];
   return [join(dir, `${name}.d`), ...libraries.map(({ dir, name }) => join(dir, `${name.replace(/^lib/, '')}.d`))]
     .filter(existsSync)
     .flatMap((depInfo) =>
@@ -140,6 +148,5 @@ function sourcesOf(executable: string, artifacts: Artifact[], { sysroot }: Rust,
           .match(/(?:\\ |\S)+/g) ?? []
       ).slice(1),
     )
-    .map((path) => resolve(crate.workspace.folder, path.replaceAll('\\ ', ' ')))
-    .filter((path) => !others.some((folder) => isWithin(folder, path)) && !path.split(sep).includes('.git'));
+    .map((path) => resolve(crate.workspace.folder, path.replaceAll('\\ ', ' ')));
 }

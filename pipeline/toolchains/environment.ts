@@ -1,9 +1,7 @@
 import { readFileSync } from 'node:fs';
-import { resolve } from 'node:path';
-import glob from 'fast-glob';
 import { withPathDependencies } from '../cargo/manifest';
 import type { Project } from '../config/project';
-import { isFile, isWithin } from '../paths';
+import { filesUnder, scriptsOfCommand } from './command-scripts';
 
 /** They say where things are, who runs and how to show it, and differ between machines that build the same bytes. */
 const plumbing =
@@ -33,36 +31,19 @@ const inRust = /\b(?:(?:option_)?env!|var(?:_os)?)\s*\(\s*"(\w+)"|rerun-if-env-c
 /** The variables that the user's own build, or cargo's, may go by. */
 export function variablesRead(project: Project): string[] {
   const { root, crate, config } = project;
-  const { kind, command, env } = config.kernel;
+  const { kind, env } = config.kernel;
   const namesIn = (texts: string[], pattern: RegExp) =>
     texts.flatMap((text) => [...text.matchAll(pattern)].map(([, one, other]) => one ?? other));
   const read = (file: string) => readFileSync(file, 'latin1');
   const found = [];
   if (kind === 'command') {
-    const files = [...scriptsOfCommand(project), ...filesUnder(root, scripts)];
-    found.push(usual, namesIn([...command, ...files.map(read)], inScript));
+    found.push(usual, namesIn([...scriptsOfCommand(project).texts, ...filesUnder(root, scripts).map(read)], inScript));
   }
   if (kind === 'cargo' && crate) {
     const files = withPathDependencies(crate).flatMap(({ folder }) => filesUnder(folder, '**/*.rs'));
     found.push(namesIn(files.map(read), inRust));
   }
   return [...new Set([...found.flat().filter((name) => !places.test(name)), ...env])].sort();
-}
-
-/** The files that tell a command what to do: those among its words, and a makefile beside it. */
-export function scriptsOfCommand({ root, config: { kernel } }: Project): string[] {
-  const isMake = /make(\.exe)?$/.test(kernel.command[0] ?? '');
-  const names = [...kernel.command, ...(isMake ? ['GNUmakefile', 'Makefile', 'makefile'] : [])];
-  const isScript = (file: string) => isFile(file) && /^[^\0]*$/.test(readFileSync(file, 'latin1'));
-  return names
-    .filter((name, index) => !(isMake && index > 0 && index < kernel.command.length && names[index - 1] !== '-f'))
-    .map((name) => resolve(root, name))
-    .filter((file) => file !== kernel.executable && isWithin(root, file) && isScript(file));
-}
-
-function filesUnder(cwd: string, pattern: string): string[] {
-  const ignore = ['build/**', '**/target/**', '**/node_modules/**'];
-  return glob.sync(pattern, { cwd, ignore, absolute: true, deep: 8, followSymbolicLinks: false, suppressErrors: true });
 }
 
 /** The process's variables, less each that could change what a build makes and is not among `hashed`. */

@@ -4,6 +4,7 @@ import { createAtomically } from '../atomic-file';
 import type { Project } from '../config/project';
 import { displayPath } from '../paths';
 import { findProgram, runProgram } from '../programs';
+import { filesReadBy } from './command-reads';
 import type { Toolchain } from './toolchain';
 
 /** Runs the user's own build, such as make, and takes the executable that it leaves. */
@@ -20,11 +21,13 @@ export const commandToolchain: Toolchain = {
         : 'Install it, or give the path of an executable file.';
       throw new OsdevError(`kernel.command starts with "${name}", but there is no such program. ${cure}`);
     }
-    const env = { ...(project.environment ?? process.env), PWD: project.root };
-    const { succeeded, ending } = await runProgram([program, ...args], { cwd: project.root, env, onOutput });
-    if (!succeeded) throw new OsdevError(`The build failed: ${command.join(' ')} ${ending}.`);
+    const filesRead = await filesReadBy(project, async (listing) => {
+      const env = { ...listing, ...(project.environment ?? process.env), PWD: project.root };
+      const { succeeded, ending } = await runProgram([program, ...args], { cwd: project.root, env, onOutput });
+      if (!succeeded) throw new OsdevError(`The build failed: ${command.join(' ')} ${ending}.`);
+    });
     await copyExecutable(executable, output, `${command.join(' ')} did not make it. Name the file that it makes.`);
-    return { executable: output, summary: `ran ${command.join(' ')}`, filesRead: [] };
+    return { executable: output, summary: `ran ${command.join(' ')}`, filesRead };
   },
 };
 

@@ -5,6 +5,7 @@ import { configFileName, type Project } from '../config/project';
 import { bootInputs, imageInputs, kernelInputs } from '../inputs';
 import { isWithin } from '../paths';
 import { buildKernel } from '../toolchains/build-kernel';
+import { product } from '../toolchains/command-scripts';
 import { filesMentioned } from './suspects';
 import { WatchedFiles, type WatchList } from './watched-files';
 
@@ -23,8 +24,6 @@ export interface Watch {
   onWaiting(): void;
 }
 
-/** What a user's own build leaves among its sources. */
-const product = /\.(o|obj|d|a|lo|elf|efi|bin|iso|img|map|sym)$/;
 /** A file that changes during this many builds in a row is written by them. */
 const buildsToSuspect = 3;
 

@@ -54,8 +54,11 @@ export function membersOfThinArchive(file: string): string[] {
 /** For a linker that lists nothing: each word of the script, and of those that it names, that is a file's name. */
 export function filesInScripts({ project, target }: Build): string[] {
   const script = linkerScript(project, target);
-  const files = new Set(script ? [script] : []);
-  const folders = [project.root, ...pathsInFlags(project)];
+  return withFilesInScripts(script ? [script] : [], [project.root, ...pathsInFlags(project)]);
+}
+
+export function withFilesInScripts(scripts: string[], folders: string[]): string[] {
+  const files = new Set(scripts);
   for (const file of files) {
     const text = readFileSync(file, 'latin1');
     const words = text.includes('\0') ? [] : text.replace(/\/\*.*?\*\//gs, '').match(/"[^"]+"|[^\s(),;"]+/g);
