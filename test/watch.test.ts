@@ -52,7 +52,7 @@ it('boots again after each kind of change, and outlives each kind of mistake', a
   rmSync(pathOf('src/new'), { recursive: true });
   expect(await round()).toContain('second and nothing');
 
-  save('src/main.c', main('print("spins\\n"); for (volatile int on = 1; on;) {}'));
+  save('src/main.c', main('print("spins\\n"); for (volatile long count = 1; count; count++) {}'));
   await sees(/spins\n/);
   save('src/main.c', main('*(volatile int *)8 = 1'));
   expect(await round()).toMatch(/^\nChanged: \S*main\.c\nFAILED \(triple-fault\).*null pointer/);
