@@ -24,7 +24,7 @@ export function readCrate(folder: string): Crate | undefined {
 
 export function crateName({ content }: Manifest): string | undefined {
   const { name } = tableAt(content, 'package') ?? {};
-  return typeof name === 'string' ? name : undefined;
+  return typeof name === 'string' && name ? name : undefined;
 }
 
 export function tableAt(table: unknown, ...keys: string[]): Table | undefined {

@@ -176,3 +176,8 @@ it('takes a dependency on bootloader 0.9 for a setting, and no other manifest', 
   expect(member('[dependencies]\nbootloader = "0.9.8"').config.bootloader.kind).toBe('bootloader-crate');
   expect(member('[build-dependencies]\nbootloader = "0.11"').configFile).toBeUndefined();
 });
+
+it('calls a package with an empty name by its folder', () => {
+  const files = { 'kernel/Cargo.toml': '[package]\nname = ""\n[package.metadata.bootimage]' };
+  expect(member('', { files }).name).toBe('kernel');
+});

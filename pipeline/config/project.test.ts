@@ -169,3 +169,8 @@ it('shows the second bracket to a list of tables that has one', () => {
 it('shows the brackets to a list of one number', () => {
   expect(() => load('test.matrix.cores = 2')).toThrow('Did you mean [2]?');
 });
+
+it('names the cure for full-width letters and for a pasted code fence', () => {
+  expect(() => load('runner.firmware = "ｂｉｏｓ"')).toThrow('Did you mean "bios"?');
+  expect(() => load('```toml\nname = "os"\n```')).toThrow('Remove the lines of backticks');
+});

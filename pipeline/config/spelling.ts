@@ -1,6 +1,6 @@
 /** The candidate that is the fewest edits away from `word`, whatever the letter case. */
 export function nearest(word: string, candidates: Iterable<string>): string | undefined {
-  const typed = word.slice(0, longestWord).toLowerCase();
+  const typed = plain(word);
   let best: { candidate: string; edits: number } | undefined;
   for (const candidate of candidates) {
     // The difference in length is the least that it can take.
@@ -13,12 +13,17 @@ export function nearest(word: string, candidates: Iterable<string>): string | un
 
 /** The same, but only if `word` can be a slip for it. */
 export function misspelt(word: string, candidates: Iterable<string>): string | undefined {
-  const typed = word.slice(0, longestWord).toLowerCase();
+  const typed = plain(word);
   const meant = nearest(typed, candidates);
   return meant !== undefined && distance(typed, meant.toLowerCase()) <= typed.length / 3 ? meant : undefined;
 }
 
 const longestWord = 100;
+
+/** With full-width letters, as an input method types them, made the usual ones. */
+function plain(word: string): string {
+  return word.slice(0, longestWord).normalize('NFKC').toLowerCase();
+}
 
 /** Insertions, deletions, substitutions and swaps of neighbours (the optimal string alignment distance). */
 export function distance(a: string, b: string): number {

@@ -20,6 +20,7 @@ export function readToml(path: string, origin: string): Table {
 }
 
 function cure(line: string): string {
+  if (line.startsWith('```')) return "\nRemove the lines of backticks, which are Markdown's.";
   if (/[^\S \t]/.test(line)) return '\nIt has a no-break or other special space. Type a plain one.';
   if (/[“”‘’]/.test(line)) return '\nUse straight quotes (").';
   if (/"[^"]*\\[^"]*"/.test(line)) return "\nWrite a path with / or between 'single quotes'.";
