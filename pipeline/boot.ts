@@ -86,7 +86,7 @@ async function bootOnRunner(project: Project, bootable: Bootable, options: BootO
     cores: asked?.cores ?? machine.cores,
     idleSeconds: onControls ? 0 : machine.idle,
     timeoutSeconds: isUnhurried ? 0 : (ownTimeout ?? machine.timeout),
-    gdb: server && { ...server, bits: symbols?.bits ?? 64 },
+    gdb: server && { ...server, bits: symbols?.bits ?? 64, successExitCode: test.successExitCode },
     isTest,
     ...options.test,
     skipsScreen: options.skipsScreen,

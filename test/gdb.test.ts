@@ -207,12 +207,35 @@ it("starts QEMU's server", async (context) => {
   expect([said, status]).toEqual([expect.stringContaining('Breakpoint 1, '), 0]);
 });
 
-it('hangs up on a peer that is not GDB, and runs on', async () => {
-  const { port, ended } = await serve(buildProbe('hello', scratch()));
-  connect(port, '127.0.0.1')
-    .on('error', () => {})
-    .end('POST / HTTP/1.1\r\n\r\n$k#6b');
-  expect((await ended).status).toBe(0);
+it('keeps the port for GDB when others connect, silently or in another protocol', async (context) => {
+  needs(context, 'gdb');
+  const kernel = buildProbe('hello', scratch());
+  const { port, ended } = await serve(kernel);
+  const call = () => connect(port, '127.0.0.1').on('error', () => {});
+  const lingerer = call();
+  onTestFinished(() => void lingerer.destroy());
+  await once(call().end().resume(), 'close');
+  await once(call().end('POST / HTTP/1.1\r\n\r\n$k#6b').resume(), 'close');
+  const script = [`target remote 127.0.0.1:${port}`, 'break kmain', 'continue'].flatMap((command) => ['-ex', command]);
+  const { stdout } = await promisify(execFile)('gdb', ['-nx', '-batch', kernel, ...script]);
+  const { status, verdict } = await ended;
+  expect([stdout, status]).toEqual([expect.stringContaining('Breakpoint 1, '), 0]);
+  expect(verdict.match(/was not from GDB/g)).toHaveLength(1);
+});
+
+it('stops at an exit that fails, and can go back from it', async (context) => {
+  needs(context, 'gdb');
+  const folder = scratch({
+    'main.c': `#include "probe.h"
+int reason;
+void give_up(void) { outb(0xf4, 0x11); }
+void kmain(void) { reason = 7; give_up(); }`,
+  });
+  const kernel = compileKernel(join(folder, 'main.c'), join(folder, 'kernel.elf'), ['-O0']);
+  const commands = ['continue', 'backtrace', 'watch reason', 'reverse-continue', 'delete', 'continue', 'continue'];
+  const { said, status } = await debug(kernel, commands);
+  expect(said).toMatch(inOrder('SIGABRT', 'give_up', 'kmain', 'Old value = 7', 'SIGABRT', 'exited with code 043'));
+  expect(status).toBe(1);
 });
 
 it('names a port that is taken, or is none', async () => {

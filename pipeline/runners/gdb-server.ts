@@ -11,7 +11,7 @@ import type { GdbRequest, RunRequest } from './runner';
 
 /** Waits for GDB and lets it drive the machine. Once it has left, the machine runs to its end, and is returned. */
 export async function runUnderGdb(
-  { port, bits, runsAtOnce }: GdbRequest,
+  { port, bits, runsAtOnce, successExitCode }: GdbRequest,
   request: RunRequest,
   options: Omit<MachineOptions, 'onSerial'>,
   drive: Drive,
@@ -19,10 +19,24 @@ export async function runUnderGdb(
   const { signal, backlog } = request;
   const server = await listen(port);
   let connection: Connection | undefined;
+  // A port scanner or an editor's probe connects too. GDB is the first that sends a packet.
+  const callers = new Set<Connection>();
+  let hasRemarked = false;
   const accepted = new Promise((resolve) => {
-    server.once('connection', (socket) => {
-      server.close();
-      resolve((connection = new Connection(socket)));
+    server.on('connection', async (socket) => {
+      const caller = new Connection(socket);
+      callers.add(caller);
+      const speaks = await caller.hasPacket();
+      callers.delete(caller);
+      if (speaks && server.listening) {
+        server.close();
+        for (const other of callers) other.close();
+        return resolve((connection = caller));
+      }
+      caller.close();
+      if (server.listening && !hasRemarked)
+        request.onNotice(`A connection to port ${port} was not from GDB, which can still attach.`);
+      hasRemarked = true;
     });
     signal.addEventListener('abort', resolve);
   });
@@ -42,6 +56,7 @@ export async function runUnderGdb(
   try {
     const session = new GdbSession({
       bits,
+      successExitCode,
       canReplay: !options.card && !options.drives.some(({ persist }) => persist),
       start,
       run: (debuggee, isDone) =>
@@ -65,13 +80,12 @@ export async function runUnderGdb(
     return session.machine;
   } finally {
     server.close();
-    connection?.close();
+    for (const caller of [...callers, connection]) caller?.close();
   }
 }
 
 async function listen(port: number): Promise<Server> {
   const server = createServer({ noDelay: true });
-  server.maxConnections = 1;
   try {
     await once(server.listen(port, loopback), 'listening');
     return server;
@@ -108,9 +122,15 @@ class Connection {
     });
   }
 
+  /** Waits for one. False once the peer is gone. */
+  async hasPacket(): Promise<boolean> {
+    while (this.packets.length === 0 && !this.socket.destroyed) await once(this.events, 'change');
+    return this.packets.length > 0;
+  }
+
   /** Nothing once GDB is gone. */
   async next(): Promise<string | undefined> {
-    while (this.packets.length === 0 && !this.socket.destroyed) await once(this.events, 'change');
+    await this.hasPacket();
     return this.packets.shift();
   }
 

@@ -39,6 +39,8 @@ export interface GdbRequest {
   bits: 32 | 64;
   /** The machine does not wait, and GDB stops it where it has got to. */
   runsAtOnce?: boolean;
+  /** At an exit with any other status, the machine stays to be looked at. */
+  successExitCode?: number;
 }
 
 /** @internal The screen, the keyboard and the mouse of a machine that is running. */

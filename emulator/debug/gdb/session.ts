@@ -9,6 +9,8 @@ import { encodeRegister, gdbRegisters, targetDescription } from './registers';
 export interface GdbHost {
   /** Of the kernel, which decides the registers that GDB expects. */
   readonly bits: 32 | 64;
+  /** Any other exit is a failure. */
+  readonly successExitCode?: number;
   /** False if a second run would not be like the first. */
   readonly canReplay: boolean;
   /** A new machine at its first instruction. */
@@ -18,7 +20,7 @@ export interface GdbHost {
   send(packet: string): void;
 }
 
-const Signal = { Interrupt: '02', Trap: '05', Kill: '09', Fault: '0b' } as const;
+const Signal = { Interrupt: '02', Trap: '05', Abort: '06', Kill: '09', Fault: '0b' } as const;
 /** By the numbers in Z packets. */
 const POINT_KINDS: Point['kind'][] = ['execute', 'execute', 'write', 'read', 'access'];
 const STOP_REASONS = { write: 'watch', read: 'rwatch', access: 'awatch' };
@@ -134,17 +136,22 @@ export class GdbSession {
     return OK;
   }
 
-  /** A machine that has ended other than by its own exit stays to be looked at, until it is resumed once more. */
+  /** A machine that has ended other than by a power-off or a successful exit stays to be looked at, until it is resumed once more. */
   private async forward(goal: Goal): Promise<string> {
     const { pc } = this.machine;
     const hadEnded = pc.stopped !== undefined;
     const pause = await this.runTo(goal);
     const { stopped } = pc;
     if (!stopped) return pause ? this.pauseReply(pause) : this.stopReply(Signal.Interrupt, this.cpu);
-    if (hadEnded || stopped.outcome === 'exit' || stopped.outcome === 'poweroff') {
+    const status = stopped.outcome === 'exit' ? stopped.exitStatus : undefined;
+    if (hadEnded || stopped.outcome === 'poweroff' || (status !== undefined && status === this.host.successExitCode)) {
       this.detach();
-      if (hadEnded) return `X${Signal.Kill}`;
-      return `W${(stopped.outcome === 'exit' ? stopped.exitStatus & 0xff : 0).toString(16).padStart(2, '0')}`;
+      if (hadEnded && status === undefined) return `X${Signal.Kill}`;
+      return `W${((status ?? 0) & 0xff).toString(16).padStart(2, '0')}`;
+    }
+    if (status !== undefined) {
+      this.say(`The guest has exited with status ${status}, a failure. Continue once more for the verdict.`);
+      return this.stopReply(Signal.Abort, pc.running);
     }
     this.say(`The run has ended: ${stopped.outcome}. Continue once more for the verdict.`);
     const dead = pc.processors.find(({ activity }) => activity === Activity.Shutdown);
