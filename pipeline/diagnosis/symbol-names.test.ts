@@ -20,7 +20,11 @@ it.each([
   '_RNvCs1_7___rustc17rust_begin_unwind',
 ])('takes %s for a panic', (symbol) => expect(isPanicName(symbol)).toBe(true));
 
-it.each(['hcf', 'hispanic', 'test_panic_recovery', '_ZN10panic_demo5kmain17h0123456789abcdefE'])(
-  'does not take %s for a panic',
-  (symbol) => expect(isPanicName(symbol)).toBe(false),
-);
+it.each([
+  'hcf',
+  'hispanic',
+  'test_panic_recovery',
+  '_ZN10panic_demo5kmain17h0123456789abcdefE',
+  '_RINvCs1_6kernel4idleNtB2_5PanicE',
+  'idle<kernel::Panic>',
+])('does not take %s for a panic', (symbol) => expect(isPanicName(symbol)).toBe(false));
