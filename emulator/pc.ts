@@ -92,6 +92,8 @@ export class Pc implements Board {
   /** Set by the machine, to reach its firmware. */
   callFirmware: Board['callFirmware'] = () => false;
   onInterrupt: Board['onInterrupt'];
+  /** The BIOS is about to erase the screen. */
+  onErase: (() => void) | undefined;
 
   private readonly engine: Engine;
   private readonly apicBus = new ApicBus();

@@ -8,7 +8,16 @@ export const ElfType = { Relocatable: 1, Executable: 2, Shared: 3 } as const;
 export const ElfMachine = { I386: 3, Arm: 40, X86_64: 62, AArch64: 183, RiscV: 243, LoongArch: 258 } as const;
 export const SegmentType = { Load: 1, Dynamic: 2, Interpreter: 3, Note: 4 } as const;
 export const SegmentFlag = { Execute: 1, Write: 2, Read: 4 } as const;
-export const SectionType = { Null: 0, Symbols: 2, Strings: 3, Rela: 4, Note: 7, NoBits: 8, Rel: 9 } as const;
+export const SectionType = {
+  Null: 0,
+  ProgramBits: 1,
+  Symbols: 2,
+  Strings: 3,
+  Rela: 4,
+  Note: 7,
+  NoBits: 8,
+  Rel: 9,
+} as const;
 export const SectionFlag = { Write: 1, Alloc: 2, Execute: 4, InfoLink: 0x40, Compressed: 0x800 } as const;
 export const SymbolType = { None: 0, Object: 1, Function: 2, Section: 3, File: 4 } as const;
 export const SymbolBinding = { Local: 0, Global: 1, Weak: 2 } as const;

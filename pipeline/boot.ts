@@ -4,6 +4,7 @@ import { firstOf } from './abort-signals';
 import { isOutsideKernel, type Bootable } from './bootable';
 import type { Project } from './config/project';
 import { withoutCiCommands } from './guest-text';
+import type { ImageContents } from './images/image-contents';
 import type { InspectionFlags } from './inspection/inspection';
 import { explainMemoryError } from './memory-errors';
 import { loadRunner, type EmulatorChoice } from './runners/choose-runner';
@@ -11,6 +12,7 @@ import { extraDisks } from './runners/extra-disks';
 import { readForEmbedded } from './runners/embedded-arguments';
 import { gdbOfArguments, withGdb } from './runners/gdb-port';
 import { networkRequest } from './runners/network-request';
+import { successStatus } from './runners/report';
 import { runMachine, type BootResult, type MachineRequest } from './runners/run-machine';
 import type { Runner } from './runners/runner';
 
@@ -86,7 +88,7 @@ async function bootOnRunner(project: Project, bootable: Bootable, options: BootO
     cores: asked?.cores ?? machine.cores,
     idleSeconds: onControls ? 0 : machine.idle,
     timeoutSeconds: isUnhurried ? 0 : (ownTimeout ?? machine.timeout),
-    gdb: server && { ...server, bits: symbols?.bits ?? 64, successExitCode: test.successExitCode },
+    gdb: server && { ...server, bits: symbols?.bits ?? 64, successExitCode: successStatus(test) },
     isTest,
     ...options.test,
     skipsScreen: options.skipsScreen,
@@ -95,6 +97,7 @@ async function bootOnRunner(project: Project, bootable: Bootable, options: BootO
     successExitCode: test.successExitCode,
     isOutsideKernel: kernel && ((address) => isOutsideKernel(kernel, address)),
     symbols,
+    contents: medium.kind === 'kernel' ? undefined : contentsReader(medium.path),
     sourceRoot: project.root,
     onSerial: isSerialOff ? () => {} : onSerial,
     onNotice,
@@ -104,6 +107,11 @@ async function bootOnRunner(project: Project, bootable: Bootable, options: BootO
     onMachine: inspection?.onMachine ?? options.test?.onMachine,
     cancel: firstOf(options.cancel, inspection?.failed),
   }).finally(inspection?.close);
+}
+
+function contentsReader(image: string): () => Promise<ImageContents> {
+  let contents: ImageContents | undefined;
+  return async () => (contents ??= (await import('./images/image-contents')).contentsOf(image));
 }
 
 function isDebuggerFlag(argument: string): boolean {

@@ -69,7 +69,7 @@ function loadsDirectly({ config }: Project, kernel: Kernel, emulator: EmulatorCh
 const fourGiB = 1n << 32n;
 
 /** Firmware and bootloaders run below 4 GiB, so there an address that is in none of the kernel's segments is theirs. */
-export function isOutsideKernel({ elf, kind }: Kernel, address: bigint): boolean {
+export function isOutsideKernel({ elf, kind }: Pick<Kernel, 'elf' | 'kind'>, address: bigint): boolean {
   if (!elf || address >= fourGiB) return false;
   // These loaders put a movable kernel high. One for the `bootloader` crate 0.9 has no mark, and lies low.
   if (['limine', 'bootloader-crate'].includes(kind) && (elf.type === ElfType.Shared || elf.entry >= fourGiB))

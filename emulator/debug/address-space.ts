@@ -87,7 +87,7 @@ export class AddressSpace {
     return bytes.length === size ? numberIn(bytes) : undefined;
   }
 
-  private physicalBytes(address: number, length: number): Buffer {
+  physicalBytes(address: number, length: number): Buffer {
     const { memory } = this.cpu.engine;
     const host = memory.hostAddress(address, false);
     return host === NOT_MEMORY ? Buffer.alloc(0) : memory.host.subarray(host, host + length);

@@ -11,13 +11,17 @@ export interface FrameLayout {
 }
 
 export interface FunctionLayout {
-  /** By address. After a call there is an entry even if the callee never returns. */
+  /** By the address of each instruction that the start leads to, also in a function that it jumps to. */
   readonly at: ReadonlyMap<bigint, FrameLayout>;
+  /** The same by the address of each one's end, which after a call that never returns is the start of another path. */
+  readonly endingAt: ReadonlyMap<bigint, FrameLayout>;
   /** At the deepest jump through a table, and so in the cases that it leads to. */
   readonly inSwitch?: FrameLayout;
 }
 
 const MAX_INSTRUCTIONS = 20_000;
+/** The direct call first, so that its last bytes are not taken for a shorter one. */
+const CALL_LENGTHS = [5, 2, 3, 6, 7, 4, 8];
 const STACK_POINTERS = [Register.RSP, Register.ESP];
 const FRAME_POINTERS = [Register.RBP, Register.EBP];
 const ONLY_READ = ['Push', 'Cmp', 'Test', 'Bt', 'Call', 'Jmp'];
@@ -27,30 +31,62 @@ const DEAD_ENDS = [FlowControl.Return, FlowControl.Exception];
  * Follows a function's branches from its start, and notes what each path does to the stack. This gives what call frame
  * information would, which most kernels' linker scripts discard.
  */
-export function analyseFunction(space: AddressSpace, bits: number, start: bigint, end?: bigint): FunctionLayout {
-  const at = new Map<bigint, FrameLayout>();
+export function analyseFunction(
+  space: AddressSpace,
+  bits: number,
+  start: bigint,
+  endOf: (start: bigint) => bigint | undefined,
+): FunctionLayout {
+  const follow = (from: bigint, returns = (_callee: bigint) => true) =>
+    followBranches(space, bits, from, endOf(from), returns);
+  const layout = follow(start);
+  if (!layout.isAtOdds) return layout;
+  // What follows a call that never returns belongs to another path. Only now is it worth reading the callees.
+  const known = new Map<bigint, boolean>();
+  return follow(start, (callee) => {
+    const mayReturn = known.get(callee) ?? follow(callee).mayReturn;
+    known.set(callee, mayReturn);
+    return mayReturn;
+  });
+}
+
+function followBranches(
+  space: AddressSpace,
+  bits: number,
+  start: bigint,
+  end: bigint | undefined,
+  returns: (callee: bigint) => boolean,
+): FunctionLayout & { isAtOdds: boolean; mayReturn: boolean } {
+  const [at, endingAt] = [new Map<bigint, FrameLayout>(), new Map<bigint, FrameLayout>()];
   let inSwitch: FrameLayout | undefined;
+  let [isAtOdds, mayReturn] = [false, false];
   const certain: [bigint, FrameLayout][] = [[start, { stackPointer: 0 }]];
-  // What follows a call that never returns belongs to another path, which must get there first.
   const afterCalls: typeof certain = [];
   for (let next; at.size < MAX_INSTRUCTIONS && (next = certain.pop() ?? afterCalls.shift());) {
     const [address, layout] = next;
-    if (at.has(address)) continue;
+    if (at.has(address)) {
+      isAtOdds ||= at.get(address)?.stackPointer !== layout.stackPointer;
+      continue;
+    }
     at.set(address, layout);
-    const instruction = address === end ? undefined : decodeAt(space, bits, address);
-    if (!instruction || DEAD_ENDS.includes(instruction.form.flow)) continue;
-    const { flow } = instruction.form;
+    const instruction = decodeAt(space, bits, address);
+    if (!instruction) continue;
+    const { form, target, next: following } = instruction;
+    endingAt.set(following, layout);
+    const goesOn = following !== end;
+    mayReturn ||= form.flow === FlowControl.Return || form.flow === FlowControl.IndirectBranch;
+    if (DEAD_ENDS.includes(form.flow)) continue;
     if (isCall(instruction)) {
-      afterCalls.push([instruction.next, layout]);
-    } else if (flow === FlowControl.IndirectBranch) {
+      if (goesOn && (target === undefined || returns(target))) afterCalls.push([following, layout]);
+    } else if (form.flow === FlowControl.IndirectBranch) {
       if ((layout.stackPointer ?? Infinity) >= (inSwitch?.stackPointer ?? 0)) inSwitch = layout;
     } else {
-      if (instruction.target !== undefined) certain.push([instruction.target, layout]);
-      if (flow !== FlowControl.UnconditionalBranch)
-        certain.push([instruction.next, after(instruction, layout, bits / 8)]);
+      if (target !== undefined) certain.push([target, layout]);
+      if (goesOn && form.flow !== FlowControl.UnconditionalBranch)
+        certain.push([following, after(instruction, layout, bits / 8)]);
     }
   }
-  return { at, inSwitch };
+  return { at, endingAt, inSwitch, isAtOdds, mayReturn: mayReturn || at.size >= MAX_INSTRUCTIONS };
 }
 
 export function decodeAt(space: AddressSpace, bits: number, address: bigint): Instruction | undefined {
@@ -64,8 +100,27 @@ export function decodeAt(space: AddressSpace, bits: number, address: bigint): In
   }
 }
 
-export function isCall({ form }: Instruction): boolean {
+function isCall({ form }: Instruction): boolean {
   return form.mnemonic === 'Call';
+}
+
+/** The call that ends at an address, as one does at every return address. */
+export function callBefore(space: AddressSpace, bits: number, address: bigint): Instruction | undefined {
+  const starts = CALL_LENGTHS.map((length) => address - BigInt(length)).filter((start) => start >= 0n);
+  return starts
+    .map((start) => decodeAt(space, bits, start))
+    .find((candidate) => candidate?.next === address && isCall(candidate));
+}
+
+/** Whether an instruction loads the stack pointer from elsewhere than its own frame. */
+export function changesStacks({ form: { mnemonic }, operands }: Instruction): boolean {
+  const loads = mnemonic === 'Xchg' ? operands : mnemonic === 'Mov' ? operands.slice(0, 1) : [];
+  return loads.some((operand) => isOneOf(operand, STACK_POINTERS)) && !isOneOf(operands.at(1), FRAME_POINTERS);
+}
+
+/** The bytes that an instruction puts on the stack, as far as it alone tells. */
+export function growthOf(instruction: Instruction): number {
+  return after(instruction, { stackPointer: 0 }, 0).stackPointer ?? 0;
 }
 
 function after(

@@ -2,7 +2,7 @@ import { Reg } from '../cpu/architecture';
 import type { Context } from '../cpu/system/exception-log';
 import type { Instruction } from '../cpu/translator/decoder';
 import type { AddressSpace } from './address-space';
-import { analyseFunction, decodeAt, type FrameLayout, type FunctionLayout, isCall } from './frame-layout';
+import { analyseFunction, callBefore, type FrameLayout, type FunctionLayout } from './frame-layout';
 
 export interface StackFrame {
   readonly address: bigint;
@@ -11,6 +11,8 @@ export interface StackFrame {
    * `left`: it is the start of a function that was called and then jumped on, in a tail call.
    */
   readonly kind: 'running' | 'calling' | 'left';
+  /** Neither call frame information nor the code vouches for it, or for a frame on the way to it. */
+  readonly isGuess?: boolean;
 }
 
 export interface FunctionRange {
@@ -21,6 +23,9 @@ export interface FunctionRange {
 }
 
 export type FunctionFinder = (address: bigint) => FunctionRange | undefined;
+
+/** What call frame information says of the instruction that holds an address. */
+export type LayoutFinder = (site: bigint) => FrameLayout | 'outermost' | undefined;
 
 interface Position {
   readonly frame: StackFrame;
@@ -34,11 +39,15 @@ export interface KnownCode {
   readonly calls: Map<bigint, Instruction | undefined>;
 }
 
+interface UnwindOptions {
+  knownCode?: KnownCode;
+  maxFrames?: number;
+  declared?: LayoutFinder;
+}
+
 export const MAX_FRAMES = 20_000;
 const SCANNED_WORDS = 512;
 const MAX_FRAME_SIZE = 1n << 20n;
-/** The direct call first, so that its last bytes are not taken for a shorter one. */
-const CALL_LENGTHS = [5, 2, 3, 6, 7, 4, 8];
 
 /** The calls that led to a moment, the innermost first. Every return address in it follows a call instruction. */
 export function unwind(
@@ -46,16 +55,19 @@ export function unwind(
   context: Context,
   first: StackFrame,
   functionAt: FunctionFinder,
-  { knownCode = newKnownCode(), maxFrames = MAX_FRAMES } = {},
+  { knownCode = newKnownCode(), maxFrames = MAX_FRAMES, declared }: UnwindOptions = {},
 ): StackFrame[] {
   const { bits, registers } = context;
   if (bits === 16) return [first];
-  const unwinder = new Unwinder(space, bits, functionAt, knownCode);
+  const unwinder = new Unwinder(space, bits, functionAt, knownCode, declared);
   const [stackPointer, framePointer] = [Reg.RSP, Reg.RBP].map((name) => BigInt.asUintN(bits, registers[name]));
   const frames = [first];
   let position: Position = { frame: first, stackPointer, framePointer };
+  let isGuess = false;
   for (let caller; frames.length < maxFrames && (caller = unwinder.callerOf(position)); position = caller) {
-    frames.push(...unwinder.leftBetween(position.frame, caller.frame), caller.frame);
+    const left = unwinder.leftBetween(position.frame, caller.frame);
+    isGuess ||= !left || caller.frame.isGuess === true;
+    for (const frame of [...(left ?? []), caller.frame]) frames.push(isGuess ? { ...frame, isGuess } : frame);
   }
   return frames;
 }
@@ -69,6 +81,14 @@ export function siteOf({ address, kind }: StackFrame): bigint {
   return kind === 'calling' ? address - 1n : address;
 }
 
+function layoutAt({ at, endingAt }: FunctionLayout, { address, kind }: StackFrame): FrameLayout | undefined {
+  return (kind === 'calling' ? endingAt : at).get(address);
+}
+
+function guessed(position: Position | undefined): Position | undefined {
+  return position && { ...position, frame: { ...position.frame, isGuess: true } };
+}
+
 class Unwinder {
   private readonly word: bigint;
 
@@ -77,32 +97,46 @@ class Unwinder {
     private readonly bits: number,
     private readonly functionAt: FunctionFinder,
     private readonly known: KnownCode,
+    private readonly declared?: LayoutFinder,
   ) {
     this.word = BigInt(bits / 8);
   }
 
   callerOf(position: Position): Position | undefined {
     const { frame, stackPointer } = position;
+    const declared = this.declared?.(siteOf(frame));
+    if (declared === 'outermost') return undefined;
+    // The compiler does not know what inline assembly pushes, so the code still has a say.
+    const caller = declared && this.byLayout(position, declared);
+    if (caller) return caller;
     const range = this.functionAt(siteOf(frame));
     if (range?.isCalled) {
-      const { at, inSwitch } = this.layoutOf(range.start);
-      const layout = at.get(frame.address) ?? inSwitch;
-      if (layout && (layout.stackPointer ?? layout.framePointer) !== undefined) return this.byLayout(position, layout);
+      const whole = this.layoutOf(range.start);
+      const exact = layoutAt(whole, frame);
+      const layout = exact ?? whole.inSwitch;
+      if (layout && (layout.stackPointer ?? layout.framePointer) !== undefined) {
+        const found = this.byLayout(position, layout);
+        return exact || layout.framePointer !== undefined ? found : guessed(found);
+      }
     }
+    if (declared) return undefined;
     // After a call through a bad pointer, nothing has run.
     const top =
       frame.kind === 'running' && !range ? this.returnThrough(stackPointer, position.framePointer) : undefined;
-    if (top && this.callBefore(top.frame.address)?.target === undefined) return top;
-    return this.byScan(position) ?? this.byFramePointer(position);
+    if (top && this.callBefore(top.frame.address)?.target === undefined)
+      return this.space.maps(frame.address) ? guessed(top) : top;
+    return this.byScan(position) ?? guessed(this.byFramePointer(position));
   }
 
-  leftBetween(callee: StackFrame, caller: StackFrame): StackFrame[] {
+  /** Nothing if the function that was called has no way to the callee. */
+  leftBetween(callee: StackFrame, caller: StackFrame): StackFrame[] | undefined {
     const target = this.callBefore(caller.address)?.target;
     const [called, reached] = [target, siteOf(callee)].map((at) =>
       at === undefined ? undefined : this.functionAt(at),
     );
-    const hasLeft = called?.isCalled && reached?.isCalled && called.start !== reached.start;
-    return hasLeft ? [{ address: called.start, kind: 'left' }] : [];
+    if (!called?.isCalled || !reached?.isCalled || called.start === reached.start) return [];
+    const { at, inSwitch } = this.layoutOf(called.start);
+    return inSwitch || at.has(reached.start) ? [{ address: called.start, kind: 'left' }] : undefined;
   }
 
   private byLayout({ stackPointer, framePointer }: Position, layout: FrameLayout): Position | undefined {
@@ -113,7 +147,8 @@ class Unwinder {
       const saved = layout.savedFramePointer;
       return this.returnThrough(slot, saved === undefined ? framePointer : this.read(slot - BigInt(saved)));
     };
-    return through(stackPointer, layout.stackPointer) ?? through(framePointer, layout.framePointer);
+    // A callee may pop its arguments, which misleads only the count of the stack pointer.
+    return through(framePointer, layout.framePointer) ?? through(stackPointer, layout.stackPointer);
   }
 
   /** Stale return addresses abound. One counts only if the code it called leads here, with the frame that size. */
@@ -123,7 +158,7 @@ class Unwinder {
       const value = this.read(slot);
       if (value === undefined) return undefined;
       const target = this.callBefore(value)?.target;
-      const layout = target === undefined ? undefined : this.layoutOf(target).at.get(position.frame.address);
+      const layout = target === undefined ? undefined : layoutAt(this.layoutOf(target), position.frame);
       const caller = layout && this.byLayout(position, layout);
       if (caller?.stackPointer === slot + this.word) return caller;
       if (slot === position.framePointer + this.word && this.callBefore(value)) return undefined;
@@ -143,22 +178,16 @@ class Unwinder {
   }
 
   private callBefore(address: bigint): Instruction | undefined {
-    if (!this.known.calls.has(address)) {
-      const starts = CALL_LENGTHS.map((length) => address - BigInt(length)).filter((start) => start >= 0n);
-      const candidates = starts.map((start) => decodeAt(this.space, this.bits, start));
-      this.known.calls.set(
-        address,
-        candidates.find((candidate) => candidate?.next === address && isCall(candidate)),
-      );
-    }
+    if (!this.known.calls.has(address)) this.known.calls.set(address, callBefore(this.space, this.bits, address));
     return this.known.calls.get(address);
   }
 
   private layoutOf(start: bigint): FunctionLayout {
-    const range = this.functionAt(start);
-    const layout =
-      this.known.layouts.get(start) ??
-      analyseFunction(this.space, this.bits, start, range?.isCalled ? range.end : undefined);
+    const endOf = (address: bigint) => {
+      const range = this.functionAt(address);
+      return range?.isCalled ? range.end : undefined;
+    };
+    const layout = this.known.layouts.get(start) ?? analyseFunction(this.space, this.bits, start, endOf);
     this.known.layouts.set(start, layout);
     return layout;
   }

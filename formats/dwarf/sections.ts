@@ -17,7 +17,7 @@ export function readSections(elf: Elf): Sections {
   return Object.fromEntries(names.map((name) => [name, contentOf(elf, `.debug_${name}`)])) as Sections;
 }
 
-function contentOf(elf: Elf, name: string): Buffer {
+export function contentOf(elf: Elf, name: string): Buffer {
   const section = findSection(elf, name);
   if (!section) return Buffer.alloc(0);
   const bytes = sectionBytes(elf, section);

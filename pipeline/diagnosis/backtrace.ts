@@ -42,11 +42,12 @@ export class Symbolizer {
   /** One frame for each function that is inlined at the address, and then one for the real function. */
   describe(frame: StackFrame): ReportedFrame[] {
     const address = hex(frame.address);
+    const guess = frame.isGuess || undefined;
     const name = this.symbols?.functionAt(siteOf(frame))?.name;
     const symbol = name && plainName(name);
     const places = this.placesAt(siteOf(frame));
-    if (frame.kind === 'left') return [{ address, symbol: places.at(-1)?.name ?? symbol, tailCall: true }];
-    if (places.length === 0) return [{ address, symbol }];
+    if (frame.kind === 'left') return [{ address, symbol: places.at(-1)?.name ?? symbol, tailCall: true, guess }];
+    if (places.length === 0) return [{ address, symbol, guess }];
     return places.map((place, index) => ({
       address,
       symbol: place.name ?? symbol,
@@ -55,6 +56,7 @@ export class Symbolizer {
       line: place.line,
       source: this.sourceAt(place),
       inlined: index < places.length - 1 || undefined,
+      guess,
     }));
   }
 

@@ -28,7 +28,7 @@ const usualHhdm = 0xffff_8000_0000_0000n;
 const realModeLimits = [0xffff, 0x3ff];
 
 /** What happened and why, in a sentence or two. `where` is such as "in main (main.c:7)". */
-export function explainIncident(scene: Scene, cpu: Cpu, incident: Incident, where: string): string {
+export function explainIncident(scene: Scene, cpu: Cpu, incident: Incident, where: string, badReturn?: bigint): string {
   const { faults, handled } = incident;
   const first = faults.at(0);
   const interrupt = first ? first.interrupt : handled?.isSoftware ? undefined : handled?.vector;
@@ -37,7 +37,9 @@ export function explainIncident(scene: Scene, cpu: Cpu, incident: Incident, wher
     return `An INT instruction ${where} raised vector ${handled?.vector}, the ${vectorName(handled?.vector ?? 0)}.`;
 
   const name = vectorName(first.vector);
-  const cause = `${name[0].toUpperCase()}${name.slice(1)} ${where}: ${causeOf(scene, cpu, incident, first)}.`;
+  const hasLeft = badReturn !== undefined && badReturn !== incident.context.address;
+  const why = hasLeft ? afterReturn(incident, first) : causeOf(scene, cpu, incident, first);
+  const cause = `${name[0].toUpperCase()}${name.slice(1)} ${hasLeft ? 'after a RET ' : ''}${where}: ${why}.`;
   return faults.length > 1
     ? `${cause} Its handler could not run: ${obstacle(cpu, incident, first.vector, faults[1])}.`
     : cause;
@@ -53,6 +55,14 @@ function explainInterrupt({ pc }: Scene, cpu: Cpu, incident: Incident, vector: n
       : `${arrival}.`;
   const failure = incident.faults.at(0);
   return failure ? `${cause} Its handler could not run: ${obstacle(cpu, incident, vector, failure)}.` : cause;
+}
+
+function afterReturn({ context: { address, lastReturn } }: Incident, fault: Fault): string {
+  const outcome =
+    fault.address === lastReturn.to
+      ? `but ${fault.reason}`
+      : `which is none of the kernel's code, and ran to ${hex(address)}`;
+  return `it returned to ${hex(lastReturn.to)}, ${outcome}`;
 }
 
 function causeOf(scene: Scene, cpu: Cpu, incident: Incident, fault: Fault): string {

@@ -7,6 +7,7 @@ import { siteOf } from '../../emulator/debug/unwind';
 import { vectorName } from '../../emulator/debug/vector-names';
 import type { Ending } from '../runners/report';
 import { Symbolizer } from './backtrace';
+import { badReturnOf, explainReturn } from './bad-return';
 import { ErrorBit, explainIncident, isFetchOf } from './causes';
 import type { Diagnosis, ReportedFault, ReportedFrame } from './diagnosis';
 import { placeOf } from './format';
@@ -25,19 +26,27 @@ export function diagnose(
   const [processor, ...others] = scene.processors;
   const { cpu, now, incident } = processor;
   const symbolizer = new Symbolizer(scene.symbols, sourceRoot);
-  const whereIs = ({ now: { frames } }: Processor) => where(fromGuilty(symbolizer.describe(frames[0]))[0]);
-  const backtrace = fromGuilty(symbolizer.backtrace(incident ? framesOf(scene, incident) : now.frames));
+  // What writes to a port is a wrapper that was inlined, so an exit belongs to the real function.
+  const whereIs = ({ now: { frames }, hasExited }: Processor) =>
+    where(fromGuilty(symbolizer.describe(frames[0]).slice(hasExited ? -1 : 0))[0]);
+  const badReturn = incident && badReturnOf(scene, incident);
+  const backtrace = fromGuilty(symbolizer.backtrace(incident ? framesOf(scene, incident, badReturn) : now.frames));
 
   const sentences = incident
     ? [
-        explainIncident(scene, cpu, incident, where(backtrace[0])),
-        likelyMistake(incident),
+        explainIncident(scene, cpu, incident, where(backtrace[0]), badReturn),
+        badReturn === undefined ? likelyMistake(incident) : explainReturn(scene.symbols, incident, badReturn),
         truncatedGate(scene, processor) ?? aftermath(processor, ending, whereIs(processor)),
       ]
-    : [refusal(scene), ending.message, activity(scene, processor, ending, where(backtrace[0]), symbolizer)];
+    : [
+        refusal(scene),
+        ending.message,
+        activity(scene, processor, ending, processor.hasExited ? whereIs(processor) : where(backtrace[0]), symbolizer),
+      ];
   const notes = others.map((other) => `Processor ${other.cpu.apic.id} ${verbOf(other)} ${whereIs(other)}.`);
   if (symbolizer.problem) notes.push(symbolizer.problem);
-  if (!scene.symbols) notes.push('For names and lines, give the kernel as an ELF file: osdev run --symbols FILE.');
+  if (!scene.symbols?.hasNames)
+    notes.push('For names and lines, give the kernel as an ELF file: osdev run --symbols FILE.');
   const isStuck = !incident && ['timeout', 'halt', 'idle'].includes(ending.outcome);
   const faults = new Set([...(incident?.faults ?? []), ...(cpu.activity === Activity.Shutdown ? cpu.faults : [])]);
   return {
@@ -47,15 +56,24 @@ export function diagnose(
     faults: [...faults].map(reportFault),
     backtrace,
     processor: cpu.apic.id,
-    instruction: instructionOf(incident ?? now, incident ? incident.context.address : siteOf(now.frames[0])),
+    instruction: instructionOf(
+      incident ?? now,
+      incident ? (badReturn ?? incident.context.address) : siteOf(now.frames[0]),
+    ),
     registers: registersOf(cpu, incident ?? now),
     pageWalk: incident && pageWalkOf(incident),
     notes: notes.length > 0 ? notes : undefined,
   };
 }
 
-/** After a jump to nowhere, the guilty function is the one that called. */
-function framesOf({ symbols }: Scene, { frames, faults, context: { address } }: Incident): Incident['frames'] {
+/** After a jump to nowhere, the guilty function is the one that called, or returned. */
+function framesOf(
+  { symbols }: Scene,
+  { frames, faults, context: { address } }: Incident,
+  badReturn?: bigint,
+): Incident['frames'] {
+  // Its return address is lost, and with it the way to its callers.
+  if (badReturn !== undefined) return [{ address: badReturn, kind: 'running' }];
   const isAstray = faults.at(0)?.address === address && !symbols?.functionAt(address);
   return isAstray && frames.length > 1 ? frames.slice(1) : frames;
 }

@@ -1,4 +1,5 @@
 import type { Elf } from '../../formats/elf';
+import type { ImageContents } from '../images/image-contents';
 
 /** Why a run failed, as report.json has it. Addresses and registers are in hexadecimal. */
 export interface Diagnosis {
@@ -40,6 +41,8 @@ export interface ReportedFrame {
   inlined?: true;
   /** It jumped to the function of the frame before, and so left no return address. */
   tailCall?: true;
+  /** It may not be on the stack: neither call frame information nor the code vouches for it. */
+  guess?: true;
   /** The last `frames` frames, up to this one, stand for `times` rounds of a recursion. */
   repeated?: { frames: number; times: number };
 }
@@ -48,6 +51,8 @@ export interface ReportedFrame {
 export interface KernelFiles {
   /** The kernel as it was built, with its debug sections. */
   symbols?: Elf;
+  /** @internal Looks into the image, which is done only when a verdict depends on it. */
+  contents?(): Promise<ImageContents>;
   /** What relative source paths start from. */
   sourceRoot?: string;
 }

@@ -49,8 +49,15 @@ export function placeOf({ file, line }: ReportedFrame): string | undefined {
 
 function backtraceLines(frames: ReportedFrame[]): string[] {
   const lines = frames.slice(0, shownFrames).flatMap((frame) => {
-    const { address, symbol, inlined, tailCall, repeated } = frame;
-    const line = [address, symbol, placeOf(frame), inlined && '(inlined)', tailCall && '(tail call)']
+    const { address, symbol, inlined, tailCall, guess, repeated } = frame;
+    const line = [
+      address,
+      symbol,
+      placeOf(frame),
+      inlined && '(inlined)',
+      tailCall && '(tail call)',
+      guess && '(a guess)',
+    ]
       .filter(Boolean)
       .join('  ');
     if (!repeated) return line;

@@ -1,4 +1,4 @@
-import { Flag, Reg } from '../../emulator/cpu/architecture';
+import { Flag } from '../../emulator/cpu/architecture';
 import { Activity } from '../../emulator/cpu/cpu';
 import { hex } from '../../emulator/cpu/fault';
 import { decodeAt } from '../../emulator/debug/frame-layout';
@@ -7,24 +7,10 @@ import type { Incident, Processor, Scene } from './scene';
 const upperHalfOfKernel = 0xffff_ffff_0000_0000n;
 
 /** The mistake that usually lies behind a fault, where the rule that was broken does not suggest it. */
-export function likelyMistake({ faults, context, space, frames, handled }: Incident): string | undefined {
+export function likelyMistake({ faults, context, space }: Incident): string | undefined {
   const fault = faults.at(0);
   if (!fault || fault.interrupt !== undefined) return undefined;
   const mnemonic = decodeAt(space, context.bits, context.address)?.form.mnemonic ?? '';
-  const wordSize = context.bits / 8;
-  // A CALL leaves its return address on top, and a RET leaves the one that it took just above, until a
-  // handler's frame covers that.
-  const hasReturnedHere =
-    fault.address === context.address &&
-    frames.length === 1 &&
-    (handled
-      ? context.address === 0n && context.cpl === 0
-      : space.word(context.registers[Reg.RSP] - BigInt(wordSize), wordSize) === context.address);
-  const overwritten = 'The return address was overwritten, as by a buffer overflow, or the stack is out of balance.';
-
-  if (hasReturnedHere && context.address === 0n)
-    return "No call led there, so a function may have returned: the kernel's entry, which must never return, or one whose stack was overwritten.";
-  if (hasReturnedHere || (mnemonic === 'Ret' && fault.address === undefined)) return overwritten;
   if (mnemonic.startsWith('Iret'))
     return "IRET found a bad frame: a handler must pop all that it pushed, and an exception's error code.";
   if (/reserved bits of CR3/.test(fault.reason)) return 'CR3 takes a physical address.';

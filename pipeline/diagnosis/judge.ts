@@ -21,8 +21,9 @@ export async function judge(ending: Ending, request: Expectation & KernelFiles):
     return { ending, passed, diagnosis: { summary: summarize(ending, request) } };
   }
 
-  const { examine, describeRest } = await import('./scene');
-  const scene = await examine(pc, request.symbols, ending.waits);
+  const { examine, describeRest, runningAmong } = await import('./scene');
+  const symbols = request.symbols ?? runningAmong(pc, (await request.contents?.())?.kernels ?? []);
+  const scene = await examine(pc, symbols, ending.waits);
   // A loop that a fault keeps coming back to is no handler's rest.
   if (isResting && scene.isPanic && !scene.processors.some(({ isFaulting }) => isFaulting))
     ending = { ...ending, outcome: 'panic' };
@@ -31,6 +32,6 @@ export async function judge(ending: Ending, request: Expectation & KernelFiles):
   }
   const { diagnose } = await import('./diagnose');
   const { cause, ...details } = diagnose(scene, ending, request.sourceRoot);
-  const summary = summarize({ ...ending, message: cause }, request);
+  const summary = summarize({ ...ending, message: cause, isCrash: scene.isPanic }, request);
   return { ending, passed: false, diagnosis: { summary, ...details } };
 }

@@ -36,6 +36,10 @@ export class KernelSymbols {
     this.functions = functionsOf(elf, this.slide);
   }
 
+  get hasNames(): boolean {
+    return this.functions.length > 0;
+  }
+
   functionAt(address: bigint): KernelFunction | undefined {
     let [low, high] = [0, this.functions.length];
     while (low < high) {

@@ -3,13 +3,15 @@ import { Activity, type Cpu } from '../../emulator/cpu/cpu';
 import { type Fault, hex } from '../../emulator/cpu/fault';
 import { type Context, contextOf, type Exception, mayBeHandling } from '../../emulator/cpu/system/exception-log';
 import { AddressSpace } from '../../emulator/debug/address-space';
-import { siteOf, type StackFrame, unwind } from '../../emulator/debug/unwind';
+import { decodeAt } from '../../emulator/debug/frame-layout';
+import { type LayoutFinder, siteOf, type StackFrame, unwind } from '../../emulator/debug/unwind';
 import { PAGE_SIZE } from '../../emulator/memory/layout';
 import type { Pc } from '../../emulator/pc';
 import type { Wait } from '../../emulator/waiting/wait';
 import { type Elf, findSection, sectionBytes, SectionFlag } from '../../formats/elf';
 import { KernelSymbols } from './kernel-symbols';
 import { type LimineState, readLimineState } from './limine-state';
+import { findRunning } from './running-kernel';
 import { isPanicName, plainName } from './symbol-names';
 
 /** A processor at one moment, and the calls that led there. */
@@ -36,6 +38,8 @@ export interface Processor {
   readonly isFaulting: boolean;
   /** The outermost of the frames that belong to a panic function, or -1. */
   readonly panicFrame: number;
+  /** It wrote to the exit port. */
+  readonly hasExited: boolean;
 }
 
 /** A machine after its run. */
@@ -50,30 +54,44 @@ export interface Scene {
 }
 
 const HLT = 0xf4;
+/** With the port in the instruction, and in DX. */
+const OUT_LENGTHS = [2n, 1n];
 const anchorWords = 64;
 /** A fault that has come back this often at one instruction, the last time a moment ago, is not being cured. */
 const endlessFault = { repeats: 1000, nanoseconds: 10_000_000 };
 
 export async function examine(pc: Pc, elf: Elf | undefined, waits?: ReadonlyMap<Cpu, Wait>): Promise<Scene> {
-  const started = pc.processors.filter(
-    (cpu) => cpu.activity !== Activity.WaitingForStartup && !waits?.get(cpu)?.isParked,
-  );
-  const cpus = started.length > 0 ? started : [pc.processors[0]];
-  const space = spaceOf(cpus[0], contextOf(cpus[0].state));
-  const symbols =
-    elf &&
-    new KernelSymbols(
-      elf,
-      space,
-      cpus.flatMap((cpu) => anchorsOf(cpu, space)),
-    );
+  const { cpus, space, anchors } = survey(pc, waits);
+  const symbols = elf && new KernelSymbols(elf, space, anchors);
+  const hasCallFrames = symbols && ['.eh_frame', '.debug_frame'].some((name) => findSection(symbols.elf, name));
+  const declared = hasCallFrames ? (await import('./declared-frames')).declaredFrames(symbols) : undefined;
+  const code = { symbols, declared };
   const processors = await Promise.all(
-    cpus.map((cpu) => withInlinedPanic(examineProcessor(cpu, symbols, waits?.get(cpu)), symbols)),
+    cpus.map((cpu) => withInlinedPanic(examineProcessor(pc, cpu, code, waits?.get(cpu)), symbols)),
   );
   processors.sort((a, b) => interestOf(b) - interestOf(a));
   const limine = symbols ? readLimineState(space, symbols) : {};
   const isPanic = limine.refusedRevision !== undefined || processors.some((one) => one.incident || one.panicFrame >= 0);
   return { pc, symbols, limine, processors, isPanic };
+}
+
+/** Which of an image's files the machine has been running. */
+export function runningAmong(pc: Pc, files: { elf?: Elf }[]): Elf | undefined {
+  const { space, anchors } = survey(pc);
+  return findRunning(
+    files.flatMap(({ elf }) => elf ?? []),
+    space,
+    anchors,
+  );
+}
+
+function survey(pc: Pc, waits?: ReadonlyMap<Cpu, Wait>) {
+  const started = pc.processors.filter(
+    (cpu) => cpu.activity !== Activity.WaitingForStartup && !waits?.get(cpu)?.isParked,
+  );
+  const cpus = started.length > 0 ? started : [pc.processors[0]];
+  const space = spaceOf(cpus[0], contextOf(cpus[0].state));
+  return { cpus, space, anchors: cpus.flatMap((cpu) => anchorsOf(cpu, space)) };
 }
 
 /** For a machine that passes. */
@@ -96,30 +114,52 @@ export function unacknowledged({ pc, processors }: Scene): string | undefined {
   return `The interrupt on vector ${vector} was never acknowledged, so it cannot come again: its handler must write the local APIC's EOI register.`;
 }
 
-function examineProcessor(cpu: Cpu, symbols: KernelSymbols | undefined, wait: Wait | undefined): Processor {
-  const momentOf = (context: Context, isPast: (space: AddressSpace) => boolean): Moment => {
+function examineProcessor(
+  pc: Pc,
+  cpu: Cpu,
+  { symbols, declared }: { symbols?: KernelSymbols; declared?: LayoutFinder },
+  wait: Wait | undefined,
+): Processor {
+  const momentOf = (context: Context, firstIn: (space: AddressSpace) => StackFrame): Moment => {
     const space = spaceOf(cpu, context);
-    const first: StackFrame = { address: context.address, kind: isPast(space) ? 'calling' : 'running' };
-    const frames = unwind(space, context, first, (address) => symbols?.functionAt(address));
+    const frames = unwind(space, context, firstIn(space), (address) => symbols?.functionAt(address), { declared });
     // What called the kernel is the loader's business.
     const last = frames.findLastIndex((frame) => symbols?.holds(siteOf(frame)));
     return { context, space, frames: last < 0 ? frames : frames.slice(0, last + 1) };
   };
   const context = contextOf(cpu.state);
-  const now = momentOf(
-    context,
-    (space) => cpu.activity === Activity.Halted && space.read(context.address - 1n, 1)[0] === HLT,
+  const hasExited = pc.stopped?.outcome === 'exit' && cpu === pc.running;
+  const now = momentOf(context, (space) =>
+    hasExited
+      ? { address: outBefore(space, context), kind: 'running' }
+      : frameAt(context, cpu.activity === Activity.Halted && space.read(context.address - 1n, 1)[0] === HLT),
   );
   const panicFrame = now.frames.findLastIndex((frame) => isPanicName(symbols?.functionAt(siteOf(frame))?.name ?? ''));
   const isFaulting = keepsFaulting(cpu, wait);
   const handled = handledException(cpu, now) ?? (isFaulting ? cpu.exceptions.last : undefined);
   const incident = handled
-    ? { ...momentOf(handled.interrupted, () => handled.isSoftware), faults: handled.faults, handled }
+    ? {
+        ...momentOf(handled.interrupted, () => frameAt(handled.interrupted, handled.isSoftware)),
+        faults: handled.faults,
+        handled,
+      }
     : cpu.activity === Activity.Shutdown
       ? { ...now, faults: cpu.faults }
       : undefined;
   const isHalted = cpu.activity === Activity.Halted || Boolean(wait?.isEmpty);
-  return { cpu, now, incident, panicFrame, isHalted, isFaulting };
+  return { cpu, now, incident, panicFrame, isHalted, isFaulting, hasExited };
+}
+
+function frameAt({ address }: Context, isPast: boolean): StackFrame {
+  return { address, kind: isPast ? 'calling' : 'running' };
+}
+
+/** The processor stops after the OUT that ends a run, where another function may start. */
+function outBefore(space: AddressSpace, { address, bits }: Context): bigint {
+  const found = OUT_LENGTHS.map((length) => decodeAt(space, bits, BigInt.asUintN(64, address - length))).find(
+    (candidate) => candidate?.next === address && candidate.form.mnemonic === 'Out',
+  );
+  return found?.ip ?? address;
 }
 
 async function withInlinedPanic(processor: Processor, symbols: KernelSymbols | undefined): Promise<Processor> {
@@ -175,7 +215,7 @@ function anchorsOf({ state, exceptions }: Cpu, space: AddressSpace): bigint[] {
   return [state.codeAddress, exceptions.open?.interrupted.address, ...stack].filter((word) => word !== undefined);
 }
 
-function interestOf({ cpu, incident, panicFrame, isHalted }: Processor): number {
-  const signs = [cpu.activity === Activity.Shutdown, incident, panicFrame >= 0, !isHalted];
+function interestOf({ cpu, incident, panicFrame, isHalted, hasExited }: Processor): number {
+  const signs = [cpu.activity === Activity.Shutdown, incident, panicFrame >= 0, hasExited, !isHalted];
   return signs.reduce<number>((rank, sign) => 2 * rank + Number(Boolean(sign)), 0);
 }

@@ -91,6 +91,7 @@ async function runWith(
     return stop;
   };
 
+  machine.pc.onErase = () => request.loaderWatch?.see(machine.pc.display.text());
   request.onMachine?.(machine);
   if (input && !attended) {
     input.on('data', receiveSerial);

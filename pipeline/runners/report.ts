@@ -29,10 +29,19 @@ export interface Expectation {
 }
 
 /** How a run ended, with the reason for a stop filled in. */
-export type Ending = Omit<RunEnd, 'outcome'> & { outcome: Outcome; cases?: TestCases; unfinished?: string };
+export type Ending = Omit<RunEnd, 'outcome'> & {
+  outcome: Outcome;
+  cases?: TestCases;
+  unfinished?: string;
+  /** The message tells of a fault or a panic, of which an exit is only the result. */
+  isCrash?: boolean;
+};
 
 /** A status has 8 bits, so that of a value past 127 may be given either way. */
-export function successStatus({ expected, successExitCode }: Expectation): number {
+export function successStatus({
+  expected,
+  successExitCode,
+}: Pick<Expectation, 'expected' | 'successExitCode'>): number {
   return (expected?.exitStatus ?? successExitCode) % 256;
 }
 
@@ -89,9 +98,9 @@ export function summarize(ending: Ending, expectation: Expectation): string {
     `If it needs longer, raise --timeout or ${isTest ? 'test' : 'runner'}.timeout.`;
   const unmatched =
     until !== undefined && outcome !== 'matched' && `${JSON.stringify(until)} did not appear on serial.`;
-  return [!(isCause && message) && plainly[outcome], message, advice, unmatched, objectionToTest(ending, expectation)]
-    .filter(Boolean)
-    .join(' ');
+  const events = [!(isCause && message) && plainly[outcome], message];
+  if (outcome === 'exit' && ending.isCrash) events.reverse();
+  return [...events, advice, unmatched, objectionToTest(ending, expectation)].filter(Boolean).join(' ');
 }
 
 /** The command's exit status: 0 passed, 1 the guest failed, 2 osdev could not do the job. */

@@ -2,7 +2,9 @@ import type { Picture } from '../../formats/picture';
 import { backlog } from '../backlog';
 import type { KernelFiles } from '../diagnosis/diagnosis';
 import { judge } from '../diagnosis/judge';
+import type { LoaderEvidence } from '../diagnosis/stalled-loader';
 import { lateInput } from './late-input';
+import { LoaderWatch } from './loader-watch';
 import { passes, successStatus, type Ending, type Expectation, type Report } from './report';
 import type { RunEnd, Runner, RunRequest, Turn } from './runner';
 import { SerialLog } from './serial-log';
@@ -23,7 +25,7 @@ export interface Operator {
 }
 
 export interface MachineRequest
-  extends Omit<RunRequest, 'signal' | 'operate' | 'awaitInput'>, Expectation, KernelFiles {
+  extends Omit<RunRequest, 'signal' | 'operate' | 'awaitInput' | 'loaderWatch'>, Expectation, KernelFiles {
   /** Whether an address lies outside the kernel, in its loader or the firmware. Asked of a machine at rest. */
   isOutsideKernel?(address: bigint): boolean;
   /** Stops the machine, and the run then throws its reason. */
@@ -56,6 +58,7 @@ export async function runMachine(runner: Runner, request: MachineRequest): Promi
   const log = new SerialLog();
   const watch = until === undefined ? undefined : new TextWatch(until);
   const lines = new LineSplitter();
+  const loaderWatch = new LoaderWatch();
   const cases = request.isTest ? new TestCases() : undefined;
   let heard: Ending | undefined;
 
@@ -67,6 +70,7 @@ export async function runMachine(runner: Runner, request: MachineRequest): Promi
     log.append(bytes);
     request.onSerial(bytes);
     const ended = lines.split(bytes);
+    loaderWatch.hear(bytes);
     cases?.receive(bytes);
     operator?.hear(bytes);
     const decided = request.listen?.(bytes) ?? operator?.ending;
@@ -93,12 +97,13 @@ export async function runMachine(runner: Runner, request: MachineRequest): Promi
     input && !request.isInputPrompt ? () => limit.beside(lateInput(input, controller.signal)) : undefined;
   const idleSeconds = (watch || cases) && expected?.outcome !== 'idle' ? 0 : request.idleSeconds;
   const end = await runner
-    .run({ ...request, idleSeconds, onSerial, onFrame, awaitInput, ...paced, ...operated })
+    .run({ ...request, idleSeconds, onSerial, onFrame, awaitInput, loaderWatch, ...paced, ...operated })
     .finally(() => limit.clear());
   request.cancel?.throwIfAborted();
 
   cases?.end(!heard && end.outcome === 'exit' && end.exitStatus === successStatus(request));
-  const ended = heard ?? (await withLastLook(endingOf(end, request), end, request));
+  const evidence = { ...request, watch: loaderWatch };
+  const ended = heard ?? (await withLastLook(await endingOf(end, evidence), end, request));
   const { ending, passed, diagnosis } = await judge({ ...ended, cases, unfinished: operator?.unfinished }, request);
   const { summary } = diagnosis;
   const report: Report = {
@@ -132,14 +137,10 @@ function loaderFailure(lines: string[]): Ending | undefined {
   return reason === undefined ? undefined : { outcome: 'error', message: `The built-in loader gave up: ${reason}` };
 }
 
-function endingOf(end: RunEnd, { isOutsideKernel }: MachineRequest): Ending {
-  const { outcome, restingAddress: address } = end;
-  if (outcome === 'stopped') return { ...end, outcome: 'timeout' };
-  if ((outcome === 'halt' || outcome === 'idle') && address !== undefined && isOutsideKernel?.(address)) {
-    const message =
-      `The machine came to rest at 0x${address.toString(16)}, outside the kernel: ` +
-      'the bootloader or the firmware gave up, or waits for a key. The screen may say why.';
-    return { outcome: 'error', message };
-  }
-  return { ...end, outcome };
+async function endingOf(end: RunEnd, evidence: LoaderEvidence): Promise<Ending> {
+  const ending: Ending = { ...end, outcome: end.outcome === 'stopped' ? 'timeout' : end.outcome };
+  if (!['halt', 'idle', 'timeout'].includes(ending.outcome)) return ending;
+  evidence.watch.see(end.screenText);
+  const message = await (await import('../diagnosis/stalled-loader')).explainStall(end, evidence);
+  return message ? { outcome: 'error', message } : ending;
 }

@@ -6,6 +6,7 @@ import type { Machine } from '../../emulator/machine';
 import type { Polled, Pc } from '../../emulator/pc';
 import type { Wait } from '../../emulator/waiting/wait';
 import type { Picture } from '../../formats/picture';
+import type { LoaderWatch } from './loader-watch';
 
 export type Firmware = 'uefi' | 'bios';
 
@@ -93,6 +94,8 @@ export interface RunRequest {
   skipsScreen?: boolean;
   /** @internal Is shown the embedded emulator's machine before it runs. */
   onMachine?(machine: Machine): void;
+  /** @internal Is shown the text screen from time to time. */
+  loaderWatch?: LoaderWatch;
   /** A remark for the user that does not end the run. */
   onNotice(message: string): void;
 }

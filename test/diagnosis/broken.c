@@ -10,6 +10,9 @@ static void *recovery[5];
 NOINLINE void halt(void) { for (;;) __asm__ volatile("cli; hlt"); }
 NOINLINE void kernel_panic(const char *why) { print(why); halt(); }
 
+/* Nothing follows the OUT, so the next instruction is another function's. */
+NOINLINE void exit_in_panic(void) { outb(0xf4, 0x11), __builtin_unreachable(); }
+
 void on_interrupt(struct frame *frame) {
 #if defined(NO_EOI)
     ticks++;
@@ -44,6 +47,13 @@ static inline void set_gate(int vector, u64 handler) {
 }
 
 NOINLINE void plain_function(void) { outb(0x20, 0x20); }
+
+#ifdef POPS
+/* Saves two registers, and restores POPS of them from a stack that is laid out for two. */
+void switch_task(u64 *stack);
+__asm__(".text; switch_task: push %rbx; push %rbp; mov %rdi, %rsp; .rept " POPS "; pop %rbx; .endr; ret");
+static u64 task_stack[512] = {[500] = 0x1111, 0x2222, (u64)halt};
+#endif
 
 #ifdef PARKED
 REQUEST(smp_request, 0x95a67b819a1b857e, 0xa0b61b723b6a73e0);
@@ -87,6 +97,12 @@ NOINLINE void guilty(void) {
     for (;;) __asm__ volatile("cli; hlt");
 #elif defined(SMASHED)
     ((volatile u64 *)__builtin_frame_address(0))[1] = 0x4141414141414141;
+#elif defined(RETURNS_ASTRAY)
+    ((volatile u64 *)__builtin_frame_address(0))[1] = 0xffffffffdead0000;
+#elif defined(POPS)
+    switch_task(task_stack + 500);
+#elif defined(EXITS)
+    exit_in_panic();
 #elif defined(BAD_IRET)
     __asm__ volatile(".rept 5; push $0x1234; .endr; iretq");
 #elif defined(VIRTUAL_CR3)

@@ -77,6 +77,9 @@ it.for<Case>([
   ['PANIC', 'panic', /panicked in guilty .* kernel_panic/, ['halt', 'kernel_panic', ...guilty]],
   ['INLINED_PANIC', 'panic', /panicked in guilty .* inlined_panic/, ['inlined_panic', ...guilty]],
   ['SMASHED', 'panic', /return address was overwritten/, ['guilty']],
+  ['RETURNS_ASTRAY', 'panic', /RET in guilty .* returned to 0xffffffffdead0000.* overwritten/, ['guilty']],
+  ['POPS="1"', 'panic', /switch_task switches stacks: it pushes 2 words and pops 1/, ['switch_task']],
+  ['POPS="3"', 'panic', /switch_task switches stacks: it pushes 2 words and pops 3/, ['switch_task']],
   ['BAD_IRET', 'panic', /IRET found a bad frame/, guilty],
   ['VIRTUAL_CR3', 'panic', /CR3 takes a physical address/, guilty],
   ['SHORT_GATE', 'timeout', /gate leads to 0x8\w+, .* upper half/, guilty],
@@ -92,6 +95,44 @@ it.for(['RECOVERED', 'JUMPED_OUT'])('passes a halt after an exception that is ov
 
 it.for(['-O2', '-Os'])('passes a halt beside an inlined panic: %s', (level) => {
   expect(run(build('PANIC_NOT_TAKEN', [level])).report).toMatchObject({ outcome: 'halt', passed: true });
+});
+
+it('tells of a panic before its exit status, and places it at the OUT', () => {
+  const { summary, names, instruction } = run(build('EXITS'));
+  expect(summary).toMatch(/^The kernel panicked in guilty .* exit_in_panic\. The guest exited with status 35/);
+  expect([names, instruction!.text]).toEqual([['outb', 'exit_in_panic', ...guilty], expect.stringMatching(/^out /)]);
+});
+
+describe('a frame that the code does not explain', () => {
+  /** `middle` has the instructions and directives that are given, and then calls a function that faults. */
+  function framesWith(body: string, flags: string[] = []) {
+    const cwd = scratch({
+      'main.c': `#include "probe.h"
+        void middle(void), fault(void);
+        __attribute__((noipa)) void fault(void) { __builtin_trap(); }
+        __attribute__((noipa)) void kmain(void) { middle(); for (;;); }
+        __asm__(".text; .type middle, @function; middle: ${body}; .size middle, . - middle");`,
+    });
+    const kernel = compileKernel(join(cwd, 'main.c'), join(cwd, 'kernel.elf'), ['-w', ...flags]);
+    return run(kernel).backtrace!.map(({ symbol, guess }) => `${symbol}${guess ? '?' : ''}`);
+  }
+  const byRegister = 'mov $24, %eax; sub %rax, %rsp';
+
+  it('is found by call frame information', () => {
+    const body = `.cfi_startproc; ${byRegister}; .cfi_adjust_cfa_offset 24; call fault; .cfi_endproc`;
+    expect(framesWith(body, ['-fno-asynchronous-unwind-tables'])).toEqual(['fault', 'middle', 'kmain']);
+  });
+
+  it('is marked as a guess if only the frame pointer leads to it', () => {
+    const body = `push %rbp; lea (%rsp), %rbp; ${byRegister}; call fault`;
+    expect(framesWith(body)).toEqual(['fault', 'middle', 'kmain?']);
+  });
+
+  it('is not taken from the path that lies behind a call that never returns', () => {
+    // The word on top is a stale return address, and the path that skips the call has not pushed it.
+    const body = 'call 3f; 1: test %rsp, %rsp; jz 2f; push $1b; call fault; 2: ud2; 3: ret';
+    expect(framesWith(body)).toEqual(['fault', 'middle', 'kmain']);
+  });
 });
 
 it('passes a halt while the loader still holds the other processors', () => {

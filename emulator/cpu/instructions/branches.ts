@@ -1,8 +1,9 @@
 import { ConditionCode } from 'iced-x86';
-import { i64 } from '../../wasm/values';
+import { i64, ZERO } from '../../wasm/values';
 import { Flag, Reg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
 import { generalProtection } from '../fault';
+import { At } from '../state-layout';
 import { callFar, jumpFar, returnFar, returnFromInterrupt } from '../system/far-transfers';
 import { enterHandler } from '../system/interrupts';
 import {
@@ -45,10 +46,12 @@ function parameterBytes({ operands }: Context): number {
 }
 
 const ret: Semantics = (context) => {
-  const { instruction, stack, flow } = context;
+  const { code, instruction, stack, flow } = context;
   const target = stack.at(0, 8 * (instruction.stackChange - parameterBytes(context))).read();
   flow.checkTarget(target);
   stack.release(instruction.stackChange);
+  code.store(64, ZERO, At.returnedFrom, flow.position.ip);
+  code.store(64, ZERO, At.returnedTo, target);
   flow.jumpTo(target);
 };
 

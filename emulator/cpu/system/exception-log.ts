@@ -15,6 +15,8 @@ export interface Context {
   readonly cr3: number;
   readonly cpl: number;
   readonly bits: 16 | 32 | 64;
+  /** The linear addresses of the last near RET and of its target. */
+  readonly lastReturn: { readonly from: bigint; readonly to: bigint };
 }
 
 /** An entry into the handler of one of the vectors that the architecture keeps for exceptions. */
@@ -87,5 +89,7 @@ export function contextOf(state: State): Context {
   const start = view.byteOffset + At.registers;
   const registers = new BigUint64Array(view.buffer.slice(start, start + REGISTER_BYTES));
   const bits = state.is64Bit ? 64 : state.segment(Seg.CS).attributes & Attribute.Big ? 32 : 16;
-  return { address, registers, rflags, cr3, cpl, bits };
+  const linear = (at: number) => BigInt.asUintN(64, view.getBigUint64(at, true) + address - state.rip);
+  const lastReturn = { from: linear(At.returnedFrom), to: linear(At.returnedTo) };
+  return { address, registers, rflags, cr3, cpl, bits, lastReturn };
 }

@@ -38,6 +38,8 @@ function generate(request: BootRequest): string {
     [loadKernel, ...[kernel.path, ...words].map(quote)].join(' '),
     ...(initrd ? [`${loadInitrd} ${quote(initrd)}`] : []),
     'boot',
+    // GRUB gets here only if it has refused the kernel, and its prompt would erase the reason at once.
+    'sleep 1',
   ];
   return `${lines.join('\n')}\n`;
 }

@@ -11,11 +11,12 @@ import { OvmfWatch, seaBiosEnd } from './firmware-watch';
 import { startQemu, type ProcessEnd, type QemuProcess } from './qemu-process';
 import { ignoreQmpError, type Qmp } from './qmp';
 import { RestWatch } from './rest-watch';
-import { takeScreen } from './screen';
+import { glanceAtText, takeScreen } from './screen';
 import { UserArguments } from './user-arguments';
 
 const pollMilliseconds = 10;
 const pollsPerSample = 5;
+const glanceMilliseconds = 250;
 
 /** How long a QEMU that was told to stop may take to give up its screen. */
 const graceMilliseconds = 5000;
@@ -32,6 +33,7 @@ export class QemuRun {
   private rest?: RestWatch;
   private qmp?: Qmp;
   private guestStarted = false;
+  private nextGlance = 0;
 
   constructor(
     program: string,
@@ -161,7 +163,16 @@ export class QemuRun {
     if (status === 'guest-panicked') return { outcome: 'panic', message: 'The guest reported a panic to QEMU.' };
     if (status.endsWith('error')) return { outcome: 'error', message: `QEMU stopped the machine: ${status}.` };
     const firmwareEnd = seaBiosEnd(readTail(biosLogFile(this.launch.folder)));
-    return firmwareEnd ?? (status === 'running' ? this.ovmf.judgeRest(await this.rest?.sample()) : undefined);
+    return firmwareEnd ?? (status === 'running' ? await this.restEnd(qmp) : undefined);
+  }
+
+  private async restEnd(qmp: Qmp): Promise<RunEnd | undefined> {
+    const { loaderWatch, firmware, medium } = this.request;
+    if (firmware === 'bios' && medium.kind !== 'kernel' && performance.now() >= this.nextGlance) {
+      loaderWatch?.see(await glanceAtText(qmp, this.launch.folder));
+      this.nextGlance = performance.now() + glanceMilliseconds;
+    }
+    return this.ovmf.judgeRest(await this.rest?.sample());
   }
 
   private exitEnd(): RunEnd | undefined {

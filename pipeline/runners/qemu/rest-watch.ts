@@ -29,7 +29,7 @@ export class RestWatch {
 
   constructor(
     private readonly qmp: Qmp,
-    private readonly request: Pick<RunRequest, 'idleSeconds' | 'input' | 'awaitInput'>,
+    private readonly request: Pick<RunRequest, 'idleSeconds' | 'input' | 'awaitInput' | 'loaderWatch'>,
   ) {}
 
   noteActivity(): void {
@@ -43,13 +43,19 @@ export class RestWatch {
 
   async sample(): Promise<RunEnd | undefined> {
     const processors = parseRegisters(await this.qmp.monitor('info registers -a'));
-    if (processors.length === 0 || !(await every(processors, (processor) => this.isWaiting(processor)))) {
+    // GRUB polls for its key, so only its words tell that it waits.
+    const isPolling = this.request.loaderWatch?.grubWait !== undefined;
+    if (
+      processors.length === 0 ||
+      !(isPolling || (await every(processors, (processor) => this.isWaiting(processor))))
+    ) {
       this.halts = 0;
       this.noteActivity();
       return undefined;
     }
     const restingAddress = processors[0].ring === 0 ? processors[0].address : undefined;
-    this.halts = (await every(processors, (processor) => this.cannotWake(processor))) ? this.halts + 1 : 0;
+    const isHalted = !isPolling && (await every(processors, (processor) => this.cannotWake(processor)));
+    this.halts = isHalted ? this.halts + 1 : 0;
     if (this.halts >= sightingsOfHalt) return { outcome: 'halt', restingAddress };
 
     this.restingSince ??= performance.now();
@@ -60,8 +66,9 @@ export class RestWatch {
   }
 
   private async mayGetInput(): Promise<boolean> {
-    const { input, awaitInput } = this.request;
+    const { input, awaitInput, loaderWatch } = this.request;
     if (!awaitInput || !input?.readable) return false;
+    if (loaderWatch?.waitsOnSerial) return true;
     const enabled = /= (0x[0-9a-f]+)/.exec(await this.qmp.monitor(`i /b ${serialInterrupts.port}`))?.[1];
     return (Number(enabled) & serialInterrupts.onInput) !== 0;
   }

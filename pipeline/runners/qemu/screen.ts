@@ -22,11 +22,21 @@ export async function takePicture(qmp: Qmp, filename: string): Promise<Picture |
 }
 
 /** Only the picture's size tells a text mode. */
-export async function takeCells(qmp: Qmp, filename: string, picture?: Picture): Promise<TextScreen | undefined> {
+export async function takeCells(
+  qmp: Qmp,
+  filename: string,
+  picture?: Pick<Picture, 'width' | 'height'>,
+): Promise<TextScreen | undefined> {
   const { width, height, columns, rows, address } = textMode;
   if (picture?.width !== width || picture.height !== height) return undefined;
   await qmp.execute('pmemsave', { val: address, size: columns * rows * 2, filename });
   return { columns, cells: readFileSync(filename) };
+}
+
+/** What the text mode's memory holds, without the cost of a picture. In a graphics mode it means nothing. */
+export async function glanceAtText(qmp: Qmp, folder: string): Promise<string> {
+  const text = await takeCells(qmp, join(folder, 'glance'), textMode);
+  return text ? textOfCells(text.cells) : '';
 }
 
 function decodePpm(file: Buffer): Picture | undefined {
