@@ -156,6 +156,7 @@ export class LoopWatch {
       else if (endSlices && !this.isInHandler && gap < LONGEST_GAP) this.suspicion = { patience: 2 * gap + SLACK };
       return;
     }
+    if (this.isInHandler) return;
     const hash = cpu.state.hash();
     this.recurrences = seen.has(hash) ? this.recurrences + 1 : 0;
     if (seen.size >= MOST_REMEMBERED) seen.clear();

@@ -35,6 +35,11 @@ describe('a loop that waits for a time', () => {
       30,
       `${ticking(`inc ${TICKS}`)} sti; mov dx, 0x1ef; 1: in al, dx; inc al; jnz 2f; cmp ${TICKS}, 547; jb 1b; 2:`,
     ],
+    [
+      'a tick counter with a long handler',
+      55,
+      `${ticking(`push cx; mov cx, 300; 3: loop 3b; pop cx; inc ${TICKS}`)} sti; 1: cmp ${TICKS}, 1002; jb 1b`,
+    ],
     ['the HPET', 30, `${START_HPET} 1: addr32 cmp ${HPET}, 3000000000; jb 1b`],
     [
       'the ACPI timer',

@@ -26,6 +26,13 @@ it('takes a FAT volume that lists itself as a longer partition, as mformat write
   expect(identify(disk)).toMatchObject({ medium: 'disk', firmwares: expect.arrayContaining(['uefi']) });
 });
 
+it('takes a boot sector whose partition table is only for show', () => {
+  const disk = Buffer.alloc(1024).fill(0x90, 0, 100);
+  disk.write('80000100170002000100000009000000', 446, 'hex');
+  disk.write('55aa', 510, 'hex');
+  expect(identify(disk)).toMatchObject({ medium: 'disk', firmwares: ['bios'] });
+});
+
 it.for([
   ['bootloader-crate', crate + requests + multiboot],
   ['limine', requests + multiboot],

@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import type { ByteSource } from '../../formats/byte-source';
+import { type ByteSource, sliceOf } from '../../formats/byte-source';
 import { findSection, isElf, readElf } from '../../formats/elf';
 import { FatVolume, isFat } from '../../formats/fat/reader';
 import { openBootImage, Platform, readBootCatalog } from '../../formats/iso9660/el-torito';
@@ -123,8 +123,10 @@ function uefiBootFilesOfIso(disc: ByteSource): string[] {
 }
 
 function uefiBootFilesOfDisk(disk: ByteSource): string[] {
-  // mformat lists the volume as a partition of itself, rounded up to a cylinder and so past the end of the disk.
-  const partitions = (readPartitionTable(disk)?.partitions ?? []).filter(({ firstSector }) => firstSector > 0);
+  // Tables overstate: mformat lists the volume as a partition of itself, and a boot sector may hold one only for show.
+  const holdsFat = ({ firstSector }: { firstSector: number }) =>
+    firstSector > 0 && isFat(sliceOf(disk, firstSector * sectorSize, disk.size - firstSector * sectorSize));
+  const partitions = (readPartitionTable(disk)?.partitions ?? []).filter(holdsFat);
   const volumes = [disk, ...partitions.map((partition) => openPartition(disk, partition))];
   return volumes.filter(isFat).flatMap((source) => uefiBootFilesOf(new FatVolume(source)));
 }

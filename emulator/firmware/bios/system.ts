@@ -83,9 +83,10 @@ export function systemServices(bios: Bios): Services {
       [call.eax, call.ebx, call.ecx] = [SMAP, (index + 1) % ranges.length, AddressRange.size];
       call.carry = false;
     },
-    // Intel SpeedStep, and the announcement of long mode.
+    // Intel SpeedStep, the announcement of long mode, and GRUB Legacy's slip for C0h.
     e980: decline,
     ec00: decline,
+    '00c0': decline,
   };
 }
 
