@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { existsSync, rmSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import type { PostTasksExecution, PreTasksExecution, Task } from '@nx/devkit';
 import { mirrorCopies } from '../../pipeline/own-copy';
@@ -15,30 +15,31 @@ import {
   runVariable,
 } from './own-outputs';
 
-/** By Nx's own ids, which two runs that start together may share. A daemon has several runs at once. */
-const runs = new Map<string, string>();
-
+/** Two runs that start in the same millisecond have the same id. */
 export const beginRun: PreTasksExecution = (_options, { id, argv, workspaceRoot }) => {
-  const run = randomBytes(6).toString('hex');
-  runs.set(id, run);
-  process.env[runVariable] = run;
+  process.env[runVariable] = `${id}-${randomBytes(3).toString('hex')}`;
   describeCommandLine(argv, workspaceRoot);
 };
 
 export const endRun: PostTasksExecution = async (_options, { id, workspaceRoot, taskResults }) => {
-  const run = runs.get(id) ?? process.env[runVariable];
-  runs.delete(id);
-  if (!run) return;
   const folders = new Set<string>();
   for (const { task, code } of Object.values(taskResults)) {
     const ownFolder = ownFolderAmong(task.outputs);
-    if (!ownFolder) continue;
-    folders.add(join(runsFolderOf(join(workspaceRoot, ownFolder)), run));
+    const runsFolder = ownFolder && runsFolderOf(join(workspaceRoot, ownFolder));
+    const run = runsFolder && runWithId(runsFolder, id);
+    if (!run) continue;
+    folders.add(join(runsFolder, run));
     const made = runFolderOf(join(workspaceRoot, ownFolder), run);
     if (code === 0 && existsSync(made)) await mendCacheEntry(workspaceRoot, task, ownFolder, made);
   }
   for (const folder of folders) rmSync(folder, { recursive: true, force: true });
 };
+
+/** Under a daemon, the process that began the run may be gone, and the variable may be another run's. */
+function runWithId(runsFolder: string, id: string): string | undefined {
+  const runs = (existsSync(runsFolder) ? readdirSync(runsFolder) : []).filter((name) => name.startsWith(`${id}-`));
+  return runs.length === 1 ? runs[0] : undefined;
+}
 
 /** Nx copies a task's outputs into its cache some time after the task has ended, when they may be another run's. */
 async function mendCacheEntry(workspaceRoot: string, { hash, outputs }: Task, ownFolder: string, made: string) {
