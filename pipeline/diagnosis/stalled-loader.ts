@@ -1,9 +1,10 @@
 import { hex } from '../../emulator/cpu/fault';
 import { findLimineMarks } from '../../formats/limine-requests';
+import { asBuffer } from '../../formats/struct';
 import { isOutsideKernel } from '../bootable';
 import { flawedHeader } from '../bootloaders/checks/multiboot-kernel';
-import type { HeldKernel } from '../images/image-contents';
-import type { GrubWait, LoaderWatch } from '../runners/loader-watch';
+import type { HeldKernel, ImageContents } from '../images/image-contents';
+import { type GrubWait, linesOf, type LoaderWatch } from '../runners/loader-watch';
 import type { RunEnd } from '../runners/runner';
 import type { KernelFiles } from './diagnosis';
 
@@ -16,39 +17,69 @@ export interface LoaderEvidence extends KernelFiles {
 const quoted = { lines: 6, length: 400 };
 /** Where GRUB explains its keys. */
 const help = /^Use the .* keys|^Minimal BASH-like/;
-const cures: Record<GrubWait, string> = {
+const cures: Record<Exclude<GrubWait, 'failure'>, string> = {
   menu: 'Put "set timeout=0" in grub.cfg.',
   prompt: 'Its /boot/grub/grub.cfg is missing, or boots nothing.',
   'rescue prompt': 'It cannot find its modules.',
-  failure: '',
 };
 
 /** Why the kernel never started, if the machine has stayed in its bootloader. */
 export async function explainStall(end: RunEnd, evidence: LoaderEvidence): Promise<string | undefined> {
   const { watch } = evidence;
-  const { grubWait } = watch;
-  const address = end.outcome === 'halt' || end.outcome === 'idle' ? end.restingAddress : undefined;
-  if (!grubWait && (address === undefined || !(await isInLoader(address, end, evidence)))) return undefined;
+  const isResting = end.outcome === 'halt' || end.outcome === 'idle';
+  const address = isResting ? end.restingAddress : undefined;
+  const isOutside = address !== undefined && (await isInLoader(address, end, evidence));
+  if (isResting && !isOutside && !watch.grubWait) return undefined;
 
-  const { loader = 'The bootloader or the firmware', kernels = [] } = (await evidence.contents?.()) ?? {};
-  const errors = grubWait || loader === 'GRUB' ? watch.errors : [];
-  const flaws = kernels.flatMap(({ path, bytes, kind }) => {
-    const flaw = kind === 'limine' && flawedHeader(bytes);
-    return flaw ? `In ${path}, ${flaw.cause}. ${flaw.cure}` : [];
+  const contents = (await evidence.contents?.()) ?? { kernels: [] };
+  const words = (await limineWords(end, contents)) ?? watch.lastWords;
+  const place = `at ${hex(address ?? 0)}, outside the kernel`;
+  const why =
+    aboutGrub(watch, contents, isOutside) ??
+    (contents.loader === 'Limine' ? aboutLimine(words) : undefined) ??
+    (isOutside &&
+      `${contents.loader ?? 'The bootloader or the firmware'} gave up, or waits for a key, ${place}. ${lastOf(words)}`);
+  return why ? `The kernel never started. ${why}` : undefined;
+}
+
+function aboutGrub(watch: LoaderWatch, { loader, kernels }: ImageContents, isOutside: boolean): string | undefined {
+  const { grubWait, errors } = watch;
+  if (!grubWait && !(isOutside && loader === 'GRUB' && errors.length > 0)) return undefined;
+  const [flaw] = kernels.flatMap(({ path, bytes, kind }) => {
+    const found = kind === 'limine' && flawedHeader(bytes);
+    return found ? `In ${path}, ${found.cause}. ${found.cure}` : [];
   });
-  const words = withoutHelp(watch.lastWords).slice(-quoted.lines);
-  const lastWords = words.length > 0 ? `Its last words: ${quote(words)}` : 'The screen may say why.';
   const sentences =
-    errors.length > 0
-      ? [`GRUB ${errors.some(isRefusal) ? 'refused it' : 'failed'}: ${quote(errors)}`, flaws.at(0)]
-      : grubWait
-        ? [
-            `GRUB waits for a key at its ${grubWait}.`,
-            (grubWait === 'prompt' && flaws.at(0)) || cures[grubWait],
-            lastWords,
-          ]
-        : [`${loader} gave up, or waits for a key, at ${hex(address ?? 0)}, outside the kernel.`, lastWords];
-  return ['The kernel never started.', ...sentences].filter(Boolean).join(' ');
+    errors.length > 0 || !grubWait || grubWait === 'failure'
+      ? [
+          `GRUB ${errors.some(isRefusal) ? 'refused it' : 'failed'}: ${quote(errors.length > 0 ? errors : watch.lastWords)}`,
+          flaw,
+        ]
+      : [
+          `GRUB waits for a key at its ${grubWait}.`,
+          (grubWait === 'prompt' && flaw) || cures[grubWait],
+          lastOf(withoutHelp(watch.lastWords)),
+        ];
+  return sentences.filter(Boolean).join(' ');
+}
+
+function aboutLimine(words: string[]): string | undefined {
+  const has = (pattern: RegExp) => words.some((line) => pattern.test(line));
+  const panic = words.find((line) => line.startsWith('PANIC: '));
+  if (panic && has(/Press a key to return to/)) return `Limine gave up: ${quote([panic])}`;
+  if (!has(/ARROWS Select|config file (not found|contains no valid)/) || has(/Booting automatically/)) return undefined;
+  return `Limine waits for a key at its menu. It needs a limine.conf with an entry and a timeout. ${lastOf(words)}`;
+}
+
+async function limineWords({ screen, screenText, pc }: RunEnd, { limineProgram }: ImageContents) {
+  const picture = limineProgram && screenText === undefined && (screen ?? pc?.display.picture());
+  if (!picture) return undefined;
+  const lines = linesOf((await import('./limine-screen')).readLimineScreen(picture, asBuffer(limineProgram)));
+  return lines.length > 0 ? lines : undefined;
+}
+
+function lastOf(words: string[]): string {
+  return words.length > 0 ? `Its last words: ${quote(words.slice(-quoted.lines))}` : 'The screen may say why.';
 }
 
 /** A kernel may go on to run code that is not in its file, so one that has been loaded counts as started. */

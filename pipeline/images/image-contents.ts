@@ -12,7 +12,7 @@ import { openPartition, readPartitionTable } from '../../formats/partitions';
 import { peAsElf } from '../../formats/pe-symbols';
 import type { Volume, VolumeEntry } from '../../formats/volume';
 import { errorCode } from '../file-errors';
-import { type ExecutableKind, identify } from './file-kind';
+import { type ExecutableKind, identify, readExecutable } from './file-kind';
 import { withFileSource } from './file-source';
 
 /** An executable in a finished image. */
@@ -26,6 +26,8 @@ export interface HeldKernel {
 
 export interface ImageContents {
   loader?: 'GRUB' | 'Limine';
+  /** Limine's own code, which holds its font. */
+  limineProgram?: Uint8Array;
   /** The likeliest first. A loader's configuration is a program, so only the machine can tell which of them it starts. */
   kernels: HeldKernel[];
 }
@@ -37,6 +39,7 @@ interface File {
 
 const limits = { depth: 4, entries: 2000, kernels: 8, kernelSize: 256 << 20, rawStart: 1 << 20, rawKernel: 32 << 20 };
 const loaderFiles = { Limine: /\/limine(\.conf|\.cfg|(-bios)?\.sys)$/i, GRUB: /\/grub2?\/|\/grub\.cfg$/i };
+const liminePrograms = [/\/limine(-bios)?\.sys$/i, /\/EFI\/BOOT\/BOOTX64\.EFI$/i];
 const grubModules = /^(i386|x86_64)-(pc|efi)$/i;
 /** The more of these a path matches, the sooner it is read. */
 const likelyPaths = [/kern[^/]*$|\/vmlinu/i, /^(\/boot)?\/[^/]+$/i, /\.(elf|bin|efi)(32|64|\.gz)?$/i];
@@ -51,7 +54,10 @@ export function contentsOf(path: string): ImageContents {
       if (kernels.length < limits.kernels) kernels.push(...unlessDamaged(() => kernelIn(file)));
     }
     const loaders = ['Limine', 'GRUB'] as const;
-    return { loader: loaders.find((name) => files.some((file) => loaderFiles[name].test(file.path))), kernels };
+    const loader = loaders.find((name) => files.some((file) => loaderFiles[name].test(file.path)));
+    const program = liminePrograms.flatMap((pattern) => files.filter((file) => pattern.test(file.path))).at(0);
+    const [limineProgram] = loader === 'Limine' && program ? unlessDamaged(() => [readExecutable(program.open())]) : [];
+    return { loader, limineProgram, kernels };
   };
   const readImage = (image: ByteSource) => {
     const volumes = volumesOn(image);

@@ -59,7 +59,8 @@ export class LoaderWatch {
   }
 }
 
-function linesOf(text: string): string[] {
+/** Without escape sequences, frames and empty lines. */
+export function linesOf(text: string): string[] {
   return text
     .split(lineBreak)
     .map((line) => stripVTControlCharacters(line.slice(0, 1000)).replace(frameOrBlank, '').replace(/\s+/g, ' '))
