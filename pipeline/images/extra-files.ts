@@ -3,10 +3,14 @@ import { basename, join } from 'node:path';
 import { type ImageEntry, splitPath } from '../../formats/file-tree';
 import { OsdevError } from '../../formats/osdev-error';
 import { isTemporaryName } from '../atomic-file';
+import { buildNames } from '../build-folder';
 import type { Project } from '../config/project';
 import { explainFileError } from '../file-errors';
 
 const maxEntries = 1_000_000;
+
+/** In another project's build/, these differ from run to run, and a cache does not restore them. */
+const workNames: string[] = [buildNames.records, buildNames.ownCopies, buildNames.objects, buildNames.compileCommands];
 
 /** The configured files and folders, by their sizes only. A folder is copied without `output` and the build folder. */
 export function extraFiles({ config, buildFolder }: Project, output: string): ImageEntry[] {
@@ -29,7 +33,8 @@ export function extraFiles({ config, buildFolder }: Project, output: string): Im
     if (ancestors.includes(real))
       throw new OsdevError(`${hostPath} links to a folder that contains it. Remove the link.`);
     entries.push({ path });
-    for (const name of reading(hostPath, path, () => readdirSync(hostPath))) {
+    const names = reading(hostPath, path, () => readdirSync(hostPath));
+    for (const name of names.includes(buildNames.records) ? names.filter((name) => !workNames.includes(name)) : names) {
       const child = join(hostPath, name);
       if (name.includes('\\'))
         throw new OsdevError(`An image cannot hold ${child}: its name has a backslash. Rename it.`);

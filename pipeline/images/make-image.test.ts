@@ -28,6 +28,13 @@ const mebibyte = 2 ** 20;
 const extra = (path: string) => `extra-files.data=${JSON.stringify(path)}`;
 
 describe('an image', () => {
+  it("takes another project's build/ without osdev's own work there", async () => {
+    const names = ['user.elf', '.written/user.elf.json', '.tasks/runs/1/user.elf', '.objects/a.o'];
+    const project = projectWithKernel({}, extra(scratch(Object.fromEntries(names.map((name) => [name, 'x'])))));
+    const { path } = await imageOf(project, { format: 'directory' });
+    expect(readdirSync(join(path, 'data'))).toEqual(['user.elf']);
+  });
+
   it.for(['iso', 'fat', 'directory'] as const)(
     'as %s is the same wherever it is made, and tells what it is',
     async (format) => {
