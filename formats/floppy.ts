@@ -15,10 +15,10 @@ export interface FloppyFormat extends Geometry {
   readonly driveType: number;
 }
 
-/** A small image without partitions. It does not say which drive it is for, so it is put in a floppy drive too. */
+/** A small image without partitions, as a floppy. */
 export interface Floppy {
   readonly format: FloppyFormat;
-  /** Whether the BIOS starts it from there, and not as the hard disk. */
+  /** Whether it is more likely meant to boot as that than as a hard disk. */
   readonly boots: boolean;
 }
 

@@ -1,14 +1,15 @@
 import { type ByteSource, checkRange } from '../../formats/byte-source';
-import type { Floppy } from '../../formats/floppy';
+import type { FloppyFormat } from '../../formats/floppy';
 import { alignUp } from '../../formats/struct';
 import { Unsupported } from '../cpu/fault';
 import { MIB } from '../memory/layout';
 
 export interface DriveOptions {
-  readonly kind: 'disk' | 'cdrom';
+  /** A floppy has no controller, and is reached through the BIOS alone. */
+  readonly kind: 'disk' | 'cdrom' | 'floppy';
   readonly image: ByteSource;
-  /** Makes the disk as large as this floppy, with zeros after the image, and has the BIOS offer it as one too. */
-  readonly floppy?: Floppy;
+  /** Makes the drive as large as this floppy, with zeros after the image. */
+  readonly format?: FloppyFormat;
   /** Receives the guest's writes, which `image` must then show. Without it they go to an overlay and are forgotten. */
   readonly persist?: (offset: number, bytes: Uint8Array) => void;
 }
@@ -18,7 +19,7 @@ const MAX_OVERLAY_MIB = 1024;
 
 /** A disk or a CD, as both the firmware and the controllers see it. */
 export class Drive implements ByteSource {
-  readonly kind: 'disk' | 'cdrom';
+  readonly kind: DriveOptions['kind'];
   readonly blockSize: number;
   /** A whole number of blocks. */
   readonly size: number;
@@ -27,7 +28,7 @@ export class Drive implements ByteSource {
   constructor(readonly options: DriveOptions) {
     this.kind = options.kind;
     this.blockSize = options.kind === 'cdrom' ? 2048 : 512;
-    this.size = options.floppy?.format.size ?? alignUp(options.image.size, this.blockSize);
+    this.size = options.format?.size ?? alignUp(options.image.size, this.blockSize);
   }
 
   get blockCount(): number {

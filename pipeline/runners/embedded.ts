@@ -8,13 +8,13 @@ import { Machine } from '../../emulator/machine';
 import type { PcOptions } from '../../emulator/pc';
 import { awaitsKey } from '../../emulator/waiting/key-test';
 import { isAtRest } from '../../emulator/waiting/rest';
-import { floppyOf } from '../../formats/floppy';
 import { OsdevError } from '../../formats/osdev-error';
 import { asBuffer } from '../../formats/struct';
 import { withTemporaryFolder } from '../cleanup';
 import { explainFileError } from '../file-errors';
 import { readExecutable } from '../images/file-kind';
 import { descriptorSource, withFileSource } from '../images/file-source';
+import { bootDrives } from './boot-drives';
 import { DebugConsole } from './debug-console';
 import { driveAtFullSpeed, driveWithScript } from './driver';
 import { diskOfFolder } from './folder-disk';
@@ -44,10 +44,9 @@ async function run(request: RunRequest): Promise<RunEnd> {
   };
   try {
     const firmware = await loadFirmware(request);
-    const withFloppy = (drive: DriveOptions) =>
-      drive.kind === 'disk' && request.firmware === 'bios' ? { ...drive, floppy: floppyOf(drive.image) } : drive;
+    const { kinds, format } = bootDrives(request);
     const drives = [
-      ...(medium.kind === 'kernel' ? [] : [withFloppy(attach(medium.kind, medium.path))]),
+      ...kinds.map((kind) => ({ ...attach(kind, medium.path), format })),
       ...disks.map(({ path, keepsWrites }) => attach('disk', path, keepsWrites)),
     ];
     if (!request.network) return await runWith(request, firmware, { drives });

@@ -47,6 +47,16 @@ it.for([
   expect(osdev([path])).toMatchObject({ status: 0, stdout });
 });
 
+it.for(['embedded', 'qemu'])(
+  '%s gives the first hard disk to an extra disk when a floppy boots',
+  (emulator, context) => {
+    if (emulator === 'qemu') needs(context, 'qemu-system-x86_64');
+    const read = 'mov ax, 0x0201; mov bx, 0x1000; mov cx, 1; mov dx, 0x80; int 0x13; mov si, bx; call dump';
+    const cwd = scratch({ 'data.img': Buffer.alloc(1 << 20, 'A'), 'osdev.toml': 'runner.disks = ["data.img"]' });
+    expect(osdev([bootCodeDisk(read, 1440 * 1024).path, '--emulator', emulator], { cwd }).stdout).toBe('41 ');
+  },
+);
+
 it('says how to see text that a kernel writes under UEFI', (context) => {
   needs(context, 'grub-mkimage', '/usr/lib/grub/x86_64-efi');
   const guest = multibootGuest('*(volatile short *)0xb8000 = 0x0741;');

@@ -29,7 +29,7 @@ function boot(bios: Bios): void {
   if (!drive || !hasBootSignature(drive)) {
     throw new OsdevError('The BIOS cannot boot the disk: its first sector does not end in the bytes 55 aa.');
   }
-  start(bios, drive.read(0, sectorSize), BOOT_SEGMENT, drive.options.floppy?.boots ? FLOPPY : FIRST_DISK);
+  start(bios, drive.read(0, sectorSize), BOOT_SEGMENT, drive.kind === 'floppy' ? FLOPPY : FIRST_DISK);
 }
 
 function bootCd(bios: Bios, disc: Drive): void {

@@ -53,10 +53,10 @@ export class Disks {
   install(): void {
     let [disk, cd] = [FIRST_DISK, FIRST_CD];
     for (const drive of this.bios.pc.drives) {
-      if (drive.kind === 'cdrom') this.drives.set(cd++, { source: drive, blockSize: drive.blockSize });
+      const { kind, format } = drive.options;
+      if (kind === 'floppy' && format) this.insertFloppy(format, { ...hardDisk(drive), usesDma: true });
+      else if (kind === 'cdrom') this.drives.set(cd++, { source: drive, blockSize: drive.blockSize });
       else this.drives.set(disk++, hardDisk(drive));
-      const { floppy } = drive.options;
-      if (floppy) this.insertFloppy(floppy.format, { ...hardDisk(drive), usesDma: true });
     }
     this.bios.data.diskCount = disk - FIRST_DISK;
   }

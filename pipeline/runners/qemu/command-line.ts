@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { idePositions } from '../../../emulator/devices/ide/positions';
-import type { Floppy } from '../../../formats/floppy';
 import type { Architecture } from '../../architecture';
 import type { Config } from '../../config/project';
+import type { BootDrives } from '../boot-drives';
 import { imagePlaceholder } from '../command-runner';
 import type { RunRequest } from '../runner';
 import { exitPort, exitPortFiles } from './exit-port';
@@ -27,8 +27,7 @@ export interface Launch {
   /** With this run's own copy of whichever file holds the variables. */
   ovmf?: Ovmf;
   accelerator?: string;
-  /** If the medium goes in the floppy drive too. */
-  floppy?: Floppy;
+  drives: BootDrives['kinds'];
 }
 
 /** The embedded machine's processor: x86-64-v2 and the features that kernels use. */
@@ -106,34 +105,31 @@ function flashArguments({ code, vars }: Ovmf): string[] {
   return vars ? [...flash(code, ',readonly=on'), ...flash(vars)] : flash(code);
 }
 
-function mediumArguments({ request: { medium }, floppy }: Launch, hasIde: boolean): string[] {
-  const drive = (source: string, device: string) => [
-    ...['-drive', `if=none,id=osdev-boot,format=raw,${source}`],
-    ...['-device', `${hasIde ? device : 'virtio-blk-pci'},drive=osdev-boot${floppy?.boots ? '' : ',bootindex=0'}`],
-  ];
-  const path = escape(medium.path);
-  switch (medium.kind) {
-    case 'cdrom':
-      return drive(`media=cdrom,readonly=on,file=${path}`, 'ide-cd,bus=ide.1');
-    // With a snapshot the guest's writes go to an overlay, and the image stays as it was built.
-    case 'disk':
-    case 'directory':
-      return [
-        ...drive(`snapshot=on,file=${path}`, 'ide-hd,bus=ide.0'),
-        ...(floppy ? ['-drive', `if=floppy,format=raw,snapshot=on,file=${path}`] : []),
-        ...(floppy?.boots ? ['-global', 'isa-fdc.bootindexA=0'] : []),
-      ];
-    case 'kernel':
-      return [
-        ...['-kernel', medium.path],
-        ...(medium.cmdline ? ['-append', medium.cmdline] : []),
-        ...(medium.initrd ? ['-initrd', medium.initrd] : []),
-      ];
+function mediumArguments({ request: { medium }, drives }: Launch, hasIde: boolean): string[] {
+  if (medium.kind === 'kernel') {
+    return [
+      ...['-kernel', medium.path],
+      ...(medium.cmdline ? ['-append', medium.cmdline] : []),
+      ...(medium.initrd ? ['-initrd', medium.initrd] : []),
+    ];
   }
+  const path = escape(medium.path);
+  return drives.flatMap((kind, index) => {
+    const boots = index === 0;
+    // With a snapshot the guest's writes go to an overlay, and the image stays as it was built.
+    const source = `${kind === 'cdrom' ? 'media=cdrom,readonly=on' : 'snapshot=on'},file=${path}`;
+    if (kind === 'floppy')
+      return ['-drive', `if=floppy,format=raw,${source}`, ...(boots ? ['-global', 'isa-fdc.bootindexA=0'] : [])];
+    const device = !hasIde ? 'virtio-blk-pci' : kind === 'cdrom' ? 'ide-cd,bus=ide.1' : 'ide-hd,bus=ide.0';
+    return [
+      ...['-drive', `if=none,id=osdev-boot,format=raw,${source}`],
+      ...['-device', `${device},drive=osdev-boot${boots ? ',bootindex=0' : ''}`],
+    ];
+  });
 }
 
-function diskArguments({ settings, request: { medium, disks = [] } }: Launch): string[] {
-  const before = medium.kind === 'kernel' ? [] : [medium];
+function diskArguments({ settings, drives, request: { disks = [] } }: Launch): string[] {
+  const before = drives.map((kind) => ({ kind }));
   const positions = idePositions([...before, ...disks.map(() => ({ kind: 'disk' }))]).slice(before.length);
   // Each port of the q35's AHCI controller takes one device, and the first two are for the boot medium.
   const placeOf = (index: number) =>

@@ -1,8 +1,7 @@
 import { chmodSync, copyFileSync, truncateSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { floppyOf } from '../../../formats/floppy';
 import { withTemporaryFolder } from '../../cleanup';
-import { withFileSource } from '../../images/file-source';
+import { bootDrives } from '../boot-drives';
 import type { Runner } from '../runner';
 import { workingAccelerator } from './accelerator';
 import { commandLine, type QemuSettings } from './command-line';
@@ -53,14 +52,14 @@ export function qemuRunner({ onCommand, ...options }: QemuOptions = {}): Runner 
             ...request.medium,
             path: request.medium.kind === 'directory' ? await diskOfFolder(path, folder) : path,
           };
-          const mayBeFloppy = medium.kind === 'disk' && request.firmware === 'bios' && !user.placesImage();
-          const floppy = mayBeFloppy && !user.bringsFloppy() ? withFileSource(path, floppyOf) : undefined;
-          if (user.placesImage() || floppy) {
+          // Where the user's arguments place the image or a floppy, it is not for us to guess.
+          const { kinds: drives, format } = bootDrives(request, !user.placesImage() && !user.bringsFloppy());
+          if (user.placesImage() || format) {
             // The user's drive has no overlay, and a floppy is padded. The image must stay as it is.
             const copy = join(folder, 'image');
             copyFileSync(medium.path, copy);
             chmodSync(copy, 0o600);
-            if (floppy) truncateSync(copy, floppy.format.size);
+            if (format) truncateSync(copy, format.size);
             medium.path = copy;
           }
           const launch = {
@@ -70,7 +69,7 @@ export function qemuRunner({ onCommand, ...options }: QemuOptions = {}): Runner 
             qmp: listener.address,
             ovmf,
             accelerator,
-            floppy,
+            drives,
           };
           const args = commandLine(launch);
           onCommand?.([program, ...args]);
