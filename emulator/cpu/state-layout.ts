@@ -37,7 +37,7 @@ export const At = {
   awaitsReturn: field(4),
   /** And an IRET from this stack pointer, which ends an exception. */
   exceptionFrame: field(8),
-  /** The last near RET and its target, for a diagnosis: a bad one leaves no other trace of where it came from. */
+  /** The last near RET that left its region, and its target, for a diagnosis: a bad one leaves no other trace of where it came from. */
   returnedFrom: field(8),
   returnedTo: field(8),
 

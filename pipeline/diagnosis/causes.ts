@@ -58,11 +58,9 @@ function explainInterrupt({ pc }: Scene, cpu: Cpu, incident: Incident, vector: n
 }
 
 function afterReturn({ context: { address, lastReturn } }: Incident, fault: Fault): string {
-  const outcome =
-    fault.address === lastReturn.to
-      ? `but ${fault.reason}`
-      : `which is none of the kernel's code, and ran to ${hex(address)}`;
-  return `it returned to ${hex(lastReturn.to)}, ${outcome}`;
+  const start = `it returned to ${hex(lastReturn.to)}`;
+  if (fault.address === lastReturn.to) return `${start}, but ${fault.reason}`;
+  return `${start}, which is none of the kernel's code${address === lastReturn.to ? '' : `, and ran to ${hex(address)}`}`;
 }
 
 function causeOf(scene: Scene, cpu: Cpu, incident: Incident, fault: Fault): string {

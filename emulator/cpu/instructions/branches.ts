@@ -1,9 +1,8 @@
 import { ConditionCode } from 'iced-x86';
-import { i64, ZERO } from '../../wasm/values';
+import { i64 } from '../../wasm/values';
 import { Flag, Reg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
 import { generalProtection } from '../fault';
-import { At } from '../state-layout';
 import { callFar, jumpFar, returnFar, returnFromInterrupt } from '../system/far-transfers';
 import { enterHandler } from '../system/interrupts';
 import {
@@ -46,13 +45,11 @@ function parameterBytes({ operands }: Context): number {
 }
 
 const ret: Semantics = (context) => {
-  const { code, instruction, stack, flow } = context;
+  const { instruction, stack, flow } = context;
   const target = stack.at(0, 8 * (instruction.stackChange - parameterBytes(context))).read();
   flow.checkTarget(target);
   stack.release(instruction.stackChange);
-  code.store(64, ZERO, At.returnedFrom, flow.position.ip);
-  code.store(64, ZERO, At.returnedTo, target);
-  flow.jumpTo(target);
+  flow.returnTo(target);
 };
 
 /** The encoding's name gives the counter of LOOP and JRCXZ, as in Loop_rel8_32_ECX and Jecxz_rel8_64. */

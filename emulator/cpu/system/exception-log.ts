@@ -15,7 +15,7 @@ export interface Context {
   readonly cr3: number;
   readonly cpl: number;
   readonly bits: 16 | 32 | 64;
-  /** The linear addresses of the last near RET and of its target. */
+  /** The linear addresses of a late near RET and of its target. One that led to no code is never left out. */
   readonly lastReturn: { readonly from: bigint; readonly to: bigint };
 }
 

@@ -55,6 +55,16 @@ export class Flow {
     this.leave(target);
   }
 
+  /** The same for a RET. One that stays in its region has found code, and is spared the cost of the record. */
+  returnTo(target: I64): void {
+    const { code } = this.emitter;
+    this.emitter.sync();
+    this.shortcuts?.toAddress(target);
+    code.store(64, ZERO, At.returnedFrom, this.position.ip);
+    code.store(64, ZERO, At.returnedTo, target);
+    this.leave(target);
+  }
+
   /** Goes on at an address by way of the dispatcher. */
   leave(target: I64): void {
     const { code, registers, flags, executedAfter } = this.emitter;
