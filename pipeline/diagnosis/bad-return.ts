@@ -41,7 +41,7 @@ export function explainReturn(symbols: KernelSymbols | undefined, incident: Inci
       : `${start}: it pushes ${pushed} words and pops ${popped}, so its RET takes the wrong word for the return address.`;
   }
   return hasRun && context.lastReturn.to === 0n
-    ? `The return address was 0: this is the kernel's entry, which must never return, or its stack was overwritten.`
+    ? `A loader leaves that address for the kernel's entry, which must never return, not even by a tail call. Or else the stack was overwritten.`
     : 'The return address was overwritten, as by a buffer overflow, or the stack is out of balance.';
 }
 

@@ -30,7 +30,11 @@ export function diagnose(
   const whereIs = ({ now: { frames }, hasExited }: Processor) =>
     where(fromGuilty(symbolizer.describe(frames[0]).slice(hasExited ? -1 : 0))[0]);
   const badReturn = incident && badReturnOf(scene, incident);
-  const backtrace = fromGuilty(symbolizer.backtrace(incident ? framesOf(scene, incident, badReturn) : now.frames));
+  // A bad RET has lost the way to its callers, and is the real function's even where its line is an inlined one's.
+  const backtrace =
+    badReturn === undefined
+      ? fromGuilty(symbolizer.backtrace(incident ? framesOf(scene, incident) : now.frames))
+      : symbolizer.describe({ address: badReturn, kind: 'running' }).slice(-1);
 
   const sentences = incident
     ? [
@@ -66,14 +70,8 @@ export function diagnose(
   };
 }
 
-/** After a jump to nowhere, the guilty function is the one that called, or returned. */
-function framesOf(
-  { symbols }: Scene,
-  { frames, faults, context: { address } }: Incident,
-  badReturn?: bigint,
-): Incident['frames'] {
-  // Its return address is lost, and with it the way to its callers.
-  if (badReturn !== undefined) return [{ address: badReturn, kind: 'running' }];
+/** After a jump to nowhere, the guilty function is the one that called. */
+function framesOf({ symbols }: Scene, { frames, faults, context: { address } }: Incident): Incident['frames'] {
   const isAstray = faults.at(0)?.address === address && !symbols?.functionAt(address);
   return isAstray && frames.length > 1 ? frames.slice(1) : frames;
 }
