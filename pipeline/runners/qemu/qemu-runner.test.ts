@@ -41,7 +41,7 @@ describe('QEMU', () => {
   it.for([
     ['a success', 'outb(0xf4, 0x10);', { outcome: 'exit', exitStatus: 33, passed: true }],
     ['an exit with 0', 'outb(0xf4, 0);', { outcome: 'exit', exitStatus: 1, passed: false }],
-    ['a 16-bit exit', 'outw(0xf4, 0x90);', { outcome: 'exit', exitStatus: 0x121, passed: false }],
+    ['a 16-bit exit, modulo 256', 'outw(0xf4, 0x90);', { outcome: 'exit', exitStatus: 33, passed: true }],
     ['a 32-bit exit', 'outl(0xf4, 0x11);', { outcome: 'exit', exitStatus: 35, passed: false }],
     ['a triple fault', tripleFault, { outcome: 'triple-fault', passed: false }],
     ['a reset', 'outb(0x64, 0xfe);', { outcome: 'reset', passed: false }],
