@@ -134,7 +134,7 @@ it('passes only a test whose cases all ran', async () => {
     spins: expect.stringContaining('still running after 1 s'),
   });
   expect(readFileSync(join(project.buildFolder, 'test/junit.xml'), 'utf8')).toContain(
-    '<testsuites name="kernel" tests="13" failures="5" errors="1"',
+    '<testsuites name="kernel" tests="16" failures="5" errors="1" skipped="3"',
   );
 });
 
