@@ -68,7 +68,7 @@ export class Footprint implements AccessListener {
     this.places.set(host, place);
     place.size = Math.max(place.size, size);
     place.isOwn ||= access === Access.Write;
-    if (access === Access.Update) this.update = { place, before: new Sample(this.memory, rangeOf(host, size)) };
+    if (access === Access.Update) this.update = { place, before: new Sample(this.memory, addRange([], host, size)) };
   }
 
   /** How far each aligned 32-bit word has moved from where it was, unless more than `most` have. */
@@ -88,7 +88,9 @@ export class Footprint implements AccessListener {
   /** The bytes that were touched; with `onlyInputs`, only those that the processor read and left as they were. */
   addresses(onlyInputs: boolean): number[] {
     this.finishUpdate();
-    return [...this.places].flatMap(([host, { size, isOwn }]) => (onlyInputs && isOwn ? [] : rangeOf(host, size)));
+    const addresses: number[] = [];
+    for (const [host, { size, isOwn }] of this.places) if (!(onlyInputs && isOwn)) addRange(addresses, host, size);
+    return addresses;
   }
 
   private finishUpdate(): void {
@@ -101,8 +103,7 @@ export class Footprint implements AccessListener {
   }
 }
 
-function rangeOf(start: number, size: number): number[] {
-  const range = [];
-  for (let address = start; address < start + size; address++) range.push(address);
-  return range;
+function addRange(addresses: number[], start: number, size: number): number[] {
+  for (let address = start; address < start + size; address++) addresses.push(address);
+  return addresses;
 }

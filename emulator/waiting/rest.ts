@@ -12,6 +12,8 @@ const FOR_EVER = 24 * 3600 * SECOND;
 const LONGEST_SAMENESS = 120 * SECOND;
 /** A guest that has followed the time for this long in silence, while it waits for a key, is counting nothing down. */
 const LONGEST_COUNTDOWN = 600 * SECOND;
+/** Ticks cost the host, so where they come faster than this those two limits shrink, though not below the least. */
+const PATIENCE = { fastestRate: 250, least: 10 * SECOND };
 const MOST_REMEMBERED = 1024;
 
 /** Whether a machine has ended only because nothing happens in it, so that input could move it on. */
@@ -19,12 +21,18 @@ export function isAtRest(end: { outcome: string; waitsFor?: Polled } | undefined
   return end?.outcome === 'halt' || end?.outcome === 'idle' || end?.waitsFor !== undefined;
 }
 
+interface Moment {
+  readonly at: number;
+  readonly interrupts: number;
+}
+
 /** Decides when a machine whose processors all wait has come to its end. */
 export class Rest implements WaitListener {
   /** When the guest last did more than wait and serve timer ticks, and the instructions that it has worked since. */
-  private active = { at: 0, work: 0 };
+  private active = { at: 0, interrupts: 0, work: 0 };
   /** When a wait was last seen to get on. */
-  private changedAt = 0;
+  private changed: Moment = { at: 0, interrupts: 0 };
+  private interrupts = 0;
   private serialPolledAt = -Infinity;
   private readonly fingerprints = new Set<number>();
   /** The loops that have waited for something, and when each last did. A scheduler may switch among them. */
@@ -54,17 +62,18 @@ export class Rest implements WaitListener {
   }
 
   noteActivity(): void {
-    this.active = { at: this.clock.now, work: 0 };
+    this.active = { ...this.moment, work: 0 };
     this.stillness = undefined;
   }
 
   noteInterrupt(): void {
+    this.interrupts++;
     this.stillness = undefined;
   }
 
   noteWork(instructions: number, contacts: number): void {
     this.stillness = undefined;
-    if (contacts & Contact.Countdown) this.changedAt = this.clock.now;
+    if (contacts & Contact.Countdown) this.changed = this.moment;
     // A driver also reads the status before it sends.
     if (contacts & (Contact.Serial | Contact.Effect))
       this.serialPolledAt = contacts & Contact.Effect ? -Infinity : this.clock.now;
@@ -75,7 +84,7 @@ export class Rest implements WaitListener {
     if (isEmpty || this.fingerprints.has(fingerprint)) return;
     if (this.fingerprints.size >= MOST_REMEMBERED) this.fingerprints.clear();
     this.fingerprints.add(fingerprint);
-    this.changedAt = this.clock.now;
+    this.changed = this.moment;
     this.loops.clear();
   }
 
@@ -86,7 +95,7 @@ export class Rest implements WaitListener {
     const waits = current.filter(({ isEmpty }) => !isEmpty);
     for (const wait of waits) loops.set(wait.fingerprint, { wait, at: now });
     for (const [key, { at }] of loops) if (now - at > SECOND) loops.delete(key);
-    if (waits.some(({ mayEnd }) => mayEnd)) [this.changedAt, this.stillness] = [now, undefined];
+    if (waits.some(({ mayEnd }) => mayEnd)) [this.changed, this.stillness] = [this.moment, undefined];
 
     const { since, fired } = (this.stillness ??= { since: now, fired: new Map<Timer, number>() });
     // A timer that has fired twice without waking a processor never will.
@@ -94,12 +103,14 @@ export class Rest implements WaitListener {
     const mayBeWoken = () => clock.pending.some(mayWake);
     if (waits.every(({ isCertain }) => isCertain) && !mayBeWoken()) return stopFor(waits, 'halt');
 
-    const quiet = now - this.active.at;
-    const unchanged = Math.min(quiet, now - this.changedAt);
-    const isKeyAwaited = loops.size === 0 ? this.idleTime < Infinity : this.waits.some(({ readsKeys }) => readsKeys);
-    const patience =
-      loops.size === 0 ? this.idleTime : Math.min(isKeyAwaited ? this.idleTime : Infinity, LONGEST_SAMENESS);
-    const isOver = unchanged >= patience || (isKeyAwaited && quiet >= Math.max(patience, LONGEST_COUNTDOWN));
+    const { active, changed, idleTime } = this;
+    const last = active.at > changed.at ? active : changed;
+    const isKeyAwaited = loops.size === 0 ? idleTime < Infinity : this.waits.some(({ readsKeys }) => readsKeys);
+    const isEndless = loops.size > 0 && this.hasOutlasted(last, LONGEST_SAMENESS);
+    const isIdle = now - last.at >= idleTime;
+    const hasNoCountdown =
+      this.hasOutlasted(active, LONGEST_COUNTDOWN) && (now - active.at >= idleTime || idleTime === Infinity);
+    const isOver = isEndless || (isKeyAwaited && (isIdle || hasNoCountdown));
     // Only a guest that has just been woken is known to get ticks. Any other may wait for one far timer.
     if (isOver && (fired.size === 0 || !mayBeWoken())) return stopFor(this.waits, 'idle');
 
@@ -108,6 +119,16 @@ export class Rest implements WaitListener {
     for (const timer of clock.pending)
       if (timer.deadline === nextDeadline) fired.set(timer, (fired.get(timer) ?? 0) + 1);
     return undefined;
+  }
+
+  private get moment(): Moment {
+    return { at: this.clock.now, interrupts: this.interrupts };
+  }
+
+  private hasOutlasted({ at, interrupts }: Moment, limit: number): boolean {
+    const passed = this.clock.now - at;
+    const byTicks = ((this.interrupts - interrupts) / PATIENCE.fastestRate) * SECOND;
+    return passed >= limit || (passed >= PATIENCE.least && byTicks >= limit);
   }
 }
 

@@ -145,6 +145,12 @@ describe('a loop that nothing will end', () => {
     expect(instructions).toBeLessThan(200_000_000);
   });
 
+  it('is given up sooner where ticks come fast', () => {
+    const fast = 'mov al, 0x34; out 0x43, al; mov al, 0x8e; out 0x40, al; mov al, 1; out 0x40, al';
+    const { stop, pc } = ended(`${ticking()} ${fast}; sti; 1: cmp ${FLAG}, 0; jz 1b`);
+    expect([stop?.waitsFor, Math.round(pc.clock.now / 1e9)]).toEqual(['memory', 10]);
+  });
+
   it('ends too where a guest never counts as idle', () => {
     expect(ended(`${ticking()} sti; ${POLL_KEYS}`, { idleSeconds: 0 }).stop?.waitsFor).toBe('key');
   });
