@@ -63,7 +63,7 @@ export class LoopWatch {
   leap: number | undefined;
   private trial: Trial | undefined;
   /** The trial that is to begin with the next slice. */
-  private suspicion: { patience?: number } | undefined;
+  private suspicion: { at: number; patience?: number } | undefined;
   /** The wait that an interrupt has cut short, which the next one goes on from. */
   private interrupted: { wait: Wait; at: number } | undefined;
   /** The processor's own running time, by which all here is measured. */
@@ -112,15 +112,18 @@ export class LoopWatch {
   /** Before a slice. Returns its budget. */
   plan(budget: number): number {
     const { cpu, suspicion, ran } = this;
-    this.leap = this.suspicion = undefined;
+    this.leap = undefined;
     if (this.wait?.polls === false) this.leaveWait(cpu.hasEvent);
-    if (suspicion) this.trial = new Trial(cpu, suspicion.patience);
+    // Where ticks come fast, each slice ends with one due. A trial of a loop on memory lets its handler go by.
+    const isPutOff =
+      suspicion && !suspicion.patience && ran - suspicion.at < SLACK && (cpu.hasEvent || cpu.servingInterrupt);
+    if (suspicion && !isPutOff) [this.trial, this.suspicion] = [new Trial(cpu, suspicion.patience), undefined];
     const { trial, wait, interrupted, round } = this;
     cpu.contacts.clear();
     cpu.contacts.endSlices = trial ? trial.polls : wait ? ran >= round.freeUntil : this.isDueToPoll;
     if (this.needsSolitude) return 1;
-    if (trial || wait || !interrupted) return budget;
-    return Math.min(budget, Math.max(FIRST_SLICE, (ran - interrupted.at) >> 1));
+    const rampStart = trial || wait ? undefined : (this.suspicion ?? interrupted)?.at;
+    return rampStart === undefined ? budget : Math.min(budget, Math.max(FIRST_SLICE, (ran - rampStart) >> 1));
   }
 
   /** After a slice. */
@@ -133,7 +136,7 @@ export class LoopWatch {
     if (cpu.activity !== Activity.Running || cpu.elapsed === 0) this.forget();
     else if (trial) this.reviewTrial(trial, wasInterrupted);
     else if (wait) this.reviewRound(wait, wasInterrupted);
-    else this.reviewWork();
+    else this.reviewWork(wasInterrupted);
     if (wait && !this.wait) this.listener.noteWork(0, 0);
   }
 
@@ -141,27 +144,31 @@ export class LoopWatch {
     return this.backOff.polling.isOver(this.ran) || this.interrupted?.wait.polls === true;
   }
 
-  private reviewWork(): void {
+  private reviewWork(wasInterrupted: boolean): void {
     const { cpu, ran, backOff, seen } = this;
     const { kinds, endSlices } = cpu.contacts;
     if (this.interrupted && ran - this.interrupted.at > SLACK) this.interrupted = undefined;
+    if (this.suspicion) return;
     if (kinds) {
       const gap = ran - this.lastContact;
       this.lastContact = ran;
-      this.recurrences = 0;
       // Failures with other devices say nothing of a loop that looks for a key.
       if (kinds & ~this.tried & Contact.Keyboard) backOff.polling.succeed(ran);
       this.tried |= kinds;
       if (kinds & Contact.Effect) backOff.polling.restart(ran);
-      else if (endSlices && !this.isInHandler && gap < LONGEST_GAP) this.suspicion = { patience: 2 * gap + SLACK };
-      return;
+      else if (endSlices && !this.isInHandler && gap < LONGEST_GAP)
+        this.suspicion = { at: ran, patience: 2 * gap + SLACK };
+      // The contacts of a handler say nothing against the loop that it has interrupted.
+      if (!wasInterrupted && !cpu.servingInterrupt) this.recurrences = 0;
+      if (!wasInterrupted || endSlices) return;
     }
     if (this.isInHandler) return;
     const hash = cpu.state.hash();
     this.recurrences = seen.has(hash) ? this.recurrences + 1 : 0;
     if (seen.size >= MOST_REMEMBERED) seen.clear();
     seen.add(hash);
-    if (this.recurrences >= (this.interrupted ? 1 : RECURRENCES) && backOff.memory.isOver(ran)) this.suspicion = {};
+    if (this.recurrences >= (this.interrupted ? 1 : RECURRENCES) && backOff.memory.isOver(ran))
+      this.suspicion = { at: ran };
   }
 
   /** A handler that stays for longer than handlers do may itself be what waits. */
@@ -180,8 +187,9 @@ export class LoopWatch {
     if (!found || trial.polls) this.backOff[trial.polls ? 'polling' : 'memory'].fail(this.ran);
     else this.backOff.memory.succeed(this.ran);
     if (!found) return;
-    // A clock may be about to reach a new deadline. All else changes only by timers, which no leap passes.
-    if (earlier && !(found.loop.contacts & Contact.Clock)) [found.since, found.ran] = [earlier.since, earlier.ran];
+    // A clock may be about to reach a new deadline, which only a menu may pass. All else changes by timers alone.
+    if (earlier && (found.readsKeys || !(found.loop.contacts & Contact.Clock)))
+      [found.since, found.ran] = [earlier.since, earlier.ran];
     this.wait = found;
     this.listener.noteWait(found);
     this.beginRound(found);

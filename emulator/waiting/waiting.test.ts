@@ -145,8 +145,8 @@ describe('a loop that nothing will end', () => {
     expect(instructions).toBeLessThan(200_000_000);
   });
 
-  it('is given up sooner where ticks come fast', () => {
-    const fast = 'mov al, 0x34; out 0x43, al; mov al, 0x8e; out 0x40, al; mov al, 1; out 0x40, al';
+  it.for([3000, 8000])('is given up sooner where ticks come at %i Hz', (rate) => {
+    const fast = `mov al, 0x34; out 0x43, al; mov ax, 1193182 / ${rate}; out 0x40, al; mov al, ah; out 0x40, al`;
     const { stop, pc } = ended(`${ticking()} ${fast}; sti; 1: cmp ${FLAG}, 0; jz 1b`);
     expect([stop?.waitsFor, Math.round(pc.clock.now / 1e9)]).toEqual(['memory', 10]);
   });
