@@ -10,7 +10,9 @@ import { Sample } from './footprint';
  * A leap of time is a part of the wait so far, which is how much later than it should a wait can end. Drivers calibrate
  * timers by their waits; a loop that also looks for a key does not, and its rounds are long.
  */
-const LEAP = { part: 1 / 512, partOfMenu: 1 / 32, least: 2 * MICROSECOND, most: 50 * MILLISECOND };
+const LEAP = { part: 1 / 512, least: 2 * MICROSECOND };
+const LEAP_OF_MENU = { part: 1 / 4, least: 200 * MICROSECOND };
+const LONGEST_LEAP = 50 * MILLISECOND;
 /** A loop that reads no clock is soon taken for endless, and must first have gone round often. */
 const LONGEST_BLIND_LEAP = MILLISECOND;
 /** A loop that counts its rounds may be measuring them, so it loses none for this long. */
@@ -127,8 +129,9 @@ export class Wait {
     const waited = this.cpu.board.clock.now - this.since;
     // A loop that counts and reads only the time stamp counter is most likely a benchmark.
     if (this.loop.counts && (waited < COUNTED_EXACTLY || !(this.loop.contacts & Contact.Device))) return 0;
-    const most = this.followsTime ? LEAP.most : LONGEST_BLIND_LEAP;
-    return Math.max(LEAP.least, Math.min(most, Math.floor(waited * (this.readsKeys ? LEAP.partOfMenu : LEAP.part))));
+    const most = this.followsTime ? LONGEST_LEAP : LONGEST_BLIND_LEAP;
+    const { part, least } = this.readsKeys ? LEAP_OF_MENU : LEAP;
+    return Math.max(least, Math.min(most, Math.floor(waited * part)));
   }
 
   /**

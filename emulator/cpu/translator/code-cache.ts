@@ -150,6 +150,7 @@ export class CodeCache {
 
   /** A listing runs on through conditional branches, to the first instruction that always leaves. */
   private list(cpu: Cpu, view: View, start: number): Destination | undefined {
+    if (this.rewrites.isKnownStep(view.hostPage, start)) return undefined;
     const host = view.hostPage + start;
     const decoder = decoderFor(cpu, view, start, start + MAX_LISTING * MAX_INSTRUCTION_LENGTH);
     const instructions: Instruction[] = [];

@@ -20,12 +20,16 @@ export class Rewrites {
   watcher?: CodeWatcher;
   /** A debugger's, as offsets in a page: a translation does not know all the addresses by which it is reached. */
   breakpoints: ReadonlySet<number> = new Set();
-  private readonly pages = new Map<number, { counts: Uint8Array; steps: number }>();
+  private readonly pages = new Map<number, { counts: Uint8Array; starts: Set<number>; steps: number }>();
 
   /** A write within one page has dropped a translation. */
   note(host: number, length: number): void {
     const start = host % PAGE_SIZE;
-    const page = this.pages.get(host - start) ?? { counts: new Uint8Array(PAGE_SIZE), steps: 0 };
+    const page = this.pages.get(host - start) ?? {
+      counts: new Uint8Array(PAGE_SIZE),
+      starts: new Set<number>(),
+      steps: 0,
+    };
     this.pages.set(host - start, page);
     for (let offset = start; offset < start + length; offset++)
       page.counts[offset] = Math.min(OFTEN, page.counts[offset] + 1);
@@ -34,12 +38,15 @@ export class Rewrites {
   isVolatile(hostPage: number, instruction: Instruction): boolean {
     if (this.watcher?.wantsStep(instruction) || this.breakpoints.has(instruction.offset)) return true;
     const { offset, length } = instruction;
-    return (
-      this.pages
-        .get(hostPage)
-        ?.counts.subarray(offset, offset + length)
-        .includes(OFTEN) ?? false
-    );
+    const page = this.pages.get(hostPage);
+    if (!page?.counts.subarray(offset, offset + length).includes(OFTEN)) return false;
+    page.starts.add(offset);
+    return true;
+  }
+
+  /** Whether an instruction that is patched has been found here, which saves decoding it to see. */
+  isKnownStep(hostPage: number, offset: number): boolean {
+    return this.pages.get(hostPage)?.starts.has(offset) ?? false;
   }
 
   noteStep(hostPage: number): void {
