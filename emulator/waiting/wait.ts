@@ -13,8 +13,8 @@ import { Sample } from './footprint';
 const LEAP = { part: 1 / 512, least: 2 * MICROSECOND };
 const LEAP_OF_MENU = { part: 1 / 4, least: 200 * MICROSECOND };
 const LONGEST_LEAP = 50 * MILLISECOND;
-/** A loop that reads no clock is soon taken for endless, and must first have gone round often. */
-const LONGEST_BLIND_LEAP = MILLISECOND;
+/** A loop that reads no clock is soon taken for endless, so its leaps grow only once it has gone round often. */
+const FIRST_BLIND_LEAP = MILLISECOND;
 /** A loop that counts its rounds may be measuring them, so it loses none for this long. */
 const COUNTED_EXACTLY = SECOND;
 /** No driver bounds its wait for the keyboard's controller by more polls than take this long. */
@@ -129,7 +129,9 @@ export class Wait {
     const waited = this.cpu.board.clock.now - this.since;
     // A loop that counts and reads only the time stamp counter is most likely a benchmark.
     if (this.loop.counts && (waited < COUNTED_EXACTLY || !(this.loop.contacts & Contact.Device))) return 0;
-    const most = this.followsTime ? LONGEST_LEAP : LONGEST_BLIND_LEAP;
+    const most = this.followsTime
+      ? LONGEST_LEAP
+      : Math.min(LONGEST_LEAP, Math.max(FIRST_BLIND_LEAP, Math.floor(this.ran / 4)));
     const { part, least } = this.readsKeys ? LEAP_OF_MENU : LEAP;
     return Math.max(least, Math.min(most, Math.floor(waited * part)));
   }

@@ -29,7 +29,7 @@ export async function explainStall(end: RunEnd, evidence: LoaderEvidence): Promi
   const isResting = end.outcome === 'halt' || end.outcome === 'idle';
   const address = isResting ? end.restingAddress : undefined;
   const isOutside = address !== undefined && (await isInLoader(address, end, evidence));
-  if (isResting && !isOutside && !watch.grubWait) return undefined;
+  if (end.outcome === 'halt' && !isOutside && !watch.grubWait) return undefined;
 
   const contents = (await evidence.contents?.()) ?? { kernels: [] };
   const words = (await limineWords(end, contents)) ?? watch.lastWords;

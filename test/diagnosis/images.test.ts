@@ -44,6 +44,22 @@ it('finds a panic in a UEFI application by its COFF symbols', (context) => {
   expect(verdictOf(app)).toMatch(/^FAILED \(panic\) The kernel panicked in efi_main \(app\.c:3\)/);
 });
 
+it("does not pass a wait at Limine's menu in an image that lacks its kernel", (context) => {
+  needs(context, 'clang', 'lld-link');
+  const cwd = scratch({
+    'root/EFI/BOOT/limine.conf': '',
+    'menu.c': `#include "efi.h"
+      u64 efi_main(u64 image, u64 *table) {
+        u64 index;
+        system = table;
+        CALL(system[8], 1, system[8], L"ARROWS Select    ENTER Boot");
+        return BOOT(WAIT_FOR_EVENT, 1ull, (u64 *)system[6] + 2, &index);
+      }`,
+  });
+  compileUefiApp(join(cwd, 'menu.c'), join(cwd, 'root/EFI/BOOT/BOOTX64.EFI'), ['-I', join(__dirname, '../uefi')]);
+  expect(verdictOf(join(cwd, 'root'))).toMatch(/^ERROR .* never started. Limine waits for a key at its menu/);
+});
+
 it('finds a kernel that is packed, or on a disk without a file system, and passes over damage', () => {
   const kernel = broken('PANIC');
   const cwd = scratch({
