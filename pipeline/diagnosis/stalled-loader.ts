@@ -36,7 +36,7 @@ export async function explainStall(end: RunEnd, evidence: LoaderEvidence): Promi
   const place = `at ${hex(address ?? 0)}, outside the kernel`;
   const why =
     aboutGrub(watch, contents, isOutside) ??
-    (contents.loader === 'Limine' ? aboutLimine(words) : undefined) ??
+    (contents.loader === 'Limine' ? (aboutLimine(words) ?? aboutLimine(watch.lastWords)) : undefined) ??
     (isOutside &&
       `${contents.loader ?? 'The bootloader or the firmware'} gave up, or waits for a key, ${place}. ${lastOf(words)}`);
   return why ? `The kernel never started. ${why}` : undefined;
