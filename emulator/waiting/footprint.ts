@@ -40,6 +40,8 @@ export class Sample {
 
 /** The memory that a processor touches while it is on trial, by host address. */
 export class Footprint implements AccessListener {
+  /** Set once the loop has shown what it touches. */
+  hasHeardEnough = false;
   private heard = 0;
   private readonly places = new Map<number, Place>();
   /** Each page that has been written, as it was before. */
@@ -50,6 +52,10 @@ export class Footprint implements AccessListener {
   constructor(private readonly memory: Buffer) {}
 
   get hearsAll(): boolean {
+    return this.isComplete && !this.hasHeardEnough;
+  }
+
+  get isComplete(): boolean {
     return this.heard < MOST_HEARD;
   }
 

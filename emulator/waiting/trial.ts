@@ -6,9 +6,9 @@ import type { Fault } from '../cpu/fault';
 import { Footprint } from './footprint';
 import { type Loop, Wait } from './wait';
 
-const MOST_SLICES = 2048;
-/** A loop that polls is compared over this many rounds, and one that reads no clock gets more in which to recur. */
-const ROUNDS = { compared: 8, most: 128 };
+const [MOST_SLICES, SPARE_SLICES] = [2048, 32];
+/** A loop that polls is listened to and compared over this many rounds. One that reads no clock gets more in which to recur. */
+const ROUNDS = { heard: 2, compared: 8, most: 128 };
 /** A loop that changes more words of memory than this is at work. */
 const MOST_CHANGES = 64;
 /** Is let pass once, so that what follows the time does not move in even steps, as a counter does. */
@@ -38,6 +38,7 @@ export class Trial {
   private readonly rounds: Round[] = [];
   private roundCount = 0;
   private slices = 0;
+  private mostSlices = MOST_SLICES;
   private instructions = 0;
   private elapsed = 0;
   private sinceContact = 0;
@@ -69,7 +70,7 @@ export class Trial {
     this.sinceContact = kinds ? 0 : this.sinceContact + cpu.elapsed;
     if (kinds & Contact.Effect || this.footprint.isTooLarge) return false;
     if (patience === undefined ? kinds !== 0 || !this.footprint.hearsAll : this.sinceContact > patience) return false;
-    if ((kinds || !this.polls) && ++this.slices > MOST_SLICES) return false;
+    if ((kinds || !this.polls) && ++this.slices > this.mostSlices) return false;
     const isBack = (kinds || !this.polls) && cpu.state.rip === this.rip && cpu.state.register(Reg.RSP) === this.stack;
     return isBack ? this.endRound() : true;
   }
@@ -84,6 +85,9 @@ export class Trial {
     if (recurs && !readsClock) return this.waitOf([registers], false);
     if (!this.polls) return true;
 
+    // A round that makes far more contacts than those before it has left the loop.
+    this.mostSlices = Math.min(MOST_SLICES, this.slices + SPARE_SLICES + (4 * this.slices) / this.roundCount);
+    footprint.hasHeardEnough = this.roundCount >= ROUNDS.heard;
     if (rounds.length < ROUNDS.compared) {
       const changes = footprint.changes(MOST_CHANGES);
       if (!changes) return false;
@@ -114,7 +118,7 @@ export class Trial {
       isSteady: (index) => seen.every((registers) => registers[index] === start[index]),
       inputs: footprint.addresses(true),
       touched: footprint.addresses(false),
-      isWhollyKnown: footprint.hearsAll,
+      isWhollyKnown: footprint.isComplete,
       lengths: rounds.map(({ instructions }, index) => instructions - (rounds[index - 1]?.instructions ?? 0)),
       period: this.elapsed,
     };

@@ -6,7 +6,7 @@ const allOf = (bits: Record<string, string | number>) =>
   Object.values(bits).reduce<number>((all, bit) => (typeof bit === 'number' ? all | bit : all), 0);
 const CR0_BITS = allOf(Cr0);
 const CR4_BITS = allOf(Cr4);
-const CR0_PAGING = Cr0.PG | Cr0.WP | Cr0.PE;
+const CR0_PAGING = Cr0.PG | Cr0.WP;
 const CR4_PAGING = Cr4.PSE | Cr4.PAE | Cr4.PGE | Cr4.LA57 | Cr4.SMEP | Cr4.SMAP;
 
 /** The decoder admits only 0, 2, 3, 4 and 8. */
