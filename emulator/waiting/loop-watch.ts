@@ -20,6 +20,9 @@ const LONGEST_GAP = 500 * MILLISECOND;
 /** How long a loop that counts runs at full speed between two looks at it. */
 const FREE_RUN = 200 * MICROSECOND;
 
+/** Looking at each round costs the host more than leaps of fewer rounds than this save. */
+const WORTHWHILE_ROUNDS = 64;
+
 class BackOff {
   private delay: number;
   private due: number;
@@ -105,8 +108,8 @@ export class LoopWatch {
 
   /** The processor has been changed from outside. */
   forget(): void {
-    this.endTrial();
-    this.wait = this.leap = this.suspicion = this.interrupted = undefined;
+    this.leaveLoop();
+    this.interrupted = undefined;
   }
 
   /** Before a slice. Returns its budget. */
@@ -133,7 +136,7 @@ export class LoopWatch {
     this.interrupts = cpu.interruptsTaken;
     this.ran += cpu.elapsed;
     if (!wait && !this.interrupted) this.listener.noteWork(cpu.executed, cpu.contacts.kinds);
-    if (cpu.activity !== Activity.Running || cpu.elapsed === 0) this.forget();
+    if (cpu.activity !== Activity.Running || cpu.elapsed === 0) this.leaveLoop();
     else if (trial) this.reviewTrial(trial, wasInterrupted);
     else if (wait) this.reviewRound(wait, wasInterrupted);
     else this.reviewWork(wasInterrupted);
@@ -209,7 +212,7 @@ export class LoopWatch {
     if (!endSlices || !kinds || !wait.isAtStart) return;
     if (!wait.goesOnAfter(round.instructions)) return this.leaveWait(round.wasInterrupted);
     this.leap = Math.min(wait.leap, round.longestLeap);
-    if (!wait.loop.counts || wait.leap > 0) this.backOff.polling.succeed(ran);
+    if (wait.leap >= WORTHWHILE_ROUNDS * wait.loop.roundTime) this.backOff.polling.succeed(ran);
     this.beginRound(wait);
   }
 
@@ -224,7 +227,8 @@ export class LoopWatch {
     this.recurrences = 0;
   }
 
-  private endTrial(): void {
-    this.trial = this.cpu.accessListener = undefined;
+  /** A scheduler may go through a thread that halts on its way back to one that waits, so `interrupted` stays. */
+  private leaveLoop(): void {
+    this.trial = this.cpu.accessListener = this.wait = this.leap = this.suspicion = undefined;
   }
 }

@@ -121,6 +121,7 @@ export class Trial {
       isWhollyKnown: footprint.isComplete,
       lengths: rounds.map(({ instructions }, index) => instructions - (rounds[index - 1]?.instructions ?? 0)),
       period: this.elapsed,
+      roundTime: this.elapsed / this.roundCount,
     };
     return new Wait(this.cpu, loop);
   }

@@ -13,7 +13,10 @@ import { Sample } from './footprint';
 const LEAP = { part: 1 / 512, least: 2 * MICROSECOND };
 const LEAP_OF_MENU = { part: 1 / 4, least: 200 * MICROSECOND };
 const LONGEST_LEAP = 50 * MILLISECOND;
-/** A loop that reads no clock is soon taken for endless, so its leaps grow only once it has gone round often. */
+/**
+ * A loop that reads no clock is soon taken for endless, so its leaps grow only once it has gone round often. If it counts
+ * they never do: it may be a delay, which they would only stretch.
+ */
 const FIRST_BLIND_LEAP = MILLISECOND;
 /** A loop that counts its rounds may be measuring them, so it loses none for this long. */
 const COUNTED_EXACTLY = SECOND;
@@ -45,6 +48,8 @@ export interface Loop {
   readonly lengths: readonly number[];
   /** A guest time within which it comes round. */
   readonly period: number;
+  /** The mean guest time of a round. */
+  readonly roundTime: number;
 }
 
 /** A processor in a loop whose only way out is time or an event. */
@@ -129,9 +134,8 @@ export class Wait {
     const waited = this.cpu.board.clock.now - this.since;
     // A loop that counts and reads only the time stamp counter is most likely a benchmark.
     if (this.loop.counts && (waited < COUNTED_EXACTLY || !(this.loop.contacts & Contact.Device))) return 0;
-    const most = this.followsTime
-      ? LONGEST_LEAP
-      : Math.min(LONGEST_LEAP, Math.max(FIRST_BLIND_LEAP, Math.floor(this.ran / 4)));
+    const blind = Math.max(FIRST_BLIND_LEAP, this.loop.counts ? 0 : Math.floor(this.ran / 4));
+    const most = this.followsTime ? LONGEST_LEAP : Math.min(LONGEST_LEAP, blind);
     const { part, least } = this.readsKeys ? LEAP_OF_MENU : LEAP;
     return Math.max(least, Math.min(most, Math.floor(waited * part)));
   }

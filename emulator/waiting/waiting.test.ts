@@ -151,6 +151,15 @@ describe('a loop that nothing will end', () => {
     expect([stop?.waitsFor, Math.round(pc.clock.now / 1e9)]).toEqual(['memory', 10]);
   });
 
+  it('is found among threads that halt', () => {
+    const switchThreads = `mov dword ptr [4 * 8], offset 3f; mov word ptr [0x608], offset 2f; sti
+      1: cmp ${FLAG}, 0; jz 1b; 2: hlt; jmp 2b
+      3: mov al, 0x20; out 0x20, al; pop ax; xchg ax, [0x608]; push ax; iret`;
+    const rate = 'mov al, 0x34; out 0x43, al; xor al, al; out 0x40, al; mov al, 0x30; out 0x40, al';
+    const { stop, instructions } = ended(`${ticking()} ${rate}; ${switchThreads}`);
+    expect([stop?.waitsFor, instructions < 20_000_000]).toEqual(['memory', true]);
+  });
+
   it('ends too where a guest never counts as idle', () => {
     expect(ended(`${ticking()} sti; ${POLL_KEYS}`, { idleSeconds: 0 }).stop?.waitsFor).toBe('key');
   });
