@@ -85,7 +85,10 @@ describe('with QEMU', () => {
     const args = [buildProbe('protocol', scratch()), ...qemu, '--report', 'r.json', '--screenshot', 's.png'];
     const { status, stdout, stderr } = osdev(args, { cwd, env });
     expect([status, probeText(stdout)]).toEqual([0, expectedText('protocol')]);
-    expect(stderr).toBe('PASSED (exit) The guest exited with status 33.\n');
+    // The probe makes a request that no loader knows.
+    expect(stderr).toMatch(
+      /^protocol\.elf makes the 0x1{16}, 0x2{16} request.*\nPASSED \(exit\) The guest exited with status 33\.\n$/,
+    );
     expect(JSON.parse(readFileSync(join(cwd, 'r.json'), 'utf8'))).toMatchObject({ outcome: 'exit', firmware: 'bios' });
     expect(PNG.sync.read(readFileSync(join(cwd, 's.png'))).width).toBeGreaterThanOrEqual(640);
     expect([readdirSync(cwd), readdirSync(TMPDIR)]).toEqual([['r.json', 's.png'], []]);

@@ -104,7 +104,9 @@ it("keeps a guest's commands to a CI service out of its own output", () => {
   const said = '::error::a\\n  ::add-mask::b\\nx ##[error]c ##vso[task.complete]\\n';
   const toScreenAndPort = `int n = 0; for (const char *c = "${said}"; *c; c++) { outb(0xe9, *c);
     if (*c == 10) n += 80 - n % 80; else ((short *)0xb8000)[n++] = 0x700 | *c; }`;
-  const [silent, printing] = [toScreenAndPort, `print("not ok 1 - ##[error]d\\n${said}");`].map(multibootGuest);
+  const [silent, printing] = [toScreenAndPort, `print("not ok 1 - ##[error]d\\n${said}");`].map((code) =>
+    multibootGuest(code),
+  );
   const cwd = scratch({
     'osdev.toml': `kernel = { kind = "prebuilt", executable = ${JSON.stringify(printing)} }\ntest.cases = [{ name = "a" }]`,
   });
