@@ -59,6 +59,11 @@ it('lists the cases that never ran, and believes own words of failure only from 
   });
   expect(read('1..3\nok 1 - a\n# b... ', false).cases).toEqual(['a|passed', 'b|failed', `case 3|${never} in b.`]);
   expect(read('Running 2 tests\na...\tFAIL\nb...\tPASS\n', false).cases).toEqual(['a|failed|FAIL', 'b|passed']);
+  expect(read('1..3\nok 1 - a\nboom', false).cases).toEqual([
+    'a|passed',
+    'case 2|failed|boom',
+    `case 3|${never} in case 2.`,
+  ]);
   expect(read('1..4000000000', false).cases).toHaveLength(10_000);
 });
 

@@ -62,6 +62,7 @@ export class TestCases {
   /** Those whose own words sound like a failure, which only the end of the run can confirm. */
   private readonly doubted: TestCase[] = [];
   private hasMarkedCase = false;
+  private announcesCases = false;
   /** In a suite that does not start its cases with `name...`, any line may stand for one. */
   private hasUnstartedCase = false;
   private looseLines = 0;
@@ -92,7 +93,7 @@ export class TestCases {
     const last = name ?? this.listed.at(-1)?.name;
     const details = [`It never ran: the run ended ${last ? `${name ? 'in' : 'after'} ${last}` : 'before any case'}.`];
     const neverRan = Array.from(
-      { length: Math.min(this.neverRan, mostListed - this.listed.length) },
+      { length: Math.min(this.neverRan, mostListed - this.listed.length - unfinished.length) },
       (_, index): TestCase => ({ name: `case ${first + index}`, status: 'skipped', details, neverRan: true }),
     );
     return [...this.listed, ...unfinished, ...neverRan];
@@ -107,7 +108,7 @@ export class TestCases {
   }
 
   get isInLastCase(): boolean {
-    return this.unfinishedCase !== undefined && this.shortTally?.missing === 1;
+    return this.running !== undefined && this.shortTally?.missing === 1;
   }
 
   /** What fails the test, however the machine ended. */
@@ -134,8 +135,11 @@ export class TestCases {
     return this.tallies.find((tally) => tally.missing > 0 && (tally !== this.rust || speaksRust));
   }
 
+  /** A suite that does not say when a case starts was in its next one, unless it stopped at a failure. */
   private get unfinishedCase(): string | undefined {
-    return this.shortTally && this.running;
+    const { shortTally: short } = this;
+    const isInNext = !this.announcesCases && this.listed.at(-1)?.status !== 'failed';
+    return short && (this.running ?? (isInNext ? `case ${short.reported + 1}` : undefined));
   }
 
   private get isInRustSuite(): boolean {
@@ -165,6 +169,7 @@ export class TestCases {
       if (this.isNextCase(name)) this.leaveRustCase();
       else if (this.isInRustSuite && this.running !== undefined) return line;
       [this.running, this.printed, this.explained] = [name, [], undefined];
+      this.announcesCases = true;
       const next = this.isInRustSuite ? /(?<![\w:])(\w+(?:::\w+)+) ?\.\.\.(?!\.)/.exec(rest) : null;
       if (!next) return rest;
       this.printed = [rest.slice(0, next.index).trim()].filter(Boolean);
