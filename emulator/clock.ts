@@ -20,9 +20,9 @@ export class Clock {
   onSchedule: (deadline: number) => void = () => {};
   /**
    * A device calls this when the guest reads a value that follows the time. `longestLeap` is how much may pass before
-   * the next read, if a guest that polls is to miss nothing.
+   * the next read, if a guest that polls is to miss nothing. `standsStill` if it would learn nothing until then either.
    */
-  noteRead: (longestLeap?: number) => void = () => {};
+  noteRead: (longestLeap?: number, standsStill?: boolean) => void = () => {};
   private readonly timers: (Timer & { expire(): void })[] = [];
 
   constructor(private readonly powerOnDate = POWER_ON_DATE) {}

@@ -109,12 +109,13 @@ export class Pc implements Board {
     const engine = (this.engine = new Engine(memory, options.compileAfter));
     this.drives = options.drives.map((drive) => new Drive(drive));
 
-    this.pic = new Pic(ports, {
+    const interruptPin: InterruptLine = {
       set: (level) => {
         apicBus.apics[0].setLint0(level);
         this.ioApic.setPin(0, level);
       },
-    });
+    };
+    this.pic = new Pic(ports, interruptPin, (message) => this.notice(message));
     this.processorCount = options.cores;
     this.processors = Array.from(
       { length: options.cores },
@@ -122,7 +123,7 @@ export class Pc implements Board {
     );
     engine.switchTo(this.processors[0]);
     clock.onSchedule = (deadline) => engine.current.endSliceBy(deadline);
-    clock.noteRead = (longestLeap) => engine.current.contacts.noteClock(longestLeap);
+    clock.noteRead = (longestLeap, standsStill) => engine.current.contacts.noteClock(longestLeap, standsStill);
     ports.listeners.push((direction, port) => {
       const contact = direction === 'in' && INPUT_PORTS.get(port);
       if (contact) engine.current.contacts.note(contact);

@@ -10,6 +10,8 @@ export enum Contact {
   Countdown = 1 << 4,
   /** It has done what counts anew each time: sent a byte or a frame, started a transfer, drawn a random number. */
   Effect = 1 << 5,
+  /** With `Clock`: what it has read may change before the next edge that the device knows of. */
+  RunningClock = 1 << 6,
 }
 
 /** A processor's contacts since they were last cleared. By them a loop that polls is told from one that works. */
@@ -28,7 +30,8 @@ export class Contacts {
     if (this.endSlices) this.endSlice();
   }
 
-  noteClock(longestLeap = Infinity): void {
+  noteClock(longestLeap = Infinity, standsStill = false): void {
+    if (!standsStill) this.kinds |= Contact.RunningClock;
     this.longestLeap = Math.min(this.longestLeap, longestLeap);
     this.note(Contact.Clock);
   }

@@ -4,13 +4,23 @@ import { Pic } from './pic';
 
 function remappedPic() {
   const bench = deviceBench();
-  const pic = new Pic(bench.ports, bench.irq);
+  const notices: string[] = [];
+  const pic = new Pic(bench.ports, bench.irq, (message) => notices.push(message));
   bench.outb(0x20, 0x11);
   bench.outb(0x21, 0x20, 4, 1, 0);
   bench.outb(0xa0, 0x11);
   bench.outb(0xa1, 0x28, 2, 1, 0);
-  return { ...bench, pic };
+  return { ...bench, pic, notices };
 }
+
+it('says so when an interrupt comes in the middle of its initialisation', () => {
+  const { pic, outb, notices } = remappedPic();
+  pic.setIrq(1, true);
+  expect([pic.acknowledge(), notices]).toEqual([0x21, []]);
+  outb(0x20, 0x11);
+  pic.setIrq(3, true);
+  expect([pic.acknowledge(), notices]).toEqual([0x23, [expect.stringContaining('ICW1')]]);
+});
 
 it('serves by priority, and holds lower inputs back until the end of interrupt', () => {
   const { pic, irq, outb, inb } = remappedPic();

@@ -30,6 +30,10 @@ enum Ocw3 {
   SelectMaskMode = 0x40,
 }
 
+const UNFINISHED =
+  'An IRQ came after the PIC got ICW1, and before the words that must follow. Here it keeps its old vector, and under ' +
+  'QEMU it gets one from 0 to 7. Finish the initialisation with interrupts off.';
+
 /** An Intel 8259A. */
 class Controller implements ByteDevice {
   irr = 0;
@@ -49,6 +53,10 @@ class Controller implements ByteDevice {
   private rotatesOnAutoEoi = false;
 
   constructor(private readonly changed: () => void) {}
+
+  get lacksVectorBase(): boolean {
+    return this.expected[0] === 2;
+  }
 
   /** The input that it would have the processor serve. */
   get request(): number | undefined {
@@ -139,6 +147,7 @@ export class Pic {
   constructor(
     ports: PortBus,
     private readonly output: InterruptLine,
+    private readonly notice: (message: string) => void,
   ) {
     const controllers = [this.master, this.slave];
     // The timer, the keyboard, the clock and the coprocessor are always edge-triggered, and the cascade never.
@@ -175,6 +184,7 @@ export class Pic {
   acknowledge(): number {
     const take = (controller: Controller) => {
       const { request } = controller;
+      if (controller.lacksVectorBase) this.notice(UNFINISHED);
       if (request !== undefined) controller.acknowledge(request);
       return request ?? SPURIOUS;
     };

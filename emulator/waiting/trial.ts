@@ -3,6 +3,7 @@ import { Reg } from '../cpu/architecture';
 import { Contact } from '../cpu/contacts';
 import type { Cpu } from '../cpu/cpu';
 import type { Fault } from '../cpu/fault';
+import { leadsToCondition } from './branches';
 import { Footprint } from './footprint';
 import { type Loop, Wait } from './wait';
 
@@ -36,6 +37,8 @@ export class Trial {
   private readonly start: Int32Array;
   private readonly earlierFaults: readonly Fault[];
   private readonly rounds: Round[] = [];
+  /** Where its slices have ended. */
+  private readonly stops = new Set<bigint>();
   private roundCount = 0;
   private slices = 0;
   private mostSlices = MOST_SLICES;
@@ -71,6 +74,7 @@ export class Trial {
     if (kinds & Contact.Effect || this.footprint.isTooLarge) return false;
     if (patience === undefined ? kinds !== 0 || !this.footprint.hearsAll : this.sinceContact > patience) return false;
     if ((kinds || !this.polls) && ++this.slices > this.mostSlices) return false;
+    if (!this.polls) this.stops.add(cpu.state.rip);
     const isBack = (kinds || !this.polls) && cpu.state.rip === this.rip && cpu.state.register(Reg.RSP) === this.stack;
     return isBack ? this.endRound() : true;
   }
@@ -111,12 +115,14 @@ export class Trial {
 
   private waitOf(seen: Int32Array[], counts: boolean): Wait {
     const { footprint, rounds, start } = this;
+    const inputs = footprint.addresses(true);
     const loop: Loop = {
       contacts: this.kinds,
       counts,
       faults: this.cpu.faults !== this.earlierFaults,
       isSteady: (index) => seen.every((registers) => registers[index] === start[index]),
-      inputs: footprint.addresses(true),
+      inputs,
+      hasCondition: inputs.length > 0 || [...this.stops].some((ip) => leadsToCondition(this.cpu, ip)),
       touched: footprint.addresses(false),
       isWhollyKnown: footprint.isComplete,
       lengths: rounds.map(({ instructions }, index) => instructions - (rounds[index - 1]?.instructions ?? 0)),

@@ -44,6 +44,8 @@ export interface Loop {
   readonly touched: readonly number[];
   /** Whether those lists are complete. */
   readonly isWhollyKnown: boolean;
+  /** Whether it reads or tests anything, if only a register in which the compiler has kept a variable. */
+  readonly hasCondition: boolean;
   /** Of its rounds, in instructions. */
   readonly lengths: readonly number[];
   /** A guest time within which it comes round. */
@@ -97,7 +99,7 @@ export class Wait {
 
   /** Whether it waits for nothing at all, like `for (;;) {}`, or only to be started. That is as good as halted. */
   get isEmpty(): boolean {
-    return this.isParked || (!this.polls && !this.loop.faults && this.loop.inputs.length === 0);
+    return this.isParked || (!this.polls && !this.loop.faults && !this.loop.hasCondition);
   }
 
   get readsKeys(): boolean {
@@ -136,6 +138,9 @@ export class Wait {
     if (this.loop.counts && (waited < COUNTED_EXACTLY || !(this.loop.contacts & Contact.Device))) return 0;
     const blind = Math.max(FIRST_BLIND_LEAP, this.loop.counts ? 0 : Math.floor(this.ran / 4));
     const most = this.followsTime ? LONGEST_LEAP : Math.min(LONGEST_LEAP, blind);
+    // Where the device names its next edge, a leap up to that is never late.
+    if ((this.loop.contacts & (Contact.Clock | Contact.RunningClock)) === Contact.Clock)
+      return Math.min(most, 2 * waited);
     const { part, least } = this.readsKeys ? LEAP_OF_MENU : LEAP;
     return Math.max(least, Math.min(most, Math.floor(waited * part)));
   }

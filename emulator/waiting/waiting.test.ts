@@ -70,6 +70,14 @@ describe('a loop that waits for a time', () => {
     expect(instructions).toBeLessThan(3_000_000);
   });
 
+  it('sees the retrace as it begins', () => {
+    const { pc } = ended(
+      `mov dx, 0x3c2; mov al, 1; out dx, al; mov dx, 0x3da; 1: in al, dx; test al, 8; jz 1b; ${EXIT}`,
+    );
+    pc.clock.advance(20_000);
+    expect(pc.ports.read(0x3da, 1) & 8).toBe(8);
+  });
+
   it('is as exact in a short wait that follows a long one in the same function', () => {
     const { state } = ended(
       `${SLEEP} mov ebx, 9000000; call sleep; mov esi, eax; mov ebx, 5000; call sleep; sub eax, esi; ${EXIT}`,
@@ -126,6 +134,12 @@ describe('a loop that nothing will end', () => {
     ['timeout', 'memory', 'a flag, with a delay in each round', `1: mov cx, 300; 2: loop 2b; cmp ${FLAG}, 0; jz 1b`],
     ['timeout', 'memory', 'a flag that no tick sets', `${ticking(`inc ${TICKS}`)} sti; 1: cmp ${FLAG}, 0; jz 1b`],
     ['timeout', 'memory', 'ticks, with interrupts off', `${ticking(`inc ${TICKS}`)} 1: cmp ${TICKS}, 0; jz 1b`],
+    [
+      'timeout',
+      'memory',
+      'a stale copy of the ticks',
+      `${ticking(`inc ${TICKS}`)} mov ebx, ${TICKS}; sti; 1: pause; cmp ebx, 9; jb 1b`,
+    ],
     ['timeout', 'device', 'an absent drive', 'mov dx, 0x1ef; 1: in al, dx; test al, al; js 1b'],
     ['timeout', 'device', 'an HPET that is off', `${UNREAL} 1: addr32 cmp ${HPET}, 0; jz 1b`],
     ['idle', 'key', 'the keyboard', POLL_KEYS],

@@ -86,6 +86,7 @@ export class VgaRegisters implements ByteDevice {
   attributeIndex = 0;
   private miscellaneous = COLOUR_ADDRESSES;
   private expectsAttributeData = false;
+  private awaitedEdge = 0;
   private readonly dacAt = { read: 0, write: 0, state: 0 };
   private readonly groups = new Map<VgaPort, { index: number; values: Buffer }>([
     [VgaPort.Sequencer, { index: 0, values: this.sequencer }],
@@ -177,7 +178,10 @@ export class VgaRegisters implements ByteDevice {
   private get beam(): number {
     const line = ((this.clock.now % FRAME.duration) / FRAME.duration) * FRAME.lines;
     const nextEdge = [FRAME.shown, FRAME.retraceFrom].find((edge) => edge > line) ?? FRAME.lines;
-    this.clock.noteRead(Math.ceil(((nextEdge - line) / FRAME.lines) * FRAME.duration));
+    // A guest that has just seen an edge must get to act on it.
+    const untilEdge = nextEdge === this.awaitedEdge ? Math.ceil(((nextEdge - line) / FRAME.lines) * FRAME.duration) : 0;
+    this.clock.noteRead(untilEdge, true);
+    this.awaitedEdge = nextEdge;
     if (line >= FRAME.retraceFrom) return NOT_DISPLAYING | VERTICAL_RETRACE;
     return line >= FRAME.shown || line % 1 >= 0.8 ? NOT_DISPLAYING : 0;
   }

@@ -1,5 +1,8 @@
+import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, it } from 'vitest';
+import { readElf } from '../../../formats/elf';
 import { OsdevError } from '../../../formats/osdev-error';
 import { pcOnBench } from '../../../test/support/bench-pc';
 import { buildProbe } from '../../../test/support/probes';
@@ -72,6 +75,15 @@ it("hands on an ELF file's sections, with their names loaded", (context) => {
   const [{ word, text }, tag] = [loaded, tagsAt(loaded)[9]];
   const header = (index: number) => tag + 12 + index * word(tag + 4);
   expect([text(word(header(word(tag + 8)) + 12) + word(header(1))), word(header(1) + 12)]).toEqual(['.text', MIB]);
+});
+
+it("passes over an ELF file's own headers below 1 MiB", (context) => {
+  needsLinuxGcc(context);
+  const cwd = scratch({ 'k.s': '.long 0x1badb002, 0, -0x1badb002; .globl _start; _start: hlt\n' });
+  execFileSync('gcc', '-m32 -nostdlib -static -Wl,-Ttext=0x100000,--build-id=none k.s -o k'.split(' '), { cwd });
+  const kernel = readFileSync(join(cwd, 'k'));
+  expect(readElf(kernel).segments[0].physicalAddress).toBe(0xf_f000n);
+  expect(load(kernel).word(MIB)).toBe(0x1bad_b002);
 });
 
 it("fills in a bzImage's setup header, with the initrd below the kernel's limit", () => {

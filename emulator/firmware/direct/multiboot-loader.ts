@@ -7,6 +7,7 @@ import {
   sectionBytes,
   segmentBytes,
   type Elf,
+  type Segment,
 } from '../../../formats/elf';
 import { OsdevError } from '../../../formats/osdev-error';
 import { alignUp, raw, size64, struct, u32, u8 } from '../../../formats/struct';
@@ -50,6 +51,15 @@ const [LINEAR_MODE, CONTROL_INFO_SIZE] = [0x4000, 512];
 const LOW_DATA = 0x9000;
 const STACK = 0x7000;
 
+/** Linkers may put the file's own headers on the page before 1 MiB, where QEMU drops them. Returns their length. */
+function headersInRom({ sections }: Elf, { physicalAddress, offset, fileSize }: Segment): number {
+  const length = MIB - Number(physicalAddress);
+  const holdsSection = sections.some(
+    (section) => section.flags & SectionFlag.Alloc && section.offset < Math.min(length, fileSize),
+  );
+  return offset === 0 && length > 0 && length <= PAGE_SIZE && !holdsSection ? length : 0;
+}
+
 /** The work that both versions of Multiboot share: placing things in memory, and the machine's state at entry. */
 export class MultibootLoader {
   private readonly pc: Pc;
@@ -75,7 +85,9 @@ export class MultibootLoader {
     let { entry } = elf;
     for (const segment of loadedSegments(elf)) {
       const { physicalAddress, virtualAddress, memorySize } = segment;
-      this.loadAt(Number(physicalAddress), segmentBytes(elf, segment), memorySize);
+      const [address, skipped] = [Number(physicalAddress), headersInRom(elf, segment)];
+      if (skipped < memorySize)
+        this.loadAt(address + skipped, segmentBytes(elf, segment).subarray(skipped), memorySize - skipped);
       const offset = elf.entry - virtualAddress;
       if (offset >= 0 && offset < memorySize) entry = physicalAddress + offset;
     }
