@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { withTemporaryFolder } from '../pipeline/cleanup';
+import { withTemporaryFolder } from '../pipeline/host/cleanup';
 import { benchRace, linuxRace, memoryRows, probeRace, workloadRace, WORKLOADS } from './boots';
 import { nxRace, watchRace } from './edits';
 import { imageRace } from './images';

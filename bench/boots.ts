@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { packageFile } from '../pipeline/package-files';
-import type { Firmware } from '../pipeline/runners/runner';
+import { packageFile } from '../pipeline/host/package-files';
+import type { Firmware } from '../pipeline/run/runner';
 import { debianLinux, initramfs } from '../test/support/linux';
 import { buildProbe, compileKernel, expectedText, probesFolder, probeText } from '../test/support/probes';
 import { isoOf, onOsdev, onQemu, OSDEV, PASSED, QEMU } from './machines';

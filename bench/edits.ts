@@ -1,9 +1,9 @@
 import { spawn } from 'node:child_process';
 import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { writeAtomically } from '../pipeline/atomic-file';
-import { packageFile } from '../pipeline/package-files';
-import { findCompiler } from '../pipeline/toolchains/c/compiler';
+import { writeAtomically } from '../pipeline/host/atomic-file';
+import { packageFile } from '../pipeline/host/package-files';
+import { findCompiler } from '../pipeline/build/c/compiler';
 import { onOsdev, onQemu, OSDEV } from './machines';
 import { type Command, type Race, secondsSince, time, tool } from './race';
 import { makeWorkspace, NX, nxEnvironment } from './workspace';

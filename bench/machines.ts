@@ -1,8 +1,8 @@
 import { dirname } from 'node:path';
-import { packageFile } from '../pipeline/package-files';
-import { findQemu } from '../pipeline/runners/qemu/installation';
-import { installedOvmf, shareFolders } from '../pipeline/runners/qemu/ovmf';
-import type { Firmware } from '../pipeline/runners/runner';
+import { packageFile } from '../pipeline/host/package-files';
+import { findQemu } from '../pipeline/run/qemu/installation';
+import { installedOvmf, shareFolders } from '../pipeline/run/qemu/ovmf';
+import type { Firmware } from '../pipeline/run/runner';
 import { type Command, time, tool } from './race';
 
 export const OSDEV = [process.execPath, packageFile('dist', 'plugin', 'osdev.js')];

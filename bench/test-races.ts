@@ -1,8 +1,8 @@
 import { cpSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { writeAtomically } from '../pipeline/atomic-file';
-import { packageFile } from '../pipeline/package-files';
-import { runProgram } from '../pipeline/programs';
+import { writeAtomically } from '../pipeline/host/atomic-file';
+import { packageFile } from '../pipeline/host/package-files';
+import { runProgram } from '../pipeline/host/programs';
 import { sideBySide } from '../pipeline/testing/side-by-side';
 import { isoOf, onQemu, OSDEV } from './machines';
 import { type Command, type Contestant, type Race, secondsSince, time, tool } from './race';

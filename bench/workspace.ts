@@ -1,6 +1,6 @@
 import { join } from 'node:path';
-import { writeAtomically } from '../pipeline/atomic-file';
-import { packageFile } from '../pipeline/package-files';
+import { writeAtomically } from '../pipeline/host/atomic-file';
+import { packageFile } from '../pipeline/host/package-files';
 import { installPacked } from '../test/support/packed';
 
 export const NX = [process.execPath, packageFile('node_modules', '.bin', 'nx')];

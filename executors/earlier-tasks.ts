@@ -2,9 +2,9 @@ import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { ExecutorContext, Task as NxTask } from '@nx/devkit';
 import { OsdevError } from '../formats/osdev-error';
-import type { Project } from '../pipeline/config/project';
-import { ownCopyIn } from '../pipeline/own-copy';
-import { displayPath, isWithin, portableRelative } from '../pipeline/paths';
+import type { Project } from '../pipeline/project/project';
+import { ownCopyIn } from '../pipeline/project/own-copy';
+import { displayPath, isWithin, portableRelative } from '../pipeline/host/paths';
 import {
   cacheEntryOf,
   differs,
@@ -13,7 +13,7 @@ import {
   restoreOutputs,
   runFolderOf,
   runVariable,
-} from '../plugin/nx/own-outputs';
+} from '../plugin/own-outputs';
 
 /** The tasks of this run of Nx that the running task depends on. */
 export class EarlierTasks {

@@ -1,8 +1,8 @@
 import { join, resolve } from 'node:path';
 import type { ExecutorContext } from '@nx/devkit';
 import { OsdevError } from '../formats/osdev-error';
-import { layersOfFlags, type SettingFlags } from '../pipeline/config/flags';
-import { configFileIn, loadProject, type Project } from '../pipeline/config/project';
+import { layersOfFlags, type SettingFlags } from '../pipeline/project/flags';
+import { configFileIn, loadProject, type Project } from '../pipeline/project/project';
 import { EarlierTasks } from './earlier-tasks';
 import { checkOptionsCovered, withHashedEnvironment } from './input-check';
 import { withRunFolder } from './run-folder';

@@ -1,9 +1,9 @@
-import { takingTurns } from '../pipeline/build-folder';
-import type { ImageFormat } from '../pipeline/images/image-builder';
-import type { Project } from '../pipeline/config/project';
-import { makeImage } from '../pipeline/images/make-image';
-import { displayPath } from '../pipeline/paths';
-import { executablePath } from '../pipeline/toolchains/executable';
+import { takingTurns } from '../pipeline/project/build-folder';
+import type { ImageFormat } from '../pipeline/image/image-builder';
+import type { Project } from '../pipeline/project/project';
+import { makeImage } from '../pipeline/image/make-image';
+import { displayPath } from '../pipeline/host/paths';
+import { executablePath } from '../pipeline/build/executable';
 import { executor, type ProjectOptions } from './executor';
 
 export interface ImageOptions extends ProjectOptions {

@@ -1,13 +1,13 @@
 import type { ExecutorContext } from '@nx/devkit';
 import { OsdevError } from '../formats/osdev-error';
-import type { Project } from '../pipeline/config/project';
-import { packageFile } from '../pipeline/package-files';
-import { isWithin, portableRelative } from '../pipeline/paths';
-import { environmentWith } from '../pipeline/toolchains/environment';
-import { fileOptions, variableOf } from '../plugin/nx/command-line-inputs';
-import { hashedBy } from '../plugin/nx/input-coverage';
-import { OWN_INPUT } from '../plugin/nx/own-inputs';
-import type { NxInputs } from '../plugin/nx/task-inputs';
+import type { Project } from '../pipeline/project/project';
+import { packageFile } from '../pipeline/host/package-files';
+import { isWithin, portableRelative } from '../pipeline/host/paths';
+import { environmentWith } from '../pipeline/build/environment';
+import { fileOptions, variableOf } from '../plugin/command-line-inputs';
+import { hashedBy } from '../plugin/input-coverage';
+import { OWN_INPUT } from '../plugin/own-inputs';
+import type { NxInputs } from '../plugin/task-inputs';
 import type { Task } from './executor';
 
 /** The inputs of a target that osdev inferred and Nx caches. For any other, the user answers. */

@@ -2,12 +2,12 @@ import { randomUUID } from 'node:crypto';
 import { mkdirSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { buildNames } from '../pipeline/build-folder';
-import { deferCleanup } from '../pipeline/cleanup';
-import type { Project } from '../pipeline/config/project';
-import { workFolder } from '../pipeline/output-record';
-import { mirrorCopies } from '../pipeline/own-copy';
-import { differs, runFolderOf, runsFolderOf, runVariable } from '../plugin/nx/own-outputs';
+import { buildNames } from '../pipeline/project/build-folder';
+import { deferCleanup } from '../pipeline/host/cleanup';
+import type { Project } from '../pipeline/project/project';
+import { workFolder } from '../pipeline/project/output-record';
+import { mirrorCopies } from '../pipeline/project/own-copy';
+import { differs, runFolderOf, runsFolderOf, runVariable } from '../plugin/own-outputs';
 
 /** A run removes its folder when it ends, unless Nx is killed between two tasks. */
 const abandonedMilliseconds = 24 * 3600 * 1000;

@@ -2,9 +2,9 @@ import { basename, dirname, posix, resolve } from 'node:path';
 import { generateFiles, getProjects, OverwriteStrategy, type Tree } from '@nx/devkit';
 import glob from 'fast-glob';
 import { OsdevError } from '../formats/osdev-error';
-import { packageFile } from '../pipeline/package-files';
-import { isWithin, portableRelative } from '../pipeline/paths';
-import { declaredName } from '../pipeline/config/project';
+import { packageFile } from '../pipeline/host/package-files';
+import { isWithin, portableRelative } from '../pipeline/host/paths';
+import { declaredName } from '../pipeline/project/project';
 import { addPlugin } from './init/add-plugin';
 import { configFilesIn } from './workspace-projects';
 

@@ -1,5 +1,5 @@
 import { OsdevError } from '../formats/osdev-error';
-import { findRust, outputOf } from '../pipeline/cargo/rust';
+import { findRust, outputOf } from '../pipeline/build/cargo/rust';
 
 /** cargo takes no dot, no digit at the start, and no name of one of its own folders. */
 export function crateName(name: string): string {

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import type { Tree } from '@nx/devkit';
 import glob from 'fast-glob';
-import { configFileName } from '../pipeline/config/project';
+import { configFileName } from '../pipeline/project/project';
 
 /** The absolute path of each osdev.toml on disk. */
 export function configFilesIn({ root }: Tree): string[] {

@@ -1,12 +1,12 @@
 import { writeFileSync } from 'node:fs';
 import type { Picture } from '../formats/picture';
 import { asBuffer } from '../formats/struct';
-import { createAtomically } from './atomic-file';
-import type { Project } from './config/project';
-import type { InspectionFlags } from './inspection/inspection';
-import type { Output } from './output-check';
-import { recordOutputs } from './output-record';
-import type { BootResult } from './runners/run-machine';
+import { createAtomically } from './host/atomic-file';
+import type { Project } from './project/project';
+import type { InspectionFlags } from './run/embedded/inspection';
+import type { Output } from './project/output-check';
+import { recordOutputs } from './project/output-record';
+import type { BootResult } from './run/run-machine';
 
 export interface BootFiles {
   serialLog?: string;

@@ -1,20 +1,20 @@
 import type { Readable } from 'node:stream';
 import { OsdevError } from '../formats/osdev-error';
-import { firstOf } from './abort-signals';
+import { firstOf } from './host/abort-signals';
 import { isOutsideKernel, type Bootable } from './bootable';
-import type { Project } from './config/project';
-import { withoutCiCommands } from './guest-text';
-import type { ImageContents } from './images/image-contents';
-import type { InspectionFlags } from './inspection/inspection';
-import { explainMemoryError } from './memory-errors';
-import { loadRunner, type EmulatorChoice } from './runners/choose-runner';
-import { extraDisks } from './runners/extra-disks';
-import { readForEmbedded } from './runners/embedded-arguments';
-import { gdbOfArguments, withGdb } from './runners/gdb-port';
-import { networkRequest } from './runners/network-request';
-import { successStatus } from './runners/report';
-import { runMachine, type BootResult, type MachineRequest } from './runners/run-machine';
-import type { Runner } from './runners/runner';
+import type { Project } from './project/project';
+import { withoutCiCommands } from './host/guest-text';
+import type { ImageContents } from './image/image-contents';
+import type { InspectionFlags } from './run/embedded/inspection';
+import { explainMemoryError } from './host/memory-errors';
+import { loadRunner, type EmulatorChoice } from './run/choose-runner';
+import { extraDisks } from './run/extra-disks';
+import { readForEmbedded } from './run/embedded/embedded-arguments';
+import { gdbOfArguments, withGdb } from './run/gdb-port';
+import { networkRequest } from './run/network-request';
+import { successStatus } from './verdict/report';
+import { runMachine, type BootResult, type MachineRequest } from './run/run-machine';
+import type { Runner } from './run/runner';
 
 export interface BootOptions extends EmulatorChoice, InspectionFlags {
   onSerial(bytes: Uint8Array): void;
@@ -71,7 +71,7 @@ async function bootOnRunner(project: Project, bootable: Bootable, options: BootO
   const inspection =
     (options.trace ?? options.traceFile ?? options.cpuProfile) === undefined
       ? undefined
-      : (await import('./inspection/inspection')).inspect(options, {
+      : (await import('./run/embedded/inspection')).inspect(options, {
           emulator: runner.name,
           isDebugged,
           symbols,
@@ -111,7 +111,7 @@ async function bootOnRunner(project: Project, bootable: Bootable, options: BootO
 
 function contentsReader(image: string): () => Promise<ImageContents> {
   let contents: ImageContents | undefined;
-  return async () => (contents ??= (await import('./images/image-contents')).contentsOf(image));
+  return async () => (contents ??= (await import('./image/image-contents')).contentsOf(image));
 }
 
 function isDebuggerFlag(argument: string): boolean {

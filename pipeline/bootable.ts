@@ -3,12 +3,12 @@ import { join } from 'node:path';
 import { type Elf, ElfType, loadedSegments } from '../formats/elf';
 import { findMultibootHeader } from '../formats/multiboot';
 import { OsdevError } from '../formats/osdev-error';
-import { readKernel, type Kernel } from './bootloaders/kernel';
-import type { Project } from './config/project';
-import { identifyFile } from './images/file-kind';
-import { makeImage, type ImageOptions } from './images/make-image';
-import type { EmulatorChoice } from './runners/choose-runner';
-import type { BootMedium, Firmware } from './runners/runner';
+import { readKernel, type Kernel } from './image/bootloaders/kernel';
+import type { Project } from './project/project';
+import { identifyFile } from './image/file-kind';
+import { makeImage, type ImageOptions } from './image/make-image';
+import type { EmulatorChoice } from './run/choose-runner';
+import type { BootMedium, Firmware } from './run/runner';
 
 /** Something that a machine can be started with. */
 export interface Bootable {

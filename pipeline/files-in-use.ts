@@ -1,10 +1,10 @@
 import { readdirSync, realpathSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import picomatch from 'picomatch';
-import type { Project } from './config/project';
-import { identityOf } from './destination';
+import type { Project } from './project/project';
+import { identityOf } from './host/destination';
 import { bootInputs, imageInputs, kernelInputs, type Input } from './inputs';
-import { ancestorsOf, portableRelative } from './paths';
+import { ancestorsOf, portableRelative } from './host/paths';
 import { filesOfTests } from './testing/test-inputs';
 
 /** How a file comes to be read: `name` is the file itself, or the folder of which it is a part. */

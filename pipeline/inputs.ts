@@ -1,14 +1,14 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import glob from 'fast-glob';
-import { bootConfigFolders } from './bootloaders/config-file';
-import { cargoConfigFiles, cargoTarget, isJsonTarget } from './cargo/cargo-config';
-import { withPathDependencies } from './cargo/manifest';
-import type { Project } from './config/project';
-import { ancestorsOf, isWithin } from './paths';
-import { pathsInFlags } from './toolchains/c/flag-files';
-import { includeFolders, sourcePatterns } from './toolchains/c/sources';
-import { scriptsOfCommand } from './toolchains/command-scripts';
+import { bootConfigFolders } from './image/bootloaders/config-file';
+import { cargoConfigFiles, cargoTarget, isJsonTarget } from './project/cargo-config';
+import { withPathDependencies } from './project/manifest';
+import type { Project } from './project/project';
+import { ancestorsOf, isWithin } from './host/paths';
+import { pathsInFlags } from './build/c/flag-files';
+import { includeFolders, sourcePatterns } from './build/c/sources';
+import { scriptsOfCommand } from './build/command-scripts';
 
 /** Files that a step may read: the file or folder `base`, or what matches `pattern` under it. */
 export interface Input {

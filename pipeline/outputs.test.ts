@@ -9,13 +9,13 @@ import { buildProbe } from '../test/support/probes';
 import { scratchProject } from '../test/support/projects';
 import { scratch } from '../test/support/scratch';
 import { needs, needsLinuxGcc } from '../test/support/tools';
-import { createAtomically, writeAtomically } from './atomic-file';
-import { clean } from './clean';
-import { loadProject, type Project } from './config/project';
-import { makeImage } from './images/make-image';
-import { checkOutputs } from './output-check';
+import { createAtomically, writeAtomically } from './host/atomic-file';
+import { clean } from './project/clean';
+import { loadProject, type Project } from './project/project';
+import { makeImage } from './image/make-image';
+import { checkOutputs } from './project/output-check';
 import { runTests } from './testing/run-tests';
-import { buildKernel } from './toolchains/build-kernel';
+import { buildKernel } from './build/build-kernel';
 
 const filesIn = (cwd: string) => glob.sync('**', { cwd, dot: true, ignore: ['.gitignore'] }).sort();
 

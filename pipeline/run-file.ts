@@ -2,14 +2,14 @@ import { resolve } from 'node:path';
 import { boot, type BootOptions } from './boot';
 import { bootOutputs, type BootFiles } from './boot-files';
 import { makeBootable, type Preparation } from './bootable';
-import { isTestBinary } from './cargo/test-binary';
-import { withTemporaryFolder } from './cleanup';
-import type { Project } from './config/project';
-import { architectureOf } from './images/file-kind';
-import { checkOutputs } from './output-check';
-import { filesInArguments } from './runners/qemu/argument-files';
-import { chooseEmulator, type EmulatorChoice, type Occasion } from './runners/choose-runner';
-import type { BootResult } from './runners/run-machine';
+import { isTestBinary } from './build/cargo/test-binary';
+import { withTemporaryFolder } from './host/cleanup';
+import type { Project } from './project/project';
+import { architectureOf } from './image/file-kind';
+import { checkOutputs } from './project/output-check';
+import { filesInArguments } from './run/qemu/argument-files';
+import { chooseEmulator, type EmulatorChoice, type Occasion } from './run/choose-runner';
+import type { BootResult } from './run/run-machine';
 
 export interface FileRun extends Occasion, Omit<BootOptions, keyof EmulatorChoice | 'input'> {
   parts?: Preparation['parts'];

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { quickRequire } from '../pipeline/loading/quick-require';
-import type * as Main from './command/main';
+import type * as Main from '../cli/main';
 
 const { main } = quickRequire<typeof Main>('./command/main', __filename);
 

@@ -3,16 +3,16 @@ import { readFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import type { CreateDependencies, CreateNodes, ProjectConfiguration } from '@nx/devkit';
 import { OsdevError } from '../formats/osdev-error';
-import { manifestName, readCrate } from '../pipeline/cargo/manifest';
-import { configFileIn, configFileName, declaredName, loadEveryProfile } from '../pipeline/config/project';
-import { portableRelative } from '../pipeline/paths';
-import { cargoEdges, hasExecutable, libraryProjects } from './nx/cargo-graph';
-import { fileEdges } from './nx/file-edges';
-import type { Profiles } from './nx/needs';
-import { beginRun, endRun } from './nx/run-hooks';
-import { inferTargets, targetsOfBrokenProject } from './nx/targets';
-import type { Place } from './nx/task-inputs';
-import { writersOf } from './nx/writers';
+import { manifestName, readCrate } from '../pipeline/project/manifest';
+import { configFileIn, configFileName, declaredName, loadEveryProfile } from '../pipeline/project/project';
+import { portableRelative } from '../pipeline/host/paths';
+import { cargoEdges, hasExecutable, libraryProjects } from './cargo-graph';
+import { fileEdges } from './file-edges';
+import type { Profiles } from './needs';
+import { beginRun, endRun } from './run-hooks';
+import { inferTargets, targetsOfBrokenProject } from './targets';
+import type { Place } from './task-inputs';
+import { writersOf } from './writers';
 
 export const name = 'osdev/plugin';
 

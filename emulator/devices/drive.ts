@@ -1,8 +1,8 @@
 import { type ByteSource, checkRange } from '../../formats/byte-source';
 import type { FloppyFormat } from '../../formats/floppy';
 import { alignUp } from '../../formats/struct';
-import { Unsupported } from '../cpu/fault';
-import { MIB } from '../memory/layout';
+import { Unsupported } from '../x86/fault';
+import { MIB } from '../core/layout';
 
 export interface DriveOptions {
   /** A floppy has no controller, and is reached through the BIOS alone. */

@@ -1,7 +1,7 @@
 import { ascii, size64, struct, u16, u16be, u32be } from '../../formats/struct';
-import { MIB } from '../memory/layout';
-import type { PhysicalMemory } from '../memory/physical-memory';
-import type { PortBus } from './port-bus';
+import { MIB } from '../core/layout';
+import type { PhysicalMemory } from '../core/physical-memory';
+import type { PortBus } from '../core/port-bus';
 
 /** QEMU's firmware configuration device, as its docs/specs/fw_cfg.rst describes it. */
 

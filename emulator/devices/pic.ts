@@ -1,5 +1,5 @@
-import type { InterruptLine } from './interrupt-line';
-import type { ByteDevice, PortBus } from './port-bus';
+import type { InterruptLine } from '../core/interrupt-line';
+import type { ByteDevice, PortBus } from '../core/port-bus';
 
 const CASCADE = 2;
 const SPURIOUS = 7;

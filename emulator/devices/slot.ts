@@ -1,8 +1,8 @@
-import type { Clock } from '../clock';
-import type { PhysicalMemory } from '../memory/physical-memory';
-import type { InterruptLine } from './interrupt-line';
+import type { Clock } from '../core/clock';
+import type { PhysicalMemory } from '../core/physical-memory';
+import type { InterruptLine } from '../core/interrupt-line';
 import type { PciBus } from './pci';
-import type { PortBus } from './port-bus';
+import type { PortBus } from '../core/port-bus';
 
 /** What the board offers a card that not every machine has. */
 export interface Slot {

@@ -1,5 +1,5 @@
-import type { InterruptLine } from './interrupt-line';
-import type { ByteDevice } from './port-bus';
+import type { InterruptLine } from '../core/interrupt-line';
+import type { ByteDevice } from '../core/port-bus';
 
 export const COM1 = { port: 0x3f8, size: 8, irq: 4 };
 

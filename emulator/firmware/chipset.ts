@@ -1,9 +1,9 @@
-import { Cr0 } from '../cpu/architecture';
+import { Cr0 } from '../x86/architecture';
 import { Delivery } from '../devices/apic-bus';
 import { ApicRegister, LOCAL_APIC_BASE } from '../devices/local-apic';
 import { PCI_IRQS } from '../devices/pci';
 import { POWER } from '../devices/power';
-import type { Pc } from '../pc';
+import type { Pc } from '../boards/pc';
 
 /**
  * What every firmware does first: caches on, the PIC at vectors 0x08 and 0x70 with all inputs masked, and the boot

@@ -1,5 +1,5 @@
-import type { Cpu } from '../cpu/cpu';
-import type { Pc } from '../pc';
+import type { Cpu } from '../x86/cpu';
+import type { Pc } from '../boards/pc';
 
 /**
  * Firmware is TypeScript. Guest code reaches it through stubs, which the firmware puts in guest memory and which

@@ -1,4 +1,4 @@
-import { MICROSECOND } from '../clock';
+import { MICROSECOND } from '../core/clock';
 import { type CardIdentity, Rtl8169 } from '../devices/rtl8169/rtl8169';
 import type { Slot } from '../devices/slot';
 import { Gateway, type Services } from './gateway';

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { OsdevError } from '../../formats/osdev-error';
-import { nearest } from '../../pipeline/config/spelling';
-import { packageFile } from '../../pipeline/package-files';
+import { nearest } from '../../pipeline/project/spelling';
+import { packageFile } from '../../pipeline/host/package-files';
 
 export interface QemuArgumentOptions {
   qemuArgs?: string;

@@ -1,5 +1,5 @@
-import { withoutCiCommands } from '../../pipeline/guest-text';
-import { serialLogLimit } from '../../pipeline/runners/serial-log';
+import { withoutCiCommands } from '../../pipeline/host/guest-text';
+import { serialLogLimit } from '../../pipeline/run/serial-log';
 
 const longestHeldLine = 16 * 1024;
 /** An unfinished line that stays as it is for this long is a prompt. */

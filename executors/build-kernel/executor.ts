@@ -1,6 +1,6 @@
-import { displayPath } from '../../pipeline/paths';
-import { buildKernel } from '../../pipeline/toolchains/build-kernel';
-import { executablePath } from '../../pipeline/toolchains/executable';
+import { displayPath } from '../../pipeline/host/paths';
+import { buildKernel } from '../../pipeline/build/build-kernel';
+import { executablePath } from '../../pipeline/build/executable';
 import { executor, type ProjectOptions } from '../executor';
 import { checkInputsCover } from '../input-check';
 

@@ -1,5 +1,5 @@
 import { OsdevError } from '../../formats/osdev-error';
-import { configFileIn, loadProject, type Project } from '../../pipeline/config/project';
+import { configFileIn, loadProject, type Project } from '../../pipeline/project/project';
 import { findTests } from '../../pipeline/testing/find-tests';
 import { noTestMatches, selectTests } from '../../pipeline/testing/selection';
 import { idOf } from '../earlier-tasks';

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { OsdevError } from '../../formats/osdev-error';
-import { misspelt } from '../../pipeline/config/spelling';
-import { packageFile } from '../../pipeline/package-files';
+import { misspelt } from '../../pipeline/project/spelling';
+import { packageFile } from '../../pipeline/host/package-files';
 
 interface Schema {
   /** The first type is the one that is meant. */

@@ -1,6 +1,6 @@
 import { basename, join } from 'node:path';
 import glob from 'fast-glob';
-import { readText } from '../../pipeline/config/text';
+import { readText } from '../../pipeline/project/text';
 
 export interface BootMenu {
   original: string;

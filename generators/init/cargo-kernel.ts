@@ -2,11 +2,11 @@ import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import glob from 'fast-glob';
 import { OsdevError } from '../../formats/osdev-error';
-import { cargoSetting } from '../../pipeline/cargo/cargo-config';
-import { crateName, dependenciesOf, manifestName, readCrate, type Crate } from '../../pipeline/cargo/manifest';
-import { isTable } from '../../pipeline/config/layer';
-import { readText } from '../../pipeline/config/text';
-import { displayPath } from '../../pipeline/paths';
+import { cargoSetting } from '../../pipeline/project/cargo-config';
+import { crateName, dependenciesOf, manifestName, readCrate, type Crate } from '../../pipeline/project/manifest';
+import { isTable } from '../../pipeline/project/layer';
+import { readText } from '../../pipeline/project/text';
+import { displayPath } from '../../pipeline/host/paths';
 import type { Adoption, Guess } from './guess';
 import { makefileIn, readRules, unknown } from './makefile';
 

@@ -1,5 +1,5 @@
 import { posix, resolve } from 'node:path';
-import { isWithin, portableRelative } from '../../pipeline/paths';
+import { isWithin, portableRelative } from '../../pipeline/host/paths';
 import type { Adoption } from './guess';
 import { makefileIn, readRules, unknown, type Rule } from './makefile';
 

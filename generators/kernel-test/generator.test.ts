@@ -1,6 +1,6 @@
 import { flushChanges, FsTree } from 'nx/src/generators/tree';
 import { expect, it } from 'vitest';
-import { loadProject } from '../../pipeline/config/project';
+import { loadProject } from '../../pipeline/project/project';
 import { runTests } from '../../pipeline/testing/run-tests';
 import { scratch } from '../../test/support/scratch';
 import { needsLinuxGcc } from '../../test/support/tools';

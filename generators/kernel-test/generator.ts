@@ -1,10 +1,10 @@
 import { dirname, join, resolve } from 'node:path';
 import { logger, type GeneratorCallback, type Tree } from '@nx/devkit';
 import { OsdevError } from '../../formats/osdev-error';
-import { declaredName, loadProject, type Project } from '../../pipeline/config/project';
-import { isWithin, portableRelative } from '../../pipeline/paths';
+import { declaredName, loadProject, type Project } from '../../pipeline/project/project';
+import { isWithin, portableRelative } from '../../pipeline/host/paths';
 import { findTests, plainName, testFolder } from '../../pipeline/testing/find-tests';
-import { sourceMatcher } from '../../pipeline/toolchains/c/sources';
+import { sourceMatcher } from '../../pipeline/build/c/sources';
 import { configFilesIn } from '../workspace-projects';
 
 export interface KernelTestOptions {

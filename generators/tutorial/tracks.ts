@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
-import { packageFile } from '../../pipeline/package-files';
+import { packageFile } from '../../pipeline/host/package-files';
 import { crateName } from '../rust-project';
 import { parseTutorial } from './tutorial';
 

@@ -13,7 +13,7 @@ import {
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { scratch } from '../../test/support/scratch';
-import { packageFile } from '../package-files';
+import { packageFile } from '../host/package-files';
 
 const LOADER = packageFile('dist', 'pipeline', 'loading', 'quick-require.js');
 

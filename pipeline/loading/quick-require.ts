@@ -3,8 +3,8 @@ import { createRequire, isBuiltin, Module } from 'node:module';
 import { dirname, join } from 'node:path';
 import { Script } from 'node:vm';
 import { tuneV8 } from '../../emulator/wasm/tuning';
-import { cacheFolder } from '../cache-folder';
-import { packageFile } from '../package-files';
+import { cacheFolder } from '../host/cache-folder';
+import { packageFile } from '../host/package-files';
 import { ScriptCache } from './script-cache';
 
 /** Those that every run needs. Node's own compiled code for them is of no use once a V8 flag has changed. */

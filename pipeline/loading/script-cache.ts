@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { readdirSync, rmSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { Script } from 'node:vm';
-import { readOwnFile, writeCacheFile } from '../cache-folder';
+import { readOwnFile, writeCacheFile } from '../host/cache-folder';
 
 /** The file is a hash of the rest, this index's length, the index as JSON, and each script's source and V8's code. */
 interface Index {

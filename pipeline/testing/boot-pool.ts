@@ -1,8 +1,8 @@
 import type { ChildProcess } from 'node:child_process';
 import { OsdevError } from '../../formats/osdev-error';
-import { startProgram } from '../child-process';
-import { packageFile } from '../package-files';
-import { describeEnd } from '../programs';
+import { startProgram } from '../host/child-process';
+import { packageFile } from '../host/package-files';
+import { describeEnd } from '../host/programs';
 import type { Booted, BootJob } from './boot-test';
 
 /**

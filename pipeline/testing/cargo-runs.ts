@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import type { Project } from '../config/project';
+import type { Project } from '../project/project';
 import type { FileRun } from '../run-file';
 import { playerOf } from './boot-test';
 import { cargoTestOf } from './cargo-tests';

@@ -1,9 +1,9 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join, parse, posix, resolve } from 'node:path';
 import glob from 'fast-glob';
-import { crateName, tableAt, type Crate } from '../cargo/manifest';
-import { isTable, type Table } from '../config/layer';
-import { parseDepfile } from '../toolchains/c/depfile';
+import { crateName, tableAt, type Crate } from '../project/manifest';
+import { isTable, type Table } from '../project/layer';
+import { parseDepfile } from '../build/c/depfile';
 
 export interface CargoTest {
   name: string;

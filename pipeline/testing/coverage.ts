@@ -1,14 +1,14 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { isAbsolute, join, resolve } from 'node:path';
-import type { ExecutedInstruction } from '../../emulator/debug/executed-code';
-import { PAGE_SIZE } from '../../emulator/memory/layout';
+import type { ExecutedInstruction } from '../../emulator/inspect/executed-code';
+import { PAGE_SIZE } from '../../emulator/core/layout';
 import { Dwarf } from '../../formats/dwarf/dwarf';
 import { isElf, loadedSegments, readElf, segmentBytes, SegmentFlag, type Elf } from '../../formats/elf';
 import { OsdevError } from '../../formats/osdev-error';
-import { withPathDependencies } from '../cargo/manifest';
-import type { Project } from '../config/project';
-import { isWithin, portableRelative } from '../paths';
-import { elfBeside } from '../toolchains/c/link';
+import { withPathDependencies } from '../project/manifest';
+import type { Project } from '../project/project';
+import { isWithin, portableRelative } from '../host/paths';
+import { elfBeside } from '../build/c/link';
 import { testFolder } from './find-tests';
 import type { Coverage } from './lcov';
 

@@ -1,9 +1,9 @@
 import { readdirSync, statSync } from 'node:fs';
 import { basename, join, parse } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
-import type { Table } from '../config/layer';
-import type { Project } from '../config/project';
-import { sourceMatcher } from '../toolchains/c/sources';
+import type { Table } from '../project/layer';
+import type { Project } from '../project/project';
+import { sourceMatcher } from '../build/c/sources';
 import { cargoTests } from './cargo-tests';
 import { readScript, type Script } from './script';
 

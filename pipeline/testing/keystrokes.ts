@@ -1,7 +1,7 @@
 import { KEYS, US_LAYOUT } from '../../emulator/devices/ps2/keys';
-import type { HostInput } from '../../emulator/host-input';
+import type { HostInput } from '../../emulator/machine/host-input';
 import { OsdevError } from '../../formats/osdev-error';
-import { misspelt } from '../config/spelling';
+import { misspelt } from '../project/spelling';
 
 export type KeyEvent = Extract<HostInput, { kind: 'key' }>;
 

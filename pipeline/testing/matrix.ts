@@ -1,4 +1,4 @@
-import { Rank, type Config, type Project } from '../config/project';
+import { Rank, type Config, type Project } from '../project/project';
 import type { Test } from './find-tests';
 
 /** One machine on which a test runs. */

@@ -3,12 +3,12 @@ import { join } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import { OsdevError } from '../../formats/osdev-error';
 import type { BootFiles } from '../boot-files';
-import { buildNames } from '../build-folder';
-import type { Project } from '../config/project';
-import type { Output } from '../output-check';
-import { unchangedPartsOf } from '../output-record';
-import type { Outcome } from '../runners/runner';
-import type { TestCase } from '../runners/test-cases';
+import { buildNames } from '../project/build-folder';
+import type { Project } from '../project/project';
+import type { Output } from '../project/output-check';
+import { unchangedPartsOf } from '../project/output-record';
+import type { Outcome } from '../run/runner';
+import type { TestCase } from '../run/test-cases';
 import { parseLcov, type Coverage } from './lcov';
 
 /** A test on one machine of the matrix. All its text is harmless. */

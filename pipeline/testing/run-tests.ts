@@ -1,7 +1,7 @@
 import { join } from 'node:path';
-import type { Project } from '../config/project';
-import { checkOutputs } from '../output-check';
-import { removeOutputs, writeRecorded } from '../output-record';
+import type { Project } from '../project/project';
+import { checkOutputs } from '../project/output-check';
+import { removeOutputs, writeRecorded } from '../project/output-record';
 import { BootPool } from './boot-pool';
 import { findTests, type Test } from './find-tests';
 import { formatJunit } from './junit';

@@ -1,7 +1,7 @@
 import type { Picture } from '../../formats/picture';
-import type { Ending } from '../runners/report';
-import type { Operator } from '../runners/run-machine';
-import type { RunEnd, Turn } from '../runners/runner';
+import type { Ending } from '../verdict/report';
+import type { Operator } from '../run/run-machine';
+import type { RunEnd, Turn } from '../run/runner';
 import { isSamePicture } from './pictures';
 import type { Step } from './script';
 

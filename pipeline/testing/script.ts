@@ -1,12 +1,12 @@
 import { resolve } from 'node:path';
 import * as v from 'valibot';
 import { OsdevError } from '../../formats/osdev-error';
-import { canonical, show, type Table } from '../config/layer';
-import type { Config } from '../config/project';
-import { schema } from '../config/schema';
-import { choice, integer, seconds, Setting, tables, text, word, type ValuesOf } from '../config/setting';
-import { misspelt } from '../config/spelling';
-import type { Expectation } from '../runners/report';
+import { canonical, show, type Table } from '../project/layer';
+import type { Config } from '../project/project';
+import { schema } from '../project/schema';
+import { choice, integer, seconds, Setting, tables, text, word, type ValuesOf } from '../project/setting';
+import { misspelt } from '../project/spelling';
+import type { Expectation } from '../verdict/report';
 import { pressing, typing, type KeyEvent } from './keystrokes';
 
 export type Step = { /** As the user wrote it. */ label: string } & (

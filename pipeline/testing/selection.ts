@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
-import type { Project } from '../config/project';
+import type { Project } from '../project/project';
 import { crc32 } from '../../formats/crc32';
 import type { Test } from './find-tests';
 

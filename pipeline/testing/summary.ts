@@ -1,6 +1,6 @@
 import { createColors } from 'picocolors';
-import { withoutCiCommands } from '../guest-text';
-import type { TestCase } from '../runners/test-cases';
+import { withoutCiCommands } from '../host/guest-text';
+import type { TestCase } from '../run/test-cases';
 import type { Test } from './find-tests';
 import type { Coverage } from './lcov';
 import type { RunResult, TestResult } from './results';

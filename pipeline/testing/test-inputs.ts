@@ -1,8 +1,8 @@
 import { dirname, join } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
-import type { Project } from '../config/project';
+import type { Project } from '../project/project';
 import type { Input } from '../inputs';
-import { portableRelative } from '../paths';
+import { portableRelative } from '../host/paths';
 import { findTests, sourcesInTestFolder, testFolder, type Test } from './find-tests';
 
 export const testFiles = '*.{c,cc,cpp,cxx}';

@@ -1,11 +1,11 @@
 import { readFileSync } from 'node:fs';
-import { writeAtomically } from '../atomic-file';
-import { withTemporaryFolder } from '../cleanup';
-import type { Project } from '../config/project';
-import { buildKernel } from '../toolchains/build-kernel';
-import { prepareTestKernels, type TestLinker } from '../toolchains/c/test-kernels';
-import { buildCargoTest } from '../toolchains/cargo';
-import type { BuildRequest, BuildResult } from '../toolchains/toolchain';
+import { writeAtomically } from '../host/atomic-file';
+import { withTemporaryFolder } from '../host/cleanup';
+import type { Project } from '../project/project';
+import { buildKernel } from '../build/build-kernel';
+import { prepareTestKernels, type TestLinker } from '../build/c/test-kernels';
+import { buildCargoTest } from '../build/cargo/cargo';
+import type { BuildRequest, BuildResult } from '../build/toolchain';
 import type { Test } from './find-tests';
 
 type Built = Pick<BuildResult, 'executable' | 'filesRead'>;

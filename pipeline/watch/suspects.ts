@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { isFile } from '../paths';
+import { isFile } from '../host/paths';
 
 const mostSuspects = 1000;
 const longestOutput = 256 * 1024;

@@ -1,11 +1,11 @@
 import { join } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
-import { withTemporaryFolder } from '../cleanup';
-import { configFileName, type Project } from '../config/project';
+import { withTemporaryFolder } from '../host/cleanup';
+import { configFileName, type Project } from '../project/project';
 import { bootInputs, imageInputs, kernelInputs } from '../inputs';
-import { isWithin } from '../paths';
-import { buildKernel } from '../toolchains/build-kernel';
-import { product } from '../toolchains/command-scripts';
+import { isWithin } from '../host/paths';
+import { buildKernel } from '../build/build-kernel';
+import { product } from '../build/command-scripts';
 import { filesMentioned } from './suspects';
 import { WatchedFiles, type WatchList } from './watched-files';
 

@@ -1,9 +1,9 @@
 import { type FSWatcher, fstatSync, readdirSync, realpathSync, statSync, type Stats, watch } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { OsdevError } from '../../formats/osdev-error';
-import { errorCode } from '../file-errors';
+import { errorCode } from '../host/file-errors';
 import type { Input } from '../inputs';
-import { ancestorsOf } from '../paths';
+import { ancestorsOf } from '../host/paths';
 
 export interface WatchList {
   inputs: Input[];

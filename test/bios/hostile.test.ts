@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
-import { Reg, Seg } from '../../emulator/cpu/architecture';
-import { realSegment } from '../../emulator/cpu/system/segments';
+import { Reg, Seg } from '../../emulator/x86/architecture';
+import { realSegment } from '../../emulator/x86/system/segments';
 import { Bios } from '../../emulator/firmware/bios/bios';
 import { linearOf } from '../../emulator/firmware/bios/rom';
 import { numberedDrive, pcOnBench } from '../support/bench-pc';

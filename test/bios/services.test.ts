@@ -1,9 +1,9 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { beforeEach, expect, it } from 'vitest';
 import { bios } from '../../emulator/firmware/bios/boot';
-import { Machine } from '../../emulator/machine';
+import { Machine } from '../../emulator/machine/machine';
 import { sourceOf } from '../../formats/byte-source';
-import { embeddedRunner } from '../../pipeline/runners/embedded';
+import { embeddedRunner } from '../../pipeline/run/embedded/embedded';
 import { boot } from '../support/boot-files';
 import { osdev } from '../support/command';
 import { needs, needsLinuxGcc } from '../support/tools';

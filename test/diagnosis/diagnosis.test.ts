@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, describe, expect, it } from 'vitest';
-import type { Report } from '../../pipeline/runners/report';
+import type { Report } from '../../pipeline/verdict/report';
 import { osdev } from '../support/command';
 import { buildProbe, compileKernel, probesFolder } from '../support/probes';
 import { scratch } from '../support/scratch';

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, expect, it } from 'vitest';
-import { embeddedRunner } from '../../pipeline/runners/embedded';
+import { embeddedRunner } from '../../pipeline/run/embedded/embedded';
 import { bootCodeDisk } from '../bios/boot-code';
 import { boot, loaderFolder } from '../support/boot-files';
 import { needsLinuxGcc } from '../support/tools';

@@ -1,4 +1,4 @@
-import { Flag, Reg } from '../../emulator/cpu/architecture';
+import { Flag, Reg } from '../../emulator/x86/architecture';
 import type { Random } from '../support/random';
 import { type Case, MEMORY, MEMORY_SIZE, type Trial } from './oracle';
 

@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
-import { Cr0, Cr4, Flag, Reg } from '../../emulator/cpu/architecture';
+import { Cr0, Cr4, Flag, Reg } from '../../emulator/x86/architecture';
 import { assemble, bareMachine, GDT, Selector, TIERS } from '../support/bare-machine';
 import { Random } from '../support/random';
 import { scratch } from '../support/scratch';

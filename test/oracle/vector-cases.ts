@@ -1,5 +1,5 @@
-import { Reg } from '../../emulator/cpu/architecture';
-import { Exception, Mxcsr } from '../../emulator/cpu/float/control-bits';
+import { Reg } from '../../emulator/x86/architecture';
+import { Exception, Mxcsr } from '../../emulator/x86/float/control-bits';
 import type { Random } from '../support/random';
 import { edgeFloat, fill, floatWithin, hideVendorFields, Saved, writeNumber } from './float-values';
 import { type Case, edgeValue, MEMORY, type Trial } from './oracle';

@@ -1,4 +1,4 @@
-import { Exception, X87Status } from '../../emulator/cpu/float/control-bits';
+import { Exception, X87Status } from '../../emulator/x86/float/control-bits';
 import type { Random } from '../support/random';
 import { edgeFloat, floatWithin, hideVendorFields, Saved, writeNumber } from './float-values';
 import { type Case, edgeValue, MEMORY_SIZE, type Trial } from './oracle';

@@ -1,12 +1,12 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { Attribute, Cr0, Cr4, Efer, Reg, Seg } from '../../emulator/cpu/architecture';
-import { loadSegment } from '../../emulator/cpu/system/segments';
-import { COMPILE_AFTER } from '../../emulator/cpu/translator/code-cache';
+import { Attribute, Cr0, Cr4, Efer, Reg, Seg } from '../../emulator/x86/architecture';
+import { loadSegment } from '../../emulator/x86/system/segments';
+import { COMPILE_AFTER } from '../../emulator/x86/engine/code-cache';
 import { initializeChipset } from '../../emulator/firmware/chipset';
-import { Machine } from '../../emulator/machine';
-import type { Pc } from '../../emulator/pc';
+import { Machine } from '../../emulator/machine/machine';
+import type { Pc } from '../../emulator/boards/pc';
 import { scratch } from './scratch';
 
 /** Where code starts, and the stack just below it. */

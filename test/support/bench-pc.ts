@@ -1,6 +1,6 @@
 import type { DriveOptions } from '../../emulator/devices/drive';
 import { initializeChipset } from '../../emulator/firmware/chipset';
-import { Pc } from '../../emulator/pc';
+import { Pc } from '../../emulator/boards/pc';
 import { sourceOf } from '../../formats/byte-source';
 
 /** A PC whose processor does not run, for a test to play the driver. */

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { findConfigFile, loadProject } from '../../pipeline/config/project';
+import { findConfigFile, loadProject } from '../../pipeline/project/project';
 import { scratch } from './scratch';
 
 export interface Surroundings {

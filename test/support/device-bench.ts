@@ -1,6 +1,6 @@
-import { Clock } from '../../emulator/clock';
-import type { InterruptLine } from '../../emulator/devices/interrupt-line';
-import { PortBus } from '../../emulator/devices/port-bus';
+import { Clock } from '../../emulator/core/clock';
+import type { InterruptLine } from '../../emulator/core/interrupt-line';
+import { PortBus } from '../../emulator/core/port-bus';
 
 export class ProbedLine implements InterruptLine {
   level = false;

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { extract } from 'tar';
-import { packageFile } from '../../pipeline/package-files';
+import { packageFile } from '../../pipeline/host/package-files';
 
 /** Installs osdev from `npm pack`. Nx and its dependencies are linked from the checkout, so that no registry is asked. */
 export function installPacked(root: string): void {

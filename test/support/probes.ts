@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { packageFile } from '../../pipeline/package-files';
+import { packageFile } from '../../pipeline/host/package-files';
 
 /** Small kernels, each with the serial text that it must print in its expected.txt. */
 export const probesFolder = packageFile('test', 'probes');

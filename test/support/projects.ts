@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { loadProject, type ProjectOptions } from '../../pipeline/config/project';
+import { loadProject, type ProjectOptions } from '../../pipeline/project/project';
 import { scratch } from './scratch';
 
 /** A project named `kernel` in a new folder with the given files. */

@@ -2,10 +2,10 @@
 // seconds. The targets and the executors are osdev's own. Only the scheduler is not Nx's, and nothing is cached.
 import { dirname, join } from 'node:path';
 import type { ExecutorContext, TargetConfiguration } from '@nx/devkit';
-import { configFileName, loadEveryProfile } from '../../pipeline/config/project';
+import { configFileName, loadEveryProfile } from '../../pipeline/project/project';
 import { quickRequire } from '../../pipeline/loading/quick-require';
-import { portableRelative } from '../../pipeline/paths';
-import { inferTargets } from '../../plugin/nx/targets';
+import { portableRelative } from '../../pipeline/host/paths';
+import { inferTargets } from '../../plugin/targets';
 
 type Options = Record<string, unknown>;
 type Executor = (options: Options, context: ExecutorContext) => Promise<{ success: boolean }>;

@@ -1,5 +1,5 @@
 import type { Picture } from '../../../formats/picture';
-import type { PortBus } from '../port-bus';
+import type { PortBus } from '../../core/port-bus';
 
 export const VBE_PORT = 0x1ce;
 export const MAX_WIDTH = 2560;

@@ -1,9 +1,9 @@
 import { expect, it } from 'vitest';
 import { pcOnBench } from '../../../test/support/bench-pc';
-import { MILLISECOND } from '../../clock';
+import { MILLISECOND } from '../../core/clock';
 import { Bios } from '../../firmware/bios/bios';
 import { Adapter } from '../../firmware/bios/video/adapter';
-import { NOT_MEMORY } from '../../memory/physical-memory';
+import { NOT_MEMORY } from '../../core/physical-memory';
 import { CODE_PAGE_437, glyphOf } from './font';
 
 const [SEQUENCER, GRAPHICS, CRTC] = [0x3c4, 0x3ce, 0x3d4];

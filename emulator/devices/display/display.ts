@@ -1,9 +1,9 @@
 import type { Picture } from '../../../formats/picture';
-import type { Clock } from '../../clock';
-import { MIB } from '../../memory/layout';
-import type { DeviceMemory, PhysicalMemory } from '../../memory/physical-memory';
+import type { Clock } from '../../core/clock';
+import { MIB } from '../../core/layout';
+import type { DeviceMemory, PhysicalMemory } from '../../core/physical-memory';
 import type { PciBus } from '../pci';
-import type { PortBus } from '../port-bus';
+import type { PortBus } from '../../core/port-bus';
 import { BochsVbe } from './bochs-vbe';
 import { VgaMemory } from './vga-memory';
 import { VGA_PORTS, VgaRegisters } from './vga-registers';

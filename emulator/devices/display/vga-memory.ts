@@ -1,4 +1,4 @@
-import type { Device, DeviceMemory, PhysicalMemory } from '../../memory/physical-memory';
+import type { Device, DeviceMemory, PhysicalMemory } from '../../core/physical-memory';
 import type { BochsVbe } from './bochs-vbe';
 import { Graphics, Sequencer, type VgaRegisters } from './vga-registers';
 

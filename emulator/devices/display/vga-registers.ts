@@ -1,5 +1,5 @@
-import { type Clock, SECOND } from '../../clock';
-import type { ByteDevice } from '../port-bus';
+import { type Clock, SECOND } from '../../core/clock';
+import type { ByteDevice } from '../../core/port-bus';
 
 /** The names are those of IBM's VGA technical reference. */
 

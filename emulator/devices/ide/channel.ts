@@ -1,7 +1,7 @@
 import { struct, u16, u32 } from '../../../formats/struct';
-import type { PhysicalMemory } from '../../memory/physical-memory';
-import type { InterruptLine } from '../interrupt-line';
-import type { ByteDevice, PortBus } from '../port-bus';
+import type { PhysicalMemory } from '../../core/physical-memory';
+import type { InterruptLine } from '../../core/interrupt-line';
+import type { ByteDevice, PortBus } from '../../core/port-bus';
 import { AtaStatus, type IdeDevice, TaskRegister } from './ide-device';
 
 enum Control {

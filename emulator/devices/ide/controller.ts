@@ -1,7 +1,7 @@
 import type { Drive } from '../drive';
-import type { InterruptLine } from '../interrupt-line';
+import type { InterruptLine } from '../../core/interrupt-line';
 import type { PciBus } from '../pci';
-import type { PortBus } from '../port-bus';
+import type { PortBus } from '../../core/port-bus';
 import { AtaDisk } from './ata-disk';
 import { AtapiDrive } from './atapi-drive';
 import { type ChannelWiring, IdeChannel } from './channel';

@@ -1,5 +1,5 @@
-import type { InterruptLine } from '../interrupt-line';
-import type { PortBus } from '../port-bus';
+import type { InterruptLine } from '../../core/interrupt-line';
+import type { PortBus } from '../../core/port-bus';
 import { Keyboard, SET_2_BREAK } from './keyboard';
 import { BREAK, SET_2 } from './keys';
 import { Mouse } from './mouse';

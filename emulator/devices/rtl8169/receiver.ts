@@ -1,5 +1,5 @@
 import { crc32 } from '../../../formats/crc32';
-import { type Clock, MICROSECOND, type Timer } from '../../clock';
+import { type Clock, MICROSECOND, type Timer } from '../../core/clock';
 import { BROADCAST_MAC, checksum, MAC_SIZE, packetIn, Protocol, transportChecksum } from '../../network/packets';
 import { Accept, FCS_SIZE, Flag, Interrupt, Register } from './registers';
 import { type Chip, Ring } from './ring';

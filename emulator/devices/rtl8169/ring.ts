@@ -1,6 +1,6 @@
 import { size64, struct, u32, type ValueOf } from '../../../formats/struct';
-import { hex } from '../../cpu/fault';
-import type { PhysicalMemory } from '../../memory/physical-memory';
+import { hex } from '../../x86/fault';
+import type { PhysicalMemory } from '../../core/physical-memory';
 import { Flag, Interrupt, Register } from './registers';
 
 /** What the transmitter and the receiver share with the rest of the card. */

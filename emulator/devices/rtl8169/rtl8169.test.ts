@@ -1,8 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { crc32 } from '../../../formats/crc32';
 import { deviceBench } from '../../../test/support/device-bench';
-import { MILLISECOND } from '../../clock';
-import { PhysicalMemory } from '../../memory/physical-memory';
+import { MILLISECOND } from '../../core/clock';
+import { PhysicalMemory } from '../../core/physical-memory';
 import { ipv4Frame, Protocol } from '../../network/packets';
 import { PciBus, PciCommand, PciRegister } from '../pci';
 import { Accept, Command, Flag, Interrupt, Poll, Register } from './registers';

@@ -1,8 +1,8 @@
 import { raw, struct, u16 } from '../../../formats/struct';
-import { hex } from '../../cpu/fault';
-import type { Device } from '../../memory/physical-memory';
+import { hex } from '../../x86/fault';
+import type { Device } from '../../core/physical-memory';
 import { MAC_SIZE, padded } from '../../network/packets';
-import type { InterruptLine } from '../interrupt-line';
+import type { InterruptLine } from '../../core/interrupt-line';
 import { PciCommand, type PciFunction, pciIrq } from '../pci';
 import type { Slot } from '../slot';
 import { Eeprom, EEPROM_SIZE, Pin } from './eeprom';

@@ -1,8 +1,8 @@
-import { Flag, Reg, Seg } from '../../cpu/architecture';
-import { realSegment } from '../../cpu/system/segments';
+import { Flag, Reg, Seg } from '../../x86/architecture';
+import { realSegment } from '../../x86/system/segments';
 import { COM1 } from '../../devices/uart';
-import { MIB } from '../../memory/layout';
-import type { Pc } from '../../pc';
+import { MIB } from '../../core/layout';
+import type { Pc } from '../../boards/pc';
 import { initializeChipset } from '../chipset';
 import type { Firmware } from '../firmware';
 import { acpiTables } from '../tables/acpi';

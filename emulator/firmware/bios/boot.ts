@@ -4,7 +4,7 @@ import { Emulation, openBootImage, Platform, readBootCatalog } from '../../../fo
 import { sectorSize } from '../../../formats/layout';
 import { hasBootSignature } from '../../../formats/mbr';
 import { OsdevError } from '../../../formats/osdev-error';
-import { Reg } from '../../cpu/architecture';
+import { Reg } from '../../x86/architecture';
 import type { Drive } from '../../devices/drive';
 import type { FirmwareFactory } from '../firmware';
 import { Bios } from './bios';

@@ -1,7 +1,7 @@
-import { Access, Attribute, Flag, Reg, Seg } from '../../cpu/architecture';
-import type { Cpu } from '../../cpu/cpu';
-import { realSegment } from '../../cpu/system/segments';
-import { PAGE_SIZE } from '../../memory/layout';
+import { Access, Attribute, Flag, Reg, Seg } from '../../x86/architecture';
+import type { Cpu } from '../../x86/cpu';
+import { realSegment } from '../../x86/system/segments';
+import { PAGE_SIZE } from '../../core/layout';
 
 const WORDS = { ax: Reg.RAX, bx: Reg.RBX, cx: Reg.RCX, dx: Reg.RDX, si: Reg.RSI, di: Reg.RDI, bp: Reg.RBP };
 type Word = keyof typeof WORDS;

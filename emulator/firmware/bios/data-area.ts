@@ -1,4 +1,4 @@
-import type { PhysicalMemory } from '../../memory/physical-memory';
+import type { PhysicalMemory } from '../../core/physical-memory';
 
 export const DATA_AREA = 0x400;
 

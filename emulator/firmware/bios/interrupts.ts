@@ -1,5 +1,5 @@
-import type { Cpu } from '../../cpu/cpu';
-import type { Pc } from '../../pc';
+import type { Cpu } from '../../x86/cpu';
+import type { Pc } from '../../boards/pc';
 import { VMCALL } from '../firmware';
 import { Call, type Retry, type Service, type Services } from './call';
 import { ROM } from './memory-map';

@@ -1,4 +1,4 @@
-import { Contact } from '../../cpu/contacts';
+import { Contact } from '../../x86/contacts';
 import { PS2, Ps2Status } from '../../devices/ps2/controller';
 import { BREAK, EXTENDED, US_LAYOUT } from '../../devices/ps2/keys';
 import type { Bios } from './bios';

@@ -1,6 +1,6 @@
 import { size64, struct, u32 } from '../../../formats/struct';
 import { ECAM } from '../../devices/pci';
-import { MIB } from '../../memory/layout';
+import { MIB } from '../../core/layout';
 
 export const KIB = 1024;
 /** The extended BIOS data area, which ends conventional memory. */

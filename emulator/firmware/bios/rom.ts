@@ -1,5 +1,5 @@
 import { alignUp } from '../../../formats/struct';
-import type { PhysicalMemory } from '../../memory/physical-memory';
+import type { PhysicalMemory } from '../../core/physical-memory';
 import { ROM } from './memory-map';
 
 export const ROM_SEGMENT = ROM.base >> 4;

@@ -1,7 +1,7 @@
 import { struct, u16, u8 } from '../../../formats/struct';
-import { Contact } from '../../cpu/contacts';
+import { Contact } from '../../x86/contacts';
 import { PORT_A, PortA } from '../../devices/power';
-import { MIB } from '../../memory/layout';
+import { MIB } from '../../core/layout';
 import type { Bios } from './bios';
 import type { Call, Services } from './call';
 import { AddressRange, extendedKib, KIB, memoryMap } from './memory-map';

@@ -1,4 +1,4 @@
-import { Contact } from '../../cpu/contacts';
+import { Contact } from '../../x86/contacts';
 import { fromBcd, toBcd } from '../../devices/bcd';
 import type { Bios } from './bios';
 import type { Services } from './call';

@@ -9,7 +9,7 @@ import { buildProbe } from '../../../test/support/probes';
 import { Random } from '../../../test/support/random';
 import { scratch } from '../../../test/support/scratch';
 import { needsLinuxGcc } from '../../../test/support/tools';
-import { Reg } from '../../cpu/architecture';
+import { Reg } from '../../x86/architecture';
 import { directFirmware } from './direct';
 
 const MIB = 1 << 20;

@@ -1,5 +1,5 @@
 import { OsdevError } from '../../../formats/osdev-error';
-import { MIB } from '../../memory/layout';
+import { MIB } from '../../core/layout';
 
 export interface KernelFiles {
   /** The kernel's file name, without its folder. */

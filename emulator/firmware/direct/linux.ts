@@ -1,7 +1,7 @@
 import { OsdevError } from '../../../formats/osdev-error';
 import { alignUp, ascii, raw, size64, struct, u16, u32, u8 } from '../../../formats/struct';
-import { Flag } from '../../cpu/architecture';
-import { MIB, PAGE_SIZE } from '../../memory/layout';
+import { Flag } from '../../x86/architecture';
+import { MIB, PAGE_SIZE } from '../../core/layout';
 import type { Bios } from '../bios/bios';
 import { usableEnd } from '../bios/memory-map';
 import { type KernelFiles, tooLittleMemory, zeroTerminated } from './kernel-files';

@@ -11,12 +11,12 @@ import {
 } from '../../../formats/elf';
 import { OsdevError } from '../../../formats/osdev-error';
 import { alignUp, raw, size64, struct, u32, u8 } from '../../../formats/struct';
-import { Attribute, Cr0, Reg, Seg } from '../../cpu/architecture';
-import { hex } from '../../cpu/fault';
+import { Attribute, Cr0, Reg, Seg } from '../../x86/architecture';
+import { hex } from '../../x86/fault';
 import { FRAMEBUFFER } from '../../devices/display/display';
 import { colourFields, MAX_HEIGHT, MAX_WIDTH } from '../../devices/display/bochs-vbe';
-import { MIB, PAGE_SIZE } from '../../memory/layout';
-import type { Pc } from '../../pc';
+import { MIB, PAGE_SIZE } from '../../core/layout';
+import type { Pc } from '../../boards/pc';
 import type { Bios } from '../bios/bios';
 import { EBDA, usableEnd } from '../bios/memory-map';
 import type { VbeMode } from '../bios/video/vbe-info';

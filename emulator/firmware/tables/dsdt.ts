@@ -3,7 +3,7 @@ import { IO_APIC_BASE } from '../../devices/io-apic';
 import { ECAM, pciIrq } from '../../devices/pci';
 import { POWER } from '../../devices/power';
 import { COM1 } from '../../devices/uart';
-import { MAX_RAM_MIB, MIB } from '../../memory/layout';
+import { MAX_RAM_MIB, MIB } from '../../core/layout';
 import {
   type Aml,
   device,

@@ -1,5 +1,5 @@
 import { ascii, raw, struct, u16, u32, u8 } from '../../../formats/struct';
-import { SIGNATURE } from '../../cpu/system/cpuid';
+import { SIGNATURE } from '../../x86/system/cpuid';
 import { IO_APIC_BASE, IO_APIC_VERSION } from '../../devices/io-apic';
 import { LOCAL_APIC_BASE } from '../../devices/local-apic';
 import { PCI_IRQS, type PciBus, PciRegister } from '../../devices/pci';

@@ -1,5 +1,5 @@
 import { ascii, raw, size64, struct, u16, u32, u8 } from '../../../formats/struct';
-import { SIGNATURE } from '../../cpu/system/cpuid';
+import { SIGNATURE } from '../../x86/system/cpuid';
 import { withChecksum } from './checksum';
 
 /** The structures of the SMBIOS specification (DMTF DSP0134). A `u8` that is text holds a string's number, from 1. */

@@ -1,5 +1,5 @@
 import { u16 } from '../../../formats/struct';
-import type { Stop } from '../../pc';
+import type { Stop } from '../../boards/pc';
 import type { Core } from './core/core';
 import { fileNode } from './core/device-path';
 import { connectAll } from './core/drivers';

@@ -1,11 +1,11 @@
 import { alignUp } from '../../../formats/struct';
 import { ECAM } from '../../devices/pci';
-import type { Pc } from '../../pc';
+import type { Pc } from '../../boards/pc';
 import { initializeChipset } from '../chipset';
 import type { Firmware } from '../firmware';
 import { ACPI_TABLES_SIZE, acpiTables, firstRevisionOf } from '../tables/acpi';
 import { smbiosTables } from '../tables/smbios';
-import { MIB, PAGE_SIZE } from '../../memory/layout';
+import { MIB, PAGE_SIZE } from '../../core/layout';
 import { bootFrom } from './boot-manager';
 import { installConsole } from './console';
 import { MemoryType } from './core/allocator';

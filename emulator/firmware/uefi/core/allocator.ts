@@ -1,5 +1,5 @@
 import { alignUp, size64, struct, u32, u64 } from '../../../../formats/struct';
-import { PAGE_SIZE } from '../../../memory/layout';
+import { PAGE_SIZE } from '../../../core/layout';
 import { encodeArray, type GuestMemory } from './guest-memory';
 import { Pool } from './pool';
 import { demand, refuse, Status } from './status';

@@ -1,6 +1,6 @@
 import { crc32 } from '../../../../formats/crc32';
 import { u64 } from '../../../../formats/struct';
-import { MICROSECOND } from '../../../clock';
+import { MICROSECOND } from '../../../core/clock';
 import type { Core } from './core';
 import { type Routine, service } from './gate';
 import { Guid } from './guids';

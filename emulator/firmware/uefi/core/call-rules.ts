@@ -1,5 +1,5 @@
-import { Reg } from '../../../cpu/architecture';
-import { PAGE_SIZE } from '../../../memory/layout';
+import { Reg } from '../../../x86/architecture';
+import { PAGE_SIZE } from '../../../core/layout';
 import type { Core } from './core';
 import { Tpl } from './events';
 import { POINTER_SIZE } from './guest-memory';

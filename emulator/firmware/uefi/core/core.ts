@@ -1,6 +1,6 @@
 import { guid as guidField } from '../../../../formats/gpt';
-import { MIB, PAGE_SIZE } from '../../../memory/layout';
-import type { Pc } from '../../../pc';
+import { MIB, PAGE_SIZE } from '../../../core/layout';
+import type { Pc } from '../../../boards/pc';
 import { Allocator, MemoryType } from './allocator';
 import { CallRules } from './call-rules';
 import { Events } from './events';

@@ -1,5 +1,5 @@
-import type { Clock } from '../../../clock';
-import { Contact } from '../../../cpu/contacts';
+import type { Clock } from '../../../core/clock';
+import { Contact } from '../../../x86/contacts';
 import type { Allocator } from './allocator';
 import { call, type Gate, type Routine, service } from './gate';
 import { type GuestMemory, POINTER_SIZE } from './guest-memory';

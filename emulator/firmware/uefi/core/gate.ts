@@ -1,6 +1,6 @@
 import { u64 } from '../../../../formats/struct';
-import { Flag, Reg } from '../../../cpu/architecture';
-import type { Cpu } from '../../../cpu/cpu';
+import { Flag, Reg } from '../../../x86/architecture';
+import type { Cpu } from '../../../x86/cpu';
 import { VMCALL } from '../../firmware';
 import { encodeArray, type GuestMemory, POINTER_SIZE } from './guest-memory';
 import { encodeStatus, FirmwareCrash, Refusal, Status } from './status';

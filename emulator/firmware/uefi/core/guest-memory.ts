@@ -1,9 +1,9 @@
 import { guid } from '../../../../formats/gpt';
 import { type Field, size64, u32 } from '../../../../formats/struct';
-import { Access } from '../../../cpu/architecture';
-import type { Cpu } from '../../../cpu/cpu';
-import { PAGE_SIZE } from '../../../memory/layout';
-import type { PhysicalMemory } from '../../../memory/physical-memory';
+import { Access } from '../../../x86/architecture';
+import type { Cpu } from '../../../x86/cpu';
+import { PAGE_SIZE } from '../../../core/layout';
+import type { PhysicalMemory } from '../../../core/physical-memory';
 import { FirmwareCrash } from './status';
 
 /**

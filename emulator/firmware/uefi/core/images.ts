@@ -1,7 +1,7 @@
 import { OsdevError } from '../../../../formats/osdev-error';
 import { isPe, loadPe, type Pe, PeMachine, PeSubsystem, readPe } from '../../../../formats/pe';
 import { size64, struct, u32 } from '../../../../formats/struct';
-import { MIB, PAGE_SIZE } from '../../../memory/layout';
+import { MIB, PAGE_SIZE } from '../../../core/layout';
 import { MemoryType } from './allocator';
 import type { Core } from './core';
 import { type DevicePath, encodePath, readPath } from './device-path';

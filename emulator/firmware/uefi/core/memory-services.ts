@@ -1,5 +1,5 @@
-import { hex } from '../../../cpu/fault';
-import { MIB, PAGE_SIZE } from '../../../memory/layout';
+import { hex } from '../../../x86/fault';
+import { MIB, PAGE_SIZE } from '../../../core/layout';
 import { DESCRIPTOR_VERSION, MemoryType, spacedDescriptor } from './allocator';
 import type { Core } from './core';
 import { service } from './gate';

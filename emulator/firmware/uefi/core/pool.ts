@@ -1,5 +1,5 @@
 import { alignUp } from '../../../../formats/struct';
-import { PAGE_SIZE } from '../../../memory/layout';
+import { PAGE_SIZE } from '../../../core/layout';
 import type { GuestMemory } from './guest-memory';
 import { demand, refuse, Status } from './status';
 

@@ -1,12 +1,12 @@
 import { size64, struct, u16, u32, u64, u8 } from '../../../../formats/struct';
-import { MILLISECOND, SECOND, type Timer } from '../../../clock';
-import { Attribute, Cr0, Cr4, Efer, Reg, Seg, Vector } from '../../../cpu/architecture';
-import { Contact } from '../../../cpu/contacts';
-import { Activity } from '../../../cpu/cpu';
-import { hex } from '../../../cpu/fault';
+import { MILLISECOND, SECOND, type Timer } from '../../../core/clock';
+import { Attribute, Cr0, Cr4, Efer, Reg, Seg, Vector } from '../../../x86/architecture';
+import { Contact } from '../../../x86/contacts';
+import { Activity } from '../../../x86/cpu';
+import { hex } from '../../../x86/fault';
 import { Message } from '../../../devices/apic-bus';
 import { ApicRegister, LOCAL_APIC_BASE } from '../../../devices/local-apic';
-import { MIB, PAGE_SIZE } from '../../../memory/layout';
+import { MIB, PAGE_SIZE } from '../../../core/layout';
 import { MemoryType } from './allocator';
 import type { Core } from './core';
 import { Tpl } from './events';

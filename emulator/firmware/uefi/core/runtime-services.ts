@@ -1,6 +1,6 @@
 import { relocatePe } from '../../../../formats/pe';
 import { u64 } from '../../../../formats/struct';
-import { PAGE_SIZE } from '../../../memory/layout';
+import { PAGE_SIZE } from '../../../core/layout';
 import { DESCRIPTOR_VERSION, memoryDescriptor, RUNTIME_ATTRIBUTE } from './allocator';
 import type { Core } from './core';
 import { type Routine, service } from './gate';

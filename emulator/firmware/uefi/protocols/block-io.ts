@@ -1,6 +1,6 @@
 import { type ByteSource, sourceOf } from '../../../../formats/byte-source';
 import { alignUp, size64, struct, u32, u8 } from '../../../../formats/struct';
-import { MIB } from '../../../memory/layout';
+import { MIB } from '../../../core/layout';
 import { MemoryType } from '../core/allocator';
 import type { Core } from '../core/core';
 import { call, type Routine, type Service, service } from '../core/gate';

@@ -9,7 +9,7 @@ import { buildTree } from '../../../../formats/file-tree';
 import { render } from '../../../../formats/layout';
 import { scratch } from '../../../../test/support/scratch';
 import { findTool, needs } from '../../../../test/support/tools';
-import { Clock } from '../../../clock';
+import { Clock } from '../../../core/clock';
 import { Status } from '../core/status';
 import { FatEditor, type FatNode } from './fat-editor';
 

@@ -16,7 +16,7 @@ import {
   setFatEntry,
 } from '../../../../formats/fat/structures';
 import { sectorSize } from '../../../../formats/layout';
-import type { Clock } from '../../../clock';
+import type { Clock } from '../../../core/clock';
 import { demand, refuse, Status } from '../core/status';
 import { type EfiTime, timeOf } from '../core/time';
 import type { Medium } from './block-io';

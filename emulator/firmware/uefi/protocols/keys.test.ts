@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { PortBus } from '../../../devices/port-bus';
+import { PortBus } from '../../../core/port-bus';
 import { Keys } from './keys';
 import { SerialPort } from './serial';
 

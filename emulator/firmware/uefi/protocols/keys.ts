@@ -1,4 +1,4 @@
-import type { PortBus } from '../../../devices/port-bus';
+import type { PortBus } from '../../../core/port-bus';
 import type { Terminal } from './serial';
 
 /** A key has either a character or a scan code (UEFI 2.10, appendix B.1). */

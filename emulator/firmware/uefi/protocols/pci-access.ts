@@ -1,6 +1,6 @@
 import { size64, struct, u16, u64, u8 } from '../../../../formats/struct';
-import { MICROSECOND } from '../../../clock';
-import { PAGE_SIZE } from '../../../memory/layout';
+import { MICROSECOND } from '../../../core/clock';
+import { PAGE_SIZE } from '../../../core/layout';
 import { MemoryType } from '../core/allocator';
 import type { Core } from '../core/core';
 import { type Routine, service } from '../core/gate';

@@ -1,5 +1,5 @@
 import { size64, struct, u32 } from '../../../../formats/struct';
-import type { PortBus } from '../../../devices/port-bus';
+import type { PortBus } from '../../../core/port-bus';
 import type { Core } from '../core/core';
 import { service } from '../core/gate';
 import { demand, Status } from '../core/status';

@@ -1,4 +1,4 @@
-import { MICROSECOND } from '../../../clock';
+import { MICROSECOND } from '../../../core/clock';
 import { connectAll } from '../core/drivers';
 import type { Routine } from '../core/gate';
 import { resetSystem, ResetType } from '../core/runtime-services';

@@ -1,4 +1,4 @@
-import { MICROSECOND } from '../../../clock';
+import { MICROSECOND } from '../../../core/clock';
 import type { Console } from '../console';
 import type { Core } from '../core/core';
 import { readPath } from '../core/device-path';

@@ -1,0 +1,214 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { Command, CommanderError } from 'commander';
+import { OsdevError } from '../formats/osdev-error';
+import { packageFile } from '../pipeline/host/package-files';
+import type { BuildFlags } from './build';
+import type { ProjectFlags } from './project-flags';
+import type { RunFlags } from './run';
+import type { WatchFlags } from './watch';
+import { sortRunnerArguments, type RunnerArguments } from './runner-arguments';
+import { finishOutput, watchStandardOutput } from './standard-output';
+import type { TestFlags } from './test';
+
+/** The status when osdev could not do the job. */
+const cannot = 2;
+
+const imageGroup = 'The image:';
+const bootable = 'a kernel, a UEFI application, or an ISO, disk or folder';
+const endOfHelp = `
+\`osdev help COMMAND\` lists a command's options.
+The status is 0 if the guest passed, 1 if it failed, and 2 if osdev could not
+do the job.`;
+
+/** Runs the command, and returns its exit status. Each subcommand's code is loaded only when it is called. */
+export async function main(args: string[]): Promise<number> {
+  watchStandardOutput();
+  let status = 0;
+  try {
+    const program = describeCommand({
+      async onRun(file, flags) {
+        status = await (await import('./run')).run(file, flags, sorted);
+      },
+      async onTest(filter, flags) {
+        status = await (await import('./test')).test(filter, flags);
+      },
+    });
+    const [name, ...rest] = withImpliedRun(program, args);
+    const [run, start] = program.commands;
+    const booter = [run, start].find((command) => [command.name(), ...command.aliases()].includes(name));
+    const sorted: RunnerArguments = booter ? sortRunnerArguments(booter, rest) : { own: rest, qemu: [], harness: [] };
+    await program.parseAsync(name === undefined ? [] : [name, ...sorted.own], { from: 'user' }).catch((error) => {
+      if (!(error instanceof CommanderError)) throw error;
+      status = error.exitCode === 0 ? 0 : cannot;
+    });
+    await finishOutput();
+    return status;
+  } catch (error) {
+    const fault = `This is a fault in osdev. Please report it.\n${error instanceof Error ? error.stack : error}`;
+    process.stderr.write(`osdev: ${error instanceof OsdevError ? error.message : fault}\n`);
+    return cannot;
+  }
+}
+
+/** The subcommands that end in a verdict. */
+interface Actions {
+  onRun: (file: string, flags: RunFlags) => Promise<void>;
+  onTest: (filter: string | undefined, flags: TestFlags) => Promise<void>;
+}
+
+function describeCommand({ onRun, onTest }: Actions): Command {
+  const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as { version: string };
+  const program = new Command('osdev')
+    .description('Makes a bootable image of a kernel, boots it, and says what happened.')
+    .version(`osdev ${version}`, '-V, --version', "print osdev's version")
+    .helpOption('-h, --help', 'print this help')
+    .helpCommand('help [command]', "print a command's help")
+    .addHelpText('after', endOfHelp)
+    .exitOverride();
+
+  const run = program
+    .command('run')
+    .alias('runner')
+    .description('boot a kernel, a UEFI application or an image; `osdev FILE` means the same')
+    .action(onRun);
+  addUefiRunFlags(addBootFlags(run));
+
+  const start = program
+    .command('start')
+    .description('boot a file with a keyboard and a screen, on the wall clock, with no timeout')
+    .action((file: string, flags: RunFlags) => onRun(file, { ...flags, isAttended: true }));
+  addBootFlags(start);
+
+  const watch = program
+    .command('watch')
+    .description("on each save, build the project's kernel, boot it and show the verdict")
+    .action(async (flags: WatchFlags) => (await import('./watch')).watch(flags));
+  addProjectFlags(addResultFlags(addImageFlags(addMachineFlags(watch))));
+
+  const build = program
+    .command('build')
+    .description('make a bootable image of a kernel or a UEFI application')
+    .argument('<file>', 'the kernel or the application')
+    .optionsGroup(imageGroup)
+    .option('--format <format>', 'iso, fat or directory')
+    .option('--output <path>', 'where to write it; by default in build/')
+    .action(async (file: string, flags: BuildFlags) => (await import('./build')).build(file, flags));
+  addProjectFlags(addImageFlags(build));
+
+  const test = program
+    .command('test')
+    .description("build and run the project's tests")
+    .argument('[filter]', 'only those whose name holds this text, or whose file this is')
+    .action(onTest);
+  addProjectFlags(addMachineFlags(addTestFlags(test)));
+
+  const check = program
+    .command('check')
+    .description('show the settings, tools and tests, and what would stop a kernel from booting')
+    .argument('[file]', "by default the project's kernel, if it is built")
+    .action(async (file: string | undefined, flags: ProjectFlags) => (await import('./check')).check(file, flags));
+  addProjectFlags(addImageFlags(addMachineFlags(check)));
+
+  const clean = program
+    .command('clean')
+    .description('remove what osdev wrote in build/')
+    .action(async (flags: ProjectFlags) => (await import('./clean')).clean(flags));
+  addProjectFlags(clean);
+
+  program
+    .command('version')
+    .description("print osdev's version")
+    .action(() => void process.stdout.write(`osdev ${version}\n`));
+  return program;
+}
+
+/** `run` takes those of `start` too, because cargo's `run` on a terminal is a `start`. */
+function addBootFlags(command: Command): Command {
+  command.usage('<file> [options] [-- QEMU arguments]').argument('<file>', bootable);
+  addResultFlags(addImageFlags(addMachineFlags(command)))
+    .option('--quiet', 'leave out the remarks, and keep the verdict')
+    .optionsGroup('Debugging:')
+    .option('--symbols <file>', 'the ELF file that names the code in a diagnosis; by default the kernel')
+    .option('--gdb <port>', 'wait for GDB on this port of loopback')
+    .option('--trace <list>', 'list interrupts, ports or some of them: interrupts=14,ports=0x60-0x64')
+    .option('--trace-file <file>', 'write the trace there, and not on standard error')
+    .option('--cpu-profile <file>', "write the guest's profile there, for speedscope or Chrome")
+    .optionsGroup('The screen of a start:')
+    .option('--screen <view>', 'page (the default), terminal or none')
+    .option('--port <port>', "the page's port on loopback; by default a free one");
+  return addProjectFlags(command);
+}
+
+function addResultFlags(command: Command): Command {
+  return command
+    .optionsGroup('Output:')
+    .option('--report <file>', 'write the outcome there, as JSON')
+    .option('--screenshot <file>', 'write the last screen there, as PNG');
+}
+
+function addTestFlags(command: Command): Command {
+  return command
+    .optionsGroup('Tests:')
+    .option('--filter <text>', 'the same as the argument')
+    .option('--list', 'list them, and run none')
+    .option('--shard <part/count>', 'only a part of them, such as 2/3')
+    .option('--update', 'replace the pictures that the screen does not match')
+    .option('--coverage', "write which of the kernel's lines ran to build/test/lcov.info")
+    .option('--jobs <count>', "how many run at once; by default one for each of the host's processors");
+}
+
+function addMachineFlags(command: Command): Command {
+  return command
+    .optionsGroup('The machine:')
+    .option('--emulator <name>', 'embedded or qemu')
+    .option('--firmware <name>', 'uefi or bios')
+    .option('--memory <MiB>', "the machine's memory")
+    .option('--cores <count>', 'the number of processors')
+    .option('--nic <card>', 'the network card: rtl8169 or none')
+    .option('--timeout <seconds>', 'fail after this long; 0 is never')
+    .option('--until <text>', 'pass as soon as this appears on serial, and in no other way');
+}
+
+function addImageFlags(command: Command): Command {
+  return command
+    .optionsGroup(imageGroup)
+    .option('--cmdline <text>', "the kernel's command line")
+    .option('--initrd <file>', 'a module to load');
+}
+
+function addUefiRunFlags(command: Command): Command {
+  return command
+    .optionsGroup('As for uefi-run, before the file:')
+    .option('-b, --bios-path <file>', 'run QEMU with this UEFI firmware')
+    .option('-q, --qemu-path <program>', 'run this QEMU')
+    .option('-s, --size <MiB>', 'boot a FAT image of this size')
+    .option('-f, --add-file <file[:path]>', 'copy a file into the image; may be repeated', collect)
+    .option('-d, --boot', 'start the application without a shell, as osdev does by default');
+}
+
+function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+function addProjectFlags(command: Command): Command {
+  return command
+    .optionsGroup('Settings:')
+    .option('--config <file>', 'by default the nearest osdev.toml, or Cargo.toml with settings')
+    .option('--profile <name>', 'apply this profile')
+    .option('--set <key=value>', 'override a setting; may be repeated', collect);
+}
+
+/** A cargo runner is given only the file. A plain word that names no file is left to be a misspelt subcommand. */
+function withImpliedRun(program: Command, args: string[]): string[] {
+  const [first = 'help'] = args;
+  const own = [
+    'help',
+    '-h',
+    '--help',
+    '-V',
+    '--version',
+    ...program.commands.flatMap((command) => [command.name(), ...command.aliases()]),
+  ];
+  const meansRun = !own.includes(first) && (/^-|[./\\]/.test(first) || existsSync(first));
+  return meansRun ? ['run', ...args] : args;
+}

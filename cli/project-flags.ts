@@ -1,0 +1,26 @@
+import { layersOfFlags, type SettingFlags } from '../pipeline/project/flags';
+import { findConfigFile, loadProject, type Project, type ProjectOptions } from '../pipeline/project/project';
+import { layersOfUefiRunFlags, type UefiRunFlags } from './uefi-run-flags';
+
+export interface ProjectFlags extends SettingFlags, UefiRunFlags {
+  config?: string;
+  profile?: string;
+  set?: string[];
+}
+
+export function projectOptions(flags: ProjectFlags): ProjectOptions {
+  const cwd = process.cwd();
+  return {
+    configFile: flags.config ?? findConfigFile(cwd),
+    profile: flags.profile,
+    environment: process.env,
+    set: flags.set,
+    overrides: [...layersOfUefiRunFlags(flags, cwd), ...layersOfFlags(flags, cwd)],
+  };
+}
+
+export function openProject(flags: ProjectFlags): Project {
+  const project = loadProject(projectOptions(flags));
+  for (const warning of project.warnings) process.stderr.write(`osdev: warning: ${warning}\n`);
+  return project;
+}

@@ -1,0 +1,97 @@
+import { isatty } from 'node:tty';
+import { OsdevError } from '../formats/osdev-error';
+import { saveBoot } from '../pipeline/boot-files';
+import { isTestBinary } from '../pipeline/build/cargo/test-binary';
+import { readSymbolFile } from '../pipeline/verdict/symbol-file';
+import type { InspectionFlags } from '../pipeline/run/embedded/inspection';
+import { parsePort } from '../pipeline/host/loopback';
+import { runFile } from '../pipeline/run-file';
+import { statusOf } from '../pipeline/verdict/report';
+import { openKeyboard } from '../pipeline/run/interactive/keyboard';
+import type { SeatFlags } from '../pipeline/run/interactive/seat';
+import type { CargoRun } from '../pipeline/testing/cargo-runs';
+import { formatVerdict, wantsColour } from '../pipeline/verdict/verdict';
+import { openProject, type ProjectFlags } from './project-flags';
+import type { RunnerArguments } from './runner-arguments';
+import { finishOutput, outputLost } from './standard-output';
+
+export interface RunFlags extends ProjectFlags, SeatFlags, InspectionFlags {
+  report?: string;
+  screenshot?: string;
+  quiet?: boolean;
+  symbols?: string;
+  /** As by `osdev start`. */
+  isAttended?: boolean;
+}
+
+export async function run(file: string, flags: RunFlags, { qemu, harness }: RunnerArguments): Promise<number> {
+  const project = openProject(flags);
+  const onNotice = flags.quiet ? () => {} : say;
+  if (harness.length > 0 && !isTestBinary(file)) {
+    throw new OsdevError(
+      `${harness[0]} is neither a flag nor an option of QEMU. Give one file; for the kernel, use --cmdline.`,
+    );
+  }
+  if (harness.length > 0) onNotice(`A kernel cannot be given ${harness.join(' ')}, so all its tests run.`);
+
+  const mayHaveTable = isTestBinary(file) && project.config.test.cases.length > 0;
+  const runs = mayHaveTable
+    ? await (await import('../pipeline/testing/cargo-runs')).cargoRuns(project, file, onNotice)
+    : [];
+  for (const one of runs.length > 0 ? runs : [{ name: '', project }]) {
+    if (one.name) onNotice(`On ${one.name}:`);
+    const status = await runOnce(one, file, flags, qemu);
+    if (status !== 0) return status;
+  }
+  return 0;
+}
+
+function say(message: string): void {
+  process.stderr.write(`${message}\n`);
+}
+
+async function runOnce({ project, test }: CargoRun, file: string, flags: RunFlags, qemu: string[]): Promise<number> {
+  const { trace, traceFile, cpuProfile } = flags;
+  const onNotice = flags.quiet ? () => {} : say;
+  const files = { report: flags.report, screen: flags.screenshot };
+  const isAttended = flags.isAttended || (isCargoOnTerminal() && !isTestBinary(file));
+  if (!isAttended && (flags.screen ?? flags.port) !== undefined) {
+    onNotice('--screen and --port apply only to `osdev start`. For a picture of the last screen, use --screenshot.');
+  }
+  const seat = isAttended ? await (await import('../pipeline/run/interactive/seat')).openSeat(flags, onNotice) : undefined;
+  try {
+    const result = await runFile(project, file, {
+      qemuArgs: qemu,
+      gdb: parsePort('--gdb', flags.gdb),
+      symbols: flags.symbols === undefined ? undefined : readSymbolFile(flags.symbols),
+      symbolFile: flags.symbols,
+      files,
+      cancel: outputLost,
+      trace,
+      traceFile,
+      cpuProfile,
+      test,
+      skipsScreen: !seat && !flags.screenshot && !test?.operator,
+      onSerial: (bytes) => void process.stdout.write(Buffer.from(bytes)),
+      onNotice,
+      onTrace: flags.quiet ? say : undefined,
+      // The embedded emulator reads no input, so that its runs repeat.
+      openInput: ({ emulator }) => (emulator === 'embedded' || test?.operator ? undefined : openKeyboard()),
+      ...seat?.hooks,
+    });
+    await seat?.leave(result);
+    await saveBoot(result, files);
+    await finishOutput();
+    process.stderr.write(formatVerdict(result, wantsColour(process.stderr)));
+    if (files.screen && !result.screen) say(`The machine has no screen, so ${files.screen} was not written.`);
+    await seat?.linger?.(result);
+    return statusOf(result.report);
+  } finally {
+    seat?.close();
+  }
+}
+
+/** cargo sets both variables for its runner. */
+function isCargoOnTerminal({ CARGO, CARGO_MANIFEST_DIR, CI } = process.env): boolean {
+  return Boolean(CARGO && CARGO_MANIFEST_DIR && !CI) && isatty(0) && isatty(1);
+}

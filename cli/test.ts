@@ -1,0 +1,53 @@
+import { OsdevError } from '../formats/osdev-error';
+import { findTests, testFolder } from '../pipeline/testing/find-tests';
+import { readCoverage } from '../pipeline/testing/results';
+import { runTests } from '../pipeline/testing/run-tests';
+import { noTestMatches, selectTests } from '../pipeline/testing/selection';
+import { formatCoverage, formatList, formatResult, formatTotals } from '../pipeline/testing/summary';
+import { wantsColour } from '../pipeline/verdict/verdict';
+import { openProject, type ProjectFlags } from './project-flags';
+
+export interface TestFlags extends ProjectFlags {
+  filter?: string;
+  shard?: string;
+  list?: boolean;
+  update?: boolean;
+  coverage?: boolean;
+  jobs?: string;
+}
+
+/** Returns 0 if every test passed, 1 if one failed, and 2 if one could not be run. */
+export async function test(filter: string | undefined, flags: TestFlags): Promise<number> {
+  const project = openProject(flags);
+  const selection = { filter: filter ?? flags.filter, shard: flags.shard };
+  const tests = findTests(project);
+  if (tests.length === 0) {
+    throw new OsdevError(
+      `${project.name} has no tests. Add a file to ${testFolder}/ that kernel.sources does not match, or [[test.cases]] to osdev.toml.`,
+    );
+  }
+  if (selectTests(project, tests, { filter: selection.filter }).length === 0) throw noTestMatches(selection.filter);
+  if (flags.list) {
+    process.stdout.write(formatList(selectTests(project, tests, selection)));
+    return 0;
+  }
+  const inColour = wantsColour(process.stdout);
+  const results = await runTests(project, {
+    ...flags,
+    ...selection,
+    jobs: jobsOf(flags),
+    onResult(result, output) {
+      process.stderr.write(output);
+      process.stdout.write(formatResult(result, inColour));
+    },
+  });
+  process.stdout.write(`\n${formatCoverage(readCoverage(project))}${formatTotals(results, inColour)}`);
+  const runs = results.flatMap((result) => result.runs);
+  return runs.some(({ outcome }) => outcome === 'error') ? 2 : runs.every(({ passed }) => passed) ? 0 : 1;
+}
+
+function jobsOf({ jobs }: TestFlags): number | undefined {
+  if (jobs === undefined) return undefined;
+  if (/^[1-9]\d*$/.test(jobs)) return Number(jobs);
+  throw new OsdevError(`--jobs is ${JSON.stringify(jobs)}, but must be a whole number from 1 up.`);
+}

@@ -1,0 +1,54 @@
+import { resolve } from 'node:path';
+import { outputsAmong, saveBoot } from '../pipeline/boot-files';
+import { configFileName, loadProject } from '../pipeline/project/project';
+import { readText } from '../pipeline/project/text';
+import { checkOutputs } from '../pipeline/project/output-check';
+import { displayPath } from '../pipeline/host/paths';
+import { runFile } from '../pipeline/run-file';
+import { formatVerdict, wantsColour } from '../pipeline/verdict/verdict';
+import { watchProject } from '../pipeline/watch/watch';
+import { openProject, type ProjectFlags, projectOptions } from './project-flags';
+import { outputUnread } from './standard-output';
+
+export interface WatchFlags extends ProjectFlags {
+  report?: string;
+  screenshot?: string;
+}
+
+const namedFiles = 3;
+
+export async function watch(flags: WatchFlags): Promise<never> {
+  const { configFile = configFileName, set, overrides } = projectOptions(flags);
+  // No save can mend a flag, so a mistake in one ends the command.
+  const files = { report: flags.report, screen: flags.screenshot };
+  await checkOutputs(loadProject({ set, overrides }), outputsAmong(files), { others: [configFile] });
+  if (flags.config !== undefined) readText(flags.config);
+  const say = (text: string) => void process.stderr.write(`${text}\n`);
+  let startedAt = 0;
+  return watchProject({
+    configFile: resolve(configFile),
+    outputs: Object.values(files).flatMap((path) => (path ? resolve(path) : [])),
+    end: outputUnread,
+    openProject: () => openProject(flags),
+    async boot(project, executable, cancel) {
+      const onSerial = (bytes: Uint8Array) => void process.stdout.write(Buffer.from(bytes));
+      const result = await runFile(project, executable, {
+        isTest: false,
+        onSerial,
+        onNotice: say,
+        cancel,
+        files,
+        skipsScreen: !files.screen,
+      });
+      process.stderr.write(formatVerdict(result, wantsColour(process.stderr)));
+      await saveBoot(result, files);
+    },
+    onRound(changed) {
+      startedAt = performance.now();
+      const more = changed.length > namedFiles ? ` and ${changed.length - namedFiles} more` : '';
+      if (changed.length > 0) say(`\nChanged: ${changed.slice(0, namedFiles).map(displayPath).join(', ')}${more}`);
+    },
+    onError: ({ message }) => say(`osdev: ${message}`),
+    onWaiting: () => say(`That took ${((performance.now() - startedAt) / 1000).toFixed(2)} s. Waiting for a change.`),
+  });
+}

@@ -1,0 +1,92 @@
+import type { Device } from './physical-memory';
+
+/** A device whose registers are a byte each. A wider access reaches its neighbouring registers too. */
+export interface ByteDevice {
+  read(offset: number): number;
+  write(offset: number, value: number): void;
+}
+
+interface Attachment {
+  base: number;
+  count: number;
+  device: Device;
+  bytewise: boolean;
+}
+
+export type PortListener = (direction: 'in' | 'out', port: number, size: number, value: number) => void;
+
+const PORTS = 0x10000;
+
+/** The I/O address space. A port where nothing answers reads as ones. */
+export class PortBus {
+  /** They hear a read after the device, and a write before it. */
+  readonly listeners: PortListener[] = [];
+  private attachments: Attachment[] = [];
+  private readonly byPort = new Map<number, Attachment>();
+
+  get attachedPorts(): number[] {
+    return [...this.byPort.keys()];
+  }
+
+  /** Returns a function that detaches the device. A later attachment hides an earlier one. */
+  attach(base: number, count: number, device: Device): () => void {
+    return this.add({ base, count, device, bytewise: false });
+  }
+
+  attachBytes(base: number, count: number, device: ByteDevice): () => void {
+    const adapted: Device = {
+      read: (offset) => device.read(offset),
+      write: (offset, _size, value) => device.write(offset, value),
+    };
+    return this.add({ base, count, device: adapted, bytewise: true });
+  }
+
+  read(port: number, size: number): number {
+    const value = this.readDevices(port, size);
+    for (const listener of this.listeners) listener('in', port, size, value);
+    return value;
+  }
+
+  write(port: number, size: number, value: number): void {
+    for (const listener of this.listeners) listener('out', port, size, truncate(value, size));
+    this.writeDevices(port, size, value);
+  }
+
+  private readDevices(port: number, size: number): number {
+    const attachment = this.byPort.get(port);
+    if (size > 1 && (!attachment || attachment.bytewise)) {
+      const half = size / 2;
+      return (this.readDevices(port, half) | (this.readDevices((port + half) % PORTS, half) << (8 * half))) >>> 0;
+    }
+    return truncate(attachment ? attachment.device.read(port - attachment.base, size) : -1, size);
+  }
+
+  private writeDevices(port: number, size: number, value: number): void {
+    const attachment = this.byPort.get(port);
+    if (size > 1 && (!attachment || attachment.bytewise)) {
+      const half = size / 2;
+      this.writeDevices(port, half, value);
+      this.writeDevices((port + half) % PORTS, half, value >>> (8 * half));
+    } else {
+      attachment?.device.write(port - attachment.base, size, truncate(value, size));
+    }
+  }
+
+  private add(attachment: Attachment): () => void {
+    this.attachments.push(attachment);
+    this.claim(attachment);
+    return () => {
+      this.attachments = this.attachments.filter((other) => other !== attachment);
+      this.byPort.clear();
+      for (const other of this.attachments) this.claim(other);
+    };
+  }
+
+  private claim(attachment: Attachment): void {
+    for (let offset = 0; offset < attachment.count; offset++) this.byPort.set(attachment.base + offset, attachment);
+  }
+}
+
+function truncate(value: number, size: number): number {
+  return (value & (-1 >>> (32 - 8 * size))) >>> 0;
+}

@@ -1,0 +1,99 @@
+import { Cr0, Cr4, PHYSICAL_ADDRESS_BITS } from '../x86/architecture';
+import type { Cpu } from '../x86/cpu';
+import { PAGE_SIZE } from '../core/layout';
+import { NOT_MEMORY } from '../core/physical-memory';
+
+export const PageBit = { Present: 1n, Writable: 2n, User: 4n, Large: 0x80n, NoExecute: 1n << 63n } as const;
+
+export interface WalkStep {
+  /** The SDM's name for the table. */
+  readonly table: string;
+  readonly index: number;
+  readonly entry: bigint;
+}
+
+export interface Walk {
+  readonly steps: WalkStep[];
+  /** Nothing if the address is not mapped. */
+  readonly physical?: number;
+}
+
+const TABLES = ['PT', 'PD', 'PDPT', 'PML4', 'PML5'];
+const FRAME = (1n << BigInt(PHYSICAL_ADDRESS_BITS)) - BigInt(PAGE_SIZE);
+
+/** Memory by linear address, for an onlooker: it heeds no permission, marks no page and touches no device. */
+export class AddressSpace {
+  constructor(
+    private readonly cpu: Cpu,
+    readonly cr3 = cpu.state.cr3,
+    /** Asked for what these tables do not map. */
+    private readonly fallback?: AddressSpace,
+  ) {}
+
+  walk(address: bigint): Walk {
+    const { state } = this.cpu;
+    const steps: WalkStep[] = [];
+    if (state.isLongMode ? !state.isCanonical(address) : address >> 32n) return { steps };
+    if (!(state.cr0 & Cr0.PG)) return { steps, physical: Number(address) };
+    const wide = (state.cr4 & Cr4.PAE) !== 0;
+    const [indexBits, entrySize] = wide ? [9, 8] : [10, 4];
+    const levels = state.isLongMode ? (state.linearAddressBits - 12) / 9 : wide ? 3 : 2;
+    let table = this.cr3 - (this.cr3 % (levels === 3 ? 32 : PAGE_SIZE));
+    for (let level = levels - 1; ; level--) {
+      const shift = BigInt(12 + level * indexBits);
+      const index = Number(BigInt.asUintN(indexBits, address >> shift));
+      const entry = numberIn(this.physicalBytes(table + index * entrySize, entrySize));
+      steps.push({ table: TABLES[level], index, entry });
+      if (!(entry & PageBit.Present)) return { steps };
+      if (level === 0 || (entry & PageBit.Large && (wide || state.cr4 & Cr4.PSE))) {
+        const offsetMask = (1n << shift) - 1n;
+        return { steps, physical: Number((entry & FRAME & ~offsetMask) | (address & offsetMask)) };
+      }
+      table = Number(entry & FRAME);
+    }
+  }
+
+  maps(address: bigint): boolean {
+    return this.walk(address).physical !== undefined;
+  }
+
+  /** Up to `length` bytes: as many as are memory. */
+  read(address: bigint, length: number): Buffer {
+    const pieces: Buffer[] = [];
+    for (let done = 0; done < length;) {
+      const at = BigInt.asUintN(64, address + BigInt(done));
+      const physical = this.walk(at).physical ?? this.fallback?.walk(at).physical;
+      if (physical === undefined) break;
+      const piece = this.physicalBytes(physical, Math.min(length - done, PAGE_SIZE - (physical % PAGE_SIZE)));
+      if (piece.length === 0) break;
+      pieces.push(piece);
+      done += piece.length;
+    }
+    return Buffer.concat(pieces);
+  }
+
+  /** Writes all of the bytes, or none if some are not memory. */
+  write(address: bigint, bytes: Uint8Array): boolean {
+    if (this.read(address, bytes.length).length < bytes.length) return false;
+    bytes.forEach((byte, index) => {
+      const { physical } = this.walk(address + BigInt(index));
+      if (physical !== undefined) this.cpu.engine.memory.writeNumber(physical, 1, byte);
+    });
+    return true;
+  }
+
+  word(address: bigint, size = 8): bigint | undefined {
+    const bytes = this.read(address, size);
+    return bytes.length === size ? numberIn(bytes) : undefined;
+  }
+
+  physicalBytes(address: number, length: number): Buffer {
+    const { memory } = this.cpu.engine;
+    const host = memory.hostAddress(address, false);
+    return host === NOT_MEMORY ? Buffer.alloc(0) : memory.host.subarray(host, host + length);
+  }
+}
+
+function numberIn(bytes: Buffer): bigint {
+  return bytes.reduceRight((value, byte) => (value << 8n) | BigInt(byte), 0n);
+}

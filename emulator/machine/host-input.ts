@@ -1,0 +1,24 @@
+import type { Pc } from '../boards/pc';
+
+/** Something that the person at the machine does. It is plain data, so that it can be sent, recorded and replayed. */
+export type HostInput =
+  | { readonly kind: 'serial'; readonly bytes: Uint8Array }
+  /** `code` is a name of `KeyboardEvent.code`. */
+  | { readonly kind: 'key'; readonly code: string; readonly isDown: boolean }
+  /** Right, down and scrolling down are positive. */
+  | { readonly kind: 'motion'; readonly x: number; readonly y: number; readonly wheel: number }
+  /** The sum of the `MouseButton`s that are held. */
+  | { readonly kind: 'buttons'; readonly held: number };
+
+export function deliver({ serial, ps2: { keyboard, mouse } }: Pc, input: HostInput): void {
+  switch (input.kind) {
+    case 'serial':
+      return serial.receive(input.bytes);
+    case 'key':
+      return input.isDown ? keyboard.press(input.code) : keyboard.release(input.code);
+    case 'motion':
+      return mouse.move(input.x, input.y, input.wheel);
+    case 'buttons':
+      return mouse.setButtons(input.held);
+  }
+}

@@ -1,0 +1,30 @@
+import { MILLISECOND } from '../../core/clock';
+import type { Machine } from '../machine';
+
+const ENTER = 0x0d;
+/** Ample for an interrupt handler, and for a scheduler to get to the thread that it has woken. */
+const PATIENCE = { time: 100 * MILLISECOND, slices: 100_000 };
+
+/**
+ * Whether a machine that has ended in a loop on memory only waits for a key, as one does that polls the buffer of its
+ * keyboard handler: presses Enter, and sees if anything changes that the loop reads. The machine cannot go on
+ * afterwards, but its processors are put back for the diagnosis.
+ */
+export function awaitsKey(machine: Machine): boolean {
+  const { pc, recentWaits: waits } = machine;
+  const { stopped, processors, clock } = pc;
+  const restore = processors.map((cpu) => cpu.save());
+  const hasChanged = () => waits.some(({ inputs }) => inputs.hasChanged);
+  for (const { inputs } of waits) inputs.renew();
+  // This is no part of the run, so no trace or profile hears of it.
+  pc.onInterrupt = undefined;
+  pc.ports.listeners.length = 0;
+  machine.turnListener = { longestTurn: 1, afterTurn() {} };
+  machine.receive({ kind: 'serial', bytes: Uint8Array.of(ENTER) });
+  for (const isDown of [true, false]) machine.receive({ kind: 'key', code: 'Enter', isDown });
+  const end = clock.now + PATIENCE.time;
+  for (let slices = 0; slices < PATIENCE.slices && clock.now < end && !hasChanged() && !machine.advance(); slices++);
+  for (const putBack of restore) putBack();
+  pc.stopped = stopped;
+  return hasChanged();
+}

@@ -1,0 +1,277 @@
+import { FlowControl } from 'iced-x86';
+import { PAGE_SIZE } from '../../core/layout';
+import { ModuleBuilder } from '../../wasm/module-builder';
+import { type I32, i32, type I64, i64, loadI32, loadI64, ZERO } from '../../wasm/values';
+import { Access, Seg } from '../architecture';
+import type { Cpu } from '../cpu';
+import { semanticsOf } from '../instructions';
+import type { Records } from '../interpreter/records';
+import type { Mode } from '../mode';
+import { At } from '../state-layout';
+import { lookup, tlbTable } from '../paging/tlb';
+import { Context } from '../emitter/context';
+import { ControlFlow, type Edge } from './control-flow';
+import type { Instruction } from '../decoding/decoder';
+import { type Block, fallsThrough, isIndirect, jumpTarget } from './discovery';
+import { Emitter, type Position } from '../emitter/emitter';
+import { Flow } from '../emitter/flow';
+import { LookAhead } from './look-ahead';
+import { Registers } from '../emitter/registers';
+import { REGION, Site } from '../emitter/runtime-interface';
+
+export interface Surroundings {
+  readonly mode: Mode;
+  readonly isWide: boolean;
+  readonly records: Records;
+  hostPageAt(ip: bigint): number;
+}
+
+/** The region's first argument for each entry: by the instruction pointer at the start of its page, then by its offset. */
+type Routes = Map<bigint, Map<number, number>>;
+
+export interface Translation {
+  readonly module: ModuleBuilder;
+  readonly routes: Routes;
+}
+
+export function translateRegion(blocks: readonly Block[], surroundings: Surroundings): Translation {
+  return new RegionTranslator(blocks, surroundings).translate();
+}
+
+/** Whether a block is translated better in a wide region even if that has no more code: a recursion, a switch, a list. */
+export function gainsFromWidth({ instructions }: Block): boolean {
+  return instructions.some((one) => isIndirect(one) || one.form.flow === FlowControl.Call || followsLink(one));
+}
+
+class ConstantPosition implements Position {
+  constructor(
+    readonly instruction: Instruction,
+    readonly index: number,
+  ) {}
+
+  get ip(): I64 {
+    return i64(this.instruction.ip);
+  }
+  get next(): I64 {
+    return i64(this.instruction.next);
+  }
+  get target(): I64 {
+    return i64(targetOf(this.instruction));
+  }
+  site(details: number): I32 {
+    return i32(Number(BigInt.asUintN(Site.IP_BITS, this.instruction.ip)) | details);
+  }
+}
+
+function followsLink({ form, operands: [to, from] }: Instruction): boolean {
+  return form.mnemonic === 'Mov' && to.kind === 'register' && from.kind === 'memory' && from.base === to.register;
+}
+
+function pageOf({ ip, offset }: Instruction): bigint {
+  return ip - BigInt(offset);
+}
+
+function targetOf({ target, form }: Instruction): bigint {
+  if (target === undefined) throw new Error(`${form.name} has no target.`);
+  return target;
+}
+
+class RegionTranslator {
+  private readonly emitter: Emitter;
+  private readonly flow: Flow;
+  private readonly context: Context;
+  private readonly control: ControlFlow;
+  private readonly ahead: LookAhead;
+  /** Block numbers, by address. */
+  private readonly blockAt = new Map<bigint, number>();
+  private readonly routes: Routes = new Map();
+  /** Whether calls, returns and indirect jumps can stay in the region, by going to its start with a new route. */
+  private readonly restarts: boolean;
+  /** For each page, the host address of its routes as a byte for each offset. */
+  private readonly routeTables = new Map<bigint, number>();
+  private current = 0;
+  declare private instruction: Instruction;
+
+  constructor(
+    private readonly blocks: readonly Block[],
+    private readonly surroundings: Surroundings,
+  ) {
+    const module = new ModuleBuilder();
+    const code = module.define(REGION);
+    this.emitter = new Emitter(module, code, new Registers(code), surroundings.mode);
+    this.flow = new Flow(this.emitter, {
+      toTarget: () =>
+        this.instruction.form.flow === FlowControl.Call
+          ? this.callWithin()
+          : this.branchWithin(targetOf(this.instruction)),
+      toAddress: (target) => this.branchToAddress(target),
+    });
+    this.context = new Context(this.emitter, this.flow, () => this.ahead.flagsAreDeadAt(this.instruction.next));
+    this.ahead = new LookAhead(blocks);
+    blocks.forEach(({ instructions }, block) => this.blockAt.set(instructions[0].ip, block));
+    const edges = this.edges();
+    // A loop leaves the region when its time is up, and comes back to its head.
+    for (const { from, to } of edges) if (to <= from) blocks[to].isEntry = true;
+    const entries = blocks.flatMap(({ isEntry }, block) => (isEntry ? [block] : []));
+    this.control = new ControlFlow(code, code.i32Parameter(0), blocks.length, edges, entries);
+    for (const block of entries) {
+      const [first] = blocks[block].instructions;
+      const inPage = this.routes.get(pageOf(first)) ?? new Map<number, number>();
+      this.routes.set(pageOf(first), inPage.set(first.offset, this.control.routeTo(block)));
+    }
+    this.restarts =
+      surroundings.isWide && blocks.some(({ instructions }) => this.mayRestart(instructions[instructions.length - 1]));
+  }
+
+  translate(): Translation {
+    const { code, registers, module } = this.emitter;
+    this.control.emit(this.restarts, (block) => this.emitBlock(block));
+    code.unreachable();
+    code.prepend(() => registers.load());
+    return { module, routes: this.routes };
+  }
+
+  private mayRestart(instruction: Instruction): boolean {
+    const { form, target } = instruction;
+    return isIndirect(instruction) || (form.flow === FlowControl.Call && this.entryAt(target) !== undefined);
+  }
+
+  private entryAt(ip: bigint | undefined): number | undefined {
+    const block = ip === undefined ? undefined : this.blockAt.get(ip);
+    return block !== undefined && this.blocks[block].isEntry ? block : undefined;
+  }
+
+  private edges(): Edge[] {
+    return this.blocks.flatMap(({ instructions }, from) => {
+      const last = instructions[instructions.length - 1];
+      return [...instructions.map(jumpTarget), fallsThrough(last) ? last.next : undefined].flatMap((target) => {
+        const to = target === undefined ? undefined : this.blockAt.get(target);
+        return to === undefined ? [] : [{ from, to }];
+      });
+    });
+  }
+
+  private emitBlock(block: number): void {
+    const { emitter, context } = this;
+    const { instructions } = this.blocks[block];
+    const last = instructions[instructions.length - 1];
+    this.current = block;
+    emitter.flags.forget();
+    emitter.registers.defined = 0;
+    emitter.checked.clear();
+    instructions.forEach((instruction, index) => {
+      this.instruction = instruction;
+      emitter.position = new ConstantPosition(instruction, index);
+      context.begin(instruction);
+      context.memory.followsLink = this.surroundings.isWide && followsLink(instruction);
+      if (instruction.offset + instruction.length > PAGE_SIZE) this.checkTail(instruction);
+      semanticsOf(instruction.form)(context);
+    });
+    emitter.registers.commit();
+    if (fallsThrough(last) && !this.branchWithin(last.next)) this.flow.leave(emitter.position.next);
+  }
+
+  private branchWithin(target: bigint): boolean {
+    const block = this.blockAt.get(target);
+    return (
+      block !== undefined && this.inPage(pageOf(this.blocks[block].instructions[0]), () => this.branchTo(block, target))
+    );
+  }
+
+  /**
+   * Emits a branch, and returns whether it is always taken. One into another page is taken only while that page is
+   * mapped as it was, and brings RIP along, since a site is found from an address near it.
+   */
+  private inPage(page: bigint, branch: () => void): boolean {
+    if (page === pageOf(this.instruction)) {
+      branch();
+      return true;
+    }
+    const { code, mode } = this.emitter;
+    const table = tlbTable(Access.Execute, mode.cpl === 3);
+    code.if(lookup.stillMaps(table, page, this.surroundings.hostPageAt(page)), () => {
+      code.store(64, ZERO, At.rip, i64(page));
+      branch();
+    });
+    return false;
+  }
+
+  private branchTo(block: number, target: bigint): void {
+    const { code, flags, executed, executedAfter } = this.emitter;
+    const flagsAreDead = this.ahead.flagsAreDeadAt(target);
+    if (!flagsAreDead) flags.store();
+    code.set(executed, executedAfter);
+    if (block > this.current) return this.control.jumpForward(this.current, block);
+    code.rarely(executed.ge(loadI32(32, ZERO, At.limit)), () => {
+      if (flagsAreDead) flags.store();
+      code.store(64, ZERO, At.rip, i64(target));
+      code.return(executed);
+    });
+    code.branch(this.control.loop(block));
+  }
+
+  private callWithin(): boolean {
+    const target = targetOf(this.instruction);
+    const block = this.restarts ? this.entryAt(target) : undefined;
+    if (block === undefined) return false;
+    const { code, flags, executed, executedAfter } = this.emitter;
+    return this.inPage(pageOf(this.blocks[block].instructions[0]), () => {
+      flags.store();
+      code.set(executed, executedAfter);
+      if (block > this.current) this.control.jumpForward(this.current, block);
+      else this.restart(i32(this.control.routeTo(block)), i64(target));
+    });
+  }
+
+  private branchToAddress(target: I64): void {
+    if (!this.restarts) return;
+    const { code, executed, executedAfter } = this.emitter;
+    for (const page of this.routes.keys()) {
+      const offset = code.keep(target.sub(page));
+      code.if(offset.lt(PAGE_SIZE), () => {
+        const route = code.keep(loadI32(8, offset.low(), this.routeTable(page)));
+        code.if(route, () =>
+          this.inPage(page, () => {
+            code.set(executed, executedAfter);
+            this.restart(route, target);
+          }),
+        );
+      });
+    }
+  }
+
+  private restart(route: I32, target: I64): void {
+    const { code, executed } = this.emitter;
+    code.rarely(executed.ge(loadI32(32, ZERO, At.limit)), () => {
+      code.store(64, ZERO, At.rip, target);
+      code.return(executed);
+    });
+    code.set(code.i32Parameter(0), route);
+    code.branch(this.control.start);
+  }
+
+  private routeTable(page: bigint): number {
+    let address = this.routeTables.get(page);
+    if (address === undefined) {
+      const table = new Uint8Array(PAGE_SIZE);
+      for (const [offset, route] of this.routes.get(page) ?? []) if (route <= 0xff) table[offset] = route;
+      this.routeTables.set(page, (address = this.surroundings.records.addTable(table)));
+    }
+    return address;
+  }
+
+  /** The next page can be remapped or rewritten at any time, so the bytes that lie in it are compared on each run. */
+  private checkTail({ offset, bytes, ip }: Instruction): void {
+    const tail = bytes.subarray(PAGE_SIZE - offset);
+    const { memory, keep } = this.context;
+    const host = keep(memory.locate(Seg.CS, i64(ip + BigInt(PAGE_SIZE - offset)), tail.length, Access.Execute));
+    const differs = tail.reduce((any, byte, index) => any.or(loadI64(8, host, index).ne(byte)), i32(0));
+    this.flow.callIf(differs, retranslate, i64(ip));
+  }
+}
+
+function retranslate(cpu: Cpu, ip: bigint): void {
+  const { state, mmu, engine } = cpu;
+  const address = state.codeAddress - state.rip + ip;
+  engine.code.guestWillWrite(mmu.locateAddress(address, 1, Access.Execute), 1);
+}

@@ -1,0 +1,385 @@
+import type { Clock } from '../core/clock';
+import type { PortBus } from '../core/port-bus';
+import { type Access, Flag, Vector } from './architecture';
+import { Contacts } from './contacts';
+import { type Engine, RESTART_AS_STEP } from './engine/engine';
+import { Fault } from './fault';
+import { Mmu } from './paging/mmu';
+import { State } from './state';
+import { At, PACE } from './state-layout';
+import { DebugRegisters } from './system/debug-registers';
+import { ExceptionLog } from './system/exception-log';
+import { deliverFault, deliverInterrupt } from './system/exceptions';
+import type { Interrupt } from './system/interrupts';
+import { Msrs } from './system/msrs';
+import { initialize, startAt } from './system/reset';
+import { Miss, siteAddress } from './emitter/runtime-interface';
+
+/** What a processor is wired to. */
+export interface Board {
+  readonly clock: Clock;
+  readonly ports: PortBus;
+  readonly processorCount: number;
+  /** Whether an access to a port, or a read of a device at a physical address, waits for a microsecond. */
+  isSlow(access: 'in' | 'out' | 'read', address: number): boolean;
+  /** Serves a VMCALL at a physical address, and returns false if that is no stub of the firmware's. */
+  callFirmware(cpu: Cpu, address: number): boolean;
+  /** The next of a seeded sequence of random numbers. */
+  random(): bigint;
+  notice(message: string): void;
+  reset(how: string): void;
+  /** Hears of each attempt to enter a handler. */
+  onInterrupt?(cpu: Cpu, interrupt: Interrupt): void;
+}
+
+/** The processor's side of its local APIC. */
+export interface InterruptController {
+  readonly id: number;
+  readonly isEnabled: boolean;
+  readonly hasInterrupt: boolean;
+  /** Takes the waiting interrupt, and returns its vector. */
+  acknowledge(): number;
+  /** The most urgent vector that still waits for its end-of-interrupt. */
+  readonly inService: number | undefined;
+  taskPriority: number;
+  /** Nothing, or false, if the access should fault. */
+  readMsr(index: number): bigint | undefined;
+  writeMsr(index: number, value: bigint): boolean;
+}
+
+/** A debugger's hold on a processor. The guest cannot tell that it is there. */
+export interface Probe {
+  /** How many instructions may run as translated code. With none, the next is run as a step. */
+  allowance(cpu: Cpu): number;
+  /** Before a step: whether to leave it undone, and end the slice. */
+  holdsBack(cpu: Cpu): boolean;
+  /** Whether the waiting interrupt is taken now. A replay holds it back until where it was taken before. */
+  admitsEvent(cpu: Cpu): boolean;
+  /** Whether a page must stay out of the TLB, so that its accesses are seen. */
+  watchesPage(low: number, high: number, access: Access): boolean;
+  noteAccess(cpu: Cpu, low: number, high: number, size: number, access: Access): void;
+}
+
+/** Hears the accesses to memory, other than fetches, that miss the TLB. */
+export interface AccessListener {
+  /** While this holds, pages stay out of the TLB. */
+  readonly hearsAll: boolean;
+  /** Before the access is made. */
+  note(host: number, size: number, access: Access): void;
+}
+
+export enum Activity {
+  Running,
+  Halted,
+  WaitingForStartup,
+  /** After a triple fault. */
+  Shutdown,
+}
+
+/** Each return to the run loop can cost a translation, so they bound a slice's host time where instructions do not. */
+const MAX_DETOURS = 32;
+const NO_SITE = -1;
+const NO_SHADOW = -1;
+
+/** One processor: its state, and the loop that runs translated code and delivers interrupts and faults. */
+export class Cpu {
+  readonly state: State;
+  readonly mmu: Mmu;
+  readonly msrs = new Msrs(this);
+  readonly debug = new DebugRegisters(this);
+  readonly exceptions = new ExceptionLog(this);
+  readonly apic: InterruptController;
+  activity = Activity.Running;
+  probe: Probe | undefined;
+  accessListener: AccessListener | undefined;
+  readonly contacts = new Contacts(() => this.endSlice());
+  /** From devices and other processors. */
+  interruptsTaken = 0;
+  /** Whether PAUSE has ended the slice. */
+  hasYielded = false;
+  /** The last fault, and those that arose from trying to deliver it. */
+  faults: Fault[] = [];
+  /** What CR3 held before it last changed, the guest time of that, and about where the code lies that did it. */
+  previousCr3 = { value: 0, until: -Infinity, changedNear: 0n };
+  /** From an NMI until the next IRET. */
+  nmiBlocked = false;
+  /** From a device's interrupt until the next IRET or halt. */
+  servingInterrupt = false;
+  /** Whether the current instruction is followed by a single-step trap. */
+  trapsAfterStep = false;
+
+  private nmiWaiting = false;
+  private mustStep = false;
+  /** Whether the shadow is that of a load of SS, which unlike STI's also holds debug traps off. */
+  private holdsTraps = false;
+  private site = NO_SITE;
+  private sliceStart = 0;
+  private sliceLength = 0;
+  private stalled = 0;
+
+  constructor(
+    readonly engine: Engine,
+    readonly board: Board,
+    createApic: (cpu: Cpu) => InterruptController,
+  ) {
+    this.state = new State(engine.liveState, engine.runtime.statusFlagsForHost);
+    this.mmu = new Mmu(this);
+    this.apic = createApic(this);
+    this.reset();
+  }
+
+  get isRunnable(): boolean {
+    return this.activity === Activity.Running || (this.activity === Activity.Halted && this.hasEvent);
+  }
+
+  /**
+   * Runs for about `budget` instructions, a nanosecond each. If `sharers` processors take turns in the same stretch of
+   * time, each moves the clock by only its part, so that the clock never runs backwards and none is slowed.
+   */
+  run(budget: number, sharers: number): void {
+    const { state, board } = this;
+    this.engine.switchTo(this);
+    this.startSliceAt(board.clock.now, this.partsAfter(this.executed) % PACE);
+    state.setWord(At.pace, Math.floor(PACE / sharers));
+    state.setWord(At.reportsTimeStamp, 1);
+    this.sliceLength = budget;
+    this.stalled = 0;
+    this.hasYielded = false;
+    state.setWord(At.shadow, this.inShadow ? 0 : NO_SHADOW);
+    state.setWord(At.executed, 0);
+    state.setWord(At.sharesEngine, Number(board.processorCount > 1));
+    state.setWord(At.tracesInterrupts, Number(board.onInterrupt !== undefined));
+    state.updateMode();
+    for (let detours = 0; detours < MAX_DETOURS && this.executed < this.sliceLength && this.isRunnable; detours++) {
+      this.site = NO_SITE;
+      try {
+        this.proceed();
+      } catch (thrown) {
+        this.recover(thrown);
+      }
+      this.syncClock();
+    }
+  }
+
+  /** Makes `run` return at the next opportunity. */
+  endSlice(): void {
+    this.sliceLength = 0;
+    this.leaveTranslatedCode();
+  }
+
+  /** Ends the slice if it would run past a guest time. */
+  endSliceBy(deadline: number): void {
+    if (deadline < this.timeAfter(this.sliceLength)) this.endSlice();
+  }
+
+  halt(): void {
+    this.activity = Activity.Halted;
+    this.servingInterrupt = false;
+  }
+
+  /** The local APIC's output has changed. */
+  interruptsChanged(): void {
+    this.state.setWord(At.interruptWaiting, Number(this.apic.hasInterrupt));
+    if (this.hasEvent) this.rouse();
+  }
+
+  nmi(): void {
+    this.nmiWaiting = true;
+    this.rouse();
+  }
+
+  /** The INIT signal. It would send the boot processor back into the firmware. */
+  init(): void {
+    if (this.apic.id === 0) this.board.reset('an INIT to the boot processor');
+    else this.reset();
+  }
+
+  reset(): void {
+    const { executed } = this;
+    initialize(this);
+    this.state.setWord(At.executed, executed);
+    this.activity = this.apic.id === 0 ? Activity.Running : Activity.WaitingForStartup;
+    this.nmiWaiting = this.nmiBlocked = this.mustStep = false;
+    this.state.setWord(At.shadow, NO_SHADOW);
+    this.endSlice();
+  }
+
+  /** A start-up IPI. */
+  startup(page: number): void {
+    if (this.activity !== Activity.WaitingForStartup) return;
+    startAt(this, page);
+    this.activity = Activity.Running;
+    this.rouse();
+  }
+
+  /** After a load of SS, nothing may come between this instruction and the next. */
+  shadowNextInstruction(): void {
+    this.state.setWord(At.shadow, this.executed + 1);
+    this.holdsTraps = true;
+  }
+
+  /** Translated code has called out from an instruction. */
+  reach(site: number, executed: number): void {
+    this.site = site;
+    this.state.setWord(At.executed, executed);
+    this.syncClock();
+  }
+
+  /** A fault from here on belongs to the instruction at RIP, not to the one that is being executed. */
+  commitInstruction(): void {
+    this.site = NO_SITE;
+  }
+
+  /** After a routine that may have changed anything. */
+  stateChanged(): void {
+    this.state.updateMode();
+    const needsRunLoop = this.activity !== Activity.Running || this.hasEvent || this.debug.hasTrap;
+    if (needsRunLoop || this.state.controlFlags & (Flag.TF | Flag.RF)) this.leaveTranslatedCode();
+  }
+
+  /** In the current slice, or the last. */
+  get executed(): number {
+    return this.state.word(At.executed);
+  }
+
+  /** The nanoseconds of its own that the current slice has taken, or the last. */
+  get elapsed(): number {
+    return this.executed + this.stalled;
+  }
+
+  /** And those that are left of it. */
+  get timeLeft(): number {
+    return Math.max(0, this.sliceLength - this.executed);
+  }
+
+  /** Returns a function that puts the registers back as they are now. */
+  save(): () => void {
+    const { activity } = this;
+    const restore = this.state.save();
+    return () => {
+      restore();
+      this.activity = activity;
+    };
+  }
+
+  /** The linear address of the current instruction, also while translated code has called out from it. */
+  get instructionAddress(): bigint {
+    const { rip, codeAddress } = this.state;
+    return this.site === NO_SITE ? codeAddress : codeAddress - rip + siteAddress(this.site, rip);
+  }
+
+  private get inShadow(): boolean {
+    return this.state.word(At.shadow) === this.executed;
+  }
+
+  /** Whether it would take an interrupt. */
+  get hasEvent(): boolean {
+    const { state } = this;
+    if (this.nmiWaiting && !this.nmiBlocked) return true;
+    return state.word(At.interruptWaiting) !== 0 && (state.controlFlags & Flag.IF) !== 0;
+  }
+
+  /** Lets time pass within the current instruction, as a slow bus or a firmware's delay does. */
+  stall(duration: number): void {
+    const { state } = this;
+    const parts = this.partsAfter(duration);
+    this.startSliceAt(this.sliceStart + Math.floor(parts / PACE), parts % PACE);
+    this.stalled += duration;
+    this.sliceLength = Math.max(0, this.sliceLength - duration);
+    state.setWord(At.limit, Math.min(state.word(At.limit), this.sliceLength));
+    this.syncClock();
+  }
+
+  private startSliceAt(time: number, parts: number): void {
+    this.sliceStart = time;
+    this.state.setWord(At.sliceStart, time);
+    this.state.setWord(At.sliceStart + 4, time / 2 ** 32);
+    this.state.setWord(At.sliceParts, parts);
+  }
+
+  private partsAfter(instructions: number): number {
+    return this.state.word(At.sliceParts) + instructions * this.state.word(At.pace);
+  }
+
+  private timeAfter(instructions: number): number {
+    return this.sliceStart + Math.floor(this.partsAfter(instructions) / PACE);
+  }
+
+  private syncClock(): void {
+    this.board.clock.now = this.timeAfter(this.executed);
+  }
+
+  /** A processor that had the engine to itself must let this one have its turn. */
+  private rouse(): void {
+    if (this.engine.current === this) this.leaveTranslatedCode();
+    else this.engine.current.endSlice();
+  }
+
+  private leaveTranslatedCode(): void {
+    this.state.setWord(At.limit, 0);
+  }
+
+  private proceed(): void {
+    const { state, engine, debug } = this;
+    this.holdsTraps &&= this.inShadow;
+    if (debug.hasTrap && !this.holdsTraps) {
+      this.activity = Activity.Running;
+      return deliverFault(this, debug.takeTrap(), 'trap');
+    }
+    if (this.hasEvent) {
+      if (this.inShadow && this.activity === Activity.Running) return this.step();
+      if (this.probe?.admitsEvent(this) ?? true) return this.takeEvent();
+    }
+    if (this.mustStep || debug.hasTrap || state.controlFlags & (Flag.TF | Flag.RF)) return this.step();
+    const allowance = this.probe?.allowance(this) ?? this.sliceLength;
+    if (allowance === 0) return this.step();
+    state.setWord(At.limit, Math.min(this.sliceLength, this.executed + allowance));
+    const start = this.executed;
+    let miss = engine.dispatch();
+    for (; miss !== Miss.None; miss = engine.dispatch()) {
+      this.site = NO_SITE;
+      if (miss === Miss.Translation || this.probe || debug.hasBreakpoints || !this.mmu.cacheCodePage()) break;
+    }
+    if (miss === Miss.None) return engine.code.sample(this, this.executed - start);
+    if (debug.watchesCode || this.probe?.allowance(this) === 0 || !engine.code.link(this)) this.step();
+  }
+
+  private takeEvent(): void {
+    this.activity = Activity.Running;
+    this.servingInterrupt = true;
+    this.interruptsTaken++;
+    if (this.nmiWaiting && !this.nmiBlocked) {
+      this.nmiWaiting = false;
+      this.nmiBlocked = true;
+      deliverInterrupt(this, Vector.Nmi);
+    } else {
+      deliverInterrupt(this, this.apic.acknowledge());
+    }
+  }
+
+  private step(): void {
+    const { state, debug } = this;
+    if (this.probe?.holdsBack(this)) return this.endSlice();
+    const skipsBreakpoint = this.holdsTraps || state.controlFlags & Flag.RF;
+    this.mustStep = this.holdsTraps = false;
+    if (!skipsBreakpoint) debug.checkInstruction();
+    state.controlFlags &= ~Flag.RF;
+    this.trapsAfterStep = (state.controlFlags & Flag.TF) !== 0;
+    state.setWord(At.executed, this.engine.code.step(this));
+    if (this.trapsAfterStep) debug.noteStep();
+  }
+
+  private recover(thrown: unknown): void {
+    const { state } = this;
+    if (this.site !== NO_SITE) state.rip = siteAddress(this.site, state.rip);
+    if (thrown === RESTART_AS_STEP) {
+      this.mustStep = true;
+      return;
+    }
+    if (!(thrown instanceof Fault)) throw thrown;
+    this.debug.cancelTrap();
+    // A fault takes time too, or a handler that faults at once would stop the clock.
+    state.setWord(At.executed, this.executed + 1);
+    deliverFault(this, thrown, 'fault');
+  }
+}

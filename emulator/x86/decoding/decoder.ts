@@ -1,0 +1,229 @@
+import * as iced from 'iced-x86';
+import { PAGE_SIZE } from '../../core/layout';
+import { Seg } from '../architecture';
+import { hasFeature } from '../system/cpuid';
+
+const { OpKind, Register } = iced;
+
+/** What all instructions of one encoding share. */
+export interface Form {
+  readonly code: iced.Code;
+  /** iced-x86's name for the encoding, such as `Add_rm32_imm8`. */
+  readonly name: string;
+  readonly mnemonic: string;
+  readonly flow: iced.FlowControl;
+  readonly condition: iced.ConditionCode;
+  readonly operandCount: number;
+  readonly isString: boolean;
+  /** Whether CPUID claims it. */
+  readonly isClaimed: boolean;
+}
+
+export interface MemoryReference {
+  readonly kind: 'memory';
+  readonly bits: number;
+  readonly segment: Seg;
+  readonly addressBits: number;
+  readonly base: iced.Register;
+  readonly index: iced.Register;
+  readonly scale: number;
+  readonly displacement: bigint;
+}
+
+export type OperandReference =
+  | { readonly kind: 'register'; readonly register: iced.Register }
+  | { readonly kind: 'immediate'; readonly bits: number; readonly value: bigint }
+  | MemoryReference;
+
+export class Instruction {
+  /** Of a direct near branch. A repeated string instruction branches to itself. */
+  target: bigint | undefined;
+  readonly operands: OperandReference[] = [];
+  repeat: 'rep' | 'repne' | undefined;
+  /** How far it moves the stack pointer, in bytes. */
+  stackChange = 0;
+
+  constructor(
+    readonly form: Form,
+    /** From the start of its page. */
+    readonly offset: number,
+    readonly length: number,
+    readonly ip: bigint,
+    readonly next: bigint,
+    private readonly source: Uint8Array,
+    private readonly position: number,
+  ) {}
+
+  get bytes(): Uint8Array {
+    return this.source.subarray(this.position, this.position + this.length);
+  }
+}
+
+export const MAX_INSTRUCTION_LENGTH = 15;
+
+// This processor has no TZCNT, LZCNT or WBNOINVD, so their prefix is ignored, as older processors ignore it.
+const OPTIONS = iced.DecoderOptions.NoMPFX_0FBC | iced.DecoderOptions.NoMPFX_0FBD | iced.DecoderOptions.NoWbnoinvd;
+
+/** Extensions that are encoded as what other processors run as NOP. */
+const NOP_FEATURES = new Set(['CET_IBT', 'CLDEMOTE', 'PREFETCHITI', 'PREFETCHW', 'PREFETCHWT1']);
+
+const IMMEDIATE_BITS: Partial<Record<iced.OpKind, number>> = {
+  [OpKind.Immediate8]: 8,
+  [OpKind.Immediate8_2nd]: 8,
+  [OpKind.Immediate16]: 16,
+  [OpKind.Immediate8to16]: 16,
+  [OpKind.Immediate32]: 32,
+  [OpKind.Immediate8to32]: 32,
+  [OpKind.Immediate64]: 64,
+  [OpKind.Immediate8to64]: 64,
+  [OpKind.Immediate32to64]: 64,
+};
+
+const STRING_POINTERS: Partial<Record<iced.OpKind, iced.Register>> = {
+  [OpKind.MemorySegSI]: Register.SI,
+  [OpKind.MemorySegESI]: Register.ESI,
+  [OpKind.MemorySegRSI]: Register.RSI,
+  [OpKind.MemorySegDI]: Register.DI,
+  [OpKind.MemorySegEDI]: Register.EDI,
+  [OpKind.MemorySegRDI]: Register.RDI,
+  [OpKind.MemoryESDI]: Register.DI,
+  [OpKind.MemoryESEDI]: Register.EDI,
+  [OpKind.MemoryESRDI]: Register.RDI,
+};
+
+/** iced-x86's objects live outside the garbage collector, so there is just this one. */
+const decoded = new iced.Instruction();
+const forms = new Map<iced.Code, Form>();
+const LENGTHS = Array.from({ length: MAX_INSTRUCTION_LENGTH + 1 }, (_, length) => BigInt(length));
+const REGISTERS: OperandReference[] = Array.from({ length: 256 }, (_, register) => ({ kind: 'register', register }));
+
+/** Decodes instructions from a run of bytes. It must be freed. */
+export class Decoder {
+  private readonly decoder: iced.Decoder;
+  private previous: Instruction | undefined;
+
+  constructor(
+    private readonly bits: number,
+    private readonly bytes: Uint8Array,
+    /** The address of the first byte, and its offset in its page. */
+    private readonly ip: bigint,
+    private readonly offset: number,
+  ) {
+    this.decoder = new iced.Decoder(bits, bytes, OPTIONS);
+  }
+
+  /** The instruction at an offset in the page, or nothing if it runs past the end of the bytes. */
+  decode(offset: number): Instruction | undefined {
+    const { decoder } = this;
+    const position = offset - this.offset;
+    if (position >= this.bytes.length) return undefined;
+    const { previous } = this;
+    const isNext = previous !== undefined && previous.offset + previous.length === offset;
+    const ip = isNext ? previous.next : this.ip + BigInt(position);
+    if (!isNext) {
+      decoder.position = position;
+      decoder.ip = ip;
+    }
+    this.previous = undefined;
+    decoder.decodeOut(decoded);
+    const { code, length } = decoded;
+    if (code === iced.Code.INVALID && decoder.lastError === iced.DecoderError.NoMoreBytes) {
+      if (length < MAX_INSTRUCTION_LENGTH) return undefined;
+    }
+    const form = formOf(code);
+    const end = ip + LENGTHS[length];
+    const mayWrap = this.bits !== 64 || offset + length >= PAGE_SIZE;
+    const next = mayWrap ? BigInt.asUintN(this.bits === 64 ? 64 : 32, end) : end;
+    const instruction = new Instruction(form, offset, length, ip, next, this.bytes, position);
+    instruction.stackChange = decoded.stackPointerIncrement;
+    if (form.isString) instruction.repeat = decoded.hasRepnePrefix ? 'repne' : decoded.hasRepPrefix ? 'rep' : undefined;
+    if (instruction.repeat) instruction.target = ip;
+    for (let index = 0; index < form.operandCount; index++) {
+      const kind = decoded.opKind(index);
+      if (kind >= OpKind.NearBranch16 && kind <= OpKind.NearBranch64) instruction.target = decoded.nearBranchTarget;
+      else if (kind === OpKind.FarBranch16 || kind === OpKind.FarBranch32)
+        instruction.operands.push(...farPointer(kind));
+      else instruction.operands.push(operandOf(kind, index));
+    }
+    return (this.previous = instruction);
+  }
+
+  free(): void {
+    this.decoder.free();
+  }
+}
+
+export function formOf(code: iced.Code): Form {
+  let form = forms.get(code);
+  if (form) return form;
+  const sample = new iced.Instruction();
+  sample.code = code;
+  const features = Array.from(sample.cpuidFeatures(), (feature) => iced.CpuidFeature[feature]);
+  const mnemonic = iced.Mnemonic[sample.mnemonic];
+  const isNop = features.some((feature) => NOP_FEATURES.has(feature)) || mnemonic.startsWith('Rdssp');
+  form = {
+    code,
+    name: iced.Code[code],
+    mnemonic: isNop ? 'Nop' : mnemonic,
+    flow: sample.flowControl,
+    condition: sample.conditionCode,
+    operandCount: sample.opCount,
+    isString: sample.isStringInstruction,
+    isClaimed: isNop || features.every(hasFeature),
+  };
+  sample.free();
+  forms.set(code, form);
+  return form;
+}
+
+/** The first instruction in `bytes`, in Intel's syntax, with its encoding. */
+export function disassemble(bits: number, bytes: Uint8Array, ip: bigint): string {
+  const decoder = new iced.Decoder(bits, bytes, OPTIONS);
+  const formatter = new iced.Formatter(iced.FormatterSyntax.Intel);
+  formatter.hexPrefix = '0x';
+  formatter.hexSuffix = '';
+  formatter.uppercaseHex = false;
+  formatter.spaceAfterOperandSeparator = true;
+  decoder.ip = ip;
+  decoder.decodeOut(decoded);
+  const encoding = Array.from(bytes.subarray(0, decoded.length), (byte) => byte.toString(16).padStart(2, '0'));
+  const text = `${formatter.format(decoded)} (${encoding.join(' ')})`;
+  formatter.free();
+  decoder.free();
+  return text;
+}
+
+function operandOf(kind: iced.OpKind, index: number): OperandReference {
+  if (kind === OpKind.Register) return REGISTERS[decoded.opRegister(index)];
+  const bits = IMMEDIATE_BITS[kind];
+  if (bits) return { kind: 'immediate', bits, value: BigInt.asUintN(bits, decoded.immediate(index)) };
+
+  const pointer = STRING_POINTERS[kind];
+  const base = pointer ?? decoded.memoryBase;
+  const indexRegister = pointer ? Register.None : decoded.memoryIndex;
+  return {
+    kind: 'memory',
+    bits: 8 * iced.MemorySizeExt.size(decoded.memorySize),
+    segment: pointer && kind >= OpKind.MemoryESDI ? Seg.ES : decoded.memorySegment - Register.ES,
+    addressBits: addressBitsOf(base || indexRegister) ?? 8 * decoded.memoryDisplSize,
+    // The displacement of a RIP-relative operand comes as the whole address.
+    base: base === Register.RIP || base === Register.EIP ? Register.None : base,
+    index: indexRegister,
+    scale: decoded.memoryIndexScale,
+    displacement: pointer ? 0n : decoded.memoryDisplacement,
+  };
+}
+
+function addressBitsOf(register: iced.Register): number | undefined {
+  if (register === Register.None) return undefined;
+  return register < Register.EAX ? 16 : register < Register.RAX || register === Register.EIP ? 32 : 64;
+}
+
+/** The offset, then the selector. */
+function farPointer(kind: iced.OpKind): OperandReference[] {
+  const wide = kind === OpKind.FarBranch32;
+  return [
+    { kind: 'immediate', bits: wide ? 32 : 16, value: BigInt(wide ? decoded.farBranch32 : decoded.farBranch16) },
+    { kind: 'immediate', bits: 16, value: BigInt(decoded.farBranchSelector) },
+  ];
+}

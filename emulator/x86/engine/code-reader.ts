@@ -1,0 +1,98 @@
+import { PAGE_SIZE } from '../../core/layout';
+import { Access } from '../architecture';
+import type { Cpu } from '../cpu';
+import { Fault } from '../fault';
+import { decodeMode } from '../mode';
+import type { CodePages, View } from './code-pages';
+import { Decoder, type Instruction } from '../decoding/decoder';
+import type { Code } from '../compiler/discovery';
+import { fetchInstruction } from '../decoding/fetch';
+import type { Destination } from '../interpreter/jump-cache';
+import type { Rewrites } from './rewrites';
+
+/**
+ * The code around the processor's RIP. It reaches other pages only if the TLB has them, so that looking ahead neither
+ * faults nor marks a page as accessed. It must be freed.
+ */
+export class CodeReader implements Code {
+  private readonly opened = new Map<bigint, { view: View; decoder?: Decoder } | undefined>();
+  /** Not 0 where CS has a base that is no multiple of a page. */
+  private readonly skew: bigint;
+
+  constructor(
+    private readonly cpu: Cpu,
+    private readonly home: View,
+    private readonly pages: CodePages,
+    private readonly rewrites: Rewrites,
+    private readonly isBusy: (destination: Destination) => boolean,
+  ) {
+    this.skew = home.ip & 0xfffn;
+  }
+
+  decode(ip: bigint): Instruction | undefined {
+    const page = this.pageAt(ip);
+    if (!page) return undefined;
+    const { view } = page;
+    page.decoder ??= decoderFor(this.cpu, view, 0, PAGE_SIZE);
+    const instruction = page.decoder.decode(Number(ip - view.ip)) ?? fetchIfPossible(this.cpu, ip);
+    return instruction && this.rewrites.isVolatile(view.hostPage, instruction) ? undefined : instruction;
+  }
+
+  isWarm(ip: bigint): boolean {
+    const view = this.viewAt(ip);
+    const destination = view?.entries.get(Number(ip - view.ip));
+    return destination !== undefined && this.isBusy(destination);
+  }
+
+  visitedAround(ip: bigint): bigint[] {
+    const view = this.viewAt(ip);
+    return view ? Array.from(view.entries.keys(), (offset) => view.ip + BigInt(offset)) : [];
+  }
+
+  pageOf(ip: bigint): bigint {
+    return ((ip - this.skew) & ~0xfffn) + this.skew;
+  }
+
+  viewAt(ip: bigint): View | undefined {
+    return this.pageAt(ip)?.view;
+  }
+
+  free(): void {
+    for (const page of this.opened.values()) page?.decoder?.free();
+  }
+
+  private pageAt(ip: bigint): { view: View; decoder?: Decoder } | undefined {
+    const start = this.pageOf(ip);
+    if (!this.opened.has(start)) {
+      const view = start === this.home.ip ? this.home : this.otherView(start);
+      this.opened.set(start, view && { view });
+    }
+    return this.opened.get(start);
+  }
+
+  /** A region checks another page's mapping by a constant address, so it has none unless CS has no base. */
+  private otherView(start: bigint): View | undefined {
+    const { state, mmu } = this.cpu;
+    if (!state.is64Bit && (state.codeAddress !== state.rip || start > this.home.limit)) return undefined;
+    const host = mmu.cachedAddress(start, Access.Execute);
+    return host === undefined ? undefined : this.pages.view(host, this.home.mode, start, this.home.limit);
+  }
+}
+
+/** For a range of offsets, as far as it lies in the page and in the code segment. */
+export function decoderFor(cpu: Cpu, { hostPage, mode, ip, limit }: View, start: number, end: number): Decoder {
+  const { codeBits } = decodeMode(mode);
+  const inSegment = Math.min(end, codeBits === 64 ? PAGE_SIZE : Math.min(PAGE_SIZE, Number(limit - ip) + 1));
+  const bytes = new Uint8Array(cpu.engine.memory.buffer, hostPage + start, Math.max(0, inSegment - start));
+  return new Decoder(codeBits, bytes, ip + BigInt(start), start);
+}
+
+/** The code may never run. */
+function fetchIfPossible(cpu: Cpu, ip: bigint): Instruction | undefined {
+  try {
+    return fetchInstruction(cpu, ip);
+  } catch (error) {
+    if (error instanceof Fault) return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,64 @@
+import { type I64, i64 } from '../../wasm/values';
+import { Flag } from '../architecture';
+import { Immediate, type InstructionSet, type Semantics } from '../emitter/context';
+import { MemoryOperand } from '../emitter/memory';
+import { conditional } from './families';
+
+/** BT, and with `change` BTS, BTR and BTC. */
+function bitTest(change?: (value: I64, mask: I64) => I64): Semantics {
+  return ({ operands: [base, offset], flags, keep }) => {
+    const { bits } = base;
+    const number = offset.read();
+    // A bit number in a register is signed, and reaches beyond an operand in memory.
+    const operand =
+      base instanceof MemoryOperand && !(offset instanceof Immediate)
+        ? base.displaced(
+            number
+              .signExtend(bits)
+              .shrSigned(Math.log2(bits))
+              .mul(bits / 8),
+          )
+        : base;
+    const position = keep(number.and(bits - 1));
+    const value = change ? operand.readForUpdate() : operand.read();
+    if (change) operand.write(change(value, i64(1).shl(position)));
+    flags.override({ carry: value.bit(position) });
+  };
+}
+
+/** For a source of 0, every processor leaves the destination as it was, and kernels rely on that. */
+function bitScan(find: (value: I64) => I64): Semantics {
+  return ({ operands: [destination, source], flags, flow }) => {
+    const value = source.read();
+    flow.when(value.ne(0), () => destination.write(find(value)));
+    flags.result(value);
+  };
+}
+
+const bswap: Semantics = ({ operands: [operand], keep }) => {
+  const swap = (value: I64, places: number, mask: bigint) =>
+    keep(value.and(mask).shl(places).or(value.shr(places).and(mask)));
+  const reversed = swap(swap(operand.read(), 8, 0x00ff_00ff_00ff_00ffn), 16, 0x0000_ffff_0000_ffffn);
+  // The 16-bit form is undefined, and gives 0 on hardware.
+  operand.write(operand.bits === 64 ? reversed.rotl(32) : reversed);
+};
+
+export const bits: InstructionSet = {
+  Bt: bitTest(),
+  Bts: bitTest((value, mask) => value.or(mask)),
+  Btr: bitTest((value, mask) => value.and(mask.invert())),
+  Btc: bitTest((value, mask) => value.xor(mask)),
+  Bsf: bitScan((value) => value.trailingZeros()),
+  Bsr: bitScan((value) => i64(63).sub(value.leadingZeros())),
+  Bswap: bswap,
+
+  Popcnt: ({ operands: [destination, source], flags }) => {
+    const value = source.read();
+    destination.write(value.countOnes());
+    flags.write(value.isZero().mul(Flag.ZF));
+  },
+
+  ...conditional('Set', ({ operands: [destination], flags, instruction, keep }) =>
+    destination.write(keep(flags.condition(instruction.form.condition)).widen()),
+  ),
+};

@@ -1,0 +1,82 @@
+import { Vector } from '../architecture';
+import type { Cpu } from '../cpu';
+import { hex, invalidOpcode, Unsupported } from '../fault';
+import { decodeMode } from '../mode';
+import type { InstructionSet, Semantics } from '../emitter/context';
+import { disassemble, type Form, MAX_INSTRUCTION_LENGTH } from '../decoding/decoder';
+import { fetchInstruction } from '../decoding/fetch';
+import { fault } from '../emitter/flow';
+import { arithmetic } from './arithmetic';
+import { bits } from './bits';
+import { branches } from './branches';
+import { decimal } from './decimal';
+import { flagControl } from './flag-control';
+import { moves } from './moves';
+import { multiplication } from './multiplication';
+import { segmentation } from './segmentation';
+import { shifts } from './shifts';
+import { stack } from './stack';
+import { strings } from './strings';
+import { system } from './system';
+import { systemCalls } from './system-calls';
+import { vector } from './vector';
+import { x87 } from './x87';
+
+const tooLong = fault(Vector.GeneralProtection, `the instruction is longer than ${MAX_INSTRUCTION_LENGTH} bytes`);
+const undefinedOpcode = fault(Vector.InvalidOpcode, 'these bytes are no instruction');
+const deliberate = fault(
+  Vector.InvalidOpcode,
+  'the code asks for it with UD2, as compilers do for a trap or undefined behaviour',
+);
+
+const invalid: InstructionSet = {
+  INVALID: ({ encoding, flow }) =>
+    flow.raise(encoding.bytes.length === MAX_INSTRUCTION_LENGTH ? tooLong : undefinedOpcode),
+  Ud0: ({ flow }) => flow.raise(undefinedOpcode),
+  Ud1: ({ flow }) => flow.raise(deliberate),
+  Ud2: ({ flow }) => flow.raise(deliberate),
+};
+
+const INSTRUCTIONS: Partial<InstructionSet> = {
+  ...invalid,
+  ...arithmetic,
+  ...bits,
+  ...branches,
+  ...decimal,
+  ...flagControl,
+  ...moves,
+  ...multiplication,
+  ...segmentation,
+  ...shifts,
+  ...stack,
+  ...strings,
+  ...system,
+  ...systemCalls,
+  ...vector,
+  ...x87,
+};
+
+/** The semantics that have been written for a form, if any. */
+export function writtenSemantics({ name, mnemonic, isClaimed }: Form): Semantics | undefined {
+  // VMCALL is how guest code calls the firmware.
+  return isClaimed || mnemonic === 'Vmcall' ? (INSTRUCTIONS[name] ?? INSTRUCTIONS[mnemonic]) : undefined;
+}
+
+const resolved = new Map<Form, Semantics>();
+
+export function semanticsOf(form: Form): Semantics {
+  let semantics = resolved.get(form);
+  if (!semantics) resolved.set(form, (semantics = writtenSemantics(form) ?? lacking));
+  return semantics;
+}
+
+const lacking: Semantics = ({ flow }) => flow.call(refuse, flow.position.ip);
+
+/** An extension that CPUID does not claim is an invalid opcode, as on a processor without it. */
+function refuse(cpu: Cpu, ip: bigint): void {
+  const { bytes, form } = fetchInstruction(cpu, ip);
+  const text = disassemble(decodeMode(cpu.state.mode).codeBits, bytes, ip);
+  if (form.isClaimed) throw new Unsupported(`The embedded emulator lacks the instruction ${text}, at ${hex(ip)}.`);
+  cpu.board.notice(`The guest got an invalid opcode for ${text}, which this x86-64-v2 processor lacks.`);
+  throw Object.assign(invalidOpcode(`the processor lacks ${text}`), { missingInstruction: text });
+}

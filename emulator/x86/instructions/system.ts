@@ -1,0 +1,161 @@
+import { Register } from 'iced-x86';
+import { MICROSECOND } from '../../core/clock';
+import { i32, type I64, i64, loadI32, loadI64, ZERO } from '../../wasm/values';
+import { Access, Cr0, Cr4, Flag, Reg, Vector } from '../architecture';
+import { Contact } from '../contacts';
+import type { Cpu } from '../cpu';
+import { invalidOpcode } from '../fault';
+import { At, PACE } from '../state-layout';
+import { readControlRegister, writeControlRegister, writeCr0 } from '../system/control-registers';
+import { cpuid } from '../system/cpuid';
+import { checkPort } from '../system/tss';
+import { type Context, inMemory, type InstructionSet, numberOf, type Semantics, transfer } from '../emitter/context';
+import { fault } from '../emitter/flow';
+import { each } from './families';
+import { cr0, cr4, privileged, unlessUmip } from './guards';
+
+const timeStampDisabled = fault(Vector.GeneralProtection, 'CR4.TSD keeps the time stamp counter for ring 0');
+const noCounters = fault(Vector.GeneralProtection, 'there are no performance counters');
+
+const VMCALL_LENGTH = 3n;
+/** About what a short service takes on hardware. A guest that polls the firmware then costs the host no more. */
+const FIRMWARE_CALL = 5 * MICROSECOND;
+
+export function readPort(cpu: Cpu, port: bigint, size: bigint): bigint {
+  beginPortAccess(cpu, Number(port), Number(size), 'in');
+  return BigInt(cpu.board.ports.read(Number(port), Number(size)));
+}
+
+export function writePort(cpu: Cpu, port: bigint, size: bigint, value: bigint): void {
+  beginPortAccess(cpu, Number(port), Number(size), 'out');
+  cpu.board.ports.write(Number(port), Number(size), Number(value));
+}
+
+function beginPortAccess(cpu: Cpu, port: number, size: number, direction: 'in' | 'out'): void {
+  checkPort(cpu, port, size);
+  cpu.debug.notePort(port, size);
+  cpu.contacts.note(Contact.Device);
+  if (cpu.board.isSlow(direction, port)) cpu.stall(MICROSECOND);
+}
+
+function callFirmware(cpu: Cpu): void {
+  const address = cpu.mmu.physicalAddress(cpu.state.codeAddress - VMCALL_LENGTH, Access.Execute);
+  cpu.contacts.note(Contact.Device);
+  cpu.stall(FIRMWARE_CALL);
+  if (!cpu.board.callFirmware(cpu, address)) throw invalidOpcode('there is no hypervisor to call');
+  // A service can take long on the host, and the timeout is checked only between slices.
+  cpu.endSlice();
+}
+
+/** A processor that spins may be waiting for another, so it gives up the rest of its turn. */
+function yieldTurn(cpu: Cpu): void {
+  cpu.hasYielded = true;
+  cpu.endSlice();
+}
+
+function random(cpu: Cpu): bigint {
+  cpu.contacts.note(Contact.Effect);
+  return cpu.board.random();
+}
+
+/** The first in a slice is enough to know of. */
+function noteTimeStamp(cpu: Cpu): void {
+  cpu.state.setWord(At.reportsTimeStamp, 0);
+  cpu.contacts.noteClock();
+}
+
+const halt = (cpu: Cpu) => cpu.halt();
+const readMsr = (cpu: Cpu, index: bigint) => cpu.msrs.read(Number(index));
+const writeMsr = (cpu: Cpu, index: bigint, value: bigint) => cpu.msrs.write(Number(index), value);
+const readDebugRegister = (cpu: Cpu, number: bigint) => cpu.debug.read(Number(number));
+const writeDebugRegister = (cpu: Cpu, number: bigint, value: bigint) => cpu.debug.write(Number(number), value);
+const invalidatePage = (cpu: Cpu, address: bigint) => cpu.mmu.invalidatePage(address);
+
+/** LMSW can set PE, but not clear it. */
+function loadStatusWord(cpu: Cpu, word: bigint): void {
+  writeCr0(cpu, (cpu.state.cr0 & ~(Cr0.MP | Cr0.EM | Cr0.TS)) | Number(word & 0xfn));
+}
+
+function writeEdxEax({ registers }: Context, value: I64): void {
+  registers.at(Reg.RAX, 32).write(value);
+  registers.at(Reg.RDX, 32).write(value.shr(32));
+}
+
+const rdtsc: Semantics = (context) => {
+  if (context.mode.cpl > 0) context.flow.raiseIf(cr4.and(Cr4.TSD), timeStampDisabled);
+  context.flow.callIf(loadI32(32, ZERO, At.reportsTimeStamp), noteTimeStamp);
+  const executed = context.emitter.executedAfter.sub(1).widen();
+  const parts = executed.mul(loadI64(32, ZERO, At.pace)).add(loadI64(32, ZERO, At.sliceParts));
+  const now = loadI64(64, ZERO, At.sliceStart).add(parts.shr(Math.log2(PACE)));
+  writeEdxEax(context, context.keep(now.add(loadI64(64, ZERO, At.timeStampOffset))));
+};
+
+export const system: InstructionSet = {
+  In: ({ operands: [destination, port], flow }) =>
+    destination.write(flow.call(readPort, port.read(), i64(destination.bits / 8))),
+  Out: ({ operands: [port, source], flow }) => {
+    flow.call(writePort, port.read(), i64(source.bits / 8), source.read());
+    flow.leaveIfWanted();
+  },
+
+  ...each(
+    'Mov_r32_cr Mov_r64_cr',
+    privileged((context) =>
+      context.operands[0].write(context.flow.call(readControlRegister, i64(numberOf(context, 1, Register.CR0)))),
+    ),
+  ),
+  ...each(
+    'Mov_cr_r32 Mov_cr_r64',
+    privileged(
+      transfer(writeControlRegister, (context) => [
+        i64(numberOf(context, 0, Register.CR0)),
+        context.operands[1].read(),
+      ]),
+    ),
+  ),
+  ...each(
+    'Mov_r32_dr Mov_r64_dr',
+    privileged((context) =>
+      context.operands[0].write(context.flow.call(readDebugRegister, i64(numberOf(context, 1, Register.DR0)))),
+    ),
+  ),
+  ...each(
+    'Mov_dr_r32 Mov_dr_r64',
+    privileged(
+      transfer(writeDebugRegister, (context) => [i64(numberOf(context, 0, Register.DR0)), context.operands[1].read()]),
+    ),
+  ),
+  Smsw: unlessUmip(({ operands }) => operands[0].write(cr0.widen())),
+  Lmsw: privileged(transfer(loadStatusWord, ({ operands }) => [operands[0].read()])),
+  Clts: privileged(({ code }) => code.store(32, ZERO, At.cr0, cr0.and(~Cr0.TS))),
+  Invlpg: privileged(transfer(invalidatePage, ({ operands }) => [inMemory(operands[0]).linear])),
+  ...each(
+    'Invd Wbinvd',
+    privileged(() => {}),
+  ),
+
+  Rdmsr: privileged((context) =>
+    writeEdxEax(context, context.flow.call(readMsr, context.registers.at(Reg.RCX, 32).peek())),
+  ),
+  Wrmsr: privileged(
+    transfer(writeMsr, ({ registers }) => {
+      const [index, low, high] = [Reg.RCX, Reg.RAX, Reg.RDX].map((register) => registers.at(register, 32).peek());
+      return [index, high.shl(32).or(low)];
+    }),
+  ),
+  Rdtsc: rdtsc,
+  Rdtscp: (context) => {
+    rdtsc(context);
+    context.registers.at(Reg.RCX, 32).write(loadI64(32, ZERO, At.timeStampSignature));
+  },
+  Rdpmc: ({ flow }) => flow.raise(noCounters),
+  Rdrand: ({ operands: [destination], flags, flow }) => {
+    destination.write(flow.call(random));
+    flags.write(i32(Flag.CF));
+  },
+
+  Cpuid: transfer(cpuid),
+  Hlt: privileged(transfer(halt)),
+  Pause: ({ flow }) => flow.callIf(loadI32(32, ZERO, At.sharesEngine), yieldTurn),
+  Vmcall: transfer(callFirmware),
+};

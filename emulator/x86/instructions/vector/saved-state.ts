@@ -1,0 +1,116 @@
+import { i64, loadI32, ZERO } from '../../../wasm/values';
+import { Access, Cr4 } from '../../architecture';
+import type { Cpu } from '../../cpu';
+import { generalProtection, hex } from '../../fault';
+import { Mxcsr } from '../../float/control-bits';
+import type { State } from '../../state';
+import { At } from '../../state-layout';
+import { inMemory, type InstructionSet, type Semantics } from '../../emitter/context';
+import { withoutWaiting } from '../x87/guards';
+import { type Pointer, Unit } from '../x87/unit';
+import { leaveX87, requireAlignment, requireMmx, requireSse } from './definition';
+
+/** The area of FXSAVE and FXRSTOR (SDM volume 1, section 10.5.1). */
+enum Area {
+  Control = 0,
+  Status = 2,
+  Tags = 4,
+  Opcode = 6,
+  Code = 8,
+  Data = 16,
+  Mxcsr = 24,
+  MxcsrMask = 28,
+  X87Registers = 32,
+  Xmm = 160,
+}
+
+const SLOT = 16;
+
+export const mxcsr = loadI32(32, ZERO, At.mxcsr);
+
+function save({ state, engine }: Cpu, address: bigint, pointerBits: bigint): void {
+  const { host } = engine.memory;
+  const at = Number(address);
+  const unit = new Unit(state);
+  const pack = ({ selector, offset }: Pointer) =>
+    pointerBits === 64n ? offset : (BigInt(selector) << 32n) | BigInt.asUintN(32, offset);
+  host.writeUInt16LE(unit.control, at + Area.Control);
+  host.writeUInt16LE(unit.status, at + Area.Status);
+  host.writeUInt16LE(unit.tags, at + Area.Tags);
+  host.writeUInt16LE(unit.opcode, at + Area.Opcode);
+  host.writeBigUInt64LE(pack(unit.code), at + Area.Code);
+  host.writeBigUInt64LE(pack(unit.data), at + Area.Data);
+  host.writeUInt32LE(state.word(At.mxcsr), at + Area.Mxcsr);
+  host.writeUInt32LE(Mxcsr.Defined, at + Area.MxcsrMask);
+  unit.saveRegisters(host, at + Area.X87Registers, SLOT);
+  host.copyWithin(at + Area.Xmm, At.xmm, At.xmm + xmmBytes(state));
+}
+
+function restore(cpu: Cpu, address: bigint, pointerBits: bigint): void {
+  const { state } = cpu;
+  const { host } = cpu.engine.memory;
+  const at = Number(address);
+  const unit = new Unit(state);
+  const pointerAt = (place: number): Pointer =>
+    pointerBits === 64n
+      ? { selector: 0, offset: host.readBigUInt64LE(place) }
+      : { selector: host.readUInt16LE(place + 4), offset: BigInt(host.readUInt32LE(place)) };
+  const newMxcsr = host.readUInt32LE(at + Area.Mxcsr);
+  if (newMxcsr > Mxcsr.Defined) refuseMxcsr(cpu, BigInt(newMxcsr));
+  state.setWord(At.mxcsr, newMxcsr);
+  unit.control = host.readUInt16LE(at + Area.Control);
+  unit.status = host.readUInt16LE(at + Area.Status);
+  unit.tags = host[at + Area.Tags];
+  unit.opcode = host.readUInt16LE(at + Area.Opcode);
+  unit.code = pointerAt(at + Area.Code);
+  unit.data = pointerAt(at + Area.Data);
+  unit.loadRegisters(host, at + Area.X87Registers, SLOT);
+  host.copyWithin(At.xmm, at + Area.Xmm, at + Area.Xmm + xmmBytes(state));
+}
+
+function xmmBytes(state: State): number {
+  if (!(state.cr4 & Cr4.OSFXSR)) return 0;
+  return SLOT * (state.is64Bit ? 16 : 8);
+}
+
+function refuseMxcsr(_: Cpu, value: bigint): void {
+  throw generalProtection(`${hex(value)} sets reserved bits of MXCSR`);
+}
+
+function fxsave(pointerBits: number): Semantics {
+  return withoutWaiting((context) => {
+    const area = inMemory(context.operands[0]);
+    requireAlignment(context, area);
+    // An update, because the end of the area is left as it is.
+    area.writeWith((host) => context.flow.call(save, host.widen(), i64(pointerBits)), Access.Update);
+  });
+}
+
+function fxrstor(pointerBits: number): Semantics {
+  return withoutWaiting((context) => {
+    const area = inMemory(context.operands[0]);
+    requireAlignment(context, area);
+    context.flow.call(restore, area.locate(Access.Read).widen(), i64(pointerBits));
+  });
+}
+
+export const savedState: InstructionSet = {
+  Fxsave: fxsave(32),
+  Fxsave64: fxsave(64),
+  Fxrstor: fxrstor(32),
+  Fxrstor64: fxrstor(64),
+  Ldmxcsr: (context) => {
+    requireSse(context);
+    const value = context.operands[0].read();
+    context.flow.callIf(value.gt(Mxcsr.Defined), refuseMxcsr, value);
+    context.code.store(32, ZERO, At.mxcsr, value);
+  },
+  Stmxcsr: (context) => {
+    requireSse(context);
+    context.operands[0].write(mxcsr.widen());
+  },
+  Emms: (context) => {
+    requireMmx(context);
+    leaveX87(context.code, 0);
+  },
+};

@@ -1,0 +1,50 @@
+import { loadI32, ZERO } from '../../../wasm/values';
+import { Cr0, Vector } from '../../architecture';
+import type { Cpu } from '../../cpu';
+import { Fault } from '../../fault';
+import { describeExceptions, Exception } from '../../float/control-bits';
+import { At } from '../../state-layout';
+import type { Context } from '../../emitter/context';
+import { cr0, guard } from '../guards';
+import { Unit } from './unit';
+
+export const control = loadI32(32, ZERO, At.x87Control);
+export const status = loadI32(32, ZERO, At.x87Status);
+export const pendingExceptions = status.and(control.invert()).and(Exception.All);
+
+/** For the instructions whose mnemonics start with FN, which do not look for a pending exception. */
+export const withoutWaiting = guard(({ emitter: { checked }, flow }) => {
+  if (!checked.has(refuseX87)) flow.callIf(cr0.and(Cr0.EM | Cr0.TS), refuseX87);
+  checked.add(refuseX87);
+  return true;
+});
+
+export const waiting = guard((context) => {
+  withoutWaiting(reportPendingExceptions)(context);
+  return true;
+});
+
+export function reportPendingExceptions({ flow }: Context): void {
+  flow.callIf(pendingExceptions, raisePending);
+}
+
+export function taskSwitched(): Fault {
+  const reason = 'CR0.TS is set, so the x87, MMX and SSE registers may still be those of another task';
+  return new Fault(Vector.DeviceNotAvailable, undefined, reason);
+}
+
+function refuseX87({ state }: Cpu): void {
+  if (!(state.cr0 & Cr0.EM)) throw taskSwitched();
+  throw new Fault(Vector.DeviceNotAvailable, undefined, 'CR0.EM is set, which turns the x87 off');
+}
+
+/** With CR0.NE clear the processor goes on, as it does while a chipset asserts IGNNE#. */
+function raisePending({ state }: Cpu): void {
+  if (!(state.cr0 & Cr0.NE)) return;
+  const exceptions = describeExceptions(new Unit(state).pendingExceptions);
+  throw new Fault(
+    Vector.FloatingPoint,
+    undefined,
+    `an earlier x87 instruction left an unmasked exception: ${exceptions}`,
+  );
+}

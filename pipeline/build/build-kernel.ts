@@ -1,0 +1,52 @@
+import { join } from 'node:path';
+import { OsdevError } from '../../formats/osdev-error';
+import { buildNames, takingTurns } from '../project/build-folder';
+import type { Config, Project } from '../project/project';
+import { identityOf } from '../host/destination';
+import { checkOutputs } from '../project/output-check';
+import { recordOutputs } from '../project/output-record';
+import { copyOutput, ownCopyIn } from '../project/own-copy';
+import { cToolchain } from './c/c-toolchain';
+import { cargoToolchain } from './cargo/cargo';
+import { executablePath } from './executable';
+import { commandToolchain, prebuiltToolchain } from './external';
+import type { BuildRequest, BuildResult, Toolchain } from './toolchain';
+
+const toolchains: Record<Exclude<Config['kernel']['kind'], 'library'>, Toolchain> = {
+  c: cToolchain,
+  cargo: cargoToolchain,
+  command: commandToolchain,
+  prebuilt: prebuiltToolchain,
+};
+
+export interface KernelOptions extends Partial<Omit<BuildRequest, 'project'>> {
+  /** Gets a copy that no other run replaces, which is then the result's executable. */
+  ownFolder?: string;
+}
+
+/** Makes build/<name>.elf or .efi, in the way that `kernel.kind` names. */
+export async function buildKernel(project: Project, options: KernelOptions = {}): Promise<BuildResult> {
+  const { output = executablePath(project), onOutput = (text) => void process.stderr.write(text) } = options;
+  const { kind } = project.config.kernel;
+  if (kind === 'library') {
+    throw new OsdevError(`${project.name} is a library, so it has no kernel to build. Build a project that uses it.`);
+  }
+  const isDefault = output === executablePath(project);
+  // The user's own build may leave its executable at that very place.
+  const { executable: own } = project.config.kernel;
+  const isUsers = own !== undefined && (own === output || (identityOf(own) ?? own) === identityOf(output));
+  const path = isUsers && (kind === 'command' || kind === 'prebuilt') ? undefined : output;
+  const commands = kind === 'c' ? join(project.buildFolder, buildNames.compileCommands) : undefined;
+  await checkOutputs(project, [
+    { what: 'the executable', path, isDefault },
+    { what: 'the list of commands', path: commands, isDefault: true },
+  ]);
+  const executable = options.ownFolder ? ownCopyIn(options.ownFolder, output) : output;
+  // Runs share the object files, and the file that the user's command or cargo leaves.
+  return takingTurns(project, 'build', async () => {
+    const result = await toolchains[kind].build({ project, output: executable, onOutput, onRead: options.onRead });
+    if (path && executable !== path) await copyOutput(executable, path);
+    if (path && isDefault) recordOutputs(project, path);
+    return result;
+  });
+}

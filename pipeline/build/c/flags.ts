@@ -1,0 +1,176 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { OsdevError } from '../../../formats/osdev-error';
+import type { Project } from '../../project/project';
+import { packageFile } from '../../host/package-files';
+import { displayPath } from '../../host/paths';
+import { executableFormat } from '../executable';
+import type { Compiler } from './compiler';
+import { compilerFlagsOf, expandFlags } from './flag-files';
+import { argumentPath, includeFolders, type Language } from './sources';
+
+/** What the compiler is asked for. gcc cannot make a PE file, so for UEFI it makes an ELF file that we convert. */
+export type Target = 'kernel' | 'pie-kernel' | 'i386' | 'efi' | 'efi-from-elf';
+
+const everywhere = [
+  '-O2',
+  '-g',
+  '-ffreestanding',
+  // These need a run time that a kernel does not have, and some distributions turn them on.
+  '-fno-stack-protector',
+  '-fno-stack-check',
+  '-fcf-protection=none',
+  '-U_FORTIFY_SOURCE',
+  // Backtraces follow the frame pointers.
+  '-fno-omit-frame-pointer',
+  '-fno-asynchronous-unwind-tables',
+  // An interrupt pushes its frame below the stack pointer, over the red zone.
+  '-mno-red-zone',
+];
+
+/** The day on which the embedded machine's clock starts. Older compilers do not know SOURCE_DATE_EPOCH. */
+const fixedDate = [
+  '-Wno-builtin-macro-redefined',
+  '-D__DATE__="Jan  1 2026"',
+  '-D__TIME__="00:00:00"',
+  '-D__TIMESTAMP__="Thu Jan  1 00:00:00 2026"',
+];
+
+/** SSE and x87 instructions fault until the kernel enables them. */
+const noVectors = ['-mno-80387', '-mno-mmx', '-mno-sse', '-mno-sse2'];
+
+const targetFlags: Record<Target, string[]> = {
+  kernel: ['-m64', ...noVectors, '-fno-pic', '-fno-pie', '-mcmodel=kernel'],
+  'pie-kernel': ['-m64', ...noVectors],
+  i386: ['-m32', ...noVectors, '-fno-pic', '-fno-pie'],
+  efi: ['-fshort-wchar', '-mno-stack-arg-probe'],
+  'efi-from-elf': ['-m64', '-fshort-wchar', '-fpie', '-mabi=ms', '-maccumulate-outgoing-args', '-mno-stack-arg-probe'],
+};
+
+const cxxWithoutRuntime = ['-fno-exceptions', '-fno-rtti', '-fno-threadsafe-statics', '-fno-use-cxa-atexit'];
+
+const elfLinkFlags = ['-Wl,--build-id=none', '-Wl,-z,max-page-size=0x1000', '-Wl,-z,noexecstack'];
+const staticPie = ['-static-pie', '-Wl,-pie', '-Wl,--no-dynamic-linker', '-Wl,-z,text'];
+
+export function targetOf(project: Project, compiler: Compiler): Target {
+  const all = compilerFlagsOf(project);
+  if (executableFormat(project) === 'efi') return compiler.family === 'gcc' ? 'efi-from-elf' : 'efi';
+  if (compiler.only32Bit || all.includes('-m32')) return 'i386';
+  return all.some((flag) => /^-f(pie|pic)$/i.test(flag)) ? 'pie-kernel' : 'kernel';
+}
+
+/** The user's flags come after ours, so that they win, and osdev's headers after the user's. */
+export function compileFlags(project: Project, compiler: Compiler, target: Target, language: Language): string[] {
+  const { flags, cFlags, cxxFlags } = project.config.kernel;
+  const forLanguage = flags.filter((flag) => !flag.startsWith('-std=') || language === languageOfStandard(flag));
+  return [
+    ...driverFlags(compiler, target, 'compile'),
+    ...everywhere,
+    ...targetFlags[target],
+    ...(language === 'c++' ? cxxWithoutRuntime : []),
+    ...fixedDate,
+    // zig has its own name for a UEFI entry point, and takes no other.
+    ...(compiler.family === 'zig' && target === 'efi' ? ['-Defi_main=EfiMain'] : []),
+    // clang's assembler ignores the prefix map.
+    ...(compiler.family === 'gcc' ? [] : ['-fdebug-compilation-dir=.']),
+    `-ffile-prefix-map=${project.root}=.`,
+    `-ffile-prefix-map=${packageFile('include')}=osdev/include`,
+    ...includeFolders(project).map((folder) => `-I${argumentPath(project, folder)}`),
+    ...forLanguage,
+    ...(language === 'c' ? cFlags : language === 'c++' ? cxxFlags : []),
+    '-isystem',
+    packageFile('include'),
+  ];
+}
+
+/**
+ * What to compile with once more after this complaint. Without x87, clang refuses even the unused functions for `long
+ * double` in <limits>, and version 14 fails on some `float` code for i386. With x87 allowed and floating point done in software, it still emits no x87 instruction.
+ */
+export function softFloatFlags(project: Project, complaint: string): string[] {
+  if (!/[/\\][cg]\+\+.*requires +'long double' type support|backend: .* promotion-related/.test(complaint)) return [];
+  const usesSse = compilerFlagsOf(project).some((flag) => /^-m(s+e|avx)/.test(flag));
+  const features = ['+x87', ...(usesSse ? [] : ['+soft-float'])];
+  return features.flatMap((feature) => ['-Xclang', '-target-feature', '-Xclang', feature]);
+}
+
+function languageOfStandard(flag: string): Language {
+  return flag.includes('++') ? 'c++' : 'c';
+}
+
+/** No debug information unless the user asks, because NASM writes the current folder into it. */
+export function nasmFlags(project: Project, target: Target, sourceFolder: string): string[] {
+  const format = target === 'efi' ? 'win64' : target === 'i386' ? 'elf32' : 'elf64';
+  const folders = [sourceFolder, ...includeFolders(project).map((folder) => argumentPath(project, folder))];
+  return ['-f', format, ...folders.map((folder) => `-I${folder}/`), ...project.config.kernel.nasmFlags];
+}
+
+export function linkFlags(project: Project, compiler: Compiler, target: Target): string[] {
+  const { flags, linkFlags } = project.config.kernel;
+  const script = linkerScript(project, target);
+  const ours: Record<Target, string[]> = {
+    kernel: [...elfLinkFlags, '-static', '-no-pie'],
+    'pie-kernel': [...elfLinkFlags, ...staticPie],
+    // x86_64-elf-gcc does not tell its linker of -m32.
+    i386: [...elfLinkFlags, '-static', '-no-pie', ...(compiler.family === 'gcc' ? ['-Wl,-m,elf_i386'] : [])],
+    efi:
+      compiler.family === 'zig'
+        ? ['-Wl,--subsystem,efi_application']
+        : ['-Wl,-entry:efi_main', '-Wl,-subsystem:efi_application', '-Wl,-timestamp:0'],
+    'efi-from-elf': [...elfLinkFlags, ...staticPie],
+  };
+  return [
+    ...driverFlags(compiler, target, 'link'),
+    // Link-time optimisation generates code, and needs the same flags as a compilation.
+    ...targetFlags[target],
+    '-nostdlib',
+    ...ours[target],
+    ...(script ? ['-T', argumentPath(project, script)] : []),
+    ...(script && compiler.family === 'zig' ? entryFlags(script) : []),
+    ...flags,
+    ...linkFlags,
+  ];
+}
+
+/** zig tells the linker to start at _start, which overrules the script. */
+function entryFlags(script: string): string[] {
+  const withoutComments = readFileSync(script, 'utf8').replace(/\/\*.*?\*\//gs, '');
+  const entry = /\bENTRY\s*\(\s*"?([\w.$]+)/.exec(withoutComments)?.[1];
+  return entry ? [`-Wl,--entry,${entry}`] : [];
+}
+
+/** `kernel.linker-script`, else the project's linker.ld, else ours. */
+export function linkerScript(project: Project, target: Target): string | undefined {
+  const { linkerScript: configured, flags, linkFlags } = project.config.kernel;
+  const ours = (name: string) => packageFile('pipeline', 'toolchains', 'c', name);
+  if (target === 'efi' || target === 'efi-from-elf') {
+    if (configured) throw new OsdevError('A UEFI application takes no linker script. Remove kernel.linker-script.');
+    return target === 'efi' ? undefined : ours('efi.ld');
+  }
+  if (configured && !existsSync(configured)) {
+    throw new OsdevError(`kernel.linker-script is ${displayPath(configured)}, but there is no such file.`);
+  }
+  if (configured) return configured;
+  const all = expandFlags(project.root, [...flags, ...linkFlags]);
+  if (all.some((flag) => /^(-Wl,)?(-T|--script)/.test(flag))) return undefined;
+  const beside = join(project.root, 'linker.ld');
+  if (existsSync(beside)) return beside;
+  if (target !== 'i386') return ours('higher-half.ld');
+  throw new OsdevError('A 32-bit kernel needs its own linker script. Add linker.ld, or set kernel.linker-script.');
+}
+
+export function driverFlags({ family }: Compiler, target: Target, step: 'compile' | 'link'): string[] {
+  const architecture = target === 'i386' ? 'i686' : 'x86_64';
+  if (family === 'gcc') return [];
+  if (family === 'zig') {
+    const triple = target === 'efi' ? 'x86_64-uefi-msvc' : `${target === 'i386' ? 'x86' : 'x86_64'}-freestanding-none`;
+    return ['-target', triple, '-fno-sanitize=undefined', '-Qunused-arguments'];
+  }
+  // For a bare-metal triple, clang before 19 hands the link to the host's gcc.
+  const system = target === 'efi' ? 'windows' : step === 'link' ? 'linux-gnu' : 'none-elf';
+  return [
+    `--target=${architecture}-unknown-${system}`,
+    '-Qunused-arguments',
+    ...(step === 'link' ? ['-fuse-ld=lld'] : []),
+  ];
+}

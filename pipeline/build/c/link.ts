@@ -1,0 +1,82 @@
+import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { OsdevError } from '../../../formats/osdev-error';
+import { createAtomically, writeAtomically } from '../../host/atomic-file';
+import { isFile } from '../../host/paths';
+import { runTool, type Build } from './build';
+import type { Unit } from './compile';
+import { parseLinkersDepfile } from './depfile';
+import { elfToPe } from './elf-to-pe';
+import { driversFiles, filesInScripts, membersOfThinArchive } from './files-read';
+import { withFilesNamed } from './flag-files';
+import { linkFlags } from './flags';
+import { helpersFor } from './runtime';
+import { argumentPath } from './sources';
+
+/** Returns the files that the linker read. A test's kernel, whose file of cases is `test`, is linked beside others. */
+export async function link(build: Build, units: Unit[], output: string, test?: string): Promise<string[]> {
+  const { project, compiler, target } = build;
+  const stem = join(build.objectFolder, test ?? 'objects');
+  // In a file, because Windows limits a command line to 32 KiB.
+  const quoted = units.map(({ object }) => `"${argumentPath(project, object).replace(/["\\]/g, '\\$&')}"\n`);
+  writeAtomically(`${stem}.rsp`, quoted.join(''));
+  const flags = linkFlags(project, compiler, target);
+
+  return createAtomically(output, async (temporary) => {
+    const files = [`@${argumentPath(project, `${stem}.rsp`)}`, '-o', argumentPath(project, temporary)];
+    const { succeeded, named, listed } = await withFilesNamed(project.root, flags, () =>
+      runLinker(build, [...files, ...flags], `${stem}.link.d`),
+    );
+    const read = [...named, ...(listed ?? filesInScripts(build))].filter(isFile);
+    build.onRead?.(read);
+    if (!succeeded) throw new OsdevError(`${project.name} did not link.`);
+    if (target === 'efi-from-elf') {
+      const elf = readFileSync(temporary);
+      if (test) writeAtomically(elfBeside(output), elf);
+      writeFileSync(temporary, elfToPe(elf));
+    }
+    const mayHaveSpecs = named.some((file) => !/\.(ld|lds|a|o)$/.test(file));
+    const ofDriver = mayHaveSpecs ? await driversFiles(build, [...compiler.command, ...files, ...flags]) : [];
+    return [...read, ...read.flatMap(membersOfThinArchive), ...ofDriver];
+  });
+}
+
+/** Where a test keeps the ELF file that its UEFI application was made from, for its debug information. */
+export function elfBeside(executable: string): string {
+  return `${executable}.elf`;
+}
+
+/** Links, and again for as long as the linker misses something that osdev can make up for. */
+async function runLinker(build: Build, given: string[], depfile: string) {
+  const { project, compiler, target } = build;
+  const asksForList =
+    compiler.family === 'zig'
+      ? []
+      : [target === 'efi' ? '-Wl,-verbose' : `-Wl,--dependency-file=${argumentPath(project, depfile)}`];
+  // The driver would split the path at a comma.
+  let words = [
+    ...given.filter((word) => word !== '-lgcc'),
+    ...asksForList.filter((flag) => flag.split(',').length === 2),
+  ];
+  for (;;) {
+    rmSync(depfile, { force: true });
+    const { succeeded, output } = await runTool(build, [...compiler.command, ...words]);
+    const mended = succeeded ? words : await mend(build, words, output, given.includes('-lgcc'));
+    if (mended.join() !== words.join()) {
+      words = mended;
+      continue;
+    }
+    const shown = output.replace(/^lld-link: (?!(?:error|warning): ).*\n/gm, '');
+    if (shown) build.onOutput(shown);
+    const names = existsSync(depfile)
+      ? parseLinkersDepfile(readFileSync(depfile, 'utf8'))
+      : [...output.matchAll(/^lld-link: Reading (.+?)\r?$/gm)].map(([, path]) => path);
+    return { succeeded, listed: names.length > 0 ? names.map((name) => resolve(project.root, name)) : undefined };
+  }
+}
+
+async function mend(build: Build, words: string[], complaint: string, asksForLibgcc: boolean): Promise<string[]> {
+  // binutils has had the option since 2.35.
+  if (complaint.includes('--dependency-file')) return words.filter((word) => !word.includes('--dependency-file'));
+  return [...words, ...(await helpersFor(build, words, complaint, asksForLibgcc))];
+}

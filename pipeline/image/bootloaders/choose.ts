@@ -1,0 +1,30 @@
+import type { Config, Project } from '../../project/project';
+import type { Bootloader } from './bootloader';
+import { builtInLoader } from './builtin/builtin';
+import type { Kernel } from './kernel';
+import { noBootloader } from './none';
+
+/** The configured bootloader, and else the one that the kernel's bytes call for. Only that one's code is loaded. */
+export async function chooseBootloader({ config }: Project, kernel: Kernel): Promise<Bootloader> {
+  switch (config.bootloader.kind ?? kindFor(kernel, config)) {
+    case 'none':
+      return noBootloader;
+    case 'grub':
+      return (await import('./grub/grub.js')).grub;
+    case 'limine':
+      return wantsUpstream(config) ? (await import('./limine/upstream.js')).upstreamLimine(config) : builtInLoader;
+    case 'bootloader-crate':
+      if (kernel.kind === 'bootloader-crate') return (await import('./crate/v0-11.js')).crateLoader;
+      return (await import('./crate/v0-9.js')).linkedCrateLoader;
+  }
+}
+
+function kindFor({ kind }: Kernel, config: Config): NonNullable<Config['bootloader']['kind']> {
+  if (kind === 'uefi-application') return 'none';
+  if (kind === 'limine' || kind === 'bootloader-crate') return kind;
+  return wantsUpstream(config) ? 'limine' : 'grub';
+}
+
+function wantsUpstream({ bootloader: { limine } }: Config): boolean {
+  return limine.system || limine.path !== undefined || limine.version !== undefined;
+}

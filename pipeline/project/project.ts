@@ -1,0 +1,181 @@
+import { existsSync } from 'node:fs';
+import { basename, dirname, join, relative, resolve } from 'node:path';
+import { OsdevError } from '../../formats/osdev-error';
+import { crateName, manifestName, readCrate, type Crate } from './manifest';
+import { ancestorsOf } from '../host/paths';
+import { cargoLayers, toolOf } from './cargo-tables';
+import { readEnvironment } from './environment';
+import { assemble, canonical, fullKey, isTable, readLayer, type Assignment, type Layer } from './layer';
+import type { Config } from './schema';
+import { nearest } from './spelling';
+import { readText } from './text';
+import { layerOfAssignment, readToml } from './toml';
+
+export type { Config };
+
+export const configFileName = 'osdev.toml';
+
+/** The sources of settings. A later one overrides an earlier one. */
+export enum Rank {
+  File,
+  Profile,
+  Environment,
+  CommandLine,
+}
+
+export interface Project {
+  name: string;
+  /** The configuration file's folder, or the current folder when there is no such file. */
+  root: string;
+  /** Where everything is written. `buildPath` makes it. */
+  buildFolder: string;
+  configFile?: string;
+  profile?: string;
+  /** The names of all the profiles in the file. */
+  profiles: string[];
+  config: Config;
+  /** Where each setting came from, by dotted key. One that is missing here has its default. */
+  origins: ReadonlyMap<string, string>;
+  /** The same as a rank, by which settings of different keys that contradict each other are weighed. */
+  ranks: ReadonlyMap<string, Rank>;
+  /** The Cargo.toml in `root`. */
+  crate?: Crate;
+  /** Those for QEMU that the environment gives. */
+  qemuArgs: string[];
+  /** What the user's command and cargo get. By default the process's variables. */
+  environment?: NodeJS.ProcessEnv;
+  /** Mistakes in the settings that do not stop the run. */
+  warnings: string[];
+}
+
+export interface ProjectOptions {
+  /** An osdev.toml or a Cargo.toml. Without it, the project has the defaults. */
+  configFile?: string;
+  profile?: string;
+  /** Its variables are applied over the profile. By default none are. */
+  environment?: NodeJS.ProcessEnv;
+  /** Each `dotted.key=value`, applied over the profile. */
+  set?: readonly string[];
+  /** Applied last. */
+  overrides?: readonly Layer[];
+  /** What the paths in these options are relative to; by default the current folder. */
+  cwd?: string;
+}
+
+/** Reads the settings: defaults, then Cargo.toml's tables, the file, the profile, the environment, `set` and `overrides`. */
+export function loadProject(options: ProjectOptions = {}): Project {
+  const cwd = resolve(options.cwd ?? '.');
+  const configFile = options.configFile === undefined ? undefined : resolve(cwd, options.configFile);
+  const root = configFile ? dirname(configFile) : cwd;
+  const warnings: string[] = [];
+  const warn = (message: string) => void warnings.push(message);
+  const crate = configFile ? readCrate(root) : undefined;
+  const file = readSources([...(crate ? cargoLayers(crate, warn) : []), ...fileLayers(configFile, cwd)]);
+  const environment = readEnvironment(options.environment ?? {}, warn);
+  const profile = options.profile ?? environment.profile;
+  const layers = [...(options.set ?? []).map((text) => layerOfAssignment(text, cwd)), ...(options.overrides ?? [])];
+  const byRank = [file.base, selectProfile(file, profile), environment.assignments, layers.flatMap(readLayer)];
+  const assignments = byRank.flat();
+  const config = assemble(assignments);
+  return {
+    name:
+      config.name ??
+      (crate && crate.path === configFile ? crateName(crate) : undefined) ??
+      (basename(root) || 'kernel'),
+    root,
+    buildFolder: join(root, 'build'),
+    configFile,
+    profile,
+    profiles: [...file.profiles.keys()],
+    config,
+    origins: new Map(assignments.map((assignment) => [fullKey(assignment), assignment.origin])),
+    ranks: new Map(
+      byRank.flatMap((own, rank) => [...new Set(own.map(({ key }) => key))].map((key) => [key, rank] as const)),
+    ),
+    crate,
+    qemuArgs: environment.qemuArgs,
+    warnings,
+  };
+}
+
+/** The project without a profile, and then under each of its profiles. */
+export function loadEveryProfile(options: ProjectOptions): [Project, ...Project[]] {
+  const base = loadProject({ ...options, profile: undefined });
+  return [base, ...base.profiles.map((profile) => loadProject({ ...options, profile }))];
+}
+
+/** The configuration in CARGO_MANIFEST_DIR, else the nearest from `folder` up. */
+export function findConfigFile(folder: string, environment: NodeJS.ProcessEnv = process.env): string | undefined {
+  const folders = ancestorsOf(resolve(folder));
+  if (environment.CARGO_MANIFEST_DIR) folders.unshift(resolve(folder, environment.CARGO_MANIFEST_DIR));
+  for (const candidate of folders) {
+    const file = configFileIn(candidate);
+    if (file) return file;
+  }
+  return undefined;
+}
+
+/** The folder's osdev.toml, or else its Cargo.toml if that has the settings of a tool that osdev replaces. */
+export function configFileIn(folder: string): string | undefined {
+  if (existsSync(join(folder, configFileName))) return join(folder, configFileName);
+  const crate = readCrate(folder);
+  return crate && toolOf(crate) && crate.path;
+}
+
+/** The name that a file gives its project, even if the rest of the file has a mistake. */
+export function declaredName(configFile: string): string {
+  const ofFolder = basename(dirname(configFile));
+  try {
+    const crate = basename(configFile) === manifestName && readCrate(dirname(configFile));
+    if (crate) return crateName(crate) ?? ofFolder;
+    const [top] = readText(configFile).split(/^\s*\[/m);
+    return /^\s*name\s*=\s*(["'])(.+?)\1/im.exec(top)?.[2] ?? ofFolder;
+  } catch {
+    return ofFolder;
+  }
+}
+
+interface ConfigFile {
+  origin?: string;
+  base: Assignment[];
+  profiles: Map<string, Assignment[]>;
+}
+
+function fileLayers(path: string | undefined, cwd: string): Layer[] {
+  if (!path || (basename(path) === manifestName && existsSync(path))) return [];
+  const origin = relative(cwd, path).startsWith('..') ? path : relative(cwd, path);
+  return [{ origin, folder: dirname(path), table: readToml(path, origin) }];
+}
+
+/**
+ * Every profile is checked, so that a mistake shows when it is made and not when the profile is first used. One in a
+ * later source replaces its namesake.
+ */
+function readSources(sources: Layer[]): ConfigFile {
+  const file: ConfigFile = { origin: sources.at(-1)?.origin, base: [], profiles: new Map() };
+  for (const source of sources) {
+    const { origin, table: whole } = source;
+    const profilesKey = Object.keys(whole).find((key) => canonical(key) === 'profiles') ?? 'profiles';
+    const { [profilesKey]: tables = {}, ...table } = whole;
+    file.base = file.base.concat(readLayer({ ...source, table }));
+    if (!isTable(tables) || !Object.values(tables).every(isTable)) {
+      throw new OsdevError(`${origin}: profiles must hold one table for each profile, such as [profiles.release].`);
+    }
+    for (const [name, table] of Object.entries(tables as Record<string, Layer['table']>)) {
+      file.profiles.set(name, readLayer({ ...source, origin: `${origin} [profiles.${name}]`, table }));
+    }
+  }
+  return file;
+}
+
+function selectProfile({ origin, profiles }: ConfigFile, name: string | undefined): Assignment[] {
+  if (name === undefined) return [];
+  const profile = profiles.get(name);
+  if (profile) return profile;
+  if (!origin) throw new OsdevError(`There is no profile "${name}", because no ${configFileName} was found.`);
+  const names = [...profiles.keys()];
+  const cure = names.length
+    ? `Did you mean "${nearest(name, names)}"? Its profiles are: ${names.join(', ')}.`
+    : `Add [profiles.${name}] to it.`;
+  throw new OsdevError(`${origin} has no profile "${name}". ${cure}`);
+}

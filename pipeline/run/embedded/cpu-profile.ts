@@ -1,0 +1,116 @@
+import { MICROSECOND } from '../../../emulator/core/clock';
+import type { Cpu } from '../../../emulator/x86/cpu';
+import { contextOf } from '../../../emulator/x86/system/exception-log';
+import { AddressSpace } from '../../../emulator/inspect/address-space';
+import { type KnownCode, newKnownCode, siteOf, type StackFrame, unwind } from '../../../emulator/inspect/unwind';
+import type { Machine, TurnListener } from '../../../emulator/machine/machine';
+import { Symbolizer } from '../../verdict/backtrace';
+import type { LiveSymbols } from './live-symbols';
+
+/** In instructions. The interval grows with the run, so that a long one has some 20,000 samples. */
+const shortestInterval = 1000;
+const intervalsInRun = 2000;
+const deepestStack = 128;
+/** The fractional parts of its multiples are spread evenly, so no loop keeps step with the samples. */
+const goldenRatio = (1 + Math.sqrt(5)) / 2;
+
+interface Sample {
+  processor: number;
+  /** Innermost first. */
+  frames: StackFrame[];
+  /** What stands for code that has no symbol. */
+  foreign?: string;
+  /** The machine's instruction count. */
+  position: number;
+}
+
+/** A node of the call tree, as the DevTools protocol's `Profiler.ProfileNode`. */
+interface ProfileNode {
+  id: number;
+  callFrame: { functionName: string; scriptId: string; url: string; lineNumber: number; columnNumber: number };
+  children: number[];
+}
+
+/** Samples call stacks by instruction count. As JSON it is a .cpuprofile, which Chrome and speedscope open. */
+export class CpuProfile implements TurnListener {
+  longestTurn = shortestInterval;
+  private readonly samples: Sample[] = [];
+  private readonly knownCode: KnownCode = newKnownCode();
+  private machine: Machine | undefined;
+  private due = shortestInterval;
+
+  constructor(private readonly symbols: LiveSymbols) {}
+
+  attach(machine: Machine): void {
+    this.machine = machine;
+    machine.turnListener = this;
+  }
+
+  afterTurn(cpu: Cpu): void {
+    const position = this.machine?.instructions ?? 0;
+    if (position >= this.due) {
+      this.samples.push({ processor: cpu.apic.id, position, ...this.stackOf(cpu) });
+      const interval = Math.max(shortestInterval, position / intervalsInRun);
+      this.due = position + Math.ceil(interval * (0.5 + ((this.samples.length * goldenRatio) % 1)));
+    }
+    this.longestTurn = this.due - position;
+  }
+
+  toJSON() {
+    const nodes = [nodeOf(1, '(root)')];
+    const byPath = new Map<string, ProfileNode>();
+    const childOf = (parent: ProfileNode, name: string) => {
+      let child = byPath.get(`${parent.id} ${name}`);
+      if (!child) {
+        nodes.push((child = nodeOf(nodes.length + 1, name)));
+        parent.children.push(child.id);
+        byPath.set(`${parent.id} ${name}`, child);
+      }
+      return child;
+    };
+    const namesOf = this.namer();
+    const times = [0, ...this.samples.map(({ position }) => Math.round(position / MICROSECOND))];
+    return {
+      samples: this.samples.map((sample) => namesOf(sample).reduce(childOf, nodes[0]).id),
+      nodes,
+      startTime: 0,
+      endTime: times.at(-1),
+      timeDeltas: times.slice(1).map((time, index) => time - times[index]),
+    };
+  }
+
+  private stackOf(cpu: Cpu): Pick<Sample, 'frames' | 'foreign'> {
+    const context = contextOf(cpu.state);
+    const symbols = this.symbols.seenAt(cpu, context.address);
+    const first: StackFrame = { address: context.address, kind: 'running' };
+    if (context.cpl === 3 && !symbols?.holds(context.address)) return { frames: [], foreign: '(user mode)' };
+    if (symbols && !symbols.holds(context.address)) return { frames: [], foreign: '(outside the kernel)' };
+    if (!symbols) return { frames: [first] };
+    const options = { knownCode: this.knownCode, maxFrames: deepestStack };
+    const frames = unwind(new AddressSpace(cpu), context, first, (address) => symbols.functionAt(address), options);
+    return { frames: frames.filter((frame) => symbols.holds(siteOf(frame))) };
+  }
+
+  /** Gives a sample's names, the outermost first. */
+  private namer(): (sample: Sample) => string[] {
+    const { known } = this.symbols;
+    const symbolizer = new Symbolizer(known);
+    const cache = new Map<string, string[]>();
+    const namesAt = (frame: StackFrame) => {
+      const key = `${frame.kind} ${frame.address}`;
+      const isForeign = known && !known.holds(siteOf(frame));
+      const names = cache.get(key) ?? (isForeign ? ['(outside the kernel)'] : symbolizer.namesAt(frame));
+      cache.set(key, names);
+      return names;
+    };
+    const hasSeveral = this.samples.some(({ processor }) => processor > 0);
+    return ({ processor, frames, foreign }) => [
+      ...(hasSeveral ? [`(processor ${processor})`] : []),
+      ...(foreign ? [foreign] : frames.flatMap(namesAt).reverse()),
+    ];
+  }
+}
+
+function nodeOf(id: number, functionName: string): ProfileNode {
+  return { id, callFrame: { functionName, scriptId: '0', url: '', lineNumber: -1, columnNumber: -1 }, children: [] };
+}

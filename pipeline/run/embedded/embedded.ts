@@ -1,0 +1,156 @@
+import { closeSync, openSync, writeSync } from 'node:fs';
+import { basename } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { DriveOptions } from '../../../emulator/devices/drive';
+import type { FirmwareFactory } from '../../../emulator/firmware/firmware';
+import type { HostInput } from '../../../emulator/machine/host-input';
+import { Machine } from '../../../emulator/machine/machine';
+import type { PcOptions } from '../../../emulator/boards/pc';
+import { awaitsKey } from '../../../emulator/machine/waiting/key-test';
+import { isAtRest } from '../../../emulator/machine/waiting/rest';
+import { OsdevError } from '../../../formats/osdev-error';
+import { asBuffer } from '../../../formats/struct';
+import { withTemporaryFolder } from '../../host/cleanup';
+import { explainFileError } from '../../host/file-errors';
+import { readExecutable } from '../../image/file-kind';
+import { descriptorSource, withFileSource } from '../../image/file-source';
+import { bootDrives } from '../boot-drives';
+import { DebugConsole } from '../debug-console';
+import { driveAtFullSpeed, driveWithScript } from './driver';
+import { diskOfFolder } from '../folder-disk';
+import type { RunEnd, Runner, RunRequest } from '../runner';
+
+const NEWLINE = 0x0a;
+
+export const embeddedRunner: Runner = { name: 'embedded', run };
+
+async function run(request: RunRequest): Promise<RunEnd> {
+  const { medium, disks = [] } = request;
+  if (medium.kind === 'directory') {
+    return withTemporaryFolder(async (folder) =>
+      run({ ...request, medium: { kind: 'disk', path: await diskOfFolder(medium.path, folder) } }),
+    );
+  }
+  const descriptors: number[] = [];
+  const attach = (kind: DriveOptions['kind'], path: string, keepsWrites = false): DriveOptions => {
+    const descriptor = onFile(path, keepsWrites ? 'write' : 'read', () => openSync(path, keepsWrites ? 'r+' : 'r'));
+    const persist = (offset: number, bytes: Uint8Array) =>
+      onFile(path, 'write', () => {
+        for (let done = 0; done < bytes.length;)
+          done += writeSync(descriptor, bytes, done, bytes.length - done, offset + done);
+      });
+    descriptors.push(descriptor);
+    return { kind, image: descriptorSource(descriptor), persist: keepsWrites ? persist : undefined };
+  };
+  try {
+    const firmware = await loadFirmware(request);
+    const { kinds, format } = bootDrives(request);
+    const drives = [
+      ...kinds.map((kind) => ({ ...attach(kind, medium.path), format })),
+      ...disks.map(({ path, keepsWrites }) => attach('disk', path, keepsWrites)),
+    ];
+    if (!request.network) return await runWith(request, firmware, { drives });
+    const { withNetwork } = await import('./embedded-network');
+    return await withNetwork(request, request.network, (card) => runWith(request, firmware, { drives, card }));
+  } finally {
+    for (const descriptor of descriptors) closeSync(descriptor);
+  }
+}
+
+async function runWith(
+  request: RunRequest,
+  firmware: FirmwareFactory,
+  devices: Pick<PcOptions, 'drives' | 'card'>,
+): Promise<RunEnd> {
+  const { memoryMiB, cores, idleSeconds, onNotice, signal, input } = request;
+  // Output is passed on at points that the guest decides, not the host's clock, so that a run that `until` ends repeats.
+  const output: number[] = [];
+  const flush = () => {
+    if (output.length > 0) request.onSerial(Uint8Array.from(output.splice(0)));
+    if (signal.aborted) machine.pc.endSlice();
+  };
+  let isOver = false;
+  const onSerial = (byte: number) => !isOver && output.push(byte) && byte === NEWLINE && flush();
+  const debugConsole = new DebugConsole(onNotice);
+  const onDebugConsole = (byte: number) => debugConsole.write(byte);
+  const attended = request.onControls && { date: new Date().setUTCMilliseconds(0) };
+  const options = { memoryMiB, cores, idleSeconds, firmware, ...devices, ...attended, onDebugConsole, onNotice };
+  const unattended = request.operate ? driveWithScript(request.operate) : driveAtFullSpeed;
+  const drive = attended ? (await import('./wall-clock')).driveOnWallClock(request) : unattended;
+  if (request.gdb) {
+    const { runUnderGdb } = await import('./gdb-server');
+    return endOf(await runUnderGdb(request.gdb, request, options, drive).finally(() => debugConsole.flush()));
+  }
+  const machine: Machine = new Machine({ ...options, onSerial });
+  const receive = (input: HostInput) => machine.receive(input);
+  const receiveSerial = (bytes: Uint8Array) => receive({ kind: 'serial', bytes });
+  const advance = (wallTime?: number) => {
+    const stop = machine.advance(wallTime);
+    flush();
+    return stop;
+  };
+
+  machine.pc.onErase = () => request.loaderWatch?.see(machine.pc.display.text());
+  request.onMachine?.(machine);
+  if (input && !attended) {
+    input.on('data', receiveSerial);
+    // From the next turn on the stream flows, so an answer to the guest arrives before its next instruction.
+    await nextTurn();
+  }
+  try {
+    const mayTakeInput = () => !signal.aborted && isAtRest(machine.pc.stopped) && machine.listensToSerial;
+    do await drive({ machine, advance, receive }, () => signal.aborted, request.backlog);
+    while (mayTakeInput() && (await request.awaitInput?.()));
+    isOver = true;
+    return endOf(machine, request.skipsScreen);
+  } finally {
+    debugConsole.flush();
+    input?.off('data', receiveSerial);
+  }
+}
+
+function endOf(machine: Machine, skipsScreen = false): RunEnd {
+  const { pc, instructions, guestSeconds, currentWaits } = machine;
+  const { state } = pc.processors[0];
+  const isStuck = pc.stopped?.outcome === 'timeout';
+  const end: RunEnd = {
+    ...(pc.stopped ?? { outcome: 'stopped' }),
+    instructions,
+    guestSeconds,
+    pc,
+    waits: currentWaits,
+    restingAddress: state.cpl === 0 ? state.codeAddress : undefined,
+    screen: skipsScreen && !isStuck ? undefined : pc.display.picture(),
+    screenText: pc.display.text(),
+  };
+  return isStuck && awaitsKey(machine) ? { ...end, outcome: 'idle', waitsFor: 'key' } : end;
+}
+
+/** Only the firmware that runs is loaded. */
+async function loadFirmware({ firmware, medium }: RunRequest): Promise<FirmwareFactory> {
+  if (medium.kind === 'kernel') {
+    if (firmware === 'uefi') {
+      throw new OsdevError(
+        'The embedded emulator loads a bare kernel only under BIOS. Use --firmware bios or --emulator qemu.',
+      );
+    }
+    const { path, cmdline = '', initrd } = medium;
+    const read = (file: string) => asBuffer(withFileSource(file, readExecutable));
+    return (await import('../../../emulator/firmware/direct/direct')).directFirmware({
+      name: basename(path),
+      kernel: read(path),
+      cmdline,
+      initrd: initrd ? { name: basename(initrd), bytes: read(initrd) } : undefined,
+    });
+  }
+  if (firmware === 'uefi') return (await import('../../../emulator/firmware/uefi/uefi')).uefi;
+  return (await import('../../../emulator/firmware/bios/boot')).bios;
+}
+
+function onFile<T>(path: string, action: 'read' | 'write', work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    throw explainFileError(error, action, path);
+  }
+}

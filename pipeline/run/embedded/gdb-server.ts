@@ -1,0 +1,144 @@
+import { EventEmitter, once } from 'node:events';
+import { createServer, type Server, type Socket } from 'node:net';
+import { encodePacket, INTERRUPT, PacketReader } from '../../../emulator/inspect/gdb/packets';
+import { GdbSession } from '../../../emulator/inspect/gdb/session';
+import { Machine, type MachineOptions } from '../../../emulator/machine/machine';
+import { OsdevError } from '../../../formats/osdev-error';
+import { loopback } from '../../host/loopback';
+import type { Drive } from './driver';
+import { waitingForGdb } from '../gdb-port';
+import type { GdbRequest, RunRequest } from '../runner';
+
+/** Waits for GDB and lets it drive the machine. Once it has left, the machine runs to its end, and is returned. */
+export async function runUnderGdb(
+  { port, bits, runsAtOnce, successExitCode }: GdbRequest,
+  request: RunRequest,
+  options: Omit<MachineOptions, 'onSerial'>,
+  drive: Drive,
+): Promise<Machine> {
+  const { signal, backlog } = request;
+  const server = await listen(port);
+  let connection: Connection | undefined;
+  // A port scanner or an editor's probe connects too. GDB is the first that sends a packet.
+  const callers = new Set<Connection>();
+  let hasRemarked = false;
+  const accepted = new Promise((resolve) => {
+    server.on('connection', async (socket) => {
+      const caller = new Connection(socket);
+      callers.add(caller);
+      const speaks = await caller.hasPacket();
+      callers.delete(caller);
+      if (speaks && server.listening) {
+        server.close();
+        for (const other of callers) other.close();
+        return resolve((connection = caller));
+      }
+      caller.close();
+      if (server.listening && !hasRemarked)
+        request.onNotice(`A connection to port ${port} was not from GDB, which can still attach.`);
+      hasRemarked = true;
+    });
+    signal.addEventListener('abort', resolve);
+  });
+  let shown = 0;
+  const start = () => {
+    // A replay does not print again what has been printed.
+    let sent = 0;
+    const onSerial = (byte: number) => {
+      if (++sent <= shown) return;
+      shown = sent;
+      request.onSerial(Uint8Array.of(byte));
+    };
+    const machine = new Machine({ ...options, onSerial });
+    request.onMachine?.(machine);
+    return machine;
+  };
+  try {
+    const session = new GdbSession({
+      bits,
+      successExitCode,
+      canReplay: !options.card && !options.drives.some(({ persist }) => persist),
+      start,
+      run: (debuggee, isDone) =>
+        drive(debuggee, () => signal.aborted || connection?.isInterrupted || isDone(), backlog),
+      send: (packet) => connection?.send(packet),
+    });
+    if (runsAtOnce) {
+      request.onNotice(`GDB can stop the machine with: target remote ${loopback}:${port}`);
+      await drive(session.debuggee, () => signal.aborted || connection !== undefined, backlog);
+    }
+    // A machine that hangs is what one attaches to, so it waits too.
+    const { outcome = 'halt' } = session.machine.pc.stopped ?? {};
+    if (!connection && !signal.aborted && (outcome === 'halt' || outcome === 'idle')) {
+      request.onNotice(waitingForGdb(port));
+      await accepted;
+    }
+    for (let packet; !session.isOver && !signal.aborted && (packet = await connection?.next()) !== undefined;)
+      await session.handle(packet);
+    session.detach();
+    await drive(session.debuggee, () => signal.aborted, backlog);
+    return session.machine;
+  } finally {
+    server.close();
+    for (const caller of [...callers, connection]) caller?.close();
+  }
+}
+
+async function listen(port: number): Promise<Server> {
+  const server = createServer({ noDelay: true });
+  try {
+    await once(server.listen(port, loopback), 'listening');
+    return server;
+  } catch (error) {
+    throw new OsdevError(
+      `Cannot wait for GDB on port ${port}: ${(error as Error).message}. Choose another with --gdb.`,
+    );
+  }
+}
+
+class Connection {
+  /** Whether GDB has asked for a stop since its last packet, or is gone. */
+  isInterrupted = false;
+  private readonly packets: string[] = [];
+  private readonly events = new EventEmitter();
+
+  constructor(private readonly socket: Socket) {
+    const reader = new PacketReader((sign) => socket.write(sign));
+    socket.setEncoding('latin1').on('data', (text: string) => {
+      const arrived = reader.read(text);
+      // Such as a web page that has found the port.
+      if (!arrived) socket.destroy();
+      for (const packet of arrived ?? []) {
+        this.isInterrupted = packet === INTERRUPT;
+        if (!this.isInterrupted) this.packets.push(packet);
+      }
+      this.events.emit('change');
+    });
+    // An error is followed by the closing.
+    socket.on('error', () => {});
+    socket.on('close', () => {
+      this.isInterrupted = true;
+      this.events.emit('change');
+    });
+  }
+
+  /** Waits for one. False once the peer is gone. */
+  async hasPacket(): Promise<boolean> {
+    while (this.packets.length === 0 && !this.socket.destroyed) await once(this.events, 'change');
+    return this.packets.length > 0;
+  }
+
+  /** Nothing once GDB is gone. */
+  async next(): Promise<string | undefined> {
+    await this.hasPacket();
+    return this.packets.shift();
+  }
+
+  send(packet: string): void {
+    this.socket.write(encodePacket(packet), 'latin1');
+  }
+
+  close(): void {
+    this.socket.destroySoon();
+  }
+}

@@ -1,0 +1,64 @@
+import { writeFileSync } from 'node:fs';
+import type { Machine } from '../../../emulator/machine/machine';
+import type { Elf } from '../../../formats/elf';
+import { OsdevError } from '../../../formats/osdev-error';
+import { createAtomically, writeAtomically } from '../../host/atomic-file';
+import { deferCleanup } from '../../host/cleanup';
+import { destinationOf } from '../../host/destination';
+import { LiveFile } from '../../host/live-file';
+import { CpuProfile } from './cpu-profile';
+import { LiveSymbols } from './live-symbols';
+import { parseTraceFilter, Trace } from './trace';
+import { TraceLog } from './trace-log';
+
+export interface InspectionFlags {
+  trace?: string;
+  traceFile?: string;
+  cpuProfile?: string;
+}
+
+interface Circumstances {
+  emulator: string;
+  isDebugged: boolean;
+  symbols: Elf | undefined;
+  /** Takes the lines of a trace that has no file. */
+  onTrace(lines: string): void;
+}
+
+/** What watches a run from inside. Its files are finished by `close`, or when the user ends the process. */
+export function inspect(flags: InspectionFlags, { emulator, isDebugged, symbols, onTrace }: Circumstances) {
+  const { traceFile, cpuProfile, trace: items = traceFile === undefined ? undefined : 'interrupts,ports' } = flags;
+  if (emulator !== 'embedded') {
+    throw new OsdevError(
+      'Only the embedded emulator can trace and profile. Use --emulator embedded; QEMU logs interrupts with -d int.',
+    );
+  }
+  if (traceFile === '' || cpuProfile === '') throw new OsdevError("--trace-file and --cpu-profile need a file's name.");
+  if (cpuProfile && isDebugged) throw new OsdevError('A run under GDB cannot be profiled. Leave out --gdb.');
+  const names = new LiveSymbols(symbols);
+  const filter = items === undefined ? undefined : parseTraceFilter(items);
+  const file = traceFile === undefined ? undefined : new LiveFile(traceFile);
+  const log = filter && new TraceLog(file ? (lines) => file.append(`${lines}\n`) : onTrace, file !== undefined);
+  const trace = log && new Trace(filter, names, log);
+  const profile = cpuProfile ? new CpuProfile(names) : undefined;
+  let isClosing = false;
+  const endTrace = deferCleanup(() => {
+    log?.close();
+    // A process that is told to end does not wait for a pipe's reader.
+    if (cpuProfile && !isClosing && destinationOf(cpuProfile).path) writeAtomically(cpuProfile, profileText());
+  });
+  const profileText = () => `${JSON.stringify(profile)}\n`;
+  return {
+    failed: file?.failed,
+    onMachine(machine: Machine): void {
+      trace?.attach(machine);
+      profile?.attach(machine);
+    },
+    async close(): Promise<void> {
+      isClosing = true;
+      endTrace();
+      await file?.close();
+      if (cpuProfile) await createAtomically(cpuProfile, (temporary) => writeFileSync(temporary, profileText()));
+    },
+  };
+}

@@ -1,0 +1,85 @@
+import { SECOND } from '../../../emulator/core/clock';
+import type { Cpu } from '../../../emulator/x86/cpu';
+import { hex } from '../../../emulator/x86/fault';
+import type { Interrupt } from '../../../emulator/x86/system/interrupts';
+import { vectorName } from '../../../emulator/inspect/vector-names';
+import type { Machine } from '../../../emulator/machine/machine';
+import type { Pc } from '../../../emulator/boards/pc';
+import { OsdevError } from '../../../formats/osdev-error';
+import { plainName } from '../../verdict/symbol-names';
+import type { LiveSymbols } from './live-symbols';
+import type { TraceLog } from './trace-log';
+
+const lastNumbers = { interrupts: 0xff, ports: 0xffff };
+
+/** The vectors and the ports that are traced. */
+type TraceFilter = { kind: keyof typeof lastNumbers; first: number; last: number }[];
+
+export function parseTraceFilter(text: string): TraceFilter {
+  return text.split(',').map((item) => {
+    const [, name, from, to = from] =
+      /^(interrupts|ports)(?:=(\w+)(?:-(\w+))?)?$/.exec(item.trim().toLowerCase()) ?? [];
+    const kind = name as TraceFilter[number]['kind'];
+    const [first, last] = from === undefined ? [0, lastNumbers[kind]] : [Number(from), Number(to)];
+    if (first <= last && last <= lastNumbers[kind]) return { kind, first, last };
+    throw new OsdevError(
+      `--trace cannot take "${item}". It takes a list such as interrupts,ports or interrupts=14,ports=0x60-0x64.`,
+    );
+  });
+}
+
+/** Writes a line for each interrupt and each port access. */
+export class Trace {
+  private written = 0;
+
+  constructor(
+    private readonly filter: TraceFilter,
+    private readonly symbols: LiveSymbols,
+    private readonly log: TraceLog,
+  ) {}
+
+  /** A later machine is GDB's replay of the first, and what it repeats is left out. */
+  attach({ pc }: Machine): void {
+    let seen = 0;
+    const write = (cpu: Cpu, what: string) => {
+      if (++seen <= this.written) return;
+      this.written = seen;
+      this.log.write((pc.clock.now / SECOND).toFixed(9), `cpu${cpu.apic.id} ${what} at ${this.placeOf(cpu)}`);
+    };
+    pc.onInterrupt = (cpu, interrupt) => {
+      if (this.wants('interrupts', interrupt.vector)) write(cpu, describe(pc, cpu, interrupt));
+    };
+    pc.ports.listeners.push((direction, port, size, value) => {
+      if (!this.wants('ports', port)) return;
+      const access = `${padded(port, 2)} ${direction === 'in' ? '->' : '<-'} ${padded(value, size)}`;
+      write(pc.running, `${direction.padEnd(3)} ${access}`);
+    });
+  }
+
+  private wants(wanted: string, number: number): boolean {
+    return this.filter.some(({ kind, first, last }) => kind === wanted && first <= number && number <= last);
+  }
+
+  private placeOf(cpu: Cpu): string {
+    const address = cpu.instructionAddress;
+    const found = this.symbols.seenAt(cpu, address)?.functionAt(address);
+    return found ? `${hex(address)} ${plainName(found.name).replace(/\p{Cc}/gu, '\uFFFD')}` : hex(address);
+  }
+}
+
+function describe(pc: Pc, { state }: Cpu, { vector, errorCode, isSoftware, faults }: Interrupt): string {
+  const irq = pc.pic.irqOf(vector);
+  const address = faults?.at(-1)?.address;
+  const details = faults
+    ? [
+        vectorName(vector),
+        errorCode !== undefined && state.isProtected && `error code ${hex(errorCode)}`,
+        address !== undefined && `address ${hex(address)}`,
+      ]
+    : [isSoftware ? 'software' : irq !== undefined && irq === pc.pic.inService ? `IRQ ${irq}` : 'APIC'];
+  return `int ${padded(vector, 1)} (${details.filter(Boolean).join(', ')})`;
+}
+
+function padded(value: number, bytes: number): string {
+  return `0x${value.toString(16).padStart(2 * bytes, '0')}`;
+}

@@ -1,0 +1,182 @@
+import { join } from 'node:path';
+import { idePositions } from '../../../emulator/devices/ide/positions';
+import type { Architecture } from '../../project/architecture';
+import type { Config } from '../../project/project';
+import type { BootDrives } from '../boot-drives';
+import { imagePlaceholder } from '../command-runner';
+import type { RunRequest } from '../runner';
+import { exitPort, exitPortFiles } from './exit-port';
+import type { Ovmf } from './ovmf';
+import type { QmpListener } from './qmp';
+import { UserArguments } from './user-arguments';
+
+export type QemuSettings = Config['runner']['qemu'] & {
+  gui: boolean;
+  architecture?: Architecture;
+  /** What paths in `binary` and `extraArgs` are relative to. */
+  cwd?: string;
+};
+
+export interface Launch {
+  settings: QemuSettings;
+  /** The path of a `directory` is that of the disk made of it. */
+  request: Pick<RunRequest, 'medium' | 'disks' | 'firmware' | 'memoryMiB' | 'cores'>;
+  /** This run's own folder. */
+  folder: string;
+  qmp: QmpListener['address'];
+  /** With this run's own copy of whichever file holds the variables. */
+  ovmf?: Ovmf;
+  accelerator?: string;
+  drives: BootDrives['kinds'];
+}
+
+/** The embedded machine's processor: x86-64-v2 and the features that kernels use. */
+const features = 'ssse3 sse4.1 sse4.2 popcnt cx16 lahf-lm rdtscp rdrand smep smap umip fsgsbase pdpe1gb la57 x2apic';
+const defaultProcessor = [
+  'qemu64',
+  ...features.split(' ').map((feature) => `${feature}=on`),
+  'svm=off',
+  // No warning for what the accelerator lacks, such as x2APIC under TCG before QEMU 9.
+  'check=off',
+].join(',');
+
+/** Some distributions build the 32-bit OVMF only for Secure Boot, which needs q35's SMM. */
+const machines = {
+  x86_64: { machine: 'pc', processor: defaultProcessor },
+  i686: { machine: 'q35,smm=on', processor: 'max' },
+  aarch64: { machine: 'virt', processor: 'cortex-a72' },
+};
+
+/** SeaBIOS says here what it boots. */
+const biosLogPort = '0x402';
+
+/** The x87's, which no 64-bit kernel uses. */
+const unusedIrq = 13;
+
+export function biosLogFile(folder: string): string {
+  return join(folder, 'bios.log');
+}
+
+/** The user's arguments come last and unchanged. Where ours would clash with them, ours are left out. */
+export function commandLine(launch: Launch): string[] {
+  const { settings, request, folder, qmp, ovmf } = launch;
+  const user = new UserArguments(settings.extraArgs);
+  const unless = (names: string[], ...args: string[]) => (user.has(...names) ? [] : args);
+  const { architecture = 'x86_64' } = settings;
+  const isPc = architecture !== 'aarch64';
+  const qmpSocket = 'path' in qmp ? `path=${escape(qmp.path)}` : `host=127.0.0.1,port=${qmp.port}`;
+  return [
+    ...['-machine', settings.machine ?? machines[architecture].machine],
+    ...(launch.accelerator ? ['-accel', launch.accelerator] : []),
+    ...unless(['cpu'], '-cpu', settings.cpu ?? machines[architecture].processor),
+    ...unless(['m'], '-m', `${request.memoryMiB}M`),
+    ...unless(['smp'], '-smp', String(request.cores)),
+    // The default card would let the guest reach the network, and the firmware try to boot from it.
+    ...unless(['nic', 'net', 'netdev'], '-nic', 'none'),
+    ...(settings.gui ? [] : unless(['display', 'nographic'], '-display', 'none')),
+    // A reset or a power-off pauses the machine, so that we can ask why and take the screen.
+    ...['-no-reboot', '-no-shutdown'],
+    // It starts paused, so that no event comes before we listen.
+    ...['-S', '-chardev', `socket,id=osdev-qmp,${qmpSocket}`, '-qmp', 'chardev:osdev-qmp'],
+    ...(ovmf ? flashArguments(ovmf) : biosLogArguments(folder)),
+    ...diskArguments(launch),
+    ...(user.placesImage() ? [] : mediumArguments(launch, isPc)),
+    // `virt` has no screen of its own.
+    ...(isPc ? [] : ['-device', 'ramfb']),
+    ...unless(['boot'], '-boot', 'strict=on'),
+    ...serialArguments(launch, user),
+    ...(user.ownsExitPort() || !isPc ? [] : exitPortArguments(folder)),
+    ...(logFile(launch) === undefined || user.has('D') ? [] : ['-D', join(folder, 'qemu.log')]),
+    ...settings.extraArgs.map((argument) => argument.replaceAll(imagePlaceholder, () => request.medium.path)),
+    // Only the log tells a triple fault from a deliberate reset. The last -d wins, so it repeats the user's items.
+    ...['-d', [...user.values('d').slice(-1), 'cpu_reset'].join(',')],
+  ];
+}
+
+/** Where QEMU logs. Undefined is standard error, where users who ask for a log expect it. */
+export function logFile({ settings, folder }: Pick<Launch, 'settings' | 'folder'>): string | undefined {
+  const user = new UserArguments(settings.extraArgs);
+  return user.values('D').at(-1) ?? (user.has('d', 'trace') ? undefined : join(folder, 'qemu.log'));
+}
+
+/** Never -bios, which cannot take a split OVMF and gives a whole one no variable store. */
+function flashArguments({ code, vars }: Ovmf): string[] {
+  const flash = (path: string, more = '') => ['-drive', `if=pflash,format=raw${more},file=${escape(path)}`];
+  return vars ? [...flash(code, ',readonly=on'), ...flash(vars)] : flash(code);
+}
+
+function mediumArguments({ request: { medium }, drives }: Launch, hasIde: boolean): string[] {
+  if (medium.kind === 'kernel') {
+    return [
+      ...['-kernel', medium.path],
+      ...(medium.cmdline ? ['-append', medium.cmdline] : []),
+      ...(medium.initrd ? ['-initrd', medium.initrd] : []),
+    ];
+  }
+  const path = escape(medium.path);
+  return drives.flatMap((kind, index) => {
+    const boots = index === 0;
+    // With a snapshot the guest's writes go to an overlay, and the image stays as it was built.
+    const source = `${kind === 'cdrom' ? 'media=cdrom,readonly=on' : 'snapshot=on'},file=${path}`;
+    if (kind === 'floppy')
+      return ['-drive', `if=floppy,format=raw,${source}`, ...(boots ? ['-global', 'isa-fdc.bootindexA=0'] : [])];
+    const device = !hasIde ? 'virtio-blk-pci' : kind === 'cdrom' ? 'ide-cd,bus=ide.1' : 'ide-hd,bus=ide.0';
+    return [
+      ...['-drive', `if=none,id=osdev-boot,format=raw,${source}`],
+      ...['-device', `${device},drive=osdev-boot${boots ? ',bootindex=0' : ''}`],
+    ];
+  });
+}
+
+function diskArguments({ settings, drives, request: { disks = [] } }: Launch): string[] {
+  const before = drives.map((kind) => ({ kind }));
+  const positions = idePositions([...before, ...disks.map(() => ({ kind: 'disk' }))]).slice(before.length);
+  // Each port of the q35's AHCI controller takes one device, and the first two are for the boot medium.
+  const placeOf = (index: number) =>
+    settings.machine?.includes('q35')
+      ? `ide.${2 + index}`
+      : `ide.${positions[index] >> 1},unit=${positions[index] & 1}`;
+  return disks.flatMap(({ path, keepsWrites }, index) => [
+    '-drive',
+    `if=none,id=osdev-disk${index},format=raw,snapshot=${keepsWrites ? 'off' : 'on'},file=${escape(path)}`,
+    '-device',
+    `ide-hd,bus=${placeOf(index)},drive=osdev-disk${index}`,
+  ]);
+}
+
+/** QEMU's standard streams lead to us, so it never touches the terminal. */
+function serialArguments({ settings: { serial }, folder }: Launch, user: UserArguments): string[] {
+  if (user.has('serial')) return [];
+  if (serial.mode === 'none') return ['-serial', 'none'];
+  if (user.mentions(/^(mon:)?stdio\b/)) return ['-serial', 'null'];
+  const withMonitor = serial.mode === 'mon:stdio' && !serial.separateMonitor;
+  return [
+    ...['-chardev', `stdio,id=osdev-serial,signal=off,mux=${withMonitor ? 'on' : 'off'},${orderLog(folder)}`],
+    ...['-serial', 'chardev:osdev-serial'],
+    ...(withMonitor ? ['-monitor', 'chardev:osdev-serial'] : []),
+  ];
+}
+
+/** A UART, because it is the one device that takes a write of any width at any port and hands it to a file. */
+function exitPortArguments(folder: string): string[] {
+  return [
+    ...['-chardev', `file,id=osdev-exit,path=${escape(exitPortFiles(folder).value)},${orderLog(folder)}`],
+    ...['-device', `isa-serial,chardev=osdev-exit,index=3,iobase=0x${exitPort.toString(16)},irq=${unusedIrq}`],
+  ];
+}
+
+function orderLog(folder: string): string {
+  return `logfile=${escape(exitPortFiles(folder).order)},logappend=on`;
+}
+
+function biosLogArguments(folder: string): string[] {
+  return [
+    ...['-chardev', `file,id=osdev-bios,path=${escape(biosLogFile(folder))}`],
+    ...['-device', `isa-debugcon,chardev=osdev-bios,iobase=${biosLogPort}`],
+  ];
+}
+
+/** Within an option's value, a comma is written twice. */
+function escape(value: string): string {
+  return value.replaceAll(',', ',,');
+}

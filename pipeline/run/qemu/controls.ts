@@ -1,0 +1,47 @@
+import { join } from 'node:path';
+import { MouseButton } from '../../../emulator/devices/ps2/mouse';
+import { KEYS } from '../../../emulator/devices/ps2/keys';
+import type { HostInput } from '../../../emulator/machine/host-input';
+import type { Controls } from '../runner';
+import { ignoreQmpError, type Qmp } from './qmp';
+import { takeCells, takePicture } from './screen';
+
+const buttons = { left: MouseButton.Left, right: MouseButton.Right, middle: MouseButton.Middle };
+/** QEMU numbers a key by its code in set 1, with this bit for the prefix 0xe0. */
+const extendedKey = 0x80;
+
+/** QEMU's screen, keyboard and mouse, through its monitor. */
+export function qemuControls(qmp: Qmp, folder: string): Controls {
+  const filename = join(folder, 'live-screen');
+  const picture = () => takePicture(qmp, filename).catch(ignoreQmpError);
+  return {
+    picture,
+    cells: async () => takeCells(qmp, filename, await picture()).catch(ignoreQmpError),
+    send(input) {
+      for (const events of eventsOf(input)) void qmp.execute('input-send-event', { events }).catch(ignoreQmpError);
+    },
+  };
+}
+
+/** Each list reaches the guest as one report. */
+function eventsOf(input: HostInput): object[][] {
+  const button = (name: string, down: boolean) => ({ type: 'btn', data: { button: name, down } });
+  switch (input.kind) {
+    case 'key': {
+      const code = KEYS.get(input.code);
+      if (code === undefined) return [];
+      const key = { type: 'number', data: code > 0xff ? (code & 0xff) | extendedKey : code };
+      return [[{ type: 'key', data: { key, down: input.isDown } }]];
+    }
+    case 'motion': {
+      const moves = (['x', 'y'] as const).map((axis) => ({ type: 'rel', data: { axis, value: input[axis] } }));
+      const wheel = input.wheel > 0 ? 'wheel-down' : 'wheel-up';
+      return input.wheel ? [[...moves, button(wheel, true)], [button(wheel, false)]] : [moves];
+    }
+    case 'buttons':
+      return [Object.entries(buttons).map(([name, bit]) => button(name, (input.held & bit) !== 0))];
+    // It goes through QEMU's standard input.
+    case 'serial':
+      return [];
+  }
+}

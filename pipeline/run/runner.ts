@@ -1,0 +1,130 @@
+import type { Readable } from 'node:stream';
+import type { Cpu } from '../../emulator/x86/cpu';
+import type { TextScreen } from '../../emulator/devices/display/vga-screen';
+import type { HostInput } from '../../emulator/machine/host-input';
+import type { Machine } from '../../emulator/machine/machine';
+import type { Polled, Pc } from '../../emulator/boards/pc';
+import type { Wait } from '../../emulator/machine/waiting/wait';
+import type { Picture } from '../../formats/picture';
+import type { LoaderWatch } from './loader-watch';
+
+export type Firmware = 'uefi' | 'bios';
+
+export type Outcome =
+  'exit' | 'matched' | 'poweroff' | 'halt' | 'idle' | 'panic' | 'reset' | 'triple-fault' | 'timeout' | 'error';
+
+/** What the machine boots. A `kernel` is a bare Multiboot or bzImage file, loaded as by QEMU's `-kernel`. */
+export type BootMedium =
+  | { kind: 'cdrom' | 'disk' | 'directory'; path: string }
+  | { kind: 'kernel'; path: string; cmdline?: string; initrd?: string };
+
+/** A raw image, attached as an IDE disk after the boot medium. */
+export interface ExtraDisk {
+  path: string;
+  /** Whether the guest's writes reach the file. Otherwise they last until the end of the run. */
+  keepsWrites: boolean;
+}
+
+/** An RTL8169 and the network behind it, as `[runner.network]` describes them. */
+export interface NetworkRequest {
+  pciId: string;
+  mac: string;
+  tftp?: string;
+  bootFile?: string;
+  pcap?: string;
+}
+
+export interface GdbRequest {
+  port: number;
+  /** Of the kernel's ELF file, which decides the registers that GDB expects. */
+  bits: 32 | 64;
+  /** The machine does not wait, and GDB stops it where it has got to. */
+  runsAtOnce?: boolean;
+  /** At an exit with any other status, the machine stays to be looked at. */
+  successExitCode?: number;
+}
+
+/** @internal The screen, the keyboard and the mouse of a machine that is running. */
+export interface Controls {
+  picture(): Picture | undefined | Promise<Picture | undefined>;
+  /** Nothing in a graphics mode. */
+  cells(): TextScreen | undefined | Promise<TextScreen | undefined>;
+  send(input: HostInput): void;
+}
+
+/** @internal A script's turn at a running machine. */
+export interface Turn extends Pick<Controls, 'picture' | 'send'> {
+  /** The guest's time where the emulator has one, else the host's. */
+  seconds: number;
+  /** Nothing more will happen unless it gets input. */
+  isAtRest: boolean;
+  /** Nothing in a graphics mode. */
+  text(): string | undefined | Promise<string | undefined>;
+}
+
+export interface RunRequest {
+  medium: BootMedium;
+  disks?: readonly ExtraDisk[];
+  network?: NetworkRequest;
+  /** An Ethernet frame that the guest has sent. */
+  onFrame?(frame: Uint8Array): void;
+  /** Is told, before the guest runs, how to send it a frame. */
+  onLink?(send: (frame: Uint8Array) => void): void;
+  firmware: Firmware;
+  memoryMiB: number;
+  cores: number;
+  /** Guest seconds of nothing but timer ticks that end the run as `idle`; 0 is never. */
+  idleSeconds: number;
+  /** Stops the machine. Whoever aborts knows why (a timeout, a match), so the runner only reports `stopped`. */
+  signal: AbortSignal;
+  onSerial(bytes: Uint8Array): void;
+  /** Gives a promise while the reader of the output is behind. The guest should stand still until that settles. */
+  backlog?(): Promise<void> | undefined;
+  /** Bytes for the guest's serial port. Without it, no input is read. */
+  input?: Readable;
+  /** @internal For a guest at rest that listens to its serial port: waits for `input`, and says if any came. */
+  awaitInput?(): Promise<boolean>;
+  /** @internal Is called often while the guest runs, and before it is taken to have halted. Says if it gave input. */
+  operate?(turn: Turn): Promise<boolean>;
+  /** Wait for GDB on loopback, before the first instruction. */
+  gdb?: GdbRequest;
+  /** @internal Somebody sits at the machine: it runs on the wall clock, and waits for input rather than end. */
+  onControls?(controls: Controls): void;
+  /** @internal The last screen is wanted only of a run that fails, so where there is a `pc` it need not be drawn. */
+  skipsScreen?: boolean;
+  /** @internal Is shown the embedded emulator's machine before it runs. */
+  onMachine?(machine: Machine): void;
+  /** @internal Is shown the text screen from time to time. */
+  loaderWatch?: LoaderWatch;
+  /** A remark for the user that does not end the run. */
+  onNotice(message: string): void;
+}
+
+/** How the machine came to rest, before that is judged. */
+export interface RunEnd {
+  outcome: Exclude<Outcome, 'matched'> | 'stopped';
+  /** For `exit`: the value written to isa-debug-exit, times 2, plus 1. */
+  exitStatus?: number;
+  /** What the runner knows of the cause, in a sentence or two. */
+  message?: string;
+  /** @internal What a loop polls that nothing will end. Such a `timeout` has not waited for the time limit. */
+  waitsFor?: Polled;
+  /** For a machine at rest: the linear address at which the first processor rests, if it is in ring 0. */
+  restingAddress?: bigint;
+  instructions?: number;
+  guestSeconds?: number;
+  screen?: Picture;
+  /** The screen's characters, if it ended in a text mode. */
+  screenText?: string;
+  /** @internal The guest's program has returned to the firmware, so the processor's state says nothing of it. */
+  hasReturned?: boolean;
+  /** @internal The embedded emulator's hardware as the run left it, for the diagnosis. */
+  pc?: Pc;
+  /** @internal The loops in which its processors wait. */
+  waits?: ReadonlyMap<Cpu, Wait>;
+}
+
+export interface Runner {
+  readonly name: string;
+  run(request: RunRequest): Promise<RunEnd>;
+}

@@ -1,0 +1,109 @@
+import type { Diagnosis } from './diagnosis';
+import type { Firmware, Outcome, RunEnd } from '../run/runner';
+import type { TestCases } from '../run/test-cases';
+
+/** The content of report.json. */
+export interface Report {
+  outcome: Outcome;
+  passed: boolean;
+  exitStatus: number | null;
+  emulator: string;
+  firmware: Firmware;
+  /** Null where the emulator does not count. */
+  instructions: number | null;
+  guestSeconds: number | null;
+  /** Only when the run failed. */
+  diagnosis?: Diagnosis;
+}
+
+/** What the user asked of a boot. */
+export interface Expectation {
+  successExitCode: number;
+  until?: string;
+  timeoutSeconds: number;
+  isTest?: boolean;
+  /** The only way in which a test may end. */
+  expected?: { outcome: Outcome; exitStatus?: number };
+  /** A test must print a TAP plan, because its kernel might end as usual without ever running its cases. */
+  needsPlan?: boolean;
+}
+
+/** How a run ended, with the reason for a stop filled in. */
+export type Ending = Omit<RunEnd, 'outcome'> & {
+  outcome: Outcome;
+  cases?: TestCases;
+  unfinished?: string;
+  /** The message tells of a fault or a panic, of which an exit is only the result. */
+  isCrash?: boolean;
+};
+
+/** A status has 8 bits, so that of a value past 127 may be given either way. */
+export function successStatus({
+  expected,
+  successExitCode,
+}: Pick<Expectation, 'expected' | 'successExitCode'>): number {
+  return (expected?.exitStatus ?? successExitCode) % 256;
+}
+
+export function passes(ending: Ending, expectation: Expectation): boolean {
+  const { until, expected } = expectation;
+  const { outcome, exitStatus } = ending;
+  if (objectionToTest(ending, expectation)) return false;
+  if (expected) return outcome !== 'exit' || exitStatus === successStatus(expectation);
+  if (until !== undefined || outcome === 'matched') return outcome === 'matched';
+  return outcome === 'exit'
+    ? exitStatus === successStatus(expectation)
+    : ['poweroff', 'halt', 'idle'].includes(outcome);
+}
+
+/** A test passes only on evidence that it did. */
+function objectionToTest(ending: Ending, { expected, needsPlan }: Expectation): string | undefined {
+  const { outcome, cases, unfinished } = ending;
+  if (!cases) return undefined;
+  // A test that is to crash cannot report the case in which it does.
+  const problem = expected && !cases.failure && cases.isInLastCase ? undefined : cases.problem;
+  if (problem ?? unfinished) return problem ?? unfinished;
+  if (needsPlan && !cases.hasPlan) return 'The kernel did not reach RUN_TESTS.';
+  if (expected) return outcome === expected.outcome ? undefined : `The test expects the outcome ${expected.outcome}.`;
+  if (outcome === 'halt' || outcome === 'idle') return 'A test must end by writing its result to port 0xf4.';
+  if (outcome !== 'poweroff' || cases.anyReported) return undefined;
+  return 'It reported no case, and a test passes only by its exit status or its cases.';
+}
+
+/** What happened, in a sentence or two. */
+export function summarize(ending: Ending, expectation: Expectation): string {
+  const { outcome, exitStatus, message, waitsFor } = ending;
+  const { until, timeoutSeconds, isTest } = expectation;
+  const successExitCode = successStatus(expectation);
+  const wrongStatus = exitStatus === successExitCode ? '' : `, and success is ${successExitCode}`;
+  const plainly: Record<Outcome, string> = {
+    exit: `The guest exited with status ${exitStatus}${wrongStatus}.`,
+    matched: `${JSON.stringify(until)} appeared on serial.`,
+    poweroff: 'The guest powered off.',
+    halt: 'The guest halted, and nothing can wake it.',
+    idle:
+      waitsFor === 'key' ? 'The guest is idle: it waits for a key.' : 'The guest is idle: only timer ticks wake it.',
+    panic: 'The guest panicked.',
+    reset: 'The guest reset the machine.',
+    'triple-fault': 'The processor shut down after a triple fault.',
+    timeout: waitsFor
+      ? `The guest is stuck in a loop, on ${waitsFor === 'device' ? 'a device whose answer' : 'memory that'} nothing will change.`
+      : `The guest was still running after ${timeoutSeconds} s.`,
+    error: 'The emulator could not go on.',
+  };
+  const isCause = ['error', 'panic', 'triple-fault', 'matched'].includes(outcome);
+  const advice =
+    outcome === 'timeout' &&
+    !waitsFor &&
+    `If it needs longer, raise --timeout or ${isTest ? 'test' : 'runner'}.timeout.`;
+  const unmatched =
+    until !== undefined && outcome !== 'matched' && `${JSON.stringify(until)} did not appear on serial.`;
+  const events = [!(isCause && message) && plainly[outcome], message];
+  if (outcome === 'exit' && ending.isCrash) events.reverse();
+  return [...events, advice, unmatched, objectionToTest(ending, expectation)].filter(Boolean).join(' ');
+}
+
+/** The command's exit status: 0 passed, 1 the guest failed, 2 osdev could not do the job. */
+export function statusOf({ passed, outcome }: Report): 0 | 1 | 2 {
+  return passed ? 0 : outcome === 'error' ? 2 : 1;
+}

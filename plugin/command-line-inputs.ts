@@ -1,0 +1,55 @@
+// Nx hashes the text of an option, and not the file that it names. Before any task runs, the plugin puts what such
+// options stand for into variables, which the targets have among their inputs.
+import { createHash, randomUUID } from 'node:crypto';
+import { realpathSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { statesOf } from '../pipeline/project/output-record';
+import type { NxInputs } from './task-inputs';
+
+export const fileOptions = ['image', 'executable', 'config'] as const;
+
+type Option = (typeof fileOptions)[number] | 'qemuArgs' | 'filter';
+
+export function variableOf(option: Option): string {
+  return `OSDEV_NX_${option.toUpperCase()}`;
+}
+
+export function commandLineInputs(...options: Option[]): NxInputs {
+  return [...options, 'config' as const].map((option) => ({ env: variableOf(option) }));
+}
+
+/** QEMU's arguments that name a file or a folder. */
+const readsFile =
+  /(?:^|[\s=])-(hd[a-d]|fd[ab]|cdrom|bios|pflash|kernel|initrd|readconfig|option-rom|L)\b|(file|filename|tftp)=/;
+
+export function describeCommandLine(argv: string[], workspaceRoot: string): void {
+  const valuesOf = (option: Option) =>
+    argv.flatMap((word, index) => {
+      if (word === `--${option}`) return argv[index + 1] ?? [];
+      return word.startsWith(`--${option}=`) ? word.slice(word.indexOf('=') + 1) : [];
+    });
+  const contentsOf = (option: Option) => valuesOf(option).map((path) => identify(resolve(workspaceRoot, path)));
+  const values: Record<Option, unknown[]> = {
+    image: contentsOf('image'),
+    executable: contentsOf('executable'),
+    // Which files these lead to depends on the project, so no earlier result may stand for the run.
+    config: valuesOf('config').map(() => randomUUID()),
+    qemuArgs: argv.some((word) => readsFile.test(word)) ? [randomUUID()] : [],
+    // Whether a filter matches anything depends on which projects it is given.
+    filter: valuesOf('filter').length > 0 ? argv.slice(2) : [],
+  };
+  // Each is set every time, since a daemon keeps its variables.
+  for (const [option, value] of Object.entries(values))
+    process.env[variableOf(option as Option)] = JSON.stringify(value);
+}
+
+function identify(path: string): unknown {
+  try {
+    return createHash('sha1')
+      .update(JSON.stringify(statesOf(realpathSync(path))))
+      .digest('hex');
+  } catch {
+    // The task says what is wrong with it, unless an earlier task makes it.
+    return randomUUID();
+  }
+}

@@ -1,9 +1,0 @@
-import { clean as removeOutputs } from '../../pipeline/clean';
-import { loadEveryProfile } from '../../pipeline/config/project';
-import { displayPath } from '../../pipeline/paths';
-import { projectOptions, type ProjectFlags } from './project-flags';
-
-export function clean(flags: ProjectFlags): void {
-  const removed = removeOutputs(loadEveryProfile(projectOptions(flags)));
-  process.stdout.write(removed.map((path) => `Removed ${displayPath(path)}\n`).join('') || 'Nothing to remove.\n');
-}

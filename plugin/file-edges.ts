@@ -1,0 +1,34 @@
+import { join } from 'node:path';
+import type { CreateDependenciesContext, RawProjectGraphDependency } from '@nx/devkit';
+import { OsdevError } from '../formats/osdev-error';
+import { configFileIn, loadEveryProfile } from '../pipeline/project/project';
+import { bootInputs, declaredInputs, imageInputs, kernelInputs } from '../pipeline/inputs';
+import { ancestorsOf } from '../pipeline/host/paths';
+
+/** An edge for each path in a project's settings that leads into another project. */
+export function fileEdges({ projects, workspaceRoot }: CreateDependenciesContext): RawProjectGraphDependency[] {
+  const names = new Map(Object.entries(projects).map(([name, { root }]) => [join(workspaceRoot, root), name]));
+  const ownerOf = (path: string) => names.get(ancestorsOf(path).find((folder) => names.has(folder)) ?? '');
+  return [...names].flatMap(([folder, source]) =>
+    [...new Set([...pathsNamedIn(folder)].map(ownerOf))].flatMap((target) =>
+      target && target !== source ? ({ source, target, type: 'implicit' } as RawProjectGraphDependency) : [],
+    ),
+  );
+}
+
+function pathsNamedIn(folder: string): Set<string> {
+  try {
+    const configFile = configFileIn(folder);
+    const inputs = (configFile ? loadEveryProfile({ configFile }) : []).flatMap((project) => [
+      // Those of a crate have edges of their own.
+      ...(project.config.kernel.kind === 'cargo' ? declaredInputs(project) : kernelInputs(project)),
+      ...imageInputs(project),
+      ...bootInputs(project),
+    ]);
+    return new Set(inputs.map(({ base }) => base));
+  } catch (error) {
+    // A mistake in one project must not stop every other. Building that one shows it.
+    if (error instanceof OsdevError) return new Set();
+    throw error;
+  }
+}

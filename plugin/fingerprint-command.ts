@@ -1,0 +1,41 @@
+import { join } from 'node:path';
+import { portableRelative } from '../pipeline/host/paths';
+import type { Firmware } from '../pipeline/run/runner';
+import type { Depth } from './folder-shape';
+
+/** Something that a task depends on and that Nx cannot see among the workspace's files. */
+export type Subject =
+  | [kind: 'compiler', configured?: string]
+  | [kind: 'rust', folder: string]
+  | [kind: 'program', name: string]
+  | [kind: 'qemu', binary?: string]
+  | [kind: 'grub', firmware: Firmware]
+  | [kind: 'system-limine']
+  | [kind: 'shape', base: string, depth: Depth, tracked?: 'tracked']
+  | [kind: 'files', base: string, pattern?: string];
+
+/** A command for a `runtime` input. Projects that ask about the same subjects share it, so Nx runs it once. */
+export function fingerprintCommand(workspaceRoot: string, subjects: Subject[]): string {
+  const script = portableRelative(workspaceRoot, join(__dirname, 'fingerprint.js'));
+  const words = subjects.map((subject) => subject.flatMap((part) => (part ? [encode(part)] : [])).join(':'));
+  return ['node', `"${script}"`, ...[...new Set(words)].sort()].join(' ');
+}
+
+/** None for a command that is not ours. */
+export function subjectsOf(command: string): Subject[] {
+  const [, words] = command.split('/plugin/nx/fingerprint.js" ');
+  return words?.split(' ').map(subjectOf) ?? [];
+}
+
+export function subjectOf(word: string): Subject {
+  return word.split(':').map(decode) as Subject;
+}
+
+/** Nx gives the command to a shell, so the user's text is reduced to characters that no shell acts on. */
+function encode(text: string): string {
+  return text.replace(/[^\w./-]/g, (character) => `+${character.charCodeAt(0).toString(16)}+`);
+}
+
+function decode(text: string): string {
+  return text.replace(/\+(\w+)\+/g, (_, code: string) => String.fromCharCode(parseInt(code, 16)));
+}

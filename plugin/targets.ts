@@ -1,0 +1,131 @@
+import type { TargetConfiguration } from '@nx/devkit';
+import { targetBeforeBoot } from './image-task';
+import { buildNames } from '../pipeline/project/build-folder';
+import type { Project } from '../pipeline/project/project';
+import { defaultImagePath } from '../pipeline/image/make-image';
+import { bootInputs, imageInputs } from '../pipeline/inputs';
+import { isWithin, portableRelative } from '../pipeline/host/paths';
+import { chooseEmulator } from '../pipeline/run/choose-runner';
+import { executablePath } from '../pipeline/build/executable';
+import { commandLineInputs } from './command-line-inputs';
+import { buildNeeds, configInputs, emulatorOf, installedBootloaders, type Profiles } from './needs';
+import { commonOutputs, configurationsOf, optionsOfTarget, reading, recordedInBuild, recordsOf } from './target-parts';
+import { surroundingsOf, type Needs, type Place } from './task-inputs';
+import { testTargets } from './test-targets';
+
+export function inferTargets(profiles: Profiles, place: Place): Record<string, TargetConfiguration> {
+  const build = buildNeeds(profiles, place);
+  if (profiles[0].config.kernel.kind === 'library') return testTargets(profiles, place, build);
+  return {
+    'build-kernel': buildKernelTarget(profiles, place, build),
+    'make-iso': imageTarget('make-iso', profiles, place, build),
+    'make-fat': imageTarget('make-fat', profiles, place, build),
+    boot: bootTarget(profiles, place, build),
+    start: attendedTarget(profiles, 'Boot the image with a keyboard and a screen.'),
+    // The port is the one that QEMU's -s has made usual.
+    debug: attendedTarget(profiles, 'Boot the image under GDB.', { gdb: 1234 }),
+    ...testTargets(profiles, place, build),
+  };
+}
+
+export const targetsOfBrokenProject: Record<string, TargetConfiguration> = Object.fromEntries(
+  ['build-kernel', 'make-iso', 'make-fat', 'boot', 'test'].map((name) => [
+    name,
+    { executor: `osdev:${name}`, cache: false },
+  ]),
+);
+
+function buildKernelTarget(profiles: Profiles, place: Place, needs: Needs): TargetConfiguration {
+  return {
+    executor: 'osdev:build-kernel',
+    ...outputOptions(profiles, place, 'build-kernel', executablePath),
+    ...reading(place, 'build-kernel', { ...needs, after: [], outputsRead: '**/*', more: commandLineInputs() }),
+    // Not compile_commands.json: editors need this checkout's path in it.
+    outputs: ['{options.output}', ...recordsOf(profiles, executablePath), ...commonOutputs],
+    metadata: { description: 'Build the executable.' },
+  };
+}
+
+function imageTarget(
+  name: 'make-iso' | 'make-fat',
+  profiles: Profiles,
+  place: Place,
+  build: Needs,
+): TargetConfiguration {
+  const pathOf = (project: Project) => {
+    const { format } = project.config.image;
+    return defaultImagePath(project, name === 'make-iso' ? 'iso' : format === 'directory' ? format : 'fat');
+  };
+  return {
+    executor: `osdev:${name}`,
+    ...outputOptions(profiles, place, name, pathOf),
+    ...reading(place, name, {
+      files: [...configInputs(profiles[0]), ...profiles.flatMap(imageInputs)],
+      subjects: profiles.flatMap((project) => installedBootloaders(project, place)),
+      after: ['build-kernel'],
+      outputsRead: '**/*.{elf,efi}',
+      more: [...commandLineInputs('executable'), ...surroundingsOf(build, place)],
+    }),
+    outputs: ['{options.output}', ...recordsOf(profiles, pathOf), ...commonOutputs],
+    metadata: { description: name === 'make-iso' ? 'Make a bootable ISO.' : 'Make a bootable FAT image or folder.' },
+  };
+}
+
+/** It depends on the image's bytes and not on the sources, so an edit that changes no code leaves it cached. */
+function bootTarget(profiles: Profiles, place: Place, build: Needs): TargetConfiguration {
+  // With no stored image, what would have shaped one counts for the boot.
+  const direct = profiles.filter(({ config }) => config.boot.direct);
+  const imagesInside = profiles.every((project) =>
+    isWithin(place.workspaceRoot, defaultImagePath(project, project.config.image.format)),
+  );
+  const emulators = profiles.flatMap((project) => emulatorOf(project, place));
+  // What the user's own program reads is not known.
+  const runsCommand = profiles.some((project) => chooseEmulator(project).emulator === 'command');
+  return {
+    executor: 'osdev:boot',
+    // A boot that is replayed would write nothing to the disks, and no capture.
+    cache:
+      imagesInside &&
+      !runsCommand &&
+      !profiles.some(({ config }) => config.runner.network.pcap) &&
+      !profiles.some(({ config: { runner } }) => runner.keepDiskWrites && runner.disks.length > 0),
+    ...optionsOfTarget(profiles, place, 'boot'),
+    ...reading(place, 'boot', {
+      files: [
+        ...configInputs(profiles[0]),
+        ...profiles.flatMap((project) => bootInputs(project)),
+        ...direct.flatMap(imageInputs),
+      ],
+      subjects: [...emulators, ...direct.flatMap((project) => installedBootloaders(project, place))],
+      after: [...new Set(profiles.map(targetBeforeBoot))],
+      outputsRead: '**/*',
+      more: [...commandLineInputs('image', 'qemuArgs'), ...surroundingsOf(build, place)],
+    }),
+    outputs: [
+      ...recordedInBuild(buildNames.serialLog, buildNames.screen, buildNames.report),
+      '{options.report}',
+      '{options.screenshot}',
+      '{options.traceFile}',
+      '{options.cpuProfile}',
+      ...commonOutputs,
+    ],
+    metadata: { description: 'Boot the image, and judge the outcome.' },
+  };
+}
+
+/** It has no `dependsOn`, and makes its image itself: see executors/boot/image-task.ts. */
+function attendedTarget(profiles: Profiles, description: string, more = {}): TargetConfiguration {
+  const configurations = configurationsOf(profiles, () => ({}));
+  const options = { build: true, attended: true, ...more };
+  return { executor: 'osdev:boot', cache: false, options, configurations, metadata: { description } };
+}
+
+/** A profile may rename the output, so it is an option. Nx can cache only what lies in the workspace. */
+function outputOptions(profiles: Profiles, place: Place, target: string, pathOf: (project: Project) => string) {
+  const { workspaceRoot } = place;
+  const optionsOf = (project: Project) => ({ output: portableRelative(workspaceRoot, pathOf(project)) });
+  return {
+    cache: profiles.every((project) => isWithin(workspaceRoot, pathOf(project))),
+    ...optionsOfTarget(profiles, place, target, optionsOf),
+  };
+}

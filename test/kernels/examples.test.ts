@@ -1,0 +1,92 @@
+import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, it } from 'vitest';
+import { loadProject } from '../../pipeline/project/project';
+import { buildKernel } from '../../pipeline/build/build-kernel';
+import { checkout, osdev } from '../support/command';
+import { needsRust } from '../support/rust';
+import { scratch } from '../support/scratch';
+import { needs, needsLinuxGcc } from '../support/tools';
+
+const memoryMap = /Hello from kernel![^]*\d+ MiB usable/;
+const greeting = /Hello from a UEFI application on [^]*\d+ MiB free/;
+
+const examples = [
+  { name: 'kernel', prints: memoryMap },
+  { name: 'uefi-simple', prints: greeting },
+  { name: 'uefi-fat', prints: greeting },
+  { name: 'profiles', profile: 'debug', prints: /(9\d\d|10\d\d) MiB free\s+The memory map has/ },
+  { name: 'limine-directory', prints: memoryMap },
+  { name: 'limine-iso', prints: memoryMap },
+  { name: 'limine-fat', prints: memoryMap },
+  { name: 'bios-limine-iso', prints: memoryMap },
+  { name: 'rtl8169', prints: /RTL8169 52:54:00:12:34:56[^]*10\.0\.2\.2 answered our ping/ },
+  { name: 'extra-files', prints: /message of the day\): Welcome aboard[^]*Write a scheduler/ },
+];
+
+it('knows every example', () => {
+  expect(readdirSync(join(checkout, 'examples'))).toEqual([...examples.map(({ name }) => name), 'rust-kernel'].sort());
+});
+
+it.for(examples)('boots $name', async ({ name, profile, prints }, context) => {
+  needsLinuxGcc(context);
+  const configFile = join(checkout, 'examples', name, 'osdev.toml');
+  const project = { ...loadProject({ configFile, profile }), buildFolder: scratch() };
+  if (project.config.runner.kind === 'qemu') needs(context, 'qemu-system-x86_64');
+
+  let warnings = '';
+  const { executable } = await buildKernel(project, { onOutput: (text) => (warnings += text) });
+  expect(warnings).toBe('');
+  const { status, stdout, stderr } = osdev([
+    executable,
+    '--config',
+    configFile,
+    ...(profile ? ['--profile', profile] : []),
+  ]);
+  expect(status, stderr).toBe(0);
+  expect(stdout).toMatch(prints);
+});
+
+function copyOf(name: string) {
+  const copy = join(scratch(), name);
+  cpSync(join(checkout, 'examples', name), copy, { recursive: true, filter: (path) => !/(build|target)$/.test(path) });
+  return copy;
+}
+
+it("lists, filters and runs the kernel's tests", (context) => {
+  needsLinuxGcc(context);
+  const cwd = copyOf('kernel');
+  expect(osdev(['test', '--list'], { cwd }).stdout).toBe('greets  script\nmemory  c\n');
+  expect(osdev(['test', 'nothing'], { cwd })).toMatchObject({ status: 2, stderr: expect.stringContaining('--list') });
+  expect(osdev(['test'], { cwd })).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining('2 tests passed; 3 cases passed'),
+    stderr: '',
+  });
+
+  const file = join(cwd, 'tests/memory.c');
+  writeFileSync(file, readFileSync(file, 'utf8').replace('ababcd', 'ababab'));
+  const { status, stdout } = osdev(['test', 'MEM*Y', '--firmware', 'bios'], { cwd });
+  expect([status, stdout]).toEqual([
+    1,
+    expect.stringMatching(
+      /^FAIL memory[^]*Failed: memmove_copies[^]*memory.c:10[^]*left: "ababcd"[^]*The end of the log[^]*\n1 test failed;/,
+    ),
+  ]);
+});
+
+it("runs the Rust kernel's tests, and fails one that does not panic", { timeout: 1_200_000 }, (context) => {
+  const options = { cwd: copyOf('rust-kernel'), env: { ...process.env, ...needsRust(context) }, timeout: 1_100_000 };
+  const passing = osdev(['test'], options);
+  expect(passing, passing.stderr).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining('2 tests passed; 3 cases passed'),
+  });
+
+  const file = join(options.cwd, 'src/frames.rs');
+  writeFileSync(file, readFileSync(file, 'utf8').replace(/assert!.*/, ''));
+  expect(osdev(['test'], options)).toMatchObject({
+    status: 1,
+    stdout: expect.stringMatching(/FAIL should_panic.*\s+Failed: refuses_a_double_free\s+\| It did not panic/),
+  });
+});

@@ -1,0 +1,23 @@
+import { expect, it } from 'vitest';
+import { osdev } from '../support/command';
+import { busybox, debianLinux, initramfs } from '../support/linux';
+import { scratch } from '../support/scratch';
+import { needs } from '../support/tools';
+
+it.for([1, 2])(
+  "boots Debian's Linux to a shell and powers off, with %i processors",
+  { timeout: 400_000 },
+  (cores, context) => {
+    needs(context, debianLinux(), busybox);
+    const cwd = scratch();
+    const initrd = initramfs(
+      cwd,
+      'echo "sum $((6 * 7)), ratio $(/busybox awk "BEGIN { print 22 / 7 }"), processors $(/busybox nproc)"',
+    );
+    const flags = ['--initrd', initrd, '--cmdline', 'console=ttyS0', '--cores', String(cores), '--timeout', '300'];
+    const { status, stdout, stderr } = osdev(['run', debianLinux(), ...flags], { cwd, timeout: 350_000 });
+    expect(stdout).toContain(`sum 42, ratio 3.14286, processors ${cores}`);
+    expect(stdout).not.toMatch(/WARNING|BUG|Call Trace|ACPI (BIOS )?(Error|Warning)|unchecked MSR/);
+    expect([status, stderr]).toEqual([0, expect.stringContaining('PASSED (poweroff)')]);
+  },
+);
