@@ -2,7 +2,7 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import typescript from 'typescript-eslint';
 
-const frontDoors = ['plugin', 'executors', 'generators'];
+const frontDoors = ['plugin', 'executors', 'generators', 'cli', 'library'];
 
 /** Imports point down: front doors → pipeline → emulator → formats. Tests may reach anywhere. */
 function layer(folder, above, modules = []) {
@@ -24,7 +24,7 @@ const noHost = {
 };
 
 export default defineConfig(
-  { ignores: ['dist', '.nx', '**/build', 'generators/*/files'] },
+  { ignores: ['dist', '.nx', 'examples/**/build', 'generators/*/files'] },
   js.configs.recommended,
   typescript.configs.strict,
   { rules: { '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }] } },

@@ -4,7 +4,7 @@ import { ciReporter } from './test/support/ci-reporter.mts';
 export default defineConfig({
   test: {
     include: ['**/*.test.ts'],
-    exclude: ['**/node_modules/**', 'dist/**', '.nx/**', '**/build/**'],
+    exclude: ['**/node_modules/**', 'dist/**', '.nx/**', 'examples/**'],
     reporters: ['default', ...(process.env.OSDEV_CI ? [ciReporter] : [])],
     maxWorkers: '100%',
     // The tests start hundreds of Node processes, each of which would first parse that file.

@@ -58,7 +58,9 @@ async function runOnce({ project, test }: CargoRun, file: string, flags: RunFlag
   if (!isAttended && (flags.screen ?? flags.port) !== undefined) {
     onNotice('--screen and --port apply only to `osdev start`. For a picture of the last screen, use --screenshot.');
   }
-  const seat = isAttended ? await (await import('../pipeline/run/interactive/seat')).openSeat(flags, onNotice) : undefined;
+  const seat = isAttended
+    ? await (await import('../pipeline/run/interactive/seat')).openSeat(flags, onNotice)
+    : undefined;
   try {
     const result = await runFile(project, file, {
       qemuArgs: qemu,

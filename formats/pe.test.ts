@@ -5,7 +5,7 @@ import { expect, it } from 'vitest';
 import { OsdevError } from './osdev-error';
 import { isPe, loadPe, PeMachine, PeSubsystem, readPe } from './pe';
 
-const loader = readFileSync(join(__dirname, '../pipeline/bootloaders/builtin/loader/BOOTX64.EFI'));
+const loader = readFileSync(join(__dirname, '../guest/loader/BOOTX64.EFI'));
 
 it('reads a UEFI application', () => {
   expect(readPe(loader)).toMatchObject({

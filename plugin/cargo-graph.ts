@@ -2,13 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { CreateDependenciesContext, ProjectConfiguration, RawProjectGraphDependency } from '@nx/devkit';
 import { OsdevError } from '../formats/osdev-error';
-import {
-  crateName,
-  pathDependencies,
-  readCrate,
-  withPathDependencies,
-  type Crate,
-} from '../pipeline/project/manifest';
+import { crateName, pathDependencies, readCrate, withPathDependencies, type Crate } from '../pipeline/project/manifest';
 import { configFileIn } from '../pipeline/project/project';
 import { isWithin, portableRelative } from '../pipeline/host/paths';
 

@@ -23,7 +23,7 @@ export function fingerprintCommand(workspaceRoot: string, subjects: Subject[]): 
 
 /** None for a command that is not ours. */
 export function subjectsOf(command: string): Subject[] {
-  const [, words] = command.split('/plugin/nx/fingerprint.js" ');
+  const [, words] = command.split('/plugin/fingerprint.js" ');
   return words?.split(' ').map(subjectOf) ?? [];
 }
 

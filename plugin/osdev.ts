@@ -2,6 +2,6 @@
 import { quickRequire } from '../pipeline/loading/quick-require';
 import type * as Main from '../cli/main';
 
-const { main } = quickRequire<typeof Main>('./command/main', __filename);
+const { main } = quickRequire<typeof Main>('../cli/main', __filename);
 
 void main(process.argv.slice(2)).then((status) => (process.exitCode = status));

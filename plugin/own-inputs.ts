@@ -9,7 +9,8 @@ import { portableRelative } from '../pipeline/host/paths';
 const SHIPPED = [
   { folder: 'dist', endings: ['js'] },
   { folder: 'include', endings: ['h', 'c'] },
-  { folder: 'pipeline', endings: ['ld', 'bin', 'EFI'] },
+  { folder: 'pipeline', endings: ['ld'] },
+  { folder: 'guest', endings: ['bin', 'EFI'] },
 ];
 
 /** How the input that stands for osdev begins. Every target that osdev infers has it. */

@@ -8,7 +8,7 @@ const words = (text: string) => text.trim().split(/\s+/);
 const common = words(`
   -std=gnu11 -Os -flto -Wall -Wextra -Werror -Wno-missing-field-initializers -ffreestanding -nostdlib -fuse-ld=lld
   -mgeneral-regs-only -mno-red-zone -fno-stack-protector -fno-asynchronous-unwind-tables -fno-strict-aliasing
-  -fno-delete-null-pointer-checks -fno-ident -I../../../../include`);
+  -fno-delete-null-pointer-checks -fno-ident -I../../include`);
 
 const platforms = {
   uefi: {

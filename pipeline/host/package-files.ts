@@ -1,6 +1,6 @@
 import { basename, dirname, join } from 'node:path';
 
-const codeRoot = dirname(__dirname);
+const codeRoot = dirname(dirname(__dirname));
 
 /** Compiled code runs from dist/, and the tests run the sources where they lie. */
 const packageRoot = basename(codeRoot) === 'dist' ? dirname(codeRoot) : codeRoot;

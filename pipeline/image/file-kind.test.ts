@@ -12,7 +12,7 @@ import { packageFile } from '../host/package-files';
 import { identifyFile } from './file-kind';
 
 const identify = (bytes: Uint8Array | string) => identifyFile(join(scratch({ file: bytes }), 'file'));
-const pe = () => readFileSync(packageFile('pipeline/bootloaders/builtin/loader/BOOTX64.EFI'));
+const pe = () => readFileSync(packageFile('guest/loader/BOOTX64.EFI'));
 
 const requests = '#include "probe.h"\n';
 const multiboot =

@@ -11,7 +11,7 @@ import { scratch } from './scratch';
 
 export type Contents = Record<string, string | Uint8Array | Layout>;
 
-export const loaderFolder = join(__dirname, '../../pipeline/bootloaders/builtin/loader');
+export const loaderFolder = join(__dirname, '../../guest/loader');
 
 function treeOf(files: Contents) {
   const bytes = (content: Contents[string]) => (typeof content === 'string' ? Buffer.from(content) : content);

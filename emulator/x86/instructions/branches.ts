@@ -5,14 +5,7 @@ import type { Cpu } from '../cpu';
 import { generalProtection } from '../fault';
 import { callFar, jumpFar, returnFar, returnFromInterrupt } from '../system/far-transfers';
 import { enterHandler } from '../system/interrupts';
-import {
-  constantOf,
-  type Context,
-  inMemory,
-  type InstructionSet,
-  type Semantics,
-  transfer,
-} from '../emitter/context';
+import { constantOf, type Context, inMemory, type InstructionSet, type Semantics, transfer } from '../emitter/context';
 import { fault } from '../emitter/flow';
 import { conditional, each } from './families';
 import { plainInterruptOr, plainReturnOr } from './plain-interrupts';

@@ -142,7 +142,7 @@ function entryFlags(script: string): string[] {
 /** `kernel.linker-script`, else the project's linker.ld, else ours. */
 export function linkerScript(project: Project, target: Target): string | undefined {
   const { linkerScript: configured, flags, linkFlags } = project.config.kernel;
-  const ours = (name: string) => packageFile('pipeline', 'toolchains', 'c', name);
+  const ours = (name: string) => packageFile('pipeline', 'build', 'c', name);
   if (target === 'efi' || target === 'efi-from-elf') {
     if (configured) throw new OsdevError('A UEFI application takes no linker script. Remove kernel.linker-script.');
     return target === 'efi' ? undefined : ours('efi.ld');

@@ -5,13 +5,7 @@ import type { Cpu } from '../../cpu';
 import { invalidOpcode } from '../../fault';
 import { X87Status } from '../../float/control-bits';
 import { At } from '../../state-layout';
-import {
-  constantOf,
-  type Context,
-  type InstructionSet,
-  type Semantics,
-  SpecialRegister,
-} from '../../emitter/context';
+import { constantOf, type Context, type InstructionSet, type Semantics, SpecialRegister } from '../../emitter/context';
 import { fault } from '../../emitter/flow';
 import { MemoryOperand } from '../../emitter/memory';
 import { cr0, cr4 } from '../guards';

@@ -45,5 +45,5 @@ function biosStages(image: Buffer): BiosStages {
 }
 
 function loaderFile(file: string): Buffer {
-  return readFileSync(packageFile('pipeline', 'bootloaders', 'builtin', 'loader', file));
+  return readFileSync(packageFile('guest', 'loader', file));
 }

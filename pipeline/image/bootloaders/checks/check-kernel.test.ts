@@ -137,7 +137,7 @@ describe('a Multiboot kernel', () => {
 });
 
 describe('a UEFI application', () => {
-  const application = readKernel(packageFile('pipeline/bootloaders/builtin/loader/BOOTX64.EFI'));
+  const application = readKernel(packageFile('guest/loader/BOOTX64.EFI'));
 
   it.for([
     [4, 0x5064, 'wrong architecture, PE machine 0x5064'],

@@ -23,7 +23,7 @@ const systemPrefixes = ['/usr/local', '/usr', '/opt/homebrew', '/home/linuxbrew/
 export async function openRelease(settings: Settings): Promise<Release> {
   if (settings.path !== undefined) return releaseIn(settings.path);
   if (settings.system || settings.version === undefined) return releaseIn(findSystemInstall());
-  const { downloadArchive } = await import('../../downloads/archive.js');
+  const { downloadArchive } = await import('../../../host/downloads/archive');
   const { version, path } = locateVersion(settings.version);
   const files = await downloadArchive({
     title: `Limine ${version}`,
