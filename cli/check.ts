@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { OsdevError } from '../formats/osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import { findGrubPlatform } from '../pipeline/image/bootloaders/grub/install';
 import { findSystemInstall } from '../pipeline/image/bootloaders/limine/release';
 import { findRust } from '../pipeline/build/cargo/rust';

@@ -1,6 +1,6 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
-import { OsdevError } from '../formats/osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import { packageFile } from '../pipeline/host/package-files';
 import type { BuildFlags } from './build';
 import type { ProjectFlags } from './project-flags';

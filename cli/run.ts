@@ -1,5 +1,5 @@
 import { isatty } from 'node:tty';
-import { OsdevError } from '../formats/osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import { saveBoot } from '../pipeline/boot-files';
 import { isTestBinary } from '../pipeline/build/cargo/test-binary';
 import { readSymbolFile } from '../pipeline/verdict/symbol-file';

@@ -1,4 +1,4 @@
-import { OsdevError } from '../formats/osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import { findTests, testFolder } from '../pipeline/testing/find-tests';
 import { readCoverage } from '../pipeline/testing/results';
 import { runTests } from '../pipeline/testing/run-tests';

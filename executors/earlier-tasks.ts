@@ -1,7 +1,7 @@
 import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { ExecutorContext, Task as NxTask } from '@nx/devkit';
-import { OsdevError } from '../formats/osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import type { Project } from '../pipeline/project/project';
 import { ownCopyIn } from '../pipeline/project/own-copy';
 import { displayPath, isWithin, portableRelative } from '../pipeline/host/paths';

@@ -1,6 +1,6 @@
 import { join, resolve } from 'node:path';
 import type { ExecutorContext } from '@nx/devkit';
-import { OsdevError } from '../formats/osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import { layersOfFlags, type SettingFlags } from '../pipeline/project/flags';
 import { configFileIn, loadProject, type Project } from '../pipeline/project/project';
 import { EarlierTasks } from './earlier-tasks';

@@ -1,5 +1,5 @@
 import type { ExecutorContext } from '@nx/devkit';
-import { OsdevError } from '../formats/osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import type { Project } from '../pipeline/project/project';
 import { packageFile } from '../pipeline/host/package-files';
 import { isWithin, portableRelative } from '../pipeline/host/paths';

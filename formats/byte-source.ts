@@ -1,4 +1,4 @@
-import { OsdevError } from './osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 
 /** Random access to bytes that may be too many to hold in memory: a file, a disk, a partition. */
 export interface ByteSource {

@@ -16,7 +16,7 @@ import { IsoVolume } from './iso9660/reader';
 import { layoutIso } from './iso9660/writer';
 import { render } from './layout';
 import { findLimineMarks } from './limine-requests';
-import { OsdevError } from './osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import { openPartition, readPartitionTable } from './partitions';
 
 const tree = treeOf({

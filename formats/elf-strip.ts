@@ -9,7 +9,7 @@ import {
   SectionType,
   SymbolBinding,
 } from './elf';
-import { OsdevError } from './osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import { alignUp } from './struct';
 
 const debugSectionName = /^(\.rela?)?\.(z?debug|stab|gdb_index|gnu_debuglink)/;

@@ -1,5 +1,5 @@
 import { checkRange } from './byte-source';
-import { OsdevError } from './osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import { asBuffer, type Field, raw, size64, type Struct, struct, u16, u32, u64, u8, type ValueOf } from './struct';
 
 // Structures and constants are those of the System V gABI, chapters 4 and 5, without their prefixes.

@@ -1,5 +1,5 @@
 import type { Content } from './layout';
-import { OsdevError } from './osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 
 const maxDepth = 128;
 

@@ -2,7 +2,7 @@ import type { ByteSource } from './byte-source';
 import { crc32 } from './crc32';
 import { type Extent, sectorSize } from './layout';
 import { encodeMbr, MbrType } from './mbr';
-import { OsdevError } from './osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import { ascii, asBuffer, type Field, raw, size64, struct, u32, u64 } from './struct';
 
 // UEFI 2.10, section 5.3.

@@ -1,5 +1,5 @@
 import { type Elf, loadedSegments, segmentBytes } from './elf';
-import { OsdevError } from './osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 
 /** Something that a Limine loader looks for in a kernel's memory. */
 export type LimineMark = { address: bigint } & (

@@ -1,6 +1,6 @@
 import type { ByteSource } from './byte-source';
 import { sectorSize } from './layout';
-import { OsdevError } from './osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import { asBuffer, raw, struct, u16, u32, u8 } from './struct';
 
 // UEFI 2.10, section 5.2.

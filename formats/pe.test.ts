@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { OsdevError } from './osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import { isPe, loadPe, PeMachine, PeSubsystem, readPe } from './pe';
 
 const loader = readFileSync(join(__dirname, '../guest/loader/BOOTX64.EFI'));

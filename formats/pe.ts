@@ -1,5 +1,5 @@
 import { checkRange } from './byte-source';
-import { OsdevError } from './osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import { ascii, asBuffer, raw, struct, u16, u32, u64, type ValueOf } from './struct';
 
 // Microsoft's "PE Format".

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { OsdevError } from './osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 
 /** Decodes UTF-8 or UTF-16, with or without a byte-order mark, and else Windows-1252. Lines end in LF. */
 export function decodeText(bytes: Uint8Array, origin = 'The file'): string {

@@ -1,7 +1,7 @@
 import { basename, dirname, posix, resolve } from 'node:path';
 import { generateFiles, getProjects, OverwriteStrategy, type Tree } from '@nx/devkit';
 import glob from 'fast-glob';
-import { OsdevError } from '../formats/osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import { packageFile } from '../pipeline/host/package-files';
 import { isWithin, portableRelative } from '../pipeline/host/paths';
 import { declaredName } from '../pipeline/project/project';

@@ -1,4 +1,4 @@
-import { OsdevError } from '../formats/osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import { findRust, outputOf } from '../pipeline/build/cargo/rust';
 
 /** cargo takes no dot, no digit at the start, and no name of one of its own folders. */

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { OsdevError } from '../formats/osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import { saveBoot } from '../pipeline/boot-files';
 import type { Bootloader } from '../pipeline/image/bootloaders/bootloader';
 import { isTestBinary } from '../pipeline/build/cargo/test-binary';

@@ -1,5 +1,5 @@
 import { PassThrough } from 'node:stream';
-import { OsdevError } from '../formats/osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import type { Ending } from '../pipeline/verdict/report';
 import type { Guest, Handler } from './handlers';
 

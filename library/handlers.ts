@@ -1,4 +1,4 @@
-import { OsdevError } from '../formats/osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import { SerialLog } from '../pipeline/run/serial-log';
 import { TextWatch } from '../pipeline/run/text-watch';
 

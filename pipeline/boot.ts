@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import { OsdevError } from '../formats/osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import { firstOf } from './host/abort-signals';
 import { isOutsideKernel, type Bootable } from './bootable';
 import type { Project } from './project/project';

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Elf, ElfType, loadedSegments } from '../formats/elf';
 import { findMultibootHeader } from '../formats/multiboot';
-import { OsdevError } from '../formats/osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import { readKernel, type Kernel } from './image/bootloaders/kernel';
 import type { Project } from './project/project';
 import { identifyFile } from './image/file-kind';

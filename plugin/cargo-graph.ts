@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { CreateDependenciesContext, ProjectConfiguration, RawProjectGraphDependency } from '@nx/devkit';
-import { OsdevError } from '../formats/osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import { crateName, pathDependencies, readCrate, withPathDependencies, type Crate } from '../pipeline/project/manifest';
 import { configFileIn } from '../pipeline/project/project';
 import { isWithin, portableRelative } from '../pipeline/host/paths';

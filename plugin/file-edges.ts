@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import type { CreateDependenciesContext, RawProjectGraphDependency } from '@nx/devkit';
-import { OsdevError } from '../formats/osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import { configFileIn, loadEveryProfile } from '../pipeline/project/project';
 import { bootInputs, declaredInputs, imageInputs, kernelInputs } from '../pipeline/inputs';
 import { ancestorsOf } from '../pipeline/host/paths';

@@ -3,7 +3,7 @@
 import { createHash } from 'node:crypto';
 import { createReadStream, existsSync, readFileSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { OsdevError } from '../formats/osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import { findProgram } from '../pipeline/host/programs';
 import type { Firmware } from '../pipeline/run/runner';
 import { findCompiler } from '../pipeline/build/c/compiler';

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
-import { OsdevError } from '../formats/osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import { deferCleanup } from '../pipeline/host/cleanup';
 import type { Project } from '../pipeline/project/project';
 import { defaultImagePath } from '../pipeline/image/make-image';

@@ -1,5 +1,5 @@
 // All that `require('osdev')` gives. It loads no Nx.
-export { OsdevError } from '../formats/osdev-error';
+export { OsdevError } from '../messages/osdev-error';
 export { builder, type Builder, type Settings } from '../library/builder';
 export { capture, patternResponder, tee, type Capture, type Guest, type Handler } from '../library/handlers';
 export type { Bootloader } from '../pipeline/image/bootloaders/bootloader';

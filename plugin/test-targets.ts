@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { join } from 'node:path';
 import type { TargetConfiguration } from '@nx/devkit';
-import { OsdevError } from '../formats/osdev-error';
+import { OsdevError } from '../messages/osdev-error';
 import { buildNames } from '../pipeline/project/build-folder';
 import { canonical } from '../pipeline/project/layer';
 import { configFileName, type Project } from '../pipeline/project/project';

@@ -1,4 +1,4 @@
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { MILLISECOND, SECOND } from '../core/clock';
 import { Flag } from '../x86/architecture';
 import { Activity, type Cpu } from '../x86/cpu';

@@ -1,5 +1,5 @@
 import type { ExecutorContext, TaskGraph } from '@nx/devkit';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { BootPool } from '../../pipeline/testing/boot-pool';
 import { sideBySide } from '../../pipeline/testing/side-by-side';
 import { idOf } from '../earlier-tasks';

@@ -1,4 +1,4 @@
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { configFileIn, loadProject, type Project } from '../../pipeline/project/project';
 import { findTests } from '../../pipeline/testing/find-tests';
 import { noTestMatches, selectTests } from '../../pipeline/testing/selection';

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { misspelt } from '../../pipeline/project/spelling';
 import { packageFile } from '../../pipeline/host/package-files';
 

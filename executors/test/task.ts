@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import type { Project } from '../../pipeline/project/project';
 import { removeOutputs } from '../../pipeline/project/output-record';
 import { copyOutput, ownCopyIn } from '../../pipeline/project/own-copy';

@@ -5,7 +5,7 @@ import { beforeEach, expect, it } from 'vitest';
 import { scratch } from '../../test/support/scratch';
 import { needs, needsLinuxGcc } from '../../test/support/tools';
 import { findSection, readElf } from '../elf';
-import { OsdevError } from '../osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { CallFrames } from './call-frames';
 
 beforeEach(needsLinuxGcc);

@@ -1,5 +1,5 @@
 import { checkRange } from '../byte-source';
-import { OsdevError } from '../osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 
 const DWARF64 = 0xffff_ffff;
 const MAX_LEB_BITS = 128n;

@@ -6,7 +6,7 @@ import { compileKernel, probesFolder } from '../../test/support/probes';
 import { scratch } from '../../test/support/scratch';
 import { needs, needsLinuxGcc } from '../../test/support/tools';
 import { findSection, readElf, readSymbols, SymbolType } from '../elf';
-import { OsdevError } from '../osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { Dwarf } from './dwarf';
 
 beforeEach(needsLinuxGcc);

@@ -1,6 +1,6 @@
 import { inflateSync } from 'node:zlib';
 import { type Elf, findSection, sectionBytes, SectionFlag } from '../elf';
-import { OsdevError } from '../osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { u32 } from '../struct';
 import { damaged } from './cursor';
 

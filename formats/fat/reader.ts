@@ -1,6 +1,6 @@
 import { type ByteSource, checkRange } from '../byte-source';
 import { sectorSize } from '../layout';
-import { OsdevError } from '../osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { alignUp, type ValueOf } from '../struct';
 import { joinRuns, type Run, type Volume, type VolumeEntry } from '../volume';
 import { clusterOffset, type FatGeometry } from './geometry';

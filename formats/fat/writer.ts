@@ -1,7 +1,7 @@
 import { filesOf, foldersOf, isFolder, type TreeFolder, type TreeNode } from '../file-tree';
 import { type Extent, fingerprint, type Layout, sectorSize, sizeOf } from '../layout';
 import { bootCodeSize, bootSignature, bootSignatureOffset, notBootableCode } from '../mbr';
-import { OsdevError } from '../osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { alignUp } from '../struct';
 import { clusterOffset, type Demand, type FatGeometry, geometryWithin, tightGeometry } from './geometry';
 import { encodeEntries, entryCount, foldCase, nameProblem, ShortNames } from './names';

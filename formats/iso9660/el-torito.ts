@@ -1,7 +1,7 @@
 import { type ByteSource, sliceOf } from '../byte-source';
 import { sectorSize } from '../layout';
 import { bootSignature } from '../mbr';
-import { OsdevError } from '../osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { alignUp, ascii, asBuffer, raw, struct, u16, u32, u8 } from '../struct';
 import { readDescriptors } from './reader';
 import { blockSize, descriptorHeader, DescriptorType, firstDescriptorBlock, standardIdentifier } from './structures';

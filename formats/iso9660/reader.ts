@@ -1,5 +1,5 @@
 import { type ByteSource, checkRange } from '../byte-source';
-import { OsdevError } from '../osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { alignUp, asBuffer, struct } from '../struct';
 import { joinRuns, type Run, type Volume, type VolumeEntry } from '../volume';
 import { continuation, nameIn, readEntries, type SystemUseEntry } from './rock-ridge';

@@ -1,6 +1,6 @@
 import { filesOf, foldersOf, type TreeFile, type TreeFolder, type TreeNode } from '../file-tree';
 import { type Extent, type Layout, sectorSize, sizeOf } from '../layout';
-import { OsdevError } from '../osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { encodeBootRecord, encodeCatalog, Platform, withBootInfoTable } from './el-torito';
 import { Hierarchy } from './hierarchy';
 import {

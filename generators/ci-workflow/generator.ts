@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { generateFiles, readNxJson, type Tree } from '@nx/devkit';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { cargoTarget } from '../../pipeline/project/cargo-config';
 import { loadProject, type Project } from '../../pipeline/project/project';
 import { packageFile } from '../../pipeline/host/package-files';

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import glob from 'fast-glob';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { cargoSetting } from '../../pipeline/project/cargo-config';
 import { crateName, dependenciesOf, manifestName, readCrate, type Crate } from '../../pipeline/project/manifest';
 import { isTable } from '../../pipeline/project/layer';

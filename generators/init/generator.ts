@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { posix } from 'node:path';
 import { logger, type Tree } from '@nx/devkit';
 import { stringify } from 'smol-toml';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { configFileIn, configFileName, declaredName } from '../../pipeline/project/project';
 import { displayPath, portableRelative } from '../../pipeline/host/paths';
 import { folderIn, nameAfter, placeProject } from '../new-project';

@@ -1,6 +1,6 @@
 import { dirname, join, resolve } from 'node:path';
 import { logger, type GeneratorCallback, type Tree } from '@nx/devkit';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { declaredName, loadProject, type Project } from '../../pipeline/project/project';
 import { isWithin, portableRelative } from '../../pipeline/host/paths';
 import { findTests, plainName, testFolder } from '../../pipeline/testing/find-tests';

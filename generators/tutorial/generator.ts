@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { logger, type GeneratorCallback, type Tree } from '@nx/devkit';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { placeProject, writeProject, type NewProjectOptions } from '../new-project';
 import { lockDependencies } from '../rust-project';
 import { ProjectFiles } from './project-files';

@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { basename } from 'node:path';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { packageFile } from '../../pipeline/host/package-files';
 import { crateName } from '../rust-project';
 import { parseTutorial } from './tutorial';

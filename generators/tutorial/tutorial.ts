@@ -1,5 +1,5 @@
 // Reads the format that docs/tutorials.md describes.
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 
 export interface Tutorial {
   /** The file's name, for messages. */

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { buildNames, takingTurns } from '../project/build-folder';
 import type { Config, Project } from '../project/project';
 import { identityOf } from '../host/destination';

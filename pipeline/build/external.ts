@@ -1,5 +1,5 @@
 import { copyFileSync, statSync } from 'node:fs';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { createAtomically } from '../host/atomic-file';
 import type { Project } from '../project/project';
 import { displayPath } from '../host/paths';

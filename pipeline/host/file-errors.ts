@@ -1,4 +1,4 @@
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 
 const reasons: Record<string, string> = {
   ENOENT: 'it does not exist',

@@ -1,4 +1,4 @@
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 
 /** A debugger or a keyboard can do anything to the machine, so they are served to this host only. */
 export const loopback = '127.0.0.1';

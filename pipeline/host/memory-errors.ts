@@ -1,4 +1,4 @@
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 
 /** Puts the host's refusal of memory in plain words. Any other error is returned as it is. */
 export function explainMemoryError(error: unknown): unknown {

@@ -3,7 +3,7 @@ import { type FatOptions, fatSizeFor, layoutFat } from '../../formats/fat/writer
 import { type GptPartition, gptSectors, GptType, guidFrom, layoutGpt } from '../../formats/gpt';
 import { type Extent, fingerprint, type Layout, mebibyte, sectorSize } from '../../formats/layout';
 import { encodeMbr, MbrType } from '../../formats/mbr';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { alignUp } from '../../formats/struct';
 import type { BiosStages, BootFiles } from './bootloaders/bootloader';
 import type { Config } from '../project/project';

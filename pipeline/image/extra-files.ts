@@ -1,7 +1,7 @@
 import { readdirSync, realpathSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { type ImageEntry, splitPath } from '../../formats/file-tree';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { isTemporaryName } from '../host/atomic-file';
 import { buildNames } from '../project/build-folder';
 import type { Project } from '../project/project';

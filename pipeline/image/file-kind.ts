@@ -9,7 +9,7 @@ import { sectorSize } from '../../formats/layout';
 import { findLimineMarks } from '../../formats/limine-requests';
 import { bootCodeSize, hasBootSignature, notBootableCode } from '../../formats/mbr';
 import { findMultibootHeader } from '../../formats/multiboot';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { openPartition, readPartitionTable } from '../../formats/partitions';
 import { isPe, readPe } from '../../formats/pe';
 import { asBuffer } from '../../formats/struct';

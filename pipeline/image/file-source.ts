@@ -1,6 +1,6 @@
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { type ByteSource, checkRange } from '../../formats/byte-source';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { explainFileError } from '../host/file-errors';
 
 /** Gives `use` the bytes of a file, read as they are asked for. */

@@ -7,7 +7,7 @@ import { FatVolume, isFat } from '../../formats/fat/reader';
 import { openBootImage, readBootCatalog } from '../../formats/iso9660/el-torito';
 import { isIso, IsoVolume } from '../../formats/iso9660/reader';
 import { sectorSize } from '../../formats/layout';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { openPartition, readPartitionTable } from '../../formats/partitions';
 import { peAsElf } from '../../formats/pe-symbols';
 import type { Volume, VolumeEntry } from '../../formats/volume';

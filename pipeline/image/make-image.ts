@@ -1,5 +1,5 @@
 import { join, resolve } from 'node:path';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { chooseBootloader } from './bootloaders/choose';
 import { readKernel } from './bootloaders/kernel';
 import type { Bootloader } from './bootloaders/bootloader';

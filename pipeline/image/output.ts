@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, readFileSync, realpathSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { createAtomically, isAbandoned } from '../host/atomic-file';
 import { buildPath } from '../project/build-folder';
 import type { Project } from '../project/project';

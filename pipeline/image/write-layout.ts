@@ -1,7 +1,7 @@
 import { closeSync, ftruncateSync, openSync, readSync, writeSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type Content, flatten, type HostFile, sizeOf } from '../../formats/layout';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { explainFileError } from '../host/file-errors';
 import type { Progress } from '../host/progress';
 

@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { crateName, dependenciesOf, tableAt, type Crate } from './manifest';
 import { displayPath } from '../host/paths';
 import type { Layer, Table } from './layer';

@@ -1,4 +1,4 @@
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { readLayer, type Assignment, type Table } from './layer';
 
 /** cargo-image-runner's, and ours, which wins. */

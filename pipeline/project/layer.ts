@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import * as v from 'valibot';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { aliases, schema, type Config } from './schema';
 import { Setting, type Section } from './setting';
 import { distance, nearest } from './spelling';

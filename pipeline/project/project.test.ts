@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { parse } from 'smol-toml';
 import { describe, expect, it } from 'vitest';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { scratchProject } from '../../test/support/projects';
 import { scratch } from '../../test/support/scratch';
 import { settings } from './layer';

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { crateName, manifestName, readCrate, type Crate } from './manifest';
 import { ancestorsOf } from '../host/paths';
 import { cargoLayers, toolOf } from './cargo-tables';

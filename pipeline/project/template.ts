@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import type { Project } from './project';
 import { nearest } from './spelling';
 import { readText } from './text';

@@ -1,5 +1,5 @@
 import { readFileSync, statSync } from 'node:fs';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { decodeText } from '../../formats/text';
 import { explainFileError } from '../host/file-errors';
 

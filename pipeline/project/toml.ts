@@ -1,6 +1,6 @@
 import { parse, TomlError } from 'smol-toml';
 import * as v from 'valibot';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { canonical, settings, type Layer, type Table } from './layer';
 import { aliases } from './schema';
 import { readText } from './text';

@@ -1,6 +1,6 @@
 import type { ChildProcessByStdio } from 'node:child_process';
 import type { Readable, Writable } from 'node:stream';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { startProgram } from '../host/child-process';
 import { describeEnd, findProgram } from '../host/programs';
 import type { RunEnd, Runner } from './runner';

@@ -1,6 +1,6 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { IDE_POSITIONS } from '../../emulator/devices/ide/positions';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import type { Config } from '../project/project';
 import { identityOf } from '../host/destination';
 import { explainFileError } from '../host/file-errors';

@@ -1,4 +1,4 @@
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { loopback } from '../host/loopback';
 import type { EmulatorChoice } from './choose-runner';
 import type { EmbeddedArguments } from './embedded/embedded-arguments';

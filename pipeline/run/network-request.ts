@@ -1,4 +1,4 @@
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import type { Project } from '../project/project';
 import type { NetworkRequest } from './runner';
 

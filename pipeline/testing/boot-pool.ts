@@ -1,5 +1,5 @@
 import type { ChildProcess } from 'node:child_process';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { startProgram } from '../host/child-process';
 import { packageFile } from '../host/package-files';
 import { describeEnd } from '../host/programs';

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { ExecutedCode } from '../../emulator/inspect/executed-code';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { saveRecordedBoot } from '../boot-files';
 import type { Project } from '../project/project';
 import { formatDetails } from '../verdict/format';

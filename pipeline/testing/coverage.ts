@@ -4,7 +4,7 @@ import type { ExecutedInstruction } from '../../emulator/inspect/executed-code';
 import { PAGE_SIZE } from '../../emulator/core/layout';
 import { Dwarf } from '../../formats/dwarf/dwarf';
 import { isElf, loadedSegments, readElf, segmentBytes, SegmentFlag, type Elf } from '../../formats/elf';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { withPathDependencies } from '../project/manifest';
 import type { Project } from '../project/project';
 import { isWithin, portableRelative } from '../host/paths';

@@ -1,6 +1,6 @@
 import { readdirSync, statSync } from 'node:fs';
 import { basename, join, parse } from 'node:path';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import type { Table } from '../project/layer';
 import type { Project } from '../project/project';
 import { sourceMatcher } from '../build/c/sources';

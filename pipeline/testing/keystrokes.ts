@@ -1,6 +1,6 @@
 import { KEYS, US_LAYOUT } from '../../emulator/devices/ps2/keys';
 import type { HostInput } from '../../emulator/machine/host-input';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { misspelt } from '../project/spelling';
 
 export type KeyEvent = Extract<HostInput, { kind: 'key' }>;

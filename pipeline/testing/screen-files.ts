@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PNG } from 'pngjs';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import type { Picture } from '../../formats/picture';
 import { writeAtomically } from '../host/atomic-file';
 import { encodePng } from '../boot-files';

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import * as v from 'valibot';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { canonical, show, type Table } from '../project/layer';
 import type { Config } from '../project/project';
 import { schema } from '../project/schema';

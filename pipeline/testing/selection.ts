@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import type { Project } from '../project/project';
 import { crc32 } from '../../formats/crc32';
 import type { Test } from './find-tests';

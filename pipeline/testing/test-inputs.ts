@@ -1,5 +1,5 @@
 import { dirname, join } from 'node:path';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import type { Project } from '../project/project';
 import type { Input } from '../inputs';
 import { portableRelative } from '../host/paths';

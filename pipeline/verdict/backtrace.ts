@@ -3,7 +3,7 @@ import { posix, resolve } from 'node:path';
 import { hex } from '../../emulator/x86/fault';
 import { siteOf, type StackFrame } from '../../emulator/inspect/unwind';
 import { Dwarf, type SourcePlace } from '../../formats/dwarf/dwarf';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import type { ReportedFrame } from './diagnosis';
 import type { KernelSymbols } from './kernel-symbols';
 import { plainName } from './symbol-names';

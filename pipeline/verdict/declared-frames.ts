@@ -1,7 +1,7 @@
 import type { FrameLayout } from '../../emulator/inspect/frame-layout';
 import type { LayoutFinder } from '../../emulator/inspect/unwind';
 import { type CallFrame, CallFrames } from '../../formats/dwarf/call-frames';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import type { KernelSymbols } from './kernel-symbols';
 
 /** DWARF's numbers, from each architecture's System V ABI. */

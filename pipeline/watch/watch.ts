@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { withTemporaryFolder } from '../host/cleanup';
 import { configFileName, type Project } from '../project/project';
 import { bootInputs, imageInputs, kernelInputs } from '../inputs';

@@ -1,6 +1,6 @@
 import { type FSWatcher, fstatSync, readdirSync, realpathSync, statSync, type Stats, watch } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { OsdevError } from '../../formats/osdev-error';
+import { OsdevError } from '../../messages/osdev-error';
 import { errorCode } from '../host/file-errors';
 import type { Input } from '../inputs';
 import { ancestorsOf } from '../host/paths';

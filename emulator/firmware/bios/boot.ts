@@ -3,7 +3,7 @@ import { type FloppyFormat, floppyFormats } from '../../../formats/floppy';
 import { Emulation, openBootImage, Platform, readBootCatalog } from '../../../formats/iso9660/el-torito';
 import { sectorSize } from '../../../formats/layout';
 import { hasBootSignature } from '../../../formats/mbr';
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import { Reg } from '../../x86/architecture';
 import type { Drive } from '../../devices/drive';
 import type { FirmwareFactory } from '../firmware';

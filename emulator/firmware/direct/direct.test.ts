@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { readElf } from '../../../formats/elf';
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import { pcOnBench } from '../../../test/support/bench-pc';
 import { buildProbe } from '../../../test/support/probes';
 import { Random } from '../../../test/support/random';

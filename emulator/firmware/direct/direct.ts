@@ -1,5 +1,5 @@
 import { findMultibootHeader } from '../../../formats/multiboot';
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import { Bios } from '../bios/bios';
 import type { FirmwareFactory } from '../firmware';
 import type { KernelFiles } from './kernel-files';

@@ -1,4 +1,4 @@
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import { MIB } from '../../core/layout';
 
 export interface KernelFiles {

@@ -1,4 +1,4 @@
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import { alignUp, ascii, raw, size64, struct, u16, u32, u8 } from '../../../formats/struct';
 import { Flag } from '../../x86/architecture';
 import { MIB, PAGE_SIZE } from '../../core/layout';

@@ -9,7 +9,7 @@ import {
   type Elf,
   type Segment,
 } from '../../../formats/elf';
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import { alignUp, raw, size64, struct, u32, u8 } from '../../../formats/struct';
 import { Attribute, Cr0, Reg, Seg } from '../../x86/architecture';
 import { hex } from '../../x86/fault';

@@ -1,4 +1,4 @@
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import { raw, struct, u16, u32 } from '../../../formats/struct';
 import type { Bios } from '../bios/bios';
 import { AddressRange, EBDA, extendedKib, KIB, memoryMap } from '../bios/memory-map';

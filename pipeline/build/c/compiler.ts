@@ -1,5 +1,5 @@
 import { basename, dirname } from 'node:path';
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import { findProgram, installCommand } from '../../host/programs';
 import { ask, fileIdentity, programIdentity, versionOf } from '../program-identity';
 

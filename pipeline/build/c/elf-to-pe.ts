@@ -7,7 +7,7 @@ import {
   SegmentFlag,
   type Elf,
 } from '../../../formats/elf';
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import * as pe from '../../../formats/pe';
 import { alignUp, raw, size64, struct, u32, u64 } from '../../../formats/struct';
 

@@ -1,6 +1,6 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import type { Project } from '../../project/project';
 import { packageFile } from '../../host/package-files';
 import { displayPath } from '../../host/paths';

@@ -1,6 +1,6 @@
 import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import { createAtomically, writeAtomically } from '../../host/atomic-file';
 import { isFile } from '../../host/paths';
 import { runTool, type Build } from './build';

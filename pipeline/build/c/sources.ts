@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { extname, join, resolve } from 'node:path';
 import glob from 'fast-glob';
 import picomatch from 'picomatch';
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import type { Project } from '../../project/project';
 import { displayPath, portableRelative } from '../../host/paths';
 

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import type { Project } from '../../project/project';
 import { withLock } from '../../host/downloads/lock';
 import { packageFile } from '../../host/package-files';

@@ -1,6 +1,6 @@
 import { copyFileSync, existsSync, readFileSync } from 'node:fs';
 import { basename, dirname, join, parse, resolve, sep } from 'node:path';
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import { createAtomically } from '../../host/atomic-file';
 import { cargoSetting, cargoTarget, isJsonTarget } from '../../project/cargo-config';
 import { linkedFiles } from './linked-files';

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join, parse } from 'node:path';
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import { homeFolder } from '../../host/cache-folder';
 import { findProgram, runProgram, type ProgramOptions } from '../../host/programs';
 

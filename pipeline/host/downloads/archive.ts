@@ -1,5 +1,5 @@
 import { Parser, type ReadEntry } from 'tar';
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import { download, type Download } from './download';
 
 const maxUnpackedSize = 512 * 1024 * 1024;

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { join } from 'node:path';
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import { cacheFolder, readCacheFile, readOwnFile, writeCacheFile } from '../cache-folder';
 import { withLock } from './lock';
 

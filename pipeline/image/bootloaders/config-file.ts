@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import type { Project } from '../../project/project';
 
 /** `bootloader.config-file`, or else the first of `names`, in any letter case, in one of `bootConfigFolders`. */

@@ -3,7 +3,7 @@ import { basename } from 'node:path';
 import { sourceOf } from '../../../formats/byte-source';
 import { type Elf, isElf, readElf } from '../../../formats/elf';
 import { stripDebug } from '../../../formats/elf-strip';
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import { type ExecutableKind, identify, readExecutable } from '../file-kind';
 import { aboutFile, withFileSource } from '../file-source';
 

@@ -8,7 +8,7 @@ import { Machine } from '../../../emulator/machine/machine';
 import type { PcOptions } from '../../../emulator/boards/pc';
 import { awaitsKey } from '../../../emulator/machine/waiting/key-test';
 import { isAtRest } from '../../../emulator/machine/waiting/rest';
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import { asBuffer } from '../../../formats/struct';
 import { withTemporaryFolder } from '../../host/cleanup';
 import { explainFileError } from '../../host/file-errors';

@@ -3,7 +3,7 @@ import { createServer, type Server, type Socket } from 'node:net';
 import { encodePacket, INTERRUPT, PacketReader } from '../../../emulator/inspect/gdb/packets';
 import { GdbSession } from '../../../emulator/inspect/gdb/session';
 import { Machine, type MachineOptions } from '../../../emulator/machine/machine';
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import { loopback } from '../../host/loopback';
 import type { Drive } from './driver';
 import { waitingForGdb } from '../gdb-port';

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import type { Machine } from '../../../emulator/machine/machine';
 import type { Elf } from '../../../formats/elf';
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import { createAtomically, writeAtomically } from '../../host/atomic-file';
 import { deferCleanup } from '../../host/cleanup';
 import { destinationOf } from '../../host/destination';

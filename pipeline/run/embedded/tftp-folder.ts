@@ -1,7 +1,7 @@
 import { readFileSync, realpathSync, statSync } from 'node:fs';
 import { join, sep } from 'node:path';
 import type { TftpFiles } from '../../../emulator/network/tftp';
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import { errorCode, explainFileError } from '../../host/file-errors';
 
 const MAX_FILE_SIZE = 256 * 2 ** 20;

@@ -5,7 +5,7 @@ import type { Interrupt } from '../../../emulator/x86/system/interrupts';
 import { vectorName } from '../../../emulator/inspect/vector-names';
 import type { Machine } from '../../../emulator/machine/machine';
 import type { Pc } from '../../../emulator/boards/pc';
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import { plainName } from '../../verdict/symbol-names';
 import type { LiveSymbols } from './live-symbols';
 import type { TraceLog } from './trace-log';

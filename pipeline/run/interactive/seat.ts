@@ -1,4 +1,4 @@
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import type { BootResult } from '../run-machine';
 import type { Controls } from '../runner';
 import { type Keyboard, openKeyboard } from './keyboard';

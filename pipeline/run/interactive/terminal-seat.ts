@@ -1,5 +1,5 @@
 import { emitKeypressEvents, type Key } from 'node:readline';
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import { deferCleanup } from '../../host/cleanup';
 import type { Controls } from '../runner';
 import { SerialLog } from '../serial-log';

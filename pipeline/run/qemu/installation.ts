@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { OsdevError } from '../../../formats/osdev-error';
+import { OsdevError } from '../../../messages/osdev-error';
 import type { Architecture } from '../../project/architecture';
 import { findProgram, installCommand } from '../../host/programs';
 

@@ -1,4 +1,4 @@
-import { OsdevError } from '../../../../formats/osdev-error';
+import { OsdevError } from '../../../../messages/osdev-error';
 import { isPe, loadPe, type Pe, PeMachine, PeSubsystem, readPe } from '../../../../formats/pe';
 import { size64, struct, u32 } from '../../../../formats/struct';
 import { MIB, PAGE_SIZE } from '../../../core/layout';

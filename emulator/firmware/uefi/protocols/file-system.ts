@@ -1,7 +1,7 @@
 import type { FatEntry } from '../../../../formats/fat/reader';
 import { nameProblem } from '../../../../formats/fat/names';
 import { Attribute } from '../../../../formats/fat/structures';
-import { OsdevError } from '../../../../formats/osdev-error';
+import { OsdevError } from '../../../../messages/osdev-error';
 import { alignUp, size64, struct, u32 } from '../../../../formats/struct';
 import type { Core } from '../core/core';
 import { type Service, service } from '../core/gate';

@@ -4,7 +4,7 @@ import { openBootImage, readBootCatalog } from '../../../../formats/iso9660/el-t
 import { isIso } from '../../../../formats/iso9660/reader';
 import { blockSize as CD_BLOCK } from '../../../../formats/iso9660/structures';
 import { sectorSize } from '../../../../formats/layout';
-import { OsdevError } from '../../../../formats/osdev-error';
+import { OsdevError } from '../../../../messages/osdev-error';
 import { readPartitionTable } from '../../../../formats/partitions';
 import { alignUp, raw, size64, struct, u32, u8 } from '../../../../formats/struct';
 import type { Core } from '../core/core';

@@ -1,4 +1,4 @@
-import { OsdevError } from '../../../../formats/osdev-error';
+import { OsdevError } from '../../../../messages/osdev-error';
 import { decodeText } from '../../../../formats/text';
 import type { Console } from '../console';
 import type { Core } from '../core/core';

@@ -1,5 +1,5 @@
 import type { MultibootVersion } from '../../../../formats/multiboot';
-import { OsdevError } from '../../../../formats/osdev-error';
+import { OsdevError } from '../../../../messages/osdev-error';
 import { aboutFile } from '../../file-source';
 import type { Kernel } from '../kernel';
 import type { LimineLoader } from '../limine/loader';

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { delimiter, dirname, join, resolve } from 'node:path';
-import { OsdevError } from '../../../../formats/osdev-error';
+import { OsdevError } from '../../../../messages/osdev-error';
 import { hasSource, outputOf, type Rust, unstableEnvironment } from '../../../build/cargo/rust';
 import { cacheFolder, ownFolder, readOwnFile, writeCacheFile } from '../../../host/cache-folder';
 import { withLock } from '../../../host/downloads/lock';

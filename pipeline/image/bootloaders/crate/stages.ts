@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { OsdevError } from '../../../../formats/osdev-error';
+import { OsdevError } from '../../../../messages/osdev-error';
 import { writeAtomically } from '../../../host/atomic-file';
 import { jsonTargetFlags, outputOf, type Rust } from '../../../build/cargo/rust';
 import { cachedStage, resolveBootloader, type Workshop } from './stage-cache';

@@ -4,7 +4,7 @@ import { layoutFat } from '../../../../formats/fat/writer';
 import { buildTree, type ImageEntry } from '../../../../formats/file-tree';
 import { fingerprint, type Layout, mebibyte, sectorSize } from '../../../../formats/layout';
 import { bootCodeSize, encodeMbr, MbrType } from '../../../../formats/mbr';
-import { OsdevError } from '../../../../formats/osdev-error';
+import { OsdevError } from '../../../../messages/osdev-error';
 import { alignUp, raw, struct, u16 } from '../../../../formats/struct';
 import { findRust, type Rust } from '../../../build/cargo/rust';
 import type { Config } from '../../../project/project';

@@ -4,7 +4,7 @@ import glob from 'fast-glob';
 import { type Elf, readElf, readSymbols, SectionFlag, sectionBytes, SectionType } from '../../../../formats/elf';
 import { flattenElf } from '../../../../formats/elf-flatten';
 import { mebibyte, sectorSize } from '../../../../formats/layout';
-import { OsdevError } from '../../../../formats/osdev-error';
+import { OsdevError } from '../../../../messages/osdev-error';
 import { alignUp, struct, u32, u64 } from '../../../../formats/struct';
 import { type Crate, readCrate, tableAt } from '../../../project/manifest';
 import { buildExecutables, findRust, jsonTargetFlags, type Rust } from '../../../build/cargo/rust';

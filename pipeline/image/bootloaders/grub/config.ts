@@ -1,5 +1,5 @@
 import { findMultibootHeader } from '../../../../formats/multiboot';
-import { OsdevError } from '../../../../formats/osdev-error';
+import { OsdevError } from '../../../../messages/osdev-error';
 import { readTemplate } from '../../../project/template';
 import type { BootRequest } from '../bootloader';
 import { checkKernel } from '../checks/check-kernel';

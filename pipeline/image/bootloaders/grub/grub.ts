@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import type { ImageEntry } from '../../../../formats/file-tree';
 import { sectorSize } from '../../../../formats/layout';
 import { bootCodeSize } from '../../../../formats/mbr';
-import { OsdevError } from '../../../../formats/osdev-error';
+import { OsdevError } from '../../../../messages/osdev-error';
 import { nearest } from '../../../project/spelling';
 import { type BiosStages, type BootFiles, type Bootloader, uefiBootPath } from '../bootloader';
 import { grubConfig } from './config';

@@ -1,7 +1,7 @@
 import { sourceOf } from '../../../../formats/byte-source';
 import { sectorSize } from '../../../../formats/layout';
 import { bootCodeSize, hasBootSignature } from '../../../../formats/mbr';
-import { OsdevError } from '../../../../formats/osdev-error';
+import { OsdevError } from '../../../../messages/osdev-error';
 import { size64, struct, u16 } from '../../../../formats/struct';
 import type { BiosStages } from '../bootloader';
 import type { Release } from './release';

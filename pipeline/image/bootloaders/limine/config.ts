@@ -13,7 +13,7 @@ import {
   requiredFileKeys,
 } from '../../../../formats/limine-conf';
 import { findMultibootHeader } from '../../../../formats/multiboot';
-import { OsdevError } from '../../../../formats/osdev-error';
+import { OsdevError } from '../../../../messages/osdev-error';
 import { nearest } from '../../../project/spelling';
 import { expandTemplate } from '../../../project/template';
 import { readText } from '../../../project/text';

@@ -1,6 +1,6 @@
 import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { delimiter, dirname, join, resolve } from 'node:path';
-import { OsdevError } from '../../../../formats/osdev-error';
+import { OsdevError } from '../../../../messages/osdev-error';
 import type { Config } from '../../../project/project';
 import { explainFileError } from '../../../host/file-errors';
 

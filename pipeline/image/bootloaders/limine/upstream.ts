@@ -1,6 +1,6 @@
 import type { ImageEntry } from '../../../../formats/file-tree';
 import { confToCfg, withOlderKeys } from '../../../../formats/limine-conf';
-import { OsdevError } from '../../../../formats/osdev-error';
+import { OsdevError } from '../../../../messages/osdev-error';
 import type { Config } from '../../../project/project';
 import { type Bootloader, type BootFiles, type BootRequest, uefiBootPath } from '../bootloader';
 import { biosInstall } from './bios-install';
