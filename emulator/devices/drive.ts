@@ -1,7 +1,7 @@
+import { Unsupported } from '../core/unsupported';
 import { type ByteSource, checkRange } from '../../formats/byte-source';
 import type { FloppyFormat } from '../../formats/floppy';
 import { alignUp } from '../../formats/struct';
-import { Unsupported } from '../x86/fault';
 import { MIB } from '../core/layout';
 
 export interface DriveOptions {

@@ -1,8 +1,9 @@
+import { Unsupported } from '../core/unsupported';
+import { hex } from '../../messages/hex';
 import { OsdevError } from '../../messages/osdev-error';
 import { MILLISECOND, SECOND } from '../core/clock';
 import { Flag } from '../x86/architecture';
 import { Activity, type Cpu } from '../x86/cpu';
-import { hex, Unsupported } from '../x86/fault';
 import type { FirmwareFactory } from '../firmware/firmware';
 import { deliver, type HostInput } from './host-input';
 import { MAX_RAM_MIB } from '../core/layout';

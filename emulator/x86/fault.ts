@@ -1,3 +1,4 @@
+import { hex } from '../../messages/hex';
 import { Vector } from './architecture';
 
 /**
@@ -34,10 +35,3 @@ export function invalidOpcode(reason: string): Fault {
 export function selectorFault(vector: Vector, selector: number, problem: string): Fault {
   return new Fault(vector, selector & 0xfffc, `selector ${hex(selector)} ${problem}`);
 }
-
-export function hex(value: number | bigint): string {
-  return `0x${value.toString(16)}`;
-}
-
-/** The guest needs something that this machine lacks. It ends the run. */
-export class Unsupported extends Error {}

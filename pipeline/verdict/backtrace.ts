@@ -1,6 +1,6 @@
+import { hex } from '../../messages/hex';
 import { readFileSync, statSync } from 'node:fs';
 import { posix, resolve } from 'node:path';
-import { hex } from '../../emulator/x86/fault';
 import { siteOf, type StackFrame } from '../../emulator/inspect/unwind';
 import { Dwarf, type SourcePlace } from '../../formats/dwarf/dwarf';
 import { OsdevError } from '../../messages/osdev-error';

@@ -1,6 +1,7 @@
+import { hex } from '../../messages/hex';
 import { Reg } from '../../emulator/x86/architecture';
 import type { Cpu } from '../../emulator/x86/cpu';
-import { type Fault, hex } from '../../emulator/x86/fault';
+import type { Fault } from '../../emulator/x86/fault';
 import { EXCEPTION_VECTORS } from '../../emulator/x86/system/exception-log';
 import { AddressSpace, PageBit } from '../../emulator/inspect/address-space';
 import { MAX_FRAMES } from '../../emulator/inspect/unwind';

@@ -1,6 +1,7 @@
+import { hex } from '../../messages/hex';
 import { Flag, Reg } from '../../emulator/x86/architecture';
 import { Activity, type Cpu } from '../../emulator/x86/cpu';
-import { type Fault, hex } from '../../emulator/x86/fault';
+import type { Fault } from '../../emulator/x86/fault';
 import { disassemble, MAX_INSTRUCTION_LENGTH } from '../../emulator/x86/decoding/decoder';
 import { PageBit } from '../../emulator/inspect/address-space';
 import { siteOf } from '../../emulator/inspect/unwind';

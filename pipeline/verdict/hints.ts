@@ -1,6 +1,6 @@
+import { hex } from '../../messages/hex';
 import { Flag } from '../../emulator/x86/architecture';
 import { Activity } from '../../emulator/x86/cpu';
-import { hex } from '../../emulator/x86/fault';
 import { decodeAt } from '../../emulator/inspect/frame-layout';
 import type { Incident, Processor, Scene } from './scene';
 

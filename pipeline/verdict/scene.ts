@@ -1,6 +1,7 @@
+import { hex } from '../../messages/hex';
 import { Flag, Reg } from '../../emulator/x86/architecture';
 import { Activity, type Cpu } from '../../emulator/x86/cpu';
-import { type Fault, hex } from '../../emulator/x86/fault';
+import type { Fault } from '../../emulator/x86/fault';
 import { type Context, contextOf, type Exception, mayBeHandling } from '../../emulator/x86/system/exception-log';
 import { AddressSpace } from '../../emulator/inspect/address-space';
 import { decodeAt } from '../../emulator/inspect/frame-layout';

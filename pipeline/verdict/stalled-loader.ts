@@ -1,4 +1,4 @@
-import { hex } from '../../emulator/x86/fault';
+import { hex } from '../../messages/hex';
 import { findLimineMarks } from '../../formats/limine-requests';
 import { asBuffer } from '../../formats/struct';
 import { isOutsideKernel } from '../bootable';

@@ -1,5 +1,5 @@
+import { hex } from '../../../messages/hex';
 import { size64, struct, u32, type ValueOf } from '../../../formats/struct';
-import { hex } from '../../x86/fault';
 import type { PhysicalMemory } from '../../core/physical-memory';
 import { Flag, Interrupt, Register } from './registers';
 

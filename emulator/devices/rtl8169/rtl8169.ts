@@ -1,5 +1,5 @@
+import { hex } from '../../../messages/hex';
 import { raw, struct, u16 } from '../../../formats/struct';
-import { hex } from '../../x86/fault';
 import type { Device } from '../../core/physical-memory';
 import { MAC_SIZE, padded } from '../../network/packets';
 import type { InterruptLine } from '../../core/interrupt-line';

@@ -1,3 +1,4 @@
+import { hex } from '../../../messages/hex';
 import {
   elfStructures,
   isElf,
@@ -12,7 +13,6 @@ import {
 import { OsdevError } from '../../../messages/osdev-error';
 import { alignUp, raw, size64, struct, u32, u8 } from '../../../formats/struct';
 import { Attribute, Cr0, Reg, Seg } from '../../x86/architecture';
-import { hex } from '../../x86/fault';
 import { FRAMEBUFFER } from '../../devices/display/display';
 import { colourFields, MAX_HEIGHT, MAX_WIDTH } from '../../devices/display/bochs-vbe';
 import { MIB, PAGE_SIZE } from '../../core/layout';

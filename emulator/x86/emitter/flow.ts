@@ -1,8 +1,9 @@
+import { hex } from '../../../messages/hex';
 import { Op } from '../../wasm/opcodes';
 import { type I32, i32, I64, i64, loadI32, loadI64, ZERO } from '../../wasm/values';
 import { Seg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
-import { Fault, generalProtection, hex } from '../fault';
+import { Fault, generalProtection } from '../fault';
 import { At, segmentAt, SegmentField } from '../state-layout';
 import type { Emitter, Position } from './emitter';
 import { type Routine, routineNumber, Runtime, Site } from './runtime-interface';

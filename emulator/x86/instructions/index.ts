@@ -1,6 +1,8 @@
+import { Unsupported } from '../../core/unsupported';
+import { hex } from '../../../messages/hex';
 import { Vector } from '../architecture';
 import type { Cpu } from '../cpu';
-import { hex, invalidOpcode, Unsupported } from '../fault';
+import { invalidOpcode } from '../fault';
 import { decodeMode } from '../mode';
 import type { InstructionSet, Semantics } from '../emitter/context';
 import { disassemble, type Form, MAX_INSTRUCTION_LENGTH } from '../decoding/decoder';

@@ -1,8 +1,9 @@
+import { hex } from '../../../messages/hex';
 import { Register } from 'iced-x86';
 import { type I64, i64, loadI64, ZERO } from '../../wasm/values';
 import { Cr4, fitsAddressRegister, Seg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
-import { generalProtection, hex } from '../fault';
+import { generalProtection } from '../fault';
 import { At, segmentAt, SegmentField } from '../state-layout';
 import { RPL_MASK } from '../system/descriptors';
 import { Inspection, inspectSelector, loadLdt, loadSegment, loadTaskRegister } from '../system/segments';

@@ -1,7 +1,8 @@
+import { hex } from '../../../messages/hex';
 import { type I32, i32, type I64, i64, loadI32, loadI64, ZERO } from '../../wasm/values';
 import { Attribute, DPL_SHIFT, Efer, Flag, Reg, Seg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
-import { generalProtection, hex } from '../fault';
+import { generalProtection } from '../fault';
 import { At } from '../state-layout';
 import { RPL_MASK } from '../system/descriptors';
 import { sysenter, sysexit } from '../system/sysenter';

@@ -1,10 +1,11 @@
+import { hex } from '../../../messages/hex';
 import { MICROSECOND } from '../../core/clock';
 import { BOUNCE, MIB, PAGE_SIZE } from '../../core/layout';
 import { NOT_MEMORY } from '../../core/physical-memory';
 import { Access, Vector } from '../architecture';
 import { Contact } from '../contacts';
 import type { Cpu } from '../cpu';
-import { Fault, hex } from '../fault';
+import { Fault } from '../fault';
 import { isWrite, joinHalves, PageWalker, Privilege } from './page-walker';
 import { At } from '../state-layout';
 import { MISS, tlbTable } from './tlb';

@@ -1,6 +1,7 @@
+import { hex } from '../../../messages/hex';
 import { Attribute, Cr0, Cr4, Efer, PHYSICAL_ADDRESS_BITS, Seg } from '../architecture';
 import type { Cpu } from '../cpu';
-import { generalProtection, hex } from '../fault';
+import { generalProtection } from '../fault';
 
 const allOf = (bits: Record<string, string | number>) =>
   Object.values(bits).reduce<number>((all, bit) => (typeof bit === 'number' ? all | bit : all), 0);

@@ -1,6 +1,7 @@
+import { hex } from '../../../messages/hex';
 import { Flag, Reg, Seg } from '../architecture';
 import type { Cpu } from '../cpu';
-import { generalProtection, hex } from '../fault';
+import { generalProtection } from '../fault';
 import { Privilege } from '../paging/page-walker';
 import type { Segment } from '../state';
 import { At } from '../state-layout';

@@ -1,6 +1,7 @@
+import { hex } from '../../../messages/hex';
 import { Flag, Reg, Seg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
-import { Fault, generalProtection, hex } from '../fault';
+import { Fault, generalProtection } from '../fault';
 import { Privilege } from '../paging/page-walker';
 import { At } from '../state-layout';
 import { Descriptor, nullSegment, SystemType } from './descriptors';

@@ -1,7 +1,8 @@
+import { hex } from '../../../messages/hex';
 import { Cr0, Efer, fitsAddressRegister, Seg } from '../architecture';
 import { Contact } from '../contacts';
 import type { Cpu } from '../cpu';
-import { generalProtection, hex } from '../fault';
+import { generalProtection } from '../fault';
 import { At } from '../state-layout';
 
 /** SDM volume 4, table 2-2. The local APIC has its own. */

@@ -1,6 +1,7 @@
+import { hex } from '../../../messages/hex';
 import { Attribute, DPL_SHIFT, fitsAddressRegister, Flag, Reg, Seg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
-import { generalProtection, hex } from '../fault';
+import { generalProtection } from '../fault';
 import type { Segment } from '../state';
 import { Descriptor, IN_LDT, isNull, nullSegment, RPL_MASK, SystemType } from './descriptors';
 

@@ -1,6 +1,7 @@
+import { hex } from '../../../messages/hex';
 import { Attribute, Flag, Reg, Seg } from '../architecture';
 import type { Cpu } from '../cpu';
-import { generalProtection, hex } from '../fault';
+import { generalProtection } from '../fault';
 import { flatSegment } from './descriptors';
 import { Msr } from './msrs';
 import { enterCode } from './segments';

@@ -1,6 +1,7 @@
+import { hex } from '../../../messages/hex';
 import { Seg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
-import { generalProtection, hex, selectorFault } from '../fault';
+import { generalProtection, selectorFault } from '../fault';
 import { Privilege } from '../paging/page-walker';
 import { nullSegment, SystemType } from './descriptors';
 import { stackSegment } from './segments';

@@ -1,6 +1,6 @@
+import { hex } from '../../../messages/hex';
 import { SECOND } from '../../../emulator/core/clock';
 import type { Cpu } from '../../../emulator/x86/cpu';
-import { hex } from '../../../emulator/x86/fault';
 import type { Interrupt } from '../../../emulator/x86/system/interrupts';
 import { vectorName } from '../../../emulator/inspect/vector-names';
 import type { Machine } from '../../../emulator/machine/machine';

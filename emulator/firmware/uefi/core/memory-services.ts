@@ -1,4 +1,4 @@
-import { hex } from '../../../x86/fault';
+import { hex } from '../../../../messages/hex';
 import { MIB, PAGE_SIZE } from '../../../core/layout';
 import { DESCRIPTOR_VERSION, MemoryType, spacedDescriptor } from './allocator';
 import type { Core } from './core';

@@ -1,7 +1,8 @@
+import { hex } from '../../../../messages/hex';
 import { i64, loadI32, ZERO } from '../../../wasm/values';
 import { Access, Cr4 } from '../../architecture';
 import type { Cpu } from '../../cpu';
-import { generalProtection, hex } from '../../fault';
+import { generalProtection } from '../../fault';
 import { Mxcsr } from '../../float/control-bits';
 import type { State } from '../../state';
 import { At } from '../../state-layout';

@@ -1,5 +1,6 @@
+import { hex } from '../../../../messages/hex';
 import { type Elf, ElfMachine, ElfType, loadedSegments, type Segment, SegmentFlag } from '../../../../formats/elf';
-import { hex, type Problem } from './problem';
+import type { Problem } from './problem';
 
 const machineNames = new Map<number, string>([
   [ElfMachine.I386, '32-bit x86 (i386)'],

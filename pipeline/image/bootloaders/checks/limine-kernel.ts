@@ -1,3 +1,4 @@
+import { hex } from '../../../../messages/hex';
 import {
   type Elf,
   ElfMachine,
@@ -18,7 +19,7 @@ import type { Kernel } from '../kernel';
 import { knowsRequest, type LimineLoader } from '../limine/loader';
 import { entryProblems, unusableElf } from './elf-kernel';
 import { flawedHeader } from './multiboot-kernel';
-import { hex, type Problem } from './problem';
+import type { Problem } from './problem';
 
 const higherHalf = 0xffffffff80000000n;
 const pageSize = 4096n;

@@ -1,3 +1,4 @@
+import { hex } from '../../../../messages/hex';
 import { ElfMachine } from '../../../../formats/elf';
 import {
   findMultibootHeader,
@@ -8,7 +9,7 @@ import {
 } from '../../../../formats/multiboot';
 import type { Kernel } from '../kernel';
 import { entryProblems, unusableElf } from './elf-kernel';
-import { hex, type Problem } from './problem';
+import type { Problem } from './problem';
 
 const keepFirst = 'Put it in a section of its own, and KEEP() that first in the linker script.';
 

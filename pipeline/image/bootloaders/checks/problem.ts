@@ -4,7 +4,3 @@ export interface Problem {
   /** Whole sentences. */
   cure: string;
 }
-
-export function hex(value: bigint | number): string {
-  return `0x${value.toString(16)}`;
-}

@@ -1,7 +1,8 @@
+import { hex } from '../../../../messages/hex';
 import { isPe, PeSubsystem, readPe } from '../../../../formats/pe';
 import { architectureOfPe } from '../../../project/architecture';
 import type { Kernel } from '../kernel';
-import { hex, type Problem } from './problem';
+import type { Problem } from './problem';
 
 export function uefiProblems({ bytes }: Kernel): Problem[] {
   if (!isPe(bytes)) {

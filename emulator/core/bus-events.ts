@@ -1,0 +1,24 @@
+import type { Finding } from './finding';
+
+export type Direction = 'read' | 'write';
+
+/** What can be heard of a machine outside its processors. A read is told after the device, and a write before it. */
+export interface BusEvents {
+  port(direction: Direction, port: number, size: number, value: number): void;
+  /** An access to a device's register at a physical address. */
+  mmio(direction: Direction, address: number, size: number, value: number): void;
+  /** `direction` is what the device does to memory. */
+  dma(direction: Direction, device: string, address: number, length: number): void;
+  /** A byte that the guest has sent on COM1. */
+  serial(byte: number): void;
+  /** A byte that the guest has written to port 0xe9. */
+  debugConsole(byte: number): void;
+  /** An Ethernet frame on the wire, in either direction. */
+  frame(bytes: Uint8Array): void;
+  /** The BIOS is about to erase the screen. */
+  erase(): void;
+  finding(finding: Finding): void;
+}
+
+/** Raises those events: see `Observers`. */
+export type Tell = Readonly<Partial<BusEvents>>;
