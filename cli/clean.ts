@@ -1,4 +1,4 @@
-import { clean as removeOutputs } from '../pipeline/project/clean';
+import { clean as removeOutputs } from '../pipeline/project/outputs/clean';
 import { loadEveryProfile } from '../pipeline/project/project';
 import { displayPath } from '../pipeline/host/paths';
 import { projectOptions, type ProjectFlags } from './project-flags';

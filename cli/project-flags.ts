@@ -1,4 +1,4 @@
-import { layersOfFlags, type SettingFlags } from '../pipeline/project/flags';
+import { layersOfFlags, type SettingFlags } from '../pipeline/project/settings/flags';
 import { findConfigFile, loadProject, type Project, type ProjectOptions } from '../pipeline/project/project';
 import { layersOfUefiRunFlags, type UefiRunFlags } from './uefi-run-flags';
 

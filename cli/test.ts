@@ -1,10 +1,10 @@
 import { OsdevError } from '../messages/osdev-error';
-import { findTests, testFolder } from '../pipeline/testing/find-tests';
+import { findTests, testFolder } from '../pipeline/project/tests/find-tests';
 import { readCoverage } from '../pipeline/testing/results';
 import { runTests } from '../pipeline/testing/run-tests';
 import { noTestMatches, selectTests } from '../pipeline/testing/selection';
 import { formatCoverage, formatList, formatResult, formatTotals } from '../pipeline/testing/summary';
-import { wantsColour } from '../pipeline/verdict/verdict';
+import { wantsColour } from '../pipeline/verdict/format-verdict';
 import { openProject, type ProjectFlags } from './project-flags';
 
 export interface TestFlags extends ProjectFlags {

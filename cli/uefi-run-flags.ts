@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { basename } from 'node:path';
-import type { Layer, Table } from '../pipeline/project/layer';
+import type { Layer, Table } from '../pipeline/project/settings/layer';
 
 export interface UefiRunFlags {
   biosPath?: string;

@@ -1,11 +1,11 @@
 import { resolve } from 'node:path';
-import { outputsAmong, saveBoot } from '../pipeline/boot-files';
+import { outputsAmong, saveBoot } from '../pipeline/boot/run-files';
 import { configFileName, loadProject } from '../pipeline/project/project';
-import { readText } from '../pipeline/project/text';
-import { checkOutputs } from '../pipeline/project/output-check';
+import { readText } from '../pipeline/project/settings/text';
+import { checkOutputs } from '../pipeline/project/outputs/output-check';
 import { displayPath } from '../pipeline/host/paths';
-import { runFile } from '../pipeline/run-file';
-import { formatVerdict, wantsColour } from '../pipeline/verdict/verdict';
+import { runFile } from '../pipeline/boot/run-file';
+import { formatVerdict, wantsColour } from '../pipeline/verdict/format-verdict';
 import { watchProject } from '../pipeline/watch/watch';
 import { openProject, type ProjectFlags, projectOptions } from './project-flags';
 import { outputUnread } from './standard-output';

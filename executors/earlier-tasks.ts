@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import type { ExecutorContext, Task as NxTask } from '@nx/devkit';
 import { OsdevError } from '../messages/osdev-error';
 import type { Project } from '../pipeline/project/project';
-import { ownCopyIn } from '../pipeline/project/own-copy';
+import { ownCopyIn } from '../pipeline/project/outputs/own-copy';
 import { displayPath, isWithin, portableRelative } from '../pipeline/host/paths';
 import {
   cacheEntryOf,

@@ -1,7 +1,7 @@
 import { join, resolve } from 'node:path';
 import type { ExecutorContext } from '@nx/devkit';
 import { OsdevError } from '../messages/osdev-error';
-import { layersOfFlags, type SettingFlags } from '../pipeline/project/flags';
+import { layersOfFlags, type SettingFlags } from '../pipeline/project/settings/flags';
 import { configFileIn, loadProject, type Project } from '../pipeline/project/project';
 import { EarlierTasks } from './earlier-tasks';
 import { checkOptionsCovered, withHashedEnvironment } from './input-check';

@@ -1,5 +1,5 @@
-import { takingTurns } from '../pipeline/project/build-folder';
-import type { ImageFormat } from '../pipeline/image/image-builder';
+import { takingTurns } from '../pipeline/project/outputs/build-folder';
+import type { ImageFormat } from '../pipeline/image/builders/image-builder';
 import type { Project } from '../pipeline/project/project';
 import { makeImage } from '../pipeline/image/make-image';
 import { displayPath } from '../pipeline/host/paths';

@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, expect, it, vi } from 'vitest';
-import { ownFolderOf } from '../pipeline/project/own-copy';
+import { ownFolderOf } from '../pipeline/project/outputs/own-copy';
 import { runVariable } from '../plugin/own-outputs';
 import { scratchProject } from '../test/support/projects';
 import { withRunFolder } from './run-folder';

@@ -2,11 +2,11 @@ import { randomUUID } from 'node:crypto';
 import { mkdirSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { buildNames } from '../pipeline/project/build-folder';
+import { buildNames } from '../pipeline/project/outputs/build-folder';
 import { deferCleanup } from '../pipeline/host/cleanup';
 import type { Project } from '../pipeline/project/project';
-import { workFolder } from '../pipeline/project/output-record';
-import { mirrorCopies } from '../pipeline/project/own-copy';
+import { workFolder } from '../pipeline/project/outputs/output-record';
+import { mirrorCopies } from '../pipeline/project/outputs/own-copy';
 import { differs, runFolderOf, runsFolderOf, runVariable } from '../plugin/own-outputs';
 
 /** A run removes its folder when it ends, unless Nx is killed between two tasks. */

@@ -1,10 +1,10 @@
 import { resolve } from 'node:path';
 import { OsdevError } from '../messages/osdev-error';
-import { saveBoot } from '../pipeline/boot-files';
+import { saveBoot } from '../pipeline/boot/run-files';
 import type { Bootloader } from '../pipeline/image/bootloaders/bootloader';
 import { isTestBinary } from '../pipeline/build/cargo/test-binary';
-import { clean } from '../pipeline/project/clean';
-import { tableOfSettings, type Table } from '../pipeline/project/layer';
+import { clean } from '../pipeline/project/outputs/clean';
+import { tableOfSettings, type Table } from '../pipeline/project/settings/layer';
 import {
   findConfigFile,
   loadEveryProfile,
@@ -13,10 +13,10 @@ import {
   type Project,
   type ProjectOptions,
 } from '../pipeline/project/project';
-import type { ImageBuilder } from '../pipeline/image/image-builder';
+import type { ImageBuilder } from '../pipeline/image/builders/image-builder';
 import { checkImage, makeImage, type Image, type ImageOptions } from '../pipeline/image/make-image';
-import { runFile } from '../pipeline/run-file';
-import type { BootResult } from '../pipeline/run/run-machine';
+import { runFile } from '../pipeline/boot/run-file';
+import type { BootResult } from '../pipeline/boot/run-machine';
 import type { Runner } from '../pipeline/run/runner';
 import { Conversation } from './conversation';
 import { type Handler, isPrompt } from './handlers';

@@ -3,7 +3,7 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { realpathSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { statesOf } from '../pipeline/project/output-record';
+import { statesOf } from '../pipeline/project/outputs/output-record';
 import type { NxInputs } from './task-inputs';
 
 export const fileOptions = ['image', 'executable', 'config'] as const;

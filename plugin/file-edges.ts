@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import type { CreateDependenciesContext, RawProjectGraphDependency } from '@nx/devkit';
 import { OsdevError } from '../messages/osdev-error';
 import { configFileIn, loadEveryProfile } from '../pipeline/project/project';
-import { bootInputs, declaredInputs, imageInputs, kernelInputs } from '../pipeline/inputs';
+import { bootInputs, declaredInputs, imageInputs, kernelInputs } from '../pipeline/project/inputs/inputs';
 import { ancestorsOf } from '../pipeline/host/paths';
 
 /** An edge for each path in a project's settings that leads into another project. */

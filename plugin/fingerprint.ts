@@ -51,7 +51,7 @@ async function identify(subject: Subject): Promise<string> {
 /** With the configuration and the variables by which cargo compiles. */
 async function identifyRust(folder: string): Promise<string> {
   const { findRust } = await import('../pipeline/build/cargo/rust');
-  const { cargoConfigFiles } = await import('../pipeline/project/cargo-config');
+  const { cargoConfigFiles } = await import('../pipeline/project/cargo/cargo-config');
   const { steersCargo } = await import('../pipeline/build/environment');
   const variables = Object.entries(process.env).filter(([name]) => steersCargo.test(name));
   const hash = createHash('sha1').update(JSON.stringify(variables.sort()));

@@ -1,6 +1,6 @@
 import { existsSync, lstatSync, readdirSync, realpathSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { buildNames } from '../pipeline/project/build-folder';
+import { buildNames } from '../pipeline/project/outputs/build-folder';
 import { isWithin, portableRelative } from '../pipeline/host/paths';
 import { isIgnored } from './git-ignore';
 

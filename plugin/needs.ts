@@ -1,11 +1,11 @@
 import { existsSync, statSync } from 'node:fs';
 import { isAbsolute, join, resolve } from 'node:path';
 import { configFileName, type Project } from '../pipeline/project/project';
-import { bootloaderConfigFiles, declaredInputs, kernelInputs, type Input } from '../pipeline/inputs';
+import { bootloaderConfigFiles, declaredInputs, kernelInputs, type Input } from '../pipeline/project/inputs/inputs';
 import { portableRelative } from '../pipeline/host/paths';
-import { chooseEmulator, type Occasion } from '../pipeline/run/choose-runner';
-import { testFolder } from '../pipeline/testing/find-tests';
-import { filesOfTests, testFiles } from '../pipeline/testing/test-inputs';
+import { chooseEmulator, type Occasion } from '../pipeline/boot/choose-runner';
+import { testFolder } from '../pipeline/project/tests/find-tests';
+import { filesOfTests, testFiles } from '../pipeline/project/inputs/test-inputs';
 import { variablesRead } from '../pipeline/build/environment';
 import type { Subject } from './fingerprint-command';
 import type { Needs, Place } from './task-inputs';

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join, sep } from 'node:path';
-import type { Input } from '../pipeline/inputs';
+import type { Input } from '../pipeline/project/inputs/inputs';
 import { packageFile } from '../pipeline/host/package-files';
 import { portableRelative } from '../pipeline/host/paths';
 

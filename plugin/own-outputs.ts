@@ -3,9 +3,9 @@
 import { existsSync, lstatSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { basename, dirname, join } from 'node:path';
-import { buildNames } from '../pipeline/project/build-folder';
-import { recordOutputs, statesOf } from '../pipeline/project/output-record';
-import { copyOutput, ownCopyIn } from '../pipeline/project/own-copy';
+import { buildNames } from '../pipeline/project/outputs/build-folder';
+import { recordOutputs, statesOf } from '../pipeline/project/outputs/output-record';
+import { copyOutput, ownCopyIn } from '../pipeline/project/outputs/own-copy';
 
 /** Names the run of Nx that a task belongs to. */
 export const runVariable = 'OSDEV_NX_RUN';

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import type { CreateDependencies, CreateNodes, ProjectConfiguration } from '@nx/devkit';
 import { OsdevError } from '../messages/osdev-error';
-import { manifestName, readCrate } from '../pipeline/project/manifest';
+import { manifestName, readCrate } from '../pipeline/project/cargo/manifest';
 import { configFileIn, configFileName, declaredName, loadEveryProfile } from '../pipeline/project/project';
 import { portableRelative } from '../pipeline/host/paths';
 import { cargoEdges, hasExecutable, libraryProjects } from './cargo-graph';

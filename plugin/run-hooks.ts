@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { existsSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import type { PostTasksExecution, PreTasksExecution, Task } from '@nx/devkit';
-import { mirrorCopies } from '../pipeline/project/own-copy';
+import { mirrorCopies } from '../pipeline/project/outputs/own-copy';
 import { describeCommandLine } from './command-line-inputs';
 import {
   cacheEntryOf,

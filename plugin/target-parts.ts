@@ -1,7 +1,7 @@
-import { buildNames } from '../pipeline/project/build-folder';
+import { buildNames } from '../pipeline/project/outputs/build-folder';
 import type { Project } from '../pipeline/project/project';
-import { recordPathOf } from '../pipeline/project/output-record';
-import { ownFolderOf } from '../pipeline/project/own-copy';
+import { recordPathOf } from '../pipeline/project/outputs/output-record';
+import { ownFolderOf } from '../pipeline/project/outputs/own-copy';
 import { isWithin, portableRelative } from '../pipeline/host/paths';
 import { fileOptions } from './command-line-inputs';
 import type { Profiles } from './needs';

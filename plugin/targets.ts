@@ -1,11 +1,11 @@
 import type { TargetConfiguration } from '@nx/devkit';
-import { targetBeforeBoot } from './image-task';
-import { buildNames } from '../pipeline/project/build-folder';
+import { targetBeforeBoot } from '../executors/boot/image-task';
+import { buildNames } from '../pipeline/project/outputs/build-folder';
 import type { Project } from '../pipeline/project/project';
 import { defaultImagePath } from '../pipeline/image/make-image';
-import { bootInputs, imageInputs } from '../pipeline/inputs';
+import { bootInputs, imageInputs } from '../pipeline/project/inputs/inputs';
 import { isWithin, portableRelative } from '../pipeline/host/paths';
-import { chooseEmulator } from '../pipeline/run/choose-runner';
+import { chooseEmulator } from '../pipeline/boot/choose-runner';
 import { executablePath } from '../pipeline/build/executable';
 import { commandLineInputs } from './command-line-inputs';
 import { buildNeeds, configInputs, emulatorOf, installedBootloaders, type Profiles } from './needs';

@@ -1,7 +1,7 @@
 import { existsSync, lstatSync, realpathSync } from 'node:fs';
 import { posix } from 'node:path';
 import type { TargetConfiguration } from '@nx/devkit';
-import type { Input } from '../pipeline/inputs';
+import type { Input } from '../pipeline/project/inputs/inputs';
 import { isWithin, portableRelative } from '../pipeline/host/paths';
 import { fingerprintCommand, type Subject } from './fingerprint-command';
 import { OWN_INPUT, ownInputs } from './own-inputs';

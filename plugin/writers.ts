@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import type { TargetDependencyConfig } from '@nx/devkit';
 import picomatch from 'picomatch';
 import { defaultImagePath } from '../pipeline/image/make-image';
-import type { Input } from '../pipeline/inputs';
+import type { Input } from '../pipeline/project/inputs/inputs';
 import { ancestorsOf, isWithin, portableRelative } from '../pipeline/host/paths';
 import { executablePath } from '../pipeline/build/executable';
 import type { Profiles } from './needs';

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { OsdevError } from '../../messages/osdev-error';
-import { nearest } from '../../pipeline/project/spelling';
+import { nearest } from '../../pipeline/project/settings/spelling';
 import { packageFile } from '../../pipeline/host/package-files';
 
 export interface QemuArgumentOptions {

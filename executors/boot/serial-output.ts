@@ -1,4 +1,4 @@
-import { withoutCiCommands } from '../../pipeline/host/guest-text';
+import { withoutCiCommands } from '../../messages/guest-text';
 import { serialLogLimit } from '../../pipeline/run/serial-log';
 
 const longestHeldLine = 16 * 1024;

@@ -1,6 +1,6 @@
 import { OsdevError } from '../../messages/osdev-error';
 import { configFileIn, loadProject, type Project } from '../../pipeline/project/project';
-import { findTests } from '../../pipeline/testing/find-tests';
+import { findTests } from '../../pipeline/project/tests/find-tests';
 import { noTestMatches, selectTests } from '../../pipeline/testing/selection';
 import { idOf } from '../earlier-tasks';
 import type { Task } from '../executor';

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { OsdevError } from '../../messages/osdev-error';
-import { misspelt } from '../../pipeline/project/spelling';
+import { misspelt } from '../../pipeline/project/settings/spelling';
 import { packageFile } from '../../pipeline/host/package-files';
 
 interface Schema {

@@ -2,14 +2,14 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { generateFiles, readNxJson, type Tree } from '@nx/devkit';
 import { OsdevError } from '../../messages/osdev-error';
-import { cargoTarget } from '../../pipeline/project/cargo-config';
+import { cargoTarget } from '../../pipeline/project/cargo/cargo-config';
 import { loadProject, type Project } from '../../pipeline/project/project';
 import { packageFile } from '../../pipeline/host/package-files';
 import { ancestorsOf, isWithin, portableRelative } from '../../pipeline/host/paths';
-import { chooseEmulator } from '../../pipeline/run/choose-runner';
-import { findTests } from '../../pipeline/testing/find-tests';
+import { chooseEmulator } from '../../pipeline/boot/choose-runner';
+import { findTests } from '../../pipeline/project/tests/find-tests';
 import { variantsOf } from '../../pipeline/testing/matrix';
-import { findSources } from '../../pipeline/build/c/sources';
+import { findSources } from '../../pipeline/project/sources/c-sources';
 import { addPlugin } from '../init/add-plugin';
 import { configFilesIn } from '../workspace-projects';
 

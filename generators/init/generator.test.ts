@@ -4,7 +4,7 @@ import { flushChanges, FsTree } from 'nx/src/generators/tree';
 import { parse } from 'smol-toml';
 import { afterEach, expect, it, vi } from 'vitest';
 import { loadProject } from '../../pipeline/project/project';
-import { runFile } from '../../pipeline/run-file';
+import { runFile } from '../../pipeline/boot/run-file';
 import { buildKernel } from '../../pipeline/build/build-kernel';
 import { scratch } from '../../test/support/scratch';
 import { needs, needsLinuxGcc } from '../../test/support/tools';

@@ -4,7 +4,7 @@
  */
 import { existsSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { readText } from '../../pipeline/project/text';
+import { readText } from '../../pipeline/project/settings/text';
 
 export interface Rule {
   target: string;

@@ -3,8 +3,8 @@ import { logger, type GeneratorCallback, type Tree } from '@nx/devkit';
 import { OsdevError } from '../../messages/osdev-error';
 import { declaredName, loadProject, type Project } from '../../pipeline/project/project';
 import { isWithin, portableRelative } from '../../pipeline/host/paths';
-import { findTests, plainName, testFolder } from '../../pipeline/testing/find-tests';
-import { sourceMatcher } from '../../pipeline/build/c/sources';
+import { findTests, plainName, testFolder } from '../../pipeline/project/tests/find-tests';
+import { sourceMatcher } from '../../pipeline/project/sources/c-sources';
 import { configFilesIn } from '../workspace-projects';
 
 export interface KernelTestOptions {

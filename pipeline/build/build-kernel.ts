@@ -1,11 +1,11 @@
 import { join } from 'node:path';
 import { OsdevError } from '../../messages/osdev-error';
-import { buildNames, takingTurns } from '../project/build-folder';
+import { buildNames, takingTurns } from '../project/outputs/build-folder';
 import type { Config, Project } from '../project/project';
 import { identityOf } from '../host/destination';
-import { checkOutputs } from '../project/output-check';
-import { recordOutputs } from '../project/output-record';
-import { copyOutput, ownCopyIn } from '../project/own-copy';
+import { checkOutputs } from '../project/outputs/output-check';
+import { recordOutputs } from '../project/outputs/output-record';
+import { copyOutput, ownCopyIn } from '../project/outputs/own-copy';
 import { cToolchain } from './c/c-toolchain';
 import { cargoToolchain } from './cargo/cargo';
 import { executablePath } from './executable';

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { beforeEach, expect, it } from 'vitest';
 import { scratchProject } from '../../test/support/projects';
 import { needs } from '../../test/support/tools';
-import { kernelInputs } from '../inputs';
+import { kernelInputs } from '../project/inputs/inputs';
 import { isWithin, portableRelative } from '../host/paths';
 import { buildKernel } from './build-kernel';
 

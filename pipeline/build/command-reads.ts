@@ -2,13 +2,13 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { writeAtomically } from '../host/atomic-file';
-import { buildNames, folderOfProfile } from '../project/build-folder';
+import { buildNames, folderOfProfile } from '../project/outputs/build-folder';
 import { withTemporaryFolder } from '../host/cleanup';
 import type { Project } from '../project/project';
-import { workFolder } from '../project/output-record';
+import { workFolder } from '../project/outputs/output-record';
 import { ancestorsOf, isFile, isWithin } from '../host/paths';
-import { parseDepfile } from './c/depfile';
-import { filesUnder, isMadeBy, makefiles, scriptsOfCommand } from './command-scripts';
+import { parseDepfile } from '../project/sources/depfile';
+import { filesUnder, isMadeBy, makefiles, scriptsOfCommand } from '../project/sources/command-scripts';
 
 /** An incremental build compiles only some sources, so what earlier ones told is kept. */
 interface Known {

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
-import { withPathDependencies } from '../project/manifest';
+import { withPathDependencies } from '../project/cargo/manifest';
 import type { Project } from '../project/project';
-import { filesUnder, scriptsOfCommand } from './command-scripts';
+import { filesUnder, scriptsOfCommand } from '../project/sources/command-scripts';
 
 /** They say where things are, who runs and how to show it, and differ between machines that build the same bytes. */
 const plumbing =

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { cargoTarget } from '../project/cargo-config';
+import { cargoTarget } from '../project/cargo/cargo-config';
 import type { Project } from '../project/project';
 
 export type ExecutableFormat = 'elf' | 'efi';

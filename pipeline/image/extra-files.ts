@@ -3,7 +3,7 @@ import { basename, join } from 'node:path';
 import { type ImageEntry, splitPath } from '../../formats/file-tree';
 import { OsdevError } from '../../messages/osdev-error';
 import { isTemporaryName } from '../host/atomic-file';
-import { buildNames } from '../project/build-folder';
+import { buildNames } from '../project/outputs/build-folder';
 import type { Project } from '../project/project';
 import { explainFileError } from '../host/file-errors';
 

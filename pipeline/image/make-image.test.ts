@@ -17,10 +17,10 @@ import { filesOnIsoOf, imageOf, projectWithKernel } from '../../test/support/ima
 import { scratch } from '../../test/support/scratch';
 import { needs, needsLinuxGcc } from '../../test/support/tools';
 import { digests, extractFat, extractIso, filesIn, folderWith, noise, runTool, trees } from '../../test/support/trees';
-import { identifyFile } from './file-kind';
+import { identifyFile } from './reading/file-kind';
 import { writeImage } from './output';
 import { withProgress } from '../host/progress';
-import { writeLayout } from './write-layout';
+import { writeLayout } from './builders/write-layout';
 
 beforeEach(needsLinuxGcc);
 

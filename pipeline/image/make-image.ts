@@ -1,18 +1,18 @@
 import { join, resolve } from 'node:path';
 import { OsdevError } from '../../messages/osdev-error';
 import { chooseBootloader } from './bootloaders/choose';
-import { readKernel } from './bootloaders/kernel';
+import { readKernel } from './reading/kernel';
 import type { Bootloader } from './bootloaders/bootloader';
-import { toolOf } from '../project/cargo-tables';
+import { toolOf } from '../project/cargo/cargo-tables';
 import type { Project } from '../project/project';
 import { templateVariables } from '../project/template';
-import { originalOf } from '../project/own-copy';
+import { originalOf } from '../project/outputs/own-copy';
 import type { Firmware } from '../run/runner';
-import { directoryBuilder } from './directory';
-import { diskBuilder } from './disk';
+import { directoryBuilder } from './builders/directory';
+import { diskBuilder } from './builders/disk';
 import { extraFiles, initrdPath } from './extra-files';
-import type { ImageBuilder, ImageFormat } from './image-builder';
-import { isoBuilder } from './iso';
+import type { ImageBuilder, ImageFormat } from './builders/image-builder';
+import { isoBuilder } from './builders/iso';
 import { writeImage } from './output';
 
 export interface ImageOptions {

@@ -2,15 +2,15 @@ import { existsSync, readdirSync, readFileSync, realpathSync, rmSync, statSync, 
 import { basename, dirname, join } from 'node:path';
 import { OsdevError } from '../../messages/osdev-error';
 import { createAtomically, isAbandoned } from '../host/atomic-file';
-import { buildPath } from '../project/build-folder';
+import { buildPath } from '../project/outputs/build-folder';
 import type { Project } from '../project/project';
 import { destinationOf } from '../host/destination';
-import { checkOutputs, outputRefusal, type Output } from '../project/output-check';
-import { contentsOf, recordOutputs, unchangedPartsOf } from '../project/output-record';
-import { copyOutput, ownCopyIn } from '../project/own-copy';
+import { checkOutputs, outputRefusal, type Output } from '../project/outputs/output-check';
+import { contentsOf, recordOutputs, unchangedPartsOf } from '../project/outputs/output-record';
+import { copyOutput, ownCopyIn } from '../project/outputs/own-copy';
 import { isWithin, portableRelative } from '../host/paths';
-import { identifyFile } from './file-kind';
-import type { PlannedImage } from './image-builder';
+import { identifyFile } from './reading/file-kind';
+import type { PlannedImage } from './builders/image-builder';
 import { withProgress } from '../host/progress';
 
 /** Lists what osdev put in a folder of the user's choice, so that the next run knows that it may replace it. */

@@ -4,7 +4,7 @@ import { describe, expect, it } from 'vitest';
 import { OsdevError } from '../../messages/osdev-error';
 import { scratchProject } from '../../test/support/projects';
 import { scratch } from '../../test/support/scratch';
-import { settings } from './layer';
+import { settings } from './settings/layer';
 import { findConfigFile, loadProject } from './project';
 import { expandTemplate, templateVariables } from './template';
 

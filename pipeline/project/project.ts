@@ -1,15 +1,15 @@
 import { existsSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { OsdevError } from '../../messages/osdev-error';
-import { crateName, manifestName, readCrate, type Crate } from './manifest';
+import { crateName, manifestName, readCrate, type Crate } from './cargo/manifest';
 import { ancestorsOf } from '../host/paths';
-import { cargoLayers, toolOf } from './cargo-tables';
-import { readEnvironment } from './environment';
-import { assemble, canonical, fullKey, isTable, readLayer, type Assignment, type Layer } from './layer';
-import type { Config } from './schema';
-import { nearest } from './spelling';
-import { readText } from './text';
-import { layerOfAssignment, readToml } from './toml';
+import { cargoLayers, toolOf } from './cargo/cargo-tables';
+import { readEnvironment } from './settings/environment';
+import { assemble, canonical, fullKey, isTable, readLayer, type Assignment, type Layer } from './settings/layer';
+import type { Config } from './settings/schema';
+import { nearest } from './settings/spelling';
+import { readText } from './settings/text';
+import { layerOfAssignment, readToml } from './settings/toml';
 
 export type { Config };
 

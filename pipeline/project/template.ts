@@ -1,8 +1,8 @@
 import { basename } from 'node:path';
 import { OsdevError } from '../../messages/osdev-error';
 import type { Project } from './project';
-import { nearest } from './spelling';
-import { readText } from './text';
+import { nearest } from './settings/spelling';
+import { readText } from './settings/text';
 
 export type Variables = Readonly<Record<string, string>>;
 

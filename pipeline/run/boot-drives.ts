@@ -1,5 +1,5 @@
 import { type FloppyFormat, floppyOf } from '../../formats/floppy';
-import { withFileSource } from '../image/file-source';
+import { withFileSource } from '../host/file-source';
 import type { RunRequest } from './runner';
 
 export interface BootDrives {

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { loadProject } from '../project/project';
-import { diskBuilder } from '../image/disk';
+import { diskBuilder } from '../image/builders/disk';
 import { extraFiles } from '../image/extra-files';
 
 /** Packs a folder into a FAT disk in `runFolder`. QEMU's own `fat:` drive holds only about 500 MB. */

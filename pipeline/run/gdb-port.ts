@@ -1,6 +1,6 @@
 import { OsdevError } from '../../messages/osdev-error';
 import { loopback } from '../host/loopback';
-import type { EmulatorChoice } from './choose-runner';
+import type { EmulatorChoice } from '../boot/choose-runner';
 import type { EmbeddedArguments } from './embedded/embedded-arguments';
 
 const qemuGdbPort = 1234;

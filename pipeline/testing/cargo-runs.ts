@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import type { Project } from '../project/project';
-import type { FileRun } from '../run-file';
+import type { FileRun } from '../boot/run-file';
 import { playerOf } from './boot-test';
-import { cargoTestOf } from './cargo-tests';
-import { findTests, plainName } from './find-tests';
+import { cargoTestOf } from '../project/tests/cargo-tests';
+import { findTests, plainName } from '../project/tests/find-tests';
 import { variantsOf, type Variant } from './matrix';
 import { resultFolder } from './results';
 

@@ -5,11 +5,11 @@ import { PAGE_SIZE } from '../../emulator/core/layout';
 import { Dwarf } from '../../formats/dwarf/dwarf';
 import { isElf, loadedSegments, readElf, segmentBytes, SegmentFlag, type Elf } from '../../formats/elf';
 import { OsdevError } from '../../messages/osdev-error';
-import { withPathDependencies } from '../project/manifest';
+import { withPathDependencies } from '../project/cargo/manifest';
 import type { Project } from '../project/project';
 import { isWithin, portableRelative } from '../host/paths';
 import { elfBeside } from '../build/c/link';
-import { testFolder } from './find-tests';
+import { testFolder } from '../project/tests/find-tests';
 import type { Coverage } from './lcov';
 
 /** Which of the kernel's own lines some instructions were compiled from. Paths are relative to the project. */

@@ -1,4 +1,4 @@
-import type { TestCase } from '../run/test-cases';
+import type { TestCase } from '../verdict/test-cases';
 import { harmless, type RunResult, type TestResult } from './results';
 
 interface Entry extends TestCase {

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { scratchProject } from '../../test/support/projects';
-import { findTests } from './find-tests';
+import { findTests } from '../project/tests/find-tests';
 import { variantsOf } from './matrix';
 
 const settings = `runner.firmware = "uefi"

@@ -1,5 +1,5 @@
 import { Rank, type Config, type Project } from '../project/project';
-import type { Test } from './find-tests';
+import type { Test } from '../project/tests/find-tests';
 
 /** One machine on which a test runs. */
 export interface Variant {

@@ -2,13 +2,13 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import { OsdevError } from '../../messages/osdev-error';
-import type { BootFiles } from '../boot-files';
-import { buildNames } from '../project/build-folder';
+import type { BootFiles } from '../boot/run-files';
+import { buildNames } from '../project/outputs/build-folder';
 import type { Project } from '../project/project';
-import type { Output } from '../project/output-check';
-import { unchangedPartsOf } from '../project/output-record';
+import type { Output } from '../project/outputs/output-check';
+import { unchangedPartsOf } from '../project/outputs/output-record';
 import type { Outcome } from '../run/runner';
-import type { TestCase } from '../run/test-cases';
+import type { TestCase } from '../verdict/test-cases';
 import { parseLcov, type Coverage } from './lcov';
 
 /** A test on one machine of the matrix. All its text is harmless. */

@@ -1,18 +1,18 @@
 import { existsSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { writeAtomically } from '../host/atomic-file';
-import { outputsAmong } from '../boot-files';
-import { buildNames, takingTurns } from '../project/build-folder';
+import { outputsAmong } from '../boot/run-files';
+import { buildNames, takingTurns } from '../project/outputs/build-folder';
 import { deferCleanup } from '../host/cleanup';
 import type { Project } from '../project/project';
-import { checkOutputs, type Output } from '../project/output-check';
-import { recordOutputs, removeOutputs, workFolder, writeRecorded } from '../project/output-record';
-import { copyOutput, ownCopyIn } from '../project/own-copy';
+import { checkOutputs, type Output } from '../project/outputs/output-check';
+import { recordOutputs, removeOutputs, workFolder, writeRecorded } from '../project/outputs/output-record';
+import { copyOutput, ownCopyIn } from '../project/outputs/own-copy';
 import { elfBeside } from '../build/c/link';
 import { executablePath } from '../build/executable';
 import type { BootPool } from './boot-pool';
 import type { BootJob } from './boot-test';
-import type { Test } from './find-tests';
+import type { Test } from '../project/tests/find-tests';
 import { formatJunit } from './junit';
 import { variantsOf } from './matrix';
 import {

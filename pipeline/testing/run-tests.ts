@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import type { Project } from '../project/project';
-import { checkOutputs } from '../project/output-check';
-import { removeOutputs, writeRecorded } from '../project/output-record';
+import { checkOutputs } from '../project/outputs/output-check';
+import { removeOutputs, writeRecorded } from '../project/outputs/output-record';
 import { BootPool } from './boot-pool';
-import { findTests, type Test } from './find-tests';
+import { findTests, type Test } from '../project/tests/find-tests';
 import { formatJunit } from './junit';
 import { formatLcov, mergeCoverage } from './lcov';
 import { readCoverage, resultFolder, resultNames, summaryOutputs, type TestResult } from './results';

@@ -1,9 +1,9 @@
 import type { Picture } from '../../formats/picture';
 import type { Ending } from '../verdict/report';
-import type { Operator } from '../run/run-machine';
+import type { Operator } from '../boot/run-machine';
 import type { RunEnd, Turn } from '../run/runner';
 import { isSamePicture } from './pictures';
-import type { Step } from './script';
+import type { Step } from '../project/tests/script';
 
 /** Knows what the screen should show. */
 export interface ScreenJudge {

@@ -4,8 +4,8 @@ import { PNG } from 'pngjs';
 import { beforeEach, expect, it, onTestFinished, vi } from 'vitest';
 import { scratchProject } from '../../test/support/projects';
 import { needs, needsLinuxGcc } from '../../test/support/tools';
-import { findTests } from './find-tests';
-import { pressing } from './keystrokes';
+import { findTests } from '../project/tests/find-tests';
+import { pressing } from '../project/tests/keystrokes';
 import { runTests } from './run-tests';
 
 beforeEach(needsLinuxGcc);

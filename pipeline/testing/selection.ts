@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { OsdevError } from '../../messages/osdev-error';
 import type { Project } from '../project/project';
 import { crc32 } from '../../formats/crc32';
-import type { Test } from './find-tests';
+import type { Test } from '../project/tests/find-tests';
 
 export interface Selection {
   /** Only the tests whose name holds this, in any letter case, or whose file it is. `*` stands for any text. */

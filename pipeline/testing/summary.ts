@@ -1,7 +1,7 @@
 import { createColors } from 'picocolors';
-import { withoutCiCommands } from '../host/guest-text';
-import type { TestCase } from '../run/test-cases';
-import type { Test } from './find-tests';
+import { withoutCiCommands } from '../../messages/guest-text';
+import type { TestCase } from '../verdict/test-cases';
+import type { Test } from '../project/tests/find-tests';
 import type { Coverage } from './lcov';
 import type { RunResult, TestResult } from './results';
 

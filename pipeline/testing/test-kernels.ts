@@ -6,7 +6,7 @@ import { buildKernel } from '../build/build-kernel';
 import { prepareTestKernels, type TestLinker } from '../build/c/test-kernels';
 import { buildCargoTest } from '../build/cargo/cargo';
 import type { BuildRequest, BuildResult } from '../build/toolchain';
-import type { Test } from './find-tests';
+import type { Test } from '../project/tests/find-tests';
 
 type Built = Pick<BuildResult, 'executable' | 'filesRead'>;
 

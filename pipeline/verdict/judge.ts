@@ -1,6 +1,6 @@
 import { isAtRest } from '../../emulator/machine/waiting/rest';
 import { type Ending, type Expectation, passes, summarize } from './report';
-import type { Diagnosis, KernelFiles } from './diagnosis';
+import type { Diagnosis, KernelFiles } from '../../emulator/checkers/diagnosis/diagnosis';
 
 export interface Judgement {
   ending: Ending;
@@ -21,7 +21,7 @@ export async function judge(ending: Ending, request: Expectation & KernelFiles):
     return { ending, passed, diagnosis: { summary: summarize(ending, request) } };
   }
 
-  const { examine, describeRest, runningAmong } = await import('./scene');
+  const { examine, describeRest, runningAmong } = await import('../../emulator/inspect/scene');
   const symbols = request.symbols ?? runningAmong(pc, (await request.contents?.())?.kernels ?? []);
   const scene = await examine(pc, symbols, ending.waits);
   // A loop that a fault keeps coming back to is no handler's rest.
@@ -30,7 +30,7 @@ export async function judge(ending: Ending, request: Expectation & KernelFiles):
   if (passes(ending, request)) {
     return { ending, passed, diagnosis: { summary: summarize({ ...ending, message: describeRest(scene) }, request) } };
   }
-  const { diagnose } = await import('./diagnose');
+  const { diagnose } = await import('../../emulator/checkers/diagnosis/diagnose');
   const { cause, ...details } = diagnose(scene, ending, request.sourceRoot);
   const summary = summarize({ ...ending, message: cause, isCrash: scene.isPanic }, request);
   return { ending, passed: false, diagnosis: { summary, ...details } };

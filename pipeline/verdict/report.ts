@@ -1,6 +1,6 @@
-import type { Diagnosis } from './diagnosis';
+import type { Diagnosis } from '../../emulator/checkers/diagnosis/diagnosis';
 import type { Firmware, Outcome, RunEnd } from '../run/runner';
-import type { TestCases } from '../run/test-cases';
+import type { TestCases } from './test-cases';
 
 /** The content of report.json. */
 export interface Report {

@@ -1,12 +1,12 @@
 import { hex } from '../../messages/hex';
 import { findLimineMarks } from '../../formats/limine-requests';
 import { asBuffer } from '../../formats/struct';
-import { isOutsideKernel } from '../bootable';
+import { isOutsideKernel } from '../boot/bootable';
 import { flawedHeader } from '../image/bootloaders/checks/multiboot-kernel';
-import type { HeldKernel, ImageContents } from '../image/image-contents';
+import type { HeldKernel, ImageContents } from '../image/reading/image-contents';
 import { type GrubWait, linesOf, type LoaderWatch } from '../run/loader-watch';
 import type { RunEnd } from '../run/runner';
-import type { KernelFiles } from './diagnosis';
+import type { KernelFiles } from '../../emulator/checkers/diagnosis/diagnosis';
 
 export interface LoaderEvidence extends KernelFiles {
   watch: LoaderWatch;
@@ -90,7 +90,7 @@ async function isInLoader(address: bigint, { pc }: RunEnd, evidence: LoaderEvide
   if (!loader || !kernels.some(isPlainlyKernel)) return false;
   if (!kernels.every((kernel) => kernel.kind === 'uefi-application' || isOutsideKernel(kernel, address))) return false;
   const low = kernels.filter(({ kind }) => kind !== 'limine');
-  return !pc || !(await import('./scene')).runningAmong(pc, low);
+  return !pc || !(await import('../../emulator/inspect/scene')).runningAmong(pc, low);
 }
 
 /** Any other ELF file may be a program, for a kernel that is on a file system which osdev does not read. */

@@ -2,10 +2,10 @@ import { join } from 'node:path';
 import { OsdevError } from '../../messages/osdev-error';
 import { withTemporaryFolder } from '../host/cleanup';
 import { configFileName, type Project } from '../project/project';
-import { bootInputs, imageInputs, kernelInputs } from '../inputs';
+import { bootInputs, imageInputs, kernelInputs } from '../project/inputs/inputs';
 import { isWithin } from '../host/paths';
 import { buildKernel } from '../build/build-kernel';
-import { product } from '../build/command-scripts';
+import { product } from '../project/sources/command-scripts';
 import { filesMentioned } from './suspects';
 import { WatchedFiles, type WatchList } from './watched-files';
 

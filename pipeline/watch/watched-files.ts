@@ -2,7 +2,7 @@ import { type FSWatcher, fstatSync, readdirSync, realpathSync, statSync, type St
 import { dirname, join } from 'node:path';
 import { OsdevError } from '../../messages/osdev-error';
 import { errorCode } from '../host/file-errors';
-import type { Input } from '../inputs';
+import type { Input } from '../project/inputs/inputs';
 import { ancestorsOf } from '../host/paths';
 
 export interface WatchList {

@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import { beforeEach, expect, it } from 'vitest';
 import { loadProject } from '../../pipeline/project/project';
-import type { ImageFormat } from '../../pipeline/image/image-builder';
+import type { ImageFormat } from '../../pipeline/image/builders/image-builder';
 import { makeImage } from '../../pipeline/image/make-image';
 import { qemuRunner } from '../../pipeline/run/qemu/qemu-runner';
-import { runMachine } from '../../pipeline/run/run-machine';
+import { runMachine } from '../../pipeline/boot/run-machine';
 import type { Firmware } from '../../pipeline/run/runner';
 import { buildProbe, expectedText, probesFolder, probeText } from '../support/probes';
 import { scratch } from '../support/scratch';

@@ -13,7 +13,7 @@ import { IsoVolume } from '../../formats/iso9660/reader';
 import { openPartition, readPartitionTable } from '../../formats/partitions';
 import type { Project } from '../../pipeline/project/project';
 import { makeImage } from '../../pipeline/image/make-image';
-import { runFile } from '../../pipeline/run-file';
+import { runFile } from '../../pipeline/boot/run-file';
 import { loaderFolder } from '../support/boot-files';
 import { member } from '../support/cargo-member';
 import { fakeLimine } from '../support/fake-limine';

@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { beforeEach, describe, expect, it } from 'vitest';
-import { contentsOf } from '../../pipeline/image/image-contents';
+import { contentsOf } from '../../pipeline/image/reading/image-contents';
 import { osdev } from '../support/command';
 import { buildProbe, compileKernel, compileUefiApp } from '../support/probes';
 import { scratch } from '../support/scratch';

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { beforeEach, describe, expect, it } from 'vitest';
 import { embeddedRunner } from '../../pipeline/run/embedded/embedded';
 import { qemuRunner } from '../../pipeline/run/qemu/qemu-runner';
-import type { MachineRequest } from '../../pipeline/run/run-machine';
+import type { MachineRequest } from '../../pipeline/boot/run-machine';
 import { boot, type Contents, loaderCd } from '../support/boot-files';
 import { compileKernel } from '../support/probes';
 import { scratch } from '../support/scratch';

@@ -4,7 +4,7 @@ import { layoutFat } from '../../formats/fat/writer';
 import { buildTree } from '../../formats/file-tree';
 import { layoutIso } from '../../formats/iso9660/writer';
 import { type Layout, render } from '../../formats/layout';
-import { type MachineRequest, runMachine } from '../../pipeline/run/run-machine';
+import { type MachineRequest, runMachine } from '../../pipeline/boot/run-machine';
 import type { Runner } from '../../pipeline/run/runner';
 import { probeText } from './probes';
 import { scratch } from './scratch';

@@ -1,15 +1,15 @@
 import { createHash } from 'node:crypto';
 import { join } from 'node:path';
-import { buildNames, folderOfProfile } from '../../project/build-folder';
+import { buildNames, folderOfProfile } from '../../project/outputs/build-folder';
 import { Rank, type Project } from '../../project/project';
-import { workFolder } from '../../project/output-record';
+import { workFolder } from '../../project/outputs/output-record';
 import { runProgram } from '../../host/programs';
 import type { BuildRequest } from '../toolchain';
 import { findCompiler, type Compiler } from './compiler';
 import { driverFlags, targetOf, type Target } from './flags';
 import { borrowsHostHeaders, includeSearchPath } from './host-headers';
 import { ObjectCache } from './object-cache';
-import type { Source } from './sources';
+import type { Source } from '../../project/sources/c-sources';
 
 export interface Build extends Omit<BuildRequest, 'output'> {
   compiler: Compiler;

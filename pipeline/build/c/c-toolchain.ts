@@ -1,6 +1,6 @@
-import { buildNames, buildPath } from '../../project/build-folder';
+import { buildNames, buildPath } from '../../project/outputs/build-folder';
 import type { Project } from '../../project/project';
-import { writeRecorded } from '../../project/output-record';
+import { writeRecorded } from '../../project/outputs/output-record';
 import type { Toolchain } from '../toolchain';
 import { openBuild } from './build';
 import { compileAll, plan, type Unit } from './compile';
@@ -8,7 +8,7 @@ import { filesRead } from './files-read';
 import { linkerScript } from './flags';
 import { limineDefines } from './limine-dialect';
 import { link } from './link';
-import { findSources } from './sources';
+import { findSources } from '../../project/sources/c-sources';
 
 /** Compiles C, C++, GAS and NASM sources, and links them. */
 export const cToolchain: Toolchain = {

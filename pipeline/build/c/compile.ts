@@ -9,14 +9,14 @@ import { installCommand } from '../../host/programs';
 import { programIdentity } from '../program-identity';
 import { runTool, type Build } from './build';
 import { findNasm, installCxxCommand } from './compiler';
-import { parseDepfile } from './depfile';
+import { parseDepfile } from '../../project/sources/depfile';
 import { embeddedFiles, mayEmbed } from './embedded-files';
 import { driversFiles } from './files-read';
-import { compilerFlagsOf, pathsInFlags, withFilesNamed } from './flag-files';
+import { compilerFlagsOf, pathsInFlags, withFilesNamed } from '../../project/sources/flag-files';
 import { compileFlags, softFloatFlags, nasmFlags } from './flags';
 import { borrowsHostHeaders, hostHeaderFlags } from './host-headers';
 import type { Reads } from './object-cache';
-import { argumentPath, includeFolders, type Source } from './sources';
+import { argumentPath, includeFolders, type Source } from '../../project/sources/c-sources';
 
 /** One source file's way to its object file. */
 export interface Unit extends Source {

@@ -3,7 +3,7 @@ import { delimiter, dirname, resolve } from 'node:path';
 import { isFile, isWithin } from '../../host/paths';
 import { ask } from '../program-identity';
 import { runTool, type Build } from './build';
-import { filesNamed, pathsInFlags } from './flag-files';
+import { filesNamed, pathsInFlags } from '../../project/sources/flag-files';
 import { driverFlags, linkerScript } from './flags';
 
 /** What a build read, less its own objects and the headers and libraries that come with the compiler. */

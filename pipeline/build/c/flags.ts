@@ -6,8 +6,8 @@ import { packageFile } from '../../host/package-files';
 import { displayPath } from '../../host/paths';
 import { executableFormat } from '../executable';
 import type { Compiler } from './compiler';
-import { compilerFlagsOf, expandFlags } from './flag-files';
-import { argumentPath, includeFolders, type Language } from './sources';
+import { compilerFlagsOf, expandFlags } from '../../project/sources/flag-files';
+import { argumentPath, includeFolders, type Language } from '../../project/sources/c-sources';
 
 /** What the compiler is asked for. gcc cannot make a PE file, so for UEFI it makes an ELF file that we convert. */
 export type Target = 'kernel' | 'pie-kernel' | 'i386' | 'efi' | 'efi-from-elf';

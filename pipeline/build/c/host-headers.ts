@@ -3,7 +3,7 @@ import { packageFile } from '../../host/package-files';
 import { ask } from '../program-identity';
 import type { Compiler } from './compiler';
 import type { Target } from './flags';
-import type { Language } from './sources';
+import type { Language } from '../../project/sources/c-sources';
 
 /** Where the compiler looks for headers by itself. Those of C++ include those of C, but a compiler may lack C++. */
 export async function includeSearchPath(command: string[], env: NodeJS.ProcessEnv): Promise<string[]> {

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Project } from '../../project/project';
-import { codeOf, type Source } from './sources';
+import { codeOf, type Source } from '../../project/sources/c-sources';
 
 /** `static volatile LIMINE_BASE_REVISION(2);` or `LIMINE_BASE_REVISION(1)`, where newer kernels have it after a `=`. */
 const DECLARATION = /(?:^|[;}]|\bvolatile|\bstatic)\s*LIMINE_BASE_REVISION\s*\(\s*\w+\s*\)/;

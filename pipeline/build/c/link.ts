@@ -5,13 +5,13 @@ import { createAtomically, writeAtomically } from '../../host/atomic-file';
 import { isFile } from '../../host/paths';
 import { runTool, type Build } from './build';
 import type { Unit } from './compile';
-import { parseLinkersDepfile } from './depfile';
+import { parseLinkersDepfile } from '../../project/sources/depfile';
 import { elfToPe } from './elf-to-pe';
 import { driversFiles, filesInScripts, membersOfThinArchive } from './files-read';
-import { withFilesNamed } from './flag-files';
+import { withFilesNamed } from '../../project/sources/flag-files';
 import { linkFlags } from './flags';
 import { helpersFor } from './runtime';
-import { argumentPath } from './sources';
+import { argumentPath } from '../../project/sources/c-sources';
 
 /** Returns the files that the linker read. A test's kernel, whose file of cases is `test`, is linked beside others. */
 export async function link(build: Build, units: Unit[], output: string, test?: string): Promise<string[]> {

@@ -5,8 +5,8 @@ import xxhash from 'xxhash-wasm';
 import { writeAtomically } from '../../host/atomic-file';
 import type { Project } from '../../project/project';
 import { isWithin } from '../../host/paths';
-import { pathsInFlags } from './flag-files';
-import { includeFolders } from './sources';
+import { pathsInFlags } from '../../project/sources/flag-files';
+import { includeFolders } from '../../project/sources/c-sources';
 
 /** Kept beside an object file: what it was made from. */
 interface Receipt {

@@ -6,7 +6,7 @@ import { readElf, readSymbols } from '../../../formats/elf';
 import { scratchProject } from '../../../test/support/projects';
 import { Random } from '../../../test/support/random';
 import { needs, needsLinuxGcc } from '../../../test/support/tools';
-import { runFile } from '../../run-file';
+import { runFile } from '../../boot/run-file';
 import { buildKernel } from '../build-kernel';
 
 const multiboot = {

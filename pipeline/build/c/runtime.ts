@@ -5,7 +5,7 @@ import { packageFile } from '../../host/package-files';
 import { ask } from '../program-identity';
 import type { Build } from './build';
 import { compileAll, planOwnCode } from './compile';
-import { argumentPath } from './sources';
+import { argumentPath } from '../../project/sources/c-sources';
 
 /** The files of include/osdev/runtime/, by the symbols that each defines. */
 const parts = {

@@ -4,14 +4,14 @@ import { OsdevError } from '../../../messages/osdev-error';
 import type { Project } from '../../project/project';
 import { withLock } from '../../host/downloads/lock';
 import { packageFile } from '../../host/package-files';
-import { sourcesInTestFolder } from '../../testing/find-tests';
+import { sourcesInTestFolder } from '../../project/tests/find-tests';
 import type { BuildRequest, BuildResult } from '../toolchain';
 import { openBuild, type Build } from './build';
 import { compileAll, plan, planOwnCode, type Unit } from './compile';
 import { filesRead } from './files-read';
 import { limineDefines } from './limine-dialect';
 import { link } from './link';
-import { argumentPath, classify, codeOf, findSources, type Source } from './sources';
+import { argumentPath, classify, codeOf, findSources, type Source } from '../../project/sources/c-sources';
 
 /** Links a file of tests with the kernel's sources. */
 export type TestLinker = (file: string, request: Omit<BuildRequest, 'project'>) => Promise<BuildResult>;

@@ -2,8 +2,8 @@ import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { isFile } from '../../host/paths';
 import { withFilesInScripts } from '../c/files-read';
-import { cargoConfigs } from '../../project/cargo-config';
-import { tableAt, type Crate } from '../../project/manifest';
+import { cargoConfigs } from '../../project/cargo/cargo-config';
+import { tableAt, type Crate } from '../../project/cargo/manifest';
 
 /**
  * The linker scripts, objects and archives that rustflags, a JSON target and build scripts give the linker, with those

@@ -2,12 +2,12 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { writeAtomically } from '../../host/atomic-file';
-import { buildNames } from '../../project/build-folder';
+import { buildNames } from '../../project/outputs/build-folder';
 import type { Project } from '../../project/project';
-import { workFolder } from '../../project/output-record';
+import { workFolder } from '../../project/outputs/output-record';
 import { isWithin, portableRelative } from '../../host/paths';
-import { cargoConfigs } from '../../project/cargo-config';
-import { tableAt, withPathDependencies, type Crate } from '../../project/manifest';
+import { cargoConfigs } from '../../project/cargo/cargo-config';
+import { tableAt, withPathDependencies, type Crate } from '../../project/cargo/manifest';
 import type { Rust } from './rust';
 
 const option = '--remap-path-prefix';

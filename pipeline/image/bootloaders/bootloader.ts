@@ -4,7 +4,7 @@ import { uefiBootPathOf } from '../../project/architecture';
 import type { Project } from '../../project/project';
 import type { OnUnknown, Variables } from '../../project/template';
 import type { Firmware } from '../../run/runner';
-import type { Kernel } from './kernel';
+import type { Kernel } from '../reading/kernel';
 
 /** Where UEFI firmware looks for something to boot on removable media. */
 export const uefiBootPath = uefiBootPathOf('x86_64');

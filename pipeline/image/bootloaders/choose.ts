@@ -1,7 +1,7 @@
 import type { Config, Project } from '../../project/project';
 import type { Bootloader } from './bootloader';
 import { builtInLoader } from './builtin/builtin';
-import type { Kernel } from './kernel';
+import type { Kernel } from '../reading/kernel';
 import { noBootloader } from './none';
 
 /** The configured bootloader, and else the one that the kernel's bytes call for. Only that one's code is loaded. */

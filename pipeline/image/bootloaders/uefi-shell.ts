@@ -1,6 +1,6 @@
 import type { ImageEntry } from '../../../formats/file-tree';
 import type { BootRequest } from './bootloader';
-import { oneLine } from './config-file';
+import { oneLine } from '../../project/sources/boot-config';
 
 /** `lasterror` lacks the error bit, without which OVMF takes a status for success, and a script has no arithmetic. */
 const exitLines = [

@@ -4,7 +4,7 @@ import { contextOf } from '../../../emulator/x86/system/exception-log';
 import { AddressSpace } from '../../../emulator/inspect/address-space';
 import { type KnownCode, newKnownCode, siteOf, type StackFrame, unwind } from '../../../emulator/inspect/unwind';
 import type { Machine, TurnListener } from '../../../emulator/machine/machine';
-import { Symbolizer } from '../../verdict/backtrace';
+import { Symbolizer } from '../../../emulator/inspect/kernel/symbolizer';
 import type { LiveSymbols } from './live-symbols';
 
 /** In instructions. The interval grows with the run, so that a long one has some 20,000 samples. */

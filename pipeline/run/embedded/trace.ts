@@ -6,7 +6,7 @@ import { vectorName } from '../../../emulator/inspect/vector-names';
 import type { Machine } from '../../../emulator/machine/machine';
 import type { Pc } from '../../../emulator/boards/pc';
 import { OsdevError } from '../../../messages/osdev-error';
-import { plainName } from '../../verdict/symbol-names';
+import { plainName } from '../../../formats/symbol-names';
 import type { LiveSymbols } from './live-symbols';
 import type { TraceLog } from './trace-log';
 

@@ -6,7 +6,7 @@ import { WebSocketServer } from 'ws';
 import { OsdevError } from '../../../messages/osdev-error';
 import type { Picture } from '../../../formats/picture';
 import { loopback, parsePort } from '../../host/loopback';
-import type { BootResult } from '../run-machine';
+import type { BootResult } from '../../boot/run-machine';
 import type { Controls } from '../runner';
 import { pageHeaders, pageHtml } from './page';
 import { Refresh } from './refresh';

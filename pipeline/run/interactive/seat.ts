@@ -1,5 +1,5 @@
 import { OsdevError } from '../../../messages/osdev-error';
-import type { BootResult } from '../run-machine';
+import type { BootResult } from '../../boot/run-machine';
 import type { Controls } from '../runner';
 import { type Keyboard, openKeyboard } from './keyboard';
 

@@ -2,7 +2,7 @@ import { join, resolve } from 'node:path';
 import { PassThrough } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { RunEnd, RunRequest } from '../runner';
-import { startsInShell } from '../../image/file-kind';
+import { startsInShell } from '../../image/reading/file-kind';
 import { biosLogFile, logFile, type Launch } from './command-line';
 import { qemuControls } from './controls';
 import { ExitPort } from './exit-port';

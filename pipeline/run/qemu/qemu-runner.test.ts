@@ -9,7 +9,7 @@ import { scratch } from '../../../test/support/scratch';
 import { needs, needsLinuxGcc } from '../../../test/support/tools';
 import { makeImage } from '../../image/make-image';
 import { buildKernel } from '../../build/build-kernel';
-import { runMachine } from '../run-machine';
+import { runMachine } from '../../boot/run-machine';
 import { acceleratorOf, passesTrial } from './accelerator';
 import { findQemu } from './installation';
 import { installedOvmf, prepareOvmf, shareFolders } from './ovmf';

@@ -7,7 +7,7 @@ import { probesFolder } from '../../../../test/support/probes';
 import { scratch } from '../../../../test/support/scratch';
 import { needsLinuxGcc } from '../../../../test/support/tools';
 import { packageFile } from '../../../host/package-files';
-import { type Kernel, readKernel } from '../kernel';
+import { type Kernel, readKernel } from '../../reading/kernel';
 import { checkKernel } from './check-kernel';
 
 beforeEach(needsLinuxGcc);

@@ -1,8 +1,8 @@
 import type { MultibootVersion } from '../../../../formats/multiboot';
 import { OsdevError } from '../../../../messages/osdev-error';
-import { aboutFile } from '../../file-source';
-import type { Kernel } from '../kernel';
-import type { LimineLoader } from '../limine/loader';
+import { aboutFile } from '../../../host/file-source';
+import type { Kernel } from '../../reading/kernel';
+import type { LimineLoader } from './limine-loader';
 import { limineProblems } from './limine-kernel';
 import { multibootProblems } from './multiboot-kernel';
 import type { Problem } from './problem';

@@ -14,9 +14,9 @@ import {
   SymbolType,
 } from '../../../../formats/elf';
 import { betweenMarkers, findLimineMarks, type LimineMark } from '../../../../formats/limine-requests';
-import { plainName } from '../../../verdict/symbol-names';
-import type { Kernel } from '../kernel';
-import { knowsRequest, type LimineLoader } from '../limine/loader';
+import { plainName } from '../../../../formats/symbol-names';
+import type { Kernel } from '../../reading/kernel';
+import { knowsRequest, type LimineLoader } from './limine-loader';
 import { entryProblems, unusableElf } from './elf-kernel';
 import { flawedHeader } from './multiboot-kernel';
 import type { Problem } from './problem';

@@ -7,7 +7,7 @@ import {
   multibootRules,
   type MultibootVersion,
 } from '../../../../formats/multiboot';
-import type { Kernel } from '../kernel';
+import type { Kernel } from '../../reading/kernel';
 import { entryProblems, unusableElf } from './elf-kernel';
 import type { Problem } from './problem';
 

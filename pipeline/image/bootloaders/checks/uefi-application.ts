@@ -1,7 +1,7 @@
 import { hex } from '../../../../messages/hex';
 import { isPe, PeSubsystem, readPe } from '../../../../formats/pe';
 import { architectureOfPe } from '../../../project/architecture';
-import type { Kernel } from '../kernel';
+import type { Kernel } from '../../reading/kernel';
 import type { Problem } from './problem';
 
 export function uefiProblems({ bytes }: Kernel): Problem[] {

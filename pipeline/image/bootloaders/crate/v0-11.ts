@@ -10,8 +10,8 @@ import { findRust, type Rust } from '../../../build/cargo/rust';
 import type { Config } from '../../../project/project';
 import { readTemplate } from '../../../project/template';
 import { type BootFiles, type Bootloader, type BootRequest, uefiBootPath } from '../bootloader';
-import { findBootConfig } from '../config-file';
-import type { Kernel } from '../kernel';
+import { findBootConfig } from '../../../project/sources/boot-config';
+import type { Kernel } from '../../reading/kernel';
 import { buildStage, type StageName } from './stages';
 
 /** The `bootloader` crate 0.11, which reads the kernel from a FAT volume. */

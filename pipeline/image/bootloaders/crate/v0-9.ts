@@ -6,7 +6,7 @@ import { flattenElf } from '../../../../formats/elf-flatten';
 import { mebibyte, sectorSize } from '../../../../formats/layout';
 import { OsdevError } from '../../../../messages/osdev-error';
 import { alignUp, struct, u32, u64 } from '../../../../formats/struct';
-import { type Crate, readCrate, tableAt } from '../../../project/manifest';
+import { type Crate, readCrate, tableAt } from '../../../project/cargo/manifest';
 import { buildExecutables, findRust, jsonTargetFlags, type Rust } from '../../../build/cargo/rust';
 import type { Bootloader, BootRequest } from '../bootloader';
 import { cachedStage, resolveBootloader, type ResolvedPackage } from './stage-cache';

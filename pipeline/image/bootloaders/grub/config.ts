@@ -3,7 +3,7 @@ import { OsdevError } from '../../../../messages/osdev-error';
 import { readTemplate } from '../../../project/template';
 import type { BootRequest } from '../bootloader';
 import { checkKernel } from '../checks/check-kernel';
-import { findBootConfig, oneLine } from '../config-file';
+import { findBootConfig, oneLine } from '../../../project/sources/boot-config';
 
 /** The text of grub.cfg: the project's, or the commands that boot the kernel. The kernel is checked against it. */
 export function grubConfig(request: BootRequest): string {

@@ -5,7 +5,7 @@ import type { ImageEntry } from '../../../../formats/file-tree';
 import { sectorSize } from '../../../../formats/layout';
 import { bootCodeSize } from '../../../../formats/mbr';
 import { OsdevError } from '../../../../messages/osdev-error';
-import { nearest } from '../../../project/spelling';
+import { nearest } from '../../../project/settings/spelling';
 import { type BiosStages, type BootFiles, type Bootloader, uefiBootPath } from '../bootloader';
 import { grubConfig } from './config';
 import { findGrubPlatform, type GrubPlatform, makeCoreImage } from './install';

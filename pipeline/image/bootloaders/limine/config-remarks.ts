@@ -11,7 +11,7 @@ import {
   requiredFileKeys,
 } from '../../../../formats/limine-conf';
 import { findMenuItem, limineMenu } from '../../../../formats/limine-menu';
-import { knowsWord, type LimineLoader } from './loader';
+import { knowsWord, type LimineLoader } from '../checks/limine-loader';
 
 export interface Remark {
   line: number;

@@ -14,15 +14,15 @@ import {
 } from '../../../../formats/limine-conf';
 import { findMultibootHeader } from '../../../../formats/multiboot';
 import { OsdevError } from '../../../../messages/osdev-error';
-import { nearest } from '../../../project/spelling';
+import { nearest } from '../../../project/settings/spelling';
 import { expandTemplate } from '../../../project/template';
-import { readText } from '../../../project/text';
+import { readText } from '../../../project/settings/text';
 import type { BootRequest } from '../bootloader';
 import { checkKernel } from '../checks/check-kernel';
-import { findBootConfig, oneLine } from '../config-file';
-import type { Kernel } from '../kernel';
+import { findBootConfig, oneLine } from '../../../project/sources/boot-config';
+import type { Kernel } from '../../reading/kernel';
 import { configRemarks, type Remark } from './config-remarks';
-import type { LimineLoader } from './loader';
+import type { LimineLoader } from '../checks/limine-loader';
 
 export const limineConfigPath = '/boot/limine/limine.conf';
 const maxRemarks = 20;

@@ -1,0 +1,85 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { type Elf, ElfType, loadedSegments } from '../../formats/elf';
+import { findMultibootHeader } from '../../formats/multiboot';
+import { OsdevError } from '../../messages/osdev-error';
+import { readKernel, type Kernel } from '../image/reading/kernel';
+import type { Project } from '../project/project';
+import { identifyFile } from '../image/reading/file-kind';
+import { makeImage, type ImageOptions } from '../image/make-image';
+import type { EmulatorChoice } from './choose-runner';
+import type { BootMedium, Firmware } from '../run/runner';
+
+/** Something that a machine can be started with. */
+export interface Bootable {
+  medium: BootMedium;
+  /** Never empty. The first is the default. */
+  firmwares: Firmware[];
+  /** The kernel that a bootloader on the medium will start, if that is known. */
+  kernel?: Kernel;
+  /** Where a diagnosis finds symbols and debug information, if not in `kernel`. */
+  symbols?: Elf;
+}
+
+export interface Preparation extends Pick<EmulatorChoice, 'emulator'>, Pick<ImageOptions, 'isTest' | 'args'> {
+  parts?: Pick<ImageOptions, 'bootloader' | 'imageBuilder'>;
+  /** Where an image is made, if one is needed. */
+  folder: string;
+  onNotice(message: string): void;
+}
+
+/** A finished image or a bare kernel as it is; anything else in an image of its own. */
+export async function makeBootable(project: Project, file: string, preparation: Preparation): Promise<Bootable> {
+  const { folder, emulator, onNotice, isTest, args, parts } = preparation;
+  const { cmdline, initrd } = project.config.boot;
+  const found = identifyFile(file);
+  if (found.kind === 'image') return { medium: { kind: found.medium, path: file }, firmwares: found.firmwares };
+
+  const kernel = readKernel(file);
+  if (!parts?.bootloader && !parts?.imageBuilder && loadsDirectly(project, kernel, emulator)) {
+    if (initrd && !existsSync(initrd)) throw new OsdevError(`The initrd ${initrd} does not exist.`);
+    const firmwares: Firmware[] = kernel.kind === 'bzimage' ? ['bios', 'uefi'] : ['bios'];
+    return { medium: { kind: 'kernel', path: file, cmdline, initrd }, firmwares, symbols: kernel.elf };
+  }
+  const image = await makeImage(project, {
+    executable: file,
+    output: join(folder, 'image'),
+    onNotice,
+    isForOneBoot: true,
+    isTest,
+    args,
+    ...parts,
+  });
+  if (project.config.verbose) onNotice(`Made an image (${image.format}) with ${image.bootloader}.`);
+  return { medium: { kind: image.medium, path: image.path }, firmwares: image.firmwares, kernel };
+}
+
+/** A Multiboot or bzImage file needs no image, unless the settings ask for what only a bootloader gives. */
+function loadsDirectly({ config }: Project, kernel: Kernel, emulator: EmulatorChoice['emulator']): boolean {
+  const { kind, configFile, limine, extraFiles } = config.bootloader;
+  const namesLoader = configFile || (kind ? kind !== 'none' : limine.system || limine.path || limine.version);
+  if (emulator === 'command' || namesLoader || extraFiles.length > 0 || Object.keys(config.extraFiles).length > 0)
+    return false;
+  if (kernel.kind !== 'multiboot') return kernel.kind === 'bzimage';
+  // QEMU's -kernel knows neither Multiboot2 nor 64-bit ELF files.
+  const qemuCan = findMultibootHeader(kernel.bytes, 1) !== undefined && kernel.elf?.bits !== 64;
+  return config.runner.firmware !== 'uefi' && (emulator !== 'qemu' || qemuCan);
+}
+
+const fourGiB = 1n << 32n;
+
+/** Firmware and bootloaders run below 4 GiB, so there an address that is in none of the kernel's segments is theirs. */
+export function isOutsideKernel({ elf, kind }: Pick<Kernel, 'elf' | 'kind'>, address: bigint): boolean {
+  if (!elf || address >= fourGiB) return false;
+  // These loaders put a movable kernel high. One for the `bootloader` crate 0.9 has no mark, and lies low.
+  if (['limine', 'bootloader-crate'].includes(kind) && (elf.type === ElfType.Shared || elf.entry >= fourGiB))
+    return true;
+  const holds = (start: bigint, size: number) => address >= start && address <= start + BigInt(size);
+  const isFixed = elf.type === ElfType.Executable;
+  return (
+    isFixed &&
+    !loadedSegments(elf).some((segment) =>
+      [segment.virtualAddress, segment.physicalAddress].some((start) => holds(start, segment.memorySize)),
+    )
+  );
+}

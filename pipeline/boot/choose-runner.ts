@@ -1,0 +1,94 @@
+import { resolve } from 'node:path';
+import { MAX_RAM_MIB } from '../../emulator/core/layout';
+import type { Architecture } from '../project/architecture';
+import { toolDefault } from '../project/cargo/cargo-tables';
+import type { Project } from '../project/project';
+import { readForEmbedded } from '../run/embedded/embedded-arguments';
+import type { Runner } from '../run/runner';
+
+export interface EmulatorChoice {
+  emulator: 'embedded' | 'qemu' | 'command';
+  /** All the arguments for QEMU, in the order in which they apply. */
+  qemuArgs: string[];
+  /** What the paths in them are relative to: the project, unless some were typed where the user stands. */
+  qemuFolder: string;
+  /** Why the choice is not what the user may expect. */
+  notice?: string;
+  isTest: boolean;
+  architecture: Architecture;
+}
+
+export interface Occasion {
+  /** Those of the command line. */
+  qemuArgs?: readonly string[];
+  isTest?: boolean;
+  architecture?: Architecture;
+}
+
+/** `runner.kind`. Where nobody set that, what only QEMU can do selects QEMU. */
+export function chooseEmulator(project: Project, occasion: Occasion = {}): EmulatorChoice {
+  const { config, origins, root } = project;
+  const { isTest = false, architecture = 'x86_64' } = occasion;
+  const typed = [...project.qemuArgs, ...(occasion.qemuArgs ?? [])];
+  const qemuArgs = [...config.runner.qemu.extraArgs, ...config[isTest ? 'test' : 'run'].extraArgs, ...typed];
+  const choice = { qemuArgs, qemuFolder: typed.length > 0 ? process.cwd() : root, isTest, architecture };
+  const qemu = (reason?: string): EmulatorChoice => ({
+    ...choice,
+    emulator: 'qemu',
+    notice: reason && `QEMU runs, because of ${reason}.`,
+  });
+
+  const kindOrigin = origins.get('runner.kind');
+  if (!kindOrigin && config.runner.command.length > 0) return { ...choice, emulator: 'command' };
+  if (config.runner.kind === 'qemu')
+    return qemu(kindOrigin === '--emulator' ? undefined : `runner.kind in ${kindOrigin}`);
+  if (architecture !== 'x86_64') return qemu(`the architecture, ${architecture}`);
+
+  const { understood, others } = readForEmbedded(qemuArgs);
+  const onlyQemu = others.length > 0 ? `the arguments ${others.join(' ')}` : !isTest && config.run.gui && 'run.gui';
+  if (kindOrigin) {
+    return {
+      ...choice,
+      emulator: 'embedded',
+      notice: onlyQemu ? `The embedded emulator ignores ${onlyQemu}.` : undefined,
+    };
+  }
+  const named = ['runner.qemu.binary', 'runner.qemu.machine'].find(
+    (key) => (origins.get(key) ?? toolDefault) !== toolDefault,
+  );
+  if (named) return qemu(`${named} in ${origins.get(named)}`);
+  const { memoryMiB = config.runner.memory } = understood;
+  if (memoryMiB > MAX_RAM_MIB) return qemu(`the memory, which is above the embedded emulator's ${MAX_RAM_MIB} MiB`);
+  return onlyQemu ? qemu(onlyQemu) : { ...choice, emulator: 'embedded' };
+}
+
+/** Only the chosen emulator's code is loaded. */
+export async function loadRunner(
+  { config, root, origins }: Project,
+  { emulator, qemuArgs, qemuFolder, isTest, architecture }: EmulatorChoice,
+  onNotice: (message: string) => void,
+): Promise<Runner> {
+  if (emulator === 'embedded') return (await import('../run/embedded/embedded')).embeddedRunner;
+  if (emulator === 'command') {
+    return (await import('../run/command-runner')).commandRunner([...config.runner.command, ...qemuArgs], root);
+  }
+  const { qemuRunner } = await import('../run/qemu/qemu-runner');
+  const onCommand = config.verbose ? (command: string[]) => onNotice(command.map(quoted).join(' ')) : undefined;
+  const settings = config.runner.qemu;
+  const binary = settings.binary && /[/\\]/.test(settings.binary) ? resolve(root, settings.binary) : settings.binary;
+  const isForPc = architecture !== 'x86_64' && origins.get('runner.qemu.machine') === toolDefault;
+  return qemuRunner({
+    ...settings,
+    binary,
+    machine: isForPc ? undefined : settings.machine,
+    architecture,
+    extraArgs: qemuArgs,
+    gui: config.run.gui && !isTest,
+    cwd: qemuFolder,
+    onCommand,
+  });
+}
+
+function quoted(argument: string): string {
+  return /^[\w,.:=/+-]+$/.test(argument) ? argument : `'${argument.replaceAll("'", "'\\''")}'`;
+}

@@ -1,0 +1,146 @@
+import type { Picture } from '../../formats/picture';
+import { backlog } from '../host/backlog';
+import type { KernelFiles } from '../../emulator/checkers/diagnosis/diagnosis';
+import { judge } from '../verdict/judge';
+import type { LoaderEvidence } from '../verdict/stalled-loader';
+import { lateInput } from './late-input';
+import { LoaderWatch } from '../run/loader-watch';
+import { passes, successStatus, type Ending, type Expectation, type Report } from '../verdict/report';
+import type { RunEnd, Runner, RunRequest, Turn } from '../run/runner';
+import { SerialLog } from '../run/serial-log';
+import { TestCases, type TestCase } from '../verdict/test-cases';
+import { LineSplitter, piecesOf, TextWatch } from '../run/text-watch';
+import { TimeLimit } from './time-limit';
+
+/** @internal Stands at the machine as a person would, and has a task to finish. */
+export interface Operator {
+  hear(bytes: Uint8Array): void;
+  operate(turn: Turn): Promise<boolean>;
+  /** Looks at what a machine that has ended left on its screen. */
+  lookLast(end: RunEnd): Promise<void>;
+  /** Set once it wants the machine stopped. */
+  readonly ending?: Ending;
+  /** What it has still to do, in a sentence. */
+  readonly unfinished?: string;
+}
+
+export interface MachineRequest
+  extends Omit<RunRequest, 'signal' | 'operate' | 'awaitInput' | 'loaderWatch'>, Expectation, KernelFiles {
+  /** Whether an address lies outside the kernel, in its loader or the firmware. Asked of a machine at rest. */
+  isOutsideKernel?(address: bigint): boolean;
+  /** Stops the machine, and the run then throws its reason. */
+  cancel?: AbortSignal;
+  /** Hears serial output too, and ends the run by returning how. */
+  listen?(bytes: Uint8Array): Ending | undefined;
+  /** The same for the frames that the guest sends. */
+  listenToFrame?(frame: Uint8Array): Ending | undefined;
+  /** @internal All of `input` comes as an answer to output, at once, so a guest at rest need not wait for it. */
+  isInputPrompt?: boolean;
+  /** @internal */
+  operator?: Operator;
+}
+
+export interface BootResult {
+  report: Report;
+  /** What happened, in a sentence or two. */
+  summary: string;
+  serial: Buffer;
+  screen?: Picture;
+  screenText?: string;
+  /** What a test reported. */
+  cases?: readonly TestCase[];
+}
+
+/** Runs a machine on any emulator until it rests, prints the `until` text or runs out of time, and judges that. */
+export async function runMachine(runner: Runner, request: MachineRequest): Promise<BootResult> {
+  const { until, timeoutSeconds, operator, expected, input } = request;
+  const controller = new AbortController();
+  const log = new SerialLog();
+  const watch = until === undefined ? undefined : new TextWatch(until);
+  const lines = new LineSplitter();
+  const loaderWatch = new LoaderWatch();
+  const cases = request.isTest ? new TestCases() : undefined;
+  let heard: Ending | undefined;
+
+  // Nothing after a match is kept, so that the log does not depend on how soon the machine stops.
+  const onSerial = (arrived: Uint8Array) => {
+    if (heard) return;
+    const matchEnd = watch?.find(arrived);
+    const bytes = arrived.subarray(0, matchEnd);
+    log.append(bytes);
+    request.onSerial(bytes);
+    const ended = lines.split(bytes);
+    loaderWatch.hear(bytes);
+    cases?.receive(bytes);
+    operator?.hear(bytes);
+    const decided = request.listen?.(bytes) ?? operator?.ending;
+    heard = matchEnd === undefined ? (loaderFailure(ended) ?? decided) : { outcome: 'matched' };
+    if (heard) controller.abort();
+  };
+  const onFrame = (frame: Uint8Array) => {
+    heard ??= request.listenToFrame?.(frame);
+    if (heard) controller.abort();
+  };
+  request.cancel?.throwIfAborted();
+  request.cancel?.addEventListener('abort', () => controller.abort());
+  const operate = async (turn: Turn) => {
+    const gaveInput = (await operator?.operate(turn)) ?? false;
+    heard ??= operator?.ending;
+    if (heard) controller.abort();
+    return gaveInput;
+  };
+  // An operator hears a line at a time, so that where it stops does not depend on how an emulator batches output.
+  const operated = operator && { operate, onSerial: (bytes: Uint8Array) => piecesOf(bytes).forEach(onSerial) };
+  const limit = new TimeLimit(timeoutSeconds, () => controller.abort());
+  const paced = { signal: controller.signal, backlog: () => limit.without(backlog(controller.signal)) };
+  const awaitInput =
+    input && !request.isInputPrompt ? () => limit.beside(lateInput(input, controller.signal)) : undefined;
+  const idleSeconds = (watch || cases) && expected?.outcome !== 'idle' ? 0 : request.idleSeconds;
+  const end = await runner
+    .run({ ...request, idleSeconds, onSerial, onFrame, awaitInput, loaderWatch, ...paced, ...operated })
+    .finally(() => limit.clear());
+  request.cancel?.throwIfAborted();
+
+  cases?.end(!heard && end.outcome === 'exit' && end.exitStatus === successStatus(request));
+  const evidence = { ...request, watch: loaderWatch };
+  const ended = heard ?? (await withLastLook(await endingOf(end, evidence), end, request));
+  const { ending, passed, diagnosis } = await judge({ ...ended, cases, unfinished: operator?.unfinished }, request);
+  const { summary } = diagnosis;
+  const report: Report = {
+    outcome: ending.outcome,
+    passed,
+    exitStatus: ending.exitStatus ?? null,
+    emulator: runner.name,
+    firmware: request.firmware,
+    instructions: end.instructions ?? null,
+    guestSeconds: end.guestSeconds ?? null,
+    ...(passed ? {} : { diagnosis }),
+  };
+  const screen = end.screen ?? (passed ? undefined : end.pc?.display.picture());
+  return { report, summary, serial: log.bytes(), screen, screenText: end.screenText, cases: cases?.all };
+}
+
+/** What the screen shows after a crash does not make up for the crash. */
+async function withLastLook(ending: Ending, end: RunEnd, request: MachineRequest): Promise<Ending> {
+  const { operator, successExitCode, timeoutSeconds } = request;
+  if (!operator || end.outcome === 'stopped') return ending;
+  await operator.lookLast(end);
+  const isOrderly = passes(ending, { successExitCode, timeoutSeconds });
+  return (isOrderly || operator.ending?.outcome === 'panic' ? operator.ending : undefined) ?? ending;
+}
+
+/** The built-in loader gives up with such a line, and then halts. */
+const loaderPrefix = 'osdev loader: ';
+
+function loaderFailure(lines: string[]): Ending | undefined {
+  const reason = lines.find((line) => line.startsWith(loaderPrefix))?.slice(loaderPrefix.length);
+  return reason === undefined ? undefined : { outcome: 'error', message: `The built-in loader gave up: ${reason}` };
+}
+
+async function endingOf(end: RunEnd, evidence: LoaderEvidence): Promise<Ending> {
+  const ending: Ending = { ...end, outcome: end.outcome === 'stopped' ? 'timeout' : end.outcome };
+  if (!['halt', 'idle', 'timeout'].includes(ending.outcome)) return ending;
+  evidence.watch.see(end.screenText);
+  const message = await (await import('../verdict/stalled-loader')).explainStall(end, evidence);
+  return message ? { outcome: 'error', message } : ending;
+}

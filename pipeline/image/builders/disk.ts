@@ -1,0 +1,106 @@
+import { buildTree, type ImageEntry } from '../../../formats/file-tree';
+import { type FatOptions, fatSizeFor, layoutFat } from '../../../formats/fat/writer';
+import { type GptPartition, gptSectors, GptType, guidFrom, layoutGpt } from '../../../formats/gpt';
+import { type Extent, fingerprint, type Layout, mebibyte, sectorSize } from '../../../formats/layout';
+import { encodeMbr, MbrType } from '../../../formats/mbr';
+import { OsdevError } from '../../../messages/osdev-error';
+import { alignUp } from '../../../formats/struct';
+import type { BiosStages, BootFiles } from '../bootloaders/bootloader';
+import type { Config } from '../../project/project';
+import type { ImageBuilder } from './image-builder';
+import { writeLayout } from './write-layout';
+
+type Settings = Config['image'];
+
+/** Where partitioning tools put the first partition, so that `mdir -i image@@1M` works. */
+const volumeOffset = mebibyte;
+/** The first 4 KiB boundary after a GPT. */
+const biosStageOffset = 40 * sectorSize;
+const biosStageFile = '/boot/media/bios-disk.img';
+
+/** One FAT volume: bare, or as the partition of a GPT or MBR disk. */
+export const diskBuilder: ImageBuilder = {
+  extension: 'img',
+  medium: 'disk',
+  firmwares: ['uefi', 'bios'],
+  plan(boot, settings) {
+    const entries = [...boot.files, ...(boot.uefi?.files ?? [])];
+    const layout =
+      boot.disk ?? (settings.partitionTable === 'none' ? layoutBare : layoutPartitioned)(entries, boot, settings);
+    return { write: (path, progress) => writeLayout(layout, path, progress) };
+  },
+};
+
+function layoutBare(entries: ImageEntry[], { bios }: BootFiles, settings: Settings): Layout {
+  // With no gap before the volume, the stage is a file. It is filled in once its place is known.
+  const stage = Buffer.alloc(bios?.diskStageSize ?? 0);
+  const tree = buildTree(bios ? [...entries, { path: biosStageFile, content: stage }] : entries);
+  const fat = layoutFat(tree, { ...fatOptions(settings), minimumSize: settings.size ?? mebibyte });
+  checkSize(fat.size, settings);
+  if (bios) {
+    const installed = bios.installOnDisk(fat.offsetOf(biosStageFile));
+    stage.set(installed.stage);
+    fat.setBootCode(installed.bootCode);
+  }
+  return fat;
+}
+
+function layoutPartitioned(entries: ImageEntry[], { uefi, bios }: BootFiles, settings: Settings): Layout {
+  const isGpt = settings.partitionTable === 'gpt';
+  const overhead = volumeOffset + (isGpt ? gptSectors * sectorSize : 0);
+  const tree = buildTree(entries);
+  // gdisk cautions against a partition that does not end as well aligned as all of them begin.
+  const alignment = isGpt && !bios ? mebibyte : 4096;
+  const needed = fatSizeFor(tree, settings.fatType);
+  checkSize(overhead + needed, settings);
+  const size = settings.size === undefined ? overhead + alignUp(needed, alignment) : alignUp(settings.size, sectorSize);
+  const room = size - overhead;
+  const minimumSize = room - (room % alignment);
+  const fat = layoutFat(tree, { ...fatOptions(settings), minimumSize, firstSector: volumeOffset / sectorSize });
+
+  const extents: Extent[] = [{ offset: volumeOffset, content: fat }];
+  const installed = bios && installInGap(bios);
+  if (installed) extents.push({ offset: biosStageOffset, content: installed.stage });
+  const id = fingerprint({ size, extents });
+  const volume = { number: 1, firstSector: volumeOffset / sectorSize, sectorCount: fat.size / sectorSize };
+  if (isGpt) {
+    const partitions = [
+      { ...volume, type: GptType.EfiSystem, name: 'EFI system partition', guid: guidFrom(id.subarray(8)) },
+    ];
+    const table = { diskGuid: guidFrom(id), partitions: bios ? [...partitions, biosPartition(id)] : partitions };
+    extents.push(...layoutGpt(table, size / sectorSize, installed?.bootCode));
+  } else {
+    const type = uefi ? MbrType.EfiSystem : MbrType[`Fat${fat.type}`];
+    const table = { diskSignature: id.readUInt32LE(), partitions: [{ ...volume, type, active: true }] };
+    extents.push({ offset: 0, content: encodeMbr(table, installed?.bootCode) });
+  }
+  return { size, extents };
+}
+
+function fatOptions({ volumeLabel, fatType }: Settings): FatOptions {
+  return { label: volumeLabel, type: fatType };
+}
+
+function checkSize(needed: number, { size }: Settings): void {
+  if (size === undefined || needed <= alignUp(size, sectorSize)) return;
+  throw new OsdevError(
+    `image.size is too small: it is ${size} bytes, and the image needs ${needed}. Raise it, or leave it out to fit the content.`,
+  );
+}
+
+function installInGap(bios: BiosStages) {
+  const room = volumeOffset - biosStageOffset;
+  if (bios.diskStageSize <= room) return bios.installOnDisk(biosStageOffset);
+  throw new OsdevError(`The bootloader's BIOS stage has ${bios.diskStageSize} bytes, and a disk has room for ${room}.`);
+}
+
+function biosPartition(id: Buffer): GptPartition {
+  return {
+    number: 2,
+    type: GptType.BiosBoot,
+    name: 'BIOS boot partition',
+    guid: guidFrom(id.subarray(16)),
+    firstSector: biosStageOffset / sectorSize,
+    sectorCount: (volumeOffset - biosStageOffset) / sectorSize,
+  };
+}

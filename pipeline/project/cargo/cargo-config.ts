@@ -1,0 +1,41 @@
+import { existsSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import type { Table } from '../settings/layer';
+import type { Project } from '../project';
+import { readToml } from '../settings/toml';
+import { ancestorsOf, displayPath } from '../../host/paths';
+import { tableAt } from './manifest';
+import { cargoHome } from '../../build/cargo/rust';
+
+/** Where cargo looks for its configuration when it runs in `folder`. The first wins. */
+export function cargoConfigFiles(folder: string): string[] {
+  const folders = new Set([...ancestorsOf(folder).map((ancestor) => join(ancestor, '.cargo')), cargoHome()]);
+  return [...folders].flatMap((place) => [join(place, 'config'), join(place, 'config.toml')]);
+}
+
+/** What those files say, each with the folder that a path in it is relative to. */
+export function cargoConfigs(folder: string): { content: Table; base: string }[] {
+  return cargoConfigFiles(folder)
+    .filter(existsSync)
+    .map((file) => ({ content: readToml(file, displayPath(file)), base: dirname(dirname(file)) }));
+}
+
+/** One key of that configuration. */
+export function cargoSetting(folder: string, table: string, key: string): { value: unknown; base: string } | undefined {
+  return cargoConfigs(folder)
+    .map(({ content, base }) => ({ value: tableAt(content, table)?.[key], base }))
+    .find(({ value }) => value !== undefined);
+}
+
+/** A built-in target's name, or the absolute path of a JSON target. */
+export function cargoTarget({ config: { kernel, bootloader }, root }: Project): string {
+  const setting = kernel.target ? { value: kernel.target, base: root } : cargoSetting(root, 'build', 'target');
+  const isUefi = kernel.format ? kernel.format === 'efi' : bootloader.kind === 'none';
+  if (!setting) return isUefi ? 'x86_64-unknown-uefi' : 'x86_64-unknown-none';
+  const target = String([setting.value].flat()[0]);
+  return isJsonTarget(target) ? resolve(setting.base, target) : target;
+}
+
+export function isJsonTarget(target: string): boolean {
+  return target.endsWith('.json');
+}

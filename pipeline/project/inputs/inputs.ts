@@ -1,0 +1,154 @@
+import { existsSync, readdirSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import glob from 'fast-glob';
+import { bootConfigFolders } from '../sources/boot-config';
+import { cargoConfigFiles, cargoTarget, isJsonTarget } from '../cargo/cargo-config';
+import { withPathDependencies } from '../cargo/manifest';
+import type { Project } from '../project';
+import { ancestorsOf, isWithin } from '../../host/paths';
+import { pathsInFlags } from '../sources/flag-files';
+import { includeFolders, sourcePatterns } from '../sources/c-sources';
+import { scriptsOfCommand } from '../sources/command-scripts';
+
+/** Files that a step may read: the file or folder `base`, or what matches `pattern` under it. */
+export interface Input {
+  base: string;
+  pattern?: string;
+  /** Whether files that version control ignores count too. Where they do not, they are a build's own litter. */
+  ignoredToo: boolean;
+  /** A folder there is copied as it is: with its empty folders, and with what its links lead to. */
+  isCopied?: boolean;
+}
+
+/** What building the kernel may read, known from the settings alone. */
+export function kernelInputs(project: Project): Input[] {
+  const { root, config } = project;
+  const { kind, executable, linkerScript } = config.kernel;
+  const declared = declaredInputs(project);
+  const wholeProject = { base: root, ignoredToo: false };
+  if (kind === 'prebuilt') return pathInputs(project, [executable]);
+  if (kind === 'cargo') return [wholeProject, ...cargoInputs(project), ...declared];
+  if (kind === 'command') return [...(declared.length > 0 ? declared : [wholeProject]), ...scriptInputs(project)];
+
+  // A source includes its neighbours, so its whole folder counts.
+  const sourceFolders = patternInputs(root, sourcePatterns(project)).map(({ base, pattern }) =>
+    pattern ? base : resolve(base, '..'),
+  );
+  return [
+    wholeProject,
+    { base: root, pattern: '*.{c,cpp,S,asm,h,hpp,inc,ld}', ignoredToo: true },
+    ...pathInputs(project, [...sourceFolders, ...includeFolders(project), ...pathsInFlags(project), linkerScript]),
+    ...declared,
+  ];
+}
+
+export function declaredInputs({ root, config }: Project): Input[] {
+  return patternInputs(root, config.kernel.inputs);
+}
+
+/** A makefile also names what only its other targets read, and the system's files. */
+function scriptInputs(project: Project): Input[] {
+  const { root } = project;
+  const forImage = [...imageInputs(project), ...bootInputs(project)].map(({ base }) => base);
+  const top = ancestorsOf(root).find((folder) => existsSync(join(folder, 'nx.json'))) ?? root;
+  const isRead = (file: string) => isWithin(top, file) && !forImage.includes(file) && !/\.(md|log)$/.test(file);
+  return pathInputs(project, scriptsOfCommand(project).files.filter(isRead));
+}
+
+/** The crates on disk, and what steers cargo. Its configuration above the workspace counts as part of the toolchain. */
+function cargoInputs(project: Project): Input[] {
+  const { crate, root } = project;
+  if (!crate) return [];
+  const { workspace } = crate;
+  const target = cargoTarget(project);
+  const toolchainFiles = [root, workspace.folder].flatMap((folder) => [
+    join(folder, 'rust-toolchain'),
+    join(folder, 'rust-toolchain.toml'),
+  ]);
+  return [
+    ...withPathDependencies(crate).flatMap((one) =>
+      [one.folder, one.workspace.path].map((base) => ({ base, ignoredToo: false })),
+    ),
+    // rustc runs in the workspace's root, so that is where a linker script is looked for.
+    { base: workspace.folder, pattern: '*.{ld,lds,x}', ignoredToo: false },
+    ...pathInputs(project, [
+      join(workspace.folder, 'Cargo.lock'),
+      ...cargoConfigFiles(root).filter((file) => isWithin(workspace.folder, file)),
+      ...toolchainFiles,
+      isJsonTarget(target) ? target : undefined,
+    ]),
+  ];
+}
+
+/** The files that hold, or by default would hold, a bootloader's configuration. */
+export function bootloaderConfigFiles(project: Project): string[] {
+  const { configFile } = project.config.bootloader;
+  if (configFile) return [configFile];
+  const names = ['limine.conf', 'limine.cfg', 'grub.cfg', ...(project.config.kernel.kind === 'c' ? [] : ['boot.json'])];
+  return bootConfigFolders(project).flatMap((folder) => {
+    const inAnyCase = readdirSync(folder).filter((name) => names.includes(name.toLowerCase()));
+    return [...new Set([...names, ...inAnyCase])].map((name) => join(folder, name));
+  });
+}
+
+/** What making an image reads, besides the executable and the installed bootloader. */
+export function imageInputs(project: Project): Input[] {
+  const { crate } = project;
+  const { bootloader, boot, extraFiles } = project.config;
+  return copiedInputs(project, [
+    ...bootloaderConfigFiles(project),
+    ...bootloader.extraFiles,
+    ...Object.values(extraFiles),
+    bootloader.limine.path,
+    boot.initrd,
+    // They decide the release and the features of the `bootloader` crate 0.9.
+    ...(crate && bootloader.kind === 'bootloader-crate'
+      ? [...withPathDependencies(crate).map(({ path }) => path), join(crate.workspace.folder, 'Cargo.lock')]
+      : []),
+  ]);
+}
+
+/** What a boot reads, besides the image: firmware, disks, the TFTP folder, and the files that QEMU's arguments seem to name. */
+export function bootInputs(project: Project, occasion: 'run' | 'test' = 'run'): Input[] {
+  const { runner, boot } = project.config;
+  const named = [...runner.qemu.extraArgs, ...project.config[occasion].extraArgs].flatMap((argument, index, all) => {
+    if (/^--?(hd[a-d]|fd[ab]|cdrom|bios|pflash|kernel|initrd|readconfig|option-rom|L)$/.test(all[index - 1]))
+      return [argument];
+    return /^--?(drive|blockdev|fw_cfg|acpitable|smbios|device|netdev|nic)$/.test(all[index - 1])
+      ? [...argument.matchAll(/\b(?:(?:rom)?file(?:name)?|tftp)=(?:fat:(?:rw:)?)?((?:[^,]|,,)+)/g)].map(([, path]) =>
+          path.replaceAll(',,', ','),
+        )
+      : [];
+  });
+  const { code, vars } = runner.qemu.ovmf;
+  return copiedInputs(project, [
+    code,
+    vars,
+    boot.initrd,
+    ...runner.disks,
+    runner.network.tftp,
+    ...named.map((path) => resolve(project.root, path)),
+  ]);
+}
+
+/** A folder that holds the project holds its build/ too, so there the ignored files stay out. */
+function pathInputs({ root }: Project, paths: (string | undefined)[]): Input[] {
+  return paths.filter((path) => path !== undefined).map((base) => ({ base, ignoredToo: !isWithin(base, root) }));
+}
+
+function copiedInputs(project: Project, paths: (string | undefined)[]): Input[] {
+  return pathInputs(project, paths).map((input) => ({ ...input, isCopied: true }));
+}
+
+function patternInputs(root: string, patterns: string[]): Input[] {
+  const wanted = patterns.filter((pattern) => pattern && !pattern.startsWith('!'));
+  return wanted.map((text) => {
+    const parts = text.split('/');
+    const firstWild = parts.findIndex((part) => part && (glob.isDynamicPattern(part) || part.includes('{')));
+    if (firstWild < 0) return { base: resolve(root, text), ignoredToo: !isWithin(resolve(root, text), root) };
+    const base = resolve(root, parts.slice(0, firstWild).join('/'));
+    // `src/**` takes in a build's litter, but `*.bin` says what is wanted.
+    const namesKind = /\.[\w{]/.test(parts[parts.length - 1]) && !(isWithin(base, root) && text.includes('**'));
+    return { base, pattern: parts.slice(firstWild).join('/'), ignoredToo: namesKind };
+  });
+}

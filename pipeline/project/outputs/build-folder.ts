@@ -1,0 +1,42 @@
+import { createHash } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { writeAtomically } from '../../host/atomic-file';
+import type { Project } from '../project';
+import { withLock } from '../../host/downloads/lock';
+
+/** What osdev writes under build/, besides the executable and the images, which bear the project's name. */
+export const buildNames = {
+  gitignore: '.gitignore',
+  objects: '.objects',
+  ownCopies: '.tasks',
+  records: '.written',
+  compileCommands: 'compile_commands.json',
+  serialLog: 'boot/serial.log',
+  screen: 'boot/screen.png',
+  report: 'boot/report.json',
+  tests: 'test',
+} as const;
+
+export const buildFolderGitignore = '# Written by osdev.\n*\n';
+
+/** A path under the project's build/, which is made, with its .gitignore, if it is not there. */
+export function buildPath(project: Pick<Project, 'buildFolder'>, ...segments: string[]): string {
+  const gitignore = join(project.buildFolder, buildNames.gitignore);
+  if (!existsSync(gitignore)) writeAtomically(gitignore, buildFolderGitignore);
+  return join(project.buildFolder, ...segments);
+}
+
+/** Lets one run at a time do the `work` that has this name. */
+export function takingTurns<T>(project: Project, name: string, work: () => Promise<T>): Promise<T> {
+  return withLock(buildPath(project, buildNames.records, name + lockEnding), work);
+}
+
+export const lockEnding = '.lock';
+
+/** A folder's name that no other profile has, even where letter case is ignored. */
+export function folderOfProfile(profile?: string): string {
+  if (profile === undefined) return 'default';
+  const isPlain = /^[a-z\d_-]{1,50}$/.test(profile);
+  return `profile-${isPlain ? profile : createHash('sha1').update(profile).digest('hex').slice(0, 12)}`;
+}

@@ -1,0 +1,115 @@
+import { resolve } from 'node:path';
+import * as v from 'valibot';
+import { OsdevError } from '../../../messages/osdev-error';
+import { canonical, show, type Table } from '../settings/layer';
+import type { Config } from '../project';
+import { schema } from '../settings/schema';
+import { choice, integer, seconds, Setting, tables, text, word, type ValuesOf } from '../settings/setting';
+import { misspelt } from '../settings/spelling';
+import type { Expectation } from '../../verdict/report';
+import { pressing, typing, type KeyEvent } from './keystrokes';
+
+export type Step = { /** As the user wrote it. */ label: string } & (
+  | { kind: 'wait' | 'wait-screen' | 'send'; text: string }
+  | { kind: 'keys'; events: KeyEvent[] }
+  | { kind: 'screen'; path: string }
+  | { kind: 'sleep'; seconds: number }
+);
+
+/** One table of [[test.cases]]. */
+export interface Script {
+  name: string;
+  steps: Step[];
+  expected?: Expectation['expected'];
+  /** Each axis that is not empty replaces that of [test.matrix]. */
+  matrix: Config['test']['matrix'];
+  memory?: number;
+  timeout?: number;
+  cmdline?: string;
+}
+
+const caseKeys = {
+  name: word,
+  steps: tables,
+  expect: choice('exit', 'poweroff', 'halt', 'idle', 'panic', 'reset', 'triple-fault'),
+  'exit-status': integer(0, 2 ** 33),
+  ...schema.test.matrix,
+  memory: integer(1, 2 ** 20, 'MiB'),
+  timeout: seconds,
+  cmdline: text,
+};
+
+const stepKeys = { wait: word, 'wait-screen': word, send: word, type: word, press: word, screen: word, sleep: seconds };
+
+const waiting = ' To wait for text, write steps = [{ wait = "text" }].';
+const usage: Record<string, string> = { steps: waiting, expect: waiting };
+
+/** `root` is what a picture's path is relative to. */
+export function readScript(table: Table, index: number, root: string): Script {
+  return at(`[[test.cases]] ${typeof table.name === 'string' ? JSON.stringify(table.name) : index + 1}`, () => {
+    const {
+      name,
+      steps,
+      expect,
+      'exit-status': exitStatus,
+      emulator,
+      firmware,
+      cores,
+      ...rest
+    } = read(caseKeys, table);
+    if (name === undefined) throw new OsdevError('it has no name. Add one, such as name = "boots".');
+    const outcome = expect ?? (exitStatus === undefined ? undefined : 'exit');
+    if (exitStatus !== undefined && outcome !== 'exit') throw new OsdevError('exit-status needs expect = "exit".');
+    return {
+      ...rest,
+      name,
+      steps: steps.map((step, number) => at(`step ${number + 1}`, () => readStep(step, root))),
+      expected: outcome && { outcome, exitStatus },
+      matrix: { emulator, firmware, cores },
+    };
+  });
+}
+
+function readStep(table: Table, root: string): Step {
+  const given = Object.entries(read(stepKeys, table)).filter(([, value]) => value !== undefined);
+  if (given.length !== 1) throw new OsdevError(`it must have exactly one of ${Object.keys(stepKeys).join(', ')}.`);
+  const [[key, value]] = given as [keyof typeof stepKeys, string | number][];
+  const label = `${key} = ${JSON.stringify(value)}`;
+  if (key === 'sleep') return { label, kind: key, seconds: Number(value) };
+  const text = String(value);
+  if (key === 'screen') return { label, kind: key, path: resolve(root, text.replaceAll('\\', '/')) };
+  if (key === 'type' || key === 'press')
+    return { label, kind: 'keys', events: (key === 'type' ? typing : pressing)(text) };
+  return { label, kind: key, text };
+}
+
+/** Keys are spelled as elsewhere in the file, and a list of one may be written as its item. */
+function read<Keys extends Record<string, Setting<unknown>>>(keys: Keys, table: Table): ValuesOf<Keys> {
+  const values = Object.fromEntries(Object.entries(keys).map(([key, { fallback }]) => [key, fallback]));
+  for (const [written, given] of Object.entries(table)) {
+    const key = canonical(written);
+    if (!Object.hasOwn(keys, key)) throw new OsdevError(`unknown key ${written}. ${cureOf(key, Object.keys(keys))}`);
+    const { success, output } = v.safeParse(
+      keys[key].schema,
+      Array.isArray(keys[key].fallback) ? [given].flat() : given,
+    );
+    if (!success)
+      throw new OsdevError(`${key} is ${show(given)}, but must be ${keys[key].expected}.${usage[key] ?? ''}`);
+    values[key] = output;
+  }
+  return values as ValuesOf<Keys>;
+}
+
+function cureOf(unknown: string, known: string[]): string {
+  if (Object.hasOwn(stepKeys, unknown)) return `It is a step: write steps = [{ ${unknown} = … }].`;
+  const meant = misspelt(unknown, known);
+  return meant ? `Did you mean ${meant}?` : `The keys here are ${known.join(', ')}.`;
+}
+
+function at<T>(place: string, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    throw error instanceof OsdevError ? new OsdevError(`${place}: ${error.message}`) : error;
+  }
+}
