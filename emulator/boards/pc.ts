@@ -1,6 +1,7 @@
 import { Clock } from '../core/clock';
 import { Contact } from '../x86/contacts';
 import { type Board, Cpu } from '../x86/cpu';
+import { newObservers, type Observer } from '../x86/observer';
 import { Engine } from '../x86/engine/engine';
 import { ApicBus } from '../devices/apic-bus';
 import { DEBUG_EXIT, exitStatusOf } from '../devices/debug-exit';
@@ -35,12 +36,6 @@ export interface PcOptions {
   readonly compileAfter?: number;
   /** Plugs in a PCI card. */
   card?(slot: Slot): void;
-  /** A byte that the guest has sent on COM1. */
-  onSerial(byte: number): void;
-  /** A byte that the guest has written to port 0xe9. */
-  onDebugConsole?(byte: number): void;
-  /** A remark for the user. Each is made once. */
-  onNotice(message: string): void;
 }
 
 /** What a loop polls that nothing will end. */
@@ -61,7 +56,7 @@ export type Stop =
 const DEBUG_CONSOLE = 0xe9;
 const POST_CODE = 0x80;
 const IDE_DATA = [0x1f0, 0x170];
-const MAX_NOTICES = 100;
+const MAX_WARNINGS = 100;
 /** The ports at which a guest looks for input: the data and the status of each device. */
 const INPUT_PORTS = new Map([
   [PS2.data, Contact.Keyboard],
@@ -73,7 +68,9 @@ const INPUT_PORTS = new Map([
 /** The hardware, wired up like QEMU's `pc` machine. */
 export class Pc implements Board {
   readonly clock: Clock;
-  readonly ports = new PortBus();
+  readonly observers = newObservers();
+  readonly tell = this.observers.tell;
+  readonly ports = new PortBus(this.tell);
   readonly memory: PhysicalMemory;
   readonly processorCount: number;
   /** The first is the boot processor. */
@@ -91,21 +88,18 @@ export class Pc implements Board {
   unresolvedFailure: string | undefined;
   /** Set by the machine, to reach its firmware. */
   callFirmware: Board['callFirmware'] = () => false;
-  onInterrupt: Board['onInterrupt'];
-  /** The BIOS is about to erase the screen. */
-  onErase: (() => void) | undefined;
 
   private readonly engine: Engine;
   private readonly apicBus = new ApicBus();
   private readonly ioApic = new IoApic(this.apicBus);
-  private readonly notices = new Set<string>();
+  private readonly warnings = new Set<string>();
   private readonly irqLevels = Array<boolean>(16).fill(false);
   private randomState = 0n;
 
-  constructor(private readonly options: PcOptions) {
+  constructor(options: PcOptions) {
     const { ports, apicBus } = this;
     const clock = (this.clock = new Clock(options.date));
-    const memory = (this.memory = new PhysicalMemory(options.memoryMiB * MIB));
+    const memory = (this.memory = new PhysicalMemory(options.memoryMiB * MIB, this.tell));
     const engine = (this.engine = new Engine(memory, options.compileAfter));
     this.drives = options.drives.map((drive) => new Drive(drive));
 
@@ -115,7 +109,7 @@ export class Pc implements Board {
         this.ioApic.setPin(0, level);
       },
     };
-    this.pic = new Pic(ports, interruptPin, (message) => this.notice(message));
+    this.pic = new Pic(ports, interruptPin, (rule, message) => this.warn(rule, message));
     this.processorCount = options.cores;
     this.processors = Array.from(
       { length: options.cores },
@@ -124,9 +118,11 @@ export class Pc implements Board {
     engine.switchTo(this.processors[0]);
     clock.onSchedule = (deadline) => engine.current.endSliceBy(deadline);
     clock.noteRead = (longestLeap, standsStill) => engine.current.contacts.noteClock(longestLeap, standsStill);
-    ports.listeners.push((direction, port) => {
-      const contact = direction === 'in' && INPUT_PORTS.get(port);
-      if (contact) engine.current.contacts.note(contact);
+    this.observers.add({
+      port(direction, port) {
+        const contact = direction === 'read' && INPUT_PORTS.get(port);
+        if (contact) engine.current.contacts.note(contact);
+      },
     });
     memory.map(IO_APIC_BASE, PAGE_SIZE, this.ioApic);
     // Each processor finds its own APIC at this address.
@@ -152,9 +148,9 @@ export class Pc implements Board {
       pci: this.pci,
       irq: (number) => this.irq(number),
       afterDma: () => this.afterDma(),
-      notice: (message) => this.notice(message),
+      warn: (rule, message) => this.warn(rule, message),
     });
-    this.serial = new Uart(this.irq(COM1.irq), (byte) => this.output(options.onSerial, byte));
+    this.serial = new Uart(this.irq(COM1.irq), (byte) => this.output(this.tell.serial, byte));
     ports.attachBytes(COM1.port, COM1.size, this.serial);
     this.rtc = this.addTimers();
     const reset = (how: string) => this.reset(how);
@@ -169,7 +165,7 @@ export class Pc implements Board {
     new FwCfg(ports, memory, options.cores, () => this.afterDma());
     ports.attachBytes(DEBUG_CONSOLE, 1, {
       read: () => DEBUG_CONSOLE,
-      write: (_offset, byte) => this.output(options.onDebugConsole, byte),
+      write: (_offset, byte) => this.output(this.tell.debugConsole, byte),
     });
     ports.attach(DEBUG_EXIT.port, DEBUG_EXIT.size, {
       read: () => 0,
@@ -212,10 +208,10 @@ export class Pc implements Board {
     return this.engine.current.servingInterrupt;
   }
 
-  notice(message: string): void {
-    if (this.notices.has(message) || this.notices.size >= MAX_NOTICES) return;
-    this.notices.add(message);
-    this.options.onNotice(message);
+  warn(rule: string, message: string): void {
+    if (this.warnings.has(message) || this.warnings.size >= MAX_WARNINGS) return;
+    this.warnings.add(message);
+    this.tell.finding?.({ rule, severity: 'warning', message });
   }
 
   /** SplitMix64, from a fixed seed. */
@@ -232,7 +228,7 @@ export class Pc implements Board {
     this.endSlice();
   }
 
-  private output(to: ((byte: number) => void) | undefined, byte: number): void {
+  private output(to: Observer['serial'], byte: number): void {
     this.running.contacts.note(Contact.Effect);
     to?.(byte);
   }

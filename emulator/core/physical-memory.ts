@@ -1,4 +1,5 @@
 import { alignUp } from '../../formats/struct';
+import type { Tell } from './bus-events';
 import { DEVICE_MEMORY, MIB, PAGE_SIZE, RAM, RECORDS } from './layout';
 
 /** Registers in an address space. `size` is 1, 2 or 4 bytes; wider accesses arrive in pieces, lowest first. */
@@ -47,7 +48,10 @@ export class PhysicalMemory {
   private nextDeviceMemory = DEVICE_MEMORY;
   private readonly scalar = Buffer.alloc(8);
 
-  constructor(readonly ramSize: number) {
+  constructor(
+    readonly ramSize: number,
+    private readonly tell: Tell = {},
+  ) {
     this.codeBitmap = RAM + ramSize;
     const pages = Math.ceil((this.codeBitmap + this.codeBitmap / 8) / WASM_PAGE) + 1;
     this.wasm = new WebAssembly.Memory({ initial: pages, maximum: pages });
@@ -109,6 +113,7 @@ export class PhysicalMemory {
       }
       const mapping = this.mappingAt(at);
       const value = mapping && 'read' in mapping.target ? mapping.target.read(at - mapping.base, count) : -1;
+      this.tell.mmio?.('read', at, count, (value & (-1 >>> (32 - 8 * count))) >>> 0);
       for (let index = 0; index < count; index++) bytes[done + index] = value >>> (8 * index);
     }
   }
@@ -125,6 +130,7 @@ export class PhysicalMemory {
       }
       let value = 0;
       for (let index = 0; index < count; index++) value |= bytes[done + index] << (8 * index);
+      this.tell.mmio?.('write', at, count, value >>> 0);
       const mapping = this.mappingAt(at);
       if (mapping && 'write' in mapping.target) mapping.target.write(at - mapping.base, count, value >>> 0);
     }

@@ -1,3 +1,4 @@
+import type { Tell } from './bus-events';
 import type { Device } from './physical-memory';
 
 /** A device whose registers are a byte each. A wider access reaches its neighbouring registers too. */
@@ -13,16 +14,14 @@ interface Attachment {
   bytewise: boolean;
 }
 
-export type PortListener = (direction: 'in' | 'out', port: number, size: number, value: number) => void;
-
 const PORTS = 0x10000;
 
 /** The I/O address space. A port where nothing answers reads as ones. */
 export class PortBus {
-  /** They hear a read after the device, and a write before it. */
-  readonly listeners: PortListener[] = [];
   private attachments: Attachment[] = [];
   private readonly byPort = new Map<number, Attachment>();
+
+  constructor(private readonly tell: Tell = {}) {}
 
   get attachedPorts(): number[] {
     return [...this.byPort.keys()];
@@ -43,12 +42,12 @@ export class PortBus {
 
   read(port: number, size: number): number {
     const value = this.readDevices(port, size);
-    for (const listener of this.listeners) listener('in', port, size, value);
+    this.tell.port?.('read', port, size, value);
     return value;
   }
 
   write(port: number, size: number, value: number): void {
-    for (const listener of this.listeners) listener('out', port, size, truncate(value, size));
+    this.tell.port?.('write', port, size, truncate(value, size));
     this.writeDevices(port, size, value);
   }
 

@@ -5,7 +5,7 @@ import { Pic } from './pic';
 function remappedPic() {
   const bench = deviceBench();
   const notices: string[] = [];
-  const pic = new Pic(bench.ports, bench.irq, (message) => notices.push(message));
+  const pic = new Pic(bench.ports, bench.irq, (_rule, message) => notices.push(message));
   bench.outb(0x20, 0x11);
   bench.outb(0x21, 0x20, 4, 1, 0);
   bench.outb(0xa0, 0x11);

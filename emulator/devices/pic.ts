@@ -1,3 +1,4 @@
+import type { Warn } from '../core/finding';
 import type { InterruptLine } from '../core/interrupt-line';
 import type { ByteDevice, PortBus } from '../core/port-bus';
 
@@ -147,7 +148,7 @@ export class Pic {
   constructor(
     ports: PortBus,
     private readonly output: InterruptLine,
-    private readonly notice: (message: string) => void,
+    private readonly warn: Warn,
   ) {
     const controllers = [this.master, this.slave];
     // The timer, the keyboard, the clock and the coprocessor are always edge-triggered, and the cascade never.
@@ -184,7 +185,7 @@ export class Pic {
   acknowledge(): number {
     const take = (controller: Controller) => {
       const { request } = controller;
-      if (controller.lacksVectorBase) this.notice(UNFINISHED);
+      if (controller.lacksVectorBase) this.warn('pic-unfinished', UNFINISHED);
       if (request !== undefined) controller.acknowledge(request);
       return request ?? SPURIOUS;
     };

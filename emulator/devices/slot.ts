@@ -1,3 +1,4 @@
+import type { Warn } from '../core/finding';
 import type { Clock } from '../core/clock';
 import type { PhysicalMemory } from '../core/physical-memory';
 import type { InterruptLine } from '../core/interrupt-line';
@@ -13,5 +14,5 @@ export interface Slot {
   irq(number: number): InterruptLine;
   /** The card has written memory, perhaps the code that is running. */
   afterDma(): void;
-  notice(message: string): void;
+  readonly warn: Warn;
 }

@@ -3,6 +3,7 @@ import { hex } from '../../messages/hex';
 import { OsdevError } from '../../messages/osdev-error';
 import { MILLISECOND, SECOND } from '../core/clock';
 import { Flag } from '../x86/architecture';
+import type { Observer } from '../x86/observer';
 import { Activity, type Cpu } from '../x86/cpu';
 import type { FirmwareFactory } from '../firmware/firmware';
 import { deliver, type HostInput } from './host-input';
@@ -43,22 +44,27 @@ export class Machine {
   turnListener: TurnListener | undefined;
   private readonly watches: readonly LoopWatch[];
   private readonly rest: Rest;
+  private readonly dismissals: (() => void)[] = [];
 
-  constructor(options: MachineOptions) {
+  constructor(options: MachineOptions, ...observers: Observer[]) {
     checkSize(options);
-    const pc: Pc = new Pc({
-      ...options,
-      onSerial: (byte) => {
-        if (!pc.isServingInterrupt) this.rest.noteActivity();
-        options.onSerial(byte);
-      },
-    });
-    this.pc = pc;
+    const pc = (this.pc = new Pc(options));
+    pc.observers.add({ serial: () => pc.isServingInterrupt || this.rest.noteActivity() });
+    for (const observer of observers) this.observe(observer);
     this.rest = new Rest(pc.clock, options.idleSeconds * SECOND || Infinity);
     this.watches = pc.processors.map((cpu) => new LoopWatch(cpu, this.rest));
     const firmware = options.firmware(pc);
     pc.callFirmware = (cpu, address) => firmware.call(cpu, address);
     this.guarded(() => firmware.start());
+  }
+
+  observe(observer: Observer): void {
+    this.dismissals.push(this.pc.observers.add(observer));
+  }
+
+  /** For what is done to the machine after its run. */
+  dismissObservers(): void {
+    for (const dismiss of this.dismissals.splice(0)) dismiss();
   }
 
   /** Of a machine at rest, without the time that it took to be sure of that. */

@@ -4,7 +4,7 @@ import { Address, BROADCAST_MAC, ipv4Frame, packetIn, Protocol, Udp } from './pa
 
 function networkOnBench(file = Buffer.alloc(0)) {
   const notices: string[] = [];
-  const gateway = new Gateway({ tftpFiles: (name) => (name === 'file' ? file : 'missing') }, (text) =>
+  const gateway = new Gateway({ tftpFiles: (name) => (name === 'file' ? file : 'missing') }, (_rule, text) =>
     notices.push(text),
   );
   const frameOf = (destinationPort: number, text: string, destination: number = Address.gateway) => {

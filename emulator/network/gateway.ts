@@ -1,3 +1,4 @@
+import type { Warn } from '../core/finding';
 import { answerDhcp, DHCP_PORT } from './dhcp';
 import {
   Address,
@@ -45,7 +46,7 @@ export class Gateway {
 
   constructor(
     private readonly services: Services,
-    private readonly notice: (message: string) => void,
+    private readonly warn: Warn,
   ) {
     this.tftp = new TftpServer(services.tftpFiles ?? (() => 'missing'));
   }
@@ -111,7 +112,7 @@ export class Gateway {
   }
 
   private drop(what: string): undefined {
-    this.notice(`The network dropped ${what}.`);
+    this.warn('frame-dropped', `The network dropped ${what}.`);
   }
 }
 

@@ -15,7 +15,7 @@ const LATENCY = 50 * MICROSECOND;
 /** Plugs in the card, with a cable to the gateway. Returns a function that sends the guest a frame. */
 export function attachNetwork(slot: Slot, options: NetworkOptions): (frame: Uint8Array) => void {
   const { clock } = slot;
-  const gateway = new Gateway(options, (message) => slot.notice(message));
+  const gateway = new Gateway(options, slot.warn);
   const inFlight: Buffer[] = [];
   // All arrive together: a halted machine waits for a timer only twice, and the last frame may be the one that wakes it.
   const arrival = clock.timer(() => {

@@ -10,7 +10,9 @@ import { At, PACE } from './state-layout';
 import { DebugRegisters } from './system/debug-registers';
 import { ExceptionLog } from './system/exception-log';
 import { deliverFault, deliverInterrupt } from './system/exceptions';
-import type { Interrupt } from './system/interrupts';
+import type { Events, Observer } from './observer';
+import type { Observers } from '../core/observers';
+import type { Warn } from '../core/finding';
 import { Msrs } from './system/msrs';
 import { initialize, startAt } from './system/reset';
 import { Miss, siteAddress } from './emitter/runtime-interface';
@@ -18,6 +20,8 @@ import { Miss, siteAddress } from './emitter/runtime-interface';
 /** What a processor is wired to. */
 export interface Board {
   readonly clock: Clock;
+  readonly observers: Observers<Events>;
+  readonly tell: Readonly<Observer>;
   readonly ports: PortBus;
   readonly processorCount: number;
   /** Whether an access to a port, or a read of a device at a physical address, waits for a microsecond. */
@@ -26,10 +30,8 @@ export interface Board {
   callFirmware(cpu: Cpu, address: number): boolean;
   /** The next of a seeded sequence of random numbers. */
   random(): bigint;
-  notice(message: string): void;
+  readonly warn: Warn;
   reset(how: string): void;
-  /** Hears of each attempt to enter a handler. */
-  onInterrupt?(cpu: Cpu, interrupt: Interrupt): void;
 }
 
 /** The processor's side of its local APIC. */
@@ -148,7 +150,7 @@ export class Cpu {
     state.setWord(At.shadow, this.inShadow ? 0 : NO_SHADOW);
     state.setWord(At.executed, 0);
     state.setWord(At.sharesEngine, Number(board.processorCount > 1));
-    state.setWord(At.tracesInterrupts, Number(board.onInterrupt !== undefined));
+    state.setWord(At.tracesInterrupts, Number(board.tell.interrupt !== undefined));
     state.updateMode();
     for (let detours = 0; detours < MAX_DETOURS && this.executed < this.sliceLength && this.isRunnable; detours++) {
       this.site = NO_SITE;

@@ -184,11 +184,13 @@ it.each([
 it('turns what the host types into keystrokes', () => {
   const { path } = bootCodeDisk(Array(5).fill(assemble('16 ah=0 -> ah al')).join('\n'));
   let serial = '';
-  const machine = new Machine({
-    ...{ memoryMiB: 4, cores: 1, idleSeconds: 1, firmware: bios, onNotice() {} },
-    drives: [{ kind: 'disk', image: sourceOf(readFileSync(path)) }],
-    onSerial: (byte) => (serial += String.fromCharCode(byte)),
-  });
+  const machine = new Machine(
+    {
+      ...{ memoryMiB: 4, cores: 1, idleSeconds: 1, firmware: bios },
+      drives: [{ kind: 'disk', image: sourceOf(readFileSync(path)) }],
+    },
+    { serial: (byte) => (serial += String.fromCharCode(byte)) },
+  );
   const { keyboard } = machine.pc.ps2;
   keyboard.type('a?\n');
   for (const key of ['ArrowUp', 'ControlLeft', 'KeyC']) keyboard.press(key);

@@ -35,16 +35,17 @@ export function bareMachine(
 ) {
   const serial: number[] = [];
   const notices: string[] = [];
-  const machine = new Machine({
-    memoryMiB,
-    cores,
-    idleSeconds,
-    compileAfter,
-    drives: [],
-    onSerial: (byte) => serial.push(byte),
-    onNotice: (message) => notices.push(message),
-    firmware: (pc) => ({ start: () => initializeChipset(pc), call: () => false }),
-  });
+  const machine = new Machine(
+    {
+      memoryMiB,
+      cores,
+      idleSeconds,
+      compileAfter,
+      drives: [],
+      firmware: (pc) => ({ start: () => initializeChipset(pc), call: () => false }),
+    },
+    { serial: (byte) => serial.push(byte), finding: ({ message }) => notices.push(message) },
+  );
   const { pc } = machine;
   const { memory } = pc;
   const [cpu] = pc.processors;

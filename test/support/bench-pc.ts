@@ -5,7 +5,7 @@ import { sourceOf } from '../../formats/byte-source';
 
 /** A PC whose processor does not run, for a test to play the driver. */
 export function pcOnBench(...drives: DriveOptions[]) {
-  const pc = new Pc({ memoryMiB: 4, cores: 2, drives, onSerial() {}, onNotice() {} });
+  const pc = new Pc({ memoryMiB: 4, cores: 2, drives });
   const inb = (port: number) => pc.ports.read(port, 1);
   const outb = (port: number, ...values: number[]) => values.forEach((value) => pc.ports.write(port, 1, value));
   initializeChipset(pc);

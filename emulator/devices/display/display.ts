@@ -1,3 +1,4 @@
+import type { Warn } from '../../core/finding';
 import type { Picture } from '../../../formats/picture';
 import type { Clock } from '../../core/clock';
 import { MIB } from '../../core/layout';
@@ -17,7 +18,7 @@ const HIDDEN_TEXT =
 
 interface DisplayHost {
   endSlice(): void;
-  notice(message: string): void;
+  readonly warn: Warn;
 }
 
 /** The graphics card: QEMU's "standard VGA", at 00:02.0. */
@@ -36,7 +37,9 @@ export class Display {
       host.endSlice();
     });
     this.vga = new VgaRegisters(clock, () => this.window.update() && host.endSlice());
-    this.window = new VgaMemory(memory, this.video, this.vga, this.vbe, () => host.notice(HIDDEN_TEXT));
+    this.window = new VgaMemory(memory, this.video, this.vga, this.vbe, () =>
+      host.warn('vga-hidden-text', HIDDEN_TEXT),
+    );
     ports.attachBytes(VGA_PORTS.base, VGA_PORTS.count, this.vga);
     pci.add(2, 0, {
       vendor: 0x1234,

@@ -192,7 +192,7 @@ export class Rtl8169 implements Device {
   }
 
   private complain(message: string): void {
-    this.slot.notice(`RTL8169: ${message}`);
+    this.slot.warn('rtl8169', `RTL8169: ${message}`);
   }
 
   private plugIn({ vendor, device }: CardIdentity): PciFunction {

@@ -1,3 +1,4 @@
+import type { Warn } from '../../core/finding';
 import type { ByteSource } from '../../../formats/byte-source';
 import type { Geometry } from '../../../formats/floppy';
 import { size64, struct, u16, u32, u8 } from '../../../formats/struct';
@@ -35,7 +36,7 @@ export function blocksOf({ source, blockSize }: BiosDrive): number {
 
 /** The reads and writes of INT 13h, within SeaBIOS's limits. Each gives the status. */
 export class Transfers {
-  constructor(private readonly notice: (message: string) => void) {}
+  constructor(private readonly warn: Warn) {}
 
   byGeometry(call: Call, drive: BiosDrive, transfer: Transfer): number {
     const { geometry, blockSize, fileSize = Infinity } = drive;
@@ -44,7 +45,8 @@ export class Transfers {
     if (this.refusesSize(count * blockSize)) return INVALID;
     const block = (cylinder * geometry.heads + head) * geometry.sectors + sector - 1;
     if (transfer === 'read' && block >= geometry.sectors && block * blockSize >= fileSize) {
-      this.notice(
+      this.warn(
+        'bios-disk-geometry',
         'INT 13h read past the end of the image, as a hard disk with 63 sectors a track. ' +
           'If it is meant for a floppy, pad it to 1440 KiB.',
       );
@@ -56,7 +58,10 @@ export class Transfers {
 
   byPacket(call: Call, drive: BiosDrive, transfer: Transfer): number {
     if (drive.driveType) {
-      this.notice('INT 13h cannot read a floppy by packet. To boot the image as a hard disk, give it another size.');
+      this.warn(
+        'bios-floppy-packet',
+        'INT 13h cannot read a floppy by packet. To boot the image as a hard disk, give it another size.',
+      );
       return INVALID;
     }
     const at = call.inDs(call.si);
@@ -71,7 +76,10 @@ export class Transfers {
 
   private refusesSize(length: number): boolean {
     if (length <= SEGMENT_SIZE) return false;
-    this.notice('INT 13h refused to move more than 64 KiB in one call. Some BIOSes take only 127 sectors.');
+    this.warn(
+      'bios-transfer-size',
+      'INT 13h refused to move more than 64 KiB in one call. Some BIOSes take only 127 sectors.',
+    );
     return true;
   }
 
@@ -79,7 +87,8 @@ export class Transfers {
     const [offset, length] = [block * drive.blockSize, count * drive.blockSize];
     if (block + count > blocksOf(drive)) return INVALID;
     if (drive.usesDma && transfer !== 'verify' && (buffer % SEGMENT_SIZE) + length > SEGMENT_SIZE) {
-      this.notice(
+      this.warn(
+        'bios-dma-boundary',
         "INT 13h refused a buffer that crosses a multiple of 64 KiB, which a floppy's DMA cannot. Split it there.",
       );
       return BOUNDARY;

@@ -82,7 +82,7 @@ export class Disks {
     const onDisk = (work: (call: Call, drive: BiosDrive) => number) =>
       onDrive((call, drive) => (drive.driveType ? INVALID : work(call, drive)));
     const succeed = onDisk(() => 0);
-    const transfers = new Transfers((message) => pc.notice(message));
+    const transfers = new Transfers((rule, message) => pc.warn(rule, message));
     const byGeometry = (transfer: Transfer) => onDrive((call, drive) => transfers.byGeometry(call, drive, transfer));
     const byPacket = (transfer: Transfer) => onDrive((call, drive) => transfers.byPacket(call, drive, transfer));
     return {

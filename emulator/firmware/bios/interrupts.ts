@@ -62,7 +62,10 @@ export class Interrupts {
 
   lacks(vector: number, { ax }: Call): void {
     const [number, name] = [digits(vector, 2).toUpperCase(), digits(ax, 4).toUpperCase()];
-    this.pc.notice(`The BIOS lacks the service that the guest called: INT ${number}h with AX=${name}h.`);
+    this.pc.warn(
+      'bios-missing-service',
+      `The BIOS lacks the service that the guest called: INT ${number}h with AX=${name}h.`,
+    );
   }
 
   serve(cpu: Cpu, address: number): boolean {

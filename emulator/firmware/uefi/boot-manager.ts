@@ -43,7 +43,8 @@ function endOf(subject: string, status: Status): Stop {
 /** So that an application for the shell runs with no setting, and any other sees no trace of it. */
 function offerShell({ handles, machine }: Core, image: Image, startShell: () => Shell): void {
   handles.onDemand([Guid.Shell, Guid.ShellParameters], () => {
-    machine.notice(
+    machine.warn(
+      'uefi-shell-wanted',
       'The application asked for the UEFI shell, and got it. Other firmware needs boot.shell = true for that.',
     );
     startShell().adopt(image);

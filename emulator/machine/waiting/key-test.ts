@@ -17,8 +17,7 @@ export function awaitsKey(machine: Machine): boolean {
   const hasChanged = () => waits.some(({ inputs }) => inputs.hasChanged);
   for (const { inputs } of waits) inputs.renew();
   // This is no part of the run, so no trace or profile hears of it.
-  pc.onInterrupt = undefined;
-  pc.ports.listeners.length = 0;
+  machine.dismissObservers();
   machine.turnListener = { longestTurn: 1, afterTurn() {} };
   machine.receive({ kind: 'serial', bytes: Uint8Array.of(ENTER) });
   for (const isDown of [true, false]) machine.receive({ kind: 'key', code: 'Enter', isDown });

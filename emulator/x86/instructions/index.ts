@@ -79,6 +79,9 @@ function refuse(cpu: Cpu, ip: bigint): void {
   const { bytes, form } = fetchInstruction(cpu, ip);
   const text = disassemble(decodeMode(cpu.state.mode).codeBits, bytes, ip);
   if (form.isClaimed) throw new Unsupported(`The embedded emulator lacks the instruction ${text}, at ${hex(ip)}.`);
-  cpu.board.notice(`The guest got an invalid opcode for ${text}, which this x86-64-v2 processor lacks.`);
+  cpu.board.warn(
+    'missing-extension',
+    `The guest got an invalid opcode for ${text}, which this x86-64-v2 processor lacks.`,
+  );
   throw Object.assign(invalidOpcode(`the processor lacks ${text}`), { missingInstruction: text });
 }

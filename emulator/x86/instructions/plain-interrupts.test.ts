@@ -30,7 +30,7 @@ function history(code, seed, { byRoutine, compileAfter }) {
   state.setRegister(Reg.RBX, random.bits(32));
   state.setRegister(Reg.RCX, 8);
   // A listener makes every INT a routine, and with it every IRET.
-  if (byRoutine) pc.onInterrupt = () => {};
+  if (byRoutine) pc.observers.add({ interrupt() {} });
   const routines = vi.spyOn(cpu.exceptions, 'leave');
 
   const seen = [];

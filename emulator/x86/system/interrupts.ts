@@ -30,7 +30,7 @@ export function enterHandler(cpu: Cpu, interrupt: Interrupt): void {
   const { state } = cpu;
   cpu.trapsAfterStep = false;
   state.setWord(At.awaitsReturn, 1);
-  cpu.board.onInterrupt?.(cpu, interrupt);
+  cpu.board.tell.interrupt?.(cpu, interrupt);
   if (!state.isProtected) return enterRealHandler(cpu, interrupt);
 
   const gate = readGate(cpu, interrupt);

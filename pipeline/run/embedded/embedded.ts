@@ -4,6 +4,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { DriveOptions } from '../../../emulator/devices/drive';
 import type { FirmwareFactory } from '../../../emulator/firmware/firmware';
 import type { HostInput } from '../../../emulator/machine/host-input';
+import type { Observer } from '../../../emulator/x86/observer';
 import { Machine } from '../../../emulator/machine/machine';
 import type { PcOptions } from '../../../emulator/boards/pc';
 import { awaitsKey } from '../../../emulator/machine/waiting/key-test';
@@ -69,19 +70,21 @@ async function runWith(
     if (output.length > 0) request.onSerial(Uint8Array.from(output.splice(0)));
     if (signal.aborted) machine.pc.endSlice();
   };
-  let isOver = false;
-  const onSerial = (byte: number) => !isOver && output.push(byte) && byte === NEWLINE && flush();
+  const onSerial = (byte: number) => output.push(byte) && byte === NEWLINE && flush();
   const debugConsole = new DebugConsole(onNotice);
-  const onDebugConsole = (byte: number) => debugConsole.write(byte);
+  const remarks: Observer = {
+    debugConsole: (byte) => debugConsole.write(byte),
+    finding: ({ message }) => onNotice(message),
+  };
   const attended = request.onControls && { date: new Date().setUTCMilliseconds(0) };
-  const options = { memoryMiB, cores, idleSeconds, firmware, ...devices, ...attended, onDebugConsole, onNotice };
+  const options = { memoryMiB, cores, idleSeconds, firmware, ...devices, ...attended };
   const unattended = request.operate ? driveWithScript(request.operate) : driveAtFullSpeed;
   const drive = attended ? (await import('./wall-clock')).driveOnWallClock(request) : unattended;
   if (request.gdb) {
     const { runUnderGdb } = await import('./gdb-server');
-    return endOf(await runUnderGdb(request.gdb, request, options, drive).finally(() => debugConsole.flush()));
+    return endOf(await runUnderGdb(request.gdb, request, options, remarks, drive).finally(() => debugConsole.flush()));
   }
-  const machine: Machine = new Machine({ ...options, onSerial });
+  const machine: Machine = new Machine(options, remarks, { serial: onSerial });
   const receive = (input: HostInput) => machine.receive(input);
   const receiveSerial = (bytes: Uint8Array) => receive({ kind: 'serial', bytes });
   const advance = (wallTime?: number) => {
@@ -90,7 +93,7 @@ async function runWith(
     return stop;
   };
 
-  machine.pc.onErase = () => request.loaderWatch?.see(machine.pc.display.text());
+  machine.observe({ erase: () => request.loaderWatch?.see(machine.pc.display.text()) });
   request.onMachine?.(machine);
   if (input && !attended) {
     input.on('data', receiveSerial);
@@ -101,7 +104,6 @@ async function runWith(
     const mayTakeInput = () => !signal.aborted && isAtRest(machine.pc.stopped) && machine.listensToSerial;
     do await drive({ machine, advance, receive }, () => signal.aborted, request.backlog);
     while (mayTakeInput() && (await request.awaitInput?.()));
-    isOver = true;
     return endOf(machine, request.skipsScreen);
   } finally {
     debugConsole.flush();

@@ -2,6 +2,7 @@ import { EventEmitter, once } from 'node:events';
 import { createServer, type Server, type Socket } from 'node:net';
 import { encodePacket, INTERRUPT, PacketReader } from '../../../emulator/inspect/gdb/packets';
 import { GdbSession } from '../../../emulator/inspect/gdb/session';
+import type { Observer } from '../../../emulator/x86/observer';
 import { Machine, type MachineOptions } from '../../../emulator/machine/machine';
 import { OsdevError } from '../../../messages/osdev-error';
 import { loopback } from '../../host/loopback';
@@ -13,7 +14,8 @@ import type { GdbRequest, RunRequest } from '../runner';
 export async function runUnderGdb(
   { port, bits, runsAtOnce, successExitCode }: GdbRequest,
   request: RunRequest,
-  options: Omit<MachineOptions, 'onSerial'>,
+  options: MachineOptions,
+  remarks: Observer,
   drive: Drive,
 ): Promise<Machine> {
   const { signal, backlog } = request;
@@ -49,7 +51,7 @@ export async function runUnderGdb(
       shown = sent;
       request.onSerial(Uint8Array.of(byte));
     };
-    const machine = new Machine({ ...options, onSerial });
+    const machine = new Machine(options, remarks, { serial: onSerial });
     request.onMachine?.(machine);
     return machine;
   };

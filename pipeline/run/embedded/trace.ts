@@ -39,20 +39,23 @@ export class Trace {
   ) {}
 
   /** A later machine is GDB's replay of the first, and what it repeats is left out. */
-  attach({ pc }: Machine): void {
+  attach(machine: Machine): void {
+    const { pc } = machine;
     let seen = 0;
     const write = (cpu: Cpu, what: string) => {
       if (++seen <= this.written) return;
       this.written = seen;
       this.log.write((pc.clock.now / SECOND).toFixed(9), `cpu${cpu.apic.id} ${what} at ${this.placeOf(cpu)}`);
     };
-    pc.onInterrupt = (cpu, interrupt) => {
-      if (this.wants('interrupts', interrupt.vector)) write(cpu, describe(pc, cpu, interrupt));
-    };
-    pc.ports.listeners.push((direction, port, size, value) => {
-      if (!this.wants('ports', port)) return;
-      const access = `${padded(port, 2)} ${direction === 'in' ? '->' : '<-'} ${padded(value, size)}`;
-      write(pc.running, `${direction.padEnd(3)} ${access}`);
+    machine.observe({
+      interrupt: (cpu, interrupt) => {
+        if (this.wants('interrupts', interrupt.vector)) write(cpu, describe(pc, cpu, interrupt));
+      },
+      port: (direction, port, size, value) => {
+        if (!this.wants('ports', port)) return;
+        const access = `${hex(port, 2)} ${direction === 'read' ? '->' : '<-'} ${hex(value, size)}`;
+        write(pc.running, `${direction === 'read' ? 'in ' : 'out'} ${access}`);
+      },
     });
   }
 
@@ -77,9 +80,5 @@ function describe(pc: Pc, { state }: Cpu, { vector, errorCode, isSoftware, fault
         address !== undefined && `address ${hex(address)}`,
       ]
     : [isSoftware ? 'software' : irq !== undefined && irq === pc.pic.inService ? `IRQ ${irq}` : 'APIC'];
-  return `int ${padded(vector, 1)} (${details.filter(Boolean).join(', ')})`;
-}
-
-function padded(value: number, bytes: number): string {
-  return `0x${value.toString(16).padStart(2 * bytes, '0')}`;
+  return `int ${hex(vector, 1)} (${details.filter(Boolean).join(', ')})`;
 }

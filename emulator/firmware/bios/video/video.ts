@@ -67,7 +67,7 @@ function writingServices(bios: Bios, adapter: Adapter): Services {
     (keepsAttribute: boolean) =>
     ({ al, bh, bl, cx }: Call) => {
       const [{ row, column }, columns] = [adapter.cursor(bh), data.columns || 1];
-      if (cx >= columns * data.lastRow) bios.pc.onErase?.();
+      if (cx >= columns * data.lastRow) bios.pc.tell.erase?.();
       for (let at = column; at < column + Math.min(cx, MAX_CHARACTERS); at++)
         terminal.put(bh, { row: row + Math.floor(at / columns), column: at % columns }, al, bl, keepsAttribute);
     };

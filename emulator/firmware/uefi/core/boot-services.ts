@@ -29,7 +29,7 @@ export function bootServices(core: Core, systemTable: SystemTable, images: Image
   function* exitBootServices(_image: number, mapKey: number): Routine {
     // As in EDK II, timers stop even if the call fails.
     processor.stopTimers();
-    if (mapKey !== allocator.mapKey) core.machine.notice(staleKey(core.rules.lastService));
+    if (mapKey !== allocator.mapKey) core.machine.warn('uefi-stale-map-key', staleKey(core.rules.lastService));
     demand(mapKey === allocator.mapKey);
     for (const group of [Guid.BeforeExitBootServices, Guid.ExitBootServices]) {
       events.signalGroup(group);

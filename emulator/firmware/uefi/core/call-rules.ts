@@ -43,8 +43,9 @@ export class CallRules {
       if (highest === undefined) return;
       if (events.tpl > highest) {
         this.warn(
-          name,
+          'uefi-priority',
           `${name} was called at TPL ${events.tpl}, and is allowed only up to ${highest}. Other firmware may hang.`,
+          name,
         );
       }
       // These take a lock in EDK II, and releasing it enables interrupts.
@@ -57,7 +58,7 @@ export class CallRules {
     const pointer = gate.cpu.state.register(Reg.RSP);
     if (Number(pointer & 15n) !== POINTER_SIZE) {
       this.warn(
-        'alignment',
+        'uefi-stack-alignment',
         `${name} was called with a stack that is not aligned to 16 bytes. Other firmware may fault.`,
       );
     }
@@ -66,14 +67,15 @@ export class CallRules {
     if (at >= top - PROMISED_STACK) return;
     if (at < bottom && !allocator.isFree(at - (at % PAGE_SIZE), PAGE_SIZE)) return;
     this.warn(
-      'size',
+      'uefi-stack-size',
       `${name} was called with the stack pointer outside the 128 KiB of stack that UEFI gives, and outside any allocation. ` +
         'Make large variables static, or allocate them.',
     );
   }
 
-  private warn(rule: string, message: string): void {
-    if (!this.broken.has(rule)) this.core.machine.notice(message);
-    this.broken.add(rule);
+  /** Once for each `subject`. */
+  private warn(rule: string, message: string, subject = rule): void {
+    if (!this.broken.has(subject)) this.core.machine.warn(rule, message);
+    this.broken.add(subject);
   }
 }

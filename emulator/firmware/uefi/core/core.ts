@@ -47,8 +47,8 @@ export class Core {
     }
 
     const stubs = allocator.pages(STUBS_SIZE, MemoryType.RuntimeServicesCode);
-    const notice = (message: string) => machine.notice(message);
-    this.gate = new Gate(machine.processors[0], memory, stubs, notice, (name) => this.rules.checkFor(name));
+    const warn = machine.warn.bind(machine);
+    this.gate = new Gate(machine.processors[0], memory, stubs, warn, (name) => this.rules.checkFor(name));
     this.processor = new Processor(this);
     this.events = new Events(this.gate, memory, allocator, machine.clock, () => this.processor.rest());
     allocator.onChange = () => this.events.signalGroup(Guid.MemoryMapChange);

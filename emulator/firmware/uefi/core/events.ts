@@ -158,7 +158,7 @@ export class Events {
   }
 
   private warnOfPriority(name: string, tpl: number): void {
-    this.gate.warn(`${name} cannot go from TPL ${this.tpl} to ${tpl}. Other firmware may hang there.`);
+    this.gate.warn('uefi-priority', `${name} cannot go from TPL ${this.tpl} to ${tpl}. Other firmware may hang there.`);
   }
 
   private nextNotification(above: number): Event | undefined {

@@ -1,3 +1,4 @@
+import type { Warn } from '../../../core/finding';
 import { u64 } from '../../../../formats/struct';
 import { Flag, Reg } from '../../../x86/architecture';
 import type { Cpu } from '../../../x86/cpu';
@@ -89,7 +90,7 @@ export class Gate {
     cpu: Cpu,
     private readonly memory: GuestMemory,
     private readonly base: number,
-    private readonly notice: (message: string) => void,
+    readonly warn: Warn,
     private readonly checkFor: (name: string) => () => void,
   ) {
     this.cpu = cpu;
@@ -153,12 +154,8 @@ export class Gate {
     return mmu.read(state.register(Reg.RSP) + BigInt(POINTER_SIZE * (index + 1)), POINTER_SIZE);
   }
 
-  warn(message: string): void {
-    this.notice(message);
-  }
-
   lacks(what: string): Status {
-    this.notice(`The UEFI firmware lacks ${what}, and returned EFI_UNSUPPORTED.`);
+    this.warn('uefi-missing-service', `The UEFI firmware lacks ${what}, and returned EFI_UNSUPPORTED.`);
     return Status.Unsupported;
   }
 

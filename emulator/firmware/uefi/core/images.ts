@@ -114,7 +114,10 @@ export class Images {
       throw new FirmwareCrash('the application returned after ExitBootServices, when there is nothing to return to');
     }
     if (events.tpl !== tpl)
-      gate.warn(`An image that started at TPL ${tpl} returned at TPL ${events.tpl}. Call RestoreTPL first.`);
+      gate.warn(
+        'uefi-priority',
+        `An image that started at TPL ${tpl} returned at TPL ${events.tpl}. Call RestoreTPL first.`,
+      );
     [this.running, events.tpl] = [caller, tpl];
 
     const { status, dataSize, data } = image.exit ?? { status: decodeStatus(returned), dataSize: 0, data: 0 };

@@ -32,7 +32,10 @@ export function memoryServices({ memory, allocator, events, machine }: Core) {
     memory.fill(address, Math.min(size, LARGEST_LITTERED_RELEASE), LITTER);
 
   function refuseBlock(reason: string): never {
-    machine.notice(`FreePool returned EFI_INVALID_PARAMETER: ${reason}. Other firmware may crash or hang there.`);
+    machine.warn(
+      'uefi-bad-free',
+      `FreePool returned EFI_INVALID_PARAMETER: ${reason}. Other firmware may crash or hang there.`,
+    );
     refuse(Status.InvalidParameter);
   }
 
@@ -70,7 +73,8 @@ export function memoryServices({ memory, allocator, events, machine }: Core) {
       demand(buffer || room < map.length);
       demand(memory.offer(size, buffer, map), Status.BufferTooSmall);
       if (hasAskedForMapSize || room >= OVMF_MAP_SIZE) return;
-      machine.notice(
+      machine.warn(
+        'uefi-small-map-buffer',
         `GetMemoryMap got a buffer of ${room} bytes, which is too small for OVMF's map of over 100 descriptors. ` +
           'Be ready for EFI_BUFFER_TOO_SMALL, which comes with the size.',
       );

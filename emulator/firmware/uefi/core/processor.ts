@@ -162,7 +162,8 @@ export class Processor {
     const address = vector === Vector.PageFault ? ` for the address ${hex(state.cr2)}` : '';
     // A call through a null table goes to address 0, and runs through low memory.
     if (this.core.variables.atRuntime && rip < MIB) {
-      this.core.machine.notice(
+      this.core.machine.warn(
+        'uefi-after-exit',
         'After ExitBootServices, BootServices and ConOut are null. The guest may have called through one.',
       );
     }

@@ -33,7 +33,8 @@ export function runtimeServices(core: Core, systemTable: SystemTable, images: Im
   function convertOwn(address: bigint): bigint {
     const converted = convert(address);
     if (converted === undefined) {
-      machine.notice(
+      machine.warn(
+        'uefi-virtual-map',
         'The map given to SetVirtualAddressMap lacks memory of the runtime services. ' +
           'It needs every descriptor that has EFI_MEMORY_RUNTIME.',
       );

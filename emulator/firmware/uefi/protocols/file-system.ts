@@ -113,7 +113,10 @@ export class FileSystems {
   private get(address: number, evenIfGone = false): OpenFile {
     const file = this.files.get(address);
     if (!file)
-      this.core.machine.notice('A File function got a handle that is not open. Other firmware may crash there.');
+      this.core.machine.warn(
+        'uefi-closed-file',
+        'A File function got a handle that is not open. Other firmware may crash there.',
+      );
     demand(file);
     demand(evenIfGone || !this.unmounted.has(file.fat), Status.MediaChanged);
     demand(evenIfGone || !file.node.deleted, Status.DeviceError);

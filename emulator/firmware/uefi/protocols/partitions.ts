@@ -52,7 +52,7 @@ export function partitionsOf(core: Core, drive: Medium, isCd: boolean): Partitio
     return all.filter(({ offset, size }) => size > 0 && offset + size <= drive.size);
   } catch (error) {
     if (!(error instanceof OsdevError)) throw error;
-    core.machine.notice(`The UEFI firmware sees no partitions on a drive. ${error.message}`);
+    core.machine.warn('uefi-bad-partitions', `The UEFI firmware sees no partitions on a drive. ${error.message}`);
     return [];
   }
 }

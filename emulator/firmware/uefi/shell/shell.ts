@@ -63,7 +63,8 @@ export class Shell {
     processor.setWatchdog(0);
     yield* this.runLine(quoted(textOf(startup)).replaceAll('%', '^%'));
     if (!this.exit && this.status !== Status.Success && !machine.unresolvedFailure) {
-      machine.notice(
+      machine.warn(
+        'uefi-script-failed',
         `The last command of startup.nsh failed with ${statusName(-Math.abs(this.status))}. ` +
           "End the script with 'exit %lasterror%' to make that the run's outcome.",
       );
