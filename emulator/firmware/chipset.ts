@@ -1,8 +1,8 @@
 import { Cr0 } from '../x86/architecture';
-import { Delivery } from '../devices/apic-bus';
-import { ApicRegister, LOCAL_APIC_BASE } from '../devices/local-apic';
-import { PCI_IRQS } from '../devices/pci';
-import { POWER } from '../devices/power';
+import { Delivery } from '../devices/interrupts/apic-bus';
+import { ApicRegister, LOCAL_APIC_BASE } from '../devices/interrupts/local-apic';
+import { PCI_IRQS } from '../devices/pci/bus';
+import { POWER } from '../devices/chipset/power';
 import type { Pc } from '../boards/pc';
 
 /**

@@ -1,6 +1,6 @@
 import { MICROSECOND } from '../core/clock';
 import { type CardIdentity, Rtl8169 } from '../devices/rtl8169/rtl8169';
-import type { Slot } from '../devices/slot';
+import type { Slot } from '../devices/pci/slot';
 import { Gateway, type Services } from './gateway';
 import { padded } from './packets';
 

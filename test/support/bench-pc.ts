@@ -1,4 +1,4 @@
-import type { DriveOptions } from '../../emulator/devices/drive';
+import type { DriveOptions } from '../../emulator/devices/storage/disk';
 import { initializeChipset } from '../../emulator/firmware/chipset';
 import { Pc } from '../../emulator/boards/pc';
 import { sourceOf } from '../../formats/byte-source';

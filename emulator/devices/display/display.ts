@@ -3,7 +3,7 @@ import type { Picture } from '../../../formats/picture';
 import type { Clock } from '../../core/clock';
 import { MIB } from '../../core/layout';
 import type { DeviceMemory, PhysicalMemory } from '../../core/physical-memory';
-import type { PciBus } from '../pci';
+import type { PciBus } from '../pci/bus';
 import type { PortBus } from '../../core/port-bus';
 import { BochsVbe } from './bochs-vbe';
 import { VgaMemory } from './vga-memory';

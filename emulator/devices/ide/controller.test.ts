@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { numberedDrive, pcOnBench } from '../../../test/support/bench-pc';
-import type { DriveOptions } from '../drive';
+import type { DriveOptions } from '../storage/disk';
 
 const [PRIMARY, SECONDARY, BUS_MASTER] = [0x1f0, 0x170, 0xc000];
 const [READY, HAS_DATA, FAILED] = [0x50, 0x58, 0x51];

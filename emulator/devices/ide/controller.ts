@@ -1,6 +1,6 @@
-import type { Drive } from '../drive';
+import type { Drive } from '../storage/disk';
 import type { InterruptLine } from '../../core/interrupt-line';
-import type { PciBus } from '../pci';
+import type { PciBus } from '../pci/bus';
 import type { PortBus } from '../../core/port-bus';
 import { AtaDisk } from './ata-disk';
 import { AtapiDrive } from './atapi-drive';

@@ -1,4 +1,4 @@
-import type { Drive } from '../drive';
+import type { Drive } from '../storage/disk';
 
 /** The names are those of ATA/ATAPI-6. */
 

@@ -4,7 +4,7 @@ import { deviceBench } from '../../../test/support/device-bench';
 import { MILLISECOND } from '../../core/clock';
 import { PhysicalMemory } from '../../core/physical-memory';
 import { ipv4Frame, Protocol } from '../../network/packets';
-import { PciBus, PciCommand, PciRegister } from '../pci';
+import { PciBus, PciCommand, PciRegister } from '../pci/bus';
 import { Accept, Command, Flag, Interrupt, Poll, Register } from './registers';
 import { Rtl8169 } from './rtl8169';
 

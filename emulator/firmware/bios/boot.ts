@@ -5,7 +5,7 @@ import { sectorSize } from '../../../formats/layout';
 import { hasBootSignature } from '../../../formats/mbr';
 import { OsdevError } from '../../../messages/osdev-error';
 import { Reg } from '../../x86/architecture';
-import type { Drive } from '../../devices/drive';
+import type { Drive } from '../../devices/storage/disk';
 import type { FirmwareFactory } from '../firmware';
 import { Bios } from './bios';
 import { FIRST_CD, FIRST_DISK, FLOPPY, geometryOf, SpecificationPacket } from './disks';

@@ -1,7 +1,7 @@
 import type { FloppyFormat, Geometry } from '../../../formats/floppy';
 import { sectorSize } from '../../../formats/layout';
 import { size64, struct, u16, u32, u8 } from '../../../formats/struct';
-import type { Drive } from '../../devices/drive';
+import type { Drive } from '../../devices/storage/disk';
 import type { Bios } from './bios';
 import type { Call, Services } from './call';
 import type { DataArea } from './data-area';

@@ -1,5 +1,5 @@
 import { size64, struct, u32 } from '../../../formats/struct';
-import { ECAM } from '../../devices/pci';
+import { ECAM } from '../../devices/pci/bus';
 import { MIB } from '../../core/layout';
 
 export const KIB = 1024;

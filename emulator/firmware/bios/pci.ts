@@ -1,4 +1,4 @@
-import { type PciFunction, PciRegister } from '../../devices/pci';
+import { type PciFunction, PciRegister } from '../../devices/pci/bus';
 import type { Bios } from './bios';
 import type { Call, Services } from './call';
 

@@ -1,6 +1,6 @@
 import { struct, u16, u8 } from '../../../formats/struct';
 import { Contact } from '../../x86/contacts';
-import { PORT_A, PortA } from '../../devices/power';
+import { PORT_A, PortA } from '../../devices/chipset/power';
 import { MIB } from '../../core/layout';
 import type { Bios } from './bios';
 import type { Call, Services } from './call';

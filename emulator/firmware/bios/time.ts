@@ -1,5 +1,5 @@
 import { Contact } from '../../x86/contacts';
-import { fromBcd, toBcd } from '../../devices/bcd';
+import { fromBcd, toBcd } from '../../devices/timers/bcd';
 import type { Bios } from './bios';
 import type { Services } from './call';
 import { Op } from './interrupts';

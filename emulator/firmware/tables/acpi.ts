@@ -1,10 +1,10 @@
 import { alignUp, ascii, raw, size64, struct, u16, u32, u8 } from '../../../formats/struct';
-import { HPET_BASE, HPET_ID } from '../../devices/hpet';
-import { IO_APIC_BASE } from '../../devices/io-apic';
-import { LOCAL_APIC_BASE } from '../../devices/local-apic';
-import { ECAM, PCI_IRQS } from '../../devices/pci';
-import { POWER } from '../../devices/power';
-import { CENTURY_REGISTER } from '../../devices/rtc';
+import { HPET_BASE, HPET_ID } from '../../devices/timers/hpet';
+import { IO_APIC_BASE } from '../../devices/interrupts/io-apic';
+import { LOCAL_APIC_BASE } from '../../devices/interrupts/local-apic';
+import { ECAM, PCI_IRQS } from '../../devices/pci/bus';
+import { POWER } from '../../devices/chipset/power';
+import { CENTURY_REGISTER } from '../../devices/timers/rtc';
 import { withChecksum } from './checksum';
 import { definitionBlock } from './dsdt';
 

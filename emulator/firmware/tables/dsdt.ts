@@ -1,7 +1,7 @@
-import { HPET_BASE, HPET_SIZE } from '../../devices/hpet';
-import { IO_APIC_BASE } from '../../devices/io-apic';
-import { ECAM, pciIrq } from '../../devices/pci';
-import { POWER } from '../../devices/power';
+import { HPET_BASE, HPET_SIZE } from '../../devices/timers/hpet';
+import { IO_APIC_BASE } from '../../devices/interrupts/io-apic';
+import { ECAM, pciIrq } from '../../devices/pci/bus';
+import { POWER } from '../../devices/chipset/power';
 import { COM1 } from '../../devices/uart';
 import { MAX_RAM_MIB, MIB } from '../../core/layout';
 import {

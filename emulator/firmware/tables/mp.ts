@@ -1,8 +1,8 @@
 import { ascii, raw, struct, u16, u32, u8 } from '../../../formats/struct';
 import { SIGNATURE } from '../../x86/system/cpuid';
-import { IO_APIC_BASE, IO_APIC_VERSION } from '../../devices/io-apic';
-import { LOCAL_APIC_BASE } from '../../devices/local-apic';
-import { PCI_IRQS, type PciBus, PciRegister } from '../../devices/pci';
+import { IO_APIC_BASE, IO_APIC_VERSION } from '../../devices/interrupts/io-apic';
+import { LOCAL_APIC_BASE } from '../../devices/interrupts/local-apic';
+import { PCI_IRQS, type PciBus, PciRegister } from '../../devices/pci/bus';
 import { withChecksum } from './checksum';
 
 /** The structures of the MultiProcessor Specification 1.4, chapter 4. */

@@ -1,5 +1,5 @@
 import { alignUp } from '../../../formats/struct';
-import { ECAM } from '../../devices/pci';
+import { ECAM } from '../../devices/pci/bus';
 import type { Pc } from '../../boards/pc';
 import { initializeChipset } from '../chipset';
 import type { Firmware } from '../firmware';

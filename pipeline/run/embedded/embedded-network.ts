@@ -1,5 +1,5 @@
 import { MICROSECOND, POWER_ON_DATE } from '../../../emulator/core/clock';
-import type { Slot } from '../../../emulator/devices/slot';
+import type { Slot } from '../../../emulator/devices/pci/slot';
 import { attachNetwork } from '../../../emulator/network/network';
 import { pcapHeader, pcapRecord } from '../../../formats/pcap';
 import { LiveFile } from '../../host/live-file';

@@ -1,7 +1,7 @@
 import { closeSync, openSync, writeSync } from 'node:fs';
 import { basename } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { DriveOptions } from '../../../emulator/devices/drive';
+import type { DriveOptions } from '../../../emulator/devices/storage/disk';
 import type { FirmwareFactory } from '../../../emulator/firmware/firmware';
 import type { HostInput } from '../../../emulator/machine/host-input';
 import type { Observer } from '../../../emulator/x86/observer';

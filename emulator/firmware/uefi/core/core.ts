@@ -9,7 +9,7 @@ import { encodeArray, GuestMemory } from './guest-memory';
 import { Guid } from './guids';
 import { Handles } from './handles';
 import type { OwnDriver } from './own-driver';
-import { Processor } from './processor';
+import { Processor } from './boot-environment';
 import { Variables } from './variables';
 
 /** Between 640 KiB and 1 MiB lie video memory and ROMs. */

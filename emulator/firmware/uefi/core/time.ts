@@ -1,5 +1,5 @@
 import { struct, u16, u32, u8, type ValueOf } from '../../../../formats/struct';
-import type { Rtc } from '../../../devices/rtc';
+import type { Rtc } from '../../../devices/timers/rtc';
 import { service } from './gate';
 import type { GuestMemory } from './guest-memory';
 import { demand } from './status';

@@ -1,6 +1,6 @@
-import { type Clock, SECOND } from '../core/clock';
-import type { InterruptLine } from '../core/interrupt-line';
-import type { ByteDevice, PortBus } from '../core/port-bus';
+import { type Clock, SECOND } from '../../core/clock';
+import type { InterruptLine } from '../../core/interrupt-line';
+import type { ByteDevice, PortBus } from '../../core/port-bus';
 
 /** What the FADT says of these registers. The addresses and values are QEMU's. */
 export const POWER = {

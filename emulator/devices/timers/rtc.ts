@@ -1,7 +1,7 @@
-import { type Clock, MICROSECOND, MILLISECOND, SECOND, type Timer } from '../core/clock';
+import { type Clock, MICROSECOND, MILLISECOND, SECOND, type Timer } from '../../core/clock';
 import { fromBcd, toBcd } from './bcd';
-import type { InterruptLine } from '../core/interrupt-line';
-import type { ByteDevice } from '../core/port-bus';
+import type { InterruptLine } from '../../core/interrupt-line';
+import type { ByteDevice } from '../../core/port-bus';
 
 export const RTC = { port: 0x70, irq: 8 };
 export const CENTURY_REGISTER = 0x32;

@@ -1,5 +1,5 @@
-import type { Device, PhysicalMemory } from '../core/physical-memory';
-import type { PortBus } from '../core/port-bus';
+import type { Device, PhysicalMemory } from '../../core/physical-memory';
+import type { PortBus } from '../../core/port-bus';
 
 /** The memory-mapped configuration space, with 1 MiB for each bus. */
 export const ECAM = { base: 0xe000_0000, size: 0x1000_0000 };

@@ -1,4 +1,4 @@
-import type { Clock, Timer } from '../core/clock';
+import type { Clock, Timer } from '../../core/clock';
 
 export enum TimerMode {
   OneShot,

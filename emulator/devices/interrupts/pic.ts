@@ -1,6 +1,6 @@
-import type { Warn } from '../core/finding';
-import type { InterruptLine } from '../core/interrupt-line';
-import type { ByteDevice, PortBus } from '../core/port-bus';
+import type { Warn } from '../../core/finding';
+import type { InterruptLine } from '../../core/interrupt-line';
+import type { ByteDevice, PortBus } from '../../core/port-bus';
 
 const CASCADE = 2;
 const SPURIOUS = 7;

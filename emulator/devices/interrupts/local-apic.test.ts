@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { Clock, MICROSECOND } from '../core/clock';
+import { Clock, MICROSECOND } from '../../core/clock';
 import { ApicBus } from './apic-bus';
 import { IoApic } from './io-apic';
 import { ApicRegister as R, LocalApic } from './local-apic';

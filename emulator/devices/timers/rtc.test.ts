@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
-import { deviceBench } from '../../test/support/device-bench';
-import { MILLISECOND, SECOND } from '../core/clock';
+import { deviceBench } from '../../../test/support/device-bench';
+import { MILLISECOND, SECOND } from '../../core/clock';
 import { Rtc } from './rtc';
 
 function rtcOnBench() {

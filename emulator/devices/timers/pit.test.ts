@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
-import { deviceBench } from '../../test/support/device-bench';
-import { MILLISECOND } from '../core/clock';
+import { deviceBench } from '../../../test/support/device-bench';
+import { MILLISECOND } from '../../core/clock';
 import { Pit, PitMode } from './pit';
 
 function pitOnBench(counter: number, mode: PitMode, divisor: number) {

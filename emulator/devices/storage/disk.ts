@@ -1,8 +1,8 @@
-import { Unsupported } from '../core/unsupported';
-import { type ByteSource, checkRange } from '../../formats/byte-source';
-import type { FloppyFormat } from '../../formats/floppy';
-import { alignUp } from '../../formats/struct';
-import { MIB } from '../core/layout';
+import { Unsupported } from '../../core/unsupported';
+import { type ByteSource, checkRange } from '../../../formats/byte-source';
+import type { FloppyFormat } from '../../../formats/floppy';
+import { alignUp } from '../../../formats/struct';
+import { MIB } from '../../core/layout';
 
 export interface DriveOptions {
   /** A floppy has no controller, and is reached through the BIOS alone. */

@@ -1,6 +1,6 @@
-import type { Clock, Timer } from '../core/clock';
-import type { Device } from '../core/physical-memory';
-import { type InterruptLine, pulse } from '../core/interrupt-line';
+import type { Clock, Timer } from '../../core/clock';
+import type { Device } from '../../core/physical-memory';
+import { type InterruptLine, pulse } from '../../core/interrupt-line';
 
 export const HPET_BASE = 0xfed0_0000;
 export const HPET_SIZE = 0x400;

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
-import { bareMachine } from '../../test/support/bare-machine';
-import { ECAM } from './pci';
+import { bareMachine } from '../../../test/support/bare-machine';
+import { ECAM } from './bus';
 
 const DISPLAY = 2;
 

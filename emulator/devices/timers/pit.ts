@@ -1,7 +1,7 @@
-import { type Clock, SECOND, type Timer } from '../core/clock';
+import { type Clock, SECOND, type Timer } from '../../core/clock';
 import { fromBcd, toBcd } from './bcd';
-import { type InterruptLine, pulse } from '../core/interrupt-line';
-import type { PortBus } from '../core/port-bus';
+import { type InterruptLine, pulse } from '../../core/interrupt-line';
+import type { PortBus } from '../../core/port-bus';
 
 export const PIT_FREQUENCY = 1_193_182;
 const TICK = SECOND / PIT_FREQUENCY;

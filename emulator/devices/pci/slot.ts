@@ -1,9 +1,9 @@
-import type { Warn } from '../core/finding';
-import type { Clock } from '../core/clock';
-import type { PhysicalMemory } from '../core/physical-memory';
-import type { InterruptLine } from '../core/interrupt-line';
-import type { PciBus } from './pci';
-import type { PortBus } from '../core/port-bus';
+import type { Warn } from '../../core/finding';
+import type { Clock } from '../../core/clock';
+import type { PhysicalMemory } from '../../core/physical-memory';
+import type { InterruptLine } from '../../core/interrupt-line';
+import type { PciBus } from './bus';
+import type { PortBus } from '../../core/port-bus';
 
 /** What the board offers a card that not every machine has. */
 export interface Slot {

@@ -1,6 +1,6 @@
-import type { Clock } from '../core/clock';
-import type { InterruptController } from '../x86/cpu';
-import type { Device } from '../core/physical-memory';
+import type { Clock } from '../../core/clock';
+import type { InterruptController } from '../../x86/cpu';
+import type { Device } from '../../core/physical-memory';
 import { type ApicBus, Delivery, deliveryOf, Message } from './apic-bus';
 import { ApicTimer } from './apic-timer';
 

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { deviceBench } from '../../test/support/device-bench';
+import { deviceBench } from '../../../test/support/device-bench';
 import { Pic } from './pic';
 
 function remappedPic() {

@@ -1,4 +1,4 @@
-import type { Device } from '../core/physical-memory';
+import type { Device } from '../../core/physical-memory';
 import { type ApicBus, Message } from './apic-bus';
 
 export const IO_APIC_BASE = 0xfec0_0000;
