@@ -6,7 +6,7 @@ import { Engine } from '../x86/engine/engine';
 import { ApicBus } from '../devices/interrupts/apic-bus';
 import { DEBUG_EXIT, exitStatusOf } from '../devices/debug-exit';
 import { Display } from '../devices/display/display';
-import { Drive, type DriveOptions } from '../devices/storage/disk';
+import { Disk, type DiskOptions } from '../devices/storage/disk';
 import { FwCfg } from '../devices/fw-cfg';
 import { Hpet, HPET_BASE, HPET_SIZE } from '../devices/timers/hpet';
 import { attachIde } from '../devices/ide/controller';
@@ -29,7 +29,7 @@ export interface PcOptions {
   readonly memoryMiB: number;
   readonly cores: number;
   /** The firmware boots from the first. */
-  readonly drives: readonly DriveOptions[];
+  readonly disks: readonly DiskOptions[];
   /** What the calendar says at power-on, in Unix milliseconds: a whole second. */
   readonly date?: number;
   /** How often code is interpreted before it is compiled. Tests set it, to judge each way of running code. */
@@ -75,7 +75,7 @@ export class Pc implements Board {
   readonly processorCount: number;
   /** The first is the boot processor. */
   readonly processors: readonly Cpu[];
-  readonly drives: readonly Drive[];
+  readonly disks: readonly Disk[];
   readonly pic: Pic;
   readonly pci: PciBus;
   readonly serial: Uart;
@@ -101,7 +101,7 @@ export class Pc implements Board {
     const clock = (this.clock = new Clock(options.date));
     const memory = (this.memory = new PhysicalMemory(options.memoryMiB * MIB, this.tell));
     const engine = (this.engine = new Engine(memory, options.compileAfter));
-    this.drives = options.drives.map((drive) => new Drive(drive));
+    this.disks = options.disks.map((disk) => new Disk(disk));
 
     const interruptPin: InterruptLine = {
       set: (level) => {
@@ -134,7 +134,7 @@ export class Pc implements Board {
     this.pci = new PciBus(ports, memory);
     this.addChipset();
     this.display = new Display(ports, memory, this.pci, clock, this);
-    attachIde(this.drives, {
+    attachIde(this.disks, {
       ports,
       memory,
       pci: this.pci,

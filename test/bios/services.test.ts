@@ -187,7 +187,7 @@ it('turns what the host types into keystrokes', () => {
   const machine = new Machine(
     {
       ...{ memoryMiB: 4, cores: 1, idleSeconds: 1, firmware: bios },
-      drives: [{ kind: 'disk', image: sourceOf(readFileSync(path)) }],
+      disks: [{ kind: 'disk', image: sourceOf(readFileSync(path)) }],
     },
     { serial: (byte) => (serial += String.fromCharCode(byte)) },
   );

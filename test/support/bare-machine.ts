@@ -41,7 +41,7 @@ export function bareMachine(
       cores,
       idleSeconds,
       compileAfter,
-      drives: [],
+      disks: [],
       firmware: (pc) => ({ start: () => initializeChipset(pc), call: () => false }),
     },
     { serial: (byte) => serial.push(byte), finding: ({ message }) => notices.push(message) },

@@ -1,11 +1,11 @@
-import type { DriveOptions } from '../../emulator/devices/storage/disk';
+import type { DiskOptions } from '../../emulator/devices/storage/disk';
 import { initializeChipset } from '../../emulator/firmware/chipset';
 import { Pc } from '../../emulator/boards/pc';
 import { sourceOf } from '../../formats/byte-source';
 
 /** A PC whose processor does not run, for a test to play the driver. */
-export function pcOnBench(...drives: DriveOptions[]) {
-  const pc = new Pc({ memoryMiB: 4, cores: 2, drives });
+export function pcOnBench(...disks: DiskOptions[]) {
+  const pc = new Pc({ memoryMiB: 4, cores: 2, disks });
   const inb = (port: number) => pc.ports.read(port, 1);
   const outb = (port: number, ...values: number[]) => values.forEach((value) => pc.ports.write(port, 1, value));
   initializeChipset(pc);
@@ -17,6 +17,6 @@ export function pcOnBench(...drives: DriveOptions[]) {
 }
 
 /** Each four bytes hold their own offset. */
-export function numberedDrive(kind: DriveOptions['kind'], size: number): DriveOptions {
+export function numberedDrive(kind: DiskOptions['kind'], size: number): DiskOptions {
   return { kind, image: sourceOf(new Uint8Array(Uint32Array.from({ length: size / 4 }, (_, at) => 4 * at).buffer)) };
 }

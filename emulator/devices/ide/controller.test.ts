@@ -1,11 +1,11 @@
 import { expect, it } from 'vitest';
 import { numberedDrive, pcOnBench } from '../../../test/support/bench-pc';
-import type { DriveOptions } from '../storage/disk';
+import type { DiskOptions } from '../storage/disk';
 
 const [PRIMARY, SECONDARY, BUS_MASTER] = [0x1f0, 0x170, 0xc000];
 const [READY, HAS_DATA, FAILED] = [0x50, 0x58, 0x51];
 
-function ideOnBench(disk: DriveOptions = numberedDrive('disk', 1 << 20)) {
+function ideOnBench(disk: DiskOptions = numberedDrive('disk', 1 << 20)) {
   const bench = pcOnBench(numberedDrive('cdrom', 1 << 20), disk);
   const { pc, inb, outb } = bench;
   /** From the features register to the command. */
@@ -95,7 +95,7 @@ it('scatters and gathers by DMA, and says whether the table was too long or too 
   expect(transfer(0xc8, 8, [0x2000, 24], [0x3000, 1000])).toBe(0x04);
   expect([pc.memory.readNumber(0x2000, 4), pc.memory.readNumber(0x3000, 4)]).toEqual([4096, 4096 + 24]);
   expect(transfer(0xca, 0, [0x3000, 2048])).toBe(0x05);
-  expect(Buffer.from(pc.drives[1].read(0, 1024))).toEqual(pc.memory.read(0x3000, 1024));
+  expect(Buffer.from(pc.disks[1].read(0, 1024))).toEqual(pc.memory.read(0x3000, 1024));
   expect(transfer(0xc8, 0, [0x2000, 512])).toBe(0x00);
 });
 

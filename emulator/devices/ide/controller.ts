@@ -1,4 +1,4 @@
-import type { Drive } from '../storage/disk';
+import type { Disk } from '../storage/disk';
 import type { InterruptLine } from '../../core/interrupt-line';
 import type { PciBus } from '../pci/bus';
 import type { PortBus } from '../../core/port-bus';
@@ -22,7 +22,7 @@ interface IdeWiring extends Omit<ChannelWiring, 'irq'> {
 }
 
 /** The PIIX3's IDE function at 00:01.1, with both channels at their legacy ports. */
-export function attachIde(drives: readonly Drive[], wiring: IdeWiring): void {
+export function attachIde(drives: readonly Disk[], wiring: IdeWiring): void {
   const { ports, pci } = wiring;
   const positions = idePositions(drives);
   const deviceAt = (position: number) => {

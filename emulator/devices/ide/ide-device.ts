@@ -1,4 +1,4 @@
-import type { Drive } from '../storage/disk';
+import type { Disk } from '../storage/disk';
 
 /** The names are those of ATA/ATAPI-6. */
 
@@ -47,7 +47,7 @@ export abstract class IdeDevice {
   interrupt: () => void = () => {};
   private moved = 0;
 
-  constructor(protected readonly drive: Drive) {}
+  constructor(protected readonly drive: Disk) {}
 
   abstract execute(command: number): void;
 

@@ -1,31 +1,36 @@
-import { Unsupported } from '../../core/unsupported';
 import { type ByteSource, checkRange } from '../../../formats/byte-source';
 import type { FloppyFormat } from '../../../formats/floppy';
 import { alignUp } from '../../../formats/struct';
 import { MIB } from '../../core/layout';
+import type { Stateful } from '../../core/state';
+import { Unsupported } from '../../core/unsupported';
+import { type Chunks, noChunks, piecesOf, readThrough, takeChunk } from './chunks';
 
-export interface DriveOptions {
+export interface DiskOptions {
   /** A floppy has no controller, and is reached through the BIOS alone. */
   readonly kind: 'disk' | 'cdrom' | 'floppy';
   readonly image: ByteSource;
-  /** Makes the drive as large as this floppy, with zeros after the image. */
+  /** Makes the disk as large as this floppy, with zeros after the image. */
   readonly format?: FloppyFormat;
   /** Receives the guest's writes, which `image` must then show. Without it they go to an overlay and are forgotten. */
   readonly persist?: (offset: number, bytes: Uint8Array) => void;
 }
 
-const CHUNK = 0x1_0000;
 const MAX_OVERLAY_MIB = 1024;
+/** Less than an overlay holds, since a replay writes the same chunks to one. */
+export const MAX_OVERWRITTEN_MIB = 256;
 
-/** A disk or a CD, as both the firmware and the controllers see it. */
-export class Drive implements ByteSource {
-  readonly kind: DriveOptions['kind'];
+/** A hard disk, a CD or a floppy: the back end that the controllers and the firmware read and write. */
+export class Disk implements ByteSource, Stateful {
+  readonly kind: DiskOptions['kind'];
   readonly blockSize: number;
   /** A whole number of blocks. */
   readonly size: number;
-  private readonly overlay = new Map<number, Uint8Array>();
+  state = { overlay: noChunks() };
+  /** What kept writes have replaced, until that is too much. It goes with the file, which no restored state changes. */
+  private overwritten: Chunks | undefined = noChunks();
 
-  constructor(readonly options: DriveOptions) {
+  constructor(readonly options: DiskOptions) {
     this.kind = options.kind;
     this.blockSize = options.kind === 'cdrom' ? 2048 : 512;
     this.size = options.format?.size ?? alignUp(options.image.size, this.blockSize);
@@ -37,43 +42,47 @@ export class Drive implements ByteSource {
 
   read(offset: number, length: number): Uint8Array {
     checkRange(this, offset, length);
-    const { image } = this.options;
-    if (this.overlay.size === 0 && offset + length <= image.size) return image.read(offset, length);
-    const bytes = new Uint8Array(length);
-    if (offset < image.size) bytes.set(image.read(offset, Math.min(length, image.size - offset)));
-    for (const { chunk, within, done, count } of pieces(offset, length)) {
-      const written = this.overlay.get(chunk);
-      if (written) bytes.set(written.subarray(within, within + count), done);
-    }
-    return bytes;
+    return readThrough(this.state.overlay, this.options.image, offset, length);
   }
 
   write(offset: number, bytes: Uint8Array): void {
     checkRange(this, offset, bytes.length);
-    if (this.options.persist) return this.options.persist(offset, bytes);
-    for (const { chunk, within, done, count } of pieces(offset, bytes.length)) {
-      this.chunkToWrite(chunk).set(bytes.subarray(done, done + count), within);
+    const { image, persist } = this.options;
+    if (persist) {
+      this.remember(offset, bytes.length);
+      return persist(offset, bytes);
+    }
+    for (const { index, within, done, count } of piecesOf(offset, bytes.length)) {
+      const chunk = takeChunk(this.state.overlay, image, index, MAX_OVERLAY_MIB * MIB);
+      if (!chunk) throw changedTooMuch(MAX_OVERLAY_MIB, 'an overlay holds');
+      chunk.set(bytes.subarray(done, done + count), within);
     }
   }
 
-  private chunkToWrite(start: number): Uint8Array {
-    let chunk = this.overlay.get(start);
-    if (chunk) return chunk;
-    if (this.overlay.size * CHUNK >= MAX_OVERLAY_MIB * MIB) {
-      throw new Unsupported(
-        `The guest has changed more than the ${MAX_OVERLAY_MIB} MiB of a disk that an overlay holds.`,
-      );
+  /**
+   * The options of a disk for a replay: it has the bytes that this one had at power-on, even if this one is written
+   * meanwhile, and never writes to the file. Nothing once too much of the file has been overwritten.
+   */
+  asAtPowerOn(): DiskOptions | undefined {
+    const { persist, ...options } = this.options;
+    if (!persist) return options;
+    const { image } = options;
+    const read = (offset: number, length: number) => {
+      checkRange(image, offset, length);
+      if (!this.overwritten) throw changedTooMuch(MAX_OVERWRITTEN_MIB, 'a replay can take back');
+      return readThrough(this.overwritten, image, offset, length);
+    };
+    return this.overwritten && { ...options, image: { size: image.size, read } };
+  }
+
+  private remember(offset: number, length: number): void {
+    for (const { index } of piecesOf(offset, length)) {
+      if (this.overwritten && !takeChunk(this.overwritten, this.options.image, index, MAX_OVERWRITTEN_MIB * MIB))
+        this.overwritten = undefined;
     }
-    chunk = Uint8Array.from(this.read(start, Math.min(CHUNK, this.size - start)));
-    this.overlay.set(start, chunk);
-    return chunk;
   }
 }
 
-function* pieces(offset: number, length: number) {
-  for (let done = 0, count; done < length; done += count) {
-    const within = (offset + done) % CHUNK;
-    count = Math.min(CHUNK - within, length - done);
-    yield { chunk: offset + done - within, within, done, count };
-  }
+function changedTooMuch(limit: number, that: string): Unsupported {
+  return new Unsupported(`The guest has changed more than the ${limit} MiB of a disk that ${that}.`);
 }

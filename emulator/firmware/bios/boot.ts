@@ -5,7 +5,7 @@ import { sectorSize } from '../../../formats/layout';
 import { hasBootSignature } from '../../../formats/mbr';
 import { OsdevError } from '../../../messages/osdev-error';
 import { Reg } from '../../x86/architecture';
-import type { Drive } from '../../devices/storage/disk';
+import type { Disk } from '../../devices/storage/disk';
 import type { FirmwareFactory } from '../firmware';
 import { Bios } from './bios';
 import { FIRST_CD, FIRST_DISK, FLOPPY, geometryOf, SpecificationPacket } from './disks';
@@ -24,7 +24,7 @@ const EMULATED_FLOPPIES: Partial<Record<number, FloppyFormat>> = {
 export const bios: FirmwareFactory = (pc) => new Bios(pc, boot);
 
 function boot(bios: Bios): void {
-  const drive = bios.pc.drives.at(0);
+  const drive = bios.pc.disks.at(0);
   if (drive?.kind === 'cdrom') return bootCd(bios, drive);
   if (!drive || !hasBootSignature(drive)) {
     throw new OsdevError('The BIOS cannot boot the disk: its first sector does not end in the bytes 55 aa.');
@@ -32,7 +32,7 @@ function boot(bios: Bios): void {
   start(bios, drive.read(0, sectorSize), BOOT_SEGMENT, drive.kind === 'floppy' ? FLOPPY : FIRST_DISK);
 }
 
-function bootCd(bios: Bios, disc: Drive): void {
+function bootCd(bios: Bios, disc: Disk): void {
   const { disks, data } = bios;
   const entry = readBootCatalog(disc).find(({ platform }) => platform === Platform.Bios);
   if (!entry)

@@ -1,14 +1,14 @@
 import type { FloppyFormat, Geometry } from '../../../formats/floppy';
 import { sectorSize } from '../../../formats/layout';
 import { size64, struct, u16, u32, u8 } from '../../../formats/struct';
-import type { Drive } from '../../devices/storage/disk';
+import type { Disk } from '../../devices/storage/disk';
 import type { Bios } from './bios';
 import type { Call, Services } from './call';
 import type { DataArea } from './data-area';
 import { type BiosDrive, blocksOf, INVALID, type Transfer, Transfers } from './disk-transfers';
 import { ROM_SEGMENT } from './rom';
 
-/** The BIOS Enhanced Disk Drive Specification 3.0, and El Torito 1.0, section 6. */
+/** The BIOS Enhanced Disk Disk Specification 3.0, and El Torito 1.0, section 6. */
 
 const Parameters = struct({
   size: u16,
@@ -52,7 +52,7 @@ export class Disks {
   /** Numbers the machine's drives. */
   install(): void {
     let [disk, cd] = [FIRST_DISK, FIRST_CD];
-    for (const drive of this.bios.pc.drives) {
+    for (const drive of this.bios.pc.disks) {
       const { kind, format } = drive.options;
       if (kind === 'floppy' && format) this.insertFloppy(format, { ...hardDisk(drive), usesDma: true });
       else if (kind === 'cdrom') this.drives.set(cd++, { source: drive, blockSize: drive.blockSize });
@@ -144,7 +144,7 @@ export function geometryOf(blocks: number): Geometry {
   };
 }
 
-function hardDisk(drive: Drive): BiosDrive {
+function hardDisk(drive: Disk): BiosDrive {
   const geometry = geometryOf(drive.blockCount);
   const write = (offset: number, bytes: Uint8Array) => drive.write(offset, bytes);
   return { source: drive, blockSize: drive.blockSize, geometry, write, fileSize: drive.options.image.size };

@@ -1,7 +1,7 @@
 import { closeSync, openSync, writeSync } from 'node:fs';
 import { basename } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { DriveOptions } from '../../../emulator/devices/storage/disk';
+import type { DiskOptions } from '../../../emulator/devices/storage/disk';
 import type { FirmwareFactory } from '../../../emulator/firmware/firmware';
 import type { HostInput } from '../../../emulator/machine/host-input';
 import type { Observer } from '../../../emulator/x86/observer';
@@ -33,7 +33,7 @@ async function run(request: RunRequest): Promise<RunEnd> {
     );
   }
   const descriptors: number[] = [];
-  const attach = (kind: DriveOptions['kind'], path: string, keepsWrites = false): DriveOptions => {
+  const attach = (kind: DiskOptions['kind'], path: string, keepsWrites = false): DiskOptions => {
     const descriptor = onFile(path, keepsWrites ? 'write' : 'read', () => openSync(path, keepsWrites ? 'r+' : 'r'));
     const persist = (offset: number, bytes: Uint8Array) =>
       onFile(path, 'write', () => {
@@ -50,9 +50,9 @@ async function run(request: RunRequest): Promise<RunEnd> {
       ...kinds.map((kind) => ({ ...attach(kind, medium.path), format })),
       ...disks.map(({ path, keepsWrites }) => attach('disk', path, keepsWrites)),
     ];
-    if (!request.network) return await runWith(request, firmware, { drives });
+    if (!request.network) return await runWith(request, firmware, { disks: drives });
     const { withNetwork } = await import('./embedded-network');
-    return await withNetwork(request, request.network, (card) => runWith(request, firmware, { drives, card }));
+    return await withNetwork(request, request.network, (card) => runWith(request, firmware, { disks: drives, card }));
   } finally {
     for (const descriptor of descriptors) closeSync(descriptor);
   }
@@ -61,7 +61,7 @@ async function run(request: RunRequest): Promise<RunEnd> {
 async function runWith(
   request: RunRequest,
   firmware: FirmwareFactory,
-  devices: Pick<PcOptions, 'drives' | 'card'>,
+  devices: Pick<PcOptions, 'disks' | 'card'>,
 ): Promise<RunEnd> {
   const { memoryMiB, cores, idleSeconds, onNotice, signal, input } = request;
   // Output is passed on at points that the guest decides, not the host's clock, so that a run that `until` ends repeats.

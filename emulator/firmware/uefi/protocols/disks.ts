@@ -94,8 +94,8 @@ export class Disks {
 }
 
 function drivesOf({ machine }: Core): { node: Buffer; device: BlockDevice }[] {
-  const positions = idePositions(machine.drives);
-  return machine.drives.map((drive, index) => {
+  const positions = idePositions(machine.disks);
+  return machine.disks.map((drive, index) => {
     const isCd = drive.kind === 'cdrom';
     const position = positions[index];
     const medium = {

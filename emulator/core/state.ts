@@ -1,0 +1,45 @@
+/**
+ * A part of the machine that remembers something. All that changes in it lies in `state`, on which it works directly,
+ * or in its `parts`. Restoring puts a new object in the place of `state`, so nothing may hold on to a piece of it.
+ */
+export interface Stateful {
+  /** Numbers, bigints, booleans, strings, undefined, and arrays, typed arrays and plain objects of them. */
+  state?: object;
+  /** By names that `state` does not use. */
+  readonly parts?: Parts;
+  /** Makes again what follows from the state, such as a mapping. Its parts have been restored by then. */
+  restored?(): void;
+}
+
+export type Parts = Readonly<Record<string, Stateful | undefined>>;
+
+/** The fields of a state, and beside them the state of each part. */
+export type SavedState = Readonly<Record<string, unknown>>;
+
+/** A copy, which shares nothing with the machine. */
+export function saveState({ state, parts = {} }: Stateful): SavedState {
+  const saved: Record<string, unknown> = { ...copy(state) };
+  for (const [name, part] of Object.entries(parts)) {
+    if (name in saved) throw new Error(`${name} is both a part and a field of the state.`);
+    if (part) saved[name] = saveState(part);
+  }
+  return saved;
+}
+
+/** `target` must have been built like the one that was saved. It drives no line: each end of a wire has its own state. */
+export function restoreState(target: Stateful, saved: SavedState): void {
+  const { parts = {} } = target;
+  if (target.state) target.state = copy(Object.fromEntries(Object.entries(saved).filter(([name]) => !(name in parts))));
+  for (const [name, part] of Object.entries(parts)) if (part) restoreState(part, saved[name] as SavedState);
+  target.restored?.();
+}
+
+/** Unlike structuredClone it refuses a class's instance, and takes of a typed array only what that shows of its buffer. */
+function copy<T>(value: T): T {
+  if (typeof value !== 'function' && (typeof value !== 'object' || value === null)) return value;
+  if (Array.isArray(value)) return value.map(copy) as T;
+  if (value instanceof Uint8Array) return new Uint8Array(value) as T;
+  if (value instanceof Uint16Array || value instanceof Uint32Array) return value.slice() as T;
+  if (Object.getPrototypeOf(value) !== Object.prototype) throw new Error(`A state holds a ${value.constructor.name}.`);
+  return Object.fromEntries(Object.entries(value).map(([name, field]) => [name, copy(field)])) as T;
+}
