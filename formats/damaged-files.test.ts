@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
+import { sha256 } from '../pipeline/host/sha256';
 import { buildProbe } from '../test/support/probes';
 import { scratch } from '../test/support/scratch';
 import { needsLinuxGcc } from '../test/support/tools';
@@ -51,12 +52,12 @@ it.for(['hello', 'multiboot'])('the ELF reader answers damage to %s with a clear
   needsLinuxGcc(context);
   survivesDamage(readFileSync(buildProbe(probe, scratch())), (bytes) => {
     const elf = readElf(bytes);
-    return [readSymbols(elf), findLimineMarks(elf), stripDebug(elf)];
+    return [readSymbols(elf), findLimineMarks(elf), stripDebug(elf, sha256)];
   });
 });
 
 it.each([12, 32] as const)('the FAT%i reader answers damage with a clear error', (type) => {
-  const layout = layoutFat(tree, { type, label: 'LABEL' });
+  const layout = layoutFat(tree, sha256, { type, label: 'LABEL' });
   const volume = render(layout).subarray(0, layout.offsetOf('/boot/A long name.elf') + 4096);
   survivesDamage(volume, (bytes) => filesOn(new FatVolume(sourceOf(bytes)), 4));
 });

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { readLittleEndian, utf8Bytes, writeLittleEndian } from './bytes';
 import {
   type Elf,
   elfStructures,
@@ -10,6 +10,7 @@ import {
   SymbolBinding,
 } from './elf';
 import { OsdevError } from '../messages/osdev-error';
+import type { Sha256 } from './layout';
 import { alignUp } from './struct';
 
 const debugSectionName = /^(\.rela?)?\.(z?debug|stab|gdb_index|gnu_debuglink)/;
@@ -19,13 +20,13 @@ const tableAlignment = 8;
 const buildIdOffset = 16;
 
 /** A section that moves behind the loaded part of the file, with its new content. */
-type Moved = Map<Section, Buffer>;
+type Moved = Map<Section, Uint8Array>;
 
 /**
  * The file without its debug sections, but with its symbols. Two builds that differ only in their debug information give
  * the same bytes. Whatever is loaded keeps its place in the file.
  */
-export function stripDebug(elf: Elf): Uint8Array {
+export function stripDebug(elf: Elf, sha256: Sha256): Uint8Array {
   const kept = elf.sections.filter((section) => isLoaded(section) || !debugSectionName.test(section.name));
   if (kept.length === elf.sections.length) return elf.bytes;
   const structures = elfStructures[elf.bits];
@@ -58,7 +59,7 @@ export function stripDebug(elf: Elf): Uint8Array {
   }
   const shoff = alignUp(end, tableAlignment);
 
-  const output = Buffer.alloc(shoff + kept.length * structures.section.size);
+  const output = new Uint8Array(shoff + kept.length * structures.section.size);
   output.set(elf.bytes.subarray(0, loadedEnd));
   structures.header.write(output, 0, {
     shoff,
@@ -81,7 +82,7 @@ export function stripDebug(elf: Elf): Uint8Array {
       info: section.type === SectionType.Symbols ? localSymbols : infoIsSection ? newIndex(section.info) : undefined,
     });
   });
-  renewBuildId(output, kept, offsets);
+  renewBuildId(output, kept, offsets, sha256);
   return output;
 }
 
@@ -119,7 +120,7 @@ function rewriteSymbols(
   if (!table || !moved.has(table) || !moved.has(elf.sections[table.link])) return undefined;
   const structure = elfStructures[elf.bits].symbol;
   const original = sectionBytes(elf, table);
-  const output = Buffer.alloc(original.length);
+  const output = new Uint8Array(original.length);
   const names = namesFor(table.link);
   const symbolIndexes = new Map<number, number>();
   let locals = 0;
@@ -127,7 +128,7 @@ function rewriteSymbols(
     const inSection = sectionIndex > 0 && sectionIndex < firstReservedSectionIndex;
     if (inSection && newIndex(sectionIndex) === 0) return;
     const at = symbolIndexes.size * structure.size;
-    original.copy(output, at, index * structure.size, (index + 1) * structure.size);
+    output.set(original.subarray(index * structure.size, (index + 1) * structure.size), at);
     structure.write(output, at, {
       nameOffset: names.add(name),
       sectionIndex: inSection ? newIndex(sectionIndex) : sectionIndex,
@@ -146,23 +147,28 @@ function rewriteSymbols(
 }
 
 /** For kernels linked with --emit-relocs. The symbol is the upper 24 or 32 bits of an entry's second word. */
-function renumberRelocations(elf: Elf, section: Section, content: Buffer, indexes: Map<number, number>): Buffer {
+function renumberRelocations(
+  elf: Elf,
+  section: Section,
+  content: Uint8Array,
+  indexes: Map<number, number>,
+): Uint8Array {
   const stride = (elf.bits / 8) * (section.type === SectionType.Rela ? 3 : 2);
   const [offset, size] = elf.bits === 64 ? [12, 4] : [5, 3];
-  const output = Buffer.from(content);
+  const output = new Uint8Array(content);
   for (let at = 0; at + stride <= output.length; at += stride) {
-    output.writeUIntLE(indexes.get(output.readUIntLE(at + offset, size)) ?? 0, at + offset, size);
+    writeLittleEndian(output, at + offset, size, indexes.get(readLittleEndian(output, at + offset, size)) ?? 0);
   }
   return output;
 }
 
 /** The linker's build ID is a hash over the debug sections too. This one is a hash of what is left. */
-function renewBuildId(output: Buffer, sections: Section[], offsets: Map<Section, number>): void {
+function renewBuildId(output: Uint8Array, sections: Section[], offsets: Map<Section, number>, sha256: Sha256): void {
   const note = sections.find(({ name, type }) => name === '.note.gnu.build-id' && type === SectionType.Note);
   if (!note) return;
   const start = offsets.get(note) ?? note.offset;
   const id = output.subarray(start + buildIdOffset, start + note.size).fill(0);
-  createHash('sha256').update(output).digest().copy(id);
+  id.set(sha256([output]).subarray(0, id.length));
 }
 
 class StringTable {
@@ -174,11 +180,11 @@ class StringTable {
     if (known !== undefined) return known;
     const offset = this.size;
     this.offsets.set(text, offset);
-    this.size += Buffer.byteLength(text) + 1;
+    this.size += utf8Bytes(text).length + 1;
     return offset;
   }
 
-  bytes(): Buffer {
-    return Buffer.from(`${[...this.offsets.keys()].join('\0')}\0`);
+  bytes(): Uint8Array {
+    return utf8Bytes(`${[...this.offsets.keys()].join('\0')}\0`);
   }
 }

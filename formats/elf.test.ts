@@ -2,6 +2,7 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
+import { sha256 } from '../pipeline/host/sha256';
 import { scratch } from '../test/support/scratch';
 import { needs, needsLinuxGcc } from '../test/support/tools';
 import { loadedSegments, readElf, readSymbols, segmentBytes } from './elf';
@@ -50,15 +51,15 @@ it.for(builds)(
     needsLinuxGcc(context);
     if (command.startsWith('clang')) needs(context, 'clang', 'ld.lld');
     const [first, second] = [build(command, source), build(command, `${'// A comment.\n'.repeat(300)}${source}`)];
-    const stripped = Buffer.from(stripDebug(readElf(first)));
+    const stripped = Buffer.from(stripDebug(readElf(first), sha256));
     expect(first.equals(second)).toBe(false);
-    expect(stripped.equals(stripDebug(readElf(second)))).toBe(true);
+    expect(stripped.equals(stripDebug(readElf(second), sha256))).toBe(true);
 
     expect(inspect(['readelf', '--all'], stripped)).not.toContain('.debug');
     expect(inspect(['nm'], stripped)).toBe(inspect(['nm'], first));
     expect(inspect(['objdump', '-dr'], stripped)).toBe(inspect(['objdump', '-dr'], first));
     const data = (bytes: Buffer) => segmentBytes(readElf(bytes), loadedSegments(readElf(bytes)).at(-1)!);
     expect(data(stripped)).toEqual(data(first));
-    expect(stripDebug(readElf(stripped))).toBe(stripped);
+    expect(stripDebug(readElf(stripped), sha256)).toBe(stripped);
   },
 );

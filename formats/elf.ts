@@ -1,6 +1,7 @@
+import { latin1Bytes, sameBytes, utf8Text } from './bytes';
 import { checkRange } from './byte-source';
 import { OsdevError } from '../messages/osdev-error';
-import { asBuffer, type Field, raw, size64, type Struct, struct, u16, u32, u64, u8, type ValueOf } from './struct';
+import { type Field, raw, size64, type Struct, struct, u16, u32, u64, u8, type ValueOf } from './struct';
 
 // Structures and constants are those of the System V gABI, chapters 4 and 5, without their prefixes.
 
@@ -22,7 +23,7 @@ export const SectionFlag = { Write: 1, Alloc: 2, Execute: 4, InfoLink: 0x40, Com
 export const SymbolType = { None: 0, Object: 1, Function: 2, Section: 3, File: 4 } as const;
 export const SymbolBinding = { Local: 0, Global: 1, Weak: 2 } as const;
 
-const magic = Buffer.from('\x7fELF', 'latin1');
+const magic = latin1Bytes('\x7fELF');
 const identification = struct({ magic: raw(4), class: u8, data: u8, rest: raw(10) });
 const littleEndian = 1;
 /** Above the longest mangled names in real use. It keeps a damaged string table from being searched once a symbol. */
@@ -103,7 +104,7 @@ export interface Elf {
 }
 
 export function isElf(bytes: Uint8Array): boolean {
-  return magic.equals(bytes.subarray(0, magic.length));
+  return sameBytes(magic, bytes.subarray(0, magic.length));
 }
 
 /** Reads the headers, and checks that every loaded segment and every section lies inside the file. */
@@ -134,8 +135,8 @@ export function loadedSegments(elf: Elf): Segment[] {
   return elf.segments.filter(({ type, memorySize }) => type === SegmentType.Load && memorySize > 0);
 }
 
-export function segmentBytes(elf: Elf, segment: Segment): Buffer {
-  return asBuffer(elf.bytes).subarray(segment.offset, segment.offset + segment.fileSize);
+export function segmentBytes(elf: Elf, segment: Segment): Uint8Array {
+  return elf.bytes.subarray(segment.offset, segment.offset + segment.fileSize);
 }
 
 export function findSection(elf: Elf, name: string): Section | undefined {
@@ -143,7 +144,7 @@ export function findSection(elf: Elf, name: string): Section | undefined {
 }
 
 /** Empty for a section that has no bytes in the file. */
-export function sectionBytes(elf: Elf, section: Section): Buffer {
+export function sectionBytes(elf: Elf, section: Section): Uint8Array {
   return contentOf(elf.bytes, section);
 }
 
@@ -172,15 +173,15 @@ function hasContent({ type, size }: Omit<Section, 'name'>): boolean {
   return type !== SectionType.Null && type !== SectionType.NoBits && size > 0;
 }
 
-function contentOf(bytes: Uint8Array, section: Omit<Section, 'name'> | undefined): Buffer {
-  if (!section || !hasContent(section)) return Buffer.alloc(0);
-  return asBuffer(bytes).subarray(section.offset, section.offset + section.size);
+function contentOf(bytes: Uint8Array, section: Omit<Section, 'name'> | undefined): Uint8Array {
+  if (!section || !hasContent(section)) return new Uint8Array(0);
+  return bytes.subarray(section.offset, section.offset + section.size);
 }
 
-function stringAt(table: Buffer, offset: number): string {
+function stringAt(table: Uint8Array, offset: number): string {
   const rest = table.subarray(offset, offset + maxNameLength);
   const end = rest.indexOf(0);
-  return rest.toString('utf8', 0, end < 0 ? rest.length : end);
+  return utf8Text(rest.subarray(0, end < 0 ? rest.length : end));
 }
 
 function damaged(reason: string): OsdevError {

@@ -1,7 +1,7 @@
 import type { ByteSource } from './byte-source';
 import { sectorSize } from './layout';
 import { bootCodeSize, hasBootSignature, readMbr } from './mbr';
-import { asBuffer } from './struct';
+import { u16 } from './struct';
 
 export interface Geometry {
   readonly cylinders: number;
@@ -45,8 +45,8 @@ const [bytesPerSectorAt, totalSectorsAt] = [11, 19];
 
 export function floppyOf(image: ByteSource): Floppy | undefined {
   if (image.size > floppyFormats[2880].size || !hasBootSignature(image) || readMbr(image)) return undefined;
-  const sector = asBuffer(image.read(0, sectorSize));
-  const statedSize = sector.readUInt16LE(bytesPerSectorAt) * sector.readUInt16LE(totalSectorsAt);
+  const sector = image.read(0, sectorSize);
+  const statedSize = u16.get(sector, bytesPerSectorAt) * u16.get(sector, totalSectorsAt);
   const format = formatOfSize(image.size) ?? (statedSize > image.size ? formatOfSize(statedSize) : undefined);
   if (format) return { format, boots: !readsOnlyByPacket(sector) };
   return image.size < cylinderSize ? { format: floppyFormats[1440], boots: false } : undefined;
@@ -57,7 +57,7 @@ function formatOfSize(size: number): FloppyFormat | undefined {
 }
 
 /** Whether boot code sets AH to 42h, which no BIOS serves for a floppy, and never to 2. */
-function readsOnlyByPacket(sector: Buffer): boolean {
+function readsOnlyByPacket(sector: Uint8Array): boolean {
   const code = sector.subarray(0, bootCodeSize);
   const [moveToAh, moveToAx] = [0xb4, 0xb8];
   const setsAh = (value: number) =>

@@ -1,9 +1,10 @@
+import { hexBytes, hexText, swapPairs, utf16Bytes, utf16Text } from './bytes';
 import type { ByteSource } from './byte-source';
 import { crc32 } from './crc32';
 import { type Extent, sectorSize } from './layout';
 import { encodeMbr, MbrType } from './mbr';
 import { OsdevError } from '../messages/osdev-error';
-import { ascii, asBuffer, type Field, raw, size64, struct, u32, u64 } from './struct';
+import { ascii, type Field, raw, size64, struct, u32, u64 } from './struct';
 
 // UEFI 2.10, section 5.3.
 
@@ -17,10 +18,11 @@ const unusedType = '00000000-0000-0000-0000-000000000000';
 export const guid: Field<string> = {
   size: 16,
   get: (bytes, offset) =>
-    swapGroups(Buffer.from(bytes.subarray(offset, offset + 16)))
-      .toString('hex')
-      .replace(/(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-'),
-  set: (bytes, offset, value) => bytes.set(swapGroups(Buffer.from(value.replaceAll('-', ''), 'hex')), offset),
+    hexText(swapGroups(new Uint8Array(bytes.subarray(offset, offset + 16)))).replace(
+      /(.{8})(.{4})(.{4})(.{4})/,
+      '$1-$2-$3-$4-',
+    ),
+  set: (bytes, offset, value) => bytes.set(swapGroups(hexBytes(value.replaceAll('-', ''))), offset),
 };
 
 const header = struct({
@@ -72,14 +74,14 @@ export interface Gpt {
 
 /** The protective MBR and both copies of the table, for a disk of `sectorCount` sectors. */
 export function layoutGpt({ diskGuid, partitions }: Gpt, sectorCount: number, bootCode?: Uint8Array): Extent[] {
-  const entries = Buffer.alloc(entryCount * entry.size);
+  const entries = new Uint8Array(entryCount * entry.size);
   for (const partition of partitions) {
     entry.write(entries, (partition.number - 1) * entry.size, {
       partitionTypeGuid: partition.type,
       uniquePartitionGuid: partition.guid,
       startingLba: partition.firstSector,
       endingLba: partition.firstSector + partition.sectorCount - 1,
-      partitionName: Buffer.from(partition.name, 'utf16le'),
+      partitionName: utf16Bytes(partition.name),
     });
   }
   const copy = (myLba: number, alternateLba: number, partitionEntryLba: number): Extent[] => {
@@ -114,7 +116,7 @@ export function layoutGpt({ diskGuid, partitions }: Gpt, sectorCount: number, bo
 
 /** A GUID of RFC 9562's version 8, which is for those made from a hash. */
 export function guidFrom(hash: Uint8Array): string {
-  const bytes = Buffer.from(hash.subarray(0, guid.size));
+  const bytes = new Uint8Array(hash.subarray(0, guid.size));
   bytes[7] = (bytes[7] & 0x0f) | 0x80;
   bytes[8] = (bytes[8] & 0x3f) | 0x80;
   return guid.get(bytes, 0);
@@ -129,7 +131,7 @@ export function readGpt(disk: ByteSource): Gpt {
 
 function readCopy(disk: ByteSource, lba: number): Gpt | undefined {
   if (lba < 1 || (lba + 1) * sectorSize > disk.size) return undefined;
-  const sector = Buffer.from(disk.read(lba * sectorSize, sectorSize));
+  const sector = new Uint8Array(disk.read(lba * sectorSize, sectorSize));
   const fields = header.read(sector);
   header.write(sector, 0, { headerCrc32: 0 });
   if (fields.signature !== signature || fields.myLba !== lba || fields.headerSize < header.size) return undefined;
@@ -147,7 +149,7 @@ function readCopy(disk: ByteSource, lba: number): Gpt | undefined {
       number: index + 1,
       type: found.partitionTypeGuid,
       guid: found.uniquePartitionGuid,
-      name: asBuffer(found.partitionName).toString('utf16le').split('\0')[0],
+      name: utf16Text(found.partitionName).split('\0')[0],
       firstSector: found.startingLba,
       sectorCount: found.endingLba - found.startingLba + 1,
     };
@@ -155,8 +157,8 @@ function readCopy(disk: ByteSource, lba: number): Gpt | undefined {
   return { diskGuid: fields.diskGuid, partitions: partitions.filter(({ type }) => type !== unusedType) };
 }
 
-function swapGroups(bytes: Buffer): Buffer {
+function swapGroups(bytes: Uint8Array): Uint8Array {
   bytes.subarray(0, 4).reverse();
-  bytes.subarray(4, 8).swap16();
+  swapPairs(bytes.subarray(4, 8));
   return bytes;
 }

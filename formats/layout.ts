@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { utf8Bytes } from './bytes';
 
 export const sectorSize = 512;
 export const mebibyte = 1024 * 1024;
@@ -38,8 +38,8 @@ export function flatten(content: Content): Extent<Uint8Array | HostFile>[] {
 }
 
 /** The bytes of a layout that has no host files. */
-export function render(layout: Layout): Buffer {
-  const bytes = Buffer.alloc(layout.size);
+export function render(layout: Layout): Uint8Array {
+  const bytes = new Uint8Array(layout.size);
   for (const { offset, content } of flatten(layout)) {
     if (!(content instanceof Uint8Array)) throw new Error(`${content.hostPath} is not in memory.`);
     bytes.set(content, offset);
@@ -47,12 +47,15 @@ export function render(layout: Layout): Buffer {
   return bytes;
 }
 
+/** The hash of the parts, one after another. It is handed in because the host's is many times faster than any script. */
+export type Sha256 = (parts: Uint8Array[]) => Uint8Array;
+
 /** 32 bytes that tell one image from another, for the serial numbers and GUIDs that other tools draw at random. */
-export function fingerprint(content: Content): Buffer {
-  const hash = createHash('sha256').update(`${sizeOf(content)}`);
+export function fingerprint(content: Content, sha256: Sha256): Uint8Array {
+  const parts = [utf8Bytes(`${sizeOf(content)}`)];
   for (const extent of flatten(content)) {
-    hash.update(` ${extent.offset}+${sizeOf(extent.content)} `);
-    if (extent.content instanceof Uint8Array) hash.update(extent.content);
+    parts.push(utf8Bytes(` ${extent.offset}+${sizeOf(extent.content)} `));
+    if (extent.content instanceof Uint8Array) parts.push(extent.content);
   }
-  return hash.digest();
+  return sha256(parts);
 }

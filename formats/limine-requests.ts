@@ -1,3 +1,5 @@
+import { concat, indexOfBytes } from './bytes';
+import { u64 } from './struct';
 import { type Elf, loadedSegments, segmentBytes } from './elf';
 import { OsdevError } from '../messages/osdev-error';
 
@@ -57,12 +59,12 @@ export function findLimineMarks(elf: Elf): LimineMark[] {
   const marks: LimineMark[] = [];
   for (const segment of segments) {
     const bytes = segmentBytes(elf, segment);
-    for (const [kind, magic] of Object.entries(magics) as [LimineMark['kind'], Buffer][]) {
-      for (let at = bytes.indexOf(magic); at >= 0; at = bytes.indexOf(magic, at + magic.length)) {
+    for (const [kind, magic] of Object.entries(magics) as [LimineMark['kind'], Uint8Array][]) {
+      for (let at = indexOfBytes(bytes, magic); at >= 0; at = indexOfBytes(bytes, magic, at + magic.length)) {
         const address = segment.virtualAddress + BigInt(at);
         // What lies past the file's part of a segment is zero.
-        const rest = Buffer.concat([bytes.subarray(at + 16, at + 32)], 16);
-        if (address % 8n === 0n) marks.push(markOf(kind, address, rest.readBigUInt64LE(0), rest.readBigUInt64LE(8)));
+        const rest = concat([bytes.subarray(at + 16, at + 32)], 16);
+        if (address % 8n === 0n) marks.push(markOf(kind, address, u64.get(rest, 0), u64.get(rest, 8)));
         if (marks.length > maxMarks) throw new OsdevError(`It has more than ${maxMarks} Limine requests.`);
       }
     }
@@ -88,8 +90,8 @@ function markOf(kind: LimineMark['kind'], address: bigint, third: bigint, fourth
   };
 }
 
-function words(...values: bigint[]): Buffer {
-  const bytes = Buffer.alloc(8 * values.length);
-  values.forEach((value, index) => bytes.writeBigUInt64LE(value, 8 * index));
+function words(...values: bigint[]): Uint8Array {
+  const bytes = new Uint8Array(8 * values.length);
+  values.forEach((value, index) => u64.set(bytes, 8 * index, value));
   return bytes;
 }

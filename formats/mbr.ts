@@ -1,7 +1,7 @@
 import type { ByteSource } from './byte-source';
 import { sectorSize } from './layout';
 import { OsdevError } from '../messages/osdev-error';
-import { asBuffer, raw, struct, u16, u32, u8 } from './struct';
+import { raw, struct, u16, u32, u8 } from './struct';
 
 // UEFI 2.10, section 5.2.
 
@@ -47,7 +47,7 @@ export interface Mbr {
   partitions: MbrPartition[];
 }
 
-export function encodeMbr({ diskSignature, partitions }: Mbr, bootCode: Uint8Array = notBootableCode): Buffer {
+export function encodeMbr({ diskSignature, partitions }: Mbr, bootCode: Uint8Array = notBootableCode): Uint8Array {
   const sector = masterBootRecord.encode({ bootCode, diskSignature, signature: bootSignature });
   for (const { number, type, active, firstSector, sectorCount } of partitions) {
     if (firstSector + sectorCount > 2 ** 32) throw new OsdevError('An MBR disk holds at most 2 TiB. Use GPT.');
@@ -64,7 +64,7 @@ export function encodeMbr({ diskSignature, partitions }: Mbr, bootCode: Uint8Arr
 }
 
 export function hasBootSignature(disk: ByteSource): boolean {
-  return disk.size >= sectorSize && asBuffer(disk.read(bootSignatureOffset, 2)).readUInt16LE() === bootSignature;
+  return disk.size >= sectorSize && u16.get(disk.read(bootSignatureOffset, 2), 0) === bootSignature;
 }
 
 /** Nothing if the first sector holds no partition table, as with a bare volume or a boot sector full of code. */

@@ -1,4 +1,5 @@
-import { asBuffer, struct, u16, u32 } from './struct';
+import { indexOfBytes } from './bytes';
+import { struct, u16, u32 } from './struct';
 
 export type MultibootVersion = 1 | 2;
 
@@ -29,14 +30,13 @@ export function findMultibootHeader(file: Uint8Array, version: MultibootVersion)
 /** Each place where the magic number stands, which includes code that merely compares with it. */
 export function multibootCandidates(file: Uint8Array, version: MultibootVersion): MultibootCandidate[] {
   const { magic, words, alignment, searchLimit } = multibootRules[version];
-  const bytes = asBuffer(file);
   const pattern = struct({ magic: u32 }).encode({ magic });
   const candidates: MultibootCandidate[] = [];
-  for (let offset = bytes.indexOf(pattern); offset >= 0; offset = bytes.indexOf(pattern, offset + 1)) {
+  for (let offset = indexOfBytes(file, pattern); offset >= 0; offset = indexOfBytes(file, pattern, offset + 1)) {
     const end = offset + 4 * words;
-    if (end > bytes.length || candidates.length === maxCandidates) break;
+    if (end > file.length || candidates.length === maxCandidates) break;
     let sum = 0;
-    for (let at = offset; at < end; at += 4) sum += bytes.readUInt32LE(at);
+    for (let at = offset; at < end; at += 4) sum += u32.get(file, at);
     if (sum >>> 0 !== 0) candidates.push({ offset, flaw: 'checksum' });
     else if (end > searchLimit) candidates.push({ offset, flaw: 'too-far' });
     else candidates.push({ offset, flaw: offset % alignment === 0 ? undefined : 'misaligned' });
@@ -46,7 +46,7 @@ export function multibootCandidates(file: Uint8Array, version: MultibootVersion)
 
 /** Whether the header at `offset` says where to load or enter the file, in place of the ELF headers. */
 export function givesAddresses(file: Uint8Array, version: MultibootVersion, offset: number): boolean {
-  if (version === 1) return (asBuffer(file).readUInt32LE(offset + 4) & hasAddressFields) !== 0;
+  if (version === 1) return (u32.get(file, offset + 4) & hasAddressFields) !== 0;
   const end = Math.min(file.length, multibootRules[2].searchLimit);
   for (let at = offset + 16; at + tagHeader.size <= end;) {
     const { type, size } = tagHeader.read(file, at);

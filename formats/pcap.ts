@@ -1,3 +1,4 @@
+import { concat } from './bytes';
 import { struct, u16, u32 } from './struct';
 
 const FileHeader = struct({ magic: u32, major: u16, minor: u16, zone: u32, accuracy: u32, snapLength: u32, link: u32 });
@@ -5,16 +6,16 @@ const RecordHeader = struct({ seconds: u32, microseconds: u32, capturedLength: u
 const LINKTYPE_ETHERNET = 1;
 
 /** What a capture of Ethernet frames starts with. */
-export function pcapHeader(): Buffer {
+export function pcapHeader(): Uint8Array {
   return FileHeader.encode({ magic: 0xa1b2_c3d4, major: 2, minor: 4, snapLength: 0xffff, link: LINKTYPE_ETHERNET });
 }
 
-export function pcapRecord(frame: Uint8Array, unixMicroseconds: number): Buffer {
+export function pcapRecord(frame: Uint8Array, unixMicroseconds: number): Uint8Array {
   const header = RecordHeader.encode({
     seconds: Math.floor(unixMicroseconds / 1e6),
     microseconds: unixMicroseconds % 1e6,
     capturedLength: frame.length,
     originalLength: frame.length,
   });
-  return Buffer.concat([header, frame]);
+  return concat([header, frame]);
 }

@@ -1,3 +1,4 @@
+import { concat, utf8Bytes, utf8Text } from './bytes';
 import { checkRange } from './byte-source';
 import {
   type Elf,
@@ -12,7 +13,7 @@ import {
   SymbolType,
 } from './elf';
 import { dosHeader, fileHeader, type Pe, readPe } from './pe';
-import { asBuffer, raw, struct, u16, u32, u8 } from './struct';
+import { raw, struct, u16, u32, u8 } from './struct';
 
 // "COFF Symbol Table" in Microsoft's "PE Format". GNU's linker writes one, and lld-link with /debug:dwarf or symtab.
 
@@ -35,16 +36,16 @@ export function peAsElf(file: Uint8Array): Elf | undefined {
   const { pointerToSymbolTable: start, numberOfSymbols: count } = tablePlace.read(header.unused);
   if (!pe.is64Bit || start === 0 || count === 0) return undefined;
   checkRange({ size: file.length }, start, count * coffSymbol.size);
-  const strings = asBuffer(file).subarray(start + count * coffSymbol.size);
-  const textAt = (bytes: Buffer, offset: number) =>
-    bytes.toString('utf8', offset, offset + maxNameLength).split('\0', 1)[0];
+  const strings = file.subarray(start + count * coffSymbol.size);
+  const textAt = (bytes: Uint8Array, offset: number) =>
+    utf8Text(bytes.subarray(offset, offset + maxNameLength)).split('\0', 1)[0];
 
   const sections = sectionsOf(pe, (offset) => textAt(strings, offset));
   const found: { name: string; address: bigint; sectionIndex: number }[] = [];
   for (let index = 0; index < count; index++) {
     const symbol = coffSymbol.read(file, start + index * coffSymbol.size);
     index += symbol.numberOfAuxSymbols;
-    const short = asBuffer(symbol.name);
+    const { name: short } = symbol;
     const name = u32.get(short, 0) === 0 ? textAt(strings, u32.get(short, 4)) : textAt(short, 0);
     const sectionIndex = symbol.sectionNumber - 1;
     const section: Section | undefined = sections[sectionIndex];
@@ -66,12 +67,12 @@ export function peAsElf(file: Uint8Array): Elf | undefined {
       address,
       size,
     });
-    nameOffset += Buffer.byteLength(name) + 1;
+    nameOffset += utf8Bytes(name).length + 1;
     return entry;
   });
-  const [symbols, names] = [Buffer.concat(table), Buffer.from(found.map(({ name }) => `${name}\0`).join(''))];
+  const [symbols, names] = [concat(table), utf8Bytes(found.map(({ name }) => `${name}\0`).join(''))];
   return {
-    bytes: Buffer.concat([file, symbols, names]),
+    bytes: concat([file, symbols, names]),
     bits: 64,
     type: ElfType.Shared,
     machine: ElfMachine.X86_64,

@@ -19,7 +19,7 @@ it('reads a UEFI application', () => {
 
 it('makes pointers follow the image to its base', () => {
   const base = 0x7654000n;
-  const image = loadPe(loader, readPe(loader), base);
+  const image = Buffer.from(loadPe(loader, readPe(loader), base));
   const pointer = Buffer.alloc(8);
   pointer.writeBigUInt64LE(base + BigInt(image.indexOf('/EFI/BOOT/limine.conf\0')));
   expect(image.includes(pointer)).toBe(true);

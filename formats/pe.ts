@@ -1,6 +1,7 @@
+import { sameBytes, utf8Bytes } from './bytes';
 import { checkRange } from './byte-source';
 import { OsdevError } from '../messages/osdev-error';
-import { ascii, asBuffer, raw, struct, u16, u32, u64, type ValueOf } from './struct';
+import { ascii, raw, struct, u16, u32, u64, type ValueOf } from './struct';
 
 // Microsoft's "PE Format".
 
@@ -49,7 +50,7 @@ export const sectionHeader = struct({
   characteristics: u32,
 });
 
-export const signature = Buffer.from('PE\0\0');
+export const signature = utf8Bytes('PE\0\0');
 export const pe32Plus = 0x20b;
 const relocationsStripped = 1;
 export const relocationDirectory = 5;
@@ -76,7 +77,7 @@ export interface Pe {
 export function isPe(file: Uint8Array): boolean {
   if (file.length < dosHeader.size) return false;
   const { magic, peOffset } = dosHeader.read(file);
-  return magic === 'MZ' && signature.equals(file.subarray(peOffset, peOffset + signature.length));
+  return magic === 'MZ' && sameBytes(signature, file.subarray(peOffset, peOffset + signature.length));
 }
 
 /** Throws an OsdevError if the file is no PE file, or a damaged one. */
@@ -111,9 +112,9 @@ export function readPe(file: Uint8Array): Pe {
 }
 
 /** The image as it lies in memory at `base`. */
-export function loadPe(file: Uint8Array, pe: Pe, base: bigint): Buffer {
-  const image = Buffer.alloc(pe.imageSize);
-  asBuffer(file).copy(image, 0, 0, pe.headersSize);
+export function loadPe(file: Uint8Array, pe: Pe, base: bigint): Uint8Array {
+  const image = new Uint8Array(pe.imageSize);
+  image.set(file.subarray(0, Math.min(pe.headersSize, pe.imageSize)));
   for (const section of pe.sections) {
     const start = section.pointerToRawData;
     image.set(file.subarray(start, start + storedSize(section)), section.virtualAddress);
@@ -123,24 +124,24 @@ export function loadPe(file: Uint8Array, pe: Pe, base: bigint): Buffer {
 }
 
 /** Adds `distance` to each address in a loaded image. One that has run keeps those that differ from `asLoaded`. */
-export function relocatePe(image: Buffer, { relocations }: Pe, distance: bigint, asLoaded = image): void {
+export function relocatePe(image: Uint8Array, { relocations }: Pe, distance: bigint, asLoaded = image): void {
   const end = relocations.virtualAddress + relocations.size;
   for (let at = relocations.virtualAddress; distance !== 0n && at + relocationBlock.size <= end;) {
     const { pageRva, blockSize } = relocationBlock.read(asLoaded, at);
     if (blockSize === 0) return;
     if (blockSize < relocationBlock.size || at + blockSize > end) throw damaged('a relocation block has a wrong size');
     for (let entry = at + relocationBlock.size; entry + u16.size <= at + blockSize; entry += u16.size) {
-      const value = asLoaded.readUInt16LE(entry);
+      const value = u16.get(asLoaded, entry);
       const target = pageRva + (value & 0xfff);
-      const bytesOf = (bytes: Buffer) => bytes.subarray(target, target + u64.size);
-      if (asLoaded === image || bytesOf(image).equals(bytesOf(asLoaded)))
+      const bytesOf = (bytes: Uint8Array) => bytes.subarray(target, target + u64.size);
+      if (asLoaded === image || sameBytes(bytesOf(image), bytesOf(asLoaded)))
         relocate(image, value >> 12, target, distance);
     }
     at += blockSize;
   }
 }
 
-function relocate(image: Buffer, type: number, at: number, distance: bigint): void {
+function relocate(image: Uint8Array, type: number, at: number, distance: bigint): void {
   if (type === Relocation.Absolute) return;
   if (type !== Relocation.Dir64 && type !== Relocation.HighLow) throw damaged(`it has a relocation of type ${type}`);
   checkRange({ size: image.length }, at, type === Relocation.Dir64 ? u64.size : u32.size);

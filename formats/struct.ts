@@ -108,7 +108,7 @@ export interface Struct<T> extends Field<Partial<T>> {
   /** Leaves the fields that `values` lacks as they are. */
   write(bytes: Uint8Array, offset: number, values: Partial<T>): void;
   /** The fields that `values` lacks are zero. */
-  encode(values: Partial<T>): Buffer;
+  encode(values: Partial<T>): Uint8Array;
 }
 
 /** What reading a field or structure gives. */
@@ -149,16 +149,11 @@ export function struct<Fields extends Record<string, Field<unknown>>>(
     },
     write: set,
     encode(values) {
-      const bytes = Buffer.alloc(size);
+      const bytes = new Uint8Array(size);
       set(bytes, 0, values);
       return bytes;
     },
   };
-}
-
-/** The same memory, with Buffer's methods. */
-export function asBuffer(bytes: Uint8Array): Buffer {
-  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
 export function alignUp(value: number, alignment: number): number {

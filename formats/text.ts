@@ -1,4 +1,4 @@
-import { isUtf8 } from 'node:buffer';
+import { latin1Bytes, latin1Text, sameBytes, swapPairs, utf16Text, utf8Bytes, utf8Text } from './bytes';
 import { OsdevError } from '../messages/osdev-error';
 
 /** Decodes UTF-8 or UTF-16, with or without a byte-order mark, and else Windows-1252. Lines end in LF. */
@@ -16,24 +16,21 @@ export function utf16Order([first, second]: Uint8Array): 'little' | 'big' | unde
 
 function decode(bytes: Uint8Array, origin: string): string {
   const order = utf16Order(bytes);
-  if (order === 'little') return utf16(Buffer.from(bytes));
-  if (order === 'big') return utf16(Buffer.from(bytes.subarray(0, bytes.length & ~1)).swap16());
-  const lines = Buffer.from(bytes).toString('latin1').split('\n');
+  if (order === 'little') return utf16Text(bytes);
+  if (order === 'big') return utf16Text(swapPairs(new Uint8Array(bytes)));
+  const lines = latin1Text(bytes).split('\n');
   return lines.map((line, index) => decodeLine(line, `${origin}:${index + 1}`)).join('\n');
 }
 
 /** In Western text, accented letters stand among plain ones. A longer run is some other code page, and no guess is safe. */
 function decodeLine(rawLine: string, place: string): string {
-  const bytes = Buffer.from(rawLine, 'latin1');
-  if (isUtf8(bytes)) return bytes.toString();
+  const bytes = latin1Bytes(rawLine);
+  const asUtf8 = utf8Text(bytes);
+  if (sameBytes(utf8Bytes(asUtf8), bytes)) return asUtf8;
   const isDoubtful = /[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]/.test(rawLine);
   if (isDoubtful && !/^\s*#/.test(rawLine)) {
     throw new OsdevError(`${place}: this line is not UTF-8, and its code page cannot be told. Save the file as UTF-8.`);
   }
   // Some Node versions decode this as Latin-1 unless asked to stream.
   return new TextDecoder('windows-1252').decode(bytes, { stream: true });
-}
-
-function utf16(littleEndian: Buffer): string {
-  return littleEndian.toString('utf16le');
 }

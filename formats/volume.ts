@@ -1,3 +1,4 @@
+import { concat } from './bytes';
 import { type ByteSource, checkRange } from './byte-source';
 
 export interface VolumeEntry {
@@ -46,7 +47,7 @@ export function joinRuns(source: ByteSource, runs: Run[], size: number): ByteSou
         if (from < to) parts.push(source.read(run.offset + from - start, to - from));
         start += run.size;
       }
-      return parts.length === 1 ? parts[0] : Buffer.concat(parts);
+      return parts.length === 1 ? parts[0] : concat(parts);
     },
   };
 }

@@ -37,7 +37,7 @@ const MAX_TRANSFER = MIB;
 
 export class FwCfg {
   private readonly items = new Map<number, Uint8Array>();
-  private readonly directory: Buffer[] = [];
+  private readonly directory: Uint8Array[] = [];
   private key = 0;
   private offset = 0;
   private readonly dmaAddress = Buffer.alloc(8);

@@ -1,3 +1,4 @@
+import { indexOfBytes, latin1Bytes } from '../../formats/bytes';
 import { hex } from '../../messages/hex';
 import { Flag, Reg } from '../x86/architecture';
 import { Activity, type Cpu } from '../x86/cpu';
@@ -177,7 +178,7 @@ function mayNamePanic(elf: Elf): boolean {
     const bytes = sectionBytes(elf, section);
     return (
       section.flags & SectionFlag.Compressed ||
-      ['anic', 'PANIC', 'abort', 'assert_fail'].some((part) => bytes.includes(part))
+      ['anic', 'PANIC', 'abort', 'assert_fail'].some((part) => indexOfBytes(bytes, latin1Bytes(part)) >= 0)
     );
   });
 }

@@ -1,6 +1,6 @@
 /** A growing buffer with WebAssembly's number encodings. */
 export class ByteWriter {
-  private buffer = Buffer.allocUnsafe(1024);
+  private buffer = new Uint8Array(1024);
   length = 0;
 
   get written(): Uint8Array {
@@ -56,7 +56,7 @@ export class ByteWriter {
 
   private reserve(count: number): void {
     if (this.length + count <= this.buffer.length) return;
-    const larger = Buffer.allocUnsafe(4 * (this.length + count));
+    const larger = new Uint8Array(4 * (this.length + count));
     larger.set(this.written);
     this.buffer = larger;
   }

@@ -20,14 +20,14 @@ interface Cie {
   pointerEncoding: number;
   addressSize: number;
   hasAugmentationData: boolean;
-  instructions: Buffer;
+  instructions: Uint8Array;
 }
 
 interface Fde {
   start: bigint;
   end: bigint;
   cie: Cie;
-  instructions: Buffer;
+  instructions: Uint8Array;
 }
 
 /** The first three have an operand in their low six bits. */
@@ -95,7 +95,7 @@ export class CallFrames {
 }
 
 /** Only .eh_frame has an `address`. */
-function readFdes(bytes: Buffer, addressSize: number, address?: bigint): Fde[] {
+function readFdes(bytes: Uint8Array, addressSize: number, address?: bigint): Fde[] {
   const cies = new Map<number, Cie | undefined>();
   const entryAt = (offset: number) => {
     const lengths = new Cursor(bytes, offset);
@@ -165,7 +165,7 @@ function readPointer(cursor: Cursor, encoding: number, addressSize: number): big
 }
 
 /** Runs instructions up to `distance` bytes into their function. Nothing if one of them is not known. */
-function rowAt(instructions: Buffer, cie: Cie, initial: CallFrame, distance: number): CallFrame | undefined {
+function rowAt(instructions: Uint8Array, cie: Cie, initial: CallFrame, distance: number): CallFrame | undefined {
   const cursor = new Cursor(instructions);
   const copyOf = (frame: CallFrame) => ({ ...frame, registers: new Map(frame.registers) });
   const factored = (options = {}) => Number(cursor.leb(options)) * cie.dataAlignment;

@@ -1,3 +1,4 @@
+import { utf8Text } from '../bytes';
 import { checkRange } from '../byte-source';
 import { OsdevError } from '../../messages/osdev-error';
 
@@ -7,7 +8,7 @@ const MAX_LEB_BITS = 128n;
 /** Reads DWARF's encodings one after another (DWARF 5, chapter 7). Past the end it throws an OsdevError. */
 export class Cursor {
   constructor(
-    private readonly bytes: Buffer,
+    private readonly bytes: Uint8Array,
     public at = 0,
   ) {}
 
@@ -15,7 +16,7 @@ export class Cursor {
     return this.at >= this.bytes.length;
   }
 
-  take(size: number): Buffer {
+  take(size: number): Uint8Array {
     checkRange({ size: this.bytes.length }, this.at, size);
     return this.bytes.subarray(this.at, (this.at += size));
   }
@@ -52,9 +53,7 @@ export class Cursor {
   string(): string {
     const end = this.bytes.indexOf(0, this.at);
     if (end < 0) throw damaged('a string has no end');
-    return this.take(end + 1 - this.at)
-      .toString()
-      .slice(0, -1);
+    return utf8Text(this.take(end + 1 - this.at)).slice(0, -1);
   }
 
   /** The length that begins a unit, which also tells the size of its offsets. */

@@ -1,4 +1,3 @@
-import { posix } from 'node:path';
 import { Cursor, damaged } from './cursor';
 import { type Encoding, readValue } from './forms';
 import type { Range } from './ranges';
@@ -26,7 +25,7 @@ interface Header {
   readonly lineBase: number;
   readonly lineRange: number;
   /** How many operands each standard opcode has, from opcode 1 on. */
-  readonly operandCounts: Buffer;
+  readonly operandCounts: Uint8Array;
 }
 
 enum Opcode {
@@ -58,7 +57,7 @@ export function readLineTable(unit: Unit): LineTable {
   const program = cursor.number(offsetSize) + cursor.at;
   const instructionLength = cursor.byte();
   cursor.take(version >= 4 ? 2 : 1); // maximum_operations_per_instruction, default_is_stmt
-  const [lineBase, lineRange] = [cursor.take(1).readInt8(), cursor.byte()];
+  const [lineBase, lineRange] = [(cursor.byte() << 24) >> 24, cursor.byte()];
   if (lineRange === 0) throw damaged('a line table has a line range of 0');
   const operandCounts = cursor.take(cursor.byte() - 1);
   const files = version >= 5 ? readFiles(cursor, unit, { ...unit.encoding, offsetSize }) : readOlderFiles(cursor);
@@ -97,7 +96,19 @@ function readOlderFiles(cursor: Cursor): (string | undefined)[] {
 
 function inFolder(folder: string | undefined, path: string): string {
   const isAbsolute = /^([a-z]:)?[/\\]/i.test(path);
-  return posix.normalize((isAbsolute || !folder ? path : `${folder}/${path}`).replaceAll('\\', '/'));
+  return withoutDots((isAbsolute || !folder ? path : `${folder}/${path}`).replaceAll('\\', '/'));
+}
+
+/** Resolves `.` and `..` by the names alone. A relative path keeps those that lead out of its folder. */
+function withoutDots(path: string): string {
+  const root = path.startsWith('/') ? '/' : '';
+  const names: string[] = [];
+  for (const name of path.split('/')) {
+    if (name === '' || name === '.') continue;
+    if (name === '..' && names.length > 0 && names.at(-1) !== '..') names.pop();
+    else if (name !== '..' || !root) names.push(name);
+  }
+  return root + names.join('/') || '.';
 }
 
 function run(cursor: Cursor, { instructionLength, lineBase, lineRange, operandCounts }: Header): Sequence[] {

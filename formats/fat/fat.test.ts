@@ -2,6 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { sha256 } from '../../pipeline/host/sha256';
 import { scratch } from '../../test/support/scratch';
 import { needs } from '../../test/support/tools';
 import {
@@ -26,7 +27,7 @@ import { type FatOptions, layoutFat } from './writer';
 
 /** Has fsck.fat and mtools judge the volume, and returns its clusters as fsck.fat counts them. */
 function judge(files: Files, options?: FatOptions) {
-  const layout = layoutFat(treeOf(files), options);
+  const layout = layoutFat(treeOf(files), sha256, options);
   const image = join(scratch({ 'fat.img': render(layout) }), 'fat.img');
   const report = runTool('fsck.fat', '-n', image);
   expect(report.trim().split('\n'), report).toHaveLength(2);
@@ -38,7 +39,7 @@ function judge(files: Files, options?: FatOptions) {
 describe('the FAT writer', () => {
   it('is read back by our reader', () => {
     const property = fc.property(trees, fc.constantFrom(12, 16, undefined), (files, type) => {
-      const volume = new FatVolume(sourceOf(render(layoutFat(treeOf(files), { type, label: 'My Disk' }))));
+      const volume = new FatVolume(sourceOf(render(layoutFat(treeOf(files), sha256, { type, label: 'My Disk' }))));
       expect(digests(filesOn(volume))).toEqual(digests(files));
       expect(volume.label).toBe('My Disk');
     });
@@ -124,15 +125,15 @@ describe('the FAT writer', () => {
     [['a', './a'], '/a would be two files'],
     [Array.from({ length: 22000 }, (_, index) => `full/a rather long name ${index}`), 'the folder /full'],
   ])('refuses by name what FAT cannot hold (%#)', (paths, message) => {
-    expect(() => layoutFat(buildTree(paths.map((path) => ({ path, content: Buffer.of(1) }))))).toThrow(message);
+    expect(() => layoutFat(buildTree(paths.map((path) => ({ path, content: Buffer.of(1) }))), sha256)).toThrow(message);
   });
 
   it('holds a file just under 4 GiB, and refuses one of 4 GiB, a type too small and a long label', () => {
     const tree = (size: number) => buildTree([{ path: 'big', content: { hostPath: 'big', size } }]);
-    expect(layoutFat(tree(2 ** 32 - 1)).type).toBe(32);
-    expect(() => layoutFat(tree(2 ** 32))).toThrow(/\/big.*under 4 GiB/);
-    expect(() => layoutFat(tree(2 ** 28), { type: 12 })).toThrow(/FAT12 cannot hold/);
-    expect(() => layoutFat(tree(1), { label: 'TWELVE CHARS' })).toThrow('"TWELVE CHARS"');
+    expect(layoutFat(tree(2 ** 32 - 1), sha256).type).toBe(32);
+    expect(() => layoutFat(tree(2 ** 32), sha256)).toThrow(/\/big.*under 4 GiB/);
+    expect(() => layoutFat(tree(2 ** 28), sha256, { type: 12 })).toThrow(/FAT12 cannot hold/);
+    expect(() => layoutFat(tree(1), sha256, { label: 'TWELVE CHARS' })).toThrow('"TWELVE CHARS"');
   });
 });
 

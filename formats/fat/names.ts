@@ -1,3 +1,4 @@
+import { concat, utf16Bytes } from '../bytes';
 import type { ValueOf } from '../struct';
 import { Attribute, directoryEntry, lastLongEntry, longNameEntry } from './structures';
 
@@ -61,11 +62,11 @@ export function encodeEntries(
   name: string,
   shortName: string,
   fields: Partial<ValueOf<typeof directoryEntry>>,
-): Buffer {
+): Uint8Array {
   const [base, extension = ''] = shortName.split('.');
   const short = directoryEntry.encode({ name: base.padEnd(8) + extension, ...fields });
   const count = entryCount(name) - 1;
-  const units = Buffer.from(`${name}\0`.padEnd(count * unitsPerLongEntry, '\uffff'), 'utf16le');
+  const units = utf16Bytes(`${name}\0`.padEnd(count * unitsPerLongEntry, '\uffff'));
   const long = Array.from({ length: count }, (_, index) => {
     const part = units.subarray(index * unitsPerLongEntry * 2);
     return longNameEntry.encode({
@@ -77,7 +78,7 @@ export function encodeEntries(
       name3: part.subarray(22),
     });
   });
-  return Buffer.concat([...long.reverse(), short]);
+  return concat([...long.reverse(), short]);
 }
 
 /** Ties long-name entries to the short entry, whose first 11 bytes it covers. */

@@ -1,3 +1,4 @@
+import { concat, utf16Text } from '../bytes';
 import { type ByteSource, checkRange } from '../byte-source';
 import { sectorSize } from '../layout';
 import { OsdevError } from '../../messages/osdev-error';
@@ -205,8 +206,8 @@ function isLabel({ fields }: FatEntry): boolean {
 function longNameOf(parts: ValueOf<typeof longNameEntry>[], checksum: number): string {
   const orderOf = (index: number) => (index + 1) | (index === parts.length - 1 ? lastLongEntry : 0);
   if (!parts.every((part, index) => part.checksum === checksum && part.order === orderOf(index))) return '';
-  const units = Buffer.concat(parts.flatMap(({ name1, name2, name3 }) => [name1, name2, name3]));
-  return units.toString('utf16le').split('\0')[0];
+  const units = concat(parts.flatMap(({ name1, name2, name3 }) => [name1, name2, name3]));
+  return utf16Text(units).split('\0')[0];
 }
 
 function shortNameOf(field: string, caseFlags: number): string {

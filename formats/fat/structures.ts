@@ -1,4 +1,5 @@
-import { ascii, asBuffer, raw, struct, u16, u32, u8 } from '../struct';
+import { readLittleEndian, writeLittleEndian } from '../bytes';
+import { ascii, raw, struct, u16, u32, u8 } from '../struct';
 
 // From Microsoft's "FAT: General Overview of On-Disk Format", version 1.03.
 
@@ -110,7 +111,7 @@ export function fatEntryRange(type: FatType, cluster: number): { offset: number;
 
 /** Reads a cluster's entry, whose range begins at `offset` of `bytes`. */
 export function getFatEntry(type: FatType, cluster: number, bytes: Uint8Array, offset: number): number {
-  const word = asBuffer(bytes).readUIntLE(offset, type === 32 ? 4 : 2);
+  const word = readLittleEndian(bytes, offset, type === 32 ? 4 : 2);
   return (word >>> shiftOf(type, cluster)) & endOfChain[type];
 }
 
@@ -118,8 +119,8 @@ export function getFatEntry(type: FatType, cluster: number, bytes: Uint8Array, o
 export function setFatEntry(type: FatType, cluster: number, bytes: Uint8Array, offset: number, value: number): void {
   const size = type === 32 ? 4 : 2;
   const shift = shiftOf(type, cluster);
-  const others = asBuffer(bytes).readUIntLE(offset, size) & ~(endOfChain[type] << shift);
-  asBuffer(bytes).writeUIntLE((others | (value << shift)) >>> 0, offset, size);
+  const others = readLittleEndian(bytes, offset, size) & ~(endOfChain[type] << shift);
+  writeLittleEndian(bytes, offset, size, (others | (value << shift)) >>> 0);
 }
 
 function shiftOf(type: FatType, cluster: number): number {

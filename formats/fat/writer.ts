@@ -1,8 +1,9 @@
+import { concat } from '../bytes';
 import { filesOf, foldersOf, isFolder, type TreeFolder, type TreeNode } from '../file-tree';
-import { type Extent, fingerprint, type Layout, sectorSize, sizeOf } from '../layout';
+import { type Extent, fingerprint, type Layout, sectorSize, type Sha256, sizeOf } from '../layout';
 import { bootCodeSize, bootSignature, bootSignatureOffset, notBootableCode } from '../mbr';
 import { OsdevError } from '../../messages/osdev-error';
-import { alignUp } from '../struct';
+import { alignUp, u16, u32 } from '../struct';
 import { clusterOffset, type Demand, type FatGeometry, geometryWithin, tightGeometry } from './geometry';
 import { encodeEntries, entryCount, foldCase, nameProblem, ShortNames } from './names';
 import {
@@ -50,7 +51,7 @@ const date = (1 << 5) | 1;
 const dates = { creationDate: date, accessDate: date, writeDate: date };
 
 /** Lays out a FAT volume, with every file in one piece. Refuses by name what FAT cannot hold. */
-export function layoutFat(root: TreeFolder, options: FatOptions = {}): FatLayout {
+export function layoutFat(root: TreeFolder, sha256: Sha256, options: FatOptions = {}): FatLayout {
   const { label = '' } = options;
   checkLabel(label);
   checkFatTree(root);
@@ -69,8 +70,8 @@ export function layoutFat(root: TreeFolder, options: FatOptions = {}): FatLayout
   const clusterOf = (node: TreeNode) => (node === root ? 0 : (clusters.get(node) ?? 0));
 
   const extents: Extent[] = files.map((file) => ({ offset: offsetOf(file), content: file.content }));
-  const addFolder = (folder: TreeFolder, head: Buffer[]) => {
-    extents.push({ offset: offsetOf(folder), content: Buffer.concat([...head, ...childEntries(folder, clusterOf)]) });
+  const addFolder = (folder: TreeFolder, head: Uint8Array[]) => {
+    extents.push({ offset: offsetOf(folder), content: concat([...head, ...childEntries(folder, clusterOf)]) });
     for (const child of folder.children.filter(isFolder)) {
       addFolder(child, [dotEntry('.', clusterOf(child)), dotEntry('..', clusterOf(folder))]);
     }
@@ -81,8 +82,8 @@ export function layoutFat(root: TreeFolder, options: FatOptions = {}): FatLayout
   }
 
   const layout = { size: Math.max(geometry.size, minimumSize), extents, type: geometry.type };
-  const boot = bootSector(geometry, options, fingerprint(layout).readUInt32LE());
-  const reserved = geometry.type === 32 ? Buffer.concat([boot, fsInfoOf(table.freeClusters)]) : boot;
+  const boot = bootSector(geometry, options, u32.get(fingerprint(layout, sha256), 0));
+  const reserved = geometry.type === 32 ? concat([boot, fsInfoOf(table.freeClusters)]) : boot;
   extents.push({ offset: 0, content: reserved });
   if (geometry.type === 32) extents.push({ offset: backupBootSector * sectorSize, content: reserved });
   return {
@@ -172,11 +173,11 @@ function chooseGeometry(demand: Demand, minimumSize: number, type?: FatType): Fa
 }
 
 class AllocationTable {
-  readonly bytes: Buffer;
+  readonly bytes: Uint8Array;
   private next = firstDataCluster;
 
   constructor(private readonly geometry: FatGeometry) {
-    this.bytes = Buffer.alloc(geometry.fatSize);
+    this.bytes = new Uint8Array(geometry.fatSize);
     this.set(0, (endOfChain[geometry.type] & ~0xff) | fixedDisk);
     this.set(1, endOfChain[geometry.type]);
   }
@@ -201,7 +202,7 @@ class AllocationTable {
   }
 }
 
-function childEntries(folder: TreeFolder, clusterOf: (node: TreeNode) => number): Buffer[] {
+function childEntries(folder: TreeFolder, clusterOf: (node: TreeNode) => number): Uint8Array[] {
   const shortNames = new ShortNames(folder.children.map(({ name }) => name));
   return folder.children.map((child) =>
     encodeEntries(child.name, shortNames.assign(child.name), {
@@ -212,7 +213,7 @@ function childEntries(folder: TreeFolder, clusterOf: (node: TreeNode) => number)
   );
 }
 
-function dotEntry(name: string, cluster: number): Buffer {
+function dotEntry(name: string, cluster: number): Uint8Array {
   return directoryEntry.encode({ ...startingAt(cluster), name, attributes: Attribute.Directory });
 }
 
@@ -220,9 +221,9 @@ function startingAt(cluster: number) {
   return { firstClusterHigh: cluster >>> 16, firstClusterLow: cluster & 0xffff, ...dates };
 }
 
-function bootSector(geometry: FatGeometry, { label, firstSector }: FatOptions, volumeId: number): Buffer {
+function bootSector(geometry: FatGeometry, { label, firstSector }: FatOptions, volumeId: number): Uint8Array {
   const { type } = geometry;
-  const sector = Buffer.alloc(sectorSize);
+  const sector = new Uint8Array(sectorSize);
   const totalSectors = geometry.size / sectorSize;
   const fatSectors = geometry.fatSize / sectorSize;
   const codeOffset = identityOffset(type) + volumeIdentity.size;
@@ -255,11 +256,11 @@ function bootSector(geometry: FatGeometry, { label, firstSector }: FatOptions, v
     fileSystemType: `FAT${type}`,
   });
   sector.set(notBootableCode, codeOffset);
-  sector.writeUInt16LE(bootSignature, bootSignatureOffset);
+  u16.set(sector, bootSignatureOffset, bootSignature);
   return sector;
 }
 
-function fsInfoOf(freeCount: number): Buffer {
+function fsInfoOf(freeCount: number): Uint8Array {
   const unknown = 0xffffffff;
   return fsInfo.encode({
     leadSignature: 'RRaA',

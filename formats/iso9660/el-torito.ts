@@ -1,8 +1,9 @@
+import { concat } from '../bytes';
 import { type ByteSource, sliceOf } from '../byte-source';
 import { sectorSize } from '../layout';
 import { bootSignature } from '../mbr';
 import { OsdevError } from '../../messages/osdev-error';
-import { alignUp, ascii, asBuffer, raw, struct, u16, u32, u8 } from '../struct';
+import { alignUp, ascii, raw, struct, u16, u32, u8 } from '../struct';
 import { readDescriptors } from './reader';
 import { blockSize, descriptorHeader, DescriptorType, firstDescriptorBlock, standardIdentifier } from './structures';
 
@@ -45,13 +46,13 @@ export interface BootEntry {
   block: number;
 }
 
-export function encodeBootRecord(catalog: number): Buffer {
+export function encodeBootRecord(catalog: number): Uint8Array {
   const header = { type: DescriptorType.BootRecord, identifier: standardIdentifier, version: 1 };
   return bootRecord.encode({ ...header, bootSystemIdentifier: systemIdentifier, catalog });
 }
 
 /** A catalog of images without emulation. The first is the default entry, and each other gets a section. */
-export function encodeCatalog(entries: Pick<BootEntry, 'platform' | 'sectorCount' | 'block'>[]): Buffer {
+export function encodeCatalog(entries: Pick<BootEntry, 'platform' | 'sectorCount' | 'block'>[]): Uint8Array {
   const records = entries.flatMap(({ platform, sectorCount, block }, index) => {
     const headerId = index === entries.length - 1 ? HeaderId.LastSection : HeaderId.Section;
     return [
@@ -59,14 +60,14 @@ export function encodeCatalog(entries: Pick<BootEntry, 'platform' | 'sectorCount
       sectionEntry.encode({ bootIndicator: bootable, sectorCount, loadRba: block }),
     ];
   });
-  return Buffer.concat(records);
+  return concat(records);
 }
 
-export function withBootInfoTable(image: Uint8Array, fileBlock: number): Buffer {
-  const padded = Buffer.concat([image], alignUp(image.length, 4));
+export function withBootInfoTable(image: Uint8Array, fileBlock: number): Uint8Array {
+  const padded = concat([image], alignUp(image.length, 4));
   let checksum = 0;
   for (let at = bootInfoOffset + bootInfoTable.size; at < padded.length; at += 4) {
-    checksum = (checksum + padded.readUInt32LE(at)) >>> 0;
+    checksum = (checksum + u32.get(padded, at)) >>> 0;
   }
   const fields = { primaryDescriptor: firstDescriptorBlock, fileBlock, fileLength: image.length, checksum };
   padded.set(bootInfoTable.encode(fields), bootInfoOffset);
@@ -113,10 +114,10 @@ export function openBootImage(disc: ByteSource, { block }: BootEntry): ByteSourc
   return sliceOf(disc, start, Math.max(sectorSize, disc.size - start));
 }
 
-function encodeValidation(platform: number): Buffer {
+function encodeValidation(platform: number): Uint8Array {
   const entry = validationEntry.encode({ headerId: HeaderId.Validation, platform, key: bootSignature });
   let sum = 0;
-  for (let at = 0; at < entry.length; at += 2) sum += asBuffer(entry).readUInt16LE(at);
+  for (let at = 0; at < entry.length; at += 2) sum += u16.get(entry, at);
   validationEntry.write(entry, 0, { checksum: -sum & 0xffff });
   return entry;
 }

@@ -1,3 +1,4 @@
+import { concat } from '../bytes';
 import { isFolder, type TreeFolder, type TreeNode } from '../file-tree';
 import { type Extent, sizeOf } from '../layout';
 import { alignUp } from '../struct';
@@ -20,9 +21,9 @@ interface PlannedRecord extends Identified {
   /** From the start of the directory. */
   offset: number;
   length: number;
-  systemUse: Buffer;
+  systemUse: Uint8Array;
   /** The entries that the record has no room for, and their offset from the start of the directory. */
-  overflow?: Extent<Buffer>;
+  overflow?: Extent<Uint8Array>;
 }
 
 interface Directory extends Identified {
@@ -49,7 +50,9 @@ export class Hierarchy {
     readonly kind: 'primary' | 'joliet',
     firstBlock: number,
   ) {
-    const queue = [{ node: root, parent: root, identifier: Buffer.of(selfIdentifier) as Buffer, parentNumber: 1 }];
+    const queue = [
+      { node: root, parent: root, identifier: Uint8Array.of(selfIdentifier) as Uint8Array, parentNumber: 1 },
+    ];
     for (const { node, parent, identifier, parentNumber } of queue) {
       const children = kind === 'primary' ? primaryIdentifiers(node) : jolietIdentifiers(node);
       this.directories.set(node, { node, identifier, parentNumber, block: 0, ...this.plan(node, parent, children) });
@@ -70,8 +73,8 @@ export class Hierarchy {
   }
 
   /** For the volume descriptor. */
-  rootRecord(): Buffer {
-    const record = { node: this.root, identifier: Buffer.of(selfIdentifier), length: directoryRecord.size + 1 };
+  rootRecord(): Uint8Array {
+    const record = { node: this.root, identifier: Uint8Array.of(selfIdentifier), length: directoryRecord.size + 1 };
     return this.encodeRecord(record, new Map());
   }
 
@@ -89,8 +92,8 @@ export class Hierarchy {
 
   private plan(folder: TreeFolder, parent: TreeFolder, children: Identified[]) {
     const dots = [
-      { node: folder, identifier: Buffer.of(selfIdentifier) },
-      { node: parent, identifier: Buffer.of(parentIdentifier) },
+      { node: folder, identifier: Uint8Array.of(selfIdentifier) },
+      { node: parent, identifier: Uint8Array.of(parentIdentifier) },
     ];
     let end = 0;
     /** Neither a record nor a continuation area may cross from one block into the next. */
@@ -117,8 +120,8 @@ export class Hierarchy {
     return { records, size, sizeWithOverflow: alignUp(end, blockSize) };
   }
 
-  private encodeDirectory(directory: Directory, fileBlocks: Map<TreeNode, number>): Buffer {
-    const bytes = Buffer.alloc(directory.sizeWithOverflow);
+  private encodeDirectory(directory: Directory, fileBlocks: Map<TreeNode, number>): Uint8Array {
+    const bytes = new Uint8Array(directory.sizeWithOverflow);
     for (const record of directory.records) {
       const { offset, identifier, systemUse, overflow } = record;
       bytes.set(this.encodeRecord(record, fileBlocks), offset);
@@ -146,33 +149,33 @@ export class Hierarchy {
       volumeSequenceNumber: 1,
       identifierLength: identifier.length,
     });
-    return Buffer.concat([fixed, identifier]);
+    return concat([fixed, identifier]);
   }
 
-  private pathTable(order: keyof typeof pathTableRecord): Buffer {
+  private pathTable(order: keyof typeof pathTableRecord): Uint8Array {
     const records = [...this.directories.values()].map(({ identifier, block, parentNumber }) => {
       const fields = { identifierLength: identifier.length, extent: block, parent: parentNumber };
       const fixed = pathTableRecord[order].encode(fields);
-      return Buffer.concat([fixed, identifier], alignUp(fixed.length + identifier.length, 2));
+      return concat([fixed, identifier], alignUp(fixed.length + identifier.length, 2));
     });
-    return Buffer.concat(records);
+    return concat(records);
   }
 }
 
-function systemUseOffset(identifier: Buffer): number {
+function systemUseOffset(identifier: Uint8Array): number {
   return alignUp(directoryRecord.size + identifier.length, 2);
 }
 
 /** The name comes first, because some loaders do not follow a continuation. */
-function rockRidgeEntries(node: TreeNode, index: number, inRoot: boolean): Buffer[] {
+function rockRidgeEntries(node: TreeNode, index: number, inRoot: boolean): Uint8Array[] {
   const attributes = attributesEntry(isFolder(node));
   if (index === 0 && inRoot) return [sharingIndicator, attributes, extensionReference()];
   return index < 2 ? [attributes] : [...nameEntries(node.name), attributes];
 }
 
 /** What fits in a record's `room`, and the rest, if there is any. */
-function splitEntries(entries: Buffer[], room: number): [Buffer, Buffer?] {
-  const all = Buffer.concat(entries);
+function splitEntries(entries: Uint8Array[], room: number): [Uint8Array, Uint8Array?] {
+  const all = concat(entries);
   if (all.length <= room) return [all];
   let size = 0;
   for (const entry of entries) {

@@ -1,9 +1,10 @@
+import { compareBytes, swapPairs, utf16Bytes, utf8Bytes } from '../bytes';
 import { isFolder, type TreeFolder, type TreeNode } from '../file-tree';
 
 /** A folder's entry under the name that one of the two hierarchies gives it. */
 export interface Identified {
   node: TreeNode;
-  identifier: Buffer;
+  identifier: Uint8Array;
 }
 
 /** Level 2 of ISO 9660, without the dot and the version. */
@@ -22,7 +23,7 @@ export function primaryIdentifiers(folder: TreeFolder): Identified[] {
     const name = names.assign(clean(stem), suffix, maxPrimaryLength);
     const identifier = isFolder(node) ? name : `${name}${suffix ? '' : '.'};1`;
     // Section 9.3 orders by the name and then by the extension, each padded with spaces.
-    return { node, identifier: Buffer.from(identifier), key: name.replace('.', ' ') };
+    return { node, identifier: utf8Bytes(identifier), key: name.replace('.', ' ') };
   });
   return named.sort((a, b) => (a.key < b.key ? -1 : 1));
 }
@@ -34,9 +35,9 @@ export function jolietIdentifiers(folder: TreeFolder): Identified[] {
   const names = new UniqueNames('~', folder.children.map(({ name }) => name).filter(fits));
   const named = folder.children.map((node) => {
     const name = fits(node.name) ? node.name : names.assign(...splitExtension(clean(node.name)), maxJolietLength);
-    return { node, identifier: Buffer.from(name, 'utf16le').swap16() };
+    return { node, identifier: swapPairs(utf16Bytes(name)) };
   });
-  return named.sort((a, b) => a.identifier.compare(b.identifier));
+  return named.sort((a, b) => compareBytes(a.identifier, b.identifier));
 }
 
 function splitExtension(name: string): [stem: string, extension: string] {

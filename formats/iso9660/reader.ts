@@ -1,6 +1,7 @@
+import { latin1Text, swapPairs, utf16Text } from '../bytes';
 import { type ByteSource, checkRange } from '../byte-source';
 import { OsdevError } from '../../messages/osdev-error';
-import { alignUp, asBuffer, struct } from '../struct';
+import { alignUp, struct } from '../struct';
 import { joinRuns, type Run, type Volume, type VolumeEntry } from '../volume';
 import { continuation, nameIn, readEntries, type SystemUseEntry } from './rock-ridge';
 import {
@@ -70,7 +71,7 @@ export class IsoVolume implements Volume<IsoEntry> {
     const chosen = this.names === 'joliet' ? joliet : primary;
     if (!chosen) throw new OsdevError('The ISO has no Joliet names.');
     this.root = rootOf(chosen);
-    this.label = asBuffer(primary.volumeIdentifier).toString('latin1').replaceAll('\0', ' ').trimEnd();
+    this.label = latin1Text(primary.volumeIdentifier).replaceAll('\0', ' ').trimEnd();
     this.size = primary.volumeSpaceSize * blockSize;
   }
 
@@ -118,10 +119,10 @@ export class IsoVolume implements Volume<IsoEntry> {
     return { name: '', isFolder: true, size, runs: [{ offset, size }] };
   }
 
-  private records(folder: IsoEntry): Buffer[] {
+  private records(folder: IsoEntry): Uint8Array[] {
     if (folder.size > maxDirectorySize) throw damaged(`a folder claims ${folder.size} bytes of records`);
-    const bytes = asBuffer(this.open(folder).read(0, folder.size));
-    const records: Buffer[] = [];
+    const bytes = this.open(folder).read(0, folder.size);
+    const records: Uint8Array[] = [];
     for (let at = 0; at < bytes.length;) {
       if (bytes[at] === 0) {
         at = alignUp(at + 1, blockSize);
@@ -137,7 +138,7 @@ export class IsoVolume implements Volume<IsoEntry> {
     return records;
   }
 
-  private systemUseEntries(record: Buffer): SystemUseEntry[] {
+  private systemUseEntries(record: Uint8Array): SystemUseEntry[] {
     const entries: SystemUseEntry[] = [];
     let area: Uint8Array = systemUseOf(record);
     for (let count = 0; count <= maxContinuations; count++) {
@@ -151,10 +152,10 @@ export class IsoVolume implements Volume<IsoEntry> {
     throw damaged(`a record has more than ${maxContinuations} Rock Ridge continuations`);
   }
 
-  private decode(identifier: Buffer): string {
+  private decode(identifier: Uint8Array): string {
     const units = identifier.subarray(0, identifier.length & ~1);
-    if (this.names === 'joliet') return Buffer.from(units).swap16().toString('utf16le').replace(/;\d+$/, '');
-    return identifier.toString('latin1').replace(/\.?;\d+$/, '');
+    if (this.names === 'joliet') return utf16Text(swapPairs(new Uint8Array(units))).replace(/;\d+$/, '');
+    return latin1Text(identifier).replace(/\.?;\d+$/, '');
   }
 }
 
@@ -164,7 +165,7 @@ function descriptorAt(source: ByteSource, block: number): Uint8Array | undefined
   return volumeDescriptor.read(bytes).identifier === standardIdentifier ? bytes : undefined;
 }
 
-function systemUseOf(record: Buffer): Buffer {
+function systemUseOf(record: Uint8Array): Uint8Array {
   return record.subarray(alignUp(directoryRecord.size + directoryRecord.read(record).identifierLength, 2));
 }
 

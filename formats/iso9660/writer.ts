@@ -1,3 +1,4 @@
+import { swapPairs, utf16Bytes, utf8Bytes } from '../bytes';
 import { filesOf, foldersOf, type TreeFile, type TreeFolder, type TreeNode } from '../file-tree';
 import { type Extent, type Layout, sectorSize, sizeOf } from '../layout';
 import { OsdevError } from '../../messages/osdev-error';
@@ -101,7 +102,7 @@ function check(root: TreeFolder, files: TreeFile[], label: string): void {
       `An ISO cannot hold ${folders.length} folders: the limit is ${maxFolders}. Pack some into an archive.`,
     );
   }
-  const long = [...folders, ...files].find(({ name }) => Buffer.byteLength(name) > maxNameBytes);
+  const long = [...folders, ...files].find(({ name }) => utf8Bytes(name).length > maxNameBytes);
   if (long)
     throw new OsdevError(`An ISO cannot hold ${long.path}: a name has at most ${maxNameBytes} bytes. Shorten it.`);
   const large = files.find(({ content }) => sizeOf(content) > maxFileSize);
@@ -118,11 +119,10 @@ function uefiSectorCount({ content }: TreeFile): number {
   return count > 0xffff ? 0 : count;
 }
 
-function encodeDescriptor(hierarchy: Hierarchy, label: string, volumeSpaceSize: number): Buffer {
+function encodeDescriptor(hierarchy: Hierarchy, label: string, volumeSpaceSize: number): Uint8Array {
   const isJoliet = hierarchy.kind === 'joliet';
   // Longer than any field, each of which takes what it has room for.
-  const text = (value: string) =>
-    isJoliet ? Buffer.from(value.padEnd(128), 'utf16le').swap16() : Buffer.from(value.padEnd(128));
+  const text = (value: string) => (isJoliet ? swapPairs(utf16Bytes(value.padEnd(128))) : utf8Bytes(value.padEnd(128)));
   return volumeDescriptor.encode({
     type: isJoliet ? DescriptorType.Supplementary : DescriptorType.Primary,
     identifier: standardIdentifier,

@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import type { Picture } from '../../formats/picture';
-import { asBuffer } from '../../formats/struct';
+import { asBuffer } from '../host/as-buffer';
 import { createAtomically } from '../host/atomic-file';
 import type { Project } from '../project/project';
 import type { InspectionFlags } from '../run/embedded/inspection';

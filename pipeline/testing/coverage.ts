@@ -2,6 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { isAbsolute, join, resolve } from 'node:path';
 import type { ExecutedInstruction } from '../../emulator/inspect/executed-code';
 import { PAGE_SIZE } from '../../emulator/core/layout';
+import { sameBytes } from '../../formats/bytes';
 import { Dwarf } from '../../formats/dwarf/dwarf';
 import { isElf, loadedSegments, readElf, segmentBytes, SegmentFlag, type Elf } from '../../formats/elf';
 import { OsdevError } from '../../messages/osdev-error';
@@ -42,23 +43,23 @@ function readDebugFile(executable: string): Elf {
 }
 
 /** The file's code from an address on. */
-function codeOf(elf: Elf): (address: bigint) => Buffer {
+function codeOf(elf: Elf): (address: bigint) => Uint8Array {
   const segments = loadedSegments(elf)
     .filter(({ flags }) => flags & SegmentFlag.Execute)
     .map((segment) => ({ start: segment.virtualAddress, bytes: segmentBytes(elf, segment) }));
   return (address) => {
     const found = segments.find(({ start, bytes }) => address >= start && address - start < bytes.length);
-    return found ? found.bytes.subarray(Number(address - found.start)) : Buffer.alloc(0);
+    return found ? found.bytes.subarray(Number(address - found.start)) : new Uint8Array();
   };
 }
 
 /** Those that are the file's, by their addresses as linked. A movable kernel lay where the most of them match. */
 function addressesIn(
   elf: Elf,
-  code: (address: bigint) => Buffer,
+  code: (address: bigint) => Uint8Array,
   executed: readonly ExecutedInstruction[],
 ): Set<bigint> {
-  const liesAt = (address: bigint, bytes: Uint8Array) => code(address).subarray(0, bytes.length).equals(bytes);
+  const liesAt = (address: bigint, bytes: Uint8Array) => sameBytes(code(address).subarray(0, bytes.length), bytes);
   const slides = executed
     .filter(({ ip, bytes }) => (ip - elf.entry) % BigInt(PAGE_SIZE) === 0n && liesAt(elf.entry, bytes))
     .map(({ ip }) => ip - elf.entry);

@@ -1,5 +1,5 @@
 import type { Picture } from '../../formats/picture';
-import { asBuffer } from '../../formats/struct';
+import { asBuffer } from '../host/as-buffer';
 
 const channels = 4;
 const marked = [0xff, 0, 0, 0xff];

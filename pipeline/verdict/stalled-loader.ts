@@ -1,7 +1,7 @@
 import { hex } from '../../messages/hex';
 import { findLimineMarks } from '../../formats/limine-requests';
-import { asBuffer } from '../../formats/struct';
 import { isOutsideKernel } from '../boot/bootable';
+import { asBuffer } from '../host/as-buffer';
 import { flawedHeader } from '../image/bootloaders/checks/multiboot-kernel';
 import type { HeldKernel, ImageContents } from '../image/reading/image-contents';
 import { type GrubWait, linesOf, type LoaderWatch } from '../run/loader-watch';

@@ -5,6 +5,7 @@ import { buildTree } from '../../formats/file-tree';
 import { layoutIso } from '../../formats/iso9660/writer';
 import { type Layout, render } from '../../formats/layout';
 import { type MachineRequest, runMachine } from '../../pipeline/boot/run-machine';
+import { sha256 } from '../../pipeline/host/sha256';
 import type { Runner } from '../../pipeline/run/runner';
 import { probeText } from './probes';
 import { scratch } from './scratch';
@@ -20,7 +21,7 @@ function treeOf(files: Contents) {
 
 /** A CD with the built-in loader and exactly these files. osdev's own checks would refuse many that tests need. */
 export function loaderCd(files: Contents): MachineRequest['medium'] {
-  const efi = layoutFat(treeOf({ 'EFI/BOOT/BOOTX64.EFI': readFileSync(join(loaderFolder, 'BOOTX64.EFI')) }));
+  const efi = layoutFat(treeOf({ 'EFI/BOOT/BOOTX64.EFI': readFileSync(join(loaderFolder, 'BOOTX64.EFI')) }), sha256);
   const tree = treeOf({ ...files, 'efi.img': efi, 'bios.bin': readFileSync(join(loaderFolder, 'bios.bin')) });
   return {
     kind: 'cdrom',
@@ -30,7 +31,7 @@ export function loaderCd(files: Contents): MachineRequest['medium'] {
 
 /** A bare FAT volume of 4 MiB. */
 export function fatDisk(files: Contents): MachineRequest['medium'] {
-  return { kind: 'disk', path: save(layoutFat(treeOf(files), { minimumSize: 4 << 20 })) };
+  return { kind: 'disk', path: save(layoutFat(treeOf(files), sha256, { minimumSize: 4 << 20 })) };
 }
 
 function save(layout: Layout): string {

@@ -143,6 +143,6 @@ export class AtapiDrive extends IdeDevice {
   }
 }
 
-function bigEndian(value: number): Buffer {
+function bigEndian(value: number): Uint8Array {
   return struct({ value: u32be }).encode({ value });
 }

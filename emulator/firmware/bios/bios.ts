@@ -1,3 +1,5 @@
+import { latin1Bytes } from '../../../formats/bytes';
+import { u16 } from '../../../formats/struct';
 import { Flag, Reg, Seg } from '../../x86/architecture';
 import { realSegment } from '../../x86/system/segments';
 import { COM1 } from '../../devices/uart';
@@ -57,7 +59,7 @@ export class Bios implements Firmware {
   readonly disks: Disks;
   readonly vbeInfo: VbeInfo;
   /** The ACPI root pointer, which Multiboot2 hands on. */
-  readonly rsdp: Buffer;
+  readonly rsdp: Uint8Array;
 
   constructor(
     readonly pc: Pc,
@@ -97,7 +99,7 @@ export class Bios implements Firmware {
     state.updateMode();
   }
 
-  private installTables(): Buffer {
+  private installTables(): Uint8Array {
     const { rom } = this;
     const { memory, processorCount, pci } = this.pc;
     const base = usableEnd(memory.ramSize);
@@ -116,15 +118,15 @@ export class Bios implements Firmware {
     Object.assign(data, { com1: COM1.port, ebdaSegment: EBDA >> 4, equipment: EQUIPMENT, conventionalKib: EBDA / KIB });
     // The EBDA begins with its size in KiB.
     pc.memory.writeNumber(EBDA, 1, 1);
-    rom.bytes.write('01/01/26', DATE, 'latin1');
+    rom.bytes.set(latin1Bytes('01/01/26'), DATE);
     rom.bytes[MODEL] = MODEL_AT;
 
     const Cmos = { Equipment: 0x14, BaseKib: 0x15, ExtendedKib: [0x17, 0x30], Above16MiB: 0x34, OtherProcessors: 0x5f };
     const { cmos } = pc.rtc;
     cmos[Cmos.Equipment] = EQUIPMENT & 0x0f;
-    cmos.writeUInt16LE(640, Cmos.BaseKib);
-    for (const at of Cmos.ExtendedKib) cmos.writeUInt16LE(Math.min(0xffff, (ramSize - MIB) / KIB), at);
-    cmos.writeUInt16LE(Math.max(0, ramSize - 16 * MIB) / (64 * KIB), Cmos.Above16MiB);
+    u16.set(cmos, Cmos.BaseKib, 640);
+    for (const at of Cmos.ExtendedKib) u16.set(cmos, at, Math.min(0xffff, (ramSize - MIB) / KIB));
+    u16.set(cmos, Cmos.Above16MiB, Math.max(0, ramSize - 16 * MIB) / (64 * KIB));
     cmos[Cmos.OtherProcessors] = pc.processorCount - 1;
   }
 

@@ -69,8 +69,8 @@ export class Call extends RegisterFile {
     return Number(this.cpu.state.base(Seg.ES)) + offset;
   }
 
-  read(address: number, length: number): Buffer {
-    const bytes = Buffer.alloc(length);
+  read(address: number, length: number): Uint8Array {
+    const bytes = new Uint8Array(length);
     for (const [at, piece] of this.pages(address, bytes, Access.Read)) this.cpu.engine.memory.readInto(at, piece);
     return bytes;
   }

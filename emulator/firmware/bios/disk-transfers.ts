@@ -67,7 +67,7 @@ export class Transfers {
     const at = call.inDs(call.si);
     const packet = AddressPacket.read(call.read(at, AddressPacket.size));
     const isFlat = packet.buffer === FLAT_BUFFER && packet.size > AddressPacket.size;
-    const buffer = isFlat ? call.read(at + AddressPacket.size, 4).readUInt32LE() : linearOf(packet.buffer);
+    const buffer = isFlat ? u32.get(call.read(at + AddressPacket.size, 4), 0) : linearOf(packet.buffer);
     const isTooLarge = this.refusesSize(packet.count * drive.blockSize);
     const status = isTooLarge ? BOUNDARY : this.move(call, drive, transfer, { ...packet, buffer });
     if (status) call.write(at + AddressPacket.offsetOf('count'), new Uint8Array(2));

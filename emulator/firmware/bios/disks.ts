@@ -42,7 +42,7 @@ const DISKETTE_PARAMETERS = 0x1e;
 export class Disks {
   readonly drives = new Map<number, BiosDrive>();
   /** What El Torito says of the CD that was booted. */
-  bootedCd: Buffer | undefined;
+  bootedCd: Uint8Array | undefined;
 
   /** The offset in the ROM of the diskette parameter table. */
   private disketteParameters = 0;
@@ -154,7 +154,7 @@ function describe(call: Call, drive: BiosDrive): number {
   const [GEOMETRY_VALID, REMOVABLE] = [0x02, 0x74];
   const { geometry, blockSize } = drive;
   const at = call.inDs(call.si);
-  if (call.read(at, 2).readUInt16LE() < Parameters.size) return INVALID;
+  if (u16.get(call.read(at, 2), 0) < Parameters.size) return INVALID;
   const flags = geometry ? GEOMETRY_VALID : REMOVABLE;
   call.write(at, Parameters.encode({ size: Parameters.size, flags, ...geometry, blocks: blocksOf(drive), blockSize }));
   return 0;

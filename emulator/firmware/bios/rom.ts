@@ -6,7 +6,7 @@ export const ROM_SEGMENT = ROM.base >> 4;
 
 /** The BIOS's segment, which is filled from its start. */
 export class Rom {
-  readonly bytes: Buffer;
+  readonly bytes: Uint8Array;
   private end = 0;
 
   constructor(memory: PhysicalMemory) {

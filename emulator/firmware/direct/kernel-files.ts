@@ -1,16 +1,17 @@
+import { utf8Bytes } from '../../../formats/bytes';
 import { OsdevError } from '../../../messages/osdev-error';
 import { MIB } from '../../core/layout';
 
 export interface KernelFiles {
   /** The kernel's file name, without its folder. */
   readonly name: string;
-  readonly kernel: Buffer;
+  readonly kernel: Uint8Array;
   readonly cmdline: string;
-  readonly initrd?: { readonly name: string; readonly bytes: Buffer };
+  readonly initrd?: { readonly name: string; readonly bytes: Uint8Array };
 }
 
-export function zeroTerminated(text: string): Buffer {
-  return Buffer.from(`${text}\0`);
+export function zeroTerminated(text: string): Uint8Array {
+  return utf8Bytes(`${text}\0`);
 }
 
 /** `end` is the address up to which RAM would have to be free. */

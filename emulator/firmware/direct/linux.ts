@@ -38,7 +38,7 @@ const [SETUP, CMDLINE] = [0x1_0000, 0x2_0000];
 const [MAX_SETUP_SIZE, HEAP_END] = [0x8000, 0xfff0];
 const [LOADED_HIGH, CAN_USE_HEAP, UNKNOWN_LOADER] = [0x01, 0x80, 0xff];
 
-export function isBzImage(file: Buffer): boolean {
+export function isBzImage(file: Uint8Array): boolean {
   return file.length >= HEADER_OFFSET + SetupHeader.size && SetupHeader.read(file, HEADER_OFFSET).header === 'HdrS';
 }
 
@@ -70,7 +70,7 @@ export function loadLinux(bios: Bios, { name, kernel, cmdline, initrd }: KernelF
     throw tooLittleMemory(initrd ? `${name} with its initrd` : name, kernelEnd + ramdiskSize);
   }
 
-  const setup = Buffer.from(kernel.subarray(0, setupSize));
+  const setup = new Uint8Array(kernel.subarray(0, setupSize));
   SetupHeader.write(setup, HEADER_OFFSET, {
     typeOfLoader: UNKNOWN_LOADER,
     loadflags: header.loadflags | CAN_USE_HEAP,

@@ -1,3 +1,4 @@
+import { concat } from '../../../formats/bytes';
 import { hex } from '../../../messages/hex';
 import {
   elfStructures,
@@ -11,7 +12,7 @@ import {
   type Segment,
 } from '../../../formats/elf';
 import { OsdevError } from '../../../messages/osdev-error';
-import { alignUp, raw, size64, struct, u32, u8 } from '../../../formats/struct';
+import { alignUp, raw, size64, struct, u32, u64, u8 } from '../../../formats/struct';
 import { Attribute, Cr0, Reg, Seg } from '../../x86/architecture';
 import { FRAMEBUFFER } from '../../devices/display/display';
 import { colourFields, MAX_HEIGHT, MAX_WIDTH } from '../../devices/display/bochs-vbe';
@@ -40,9 +41,9 @@ export const Framebuffer = struct({
 });
 
 interface Screen {
-  readonly framebuffer: Buffer;
+  readonly framebuffer: Uint8Array;
   /** Only in a graphics mode. */
-  readonly vbe?: { number: number; controlInfo: Buffer; modeInfo: Buffer };
+  readonly vbe?: { number: number; controlInfo: Uint8Array; modeInfo: Uint8Array };
 }
 
 const [RGB, EGA_TEXT] = [1, 2];
@@ -114,7 +115,7 @@ export class MultibootLoader {
   }
 
   /** Loads the symbol and string tables, and returns the section headers with their addresses filled in. */
-  loadSections(): { count: number; entrySize: number; namesIndex: number; headers: Buffer } | undefined {
+  loadSections(): { count: number; entrySize: number; namesIndex: number; headers: Uint8Array } | undefined {
     const { elf } = this;
     if (!elf?.sections.length) return undefined;
     const { header, section: Section } = elfStructures[elf.bits];
@@ -124,7 +125,7 @@ export class MultibootLoader {
       return Section.encode(isLoaded ? section : { ...section, address: BigInt(this.append(bytes, 16, name)) });
     });
     const namesIndex = header.read(elf.bytes).shstrndx;
-    return { count: headers.length, entrySize: Section.size, namesIndex, headers: Buffer.concat(headers) };
+    return { count: headers.length, entrySize: Section.size, namesIndex, headers: concat(headers) };
   }
 
   /** Finds a place for boot information, and returns its address. */
@@ -155,7 +156,7 @@ export class MultibootLoader {
       framebuffer: Framebuffer.encode({ address: FRAMEBUFFER.base, pitch, width, height, bpp, type: RGB, colours }),
       vbe: {
         number: vbeInfo.numberOf(mode) | LINEAR_MODE,
-        controlInfo: Buffer.concat([vbeInfo.controller], CONTROL_INFO_SIZE),
+        controlInfo: concat([vbeInfo.controller], CONTROL_INFO_SIZE),
         modeInfo: vbeInfo.describe(mode),
       },
     };
@@ -164,13 +165,13 @@ export class MultibootLoader {
   /** Section 3.2 of Multiboot: flat 32-bit segments, no paging, no interrupts. The data selector follows the code's. */
   enter(entry: number, magic: number, information: number, codeSelector: number): void {
     const { state } = this.pc.processors[0];
-    const gdt = Buffer.alloc(codeSelector + 16);
+    const gdt = new Uint8Array(codeSelector + 16);
     state.cr0 |= Cr0.PE;
     for (const register of [Seg.CS, Seg.SS, Seg.DS, Seg.ES, Seg.FS, Seg.GS]) {
       const [selector, type] =
         register === Seg.CS ? [codeSelector, Attribute.CodeSegment] : [codeSelector + 8, Attribute.DataSegment];
       const attributes = type | Attribute.Big | Attribute.Granular;
-      gdt.writeBigUInt64LE((BigInt(attributes) << 40n) | 0x000f_0000_0000_ffffn, selector);
+      u64.set(gdt, selector, (BigInt(attributes) << 40n) | 0x000f_0000_0000_ffffn);
       state.setSegment(register, { selector, base: 0n, limit: 0xffff_ffff, attributes });
     }
     state.gdtr = { base: BigInt(this.store(gdt)), limit: gdt.length - 1 };

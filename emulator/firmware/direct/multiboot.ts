@@ -1,3 +1,4 @@
+import { concat } from '../../../formats/bytes';
 import { OsdevError } from '../../../messages/osdev-error';
 import { raw, struct, u16, u32 } from '../../../formats/struct';
 import type { Bios } from '../bios/bios';
@@ -64,7 +65,7 @@ const CODE_SELECTOR = 0x08;
 export function loadMultiboot(bios: Bios, files: KernelFiles, offset: number): void {
   const { name, kernel, cmdline } = files;
   // A header without the optional fields may end the file.
-  const { flags, entryAddr, modeType, video } = Header.read(Buffer.concat([kernel.subarray(offset)], Header.size));
+  const { flags, entryAddr, modeType, video } = Header.read(concat([kernel.subarray(offset)], Header.size));
   if (flags & Wants.Unknown) {
     throw new OsdevError(`The Multiboot header of ${name} has undefined flags. Clear bits 3 to 15 of them.`);
   }
@@ -75,7 +76,7 @@ export function loadMultiboot(bios: Bios, files: KernelFiles, offset: number): v
   const module = loader.loadModule();
   const text = (value: string) => loader.store(zeroTerminated(value));
   const { ramSize } = bios.pc.memory;
-  const map = Buffer.concat(memoryMap(ramSize).map((range) => MapEntry.encode({ size: AddressRange.size, range })));
+  const map = concat(memoryMap(ramSize).map((range) => MapEntry.encode({ size: AddressRange.size, range })));
   const { framebuffer, vbe } = loader.setUpScreen(
     flags & Wants.Video && modeType === LINEAR_GRAPHICS ? video : undefined,
   );

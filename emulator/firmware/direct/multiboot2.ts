@@ -1,3 +1,4 @@
+import { concat } from '../../../formats/bytes';
 import { OsdevError } from '../../../messages/osdev-error';
 import { alignUp, struct, u16, u32 } from '../../../formats/struct';
 import type { Bios } from '../bios/bios';
@@ -61,7 +62,7 @@ export function loadMultiboot2(bios: Bios, files: KernelFiles, offset: number): 
   const ranges = memoryMap(ramSize).map((range) => padded(AddressRange.encode(range)));
   const { framebuffer, vbe } = loader.setUpScreen(video ? VideoRequest.read(kernel, video) : undefined);
 
-  const tags = Buffer.concat([
+  const tags = concat([
     tag(Tag.LoadBase, words(Number.isFinite(loader.base) ? loader.base : 0)),
     tag(Tag.Cmdline, zeroTerminated(cmdline)),
     tag(Tag.LoaderName, zeroTerminated(LOADER_NAME)),
@@ -77,7 +78,7 @@ export function loadMultiboot2(bios: Bios, files: KernelFiles, offset: number): 
     tag(Tag.NewRsdp, rsdp),
     tag(Tag.End),
   ]);
-  loader.enter(entry, MAGIC, loader.store(Buffer.concat([words(8 + tags.length, 0), tags])), CODE_SELECTOR);
+  loader.enter(entry, MAGIC, loader.store(concat([words(8 + tags.length, 0), tags])), CODE_SELECTOR);
 }
 
 /** The offset in the file of each header tag's body. */
@@ -100,15 +101,15 @@ function readRequests({ name, kernel }: KernelFiles, offset: number): Map<Reques
   return requests;
 }
 
-function tag(type: Tag, ...parts: Uint8Array[]): Buffer {
-  const body = Buffer.concat(parts);
-  return padded(Buffer.concat([words(type, 8 + body.length), body]));
+function tag(type: Tag, ...parts: Uint8Array[]): Uint8Array {
+  const body = concat(parts);
+  return padded(concat([words(type, 8 + body.length), body]));
 }
 
-function words(...values: number[]): Buffer {
-  return Buffer.concat(values.map((value) => Word.encode({ value })));
+function words(...values: number[]): Uint8Array {
+  return concat(values.map((value) => Word.encode({ value })));
 }
 
-function padded(bytes: Buffer): Buffer {
-  return Buffer.concat([bytes], alignUp(bytes.length, 8));
+function padded(bytes: Uint8Array): Uint8Array {
+  return concat([bytes], alignUp(bytes.length, 8));
 }

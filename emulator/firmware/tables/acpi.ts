@@ -1,3 +1,4 @@
+import { concat } from '../../../formats/bytes';
 import { alignUp, ascii, raw, size64, struct, u16, u32, u8 } from '../../../formats/struct';
 import { HPET_BASE, HPET_ID } from '../../devices/timers/hpet';
 import { IO_APIC_BASE } from '../../devices/interrupts/io-apic';
@@ -105,8 +106,8 @@ const [SYSTEM_MEMORY, SYSTEM_IO] = [0, 1];
 export const ACPI_TABLES_SIZE = 0x2000;
 
 /** The tables, to be put at the page-aligned physical address `base`; and the RSDP, to be put at any multiple of 16. */
-export function acpiTables(base: number, processors: number): { tables: Buffer; rsdp: Buffer } {
-  const tables = Buffer.alloc(ACPI_TABLES_SIZE);
+export function acpiTables(base: number, processors: number): { tables: Uint8Array; rsdp: Uint8Array } {
+  const tables = new Uint8Array(ACPI_TABLES_SIZE);
   let end = 0;
   const place = (bytes: Uint8Array) => {
     const offset = end;
@@ -136,23 +137,23 @@ export function acpiTables(base: number, processors: number): { tables: Buffer; 
 }
 
 /** The RSDP of ACPI 1.0. With revision 2, its reader would look for an XSDT beyond its end. */
-export function firstRevisionOf(rsdp: Buffer): Buffer {
+export function firstRevisionOf(rsdp: Uint8Array): Uint8Array {
   const old = Rsdp.encode({ ...Rsdp.read(rsdp), revision: 0, checksum: 0 }).subarray(0, RSDP_1_SIZE);
   return withChecksum(old, Rsdp.offsetOf('checksum'));
 }
 
-function table(signature: string, revision: number, ...parts: Uint8Array[]): Buffer {
-  const body = Buffer.concat(parts);
+function table(signature: string, revision: number, ...parts: Uint8Array[]): Uint8Array {
+  const body = concat(parts);
   const identity = { oemId: OEM, oemTableId: `${OEM} PC`, oemRevision: 1, creatorId: 'OSDV', creatorRevision: 1 };
   const header = Header.encode({ signature, revision, length: Header.size + body.length, ...identity });
-  return withChecksum(Buffer.concat([header, body]), Header.offsetOf('checksum'));
+  return withChecksum(concat([header, body]), Header.offsetOf('checksum'));
 }
 
 function located(space: number, address: number, bytes: number) {
   return { space, bitWidth: 8 * bytes, bitOffset: 0, accessSize: 0, address };
 }
 
-function fadt(facs: number, dsdt: number): Buffer {
+function fadt(facs: number, dsdt: number): Uint8Array {
   const [LEGACY_DEVICES, HAS_8042] = [1, 2];
   const [WBINVD, PROC_C1, NO_POWER_BUTTON, NO_SLEEP_BUTTON, RESET_REGISTER] = [1 << 0, 1 << 2, 1 << 4, 1 << 5, 1 << 10];
   const UNSUPPORTED_LATENCY = 0xfff;
@@ -188,10 +189,10 @@ function fadt(facs: number, dsdt: number): Buffer {
   );
 }
 
-function madt(processors: number): Buffer {
+function madt(processors: number): Uint8Array {
   const [PROCESSOR, IO_APIC, OVERRIDE, NMI] = [0, 1, 2, 4];
   const [HAS_PIC, ENABLED, LEVEL_ACTIVE_HIGH, ALL_PROCESSORS] = [1, 1, 0xd, 0xff];
-  const entry = (type: number, body: Buffer) => Buffer.from([type, 2 + body.length, ...body]);
+  const entry = (type: number, body: Uint8Array) => new Uint8Array([type, 2 + body.length, ...body]);
   return table(
     'APIC',
     1,

@@ -1,3 +1,5 @@
+import { hexBytes, utf8Bytes } from '../../../formats/bytes';
+
 /** As much of ACPI Machine Language (ACPI 6.5, chapter 20) and its resource descriptors (6.4) as the DSDT needs. */
 
 export type Aml = readonly number[];
@@ -14,7 +16,7 @@ enum Opcode {
 
 const littleEndian = (value: number, size: number): Aml =>
   Array.from({ length: size }, (_, index) => (value >>> (8 * index)) & 0xff);
-const path = (name: string): Aml => [...Buffer.from(name.padEnd(name.startsWith('\\') ? 5 : 4, '_'))];
+const path = (name: string): Aml => [...utf8Bytes(name.padEnd(name.startsWith('\\') ? 5 : 4, '_'))];
 
 /** A PkgLength, which counts itself, and its contents. Three bytes are allowed for any length. */
 function sized(contents: Aml): Aml {
@@ -31,7 +33,7 @@ export function integer(value: number): Aml {
 /** A Plug and Play id such as PNP0A03, compressed. */
 export function eisaId(id: string): Aml {
   const vendor = [0, 1, 2].reduce((bits, index) => (bits << 5) | (id.charCodeAt(index) - 0x40), 0);
-  return [Opcode.Dword, vendor >> 8, vendor & 0xff, ...Buffer.from(id.slice(3), 'hex')];
+  return [Opcode.Dword, vendor >> 8, vendor & 0xff, ...hexBytes(id.slice(3))];
 }
 
 export const name = (called: string, value: Aml): Aml => [Opcode.Name, ...path(called), ...value];

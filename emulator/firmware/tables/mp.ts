@@ -1,3 +1,4 @@
+import { concat } from '../../../formats/bytes';
 import { ascii, raw, struct, u16, u32, u8 } from '../../../formats/struct';
 import { SIGNATURE } from '../../x86/system/cpuid';
 import { IO_APIC_BASE, IO_APIC_VERSION } from '../../devices/interrupts/io-apic';
@@ -47,7 +48,7 @@ const [NMI, EXTERNAL] = [1, 3];
 const [ACTIVE_HIGH, ALL_APICS, LOCAL_APIC_VERSION, FPU_AND_APIC, CASCADE] = [1, 0xff, 0x14, 0x201, 2];
 
 /** The floating pointer and then the table, to be put at `base`, which is a multiple of 16. */
-export function mpTables(base: number, processors: number, pci: PciBus): Buffer {
+export function mpTables(base: number, processors: number, pci: PciBus): Uint8Array {
   const isaIrqs = [...Array(16).keys()].filter((irq) => irq !== CASCADE && !PCI_IRQS.includes(irq));
   const entries = [
     ...Array.from({ length: processors }, (_, apicId) =>
@@ -68,7 +69,7 @@ export function mpTables(base: number, processors: number, pci: PciBus): Buffer 
     Interrupt.encode({ type: Entry.LocalInterrupt, kind: EXTERNAL, bus: ISA_BUS, pin: 0 }),
     Interrupt.encode({ type: Entry.LocalInterrupt, kind: NMI, bus: ISA_BUS, apicId: ALL_APICS, pin: 1 }),
   ];
-  const body = Buffer.concat(entries);
+  const body = concat(entries);
   const header = Header.encode({
     signature: 'PCMP',
     length: Header.size + body.length,
@@ -80,13 +81,13 @@ export function mpTables(base: number, processors: number, pci: PciBus): Buffer 
   });
   const table = base + FloatingPointer.size;
   const pointer = FloatingPointer.encode({ signature: '_MP_', table, paragraphs: 1, revision: REVISION });
-  return Buffer.concat([
+  return concat([
     withChecksum(pointer, FloatingPointer.offsetOf('checksum')),
-    withChecksum(Buffer.concat([header, body]), Header.offsetOf('checksum')),
+    withChecksum(concat([header, body]), Header.offsetOf('checksum')),
   ]);
 }
 
-function pciInterrupts(pci: PciBus): Buffer[] {
+function pciInterrupts(pci: PciBus): Uint8Array[] {
   return [...pci.functions].flatMap(([address, found]) => {
     const [irq, pin] = [found.read(PciRegister.InterruptLine, 1), found.read(PciRegister.InterruptPin, 1)];
     const source = ((address >> 3) << 2) | (pin - 1);

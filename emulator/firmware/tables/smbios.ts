@@ -1,3 +1,4 @@
+import { concat, utf8Bytes } from '../../../formats/bytes';
 import { ascii, raw, size64, struct, u16, u32, u8 } from '../../../formats/struct';
 import { SIGNATURE } from '../../x86/system/cpuid';
 import { withChecksum } from './checksum';
@@ -107,11 +108,11 @@ export function smbiosTables(
   base: number,
   processors: number,
   memoryMiB: number,
-): { table: Buffer; entryPoint32: Buffer; entryPoint64: Buffer } {
-  const structures: Buffer[] = [];
-  const add = (type: Type, body: Buffer, ...strings: string[]) => {
+): { table: Uint8Array; entryPoint32: Uint8Array; entryPoint64: Uint8Array } {
+  const structures: Uint8Array[] = [];
+  const add = (type: Type, body: Uint8Array, ...strings: string[]) => {
     const header = Header.encode({ type, length: Header.size + body.length, handle: structures.length });
-    return structures.push(Buffer.concat([header, body, Buffer.from(`${strings.join('\0')}\0\0`)])) - 1;
+    return structures.push(concat([header, body, utf8Bytes(`${strings.join('\0')}\0\0`)])) - 1;
   };
 
   const [NO_CHARACTERISTICS, VIRTUAL_MACHINE, POWER_SWITCH] = [8, 0x1000, 6];
@@ -172,9 +173,9 @@ export function smbiosTables(
     }),
     'DIMM 0',
   );
-  add(Type.End, Buffer.alloc(0));
+  add(Type.End, new Uint8Array(0));
 
-  const table = Buffer.concat(structures);
+  const table = concat(structures);
   const entryPoint32 = EntryPoint32.encode({
     anchor: '_SM_',
     length: EntryPoint32.size,

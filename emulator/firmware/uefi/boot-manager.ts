@@ -1,3 +1,4 @@
+import { utf8Bytes } from '../../../formats/bytes';
 import { u16 } from '../../../formats/struct';
 import type { Stop } from '../../boards/pc';
 import type { Core } from './core/core';
@@ -73,16 +74,16 @@ function* loadFirst(core: Core, images: Images, volumes: number[]): Routine<Imag
 function defineGlobalVariables({ variables }: Core): void {
   const attributes = VariableAttribute.BootServiceAccess | VariableAttribute.RuntimeAccess;
   const values = {
-    PlatformLangCodes: Buffer.from('en-US\0'),
+    PlatformLangCodes: utf8Bytes('en-US\0'),
     BootCurrent: encodeArray(u16, [0]),
-    OsIndicationsSupported: Buffer.alloc(8),
+    OsIndicationsSupported: new Uint8Array(8),
     SecureBoot: Uint8Array.of(0),
     SetupMode: Uint8Array.of(1),
   };
   for (const [name, data] of Object.entries(values)) {
     variables.define({ name, vendor: Guid.GlobalVariable, attributes, data, readOnly: true });
   }
-  const settings = { PlatformLang: Buffer.from('en-US\0'), Timeout: encodeArray(u16, [0]) };
+  const settings = { PlatformLang: utf8Bytes('en-US\0'), Timeout: encodeArray(u16, [0]) };
   for (const [name, data] of Object.entries(settings)) {
     variables.define({
       name,

@@ -66,7 +66,7 @@ function start(core: Core): void {
 
 function publishTables({ allocator, memory, machine }: Core, systemTable: SystemTable): void {
   /** In a page, since operating systems expect these at multiples of 16. */
-  const publish = (type: MemoryType, tables: Record<string, Buffer>) => {
+  const publish = (type: MemoryType, tables: Record<string, Uint8Array>) => {
     let address = allocator.pages(PAGE_SIZE, type);
     for (const [guid, table] of Object.entries(tables)) {
       memory.write(address, table);

@@ -1,3 +1,4 @@
+import { sameBytes } from '../../../formats/bytes';
 import type { AddressSpace } from '../address-space';
 import type { FunctionRange } from '../unwind';
 import { PAGE_SIZE } from '../../core/layout';
@@ -87,7 +88,7 @@ export function findSlide(elf: Elf, space: AddressSpace, anchors: bigint[]): big
       const code = segmentBytes(elf, segment);
       for (let at = -Number(segment.virtualAddress % page); code.length > 0 && at < code.length; at += PAGE_SIZE) {
         const piece = code.subarray(Math.max(0, at), at + PAGE_SIZE);
-        if (piece.equals(found.subarray(Math.max(0, -at)).subarray(0, piece.length))) {
+        if (sameBytes(piece, found.subarray(Math.max(0, -at)).subarray(0, piece.length))) {
           return start - segment.virtualAddress - BigInt(at);
         }
       }

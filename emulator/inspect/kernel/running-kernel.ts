@@ -1,3 +1,4 @@
+import { sameBytes } from '../../../formats/bytes';
 import type { AddressSpace } from '../address-space';
 import { type Elf, ElfType, loadedSegments, SectionFlag, segmentBytes, SegmentFlag } from '../../../formats/elf';
 import { findSlide } from './kernel-symbols';
@@ -43,9 +44,9 @@ function shareInMemory(elf: Elf, space: AddressSpace, anchors: bigint[]): number
       .filter(({ piece }) => piece.some((byte) => byte !== piece[0]))
       .map(
         ({ at, piece }) =>
-          piece.equals(space.read(segment.virtualAddress + slide + BigInt(at), piece.length)) ||
+          sameBytes(piece, space.read(segment.virtualAddress + slide + BigInt(at), piece.length)) ||
           (segment.physicalAddress >> 32n === 0n &&
-            piece.equals(space.physicalBytes(Number(segment.physicalAddress) + at, piece.length))),
+            sameBytes(piece, space.physicalBytes(Number(segment.physicalAddress) + at, piece.length))),
       );
   });
   return matches.filter(Boolean).length / Math.max(1, matches.length);

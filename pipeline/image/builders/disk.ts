@@ -4,7 +4,8 @@ import { type GptPartition, gptSectors, GptType, guidFrom, layoutGpt } from '../
 import { type Extent, fingerprint, type Layout, mebibyte, sectorSize } from '../../../formats/layout';
 import { encodeMbr, MbrType } from '../../../formats/mbr';
 import { OsdevError } from '../../../messages/osdev-error';
-import { alignUp } from '../../../formats/struct';
+import { alignUp, u32 } from '../../../formats/struct';
+import { sha256 } from '../../host/sha256';
 import type { BiosStages, BootFiles } from '../bootloaders/bootloader';
 import type { Config } from '../../project/project';
 import type { ImageBuilder } from './image-builder';
@@ -35,7 +36,7 @@ function layoutBare(entries: ImageEntry[], { bios }: BootFiles, settings: Settin
   // With no gap before the volume, the stage is a file. It is filled in once its place is known.
   const stage = Buffer.alloc(bios?.diskStageSize ?? 0);
   const tree = buildTree(bios ? [...entries, { path: biosStageFile, content: stage }] : entries);
-  const fat = layoutFat(tree, { ...fatOptions(settings), minimumSize: settings.size ?? mebibyte });
+  const fat = layoutFat(tree, sha256, { ...fatOptions(settings), minimumSize: settings.size ?? mebibyte });
   checkSize(fat.size, settings);
   if (bios) {
     const installed = bios.installOnDisk(fat.offsetOf(biosStageFile));
@@ -56,12 +57,12 @@ function layoutPartitioned(entries: ImageEntry[], { uefi, bios }: BootFiles, set
   const size = settings.size === undefined ? overhead + alignUp(needed, alignment) : alignUp(settings.size, sectorSize);
   const room = size - overhead;
   const minimumSize = room - (room % alignment);
-  const fat = layoutFat(tree, { ...fatOptions(settings), minimumSize, firstSector: volumeOffset / sectorSize });
+  const fat = layoutFat(tree, sha256, { ...fatOptions(settings), minimumSize, firstSector: volumeOffset / sectorSize });
 
   const extents: Extent[] = [{ offset: volumeOffset, content: fat }];
   const installed = bios && installInGap(bios);
   if (installed) extents.push({ offset: biosStageOffset, content: installed.stage });
-  const id = fingerprint({ size, extents });
+  const id = fingerprint({ size, extents }, sha256);
   const volume = { number: 1, firstSector: volumeOffset / sectorSize, sectorCount: fat.size / sectorSize };
   if (isGpt) {
     const partitions = [
@@ -71,7 +72,7 @@ function layoutPartitioned(entries: ImageEntry[], { uefi, bios }: BootFiles, set
     extents.push(...layoutGpt(table, size / sectorSize, installed?.bootCode));
   } else {
     const type = uefi ? MbrType.EfiSystem : MbrType[`Fat${fat.type}`];
-    const table = { diskSignature: id.readUInt32LE(), partitions: [{ ...volume, type, active: true }] };
+    const table = { diskSignature: u32.get(id, 0), partitions: [{ ...volume, type, active: true }] };
     extents.push({ offset: 0, content: encodeMbr(table, installed?.bootCode) });
   }
   return { size, extents };
@@ -94,7 +95,7 @@ function installInGap(bios: BiosStages) {
   throw new OsdevError(`The bootloader's BIOS stage has ${bios.diskStageSize} bytes, and a disk has room for ${room}.`);
 }
 
-function biosPartition(id: Buffer): GptPartition {
+function biosPartition(id: Uint8Array): GptPartition {
   return {
     number: 2,
     type: GptType.BiosBoot,

@@ -3,6 +3,8 @@ import { layoutFat } from '../../../formats/fat/writer';
 import { layoutIso } from '../../../formats/iso9660/writer';
 import { fingerprint, type Layout, mebibyte, sectorSize } from '../../../formats/layout';
 import { encodeMbr, MbrType } from '../../../formats/mbr';
+import { u32 } from '../../../formats/struct';
+import { sha256 } from '../../host/sha256';
 import type { BootFiles } from '../bootloaders/bootloader';
 import type { ImageBuilder } from './image-builder';
 import { writeLayout } from './write-layout';
@@ -26,7 +28,7 @@ export const isoBuilder: ImageBuilder = {
 
 function layoutHybridIso({ files, uefi, bios }: BootFiles, label: string): Layout {
   const entries: ImageEntry[] = [...files, ...(uefi?.files ?? [])];
-  const fat = uefi && layoutFat(buildTree(uefi.readsIso ? uefi.files : entries), { label: 'EFIBOOT' });
+  const fat = uefi && layoutFat(buildTree(uefi.readsIso ? uefi.files : entries), sha256, { label: 'EFIBOOT' });
   if (fat) entries.push({ path: uefiImage, content: fat });
   // Filled in below, since it may have to know where it lies.
   const stage = Buffer.alloc(bios?.diskStageSize ?? 0);
@@ -48,7 +50,7 @@ function layoutHybridIso({ files, uefi, bios }: BootFiles, label: string): Layou
     ? { type: MbrType.EfiSystem, firstSector: iso.offsetOf(uefiImage) / sectorSize, sectorCount: fat.size / sectorSize }
     : { type: MbrType.Iso, firstSector: 1, sectorCount: (iso.size - spareSize) / sectorSize - 1 };
   const table = {
-    diskSignature: fingerprint(iso).readUInt32LE(),
+    diskSignature: u32.get(fingerprint(iso, sha256), 0),
     partitions: [{ number: 1, active: true, ...partition }],
   };
   return { size: iso.size, extents: [{ offset: 0, content: encodeMbr(table, installed?.bootCode) }, ...iso.extents] };

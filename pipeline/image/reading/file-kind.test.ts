@@ -9,6 +9,7 @@ import { scratch } from '../../../test/support/scratch';
 import { needsLinuxGcc } from '../../../test/support/tools';
 import { treeOf } from '../../../test/support/trees';
 import { packageFile } from '../../host/package-files';
+import { sha256 } from '../../host/sha256';
 import { identifyFile } from './file-kind';
 
 const identify = (bytes: Uint8Array | string) => identifyFile(join(scratch({ file: bytes }), 'file'));
@@ -20,7 +21,7 @@ const multiboot =
 const crate = '__attribute__((used, section(".bootloader-config"))) const char config[8] = {1};\n';
 
 it('takes a FAT volume that lists itself as a longer partition, as mformat writes it', () => {
-  const disk = Buffer.from(render(layoutFat(treeOf({ 'EFI/BOOT/BOOTX64.EFI': pe() }))));
+  const disk = Buffer.from(render(layoutFat(treeOf({ 'EFI/BOOT/BOOTX64.EFI': pe() }), sha256)));
   disk.set([0x80, 0, 1, 0, 6], 446);
   disk.writeUInt32LE(disk.length / 512 + 63, 446 + 12);
   expect(identify(disk)).toMatchObject({ medium: 'disk', firmwares: expect.arrayContaining(['uefi']) });
@@ -59,7 +60,7 @@ it('says why a file cannot boot, with its name', (context) => {
   expect(() => identify('int main;')).toThrow('not a file that can boot');
   expect(() => identify(render(layoutIso(tree, { label: '' })))).toThrow('no El Torito');
   expect(() => identify(render(layoutIso(tree, { label: '' })).subarray(0, -2048))).toThrow('truncated');
-  expect(() => identify(render(layoutFat(tree)))).toThrow('/EFI/BOOT/BOOTX64.EFI');
+  expect(() => identify(render(layoutFat(tree, sha256)))).toThrow('/EFI/BOOT/BOOTX64.EFI');
   expect(() => identifyFile(scratch())).toThrow('a folder without');
   expect(() => identifyFile(join(scratch(), 'gone'))).toThrow(/gone: it does not exist/);
   needsLinuxGcc(context);

@@ -4,6 +4,8 @@ import { sourceOf } from '../../../formats/byte-source';
 import { type Elf, isElf, readElf } from '../../../formats/elf';
 import { stripDebug } from '../../../formats/elf-strip';
 import { OsdevError } from '../../../messages/osdev-error';
+import { asBuffer } from '../../host/as-buffer';
+import { sha256 } from '../../host/sha256';
 import { type ExecutableKind, identify, readExecutable } from './file-kind';
 import { aboutFile, withFileSource } from '../../host/file-source';
 
@@ -31,6 +33,13 @@ export function readKernel(hostPath: string, { keepDebug = true } = {}): Kernel 
     const { kind } = identify(sourceOf(bytes));
     if (kind === 'image') throw new OsdevError('It is a finished image already. Boot it with `osdev run`.');
     const elf = isElf(bytes) ? readElf(bytes) : undefined;
-    return { hostPath, name, path: `/boot/${name}`, kind, elf, bytes: elf && !keepDebug ? stripDebug(elf) : bytes };
+    return {
+      hostPath,
+      name,
+      path: `/boot/${name}`,
+      kind,
+      elf,
+      bytes: elf && !keepDebug ? asBuffer(stripDebug(elf, sha256)) : bytes,
+    };
   });
 }

@@ -15,7 +15,7 @@ export async function withNetwork(
   const [vendor, device] = pciId.split(':').map((id) => parseInt(id, 16));
   const card = { vendor, device, mac: Buffer.from(mac.replace(/[:-]/g, ''), 'hex') };
   const tftpFiles = tftp === undefined ? undefined : tftpFolder(tftp);
-  const runRecorded = (record?: (bytes: Buffer) => void) =>
+  const runRecorded = (record?: (bytes: Uint8Array) => void) =>
     run((slot) => {
       const send = attachNetwork(slot, {
         card,

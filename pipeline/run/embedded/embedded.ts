@@ -10,7 +10,7 @@ import type { PcOptions } from '../../../emulator/boards/pc';
 import { awaitsKey } from '../../../emulator/machine/waiting/key-test';
 import { isAtRest } from '../../../emulator/machine/waiting/rest';
 import { OsdevError } from '../../../messages/osdev-error';
-import { asBuffer } from '../../../formats/struct';
+import { asBuffer } from '../../host/as-buffer';
 import { withTemporaryFolder } from '../../host/cleanup';
 import { explainFileError } from '../../host/file-errors';
 import { readExecutable } from '../../image/reading/file-kind';

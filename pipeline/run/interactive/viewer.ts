@@ -3,7 +3,7 @@ import * as v from 'valibot';
 import type { WebSocket } from 'ws';
 import type { HostInput } from '../../../emulator/machine/host-input';
 import type { Picture } from '../../../formats/picture';
-import { asBuffer } from '../../../formats/struct';
+import { asBuffer } from '../../host/as-buffer';
 
 const whole = (lowest: number, highest: number) =>
   v.pipe(v.number(), v.integer(), v.minValue(lowest), v.maxValue(highest));

@@ -1,3 +1,4 @@
+import { concat, repeat } from '../../../../formats/bytes';
 import { VbeRegister } from '../../../devices/display/bochs-vbe';
 import { romFont } from '../../../devices/display/font';
 import { FONT_PLANE, PLANE_SIZE } from '../../../devices/display/vga-memory';
@@ -39,7 +40,7 @@ export class Adapter {
     return this.fonts.get(height) ?? 0;
   }
 
-  font(height: number): Buffer {
+  font(height: number): Uint8Array {
     return this.bios.pc.memory.read(ROM.base + this.fontOffset(height), 256 * height);
   }
 
@@ -58,7 +59,7 @@ export class Adapter {
     interrupts.point(GRAPHICS_FONT_VECTOR, this.fontOffset(characterHeight));
     if (!(request & KEEP_MEMORY)) {
       pc.display.video.bytes.fill(0, 0, 4 * PLANE_SIZE);
-      if (mode.kind === 'text') pc.memory.write(TEXT_MEMORY, Buffer.alloc(0x8000, BLANK));
+      if (mode.kind === 'text') pc.memory.write(TEXT_MEMORY, repeat(BLANK, 0x4000));
     }
     if (mode.kind === 'text') this.loadGlyphs(this.font(characterHeight), characterHeight);
     pc.memory.write(CURSORS, new Uint8Array(2 * PAGES));
@@ -142,7 +143,7 @@ export class Adapter {
     display.vga.attributeIndex = PALETTE_IN_USE;
     ports.read(VgaPort.InputStatus, 1);
     ports.write(VgaPort.PelMask, 1, 0xff);
-    this.setColours(0, Buffer.concat([Buffer.from(defaultColours(mode))], display.vga.dac.length));
+    this.setColours(0, concat([new Uint8Array(defaultColours(mode))], display.vga.dac.length));
   }
 
   private setAddress(register: Crtc, address: number): void {

@@ -1,3 +1,5 @@
+import { hexBytes } from '../../../../formats/bytes';
+
 export interface VideoMode {
   readonly kind: 'text' | 'planar' | 'packed';
   readonly columns: number;
@@ -6,13 +8,13 @@ export interface VideoMode {
   readonly pageSize: number;
   readonly miscellaneous: number;
   /** The values of each group of registers, from index 0. */
-  readonly sequencer: Buffer;
-  readonly crtc: Buffer;
-  readonly graphics: Buffer;
-  readonly attribute: Buffer;
+  readonly sequencer: Uint8Array;
+  readonly crtc: Uint8Array;
+  readonly graphics: Uint8Array;
+  readonly attribute: Uint8Array;
 }
 
-const bytes = (text: string) => Buffer.from(text.replaceAll(' ', ''), 'hex');
+const bytes = (text: string) => hexBytes(text.replaceAll(' ', ''));
 const EGA_PALETTE = '00 01 02 03 04 05 14 07 38 39 3a 3b 3c 3d 3e 3f';
 
 const TEXT_80: VideoMode = {

@@ -1,3 +1,4 @@
+import { repeat } from '../../../../formats/bytes';
 import type { Bios } from '../bios';
 import { ROM } from '../memory-map';
 import { type Adapter, PAGES, type Position, TEXT_MEMORY } from './adapter';
@@ -105,7 +106,7 @@ export class Terminal {
     const { memory } = this.bios.pc;
     const cells =
       from === undefined
-        ? Buffer.alloc(2 * width, Uint8Array.of(SPACE, attribute))
+        ? repeat(Uint8Array.of(SPACE, attribute), width)
         : memory.read(this.addressOf(page, { ...to, row: from }), 2 * width);
     memory.write(this.addressOf(page, to), cells);
   }

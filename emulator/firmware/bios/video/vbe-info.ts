@@ -1,3 +1,4 @@
+import { utf8Bytes } from '../../../../formats/bytes';
 import { alignUp, ascii, raw, struct, u16, u32, u8 } from '../../../../formats/struct';
 import { colourFields } from '../../../devices/display/bochs-vbe';
 import { FRAMEBUFFER } from '../../../devices/display/display';
@@ -94,14 +95,14 @@ const [SWITCHABLE_DAC, SPARE_BITS_USABLE] = [1, 2];
 
 /** What VBE 3.0 says of the adapter and of its modes, through INT 10h or to a Multiboot kernel. */
 export class VbeInfo {
-  readonly controller: Buffer;
+  readonly controller: Uint8Array;
 
   /** `windowFunction` is a far pointer to the code that switches banks. */
   constructor(
     rom: Rom,
     private readonly windowFunction: number,
   ) {
-    const name = farPointer(rom.add(Buffer.from('osdev\0')));
+    const name = farPointer(rom.add(utf8Bytes('osdev\0')));
     const numbers = [...[...MODES.keys()].sort((a, b) => a - b), END_OF_LIST];
     this.controller = ControllerInfo.encode({
       ...{ signature: 'VESA', version: 0x300, capabilities: SWITCHABLE_DAC, totalMemory: FRAMEBUFFER.size >> 16 },
@@ -115,7 +116,7 @@ export class VbeInfo {
     return [...MODES].find(([, it]) => it.width === width && it.height === height && it.depth === depth)?.[0] ?? 0;
   }
 
-  describe({ width, height, depth }: VbeMode): Buffer {
+  describe({ width, height, depth }: VbeMode): Uint8Array {
     const [LINEAR_COLOUR_GRAPHICS, MOVABLE_READ_WRITE, PACKED_PIXEL, DIRECT_COLOUR] = [0xbb, 7, 4, 6];
     const pitch = width * Math.ceil(depth / 8);
     const imagePages = Math.min(0xff, Math.floor(FRAMEBUFFER.size / alignUp(pitch * height, 1024 * BANK_KIB)) - 1);

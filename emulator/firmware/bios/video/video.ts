@@ -128,7 +128,7 @@ function paletteServices({ pc }: Bios, adapter: Adapter): Services {
 
 function fontServices({ data }: Bios, adapter: Adapter): Services {
   const ALSO_SETS_HEIGHT = 0x10;
-  const load = (call: Call, glyphs: Buffer, height: number, first: number) => {
+  const load = (call: Call, glyphs: Uint8Array, height: number, first: number) => {
     adapter.loadGlyphs(glyphs, height, first, call.bl);
     if (call.al & ALSO_SETS_HEIGHT) adapter.setCharacterHeight(height);
   };

@@ -58,7 +58,7 @@ export class Allocator {
     this.blocks = new Pool(memory, this);
   }
 
-  get map(): Buffer {
+  get map(): Uint8Array {
     return encodeArray(spacedDescriptor, this.ranges.map(describe));
   }
 

@@ -113,7 +113,7 @@ export class Processor {
     state.cr4 = Cr4.DE | Cr4.PAE | Cr4.MCE | Cr4.OSFXSR | Cr4.OSXMMEXCPT;
     state.efer = Efer.LME | Efer.LMA | Efer.NXE;
     state.cr0 = Cr0.PG | Cr0.WP | Cr0.NE | Cr0.ET | Cr0.MP | Cr0.PE;
-    const register = (table: Buffer) => ({ base: BigInt(allocator.store(table)), limit: table.length - 1 });
+    const register = (table: Uint8Array) => ({ base: BigInt(allocator.store(table)), limit: table.length - 1 });
     state.gdtr = register(encodeArray(u64, GDT));
     state.idtr = register(this.interruptTable());
     const flat = { base: 0n, limit: 0xffffffff };
@@ -127,7 +127,7 @@ export class Processor {
 
   /** The top table, the one below it, and a directory of large pages for each GiB. */
   private identityMap(): number {
-    const tables = Buffer.alloc((2 + MAPPED_GIB) * PAGE_SIZE);
+    const tables = new Uint8Array((2 + MAPPED_GIB) * PAGE_SIZE);
     const base = this.core.allocator.pages(tables.length, MemoryType.BootServicesData);
     const setEntry = (index: number, value: number) => u32.set(tables, index * POINTER_SIZE, value);
     setEntry(0, base + PAGE_SIZE + PageFlag.Table);
@@ -140,7 +140,7 @@ export class Processor {
     return base;
   }
 
-  private interruptTable(): Buffer {
+  private interruptTable(): Uint8Array {
     const { gate } = this.core;
     const ignore = gate.code(...IRETQ);
     const gates = Array.from({ length: 256 }, (_, vector) => {

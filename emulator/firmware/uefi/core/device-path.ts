@@ -1,9 +1,10 @@
-import { struct, u16, u8 } from '../../../../formats/struct';
+import { concat, sameBytes, utf16Text } from '../../../../formats/bytes';
+import { struct, u16, u32, u8 } from '../../../../formats/struct';
 import { encodeString, type GuestMemory } from './guest-memory';
 import { demand } from './status';
 
 /** A device path's nodes, each with its header, less the one that ends it (UEFI 2.10, section 10.3). */
-export type DevicePath = Buffer[];
+export type DevicePath = Uint8Array[];
 
 /** A node's type in the low byte, and its subtype in the high one. */
 export enum NodeKind {
@@ -30,25 +31,25 @@ export enum NodeKind {
 export const nodeHeader = struct({ kind: u16, length: u16 });
 const MAX_NODES = 1024;
 
-export function node(kind: number, data: Uint8Array = new Uint8Array()): Buffer {
+export function node(kind: number, data: Uint8Array = new Uint8Array()): Uint8Array {
   demand(nodeHeader.size + data.length <= 0xffff);
-  return Buffer.concat([nodeHeader.encode({ kind, length: nodeHeader.size + data.length }), data]);
+  return concat([nodeHeader.encode({ kind, length: nodeHeader.size + data.length }), data]);
 }
 
-export function kindOf(pathNode: Buffer): NodeKind {
+export function kindOf(pathNode: Uint8Array): NodeKind {
   return nodeHeader.read(pathNode).kind;
 }
 
-export function dataOf(pathNode: Buffer): Buffer {
+export function dataOf(pathNode: Uint8Array): Uint8Array {
   return pathNode.subarray(nodeHeader.size);
 }
 
 /** A device with a compressed EISA id, such as 0x0a03 for PNP0A03. */
-export function acpiNode(product: number, uid = 0): Buffer {
+export function acpiNode(product: number, uid = 0): Uint8Array {
   const PNP = 0x41d0;
-  const data = Buffer.alloc(8);
-  data.writeUInt32LE(product * 0x10000 + PNP);
-  data.writeUInt32LE(uid, 4);
+  const data = new Uint8Array(8);
+  u32.set(data, 0, product * 0x10000 + PNP);
+  u32.set(data, 4, uid);
   return node(NodeKind.Acpi, data);
 }
 
@@ -59,19 +60,19 @@ export function pciPath(device: number, functionNumber: number): DevicePath {
   return [acpiNode(Pnp.PciRoot), node(NodeKind.Pci, pciFields.encode({ device, function: functionNumber }))];
 }
 
-export function fileNode(path: string): Buffer {
+export function fileNode(path: string): Uint8Array {
   return node(NodeKind.File, encodeString(path));
 }
 
-export function fileNameOf(pathNode: Buffer): string {
-  return dataOf(pathNode).toString('utf16le').split('\0')[0];
+export function fileNameOf(pathNode: Uint8Array): string {
+  return utf16Text(dataOf(pathNode)).split('\0')[0];
 }
 
-export function encodePath(path: DevicePath): Buffer {
-  return Buffer.concat([...path, node(NodeKind.End)]);
+export function encodePath(path: DevicePath): Uint8Array {
+  return concat([...path, node(NodeKind.End)]);
 }
 
-export function readNode(memory: GuestMemory, address: number): Buffer {
+export function readNode(memory: GuestMemory, address: number): Uint8Array {
   const { length } = memory.get(nodeHeader, address);
   demand(length >= nodeHeader.size);
   return memory.read(address, length);
@@ -88,7 +89,7 @@ export function readPath(memory: GuestMemory, address: number): DevicePath {
 }
 
 export function startsWith(path: DevicePath, prefix: DevicePath): boolean {
-  return prefix.length <= path.length && prefix.every((it, index) => it.equals(path[index]));
+  return prefix.length <= path.length && prefix.every((it, index) => sameBytes(it, path[index]));
 }
 
 export function sizeOfNodes(path: DevicePath): number {

@@ -1,5 +1,6 @@
+import { utf16Bytes } from '../../../../formats/bytes';
 import { guid } from '../../../../formats/gpt';
-import { type Field, size64, u32 } from '../../../../formats/struct';
+import { type Field, size64, u16, u32 } from '../../../../formats/struct';
 import { Access } from '../../../x86/architecture';
 import type { Cpu } from '../../../x86/cpu';
 import { PAGE_SIZE } from '../../../core/layout';
@@ -15,12 +16,12 @@ export type Address = number | bigint;
 export const POINTER_SIZE = 8;
 const MAX_STRING_LENGTH = 1 << 20;
 
-export function encodeString(text: string): Buffer {
-  return Buffer.from(`${text}\0`, 'utf16le');
+export function encodeString(text: string): Uint8Array {
+  return utf16Bytes(`${text}\0`);
 }
 
-export function encodeArray<T>(field: Field<T>, values: readonly T[]): Buffer {
-  const bytes = Buffer.alloc(field.size * values.length);
+export function encodeArray<T>(field: Field<T>, values: readonly T[]): Uint8Array {
+  const bytes = new Uint8Array(field.size * values.length);
   values.forEach((value, index) => field.set(bytes, index * field.size, value));
   return bytes;
 }
@@ -32,9 +33,9 @@ export class GuestMemory {
     private readonly processor: () => Cpu,
   ) {}
 
-  read(address: Address, length: number): Buffer {
+  read(address: Address, length: number): Uint8Array {
     this.check(address, length);
-    const bytes = Buffer.allocUnsafe(length);
+    const bytes = new Uint8Array(length);
     this.eachPiece(address, bytes, Access.Read, (at, piece) => this.physical.readInto(at, piece));
     return bytes;
   }
@@ -46,10 +47,10 @@ export class GuestMemory {
 
   fill(address: number, length: number, value: number): void {
     this.check(address, length);
-    this.write(address, Buffer.alloc(length, value));
+    this.write(address, new Uint8Array(length).fill(value));
   }
 
-  get<T>(field: { size: number; get(bytes: Buffer, offset: number): T }, address: Address): T {
+  get<T>(field: { size: number; get(bytes: Uint8Array, offset: number): T }, address: Address): T {
     return field.get(this.read(address, field.size), 0);
   }
 
@@ -84,7 +85,7 @@ export class GuestMemory {
     let text = '';
     while (text.length < MAX_STRING_LENGTH) {
       const at = typeof address === 'bigint' ? address + BigInt(2 * text.length) : address + 2 * text.length;
-      const unit = this.read(at, 2).readUInt16LE();
+      const unit = u16.get(this.read(at, 2), 0);
       if (unit === 0) return text;
       text += String.fromCharCode(unit);
     }

@@ -21,7 +21,7 @@ const READ_MODE = 1;
 const END_OF_FILE = 2n ** 64n - 1n;
 
 /** Reads the file that a device path names. It goes through the protocols, since the guest may have installed them. */
-export function* readImageFile(core: Core, path: DevicePath, isBootOption: boolean): Routine<Buffer> {
+export function* readImageFile(core: Core, path: DevicePath, isBootOption: boolean): Routine<Uint8Array> {
   const borrowed: number[] = [];
   const borrow = (content: Uint8Array | number) => {
     borrowed.push(typeof content === 'number' ? core.allocator.pool(content) : core.allocator.store(content));
@@ -48,7 +48,7 @@ function succeed(result: bigint): void {
   demand(decodeStatus(result) >= 0, decodeStatus(result));
 }
 
-function* readFile({ memory }: Core, fileSystem: number, path: DevicePath, borrow: Borrow): Routine<Buffer> {
+function* readFile({ memory }: Core, fileSystem: number, path: DevicePath, borrow: Borrow): Routine<Uint8Array> {
   const result = borrow(POINTER_SIZE);
   succeed(yield call(memory.get(fileSystemProtocol, fileSystem).openVolume, fileSystem, result));
   let file = memory.word(result);
@@ -76,8 +76,8 @@ function* loadFile(
   path: DevicePath,
   policy: boolean,
   borrow: Borrow,
-): Routine<Buffer> {
-  const size = borrow(Buffer.alloc(POINTER_SIZE));
+): Routine<Uint8Array> {
+  const size = borrow(new Uint8Array(POINTER_SIZE));
   const parameters = [protocol, borrow(encodePath(path)), Number(policy), size];
   const status = decodeStatus(yield call(memory.word(protocol), ...parameters, 0));
   demand(status === Status.BufferTooSmall, Status.NotFound);

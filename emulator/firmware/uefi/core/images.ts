@@ -40,7 +40,7 @@ export interface Image {
   /** Its Loaded Image protocol. */
   readonly info: number;
   /** A runtime driver's bytes before it ran, for moving it to its virtual address. */
-  readonly asLoaded?: Buffer;
+  readonly asLoaded?: Uint8Array;
   started: boolean;
   /** Makes its entry point return, while that runs. */
   leave?: () => never;

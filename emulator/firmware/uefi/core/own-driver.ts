@@ -14,7 +14,7 @@ export interface Product {
   /** For the controller's own handle. */
   protocols?: Protocols;
   /** Each with the nodes that its device path has more than the controller's. */
-  children?: { nodes: Buffer[]; protocols: Protocols }[];
+  children?: { nodes: Uint8Array[]; protocols: Protocols }[];
   onStop?(): void;
 }
 

@@ -1,3 +1,4 @@
+import { sameBytes, utf8Bytes } from '../../../../formats/bytes';
 import { alignUp } from '../../../../formats/struct';
 import { PAGE_SIZE } from '../../../core/layout';
 import type { GuestMemory } from './guest-memory';
@@ -5,7 +6,7 @@ import { demand, refuse, Status } from './status';
 
 /** As in EDK II, a block has a head before it, so that it is aligned to 8 bytes and no more, and a tail behind it. */
 const HEAD_SIZE = 24;
-const TAIL = Buffer.from('the end of block');
+const TAIL = utf8Bytes('the end of block');
 const SMALLEST_SLOT = 128;
 const MAX_BLOCKS = 1 << 21;
 
@@ -60,7 +61,7 @@ export class Pool {
     const size = this.blocks.get(address)?.size;
     return size === undefined
       ? undefined
-      : { size, isOverrun: !this.memory.read(address + size, TAIL.length).equals(TAIL) };
+      : { size, isOverrun: !sameBytes(this.memory.read(address + size, TAIL.length), TAIL) };
   }
 
   private chunkFor(length: number, type: number): Chunk {

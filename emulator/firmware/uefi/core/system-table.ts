@@ -1,3 +1,4 @@
+import { concat } from '../../../../formats/bytes';
 import { crc32 } from '../../../../formats/crc32';
 import { guid as guidField } from '../../../../formats/gpt';
 import { ascii, size64, struct, u32, u64 } from '../../../../formats/struct';
@@ -97,10 +98,7 @@ export class SystemTable {
 
   private storeServices(signature: string, stubs: number[], type: MemoryType): number {
     const fields = header(signature, tableHeader.size + stubs.length * POINTER_SIZE);
-    const address = this.core.allocator.store(
-      Buffer.concat([tableHeader.encode(fields), encodeArray(size64, stubs)]),
-      type,
-    );
+    const address = this.core.allocator.store(concat([tableHeader.encode(fields), encodeArray(size64, stubs)]), type);
     this.seal(address);
     return address;
   }

@@ -1,3 +1,4 @@
+import { concat } from '../../../../formats/bytes';
 import { guid as guidField } from '../../../../formats/gpt';
 import { service } from './gate';
 import { encodeString, type GuestMemory } from './guest-memory';
@@ -117,7 +118,7 @@ export class Variables {
     const variable = {
       ...given,
       attributes,
-      data: appends && old ? Buffer.concat([old.data, given.data]) : given.data,
+      data: appends && old ? concat([old.data, given.data]) : given.data,
     };
     const fits = sizeOf(variable) <= this.remainingSize + (old ? sizeOf(old) : 0);
     demand(fits && variable.data.length <= MAX_VARIABLE_SIZE, Status.OutOfResources);

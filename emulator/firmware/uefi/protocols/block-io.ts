@@ -1,3 +1,4 @@
+import { concat } from '../../../../formats/bytes';
 import { type ByteSource, sourceOf } from '../../../../formats/byte-source';
 import { alignUp, size64, struct, u32, u8 } from '../../../../formats/struct';
 import { MIB } from '../../../core/layout';
@@ -103,14 +104,14 @@ export class BlockDevices {
   *adopt(protocol: number): Routine<BlockDevice | undefined> {
     const { memory, gate } = this.core;
     const { media: mediaAddress, readBlocks, writeBlocks } = memory.get(blockIo, protocol);
-    const media = blockMedia.read(Buffer.concat([memory.read(mediaAddress, FIRST_MEDIA_SIZE)], blockMedia.size));
+    const media = blockMedia.read(concat([memory.read(mediaAddress, FIRST_MEDIA_SIZE)], blockMedia.size));
     const { blockSize, mediaId } = media;
     const size = (media.lastBlock + 1) * blockSize;
     if (!media.present || blockSize === 0 || PIECE % blockSize !== 0) return undefined;
     if (size > MAX_GUEST_DISK)
       return void gate.lacks(`drivers for a disk of the guest's above ${MAX_GUEST_DISK / MIB} MiB`);
 
-    const bytes = Buffer.alloc(size);
+    const bytes = new Uint8Array(size);
     const exchange = function* ({ allocator }: Core, target: number, start: number, end: number): Routine<Status> {
       const bufferSize = Math.min(PIECE, end - start);
       const buffer = allocator.pages(bufferSize, MemoryType.BootServicesData);

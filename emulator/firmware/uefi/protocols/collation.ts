@@ -1,3 +1,4 @@
+import { latin1Bytes, latin1Text, utf8Bytes } from '../../../../formats/bytes';
 import type { Core } from '../core/core';
 import { service } from '../core/gate';
 import { encodeString } from '../core/guest-memory';
@@ -21,14 +22,14 @@ export function collationProtocol({ memory, allocator, gate }: Core): number {
     StrLwr: inPlace(lower),
     StrUpr: inPlace(upper),
     FatToStr: service('pppp', (_self, size, name, result) =>
-      memory.write(result, encodeString(memory.read(name, size).toString('latin1').split('\0')[0])),
+      memory.write(result, encodeString(latin1Text(memory.read(name, size)).split('\0')[0])),
     ),
     StrToFat: service('pppp', (_self, text, size, result) => {
       const plain = upper(memory.string(text)).replace(/[. ]/g, '').slice(0, size);
       const name = plain.replace(/[^\w\\^$~!#%&{}()@`'À-ÖØ-Þ-]/g, '_');
-      memory.write(result, Buffer.from(name, 'latin1'));
+      memory.write(result, latin1Bytes(name));
       return Number(name !== plain);
     }),
   });
-  return allocator.storeWords(...functions, allocator.store(Buffer.from('en\0')));
+  return allocator.storeWords(...functions, allocator.store(utf8Bytes('en\0')));
 }

@@ -1,3 +1,4 @@
+import { concat, hexBytes, hexText } from '../../../../formats/bytes';
 import { guid } from '../../../../formats/gpt';
 import { size64, u16, u32, u8, type Field } from '../../../../formats/struct';
 import { dataOf, type DevicePath, fileNameOf, fileNode, kindOf, node, NodeKind } from '../core/device-path';
@@ -53,18 +54,18 @@ const GENERIC = ['', 'HardwarePath', 'AcpiPath', 'Msg', 'MediaPath', 'BbsPath'];
 
 const digits = (value: number, width = 0) => value.toString(16).toUpperCase().padStart(width, '0');
 const hex = (value: number) => `0x${digits(value)}`;
-const guidAt = (bytes: Uint8Array) => guid.get(Buffer.from(bytes), 0).toUpperCase();
+const guidAt = (bytes: Uint8Array) => guid.get(bytes, 0).toUpperCase();
 
 export function pathToText(path: DevicePath, displayOnly: boolean): string {
   const texts = path.map((it) => (kindOf(it) === NodeKind.EndInstance ? ',' : nodeToText(it, displayOnly)));
   return texts.join('/').replaceAll('/,/', ',');
 }
 
-export function nodeToText(pathNode: Buffer, displayOnly: boolean): string {
+export function nodeToText(pathNode: Uint8Array, displayOnly: boolean): string {
   const [kind, data] = [kindOf(pathNode), dataOf(pathNode)];
   const text = (name: string, ...parameters: (string | number)[]) =>
     `${name}(${parameters.filter((it) => it !== '').join(',')})`;
-  const bytesFrom = (offset: number) => data.toString('hex', offset).toUpperCase();
+  const bytesFrom = (offset: number) => hexText(data.subarray(offset)).toUpperCase();
   const form = FORMS.find(
     (it) => it.kind === kind && data.length >= it.size && (!it.hid || it.hid === u32.get(data, 0)),
   );
@@ -87,7 +88,7 @@ export function nodeToText(pathNode: Buffer, displayOnly: boolean): string {
     const table =
       signatureType === PartitionFormat.Gpt
         ? ['GPT', guidAt(signature)]
-        : ['MBR', `0x${digits(u32.get(Buffer.from(signature), 0), 8)}`];
+        : ['MBR', `0x${digits(u32.get(signature, 0), 8)}`];
     return text('HD', number, ...table, hex(start), hex(size));
   }
   const generic = GENERIC[kind & 0xff];
@@ -101,22 +102,22 @@ export function textToPath(text: string): DevicePath {
 }
 
 /** What is no known form is the name of a file. */
-export function textToNode(text: string): Buffer {
+export function textToNode(text: string): Uint8Array {
   const [, name = '', list = ''] = /^(\w+)\((.*)\)$/.exec(text) ?? [];
   const parameters = list.split(',').map((it) => it.trim());
   const numberAt = (index: number, field = u32) =>
     Math.abs(Math.trunc(Number(parameters[index])) || 0) % 256 ** field.size;
-  const bytesAt = (index: number) => Buffer.from(parameters[index] ?? '', 'hex');
+  const bytesAt = (index: number) => hexBytes(parameters[index] ?? '');
   const guidBytes = (index: number) => {
-    const bytes = Buffer.alloc(guid.size);
+    const bytes = new Uint8Array(guid.size);
     if (/^[\da-f]{8}(-[\da-f]{4}){4}[\da-f]{8}$/i.test(parameters[index])) guid.set(bytes, 0, parameters[index]);
     return bytes;
   };
   const form = FORMS.find((it) => it.name === name);
   const vendor = VENDORS.get(name);
-  if (vendor) return node(vendor, Buffer.concat([guidBytes(0), bytesAt(1)]));
+  if (vendor) return node(vendor, concat([guidBytes(0), bytesAt(1)]));
   if (form) {
-    const data = Buffer.alloc(form.size);
+    const data = new Uint8Array(form.size);
     if (form.hid) u32.set(data, 0, form.hid);
     form.parameters.forEach(([at, field, words], index) =>
       field.set(
@@ -129,7 +130,7 @@ export function textToNode(text: string): Buffer {
   }
   if (name === 'Acpi') {
     const [, product] = /^PNP([\da-f]{4})$/i.exec(parameters[0]) ?? [];
-    const data = Buffer.alloc(8);
+    const data = new Uint8Array(8);
     u32.set(data, 0, product ? parseInt(`${product}41d0`, 16) : numberAt(0));
     u32.set(data, 4, numberAt(1));
     return node(NodeKind.Acpi, data);

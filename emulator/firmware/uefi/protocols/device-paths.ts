@@ -52,7 +52,7 @@ export function devicePathProtocols({ memory, allocator, gate }: Core): Record<s
       CreateDeviceNode: service('bbw', (type, subtype, length) =>
         length < nodeHeader.size
           ? 0
-          : allocator.store(node(type | (subtype << 8), Buffer.alloc(length - nodeHeader.size))),
+          : allocator.store(node(type | (subtype << 8), new Uint8Array(length - nodeHeader.size))),
       ),
     }),
     [Guid.DevicePathToText]: protocol('DevicePathToText', {

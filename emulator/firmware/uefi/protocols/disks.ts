@@ -1,3 +1,4 @@
+import { hexText } from '../../../../formats/bytes';
 import { isFat } from '../../../../formats/fat/reader';
 import { blockSize as CD_BLOCK } from '../../../../formats/iso9660/structures';
 import { sectorSize } from '../../../../formats/layout';
@@ -57,7 +58,8 @@ export class Disks {
     const { handles } = this.core;
     const volumes = handles.withProtocol(Guid.SimpleFileSystem).map(({ handle }) => {
       const device = this.deviceOf(handle);
-      const drive = handles.pathOf(handle)?.[IDE_CONTROLLER.length].toString('hex');
+      const path = handles.pathOf(handle);
+      const drive = path && hexText(path[IDE_CONTROLLER.length]);
       return { handle, drive, isSystem: device !== undefined && this.systemPartitions.has(device) };
     });
     const rank = ({ drive }: (typeof volumes)[number]) => volumes.findIndex((it) => it.drive === drive);
@@ -81,7 +83,7 @@ export class Disks {
     return children.length > 0 ? this.withChildren(children) : undefined;
   }
 
-  private withChildren(children: { node: Buffer; device: BlockDevice }[]): Product {
+  private withChildren(children: { node: Uint8Array; device: BlockDevice }[]): Product {
     const protocols = children.map(({ device }) => this.devices.blockIoFor(device));
     return {
       children: children.map((child, index) => ({
@@ -93,7 +95,7 @@ export class Disks {
   }
 }
 
-function drivesOf({ machine }: Core): { node: Buffer; device: BlockDevice }[] {
+function drivesOf({ machine }: Core): { node: Uint8Array; device: BlockDevice }[] {
   const positions = idePositions(machine.disks);
   return machine.disks.map((drive, index) => {
     const isCd = drive.kind === 'cdrom';

@@ -7,6 +7,7 @@ import { Attribute, type FatType } from '../../../../formats/fat/structures';
 import { layoutFat } from '../../../../formats/fat/writer';
 import { buildTree } from '../../../../formats/file-tree';
 import { render } from '../../../../formats/layout';
+import { sha256 } from '../../../../pipeline/host/sha256';
 import { scratch } from '../../../../test/support/scratch';
 import { findTool, needs } from '../../../../test/support/tools';
 import { Clock } from '../../../core/clock';
@@ -14,7 +15,7 @@ import { Status } from '../core/status';
 import { FatEditor, type FatNode } from './fat-editor';
 
 function emptyVolume(type: FatType) {
-  const bytes = render(layoutFat(buildTree([]), { type, minimumSize: 1 << 20 }));
+  const bytes = render(layoutFat(buildTree([]), sha256, { type, minimumSize: 1 << 20 }));
   return {
     bytes,
     fat: new FatEditor({ ...sourceOf(bytes), write: (offset, data) => bytes.set(data, offset) }, new Clock()),

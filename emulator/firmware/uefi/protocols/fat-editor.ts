@@ -1,3 +1,4 @@
+import { concat } from '../../../../formats/bytes';
 import type { ByteSource } from '../../../../formats/byte-source';
 import { clusterOffset } from '../../../../formats/fat/geometry';
 import { encodeEntries, nameProblem, ShortNames } from '../../../../formats/fat/names';
@@ -62,7 +63,7 @@ export class FatEditor {
 
   get freeClusters(): number {
     const { type, fatOffset, fatSize, clusterCount } = this.volume.geometry;
-    const table = Buffer.concat([this.medium.read(fatOffset, fatSize)], fatSize + 1);
+    const table = concat([this.medium.read(fatOffset, fatSize)], fatSize + 1);
     let count = 0;
     for (let cluster = firstDataCluster; cluster < firstDataCluster + clusterCount; cluster++) {
       if (getFatEntry(type, cluster, table, fatEntryRange(type, cluster).offset) === FREE) count++;
@@ -99,7 +100,7 @@ export class FatEditor {
       const dots = (dotName: string, cluster: number) =>
         directoryEntry.encode({ ...fields, attributes: Attribute.Directory, name: dotName, ...clusterFields(cluster) });
       this.update(node, clusterFields(own));
-      this.overwrite(node, 0, Buffer.concat([dots('.', own), dots('..', clusterAsParent(folder))]));
+      this.overwrite(node, 0, concat([dots('.', own), dots('..', clusterAsParent(folder))]));
       return node;
     } catch (thrown) {
       this.remove(node);
@@ -125,7 +126,7 @@ export class FatEditor {
     const chain = this.volume.chain(node.entry.firstCluster);
     const needed = Math.ceil(size / clusterSize);
     const slack = Math.min(size, chain.length * clusterSize) - node.entry.size;
-    if (slack > 0) this.overwrite(node, node.entry.size, Buffer.alloc(slack));
+    if (slack > 0) this.overwrite(node, node.entry.size, new Uint8Array(slack));
     const [first = 0] = this.extend(chain, needed - chain.length).slice(0, needed);
     for (const cluster of chain.slice(needed)) this.setNext(cluster, FREE);
     if (needed > 0 && needed < chain.length) this.setNext(chain[needed - 1], endOfChain[type]);
@@ -221,7 +222,7 @@ export class FatEditor {
       this.nextFree = firstDataCluster + ((this.nextFree - firstDataCluster + 1) % geometry.clusterCount);
     }
     if (count <= 0) return chain;
-    for (const cluster of added) this.put(clusterOffset(geometry, cluster), Buffer.alloc(geometry.clusterSize));
+    for (const cluster of added) this.put(clusterOffset(geometry, cluster), new Uint8Array(geometry.clusterSize));
     [...chain.slice(-1), ...added].forEach((it, index, all) =>
       this.setNext(it, all[index + 1] ?? endOfChain[geometry.type]),
     );
@@ -237,7 +238,7 @@ export class FatEditor {
   private setNext(cluster: number, next: number): void {
     const { type, fatOffset, fatSize, fatCount } = this.volume.geometry;
     const { offset, size } = fatEntryRange(type, cluster);
-    const bytes = Buffer.from(this.medium.read(fatOffset + offset, size));
+    const bytes = new Uint8Array(this.medium.read(fatOffset + offset, size));
     setFatEntry(type, cluster, bytes, 0, next);
     for (let copy = 0; copy < fatCount; copy++) this.put(fatOffset + copy * fatSize + offset, bytes);
     if (type === 32) this.forgetFreeCount();

@@ -1,3 +1,4 @@
+import { concat } from '../../../../formats/bytes';
 import type { FatEntry } from '../../../../formats/fat/reader';
 import { nameProblem } from '../../../../formats/fat/names';
 import { Attribute } from '../../../../formats/fat/structures';
@@ -165,7 +166,10 @@ export class FileSystems {
     const { fat, node, position } = file;
     if (node.entry.isFolder) {
       const entry = (file.listing ??= listing(fat, node)).at(position);
-      demand(memory.offer(sizePointer, buffer, entry ? describe(fat, entry) : Buffer.alloc(0)), Status.BufferTooSmall);
+      demand(
+        memory.offer(sizePointer, buffer, entry ? describe(fat, entry) : new Uint8Array(0)),
+        Status.BufferTooSmall,
+      );
       if (entry) file.position++;
       return;
     }
@@ -177,7 +181,7 @@ export class FileSystems {
     file.position += length;
   }
 
-  private write(file: OpenFile, bytes: Buffer): void {
+  private write(file: OpenFile, bytes: Uint8Array): void {
     demand(!file.node.entry.isFolder, Status.Unsupported);
     demandWritable(file);
     file.fat.write(file.node, file.position, bytes);
@@ -264,7 +268,7 @@ function listing(fat: FatEditor, { entry, parent }: FatNode): FatEntry[] {
   return [...dots, ...fat.volume.list(entry)];
 }
 
-function information({ fat, node }: OpenFile, type: string): Buffer {
+function information({ fat, node }: OpenFile, type: string): Uint8Array {
   if (type === Guid.FileInfo) return describe(fat, node.entry);
   const label = encodeString(fat.volume.label);
   if (type === Guid.VolumeLabel) return label;
@@ -277,10 +281,10 @@ function information({ fat, node }: OpenFile, type: string): Buffer {
     freeSpace: fat.freeClusters * clusterSize,
     blockSize: clusterSize,
   };
-  return Buffer.concat([fileSystemInfo.encode(fields), label]);
+  return concat([fileSystemInfo.encode(fields), label]);
 }
 
-function describe({ volume }: FatEditor, entry: FatEntry): Buffer {
+function describe({ volume }: FatEditor, entry: FatEntry): Uint8Array {
   const { fields } = entry;
   const name = encodeString(entry.name);
   const fileSize = entry.isFolder ? volume.open(entry).size : entry.size;
@@ -293,7 +297,7 @@ function describe({ volume }: FatEditor, entry: FatEntry): Buffer {
     modificationTime: timeOfStamp(fields.writeDate, fields.writeTime),
     attribute: fields.attributes & VALID_ATTRIBUTES,
   });
-  return Buffer.concat([info, name]);
+  return concat([info, name]);
 }
 
 function timeOfStamp(date: number, time: number): EfiTime {

@@ -1,3 +1,4 @@
+import { repeat } from '../../../../formats/bytes';
 import { raw, size64, struct, u32 } from '../../../../formats/struct';
 import { VBE_PORT, VbeEnable, VbeRegister } from '../../../devices/display/bochs-vbe';
 import { FRAMEBUFFER } from '../../../devices/display/display';
@@ -97,7 +98,7 @@ export class Graphics {
   }
 
   /** Rows of `width` pixels. What lies off the screen is left out. */
-  draw(x: number, y: number, width: number, pixels: Buffer): void {
+  draw(x: number, y: number, width: number, pixels: Uint8Array): void {
     const rowSize = width * PIXEL_SIZE;
     for (let row = 0; row * rowSize < pixels.length && y + row < this.height && x + width <= this.width; row++) {
       this.core.memory.write(this.at(x, y + row).address, pixels.subarray(row * rowSize, (row + 1) * rowSize));
@@ -105,9 +106,9 @@ export class Graphics {
   }
 
   fill(x: number, y: number, width: number, height: number, colour: number): void {
-    const pixel = Buffer.alloc(PIXEL_SIZE);
-    pixel.writeUInt32LE(colour);
-    const line = Buffer.alloc(width * PIXEL_SIZE, pixel);
+    const pixel = new Uint8Array(PIXEL_SIZE);
+    u32.set(pixel, 0, colour);
+    const line = repeat(pixel, width);
     for (let row = 0; row < height; row++) this.draw(x, y + row, width, line);
   }
 
@@ -173,7 +174,7 @@ export class Graphics {
   }
 }
 
-function describe(mode: number): Buffer {
+function describe(mode: number): Uint8Array {
   const [width, height] = MODES[mode];
   const size = { horizontalResolution: width, verticalResolution: height, pixelsPerScanLine: width };
   return modeInformation.encode({ ...size, pixelFormat: BLUE_GREEN_RED });

@@ -26,7 +26,7 @@ export const PartitionFormat = { Mbr: 1, Gpt: 2 } as const;
 const MAX_PARTITIONS = 128;
 
 interface Partition {
-  node: Buffer;
+  node: Uint8Array;
   offset: number;
   size: number;
   /** An EFI system partition, which is tried first. */
@@ -61,7 +61,7 @@ function tablePartitions(drive: Medium): Partition[] {
   const table = readPartitionTable(drive);
   return (table?.partitions ?? []).map((partition) => {
     const { number, firstSector, sectorCount } = partition;
-    const signature = Buffer.alloc(guid.size);
+    const signature = new Uint8Array(guid.size);
     if ('guid' in partition) guid.set(signature, 0, partition.guid);
     if (table?.kind === 'mbr') u32.set(signature, 0, table.diskSignature);
     const format = table?.kind === 'gpt' ? PartitionFormat.Gpt : PartitionFormat.Mbr;

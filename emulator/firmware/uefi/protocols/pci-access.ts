@@ -1,3 +1,4 @@
+import { concat } from '../../../../formats/bytes';
 import { size64, struct, u16, u64, u8 } from '../../../../formats/struct';
 import { MICROSECOND } from '../../../core/clock';
 import { PAGE_SIZE } from '../../../core/layout';
@@ -129,7 +130,7 @@ export class PciAccess {
       maximum: it.minimum + it.size - 1,
     }));
     return this.core.allocator.store(
-      Buffer.concat([encodeArray(addressSpaceDescriptor, descriptors), Uint8Array.of(END_TAG, 0)]),
+      concat([encodeArray(addressSpaceDescriptor, descriptors), Uint8Array.of(END_TAG, 0)]),
     );
   }
 }

@@ -17,7 +17,7 @@ export function rngProtocol({ memory, allocator, gate, machine }: Core): number 
       demand(size && buffer);
       demand(!algorithm || algorithm === Guid.RawEntropy, Status.Unsupported);
       memory.check(buffer, size);
-      const bytes = Buffer.alloc(alignUp(size, u64.size));
+      const bytes = new Uint8Array(alignUp(size, u64.size));
       for (let at = 0; at < size; at += u64.size) u64.set(bytes, at, machine.random());
       memory.write(buffer, bytes.subarray(0, size));
     }),

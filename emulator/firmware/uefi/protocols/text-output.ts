@@ -1,3 +1,4 @@
+import { utf8Bytes } from '../../../../formats/bytes';
 import { struct, u32 } from '../../../../formats/struct';
 import type { Core } from '../core/core';
 import { service } from '../core/gate';
@@ -88,7 +89,7 @@ export class TextOutput {
     const [columns] = MODES[this.state.mode];
     const { state } = this;
     let status = Status.Success;
-    this.serial.send(Buffer.from(text));
+    this.serial.send(utf8Bytes(text));
     // EDK II allocates memory to draw text.
     if (this.isDrawn && /[^\r\n]/.test(text)) this.core.allocator.touch();
     for (const character of text) {
@@ -110,9 +111,9 @@ export class TextOutput {
     if (!glyph || !this.isDrawn) return Boolean(glyph);
     const { attribute, column, row } = this.state;
     const colours = [this.background, COLOURS[attribute & 15]];
-    const pixels = Buffer.alloc(GLYPH_WIDTH * GLYPH_HEIGHT * PIXEL_SIZE);
+    const pixels = new Uint8Array(GLYPH_WIDTH * GLYPH_HEIGHT * PIXEL_SIZE);
     for (let index = 0; index < GLYPH_WIDTH * GLYPH_HEIGHT; index++) {
-      pixels.writeUInt32LE(colours[(glyph[index >> 3] >> (7 - (index & 7))) & 1], index * PIXEL_SIZE);
+      u32.set(pixels, index * PIXEL_SIZE, colours[(glyph[index >> 3] >> (7 - (index & 7))) & 1]);
     }
     const { x, y } = this.area;
     this.screen.draw(x + column * GLYPH_WIDTH, y + row * GLYPH_HEIGHT, GLYPH_WIDTH, pixels);
@@ -164,7 +165,7 @@ export class TextOutput {
   }
 
   private escape(sequence: string): void {
-    this.serial.send(Buffer.from(`\x1b[${sequence}`));
+    this.serial.send(utf8Bytes(`\x1b[${sequence}`));
   }
 
   private update(changes: Partial<typeof this.state>): void {

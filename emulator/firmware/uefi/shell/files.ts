@@ -1,3 +1,4 @@
+import { concat, utf16Text } from '../../../../formats/bytes';
 import { Attribute } from '../../../../formats/fat/structures';
 import { u64 } from '../../../../formats/struct';
 import type { Core } from '../core/core';
@@ -30,7 +31,7 @@ export interface Entry {
   isFolder: boolean;
   fields: ReturnType<typeof fileInfo.read>;
   /** Its EFI_FILE_INFO. */
-  info: Buffer;
+  info: Uint8Array;
 }
 
 /** Room for a name of 255 characters, and more. */
@@ -107,8 +108,8 @@ export class Files {
     yield* this.close(yield* this.open(place, Mode.Create, Attribute.Directory));
   }
 
-  infoOf(handle: number): Routine<Buffer> {
-    return this.transfer(Buffer.alloc(INFO_SIZE), (size, buffer) =>
+  infoOf(handle: number): Routine<Uint8Array> {
+    return this.transfer(new Uint8Array(INFO_SIZE), (size, buffer) =>
       this.invoke(handle, FileFunction.GetInfo, this.core.storedGuid(Guid.FileInfo), size, buffer),
     );
   }
@@ -118,17 +119,17 @@ export class Files {
     return entryOf(info, () => place);
   }
 
-  *read(place: Place): Routine<Buffer> {
+  *read(place: Place): Routine<Uint8Array> {
     const { isFolder, fields } = yield* this.entryAt(place);
     demand(!isFolder);
     demand(fields.fileSize < this.core.machine.memory.ramSize, Status.OutOfResources);
     return yield* this.using(place, Mode.Read, (handle) =>
-      this.move(handle, FileFunction.Read, Buffer.alloc(fields.fileSize)),
+      this.move(handle, FileFunction.Read, new Uint8Array(fields.fileSize)),
     );
   }
 
   /** Adds to the end of the file, which is made if it is missing. */
-  *append(place: Place, bytes: Buffer): Routine {
+  *append(place: Place, bytes: Uint8Array): Routine {
     const handle = yield* this.open(place, Mode.Create);
     try {
       yield* this.invoke(handle, FileFunction.SetPosition, END_OF_FILE);
@@ -138,7 +139,7 @@ export class Files {
     }
   }
 
-  *replace(place: Place, bytes: Buffer): Routine {
+  *replace(place: Place, bytes: Uint8Array): Routine {
     const old = yield* ifPossible(this.entryAt(place));
     demand(!old?.isFolder, Status.AccessDenied);
     if (old) yield* this.remove(place);
@@ -148,7 +149,7 @@ export class Files {
   /** Within one volume. */
   *rename({ place, fields }: Entry, to: Place): Routine {
     const name = encodeString(`\\${to.names.join('\\')}`);
-    const info = Buffer.concat([fileInfo.encode({ ...fields, size: fileInfo.size + name.length }), name]);
+    const info = concat([fileInfo.encode({ ...fields, size: fileInfo.size + name.length }), name]);
     yield* this.using(place, Mode.ReadWrite, (handle) =>
       this.transfer(info, (_size, buffer) => this.setInfo(handle, buffer)),
     );
@@ -162,7 +163,7 @@ export class Files {
   *entriesOf(handle: number, folder: Place): Routine<Entry[]> {
     const entries: Entry[] = [];
     yield* this.invoke(handle, FileFunction.SetPosition, 0);
-    for (let info; (info = yield* this.move(handle, FileFunction.Read, Buffer.alloc(INFO_SIZE))).length > 0;) {
+    for (let info; (info = yield* this.move(handle, FileFunction.Read, new Uint8Array(INFO_SIZE))).length > 0;) {
       demand(entries.push(entryOf(info, (name) => inside(folder, name))) <= MAX_ENTRIES, Status.OutOfResources);
     }
     return entries;
@@ -199,14 +200,14 @@ export class Files {
     }
   }
 
-  private move(handle: number, direction: FileFunction, bytes: Buffer): Routine<Buffer> {
+  private move(handle: number, direction: FileFunction, bytes: Uint8Array): Routine<Uint8Array> {
     return this.transfer(bytes, (size, buffer) => this.invoke(handle, direction, size, buffer));
   }
 
   /** Lends the guest a buffer and its size, and returns what they hold afterwards. */
-  private *transfer(bytes: Buffer, work: (size: number, buffer: number) => Routine<Status>): Routine<Buffer> {
+  private *transfer(bytes: Uint8Array, work: (size: number, buffer: number) => Routine<Status>): Routine<Uint8Array> {
     const { allocator, memory } = this.core;
-    const size = allocator.store(Buffer.concat([encodeArray(u64, [BigInt(bytes.length)]), bytes]));
+    const size = allocator.store(concat([encodeArray(u64, [BigInt(bytes.length)]), bytes]));
     try {
       yield* work(size, size + POINTER_SIZE);
       return memory.read(size + POINTER_SIZE, Math.min(memory.word(size), bytes.length));
@@ -216,14 +217,14 @@ export class Files {
   }
 
   private *returnedWord(work: (result: number) => Routine<Status>): Routine<number> {
-    const word = yield* this.transfer(Buffer.alloc(POINTER_SIZE), (_size, result) => work(result));
-    return Number(word.readBigUInt64LE());
+    const word = yield* this.transfer(new Uint8Array(POINTER_SIZE), (_size, result) => work(result));
+    return Number(u64.get(word, 0));
   }
 }
 
-function entryOf(info: Buffer, placeOf: (name: string) => Place): Entry {
+function entryOf(info: Uint8Array, placeOf: (name: string) => Place): Entry {
   demand(info.length >= fileInfo.size, Status.VolumeCorrupted);
   const fields = fileInfo.read(info);
-  const [name] = info.toString('utf16le', fileInfo.size).split('\0');
+  const [name] = utf16Text(info.subarray(fileInfo.size)).split('\0');
   return { place: placeOf(name), name, isFolder: (fields.attribute & Attribute.Directory) !== 0, fields, info };
 }

@@ -1,3 +1,4 @@
+import { compareBytes, concat, sameBytes } from '../../../../formats/bytes';
 import type { Core } from '../core/core';
 import { type DevicePath, encodePath, fileNameOf, fileNode, kindOf, NodeKind, startsWith } from '../core/device-path';
 import { Guid } from '../core/guids';
@@ -54,7 +55,7 @@ export class Mappings {
     for (const [prefix, guid] of Object.entries({ FS: Guid.SimpleFileSystem, BLK: Guid.BlockIo })) {
       const devices = handles.withProtocol(guid).map(({ handle }) => handles.pathOf(handle) ?? []);
       let number = 0;
-      for (const device of devices.sort((a, b) => Buffer.compare(Buffer.concat(a), Buffer.concat(b)))) {
+      for (const device of devices.sort((a, b) => compareBytes(concat(a), concat(b)))) {
         if (device.length === 0 || this.of(device).some(({ name }) => name.startsWith(prefix))) continue;
         while (this.find(`${prefix}${number}:`)) number++;
         this.all.push({ name: `${prefix}${number}:`, device });
@@ -67,7 +68,7 @@ export class Mappings {
   }
 
   of(device: DevicePath): Mapping[] {
-    return this.all.filter((it) => encodePath(it.device).equals(encodePath(device)));
+    return this.all.filter((it) => sameBytes(encodePath(it.device), encodePath(device)));
   }
 
   /** Without a device, deletes the name. */
@@ -100,7 +101,7 @@ export class Mappings {
   }
 
   placeOf(path: DevicePath): Place | undefined {
-    const isFile = (pathNode: Buffer) => kindOf(pathNode) === NodeKind.File;
+    const isFile = (pathNode: Uint8Array) => kindOf(pathNode) === NodeKind.File;
     const mapping = this.all.find(({ device }) => startsWith(path, device) && path.slice(device.length).every(isFile));
     return mapping && this.resolve(`${mapping.name}\\${path.slice(mapping.device.length).map(fileNameOf).join('\\')}`);
   }

@@ -1,3 +1,4 @@
+import { latin1Text } from '../../../../formats/bytes';
 import { guid as guidField } from '../../../../formats/gpt';
 import { u64, u8 } from '../../../../formats/struct';
 import { encodePath, readPath, sizeOfNodes, startsWith } from '../core/device-path';
@@ -46,7 +47,7 @@ export function shellProtocol(shell: Shell): number {
   return allocator.storeWords(...first, executionBreak, VERSION, ...last);
 }
 
-type Constant = (value: string | Buffer | undefined) => number;
+type Constant = (value: string | Uint8Array | undefined) => number;
 
 /** Gives the address of a result that the caller does not free, and may keep. */
 function constants({ core }: Shell): Constant {
@@ -54,8 +55,8 @@ function constants({ core }: Shell): Constant {
   return (value) => {
     if (value === undefined) return NULL;
     const bytes = typeof value === 'string' ? encodeString(value) : value;
-    const address = addresses.get(bytes.toString('latin1')) ?? core.allocator.store(bytes);
-    addresses.set(bytes.toString('latin1'), address);
+    const address = addresses.get(latin1Text(bytes)) ?? core.allocator.store(bytes);
+    addresses.set(latin1Text(bytes), address);
     return address;
   };
 }

@@ -1,3 +1,4 @@
+import { utf16Bytes, utf8Bytes } from '../../../../formats/bytes';
 import type { Routine } from '../core/gate';
 import type { Redirection } from './command-line';
 import { ifPossible } from './files';
@@ -42,8 +43,7 @@ function* store(
   } else if (!/^null?$/i.test(target)) {
     const place = mappings.resolve(target);
     const isNew = !appends || !(yield* ifPossible(files.entryAt(place)))?.fields.fileSize;
-    const bytes =
-      encoding === 'ascii' ? Buffer.from(text) : Buffer.from((isNew ? BYTE_ORDER_MARK : '') + text, 'utf16le');
+    const bytes = encoding === 'ascii' ? utf8Bytes(text) : utf16Bytes((isNew ? BYTE_ORDER_MARK : '') + text);
     yield* appends ? files.append(place, bytes) : files.replace(place, bytes);
   }
 }

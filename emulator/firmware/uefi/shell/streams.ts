@@ -1,3 +1,4 @@
+import { latin1Text, utf16Bytes, utf16Text } from '../../../../formats/bytes';
 import { OsdevError } from '../../../../messages/osdev-error';
 import { decodeText } from '../../../../formats/text';
 import type { Console } from '../console';
@@ -21,11 +22,11 @@ const FILE_REVISION = 0x10000;
 const MAX_DIVERTED_LENGTH = 64 << 20;
 
 /** A file's text, however it was saved. Lines end in LF. */
-export function textIn(bytes: Buffer): string {
+export function textIn(bytes: Uint8Array): string {
   try {
     return decodeText(bytes);
   } catch (error) {
-    if (error instanceof OsdevError) return bytes.toString('latin1').replaceAll('\r', '');
+    if (error instanceof OsdevError) return latin1Text(bytes).replaceAll('\r', '');
     throw error;
   }
 }
@@ -76,7 +77,7 @@ export class Streams {
     const source = this.diversions.in ?? { text: `${yield* this.editor.readLine()}\0` };
     const text = source.text.slice(0, Math.floor(memory.word(sizePointer) / 2));
     source.text = source.text.slice(text.length);
-    memory.write(buffer, Buffer.from(text, 'utf16le'));
+    memory.write(buffer, utf16Bytes(text));
     memory.setWord(sizePointer, 2 * text.replace(/\0$/, '').length);
   }
 
@@ -91,7 +92,7 @@ export class Streams {
       Read: stream === 'in' ? service('ppp', (_self, size, buffer) => this.read(size, buffer)) : unsupported,
       Write: service('ppp', (_self, size, buffer) => {
         demand(stream !== 'in', Status.Unsupported);
-        const [text] = memory.read(buffer, memory.word(size)).toString('utf16le').split('\0');
+        const [text] = utf16Text(memory.read(buffer, memory.word(size))).split('\0');
         this.write(stream, text.replaceAll(BYTE_ORDER_MARK, ''));
       }),
       GetPosition: unsupported,

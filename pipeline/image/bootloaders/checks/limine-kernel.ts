@@ -1,3 +1,4 @@
+import { indexOfBytes } from '../../../../formats/bytes';
 import { hex } from '../../../../messages/hex';
 import {
   type Elf,
@@ -76,7 +77,7 @@ function surprises(elf: Elf, heeded: LimineMark[], loader: LimineLoader): string
         `makes the ${name} request, whose response stays null with ${loader.name}. If it needs one, set bootloader.limine.version to a Limine that answers it.`,
     );
   const namesVgaText = (segment: Segment) =>
-    segment.flags & SegmentFlag.Execute && segmentBytes(elf, segment).includes(vgaTextAddress);
+    segment.flags & SegmentFlag.Execute && indexOfBytes(segmentBytes(elf, segment), vgaTextAddress) >= 0;
   if (!requests.some(({ name }) => name === 'framebuffer') && loadedSegments(elf).some(namesVgaText)) {
     found.push(
       'seems to write VGA text at 0xb8000, which will not show: a Limine kernel never starts in text mode. Make a framebuffer request, and draw there.',

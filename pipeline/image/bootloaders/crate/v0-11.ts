@@ -5,8 +5,9 @@ import { buildTree, type ImageEntry } from '../../../../formats/file-tree';
 import { fingerprint, type Layout, mebibyte, sectorSize } from '../../../../formats/layout';
 import { bootCodeSize, encodeMbr, MbrType } from '../../../../formats/mbr';
 import { OsdevError } from '../../../../messages/osdev-error';
-import { alignUp, raw, struct, u16 } from '../../../../formats/struct';
+import { alignUp, raw, struct, u16, u32 } from '../../../../formats/struct';
 import { findRust, type Rust } from '../../../build/cargo/rust';
+import { sha256 } from '../../../host/sha256';
 import type { Config } from '../../../project/project';
 import { readTemplate } from '../../../project/template';
 import { type BootFiles, type Bootloader, type BootRequest, uefiBootPath } from '../bootloader';
@@ -87,12 +88,17 @@ const secondStageType = 0x20;
 const partitionTableOffset = 446;
 
 /** UEFI firmware boots from the same volume. */
-function layoutDisk(bootSector: Buffer, second: Buffer, files: ImageEntry[], settings: Config['image']): Layout {
+function layoutDisk(
+  bootSector: Uint8Array,
+  second: Uint8Array,
+  files: ImageEntry[],
+  settings: Config['image'],
+): Layout {
   const offset = alignUp(sectorSize + second.length, mebibyte);
   const minimumSize = settings.size && Math.max(0, alignUp(settings.size, sectorSize) - offset);
   const options = { label: settings.volumeLabel, firstSector: offset / sectorSize, minimumSize };
   // The second stage cannot read FAT32.
-  const fat = layoutFat(buildTree(files), { ...options, type: 16 });
+  const fat = layoutFat(buildTree(files), sha256, { ...options, type: 16 });
   const partitions = [
     {
       number: 1,
@@ -109,12 +115,12 @@ function layoutDisk(bootSector: Buffer, second: Buffer, files: ImageEntry[], set
       sectorCount: fat.size / sectorSize,
     },
   ];
-  const mbr = encodeMbr({ diskSignature: fingerprint(fat).readUInt32LE(), partitions });
+  const mbr = encodeMbr({ diskSignature: u32.get(fingerprint(fat, sha256), 0), partitions });
   // Its code may run on into the place of the disk's signature.
   const codeSize = bootSector.subarray(bootCodeSize, partitionTableOffset).some(Boolean)
     ? partitionTableOffset
     : bootCodeSize;
-  bootSector.copy(mbr, 0, 0, codeSize);
+  mbr.set(bootSector.subarray(0, codeSize));
   const extents = [
     { offset: 0, content: mbr },
     { offset: sectorSize, content: second },

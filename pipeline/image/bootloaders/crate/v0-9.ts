@@ -5,7 +5,7 @@ import { type Elf, readElf, readSymbols, SectionFlag, sectionBytes, SectionType 
 import { flattenElf } from '../../../../formats/elf-flatten';
 import { mebibyte, sectorSize } from '../../../../formats/layout';
 import { OsdevError } from '../../../../messages/osdev-error';
-import { alignUp, struct, u32, u64 } from '../../../../formats/struct';
+import { alignUp, i32, struct, u32, u64 } from '../../../../formats/struct';
 import { type Crate, readCrate, tableAt } from '../../../project/cargo/manifest';
 import { buildExecutables, findRust, jsonTargetFlags, type Rust } from '../../../build/cargo/rust';
 import type { Bootloader, BootRequest } from '../bootloader';
@@ -116,7 +116,7 @@ function withKernel(loader: Elf, kernel: Uint8Array): Buffer {
       if (!additiveRelocations.includes(type))
         throw new OsdevError(`The loader has a relocation of type ${type}, which osdev cannot apply.`);
       const place = Number(offset - base);
-      bytes.writeInt32LE(bytes.readInt32LE(place) + growth, place);
+      i32.set(bytes, place, i32.get(bytes, place) + growth);
     }
   }
   return Buffer.concat([bytes.subarray(0, Number(start.address - base)), kernel]);
