@@ -1,7 +1,7 @@
+import type { FirmwareKind } from '../pipeline/project/settings/schema';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { packageFile } from '../pipeline/host/package-files';
-import type { Firmware } from '../pipeline/run/runner';
 import { debianLinux, initramfs } from '../test/support/linux';
 import { buildProbe, compileKernel, expectedText, probesFolder, probeText } from '../test/support/probes';
 import { isoOf, onOsdev, onQemu, OSDEV, PASSED, QEMU } from './machines';
@@ -17,7 +17,7 @@ export const WORKLOADS: Record<string, string> = {
   address_spaces: '9407b9ec3641a0',
 };
 
-export function probeRace(probe: string, firmware: Firmware, folder: string): Race {
+export function probeRace(probe: string, firmware: FirmwareKind, folder: string): Race {
   const iso = isoOf(buildProbe(probe, folder));
   const peer = `QEMU with ${firmware === 'uefi' ? 'OVMF' : 'SeaBIOS'}`;
   return {

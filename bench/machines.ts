@@ -1,8 +1,8 @@
+import type { FirmwareKind } from '../pipeline/project/settings/schema';
 import { dirname } from 'node:path';
 import { packageFile } from '../pipeline/host/package-files';
 import { findQemu } from '../pipeline/run/qemu/installation';
 import { installedOvmf, shareFolders } from '../pipeline/run/qemu/ovmf';
-import type { Firmware } from '../pipeline/run/runner';
 import { type Command, time, tool } from './race';
 
 export const OSDEV = [process.execPath, packageFile('dist', 'plugin', 'osdev.js')];
@@ -18,11 +18,11 @@ export function isoOf(kernel: string): string {
   return `${kernel}.iso`;
 }
 
-export function onOsdev(iso: string, firmware: Firmware, printsRight: Command['printsRight']): Command {
+export function onOsdev(iso: string, firmware: FirmwareKind, printsRight: Command['printsRight']): Command {
   return { command: [...OSDEV, 'run', iso, '--firmware', firmware], cwd: dirname(iso), status: 0, printsRight };
 }
 
-export function onQemu(iso: string, firmware: Firmware, printsRight: Command['printsRight']): Command {
+export function onQemu(iso: string, firmware: FirmwareKind, printsRight: Command['printsRight']): Command {
   const devices = ['-device', 'isa-debug-exit,iobase=0xf4,iosize=4', '-cdrom', iso, '-boot', 'd'];
   return { command: [...QEMU, ...(firmware === 'uefi' ? ovmf() : []), ...devices], status: PASSED, printsRight };
 }

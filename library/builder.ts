@@ -1,3 +1,4 @@
+import type { BootResult } from '../pipeline/verdict/report';
 import { resolve } from 'node:path';
 import { OsdevError } from '../messages/osdev-error';
 import { saveBoot } from '../pipeline/boot/run-files';
@@ -16,7 +17,6 @@ import {
 import type { ImageBuilder } from '../pipeline/image/builders/image-builder';
 import { checkImage, makeImage, type Image, type ImageOptions } from '../pipeline/image/make-image';
 import { runFile } from '../pipeline/boot/run-file';
-import type { BootResult } from '../pipeline/boot/run-machine';
 import type { Runner } from '../pipeline/run/runner';
 import { Conversation } from './conversation';
 import { type Handler, isPrompt } from './handlers';

@@ -8,3 +8,16 @@ const inlineCommand = /(?<=##)(?=(?:vso|teamcity)?\[)/gi;
 export function withoutCiCommands(text: string): string {
   return text.replace(leadingCommand, '| ').replace(inlineCommand, ' ');
 }
+
+/** What would act on a terminal, turn text around, or be refused in XML. */
+const harmful = /(?![\n\t])[\p{Cc}\p{Cs}\p{Bidi_Control}\uFFFE\uFFFF]/gu;
+
+/** Text that may hold a guest's, with `mark` in the place of each such character. */
+export function harmless(text: string, mark = '\uFFFD'): string {
+  return text.replace(harmful, mark);
+}
+
+/** The same for what must stay within its line, such as a symbol. */
+export function harmlessWord(text: string): string {
+  return harmless(text.replace(/[\n\t]/g, '\0'));
+}

@@ -1,6 +1,6 @@
+import type { FirmwareKind } from '../pipeline/project/settings/schema';
 import { join } from 'node:path';
 import { portableRelative } from '../pipeline/host/paths';
-import type { Firmware } from '../pipeline/run/runner';
 import type { Depth } from './folder-shape';
 
 /** Something that a task depends on and that Nx cannot see among the workspace's files. */
@@ -9,7 +9,7 @@ export type Subject =
   | [kind: 'rust', folder: string]
   | [kind: 'program', name: string]
   | [kind: 'qemu', binary?: string]
-  | [kind: 'grub', firmware: Firmware]
+  | [kind: 'grub', firmware: FirmwareKind]
   | [kind: 'system-limine']
   | [kind: 'shape', base: string, depth: Depth, tracked?: 'tracked']
   | [kind: 'files', base: string, pattern?: string];

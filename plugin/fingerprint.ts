@@ -1,3 +1,4 @@
+import type { FirmwareKind } from '../pipeline/project/settings/schema';
 // A program that Nx runs, in the workspace's root, as a task's `runtime` input. It prints one line for each subject.
 // The line changes when the subject does, and holds no path or time, so that another checkout gets the same hash.
 import { createHash } from 'node:crypto';
@@ -5,7 +6,6 @@ import { createReadStream, existsSync, readFileSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { OsdevError } from '../messages/osdev-error';
 import { findProgram } from '../pipeline/host/programs';
-import type { Firmware } from '../pipeline/run/runner';
 import { findCompiler } from '../pipeline/build/c/compiler';
 import { fileIdentity, programIdentity } from '../pipeline/build/program-identity';
 import { subjectOf, type Subject } from './fingerprint-command';
@@ -67,7 +67,7 @@ async function identifyQemu(binary?: string): Promise<string> {
   return `${await programIdentity(qemu)} ${ovmf ? fileIdentity(ovmf.code) : 'no OVMF'}`;
 }
 
-async function identifyGrub(firmware: Firmware): Promise<string> {
+async function identifyGrub(firmware: FirmwareKind): Promise<string> {
   const { findGrubPlatform } = await import('../pipeline/image/bootloaders/grub/install');
   const { folder, mkimage } = findGrubPlatform(firmware);
   return `${fileIdentity(mkimage)} ${await identifyFiles(folder, '*.{img,sh,lst}')}`;

@@ -5,5 +5,5 @@ export { capture, patternResponder, tee, type Capture, type Guest, type Handler 
 export type { Bootloader } from '../pipeline/image/bootloaders/bootloader';
 export type { ImageBuilder } from '../pipeline/image/builders/image-builder';
 export type { Image } from '../pipeline/image/make-image';
-export type { BootResult } from '../pipeline/boot/run-machine';
+export type { BootResult } from '../pipeline/verdict/report';
 export type { Runner } from '../pipeline/run/runner';

@@ -1,5 +1,5 @@
+import { targetBeforeBoot } from './target-before-boot';
 import type { TargetConfiguration } from '@nx/devkit';
-import { targetBeforeBoot } from '../executors/boot/image-task';
 import { buildNames } from '../pipeline/project/outputs/build-folder';
 import type { Project } from '../pipeline/project/project';
 import { defaultImagePath } from '../pipeline/image/make-image';

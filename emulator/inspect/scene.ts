@@ -1,6 +1,5 @@
 import { indexOfBytes, latin1Bytes } from '../../formats/bytes';
-import { hex } from '../../messages/hex';
-import { Flag, Reg } from '../x86/architecture';
+import { Reg } from '../x86/architecture';
 import { Activity, type Cpu } from '../x86/cpu';
 import type { Fault } from '../x86/fault';
 import { type Context, contextOf, type Exception, mayBeHandling } from '../x86/system/exception-log';
@@ -9,12 +8,13 @@ import { decodeAt } from './frame-layout';
 import { type LayoutFinder, siteOf, type StackFrame, unwind } from './unwind';
 import { PAGE_SIZE } from '../core/layout';
 import type { Pc } from '../boards/pc';
+import type { Machine } from '../machine/machine';
 import type { Wait } from '../machine/waiting/wait';
 import { type Elf, findSection, sectionBytes, SectionFlag } from '../../formats/elf';
 import { KernelSymbols } from './kernel/kernel-symbols';
 import { type LimineState, readLimineState } from './kernel/limine-state';
 import { findRunning } from './kernel/running-kernel';
-import { isPanicName, plainName } from '../../formats/symbol-names';
+import { isPanicName } from '../../formats/symbol-names';
 
 /** A processor at one moment, and the calls that led there. */
 export interface Moment {
@@ -30,7 +30,7 @@ export interface Incident extends Moment {
   readonly handled?: Exception;
 }
 
-export interface Processor {
+export interface ExaminedProcessor {
   readonly cpu: Cpu;
   readonly now: Moment;
   readonly incident?: Incident;
@@ -50,7 +50,7 @@ export interface Scene {
   readonly symbols?: KernelSymbols;
   readonly limine: LimineState;
   /** The one that tells most comes first. */
-  readonly processors: Processor[];
+  readonly processors: ExaminedProcessor[];
   /** Whether a rest here is a failure. */
   readonly isPanic: boolean;
 }
@@ -62,14 +62,14 @@ const anchorWords = 64;
 /** A fault that has come back this often at one instruction, the last time a moment ago, is not being cured. */
 const endlessFault = { repeats: 1000, nanoseconds: 10_000_000 };
 
-export async function examine(pc: Pc, elf: Elf | undefined, waits?: ReadonlyMap<Cpu, Wait>): Promise<Scene> {
+export async function examine({ pc, currentWaits: waits }: Machine, elf: Elf | undefined): Promise<Scene> {
   const { cpus, space, anchors } = survey(pc, waits);
   const symbols = elf && new KernelSymbols(elf, space, anchors);
   const hasCallFrames = symbols && ['.eh_frame', '.debug_frame'].some((name) => findSection(symbols.elf, name));
   const declared = hasCallFrames ? (await import('./kernel/declared-frames')).declaredFrames(symbols) : undefined;
   const code = { symbols, declared };
   const processors = await Promise.all(
-    cpus.map((cpu) => withInlinedPanic(examineProcessor(pc, cpu, code, waits?.get(cpu)), symbols)),
+    cpus.map((cpu) => withInlinedPanic(examineProcessor(pc, cpu, code, waits.get(cpu)), symbols)),
   );
   processors.sort((a, b) => interestOf(b) - interestOf(a));
   const limine = symbols ? readLimineState(space, symbols) : {};
@@ -78,7 +78,7 @@ export async function examine(pc: Pc, elf: Elf | undefined, waits?: ReadonlyMap<
 }
 
 /** Which of an image's files the machine has been running. */
-export function runningAmong(pc: Pc, files: { elf?: Elf }[]): Elf | undefined {
+export function runningAmong({ pc }: Machine, files: { elf?: Elf }[]): Elf | undefined {
   const { space, anchors } = survey(pc);
   return findRunning(
     files.flatMap(({ elf }) => elf ?? []),
@@ -96,32 +96,12 @@ function survey(pc: Pc, waits?: ReadonlyMap<Cpu, Wait>) {
   return { cpus, space, anchors: cpus.flatMap((cpu) => anchorsOf(cpu, space)) };
 }
 
-/** For a machine that passes. */
-export function describeRest(scene: Scene): string {
-  const site = siteOf(scene.processors[0].now.frames[0]);
-  const name = scene.symbols?.functionAt(site)?.name;
-  const place = name ? `in ${plainName(name)}` : `at ${hex(site)}`;
-  return [`It rests ${place}.`, unacknowledged(scene)].filter(Boolean).join(' ');
-}
-
-export function unacknowledged({ pc, processors }: Scene): string | undefined {
-  // With interrupts off, a handler may well be on its way to the acknowledgement.
-  const waiting = processors.filter(({ now }) => now.context.rflags & Flag.IF).map(({ cpu }) => cpu);
-  const irq = waiting.includes(pc.processors[0]) ? pc.pic.inService : undefined;
-  const vector = waiting.map(({ apic }) => apic.inService).find((found) => found !== undefined);
-  if (irq !== undefined) {
-    return `IRQ ${irq} was never acknowledged, so it cannot come again: its handler must send the PIC an end-of-interrupt (EOI).`;
-  }
-  if (vector === undefined) return undefined;
-  return `The interrupt on vector ${vector} was never acknowledged, so it cannot come again: its handler must write the local APIC's EOI register.`;
-}
-
 function examineProcessor(
   pc: Pc,
   cpu: Cpu,
   { symbols, declared }: { symbols?: KernelSymbols; declared?: LayoutFinder },
   wait: Wait | undefined,
-): Processor {
+): ExaminedProcessor {
   const momentOf = (context: Context, firstIn: (space: AddressSpace) => StackFrame): Moment => {
     const space = spaceOf(cpu, context);
     const frames = unwind(space, context, firstIn(space), (address) => symbols?.functionAt(address), { declared });
@@ -164,7 +144,10 @@ function outBefore(space: AddressSpace, { address, bits }: Context): bigint {
   return found?.ip ?? address;
 }
 
-async function withInlinedPanic(processor: Processor, symbols: KernelSymbols | undefined): Promise<Processor> {
+async function withInlinedPanic(
+  processor: ExaminedProcessor,
+  symbols: KernelSymbols | undefined,
+): Promise<ExaminedProcessor> {
   if (!symbols || processor.panicFrame >= 0 || !mayNamePanic(symbols.elf)) return processor;
   const { findInlinedPanic } = await import('./inlined-panic');
   return { ...processor, panicFrame: findInlinedPanic(symbols, processor.now) };
@@ -217,7 +200,7 @@ function anchorsOf({ state, exceptions }: Cpu, space: AddressSpace): bigint[] {
   return [state.codeAddress, exceptions.open?.interrupted.address, ...stack].filter((word) => word !== undefined);
 }
 
-function interestOf({ cpu, incident, panicFrame, isHalted, hasExited }: Processor): number {
+function interestOf({ cpu, incident, panicFrame, isHalted, hasExited }: ExaminedProcessor): number {
   const signs = [cpu.activity === Activity.Shutdown, incident, panicFrame >= 0, hasExited, !isHalted];
   return signs.reduce<number>((rank, sign) => 2 * rank + Number(Boolean(sign)), 0);
 }

@@ -10,12 +10,7 @@ import { defaultImagePath } from '../../pipeline/image/make-image';
 import { ownCopyIn, ownFolderOf } from '../../pipeline/project/outputs/own-copy';
 import { executablePath } from '../../pipeline/build/executable';
 import type { Task } from '../executor';
-
-/** The target whose output is booted. */
-export function targetBeforeBoot({ config: { boot, image } }: Project): string {
-  if (boot.direct) return 'build-kernel';
-  return image.format === 'iso' ? 'make-iso' : 'make-fat';
-}
+import { targetBeforeBoot } from '../../plugin/target-before-boot';
 
 /**
  * Has a second Nx make the project's image, cache and all. It cannot be left to `dependsOn`: each task that an Nx has

@@ -5,7 +5,7 @@ import { removeOutputs } from '../../pipeline/project/outputs/output-record';
 import { copyOutput, ownCopyIn } from '../../pipeline/project/outputs/own-copy';
 import { isFile } from '../../pipeline/host/paths';
 import type { BootPool } from '../../pipeline/testing/boot-pool';
-import { findTests, plainName, type Test } from '../../pipeline/project/tests/find-tests';
+import { findTests, testNameOf, type Test } from '../../pipeline/project/tests/find-tests';
 import { readCoverage, readResult, resultFolder, resultNames, type TestResult } from '../../pipeline/testing/results';
 import { runTest } from '../../pipeline/testing/run-test';
 import { saveTotals } from '../../pipeline/testing/run-tests';
@@ -57,12 +57,12 @@ export async function runTestTask(
   if (filter !== undefined) checkFilter(project, filter.toString(), task);
 
   if (name !== undefined) {
-    const test = all.find((test) => test.name === plainName(name));
+    const test = all.find((test) => test.name === testNameOf(name));
     if (test && toRun.includes(test)) return (await run(test)).passed;
     // An inferred target may be for a script that only another profile has.
     if (!test && task.targetName !== `test-${name}`) throw new OsdevError(`${project.name} has no test ${name}.`);
     // Nx would cache an older result as this task's.
-    removeOutputs(project, resultFolder(project, plainName(name)));
+    removeOutputs(project, resultFolder(project, testNameOf(name)));
     // Nx has no mark for a task that rightly does nothing: one that is skipped fails the run.
     if (!list)
       session.print(`NOT RUN ${name}: ${test ? reasonToLeaveOut(project, test, options) : 'this profile lacks it'}.\n`);

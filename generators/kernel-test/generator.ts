@@ -3,7 +3,7 @@ import { logger, type GeneratorCallback, type Tree } from '@nx/devkit';
 import { OsdevError } from '../../messages/osdev-error';
 import { declaredName, loadProject, type Project } from '../../pipeline/project/project';
 import { isWithin, portableRelative } from '../../pipeline/host/paths';
-import { findTests, plainName, testFolder } from '../../pipeline/project/tests/find-tests';
+import { findTests, testNameOf, testFolder } from '../../pipeline/project/tests/find-tests';
 import { sourceMatcher } from '../../pipeline/project/sources/c-sources';
 import { configFilesIn } from '../workspace-projects';
 
@@ -25,7 +25,7 @@ export default function kernelTestGenerator(tree: Tree, options: KernelTestOptio
   const given = options.name ?? options.subject;
   if (given === undefined) throw new OsdevError('Name the test: nx g osdev:kernel-test NAME --project PROJECT');
   const name = String(given).replace(/\.c$/, '');
-  if (!name || plainName(name) !== name) {
+  if (!name || testNameOf(name) !== name) {
     throw new OsdevError(`"${name}" cannot name a test. Use letters, digits, "_" and "-".`);
   }
   const project = findProject(tree, options.project ?? (options.name === undefined ? undefined : options.subject));

@@ -1,3 +1,4 @@
+import type { FirmwareKind } from '../project/settings/schema';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Elf, ElfType, loadedSegments } from '../../formats/elf';
@@ -8,13 +9,13 @@ import type { Project } from '../project/project';
 import { identifyFile } from '../image/reading/file-kind';
 import { makeImage, type ImageOptions } from '../image/make-image';
 import type { EmulatorChoice } from './choose-runner';
-import type { BootMedium, Firmware } from '../run/runner';
+import type { BootMedium } from '../run/runner';
 
 /** Something that a machine can be started with. */
 export interface Bootable {
   medium: BootMedium;
   /** Never empty. The first is the default. */
-  firmwares: Firmware[];
+  firmwares: FirmwareKind[];
   /** The kernel that a bootloader on the medium will start, if that is known. */
   kernel?: Kernel;
   /** Where a diagnosis finds symbols and debug information, if not in `kernel`. */
@@ -38,7 +39,7 @@ export async function makeBootable(project: Project, file: string, preparation: 
   const kernel = readKernel(file);
   if (!parts?.bootloader && !parts?.imageBuilder && loadsDirectly(project, kernel, emulator)) {
     if (initrd && !existsSync(initrd)) throw new OsdevError(`The initrd ${initrd} does not exist.`);
-    const firmwares: Firmware[] = kernel.kind === 'bzimage' ? ['bios', 'uefi'] : ['bios'];
+    const firmwares: FirmwareKind[] = kernel.kind === 'bzimage' ? ['bios', 'uefi'] : ['bios'];
     return { medium: { kind: 'kernel', path: file, cmdline, initrd }, firmwares, symbols: kernel.elf };
   }
   const image = await makeImage(project, {

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { MAX_RAM_MIB } from '../../emulator/core/layout';
+import { MAX_RAM_MIB } from '../../emulator';
 import type { Architecture } from '../project/architecture';
 import { toolDefault } from '../project/cargo/cargo-tables';
 import type { Project } from '../project/project';

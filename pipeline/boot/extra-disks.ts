@@ -1,5 +1,5 @@
 import { accessSync, constants, statSync } from 'node:fs';
-import { IDE_POSITIONS } from '../../emulator/devices/ide/positions';
+import { IDE_POSITIONS } from '../../emulator';
 import { OsdevError } from '../../messages/osdev-error';
 import type { Config } from '../project/project';
 import { identityOf } from '../host/destination';

@@ -1,3 +1,4 @@
+import { type BootResult, successStatus } from '../verdict/report';
 import type { Readable } from 'node:stream';
 import { OsdevError } from '../../messages/osdev-error';
 import { firstOf } from '../host/abort-signals';
@@ -12,8 +13,7 @@ import { extraDisks } from './extra-disks';
 import { readForEmbedded } from '../run/embedded/embedded-arguments';
 import { gdbOfArguments, withGdb } from '../run/gdb-port';
 import { networkRequest } from './network-request';
-import { successStatus } from '../verdict/report';
-import { runMachine, type BootResult, type MachineRequest } from './run-machine';
+import { runMachine, type MachineRequest } from './run-machine';
 import type { Runner } from '../run/runner';
 
 export interface BootOptions extends EmulatorChoice, InspectionFlags {

@@ -1,6 +1,7 @@
+import type { BootResult } from '../verdict/report';
 import { resolve } from 'node:path';
 import { boot, type BootOptions } from './plan';
-import { bootOutputs, type BootFiles } from './run-files';
+import { bootOutputs, type RunFiles } from './run-files';
 import { makeBootable, type Preparation } from './bootable';
 import { isTestBinary } from '../build/cargo/test-binary';
 import { withTemporaryFolder } from '../host/cleanup';
@@ -9,12 +10,11 @@ import { architectureOf } from '../image/reading/file-kind';
 import { checkOutputs } from '../project/outputs/output-check';
 import { filesInArguments } from '../run/qemu/argument-files';
 import { chooseEmulator, type EmulatorChoice, type Occasion } from './choose-runner';
-import type { BootResult } from './run-machine';
 
 export interface FileRun extends Occasion, Omit<BootOptions, keyof EmulatorChoice | 'input'> {
   parts?: Preparation['parts'];
   /** What the caller will write afterwards. They are only checked here. */
-  files?: BootFiles;
+  files?: RunFiles;
   /** Where `symbols` came from. */
   symbolFile?: string;
   /** Is called when the image is ready. */

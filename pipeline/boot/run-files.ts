@@ -1,3 +1,4 @@
+import type { BootResult } from '../verdict/report';
 import { writeFileSync } from 'node:fs';
 import type { Picture } from '../../formats/picture';
 import { asBuffer } from '../host/as-buffer';
@@ -6,16 +7,15 @@ import type { Project } from '../project/project';
 import type { InspectionFlags } from '../run/embedded/inspection';
 import type { Output } from '../project/outputs/output-check';
 import { recordOutputs } from '../project/outputs/output-record';
-import type { BootResult } from './run-machine';
 
-export interface BootFiles {
+export interface RunFiles {
   serialLog?: string;
   screen?: string;
   report?: string;
 }
 
 /** For `checkOutputs`: what a boot with these flags and settings writes. */
-export function bootOutputs({ config: { runner } }: Project, files: BootFiles & InspectionFlags): Output[] {
+export function bootOutputs({ config: { runner } }: Project, files: RunFiles & InspectionFlags): Output[] {
   return [
     ...outputsAmong(files),
     { what: 'the trace', path: files.traceFile },
@@ -24,7 +24,7 @@ export function bootOutputs({ config: { runner } }: Project, files: BootFiles & 
   ];
 }
 
-export function outputsAmong({ serialLog, report, screen }: BootFiles, isDefault = false): Output[] {
+export function outputsAmong({ serialLog, report, screen }: RunFiles, isDefault = false): Output[] {
   return [
     { what: 'the serial log', path: serialLog, isDefault },
     { what: 'the report', path: report, isDefault },
@@ -33,7 +33,7 @@ export function outputsAmong({ serialLog, report, screen }: BootFiles, isDefault
 }
 
 /** Leaves the files that are named, and returns those that it wrote: a machine with no screen leaves no picture. */
-export async function saveBoot(result: BootResult, files: BootFiles): Promise<string[]> {
+export async function saveBoot(result: BootResult, files: RunFiles): Promise<string[]> {
   const written: string[] = [];
   const save = async (path: string, content: string | Uint8Array) => {
     await createAtomically(path, (temporary) => writeFileSync(temporary, content));
@@ -46,7 +46,7 @@ export async function saveBoot(result: BootResult, files: BootFiles): Promise<st
 }
 
 /** The same for files under build/ whose names osdev chose. */
-export async function saveRecordedBoot(project: Project, result: BootResult, files: BootFiles): Promise<void> {
+export async function saveRecordedBoot(project: Project, result: BootResult, files: RunFiles): Promise<void> {
   recordOutputs(project, ...(await saveBoot(result, files)));
 }
 

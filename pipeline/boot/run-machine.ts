@@ -1,21 +1,20 @@
-import type { Picture } from '../../formats/picture';
+import type { KernelEvidence } from '../verdict/kernel-evidence';
 import { backlog } from '../host/backlog';
-import type { KernelFiles } from '../../emulator/checkers/diagnosis/diagnosis';
 import { judge } from '../verdict/judge';
 import type { LoaderEvidence } from '../verdict/stalled-loader';
 import { lateInput } from './late-input';
 import { LoaderWatch } from '../run/loader-watch';
-import { passes, successStatus, type Ending, type Expectation, type Report } from '../verdict/report';
-import type { RunEnd, Runner, RunRequest, Turn } from '../run/runner';
+import { passes, successStatus, type BootResult, type Ending, type Expectation, type Report } from '../verdict/report';
+import type { RunEnd, Runner, RunRequest, OperatorTurn } from '../run/runner';
 import { SerialLog } from '../run/serial-log';
-import { TestCases, type TestCase } from '../verdict/test-cases';
+import { TestCases } from '../verdict/test-cases';
 import { LineSplitter, piecesOf, TextWatch } from '../run/text-watch';
 import { TimeLimit } from './time-limit';
 
 /** @internal Stands at the machine as a person would, and has a task to finish. */
 export interface Operator {
   hear(bytes: Uint8Array): void;
-  operate(turn: Turn): Promise<boolean>;
+  operate(turn: OperatorTurn): Promise<boolean>;
   /** Looks at what a machine that has ended left on its screen. */
   lookLast(end: RunEnd): Promise<void>;
   /** Set once it wants the machine stopped. */
@@ -25,7 +24,7 @@ export interface Operator {
 }
 
 export interface MachineRequest
-  extends Omit<RunRequest, 'signal' | 'operate' | 'awaitInput' | 'loaderWatch'>, Expectation, KernelFiles {
+  extends Omit<RunRequest, 'signal' | 'operate' | 'awaitInput' | 'loaderWatch'>, Expectation, KernelEvidence {
   /** Whether an address lies outside the kernel, in its loader or the firmware. Asked of a machine at rest. */
   isOutsideKernel?(address: bigint): boolean;
   /** Stops the machine, and the run then throws its reason. */
@@ -38,17 +37,6 @@ export interface MachineRequest
   isInputPrompt?: boolean;
   /** @internal */
   operator?: Operator;
-}
-
-export interface BootResult {
-  report: Report;
-  /** What happened, in a sentence or two. */
-  summary: string;
-  serial: Buffer;
-  screen?: Picture;
-  screenText?: string;
-  /** What a test reported. */
-  cases?: readonly TestCase[];
 }
 
 /** Runs a machine on any emulator until it rests, prints the `until` text or runs out of time, and judges that. */
@@ -83,7 +71,7 @@ export async function runMachine(runner: Runner, request: MachineRequest): Promi
   };
   request.cancel?.throwIfAborted();
   request.cancel?.addEventListener('abort', () => controller.abort());
-  const operate = async (turn: Turn) => {
+  const operate = async (turn: OperatorTurn) => {
     const gaveInput = (await operator?.operate(turn)) ?? false;
     heard ??= operator?.ending;
     if (heard) controller.abort();
@@ -116,7 +104,7 @@ export async function runMachine(runner: Runner, request: MachineRequest): Promi
     guestSeconds: end.guestSeconds ?? null,
     ...(passed ? {} : { diagnosis }),
   };
-  const screen = end.screen ?? (passed ? undefined : end.pc?.display.picture());
+  const screen = end.screen ?? (passed ? undefined : end.machine?.pc.display.picture());
   return { report, summary, serial: log.bytes(), screen, screenText: end.screenText, cases: cases?.all };
 }
 

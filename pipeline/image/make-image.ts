@@ -1,3 +1,4 @@
+import type { FirmwareKind } from '../project/settings/schema';
 import { join, resolve } from 'node:path';
 import { OsdevError } from '../../messages/osdev-error';
 import { chooseBootloader } from './bootloaders/choose';
@@ -7,7 +8,6 @@ import { toolOf } from '../project/cargo/cargo-tables';
 import type { Project } from '../project/project';
 import { templateVariables } from '../project/template';
 import { originalOf } from '../project/outputs/own-copy';
-import type { Firmware } from '../run/runner';
 import { directoryBuilder } from './builders/directory';
 import { diskBuilder } from './builders/disk';
 import { extraFiles, initrdPath } from './extra-files';
@@ -41,7 +41,7 @@ export interface Image {
   format: ImageFormat;
   medium: ImageBuilder['medium'];
   /** Never empty. UEFI comes first. */
-  firmwares: Firmware[];
+  firmwares: FirmwareKind[];
   /** Its name, for people. */
   bootloader: string;
 }
@@ -113,7 +113,7 @@ function chooseFirmwares(
   bootloader: Bootloader,
   builder: ImageBuilder,
   format: ImageFormat,
-): Firmware[] {
+): FirmwareKind[] {
   const { type } = config.boot;
   const lacksDisk = bootloader.ownsBiosDisk && builder.medium !== 'disk';
   const ofFormat = builder.firmwares.filter((firmware) => firmware !== 'bios' || !lacksDisk);

@@ -1,10 +1,11 @@
+import type { DiskOptions } from '../../emulator';
 import { type FloppyFormat, floppyOf } from '../../formats/floppy';
 import { withFileSource } from '../host/file-source';
 import type { RunRequest } from './runner';
 
 export interface BootDrives {
   /** The drives that hold the image. The machine boots from the first. */
-  readonly kinds: readonly ('cdrom' | 'disk' | 'floppy')[];
+  readonly kinds: readonly DiskOptions['kind'][];
   /** With a floppy: the size to which the image is padded. */
   readonly format?: FloppyFormat;
 }

@@ -1,14 +1,8 @@
 import type { Readable } from 'node:stream';
-import type { Cpu } from '../../emulator/x86/cpu';
-import type { TextScreen } from '../../emulator/devices/display/vga-screen';
-import type { HostInput } from '../../emulator/machine/host-input';
-import type { Machine } from '../../emulator/machine/machine';
-import type { Polled, Pc } from '../../emulator/boards/pc';
-import type { Wait } from '../../emulator/machine/waiting/wait';
+import type { HostInput, Machine, Polled, TextScreen } from '../../emulator';
 import type { Picture } from '../../formats/picture';
+import type { FirmwareKind } from '../project/settings/schema';
 import type { LoaderWatch } from './loader-watch';
-
-export type Firmware = 'uefi' | 'bios';
 
 export type Outcome =
   'exit' | 'matched' | 'poweroff' | 'halt' | 'idle' | 'panic' | 'reset' | 'triple-fault' | 'timeout' | 'error';
@@ -53,7 +47,7 @@ export interface Controls {
 }
 
 /** @internal A script's turn at a running machine. */
-export interface Turn extends Pick<Controls, 'picture' | 'send'> {
+export interface OperatorTurn extends Pick<Controls, 'picture' | 'send'> {
   /** The guest's time where the emulator has one, else the host's. */
   seconds: number;
   /** Nothing more will happen unless it gets input. */
@@ -70,7 +64,7 @@ export interface RunRequest {
   onFrame?(frame: Uint8Array): void;
   /** Is told, before the guest runs, how to send it a frame. */
   onLink?(send: (frame: Uint8Array) => void): void;
-  firmware: Firmware;
+  firmware: FirmwareKind;
   memoryMiB: number;
   cores: number;
   /** Guest seconds of nothing but timer ticks that end the run as `idle`; 0 is never. */
@@ -85,12 +79,12 @@ export interface RunRequest {
   /** @internal For a guest at rest that listens to its serial port: waits for `input`, and says if any came. */
   awaitInput?(): Promise<boolean>;
   /** @internal Is called often while the guest runs, and before it is taken to have halted. Says if it gave input. */
-  operate?(turn: Turn): Promise<boolean>;
+  operate?(turn: OperatorTurn): Promise<boolean>;
   /** Wait for GDB on loopback, before the first instruction. */
   gdb?: GdbRequest;
   /** @internal Somebody sits at the machine: it runs on the wall clock, and waits for input rather than end. */
   onControls?(controls: Controls): void;
-  /** @internal The last screen is wanted only of a run that fails, so where there is a `pc` it need not be drawn. */
+  /** @internal The last screen is wanted only of a run that fails, so where there is a `machine` it need not be drawn. */
   skipsScreen?: boolean;
   /** @internal Is shown the embedded emulator's machine before it runs. */
   onMachine?(machine: Machine): void;
@@ -118,10 +112,8 @@ export interface RunEnd {
   screenText?: string;
   /** @internal The guest's program has returned to the firmware, so the processor's state says nothing of it. */
   hasReturned?: boolean;
-  /** @internal The embedded emulator's hardware as the run left it, for the diagnosis. */
-  pc?: Pc;
-  /** @internal The loops in which its processors wait. */
-  waits?: ReadonlyMap<Cpu, Wait>;
+  /** @internal The embedded emulator's, as the run left it, for the diagnosis. */
+  machine?: Machine;
 }
 
 export interface Runner {

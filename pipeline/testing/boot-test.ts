@@ -1,3 +1,4 @@
+import type { BootResult } from '../verdict/report';
 import { join } from 'node:path';
 import { ExecutedCode } from '../../emulator/inspect/executed-code';
 import { OsdevError } from '../../messages/osdev-error';
@@ -7,11 +8,10 @@ import { formatDetails } from '../verdict/format-diagnosis';
 import { writeRecorded } from '../project/outputs/output-record';
 import { runFile } from '../boot/run-file';
 import { chooseEmulator } from '../boot/choose-runner';
-import type { BootResult } from '../boot/run-machine';
 import type { Test } from '../project/tests/find-tests';
 import { formatLcov, mergeCoverage, type Coverage } from './lcov';
 import { variantsOf, type Variant } from './matrix';
-import { bootFilesIn, couldNotRun, harmless, resultFolder, resultNames, type RunResult } from './results';
+import { bootFilesIn, couldNotRun, resultText, resultFolder, resultNames, type RunResult } from './results';
 import { ScriptPlayer } from './script-player';
 
 /** It is plain data, so that another process can do it. */
@@ -39,7 +39,7 @@ export async function bootTest(job: BootJob): Promise<Booted> {
   const runs: RunResult[] = [];
   const covered: Coverage[] = [];
   const remarks = new Set<string>();
-  const remark: Remark = (message) => void remarks.add(`${harmless(message)}\n`);
+  const remark: Remark = (message) => void remarks.add(`${resultText(message)}\n`);
   for (const variant of variantsOf(project, test)) {
     const executed = job.coverage ? new ExecutedCode() : undefined;
     runs.push(await runVariant(job, variant, remark, executed).catch((error) => couldNotRun(variant.name, error)));
@@ -108,17 +108,17 @@ function describe(variant: string, { report, summary, cases = [], serial, screen
     variant,
     passed,
     outcome,
-    summary: isOrderly ? `${failed} of ${cases.length} cases failed.` : harmless(summary),
+    summary: isOrderly ? `${failed} of ${cases.length} cases failed.` : resultText(summary),
     guestSeconds: guestSeconds ?? 0,
     cases: cases.map(({ name, status, details, neverRan }) => ({
-      name: harmless(name),
+      name: resultText(name),
       // The case in which a test ended as it expects to.
       status: passed && status === 'failed' ? 'passed' : status,
-      details: details.map(harmless),
+      details: details.map(resultText),
       neverRan,
     })),
-    diagnosis: diagnosis && !isOrderly ? harmless(formatDetails(diagnosis)) : '',
-    endOfLog: passed ? '' : harmless(log).trim().split('\n').slice(-endOfLog.lines).join('\n'),
+    diagnosis: diagnosis && !isOrderly ? resultText(formatDetails(diagnosis)) : '',
+    endOfLog: passed ? '' : resultText(log).trim().split('\n').slice(-endOfLog.lines).join('\n'),
   };
 }
 

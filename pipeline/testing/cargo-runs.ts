@@ -3,7 +3,7 @@ import type { Project } from '../project/project';
 import type { FileRun } from '../boot/run-file';
 import { playerOf } from './boot-test';
 import { cargoTestOf } from '../project/tests/cargo-tests';
-import { findTests, plainName } from '../project/tests/find-tests';
+import { findTests, testNameOf } from '../project/tests/find-tests';
 import { variantsOf, type Variant } from './matrix';
 import { resultFolder } from './results';
 
@@ -12,7 +12,7 @@ export type CargoRun = Variant & Pick<FileRun, 'test'>;
 /** The runs that [[test.cases]] asks of a binary that `cargo test` hands its runner. None if no table has its name. */
 export async function cargoRuns(project: Project, binary: string, onNotice: FileRun['onNotice']): Promise<CargoRun[]> {
   const built = project.crate && cargoTestOf(project.crate, binary);
-  const test = built && findTests(project).find(({ name, kind }) => kind === 'rust' && name === plainName(built.name));
+  const test = built && findTests(project).find(({ name, kind }) => kind === 'rust' && name === testNameOf(built.name));
   if (!test?.script) return [];
   const { expected } = test.script;
   return Promise.all(

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { isAbsolute, join, resolve } from 'node:path';
 import type { ExecutedInstruction } from '../../emulator/inspect/executed-code';
-import { PAGE_SIZE } from '../../emulator/core/layout';
+import { PAGE_SIZE } from '../../emulator';
 import { sameBytes } from '../../formats/bytes';
 import { Dwarf } from '../../formats/dwarf/dwarf';
 import { isElf, loadedSegments, readElf, segmentBytes, SegmentFlag, type Elf } from '../../formats/elf';

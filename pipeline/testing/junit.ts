@@ -1,5 +1,5 @@
 import type { TestCase } from '../verdict/test-cases';
-import { harmless, type RunResult, type TestResult } from './results';
+import { resultText, type RunResult, type TestResult } from './results';
 
 interface Entry extends TestCase {
   message?: string;
@@ -48,7 +48,7 @@ function formatEntry(suite: string, { name, status, details, message = '', isErr
 }
 
 function escape(text: string): string {
-  return harmless(text).replace(/[<>&"]/g, (character) => `&#${character.charCodeAt(0)};`);
+  return resultText(text).replace(/[<>&"]/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
 function attribute(text: string): string {

@@ -1,8 +1,9 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
+import { harmless } from '../../messages/guest-text';
 import { OsdevError } from '../../messages/osdev-error';
-import type { BootFiles } from '../boot/run-files';
+import type { RunFiles } from '../boot/run-files';
 import { buildNames } from '../project/outputs/build-folder';
 import type { Project } from '../project/project';
 import type { Output } from '../project/outputs/output-check';
@@ -39,7 +40,7 @@ export const resultNames = {
 };
 
 /** What a run on one machine leaves in its folder. */
-export function bootFilesIn(folder: string): BootFiles {
+export function bootFilesIn(folder: string): RunFiles {
   return {
     serialLog: join(folder, 'serial.log'),
     report: join(folder, 'report.json'),
@@ -69,7 +70,7 @@ export function readResult(folder: string): TestResult | undefined {
 /** Throws on what is not the user's to mend. */
 export function couldNotRun(variant: string, error: unknown): RunResult {
   if (!(error instanceof OsdevError)) throw error;
-  const summary = harmless(error.message);
+  const summary = resultText(error.message);
   return { variant, passed: false, outcome: 'error', summary, guestSeconds: 0, cases: [], diagnosis: '', endOfLog: '' };
 }
 
@@ -79,9 +80,7 @@ export function readCoverage(project: Project, test?: string): Coverage | undefi
   return unchangedPartsOf(project, file).length > 0 ? parseLcov(readFileSync(file, 'utf8')) : undefined;
 }
 
-/** Without what would act on a terminal, turn text around, or be refused in XML. */
-export function harmless(text: string): string {
-  return stripVTControlCharacters(text)
-    .replace(/\r+$/gm, '')
-    .replace(/(?![\n\t])[\p{Cc}\p{Cs}\p{Bidi_Control}\uFFFE\uFFFF]/gu, '\uFFFD');
+/** A guest's text as a result holds it: harmless, and without its colours and the CRs that end its lines. */
+export function resultText(text: string): string {
+  return harmless(stripVTControlCharacters(text).replace(/\r+$/gm, ''));
 }

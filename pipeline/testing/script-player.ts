@@ -1,7 +1,7 @@
 import type { Picture } from '../../formats/picture';
 import type { Ending } from '../verdict/report';
 import type { Operator } from '../boot/run-machine';
-import type { RunEnd, Turn } from '../run/runner';
+import type { RunEnd, OperatorTurn } from '../run/runner';
 import { isSamePicture } from './pictures';
 import type { Step } from '../project/tests/script';
 
@@ -69,7 +69,7 @@ export class ScriptPlayer implements Operator {
     while (this.step?.kind === 'wait' && this.hasHeard(this.step.text)) this.advance();
   }
 
-  async operate(turn: Turn): Promise<boolean> {
+  async operate(turn: OperatorTurn): Promise<boolean> {
     for (let step; !this.failure && (step = this.step);) {
       const { seconds, isAtRest } = turn;
       const progress = (this.progress ??= { since: seconds, resumeAt: seconds, keyEvents: 0, changedAt: seconds });
@@ -103,7 +103,7 @@ export class ScriptPlayer implements Operator {
     this.progress = undefined;
   }
 
-  private async perform(step: Step, progress: Progress, turn: Turn): Promise<boolean> {
+  private async perform(step: Step, progress: Progress, turn: OperatorTurn): Promise<boolean> {
     if (step.kind === 'send') {
       turn.send({ kind: 'serial', bytes: Buffer.from(step.text) });
       return true;
@@ -114,7 +114,7 @@ export class ScriptPlayer implements Operator {
     return progress.keyEvents === step.events.length;
   }
 
-  private async holds(step: Step, progress: Progress, view: Omit<Turn, 'send'>): Promise<boolean> {
+  private async holds(step: Step, progress: Progress, view: Omit<OperatorTurn, 'send'>): Promise<boolean> {
     const { seconds, isAtRest } = view;
     if (step.kind === 'wait') return this.hasHeard(step.text);
     if (step.kind === 'sleep') return isAtRest || seconds >= progress.since + step.seconds;

@@ -1,4 +1,6 @@
-import type { Diagnosis, ReportedFault, ReportedFrame } from '../../emulator/checkers/diagnosis/diagnosis';
+import { placeOf, type ReportedFrame } from '../../emulator/inspect/kernel/reported-frame';
+import type { Diagnosis, ReportedFault } from '../../emulator';
+import { hex } from '../../messages/hex';
 import { isPanicName } from '../../formats/symbol-names';
 
 /** With these, the whole stays on a screen. */
@@ -43,10 +45,6 @@ export function formatDetails({
   return lines.length > 0 ? `\n${lines.join('')}` : '';
 }
 
-export function placeOf({ file, line }: ReportedFrame): string | undefined {
-  return file && line ? `${file}:${line}` : file;
-}
-
 function backtraceLines(frames: ReportedFrame[]): string[] {
   const lines = frames.slice(0, shownFrames).flatMap((frame) => {
     const { address, symbol, inlined, tailCall, guess, repeated } = frame;
@@ -70,9 +68,8 @@ function backtraceLines(frames: ReportedFrame[]): string[] {
 }
 
 function faultLine({ name, errorCode, address, reason }: ReportedFault): string {
-  const details = [
-    errorCode !== null && `error code 0x${errorCode.toString(16)}`,
-    address && `address ${address}`,
-  ].filter(Boolean);
+  const details = [errorCode !== null && `error code ${hex(errorCode)}`, address && `address ${address}`].filter(
+    Boolean,
+  );
   return `${name}${details.length > 0 ? ` (${details.join(', ')})` : ''}: ${reason}`;
 }

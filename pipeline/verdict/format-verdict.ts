@@ -1,7 +1,7 @@
+import type { BootResult } from './report';
 import { createColors } from 'picocolors';
 import { formatDetails } from './format-diagnosis';
-import { withoutCiCommands } from '../../messages/guest-text';
-import type { BootResult } from '../boot/run-machine';
+import { harmless, withoutCiCommands } from '../../messages/guest-text';
 
 /** The last words of a boot, for standard error: the text screen if serial stayed silent, and the outcome. */
 export function formatVerdict({ report, summary, serial, screenText }: BootResult, inColour: boolean): string {
@@ -10,13 +10,9 @@ export function formatVerdict({ report, summary, serial, screenText }: BootResul
   const endOfSerialLine = serial.length > 0 && serial.at(-1) !== '\n'.charCodeAt(0) ? '\n' : '';
   const screen =
     serial.length === 0 && screenText?.trim() ? `Serial stayed silent. The screen:\n${screenText}\n\n` : '';
-  const details = report.diagnosis ? harmless(formatDetails(report.diagnosis)) : '';
-  return `${endOfSerialLine}${harmless(screen)}${bold(label)} (${report.outcome}) ${harmless(summary)}\n${details}`;
-}
-
-/** A guest's text must not act on the terminal, or on a CI service, from within our messages. */
-function harmless(text: string): string {
-  return withoutCiCommands(text.replace(/(?!\n)\p{Cc}/gu, '\uFFFD'));
+  const details = report.diagnosis ? formatDetails(report.diagnosis) : '';
+  const safe = (text: string) => withoutCiCommands(harmless(text));
+  return `${endOfSerialLine}${safe(screen)}${bold(label)} (${report.outcome}) ${safe(summary)}\n${safe(details)}`;
 }
 
 export function wantsColour({ isTTY }: { isTTY?: boolean }, { NO_COLOR, FORCE_COLOR, TERM } = process.env): boolean {

@@ -1,6 +1,7 @@
-import { isAtRest } from '../../emulator/machine/waiting/rest';
+import type { KernelEvidence } from './kernel-evidence';
+import { describeRest, diagnose, type Diagnosis, isAtRest } from '../../emulator';
 import { type Ending, type Expectation, passes, summarize } from './report';
-import type { Diagnosis, KernelFiles } from '../../emulator/checkers/diagnosis/diagnosis';
+import { sourcesUnder } from './source-text';
 
 export interface Judgement {
   ending: Ending;
@@ -13,25 +14,25 @@ export interface Judgement {
  * Looks into the machine, where the runner hands it over. All that is said of a run that passes follows from what the
  * image holds: lines and sources are read only after a failure, which is never cached.
  */
-export async function judge(ending: Ending, request: Expectation & KernelFiles): Promise<Judgement> {
-  const { pc, outcome } = ending;
+export async function judge(ending: Ending, request: Expectation & KernelEvidence): Promise<Judgement> {
+  const { machine, outcome } = ending;
   const passed = passes(ending, request);
   const isResting = isAtRest(ending);
-  if (!pc || outcome === 'error' || ending.hasReturned || (!isResting && (passed || outcome === 'poweroff'))) {
+  if (!machine || outcome === 'error' || ending.hasReturned || (!isResting && (passed || outcome === 'poweroff'))) {
     return { ending, passed, diagnosis: { summary: summarize(ending, request) } };
   }
 
-  const { examine, describeRest, runningAmong } = await import('../../emulator/inspect/scene');
-  const symbols = request.symbols ?? runningAmong(pc, (await request.contents?.())?.kernels ?? []);
-  const scene = await examine(pc, symbols, ending.waits);
+  const { examine, runningAmong } = await import('../../emulator/inspect/scene');
+  const symbols = request.symbols ?? runningAmong(machine, (await request.contents?.())?.kernels ?? []);
+  const scene = await examine(machine, symbols);
   // A loop that a fault keeps coming back to is no handler's rest.
   if (isResting && scene.isPanic && !scene.processors.some(({ isFaulting }) => isFaulting))
     ending = { ...ending, outcome: 'panic' };
   if (passes(ending, request)) {
-    return { ending, passed, diagnosis: { summary: summarize({ ...ending, message: describeRest(scene) }, request) } };
+    const message = await describeRest(scene);
+    return { ending, passed, diagnosis: { summary: summarize({ ...ending, message }, request) } };
   }
-  const { diagnose } = await import('../../emulator/checkers/diagnosis/diagnose');
-  const { cause, ...details } = diagnose(scene, ending, request.sourceRoot);
+  const { cause, ...details } = await diagnose(scene, ending, sourcesUnder(request.sourceRoot));
   const summary = summarize({ ...ending, message: cause, isCrash: scene.isPanic }, request);
   return { ending, passed: false, diagnosis: { summary, ...details } };
 }

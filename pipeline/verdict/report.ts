@@ -1,6 +1,8 @@
-import type { Diagnosis } from '../../emulator/checkers/diagnosis/diagnosis';
-import type { Firmware, Outcome, RunEnd } from '../run/runner';
-import type { TestCases } from './test-cases';
+import type { FirmwareKind } from '../project/settings/schema';
+import type { Picture } from '../../formats/picture';
+import type { Diagnosis } from '../../emulator';
+import type { Outcome, RunEnd } from '../run/runner';
+import type { TestCase, TestCases } from './test-cases';
 
 /** The content of report.json. */
 export interface Report {
@@ -8,12 +10,23 @@ export interface Report {
   passed: boolean;
   exitStatus: number | null;
   emulator: string;
-  firmware: Firmware;
+  firmware: FirmwareKind;
   /** Null where the emulator does not count. */
   instructions: number | null;
   guestSeconds: number | null;
   /** Only when the run failed. */
   diagnosis?: Diagnosis;
+}
+
+export interface BootResult {
+  report: Report;
+  /** What happened, in a sentence or two. */
+  summary: string;
+  serial: Buffer;
+  screen?: Picture;
+  screenText?: string;
+  /** What a test reported. */
+  cases?: readonly TestCase[];
 }
 
 /** What the user asked of a boot. */

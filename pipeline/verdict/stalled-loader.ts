@@ -1,3 +1,4 @@
+import type { KernelEvidence } from './kernel-evidence';
 import { hex } from '../../messages/hex';
 import { findLimineMarks } from '../../formats/limine-requests';
 import { isOutsideKernel } from '../boot/bootable';
@@ -6,9 +7,8 @@ import { flawedHeader } from '../image/bootloaders/checks/multiboot-kernel';
 import type { HeldKernel, ImageContents } from '../image/reading/image-contents';
 import { type GrubWait, linesOf, type LoaderWatch } from '../run/loader-watch';
 import type { RunEnd } from '../run/runner';
-import type { KernelFiles } from '../../emulator/checkers/diagnosis/diagnosis';
 
-export interface LoaderEvidence extends KernelFiles {
+export interface LoaderEvidence extends KernelEvidence {
   watch: LoaderWatch;
   /** Of an image that osdev has made around a kernel. */
   isOutsideKernel?(address: bigint): boolean;
@@ -71,8 +71,8 @@ function aboutLimine(words: string[]): string | undefined {
   return `Limine waits for a key at its menu. It needs a limine.conf with an entry and a timeout. ${lastOf(words)}`;
 }
 
-async function limineWords({ screen, screenText, pc }: RunEnd, { limineProgram }: ImageContents) {
-  const picture = limineProgram && screenText === undefined && (screen ?? pc?.display.picture());
+async function limineWords({ screen, screenText, machine }: RunEnd, { limineProgram }: ImageContents) {
+  const picture = limineProgram && screenText === undefined && (screen ?? machine?.pc.display.picture());
   if (!picture) return undefined;
   const lines = linesOf((await import('./limine-screen')).readLimineScreen(picture, asBuffer(limineProgram)));
   return lines.length > 0 ? lines : undefined;
@@ -83,14 +83,14 @@ function lastOf(words: string[]): string {
 }
 
 /** A kernel may go on to run code that is not in its file, so one that has been loaded counts as started. */
-async function isInLoader(address: bigint, { pc }: RunEnd, evidence: LoaderEvidence): Promise<boolean> {
+async function isInLoader(address: bigint, { machine }: RunEnd, evidence: LoaderEvidence): Promise<boolean> {
   if (evidence.isOutsideKernel) return evidence.isOutsideKernel(address);
   if (address >> 32n) return false;
   const { loader, kernels = [] } = (await evidence.contents?.()) ?? {};
   if (!loader || !kernels.some(isPlainlyKernel)) return false;
   if (!kernels.every((kernel) => kernel.kind === 'uefi-application' || isOutsideKernel(kernel, address))) return false;
   const low = kernels.filter(({ kind }) => kind !== 'limine');
-  return !pc || !(await import('../../emulator/inspect/scene')).runningAmong(pc, low);
+  return !machine || !(await import('../../emulator/inspect/scene')).runningAmong(machine, low);
 }
 
 /** Any other ELF file may be a program, for a kernel that is on a file system which osdev does not read. */

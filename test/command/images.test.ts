@@ -1,3 +1,4 @@
+import type { FirmwareKind } from '../../pipeline/project/settings/schema';
 import { join } from 'node:path';
 import { beforeEach, expect, it } from 'vitest';
 import { loadProject } from '../../pipeline/project/project';
@@ -5,7 +6,6 @@ import type { ImageFormat } from '../../pipeline/image/builders/image-builder';
 import { makeImage } from '../../pipeline/image/make-image';
 import { qemuRunner } from '../../pipeline/run/qemu/qemu-runner';
 import { runMachine } from '../../pipeline/boot/run-machine';
-import type { Firmware } from '../../pipeline/run/runner';
 import { buildProbe, expectedText, probesFolder, probeText } from '../support/probes';
 import { scratch } from '../support/scratch';
 import { needs, needsLinuxGcc } from '../support/tools';
@@ -27,7 +27,7 @@ const media = {
   'a folder': ['directory', 'directory'],
 } satisfies Record<string, [ImageFormat, Medium, ...string[]]>;
 
-type Way = [keyof typeof media, Firmware];
+type Way = [keyof typeof media, FirmwareKind];
 const underBoth = (...names: Way[0][]) =>
   names.flatMap((name): Way[] => [
     [name, 'uefi'],

@@ -168,7 +168,7 @@ it('names the function of a halt that passes, without loading the DWARF reader',
     'spy.js',
   );
   const { stderr, report } = run(build('halt'), [], { ...process.env, NODE_OPTIONS: `--require ${spy}` });
-  expect(stderr).toMatch(/It rests in kmain\.\n.*diagnosis.scene\.js/);
+  expect(stderr).toMatch(/It rests in kmain\.\n.*inspect.scene\.js/);
   expect(stderr).not.toMatch(/dwarf/);
   expect(report).not.toHaveProperty('diagnosis');
 });

@@ -1,3 +1,5 @@
+import { unacknowledged } from '../unacknowledged';
+import { placeOf, type ReportedFrame } from '../../inspect/kernel/reported-frame';
 import { hex } from '../../../messages/hex';
 import { Flag, Reg } from '../../x86/architecture';
 import { Activity, type Cpu } from '../../x86/cpu';
@@ -6,29 +8,34 @@ import { disassemble, MAX_INSTRUCTION_LENGTH } from '../../x86/decoding/decoder'
 import { PageBit } from '../../inspect/address-space';
 import { siteOf } from '../../inspect/unwind';
 import { vectorName } from '../../inspect/vector-names';
-import type { Ending } from '../../../pipeline/verdict/report';
-import { Symbolizer } from '../../inspect/kernel/symbolizer';
+import type { Stop } from '../../boards/pc';
+import { type SourceReader, Symbolizer } from '../../inspect/kernel/symbolizer';
 import { badReturnOf, explainReturn } from './bad-return';
 import { ErrorBit, explainIncident, isFetchOf } from './causes';
-import type { Diagnosis, ReportedFault, ReportedFrame } from './diagnosis';
-import { placeOf } from '../../../pipeline/verdict/format-diagnosis';
+import type { Diagnosis, ReportedFault } from './diagnosis';
 import { likelyMistake, truncatedGate, whyInterruptsAreOff } from './hints';
-import { type Incident, type Moment, type Processor, type Scene, unacknowledged } from '../../inspect/scene';
+import type { Incident, Moment, ExaminedProcessor, Scene } from '../../inspect/scene';
 import { isPanicName } from '../../../formats/symbol-names';
 
 /** The language's own library is where a bad pointer is used, and never where it comes from. */
 const libraryName = /^<?(core|alloc|compiler_builtins)::/;
 
+/** How the guest or the host has ended the run. */
+interface RunOutcome {
+  outcome: Stop['outcome'] | 'matched';
+  message?: string;
+}
+
 export function diagnose(
   scene: Scene,
-  ending: Ending,
-  sourceRoot?: string,
+  ending: RunOutcome,
+  sourceAt: SourceReader,
 ): Omit<Diagnosis, 'summary'> & { cause: string } {
   const [processor, ...others] = scene.processors;
   const { cpu, now, incident } = processor;
-  const symbolizer = new Symbolizer(scene.symbols, sourceRoot);
+  const symbolizer = new Symbolizer(scene.symbols, sourceAt);
   // What writes to a port is a wrapper that was inlined, so an exit belongs to the real function.
-  const whereIs = ({ now: { frames }, hasExited }: Processor) =>
+  const whereIs = ({ now: { frames }, hasExited }: ExaminedProcessor) =>
     where(fromGuilty(symbolizer.describe(frames[0]).slice(hasExited ? -1 : 0))[0]);
   const badReturn = incident && badReturnOf(scene, incident);
   // A bad RET has lost the way to its callers, and is the real function's even where its line is an inlined one's.
@@ -91,14 +98,14 @@ function where(frame: ReportedFrame): string {
   return `${frame.symbol ? `in ${frame.symbol}` : `at ${frame.address}`}${place ? ` (${place})` : ''}`;
 }
 
-function verbOf({ isHalted }: Processor): string {
+function verbOf({ isHalted }: ExaminedProcessor): string {
   return isHalted ? 'is halted' : 'runs';
 }
 
 /** What became of a handler that did run. */
 function aftermath(
-  { cpu, incident, isHalted, isFaulting }: Processor,
-  { outcome }: Ending,
+  { cpu, incident, isHalted, isFaulting }: ExaminedProcessor,
+  { outcome }: RunOutcome,
   place: string,
 ): string | undefined {
   const handled = incident?.handled;
@@ -117,8 +124,8 @@ function refusal({ limine: { refusedRevision } }: Scene): string | undefined {
 /** What a processor that met no fault was doing. */
 function activity(
   { symbols }: Scene,
-  { now, panicFrame, isHalted }: Processor,
-  { outcome }: Ending,
+  { now, panicFrame, isHalted }: ExaminedProcessor,
+  { outcome }: RunOutcome,
   place: string,
   symbolizer: Symbolizer,
 ): string {

@@ -2,7 +2,7 @@ import { hex } from '../../../messages/hex';
 import { Flag } from '../../x86/architecture';
 import { Activity } from '../../x86/cpu';
 import { decodeAt } from '../../inspect/frame-layout';
-import type { Incident, Processor, Scene } from '../../inspect/scene';
+import type { Incident, ExaminedProcessor, Scene } from '../../inspect/scene';
 
 const upperHalfOfKernel = 0xffff_ffff_0000_0000n;
 
@@ -20,7 +20,7 @@ export function likelyMistake({ faults, context, space }: Incident): string | un
 /** A handler that is fetched from nowhere. */
 export function truncatedGate(
   { symbols }: Scene,
-  { now: { context, space }, incident }: Processor,
+  { now: { context, space }, incident }: ExaminedProcessor,
 ): string | undefined {
   const meant = context.address | upperHalfOfKernel;
   if (!incident?.handled || space.maps(context.address) || symbols?.functionAt(meant)?.start !== meant)
@@ -29,7 +29,7 @@ export function truncatedGate(
 }
 
 /** For a processor that spins. */
-export function whyInterruptsAreOff({ cpu, now }: Processor): string | undefined {
+export function whyInterruptsAreOff({ cpu, now }: ExaminedProcessor): string | undefined {
   if (now.context.rflags & Flag.IF || cpu.activity !== Activity.Running) return undefined;
   if (cpu.servingInterrupt)
     return 'No IRET has followed the last interrupt: its handler is still running, or it returned with RET.';

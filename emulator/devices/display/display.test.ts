@@ -1,10 +1,11 @@
+import { CODE_PAGE_437 } from '../../../formats/code-page-437';
 import { expect, it } from 'vitest';
 import { pcOnBench } from '../../../test/support/bench-pc';
 import { MILLISECOND } from '../../core/clock';
 import { Bios } from '../../firmware/bios/bios';
 import { Adapter } from '../../firmware/bios/video/adapter';
 import { NOT_MEMORY } from '../../core/physical-memory';
-import { CODE_PAGE_437, glyphOf } from './font';
+import { glyphOf } from './font';
 
 const [SEQUENCER, GRAPHICS, CRTC] = [0x3c4, 0x3ce, 0x3d4];
 

@@ -1,14 +1,8 @@
+import { CODE_PAGE_437 } from '../../../formats/code-page-437';
 import { ASCII_DRAWING, SYMBOL_DRAWING, SYMBOLS } from './font-drawings';
 
 export const GLYPH_WIDTH = 8;
 export const GLYPH_HEIGHT = 16;
-
-/** The characters that a PC shows for the bytes 0 to 255. */
-export const CODE_PAGE_437 =
-  ' ☺☻♥♦♣♠•◘○◙♂♀♪♫☼►◄↕‼¶§▬↨↑↓→←∟↔▲▼' +
-  String.fromCharCode(...Array.from({ length: 95 }, (_, index) => 0x20 + index)) +
-  '⌂ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜ¢£¥₧ƒáíóúñÑªº¿⌐¬½¼¡«»░▒▓│┤╡╢╖╕╣║╗╝╜╛┐' +
-  '└┴┬├─┼╞╟╚╔╩╦╠═╬╧╨╤╥╙╘╒╓╫╪┘┌█▄▌▐▀αßΓπΣσµτΦΘΩδ∞φε∩≡±≥≤⌠⌡÷≈°∙·√ⁿ²■ ';
 
 const [DRAWN_WIDTH, GLYPHS_IN_BAND, TOP_MARGIN] = [5, 16, 4];
 const [SPACE, BOX] = [0x20, 0x7f];

@@ -1,5 +1,5 @@
+import { CODE_PAGE_437 } from '../../../formats/code-page-437';
 import type { Picture } from '../../../formats/picture';
-import { CODE_PAGE_437 } from './font';
 import { FONT_PLANE, PLANE_SIZE } from './vga-memory';
 import {
   AttributeMode,

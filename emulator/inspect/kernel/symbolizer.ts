@@ -1,18 +1,17 @@
+import type { ReportedFrame } from './reported-frame';
 import { hex } from '../../../messages/hex';
-import { readFileSync, statSync } from 'node:fs';
-import { posix, resolve } from 'node:path';
 import { siteOf, type StackFrame } from '../unwind';
 import { Dwarf, type SourcePlace } from '../../../formats/dwarf/dwarf';
 import { OsdevError } from '../../../messages/osdev-error';
-import type { ReportedFrame } from '../../checkers/diagnosis/diagnosis';
 import type { KernelSymbols } from './kernel-symbols';
 import { plainName } from '../../../formats/symbol-names';
 
 const longestCycle = 8;
 const fewestRounds = 3;
 const maxReportedFrames = 100;
-const maxSourceSize = 16 << 20;
-const maxLineLength = 160;
+
+/** Gives the text of a line, if the host has its file. */
+export type SourceReader = (place: SourcePlace) => string | undefined;
 
 /** Puts names, lines and source text to stack frames. */
 export class Symbolizer {
@@ -22,7 +21,7 @@ export class Symbolizer {
 
   constructor(
     private readonly symbols: KernelSymbols | undefined,
-    private readonly sourceRoot = '.',
+    private readonly sourceAt?: SourceReader,
   ) {}
 
   backtrace(frames: StackFrame[]): ReportedFrame[] {
@@ -51,10 +50,10 @@ export class Symbolizer {
     return places.map((place, index) => ({
       address,
       symbol: place.name ?? symbol,
-      file: place.path && posix.basename(place.path),
+      file: place.path && place.path.slice(place.path.lastIndexOf('/') + 1),
       path: place.path,
       line: place.line,
-      source: this.sourceAt(place),
+      source: this.sourceAt?.(place),
       inlined: index < places.length - 1 || undefined,
       guess,
     }));
@@ -77,27 +76,6 @@ export class Symbolizer {
       this.problem = `The kernel's debug information cannot be read. ${error.message}`;
       return [];
     }
-  }
-
-  private sourceAt({ path, folder = '.', line }: SourcePlace): string | undefined {
-    if (!path || !line) return undefined;
-    const text = readSource(resolve(this.sourceRoot, folder, path)) ?? readSource(resolve(this.sourceRoot, path));
-    return text
-      ?.split(/\r\n?|\n/)
-      .at(line - 1)
-      ?.trim()
-      .replace(/\s+/g, ' ')
-      .slice(0, maxLineLength);
-  }
-}
-
-function readSource(path: string): string | undefined {
-  try {
-    const stats = statSync(path);
-    return stats.isFile() && stats.size <= maxSourceSize ? readFileSync(path, 'utf8') : undefined;
-  } catch {
-    // A kernel is often built elsewhere, and a diagnosis does without its text.
-    return undefined;
   }
 }
 

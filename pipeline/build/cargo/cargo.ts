@@ -1,14 +1,13 @@
+import { cargoHome, cargoSetting, cargoTarget, isJsonTarget } from '../../project/cargo/cargo-config';
 import { copyFileSync, existsSync, readFileSync } from 'node:fs';
 import { basename, dirname, join, parse, resolve, sep } from 'node:path';
 import { OsdevError } from '../../../messages/osdev-error';
 import { createAtomically } from '../../host/atomic-file';
-import { cargoSetting, cargoTarget, isJsonTarget } from '../../project/cargo/cargo-config';
 import { linkedFiles } from './linked-files';
 import { manifestName, tableAt, withPathDependencies, type Crate } from '../../project/cargo/manifest';
 import { remapPaths } from './remap-paths';
 import {
   buildArtifacts,
-  cargoHome,
   executablesAmong,
   findRust,
   hasSource,

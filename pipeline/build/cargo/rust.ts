@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join, parse } from 'node:path';
 import { OsdevError } from '../../../messages/osdev-error';
-import { homeFolder } from '../../host/cache-folder';
+import { cargoHome } from '../../project/cargo/cargo-config';
 import { findProgram, runProgram, type ProgramOptions } from '../../host/programs';
 
 /** The toolchain that applies in one folder, where a rust-toolchain.toml may choose it. */
@@ -10,10 +10,6 @@ export interface Rust {
   /** Such as "rustc 1.96.0 (ac68faa20 2026-05-25)". */
   version: string;
   sysroot: string;
-}
-
-export function cargoHome(): string {
-  return process.env.CARGO_HOME || join(homeFolder() ?? '/', '.cargo');
 }
 
 export async function findRust(cwd: string): Promise<Rust> {

@@ -1,9 +1,9 @@
+import type { FirmwareKind } from '../../project/settings/schema';
 import type { ImageEntry } from '../../../formats/file-tree';
 import type { Layout } from '../../../formats/layout';
 import { uefiBootPathOf } from '../../project/architecture';
 import type { Project } from '../../project/project';
 import type { OnUnknown, Variables } from '../../project/template';
-import type { Firmware } from '../../run/runner';
 import type { Kernel } from '../reading/kernel';
 
 /** Where UEFI firmware looks for something to boot on removable media. */
@@ -13,7 +13,7 @@ export const uefiBootPath = uefiBootPathOf('x86_64');
 export interface Bootloader {
   /** As it reads in a sentence. */
   readonly name: string;
-  readonly firmwares: Firmware[];
+  readonly firmwares: FirmwareKind[];
   /** Whether it boots under a BIOS only from a disk of its own layout, which `prepare` gives. */
   readonly ownsBiosDisk?: boolean;
   /** Checks the kernel and gathers the files. Throws an OsdevError that explains what would stop the boot. */
@@ -24,7 +24,7 @@ export interface BootRequest {
   project: Project;
   kernel: Kernel;
   /** Those that the image must boot under. */
-  firmwares: Firmware[];
+  firmwares: FirmwareKind[];
   /** The user's extra files, with the initrd. */
   files: ImageEntry[];
   /** The initrd's path in the image. */

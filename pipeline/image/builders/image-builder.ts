@@ -1,6 +1,6 @@
+import type { FirmwareKind } from '../../project/settings/schema';
 import type { BootFiles } from '../bootloaders/bootloader';
 import type { Config } from '../../project/project';
-import type { Firmware } from '../../run/runner';
 import type { Progress } from '../../host/progress';
 
 export type ImageFormat = Config['image']['format'];
@@ -9,7 +9,7 @@ export type ImageFormat = Config['image']['format'];
 export interface ImageBuilder {
   readonly extension: string;
   readonly medium: 'cdrom' | 'disk' | 'directory';
-  readonly firmwares: Firmware[];
+  readonly firmwares: FirmwareKind[];
   /** Works out the whole image and refuses what the format cannot hold. It writes nothing. */
   plan(boot: BootFiles, settings: Config['image']): PlannedImage;
 }

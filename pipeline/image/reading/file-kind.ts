@@ -1,3 +1,4 @@
+import type { FirmwareKind } from '../../project/settings/schema';
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { type ByteSource, sliceOf } from '../../../formats/byte-source';
@@ -15,7 +16,6 @@ import { isPe, readPe } from '../../../formats/pe';
 import { findEntry, type Volume } from '../../../formats/volume';
 import { asBuffer } from '../../host/as-buffer';
 import { type Architecture, architectureOfBootFiles, architectureOfPe } from '../../project/architecture';
-import type { Firmware } from '../../run/runner';
 import { aboutFile, withFileSource } from '../../host/file-source';
 
 export type ExecutableKind = 'bzimage' | 'uefi-application' | 'bootloader-crate' | 'limine' | 'multiboot';
@@ -24,7 +24,7 @@ export interface FinishedImage {
   kind: 'image';
   medium: 'cdrom' | 'disk' | 'directory';
   /** Never empty. UEFI comes first. */
-  firmwares: Firmware[];
+  firmwares: FirmwareKind[];
 }
 
 export type FileKind = { kind: ExecutableKind } | FinishedImage;
@@ -166,6 +166,6 @@ function identifyFolder(path: string): FinishedImage {
   return { kind: 'image', medium: 'directory', firmwares: ['uefi'] };
 }
 
-function firmwaresOf(uefi: boolean, bios: boolean): Firmware[] {
+function firmwaresOf(uefi: boolean, bios: boolean): FirmwareKind[] {
   return (['uefi', 'bios'] as const).filter((firmware) => (firmware === 'uefi' ? uefi : bios));
 }

@@ -1,11 +1,15 @@
 import { existsSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import type { Table } from '../settings/layer';
-import type { Project } from '../project';
+import type { Config } from '../settings/schema';
 import { readToml } from '../settings/toml';
 import { ancestorsOf, displayPath } from '../../host/paths';
 import { tableAt } from './manifest';
-import { cargoHome } from '../../build/cargo/rust';
+import { homeFolder } from '../../host/cache-folder';
+
+export function cargoHome(): string {
+  return process.env.CARGO_HOME || join(homeFolder() ?? '/', '.cargo');
+}
 
 /** Where cargo looks for its configuration when it runs in `folder`. The first wins. */
 export function cargoConfigFiles(folder: string): string[] {
@@ -28,7 +32,7 @@ export function cargoSetting(folder: string, table: string, key: string): { valu
 }
 
 /** A built-in target's name, or the absolute path of a JSON target. */
-export function cargoTarget({ config: { kernel, bootloader }, root }: Project): string {
+export function cargoTarget({ config: { kernel, bootloader }, root }: { config: Config; root: string }): string {
   const setting = kernel.target ? { value: kernel.target, base: root } : cargoSetting(root, 'build', 'target');
   const isUefi = kernel.format ? kernel.format === 'efi' : bootloader.kind === 'none';
   if (!setting) return isUefi ? 'x86_64-unknown-uefi' : 'x86_64-unknown-none';

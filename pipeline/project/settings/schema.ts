@@ -124,3 +124,5 @@ export const aliases: ReadonlyMap<string, string> = new Map([
 
 /** The settings of one run, with their defaults. Paths are absolute; globs are relative to the project's root. */
 export type Config = ValuesOf<typeof schema>;
+
+export type FirmwareKind = NonNullable<Config['runner']['firmware']>;

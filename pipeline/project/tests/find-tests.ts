@@ -32,7 +32,7 @@ export function findTests(project: Project): Test[] {
   try {
     config.test.cases.forEach((table, index) => {
       const script = readScript(table, index, root);
-      const name = plainName(script.name);
+      const name = testNameOf(script.name);
       const test = tests.get(keyOf(name)) ?? { name, kind: 'script' };
       if (test.script) throw new OsdevError(`two of [[test.cases]] are called ${name}. Rename one.`);
       if (test.kind === 'script' && config.kernel.kind === 'library') {
@@ -50,13 +50,13 @@ function testsWithKernels(project: Project): Test[] {
   const { config, crate } = project;
   const { kind } = config.kernel;
   if (kind === 'cargo' && crate) {
-    return cargoTests(crate).map((test) => ({ ...test, kind: 'rust', name: plainName(test.name) }));
+    return cargoTests(crate).map((test) => ({ ...test, kind: 'rust', name: testNameOf(test.name) }));
   }
   const files = kind === 'c' || kind === 'library' ? sourcesInTestFolder(project) : [];
   const isSource = sourceMatcher(project, testFolder);
   return files
     .filter((file) => !isSource(`${testFolder}/${basename(file)}`))
-    .map((file) => ({ kind: 'c', name: plainName(parse(file).name), file }));
+    .map((file) => ({ kind: 'c', name: testNameOf(parse(file).name), file }));
 }
 
 export function sourcesInTestFolder({ root }: Project): string[] {
@@ -65,7 +65,7 @@ export function sourcesInTestFolder({ root }: Project): string[] {
   return names.filter((name) => /^[^.].*\.(c|cc|cpp|cxx)$/i.test(name)).map((name) => join(folder, name));
 }
 
-export function plainName(name: string): string {
+export function testNameOf(name: string): string {
   return name.replace(/[^\p{L}\p{N}_-]+/gu, '-').slice(0, 100);
 }
 

@@ -1,5 +1,4 @@
-import { KEYS, US_LAYOUT } from '../../../emulator/devices/ps2/keys';
-import type { HostInput } from '../../../emulator/machine/host-input';
+import { type HostInput, KEYS, US_LAYOUT } from '../../../emulator';
 import { OsdevError } from '../../../messages/osdev-error';
 import { misspelt } from '../settings/spelling';
 

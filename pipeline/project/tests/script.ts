@@ -6,7 +6,6 @@ import type { Config } from '../project';
 import { schema } from '../settings/schema';
 import { choice, integer, seconds, Setting, tables, text, word, type ValuesOf } from '../settings/setting';
 import { misspelt } from '../settings/spelling';
-import type { Expectation } from '../../verdict/report';
 import { pressing, typing, type KeyEvent } from './keystrokes';
 
 export type Step = { /** As the user wrote it. */ label: string } & (
@@ -20,7 +19,7 @@ export type Step = { /** As the user wrote it. */ label: string } & (
 export interface Script {
   name: string;
   steps: Step[];
-  expected?: Expectation['expected'];
+  expected?: { outcome: NonNullable<ValuesOf<typeof caseKeys>['expect']>; exitStatus?: number };
   /** Each axis that is not empty replaces that of [test.matrix]. */
   matrix: Config['test']['matrix'];
   memory?: number;

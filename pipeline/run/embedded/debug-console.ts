@@ -1,4 +1,5 @@
 import { stripVTControlCharacters } from 'node:util';
+import { harmless } from '../../../messages/guest-text';
 
 const NEWLINE = 0x0a;
 const MAX_LINE = 1000;
@@ -14,7 +15,7 @@ export class DebugConsole {
   }
 
   flush(): void {
-    const text = stripVTControlCharacters(Buffer.from(this.line.splice(0)).toString()).replaceAll(/[^\P{Cc}\t]/gu, '');
+    const text = harmless(stripVTControlCharacters(Buffer.from(this.line.splice(0)).toString()), '');
     if (text) this.onNotice(`Port 0xe9: ${text}`);
   }
 }

@@ -4,7 +4,7 @@ import type { HostInput } from '../../../emulator/machine/host-input';
 import type { Machine } from '../../../emulator/machine/machine';
 import type { Stop } from '../../../emulator/boards/pc';
 import { isAtRest } from '../../../emulator/machine/waiting/rest';
-import type { RunRequest, Turn } from '../runner';
+import type { RunRequest, OperatorTurn } from '../runner';
 
 /** A machine, or a debugger's hold on one. */
 export interface Drivable {
@@ -35,7 +35,7 @@ export const driveAtFullSpeed: Drive = async (target, isDone, backlog) => {
 };
 
 /** Gives a script its turns while the machine stands still, so that the run repeats. Its input takes back a rest. */
-export function driveWithScript(operate: (turn: Turn) => Promise<boolean>): Drive {
+export function driveWithScript(operate: (turn: OperatorTurn) => Promise<boolean>): Drive {
   return async ({ machine: { pc }, advance, receive }, isDone, backlog) => {
     const controls = { send: receive, picture: () => pc.display.picture(), text: () => pc.display.text() };
     for (let turnEnds = 0; !isDone() && !pc.stopped;) {

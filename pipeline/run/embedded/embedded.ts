@@ -1,14 +1,18 @@
 import { closeSync, openSync, writeSync } from 'node:fs';
 import { basename } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { DiskOptions } from '../../../emulator/devices/storage/disk';
-import type { FirmwareFactory } from '../../../emulator/firmware/firmware';
-import type { HostInput } from '../../../emulator/machine/host-input';
-import type { Observer } from '../../../emulator/x86/observer';
-import { Machine } from '../../../emulator/machine/machine';
-import type { PcOptions } from '../../../emulator/boards/pc';
+import {
+  type DiskOptions,
+  type FirmwareFactory,
+  type HostInput,
+  isAtRest,
+  loadFirmware,
+  loadMachine,
+  type Machine,
+  type MachineOptions,
+  type Observer,
+} from '../../../emulator';
 import { awaitsKey } from '../../../emulator/machine/waiting/key-test';
-import { isAtRest } from '../../../emulator/machine/waiting/rest';
 import { OsdevError } from '../../../messages/osdev-error';
 import { asBuffer } from '../../host/as-buffer';
 import { withTemporaryFolder } from '../../host/cleanup';
@@ -44,7 +48,7 @@ async function run(request: RunRequest): Promise<RunEnd> {
     return { kind, image: descriptorSource(descriptor), persist: keepsWrites ? persist : undefined };
   };
   try {
-    const firmware = await loadFirmware(request);
+    const firmware = await firmwareFor(request);
     const { kinds, format } = bootDrives(request);
     const drives = [
       ...kinds.map((kind) => ({ ...attach(kind, medium.path), format })),
@@ -61,7 +65,7 @@ async function run(request: RunRequest): Promise<RunEnd> {
 async function runWith(
   request: RunRequest,
   firmware: FirmwareFactory,
-  devices: Pick<PcOptions, 'disks' | 'card'>,
+  devices: Pick<MachineOptions, 'disks' | 'card'>,
 ): Promise<RunEnd> {
   const { memoryMiB, cores, idleSeconds, onNotice, signal, input } = request;
   // Output is passed on at points that the guest decides, not the host's clock, so that a run that `until` ends repeats.
@@ -84,7 +88,7 @@ async function runWith(
     const { runUnderGdb } = await import('./gdb-server');
     return endOf(await runUnderGdb(request.gdb, request, options, remarks, drive).finally(() => debugConsole.flush()));
   }
-  const machine: Machine = new Machine(options, remarks, { serial: onSerial });
+  const machine: Machine = new (await loadMachine())(options, remarks, { serial: onSerial });
   const receive = (input: HostInput) => machine.receive(input);
   const receiveSerial = (bytes: Uint8Array) => receive({ kind: 'serial', bytes });
   const advance = (wallTime?: number) => {
@@ -112,15 +116,14 @@ async function runWith(
 }
 
 function endOf(machine: Machine, skipsScreen = false): RunEnd {
-  const { pc, instructions, guestSeconds, currentWaits } = machine;
+  const { pc, instructions, guestSeconds } = machine;
   const { state } = pc.processors[0];
   const isStuck = pc.stopped?.outcome === 'timeout';
   const end: RunEnd = {
     ...(pc.stopped ?? { outcome: 'stopped' }),
     instructions,
     guestSeconds,
-    pc,
-    waits: currentWaits,
+    machine,
     restingAddress: state.cpl === 0 ? state.codeAddress : undefined,
     screen: skipsScreen && !isStuck ? undefined : pc.display.picture(),
     screenText: pc.display.text(),
@@ -128,25 +131,21 @@ function endOf(machine: Machine, skipsScreen = false): RunEnd {
   return isStuck && awaitsKey(machine) ? { ...end, outcome: 'idle', waitsFor: 'key' } : end;
 }
 
-/** Only the firmware that runs is loaded. */
-async function loadFirmware({ firmware, medium }: RunRequest): Promise<FirmwareFactory> {
-  if (medium.kind === 'kernel') {
-    if (firmware === 'uefi') {
-      throw new OsdevError(
-        'The embedded emulator loads a bare kernel only under BIOS. Use --firmware bios or --emulator qemu.',
-      );
-    }
-    const { path, cmdline = '', initrd } = medium;
-    const read = (file: string) => asBuffer(withFileSource(file, readExecutable));
-    return (await import('../../../emulator/firmware/direct/direct')).directFirmware({
-      name: basename(path),
-      kernel: read(path),
-      cmdline,
-      initrd: initrd ? { name: basename(initrd), bytes: read(initrd) } : undefined,
-    });
+function firmwareFor({ firmware, medium }: RunRequest): Promise<FirmwareFactory> {
+  if (medium.kind !== 'kernel') return loadFirmware(firmware);
+  if (firmware === 'uefi') {
+    throw new OsdevError(
+      'The embedded emulator loads a bare kernel only under BIOS. Use --firmware bios or --emulator qemu.',
+    );
   }
-  if (firmware === 'uefi') return (await import('../../../emulator/firmware/uefi/uefi')).uefi;
-  return (await import('../../../emulator/firmware/bios/boot')).bios;
+  const { path, cmdline = '', initrd } = medium;
+  const read = (file: string) => asBuffer(withFileSource(file, readExecutable));
+  return loadFirmware({
+    name: basename(path),
+    kernel: read(path),
+    cmdline,
+    initrd: initrd ? { name: basename(initrd), bytes: read(initrd) } : undefined,
+  });
 }
 
 function onFile<T>(path: string, action: 'read' | 'write', work: () => T): T {

@@ -1,5 +1,5 @@
 import { writeFileSync } from 'node:fs';
-import type { Machine } from '../../../emulator/machine/machine';
+import type { Machine } from '../../../emulator';
 import type { Elf } from '../../../formats/elf';
 import { OsdevError } from '../../../messages/osdev-error';
 import { createAtomically, writeAtomically } from '../../host/atomic-file';

@@ -1,6 +1,6 @@
 import { readFileSync, realpathSync, statSync } from 'node:fs';
 import { join, sep } from 'node:path';
-import type { TftpFiles } from '../../../emulator/network/tftp';
+import type { TftpFiles } from '../../../emulator';
 import { OsdevError } from '../../../messages/osdev-error';
 import { errorCode, explainFileError } from '../../host/file-errors';
 

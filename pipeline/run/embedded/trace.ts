@@ -1,3 +1,4 @@
+import { harmlessWord } from '../../../messages/guest-text';
 import { hex } from '../../../messages/hex';
 import { SECOND } from '../../../emulator/core/clock';
 import type { Cpu } from '../../../emulator/x86/cpu';
@@ -66,7 +67,7 @@ export class Trace {
   private placeOf(cpu: Cpu): string {
     const address = cpu.instructionAddress;
     const found = this.symbols.seenAt(cpu, address)?.functionAt(address);
-    return found ? `${hex(address)} ${plainName(found.name).replace(/\p{Cc}/gu, '\uFFFD')}` : hex(address);
+    return found ? `${hex(address)} ${harmlessWord(plainName(found.name))}` : hex(address);
   }
 }
 

@@ -6,10 +6,10 @@ import { WebSocketServer } from 'ws';
 import { OsdevError } from '../../../messages/osdev-error';
 import type { Picture } from '../../../formats/picture';
 import { loopback, parsePort } from '../../host/loopback';
-import type { BootResult } from '../../boot/run-machine';
 import type { Controls } from '../runner';
 import { pageHeaders, pageHtml } from './page';
 import { Refresh } from './refresh';
+import type { FinishedRun } from './seat';
 import { Viewer } from './viewer';
 
 const longestMessage = 1024;
@@ -64,7 +64,7 @@ export class PageServer {
     this.controls = controls;
   }
 
-  async showEnd({ screen, summary, report }: BootResult): Promise<void> {
+  async showEnd({ screen, summary, report }: FinishedRun): Promise<void> {
     const end = (this.end = { picture: screen, verdict: `${report.outcome}: ${summary}` });
     this.controls = undefined;
     this.refresh.stop();

@@ -1,6 +1,6 @@
+import type { Picture } from '../../../formats/picture';
 import { OsdevError } from '../../../messages/osdev-error';
-import type { BootResult } from '../../boot/run-machine';
-import type { Controls } from '../runner';
+import type { Controls, Outcome } from '../runner';
 import { type Keyboard, openKeyboard } from './keyboard';
 
 const screens = ['page', 'terminal', 'none'];
@@ -10,6 +10,15 @@ export interface SeatFlags {
   port?: string | number;
   /** Whoever debugs has seen the machine at rest already. */
   gdb?: string | number;
+}
+
+/** What a seat shows of a run that has been judged. */
+export interface FinishedRun {
+  report: { outcome: Outcome };
+  summary: string;
+  serial: Uint8Array;
+  screen?: Picture;
+  screenText?: string;
 }
 
 /** Where a person sits at a machine: the terminal, and a view of the screen. */
@@ -23,9 +32,9 @@ export interface Seat {
     onControls(controls: Controls): void;
   };
   /** The run has ended, and the terminal is wanted for the verdict. */
-  leave(result: BootResult): Promise<void>;
+  leave(result: FinishedRun): Promise<void>;
   /** Keeps a machine that has come to rest on view, until the user ends the process. */
-  linger?(result: BootResult): Promise<void>;
+  linger?(result: FinishedRun): Promise<void>;
   close(): void;
 }
 

@@ -1,6 +1,5 @@
 import type { Key } from 'node:readline';
-import { KEYS, US_LAYOUT } from '../../../emulator/devices/ps2/keys';
-import type { HostInput } from '../../../emulator/machine/host-input';
+import { type HostInput, KEYS, US_LAYOUT } from '../../../emulator';
 
 /** By Node's names for them. */
 const namedKeys = new Map(

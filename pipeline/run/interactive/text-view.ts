@@ -1,6 +1,6 @@
+import { CODE_PAGE_437 } from '../../../formats/code-page-437';
 import type { WriteStream } from 'node:tty';
-import { CODE_PAGE_437 } from '../../../emulator/devices/display/font';
-import type { TextScreen } from '../../../emulator/devices/display/vga-screen';
+import type { TextScreen } from '../../../emulator';
 
 const control = (sequence: string) => `\x1b[${sequence}`;
 const [reset, clear, hideCursor, showCursor] = ['0m', '2J', '?25l', '?25h'].map(control);

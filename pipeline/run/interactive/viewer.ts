@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as v from 'valibot';
 import type { WebSocket } from 'ws';
-import type { HostInput } from '../../../emulator/machine/host-input';
+import type { HostInput } from '../../../emulator';
 import type { Picture } from '../../../formats/picture';
 import { asBuffer } from '../../host/as-buffer';
 

@@ -1,19 +1,22 @@
+import type { FirmwareKind } from '../../project/settings/schema';
 import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { withTemporaryFolder } from '../../host/cleanup';
-import type { Firmware } from '../runner';
 import { startQemu } from './qemu-process';
 
 export type Accelerator = 'kvm' | 'hvf' | 'whpx';
 
 /** The host's hardware accelerator, if it runs a trial. In containers and virtual machines it may open and not work. */
-export async function workingAccelerator(qemu: string, firmware: Firmware): Promise<Accelerator | undefined> {
+export async function workingAccelerator(qemu: string, firmware: FirmwareKind): Promise<Accelerator | undefined> {
   const accelerator = acceleratorOf(process, firmware);
   if (!accelerator || (accelerator === 'kvm' && !existsSync('/dev/kvm'))) return undefined;
   return (await passesTrial(qemu, accelerator)) ? accelerator : undefined;
 }
 
-export function acceleratorOf(host: { platform: string; arch: string }, firmware: Firmware): Accelerator | undefined {
+export function acceleratorOf(
+  host: { platform: string; arch: string },
+  firmware: FirmwareKind,
+): Accelerator | undefined {
   if (host.arch !== 'x64') return undefined;
   if (host.platform === 'linux') return 'kvm';
   if (host.platform === 'darwin') return 'hvf';

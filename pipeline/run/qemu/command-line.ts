@@ -1,11 +1,12 @@
 import { join } from 'node:path';
-import { idePositions } from '../../../emulator/devices/ide/positions';
+import { DEBUG_EXIT, idePositions } from '../../../emulator';
+import { hex } from '../../../messages/hex';
 import type { Architecture } from '../../project/architecture';
 import type { Config } from '../../project/project';
 import type { BootDrives } from '../boot-drives';
 import { imagePlaceholder } from '../command-runner';
 import type { RunRequest } from '../runner';
-import { exitPort, exitPortFiles } from './exit-port';
+import { exitPortFiles } from './exit-port';
 import type { Ovmf } from './ovmf';
 import type { QmpListener } from './qmp';
 import { UserArguments } from './user-arguments';
@@ -161,7 +162,7 @@ function serialArguments({ settings: { serial }, folder }: Launch, user: UserArg
 function exitPortArguments(folder: string): string[] {
   return [
     ...['-chardev', `file,id=osdev-exit,path=${escape(exitPortFiles(folder).value)},${orderLog(folder)}`],
-    ...['-device', `isa-serial,chardev=osdev-exit,index=3,iobase=0x${exitPort.toString(16)},irq=${unusedIrq}`],
+    ...['-device', `isa-serial,chardev=osdev-exit,index=3,iobase=${hex(DEBUG_EXIT.port)},irq=${unusedIrq}`],
   ];
 }
 

@@ -1,7 +1,5 @@
 import { join } from 'node:path';
-import { MouseButton } from '../../../emulator/devices/ps2/mouse';
-import { KEYS } from '../../../emulator/devices/ps2/keys';
-import type { HostInput } from '../../../emulator/machine/host-input';
+import { type HostInput, KEYS, MouseButton } from '../../../emulator';
 import type { Controls } from '../runner';
 import { ignoreQmpError, type Qmp } from './qmp';
 import { takeCells, takePicture } from './screen';

@@ -1,9 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { DEBUG_EXIT, exitStatusOf } from '../../../emulator/devices/debug-exit';
+import { exitStatusOf } from '../../../emulator';
 import { readFrom } from './file-tail';
-
-export const exitPort = DEBUG_EXIT.port;
 
 export function exitPortFiles(folder: string) {
   return { value: join(folder, 'exit'), order: join(folder, 'order') };

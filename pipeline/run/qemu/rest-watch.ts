@@ -1,7 +1,8 @@
+import { hex } from '../../../messages/hex';
 import type { RunEnd, RunRequest } from '../runner';
 import type { Qmp } from './qmp';
 
-interface Processor {
+interface ProcessorSample {
   index: number;
   address: bigint;
   halted: boolean;
@@ -73,10 +74,10 @@ export class RestWatch {
     return (Number(enabled) & serialInterrupts.onInput) !== 0;
   }
 
-  private async isWaiting({ halted, address, index }: Processor): Promise<boolean> {
+  private async isWaiting({ halted, address, index }: ProcessorSample): Promise<boolean> {
     if (halted) return true;
     const bytesAt = async (start: bigint, count: number) => {
-      const dump = await this.qmp.monitor(`x /${count}xb 0x${BigInt.asUintN(64, start).toString(16)}`, index);
+      const dump = await this.qmp.monitor(`x /${count}xb ${hex(BigInt.asUintN(64, start))}`, index);
       return [...dump.matchAll(/ 0x([0-9a-f]{2})\b/g)].map(([, byte]) => byte).join('');
     };
     const ahead = await bytesAt(address, longestLoop);
@@ -87,14 +88,14 @@ export class RestWatch {
     return emptyLoops.some((loop) => around.endsWith(loop));
   }
 
-  private async cannotWake({ interruptsEnabled, index }: Processor): Promise<boolean> {
+  private async cannotWake({ interruptsEnabled, index }: ProcessorSample): Promise<boolean> {
     if (!interruptsEnabled) return true;
     return allMasked(await this.qmp.monitor('info pic'), await this.qmp.monitor('info lapic', index));
   }
 }
 
 /** Reads `info registers -a`, in its 64-bit and its 32-bit form. Other architectures give nothing. */
-function parseRegisters(dump: string): Processor[] {
+function parseRegisters(dump: string): ProcessorSample[] {
   const pattern = /[RE]IP=(\w+) [RE]FL=(\w+) .*CPL=(\d).*HLT=(\d)[^]*?CS =\w+ (\w+)/g;
   return [...dump.matchAll(pattern)].map(([, ip, flags, ring, halted, codeBase], index) => ({
     index,

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { TextScreen } from '../../../emulator/devices/display/vga-screen';
+import type { TextScreen } from '../../../emulator';
 import type { Picture } from '../../../formats/picture';
 import type { RunEnd } from '../runner';
 import type { Qmp } from './qmp';

@@ -1,5 +1,5 @@
+import { DEBUG_EXIT } from '../../../emulator';
 import { imagePlaceholder } from '../command-runner';
-import { exitPort } from './exit-port';
 
 /** Answers what the user's extra arguments already set up. */
 export class UserArguments {
@@ -41,6 +41,6 @@ export class UserArguments {
   }
 
   ownsExitPort(): boolean {
-    return this.exitDevices().some((device) => Number(/iobase=(\w+)/.exec(device)?.[1]) === exitPort);
+    return this.exitDevices().some((device) => Number(/iobase=(\w+)/.exec(device)?.[1]) === DEBUG_EXIT.port);
   }
 }

@@ -1,10 +1,10 @@
+import type { FirmwareKind } from '../../../project/settings/schema';
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { delimiter, dirname, join, resolve } from 'node:path';
 import { OsdevError } from '../../../../messages/osdev-error';
 import { deferCleanup } from '../../../host/cleanup';
-import type { Firmware } from '../../../run/runner';
 
 /** The installed GRUB's files for one firmware. */
 export interface GrubPlatform {
@@ -29,7 +29,7 @@ const programPrefixes = ['grub', 'grub2', 'i686-elf-grub', 'x86_64-elf-grub'];
 const moduleFolders = ['lib/grub', 'share/grub2', 'lib/i686-elf/grub', 'lib/x86_64-elf/grub'];
 
 /** Throws an OsdevError that names the package to install. */
-export function findGrubPlatform(firmware: Firmware): GrubPlatform {
+export function findGrubPlatform(firmware: FirmwareKind): GrubPlatform {
   const { target, debian, fedora, homebrew } = platforms[firmware];
   const programs = (process.env.PATH ?? '')
     .split(delimiter)

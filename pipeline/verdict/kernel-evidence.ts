@@ -1,0 +1,12 @@
+import type { Elf } from '../../formats/elf';
+import type { ImageContents } from '../image/reading/image-contents';
+
+/** What a diagnosis may read besides the machine. */
+export interface KernelEvidence {
+  /** The kernel as it was built, with its debug sections. */
+  symbols?: Elf;
+  /** @internal Looks into the image, which is done only when a verdict depends on it. */
+  contents?(): Promise<ImageContents>;
+  /** What relative source paths start from. */
+  sourceRoot?: string;
+}

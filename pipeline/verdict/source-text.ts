@@ -1,0 +1,30 @@
+import { readFileSync, statSync } from 'node:fs';
+import { resolve } from 'node:path';
+import type { SourceReader } from '../../emulator/inspect/kernel/symbolizer';
+
+const maxSourceSize = 16 << 20;
+const maxLineLength = 160;
+
+/** `root` is what relative paths start from. */
+export function sourcesUnder(root = '.'): SourceReader {
+  return ({ path, folder = '.', line }) => {
+    if (!path || !line) return undefined;
+    const text = readSource(resolve(root, folder, path)) ?? readSource(resolve(root, path));
+    return text
+      ?.split(/\r\n?|\n/)
+      .at(line - 1)
+      ?.trim()
+      .replace(/\s+/g, ' ')
+      .slice(0, maxLineLength);
+  };
+}
+
+function readSource(path: string): string | undefined {
+  try {
+    const stats = statSync(path);
+    return stats.isFile() && stats.size <= maxSourceSize ? readFileSync(path, 'utf8') : undefined;
+  } catch {
+    // A kernel is often built elsewhere, and a diagnosis does without its text.
+    return undefined;
+  }
+}
