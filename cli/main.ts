@@ -1,10 +1,13 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { OsdevError } from '../messages/osdev-error';
+import { flagsIn } from '../pipeline/boot/run-flags';
 import { packageFile } from '../pipeline/host/package-files';
+import type { FlagGroup } from '../pipeline/project/settings/flag';
+import { kebabCase } from '../pipeline/project/settings/layer';
 import type { BuildFlags } from './build';
 import type { ProjectFlags } from './project-flags';
-import type { RunFlags } from './run';
+import type { RunCommandFlags } from './run';
 import type { WatchFlags } from './watch';
 import { sortRunnerArguments, type RunnerArguments } from './runner-arguments';
 import { finishOutput, watchStandardOutput } from './standard-output';
@@ -13,7 +16,15 @@ import type { TestFlags } from './test';
 /** The status when osdev could not do the job. */
 const cannot = 2;
 
-const imageGroup = 'The image:';
+const headings: Record<FlagGroup, string> = {
+  machine: 'The machine:',
+  ending: 'The machine:',
+  format: 'The image:',
+  image: 'The image:',
+  output: 'Output:',
+  debugging: 'Debugging:',
+  screen: 'The screen of a start:',
+};
 const bootable = 'a kernel, a UEFI application, or an ISO, disk or folder';
 const endOfHelp = `
 \`osdev help COMMAND\` lists a command's options.
@@ -52,7 +63,7 @@ export async function main(args: string[]): Promise<number> {
 
 /** The subcommands that end in a verdict. */
 interface Actions {
-  onRun: (file: string, flags: RunFlags) => Promise<void>;
+  onRun: (file: string, flags: RunCommandFlags) => Promise<void>;
   onTest: (filter: string | undefined, flags: TestFlags) => Promise<void>;
 }
 
@@ -76,38 +87,36 @@ function describeCommand({ onRun, onTest }: Actions): Command {
   const start = program
     .command('start')
     .description('boot a file with a keyboard and a screen, on the wall clock, with no timeout')
-    .action((file: string, flags: RunFlags) => onRun(file, { ...flags, isAttended: true }));
+    .action((file: string, flags: RunCommandFlags) => onRun(file, { ...flags, isAttended: true }));
   addBootFlags(start);
 
   const watch = program
     .command('watch')
     .description("on each save, build the project's kernel, boot it and show the verdict")
     .action(async (flags: WatchFlags) => (await import('./watch')).watch(flags));
-  addProjectFlags(addResultFlags(addImageFlags(addMachineFlags(watch))));
+  addProjectFlags(addFlags(watch, 'machine', 'ending', 'image', 'output'));
 
   const build = program
     .command('build')
     .description('make a bootable image of a kernel or a UEFI application')
     .argument('<file>', 'the kernel or the application')
-    .optionsGroup(imageGroup)
-    .option('--format <format>', 'iso, fat or directory')
-    .option('--output <path>', 'where to write it; by default in build/')
     .action(async (file: string, flags: BuildFlags) => (await import('./build')).build(file, flags));
-  addProjectFlags(addImageFlags(build));
+  addFlags(build, 'format').option('--output <path>', 'where to write it; by default in build/');
+  addProjectFlags(addFlags(build, 'image'));
 
   const test = program
     .command('test')
     .description("build and run the project's tests")
     .argument('[filter]', 'only those whose name holds this text, or whose file this is')
     .action(onTest);
-  addProjectFlags(addMachineFlags(addTestFlags(test)));
+  addProjectFlags(addFlags(addTestFlags(test), 'machine', 'ending'));
 
   const check = program
     .command('check')
     .description('show the settings, tools and tests, and what would stop a kernel from booting')
     .argument('[file]', "by default the project's kernel, if it is built")
     .action(async (file: string | undefined, flags: ProjectFlags) => (await import('./check')).check(file, flags));
-  addProjectFlags(addImageFlags(addMachineFlags(check)));
+  addProjectFlags(addFlags(check, 'machine', 'ending', 'image'));
 
   const clean = program
     .command('clean')
@@ -125,25 +134,11 @@ function describeCommand({ onRun, onTest }: Actions): Command {
 /** `run` takes those of `start` too, because cargo's `run` on a terminal is a `start`. */
 function addBootFlags(command: Command): Command {
   command.usage('<file> [options] [-- QEMU arguments]').argument('<file>', bootable);
-  addResultFlags(addImageFlags(addMachineFlags(command)))
-    .option('--quiet', 'leave out the remarks, and keep the verdict')
-    .optionsGroup('Debugging:')
-    .option('--symbols <file>', 'the ELF file that names the code in a diagnosis; by default the kernel')
-    .option('--gdb <port>', 'wait for GDB on this port of loopback')
-    .option('--trace <list>', 'list interrupts, ports or some of them: interrupts=14,ports=0x60-0x64')
-    .option('--trace-file <file>', 'write the trace there, and not on standard error')
-    .option('--cpu-profile <file>', "write the guest's profile there, for speedscope or Chrome")
-    .optionsGroup('The screen of a start:')
-    .option('--screen <view>', 'page (the default), terminal or none')
-    .option('--port <port>', "the page's port on loopback; by default a free one");
-  return addProjectFlags(command);
-}
-
-function addResultFlags(command: Command): Command {
-  return command
-    .optionsGroup('Output:')
-    .option('--report <file>', 'write the outcome there, as JSON')
-    .option('--screenshot <file>', 'write the last screen there, as PNG');
+  addFlags(command, 'machine', 'ending', 'image', 'output').option(
+    '--quiet',
+    'leave out the remarks, and keep the verdict',
+  );
+  return addProjectFlags(addFlags(command, 'debugging', 'screen'));
 }
 
 function addTestFlags(command: Command): Command {
@@ -157,23 +152,11 @@ function addTestFlags(command: Command): Command {
     .option('--jobs <count>', "how many run at once; by default one for each of the host's processors");
 }
 
-function addMachineFlags(command: Command): Command {
-  return command
-    .optionsGroup('The machine:')
-    .option('--emulator <name>', 'embedded or qemu')
-    .option('--firmware <name>', 'uefi or bios')
-    .option('--memory <MiB>', "the machine's memory")
-    .option('--cores <count>', 'the number of processors')
-    .option('--nic <card>', 'the network card: rtl8169 or none')
-    .option('--timeout <seconds>', 'fail after this long; 0 is never')
-    .option('--until <text>', 'pass as soon as this appears on serial, and in no other way');
-}
-
-function addImageFlags(command: Command): Command {
-  return command
-    .optionsGroup(imageGroup)
-    .option('--cmdline <text>', "the kernel's command line")
-    .option('--initrd <file>', 'a module to load');
+function addFlags(command: Command, ...groups: FlagGroup[]): Command {
+  for (const { name, group, value, help } of flagsIn(...groups)) {
+    command.optionsGroup(headings[group]).option(`--${kebabCase(name)}${value ? ` <${value}>` : ''}`, help);
+  }
+  return command;
 }
 
 function addUefiRunFlags(command: Command): Command {

@@ -1,8 +1,9 @@
-import { layersOfFlags, type SettingFlags } from '../pipeline/project/settings/flags';
+import { layersOfFlags } from '../pipeline/project/settings/flags';
 import { findConfigFile, loadProject, type Project, type ProjectOptions } from '../pipeline/project/project';
 import { layersOfUefiRunFlags, type UefiRunFlags } from './uefi-run-flags';
 
-export interface ProjectFlags extends SettingFlags, UefiRunFlags {
+/** With these come the flags that stand for a setting, which only `layersOfFlags` reads. */
+export interface ProjectFlags extends UefiRunFlags {
   config?: string;
   profile?: string;
   set?: string[];

@@ -1,30 +1,24 @@
 import { isatty } from 'node:tty';
 import { OsdevError } from '../messages/osdev-error';
 import { saveBoot } from '../pipeline/boot/run-files';
+import type { RunFlags } from '../pipeline/boot/run-flags';
 import { isTestBinary } from '../pipeline/build/cargo/test-binary';
-import { readSymbolFile } from '../pipeline/image/reading/symbol-file';
-import type { InspectionFlags } from '../pipeline/run/embedded/inspection';
-import { parsePort } from '../pipeline/host/loopback';
 import { runFile } from '../pipeline/boot/run-file';
 import { statusOf } from '../pipeline/verdict/report';
 import { openKeyboard } from '../pipeline/run/interactive/keyboard';
-import type { SeatFlags } from '../pipeline/run/interactive/seat';
 import type { CargoRun } from '../pipeline/testing/cargo-runs';
 import { formatVerdict, wantsColour } from '../pipeline/verdict/format-verdict';
 import { openProject, type ProjectFlags } from './project-flags';
 import type { RunnerArguments } from './runner-arguments';
 import { finishOutput, outputLost } from './standard-output';
 
-export interface RunFlags extends ProjectFlags, SeatFlags, InspectionFlags {
-  report?: string;
-  screenshot?: string;
+export interface RunCommandFlags extends ProjectFlags, RunFlags {
   quiet?: boolean;
-  symbols?: string;
   /** As by `osdev start`. */
   isAttended?: boolean;
 }
 
-export async function run(file: string, flags: RunFlags, { qemu, harness }: RunnerArguments): Promise<number> {
+export async function run(file: string, flags: RunCommandFlags, { qemu, harness }: RunnerArguments): Promise<number> {
   const project = openProject(flags);
   const onNotice = flags.quiet ? () => {} : say;
   if (harness.length > 0 && !isTestBinary(file)) {
@@ -50,10 +44,13 @@ function say(message: string): void {
   process.stderr.write(`${message}\n`);
 }
 
-async function runOnce({ project, test }: CargoRun, file: string, flags: RunFlags, qemu: string[]): Promise<number> {
-  const { trace, traceFile, cpuProfile } = flags;
+async function runOnce(
+  { project, operator, expected }: CargoRun,
+  file: string,
+  flags: RunCommandFlags,
+  qemu: string[],
+): Promise<number> {
   const onNotice = flags.quiet ? () => {} : say;
-  const files = { report: flags.report, screen: flags.screenshot };
   const isAttended = flags.isAttended || (isCargoOnTerminal() && !isTestBinary(file));
   if (!isAttended && (flags.screen ?? flags.port) !== undefined) {
     onNotice('--screen and --port apply only to `osdev start`. For a picture of the last screen, use --screenshot.');
@@ -64,28 +61,23 @@ async function runOnce({ project, test }: CargoRun, file: string, flags: RunFlag
   try {
     const result = await runFile(project, file, {
       qemuArgs: qemu,
-      gdb: parsePort('--gdb', flags.gdb),
-      symbols: flags.symbols === undefined ? undefined : readSymbolFile(flags.symbols),
-      symbolFile: flags.symbols,
-      files,
+      flags,
+      operator,
+      expected,
       cancel: outputLost,
-      trace,
-      traceFile,
-      cpuProfile,
-      test,
-      skipsScreen: !seat && !flags.screenshot && !test?.operator,
+      skipsScreen: !seat && !flags.screenshot && !operator,
       onSerial: (bytes) => void process.stdout.write(Buffer.from(bytes)),
       onNotice,
       onTrace: flags.quiet ? say : undefined,
       // The embedded emulator reads no input, so that its runs repeat.
-      openInput: ({ emulator }) => (emulator === 'embedded' || test?.operator ? undefined : openKeyboard()),
+      openInput: ({ emulator }) => (emulator === 'embedded' || operator ? undefined : openKeyboard()),
       ...seat?.hooks,
     });
     await seat?.leave(result);
-    await saveBoot(result, files);
+    await saveBoot(result, flags);
     await finishOutput();
     process.stderr.write(formatVerdict(result, wantsColour(process.stderr)));
-    if (files.screen && !result.screen) say(`The machine has no screen, so ${files.screen} was not written.`);
+    if (flags.screenshot && !result.screen) say(`The machine has no screen, so ${flags.screenshot} was not written.`);
     await seat?.linger?.(result);
     return statusOf(result.report);
   } finally {

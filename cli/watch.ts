@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { outputsAmong, saveBoot } from '../pipeline/boot/run-files';
+import type { RunFlags } from '../pipeline/boot/run-flags';
 import { configFileName, loadProject } from '../pipeline/project/project';
 import { readText } from '../pipeline/project/settings/text';
 import { checkOutputs } from '../pipeline/project/outputs/output-check';
@@ -10,24 +11,21 @@ import { watchProject } from '../pipeline/watch/watch';
 import { openProject, type ProjectFlags, projectOptions } from './project-flags';
 import { outputUnread } from './standard-output';
 
-export interface WatchFlags extends ProjectFlags {
-  report?: string;
-  screenshot?: string;
-}
+export type WatchFlags = ProjectFlags & RunFlags;
 
 const namedFiles = 3;
 
 export async function watch(flags: WatchFlags): Promise<never> {
   const { configFile = configFileName, set, overrides } = projectOptions(flags);
   // No save can mend a flag, so a mistake in one ends the command.
-  const files = { report: flags.report, screen: flags.screenshot };
-  await checkOutputs(loadProject({ set, overrides }), outputsAmong(files), { others: [configFile] });
+  const outputs = outputsAmong(flags);
+  await checkOutputs(loadProject({ set, overrides }), outputs, { others: [configFile] });
   if (flags.config !== undefined) readText(flags.config);
   const say = (text: string) => void process.stderr.write(`${text}\n`);
   let startedAt = 0;
   return watchProject({
     configFile: resolve(configFile),
-    outputs: Object.values(files).flatMap((path) => (path ? resolve(path) : [])),
+    outputs: outputs.flatMap(({ path }) => (path ? resolve(path) : [])),
     end: outputUnread,
     openProject: () => openProject(flags),
     async boot(project, executable, cancel) {
@@ -37,11 +35,11 @@ export async function watch(flags: WatchFlags): Promise<never> {
         onSerial,
         onNotice: say,
         cancel,
-        files,
-        skipsScreen: !files.screen,
+        flags,
+        skipsScreen: !flags.screenshot,
       });
       process.stderr.write(formatVerdict(result, wantsColour(process.stderr)));
-      await saveBoot(result, files);
+      await saveBoot(result, flags);
     },
     onRound(changed) {
       startedAt = performance.now();

@@ -1,13 +1,14 @@
 import { join, resolve } from 'node:path';
 import type { ExecutorContext } from '@nx/devkit';
 import { OsdevError } from '../messages/osdev-error';
-import { layersOfFlags, type SettingFlags } from '../pipeline/project/settings/flags';
+import { layersOfFlags } from '../pipeline/project/settings/flags';
 import { configFileIn, loadProject, type Project } from '../pipeline/project/project';
 import { EarlierTasks } from './earlier-tasks';
 import { checkOptionsCovered, withHashedEnvironment } from './input-check';
 import { withRunFolder } from './run-folder';
 
-export interface ProjectOptions extends SettingFlags {
+/** With these come the options that stand for a setting, which only `layersOfFlags` reads. */
+export interface ProjectOptions {
   config?: string;
   profile?: string;
   ownFolder?: string;

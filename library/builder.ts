@@ -97,14 +97,14 @@ async function run(
 ): Promise<BootResult> {
   const { qemuArgs, isTest, runner, onNotice, bootloader, imageBuilder, handlers } = job;
   const conversation = new Conversation(handlers);
-  const files = { report, screen: screenshot };
+  const flags = { report, screenshot };
   const result = await runFile(projectOf(job), fileOf(job), {
-    files,
+    flags,
     qemuArgs,
     isTest,
     runner,
     onNotice,
-    parts: { bootloader, imageBuilder },
+    image: { bootloader, imageBuilder },
     onSerial: () => {},
     listen: (bytes) => conversation.listen(bytes),
     listenToFrame: (frame) => conversation.listenToFrame(frame),
@@ -114,7 +114,7 @@ async function run(
       handlers.length > 0 ? { input: conversation.input, close: () => conversation.input.destroy() } : undefined,
   });
   conversation.rethrow();
-  await saveBoot(result, files);
+  await saveBoot(result, flags);
   return result;
 }
 

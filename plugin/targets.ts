@@ -6,6 +6,7 @@ import { defaultImagePath } from '../pipeline/image/make-image';
 import { bootInputs, imageInputs } from '../pipeline/project/inputs/inputs';
 import { isWithin, portableRelative } from '../pipeline/host/paths';
 import { chooseEmulator } from '../pipeline/boot/choose-runner';
+import { runFlags } from '../pipeline/boot/run-flags';
 import { executablePath } from '../pipeline/build/executable';
 import { commandLineInputs } from './command-line-inputs';
 import { buildNeeds, configInputs, emulatorOf, installedBootloaders, type Profiles } from './needs';
@@ -103,10 +104,7 @@ function bootTarget(profiles: Profiles, place: Place, build: Needs): TargetConfi
     }),
     outputs: [
       ...recordedInBuild(buildNames.serialLog, buildNames.screen, buildNames.report),
-      '{options.report}',
-      '{options.screenshot}',
-      '{options.traceFile}',
-      '{options.cpuProfile}',
+      ...runFlags.flatMap(({ name, writes }) => (writes ? `{options.${name}}` : [])),
       ...commonOutputs,
     ],
     metadata: { description: 'Boot the image, and judge the outcome.' },

@@ -1,13 +1,17 @@
-import { readFileSync } from 'node:fs';
 import { OsdevError } from '../../messages/osdev-error';
+import { kebabCase } from '../../pipeline/project/settings/layer';
 import { nearest } from '../../pipeline/project/settings/spelling';
-import { packageFile } from '../../pipeline/host/package-files';
+import schema from './options-schema';
 
 export interface QemuArgumentOptions {
   qemuArgs?: string;
   /** The words of Nx's command line that are meant for the task, as they were typed. */
   __unparsed__?: string[];
 }
+
+const switches = Object.entries(schema.properties)
+  .flatMap(([name, { type }]) => (type === 'boolean' ? kebabCase(name) : []))
+  .concat('verbose');
 
 export function qemuArguments({ qemuArgs = '', __unparsed__: typed = [] }: QemuArgumentOptions): string[] {
   return [...splitWords(qemuArgs), ...withoutOwnOptions(typed)];
@@ -26,16 +30,14 @@ function withoutOwnOptions(typed: string[]): string[] {
     const [, name, value] = /^--([^=]+)(=)?/.exec(typed[index]) ?? [];
     if (name) checkOption(name);
     else if (typed[index] !== '--') rest.push(typed[index]);
-    if (name && !value && !['verbose', 'attended', 'build'].includes(name)) index++;
+    if (name && !value && !switches.includes(kebabCase(name))) index++;
   }
   return rest;
 }
 
 function checkOption(name: string): void {
-  const schema = JSON.parse(readFileSync(packageFile('executors', 'boot', 'schema.json'), 'utf8')) as {
-    properties: object;
-  };
-  const known = [...Object.keys(schema.properties), 'qemu-args', 'trace-file', 'cpu-profile', 'verbose'];
+  const names = Object.keys(schema.properties);
+  const known = [...names, ...names.map(kebabCase), 'verbose'];
   if (known.includes(name)) return;
   const cure = ['cmdline', 'initrd', 'set'].includes(name)
     ? 'What shapes the image belongs in osdev.toml or a profile, where it is hashed.'

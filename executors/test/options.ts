@@ -1,16 +1,10 @@
-import { readFileSync } from 'node:fs';
 import { OsdevError } from '../../messages/osdev-error';
 import { misspelt } from '../../pipeline/project/settings/spelling';
-import { packageFile } from '../../pipeline/host/package-files';
+import schema from './options-schema';
 
-interface Schema {
-  /** The first type is the one that is meant. */
-  properties: Record<string, { type: string | string[] }>;
-}
-
-/** Nx shows a batch's schema error as a bare stack trace, so the schema lets a command line's slips through to here. */
+/** Explains the slips that the schema lets through. */
 export function checkOptions(options: object): void {
-  const { properties } = JSON.parse(readFileSync(packageFile('executors', 'test', 'schema.json'), 'utf8')) as Schema;
+  const { properties } = schema;
   for (const [name, value] of Object.entries(options)) {
     if (name === 'verbose' || value === undefined) continue;
     if (name === '_') throw new OsdevError(`The test executor takes only options. Write --filter=${value}.`);

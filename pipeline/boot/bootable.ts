@@ -1,7 +1,7 @@
 import type { FirmwareKind } from '../project/settings/schema';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { type Elf, ElfType, loadedSegments } from '../../formats/elf';
+import type { Elf } from '../../formats/elf';
 import { findMultibootHeader } from '../../formats/multiboot';
 import { OsdevError } from '../../messages/osdev-error';
 import { readKernel, type Kernel } from '../image/reading/kernel';
@@ -22,8 +22,8 @@ export interface Bootable {
   symbols?: Elf;
 }
 
-export interface Preparation extends Pick<EmulatorChoice, 'emulator'>, Pick<ImageOptions, 'isTest' | 'args'> {
-  parts?: Pick<ImageOptions, 'bootloader' | 'imageBuilder'>;
+export interface Preparation extends Pick<EmulatorChoice, 'emulator'> {
+  image: Pick<ImageOptions, 'isTest' | 'args' | 'bootloader' | 'imageBuilder'>;
   /** Where an image is made, if one is needed. */
   folder: string;
   onNotice(message: string): void;
@@ -31,13 +31,13 @@ export interface Preparation extends Pick<EmulatorChoice, 'emulator'>, Pick<Imag
 
 /** A finished image or a bare kernel as it is; anything else in an image of its own. */
 export async function makeBootable(project: Project, file: string, preparation: Preparation): Promise<Bootable> {
-  const { folder, emulator, onNotice, isTest, args, parts } = preparation;
+  const { folder, emulator, onNotice, image: options } = preparation;
   const { cmdline, initrd } = project.config.boot;
   const found = identifyFile(file);
   if (found.kind === 'image') return { medium: { kind: found.medium, path: file }, firmwares: found.firmwares };
 
   const kernel = readKernel(file);
-  if (!parts?.bootloader && !parts?.imageBuilder && loadsDirectly(project, kernel, emulator)) {
+  if (!options.bootloader && !options.imageBuilder && loadsDirectly(project, kernel, emulator)) {
     if (initrd && !existsSync(initrd)) throw new OsdevError(`The initrd ${initrd} does not exist.`);
     const firmwares: FirmwareKind[] = kernel.kind === 'bzimage' ? ['bios', 'uefi'] : ['bios'];
     return { medium: { kind: 'kernel', path: file, cmdline, initrd }, firmwares, symbols: kernel.elf };
@@ -47,9 +47,7 @@ export async function makeBootable(project: Project, file: string, preparation: 
     output: join(folder, 'image'),
     onNotice,
     isForOneBoot: true,
-    isTest,
-    args,
-    ...parts,
+    ...options,
   });
   if (project.config.verbose) onNotice(`Made an image (${image.format}) with ${image.bootloader}.`);
   return { medium: { kind: image.medium, path: image.path }, firmwares: image.firmwares, kernel };
@@ -65,22 +63,4 @@ function loadsDirectly({ config }: Project, kernel: Kernel, emulator: EmulatorCh
   // QEMU's -kernel knows neither Multiboot2 nor 64-bit ELF files.
   const qemuCan = findMultibootHeader(kernel.bytes, 1) !== undefined && kernel.elf?.bits !== 64;
   return config.runner.firmware !== 'uefi' && (emulator !== 'qemu' || qemuCan);
-}
-
-const fourGiB = 1n << 32n;
-
-/** Firmware and bootloaders run below 4 GiB, so there an address that is in none of the kernel's segments is theirs. */
-export function isOutsideKernel({ elf, kind }: Pick<Kernel, 'elf' | 'kind'>, address: bigint): boolean {
-  if (!elf || address >= fourGiB) return false;
-  // These loaders put a movable kernel high. One for the `bootloader` crate 0.9 has no mark, and lies low.
-  if (['limine', 'bootloader-crate'].includes(kind) && (elf.type === ElfType.Shared || elf.entry >= fourGiB))
-    return true;
-  const holds = (start: bigint, size: number) => address >= start && address <= start + BigInt(size);
-  const isFixed = elf.type === ElfType.Executable;
-  return (
-    isFixed &&
-    !loadedSegments(elf).some((segment) =>
-      [segment.virtualAddress, segment.physicalAddress].some((start) => holds(start, segment.memorySize)),
-    )
-  );
 }

@@ -1,8 +1,8 @@
 import { resolve } from 'node:path';
 import { MAX_RAM_MIB } from '../../emulator';
 import type { Architecture } from '../project/architecture';
-import { toolDefault } from '../project/cargo/cargo-tables';
 import type { Project } from '../project/project';
+import { Rank } from '../project/settings/layer';
 import { readForEmbedded } from '../run/embedded/embedded-arguments';
 import type { Runner } from '../run/runner';
 
@@ -27,7 +27,7 @@ export interface Occasion {
 
 /** `runner.kind`. Where nobody set that, what only QEMU can do selects QEMU. */
 export function chooseEmulator(project: Project, occasion: Occasion = {}): EmulatorChoice {
-  const { config, origins, root } = project;
+  const { config, origins, ranks, root } = project;
   const { isTest = false, architecture = 'x86_64' } = occasion;
   const typed = [...project.qemuArgs, ...(occasion.qemuArgs ?? [])];
   const qemuArgs = [...config.runner.qemu.extraArgs, ...config[isTest ? 'test' : 'run'].extraArgs, ...typed];
@@ -38,15 +38,16 @@ export function chooseEmulator(project: Project, occasion: Occasion = {}): Emula
     notice: reason && `QEMU runs, because of ${reason}.`,
   });
 
-  const kindOrigin = origins.get('runner.kind');
-  if (!kindOrigin && config.runner.command.length > 0) return { ...choice, emulator: 'command' };
+  const placeOf = (key: string) => `${key} in ${origins.get(key)}`;
+  const isChosen = ranks.has('runner.kind');
+  if (!isChosen && config.runner.command.length > 0) return { ...choice, emulator: 'command' };
   if (config.runner.kind === 'qemu')
-    return qemu(kindOrigin === '--emulator' ? undefined : `runner.kind in ${kindOrigin}`);
+    return qemu(ranks.get('runner.kind') === Rank.Flag ? undefined : placeOf('runner.kind'));
   if (architecture !== 'x86_64') return qemu(`the architecture, ${architecture}`);
 
   const { understood, others } = readForEmbedded(qemuArgs);
   const onlyQemu = others.length > 0 ? `the arguments ${others.join(' ')}` : !isTest && config.run.gui && 'run.gui';
-  if (kindOrigin) {
+  if (isChosen) {
     return {
       ...choice,
       emulator: 'embedded',
@@ -54,9 +55,9 @@ export function chooseEmulator(project: Project, occasion: Occasion = {}): Emula
     };
   }
   const named = ['runner.qemu.binary', 'runner.qemu.machine'].find(
-    (key) => (origins.get(key) ?? toolDefault) !== toolDefault,
+    (key) => (ranks.get(key) ?? Rank.ToolDefault) > Rank.ToolDefault,
   );
-  if (named) return qemu(`${named} in ${origins.get(named)}`);
+  if (named) return qemu(placeOf(named));
   const { memoryMiB = config.runner.memory } = understood;
   if (memoryMiB > MAX_RAM_MIB) return qemu(`the memory, which is above the embedded emulator's ${MAX_RAM_MIB} MiB`);
   return onlyQemu ? qemu(onlyQemu) : { ...choice, emulator: 'embedded' };
@@ -64,7 +65,7 @@ export function chooseEmulator(project: Project, occasion: Occasion = {}): Emula
 
 /** Only the chosen emulator's code is loaded. */
 export async function loadRunner(
-  { config, root, origins }: Project,
+  { config, root, ranks }: Project,
   { emulator, qemuArgs, qemuFolder, isTest, architecture }: EmulatorChoice,
   onNotice: (message: string) => void,
 ): Promise<Runner> {
@@ -76,7 +77,7 @@ export async function loadRunner(
   const onCommand = config.verbose ? (command: string[]) => onNotice(command.map(quoted).join(' ')) : undefined;
   const settings = config.runner.qemu;
   const binary = settings.binary && /[/\\]/.test(settings.binary) ? resolve(root, settings.binary) : settings.binary;
-  const isForPc = architecture !== 'x86_64' && origins.get('runner.qemu.machine') === toolDefault;
+  const isForPc = architecture !== 'x86_64' && ranks.get('runner.qemu.machine') === Rank.ToolDefault;
   return qemuRunner({
     ...settings,
     binary,

@@ -3,11 +3,11 @@ import type { Project } from '../project/project';
 import type { NetworkRequest } from '../run/runner';
 
 /** `runner.nic` and `[runner.network]`. `emulator` is undefined for a runner of the user's own, which may have a card. */
-export function networkRequest({ config, origins }: Project, emulator: string | undefined): NetworkRequest | undefined {
+export function networkRequest({ config, ranks }: Project, emulator: string | undefined): NetworkRequest | undefined {
   const { nic, network } = config.runner;
   if (nic === 'none') {
     const stray = (['tftp', 'pcap'] as const).find((key) => network[key]);
-    if (!stray || origins.has('runner.nic')) return undefined;
+    if (!stray || ranks.has('runner.nic')) return undefined;
     throw new OsdevError(`runner.network.${stray} is set, but the machine has no network card. Add --nic rtl8169.`);
   }
   if (emulator === 'qemu') {

@@ -1,119 +1,117 @@
-import { type BootResult, successStatus } from '../verdict/report';
-import type { Readable } from 'node:stream';
 import { OsdevError } from '../../messages/osdev-error';
-import { firstOf } from '../host/abort-signals';
-import { isOutsideKernel, type Bootable } from './bootable';
-import type { Project } from '../project/project';
-import { withoutCiCommands } from '../../messages/guest-text';
+import { loopback, parsePort } from '../host/loopback';
 import type { ImageContents } from '../image/reading/image-contents';
+import { isOutsideKernel } from '../image/reading/kernel';
+import { readSymbolFile } from '../image/reading/symbol-file';
+import type { Project } from '../project/project';
+import { Rank } from '../project/settings/layer';
+import type { FirmwareKind } from '../project/settings/schema';
+import { type EmbeddedArguments, readForEmbedded } from '../run/embedded/embedded-arguments';
 import type { InspectionFlags } from '../run/embedded/inspection';
-import { explainMemoryError } from '../host/memory-errors';
-import { loadRunner, type EmulatorChoice } from './choose-runner';
+import type { MachinePlan } from '../run/runner';
+import type { KernelEvidence } from '../verdict/kernel-evidence';
+import { type Expectation, successStatus } from '../verdict/report';
+import type { Bootable } from './bootable';
+import type { EmulatorChoice } from './choose-runner';
 import { extraDisks } from './extra-disks';
-import { readForEmbedded } from '../run/embedded/embedded-arguments';
-import { gdbOfArguments, withGdb } from '../run/gdb-port';
 import { networkRequest } from './network-request';
-import { runMachine, type MachineRequest } from './run-machine';
-import type { Runner } from '../run/runner';
+import type { RunFlags } from './run-flags';
 
-export interface BootOptions extends EmulatorChoice, InspectionFlags {
-  onSerial(bytes: Uint8Array): void;
-  onNotice(message: string): void;
-  /** Takes a trace that has no file, in place of `onNotice`. */
-  onTrace?(lines: string): void;
-  input?: Readable;
-  /** @internal */
-  isInputPrompt?: MachineRequest['isInputPrompt'];
-  /** The user's own, in place of the chosen emulator. */
-  runner?: Runner;
-  listen?: MachineRequest['listen'];
-  listenToFrame?: MachineRequest['listenToFrame'];
-  onLink?: MachineRequest['onLink'];
-  /** For a diagnosis, in place of the kernel's own. */
-  symbols?: MachineRequest['symbols'];
-  /** @internal What a test asks, beyond passing as any test does. */
-  test?: Pick<MachineRequest, 'operator' | 'expected' | 'needsPlan' | 'onMachine'>;
-  skipsScreen?: MachineRequest['skipsScreen'];
-  /** The port on which to wait for GDB. */
-  gdb?: number;
-  cancel?: AbortSignal;
-  onControls?: MachineRequest['onControls'];
+/** All that is decided about a run before it starts: the machine, and what it is judged by. */
+export interface RunPlan extends MachinePlan, Expectation, KernelEvidence {
+  /** With the arguments that have QEMU wait for GDB, if it is to. */
+  choice: EmulatorChoice;
+  /** QEMU's arguments leave the serial port unconnected. */
+  isSerialOff?: boolean;
+  /** Only if the run is traced or profiled. */
+  inspection?: InspectionFlags;
 }
 
-/** Boots on the machine that the project's settings describe, and judges the outcome. */
-export function boot(project: Project, bootable: Bootable, options: BootOptions): Promise<BootResult> {
-  return bootOnRunner(project, bootable, options).catch((error) => Promise.reject(explainMemoryError(error)));
+/** What one run asks for, beyond the settings. */
+export interface Wishes extends Pick<Expectation, 'expected' | 'needsPlan'> {
+  flags: RunFlags;
+  /** Somebody sits at the machine. */
+  isAttended: boolean;
+  /** The user's own runner stands in for the chosen emulator. */
+  hasOwnRunner: boolean;
 }
 
-async function bootOnRunner(project: Project, bootable: Bootable, options: BootOptions): Promise<BootResult> {
-  const { runner: machine, run, test } = project.config;
-  const { medium, firmwares, kernel } = bootable;
-  const { onSerial, input, isTest, listen, gdb, onControls } = options;
-  const onNotice = (message: string) => options.onNotice(withoutCiCommands(message));
-  const firmware = machine.firmware ?? firmwares[0];
-  if (!firmwares.includes(firmware)) {
-    throw new OsdevError(
-      `The image boots only under ${firmwares[0].toUpperCase()}, not under ${firmware.toUpperCase()}. ` +
-        `Use --firmware ${firmwares[0]}, or make an image that boots under both.`,
-    );
-  }
-  if (options.notice && !options.runner) onNotice(options.notice);
-  const asked = options.emulator === 'embedded' ? readForEmbedded(options.qemuArgs).understood : undefined;
-  const isSerialOff = asked && machine.qemu.serial.mode === 'none' && !asked.serialOnStdio;
-  const ownTimeout = isTest && project.origins.get('runner.timeout') !== '--timeout' ? test.timeout : undefined;
-  const symbols = options.symbols ?? bootable.symbols ?? kernel?.elf;
-  const choice = gdb === undefined ? options : withGdb(options, gdb, onNotice);
-  const server = gdb === undefined ? gdbOfArguments(asked) : { port: gdb };
+const qemuGdbPort = 1234;
+
+/** The one place where settings, flags and QEMU's arguments are weighed against each other. */
+export function planRun(project: Project, bootable: Bootable, chosen: EmulatorChoice, wishes: Wishes): RunPlan {
+  const { runner, run, test } = project.config;
+  const { kind, command, qemu, timeout, firmware, memory, idle, disks, keepDiskWrites, network, ...hardware } = runner;
+  const { flags, isAttended, hasOwnRunner, expected, needsPlan } = wishes;
+  const { medium, kernel } = bootable;
+  const { isTest } = chosen;
+  const { successExitCode } = test;
+
+  const asked = chosen.emulator === 'embedded' ? readForEmbedded(chosen.qemuArgs).understood : undefined;
+  const symbols = flags.symbols === undefined ? (bootable.symbols ?? kernel?.elf) : readSymbolFile(flags.symbols);
+  const port = parsePort('--gdb', flags.gdb);
+  const server = port === undefined ? gdbOfArguments(asked) : { port };
+  const choice = port === undefined ? chosen : withGdb(chosen, port);
   const isDebugged = server !== undefined || (choice.emulator === 'qemu' && choice.qemuArgs.some(isDebuggerFlag));
-  // Whoever attaches a debugger or sits at the machine takes their time.
-  const isUnhurried = isDebugged || (onControls && project.origins.get('runner.timeout') !== '--timeout');
-  const runner = options.runner ?? (await loadRunner(project, choice, onNotice));
-  const inspection =
-    (options.trace ?? options.traceFile ?? options.cpuProfile) === undefined
-      ? undefined
-      : (await import('../run/embedded/inspection')).inspect(options, {
-          emulator: runner.name,
-          isDebugged,
-          symbols,
-          onTrace: options.onTrace ?? onNotice,
-        });
-  return runMachine(runner, {
+  const usualTimeout = isAttended ? 0 : ((isTest ? test.timeout : undefined) ?? timeout);
+  return {
+    ...hardware,
+    choice,
     medium,
-    disks: extraDisks(machine, medium),
-    network: networkRequest(project, options.runner ? undefined : options.emulator),
-    listenToFrame: options.listenToFrame,
-    onLink: options.onLink,
-    firmware,
-    memoryMiB: asked?.memoryMiB ?? machine.memory,
-    cores: asked?.cores ?? machine.cores,
-    idleSeconds: onControls ? 0 : machine.idle,
-    timeoutSeconds: isUnhurried ? 0 : (ownTimeout ?? machine.timeout),
-    gdb: server && { ...server, bits: symbols?.bits ?? 64, successExitCode: successStatus(test) },
+    firmware: chooseFirmware(bootable, firmware),
+    disks: extraDisks(runner, medium),
+    network: networkRequest(project, hasOwnRunner ? undefined : choice.emulator),
+    memoryMiB: asked?.memoryMiB ?? memory,
+    cores: asked?.cores ?? hardware.cores,
+    isSerialOff: asked && qemu.serial.mode === 'none' && !asked.serialOnStdio,
+    // Whoever attaches a debugger or sits at the machine takes their time.
+    idleSeconds: isAttended ? 0 : idle,
+    timeoutSeconds: isDebugged ? 0 : project.ranks.get('runner.timeout') === Rank.Flag ? timeout : usualTimeout,
+    gdb: server && {
+      ...server,
+      bits: symbols?.bits ?? 64,
+      successExitCode: successStatus({ expected, successExitCode }),
+    },
+    inspection: (flags.trace ?? flags.traceFile ?? flags.cpuProfile) === undefined ? undefined : flags,
     isTest,
-    ...options.test,
-    skipsScreen: options.skipsScreen,
-    listen,
+    expected,
+    needsPlan,
     until: run.until,
-    successExitCode: test.successExitCode,
-    isOutsideKernel: kernel && ((address) => isOutsideKernel(kernel, address)),
+    successExitCode,
     symbols,
+    isOutsideKernel: kernel && ((address) => isOutsideKernel(kernel, address)),
     contents: medium.kind === 'kernel' ? undefined : contentsReader(medium.path),
     sourceRoot: project.root,
-    onSerial: isSerialOff ? () => {} : onSerial,
-    onNotice,
-    input,
-    isInputPrompt: options.isInputPrompt,
-    onControls,
-    onMachine: inspection?.onMachine ?? options.test?.onMachine,
-    cancel: firstOf(options.cancel, inspection?.failed),
-  }).finally(inspection?.close);
+  };
+}
+
+function chooseFirmware({ firmwares }: Bootable, firmware = firmwares[0]): FirmwareKind {
+  if (firmwares.includes(firmware)) return firmware;
+  throw new OsdevError(
+    `The image boots only under ${firmwares[0].toUpperCase()}, not under ${firmware.toUpperCase()}. ` +
+      `Use --firmware ${firmwares[0]}, or make an image that boots under both.`,
+  );
+}
+
+/** QEMU has a server of its own, which its arguments turn on. */
+function withGdb(choice: EmulatorChoice, port: number): EmulatorChoice {
+  if (choice.emulator === 'embedded') return choice;
+  if (choice.emulator === 'qemu') {
+    return { ...choice, qemuArgs: [...choice.qemuArgs, '-gdb', `tcp:${loopback}:${port}`, '-S'] };
+  }
+  throw new OsdevError('--gdb cannot reach the program in runner.command. Add --emulator embedded or --emulator qemu.');
+}
+
+/** What `-s` and `-S` ask of the embedded emulator. Only GDB can start a machine that waits, so either serves it. */
+function gdbOfArguments({ servesGdb, waitsForGdb }: EmbeddedArguments = {}) {
+  return servesGdb || waitsForGdb ? { port: qemuGdbPort, runsAtOnce: !waitsForGdb } : undefined;
+}
+
+function isDebuggerFlag(argument: string): boolean {
+  return /^--?(s|S|gdb)$/.test(argument);
 }
 
 function contentsReader(image: string): () => Promise<ImageContents> {
   let contents: ImageContents | undefined;
   return async () => (contents ??= (await import('../image/reading/image-contents')).contentsOf(image));
-}
-
-function isDebuggerFlag(argument: string): boolean {
-  return /^--?(s|S|gdb)$/.test(argument);
 }

@@ -1,39 +1,85 @@
-import type { BootResult } from '../verdict/report';
 import { resolve } from 'node:path';
-import { boot, type BootOptions } from './plan';
-import { bootOutputs, type RunFiles } from './run-files';
-import { makeBootable, type Preparation } from './bootable';
+import { withoutCiCommands } from '../../messages/guest-text';
 import { isTestBinary } from '../build/cargo/test-binary';
+import { firstOf } from '../host/abort-signals';
 import { withTemporaryFolder } from '../host/cleanup';
-import type { Project } from '../project/project';
+import { explainMemoryError } from '../host/memory-errors';
 import { architectureOf } from '../image/reading/file-kind';
+import type { Kernel } from '../image/reading/kernel';
 import { checkOutputs } from '../project/outputs/output-check';
+import type { Project } from '../project/project';
+import { waitingForGdb } from '../run/gdb-port';
 import { filesInArguments } from '../run/qemu/argument-files';
-import { chooseEmulator, type EmulatorChoice, type Occasion } from './choose-runner';
+import type { Runner } from '../run/runner';
+import type { BootResult } from '../verdict/report';
+import { makeBootable, type Preparation } from './bootable';
+import { chooseEmulator, type EmulatorChoice, loadRunner, type Occasion } from './choose-runner';
+import { planRun, type RunPlan, type Wishes } from './plan';
+import { runOutputs } from './run-files';
+import type { RunFlags } from './run-flags';
+import { type RunHooks, runMachine } from './run-machine';
 
-export interface FileRun extends Occasion, Omit<BootOptions, keyof EmulatorChoice | 'input'> {
-  parts?: Preparation['parts'];
-  /** What the caller will write afterwards. They are only checked here. */
-  files?: RunFiles;
-  /** Where `symbols` came from. */
-  symbolFile?: string;
+interface Hooks extends Omit<RunHooks, 'input'> {
+  /** The user's own, in place of the chosen emulator. */
+  runner?: Runner;
+  /** Takes a trace that has no file, in place of `onNotice`. */
+  onTrace?(lines: string): void;
   /** Is called when the image is ready. */
-  openInput?(choice: EmulatorChoice): { input: BootOptions['input']; close(): void } | undefined;
+  openInput?(choice: EmulatorChoice): { input: RunHooks['input']; close(): void } | undefined;
 }
 
-/** Boots a kernel or an image. An image is made in a temporary folder, so parallel runs share no file. */
+export interface FileRun extends Omit<Occasion, 'architecture'>, Pick<Wishes, 'expected' | 'needsPlan'>, Hooks {
+  /** The report and the screenshot are only checked here, and are for the caller to write. */
+  flags?: RunFlags;
+  /** For an image that has to be made. */
+  image?: Preparation['image'];
+  /** The one that a finished image was made of. */
+  kernel?: Kernel;
+}
+
+/** Boots a kernel or an image, and judges that. An image is made in a temporary folder, so parallel runs share no file. */
 export async function runFile(project: Project, file: string, run: FileRun): Promise<BootResult> {
-  const { qemuArgs, isTest = isTestBinary(file), onNotice, parts } = run;
+  const { qemuArgs = [], isTest = isTestBinary(file), flags = {}, expected, needsPlan, image, kernel, ...hooks } = run;
+  const onNotice = (message: string) => run.onNotice(withoutCiCommands(message));
   const path = resolve(file);
-  const named = filesInArguments(project, qemuArgs ?? []);
-  await checkOutputs(project, bootOutputs(project, { ...run, ...run.files }), {
-    booted: path,
-    others: [run.symbolFile, ...named],
-  });
+  const others = [flags.symbols, ...filesInArguments(project, qemuArgs)];
+  await checkOutputs(project, runOutputs(project, flags), { booted: path, others });
   const choice = chooseEmulator(project, { qemuArgs, isTest, architecture: architectureOf(path) });
   return withTemporaryFolder(async (folder) => {
-    const bootable = await makeBootable(project, path, { ...choice, args: qemuArgs, folder, onNotice, parts });
-    const opened = run.openInput?.(choice);
-    return boot(project, bootable, { ...run, ...choice, input: opened?.input }).finally(opened?.close);
+    const bootable = await makeBootable(project, path, {
+      emulator: choice.emulator,
+      image: { isTest, args: qemuArgs, ...image },
+      folder,
+      onNotice: run.onNotice,
+    });
+    const [isAttended, hasOwnRunner] = [Boolean(run.onControls), Boolean(run.runner)];
+    if (choice.notice && !hasOwnRunner) onNotice(choice.notice);
+    const wishes = { flags, expected, needsPlan, isAttended, hasOwnRunner };
+    const plan = planRun(project, { kernel, ...bootable }, choice, wishes);
+    return carryOut(project, plan, { ...hooks, onNotice }).catch((error) => Promise.reject(explainMemoryError(error)));
   });
+}
+
+async function carryOut(project: Project, plan: RunPlan, given: Hooks): Promise<BootResult> {
+  const { choice, gdb } = plan;
+  const { onNotice } = given;
+  const { runner = await loadRunner(project, choice, onNotice), onTrace = onNotice, openInput, ...hooks } = given;
+  const circumstances = { emulator: runner.name, isDebugged: gdb !== undefined, symbols: plan.symbols, onTrace };
+  const inspection =
+    plan.inspection && (await import('../run/embedded/inspection')).inspect(plan.inspection, circumstances);
+  if (gdb && choice.emulator === 'qemu') onNotice(waitingForGdb(gdb.port));
+  const opened = openInput?.(choice);
+  return runMachine(runner, {
+    ...plan,
+    ...hooks,
+    onSerial: plan.isSerialOff ? () => {} : hooks.onSerial,
+    input: opened?.input,
+    onMachine(machine) {
+      inspection?.onMachine(machine);
+      hooks.onMachine?.(machine);
+    },
+    cancel: firstOf(hooks.cancel, inspection?.failed),
+  })
+    .finally(inspection?.close)
+    .finally(opened?.close);
 }

@@ -4,31 +4,26 @@ import type { Picture } from '../../formats/picture';
 import { asBuffer } from '../host/as-buffer';
 import { createAtomically } from '../host/atomic-file';
 import type { Project } from '../project/project';
-import type { InspectionFlags } from '../run/embedded/inspection';
 import type { Output } from '../project/outputs/output-check';
 import { recordOutputs } from '../project/outputs/output-record';
+import { type RunFlags, runFlags } from './run-flags';
 
-export interface RunFiles {
+export interface RunFiles extends Pick<RunFlags, 'report' | 'screenshot'> {
   serialLog?: string;
-  screen?: string;
-  report?: string;
 }
 
-/** For `checkOutputs`: what a boot with these flags and settings writes. */
-export function bootOutputs({ config: { runner } }: Project, files: RunFiles & InspectionFlags): Output[] {
-  return [
-    ...outputsAmong(files),
-    { what: 'the trace', path: files.traceFile },
-    { what: 'the profile', path: files.cpuProfile },
-    { what: 'the capture', path: runner.nic === 'none' ? undefined : runner.network.pcap },
-  ];
+/** For `checkOutputs`: what a run with these flags and settings writes. */
+export function runOutputs({ config: { runner } }: Project, flags: RunFlags): Output[] {
+  const capture = runner.nic === 'none' ? undefined : runner.network.pcap;
+  return [...outputsAmong(flags), { what: 'the capture', path: capture }];
 }
 
-export function outputsAmong({ serialLog, report, screen }: RunFiles, isDefault = false): Output[] {
+export function outputsAmong(files: RunFiles & RunFlags, isDefault = false): Output[] {
   return [
-    { what: 'the serial log', path: serialLog, isDefault },
-    { what: 'the report', path: report, isDefault },
-    { what: 'the screenshot', path: screen, isDefault },
+    { what: 'the serial log', path: files.serialLog, isDefault },
+    ...runFlags.flatMap(({ name, writes }) =>
+      writes ? { what: writes, path: files[name]?.toString(), isDefault } : [],
+    ),
   ];
 }
 
@@ -41,7 +36,7 @@ export async function saveBoot(result: BootResult, files: RunFiles): Promise<str
   };
   if (files.serialLog) await save(files.serialLog, result.serial);
   if (files.report) await save(files.report, `${JSON.stringify(result.report, null, 2)}\n`);
-  if (files.screen && result.screen) await save(files.screen, await encodePng(result.screen));
+  if (files.screenshot && result.screen) await save(files.screenshot, await encodePng(result.screen));
   return written;
 }
 

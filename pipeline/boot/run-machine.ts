@@ -1,17 +1,17 @@
-import type { KernelEvidence } from '../verdict/kernel-evidence';
 import { backlog } from '../host/backlog';
 import { judge } from '../verdict/judge';
 import type { LoaderEvidence } from '../verdict/stalled-loader';
 import { lateInput } from './late-input';
+import type { RunPlan } from './plan';
 import { LoaderWatch } from '../run/loader-watch';
-import { passes, successStatus, type BootResult, type Ending, type Expectation, type Report } from '../verdict/report';
-import type { RunEnd, Runner, RunRequest, OperatorTurn } from '../run/runner';
+import { passes, successStatus, type BootResult, type Ending, type Report } from '../verdict/report';
+import type { RunEnd, Runner, MachineHooks, OperatorTurn } from '../run/runner';
 import { SerialLog } from '../run/serial-log';
 import { TestCases } from '../verdict/test-cases';
 import { LineSplitter, piecesOf, TextWatch } from '../run/text-watch';
 import { TimeLimit } from './time-limit';
 
-/** @internal Stands at the machine as a person would, and has a task to finish. */
+/** Stands at the machine as a person would, and has a task to finish. */
 export interface Operator {
   hear(bytes: Uint8Array): void;
   operate(turn: OperatorTurn): Promise<boolean>;
@@ -23,24 +23,21 @@ export interface Operator {
   readonly unfinished?: string;
 }
 
-export interface MachineRequest
-  extends Omit<RunRequest, 'signal' | 'operate' | 'awaitInput' | 'loaderWatch'>, Expectation, KernelEvidence {
-  /** Whether an address lies outside the kernel, in its loader or the firmware. Asked of a machine at rest. */
-  isOutsideKernel?(address: bigint): boolean;
+/** Those who hear a run, and may end it. */
+export interface RunHooks extends MachineHooks {
   /** Stops the machine, and the run then throws its reason. */
   cancel?: AbortSignal;
   /** Hears serial output too, and ends the run by returning how. */
   listen?(bytes: Uint8Array): Ending | undefined;
   /** The same for the frames that the guest sends. */
   listenToFrame?(frame: Uint8Array): Ending | undefined;
-  /** @internal All of `input` comes as an answer to output, at once, so a guest at rest need not wait for it. */
+  /** All of `input` comes as an answer to output, at once, so a guest at rest need not wait for it. */
   isInputPrompt?: boolean;
-  /** @internal */
   operator?: Operator;
 }
 
 /** Runs a machine on any emulator until it rests, prints the `until` text or runs out of time, and judges that. */
-export async function runMachine(runner: Runner, request: MachineRequest): Promise<BootResult> {
+export async function runMachine(runner: Runner, request: RunPlan & RunHooks): Promise<BootResult> {
   const { until, timeoutSeconds, operator, expected, input } = request;
   const controller = new AbortController();
   const log = new SerialLog();
@@ -109,7 +106,7 @@ export async function runMachine(runner: Runner, request: MachineRequest): Promi
 }
 
 /** What the screen shows after a crash does not make up for the crash. */
-async function withLastLook(ending: Ending, end: RunEnd, request: MachineRequest): Promise<Ending> {
+async function withLastLook(ending: Ending, end: RunEnd, request: RunPlan & RunHooks): Promise<Ending> {
   const { operator, successExitCode, timeoutSeconds } = request;
   if (!operator || end.outcome === 'stopped') return ending;
   await operator.lookLast(end);

@@ -71,7 +71,7 @@ async function planImage(project: Project, options: ImageOptions) {
   const { onNotice = (message) => process.stderr.write(`${message}\n`) } = options;
   const kernel = readKernel(resolve(options.executable), config.image);
   const bootloader = options.bootloader ?? (await chooseBootloader(project, kernel));
-  const prefersDisk = bootloader.ownsBiosDisk && !project.origins.has('image.format');
+  const prefersDisk = bootloader.ownsBiosDisk && !project.ranks.has('image.format');
   const format = options.format ?? (prefersDisk ? 'fat' : config.image.format);
   const builder = options.imageBuilder ?? builders[format];
   const usualPath = options.imageBuilder

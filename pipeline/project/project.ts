@@ -5,7 +5,7 @@ import { crateName, manifestName, readCrate, type Crate } from './cargo/manifest
 import { ancestorsOf } from '../host/paths';
 import { cargoLayers, toolOf } from './cargo/cargo-tables';
 import { readEnvironment } from './settings/environment';
-import { assemble, canonical, fullKey, isTable, readLayer, type Assignment, type Layer } from './settings/layer';
+import { assemble, canonical, fullKey, isTable, Rank, readLayer, type Assignment, type Layer } from './settings/layer';
 import type { Config } from './settings/schema';
 import { nearest } from './settings/spelling';
 import { readText } from './settings/text';
@@ -14,14 +14,6 @@ import { layerOfAssignment, readToml } from './settings/toml';
 export type { Config };
 
 export const configFileName = 'osdev.toml';
-
-/** The sources of settings. A later one overrides an earlier one. */
-export enum Rank {
-  File,
-  Profile,
-  Environment,
-  CommandLine,
-}
 
 export interface Project {
   name: string;
@@ -34,9 +26,9 @@ export interface Project {
   /** The names of all the profiles in the file. */
   profiles: string[];
   config: Config;
-  /** Where each setting came from, by dotted key. One that is missing here has its default. */
+  /** Where each setting came from, by dotted key, in words for a message. One that is missing here has its default. */
   origins: ReadonlyMap<string, string>;
-  /** The same as a rank, by which settings of different keys that contradict each other are weighed. */
+  /** The same as a rank, which is what a decision goes by. */
   ranks: ReadonlyMap<string, Rank>;
   /** The Cargo.toml in `root`. */
   crate?: Crate;
@@ -74,8 +66,12 @@ export function loadProject(options: ProjectOptions = {}): Project {
   const environment = readEnvironment(options.environment ?? {}, warn);
   const profile = options.profile ?? environment.profile;
   const layers = [...(options.set ?? []).map((text) => layerOfAssignment(text, cwd)), ...(options.overrides ?? [])];
-  const byRank = [file.base, selectProfile(file, profile), environment.assignments, layers.flatMap(readLayer)];
-  const assignments = byRank.flat();
+  const assignments = [
+    file.base,
+    selectProfile(file, profile),
+    environment.assignments,
+    layers.flatMap(readLayer),
+  ].flat();
   const config = assemble(assignments);
   return {
     name:
@@ -88,14 +84,30 @@ export function loadProject(options: ProjectOptions = {}): Project {
     profile,
     profiles: [...file.profiles.keys()],
     config,
-    origins: new Map(assignments.map((assignment) => [fullKey(assignment), assignment.origin])),
-    ranks: new Map(
-      byRank.flatMap((own, rank) => [...new Set(own.map(({ key }) => key))].map((key) => [key, rank] as const)),
-    ),
+    ...originsOf(assignments),
     crate,
     qemuArgs: environment.qemuArgs,
     warnings,
   };
+}
+
+/** The project with some settings changed, whatever their rank. */
+export function withSettings(project: Project, assignments: readonly Assignment[]): Project {
+  return { ...project, config: assemble(assignments, project.config), ...originsOf(assignments, project) };
+}
+
+/** Whether a setting comes from the command line, by its flag or otherwise. */
+export function isTyped({ ranks }: Project, key: string): boolean {
+  return (ranks.get(key) ?? Rank.File) >= Rank.CommandLine;
+}
+
+function originsOf(assignments: readonly Assignment[], before?: Project): Pick<Project, 'origins' | 'ranks'> {
+  const [origins, ranks] = [new Map(before?.origins), new Map(before?.ranks)];
+  for (const assignment of assignments) {
+    origins.set(fullKey(assignment), assignment.origin);
+    ranks.set(assignment.key, assignment.rank);
+  }
+  return { origins, ranks };
 }
 
 /** The project without a profile, and then under each of its profiles. */
@@ -157,12 +169,15 @@ function readSources(sources: Layer[]): ConfigFile {
     const { origin, table: whole } = source;
     const profilesKey = Object.keys(whole).find((key) => canonical(key) === 'profiles') ?? 'profiles';
     const { [profilesKey]: tables = {}, ...table } = whole;
-    file.base = file.base.concat(readLayer({ ...source, table }));
+    file.base = file.base.concat(readLayer({ rank: Rank.File, ...source, table }));
     if (!isTable(tables) || !Object.values(tables).every(isTable)) {
       throw new OsdevError(`${origin}: profiles must hold one table for each profile, such as [profiles.release].`);
     }
     for (const [name, table] of Object.entries(tables as Record<string, Layer['table']>)) {
-      file.profiles.set(name, readLayer({ ...source, origin: `${origin} [profiles.${name}]`, table }));
+      file.profiles.set(
+        name,
+        readLayer({ ...source, origin: `${origin} [profiles.${name}]`, rank: Rank.Profile, table }),
+      );
     }
   }
   return file;

@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import type { HostInput, Machine, Polled, TextScreen } from '../../emulator';
 import type { Picture } from '../../formats/picture';
-import type { FirmwareKind } from '../project/settings/schema';
+import type { Config, FirmwareKind } from '../project/settings/schema';
 import type { LoaderWatch } from './loader-watch';
 
 export type Outcome =
@@ -56,42 +56,54 @@ export interface OperatorTurn extends Pick<Controls, 'picture' | 'send'> {
   text(): string | undefined | Promise<string | undefined>;
 }
 
-export interface RunRequest {
+/** The keys of [runner] that a plan acts on itself. Any other is passed on as it is, down to the emulator. */
+type PlannedKey =
+  'kind' | 'command' | 'qemu' | 'timeout' | 'firmware' | 'memory' | 'idle' | 'disks' | 'keepDiskWrites' | 'network';
+
+/** The part of a run's plan that a runner carries out. */
+export interface MachinePlan extends Partial<Omit<Config['runner'], PlannedKey>> {
   medium: BootMedium;
   disks?: readonly ExtraDisk[];
   network?: NetworkRequest;
-  /** An Ethernet frame that the guest has sent. */
-  onFrame?(frame: Uint8Array): void;
-  /** Is told, before the guest runs, how to send it a frame. */
-  onLink?(send: (frame: Uint8Array) => void): void;
   firmware: FirmwareKind;
   memoryMiB: number;
   cores: number;
   /** Guest seconds of nothing but timer ticks that end the run as `idle`; 0 is never. */
   idleSeconds: number;
-  /** Stops the machine. Whoever aborts knows why (a timeout, a match), so the runner only reports `stopped`. */
-  signal: AbortSignal;
-  onSerial(bytes: Uint8Array): void;
-  /** Gives a promise while the reader of the output is behind. The guest should stand still until that settles. */
-  backlog?(): Promise<void> | undefined;
-  /** Bytes for the guest's serial port. Without it, no input is read. */
-  input?: Readable;
-  /** @internal For a guest at rest that listens to its serial port: waits for `input`, and says if any came. */
-  awaitInput?(): Promise<boolean>;
-  /** @internal Is called often while the guest runs, and before it is taken to have halted. Says if it gave input. */
-  operate?(turn: OperatorTurn): Promise<boolean>;
   /** Wait for GDB on loopback, before the first instruction. */
   gdb?: GdbRequest;
+}
+
+/** What joins a machine to whoever has asked for the run. */
+export interface MachineHooks {
+  onSerial(bytes: Uint8Array): void;
+  /** A remark for the user that does not end the run. */
+  onNotice(message: string): void;
+  /** Bytes for the guest's serial port. Without it, no input is read. */
+  input?: Readable;
+  /** Is told, before the guest runs, how to send it a frame. */
+  onLink?(send: (frame: Uint8Array) => void): void;
   /** @internal Somebody sits at the machine: it runs on the wall clock, and waits for input rather than end. */
   onControls?(controls: Controls): void;
   /** @internal The last screen is wanted only of a run that fails, so where there is a `machine` it need not be drawn. */
   skipsScreen?: boolean;
   /** @internal Is shown the embedded emulator's machine before it runs. */
   onMachine?(machine: Machine): void;
+}
+
+export interface RunRequest extends MachinePlan, MachineHooks {
+  /** Stops the machine. Whoever aborts knows why (a timeout, a match), so the runner only reports `stopped`. */
+  signal: AbortSignal;
+  /** An Ethernet frame that the guest has sent. */
+  onFrame?(frame: Uint8Array): void;
+  /** Gives a promise while the reader of the output is behind. The guest should stand still until that settles. */
+  backlog?(): Promise<void> | undefined;
+  /** @internal For a guest at rest that listens to its serial port: waits for `input`, and says if any came. */
+  awaitInput?(): Promise<boolean>;
+  /** @internal Is called often while the guest runs, and before it is taken to have halted. Says if it gave input. */
+  operate?(turn: OperatorTurn): Promise<boolean>;
   /** @internal Is shown the text screen from time to time. */
   loaderWatch?: LoaderWatch;
-  /** A remark for the user that does not end the run. */
-  onNotice(message: string): void;
 }
 
 /** How the machine came to rest, before that is judged. */

@@ -62,18 +62,16 @@ async function runVariant(
   const result = await runFile(project, executable, {
     isTest: true,
     skipsScreen: !operator,
-    test: {
-      operator,
-      expected: test.script?.expected,
-      needsPlan: test.kind === 'c',
-      onMachine: executed && (({ pc }) => pc.processors[0].engine.code.watch(executed)),
-    },
+    operator,
+    expected: test.script?.expected,
+    needsPlan: test.kind === 'c',
+    onMachine: executed && (({ pc }) => pc.processors[0].engine.code.watch(executed)),
     onSerial() {},
     onNotice,
   });
   await saveRecordedBoot(project, result, {
     ...bootFilesIn(folder),
-    ...(result.report.passed && { screen: undefined }),
+    ...(result.report.passed && { screenshot: undefined }),
   });
   return describe(name, result);
 }

@@ -7,7 +7,7 @@ import { findTests, testNameOf } from '../project/tests/find-tests';
 import { variantsOf, type Variant } from './matrix';
 import { resultFolder } from './results';
 
-export type CargoRun = Variant & Pick<FileRun, 'test'>;
+export type CargoRun = Variant & Pick<FileRun, 'operator' | 'expected'>;
 
 /** The runs that [[test.cases]] asks of a binary that `cargo test` hands its runner. None if no table has its name. */
 export async function cargoRuns(project: Project, binary: string, onNotice: FileRun['onNotice']): Promise<CargoRun[]> {
@@ -19,7 +19,7 @@ export async function cargoRuns(project: Project, binary: string, onNotice: File
     variantsOf(project, test).map(async (variant) => {
       const folder = join(resultFolder(project, test.name), variant.name);
       const operator = await playerOf(variant, test, { folder, update: false, onNotice });
-      return { ...variant, test: { operator, expected } };
+      return { ...variant, operator, expected };
     }),
   );
 }

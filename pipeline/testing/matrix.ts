@@ -1,4 +1,5 @@
-import { Rank, type Config, type Project } from '../project/project';
+import { type Config, isTyped, type Project, withSettings } from '../project/project';
+import { Rank } from '../project/settings/layer';
 import type { Test } from '../project/tests/find-tests';
 
 /** One machine on which a test runs. */
@@ -13,11 +14,7 @@ type Runner = Config['runner'];
 /** The status with which test.h ends a run that passed. */
 const successOfHeader = 33;
 
-/** By a flag such as --firmware, or by --set. Either wins over a test's own value and narrows the matrix. */
-function isTyped({ ranks }: Project, key: string): boolean {
-  return ranks.get(key) === Rank.CommandLine;
-}
-
+/** What is typed, by a flag such as --firmware or by --set, narrows the matrix and wins over a test's own value. */
 export function variantsOf(project: Project, test: Test): Variant[] {
   const axis = <Key extends 'kind' | 'firmware' | 'cores'>(key: Key, name: keyof Config['test']['matrix']) => {
     const values = [test.script?.matrix[name], project.config.test.matrix[name]].find((list) => list?.length);
@@ -32,40 +29,37 @@ export function variantsOf(project: Project, test: Test): Variant[] {
   );
 }
 
-function variantOf(project: Project, { kind, script }: Test, machine: Partial<Runner>): Variant {
-  const { config } = project;
-  const { runner, boot, run, test } = config;
-  const origins = new Map(project.origins);
-  if (machine.kind) origins.set('runner.kind', '--emulator');
-  const memory = (isTyped(project, 'runner.memory') ? undefined : script?.memory) ?? runner.memory;
-  const typedTimeout = isTyped(project, 'runner.timeout') ? runner.timeout : undefined;
-  // With the monitor on the same line, QEMU would take a Ctrl+A that a script sends.
-  const qemu = { ...runner.qemu, serial: { ...runner.qemu.serial, separateMonitor: true } };
+function variantOf(project: Project, test: Test, machine: Partial<Runner>): Variant {
+  const own = test.script?.settings.filter(({ key }) => !isTyped(project, key)) ?? [];
+  // An axis chooses as firmly as its flag would.
+  const axes = Object.entries(machine).map(([name, value]) => {
+    return { key: `runner.${name}`, value, origin: '[test.matrix]', rank: Rank.Flag };
+  });
+  const hasOwnTimeout = isTyped(project, 'runner.timeout') || own.some(({ key }) => key === 'runner.timeout');
   const cores = machine.cores && `${machine.cores}-${machine.cores === 1 ? 'core' : 'cores'}`;
   return {
     name: [machine.kind, machine.firmware, cores].filter(Boolean).join('-'),
-    project: {
-      ...project,
-      origins,
-      config: {
-        ...config,
-        // Tests run side by side, and a cached one must leave nothing behind.
-        runner: {
-          ...runner,
-          ...machine,
-          memory,
-          qemu,
-          keepDiskWrites: false,
-          network: { ...runner.network, pcap: undefined },
-        },
-        boot: { ...boot, cmdline: script?.cmdline ?? boot.cmdline },
-        // What passes the kernel's boot may be printed before the first case.
-        run: { ...run, until: isTyped(project, 'run.until') ? run.until : undefined },
-        test: {
-          ...test,
-          timeout: typedTimeout ?? script?.timeout ?? test.timeout,
-          successExitCode: kind === 'c' ? successOfHeader : test.successExitCode,
-        },
+    project: fitForTest(withSettings(project, [...own, ...axes]), test, hasOwnTimeout),
+  };
+}
+
+function fitForTest(project: Project, { kind }: Test, hasOwnTimeout: boolean): Project {
+  const { config } = project;
+  const { runner, run, test } = config;
+  // With the monitor on the same line, QEMU would take a Ctrl+A that a script sends.
+  const qemu = { ...runner.qemu, serial: { ...runner.qemu.serial, separateMonitor: true } };
+  return {
+    ...project,
+    config: {
+      ...config,
+      // Tests run side by side, and a cached one must leave nothing behind.
+      runner: { ...runner, qemu, keepDiskWrites: false, network: { ...runner.network, pcap: undefined } },
+      // What passes the kernel's boot may be printed before the first case.
+      run: { ...run, until: isTyped(project, 'run.until') ? run.until : undefined },
+      test: {
+        ...test,
+        timeout: hasOwnTimeout ? runner.timeout : test.timeout,
+        successExitCode: kind === 'c' ? successOfHeader : test.successExitCode,
       },
     },
   };

@@ -44,7 +44,7 @@ export function bootFilesIn(folder: string): RunFiles {
   return {
     serialLog: join(folder, 'serial.log'),
     report: join(folder, 'report.json'),
-    screen: join(folder, 'screen.png'),
+    screenshot: join(folder, 'screen.png'),
   };
 }
 

@@ -1,7 +1,7 @@
+import { isOutsideKernel } from '../image/reading/kernel';
 import type { KernelEvidence } from './kernel-evidence';
 import { hex } from '../../messages/hex';
 import { findLimineMarks } from '../../formats/limine-requests';
-import { isOutsideKernel } from '../boot/bootable';
 import { asBuffer } from '../host/as-buffer';
 import { flawedHeader } from '../image/bootloaders/checks/multiboot-kernel';
 import type { HeldKernel, ImageContents } from '../image/reading/image-contents';
@@ -10,8 +10,6 @@ import type { RunEnd } from '../run/runner';
 
 export interface LoaderEvidence extends KernelEvidence {
   watch: LoaderWatch;
-  /** Of an image that osdev has made around a kernel. */
-  isOutsideKernel?(address: bigint): boolean;
 }
 
 const quoted = { lines: 6, length: 400 };
@@ -28,14 +26,17 @@ export async function explainStall(end: RunEnd, evidence: LoaderEvidence): Promi
   const { watch } = evidence;
   const isResting = end.outcome === 'halt' || end.outcome === 'idle';
   const address = isResting ? end.restingAddress : undefined;
-  const isOutside = address !== undefined && (await isInLoader(address, end, evidence));
-  if (end.outcome === 'halt' && !isOutside && !watch.grubWait) return undefined;
+  const isOutside = address === undefined ? undefined : await isInLoader(address, end, evidence);
+  // Limine waits with interrupts on. What it says on a graphical screen can be read only with its font from the image.
+  const mayBeLimine =
+    end.outcome !== 'halt' && (aboutLimine(watch.lastWords) || (isOutside !== false && end.screenText === undefined));
+  if (!isOutside && !watch.grubWait && !mayBeLimine) return undefined;
 
   const contents = (await evidence.contents?.()) ?? { kernels: [] };
   const words = (await limineWords(end, contents)) ?? watch.lastWords;
   const place = `at ${hex(address ?? 0)}, outside the kernel`;
   const why =
-    aboutGrub(watch, contents, isOutside) ??
+    aboutGrub(watch, contents, isOutside === true) ??
     (contents.loader === 'Limine' ? (aboutLimine(words) ?? aboutLimine(watch.lastWords)) : undefined) ??
     (isOutside &&
       `${contents.loader ?? 'The bootloader or the firmware'} gave up, or waits for a key, ${place}. ${lastOf(words)}`);
@@ -82,15 +83,20 @@ function lastOf(words: string[]): string {
   return words.length > 0 ? `Its last words: ${quote(words.slice(-quoted.lines))}` : 'The screen may say why.';
 }
 
-/** A kernel may go on to run code that is not in its file, so one that has been loaded counts as started. */
-async function isInLoader(address: bigint, { machine }: RunEnd, evidence: LoaderEvidence): Promise<boolean> {
+/** Nothing if it cannot be told. A kernel that has been loaded may go on to run code that is not in its file. */
+async function isInLoader(
+  address: bigint,
+  { machine }: RunEnd,
+  evidence: LoaderEvidence,
+): Promise<boolean | undefined> {
   if (evidence.isOutsideKernel) return evidence.isOutsideKernel(address);
   if (address >> 32n) return false;
   const { loader, kernels = [] } = (await evidence.contents?.()) ?? {};
-  if (!loader || !kernels.some(isPlainlyKernel)) return false;
-  if (!kernels.every((kernel) => kernel.kind === 'uefi-application' || isOutsideKernel(kernel, address))) return false;
+  if (!loader || !kernels.some(isPlainlyKernel)) return undefined;
+  if (!kernels.every((kernel) => kernel.kind === 'uefi-application' || isOutsideKernel(kernel, address)))
+    return undefined;
   const low = kernels.filter(({ kind }) => kind !== 'limine');
-  return !machine || !(await import('../../emulator/inspect/scene')).runningAmong(machine, low);
+  return machine && (await import('../../emulator/inspect/scene')).runningAmong(machine, low) ? undefined : true;
 }
 
 /** Any other ELF file may be a program, for a kernel that is on a file system which osdev does not read. */

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { beforeEach, describe, expect, it } from 'vitest';
 import { embeddedRunner } from '../../pipeline/run/embedded/embedded';
 import { qemuRunner } from '../../pipeline/run/qemu/qemu-runner';
-import type { MachineRequest } from '../../pipeline/boot/run-machine';
+import type { RunPlan } from '../../pipeline/boot/plan';
 import { boot, type Contents, loaderCd } from '../support/boot-files';
 import { compileKernel } from '../support/probes';
 import { scratch } from '../support/scratch';
@@ -30,7 +30,7 @@ function kernelOf(declarations: string, statements = '', ...flags: string[]): Bu
 const request = (name: string, fields = '') =>
   `KEPT struct limine_${name}_request ${name} = {.id = LIMINE_${name.toUpperCase()}_REQUEST_ID, ${fields}};`;
 
-function run(kernel: Buffer, files: Contents = {}, options: Partial<MachineRequest> = {}, runner = embeddedRunner) {
+function run(kernel: Buffer, files: Contents = {}, options: Partial<RunPlan> = {}, runner = embeddedRunner) {
   return boot(runner, loaderCd({ 'boot/kernel': kernel, 'limine.conf': entry(), ...files }), options);
 }
 
@@ -58,7 +58,7 @@ describe('every request and the state at entry', () => {
     'width: 800',
   ].map((line) => `# ${line}\n`);
 
-  async function expectAllToHold(kernel: Buffer, options: Partial<MachineRequest> = {}, runner = embeddedRunner) {
+  async function expectAllToHold(kernel: Buffer, options: Partial<RunPlan> = {}, runner = embeddedRunner) {
     const { text, outcome, summary } = await run(kernel, files, { cores: 3, ...options }, runner);
     expect(text, summary).toBe(expected.join(''));
     expect(outcome).toBe('exit');

@@ -4,9 +4,10 @@ import { layoutFat } from '../../formats/fat/writer';
 import { buildTree } from '../../formats/file-tree';
 import { layoutIso } from '../../formats/iso9660/writer';
 import { type Layout, render } from '../../formats/layout';
-import { type MachineRequest, runMachine } from '../../pipeline/boot/run-machine';
+import type { RunPlan } from '../../pipeline/boot/plan';
+import { type RunHooks, runMachine } from '../../pipeline/boot/run-machine';
 import { sha256 } from '../../pipeline/host/sha256';
-import type { Runner } from '../../pipeline/run/runner';
+import type { BootMedium, Runner } from '../../pipeline/run/runner';
 import { probeText } from './probes';
 import { scratch } from './scratch';
 
@@ -20,7 +21,7 @@ function treeOf(files: Contents) {
 }
 
 /** A CD with the built-in loader and exactly these files. osdev's own checks would refuse many that tests need. */
-export function loaderCd(files: Contents): MachineRequest['medium'] {
+export function loaderCd(files: Contents): BootMedium {
   const efi = layoutFat(treeOf({ 'EFI/BOOT/BOOTX64.EFI': readFileSync(join(loaderFolder, 'BOOTX64.EFI')) }), sha256);
   const tree = treeOf({ ...files, 'efi.img': efi, 'bios.bin': readFileSync(join(loaderFolder, 'bios.bin')) });
   return {
@@ -30,7 +31,7 @@ export function loaderCd(files: Contents): MachineRequest['medium'] {
 }
 
 /** A bare FAT volume of 4 MiB. */
-export function fatDisk(files: Contents): MachineRequest['medium'] {
+export function fatDisk(files: Contents): BootMedium {
   return { kind: 'disk', path: save(layoutFat(treeOf(files), sha256, { minimumSize: 4 << 20 })) };
 }
 
@@ -41,7 +42,7 @@ function save(layout: Layout): string {
 }
 
 /** `text` is the serial text from each `# ` to the end of its line. */
-export async function boot(runner: Runner, medium: MachineRequest['medium'], options: Partial<MachineRequest> = {}) {
+export async function boot(runner: Runner, medium: BootMedium, options: Partial<RunPlan & RunHooks> = {}) {
   const notices: string[] = [];
   const result = await runMachine(runner, {
     medium,

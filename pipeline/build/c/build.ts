@@ -1,7 +1,8 @@
+import { Rank } from '../../project/settings/layer';
 import { createHash } from 'node:crypto';
 import { join } from 'node:path';
 import { buildNames, folderOfProfile } from '../../project/outputs/build-folder';
-import { Rank, type Project } from '../../project/project';
+import type { Project } from '../../project/project';
 import { workFolder } from '../../project/outputs/output-record';
 import { runProgram } from '../../host/programs';
 import type { BuildRequest } from '../toolchain';

@@ -2,11 +2,8 @@ import { basename } from 'node:path';
 import { OsdevError } from '../../../messages/osdev-error';
 import { crateName, dependenciesOf, tableAt, type Crate } from './manifest';
 import { displayPath } from '../../host/paths';
-import type { Layer, Table } from '../settings/layer';
+import { Rank, type Layer, type Table } from '../settings/layer';
 import { nearest } from '../settings/spelling';
-
-/** The origin of what another tool does when nothing is set. */
-export const toolDefault = "the replaced tool's default";
 
 const toolDefaults = {
   'image-runner': {
@@ -53,7 +50,7 @@ export function cargoLayers(crate: Crate, warn: (message: string) => void): Laye
   if (crateName(crate)) layers.push({ origin: displayPath(path), folder, table: { kernel: { kind: 'cargo' } } });
   if (!tool) return layers;
 
-  layers.push({ origin: toolDefault, folder, table: toolDefaults[tool] });
+  layers.push({ origin: "the replaced tool's default", rank: Rank.ToolDefault, folder, table: toolDefaults[tool] });
   if (tool !== 'image-runner') {
     const origin = `${displayPath(path)} [package.metadata.${tool}]`;
     return [...layers, ...bootimageLayers({ origin, folder, table: metadataOf(crate, tool) ?? {} }, warn)];

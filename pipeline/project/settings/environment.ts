@@ -1,5 +1,5 @@
 import { OsdevError } from '../../../messages/osdev-error';
-import { readLayer, type Assignment, type Table } from './layer';
+import { Rank, readLayer, type Assignment, type Table } from './layer';
 
 /** cargo-image-runner's, and ours, which wins. */
 const prefixes = ['CARGO_IMAGE_RUNNER_', 'OSDEV_'];
@@ -26,7 +26,7 @@ export function readEnvironment(environment: NodeJS.ProcessEnv, warn: (message: 
   const settings: EnvironmentSettings = { qemuArgs: [], assignments: [] };
   const apply = (origin: string, table: Table) => {
     try {
-      settings.assignments.push(...readLayer({ origin, folder: '.', table }));
+      settings.assignments.push(...readLayer({ origin, rank: Rank.Environment, folder: '.', table }));
     } catch (error) {
       if (!(error instanceof OsdevError)) throw error;
       warn(`${error.message} It is ignored.`);

@@ -1,29 +1,30 @@
-import type { Layer, Table } from './layer';
+import type { Flag, FlagGroup, SettingFlag } from './flag';
+import { kebabCase, Rank, settings, tableWith, type Layer, type Table } from './layer';
+import type { Setting } from './setting';
 
-/** The setting that each flag of the command and of the boot executor stands for. */
-const settingOfFlag = {
-  emulator: ['runner', 'kind'],
-  firmware: ['runner', 'firmware'],
-  memory: ['runner', 'memory'],
-  cores: ['runner', 'cores'],
-  nic: ['runner', 'nic'],
-  timeout: ['runner', 'timeout'],
-  until: ['run', 'until'],
-  cmdline: ['boot', 'cmdline'],
-  initrd: ['boot', 'initrd'],
-  format: ['image', 'format'],
-} as const;
+type KeyedFlag = Flag & SettingFlag & { key: string; setting: Setting<unknown> };
 
-const numericFlags = ['memory', 'cores', 'timeout'];
+const keyedFlags = [...settings].flatMap(([key, setting]): KeyedFlag[] => {
+  const { flag, choices } = setting.traits;
+  const { type } = setting.schema;
+  const name = key.slice(key.lastIndexOf('.') + 1).replace(/-(.)/g, (_, letter: string) => letter.toUpperCase());
+  return flag
+    ? [{ name, ...flag, type: type === 'number' || type === 'boolean' ? type : 'string', choices, key, setting }]
+    : [];
+});
 
-export type SettingFlags = Partial<Record<keyof typeof settingOfFlag, string | number>>;
+/** The flags that stand for a setting, group by group. */
+export function settingFlagsIn(...groups: FlagGroup[]): KeyedFlag[] {
+  return groups.flatMap((group) => keyedFlags.filter((flag) => flag.group === group));
+}
 
-export function layersOfFlags(flags: SettingFlags, folder: string): Layer[] {
-  return Object.entries(settingOfFlag).flatMap(([flag, [section, key]]) => {
-    const given = flags[flag as keyof SettingFlags];
+/** Takes those among the options of a command or an executor that stand for a setting. */
+export function layersOfFlags(options: object, folder: string): Layer[] {
+  return keyedFlags.flatMap(({ name, key, type }) => {
+    const given = (options as Table)[name];
     if (given === undefined) return [];
-    const isNumber = numericFlags.includes(flag) && /^\d*\.?\d+$/.test(String(given));
-    const table: Table = { [section]: { [key]: isNumber ? Number(given) : String(given) } };
-    return [{ origin: `--${flag}`, folder, table }];
+    const isNumber = type === 'number' && /^\d*\.?\d+$/.test(String(given));
+    const value = isNumber ? Number(given) : type === 'boolean' ? given : String(given);
+    return [{ origin: `--${kebabCase(name)}`, rank: Rank.Flag, folder, table: tableWith(key.split('.'), value) }];
   });
 }

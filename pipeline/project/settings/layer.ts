@@ -7,10 +7,25 @@ import { distance, nearest } from './spelling';
 
 export type Table = Record<string, unknown>;
 
+/** The sources of settings. A later one overrides an earlier one. */
+export enum Rank {
+  /** What a tool that osdev replaces does when nothing is set. */
+  ToolDefault = -1,
+  File,
+  Profile,
+  Environment,
+  /** `--set`, a flag of uefi-run's, or the library's `set`. */
+  CommandLine,
+  /** The setting's own flag. */
+  Flag,
+}
+
 /** Settings from one place, as written. Later layers override earlier ones. */
 export interface Layer {
   /** The place, for messages: a file, a profile or a flag. */
   origin: string;
+  /** By default `CommandLine`. */
+  rank?: Rank;
   /** What its paths are relative to. */
   folder: string;
   table: Table;
@@ -24,6 +39,7 @@ export interface Assignment {
   entry?: string;
   value: unknown;
   origin: string;
+  rank: Rank;
 }
 
 /** Every setting by its dotted, kebab-case key. */
@@ -44,23 +60,25 @@ export function readLayer(layer: Layer): Assignment[] {
   return assignments;
 }
 
-/** Applies the assignments, in order, over the defaults. */
-export function assemble(assignments: Assignment[]): Config {
+/** Applies the assignments, in order, over `base` or else the defaults. */
+export function assemble(assignments: readonly Assignment[], base?: Config): Config {
   const byKey = new Map([...settings.keys()].map((key): [string, Assignment[]] => [key, []]));
   for (const assignment of assignments) byKey.get(assignment.key)?.push(assignment);
-  const valueOf = (key: string, setting: Setting<unknown>) => {
+  const valueOf = (key: string, setting: Setting<unknown>, before = setting.fallback) => {
     const own = byKey.get(key) ?? [];
-    if (setting.traits.open) return Object.fromEntries(own.map(({ entry, value }) => [entry, value]));
-    return own.at(-1)?.value ?? setting.fallback;
+    if (setting.traits.open)
+      return { ...(before as Table), ...Object.fromEntries(own.map(({ entry, value }) => [entry, value])) };
+    return own.at(-1)?.value ?? before;
   };
-  const fill = (section: Section, prefix: string): Table =>
+  const fill = (section: Section, prefix: string, values?: Table): Table =>
     Object.fromEntries(
       Object.entries(section).map(([name, node]) => {
         const key = prefix + kebabCase(name);
-        return [name, node instanceof Setting ? valueOf(key, node) : fill(node, `${key}.`)];
+        const before = values?.[name];
+        return [name, node instanceof Setting ? valueOf(key, node, before) : fill(node, `${key}.`, before as Table)];
       }),
     );
-  return fill(schema, '') as Config;
+  return fill(schema, '', base) as Config;
 }
 
 /** The reverse: each dotted key with its value. */
@@ -85,6 +103,11 @@ export function tableOfSettings(values: Table, section: Section = schema): Table
       return [kebabCase(name), isSection ? tableOfSettings(value, node) : value];
     }),
   );
+}
+
+/** A table that has only this value, as deep as `names` lead. */
+export function tableWith(names: string[], value: unknown): Table {
+  return names.reduceRight((inner, name) => ({ [name]: inner }), value) as Table;
 }
 
 export function fullKey({ key, entry }: Pick<Assignment, 'key' | 'entry'>): string {
@@ -138,7 +161,7 @@ function assign(layer: Layer, setting: Setting<unknown>, place: Pick<Assignment,
     );
   }
   const value = setting.traits.paths ? absolute(layer.folder, output as string | string[]) : output;
-  return { key: place.key, entry: place.entry, value, origin: layer.origin };
+  return { key: place.key, entry: place.entry, value, origin: layer.origin, rank: layer.rank ?? Rank.CommandLine };
 }
 
 /** A backslash is a separator on every system, so that a file written on Windows works everywhere. */
@@ -188,6 +211,6 @@ function flatten(section: Section, prefix: string): [string, Setting<unknown>][]
   });
 }
 
-function kebabCase(name: string): string {
+export function kebabCase(name: string): string {
   return name.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`);
 }

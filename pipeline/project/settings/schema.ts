@@ -2,7 +2,6 @@ import {
   byteCount,
   choice,
   fatType,
-  flag,
   integer,
   list,
   listOf,
@@ -15,6 +14,7 @@ import {
   tables,
   text,
   textTable,
+  truth,
   word,
   type ValuesOf,
 } from './setting';
@@ -23,10 +23,13 @@ const emulator = choice('embedded', 'qemu');
 const firmware = choice('uefi', 'bios');
 const cores = integer(1, 255);
 
-/** Every key of osdev.toml, in camelCase here and kebab-case there. docs/configuration.md describes each. */
+/**
+ * Every key of osdev.toml, in camelCase here and kebab-case there. docs/configuration.md describes each. The command's
+ * flags, the executors' options, the keys of a test's table and the library's types all follow from this table.
+ */
 export const schema = {
   name: matching(/^(?!\.+$)[^/\\:*?"<>|\p{Cc}]{1,100}$/u, 'a file name of at most 100 characters'),
-  verbose: flag.or(false),
+  verbose: truth.or(false),
   kernel: {
     kind: choice('c', 'cargo', 'command', 'prebuilt', 'library').or('c'),
     format: choice('elf', 'efi'),
@@ -45,45 +48,86 @@ export const schema = {
     executable: path,
     target: word,
     features: list,
-    defaultFeatures: flag.or(true),
+    defaultFeatures: truth.or(true),
     profile: word,
     bin: word,
   },
   boot: {
     type: choice('uefi', 'bios', 'hybrid').or('hybrid'),
-    cmdline: text,
-    initrd: path,
-    shell: flag,
-    direct: flag.or(false),
+    cmdline: text.withFlag({ group: 'image', value: 'text', help: "the kernel's command line", isPerTest: true }),
+    initrd: path.withFlag({ group: 'image', value: 'file', help: 'a module to load' }),
+    shell: truth,
+    direct: truth.or(false),
   },
   bootloader: {
     kind: choice('limine', 'grub', 'bootloader-crate', 'none'),
     configFile: path,
     extraFiles: pathList,
-    limine: { version: word, sha256, path, system: flag.or(false) },
+    limine: { version: word, sha256, path, system: truth.or(false) },
     grub: { modules: list },
     crate: { version: matching(/^0\.11\.\d+$/, 'a version of the 0.11 series, such as "0.11.15"') },
   },
   image: {
-    format: choice('iso', 'fat', 'directory').or('iso'),
+    format: choice('iso', 'fat', 'directory')
+      .or('iso')
+      .withFlag({ group: 'format', value: 'format', help: 'iso, fat or directory' }),
     partitionTable: choice('gpt', 'mbr', 'none').or('gpt'),
     output: path,
     volumeLabel: word.or('BOOT'),
     size: byteCount,
     fatType,
-    keepDebug: flag.or(false),
+    keepDebug: truth.or(false),
   },
   extraFiles: pathTable,
   runner: {
-    kind: emulator.or('embedded'),
-    firmware,
-    memory: integer(1, 2 ** 20, 'MiB').or(256),
-    cores: cores.or(1),
-    timeout: seconds.or(60),
+    kind: emulator.or('embedded').withFlag({
+      name: 'emulator',
+      group: 'machine',
+      value: 'name',
+      help: 'embedded or qemu',
+      boot: 'The emulator that boots it.',
+      test: "embedded or qemu, in the place of the matrix's.",
+    }),
+    firmware: firmware.withFlag({
+      group: 'machine',
+      value: 'name',
+      help: 'uefi or bios',
+      boot: 'By default uefi, unless the image boots only under a BIOS.',
+      test: "uefi or bios, in the place of the matrix's.",
+    }),
+    memory: integer(1, 2 ** 20, 'MiB')
+      .or(256)
+      .withFlag({
+        group: 'machine',
+        value: 'MiB',
+        help: "the machine's memory",
+        boot: "The machine's memory in MiB.",
+        test: "The machine's memory in MiB.",
+        isPerTest: true,
+      }),
+    cores: cores.or(1).withFlag({
+      group: 'machine',
+      value: 'count',
+      help: 'the number of processors',
+      test: "The number of processors, in the place of the matrix's.",
+    }),
+    timeout: seconds.or(60).withFlag({
+      group: 'ending',
+      value: 'seconds',
+      help: 'fail after this long; 0 is never',
+      boot: "The host's seconds after which the boot fails. 0 is never.",
+      test: "The host's seconds after which a run fails. 0 is never.",
+      isPerTest: true,
+    }),
     idle: seconds.or(10),
     disks: pathList,
-    keepDiskWrites: flag.or(false),
-    nic: choice('rtl8169', 'none').or('none'),
+    keepDiskWrites: truth.or(false),
+    nic: choice('rtl8169', 'none').or('none').withFlag({
+      group: 'machine',
+      value: 'card',
+      help: 'the network card: rtl8169 or none',
+      boot: 'The network card.',
+    }),
     network: {
       pciId: choice('10ec:8169', '10ec:8161', '10ec:8168', '1259:c107', '1737:1032', '16ec:0116').or('10ec:8169'),
       mac: matching(/^[\da-f][02468ace]([:-][\da-f]{2}){5}$/i, 'a unicast address such as "52:54:00:12:34:56"').or(
@@ -98,13 +142,24 @@ export const schema = {
       binary: word,
       machine: word,
       cpu: word,
-      kvm: flag,
+      kvm: truth,
       extraArgs: list,
-      serial: { mode: choice('mon:stdio', 'stdio', 'none').or('mon:stdio'), separateMonitor: flag.or(false) },
+      serial: { mode: choice('mon:stdio', 'stdio', 'none').or('mon:stdio'), separateMonitor: truth.or(false) },
       ovmf: { code: path, vars: path, version: word, sha256 },
     },
   },
-  run: { extraArgs: list, gui: flag.or(false), until: word },
+  run: {
+    extraArgs: list,
+    gui: truth.or(false),
+    until: word.withFlag({
+      group: 'ending',
+      value: 'text',
+      help: 'pass as soon as this appears on serial, and in no other way',
+      boot: 'Pass as soon as this text appears on serial, and in no other way.',
+      test: false,
+      isFreeText: true,
+    }),
+  },
   test: {
     successExitCode: integer(0, 2 ** 33).or(33),
     timeout: seconds,

@@ -1,4 +1,5 @@
 import * as v from 'valibot';
+import type { SettingFlag } from './flag';
 
 /** One key of the configuration: what it accepts, and what it is when nobody sets it. */
 export class Setting<T> {
@@ -13,6 +14,10 @@ export class Setting<T> {
   or<Value extends NonNullable<T>>(fallback: Value): Setting<NonNullable<T>> {
     return new Setting(this.expected, this.schema as v.GenericSchema<unknown, NonNullable<T>>, this.traits, fallback);
   }
+
+  withFlag(flag: SettingFlag): Setting<T> {
+    return new Setting(this.expected, this.schema, { ...this.traits, flag }, this.fallback);
+  }
 }
 
 interface Traits {
@@ -21,6 +26,7 @@ interface Traits {
   /** It is a table whose keys the user chooses; the schema is that of one value. */
   open?: boolean;
   choices?: readonly string[];
+  flag?: SettingFlag;
 }
 
 type Optional<T> = Setting<T | undefined>;
@@ -36,7 +42,7 @@ const someString = v.pipe(anyString, v.nonEmpty());
 
 export const text: Optional<string> = new Setting('a string', anyString);
 export const word: Optional<string> = new Setting('a string that is not empty', someString);
-export const flag: Optional<boolean> = new Setting('true or false', v.boolean());
+export const truth: Optional<boolean> = new Setting('true or false', v.boolean());
 export const path: Optional<string> = new Setting('a path', someString, { paths: true });
 export const list = new Setting<string[]>('a list of strings', v.array(anyString), {}, []);
 export const pathList = new Setting<string[]>('a list of paths', v.array(someString), { paths: true }, []);

@@ -1,7 +1,7 @@
 import { parse, TomlError } from 'smol-toml';
 import * as v from 'valibot';
 import { OsdevError } from '../../../messages/osdev-error';
-import { canonical, settings, type Layer, type Table } from './layer';
+import { canonical, settings, tableWith, type Layer, type Table } from './layer';
 import { aliases } from './schema';
 import { readText } from './text';
 
@@ -42,8 +42,7 @@ export function layerOfAssignment(assignment: string, folder: string, origin = `
   const value = tomlValue(text) ?? text;
   const meantAsText =
     setting && typeof value !== 'string' && !v.is(setting.schema, value) && v.is(setting.schema, text);
-  const table = names.reduceRight((inner, name): unknown => ({ [name]: inner }), meantAsText ? text : value);
-  return { origin, folder, table: table as Table };
+  return { origin, folder, table: tableWith(names, meantAsText ? text : value) };
 }
 
 function tomlValue(text: string): unknown {

@@ -1,10 +1,11 @@
 import { resolve } from 'node:path';
 import * as v from 'valibot';
 import { OsdevError } from '../../../messages/osdev-error';
-import { canonical, show, type Table } from '../settings/layer';
+import { type Assignment, canonical, kebabCase, Rank, readLayer, show, type Table, tableWith } from '../settings/layer';
 import type { Config } from '../project';
+import { settingFlagsIn } from '../settings/flags';
 import { schema } from '../settings/schema';
-import { choice, integer, seconds, Setting, tables, text, word, type ValuesOf } from '../settings/setting';
+import { choice, integer, seconds, Setting, tables, word, type ValuesOf } from '../settings/setting';
 import { misspelt } from '../settings/spelling';
 import { pressing, typing, type KeyEvent } from './keystrokes';
 
@@ -22,10 +23,11 @@ export interface Script {
   expected?: { outcome: NonNullable<ValuesOf<typeof caseKeys>['expect']>; exitStatus?: number };
   /** Each axis that is not empty replaces that of [test.matrix]. */
   matrix: Config['test']['matrix'];
-  memory?: number;
-  timeout?: number;
-  cmdline?: string;
+  /** Its own values for some of the project's settings. */
+  settings: Assignment[];
 }
+
+const perTest = settingFlagsIn('machine', 'ending', 'image').filter(({ isPerTest }) => isPerTest);
 
 const caseKeys = {
   name: word,
@@ -33,10 +35,12 @@ const caseKeys = {
   expect: choice('exit', 'poweroff', 'halt', 'idle', 'panic', 'reset', 'triple-fault'),
   'exit-status': integer(0, 2 ** 33),
   ...schema.test.matrix,
-  memory: integer(1, 2 ** 20, 'MiB'),
-  timeout: seconds,
-  cmdline: text,
 };
+
+/** Without their defaults, so that what a table leaves out stays the project's. */
+const settingKeys = Object.fromEntries(
+  perTest.map(({ name, setting: { expected, schema } }) => [kebabCase(name), new Setting(expected, schema)]),
+);
 
 const stepKeys = { wait: word, 'wait-screen': word, send: word, type: word, press: word, screen: word, sleep: seconds };
 
@@ -55,17 +59,25 @@ export function readScript(table: Table, index: number, root: string): Script {
       firmware,
       cores,
       ...rest
-    } = read(caseKeys, table);
+    } = read({ ...caseKeys, ...settingKeys }, table);
     if (name === undefined) throw new OsdevError('it has no name. Add one, such as name = "boots".');
     const outcome = expect ?? (exitStatus === undefined ? undefined : 'exit');
     if (exitStatus !== undefined && outcome !== 'exit') throw new OsdevError('exit-status needs expect = "exit".');
     return {
-      ...rest,
       name,
       steps: steps.map((step, number) => at(`step ${number + 1}`, () => readStep(step, root))),
       expected: outcome && { outcome, exitStatus },
       matrix: { emulator, firmware, cores },
+      settings: assignmentsOf(rest, root),
     };
+  });
+}
+
+function assignmentsOf(values: Table, folder: string): Assignment[] {
+  return perTest.flatMap(({ name, key }) => {
+    const value = values[kebabCase(name)];
+    if (value === undefined) return [];
+    return readLayer({ origin: '[[test.cases]]', rank: Rank.File, folder, table: tableWith(key.split('.'), value) });
   });
 }
 

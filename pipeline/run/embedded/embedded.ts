@@ -67,7 +67,7 @@ async function runWith(
   firmware: FirmwareFactory,
   devices: Pick<MachineOptions, 'disks' | 'card'>,
 ): Promise<RunEnd> {
-  const { memoryMiB, cores, idleSeconds, onNotice, signal, input } = request;
+  const { onNotice, signal, input } = request;
   // Output is passed on at points that the guest decides, not the host's clock, so that a run that `until` ends repeats.
   const output: number[] = [];
   const flush = () => {
@@ -81,7 +81,7 @@ async function runWith(
     finding: ({ message }) => onNotice(message),
   };
   const attended = request.onControls && { date: new Date().setUTCMilliseconds(0) };
-  const options = { memoryMiB, cores, idleSeconds, firmware, ...devices, ...attended };
+  const options = { ...request, firmware, ...devices, ...attended };
   const unattended = request.operate ? driveWithScript(request.operate) : driveAtFullSpeed;
   const drive = attended ? (await import('./wall-clock')).driveOnWallClock(request) : unattended;
   if (request.gdb) {

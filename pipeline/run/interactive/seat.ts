@@ -23,7 +23,7 @@ export interface FinishedRun {
 
 /** Where a person sits at a machine: the terminal, and a view of the screen. */
 export interface Seat {
-  /** For `boot`. */
+  /** For `runFile`. */
   hooks: {
     /** Makes the terminal raw, so it is called just before the machine starts. Gives what the serial port receives. */
     openInput(): Keyboard | undefined;

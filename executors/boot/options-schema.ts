@@ -1,0 +1,49 @@
+import type { FlagGroup } from '../../pipeline/project/settings/flag';
+import { executorSchema, flagsOfExecutor, type OptionSchema } from '../schema';
+
+function optionsIn(...groups: FlagGroup[]): Record<string, OptionSchema> {
+  return Object.fromEntries(
+    flagsOfExecutor('boot', ...groups).map(({ name, type, isFreeText, choices, description }) => [
+      name,
+      { type: isFreeText ? ['string', 'number'] : type, description, enum: choices },
+    ]),
+  );
+}
+
+export default executorSchema({
+  title: 'Boot an image',
+  description:
+    'Boots an image, shows its serial output, and leaves serial.log, screen.png and report.json in build/boot.',
+  properties: {
+    image: {
+      type: 'string',
+      description: "The image, from the workspace's root. By default the one that image.format names.",
+    },
+    ...optionsIn('machine', 'ending', 'output', 'debugging'),
+    build: {
+      type: 'boolean',
+      description:
+        'First run the target that makes the image. It stands in for dependsOn, after which Nx passes on no keys.',
+    },
+    attended: {
+      type: 'boolean',
+      description:
+        'Attach the keyboard and show the screen, on the wall clock, with no timeout. For a target that is not cached, such as start.',
+    },
+    ...optionsIn('screen'),
+    qemuArgs: {
+      type: 'string',
+      description:
+        'More arguments for QEMU, split at spaces outside quotes. It is one string because Nx splits a list at commas.',
+    },
+    __unparsed__: {
+      type: 'array',
+      items: { type: 'string' },
+      hidden: true,
+      description: 'What follows -- goes to QEMU.',
+      $default: { $source: 'unparsed' },
+      'x-priority': 'internal',
+    },
+  },
+  additionalProperties: true,
+});

@@ -1,0 +1,34 @@
+import { schema } from '../../pipeline/project/settings/schema';
+import { executorSchema, flagsOfExecutor, type OptionSchema, type OptionType } from '../schema';
+
+/** Nx shows a batch's schema error as a bare stack trace, so a command line's slips are let through to `checkOptions`. */
+function lenient(meant: OptionType, description: string): OptionSchema {
+  return { type: [...new Set<OptionType>([meant, 'string', 'number', 'boolean'])], description };
+}
+
+const isAxis = ({ name }: { name: string }) => Number(name in schema.test.matrix);
+const flags = flagsOfExecutor('test', 'machine', 'ending').sort((a, b) => isAxis(b) - isAxis(a));
+
+export default executorSchema({
+  title: 'Run kernel tests',
+  description: "Builds and boots a project's tests, and leaves their logs and junit.xml in build/test.",
+  properties: {
+    name: { type: 'string', description: 'The one test to run. By default all do.' },
+    filter: lenient('string', 'Run only the tests whose name holds this, or whose file it is. * stands for any text.'),
+    shard: lenient('string', 'Run only a part of the tests: 2/3 is the second of three.'),
+    list: lenient('boolean', 'List the tests, and run none.'),
+    update: lenient('boolean', 'Replace the pictures that the screen does not match.'),
+    coverage: lenient('boolean', "Write which of the kernel's lines ran to build/test/lcov.info."),
+    ...Object.fromEntries(flags.map(({ name, type, description }) => [name, lenient(type, description)])),
+    executable: {
+      type: 'string',
+      description: "The kernel that scripts boot, from the workspace's root. By default it is built for them.",
+    },
+    summarize: {
+      type: 'boolean',
+      description: 'Run nothing, and sum up what the targets that this one depends on have left.',
+      'x-priority': 'internal',
+    },
+  },
+  additionalProperties: true,
+});
