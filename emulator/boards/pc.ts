@@ -17,7 +17,7 @@ import { PCI_IRQS, PciBus } from '../devices/pci/bus';
 import { Pic } from '../devices/interrupts/pic';
 import { Pit } from '../devices/timers/pit';
 import { PortBus } from '../core/port-bus';
-import { attachPower, POWER } from '../devices/chipset/power';
+import { Power, POWER } from '../devices/chipset/power';
 import { PS2, Ps2Controller } from '../devices/ps2/controller';
 import { RTC, Rtc } from '../devices/timers/rtc';
 import type { Slot } from '../devices/pci/slot';
@@ -155,7 +155,7 @@ export class Pc implements Board {
     this.rtc = this.addTimers();
     const reset = (how: string) => this.reset(how);
     const a20 = { set: (isOpen: boolean) => memory.setA20(isOpen) };
-    attachPower(ports, clock, this.irq(POWER.irq), { powerOff: () => this.stop({ outcome: 'poweroff' }), reset, a20 });
+    new Power(ports, clock, this.irq(POWER.irq), { powerOff: () => this.stop({ outcome: 'poweroff' }), reset, a20 });
     this.ps2 = new Ps2Controller(ports, {
       keyboardIrq: this.irq(PS2.keyboardIrq),
       mouseIrq: this.irq(PS2.mouseIrq),

@@ -1,3 +1,5 @@
+import type { Stateful } from './state';
+
 export const MICROSECOND = 1e3;
 export const MILLISECOND = 1e6;
 export const SECOND = 1e9;
@@ -5,15 +7,33 @@ export const SECOND = 1e9;
 /** What the calendar says when the machine is switched on, in Unix milliseconds: 2026-01-01. */
 export const POWER_ON_DATE = Date.UTC(2026, 0, 1);
 
-export interface Timer {
+/** Fires once each time it is set. It is a part of the device that has it. */
+export class Timer implements Stateful {
+  state = { deadline: Infinity };
+
+  constructor(
+    private readonly clock: Clock,
+    readonly name: string,
+    readonly expire: () => void,
+  ) {}
+
   /** In guest nanoseconds; Infinity when it is not set. */
-  readonly deadline: number;
-  set(deadline: number): void;
-  cancel(): void;
+  get deadline(): number {
+    return this.state.deadline;
+  }
+
+  set(deadline: number): void {
+    this.state.deadline = Math.ceil(deadline);
+    this.clock.onSchedule(this.state.deadline);
+  }
+
+  cancel(): void {
+    this.state.deadline = Infinity;
+  }
 }
 
 /** Guest time. Nothing in the machine reads any other clock, which is why its runs repeat. */
-export class Clock {
+export class Clock implements Stateful {
   /** Nanoseconds since power-on. A running processor moves it on; timers fire only in `advance`. */
   now = 0;
   /** Tells a running processor that it may have to stop sooner than planned. */
@@ -23,9 +43,17 @@ export class Clock {
    * the next read, if a guest that polls is to miss nothing. `standsStill` if it would learn nothing until then either.
    */
   noteRead: (longestLeap?: number, standsStill?: boolean) => void = () => {};
-  private readonly timers: (Timer & { expire(): void })[] = [];
+  /** Of two that fall due together, the one that was made first fires first. */
+  readonly timers: Timer[] = [];
 
   constructor(private readonly powerOnDate = POWER_ON_DATE) {}
+
+  get state(): { now: number } {
+    return { now: this.now };
+  }
+  set state({ now }) {
+    this.now = now;
+  }
 
   /** The date in Unix milliseconds. */
   get date(): number {
@@ -41,19 +69,8 @@ export class Clock {
     return this.timers.filter(({ deadline }) => deadline < Infinity);
   }
 
-  /** A timer that fires once each time it is set. */
-  timer(expire: () => void): Timer {
-    const timer = {
-      deadline: Infinity,
-      expire,
-      set: (deadline: number) => {
-        timer.deadline = Math.ceil(deadline);
-        this.onSchedule(timer.deadline);
-      },
-      cancel: () => {
-        timer.deadline = Infinity;
-      },
-    };
+  timer(name: string, expire: () => void): Timer {
+    const timer = new Timer(this, name, expire);
     this.timers.push(timer);
     return timer;
   }

@@ -13,6 +13,11 @@ export interface Stateful {
 
 export type Parts = Readonly<Record<string, Stateful | undefined>>;
 
+/** Parts of one kind, as `counter0`, `counter1` and so on. */
+export function numbered(kind: string, parts: readonly (Stateful | undefined)[]): Parts {
+  return Object.fromEntries(parts.map((part, index) => [`${kind}${index}`, part]));
+}
+
 /** The fields of a state, and beside them the state of each part. */
 export type SavedState = Readonly<Record<string, unknown>>;
 

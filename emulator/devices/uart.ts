@@ -1,5 +1,6 @@
 import type { InterruptLine } from '../core/interrupt-line';
 import type { ByteDevice } from '../core/port-bus';
+import type { Stateful } from '../core/state';
 
 export const COM1 = { port: 0x3f8, size: 8, irq: 4 };
 
@@ -51,18 +52,20 @@ const CONNECTED = 0xb0;
  * A 16550A. Bytes go out at once, whatever the baud rate; input waits outside until the FIFO has room. As in QEMU, the
  * interrupt does not depend on OUT2, which kernels written there often leave clear.
  */
-export class Uart implements ByteDevice {
-  private readonly divisor = [12, 0];
-  private enabled = 0;
-  private fifoControl = 0;
-  private lineControl = 0;
-  private modemControl = 0;
-  private modemChanges = 0;
-  private scratch = 0;
-  private overrun = false;
-  private transmitterInterrupt = false;
-  private received: number[] = [];
-  private readonly waiting: number[] = [];
+export class Uart implements ByteDevice, Stateful {
+  state = {
+    divisor: [12, 0],
+    enabled: 0,
+    fifoControl: 0,
+    lineControl: 0,
+    modemControl: 0,
+    modemChanges: 0,
+    scratch: 0,
+    overrun: false,
+    transmitterInterrupt: false,
+    received: [] as number[],
+    waiting: [] as number[],
+  };
 
   constructor(
     private readonly irq: InterruptLine,
@@ -70,12 +73,12 @@ export class Uart implements ByteDevice {
   ) {}
 
   get interruptsOnInput(): boolean {
-    return (this.enabled & Enable.Received) !== 0;
+    return (this.state.enabled & Enable.Received) !== 0;
   }
 
   /** Bytes from the other end of the line. */
   receive(bytes: Uint8Array): void {
-    for (const byte of bytes) this.waiting.push(byte);
+    for (const byte of bytes) this.state.waiting.push(byte);
     this.update();
   }
 
@@ -86,97 +89,102 @@ export class Uart implements ByteDevice {
   }
 
   write(register: Register, value: number): void {
-    if (register <= Register.InterruptEnable && this.lineControl & DIVISOR_LATCH) {
-      this.divisor[register] = value;
+    const { state } = this;
+    if (register <= Register.InterruptEnable && state.lineControl & DIVISOR_LATCH) {
+      state.divisor[register] = value;
     } else if (register === Register.Data) {
       this.send(value);
     } else if (register === Register.InterruptEnable) {
-      if (value & ~this.enabled & Enable.TransmitterEmpty) this.transmitterInterrupt = true;
-      this.enabled = value & 0xf;
+      if (value & ~state.enabled & Enable.TransmitterEmpty) state.transmitterInterrupt = true;
+      state.enabled = value & 0xf;
     } else if (register === Register.Identification) {
-      if (value & FIFO_CLEAR_RECEIVER || (value ^ this.fifoControl) & FIFO_ENABLE) this.received = [];
-      this.fifoControl = value;
+      if (value & FIFO_CLEAR_RECEIVER || (value ^ state.fifoControl) & FIFO_ENABLE) state.received = [];
+      state.fifoControl = value;
     } else if (register === Register.LineControl) {
-      this.lineControl = value;
+      state.lineControl = value;
     } else if (register === Register.ModemControl) {
       const before = this.modemLines;
-      this.modemControl = value & 0x1f;
-      this.modemChanges |= (before ^ this.modemLines) >> 4;
+      state.modemControl = value & 0x1f;
+      state.modemChanges |= (before ^ this.modemLines) >> 4;
     } else if (register === Register.Scratch) {
-      this.scratch = value;
+      state.scratch = value;
     }
     this.update();
   }
 
   private send(byte: number): void {
-    if (!(this.modemControl & LOOPBACK)) this.transmit(byte);
-    else if (this.received.length < this.capacity) this.received.push(byte);
-    else this.overrun = true;
+    const { state } = this;
+    if (!(state.modemControl & LOOPBACK)) this.transmit(byte);
+    else if (state.received.length < this.capacity) state.received.push(byte);
+    else state.overrun = true;
     // The holding register fills and empties, which an edge-triggered controller must see.
-    this.transmitterInterrupt = false;
+    state.transmitterInterrupt = false;
     this.update();
-    this.transmitterInterrupt = true;
+    state.transmitterInterrupt = true;
   }
 
   private take(register: Register): number {
-    if (register <= Register.InterruptEnable && this.lineControl & DIVISOR_LATCH) return this.divisor[register];
+    const { state } = this;
+    if (register <= Register.InterruptEnable && state.lineControl & DIVISOR_LATCH) return state.divisor[register];
     switch (register) {
       case Register.Data: {
-        const byte = this.received.shift() ?? 0;
+        const byte = state.received.shift() ?? 0;
         this.signal();
         return byte;
       }
       case Register.InterruptEnable:
-        return this.enabled;
+        return state.enabled;
       case Register.Identification: {
         const { cause } = this;
-        if (cause === Cause.TransmitterEmpty) this.transmitterInterrupt = false;
-        return cause | (this.fifoControl & FIFO_ENABLE ? Cause.FifosEnabled : 0);
+        if (cause === Cause.TransmitterEmpty) state.transmitterInterrupt = false;
+        return cause | (state.fifoControl & FIFO_ENABLE ? Cause.FifosEnabled : 0);
       }
       case Register.LineControl:
-        return this.lineControl;
+        return state.lineControl;
       case Register.ModemControl:
-        return this.modemControl;
+        return state.modemControl;
       case Register.LineStatus: {
-        const status = (this.received.length > 0 ? Status.DataReady : 0) | (this.overrun ? Status.Overrun : 0);
-        this.overrun = false;
+        const status = (state.received.length > 0 ? Status.DataReady : 0) | (state.overrun ? Status.Overrun : 0);
+        state.overrun = false;
         return status | Status.TransmitterEmpty;
       }
       case Register.ModemStatus: {
-        const status = this.modemLines | this.modemChanges;
-        this.modemChanges = 0;
+        const status = this.modemLines | state.modemChanges;
+        state.modemChanges = 0;
         return status;
       }
       case Register.Scratch:
-        return this.scratch;
+        return state.scratch;
     }
   }
 
   private get capacity(): number {
-    return this.fifoControl & FIFO_ENABLE ? FIFO_SIZE : 1;
+    return this.state.fifoControl & FIFO_ENABLE ? FIFO_SIZE : 1;
   }
 
   /** In loopback, DTR, RTS, OUT1 and OUT2 come back as DSR, CTS, RI and DCD. */
   private get modemLines(): number {
-    const control = this.modemControl;
+    const control = this.state.modemControl;
     return control & LOOPBACK ? ((control & 1) << 5) | ((control & 2) << 3) | ((control & 0xc) << 4) : CONNECTED;
   }
 
   private get cause(): Cause {
-    const { enabled, received, fifoControl } = this;
-    if (enabled & Enable.LineStatus && this.overrun) return Cause.LineStatus;
+    const { state } = this;
+    const { enabled, received, fifoControl } = state;
+    if (enabled & Enable.LineStatus && state.overrun) return Cause.LineStatus;
     if (enabled & Enable.Received && received.length > 0) {
       return fifoControl & FIFO_ENABLE && received.length < TRIGGER_LEVELS[fifoControl >> 6]
         ? Cause.Timeout
         : Cause.Received;
     }
-    if (enabled & Enable.TransmitterEmpty && this.transmitterInterrupt) return Cause.TransmitterEmpty;
-    return enabled & Enable.ModemStatus && this.modemChanges ? Cause.ModemStatus : Cause.None;
+    if (enabled & Enable.TransmitterEmpty && state.transmitterInterrupt) return Cause.TransmitterEmpty;
+    return enabled & Enable.ModemStatus && state.modemChanges ? Cause.ModemStatus : Cause.None;
   }
 
   private update(): void {
-    if (this.waiting.length > 0 && !(this.modemControl & LOOPBACK)) {
-      this.received.push(...this.waiting.splice(0, this.capacity - this.received.length));
+    const { state } = this;
+    if (state.waiting.length > 0 && !(state.modemControl & LOOPBACK)) {
+      state.received.push(...state.waiting.splice(0, this.capacity - state.received.length));
     }
     this.signal();
   }

@@ -18,7 +18,7 @@ export function attachNetwork(slot: Slot, options: NetworkOptions): (frame: Uint
   const gateway = new Gateway(options, slot.warn);
   const inFlight: Buffer[] = [];
   // All arrive together: a halted machine waits for a timer only twice, and the last frame may be the one that wakes it.
-  const arrival = clock.timer(() => {
+  const arrival = clock.timer('network', () => {
     for (const frame of inFlight.splice(0)) {
       options.onFrame(frame, clock.now, 'network');
       card.receive(frame);

@@ -1,4 +1,5 @@
 import type { Clock, Timer } from '../../core/clock';
+import type { Stateful } from '../../core/state';
 
 export enum TimerMode {
   OneShot,
@@ -7,32 +8,30 @@ export enum TimerMode {
 }
 
 /** The local APIC's timer. Its input runs at 1 GHz, as QEMU's does. */
-export class ApicTimer {
-  initialCount = 0;
-  divideConfiguration = 0;
-  tscDeadline = 0n;
-  private mode = TimerMode.OneShot;
-  /** When the count reaches 0; Infinity while it is not counting. */
-  private endsAt = Infinity;
-  private readonly timer: Timer;
+export class ApicTimer implements Stateful {
+  state = {
+    initialCount: 0,
+    divideConfiguration: 0,
+    tscDeadline: 0n,
+    mode: TimerMode.OneShot,
+    /** When the count reaches 0; Infinity while it is not counting. */
+    endsAt: Infinity,
+  };
+  readonly parts: { timer: Timer };
 
   constructor(
     private readonly clock: Clock,
-    fire: () => void,
+    name: string,
+    private readonly fire: () => void,
   ) {
-    this.timer = clock.timer(() => {
-      const period = this.initialCount * this.divisor;
-      const repeats = this.mode === TimerMode.Periodic && period > 0;
-      this.schedule(repeats ? this.endsAt + period * (Math.floor((clock.now - this.endsAt) / period) + 1) : Infinity);
-      this.tscDeadline = 0n;
-      fire();
-    });
+    this.parts = { timer: clock.timer(name, () => this.expire()) };
   }
 
   private get currentCount(): number {
-    if (this.endsAt === Infinity || this.mode === TimerMode.TscDeadline) return 0;
-    const left = Math.ceil((this.endsAt - this.clock.now) / this.divisor);
-    return left > 0 ? left : this.mode === TimerMode.Periodic ? this.initialCount + (left % this.initialCount) : 0;
+    const { state } = this;
+    if (state.endsAt === Infinity || state.mode === TimerMode.TscDeadline) return 0;
+    const left = Math.ceil((state.endsAt - this.clock.now) / this.divisor);
+    return left > 0 ? left : state.mode === TimerMode.Periodic ? state.initialCount + (left % state.initialCount) : 0;
   }
 
   /** The current count, as the guest reads it. A loop that polls it must see it get low before it starts again. */
@@ -43,41 +42,50 @@ export class ApicTimer {
   }
 
   setMode(mode: TimerMode): void {
-    if ((mode === TimerMode.TscDeadline) !== (this.mode === TimerMode.TscDeadline)) this.stop();
-    this.mode = mode;
+    if ((mode === TimerMode.TscDeadline) !== (this.state.mode === TimerMode.TscDeadline)) this.stop();
+    this.state.mode = mode;
   }
 
   setDivideConfiguration(value: number): void {
     const count = this.currentCount;
-    this.divideConfiguration = value & 0xb;
+    this.state.divideConfiguration = value & 0xb;
     if (count > 0) this.schedule(this.clock.now + count * this.divisor);
   }
 
   start(count: number): void {
-    if (this.mode === TimerMode.TscDeadline) return;
-    this.initialCount = count;
+    if (this.state.mode === TimerMode.TscDeadline) return;
+    this.state.initialCount = count;
     this.schedule(count > 0 ? this.clock.now + count * this.divisor : Infinity);
   }
 
   setTscDeadline(deadline: bigint, timeStamp: bigint): void {
-    if (this.mode !== TimerMode.TscDeadline) return;
-    this.tscDeadline = deadline;
+    if (this.state.mode !== TimerMode.TscDeadline) return;
+    this.state.tscDeadline = deadline;
     this.schedule(deadline === 0n ? Infinity : this.clock.now + Math.max(0, Number(deadline - timeStamp)));
   }
 
   stop(): void {
-    this.initialCount = 0;
-    this.tscDeadline = 0n;
+    this.state.initialCount = 0;
+    this.state.tscDeadline = 0n;
     this.schedule(Infinity);
   }
 
   private get divisor(): number {
-    const { divideConfiguration: value } = this;
+    const { divideConfiguration: value } = this.state;
     return 1 << ((((value & 3) | ((value & 8) >> 1)) + 1) % 8);
   }
 
+  private expire(): void {
+    const { initialCount, mode, endsAt } = this.state;
+    const period = initialCount * this.divisor;
+    const repeats = mode === TimerMode.Periodic && period > 0;
+    this.schedule(repeats ? endsAt + period * (Math.floor((this.clock.now - endsAt) / period) + 1) : Infinity);
+    this.state.tscDeadline = 0n;
+    this.fire();
+  }
+
   private schedule(time: number): void {
-    this.endsAt = time;
-    this.timer.set(time);
+    this.state.endsAt = time;
+    this.parts.timer.set(time);
   }
 }

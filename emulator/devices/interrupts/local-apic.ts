@@ -1,6 +1,6 @@
 import type { Clock } from '../../core/clock';
-import type { InterruptController } from '../../x86/cpu';
 import type { Device } from '../../core/physical-memory';
+import type { Parts, Stateful } from '../../core/state';
 import { type ApicBus, Delivery, deliveryOf, Message } from './apic-bus';
 import { ApicTimer } from './apic-timer';
 
@@ -65,14 +65,17 @@ export interface Core {
 }
 
 /** A local APIC, in xAPIC or x2APIC mode (SDM volume 3, chapter 11). Its address cannot be moved. */
-export class LocalApic implements InterruptController, Device {
-  private readonly registers = new Uint32Array(0x40);
+export class LocalApic implements Device, Stateful {
+  state = {
+    registers: new Uint32Array(0x40),
+    base: Base.Enabled as number,
+    errors: 0,
+    /** The PIC's output, as it arrives at LINT0 and by way of the I/O APIC. */
+    lint0: false,
+    externalMessage: false,
+  };
+  readonly parts: Parts;
   private readonly timer: ApicTimer;
-  private base: number;
-  private errors = 0;
-  /** The PIC's output, as it arrives at LINT0 and by way of the I/O APIC. */
-  private lint0 = false;
-  private externalMessage = false;
 
   constructor(
     readonly id: number,
@@ -81,14 +84,19 @@ export class LocalApic implements InterruptController, Device {
     clock: Clock,
     private readonly pic: { acknowledge(): number },
   ) {
-    this.base = Base.Enabled | (id === 0 ? Base.BootProcessor : 0);
-    this.timer = new ApicTimer(clock, () => this.signal(R.LvtTimer));
+    if (id === 0) this.state.base |= Base.BootProcessor;
+    this.timer = new ApicTimer(clock, `local APIC ${id}`, () => this.signal(R.LvtTimer));
+    this.parts = { counter: this.timer };
     this.reset();
     bus.apics.push(this);
   }
 
+  restored(): void {
+    this.core.interruptsChanged();
+  }
+
   get isEnabled(): boolean {
-    return (this.base & Base.Enabled) !== 0;
+    return (this.state.base & Base.Enabled) !== 0;
   }
 
   get hasInterrupt(): boolean {
@@ -98,7 +106,7 @@ export class LocalApic implements InterruptController, Device {
   acknowledge(): number {
     const vector = this.hasExternalInterrupt ? undefined : this.deliverable;
     if (vector === undefined) {
-      this.externalMessage = false;
+      this.state.externalMessage = false;
       const external = this.pic.acknowledge();
       this.core.interruptsChanged();
       return external;
@@ -114,7 +122,7 @@ export class LocalApic implements InterruptController, Device {
   }
 
   get taskPriority(): number {
-    return this.registers[R.TaskPriority];
+    return this.state.registers[R.TaskPriority];
   }
   set taskPriority(value: number) {
     this.writeRegister(R.TaskPriority, value);
@@ -125,9 +133,10 @@ export class LocalApic implements InterruptController, Device {
   }
 
   setLint0(level: boolean): void {
-    const rises = level && !this.lint0;
-    this.lint0 = level;
-    if (rises && deliveryOf(this.registers[R.Lint0]) !== Delivery.External) this.signal(R.Lint0);
+    const { state } = this;
+    const rises = level && !state.lint0;
+    state.lint0 = level;
+    if (rises && deliveryOf(state.registers[R.Lint0]) !== Delivery.External) this.signal(R.Lint0);
     this.core.interruptsChanged();
   }
 
@@ -136,7 +145,7 @@ export class LocalApic implements InterruptController, Device {
     const logical = this.readRegister(R.LogicalDestination);
     if (this.isX2Apic) return destination >>> 16 === logical >>> 16 && (destination & logical & 0xffff) !== 0;
     const own = logical >>> 24;
-    const isFlat = this.registers[R.DestinationFormat] >>> 28 === 0xf;
+    const isFlat = this.state.registers[R.DestinationFormat] >>> 28 === 0xf;
     return isFlat ? (destination & own) !== 0 : destination >> 4 === own >> 4 && (destination & own & 0xf) !== 0;
   }
 
@@ -156,7 +165,7 @@ export class LocalApic implements InterruptController, Device {
       case Delivery.Startup:
         return this.core.startup(vector);
       case Delivery.External:
-        this.externalMessage = true;
+        this.state.externalMessage = true;
         return this.core.interruptsChanged();
     }
   }
@@ -170,11 +179,11 @@ export class LocalApic implements InterruptController, Device {
   }
 
   readMsr(index: number): bigint | undefined {
-    if (index === BASE_MSR) return BigInt(LOCAL_APIC_BASE + this.base);
-    if (index === TSC_DEADLINE_MSR) return this.timer.tscDeadline;
+    if (index === BASE_MSR) return BigInt(LOCAL_APIC_BASE + this.state.base);
+    if (index === TSC_DEADLINE_MSR) return this.timer.state.tscDeadline;
     const register = index - FIRST_X2APIC_MSR;
     if (!this.isX2Apic || !X2APIC_READABLE.has(register)) return undefined;
-    const high = register === R.CommandLow ? this.registers[R.CommandHigh] : 0;
+    const high = register === R.CommandLow ? this.state.registers[R.CommandHigh] : 0;
     return (BigInt(high) << 32n) | BigInt(this.readRegister(register));
   }
 
@@ -189,14 +198,14 @@ export class LocalApic implements InterruptController, Device {
     if (!this.isX2Apic || !X2APIC_WRITABLE.has(register) || (high !== 0 && register !== R.CommandLow)) return false;
     if (low !== 0 && (register === R.EndOfInterrupt || register === R.ErrorStatus)) return false;
     if (register === R.SelfIpi && low > Message.Vector) return false;
-    if (register === R.CommandLow) this.registers[R.CommandHigh] = high;
+    if (register === R.CommandLow) this.state.registers[R.CommandHigh] = high;
     if (register === R.SelfIpi) this.request(low & Message.Vector, false);
     else this.writeRegister(register, low);
     return true;
   }
 
   private get isX2Apic(): boolean {
-    return (this.base & Base.X2Apic) !== 0;
+    return (this.state.base & Base.X2Apic) !== 0;
   }
 
   private get isMapped(): boolean {
@@ -204,13 +213,14 @@ export class LocalApic implements InterruptController, Device {
   }
 
   private get isSoftwareEnabled(): boolean {
-    return (this.registers[R.SpuriousVector] & SOFTWARE_ENABLED) !== 0;
+    return (this.state.registers[R.SpuriousVector] & SOFTWARE_ENABLED) !== 0;
   }
 
   private get hasExternalInterrupt(): boolean {
-    const entry = this.registers[R.Lint0];
+    const { state } = this;
+    const entry = state.registers[R.Lint0];
     const passes = !this.isEnabled || (!(entry & Message.Masked) && deliveryOf(entry) === Delivery.External);
-    return this.externalMessage || (this.lint0 && passes);
+    return state.externalMessage || (state.lint0 && passes);
   }
 
   private get deliverable(): number | undefined {
@@ -219,7 +229,7 @@ export class LocalApic implements InterruptController, Device {
   }
 
   private reset(): void {
-    const { registers } = this;
+    const { registers } = this.state;
     registers.fill(0).fill(Message.Masked, R.LvtTimer, R.LvtError + 1);
     registers[R.Id] = this.id << 24;
     registers[R.Version] = VERSION;
@@ -232,10 +242,10 @@ export class LocalApic implements InterruptController, Device {
 
   private writeBase(value: bigint): boolean {
     const MODE = Base.Enabled | Base.X2Apic;
-    const [before, after] = [this.base & MODE, Number(value & BigInt(MODE))];
+    const [before, after] = [this.state.base & MODE, Number(value & BigInt(MODE))];
     const skipsAState = (before === 0 && after === MODE) || (before === MODE && after === Base.Enabled);
     if (after === Base.X2Apic || skipsAState || value & 0x2ffn || value >> 40n) return false;
-    this.base = after | Number(value & BigInt(Base.BootProcessor));
+    this.state.base = after | Number(value & BigInt(Base.BootProcessor));
     if (after === 0) this.reset();
     this.core.interruptsChanged();
     return true;
@@ -246,14 +256,15 @@ export class LocalApic implements InterruptController, Device {
     if (this.isX2Apic && register === R.Id) return id;
     if (this.isX2Apic && register === R.LogicalDestination) return ((id >> 4) << 16) | (1 << (id & 0xf));
     if (register === R.ProcessorPriority) return this.processorPriority;
-    if (register === R.InitialCount) return timer.initialCount;
+    if (register === R.InitialCount) return timer.state.initialCount;
     if (register === R.CurrentCount) return timer.readCount();
-    if (register === R.DivideConfiguration) return timer.divideConfiguration;
-    return this.registers.at(register) ?? 0;
+    if (register === R.DivideConfiguration) return timer.state.divideConfiguration;
+    return this.state.registers.at(register) ?? 0;
   }
 
   private writeRegister(register: number, value: number): void {
-    const { registers, timer } = this;
+    const { timer, state } = this;
+    const { registers } = state;
     if (register >= R.LvtTimer && register <= R.LvtError) {
       registers[register] =
         (value & LVT_WRITABLE[register - R.LvtTimer]) | (this.isSoftwareEnabled ? 0 : Message.Masked);
@@ -280,8 +291,8 @@ export class LocalApic implements InterruptController, Device {
         this.endInterrupt();
         break;
       case R.ErrorStatus:
-        registers[register] = this.errors;
-        this.errors = 0;
+        registers[register] = state.errors;
+        state.errors = 0;
         break;
       case R.CommandLow:
         registers[register] = value & 0xc_cfff;
@@ -299,7 +310,7 @@ export class LocalApic implements InterruptController, Device {
 
   private sendCommand(command: number): void {
     const { bus } = this;
-    const high = this.registers[R.CommandHigh];
+    const high = this.state.registers[R.CommandHigh];
     const shorthand = (command >> 18) & 3;
     const targets =
       shorthand === Shorthand.None
@@ -312,15 +323,15 @@ export class LocalApic implements InterruptController, Device {
   }
 
   private signal(lvt: ApicRegister): void {
-    const entry = this.registers[lvt];
+    const entry = this.state.registers[lvt];
     if (!(entry & Message.Masked)) this.receive(entry & 0x7ff);
   }
 
   private request(vector: number, isLevel: boolean): void {
     if (!this.isSoftwareEnabled) return;
     if (vector < 16) {
-      const isFirst = this.errors === 0;
-      this.errors |= ILLEGAL_VECTOR_RECEIVED;
+      const isFirst = this.state.errors === 0;
+      this.state.errors |= ILLEGAL_VECTOR_RECEIVED;
       if (isFirst) this.signal(R.LvtError);
       return;
     }
@@ -333,17 +344,17 @@ export class LocalApic implements InterruptController, Device {
     const vector = this.highest(R.InService);
     if (vector === undefined) return;
     this.setBit(R.InService, vector, false);
-    if (this.registers[R.TriggerMode + (vector >> 5)] & (1 << vector)) this.bus.onEndOfInterrupt(vector);
+    if (this.state.registers[R.TriggerMode + (vector >> 5)] & (1 << vector)) this.bus.onEndOfInterrupt(vector);
   }
 
   private setBit(first: ApicRegister, vector: number, isSet: boolean): void {
     const register = first + (vector >> 5);
-    this.registers[register] = (this.registers[register] & ~(1 << vector)) | (Number(isSet) << vector);
+    this.state.registers[register] = (this.state.registers[register] & ~(1 << vector)) | (Number(isSet) << vector);
   }
 
   private highest(first: ApicRegister): number | undefined {
     for (let word = 7; word >= 0; word--) {
-      const bits = this.registers[first + word];
+      const bits = this.state.registers[first + word];
       if (bits !== 0) return 32 * word + 31 - Math.clz32(bits);
     }
     return undefined;

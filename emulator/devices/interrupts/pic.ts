@@ -1,6 +1,7 @@
 import type { Warn } from '../../core/finding';
 import type { InterruptLine } from '../../core/interrupt-line';
 import type { ByteDevice, PortBus } from '../../core/port-bus';
+import type { Parts, Stateful } from '../../core/state';
 
 const CASCADE = 2;
 const SPURIOUS = 7;
@@ -36,56 +37,62 @@ const UNFINISHED =
   'QEMU it gets one from 0 to 7. Finish the initialisation with interrupts off.';
 
 /** An Intel 8259A. */
-class Controller implements ByteDevice {
-  irr = 0;
-  isr = 0;
-  imr = 0xff;
-  /** The chipset's edge/level control register: the inputs that are level-triggered. */
-  elcr = 0;
-  vectorBase = 0;
-  private levels = 0;
-  private highestPriority = 0;
-  private icw4 = 0;
-  /** The initialisation words still to come. */
-  private expected: number[] = [];
-  private readsIsr = false;
-  private polls = false;
-  private specialMask = false;
-  private rotatesOnAutoEoi = false;
+class Controller implements ByteDevice, Stateful {
+  state = {
+    irr: 0,
+    isr: 0,
+    imr: 0xff,
+    /** The chipset's edge/level control register: the inputs that are level-triggered. */
+    elcr: 0,
+    vectorBase: 0,
+    levels: 0,
+    highestPriority: 0,
+    icw4: 0,
+    /** The initialisation words still to come. */
+    expected: [] as number[],
+    readsIsr: false,
+    polls: false,
+    specialMask: false,
+    rotatesOnAutoEoi: false,
+  };
 
   constructor(private readonly changed: () => void) {}
 
   get lacksVectorBase(): boolean {
-    return this.expected[0] === 2;
+    return this.state.expected[0] === 2;
   }
 
   /** The input that it would have the processor serve. */
   get request(): number | undefined {
-    const request = this.mostUrgent(this.irr & ~this.imr);
+    const { state } = this;
+    const request = this.mostUrgent(state.irr & ~state.imr);
     if (request === undefined) return undefined;
-    let blocking = this.specialMask ? this.isr & ~this.imr : this.isr;
-    if (this.icw4 & Icw4.SpecialFullyNested) blocking &= ~(1 << CASCADE);
+    let blocking = state.specialMask ? state.isr & ~state.imr : state.isr;
+    if (state.icw4 & Icw4.SpecialFullyNested) blocking &= ~(1 << CASCADE);
     return blocking & (1 << request) || this.mostUrgent(blocking | (1 << request)) !== request ? undefined : request;
   }
 
   setInput(input: number, level: boolean): void {
+    const { state } = this;
     const bit = 1 << input;
-    if (level && (this.elcr & bit || !(this.levels & bit))) this.irr |= bit;
-    if (!level && this.elcr & bit) this.irr &= ~bit;
-    this.levels = level ? this.levels | bit : this.levels & ~bit;
+    if (level && (state.elcr & bit || !(state.levels & bit))) state.irr |= bit;
+    if (!level && state.elcr & bit) state.irr &= ~bit;
+    state.levels = level ? state.levels | bit : state.levels & ~bit;
   }
 
   acknowledge(input: number): void {
+    const { state } = this;
     const bit = 1 << input;
-    if (!(this.elcr & bit)) this.irr &= ~bit;
-    if (!(this.icw4 & Icw4.AutoEoi)) this.isr |= bit;
-    else if (this.rotatesOnAutoEoi) this.highestPriority = (input + 1) % 8;
+    if (!(state.elcr & bit)) state.irr &= ~bit;
+    if (!(state.icw4 & Icw4.AutoEoi)) state.isr |= bit;
+    else if (state.rotatesOnAutoEoi) state.highestPriority = (input + 1) % 8;
   }
 
   read(offset: number): number {
-    if (!this.polls) return offset === 1 ? this.imr : this.readsIsr ? this.isr : this.irr;
+    const { state } = this;
+    if (!state.polls) return offset === 1 ? state.imr : state.readsIsr ? state.isr : state.irr;
     const { request } = this;
-    this.polls = false;
+    state.polls = false;
     if (request === undefined) return 0;
     this.acknowledge(request);
     this.changed();
@@ -101,39 +108,43 @@ class Controller implements ByteDevice {
   }
 
   private initialize(icw1: number): void {
-    this.irr &= this.elcr;
-    this.isr = this.imr = this.icw4 = this.highestPriority = 0;
-    this.readsIsr = this.polls = this.specialMask = this.rotatesOnAutoEoi = false;
-    this.expected = [2, ...(icw1 & Icw1.Single ? [] : [3]), ...(icw1 & Icw1.NeedsIcw4 ? [4] : [])];
+    const { state } = this;
+    state.irr &= state.elcr;
+    state.isr = state.imr = state.icw4 = state.highestPriority = 0;
+    state.readsIsr = state.polls = state.specialMask = state.rotatesOnAutoEoi = false;
+    state.expected = [2, ...(icw1 & Icw1.Single ? [] : [3]), ...(icw1 & Icw1.NeedsIcw4 ? [4] : [])];
   }
 
   private writeData(value: number): void {
-    const word = this.expected.shift();
-    if (word === undefined) this.imr = value;
-    else if (word === 2) this.vectorBase = value & 0xf8;
-    else if (word === 4) this.icw4 = value;
+    const { state } = this;
+    const word = state.expected.shift();
+    if (word === undefined) state.imr = value;
+    else if (word === 2) state.vectorBase = value & 0xf8;
+    else if (word === 4) state.icw4 = value;
   }
 
   private selectMode(ocw3: number): void {
-    this.polls = (ocw3 & Ocw3.Poll) !== 0;
-    if (ocw3 & Ocw3.SelectRegister) this.readsIsr = (ocw3 & Ocw3.InService) !== 0;
-    if (ocw3 & Ocw3.SelectMaskMode) this.specialMask = (ocw3 & Ocw3.SpecialMask) !== 0;
+    const { state } = this;
+    state.polls = (ocw3 & Ocw3.Poll) !== 0;
+    if (ocw3 & Ocw3.SelectRegister) state.readsIsr = (ocw3 & Ocw3.InService) !== 0;
+    if (ocw3 & Ocw3.SelectMaskMode) state.specialMask = (ocw3 & Ocw3.SpecialMask) !== 0;
   }
 
   private endOrRotate(ocw2: number): void {
+    const { state } = this;
     if (!(ocw2 & (Ocw2.Eoi | Ocw2.Specific))) {
-      this.rotatesOnAutoEoi = (ocw2 & Ocw2.Rotate) !== 0;
+      state.rotatesOnAutoEoi = (ocw2 & Ocw2.Rotate) !== 0;
       return;
     }
-    const input = ocw2 & Ocw2.Specific ? ocw2 & 7 : this.mostUrgent(this.isr);
+    const input = ocw2 & Ocw2.Specific ? ocw2 & 7 : this.mostUrgent(state.isr);
     if (input === undefined) return;
-    if (ocw2 & Ocw2.Eoi) this.isr &= ~(1 << input);
-    if (ocw2 & Ocw2.Rotate) this.highestPriority = (input + 1) % 8;
+    if (ocw2 & Ocw2.Eoi) state.isr &= ~(1 << input);
+    if (ocw2 & Ocw2.Rotate) state.highestPriority = (input + 1) % 8;
   }
 
   private mostUrgent(inputs: number): number | undefined {
     for (let rank = 0; rank < 8 && inputs !== 0; rank++) {
-      const input = (this.highestPriority + rank) % 8;
+      const input = (this.state.highestPriority + rank) % 8;
       if (inputs & (1 << input)) return input;
     }
     return undefined;
@@ -141,9 +152,10 @@ class Controller implements ByteDevice {
 }
 
 /** The PC's two cascaded interrupt controllers. */
-export class Pic {
+export class Pic implements Stateful {
   private readonly master = new Controller(() => this.update());
   private readonly slave = new Controller(() => this.update());
+  readonly parts: Parts = { master: this.master, slave: this.slave };
 
   constructor(
     ports: PortBus,
@@ -153,26 +165,27 @@ export class Pic {
     const controllers = [this.master, this.slave];
     // The timer, the keyboard, the clock and the coprocessor are always edge-triggered, and the cascade never.
     const programmable = [0xf8, 0xde];
-    this.master.elcr = 1 << CASCADE;
+    this.master.state.elcr = 1 << CASCADE;
     ports.attachBytes(0x20, 2, this.master);
     ports.attachBytes(0xa0, 2, this.slave);
     ports.attachBytes(0x4d0, 2, {
-      read: (index) => controllers[index].elcr & programmable[index],
+      read: (index) => controllers[index].state.elcr & programmable[index],
       write(index, value) {
-        controllers[index].elcr = (controllers[index].elcr & ~programmable[index]) | (value & programmable[index]);
+        const { state } = controllers[index];
+        state.elcr = (state.elcr & ~programmable[index]) | (value & programmable[index]);
       },
     });
   }
 
   /** An IRQ that still waits for its end-of-interrupt. */
   get inService(): number | undefined {
-    const bits = this.master.isr | (this.slave.isr << 8);
+    const bits = this.master.state.isr | (this.slave.state.isr << 8);
     return [0, 1, 8, 9, 10, 11, 12, 13, 14, 15, CASCADE, 3, 4, 5, 6, 7].find((irq) => bits & (1 << irq));
   }
 
   /** The IRQ that arrives on a vector, if one does. */
   irqOf(vector: number): number | undefined {
-    const index = [this.master, this.slave].findIndex(({ vectorBase }) => vectorBase === (vector & ~7));
+    const index = [this.master, this.slave].findIndex(({ state }) => state.vectorBase === (vector & ~7));
     return index < 0 ? undefined : 8 * index + (vector & 7);
   }
 
@@ -189,8 +202,9 @@ export class Pic {
       if (request !== undefined) controller.acknowledge(request);
       return request ?? SPURIOUS;
     };
-    const input = take(this.master);
-    const vector = input === CASCADE ? this.slave.vectorBase + take(this.slave) : this.master.vectorBase + input;
+    const { master, slave } = this;
+    const input = take(master);
+    const vector = input === CASCADE ? slave.state.vectorBase + take(slave) : master.state.vectorBase + input;
     this.update();
     return vector;
   }

@@ -1,5 +1,6 @@
 import type { InterruptLine } from '../../core/interrupt-line';
 import type { PortBus } from '../../core/port-bus';
+import type { Stateful } from '../../core/state';
 import { Keyboard, SET_2_BREAK } from './keyboard';
 import { BREAK, SET_2 } from './keys';
 import { Mouse } from './mouse';
@@ -63,105 +64,111 @@ export interface Ps2Wiring {
 }
 
 /** The Intel 8042, as firmware leaves it: the keyboard interrupts and is translated to set 1, and the mouse is off. */
-export class Ps2Controller {
-  readonly keyboard = new Keyboard();
-  readonly mouse = new Mouse();
-  private configuration: number =
-    Configuration.KeyboardInterrupt | Configuration.MouseDisabled | Configuration.Translate;
-  private output: Output = { byte: 0, fromMouse: false };
-  private isFull = false;
-  private outputPort = OUTPUT_PORT;
-  /** The controller's own next byte, which goes before the devices'. */
-  private answer: Output | undefined;
-  private lastWasCommand = false;
-  /** The command that the next data byte belongs to. */
-  private pending: Command | undefined;
+export class Ps2Controller implements Stateful {
+  readonly keyboard = new Keyboard(() => this.update());
+  readonly mouse = new Mouse(() => this.update());
+  readonly parts = { keyboard: this.keyboard, mouse: this.mouse };
+  state = {
+    configuration: Configuration.KeyboardInterrupt | Configuration.MouseDisabled | Configuration.Translate,
+    output: { byte: 0, fromMouse: false },
+    isFull: false,
+    outputPort: OUTPUT_PORT,
+    /** The controller's own next byte, which goes before the devices'. */
+    answer: undefined as Output | undefined,
+    lastWasCommand: false,
+    /** The command that the next data byte belongs to. */
+    pending: undefined as Command | undefined,
+  };
 
   constructor(
     ports: PortBus,
     private readonly wiring: Ps2Wiring,
   ) {
-    this.keyboard.onOutput = this.mouse.onOutput = () => this.update();
     ports.attachBytes(PS2.data, 1, { read: () => this.readData(), write: (_, value) => this.write(value, false) });
     ports.attachBytes(PS2.command, 1, { read: () => this.status, write: (_, value) => this.write(value, true) });
   }
 
   private get status(): number {
-    const full = this.isFull ? Ps2Status.OutputFull | (this.output.fromMouse ? Ps2Status.FromMouse : 0) : 0;
-    return full | Ps2Status.System | Ps2Status.Unlocked | (this.lastWasCommand ? Ps2Status.LastWasCommand : 0);
+    const { state } = this;
+    const full = state.isFull ? Ps2Status.OutputFull | (state.output.fromMouse ? Ps2Status.FromMouse : 0) : 0;
+    return full | Ps2Status.System | Ps2Status.Unlocked | (state.lastWasCommand ? Ps2Status.LastWasCommand : 0);
   }
 
   private readData(): number {
-    const { byte } = this.output;
-    this.isFull = false;
+    const { byte } = this.state.output;
+    this.state.isFull = false;
     this.signal();
     this.update();
     return byte;
   }
 
   private write(value: number, isCommand: boolean): void {
-    const { pending } = this;
-    this.pending = undefined;
-    this.lastWasCommand = isCommand;
+    const { state } = this;
+    const { pending } = state;
+    state.pending = undefined;
+    state.lastWasCommand = isCommand;
     if (isCommand) this.execute(value);
     else this.takeData(pending, value);
     this.update();
   }
 
   private execute(command: Command): void {
+    const { state } = this;
     const answers: Partial<Record<Command, number>> = {
-      [Command.ReadConfiguration]: this.configuration,
+      [Command.ReadConfiguration]: state.configuration,
       [Command.SelfTest]: SELF_TEST_PASSED,
       [Command.TestKeyboardPort]: PORT_TEST_PASSED,
       [Command.TestMousePort]: PORT_TEST_PASSED,
       [Command.ReadInputPort]: INPUT_PORT,
-      [Command.ReadOutputPort]: this.outputPort,
+      [Command.ReadOutputPort]: state.outputPort,
     };
     const byte = answers[command];
-    if (byte !== undefined) this.answer = { byte, fromMouse: false };
-    else if (command === Command.DisableMouse) this.configuration |= Configuration.MouseDisabled;
-    else if (command === Command.EnableMouse) this.configuration &= ~Configuration.MouseDisabled;
-    else if (command === Command.DisableKeyboard) this.configuration |= Configuration.KeyboardDisabled;
-    else if (command === Command.EnableKeyboard) this.configuration &= ~Configuration.KeyboardDisabled;
-    else if (command === Command.ShutA20) this.setOutputPort(this.outputPort & ~A20);
-    else if (command === Command.OpenA20) this.setOutputPort(this.outputPort | A20);
+    if (byte !== undefined) state.answer = { byte, fromMouse: false };
+    else if (command === Command.DisableMouse) state.configuration |= Configuration.MouseDisabled;
+    else if (command === Command.EnableMouse) state.configuration &= ~Configuration.MouseDisabled;
+    else if (command === Command.DisableKeyboard) state.configuration |= Configuration.KeyboardDisabled;
+    else if (command === Command.EnableKeyboard) state.configuration &= ~Configuration.KeyboardDisabled;
+    else if (command === Command.ShutA20) this.setOutputPort(state.outputPort & ~A20);
+    else if (command === Command.OpenA20) this.setOutputPort(state.outputPort | A20);
     else if (command >= Command.Pulse && !(command & NOT_RESET)) this.wiring.reset();
-    else if (command === Command.WriteConfiguration) this.pending = command;
-    else if (command >= Command.WriteOutputPort && command <= Command.WriteMouse) this.pending = command;
+    else if (command === Command.WriteConfiguration) state.pending = command;
+    else if (command >= Command.WriteOutputPort && command <= Command.WriteMouse) state.pending = command;
   }
 
   private takeData(command: Command | undefined, byte: number): void {
+    const { state } = this;
     if (command === Command.WriteConfiguration) {
-      this.configuration = byte;
+      state.configuration = byte;
     } else if (command === Command.WriteOutputPort) {
       this.setOutputPort(byte);
     } else if (command === Command.WriteKeyboardOutput || command === Command.WriteMouseOutput) {
-      this.answer = { byte, fromMouse: command === Command.WriteMouseOutput };
+      state.answer = { byte, fromMouse: command === Command.WriteMouseOutput };
     } else if (command === Command.WriteMouse) {
       // Sending to a device starts its clock.
-      this.configuration &= ~Configuration.MouseDisabled;
+      state.configuration &= ~Configuration.MouseDisabled;
       this.mouse.receive(byte);
     } else {
-      this.configuration &= ~Configuration.KeyboardDisabled;
+      state.configuration &= ~Configuration.KeyboardDisabled;
       this.keyboard.receive(byte);
     }
   }
 
   private setOutputPort(byte: number): void {
-    this.outputPort = byte;
+    this.state.outputPort = byte;
     this.wiring.a20.set((byte & A20) !== 0);
     if (!(byte & NOT_RESET)) this.wiring.reset();
   }
 
   private update(): void {
-    const next = this.isFull ? undefined : this.takeNext();
-    if (next) [this.output, this.isFull] = [next, true];
+    const { state } = this;
+    const next = state.isFull ? undefined : this.takeNext();
+    if (next) [state.output, state.isFull] = [next, true];
     this.signal();
   }
 
   private takeNext(): Output | undefined {
-    const { answer, configuration } = this;
-    this.answer = undefined;
+    const { answer, configuration } = this.state;
+    this.state.answer = undefined;
     if (answer) return answer;
     const key = configuration & Configuration.KeyboardDisabled ? undefined : this.takeKey();
     if (key !== undefined) return { byte: key, fromMouse: false };
@@ -171,12 +178,13 @@ export class Ps2Controller {
 
   private takeKey(): number | undefined {
     const byte = this.keyboard.take();
-    if (byte === undefined || !(this.configuration & Configuration.Translate)) return byte;
+    if (byte === undefined || !(this.state.configuration & Configuration.Translate)) return byte;
     return byte === SET_2_BREAK ? translate(this.keyboard.take() ?? 0) | BREAK : translate(byte);
   }
 
   private signal(): void {
-    const { isFull, output, configuration, wiring } = this;
+    const { wiring } = this;
+    const { isFull, output, configuration } = this.state;
     wiring.keyboardIrq.set(isFull && !output.fromMouse && (configuration & Configuration.KeyboardInterrupt) !== 0);
     wiring.mouseIrq.set(isFull && output.fromMouse && (configuration & Configuration.MouseInterrupt) !== 0);
   }

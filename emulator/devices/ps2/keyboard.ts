@@ -1,5 +1,5 @@
 import { BREAK, EXTENDED, KEYS, type ScanCode, SET_2, US_LAYOUT } from './keys';
-import { Ps2Device, Reply } from './ps2-device';
+import { idleDevice, Ps2Device, Reply } from './ps2-device';
 
 enum Command {
   SetLeds = 0xed,
@@ -19,8 +19,7 @@ const LEFT_SHIFT = 0x2a;
 
 /** A US keyboard with scan code sets 1 and 2. Keys do not repeat by themselves. */
 export class Keyboard extends Ps2Device {
-  private set = 2;
-  private isScanning = true;
+  state = { ...idleDevice(), set: 2, isScanning: true };
 
   /** `key` is a name of `KeyboardEvent.code`, such as KeyA or ArrowUp. A key that this keyboard lacks does nothing. */
   press(key: string): void {
@@ -43,30 +42,25 @@ export class Keyboard extends Ps2Device {
   }
 
   protected execute(command: Command): void {
+    const { state } = this;
     switch (command) {
       case Command.SetLeds:
       case Command.SetTypematic:
-        this.takeParameter = () => {};
+      case Command.ScanCodeSet:
+        state.pending = command;
         return;
       case Command.Echo:
         return this.replyOnly(Command.Echo);
-      case Command.ScanCodeSet:
-        this.takeParameter = (set) => {
-          if (set === 0) this.reply(this.set);
-          else if (set <= 2) this.set = set;
-          else this.replyOnly(Reply.Resend);
-        };
-        return;
       case Command.Identify:
         return this.reply(...MF2_KEYBOARD);
       case Command.Enable:
-        this.isScanning = true;
+        state.isScanning = true;
         return;
       case Command.Disable:
       case Command.SetDefaults:
       case Command.Reset:
-        this.set = 2;
-        this.isScanning = command !== Command.Disable;
+        state.set = 2;
+        state.isScanning = command !== Command.Disable;
         this.discardInput();
         if (command === Command.Reset) this.reply(Reply.SelfTestPassed);
         return;
@@ -75,11 +69,19 @@ export class Keyboard extends Ps2Device {
     }
   }
 
+  /** The lights and the typematic rate have nothing to act on. */
+  protected takeParameter(command: Command, value: number): void {
+    if (command !== Command.ScanCodeSet) return;
+    if (value === 0) this.reply(this.state.set);
+    else if (value <= 2) this.state.set = value;
+    else this.replyOnly(Reply.Resend);
+  }
+
   private send(code: ScanCode | undefined, isDown: boolean): void {
-    if (code === undefined || !this.isScanning) return;
+    if (code === undefined || !this.state.isScanning) return;
     const prefix = code > 0xff ? [EXTENDED] : [];
     const key = code & 0xff;
-    if (this.set === 1) this.report([...prefix, isDown ? key : key | BREAK]);
+    if (this.state.set === 1) this.report([...prefix, isDown ? key : key | BREAK]);
     else this.report([...prefix, ...(isDown ? [] : [SET_2_BREAK]), SET_2[key]]);
   }
 }

@@ -1,4 +1,4 @@
-import { Ps2Device, Reply } from './ps2-device';
+import { idleDevice, Ps2Device, Reply } from './ps2-device';
 
 enum Command {
   Scaling1To1 = 0xe6,
@@ -37,27 +37,32 @@ const MAX_PACKETS_A_MOVE = 64;
 
 /** A mouse with three buttons, and an IntelliMouse's wheel. */
 export class Mouse extends Ps2Device {
-  private settings = { ...DEFAULTS };
-  private id = PLAIN_ID;
-  private lastRates: number[] = [];
-  private buttons = 0;
-  /** Not yet reported; y counts upwards. */
-  private motion = { x: 0, y: 0, wheel: 0 };
+  state = {
+    ...idleDevice(),
+    settings: { ...DEFAULTS },
+    id: PLAIN_ID,
+    lastRates: [] as number[],
+    buttons: 0,
+    /** Not yet reported; y counts upwards. */
+    motion: { x: 0, y: 0, wheel: 0 },
+  };
 
   /** In the screen's directions: right, down, and scrolling down. */
   move(x: number, y: number, wheel = 0): void {
-    this.motion = { x: this.motion.x + x, y: this.motion.y - y, wheel: this.motion.wheel + wheel };
+    const { state } = this;
+    state.motion = { x: state.motion.x + x, y: state.motion.y - y, wheel: state.motion.wheel + wheel };
     this.stream();
   }
 
   /** The sum of the `MouseButton`s that are held. */
   setButtons(buttons: number): void {
-    this.buttons = buttons & 7;
+    this.state.buttons = buttons & 7;
     this.stream();
   }
 
   protected execute(command: Command): void {
-    const { settings } = this;
+    const { state } = this;
+    const { settings } = state;
     const setStatus = (bit: Status, isSet: boolean) => {
       settings.status = isSet ? settings.status | bit : settings.status & ~bit;
     };
@@ -72,52 +77,56 @@ export class Mouse extends Ps2Device {
       case Command.Disable:
         return setStatus(Status.Enabled, command === Command.Enable);
       case Command.SetResolution:
-        this.takeParameter = (resolution) => (settings.resolution = resolution);
-        return;
       case Command.SetSampleRate:
-        this.takeParameter = (rate) => {
-          this.lastRates = [...this.lastRates.slice(-2), (settings.rate = rate)];
-          if (this.lastRates.join() === WHEEL_KNOCK) this.id = WHEEL_ID;
-        };
+        state.pending = command;
         return;
       case Command.StatusRequest: {
         // Here the buttons' order is right, middle, left.
-        const held = (this.buttons >> 1) | ((this.buttons & MouseButton.Left) << 2);
+        const held = (state.buttons >> 1) | ((state.buttons & MouseButton.Left) << 2);
         return this.reply(settings.status | held, settings.resolution, settings.rate);
       }
       case Command.ReadData:
         return this.reply(...this.takePacket());
       case Command.Identify:
-        return this.reply(this.id);
+        return this.reply(state.id);
       case Command.SetDefaults:
       case Command.Reset:
-        this.settings = { ...DEFAULTS };
+        state.settings = { ...DEFAULTS };
         this.discardInput();
-        if (command === Command.Reset) this.reply(Reply.SelfTestPassed, (this.id = PLAIN_ID));
+        if (command === Command.Reset) this.reply(Reply.SelfTestPassed, (state.id = PLAIN_ID));
         return;
       default:
         this.replyOnly(Reply.Resend);
     }
   }
 
+  protected takeParameter(command: Command, value: number): void {
+    const { state } = this;
+    if (command === Command.SetResolution) return void (state.settings.resolution = value);
+    state.lastRates = [...state.lastRates.slice(-2), (state.settings.rate = value)];
+    if (state.lastRates.join() === WHEEL_KNOCK) state.id = WHEEL_ID;
+  }
+
   private stream(): void {
-    const { status } = this.settings;
+    const { state } = this;
+    const { status } = state.settings;
     if (status & Status.Remote) return;
     for (let count = 0; status & Status.Enabled && count < MAX_PACKETS_A_MOVE; count++) {
       this.report(this.takePacket());
-      if (Object.values(this.motion).every((left) => Math.abs(left) < 1)) return;
+      if (Object.values(state.motion).every((left) => Math.abs(left) < 1)) return;
     }
-    this.motion = { x: 0, y: 0, wheel: 0 };
+    state.motion = { x: 0, y: 0, wheel: 0 };
   }
 
   private takePacket(): number[] {
-    const take = (axis: keyof Mouse['motion'], limit: number) => {
-      const step = Math.trunc(Math.max(-limit, Math.min(limit, this.motion[axis])));
-      this.motion[axis] -= step;
+    const { state } = this;
+    const take = (axis: 'x' | 'y' | 'wheel', limit: number) => {
+      const step = Math.trunc(Math.max(-limit, Math.min(limit, state.motion[axis])));
+      state.motion[axis] -= step;
       return step;
     };
     const [x, y, wheel] = [take('x', 127), take('y', 127), take('wheel', 7)];
-    const packet = [ALWAYS_SET | this.buttons | (x < 0 ? X_SIGN : 0) | (y < 0 ? Y_SIGN : 0), x & 0xff, y & 0xff];
-    return this.id === WHEEL_ID ? [...packet, wheel & 0xff] : packet;
+    const packet = [ALWAYS_SET | state.buttons | (x < 0 ? X_SIGN : 0) | (y < 0 ? Y_SIGN : 0), x & 0xff, y & 0xff];
+    return state.id === WHEEL_ID ? [...packet, wheel & 0xff] : packet;
   }
 }

@@ -42,7 +42,7 @@ export class Receiver {
     private readonly clock: Clock,
   ) {
     this.ring = new Ring(chip, 'receive', Register.RDSAR);
-    this.retry = clock.timer(() => this.drain());
+    this.retry = clock.timer('RTL8169 receiver', () => this.drain());
   }
 
   reset(): void {

@@ -1,6 +1,7 @@
 import type { Clock, Timer } from '../../core/clock';
 import type { Device } from '../../core/physical-memory';
 import { type InterruptLine, pulse } from '../../core/interrupt-line';
+import { numbered, type Parts, type Stateful } from '../../core/state';
 
 export const HPET_BASE = 0xfed0_0000;
 export const HPET_SIZE = 0x400;
@@ -48,8 +49,12 @@ interface Comparator {
   value: bigint;
   period: bigint;
   /** The line that it holds high. */
-  raised?: InterruptLine | undefined;
-  readonly timer: Timer;
+  raised?: Route;
+}
+
+interface Route {
+  readonly to: keyof HpetWiring;
+  readonly number: number;
 }
 
 export interface HpetWiring {
@@ -58,36 +63,42 @@ export interface HpetWiring {
 }
 
 /** The High Precision Event Timer (IA-PC HPET specification 1.0a). */
-export class Hpet implements Device {
-  private configuration = 0;
-  private status = 0;
-  /** The main counter when it last started or stopped, and the time then. */
-  private base = { count: 0n, at: 0 };
-  private readonly comparators: Comparator[];
+export class Hpet implements Device, Stateful {
+  state = {
+    configuration: 0,
+    status: 0,
+    /** The main counter when it last started or stopped, and the time then. */
+    base: { count: 0n, at: 0 },
+    comparators: Array.from({ length: COMPARATORS }, (): Comparator => ({
+      configuration: 0,
+      value: BigInt.asUintN(64, -1n),
+      period: 0n,
+    })),
+  };
+  readonly parts: Parts;
+  /** One for each comparator. */
+  private readonly timers: readonly Timer[];
 
   constructor(
     private readonly clock: Clock,
     private readonly wiring: HpetWiring,
   ) {
-    this.comparators = Array.from({ length: COMPARATORS }, (_, index) => ({
-      configuration: 0,
-      value: BigInt.asUintN(64, -1n),
-      period: 0n,
-      timer: clock.timer(() => this.fire(index)),
-    }));
+    this.timers = this.state.comparators.map((_, index) => clock.timer(`HPET ${index}`, () => this.fire(index)));
+    this.parts = numbered('timer', this.timers);
   }
 
   /** Whether it has taken IRQ 0 and IRQ 8 from the PIT and the RTC. */
   get replacesLegacy(): boolean {
-    return (this.configuration & General.LegacyReplacement) !== 0;
+    return (this.state.configuration & General.LegacyReplacement) !== 0;
   }
 
   read(offset: number): number {
-    if ((offset & ~7) === Register.MainCounter && this.configuration & General.Enabled) this.clock.noteRead();
+    if ((offset & ~7) === Register.MainCounter && this.state.configuration & General.Enabled) this.clock.noteRead();
     return Number((this.register(offset & ~7) >> BigInt(8 * (offset & 7))) & 0xffff_ffffn);
   }
 
   write(offset: number, size: number, value: number): void {
+    const { state } = this;
     if (size !== 4) return;
     const shift = BigInt(8 * (offset & 4));
     const merged = (old: bigint) => (old & ~(0xffff_ffffn << shift)) | (BigInt(value) << shift);
@@ -95,29 +106,29 @@ export class Hpet implements Device {
     if (comparator) {
       this.writeComparator(comparator, offset % Register.ComparatorSize, value, merged);
     } else if (offset === Register.Configuration) {
-      this.base = { count: this.counter, at: this.clock.now };
-      this.configuration = value & (General.Enabled | General.LegacyReplacement);
+      state.base = { count: this.counter, at: this.clock.now };
+      state.configuration = value & (General.Enabled | General.LegacyReplacement);
     } else if (offset === Register.InterruptStatus) {
-      this.status &= ~value;
+      state.status &= ~value;
     } else if ((offset & ~7) === Register.MainCounter) {
-      this.base = { count: merged(this.counter), at: this.clock.now };
+      state.base = { count: merged(this.counter), at: this.clock.now };
     }
-    this.comparators.forEach((each, index) => {
-      if (!(this.status & (1 << index)) || !this.mayInterrupt(each)) this.lower(each);
+    state.comparators.forEach((each, index) => {
+      if (!(state.status & (1 << index)) || !this.mayInterrupt(each)) this.lower(each);
       // One that is overdue would otherwise be taken for one that is a whole wrap away.
-      if (each.timer.deadline > this.clock.now || each === comparator) this.schedule(each);
+      if (this.timers[index].deadline > this.clock.now || each === comparator) this.schedule(index);
     });
   }
 
   private get counter(): bigint {
-    const { count, at } = this.base;
-    const elapsed = this.configuration & General.Enabled ? Math.floor((this.clock.now - at) / TICK) : 0;
+    const { count, at } = this.state.base;
+    const elapsed = this.state.configuration & General.Enabled ? Math.floor((this.clock.now - at) / TICK) : 0;
     return BigInt.asUintN(64, count + BigInt(elapsed));
   }
 
   private comparatorAt(offset: number): Comparator | undefined {
     const index = Math.floor((offset - Register.FirstComparator) / Register.ComparatorSize);
-    return index >= 0 ? this.comparators.at(index) : undefined;
+    return index >= 0 ? this.state.comparators.at(index) : undefined;
   }
 
   private register(offset: number): bigint {
@@ -128,8 +139,8 @@ export class Hpet implements Device {
       return (BigInt(ROUTES) << 32n) | BigInt(comparator.configuration | Config.Capabilities);
     }
     if (offset === Register.Capabilities) return (BigInt(FEMTOSECONDS_PER_TICK) << 32n) | BigInt(HPET_ID);
-    if (offset === Register.Configuration) return BigInt(this.configuration);
-    if (offset === Register.InterruptStatus) return BigInt(this.status);
+    if (offset === Register.Configuration) return BigInt(this.state.configuration);
+    if (offset === Register.InterruptStatus) return BigInt(this.state.status);
     return offset === Register.MainCounter ? this.counter : 0n;
   }
 
@@ -153,37 +164,40 @@ export class Hpet implements Device {
     comparator.period = BigInt.asUintN(widthOf(comparator), comparator.period);
   }
 
-  private schedule(comparator: Comparator): void {
-    if (!(this.configuration & General.Enabled)) return comparator.timer.cancel();
+  private schedule(index: number): void {
+    const { state } = this;
+    const [comparator, timer] = [state.comparators[index], this.timers[index]];
+    if (!(state.configuration & General.Enabled)) return timer.cancel();
     const ticks = BigInt.asUintN(widthOf(comparator), comparator.value - this.counter - 1n) + 1n;
-    comparator.timer.set(this.clock.now - ((this.clock.now - this.base.at) % TICK) + Number(ticks) * TICK);
+    timer.set(this.clock.now - ((this.clock.now - state.base.at) % TICK) + Number(ticks) * TICK);
   }
 
   private fire(index: number): void {
-    const comparator = this.comparators[index];
+    const comparator = this.state.comparators[index];
     const { configuration, period } = comparator;
     if (configuration & Config.Periodic && period > 0n) {
       const late = BigInt.asUintN(widthOf(comparator), this.counter - comparator.value);
       comparator.value = BigInt.asUintN(widthOf(comparator), comparator.value + (late / period + 1n) * period);
     }
-    this.schedule(comparator);
-    if (configuration & Config.LevelTriggered) this.status |= 1 << index;
+    this.schedule(index);
+    if (configuration & Config.LevelTriggered) this.state.status |= 1 << index;
     if (!this.mayInterrupt(comparator)) return;
     const isLegacy = this.replacesLegacy && index < LEGACY_IRQS.length;
-    const line = isLegacy
-      ? this.wiring.isa(LEGACY_IRQS[index])
-      : this.wiring.ioApic(configuration >> Config.RouteShift);
-    pulse(line);
-    comparator.raised = line;
+    const route: Route = isLegacy
+      ? { to: 'isa', number: LEGACY_IRQS[index] }
+      : { to: 'ioApic', number: configuration >> Config.RouteShift };
+    pulse(this.wiring[route.to](route.number));
+    comparator.raised = route;
     if (!(configuration & Config.LevelTriggered)) this.lower(comparator);
   }
 
   private mayInterrupt({ configuration }: Comparator): boolean {
-    return (this.configuration & General.Enabled) !== 0 && (configuration & Config.InterruptEnabled) !== 0;
+    return (this.state.configuration & General.Enabled) !== 0 && (configuration & Config.InterruptEnabled) !== 0;
   }
 
   private lower(comparator: Comparator): void {
-    comparator.raised?.set(false);
+    const { raised } = comparator;
+    if (raised) this.wiring[raised.to](raised.number).set(false);
     comparator.raised = undefined;
   }
 }

@@ -1,4 +1,5 @@
 import { type Clock, SECOND, type Timer } from '../../core/clock';
+import { numbered, type Parts, type Stateful } from '../../core/state';
 import { fromBcd, toBcd } from './bcd';
 import { type InterruptLine, pulse } from '../../core/interrupt-line';
 import type { PortBus } from '../../core/port-bus';
@@ -38,44 +39,51 @@ enum PortB {
 
 const REFRESH_PERIOD = 18 * TICK;
 
-/** One counter. Nothing ticks: its count and its output follow from the time at which it started. */
-class Counter {
-  private control = Bytes.LowThenHigh << 4;
-  private initial = 0x10000;
-  private isLoaded = false;
-  private startedAt: number | undefined;
+interface CounterState {
+  control: number;
+  initial: number;
+  isLoaded: boolean;
+  startedAt?: number;
   /** When the gate fell, in a mode where that holds the count. */
-  private heldAt: number | undefined;
-  private gate: boolean;
-  private lowByte: number | undefined;
-  private readsHigh = false;
-  private latchedStatus: number | undefined;
-  private latchedCount: number[] = [];
+  heldAt?: number;
+  gate: boolean;
+  lowByte?: number;
+  readsHigh: boolean;
+  latchedStatus?: number;
+  latchedCount: number[];
+}
+
+/** One counter. Nothing ticks: its count and its output follow from the time at which it started. */
+class Counter implements Stateful {
+  state: CounterState;
 
   constructor(
     private readonly clock: Clock,
     gate: boolean,
   ) {
-    this.gate = gate;
+    const control = Bytes.LowThenHigh << 4;
+    this.state = { control, initial: 0x10000, isLoaded: false, gate, readsHigh: false, latchedCount: [] };
   }
 
   get mode(): PitMode {
-    const mode = (this.control >> 1) & 7;
+    const mode = (this.state.control >> 1) & 7;
     return mode > PitMode.HardwareStrobe ? mode - 4 : mode;
   }
 
   get output(): boolean {
-    const { mode, ticks, initial } = this;
-    if (this.startedAt === undefined) return mode !== PitMode.TerminalCount;
+    const { mode, ticks, state } = this;
+    const { initial } = state;
+    if (state.startedAt === undefined) return mode !== PitMode.TerminalCount;
     if (mode <= PitMode.OneShot) return ticks >= initial;
-    if (mode === PitMode.RateGenerator) return !this.gate || ticks % initial !== initial - 1;
-    if (mode === PitMode.SquareWave) return !this.gate || ticks % initial < Math.ceil(initial / 2);
+    if (mode === PitMode.RateGenerator) return !state.gate || ticks % initial !== initial - 1;
+    if (mode === PitMode.SquareWave) return !state.gate || ticks % initial < Math.ceil(initial / 2);
     return ticks !== initial;
   }
 
   /** When the output next rises. */
   get nextEdge(): number {
-    const { ticks, initial, startedAt } = this;
+    const { ticks } = this;
+    const { initial, startedAt } = this.state;
     if (startedAt === undefined) return Infinity;
     const edge = this.isPeriodic
       ? (Math.floor(ticks / initial) + 1) * initial
@@ -86,72 +94,82 @@ class Counter {
 
   /** How much time may pass between two reads, if the guest is to see each round of the count, and its end. */
   get longestLeap(): number {
-    const { initial, ticks } = this;
+    const { ticks } = this;
+    const { initial } = this.state;
     return Math.floor(Math.min(initial / 8, (initial - (ticks % initial)) / 2) * TICK);
   }
 
   program(control: number): void {
-    this.control = control & 0x3f;
-    this.startedAt = this.lowByte = undefined;
-    this.isLoaded = this.readsHigh = false;
-    this.latchedCount = [];
+    const { state } = this;
+    state.control = control & 0x3f;
+    state.startedAt = state.lowByte = undefined;
+    state.isLoaded = state.readsHigh = false;
+    state.latchedCount = [];
   }
 
   latchCount(): void {
-    if (this.latchedCount.length > 0) return;
+    if (this.state.latchedCount.length > 0) return;
     const { count, bytes } = this;
-    this.latchedCount = [...(bytes & Bytes.Low ? [count & 0xff] : []), ...(bytes & Bytes.High ? [count >> 8] : [])];
+    this.state.latchedCount = [
+      ...(bytes & Bytes.Low ? [count & 0xff] : []),
+      ...(bytes & Bytes.High ? [count >> 8] : []),
+    ];
   }
 
   latchStatus(): void {
-    this.latchedStatus ??= (Number(this.output) << 7) | (Number(!this.isLoaded) << 6) | this.control;
+    const { state } = this;
+    state.latchedStatus ??= (Number(this.output) << 7) | (Number(!state.isLoaded) << 6) | state.control;
   }
 
   read(): number {
-    if (this.startedAt !== undefined) this.clock.noteRead(this.longestLeap);
-    const latched = this.latchedStatus ?? this.latchedCount.shift();
-    this.latchedStatus = undefined;
+    const { state } = this;
+    if (state.startedAt !== undefined) this.clock.noteRead(this.longestLeap);
+    const latched = state.latchedStatus ?? state.latchedCount.shift();
+    state.latchedStatus = undefined;
     if (latched !== undefined) return latched;
-    const high = this.bytes === Bytes.High || this.readsHigh;
-    if (this.bytes === Bytes.LowThenHigh) this.readsHigh = !high;
+    const high = this.bytes === Bytes.High || state.readsHigh;
+    if (this.bytes === Bytes.LowThenHigh) state.readsHigh = !high;
     return high ? this.count >> 8 : this.count & 0xff;
   }
 
   write(value: number): void {
-    if (this.bytes === Bytes.LowThenHigh && this.lowByte === undefined) {
-      this.lowByte = value;
+    const { state } = this;
+    if (this.bytes === Bytes.LowThenHigh && state.lowByte === undefined) {
+      state.lowByte = value;
       return;
     }
-    const written = this.bytes === Bytes.Low ? value : (value << 8) | (this.lowByte ?? 0);
-    this.lowByte = undefined;
-    this.initial = (this.isBcd ? fromBcd(written) : written) || this.modulus;
-    this.isLoaded = true;
+    const written = this.bytes === Bytes.Low ? value : (value << 8) | (state.lowByte ?? 0);
+    state.lowByte = undefined;
+    state.initial = (this.isBcd ? fromBcd(written) : written) || this.modulus;
+    state.isLoaded = true;
     if (!this.isTriggered) this.start();
   }
 
   setGate(level: boolean): void {
-    if (level === this.gate) return;
-    this.gate = level;
+    const { state } = this;
+    if (level === state.gate) return;
+    state.gate = level;
     if (!level) {
-      if (!this.isTriggered) this.heldAt = this.clock.now;
+      if (!this.isTriggered) state.heldAt = this.clock.now;
     } else if (this.isTriggered || this.isPeriodic) {
-      if (this.isLoaded) this.start();
+      if (state.isLoaded) this.start();
     } else {
-      if (this.startedAt !== undefined) this.startedAt += this.clock.now - (this.heldAt ?? this.clock.now);
-      this.heldAt = undefined;
+      if (state.startedAt !== undefined) state.startedAt += this.clock.now - (state.heldAt ?? this.clock.now);
+      state.heldAt = undefined;
     }
   }
 
   private start(): void {
-    this.startedAt = this.clock.now;
-    this.heldAt = this.gate ? undefined : this.clock.now;
+    const { state } = this;
+    state.startedAt = this.clock.now;
+    state.heldAt = state.gate ? undefined : this.clock.now;
   }
 
   private get bytes(): Bytes {
-    return this.control >> 4;
+    return this.state.control >> 4;
   }
   private get isBcd(): boolean {
-    return (this.control & 1) !== 0;
+    return (this.state.control & 1) !== 0;
   }
   private get modulus(): number {
     return this.isBcd ? 10_000 : 0x10000;
@@ -164,11 +182,13 @@ class Counter {
   }
 
   private get ticks(): number {
-    return this.startedAt === undefined ? 0 : Math.floor(((this.heldAt ?? this.clock.now) - this.startedAt) / TICK);
+    const { state } = this;
+    return state.startedAt === undefined ? 0 : Math.floor(((state.heldAt ?? this.clock.now) - state.startedAt) / TICK);
   }
 
   private get count(): number {
-    const { initial, ticks, modulus } = this;
+    const { ticks, modulus } = this;
+    const { initial } = this.state;
     const elapsed =
       this.mode === PitMode.SquareWave ? (2 * ticks) % initial : ticks % (this.isPeriodic ? initial : modulus);
     const count = (initial - elapsed + modulus) % modulus;
@@ -177,11 +197,11 @@ class Counter {
 }
 
 /** The Intel 8254 timer. Counter 0 drives IRQ 0; counter 2 has its gate and its output at port 0x61. */
-export class Pit {
+export class Pit implements Stateful {
+  state = { portB: 0, lastOutput: false };
+  readonly parts: Parts;
   private readonly counters: Counter[];
   private readonly timer: Timer;
-  private portB = 0;
-  private lastOutput = false;
 
   constructor(
     ports: PortBus,
@@ -189,10 +209,11 @@ export class Pit {
     private readonly irq: InterruptLine,
   ) {
     this.counters = [new Counter(clock, true), new Counter(clock, true), new Counter(clock, false)];
-    this.timer = clock.timer(() => {
+    this.timer = clock.timer('PIT', () => {
       pulse(irq);
       this.timer.set(this.counters[0].nextEdge);
     });
+    this.parts = { ...numbered('counter', this.counters), timer: this.timer };
     ports.attachBytes(0x40, 4, {
       read: (offset) => this.counters.at(offset)?.read() ?? 0xff,
       write: (offset, value) => this.write(offset, value),
@@ -200,7 +221,7 @@ export class Pit {
     ports.attachBytes(0x61, 1, {
       read: () => this.readPortB(),
       write: (_offset, value) => {
-        this.portB = value & PortB.Writable;
+        this.state.portB = value & PortB.Writable;
         this.counters[2].setGate((value & PortB.Gate) !== 0);
       },
     });
@@ -208,13 +229,13 @@ export class Pit {
 
   /** Guests calibrate other timers by counter 2's output, so no time is skipped over its edge or just after. */
   private readPortB(): number {
-    const { clock, counters } = this;
+    const { clock, counters, state } = this;
     const { output, nextEdge } = counters[2];
     const refreshes = Math.floor(clock.now / REFRESH_PERIOD);
     const nextChange = Math.min(nextEdge, (refreshes + 1) * REFRESH_PERIOD);
-    clock.noteRead(output === this.lastOutput ? Math.max(0, Math.floor(nextChange - clock.now)) : 0);
-    this.lastOutput = output;
-    return this.portB | (refreshes % 2 ? PortB.Refresh : 0) | (output ? PortB.Output : 0);
+    clock.noteRead(output === state.lastOutput ? Math.max(0, Math.floor(nextChange - clock.now)) : 0);
+    state.lastOutput = output;
+    return state.portB | (refreshes % 2 ? PortB.Refresh : 0) | (output ? PortB.Output : 0);
   }
 
   private write(offset: number, value: number): void {

@@ -1,4 +1,5 @@
 import { type Clock, MICROSECOND, MILLISECOND, SECOND, type Timer } from '../../core/clock';
+import type { Stateful } from '../../core/state';
 import { fromBcd, toBcd } from './bcd';
 import type { InterruptLine } from '../../core/interrupt-line';
 import type { ByteDevice } from '../../core/port-bus';
@@ -54,32 +55,34 @@ const TIME_REGISTERS = [
 ];
 
 /** The Motorola MC146818 clock, with its 128 bytes of CMOS memory. */
-export class Rtc implements ByteDevice {
-  /** Firmware keeps its settings here. */
-  readonly cmos = Buffer.alloc(128);
-  private index = 0;
-  /** The date at guest time 0, in Unix milliseconds. It is a whole second. */
-  private epoch: number;
-  /** Register C has the events up to this guest time. */
-  private caughtUpTo = 0;
-  private readonly timer: Timer;
+export class Rtc implements ByteDevice, Stateful {
+  state = {
+    /** Firmware keeps its settings here. */
+    cmos: new Uint8Array(128),
+    index: 0,
+    /** The date at guest time 0, in Unix milliseconds. It is a whole second. */
+    epoch: 0,
+    /** Register C has the events up to this guest time. */
+    caughtUpTo: 0,
+  };
+  readonly parts: { timer: Timer };
 
   constructor(
     private readonly clock: Clock,
     private readonly irq: InterruptLine,
   ) {
-    this.epoch = clock.date;
-    this.cmos[Register.A] = A.Default;
-    this.cmos[Register.B] = B.Hours24;
-    this.cmos[Register.D] = VALID_RAM;
-    this.timer = clock.timer(() => this.catchUp());
+    this.state.epoch = clock.date;
+    this.state.cmos[Register.A] = A.Default;
+    this.state.cmos[Register.B] = B.Hours24;
+    this.state.cmos[Register.D] = VALID_RAM;
+    this.parts = { timer: clock.timer('RTC', () => this.catchUp()) };
   }
 
   get date(): Date {
-    return new Date(this.epoch + this.secondsAt(this.clock.now) * 1000);
+    return new Date(this.state.epoch + this.secondsAt(this.clock.now) * 1000);
   }
   set date(date: Date) {
-    this.epoch = (Math.floor(date.getTime() / 1000) - this.secondsAt(this.clock.now)) * 1000;
+    this.state.epoch = (Math.floor(date.getTime() / 1000) - this.secondsAt(this.clock.now)) * 1000;
   }
 
   /** The date, as the firmware reads it for the guest. */
@@ -89,7 +92,7 @@ export class Rtc implements ByteDevice {
   }
 
   read(offset: number): number {
-    const { cmos, index } = this;
+    const { cmos, index } = this.state;
     if (offset === 0) return 0xff;
     this.catchUp();
     const value = cmos[index];
@@ -103,9 +106,9 @@ export class Rtc implements ByteDevice {
   }
 
   write(offset: number, value: number): void {
-    const { cmos, index } = this;
+    const { cmos, index } = this.state;
     if (offset === 0) {
-      this.index = value & 0x7f;
+      this.state.index = value & 0x7f;
       return;
     }
     if (index === Register.C || index === Register.D) return;
@@ -130,16 +133,17 @@ export class Rtc implements ByteDevice {
 
   /** In nanoseconds; Infinity when the periodic interrupt is off. */
   private get period(): number {
-    const rate = this.cmos[Register.A] & A.Rate;
+    const rate = this.state.cmos[Register.A] & A.Rate;
     return rate === 0 ? Infinity : (SECOND * 2 ** (rate < 3 ? rate + 6 : rate - 1)) / 32_768;
   }
 
   /** Brings the time and the flags up to now. The timer runs only while an interrupt could come of it. */
   private catchUp(): void {
-    const { cmos, period, caughtUpTo } = this;
+    const { period } = this;
+    const { cmos, caughtUpTo } = this.state;
     const { now } = this.clock;
     const enabled = cmos[Register.B] & B.Events;
-    this.caughtUpTo = now;
+    this.state.caughtUpTo = now;
     if (Math.floor(now / period) > Math.floor(caughtUpTo / period)) cmos[Register.C] |= B.Periodic;
     if (!(cmos[Register.B] & B.Set)) {
       this.storeDate(this.date);
@@ -156,15 +160,16 @@ export class Rtc implements ByteDevice {
       enabled & B.Update ? next(SECOND) : Infinity,
       enabled & B.Alarm ? this.alarmAfter(now) : Infinity,
     ];
-    this.timer.set(isRequesting ? Infinity : Math.min(...deadlines));
+    this.parts.timer.set(isRequesting ? Infinity : Math.min(...deadlines));
   }
 
   /** The first guest time after `time` at which the alarm matches. Each alarm register follows its time register. */
   private alarmAfter(time: number): number {
+    const { state } = this;
     const DAY = 24 * 3600;
-    const start = this.epoch / 1000 + this.secondsAt(time) + 1;
+    const start = state.epoch / 1000 + this.secondsAt(time) + 1;
     const [hour, minute, second] = [Register.Hours, Register.Minutes, Register.Seconds].map((register) => {
-      const value = this.cmos[register + 1];
+      const value = state.cmos[register + 1];
       return (value & ANY) === ANY
         ? undefined
         : register === Register.Hours
@@ -176,13 +181,13 @@ export class Rtc implements ByteDevice {
       if (hour !== undefined && Math.floor(within(DAY) / 3600) !== hour) at += 3600 - within(3600);
       else if (minute !== undefined && Math.floor(within(3600) / 60) !== minute) at += 60 - within(60);
       else if (second !== undefined && within(60) !== second) at += second < 60 ? (second - within(60) + 60) % 60 : DAY;
-      else return (at * 1000 - this.epoch) * MILLISECOND;
+      else return (at * 1000 - state.epoch) * MILLISECOND;
     }
     return Infinity;
   }
 
   private storeDate(date: Date): void {
-    const { cmos } = this;
+    const { cmos } = this.state;
     const encode = (value: number) => (cmos[Register.B] & B.Binary ? value : toBcd(value));
     const [hours, year] = [date.getUTCHours(), date.getUTCFullYear()];
     cmos[Register.Seconds] = encode(date.getUTCSeconds());
@@ -197,10 +202,10 @@ export class Rtc implements ByteDevice {
   }
 
   private storedDate(): Date {
-    const field = (register: number) => this.decode(this.cmos[register]);
+    const field = (register: number) => this.decode(this.state.cmos[register]);
     const [year, hours] = [
       100 * field(CENTURY_REGISTER) + field(Register.Year),
-      this.decodeHour(this.cmos[Register.Hours]),
+      this.decodeHour(this.state.cmos[Register.Hours]),
     ];
     return new Date(
       Date.UTC(
@@ -215,11 +220,11 @@ export class Rtc implements ByteDevice {
   }
 
   private decode(value: number): number {
-    return this.cmos[Register.B] & B.Binary ? value : fromBcd(value);
+    return this.state.cmos[Register.B] & B.Binary ? value : fromBcd(value);
   }
 
   private decodeHour(value: number): number {
-    return this.cmos[Register.B] & B.Hours24
+    return this.state.cmos[Register.B] & B.Hours24
       ? this.decode(value)
       : (this.decode(value & ~PM) % 12) + (value & PM ? 12 : 0);
   }

@@ -122,7 +122,7 @@ export class Bios implements Firmware {
     rom.bytes[MODEL] = MODEL_AT;
 
     const Cmos = { Equipment: 0x14, BaseKib: 0x15, ExtendedKib: [0x17, 0x30], Above16MiB: 0x34, OtherProcessors: 0x5f };
-    const { cmos } = pc.rtc;
+    const { cmos } = pc.rtc.state;
     cmos[Cmos.Equipment] = EQUIPMENT & 0x0f;
     u16.set(cmos, Cmos.BaseKib, 640);
     for (const at of Cmos.ExtendedKib) u16.set(cmos, at, Math.min(0xffff, (ramSize - MIB) / KIB));

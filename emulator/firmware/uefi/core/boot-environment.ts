@@ -46,7 +46,7 @@ export class Processor {
 
   constructor(private readonly core: Core) {
     const { gate, machine } = core;
-    this.alarm = machine.clock.timer(() => {
+    this.alarm = machine.clock.timer('UEFI alarm', () => {
       if (gate.cpu.activity === Activity.Halted) gate.cpu.activity = Activity.Running;
     });
     this.haltStub = gate.stub(
