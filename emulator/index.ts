@@ -13,7 +13,7 @@ export { MAX_RAM_MIB, PAGE_SIZE } from './core/layout';
 export { DEBUG_EXIT, exitStatusOf } from './devices/debug-exit';
 export type { TextScreen } from './devices/display/vga-screen';
 export type { DiskOptions } from './devices/storage/disk';
-export { IDE_POSITIONS, idePositions } from './devices/ide/positions';
+export { IDE_POSITIONS, idePositions } from './devices/storage/bays';
 export { KEYS, US_LAYOUT } from './devices/ps2/keys';
 export { MouseButton } from './devices/ps2/mouse';
 export type { FirmwareFactory } from './firmware/firmware';

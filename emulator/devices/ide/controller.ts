@@ -5,7 +5,7 @@ import type { PortBus } from '../../core/port-bus';
 import { AtaDisk } from './ata-disk';
 import { AtapiDrive } from './atapi-drive';
 import { type ChannelWiring, IdeChannel } from './channel';
-import { idePositions } from './positions';
+import { idePositions } from '../storage/bays';
 
 export const IDE_CHANNELS = [
   { base: 0x1f0, control: 0x3f6, irq: 14 },

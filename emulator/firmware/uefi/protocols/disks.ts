@@ -3,7 +3,7 @@ import { isFat } from '../../../../formats/fat/reader';
 import { blockSize as CD_BLOCK } from '../../../../formats/iso9660/structures';
 import { sectorSize } from '../../../../formats/layout';
 import { struct, u16, u8 } from '../../../../formats/struct';
-import { idePositions } from '../../../devices/ide/positions';
+import { idePositions } from '../../../devices/storage/bays';
 import type { Core } from '../core/core';
 import { node, NodeKind, pciPath } from '../core/device-path';
 import { Guid } from '../core/guids';
