@@ -1,19 +1,22 @@
 // With inspect/, all that the rest of osdev sees of the emulator. Commands that boot nothing load this file too, so it
 // imports only types and small tables. All else is loaded when it is first asked for.
+import type { Card } from './boards/description';
 import type * as Diagnose from './checkers/diagnosis/diagnose';
 import type { KernelFiles } from './firmware/direct/kernel-files';
 import type { FirmwareFactory } from './firmware/firmware';
 import type { Scene } from './inspect/scene';
 import type { Machine } from './machine/machine';
 
+export { baysOf, type Card } from './boards/description';
+export { PC_BOARD } from './boards/pc-board';
 export type { Polled, Stop } from './boards/pc';
 export type { Diagnosis, ReportedFault } from './checkers/diagnosis/diagnosis';
 export { MICROSECOND, MILLISECOND, POWER_ON_DATE, SECOND } from './core/clock';
 export { MAX_RAM_MIB, PAGE_SIZE } from './core/layout';
 export { DEBUG_EXIT, exitStatusOf } from './devices/debug-exit';
 export type { TextScreen } from './devices/display/vga-screen';
+export { fillBays } from './devices/storage/bays';
 export type { DiskOptions } from './devices/storage/disk';
-export { IDE_POSITIONS, idePositions } from './devices/storage/bays';
 export { KEYS, US_LAYOUT } from './devices/ps2/keys';
 export { MouseButton } from './devices/ps2/mouse';
 export type { FirmwareFactory } from './firmware/firmware';
@@ -25,6 +28,11 @@ export type { Observer } from './x86/observer';
 
 export async function loadMachine(): Promise<typeof Machine> {
   return (await import('./machine/machine')).Machine;
+}
+
+/** Before the first machine with these cards is built. */
+export async function loadCards(cards: readonly Card[]): Promise<void> {
+  await (await import('./boards/pci-models')).loadPciModels(cards);
 }
 
 /** Given a kernel, it is what starts that with no image, as QEMU's `-kernel` does. */

@@ -13,8 +13,8 @@ export interface BusEvents {
   serial(byte: number): void;
   /** A byte that the guest has written to port 0xe9. */
   debugConsole(byte: number): void;
-  /** An Ethernet frame on the wire, in either direction. */
-  frame(bytes: Uint8Array): void;
+  /** An Ethernet frame on the wire, without its CRC. */
+  frame(bytes: Uint8Array, sender: 'guest' | 'network'): void;
   /** The BIOS is about to erase the screen. */
   erase(): void;
   finding(finding: Finding): void;

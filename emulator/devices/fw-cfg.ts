@@ -1,7 +1,9 @@
-import { ascii, size64, struct, u16, u16be, u32be } from '../../formats/struct';
+import { concat, latin1Bytes } from '../../formats/bytes';
+import { ascii, size64, struct, u16, u16be, u32be, type ValueOf } from '../../formats/struct';
 import { MIB } from '../core/layout';
-import type { PhysicalMemory } from '../core/physical-memory';
-import type { PortBus } from '../core/port-bus';
+import type { Stateful } from '../core/state';
+import { Dma } from './pci/dma';
+import type { Wiring } from './pci/slot';
 
 /** QEMU's firmware configuration device, as its docs/specs/fw_cfg.rst describes it. */
 
@@ -31,42 +33,37 @@ const DmaAccess = struct({ control: u32be, length: u32be, addressHigh: u32be, ad
 
 const PORTS_AND_DMA = 3;
 const WRITE_CHANNEL = 0x4000;
-const DMA_SIGNATURE = Buffer.from('QEMU CFG');
+const DMA_SIGNATURE = latin1Bytes('QEMU CFG');
 /** Far above any item's size. */
 const MAX_TRANSFER = MIB;
 
-export class FwCfg {
+export class FwCfg implements Stateful {
+  state = { key: 0, offset: 0, dmaAddress: new Uint8Array(DMA_SIGNATURE.length) };
   private readonly items = new Map<number, Uint8Array>();
   private readonly directory: Uint8Array[] = [];
-  private key = 0;
-  private offset = 0;
-  private readonly dmaAddress = Buffer.alloc(8);
+  private readonly dma: Dma;
 
-  constructor(
-    ports: PortBus,
-    private readonly memory: PhysicalMemory,
-    processors: number,
-    /** A transfer can take the host long, so the processor should hand back control. */
-    private readonly afterDma: () => void,
-  ) {
+  constructor(wiring: Wiring, processors: number) {
+    const { ports, memory } = wiring;
+    this.dma = new Dma(wiring, { name: 'fw_cfg', kind: 'device', isEnabled: () => true });
     const number = (value: number) => struct({ value: size64 }).encode({ value });
     this.items
-      .set(Key.Signature, Buffer.from('QEMU'))
+      .set(Key.Signature, latin1Bytes('QEMU'))
       .set(Key.Features, number(PORTS_AND_DMA))
       .set(Key.RamSize, number(memory.ramSize))
       .set(Key.Processors, number(processors))
       .set(Key.MaxProcessors, number(processors))
       .set(Key.Irq0Override, number(1));
     const USABLE = 1;
-    this.addFile('etc/e820', Buffer.concat([number(0), number(memory.ramSize), number(USABLE).subarray(0, 4)]));
+    this.addFile('etc/e820', concat([number(0), number(memory.ramSize), number(USABLE).subarray(0, 4)]));
 
     ports.attach(SELECTOR_PORT, 1, { read: () => 0, write: (_offset, _size, key) => this.select(key) });
     ports.attachBytes(DATA_PORT, 1, { read: () => this.take(1)[0], write() {} });
-    ports.attachBytes(DMA_PORT, this.dmaAddress.length, {
+    ports.attachBytes(DMA_PORT, DMA_SIGNATURE.length, {
       read: (offset) => DMA_SIGNATURE[offset],
       write: (offset, value) => {
-        this.dmaAddress[offset] = value;
-        if (offset === this.dmaAddress.length - 1) this.transfer();
+        this.state.dmaAddress[offset] = value;
+        if (offset === DMA_SIGNATURE.length - 1) this.transfer();
       },
     });
   }
@@ -75,32 +72,42 @@ export class FwCfg {
     const key = Key.FirstFile + this.directory.length;
     const count = this.directory.push(File.encode({ name, key, size: bytes.length }));
     this.items.set(key, bytes);
-    this.items.set(Key.FileDirectory, Buffer.concat([struct({ count: u32be }).encode({ count }), ...this.directory]));
+    this.items.set(Key.FileDirectory, concat([struct({ count: u32be }).encode({ count }), ...this.directory]));
   }
 
   private select(key: number): void {
-    this.key = key & 0xffff & ~WRITE_CHANNEL;
-    this.offset = 0;
+    this.state.key = key & 0xffff & ~WRITE_CHANNEL;
+    this.state.offset = 0;
   }
 
   /** Past its end an item reads as zeros. */
   private take(length: number): Uint8Array {
+    const { state } = this;
     const bytes = new Uint8Array(length);
-    bytes.set(this.items.get(this.key)?.subarray(this.offset, this.offset + length) ?? []);
-    this.offset += length;
+    bytes.set(this.items.get(state.key)?.subarray(state.offset, state.offset + length) ?? []);
+    state.offset += length;
     return bytes;
   }
 
   private transfer(): void {
-    const { memory } = this;
-    const at = Number(this.dmaAddress.readBigUInt64BE());
-    this.dmaAddress.fill(0);
-    this.afterDma();
-    const { control, length, addressHigh, addressLow } = DmaAccess.read(memory.read(at, DmaAccess.size));
-    const fails = control & Control.Read ? length > MAX_TRANSFER : (control & Control.Write) !== 0;
+    const { dma, state } = this;
+    const at = u32be.get(state.dmaAddress, 0) * 2 ** 32 + u32be.get(state.dmaAddress, 4);
+    state.dmaAddress.fill(0);
+    const access = dma.read(at, DmaAccess.size, 'a request');
+    if (!access) return;
+    const status = this.perform(DmaAccess.read(access)) ? 0 : Control.Error;
+    dma.write(at, Uint8Array.of(0, 0, 0, status), 'a request');
+  }
+
+  private perform({ control, length, addressHigh, addressLow }: ValueOf<typeof DmaAccess>): boolean {
     if (control & Control.Select) this.select(control >>> 16);
-    if (!fails && control & Control.Read) memory.write(addressHigh * 2 ** 32 + addressLow, this.take(length));
-    else if (!fails && control & Control.Skip) this.offset += length;
-    memory.write(at, Uint8Array.of(0, 0, 0, fails ? Control.Error : 0));
+    if (control & Control.Read) {
+      return (
+        length <= MAX_TRANSFER && this.dma.write(addressHigh * 2 ** 32 + addressLow, this.take(length), 'a buffer')
+      );
+    }
+    if (control & Control.Write) return false;
+    if (control & Control.Skip) this.state.offset += length;
+    return true;
   }
 }

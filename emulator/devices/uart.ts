@@ -16,6 +16,9 @@ enum Register {
   Scratch,
 }
 
+/** Where a guest looks for input. */
+export const isInputRegister = (register: Register) => register === Register.Data || register === Register.LineStatus;
+
 enum Enable {
   Received = 1,
   TransmitterEmpty = 2,

@@ -1,7 +1,7 @@
 import { Cr0 } from '../x86/architecture';
 import { Delivery } from '../devices/interrupts/apic-bus';
 import { ApicRegister, LOCAL_APIC_BASE } from '../devices/interrupts/local-apic';
-import { PCI_IRQS } from '../devices/pci/bus';
+import { pciIrqs } from '../devices/pci/layout';
 import { POWER } from '../devices/chipset/power';
 import type { Pc } from '../boards/pc';
 
@@ -9,7 +9,7 @@ import type { Pc } from '../boards/pc';
  * What every firmware does first: caches on, the PIC at vectors 0x08 and 0x70 with all inputs masked, and the boot
  * processor's APIC passing the PIC's interrupts through ("virtual wire").
  */
-export function initializeChipset({ ports, memory, processors }: Pc): void {
+export function initializeChipset({ ports, memory, processors, description }: Pc): void {
   const write = (port: number, ...values: number[]) => values.forEach((value) => ports.write(port, 1, value));
   const writeApic = (register: ApicRegister, value: number) =>
     memory.writeNumber(LOCAL_APIC_BASE + 16 * register, 4, value);
@@ -22,7 +22,7 @@ export function initializeChipset({ ports, memory, processors }: Pc): void {
   ports.write(
     0x4d0,
     2,
-    [POWER.irq, ...PCI_IRQS].reduce((levelTriggered, irq) => levelTriggered | (1 << irq), 0),
+    [POWER.irq, ...pciIrqs(description.pci)].reduce((levelTriggered, irq) => levelTriggered | (1 << irq), 0),
   );
   writeApic(ApicRegister.SpuriousVector, 0x1ff);
   writeApic(ApicRegister.Lint0, Delivery.External << 8);

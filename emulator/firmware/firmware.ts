@@ -1,11 +1,12 @@
 import type { Cpu } from '../x86/cpu';
 import type { Pc } from '../boards/pc';
+import type { Stateful } from '../core/state';
 
 /**
  * Firmware is TypeScript. Guest code reaches it through stubs, which the firmware puts in guest memory and which
  * execute VMCALL. To end the run it calls `pc.stop`, or throws an OsdevError for the outcome `error`.
  */
-export interface Firmware {
+export interface Firmware extends Stateful {
   /** Sets the machine up, and leaves the boot processor about to run guest code. */
   start(): void;
   /**

@@ -1,4 +1,5 @@
 import { ascii, raw, struct, u16be, u32be, u8 } from '../../formats/struct';
+import { concat, sameBytes, utf8Bytes } from '../../formats/bytes';
 import { Address } from './packets';
 
 export const DHCP_PORT = { server: 67, client: 68 };
@@ -31,7 +32,10 @@ const LEASE_SECONDS = 24 * 3600;
 const MIN_MESSAGE_SIZE = 300;
 
 /** The answer to a client, if it is due one. There is one guest, so there is one lease. */
-export function answerDhcp(request: Buffer, bootFile = ''): { message: Buffer; destination: number } | undefined {
+export function answerDhcp(
+  request: Uint8Array,
+  bootFile = '',
+): { message: Uint8Array; destination: number } | undefined {
   if (request.length < Message.size) return undefined;
   const { op, htype, hlen, xid, flags, ciaddr, chaddr, cookie } = Message.read(request);
   if (op !== Op.Request || cookie !== COOKIE) return undefined;
@@ -48,10 +52,10 @@ export function answerDhcp(request: Buffer, bootFile = ''): { message: Buffer; d
     ...option(Option.Router, Address.gateway),
     ...option(Option.NameServer, Address.nameServer),
   ];
-  const message = Buffer.from([
+  const message = Uint8Array.from([
     ...Message.encode({
       ...{ op: Op.Reply, htype, hlen, xid, flags, chaddr, cookie },
-      ...(isRefused ? {} : { ciaddr, siaddr: Address.gateway, file: Buffer.from(bootFile) }),
+      ...(isRefused ? {} : { ciaddr, siaddr: Address.gateway, file: utf8Bytes(bootFile) }),
       yiaddr: leases ? Address.guest : 0,
     }),
     ...[Option.Type, u8.size, type],
@@ -61,19 +65,19 @@ export function answerDhcp(request: Buffer, bootFile = ''): { message: Buffer; d
     Option.End,
   ]);
   return {
-    message: Buffer.concat([message], Math.max(message.length, MIN_MESSAGE_SIZE)),
+    message: concat([message], Math.max(message.length, MIN_MESSAGE_SIZE)),
     destination: ciaddr && !isRefused ? ciaddr : Address.broadcast,
   };
 }
 
-function replyType(asked: number | undefined, wantedAddress: Buffer): number | undefined {
+function replyType(asked: number | undefined, wantedAddress: Uint8Array): number | undefined {
   if (asked === Type.Discover) return Type.Offer;
-  if (asked === Type.Request) return wantedAddress.equals(word(Address.guest)) ? Type.Ack : Type.Nak;
+  if (asked === Type.Request) return sameBytes(wantedAddress, word(Address.guest)) ? Type.Ack : Type.Nak;
   return asked === Type.Inform ? Type.Ack : undefined;
 }
 
-function readOptions(bytes: Buffer): Map<number, Buffer> {
-  const options = new Map<number, Buffer>();
+function readOptions(bytes: Uint8Array): Map<number, Uint8Array> {
+  const options = new Map<number, Uint8Array>();
   for (let at = 0; at + 1 < bytes.length && bytes[at] !== Option.End;) {
     const code = bytes[at++];
     if (code === Option.Pad) continue;
@@ -83,8 +87,8 @@ function readOptions(bytes: Buffer): Map<number, Buffer> {
   return options;
 }
 
-function word(value: number): Buffer {
-  const bytes = Buffer.alloc(u32be.size);
-  bytes.writeUInt32BE(value);
+function word(value: number): Uint8Array {
+  const bytes = new Uint8Array(u32be.size);
+  u32be.set(bytes, 0, value);
   return bytes;
 }

@@ -1,4 +1,5 @@
 import { expect, it } from 'vitest';
+import { latin1Text } from '../../formats/bytes';
 import { Gateway } from './gateway';
 import { Address, BROADCAST_MAC, ipv4Frame, packetIn, Protocol, Udp } from './packets';
 
@@ -14,14 +15,14 @@ function networkOnBench(file = Buffer.alloc(0)) {
   };
   const ask = (port: number, text: string) => {
     const answer = gateway.answer(frameOf(port, text));
-    return answer && packetIn(answer)?.payload.toString('latin1', Udp.size);
+    return answer && latin1Text(packetIn(answer)!.payload.subarray(Udp.size));
   };
   return { gateway, notices, frameOf, ask };
 }
 
 it('echoes UDP, and says what is unreachable', () => {
   const { gateway, frameOf, ask } = networkOnBench();
-  const icmpFor = (frame: Buffer) => [...packetIn(gateway.answer(frame)!)!.payload.subarray(0, 2)];
+  const icmpFor = (frame: Uint8Array) => [...packetIn(gateway.answer(frame)!)!.payload.subarray(0, 2)];
   expect(ask(7, 'odd')).toBe('odd');
   expect(icmpFor(frameOf(9, ''))).toEqual([3, 3]);
   expect(icmpFor(frameOf(7, '', 0xc000_0201))).toEqual([3, 0]);

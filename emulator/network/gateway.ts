@@ -1,4 +1,6 @@
+import { concat, sameBytes } from '../../formats/bytes';
 import type { Warn } from '../core/finding';
+import type { Stateful } from '../core/state';
 import { answerDhcp, DHCP_PORT } from './dhcp';
 import {
   Address,
@@ -28,7 +30,7 @@ export interface Services {
 /** An IPv4 payload, from the address that was asked unless it says otherwise. */
 interface Reply {
   readonly protocol: number;
-  readonly payload: Buffer;
+  readonly payload: Uint8Array;
   readonly source?: number;
   readonly destination?: number;
 }
@@ -41,20 +43,20 @@ const Unreachable = { Network: 0, Protocol: 2, Port: 3 };
 const ECHO_PORT = 7;
 
 /** The other hosts on the guest's network. They only ever answer, and they lead nowhere. */
-export class Gateway {
-  private readonly tftp: TftpServer;
+export class Gateway implements Stateful {
+  readonly parts: { tftp: TftpServer };
 
   constructor(
     private readonly services: Services,
     private readonly warn: Warn,
   ) {
-    this.tftp = new TftpServer(services.tftpFiles ?? (() => 'missing'));
+    this.parts = { tftp: new TftpServer(services.tftpFiles ?? (() => 'missing')) };
   }
 
   /** Takes a padded frame. */
-  answer(frame: Buffer): Buffer | undefined {
+  answer(frame: Uint8Array): Uint8Array | undefined {
     const { destination, source, type } = Ethernet.read(frame);
-    if (![BROADCAST_MAC, ...HOSTS.map(macOf)].some((mac) => mac.equals(destination))) return undefined;
+    if (![BROADCAST_MAC, ...HOSTS.map(macOf)].some((mac) => sameBytes(mac, destination))) return undefined;
     if (type === EtherType.Arp) return answerArp(frame.subarray(Ethernet.size));
     if (type !== EtherType.Ipv4) return undefined;
     const packet = packetIn(frame);
@@ -107,7 +109,7 @@ export class Gateway {
     if (BROADCASTS.includes(destination)) return undefined;
     if (port === ECHO_PORT) return udp(port, client, data);
     if (port !== TFTP_PORT) return unreachable(packet, Unreachable.Port);
-    const answer = this.tftp.answer(client, data);
+    const answer = this.parts.tftp.answer(client, data);
     return answer && udp(port, client, answer);
   }
 
@@ -116,36 +118,36 @@ export class Gateway {
   }
 }
 
-function answerArp(bytes: Buffer): Buffer | undefined {
+function answerArp(bytes: Uint8Array): Uint8Array | undefined {
   const { hardware, protocol, operation, senderMac, sender, target, ...sizes } = Arp.read(bytes);
   const isRequest = hardware === ARP.ethernet && protocol === EtherType.Ipv4 && operation === ARP.request;
   if (!isRequest || sizes.hardwareSize !== MAC_SIZE || !HOSTS.includes(target)) return undefined;
   const mac = macOf(target);
   const addresses = { senderMac: mac, sender: target, targetMac: senderMac, target: sender };
   return padded(
-    Buffer.concat([
+    concat([
       Ethernet.encode({ destination: senderMac, source: mac, type: EtherType.Arp }),
       Arp.encode({ ...sizes, hardware, protocol, operation: ARP.reply, ...addresses }),
     ]),
   );
 }
 
-function udp(sourcePort: number, destinationPort: number, data: Buffer): Reply {
+function udp(sourcePort: number, destinationPort: number, data: Uint8Array): Reply {
   const header = Udp.encode({ sourcePort, destinationPort, length: Udp.size + data.length });
-  return { protocol: Protocol.Udp, payload: Buffer.concat([header, data]) };
+  return { protocol: Protocol.Udp, payload: concat([header, data]) };
 }
 
-function icmp(header: { type: number; code?: number; rest?: number }, data: Buffer): Reply {
-  const payload = Buffer.concat([Icmp.encode(header), data]);
+function icmp(header: { type: number; code?: number; rest?: number }, data: Uint8Array): Reply {
+  const payload = concat([Icmp.encode(header), data]);
   Icmp.write(payload, 0, { checksum: checksum(payload) });
   return { protocol: Protocol.Icmp, payload };
 }
 
 function unreachable({ header, payload }: Packet, code: number): Reply {
-  return icmp({ type: ICMP.unreachable, code }, Buffer.concat([header, payload.subarray(0, ICMP.quotedBytes)]));
+  return icmp({ type: ICMP.unreachable, code }, concat([header, payload.subarray(0, ICMP.quotedBytes)]));
 }
 
 /** As in QEMU: 52:55, and then the IPv4 address. */
-function macOf(address: number): Buffer {
-  return Buffer.from([0x52, 0x55, address >>> 24, address >>> 16, address >>> 8, address]);
+function macOf(address: number): Uint8Array {
+  return Uint8Array.from([0x52, 0x55, address >>> 24, address >>> 16, address >>> 8, address]);
 }

@@ -1,36 +1,44 @@
-import { MICROSECOND } from '../core/clock';
-import { type CardIdentity, Rtl8169 } from '../devices/rtl8169/rtl8169';
-import type { Slot } from '../devices/pci/slot';
+import type { Tell } from '../core/bus-events';
+import { type Clock, MICROSECOND, type Timer } from '../core/clock';
+import type { Warn } from '../core/finding';
+import type { Stateful } from '../core/state';
 import { Gateway, type Services } from './gateway';
 import { padded } from './packets';
 
-export interface NetworkOptions extends Services {
-  readonly card: CardIdentity;
-  /** Hears each frame on the cable, in either direction, at its time in guest nanoseconds. */
-  onFrame(frame: Buffer, time: number, sender: 'guest' | 'network'): void;
-}
-
 const LATENCY = 50 * MICROSECOND;
 
-/** Plugs in the card, with a cable to the gateway. Returns a function that sends the guest a frame. */
-export function attachNetwork(slot: Slot, options: NetworkOptions): (frame: Uint8Array) => void {
-  const { clock } = slot;
-  const gateway = new Gateway(options, slot.warn);
-  const inFlight: Buffer[] = [];
-  // All arrive together: a halted machine waits for a timer only twice, and the last frame may be the one that wakes it.
-  const arrival = clock.timer('network', () => {
-    for (const frame of inFlight.splice(0)) {
-      options.onFrame(frame, clock.now, 'network');
-      card.receive(frame);
+/** The back end of a network card: a cable to the gateway. Frames on it have no CRC. */
+export class Network implements Stateful {
+  state = { inFlight: [] as Uint8Array[] };
+  readonly parts: { gateway: Gateway; arrival: Timer };
+
+  constructor(
+    private readonly board: { readonly clock: Clock; readonly tell: Tell; readonly warn: Warn },
+    services: Services,
+    private readonly deliver: (frame: Uint8Array) => void,
+  ) {
+    this.parts = {
+      gateway: new Gateway(services, board.warn),
+      arrival: board.clock.timer('network', () => this.arrive()),
+    };
+  }
+
+  /** Takes a padded frame. */
+  sendFromGuest(frame: Uint8Array): void {
+    const answer = this.parts.gateway.answer(frame);
+    if (answer) this.sendToGuest(answer);
+    this.board.tell.frame?.(frame, 'guest');
+  }
+
+  sendToGuest(frame: Uint8Array): void {
+    if (this.state.inFlight.push(padded(frame)) === 1) this.parts.arrival.set(this.board.clock.now + LATENCY);
+  }
+
+  /** All arrive together: a halted machine waits for a timer only twice, and the last frame may be the one that wakes it. */
+  private arrive(): void {
+    for (const frame of this.state.inFlight.splice(0)) {
+      this.board.tell.frame?.(frame, 'network');
+      this.deliver(frame);
     }
-  });
-  const send = (frame: Uint8Array) => {
-    if (inFlight.push(padded(frame)) === 1) arrival.set(clock.now + LATENCY);
-  };
-  const card = new Rtl8169(slot, options.card, (frame) => {
-    const answer = gateway.answer(frame);
-    if (answer) send(answer);
-    options.onFrame(frame, clock.now, 'guest');
-  });
-  return send;
+  }
 }

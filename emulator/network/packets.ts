@@ -1,7 +1,8 @@
 import { raw, struct, u16be, u32be, u8 } from '../../formats/struct';
+import { concat } from '../../formats/bytes';
 
 export const MAC_SIZE = 6;
-export const BROADCAST_MAC = Buffer.alloc(MAC_SIZE, 0xff);
+export const BROADCAST_MAC = new Uint8Array(MAC_SIZE).fill(0xff);
 export const MTU = 1500;
 /** Without the CRC. */
 const MIN_FRAME_SIZE = 60;
@@ -59,8 +60,8 @@ export interface Route {
 }
 
 export interface Packet extends Route {
-  readonly header: Buffer;
-  readonly payload: Buffer;
+  readonly header: Uint8Array;
+  readonly payload: Uint8Array;
   readonly isFragment: boolean;
 }
 
@@ -72,12 +73,12 @@ const CHECKSUM_OFFSETS: Readonly<Record<number, number | undefined>> = {
 };
 
 /** A copy, no shorter than Ethernet allows. */
-export function padded(frame: Uint8Array): Buffer {
-  return Buffer.concat([frame], Math.max(frame.length, MIN_FRAME_SIZE));
+export function padded(frame: Uint8Array): Uint8Array {
+  return concat([frame], Math.max(frame.length, MIN_FRAME_SIZE));
 }
 
 /** The IPv4 packet in a padded frame, if there is one and its lengths make sense. It shares the frame's memory. */
-export function packetIn(frame: Buffer): Packet | undefined {
+export function packetIn(frame: Uint8Array): Packet | undefined {
   if (Ethernet.read(frame).type !== EtherType.Ipv4) return undefined;
   const bytes = frame.subarray(Ethernet.size);
   const { versionAndLength, totalLength, fragment, source, destination, protocol } = Ipv4.read(bytes);
@@ -94,9 +95,9 @@ export function packetIn(frame: Buffer): Packet | undefined {
   };
 }
 
-export function ipv4Frame(to: Uint8Array, from: Uint8Array, route: Route, payload: Uint8Array): Buffer {
+export function ipv4Frame(to: Uint8Array, from: Uint8Array, route: Route, payload: Uint8Array): Uint8Array {
   const frame = padded(
-    Buffer.concat([
+    concat([
       Ethernet.encode({ destination: to, source: from, type: EtherType.Ipv4 }),
       Ipv4.encode({ versionAndLength: 0x45, totalLength: Ipv4.size + payload.length, timeToLive: 64, ...route }),
       payload,
@@ -107,7 +108,7 @@ export function ipv4Frame(to: Uint8Array, from: Uint8Array, route: Route, payloa
 }
 
 /** Computes the checksum of the IPv4 header, and that of a UDP or TCP payload. */
-export function fillChecksums(frame: Buffer, wanted: { header: boolean; payload: boolean }): void {
+export function fillChecksums(frame: Uint8Array, wanted: { header: boolean; payload: boolean }): void {
   const packet = packetIn(frame);
   if (!packet) return;
   const { header, payload, protocol } = packet;
@@ -117,13 +118,13 @@ export function fillChecksums(frame: Buffer, wanted: { header: boolean; payload:
   }
   const offset = CHECKSUM_OFFSETS[protocol];
   if (!wanted.payload || offset === undefined || offset + u16be.size > payload.length) return;
-  payload.writeUInt16BE(0, offset);
+  u16be.set(payload, offset, 0);
   // To UDP, zero means that there is no checksum.
-  payload.writeUInt16BE(transportChecksum(packet, payload) || (protocol === Protocol.Udp ? 0xffff : 0), offset);
+  u16be.set(payload, offset, transportChecksum(packet, payload) || (protocol === Protocol.Udp ? 0xffff : 0));
 }
 
 export function transportChecksum({ source, destination, protocol }: Route, bytes: Uint8Array): number {
-  return checksum(Buffer.concat([PseudoHeader.encode({ source, destination, protocol, length: bytes.length }), bytes]));
+  return checksum(concat([PseudoHeader.encode({ source, destination, protocol, length: bytes.length }), bytes]));
 }
 
 /** RFC 1071. Over bytes that hold their right checksum, it is zero. */

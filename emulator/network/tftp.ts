@@ -1,4 +1,6 @@
 import { struct, u16be } from '../../formats/struct';
+import { concat, latin1Bytes, latin1Text, utf8Bytes, utf8Text } from '../../formats/bytes';
+import type { Stateful } from '../core/state';
 import { Ipv4, MTU, Udp } from './packets';
 
 export const TFTP_PORT = 69;
@@ -15,6 +17,8 @@ const BLOCK_NUMBERS = 0x1_0000;
 const MAX_TRANSFERS = 16;
 
 interface Transfer {
+  /** The client's. */
+  readonly port: number;
   readonly bytes: Uint8Array;
   readonly blockSize: number;
   /** The last block that was sent. */
@@ -25,23 +29,24 @@ interface Transfer {
  * A server for reading (RFC 1350), with the options blksize and tsize (RFC 2347 to 2349). Like QEMU's, it answers from
  * port 69. It has no timer: a client that misses a block repeats its acknowledgement.
  */
-export class TftpServer {
-  /** By the client's port. */
-  private readonly transfers = new Map<number, Transfer>();
+export class TftpServer implements Stateful {
+  /** The oldest first. */
+  state = { transfers: [] as Transfer[] };
 
   constructor(private readonly files: TftpFiles) {}
 
-  answer(port: number, request: Buffer): Buffer | undefined {
+  answer(port: number, request: Uint8Array): Uint8Array | undefined {
     if (request.length < Header.size) return undefined;
     const { opcode, number } = Header.read(request);
     if (opcode === Opcode.Ack) return this.proceed(port, number);
-    this.transfers.delete(port);
-    if (opcode === Opcode.Read) return this.start(port, request.toString('utf8', u16be.size).split('\0').slice(0, -1));
+    this.end(port);
+    if (opcode === Opcode.Read)
+      return this.start(port, utf8Text(request.subarray(u16be.size)).split('\0').slice(0, -1));
     if (opcode === Opcode.Write) return error(ErrorCode.AccessViolation, 'The server is read-only');
     return opcode === Opcode.Error ? undefined : error(ErrorCode.IllegalOperation, 'Illegal operation');
   }
 
-  private start(port: number, [name, ...rest]: string[]): Buffer {
+  private start(port: number, [name, ...rest]: string[]): Uint8Array {
     const [mode, ...options] = rest.map((word) => word.toLowerCase());
     if (mode !== 'octet' && mode !== 'netascii') return error(ErrorCode.IllegalOperation, 'Unknown mode');
     const file = this.files(name);
@@ -56,38 +61,41 @@ export class TftpServer {
       if (options[at] === 'blksize' && value >= BLOCK_SIZE.least)
         agreed.set('blksize', Math.min(value, BLOCK_SIZE.most));
     }
-    const transfer = { bytes, blockSize: agreed.get('blksize') ?? BLOCK_SIZE.usual, block: agreed.size > 0 ? 0 : 1 };
-    const [oldest] = this.transfers.keys();
-    if (this.transfers.size === MAX_TRANSFERS) this.transfers.delete(oldest);
-    this.transfers.set(port, transfer);
+    const transfer = {
+      port,
+      bytes,
+      blockSize: agreed.get('blksize') ?? BLOCK_SIZE.usual,
+      block: agreed.size > 0 ? 0 : 1,
+    };
+    if (this.state.transfers.push(transfer) > MAX_TRANSFERS) this.state.transfers.shift();
     if (agreed.size === 0) return data(transfer);
-    return Buffer.concat([Uint8Array.of(0, Opcode.OptionAck), Buffer.from(`${[...agreed].flat().join('\0')}\0`)]);
+    return concat([Uint8Array.of(0, Opcode.OptionAck), utf8Bytes(`${[...agreed].flat().join('\0')}\0`)]);
   }
 
-  private proceed(port: number, acknowledged: number): Buffer | undefined {
-    const transfer = this.transfers.get(port);
+  private proceed(port: number, acknowledged: number): Uint8Array | undefined {
+    const transfer = this.state.transfers.find((found) => found.port === port);
     if (!transfer) return error(ErrorCode.UnknownTransfer, 'Unknown transfer');
     if (acknowledged === (transfer.block - 1) % BLOCK_NUMBERS) return data(transfer);
     if (acknowledged !== transfer.block % BLOCK_NUMBERS) return undefined;
     if (transfer.block++ * transfer.blockSize <= transfer.bytes.length) return data(transfer);
-    this.transfers.delete(port);
+    this.end(port);
     return undefined;
+  }
+
+  private end(port: number): void {
+    this.state.transfers = this.state.transfers.filter((transfer) => transfer.port !== port);
   }
 }
 
-function data({ bytes, block, blockSize }: Transfer): Buffer {
+function data({ bytes, block, blockSize }: Transfer): Uint8Array {
   const header = Header.encode({ opcode: Opcode.Data, number: block % BLOCK_NUMBERS });
-  return Buffer.concat([header, bytes.subarray((block - 1) * blockSize, block * blockSize)]);
+  return concat([header, bytes.subarray((block - 1) * blockSize, block * blockSize)]);
 }
 
-function error(code: number, message: string): Buffer {
-  return Buffer.concat([Header.encode({ opcode: Opcode.Error, number: code }), Buffer.from(`${message}\0`)]);
+function error(code: number, message: string): Uint8Array {
+  return concat([Header.encode({ opcode: Opcode.Error, number: code }), utf8Bytes(`${message}\0`)]);
 }
 
-function toNetascii(bytes: Uint8Array): Buffer {
-  const text = Buffer.from(bytes).toString('latin1');
-  return Buffer.from(
-    text.replace(/\r?\n|\r/g, (end) => (end === '\r' ? '\r\0' : '\r\n')),
-    'latin1',
-  );
+function toNetascii(bytes: Uint8Array): Uint8Array {
+  return latin1Bytes(latin1Text(bytes).replace(/\r?\n|\r/g, (end) => (end === '\r' ? '\r\0' : '\r\n')));
 }

@@ -1,5 +1,5 @@
 import { accessSync, constants, statSync } from 'node:fs';
-import { IDE_POSITIONS } from '../../emulator';
+import { baysOf, PC_BOARD } from '../../emulator';
 import { OsdevError } from '../../messages/osdev-error';
 import type { Config } from '../project/project';
 import { identityOf } from '../host/destination';
@@ -7,7 +7,7 @@ import { explainFileError } from '../host/file-errors';
 import type { BootMedium, ExtraDisk } from '../run/runner';
 
 const sectorSize = 512;
-const maxDisks = IDE_POSITIONS - 1;
+const maxDisks = baysOf(PC_BOARD.functions).length - 1;
 
 /** `runner.disks`, checked so that both emulators refuse the same things in the same words. */
 export function extraDisks({ disks, keepDiskWrites }: Config['runner'], medium: BootMedium): ExtraDisk[] {

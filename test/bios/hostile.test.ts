@@ -30,6 +30,9 @@ it.each([
   ['the IDE controller', [...range(0x1f0, 8), ...range(0x170, 8), 0x3f6, 0x376, ...range(0xc000, 16)]],
 ])('%s stands random accesses', (_, ports) => {
   const { pc, random, number, checkScreen } = started(ports.length);
+  // Without bus mastering the IDE controller would not follow its tables.
+  pc.ports.write(0xcf8, 4, 0x8000_0904);
+  pc.ports.write(0xcfc, 1, 0x07);
   const OPERATIONS = [0x03, 0x12, 0x25, 0x28, 0x43, 0x4a, 0x5a, 0xa8];
   for (let step = 1; step <= 40_000; step++) {
     const [port, size] = [random.pick(ports), random.pick([1, 1, 2, 4])];

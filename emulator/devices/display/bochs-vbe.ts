@@ -1,5 +1,6 @@
 import type { Picture } from '../../../formats/picture';
 import type { PortBus } from '../../core/port-bus';
+import type { Stateful } from '../../core/state';
 
 export const VBE_PORT = 0x1ce;
 export const MAX_WIDTH = 2560;
@@ -33,37 +34,36 @@ const DEPTHS = [8, 15, 16, 24, 32];
 const BANK_SIZE = 0x1_0000;
 
 /** The "dispi" interface of Bochs and QEMU, which turns video memory into a plain framebuffer. */
-export class BochsVbe {
-  private index = 0;
-  private readonly registers = Uint16Array.of(LATEST_ID, 0, 0, 8, 0, 0, 0, 0, 0, 0, 0);
+export class BochsVbe implements Stateful {
+  state = { index: 0, registers: Uint16Array.of(LATEST_ID, 0, 0, 8, 0, 0, 0, 0, 0, 0, 0) };
 
   constructor(
     ports: PortBus,
-    private readonly video: Buffer,
+    private readonly video: Uint8Array,
     /** The mode or the bank may have changed. */
     private readonly onChange: () => void,
   ) {
-    this.registers[VbeRegister.VideoMemory64K] = video.length / BANK_SIZE;
+    this.state.registers[VbeRegister.VideoMemory64K] = video.length / BANK_SIZE;
     ports.attach(VBE_PORT, 3, {
-      read: (offset) => (offset === 0 ? this.index : this.read(this.index)),
+      read: (offset) => (offset === 0 ? this.state.index : this.read(this.state.index)),
       write: (offset, _size, value) => {
-        if (offset === 0) this.index = value & 0xffff;
-        else this.write(this.index, value & 0xffff);
+        if (offset === 0) this.state.index = value & 0xffff;
+        else this.write(this.state.index, value & 0xffff);
       },
     });
   }
 
   get isEnabled(): boolean {
-    return (this.registers[VbeRegister.Enable] & VbeEnable.Enabled) !== 0;
+    return (this.state.registers[VbeRegister.Enable] & VbeEnable.Enabled) !== 0;
   }
 
   get hasWideDac(): boolean {
-    return (this.registers[VbeRegister.Enable] & VbeEnable.WideDac) !== 0;
+    return (this.state.registers[VbeRegister.Enable] & VbeEnable.WideDac) !== 0;
   }
 
   /** Where in video memory the window at 0xa0000 starts. */
   get bankOffset(): number {
-    return (this.registers[VbeRegister.Bank] * BANK_SIZE) % this.video.length;
+    return (this.state.registers[VbeRegister.Bank] * BANK_SIZE) % this.video.length;
   }
 
   /** What firmware does to set a mode. It clears the screen, unless `options` has `NoClear`. */
@@ -76,18 +76,18 @@ export class BochsVbe {
   }
 
   read(register: VbeRegister): number {
-    if (this.registers[VbeRegister.Enable] & VbeEnable.Capabilities) {
+    if (this.state.registers[VbeRegister.Enable] & VbeEnable.Capabilities) {
       if (register === VbeRegister.Width) return MAX_WIDTH;
       if (register === VbeRegister.Height) return MAX_HEIGHT;
       if (register === VbeRegister.BitsPerPixel) return 32;
     }
     if (register === VbeRegister.VirtualHeight)
       return Math.min(0xffff, Math.floor(this.video.length / (this.pitch || 1)));
-    return this.registers.at(register) ?? 0;
+    return this.state.registers.at(register) ?? 0;
   }
 
   write(register: VbeRegister, value: number): void {
-    const { registers } = this;
+    const { registers } = this.state;
     if (register >= VbeRegister.VideoMemory64K || (register === VbeRegister.BitsPerPixel && !DEPTHS.includes(value)))
       return;
     const turnsOn = register === VbeRegister.Enable && value & VbeEnable.Enabled && !this.isEnabled;
@@ -98,7 +98,7 @@ export class BochsVbe {
   }
 
   private turnOn(): void {
-    const { registers } = this;
+    const { registers } = this.state;
     registers[VbeRegister.VirtualWidth] = registers[VbeRegister.Width];
     registers[VbeRegister.XOffset] = registers[VbeRegister.YOffset] = registers[VbeRegister.Bank] = 0;
     // The VGA gives up its window first, and with it writes back its text.
@@ -109,7 +109,8 @@ export class BochsVbe {
 
   /** `palette` gives the colours of an 8-bit mode, as 0xRRGGBB. */
   picture(palette: (index: number) => number): Picture {
-    const { registers, video, pitch, bytesPerPixel } = this;
+    const { video, pitch, bytesPerPixel } = this;
+    const { registers } = this.state;
     const [width, height] = [registers[VbeRegister.Width] || 1, registers[VbeRegister.Height] || 1];
     const start = registers[VbeRegister.YOffset] * pitch + registers[VbeRegister.XOffset] * bytesPerPixel;
     const depth = registers[VbeRegister.BitsPerPixel];
@@ -129,11 +130,11 @@ export class BochsVbe {
   }
 
   get bytesPerPixel(): number {
-    return Math.ceil(this.registers[VbeRegister.BitsPerPixel] / 8);
+    return Math.ceil(this.state.registers[VbeRegister.BitsPerPixel] / 8);
   }
 
   get pitch(): number {
-    return this.registers[VbeRegister.VirtualWidth] * this.bytesPerPixel;
+    return this.state.registers[VbeRegister.VirtualWidth] * this.bytesPerPixel;
   }
 }
 

@@ -1,60 +1,54 @@
-import type { Warn } from '../../core/finding';
 import type { Picture } from '../../../formats/picture';
-import type { Clock } from '../../core/clock';
 import { MIB } from '../../core/layout';
-import type { DeviceMemory, PhysicalMemory } from '../../core/physical-memory';
-import type { PciBus } from '../pci/bus';
-import type { PortBus } from '../../core/port-bus';
+import type { DeviceMemory } from '../../core/physical-memory';
+import type { Parts, Stateful } from '../../core/state';
+import type { Bar } from '../pci/function';
+import { PciClass } from '../pci/registers';
+import type { PciModel, Slot } from '../pci/slot';
 import { BochsVbe } from './bochs-vbe';
 import { VgaMemory } from './vga-memory';
 import { VGA_PORTS, VgaRegisters } from './vga-registers';
 import { type TextScreen, VgaScreen } from './vga-screen';
 
-export const FRAMEBUFFER = { base: 0xfd00_0000, size: 16 * MIB };
+export const VIDEO_MEMORY_SIZE = 16 * MIB;
 
 const HIDDEN_TEXT =
   'The guest writes text at 0xb8000, which does not show while the screen is a framebuffer. Under UEFI it always is: ' +
   'use --firmware bios, and ask the bootloader for no graphics mode.';
 
-interface DisplayHost {
-  endSlice(): void;
-  readonly warn: Warn;
-}
+export const standardVga: PciModel = { plug: (slot) => new Display(slot) };
 
-/** The graphics card: QEMU's "standard VGA", at 00:02.0. */
-export class Display {
+/** The graphics card: QEMU's "standard VGA". */
+export class Display implements Stateful {
   readonly video: DeviceMemory;
+  /** The address that video memory was assigned, which firmware hands on. */
+  readonly framebuffer: number;
   readonly vbe: BochsVbe;
   readonly vga: VgaRegisters;
+  readonly parts: Parts;
   private readonly window: VgaMemory;
 
-  constructor(ports: PortBus, memory: PhysicalMemory, pci: PciBus, clock: Clock, host: DisplayHost) {
-    const { base, size } = FRAMEBUFFER;
-    this.video = memory.allocate(size);
+  constructor(slot: Slot) {
+    const { ports, memory, clock } = slot;
+    this.video = memory.allocate(VIDEO_MEMORY_SIZE);
     // Moving the window or clearing the screen takes the host long, so the processor hands back control.
     this.vbe = new BochsVbe(ports, this.video.bytes, () => {
       this.window.update();
-      host.endSlice();
+      slot.endSlice();
     });
-    this.vga = new VgaRegisters(clock, () => this.window.update() && host.endSlice());
+    this.vga = new VgaRegisters(clock, () => this.window.update() && slot.endSlice());
     this.window = new VgaMemory(memory, this.video, this.vga, this.vbe, () =>
-      host.warn('vga-hidden-text', HIDDEN_TEXT),
+      slot.warn('vga-hidden-text', HIDDEN_TEXT),
     );
+    this.parts = { vga: this.vga, vbe: this.vbe, window: this.window };
     ports.attachBytes(VGA_PORTS.base, VGA_PORTS.count, this.vga);
-    pci.add(2, 0, {
-      vendor: 0x1234,
-      device: 0x1111,
-      classCode: 0x03_00_00,
-      bars: [
-        {
-          index: 0,
-          space: 'prefetchable',
-          size,
-          address: base,
-          attach: (address) => memory.map(address, size, this.video),
-        },
-      ],
-    });
+    const bar: Bar = { index: 0, space: 'prefetchable', size: VIDEO_MEMORY_SIZE, target: this.video };
+    const pci = slot.addFunction({ name: 'VGA', vendor: 0x1234, device: 0x1111, classCode: PciClass.Vga, bars: [bar] });
+    this.framebuffer = pci.addressOf(bar);
+  }
+
+  restored(): void {
+    this.window.remap();
   }
 
   picture(): Picture {

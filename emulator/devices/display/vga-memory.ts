@@ -1,4 +1,6 @@
+import { i32 } from '../../../formats/struct';
 import type { Device, DeviceMemory, PhysicalMemory } from '../../core/physical-memory';
+import type { Parts, Stateful } from '../../core/state';
 import type { BochsVbe } from './bochs-vbe';
 import { Graphics, Sequencer, type VgaRegisters } from './vga-registers';
 
@@ -21,12 +23,14 @@ const [COMPARING_READS, ODD_EVEN_READS] = [0x08, 0x10];
  * The window at 0xa0000. Video memory holds the four planes interleaved, a byte of each in turn. In text and chained
  * modes and for a VBE bank, the window is plain memory and as fast as RAM; only planar modes go through this device.
  */
-export class VgaMemory implements Device {
+export class VgaMemory implements Device, Stateful {
+  /** A byte for each plane. */
+  state = { latches: 0 };
+  readonly parts: Parts;
   /** Stands in for planes 0 and 1 while the window shows them as characters and attributes. */
   private readonly text: DeviceMemory;
-  private shortcut: { name: string; undo(): void } | undefined;
-  /** A byte for each plane. */
-  private latches = 0;
+  /** The memory that is mapped over this device. It follows from the registers. */
+  private shortcut: { name: string; isText: boolean; unmap(): void } | undefined;
 
   constructor(
     private readonly memory: PhysicalMemory,
@@ -36,36 +40,39 @@ export class VgaMemory implements Device {
     private readonly onHiddenText: () => void,
   ) {
     this.text = memory.allocate(TEXT_SIZE);
+    this.parts = { video: contentsOf(video), text: contentsOf(this.text) };
     memory.map(VGA_WINDOW.base, VGA_WINDOW.size, this);
   }
 
   /** Video memory with all writes in it. */
-  get planes(): Buffer {
-    if (this.shortcut?.name.startsWith('text')) this.storeText();
+  get planes(): Uint8Array {
+    if (this.shortcut?.isText) this.storeText();
     return this.video.bytes;
   }
 
   /** Follows a change of the registers, and says whether the window has moved. */
   update(): boolean {
+    const { video, text } = this;
+    const wasText = this.shortcut?.isText;
+    if (!this.remap()) return false;
+    if (wasText) this.storeText();
+    if (this.shortcut?.isText) for (let at = 0; at < TEXT_SIZE; at++) text.bytes[at] = video.bytes[oddEven(at)];
+    return true;
+  }
+
+  /** As `update`, but no byte is moved: for memory that is already as the registers have it. */
+  remap(): boolean {
     const { memory, video, vbe, text } = this;
-    const mode = this.registers.sequencer[Sequencer.MemoryMode];
+    const mode = this.registers.state.sequencer[Sequencer.MemoryMode];
     const [start, size] = vbe.isEnabled ? MAPS[1] : this.map;
     const bank = vbe.isEnabled ? vbe.bankOffset : 0;
     const isLinear = vbe.isEnabled || mode & CHAIN_4;
-    const isText = !(mode & SEQUENTIAL) && size === TEXT_SIZE;
+    const isText = !isLinear && !(mode & SEQUENTIAL) && size === TEXT_SIZE;
     const name = isLinear ? `linear ${start} ${size} ${bank}` : isText ? `text ${start}` : undefined;
     if (name === this.shortcut?.name) return false;
-    this.shortcut?.undo();
-    this.shortcut = undefined;
-    if (!name) return true;
-    const target = isLinear ? { ...video, host: video.host + bank } : text;
-    const unmap = memory.map(VGA_WINDOW.base + start, size, target);
-    if (!isLinear) for (let at = 0; at < TEXT_SIZE; at++) text.bytes[at] = video.bytes[oddEven(at)];
-    const undo = () => {
-      if (!isLinear) this.storeText();
-      unmap();
-    };
-    this.shortcut = { name, undo };
+    this.shortcut?.unmap();
+    const target = isText ? text : { ...video, host: video.host + bank };
+    this.shortcut = name ? { name, isText, unmap: memory.map(VGA_WINDOW.base + start, size, target) } : undefined;
     return true;
   }
 
@@ -82,7 +89,7 @@ export class VgaMemory implements Device {
   }
 
   private get map(): number[] {
-    return MAPS[(this.registers.graphics[Graphics.Miscellaneous] >> 2) & 3];
+    return MAPS[(this.registers.state.graphics[Graphics.Miscellaneous] >> 2) & 3];
   }
 
   private storeText(): void {
@@ -95,35 +102,33 @@ export class VgaMemory implements Device {
   }
 
   private readByte(offset: number): number {
-    const { graphics } = this.registers;
+    const { graphics } = this.registers.state;
     const address = this.addressOf(offset);
     if (address === undefined) return 0xff;
     if (graphics[Graphics.Mode] & ODD_EVEN_READS)
       return this.video.bytes[oddEven(address) + (graphics[Graphics.ReadMap] & 2)];
-    this.latches = this.video.bytes.readInt32LE(4 * address);
+    this.state.latches = i32.get(this.video.bytes, 4 * address);
     if (!(graphics[Graphics.Mode] & COMPARING_READS))
-      return (this.latches >> (8 * (graphics[Graphics.ReadMap] & 3))) & 0xff;
+      return (this.state.latches >> (8 * (graphics[Graphics.ReadMap] & 3))) & 0xff;
     const differs =
-      (this.latches ^ byPlane(graphics[Graphics.ColourCompare])) & byPlane(graphics[Graphics.ColourDontCare]);
+      (this.state.latches ^ byPlane(graphics[Graphics.ColourCompare])) & byPlane(graphics[Graphics.ColourDontCare]);
     return ~(differs | (differs >> 8) | (differs >> 16) | (differs >> 24)) & 0xff;
   }
 
   private writeByte(offset: number, byte: number): void {
-    const { sequencer } = this.registers;
+    const { sequencer } = this.registers.state;
     const address = this.addressOf(offset);
     if (address === undefined) return;
     const isSequential = sequencer[Sequencer.MemoryMode] & SEQUENTIAL;
     const planes = byPlane(sequencer[Sequencer.MapMask] & (isSequential ? 0b1111 : 0b0101 << (address & 1)));
     const at = 4 * (isSequential ? address : address >> 1);
-    this.video.bytes.writeInt32LE(merge(this.video.bytes.readInt32LE(at), this.written(byte), planes), at);
+    i32.set(this.video.bytes, at, merge(i32.get(this.video.bytes, at), this.written(byte), planes));
   }
 
   /** What the four write modes make of the processor's byte. */
   private written(byte: number): number {
-    const {
-      latches,
-      registers: { graphics },
-    } = this;
+    const { latches } = this.state;
+    const { graphics } = this.registers.state;
     const mode = graphics[Graphics.Mode] & 3;
     if (mode === 1) return latches;
     const rotated = toAllPlanes(((byte * 0x101) >> (graphics[Graphics.DataRotate] & 7)) & 0xff);
@@ -132,6 +137,18 @@ export class VgaMemory implements Device {
     const combined = [data, data & latches, data | latches, data ^ latches][(graphics[Graphics.DataRotate] >> 3) & 3];
     return merge(latches, combined, toAllPlanes(graphics[Graphics.BitMask]) & (mode === 3 ? rotated : -1));
   }
+}
+
+/** The processors reach these bytes directly, so they are restored in their place. */
+function contentsOf({ bytes }: DeviceMemory): Stateful {
+  return {
+    get state() {
+      return { bytes };
+    },
+    set state(saved: { bytes: Uint8Array }) {
+      bytes.set(saved.bytes);
+    },
+  };
 }
 
 /** Even bytes lie in plane 0, and odd ones in plane 1. */

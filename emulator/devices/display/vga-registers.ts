@@ -1,5 +1,7 @@
+import { readBigEndian } from '../../../formats/bytes';
 import { type Clock, SECOND } from '../../core/clock';
 import type { ByteDevice } from '../../core/port-bus';
+import type { Stateful } from '../../core/state';
 
 /** The names are those of IBM's VGA technical reference. */
 
@@ -73,26 +75,29 @@ const [COLOUR_ADDRESSES, MONOCHROME_SHIFT] = [0x01, 0x20];
 const [PROTECT, LINE_COMPARE_8] = [0x80, 0x10];
 const [NOT_DISPLAYING, VERTICAL_RETRACE] = [0x01, 0x08];
 const FRAME = { duration: SECOND / 70, lines: 449, shown: 400, retraceFrom: 412 };
+const GROUPS = new Map<VgaPort, 'sequencer' | 'graphics' | 'crtc'>([
+  [VgaPort.Sequencer, 'sequencer'],
+  [VgaPort.Graphics, 'graphics'],
+  [VgaPort.Crtc, 'crtc'],
+]);
 
 /** The registers of a VGA, and its DAC. */
-export class VgaRegisters implements ByteDevice {
-  readonly sequencer = Buffer.alloc(8);
-  readonly graphics = Buffer.alloc(16);
-  readonly crtc = Buffer.alloc(32);
-  readonly attribute = Buffer.alloc(32);
-  /** Red, green and blue of each colour. */
-  readonly dac = Buffer.alloc(3 * 256);
-  pelMask = 0xff;
-  attributeIndex = 0;
-  private miscellaneous = COLOUR_ADDRESSES;
-  private expectsAttributeData = false;
-  private awaitedEdge = 0;
-  private readonly dacAt = { read: 0, write: 0, state: 0 };
-  private readonly groups = new Map<VgaPort, { index: number; values: Buffer }>([
-    [VgaPort.Sequencer, { index: 0, values: this.sequencer }],
-    [VgaPort.Graphics, { index: 0, values: this.graphics }],
-    [VgaPort.Crtc, { index: 0, values: this.crtc }],
-  ]);
+export class VgaRegisters implements ByteDevice, Stateful {
+  state = {
+    sequencer: new Uint8Array(8),
+    graphics: new Uint8Array(16),
+    crtc: new Uint8Array(32),
+    indexes: { sequencer: 0, graphics: 0, crtc: 0 },
+    attribute: new Uint8Array(32),
+    attributeIndex: 0,
+    expectsAttributeData: false,
+    /** Red, green and blue of each colour. */
+    dac: new Uint8Array(3 * 256),
+    dacAt: { read: 0, write: 0, state: 0 },
+    pelMask: 0xff,
+    miscellaneous: COLOUR_ADDRESSES,
+    awaitedEdge: 0,
+  };
 
   constructor(
     private readonly clock: Clock,
@@ -101,26 +106,27 @@ export class VgaRegisters implements ByteDevice {
   ) {}
 
   read(offset: number): number {
+    const { state } = this;
     const port = this.portAt(offset);
-    const group = this.groups.get(port & ~1);
-    if (group) return port & 1 ? (group.values.at(group.index) ?? 0) : group.index;
+    const group = GROUPS.get(port & ~1);
+    if (group) return port & 1 ? (state[group].at(state.indexes[group]) ?? 0) : state.indexes[group];
     switch (port) {
       case VgaPort.Attribute:
-        return this.attributeIndex;
+        return state.attributeIndex;
       case VgaPort.AttributeRead:
-        return this.attribute[this.attributeIndex & ~PALETTE_IN_USE];
+        return state.attribute[state.attributeIndex & ~PALETTE_IN_USE];
       case VgaPort.PelMask:
-        return this.pelMask;
+        return state.pelMask;
       case VgaPort.DacReadIndex:
-        return this.dacAt.state;
+        return state.dacAt.state;
       case VgaPort.DacWriteIndex:
-        return Math.floor(this.dacAt.write / 3);
+        return Math.floor(state.dacAt.write / 3);
       case VgaPort.DacData:
-        return this.dac[this.stepDac('read')];
+        return state.dac[this.stepDac('read')];
       case VgaPort.MiscellaneousRead:
-        return this.miscellaneous;
+        return state.miscellaneous;
       case VgaPort.InputStatus:
-        this.expectsAttributeData = false;
+        state.expectsAttributeData = false;
         return this.beam;
       default:
         return port >> 4 === VgaPort.Attribute >> 4 ? 0 : 0xff;
@@ -128,49 +134,51 @@ export class VgaRegisters implements ByteDevice {
   }
 
   write(offset: number, value: number): void {
+    const { state } = this;
     const port = this.portAt(offset);
-    const group = this.groups.get(port & ~1);
+    const group = GROUPS.get(port & ~1);
     if (group && !(port & 1)) {
-      group.index = value;
+      state.indexes[group] = value;
     } else if (group) {
-      const { values, index } = group;
-      const isProtected = values === this.crtc && index <= Crtc.Overflow && values[Crtc.VerticalRetraceEnd] & PROTECT;
+      const [values, index] = [state[group], state.indexes[group]];
+      const isProtected = group === 'crtc' && index <= Crtc.Overflow && values[Crtc.VerticalRetraceEnd] & PROTECT;
       const writable = !isProtected ? 0xff : index === Crtc.Overflow ? LINE_COMPARE_8 : 0;
       values[index] = (values[index] & ~writable) | (value & writable);
       this.onChange();
     } else if (port === VgaPort.Attribute) {
-      if (this.expectsAttributeData) this.attribute[this.attributeIndex & ~PALETTE_IN_USE] = value;
-      else this.attributeIndex = value & 0x3f;
-      this.expectsAttributeData = !this.expectsAttributeData;
+      if (state.expectsAttributeData) state.attribute[state.attributeIndex & ~PALETTE_IN_USE] = value;
+      else state.attributeIndex = value & 0x3f;
+      state.expectsAttributeData = !state.expectsAttributeData;
     } else if (port === VgaPort.MiscellaneousWrite) {
-      this.miscellaneous = value;
+      state.miscellaneous = value;
     } else if (port === VgaPort.PelMask) {
-      this.pelMask = value;
+      state.pelMask = value;
     } else if (port === VgaPort.DacReadIndex) {
-      Object.assign(this.dacAt, { read: 3 * value, state: 3 });
+      Object.assign(state.dacAt, { read: 3 * value, state: 3 });
     } else if (port === VgaPort.DacWriteIndex) {
-      Object.assign(this.dacAt, { write: 3 * value, state: 0 });
+      Object.assign(state.dacAt, { write: 3 * value, state: 0 });
     } else if (port === VgaPort.DacData) {
-      this.dac[this.stepDac('write')] = value;
+      state.dac[this.stepDac('write')] = value;
     }
   }
 
   /** A colour of the DAC as 0xRRGGBB. It takes six bits of each channel, unless it is wide. */
   colour(index: number, isWide = false): number {
-    const rgb = this.dac.readUIntBE(3 * (index & this.pelMask), 3);
+    const rgb = readBigEndian(this.state.dac, 3 * (index & this.state.pelMask), 3);
     return isWide ? rgb : ((rgb & 0x3f_3f_3f) << 2) | ((rgb >> 4) & 0x03_03_03);
   }
 
   /** The CRT controller and the status answer at 0x3dx or, for a monochrome display, at 0x3bx. */
   private portAt(offset: number): VgaPort {
     const port = VGA_PORTS.base + offset;
-    if (this.miscellaneous & COLOUR_ADDRESSES || offset >> 4 === 1) return port;
+    if (this.state.miscellaneous & COLOUR_ADDRESSES || offset >> 4 === 1) return port;
     return offset < 0x10 ? port + MONOCHROME_SHIFT : port - MONOCHROME_SHIFT;
   }
 
   private stepDac(direction: 'read' | 'write'): number {
-    const at = this.dacAt[direction];
-    this.dacAt[direction] = (at + 1) % this.dac.length;
+    const { state } = this;
+    const at = state.dacAt[direction];
+    state.dacAt[direction] = (at + 1) % state.dac.length;
     return at;
   }
 
@@ -179,9 +187,10 @@ export class VgaRegisters implements ByteDevice {
     const line = ((this.clock.now % FRAME.duration) / FRAME.duration) * FRAME.lines;
     const nextEdge = [FRAME.shown, FRAME.retraceFrom].find((edge) => edge > line) ?? FRAME.lines;
     // A guest that has just seen an edge must get to act on it.
-    const untilEdge = nextEdge === this.awaitedEdge ? Math.ceil(((nextEdge - line) / FRAME.lines) * FRAME.duration) : 0;
+    const untilEdge =
+      nextEdge === this.state.awaitedEdge ? Math.ceil(((nextEdge - line) / FRAME.lines) * FRAME.duration) : 0;
     this.clock.noteRead(untilEdge, true);
-    this.awaitedEdge = nextEdge;
+    this.state.awaitedEdge = nextEdge;
     if (line >= FRAME.retraceFrom) return NOT_DISPLAYING | VERTICAL_RETRACE;
     return line >= FRAME.shown || line % 1 >= 0.8 ? NOT_DISPLAYING : 0;
   }

@@ -1,5 +1,6 @@
 import { CODE_PAGE_437 } from '../../../formats/code-page-437';
 import type { Picture } from '../../../formats/picture';
+import { i32 } from '../../../formats/struct';
 import { FONT_PLANE, PLANE_SIZE } from './vga-memory';
 import {
   AttributeMode,
@@ -35,9 +36,9 @@ export class VgaScreen {
 
   constructor(
     private readonly registers: VgaRegisters,
-    private readonly planes: Buffer,
+    private readonly planes: Uint8Array,
   ) {
-    const { crtc, graphics } = registers;
+    const { crtc, graphics } = registers.state;
     const [overflow, maximum] = [crtc[Crtc.Overflow], crtc[Crtc.MaximumScanLine]];
     this.isText = !(graphics[Graphics.Miscellaneous] & GRAPHICS_MODE);
     this.columns = crtc[Crtc.HorizontalDisplayEnd] + 1;
@@ -56,7 +57,7 @@ export class VgaScreen {
 
   cells(): TextScreen {
     const { columns, rows, planes } = this;
-    const { crtc } = this.registers;
+    const { crtc } = this.registers.state;
     const addresses = Array.from({ length: rows * columns }, (_, cell) =>
       this.addressOf(Math.floor(cell / columns), cell % columns),
     );
@@ -68,14 +69,14 @@ export class VgaScreen {
   picture(): Picture {
     const { registers, planes, columns, rows, rowHeight } = this;
     if (this.isText) {
-      const width = registers.sequencer[Sequencer.ClockingMode] & EIGHT_DOTS ? 8 : 9;
+      const width = registers.state.sequencer[Sequencer.ClockingMode] & EIGHT_DOTS ? 8 : 9;
       return this.paint(width * columns, rows * rowHeight, (x, y) =>
         this.throughPalette(
           this.textPixel(this.addressOf(Math.floor(y / rowHeight), Math.floor(x / width)), x % width, y % rowHeight),
         ),
       );
     }
-    if (registers.graphics[Graphics.Mode] & COLOURS_256) {
+    if (registers.state.graphics[Graphics.Mode] & COLOURS_256) {
       // Such a pixel is two dots wide.
       return this.paint(
         8 * columns,
@@ -84,7 +85,7 @@ export class VgaScreen {
       );
     }
     return this.paint(8 * columns, rows, (x, y) => {
-      const bits = planes.readInt32LE(4 * this.addressOf(y, x >> 3)) >> (7 - (x & 7));
+      const bits = i32.get(planes, 4 * this.addressOf(y, x >> 3)) >> (7 - (x & 7));
       return this.throughPalette((bits & 1) | ((bits >> 7) & 2) | ((bits >> 14) & 4) | ((bits >> 21) & 8));
     });
   }
@@ -94,13 +95,13 @@ export class VgaScreen {
   }
 
   private addressOf(row: number, column: number): number {
-    const { crtc } = this.registers;
+    const { crtc } = this.registers.state;
     const start = (crtc[Crtc.StartAddress] << 8) | crtc[Crtc.StartAddress + 1];
     return (start + 2 * crtc[Crtc.Offset] * row + column) % PLANE_SIZE;
   }
 
   private textPixel(address: number, x: number, y: number): number {
-    const { crtc, attribute, sequencer } = this.registers;
+    const { crtc, attribute, sequencer } = this.registers.state;
     const [character, colours] = [this.planes[4 * address], this.planes[4 * address + 1]];
     const [mode, maps] = [attribute[AttributeRegister.Mode], sequencer[Sequencer.CharacterMap]];
     // Bit 3 of the attribute chooses between two of the eight fonts.
@@ -116,7 +117,7 @@ export class VgaScreen {
   }
 
   private throughPalette(colour: number): number {
-    const { attribute } = this.registers;
+    const { attribute } = this.registers.state;
     const [entry, select] = [
       attribute[colour & attribute[AttributeRegister.PlaneEnable]],
       attribute[AttributeRegister.ColourSelect] << 4,
@@ -129,7 +130,8 @@ export class VgaScreen {
   private paint(width: number, height: number, pixel: (x: number, y: number) => number): Picture {
     const { registers } = this;
     const isOn =
-      registers.attributeIndex & PALETTE_IN_USE && !(registers.sequencer[Sequencer.ClockingMode] & SCREEN_OFF);
+      registers.state.attributeIndex & PALETTE_IN_USE &&
+      !(registers.state.sequencer[Sequencer.ClockingMode] & SCREEN_OFF);
     const colours = Array.from({ length: 256 }, (_, index) => (isOn ? registers.colour(index) << 8 : 0) | 0xff);
     const rgba = new Uint8Array(4 * width * height);
     const view = new DataView(rgba.buffer);

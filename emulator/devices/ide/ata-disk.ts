@@ -1,4 +1,5 @@
-import { ABORTED, IdeDevice, TaskRegister, type Transfer } from './ide-device';
+import { readLittleEndian } from '../../../formats/bytes';
+import { ABORTED, IdeDevice, idleDevice, TaskRegister, type Transfer } from './ide-device';
 
 enum Command {
   Recalibrate = 0x10,
@@ -42,23 +43,33 @@ const [MAX_MULTIPLE, DMA_BLOCK] = [16, 128];
 const USES_LBA = 0x40;
 const ID_NOT_FOUND = 0x10;
 
+/** What a command has still to move, from the block that is on its way. */
+interface Sectors {
+  readonly direction: Transfer['direction'];
+  readonly isDma: boolean;
+  readonly perBlock: number;
+  readonly first: number;
+  readonly end: number;
+}
+
 /** A hard disk. */
-export class AtaDisk extends IdeDevice {
-  private multiple = MAX_MULTIPLE;
+export class AtaDisk extends IdeDevice<Sectors> {
+  state = { ...idleDevice<Sectors>(), multiple: MAX_MULTIPLE };
 
   execute(command: Command): void {
+    const { state } = this;
     const transfer = TRANSFERS[command];
     if (transfer) return this.startTransfer(...transfer);
-    const count = this.registers[TaskRegister.SectorCount];
+    const count = state.registers[TaskRegister.SectorCount];
     switch (command) {
       case Command.Identify:
         return this.identifyDisk();
       case Command.SetMultiple:
         if (count > MAX_MULTIPLE || count & (count - 1)) return this.finish(ABORTED);
-        this.multiple = count;
+        state.multiple = count;
         return this.finish();
       case Command.CheckPowerMode:
-        this.registers[TaskRegister.SectorCount] = 0xff;
+        state.registers[TaskRegister.SectorCount] = 0xff;
         return this.finish();
       case Command.Verify:
       case Command.VerifyExt:
@@ -68,9 +79,16 @@ export class AtaDisk extends IdeDevice {
     }
   }
 
+  protected proceed(sectors: Sectors, bytes: Uint8Array): void {
+    const { direction, isDma, perBlock, first, end } = sectors;
+    if (direction === 'out') this.disk.write(SECTOR * first, bytes);
+    if (first + perBlock < end) this.offer({ ...sectors, first: first + perBlock }, !isDma);
+    else if (isDma || direction === 'out') this.finish();
+  }
+
   private range(bits: 28 | 48): { first: number; end: number } | undefined {
-    const { registers, previous } = this;
-    const addressIn = (bytes: Uint8Array) => Buffer.from(bytes).readUIntLE(TaskRegister.LbaLow, 3);
+    const { registers, previous } = this.state;
+    const addressIn = (bytes: Uint8Array) => readLittleEndian(bytes, TaskRegister.LbaLow, 3);
     const [low, head] = [addressIn(registers), registers[TaskRegister.Device] & 0xf];
     const first =
       bits === 48
@@ -80,38 +98,34 @@ export class AtaDisk extends IdeDevice {
           : ((low >> 8) * HEADS + head) * SECTORS_A_TRACK + (low & 0xff) - 1;
     const count = registers[TaskRegister.SectorCount] | (bits === 48 ? previous[TaskRegister.SectorCount] << 8 : 0);
     const end = first + (count || (bits === 48 ? 0x1_0000 : 0x100));
-    return first >= 0 && end <= this.drive.blockCount ? { first, end } : undefined;
+    return first >= 0 && end <= this.disk.blockCount ? { first, end } : undefined;
   }
 
   /** PIO interrupts before each block that is read and after each that is written; DMA only at the end. */
   private startTransfer(direction: Transfer['direction'], manner: Manner, bits: 28 | 48): void {
-    const { drive } = this;
     const range = this.range(bits);
-    const block = { sectors: 1, multiple: this.multiple, dma: DMA_BLOCK }[manner];
-    if (!range || !block) return this.finish(range ? ABORTED : ID_NOT_FOUND);
+    const perBlock = { sectors: 1, multiple: this.state.multiple, dma: DMA_BLOCK }[manner];
+    if (!range || !perBlock) return this.finish(range ? ABORTED : ID_NOT_FOUND);
     const isDma = manner === 'dma';
-    const offer = (sector: number) => {
-      const length = SECTOR * Math.min(block, range.end - sector);
-      const bytes = direction === 'in' ? drive.read(SECTOR * sector, length) : new Uint8Array(length);
-      const next = () => {
-        if (direction === 'out') drive.write(SECTOR * sector, bytes);
-        if (sector + block < range.end) offer(sector + block);
-        else if (isDma || direction === 'out') this.finish();
-      };
-      this.request({ direction, isDma, bytes, next });
-      if (!isDma && (direction === 'in' || sector > range.first)) this.interrupt();
-    };
-    offer(range.first);
+    this.offer({ direction, isDma, perBlock, ...range }, !isDma && direction === 'in');
+  }
+
+  private offer(rest: Sectors, interrupts: boolean): void {
+    const { direction, isDma, perBlock, first, end } = rest;
+    const length = SECTOR * Math.min(perBlock, end - first);
+    const bytes = direction === 'in' ? this.disk.read(SECTOR * first, length) : new Uint8Array(length);
+    this.request({ direction, isDma, bytes, rest });
+    if (interrupts) this.interrupt();
   }
 
   private identifyDisk(): void {
-    const { blockCount } = this.drive;
+    const { blockCount } = this.disk;
     const cylinders = Math.max(1, Math.min(MAX_CYLINDERS, Math.floor(blockCount / (HEADS * SECTORS_A_TRACK))));
     const long = (word: number, value: number) => ({ [word]: value, [word + 1]: Math.floor(value / 0x1_0000) });
     const [FIXED, VALID, LBA48_AND_FLUSH] = [0x0040, 0x4000, 0x3400];
     this.identify('OSDEV HARDDISK', {
       ...{ 0: FIXED, 1: cylinders, 3: HEADS, 6: SECTORS_A_TRACK, 54: cylinders, 55: HEADS, 56: SECTORS_A_TRACK },
-      ...{ 47: 0x8000 | MAX_MULTIPLE, 59: 0x100 | this.multiple },
+      ...{ 47: 0x8000 | MAX_MULTIPLE, 59: 0x100 | this.state.multiple },
       ...{ 83: VALID | LBA48_AND_FLUSH, 84: VALID, 86: LBA48_AND_FLUSH, 87: VALID },
       ...long(57, cylinders * HEADS * SECTORS_A_TRACK),
       ...long(60, Math.min(blockCount, 2 ** 28 - 1)),

@@ -1,7 +1,11 @@
 import { struct, u16, u32 } from '../../../formats/struct';
-import type { PhysicalMemory } from '../../core/physical-memory';
 import type { InterruptLine } from '../../core/interrupt-line';
-import type { ByteDevice, PortBus } from '../../core/port-bus';
+import type { PortBus } from '../../core/port-bus';
+import { numbered, type Parts, type Stateful } from '../../core/state';
+import type { Dma } from '../pci/dma';
+import type { Disk } from '../storage/disk';
+import { AtaDisk } from './ata-disk';
+import { AtapiDrive } from './atapi-drive';
 import { AtaStatus, type IdeDevice, TaskRegister } from './ide-device';
 
 enum Control {
@@ -28,33 +32,21 @@ const [START, END_OF_TABLE, MAX_REGIONS] = [0x01, 0x8000, 8192];
 const SECOND_DEVICE = 0x10;
 const EXECUTE_DIAGNOSTIC = 0x90;
 
-export interface ChannelWiring {
-  readonly memory: PhysicalMemory;
-  readonly irq: InterruptLine;
-  /** A transfer can take the host long, so the processor should hand back control. */
-  afterDma(): void;
-}
-
 /** One cable with up to two devices, and its bus master. */
-export class IdeChannel {
-  private selected = 0;
-  private control = 0;
-  private isInterrupting = false;
-  private readonly dma = Buffer.alloc(8);
-
-  readonly busMaster: ByteDevice = {
-    read: (offset) => this.dma[offset],
-    write: (offset, value) => this.writeBusMaster(offset, value),
-  };
+export class IdeChannel implements Stateful {
+  state = { selected: 0, control: 0, isInterrupting: false, busMaster: new Uint8Array(8) };
+  readonly parts: Parts;
+  private readonly devices: readonly (IdeDevice | undefined)[];
 
   constructor(
-    private readonly devices: readonly (IdeDevice | undefined)[],
-    private readonly wiring: ChannelWiring,
+    disks: readonly (Disk | undefined)[],
+    private readonly irq: InterruptLine,
+    private readonly dma: Dma,
   ) {
-    for (const device of this.present) {
-      device.reset();
-      device.interrupt = () => this.setInterrupt(true);
-    }
+    const interrupt = () => this.setInterrupt(true);
+    this.devices = disks.map((disk) => disk && new (disk.kind === 'cdrom' ? AtapiDrive : AtaDisk)(disk, interrupt));
+    this.parts = numbered('unit', this.devices);
+    for (const device of this.present) device.reset();
   }
 
   attach(ports: PortBus, base: number, controlPort: number): void {
@@ -67,13 +59,39 @@ export class IdeChannel {
       write: (_, size, value) => this.writeData(size, value),
     });
     ports.attachBytes(controlPort, 1, {
-      read: () => this.device?.status ?? 0,
+      read: () => this.device?.state.status ?? 0,
       write: (_, value) => this.setControl(value),
     });
   }
 
+  writeBusMaster(offset: BusMaster, value: number): void {
+    const { busMaster } = this.state;
+    const status = busMaster[BusMaster.Status];
+    if (offset >= BusMaster.Table) {
+      busMaster[offset] = offset === BusMaster.Table ? value & ~3 : value;
+    } else if (offset === BusMaster.Status) {
+      busMaster[offset] =
+        (value & DmaStatus.DrivesCapable) | (status & DmaStatus.Active) | (status & ~value & DmaStatus.Interrupt);
+    } else if (offset === BusMaster.Command) {
+      if ((value ^ busMaster[offset]) & START)
+        busMaster[BusMaster.Status] = (status & ~DmaStatus.Active) | (value & START);
+      busMaster[offset] = value;
+      this.runDma();
+    }
+  }
+
+  /** The bus master stays active only if it waits for the bus, or if the device has finished before the table. */
+  runDma(): void {
+    const { device, dma } = this;
+    const { busMaster } = this.state;
+    if (!device?.state.transfer?.isDma || !(busMaster[BusMaster.Status] & DmaStatus.Active)) return;
+    if (!dma.isGranted('read', 'the PRD table')) return;
+    if (!this.followTable(device, u32.get(busMaster, BusMaster.Table)))
+      busMaster[BusMaster.Status] &= ~DmaStatus.Active;
+  }
+
   private get device(): IdeDevice | undefined {
-    return this.devices[this.selected & SECOND_DEVICE ? 1 : 0];
+    return this.devices[this.state.selected & SECOND_DEVICE ? 1 : 0];
   }
 
   private get present(): IdeDevice[] {
@@ -84,104 +102,108 @@ export class IdeChannel {
   private read(register: TaskRegister): number {
     const { device } = this;
     if (register === TaskRegister.Command) this.setInterrupt(false);
-    if (register === TaskRegister.Command) return device?.status ?? 0;
-    if (register === TaskRegister.Features) return device?.error ?? 0;
-    if (register === TaskRegister.Device) return this.present.length > 0 ? this.selected | 0xa0 : 0;
-    return (device ?? this.devices[0])?.[this.control & Control.HighBytes ? 'previous' : 'registers'][register] ?? 0;
+    if (register === TaskRegister.Command) return device?.state.status ?? 0;
+    if (register === TaskRegister.Features) return device?.state.error ?? 0;
+    if (register === TaskRegister.Device) return this.present.length > 0 ? this.state.selected | 0xa0 : 0;
+    return (
+      (device ?? this.devices[0])?.state[this.state.control & Control.HighBytes ? 'previous' : 'registers'][register] ??
+      0
+    );
   }
 
   private write(register: TaskRegister, value: number): void {
     const { device } = this;
-    this.control &= ~Control.HighBytes;
-    if (register === TaskRegister.Device) this.selected = value;
+    this.state.control &= ~Control.HighBytes;
+    if (register === TaskRegister.Device) this.state.selected = value;
     if (register !== TaskRegister.Command) {
-      for (const { registers, previous } of this.present)
+      for (const { registers, previous } of this.present.map((each) => each.state))
         [previous[register], registers[register]] = [registers[register], value];
     } else if (value === EXECUTE_DIAGNOSTIC) {
       this.reset();
       this.device?.interrupt();
     } else if (device) {
       this.setInterrupt(false);
-      [device.transfer, device.error] = [undefined, 0];
+      [device.state.transfer, device.state.error] = [undefined, 0];
       device.execute(value);
       this.runDma();
     }
   }
 
   private readData(size: number): number {
-    let value = 0;
-    this.moveData('in', size, (bytes) => (value = bytes.reduceRight((high, byte) => (high << 8) | byte, 0)));
+    const device = this.deviceMoving('in');
+    if (!device) return 0;
+    const bytes = device.nextBytes(Math.max(2, size));
+    const value = bytes.reduceRight((high, byte) => (high << 8) | byte, 0);
+    device.advance(bytes.length);
     return value;
   }
 
   private writeData(size: number, value: number): void {
-    this.moveData('out', size, (bytes) => bytes.forEach((_, index) => (bytes[index] = value >>> (8 * index))));
+    const device = this.deviceMoving('out');
+    if (!device) return;
+    const bytes = device.nextBytes(Math.max(2, size));
+    for (let index = 0; index < bytes.length; index++) bytes[index] = value >>> (8 * index);
+    device.advance(bytes.length);
     // That may have been the end of a packet.
     this.runDma();
   }
 
-  private moveData(direction: 'in' | 'out', size: number, move: (bytes: Uint8Array) => void): void {
+  /** The selected device, if it moves data that way through the data port. */
+  private deviceMoving(direction: 'in' | 'out'): IdeDevice | undefined {
     const { device } = this;
-    if (device?.transfer?.direction === direction && !device.transfer.isDma) device.exchange(Math.max(2, size), move);
+    const transfer = device?.state.transfer;
+    return transfer?.direction === direction && !transfer.isDma ? device : undefined;
   }
 
   private setControl(value: number): void {
-    if ((value | this.control) & Control.Reset) this.reset();
-    if (value & Control.Reset) for (const device of this.present) device.status = AtaStatus.Busy;
-    this.control = value;
+    if ((value | this.state.control) & Control.Reset) this.reset();
+    if (value & Control.Reset) for (const device of this.present) device.state.status = AtaStatus.Busy;
+    this.state.control = value;
     this.signal();
   }
 
   private reset(): void {
-    this.selected = 0;
+    this.state.selected = 0;
     for (const device of this.present) device.reset();
     this.setInterrupt(false);
   }
 
   private setInterrupt(isInterrupting: boolean): void {
-    if (isInterrupting) this.dma[BusMaster.Status] |= DmaStatus.Interrupt;
+    const { state } = this;
+    if (isInterrupting) state.busMaster[BusMaster.Status] |= DmaStatus.Interrupt;
     // A command that ends while nIEN is set leaves no interrupt for later, as in QEMU.
-    this.isInterrupting = isInterrupting && !(this.control & Control.NoInterrupt);
+    state.isInterrupting = isInterrupting && !(state.control & Control.NoInterrupt);
     this.signal();
   }
 
   private signal(): void {
-    this.wiring.irq.set(this.isInterrupting && !(this.control & Control.NoInterrupt));
+    this.irq.set(this.state.isInterrupting && !(this.state.control & Control.NoInterrupt));
   }
 
-  private writeBusMaster(offset: BusMaster, value: number): void {
-    const { dma } = this;
-    const status = dma[BusMaster.Status];
-    if (offset >= BusMaster.Table) {
-      dma[offset] = offset === BusMaster.Table ? value & ~3 : value;
-    } else if (offset === BusMaster.Status) {
-      dma[offset] =
-        (value & DmaStatus.DrivesCapable) | (status & DmaStatus.Active) | (status & ~value & DmaStatus.Interrupt);
-    } else if (offset === BusMaster.Command) {
-      if ((value ^ dma[offset]) & START) dma[BusMaster.Status] = (status & ~DmaStatus.Active) | (value & START);
-      dma[offset] = value;
-      this.runDma();
-    }
-  }
-
-  /** The bus master stays active only if the device has finished before the table. */
-  private runDma(): void {
-    const { device, dma, wiring } = this;
-    if (!device?.transfer?.isDma || !(dma[BusMaster.Status] & DmaStatus.Active)) return;
-    const { memory } = wiring;
-    const { direction } = device.transfer;
-    wiring.afterDma();
+  /** Returns whether some of the table is left. */
+  private followTable(device: IdeDevice, table: number): boolean {
     for (let index = 0; index < MAX_REGIONS; index++) {
-      const region = Region.read(memory.read(dma.readUInt32LE(BusMaster.Table) + index * Region.size, Region.size));
-      // A region that is not RAM could hold the registers of a device that starts another transfer.
-      const end = region.address + (region.length || 0x1_0000);
-      if (end > memory.ramSize) break;
-      let at = region.address;
-      const move = (bytes: Uint8Array) => (direction === 'in' ? memory.write(at, bytes) : memory.readInto(at, bytes));
-      while (at < end && device.transfer) at += device.exchange(end - at, move);
-      if (at === end && region.flags & END_OF_TABLE) break;
-      if (!device.transfer) return;
+      const entry = this.dma.read(table + index * Region.size, Region.size, 'an entry of the PRD table');
+      if (!entry) break;
+      const { address, length, flags } = Region.read(entry);
+      const end = address + (length || 0x1_0000);
+      let at = address;
+      while (at < end && device.state.transfer) {
+        const bytes = device.nextBytes(end - at);
+        if (!this.moveByDma(device, at, bytes)) return false;
+        at += bytes.length;
+        device.advance(bytes.length);
+      }
+      if (at === end && flags & END_OF_TABLE) break;
+      if (!device.state.transfer) return true;
     }
-    dma[BusMaster.Status] &= ~DmaStatus.Active;
+    return false;
+  }
+
+  private moveByDma(device: IdeDevice, address: number, bytes: Uint8Array): boolean {
+    if (device.state.transfer?.direction === 'in') return this.dma.write(address, bytes, 'a buffer');
+    const read = this.dma.read(address, bytes.length, 'a buffer');
+    if (read) bytes.set(read);
+    return read !== undefined;
   }
 }

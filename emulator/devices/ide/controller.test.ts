@@ -8,6 +8,11 @@ const [READY, HAS_DATA, FAILED] = [0x50, 0x58, 0x51];
 function ideOnBench(disk: DiskOptions = numberedDrive('disk', 1 << 20)) {
   const bench = pcOnBench(numberedDrive('cdrom', 1 << 20), disk);
   const { pc, inb, outb } = bench;
+  const setBusMaster = (isOn: boolean) => {
+    pc.ports.write(0xcf8, 4, 0x8000_0904);
+    outb(0xcfc, isOn ? 0x07 : 0x03);
+  };
+  setBusMaster(true);
   /** From the features register to the command. */
   const issue = (base: number, ...values: number[]) => values.forEach((value, index) => outb(base + 1 + index, value));
   const readData = (base: number, length: number) =>
@@ -32,7 +37,7 @@ function ideOnBench(disk: DiskOptions = numberedDrive('disk', 1 << 20)) {
     outb(master, 0);
     return status;
   };
-  return { ...bench, issue, readData, writeData, packet, startDma };
+  return { ...bench, issue, readData, writeData, packet, startDma, setBusMaster };
 }
 
 it('shows after a reset which device is where', () => {
@@ -97,6 +102,32 @@ it('scatters and gathers by DMA, and says whether the table was too long or too 
   expect(transfer(0xca, 0, [0x3000, 2048])).toBe(0x05);
   expect(Buffer.from(pc.disks[1].read(0, 1024))).toEqual(pc.memory.read(0x3000, 1024));
   expect(transfer(0xc8, 0, [0x2000, 512])).toBe(0x00);
+});
+
+it('waits with a transfer while bus mastering is off, and says so', () => {
+  const { pc, inb, outb, issue, startDma, setBusMaster, isRequesting } = ideOnBench();
+  const findings: string[] = [];
+  pc.observers.add({ finding: ({ rule, message }) => findings.push(`${rule}: ${message}`) });
+  setBusMaster(false);
+  issue(PRIMARY, 0, 1, 8, 0, 0, 0xe0, 0xc8);
+  expect([startDma(BUS_MASTER, 9, [0x2000, 512]), isRequesting(14), pc.memory.readNumber(0x2000, 4)]).toEqual([
+    1,
+    false,
+    0,
+  ]);
+  expect(findings).toEqual([expect.stringMatching(/^bus-master-off: IDE: .*Set bit 2/)]);
+  outb(BUS_MASTER, 9);
+  setBusMaster(true);
+  expect([inb(BUS_MASTER + 2), isRequesting(14), pc.memory.readNumber(0x2000, 4)]).toEqual([4, true, 4096]);
+});
+
+it('stops at a region outside RAM, and says so', () => {
+  const { pc, issue, startDma } = ideOnBench();
+  const findings: string[] = [];
+  pc.observers.add({ finding: ({ message }) => findings.push(message) });
+  issue(PRIMARY, 0, 1, 8, 0, 0, 0xe0, 0xc8);
+  expect([startDma(BUS_MASTER, 9, [0xfd00_0000, 512]), pc.memory.readNumber(0xfd00_0000, 4)]).toEqual([0, 0]);
+  expect(findings).toEqual(['IDE: a buffer at 0xfd000000 lies outside RAM. The controller takes physical addresses.']);
 });
 
 it('reads the CD by packets, in pieces of the size asked for or by DMA', () => {

@@ -1,3 +1,6 @@
+import { latin1Bytes, swapPairs } from '../../../formats/bytes';
+import { u16 } from '../../../formats/struct';
+import type { Stateful } from '../../core/state';
 import type { Disk } from '../storage/disk';
 
 /** The names are those of ATA/ATAPI-6. */
@@ -27,72 +30,86 @@ export const ABORTED = 0x04;
 const DIAGNOSTIC_PASSED = 0x01;
 
 /** Data that a command waits to move. */
-export interface Transfer {
+export interface Transfer<Rest = unknown> {
   readonly direction: 'in' | 'out';
   readonly isDma?: boolean;
   readonly bytes: Uint8Array;
-  /** Called once the last byte has moved. */
-  next(): void;
+  moved: number;
+  /** What is left of the command once the last byte has moved, if anything is. */
+  readonly rest?: Rest;
+}
+
+export function idleDevice<Rest>() {
+  return {
+    registers: new Uint8Array(8),
+    /** What each register held before its last write: the high bytes of a 48-bit command. */
+    previous: new Uint8Array(8),
+    status: 0,
+    error: 0,
+    transfer: undefined as Transfer<Rest> | undefined,
+  };
 }
 
 /** What a disk and a CD drive have in common. Commands take no time. */
-export abstract class IdeDevice {
-  readonly registers = new Uint8Array(8);
-  /** What each register held before its last write: the high bytes of a 48-bit command. */
-  readonly previous = new Uint8Array(8);
-  status = 0;
-  error = 0;
-  transfer: Transfer | undefined;
-  /** Set by the channel. */
-  interrupt: () => void = () => {};
-  private moved = 0;
+export abstract class IdeDevice<Rest = unknown> implements Stateful {
+  abstract state: ReturnType<typeof idleDevice<Rest>>;
 
-  constructor(protected readonly drive: Disk) {}
+  constructor(
+    protected readonly disk: Disk,
+    readonly interrupt: () => void,
+  ) {}
 
   abstract execute(command: number): void;
 
   /** Leaves the signature by which a driver tells the kinds of device apart. */
   reset(): void {
-    this.registers.set([1, 1, 0, 0, 0], TaskRegister.SectorCount);
-    [this.transfer, this.status, this.error] = [undefined, AtaStatus.Ready, DIAGNOSTIC_PASSED];
+    const { state } = this;
+    state.registers.set([1, 1, 0, 0, 0], TaskRegister.SectorCount);
+    [state.transfer, state.status, state.error] = [undefined, AtaStatus.Ready, DIAGNOSTIC_PASSED];
   }
 
-  /** Lets `move` read or fill the next bytes of the transfer, at most `limit` of them. Returns how many. */
-  exchange(limit: number, move: (bytes: Uint8Array) => void): number {
-    const { transfer } = this;
-    if (!transfer) return 0;
-    const piece = transfer.bytes.subarray(this.moved, this.moved + limit);
-    move(piece);
-    this.moved += piece.length;
-    if (this.moved === transfer.bytes.length) {
-      [this.transfer, this.status] = [undefined, AtaStatus.Ready];
-      transfer.next();
-    }
-    return piece.length;
+  /** The next bytes of the transfer, at most `limit` of them, to be read or filled. */
+  nextBytes(limit: number): Uint8Array {
+    const { transfer } = this.state;
+    return transfer ? transfer.bytes.subarray(transfer.moved, transfer.moved + limit) : new Uint8Array();
   }
 
-  protected request(transfer: Transfer): void {
-    [this.transfer, this.moved, this.status] = [transfer, 0, AtaStatus.Ready | AtaStatus.DataRequest];
+  /** That many of the next bytes have moved. */
+  advance(count: number): void {
+    const { state } = this;
+    const { transfer } = state;
+    if (!transfer || (transfer.moved += count) < transfer.bytes.length) return;
+    [state.transfer, state.status] = [undefined, AtaStatus.Ready];
+    if (transfer.rest) this.proceed(transfer.rest, transfer.bytes);
+  }
+
+  /** Goes on with a command, after `bytes` have moved. */
+  protected abstract proceed(rest: Rest, bytes: Uint8Array): void;
+
+  protected request(transfer: Omit<Transfer<Rest>, 'moved'>): void {
+    this.state.transfer = { ...transfer, moved: 0 };
+    this.state.status = AtaStatus.Ready | AtaStatus.DataRequest;
   }
 
   protected finish(error = 0): void {
-    [this.transfer, this.error, this.status] = [undefined, error, AtaStatus.Ready | (error ? AtaStatus.Error : 0)];
+    const { state } = this;
+    [state.transfer, state.error, state.status] = [undefined, error, AtaStatus.Ready | (error ? AtaStatus.Error : 0)];
     this.interrupt();
   }
 
   /** Sends the IDENTIFY data: what all devices say, and then their own words by number. */
   protected identify(model: string, own: Record<number, number>): void {
-    const bytes = Buffer.alloc(512);
-    const [SERIAL_NUMBER, FIRMWARE_REVISION, MODEL, END] = [20, 46, 54, 94];
-    bytes.write('1'.padEnd(20), SERIAL_NUMBER);
-    bytes.write('1'.padEnd(8), FIRMWARE_REVISION);
-    bytes.write(model.padEnd(40), MODEL);
-    bytes.subarray(SERIAL_NUMBER, END).swap16();
+    const bytes = new Uint8Array(512);
+    const [SERIAL_NUMBER, FIRMWARE_REVISION, MODEL] = [20, 46, 54];
+    const text = (words: string, size: number) => swapPairs(latin1Bytes(words.padEnd(size)));
+    bytes.set(text('1', 20), SERIAL_NUMBER);
+    bytes.set(text('1', 8), FIRMWARE_REVISION);
+    bytes.set(text(model, 40), MODEL);
     // LBA and DMA; PIO 4, multiword DMA 2 and Ultra DMA 2 with their cycle times; ATA-4 to 6.
     const common = { 49: 0x0b00, 53: 7, 63: 7, 64: 3, 65: 120, 66: 120, 67: 120, 68: 120, 80: 0x70, 88: 0x0407 };
     for (const [word, value] of Object.entries({ ...common, ...own }))
-      bytes.writeUInt16LE(value % 0x1_0000, 2 * Number(word));
-    this.request({ direction: 'in', bytes, next() {} });
+      u16.set(bytes, 2 * Number(word), value % 0x1_0000);
+    this.request({ direction: 'in', bytes });
     this.interrupt();
   }
 }

@@ -1,7 +1,8 @@
 import { expect, it } from 'vitest';
 import { bareMachine } from '../../../test/support/bare-machine';
-import { ECAM } from './bus';
+import { PC_BOARD } from '../../boards/pc-board';
 
+const ECAM = PC_BOARD.pci.ecam;
 const DISPLAY = 2;
 
 it('shows the same functions through its ports and through ECAM', () => {

@@ -1,18 +1,35 @@
-import type { Warn } from '../../core/finding';
 import type { Clock } from '../../core/clock';
-import type { PhysicalMemory } from '../../core/physical-memory';
 import type { InterruptLine } from '../../core/interrupt-line';
-import type { PciBus } from './bus';
 import type { PortBus } from '../../core/port-bus';
+import type { Stateful } from '../../core/state';
+import type { Network } from '../../network/network';
+import type { Drive } from '../storage/bays';
+import type { DmaWiring } from './dma';
+import type { PciDescription, PciFunction } from './function';
 
-/** What the board offers a card that not every machine has. */
-export interface Slot {
+/** What the board offers every device. */
+export interface Wiring extends DmaWiring {
   readonly ports: PortBus;
-  readonly memory: PhysicalMemory;
-  readonly pci: PciBus;
   readonly clock: Clock;
-  irq(number: number): InterruptLine;
-  /** The card has written memory, perhaps the code that is running. */
-  afterDma(): void;
-  readonly warn: Warn;
+  isaIrq(number: number): InterruptLine;
+  /** Has the running processor hand back control, after work that has taken the host long. */
+  endSlice(): void;
+}
+
+/** A place on the bus, for one function. */
+export interface Slot extends Wiring {
+  /** The disks in the function's bays. */
+  readonly drives: readonly Drive[];
+  addFunction(description: PciDescription): PciFunction;
+}
+
+/** The board keeps its configuration space, so that need not be among its parts. */
+export interface PciDevice extends Stateful {
+  /** What its cable leads to. */
+  readonly network?: Network;
+}
+
+/** A kind of PCI device. It holds no state, so any number of machines can share it. */
+export interface PciModel<Settings = unknown> {
+  plug(slot: Slot, settings: Settings): PciDevice;
 }

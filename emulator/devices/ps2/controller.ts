@@ -61,6 +61,8 @@ export interface Ps2Wiring {
   mouseIrq: InterruptLine;
   reset(): void;
   a20: InterruptLine;
+  /** The guest is looking for input. */
+  polled(): void;
 }
 
 /** The Intel 8042, as firmware leaves it: the keyboard interrupts and is translated to set 1, and the mouse is off. */
@@ -84,8 +86,15 @@ export class Ps2Controller implements Stateful {
     ports: PortBus,
     private readonly wiring: Ps2Wiring,
   ) {
-    ports.attachBytes(PS2.data, 1, { read: () => this.readData(), write: (_, value) => this.write(value, false) });
-    ports.attachBytes(PS2.command, 1, { read: () => this.status, write: (_, value) => this.write(value, true) });
+    for (const port of [PS2.data, PS2.command]) {
+      ports.attachBytes(port, 1, {
+        read: () => {
+          wiring.polled();
+          return port === PS2.data ? this.readData() : this.status;
+        },
+        write: (_, value) => this.write(value, port === PS2.command),
+      });
+    }
   }
 
   private get status(): number {

@@ -1,3 +1,5 @@
+import { hexBytes } from '../../../formats/bytes';
+
 /** A key's make code in scan code set 1. One above 0xff has the prefix 0xe0 in its high byte. */
 export type ScanCode = number;
 
@@ -38,9 +40,8 @@ export const US_LAYOUT = {
 };
 
 /** Each key's code in set 2, by its code in set 1. The controller translates by the same table, backwards. */
-export const SET_2 = Buffer.from(
+export const SET_2 = hexBytes(
   '0076161e26252e363d3e46454e55660d151d242d2c353c43444d545b5a141c1b23' +
     '2b34333b424b4c520e125d1a22212a32313a41494a597c1129580506040c030b' +
     '830a0109777e6c757d7b6b73747969727a707184606178070f171f272f',
-  'hex',
 );

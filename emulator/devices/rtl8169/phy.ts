@@ -1,3 +1,5 @@
+import type { Stateful } from '../../core/state';
+
 /** IEEE 802.3, clause 22, and Realtek's page select. */
 enum Mii {
   Control = 0,
@@ -61,44 +63,49 @@ const MODES = [
 ];
 
 /** The transceiver. Its cable is plugged in, and negotiation takes no time. */
-export class Phy {
-  private registers = { ...AFTER_RESET };
-  /** As PHYStatus shows it. */
-  link = this.negotiate();
+export class Phy implements Stateful {
+  state = {
+    registers: { ...AFTER_RESET },
+    /** As PHYStatus shows it. */
+    link: 0,
+  };
 
-  constructor(private readonly onLinkChange: () => void) {}
+  constructor(private readonly onLinkChange: () => void) {
+    this.state.link = this.negotiate();
+  }
 
   get isUp(): boolean {
-    return this.link !== 0;
+    return this.state.link !== 0;
   }
 
   read(register: Mii): number {
     if (this.isHidden(register)) return 0;
-    if (register !== Mii.Status) return READ_ONLY[register] ?? this.registers[register] ?? 0;
-    const negotiated = this.registers[Mii.Control] & Control.Negotiate ? STATUS.negotiated : 0;
+    if (register !== Mii.Status) return READ_ONLY[register] ?? this.state.registers[register] ?? 0;
+    const negotiated = this.state.registers[Mii.Control] & Control.Negotiate ? STATUS.negotiated : 0;
     return STATUS.abilities | (this.isUp ? STATUS.link | negotiated : 0);
   }
 
   write(register: Mii, value: number): void {
+    const { state } = this;
     if (this.isHidden(register)) return;
-    if (register !== Mii.Control) return void (this.registers[register] = value);
-    if (value & Control.Reset) this.registers = { ...AFTER_RESET };
-    else this.registers[Mii.Control] = value & ~Control.Restart;
-    const before = this.link;
-    this.link = this.negotiate();
-    if (this.link !== before || value & (Control.Reset | Control.Restart)) this.onLinkChange();
+    if (register !== Mii.Control) return void (state.registers[register] = value);
+    if (value & Control.Reset) state.registers = { ...AFTER_RESET };
+    else state.registers[Mii.Control] = value & ~Control.Restart;
+    const before = state.link;
+    state.link = this.negotiate();
+    if (state.link !== before || value & (Control.Reset | Control.Restart)) this.onLinkChange();
   }
 
   /** The other pages tune the analogue parts. */
   private isHidden(register: Mii): boolean {
-    return register !== Mii.Page && !!this.registers[Mii.Page];
+    return register !== Mii.Page && !!this.state.registers[Mii.Page];
   }
 
   private negotiate(): number {
-    const control = this.registers[Mii.Control];
+    const control = this.state.registers[Mii.Control];
     if (control & Control.PowerDown) return 0;
     if (control & Control.Negotiate) {
-      const mode = MODES.find(({ register, bit }) => this.registers[register] & bit);
+      const mode = MODES.find(({ register, bit }) => this.state.registers[register] & bit);
       return mode ? Link.Up | mode.link : 0;
     }
     const slower = control & Control.Speed100 ? Link.Speed100 : Link.Speed10;

@@ -1,6 +1,9 @@
 import { crc32 } from '../../../formats/crc32';
+import { concat, readLittleEndian, sameBytes, writeLittleEndian } from '../../../formats/bytes';
+import { u16, u32 } from '../../../formats/struct';
 import { type Clock, MICROSECOND, type Timer } from '../../core/clock';
 import { BROADCAST_MAC, checksum, MAC_SIZE, packetIn, Protocol, transportChecksum } from '../../network/packets';
+import type { Parts, Stateful } from '../../core/state';
 import { Accept, FCS_SIZE, Flag, Interrupt, Register } from './registers';
 import { type Chip, Ring } from './ring';
 
@@ -32,10 +35,11 @@ const MISSED_COUNTER_SIZE = 3;
 const RETRY = 100 * MICROSECOND;
 
 /** Filters frames, and stores them through the receive ring. They wait in a FIFO while it is full. */
-export class Receiver {
+export class Receiver implements Stateful {
+  state = { fifo: [] as { bytes: Uint8Array; addressed: Addressed; checked: number; stored: number }[] };
+  readonly parts: Parts;
   private readonly ring: Ring;
   private readonly retry: Timer;
-  private fifo: { bytes: Buffer; addressed: Addressed; checked: number; stored: number }[] = [];
 
   constructor(
     private readonly chip: Chip,
@@ -43,6 +47,7 @@ export class Receiver {
   ) {
     this.ring = new Ring(chip, 'receive', Register.RDSAR);
     this.retry = clock.timer('RTL8169 receiver', () => this.drain());
+    this.parts = { ring: this.ring, retry: this.retry };
   }
 
   reset(): void {
@@ -51,46 +56,46 @@ export class Receiver {
   }
 
   flush(): void {
-    this.fifo = [];
+    this.state.fifo = [];
     this.retry.cancel();
   }
 
-  receive(frame: Buffer): void {
-    const { chip } = this;
+  receive(frame: Uint8Array): void {
+    const { chip, state } = this;
     const addressed = this.filter(frame.subarray(0, MAC_SIZE));
     if (addressed === undefined) return;
-    const bytes = Buffer.concat([frame], frame.length + FCS_SIZE);
-    bytes.writeUInt32LE(crc32(frame), frame.length);
+    const bytes = concat([frame], frame.length + FCS_SIZE);
+    u32.set(bytes, frame.length, crc32(frame));
     // The datasheet gives RMS 14 bits, but Linux writes 16384 to turn the filter off, and the chips take that.
-    const limit = chip.registers.readUInt16LE(Register.RMS);
+    const limit = u16.get(chip.registers, Register.RMS);
     if (bytes.length > limit) {
       chip.complain(`a frame of ${bytes.length} bytes with its CRC was dropped, because RMS (0xda) allows ${limit}.`);
       return chip.raise(Interrupt.RER);
     }
-    if (this.fifo.reduce((sum, waiting) => sum + waiting.bytes.length, bytes.length) > FIFO_SIZE) return this.miss();
+    if (state.fifo.reduce((sum, waiting) => sum + waiting.bytes.length, bytes.length) > FIFO_SIZE) return this.miss();
     const checked = chip.registers[Register.CPlusCR] & RX_CHECKSUM ? check(frame) : 0;
-    this.fifo.push({ bytes, addressed, checked, stored: 0 });
+    state.fifo.push({ bytes, addressed, checked, stored: 0 });
     this.drain();
-    if (this.fifo.length > 0) chip.raise(Interrupt.RDU);
+    if (state.fifo.length > 0) chip.raise(Interrupt.RDU);
   }
 
-  private filter(destination: Buffer): Addressed | undefined {
+  private filter(destination: Uint8Array): Addressed | undefined {
     const { registers } = this.chip;
     const pass = (filter: number, addressed: Addressed) => (registers[Register.RCR] & filter ? addressed : undefined);
-    if (destination.equals(BROADCAST_MAC)) return pass(Accept.Broadcast | Accept.All, Addressed.BAR);
+    if (sameBytes(destination, BROADCAST_MAC)) return pass(Accept.Broadcast | Accept.All, Addressed.BAR);
     if (destination[0] & 1) {
       const bit = multicastHash(destination);
       const isListed = registers[Register.MAR0 + (bit >> 3)] & (1 << (bit & 7));
       // Even a promiscuous card needs AM for these, as FreeBSD's driver notes.
       return isListed || registers[Register.RCR] & Accept.All ? pass(Accept.Multicast, Addressed.MAR) : undefined;
     }
-    const isOwn = destination.equals(registers.subarray(Register.IDR0, Register.IDR0 + MAC_SIZE));
+    const isOwn = sameBytes(destination, registers.subarray(Register.IDR0, Register.IDR0 + MAC_SIZE));
     return isOwn ? pass(Accept.PhysicalMatch | Accept.All, Addressed.PAM) : pass(Accept.All, Addressed.Other);
   }
 
   private drain(): void {
-    if (this.ring.isReachable()) while (this.fifo.length > 0 && this.storeFragment());
-    if (this.fifo.length > 0) this.retry.set(this.clock.now + RETRY);
+    if (this.ring.isReachable()) while (this.state.fifo.length > 0 && this.storeFragment());
+    if (this.state.fifo.length > 0) this.retry.set(this.clock.now + RETRY);
     else this.retry.cancel();
   }
 
@@ -99,8 +104,9 @@ export class Receiver {
     const { ring, chip } = this;
     const descriptor = ring.owned();
     if (!descriptor) {
-      if (ring.index > 0 && (!ring.hasWrapped || ring.owned(0))) {
-        ring.complainOfNoEnd(`the card went on to descriptor ${ring.index}, which it was not given`);
+      const { index, hasWrapped } = ring.state;
+      if (index > 0 && (!hasWrapped || ring.owned(0))) {
+        ring.complainOfNoEnd(`the card went on to descriptor ${index}, which it was not given`);
       }
       return false;
     }
@@ -109,10 +115,9 @@ export class Receiver {
       chip.complain('a receive descriptor has a buffer of 0 bytes. Write the size again whenever you set OWN.');
       return false;
     }
-    const [frame] = this.fifo;
+    const [frame] = this.state.fifo;
     const fragment = frame.bytes.subarray(frame.stored, frame.stored + (flags & LENGTH));
-    if (!ring.isInRam(buffer, fragment.length, 'buffer')) return false;
-    chip.memory.write(buffer, fragment);
+    if (!ring.write(buffer, fragment, 'buffer')) return false;
     const first = frame.stored === 0 ? Flag.FS : 0;
     frame.stored += fragment.length;
     const isLast = frame.stored === frame.bytes.length;
@@ -124,7 +129,7 @@ export class Receiver {
         (isLast ? Flag.LS | frame.checked | frame.stored : fragment.length),
     );
     if (isLast) {
-      this.fifo.shift();
+      this.state.fifo.shift();
       chip.raise(Interrupt.ROK);
     }
     return true;
@@ -132,13 +137,13 @@ export class Receiver {
 
   private miss(): void {
     const { registers } = this.chip;
-    const missed = registers.readUIntLE(Register.MPC, MISSED_COUNTER_SIZE) + 1;
-    registers.writeUIntLE(missed % 256 ** MISSED_COUNTER_SIZE, Register.MPC, MISSED_COUNTER_SIZE);
+    const missed = readLittleEndian(registers, Register.MPC, MISSED_COUNTER_SIZE) + 1;
+    writeLittleEndian(registers, Register.MPC, MISSED_COUNTER_SIZE, missed % 256 ** MISSED_COUNTER_SIZE);
     this.chip.raise(Interrupt.FOVW);
   }
 }
 
-function check(frame: Buffer): number {
+function check(frame: Uint8Array): number {
   const packet = packetIn(frame);
   if (!packet) return 0;
   const { header, payload, protocol } = packet;
@@ -152,7 +157,7 @@ function check(frame: Buffer): number {
 }
 
 /** The top six bits of the CRC's shift register, which `crc32` gives mirrored and inverted. */
-function multicastHash(address: Buffer): number {
+function multicastHash(address: Uint8Array): number {
   const mirrored = ~crc32(address);
   let hash = 0;
   for (let bit = 0; bit < 6; bit++) hash = (hash << 1) | ((mirrored >> bit) & 1);

@@ -1,13 +1,13 @@
 import { hex } from '../../../messages/hex';
 import { size64, struct, u32, type ValueOf } from '../../../formats/struct';
-import type { PhysicalMemory } from '../../core/physical-memory';
+import type { Stateful } from '../../core/state';
+import type { Dma } from '../pci/dma';
 import { Flag, Interrupt, Register } from './registers';
 
 /** What the transmitter and the receiver share with the rest of the card. */
 export interface Chip {
-  readonly registers: Buffer;
-  readonly memory: PhysicalMemory;
-  isBusMaster(): boolean;
+  readonly registers: Uint8Array;
+  readonly dma: Dma;
   raise(interrupts: number): void;
   /** Names a driver's mistake. */
   complain(message: string): void;
@@ -15,14 +15,14 @@ export interface Chip {
 
 const Descriptor = struct({ flags: u32, vlan: u32, buffer: size64 });
 export type Descriptor = ValueOf<typeof Descriptor>;
+type Contents = 'descriptor' | 'buffer';
 
 const ALIGNMENT = 256;
 export const MAX_DESCRIPTORS = 1024;
 
 /** The card's place in one ring of descriptors. */
-export class Ring {
-  index = 0;
-  hasWrapped = false;
+export class Ring implements Stateful {
+  state = { index: 0, hasWrapped: false };
 
   constructor(
     private readonly chip: Chip,
@@ -31,17 +31,14 @@ export class Ring {
   ) {}
 
   rewind(): void {
-    this.index = 0;
-    this.hasWrapped = false;
+    this.state.index = 0;
+    this.state.hasWrapped = false;
   }
 
   /** Whether the card can read the ring. If not, it says why. */
   isReachable(): boolean {
     const { chip, name, register, programmed } = this;
-    if (!chip.isBusMaster()) {
-      chip.complain(`bus mastering is off, so the ${name} ring cannot be read. Set bit 2 of the PCI command register.`);
-      return false;
-    }
+    if (!chip.dma.isGranted('read', `the ${name} ring`)) return false;
     if (programmed === 0) {
       chip.complain(`the ${name} ring has no address. Write it to ${Register[register]} (${hex(register)}).`);
       return false;
@@ -56,36 +53,40 @@ export class Ring {
   }
 
   /** The descriptor, if the card owns it. */
-  owned(index = this.index): Descriptor | undefined {
-    const address = this.addressOf(index);
-    if (!this.isInRam(address, Descriptor.size, 'descriptor')) return undefined;
-    const descriptor = Descriptor.read(this.chip.memory.read(address, Descriptor.size));
-    return descriptor.flags & Flag.OWN ? descriptor : undefined;
+  owned(index = this.state.index): Descriptor | undefined {
+    const bytes = this.read(this.addressOf(index), Descriptor.size, 'descriptor');
+    const descriptor = bytes && Descriptor.read(bytes);
+    return descriptor && descriptor.flags & Flag.OWN ? descriptor : undefined;
   }
 
   /** Gives the current descriptor back to the driver, and moves on. */
   release(flags: number): void {
-    this.chip.memory.writeNumber(this.addressOf(this.index), u32.size, flags & ~Flag.OWN);
+    const { state } = this;
+    const word = Descriptor.encode({ flags: (flags & ~Flag.OWN) >>> 0 }).subarray(0, u32.size);
+    this.write(this.addressOf(state.index), word, 'descriptor');
     if (!(flags & Flag.EOR)) {
-      if (++this.index < MAX_DESCRIPTORS) return;
+      if (++state.index < MAX_DESCRIPTORS) return;
       this.complainOfNoEnd(`the card has passed ${MAX_DESCRIPTORS} descriptors, the most that a ring can have`);
     }
-    this.index = 0;
-    this.hasWrapped = true;
+    state.index = 0;
+    state.hasWrapped = true;
   }
 
   complainOfNoEnd(evidence: string): void {
     this.chip.complain(`the ${this.name} ring has no EOR: ${evidence}. Set bit 30 in its last descriptor, each time.`);
   }
 
-  /** A transfer that no RAM answers is a bus error. */
-  isInRam(address: number, length: number, what: 'descriptor' | 'buffer'): boolean {
-    if (address + length <= this.chip.memory.ramSize) return true;
-    this.chip.complain(
-      `a ${this.name} ${what} at ${hex(address)} lies outside RAM. The card takes physical addresses.`,
-    );
-    this.chip.raise(Interrupt.SERR);
-    return false;
+  /** A transfer that is refused is a bus error. */
+  read(address: number, length: number, what: Contents): Uint8Array | undefined {
+    const bytes = this.chip.dma.read(address, length, `a ${this.name} ${what}`);
+    if (!bytes) this.chip.raise(Interrupt.SERR);
+    return bytes;
+  }
+
+  write(address: number, bytes: Uint8Array, what: Contents): boolean {
+    const isWritten = this.chip.dma.write(address, bytes, `a ${this.name} ${what}`);
+    if (!isWritten) this.chip.raise(Interrupt.SERR);
+    return isWritten;
   }
 
   private get programmed(): number {

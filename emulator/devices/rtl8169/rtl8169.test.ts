@@ -1,34 +1,25 @@
 import { describe, expect, it } from 'vitest';
 import { crc32 } from '../../../formats/crc32';
-import { deviceBench } from '../../../test/support/device-bench';
+import { slotOnBench } from '../../../test/support/slot-bench';
 import { MILLISECOND } from '../../core/clock';
-import { PhysicalMemory } from '../../core/physical-memory';
 import { ipv4Frame, Protocol } from '../../network/packets';
-import { PciBus, PciCommand, PciRegister } from '../pci/bus';
+import { PciCommand, PciRegister } from '../pci/registers';
 import { Accept, Command, Flag, Interrupt, Poll, Register } from './registers';
 import { Rtl8169 } from './rtl8169';
 
 const MAC = Buffer.from('525400123456', 'hex');
-const [IO, MMIO, TX, RX, BUFFERS] = [0xc100, 0xfeb0_0000, 0x1000, 0x6000, 0x1_0000];
+const [IO, MMIO, TX, RX, BUFFERS] = [0xc000, 0xfeb0_0000, 0x1000, 0x6000, 0x1_0000];
 const { OWN, EOR, FS, LS } = Flag;
 const frameTo = (mac: Buffer, length = 60) => Buffer.concat([mac, Buffer.alloc(length - mac.length, length)]);
 
 /** A card that a driver has started, with empty rings. */
 function cardOnBench() {
-  const { ports, clock, irq } = deviceBench();
-  const memory = new PhysicalMemory(2 ** 21);
-  const pci = new PciBus(ports, memory);
-  const [sent, notices]: [Buffer[], string[]] = [[], []];
-  const slot = {
-    ports,
-    clock,
-    memory,
-    pci,
-    irq: () => irq,
-    afterDma() {},
-    notice: notices.push.bind(notices),
-  };
-  const card = new Rtl8169(slot, { vendor: 0x10ec, device: 0x8169, mac: MAC }, (frame) => sent.push(frame));
+  const { slot, pci, irq, notices } = slotOnBench();
+  const { ports, clock, memory } = slot;
+  const sent: Buffer[] = [];
+  const card = new Rtl8169(slot, { vendor: 0x10ec, device: 0x8169, mac: MAC }, (frame) =>
+    sent.push(Buffer.from(frame)),
+  );
   const [config] = pci.functions.values();
   const read = (register: number, size = 1) => ports.read(IO + register, size);
   const write = (register: number, value: number, size = 1) => ports.write(IO + register, size, value);

@@ -1,11 +1,13 @@
+import { readLittleEndian } from '../../../formats/bytes';
+import { i32, raw, struct, u16, u32 } from '../../../formats/struct';
 import { hex } from '../../../messages/hex';
-import { raw, struct, u16 } from '../../../formats/struct';
 import type { Device } from '../../core/physical-memory';
+import type { Parts } from '../../core/state';
 import { MAC_SIZE, padded } from '../../network/packets';
-import type { InterruptLine } from '../../core/interrupt-line';
-import { PciCommand, type PciFunction, pciIrq } from '../pci/bus';
+import type { PciFunction } from '../pci/function';
+import { type NetworkCard, networkCard } from '../pci/network-card';
 import type { Slot } from '../pci/slot';
-import { Eeprom, EEPROM_SIZE, Pin } from './eeprom';
+import { Eeprom, Pin } from './eeprom';
 import { Phy } from './phy';
 import { Receiver } from './receiver';
 import { Command, Interrupt, Poll, Register, REGISTER_SPACE } from './registers';
@@ -26,8 +28,7 @@ enum Mode {
   Unlocked = 0xc0,
 }
 
-/** The slot of QEMU's default card. */
-const PCI = { device: 3, ports: 0xc100, memory: 0xfeb0_0000 };
+const NAME = 'RTL8169';
 /** The PCI Express members of the family have their memory BAR third, and drivers look for it there. */
 const EXPRESS_IDS = [0x8161, 0x8168];
 /** The bits of TCR by which drivers tell the chips apart, and their value in an RTL8169S. */
@@ -37,12 +38,14 @@ const PHYAR_FLAG = 1 << 31;
 const EEPROM_SIGNATURE = 0x8129;
 const EepromHeader = struct({ signature: u16, vendor: u16, device: u16, unused: raw(8), mac: raw(MAC_SIZE) });
 
+export const rtl8169 = networkCard((slot, identity: CardIdentity, send) => new Rtl8169(slot, identity, send));
+
 /** Realtek's gigabit Ethernet controller. */
-export class Rtl8169 implements Device {
-  private readonly registers = Buffer.alloc(REGISTER_SPACE);
-  private readonly eeprom = new Eeprom(Buffer.alloc(EEPROM_SIZE));
+export class Rtl8169 implements Device, NetworkCard {
+  state = { registers: new Uint8Array(REGISTER_SPACE) };
+  readonly parts: Parts;
+  private readonly eeprom = new Eeprom();
   private readonly phy = new Phy(() => this.raise(Interrupt.LinkChg));
-  private readonly irq: InterruptLine;
   private readonly pci: PciFunction;
   private readonly receiver: Receiver;
   private readonly normal: Transmitter;
@@ -51,21 +54,24 @@ export class Rtl8169 implements Device {
   constructor(
     private readonly slot: Slot,
     identity: CardIdentity,
-    private readonly send: (frame: Buffer) => void,
+    private readonly send: (frame: Uint8Array) => void,
   ) {
+    this.pci = this.plugIn(identity);
+    const currentRegisters = () => this.state.registers;
     const chip: Chip = {
-      registers: this.registers,
-      memory: slot.memory,
-      isBusMaster: () => (this.pci.command & PciCommand.BusMaster) !== 0,
+      get registers() {
+        return currentRegisters();
+      },
+      dma: this.pci.dma,
       raise: (interrupts) => this.raise(interrupts),
       complain: (message) => this.complain(message),
     };
     this.receiver = new Receiver(chip, slot.clock);
     this.normal = new Transmitter(chip, Register.TNPDS, (frame) => this.transmit(frame));
     this.urgent = new Transmitter(chip, Register.THPDS, (frame) => this.transmit(frame));
-    this.irq = slot.irq(pciIrq(PCI.device, 0));
-    this.pci = this.plugIn(identity);
-    EepromHeader.write(this.eeprom.bytes, 0, { signature: EEPROM_SIGNATURE, ...identity });
+    const { eeprom, phy, receiver, normal, urgent } = this;
+    this.parts = { eeprom, phy, receiver, normal, urgent };
+    EepromHeader.write(eeprom.state.bytes, 0, { signature: EEPROM_SIGNATURE, ...identity });
     this.loadEeprom();
     this.setTcr(0);
   }
@@ -76,11 +82,11 @@ export class Rtl8169 implements Device {
   }
 
   read(offset: number, size: number): number {
-    const { registers } = this;
-    const dataOut = this.mode === Mode.Programming && this.eeprom.dataOut ? Pin.DataOut : 0;
+    const { registers } = this.state;
+    const dataOut = this.mode === Mode.Programming && this.eeprom.state.dataOut ? Pin.DataOut : 0;
     registers[Register.CR9346] = (registers[Register.CR9346] & ~Pin.DataOut) | dataOut;
-    registers[Register.PHYStatus] = this.phy.link;
-    return registers.readUIntLE(offset, Math.min(size, REGISTER_SPACE - offset));
+    registers[Register.PHYStatus] = this.phy.state.link;
+    return readLittleEndian(registers, offset, Math.min(size, REGISTER_SPACE - offset));
   }
 
   write(offset: number, size: number, value: number): void {
@@ -90,7 +96,7 @@ export class Rtl8169 implements Device {
   }
 
   private writeByte(offset: Register, value: number): void {
-    const { registers } = this;
+    const { registers } = this.state;
     const isIn = (register: Register, size: number) => offset >= register && offset < register + size;
     const isConfig = offset >= Register.Config0 && offset <= Register.Config5;
     if ((isConfig || isIn(Register.IDR0, MAC_SIZE)) && this.mode !== Mode.Unlocked) {
@@ -106,12 +112,12 @@ export class Rtl8169 implements Device {
     if (offset === Register.TPPoll) return this.poll(value);
     if (offset === Register.CR9346) return this.setMode(value);
     if (isIn(Register.ISR, 2)) return void (registers[offset] &= ~value);
-    if (isIn(Register.MPC, 4)) return void registers.writeUInt32LE(0, Register.MPC);
+    if (isIn(Register.MPC, 4)) return void u32.set(registers, Register.MPC, 0);
     // Drivers wait for its command bits to clear.
     if (offset === Register.DTCCR) return;
 
     registers[offset] = value;
-    if (isIn(Register.TCR, 4)) this.setTcr(registers.readInt32LE(Register.TCR));
+    if (isIn(Register.TCR, 4)) this.setTcr(i32.get(registers, Register.TCR));
     // A driver that takes a ring away and makes another expects the card at its start, with or without a reset.
     if (isIn(Register.TNPDS, 8)) this.normal.reset();
     if (isIn(Register.THPDS, 8)) this.urgent.reset();
@@ -120,94 +126,92 @@ export class Rtl8169 implements Device {
   }
 
   private command(value: number): void {
-    const { registers } = this;
+    const { registers } = this.state;
     registers[Register.CR] = value & Command.RST ? 0 : value & (Command.TE | Command.RE);
     if (!(registers[Register.CR] & Command.RE)) this.receiver.flush();
     if (!(value & Command.RST)) return;
     for (const part of [this.normal, this.urgent, this.receiver]) part.reset();
-    registers.writeUInt16LE(0, Register.IMR);
-    registers.writeUInt16LE(0, Register.ISR);
+    u16.set(registers, Register.IMR, 0);
+    u16.set(registers, Register.ISR, 0);
     this.setTcr(0);
   }
 
   private poll(value: number): void {
     if (value & Poll.FSWInt) this.raise(Interrupt.SWInt);
     if (!(value & (Poll.HPQ | Poll.NPQ))) return;
-    if (!(this.registers[Register.CR] & Command.TE)) {
+    if (!(this.state.registers[Register.CR] & Command.TE)) {
       return this.complain('nothing was sent, because the transmitter is off. Set TE in CR (0x37).');
     }
     if (value & Poll.HPQ) this.urgent.poll();
     if (value & Poll.NPQ) this.normal.poll();
-    this.slot.afterDma();
   }
 
   private setMode(value: number): void {
-    this.registers[Register.CR9346] = value;
+    this.state.registers[Register.CR9346] = value;
     this.eeprom.setPins(this.mode === Mode.Programming ? value : 0);
     if (this.mode === Mode.AutoLoad) this.loadEeprom();
   }
 
   private loadEeprom(): void {
-    this.registers.set(EepromHeader.read(this.eeprom.bytes).mac, Register.IDR0);
-    this.registers[Register.CR9346] = Mode.Normal;
+    this.state.registers.set(EepromHeader.read(this.eeprom.state.bytes).mac, Register.IDR0);
+    this.state.registers[Register.CR9346] = Mode.Normal;
   }
 
   private setTcr(value: number): void {
-    this.registers.writeInt32LE((value & ~VERSION.mask) | VERSION.value, Register.TCR);
+    i32.set(this.state.registers, Register.TCR, (value & ~VERSION.mask) | VERSION.value);
   }
 
   /** The flag says whether to write, and flips when the access is done. */
   private accessPhy(): void {
-    const request = this.registers.readInt32LE(Register.PHYAR);
+    const request = i32.get(this.state.registers, Register.PHYAR);
     const register = (request >> 16) & 0x1f;
     if (request & PHYAR_FLAG) this.phy.write(register, request & 0xffff);
-    this.registers.writeInt32LE((~request & PHYAR_FLAG) | (register << 16) | this.phy.read(register), Register.PHYAR);
+    i32.set(this.state.registers, Register.PHYAR, (~request & PHYAR_FLAG) | (register << 16) | this.phy.read(register));
   }
 
-  private transmit(frame: Buffer): void {
+  private transmit(frame: Uint8Array): void {
     if (this.loopsBack) this.accept(frame);
     else if (this.phy.isUp) this.send(frame);
   }
 
-  private accept(frame: Buffer): void {
-    if (this.registers[Register.CR] & Command.RE) this.receiver.receive(frame);
+  private accept(frame: Uint8Array): void {
+    if (this.state.registers[Register.CR] & Command.RE) this.receiver.receive(frame);
   }
 
   private get mode(): Mode {
-    return this.registers[Register.CR9346] & Mode.Unlocked;
+    return this.state.registers[Register.CR9346] & Mode.Unlocked;
   }
 
   private get loopsBack(): boolean {
-    return (this.registers.readInt32LE(Register.TCR) & TCR_LOOPBACK.mask) === TCR_LOOPBACK.on;
+    return (i32.get(this.state.registers, Register.TCR) & TCR_LOOPBACK.mask) === TCR_LOOPBACK.on;
   }
 
   private raise(interrupts: number): void {
-    this.registers.writeUInt16LE(this.registers.readUInt16LE(Register.ISR) | interrupts, Register.ISR);
+    u16.set(this.state.registers, Register.ISR, u16.get(this.state.registers, Register.ISR) | interrupts);
     this.updateIrq();
   }
 
   private updateIrq(): void {
-    const pending = this.registers.readUInt16LE(Register.ISR) & this.registers.readUInt16LE(Register.IMR);
-    this.irq.set(pending !== 0 && !(this.pci.command & PciCommand.InterruptDisable));
+    const pending = u16.get(this.state.registers, Register.ISR) & u16.get(this.state.registers, Register.IMR);
+    this.pci.interrupt.set(pending !== 0);
   }
 
   private complain(message: string): void {
-    this.slot.warn('rtl8169', `RTL8169: ${message}`);
+    this.slot.warn('rtl8169', `${NAME}: ${message}`);
   }
 
   private plugIn({ vendor, device }: CardIdentity): PciFunction {
-    const { pci, ports, memory } = this.slot;
     const size = REGISTER_SPACE;
-    const index = EXPRESS_IDS.includes(device) ? 2 : 1;
-    return pci.add(PCI.device, 0, {
+    return this.slot.addFunction({
+      name: NAME,
       vendor,
       device,
       classCode: 0x02_00_00,
       revision: 0x10,
-      irq: pciIrq(PCI.device, 0),
+      interrupts: true,
       bars: [
-        { index: 0, space: 'ports', size, address: PCI.ports, attach: (base) => ports.attach(base, size, this) },
-        { index, space: 'memory', size, address: PCI.memory, attach: (base) => memory.map(base, size, this) },
+        { index: 0, space: 'ports', size, target: this },
+        { index: EXPRESS_IDS.includes(device) ? 2 : 1, space: 'memory', size, target: this },
       ],
     });
   }

@@ -1,4 +1,6 @@
+import { concat } from '../../../formats/bytes';
 import { fillChecksums, padded } from '../../network/packets';
+import type { Parts, Stateful } from '../../core/state';
 import { Flag, Interrupt, Register } from './registers';
 import { type Chip, MAX_DESCRIPTORS, Ring } from './ring';
 
@@ -14,22 +16,24 @@ const LENGTH = 0xffff;
 const MTPS = { mask: 0x3f, unit: 128 };
 
 /** One of the two transmit queues. It gathers fragments into frames. */
-export class Transmitter {
-  private readonly ring: Ring;
+export class Transmitter implements Stateful {
   /** The frame whose last fragment is still to come. Fragments past the size limit are only counted. */
-  private frame?: { flags: number; fragments: Buffer[]; length: number };
+  state: { frame?: { flags: number; fragments: Uint8Array[]; length: number } } = {};
+  readonly parts: Parts;
+  private readonly ring: Ring;
 
   constructor(
     private readonly chip: Chip,
     register: Register.TNPDS | Register.THPDS,
-    private readonly send: (frame: Buffer) => void,
+    private readonly send: (frame: Uint8Array) => void,
   ) {
     this.ring = new Ring(chip, register === Register.TNPDS ? 'transmit' : 'high-priority transmit', register);
+    this.parts = { ring: this.ring };
   }
 
   reset(): void {
     this.ring.rewind();
-    this.frame = undefined;
+    this.state.frame = undefined;
   }
 
   /** Sends all that the card owns. */
@@ -41,34 +45,37 @@ export class Transmitter {
       const descriptor = ring.owned();
       if (!descriptor) break;
       const { flags, buffer } = descriptor;
-      if (!ring.isInRam(buffer, flags & LENGTH, 'buffer')) return;
-      this.gather(flags, buffer);
+      const fragment = ring.read(buffer, flags & LENGTH, 'buffer');
+      if (!fragment) return;
+      this.gather(flags, fragment);
       // Where the requests were, the status has the count of collisions.
       ring.release(flags & ~CHECKSUMS);
       if (flags & Flag.LS) this.finish();
     }
-    if (ring.index > 0 && ring.owned(0)) {
-      ring.complainOfNoEnd(`the driver is back at descriptor 0, while the card waits at descriptor ${ring.index}`);
+    const { index } = ring.state;
+    if (index > 0 && ring.owned(0)) {
+      ring.complainOfNoEnd(`the driver is back at descriptor 0, while the card waits at descriptor ${index}`);
     }
     chip.raise(Interrupt.TDU);
   }
 
-  private gather(flags: number, buffer: number): void {
-    const { chip } = this;
+  private gather(flags: number, fragment: Uint8Array): void {
+    const { chip, state } = this;
     if (flags & Flag.FS) {
-      if (this.frame) chip.complain('a frame was dropped, because it has no LS. Set bit 28 in its last descriptor.');
-      this.frame = { flags, fragments: [], length: 0 };
+      if (state.frame) chip.complain('a frame was dropped, because it has no LS. Set bit 28 in its last descriptor.');
+      state.frame = { flags, fragments: [], length: 0 };
     }
-    if (!this.frame)
+    if (!state.frame)
       return chip.complain('a frame was dropped, because it has no FS. Set bit 29 in its first descriptor.');
-    this.frame.length += flags & LENGTH;
-    if (this.frame.length <= this.limit) this.frame.fragments.push(chip.memory.read(buffer, flags & LENGTH));
+    state.frame.length += fragment.length;
+    if (state.frame.length <= this.limit) state.frame.fragments.push(fragment);
   }
 
   private finish(): void {
-    const { chip, frame, limit } = this;
+    const { chip, limit } = this;
+    const { frame } = this.state;
     if (!frame) return chip.raise(Interrupt.TER);
-    this.frame = undefined;
+    this.state.frame = undefined;
     const { flags, fragments, length } = frame;
     if (flags & Offload.LGSEN) {
       chip.complain('a frame was dropped, because large send (LGSEN) is not emulated. Segment it in the driver.');
@@ -78,7 +85,7 @@ export class Transmitter {
       chip.complain(`a frame of ${length} bytes was not sent, because MTPS (0xec) allows ${limit}.`);
       return chip.raise(Interrupt.TER);
     }
-    const bytes = padded(Buffer.concat(fragments));
+    const bytes = padded(concat(fragments));
     fillChecksums(bytes, { header: !!(flags & Offload.IPCS), payload: !!(flags & (Offload.UDPCS | Offload.TCPCS)) });
     this.send(bytes);
     chip.raise(Interrupt.TOK);

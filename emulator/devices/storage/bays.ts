@@ -1,14 +1,24 @@
-export const IDE_POSITIONS = 4;
-const CD_POSITION = 2;
+import type { Disk, DiskOptions } from './disk';
 
-/**
- * Where each drive is plugged in: twice the channel, plus 1 for the slave. As in QEMU the CD is the secondary master,
- * and disks take the free positions in order. A floppy has none.
- */
-export function idePositions(drives: readonly { kind: string }[]): number[] {
-  const cd = drives.findIndex(({ kind }) => kind === 'cdrom');
-  const free = [...Array(IDE_POSITIONS).keys()].filter((position) => cd < 0 || position !== CD_POSITION);
-  return drives.map(({ kind }, index) =>
-    kind === 'floppy' ? IDE_POSITIONS : index === cd ? CD_POSITION : (free.shift() ?? IDE_POSITIONS),
-  );
+/** Where a controller can have a drive. */
+export interface Bay {
+  readonly bus: 'ide';
+  readonly channel: number;
+  /** Which of the drives on that cable. */
+  readonly unit: number;
+  /** The first CD goes here, and other disks only if there is none. */
+  readonly isForCd?: boolean;
+}
+
+export interface Drive {
+  readonly disk: Disk;
+  readonly bay: Bay;
+}
+
+/** The bay of each disk: the free ones are taken in order. A floppy has none, and nor has a disk too many. */
+export function fillBays<B extends Bay>(bays: readonly B[], kinds: readonly DiskOptions['kind'][]): (B | undefined)[] {
+  const cd = kinds.indexOf('cdrom');
+  const cdBay = cd < 0 ? undefined : bays.find(({ isForCd }) => isForCd);
+  const free = bays.filter((bay) => bay !== cdBay);
+  return kinds.map((kind, index) => (kind === 'floppy' ? undefined : (index === cd && cdBay) || free.shift()));
 }

@@ -4,7 +4,7 @@ import { fromBcd, toBcd } from './bcd';
 import type { InterruptLine } from '../../core/interrupt-line';
 import type { ByteDevice } from '../../core/port-bus';
 
-export const RTC = { port: 0x70, irq: 8 };
+export const RTC = { port: 0x70, size: 2, irq: 8 };
 export const CENTURY_REGISTER = 0x32;
 
 enum Register {

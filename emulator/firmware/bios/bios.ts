@@ -53,6 +53,13 @@ const [RESET_VECTOR, DATE, MODEL] = [0xfff0, 0xfff5, 0xfffe];
 
 /** A PC BIOS. Once it has set up the machine, `boot` gives the first processor something to run. */
 export class Bios implements Firmware {
+  /** All else that changes after `start` lies in guest memory. */
+  state = {
+    /** While INT 15h waits. */
+    waitEndsAt: undefined as number | undefined,
+    /** As the guest has asked for it, with its flags. */
+    vbeMode: 0,
+  };
   readonly rom: Rom;
   readonly data: DataArea;
   readonly interrupts: Interrupts;
@@ -100,15 +107,15 @@ export class Bios implements Firmware {
   }
 
   private installTables(): Uint8Array {
-    const { rom } = this;
-    const { memory, processorCount, pci } = this.pc;
+    const { rom, pc } = this;
+    const { memory, processorCount } = pc;
     const base = usableEnd(memory.ramSize);
-    const { tables, rsdp } = acpiTables(base, processorCount);
+    const { tables, rsdp } = acpiTables(base, pc);
     memory.write(base, tables);
     rom.add(rsdp);
     const smbios = smbiosTables(rom.next, processorCount, memory.ramSize / MIB);
     for (const part of [smbios.table, smbios.entryPoint32, smbios.entryPoint64]) rom.add(part);
-    rom.add(mpTables(rom.next, processorCount, pci));
+    rom.add(mpTables(rom.next, pc));
     return rsdp;
   }
 

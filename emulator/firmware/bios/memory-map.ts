@@ -1,5 +1,5 @@
 import { size64, struct, u32 } from '../../../formats/struct';
-import { ECAM } from '../../devices/pci/bus';
+import type { Pc } from '../../boards/pc';
 import { MIB } from '../../core/layout';
 
 export const KIB = 1024;
@@ -22,7 +22,8 @@ export function extendedKib(ramSize: number): number {
 }
 
 /** The same ranges as SeaBIOS reports, and the PCI configuration space. */
-export function memoryMap(ramSize: number): { base: number; length: number; type: number }[] {
+export function memoryMap({ memory: { ramSize }, description }: Pc): { base: number; length: number; type: number }[] {
+  const { ecam } = description.pci;
   const range = (base: number, end: number, type: number) => ({ base, length: end - base, type });
   return [
     range(0, EBDA, USABLE),
@@ -30,7 +31,7 @@ export function memoryMap(ramSize: number): { base: number; length: number; type
     range(ROM.base, MIB, RESERVED),
     range(MIB, usableEnd(ramSize), USABLE),
     range(usableEnd(ramSize), ramSize, RESERVED),
-    range(ECAM.base, ECAM.base + ECAM.size, RESERVED),
+    range(ecam.base, ecam.base + ecam.size, RESERVED),
     range(0xfffc_0000, 2 ** 32, RESERVED),
   ];
 }

@@ -1,4 +1,5 @@
-import { type PciFunction, PciRegister } from '../../devices/pci/bus';
+import type { PciFunction } from '../../devices/pci/function';
+import { PciRegister } from '../../devices/pci/registers';
 import type { Bios } from './bios';
 import type { Call, Services } from './call';
 

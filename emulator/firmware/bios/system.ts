@@ -76,7 +76,7 @@ export function systemServices(bios: Bios): Services {
       call.carry = false;
     },
     e820(call) {
-      const ranges = memoryMap(pc.memory.ramSize);
+      const ranges = memoryMap(pc);
       const index = call.bx;
       if (call.edx !== SMAP || call.ecx < AddressRange.size || index >= ranges.length) return decline(call);
       call.write(call.inEs(call.di), AddressRange.encode(ranges[index]));
@@ -91,17 +91,17 @@ export function systemServices(bios: Bios): Services {
 }
 
 /** Waits for CX:DX microseconds, while interrupts are served. */
-function waitService({ pc: { clock } }: Bios) {
-  let endsAt: number | undefined;
+function waitService(bios: Bios) {
+  const { clock } = bios.pc;
   return (call: Call) => {
-    endsAt ??= clock.now + 1000 * (call.cx * 0x1_0000 + call.dx);
+    const endsAt = (bios.state.waitEndsAt ??= clock.now + 1000 * (call.cx * 0x1_0000 + call.dx));
     if (clock.now < endsAt) {
       call.cpu.stall(Math.min(endsAt - clock.now, call.cpu.timeLeft));
       call.cpu.contacts.note(Contact.Countdown);
       clock.noteRead(endsAt - clock.now);
       return 'soon';
     }
-    endsAt = undefined;
+    bios.state.waitEndsAt = undefined;
     return call.finish();
   };
 }

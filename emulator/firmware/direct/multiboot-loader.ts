@@ -14,7 +14,6 @@ import {
 import { OsdevError } from '../../../messages/osdev-error';
 import { alignUp, raw, size64, struct, u32, u64, u8 } from '../../../formats/struct';
 import { Attribute, Cr0, Reg, Seg } from '../../x86/architecture';
-import { FRAMEBUFFER } from '../../devices/display/display';
 import { colourFields, MAX_HEIGHT, MAX_WIDTH } from '../../devices/display/bochs-vbe';
 import { MIB, PAGE_SIZE } from '../../core/layout';
 import type { Pc } from '../../boards/pc';
@@ -153,7 +152,15 @@ export class MultibootLoader {
     ];
     const [{ vbeInfo }, mode] = [this.bios, { width, height, depth: bpp }];
     return {
-      framebuffer: Framebuffer.encode({ address: FRAMEBUFFER.base, pitch, width, height, bpp, type: RGB, colours }),
+      framebuffer: Framebuffer.encode({
+        address: this.pc.display.framebuffer,
+        pitch,
+        width,
+        height,
+        bpp,
+        type: RGB,
+        colours,
+      }),
       vbe: {
         number: vbeInfo.numberOf(mode) | LINEAR_MODE,
         controlInfo: concat([vbeInfo.controller], CONTROL_INFO_SIZE),

@@ -76,7 +76,7 @@ export function loadMultiboot(bios: Bios, files: KernelFiles, offset: number): v
   const module = loader.loadModule();
   const text = (value: string) => loader.store(zeroTerminated(value));
   const { ramSize } = bios.pc.memory;
-  const map = concat(memoryMap(ramSize).map((range) => MapEntry.encode({ size: AddressRange.size, range })));
+  const map = concat(memoryMap(bios.pc).map((range) => MapEntry.encode({ size: AddressRange.size, range })));
   const { framebuffer, vbe } = loader.setUpScreen(
     flags & Wants.Video && modeType === LINEAR_GRAPHICS ? video : undefined,
   );

@@ -59,7 +59,7 @@ export function loadMultiboot2(bios: Bios, files: KernelFiles, offset: number): 
   const sections = loader.loadSections();
   const module = loader.loadModule();
   const { ramSize } = pc.memory;
-  const ranges = memoryMap(ramSize).map((range) => padded(AddressRange.encode(range)));
+  const ranges = memoryMap(bios.pc).map((range) => padded(AddressRange.encode(range)));
   const { framebuffer, vbe } = loader.setUpScreen(video ? VideoRequest.read(kernel, video) : undefined);
 
   const tags = concat([

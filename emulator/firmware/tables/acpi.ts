@@ -3,9 +3,10 @@ import { alignUp, ascii, raw, size64, struct, u16, u32, u8 } from '../../../form
 import { HPET_BASE, HPET_ID } from '../../devices/timers/hpet';
 import { IO_APIC_BASE } from '../../devices/interrupts/io-apic';
 import { LOCAL_APIC_BASE } from '../../devices/interrupts/local-apic';
-import { ECAM, PCI_IRQS } from '../../devices/pci/bus';
+import { pciIrqs } from '../../devices/pci/layout';
 import { POWER } from '../../devices/chipset/power';
 import { CENTURY_REGISTER } from '../../devices/timers/rtc';
+import type { Pc } from '../../boards/pc';
 import { withChecksum } from './checksum';
 import { definitionBlock } from './dsdt';
 
@@ -106,7 +107,7 @@ const [SYSTEM_MEMORY, SYSTEM_IO] = [0, 1];
 export const ACPI_TABLES_SIZE = 0x2000;
 
 /** The tables, to be put at the page-aligned physical address `base`; and the RSDP, to be put at any multiple of 16. */
-export function acpiTables(base: number, processors: number): { tables: Uint8Array; rsdp: Uint8Array } {
+export function acpiTables(base: number, pc: Pc): { tables: Uint8Array; rsdp: Uint8Array } {
   const tables = new Uint8Array(ACPI_TABLES_SIZE);
   let end = 0;
   const place = (bytes: Uint8Array) => {
@@ -117,12 +118,12 @@ export function acpiTables(base: number, processors: number): { tables: Uint8Arr
   };
 
   const facs = place(Facs.encode({ signature: 'FACS', length: Facs.size }));
-  const dsdt = place(table('DSDT', 1, definitionBlock()));
+  const dsdt = place(table('DSDT', 1, definitionBlock(pc)));
   const entries = [
     fadt(facs, dsdt),
-    madt(processors),
+    madt(pc),
     table('HPET', 1, Hpet.encode({ blockId: HPET_ID, address: located(SYSTEM_MEMORY, HPET_BASE, 8) })),
-    table('MCFG', 1, Mcfg.encode({ base: ECAM.base, lastBus: 0xff })),
+    table('MCFG', 1, Mcfg.encode({ base: pc.description.pci.ecam.base, lastBus: 0xff })),
   ].map(place);
   const rsdp = Rsdp.encode({
     signature: 'RSD PTR ',
@@ -189,7 +190,7 @@ function fadt(facs: number, dsdt: number): Uint8Array {
   );
 }
 
-function madt(processors: number): Uint8Array {
+function madt({ processorCount, description }: Pc): Uint8Array {
   const [PROCESSOR, IO_APIC, OVERRIDE, NMI] = [0, 1, 2, 4];
   const [HAS_PIC, ENABLED, LEVEL_ACTIVE_HIGH, ALL_PROCESSORS] = [1, 1, 0xd, 0xff];
   const entry = (type: number, body: Uint8Array) => new Uint8Array([type, 2 + body.length, ...body]);
@@ -197,12 +198,12 @@ function madt(processors: number): Uint8Array {
     'APIC',
     1,
     Madt.encode({ localApicAddress: LOCAL_APIC_BASE, flags: HAS_PIC }),
-    ...Array.from({ length: processors }, (_, id) =>
+    ...Array.from({ length: processorCount }, (_, id) =>
       entry(PROCESSOR, MadtProcessor.encode({ processorUid: id, apicId: id, flags: ENABLED })),
     ),
     entry(IO_APIC, MadtIoApic.encode({ address: IO_APIC_BASE })),
     entry(OVERRIDE, MadtOverride.encode({ source: 0, interrupt: 2 })),
-    ...[...new Set([POWER.irq, ...PCI_IRQS])].map((irq) =>
+    ...[...new Set([POWER.irq, ...pciIrqs(description.pci)])].map((irq) =>
       entry(OVERRIDE, MadtOverride.encode({ source: irq, interrupt: irq, flags: LEVEL_ACTIVE_HIGH })),
     ),
     entry(NMI, MadtNmi.encode({ processorUid: ALL_PROCESSORS, lint: 1 })),

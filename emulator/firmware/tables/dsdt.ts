@@ -1,9 +1,10 @@
-import { HPET_BASE, HPET_SIZE } from '../../devices/timers/hpet';
-import { IO_APIC_BASE } from '../../devices/interrupts/io-apic';
-import { ECAM, pciIrq } from '../../devices/pci/bus';
-import { POWER } from '../../devices/chipset/power';
-import { COM1 } from '../../devices/uart';
+import { LEGACY_MODELS, type PnpDevice } from '../../boards/legacy-devices';
+import type { Pc } from '../../boards/pc';
 import { MAX_RAM_MIB, MIB } from '../../core/layout';
+import { POWER } from '../../devices/chipset/power';
+import { IO_APIC_BASE } from '../../devices/interrupts/io-apic';
+import type { PciAddress, PciLayout } from '../../devices/pci/layout';
+import { PciClass } from '../../devices/pci/registers';
 import {
   type Aml,
   device,
@@ -20,28 +21,30 @@ import {
 } from './aml';
 
 /** The DSDT's definition block: how to power off, and the devices that cannot be found by probing. */
-export function definitionBlock(): Uint8Array {
+export function definitionBlock({ description, pci }: Pc): Uint8Array {
   const off = integer(POWER.sleepTypeOff);
+  const announced = description.legacy.flatMap((model) => LEGACY_MODELS[model].announces ?? []);
+  const onIsa = announced.filter(({ memory }) => !memory);
+  const inMemory = announced.filter(({ memory }) => memory);
   return Uint8Array.from([
     ...name('_S5', list(off, off, integer(0), integer(0))),
     ...scope(
       '\\_SB',
-      pciRoot(),
-      legacyDevice('HPET', 'PNP0103', fixedMemory(HPET_BASE, HPET_SIZE)),
-      legacyDevice('ECAM', 'PNP0C02', fixedMemory(ECAM.base, ECAM.size)),
+      pciRoot(description.pci, isaBridge(pci.locate(PciClass.IsaBridge), onIsa)),
+      ...inMemory.map(pnpDevice),
+      pnpDevice({ name: 'ECAM', id: 'PNP0C02', memory: description.pci.ecam }),
     ),
   ]);
 }
 
-function pciRoot(): Aml {
-  const [SLOTS, PINS, ANY_FUNCTION] = [8, 4, 0xffff];
-  const routes = Array.from({ length: SLOTS * PINS }, (_, index) => {
-    const [slot, pin] = [Math.floor(index / PINS), index % PINS];
-    return list(integer((slot << 16) | ANY_FUNCTION), integer(pin), integer(0), integer(pciIrq(slot, pin)));
-  });
+function pciRoot({ id, ecam, routes }: PciLayout, bridge: Aml): Aml {
+  const ANY_FUNCTION = 0xffff;
+  const routing = routes.flatMap((pins, slot) =>
+    pins.map((line, pin) => list(integer((slot << 16) | ANY_FUNCTION), integer(pin), integer(0), integer(line))),
+  );
   return device(
     'PCI0',
-    name('_HID', eisaId('PNP0A03')),
+    name('_HID', eisaId(id)),
     name('_UID', integer(0)),
     name(
       '_CRS',
@@ -51,22 +54,24 @@ function pciRoot(): Aml {
         window('ports', 0, 0xcf7),
         window('ports', 0xd00, 0xffff),
         window('memory', 0xa_0000, 0xb_ffff),
-        window('memory', MAX_RAM_MIB * MIB, ECAM.base - 1),
-        window('memory', ECAM.base + ECAM.size, IO_APIC_BASE - 1),
+        window('memory', MAX_RAM_MIB * MIB, ecam.base - 1),
+        window('memory', ecam.base + ecam.size, IO_APIC_BASE - 1),
       ),
     ),
-    name('_PRT', list(...routes)),
-    device(
-      'ISA',
-      name('_ADR', integer(1 << 16)),
-      legacyDevice('KBD', 'PNP0303', ports(0x60, 1), ports(0x64, 1), irq(1)),
-      legacyDevice('MOU', 'PNP0F13', irq(12)),
-      legacyDevice('COM1', 'PNP0501', ports(COM1.port, COM1.size), irq(COM1.irq)),
-      legacyDevice('RTC', 'PNP0B00', ports(0x70, 2), irq(8)),
-    ),
+    name('_PRT', list(...routing)),
+    bridge,
   );
 }
 
-function legacyDevice(called: string, id: string, ...used: Aml[]): Aml {
-  return device(called, name('_HID', eisaId(id)), name('_CRS', resources(...used)));
+function isaBridge(at: PciAddress, devices: readonly PnpDevice[]): Aml {
+  return device('ISA', name('_ADR', integer((at.device << 16) | at.function)), ...devices.map(pnpDevice));
+}
+
+function pnpDevice(found: PnpDevice): Aml {
+  const used = [
+    ...(found.ports ?? []).map(({ base, size }) => ports(base, size)),
+    ...(found.memory ? [fixedMemory(found.memory.base, found.memory.size)] : []),
+    ...(found.irq === undefined ? [] : [irq(found.irq)]),
+  ];
+  return device(found.name, name('_HID', eisaId(found.id)), name('_CRS', resources(...used)));
 }

@@ -3,7 +3,10 @@ import { ascii, raw, struct, u16, u32, u8 } from '../../../formats/struct';
 import { SIGNATURE } from '../../x86/system/cpuid';
 import { IO_APIC_BASE, IO_APIC_VERSION } from '../../devices/interrupts/io-apic';
 import { LOCAL_APIC_BASE } from '../../devices/interrupts/local-apic';
-import { PCI_IRQS, type PciBus, PciRegister } from '../../devices/pci/bus';
+import type { PciBus } from '../../devices/pci/bus';
+import { pciIrqs } from '../../devices/pci/layout';
+import { PciRegister } from '../../devices/pci/registers';
+import type { Pc } from '../../boards/pc';
 import { withChecksum } from './checksum';
 
 /** The structures of the MultiProcessor Specification 1.4, chapter 4. */
@@ -48,10 +51,10 @@ const [NMI, EXTERNAL] = [1, 3];
 const [ACTIVE_HIGH, ALL_APICS, LOCAL_APIC_VERSION, FPU_AND_APIC, CASCADE] = [1, 0xff, 0x14, 0x201, 2];
 
 /** The floating pointer and then the table, to be put at `base`, which is a multiple of 16. */
-export function mpTables(base: number, processors: number, pci: PciBus): Uint8Array {
-  const isaIrqs = [...Array(16).keys()].filter((irq) => irq !== CASCADE && !PCI_IRQS.includes(irq));
+export function mpTables(base: number, { processorCount, pci, description }: Pc): Uint8Array {
+  const isaIrqs = [...Array(16).keys()].filter((irq) => irq !== CASCADE && !pciIrqs(description.pci).includes(irq));
   const entries = [
-    ...Array.from({ length: processors }, (_, apicId) =>
+    ...Array.from({ length: processorCount }, (_, apicId) =>
       Processor.encode({
         type: Entry.Processor,
         apicId,

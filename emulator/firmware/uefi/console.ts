@@ -1,5 +1,6 @@
 import { guid } from '../../../formats/gpt';
 import { u32 } from '../../../formats/struct';
+import { PciClass } from '../../devices/pci/registers';
 import type { Core } from './core/core';
 import { acpiNode, node, NodeKind, pciPath, Pnp } from './core/device-path';
 import { encodeArray } from './core/guest-memory';
@@ -12,8 +13,6 @@ import { SerialPort, serialProtocol, Terminal } from './protocols/serial';
 import { textInputProtocols } from './protocols/text-input';
 import { TextOutput } from './protocols/text-output';
 
-const ISA_BRIDGE = pciPath(1, 0);
-const DISPLAY = pciPath(2, 0);
 /** The ACPI address of a display adapter's VGA output. */
 const VGA_OUTPUT = 0x80010100;
 /** The vendor of a terminal's node names its kind. */
@@ -30,16 +29,17 @@ export interface Console {
  * has a handle of its own, and reaches the devices whose drivers are connected.
  */
 export function installConsole(core: Core, systemTable: SystemTable): Console {
+  const [isaBridge, display] = [PciClass.IsaBridge, PciClass.Vga].map((kind) => pciPath(core.machine.pci.locate(kind)));
   const { handles, machine } = core;
   const serial = new SerialPort(machine.ports);
   const serialHandle = handles.create({ [Guid.SerialIo]: serialProtocol(core, serial) }, [
-    ...ISA_BRIDGE,
+    ...isaBridge,
     acpiNode(Pnp.Serial),
   ]);
 
   const terminal = new Terminal(serial);
   const input = textInputProtocols(core, new Keys(machine.ports, terminal));
-  const consoleInHandle = handles.create(input, [...ISA_BRIDGE, acpiNode(Pnp.Keyboard)]);
+  const consoleInHandle = handles.create(input, [...isaBridge, acpiNode(Pnp.Keyboard)]);
 
   const screen = new Graphics(core);
   const output = new TextOutput(core, screen, terminal);
@@ -60,7 +60,7 @@ export function installConsole(core: Core, systemTable: SystemTable): Console {
   });
   new OwnDriver(core, {
     consumes: Guid.PciIo,
-    accepts: (controller) => handles.isAt(controller, DISPLAY),
+    accepts: (controller) => handles.isAt(controller, display),
     start: () => ({
       children: [{ nodes: [node(NodeKind.AcpiAdr, encodeArray(u32, [VGA_OUTPUT]))], protocols: graphics }],
     }),

@@ -1,5 +1,4 @@
 import { alignUp } from '../../../formats/struct';
-import { ECAM } from '../../devices/pci/bus';
 import type { Pc } from '../../boards/pc';
 import { initializeChipset } from '../chipset';
 import type { Firmware } from '../firmware';
@@ -75,11 +74,12 @@ function publishTables({ allocator, memory, machine }: Core, systemTable: System
     }
   };
   const acpiBase = allocator.pages(ACPI_TABLES_SIZE, MemoryType.AcpiReclaim);
-  const acpi = acpiTables(acpiBase, machine.processorCount);
+  const acpi = acpiTables(acpiBase, machine);
   memory.write(acpiBase, acpi.tables);
   publish(MemoryType.AcpiReclaim, { [Guid.AcpiTable]: firstRevisionOf(acpi.rsdp), [Guid.Acpi2Table]: acpi.rsdp });
   // Operating systems trust the MCFG table only if its range is reserved.
-  allocator.mark(ECAM.base, ECAM.size, MemoryType.Reserved);
+  const { ecam } = machine.description.pci;
+  allocator.mark(ecam.base, ecam.size, MemoryType.Reserved);
 
   const type = MemoryType.RuntimeServicesData;
   const smbiosBase = allocator.pages(PAGE_SIZE, type);

@@ -1,39 +1,36 @@
-import { MICROSECOND, POWER_ON_DATE } from '../../../emulator/core/clock';
-import type { Slot } from '../../../emulator/devices/pci/slot';
-import { attachNetwork } from '../../../emulator/network/network';
+import { type Card, loadCards, type Machine, MICROSECOND, POWER_ON_DATE } from '../../../emulator';
+import { hexBytes } from '../../../formats/bytes';
 import { pcapHeader, pcapRecord } from '../../../formats/pcap';
+import { asBuffer } from '../../host/as-buffer';
 import { LiveFile } from '../../host/live-file';
 import type { NetworkRequest, RunEnd, RunRequest } from '../runner';
 import { tftpFolder } from './tftp-folder';
 
-/** Runs a machine with the network card that `run` is handed, and leaves the capture however the guest ends. */
+/** Runs a machine with the cards that `run` is handed, and leaves the capture however the guest ends. */
 export async function withNetwork(
   request: RunRequest,
   { pciId, mac, tftp, bootFile, pcap }: NetworkRequest,
-  run: (card: (slot: Slot) => void) => Promise<RunEnd>,
+  run: (request: RunRequest, cards: Card[]) => Promise<RunEnd>,
 ): Promise<RunEnd> {
   const [vendor, device] = pciId.split(':').map((id) => parseInt(id, 16));
-  const card = { vendor, device, mac: Buffer.from(mac.replace(/[:-]/g, ''), 'hex') };
-  const tftpFiles = tftp === undefined ? undefined : tftpFolder(tftp);
-  const runRecorded = (record?: (bytes: Uint8Array) => void) =>
-    run((slot) => {
-      const send = attachNetwork(slot, {
-        card,
-        tftpFiles,
-        bootFile,
-        onFrame(frame, time, sender) {
-          record?.(pcapRecord(frame, POWER_ON_DATE * 1000 + Math.floor(time / MICROSECOND)));
-          if (sender === 'guest') request.onFrame?.(frame);
-        },
-      });
-      request.onLink?.(send);
-    });
+  const identity = { vendor, device, mac: hexBytes(mac.replace(/[:-]/g, '')) };
+  const services = { tftpFiles: tftp === undefined ? undefined : tftpFolder(tftp), bootFile };
+  const cards: Card[] = [{ model: 'rtl8169', identity, services }];
+  await loadCards(cards);
 
-  if (pcap === undefined) return runRecorded();
-  const file = new LiveFile(pcap);
-  file.append(pcapHeader());
-  return runRecorded((bytes) => {
-    file.failed.throwIfAborted();
-    file.append(bytes);
-  }).finally(() => file.close());
+  const file = pcap === undefined ? undefined : new LiveFile(pcap);
+  file?.append(pcapHeader());
+  const onMachine = (machine: Machine) => {
+    const { clock, network } = machine.pc;
+    machine.observe({
+      frame(bytes, sender) {
+        file?.failed.throwIfAborted();
+        file?.append(pcapRecord(bytes, POWER_ON_DATE * 1000 + Math.floor(clock.now / MICROSECOND)));
+        if (sender === 'guest') request.onFrame?.(asBuffer(bytes));
+      },
+    });
+    request.onLink?.((frame) => network?.sendToGuest(frame));
+    request.onMachine?.(machine);
+  };
+  return run({ ...request, onMachine }, cards).finally(() => file?.close());
 }

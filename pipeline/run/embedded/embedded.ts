@@ -56,7 +56,9 @@ async function run(request: RunRequest): Promise<RunEnd> {
     ];
     if (!request.network) return await runWith(request, firmware, { disks: drives });
     const { withNetwork } = await import('./embedded-network');
-    return await withNetwork(request, request.network, (card) => runWith(request, firmware, { disks: drives, card }));
+    return await withNetwork(request, request.network, (linked, cards) =>
+      runWith(linked, firmware, { disks: drives, cards }),
+    );
   } finally {
     for (const descriptor of descriptors) closeSync(descriptor);
   }
@@ -65,7 +67,7 @@ async function run(request: RunRequest): Promise<RunEnd> {
 async function runWith(
   request: RunRequest,
   firmware: FirmwareFactory,
-  devices: Pick<MachineOptions, 'disks' | 'card'>,
+  devices: Pick<MachineOptions, 'disks' | 'cards'>,
 ): Promise<RunEnd> {
   const { onNotice, signal, input } = request;
   // Output is passed on at points that the guest decides, not the host's clock, so that a run that `until` ends repeats.

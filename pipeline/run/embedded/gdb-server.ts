@@ -59,7 +59,7 @@ export async function runUnderGdb(
     const session = new GdbSession({
       bits,
       successExitCode,
-      canReplay: !options.card && !options.disks.some(({ persist }) => persist),
+      canReplay: !options.cards && !options.disks.some(({ persist }) => persist),
       start,
       run: (debuggee, isDone) =>
         drive(debuggee, () => signal.aborted || connection?.isInterrupted || isDone(), backlog),

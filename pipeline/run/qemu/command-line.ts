@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { DEBUG_EXIT, idePositions } from '../../../emulator';
+import { baysOf, DEBUG_EXIT, fillBays, PC_BOARD } from '../../../emulator';
 import { hex } from '../../../messages/hex';
 import type { Architecture } from '../../project/architecture';
 import type { Config } from '../../project/project';
@@ -130,13 +130,11 @@ function mediumArguments({ request: { medium }, drives }: Launch, hasIde: boolea
 }
 
 function diskArguments({ settings, drives, request: { disks = [] } }: Launch): string[] {
-  const before = drives.map((kind) => ({ kind }));
-  const positions = idePositions([...before, ...disks.map(() => ({ kind: 'disk' }))]).slice(before.length);
+  const kinds = [...drives, ...disks.map(() => 'disk' as const)];
+  const bays = fillBays(baysOf(PC_BOARD.functions), kinds).slice(drives.length);
   // Each port of the q35's AHCI controller takes one device, and the first two are for the boot medium.
   const placeOf = (index: number) =>
-    settings.machine?.includes('q35')
-      ? `ide.${2 + index}`
-      : `ide.${positions[index] >> 1},unit=${positions[index] & 1}`;
+    settings.machine?.includes('q35') ? `ide.${2 + index}` : `ide.${bays[index]?.channel},unit=${bays[index]?.unit}`;
   return disks.flatMap(({ path, keepsWrites }, index) => [
     '-drive',
     `if=none,id=osdev-disk${index},format=raw,snapshot=${keepsWrites ? 'off' : 'on'},file=${escape(path)}`,

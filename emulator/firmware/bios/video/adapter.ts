@@ -89,7 +89,11 @@ export class Adapter {
     const TEXT_SCAN_LINES = 400;
     const { data, pc } = this.bios;
     const rows = Math.floor(TEXT_SCAN_LINES / height);
-    this.set(VgaPort.Crtc, Crtc.MaximumScanLine, (pc.display.vga.crtc[Crtc.MaximumScanLine] & 0xe0) | (height - 1));
+    this.set(
+      VgaPort.Crtc,
+      Crtc.MaximumScanLine,
+      (pc.display.vga.state.crtc[Crtc.MaximumScanLine] & 0xe0) | (height - 1),
+    );
     Object.assign(data, {
       characterHeight: height,
       lastRow: rows - 1,
@@ -139,11 +143,11 @@ export class Adapter {
     this.set(VgaPort.Crtc, Crtc.VerticalRetraceEnd, 0);
     mode.crtc.forEach((value, index) => this.set(VgaPort.Crtc, index, value));
     mode.graphics.forEach((value, index) => this.set(VgaPort.Graphics, index, value));
-    display.vga.attribute.set(mode.attribute);
-    display.vga.attributeIndex = PALETTE_IN_USE;
+    display.vga.state.attribute.set(mode.attribute);
+    display.vga.state.attributeIndex = PALETTE_IN_USE;
     ports.read(VgaPort.InputStatus, 1);
     ports.write(VgaPort.PelMask, 1, 0xff);
-    this.setColours(0, concat([new Uint8Array(defaultColours(mode))], display.vga.dac.length));
+    this.setColours(0, concat([new Uint8Array(defaultColours(mode))], display.vga.state.dac.length));
   }
 
   private setAddress(register: Crtc, address: number): void {

@@ -1,7 +1,7 @@
 import { utf8Bytes } from '../../../../formats/bytes';
 import { alignUp, ascii, raw, struct, u16, u32, u8 } from '../../../../formats/struct';
 import { colourFields } from '../../../devices/display/bochs-vbe';
-import { FRAMEBUFFER } from '../../../devices/display/display';
+import { VIDEO_MEMORY_SIZE } from '../../../devices/display/display';
 import { VGA_WINDOW } from '../../../devices/display/vga-memory';
 import { farPointer, type Rom } from '../rom';
 
@@ -100,12 +100,13 @@ export class VbeInfo {
   /** `windowFunction` is a far pointer to the code that switches banks. */
   constructor(
     rom: Rom,
+    private readonly framebuffer: number,
     private readonly windowFunction: number,
   ) {
     const name = farPointer(rom.add(utf8Bytes('osdev\0')));
     const numbers = [...[...MODES.keys()].sort((a, b) => a - b), END_OF_LIST];
     this.controller = ControllerInfo.encode({
-      ...{ signature: 'VESA', version: 0x300, capabilities: SWITCHABLE_DAC, totalMemory: FRAMEBUFFER.size >> 16 },
+      ...{ signature: 'VESA', version: 0x300, capabilities: SWITCHABLE_DAC, totalMemory: VIDEO_MEMORY_SIZE >> 16 },
       ...{ oemString: name, vendorName: name, productName: name, productRevision: name },
       modes: farPointer(rom.add(numbers.flatMap((number) => [number, number >> 8]))),
     });
@@ -119,7 +120,7 @@ export class VbeInfo {
   describe({ width, height, depth }: VbeMode): Uint8Array {
     const [LINEAR_COLOUR_GRAPHICS, MOVABLE_READ_WRITE, PACKED_PIXEL, DIRECT_COLOUR] = [0xbb, 7, 4, 6];
     const pitch = width * Math.ceil(depth / 8);
-    const imagePages = Math.min(0xff, Math.floor(FRAMEBUFFER.size / alignUp(pitch * height, 1024 * BANK_KIB)) - 1);
+    const imagePages = Math.min(0xff, Math.floor(VIDEO_MEMORY_SIZE / alignUp(pitch * height, 1024 * BANK_KIB)) - 1);
     const colours = Uint8Array.from(colourFields(depth).flatMap(({ size, position }) => [size, position]));
     return ModeInfo.encode({
       ...{ attributes: LINEAR_COLOUR_GRAPHICS, width, height, bitsPerPixel: depth, planes: 1, banks: 1, reserved: 1 },
@@ -132,7 +133,7 @@ export class VbeInfo {
       ...{ pitch, linearPitch: pitch, colours, linearColours: colours, characterWidth: 8, characterHeight: 16 },
       ...{ imagePages, bankedImagePages: imagePages, linearImagePages: imagePages },
       segmentA: VGA_WINDOW.base >> 4,
-      framebuffer: FRAMEBUFFER.base,
+      framebuffer: this.framebuffer,
       directColourInfo: depth === 32 ? SPARE_BITS_USABLE : 0,
       memoryModel: depth === 8 ? PACKED_PIXEL : DIRECT_COLOUR,
     });

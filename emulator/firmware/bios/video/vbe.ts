@@ -26,13 +26,16 @@ function bankService({ pc: { display } }: Bios): Service {
 }
 
 export function installVbe(bios: Bios): VbeInfo {
-  return new VbeInfo(bios.rom, farPointer(bios.interrupts.stub(bankService(bios), [Op.ReturnFar])));
+  return new VbeInfo(
+    bios.rom,
+    bios.pc.display.framebuffer,
+    farPointer(bios.interrupts.stub(bankService(bios), [Op.ReturnFar])),
+  );
 }
 
 export function vbeServices(bios: Bios, adapter: Adapter): Services {
   const { pc, data, vbeInfo } = bios;
   const { vbe, vga } = pc.display;
-  let current = 0;
 
   return {
     '4f00': service((call) => call.write(call.inEs(call.di), vbeInfo.controller)),
@@ -46,10 +49,10 @@ export function vbeServices(bios: Bios, adapter: Adapter): Services {
         return (bx & NUMBER) < KEEP_MEMORY && adapter.setMode((bx & NUMBER) | (bx & NO_CLEAR ? KEEP_MEMORY : 0));
       adapter.setMode(PACKED_COLOURS | KEEP_MEMORY);
       vbe.setMode(mode.width, mode.height, mode.depth, bx & NO_CLEAR ? VbeEnable.NoClear : 0);
-      [current, data.videoMode] = [bx, NO_VGA_MODE];
+      [bios.state.vbeMode, data.videoMode] = [bx, NO_VGA_MODE];
       return true;
     }),
-    '4f03': service((call) => (call.bx = vbe.isEnabled ? current : data.videoMode)),
+    '4f03': service((call) => (call.bx = vbe.isEnabled ? bios.state.vbeMode : data.videoMode)),
     '4f05': bankService(bios),
     '4f06': service((call) => {
       const [SET_IN_PIXELS, SET_IN_BYTES] = [0, 2];
@@ -78,7 +81,10 @@ export function vbeServices(bios: Bios, adapter: Adapter): Services {
       if (call.dx + call.cx > 256) return false;
       // An entry is blue, green, red and a byte of padding.
       for (let index = 0; index < call.cx; index++) {
-        const [at, colour] = [call.inEs(call.di + 4 * index), vga.dac.subarray(3 * (call.dx + index)).subarray(0, 3)];
+        const [at, colour] = [
+          call.inEs(call.di + 4 * index),
+          vga.state.dac.subarray(3 * (call.dx + index)).subarray(0, 3),
+        ];
         if (call.bl === GET) call.write(at, Uint8Array.of(0, ...colour).reverse());
         else colour.set(call.read(at, 3).reverse());
       }

@@ -94,35 +94,39 @@ function writingServices(bios: Bios, adapter: Adapter): Services {
 }
 
 function paletteServices({ pc }: Bios, adapter: Adapter): Services {
-  const { attribute, dac } = pc.display.vga;
+  const { vga } = pc.display;
   const PALETTE_SIZE = 16;
   return {
     '0b'({ bh, bl }) {
       const BRIGHT = 0x38;
-      if (bh === 0) attribute[0] = (bl & 7) | (bl & 8 ? BRIGHT : 0);
+      if (bh === 0) vga.state.attribute[0] = (bl & 7) | (bl & 8 ? BRIGHT : 0);
     },
-    '1000': (call) => void (attribute[call.bl] = call.bh),
-    '1001': (call) => void (attribute[AttributeRegister.Overscan] = call.bh),
+    '1000': (call) => void (vga.state.attribute[call.bl] = call.bh),
+    '1001': (call) => void (vga.state.attribute[AttributeRegister.Overscan] = call.bh),
     '1002'(call) {
       const values = call.read(call.inEs(call.dx), PALETTE_SIZE + 1);
-      attribute.set(values.subarray(0, PALETTE_SIZE));
-      attribute[AttributeRegister.Overscan] = values[PALETTE_SIZE];
+      vga.state.attribute.set(values.subarray(0, PALETTE_SIZE));
+      vga.state.attribute[AttributeRegister.Overscan] = values[PALETTE_SIZE];
     },
     '1003'(call) {
-      const others = attribute[AttributeRegister.Mode] & ~AttributeMode.Blink;
-      attribute[AttributeRegister.Mode] = others | (call.bl & 1 ? AttributeMode.Blink : 0);
+      const others = vga.state.attribute[AttributeRegister.Mode] & ~AttributeMode.Blink;
+      vga.state.attribute[AttributeRegister.Mode] = others | (call.bl & 1 ? AttributeMode.Blink : 0);
     },
-    '1007': (call) => void (call.bh = attribute.at(call.bl) ?? 0),
-    '1008': (call) => void (call.bh = attribute[AttributeRegister.Overscan]),
+    '1007': (call) => void (call.bh = vga.state.attribute.at(call.bl) ?? 0),
+    '1008': (call) => void (call.bh = vga.state.attribute[AttributeRegister.Overscan]),
     '1009': (call) =>
       call.write(
         call.inEs(call.dx),
-        Uint8Array.of(...attribute.subarray(0, PALETTE_SIZE), attribute[AttributeRegister.Overscan]),
+        Uint8Array.of(
+          ...vga.state.attribute.subarray(0, PALETTE_SIZE),
+          vga.state.attribute[AttributeRegister.Overscan],
+        ),
       ),
     '1010': (call) => adapter.setColours(call.bl, [call.dh, call.ch, call.cl]),
-    '1012': (call) => adapter.setColours(call.bl, call.read(call.inEs(call.dx), Math.min(3 * call.cx, dac.length))),
-    '1015': (call) => void ([call.dh, call.ch, call.cl] = dac.subarray(3 * call.bl)),
-    '1017': (call) => call.write(call.inEs(call.dx), dac.subarray(3 * call.bl, 3 * (call.bl + call.cx))),
+    '1012': (call) =>
+      adapter.setColours(call.bl, call.read(call.inEs(call.dx), Math.min(3 * call.cx, vga.state.dac.length))),
+    '1015': (call) => void ([call.dh, call.ch, call.cl] = vga.state.dac.subarray(3 * call.bl)),
+    '1017': (call) => call.write(call.inEs(call.dx), vga.state.dac.subarray(3 * call.bl, 3 * (call.bl + call.cx))),
   };
 }
 

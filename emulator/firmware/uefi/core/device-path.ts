@@ -1,5 +1,6 @@
 import { concat, sameBytes, utf16Text } from '../../../../formats/bytes';
 import { struct, u16, u32, u8 } from '../../../../formats/struct';
+import type { PciAddress } from '../../../devices/pci/layout';
 import { encodeString, type GuestMemory } from './guest-memory';
 import { demand } from './status';
 
@@ -56,8 +57,8 @@ export function acpiNode(product: number, uid = 0): Uint8Array {
 export const Pnp = { PciRoot: 0x0a03, PcieRoot: 0x0a08, Keyboard: 0x0303, Serial: 0x0501 } as const;
 const pciFields = struct({ function: u8, device: u8 });
 
-export function pciPath(device: number, functionNumber: number): DevicePath {
-  return [acpiNode(Pnp.PciRoot), node(NodeKind.Pci, pciFields.encode({ device, function: functionNumber }))];
+export function pciPath(address: PciAddress): DevicePath {
+  return [acpiNode(Pnp.PciRoot), node(NodeKind.Pci, pciFields.encode(address))];
 }
 
 export function fileNode(path: string): Uint8Array {

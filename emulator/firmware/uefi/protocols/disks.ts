@@ -1,9 +1,8 @@
 import { hexText } from '../../../../formats/bytes';
 import { isFat } from '../../../../formats/fat/reader';
 import { blockSize as CD_BLOCK } from '../../../../formats/iso9660/structures';
-import { sectorSize } from '../../../../formats/layout';
 import { struct, u16, u8 } from '../../../../formats/struct';
-import { idePositions } from '../../../devices/storage/bays';
+import type { Bay, Drive } from '../../../devices/storage/bays';
 import type { Core } from '../core/core';
 import { node, NodeKind, pciPath } from '../core/device-path';
 import { Guid } from '../core/guids';
@@ -14,7 +13,12 @@ import { FileSystems } from './file-system';
 import { partitionsOf, slice } from './partitions';
 
 const atapiFields = struct({ secondary: u8, slave: u8, lun: u16 });
-const IDE_CONTROLLER = pciPath(1, 1);
+/** For each kind of bus, the node that follows the controller's in a drive's path. */
+const DRIVE_NODES: Record<Bay['bus'], (bay: Bay) => Uint8Array> = {
+  ide: ({ channel, unit }) => node(NodeKind.Atapi, atapiFields.encode({ secondary: channel, slave: unit })),
+};
+/** The root bridge, the controller and the drive. */
+const DRIVE_DEPTH = 3;
 
 /** The storage drivers, stacked as in EDK II: drives, Disk I/O on those, and partitions or FAT on that. */
 export class Disks {
@@ -27,9 +31,12 @@ export class Disks {
     const files = new FileSystems(core, (member) => devices.writingThrough(member));
     new OwnDriver(core, {
       consumes: Guid.PciIo,
-      accepts: (controller) => handles.isAt(controller, IDE_CONTROLLER),
+      accepts: (controller) => machine.bays.some((bay) => handles.isAt(controller, pciPath(bay.controller))),
       startsAgain: true,
-      start: () => this.withChildren(drivesOf(core)),
+      start: (controller) =>
+        this.withChildren(
+          machine.drives.filter(({ bay }) => handles.isAt(controller, pciPath(bay.controller))).map(childFor),
+        ),
     });
     new OwnDriver(core, {
       consumes: Guid.BlockIo,
@@ -59,7 +66,7 @@ export class Disks {
     const volumes = handles.withProtocol(Guid.SimpleFileSystem).map(({ handle }) => {
       const device = this.deviceOf(handle);
       const path = handles.pathOf(handle);
-      const drive = path && hexText(path[IDE_CONTROLLER.length]);
+      const drive = path && path.slice(0, DRIVE_DEPTH).map(hexText).join();
       return { handle, drive, isSystem: device !== undefined && this.systemPartitions.has(device) };
     });
     const rank = ({ drive }: (typeof volumes)[number]) => volumes.findIndex((it) => it.drive === drive);
@@ -95,19 +102,11 @@ export class Disks {
   }
 }
 
-function drivesOf({ machine }: Core): { node: Uint8Array; device: BlockDevice }[] {
-  const positions = idePositions(machine.disks);
-  return machine.disks.map((drive, index) => {
-    const isCd = drive.kind === 'cdrom';
-    const position = positions[index];
-    const medium = {
-      size: drive.size,
-      read: drive.read.bind(drive),
-      write: isCd ? undefined : drive.write.bind(drive),
-    };
-    return {
-      node: node(NodeKind.Atapi, atapiFields.encode({ secondary: position >> 1, slave: position & 1 })),
-      device: { medium, blockSize: isCd ? CD_BLOCK : sectorSize, mediaId: 0, isRemovable: isCd, isPartition: false },
-    };
-  });
+function childFor({ disk, bay }: Drive): { node: Uint8Array; device: BlockDevice } {
+  const isCd = disk.kind === 'cdrom';
+  const medium = { size: disk.size, read: disk.read.bind(disk), write: isCd ? undefined : disk.write.bind(disk) };
+  return {
+    node: DRIVE_NODES[bay.bus](bay),
+    device: { medium, blockSize: disk.blockSize, mediaId: 0, isRemovable: isCd, isPartition: false },
+  };
 }

@@ -1,7 +1,6 @@
 import { repeat } from '../../../../formats/bytes';
 import { raw, size64, struct, u32 } from '../../../../formats/struct';
 import { VBE_PORT, VbeEnable, VbeRegister } from '../../../devices/display/bochs-vbe';
-import { FRAMEBUFFER } from '../../../devices/display/display';
 import type { Core } from '../core/core';
 import { service } from '../core/gate';
 import { demand, Status } from '../core/status';
@@ -138,7 +137,7 @@ export class Graphics {
       mode: number,
       info: this.info,
       sizeOfInfo: modeInformation.size,
-      frameBufferBase: FRAMEBUFFER.base,
+      frameBufferBase: this.core.machine.display.framebuffer,
       frameBufferSize: this.width * this.height * PIXEL_SIZE,
     });
   }
@@ -170,7 +169,7 @@ export class Graphics {
 
   private at(x: number, y: number): Surface {
     const pitch = this.width * PIXEL_SIZE;
-    return { address: FRAMEBUFFER.base + y * pitch + x * PIXEL_SIZE, pitch };
+    return { address: this.core.machine.display.framebuffer + y * pitch + x * PIXEL_SIZE, pitch };
   }
 }
 

@@ -31,7 +31,10 @@ export function installPci(core: Core): void {
         if (number === 0) break;
         continue;
       }
-      core.handles.create({ [Guid.PciIo]: functionProtocol(core, access, base) }, pciPath(device, number));
+      core.handles.create(
+        { [Guid.PciIo]: functionProtocol(core, access, base) },
+        pciPath({ device, function: number }),
+      );
     }
   }
 }

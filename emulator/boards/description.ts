@@ -1,0 +1,37 @@
+import type { PciAddress, PciLayout } from '../devices/pci/layout';
+import type { Bay } from '../devices/storage/bays';
+import type { LegacyName } from './legacy-devices';
+import type { ModelChoice } from './pci-models';
+
+/** A PCI device, and the bays in which it takes disks. */
+export type Card = ModelChoice & { readonly bays?: readonly Bay[] };
+
+export type PlacedCard = Card & { readonly at: PciAddress };
+
+/** A board, as plain data. The machine is wired from it, and the firmware's tables follow from that. */
+export interface BoardDescription {
+  readonly pci: PciLayout;
+  /** The board's own PCI functions, in the order in which their BARs are assigned and their bays are filled. */
+  readonly functions: readonly PlacedCard[];
+  /** The devices at fixed addresses, besides the interrupt controllers. */
+  readonly legacy: readonly LegacyName[];
+  /** The ports whose data comes in bursts, so that a read does not wait for the bus. */
+  readonly burstPorts: readonly number[];
+}
+
+/** The board's functions, and then the cards, each at the lowest device number that is free. */
+export function placeCards({ functions }: BoardDescription, cards: readonly Card[]): PlacedCard[] {
+  const placed = [...functions];
+  let device = 0;
+  for (const card of cards) {
+    while (placed.some(({ at }) => at.device === device)) device++;
+    placed.push({ ...card, at: { device, function: 0 } });
+  }
+  return placed;
+}
+
+export type PlacedBay = Bay & { readonly controller: PciAddress };
+
+export function baysOf(functions: readonly PlacedCard[]): PlacedBay[] {
+  return functions.flatMap(({ at, bays = [] }) => bays.map((bay) => ({ ...bay, controller: at })));
+}

@@ -1,0 +1,130 @@
+import type { InterruptLine } from '../core/interrupt-line';
+import type { Stateful } from '../core/state';
+import { Power, POWER } from '../devices/chipset/power';
+import { DEBUG_EXIT, exitStatusOf } from '../devices/debug-exit';
+import { FwCfg } from '../devices/fw-cfg';
+import type { AddressRange } from '../devices/pci/layout';
+import type { Wiring } from '../devices/pci/slot';
+import { PS2, Ps2Controller } from '../devices/ps2/controller';
+import { Hpet, HPET_BASE, HPET_SIZE } from '../devices/timers/hpet';
+import { Pit } from '../devices/timers/pit';
+import { RTC, Rtc } from '../devices/timers/rtc';
+import { COM1, isInputRegister, Uart } from '../devices/uart';
+import { Contact } from '../x86/contacts';
+import type { Stop } from './pc';
+
+/** What the board offers a device that is no PCI function. */
+export interface LegacyWiring extends Wiring {
+  readonly processorCount: number;
+  readonly a20: InterruptLine;
+  ioApicPin(pin: number): InterruptLine;
+  /** The line of the PIT or the RTC, which the HPET can take over. */
+  timerIrq(number: number): InterruptLine;
+  /** For the running processor. */
+  note(contact: Contact): void;
+  stop(stop: Stop): void;
+  reset(how: string): void;
+}
+
+/** A device that cannot be found by probing, as ACPI names it. */
+export interface PnpDevice {
+  readonly name: string;
+  readonly id: string;
+  readonly ports?: readonly AddressRange[];
+  readonly memory?: AddressRange;
+  readonly irq?: number;
+}
+
+export interface LegacyModel {
+  readonly announces?: readonly PnpDevice[];
+  /** Returns the device, unless that has no state. */
+  plug(wiring: LegacyWiring): Stateful | undefined;
+}
+
+/** Reading it gives its own number, by which a guest can tell that it is there. */
+const DEBUG_CONSOLE = 0xe9;
+
+const MODELS = {
+  ps2: {
+    announces: [
+      {
+        name: 'KBD',
+        id: 'PNP0303',
+        ports: [PS2.data, PS2.command].map((base) => ({ base, size: 1 })),
+        irq: PS2.keyboardIrq,
+      },
+      { name: 'MOU', id: 'PNP0F13', irq: PS2.mouseIrq },
+    ],
+    plug: ({ ports, isaIrq, reset, a20, note }) =>
+      new Ps2Controller(ports, {
+        keyboardIrq: isaIrq(PS2.keyboardIrq),
+        mouseIrq: isaIrq(PS2.mouseIrq),
+        reset: () => reset('the keyboard controller'),
+        a20,
+        polled: () => note(Contact.Keyboard),
+      }),
+  },
+  com1: {
+    announces: [{ name: 'COM1', id: 'PNP0501', ports: [{ base: COM1.port, size: COM1.size }], irq: COM1.irq }],
+    plug({ ports, isaIrq, tell, note }) {
+      const uart = new Uart(isaIrq(COM1.irq), (byte) => {
+        note(Contact.Effect);
+        tell.serial?.(byte);
+      });
+      ports.attachBytes(COM1.port, COM1.size, {
+        read(register) {
+          if (isInputRegister(register)) note(Contact.Serial);
+          return uart.read(register);
+        },
+        write: (register, value) => uart.write(register, value),
+      });
+      return uart;
+    },
+  },
+  hpet: {
+    announces: [{ name: 'HPET', id: 'PNP0103', memory: { base: HPET_BASE, size: HPET_SIZE } }],
+    plug({ clock, memory, isaIrq, ioApicPin }) {
+      const hpet = new Hpet(clock, { isa: isaIrq, ioApic: ioApicPin });
+      memory.map(HPET_BASE, HPET_SIZE, hpet);
+      return hpet;
+    },
+  },
+  rtc: {
+    announces: [{ name: 'RTC', id: 'PNP0B00', ports: [{ base: RTC.port, size: RTC.size }], irq: RTC.irq }],
+    plug({ ports, clock, timerIrq }) {
+      const rtc = new Rtc(clock, timerIrq(RTC.irq));
+      ports.attachBytes(RTC.port, RTC.size, rtc);
+      return rtc;
+    },
+  },
+  pit: { plug: ({ ports, clock, timerIrq }) => new Pit(ports, clock, timerIrq(0)) },
+  power: {
+    plug: ({ ports, clock, isaIrq, stop, reset, a20 }) =>
+      new Power(ports, clock, isaIrq(POWER.irq), { powerOff: () => stop({ outcome: 'poweroff' }), reset, a20 }),
+  },
+  fwCfg: { plug: (wiring) => new FwCfg(wiring, wiring.processorCount) },
+  debugConsole: {
+    plug({ ports, tell, note }): undefined {
+      ports.attachBytes(DEBUG_CONSOLE, 1, {
+        read: () => DEBUG_CONSOLE,
+        write(_offset, byte) {
+          note(Contact.Effect);
+          tell.debugConsole?.(byte);
+        },
+      });
+    },
+  },
+  debugExit: {
+    plug({ ports, stop }): undefined {
+      ports.attach(DEBUG_EXIT.port, DEBUG_EXIT.size, {
+        read: () => 0,
+        write: (_offset, _size, value) => stop({ outcome: 'exit', exitStatus: exitStatusOf(value) }),
+      });
+    },
+  },
+} satisfies Record<string, LegacyModel>;
+
+export type LegacyName = keyof typeof MODELS;
+
+/** The devices that have the same addresses on every board that has them. */
+export const LEGACY_MODELS: Readonly<Record<LegacyName, LegacyModel>> = MODELS;

@@ -1,0 +1,22 @@
+import { PC_BOARD } from '../../emulator/boards/pc-board';
+import type { Tell } from '../../emulator/core/bus-events';
+import { PhysicalMemory } from '../../emulator/core/physical-memory';
+import { PciBus } from '../../emulator/devices/pci/bus';
+import type { Slot, Wiring } from '../../emulator/devices/pci/slot';
+import { deviceBench } from './device-bench';
+
+/** An empty PCI bus with 2 MiB of RAM, and its slot 3. Every interrupt leads to `irq`. */
+export function slotOnBench(tell: Tell = {}) {
+  const { ports, clock, irq } = deviceBench();
+  const notices: string[] = [];
+  const wiring: Wiring = {
+    ...{ ports, clock, tell, memory: new PhysicalMemory(2 ** 21) },
+    isaIrq: () => irq,
+    warn: (_rule, message) => notices.push(message),
+    afterDma() {},
+    endSlice() {},
+  };
+  const pci = new PciBus(wiring, PC_BOARD.pci);
+  const slot: Slot = { ...wiring, drives: [], addFunction: (added) => pci.add({ device: 3, function: 0 }, added) };
+  return { slot, pci, irq, notices };
+}
