@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { appendFileSync, cpSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { mebibyte } from '../formats/layout';
-import { builder } from '../plugin/library';
+import { builder } from '../library';
 import { buildProbe } from '../test/support/probes';
 import { OSDEV } from './machines';
 import { type Race, secondsSince, time, tool } from './race';

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { createRequire, isBuiltin, Module } from 'node:module';
 import { dirname, join } from 'node:path';
 import { Script } from 'node:vm';
-import { tuneV8 } from '../../emulator/wasm/tuning';
+import { tuneV8 } from '../host/v8-flags';
 import { cacheFolder } from '../host/cache-folder';
 import { packageFile } from '../host/package-files';
 import { ScriptCache } from './script-cache';

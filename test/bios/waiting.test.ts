@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, expect, it } from 'vitest';
-import { builder } from '../../plugin/library';
+import { builder } from '../../library';
 import { osdev } from '../support/command';
 import { multibootGuest } from '../support/guests';
 import { scratch } from '../support/scratch';

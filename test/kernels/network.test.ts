@@ -5,7 +5,7 @@ import { expect, it } from 'vitest';
 import { Address, checksum, Icmp, ipv4Frame, packetIn, Protocol } from '../../emulator/network/packets';
 import { loadProject } from '../../pipeline/project/project';
 import { buildKernel } from '../../pipeline/build/build-kernel';
-import { builder } from '../../plugin/library';
+import { builder } from '../../library';
 import { checkout, osdev } from '../support/command';
 import { scratch } from '../support/scratch';
 import { findTool, needs, needsLinuxGcc } from '../support/tools';

@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { copyFileSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, describe, expect, it } from 'vitest';
-import { builder, patternResponder, tee } from '../../plugin/library';
+import { builder, patternResponder, tee } from '../../library';
 import { checkout } from '../support/command';
 import { multibootGuest } from '../support/guests';
 import { buildProbe } from '../support/probes';

@@ -4,7 +4,7 @@ import { Readable } from 'node:stream';
 import { beforeEach, describe, expect, it } from 'vitest';
 import { embeddedRunner } from '../../pipeline/run/embedded/embedded';
 import { qemuRunner } from '../../pipeline/run/qemu/qemu-runner';
-import { builder, type Settings } from '../../plugin/library';
+import { builder, type Settings } from '../../library';
 import { boot, type Contents, fatDisk } from '../support/boot-files';
 import { compileUefiApp, probeText } from '../support/probes';
 import { cargo, needsRust } from '../support/rust';

@@ -1,6 +1,6 @@
 import { STATE_SIZE } from '../../core/layout';
 import type { PhysicalMemory } from '../../core/physical-memory';
-import { tuneV8 } from '../../wasm/tuning';
+import { tuneV8 } from '../../../pipeline/host/v8-flags';
 import type { Cpu } from '../cpu';
 import { Tlb } from '../paging/tlb';
 import { CodeCache, COMPILE_AFTER } from './code-cache';

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { quickRequire } from '../pipeline/loading/quick-require';
-import type * as Main from '../cli/main';
+import type * as Main from './main';
 
 const { main } = quickRequire<typeof Main>('../cli/main', __filename);
 

@@ -1,7 +1,7 @@
 // All that `require('osdev')` gives. It loads no Nx.
 export { OsdevError } from '../messages/osdev-error';
-export { builder, type Builder, type Settings } from '../library/builder';
-export { capture, patternResponder, tee, type Capture, type Guest, type Handler } from '../library/handlers';
+export { builder, type Builder, type Settings } from './builder';
+export { capture, patternResponder, tee, type Capture, type Guest, type Handler } from './handlers';
 export type { Bootloader } from '../pipeline/image/bootloaders/bootloader';
 export type { ImageBuilder } from '../pipeline/image/builders/image-builder';
 export type { Image } from '../pipeline/image/make-image';
