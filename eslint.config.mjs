@@ -7,6 +7,18 @@ export default defineConfig(
   js.configs.recommended,
   typescript.configs.strict,
   { rules: { '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }] } },
+  // See scripts/common-js.ts.
+  {
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: 'ExportNamedDeclaration > VariableDeclaration[kind!="const"]',
+          message: 'Another chunk of the bundle would not see this variable change.',
+        },
+      ],
+    },
+  },
   // Enums name the bits and fields of hardware registers, where masks combine and two names can share a bit.
   {
     files: ['emulator/**'],

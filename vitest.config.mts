@@ -5,6 +5,7 @@ export default defineConfig({
   test: {
     include: ['**/*.test.ts'],
     exclude: ['**/node_modules/**', 'dist/**', '.nx/**', 'examples/**'],
+    setupFiles: 'test/support/setup.ts',
     reporters: ['default', ...(process.env.OSDEV_CI ? [ciReporter] : [])],
     maxWorkers: '100%',
     // The tests start hundreds of Node processes, each of which would first parse that file.

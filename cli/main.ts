@@ -3,6 +3,7 @@ import { Command, CommanderError } from 'commander';
 import { OsdevError } from '../messages/osdev-error';
 import { flagsIn } from '../pipeline/boot/run-flags';
 import { packageFile } from '../pipeline/host/package-files';
+import { withSources } from '../pipeline/host/source-stack';
 import type { FlagGroup } from '../pipeline/project/settings/flag';
 import { kebabCase } from '../pipeline/project/settings/layer';
 import type { BuildFlags } from './build';
@@ -55,7 +56,7 @@ export async function main(args: string[]): Promise<number> {
     await finishOutput();
     return status;
   } catch (error) {
-    const fault = `This is a fault in osdev. Please report it.\n${error instanceof Error ? error.stack : error}`;
+    const fault = `This is a fault in osdev. Please report it.\n${error instanceof Error ? withSources(error).stack : error}`;
     process.stderr.write(`osdev: ${error instanceof OsdevError ? error.message : fault}\n`);
     return cannot;
   }

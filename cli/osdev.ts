@@ -1,7 +1,8 @@
 #!/usr/bin/env node
-import { quickRequire } from '../pipeline/loading/quick-require';
-import type * as Main from './main';
+import { showSourcesOnCrash } from '../pipeline/host/source-stack';
+import { tuneV8 } from '../pipeline/host/v8-flags';
+import { main } from './main';
 
-const { main } = quickRequire<typeof Main>('../cli/main', __filename);
-
+showSourcesOnCrash();
+tuneV8();
 void main(process.argv.slice(2)).then((status) => (process.exitCode = status));

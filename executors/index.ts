@@ -1,15 +1,37 @@
-// What executors.json names. Nx starts a process for each task, so each executor comes from the cache of compiled scripts.
-import { quickRequire } from '../pipeline/loading/quick-require';
+// What executors.json names. Nx starts a process for each task, so only that task's executor is loaded.
+import type { ExecutorContext } from '@nx/devkit';
+import { withSources } from '../pipeline/host/source-stack';
+import { tuneV8 } from '../pipeline/host/v8-flags';
+import type runBatch from './test/batch';
 
-type Executor = (...parameters: unknown[]) => unknown;
+type Executor<Options, Result> = (options: Options, context: ExecutorContext) => Promise<Result>;
 
-function load(path: string): Executor {
-  return (...parameters) => quickRequire<{ default: Executor }>(path, __filename).default(...parameters);
+function lazy<Options, Result>(load: () => Promise<{ default: Executor<Options, Result> }>): Executor<Options, Result> {
+  return async (options, context) => {
+    try {
+      return await (await load()).default(options, context);
+    } catch (error) {
+      throw withSources(error);
+    }
+  };
 }
 
-export const buildKernel = load('./build-kernel/executor');
-export const makeIso = load('./make-iso/executor');
-export const makeFat = load('./make-fat/executor');
-export const boot = load('./boot/executor');
-export const test = load('./test/executor');
-export const testBatch = load('./test/batch');
+/** Only a task that runs the emulator gains from V8's flags. */
+function tuned<T>(loaded: T): T {
+  tuneV8();
+  return loaded;
+}
+
+export const buildKernel = lazy(() => import('./build-kernel/executor'));
+export const makeIso = lazy(() => import('./make-iso/executor'));
+export const makeFat = lazy(() => import('./make-fat/executor'));
+export const boot = lazy(async () => tuned(await import('./boot/executor')));
+export const test = lazy(async () => tuned(await import('./test/executor')));
+
+export async function* testBatch(...parameters: Parameters<typeof runBatch>) {
+  try {
+    yield* tuned(await import('./test/batch')).default(...parameters);
+  } catch (error) {
+    throw withSources(error);
+  }
+}

@@ -1,5 +1,5 @@
+import { packageFile } from '../pipeline/host/package-files';
 import type { FirmwareKind } from '../pipeline/project/settings/schema';
-import { join } from 'node:path';
 import { portableRelative } from '../pipeline/host/paths';
 import type { Depth } from './folder-shape';
 
@@ -16,7 +16,7 @@ export type Subject =
 
 /** A command for a `runtime` input. Projects that ask about the same subjects share it, so Nx runs it once. */
 export function fingerprintCommand(workspaceRoot: string, subjects: Subject[]): string {
-  const script = portableRelative(workspaceRoot, join(__dirname, 'fingerprint.js'));
+  const script = portableRelative(workspaceRoot, packageFile('dist', 'plugin', 'fingerprint.js'));
   const words = subjects.map((subject) => subject.flatMap((part) => (part ? [encode(part)] : [])).join(':'));
   return ['node', `"${script}"`, ...[...new Set(words)].sort()].join(' ');
 }

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { join, sep } from 'node:path';
 import type { Input } from '../pipeline/project/inputs/inputs';
 import { packageFile } from '../pipeline/host/package-files';
@@ -7,7 +8,8 @@ import { portableRelative } from '../pipeline/host/paths';
 
 /** What of osdev itself can change a task's result. */
 const SHIPPED = [
-  { folder: 'dist', endings: ['js'] },
+  { folder: 'dist/plugin', endings: ['js'] },
+  { folder: 'dist/chunks', endings: ['js', 'wasm'] },
   { folder: 'include', endings: ['h', 'c'] },
   { folder: 'pipeline', endings: ['ld'] },
   { folder: 'guest', endings: ['bin', 'EFI'] },
@@ -28,8 +30,9 @@ export function ownInputs(): { files: Input[]; digest: string } {
 
 function identify(isInstalled: boolean): { files: Input[]; digest: string } {
   const hash = createHash('sha1');
+  const moduleFolders = createRequire(__filename).resolve.paths('osdev') ?? [];
   for (const name of Object.keys(manifestAt(packageFile()).dependencies)) {
-    const folder = module.paths.map((modules) => join(modules, name)).find(existsSync);
+    const folder = moduleFolders.map((modules) => join(modules, name)).find(existsSync);
     hash.update(`${name} ${folder && manifestAt(folder).version}`);
   }
   if (!isInstalled) {

@@ -1,4 +1,4 @@
-// eslint-disable-next-line no-restricted-imports -- the number of processors changes only speed
+import { createRequire } from 'node:module';
 import { availableParallelism } from 'node:os';
 import { setFlagsFromString } from 'node:v8';
 
@@ -16,8 +16,16 @@ const FLAGS = {
   '--wasm-lazy-validation': 26,
 };
 
-/** Fits V8 to many small modules. The flags change only speed, but for the whole process. */
+/** Those that most runs need. Node's own compiled code for them is of no use once a flag has changed. */
+const BUILT_INS = ['child_process', 'crypto', 'timers/promises', 'tty'];
+
+/**
+ * Fits V8 to the emulator's many small modules. The flags change only speed, but for the whole process, so this is for
+ * osdev's own processes and never for the library's users.
+ */
 export function tuneV8(): void {
-  const node = parseInt(globalThis.process.versions.node);
+  const load = createRequire(__filename);
+  for (const name of BUILT_INS) load(`node:${name}`);
+  const node = parseInt(process.versions.node);
   for (const [flag, lastNode] of Object.entries(FLAGS)) if (node <= lastNode) setFlagsFromString(flag);
 }

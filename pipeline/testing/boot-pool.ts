@@ -34,7 +34,7 @@ export class BootPool {
 }
 
 function start(): ChildProcess {
-  const script = packageFile('dist', 'pipeline', 'testing', 'boot-process.js');
+  const script = packageFile('dist', 'plugin', 'boot-process.js');
   const { child, release } = startProgram(process.execPath, [script], {
     serialization: 'advanced',
     stdio: ['ignore', 'ignore', 'inherit', 'ipc'],

@@ -7,6 +7,7 @@ import { PNG } from 'pngjs';
 import { beforeEach, describe, expect, it } from 'vitest';
 import { osdev, osdevScript } from '../support/command';
 import { multibootGuest } from '../support/guests';
+import { watchLoading } from '../support/loaded-files';
 import { buildProbe, expectedText, probesFolder, probeText } from '../support/probes';
 import { scratch } from '../support/scratch';
 import { needs, needsLinuxGcc } from '../support/tools';
@@ -59,13 +60,13 @@ it('builds an image without loading Nx, and cleans only what it wrote', (context
   const cwd = scratch({
     'osdev.toml': 'name = "os"',
     'build/boot/boot.o': 'mine',
-    'spy.js': 'process.on("exit", () => console.error(Object.keys(require.cache).join("\\n")))',
   });
   const kernel = buildProbe('hello', scratch());
-  const { stdout, stderr } = osdev(['build', kernel], { cwd, env: { ...process.env, NODE_OPTIONS: '-r ./spy.js' } });
+  const { env, loaded } = watchLoading();
+  const { stdout } = osdev(['build', kernel], { cwd, env });
   expect(stdout).toBe('build/os.iso\n');
-  expect(stderr).toContain('make-image.js');
-  expect(stderr).not.toMatch(/node_modules\/@?nx\//);
+  expect(loaded()).toContain('make-image.ts');
+  expect(loaded()).not.toMatch(/node_modules\/@?nx\//);
 
   expect(osdev(['build', kernel, '--format', 'directory'], { cwd }).stdout).toBe('build/os.img\n');
   expect(osdev(['clean'], { cwd }).status).toBe(0);

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { beforeEach, describe, expect, it } from 'vitest';
 import type { Report } from '../../pipeline/verdict/report';
 import { osdev } from '../support/command';
+import { watchLoading } from '../support/loaded-files';
 import { buildProbe, compileKernel, probesFolder } from '../support/probes';
 import { scratch } from '../support/scratch';
 import { needs, needsLinuxGcc } from '../support/tools';
@@ -163,13 +164,11 @@ it('folds a recursion that runs over all of memory', () => {
 });
 
 it('names the function of a halt that passes, without loading the DWARF reader', () => {
-  const spy = join(
-    scratch({ 'spy.js': 'process.on("exit", () => console.error(Object.keys(require.cache).join()))' }),
-    'spy.js',
-  );
-  const { stderr, report } = run(build('halt'), [], { ...process.env, NODE_OPTIONS: `--require ${spy}` });
-  expect(stderr).toMatch(/It rests in kmain\.\n.*inspect.scene\.js/);
-  expect(stderr).not.toMatch(/dwarf/);
+  const { env, loaded } = watchLoading();
+  const { stderr, report } = run(build('halt'), [], env);
+  expect(stderr).toMatch(/It rests in kmain\.\n/);
+  expect(loaded()).toMatch(/inspect.scene\.ts/);
+  expect(loaded()).not.toMatch(/dwarf/);
   expect(report).not.toHaveProperty('diagnosis');
 });
 

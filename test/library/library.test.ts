@@ -50,6 +50,17 @@ it('loads no Nx', () => {
   expect(stdout).not.toMatch(/node_modules.@?nx\b/);
 });
 
+it("leaves V8's flags alone", () => {
+  const script = `const { cachedDataVersionTag } = require('v8');
+    const before = cachedDataVersionTag();
+    require('osdev').builder('hello.elf').run().then(({ report }) => {
+      console.log(report.passed, cachedDataVersionTag() === before);
+    });`;
+  const cwd = userProject();
+  buildProbe('hello', cwd);
+  expect(spawnSync(process.execPath, ['-e', script], { cwd, encoding: 'utf8' }).stdout).toBe('true true\n');
+});
+
 it('answers patterns in their order, however the output is cut', () => {
   const text = Buffer.from('é$ login: é$ ');
   for (let cut = 0; cut <= text.length; cut++) {

@@ -63,7 +63,7 @@ it('generates a kernel, boots it, and runs again only what an edit reaches', { t
   writeFileSync(compiler, '#!/bin/sh\nexec gcc "$@" -O1\n');
   expect(boot().ran).toEqual(everything);
 
-  appendFileSync(join(root, 'node_modules/osdev/dist/pipeline/boot.js'), '// patched\n');
+  appendFileSync(join(root, 'node_modules/osdev/dist/plugin/executors.js'), '// patched\n');
   expect(boot().ran).toEqual(everything);
 
   edit('kernel/src/main.c', 'exit_success();', 'panic("no %s yet", "scheduler");');

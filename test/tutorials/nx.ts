@@ -1,15 +1,17 @@
 // Stands in for `nx run PROJECT:TARGET[:PROFILE] [--option=value]` in the project's folder, where Nx itself would take
 // seconds. The targets and the executors are osdev's own. Only the scheduler is not Nx's, and nothing is cached.
+import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import type { ExecutorContext, TargetConfiguration } from '@nx/devkit';
 import { configFileName, loadEveryProfile } from '../../pipeline/project/project';
-import { quickRequire } from '../../pipeline/loading/quick-require';
+import { packageFile } from '../../pipeline/host/package-files';
 import { portableRelative } from '../../pipeline/host/paths';
 import { inferTargets } from '../../plugin/targets';
 
 type Options = Record<string, unknown>;
 type Executor = (options: Options, context: ExecutorContext) => Promise<{ success: boolean }>;
 
+const executors: Record<string, Executor> = createRequire(__filename)(packageFile('dist', 'plugin', 'executors.js'));
 const [verb, address = '', ...flags] = process.argv.slice(2);
 const [projectName, targetName, configurationName] = address.split(':');
 const projectRoot = process.cwd();
@@ -42,8 +44,7 @@ async function runTarget(name: string, given: Options): Promise<boolean> {
 
   const projects = { [projectName]: { root: portableRelative(root, projectRoot), targets } };
   const context = { root, projectName, targetName: name, configurationName, target };
-  const path = `../../executors/${target.executor?.replace('osdev:', '')}/executor`;
-  const { default: executor } = quickRequire<{ default: Executor }>(path, __filename);
+  const executor = executors[camelCase(target.executor?.replace('osdev:', '') ?? '')];
   const { success } = await executor(options.build ? { ...options, build: false } : options, {
     ...context,
     projectsConfigurations: { version: 2, projects },
@@ -53,8 +54,11 @@ async function runTarget(name: string, given: Options): Promise<boolean> {
 
 function optionOf(flag: string): [string, unknown] {
   const [, key, value] = /^--([\w-]+)(?:=(.*))?$/s.exec(flag) ?? refuse(`Write ${flag} as --option=value.`);
-  const name = key.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase());
-  return [name, value === undefined ? true : /^\d+$/.test(value) ? Number(value) : value];
+  return [camelCase(key), value === undefined ? true : /^\d+$/.test(value) ? Number(value) : value];
+}
+
+function camelCase(name: string): string {
+  return name.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase());
 }
 
 function refuse(message: string): never {

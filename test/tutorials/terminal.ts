@@ -14,7 +14,7 @@ const usualPort = '1234';
 
 const programs = {
   npx: '[ "$1" = -c ] && exec sh "$@"\nexec "$@"',
-  nx: `exec "${process.execPath}" "${join(checkout, 'dist', 'test', 'tutorials', 'nx.js')}" "$@"`,
+  nx: `exec "${process.execPath}" "${join(checkout, 'dist', 'tools', 'nx.js')}" "$@"`,
   osdev: `exec "${process.execPath}" "${osdevScript}" "$@"`,
 };
 

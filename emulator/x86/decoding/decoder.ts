@@ -1,9 +1,8 @@
 import * as iced from 'iced-x86';
+import { OpKind, Register } from 'iced-x86';
 import { PAGE_SIZE } from '../../core/layout';
 import { Seg } from '../architecture';
 import { hasFeature } from '../system/cpuid';
-
-const { OpKind, Register } = iced;
 
 /** What all instructions of one encoding share. */
 export interface Form {

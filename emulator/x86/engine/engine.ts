@@ -1,14 +1,11 @@
 import { STATE_SIZE } from '../../core/layout';
 import type { PhysicalMemory } from '../../core/physical-memory';
-import { tuneV8 } from '../../../pipeline/host/v8-flags';
 import type { Cpu } from '../cpu';
 import { Tlb } from '../paging/tlb';
 import { CodeCache, COMPILE_AFTER } from './code-cache';
 import { FunctionTable, INTERPRETER_SLOT } from '../interpreter/function-table';
 import { createRuntime, type RuntimeExports } from './runtime';
 import { type Miss, routines, Site } from '../emitter/runtime-interface';
-
-tuneV8();
 
 /** Thrown through translated code, like a fault, to have the current instruction run again as a step. */
 export const RESTART_AS_STEP = Symbol('restart as a step');
