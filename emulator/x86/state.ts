@@ -1,7 +1,7 @@
 import { Access, Attribute, Cr0, Cr4, Efer, Flag, LINEAR_ADDRESS_BITS, type Reg, Seg } from './architecture';
 import { ModeBit } from './mode';
 import { At, FlagsOperation, segmentAt, SegmentField, STATE_END } from './state-layout';
-import { tlbTable } from './paging/tlb';
+import { tlbTable } from './paging/address-cache';
 
 /** A segment register, with what it has cached of its descriptor. */
 export interface Segment {

@@ -8,7 +8,7 @@ import { semanticsOf } from '../instructions';
 import type { Records } from '../interpreter/records';
 import type { Mode } from '../mode';
 import { At } from '../state-layout';
-import { lookup, tlbTable } from '../paging/tlb';
+import { lookup, tlbTable } from '../paging/address-cache';
 import { Context } from '../emitter/context';
 import { ControlFlow, type Edge } from './control-flow';
 import type { Instruction } from '../decoding/decoder';

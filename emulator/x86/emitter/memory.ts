@@ -4,7 +4,7 @@ import { I32, type I64, i64, loadI64, ZERO } from '../../wasm/values';
 import { Access, Reg, Seg, Vector } from '../architecture';
 import { isWrite } from '../paging/page-walker';
 import { segmentAt, SegmentField } from '../state-layout';
-import { lookup, tlbTable } from '../paging/tlb';
+import { lookup, tlbTable } from '../paging/address-cache';
 import type { Operand } from './context';
 import type { MemoryReference } from '../decoding/decoder';
 import type { Emitter } from './emitter';

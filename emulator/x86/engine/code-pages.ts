@@ -1,6 +1,6 @@
 import { PAGE_SIZE } from '../../core/layout';
 import type { PhysicalMemory } from '../../core/physical-memory';
-import type { Tlb } from '../paging/tlb';
+import type { Tlb } from '../paging/address-cache';
 import type { Destination } from '../interpreter/jump-cache';
 
 /** A physical page as code sees it in one mode, at one address and under one segment limit. */

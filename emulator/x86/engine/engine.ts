@@ -1,7 +1,7 @@
 import { STATE_SIZE } from '../../core/layout';
 import type { PhysicalMemory } from '../../core/physical-memory';
 import type { Cpu } from '../cpu';
-import { Tlb } from '../paging/tlb';
+import { Tlb } from '../paging/address-cache';
 import { CodeCache, COMPILE_AFTER } from './code-cache';
 import { FunctionTable, INTERPRETER_SLOT } from '../interpreter/function-table';
 import { createRuntime, type RuntimeExports } from './runtime';

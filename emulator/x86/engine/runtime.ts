@@ -7,7 +7,7 @@ import { I32, i32, I64, type Integer, loadI32, loadI64, ZERO } from '../../wasm/
 import { Access } from '../architecture';
 import { emitInterpret } from '../interpreter/loop';
 import { At } from '../state-layout';
-import { lookup, tlbTable } from '../paging/tlb';
+import { lookup, tlbTable } from '../paging/address-cache';
 import { emitStatusFlags } from '../emitter/flags';
 import { jumpLookup } from '../interpreter/jump-cache';
 import { forHost, Miss, REGION, Runtime, Site, SITE_WRITES } from '../emitter/runtime-interface';

@@ -7,7 +7,7 @@ import { EXCEPTION_VECTORS } from '../system/exception-log';
 import { POPPED } from '../system/rflags';
 import { DATA_SEGMENTS } from '../system/segments';
 import { INTERRUPT_STACKS, LONG_MODE_STACKS } from '../system/tss';
-import { lookup, tlbTable } from '../paging/tlb';
+import { lookup, tlbTable } from '../paging/address-cache';
 import type { Context, Semantics } from '../emitter/context';
 import { type PlainSegment, setFlags, setRing, setSegment } from './ring-change';
 

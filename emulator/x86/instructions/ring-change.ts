@@ -3,7 +3,7 @@ import { type I32, type I64, i64, ZERO } from '../../wasm/values';
 import { Access, Flag, type Seg } from '../architecture';
 import { ModeBit } from '../mode';
 import { At, segmentAt, SegmentField } from '../state-layout';
-import { tlbTable } from '../paging/tlb';
+import { tlbTable } from '../paging/address-cache';
 import type { Context } from '../emitter/context';
 
 /** What `State` does for a routine, for the instructions that change ring without one. */

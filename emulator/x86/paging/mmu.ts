@@ -8,7 +8,7 @@ import type { Cpu } from '../cpu';
 import { Fault } from '../fault';
 import { isWrite, joinHalves, PageWalker, Privilege } from './page-walker';
 import { At } from '../state-layout';
-import { MISS, tlbTable } from './tlb';
+import { MISS, tlbTable } from './address-cache';
 
 const OFFSET_MASK = PAGE_SIZE - 1;
 
