@@ -18,6 +18,7 @@ import { Uart } from '../devices/uart';
 import type { Network } from '../network/network';
 import { Contact } from '../x86/contacts';
 import { type Board, Cpu } from '../x86/cpu';
+import { type CpuModel, X86_64_V2 } from '../x86/cpu-model';
 import { Engine } from '../x86/engine/engine';
 import { newObservers } from '../x86/observer';
 import { baysOf, type BoardDescription, type Card, placeCards, type PlacedBay, type PlacedCard } from './description';
@@ -32,12 +33,15 @@ export interface PcOptions {
   readonly board?: BoardDescription;
   readonly memoryMiB: number;
   readonly cores: number;
+  readonly model?: CpuModel;
   /** The firmware boots from the first. */
   readonly disks: readonly DiskOptions[];
   /** What the calendar says at power-on, in Unix milliseconds: a whole second. */
   readonly date?: number;
   /** How often code is interpreted before it is compiled. Tests set it, to judge each way of running code. */
   readonly compileAfter?: number;
+  /** How much of the RAM can be touched. Tests set less than all, to have its pages lie out of order. */
+  readonly backedMiB?: number;
   /** Their models must have been loaded, by `loadPciModels`. */
   readonly cards?: readonly Card[];
 }
@@ -99,13 +103,13 @@ export class Pc implements Board, Stateful {
   private readonly warnings = new Set<string>();
 
   constructor(options: PcOptions) {
-    const { board = PC_BOARD, cards = [] } = options;
+    const { board = PC_BOARD, model = X86_64_V2, cards = [], backedMiB = options.memoryMiB } = options;
     const { interrupts, parts } = this;
     const { apicBus } = interrupts;
     this.description = board;
     const clock = (this.clock = new Clock(options.date));
-    const memory = (this.memory = new PhysicalMemory(options.memoryMiB * MIB, this.tell));
-    const engine = (this.engine = new Engine(memory, options.compileAfter));
+    const memory = (this.memory = new PhysicalMemory(options.memoryMiB * MIB, this.tell, backedMiB * MIB));
+    const engine = (this.engine = new Engine(memory, this.observers, model, options.compileAfter));
     this.pic = interrupts.parts.pic;
     this.processorCount = options.cores;
     this.processors = Array.from(

@@ -9,6 +9,10 @@ export interface BusEvents {
   mmio(direction: Direction, address: number, size: number, value: number): void;
   /** `direction` is what the device does to memory. */
   dma(direction: Direction, device: string, address: number, length: number): void;
+  /** Physical addresses lead elsewhere than before. */
+  remap(): void;
+  /** Something is about to write, within one page, to a page with translated code. */
+  codeWrite(host: number, length: number): void;
   /** A byte that the guest has sent on COM1. */
   serial(byte: number): void;
   /** A byte that the guest has written to port 0xe9. */

@@ -1,6 +1,8 @@
+import { readLittleEndian } from '../../formats/bytes';
 import { alignUp } from '../../formats/struct';
 import type { Tell } from './bus-events';
-import { DEVICE_MEMORY, MIB, PAGE_SIZE, RAM, RECORDS } from './layout';
+import { Frames, PageFlag } from './frames';
+import { CODE_BITMAP_POINTER, DEVICE_MEMORY, FRAMES, MIB, PAGE_SIZE, RECORDS } from './layout';
 
 /** Registers in an address space. `size` is 1, 2 or 4 bytes; wider accesses arrive in pieces, lowest first. */
 export interface Device {
@@ -11,7 +13,7 @@ export interface Device {
 /** Memory of a device's own, which the processor reaches as fast as RAM. */
 export interface DeviceMemory {
   readonly host: number;
-  readonly bytes: Buffer;
+  readonly bytes: Uint8Array;
   readonly readOnly: boolean;
 }
 
@@ -21,13 +23,6 @@ interface Mapping {
   target: Device | DeviceMemory;
 }
 
-/** What the processors must hear of, because they cache addresses and translate code. */
-export interface MemoryObserver {
-  remapped(): void;
-  /** The range lies within one page. */
-  written(host: number, length: number): void;
-}
-
 export const NOT_MEMORY = -1;
 const WASM_PAGE = 0x10000;
 const VIDEO_WINDOW = 0xa0000;
@@ -35,29 +30,34 @@ const VIDEO_WINDOW = 0xa0000;
 /** The guest's physical address space: RAM from 0, with devices and ROMs laid over it or above it. */
 export class PhysicalMemory {
   readonly wasm: WebAssembly.Memory;
-  /** By host address. Writing guest memory through this bypasses the observer: use `write`. */
-  readonly host: Buffer;
+  /** By host address. Writing guest memory through this is not noticed if it is code: use `write`. */
+  readonly host: Uint8Array;
   readonly buffer: ArrayBuffer;
   readonly view: DataView;
   /** The host address of one bit for each host byte below it, set if the byte is translated code. */
   readonly codeBitmap: number;
-  observer: MemoryObserver = { remapped() {}, written() {} };
+  readonly frames: Frames;
   /** While the gate is shut, the processors' addresses wrap at 1 MiB as the 8086's did. */
   isA20Open = true;
   private mappings: Mapping[] = [];
   private nextDeviceMemory = DEVICE_MEMORY;
-  private readonly scalar = Buffer.alloc(8);
+  private readonly scalar = new Uint8Array(8);
+  private readonly scalarView = new DataView(this.scalar.buffer);
 
   constructor(
     readonly ramSize: number,
     private readonly tell: Tell = {},
+    /** How much of the RAM can be touched. */
+    backed = ramSize,
   ) {
-    this.codeBitmap = RAM + ramSize;
+    this.frames = new Frames(ramSize, backed);
+    this.codeBitmap = FRAMES + backed;
     const pages = Math.ceil((this.codeBitmap + this.codeBitmap / 8) / WASM_PAGE) + 1;
     this.wasm = new WebAssembly.Memory({ initial: pages, maximum: pages });
     this.buffer = this.wasm.buffer;
-    this.host = Buffer.from(this.buffer);
+    this.host = new Uint8Array(this.buffer);
     this.view = new DataView(this.buffer);
+    this.view.setUint32(CODE_BITMAP_POINTER, this.codeBitmap, true);
   }
 
   allocate(size: number, { readOnly = false } = {}): DeviceMemory {
@@ -74,29 +74,29 @@ export class PhysicalMemory {
   map(base: number, size: number, target: Device | DeviceMemory): () => void {
     const mapping = { base, size, target };
     this.mappings.unshift(mapping);
-    this.observer.remapped();
+    this.tell.remap?.();
     return () => {
       this.mappings = this.mappings.filter((other) => other !== mapping);
-      this.observer.remapped();
+      this.tell.remap?.();
     };
   }
 
   setA20(isOpen: boolean): void {
     if (isOpen === this.isA20Open) return;
     this.isA20Open = isOpen;
-    this.observer.remapped();
+    this.tell.remap?.();
   }
 
   /** The host address of a byte, or NOT_MEMORY if the access must go through `readInto` or `write`. */
   hostAddress(address: number, writing: boolean): number {
     const mapping = this.mappingAt(address);
-    if (!mapping) return address < this.ramSize ? RAM + address : NOT_MEMORY;
+    if (!mapping) return address < this.ramSize ? this.frames.hostAddress(address) : NOT_MEMORY;
     const { target, base } = mapping;
     return 'host' in target && !(writing && target.readOnly) ? target.host + address - base : NOT_MEMORY;
   }
 
-  read(address: number, length: number): Buffer {
-    const bytes = Buffer.allocUnsafe(length);
+  read(address: number, length: number): Uint8Array {
+    const bytes = new Uint8Array(length);
     this.readInto(address, bytes);
     return bytes;
   }
@@ -108,7 +108,7 @@ export class PhysicalMemory {
       const host = this.hostAddress(at, false);
       count = pieceSize(at, bytes.length - done, host);
       if (host !== NOT_MEMORY) {
-        this.host.copy(bytes, done, host, host + count);
+        bytes.set(this.host.subarray(host, host + count), done);
         continue;
       }
       const mapping = this.mappingAt(at);
@@ -124,7 +124,7 @@ export class PhysicalMemory {
       const host = this.hostAddress(at, true);
       count = pieceSize(at, bytes.length - done, host);
       if (host !== NOT_MEMORY) {
-        this.observer.written(host, count);
+        if (this.frames.has(host, PageFlag.Code)) this.tell.codeWrite?.(host, count);
         this.host.set(bytes.subarray(done, done + count), host);
         continue;
       }
@@ -139,18 +139,20 @@ export class PhysicalMemory {
   /** A little-endian number of 1 to 6 bytes. */
   readNumber(address: number, size: number): number {
     const host = this.hostAddress(address, false);
-    if (host !== NOT_MEMORY && (address & (PAGE_SIZE - 1)) + size <= PAGE_SIZE) return this.host.readUIntLE(host, size);
-    return this.read(address, size).readUIntLE(0, size);
+    if (host !== NOT_MEMORY && (address & (PAGE_SIZE - 1)) + size <= PAGE_SIZE)
+      return readLittleEndian(this.host, host, size);
+    return readLittleEndian(this.read(address, size), 0, size);
   }
 
-  /** An aligned, signed word. Page walks read many. */
+  /** An aligned, signed word of a page table. No device is asked: all that is not memory reads as ones. */
   readWord(address: number): number {
-    return this.isPlainRam(address) ? this.view.getInt32(RAM + address, true) : this.readNumber(address, 4) | 0;
+    const host = this.hostAddress(address, false);
+    return host === NOT_MEMORY ? -1 : this.view.getInt32(host, true);
   }
 
   /** Keeps as many of the value's low bytes as fit. */
   writeNumber(address: number, size: number, value: number | bigint): void {
-    this.scalar.writeBigUInt64LE(BigInt.asUintN(64, BigInt(value)));
+    this.scalarView.setBigUint64(0, BigInt(value), true);
     this.write(address, this.scalar.subarray(0, size));
   }
 

@@ -19,8 +19,8 @@ it('selects and reads by DMA, and refuses to write', () => {
   const transfer = (control: string) => {
     memory.write(0x1000, Buffer.from(`${control}000000040000000000002000`, 'hex'));
     ports.write(0x518, 4, 0x0010_0000);
-    return memory.read(0x1000, 4).readUInt32BE();
+    return Buffer.from(memory.read(0x1000, 4)).readUInt32BE();
   };
-  expect([transfer('0000000a'), memory.read(0x2000, 4).toString()]).toEqual([0, 'QEMU']);
+  expect([transfer('0000000a'), Buffer.from(memory.read(0x2000, 4)).toString()]).toEqual([0, 'QEMU']);
   expect(transfer('00000018')).toBe(1);
 });

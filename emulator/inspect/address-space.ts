@@ -1,15 +1,17 @@
 import { Cr0, Cr4, PHYSICAL_ADDRESS_BITS } from '../x86/architecture';
 import type { Cpu } from '../x86/cpu';
+import { PageBit, pageBitsOf } from '../x86/paging/page-bits';
+import { concat } from '../../formats/bytes';
 import { PAGE_SIZE } from '../core/layout';
 import { NOT_MEMORY } from '../core/physical-memory';
-
-export const PageBit = { Present: 1n, Writable: 2n, User: 4n, Large: 0x80n, NoExecute: 1n << 63n } as const;
 
 export interface WalkStep {
   /** The SDM's name for the table. */
   readonly table: string;
   readonly index: number;
   readonly entry: bigint;
+  /** Its `PageBit`s. */
+  readonly bits: number;
 }
 
 export interface Walk {
@@ -24,7 +26,7 @@ const FRAME = (1n << BigInt(PHYSICAL_ADDRESS_BITS)) - BigInt(PAGE_SIZE);
 /** Memory by linear address, for an onlooker: it heeds no permission, marks no page and touches no device. */
 export class AddressSpace {
   constructor(
-    private readonly cpu: Cpu,
+    readonly cpu: Cpu,
     readonly cr3 = cpu.state.cr3,
     /** Asked for what these tables do not map. */
     private readonly fallback?: AddressSpace,
@@ -43,9 +45,10 @@ export class AddressSpace {
       const shift = BigInt(12 + level * indexBits);
       const index = Number(BigInt.asUintN(indexBits, address >> shift));
       const entry = numberIn(this.physicalBytes(table + index * entrySize, entrySize));
-      steps.push({ table: TABLES[level], index, entry });
-      if (!(entry & PageBit.Present)) return { steps };
-      if (level === 0 || (entry & PageBit.Large && (wide || state.cr4 & Cr4.PSE))) {
+      const bits = pageBitsOf(entry);
+      steps.push({ table: TABLES[level], index, entry, bits });
+      if (!(bits & PageBit.Present)) return { steps };
+      if (level === 0 || (bits & PageBit.Large && (wide || state.cr4 & Cr4.PSE))) {
         const offsetMask = (1n << shift) - 1n;
         return { steps, physical: Number((entry & FRAME & ~offsetMask) | (address & offsetMask)) };
       }
@@ -58,8 +61,8 @@ export class AddressSpace {
   }
 
   /** Up to `length` bytes: as many as are memory. */
-  read(address: bigint, length: number): Buffer {
-    const pieces: Buffer[] = [];
+  read(address: bigint, length: number): Uint8Array {
+    const pieces: Uint8Array[] = [];
     for (let done = 0; done < length;) {
       const at = BigInt.asUintN(64, address + BigInt(done));
       const physical = this.walk(at).physical ?? this.fallback?.walk(at).physical;
@@ -69,17 +72,15 @@ export class AddressSpace {
       pieces.push(piece);
       done += piece.length;
     }
-    return Buffer.concat(pieces);
+    return concat(pieces);
   }
 
-  /** Writes all of the bytes, or none if some are not memory. */
-  write(address: bigint, bytes: Uint8Array): boolean {
-    if (this.read(address, bytes.length).length < bytes.length) return false;
+  /** As many of the bytes as are mapped. */
+  write(address: bigint, bytes: Uint8Array): void {
     bytes.forEach((byte, index) => {
       const { physical } = this.walk(address + BigInt(index));
       if (physical !== undefined) this.cpu.engine.memory.writeNumber(physical, 1, byte);
     });
-    return true;
   }
 
   word(address: bigint, size = 8): bigint | undefined {
@@ -87,13 +88,13 @@ export class AddressSpace {
     return bytes.length === size ? numberIn(bytes) : undefined;
   }
 
-  physicalBytes(address: number, length: number): Buffer {
+  physicalBytes(address: number, length: number): Uint8Array {
     const { memory } = this.cpu.engine;
     const host = memory.hostAddress(address, false);
-    return host === NOT_MEMORY ? Buffer.alloc(0) : memory.host.subarray(host, host + length);
+    return host === NOT_MEMORY ? new Uint8Array() : memory.host.subarray(host, host + length);
   }
 }
 
-function numberIn(bytes: Buffer): bigint {
+function numberIn(bytes: Uint8Array): bigint {
   return bytes.reduceRight((value, byte) => (value << 8n) | BigInt(byte), 0n);
 }

@@ -92,7 +92,7 @@ function followBranches(
 export function decodeAt(space: AddressSpace, bits: number, address: bigint): Instruction | undefined {
   const bytes = space.read(address, MAX_INSTRUCTION_LENGTH);
   if (bytes.length === 0) return undefined;
-  const decoder = new Decoder(bits, bytes, address, 0);
+  const decoder = new Decoder(space.cpu.model, bits, bytes, address, 0);
   try {
     return decoder.decode(0);
   } finally {

@@ -1,7 +1,8 @@
+import { fallsThrough } from '../x86/instructions';
 import { decodeAt } from './frame-layout';
 import { siteOf, type StackFrame } from './unwind';
 import type { Instruction } from '../x86/decoding/decoder';
-import { fallsThrough, jumpTarget } from '../x86/compiler/discovery';
+import { jumpTarget } from '../x86/compiler/discovery';
 import { Symbolizer } from './kernel/symbolizer';
 import type { KernelSymbols } from './kernel/kernel-symbols';
 import type { Moment } from './scene';

@@ -1,8 +1,8 @@
 import { indexOfBytes, latin1Bytes } from '../../formats/bytes';
-import { Reg } from '../x86/architecture';
-import { Activity, type Cpu } from '../x86/cpu';
+import { Activity, Reg } from '../x86/architecture';
+import type { Cpu } from '../x86/cpu';
 import type { Fault } from '../x86/fault';
-import { type Context, contextOf, type Exception, mayBeHandling } from '../x86/system/exception-log';
+import { type CpuContext, contextOf, type Exception, mayBeHandling } from '../x86/system/exception-log';
 import { AddressSpace } from './address-space';
 import { decodeAt } from './frame-layout';
 import { type LayoutFinder, siteOf, type StackFrame, unwind } from './unwind';
@@ -18,7 +18,7 @@ import { isPanicName } from '../../formats/symbol-names';
 
 /** A processor at one moment, and the calls that led there. */
 export interface Moment {
-  readonly context: Context;
+  readonly context: CpuContext;
   readonly space: AddressSpace;
   readonly frames: StackFrame[];
 }
@@ -102,7 +102,7 @@ function examineProcessor(
   { symbols, declared }: { symbols?: KernelSymbols; declared?: LayoutFinder },
   wait: Wait | undefined,
 ): ExaminedProcessor {
-  const momentOf = (context: Context, firstIn: (space: AddressSpace) => StackFrame): Moment => {
+  const momentOf = (context: CpuContext, firstIn: (space: AddressSpace) => StackFrame): Moment => {
     const space = spaceOf(cpu, context);
     const frames = unwind(space, context, firstIn(space), (address) => symbols?.functionAt(address), { declared });
     // What called the kernel is the loader's business.
@@ -132,12 +132,12 @@ function examineProcessor(
   return { cpu, now, incident, panicFrame, isHalted, isFaulting, hasExited };
 }
 
-function frameAt({ address }: Context, isPast: boolean): StackFrame {
+function frameAt({ address }: CpuContext, isPast: boolean): StackFrame {
   return { address, kind: isPast ? 'calling' : 'running' };
 }
 
 /** The processor stops after the OUT that ends a run, where another function may start. */
-function outBefore(space: AddressSpace, { address, bits }: Context): bigint {
+function outBefore(space: AddressSpace, { address, bits }: CpuContext): bigint {
   const found = OUT_LENGTHS.map((length) => decodeAt(space, bits, BigInt.asUintN(64, address - length))).find(
     (candidate) => candidate?.next === address && candidate.form.mnemonic === 'Out',
   );
@@ -185,7 +185,7 @@ function keepsFaulting({ activity, exceptions: { last }, board }: Cpu, wait: Wai
 }
 
 /** Page tables that have lost the kernel must not hide it from its diagnosis. */
-function spaceOf(cpu: Cpu, { cr3, address, registers }: Context): AddressSpace {
+function spaceOf(cpu: Cpu, { cr3, address, registers }: CpuContext): AddressSpace {
   const [space, previous] = [cr3, cpu.previousCr3.value].map((tables) => new AddressSpace(cpu, tables));
   const needed = [address, registers[Reg.RSP]];
   const hasLost =

@@ -1,5 +1,5 @@
 import { Reg } from '../x86/architecture';
-import type { Context } from '../x86/system/exception-log';
+import type { CpuContext } from '../x86/system/exception-log';
 import type { Instruction } from '../x86/decoding/decoder';
 import type { AddressSpace } from './address-space';
 import { analyseFunction, callBefore, type FrameLayout, type FunctionLayout } from './frame-layout';
@@ -52,7 +52,7 @@ const MAX_FRAME_SIZE = 1n << 20n;
 /** The calls that led to a moment, the innermost first. Every return address in it follows a call instruction. */
 export function unwind(
   space: AddressSpace,
-  context: Context,
+  context: CpuContext,
   first: StackFrame,
   functionAt: FunctionFinder,
   { knownCode = newKnownCode(), maxFrames = MAX_FRAMES, declared }: UnwindOptions = {},

@@ -10,10 +10,15 @@ export type HostInput =
   /** The sum of the `MouseButton`s that are held. */
   | { readonly kind: 'buttons'; readonly held: number };
 
-export function deliver({ serial, ps2: { keyboard, mouse } }: Pc, input: HostInput): void {
+/** A frame is for the network card, and has no CRC. */
+export type MachineInput = HostInput | { readonly kind: 'frame'; readonly bytes: Uint8Array };
+
+export function deliver({ serial, network, ps2: { keyboard, mouse } }: Pc, input: MachineInput): void {
   switch (input.kind) {
     case 'serial':
       return serial.receive(input.bytes);
+    case 'frame':
+      return network?.sendToGuest(input.bytes);
     case 'key':
       return input.isDown ? keyboard.press(input.code) : keyboard.release(input.code);
     case 'motion':

@@ -1,14 +1,17 @@
-import { Unsupported } from '../core/unsupported';
 import { hex } from '../../messages/hex';
 import { OsdevError } from '../../messages/osdev-error';
-import { MILLISECOND, SECOND } from '../core/clock';
-import { Flag } from '../x86/architecture';
-import type { Observer } from '../x86/observer';
-import { Activity, type Cpu } from '../x86/cpu';
-import type { FirmwareFactory } from '../firmware/firmware';
-import { deliver, type HostInput } from './host-input';
-import { MAX_RAM_MIB } from '../core/layout';
 import { Pc, type PcOptions, type Stop } from '../boards/pc';
+import { SECOND } from '../core/clock';
+import { MAX_RAM_MIB } from '../core/layout';
+import { Unsupported } from '../core/unsupported';
+import { MAX_OVERWRITTEN_MIB } from '../devices/storage/disk';
+import type { FirmwareFactory } from '../firmware/firmware';
+import { Activity, Flag } from '../x86/architecture';
+import type { Cpu } from '../x86/cpu';
+import type { Observer } from '../x86/observer';
+import { deliver, type MachineInput } from './host-input';
+import { type Influence, Journal } from './journal';
+import { Scheduler, type Slice } from './scheduler';
 import { LoopWatch } from './waiting/loop-watch';
 import { isAtRest, Rest } from './waiting/rest';
 import type { Wait } from './waiting/wait';
@@ -19,52 +22,45 @@ export interface MachineOptions extends PcOptions {
   readonly idleSeconds: number;
 }
 
-/** Looks at a processor after each slice of its turns. */
-export interface TurnListener {
-  /** The most instructions that it wants a turn to have. */
-  readonly longestTurn?: number;
-  /** `start` is the guest time at which the slice began. Timers that fell due in it have yet to fire. */
-  afterTurn(cpu: Cpu, start: number, sharers: number): void;
-}
-
 export const MAX_CORES = 8;
 const MIN_RAM_MIB = 2;
 
-/** Instructions in a processor's turn. V8 switches to optimised code only between turns. */
-const TURN = 0.2 * MILLISECOND;
-/** Shorter when processors may be waiting for one another. */
-const SHARED_TURN = 0.02 * MILLISECOND;
-/** A longer leap of the clock could hide a whole period of a counter that the guest polls. */
-const LONGEST_LEAP = 2 * MILLISECOND;
-
-/** A PC with its firmware. The same options always give the same run. */
+/** A PC with its firmware. The same options and the same journal always give the same run. */
 export class Machine {
   readonly pc: Pc;
-  instructions = 0;
-  turnListener: TurnListener | undefined;
+  /** Of a replay: where the machine that it repeats had got to. It goes no further, and takes no input. */
+  private horizon: { instructions: number; moment: number } | undefined;
+  private journal = new Journal();
   private readonly watches: readonly LoopWatch[];
   private readonly rest: Rest;
+  private readonly scheduler: Scheduler;
   private readonly dismissals: (() => void)[] = [];
+  private round: Generator<Slice, void> | undefined;
+  private slice: { cpu: Cpu; interruptsBefore: number } | undefined;
+  /** The instructions of the slices that are over. */
+  private counted = 0;
+  private moment = 0;
+  private wallTime: number | undefined;
 
-  constructor(options: MachineOptions, ...observers: Observer[]) {
+  constructor(
+    readonly options: MachineOptions,
+    ...observers: Observer[]
+  ) {
     checkSize(options);
     const pc = (this.pc = new Pc(options));
     pc.observers.add({ serial: () => pc.isServingInterrupt || this.rest.noteActivity() });
     for (const observer of observers) this.observe(observer);
     this.rest = new Rest(pc.clock, options.idleSeconds * SECOND || Infinity);
     this.watches = pc.processors.map((cpu) => new LoopWatch(cpu, this.rest));
+    this.scheduler = new Scheduler(pc, this.watches, this.rest);
     const firmware = options.firmware(pc);
     pc.callFirmware = (cpu, address) => firmware.call(cpu, address);
     this.guarded(() => firmware.start());
   }
 
-  observe(observer: Observer): void {
-    this.dismissals.push(this.pc.observers.add(observer));
-  }
-
-  /** For what is done to the machine after its run. */
-  dismissObservers(): void {
-    for (const dismiss of this.dismissals.splice(0)) dismiss();
+  /** How many all processors have run. Within an instruction, that one is not yet among them. */
+  get instructions(): number {
+    return this.counted + (this.slice?.cpu.executed ?? 0);
   }
 
   /** Of a machine at rest, without the time that it took to be sure of that. */
@@ -72,9 +68,14 @@ export class Machine {
     return (isAtRest(this.pc.stopped) ? this.rest.since : this.pc.clock.now) / SECOND;
   }
 
+  /** Only here is a machine in the same state in each run. Where else `advance` returns depends on the host. */
+  get isBetweenRounds(): boolean {
+    return this.round === undefined;
+  }
+
   /** Whether no processor has anything to do until time has passed. */
   get isResting(): boolean {
-    return this.watches.every(({ isResting }) => isResting);
+    return this.isBetweenRounds && this.scheduler.isResting;
   }
 
   /** Whether the guest polls the keyboard or the serial port, or only an event can move it on. */
@@ -89,7 +90,7 @@ export class Machine {
 
   /** The loops in which the processors wait just now. */
   get currentWaits(): Map<Cpu, Wait> {
-    return new Map(this.watches.flatMap(({ cpu, wait }) => (wait && cpu.isRunnable ? [[cpu, wait]] : [])));
+    return new Map(this.watches.flatMap(({ cpu, currentWait }) => (currentWait ? [[cpu, currentWait]] : [])));
   }
 
   /** Whether the guest would notice a byte on its serial port. */
@@ -99,87 +100,165 @@ export class Machine {
     return pollsAgain || (isInterruptible && this.pc.serial.interruptsOnInput);
   }
 
+  get isReplay(): boolean {
+    return this.horizon !== undefined;
+  }
+
+  /** Whether a replay has come to where its original was. */
+  get hasCaughtUp(): boolean {
+    const { horizon } = this;
+    if (!horizon) return false;
+    const isAsFar = this.isBetweenRounds ? this.moment >= horizon.moment : this.instructions >= horizon.instructions;
+    return isAsFar || this.pc.stopped !== undefined;
+  }
+
+  /** Returns a function that removes the observer. */
+  observe(observer: Observer): () => void {
+    const dismiss = this.pc.observers.add(observer);
+    const { engine } = this.pc.running;
+    this.dismissals.push(dismiss);
+    if (observer.watchesPage) engine.addresses.drop();
+    if (observer.watchesInstruction) engine.code.drop();
+    return dismiss;
+  }
+
+  /** For what is done to the machine after its run. */
+  dismissObservers(): void {
+    for (const dismiss of this.dismissals.splice(0)) dismiss();
+  }
+
   /**
    * Runs a little further, never for long, and says how the run ended if it has. With `wallTime`, in guest nanoseconds,
    * somebody sits at the machine: its clock catches up with that time, and it waits for input rather than end.
    */
   advance(wallTime?: number): Stop | undefined {
-    if (!this.pc.stopped) this.guarded(() => (this.isResting ? this.sleep(wallTime) : this.takeTurns(wallTime)));
-    return this.pc.stopped;
+    if (!this.round && !this.pc.stopped) this.beginRound(wallTime);
+    this.guarded(() => this.runRound());
+    return this.round ? undefined : this.pc.stopped;
   }
 
-  /** Input takes back a rest. */
-  receive(input: HostInput): void {
-    if (isAtRest(this.pc.stopped)) this.pc.stopped = undefined;
-    deliver(this.pc, input);
-    this.rest.noteActivity();
-    for (const watch of this.watches) watch.leap = undefined;
+  /** Input arrives after the current instruction, and takes back a rest. */
+  receive(input: MachineInput): void {
+    this.influence(input);
   }
 
-  /** Has processors that wait run again, since a debugger may have changed them or want to stop them. */
-  disturb(): void {
+  /** Has a processor run that sleeps in a loop on memory. */
+  wake(cpu: Cpu): void {
+    this.influence({ kind: 'wake', processor: cpu.apic.id });
+  }
+
+  /** No instruction runs after the current one. */
+  hold(): void {
+    this.observe({ allowance: () => 0 });
+    this.pc.running.stopAfterInstruction();
+  }
+
+  /** The machine has been changed from outside, in a way that no journal holds. A replay becomes a run of its own. */
+  noteTampering(how: string): void {
+    if (this.isReplay) this.journal.dropFuture();
+    this.horizon = undefined;
+    this.journal.abandon(how);
     for (const watch of this.watches) watch.forget();
   }
 
-  /** Runs one of `sharers` processors for about `budget` instructions, and fires no timer. */
-  run(cpu: Cpu, budget: number, sharers: number): void {
-    const { interruptsTaken } = cpu;
-    this.guarded(() => cpu.run(budget, sharers));
-    this.instructions += cpu.executed;
-    if (cpu.interruptsTaken !== interruptsTaken) this.rest.noteInterrupt();
-    if (cpu.activity === Activity.Shutdown) this.pc.stop(shutdownOf(cpu));
+  /** Returns a function that puts back how the run has ended, and the processors with their waits. It cannot go on then. */
+  saveEnding(): () => void {
+    const { stopped } = this.pc;
+    const saved = this.watches.map((watch) => ({ watch, wait: watch.wait, restore: watch.cpu.save() }));
+    return () => {
+      this.pc.stopped = stopped;
+      for (const { watch, wait, restore } of saved) {
+        watch.wait = wait;
+        restore();
+      }
+    };
   }
 
-  /** The processors run one after another, and the clock then shows as much more as the longest turn took. */
-  private takeTurns(wallTime = 0): void {
-    const { pc, watches } = this;
-    const { clock } = pc;
-    if (wallTime > clock.now) this.passTime(Math.min(wallTime, clock.now + LONGEST_LEAP));
-    const start = clock.now;
-    const awake = watches.filter(({ isAsleep }) => !isAsleep);
-    const isAlone = watches.filter(({ cpu }) => cpu.isRunnable).length === 1;
-    const turn = Math.min(isAlone ? TURN : SHARED_TURN, this.turnListener?.longestTurn ?? Infinity);
-    const length = Math.max(1, Math.min(turn, clock.nextDeadline - start));
-    let longest = 0;
-    for (const watch of awake) longest = Math.max(longest, this.giveTurn(watch, length, awake.length));
-    if (!pc.stopped && start + longest > clock.now) clock.advance(start + longest - clock.now);
-  }
-
-  /** Returns how long the processor has run. A slice may end early, but only PAUSE gives up a turn among others. */
-  private giveTurn(watch: LoopWatch, length: number, sharers: number): number {
-    const { pc, turnListener } = this;
-    const { cpu } = watch;
-    let used = 0;
-    for (let goesOn = true; goesOn && cpu.isRunnable && !pc.stopped;) {
-      const start = pc.clock.now;
-      this.run(cpu, watch.plan(length - used), sharers);
-      turnListener?.afterTurn(cpu, start, sharers);
-      watch.review();
-      pc.clock.advance(watch.pause);
-      used += cpu.elapsed;
-      const wantsMore = sharers > 1 && cpu.elapsed > 0 && !cpu.hasYielded && !watch.isResting;
-      goesOn = watch.needsSolitude || (used < length && wantsMore);
+  /** A new machine that does all that this one has done, but writes no file and has no observer. Or why there is none. */
+  replay(): Machine | { obstacle: string } {
+    const { obstacle } = this.journal;
+    const disks = this.pc.disks.flatMap((disk) => disk.asAtPowerOn() ?? []);
+    if (obstacle) return { obstacle };
+    if (disks.length < this.pc.disks.length) {
+      return { obstacle: `it has overwritten more than ${MAX_OVERWRITTEN_MIB} MiB of a disk that keeps its writes` };
     }
-    return used;
+    const replay = new Machine({ ...this.options, disks });
+    const { instructions } = this;
+    replay.journal = this.journal.fromTheStart();
+    replay.horizon = { instructions, moment: this.moment };
+    replay.observe({ allowance: () => (replay.isReplay ? Math.max(0, instructions - replay.instructions) : Infinity) });
+    replay.takeInfluences();
+    return replay;
   }
 
-  /** Skips to the next timer, or as far as the loops that poll allow. */
-  private sleep(wallTime?: number): void {
-    const { pc, watches } = this;
-    const { clock } = pc;
-    const until = watches.reduce((least, { leap = Infinity }) => Math.min(least, clock.now + leap), Infinity);
-    for (const watch of watches) watch.leap = undefined;
-    const mayTakeInput = () => until < Infinity || pc.processors.some(({ state }) => state.controlFlags & Flag.IF);
-    if (wallTime !== undefined && mayTakeInput()) return this.passTime(until < Infinity ? until : wallTime);
-    const stop = this.rest.verdict([...this.currentWaits.values()], until);
-    if (stop) pc.stop(stop);
-    else this.passTime(until);
+  private influence(influence: Influence): void {
+    if (this.isReplay) return;
+    const { slice, moment } = this;
+    this.journal.add({ influence, moment, cut: slice && this.instructions + 1 });
+    if (slice) this.cutSlice(slice.cpu);
+    else if (!this.round) this.takeInfluences();
   }
 
-  /** Goes no further than the next timer, so that the guest sees each of its ticks. */
-  private passTime(until: number): void {
-    const { clock } = this.pc;
-    clock.advance(Math.max(0, Math.min(until, clock.nextDeadline) - clock.now));
+  private beginRound(time: number | undefined): void {
+    // All times that the clock has passed mean the same.
+    const isNews =
+      time !== undefined && time !== this.wallTime && Math.max(time, this.wallTime ?? Infinity) > this.pc.clock.now;
+    if (isNews) this.influence({ kind: 'wall-time', time });
+    this.moment++;
+    this.round = this.scheduler.round(this.wallTime);
+  }
+
+  private runRound(): void {
+    while (this.round) {
+      if (this.slice && !this.slice.cpu.run()) return;
+      if (this.slice) this.endSlice(this.slice.cpu, this.slice.interruptsBefore);
+      const next = this.round.next().value;
+      if (next) this.beginSlice(next);
+      else this.endRound();
+    }
+  }
+
+  private beginSlice({ cpu, budget, sharers }: Slice): void {
+    this.moment++;
+    this.slice = { cpu, interruptsBefore: cpu.interruptsTaken };
+    cpu.beginSlice(budget, sharers);
+    this.cutSlice(cpu);
+  }
+
+  private cutSlice(cpu: Cpu): void {
+    const { upcoming } = this.journal;
+    if (upcoming?.moment === this.moment && upcoming.cut) cpu.cutSlice(upcoming.cut - this.counted);
+  }
+
+  private endSlice(cpu: Cpu, interruptsBefore: number): void {
+    this.counted += cpu.executed;
+    this.slice = undefined;
+    if (cpu.interruptsTaken !== interruptsBefore) this.rest.noteInterrupt();
+    if (cpu.activity === Activity.Shutdown) this.pc.stop(shutdownOf(cpu));
+    this.takeInfluences();
+  }
+
+  private endRound(): void {
+    this.round = undefined;
+    this.takeInfluences();
+    this.pc.tell.round?.();
+  }
+
+  private takeInfluences(): void {
+    const { journal, pc } = this;
+    for (let entry; (entry = journal.upcoming) && entry.moment <= this.moment && (entry.cut || !this.round);) {
+      const { influence } = entry;
+      journal.pass();
+      if (influence.kind === 'wall-time') {
+        this.wallTime = influence.time;
+        continue;
+      }
+      if (isAtRest(pc.stopped)) pc.stopped = undefined;
+      if (influence.kind === 'wake') this.watches[influence.processor].forget();
+      else deliver(pc, influence);
+      this.rest.noteActivity();
+      for (const watch of this.watches) watch.leap = undefined;
+    }
   }
 
   /** What the guest needs and the machine lacks, and what is wrong with its media, end the run; they are no crash. */
@@ -189,18 +268,20 @@ export class Machine {
     } catch (error) {
       if (!(error instanceof Unsupported || error instanceof OsdevError)) throw error;
       this.pc.stop({ outcome: 'error', message: error.message });
+      this.counted = this.instructions;
+      this.round = this.slice = undefined;
     }
   }
 }
 
-function shutdownOf({ faults }: Cpu): Stop {
+function shutdownOf({ faults, model }: Cpu): Stop {
   const [{ missingInstruction, rip }] = faults;
   if (!missingInstruction) return { outcome: 'triple-fault' };
   return {
     outcome: 'error',
     message:
       `The embedded emulator lacks the instruction ${missingInstruction}, at ${hex(rip)}. ` +
-      'Its processor is x86-64-v2: compile for that, or use --emulator qemu.',
+      `Its processor is ${model.name}: compile for that, or use --emulator qemu.`,
   };
 }
 

@@ -149,3 +149,11 @@ export const LINEAR_ADDRESS_BITS = 57;
 export function fitsAddressRegister(address: bigint): boolean {
   return BigInt.asIntN(LINEAR_ADDRESS_BITS, address) === BigInt.asIntN(64, address);
 }
+
+export enum Activity {
+  Running,
+  Halted,
+  WaitingForStartup,
+  /** After a triple fault. */
+  Shutdown,
+}

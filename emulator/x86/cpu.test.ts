@@ -102,7 +102,7 @@ describeInTiers('code', () => {
     const { memory } = run(
       'mov dword ptr [0x10000], 0x636261; mov esi, 0x10000; lea edi, [rsi + 3]; mov ecx, 9000; rep movsb',
     );
-    expect(memory.read(0x10000, 9004).toString('latin1')).toBe(`${'abc'.repeat(3001)}\0`);
+    expect(Buffer.from(memory.read(0x10000, 9004)).toString('latin1')).toBe(`${'abc'.repeat(3001)}\0`);
   });
 
   it('counts each instruction as a nanosecond', () => {

@@ -1,8 +1,12 @@
 import type { Clock } from '../core/clock';
 import type { PortBus } from '../core/port-bus';
-import { type Access, Flag, Vector } from './architecture';
+import { Activity, Flag, Vector } from './architecture';
 import { Contacts } from './contacts';
-import { type Engine, RESTART_AS_STEP } from './engine/engine';
+import { RESTART_AS_STEP } from './engine/code-cache';
+import type { Engine } from './engine/engine';
+import type { CpuModel } from './cpu-model';
+import { codeLimit } from './decoding/fetch';
+import { NOT_MEMORY } from '../core/physical-memory';
 import { Fault } from './fault';
 import { Mmu } from './paging/mmu';
 import { State } from './state';
@@ -49,37 +53,8 @@ export interface InterruptController {
   writeMsr(index: number, value: bigint): boolean;
 }
 
-/** A debugger's hold on a processor. The guest cannot tell that it is there. */
-export interface Probe {
-  /** How many instructions may run as translated code. With none, the next is run as a step. */
-  allowance(cpu: Cpu): number;
-  /** Before a step: whether to leave it undone, and end the slice. */
-  holdsBack(cpu: Cpu): boolean;
-  /** Whether the waiting interrupt is taken now. A replay holds it back until where it was taken before. */
-  admitsEvent(cpu: Cpu): boolean;
-  /** Whether a page must stay out of the TLB, so that its accesses are seen. */
-  watchesPage(low: number, high: number, access: Access): boolean;
-  noteAccess(cpu: Cpu, low: number, high: number, size: number, access: Access): void;
-}
-
-/** Hears the accesses to memory, other than fetches, that miss the TLB. */
-export interface AccessListener {
-  /** While this holds, pages stay out of the TLB. */
-  readonly hearsAll: boolean;
-  /** Before the access is made. */
-  note(host: number, size: number, access: Access): void;
-}
-
-export enum Activity {
-  Running,
-  Halted,
-  WaitingForStartup,
-  /** After a triple fault. */
-  Shutdown,
-}
-
-/** Each return to the run loop can cost a translation, so they bound a slice's host time where instructions do not. */
-const MAX_DETOURS = 32;
+/** Each return to the run loop can cost a translation, so they bound the host's time where instructions do not. */
+const MAX_DETOURS = 256;
 const NO_SITE = -1;
 const NO_SHADOW = -1;
 
@@ -92,8 +67,6 @@ export class Cpu {
   readonly exceptions = new ExceptionLog(this);
   readonly apic: InterruptController;
   activity = Activity.Running;
-  probe: Probe | undefined;
-  accessListener: AccessListener | undefined;
   readonly contacts = new Contacts(() => this.endSlice());
   /** From devices and other processors. */
   interruptsTaken = 0;
@@ -112,11 +85,13 @@ export class Cpu {
 
   private nmiWaiting = false;
   private mustStep = false;
+  private isHeld = false;
   /** Whether the shadow is that of a load of SS, which unlike STI's also holds debug traps off. */
   private holdsTraps = false;
   private site = NO_SITE;
   private sliceStart = 0;
   private sliceLength = 0;
+  private cut = Infinity;
   private stalled = 0;
 
   constructor(
@@ -130,42 +105,78 @@ export class Cpu {
     this.reset();
   }
 
+  get model(): CpuModel {
+    return this.engine.model;
+  }
+
   get isRunnable(): boolean {
     return this.activity === Activity.Running || (this.activity === Activity.Halted && this.hasEvent);
   }
 
   /**
-   * Runs for about `budget` instructions, a nanosecond each. If `sharers` processors take turns in the same stretch of
+   * Begins a slice of `budget` instructions, a nanosecond each. If `sharers` processors take turns in the same stretch of
    * time, each moves the clock by only its part, so that the clock never runs backwards and none is slowed.
    */
-  run(budget: number, sharers: number): void {
+  beginSlice(budget: number, sharers: number): void {
     const { state, board } = this;
     this.engine.switchTo(this);
     this.startSliceAt(board.clock.now, this.partsAfter(this.executed) % PACE);
     state.setWord(At.pace, Math.floor(PACE / sharers));
     state.setWord(At.reportsTimeStamp, 1);
+    this.engine.code.slices++;
     this.sliceLength = budget;
+    this.cut = Infinity;
     this.stalled = 0;
     this.hasYielded = false;
     state.setWord(At.shadow, this.inShadow ? 0 : NO_SHADOW);
     state.setWord(At.executed, 0);
     state.setWord(At.sharesEngine, Number(board.processorCount > 1));
-    state.setWord(At.tracesInterrupts, Number(board.tell.interrupt !== undefined));
+  }
+
+  /** Runs the slice, and returns whether it is over. If not, the next call goes on, and the guest cannot tell. */
+  run(): boolean {
+    const { state } = this;
+    const { interrupt, interruptReturn } = this.board.tell;
+    state.setWord(At.tracesInterrupts, Number(interrupt !== undefined || interruptReturn !== undefined));
     state.updateMode();
-    for (let detours = 0; detours < MAX_DETOURS && this.executed < this.sliceLength && this.isRunnable; detours++) {
-      this.site = NO_SITE;
+    this.isHeld = false;
+    for (let detours = 0; this.executed < this.sliceEnd && this.isRunnable; detours++) {
+      if (this.isHeld || detours === MAX_DETOURS) return false;
       try {
         this.proceed();
       } catch (thrown) {
         this.recover(thrown);
+      } finally {
+        this.site = NO_SITE;
       }
       this.syncClock();
     }
+    return true;
   }
 
-  /** Makes `run` return at the next opportunity. */
+  /**
+   * Must come before anything in an instruction that may end the slice or raise an interrupt, unless it is in a routine
+   * that is always called. The instruction may have to begin again, in code that can stop right after it.
+   */
+  prepareToStop(): void {
+    if (this.site !== NO_SITE) this.engine.code.noteStopper(this, this.site);
+  }
+
+  /** Has the run loop look at the processor before the next instruction. The current one may begin again. */
+  stopAfterInstruction(): void {
+    this.prepareToStop();
+    this.leaveTranslatedCode();
+  }
+
+  /** The current instruction is the slice's last. */
   endSlice(): void {
     this.sliceLength = 0;
+    this.leaveTranslatedCode();
+  }
+
+  /** Ends the slice at a count, with the same effect whether that is said at its start or by its last instruction. */
+  cutSlice(executed: number): void {
+    this.cut = Math.min(this.cut, executed);
     this.leaveTranslatedCode();
   }
 
@@ -270,6 +281,10 @@ export class Cpu {
     return this.site === NO_SITE ? codeAddress : codeAddress - rip + siteAddress(this.site, rip);
   }
 
+  private get sliceEnd(): number {
+    return Math.min(this.sliceLength, this.cut);
+  }
+
   private get inShadow(): boolean {
     return this.state.word(At.shadow) === this.executed;
   }
@@ -322,28 +337,34 @@ export class Cpu {
   }
 
   private proceed(): void {
-    const { state, engine, debug } = this;
+    const { state, engine, debug, board } = this;
     this.holdsTraps &&= this.inShadow;
     if (debug.hasTrap && !this.holdsTraps) {
       this.activity = Activity.Running;
       return deliverFault(this, debug.takeTrap(), 'trap');
     }
-    if (this.hasEvent) {
-      if (this.inShadow && this.activity === Activity.Running) return this.step();
-      if (this.probe?.admitsEvent(this) ?? true) return this.takeEvent();
-    }
-    if (this.mustStep || debug.hasTrap || state.controlFlags & (Flag.TF | Flag.RF)) return this.step();
-    const allowance = this.probe?.allowance(this) ?? this.sliceLength;
-    if (allowance === 0) return this.step();
-    state.setWord(At.limit, Math.min(this.sliceLength, this.executed + allowance));
-    const start = this.executed;
-    let miss = engine.dispatch();
-    for (; miss !== Miss.None; miss = engine.dispatch()) {
-      this.site = NO_SITE;
-      if (miss === Miss.Translation || this.probe || debug.hasBreakpoints || !this.mmu.cacheCodePage()) break;
-    }
-    if (miss === Miss.None) return engine.code.sample(this, this.executed - start);
-    if (debug.watchesCode || this.probe?.allowance(this) === 0 || !engine.code.link(this)) this.step();
+    const { hasEvent, executed } = this;
+    if (hasEvent && !(this.inShadow && this.activity === Activity.Running)) return this.takeEvent();
+    const allowance = board.tell.allowance?.(this) ?? Infinity;
+    this.isHeld = allowance === 0;
+    if (this.isHeld) return;
+    const isSingle = hasEvent || this.mustStep || debug.hasTrap || state.controlFlags & (Flag.TF | Flag.RF);
+    state.setWord(At.limit, Math.min(this.sliceEnd, executed + (isSingle ? 1 : allowance)));
+    if (isSingle) return this.step();
+
+    const miss = engine.runtime.dispatch();
+    this.site = NO_SITE;
+    engine.code.sample(this, this.executed - executed);
+    if (miss === Miss.None) return;
+    // An observer is asked before each instruction that it watches, and no translation has those.
+    if (board.tell.allowance && this.executed !== executed) return;
+    if (debug.watchesCode) return this.step();
+    const isMended = miss === Miss.Page ? this.cacheCodePage() : engine.code.link(this);
+    if (!isMended) this.step();
+  }
+
+  private cacheCodePage(): boolean {
+    return (this.state.is64Bit || this.state.rip <= codeLimit(this)) && this.mmu.locateCode() !== NOT_MEMORY;
   }
 
   private takeEvent(): void {
@@ -361,7 +382,6 @@ export class Cpu {
 
   private step(): void {
     const { state, debug } = this;
-    if (this.probe?.holdsBack(this)) return this.endSlice();
     const skipsBreakpoint = this.holdsTraps || state.controlFlags & Flag.RF;
     this.mustStep = this.holdsTraps = false;
     if (!skipsBreakpoint) debug.checkInstruction();
@@ -374,6 +394,7 @@ export class Cpu {
   private recover(thrown: unknown): void {
     const { state } = this;
     if (this.site !== NO_SITE) state.rip = siteAddress(this.site, state.rip);
+    this.site = NO_SITE;
     if (thrown === RESTART_AS_STEP) {
       this.mustStep = true;
       return;

@@ -15,16 +15,18 @@ export const At = {
   zero: field(8),
   rip: field(8),
 
-  /** The status flags are computed on demand from the last operation that set them: see translator/flags.ts. */
+  /** The status flags are computed on demand from the last operation that set them: see emitter/flags.ts. */
   flagsOperation: field(4),
   flagsLeft: field(8),
   flagsRight: field(8),
   /** The rest of RFLAGS. */
   controlFlags: field(4),
 
-  /** Instructions executed in this slice of time, and the count at which translated code must return. */
+  /** Instructions executed in this slice of time, and the exact count at which translated code returns. */
   executed: field(4),
   limit: field(4),
+  /** The slot of the last region that the dispatcher did not enter because the limit was too near, or 0. */
+  lastRegion: field(4),
   /** The value of `executed` at which interrupts are held off, after STI or a load of SS. */
   shadow: field(4),
   interruptWaiting: field(4),
@@ -32,7 +34,7 @@ export const At = {
   sharesEngine: field(4),
   /** Whether a routine must hear of the next RDTSC. */
   reportsTimeStamp: field(4),
-  /** Whether a routine must see each INT, and the next IRET. */
+  /** Whether a routine must see each INT and IRET, and whether the next IRET. */
   tracesInterrupts: field(4),
   awaitsReturn: field(4),
   /** And an IRET from this stack pointer, which ends an exception. */
@@ -42,8 +44,8 @@ export const At = {
   returnedTo: field(8),
 
   mode: field(4),
-  /** The host address of the execute TLB for the current privilege. */
-  executeTlb: field(4),
+  /** The host address of the address cache's table for fetches at the current privilege. */
+  fetchTable: field(4),
   /** What to add to RIP for a linear address: the base of CS, or 0 in 64-bit mode. */
   codeBase: field(4),
   cr0: field(4),

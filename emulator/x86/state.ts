@@ -1,7 +1,7 @@
 import { Access, Attribute, Cr0, Cr4, Efer, Flag, LINEAR_ADDRESS_BITS, type Reg, Seg } from './architecture';
 import { ModeBit } from './mode';
 import { At, FlagsOperation, segmentAt, SegmentField, STATE_END } from './state-layout';
-import { tlbTable } from './paging/address-cache';
+import { cacheTable } from './paging/address-cache';
 
 /** A segment register, with what it has cached of its descriptor. */
 export interface Segment {
@@ -228,7 +228,7 @@ export class State {
       if (this.isFlat(Seg.DS) && this.isFlat(Seg.ES) && this.isFlat(Seg.SS)) mode |= ModeBit.Flat;
     }
     this.setWord(At.mode, mode);
-    this.setWord(At.executeTlb, tlbTable(Access.Execute, cpl === 3));
+    this.setWord(At.fetchTable, cacheTable(Access.Execute, cpl === 3));
     this.setWord(At.codeBase, is64Bit ? 0 : this.word(segmentAt(Seg.CS, SegmentField.Base)));
   }
 

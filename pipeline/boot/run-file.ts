@@ -64,7 +64,7 @@ async function carryOut(project: Project, plan: RunPlan, given: Hooks): Promise<
   const { choice, gdb } = plan;
   const { onNotice } = given;
   const { runner = await loadRunner(project, choice, onNotice), onTrace = onNotice, openInput, ...hooks } = given;
-  const circumstances = { emulator: runner.name, isDebugged: gdb !== undefined, symbols: plan.symbols, onTrace };
+  const circumstances = { emulator: runner.name, symbols: plan.symbols, onTrace };
   const inspection =
     plan.inspection && (await import('../run/embedded/inspection')).inspect(plan.inspection, circumstances);
   if (gdb && choice.emulator === 'qemu') onNotice(waitingForGdb(gdb.port));

@@ -65,7 +65,7 @@ async function runVariant(
     operator,
     expected: test.script?.expected,
     needsPlan: test.kind === 'c',
-    onMachine: executed && (({ pc }) => pc.processors[0].engine.code.watch(executed)),
+    onMachine: executed && ((machine) => machine.observe(executed)),
     onSerial() {},
     onNotice,
   });

@@ -141,7 +141,7 @@ function onEmulator(image: Buffer, compileAfter: number): Buffer {
   state.cr4 |= Cr4.OSFXSR | Cr4.OSXMMEXCPT;
   const stop = run(10_000_000);
   if (stop?.outcome !== 'exit') throw new Error(`The emulator ended with ${JSON.stringify(stop)}.`);
-  return memory.read(BASE, image.length);
+  return Buffer.from(memory.read(BASE, image.length));
 }
 
 function source(cases: readonly Case[], size: number, count: number): string {

@@ -1,5 +1,5 @@
 import { FlowControl } from 'iced-x86';
-import type { Context } from '../../x86/system/exception-log';
+import type { CpuContext } from '../../x86/system/exception-log';
 import type { AddressSpace } from '../../inspect/address-space';
 import { callBefore, changesStacks, decodeAt, growthOf } from '../../inspect/frame-layout';
 import type { KernelSymbols } from '../../inspect/kernel/kernel-symbols';
@@ -59,6 +59,6 @@ function wordsAroundSwitch(space: AddressSpace, bits: number, start: bigint, end
   return pushed === undefined ? undefined : { pushed, popped: 0 - depth };
 }
 
-function isReturn(space: AddressSpace, { bits }: Context, address: bigint): boolean {
+function isReturn(space: AddressSpace, { bits }: CpuContext, address: bigint): boolean {
   return decodeAt(space, bits, address)?.form.mnemonic === 'Ret';
 }

@@ -3,14 +3,13 @@ import { Reg } from '../../x86/architecture';
 import type { Cpu } from '../../x86/cpu';
 import type { Fault } from '../../x86/fault';
 import { EXCEPTION_VECTORS } from '../../x86/system/exception-log';
-import { AddressSpace, PageBit } from '../../inspect/address-space';
+import { AddressSpace } from '../../inspect/address-space';
+import { PageBit, PageFaultBit } from '../../x86/paging/page-bits';
 import { MAX_FRAMES } from '../../inspect/unwind';
 import { vectorName } from '../../inspect/vector-names';
 import { PAGE_SIZE } from '../../core/layout';
 import type { Incident, Scene } from '../../inspect/scene';
 
-/** Of a page fault's error code. */
-export const ErrorBit = { Present: 1, Write: 2, User: 4, Reserved: 8 } as const;
 /** Of the error code that names a selector or a gate. */
 const namesGate = 2;
 
@@ -71,8 +70,8 @@ function causeOf(scene: Scene, cpu: Cpu, incident: Incident, fault: Fault): stri
   if (address === undefined) return frames.length >= runawayDepth ? `${reason}, probably because ${overrun}` : reason;
 
   const isFetch = isFetchOf(incident, address);
-  const access = `${isFetch ? 'a jump to' : errorCode & ErrorBit.Write ? 'a write to' : 'a read of'} ${hex(address)}`;
-  const isAbsent = !(errorCode & ErrorBit.Present);
+  const access = `${isFetch ? 'a jump to' : errorCode & PageFaultBit.Write ? 'a write to' : 'a read of'} ${hex(address)}`;
+  const isAbsent = !(errorCode & PageFaultBit.Present);
   const isStack = !isFetch && isOnStack(incident, address);
   if (isAbsent && address < page && !isStack) return `${access}, through a null pointer`;
   if (isAbsent && wasLostWithCr3(cpu, incident, address)) {
@@ -105,7 +104,7 @@ function isOnStack({ context, space }: Incident, address: bigint): boolean {
 
 function isWritable(space: AddressSpace, address: bigint): boolean {
   const { steps, physical } = space.walk(address);
-  return physical !== undefined && ((steps.at(-1)?.entry ?? PageBit.Writable) & PageBit.Writable) !== 0n;
+  return physical !== undefined && ((steps.at(-1)?.bits ?? PageBit.Writable) & PageBit.Writable) !== 0;
 }
 
 function wasLostWithCr3(cpu: Cpu, { handled, context }: Incident, address: bigint): boolean {
@@ -142,7 +141,7 @@ function obstacle(cpu: Cpu, incident: Incident, vector: number, { address, reaso
       ? `no IDT is loaded but the firmware's, at ${hex(base)}, which is not mapped`
       : `the IDT, at ${hex(base)}, is not mapped`;
   }
-  if (!(errorCode & ErrorBit.Write)) return `the GDT or the TSS is not mapped, at ${hex(address)}`;
+  if (!(errorCode & PageFaultBit.Write)) return `the GDT or the TSS is not mapped, at ${hex(address)}`;
   const cure =
     cpu.state.isLongMode && !incident.handled ? '. Give the double fault a stack of its own, in the IST' : '';
   return `there is no stack for its frame, at ${hex(address)}${cure}`;

@@ -1,17 +1,17 @@
 import { unacknowledged } from '../unacknowledged';
 import { placeOf, type ReportedFrame } from '../../inspect/kernel/reported-frame';
 import { hex } from '../../../messages/hex';
-import { Flag, Reg } from '../../x86/architecture';
-import { Activity, type Cpu } from '../../x86/cpu';
+import { Activity, Flag, Reg } from '../../x86/architecture';
+import type { Cpu } from '../../x86/cpu';
 import type { Fault } from '../../x86/fault';
 import { disassemble, MAX_INSTRUCTION_LENGTH } from '../../x86/decoding/decoder';
-import { PageBit } from '../../inspect/address-space';
+import { PageBit, PageFaultBit } from '../../x86/paging/page-bits';
 import { siteOf } from '../../inspect/unwind';
 import { vectorName } from '../../inspect/vector-names';
 import type { Stop } from '../../boards/pc';
 import { type SourceReader, Symbolizer } from '../../inspect/kernel/symbolizer';
 import { badReturnOf, explainReturn } from './bad-return';
-import { ErrorBit, explainIncident, isFetchOf } from './causes';
+import { explainIncident, isFetchOf } from './causes';
 import type { Diagnosis, ReportedFault } from './diagnosis';
 import { likelyMistake, truncatedGate, whyInterruptsAreOff } from './hints';
 import type { Incident, Moment, ExaminedProcessor, Scene } from '../../inspect/scene';
@@ -156,7 +156,9 @@ function reportFault({ vector, errorCode, address, rip, reason }: Fault): Report
 
 function instructionOf({ space, context: { bits } }: Moment, address: bigint): Diagnosis['instruction'] {
   const bytes = space.read(address, MAX_INSTRUCTION_LENGTH);
-  return bytes.length > 0 ? { address: hex(address), text: disassemble(bits, bytes, address) } : undefined;
+  return bytes.length > 0
+    ? { address: hex(address), text: disassemble(space.cpu.model, bits, bytes, address) }
+    : undefined;
 }
 
 function registersOf({ state }: Cpu, { context }: Moment): Record<string, string> {
@@ -174,17 +176,17 @@ function pageWalkOf(incident: Incident): Diagnosis['pageWalk'] {
   const { address, errorCode = 0, reason } = incident.faults.at(0) ?? {};
   if (address === undefined) return undefined;
   const { steps } = incident.space.walk(address);
-  const refuses = (entry: bigint) =>
-    !(entry & PageBit.Present) ||
-    (errorCode & ErrorBit.Reserved
+  const refuses = (bits: number) =>
+    !(bits & PageBit.Present) ||
+    (errorCode & PageFaultBit.Reserved
       ? false
-      : (errorCode & ErrorBit.User && !(entry & PageBit.User)) ||
-        (errorCode & ErrorBit.Write && !(entry & PageBit.Writable)) ||
-        (isFetchOf(incident, address) && entry & PageBit.NoExecute));
+      : (errorCode & PageFaultBit.User && !(bits & PageBit.User)) ||
+        (errorCode & PageFaultBit.Write && !(bits & PageBit.Writable)) ||
+        (isFetchOf(incident, address) && bits & PageBit.NoExecute));
   // The top entries of PAE paging hold no permissions.
   const isPaePointer = (index: number) => index === 0 && steps[0].table === 'PDPT';
-  const found = steps.findIndex(({ entry }, index) => !isPaePointer(index) && refuses(entry));
-  const refuser = found < 0 || !(errorCode & ErrorBit.Present) ? steps.length - 1 : found;
+  const found = steps.findIndex(({ bits }, index) => !isPaePointer(index) && refuses(bits));
+  const refuser = found < 0 || !(errorCode & PageFaultBit.Present) ? steps.length - 1 : found;
   return steps.map(({ table, index, entry }, level) => ({
     table,
     index,

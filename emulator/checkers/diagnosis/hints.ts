@@ -1,6 +1,5 @@
 import { hex } from '../../../messages/hex';
-import { Flag } from '../../x86/architecture';
-import { Activity } from '../../x86/cpu';
+import { Activity, Flag } from '../../x86/architecture';
 import { decodeAt } from '../../inspect/frame-layout';
 import type { Incident, ExaminedProcessor, Scene } from '../../inspect/scene';
 

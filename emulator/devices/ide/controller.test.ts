@@ -100,7 +100,7 @@ it('scatters and gathers by DMA, and says whether the table was too long or too 
   expect(transfer(0xc8, 8, [0x2000, 24], [0x3000, 1000])).toBe(0x04);
   expect([pc.memory.readNumber(0x2000, 4), pc.memory.readNumber(0x3000, 4)]).toEqual([4096, 4096 + 24]);
   expect(transfer(0xca, 0, [0x3000, 2048])).toBe(0x05);
-  expect(Buffer.from(pc.disks[1].read(0, 1024))).toEqual(pc.memory.read(0x3000, 1024));
+  expect(pc.disks[1].read(0, 1024)).toEqual(pc.memory.read(0x3000, 1024));
   expect(transfer(0xc8, 0, [0x2000, 512])).toBe(0x00);
 });
 

@@ -113,7 +113,7 @@ export class Bios implements Firmware {
     const { tables, rsdp } = acpiTables(base, pc);
     memory.write(base, tables);
     rom.add(rsdp);
-    const smbios = smbiosTables(rom.next, processorCount, memory.ramSize / MIB);
+    const smbios = smbiosTables(rom.next, processorCount, memory.ramSize / MIB, pc.running.model);
     for (const part of [smbios.table, smbios.entryPoint32, smbios.entryPoint64]) rom.add(part);
     rom.add(mpTables(rom.next, pc));
     return rsdp;

@@ -34,7 +34,7 @@ function load(kernel: Buffer, cmdline = 'quiet é') {
   directFirmware({ name: 'os', kernel, cmdline, initrd: { name: 'rd', bytes: Buffer.from('files\0') } })(pc).start();
   const { state } = pc.processors[0];
   const word = (address: number) => pc.memory.readNumber(address, 4);
-  const text = (address: number) => pc.memory.read(address, 64).toString().split('\0')[0];
+  const text = (address: number) => Buffer.from(pc.memory.read(address, 64)).toString().split('\0')[0];
   return { pc, state, word, text, info: Number(state.register(Reg.RBX)) };
 }
 
@@ -95,7 +95,7 @@ it("fills in a bzImage's setup header, with the initrd below the kernel's limit"
 
 it('leaves the tables where kernels search for them, with their checksums', () => {
   const { memory } = load(flatKernel()).pc;
-  const rom = memory.read(0xf_0000, 0x1_0000);
+  const rom = Buffer.from(memory.read(0xf_0000, 0x1_0000));
   const sum = (at: number, length: number) => rom.subarray(at, at + length).reduce((a, b) => (a + b) % 256);
   const table = rom.readUInt32LE(rom.indexOf('_MP_') + 4) - 0xf_0000;
   for (const [signature, length] of Object.entries({

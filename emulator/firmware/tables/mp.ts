@@ -1,6 +1,5 @@
 import { concat } from '../../../formats/bytes';
 import { ascii, raw, struct, u16, u32, u8 } from '../../../formats/struct';
-import { SIGNATURE } from '../../x86/system/cpuid';
 import { IO_APIC_BASE, IO_APIC_VERSION } from '../../devices/interrupts/io-apic';
 import { LOCAL_APIC_BASE } from '../../devices/interrupts/local-apic';
 import type { PciBus } from '../../devices/pci/bus';
@@ -51,7 +50,7 @@ const [NMI, EXTERNAL] = [1, 3];
 const [ACTIVE_HIGH, ALL_APICS, LOCAL_APIC_VERSION, FPU_AND_APIC, CASCADE] = [1, 0xff, 0x14, 0x201, 2];
 
 /** The floating pointer and then the table, to be put at `base`, which is a multiple of 16. */
-export function mpTables(base: number, { processorCount, pci, description }: Pc): Uint8Array {
+export function mpTables(base: number, { processorCount, pci, description, running }: Pc): Uint8Array {
   const isaIrqs = [...Array(16).keys()].filter((irq) => irq !== CASCADE && !pciIrqs(description.pci).includes(irq));
   const entries = [
     ...Array.from({ length: processorCount }, (_, apicId) =>
@@ -60,7 +59,7 @@ export function mpTables(base: number, { processorCount, pci, description }: Pc)
         apicId,
         version: LOCAL_APIC_VERSION,
         flags: apicId === 0 ? ENABLED | BOOT_PROCESSOR : ENABLED,
-        signature: SIGNATURE,
+        signature: running.model.signature,
         features: FPU_AND_APIC,
       }),
     ),

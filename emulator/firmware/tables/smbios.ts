@@ -1,6 +1,6 @@
 import { concat, utf8Bytes } from '../../../formats/bytes';
 import { ascii, raw, size64, struct, u16, u32, u8 } from '../../../formats/struct';
-import { SIGNATURE } from '../../x86/system/cpuid';
+import type { CpuModel } from '../../x86/cpu-model';
 import { withChecksum } from './checksum';
 
 /** The structures of the SMBIOS specification (DMTF DSP0134). A `u8` that is text holds a string's number, from 1. */
@@ -108,6 +108,7 @@ export function smbiosTables(
   base: number,
   processors: number,
   memoryMiB: number,
+  model: CpuModel,
 ): { table: Uint8Array; entryPoint32: Uint8Array; entryPoint64: Uint8Array } {
   const structures: Uint8Array[] = [];
   const add = (type: Type, body: Uint8Array, ...strings: string[]) => {
@@ -138,7 +139,7 @@ export function smbiosTables(
       type: CENTRAL,
       family: OTHER,
       manufacturer: 2,
-      signature: SIGNATURE,
+      signature: model.signature,
       maxSpeed: MEGAHERTZ,
       currentSpeed: MEGAHERTZ,
       status: ENABLED,

@@ -83,7 +83,7 @@ function publishTables({ allocator, memory, machine }: Core, systemTable: System
 
   const type = MemoryType.RuntimeServicesData;
   const smbiosBase = allocator.pages(PAGE_SIZE, type);
-  const smbios = smbiosTables(smbiosBase, machine.processorCount, machine.memory.ramSize / MIB);
+  const smbios = smbiosTables(smbiosBase, machine.processorCount, machine.memory.ramSize / MIB, machine.running.model);
   memory.write(smbiosBase, smbios.table);
   publish(type, { [Guid.SmbiosTable]: smbios.entryPoint32, [Guid.Smbios3Table]: smbios.entryPoint64 });
 }

@@ -1,3 +1,5 @@
+import { latin1Bytes } from '../../../formats/bytes';
+
 export const MAX_PACKET = 0x4000;
 /** What GDB sends for Ctrl-C, outside any packet. */
 export const INTERRUPT = '\x03';
@@ -31,6 +33,6 @@ export class PacketReader {
 }
 
 function checksum(text: string): string {
-  const sum = Buffer.from(text, 'latin1').reduce((total, byte) => total + byte, 0);
+  const sum = latin1Bytes(text).reduce((total, byte) => total + byte, 0);
   return (sum & 0xff).toString(16).padStart(2, '0');
 }

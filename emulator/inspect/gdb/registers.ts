@@ -1,3 +1,5 @@
+import { hexText } from '../../../formats/bytes';
+import { u64 } from '../../../formats/struct';
 import { Reg, Seg } from '../../x86/architecture';
 import type { State } from '../../x86/state';
 
@@ -36,7 +38,7 @@ export function targetDescription(bits: 32 | 64): string {
 }
 
 export function encodeRegister({ size, read }: GdbRegister, state: State): string {
-  const bytes = Buffer.alloc(8);
-  bytes.writeBigUInt64LE(BigInt(read(state)));
-  return bytes.toString('hex', 0, size);
+  const bytes = new Uint8Array(8);
+  u64.set(bytes, 0, BigInt(read(state)));
+  return hexText(bytes.subarray(0, size));
 }

@@ -1,22 +1,19 @@
-import { Activity, type Cpu } from '../../x86/cpu';
+import { Activity } from '../../x86/architecture';
+import { u64 } from '../../../formats/struct';
+import type { Cpu } from '../../x86/cpu';
 import type { Machine } from '../../machine/machine';
 import { AddressSpace } from '../address-space';
-import { Debuggee, DIVERGED, type Goal, type Pause, type Point } from '../debuggee';
-import { Journal } from '../journal';
+import type { Goal, Pause, Point } from '../debuggee';
+import { Timeline, type TimelineHost } from '../timeline';
+import { concat, hexBytes, hexText, utf8Bytes } from '../../../formats/bytes';
 import { MAX_PACKET } from './packets';
 import { encodeRegister, gdbRegisters, targetDescription } from './registers';
 
-export interface GdbHost {
+export interface GdbHost extends TimelineHost {
   /** Of the kernel, which decides the registers that GDB expects. */
   readonly bits: 32 | 64;
   /** Any other exit is a failure. */
   readonly successExitCode?: number;
-  /** False if a second run would not be like the first. */
-  readonly canReplay: boolean;
-  /** A new machine at its first instruction. */
-  start(): Machine;
-  /** Advances a machine until it ends, `isDone`, or GDB interrupts. */
-  run(debuggee: Debuggee, isDone: () => boolean): Promise<void>;
   send(packet: string): void;
 }
 
@@ -33,12 +30,11 @@ type Handler = (...fields: string[]) => string | undefined | Promise<string>;
 export class GdbSession {
   /** Whether GDB has let go of the machine. */
   isOver = false;
-  debuggee: Debuggee;
+  private readonly timeline: Timeline;
   private points: Point[] = [];
   /** The processor whose registers are read, and the one that is stepped if that is another. */
   private selected = 0;
   private stepped: number | undefined;
-  private readonly journal = new Journal();
 
   private readonly handlers: [RegExp, Handler][] = [
     [/^qSupported/, () => FEATURES],
@@ -62,19 +58,21 @@ export class GdbSession {
     [/^M(\p{AHex}+),\p{AHex}+:(\p{AHex}*)$/u, (address, bytes) => this.writeMemory(address, bytes)],
     [/^([Zz])([0-4]),(\p{AHex}+),(\p{AHex}{1,8})$/u, (...fields) => this.changePoint(fields)],
     [/^(c|C..)$/, () => this.forward({})],
-    [/^(s|S..)$/, () => this.forward({ step: this.machine.pc.processors[this.stepped ?? this.selected] })],
+    [/^(s|S..)$/, () => this.forward({ step: this.stepped ?? this.selected })],
     [/^b([cs])$/, (how) => this.backward(how === 's')],
     [/^D/, () => this.detach()],
     [/^k$/, () => this.kill()],
   ];
 
-  constructor(private readonly host: GdbHost) {
-    this.debuggee = new Debuggee(host.start(), this.journal);
-    if (!host.canReplay) this.journal.abandon('it has a network card, or keeps its disk writes');
+  constructor(
+    machine: Machine,
+    private readonly host: GdbHost,
+  ) {
+    this.timeline = new Timeline(machine, host);
   }
 
   get machine(): Machine {
-    return this.debuggee.machine;
+    return this.timeline.machine;
   }
 
   async handle(packet: string): Promise<void> {
@@ -85,13 +83,13 @@ export class GdbSession {
 
   detach(): string {
     this.isOver = true;
-    this.debuggee.resume([], {});
+    this.timeline.release();
     return OK;
   }
 
   private kill(): undefined {
-    this.machine.pc.stop({ outcome: 'error', message: 'GDB killed the machine.' });
     this.detach();
+    this.machine.pc.stop({ outcome: 'error', message: 'GDB killed the machine.' });
   }
 
   private get cpu(): Cpu {
@@ -112,19 +110,21 @@ export class GdbSession {
   private writeRegister(number: string, value: string): string {
     const register = gdbRegisters(this.host.bits).at(parseInt(number, 16));
     if (!register?.write || value.length !== 2 * register.size) return ERROR;
-    register.write(this.cpu.state, Buffer.concat([Buffer.from(value, 'hex')], 8).readBigUInt64LE());
-    this.journal.abandon('GDB has changed a register');
+    if (!this.timeline.prepareChange('GDB has changed a register')) return ERROR;
+    register.write(this.cpu.state, u64.get(concat([hexBytes(value)], 8), 0));
     return OK;
   }
 
   private readMemory(address: string, length: string): string {
     const size = Math.min(parseInt(length, 16), MAX_PACKET / 2);
-    return new AddressSpace(this.cpu).read(BigInt(`0x${address}`), size).toString('hex') || ERROR;
+    return hexText(new AddressSpace(this.cpu).read(BigInt(`0x${address}`), size)) || ERROR;
   }
 
   private writeMemory(address: string, bytes: string): string {
-    if (!new AddressSpace(this.cpu).write(BigInt(`0x${address}`), Buffer.from(bytes, 'hex'))) return ERROR;
-    this.journal.abandon('GDB has changed memory');
+    const [space, start, written] = [new AddressSpace(this.cpu), BigInt(`0x${address}`), hexBytes(bytes)];
+    if (space.read(start, written.length).length < written.length) return ERROR;
+    if (!this.timeline.prepareChange('GDB has changed memory')) return ERROR;
+    space.write(start, written);
     return OK;
   }
 
@@ -138,9 +138,9 @@ export class GdbSession {
 
   /** A machine that has ended other than by a power-off or a successful exit stays to be looked at, until it is resumed once more. */
   private async forward(goal: Goal): Promise<string> {
+    const hadEnded = this.machine.pc.stopped !== undefined;
+    const pause = await this.timeline.forward(this.points, goal);
     const { pc } = this.machine;
-    const hadEnded = pc.stopped !== undefined;
-    const pause = await this.runTo(goal);
     const { stopped } = pc;
     if (!stopped) return pause ? this.pauseReply(pause) : this.stopReply(Signal.Interrupt, this.cpu);
     const status = stopped.outcome === 'exit' ? stopped.exitStatus : undefined;
@@ -158,48 +158,16 @@ export class GdbSession {
     return this.stopReply(dead ? Signal.Fault : Signal.Trap, dead ?? this.cpu);
   }
 
-  /** The past is a new machine that has gone through less of the journal. Finding the last hit takes a run of its own. */
   private async backward(isStep: boolean): Promise<string> {
-    const { journal, debuggee: present } = this;
-    const now = this.machine.instructions;
-    if (journal.obstacle) return this.refuseReplay(journal.obstacle);
-    if (!isStep && !(await this.replayTo(now))) return this.returnTo(present);
-    const hit = isStep ? undefined : this.debuggee.lastHit;
-    const target = isStep ? now - 1 : (hit?.position ?? -1);
-    if (!(await this.replayTo(Math.max(0, target)))) return this.returnTo(present);
-    const { pause = { cpu: this.machine.pc.processors[0], position: 0 } } = this.debuggee;
-    if (target < 0) return this.stopReply(Signal.Trap, pause.cpu, 'replaylog:begin;');
-    return this.pauseReply({ ...pause, point: hit?.point });
+    const { pause, isAtStart, obstacle } = await this.timeline.backward(this.points, isStep);
+    if (obstacle) return this.refuse(`This run cannot be replayed: ${obstacle}.`);
+    if (!pause) return this.stopReply(Signal.Interrupt, this.cpu);
+    return isAtStart ? this.stopReply(Signal.Trap, pause.cpu, 'replaylog:begin;') : this.pauseReply(pause);
   }
 
-  /** Returns whether it got there. */
-  private async replayTo(position: number): Promise<boolean> {
-    const debuggee = (this.debuggee = new Debuggee(this.host.start(), this.journal));
-    const hasArrived = () => debuggee.pause !== undefined || !debuggee.isReplaying;
-    debuggee.resume(this.points, { position });
-    await this.host.run(debuggee, hasArrived);
-    return hasArrived() && !debuggee.hasDiverged;
-  }
-
-  /** After a replay that GDB interrupted, or that failed. */
-  private returnTo(present: Debuggee): string {
-    const { hasDiverged } = this.debuggee;
-    this.debuggee = present;
-    return hasDiverged ? this.refuseReplay(DIVERGED) : this.stopReply(Signal.Interrupt, this.cpu);
-  }
-
-  private refuseReplay(obstacle: string): string {
-    this.say(`This run cannot be replayed: ${obstacle}.`);
+  private refuse(reason: string): string {
+    this.say(reason);
     return ERROR;
-  }
-
-  private async runTo(goal: Goal): Promise<Pause | undefined> {
-    const { debuggee } = this;
-    const wasReplaying = debuggee.isReplaying;
-    debuggee.resume(this.points, goal);
-    await this.host.run(debuggee, () => debuggee.pause !== undefined);
-    if (wasReplaying && this.journal.obstacle === DIVERGED) this.say(`This is a new run: ${DIVERGED}.`);
-    return debuggee.pause;
   }
 
   private pauseReply({ cpu, point }: Pause): string {
@@ -214,7 +182,7 @@ export class GdbSession {
   }
 
   private say(text: string): void {
-    this.host.send(`O${Buffer.from(`${text}\n`).toString('hex')}`);
+    this.host.send(`O${hexText(utf8Bytes(`${text}\n`))}`);
   }
 }
 

@@ -1,9 +1,11 @@
 import { Access } from '../../x86/architecture';
-import type { AccessListener } from '../../x86/cpu';
+import type { Cpu } from '../../x86/cpu';
+import type { Observer } from '../../x86/observer';
+import { NOT_MEMORY } from '../../core/physical-memory';
 import { isWrite } from '../../x86/paging/page-walker';
 import { PAGE_SIZE } from '../../core/layout';
 
-/** Past this many accesses the TLB is let back in, and only the first write to each page is heard. */
+/** Past this many instructions that reach memory the address cache is let back in, and only the first write to each page is heard. */
 const MOST_HEARD = 8192;
 /** Enough for a loop that draws the whole screen again and again. */
 const MOST_PAGES = 2048;
@@ -39,7 +41,7 @@ export class Sample {
 }
 
 /** The memory that a processor touches while it is on trial, by host address. */
-export class Footprint implements AccessListener {
+export class Footprint implements Observer {
   /** Set once the loop has shown what it touches. */
   hasHeardEnough = false;
   private heard = 0;
@@ -49,7 +51,13 @@ export class Footprint implements AccessListener {
   /** The last access, if it was a read for update. Its write has yet to be looked at. */
   private update: { place: Place; before: Sample } | undefined;
 
-  constructor(private readonly memory: Buffer) {}
+  /** The count of the last instruction that was heard. It may be heard again, if it begins again. */
+  private lastHeard = -1;
+  private readonly memory: Uint8Array;
+
+  constructor(private readonly cpu: Cpu) {
+    this.memory = cpu.engine.memory.host;
+  }
 
   get hearsAll(): boolean {
     return this.isComplete && !this.hasHeardEnough;
@@ -63,13 +71,19 @@ export class Footprint implements AccessListener {
     return this.originals.size >= MOST_PAGES;
   }
 
-  note(host: number, size: number, access: Access): void {
+  watchesPage(cpu: Cpu): boolean {
+    return cpu === this.cpu && this.hearsAll;
+  }
+
+  access(cpu: Cpu, _low: number, _high: number, size: number, access: Access, host: number): void {
+    if (cpu !== this.cpu || host === NOT_MEMORY) return;
     const page = host - (host % PAGE_SIZE);
     if (isWrite(access) && !this.originals.has(page) && !this.isTooLarge)
       this.originals.set(page, this.wordsOf(page).slice());
     this.finishUpdate();
     if (!this.hearsAll) return;
-    this.heard++;
+    if (cpu.executed !== this.lastHeard) this.heard++;
+    this.lastHeard = cpu.executed;
     const place = this.places.get(host) ?? { size, isOwn: false };
     this.places.set(host, place);
     place.size = Math.max(place.size, size);
@@ -81,10 +95,10 @@ export class Footprint implements AccessListener {
   changes(most: number): Map<number, number> | undefined {
     const changes = new Map<number, number>();
     for (const [page, original] of this.originals) {
-      if (this.memory.compare(new Uint8Array(original.buffer), 0, PAGE_SIZE, page, page + PAGE_SIZE) === 0) continue;
       const words = this.wordsOf(page);
       for (let index = 0; index < words.length; index++) {
-        if (words[index] !== original[index]) changes.set(page + 4 * index, (words[index] - original[index]) | 0);
+        if (words[index] === original[index]) continue;
+        changes.set(page + 4 * index, (words[index] - original[index]) | 0);
         if (changes.size > most) return undefined;
       }
     }

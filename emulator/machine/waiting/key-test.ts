@@ -3,7 +3,7 @@ import type { Machine } from '../machine';
 
 const ENTER = 0x0d;
 /** Ample for an interrupt handler, and for a scheduler to get to the thread that it has woken. */
-const PATIENCE = { time: 100 * MILLISECOND, slices: 100_000 };
+const PATIENCE = { time: 100 * MILLISECOND, instructions: 1_000_000 };
 
 /**
  * Whether a machine that has ended in a loop on memory only waits for a key, as one does that polls the buffer of its
@@ -12,18 +12,21 @@ const PATIENCE = { time: 100 * MILLISECOND, slices: 100_000 };
  */
 export function awaitsKey(machine: Machine): boolean {
   const { pc, recentWaits: waits } = machine;
-  const { stopped, processors, clock } = pc;
-  const restore = processors.map((cpu) => cpu.save());
+  const { clock } = pc;
+  const restore = machine.saveEnding();
   const hasChanged = () => waits.some(({ inputs }) => inputs.hasChanged);
   for (const { inputs } of waits) inputs.renew();
   // This is no part of the run, so no trace or profile hears of it.
   machine.dismissObservers();
-  machine.turnListener = { longestTurn: 1, afterTurn() {} };
+  // A change may last for only a few instructions.
+  let [instructions, isNoticed] = [0, false];
+  const allowance = () => Number(!(isNoticed ||= hasChanged()) && instructions++ < PATIENCE.instructions);
+  const dismiss = machine.observe({ allowance });
   machine.receive({ kind: 'serial', bytes: Uint8Array.of(ENTER) });
   for (const isDown of [true, false]) machine.receive({ kind: 'key', code: 'Enter', isDown });
   const end = clock.now + PATIENCE.time;
-  for (let slices = 0; slices < PATIENCE.slices && clock.now < end && !hasChanged() && !machine.advance(); slices++);
-  for (const putBack of restore) putBack();
-  pc.stopped = stopped;
-  return hasChanged();
+  while (!isNoticed && instructions < PATIENCE.instructions && clock.now < end && !machine.advance());
+  dismiss();
+  restore();
+  return isNoticed || hasChanged();
 }

@@ -1,6 +1,7 @@
+import { Activity } from '../../x86/architecture';
 import { MICROSECOND, MILLISECOND } from '../../core/clock';
 import { Contact } from '../../x86/contacts';
-import { Activity, type Cpu } from '../../x86/cpu';
+import type { Cpu } from '../../x86/cpu';
 import { Trial } from './trial';
 import type { Wait } from './wait';
 
@@ -10,7 +11,8 @@ const LONGEST_BACK_OFF = 50 * MILLISECOND;
 const SHORTEST_POLLING = 100 * MICROSECOND;
 /** Slices that must end with registers seen before. Processors that pass a lock around are not worth a trial. */
 const RECURRENCES = 4;
-const MOST_REMEMBERED = 256;
+/** A slice may end at any instruction of a loop, so this is also the longest that is found. */
+const MOST_REMEMBERED = 2048;
 /** After an interrupt slices begin this short, to catch the processor soon after it is back in its loop. */
 const FIRST_SLICE = 32;
 /** What an interrupt's handler may add to a round. */
@@ -91,6 +93,10 @@ export class LoopWatch {
     return !cpu.isRunnable || (wait?.polls === false && !cpu.hasEvent && wait.isUndisturbed);
   }
 
+  get currentWait(): Wait | undefined {
+    return this.cpu.isRunnable ? this.wait : undefined;
+  }
+
   /** Whether it has nothing to do until time has passed. */
   get isResting(): boolean {
     return this.isAsleep || (this.leap !== undefined && !this.cpu.hasEvent);
@@ -125,7 +131,8 @@ export class LoopWatch {
     cpu.contacts.clear();
     cpu.contacts.endSlices = trial ? trial.polls : wait ? ran >= round.freeUntil : this.isDueToPoll;
     if (this.needsSolitude) return 1;
-    const rampStart = trial || wait ? undefined : (this.suspicion ?? interrupted)?.at;
+    if (wait) return Math.min(budget, wait.brink.distance);
+    const rampStart = trial ? undefined : (this.suspicion ?? interrupted)?.at;
     return rampStart === undefined ? budget : Math.min(budget, Math.max(FIRST_SLICE, (ran - rampStart) >> 1));
   }
 
@@ -209,9 +216,12 @@ export class LoopWatch {
     if (!endSlices) round.start = ran;
     if (kinds & Contact.Effect || ran - round.start > 2 * wait.loop.period + SLACK)
       return this.leaveWait(round.wasInterrupted);
+    this.leap = wait.brink.review();
     if (!endSlices || !kinds || !wait.isAtStart) return;
     if (!wait.goesOnAfter(round.instructions)) return this.leaveWait(round.wasInterrupted);
-    this.leap = Math.min(wait.leap, round.longestLeap);
+    const leap = Math.min(wait.leap, round.longestLeap);
+    // The rounds of a loop that counts are not looked at one by one.
+    this.leap = wait.loop.counts ? leap : wait.brink.expect(round.instructions, leap);
     if (wait.leap >= WORTHWHILE_ROUNDS * wait.loop.roundTime) this.backOff.polling.succeed(ran);
     this.beginRound(wait);
   }
@@ -229,6 +239,7 @@ export class LoopWatch {
 
   /** A scheduler may go through a thread that halts on its way back to one that waits, so `interrupted` stays. */
   private leaveLoop(): void {
-    this.trial = this.cpu.accessListener = this.wait = this.leap = this.suspicion = undefined;
+    this.trial?.end();
+    this.trial = this.wait = this.leap = this.suspicion = undefined;
   }
 }

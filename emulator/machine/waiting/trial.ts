@@ -31,6 +31,8 @@ export class Trial {
   pause = 0;
   /** Of contact, so far. */
   kinds = 0;
+  /** Stops listening to the processor. */
+  readonly end: () => void;
   private readonly footprint: Footprint;
   private readonly rip: bigint;
   private readonly stack: bigint;
@@ -51,11 +53,12 @@ export class Trial {
     private readonly cpu: Cpu,
     private readonly patience: number | undefined,
   ) {
-    const { state, engine } = cpu;
+    const { state, engine, board } = cpu;
     [this.rip, this.stack, this.start] = [state.rip, state.register(Reg.RSP), state.words()];
     this.earlierFaults = cpu.faults;
-    cpu.accessListener = this.footprint = new Footprint(engine.memory.host);
-    engine.tlb.flush();
+    this.footprint = new Footprint(cpu);
+    this.end = board.observers.add(this.footprint);
+    engine.addresses.drop();
   }
 
   get polls(): boolean {
@@ -121,6 +124,7 @@ export class Trial {
       counts,
       faults: this.cpu.faults !== this.earlierFaults,
       isSteady: (index) => seen.every((registers) => registers[index] === start[index]),
+      code: this.stops,
       inputs,
       hasCondition: inputs.length > 0 || [...this.stops].some((ip) => leadsToCondition(this.cpu, ip)),
       touched: footprint.addresses(false),

@@ -2,8 +2,8 @@ import { MICROSECOND, MILLISECOND, SECOND } from '../../core/clock';
 import { Access, Reg } from '../../x86/architecture';
 import { Contact } from '../../x86/contacts';
 import type { Cpu } from '../../x86/cpu';
-import { Fault } from '../../x86/fault';
 import { At } from '../../x86/state-layout';
+import { Brink } from './brink';
 import { Sample } from './footprint';
 
 /**
@@ -23,7 +23,7 @@ const COUNTED_EXACTLY = SECOND;
 /** No driver bounds its wait for the keyboard's controller by more polls than take this long. */
 const LONGEST_COUNT = 10 * SECOND;
 /** A device may give the same answer for a while and then another, as a buffer of zeros does when it runs out. */
-const LONGEST_SAMENESS = 100 * MILLISECOND;
+const LONGEST_SAME_ANSWER = 100 * MILLISECOND;
 /** The words of the general registers, which come first in the state. */
 const REGISTER_WORDS = 2 * (Reg.R15 + 1);
 /** The offset of `goto_address` in the Limine protocol's `limine_mp_info`. */
@@ -39,6 +39,8 @@ export interface Loop {
   readonly faults: boolean;
   /** Whether a word of the processor's state was the same after each round. */
   isSteady(index: number): boolean;
+  /** Of a loop on memory alone: the addresses of its instructions. */
+  readonly code: ReadonlySet<bigint>;
   /** The host addresses of the bytes that it only reads, and of all that it reads or writes. */
   readonly inputs: readonly number[];
   readonly touched: readonly number[];
@@ -61,6 +63,7 @@ export class Wait {
   /** How long the processor has run in it, without the time that was skipped. */
   ran = 0;
   readonly inputs: Sample;
+  readonly brink: Brink;
   /** Tells it from the same loop with other values. */
   readonly fingerprint: number;
   /** Whether it waits where a Limine loader left it, for the `goto_address` of the record that RDI holds ready. */
@@ -76,6 +79,7 @@ export class Wait {
     readonly loop: Loop,
   ) {
     const { state, engine, board } = cpu;
+    this.brink = new Brink(cpu);
     this.since = board.clock.now;
     [this.rip, this.stack] = [state.rip, state.register(Reg.RSP)];
     for (let index = 0; index < REGISTER_WORDS; index++) {
@@ -117,7 +121,7 @@ export class Wait {
 
   /** Whether only an event can end it. */
   get isCertain(): boolean {
-    return !this.polls || (!this.mayEnd && this.ran >= LONGEST_SAMENESS);
+    return !this.polls || (!this.mayEnd && this.ran >= LONGEST_SAME_ANSWER);
   }
 
   /** For a loop on memory alone, which need not run: whether it would still do the same. */
@@ -160,12 +164,6 @@ export class Wait {
   }
 }
 
-function gotoAddressOf({ state, mmu, engine }: Cpu): number | undefined {
-  try {
-    const address = mmu.physicalAddress(state.register(Reg.RDI) + GOTO_ADDRESS, Access.Read);
-    return engine.memory.hostAddress(address, false);
-  } catch (error) {
-    if (error instanceof Fault) return undefined;
-    throw error;
-  }
+function gotoAddressOf({ state, mmu }: Cpu): number | undefined {
+  return mmu.peek(state.register(Reg.RDI) + GOTO_ADDRESS, Access.Read);
 }

@@ -1,6 +1,6 @@
 import { FlowControl } from 'iced-x86';
 import { PAGE_SIZE } from '../../core/layout';
-import { semanticsOf } from '../instructions';
+import { fallsThrough, semanticsOf } from '../instructions';
 import type { Instruction } from '../decoding/decoder';
 
 /** Guest code, and what is known of how it has run. */
@@ -23,7 +23,7 @@ export interface Block {
 }
 
 /** Larger regions take V8 disproportionately long to optimise. */
-const MAX_INSTRUCTIONS = 600;
+export const MAX_INSTRUCTIONS = 600;
 /** A region takes in more only while it is smaller than this. */
 const ROOMY = { instructions: 350, pages: 4 };
 
@@ -125,11 +125,6 @@ export function jumpTarget({ form, target }: Instruction): bigint | undefined {
 
 export function isIndirect({ form }: Instruction): boolean {
   return form.flow === FlowControl.IndirectBranch || form.flow === FlowControl.IndirectCall;
-}
-
-export function fallsThrough({ form }: Instruction): boolean {
-  if (form.flow === FlowControl.ConditionalBranch || form.mnemonic === 'Into') return true;
-  return form.flow === FlowControl.Next && form.isClaimed && !semanticsOf(form).transfers;
 }
 
 function endsPage({ offset, length }: Instruction): boolean {

@@ -13,11 +13,14 @@ const IGNORE_FLAGS = new Set(
 export class LookAhead {
   private readonly instructionAt = new Map<bigint, Instruction>();
 
-  constructor(blocks: readonly Block[]) {
+  constructor(
+    blocks: readonly Block[],
+    private readonly mayStop: (ip: bigint) => boolean,
+  ) {
     for (const { instructions } of blocks) for (const one of instructions) this.instructionAt.set(one.ip, one);
   }
 
-  /** Whether all status flags are overwritten from here on before a branch, a fault or a reader could see them. */
+  /** Whether all status flags are overwritten from here on before a branch, a fault, a stop or a reader could see them. */
   flagsAreDeadAt(ip: bigint): boolean {
     for (let next = this.instructionAt.get(ip); next; next = this.instructionAt.get(next.next)) {
       const { form, operands, offset, length } = next;
@@ -28,7 +31,7 @@ export class LookAhead {
       );
       if (!onlyComputes || offset + length >= PAGE_SIZE) return false;
       if (OVERWRITE_FLAGS.has(form.mnemonic)) return true;
-      if (!IGNORE_FLAGS.has(form.mnemonic)) return false;
+      if (!IGNORE_FLAGS.has(form.mnemonic) || this.mayStop(next.ip)) return false;
     }
     return false;
   }

@@ -4,15 +4,15 @@ import { ModuleBuilder } from '../../wasm/module-builder';
 import { type I32, i32, type I64, i64, loadI32, loadI64, ZERO } from '../../wasm/values';
 import { Access, Seg } from '../architecture';
 import type { Cpu } from '../cpu';
-import { semanticsOf } from '../instructions';
+import { fallsThrough, semanticsOf } from '../instructions';
 import type { Records } from '../interpreter/records';
 import type { Mode } from '../mode';
 import { At } from '../state-layout';
-import { lookup, tlbTable } from '../paging/address-cache';
+import { lookup, cacheTable } from '../paging/address-cache';
 import { Context } from '../emitter/context';
 import { ControlFlow, type Edge } from './control-flow';
 import type { Instruction } from '../decoding/decoder';
-import { type Block, fallsThrough, isIndirect, jumpTarget } from './discovery';
+import { type Block, isIndirect, jumpTarget } from './discovery';
 import { Emitter, type Position } from '../emitter/emitter';
 import { Flow } from '../emitter/flow';
 import { LookAhead } from './look-ahead';
@@ -24,16 +24,26 @@ export interface Surroundings {
   readonly isWide: boolean;
   readonly records: Records;
   hostPageAt(ip: bigint): number;
+  /** Whether an instruction has been seen to need the run loop right after it, as one does that reaches a device. */
+  mayStop(ip: bigint): boolean;
 }
 
-/** The region's first argument for each entry: by the instruction pointer at the start of its page, then by its offset. */
-type Routes = Map<bigint, Map<number, number>>;
+export interface Entry {
+  /** The region's first argument. */
+  readonly route: number;
+  /** The most instructions that run from there before the region looks at the limit. */
+  readonly reach: number;
+}
+
+/** By the instruction pointer at the start of a page, then by offset. */
+type Routes = Map<bigint, Map<number, Entry>>;
 
 export interface Translation {
   readonly module: ModuleBuilder;
   readonly routes: Routes;
 }
 
+/** A region is entered only where its reach lies within the limit, and leaves rather than go where it would not. */
 export function translateRegion(blocks: readonly Block[], surroundings: Surroundings): Translation {
   return new RegionTranslator(blocks, surroundings).translate();
 }
@@ -63,6 +73,10 @@ class ConstantPosition implements Position {
   }
 }
 
+function wouldCrossLimit(executed: I32, reach: number): I32 {
+  return executed.add(reach).gt(loadI32(32, ZERO, At.limit));
+}
+
 function followsLink({ form, operands: [to, from] }: Instruction): boolean {
   return form.mnemonic === 'Mov' && to.kind === 'register' && from.kind === 'memory' && from.base === to.register;
 }
@@ -89,6 +103,8 @@ class RegionTranslator {
   private readonly restarts: boolean;
   /** For each page, the host address of its routes as a byte for each offset. */
   private readonly routeTables = new Map<bigint, number>();
+  /** By block: see `Entry`. */
+  private readonly reaches: number[] = [];
   private current = 0;
   declare private instruction: Instruction;
 
@@ -106,9 +122,14 @@ class RegionTranslator {
           : this.branchWithin(targetOf(this.instruction)),
       toAddress: (target) => this.branchToAddress(target),
     });
-    this.context = new Context(this.emitter, this.flow, () => this.ahead.flagsAreDeadAt(this.instruction.next));
-    this.ahead = new LookAhead(blocks);
+    this.context = new Context(
+      this.emitter,
+      this.flow,
+      () => !this.emitter.canStop && this.ahead.flagsAreDeadAt(this.instruction.next),
+    );
+    this.ahead = new LookAhead(blocks, surroundings.mayStop);
     blocks.forEach(({ instructions }, block) => this.blockAt.set(instructions[0].ip, block));
+    this.measureReaches();
     const edges = this.edges();
     // A loop leaves the region when its time is up, and comes back to its head.
     for (const { from, to } of edges) if (to <= from) blocks[to].isEntry = true;
@@ -116,8 +137,9 @@ class RegionTranslator {
     this.control = new ControlFlow(code, code.i32Parameter(0), blocks.length, edges, entries);
     for (const block of entries) {
       const [first] = blocks[block].instructions;
-      const inPage = this.routes.get(pageOf(first)) ?? new Map<number, number>();
-      this.routes.set(pageOf(first), inPage.set(first.offset, this.control.routeTo(block)));
+      const inPage = this.routes.get(pageOf(first)) ?? new Map<number, Entry>();
+      const entry = { route: this.control.routeTo(block), reach: this.reaches[block] };
+      this.routes.set(pageOf(first), inPage.set(first.offset, entry));
     }
     this.restarts =
       surroundings.isWide && blocks.some(({ instructions }) => this.mayRestart(instructions[instructions.length - 1]));
@@ -151,6 +173,23 @@ class RegionTranslator {
     });
   }
 
+  /** Only a branch forward goes without a look at the limit. */
+  private measureReaches(): void {
+    const { blocks, reaches } = this;
+    for (let block = blocks.length - 1; block >= 0; block--) {
+      const { instructions } = blocks[block];
+      const last = instructions[instructions.length - 1];
+      const from = (ip: bigint | undefined) => {
+        const to = ip === undefined ? undefined : this.blockAt.get(ip);
+        return to !== undefined && to > block ? reaches[to] : 0;
+      };
+      reaches[block] = instructions.reduce(
+        (most, { target }, index) => Math.max(most, index + 1 + from(target)),
+        instructions.length + (fallsThrough(last) ? from(last.next) : 0),
+      );
+    }
+  }
+
   private emitBlock(block: number): void {
     const { emitter, context } = this;
     const { instructions } = this.blocks[block];
@@ -162,13 +201,21 @@ class RegionTranslator {
     instructions.forEach((instruction, index) => {
       this.instruction = instruction;
       emitter.position = new ConstantPosition(instruction, index);
+      emitter.canStop = this.surroundings.mayStop(instruction.ip);
       context.begin(instruction);
       context.memory.followsLink = this.surroundings.isWide && followsLink(instruction);
       if (instruction.offset + instruction.length > PAGE_SIZE) this.checkTail(instruction);
       semanticsOf(instruction.form)(context);
+      if (emitter.canStop && instruction !== last) this.goOnUnlessStopped(this.reaches[block] - index - 1);
     });
     emitter.registers.commit();
     if (fallsThrough(last) && !this.branchWithin(last.next)) this.flow.leave(emitter.position.next);
+  }
+
+  private goOnUnlessStopped(reach: number): void {
+    const { emitter } = this;
+    emitter.sync();
+    emitter.code.rarely(wouldCrossLimit(emitter.executedAfter, reach), () => this.flow.leave(emitter.position.next));
   }
 
   private branchWithin(target: bigint): boolean {
@@ -188,7 +235,7 @@ class RegionTranslator {
       return true;
     }
     const { code, mode } = this.emitter;
-    const table = tlbTable(Access.Execute, mode.cpl === 3);
+    const table = cacheTable(Access.Execute, mode.cpl === 3);
     code.if(lookup.stillMaps(table, page, this.surroundings.hostPageAt(page)), () => {
       code.store(64, ZERO, At.rip, i64(page));
       branch();
@@ -197,17 +244,20 @@ class RegionTranslator {
   }
 
   private branchTo(block: number, target: bigint): void {
-    const { code, flags, executed, executedAfter } = this.emitter;
+    const { code, flags, executed, executedAfter, canStop } = this.emitter;
     const flagsAreDead = this.ahead.flagsAreDeadAt(target);
     if (!flagsAreDead) flags.store();
     code.set(executed, executedAfter);
-    if (block > this.current) return this.control.jumpForward(this.current, block);
-    code.rarely(executed.ge(loadI32(32, ZERO, At.limit)), () => {
-      if (flagsAreDead) flags.store();
-      code.store(64, ZERO, At.rip, i64(target));
-      code.return(executed);
-    });
-    code.branch(this.control.loop(block));
+    const isForward = block > this.current;
+    if (canStop || !isForward) {
+      code.rarely(wouldCrossLimit(executed, this.reaches[block]), () => {
+        if (flagsAreDead) flags.store();
+        code.store(64, ZERO, At.rip, i64(target));
+        code.return(executed);
+      });
+    }
+    if (isForward) this.control.jumpForward(this.current, block);
+    else code.branch(this.control.loop(block));
   }
 
   private callWithin(): boolean {
@@ -216,10 +266,10 @@ class RegionTranslator {
     if (block === undefined) return false;
     const { code, flags, executed, executedAfter } = this.emitter;
     return this.inPage(pageOf(this.blocks[block].instructions[0]), () => {
+      if (block > this.current) return this.branchTo(block, target);
       flags.store();
       code.set(executed, executedAfter);
-      if (block > this.current) this.control.jumpForward(this.current, block);
-      else this.restart(i32(this.control.routeTo(block)), i64(target));
+      this.restart(i32(this.control.routeTo(block)), i64(target), this.reaches[block]);
     });
   }
 
@@ -233,16 +283,16 @@ class RegionTranslator {
         code.if(route, () =>
           this.inPage(page, () => {
             code.set(executed, executedAfter);
-            this.restart(route, target);
+            this.restart(route, target, Math.max(...this.reaches));
           }),
         );
       });
     }
   }
 
-  private restart(route: I32, target: I64): void {
+  private restart(route: I32, target: I64, reach: number): void {
     const { code, executed } = this.emitter;
-    code.rarely(executed.ge(loadI32(32, ZERO, At.limit)), () => {
+    code.rarely(wouldCrossLimit(executed, reach), () => {
       code.store(64, ZERO, At.rip, target);
       code.return(executed);
     });
@@ -254,7 +304,7 @@ class RegionTranslator {
     let address = this.routeTables.get(page);
     if (address === undefined) {
       const table = new Uint8Array(PAGE_SIZE);
-      for (const [offset, route] of this.routes.get(page) ?? []) if (route <= 0xff) table[offset] = route;
+      for (const [offset, { route }] of this.routes.get(page) ?? []) if (route <= 0xff) table[offset] = route;
       this.routeTables.set(page, (address = this.surroundings.records.addTable(table)));
     }
     return address;
@@ -266,12 +316,10 @@ class RegionTranslator {
     const { memory, keep } = this.context;
     const host = keep(memory.locate(Seg.CS, i64(ip + BigInt(PAGE_SIZE - offset)), tail.length, Access.Execute));
     const differs = tail.reduce((any, byte, index) => any.or(loadI64(8, host, index).ne(byte)), i32(0));
-    this.flow.callIf(differs, retranslate, i64(ip));
+    this.flow.callIf(differs, retranslate);
   }
 }
 
-function retranslate(cpu: Cpu, ip: bigint): void {
-  const { state, mmu, engine } = cpu;
-  const address = state.codeAddress - state.rip + ip;
-  engine.code.guestWillWrite(mmu.locateAddress(address, 1, Access.Execute), 1);
+function retranslate(cpu: Cpu): void {
+  cpu.engine.code.redo(cpu);
 }

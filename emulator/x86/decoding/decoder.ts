@@ -2,21 +2,8 @@ import * as iced from 'iced-x86';
 import { OpKind, Register } from 'iced-x86';
 import { PAGE_SIZE } from '../../core/layout';
 import { Seg } from '../architecture';
-import { hasFeature } from '../system/cpuid';
-
-/** What all instructions of one encoding share. */
-export interface Form {
-  readonly code: iced.Code;
-  /** iced-x86's name for the encoding, such as `Add_rm32_imm8`. */
-  readonly name: string;
-  readonly mnemonic: string;
-  readonly flow: iced.FlowControl;
-  readonly condition: iced.ConditionCode;
-  readonly operandCount: number;
-  readonly isString: boolean;
-  /** Whether CPUID claims it. */
-  readonly isClaimed: boolean;
-}
+import type { CpuModel } from '../cpu-model';
+import { type Form, type Forms, formsOf } from './forms';
 
 export interface MemoryReference {
   readonly kind: 'memory';
@@ -60,12 +47,6 @@ export class Instruction {
 
 export const MAX_INSTRUCTION_LENGTH = 15;
 
-// This processor has no TZCNT, LZCNT or WBNOINVD, so their prefix is ignored, as older processors ignore it.
-const OPTIONS = iced.DecoderOptions.NoMPFX_0FBC | iced.DecoderOptions.NoMPFX_0FBD | iced.DecoderOptions.NoWbnoinvd;
-
-/** Extensions that are encoded as what other processors run as NOP. */
-const NOP_FEATURES = new Set(['CET_IBT', 'CLDEMOTE', 'PREFETCHITI', 'PREFETCHW', 'PREFETCHWT1']);
-
 const IMMEDIATE_BITS: Partial<Record<iced.OpKind, number>> = {
   [OpKind.Immediate8]: 8,
   [OpKind.Immediate8_2nd]: 8,
@@ -92,7 +73,6 @@ const STRING_POINTERS: Partial<Record<iced.OpKind, iced.Register>> = {
 
 /** iced-x86's objects live outside the garbage collector, so there is just this one. */
 const decoded = new iced.Instruction();
-const forms = new Map<iced.Code, Form>();
 const LENGTHS = Array.from({ length: MAX_INSTRUCTION_LENGTH + 1 }, (_, length) => BigInt(length));
 const REGISTERS: OperandReference[] = Array.from({ length: 256 }, (_, register) => ({ kind: 'register', register }));
 
@@ -100,15 +80,18 @@ const REGISTERS: OperandReference[] = Array.from({ length: 256 }, (_, register) 
 export class Decoder {
   private readonly decoder: iced.Decoder;
   private previous: Instruction | undefined;
+  private readonly forms: Forms;
 
   constructor(
+    model: CpuModel,
     private readonly bits: number,
     private readonly bytes: Uint8Array,
     /** The address of the first byte, and its offset in its page. */
     private readonly ip: bigint,
     private readonly offset: number,
   ) {
-    this.decoder = new iced.Decoder(bits, bytes, OPTIONS);
+    this.forms = formsOf(model);
+    this.decoder = new iced.Decoder(bits, bytes, this.forms.decoderOptions);
   }
 
   /** The instruction at an offset in the page, or nothing if it runs past the end of the bytes. */
@@ -129,7 +112,7 @@ export class Decoder {
     if (code === iced.Code.INVALID && decoder.lastError === iced.DecoderError.NoMoreBytes) {
       if (length < MAX_INSTRUCTION_LENGTH) return undefined;
     }
-    const form = formOf(code);
+    const form = this.forms.of(code);
     const end = ip + LENGTHS[length];
     const mayWrap = this.bits !== 64 || offset + length >= PAGE_SIZE;
     const next = mayWrap ? BigInt.asUintN(this.bits === 64 ? 64 : 32, end) : end;
@@ -152,32 +135,9 @@ export class Decoder {
   }
 }
 
-export function formOf(code: iced.Code): Form {
-  let form = forms.get(code);
-  if (form) return form;
-  const sample = new iced.Instruction();
-  sample.code = code;
-  const features = Array.from(sample.cpuidFeatures(), (feature) => iced.CpuidFeature[feature]);
-  const mnemonic = iced.Mnemonic[sample.mnemonic];
-  const isNop = features.some((feature) => NOP_FEATURES.has(feature)) || mnemonic.startsWith('Rdssp');
-  form = {
-    code,
-    name: iced.Code[code],
-    mnemonic: isNop ? 'Nop' : mnemonic,
-    flow: sample.flowControl,
-    condition: sample.conditionCode,
-    operandCount: sample.opCount,
-    isString: sample.isStringInstruction,
-    isClaimed: isNop || features.every(hasFeature),
-  };
-  sample.free();
-  forms.set(code, form);
-  return form;
-}
-
 /** The first instruction in `bytes`, in Intel's syntax, with its encoding. */
-export function disassemble(bits: number, bytes: Uint8Array, ip: bigint): string {
-  const decoder = new iced.Decoder(bits, bytes, OPTIONS);
+export function disassemble(model: CpuModel, bits: number, bytes: Uint8Array, ip: bigint): string {
+  const decoder = new iced.Decoder(bits, bytes, formsOf(model).decoderOptions);
   const formatter = new iced.Formatter(iced.FormatterSyntax.Intel);
   formatter.hexPrefix = '0x';
   formatter.hexSuffix = '';

@@ -1,5 +1,6 @@
 import { PAGE_SIZE } from '../../core/layout';
-import { Seg } from '../architecture';
+import { concat } from '../../../formats/bytes';
+import { Access, Seg } from '../architecture';
 import type { Cpu } from '../cpu';
 import { generalProtection } from '../fault';
 import { decodeMode } from '../mode';
@@ -7,25 +8,36 @@ import { Decoder, type Instruction, MAX_INSTRUCTION_LENGTH } from './decoder';
 
 /** Fetches and decodes one instruction as the processor would, with the faults that doing so raises. */
 export function fetchInstruction(cpu: Cpu, ip: bigint): Instruction {
-  const { state, mmu } = cpu;
+  checkLimit(cpu, ip);
+  const instruction = decodeAt(cpu, ip, (address, size) => cpu.mmu.fetch(address, size));
+  if (!instruction) throw new Error('The decoder wants more bytes than an instruction can have.');
+  checkLimit(cpu, ip + BigInt(instruction.length - 1));
+  return instruction;
+}
+
+/** The same for code that may never run: nothing if the fetch would fault, and the guest cannot tell. */
+export function peekInstruction(cpu: Cpu, ip: bigint): Instruction | undefined {
+  const instruction = decodeAt(cpu, ip, (address, size) => {
+    const host = cpu.mmu.peek(address, Access.Execute);
+    return host === undefined ? new Uint8Array() : cpu.engine.memory.host.subarray(host, host + size);
+  });
+  return instruction && ip + BigInt(instruction.length - 1) <= codeLimit(cpu) ? instruction : undefined;
+}
+
+function decodeAt({ state, model }: Cpu, ip: bigint, read: (address: bigint, size: number) => Uint8Array) {
   const address = state.codeAddress - state.rip + ip;
   const offset = Number(BigInt.asUintN(12, address));
   const inPage = Math.min(MAX_INSTRUCTION_LENGTH, PAGE_SIZE - offset);
   const decode = (bytes: Uint8Array) => {
-    const decoder = new Decoder(decodeMode(state.mode).codeBits, bytes, ip, offset);
+    const decoder = new Decoder(model, decodeMode(state.mode).codeBits, bytes, ip, offset);
     const instruction = decoder.decode(offset);
     decoder.free();
     return instruction;
   };
-
-  checkLimit(cpu, ip);
-  const head = Uint8Array.from(mmu.fetch(address, inPage));
+  const head = new Uint8Array(read(address, inPage));
+  if (head.length === 0) return undefined;
   // The next page is touched only if the instruction does reach into it.
-  const instruction =
-    decode(head) ?? decode(Buffer.concat([head, mmu.fetch(address + BigInt(inPage), MAX_INSTRUCTION_LENGTH)]));
-  if (!instruction) throw new Error('The decoder wants more bytes than an instruction can have.');
-  checkLimit(cpu, ip + BigInt(instruction.length - 1));
-  return instruction;
+  return decode(head) ?? decode(concat([head, read(address + BigInt(inPage), MAX_INSTRUCTION_LENGTH)]));
 }
 
 /** The highest address that the instruction pointer may have. */

@@ -1,12 +1,13 @@
 import type { FunctionBuilder } from '../../wasm/function-builder';
 import type { Declaration, ModuleBuilder } from '../../wasm/module-builder';
 import { Op } from '../../wasm/opcodes';
-import { I32, type I64, i64, type Value } from '../../wasm/values';
+import { I32, type I64, i64, loadI32, type Value, ZERO } from '../../wasm/values';
 import { splat } from '../../wasm/vectors';
 import type { Mode } from '../mode';
+import { At } from '../state-layout';
 import { Flags } from './flags';
 import type { Registers } from './registers';
-import { Runtime } from './runtime-interface';
+import { Runtime, Site } from './runtime-interface';
 
 const UNUSED = splat(64, i64(0));
 
@@ -28,6 +29,8 @@ export class Emitter {
   /** Instructions executed before the current block. */
   readonly executed: I32;
   declare position: Position;
+  /** Whether the limit is looked at right after the current instruction. A handler's always is. */
+  canStop = true;
   /** Checks that this block has made, of things that cannot change for the worse before its end. */
   readonly checked = new Set<unknown>();
 
@@ -62,7 +65,12 @@ export class Emitter {
 
   /** The two arguments that tell the run loop where a call comes from. */
   site(details: number): [I32, I32] {
-    return [this.position.site(details), this.executed.add(this.position.index)];
+    return [this.position.site(details | (this.canStop ? Site.CAN_STOP : 0)), this.executed.add(this.position.index)];
+  }
+
+  /** How many instructions may yet run, the current one included. */
+  get remaining(): I32 {
+    return loadI32(32, ZERO, At.limit).sub(this.executed.add(this.position.index));
   }
 
   /** The count once the current instruction is done. */

@@ -75,12 +75,6 @@ export class Flow {
     code.return(executedAfter);
   }
 
-  /** Ends the region here if the last routine has asked for the run loop. */
-  leaveIfWanted(): void {
-    this.emitter.sync();
-    this.emitter.code.rarely(loadI32(32, ZERO, At.limit).isZero(), () => this.leave(this.position.next));
-  }
-
   /** A bad target faults at the branch, not at the target. */
   checkTarget(target: I64): void {
     const suspect =
@@ -109,12 +103,14 @@ export class Flow {
     if (flagsChanged) flags.forget();
   }
 
-  /** Calls a routine and goes on. */
+  /** Calls a routine and goes on, unless that has asked for the run loop. */
   call(routine: Routine, ...operands: I64[]): I64 {
+    this.emitter.canStop = true;
     this.emitter.sync();
     return this.emitter.code.keep(this.callOf(routine, 0, operands));
   }
 
+  /** A routine that is called so, and may ask for the run loop, must begin with `Cpu.prepareToStop`. */
   callIf(rareCondition: I32, routine: Routine, ...operands: I64[]): void {
     const { emitter } = this;
     emitter.sync();
@@ -136,7 +132,7 @@ export class Flow {
     const { emitter } = this;
     emitter.sync();
     emitter.code.store(64, ZERO, At.rip, this.position.next);
-    emitter.code.statement(Op.Drop, undefined, [this.callOf(routine, Site.TRANSFER, operands)]);
+    emitter.code.statement(Op.Drop, undefined, [this.callOf(routine, Site.TRANSFER | Site.CAN_STOP, operands)]);
     emitter.code.return(emitter.executedAfter);
   }
 
@@ -151,9 +147,10 @@ export class Flow {
     code.store(32, ZERO, At.shadow, condition.select(executedAfter, loadI32(32, ZERO, At.shadow)));
   }
 
-  /** For an instruction that counts as several. */
+  /** For an instruction that counts as several, at most `Emitter.remaining`. */
   countExtra(instructions: I32): void {
     const { code, executed } = this.emitter;
+    this.emitter.canStop = true;
     code.set(executed, executed.add(instructions));
   }
 

@@ -4,7 +4,7 @@ import { I32, type I64, i64, loadI64, ZERO } from '../../wasm/values';
 import { Access, Reg, Seg, Vector } from '../architecture';
 import { isWrite } from '../paging/page-walker';
 import { segmentAt, SegmentField } from '../state-layout';
-import { lookup, tlbTable } from '../paging/address-cache';
+import { lookup, cacheTable } from '../paging/address-cache';
 import type { Operand } from './context';
 import type { MemoryReference } from '../decoding/decoder';
 import type { Emitter } from './emitter';
@@ -16,7 +16,7 @@ const outsideSegment = fault(Vector.GeneralProtection, 'the segment is null, too
 const outsideStack = fault(Vector.StackFault, 'the access lies outside the stack segment');
 const misaligned = fault(Vector.AlignmentCheck, 'the operand is misaligned, and alignment checking is on');
 
-/** Guest memory, as instructions reach it: through segments, and then the TLB. */
+/** Guest memory, as instructions reach it: through segments, and then the address cache. */
 export class Memory {
   /** Whether the current instruction loads a register through itself, as in `node = node->next`. */
   followsLink = false;
@@ -75,7 +75,7 @@ export class Memory {
     if (mode.checksAlignment && access !== Access.Execute && (size === 2 || size === 4 || size === 8)) {
       flow.raiseIf(address.low().and(size - 1), misaligned);
     }
-    const table = tlbTable(access, mode.cpl === 3);
+    const table = cacheTable(access, mode.cpl === 3);
     const entry = code.keep(lookup.entry(address));
     const slowly = emitter.call(
       I32,
@@ -87,7 +87,7 @@ export class Memory {
     if (!this.followsLink) return hits.usually(lookup.host(table, entry, address), slowly);
 
     // Along a list each load waits for the last. The next node mostly has the last one's distance to its host address,
-    // so that is used, and the TLB's is only compared with it, which the host's processor need not wait for.
+    // so that is used, and the cache's is only compared with it, which the host's processor need not wait for.
     const delta = code.i32Variable();
     const agrees = hits.and(lookup.delta(table, entry).eq(delta));
     code.rarely(agrees.isZero(), () =>

@@ -63,7 +63,9 @@ export const Site = {
   ACCESS_SHIFT: 14,
   ACCESS_MASK: 3,
   ON_STACK: 1 << 16,
-  SIZE_SHIFT: 17,
+  /** The code looks at the limit right after this instruction, so the call may lower it. */
+  CAN_STOP: 1 << 17,
+  SIZE_SHIFT: 18,
   /** On a routine: the region ends with this call, so the routine may change anything. */
   TRANSFER: 1 << 14,
 } as const;

@@ -1,6 +1,7 @@
 import { PAGE_SIZE } from '../../core/layout';
 import type { PhysicalMemory } from '../../core/physical-memory';
-import type { Tlb } from '../paging/address-cache';
+import { PageFlag } from '../../core/frames';
+import type { AddressCache } from '../paging/address-cache';
 import type { Destination } from '../interpreter/jump-cache';
 
 /** A physical page as code sees it in one mode, at one address and under one segment limit. */
@@ -10,14 +11,22 @@ export interface View {
   /** The instruction pointer at the page's first byte. */
   readonly ip: bigint;
   readonly limit: bigint;
-  /** By offset in the page. */
-  readonly entries: Map<number, Destination>;
+  /** By offset in the page. Code that has a region keeps a listing, for where the region would cross the limit. */
+  readonly listings: Map<number, Listing>;
+  readonly regions: Map<number, Destination>;
+}
+
+export interface Listing extends Destination {
+  /** The engine's slice in which its patience began to run out. */
+  since: number;
 }
 
 /** A region or a listing. */
 export interface Unit {
   readonly view: View;
   readonly slot: number;
+  /** Which of the view's maps it is found by, and what it has put there. */
+  readonly kind: 'listings' | 'regions';
   readonly entries: ReadonlyMap<number, Destination>;
   /** The bytes it was made from. Those of a wide region also lie in other pages. */
   readonly extents: readonly Extent[];
@@ -40,12 +49,8 @@ export class CodePages {
 
   constructor(
     private readonly memory: PhysicalMemory,
-    private readonly tlb: Tlb,
+    private readonly addresses: AddressCache,
   ) {}
-
-  has(hostPage: number): boolean {
-    return this.pages.has(hostPage);
-  }
 
   get hostPages(): number[] {
     return [...this.pages.keys()];
@@ -56,10 +61,17 @@ export class CodePages {
     const known = this.pages
       .get(hostPage)
       ?.views.find((view) => view.mode === mode && view.ip === ip && view.limit === limit);
-    return known ?? { hostPage, mode, ip, limit, entries: new Map() };
+    return known ?? { hostPage, mode, ip, limit, listings: new Map(), regions: new Map() };
   }
 
-  /** The unit's entries replace any that were at the same offsets. */
+  /** Whether a region of a view holds the code at an offset, though perhaps without an entry there. */
+  isInRegion(view: View, offset: number): boolean {
+    const covers = ({ hostPage, start, end }: Extent) => hostPage === view.hostPage && start <= offset && offset < end;
+    const units = this.pages.get(view.hostPage)?.units ?? [];
+    return units.some((unit) => unit.kind === 'regions' && unit.view.mode === view.mode && unit.extents.some(covers));
+  }
+
+  /** The unit's entries are in its view already. */
   add(unit: Unit): void {
     const { view } = unit;
     for (const extent of unit.extents) {
@@ -69,7 +81,6 @@ export class CodePages {
     }
     const { views } = this.pageAt(view.hostPage);
     if (!views.includes(view)) views.push(view);
-    for (const [offset, destination] of unit.entries) view.entries.set(offset, destination);
   }
 
   /** Forgets and returns what was made from a range within one page. */
@@ -83,9 +94,9 @@ export class CodePages {
       extent.hostPage === hostPage && extent.start < start + length && start < extent.end;
     const removed = page.units.filter(({ extents }) => extents.some(overlaps));
     const touched = new Set<number>();
-    for (const { view, entries, extents } of removed) {
+    for (const { view, kind, entries, extents } of removed) {
       for (const [offset, destination] of entries)
-        if (view.entries.get(offset) === destination) view.entries.delete(offset);
+        if (view[kind].get(offset) === destination) view[kind].delete(offset);
       for (const extent of extents) touched.add(extent.hostPage);
     }
     for (const other of touched) this.dropFrom(other, removed);
@@ -96,7 +107,7 @@ export class CodePages {
     let page = this.pages.get(hostPage);
     if (!page) {
       this.pages.set(hostPage, (page = { views: [], units: [] }));
-      this.tlb.flushWrites(hostPage);
+      this.flag(hostPage, true);
     }
     return page;
   }
@@ -110,7 +121,12 @@ export class CodePages {
       for (const extent of extents) if (extent.hostPage === hostPage) this.mark(extent);
     if (page.units.length > 0) return;
     this.pages.delete(hostPage);
-    this.tlb.flushWrites(hostPage);
+    this.flag(hostPage, false);
+  }
+
+  private flag(hostPage: number, hasCode: boolean): void {
+    this.memory.frames.set(hostPage, PageFlag.Code, hasCode);
+    this.addresses.dropWrites(hostPage);
   }
 
   private mark({ hostPage, start, end }: Extent): void {

@@ -1,17 +1,14 @@
 import { PAGE_SIZE } from '../../core/layout';
-import { Access } from '../architecture';
 import type { Cpu } from '../cpu';
-import { Fault } from '../fault';
 import { decodeMode } from '../mode';
-import type { CodePages, View } from './code-pages';
+import type { CodePages, Listing, View } from './code-pages';
 import { Decoder, type Instruction } from '../decoding/decoder';
 import type { Code } from '../compiler/discovery';
-import { fetchInstruction } from '../decoding/fetch';
-import type { Destination } from '../interpreter/jump-cache';
+import { peekInstruction } from '../decoding/fetch';
 import type { Rewrites } from './rewrites';
 
 /**
- * The code around the processor's RIP. It reaches other pages only if the TLB has them, so that looking ahead neither
+ * The code around the processor's RIP. It reaches other pages only if the address cache has them, so that looking ahead neither
  * faults nor marks a page as accessed. It must be freed.
  */
 export class CodeReader implements Code {
@@ -24,7 +21,7 @@ export class CodeReader implements Code {
     private readonly home: View,
     private readonly pages: CodePages,
     private readonly rewrites: Rewrites,
-    private readonly isBusy: (destination: Destination) => boolean,
+    private readonly isBusy: (listing: Listing) => boolean,
   ) {
     this.skew = home.ip & 0xfffn;
   }
@@ -34,19 +31,22 @@ export class CodeReader implements Code {
     if (!page) return undefined;
     const { view } = page;
     page.decoder ??= decoderFor(this.cpu, view, 0, PAGE_SIZE);
-    const instruction = page.decoder.decode(Number(ip - view.ip)) ?? fetchIfPossible(this.cpu, ip);
+    const instruction = page.decoder.decode(Number(ip - view.ip)) ?? peekInstruction(this.cpu, ip);
     return instruction && this.rewrites.isVolatile(view.hostPage, instruction) ? undefined : instruction;
   }
 
   isWarm(ip: bigint): boolean {
     const view = this.viewAt(ip);
-    const destination = view?.entries.get(Number(ip - view.ip));
-    return destination !== undefined && this.isBusy(destination);
+    if (!view) return false;
+    const offset = Number(ip - view.ip);
+    const listing = view.listings.get(offset);
+    return view.regions.has(offset) || (listing !== undefined && this.isBusy(listing));
   }
 
   visitedAround(ip: bigint): bigint[] {
     const view = this.viewAt(ip);
-    return view ? Array.from(view.entries.keys(), (offset) => view.ip + BigInt(offset)) : [];
+    const offsets = view && new Set([...view.listings.keys(), ...view.regions.keys()]);
+    return view && offsets ? Array.from(offsets, (offset) => view.ip + BigInt(offset)) : [];
   }
 
   pageOf(ip: bigint): bigint {
@@ -74,7 +74,7 @@ export class CodeReader implements Code {
   private otherView(start: bigint): View | undefined {
     const { state, mmu } = this.cpu;
     if (!state.is64Bit && (state.codeAddress !== state.rip || start > this.home.limit)) return undefined;
-    const host = mmu.cachedAddress(start, Access.Execute);
+    const host = mmu.cachedCode(start);
     return host === undefined ? undefined : this.pages.view(host, this.home.mode, start, this.home.limit);
   }
 }
@@ -84,15 +84,5 @@ export function decoderFor(cpu: Cpu, { hostPage, mode, ip, limit }: View, start:
   const { codeBits } = decodeMode(mode);
   const inSegment = Math.min(end, codeBits === 64 ? PAGE_SIZE : Math.min(PAGE_SIZE, Number(limit - ip) + 1));
   const bytes = new Uint8Array(cpu.engine.memory.buffer, hostPage + start, Math.max(0, inSegment - start));
-  return new Decoder(codeBits, bytes, ip + BigInt(start), start);
-}
-
-/** The code may never run. */
-function fetchIfPossible(cpu: Cpu, ip: bigint): Instruction | undefined {
-  try {
-    return fetchInstruction(cpu, ip);
-  } catch (error) {
-    if (error instanceof Fault) return undefined;
-    throw error;
-  }
+  return new Decoder(cpu.model, codeBits, bytes, ip + BigInt(start), start);
 }

@@ -1,11 +1,6 @@
 import { PAGE_SIZE } from '../../core/layout';
 import type { Instruction } from '../decoding/decoder';
-
-/** Has instructions of its choice run as steps, and is shown each step. */
-export interface CodeWatcher {
-  wantsStep(instruction: Instruction): boolean;
-  onStep(instruction: Instruction): void;
-}
+import type { Observer } from '../observer';
 
 /** A byte that has been rewritten this often is expected to be again. */
 const OFTEN = 4;
@@ -14,13 +9,13 @@ const MAX_STEPS = 2000;
 
 /**
  * Remembers code that patches itself again and again, as real-mode stubs do. Such an instruction is left out of regions
- * and run as a step, so that patching it does not cost the translation of all that surrounds it.
+ * and run as a step, so that patching it does not cost the translation of all that surrounds it. So is one that
+ * an observer watches.
  */
 export class Rewrites {
-  watcher?: CodeWatcher;
-  /** A debugger's, as offsets in a page: a translation does not know all the addresses by which it is reached. */
-  breakpoints: ReadonlySet<number> = new Set();
   private readonly pages = new Map<number, { counts: Uint8Array; starts: Set<number>; steps: number }>();
+
+  constructor(private readonly tell: Readonly<Observer>) {}
 
   /** A write within one page has dropped a translation. */
   note(host: number, length: number): void {
@@ -36,7 +31,7 @@ export class Rewrites {
   }
 
   isVolatile(hostPage: number, instruction: Instruction): boolean {
-    if (this.watcher?.wantsStep(instruction) || this.breakpoints.has(instruction.offset)) return true;
+    if (this.tell.watchesInstruction?.(instruction)) return true;
     const { offset, length } = instruction;
     const page = this.pages.get(hostPage);
     if (!page?.counts.subarray(offset, offset + length).includes(OFTEN)) return false;

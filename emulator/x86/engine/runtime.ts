@@ -1,13 +1,14 @@
-import { PAGE_SIZE } from '../../core/layout';
+import { CODE_BITMAP_POINTER, PAGE_SIZE } from '../../core/layout';
 import type { PhysicalMemory } from '../../core/physical-memory';
 import type { FunctionBuilder } from '../../wasm/function-builder';
 import { type Declaration, instantiate, ModuleBuilder } from '../../wasm/module-builder';
 import { Op, Type } from '../../wasm/opcodes';
 import { I32, i32, I64, type Integer, loadI32, loadI64, ZERO } from '../../wasm/values';
 import { Access } from '../architecture';
-import { emitInterpret } from '../interpreter/loop';
+import { emitInterpret, emitWarm } from '../interpreter/loop';
+import { LISTING_SLOT, NEAR_LIMIT_SLOT } from '../interpreter/function-table';
 import { At } from '../state-layout';
-import { lookup, tlbTable } from '../paging/address-cache';
+import { lookup, cacheTable } from '../paging/address-cache';
 import { emitStatusFlags } from '../emitter/flags';
 import { jumpLookup } from '../interpreter/jump-cache';
 import { forHost, Miss, REGION, Runtime, Site, SITE_WRITES } from '../emitter/runtime-interface';
@@ -25,23 +26,23 @@ export interface RuntimeExports extends WebAssembly.Exports {
   dispatch(): Miss;
   /** Runs a listing, and returns the count after it. */
   interpret(listing: number, executed: number): number;
+  /** The same, and counts it towards its compilation. */
+  warm(listing: number, executed: number): number;
   statusFlagsForHost(): number;
 }
 
 const DISPATCH: Declaration = { name: 'dispatch', parameters: [], results: [Type.I32] };
 const HOST_LOCATE: Declaration = { ...forHost(Runtime.locate), parameters: [Type.I32, Type.I32, Type.I32, Type.I32] };
 
-/** The next machine with as much memory gets the same module, and with it the code that V8 has optimised. */
-let last: { codeBitmap: number; module: WebAssembly.Module } | undefined;
+/** The next machine gets the same module, and with it the code that V8 has optimised. */
+let compiled: WebAssembly.Module | undefined;
 
 /**
  * The one module that all regions of a machine import from. Only it has the function table and calls JavaScript,
  * because V8 copies a table into each instance that imports it, and compiles a wrapper for each JavaScript import.
  */
 export function createRuntime(memory: PhysicalMemory, table: WebAssembly.Table, host: Host): RuntimeExports {
-  if (last?.codeBitmap !== memory.codeBitmap)
-    last = { codeBitmap: memory.codeBitmap, module: compile(memory.codeBitmap) };
-  return instantiate(last.module, {
+  return instantiate((compiled ??= compile()), {
     memory: memory.wasm,
     table,
     locateForHost: host.locate,
@@ -50,11 +51,12 @@ export function createRuntime(memory: PhysicalMemory, table: WebAssembly.Table, 
   }) as RuntimeExports;
 }
 
-function compile(codeBitmap: number): WebAssembly.Module {
+function compile(): WebAssembly.Module {
   const module = new ModuleBuilder();
   emitDispatch(module.define(DISPATCH), module.typeIndex(REGION));
+  emitWarm(module.define({ ...REGION, name: 'warm' }), module.typeIndex(REGION));
   emitInterpret(module.define({ ...REGION, name: 'interpret' }), module.typeIndex(REGION));
-  emitLocate(module.define(Runtime.locate), module.import(HOST_LOCATE), codeBitmap);
+  emitLocate(module.define(Runtime.locate), module.import(HOST_LOCATE));
   module.define(Runtime.commit).statement(Op.Call, module.import(forHost(Runtime.commit)));
   emitRoutine(module.define(Runtime.routine), module.import(forHost(Runtime.routine)));
   emitStatusFlags(module.define(Runtime.statusFlags));
@@ -74,7 +76,8 @@ function emitDispatch(code: FunctionBuilder, regionType: number): void {
   };
   code.set(executed, loadI32(32, ZERO, At.executed));
   code.loop((again) => {
-    code.rarely(executed.ge(loadI32(32, ZERO, At.limit)), leave(Miss.None));
+    const limit = keep(loadI32(32, ZERO, At.limit));
+    code.rarely(executed.ge(limit), leave(Miss.None));
     const ip = keep(loadI64(64, ZERO, At.rip));
     // The sum wraps at 4 GiB. In 64-bit code the base is 0.
     const low = ip.low().add(loadI32(32, ZERO, At.codeBase));
@@ -86,20 +89,25 @@ function emitDispatch(code: FunctionBuilder, regionType: number): void {
     for (const differs of jumpLookup.mismatches(line, host, ip, loadI32(32, ZERO, At.mode))) {
       code.rarely(differs, leave(Miss.Translation));
     }
-    code.set(
-      executed,
-      new I32(Op.CallIndirect, [regionType, 0], [jumpLookup.entry(line), executed, jumpLookup.slot(line)]),
-    );
+    const run = (slot: I32, entry: I32) =>
+      code.set(executed, new I32(Op.CallIndirect, [regionType, 0], [entry, executed, slot]));
+    code.rarely(executed.add(jumpLookup.reach(line)).gt(limit), () => {
+      code.if(jumpLookup.slot(line).ne(LISTING_SLOT), () => code.store(32, ZERO, At.lastRegion, jumpLookup.slot(line)));
+      code.if(jumpLookup.listing(line).isZero(), leave(Miss.Translation));
+      run(i32(NEAR_LIMIT_SLOT), jumpLookup.listing(line));
+      code.branch(again);
+    });
+    run(jumpLookup.slot(line), jumpLookup.entry(line));
     code.branch(again);
   });
   code.unreachable();
 }
 
 /**
- * locate(address, site, executed) gives the host address for an access that missed the TLB. A write to data that only
+ * locate(address, site, executed) gives the host address for an access that missed the address cache. A write to data that only
  * shares its page with code is settled here, by the code bitmap; all else is the MMU's.
  */
-function emitLocate(code: FunctionBuilder, hostLocate: number, codeBitmap: number): void {
+function emitLocate(code: FunctionBuilder, hostLocate: number): void {
   const LARGEST_CHECKED = 16;
   const [address, site, executed] = [code.i64Parameter(0), code.i32Parameter(1), code.i32Parameter(2)];
   const size = code.keep(site.shr(Site.SIZE_SHIFT));
@@ -107,7 +115,9 @@ function emitLocate(code: FunctionBuilder, hostLocate: number, codeBitmap: numbe
   const isSmallWrite = site.and(SITE_WRITES).ne(0).and(size.le(LARGEST_CHECKED));
   code.if(isSmallWrite.and(lookup.hitsCodePage(entry, address.add(size.widen()).sub(1))), () => {
     const host = code.keep(lookup.host(0, entry, address));
-    const codeBytes = loadI32(32, host.shr(3), codeBitmap).shr(host.and(7)).and(i32(1).shl(size).sub(1));
+    const codeBytes = loadI32(32, host.shr(3).add(loadI32(32, ZERO, CODE_BITMAP_POINTER)))
+      .shr(host.and(7))
+      .and(i32(1).shl(size).sub(1));
     code.if(codeBytes.isZero(), () => code.return(host));
   });
   code.return(new I32(Op.Call, hostLocate, [address.low(), address.shr(32).low(), site, executed]));
@@ -128,7 +138,7 @@ function emitDivideWide(code: FunctionBuilder): void {
 
 /**
  * copyElements(to, from, count, log2 of the size) does as much of an upward REP MOVS as lies in the pages at hand, and
- * returns the number of elements: 0 if the TLB lacks a page.
+ * returns the number of elements: 0 if the address cache lacks a page.
  */
 function emitCopyElements(code: FunctionBuilder): void {
   const scale = code.i32Parameter(3);
@@ -162,9 +172,9 @@ function emitFillElements(code: FunctionBuilder): void {
   code.return(done.shr(scale));
 }
 
-/** The host address of an address's TLB entry, at the current privilege. */
+/** The host address of an address's entry in the cache, at the current privilege. */
 function entryFor(access: Access, address: I64): I32 {
-  const table = loadI32(32, ZERO, At.executeTlb).add(tlbTable(access, false) - tlbTable(Access.Execute, false));
+  const table = loadI32(32, ZERO, At.fetchTable).add(cacheTable(access, false) - cacheTable(Access.Execute, false));
   return lookup.entry(address).add(table);
 }
 

@@ -2,7 +2,7 @@ import { beforeEach, describe, expect, it } from 'vitest';
 import { assemble, bareMachine, ORIGIN } from '../../../test/support/bare-machine';
 import { needsLinuxGcc } from '../../../test/support/tools';
 import { Cr0, Cr4, Reg, Vector } from '../architecture';
-import { Unit } from './x87/unit';
+import { Unit } from '../float/x87-unit';
 
 // What a program on the host cannot show: the control registers' say, other modes, and the last instruction's address.
 
@@ -84,7 +84,7 @@ describe('the saved state', () => {
     [32, 288],
   ])('of FXSAVE in %i-bit code is %i bytes, here across two pages', (bits, size) => {
     const { memory } = run(`pcmpeqb xmm7, xmm7; fxsave [${SAVED}]`, { bits });
-    const area = memory.read(SAVED, 512);
+    const area = Buffer.from(memory.read(SAVED, 512));
     expect([area.readUInt16LE(0), area.readUInt32LE(24), area.readUInt32LE(28)]).toEqual([0x37f, 0x1f80, 0xffff]);
     expect(area.subarray(272, 288)).toEqual(Buffer.alloc(16, 0xff));
     expect(area.indexOf(0xaa)).toBe(size);
@@ -96,7 +96,8 @@ describe('the saved state', () => {
   });
 
   it('of FXSAVE64 names the last instruction and its operand', () => {
-    const area = run(`fld dword ptr [rbx + 8]; fnstsw ax; fxsave64 [${SAVED}]`).memory.read(SAVED, 24);
+    const { memory } = run(`fld dword ptr [rbx + 8]; fnstsw ax; fxsave64 [${SAVED}]`);
+    const area = Buffer.from(memory.read(SAVED, 24));
     expect([area.readUInt16LE(6), area.readBigUInt64LE(8), area.readBigUInt64LE(16)]).toEqual([0x143, 0x8000n, 8n]);
   });
 
@@ -115,9 +116,9 @@ describe('the saved state', () => {
     const code = [load, access('fnstenv', DATA), 'fninit', access('fldenv', DATA), access('fnstenv', SAVED)];
     const { memory } = run(code.join('; '), { bits });
     const size = (7 * pointers.length) / 2;
-    const saved = memory.read(DATA, size);
+    const saved = Buffer.from(memory.read(DATA, size));
     expect(pointers.map((_, index) => saved.readUInt16LE(size - 2 * (pointers.length - index)))).toEqual(pointers);
-    expect(memory.read(SAVED, size)).toEqual(saved);
+    expect(Buffer.from(memory.read(SAVED, size))).toEqual(saved);
   });
 });
 

@@ -1,7 +1,10 @@
 import { Code, CodeExt } from 'iced-x86';
 import { expect, it } from 'vitest';
-import { formOf } from '../decoding/decoder';
+import { X86_64_V2 } from '../cpu-model';
+import { formsOf } from '../decoding/forms';
 import { writtenSemantics } from '.';
+
+const formOf = (code) => formsOf(X86_64_V2).of(code);
 
 /** The forms that the decoder can give. Its list also has directives, and pairs such as FINIT, for its encoder. */
 function decodableForms() {

@@ -5,7 +5,9 @@ import type { Cpu } from '../cpu';
 import { invalidOpcode } from '../fault';
 import { decodeMode } from '../mode';
 import type { InstructionSet, Semantics } from '../emitter/context';
-import { disassemble, type Form, MAX_INSTRUCTION_LENGTH } from '../decoding/decoder';
+import { FlowControl } from 'iced-x86';
+import { disassemble, type Instruction, MAX_INSTRUCTION_LENGTH } from '../decoding/decoder';
+import type { Form } from '../decoding/forms';
 import { fetchInstruction } from '../decoding/fetch';
 import { fault } from '../emitter/flow';
 import { arithmetic } from './arithmetic';
@@ -60,8 +62,7 @@ const INSTRUCTIONS: Partial<InstructionSet> = {
 
 /** The semantics that have been written for a form, if any. */
 export function writtenSemantics({ name, mnemonic, isClaimed }: Form): Semantics | undefined {
-  // VMCALL is how guest code calls the firmware.
-  return isClaimed || mnemonic === 'Vmcall' ? (INSTRUCTIONS[name] ?? INSTRUCTIONS[mnemonic]) : undefined;
+  return isClaimed ? (INSTRUCTIONS[name] ?? INSTRUCTIONS[mnemonic]) : undefined;
 }
 
 const resolved = new Map<Form, Semantics>();
@@ -72,16 +73,23 @@ export function semanticsOf(form: Form): Semantics {
   return semantics;
 }
 
+/** Whether the instruction can go on to the next in line without leaving translated code. */
+export function fallsThrough({ form }: Instruction): boolean {
+  if (!form.isClaimed) return false;
+  if (form.flow === FlowControl.ConditionalBranch || form.mnemonic === 'Into') return true;
+  return form.flow === FlowControl.Next && !semanticsOf(form).transfers;
+}
+
 const lacking: Semantics = ({ flow }) => flow.call(refuse, flow.position.ip);
 
 /** An extension that CPUID does not claim is an invalid opcode, as on a processor without it. */
 function refuse(cpu: Cpu, ip: bigint): void {
   const { bytes, form } = fetchInstruction(cpu, ip);
-  const text = disassemble(decodeMode(cpu.state.mode).codeBits, bytes, ip);
+  const text = disassemble(cpu.model, decodeMode(cpu.state.mode).codeBits, bytes, ip);
   if (form.isClaimed) throw new Unsupported(`The embedded emulator lacks the instruction ${text}, at ${hex(ip)}.`);
   cpu.board.warn(
     'missing-extension',
-    `The guest got an invalid opcode for ${text}, which this x86-64-v2 processor lacks.`,
+    `The guest got an invalid opcode for ${text}, which this ${cpu.model.name} processor lacks.`,
   );
   throw Object.assign(invalidOpcode(`the processor lacks ${text}`), { missingInstruction: text });
 }

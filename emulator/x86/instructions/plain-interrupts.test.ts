@@ -37,7 +37,7 @@ function history(code, seed, { byRoutine, compileAfter }) {
   const look = () => {
     const rsp = Number(state.register(Reg.RSP));
     const segments = [Seg.CS, Seg.SS, Seg.DS].map((register) => state.segment(register));
-    seen.push({ rsp, segments, rflags: state.rflags, mode: state.mode, frame: memory.read(rsp, 40).toString('hex') });
+    seen.push({ rsp, segments, rflags: state.rflags, mode: state.mode, frame: [...memory.read(rsp, 40)] });
   };
   const flipped = random.pick([gate + random.below(12), gate + 4 + random.below(2), GDT + 8 + random.below(40)]);
   const flip = () => memory.writeNumber(flipped, 1, memory.readNumber(flipped, 1) ^ (1 << random.below(8)));

@@ -7,7 +7,7 @@ import { EXCEPTION_VECTORS } from '../system/exception-log';
 import { POPPED } from '../system/rflags';
 import { DATA_SEGMENTS } from '../system/segments';
 import { INTERRUPT_STACKS, LONG_MODE_STACKS } from '../system/tss';
-import { lookup, tlbTable } from '../paging/address-cache';
+import { lookup, cacheTable } from '../paging/address-cache';
 import type { Context, Semantics } from '../emitter/context';
 import { type PlainSegment, setFlags, setRing, setSegment } from './ring-change';
 
@@ -31,10 +31,10 @@ class Attempt {
     readonly unless: (condition: I32) => void,
   ) {}
 
-  /** The host address of some bytes that the TLB has. */
+  /** The host address of some bytes that the address cache has. */
   locate(address: I64, size: number, access: Access, isUser = false): I32 {
     const { keep } = this.context;
-    const [linear, table] = [keep(address), tlbTable(access, isUser)];
+    const [linear, table] = [keep(address), cacheTable(access, isUser)];
     const entry = keep(lookup.entry(linear));
     this.unless(lookup.hits(table, entry, linear.add(size - 1)).isZero());
     return keep(lookup.host(table, entry, linear));
@@ -160,7 +160,8 @@ export const plainReturnOr = orElse((attempt) => {
   const frame = attempt.locate(registers.current(Reg.RSP), FRAME.size, Access.Read);
   const image = keep(loadI32(32, frame, FRAME.rflags));
   unless(image.and(Flag.TF | Flag.AC | Flag.RF).or(controlFlags.and(Flag.TF | Flag.NT)));
-  unless(loadI32(32, ZERO, At.awaitsReturn).or(registers.current(Reg.RSP).eq(loadI64(64, ZERO, At.exceptionFrame))));
+  unless(loadI32(32, ZERO, At.awaitsReturn).or(loadI32(32, ZERO, At.tracesInterrupts)));
+  unless(registers.current(Reg.RSP).eq(loadI64(64, ZERO, At.exceptionFrame)));
   const [codeSelector, stackSelector] = [FRAME.cs, FRAME.ss].map((offset) => keep(loadI32(16, frame, offset)));
   const ring = keep(codeSelector.and(RPL_MASK));
   const target = attempt.canonical(loadI64(64, frame, FRAME.rip));

@@ -3,7 +3,7 @@ import { type I32, type I64, i64, ZERO } from '../../wasm/values';
 import { Access, Flag, type Seg } from '../architecture';
 import { ModeBit } from '../mode';
 import { At, segmentAt, SegmentField } from '../state-layout';
-import { tlbTable } from '../paging/address-cache';
+import { cacheTable } from '../paging/address-cache';
 import type { Context } from '../emitter/context';
 
 /** What `State` does for a routine, for the instructions that change ring without one. */
@@ -30,13 +30,13 @@ export function setSegment(code: FunctionBuilder, register: Seg, segment: PlainS
 
 /** The mode of 64-bit code without alignment checks. */
 export function setRing(code: FunctionBuilder, ring: I32): void {
-  const [kernel, user] = [false, true].map((isUser) => tlbTable(Access.Execute, isUser));
+  const [kernel, user] = [false, true].map((isUser) => cacheTable(Access.Execute, isUser));
   code.store(32, ZERO, At.cpl, ring);
   code.store(32, ZERO, At.mode, ring.or(ModeBit.Descriptors | ModeBit.Code64 | ModeBit.Flat));
   code.store(
     32,
     ZERO,
-    At.executeTlb,
+    At.fetchTable,
     ring
       .eq(3)
       .mul(user - kernel)

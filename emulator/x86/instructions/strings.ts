@@ -19,10 +19,13 @@ interface StringOperation {
   bulk?(context: Context, count: I64, log2Size: I32): I32;
 }
 
-/** A repeated instruction does some elements and branches to itself, so it can be interrupted and can fault half way. */
+/**
+ * A repeated instruction does some elements and branches to itself, so it can be interrupted and can fault half way.
+ * Each element counts as an instruction.
+ */
 function string({ pointers, step, compares, bulk }: StringOperation): Semantics {
   return (context) => {
-    const { operands, instruction, registers, memory, flags, flow, keep, mode } = context;
+    const { operands, instruction, registers, memory, flags, flow, keep, mode, emitter } = context;
     const elements = operands.filter((operand) => operand instanceof MemoryOperand);
     const { addressBits, bits } = elements[0];
     const isDownward = loadI32(32, ZERO, At.controlFlags).and(Flag.DF);
@@ -41,10 +44,9 @@ function string({ pointers, step, compares, bulk }: StringOperation): Semantics 
       addressBits > 16 && !mode.checksAlignment && elements.every(({ segment }) => memory.isFlat(segment));
     flow.when(counter.peek().ne(0), () => {
       if (bulk && isUnchecked) {
-        const isUpwardAndUntraced = loadI32(32, ZERO, At.controlFlags)
-          .and(Flag.DF | Flag.TF)
-          .isZero();
-        const done = keep(isUpwardAndUntraced.usually(bulk(context, counter.peek(), i32(Math.log2(bits / 8))), ZERO));
+        const remaining = keep(emitter.remaining.widen());
+        const count = counter.peek().lt(remaining).select(counter.peek(), remaining);
+        const done = keep(isDownward.isZero().usually(bulk(context, count, i32(Math.log2(bits / 8))), ZERO));
         const many = () => {
           advance(done.widen().mul(bits / 8), done.widen());
           flow.countExtra(done.sub(1));

@@ -49,6 +49,7 @@ function callFirmware(cpu: Cpu): void {
 
 /** A processor that spins may be waiting for another, so it gives up the rest of its turn. */
 function yieldTurn(cpu: Cpu): void {
+  cpu.prepareToStop();
   cpu.hasYielded = true;
   cpu.endSlice();
 }
@@ -60,6 +61,7 @@ function random(cpu: Cpu): bigint {
 
 /** The first in a slice is enough to know of. */
 function noteTimeStamp(cpu: Cpu): void {
+  cpu.prepareToStop();
   cpu.state.setWord(At.reportsTimeStamp, 0);
   cpu.contacts.noteClock();
 }
@@ -93,10 +95,7 @@ const rdtsc: Semantics = (context) => {
 export const system: InstructionSet = {
   In: ({ operands: [destination, port], flow }) =>
     destination.write(flow.call(readPort, port.read(), i64(destination.bits / 8))),
-  Out: ({ operands: [port, source], flow }) => {
-    flow.call(writePort, port.read(), i64(source.bits / 8), source.read());
-    flow.leaveIfWanted();
-  },
+  Out: ({ operands: [port, source], flow }) => flow.call(writePort, port.read(), i64(source.bits / 8), source.read()),
 
   ...each(
     'Mov_r32_cr Mov_r64_cr',

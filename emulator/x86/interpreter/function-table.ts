@@ -5,7 +5,9 @@ const SIZE = 20_000;
 /** More than one listing can need, with the batches that its handlers come in. */
 const RESERVE = 1000;
 
-export const INTERPRETER_SLOT = 0;
+/** The interpreter, as it counts a listing's runs and as it does not. */
+export const LISTING_SLOT = 0;
+export const NEAR_LIMIT_SLOT = 1;
 
 /** The functions that the dispatcher and the interpreter can call: regions and handlers. */
 export class FunctionTable {
@@ -13,7 +15,7 @@ export class FunctionTable {
   /** What those functions import. */
   imports: WebAssembly.ModuleImports = {};
   private readonly released: number[] = [];
-  private used = INTERPRETER_SLOT + 1;
+  private used = NEAR_LIMIT_SLOT + 1;
 
   get isFull(): boolean {
     return SIZE - this.used + this.released.length < RESERVE;

@@ -6,6 +6,8 @@ import { type I32, type I64, loadI32, loadI64, ZERO } from '../../wasm/values';
 export interface Destination {
   readonly slot: number;
   readonly entry: number;
+  /** It is entered only while this many instructions remain before the limit. */
+  readonly reach: number;
 }
 
 const INDEX_BITS = 16;
@@ -18,6 +20,9 @@ enum Field {
   Mode = 12,
   Slot = 16,
   Entry = 20,
+  Reach = 24,
+  /** What runs the same code closer to the limit, or 0. */
+  Listing = 28,
 }
 
 /** The cache as the dispatcher reads it. */
@@ -31,6 +36,8 @@ export const jumpLookup = {
   ],
   slot: (line: I32): I32 => loadI32(32, line, JUMP_CACHE + Field.Slot),
   entry: (line: I32): I32 => loadI32(32, line, JUMP_CACHE + Field.Entry),
+  reach: (line: I32): I32 => loadI32(32, line, JUMP_CACHE + Field.Reach),
+  listing: (line: I32): I32 => loadI32(32, line, JUMP_CACHE + Field.Listing),
   /** Empties the line at a host address. */
   forget: (code: FunctionBuilder, address: I32): void => code.store(32, address, Field.Host, ZERO),
 };
@@ -39,13 +46,15 @@ export const jumpLookup = {
 export class JumpCache {
   constructor(private readonly memory: DataView) {}
 
-  set(host: number, ip: bigint, mode: number, { slot, entry }: Destination): void {
+  set(host: number, ip: bigint, mode: number, { slot, entry, reach }: Destination, listing = 0): void {
     const line = lineOf(host);
     this.memory.setBigUint64(line + Field.Ip, ip, true);
     this.memory.setUint32(line + Field.Host, host, true);
     this.memory.setUint32(line + Field.Mode, mode, true);
     this.memory.setUint32(line + Field.Slot, slot, true);
     this.memory.setUint32(line + Field.Entry, entry, true);
+    this.memory.setUint32(line + Field.Reach, reach, true);
+    this.memory.setUint32(line + Field.Listing, listing, true);
   }
 
   forget(host: number): void {

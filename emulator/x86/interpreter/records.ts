@@ -71,6 +71,10 @@ export class Records {
     return this.memory.getInt32(listing + Header.Patience, true);
   }
 
+  setPatience(listing: number, patience: number): void {
+    this.memory.setInt32(listing + Header.Patience, patience, true);
+  }
+
   /** Room for a region's table of routes. */
   addTable(table: Uint8Array): number {
     const start = this.free;
@@ -92,7 +96,7 @@ export class Records {
       memory.setUint32(record + Field.Handler, handlers[index], true);
       this.writeParticulars(record, instructions[index]);
     }
-    memory.setInt32(listing + Header.Patience, patience, true);
+    this.setPatience(listing, patience);
     memory.setUint32(listing + Header.End, record, true);
     memory.setUint32(listing + Header.Line, line, true);
     return record;

@@ -1,17 +1,18 @@
-import { PAGE_SIZE, TLB } from '../../core/layout';
+import { ADDRESS_CACHE, PAGE_SIZE } from '../../core/layout';
 import { type I32, type I64, loadI32, loadI64, ZERO } from '../../wasm/values';
 import { Access } from '../architecture';
 
 /**
- * The software TLB: a direct-mapped table for each kind of access and each privilege, so that a hit needs no check of
- * permissions. An entry holds
+ * What translated code knows of the running processor's TLB. It holds nothing that the TLB lacks, so any of it may be
+ * dropped at any time. There is a direct-mapped table for each kind of access and each privilege, so that a hit needs no
+ * check of permissions. An entry holds
  *
  *     tag    the page's last linear address, which is never 0; less 1 if the page holds translated code and the table
  *            is for writes, so that such a write misses here and is looked at by the runtime
  *     delta  the host address minus the linear address, in 32 bits
  *     list   which of the lists of filled entries it is on
  */
-const ENTRIES = 8192;
+export const ENTRIES = 8192;
 const ENTRY_SIZE = 16;
 const TABLE_SIZE = ENTRIES * ENTRY_SIZE;
 const INDEX_MASK = TABLE_SIZE - ENTRY_SIZE;
@@ -26,8 +27,8 @@ const GLOBAL = 2;
 export const MISS = -1;
 
 /** The host address of a table. */
-export function tlbTable(access: Access, user: boolean): number {
-  return TLB + TABLE_SIZE * (2 * (access === Access.Update ? Access.Write : access) + Number(user));
+export function cacheTable(access: Access, user: boolean): number {
+  return ADDRESS_CACHE + TABLE_SIZE * (2 * (access === Access.Update ? Access.Write : access) + Number(user));
 }
 
 /** The lookup as translated code does it. `entry` is `tlbEntry(address)`, plus the table if `table` is 0. */
@@ -48,14 +49,11 @@ export const lookup = {
   },
 };
 
-/** Fills and flushes the tables. A linear address comes as its two halves, because a BigInt is slow. */
-export class Tlb {
-  /** Flushing visits only the entries that were filled. */
+/** Fills and empties the tables. A linear address comes as its two halves, because a BigInt is slow. */
+export class AddressCache {
+  /** Dropping visits only the entries that were filled. */
   private local: number[] = [];
   private global: number[] = [];
-  /** Large pages are cached 4 KiB at a time, so INVLPG must know which addresses lie in one. */
-  private readonly largePages = new Set<number>();
-  private readonly largeShifts = new Set<number>();
 
   constructor(private readonly memory: DataView) {}
 
@@ -79,39 +77,30 @@ export class Tlb {
     (isGlobal ? this.global : this.local).push(entry);
   }
 
-  /** Records that the page of `2 ** shift` bytes around an address is being cached. */
-  noteLargePage(low: number, high: number, shift: number): void {
-    if (this.largePages.size > ENTRIES) this.flush();
-    this.largeShifts.add(shift);
-    this.largePages.add(largePageKey(low, high, shift));
-  }
-
-  flush(): void {
-    this.flushLocal();
-    this.drop(this.global, GLOBAL);
+  drop(): void {
+    this.dropLocal();
+    this.dropList(this.global, GLOBAL);
     this.global = [];
-    this.largePages.clear();
   }
 
   /** Spares global pages. */
-  flushLocal(): void {
-    this.drop(this.local, LOCAL);
+  dropLocal(): void {
+    this.dropList(this.local, LOCAL);
     this.local = [];
   }
 
-  flushPage(low: number, high: number): void {
-    for (const shift of this.largeShifts) {
-      if (this.largePages.has(largePageKey(low, high, shift))) return this.flush();
-    }
-    for (let table = TLB; table <= tlbTable(Access.Execute, true); table += TABLE_SIZE) {
+  /** Drops a page, and any that would take its place, from the tables for fetches or from those for data. */
+  dropPage(low: number, isFetch: boolean): void {
+    const [first, last] = isFetch ? [Access.Execute, Access.Execute] : [Access.Read, Access.Write];
+    for (let table = cacheTable(first, false); table <= cacheTable(last, true); table += TABLE_SIZE) {
       this.memory.setInt32(entryOf(table, low), 0, true);
     }
   }
 
   /** Drops the write entries of a host page, when it gets its first translation or loses its last. */
-  flushWrites(hostPage: number): void {
+  dropWrites(hostPage: number): void {
     const { memory } = this;
-    const first = tlbTable(Access.Write, false);
+    const first = cacheTable(Access.Write, false);
     for (const list of [this.local, this.global]) {
       for (const entry of list) {
         if (entry < first || entry >= first + 2 * TABLE_SIZE) continue;
@@ -121,7 +110,7 @@ export class Tlb {
     }
   }
 
-  private drop(entries: number[], list: number): void {
+  private dropList(entries: number[], list: number): void {
     for (const entry of entries) {
       this.memory.setInt32(entry, 0, true);
       this.memory.setUint8(entry + LIST, this.memory.getUint8(entry + LIST) & ~list);
@@ -131,9 +120,4 @@ export class Tlb {
 
 function entryOf(table: number, low: number): number {
   return table + ((low >>> 8) & INDEX_MASK);
-}
-
-/** Two pages may share a key, which only costs a flush. */
-function largePageKey(low: number, high: number, shift: number): number {
-  return (((high << 11) | ((low >>> shift) << (shift - 21))) ^ (high >>> 21) ^ (shift << 25)) & 0x3fff_ffff;
 }

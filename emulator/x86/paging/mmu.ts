@@ -2,23 +2,29 @@ import { hex } from '../../../messages/hex';
 import { MICROSECOND } from '../../core/clock';
 import { BOUNCE, MIB, PAGE_SIZE } from '../../core/layout';
 import { NOT_MEMORY } from '../../core/physical-memory';
-import { Access, Vector } from '../architecture';
+import { Access, Cr0, Vector } from '../architecture';
 import { Contact } from '../contacts';
 import type { Cpu } from '../cpu';
 import { Fault } from '../fault';
 import { isWrite, joinHalves, PageWalker, Privilege } from './page-walker';
 import { At } from '../state-layout';
-import { MISS, tlbTable } from './address-cache';
+import { PageFlag } from '../../core/frames';
+import { PageBit } from './page-bits';
+import { newTranslation, Tlb } from './tlb';
+import { MISS, cacheTable } from './address-cache';
 
 const OFFSET_MASK = PAGE_SIZE - 1;
 
 /** A processor's view of memory by linear address: the slow path of translated code, and the only one of the rest. */
 export class Mmu {
+  readonly tlb: Tlb;
   private readonly walker: PageWalker;
+  private readonly found = newTranslation();
   /** The physical pieces of the operand that is in the bounce buffer. */
   private readonly bounced = { first: 0, firstSize: 0, second: 0, size: 0 };
 
   constructor(private readonly cpu: Cpu) {
+    this.tlb = new Tlb(cpu.engine.addresses);
     this.walker = new PageWalker(cpu.state, cpu.engine.memory);
   }
 
@@ -31,31 +37,25 @@ export class Mmu {
    * be followed by `commit`. Nothing is written if any part faults.
    */
   locate(low: number, high: number, size: number, access: Access, privilege: Privilege, onStack = false): number {
-    const { memory, tlb, code } = this.cpu.engine;
-    const { bounced } = this;
+    const { cpu, bounced } = this;
+    const { memory, addresses } = cpu.engine;
     const firstSize = Math.min(size, PAGE_SIZE - (low & OFFSET_MASK));
     if (firstSize === size) {
-      const cached = tlb.find(tlbTable(access, privilege === Privilege.User), low, high);
+      const cached = addresses.find(cacheTable(access, privilege === Privilege.User), low, high);
       if (cached !== MISS) return cached;
     }
 
     const first = this.translate(low, high, access, privilege, onStack);
-    const host = memory.hostAddress(first, isWrite(access));
-    if (host !== NOT_MEMORY) this.cache(low, high, host, access, privilege);
+    const host = this.cache(low, high, first, access, privilege);
     let second = 0;
     if (firstSize < size) {
       const nextLow = (low + firstSize) | 0;
-      const nextHigh = nextLow === 0 && this.cpu.state.isLongMode ? (high + 1) | 0 : high;
+      const nextHigh = nextLow === 0 && cpu.state.isLongMode ? (high + 1) | 0 : high;
       second = this.translate(nextLow, nextHigh, access, privilege, onStack);
-      if (isWrite(access)) code.guestWillWrite(memory.hostAddress(second, true), size - firstSize);
-      this.announce(memory.hostAddress(second, isWrite(access)), size - firstSize, access);
+      this.announce(nextLow, nextHigh, size - firstSize, access, memory.hostAddress(second, isWrite(access)));
     }
-    if (isWrite(access)) code.guestWillWrite(host, firstSize);
-    this.announce(host, firstSize, access);
-    if (access !== Access.Execute) {
-      this.cpu.probe?.noteAccess(this.cpu, low, high, size, access);
-      this.cpu.debug.noteAccess(low, high, size, access);
-    }
+    this.announce(low, high, firstSize, access, host);
+    if (access !== Access.Execute) cpu.debug.noteAccess(low, high, size, access);
     if (host !== NOT_MEMORY && firstSize === size) return host;
 
     bounced.first = first;
@@ -101,22 +101,41 @@ export class Mmu {
     return this.cpu.engine.memory.host.subarray(at, at + size);
   }
 
-  /** Brings the page of the next instruction into the TLB, and returns whether it stays there. Only for 64-bit code. */
-  cacheCodePage(): boolean {
-    const { state, engine } = this.cpu;
-    if (!state.is64Bit) return false;
-    const low = state.word(At.rip);
-    const high = state.word(At.rip + 4);
-    this.locate(low, high, 1, Access.Execute, this.privilege);
-    return engine.tlb.find(state.word(At.executeTlb), low, high) !== MISS;
+  /**
+   * The host address of the next instruction, or NOT_MEMORY. It raises the fault that the fetch would, but reads
+   * nothing. The page is in the address cache afterwards, unless it is watched.
+   */
+  locateCode(): number {
+    const { state } = this.cpu;
+    const { privilege } = this;
+    const low = (state.word(At.rip) + state.word(At.codeBase)) | 0;
+    const high = state.is64Bit ? state.word(At.rip + 4) : 0;
+    return this.cache(
+      low,
+      high,
+      this.translate(low, high, Access.Execute, privilege, false),
+      Access.Execute,
+      privilege,
+    );
   }
 
-  /** The host address, if the TLB has it. This neither faults nor marks a page as accessed. */
-  cachedAddress(address: bigint, access: Access): number | undefined {
+  /** The host address of code, if the address cache has it. */
+  cachedCode(address: bigint): number | undefined {
     const { state, engine } = this.cpu;
-    const table = tlbTable(access, state.cpl === 3);
-    const host = engine.tlb.find(table, lowHalf(address), state.isLongMode ? highHalf(address) : 0);
+    const host = engine.addresses.find(state.word(At.fetchTable), lowHalf(address), this.highHalf(address));
     return host === MISS ? undefined : host;
+  }
+
+  /** The host address that an access would reach, if it would reach memory. The guest cannot tell that it was asked. */
+  peek(address: bigint, access: Access): number | undefined {
+    try {
+      const physical = this.translate(lowHalf(address), this.highHalf(address), access, this.privilege, false, false);
+      const host = this.cpu.engine.memory.hostAddress(physical, isWrite(access));
+      return host === NOT_MEMORY ? undefined : host;
+    } catch (error) {
+      if (error instanceof Fault) return undefined;
+      throw error;
+    }
   }
 
   /** Throws the fault that the access would raise. */
@@ -125,39 +144,87 @@ export class Mmu {
   }
 
   locateAddress(address: bigint, size: number, access: Access, privilege = this.privilege, onStack = false): number {
-    const high = this.cpu.state.isLongMode ? highHalf(address) : 0;
-    return this.locate(lowHalf(address), high, size, access, privilege, onStack);
+    return this.locate(lowHalf(address), this.highHalf(address), size, access, privilege, onStack);
   }
 
   invalidatePage(address: bigint): void {
-    this.cpu.engine.tlb.flushPage(lowHalf(address), highHalf(address));
+    this.tlb.flushPage(lowHalf(address), highHalf(address));
+    this.cpu.board.tell.invalidation?.(this.cpu, address);
   }
 
-  private translate(low: number, high: number, access: Access, privilege: Privilege, onStack: boolean): number {
-    const unused = 64 - this.cpu.state.linearAddressBits;
+  flush(what: 'all' | 'local'): void {
+    if (what === 'all') this.tlb.flush();
+    else this.tlb.flushLocal();
+    this.cpu.board.tell.invalidation?.(this.cpu);
+  }
+
+  private highHalf(address: bigint): number {
+    return this.cpu.state.isLongMode ? highHalf(address) : 0;
+  }
+
+  /** Returns the physical address, and leaves its page in `found`. */
+  private translate(
+    low: number,
+    high: number,
+    access: Access,
+    privilege: Privilege,
+    onStack: boolean,
+    isReal = true,
+  ): number {
+    const { found, cpu } = this;
+    const unused = 64 - cpu.state.linearAddressBits;
     if ((high << unused) >> unused !== high) {
       const reason = `the address ${hex(joinHalves(low, high))} is not canonical`;
       throw new Fault(onStack ? Vector.StackFault : Vector.GeneralProtection, 0, reason);
     }
-    const address = this.walker.translate(low, high, access, privilege);
-    return this.cpu.engine.memory.isA20Open ? address : address - (address & MIB);
+    if (cpu.state.cr0 & Cr0.PG) {
+      this.findPage(low, high, access, privilege, isReal);
+    } else {
+      found.frame = (low & ~OFFSET_MASK) >>> 0;
+      found.bits = 0;
+    }
+    const address = found.frame + (low & OFFSET_MASK);
+    return cpu.engine.memory.isA20Open ? address : address - (address & MIB);
   }
 
-  private announce(host: number, size: number, access: Access): void {
-    if (host === NOT_MEMORY) this.cpu.contacts.note(Contact.Device);
-    else if (access !== Access.Execute) this.cpu.accessListener?.note(host, size, access);
+  /** An entry that would fault, or a clean one that is written through, is looked up again in the page tables. */
+  private findPage(low: number, high: number, access: Access, privilege: Privilege, isReal: boolean): void {
+    const { found, tlb, walker } = this;
+    const isFetch = access === Access.Execute;
+    if (tlb.find(low, high, isFetch, found)) {
+      if ((found.bits & PageBit.Dirty || !isWrite(access)) && !walker.refusal(found.bits, access, privilege)) return;
+      if (isReal) tlb.remove(low, high, isFetch);
+    }
+    walker.walk(low, high, access, privilege, found, isReal);
+    if (isReal) tlb.add(low, high, isFetch, found);
   }
 
-  private cache(low: number, high: number, host: number, access: Access, privilege: Privilege): void {
-    const { tlb, code } = this.cpu.engine;
-    const { isCacheable, isGlobal, pageShift } = this.walker;
-    if (!isCacheable || this.cpu.debug.watchesPage(low, high, access)) return;
-    if (this.cpu.probe?.watchesPage(low, high, access)) return;
-    if (access !== Access.Execute && this.cpu.accessListener?.hearsAll) return;
-    if (pageShift > 12) tlb.noteLargePage(low, high, pageShift);
-    const user = privilege === Privilege.User;
-    tlb.fill(tlbTable(access, user), low, high, host, isGlobal, isWrite(access) && code.hasCodeIn(host));
-    if (isWrite(access)) tlb.fill(tlbTable(Access.Read, user), low, high, host, isGlobal, false);
+  private announce(low: number, high: number, size: number, access: Access, host: number): void {
+    const { cpu } = this;
+    if (host === NOT_MEMORY) {
+      cpu.prepareToStop();
+      cpu.contacts.note(Contact.Device);
+    } else if (isWrite(access)) {
+      cpu.engine.code.guestWillWrite(cpu, host, size);
+    }
+    if (access !== Access.Execute) cpu.board.tell.access?.(cpu, low, high, size, access, host);
+  }
+
+  /** Returns the host address of the access that has just been translated. */
+  private cache(low: number, high: number, physical: number, access: Access, privilege: Privilege): number {
+    const { cpu } = this;
+    const { addresses, memory } = cpu.engine;
+    const { bits } = this.found;
+    const host = memory.hostAddress(physical, isWrite(access));
+    if (host === NOT_MEMORY || cpu.debug.watchesPage(low, high, access)) return host;
+    if (access !== Access.Execute) {
+      if (this.walker.isUnderSmap(bits, privilege) || cpu.board.tell.watchesPage?.(cpu, low, high, access)) return host;
+    }
+    const [user, isGlobal] = [privilege === Privilege.User, (bits & PageBit.Global) !== 0];
+    const guardsCode = isWrite(access) && memory.frames.has(host, PageFlag.Code);
+    addresses.fill(cacheTable(access, user), low, high, host, isGlobal, guardsCode);
+    if (isWrite(access)) addresses.fill(cacheTable(Access.Read, user), low, high, host, isGlobal, false);
+    return host;
   }
 }
 

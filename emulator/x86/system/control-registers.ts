@@ -31,7 +31,7 @@ export function writeControlRegister(cpu: Cpu, number: bigint, value: bigint): v
   else cpu.apic.taskPriority = Number(value) << 4;
 }
 
-export function writeCr0({ state, engine }: Cpu, written: number): void {
+export function writeCr0({ state, mmu }: Cpu, written: number): void {
   const value = (written & CR0_BITS) | Cr0.ET;
   const changed = state.cr0 ^ value;
   if (value & Cr0.PG && !(value & Cr0.PE)) throw generalProtection('CR0.PG needs CR0.PE');
@@ -46,17 +46,17 @@ export function writeCr0({ state, engine }: Cpu, written: number): void {
     state.efer &= ~Efer.LMA;
   }
   state.cr0 = value;
-  if (changed & CR0_PAGING) engine.tlb.flush();
+  if (changed & CR0_PAGING) mmu.flush('all');
 }
 
 function writeCr3(cpu: Cpu, value: number): void {
-  const { state, engine, board } = cpu;
+  const { state, mmu, board } = cpu;
   if (value !== state.cr3) cpu.previousCr3 = { value: state.cr3, until: board.clock.now, changedNear: state.rip };
   state.cr3 = value;
-  engine.tlb.flushLocal();
+  mmu.flush('local');
 }
 
-function writeCr4({ state, engine }: Cpu, value: number): void {
+function writeCr4({ state, mmu }: Cpu, value: number): void {
   const changed = state.cr4 ^ value;
   if (value & ~CR4_BITS) {
     throw generalProtection(
@@ -66,5 +66,5 @@ function writeCr4({ state, engine }: Cpu, value: number): void {
   if (state.isLongMode && changed & (Cr4.PAE | Cr4.LA57))
     throw generalProtection('CR4.PAE and LA57 are fixed in long mode');
   state.cr4 = value;
-  if (changed & CR4_PAGING) engine.tlb.flush();
+  if (changed & CR4_PAGING) mmu.flush('all');
 }

@@ -1,70 +1,10 @@
+import { concat, latin1Bytes } from '../../../formats/bytes';
 import { LINEAR_ADDRESS_BITS, PHYSICAL_ADDRESS_BITS, Reg } from '../architecture';
 import type { Cpu } from '../cpu';
 
-/** Family 6, model 6: no real 64-bit processor, so that no kernel applies one's quirks. */
-export const SIGNATURE = 0x663;
-
 const VENDOR = 'GenuineIntel';
-const BRAND = 'osdev x86-64-v2 processor @ 1.00GHz';
 const HYPERVISOR = 'osdev';
 const MEGAHERTZ = 1000;
-
-/** Feature bits by their place. A name that iced-x86 has for a set of instructions makes those available. */
-const FEATURES = {
-  basicEdx: {
-    FPU: 0,
-    DE: 2,
-    PSE: 3,
-    TSC: 4,
-    MSR: 5,
-    PAE: 6,
-    MCE: 7,
-    CX8: 8,
-    APIC: 9,
-    SEP: 11,
-    MTRR: 12,
-    PGE: 13,
-    MCA: 14,
-    CMOV: 15,
-    PAT: 16,
-    PSE36: 17,
-    CLFSH: 19,
-    MMX: 23,
-    FXSR: 24,
-    SSE: 25,
-    SSE2: 26,
-  },
-  basicEcx: {
-    SSE3: 0,
-    SSSE3: 9,
-    CMPXCHG16B: 13,
-    SSE4_1: 19,
-    SSE4_2: 20,
-    X2APIC: 21,
-    POPCNT: 23,
-    TSC_DEADLINE: 24,
-    RDRAND: 30,
-    HYPERVISOR: 31,
-  },
-  powerEax: { ARAT: 2 },
-  structuredEbx: { FSGSBASE: 0, SMEP: 7, ERMS: 9, SMAP: 20 },
-  structuredEcx: { UMIP: 2, LA57: 16 },
-  structuredEdx: { ARCH_CAPABILITIES: 29 },
-  extendedEcx: { LAHF: 0, PREFETCHW: 8 },
-  extendedEdx: { SYSCALL: 11, NX: 20, PAGE_1GB: 26, RDTSCP: 27, X64: 29 },
-  invariantEdx: { INVARIANT_TSC: 8 },
-};
-
-/** What every such processor has, without a bit for it. */
-const BASELINE = 'INTEL8086 INTEL186 INTEL286 INTEL386 INTEL486 FPU287 FPU387 CPUID MULTIBYTENOP PAUSE RDPMC'.split(
-  ' ',
-);
-
-const claimed = new Set([...BASELINE, ...Object.values(FEATURES).flatMap(Object.keys)]);
-
-export function hasFeature(name: string): boolean {
-  return claimed.has(name);
-}
 
 const LAST_BASIC_LEAF = 0x16;
 const LAST_EXTENDED_LEAF = 0x8000_0008;
@@ -80,6 +20,7 @@ export function cpuid(cpu: Cpu): void {
 }
 
 function leafOf(cpu: Cpu, leaf: number, subleaf: number): Leaf {
+  const { name, signature, features } = cpu.model;
   const CACHE_LINE_QUADWORDS = 8;
   switch (leaf) {
     case 0: {
@@ -88,10 +29,10 @@ function leafOf(cpu: Cpu, leaf: number, subleaf: number): Leaf {
     }
     case 1:
       return [
-        SIGNATURE,
+        signature,
         (cpu.apic.id << 24) | (1 << 16) | (CACHE_LINE_QUADWORDS << 8),
-        bits(FEATURES.basicEcx),
-        bits(FEATURES.basicEdx) & ~(cpu.apic.isEnabled ? 0 : 1 << FEATURES.basicEdx.APIC),
+        bits(features.basicEcx),
+        bits(features.basicEdx) & ~(cpu.apic.isEnabled ? 0 : 1 << features.basicEdx.APIC),
       ];
     case 2:
       // One round, whose only descriptor says to ask leaf 4.
@@ -99,10 +40,10 @@ function leafOf(cpu: Cpu, leaf: number, subleaf: number): Leaf {
     case 4:
       return cacheLeaf(subleaf);
     case 6:
-      return [bits(FEATURES.powerEax), 0, 0, 0];
+      return [bits(features.powerEax), 0, 0, 0];
     case 7:
       if (subleaf !== 0) return [0, 0, 0, 0];
-      return [0, bits(FEATURES.structuredEbx), bits(FEATURES.structuredEcx), bits(FEATURES.structuredEdx)];
+      return [0, bits(features.structuredEbx), bits(features.structuredEcx), bits(features.structuredEdx)];
     case 0xb:
       // Each processor is a package with one core and one thread.
       return [0, subleaf < 2 ? 1 : 0, (subleaf < 2 ? (subleaf + 1) << 8 : 0) | (subleaf & 0xff), cpu.apic.id];
@@ -118,13 +59,13 @@ function leafOf(cpu: Cpu, leaf: number, subleaf: number): Leaf {
     case 0x8000_0000:
       return [LAST_EXTENDED_LEAF, 0, 0, 0];
     case 0x8000_0001:
-      return [0, 0, bits(FEATURES.extendedEcx), bits(FEATURES.extendedEdx)];
+      return [0, 0, bits(features.extendedEcx), bits(features.extendedEdx)];
     case 0x8000_0002:
     case 0x8000_0003:
     case 0x8000_0004:
-      return text(BRAND.slice(16 * (leaf - 0x8000_0002)));
+      return text(`osdev ${name} processor @ 1.00GHz`.slice(16 * (leaf - 0x8000_0002)));
     case 0x8000_0007:
-      return [0, 0, 0, bits(FEATURES.invariantEdx)];
+      return [0, 0, 0, bits(features.invariantEdx)];
     case LAST_EXTENDED_LEAF:
       return [(LINEAR_ADDRESS_BITS << 8) | PHYSICAL_ADDRESS_BITS, 0, 0, 0];
     default:
@@ -150,7 +91,6 @@ function bits(features: Record<string, number>): number {
 }
 
 function text(characters: string): Leaf {
-  const bytes = Buffer.alloc(16);
-  bytes.write(characters, 'latin1');
-  return [bytes.readInt32LE(0), bytes.readInt32LE(4), bytes.readInt32LE(8), bytes.readInt32LE(12)];
+  const words = new DataView(concat([latin1Bytes(characters)], 16).buffer);
+  return [words.getInt32(0, true), words.getInt32(4, true), words.getInt32(8, true), words.getInt32(12, true)];
 }

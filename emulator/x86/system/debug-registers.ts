@@ -36,7 +36,7 @@ interface Breakpoint {
 const LENGTHS = [1n, 2n, 8n, 4n];
 
 /**
- * DR0 to DR7 (SDM volume 3, chapter 18). A page with a breakpoint is kept out of the TLB, so that its accesses come by
+ * DR0 to DR7 (SDM volume 3, chapter 18). A page with a breakpoint is kept out of the address cache, so that its accesses come by
  * here and others run at full speed.
  */
 export class DebugRegisters {
@@ -85,7 +85,7 @@ export class DebugRegisters {
 
   watchesPage(low: number, high: number, access: Access): boolean {
     if (!this.hasBreakpoints) return false;
-    // A write also fills the TLB for reads, and every breakpoint on reads is one on writes.
+    // A write also fills the cache for reads, and every breakpoint on reads is one on writes.
     return this.matches(joinHalves(low & ~0xfff, high), 4096, access) !== 0;
   }
 
@@ -129,7 +129,7 @@ export class DebugRegisters {
 
   private noteHits(hits: number): void {
     if (!hits) return;
-    this.cpu.engine.restartAsStep();
+    this.cpu.stopAfterInstruction();
     this.due |= hits;
   }
 
@@ -165,6 +165,6 @@ export class DebugRegisters {
       const start = address & -length;
       return [{ bit: 1 << number, condition, start, end: start + length }];
     });
-    if (this.hasBreakpoints) this.cpu.engine.tlb.flush();
+    if (this.hasBreakpoints) this.cpu.engine.addresses.drop();
   }
 }

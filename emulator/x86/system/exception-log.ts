@@ -6,7 +6,7 @@ import { At } from '../state-layout';
 import type { Interrupt } from './interrupts';
 
 /** What a processor was doing at one moment. */
-export interface Context {
+export interface CpuContext {
   /** The linear address of the next instruction. */
   readonly address: bigint;
   /** By `Reg`. */
@@ -25,7 +25,7 @@ export interface Exception {
   /** The first, and those that came of delivering it. None for INT n, or for a device's interrupt. */
   readonly faults: readonly Fault[];
   readonly isSoftware: boolean;
-  readonly interrupted: Context;
+  readonly interrupted: CpuContext;
   /** Where the return address was pushed. */
   readonly frame: bigint;
   readonly returnAddress: bigint;
@@ -79,12 +79,12 @@ export class ExceptionLog {
 }
 
 /** Whether code runs on the stack of an exception's handler, below its frame. */
-export function mayBeHandling({ frame }: Exception, { registers, cpl }: Context): boolean {
+export function mayBeHandling({ frame }: Exception, { registers, cpl }: CpuContext): boolean {
   const depth = frame - registers[Reg.RSP];
   return cpl < 3 && depth >= -ERROR_CODE_SIZE && depth < MAX_HANDLER_STACK;
 }
 
-export function contextOf(state: State): Context {
+export function contextOf(state: State): CpuContext {
   const { view, codeAddress: address, rflags, cr3, cpl } = state;
   const start = view.byteOffset + At.registers;
   const registers = new BigUint64Array(view.buffer.slice(start, start + REGISTER_BYTES));

@@ -1,5 +1,5 @@
-import { Flag, Vector } from '../architecture';
-import { Activity, type Cpu } from '../cpu';
+import { Activity, Flag, Vector } from '../architecture';
+import type { Cpu } from '../cpu';
 import { Fault } from '../fault';
 import { enterHandler, type Interrupt } from './interrupts';
 

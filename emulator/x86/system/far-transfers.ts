@@ -34,6 +34,7 @@ export function returnFar(cpu: Cpu, operandSize: bigint, parameterBytes: bigint)
 export function returnFromInterrupt(cpu: Cpu, operandSize: bigint): void {
   const { state } = cpu;
   const size = Number(operandSize);
+  cpu.board.tell.interruptReturn?.(cpu);
   cpu.nmiBlocked = cpu.servingInterrupt = false;
   cpu.exceptions.leave();
   state.setWord(At.awaitsReturn, 0);

@@ -139,11 +139,11 @@ export class Msrs {
   }
 
   private writeEfer(value: bigint): boolean {
-    const { state, engine } = this.cpu;
+    const { state, mmu } = this.cpu;
     if (value & ~BigInt(Efer.SCE | Efer.LME | Efer.LMA | Efer.NXE)) return false;
     const efer = (Number(value) & ~Efer.LMA) | (state.efer & Efer.LMA);
     if ((efer ^ state.efer) & Efer.LME && state.cr0 & Cr0.PG) return false;
-    if ((efer ^ state.efer) & Efer.NXE) engine.tlb.flush();
+    if ((efer ^ state.efer) & Efer.NXE) mmu.flush('all');
     state.efer = efer;
     return true;
   }

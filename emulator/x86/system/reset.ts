@@ -1,15 +1,14 @@
 import { Attribute, Cr0, Reg, Seg } from '../architecture';
 import type { Cpu } from '../cpu';
 import { Mxcsr } from '../float/control-bits';
-import { resetX87 } from '../instructions/x87/unit';
+import { resetX87 } from '../float/x87-unit';
 import { At } from '../state-layout';
-import { SIGNATURE } from './cpuid';
 import { SystemType } from './descriptors';
 
 const REAL_MODE_LIMIT = 0xffff;
 
 /** The state after INIT (SDM volume 3, table 9-1), about to run the firmware's reset vector. */
-export function initialize({ state, debug, engine }: Cpu): void {
+export function initialize({ state, debug, mmu, model }: Cpu): void {
   const segment = (attributes: number) => ({ selector: 0, base: 0n, limit: REAL_MODE_LIMIT, attributes });
   state.clear();
   state.cr0 = Cr0.CD | Cr0.NW | Cr0.ET;
@@ -21,12 +20,12 @@ export function initialize({ state, debug, engine }: Cpu): void {
   state.setSegment(Seg.TR, segment(Attribute.Present | SystemType.BusyTss));
   state.gdtr = state.idtr = { base: 0n, limit: REAL_MODE_LIMIT };
   state.rip = 0xfff0n;
-  state.setRegister(Reg.RDX, SIGNATURE);
+  state.setRegister(Reg.RDX, model.signature);
   resetX87(state);
   state.setWord(At.mxcsr, Mxcsr.Default);
   state.updateMode();
   debug.reset();
-  engine.tlb.flush();
+  mmu.flush('all');
 }
 
 /** Where a start-up IPI sends a processor. */

@@ -36,7 +36,7 @@ export function switchTask(cpu: Cpu, selector: number, cause: SwitchCause, error
   const traps = layout === TSS32 && (mmu.read(task.base + TRAP_FIELD, 1, Privilege.Implicit) & 1n) !== 0n;
   if (layout === TSS32 && state.cr0 & Cr0.PG) {
     state.cr3 = Number(mmu.read(task.base + CR3_FIELD, 4, Privilege.Implicit));
-    cpu.engine.tlb.flushLocal();
+    mmu.flush('local');
   }
 
   cpu.commitInstruction();

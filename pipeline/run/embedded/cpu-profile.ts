@@ -3,7 +3,7 @@ import type { Cpu } from '../../../emulator/x86/cpu';
 import { contextOf } from '../../../emulator/x86/system/exception-log';
 import { AddressSpace } from '../../../emulator/inspect/address-space';
 import { type KnownCode, newKnownCode, siteOf, type StackFrame, unwind } from '../../../emulator/inspect/unwind';
-import type { Machine, TurnListener } from '../../../emulator/machine/machine';
+import type { Machine } from '../../../emulator/machine/machine';
 import { Symbolizer } from '../../../emulator/inspect/kernel/symbolizer';
 import type { LiveSymbols } from './live-symbols';
 
@@ -32,28 +32,15 @@ interface ProfileNode {
 }
 
 /** Samples call stacks by instruction count. As JSON it is a .cpuprofile, which Chrome and speedscope open. */
-export class CpuProfile implements TurnListener {
-  longestTurn = shortestInterval;
+export class CpuProfile {
   private readonly samples: Sample[] = [];
   private readonly knownCode: KnownCode = newKnownCode();
-  private machine: Machine | undefined;
   private due = shortestInterval;
 
   constructor(private readonly symbols: LiveSymbols) {}
 
   attach(machine: Machine): void {
-    this.machine = machine;
-    machine.turnListener = this;
-  }
-
-  afterTurn(cpu: Cpu): void {
-    const position = this.machine?.instructions ?? 0;
-    if (position >= this.due) {
-      this.samples.push({ processor: cpu.apic.id, position, ...this.stackOf(cpu) });
-      const interval = Math.max(shortestInterval, position / intervalsInRun);
-      this.due = position + Math.ceil(interval * (0.5 + ((this.samples.length * goldenRatio) % 1)));
-    }
-    this.longestTurn = this.due - position;
+    machine.observe({ allowance: (cpu) => this.sampleIfDue(cpu, machine.instructions) });
   }
 
   toJSON() {
@@ -77,6 +64,16 @@ export class CpuProfile implements TurnListener {
       endTime: times.at(-1),
       timeDeltas: times.slice(1).map((time, index) => time - times[index]),
     };
+  }
+
+  /** Returns how far off the next sample is. */
+  private sampleIfDue(cpu: Cpu, position: number): number {
+    if (position >= this.due) {
+      this.samples.push({ processor: cpu.apic.id, position, ...this.stackOf(cpu) });
+      const interval = Math.max(shortestInterval, position / intervalsInRun);
+      this.due = position + Math.ceil(interval * (0.5 + ((this.samples.length * goldenRatio) % 1)));
+    }
+    return this.due - position;
   }
 
   private stackOf(cpu: Cpu): Pick<Sample, 'frames' | 'foreign'> {

@@ -1,22 +1,9 @@
 import { setImmediate } from 'node:timers/promises';
-import { SECOND } from '../../../emulator/core/clock';
-import type { HostInput } from '../../../emulator/machine/host-input';
-import type { Machine } from '../../../emulator/machine/machine';
-import type { Stop } from '../../../emulator/boards/pc';
-import { isAtRest } from '../../../emulator/machine/waiting/rest';
-import type { RunRequest, OperatorTurn } from '../runner';
-
-/** A machine, or a debugger's hold on one. */
-export interface Drivable {
-  readonly machine: Machine;
-  /** The past is gone through at full speed, and takes no new input. */
-  readonly isReplaying?: boolean;
-  advance(wallTime?: number): Stop | undefined;
-  receive(input: HostInput): void;
-}
+import { type HostInput, isAtRest, type Machine, SECOND } from '../../../emulator';
+import type { OperatorTurn, RunRequest } from '../runner';
 
 /** Advances a machine until it ends or `isDone`. */
-export type Drive = (target: Drivable, isDone: () => boolean, backlog: RunRequest['backlog']) => Promise<void>;
+export type Drive = (machine: Machine, isDone: () => boolean, backlog: RunRequest['backlog']) => Promise<void>;
 
 /** How long the machine runs before timers, sockets and signals get their turn. */
 export const turnMilliseconds = 20;
@@ -26,8 +13,8 @@ export async function nextTurn(backlog: RunRequest['backlog']): Promise<void> {
   await backlog?.();
 }
 
-export const driveAtFullSpeed: Drive = async (target, isDone, backlog) => {
-  for (let turnEnds = 0; !isDone() && !target.advance();) {
+export const driveAtFullSpeed: Drive = async (machine, isDone, backlog) => {
+  for (let turnEnds = 0; !isDone() && !machine.advance();) {
     if (performance.now() < turnEnds) continue;
     await nextTurn(backlog);
     turnEnds = performance.now() + turnMilliseconds;
@@ -36,12 +23,21 @@ export const driveAtFullSpeed: Drive = async (target, isDone, backlog) => {
 
 /** Gives a script its turns while the machine stands still, so that the run repeats. Its input takes back a rest. */
 export function driveWithScript(operate: (turn: OperatorTurn) => Promise<boolean>): Drive {
-  return async ({ machine: { pc }, advance, receive }, isDone, backlog) => {
-    const controls = { send: receive, picture: () => pc.display.picture(), text: () => pc.display.text() };
-    for (let turnEnds = 0; !isDone() && !pc.stopped;) {
-      const stop = advance();
-      if (isDone() || (stop && !isAtRest(stop))) return;
-      await operate({ ...controls, seconds: pc.clock.now / SECOND, isAtRest: stop !== undefined });
+  // A debugger may stop the drive between a round and the turn that is due after it.
+  let isDue = false;
+  return async (machine, isDone, backlog) => {
+    if (machine.isReplay) return driveAtFullSpeed(machine, isDone, backlog);
+    const { pc } = machine;
+    const send = (input: HostInput) => machine.receive(input);
+    const controls = { send, picture: () => pc.display.picture(), text: () => pc.display.text() };
+    for (let turnEnds = 0; !isDone();) {
+      if (isDue && (!pc.stopped || isAtRest(pc.stopped))) {
+        await operate({ ...controls, seconds: pc.clock.now / SECOND, isAtRest: pc.stopped !== undefined });
+      }
+      isDue = false;
+      if (isDone() || (pc.stopped && machine.isBetweenRounds)) return;
+      machine.advance();
+      isDue = machine.isBetweenRounds;
       if (performance.now() < turnEnds) continue;
       await nextTurn(backlog);
       turnEnds = performance.now() + turnMilliseconds;

@@ -21,7 +21,7 @@ export async function withNetwork(
   const file = pcap === undefined ? undefined : new LiveFile(pcap);
   file?.append(pcapHeader());
   const onMachine = (machine: Machine) => {
-    const { clock, network } = machine.pc;
+    const { clock } = machine.pc;
     machine.observe({
       frame(bytes, sender) {
         file?.failed.throwIfAborted();
@@ -29,7 +29,7 @@ export async function withNetwork(
         if (sender === 'guest') request.onFrame?.(asBuffer(bytes));
       },
     });
-    request.onLink?.((frame) => network?.sendToGuest(frame));
+    request.onLink?.((frame) => machine.receive({ kind: 'frame', bytes: new Uint8Array(frame) }));
     request.onMachine?.(machine);
   };
   return run({ ...request, onMachine }, cards).finally(() => file?.close());

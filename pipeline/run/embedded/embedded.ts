@@ -4,7 +4,6 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import {
   type DiskOptions,
   type FirmwareFactory,
-  type HostInput,
   isAtRest,
   loadFirmware,
   loadMachine,
@@ -21,7 +20,7 @@ import { readExecutable } from '../../image/reading/file-kind';
 import { descriptorSource, withFileSource } from '../../host/file-source';
 import { bootDrives } from '../boot-drives';
 import { DebugConsole } from './debug-console';
-import { driveAtFullSpeed, driveWithScript } from './driver';
+import { type Drive, driveAtFullSpeed, driveWithScript } from './driver';
 import { diskOfFolder } from '../folder-disk';
 import type { RunEnd, Runner, RunRequest } from '../runner';
 
@@ -69,51 +68,48 @@ async function runWith(
   firmware: FirmwareFactory,
   devices: Pick<MachineOptions, 'disks' | 'cards'>,
 ): Promise<RunEnd> {
-  const { onNotice, signal, input } = request;
+  const { onNotice, signal, input, gdb } = request;
   // Output is passed on at points that the guest decides, not the host's clock, so that a run that `until` ends repeats.
   const output: number[] = [];
-  const flush = () => {
-    if (output.length > 0) request.onSerial(Uint8Array.from(output.splice(0)));
-    if (signal.aborted) machine.pc.endSlice();
-  };
-  const onSerial = (byte: number) => output.push(byte) && byte === NEWLINE && flush();
+  const flush = () => output.length > 0 && request.onSerial(Uint8Array.from(output.splice(0)));
   const debugConsole = new DebugConsole(onNotice);
-  const remarks: Observer = {
+  const listener: Observer = {
+    serial: (byte) => output.push(byte) && byte === NEWLINE && flush(),
+    round: flush,
     debugConsole: (byte) => debugConsole.write(byte),
     finding: ({ message }) => onNotice(message),
+    erase: () => request.loaderWatch?.see(machine.pc.display.text()),
   };
   const attended = request.onControls && { date: new Date().setUTCMilliseconds(0) };
-  const options = { ...request, firmware, ...devices, ...attended };
   const unattended = request.operate ? driveWithScript(request.operate) : driveAtFullSpeed;
-  const drive = attended ? (await import('./wall-clock')).driveOnWallClock(request) : unattended;
-  if (request.gdb) {
-    const { runUnderGdb } = await import('./gdb-server');
-    return endOf(await runUnderGdb(request.gdb, request, options, remarks, drive).finally(() => debugConsole.flush()));
-  }
-  const machine: Machine = new (await loadMachine())(options, remarks, { serial: onSerial });
-  const receive = (input: HostInput) => machine.receive(input);
-  const receiveSerial = (bytes: Uint8Array) => receive({ kind: 'serial', bytes });
-  const advance = (wallTime?: number) => {
-    const stop = machine.advance(wallTime);
-    flush();
-    return stop;
-  };
+  const driver = attended ? (await import('./wall-clock')).driveOnWallClock(request) : unattended;
+  const drive: Drive = (...parameters) => driver(...parameters).then(() => void flush());
 
-  machine.observe({ erase: () => request.loaderWatch?.see(machine.pc.display.text()) });
+  let machine: Machine = new (await loadMachine())({ ...request, firmware, ...devices, ...attended }, listener);
+  const adopt = (successor: Machine) => {
+    (machine = successor).observe(listener);
+    request.onMachine?.(machine);
+  };
+  const hold = () => machine.hold();
+  const receive = (bytes: Uint8Array) => machine.receive({ kind: 'serial', bytes });
   request.onMachine?.(machine);
+  signal.addEventListener('abort', hold);
   if (input && !attended) {
-    input.on('data', receiveSerial);
+    input.on('data', receive);
     // From the next turn on the stream flows, so an answer to the guest arrives before its next instruction.
     await nextTurn();
   }
   try {
     const mayTakeInput = () => !signal.aborted && isAtRest(machine.pc.stopped) && machine.listensToSerial;
-    do await drive({ machine, advance, receive }, () => signal.aborted, request.backlog);
-    while (mayTakeInput() && (await request.awaitInput?.()));
+    if (gdb) await (await import('./gdb-server')).runUnderGdb(gdb, request, machine, drive, adopt);
+    else await drive(machine, () => signal.aborted, request.backlog);
+    while (mayTakeInput() && (await request.awaitInput?.()))
+      await drive(machine, () => signal.aborted, request.backlog);
     return endOf(machine, request.skipsScreen);
   } finally {
     debugConsole.flush();
-    input?.off('data', receiveSerial);
+    signal.removeEventListener('abort', hold);
+    input?.off('data', receive);
   }
 }
 

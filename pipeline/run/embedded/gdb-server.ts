@@ -2,22 +2,21 @@ import { EventEmitter, once } from 'node:events';
 import { createServer, type Server, type Socket } from 'node:net';
 import { encodePacket, INTERRUPT, PacketReader } from '../../../emulator/inspect/gdb/packets';
 import { GdbSession } from '../../../emulator/inspect/gdb/session';
-import type { Observer } from '../../../emulator/x86/observer';
-import { Machine, type MachineOptions } from '../../../emulator/machine/machine';
+import type { Machine } from '../../../emulator';
 import { OsdevError } from '../../../messages/osdev-error';
 import { loopback } from '../../host/loopback';
 import type { Drive } from './driver';
 import { waitingForGdb } from '../gdb-port';
 import type { GdbRequest, RunRequest } from '../runner';
 
-/** Waits for GDB and lets it drive the machine. Once it has left, the machine runs to its end, and is returned. */
+/** Waits for GDB and lets it drive the machine. Once it has left, the machine runs to its end. */
 export async function runUnderGdb(
   { port, bits, runsAtOnce, successExitCode }: GdbRequest,
   request: RunRequest,
-  options: MachineOptions,
-  remarks: Observer,
+  machine: Machine,
   drive: Drive,
-): Promise<Machine> {
+  adopt: (machine: Machine) => void,
+): Promise<void> {
   const { signal, backlog } = request;
   const server = await listen(port);
   let connection: Connection | undefined;
@@ -42,32 +41,18 @@ export async function runUnderGdb(
     });
     signal.addEventListener('abort', resolve);
   });
-  let shown = 0;
-  const start = () => {
-    // A replay does not print again what has been printed.
-    let sent = 0;
-    const onSerial = (byte: number) => {
-      if (++sent <= shown) return;
-      shown = sent;
-      request.onSerial(Uint8Array.of(byte));
-    };
-    const machine = new Machine(options, remarks, { serial: onSerial });
-    request.onMachine?.(machine);
-    return machine;
-  };
+  const run = (machine: Machine, isDone: () => boolean) => drive(machine, () => signal.aborted || isDone(), backlog);
   try {
-    const session = new GdbSession({
+    const session = new GdbSession(machine, {
       bits,
       successExitCode,
-      canReplay: !options.cards && !options.disks.some(({ persist }) => persist),
-      start,
-      run: (debuggee, isDone) =>
-        drive(debuggee, () => signal.aborted || connection?.isInterrupted || isDone(), backlog),
+      adopt,
+      run: (machine, isDone) => run(machine, () => connection?.isInterrupted || isDone()),
       send: (packet) => connection?.send(packet),
     });
     if (runsAtOnce) {
       request.onNotice(`GDB can stop the machine with: target remote ${loopback}:${port}`);
-      await drive(session.debuggee, () => signal.aborted || connection !== undefined, backlog);
+      await run(machine, () => connection !== undefined);
     }
     // A machine that hangs is what one attaches to, so it waits too.
     const { outcome = 'halt' } = session.machine.pc.stopped ?? {};
@@ -78,8 +63,7 @@ export async function runUnderGdb(
     for (let packet; !session.isOver && !signal.aborted && (packet = await connection?.next()) !== undefined;)
       await session.handle(packet);
     session.detach();
-    await drive(session.debuggee, () => signal.aborted, backlog);
-    return session.machine;
+    await run(session.machine, () => false);
   } finally {
     server.close();
     for (const caller of [...callers, connection]) caller?.close();

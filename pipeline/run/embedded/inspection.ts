@@ -19,14 +19,13 @@ export interface InspectionFlags {
 
 interface Circumstances {
   emulator: string;
-  isDebugged: boolean;
   symbols: Elf | undefined;
   /** Takes the lines of a trace that has no file. */
   onTrace(lines: string): void;
 }
 
 /** What watches a run from inside. Its files are finished by `close`, or when the user ends the process. */
-export function inspect(flags: InspectionFlags, { emulator, isDebugged, symbols, onTrace }: Circumstances) {
+export function inspect(flags: InspectionFlags, { emulator, symbols, onTrace }: Circumstances) {
   const { traceFile, cpuProfile, trace: items = traceFile === undefined ? undefined : 'interrupts,ports' } = flags;
   if (emulator !== 'embedded') {
     throw new OsdevError(
@@ -34,12 +33,11 @@ export function inspect(flags: InspectionFlags, { emulator, isDebugged, symbols,
     );
   }
   if (traceFile === '' || cpuProfile === '') throw new OsdevError("--trace-file and --cpu-profile need a file's name.");
-  if (cpuProfile && isDebugged) throw new OsdevError('A run under GDB cannot be profiled. Leave out --gdb.');
   const names = new LiveSymbols(symbols);
   const filter = items === undefined ? undefined : parseTraceFilter(items);
   const file = traceFile === undefined ? undefined : new LiveFile(traceFile);
   const log = filter && new TraceLog(file ? (lines) => file.append(`${lines}\n`) : onTrace, file !== undefined);
-  const trace = log && new Trace(filter, names, log);
+  const trace = log && new Trace(filter, names, (time, event) => log.write(time, event));
   const profile = cpuProfile ? new CpuProfile(names) : undefined;
   let isClosing = false;
   const endTrace = deferCleanup(() => {

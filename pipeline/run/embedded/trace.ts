@@ -9,7 +9,6 @@ import type { Pc } from '../../../emulator/boards/pc';
 import { OsdevError } from '../../../messages/osdev-error';
 import { plainName } from '../../../formats/symbol-names';
 import type { LiveSymbols } from './live-symbols';
-import type { TraceLog } from './trace-log';
 
 const lastNumbers = { interrupts: 0xff, ports: 0xffff };
 
@@ -31,22 +30,16 @@ export function parseTraceFilter(text: string): TraceFilter {
 
 /** Writes a line for each interrupt and each port access. */
 export class Trace {
-  private written = 0;
-
   constructor(
     private readonly filter: TraceFilter,
     private readonly symbols: LiveSymbols,
-    private readonly log: TraceLog,
+    private readonly write: (time: string, event: string) => void,
   ) {}
 
-  /** A later machine is GDB's replay of the first, and what it repeats is left out. */
   attach(machine: Machine): void {
     const { pc } = machine;
-    let seen = 0;
     const write = (cpu: Cpu, what: string) => {
-      if (++seen <= this.written) return;
-      this.written = seen;
-      this.log.write((pc.clock.now / SECOND).toFixed(9), `cpu${cpu.apic.id} ${what} at ${this.placeOf(cpu)}`);
+      this.write((pc.clock.now / SECOND).toFixed(9), `cpu${cpu.apic.id} ${what} at ${this.placeOf(cpu)}`);
     };
     machine.observe({
       interrupt: (cpu, interrupt) => {

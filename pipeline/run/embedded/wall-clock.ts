@@ -1,7 +1,5 @@
-import { MILLISECOND, SECOND } from '../../../emulator/core/clock';
-import type { HostInput } from '../../../emulator/machine/host-input';
-import type { Machine } from '../../../emulator/machine/machine';
-import { type Drivable, type Drive, nextTurn, turnMilliseconds } from './driver';
+import { type HostInput, type Machine, MILLISECOND, SECOND } from '../../../emulator';
+import { type Drive, nextTurn, turnMilliseconds } from './driver';
 import type { Controls, RunRequest } from '../runner';
 
 /** Ticks that fall due sooner are served together, because waking up is what an idle guest costs the host. */
@@ -12,6 +10,8 @@ const longestNap = 100 * MILLISECOND;
 const greatestLag = 250 * MILLISECOND;
 /** A guest that has not begun to wait for input by then gets it all the same. */
 const longestStartUp = 2 * SECOND;
+/** The run's journal gets an entry for each time that the machine is told. */
+const resolution = MILLISECOND;
 const mostWaitingInputs = 10_000;
 
 /** Drives a machine at the pace of the host's clock, and hands it what its user does. */
@@ -19,7 +19,7 @@ export function driveOnWallClock({ input, onControls }: RunRequest): Drive {
   const clock = new WallClock();
   input?.on('data', (bytes: Uint8Array) => clock.send({ kind: 'serial', bytes }));
   onControls?.(clock);
-  return (target, isDone, backlog) => clock.drive(target, isDone, backlog);
+  return (machine, isDone, backlog) => clock.drive(machine, isDone, backlog);
 }
 
 class WallClock implements Controls {
@@ -41,19 +41,19 @@ class WallClock implements Controls {
     this.wake();
   }
 
-  async drive(target: Drivable, isDone: () => boolean, backlog: RunRequest['backlog']): Promise<void> {
-    const machine = (this.machine = target.machine);
+  async drive(machine: Machine, isDone: () => boolean, backlog: RunRequest['backlog']): Promise<void> {
+    this.machine = machine;
     const { clock } = machine.pc;
     let origin = hostTime() - clock.now;
     for (let turnEnds = 0; !isDone();) {
       const now = hostTime();
-      origin = target.isReplaying ? now - clock.now : Math.max(origin, now - clock.now - greatestLag);
-      const wallTime = now - origin;
-      if (!target.isReplaying) this.passInput(target);
+      origin = machine.isReplay ? now - clock.now : Math.max(origin, now - clock.now - greatestLag);
+      const wallTime = Math.ceil((now - origin) / resolution) * resolution;
+      if (!machine.isReplay) this.passInput(machine);
       const lead = clock.now - wallTime;
-      if (lead < shortestNap && target.advance(wallTime)) return;
+      if (lead < shortestNap && machine.advance(wallTime)) return;
 
-      const isAsleep = !target.isReplaying && machine.isResting && clock.now >= wallTime;
+      const isAsleep = !machine.isReplay && machine.isResting && clock.now >= wallTime;
       const nap = lead >= shortestNap ? lead : isAsleep && Math.max(shortestNap, clock.nextDeadline - wallTime);
       if (!nap && now < turnEnds) continue;
       if (nap) await this.nap(Math.min(nap, longestNap));
@@ -63,10 +63,9 @@ class WallClock implements Controls {
   }
 
   /** A driver empties its device as it sets it up, so what is typed ahead is kept until the guest waits. */
-  private passInput(target: Drivable): void {
-    const { machine } = target;
+  private passInput(machine: Machine): void {
     this.isListening ||= machine.mayAwaitInput || machine.pc.clock.now > longestStartUp;
-    if (this.isListening) for (const input of this.waiting.splice(0)) target.receive(input);
+    if (this.isListening) for (const input of this.waiting.splice(0)) machine.receive(input);
   }
 
   private nap(duration: number): Promise<void> {

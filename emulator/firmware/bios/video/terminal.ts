@@ -115,11 +115,13 @@ export class Terminal {
     const { mode } = this.adapter;
     if (!mode) return;
     const { bytes } = this.bios.pc.display.video;
-    const blank = mode.kind === 'packed' ? colour : Uint8Array.from(PLANES, (plane) => -((colour >> plane) & 1));
+    const blank =
+      mode.kind === 'packed' ? Uint8Array.of(colour) : Uint8Array.from(PLANES, (plane) => -((colour >> plane) & 1));
     const [left, size, pitch] = [this.offsetOf(column, 0), this.offsetOf(width, 0), this.offsetOf(0, 1)];
+    const blankLine = repeat(blank, size / blank.length);
     for (let y = 0; y < mode.characterHeight; y++) {
       const line = (of: number) => (of * mode.characterHeight + y) * pitch + left;
-      if (from === undefined) bytes.fill(blank, line(row), line(row) + size);
+      if (from === undefined) bytes.set(blankLine, line(row));
       else bytes.copyWithin(line(row), line(from), line(from) + size);
     }
   }

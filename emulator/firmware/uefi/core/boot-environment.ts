@@ -1,9 +1,8 @@
 import { hex } from '../../../../messages/hex';
 import { size64, struct, u16, u32, u64, u8 } from '../../../../formats/struct';
 import { MILLISECOND, SECOND, type Timer } from '../../../core/clock';
-import { Attribute, Cr0, Cr4, Efer, Reg, Seg, Vector } from '../../../x86/architecture';
+import { Activity, Attribute, Cr0, Cr4, Efer, Reg, Seg, Vector } from '../../../x86/architecture';
 import { Contact } from '../../../x86/contacts';
-import { Activity } from '../../../x86/cpu';
 import { Message } from '../../../devices/interrupts/apic-bus';
 import { ApicRegister, LOCAL_APIC_BASE } from '../../../devices/interrupts/local-apic';
 import { MIB, PAGE_SIZE } from '../../../core/layout';

@@ -8,7 +8,7 @@ import type { State } from '../../state';
 import { At } from '../../state-layout';
 import { inMemory, type InstructionSet, type Semantics } from '../../emitter/context';
 import { withoutWaiting } from '../x87/guards';
-import { type Pointer, Unit } from '../x87/unit';
+import { type Pointer, Unit } from '../../float/x87-unit';
 import { leaveX87, requireAlignment, requireMmx, requireSse } from './definition';
 
 /** The area of FXSAVE and FXRSTOR (SDM volume 1, section 10.5.1). */
@@ -30,39 +30,39 @@ const SLOT = 16;
 export const mxcsr = loadI32(32, ZERO, At.mxcsr);
 
 function save({ state, engine }: Cpu, address: bigint, pointerBits: bigint): void {
-  const { host } = engine.memory;
+  const { host, view } = engine.memory;
   const at = Number(address);
   const unit = new Unit(state);
   const pack = ({ selector, offset }: Pointer) =>
     pointerBits === 64n ? offset : (BigInt(selector) << 32n) | BigInt.asUintN(32, offset);
-  host.writeUInt16LE(unit.control, at + Area.Control);
-  host.writeUInt16LE(unit.status, at + Area.Status);
-  host.writeUInt16LE(unit.tags, at + Area.Tags);
-  host.writeUInt16LE(unit.opcode, at + Area.Opcode);
-  host.writeBigUInt64LE(pack(unit.code), at + Area.Code);
-  host.writeBigUInt64LE(pack(unit.data), at + Area.Data);
-  host.writeUInt32LE(state.word(At.mxcsr), at + Area.Mxcsr);
-  host.writeUInt32LE(Mxcsr.Defined, at + Area.MxcsrMask);
+  view.setUint16(at + Area.Control, unit.control, true);
+  view.setUint16(at + Area.Status, unit.status, true);
+  view.setUint16(at + Area.Tags, unit.tags, true);
+  view.setUint16(at + Area.Opcode, unit.opcode, true);
+  view.setBigUint64(at + Area.Code, pack(unit.code), true);
+  view.setBigUint64(at + Area.Data, pack(unit.data), true);
+  view.setUint32(at + Area.Mxcsr, state.word(At.mxcsr), true);
+  view.setUint32(at + Area.MxcsrMask, Mxcsr.Defined, true);
   unit.saveRegisters(host, at + Area.X87Registers, SLOT);
   host.copyWithin(at + Area.Xmm, At.xmm, At.xmm + xmmBytes(state));
 }
 
 function restore(cpu: Cpu, address: bigint, pointerBits: bigint): void {
   const { state } = cpu;
-  const { host } = cpu.engine.memory;
+  const { host, view } = cpu.engine.memory;
   const at = Number(address);
   const unit = new Unit(state);
   const pointerAt = (place: number): Pointer =>
     pointerBits === 64n
-      ? { selector: 0, offset: host.readBigUInt64LE(place) }
-      : { selector: host.readUInt16LE(place + 4), offset: BigInt(host.readUInt32LE(place)) };
-  const newMxcsr = host.readUInt32LE(at + Area.Mxcsr);
+      ? { selector: 0, offset: view.getBigUint64(place, true) }
+      : { selector: view.getUint16(place + 4, true), offset: BigInt(view.getUint32(place, true)) };
+  const newMxcsr = view.getUint32(at + Area.Mxcsr, true);
   if (newMxcsr > Mxcsr.Defined) refuseMxcsr(cpu, BigInt(newMxcsr));
   state.setWord(At.mxcsr, newMxcsr);
-  unit.control = host.readUInt16LE(at + Area.Control);
-  unit.status = host.readUInt16LE(at + Area.Status);
+  unit.control = view.getUint16(at + Area.Control, true);
+  unit.status = view.getUint16(at + Area.Status, true);
   unit.tags = host[at + Area.Tags];
-  unit.opcode = host.readUInt16LE(at + Area.Opcode);
+  unit.opcode = view.getUint16(at + Area.Opcode, true);
   unit.code = pointerAt(at + Area.Code);
   unit.data = pointerAt(at + Area.Data);
   unit.loadRegisters(host, at + Area.X87Registers, SLOT);

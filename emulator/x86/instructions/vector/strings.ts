@@ -1,3 +1,4 @@
+import { readLittleEndian } from '../../../../formats/bytes';
 import { type I64, i64, ZERO } from '../../../wasm/values';
 import { repeated, storeV128 } from '../../../wasm/vectors';
 import { Flag, Reg } from '../../architecture';
@@ -57,7 +58,8 @@ function elementsOf({ engine }: Cpu, argument: number, control: number): number[
   const start = At.vectorArguments + 16 * argument;
   const elements: number[] = [];
   for (let at = start; at < start + 16; at += size) {
-    elements.push(control & Control.Signed ? host.readIntLE(at, size) : host.readUIntLE(at, size));
+    const [element, unused] = [readLittleEndian(host, at, size), 32 - 8 * size];
+    elements.push(control & Control.Signed ? (element << unused) >> unused : element);
   }
   return elements;
 }

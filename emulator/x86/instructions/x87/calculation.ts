@@ -2,7 +2,7 @@ import { Exception, X87Control, X87Status } from '../../float/control-bits';
 import { Environment } from '../../float/environment';
 import { DEFAULT_NAN, type Float, infinity, Kind, magnitudeOf, scaled, special, zero } from '../../float/float';
 import { EXTENDED, type Precision } from '../../float/formats';
-import type { Unit } from './unit';
+import type { Unit } from '../../float/x87-unit';
 
 export const INDEFINITE = EXTENDED.encode(DEFAULT_NAN);
 

@@ -15,7 +15,7 @@ import {
   waiting,
   withoutWaiting,
 } from './guards';
-import { resetX87 } from './unit';
+import { resetX87 } from '../../float/x87-unit';
 
 const initialize = (cpu: Cpu) => resetX87(cpu.state);
 

@@ -10,7 +10,7 @@ import { MemoryOperand } from '../../emitter/memory';
 import type { Routine } from '../../emitter/runtime-interface';
 import { Calculation } from './calculation';
 import { waiting } from './guards';
-import { Unit } from './unit';
+import { Unit } from '../../float/x87-unit';
 
 /** An instruction's explicit operands. */
 export class Operands {

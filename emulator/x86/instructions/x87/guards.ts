@@ -6,7 +6,7 @@ import { describeExceptions, Exception } from '../../float/control-bits';
 import { At } from '../../state-layout';
 import type { Context } from '../../emitter/context';
 import { cr0, guard } from '../guards';
-import { Unit } from './unit';
+import { Unit } from '../../float/x87-unit';
 
 export const control = loadI32(32, ZERO, At.x87Control);
 export const status = loadI32(32, ZERO, At.x87Status);

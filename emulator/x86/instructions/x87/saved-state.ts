@@ -1,3 +1,4 @@
+import { readLittleEndian, writeLittleEndian } from '../../../../formats/bytes';
 import { i64 } from '../../../wasm/values';
 import { Access } from '../../architecture';
 import type { Cpu } from '../../cpu';
@@ -7,7 +8,7 @@ import { EXTENDED } from '../../float/formats';
 import { inMemory, type InstructionSet, type Semantics } from '../../emitter/context';
 import type { Routine } from '../../emitter/runtime-interface';
 import { waiting, withoutWaiting } from './guards';
-import { type Pointer, REGISTER_COUNT, REGISTER_SIZE, resetX87, Unit } from './unit';
+import { type Pointer, REGISTER_COUNT, REGISTER_SIZE, resetX87, Unit } from '../../float/x87-unit';
 
 // The environment is seven fields of 2 or of 4 bytes (SDM volume 1, figures 8-9 to 8-12). FSAVE adds the registers.
 const FIELDS = 7;
@@ -31,10 +32,11 @@ function saveEnvironment({ state, engine }: Cpu, address: bigint, size: bigint):
     : [...realModeFields(code, opcode), ...realModeFields(data, 0)];
   const fieldSize = Number(size) / FIELDS;
   [unit.control | UNUSED, unit.status | UNUSED, tagWord(unit) | UNUSED, ...pointers].forEach((field, index) =>
-    engine.memory.host.writeUIntLE(
-      fieldSize === 2 ? field & 0xffff : field >>> 0,
+    writeLittleEndian(
+      engine.memory.host,
       Number(address) + fieldSize * index,
       fieldSize,
+      fieldSize === 2 ? field & 0xffff : field >>> 0,
     ),
   );
   unit.control |= Exception.All;
@@ -44,7 +46,7 @@ function loadEnvironment({ state, engine }: Cpu, address: bigint, size: bigint):
   const unit = new Unit(state);
   const fieldSize = Number(size) / FIELDS;
   const [control, status, tags, codeLow, codeHigh, dataLow, dataHigh] = Array.from({ length: FIELDS }, (_, index) =>
-    engine.memory.host.readUIntLE(Number(address) + fieldSize * index, fieldSize),
+    readLittleEndian(engine.memory.host, Number(address) + fieldSize * index, fieldSize),
   );
   const pointer = (low: number, high: number): Pointer =>
     state.usesDescriptors

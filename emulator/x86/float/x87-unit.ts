@@ -1,7 +1,7 @@
-import { Exception, X87Control, X87Status } from '../../float/control-bits';
-import { readBits, writeBits } from '../../float/storage';
-import type { State } from '../../state';
-import { At } from '../../state-layout';
+import { Exception, X87Control, X87Status } from './control-bits';
+import { readBits, writeBits } from './storage';
+import type { State } from '../state';
+import { At } from '../state-layout';
 
 export const REGISTER_COUNT = 8;
 export const REGISTER_SIZE = 10;
@@ -98,13 +98,13 @@ export class Unit {
   }
 
   /** Copies the registers to host memory in the stack's order, `stride` bytes apart. */
-  saveRegisters(host: Buffer, at: number, stride: number): void {
+  saveRegisters(host: Uint8Array, at: number, stride: number): void {
     for (let index = 0; index < REGISTER_COUNT; index++) {
       host.copyWithin(at + stride * index, this.addressOf(index), this.addressOf(index) + stride);
     }
   }
 
-  loadRegisters(host: Buffer, at: number, stride: number): void {
+  loadRegisters(host: Uint8Array, at: number, stride: number): void {
     for (let index = 0; index < REGISTER_COUNT; index++) {
       host.copyWithin(this.addressOf(index), at + stride * index, at + stride * index + REGISTER_SIZE);
     }

@@ -1,0 +1,63 @@
+import { FRAMES, MIB, PAGE_SIZE } from './layout';
+import { Unsupported } from './unsupported';
+
+const PAGE_SHIFT = Math.log2(PAGE_SIZE);
+
+export const enum PageFlag {
+  /** A guest page has it. */
+  Taken = 1 << 0,
+  /** Some of its bytes have been translated. */
+  Code = 1 << 1,
+}
+
+/** Leads from pages of the guest's RAM to pages of the host's memory, which they get when they are first touched. */
+export class Frames {
+  /** The host address of each guest page, or 0. */
+  private readonly hostPages: Uint32Array;
+  /** For each host page, also those of devices. */
+  private readonly flags: Uint8Array;
+  /** No page above it is free. */
+  private highestFree: number;
+
+  /** At most `backed` bytes can be touched. */
+  constructor(
+    ramSize: number,
+    private readonly backed: number,
+  ) {
+    this.hostPages = new Uint32Array(ramSize / PAGE_SIZE);
+    this.flags = new Uint8Array((FRAMES + backed) / PAGE_SIZE);
+    this.highestFree = FRAMES + backed - PAGE_SIZE;
+  }
+
+  /** For an address in RAM. */
+  hostAddress(address: number): number {
+    const frame = Math.floor(address / PAGE_SIZE);
+    return (this.hostPages[frame] || this.give(frame)) + (address & (PAGE_SIZE - 1));
+  }
+
+  has(host: number, flag: PageFlag): boolean {
+    return (this.flags[host >>> PAGE_SHIFT] & flag) !== 0;
+  }
+
+  set(host: number, flag: PageFlag, isSet: boolean): void {
+    const page = host >>> PAGE_SHIFT;
+    this.flags[page] = isSet ? this.flags[page] | flag : this.flags[page] & ~flag;
+  }
+
+  /** Neighbours stay neighbours where they can, which the host's prefetcher and `Memory.followsLink` gain from. */
+  private give(frame: number): number {
+    const home = frame * PAGE_SIZE;
+    const host = home < this.backed && !this.has(FRAMES + home, PageFlag.Taken) ? FRAMES + home : this.anyFree();
+    this.set(host, PageFlag.Taken, true);
+    return (this.hostPages[frame] = host);
+  }
+
+  private anyFree(): number {
+    while (this.has(this.highestFree, PageFlag.Taken)) this.highestFree -= PAGE_SIZE;
+    if (this.highestFree >= FRAMES) return this.highestFree;
+    throw new Unsupported(
+      `The guest has touched more than ${this.backed / MIB} MiB of its RAM, which is all that the embedded emulator ` +
+        'can hold. Give it less memory, or use --emulator qemu.',
+    );
+  }
+}
