@@ -3,7 +3,7 @@ import { assemble, bareMachine } from '../../../test/support/bare-machine';
 import { ticking, UNREAL } from '../../../test/support/real-mode';
 import { needsLinuxGcc } from '../../../test/support/tools';
 import { Reg } from '../../x86/architecture';
-import { awaitsKey } from './key-test';
+import { awaitsKey } from '../../inspect/key-test';
 
 beforeEach(needsLinuxGcc);
 

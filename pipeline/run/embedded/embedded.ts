@@ -11,7 +11,7 @@ import {
   type MachineOptions,
   type Observer,
 } from '../../../emulator';
-import { awaitsKey } from '../../../emulator/machine/waiting/key-test';
+import { awaitsKey } from '../../../emulator/inspect/key-test';
 import { OsdevError } from '../../../messages/osdev-error';
 import { asBuffer } from '../../host/as-buffer';
 import { withTemporaryFolder } from '../../host/cleanup';

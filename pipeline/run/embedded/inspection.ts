@@ -6,9 +6,9 @@ import { createAtomically, writeAtomically } from '../../host/atomic-file';
 import { deferCleanup } from '../../host/cleanup';
 import { destinationOf } from '../../host/destination';
 import { LiveFile } from '../../host/live-file';
-import { CpuProfile } from './cpu-profile';
-import { LiveSymbols } from './live-symbols';
-import { parseTraceFilter, Trace } from './trace';
+import { CpuProfile } from '../../../emulator/inspect/cpu-profile';
+import { LiveSymbols } from '../../../emulator/inspect/kernel/live-symbols';
+import { parseTraceFilter, Trace } from '../../../emulator/inspect/trace';
 import { TraceLog } from './trace-log';
 
 export interface InspectionFlags {

@@ -1,14 +1,14 @@
-import { harmlessWord } from '../../../messages/guest-text';
-import { hex } from '../../../messages/hex';
-import { SECOND } from '../../../emulator/core/clock';
-import type { Cpu } from '../../../emulator/x86/cpu';
-import type { Interrupt } from '../../../emulator/x86/system/interrupts';
-import { vectorName } from '../../../emulator/inspect/vector-names';
-import type { Machine } from '../../../emulator/machine/machine';
-import type { Pc } from '../../../emulator/boards/pc';
-import { OsdevError } from '../../../messages/osdev-error';
-import { plainName } from '../../../formats/symbol-names';
-import type { LiveSymbols } from './live-symbols';
+import { harmlessWord } from '../../messages/guest-text';
+import { hex } from '../../messages/hex';
+import { SECOND } from '../core/clock';
+import type { Cpu } from '../x86/cpu';
+import type { Interrupt } from '../x86/system/interrupts';
+import { vectorName } from './vector-names';
+import type { Machine } from '../machine/machine';
+import type { Pc } from '../boards/pc';
+import { OsdevError } from '../../messages/osdev-error';
+import { plainName } from '../../formats/symbol-names';
+import type { LiveSymbols } from './kernel/live-symbols';
 
 const lastNumbers = { interrupts: 0xff, ports: 0xffff };
 

@@ -1,7 +1,7 @@
-import type { Cpu } from '../../../emulator/x86/cpu';
-import { AddressSpace } from '../../../emulator/inspect/address-space';
+import type { Cpu } from '../../x86/cpu';
+import { AddressSpace } from '../address-space';
 import { type Elf, ElfType } from '../../../formats/elf';
-import { findSlide, KernelSymbols } from '../../../emulator/inspect/kernel/kernel-symbols';
+import { findSlide, KernelSymbols } from './kernel-symbols';
 
 /** The kernel's symbols while it runs. Those of a relocatable kernel are known once it has been seen at work. */
 export class LiveSymbols {

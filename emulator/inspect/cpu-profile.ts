@@ -1,11 +1,11 @@
-import { MICROSECOND } from '../../../emulator/core/clock';
-import type { Cpu } from '../../../emulator/x86/cpu';
-import { contextOf } from '../../../emulator/x86/system/exception-log';
-import { AddressSpace } from '../../../emulator/inspect/address-space';
-import { type KnownCode, newKnownCode, siteOf, type StackFrame, unwind } from '../../../emulator/inspect/unwind';
-import type { Machine } from '../../../emulator/machine/machine';
-import { Symbolizer } from '../../../emulator/inspect/kernel/symbolizer';
-import type { LiveSymbols } from './live-symbols';
+import { MICROSECOND } from '../core/clock';
+import type { Cpu } from '../x86/cpu';
+import { contextOf } from '../x86/system/exception-log';
+import { AddressSpace } from './address-space';
+import { type KnownCode, newKnownCode, siteOf, type StackFrame, unwind } from './unwind';
+import type { Machine } from '../machine/machine';
+import { Symbolizer } from './kernel/symbolizer';
+import type { LiveSymbols } from './kernel/live-symbols';
 
 /** In instructions. The interval grows with the run, so that a long one has some 20,000 samples. */
 const shortestInterval = 1000;

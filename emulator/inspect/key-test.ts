@@ -1,5 +1,5 @@
-import { MILLISECOND } from '../../core/clock';
-import type { Machine } from '../machine';
+import { MILLISECOND } from '../core/clock';
+import type { Machine } from '../machine/machine';
 
 const ENTER = 0x0d;
 /** Ample for an interrupt handler, and for a scheduler to get to the thread that it has woken. */
