@@ -15,7 +15,7 @@ import { formatVerdict, wantsColour } from '../../pipeline/verdict/format-verdic
 import { executor, type ProjectOptions } from '../executor';
 import { madeByImageTask, runImageTask } from './image-task';
 import { qemuArguments, type QemuArgumentOptions } from './qemu-arguments';
-import { serialOutput } from './serial-output';
+import { serialOutput } from '../serial-output';
 
 export interface BootOptions extends ProjectOptions, QemuArgumentOptions, RunFlags {
   image?: string;

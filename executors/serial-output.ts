@@ -1,5 +1,5 @@
-import { withoutCiCommands } from '../../messages/guest-text';
-import { serialLogLimit } from '../../pipeline/run/serial-log';
+import { withoutCiCommands } from '../messages/guest-text';
+import { serialLogLimit } from '../pipeline/run/serial-log';
 
 const longestHeldLine = 16 * 1024;
 /** An unfinished line that stays as it is for this long is a prompt. */
