@@ -110,7 +110,7 @@ function describeCommand({ onRun, onTest }: Actions): Command {
     .description("build and run the project's tests")
     .argument('[filter]', 'only those whose name holds this text, or whose file this is')
     .action(onTest);
-  addProjectFlags(addFlags(addTestFlags(test), 'machine', 'ending'));
+  addProjectFlags(addFlags(addTestFlags(test), 'machine', 'ending', 'debugging'));
 
   const check = program
     .command('check')

@@ -1,4 +1,6 @@
 import { OsdevError } from '../messages/osdev-error';
+import { type RunFlags, runFlagsAmong } from '../pipeline/boot/run-flags';
+import { debuggingWith } from '../pipeline/testing/debugging';
 import { findTests, testFolder } from '../pipeline/project/tests/find-tests';
 import { readCoverage } from '../pipeline/testing/results';
 import { runTests } from '../pipeline/testing/run-tests';
@@ -7,7 +9,7 @@ import { formatCoverage, formatList, formatResult, formatTotals } from '../pipel
 import { wantsColour } from '../pipeline/verdict/format-verdict';
 import { openProject, type ProjectFlags } from './project-flags';
 
-export interface TestFlags extends ProjectFlags {
+export interface TestFlags extends ProjectFlags, RunFlags {
   filter?: string;
   shard?: string;
   list?: boolean;
@@ -36,6 +38,10 @@ export async function test(filter: string | undefined, flags: TestFlags): Promis
     ...flags,
     ...selection,
     jobs: jobsOf(flags),
+    debugging: debuggingWith(runFlagsAmong(flags, ['debugging']), {
+      onSerial: (bytes) => void process.stdout.write(Buffer.from(bytes)),
+      onNotice: (message) => void process.stderr.write(`${message}\n`),
+    }),
     onResult(result, output) {
       process.stderr.write(output);
       process.stdout.write(formatResult(result, inColour));

@@ -3,12 +3,17 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { realpathSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { flagsIn } from '../pipeline/boot/run-flags';
+import { kebabCase } from '../pipeline/project/settings/layer';
 import { statesOf } from '../pipeline/project/outputs/output-record';
 import type { NxInputs } from './task-inputs';
 
 export const fileOptions = ['image', 'executable', 'config'] as const;
 
-type Option = (typeof fileOptions)[number] | 'qemuArgs' | 'filter';
+type Option = (typeof fileOptions)[number] | 'qemuArgs' | 'filter' | 'debugging';
+
+/** A result from the cache would wait for no debugger, and write no trace. */
+export const debuggingOptions = flagsIn('debugging').map(({ name }) => name);
 
 export function variableOf(option: Option): string {
   return `OSDEV_NX_${option.toUpperCase()}`;
@@ -37,10 +42,15 @@ export function describeCommandLine(argv: string[], workspaceRoot: string): void
     qemuArgs: argv.some((word) => readsFile.test(word)) ? [randomUUID()] : [],
     // Whether a filter matches anything depends on which projects it is given.
     filter: valuesOf('filter').length > 0 ? argv.slice(2) : [],
+    debugging: argv.some(isDebugging) ? [randomUUID()] : [],
   };
   // Each is set every time, since a daemon keeps its variables.
   for (const [option, value] of Object.entries(values))
     process.env[variableOf(option as Option)] = JSON.stringify(value);
+}
+
+function isDebugging(word: string): boolean {
+  return debuggingOptions.some((name) => kebabCase(word.split('=')[0]) === `--${kebabCase(name)}`);
 }
 
 function identify(path: string): unknown {

@@ -2,6 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join, resolve } from 'node:path';
 import type { ProjectConfiguration, TargetConfiguration } from '@nx/devkit';
+import { isTable } from '../pipeline/project/settings/layer';
 
 /** What the user's project.json in a folder says. Nx itself reports a mistake in it. */
 export function readProjectJson(folder: string): Partial<ProjectConfiguration> | undefined {
@@ -24,12 +25,16 @@ function withComments(text: string): Partial<ProjectConfiguration> {
   }
 }
 
+/** A target's options, and those of each of its configurations. */
+export function optionTables(target: TargetConfiguration | undefined): Record<string, unknown>[] {
+  return [target?.options, ...Object.values(target?.configurations ?? {})].filter(isTable);
+}
+
 /** The values that an option has in a target, under any configuration. */
 export function optionValues(target: TargetConfiguration | undefined, option: string): string[] {
-  const tables = [target?.options, ...Object.values(target?.configurations ?? {})] as (
-    Record<string, unknown> | undefined
-  )[];
-  return tables.map((options) => options?.[option]).filter((value) => typeof value === 'string');
+  return optionTables(target)
+    .map((options) => options[option])
+    .filter((value) => typeof value === 'string');
 }
 
 /** The absolute form of a path in an option or among the outputs. */

@@ -14,8 +14,9 @@ import { variantsOf } from '../pipeline/testing/matrix';
 import { resultNames } from '../pipeline/testing/results';
 import { picturesOf, testSourceInputs } from '../pipeline/project/inputs/test-inputs';
 import { executablePath } from '../pipeline/build/executable';
-import { commandLineInputs } from './command-line-inputs';
+import { commandLineInputs, debuggingOptions } from './command-line-inputs';
 import { configInputs, emulatorOf, installedBootloaders, type Profiles } from './needs';
+import { optionTables, readProjectJson } from './project-json';
 import { commonOutputs, inBuild, optionsOfTarget, reading, recordedInBuild } from './target-parts';
 import { filesets, surroundingsOf, taskInputs, type Needs, type Place } from './task-inputs';
 
@@ -77,7 +78,7 @@ function summaryTarget(
     dependsOn: tests.map(([target]) => ({ target, params: 'forward' })),
     inputs: [
       ...taskInputs(place, { files: [...configInputs(profiles[0]), ...lockFiles] }),
-      ...commandLineInputs('filter'),
+      ...commandLineInputs('filter', 'debugging'),
       { dependentTasksOutputFiles: `**/{${resultNames.result},${resultNames.coverage}}` },
     ],
     outputs: [
@@ -119,12 +120,14 @@ function testTarget(
     after,
     outputsRead: '**/*.{elf,efi}',
     more: [
-      ...commandLineInputs('executable', 'filter'),
+      ...commandLineInputs('executable', 'filter', 'debugging'),
       ...(bootsKernel ? surroundingsOf(shared.build, place) : []),
       // In the place of osdev.toml, so that an edit to one script leaves the other tests cached.
       { runtime: `echo ${digest([settings, forms.map(({ project, test }) => [project.profile, test.table])])}` },
     ],
   });
+  const declared = readProjectJson(place.projectRoot)?.targets?.[target];
+  const isDebugged = optionTables(declared).some((options) => debuggingOptions.some((name) => name in options));
   const optionsOf = (project: Project) => ({
     name: test.name,
     ...(bootsKernel && { executable: portableRelative(place.workspaceRoot, executablePath(project)) }),
@@ -132,7 +135,7 @@ function testTarget(
   return {
     executor,
     // What the user's own program reads is not known.
-    cache: !machines.some((project) => chooseEmulator(project, { isTest: true }).emulator === 'command'),
+    cache: !isDebugged && !machines.some((project) => chooseEmulator(project, { isTest: true }).emulator === 'command'),
     ...optionsOfTarget(profiles, place, target, optionsOf),
     ...reads,
     outputs: [

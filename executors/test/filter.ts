@@ -7,19 +7,14 @@ import type { Task } from '../executor';
 
 /** A filter must match a test of the run, though in a run of several projects not one of each. */
 export function checkFilter(project: Project, filter: string, task: Task): void {
-  const { taskGraph, projectsConfigurations, earlier } = task;
-  const others = Object.values(taskGraph?.tasks ?? {}).filter(({ target }) => {
-    return projectsConfigurations.projects[target.project].targets?.[target.target].executor === 'osdev:test';
-  });
   // The summary says it once for all its tests.
-  const isAwaited = others.some(({ id }) => taskGraph?.dependencies[id].map(idOf).includes(earlier.self?.id ?? ''));
-  if (isAwaited) return;
+  if (isSummedUp(task)) return;
 
   const matches = (one: Project) => selectTests(one, findTests(one), { filter }).length > 0;
   if (matches(project)) return;
-  const places = new Map(others.map(({ target }) => [target.project, target]));
+  const places = new Map(testTasksOf(task).map(({ target }) => [target.project, target]));
   for (const { project: name, configuration } of places.values()) {
-    const { root, targets } = projectsConfigurations.projects[name];
+    const { root, targets } = task.projectsConfigurations.projects[name];
     const profile = configuration && targets?.test?.configurations?.[configuration]?.profile;
     try {
       if (name !== task.projectName && matches(loadProject({ configFile: configFileIn(task.pathOf(root)), profile })))
@@ -30,4 +25,16 @@ export function checkFilter(project: Project, filter: string, task: Task): void 
     }
   }
   throw noTestMatches(filter);
+}
+
+/** Whether the task runs as one of its project's tests, and not because it was named. */
+export function isSummedUp(task: Task): boolean {
+  const { taskGraph, earlier } = task;
+  return testTasksOf(task).some(({ id }) => taskGraph?.dependencies[id].map(idOf).includes(earlier.self?.id ?? ''));
+}
+
+function testTasksOf({ taskGraph, projectsConfigurations }: Task) {
+  return Object.values(taskGraph?.tasks ?? {}).filter(({ target }) => {
+    return projectsConfigurations.projects[target.project].targets?.[target.target].executor === 'osdev:test';
+  });
 }

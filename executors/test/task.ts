@@ -1,11 +1,13 @@
 import { join } from 'node:path';
 import { OsdevError } from '../../messages/osdev-error';
+import { type RunFlags, runFlagsAmong } from '../../pipeline/boot/run-flags';
 import type { Project } from '../../pipeline/project/project';
 import { removeOutputs } from '../../pipeline/project/outputs/output-record';
 import { copyOutput, ownCopyIn } from '../../pipeline/project/outputs/own-copy';
 import { isFile } from '../../pipeline/host/paths';
 import type { BootPool } from '../../pipeline/testing/boot-pool';
 import { findTests, testNameOf, type Test } from '../../pipeline/project/tests/find-tests';
+import { checkOneRun, type Debugging, debuggingWith, narrowedByName } from '../../pipeline/testing/debugging';
 import { readCoverage, readResult, resultFolder, resultNames, type TestResult } from '../../pipeline/testing/results';
 import { runTest } from '../../pipeline/testing/run-test';
 import { saveTotals } from '../../pipeline/testing/run-tests';
@@ -16,10 +18,11 @@ import { TestKernels } from '../../pipeline/testing/test-kernels';
 import { wantsColour } from '../../pipeline/verdict/format-verdict';
 import type { ProjectOptions, Task } from '../executor';
 import { checkInputsCover } from '../input-check';
-import { checkFilter } from './filter';
+import { serialOutput } from '../serial-output';
+import { checkFilter, isSummedUp } from './filter';
 import { checkOptions } from './options';
 
-export interface TestOptions extends ProjectOptions {
+export interface TestOptions extends ProjectOptions, RunFlags {
   name?: string;
   filter?: string | number;
   shard?: string;
@@ -51,10 +54,14 @@ export async function runTestTask(
   const { ownFolder, earlier } = task;
   const all = findTests(project);
   const selected = selectTests(project, all, { shard, filter: filter?.toString() });
-  const toRun = list ? [] : selected;
-  const run = (test: Test) => runAndShow(project, test, options, task, session);
+  // Not through `print`, which a batch holds back until the task ends.
+  const serial = serialOutput({ showsPrompts: true });
+  const flags = runFlagsAmong(options, ['debugging'], task.pathOf);
+  const debugging = debuggingWith(flags, { onSerial: serial.write, onNotice: console.error });
+  const run = (test: Test) => runAndShow(project, test, { ...options, debugging }, task, session).finally(serial.flush);
 
   if (filter !== undefined) checkFilter(project, filter.toString(), task);
+  const toRun = list ? [] : debugging ? testToDebug(project, selected, options, task, debugging) : selected;
 
   if (name !== undefined) {
     const test = all.find((test) => test.name === testNameOf(name));
@@ -85,7 +92,26 @@ export async function runTestTask(
   return results.length === toRun.length && results.every(({ passed }) => passed);
 }
 
+/** Each task of a project's tests is given the flags, and all but one must stand back. */
+function testToDebug(
+  project: Project,
+  selected: Test[],
+  { name, filter }: TestOptions,
+  task: Task,
+  debugging: Debugging,
+): Test[] {
+  const tests = narrowedByName(selected, filter?.toString());
+  // The summary says what is wrong, once for all its tests.
+  if (isSummedUp(task) && tests.length > 1) return [];
+  const own = name === undefined ? tests : tests.filter((test) => test.name === testNameOf(name));
+  checkOneRun(project, own, debugging);
+  return own;
+}
+
 function reasonToLeaveOut(project: Project, test: Test, { filter, shard }: TestOptions): string {
+  const selection = { shard, filter: filter?.toString() };
+  if (selectTests(project, findTests(project), selection).some(({ name }) => name === test.name))
+    return 'only one test can be debugged';
   const isWanted = selectTests(project, [test], { filter: filter?.toString() }).length > 0;
   return isWanted ? `it is not in shard ${shard}` : '--filter leaves it out';
 }
@@ -100,7 +126,7 @@ async function keepTotals(project: Project, ownFolder: string): Promise<void> {
 async function runAndShow(
   project: Project,
   test: Test,
-  options: TestOptions,
+  options: TestOptions & { debugging?: Debugging },
   task: Task,
   { print, kernels, pool }: Session,
 ): Promise<TestResult> {
@@ -113,6 +139,7 @@ async function runAndShow(
     pool,
     update: options.update,
     coverage: options.coverage,
+    debugging: options.debugging,
     ownFolder: task.ownFolder,
     onOutput: print,
     checkFilesRead: (files) => checkInputsCover(files, project, task),

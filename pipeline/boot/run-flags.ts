@@ -46,6 +46,7 @@ const table = {
     value: 'list',
     help: 'list interrupts, ports or some of them: interrupts=14,ports=0x60-0x64',
     boot: 'List interrupts, ports, or some of them: interrupts=14,ports=0x60-0x64.',
+    test: 'List interrupts, ports, or some of them: interrupts=14,ports=0x60-0x64.',
   },
   traceFile: {
     group: 'debugging',

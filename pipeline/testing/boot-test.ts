@@ -9,6 +9,7 @@ import { writeRecorded } from '../project/outputs/output-record';
 import { runFile } from '../boot/run-file';
 import { chooseEmulator } from '../boot/choose-runner';
 import type { Test } from '../project/tests/find-tests';
+import type { Debugging } from './debugging';
 import { formatLcov, mergeCoverage, type Coverage } from './lcov';
 import { variantsOf, type Variant } from './matrix';
 import { bootFilesIn, couldNotRun, resultText, resultFolder, resultNames, type RunResult } from './results';
@@ -34,15 +35,17 @@ type Remark = (message: string) => void;
 const endOfLog = { lines: 20, bytes: 4096 };
 
 /** Runs a test's kernel on each machine of its matrix. */
-export async function bootTest(job: BootJob): Promise<Booted> {
+export async function bootTest(job: BootJob, debugging?: Debugging): Promise<Booted> {
   const { project, test } = job;
   const runs: RunResult[] = [];
   const covered: Coverage[] = [];
   const remarks = new Set<string>();
-  const remark: Remark = (message) => void remarks.add(`${resultText(message)}\n`);
+  const remark: Remark = debugging?.onNotice ?? ((message) => void remarks.add(`${resultText(message)}\n`));
   for (const variant of variantsOf(project, test)) {
     const executed = job.coverage ? new ExecutedCode() : undefined;
-    runs.push(await runVariant(job, variant, remark, executed).catch((error) => couldNotRun(variant.name, error)));
+    runs.push(
+      await runVariant(job, variant, remark, executed, debugging).catch((error) => couldNotRun(variant.name, error)),
+    );
     if (executed) covered.push(...(await linesRun(job, executed, remark)));
   }
   const file = join(resultFolder(project, test.name), resultNames.coverage);
@@ -55,6 +58,7 @@ async function runVariant(
   variant: Variant,
   onNotice: Remark,
   executed?: ExecutedCode,
+  debugging?: Debugging,
 ): Promise<RunResult> {
   const { project, name } = variant;
   const folder = join(resultFolder(project, test.name), name);
@@ -66,7 +70,8 @@ async function runVariant(
     expected: test.script?.expected,
     needsPlan: test.kind === 'c',
     onMachine: executed && ((machine) => machine.observe(executed)),
-    onSerial() {},
+    flags: debugging?.flags,
+    onSerial: debugging?.onSerial ?? (() => {}),
     onNotice,
   });
   await saveRecordedBoot(project, result, {

@@ -4,6 +4,7 @@ import { writeAtomically } from '../host/atomic-file';
 import { outputsAmong } from '../boot/run-files';
 import { buildNames, takingTurns } from '../project/outputs/build-folder';
 import { deferCleanup } from '../host/cleanup';
+import { displayPath } from '../host/paths';
 import type { Project } from '../project/project';
 import { checkOutputs, type Output } from '../project/outputs/output-check';
 import { recordOutputs, removeOutputs, workFolder, writeRecorded } from '../project/outputs/output-record';
@@ -13,6 +14,7 @@ import { executablePath } from '../build/executable';
 import type { BootPool } from './boot-pool';
 import type { BootJob } from './boot-test';
 import type { Test } from '../project/tests/find-tests';
+import type { Debugging } from './debugging';
 import { formatJunit } from './junit';
 import { variantsOf } from './matrix';
 import {
@@ -30,6 +32,8 @@ export interface TestRun extends Pick<BootJob, 'update' | 'coverage'> {
   kernels: TestKernels;
   /** Without it, the test boots in this process. */
   pool?: BootPool;
+  /** With it, it boots in this process too. */
+  debugging?: Debugging;
   /** What the tools print, and remarks. */
   onOutput(text: string): void;
   /** Is told what the build read, and may throw. */
@@ -87,7 +91,7 @@ function kernelPathOf(project: Project, test: Test): string {
 
 /** The kernel that boots lies in `scratch`, out of reach of what Nx restores. */
 async function buildAndBoot(project: Project, test: Test, run: TestRun, scratch: string): Promise<RunResult[]> {
-  const { kernels, pool, onOutput, update, coverage } = run;
+  const { kernels, pool, debugging, onOutput, update, coverage } = run;
   const kept = kernelPathOf(project, test);
   const removeScratch = deferCleanup(() => rmSync(scratch, { recursive: true, force: true }));
   try {
@@ -99,7 +103,13 @@ async function buildAndBoot(project: Project, test: Test, run: TestRun, scratch:
     }
     run.checkFilesRead?.(filesRead);
     const job = { project, test, executable, update, coverage };
-    const { runs, remarks } = await (pool ? pool.boot(job) : (await import('./boot-test')).bootTest(job));
+    if (debugging?.flags.gdb !== undefined) {
+      const symbols = test.kind === 'script' ? executablePath(project) : ([elfBeside(kept)].find(existsSync) ?? kept);
+      debugging.onNotice(`The kernel of ${test.name} is ${displayPath(symbols)}.`);
+    }
+    const { runs, remarks } = await (pool && !debugging
+      ? pool.boot(job)
+      : (await import('./boot-test')).bootTest(job, debugging));
     if (remarks) onOutput(remarks);
     return runs;
   } finally {

@@ -4,6 +4,7 @@ import { checkOutputs } from '../project/outputs/output-check';
 import { removeOutputs, writeRecorded } from '../project/outputs/output-record';
 import { BootPool } from './boot-pool';
 import { findTests, type Test } from '../project/tests/find-tests';
+import { checkOneRun, type Debugging, narrowedByName } from './debugging';
 import { formatJunit } from './junit';
 import { formatLcov, mergeCoverage } from './lcov';
 import { readCoverage, resultFolder, resultNames, summaryOutputs, type TestResult } from './results';
@@ -15,6 +16,7 @@ import { TestKernels } from './test-kernels';
 export interface TestOptions extends Selection {
   update?: boolean;
   coverage?: boolean;
+  debugging?: Debugging;
   /** How many tests run at once. By default, one for each of the host's processors. */
   jobs?: number;
   /** Is called as each test ends, with what its tools printed. */
@@ -23,7 +25,9 @@ export interface TestOptions extends Selection {
 
 /** Builds and runs a project's tests, with no Nx and no cache. The results are in the order of their names. */
 export async function runTests(project: Project, options: TestOptions = {}): Promise<TestResult[]> {
-  const tests = selectTests(project, findTests(project), options);
+  const selected = selectTests(project, findTests(project), options);
+  const tests = options.debugging ? narrowedByName(selected, options.filter) : selected;
+  if (options.debugging) checkOneRun(project, tests, options.debugging);
   await checkOutputs(project, [...summaryOutputs(project), ...tests.flatMap((test) => testOutputs(project, test))]);
   const kernels = new TestKernels(project);
   const pool = tests.length > 1 && options.jobs !== 1 ? new BootPool() : undefined;

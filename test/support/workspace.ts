@@ -1,4 +1,4 @@
-import { spawnSync } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
@@ -34,6 +34,7 @@ export function packedWorkspace(files: Record<string, string> = {}) {
       if (!text.includes(before)) throw new Error(`${path} has no "${before}".`);
       writeFileSync(join(root, path), text.replace(before, after));
     },
+    startNx: (args: string[]) => spawn(process.execPath, [join(modules, 'nx', bin.nx), ...args], { cwd: root, env }),
     nx(args: string[], more: NodeJS.ProcessEnv = {}) {
       const options = { cwd: root, env: { ...env, ...more }, encoding: 'utf8' as const };
       const { status, stdout, stderr } = spawnSync(process.execPath, [join(modules, 'nx', bin.nx), ...args], options);

@@ -1,11 +1,11 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { chmodSync, closeSync, openSync, readFileSync } from 'node:fs';
-import { type AddressInfo, createServer } from 'node:net';
 import { delimiter, join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import type { Command } from '../../generators/tutorial/tutorial';
 import { checkout, osdevScript } from '../support/command';
+import { freePort } from '../support/ports';
 import { buildStd } from '../support/rust';
 import { scratch } from '../support/scratch';
 
@@ -58,12 +58,4 @@ function commandLine({ command, output }: Command, port: number): string {
   return (typed.length > 0 ? `${command} -nx -iex 'set confirm off' -iex 'set width 0'${script}` : command)
     .replace(/nx run \S+:debug\S*/, `$& --gdb=${usualPort}`)
     .replace(new RegExp(`(?<=:|--gdb[ =])${usualPort}\\b`, 'g'), String(port));
-}
-
-async function freePort(): Promise<number> {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), 'close');
-  return port;
 }
