@@ -5,7 +5,7 @@ import type { Architecture } from '../../project/architecture';
 import type { Config } from '../../project/project';
 import type { BootDrives } from '../boot-drives';
 import { imagePlaceholder } from '../command-runner';
-import type { RunRequest } from '../runner';
+import type { MachinePlan } from '../runner';
 import { exitPortFiles } from './exit-port';
 import type { Ovmf } from './ovmf';
 import type { QmpListener } from './qmp';
@@ -21,7 +21,7 @@ export type QemuSettings = Config['runner']['qemu'] & {
 export interface Launch {
   settings: QemuSettings;
   /** The path of a `directory` is that of the disk made of it. */
-  request: Pick<RunRequest, 'medium' | 'disks' | 'firmware' | 'memoryMiB' | 'cores'>;
+  request: MachinePlan;
   /** This run's own folder. */
   folder: string;
   qmp: QmpListener['address'];
