@@ -114,6 +114,14 @@ static void try_variables(void) {
     SHOW(size);
 }
 
+/* The firmware's own table lies in memory that the virtual map moves. */
+static void moving(u64 event, const char *name) {
+    u64 pointer = system[11];
+    say("moving", name);
+    TRY(RUNTIME(CONVERT_POINTER, NONE, &pointer));
+    SHOW(pointer - system[11] == 0xffff800000000000);
+}
+
 /* Maps memory again in the higher half, and lets the firmware have only that. */
 static void try_virtual_addresses(void) {
     static _Alignas(4096) u64 top_table[512];
@@ -121,6 +129,9 @@ static void try_virtual_addresses(void) {
     u64 event, size = sizeof map, key, stride, version = 0, value = 0;
     u16 time[8];
     BOOT(CREATE_EVENT, 0x201, 8ull, notified, "exit", &event);
+    BOOT(CREATE_EVENT, 0x60000202, 8ull, moving, "old", &event);
+    BOOT(CREATE_EVENT, 0x60000202, 16ull, moving, "high", &event);
+    BOOT(CREATE_EVENT, 0x60000202, 8ull, moving, "young", &event);
     TRY(BOOT(EXIT_BOOT_SERVICES, image, 0xbadbadull));
     BOOT(GET_MEMORY_MAP, &size, map, &key, &stride, &version);
     TRY(BOOT(EXIT_BOOT_SERVICES, image, key));

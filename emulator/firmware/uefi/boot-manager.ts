@@ -32,7 +32,7 @@ export function* bootFrom(core: Core, images: Images, volumes: () => number[], s
       script ? endOf('The UEFI shell exited with', yield* shell.main(script)) : { outcome: 'error', message: image },
     );
   }
-  for (;;) yield* core.processor.rest();
+  for (;;) yield* core.environment.rest();
 }
 
 function endOf(subject: string, status: Status): Stop {

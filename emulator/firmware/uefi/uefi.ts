@@ -12,7 +12,7 @@ import { bootServices } from './core/boot-services';
 import { Core } from './core/core';
 import { Guid } from './core/guids';
 import { Images } from './core/images';
-import { runtimeServices } from './core/runtime-services';
+import { RuntimeServices } from './core/runtime-services';
 import { FirmwareCrash } from './core/status';
 import { SystemTable } from './core/system-table';
 import { collationProtocol } from './protocols/collation';
@@ -22,11 +22,17 @@ import { installPci } from './protocols/pci';
 import { rngProtocol } from './protocols/rng';
 import { Shell } from './shell/shell';
 
-/** UEFI firmware, which boots \EFI\BOOT\BOOTX64.EFI, or else startup.nsh, from the machine's drives. */
+/**
+ * UEFI firmware, which boots \EFI\BOOT\BOOTX64.EFI, or else startup.nsh, from the machine's drives. Its state is
+ * complete only after ExitBootServices, since the boot services are routines.
+ */
 export function uefi(pc: Pc): Firmware {
   const core = new Core(pc);
+  const systemTable = new SystemTable(core);
+  const runtime = new RuntimeServices(core, systemTable);
   return {
-    start: () => start(core),
+    parts: { core, runtime },
+    start: () => start(core, systemTable, runtime),
     call(cpu, address) {
       try {
         return core.gate.serve(cpu, address);
@@ -39,11 +45,10 @@ export function uefi(pc: Pc): Firmware {
   };
 }
 
-function start(core: Core): void {
+function start(core: Core, systemTable: SystemTable, runtime: RuntimeServices): void {
   initializeChipset(core.machine);
-  const systemTable = new SystemTable(core);
   const images = new Images(core, systemTable.address);
-  systemTable.setServices(bootServices(core, systemTable, images), runtimeServices(core, systemTable, images));
+  systemTable.setServices(bootServices(core, systemTable, images, runtime), runtime.createTable());
   publishTables(core, systemTable);
   core.handles.create({
     ...devicePathProtocols(core),
@@ -53,7 +58,7 @@ function start(core: Core): void {
   installPci(core);
   const console = installConsole(core, systemTable);
   const disks = new Disks(core);
-  core.processor.start(() =>
+  core.environment.start(() =>
     bootFrom(
       core,
       images,

@@ -37,7 +37,7 @@ const TICK = 10 * MILLISECOND;
 const DEFAULT_WATCHDOG_SECONDS = 300;
 
 /** The boot processor as boot services keep it (UEFI 2.10, section 2.3.4), with its timer tick and its ways to wait. */
-export class Processor {
+export class BootEnvironment {
   stack = { bottom: 0, top: 0 };
   private readonly alarm: Timer;
   private readonly haltStub: number;
@@ -145,13 +145,13 @@ export class Processor {
     const gates = Array.from({ length: 256 }, (_, vector) => {
       let handler = ignore;
       if (vector < EXCEPTION_COUNT) handler = gate.interruptStub('Exception', () => this.crash(vector));
-      if (vector === TIMER_VECTOR) handler = gate.interruptStub('Timer', () => this.tick());
+      if (vector === TIMER_VECTOR) handler = gate.interruptStub('Timer', () => this.acknowledgeTick());
       return { low: handler & 0xffff, middle: handler >>> 16, selector: CODE_SELECTOR, type: INTERRUPT_GATE };
     });
     return encodeArray(gateDescriptor, gates);
   }
 
-  private *crash(vector: number): Routine {
+  private crash(vector: number): undefined {
     const { state, mmu } = this.core.gate.cpu;
     const rip = mmu.read(
       state.register(Reg.RSP) + BigInt(WITH_ERROR_CODE.includes(vector) ? POINTER_SIZE : 0),
@@ -160,7 +160,7 @@ export class Processor {
     const name = Vector[vector]?.replace(/\B[A-Z]/g, ' $&').toLowerCase() ?? `vector ${vector}`;
     const address = vector === Vector.PageFault ? ` for the address ${hex(state.cr2)}` : '';
     // A call through a null table goes to address 0, and runs through low memory.
-    if (this.core.variables.atRuntime && rip < MIB) {
+    if (this.core.gate.atRuntime && rip < MIB) {
       this.core.machine.warn(
         'uefi-after-exit',
         'After ExitBootServices, BootServices and ConOut are null. The guest may have called through one.',
@@ -170,7 +170,7 @@ export class Processor {
       outcome: 'panic',
       message: `The firmware caught an exception: ${name} at ${hex(rip)}${address}.`,
     });
-    for (;;) yield call(this.haltStub, 0);
+    this.core.gate.cpu.halt();
   }
 
   /** As under OVMF, the APIC gives the tick, and the PIT runs at 18.2 Hz behind a PIC that is masked. */
@@ -185,9 +185,14 @@ export class Processor {
     this.setWatchdog(DEFAULT_WATCHDOG_SECONDS);
   }
 
+  /** A tick that was pending at ExitBootServices arrives when the guest next enables interrupts. */
+  private acknowledgeTick(): Routine | undefined {
+    this.writeApic(ApicRegister.EndOfInterrupt, 0);
+    return this.core.gate.atRuntime ? undefined : this.tick();
+  }
+
   private *tick(): Routine {
     const { machine, events, gate } = this.core;
-    this.writeApic(ApicRegister.EndOfInterrupt, 0);
     if (machine.clock.now >= this.watchdogDeadline) {
       this.core.machine.stop({
         outcome: 'reset',

@@ -7,6 +7,7 @@ import { Guid } from './guids';
 import type { Images } from './images';
 import { memoryServices } from './memory-services';
 import { protocolServices } from './protocol-services';
+import type { RuntimeServices } from './runtime-services';
 import { demand } from './status';
 import type { SystemTable } from './system-table';
 
@@ -22,13 +23,13 @@ function staleKey(lastService: string): string {
 }
 
 /** The boot services (UEFI 2.10, chapter 7), in their table's order. */
-export function bootServices(core: Core, systemTable: SystemTable, images: Images): number[] {
-  const { memory, allocator, events, processor } = core;
+export function bootServices(core: Core, systemTable: SystemTable, images: Images, runtime: RuntimeServices): number[] {
+  const { memory, allocator, events, environment } = core;
   const protocols = protocolServices(core);
 
   function* exitBootServices(_image: number, mapKey: number): Routine {
     // As in EDK II, timers stop even if the call fails.
-    processor.stopTimers();
+    environment.stopTimers();
     if (mapKey !== allocator.mapKey) core.machine.warn('uefi-stale-map-key', staleKey(core.rules.lastService));
     demand(mapKey === allocator.mapKey);
     for (const group of [Guid.BeforeExitBootServices, Guid.ExitBootServices]) {
@@ -37,7 +38,8 @@ export function bootServices(core: Core, systemTable: SystemTable, images: Image
     }
     core.gate.interruptsEnabled = false;
     systemTable.removeBootServices();
-    core.variables.atRuntime = true;
+    runtime.takeOver(events.virtualMapNotifications, images.runtimeDrivers);
+    core.gate.enterRuntime();
   }
 
   return core.gate.table('BootServices', {
@@ -61,10 +63,10 @@ export function bootServices(core: Core, systemTable: SystemTable, images: Image
     ExitBootServices: service('pp', exitBootServices),
     GetNextMonotonicCount: service('p', (result) => {
       demand(result);
-      memory.set(u64, result, core.monotonicCount++);
+      memory.set(u64, result, core.state.monotonicCount++);
     }),
-    Stall: service('p', (microseconds) => processor.sleep(microseconds * MICROSECOND)),
-    SetWatchdogTimer: service('p', (seconds) => processor.setWatchdog(seconds)),
+    Stall: service('p', (microseconds) => environment.sleep(microseconds * MICROSECOND)),
+    SetWatchdogTimer: service('p', (seconds) => environment.setWatchdog(seconds)),
     ConnectController: protocols.ConnectController,
     DisconnectController: protocols.DisconnectController,
     OpenProtocol: protocols.OpenProtocol,

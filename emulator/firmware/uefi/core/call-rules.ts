@@ -33,8 +33,8 @@ export class CallRules {
     const highest = HIGHEST_PRIORITIES.find(([pattern]) => pattern.test(name))?.[1];
     const isExit = name === 'BootServices.ExitBootServices';
     return () => {
-      const { gate, events, variables } = this.core;
-      if (variables.atRuntime) {
+      const { gate, events } = this.core;
+      if (gate.atRuntime) {
         if (isRuntime) return;
         throw new FirmwareCrash(`it called ${name} after ExitBootServices, which leaves only the runtime services`);
       }
@@ -54,7 +54,7 @@ export class CallRules {
   }
 
   private checkStack(name: string): void {
-    const { gate, processor, allocator } = this.core;
+    const { gate, environment, allocator } = this.core;
     const pointer = gate.cpu.state.register(Reg.RSP);
     if (Number(pointer & 15n) !== POINTER_SIZE) {
       this.warn(
@@ -62,7 +62,7 @@ export class CallRules {
         `${name} was called with a stack that is not aligned to 16 bytes. Other firmware may fault.`,
       );
     }
-    const { bottom, top } = processor.stack;
+    const { bottom, top } = environment.stack;
     const at = Number(pointer);
     if (at >= top - PROMISED_STACK) return;
     if (at < bottom && !allocator.isFree(at - (at % PAGE_SIZE), PAGE_SIZE)) return;

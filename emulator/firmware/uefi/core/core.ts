@@ -1,7 +1,9 @@
 import { guid as guidField } from '../../../../formats/gpt';
 import { MIB, PAGE_SIZE } from '../../../core/layout';
 import type { Pc } from '../../../boards/pc';
+import type { Parts, Stateful } from '../../../core/state';
 import { Allocator, MemoryType } from './allocator';
+import { BootEnvironment } from './boot-environment';
 import { CallRules } from './call-rules';
 import { Events } from './events';
 import { Gate, STUBS_SIZE } from './gate';
@@ -9,7 +11,6 @@ import { encodeArray, GuestMemory } from './guest-memory';
 import { Guid } from './guids';
 import { Handles } from './handles';
 import type { OwnDriver } from './own-driver';
-import { Processor } from './boot-environment';
 import { Variables } from './variables';
 
 /** Between 640 KiB and 1 MiB lie video memory and ROMs. */
@@ -19,20 +20,21 @@ const HIGH_MEMORY = 0x100000;
 const OVMF_AREA = { start: 0x810000, end: 0x1500000, leastRam: 128 * MIB };
 
 /** What every service and protocol builds on. */
-export class Core {
+export class Core implements Stateful {
+  state = { monotonicCount: 0n };
+  readonly parts: Parts;
   readonly memory: GuestMemory;
   readonly allocator: Allocator;
   readonly gate: Gate;
   readonly events: Events;
   readonly handles: Handles;
   readonly variables: Variables;
-  readonly processor: Processor;
+  readonly environment: BootEnvironment;
   /** The firmware's own image. */
   readonly handle: number;
   /** By the address of their Driver Binding protocol. */
   readonly ownDrivers = new Map<number, OwnDriver>();
   readonly rules = new CallRules(this);
-  monotonicCount = 0n;
   private readonly storedGuids = new Map<string, number>();
 
   constructor(readonly machine: Pc) {
@@ -49,12 +51,13 @@ export class Core {
     const stubs = allocator.pages(STUBS_SIZE, MemoryType.RuntimeServicesCode);
     const warn = machine.warn.bind(machine);
     this.gate = new Gate(machine.processors[0], memory, stubs, warn, (name) => this.rules.checkFor(name));
-    this.processor = new Processor(this);
-    this.events = new Events(this.gate, memory, allocator, machine.clock, () => this.processor.rest());
+    this.environment = new BootEnvironment(this);
+    this.events = new Events(this.gate, memory, allocator, machine.clock, () => this.environment.rest());
     allocator.onChange = () => this.events.signalGroup(Guid.MemoryMapChange);
     this.handles = new Handles(memory, allocator, this.events);
     this.handle = this.handles.create({ [Guid.LoadedImageDevicePath]: 0 });
-    this.variables = new Variables(memory, (what) => this.gate.lacks(what));
+    this.variables = new Variables(memory, this.gate);
+    this.parts = { gate: this.gate, variables: this.variables };
   }
 
   /** The address of a GUID that is never freed. */

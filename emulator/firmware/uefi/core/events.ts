@@ -2,6 +2,7 @@ import type { Clock } from '../../../core/clock';
 import { Contact } from '../../../x86/contacts';
 import type { Allocator } from './allocator';
 import { call, type Gate, type Routine, service } from './gate';
+import type { GuestCall } from './guest-call';
 import { type GuestMemory, POINTER_SIZE } from './guest-memory';
 import { Guid } from './guids';
 import { demand, refuse, Status } from './status';
@@ -114,6 +115,12 @@ export class Events {
   signalGroup(group: string): void {
     // EDK II notifies the youngest first.
     for (const event of [...this.grouped].reverse()) if (event.group === group) this.signalOne(event);
+  }
+
+  /** The calls that announce a virtual map. EDK II makes these itself, the oldest first and whatever their priority. */
+  get virtualMapNotifications(): GuestCall[] {
+    const members = [...this.grouped].filter(({ group }) => group === Guid.VirtualAddressChange);
+    return members.map(({ notify, address, context }) => call(notify, address, context));
   }
 
   expireTimers(): void {

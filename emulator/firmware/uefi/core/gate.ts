@@ -1,18 +1,14 @@
 import type { Warn } from '../../../core/finding';
-import { u64 } from '../../../../formats/struct';
+import type { Stateful } from '../../../core/state';
 import { Flag, Reg } from '../../../x86/architecture';
 import type { Cpu } from '../../../x86/cpu';
 import { VMCALL } from '../../firmware';
-import { encodeArray, type GuestMemory, POINTER_SIZE } from './guest-memory';
+import { type Caller, callerOf, enterGuest, type GuestCall, REGISTER_PARAMETERS, returnTo } from './guest-call';
+import { type GuestMemory, POINTER_SIZE } from './guest-memory';
 import { encodeStatus, FirmwareCrash, Refusal, Status } from './status';
 
-/** A service that runs guest code on its way is a generator: it yields each call, and gets RAX back. */
+/** A boot service that runs guest code on its way is a generator: it yields each call, and gets RAX back. */
 export type Routine<Result = void> = Generator<GuestCall, Result, bigint>;
-
-export interface GuestCall {
-  target: number | bigint;
-  parameters: (number | bigint)[];
-}
 
 export function call(target: number | bigint, ...parameters: (number | bigint)[]): GuestCall {
   return { target, parameters };
@@ -55,13 +51,9 @@ export function service<Signature extends string>(signature: Signature, body: Bo
 }
 
 /** A service that waits for the guest code it has called. */
-interface Frame {
+interface Frame extends Caller {
   name: string;
   routine: Routine<Result>;
-  registers: bigint[];
-  rip: bigint;
-  /** What RSP will be when that code returns. */
-  returnStack: bigint;
   returnsResult: boolean;
 }
 
@@ -69,14 +61,15 @@ const STUB_SIZE = 16;
 export const STUBS_SIZE = 0x10000;
 const RET = 0xc3;
 export const IRETQ = [0x48, 0xcf];
-const REGISTER_PARAMETERS = [Reg.RCX, Reg.RDX, Reg.R8, Reg.R9];
 const MAX_NESTING = 256;
+export const WRONG_STACK = 'a function returned to the firmware with a wrong stack pointer';
 
 /**
  * The border between guest code and the firmware's TypeScript. Each service has a stub, `vmcall; ret`, that is known by
- * its physical address, and so works wherever an operating system maps it. Both ways use Microsoft's calling convention.
+ * its physical address, and so works wherever an operating system maps it.
  */
-export class Gate {
+export class Gate implements Stateful {
+  state = { atRuntime: false };
   /** The processor that is being served. */
   cpu: Cpu;
   private readonly entries = new Map<number, () => void>();
@@ -98,11 +91,22 @@ export class Gate {
     this.returnStub = this.entry([], () => this.resume());
   }
 
+  /** After ExitBootServices. */
+  get atRuntime(): boolean {
+    return this.state.atRuntime;
+  }
+
   get interruptsEnabled(): boolean {
     return (this.cpu.state.controlFlags & Flag.IF) !== 0;
   }
   set interruptsEnabled(enabled: boolean) {
     this.cpu.state.controlFlags = (this.cpu.state.controlFlags & ~Flag.IF) | (enabled ? Flag.IF : 0);
+  }
+
+  /** Forgets the routines that wait for guest code, since that has nothing left to return to. */
+  enterRuntime(): void {
+    this.state.atRuntime = true;
+    this.frames.length = 0;
   }
 
   /** False if the address is none of the stubs'. */
@@ -124,6 +128,18 @@ export class Gate {
     return address;
   }
 
+  /** The address of code that has `serve` called, and goes on with `after`. */
+  entry(after: number[], serve: () => void): number {
+    const address = this.code(...VMCALL, ...after);
+    this.entries.set(address, serve);
+    return address;
+  }
+
+  /** Where the code that is being served sees a stub. */
+  mapped(stub: number): bigint {
+    return BigInt.asUintN(64, BigInt(stub) + this.mappingOffset);
+  }
+
   /** The address at which guest code calls a service. */
   stub(name: string, { signature, body }: Service, check?: () => void): number {
     return this.entry([RET], () => {
@@ -135,8 +151,11 @@ export class Gate {
   }
 
   /** The address of an interrupt handler, which changes no register. */
-  interruptStub(name: string, handler: () => Routine): number {
-    return this.entry(IRETQ, () => this.begin(name, handler() as Routine<Result>, false));
+  interruptStub(name: string, handler: () => Routine | undefined): number {
+    return this.entry(IRETQ, () => {
+      const routine = handler();
+      if (routine) this.begin(name, routine as Routine<Result>, false);
+    });
   }
 
   /** Stubs for the members of a protocol or table, in their order. A null one is a service that this firmware lacks. */
@@ -169,12 +188,6 @@ export class Gate {
     return yield guestCall;
   }
 
-  private entry(after: number[], serve: () => void): number {
-    const address = this.code(...VMCALL, ...after);
-    this.entries.set(address, serve);
-    return address;
-  }
-
   private parameters(signature: string): (number | bigint | string)[] {
     return Array.from(signature, (type, index) => {
       const value = this.parameter(index);
@@ -199,16 +212,16 @@ export class Gate {
   }
 
   private begin(name: string, routine: Routine<Result>, returnsResult = true): void {
-    const { state } = this.cpu;
-    const registers = Array.from({ length: Reg.R15 + 1 }, (_, register) => state.register(register));
-    this.advance({ name, routine, registers, rip: state.rip, returnStack: 0n, returnsResult });
+    this.advance({ ...callerOf(this.cpu), name, routine, returnsResult });
   }
 
   private resume(): void {
+    if (this.atRuntime)
+      throw new FirmwareCrash('the application returned after ExitBootServices, when there is nothing to return to');
     const stack = this.cpu.state.register(Reg.RSP);
     // Frames above the one that is returned to were left by a longjmp.
     const index = this.frames.findLastIndex(({ returnStack }) => returnStack === stack);
-    if (index < 0) throw new FirmwareCrash('a function returned to the firmware with a wrong stack pointer');
+    if (index < 0) throw new FirmwareCrash(WRONG_STACK);
     this.advance(this.frames.splice(index)[0]);
   }
 
@@ -222,23 +235,13 @@ export class Gate {
       return this.advance(this.frames.splice(thrown.depth)[0]);
     }
     if (typeof step === 'object' && !step.done) return this.enterGuest(frame, step.value);
-    frame.registers.forEach((value, register) => state.setRegister(register, value));
-    state.rip = frame.rip;
+    returnTo(this.cpu, frame);
     if (frame.returnsResult) this.setResult(typeof step === 'object' ? step.value : step);
   }
 
-  private enterGuest(frame: Frame, { target, parameters }: GuestCall): void {
-    const { state } = this.cpu;
+  private enterGuest(frame: Frame, guestCall: GuestCall): void {
     if (this.frames.length === MAX_NESTING) throw new FirmwareCrash(`calls nest more than ${MAX_NESTING} deep`);
-    // The parameters that travel in registers have room on the stack too.
-    const slots = [...parameters, 0, 0, 0, 0].slice(0, Math.max(parameters.length, REGISTER_PARAMETERS.length));
-    REGISTER_PARAMETERS.forEach((register, index) => state.setRegister(register, slots[index]));
-    frame.returnStack = BigInt.asUintN(64, (frame.registers[Reg.RSP] - BigInt(POINTER_SIZE * slots.length)) & ~15n);
-    const stack = BigInt.asUintN(64, frame.returnStack - BigInt(POINTER_SIZE));
-    const returnAddress = BigInt.asUintN(64, BigInt(this.returnStub) + this.mappingOffset);
-    this.memory.write(stack, encodeArray(u64, [returnAddress, ...slots.map(BigInt)]));
-    state.setRegister(Reg.RSP, stack);
-    state.rip = BigInt(target);
+    enterGuest(this.cpu, this.memory, frame, guestCall, this.mapped(this.returnStub));
     this.frames.push(frame);
   }
 }

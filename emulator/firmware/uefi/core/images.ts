@@ -9,7 +9,7 @@ import { release } from './drivers';
 import { call, type Routine, service } from './gate';
 import { Guid } from './guids';
 import { readImageFile } from './image-file';
-import { decodeStatus, demand, FirmwareCrash, refuse, Status } from './status';
+import { decodeStatus, demand, refuse, Status } from './status';
 
 export const loadedImage = struct({
   revision: size64,
@@ -47,6 +47,8 @@ export interface Image {
   exit?: { status: Status; dataSize: number; data: number };
 }
 
+export type RuntimeDriver = Required<Pick<Image, 'base' | 'pe' | 'asLoaded'>>;
+
 /** The image services (UEFI 2.10, section 7.4). */
 export class Images {
   /** Why the last image could not be loaded. */
@@ -66,8 +68,8 @@ export class Images {
     UnloadImage: service('p', (handle) => this.unload(this.get(handle))),
   };
 
-  get runtimeDrivers(): Image[] {
-    return [...this.all.values()].filter(({ asLoaded }) => asLoaded);
+  get runtimeDrivers(): RuntimeDriver[] {
+    return [...this.all.values()].flatMap(({ base, pe, asLoaded }) => (asLoaded ? { base, pe, asLoaded } : []));
   }
 
   load(file: Uint8Array, path: DevicePath | undefined, parentHandle: number): Image {
@@ -110,9 +112,6 @@ export class Images {
     this.running = image;
     const entry = call(image.base + image.pe.entryPoint, image.handle, this.systemTable);
     const returned = yield* gate.callWithEscape(entry, (leave) => (image.leave = leave));
-    if (this.core.variables.atRuntime) {
-      throw new FirmwareCrash('the application returned after ExitBootServices, when there is nothing to return to');
-    }
     if (events.tpl !== tpl)
       gate.warn(
         'uefi-priority',

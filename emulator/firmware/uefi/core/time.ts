@@ -1,5 +1,6 @@
 import { struct, u16, u32, u8, type ValueOf } from '../../../../formats/struct';
 import type { Rtc } from '../../../devices/timers/rtc';
+import type { Stateful } from '../../../core/state';
 import { service } from './gate';
 import type { GuestMemory } from './guest-memory';
 import { demand } from './status';
@@ -46,23 +47,29 @@ export function unixMillisecondsOf(time: EfiTime): number {
 }
 
 /** The time services (UEFI 2.10, section 8.3). */
-export function timeServices(memory: GuestMemory, rtc: Rtc) {
-  let zone = { timeZone: UNSPECIFIED_TIME_ZONE, daylight: 0 };
-  return {
+export class TimeServices implements Stateful {
+  state = { timeZone: UNSPECIFIED_TIME_ZONE, daylight: 0 };
+
+  constructor(
+    private readonly memory: GuestMemory,
+    private readonly rtc: Rtc,
+  ) {}
+
+  readonly services = {
     GetTime: service('qq', (time, abilities) => {
       demand(time);
-      memory.set(efiTime, time, { ...timeOf(rtc.readDate().getTime()), ...zone });
-      memory.set(capabilities, abilities, { resolution: 1, accuracy: FIFTY_PARTS_PER_MILLION, setsToZero: 0 });
+      this.memory.set(efiTime, time, { ...timeOf(this.rtc.readDate().getTime()), ...this.state });
+      this.memory.set(capabilities, abilities, { resolution: 1, accuracy: FIFTY_PARTS_PER_MILLION, setsToZero: 0 });
     }),
     SetTime: service('q', (pointer) => {
       demand(pointer);
-      const time = memory.get(efiTime, pointer);
+      const time = this.memory.get(efiTime, pointer);
       const minutes = (time.timeZone << 16) >> 16;
       // The years are those of OVMF's clock.
       demand(time.year >= 1998 && time.year <= 2099 && time.nanosecond < 1e9 && time.daylight <= 3);
       demand(minutes === UNSPECIFIED_TIME_ZONE || Math.abs(minutes) <= 24 * 60);
-      rtc.date = new Date(unixMillisecondsOf(time));
-      zone = { timeZone: time.timeZone, daylight: time.daylight };
+      this.rtc.date = new Date(unixMillisecondsOf(time));
+      this.state = { timeZone: time.timeZone, daylight: time.daylight };
     }),
     GetWakeupTime: null,
     SetWakeupTime: null,

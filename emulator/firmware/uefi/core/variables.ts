@@ -1,6 +1,7 @@
 import { concat } from '../../../../formats/bytes';
 import { guid as guidField } from '../../../../formats/gpt';
-import { service } from './gate';
+import type { Stateful } from '../../../core/state';
+import { type Gate, service } from './gate';
 import { encodeString, type GuestMemory } from './guest-memory';
 import { Guid } from './guids';
 import { demand, refuse, Status } from './status';
@@ -36,20 +37,19 @@ interface Variable {
 }
 
 /** The variable services (UEFI 2.10, section 8.2). Even non-volatile variables last for one run. */
-export class Variables {
-  /** After ExitBootServices. */
-  atRuntime = false;
-  private readonly all = new Map<string, Variable>();
+export class Variables implements Stateful {
+  /** By vendor and name, the oldest first. */
+  state = { all: {} as Record<string, Variable> };
 
   constructor(
     private readonly memory: GuestMemory,
-    private readonly lacks: (what: string) => Status,
+    private readonly gate: Gate,
   ) {}
 
   readonly services = {
     GetVariable: service('qqqqq', (name, vendor, attributes, size, data) => {
       demand(name && vendor && size);
-      const variable = this.all.get(this.keyAt(name, vendor));
+      const variable = this.find(this.keyAt(name, vendor));
       demand(variable && this.isVisible(variable), Status.NotFound);
       demand(data || this.memory.word(size) < variable.data.length);
       this.memory.setU32(attributes, variable.attributes);
@@ -58,7 +58,7 @@ export class Variables {
     GetNextVariableName: service('qqq', (size, name, vendor) => {
       demand(size && name && vendor);
       demand(encodeString(this.memory.string(name)).length <= this.memory.word(size));
-      const visible = [...this.all].filter(([, variable]) => this.isVisible(variable));
+      const visible = Object.entries(this.state.all).filter(([, variable]) => this.isVisible(variable));
       const previous = visible.findIndex(([key]) => key === this.keyAt(name, vendor));
       demand(previous >= 0 || this.memory.string(name) === '');
       const [, next] = visible.at(previous + 1) ?? refuse(Status.NotFound);
@@ -68,7 +68,7 @@ export class Variables {
     SetVariable: service('qqipq', (name, vendor, attributes, size, data) => {
       demand(name && vendor && (data || !size) && size <= MAX_VARIABLE_SIZE);
       demand(!(attributes & ~(STORED_ATTRIBUTES | AppendWrite | AUTHENTICATED)));
-      if (attributes & AUTHENTICATED) return this.lacks('authenticated variables');
+      if (attributes & AUTHENTICATED) return this.gate.lacks('authenticated variables');
       const { memory } = this;
       this.set({ name: memory.string(name), vendor: memory.guid(vendor), attributes, data: memory.read(data, size) });
       return Status.Success;
@@ -77,18 +77,22 @@ export class Variables {
 
   readonly QueryVariableInfo = service('iqqq', (attributes, storeSize, remainingSize, variableSize) => {
     demand(attributes & BootServiceAccess && storeSize && remainingSize && variableSize);
-    demand(!this.atRuntime || attributes & RuntimeAccess);
+    demand(!this.gate.atRuntime || attributes & RuntimeAccess);
     this.memory.setWord(storeSize, STORE_SIZE);
     this.memory.setWord(remainingSize, this.remainingSize);
     this.memory.setWord(variableSize, MAX_VARIABLE_SIZE);
   });
 
   define(variable: Variable): void {
-    this.all.set(variable.vendor + variable.name, variable);
+    this.state.all[variable.vendor + variable.name] = variable;
   }
 
   private get remainingSize(): number {
-    return [...this.all.values()].reduce((left, variable) => left - sizeOf(variable), STORE_SIZE);
+    return Object.values(this.state.all).reduce((left, variable) => left - sizeOf(variable), STORE_SIZE);
+  }
+
+  private find(key: string): Variable | undefined {
+    return Object.hasOwn(this.state.all, key) ? this.state.all[key] : undefined;
   }
 
   private keyAt(name: bigint, vendor: bigint): string {
@@ -96,12 +100,12 @@ export class Variables {
   }
 
   private isVisible({ attributes }: Variable): boolean {
-    return !this.atRuntime || (attributes & RuntimeAccess) !== 0;
+    return !this.gate.atRuntime || (attributes & RuntimeAccess) !== 0;
   }
 
   private set(given: Variable): void {
     const key = given.vendor + given.name;
-    const old = this.all.get(key);
+    const old = this.find(key);
     const appends = (given.attributes & AppendWrite) !== 0;
     const attributes = given.attributes & STORED_ATTRIBUTES;
     demand(given.name && (attributes === 0 || attributes & BootServiceAccess));
@@ -109,12 +113,14 @@ export class Variables {
     if (given.vendor === Guid.GlobalVariable && attributes && given.data.length > 0) {
       demand(attributes === GLOBAL_VARIABLES.find(([pattern]) => pattern.test(given.name))?.[1]);
     }
-    demand(!old || !this.atRuntime || old.attributes === STORED_ATTRIBUTES, Status.WriteProtected);
+    demand(!old || !this.gate.atRuntime || old.attributes === STORED_ATTRIBUTES, Status.WriteProtected);
     demand(!old || attributes === 0 || attributes === old.attributes);
     if (attributes === 0 || given.data.length === 0) {
-      return demand(appends || this.all.delete(key), Status.NotFound);
+      demand(appends || old, Status.NotFound);
+      if (!appends) Reflect.deleteProperty(this.state.all, key);
+      return;
     }
-    demand(!this.atRuntime || attributes === STORED_ATTRIBUTES);
+    demand(!this.gate.atRuntime || attributes === STORED_ATTRIBUTES);
     const variable = {
       ...given,
       attributes,

@@ -108,14 +108,14 @@ export class PciAccess {
 
   /** `delay` is in units of 100 ns. */
   *poll(width: number, place: Place, mask: bigint, wanted: bigint, delay: number, result: number): Routine {
-    const { memory, processor } = this.core;
+    const { memory, environment } = this.core;
     demand(width <= 3 && result);
     for (let left = delay * 100; ; left -= POLL_INTERVAL) {
       memory.setWord(result, 0);
       this.transfer('read', width, place, 1, result);
       if ((memory.get(u64, result) & mask) === wanted || delay === 0) return;
       demand(left > 0, Status.Timeout);
-      yield* processor.sleep(POLL_INTERVAL);
+      yield* environment.sleep(POLL_INTERVAL);
     }
   }
 

@@ -102,7 +102,7 @@ export class Terminal {
 }
 
 /** The Serial I/O protocol (UEFI 2.10, section 12.8). */
-export function serialProtocol({ memory, allocator, gate, processor }: Core, port: SerialPort): number {
+export function serialProtocol({ memory, allocator, gate, environment }: Core, port: SerialPort): number {
   const controlMask = 0xf0 | Control.Outputs | Control.InputEmpty | Control.OutputEmpty | Control.HardwareLoopback;
   const mode = allocator.store(serialMode.encode({ ...DEFAULTS, controlMask }));
   const POLL_MICROSECONDS = 1000;
@@ -134,7 +134,7 @@ export function serialProtocol({ memory, allocator, gate, processor }: Core, por
       const size = memory.word(sizePointer);
       for (let count = 0; count < size; count++) {
         for (let left = memory.get(serialMode, mode).timeout; left > 0 && !port.hasInput; left -= POLL_MICROSECONDS) {
-          yield* processor.sleep(1000 * Math.min(left, POLL_MICROSECONDS));
+          yield* environment.sleep(1000 * Math.min(left, POLL_MICROSECONDS));
         }
         const byte = port.receive();
         if (byte === undefined) memory.setWord(sizePointer, count);

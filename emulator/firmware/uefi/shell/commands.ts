@@ -103,7 +103,7 @@ const others: Record<string, BuiltIn> = {
     words: [0, 1],
     *run({ core }, _words, flags): Routine {
       resetSystem(core, flags.has('-s') ? ResetType.Shutdown : ResetType.Cold);
-      for (;;) yield* core.processor.rest();
+      for (;;) yield* core.environment.rest();
     },
   },
   set: {
@@ -116,7 +116,7 @@ const others: Record<string, BuiltIn> = {
     usage: 'microseconds',
     purpose: 'Waits.',
     words: [1, 1],
-    run: ({ core }, [time]) => core.processor.sleep(Number(demandNumber(time)) * MICROSECOND),
+    run: ({ core }, [time]) => core.environment.sleep(Number(demandNumber(time)) * MICROSECOND),
   },
   ver: {
     usage: '',

@@ -47,10 +47,11 @@ export class LineEditor {
 
   /** CR, LF and CR LF are each one Enter, since the keys may come from a file. */
   *readKey(): Routine<{ scanCode: number; character: string }> {
-    const { memory, processor } = this.core;
+    const { memory, environment } = this.core;
     const { conIn } = this.console;
     for (;;) {
-      while (decodeStatus(yield call(memory.word(conIn + POINTER_SIZE), conIn, this.key)) < 0) yield* processor.rest();
+      while (decodeStatus(yield call(memory.word(conIn + POINTER_SIZE), conIn, this.key)) < 0)
+        yield* environment.rest();
       const { scanCode, unicodeChar } = memory.get(inputKey, this.key);
       const [before, character] = [this.previous, String.fromCharCode(unicodeChar)];
       this.previous = character;

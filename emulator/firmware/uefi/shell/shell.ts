@@ -59,8 +59,8 @@ export class Shell {
 
   /** Runs startup.nsh and then the prompt, until `exit`. */
   *main(startup: Place): Routine<Status> {
-    const { processor, machine } = this.core;
-    processor.setWatchdog(0);
+    const { environment, machine } = this.core;
+    environment.setWatchdog(0);
     yield* this.runLine(quoted(textOf(startup)).replaceAll('%', '^%'));
     if (!this.exit && this.status !== Status.Success && !machine.unresolvedFailure) {
       machine.warn(
@@ -90,7 +90,7 @@ export class Shell {
 
   /** False if the line is so wrong that a script cannot go on. */
   *runLine(line: string): Routine<boolean> {
-    yield* this.core.processor.sleep(LINE_TIME);
+    yield* this.core.environment.sleep(LINE_TIME);
     this.depth++;
     try {
       if (this.depth > MAX_NESTING) throw new Complaint(`Commands nest more than ${MAX_NESTING} deep.`);
