@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Attribute, Cr0, Cr4, Efer, Reg, Seg } from '../../emulator/x86/architecture';
+import { X86_64_V2 } from '../../emulator/x86/cpu-model';
 import { loadSegment } from '../../emulator/x86/system/segments';
 import { COMPILE_AFTER } from '../../emulator/x86/engine/code-cache';
 import { initializeChipset } from '../../emulator/firmware/chipset';
@@ -31,7 +32,15 @@ const DESCRIPTORS = [
 /** A machine with no firmware, about to run `code` in real, flat protected or long mode, with no interrupt table. */
 export function bareMachine(
   code: Uint8Array,
-  { bits = 64, origin = ORIGIN, memoryMiB = 16, cores = 1, idleSeconds = 10, compileAfter = COMPILE_AFTER } = {},
+  {
+    bits = 64,
+    origin = ORIGIN,
+    memoryMiB = 16,
+    cores = 1,
+    idleSeconds = 10,
+    compileAfter = COMPILE_AFTER,
+    model = X86_64_V2,
+  } = {},
 ) {
   const serial: number[] = [];
   const notices: string[] = [];
@@ -41,6 +50,7 @@ export function bareMachine(
       cores,
       idleSeconds,
       compileAfter,
+      model,
       disks: [],
       firmware: (pc) => ({ start: () => initializeChipset(pc), call: () => false }),
     },
