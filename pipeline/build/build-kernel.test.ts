@@ -3,10 +3,9 @@ import { chmodSync, existsSync, mkdirSync, readFileSync, rmSync, statSync, utime
 import { dirname, join } from 'node:path';
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
 import { ElfType, readElf, readSymbols } from '../../formats/elf';
-import { scratchProject } from '../../test/support/projects';
+import { buildWithOutput, scratchProject } from '../../test/support/projects';
 import { scratch } from '../../test/support/scratch';
 import { needs, needsLinuxGcc } from '../../test/support/tools';
-import { buildKernel } from './build-kernel';
 import { findCompiler } from './c/compiler';
 
 const main = '#include <limine.h>\n#include "shared.h"\nint other(void);\nint kmain(void) { return other() + VALUE; }';
@@ -17,12 +16,9 @@ const files = {
 };
 
 async function build(project) {
-  let output = '';
-  const result = await buildKernel(project, { onOutput: (text) => (output += text) }).catch((error) => {
-    throw new Error(`${error.message}\n${output}`);
-  });
+  const result = await buildWithOutput(project);
   const compiled = Number(/compiled (\d+)/.exec(result.summary)?.[1]);
-  return { ...result, output, compiled, bytes: readFileSync(result.executable) };
+  return { ...result, compiled, bytes: readFileSync(result.executable) };
 }
 
 function save(project, path, content) {

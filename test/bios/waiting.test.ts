@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, expect, it } from 'vitest';
 import { builder } from '../../library';
-import { osdev } from '../support/command';
+import { runWithReport } from '../support/command';
 import { multibootGuest } from '../support/guests';
 import { scratch } from '../support/scratch';
 import { needs, needsLinuxGcc } from '../support/tools';
@@ -12,9 +12,8 @@ import { bootCodeDisk } from './boot-code';
 beforeEach(needsLinuxGcc);
 
 function run(file: string, ...flags: string[]) {
-  const cwd = scratch();
-  const { status, stdout, stderr } = osdev([file, '--report', 'report.json', ...flags], { cwd });
-  return { status, stdout, stderr, ...JSON.parse(readFileSync(join(cwd, 'report.json'), 'utf8')) };
+  const { report, ...result } = runWithReport(file, flags);
+  return { ...result, ...report };
 }
 
 const echo = () => multibootGuest('print("$ "); for (;;) { while (!(inb(0x3fd) & 1)); outb(0x3f8, inb(0x3f8) - 32); }');

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import glob from 'fast-glob';
 import { PNG } from 'pngjs';
 import { beforeEach, describe, expect, it } from 'vitest';
-import { osdev, osdevScript } from '../support/command';
+import { osdev, osdevScript, startOsdev } from '../support/command';
 import { multibootGuest } from '../support/guests';
 import { watchLoading } from '../support/loaded-files';
 import { buildProbe, expectedText, probesFolder, probeText } from '../support/probes';
@@ -111,8 +111,8 @@ describe('with QEMU', () => {
 
   it.for(['SIGINT', 'SIGTERM', 'SIGKILL'])('passes input on, and leaves no QEMU behind after %s', async (signal) => {
     const [cwd, TMPDIR] = [scratch(), scratch()];
-    const args = [osdevScript, multibootGuest(waiting), ...qemu, '--', '-pidfile', 'pid'];
-    const child = spawn(process.execPath, args, { cwd, env: { ...process.env, TMPDIR } });
+    const args = [multibootGuest(waiting), ...qemu, '--', '-pidfile', 'pid'];
+    const child = startOsdev(args, { cwd, env: { ...process.env, TMPDIR } });
     await once(child.stdout, 'data');
     let echoed = '';
     child.stdout.on('data', (text) => (echoed += text));

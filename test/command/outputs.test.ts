@@ -1,11 +1,11 @@
-import { spawn, spawnSync } from 'node:child_process';
+import { spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, openSync, readdirSync, readFileSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { beforeEach, expect, it, onTestFinished } from 'vitest';
 import { runningProcesses } from '../../pipeline/host/process-table';
-import { osdev, osdevScript } from '../support/command';
+import { osdev, osdevScript, startOsdev } from '../support/command';
 import { multibootGuest } from '../support/guests';
 import { buildProbe } from '../support/probes';
 import { scratch } from '../support/scratch';
@@ -14,12 +14,6 @@ import { needs, needsLinuxGcc } from '../support/tools';
 beforeEach(needsLinuxGcc);
 
 const endless = 'for (;;) print("y\\n");';
-
-function start(args: string[], cwd = scratch()) {
-  const child = spawn(process.execPath, [osdevScript, ...args], { cwd });
-  onTestFinished(() => void child.kill());
-  return child;
-}
 
 it.for([
   ['standard output', []],
@@ -49,7 +43,7 @@ it.for(['embedded', 'qemu'])(
     const guest = multibootGuest(
       'for (int n = 0; n < 10000; n++) print("' + 'x'.repeat(59) + '\\n"); outb(0xf4, 0x10);',
     );
-    const child = start([guest, '--emulator', emulator, '--report', 'r.json'], cwd);
+    const child = startOsdev([guest, '--emulator', emulator, '--report', 'r.json'], { cwd });
     await once(child.stdout, 'readable');
     // Both osdev and QEMU stand still once the pipe is full: no processor time is used, and there is no report yet.
     const childrenOf = (pid: unknown) => readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').match(/\d+/g) ?? [];
@@ -70,7 +64,7 @@ it('keeps its verdict when the reader has gone, but ends a watch', async () => {
     [[guest], 0],
     [['watch'], 2],
   ] as const) {
-    const child = start([...args], cwd);
+    const child = startOsdev([...args], { cwd });
     await once(child.stdout, 'readable');
     child.stdout.destroy();
     expect(await once(child, 'exit')).toEqual([status, null]);
@@ -83,7 +77,7 @@ it.for(['SIGTERM', 'SIGHUP', 'SIGKILL'] as const)("ends a build's grandchildren 
     'osdev.toml': 'kernel = { kind = "command", command = ["sh", "build.sh"], executable = "k.elf" }',
   });
   // Without a terminal, as in CI.
-  const child = spawn(process.execPath, [osdevScript, 'watch'], { cwd, detached: true });
+  const child = startOsdev(['watch'], { cwd, detached: true });
   await once(child.stderr, 'data');
   child.kill(signal);
   expect(await once(child, 'exit')).toEqual([null, signal]);
@@ -94,7 +88,9 @@ it.for(['SIGTERM', 'SIGHUP', 'SIGKILL'] as const)("ends a build's grandchildren 
 it('leaves no part of an image after a signal', async () => {
   const cwd = scratch({ initrd: '' });
   truncateSync(join(cwd, 'initrd'), 2 ** 31);
-  const child = start(['build', buildProbe('hello', scratch()), '--initrd', 'initrd', '--output', 'os.iso'], cwd);
+  const child = startOsdev(['build', buildProbe('hello', scratch()), '--initrd', 'initrd', '--output', 'os.iso'], {
+    cwd,
+  });
   await expect.poll(() => readdirSync(cwd), { interval: 5, timeout: 60_000 }).toHaveLength(2);
   child.kill('SIGINT');
   expect([await once(child, 'exit'), readdirSync(cwd)]).toEqual([[null, 'SIGINT'], ['initrd']]);

@@ -1,8 +1,6 @@
 // What the settings in the documents of cargo-image-runner, grubimage, the bootloader crate and Limine do.
-import { once } from 'node:events';
 import { chmodSync, copyFileSync, existsSync, readFileSync, statSync } from 'node:fs';
-import { createServer } from 'node:http';
-import { type AddressInfo, connect } from 'node:net';
+import { type AddressInfo, connect, Server } from 'node:net';
 import { delimiter, join } from 'node:path';
 import glob from 'fast-glob';
 import { create } from 'tar';
@@ -21,6 +19,7 @@ import { multibootGuest } from '../support/guests';
 import { projectWithKernel } from '../support/images';
 import { buildProbe, compileUefiApp, expectedText, probeText } from '../support/probes';
 import { scratch } from '../support/scratch';
+import { serveMirror } from '../support/servers';
 import { needs, needsLinuxGcc } from '../support/tools';
 import { filesOn } from '../support/trees';
 
@@ -87,17 +86,7 @@ async function serveLimine(): Promise<string[]> {
   const files = Object.entries({ ...fakeLimine('8.4.0'), 'BOOTX64.EFI': readFileSync(application) });
   const cwd = scratch(Object.fromEntries(files.map(([name, bytes]) => [`limine/${name}`, bytes])));
   create({ cwd, file: join(cwd, 'archive'), gzip: true, sync: true }, ['limine']);
-  const asked: string[] = [];
-  const server = createServer(({ url = '' }, response) => {
-    asked.push(url);
-    response.end(readFileSync(join(cwd, 'archive')));
-  });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  onTestFinished(() => void server.close());
-  vi.stubEnv('OSDEV_DOWNLOAD_MIRROR', `http://127.0.0.1:${(server.address() as AddressInfo).port}`);
-  vi.stubEnv('OSDEV_CACHE_DIR', scratch());
-  vi.stubEnv('no_proxy', '127.0.0.1');
-  return asked;
+  return (await serveMirror((_, response) => response.end(readFileSync(join(cwd, 'archive'))))).asked;
 }
 
 describe("cargo-image-runner's images", () => {
@@ -244,6 +233,17 @@ describe("cargo-image-runner's QEMU", () => {
   });
 });
 
+/** `-s` means port 1234, which may be taken. A server that asks for it gets any, which the returned function tells. */
+function divertGdbPort(): () => number {
+  const { listen } = Server.prototype;
+  const spy = vi.spyOn(Server.prototype, 'listen').mockImplementation(function (this: Server, port, ...rest) {
+    expect(port).toBe(1234);
+    return listen.call(this, 0, ...rest);
+  });
+  onTestFinished(() => spy.mockRestore());
+  return () => (spy.mock.contexts[0].address() as AddressInfo).port;
+}
+
 describe("cargo-image-runner's settings on the embedded emulator", () => {
   const bios = '[@.boot]\ntype = "bios"\n';
 
@@ -261,20 +261,21 @@ describe("cargo-image-runner's settings on the embedded emulator", () => {
     ['-s -S', '', 'error'],
     ['-s', 'up', 'halt'],
   ])('serve GDB for %s', async ([args, before, outcome]) => {
+    const port = divertGdbPort();
     let [shown, shownAtWait] = ['', ''];
     const { report } = await runFile(member(bios, prefixed({ QEMU_ARGS: args })), multibootGuest('print("up");'), {
       onSerial: (bytes) => void (shown += Buffer.from(bytes).toString()),
       onNotice(message) {
-        const port = /^Waiting for GDB.*:(1234)$/.exec(message)?.[1];
         shownAtWait = shown;
         // The packet that kills the machine.
-        if (port) connect(Number(port), '127.0.0.1').end('$k#6b').resume();
+        if (/^Waiting for GDB.*:1234$/.test(message)) connect(port(), '127.0.0.1').end('$k#6b').resume();
       },
     });
     expect([shownAtWait, report.emulator, report.outcome]).toEqual([before, 'embedded', outcome]);
   });
 
   it('end a run with -s when the guest exits', async () => {
+    divertGdbPort();
     const result = await run(member(bios), multibootGuest('outb(0xf4, 0x10);'), ['-s']);
     expect(result).toMatchObject({ emulator: 'embedded', passed: true, notices: expect.stringContaining(':1234') });
   });

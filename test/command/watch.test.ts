@@ -1,8 +1,7 @@
-import { spawn } from 'node:child_process';
 import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, expect, it } from 'vitest';
-import { osdev, osdevScript } from '../support/command';
+import { osdev, startOsdev } from '../support/command';
 import { probesFolder } from '../support/probes';
 import { scratch } from '../support/scratch';
 import { follow } from '../support/session';
@@ -24,7 +23,7 @@ function watch(files: Record<string, string>) {
     ...files,
   });
   const pathOf = (name: string) => join(root, 'kernel', name);
-  const session = follow(spawn(process.execPath, [osdevScript, 'watch'], { cwd: pathOf('.') }));
+  const session = follow(startOsdev(['watch'], { cwd: pathOf('.') }));
   /** As careful editors do. */
   const save = (name: string, text: string) => {
     writeFileSync(pathOf(`${name}~`), text);

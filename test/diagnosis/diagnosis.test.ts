@@ -1,9 +1,9 @@
 import { execFileSync } from 'node:child_process';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, describe, expect, it } from 'vitest';
-import type { Report } from '../../pipeline/verdict/report';
-import { osdev } from '../support/command';
+import { osdev, runWithReport } from '../support/command';
+import { limineGuest } from '../support/guests';
 import { watchLoading } from '../support/loaded-files';
 import { buildProbe, compileKernel, probesFolder } from '../support/probes';
 import { scratch } from '../support/scratch';
@@ -26,9 +26,7 @@ function build(name: string, flags: string[] = [], compiler = 'gcc'): string {
 }
 
 function run(file: string, flags: string[] = [], env = process.env) {
-  const cwd = scratch();
-  const { status, stderr } = osdev(['run', file, '--report', 'report.json', ...flags], { cwd, env });
-  const report: Report = JSON.parse(readFileSync(join(cwd, 'report.json'), 'utf8'));
+  const { status, stderr, report } = runWithReport(file, flags, env);
   const { diagnosis } = report;
   return { status, stderr, report, ...diagnosis, names: diagnosis?.backtrace?.map(({ symbol }) => symbol) };
 }
@@ -107,14 +105,12 @@ it('tells of a panic before its exit status, and places it at the OUT', () => {
 describe('a frame that the code does not explain', () => {
   /** `middle` has the instructions and directives that are given, and then calls a function that faults. */
   function framesWith(body: string, flags: string[] = []) {
-    const cwd = scratch({
-      'main.c': `#include "probe.h"
+    const text = `#include "probe.h"
         void middle(void), fault(void);
         __attribute__((noipa)) void fault(void) { __builtin_trap(); }
         __attribute__((noipa)) void kmain(void) { middle(); for (;;); }
-        __asm__(".text; .type middle, @function; middle: ${body}; .size middle, . - middle");`,
-    });
-    const kernel = compileKernel(join(cwd, 'main.c'), join(cwd, 'kernel.elf'), ['-w', ...flags]);
+        __asm__(".text; .type middle, @function; middle: ${body}; .size middle, . - middle");`;
+    const kernel = limineGuest(text, '-w', ...flags);
     return run(kernel).backtrace!.map(({ symbol, guess }) => `${symbol}${guess ? '?' : ''}`);
   }
   const byRegister = 'mov $24, %eax; sub %rax, %rsp';

@@ -1,12 +1,13 @@
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { type AddressInfo, connect, createServer } from 'node:net';
-import { join } from 'node:path';
+import { connect } from 'node:net';
 import { promisify } from 'node:util';
 import { beforeEach, expect, it, onTestFinished } from 'vitest';
-import { osdev, osdevScript } from '../support/command';
-import { buildProbe, compileKernel } from '../support/probes';
+import { osdev, startOsdev } from '../support/command';
+import { limineGuest } from '../support/guests';
+import { buildProbe } from '../support/probes';
 import { scratch } from '../support/scratch';
+import { listen } from '../support/servers';
 import { follow } from '../support/session';
 import { needs, needsLinuxGcc } from '../support/tools';
 
@@ -27,14 +28,7 @@ __attribute__((aligned(4096))) void kmain(void) {
 }`;
 
 function crashingKernel(): string {
-  const folder = scratch({ 'main.c': source });
-  return compileKernel(join(folder, 'main.c'), join(folder, 'kernel.elf'), ['-O0']);
-}
-
-async function listen() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  return { server, port: (server.address() as AddressInfo).port };
+  return limineGuest(source, '-O0');
 }
 
 /** Starts the command, and returns when it waits. With `start` among the flags it is that, and gets three keys. */
@@ -43,7 +37,7 @@ async function serve(kernel: string, ...flags: string[]) {
   await once(server.close(), 'close');
   const command = flags.includes('start') ? 'start' : 'run';
   const args = [command, kernel, '--gdb', `${port}`, ...flags.filter((flag) => flag !== command)];
-  const child = spawn(process.execPath, [osdevScript, ...args], { cwd: scratch() });
+  const child = startOsdev(args);
   const { sees } = follow(child);
   child.stdin.end('abc');
   const output = { serial: '', verdict: '' };
@@ -147,8 +141,7 @@ __attribute__((aligned(4096))) void kmain(void) {
 }`;
 
 function racingKernel(types: number): string {
-  const folder = scratch({ 'main.c': racing });
-  return compileKernel(join(folder, 'main.c'), join(folder, 'kernel.elf'), ['-O0', '-w', `-DTYPES=${types}`]);
+  return limineGuest(racing, '-O0', '-w', `-DTYPES=${types}`);
 }
 
 it.for([
@@ -225,13 +218,11 @@ it('keeps the port for GDB when others connect, silently or in another protocol'
 
 it('stops at an exit that fails, and can go back from it', async (context) => {
   needs(context, 'gdb');
-  const folder = scratch({
-    'main.c': `#include "probe.h"
+  const text = `#include "probe.h"
 int reason;
 void give_up(void) { outb(0xf4, 0x11); }
-void kmain(void) { reason = 7; give_up(); }`,
-  });
-  const kernel = compileKernel(join(folder, 'main.c'), join(folder, 'kernel.elf'), ['-O0']);
+void kmain(void) { reason = 7; give_up(); }`;
+  const kernel = limineGuest(text, '-O0');
   const commands = ['continue', 'backtrace', 'watch reason', 'reverse-continue', 'delete', 'continue', 'continue'];
   const { said, status } = await debug(kernel, commands);
   expect(said).toMatch(inOrder('SIGABRT', 'give_up', 'kmain', 'Old value = 7', 'SIGABRT', 'exited with code 043'));
@@ -239,8 +230,7 @@ void kmain(void) { reason = 7; give_up(); }`,
 });
 
 it('names a port that is taken, or is none', async () => {
-  const { server, port } = await listen();
-  onTestFinished(() => void server.close());
+  const { port } = await listen();
   const kernel = buildProbe('hello', scratch());
   expect(osdev(['run', kernel, '--gdb', `${port}`]).stderr).toContain(`Cannot wait for GDB on port ${port}`);
   expect(osdev(['run', kernel, '--gdb', 'yes']).stderr).toContain('--gdb takes a port');
@@ -248,8 +238,7 @@ it('names a port that is taken, or is none', async () => {
 
 it('runs a hot loop beside a breakpoint, and stops at one that is set in the compiled loop', async (context) => {
   needs(context, 'gdb');
-  const folder = scratch({
-    'main.c': `#include "probe.h"
+  const text = `#include "probe.h"
 volatile u64 turns;
 void pause_here(void) {}
 void kmain(void) {
@@ -257,9 +246,8 @@ void kmain(void) {
         turns++;
         if (turns == 30000000) pause_here();
     }
-}`,
-  });
-  const kernel = compileKernel(join(folder, 'main.c'), join(folder, 'kernel.elf'), ['-O0']);
+}`;
+  const kernel = limineGuest(text, '-O0');
   const commands = ['break pause_here', 'continue', 'break 7', 'continue', 'continue', 'print turns', 'kill'];
   expect((await debug(kernel, commands)).said).toContain('$1 = 30000002');
 });

@@ -2,8 +2,8 @@ import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { loadProject } from '../../pipeline/project/project';
-import { buildKernel } from '../../pipeline/build/build-kernel';
 import { checkout, osdev } from '../support/command';
+import { buildWithOutput } from '../support/projects';
 import { needsRust } from '../support/rust';
 import { scratch } from '../support/scratch';
 import { needs, needsLinuxGcc } from '../support/tools';
@@ -34,9 +34,8 @@ it.for(examples)('boots $name', async ({ name, profile, prints }, context) => {
   const project = { ...loadProject({ configFile, profile }), buildFolder: scratch() };
   if (project.config.runner.kind === 'qemu') needs(context, 'qemu-system-x86_64');
 
-  let warnings = '';
-  const { executable } = await buildKernel(project, { onOutput: (text) => (warnings += text) });
-  expect(warnings).toBe('');
+  const { executable, output } = await buildWithOutput(project);
+  expect(output).toBe('');
   const { status, stdout, stderr } = osdev([
     executable,
     '--config',

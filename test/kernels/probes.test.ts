@@ -2,8 +2,9 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PNG } from 'pngjs';
 import { beforeEach, expect, it } from 'vitest';
-import { osdev } from '../support/command';
-import { buildProbe, compileKernel, expectedText, probesFolder, probeText } from '../support/probes';
+import { osdev, runWithReport } from '../support/command';
+import { limineGuest } from '../support/guests';
+import { buildProbe, expectedText, probesFolder, probeText } from '../support/probes';
 import { scratch } from '../support/scratch';
 import { needsLinuxGcc } from '../support/tools';
 
@@ -15,13 +16,8 @@ const configOf = (probe: string) => {
 };
 
 function run(kernel: string, ...flags: string[]) {
-  const cwd = scratch();
-  const { status, stdout, stderr } = osdev(
-    ['run', kernel, '--report', 'report.json', '--screenshot', 'screen.png', ...flags],
-    { cwd },
-  );
-  const [report, screen] = ['report.json', 'screen.png'].map((name) => readFileSync(join(cwd, name)));
-  return { status, stdout, stderr, report: JSON.parse(report.toString()), files: { report, screen } };
+  const { read, ...result } = runWithReport(kernel, ['--screenshot', 'screen.png', ...flags]);
+  return { ...result, files: { report: read('report.json'), screen: read('screen.png') } };
 }
 
 const runProbe = (probe: string, ...flags: string[]) => run(buildProbe(probe, scratch()), ...configOf(probe), ...flags);
@@ -83,10 +79,8 @@ it('gives the same ISO, log, screen and report twice, with the three squares on 
 });
 
 it('ends as an error, with the disassembly, at an instruction that the processor lacks', () => {
-  const folder = scratch({
-    'main.c': '#include "probe.h"\nvoid kmain(void) { __asm__ volatile("andn %rax, %rbx, %rcx"); finish(); }',
-  });
-  const { status, stderr, report } = run(compileKernel(join(folder, 'main.c'), join(folder, 'kernel.elf')));
+  const text = '#include "probe.h"\nvoid kmain(void) { __asm__ volatile("andn %rax, %rbx, %rcx"); finish(); }';
+  const { status, stderr, report } = run(limineGuest(text));
   expect([status, report.outcome]).toEqual([2, 'error']);
   expect(stderr).toContain('lacks the instruction andn rcx, rbx, rax (c4 e2 e0 f2 c8)');
 });

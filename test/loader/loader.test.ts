@@ -6,7 +6,7 @@ import { embeddedRunner } from '../../pipeline/run/embedded/embedded';
 import { qemuRunner } from '../../pipeline/run/qemu/qemu-runner';
 import type { RunPlan } from '../../pipeline/boot/plan';
 import { boot, type Contents, loaderCd } from '../support/boot-files';
-import { compileKernel } from '../support/probes';
+import { limineGuest } from '../support/guests';
 import { scratch } from '../support/scratch';
 import { needs, needsLinuxGcc } from '../support/tools';
 
@@ -17,8 +17,7 @@ const entry = (...options: string[]) =>
   ['/Test', ...options, 'protocol: limine', 'path: boot():/boot/kernel'].join('\n');
 
 function compile(source: string, ...flags: string[]): Buffer {
-  const folder = scratch({ 'main.c': source });
-  return readFileSync(compileKernel(join(folder, 'main.c'), join(folder, 'kernel'), [...includes, ...flags]));
+  return readFileSync(limineGuest(source, ...includes, ...flags));
 }
 
 /** A kernel of some declarations, and of a `kmain` that exits after its statements. */

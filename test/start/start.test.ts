@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { chromium } from 'playwright-core';
 import { beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import { WebSocket } from 'ws';
-import { osdevScript } from '../support/command';
+import { osdevScript, startOsdev } from '../support/command';
 import { multibootGuest } from '../support/guests';
 import { compileKernel, probesFolder } from '../support/probes';
 import { scratch } from '../support/scratch';
@@ -20,7 +20,7 @@ const source = join(__dirname, 'echo.c');
 const echoKernel = (...flags: string[]) => compileKernel(source, join(scratch(), 'echo.elf'), ['-w', ...flags]);
 
 function start(kernel: string, ...flags: string[]) {
-  const session = follow(spawn(process.execPath, [osdevScript, 'start', kernel, ...flags], { cwd: scratch() }));
+  const session = follow(startOsdev(['start', kernel, ...flags]));
   return { ...session, address: async () => (await session.sees(/http:\S+/))[0] };
 }
 

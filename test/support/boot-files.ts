@@ -1,7 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { layoutFat } from '../../formats/fat/writer';
-import { buildTree } from '../../formats/file-tree';
 import { layoutIso } from '../../formats/iso9660/writer';
 import { type Layout, render } from '../../formats/layout';
 import type { RunPlan } from '../../pipeline/boot/plan';
@@ -10,15 +9,11 @@ import { sha256 } from '../../pipeline/host/sha256';
 import type { BootMedium, Runner } from '../../pipeline/run/runner';
 import { probeText } from './probes';
 import { scratch } from './scratch';
+import { treeOf } from './trees';
 
 export type Contents = Record<string, string | Uint8Array | Layout>;
 
 export const loaderFolder = join(__dirname, '../../guest/loader');
-
-function treeOf(files: Contents) {
-  const bytes = (content: Contents[string]) => (typeof content === 'string' ? Buffer.from(content) : content);
-  return buildTree(Object.entries(files).map(([path, content]) => ({ path, content: bytes(content) })));
-}
 
 /** A CD with the built-in loader and exactly these files. osdev's own checks would refuse many that tests need. */
 export function loaderCd(files: Contents): BootMedium {

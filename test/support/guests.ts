@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
+import { compileKernel } from './probes';
 import { scratch } from './scratch';
 
 const prelude = `
@@ -22,4 +23,10 @@ export function multibootGuest(statements: string, videoRequest: number[] = []):
   const flags = '-m32 -O1 -w -ffreestanding -fno-pic -fno-stack-protector -nostdlib -static -Wl,--build-id=none';
   execFileSync('gcc', [...flags.split(' '), '-T', 'guest.ld', 'guest.c', '-o', 'guest.elf'], { cwd, stdio: 'pipe' });
   return join(cwd, 'guest.elf');
+}
+
+/** A Limine kernel from the text of its main.c, which may include probe.h and tables.h. */
+export function limineGuest(source: string, ...flags: string[]): string {
+  const folder = scratch({ 'main.c': source });
+  return compileKernel(join(folder, 'main.c'), join(folder, 'kernel.elf'), flags);
 }

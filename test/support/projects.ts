@@ -1,5 +1,6 @@
 import { join } from 'node:path';
-import { loadProject, type ProjectOptions } from '../../pipeline/project/project';
+import { buildKernel } from '../../pipeline/build/build-kernel';
+import { loadProject, type Project, type ProjectOptions } from '../../pipeline/project/project';
 import { scratch } from './scratch';
 
 /** A project named `kernel` in a new folder with the given files. */
@@ -7,4 +8,13 @@ export function scratchProject(files: Record<string, string | Uint8Array> = {}, 
   const inFolder = Object.entries({ 'osdev.toml': '', ...files }).map(([path, content]) => [`kernel/${path}`, content]);
   const cwd = join(scratch(Object.fromEntries(inFolder)), 'kernel');
   return loadProject({ configFile: 'osdev.toml', cwd, ...options });
+}
+
+/** Builds the kernel. What the tools print is in `output`, or else in the error. */
+export async function buildWithOutput(project: Project) {
+  let output = '';
+  const result = await buildKernel(project, { onOutput: (text) => (output += text) }).catch((error) => {
+    throw new Error(`${error.message}\n${output}`);
+  });
+  return { ...result, output };
 }

@@ -4,6 +4,7 @@ import { createHash } from 'node:crypto';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { buildTree } from '../../formats/file-tree';
+import type { Layout } from '../../formats/layout';
 import type { Volume, VolumeEntry } from '../../formats/volume';
 import { scratch } from './scratch';
 import { findTool } from './tools';
@@ -16,8 +17,13 @@ export function noise(size: number, seed: string): Buffer {
   return Buffer.alloc(size, createHash('shake256', { outputLength: 1021 }).update(seed).digest());
 }
 
-export function treeOf(files: Files) {
-  return buildTree(Object.entries(files).map(([path, content]) => ({ path, content: content ?? undefined })));
+/** `null` is a folder. */
+export function treeOf(files: Record<string, string | Uint8Array | Layout | null>) {
+  const entries = Object.entries(files).map(([path, content]) => ({
+    path,
+    content: typeof content === 'string' ? Buffer.from(content) : (content ?? undefined),
+  }));
+  return buildTree(entries);
 }
 
 const names = fc.oneof(

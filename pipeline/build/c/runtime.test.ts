@@ -3,7 +3,7 @@ import { chmodSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, describe, expect, it } from 'vitest';
 import { readElf, readSymbols } from '../../../formats/elf';
-import { scratchProject } from '../../../test/support/projects';
+import { buildWithOutput, scratchProject } from '../../../test/support/projects';
 import { Random } from '../../../test/support/random';
 import { needs, needsLinuxGcc } from '../../../test/support/tools';
 import { runFile } from '../../boot/run-file';
@@ -39,10 +39,7 @@ void kmain(void) { body(); __asm__ volatile("outb %0, $0xf4" : : "a"((char)16));
 
 async function build(compiler: string, files: Record<string, string>, set: string[]) {
   const project = scratchProject(files, { set: [`kernel.compiler=${compiler}`, ...set] });
-  let output = '';
-  const built = await buildKernel(project, { onOutput: (text) => (output += text) }).catch((error) => {
-    throw new Error(`${error.message}\n${output}`);
-  });
+  const { output, ...built } = await buildWithOutput(project);
   expect(output).not.toMatch(/undefined|error/);
   return { project, ...built };
 }

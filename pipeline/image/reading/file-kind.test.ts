@@ -4,7 +4,8 @@ import { expect, it } from 'vitest';
 import { layoutFat } from '../../../formats/fat/writer';
 import { layoutIso } from '../../../formats/iso9660/writer';
 import { render } from '../../../formats/layout';
-import { buildProbe, compileKernel } from '../../../test/support/probes';
+import { limineGuest } from '../../../test/support/guests';
+import { buildProbe } from '../../../test/support/probes';
 import { scratch } from '../../../test/support/scratch';
 import { needsLinuxGcc } from '../../../test/support/tools';
 import { treeOf } from '../../../test/support/trees';
@@ -41,8 +42,7 @@ it.for([
   ['limine', ''],
 ])('ranks the marks of an ELF file: %s (%#)', ([kind, source], context) => {
   needsLinuxGcc(context);
-  const folder = scratch({ 'main.c': `${source}void kmain(void) {}` });
-  expect(identifyFile(compileKernel(join(folder, 'main.c'), join(folder, 'kernel')))).toEqual({ kind });
+  expect(identifyFile(limineGuest(`${source}void kmain(void) {}`))).toEqual({ kind });
 });
 
 it('takes a bzImage for one although it is a PE file, and code with a signature for a BIOS disk', () => {

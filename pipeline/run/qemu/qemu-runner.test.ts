@@ -1,11 +1,11 @@
 import { execFileSync } from 'node:child_process';
 import { chmodSync, readFileSync } from 'node:fs';
-import { createServer } from 'node:http';
 import { join } from 'node:path';
-import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
+import { beforeEach, describe, expect, it } from 'vitest';
 import { multibootGuest } from '../../../test/support/guests';
 import { scratchProject } from '../../../test/support/projects';
 import { scratch } from '../../../test/support/scratch';
+import { serveMirror } from '../../../test/support/servers';
 import { needs, needsLinuxGcc } from '../../../test/support/tools';
 import { makeImage } from '../../image/make-image';
 import { buildKernel } from '../../build/build-kernel';
@@ -165,12 +165,7 @@ describe('OVMF', () => {
     const version = 'edk2-stable202502-r2';
     const cwd = scratch({ 'bin/x64/code.fd': 'code', 'bin/x64/vars.fd': 'vars' });
     const archive = execFileSync('tar', ['-cJf', '-', 'bin'], { cwd });
-    const asked = [];
-    const server = createServer(({ url }, response) => asked.push(url) && response.end(archive));
-    await new Promise((listening) => server.listen(0, '127.0.0.1', listening));
-    onTestFinished(() => void (vi.unstubAllEnvs(), server.close()));
-    vi.stubEnv('OSDEV_DOWNLOAD_MIRROR', `http://127.0.0.1:${server.address().port}`);
-    vi.stubEnv('OSDEV_CACHE_DIR', scratch()).stubEnv('no_proxy', '*').stubEnv('NO_PROXY', '*');
+    const { asked } = await serveMirror((_, response) => response.end(archive));
 
     for (const folder of [scratch(), scratch()]) {
       const { code, vars } = await prepareOvmf({ version }, '', folder);
