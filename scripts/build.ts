@@ -25,8 +25,8 @@ const tools = {
   nx: 'test/tutorials/nx.ts',
 };
 
-/** Packages that most runs load are bundled, and are `devDependencies`. This one is installed too, for its types. */
-const bundledDependency = 'valibot';
+/** Packages that most runs load are bundled, and are `devDependencies`. These are installed too, for their types. */
+const bundledDependencies = ['iced-x86', 'valibot'];
 
 const common = { bundle: true, platform: 'node', target: 'node20', logLevel: 'warning' } satisfies BuildOptions;
 
@@ -42,7 +42,7 @@ async function buildPackage(): Promise<void> {
     // What is behind an `import()` is not even parsed until it is needed.
     splitting: true,
     format: 'esm',
-    external: Object.keys(dependencies).filter((name) => name !== bundledDependency),
+    external: Object.keys(dependencies).filter((name) => !bundledDependencies.includes(name)),
     plugins: [leanIced],
     // Inlines constants. Names and lines stay, so a stack or a profile can be read even without the maps.
     minifySyntax: true,

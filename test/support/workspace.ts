@@ -5,7 +5,19 @@ import { stripVTControlCharacters } from 'node:util';
 import { installPacked } from './packed';
 import { scratch } from './scratch';
 
-/** An empty Nx workspace outside the checkout, with osdev from `npm pack`. Nx runs with no daemon and no terminal. */
+/** For Nx with no daemon, and with nothing of the Nx or the npm that started the tests but where npm finds packages. */
+export function nxEnvironment(root: string): NodeJS.ProcessEnv {
+  const ofTheStarter = /^(NX_|npm_(?!config_(cache|registry)$)|NODE_PATH)/;
+  return {
+    ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !ofTheStarter.test(name))),
+    NX_DAEMON: 'false',
+    NX_ISOLATE_PLUGINS: 'false',
+    // By default Nx shares one cache, in the home folder, among the clones of a repository.
+    NX_CACHE_DIRECTORY: join(root, '.nx', 'cache'),
+  };
+}
+
+/** An empty Nx workspace outside the checkout, with osdev from `npm pack`. Nx runs with no terminal. */
 export function packedWorkspace(files: Record<string, string> = {}) {
   const root = scratch({
     'package.json': '{ "name": "workspace", "private": true }',
@@ -16,14 +28,7 @@ export function packedWorkspace(files: Record<string, string> = {}) {
   const modules = join(root, 'node_modules');
   installPacked(root);
 
-  const inherited = Object.entries(process.env).filter(([name]) => !/^(NX_|npm_|NODE_PATH)/.test(name));
-  // By default Nx shares one cache, in the home folder, among the clones of a repository.
-  const env = {
-    ...Object.fromEntries(inherited),
-    NX_DAEMON: 'false',
-    NX_ISOLATE_PLUGINS: 'false',
-    NX_CACHE_DIRECTORY: join(root, '.nx', 'cache'),
-  };
+  const env = nxEnvironment(root);
   const { bin } = JSON.parse(readFileSync(join(modules, 'nx', 'package.json'), 'utf8'));
   const read = (path: string) => readFileSync(join(root, path));
   return {
