@@ -2,6 +2,8 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import typescript from 'typescript-eslint';
 
+const nodeGlobals = ['Buffer', 'process', 'global', 'require', 'setImmediate', '__dirname', '__filename'];
+
 export default defineConfig(
   { ignores: ['dist', '.nx', 'examples/**/build', 'generators/*/files'] },
   js.configs.recommended,
@@ -28,9 +30,13 @@ export default defineConfig(
     },
   },
   { files: ['**/*.test.ts', 'test/**'], rules: { '@typescript-eslint/no-non-null-assertion': 'off' } },
+  // These run without Node. `npm run lint:imports` keeps its modules out, and this its globals.
   {
-    files: ['emulator/**/*.ts', 'formats/**/*.ts'],
+    files: ['emulator/**/*.ts', 'formats/**/*.ts', 'messages/**/*.ts'],
     ignores: ['**/*.test.ts'],
-    rules: { 'no-restricted-globals': ['error', 'process', 'console'] },
+    rules: {
+      'no-restricted-globals': ['error', ...nodeGlobals, 'console'],
+      '@typescript-eslint/no-restricted-types': ['error', { types: { Buffer: 'Use Uint8Array.' } }],
+    },
   },
 );
