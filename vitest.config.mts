@@ -1,9 +1,14 @@
 import { defineConfig } from 'vitest/config';
 import { ciReporter } from './test/support/ci-reporter.mts';
 
+const longTests = '**/*.long.test.ts';
+
 export default defineConfig({
   test: {
-    include: ['**/*.test.ts'],
+    projects: [
+      { extends: true, test: { name: 'quick', include: ['**/*.test.ts'], exclude: [longTests] } },
+      { extends: true, test: { name: 'long', include: [longTests] } },
+    ],
     exclude: ['**/node_modules/**', 'dist/**', '.nx/**', 'examples/**'],
     setupFiles: 'test/support/setup.ts',
     reporters: ['default', ...(process.env.OSDEV_CI ? [ciReporter] : [])],

@@ -5,6 +5,7 @@ import { promisify } from 'node:util';
 import { beforeEach, expect, it, onTestFinished } from 'vitest';
 import { osdev, startOsdev } from '../support/command';
 import { limineGuest } from '../support/guests';
+import { freePort } from '../support/ports';
 import { buildProbe } from '../support/probes';
 import { scratch } from '../support/scratch';
 import { listen } from '../support/servers';
@@ -33,8 +34,7 @@ function crashingKernel(): string {
 
 /** Starts the command, and returns when it waits. With `start` among the flags it is that, and gets three keys. */
 async function serve(kernel: string, ...flags: string[]) {
-  const { server, port } = await listen();
-  await once(server.close(), 'close');
+  const port = await freePort();
   const command = flags.includes('start') ? 'start' : 'run';
   const args = [command, kernel, '--gdb', `${port}`, ...flags.filter((flag) => flag !== command)];
   const child = startOsdev(args);

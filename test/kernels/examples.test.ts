@@ -1,10 +1,9 @@
-import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { loadProject } from '../../pipeline/project/project';
 import { checkout, osdev } from '../support/command';
-import { buildWithOutput } from '../support/projects';
-import { needsRust } from '../support/rust';
+import { buildWithOutput, copyOfExample } from '../support/projects';
 import { scratch } from '../support/scratch';
 import { needs, needsLinuxGcc } from '../support/tools';
 
@@ -46,15 +45,9 @@ it.for(examples)('boots $name', async ({ name, profile, prints }, context) => {
   expect(stdout).toMatch(prints);
 });
 
-function copyOf(name: string) {
-  const copy = join(scratch(), name);
-  cpSync(join(checkout, 'examples', name), copy, { recursive: true, filter: (path) => !/(build|target)$/.test(path) });
-  return copy;
-}
-
 it("lists, filters and runs the kernel's tests", (context) => {
   needsLinuxGcc(context);
-  const cwd = copyOf('kernel');
+  const cwd = copyOfExample('kernel');
   expect(osdev(['test', '--list'], { cwd }).stdout).toBe('greets  script\nmemory  c\n');
   expect(osdev(['test', 'nothing'], { cwd })).toMatchObject({ status: 2, stderr: expect.stringContaining('--list') });
   expect(osdev(['test'], { cwd })).toMatchObject({
@@ -72,20 +65,4 @@ it("lists, filters and runs the kernel's tests", (context) => {
       /^FAIL memory[^]*Failed: memmove_copies[^]*memory.c:10[^]*left: "ababcd"[^]*The end of the log[^]*\n1 test failed;/,
     ),
   ]);
-});
-
-it("runs the Rust kernel's tests, and fails one that does not panic", { timeout: 1_200_000 }, (context) => {
-  const options = { cwd: copyOf('rust-kernel'), env: { ...process.env, ...needsRust(context) }, timeout: 1_100_000 };
-  const passing = osdev(['test'], options);
-  expect(passing, passing.stderr).toMatchObject({
-    status: 0,
-    stdout: expect.stringContaining('2 tests passed; 3 cases passed'),
-  });
-
-  const file = join(options.cwd, 'src/frames.rs');
-  writeFileSync(file, readFileSync(file, 'utf8').replace(/assert!.*/, ''));
-  expect(osdev(['test'], options)).toMatchObject({
-    status: 1,
-    stdout: expect.stringMatching(/FAIL should_panic.*\s+Failed: refuses_a_double_free\s+\| It did not panic/),
-  });
 });

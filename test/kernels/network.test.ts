@@ -9,7 +9,6 @@ import { builder } from '../../library';
 import { checkout, osdev } from '../support/command';
 import { scratch } from '../support/scratch';
 import { findTool, needs, needsLinuxGcc } from '../support/tools';
-import { packedWorkspace } from '../support/workspace';
 
 const tcpdump = (capture: string) =>
   execFileSync(findTool('tcpdump')!, ['-nvvr', '-'], { input: readFileSync(capture), encoding: 'utf8', stdio: 'pipe' });
@@ -71,21 +70,6 @@ it("the example's driver answers pings for several laps of both rings, the same 
     expect(report.outcome).toBe('matched');
   }
   expect(readFileSync(join(folder, 'first.pcap')).equals(readFileSync(join(folder, 'second.pcap')))).toBe(true);
-});
-
-it('boots again after an edit in the TFTP folder, even of a file that git ignores', (context) => {
-  needsLinuxGcc(context);
-  const { nx, edit } = packedWorkspace({
-    'nx.json': '{ "analytics": false, "plugins": ["osdev/plugin"] }',
-    '.gitignore': 'node_modules\n.nx\n*.bin\n',
-    'served/inner/file.bin': 'first',
-    'os/src/main.c': 'void kmain(void) { for (;;) asm("hlt"); }',
-    'os/osdev.toml': 'runner = { nic = "rtl8169", network.tftp = "../served" }',
-  });
-  expect(nx(['run', 'os:boot'])).toMatchObject({ status: 0 });
-  expect(nx(['run', 'os:boot'])).toMatchObject({ status: 0, ran: [], tasks: 3 });
-  edit('served/inner/file.bin', 'first', 'second');
-  expect(nx(['run', 'os:boot'])).toMatchObject({ status: 0, ran: ['boot'] });
 });
 
 it.for([

@@ -1,6 +1,8 @@
 import { appendFileSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, it, type TestContext } from 'vitest';
+import { osdev } from '../support/command';
+import { copyOfExample } from '../support/projects';
 import { cargo, needsRust } from '../support/rust';
 import { packedWorkspace } from '../support/workspace';
 
@@ -122,5 +124,25 @@ it('hashes what cargo reads, and makes edges of path dependencies', cold, (conte
   expect(os.nx('run', 'os:build-kernel')).toMatchObject({
     status: 1,
     output: expect.stringContaining('read ../stray.txt'),
+  });
+});
+
+it("runs the Rust kernel's tests, and fails one that does not panic", cold, (context) => {
+  const options = {
+    cwd: copyOfExample('rust-kernel'),
+    env: { ...process.env, ...needsRust(context) },
+    timeout: 1_100_000,
+  };
+  const passing = osdev(['test'], options);
+  expect(passing, passing.stderr).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining('2 tests passed; 3 cases passed'),
+  });
+
+  const file = join(options.cwd, 'src/frames.rs');
+  writeFileSync(file, readFileSync(file, 'utf8').replace(/assert!.*/, ''));
+  expect(osdev(['test'], options)).toMatchObject({
+    status: 1,
+    stdout: expect.stringMatching(/FAIL should_panic.*\s+Failed: refuses_a_double_free\s+\| It did not panic/),
   });
 });

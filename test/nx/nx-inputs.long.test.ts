@@ -75,3 +75,18 @@ it('fails for a filter that matches nothing, and says which tests a shard did no
   expect(output).toContain(`NOT RUN two: it is not in shard ${shardOfOne}/2.`);
   expect(output).toMatch(/1 test passed[^]*Not run, in other shards: two/);
 });
+
+it('boots again after an edit in the TFTP folder, even of a file that git ignores', (context) => {
+  needsLinuxGcc(context);
+  const { nx, edit } = packedWorkspace({
+    'nx.json': '{ "analytics": false, "plugins": ["osdev/plugin"] }',
+    '.gitignore': 'node_modules\n.nx\n*.bin\n',
+    'served/inner/file.bin': 'first',
+    'os/src/main.c': 'void kmain(void) { for (;;) asm("hlt"); }',
+    'os/osdev.toml': 'runner = { nic = "rtl8169", network.tftp = "../served" }',
+  });
+  expect(nx(['run', 'os:boot'])).toMatchObject({ status: 0 });
+  expect(nx(['run', 'os:boot'])).toMatchObject({ status: 0, ran: [], tasks: 3 });
+  edit('served/inner/file.bin', 'first', 'second');
+  expect(nx(['run', 'os:boot'])).toMatchObject({ status: 0, ran: ['boot'] });
+});

@@ -1,6 +1,8 @@
+import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { buildKernel } from '../../pipeline/build/build-kernel';
 import { loadProject, type Project, type ProjectOptions } from '../../pipeline/project/project';
+import { checkout } from './command';
 import { scratch } from './scratch';
 
 /** A project named `kernel` in a new folder with the given files. */
@@ -17,4 +19,11 @@ export async function buildWithOutput(project: Project) {
     throw new Error(`${error.message}\n${output}`);
   });
   return { ...result, output };
+}
+
+/** Without what has been built in it. */
+export function copyOfExample(name: string): string {
+  const copy = join(scratch(), name);
+  cpSync(join(checkout, 'examples', name), copy, { recursive: true, filter: (path) => !/(build|target)$/.test(path) });
+  return copy;
 }

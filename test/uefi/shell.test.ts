@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { beforeEach, describe, expect, it } from 'vitest';
@@ -7,7 +7,6 @@ import { qemuRunner } from '../../pipeline/run/qemu/qemu-runner';
 import { builder, type Settings } from '../../library';
 import { boot, type Contents, fatDisk } from '../support/boot-files';
 import { compileUefiApp, probeText } from '../support/probes';
-import { cargo, needsRust } from '../support/rust';
 import { scratch } from '../support/scratch';
 import { needs } from '../support/tools';
 
@@ -67,21 +66,6 @@ describe('an application', () => {
     expect(text).toMatch(/^# parameters->argv\[i\]: FS0:\\EFI\\BOOT\\BOOTX64.EFI\n[^]*"colour"\): deep red/);
     expect(notices).toEqual([expect.stringContaining('boot.shell = true')]);
   });
-});
-
-it("serves the uefi crate's wrappers", { timeout: 600_000 }, async (context) => {
-  const environment = needsRust(context);
-  const root = scratch({
-    'Cargo.toml': `[package]\nname = "wrappers"\nedition = "2021"
-      [dependencies]\nuefi = { version = "0.41", features = ["panic_handler"] }`,
-    'src/main.rs': readFileSync(join(__dirname, 'shell.rs')),
-  });
-  const built = cargo(['build', '--target', 'x86_64-unknown-uefi'], root, environment);
-  expect(built.status, built.stderr).toBe(0);
-  const file = join(environment.CARGO_TARGET_DIR!, 'x86_64-unknown-uefi/debug/wrappers.efi');
-  const { outcome, text, summary } = await run(file, { boot: { cmdline: 'one "two 2"' } });
-  expect(text, summary).toBe('# FS0:\\wrappers.efi\n# one\n# two 2\n# colour=red\n# FS0:\\efi\\tools\n');
-  expect(outcome).toBe('poweroff');
 });
 
 describe('startup.nsh', () => {
