@@ -36,6 +36,8 @@ export const exercise: Exercise = {
     issue(DISK, 0, 4, 3, 0, 0, 0xe0, 0xc8);
     output(busMaster + 4, 4, TABLE);
     output(busMaster, 1, 9);
+    // The other cable is left with its absent drive selected.
+    output(CD + 6, 1, 0xb0);
     output(0x376, 1, 0x82);
     yield;
     taskFile(CD);
