@@ -8,7 +8,7 @@ import { checkOptionsCovered, withHashedEnvironment } from './input-check';
 import { withRunFolder } from './run-folder';
 
 /** With these come the options that stand for a setting, which only `layersOfFlags` reads. */
-export interface ProjectOptions {
+export interface TaskOptions {
   config?: string;
   profile?: string;
   ownFolder?: string;
@@ -25,7 +25,7 @@ export interface Task extends ExecutorContext {
 type Work<Options, Result> = (project: Project, options: Options, task: Task) => Promise<Result>;
 
 /** Gives `work` its project, and shows a mistake of the user's without a stack trace. */
-export function executor<Options extends ProjectOptions, Result extends object = object>(work: Work<Options, Result>) {
+export function executor<Options extends TaskOptions, Result extends object = object>(work: Work<Options, Result>) {
   return async (options: Options, context: ExecutorContext): Promise<{ success: boolean } & Partial<Result>> => {
     try {
       return { success: true, ...(await runTask(options, context, work)) };
@@ -37,7 +37,7 @@ export function executor<Options extends ProjectOptions, Result extends object =
   };
 }
 
-export async function runTask<Options extends ProjectOptions, Result>(
+export async function runTask<Options extends TaskOptions, Result>(
   options: Options,
   context: ExecutorContext,
   work: Work<Options, Result>,
@@ -51,7 +51,7 @@ export async function runTask<Options extends ProjectOptions, Result>(
   return options.ownFolder ? withRunFolder(project, pathOf(options.ownFolder), run) : run();
 }
 
-function projectOf(options: ProjectOptions, context: ExecutorContext): Project {
+function projectOf(options: TaskOptions, context: ExecutorContext): Project {
   const { root: workspaceRoot, projectName = '', target } = context;
   const root = join(workspaceRoot, context.projectsConfigurations.projects[projectName].root);
   const configFile = options.config ?? configFileIn(root);
@@ -61,7 +61,7 @@ function projectOf(options: ProjectOptions, context: ExecutorContext): Project {
   const configured = {
     ...target?.options,
     ...target?.configurations?.[context.configurationName ?? ''],
-  } as ProjectOptions;
+  } as TaskOptions;
   if (profile !== configured.profile && target?.dependsOn?.length) {
     throw new OsdevError(`--profile would reach this target alone, and not what it depends on. Use -c ${profile}.`);
   }

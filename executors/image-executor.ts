@@ -4,15 +4,15 @@ import type { Project } from '../pipeline/project/project';
 import { makeImage } from '../pipeline/image/make-image';
 import { displayPath } from '../pipeline/host/paths';
 import { executablePath } from '../pipeline/build/executable';
-import { executor, type ProjectOptions } from './executor';
+import { executor, type TaskOptions } from './executor';
 
-export interface ImageOptions extends ProjectOptions {
+export interface ImageTaskOptions extends TaskOptions {
   executable?: string;
   output?: string;
 }
 
 export function imageExecutor(formatOf: (project: Project) => ImageFormat) {
-  return executor<ImageOptions>(async (project, options, task) => {
+  return executor<ImageTaskOptions>(async (project, options, task) => {
     const executable = task.earlier.ownCopyOf(task.pathOf(options.executable) ?? executablePath(project));
     const format = formatOf(project);
     const make = () =>

@@ -17,7 +17,7 @@ export interface LanguageOptions extends NewProjectOptions {
   language?: 'c' | 'rust';
 }
 
-export interface Place {
+export interface NewProject {
   /** Relative to the workspace's root. */
   root: string;
   name: string;
@@ -31,7 +31,7 @@ export interface Contents {
   files?: Record<string, string>;
 }
 
-export function placeProject(tree: Tree, options: NewProjectOptions): Place {
+export function placeProject(tree: Tree, options: NewProjectOptions): NewProject {
   const folder = folderIn(tree, options.directory);
   const root = portableRelative(tree.root, folder);
   const name = String(options.name ?? nameAfter(folder));
@@ -51,7 +51,11 @@ export function nameAfter(folder: string): string {
 }
 
 /** Writes the project and the editor's settings, adds the plugin, and overwrites nothing. */
-export function writeProject(tree: Tree, { root, name }: Place, { templates, values, files = {} }: Contents): void {
+export function writeProject(
+  tree: Tree,
+  { root, name }: NewProject,
+  { templates, values, files = {} }: Contents,
+): void {
   const folders = templates.map((path) => packageFile('generators', path));
   const taken = [...folders.flatMap((cwd) => glob.sync('**', { cwd, dot: true })), ...Object.keys(files)]
     .map((path) => posix.join(root, path.replace(/\.template$/, '')))

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
-import { crateName } from './rust-project';
+import { asCrateName } from './rust-project';
 
 it('gives every project a name that cargo takes for an executable', () => {
-  expect(['my-os', '3.os', 'examples', 'builder'].map(crateName)).toEqual(['my-os', '_3-os', '_examples', 'builder']);
+  expect(['my-os', '3.os', 'examples', 'builder'].map(asCrateName)).toEqual(['my-os', '_3-os', '_examples', 'builder']);
 });

@@ -2,7 +2,7 @@ import { OsdevError } from '../messages/osdev-error';
 import { findRust, outputOf } from '../pipeline/build/cargo/rust';
 
 /** cargo takes no dot, no digit at the start, and no name of one of its own folders. */
-export function crateName(name: string): string {
+export function asCrateName(name: string): string {
   return name.replaceAll('.', '-').replace(/^(\p{N}|(build|deps|examples|incremental)$)/u, '_$&');
 }
 

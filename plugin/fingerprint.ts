@@ -9,7 +9,7 @@ import { findProgram } from '../pipeline/host/programs';
 import { findCompiler } from '../pipeline/build/c/compiler';
 import { fileIdentity, programIdentity } from '../pipeline/build/program-identity';
 import { subjectOf, type Subject } from './fingerprint-command';
-import type { Entry } from './folder-shape';
+import type { ShapeEntry } from './folder-shape';
 
 async function main(words: string[]): Promise<void> {
   const lines = await Promise.all(words.map((word) => identify(subjectOf(word)).catch(asMissing)));
@@ -87,7 +87,7 @@ async function identifyFiles(base: string, pattern = '**'): Promise<string> {
   return digestOf(names.map((line) => ({ line, file: join(base, line) })));
 }
 
-async function digestOf(entries: Entry[]): Promise<string> {
+async function digestOf(entries: ShapeEntry[]): Promise<string> {
   const hash = createHash('sha1');
   for (const { line, file } of entries) {
     hash.update(`${line}\0${file ? statSync(file).size : ''}\0`);

@@ -12,7 +12,7 @@ import { isIgnored } from './git-ignore';
  */
 export type Depth = 'names' | 'contents' | 'whole';
 
-export interface Entry {
+export interface ShapeEntry {
   /** It holds no path of the machine. */
   line: string;
   /** A file whose content counts. */
@@ -20,8 +20,8 @@ export interface Entry {
 }
 
 /** What Nx cannot see at `base`. With `isTracked`, it does not see ignored files there, which are mostly litter. */
-export function shapeOf(base: string, workspaceRoot: string, depth: Depth, isTracked: boolean): Entry[] {
-  const entries: Entry[] = [];
+export function shapeOf(base: string, workspaceRoot: string, depth: Depth, isTracked: boolean): ShapeEntry[] {
+  const entries: ShapeEntry[] = [];
   const visit = (path: string, isUnseen: boolean, above: string[]) => {
     const line = portableRelative(base, path);
     const isLink = lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink() ?? false;

@@ -21,7 +21,7 @@ import {
 } from './packets';
 import { TFTP_PORT, type TftpFiles, TftpServer } from './tftp';
 
-export interface Services {
+export interface NetworkServices {
   readonly tftpFiles?: TftpFiles;
   /** What DHCP tells the guest to boot. */
   readonly bootFile?: string;
@@ -47,7 +47,7 @@ export class Gateway implements Stateful {
   readonly parts: { tftp: TftpServer };
 
   constructor(
-    private readonly services: Services,
+    private readonly services: NetworkServices,
     private readonly warn: Warn,
   ) {
     this.parts = { tftp: new TftpServer(services.tftpFiles ?? (() => 'missing')) };

@@ -2,7 +2,7 @@ import type { Tell } from '../core/bus-events';
 import { type Clock, MICROSECOND, type Timer } from '../core/clock';
 import type { Warn } from '../core/finding';
 import type { Stateful } from '../core/state';
-import { Gateway, type Services } from './gateway';
+import { Gateway, type NetworkServices } from './gateway';
 import { padded } from './packets';
 
 const LATENCY = 50 * MICROSECOND;
@@ -14,7 +14,7 @@ export class Network implements Stateful {
 
   constructor(
     private readonly board: { readonly clock: Clock; readonly tell: Tell; readonly warn: Warn },
-    services: Services,
+    services: NetworkServices,
     private readonly deliver: (frame: Uint8Array) => void,
   ) {
     this.parts = {

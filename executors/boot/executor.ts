@@ -12,12 +12,12 @@ import { filesInArguments } from '../../pipeline/run/qemu/argument-files';
 import { openSeat } from '../../pipeline/run/interactive/seat';
 import { executablePath } from '../../pipeline/build/executable';
 import { formatVerdict, wantsColour } from '../../pipeline/verdict/format-verdict';
-import { executor, type ProjectOptions } from '../executor';
+import { executor, type TaskOptions } from '../executor';
 import { madeByImageTask, runImageTask } from './image-task';
 import { qemuArguments, type QemuArgumentOptions } from './qemu-arguments';
 import { serialOutput } from '../serial-output';
 
-export interface BootOptions extends ProjectOptions, QemuArgumentOptions, RunFlags {
+export interface BootOptions extends TaskOptions, QemuArgumentOptions, RunFlags {
   image?: string;
   build?: boolean;
   attended?: boolean;

@@ -1,10 +1,10 @@
 import { displayPath } from '../../pipeline/host/paths';
 import { buildKernel } from '../../pipeline/build/build-kernel';
 import { executablePath } from '../../pipeline/build/executable';
-import { executor, type ProjectOptions } from '../executor';
+import { executor, type TaskOptions } from '../executor';
 import { checkInputsCover } from '../input-check';
 
-export interface BuildKernelOptions extends ProjectOptions {
+export interface BuildKernelOptions extends TaskOptions {
   output?: string;
 }
 

@@ -4,12 +4,12 @@ import { BootPool } from '../../pipeline/testing/boot-pool';
 import { sideBySide } from '../../pipeline/testing/side-by-side';
 import { idOf } from '../earlier-tasks';
 import { runTask } from '../executor';
-import { runTestTask, type Session, type TestOptions } from './task';
+import { runTestTask, type Session, type TestTaskOptions } from './task';
 
 /** Runs all of Nx's test tasks together, so that the emulator is not loaded, nor a kernel's sources looked at, for each. */
 export default async function* runBatch(
   graph: TaskGraph,
-  optionsOfTask: Record<string, TestOptions>,
+  optionsOfTask: Record<string, TestTaskOptions>,
   _overrides: object,
   context: ExecutorContext,
 ) {

@@ -1,7 +1,7 @@
 import { executor } from '../executor';
-import { runTestTask, type TestOptions } from './task';
+import { runTestTask, type TestTaskOptions } from './task';
 
-export default executor<TestOptions>(async (project, options, task) => ({
+export default executor<TestTaskOptions>(async (project, options, task) => ({
   success: await runTestTask(project, options, task, {
     print: (text) => process.stdout.write(text),
     kernels: new Map(),

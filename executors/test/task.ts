@@ -16,13 +16,13 @@ import { sideBySide } from '../../pipeline/testing/side-by-side';
 import { formatCoverage, formatList, formatResult, formatTotals } from '../../pipeline/testing/summary';
 import { TestKernels } from '../../pipeline/testing/test-kernels';
 import { wantsColour } from '../../pipeline/verdict/format-verdict';
-import type { ProjectOptions, Task } from '../executor';
+import type { TaskOptions, Task } from '../executor';
 import { checkInputsCover } from '../input-check';
 import { serialOutput } from '../serial-output';
 import { checkFilter, isSummedUp } from './filter';
 import { checkOptions } from './options';
 
-export interface TestOptions extends ProjectOptions, RunFlags {
+export interface TestTaskOptions extends TaskOptions, RunFlags {
   name?: string;
   filter?: string | number;
   shard?: string;
@@ -45,7 +45,7 @@ const inColour = wantsColour(process.stdout);
 /** Runs one test, runs them all, or sums them up. Returns whether that passed. */
 export async function runTestTask(
   project: Project,
-  options: TestOptions,
+  options: TestTaskOptions,
   task: Task,
   session: Session,
 ): Promise<boolean> {
@@ -96,7 +96,7 @@ export async function runTestTask(
 function testToDebug(
   project: Project,
   selected: Test[],
-  { name, filter }: TestOptions,
+  { name, filter }: TestTaskOptions,
   task: Task,
   debugging: Debugging,
 ): Test[] {
@@ -108,7 +108,7 @@ function testToDebug(
   return own;
 }
 
-function reasonToLeaveOut(project: Project, test: Test, { filter, shard }: TestOptions): string {
+function reasonToLeaveOut(project: Project, test: Test, { filter, shard }: TestTaskOptions): string {
   const selection = { shard, filter: filter?.toString() };
   if (selectTests(project, findTests(project), selection).some(({ name }) => name === test.name))
     return 'only one test can be debugged';
@@ -126,7 +126,7 @@ async function keepTotals(project: Project, ownFolder: string): Promise<void> {
 async function runAndShow(
   project: Project,
   test: Test,
-  options: TestOptions & { debugging?: Debugging },
+  options: TestTaskOptions & { debugging?: Debugging },
   task: Task,
   { print, kernels, pool }: Session,
 ): Promise<TestResult> {

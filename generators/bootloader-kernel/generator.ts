@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { logger, type GeneratorCallback, type Tree } from '@nx/devkit';
 import { placeProject, writeProject, type NewProjectOptions } from '../new-project';
-import { crateName, lockDependencies } from '../rust-project';
+import { asCrateName, lockDependencies } from '../rust-project';
 import tutorialGenerator from '../tutorial/generator';
 
 export interface BootloaderKernelOptions extends NewProjectOptions {
@@ -21,7 +21,7 @@ function createOldKernel(tree: Tree, options: NewProjectOptions): GeneratorCallb
     templates: ['tutorial/files', 'bootloader-kernel/v0-9'],
     values: {
       isRust: true,
-      crate: crateName(place.name),
+      crate: asCrateName(place.name),
       summary: 'An x86-64 kernel that boots by the bootloader crate 0.9, and says on serial how much memory it has.',
       progress: 'It explains each file.',
     },

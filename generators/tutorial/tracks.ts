@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { OsdevError } from '../../messages/osdev-error';
 import { packageFile } from '../../pipeline/host/package-files';
-import { crateName } from '../rust-project';
+import { asCrateName } from '../rust-project';
 import { parseTutorial } from './tutorial';
 
 /** What every tutorial calls its project. */
@@ -35,7 +35,7 @@ function renamed(markdown: string, origin: string, name: string): string {
       (step) =>
         step.kind !== 'run' && step.path === 'Cargo.toml' && index >= step.line && index < step.line + step.body.length,
     );
-  const crate = crateName(name);
+  const crate = asCrateName(name);
   const rename = (line: string, index: number) =>
     line.replace(sampleNames, (_, joint) => {
       if (joint === '_') return crate.replaceAll('-', '_');

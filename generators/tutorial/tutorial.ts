@@ -16,10 +16,10 @@ export interface Tutorial {
 export interface Chapter {
   number: number;
   title: string;
-  steps: Step[];
+  steps: TutorialStep[];
 }
 
-export type Step = Edit | Command;
+export type TutorialStep = Edit | Command;
 
 export interface Edit {
   kind: 'create' | 'replace' | 'add to' | 'change' | 'delete' | 'undo';
@@ -56,7 +56,7 @@ export function parseTutorial(markdown: string, origin: string): Tutorial {
   const refuseWaiting = () => {
     if (waiting) throw mistake(origin, waiting.line, `no block follows to say what goes into ${waiting.path}.`);
   };
-  const add = (step: Step) => {
+  const add = (step: TutorialStep) => {
     const chapter = tutorial.chapters.at(-1);
     if (!chapter) throw mistake(origin, step.line, 'a step stands before the first chapter, "## 1. Title".');
     chapter.steps.push(step);

@@ -8,7 +8,7 @@ import { passes, successStatus, type BootResult, type Ending, type Report } from
 import type { RunEnd, Runner, MachineHooks, OperatorTurn } from '../run/runner';
 import { SerialLog } from '../run/serial-log';
 import { TestCases } from '../verdict/test-cases';
-import { LineSplitter, piecesOf, TextWatch } from '../run/text-watch';
+import { LineSplitter, cutAtLineBreaks, TextWatch } from '../run/text-watch';
 import { TimeLimit } from './time-limit';
 
 /** Stands at the machine as a person would, and has a task to finish. */
@@ -75,7 +75,7 @@ export async function runMachine(runner: Runner, request: RunPlan & RunHooks): P
     return gaveInput;
   };
   // An operator hears a line at a time, so that where it stops does not depend on how an emulator batches output.
-  const operated = operator && { operate, onSerial: (bytes: Uint8Array) => piecesOf(bytes).forEach(onSerial) };
+  const operated = operator && { operate, onSerial: (bytes: Uint8Array) => cutAtLineBreaks(bytes).forEach(onSerial) };
   const limit = new TimeLimit(timeoutSeconds, () => controller.abort());
   const paced = { signal: controller.signal, backlog: () => limit.without(backlog(controller.signal)) };
   const awaitInput =

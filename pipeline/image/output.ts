@@ -6,7 +6,7 @@ import { buildPath } from '../project/outputs/build-folder';
 import type { Project } from '../project/project';
 import { destinationOf } from '../host/destination';
 import { checkOutputs, outputRefusal, type Output } from '../project/outputs/output-check';
-import { contentsOf, recordOutputs, unchangedPartsOf } from '../project/outputs/output-record';
+import { pathsUnder, recordOutputs, unchangedPartsOf } from '../project/outputs/output-record';
 import { copyOutput, ownCopyIn } from '../project/outputs/own-copy';
 import { isWithin, portableRelative } from '../host/paths';
 import { identifyFile } from './reading/file-kind';
@@ -74,7 +74,7 @@ function checkOwnFolder(project: Project, image: PlannedImage, output: Output, r
 }
 
 function namesUnder(folder: string): string[] {
-  return contentsOf(folder).map((path) => portableRelative(folder, path));
+  return pathsUnder(folder).map((path) => portableRelative(folder, path));
 }
 
 function isFolder(path: string): boolean {

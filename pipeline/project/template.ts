@@ -4,7 +4,7 @@ import type { Project } from './project';
 import { nearest } from './settings/spelling';
 import { readText } from './settings/text';
 
-export type Variables = Readonly<Record<string, string>>;
+export type TemplateVariables = Readonly<Record<string, string>>;
 
 /** Is told of an unknown `{{NAME}}`, which is then left as it is. */
 export type OnUnknown = (message: string) => void;
@@ -14,7 +14,7 @@ export function templateVariables(
   project: Project,
   executable: string,
   { isTest = false, args = [] as readonly string[] } = {},
-): Variables {
+): TemplateVariables {
   const { variables, boot } = project.config;
   return {
     ...variables,
@@ -30,7 +30,7 @@ export function templateVariables(
 }
 
 /** Reads a bootloader's configuration file, however it was saved, and fills in its variables. */
-export function readTemplate(path: string, variables: Variables, onUnknown?: OnUnknown): string {
+export function readTemplate(path: string, variables: TemplateVariables, onUnknown?: OnUnknown): string {
   return expandTemplate(readText(path), variables, path, onUnknown);
 }
 
@@ -38,7 +38,12 @@ export function readTemplate(path: string, variables: Variables, onUnknown?: OnU
  * Replaces `{{NAME}}` and `$NAME`, in one pass, so that a value stays text. An unknown `$NAME` is left for the
  * bootloader, as is every `${NAME}`. An unknown `{{NAME}}` is an error, except in a comment line.
  */
-export function expandTemplate(template: string, variables: Variables, origin: string, onUnknown?: OnUnknown): string {
+export function expandTemplate(
+  template: string,
+  variables: TemplateVariables,
+  origin: string,
+  onUnknown?: OnUnknown,
+): string {
   const expandLine = (line: string, index: number) =>
     line.replace(/\{\{\s*([\w.-]+)\s*\}\}|\$([A-Za-z_]\w*)/g, (whole, braced?: string, bare?: string) => {
       const name = braced ?? bare ?? '';

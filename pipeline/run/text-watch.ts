@@ -42,7 +42,7 @@ export class LineSplitter {
 }
 
 /** The bytes, cut after each line break. */
-export function piecesOf(bytes: Uint8Array): Uint8Array[] {
+export function cutAtLineBreaks(bytes: Uint8Array): Uint8Array[] {
   const pieces: Uint8Array[] = [];
   for (let start = 0, end; start < bytes.length; start = end) {
     end = bytes.indexOf(0x0a, start) + 1 || bytes.length;

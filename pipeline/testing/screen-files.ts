@@ -6,7 +6,7 @@ import type { Picture } from '../../formats/picture';
 import { writeAtomically } from '../host/atomic-file';
 import { encodePng } from '../boot/run-files';
 import type { Project } from '../project/project';
-import { expandTemplate, type Variables } from '../project/template';
+import { expandTemplate, type TemplateVariables } from '../project/template';
 import { writeRecorded } from '../project/outputs/output-record';
 import { portableRelative } from '../host/paths';
 import { differenceOf, isSamePicture } from './pictures';
@@ -18,7 +18,7 @@ export interface ScreenFiles {
   /** Where the pictures of a failure go. */
   folder: string;
   /** For the names in a path, such as {{FIRMWARE}}. */
-  variables: Variables;
+  variables: TemplateVariables;
   /** Replace a picture that differs, and pass. */
   update: boolean;
   onNotice(message: string): void;

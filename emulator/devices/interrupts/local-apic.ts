@@ -56,7 +56,7 @@ const ILLEGAL_VECTOR_RECEIVED = 0x40;
 const LVT_WRITABLE = [0x7_00ff, 0x1_07ff, 0x1_07ff, 0x1_a7ff, 0x1_a7ff, 0x1_00ff];
 
 /** The pins of the processor that the APIC belongs to. */
-export interface Core {
+export interface ProcessorPins {
   readonly msrs: { readonly timeStamp: bigint };
   interruptsChanged(): void;
   nmi(): void;
@@ -79,7 +79,7 @@ export class LocalApic implements Device, Stateful {
 
   constructor(
     readonly id: number,
-    private readonly core: Core,
+    private readonly core: ProcessorPins,
     private readonly bus: ApicBus,
     clock: Clock,
     private readonly pic: { acknowledge(): number },

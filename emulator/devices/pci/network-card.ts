@@ -1,5 +1,5 @@
 import type { Stateful } from '../../core/state';
-import type { Services } from '../../network/gateway';
+import type { NetworkServices } from '../../network/gateway';
 import { Network } from '../../network/network';
 import type { PciModel, Slot } from './slot';
 
@@ -11,7 +11,7 @@ export interface NetworkCard extends Stateful {
 /** The model of a card that has a cable to a network of its own. */
 export function networkCard<Identity>(
   create: (slot: Slot, identity: Identity, send: (frame: Uint8Array) => void) => NetworkCard,
-): PciModel<{ readonly identity: Identity; readonly services: Services }> {
+): PciModel<{ readonly identity: Identity; readonly services: NetworkServices }> {
   return {
     plug(slot, { identity, services }) {
       const network = new Network(slot, services, (frame) => card.receive(frame));

@@ -3,7 +3,7 @@ import type { InterruptLine } from '../../core/interrupt-line';
 import type { PortBus } from '../../core/port-bus';
 import type { Stateful } from '../../core/state';
 import type { Network } from '../../network/network';
-import type { Drive } from '../storage/bays';
+import type { FilledBay } from '../storage/bays';
 import type { DmaWiring } from './dma';
 import type { PciDescription, PciFunction } from './function';
 
@@ -19,7 +19,7 @@ export interface Wiring extends DmaWiring {
 /** A place on the bus, for one function. */
 export interface Slot extends Wiring {
   /** The disks in the function's bays. */
-  readonly drives: readonly Drive[];
+  readonly drives: readonly FilledBay[];
   addFunction(description: PciDescription): PciFunction;
 }
 

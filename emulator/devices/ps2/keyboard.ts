@@ -1,5 +1,5 @@
 import { BREAK, EXTENDED, KEYS, type ScanCode, SET_2, US_LAYOUT } from './keys';
-import { idleDevice, Ps2Device, Reply } from './ps2-device';
+import { idlePs2Device, Ps2Device, Reply } from './ps2-device';
 
 enum Command {
   SetLeds = 0xed,
@@ -19,7 +19,7 @@ const LEFT_SHIFT = 0x2a;
 
 /** A US keyboard with scan code sets 1 and 2. Keys do not repeat by themselves. */
 export class Keyboard extends Ps2Device {
-  state = { ...idleDevice(), set: 2, isScanning: true };
+  state = { ...idlePs2Device(), set: 2, isScanning: true };
 
   /** `key` is a name of `KeyboardEvent.code`, such as KeyA or ArrowUp. A key that this keyboard lacks does nothing. */
   press(key: string): void {

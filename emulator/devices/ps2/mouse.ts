@@ -1,4 +1,4 @@
-import { idleDevice, Ps2Device, Reply } from './ps2-device';
+import { idlePs2Device, Ps2Device, Reply } from './ps2-device';
 
 enum Command {
   Scaling1To1 = 0xe6,
@@ -38,7 +38,7 @@ const MAX_PACKETS_A_MOVE = 64;
 /** A mouse with three buttons, and an IntelliMouse's wheel. */
 export class Mouse extends Ps2Device {
   state = {
-    ...idleDevice(),
+    ...idlePs2Device(),
     settings: { ...DEFAULTS },
     id: PLAIN_ID,
     lastRates: [] as number[],

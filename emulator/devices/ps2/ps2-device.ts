@@ -16,7 +16,7 @@ export interface Ps2DeviceState {
   input: number[];
 }
 
-export const idleDevice = (): Ps2DeviceState => ({ replies: [], input: [] });
+export const idlePs2Device = (): Ps2DeviceState => ({ replies: [], input: [] });
 
 /** What is plugged into one of the controller's two ports. */
 export abstract class Ps2Device implements Stateful {

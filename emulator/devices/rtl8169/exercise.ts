@@ -2,11 +2,11 @@ import { concat, latin1Bytes } from '../../../formats/bytes';
 import { Address, BROADCAST_MAC, ipv4Frame, Protocol, Udp } from '../../network/packets';
 import type { Exercise } from '../exercise';
 import { PciRegister } from '../pci/registers';
-import { Accept, Command, Flag, Poll, Register } from './registers';
+import { Accept, ChipCommand, DescriptorFlag, Poll, Register } from './registers';
 
 const MAC = Uint8Array.of(0x52, 0x54, 0, 0x12, 0x34, 0x56);
 const [TX, URGENT, RX, BUFFERS] = [0x1_0000, 0x1_0100, 0x1_0200, 0x2_0000];
-const { OWN, EOR, FS, LS } = Flag;
+const { OWN, EOR, FS, LS } = DescriptorFlag;
 
 function toTftp(text: string): Uint8Array {
   const header = Udp.encode({ sourcePort: 1000, destinationPort: 69, length: Udp.size + text.length });
@@ -46,7 +46,7 @@ export const exercise: Exercise = {
     set(Register.RMS, 2, 1518);
     set(Register.RCR, 1, Accept.PhysicalMatch);
     set(Register.IMR, 2, 0xffff);
-    set(Register.CR, 1, Command.TE | Command.RE);
+    set(Register.CR, 1, ChipCommand.TE | ChipCommand.RE);
     // The head of a frame in each queue, a link that has slowed down, and half of a write to the EEPROM.
     const [request, acknowledgement] = [toTftp('\0\x01file\0octet\0'), toTftp('\0\x04\0\x01')];
     give(TX, 0, FS, request.subarray(0, 20));

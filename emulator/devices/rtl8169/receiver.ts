@@ -4,7 +4,7 @@ import { u16, u32 } from '../../../formats/struct';
 import { type Clock, MICROSECOND, type Timer } from '../../core/clock';
 import { BROADCAST_MAC, checksum, MAC_SIZE, packetIn, Protocol, transportChecksum } from '../../network/packets';
 import type { Parts, Stateful } from '../../core/state';
-import { Accept, FCS_SIZE, Flag, Interrupt, Register } from './registers';
+import { Accept, FCS_SIZE, DescriptorFlag, ChipInterrupt, Register } from './registers';
 import { type Chip, Ring } from './ring';
 
 /** Whom a frame was for, in its descriptors. */
@@ -70,13 +70,13 @@ export class Receiver implements Stateful {
     const limit = u16.get(chip.registers, Register.RMS);
     if (bytes.length > limit) {
       chip.complain(`a frame of ${bytes.length} bytes with its CRC was dropped, because RMS (0xda) allows ${limit}.`);
-      return chip.raise(Interrupt.RER);
+      return chip.raise(ChipInterrupt.RER);
     }
     if (state.fifo.reduce((sum, waiting) => sum + waiting.bytes.length, bytes.length) > FIFO_SIZE) return this.miss();
     const checked = chip.registers[Register.CPlusCR] & RX_CHECKSUM ? check(frame) : 0;
     state.fifo.push({ bytes, addressed, checked, stored: 0 });
     this.drain();
-    if (state.fifo.length > 0) chip.raise(Interrupt.RDU);
+    if (state.fifo.length > 0) chip.raise(ChipInterrupt.RDU);
   }
 
   private filter(destination: Uint8Array): Addressed | undefined {
@@ -118,19 +118,19 @@ export class Receiver implements Stateful {
     const [frame] = this.state.fifo;
     const fragment = frame.bytes.subarray(frame.stored, frame.stored + (flags & LENGTH));
     if (!ring.write(buffer, fragment, 'buffer')) return false;
-    const first = frame.stored === 0 ? Flag.FS : 0;
+    const first = frame.stored === 0 ? DescriptorFlag.FS : 0;
     frame.stored += fragment.length;
     const isLast = frame.stored === frame.bytes.length;
     // The last descriptor has the length of the whole frame.
     ring.release(
-      (flags & Flag.EOR) |
+      (flags & DescriptorFlag.EOR) |
         first |
         frame.addressed |
-        (isLast ? Flag.LS | frame.checked | frame.stored : fragment.length),
+        (isLast ? DescriptorFlag.LS | frame.checked | frame.stored : fragment.length),
     );
     if (isLast) {
       this.state.fifo.shift();
-      chip.raise(Interrupt.ROK);
+      chip.raise(ChipInterrupt.ROK);
     }
     return true;
   }
@@ -139,7 +139,7 @@ export class Receiver implements Stateful {
     const { registers } = this.chip;
     const missed = readLittleEndian(registers, Register.MPC, MISSED_COUNTER_SIZE) + 1;
     writeLittleEndian(registers, Register.MPC, MISSED_COUNTER_SIZE, missed % 256 ** MISSED_COUNTER_SIZE);
-    this.chip.raise(Interrupt.FOVW);
+    this.chip.raise(ChipInterrupt.FOVW);
   }
 }
 

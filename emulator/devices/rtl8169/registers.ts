@@ -25,7 +25,7 @@ export enum Register {
   MTPS = 0xec,
 }
 
-export enum Command {
+export enum ChipCommand {
   TE = 0x04,
   RE = 0x08,
   RST = 0x10,
@@ -37,7 +37,7 @@ export enum Poll {
   HPQ = 0x80,
 }
 
-export enum Interrupt {
+export enum ChipInterrupt {
   ROK = 0x01,
   RER = 0x02,
   TOK = 0x04,
@@ -59,7 +59,7 @@ export enum Accept {
 }
 
 /** The bits of a descriptor's first word that mean the same in both directions. */
-export enum Flag {
+export enum DescriptorFlag {
   OWN = 1 << 31,
   EOR = 1 << 30,
   FS = 1 << 29,

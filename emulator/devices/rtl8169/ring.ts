@@ -2,7 +2,7 @@ import { hex } from '../../../messages/hex';
 import { size64, struct, u32, type ValueOf } from '../../../formats/struct';
 import type { Stateful } from '../../core/state';
 import type { Dma } from '../pci/dma';
-import { Flag, Interrupt, Register } from './registers';
+import { DescriptorFlag, ChipInterrupt, Register } from './registers';
 
 /** What the transmitter and the receiver share with the rest of the card. */
 export interface Chip {
@@ -14,7 +14,7 @@ export interface Chip {
 }
 
 const Descriptor = struct({ flags: u32, vlan: u32, buffer: size64 });
-export type Descriptor = ValueOf<typeof Descriptor>;
+export type RingDescriptor = ValueOf<typeof Descriptor>;
 type Contents = 'descriptor' | 'buffer';
 
 const ALIGNMENT = 256;
@@ -53,18 +53,18 @@ export class Ring implements Stateful {
   }
 
   /** The descriptor, if the card owns it. */
-  owned(index = this.state.index): Descriptor | undefined {
+  owned(index = this.state.index): RingDescriptor | undefined {
     const bytes = this.read(this.addressOf(index), Descriptor.size, 'descriptor');
     const descriptor = bytes && Descriptor.read(bytes);
-    return descriptor && descriptor.flags & Flag.OWN ? descriptor : undefined;
+    return descriptor && descriptor.flags & DescriptorFlag.OWN ? descriptor : undefined;
   }
 
   /** Gives the current descriptor back to the driver, and moves on. */
   release(flags: number): void {
     const { state } = this;
-    const word = Descriptor.encode({ flags: (flags & ~Flag.OWN) >>> 0 }).subarray(0, u32.size);
+    const word = Descriptor.encode({ flags: (flags & ~DescriptorFlag.OWN) >>> 0 }).subarray(0, u32.size);
     this.write(this.addressOf(state.index), word, 'descriptor');
-    if (!(flags & Flag.EOR)) {
+    if (!(flags & DescriptorFlag.EOR)) {
       if (++state.index < MAX_DESCRIPTORS) return;
       this.complainOfNoEnd(`the card has passed ${MAX_DESCRIPTORS} descriptors, the most that a ring can have`);
     }
@@ -79,13 +79,13 @@ export class Ring implements Stateful {
   /** A transfer that is refused is a bus error. */
   read(address: number, length: number, what: Contents): Uint8Array | undefined {
     const bytes = this.chip.dma.read(address, length, `a ${this.name} ${what}`);
-    if (!bytes) this.chip.raise(Interrupt.SERR);
+    if (!bytes) this.chip.raise(ChipInterrupt.SERR);
     return bytes;
   }
 
   write(address: number, bytes: Uint8Array, what: Contents): boolean {
     const isWritten = this.chip.dma.write(address, bytes, `a ${this.name} ${what}`);
-    if (!isWritten) this.chip.raise(Interrupt.SERR);
+    if (!isWritten) this.chip.raise(ChipInterrupt.SERR);
     return isWritten;
   }
 

@@ -4,12 +4,12 @@ import { slotOnBench } from '../../../test/support/slot-bench';
 import { MILLISECOND } from '../../core/clock';
 import { ipv4Frame, Protocol } from '../../network/packets';
 import { PciCommand, PciRegister } from '../pci/registers';
-import { Accept, Command, Flag, Interrupt, Poll, Register } from './registers';
+import { Accept, ChipCommand, DescriptorFlag, ChipInterrupt, Poll, Register } from './registers';
 import { Rtl8169 } from './rtl8169';
 
 const MAC = Buffer.from('525400123456', 'hex');
 const [IO, MMIO, TX, RX, BUFFERS] = [0xc000, 0xfeb0_0000, 0x1000, 0x6000, 0x1_0000];
-const { OWN, EOR, FS, LS } = Flag;
+const { OWN, EOR, FS, LS } = DescriptorFlag;
 const frameTo = (mac: Buffer, length = 60) => Buffer.concat([mac, Buffer.alloc(length - mac.length, length)]);
 
 /** A card that a driver has started, with empty rings. */
@@ -36,14 +36,14 @@ function cardOnBench() {
   write(Register.RDSAR, RX, 4);
   write(Register.RMS, 1518, 2);
   write(Register.RCR, Accept.PhysicalMatch);
-  write(Register.CR, Command.TE | Command.RE);
+  write(Register.CR, ChipCommand.TE | ChipCommand.RE);
   return { card, config, clock, irq, memory, sent, notices, read, write, give, bufferOf, flagsOf, poll };
 }
 type Bench = ReturnType<typeof cardOnBench>;
 
 it('gathers fragments across the end of the ring, pads, and interrupts until acknowledged', () => {
   const { give, poll, sent, flagsOf, irq, write, notices } = cardOnBench();
-  write(Register.IMR, Interrupt.TOK, 2);
+  write(Register.IMR, ChipInterrupt.TOK, 2);
   give(TX, 0, FS | LS, frameTo(MAC));
   give(TX, 1, FS | EOR, Buffer.from('head'));
   poll();
@@ -51,7 +51,7 @@ it('gathers fragments across the end of the ring, pads, and interrupts until ack
   poll();
   expect(sent).toEqual([frameTo(MAC), Buffer.concat([Buffer.from('headtail')], 60)]);
   expect([flagsOf(TX, 1), irq.level, notices]).toEqual([FS | EOR | 4, true, []]);
-  write(Register.ISR, Interrupt.TOK, 2);
+  write(Register.ISR, ChipInterrupt.TOK, 2);
   expect(irq.level).toBe(false);
 });
 
@@ -72,7 +72,7 @@ it('scatters a frame and its CRC, and holds the next until a descriptor is free'
   card.receive(frameTo(MAC));
   expect([flagsOf(RX, 0), flagsOf(RX, 1)]).toEqual([FS | PAM | 64, EOR | LS | PAM | 104]);
   expect(memory.readNumber(bufferOf(RX, 1) + 36, 4)).toBe(crc32(frame));
-  expect(read(Register.ISR, 2)).toBe(Interrupt.ROK | Interrupt.RDU);
+  expect(read(Register.ISR, 2)).toBe(ChipInterrupt.ROK | ChipInterrupt.RDU);
   give(RX, 0, 64);
   clock.advance(MILLISECOND);
   expect(flagsOf(RX, 0)).toBe(FS | LS | PAM | 64);
@@ -94,7 +94,7 @@ it.for([
   write(Register.RCR, filter);
   write(Register.MAR0, 1 << 31, 4);
   card.receive(frameTo(Buffer.from(address, 'hex')));
-  expect(read(Register.ISR)).toBe(passes ? Interrupt.ROK : 0);
+  expect(read(Register.ISR)).toBe(passes ? ChipInterrupt.ROK : 0);
 });
 
 it('has the ids by which Linux and FreeBSD know an RTL8169S and its PHY', () => {
@@ -157,7 +157,7 @@ it('loses its link while the PHY is powered down', () => {
   };
   expect(link()).toEqual([0x8000_0004 | 0, 0x13, 0]);
   write(Register.PHYAR, 0x8000_0800, 4);
-  expect(link()).toEqual([1 << 31, 0, Interrupt.LinkChg]);
+  expect(link()).toEqual([1 << 31, 0, ChipInterrupt.LinkChg]);
   give(TX, 0, FS | LS | EOR, frameTo(MAC));
   poll();
   expect(sent).toEqual([]);
@@ -168,7 +168,7 @@ describe("names a driver's mistake", () => {
     'transmit ring at 0x1010 is misaligned': ({ write }) => write(Register.TNPDS, TX + 16, 4),
     'bus mastering is off': ({ config }) => config.write(PciRegister.Command, 2, PciCommand.Ports),
     'Config1 (0x52) was ignored, because it is locked': ({ write }) => write(0x52, 1),
-    'the transmitter is off': ({ write }) => write(Register.CR, Command.RST),
+    'the transmitter is off': ({ write }) => write(Register.CR, ChipCommand.RST),
     'lies outside RAM': ({ write }) => write(Register.TNPDS + 4, 0xffff_8000, 4),
     'has no FS': ({ give }) => give(TX, 0, LS | EOR, frameTo(MAC)),
     'RMS (0xda) allows 1518': ({ card }) => card.receive(frameTo(MAC, 1515)),

@@ -10,7 +10,7 @@ import type { Slot } from '../pci/slot';
 import { Eeprom, Pin } from './eeprom';
 import { Phy } from './phy';
 import { Receiver } from './receiver';
-import { Command, Interrupt, Poll, Register, REGISTER_SPACE } from './registers';
+import { ChipCommand, ChipInterrupt, Poll, Register, REGISTER_SPACE } from './registers';
 import type { Chip } from './ring';
 import { Transmitter } from './transmitter';
 
@@ -45,7 +45,7 @@ export class Rtl8169 implements Device, NetworkCard {
   state = { registers: new Uint8Array(REGISTER_SPACE) };
   readonly parts: Parts;
   private readonly eeprom = new Eeprom();
-  private readonly phy = new Phy(() => this.raise(Interrupt.LinkChg));
+  private readonly phy = new Phy(() => this.raise(ChipInterrupt.LinkChg));
   private readonly pci: PciFunction;
   private readonly receiver: Receiver;
   private readonly normal: Transmitter;
@@ -103,7 +103,7 @@ export class Rtl8169 implements Device, NetworkCard {
       const name = isConfig ? `Config${offset - Register.Config0} (${hex(offset)})` : 'the MAC address';
       return this.complain(`a write to ${name} was ignored, because it is locked. Write 0xc0 to 9346CR (0x50) first.`);
     }
-    if (isIn(Register.TCR, 4) && !(registers[Register.CR] & Command.TE)) {
+    if (isIn(Register.TCR, 4) && !(registers[Register.CR] & ChipCommand.TE)) {
       return this.complain(
         'a write to TCR (0x40) was ignored, because the transmitter is off. Set TE in CR (0x37) first.',
       );
@@ -127,9 +127,9 @@ export class Rtl8169 implements Device, NetworkCard {
 
   private command(value: number): void {
     const { registers } = this.state;
-    registers[Register.CR] = value & Command.RST ? 0 : value & (Command.TE | Command.RE);
-    if (!(registers[Register.CR] & Command.RE)) this.receiver.flush();
-    if (!(value & Command.RST)) return;
+    registers[Register.CR] = value & ChipCommand.RST ? 0 : value & (ChipCommand.TE | ChipCommand.RE);
+    if (!(registers[Register.CR] & ChipCommand.RE)) this.receiver.flush();
+    if (!(value & ChipCommand.RST)) return;
     for (const part of [this.normal, this.urgent, this.receiver]) part.reset();
     u16.set(registers, Register.IMR, 0);
     u16.set(registers, Register.ISR, 0);
@@ -137,9 +137,9 @@ export class Rtl8169 implements Device, NetworkCard {
   }
 
   private poll(value: number): void {
-    if (value & Poll.FSWInt) this.raise(Interrupt.SWInt);
+    if (value & Poll.FSWInt) this.raise(ChipInterrupt.SWInt);
     if (!(value & (Poll.HPQ | Poll.NPQ))) return;
-    if (!(this.state.registers[Register.CR] & Command.TE)) {
+    if (!(this.state.registers[Register.CR] & ChipCommand.TE)) {
       return this.complain('nothing was sent, because the transmitter is off. Set TE in CR (0x37).');
     }
     if (value & Poll.HPQ) this.urgent.poll();
@@ -175,7 +175,7 @@ export class Rtl8169 implements Device, NetworkCard {
   }
 
   private accept(frame: Uint8Array): void {
-    if (this.state.registers[Register.CR] & Command.RE) this.receiver.receive(frame);
+    if (this.state.registers[Register.CR] & ChipCommand.RE) this.receiver.receive(frame);
   }
 
   private get mode(): Mode {

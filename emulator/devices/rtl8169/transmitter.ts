@@ -1,7 +1,7 @@
 import { concat } from '../../../formats/bytes';
 import { fillChecksums, padded } from '../../network/packets';
 import type { Parts, Stateful } from '../../core/state';
-import { Flag, Interrupt, Register } from './registers';
+import { DescriptorFlag, ChipInterrupt, Register } from './registers';
 import { type Chip, MAX_DESCRIPTORS, Ring } from './ring';
 
 enum Offload {
@@ -50,18 +50,18 @@ export class Transmitter implements Stateful {
       this.gather(flags, fragment);
       // Where the requests were, the status has the count of collisions.
       ring.release(flags & ~CHECKSUMS);
-      if (flags & Flag.LS) this.finish();
+      if (flags & DescriptorFlag.LS) this.finish();
     }
     const { index } = ring.state;
     if (index > 0 && ring.owned(0)) {
       ring.complainOfNoEnd(`the driver is back at descriptor 0, while the card waits at descriptor ${index}`);
     }
-    chip.raise(Interrupt.TDU);
+    chip.raise(ChipInterrupt.TDU);
   }
 
   private gather(flags: number, fragment: Uint8Array): void {
     const { chip, state } = this;
-    if (flags & Flag.FS) {
+    if (flags & DescriptorFlag.FS) {
       if (state.frame) chip.complain('a frame was dropped, because it has no LS. Set bit 28 in its last descriptor.');
       state.frame = { flags, fragments: [], length: 0 };
     }
@@ -74,21 +74,21 @@ export class Transmitter implements Stateful {
   private finish(): void {
     const { chip, limit } = this;
     const { frame } = this.state;
-    if (!frame) return chip.raise(Interrupt.TER);
+    if (!frame) return chip.raise(ChipInterrupt.TER);
     this.state.frame = undefined;
     const { flags, fragments, length } = frame;
     if (flags & Offload.LGSEN) {
       chip.complain('a frame was dropped, because large send (LGSEN) is not emulated. Segment it in the driver.');
-      return chip.raise(Interrupt.TER);
+      return chip.raise(ChipInterrupt.TER);
     }
     if (length > limit) {
       chip.complain(`a frame of ${length} bytes was not sent, because MTPS (0xec) allows ${limit}.`);
-      return chip.raise(Interrupt.TER);
+      return chip.raise(ChipInterrupt.TER);
     }
     const bytes = padded(concat(fragments));
     fillChecksums(bytes, { header: !!(flags & Offload.IPCS), payload: !!(flags & (Offload.UDPCS | Offload.TCPCS)) });
     this.send(bytes);
-    chip.raise(Interrupt.TOK);
+    chip.raise(ChipInterrupt.TOK);
   }
 
   /** A driver that leaves MTPS alone, as iPXE does, gets the most. */

@@ -10,7 +10,7 @@ export interface Bay {
   readonly isForCd?: boolean;
 }
 
-export interface Drive {
+export interface FilledBay {
   readonly disk: Disk;
   readonly bay: Bay;
 }

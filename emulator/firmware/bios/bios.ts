@@ -13,7 +13,7 @@ import { smbiosTables } from '../tables/smbios';
 import type { Call } from './call';
 import { type DataArea, dataArea } from './data-area';
 import { INVALID } from './disk-transfers';
-import { Disks } from './disks';
+import { DiskServices } from './disks';
 import { Interrupts, Op } from './interrupts';
 import { KeyboardBuffer } from './keyboard';
 import { EBDA, KIB, usableEnd } from './memory-map';
@@ -63,7 +63,7 @@ export class Bios implements Firmware {
   readonly rom: Rom;
   readonly data: DataArea;
   readonly interrupts: Interrupts;
-  readonly disks: Disks;
+  readonly disks: DiskServices;
   readonly vbeInfo: VbeInfo;
   /** The ACPI root pointer, which Multiboot2 hands on. */
   readonly rsdp: Uint8Array;
@@ -75,7 +75,7 @@ export class Bios implements Firmware {
     this.rom = new Rom(pc.memory);
     this.data = dataArea(pc.memory);
     this.interrupts = new Interrupts(pc, this.rom);
-    this.disks = new Disks(this);
+    this.disks = new DiskServices(this);
     this.rsdp = this.installTables();
     this.vbeInfo = installVbe(this);
   }

@@ -36,10 +36,10 @@ const RegisterFile = class {
 /** How a service that is not finished goes on: it is called again after an interrupt, or after a chance for one. */
 export type Retry = 'after-interrupt' | 'soon';
 
-export type Service = ((call: Call) => void) | ((call: Call) => Retry | undefined);
+export type BiosService = ((call: Call) => void) | ((call: Call) => Retry | undefined);
 
 /** One interrupt's services, by AX in four hexadecimal digits or else by AH in two. */
-export type Services = Partial<Record<string, Service>>;
+export type BiosServices = Partial<Record<string, BiosService>>;
 
 /** The state of a program that has called the BIOS. Addresses are linear, so a virtual-8086 task can call too. */
 export class Call extends RegisterFile {

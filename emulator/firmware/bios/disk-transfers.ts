@@ -27,7 +27,7 @@ export interface BiosDrive {
   readonly write?: (offset: number, bytes: Uint8Array) => void;
 }
 
-export type Transfer = 'read' | 'write' | 'verify';
+export type TransferKind = 'read' | 'write' | 'verify';
 type Extent = Record<'block' | 'count' | 'buffer', number>;
 
 export function blocksOf({ source, blockSize }: BiosDrive): number {
@@ -38,7 +38,7 @@ export function blocksOf({ source, blockSize }: BiosDrive): number {
 export class Transfers {
   constructor(private readonly warn: Warn) {}
 
-  byGeometry(call: Call, drive: BiosDrive, transfer: Transfer): number {
+  byGeometry(call: Call, drive: BiosDrive, transfer: TransferKind): number {
     const { geometry, blockSize, fileSize = Infinity } = drive;
     const [cylinder, head, sector, count] = [call.ch | ((call.cl >> 6) << 8), call.dh, call.cl & 0x3f, call.al];
     if (!geometry || count === 0 || sector === 0 || sector > geometry.sectors || head >= geometry.heads) return INVALID;
@@ -56,7 +56,7 @@ export class Transfers {
     return status;
   }
 
-  byPacket(call: Call, drive: BiosDrive, transfer: Transfer): number {
+  byPacket(call: Call, drive: BiosDrive, transfer: TransferKind): number {
     if (drive.driveType) {
       this.warn(
         'bios-floppy-packet',
@@ -83,7 +83,7 @@ export class Transfers {
     return true;
   }
 
-  private move(call: Call, drive: BiosDrive, transfer: Transfer, { block, count, buffer }: Extent): number {
+  private move(call: Call, drive: BiosDrive, transfer: TransferKind, { block, count, buffer }: Extent): number {
     const [offset, length] = [block * drive.blockSize, count * drive.blockSize];
     if (block + count > blocksOf(drive)) return INVALID;
     if (drive.usesDma && transfer !== 'verify' && (buffer % SEGMENT_SIZE) + length > SEGMENT_SIZE) {

@@ -3,9 +3,9 @@ import { sectorSize } from '../../../formats/layout';
 import { size64, struct, u16, u32, u8 } from '../../../formats/struct';
 import type { Disk } from '../../devices/storage/disk';
 import type { Bios } from './bios';
-import type { Call, Services } from './call';
+import type { Call, BiosServices } from './call';
 import type { DataArea } from './data-area';
-import { type BiosDrive, blocksOf, INVALID, type Transfer, Transfers } from './disk-transfers';
+import { type BiosDrive, blocksOf, INVALID, type TransferKind, Transfers } from './disk-transfers';
 import { ROM_SEGMENT } from './rom';
 
 /** The BIOS Enhanced Disk Disk Specification 3.0, and El Torito 1.0, section 6. */
@@ -39,7 +39,7 @@ const CHANGED = 0x06;
 const DISKETTE_PARAMETERS = 0x1e;
 
 /** INT 13h. */
-export class Disks {
+export class DiskServices {
   readonly drives = new Map<number, BiosDrive>();
   /** What El Torito says of the CD that was booted. */
   bootedCd: Uint8Array | undefined;
@@ -71,7 +71,7 @@ export class Disks {
     interrupts.point(DISKETTE_PARAMETERS, this.disketteParameters);
   }
 
-  services(): Services {
+  services(): BiosServices {
     const { data, pc } = this.bios;
     const statusOf = ({ dl }: Call): keyof DataArea => (dl < FIRST_DISK ? 'floppyStatus' : 'diskStatus');
     /** The function returns the status. */
@@ -83,8 +83,9 @@ export class Disks {
       onDrive((call, drive) => (drive.driveType ? INVALID : work(call, drive)));
     const succeed = onDisk(() => 0);
     const transfers = new Transfers((rule, message) => pc.warn(rule, message));
-    const byGeometry = (transfer: Transfer) => onDrive((call, drive) => transfers.byGeometry(call, drive, transfer));
-    const byPacket = (transfer: Transfer) => onDrive((call, drive) => transfers.byPacket(call, drive, transfer));
+    const byGeometry = (transfer: TransferKind) =>
+      onDrive((call, drive) => transfers.byGeometry(call, drive, transfer));
+    const byPacket = (transfer: TransferKind) => onDrive((call, drive) => transfers.byPacket(call, drive, transfer));
     return {
       '00': onDrive(() => 0),
       '01': (call) => call.finish(data[statusOf(call)]),

@@ -1,7 +1,7 @@
 import type { Cpu } from '../../x86/cpu';
 import type { Pc } from '../../boards/pc';
 import { VMCALL } from '../firmware';
-import { Call, type Retry, type Service, type Services } from './call';
+import { Call, type Retry, type BiosService, type BiosServices } from './call';
 import { ROM } from './memory-map';
 import { farPointer, type Rom } from './rom';
 
@@ -26,7 +26,7 @@ const RETRY_OFFSETS: Record<Retry, bigint> = { 'after-interrupt': 1n, soon: 5n }
 
 /** The interrupt vector table, and the stubs in the ROM by which its entries reach TypeScript. */
 export class Interrupts {
-  private readonly byAddress = new Map<number, Service>();
+  private readonly byAddress = new Map<number, BiosService>();
 
   constructor(
     private readonly pc: Pc,
@@ -39,18 +39,18 @@ export class Interrupts {
   }
 
   /** Code in the ROM that calls the service and goes on with `tail`. Returns its offset. */
-  stub(service: Service, tail: readonly number[] = SERVICE_TAIL): number {
+  stub(service: BiosService, tail: readonly number[] = SERVICE_TAIL): number {
     const offset = this.rom.add([...VMCALL, ...tail]);
     this.byAddress.set(ROM.base + offset, service);
     return offset;
   }
 
-  handle(vector: number, service: Service, tail?: readonly number[]): void {
+  handle(vector: number, service: BiosService, tail?: readonly number[]): void {
     this.point(vector, this.stub(service, tail));
   }
 
   /** `refuse` fails a function that is not among the services, in the way of this interrupt. */
-  provide(vector: number, services: Services, refuse: Service = () => {}): void {
+  provide(vector: number, services: BiosServices, refuse: BiosService = () => {}): void {
     this.handle(vector, (call) => {
       const ax = digits(call.ax, 4);
       const service = services[ax] ?? services[ax.slice(0, 2)];

@@ -2,7 +2,7 @@ import { Contact } from '../../x86/contacts';
 import { PS2, Ps2Status } from '../../devices/ps2/controller';
 import { BREAK, EXTENDED, US_LAYOUT } from '../../devices/ps2/keys';
 import type { Bios } from './bios';
-import type { Call, Services } from './call';
+import type { Call, BiosServices } from './call';
 import { DATA_AREA } from './data-area';
 
 enum Shift {
@@ -49,7 +49,7 @@ export class KeyboardBuffer {
   }
 
   /** INT 16h. */
-  services(): Services {
+  services(): BiosServices {
     const { data } = this.bios;
     const read = (convert: (key: number) => number) => (call: Call) => {
       if (this.next === undefined) return 'after-interrupt';

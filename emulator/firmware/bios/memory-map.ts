@@ -8,7 +8,7 @@ export const EBDA = 0x9_fc00;
 export const ROM = { base: 0xf_0000, size: 0x1_0000, alias: 0xffff_0000 };
 
 /** An address range descriptor (ACPI 6.5, 15.1). */
-export const AddressRange = struct({ base: size64, length: size64, type: u32 });
+export const RangeDescriptor = struct({ base: size64, length: size64, type: u32 });
 export const [USABLE, RESERVED] = [1, 2];
 
 /** The firmware keeps the rest of RAM for its tables. */

@@ -1,12 +1,12 @@
 import type { PciFunction } from '../../devices/pci/function';
 import { PciRegister } from '../../devices/pci/registers';
 import type { Bios } from './bios';
-import type { Call, Services } from './call';
+import type { Call, BiosServices } from './call';
 
 const [DEVICE_NOT_FOUND, BAD_REGISTER] = [0x86, 0x87];
 
 /** The real-mode functions of the PCI BIOS Specification 2.1, which share INT 1Ah with the clock. */
-export function pciServices({ pc: { pci } }: Bios): Services {
+export function pciServices({ pc: { pci } }: Bios): BiosServices {
   const find = (matches: (found: PciFunction, call: Call) => boolean) => (call: Call) => {
     const addresses = [...pci.functions].flatMap(([address, found]) => (matches(found, call) ? address : []));
     const address = addresses.sort((a, b) => a - b).at(call.si);

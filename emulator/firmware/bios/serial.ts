@@ -1,6 +1,6 @@
 import { COM1 } from '../../devices/uart';
 import type { Bios } from './bios';
-import type { Call, Services } from './call';
+import type { Call, BiosServices } from './call';
 
 const [DATA, DIVISOR_HIGH, LINE_CONTROL, LINE_STATUS, MODEM_STATUS] = [0, 1, 3, 5, 6];
 const [DATA_READY, DIVISOR_LATCH] = [0x01, 0x80];
@@ -9,7 +9,7 @@ export const TIMED_OUT = 0x80;
 const DIVISORS = [1047, 768, 384, 192, 96, 48, 24, 12];
 
 /** INT 14h. */
-export function serialServices({ pc: { ports } }: Bios): Services {
+export function serialServices({ pc: { ports } }: Bios): BiosServices {
   const get = (register: number) => ports.read(COM1.port + register, 1);
   const set = (register: number, value: number) => ports.write(COM1.port + register, 1, value);
   const onCom1 = (work: (call: Call) => void) => (call: Call) =>

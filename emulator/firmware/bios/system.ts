@@ -3,8 +3,8 @@ import { Contact } from '../../x86/contacts';
 import { PORT_A, PortA } from '../../devices/chipset/power';
 import { MIB } from '../../core/layout';
 import type { Bios } from './bios';
-import type { Call, Services } from './call';
-import { AddressRange, extendedKib, KIB, memoryMap } from './memory-map';
+import type { Call, BiosServices } from './call';
+import { RangeDescriptor, extendedKib, KIB, memoryMap } from './memory-map';
 import { ROM_SEGMENT } from './rom';
 
 export const UNSUPPORTED = 0x86;
@@ -18,7 +18,7 @@ export const MODEL_AT = 0xfc;
 const FEATURES = 0x4064;
 
 /** INT 15h. */
-export function systemServices(bios: Bios): Services {
+export function systemServices(bios: Bios): BiosServices {
   const { pc, rom } = bios;
   const extended = extendedKib(pc.memory.ramSize);
   const configuration = rom.add(Configuration.encode({ length: 8, model: MODEL_AT, revision: 1, features: FEATURES }));
@@ -78,9 +78,9 @@ export function systemServices(bios: Bios): Services {
     e820(call) {
       const ranges = memoryMap(pc);
       const index = call.bx;
-      if (call.edx !== SMAP || call.ecx < AddressRange.size || index >= ranges.length) return decline(call);
-      call.write(call.inEs(call.di), AddressRange.encode(ranges[index]));
-      [call.eax, call.ebx, call.ecx] = [SMAP, (index + 1) % ranges.length, AddressRange.size];
+      if (call.edx !== SMAP || call.ecx < RangeDescriptor.size || index >= ranges.length) return decline(call);
+      call.write(call.inEs(call.di), RangeDescriptor.encode(ranges[index]));
+      [call.eax, call.ebx, call.ecx] = [SMAP, (index + 1) % ranges.length, RangeDescriptor.size];
       call.carry = false;
     },
     // Intel SpeedStep, the announcement of long mode, and GRUB Legacy's slip for C0h.
@@ -107,7 +107,7 @@ function waitService(bios: Bios) {
 }
 
 /** APM 1.2 from real mode, which small systems use to switch off. */
-function powerManagement({ pc }: Bios): Services {
+function powerManagement({ pc }: Bios): BiosServices {
   const [VERSION, SIGNATURE, OFF] = [0x0102, 0x504d, 3];
   const [NO_16_BIT_INTERFACE, NO_32_BIT_INTERFACE, CANNOT_ENTER_STATE] = [0x06, 0x08, 0x60];
   const accept = (call: Call) => void (call.carry = false);

@@ -1,7 +1,7 @@
 import { Contact } from '../../x86/contacts';
 import { fromBcd, toBcd } from '../../devices/timers/bcd';
 import type { Bios } from './bios';
-import type { Services } from './call';
+import type { BiosServices } from './call';
 import { Op } from './interrupts';
 
 const TICKS_A_DAY = 0x18_00b0;
@@ -22,7 +22,7 @@ export function startTimer({ pc, data, interrupts }: Bios, vector: number, endOf
 }
 
 /** INT 1Ah. */
-export function timeServices({ pc: { rtc }, data }: Bios): Services {
+export function timeServices({ pc: { rtc }, data }: Bios): BiosServices {
   const change = (edit: (date: Date) => void) => {
     const { date } = rtc;
     edit(date);

@@ -2,7 +2,7 @@ import { concat } from '../../../formats/bytes';
 import { OsdevError } from '../../../messages/osdev-error';
 import { raw, struct, u16, u32 } from '../../../formats/struct';
 import type { Bios } from '../bios/bios';
-import { AddressRange, EBDA, extendedKib, KIB, memoryMap } from '../bios/memory-map';
+import { RangeDescriptor, EBDA, extendedKib, KIB, memoryMap } from '../bios/memory-map';
 import { type KernelFiles, zeroTerminated } from './kernel-files';
 import { Framebuffer, LOADER_NAME, LoadAddresses, MultibootLoader, VideoRequest } from './multiboot-loader';
 
@@ -36,7 +36,7 @@ const Information = struct({
   framebuffer: raw(Framebuffer.size),
 });
 const Module = struct({ start: u32, end: u32, string: u32, reserved: u32 });
-const MapEntry = struct({ size: u32, range: AddressRange });
+const MapEntry = struct({ size: u32, range: RangeDescriptor });
 
 enum Wants {
   Video = 1 << 2,
@@ -76,7 +76,7 @@ export function loadMultiboot(bios: Bios, files: KernelFiles, offset: number): v
   const module = loader.loadModule();
   const text = (value: string) => loader.store(zeroTerminated(value));
   const { ramSize } = bios.pc.memory;
-  const map = concat(memoryMap(bios.pc).map((range) => MapEntry.encode({ size: AddressRange.size, range })));
+  const map = concat(memoryMap(bios.pc).map((range) => MapEntry.encode({ size: RangeDescriptor.size, range })));
   const { framebuffer, vbe } = loader.setUpScreen(
     flags & Wants.Video && modeType === LINEAR_GRAPHICS ? video : undefined,
   );

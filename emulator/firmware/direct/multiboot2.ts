@@ -2,7 +2,7 @@ import { concat } from '../../../formats/bytes';
 import { OsdevError } from '../../../messages/osdev-error';
 import { alignUp, struct, u16, u32 } from '../../../formats/struct';
 import type { Bios } from '../bios/bios';
-import { AddressRange, EBDA, extendedKib, KIB, memoryMap } from '../bios/memory-map';
+import { RangeDescriptor, EBDA, extendedKib, KIB, memoryMap } from '../bios/memory-map';
 import { firstRevisionOf } from '../tables/acpi';
 import { type KernelFiles, zeroTerminated } from './kernel-files';
 import { LOADER_NAME, MultibootLoader, VideoRequest } from './multiboot-loader';
@@ -59,7 +59,7 @@ export function loadMultiboot2(bios: Bios, files: KernelFiles, offset: number): 
   const sections = loader.loadSections();
   const module = loader.loadModule();
   const { ramSize } = pc.memory;
-  const ranges = memoryMap(bios.pc).map((range) => padded(AddressRange.encode(range)));
+  const ranges = memoryMap(bios.pc).map((range) => padded(RangeDescriptor.encode(range)));
   const { framebuffer, vbe } = loader.setUpScreen(video ? VideoRequest.read(kernel, video) : undefined);
 
   const tags = concat([

@@ -8,10 +8,10 @@ import type { Routine } from './core/gate';
 import { encodeArray } from './core/guest-memory';
 import { Guid } from './core/guids';
 import { readImageFile } from './core/image-file';
-import type { Image, Images } from './core/images';
+import type { LoadedImage, Images } from './core/images';
 import { Refusal, Status, statusName } from './core/status';
 import { VariableAttribute } from './core/variables';
-import { findProgram } from './shell/programs';
+import { findShellProgram } from './shell/programs';
 import type { Shell } from './shell/shell';
 
 const REMOVABLE_MEDIA_PATH = '\\EFI\\BOOT\\BOOTX64.EFI';
@@ -27,7 +27,7 @@ export function* bootFrom(core: Core, images: Images, volumes: () => number[], s
     core.machine.stop(endOf('The UEFI application returned', yield* images.start(image)));
   } else {
     const shell = startShell();
-    const script = yield* findProgram(shell, 'startup.nsh');
+    const script = yield* findShellProgram(shell, 'startup.nsh');
     core.machine.stop(
       script ? endOf('The UEFI shell exited with', yield* shell.main(script)) : { outcome: 'error', message: image },
     );
@@ -42,7 +42,7 @@ function endOf(subject: string, status: Status): Stop {
 }
 
 /** So that an application for the shell runs with no setting, and any other sees no trace of it. */
-function offerShell({ handles, machine }: Core, image: Image, startShell: () => Shell): void {
+function offerShell({ handles, machine }: Core, image: LoadedImage, startShell: () => Shell): void {
   handles.onDemand([Guid.Shell, Guid.ShellParameters], () => {
     machine.warn(
       'uefi-shell-wanted',
@@ -53,7 +53,7 @@ function offerShell({ handles, machine }: Core, image: Image, startShell: () => 
 }
 
 /** The image, or why there is none. */
-function* loadFirst(core: Core, images: Images, volumes: number[]): Routine<Image | string> {
+function* loadFirst(core: Core, images: Images, volumes: number[]): Routine<LoadedImage | string> {
   let problem =
     volumes.length > 0
       ? `The firmware finds no ${SHOWN_PATH} on the image.`

@@ -7,9 +7,9 @@ import { encodeArray } from './core/guest-memory';
 import { Guid } from './core/guids';
 import { OwnDriver } from './core/own-driver';
 import type { SystemTable } from './core/system-table';
-import { Graphics } from './protocols/graphics';
+import { GraphicsOutput } from './protocols/graphics';
 import { Keys } from './protocols/keys';
-import { SerialPort, serialProtocol, Terminal } from './protocols/serial';
+import { SerialPort, serialProtocol, SerialTerminal } from './protocols/serial';
 import { textInputProtocols } from './protocols/text-input';
 import { TextOutput } from './protocols/text-output';
 
@@ -37,11 +37,11 @@ export function installConsole(core: Core, systemTable: SystemTable): Console {
     acpiNode(Pnp.Serial),
   ]);
 
-  const terminal = new Terminal(serial);
+  const terminal = new SerialTerminal(serial);
   const input = textInputProtocols(core, new Keys(machine.ports, terminal));
   const consoleInHandle = handles.create(input, [...isaBridge, acpiNode(Pnp.Keyboard)]);
 
-  const screen = new Graphics(core);
+  const screen = new GraphicsOutput(core);
   const output = new TextOutput(core, screen, terminal);
   const conOut = output.protocol;
   const graphics = { [Guid.GraphicsOutput]: screen.protocol };

@@ -17,7 +17,7 @@ import { FirmwareCrash } from './core/status';
 import { SystemTable } from './core/system-table';
 import { collationProtocol } from './protocols/collation';
 import { devicePathProtocols } from './protocols/device-paths';
-import { Disks } from './protocols/disks';
+import { StorageDrivers } from './protocols/disks';
 import { installPci } from './protocols/pci';
 import { rngProtocol } from './protocols/rng';
 import { Shell } from './shell/shell';
@@ -57,7 +57,7 @@ function start(core: Core, systemTable: SystemTable, runtime: RuntimeServices): 
   });
   installPci(core);
   const console = installConsole(core, systemTable);
-  const disks = new Disks(core);
+  const disks = new StorageDrivers(core);
   core.environment.start(() =>
     bootFrom(
       core,

@@ -10,7 +10,7 @@ import { findCompiler, type Compiler } from './compiler';
 import { driverFlags, targetOf, type Target } from './flags';
 import { borrowsHostHeaders, includeSearchPath } from './host-headers';
 import { ObjectCache } from './object-cache';
-import type { Source } from '../../project/sources/c-sources';
+import type { SourceFile } from '../../project/sources/c-sources';
 
 export interface Build extends Omit<BuildRequest, 'output'> {
   compiler: Compiler;
@@ -26,7 +26,7 @@ export interface Build extends Omit<BuildRequest, 'output'> {
 /** Finds the tools. Each `purpose` has object files of its own. */
 export async function openBuild(
   request: Omit<BuildRequest, 'output'>,
-  sources: Source[],
+  sources: SourceFile[],
   purpose = '',
 ): Promise<Build> {
   const { project } = request;

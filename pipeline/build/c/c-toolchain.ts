@@ -3,7 +3,7 @@ import type { Project } from '../../project/project';
 import { writeRecorded } from '../../project/outputs/output-record';
 import type { Toolchain } from '../toolchain';
 import { openBuild } from './build';
-import { compileAll, plan, type Unit } from './compile';
+import { compileAll, plan, type TranslationUnit } from './compile';
 import { filesRead } from './files-read';
 import { linkerScript } from './flags';
 import { limineDefines } from './limine-dialect';
@@ -32,7 +32,7 @@ export const cToolchain: Toolchain = {
   },
 };
 
-function writeCompileCommands(project: Project, units: Unit[]): void {
+function writeCompileCommands(project: Project, units: TranslationUnit[]): void {
   const entries = units
     .filter(({ language }) => language !== 'nasm')
     .map(({ path, command }) => ({ directory: project.root, file: path, arguments: command }));

@@ -16,17 +16,17 @@ import { compilerFlagsOf, pathsInFlags, withFilesNamed } from '../../project/sou
 import { compileFlags, softFloatFlags, nasmFlags } from './flags';
 import { borrowsHostHeaders, hostHeaderFlags } from './host-headers';
 import type { Reads } from './object-cache';
-import { argumentPath, includeFolders, type Source } from '../../project/sources/c-sources';
+import { argumentPath, includeFolders, type SourceFile } from '../../project/sources/c-sources';
 
 /** One source file's way to its object file. */
-export interface Unit extends Source {
+export interface TranslationUnit extends SourceFile {
   object: string;
   /** The program and its flags, without the files. */
   tool: string[];
   command: string[];
 }
 
-export function plan(build: Build, source: Source, flags: string[], name = source.path): Unit {
+export function plan(build: Build, source: SourceFile, flags: string[], name = source.path): TranslationUnit {
   const { project, compiler, target, objectFolder, hostFolders } = build;
   const object = join(objectFolder, `${name.replace(/(?<=^|\/)\.\.(?=\/)|:/g, '__')}.o`);
   const files = [source.path, '-o', argumentPath(project, object)];
@@ -49,11 +49,11 @@ export function plan(build: Build, source: Source, flags: string[], name = sourc
 const ownCodeFlags = ['-std=gnu11', '-masm=att', '-O1', '-g0', '-w', '-fno-lto', '-fno-sanitize=all'];
 
 /** For a C file of osdev's own. */
-export function planOwnCode(build: Build, path: string, name: string, flags: string[] = []): Unit {
+export function planOwnCode(build: Build, path: string, name: string, flags: string[] = []): TranslationUnit {
   return plan(build, { path, language: 'c' }, [...ownCodeFlags, ...flags], name);
 }
 
-export async function compileAll(build: Build, units: Unit[]) {
+export async function compileAll(build: Build, units: TranslationUnit[]) {
   const { cache } = build;
   const nasmIdentity = units.some(({ language }) => language === 'nasm') && (await programIdentity(findNasm()));
   const filesRead = new Set<string>();
@@ -91,7 +91,7 @@ function compileError({ root }: Project, paths: string[]): OsdevError {
 }
 
 /** What the tool read, or undefined if it failed. */
-async function compile(build: Build, unit: Unit): Promise<Reads | undefined> {
+async function compile(build: Build, unit: TranslationUnit): Promise<Reads | undefined> {
   const { project, compiler } = build;
   const depfiles = [`${unit.object}.d`, `${unit.object}.as.d`];
   const [ofCompiler, ofAssembler] = depfiles.map((file) => argumentPath(project, file));
@@ -150,7 +150,7 @@ function explainMissingCxx({ compiler }: Build, output: string): void {
 }
 
 /** The text that the assembler gets. */
-async function assemblyOf(build: Build, { tool, path, language }: Unit, more: string[]): Promise<string> {
+async function assemblyOf(build: Build, { tool, path, language }: TranslationUnit, more: string[]): Promise<string> {
   if (path.endsWith('.s')) return readFileSync(resolve(build.project.root, path), 'utf8');
   const asWritten = build.compiler.family === 'gcc' ? [] : ['-fno-integrated-as'];
   const step = language === 'gas' ? ['-E'] : ['-S', '-g0', '-fno-lto', ...asWritten];
@@ -164,7 +164,7 @@ function searchedFolders(project: Project): string[] {
 }
 
 /** What a source that does not compile includes, with each place where a missing file would be found. */
-async function filesWanted(build: Build, { tool, path }: Unit): Promise<string[]> {
+async function filesWanted(build: Build, { tool, path }: TranslationUnit): Promise<string[]> {
   const { root } = build.project;
   let rule = '';
   await runTool(build, [...tool, '-M', '-MG', '-MT', 'object', path], (part) => (rule += part));

@@ -4,7 +4,7 @@ import { OsdevError } from '../../../messages/osdev-error';
 import { createAtomically, writeAtomically } from '../../host/atomic-file';
 import { isFile } from '../../host/paths';
 import { runTool, type Build } from './build';
-import type { Unit } from './compile';
+import type { TranslationUnit } from './compile';
 import { parseLinkersDepfile } from '../../project/sources/depfile';
 import { elfToPe } from './elf-to-pe';
 import { driversFiles, filesInScripts, membersOfThinArchive } from './files-read';
@@ -14,7 +14,7 @@ import { helpersFor } from './runtime';
 import { argumentPath } from '../../project/sources/c-sources';
 
 /** Returns the files that the linker read. A test's kernel, whose file of cases is `test`, is linked beside others. */
-export async function link(build: Build, units: Unit[], output: string, test?: string): Promise<string[]> {
+export async function link(build: Build, units: TranslationUnit[], output: string, test?: string): Promise<string[]> {
   const { project, compiler, target } = build;
   const stem = join(build.objectFolder, test ?? 'objects');
   // In a file, because Windows limits a command line to 32 KiB.

@@ -7,11 +7,11 @@ import { packageFile } from '../../host/package-files';
 import { sourcesInTestFolder } from '../../project/tests/find-tests';
 import type { BuildRequest, BuildResult } from '../toolchain';
 import { openBuild, type Build } from './build';
-import { compileAll, plan, planOwnCode, type Unit } from './compile';
+import { compileAll, plan, planOwnCode, type TranslationUnit } from './compile';
 import { filesRead } from './files-read';
 import { limineDefines } from './limine-dialect';
 import { link } from './link';
-import { argumentPath, classify, codeOf, findSources, type Source } from '../../project/sources/c-sources';
+import { argumentPath, classify, codeOf, findSources, type SourceFile } from '../../project/sources/c-sources';
 
 /** Links a file of tests with the kernel's sources. */
 export type TestLinker = (file: string, request: Omit<BuildRequest, 'project'>) => Promise<BuildResult>;
@@ -56,7 +56,7 @@ export async function prepareTestKernels(request: Omit<BuildRequest, 'output'>):
   };
 }
 
-function planRuntime(build: Build, main: string | undefined): Unit {
+function planRuntime(build: Build, main: string | undefined): TranslationUnit {
   const isLibrary = build.project.config.kernel.kind === 'library';
   const flags = [...(main ? [`-DOSDEV_TEST_MAIN=${main}`] : []), ...(isLibrary ? ['-DOSDEV_TEST_LIBRARY'] : [])];
   const path = packageFile('include', 'osdev', 'test-runtime.c');
@@ -64,7 +64,7 @@ function planRuntime(build: Build, main: string | undefined): Unit {
 }
 
 /** The function in whose place the tests run, unless the kernel says where with RUN_TESTS. */
-function replacedMain({ root, name, config }: Project, sources: Source[]): string | undefined {
+function replacedMain({ root, name, config }: Project, sources: SourceFile[]): string | undefined {
   const texts = sources
     .filter(({ language }) => language === 'c' || language === 'c++')
     .map(({ path }) => codeOf(readFileSync(resolve(root, path), 'latin1')));

@@ -3,7 +3,7 @@ import type { ImageEntry } from '../../../formats/file-tree';
 import type { Layout } from '../../../formats/layout';
 import { uefiBootPathOf } from '../../project/architecture';
 import type { Project } from '../../project/project';
-import type { OnUnknown, Variables } from '../../project/template';
+import type { OnUnknown, TemplateVariables } from '../../project/template';
 import type { Kernel } from '../reading/kernel';
 
 /** Where UEFI firmware looks for something to boot on removable media. */
@@ -33,7 +33,7 @@ export interface BootRequest {
   ignoresCase: boolean;
   /** Whether osdev boots the image once and then deletes it. */
   isForOneBoot?: boolean;
-  variables: Variables;
+  variables: TemplateVariables;
   onUnknownVariable?: OnUnknown;
   onNotice(message: string): void;
 }

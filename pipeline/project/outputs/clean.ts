@@ -4,7 +4,7 @@ import { isAbandoned } from '../../host/atomic-file';
 import { buildFolderGitignore, buildNames, lockEnding } from './build-folder';
 import type { Project } from '../project';
 import { identityOf } from '../../host/destination';
-import { contentsOf, removeEmptyFolders, removeOutputs } from './output-record';
+import { pathsUnder, removeEmptyFolders, removeOutputs } from './output-record';
 
 /** Removes what osdev wrote in build/ and nobody has changed since, and returns the paths. */
 export function clean(profiles: [Project, ...Project[]]): string[] {
@@ -14,12 +14,12 @@ export function clean(profiles: [Project, ...Project[]]): string[] {
   const spared = new Set(usersOwn.map(identityOf));
   const removed = removeOutputs(project, buildFolder, (file) => spared.has(identityOf(file)));
   const isLock = (path: string) => dirname(path) === join(buildFolder, buildNames.records) && path.endsWith(lockEnding);
-  const leftovers = contentsOf(buildFolder).filter((path) => isAbandoned(basename(path)) || isLock(path));
+  const leftovers = pathsUnder(buildFolder).filter((path) => isAbandoned(basename(path)) || isLock(path));
   for (const path of leftovers) rmSync(path, { recursive: true, force: true });
   for (const path of leftovers) removeEmptyFolders(buildFolder, path);
 
   const marker = join(buildFolder, buildNames.gitignore);
-  const isMarkerAlone = existsSync(marker) && contentsOf(buildFolder).length === 1;
+  const isMarkerAlone = existsSync(marker) && pathsUnder(buildFolder).length === 1;
   if (isMarkerAlone && readFileSync(marker, 'utf8') === buildFolderGitignore) {
     rmSync(marker);
     removeEmptyFolders(buildFolder, marker);

@@ -39,7 +39,7 @@ export function recordOutputs(project: HasBuildFolder, ...outputs: string[]): vo
 
 /** Equal for two files, or two folders, of equal content. */
 export function statesOf(output: string): OutputRecord {
-  const states = [output, ...contentsOf(output)].map((path) => [portableRelative(output, path), stateOf(path)]);
+  const states = [output, ...pathsUnder(output)].map((path) => [portableRelative(output, path), stateOf(path)]);
   return Object.fromEntries(states.filter(([, state]) => state)) as OutputRecord;
 }
 
@@ -67,7 +67,7 @@ export function unchangedPartsOf(project: Project, output: string): string[] {
  */
 export function removeOutputs(project: Project, place: string, spares = (_file: string) => false): string[] {
   const records = recordFolderOf(project, place);
-  const within = contentsOf(records)
+  const within = pathsUnder(records)
     .filter((path) => path.endsWith(ending) && statusOf(path)?.isFile())
     .map((path) => join(place, portableRelative(records, path).slice(0, -ending.length)));
   const recorded = [place, ...within].filter((output) => isRecordable(project, output));
@@ -123,16 +123,16 @@ function read(project: Project, output: string): OutputRecord {
 /** A folder comes before what it holds. What lies behind a link that has taken a folder's place is someone else's. */
 function unchangedIn(output: string, record: OutputRecord): [path: string, state: string][] {
   if (record['.'] === workFolderState) return statusOf(output)?.isDirectory() ? [[output, workFolderState]] : [];
-  const present = record['.'] === folderState ? [output, ...contentsOf(output)] : [output];
+  const present = record['.'] === folderState ? [output, ...pathsUnder(output)] : [output];
   return present
     .map((path): [string, string] => [path, record[portableRelative(output, path)]])
     .filter(([path, state]) => state !== undefined && state === stateOf(path));
 }
 
 /** All that lies under a folder, without following links. */
-export function contentsOf(folder: string): string[] {
+export function pathsUnder(folder: string): string[] {
   const names = statusOf(folder)?.isDirectory() ? readdirSync(folder).sort() : [];
-  return names.flatMap((name) => [join(folder, name), ...contentsOf(join(folder, name))]);
+  return names.flatMap((name) => [join(folder, name), ...pathsUnder(join(folder, name))]);
 }
 
 function statusOf(path: string) {

@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import * as v from 'valibot';
 import { OsdevError } from '../../../messages/osdev-error';
 import { aliases, schema, type Config } from './schema';
-import { Setting, type Section } from './setting';
+import { Setting, type SettingsSection } from './setting';
 import { distance, nearest } from './spelling';
 
 export type Table = Record<string, unknown>;
@@ -70,7 +70,7 @@ export function assemble(assignments: readonly Assignment[], base?: Config): Con
       return { ...(before as Table), ...Object.fromEntries(own.map(({ entry, value }) => [entry, value])) };
     return own.at(-1)?.value ?? before;
   };
-  const fill = (section: Section, prefix: string, values?: Table): Table =>
+  const fill = (section: SettingsSection, prefix: string, values?: Table): Table =>
     Object.fromEntries(
       Object.entries(section).map(([name, node]) => {
         const key = prefix + kebabCase(name);
@@ -83,7 +83,7 @@ export function assemble(assignments: readonly Assignment[], base?: Config): Con
 
 /** The reverse: each dotted key with its value. */
 export function listSettings(config: Config): [key: string, value: unknown][] {
-  const list = (section: Section, values: Table, prefix: string): [string, unknown][] =>
+  const list = (section: SettingsSection, values: Table, prefix: string): [string, unknown][] =>
     Object.entries(section).flatMap(([name, node]): [string, unknown][] => {
       const key = prefix + kebabCase(name);
       if (!(node instanceof Setting)) return list(node, values[name] as Table, `${key}.`);
@@ -94,7 +94,7 @@ export function listSettings(config: Config): [key: string, value: unknown][] {
 }
 
 /** Settings as a program writes them, in camelCase, in the form that a file has. */
-export function tableOfSettings(values: Table, section: Section = schema): Table {
+export function tableOfSettings(values: Table, section: SettingsSection = schema): Table {
   const given = Object.entries(values).filter(([, value]) => value !== undefined);
   return Object.fromEntries(
     given.map(([name, value]) => {
@@ -204,7 +204,7 @@ export function show(value: unknown): string {
   return text.length > 80 ? `${text.slice(0, 79)}…` : text;
 }
 
-function flatten(section: Section, prefix: string): [string, Setting<unknown>][] {
+function flatten(section: SettingsSection, prefix: string): [string, Setting<unknown>][] {
   return Object.entries(section).flatMap(([name, node]): [string, Setting<unknown>][] => {
     const key = prefix + kebabCase(name);
     return node instanceof Setting ? [[key, node]] : flatten(node, `${key}.`);

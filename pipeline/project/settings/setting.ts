@@ -31,8 +31,8 @@ interface Traits {
 
 type Optional<T> = Setting<T | undefined>;
 
-export interface Section {
-  readonly [key: string]: Section | Setting<unknown>;
+export interface SettingsSection {
+  readonly [key: string]: SettingsSection | Setting<unknown>;
 }
 
 export type ValuesOf<S> = { readonly [K in keyof S]: S[K] extends Setting<infer T> ? T : ValuesOf<S[K]> };
@@ -61,7 +61,7 @@ export function matching(pattern: RegExp, expected: string): Optional<string> {
   return new Setting(expected, v.pipe(v.string(), v.regex(pattern)));
 }
 
-export const sha256: Optional<string> = new Setting(
+export const sha256Digest: Optional<string> = new Setting(
   '64 hexadecimal digits',
   v.pipe(v.string(), v.toLowerCase(), v.regex(/^[0-9a-f]{64}$/)),
 );

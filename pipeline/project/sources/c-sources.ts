@@ -8,7 +8,7 @@ import { displayPath, portableRelative } from '../../host/paths';
 
 export type Language = 'c' | 'c++' | 'gas' | 'nasm';
 
-export interface Source {
+export interface SourceFile {
   /** Relative to the project's root, and safe to give to a tool. */
   path: string;
   language: Language;
@@ -27,7 +27,7 @@ const languages: Record<string, Language> = {
 };
 
 /** The sources in link order: that of the patterns, and within a pattern by name. */
-export function findSources(project: Project): Source[] {
+export function findSources(project: Project): SourceFile[] {
   const patterns = sourcePatterns(project);
   const ignore = patterns.filter((pattern) => pattern.startsWith('!')).map((pattern) => pattern.slice(1));
   const paths = patterns
@@ -76,7 +76,7 @@ export function argumentPath(project: Project, path: string): string {
   return portableRelative(project.root, path).replace(/^[-@]/, './$&');
 }
 
-export function classify(path: string): Source {
+export function classify(path: string): SourceFile {
   const language = languages[extname(path)] ?? languages[extname(path).toLowerCase()];
   if (language) return { path, language };
   throw new OsdevError(

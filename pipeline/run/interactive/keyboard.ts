@@ -6,13 +6,13 @@ import { deferCleanup } from '../../host/cleanup';
 
 const controlC = 3;
 
-export interface Keyboard {
+export interface TerminalKeyboard {
   input: Readable;
   close(): void;
 }
 
 /** Standard input for the guest. A terminal is raw until `close`, or until the process ends, and Ctrl-C still ends it. */
-export function openKeyboard(): Keyboard | undefined {
+export function openKeyboard(): TerminalKeyboard | undefined {
   const isTerminal = isatty(0);
   // Touching the terminal from the background would stop us with SIGTTOU or SIGTTIN.
   if (isTerminal && !isInForeground()) return undefined;

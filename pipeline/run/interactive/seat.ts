@@ -1,7 +1,7 @@
 import type { Picture } from '../../../formats/picture';
 import { OsdevError } from '../../../messages/osdev-error';
 import type { Controls, Outcome } from '../runner';
-import { type Keyboard, openKeyboard } from './keyboard';
+import { type TerminalKeyboard, openKeyboard } from './keyboard';
 
 const screens = ['page', 'terminal', 'none'];
 
@@ -26,7 +26,7 @@ export interface Seat {
   /** For `runFile`. */
   hooks: {
     /** Makes the terminal raw, so it is called just before the machine starts. Gives what the serial port receives. */
-    openInput(): Keyboard | undefined;
+    openInput(): TerminalKeyboard | undefined;
     onSerial(bytes: Uint8Array): void;
     onNotice(message: string): void;
     onControls(controls: Controls): void;

@@ -3,7 +3,7 @@ import { OsdevError } from '../../../messages/osdev-error';
 import { deferCleanup } from '../../host/cleanup';
 import type { Controls } from '../runner';
 import { SerialLog } from '../serial-log';
-import { type Keyboard, openKeyboard } from './keyboard';
+import { type TerminalKeyboard, openKeyboard } from './keyboard';
 import { Refresh } from './refresh';
 import type { Seat } from './seat';
 import { keystrokesOf } from './terminal-keys';
@@ -13,7 +13,7 @@ import { TextView } from './text-view';
 export function terminalSeat(onNotice: (message: string) => void): Seat {
   const terminal = [process.stderr, process.stdout].find(({ isTTY }) => isTTY);
   if (!terminal) throw new OsdevError('--screen terminal needs a terminal to draw on. Use --screen page.');
-  let keyboard: Keyboard | undefined;
+  let keyboard: TerminalKeyboard | undefined;
   const serial = new SerialLog();
   const notices: string[] = [];
   const view = new TextView(terminal);

@@ -17,7 +17,7 @@ const GRAPHICS_FONT_VECTOR = 0x43;
 const DEFAULT_CURSOR = 0x0607;
 const BLANK = Uint8Array.of(0x20, 0x07);
 
-export interface Position {
+export interface CellPosition {
   row: number;
   column: number;
 }
@@ -116,12 +116,12 @@ export class Adapter {
     this.set(VgaPort.Crtc, Crtc.CursorEnd, scale(end));
   }
 
-  cursor(page: number): Position {
+  cursor(page: number): CellPosition {
     const [column, row] = this.bios.pc.memory.read(CURSORS + 2 * (page % PAGES), 2);
     return { row, column };
   }
 
-  moveCursor(page: number, { row, column }: Position): void {
+  moveCursor(page: number, { row, column }: CellPosition): void {
     const { data, pc } = this.bios;
     pc.memory.write(CURSORS + 2 * (page % PAGES), Uint8Array.of(column, row));
     if (page === data.activePage)

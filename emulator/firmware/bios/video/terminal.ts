@@ -1,7 +1,7 @@
 import { repeat } from '../../../../formats/bytes';
 import type { Bios } from '../bios';
 import { ROM } from '../memory-map';
-import { type Adapter, PAGES, type Position, TEXT_MEMORY } from './adapter';
+import { type Adapter, PAGES, type CellPosition, TEXT_MEMORY } from './adapter';
 
 export interface Area {
   top: number;
@@ -16,19 +16,19 @@ const XOR = 0x80;
 const PLANES = [0, 1, 2, 3];
 
 /** Characters and pixels on the screen, in any of the VGA's modes. A graphics mode has one page. */
-export class Terminal {
+export class VideoTerminal {
   constructor(
     private readonly bios: Bios,
     private readonly adapter: Adapter,
   ) {}
 
   /** The attribute and the character. In a graphics mode there are none. */
-  cellAt(page: number, position: Position): number {
+  cellAt(page: number, position: CellPosition): number {
     return this.isText ? this.bios.pc.memory.readNumber(this.addressOf(page, position), 2) : 0;
   }
 
   /** In a text mode the attribute stays as it is if `keepsAttribute`. */
-  put(page: number, position: Position, character: number, attribute: number, keepsAttribute = false): void {
+  put(page: number, position: CellPosition, character: number, attribute: number, keepsAttribute = false): void {
     const { memory } = this.bios.pc;
     if (this.isText)
       return memory.writeNumber(this.addressOf(page, position), keepsAttribute ? 1 : 2, character | (attribute << 8));
@@ -91,7 +91,7 @@ export class Terminal {
     return this.adapter.mode?.kind === 'text';
   }
 
-  private addressOf(page: number, { row, column }: Position): number {
+  private addressOf(page: number, { row, column }: CellPosition): number {
     const { pageSize, columns } = this.bios.data;
     return TEXT_MEMORY + (((page % PAGES) * pageSize + 2 * (row * columns + column)) % 0x8000);
   }
@@ -102,7 +102,13 @@ export class Terminal {
     return (y * (mode?.columns ?? 0) + column) * (mode?.kind === 'packed' ? 8 : PLANES.length);
   }
 
-  private replaceText(page: number, to: Position, width: number, from: number | undefined, attribute: number): void {
+  private replaceText(
+    page: number,
+    to: CellPosition,
+    width: number,
+    from: number | undefined,
+    attribute: number,
+  ): void {
     const { memory } = this.bios.pc;
     const cells =
       from === undefined
@@ -111,7 +117,7 @@ export class Terminal {
     memory.write(this.addressOf(page, to), cells);
   }
 
-  private replacePixels({ row, column }: Position, width: number, from: number | undefined, colour: number): void {
+  private replacePixels({ row, column }: CellPosition, width: number, from: number | undefined, colour: number): void {
     const { mode } = this.adapter;
     if (!mode) return;
     const { bytes } = this.bios.pc.display.video;

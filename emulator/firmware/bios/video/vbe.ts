@@ -2,7 +2,7 @@ import { hexBytes } from '../../../../formats/bytes';
 import { VbeEnable, VbeRegister } from '../../../devices/display/bochs-vbe';
 import { withChecksum } from '../../tables/checksum';
 import type { Bios } from '../bios';
-import type { Call, Service, Services } from '../call';
+import type { Call, BiosService, BiosServices } from '../call';
 import { Op } from '../interrupts';
 import { farPointer } from '../rom';
 import { type Adapter, KEEP_MEMORY } from './adapter';
@@ -18,7 +18,7 @@ const [PACKED_COLOURS, NO_VGA_MODE] = [0x13, 0xff];
 const service = (work: (call: Call) => unknown) => (call: Call) =>
   void (call.ax = work(call) === false ? FAILURE : SUCCESS);
 
-function bankService({ pc: { display } }: Bios): Service {
+function bankService({ pc: { display } }: Bios): BiosService {
   return service((call) => {
     if (call.bl !== 0) return false;
     return call.bh ? (call.dx = display.vbe.read(VbeRegister.Bank)) : display.vbe.write(VbeRegister.Bank, call.dx);
@@ -33,7 +33,7 @@ export function installVbe(bios: Bios): VbeInfo {
   );
 }
 
-export function vbeServices(bios: Bios, adapter: Adapter): Services {
+export function vbeServices(bios: Bios, adapter: Adapter): BiosServices {
   const { pc, data, vbeInfo } = bios;
   const { vbe, vga } = pc.display;
 

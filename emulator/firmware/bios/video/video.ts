@@ -1,10 +1,10 @@
 import { AttributeMode, AttributeRegister } from '../../../devices/display/vga-registers';
 import { GLYPH_SLOT } from '../../../devices/display/vga-screen';
 import type { Bios } from '../bios';
-import type { Call, Services } from '../call';
+import type { Call, BiosServices } from '../call';
 import { ROM_SEGMENT } from '../rom';
 import { Adapter, KEEP_MEMORY, PAGES } from './adapter';
-import { Terminal } from './terminal';
+import { VideoTerminal } from './terminal';
 import { vbeServices } from './vbe';
 
 export const VIDEO_VECTOR = 0x10;
@@ -13,7 +13,7 @@ const TEXT_80_BY_25 = 3;
 const MAX_CHARACTERS = 0x2000;
 
 /** INT 10h. It starts with a clear text screen. */
-export function videoServices(bios: Bios): Services {
+export function videoServices(bios: Bios): BiosServices {
   const adapter = new Adapter(bios);
   adapter.setMode(TEXT_80_BY_25);
   return {
@@ -25,7 +25,7 @@ export function videoServices(bios: Bios): Services {
   };
 }
 
-function modeServices({ data, interrupts }: Bios, adapter: Adapter): Services {
+function modeServices({ data, interrupts }: Bios, adapter: Adapter): BiosServices {
   return {
     '00'(call) {
       if (!adapter.setMode(call.al)) interrupts.lacks(VIDEO_VECTOR, call);
@@ -53,9 +53,9 @@ function modeServices({ data, interrupts }: Bios, adapter: Adapter): Services {
   };
 }
 
-function writingServices(bios: Bios, adapter: Adapter): Services {
+function writingServices(bios: Bios, adapter: Adapter): BiosServices {
   const { data } = bios;
-  const terminal = new Terminal(bios, adapter);
+  const terminal = new VideoTerminal(bios, adapter);
   const scroll = (direction: number) => (call: Call) =>
     terminal.scroll(
       data.activePage,
@@ -93,7 +93,7 @@ function writingServices(bios: Bios, adapter: Adapter): Services {
   };
 }
 
-function paletteServices({ pc }: Bios, adapter: Adapter): Services {
+function paletteServices({ pc }: Bios, adapter: Adapter): BiosServices {
   const { vga } = pc.display;
   const PALETTE_SIZE = 16;
   return {
@@ -130,7 +130,7 @@ function paletteServices({ pc }: Bios, adapter: Adapter): Services {
   };
 }
 
-function fontServices({ data }: Bios, adapter: Adapter): Services {
+function fontServices({ data }: Bios, adapter: Adapter): BiosServices {
   const ALSO_SETS_HEIGHT = 0x10;
   const load = (call: Call, glyphs: Uint8Array, height: number, first: number) => {
     adapter.loadGlyphs(glyphs, height, first, call.bl);

@@ -5,7 +5,7 @@ import type { Parts, Stateful } from '../../../core/state';
 import { Allocator, MemoryType } from './allocator';
 import { BootEnvironment } from './boot-environment';
 import { CallRules } from './call-rules';
-import { Events } from './events';
+import { EventServices } from './events';
 import { Gate, STUBS_SIZE } from './gate';
 import { encodeArray, GuestMemory } from './guest-memory';
 import { Guid } from './guids';
@@ -26,7 +26,7 @@ export class Core implements Stateful {
   readonly memory: GuestMemory;
   readonly allocator: Allocator;
   readonly gate: Gate;
-  readonly events: Events;
+  readonly events: EventServices;
   readonly handles: Handles;
   readonly variables: Variables;
   readonly environment: BootEnvironment;
@@ -52,7 +52,7 @@ export class Core implements Stateful {
     const warn = machine.warn.bind(machine);
     this.gate = new Gate(machine.processors[0], memory, stubs, warn, (name) => this.rules.checkFor(name));
     this.environment = new BootEnvironment(this);
-    this.events = new Events(this.gate, memory, allocator, machine.clock, () => this.environment.rest());
+    this.events = new EventServices(this.gate, memory, allocator, machine.clock, () => this.environment.rest());
     allocator.onChange = () => this.events.signalGroup(Guid.MemoryMapChange);
     this.handles = new Handles(memory, allocator, this.events);
     this.handle = this.handles.create({ [Guid.LoadedImageDevicePath]: 0 });

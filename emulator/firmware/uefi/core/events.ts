@@ -51,7 +51,7 @@ export interface Event {
 }
 
 /** Events, timers and task priorities (UEFI 2.10, section 7.1). */
-export class Events {
+export class EventServices {
   tpl: number = Tpl.Application;
   private readonly all = new Map<number, Event>();
   /** Those that have a group and a function to notify. */

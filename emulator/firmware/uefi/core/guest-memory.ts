@@ -11,7 +11,7 @@ import { FirmwareCrash } from './status';
  * A number is a physical address, which is all that boot services know. A bigint is a virtual one, as runtime services
  * get them from an operating system with page tables of its own.
  */
-export type Address = number | bigint;
+export type GuestAddress = number | bigint;
 
 export const POINTER_SIZE = 8;
 const MAX_STRING_LENGTH = 1 << 20;
@@ -33,14 +33,14 @@ export class GuestMemory {
     private readonly processor: () => Cpu,
   ) {}
 
-  read(address: Address, length: number): Uint8Array {
+  read(address: GuestAddress, length: number): Uint8Array {
     this.check(address, length);
     const bytes = new Uint8Array(length);
     this.eachPiece(address, bytes, Access.Read, (at, piece) => this.physical.readInto(at, piece));
     return bytes;
   }
 
-  write(address: Address, bytes: Uint8Array): void {
+  write(address: GuestAddress, bytes: Uint8Array): void {
     this.check(address, bytes.length);
     this.eachPiece(address, bytes, Access.Write, (at, piece) => this.physical.write(at, piece));
   }
@@ -50,12 +50,12 @@ export class GuestMemory {
     this.write(address, new Uint8Array(length).fill(value));
   }
 
-  get<T>(field: { size: number; get(bytes: Uint8Array, offset: number): T }, address: Address): T {
+  get<T>(field: { size: number; get(bytes: Uint8Array, offset: number): T }, address: GuestAddress): T {
     return field.get(this.read(address, field.size), 0);
   }
 
   /** Of a structure, changes only the fields that are given. A null pointer is an optional result, and gets nothing. */
-  set<T>(field: Field<T>, address: Address, value: T): void {
+  set<T>(field: Field<T>, address: GuestAddress, value: T): void {
     if (!address) return;
     const bytes = this.read(address, field.size);
     field.set(bytes, 0, value);
@@ -63,25 +63,25 @@ export class GuestMemory {
   }
 
   /** A pointer or a UINTN. */
-  word(address: Address): number {
+  word(address: GuestAddress): number {
     return this.get(size64, address);
   }
 
-  setWord(address: Address, value: number): void {
+  setWord(address: GuestAddress, value: number): void {
     this.set(size64, address, value);
   }
 
-  setU32(address: Address, value: number): void {
+  setU32(address: GuestAddress, value: number): void {
     this.set(u32, address, value);
   }
 
   /** Empty for a null pointer. */
-  guid(address: Address): string {
+  guid(address: GuestAddress): string {
     return address ? this.get(guid, address) : '';
   }
 
   /** UCS-2, up to its terminator. */
-  string(address: Address): string {
+  string(address: GuestAddress): string {
     let text = '';
     while (text.length < MAX_STRING_LENGTH) {
       const at = typeof address === 'bigint' ? address + BigInt(2 * text.length) : address + 2 * text.length;
@@ -93,20 +93,20 @@ export class GuestMemory {
   }
 
   /** The usual way to return data: the size goes both ways, and the data only if it fits. */
-  offer(sizePointer: Address, buffer: Address, bytes: Uint8Array): boolean {
+  offer(sizePointer: GuestAddress, buffer: GuestAddress, bytes: Uint8Array): boolean {
     const fits = bytes.length <= this.word(sizePointer);
     this.setWord(sizePointer, bytes.length);
     if (fits) this.write(buffer, bytes);
     return fits;
   }
 
-  check(address: Address, length: number): void {
+  check(address: GuestAddress, length: number): void {
     if (length <= this.physical.ramSize && (typeof address === 'bigint' || address < 2 ** 48)) return;
     throw new FirmwareCrash(`there is no memory for ${length} bytes at 0x${address.toString(16)}`);
   }
 
   private eachPiece(
-    address: Address,
+    address: GuestAddress,
     bytes: Uint8Array,
     access: Access,
     move: (at: number, piece: Uint8Array) => void,

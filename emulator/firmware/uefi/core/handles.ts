@@ -1,6 +1,6 @@
 import type { Allocator } from './allocator';
 import { type DevicePath, encodePath, readPath, startsWith } from './device-path';
-import type { Event, Events } from './events';
+import type { Event, EventServices } from './events';
 import { type GuestMemory, POINTER_SIZE } from './guest-memory';
 import { Guid } from './guids';
 import { demand, refuse, Status } from './status';
@@ -49,7 +49,7 @@ export class Handles {
   constructor(
     private readonly memory: GuestMemory,
     private readonly allocator: Allocator,
-    private readonly events: Events,
+    private readonly events: EventServices,
   ) {}
 
   get all(): number[] {

@@ -33,7 +33,7 @@ const CODE_TYPES = new Map<number, MemoryType>([
   [PeSubsystem.EfiRuntimeDriver, MemoryType.RuntimeServicesCode],
 ]);
 
-export interface Image {
+export interface LoadedImage {
   readonly handle: number;
   readonly base: number;
   readonly pe: Pe;
@@ -47,14 +47,14 @@ export interface Image {
   exit?: { status: Status; dataSize: number; data: number };
 }
 
-export type RuntimeDriver = Required<Pick<Image, 'base' | 'pe' | 'asLoaded'>>;
+export type RuntimeDriver = Required<Pick<LoadedImage, 'base' | 'pe' | 'asLoaded'>>;
 
 /** The image services (UEFI 2.10, section 7.4). */
 export class Images {
   /** Why the last image could not be loaded. */
   problem = '';
-  private readonly all = new Map<number, Image>();
-  private running?: Image;
+  private readonly all = new Map<number, LoadedImage>();
+  private running?: LoadedImage;
 
   constructor(
     private readonly core: Core,
@@ -72,7 +72,7 @@ export class Images {
     return [...this.all.values()].flatMap(({ base, pe, asLoaded }) => (asLoaded ? { base, pe, asLoaded } : []));
   }
 
-  load(file: Uint8Array, path: DevicePath | undefined, parentHandle: number): Image {
+  load(file: Uint8Array, path: DevicePath | undefined, parentHandle: number): LoadedImage {
     const { memory, allocator, handles } = this.core;
     const pe = this.unlessDamaged(() => readPe(file), isPe(file) ? Status.LoadError : Status.Unsupported);
     const codeType = CODE_TYPES.get(pe.subsystem);
@@ -104,7 +104,7 @@ export class Images {
     return image;
   }
 
-  *start(image: Image, dataSizePointer = 0, dataPointer = 0): Routine<Status> {
+  *start(image: LoadedImage, dataSizePointer = 0, dataPointer = 0): Routine<Status> {
     const { gate, memory, events } = this.core;
     demand(!image.started);
     const [caller, tpl] = [this.running, events.tpl];
@@ -126,7 +126,7 @@ export class Images {
     return status;
   }
 
-  private get(handle: number): Image {
+  private get(handle: number): LoadedImage {
     return this.all.get(handle) ?? refuse(Status.InvalidParameter);
   }
 
@@ -172,14 +172,14 @@ export class Images {
     refuse(status);
   }
 
-  private *exit(image: Image, status: bigint, dataSize: number, data: number): Routine {
+  private *exit(image: LoadedImage, status: bigint, dataSize: number, data: number): Routine {
     if (!image.started) return yield* this.discard(image);
     demand(image === this.running && image.leave);
     image.exit = { status: decodeStatus(status), dataSize: data && dataSize, data };
     image.leave();
   }
 
-  *unload(image: Image): Routine<Status> {
+  *unload(image: LoadedImage): Routine<Status> {
     const { unload } = this.core.memory.get(loadedImage, image.info);
     demand(!image.started || unload, Status.Unsupported);
     const status = image.started ? decodeStatus(yield call(unload, image.handle)) : Status.Success;
@@ -187,7 +187,7 @@ export class Images {
     return status;
   }
 
-  private *discard({ handle, base, pe }: Image): Routine {
+  private *discard({ handle, base, pe }: LoadedImage): Routine {
     const { handles, allocator } = this.core;
     this.all.delete(handle);
     handles.closeAllOf(handle);

@@ -2,7 +2,7 @@ import { hexText } from '../../../../formats/bytes';
 import { isFat } from '../../../../formats/fat/reader';
 import { blockSize as CD_BLOCK } from '../../../../formats/iso9660/structures';
 import { struct, u16, u8 } from '../../../../formats/struct';
-import type { Bay, Drive } from '../../../devices/storage/bays';
+import type { Bay, FilledBay } from '../../../devices/storage/bays';
 import type { Core } from '../core/core';
 import { node, NodeKind, pciPath } from '../core/device-path';
 import { Guid } from '../core/guids';
@@ -21,7 +21,7 @@ const DRIVE_NODES: Record<Bay['bus'], (bay: Bay) => Uint8Array> = {
 const DRIVE_DEPTH = 3;
 
 /** The storage drivers, stacked as in EDK II: drives, Disk I/O on those, and partitions or FAT on that. */
-export class Disks {
+export class StorageDrivers {
   private readonly devices: BlockDevices;
   private readonly systemPartitions = new WeakSet<BlockDevice>();
 
@@ -102,7 +102,7 @@ export class Disks {
   }
 }
 
-function childFor({ disk, bay }: Drive): { node: Uint8Array; device: BlockDevice } {
+function childFor({ disk, bay }: FilledBay): { node: Uint8Array; device: BlockDevice } {
   const isCd = disk.kind === 'cdrom';
   const medium = { size: disk.size, read: disk.read.bind(disk), write: isCd ? undefined : disk.write.bind(disk) };
   return {

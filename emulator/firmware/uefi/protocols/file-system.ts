@@ -30,7 +30,7 @@ const fileSystemInfo = struct({
   blockSize: u32,
 });
 
-export const Mode = { Read: 1n, ReadWrite: 3n, Create: (1n << 63n) | 3n } as const;
+export const OpenMode = { Read: 1n, ReadWrite: 3n, Create: (1n << 63n) | 3n } as const;
 const VALID_ATTRIBUTES = 0x37;
 const REVISION = 0x10000;
 export const END_OF_FILE = 2n ** 64n - 1n;
@@ -131,20 +131,20 @@ export class FileSystems {
   }
 
   private open({ fat, node: from }: OpenFile, path: string, mode: bigint, attributes: number): number {
-    demand(mode === Mode.Read || mode === Mode.ReadWrite || mode === Mode.Create);
-    demand(mode !== Mode.Create || !(attributes & (~VALID_ATTRIBUTES | Attribute.ReadOnly)));
-    demand(mode === Mode.Read || !fat.readOnly, Status.WriteProtected);
+    demand(mode === OpenMode.Read || mode === OpenMode.ReadWrite || mode === OpenMode.Create);
+    demand(mode !== OpenMode.Create || !(attributes & (~VALID_ATTRIBUTES | Attribute.ReadOnly)));
+    demand(mode === OpenMode.Read || !fat.readOnly, Status.WriteProtected);
     const { folder, name } = locate(fat, from, path);
     const wantsFolder = path.endsWith('\\');
     let node = step(fat, folder, name);
     demand(node || !wantsFolder || attributes & Attribute.Directory);
-    if (!node && mode === Mode.Create && folder.entry.isFolder) {
+    if (!node && mode === OpenMode.Create && folder.entry.isFolder) {
       node = fat.create(folder, name, attributes & Attribute.Directory ? attributes : attributes | Attribute.Archive);
     }
     demand(node && (node.entry.isFolder || !wantsFolder), Status.NotFound);
     const isProtected = !node.entry.isFolder && node.entry.fields.attributes & Attribute.ReadOnly;
-    demand(mode === Mode.Read || !isProtected, Status.AccessDenied);
-    return this.add(fat, node, mode !== Mode.Read);
+    demand(mode === OpenMode.Read || !isProtected, Status.AccessDenied);
+    return this.add(fat, node, mode !== OpenMode.Read);
   }
 
   private close({ address }: OpenFile): void {

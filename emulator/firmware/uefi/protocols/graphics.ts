@@ -72,7 +72,7 @@ interface Surface {
 }
 
 /** The screen, and its Graphics Output protocol (UEFI 2.10, section 12.9). */
-export class Graphics {
+export class GraphicsOutput {
   readonly protocol: number;
   width = 0;
   height = 0;

@@ -1,5 +1,5 @@
 import type { PortBus } from '../../../core/port-bus';
-import type { Terminal } from './serial';
+import type { SerialTerminal } from './serial';
 
 /** A key has either a character or a scan code (UEFI 2.10, appendix B.1). */
 export interface Key {
@@ -90,7 +90,7 @@ export class Keys {
 
   constructor(
     private readonly ports: PortBus,
-    private readonly serial: Pick<Terminal, 'hasInput' | 'receive'>,
+    private readonly serial: Pick<SerialTerminal, 'hasInput' | 'receive'>,
   ) {
     ports.write(Controller.Command, 1, Controller.SetMode);
     ports.write(Controller.Data, 1, Controller.Translating);

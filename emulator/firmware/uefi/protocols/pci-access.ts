@@ -18,7 +18,7 @@ export interface Space {
 }
 
 /** A place in a space. */
-export type Place = [space: Space, address: number];
+export type SpaceAddress = [space: Space, address: number];
 
 const MAX_WIDTH = 11;
 const Stride = { Normal: 0, Fifo: 1, Fill: 2 } as const;
@@ -83,20 +83,26 @@ export class PciAccess {
     Flush: service('', () => Status.Success),
   };
 
-  transfer(direction: 'read' | 'write', width: number, [space, address]: Place, count: number, buffer: number): void {
+  transfer(
+    direction: 'read' | 'write',
+    width: number,
+    [space, address]: SpaceAddress,
+    count: number,
+    buffer: number,
+  ): void {
     demand(width <= MAX_WIDTH && buffer);
     const [size, stride] = [1 << (width & 3), width >> 2];
     demand(address + (stride === Stride.Fifo ? 1 : count) * size <= space.size, Status.Unsupported);
     this.core.memory.check(buffer, count * size);
     for (let index = 0; index < count; index++) {
-      const place: Place = [space, address + (stride === Stride.Fifo ? 0 : index * size)];
+      const place: SpaceAddress = [space, address + (stride === Stride.Fifo ? 0 : index * size)];
       const item = buffer + (stride === Stride.Fill ? 0 : index * size);
       if (direction === 'read') move(place, [this.memory, item], size);
       else move([this.memory, item], place, size);
     }
   }
 
-  copy(width: number, [toSpace, to]: Place, [fromSpace, from]: Place, count: number): void {
+  copy(width: number, [toSpace, to]: SpaceAddress, [fromSpace, from]: SpaceAddress, count: number): void {
     demand(width <= 3);
     const size = 1 << width;
     this.core.memory.check(to, count * size);
@@ -107,7 +113,7 @@ export class PciAccess {
   }
 
   /** `delay` is in units of 100 ns. */
-  *poll(width: number, place: Place, mask: bigint, wanted: bigint, delay: number, result: number): Routine {
+  *poll(width: number, place: SpaceAddress, mask: bigint, wanted: bigint, delay: number, result: number): Routine {
     const { memory, environment } = this.core;
     demand(width <= 3 && result);
     for (let left = delay * 100; ; left -= POLL_INTERVAL) {
@@ -135,7 +141,7 @@ export class PciAccess {
   }
 }
 
-function move([fromSpace, from]: Place, [toSpace, to]: Place, size: number): void {
+function move([fromSpace, from]: SpaceAddress, [toSpace, to]: SpaceAddress, size: number): void {
   const piece = Math.min(size, 4);
   for (let done = 0; done < size; done += piece) toSpace.write(to + done, piece, fromSpace.read(from + done, piece));
 }

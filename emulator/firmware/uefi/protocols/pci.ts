@@ -3,7 +3,7 @@ import { acpiNode, pciPath, Pnp } from '../core/device-path';
 import { service } from '../core/gate';
 import { Guid } from '../core/guids';
 import { demand, refuse, Status } from '../core/status';
-import { PciAccess, type Place, type Resource, ResourceType, type Space } from './pci-access';
+import { PciAccess, type SpaceAddress, type Resource, ResourceType, type Space } from './pci-access';
 
 const Config = { Vendor: 0, Command: 4, HeaderType: 0x0e, FirstBar: 0x10, Size: 0x100 } as const;
 const [ABSENT, MULTIFUNCTION, BAR_COUNT, PASS_THROUGH_BAR] = [0xffff, 0x80, 6, 0xff];
@@ -42,9 +42,9 @@ export function installPci(core: Core): void {
 /** PCI Root Bridge I/O (UEFI 2.10, section 14.2). */
 function rootBridgeProtocol(core: Core, access: PciAccess): number {
   const { memory, allocator, gate, machine } = core;
-  const inSpace = (space: Space) => (address: number) => [space, address] as Place;
+  const inSpace = (space: Space) => (address: number) => [space, address] as SpaceAddress;
   // A byte each for register, function, device and bus; above them, a register number of more bits.
-  const inConfig = (address: number): Place => {
+  const inConfig = (address: number): SpaceAddress => {
     const [register, number, device, bus] = [
       Math.floor(address / 2 ** 32) || address & 0xff,
       (address >> 8) & 0xff,
@@ -54,7 +54,7 @@ function rootBridgeProtocol(core: Core, access: PciAccess): number {
     demand(number < 8 && device < 32 && register < Config.Size);
     return [access.config, (bus << 16) | (device << 11) | (number << 8) | register];
   };
-  const transfer = (direction: 'read' | 'write', place: (address: number) => Place) =>
+  const transfer = (direction: 'read' | 'write', place: (address: number) => SpaceAddress) =>
     service('pippp', (_self, width, address, count, buffer) =>
       access.transfer(direction, width, place(address), count, buffer),
     );
@@ -99,7 +99,7 @@ function functionProtocol({ memory, allocator, gate }: Core, access: PciAccess, 
       bars.set(index, index < BAR_COUNT ? measureBar(config, base + Config.FirstBar + 4 * index) : undefined);
     return bars.get(index) ?? refuse(Status.Unsupported);
   };
-  const inBar = (space: Space, index: number, offset: number): Place => {
+  const inBar = (space: Space, index: number, offset: number): SpaceAddress => {
     if (index === PASS_THROUGH_BAR) return [space, offset];
     const { type, minimum, size } = barAt(index);
     demand((type === ResourceType.Io) === (space === access.io), Status.Unsupported);

@@ -83,7 +83,7 @@ export class SerialPort {
 }
 
 /** The console's side of the port. It is silent and deaf while its driver is disconnected. */
-export class Terminal {
+export class SerialTerminal {
   isConnected = false;
 
   constructor(private readonly port: SerialPort) {}

@@ -4,8 +4,8 @@ import type { Core } from '../core/core';
 import { service } from '../core/gate';
 import { demand, Status } from '../core/status';
 import { GLYPH_HEIGHT, GLYPH_WIDTH, glyphOf } from '../../../devices/display/font';
-import { type Graphics, PIXEL_SIZE } from './graphics';
-import type { Terminal } from './serial';
+import { type GraphicsOutput, PIXEL_SIZE } from './graphics';
+import type { SerialTerminal } from './serial';
 
 const outputMode = struct({ maxMode: u32, mode: u32, attribute: u32, column: u32, row: u32, cursorVisible: u32 });
 
@@ -37,8 +37,8 @@ export class TextOutput {
 
   constructor(
     private readonly core: Core,
-    private readonly screen: Graphics,
-    private readonly serial: Terminal,
+    private readonly screen: GraphicsOutput,
+    private readonly serial: SerialTerminal,
   ) {
     const { memory, allocator, gate } = core;
     const functions = gate.table('SimpleTextOutput', {

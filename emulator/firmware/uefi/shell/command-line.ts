@@ -11,7 +11,7 @@ export interface Redirection {
 }
 
 /** One stage of a pipeline. */
-export interface Command {
+export interface Stage {
   /** As it was typed, less its redirections. */
   text: string;
   words: string[];
@@ -53,8 +53,8 @@ export function substitute(
   return result;
 }
 
-export function parsePipeline(line: string): Command[] {
-  const commands: Command[] = [{ text: '', words: [], redirections: [] }];
+export function parsePipeline(line: string): Stage[] {
+  const commands: Stage[] = [{ text: '', words: [], redirections: [] }];
   let pending: string | undefined;
   for (const { token, space, isOperator } of tokensOf(line)) {
     const command = commands[commands.length - 1];

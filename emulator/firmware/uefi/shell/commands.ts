@@ -6,7 +6,7 @@ import { Status } from '../core/status';
 import { pathToText } from '../protocols/device-path-text';
 import type { BuiltIn } from './built-in';
 import { Complaint, demandNumber } from './command-line';
-import type { Settings } from './environment';
+import type { Definitions } from './environment';
 import { existing, fileCommands } from './file-commands';
 import { loadImage } from './programs';
 import type { Shell } from './shell';
@@ -158,7 +158,7 @@ export function helpText(name: string): string | undefined {
   return command && `${`${name} ${command.usage}`.trim()}\r\n    ${command.purpose}`;
 }
 
-function edit({ streams }: Shell, settings: Settings, flags: Set<string>, name?: string, value?: string): void {
+function edit({ streams }: Shell, settings: Definitions, flags: Set<string>, name?: string, value?: string): void {
   if (name === undefined) {
     for (const each of settings.all) streams.print(`${each.name.padStart(8)} = ${each.value}`);
   } else if (flags.has('-d') || value !== undefined) {

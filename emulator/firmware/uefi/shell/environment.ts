@@ -1,6 +1,6 @@
 import { demand, Status } from '../core/status';
 
-export interface Setting {
+export interface Definition {
   name: string;
   value: string;
   isVolatile: boolean;
@@ -10,15 +10,15 @@ const MAX_SETTINGS = 4096;
 const MAX_LENGTH = 16 * 1024;
 
 /** Variables or aliases. */
-export class Settings {
-  private byName = new Map<string, Setting>();
+export class Definitions {
+  private byName = new Map<string, Definition>();
   private readonly fixed = new Set<string>();
 
-  get all(): Setting[] {
+  get all(): Definition[] {
     return [...this.byName.values()];
   }
 
-  find(name: string): Setting | undefined {
+  find(name: string): Definition | undefined {
     return this.byName.get(this.fixed.has(name.toLowerCase()) ? name.toLowerCase() : name);
   }
 
@@ -51,8 +51,8 @@ export class Settings {
 }
 
 /** The variables that every shell has (UEFI Shell 2.2, section 3.6.1), with a search path over these file systems. */
-export function initialVariables(fileSystems: string[]): Settings {
-  const variables = new Settings();
+export function initialVariables(fileSystems: string[]): Definitions {
+  const variables = new Definitions();
   const folders = fileSystems.flatMap((name) => [`${name}\\efi\\tools\\`, `${name}\\efi\\boot\\`, `${name}\\`]);
   variables.set('path', folders.join(';'));
   const fixed = { uefishellsupport: '3', uefishellversion: '2.2', uefiversion: '2.70', lasterror: '0x0' };
@@ -60,8 +60,8 @@ export function initialVariables(fileSystems: string[]): Settings {
   return variables;
 }
 
-export function initialAliases(): Settings {
-  const aliases = new Settings();
+export function initialAliases(): Definitions {
+  const aliases = new Definitions();
   const usual = { cat: 'type', 'cd..': 'cd ..', 'cd\\': 'cd \\', copy: 'cp', del: 'rm', dir: 'ls', md: 'mkdir' };
   for (const [name, value] of Object.entries({ ...usual, mount: 'map', move: 'mv', ren: 'mv' }))
     aliases.set(name, value);

@@ -3,8 +3,8 @@ import type { Routine } from '../core/gate';
 import { demand, Status } from '../core/status';
 import type { BuiltIn } from './built-in';
 import { Complaint } from './command-line';
-import { type Entry, ifPossible, isDots } from './files';
-import { inside, type Place, textOf } from './mappings';
+import { type FileEntry, ifPossible, isDots } from './files';
+import { inside, type ShellPath, textOf } from './mappings';
 import type { Shell } from './shell';
 import { textIn } from './streams';
 import { hasWildcard } from '../core/wildcards';
@@ -103,8 +103,8 @@ export const fileCommands: Record<string, BuiltIn> = {
 };
 
 /** Complains of a pattern that names nothing. */
-export function* existing(shell: Shell, patterns: string[]): Routine<Entry[]> {
-  const entries: Entry[] = [];
+export function* existing(shell: Shell, patterns: string[]): Routine<FileEntry[]> {
+  const entries: FileEntry[] = [];
   for (const pattern of patterns) {
     const found = (yield* shell.files.find(placeOf(shell, pattern))).filter((it) => !isDots(it));
     if (found.length === 0) throw new Complaint(`'${pattern}' was not found.`, Status.NotFound);
@@ -113,23 +113,23 @@ export function* existing(shell: Shell, patterns: string[]): Routine<Entry[]> {
   return entries;
 }
 
-function placeOf({ mappings }: Shell, path: string): Place {
+function placeOf({ mappings }: Shell, path: string): ShellPath {
   if (mappings.mappingOf(path)) return mappings.resolve(path);
   const message = path.includes(':') ? `'${path}' names no mapping.` : "There is no current directory. Type 'fs0:'.";
   throw new Complaint(message, Status.NotFound);
 }
 
-function isOnOneVolume({ mappings }: Shell, a: Place, b: Place): boolean {
+function isOnOneVolume({ mappings }: Shell, a: ShellPath, b: ShellPath): boolean {
   return mappings.of(a.mapping.device).includes(b.mapping);
 }
 
-function isWithin(shell: Shell, place: Place, folder: Place): boolean {
+function isWithin(shell: Shell, place: ShellPath, folder: ShellPath): boolean {
   const isSame = (name: string, index: number) => name.toUpperCase() === place.names.at(index)?.toUpperCase();
   return isOnOneVolume(shell, place, folder) && folder.names.every(isSame);
 }
 
 /** Each source, with where it goes. */
-function* pairs(shell: Shell, words: string[]): Routine<[Entry, Place][]> {
+function* pairs(shell: Shell, words: string[]): Routine<[FileEntry, ShellPath][]> {
   const [patterns, path] = words.length > 1 ? [words.slice(0, -1), words[words.length - 1]] : [words, '.'];
   const [sources, target] = [yield* existing(shell, patterns), placeOf(shell, path)];
   if ((yield* ifPossible(shell.files.entryAt(target)))?.isFolder)
@@ -138,25 +138,26 @@ function* pairs(shell: Shell, words: string[]): Routine<[Entry, Place][]> {
   return [[sources[0], target]];
 }
 
-function* childrenOf({ files }: Shell, { isFolder, place }: Entry): Routine<Entry[]> {
+function* childrenOf({ files }: Shell, { isFolder, place }: FileEntry): Routine<FileEntry[]> {
   demand(place.names.length < MAX_DEPTH, Status.VolumeCorrupted);
   return isFolder ? (yield* files.list(place)).filter((it) => !isDots(it)) : [];
 }
 
-function* copy(shell: Shell, entry: Entry, target: Place): Routine {
+function* copy(shell: Shell, entry: FileEntry, target: ShellPath): Routine {
   const { files } = shell;
   if (isWithin(shell, target, entry.place)) throw new Complaint(`'${entry.name}' cannot be copied onto itself.`);
   yield* entry.isFolder ? files.makeFolder(target) : files.replace(target, yield* files.read(entry.place));
   for (const child of yield* childrenOf(shell, entry)) yield* copy(shell, child, inside(target, child.name));
 }
 
-function* remove(shell: Shell, entry: Entry): Routine {
+function* remove(shell: Shell, entry: FileEntry): Routine {
   for (const child of yield* childrenOf(shell, entry)) yield* remove(shell, child);
   demand((yield* shell.files.remove(entry.place)) === Status.Success, Status.AccessDenied);
 }
 
-function* list(shell: Shell, folder: Place, entries: Entry[], flags: Set<string>): Routine {
-  const isShown = ({ fields }: Entry) => flags.has('-a') || !(fields.attribute & (Attribute.Hidden | Attribute.System));
+function* list(shell: Shell, folder: ShellPath, entries: FileEntry[], flags: Set<string>): Routine {
+  const isShown = ({ fields }: FileEntry) =>
+    flags.has('-a') || !(fields.attribute & (Attribute.Hidden | Attribute.System));
   const shown = entries.filter(isShown);
   const files = shown.filter(({ isFolder }) => !isFolder);
   const bytes = files.reduce((sum, { fields }) => sum + fields.fileSize, 0);
@@ -172,7 +173,7 @@ function* list(shell: Shell, folder: Place, entries: Entry[], flags: Set<string>
   }
 }
 
-function describe({ name, isFolder, fields }: Entry): string {
+function describe({ name, isFolder, fields }: FileEntry): string {
   const { year, ...time } = fields.modificationTime;
   const [month, day, hour, minute] = [time.month, time.day, time.hour, time.minute].map((it) =>
     String(it).padStart(2, '0'),

@@ -2,8 +2,8 @@ import { size64, struct, u64 } from '../../../../formats/struct';
 import { type Routine, service } from '../core/gate';
 import { encodeString } from '../core/guest-memory';
 import { demand, encodeStatus, FirmwareCrash, Refusal, refuse, Status } from '../core/status';
-import { type Entry, ifPossible } from './files';
-import type { Place } from './mappings';
+import { type FileEntry, ifPossible } from './files';
+import type { ShellPath } from './mappings';
 import type { Shell } from './shell';
 
 /** EFI_SHELL_FILE_INFO. A list is a ring of them, whose head describes no file. */
@@ -24,7 +24,7 @@ export function fileListServices(shell: Shell) {
   const { memory, allocator } = shell.core;
 
   /** Adds to the list at `result`, which is made if it is null. Full names begin with `prefix`. */
-  function extend(result: number, entries: Entry[], prefix: string): void {
+  function extend(result: number, entries: FileEntry[], prefix: string): void {
     demand(entries.length > 0, Status.NotFound);
     const head = memory.word(result) || allocator.store(listNode.encode({}));
     if (!memory.word(result)) memory.set(listNode, head, { next: head, previous: head });
@@ -121,6 +121,6 @@ export function fileListServices(shell: Shell) {
   };
 }
 
-function pathOf({ names }: Place): string {
+function pathOf({ names }: ShellPath): string {
   return `\\${names.join('\\')}`.replace(/(\\[^\\]+\\\.|\\)\.$/, '\\');
 }

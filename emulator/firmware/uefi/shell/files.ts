@@ -7,8 +7,8 @@ import { call, type Routine } from '../core/gate';
 import { encodeArray, encodeString, POINTER_SIZE } from '../core/guest-memory';
 import { Guid } from '../core/guids';
 import { decodeStatus, demand, Refusal, refuse, Status } from '../core/status';
-import { END_OF_FILE, fileInfo, Mode } from '../protocols/file-system';
-import { inside, type Place } from './mappings';
+import { END_OF_FILE, fileInfo, OpenMode } from '../protocols/file-system';
+import { inside, type ShellPath } from './mappings';
 import { hasWildcard, matches } from '../core/wildcards';
 
 /** The slots of the File protocol. */
@@ -25,8 +25,8 @@ export enum FileFunction {
   Flush,
 }
 
-export interface Entry {
-  place: Place;
+export interface FileEntry {
+  place: ShellPath;
   name: string;
   isFolder: boolean;
   fields: ReturnType<typeof fileInfo.read>;
@@ -49,13 +49,13 @@ export function* ifPossible<T>(work: Routine<T>): Routine<T | undefined> {
   }
 }
 
-export function isDots({ name }: Entry): boolean {
+export function isDots({ name }: FileEntry): boolean {
   return name === '.' || name === '..';
 }
 
 /** Files, through the File protocol, since the guest may have installed file systems of its own. A handle is such a protocol. */
 export class Files {
-  private readonly places = new Map<number, Place>();
+  private readonly places = new Map<number, ShellPath>();
 
   constructor(private readonly core: Core) {}
 
@@ -67,7 +67,7 @@ export class Files {
     return status < 0 ? refuse(status) : status;
   }
 
-  placeOf(handle: number): Place | undefined {
+  placeOf(handle: number): ShellPath | undefined {
     return this.places.get(handle);
   }
 
@@ -81,7 +81,7 @@ export class Files {
     return yield* this.returnedWord((result) => this.invoke(address, OPEN_VOLUME, result));
   }
 
-  *open(place: Place, mode: bigint = Mode.Read, attributes = 0): Routine<number> {
+  *open(place: ShellPath, mode: bigint = OpenMode.Read, attributes = 0): Routine<number> {
     const root = yield* this.openRoot(place.mapping.device);
     const name = this.core.allocator.store(encodeString(`\\${place.names.join('\\')}`));
     try {
@@ -100,12 +100,12 @@ export class Files {
     return this.invoke(handle, how);
   }
 
-  *remove(place: Place): Routine<Status> {
-    return yield* this.close(yield* this.open(place, Mode.ReadWrite), FileFunction.Delete);
+  *remove(place: ShellPath): Routine<Status> {
+    return yield* this.close(yield* this.open(place, OpenMode.ReadWrite), FileFunction.Delete);
   }
 
-  *makeFolder(place: Place): Routine {
-    yield* this.close(yield* this.open(place, Mode.Create, Attribute.Directory));
+  *makeFolder(place: ShellPath): Routine {
+    yield* this.close(yield* this.open(place, OpenMode.Create, Attribute.Directory));
   }
 
   infoOf(handle: number): Routine<Uint8Array> {
@@ -114,23 +114,23 @@ export class Files {
     );
   }
 
-  *entryAt(place: Place): Routine<Entry> {
-    const info = yield* this.using(place, Mode.Read, (handle) => this.infoOf(handle));
+  *entryAt(place: ShellPath): Routine<FileEntry> {
+    const info = yield* this.using(place, OpenMode.Read, (handle) => this.infoOf(handle));
     return entryOf(info, () => place);
   }
 
-  *read(place: Place): Routine<Uint8Array> {
+  *read(place: ShellPath): Routine<Uint8Array> {
     const { isFolder, fields } = yield* this.entryAt(place);
     demand(!isFolder);
     demand(fields.fileSize < this.core.machine.memory.ramSize, Status.OutOfResources);
-    return yield* this.using(place, Mode.Read, (handle) =>
+    return yield* this.using(place, OpenMode.Read, (handle) =>
       this.move(handle, FileFunction.Read, new Uint8Array(fields.fileSize)),
     );
   }
 
   /** Adds to the end of the file, which is made if it is missing. */
-  *append(place: Place, bytes: Uint8Array): Routine {
-    const handle = yield* this.open(place, Mode.Create);
+  *append(place: ShellPath, bytes: Uint8Array): Routine {
+    const handle = yield* this.open(place, OpenMode.Create);
     try {
       yield* this.invoke(handle, FileFunction.SetPosition, END_OF_FILE);
       yield* this.move(handle, FileFunction.Write, bytes);
@@ -139,7 +139,7 @@ export class Files {
     }
   }
 
-  *replace(place: Place, bytes: Uint8Array): Routine {
+  *replace(place: ShellPath, bytes: Uint8Array): Routine {
     const old = yield* ifPossible(this.entryAt(place));
     demand(!old?.isFolder, Status.AccessDenied);
     if (old) yield* this.remove(place);
@@ -147,10 +147,10 @@ export class Files {
   }
 
   /** Within one volume. */
-  *rename({ place, fields }: Entry, to: Place): Routine {
+  *rename({ place, fields }: FileEntry, to: ShellPath): Routine {
     const name = encodeString(`\\${to.names.join('\\')}`);
     const info = concat([fileInfo.encode({ ...fields, size: fileInfo.size + name.length }), name]);
-    yield* this.using(place, Mode.ReadWrite, (handle) =>
+    yield* this.using(place, OpenMode.ReadWrite, (handle) =>
       this.transfer(info, (_size, buffer) => this.setInfo(handle, buffer)),
     );
   }
@@ -160,8 +160,8 @@ export class Files {
     return this.invoke(handle, FileFunction.SetInfo, this.core.storedGuid(Guid.FileInfo), memory.word(info), info);
   }
 
-  *entriesOf(handle: number, folder: Place): Routine<Entry[]> {
-    const entries: Entry[] = [];
+  *entriesOf(handle: number, folder: ShellPath): Routine<FileEntry[]> {
+    const entries: FileEntry[] = [];
     yield* this.invoke(handle, FileFunction.SetPosition, 0);
     for (let info; (info = yield* this.move(handle, FileFunction.Read, new Uint8Array(INFO_SIZE))).length > 0;) {
       demand(entries.push(entryOf(info, (name) => inside(folder, name))) <= MAX_ENTRIES, Status.OutOfResources);
@@ -169,12 +169,12 @@ export class Files {
     return entries;
   }
 
-  list(folder: Place): Routine<Entry[]> {
-    return this.using(folder, Mode.Read, (handle) => this.entriesOf(handle, folder));
+  list(folder: ShellPath): Routine<FileEntry[]> {
+    return this.using(folder, OpenMode.Read, (handle) => this.entriesOf(handle, folder));
   }
 
   /** Any name of the path may have wildcards. */
-  *find({ mapping, names }: Place): Routine<Entry[]> {
+  *find({ mapping, names }: ShellPath): Routine<FileEntry[]> {
     let found = [yield* this.entryAt({ mapping, names: [] })];
     for (const pattern of names) {
       const folders = found.filter((it) => it.isFolder && !isDots(it));
@@ -191,7 +191,7 @@ export class Files {
     return found;
   }
 
-  private *using<T>(place: Place, mode: bigint, work: (handle: number) => Routine<T>): Routine<T> {
+  private *using<T>(place: ShellPath, mode: bigint, work: (handle: number) => Routine<T>): Routine<T> {
     const handle = yield* this.open(place, mode);
     try {
       return yield* work(handle);
@@ -222,7 +222,7 @@ export class Files {
   }
 }
 
-function entryOf(info: Uint8Array, placeOf: (name: string) => Place): Entry {
+function entryOf(info: Uint8Array, placeOf: (name: string) => ShellPath): FileEntry {
   demand(info.length >= fileInfo.size, Status.VolumeCorrupted);
   const fields = fileInfo.read(info);
   const [name] = utf16Text(info.subarray(fileInfo.size)).split('\0');

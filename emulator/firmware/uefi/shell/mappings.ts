@@ -13,20 +13,20 @@ export interface Mapping {
 }
 
 /** A file or folder, which need not exist. */
-export interface Place {
+export interface ShellPath {
   mapping: Mapping;
   names: string[];
 }
 
-export function textOf({ mapping, names }: Place): string {
+export function textOf({ mapping, names }: ShellPath): string {
   return `${mapping.name}\\${names.join('\\')}`;
 }
 
-export function inside({ mapping, names }: Place, name: string): Place {
+export function inside({ mapping, names }: ShellPath, name: string): ShellPath {
   return { mapping, names: [...names, name] };
 }
 
-export function devicePathOf({ mapping, names }: Place): DevicePath {
+export function devicePathOf({ mapping, names }: ShellPath): DevicePath {
   return [...mapping.device, fileNode(`\\${names.join('\\')}`)];
 }
 
@@ -88,7 +88,7 @@ export class Mappings {
   }
 
   /** Either slash will do. */
-  resolve(path: string): Place {
+  resolve(path: string): ShellPath {
     const rest = path.replace(MAPPING_NAME, '');
     const mapping = this.mappingOf(path) ?? refuse(Status.NotFound);
     const start = /^[\\/]/.test(rest) ? '' : (mapping.directory?.slice(mapping.name.length) ?? '');
@@ -100,14 +100,14 @@ export class Mappings {
     return { mapping, names };
   }
 
-  placeOf(path: DevicePath): Place | undefined {
+  placeOf(path: DevicePath): ShellPath | undefined {
     const isFile = (pathNode: Uint8Array) => kindOf(pathNode) === NodeKind.File;
     const mapping = this.all.find(({ device }) => startsWith(path, device) && path.slice(device.length).every(isFile));
     return mapping && this.resolve(`${mapping.name}\\${path.slice(mapping.device.length).map(fileNameOf).join('\\')}`);
   }
 
   /** As in EDK II, the root is then written with no backslash. */
-  enter({ mapping, names }: Place): void {
+  enter({ mapping, names }: ShellPath): void {
     this.current = mapping;
     this.setDirectory(mapping, [mapping.name, ...names].join('\\'));
   }

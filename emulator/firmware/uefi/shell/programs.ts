@@ -2,14 +2,14 @@ import { PeSubsystem } from '../../../../formats/pe';
 import type { Routine } from '../core/gate';
 import { encodeString } from '../core/guest-memory';
 import { Guid } from '../core/guids';
-import { type Image, loadedImage } from '../core/images';
+import { type LoadedImage, loadedImage } from '../core/images';
 import { Refusal, Status } from '../core/status';
-import { type Command, Complaint } from './command-line';
-import { devicePathOf, type Place, textOf } from './mappings';
+import { type Stage, Complaint } from './command-line';
+import { devicePathOf, type ShellPath, textOf } from './mappings';
 import type { Shell } from './shell';
 
 /** Looks in the current directory and then along `path`, with and without the extensions. */
-export function* findProgram(shell: Shell, name: string): Routine<Place | undefined> {
+export function* findShellProgram(shell: Shell, name: string): Routine<ShellPath | undefined> {
   if (/[*?]/.test(name)) return undefined;
   const searched = /^[\\/]|:/.test(name) ? [] : (shell.variables.get('path')?.split(';') ?? []);
   for (const folder of ['', ...searched.filter(Boolean).map((it) => it.replace(/\\?$/, '\\'))]) {
@@ -21,7 +21,7 @@ export function* findProgram(shell: Shell, name: string): Routine<Place | undefi
   return undefined;
 }
 
-export function* loadImage({ files, images, handle }: Shell, place: Place): Routine<Image> {
+export function* loadImage({ files, images, handle }: Shell, place: ShellPath): Routine<LoadedImage> {
   const file = yield* files.read(place);
   try {
     return images.load(file, devicePathOf(place), handle);
@@ -32,7 +32,7 @@ export function* loadImage({ files, images, handle }: Shell, place: Place): Rout
 }
 
 /** It gets its line as its load options, and its words through the Shell Parameters protocol. */
-export function* runApplication(shell: Shell, place: Place, { text, words }: Command): Routine<Status> {
+export function* runApplication(shell: Shell, place: ShellPath, { text, words }: Stage): Routine<Status> {
   const { images, core } = shell;
   const image = yield* loadImage(shell, place);
   if (image.pe.subsystem !== PeSubsystem.EfiApplication) {
@@ -50,7 +50,7 @@ export function* runApplication(shell: Shell, place: Place, { text, words }: Com
 }
 
 /** Installs the Shell Parameters protocol (UEFI Shell 2.2, section 2.3). Returns a function that removes it. */
-export function giveParameters({ core, streams }: Shell, image: Image, words: string[]): () => void {
+export function giveParameters({ core, streams }: Shell, image: LoadedImage, words: string[]): () => void {
   const { allocator, handles } = core;
   const strings = words.map((word) => allocator.store(encodeString(word)));
   const argv = allocator.storeWords(...strings, 0);

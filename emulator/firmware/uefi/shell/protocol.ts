@@ -8,7 +8,7 @@ import { Guid } from '../core/guids';
 import { demand, encodeStatus, refuse, Status } from '../core/status';
 import { VariableAttribute } from '../core/variables';
 import { pathToText } from '../protocols/device-path-text';
-import { fileInfo, Mode } from '../protocols/file-system';
+import { fileInfo, OpenMode } from '../protocols/file-system';
 import { helpText } from './commands';
 import { fileListServices } from './file-lists';
 import { FileFunction, ifPossible } from './files';
@@ -190,7 +190,7 @@ function fileServices(shell: Shell) {
     SetFileInfo: service('pp', (handle, info) => files.setInfo(handle, info)),
     OpenFileByName: service('ppq', (name, result, mode) => open(name, result, mode)),
     CloseFile: service('p', (handle) => files.close(handle)),
-    CreateFile: service('ppp', (name, attributes, result) => open(name, result, Mode.Create, attributes)),
+    CreateFile: service('ppp', (name, attributes, result) => open(name, result, OpenMode.Create, attributes)),
     ReadFile: service('ppp', (handle, size, buffer) => files.invoke(handle, FileFunction.Read, size, buffer)),
     WriteFile: service('ppp', (handle, size, buffer) => files.invoke(handle, FileFunction.Write, size, buffer)),
     DeleteFile: service('p', (handle) => files.close(handle, FileFunction.Delete)),

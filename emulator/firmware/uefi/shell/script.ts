@@ -17,7 +17,7 @@ interface Loop {
 }
 
 /** A running .nsh file (UEFI Shell 2.2, chapter 4). */
-export class Script {
+export class ShellScript {
   private readonly lines: string[];
   private readonly keywords: string[];
   private readonly name: string;

@@ -4,17 +4,17 @@ import type { Core } from '../core/core';
 import { readPath } from '../core/device-path';
 import type { Routine } from '../core/gate';
 import { Guid } from '../core/guids';
-import type { Image, Images } from '../core/images';
+import type { LoadedImage, Images } from '../core/images';
 import { demand, Refusal, Status, statusName } from '../core/status';
-import { type Command, Complaint, parsePipeline, quoted, substitute, withoutComment } from './command-line';
+import { type Stage, Complaint, parsePipeline, quoted, substitute, withoutComment } from './command-line';
 import { commands, runBuiltIn } from './commands';
-import { initialAliases, initialVariables, type Settings } from './environment';
-import { type Entry, Files, ifPossible } from './files';
-import { Mappings, type Place, textOf } from './mappings';
-import { findProgram, giveParameters, runApplication } from './programs';
+import { initialAliases, initialVariables, type Definitions } from './environment';
+import { type FileEntry, Files, ifPossible } from './files';
+import { Mappings, type ShellPath, textOf } from './mappings';
+import { findShellProgram, giveParameters, runApplication } from './programs';
 import { shellProtocol } from './protocol';
 import { redirected } from './redirection';
-import { Script } from './script';
+import { ShellScript } from './script';
 import { type Diversions, Streams, textIn } from './streams';
 
 const MAX_NESTING = 32;
@@ -25,13 +25,13 @@ const LINE_TIME = 10 * MICROSECOND;
 export class Shell {
   readonly files: Files;
   readonly mappings: Mappings;
-  readonly variables: Settings;
+  readonly variables: Definitions;
   readonly aliases = initialAliases();
   readonly streams: Streams;
   readonly handle: number;
   /** Whether a script shows its lines. */
   echoes = true;
-  script?: Script;
+  script?: ShellScript;
   /** False within Execute. */
   isRoot = true;
   /** Of the last command. */
@@ -58,7 +58,7 @@ export class Shell {
   }
 
   /** Runs startup.nsh and then the prompt, until `exit`. */
-  *main(startup: Place): Routine<Status> {
+  *main(startup: ShellPath): Routine<Status> {
     const { environment, machine } = this.core;
     environment.setWatchdog(0);
     yield* this.runLine(quoted(textOf(startup)).replaceAll('%', '^%'));
@@ -80,7 +80,7 @@ export class Shell {
   }
 
   /** Makes it seem that the shell has started a running application, from the root of its volume. */
-  adopt(image: Image): void {
+  adopt(image: LoadedImage): void {
     const { memory, handles } = this.core;
     const path = handles.find(image.handle, Guid.LoadedImageDevicePath)?.address ?? 0;
     const place = this.mappings.placeOf(readPath(memory, path));
@@ -106,7 +106,7 @@ export class Shell {
   }
 
   /** The files that a path with wildcards names. */
-  *find(pattern: string): Routine<Entry[]> {
+  *find(pattern: string): Routine<FileEntry[]> {
     const search = function* ({ files, mappings }: Shell) {
       demand(pattern);
       return yield* files.find(mappings.resolve(pattern));
@@ -137,7 +137,7 @@ export class Shell {
     return substitute(aliased, variable, (letter) => this.script?.parameter(letter)).trim();
   }
 
-  private *runPipeline(pipeline: Command[]): Routine {
+  private *runPipeline(pipeline: Stage[]): Routine {
     let pipes: Diversions = {};
     for (const command of pipeline) {
       if (command !== pipeline.at(-1)) pipes.out = { text: '' };
@@ -146,7 +146,7 @@ export class Shell {
     }
   }
 
-  private *runCommand(command: Command): Routine {
+  private *runCommand(command: Stage): Routine {
     const [first, ...rest] = command.words;
     const name = first.toLowerCase();
     const control = this.script?.commands.get(name);
@@ -165,9 +165,9 @@ export class Shell {
     }
   }
 
-  private *runProgram(command: Command): Routine {
+  private *runProgram(command: Stage): Routine {
     const [first, ...rest] = command.words;
-    const place = yield* findProgram(this, first);
+    const place = yield* findShellProgram(this, first);
     if (!place) throw new Complaint(`${quoted(first)} is not a command, an application or a script.`, Status.NotFound);
     if (/\.nsh$/i.test(textOf(place))) yield* this.runScript(place, rest);
     // EDK II drops the error bit of an application's status, also for Execute.
@@ -179,9 +179,9 @@ export class Shell {
     this.noteUnrun(thrown);
   }
 
-  private *runScript(place: Place, words: string[]): Routine {
+  private *runScript(place: ShellPath, words: string[]): Routine {
     const { script, echoes } = this;
-    this.script = new Script(this, textIn(yield* this.files.read(place)), [textOf(place), ...words]);
+    this.script = new ShellScript(this, textIn(yield* this.files.read(place)), [textOf(place), ...words]);
     yield* this.script.run();
     Object.assign(this, { script, echoes });
     if (!this.exit?.leavesShell) this.exit = undefined;

@@ -7,7 +7,7 @@ import { type Routine, service } from '../core/gate';
 import { demand, Status } from '../core/status';
 import { LineEditor } from './line-editor';
 
-export type Output = 'out' | 'error';
+export type OutputName = 'out' | 'error';
 
 /** Where a command's streams lead. One that is missing is the console. */
 export interface Diversions {
@@ -45,7 +45,7 @@ export class Streams {
     this.handles = { in: this.fileFor('in'), out: this.fileFor('out'), error: this.fileFor('error') };
   }
 
-  print(line = '', stream: Output = 'out'): void {
+  print(line = '', stream: OutputName = 'out'): void {
     this.write(stream, `${line.replace(/\r?\n/g, '\r\n')}\r\n`);
   }
 
@@ -65,7 +65,7 @@ export class Streams {
     this.console.output.diversion = diversions.out && ((text) => this.write('out', text));
   }
 
-  private write(stream: Output, text: string): void {
+  private write(stream: OutputName, text: string): void {
     const diversion = this.diversions[stream];
     if (!diversion) return void this.console.output.print(text);
     demand(diversion.text.length + text.length <= MAX_DIVERTED_LENGTH, Status.VolumeFull);
