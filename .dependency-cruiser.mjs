@@ -46,6 +46,9 @@ function rulesFor(parent, order) {
   return order.includes('*') ? ordered : [...ordered, unplaced];
 }
 
+/** What drives the devices for boards/pc-state.test.ts. */
+const exercises = '^emulator/.*/exercises?\\.ts$';
+
 const rules = [
   ...Object.entries(layers).flatMap(([parent, order]) => rulesFor(parent, order)),
   {
@@ -64,6 +67,7 @@ const rules = [
     to: { path: '^node_modules/(nx|@nx)/' },
   },
   { name: 'nothing-of-node', from: { path: '^(messages|formats|emulator)/' }, to: { dependencyTypes: ['core'] } },
+  { name: 'exercises-only-in-tests', from: { pathNot: exercises }, to: { path: exercises } },
   { name: 'unresolved', from: {}, to: { couldNotResolve: true } },
 ];
 
