@@ -2,7 +2,13 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { CreateDependenciesContext, ProjectConfiguration, RawProjectGraphDependency } from '@nx/devkit';
 import { OsdevError } from '../messages/osdev-error';
-import { crateName, pathDependencies, readCrate, withPathDependencies, type Crate } from '../pipeline/project/cargo/manifest';
+import {
+  crateName,
+  pathDependencies,
+  readCrate,
+  withPathDependencies,
+  type Crate,
+} from '../pipeline/project/cargo/manifest';
 import { configFileIn } from '../pipeline/project/project';
 import { isWithin, portableRelative } from '../pipeline/host/paths';
 
