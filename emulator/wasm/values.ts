@@ -204,6 +204,8 @@ export class I64 extends Integer {
   }
 
   low(): I32 {
+    if (this.opcode === Op.I64Const && typeof this.immediate === 'number') return i32(this.immediate);
+    if (this.opcode === Op.I64ExtendI32U) return this.operands[0] as I32;
     return new I32(Op.I32WrapI64, undefined, [this]);
   }
 

@@ -3,7 +3,6 @@ import { PAGE_SIZE } from '../../core/layout';
 import { ModuleBuilder } from '../../wasm/module-builder';
 import { type I32, i32, type I64, i64, loadI32, loadI64, ZERO } from '../../wasm/values';
 import { Access, Seg } from '../architecture';
-import type { Cpu } from '../cpu';
 import { fallsThrough, semanticsOf } from '../instructions';
 import type { Records } from '../interpreter/records';
 import type { Mode } from '../mode';
@@ -14,7 +13,7 @@ import { ControlFlow, type Edge } from './control-flow';
 import type { Instruction } from '../decoding/decoder';
 import { type Block, isIndirect, jumpTarget } from './discovery';
 import { Emitter, type Position } from '../emitter/emitter';
-import { Flow } from '../emitter/flow';
+import { Flow, retranslate } from '../emitter/flow';
 import { LookAhead } from './look-ahead';
 import { Registers } from '../emitter/registers';
 import { REGION, Site } from '../emitter/runtime-interface';
@@ -318,8 +317,4 @@ class RegionTranslator {
     const differs = tail.reduce((any, byte, index) => any.or(loadI64(8, host, index).ne(byte)), i32(0));
     this.flow.callIf(differs, retranslate);
   }
-}
-
-function retranslate(cpu: Cpu): void {
-  cpu.engine.code.redo(cpu);
 }

@@ -9,7 +9,7 @@ import type { Flags } from './flags';
 import type { Flow } from './flow';
 import { Memory, MemoryOperand, Stack } from './memory';
 import type { Registers } from './registers';
-import type { Routine } from './runtime-interface';
+import { type Routine, routine, type RoutineCode } from './routines';
 
 /** A register, a place in memory or a constant. What it reads is a kept value, with zeros above its `bits`. */
 export interface Operand {
@@ -31,8 +31,9 @@ export interface Semantics {
 export type InstructionSet = Readonly<Record<string, Semantics>>;
 
 /** An instruction that is all routine. `operands` gives the routine's arguments. */
-export function transfer(routine: Routine, operands?: (context: Context) => I64[]): Semantics {
-  const emit = (context: Context) => context.flow.transfer(routine, ...(operands?.(context) ?? []));
+export function transfer(code: Routine | RoutineCode, operands?: (context: Context) => I64[]): Semantics {
+  const callee = typeof code === 'function' ? routine(code) : code;
+  const emit = (context: Context) => context.flow.transfer(callee, ...(operands?.(context) ?? []));
   return Object.assign(emit, { transfers: true });
 }
 

@@ -1,12 +1,13 @@
 import { hex } from '../../../messages/hex';
 import { Op } from '../../wasm/opcodes';
-import { type I32, i32, I64, i64, loadI32, loadI64, ZERO } from '../../wasm/values';
+import { I32, i32, I64, i64, loadI32, loadI64, ZERO } from '../../wasm/values';
 import { Seg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
 import { Fault, generalProtection } from '../fault';
 import { At, segmentAt, SegmentField } from '../state-layout';
 import type { Emitter, Position } from './emitter';
-import { type Routine, routineNumber, Runtime, Site } from './runtime-interface';
+import { Runtime, Site } from './runtime-interface';
+import { routine, type Routine, wordRoutine } from './routines';
 
 /** A fault that translated code can raise, made once at a module's top level by `fault`. */
 export type Raise = Routine;
@@ -14,9 +15,9 @@ export type Raise = Routine;
 const WITH_ERROR_CODE = new Set([Vector.StackFault, Vector.GeneralProtection, Vector.AlignmentCheck]);
 
 export function fault(vector: Vector, reason: string): Raise {
-  return () => {
+  return wordRoutine(() => {
     throw new Fault(vector, WITH_ERROR_CODE.has(vector) ? 0 : undefined, reason);
-  };
+  });
 }
 
 /** How a region gets to its own blocks without the dispatcher. */
@@ -157,12 +158,17 @@ export class Flow {
   private callOf(routine: Routine, details: number, operands: I64[]): I64 {
     const { emitter } = this;
     const [first = i64(0), second = i64(0), third = i64(0)] = operands;
-    const number = i32(routineNumber(routine));
-    return emitter.call(I64, Runtime.routine, number, ...emitter.site(details), first, second, third);
+    const call = [i32(routine.number), ...emitter.site(details)];
+    return routine.takesWords
+      ? emitter.call(I32, Runtime.wordRoutine, ...call, first.low(), second.low(), third.low()).widen()
+      : emitter.call(I64, Runtime.routine, ...call, first, second, third);
   }
 }
 
-function refuseTarget({ state }: Cpu, target: bigint): void {
+const refuseTarget = routine(({ state }: Cpu, target: bigint) => {
   if (!state.is64Bit) throw generalProtection(`the target ${hex(target)} lies beyond the code segment's limit`);
   if (!state.isCanonical(target)) throw generalProtection(`the target ${hex(target)} is not a canonical address`);
-}
+});
+
+/** For a region that finds that its code has changed. */
+export const retranslate = wordRoutine((cpu) => cpu.engine.code.redo(cpu));

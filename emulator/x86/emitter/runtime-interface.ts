@@ -1,7 +1,6 @@
 import type { Declaration } from '../../wasm/module-builder';
 import { Type } from '../../wasm/opcodes';
 import { Access } from '../architecture';
-import type { Cpu } from '../cpu';
 
 const { I32, I64 } = Type;
 
@@ -33,25 +32,12 @@ export const Runtime = {
   locate: declare('locate', [I64, I32, I32], I32),
   commit: declare('commit', []),
   routine: declare('routine', [I32, I32, I32, I64, I64, I64], I64),
+  wordRoutine: declare('wordRoutine', [I32, I32, I32, I32, I32, I32], I32),
   statusFlags: declare('statusFlags', [], I32),
   divideWide: declare('divideWide', [I64, I64, I64], I64),
   copyElements: declare('copyElements', [I64, I64, I64, I32], I32),
   fillElements: declare('fillElements', [I64, I64, I64, I32], I32),
 };
-
-/**
- * The part of an instruction that is too rare or too intricate to emit, written as plain TypeScript. It must be a
- * function at a module's top level, and must not change the general registers or flags unless it is a transfer.
- */
-// eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- most routines give no result
-export type Routine = (cpu: Cpu, first: bigint, second: bigint, third: bigint) => bigint | void;
-
-export const routines: Routine[] = [];
-
-export function routineNumber(routine: Routine): number {
-  const known = routines.indexOf(routine);
-  return known >= 0 ? known : routines.push(routine) - 1;
-}
 
 /**
  * Translated code does not keep RIP up to date. Each call out of it passes a "site": one constant with the low bits of

@@ -8,7 +8,8 @@ import { AddressCache } from '../paging/address-cache';
 import { CodeCache, COMPILE_AFTER } from './code-cache';
 import { FunctionTable, LISTING_SLOT, NEAR_LIMIT_SLOT } from '../interpreter/function-table';
 import { createRuntime, type RuntimeExports } from './runtime';
-import { routines, Site } from '../emitter/runtime-interface';
+import { routines, sealRoutines, wordRoutines } from '../emitter/routines';
+import { Site } from '../emitter/runtime-interface';
 
 /** Runs guest code. A machine's processors take turns at one engine, and so share its translations. */
 export class Engine {
@@ -28,6 +29,7 @@ export class Engine {
     readonly model: CpuModel,
     compileAfter = COMPILE_AFTER,
   ) {
+    sealRoutines();
     this.view = memory.view;
     this.liveState = new DataView(memory.wasm.buffer, 0, STATE_SIZE);
     this.tell = observers.tell;
@@ -38,6 +40,8 @@ export class Engine {
       commit: () => this.current.mmu.commit(),
       routine: (number, site, executed, first, second, third) =>
         this.routine(number, site, executed, first, second, third),
+      wordRoutine: (number, site, executed, first, second, third) =>
+        this.wordRoutine(number, site, executed, first, second, third),
     });
     this.table.imports = { memory: memory.wasm, ...this.runtime };
     this.table.wasm.set(LISTING_SLOT, this.runtime.warm);
@@ -70,6 +74,14 @@ export class Engine {
     const result = routines[number](cpu, unsigned(a), unsigned(b), unsigned(c));
     if (site & Site.TRANSFER) cpu.stateChanged();
     return result ?? 0n;
+  }
+
+  private wordRoutine(number: number, site: number, executed: number, a: number, b: number, c: number): number {
+    const cpu = this.current;
+    cpu.reach(site, executed);
+    const result = wordRoutines[number](cpu, a, b, c);
+    if (site & Site.TRANSFER) cpu.stateChanged();
+    return (result ?? 0) | 0;
   }
 }
 

@@ -3,7 +3,7 @@ import type { PhysicalMemory } from '../../core/physical-memory';
 import type { FunctionBuilder } from '../../wasm/function-builder';
 import { type Declaration, instantiate, ModuleBuilder } from '../../wasm/module-builder';
 import { Op, Type } from '../../wasm/opcodes';
-import { I32, i32, I64, type Integer, loadI32, loadI64, ZERO } from '../../wasm/values';
+import { I32, i32, type I64, type Integer, loadI32, loadI64, ZERO } from '../../wasm/values';
 import { Access } from '../architecture';
 import { emitInterpret, emitWarm } from '../interpreter/loop';
 import { LISTING_SLOT, NEAR_LIMIT_SLOT } from '../interpreter/function-table';
@@ -19,6 +19,7 @@ export interface Host {
   locate(low: number, high: number, site: number, executed: number): number;
   commit(): void;
   routine(number: number, site: number, executed: number, first: bigint, second: bigint, third: bigint): bigint;
+  wordRoutine(number: number, site: number, executed: number, first: number, second: number, third: number): number;
 }
 
 export interface RuntimeExports extends WebAssembly.Exports {
@@ -48,6 +49,7 @@ export function createRuntime(memory: PhysicalMemory, table: WebAssembly.Table, 
     locateForHost: host.locate,
     commitForHost: host.commit,
     routineForHost: host.routine,
+    wordRoutineForHost: host.wordRoutine,
   }) as RuntimeExports;
 }
 
@@ -57,8 +59,9 @@ function compile(): WebAssembly.Module {
   emitWarm(module.define({ ...REGION, name: 'warm' }), module.typeIndex(REGION));
   emitInterpret(module.define({ ...REGION, name: 'interpret' }), module.typeIndex(REGION));
   emitLocate(module.define(Runtime.locate), module.import(HOST_LOCATE));
-  module.define(Runtime.commit).statement(Op.Call, module.import(forHost(Runtime.commit)));
-  emitRoutine(module.define(Runtime.routine), module.import(forHost(Runtime.routine)));
+  emitCallOfHost(module, Runtime.commit);
+  emitCallOfHost(module, Runtime.routine);
+  emitCallOfHost(module, Runtime.wordRoutine);
   emitStatusFlags(module.define(Runtime.statusFlags));
   emitStatusFlags(module.define(forHost(Runtime.statusFlags)));
   emitDivideWide(module.define(Runtime.divideWide));
@@ -123,12 +126,13 @@ function emitLocate(code: FunctionBuilder, hostLocate: number): void {
   code.return(new I32(Op.Call, hostLocate, [address.low(), address.shr(32).low(), site, executed]));
 }
 
-/** routine(number, site, executed, first, second, third) calls a `Routine`. */
-function emitRoutine(code: FunctionBuilder, hostRoutine: number): void {
-  const parameters = forHost(Runtime.routine).parameters.map((type, index) =>
+/** commit() completes a write to the bounce buffer, and routine(number, site, executed, …) calls a `Routine`. */
+function emitCallOfHost(module: ModuleBuilder, declaration: Declaration): void {
+  const [code, callee] = [module.define(declaration), forHost(declaration)];
+  const parameters = callee.parameters.map((type, index) =>
     type === Type.I32 ? code.i32Parameter(index) : code.i64Parameter(index),
   );
-  code.return(new I64(Op.Call, hostRoutine, parameters));
+  code.statement(Op.Call, module.import(callee), parameters);
 }
 
 /** divideWide(high, low, divisor) */

@@ -10,6 +10,7 @@ import { fault } from '../emitter/flow';
 import { conditional, each } from './families';
 import { plainInterruptOr, plainReturnOr } from './plain-interrupts';
 import { farPointer } from './segmentation';
+import { routine } from '../emitter/routines';
 
 const outOfBounds = fault(Vector.BoundRange, 'the index lies outside the bounds');
 
@@ -64,6 +65,8 @@ function interrupt(cpu: Cpu, vector: bigint): void {
   enterHandler(cpu, { vector: Number(vector), flags: cpu.state.rflags & ~Flag.RF, isSoftware: true });
 }
 
+const overflow = routine((cpu) => interrupt(cpu, BigInt(Vector.Overflow)));
+
 function numberedInterrupt(cpu: Cpu, vector: bigint): void {
   if (cpu.state.isVirtual8086 && cpu.state.iopl < 3) throw generalProtection('INT needs IOPL 3 in virtual-8086 mode');
   interrupt(cpu, vector);
@@ -110,8 +113,7 @@ export const branches: InstructionSet = {
   Int: plainInterruptOr(transfer(numberedInterrupt, ({ operands }) => [operands[0].read()])),
   Int1: transfer(debugInterrupt),
   Int3: transfer(interrupt, () => [i64(Vector.Breakpoint)]),
-  Into: ({ flags, flow }) =>
-    flow.when(flags.condition(ConditionCode.o), () => flow.transfer(interrupt, i64(Vector.Overflow))),
+  Into: ({ flags, flow }) => flow.when(flags.condition(ConditionCode.o), () => flow.transfer(overflow)),
   Bound: bound,
   Iret: transfer(returnFromInterrupt, sized(2)),
   Iretd: transfer(returnFromInterrupt, sized(4)),

@@ -6,6 +6,7 @@ import { POPPED } from '../system/rflags';
 import type { Context, InstructionSet, Semantics } from '../emitter/context';
 import { fault } from '../emitter/flow';
 import { each } from './families';
+import { wordRoutine } from '../emitter/routines';
 
 const aboveIopl = fault(Vector.GeneralProtection, 'RFLAGS.IOPL does not allow this instruction in this ring');
 const outsideRing0 = fault(Vector.InvalidOpcode, 'CLAC and STAC need ring 0');
@@ -72,7 +73,7 @@ const popf: Semantics = (context) => {
 };
 
 /** A transfer has the run loop look at the state afresh. */
-function nothing(): void {}
+const nothing = wordRoutine(() => {});
 
 export const flagControl: InstructionSet = {
   Clc: ({ flags }) => flags.override({ carry: i32(0) }),

@@ -25,6 +25,7 @@ import { system } from './system';
 import { systemCalls } from './system-calls';
 import { vector } from './vector';
 import { x87 } from './x87';
+import { routine } from '../emitter/routines';
 
 const tooLong = fault(Vector.GeneralProtection, `the instruction is longer than ${MAX_INSTRUCTION_LENGTH} bytes`);
 const undefinedOpcode = fault(Vector.InvalidOpcode, 'these bytes are no instruction');
@@ -83,7 +84,7 @@ export function fallsThrough({ form }: Instruction): boolean {
 const lacking: Semantics = ({ flow }) => flow.call(refuse, flow.position.ip);
 
 /** An extension that CPUID does not claim is an invalid opcode, as on a processor without it. */
-function refuse(cpu: Cpu, ip: bigint): void {
+const refuse = routine((cpu: Cpu, ip: bigint) => {
   const { bytes, form } = fetchInstruction(cpu, ip);
   const text = disassemble(cpu.model, decodeMode(cpu.state.mode).codeBits, bytes, ip);
   if (form.isClaimed) throw new Unsupported(`The embedded emulator lacks the instruction ${text}, at ${hex(ip)}.`);
@@ -92,4 +93,4 @@ function refuse(cpu: Cpu, ip: bigint): void {
     `The guest got an invalid opcode for ${text}, which this ${cpu.model.name} processor lacks.`,
   );
   throw Object.assign(invalidOpcode(`the processor lacks ${text}`), { missingInstruction: text });
-}
+});

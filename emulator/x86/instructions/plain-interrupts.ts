@@ -10,6 +10,7 @@ import { INTERRUPT_STACKS, LONG_MODE_STACKS } from '../system/tss';
 import { lookup, cacheTable } from '../paging/address-cache';
 import type { Context, Semantics } from '../emitter/context';
 import { type PlainSegment, setFlags, setRing, setSegment } from './ring-change';
+import { routine } from '../emitter/routines';
 
 /**
  * Many kernels take system calls through INT and IRETQ, whose routines need microseconds. So the plain case in 64-bit code
@@ -187,9 +188,9 @@ export const plainReturnOr = orElse((attempt) => {
   flow.leave(target);
 });
 
-function arrive({ state }: Cpu, target: bigint): void {
+const arrive = routine(({ state }: Cpu, target: bigint) => {
   state.rip = target;
-}
+});
 
 function nullSegment(selector: I32): PlainSegment {
   return { selector, limit: ZERO, attributes: ZERO, readEnd: i64(0), writeEnd: i64(0) };

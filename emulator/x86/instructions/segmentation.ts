@@ -21,6 +21,7 @@ import { fault } from '../emitter/flow';
 import type { RegisterOperand } from '../emitter/registers';
 import { each } from './families';
 import { cr4, privileged, protectedOnly, unlessUmip } from './guards';
+import { routine } from '../emitter/routines';
 
 const basesDisabled = fault(Vector.InvalidOpcode, 'this instruction needs CR4.FSGSBASE');
 
@@ -83,10 +84,10 @@ function inspect(inspection: Inspection): Semantics {
 }
 
 function loadTable(table: 'gdtr' | 'idtr'): Semantics {
-  const load = ({ state }: Cpu, limit: bigint, base: bigint) => {
+  const load = routine(({ state }: Cpu, limit: bigint, base: bigint) => {
     if (!fitsAddressRegister(base)) throw generalProtection(`the table's base ${hex(base)} is not canonical`);
     state[table] = { base, limit: Number(limit) };
-  };
+  });
   return privileged(({ operands, instruction, flow }) => {
     const pointer = inMemory(operands[0]);
     const base = pointer.displaced(2, pointer.bits === 80 ? 64 : 32).read();
@@ -95,8 +96,8 @@ function loadTable(table: 'gdtr' | 'idtr'): Semantics {
 }
 
 function storeTable(table: 'gdtr' | 'idtr'): Semantics {
-  const limitOf = ({ state }: Cpu) => BigInt(state[table].limit);
-  const baseOf = ({ state }: Cpu) => state[table].base;
+  const limitOf = routine(({ state }: Cpu) => BigInt(state[table].limit));
+  const baseOf = routine(({ state }: Cpu) => state[table].base);
   return unlessUmip(({ operands, flow, mode, code }) => {
     const baseBits = mode.codeBits === 64 ? 64 : 32;
     const [limit, base] = [flow.call(limitOf), flow.call(baseOf)];
@@ -128,10 +129,10 @@ function readBase(segment: Seg): Semantics {
 }
 
 function writeBase(segment: Seg): Semantics {
-  const write = ({ state }: Cpu, base: bigint) => {
+  const write = routine(({ state }: Cpu, base: bigint) => {
     if (!state.isCanonical(base)) throw generalProtection(`the base ${hex(base)} is not canonical`);
     state.setBase(segment, base);
-  };
+  });
   return ({ operands: [source], flow }) => {
     flow.raiseIf(cr4.and(Cr4.FSGSBASE).isZero(), basesDisabled);
     flow.call(write, source.read());

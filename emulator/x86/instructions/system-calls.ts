@@ -9,6 +9,7 @@ import { sysenter, sysexit } from '../system/sysenter';
 import { type Context, type InstructionSet, type Semantics, transfer } from '../emitter/context';
 import { fault } from '../emitter/flow';
 import { setFlags, setRing, setSegment } from './ring-change';
+import { routine } from '../emitter/routines';
 
 /**
  * SYSCALL and SYSRET as Intel defines them, except that they also work in compatibility mode, as on AMD's processors and
@@ -91,15 +92,15 @@ function goOn({ flow }: Context, target: I64, isUnusual: I32): void {
 }
 
 /** Unlike other instructions, these two single-step by the TF that they leave. */
-function arrive(cpu: Cpu, target: bigint): void {
+const arrive = routine((cpu: Cpu, target: bigint) => {
   cpu.state.rip = target;
   cpu.trapsAfterStep = false;
   if (cpu.state.controlFlags & Flag.TF) cpu.debug.noteStep();
-}
+});
 
-function refuseReturn({ state }: Cpu, target: bigint): void {
+const refuseReturn = routine(({ state }: Cpu, target: bigint) => {
   if (!state.isCanonical(target)) throw generalProtection(`${hex(target)} in RCX is not canonical`);
-}
+});
 
 export const systemCalls: InstructionSet = {
   Syscall: syscall,

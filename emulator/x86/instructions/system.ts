@@ -13,6 +13,7 @@ import { type Context, inMemory, type InstructionSet, numberOf, type Semantics, 
 import { fault } from '../emitter/flow';
 import { each } from './families';
 import { cr0, cr4, privileged, unlessUmip } from './guards';
+import { routine, wordRoutine } from '../emitter/routines';
 
 const timeStampDisabled = fault(Vector.GeneralProtection, 'CR4.TSD keeps the time stamp counter for ring 0');
 const noCounters = fault(Vector.GeneralProtection, 'there are no performance counters');
@@ -21,15 +22,15 @@ const VMCALL_LENGTH = 3n;
 /** About what a short service takes on hardware. A guest that polls the firmware then costs the host no more. */
 const FIRMWARE_CALL = 5 * MICROSECOND;
 
-export function readPort(cpu: Cpu, port: bigint, size: bigint): bigint {
-  beginPortAccess(cpu, Number(port), Number(size), 'in');
-  return BigInt(cpu.board.ports.read(Number(port), Number(size)));
-}
+export const readPort = wordRoutine((cpu, port, size) => {
+  beginPortAccess(cpu, port, size, 'in');
+  return cpu.board.ports.read(port, size);
+});
 
-export function writePort(cpu: Cpu, port: bigint, size: bigint, value: bigint): void {
-  beginPortAccess(cpu, Number(port), Number(size), 'out');
-  cpu.board.ports.write(Number(port), Number(size), Number(value));
-}
+export const writePort = wordRoutine((cpu, port, size, value) => {
+  beginPortAccess(cpu, port, size, 'out');
+  cpu.board.ports.write(port, size, value);
+});
 
 function beginPortAccess(cpu: Cpu, port: number, size: number, direction: 'in' | 'out'): void {
   checkPort(cpu, port, size);
@@ -48,28 +49,29 @@ function callFirmware(cpu: Cpu): void {
 }
 
 /** A processor that spins may be waiting for another, so it gives up the rest of its turn. */
-function yieldTurn(cpu: Cpu): void {
+const yieldTurn = wordRoutine((cpu: Cpu) => {
   cpu.prepareToStop();
   cpu.hasYielded = true;
   cpu.endSlice();
-}
+});
 
-function random(cpu: Cpu): bigint {
+const random = routine((cpu: Cpu) => {
   cpu.contacts.note(Contact.Effect);
   return cpu.board.random();
-}
+});
 
 /** The first in a slice is enough to know of. */
-function noteTimeStamp(cpu: Cpu): void {
+const noteTimeStamp = wordRoutine((cpu: Cpu) => {
   cpu.prepareToStop();
   cpu.state.setWord(At.reportsTimeStamp, 0);
   cpu.contacts.noteClock();
-}
+});
 
-const halt = (cpu: Cpu) => cpu.halt();
-const readMsr = (cpu: Cpu, index: bigint) => cpu.msrs.read(Number(index));
+const halt = wordRoutine((cpu: Cpu) => cpu.halt());
+const readControl = routine(readControlRegister);
+const readMsr = routine((cpu: Cpu, index: bigint) => cpu.msrs.read(Number(index)));
 const writeMsr = (cpu: Cpu, index: bigint, value: bigint) => cpu.msrs.write(Number(index), value);
-const readDebugRegister = (cpu: Cpu, number: bigint) => cpu.debug.read(Number(number));
+const readDebugRegister = routine((cpu: Cpu, number: bigint) => cpu.debug.read(Number(number)));
 const writeDebugRegister = (cpu: Cpu, number: bigint, value: bigint) => cpu.debug.write(Number(number), value);
 const invalidatePage = (cpu: Cpu, address: bigint) => cpu.mmu.invalidatePage(address);
 
@@ -100,7 +102,7 @@ export const system: InstructionSet = {
   ...each(
     'Mov_r32_cr Mov_r64_cr',
     privileged((context) =>
-      context.operands[0].write(context.flow.call(readControlRegister, i64(numberOf(context, 1, Register.CR0)))),
+      context.operands[0].write(context.flow.call(readControl, i64(numberOf(context, 1, Register.CR0)))),
     ),
   ),
   ...each(

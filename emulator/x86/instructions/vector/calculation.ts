@@ -10,7 +10,7 @@ import { readBits, writeBits } from '../../float/storage';
 import type { State } from '../../state';
 import { At } from '../../state-layout';
 import type { Context } from '../../emitter/context';
-import type { Routine } from '../../emitter/runtime-interface';
+import { type Routine, routine } from '../../emitter/routines';
 import { immediateOf } from './definition';
 import { mxcsr } from './saved-state';
 
@@ -77,7 +77,7 @@ export type LaneFunction = (sse: Calculation, a: bigint, b: bigint, immediate: n
 
 /** Makes an operation's routine from what it does to the bits of one lane. */
 export function inSoftware(bits: number, resultBits: number, compute: LaneFunction): Routine {
-  return ({ state }, count, immediate) => {
+  return routine(({ state }, count, immediate) => {
     const sse = new Calculation(state);
     const results: bigint[] = [];
     for (let lane = 0; lane < count; lane++) {
@@ -88,7 +88,7 @@ export function inSoftware(bits: number, resultBits: number, compute: LaneFuncti
     results.forEach((result, lane) =>
       writeBits(state.view, At.vectorArguments + (lane * resultBits) / 8, resultBits, result),
     );
-  };
+  });
 }
 
 /** One SSE instruction at work, in software. */

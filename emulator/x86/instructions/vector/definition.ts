@@ -2,7 +2,7 @@ import { i32, ZERO } from '../../../wasm/values';
 import { type V128, VECTOR_BITS } from '../../../wasm/vectors';
 import { Cr0, Cr4, Vector } from '../../architecture';
 import type { Cpu } from '../../cpu';
-import { invalidOpcode } from '../../fault';
+import { type Fault, invalidOpcode } from '../../fault';
 import { X87Status } from '../../float/control-bits';
 import { At } from '../../state-layout';
 import { constantOf, type Context, type InstructionSet, type Semantics, SpecialRegister } from '../../emitter/context';
@@ -11,6 +11,7 @@ import { MemoryOperand } from '../../emitter/memory';
 import { cr0, cr4 } from '../guards';
 import { reportPendingExceptions, status, taskSwitched } from '../x87/guards';
 import { isMmx, type VectorOperand, vectorOperand } from './operands';
+import { wordRoutine } from '../../emitter/routines';
 
 const misaligned = fault(Vector.GeneralProtection, 'this SSE instruction needs an operand that is aligned to 16 bytes');
 
@@ -89,11 +90,15 @@ export function leaveX87(code: Context['code'], tags: number): void {
   code.store(32, ZERO, At.x87Tags, i32(tags));
 }
 
-function refuseSse(cpu: Cpu): void {
-  if (cpu.state.cr4 & Cr4.OSFXSR) refuseMmx(cpu);
+const refuseSse = wordRoutine((cpu: Cpu) => {
+  if (cpu.state.cr4 & Cr4.OSFXSR) throw whyNoMmx(cpu);
   throw invalidOpcode('SSE is not enabled; set CR4.OSFXSR, or compile without SSE');
-}
+});
 
-function refuseMmx({ state }: Cpu): void {
-  throw state.cr0 & Cr0.EM ? invalidOpcode('CR0.EM is set, which turns MMX and SSE off') : taskSwitched();
+const refuseMmx = wordRoutine((cpu) => {
+  throw whyNoMmx(cpu);
+});
+
+function whyNoMmx({ state }: Cpu): Fault {
+  return state.cr0 & Cr0.EM ? invalidOpcode('CR0.EM is set, which turns MMX and SSE off') : taskSwitched();
 }

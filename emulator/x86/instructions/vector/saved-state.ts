@@ -2,7 +2,7 @@ import { hex } from '../../../../messages/hex';
 import { i64, loadI32, ZERO } from '../../../wasm/values';
 import { Access, Cr4 } from '../../architecture';
 import type { Cpu } from '../../cpu';
-import { generalProtection } from '../../fault';
+import { type Fault, generalProtection } from '../../fault';
 import { Mxcsr } from '../../float/control-bits';
 import type { State } from '../../state';
 import { At } from '../../state-layout';
@@ -10,6 +10,7 @@ import { inMemory, type InstructionSet, type Semantics } from '../../emitter/con
 import { withoutWaiting } from '../x87/guards';
 import { type Pointer, Unit } from '../../float/x87-unit';
 import { leaveX87, requireAlignment, requireMmx, requireSse } from './definition';
+import { routine } from '../../emitter/routines';
 
 /** The area of FXSAVE and FXRSTOR (SDM volume 1, section 10.5.1). */
 enum Area {
@@ -29,7 +30,7 @@ const SLOT = 16;
 
 export const mxcsr = loadI32(32, ZERO, At.mxcsr);
 
-function save({ state, engine }: Cpu, address: bigint, pointerBits: bigint): void {
+const save = routine(({ state, engine }: Cpu, address: bigint, pointerBits: bigint) => {
   const { host, view } = engine.memory;
   const at = Number(address);
   const unit = new Unit(state);
@@ -45,9 +46,9 @@ function save({ state, engine }: Cpu, address: bigint, pointerBits: bigint): voi
   view.setUint32(at + Area.MxcsrMask, Mxcsr.Defined, true);
   unit.saveRegisters(host, at + Area.X87Registers, SLOT);
   host.copyWithin(at + Area.Xmm, At.xmm, At.xmm + xmmBytes(state));
-}
+});
 
-function restore(cpu: Cpu, address: bigint, pointerBits: bigint): void {
+const restore = routine((cpu: Cpu, address: bigint, pointerBits: bigint) => {
   const { state } = cpu;
   const { host, view } = cpu.engine.memory;
   const at = Number(address);
@@ -57,7 +58,7 @@ function restore(cpu: Cpu, address: bigint, pointerBits: bigint): void {
       ? { selector: 0, offset: view.getBigUint64(place, true) }
       : { selector: view.getUint16(place + 4, true), offset: BigInt(view.getUint32(place, true)) };
   const newMxcsr = view.getUint32(at + Area.Mxcsr, true);
-  if (newMxcsr > Mxcsr.Defined) refuseMxcsr(cpu, BigInt(newMxcsr));
+  if (newMxcsr > Mxcsr.Defined) throw reservedInMxcsr(newMxcsr);
   state.setWord(At.mxcsr, newMxcsr);
   unit.control = view.getUint16(at + Area.Control, true);
   unit.status = view.getUint16(at + Area.Status, true);
@@ -67,15 +68,19 @@ function restore(cpu: Cpu, address: bigint, pointerBits: bigint): void {
   unit.data = pointerAt(at + Area.Data);
   unit.loadRegisters(host, at + Area.X87Registers, SLOT);
   host.copyWithin(At.xmm, at + Area.Xmm, at + Area.Xmm + xmmBytes(state));
-}
+});
 
 function xmmBytes(state: State): number {
   if (!(state.cr4 & Cr4.OSFXSR)) return 0;
   return SLOT * (state.is64Bit ? 16 : 8);
 }
 
-function refuseMxcsr(_: Cpu, value: bigint): void {
-  throw generalProtection(`${hex(value)} sets reserved bits of MXCSR`);
+const refuseMxcsr = routine((_, value) => {
+  throw reservedInMxcsr(Number(value));
+});
+
+function reservedInMxcsr(value: number): Fault {
+  return generalProtection(`${hex(value)} sets reserved bits of MXCSR`);
 }
 
 function fxsave(pointerBits: number): Semantics {

@@ -7,6 +7,7 @@ import { At } from '../../state-layout';
 import type { Context, InstructionSet, Semantics } from '../../emitter/context';
 import { immediateOf, simd } from './definition';
 import { extended, xmm } from './operands';
+import { routine } from '../../emitter/routines';
 
 /** The immediate of the string comparisons (SDM volume 2, section 4.1). */
 enum Control {
@@ -38,19 +39,19 @@ const AGGREGATIONS = [equalAny, ranges, equalEach, equalOrdered];
 /** The routine gives the matches in its low bits, and the flags above them. */
 const FLAGS_SHIFT = 16;
 
-function compareExplicit(cpu: Cpu, control: bigint, patternLength: bigint, textLength: bigint): bigint {
+const compareExplicit = routine((cpu: Cpu, control: bigint, patternLength: bigint, textLength: bigint) => {
   const string = (argument: number, length: bigint) =>
     elementsOf(cpu, argument, Number(control)).slice(0, Math.abs(Number(BigInt.asIntN(64, length))));
   return match(Number(control), string(0, patternLength), string(1, textLength));
-}
+});
 
-function compareImplicit(cpu: Cpu, control: bigint): bigint {
+const compareImplicit = routine((cpu: Cpu, control: bigint) => {
   const string = (argument: number) => {
     const elements = elementsOf(cpu, argument, Number(control));
     return elements.includes(0) ? elements.slice(0, elements.indexOf(0)) : elements;
   };
   return match(Number(control), string(0), string(1));
-}
+});
 
 function elementsOf({ engine }: Cpu, argument: number, control: number): number[] {
   const { host } = engine.memory;

@@ -16,12 +16,13 @@ import {
   withoutWaiting,
 } from './guards';
 import { resetX87 } from '../../float/x87-unit';
+import { wordRoutine } from '../../emitter/routines';
 
-const initialize = (cpu: Cpu) => resetX87(cpu.state);
+const initialize = wordRoutine((cpu: Cpu) => resetX87(cpu.state));
 
-function refuseWait(): void {
+const refuseWait = wordRoutine(() => {
   throw taskSwitched();
-}
+});
 
 // The mnemonics without an N stand for WAIT and then the instruction, which the decoder gives one by one.
 export const controlInstructions: InstructionSet = {

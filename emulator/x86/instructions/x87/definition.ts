@@ -7,7 +7,7 @@ import { readBits, writeBits } from '../../float/storage';
 import { At, segmentAt, SegmentField } from '../../state-layout';
 import { type Context, type Semantics, SpecialRegister } from '../../emitter/context';
 import { MemoryOperand } from '../../emitter/memory';
-import type { Routine } from '../../emitter/runtime-interface';
+import { type Routine, routine } from '../../emitter/routines';
 import { Calculation } from './calculation';
 import { waiting } from './guards';
 import { Unit } from '../../float/x87-unit';
@@ -61,12 +61,12 @@ export function stores(operation: Operation): Semantics {
 }
 
 export function routineFor(operation: Operation): Routine {
-  return ({ state, engine }, place, bits, destination) => {
+  return routine(({ state, engine }, place, bits, destination) => {
     const x87 = new Calculation(new Unit(state));
     const result = operation(x87, new Operands(engine.view, Number(place), Number(bits), Number(destination)));
     x87.finish();
     return BigInt(result ?? 0);
-  };
+  });
 }
 
 /** Calls a routine that `routineFor` has made, and gives its result. */

@@ -7,6 +7,7 @@ import { At } from '../../state-layout';
 import type { Context } from '../../emitter/context';
 import { cr0, guard } from '../guards';
 import { Unit } from '../../float/x87-unit';
+import { wordRoutine } from '../../emitter/routines';
 
 export const control = loadI32(32, ZERO, At.x87Control);
 export const status = loadI32(32, ZERO, At.x87Status);
@@ -33,13 +34,13 @@ export function taskSwitched(): Fault {
   return new Fault(Vector.DeviceNotAvailable, undefined, reason);
 }
 
-function refuseX87({ state }: Cpu): void {
+const refuseX87 = wordRoutine(({ state }: Cpu) => {
   if (!(state.cr0 & Cr0.EM)) throw taskSwitched();
   throw new Fault(Vector.DeviceNotAvailable, undefined, 'CR0.EM is set, which turns the x87 off');
-}
+});
 
 /** With CR0.NE clear the processor goes on, as it does while a chipset asserts IGNNE#. */
-function raisePending({ state }: Cpu): void {
+const raisePending = wordRoutine(({ state }: Cpu) => {
   if (!(state.cr0 & Cr0.NE)) return;
   const exceptions = describeExceptions(new Unit(state).pendingExceptions);
   throw new Fault(
@@ -47,4 +48,4 @@ function raisePending({ state }: Cpu): void {
     undefined,
     `an earlier x87 instruction left an unmasked exception: ${exceptions}`,
   );
-}
+});

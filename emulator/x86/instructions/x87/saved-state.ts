@@ -6,7 +6,7 @@ import { Exception } from '../../float/control-bits';
 import { Kind } from '../../float/float';
 import { EXTENDED } from '../../float/formats';
 import { inMemory, type InstructionSet, type Semantics } from '../../emitter/context';
-import type { Routine } from '../../emitter/runtime-interface';
+import { routine, type RoutineCode } from '../../emitter/routines';
 import { waiting, withoutWaiting } from './guards';
 import { type Pointer, REGISTER_COUNT, REGISTER_SIZE, resetX87, Unit } from '../../float/x87-unit';
 
@@ -98,15 +98,17 @@ function tagOf(unit: Unit, index: number): Tag {
   return kind === Kind.Finite && !isDenormal ? Tag.Valid : Tag.Special;
 }
 
-function saves(routine: Routine): Semantics {
+function saves(code: RoutineCode): Semantics {
+  const callee = routine(code);
   return withoutWaiting(({ operands: [area], flow }) =>
-    inMemory(area).writeWith((host) => flow.call(routine, host.widen(), i64(area.bits / 8))),
+    inMemory(area).writeWith((host) => flow.call(callee, host.widen(), i64(area.bits / 8))),
   );
 }
 
-function loads(routine: Routine): Semantics {
+function loads(code: RoutineCode): Semantics {
+  const callee = routine(code);
   return waiting(({ operands: [area], flow }) =>
-    flow.call(routine, inMemory(area).locate(Access.Read).widen(), i64(area.bits / 8)),
+    flow.call(callee, inMemory(area).locate(Access.Read).widen(), i64(area.bits / 8)),
   );
 }
 
