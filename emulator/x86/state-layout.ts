@@ -81,9 +81,14 @@ export const At = {
   /** By their physical numbers, 10 bytes in each 16. The MMX registers are their low 8 bytes. */
   x87Registers: field(16, 8),
   x87Control: field(4),
-  /** Without the ES and B bits, which follow from the rest. */
+  /**
+   * Without ES and B, which follow from the rest, and without TOP and C1. Those change all the time, and in one word
+   * each instruction would wait for the result of the last.
+   */
   x87Status: field(4),
-  /** A bit for each physical register that is not empty. */
+  x87Top: field(4),
+  x87C1: field(4),
+  /** A bit for each register that is not empty, from ST(0) on. */
   x87Tags: field(4),
   /** The last x87 instruction that was not a control instruction, and its memory operand. */
   x87Opcode: field(4),

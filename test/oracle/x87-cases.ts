@@ -199,10 +199,80 @@ const transcendentals = [
   ),
 ];
 
+/** Runs of equal bits make for ties, carries and exact results. */
+function significandOf(random: Random, precision: number): bigint {
+  const run = () => (1n << BigInt(random.below(64))) - 1n;
+  const bits = random.pick([random.bits(64), random.bits(64) & ~run(), random.bits(64) | run(), run() ^ run(), ~run()]);
+  const last = 1n << BigInt(64 - precision);
+  return BigInt.asUintN(64, (bits | (1n << 63n)) & -last);
+}
+
+/** A full stack but for one register, of numbers that are normal or zero and near one another, as in most programs. */
+function prepareOrdinary(trial: Trial, random: Random): void {
+  const { fxsave, memory } = trial;
+  const power = random.pick([0, 0, 0, 14, 30, 62, 126, -126, 1022, -1022, 8191, -8191, 16380, -16380]);
+  const common = significandOf(random, random.pick([12, 24, 32, 53, 64]));
+  const number = (bits: number, precision: number, bias: number) => {
+    const sign = random.bits(1) << BigInt(bits - 1);
+    if (random.below(12) === 0) return sign;
+    const offset = random.pick([0, 0, 0, 0, 0, 11, 24, 40, 53, 64, random.below(140)]) + random.below(3) - 1;
+    const field = BigInt(Math.max(1, Math.min(2 * bias, bias + power - offset)));
+    const significand = random.pick([
+      common,
+      common ^ random.bits(random.below(63) + 1),
+      significandOf(random, random.pick([precision, 1 + random.below(precision)])),
+      significandOf(random, precision),
+      (((common >> 32n) ** 2n) << BigInt(random.below(2))) | (1n << 63n),
+    ]);
+    if (bits === 80) return sign | (field << 64n) | BigInt.asUintN(64, significand);
+    return sign | (field << BigInt(precision - 1)) | (BigInt.asUintN(63, significand) >> BigInt(64 - precision));
+  };
+  for (let index = 0; index < 8; index++) setRegister(trial, index, number(80, 64, 16383));
+  const inMemory = [number(32, 24, 127), number(64, 53, 1023), edgeValue(random)];
+  writeNumber(memory, OPERAND, 64, random.pick(inMemory));
+  fxsave[Saved.control] = Exception.All & ~(random.below(8) ? 0 : random.below(64));
+  fxsave[Saved.control + 1] = (random.pick([0, 0, 1, 2, 3]) << 2) | random.pick([0, 2, 3, 3]);
+  fxsave[Saved.tags] = ~(1 << (((statusOf(trial) >> X87Status.TopShift) + 7) % 8));
+}
+
+const ordinary = (codes: string[], undefinedCodes: number) =>
+  cases(codes, undefinedCodes, { prepare: prepareOrdinary });
+
+const ordinaryArithmetic = ordinary(
+  [
+    ...forms('fadd fsub fmul fdiv', 'st, st(1)'),
+    ...forms('faddp fsubrp fdivrp', 'st(3), st'),
+    'fabs; fsqrt',
+    'frndint',
+  ],
+  BUT_C1,
+);
+
+const ordinaryConversions = ordinary(
+  [...forms('fld fstp fsubr fmul', DWORD, QWORD), ...forms('fild fistp fisttp', WORD, DWORD, QWORD), `fidiv ${DWORD}`],
+  BUT_C1,
+);
+
+const ordinaryOthers = [
+  ...ordinary(['fcom st(1)', 'fucompp', `fcomp ${DWORD}`, 'ftst', 'fxam'], 0),
+  ...ordinary(['fcomip st, st(2)', 'fucomi st, st(1); fcmovb st, st(1)'], ALL),
+  ...ordinary(['fxtract', 'fxch st(3); fchs; fst st(7); fstp st(2)'], BUT_C1),
+  ...cases(['fscale', ...words('fprem fprem1').map(completeRemainder)], 0, {
+    prepare(trial, random) {
+      prepareOrdinary(trial, random);
+      trial.fxsave[Saved.control] |= Exception.All;
+    },
+    hide: (after) => void (after.fxsave.readUInt16LE(Saved.st + 8) % 0x8000 === 0x7fff && clearStatus(after, ALL)),
+  }),
+];
+
 export const x87Cases = {
   'x87 moves': moves,
   'x87 arithmetic': arithmetic,
   'x87 comparisons': comparisons,
   'x87 control': control,
   'x87 transcendentals': transcendentals,
+  'x87 arithmetic of ordinary numbers': ordinaryArithmetic,
+  'x87 conversions of ordinary numbers': ordinaryConversions,
+  'x87 comparisons and reductions of ordinary numbers': ordinaryOthers,
 };

@@ -107,6 +107,11 @@ export class Flow {
   /** Calls a routine and goes on, unless that has asked for the run loop. */
   call(routine: Routine, ...operands: I64[]): I64 {
     this.emitter.canStop = true;
+    return this.consult(routine, ...operands);
+  }
+
+  /** Calls a routine that never asks for the run loop. */
+  consult(routine: Routine, ...operands: I64[]): I64 {
     this.emitter.sync();
     return this.emitter.code.keep(this.callOf(routine, 0, operands));
   }

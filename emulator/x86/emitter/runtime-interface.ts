@@ -8,7 +8,7 @@ const { I32, I64 } = Type;
  * Each takes a last, unused vector, which JavaScript could not. Otherwise V8 prepares for a JavaScript function in its
  * place, and that makes a small module ten times dearer to compile.
  */
-function declare(name: string, parameters: Type[], ...results: Type[]): Declaration {
+export function declare(name: string, parameters: Type[], ...results: Type[]): Declaration {
   return { name, parameters: [...parameters, Type.V128], results };
 }
 

@@ -5,6 +5,7 @@ import { type Declaration, instantiate, ModuleBuilder } from '../../wasm/module-
 import { Op, Type } from '../../wasm/opcodes';
 import { I32, i32, type I64, type Integer, loadI32, loadI64, ZERO } from '../../wasm/values';
 import { Access } from '../architecture';
+import { defineX87Functions } from '../instructions/x87/plain/functions';
 import { emitInterpret, emitWarm } from '../interpreter/loop';
 import { LISTING_SLOT, NEAR_LIMIT_SLOT } from '../interpreter/function-table';
 import { At } from '../state-layout';
@@ -67,6 +68,7 @@ function compile(): WebAssembly.Module {
   emitDivideWide(module.define(Runtime.divideWide));
   emitCopyElements(module.define(Runtime.copyElements));
   emitFillElements(module.define(Runtime.fillElements));
+  defineX87Functions(module);
   return module.compile({ hasTable: true });
 }
 

@@ -44,6 +44,7 @@ export enum X87Status {
   C2 = 1 << 10,
   C3 = 1 << 14,
   Conditions = C0 | C1 | C2 | C3,
+  C1Shift = 9,
   TopShift = 11,
   Top = 7 << TopShift,
 }

@@ -1,77 +1,39 @@
 import { Exception, X87Control, X87Status } from './control-bits';
 import { readBits, writeBits } from './storage';
 import type { State } from '../state';
-import { At } from '../state-layout';
+import { At, STATE_END } from '../state-layout';
 
 export const REGISTER_COUNT = 8;
 export const REGISTER_SIZE = 10;
+/** How far apart the registers lie in the state. */
+export const REGISTER_STRIDE = 16;
+export const ALL_TAGS = 2 ** REGISTER_COUNT - 1;
 
-/** What FNINIT does. The registers keep their bits. */
-export function resetX87(state: State): void {
-  const unit = new Unit(state);
-  unit.control = X87Control.Default;
-  unit.status = unit.tags = unit.opcode = 0;
-  unit.code = unit.data = { selector: 0, offset: 0n };
+/** What FNINIT does, given a way to set a word of the state. The registers keep their bits. */
+export function resetX87(setWord: (at: number, value: number) => void): void {
+  setWord(At.x87Control, X87Control.Default);
+  for (let at = At.x87Status; at < STATE_END; at += 4) setWord(at, 0);
 }
 
-export interface Pointer {
-  readonly selector: number;
-  readonly offset: bigint;
-}
-
-/** The x87's part of a processor's state. */
+/** The x87's part of a processor's state, as routines see it. */
 export class Unit {
   constructor(private readonly state: State) {}
 
   get control(): number {
     return this.state.word(At.x87Control);
   }
-  set control(value: number) {
-    this.state.setWord(At.x87Control, (value & X87Control.Defined) | X87Control.AlwaysSet);
-  }
 
+  /** The exception flags and the condition codes. */
   get status(): number {
-    return this.state.word(At.x87Status) | (this.pendingExceptions ? X87Status.ErrorSummary : 0);
+    return this.state.word(At.x87Status) | (this.state.word(At.x87C1) << X87Status.C1Shift);
   }
   set status(value: number) {
-    this.state.setWord(At.x87Status, value & ~X87Status.ErrorSummary);
+    this.state.setWord(At.x87Status, value & ~X87Status.C1);
+    this.state.setWord(At.x87C1, (value >> X87Status.C1Shift) & 1);
   }
 
   get pendingExceptions(): number {
-    return this.state.word(At.x87Status) & ~this.control & Exception.All;
-  }
-
-  get tags(): number {
-    return this.state.word(At.x87Tags);
-  }
-  set tags(value: number) {
-    this.state.setWord(At.x87Tags, value);
-  }
-
-  get opcode(): number {
-    return this.state.word(At.x87Opcode);
-  }
-  set opcode(value: number) {
-    this.state.setWord(At.x87Opcode, value & 0x7ff);
-  }
-
-  get code(): Pointer {
-    return this.pointer(At.x87CodeSelector, At.x87CodeOffset);
-  }
-  set code(pointer: Pointer) {
-    this.setPointer(At.x87CodeSelector, At.x87CodeOffset, pointer);
-  }
-
-  get data(): Pointer {
-    return this.pointer(At.x87DataSelector, At.x87DataOffset);
-  }
-  set data(pointer: Pointer) {
-    this.setPointer(At.x87DataSelector, At.x87DataOffset, pointer);
-  }
-
-  /** The physical number of ST(index). */
-  physical(index: number): number {
-    return ((this.state.word(At.x87Status) >> X87Status.TopShift) + index) & (REGISTER_COUNT - 1);
+    return this.status & ~this.control & Exception.All;
   }
 
   /** The bits of ST(index), even if it is empty. */
@@ -84,43 +46,39 @@ export class Unit {
   }
 
   isEmpty(index: number): boolean {
-    return (this.tags & (1 << this.physical(index))) === 0;
+    return (this.tags & tagOf(index)) === 0;
   }
 
   setEmpty(index: number, isEmpty: boolean): void {
-    const bit = 1 << this.physical(index);
-    this.tags = isEmpty ? this.tags & ~bit : this.tags | bit;
+    this.state.setWord(At.x87Tags, isEmpty ? this.tags & ~tagOf(index) : this.tags | tagOf(index));
   }
 
   /** Makes ST(index) the top of the stack. */
   rotate(index: number): void {
-    this.status = (this.status & ~X87Status.Top) | (this.physical(index) << X87Status.TopShift);
+    const { state, tags } = this;
+    state.setWord(At.x87Top, this.physical(index));
+    state.setWord(At.x87Tags, (((tags << REGISTER_COUNT) | tags) >> wrapped(index)) & ALL_TAGS);
   }
 
-  /** Copies the registers to host memory in the stack's order, `stride` bytes apart. */
-  saveRegisters(host: Uint8Array, at: number, stride: number): void {
-    for (let index = 0; index < REGISTER_COUNT; index++) {
-      host.copyWithin(at + stride * index, this.addressOf(index), this.addressOf(index) + stride);
-    }
+  /** Where ST(index) lies in the state. */
+  addressOf(index: number): number {
+    return At.x87Registers + REGISTER_STRIDE * this.physical(index);
   }
 
-  loadRegisters(host: Uint8Array, at: number, stride: number): void {
-    for (let index = 0; index < REGISTER_COUNT; index++) {
-      host.copyWithin(this.addressOf(index), at + stride * index, at + stride * index + REGISTER_SIZE);
-    }
+  private get tags(): number {
+    return this.state.word(At.x87Tags);
   }
 
-  /** Where ST(index) lies in the state, which starts at host address 0 while it is live. */
-  private addressOf(index: number): number {
-    return At.x87Registers + 16 * this.physical(index);
+  private physical(index: number): number {
+    return wrapped(this.state.word(At.x87Top) + index);
   }
+}
 
-  private pointer(selector: number, offset: number): Pointer {
-    return { selector: this.state.word(selector), offset: this.state.view.getBigUint64(offset, true) };
-  }
+/** The bit of ST(index) in `At.x87Tags`. */
+export function tagOf(index: number): number {
+  return 1 << wrapped(index);
+}
 
-  private setPointer(selector: number, offset: number, pointer: Pointer): void {
-    this.state.setWord(selector, pointer.selector);
-    this.state.view.setBigUint64(offset, pointer.offset, true);
-  }
+function wrapped(index: number): number {
+  return index & (REGISTER_COUNT - 1);
 }

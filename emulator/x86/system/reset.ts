@@ -21,7 +21,7 @@ export function initialize({ state, debug, mmu, model }: Cpu): void {
   state.gdtr = state.idtr = { base: 0n, limit: REAL_MODE_LIMIT };
   state.rip = 0xfff0n;
   state.setRegister(Reg.RDX, model.signature);
-  resetX87(state);
+  resetX87((at, value) => state.setWord(at, value));
   state.setWord(At.mxcsr, Mxcsr.Default);
   state.updateMode();
   debug.reset();

@@ -3,11 +3,12 @@ import { doublesFrom, splat, type V128, ZEROS } from '../../../wasm/vectors';
 import { Exception, Rounding } from '../../float/control-bits';
 import { fromInteger } from '../../float/float';
 import { DOUBLE, type Format, SINGLE } from '../../float/formats';
+import { ALL_TAGS } from '../../float/x87-unit';
 import type { InstructionSet, Semantics } from '../../emitter/context';
 import { each } from '../families';
 import { family } from './arithmetic';
 import { calculate, type Estimate, inSoftware, type Operation } from './calculation';
-import { ALL_TAGS, leaveX87, simd } from './definition';
+import { leaveX87, simd } from './definition';
 import { isBelowPower, isDenormal, isExtreme, isNanOrDenormal, isZero } from './lane-tests';
 import { isMmx } from './operands';
 

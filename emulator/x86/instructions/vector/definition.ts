@@ -3,19 +3,17 @@ import { type V128, VECTOR_BITS } from '../../../wasm/vectors';
 import { Cr0, Cr4, Vector } from '../../architecture';
 import type { Cpu } from '../../cpu';
 import { type Fault, invalidOpcode } from '../../fault';
-import { X87Status } from '../../float/control-bits';
+import { ALL_TAGS } from '../../float/x87-unit';
 import { At } from '../../state-layout';
 import { constantOf, type Context, type InstructionSet, type Semantics, SpecialRegister } from '../../emitter/context';
 import { fault } from '../../emitter/flow';
 import { MemoryOperand } from '../../emitter/memory';
 import { cr0, cr4 } from '../guards';
-import { reportPendingExceptions, status, taskSwitched } from '../x87/guards';
+import { reportPendingExceptions, taskSwitched } from '../x87/guards';
 import { isMmx, type VectorOperand, vectorOperand } from './operands';
 import { wordRoutine } from '../../emitter/routines';
 
 const misaligned = fault(Vector.GeneralProtection, 'this SSE instruction needs an operand that is aligned to 16 bytes');
-
-export const ALL_TAGS = 0xff;
 
 export type VectorSemantics = (operands: VectorOperand[], context: Context) => void;
 
@@ -86,7 +84,7 @@ export function requireAlignment({ flow }: Context, operand: MemoryOperand): voi
 
 /** Each MMX instruction resets the x87's stack pointer, and marks all its registers alike. */
 export function leaveX87(code: Context['code'], tags: number): void {
-  code.store(32, ZERO, At.x87Status, status.and(~X87Status.Top));
+  code.store(32, ZERO, At.x87Top, ZERO);
   code.store(32, ZERO, At.x87Tags, i32(tags));
 }
 

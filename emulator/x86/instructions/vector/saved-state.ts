@@ -1,16 +1,19 @@
 import { hex } from '../../../../messages/hex';
-import { i64, loadI32, ZERO } from '../../../wasm/values';
+import { type I32, i32, type I64, loadI32, loadI64, ZERO } from '../../../wasm/values';
+import { loadV128, storeV128 } from '../../../wasm/vectors';
 import { Access, Cr4 } from '../../architecture';
-import type { Cpu } from '../../cpu';
-import { type Fault, generalProtection } from '../../fault';
+import { generalProtection } from '../../fault';
 import { Mxcsr } from '../../float/control-bits';
-import type { State } from '../../state';
+import { REGISTER_COUNT } from '../../float/x87-unit';
 import { At } from '../../state-layout';
-import { inMemory, type InstructionSet, type Semantics } from '../../emitter/context';
-import { withoutWaiting } from '../x87/guards';
-import { type Pointer, Unit } from '../../float/x87-unit';
-import { leaveX87, requireAlignment, requireMmx, requireSse } from './definition';
+import { type Context, inMemory, type InstructionSet, type Semantics } from '../../emitter/context';
 import { routine } from '../../emitter/routines';
+import { cr4 } from '../guards';
+import { Extended } from '../x87/extended';
+import { withoutWaiting } from '../x87/guards';
+import { codePointer, dataPointer, opcode, setOpcode } from '../x87/last-instruction';
+import { control, physicalTags, placeOf, setControl, setStatusAndTags, statusWord, top } from '../x87/registers';
+import { leaveX87, requireAlignment, requireMmx, requireSse } from './definition';
 
 /** The area of FXSAVE and FXRSTOR (SDM volume 1, section 10.5.1). */
 enum Area {
@@ -30,65 +33,67 @@ const SLOT = 16;
 
 export const mxcsr = loadI32(32, ZERO, At.mxcsr);
 
-const save = routine(({ state, engine }: Cpu, address: bigint, pointerBits: bigint) => {
-  const { host, view } = engine.memory;
-  const at = Number(address);
-  const unit = new Unit(state);
-  const pack = ({ selector, offset }: Pointer) =>
-    pointerBits === 64n ? offset : (BigInt(selector) << 32n) | BigInt.asUintN(32, offset);
-  view.setUint16(at + Area.Control, unit.control, true);
-  view.setUint16(at + Area.Status, unit.status, true);
-  view.setUint16(at + Area.Tags, unit.tags, true);
-  view.setUint16(at + Area.Opcode, unit.opcode, true);
-  view.setBigUint64(at + Area.Code, pack(unit.code), true);
-  view.setBigUint64(at + Area.Data, pack(unit.data), true);
-  view.setUint32(at + Area.Mxcsr, state.word(At.mxcsr), true);
-  view.setUint32(at + Area.MxcsrMask, Mxcsr.Defined, true);
-  unit.saveRegisters(host, at + Area.X87Registers, SLOT);
-  host.copyWithin(at + Area.Xmm, At.xmm, At.xmm + xmmBytes(state));
-});
+const POINTERS = [
+  [Area.Code, codePointer],
+  [Area.Data, dataPointer],
+] as const;
 
-const restore = routine((cpu: Cpu, address: bigint, pointerBits: bigint) => {
-  const { state } = cpu;
-  const { host, view } = cpu.engine.memory;
-  const at = Number(address);
-  const unit = new Unit(state);
-  const pointerAt = (place: number): Pointer =>
-    pointerBits === 64n
-      ? { selector: 0, offset: view.getBigUint64(place, true) }
-      : { selector: view.getUint16(place + 4, true), offset: BigInt(view.getUint32(place, true)) };
-  const newMxcsr = view.getUint32(at + Area.Mxcsr, true);
-  if (newMxcsr > Mxcsr.Defined) throw reservedInMxcsr(newMxcsr);
-  state.setWord(At.mxcsr, newMxcsr);
-  unit.control = view.getUint16(at + Area.Control, true);
-  unit.status = view.getUint16(at + Area.Status, true);
-  unit.tags = host[at + Area.Tags];
-  unit.opcode = view.getUint16(at + Area.Opcode, true);
-  unit.code = pointerAt(at + Area.Code);
-  unit.data = pointerAt(at + Area.Data);
-  unit.loadRegisters(host, at + Area.X87Registers, SLOT);
-  host.copyWithin(At.xmm, at + Area.Xmm, at + Area.Xmm + xmmBytes(state));
-});
+function save(context: Context, host: I32, pointerBits: number): void {
+  const { code, keep } = context;
+  code.store(16, host, Area.Control, control);
+  code.store(16, host, Area.Status, statusWord);
+  code.store(16, host, Area.Tags, physicalTags);
+  code.store(16, host, Area.Opcode, opcode);
+  for (const [at, { selector, offset }] of POINTERS) {
+    code.store(64, host, at, pointerBits === 64 ? offset : selector.widen().shl(32).or(offset.truncate(32)));
+  }
+  code.store(32, host, Area.Mxcsr, mxcsr);
+  code.store(32, host, Area.MxcsrMask, i32(Mxcsr.Defined));
+  const from = keep(top);
+  for (let index = 0; index < REGISTER_COUNT; index++) {
+    storeV128(code, host, Area.X87Registers + SLOT * index, loadV128(placeOf(index, from), At.x87Registers));
+  }
+  forEachXmm(context, (at) => storeV128(code, host, Area.Xmm + at, loadV128(ZERO, At.xmm + at)));
+}
 
-function xmmBytes(state: State): number {
-  if (!(state.cr4 & Cr4.OSFXSR)) return 0;
-  return SLOT * (state.is64Bit ? 16 : 8);
+function restore(context: Context, host: I32, pointerBits: number): void {
+  const { code, keep } = context;
+  setMxcsr(context, keep(loadI64(32, host, Area.Mxcsr)));
+  setControl(code, loadI32(16, host, Area.Control));
+  setStatusAndTags(code, keep(loadI32(16, host, Area.Status)), keep(loadI32(8, host, Area.Tags)));
+  setOpcode(code, loadI32(16, host, Area.Opcode));
+  for (const [at, pointer] of POINTERS) {
+    pointer.set(code, pointerBits === 64 ? ZERO : loadI32(16, host, at + 4), loadI64(pointerBits, host, at));
+  }
+  const from = keep(top);
+  for (let index = 0; index < REGISTER_COUNT; index++) {
+    Extended.at(host, Area.X87Registers + SLOT * index).store(code, placeOf(index, from), At.x87Registers);
+  }
+  forEachXmm(context, (at) => storeV128(code, ZERO, At.xmm + at, loadV128(host, Area.Xmm + at)));
+}
+
+/** Emits a move of each XMM register that belongs to the area, given its distance from the first. */
+function forEachXmm({ code, mode }: Context, move: (at: number) => void): void {
+  code.if(cr4.and(Cr4.OSFXSR), () => {
+    for (let number = 0; number < (mode.codeBits === 64 ? 16 : 8); number++) move(SLOT * number);
+  });
+}
+
+function setMxcsr({ code, flow }: Context, value: I64): void {
+  flow.callIf(value.gt(Mxcsr.Defined), refuseMxcsr, value);
+  code.store(32, ZERO, At.mxcsr, value);
 }
 
 const refuseMxcsr = routine((_, value) => {
-  throw reservedInMxcsr(Number(value));
+  throw generalProtection(`${hex(value)} sets reserved bits of MXCSR`);
 });
-
-function reservedInMxcsr(value: number): Fault {
-  return generalProtection(`${hex(value)} sets reserved bits of MXCSR`);
-}
 
 function fxsave(pointerBits: number): Semantics {
   return withoutWaiting((context) => {
     const area = inMemory(context.operands[0]);
     requireAlignment(context, area);
     // An update, because the end of the area is left as it is.
-    area.writeWith((host) => context.flow.call(save, host.widen(), i64(pointerBits)), Access.Update);
+    area.writeWith((host) => save(context, host, pointerBits), Access.Update);
   });
 }
 
@@ -96,7 +101,7 @@ function fxrstor(pointerBits: number): Semantics {
   return withoutWaiting((context) => {
     const area = inMemory(context.operands[0]);
     requireAlignment(context, area);
-    context.flow.call(restore, area.locate(Access.Read).widen(), i64(pointerBits));
+    restore(context, context.keep(area.locate(Access.Read)), pointerBits);
   });
 }
 
@@ -107,9 +112,7 @@ export const savedState: InstructionSet = {
   Fxrstor64: fxrstor(64),
   Ldmxcsr: (context) => {
     requireSse(context);
-    const value = context.operands[0].read();
-    context.flow.callIf(value.gt(Mxcsr.Defined), refuseMxcsr, value);
-    context.code.store(32, ZERO, At.mxcsr, value);
+    setMxcsr(context, context.operands[0].read());
   },
   Stmxcsr: (context) => {
     requireSse(context);

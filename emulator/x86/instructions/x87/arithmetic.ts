@@ -18,22 +18,50 @@ import { EXTENDED } from '../../float/formats';
 import type { InstructionSet, Semantics } from '../../emitter/context';
 import type { Calculation } from './calculation';
 import { calculates, integer, type Operation, real, type Source } from './definition';
+import { BIAS, Extended } from './extended';
+import type { Plain } from './plain/calculation';
+import { fromInteger as plainInteger } from './plain/conversions';
+import { Shared } from './plain/functions';
+import type { SharedFunction } from './plain/shared-function';
 
 const { C0, C1, C2, C3, Conditions } = X87Status;
 
-/** The plain, the popping and the integer instruction, such as FADD, FADDP and FIADD. */
-function family(name: string, operation: Arithmetic): InstructionSet {
+/** What an arithmetic instruction does in its routine, and how it calls the shared function for its plain case. */
+interface Rule {
+  readonly software: Arithmetic;
+  plain(a: Extended, b: Extended): [SharedFunction, Extended, Extended];
+}
+
+const ADD: Rule = { software: add, plain: (a, b) => [Shared.add, a, b] };
+const SUBTRACT: Rule = { software: subtract, plain: (a, b) => [Shared.add, a, b.negated] };
+const MULTIPLY: Rule = { software: multiply, plain: (a, b) => [Shared.multiply, a, b] };
+const DIVIDE: Rule = { software: divide, plain: (a, b) => [Shared.divide, a, b] };
+
+function reversed({ software, plain }: Rule): Rule {
+  return { software: (environment, a, b) => software(environment, b, a), plain: (a, b) => plain(b, a) };
+}
+
+/** The simple, the popping and the integer instruction, such as FADD, FADDP and FIADD. */
+function family(name: string, { software, plain }: Rule): InstructionSet {
   const define = (source: Source, pops: number) =>
-    calculates((x87, operands) => {
-      const { destination } = operands;
-      x87.write(destination, operation(x87, x87.read(destination), source(x87, operands)), x87.controlledPrecision);
-      x87.pop(pops);
-    });
+    calculates(
+      (x87, operands) => {
+        const { destination } = operands;
+        const result = software(x87, x87.read(destination), source.read(x87, operands));
+        x87.write(destination, result, x87.controlledPrecision);
+        x87.pop(pops);
+      },
+      (x87, { destination }) => {
+        const [shared, a, b] = plain(x87.read(destination), source.plain(x87));
+        x87.calculate(shared, destination, a, b);
+        x87.pop(pops);
+      },
+    );
   return { [`F${name}`]: define(real, 0), [`F${name}p`]: define(real, 1), [`Fi${name}`]: define(integer, 0) };
 }
 
-function reversed(operation: Arithmetic): Arithmetic {
-  return (environment, a, b) => operation(environment, b, a);
+function ofTop(shared: SharedFunction): Plain {
+  return (x87) => void x87.calculate(shared, 0, x87.read(0));
 }
 
 function roundToInteger(x87: Calculation, value: Float): Float {
@@ -71,9 +99,16 @@ const extract: Operation = (x87) =>
     return [fromInteger(BigInt(magnitudeOf(value))), scaled(value, -magnitudeOf(value))];
   });
 
+const plainExtract: Plain = (x87) => {
+  const value = x87.read(0).kept(x87.code);
+  x87.require(value.isNormal);
+  x87.push(new Extended(value.significand, value.sign.or(BIAS)));
+  x87.write(0, plainInteger(x87, value.exponent.widen().sub(BIAS)));
+};
+
 /** FPREM and FPREM1, which differ in how they round the quotient. */
-function remainder(rounding: Rounding): Semantics {
-  return calculates((x87) => {
+function remainder(rounding: Rounding, shared: SharedFunction): Semantics {
+  const operation: Operation = (x87) => {
     const [dividend, divisor] = [x87.read(0), x87.read(1)];
     const isInvalid = dividend.kind === Kind.Infinite || divisor.kind === Kind.Zero;
     const nan = x87.propagateNaN(dividend, divisor) ?? (isInvalid ? x87.invalid() : undefined);
@@ -85,7 +120,8 @@ function remainder(rounding: Rounding): Semantics {
     const { rest, conditions } = divides ? reduce(dividend, divisor, rounding) : { rest: dividend, conditions: 0 };
     x87.setConditions(Conditions, conditions);
     x87.write(0, rest);
-  });
+  };
+  return calculates(operation, (x87) => x87.setConditions(x87.calculate(shared, 0, x87.read(0), x87.read(1))));
 }
 
 function reduce(dividend: Float, divisor: Float, rounding: Rounding): { rest: Float; conditions: number } {
@@ -102,16 +138,25 @@ function reduce(dividend: Float, divisor: Float, rounding: Rounding): { rest: Fl
 }
 
 export const arithmetic: InstructionSet = {
-  ...family('add', add),
-  ...family('sub', subtract),
-  ...family('subr', reversed(subtract)),
-  ...family('mul', multiply),
-  ...family('div', divide),
-  ...family('divr', reversed(divide)),
-  Fsqrt: calculates((x87) => x87.write(0, squareRoot(x87, x87.read(0)), x87.controlledPrecision)),
-  Frndint: calculates((x87) => x87.writeBits(0, EXTENDED.encode(roundToInteger(x87, x87.read(0))))),
-  Fscale: calculates((x87) => x87.write(0, scale(x87, x87.read(0), x87.read(1)))),
-  Fxtract: calculates(extract),
-  Fprem: remainder(Rounding.TowardZero),
-  Fprem1: remainder(Rounding.Nearest),
+  ...family('add', ADD),
+  ...family('sub', SUBTRACT),
+  ...family('subr', reversed(SUBTRACT)),
+  ...family('mul', MULTIPLY),
+  ...family('div', DIVIDE),
+  ...family('divr', reversed(DIVIDE)),
+  Fsqrt: calculates(
+    (x87) => x87.write(0, squareRoot(x87, x87.read(0)), x87.controlledPrecision),
+    ofTop(Shared.squareRoot),
+  ),
+  Frndint: calculates(
+    (x87) => x87.writeBits(0, EXTENDED.encode(roundToInteger(x87, x87.read(0)))),
+    ofTop(Shared.roundToIntegral),
+  ),
+  Fscale: calculates(
+    (x87) => x87.write(0, scale(x87, x87.read(0), x87.read(1))),
+    (x87) => void x87.calculate(Shared.scale, 0, x87.read(0), x87.read(1)),
+  ),
+  Fxtract: calculates(extract, plainExtract),
+  Fprem: remainder(Rounding.TowardZero, Shared.remainder),
+  Fprem1: remainder(Rounding.Nearest, Shared.nearestRemainder),
 };

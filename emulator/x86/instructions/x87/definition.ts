@@ -1,16 +1,18 @@
 import { Register } from 'iced-x86';
-import { i32, type I64, i64, loadI32, ZERO } from '../../../wasm/values';
-import { Access, Seg } from '../../architecture';
+import { type I64, i64, ZERO } from '../../../wasm/values';
+import { Access } from '../../architecture';
 import { type Float, fromInteger } from '../../float/float';
 import { DOUBLE, type Format, SINGLE } from '../../float/formats';
 import { readBits, writeBits } from '../../float/storage';
-import { At, segmentAt, SegmentField } from '../../state-layout';
+import { Unit } from '../../float/x87-unit';
 import { type Context, type Semantics, SpecialRegister } from '../../emitter/context';
 import { MemoryOperand } from '../../emitter/memory';
-import { type Routine, routine } from '../../emitter/routines';
+import { type Routine, wordRoutine } from '../../emitter/routines';
 import { Calculation } from './calculation';
+import type { Extended } from './extended';
 import { waiting } from './guards';
-import { Unit } from '../../float/x87-unit';
+import { recordInstruction } from './last-instruction';
+import { type Plain, PlainCalculation, type PlainOperands } from './plain/calculation';
 
 /** An instruction's explicit operands. */
 export class Operands {
@@ -41,61 +43,71 @@ export class Operands {
 // eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- most give no result
 export type Operation = (x87: Calculation, operands: Operands) => number | void;
 
-/** How an instruction takes its last operand. */
-export type Source = (x87: Calculation, operands: Operands) => Float;
+/** How an instruction takes its last operand, in its routine and in its plain case. */
+export interface Source {
+  read(x87: Calculation, operands: Operands): Float;
+  plain(x87: PlainCalculation): Extended;
+}
 
-export const real: Source = (x87, operands) =>
-  operands.bits ? operands.format.decode(operands.load()) : x87.read(operands.place);
+export const real: Source = {
+  read: (x87, operands) => (operands.bits ? operands.format.decode(operands.load()) : x87.read(operands.place)),
+  plain: (x87) => x87.real(),
+};
 
-export const integer: Source = (_, operands) => fromInteger(BigInt.asIntN(operands.bits, operands.load()));
+export const integer: Source = {
+  read: (_, operands) => fromInteger(BigInt.asIntN(operands.bits, operands.load())),
+  plain: (x87) => x87.integer(),
+};
 
 /** An x87 instruction other than a control instruction. */
-export function calculates(operation: Operation, access = Access.Read): Semantics {
+export function calculates(operation: Operation, plain?: Plain, access = Access.Read): Semantics {
   const routine = routineFor(operation);
-  return waiting((context) => perform(context, routine, access));
+  return waiting((context) => perform(context, routine, plain, access));
 }
 
 /** One that writes to its memory operand. That is an update, because an unmasked exception leaves it as it was. */
-export function stores(operation: Operation): Semantics {
-  return calculates(operation, Access.Update);
+export function stores(operation: Operation, plain?: Plain): Semantics {
+  return calculates(operation, plain, Access.Update);
 }
 
 export function routineFor(operation: Operation): Routine {
-  return routine(({ state, engine }, place, bits, destination) => {
+  return wordRoutine(({ state, engine }, place, bits, destination) => {
     const x87 = new Calculation(new Unit(state));
-    const result = operation(x87, new Operands(engine.view, Number(place), Number(bits), Number(destination)));
+    const result = operation(x87, new Operands(engine.view, place >>> 0, bits, destination));
     x87.finish();
-    return BigInt(result ?? 0);
+    return result;
   });
 }
 
-/** Calls a routine that `routineFor` has made, and gives its result. */
-export function perform(context: Context, routine: Routine, access = Access.Read): I64 {
-  const { operands, flow, memory, keep } = context;
-  const [first] = operands;
-  if (first instanceof MemoryOperand) {
-    const host = keep(first.locate(access));
-    const result = flow.call(routine, host.widen(), i64(first.bits));
-    if (access !== Access.Read) memory.commit(host);
-    recordInstruction(context);
-    return result;
-  }
-  const indices = operands.map((operand) => (operand instanceof SpecialRegister ? operand.register - Register.ST0 : 0));
-  // FCOMPP and FUCOMPP name no register, and mean ST(1).
-  const result = flow.call(routine, i64(indices.at(-1) ?? 1), i64(0), i64(indices.length > 1 ? indices[0] : 0));
+/** Attempts the plain case, or else calls a routine that `routineFor` has made. Gives the result. */
+export function perform(context: Context, routine: Routine, plain?: Plain, access = Access.Read): I64 {
+  const operands = operandsOf(context, access);
+  const { bits, host, source, destination } = operands;
+  const inSoftware = () =>
+    context.flow.consult(routine, bits ? host.widen() : i64(source), i64(bits), i64(destination));
+  const result = plain ? attempt(context, plain, operands, inSoftware) : inSoftware();
+  if (bits && access !== Access.Read) context.memory.commit(host);
   recordInstruction(context);
   return result;
 }
 
-/** Notes the instruction and its operand, for the handler of an exception that is reported later. */
-export function recordInstruction({ code, flow, encoding: { bytes }, operands: [operand] }: Context): void {
-  const ESCAPE = 0xd8;
-  const selectorOf = (segment: Seg) => loadI32(16, ZERO, segmentAt(segment, SegmentField.Selector));
-  const start = bytes.findIndex((byte) => (byte & ~7) === ESCAPE);
-  code.store(32, ZERO, At.x87Opcode, i32(((bytes[start] & 7) << 8) | bytes[start + 1]));
-  code.store(32, ZERO, At.x87CodeSelector, selectorOf(Seg.CS));
-  code.store(64, ZERO, At.x87CodeOffset, flow.position.ip);
-  if (!(operand instanceof MemoryOperand)) return;
-  code.store(32, ZERO, At.x87DataSelector, selectorOf(operand.segment));
-  code.store(64, ZERO, At.x87DataOffset, operand.offset);
+function attempt({ code, emitter }: Context, plain: Plain, operands: PlainOperands, otherwise: () => I64): I64 {
+  emitter.sync();
+  const done = code.openBlock();
+  const result = plain(new PlainCalculation(emitter, operands, code.openBlock()), operands);
+  code.branch(done);
+  code.close();
+  const fromRoutine = otherwise();
+  if (result) code.set(result, fromRoutine.low());
+  code.close();
+  return (result ?? ZERO).widen();
+}
+
+function operandsOf({ operands, keep }: Context, access: Access): PlainOperands {
+  const [first] = operands;
+  if (first instanceof MemoryOperand)
+    return { bits: first.bits, host: keep(first.locate(access)), source: 0, destination: 0 };
+  const indices = operands.map((operand) => (operand instanceof SpecialRegister ? operand.register - Register.ST0 : 0));
+  // FCOMPP and FUCOMPP name no register, and mean ST(1).
+  return { bits: 0, host: ZERO, source: indices.at(-1) ?? 1, destination: indices.length > 1 ? indices[0] : 0 };
 }

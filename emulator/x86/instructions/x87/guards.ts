@@ -1,17 +1,12 @@
-import { loadI32, ZERO } from '../../../wasm/values';
 import { Cr0, Vector } from '../../architecture';
 import type { Cpu } from '../../cpu';
 import { Fault } from '../../fault';
-import { describeExceptions, Exception } from '../../float/control-bits';
-import { At } from '../../state-layout';
+import { describeExceptions } from '../../float/control-bits';
 import type { Context } from '../../emitter/context';
 import { cr0, guard } from '../guards';
 import { Unit } from '../../float/x87-unit';
 import { wordRoutine } from '../../emitter/routines';
-
-export const control = loadI32(32, ZERO, At.x87Control);
-export const status = loadI32(32, ZERO, At.x87Status);
-export const pendingExceptions = status.and(control.invert()).and(Exception.All);
+import { pendingExceptions } from './registers';
 
 /** For the instructions whose mnemonics start with FN, which do not look for a pending exception. */
 export const withoutWaiting = guard(({ emitter: { checked }, flow }) => {

@@ -1,18 +1,18 @@
-import { readLittleEndian, writeLittleEndian } from '../../../../formats/bytes';
-import { i64 } from '../../../wasm/values';
+import { type I32, i32, loadI32, ZERO } from '../../../wasm/values';
 import { Access } from '../../architecture';
-import type { Cpu } from '../../cpu';
 import { Exception } from '../../float/control-bits';
-import { Kind } from '../../float/float';
-import { EXTENDED } from '../../float/formats';
-import { inMemory, type InstructionSet, type Semantics } from '../../emitter/context';
-import { routine, type RoutineCode } from '../../emitter/routines';
+import { REGISTER_COUNT, REGISTER_SIZE, REGISTER_STRIDE } from '../../float/x87-unit';
+import { At } from '../../state-layout';
+import { type Context, inMemory, type InstructionSet, type Semantics } from '../../emitter/context';
+import { Extended } from './extended';
 import { waiting, withoutWaiting } from './guards';
-import { type Pointer, REGISTER_COUNT, REGISTER_SIZE, resetX87, Unit } from '../../float/x87-unit';
+import { codePointer, dataPointer, opcode, type Pointer, setOpcode } from './last-instruction';
+import { control, initialize, physicalTags, placeOf, setControl, setStatusAndTags, statusWord } from './registers';
 
 // The environment is seven fields of 2 or of 4 bytes (SDM volume 1, figures 8-9 to 8-12). FSAVE adds the registers.
 const FIELDS = 7;
 const REGISTERS_SIZE = REGISTER_COUNT * REGISTER_SIZE;
+const REGISTERS = Array.from({ length: REGISTER_COUNT }, (_, index) => index);
 
 /** The unused half of a 4-byte field. */
 const UNUSED = 0xffff_0000;
@@ -24,92 +24,96 @@ enum Tag {
   Empty,
 }
 
-function saveEnvironment({ state, engine }: Cpu, address: bigint, size: bigint): void {
-  const unit = new Unit(state);
-  const { code, data, opcode } = unit;
-  const pointers = state.usesDescriptors
-    ? [lowHalf(code), code.selector | (opcode << 16), lowHalf(data), data.selector | UNUSED]
-    : [...realModeFields(code, opcode), ...realModeFields(data, 0)];
-  const fieldSize = Number(size) / FIELDS;
-  [unit.control | UNUSED, unit.status | UNUSED, tagWord(unit) | UNUSED, ...pointers].forEach((field, index) =>
-    writeLittleEndian(
-      engine.memory.host,
-      Number(address) + fieldSize * index,
-      fieldSize,
-      fieldSize === 2 ? field & 0xffff : field >>> 0,
-    ),
-  );
-  unit.control |= Exception.All;
-}
+/** Moves the state to or from `size` bytes at a host address. */
+type Transfer = (context: Context, host: I32, size: number) => void;
 
-function loadEnvironment({ state, engine }: Cpu, address: bigint, size: bigint): void {
-  const unit = new Unit(state);
-  const fieldSize = Number(size) / FIELDS;
-  const [control, status, tags, codeLow, codeHigh, dataLow, dataHigh] = Array.from({ length: FIELDS }, (_, index) =>
-    readLittleEndian(engine.memory.host, Number(address) + fieldSize * index, fieldSize),
+const saveEnvironment: Transfer = (context, host, size) => {
+  const { code, mode } = context;
+  const fieldsOf = mode.descriptors ? protectedModeFields : realModeFields;
+  const words = [control, statusWord, tagWord(context)].map((word) => word.or(UNUSED));
+  const fieldSize = size / FIELDS;
+  [...words, ...fieldsOf(codePointer, opcode), ...fieldsOf(dataPointer)].forEach((field, index) =>
+    code.store(8 * fieldSize, host, fieldSize * index, field),
   );
-  const pointer = (low: number, high: number): Pointer =>
-    state.usesDescriptors
-      ? { selector: high & 0xffff, offset: BigInt(low) }
-      : { selector: 0, offset: BigInt((((high >>> 12) << 16) | (low & 0xffff)) >>> 0) };
-  unit.control = control;
-  unit.status = status & 0xffff;
-  for (let index = 0; index < REGISTER_COUNT; index++) {
-    unit.setEmpty(index, ((tags >> (2 * unit.physical(index))) & 3) === Tag.Empty);
+  setControl(code, control.or(Exception.All));
+};
+
+const loadEnvironment: Transfer = ({ code, keep, mode }, host, size) => {
+  const fieldSize = size / FIELDS;
+  const [newControl, status, tags, codeLow, codeHigh, dataLow, dataHigh] = Array.from({ length: FIELDS }, (_, index) =>
+    keep(loadI32(8 * fieldSize, host, fieldSize * index)),
+  );
+  const load = (pointer: Pointer, low: I32, high: I32) =>
+    mode.descriptors
+      ? pointer.set(code, high.and(0xffff), low.widen())
+      : pointer.set(code, ZERO, high.shr(12).shl(16).or(low.and(0xffff)).widen());
+  const isInUse = (number: number) =>
+    tags
+      .shr(2 * number)
+      .and(3)
+      .ne(Tag.Empty);
+  setControl(code, newControl);
+  setStatusAndTags(code, status, keep(packed(1, isInUse)));
+  load(codePointer, codeLow, codeHigh);
+  load(dataPointer, dataLow, dataHigh);
+  setOpcode(code, mode.descriptors ? codeHigh.shr(16) : codeHigh);
+};
+
+const saveAll: Transfer = (context, host, size) => {
+  const { code, keep } = context;
+  const start = size - REGISTERS_SIZE;
+  saveEnvironment(context, host, start);
+  for (const index of REGISTERS) {
+    Extended.at(keep(placeOf(index)), At.x87Registers).store(code, host, start + REGISTER_SIZE * index);
   }
-  unit.code = pointer(codeLow, codeHigh);
-  unit.data = pointer(dataLow, dataHigh);
-  unit.opcode = state.usesDescriptors ? codeHigh >> 16 : codeHigh;
-}
+  initialize(code);
+};
 
-function saveAll(cpu: Cpu, address: bigint, size: bigint): void {
-  const environmentSize = size - BigInt(REGISTERS_SIZE);
-  saveEnvironment(cpu, address, environmentSize);
-  new Unit(cpu.state).saveRegisters(cpu.engine.memory.host, Number(address + environmentSize), REGISTER_SIZE);
-  resetX87(cpu.state);
-}
+const loadAll: Transfer = (context, host, size) => {
+  const { code, keep } = context;
+  const start = size - REGISTERS_SIZE;
+  loadEnvironment(context, host, start);
+  for (const index of REGISTERS) {
+    Extended.at(host, start + REGISTER_SIZE * index).store(code, keep(placeOf(index)), At.x87Registers);
+  }
+};
 
-function loadAll(cpu: Cpu, address: bigint, size: bigint): void {
-  const environmentSize = size - BigInt(REGISTERS_SIZE);
-  loadEnvironment(cpu, address, environmentSize);
-  new Unit(cpu.state).loadRegisters(cpu.engine.memory.host, Number(address + environmentSize), REGISTER_SIZE);
-}
-
-function lowHalf({ offset }: Pointer): number {
-  return Number(BigInt.asUintN(32, offset));
+function protectedModeFields({ selector, offset }: Pointer, lastOpcode?: I32): I32[] {
+  return [offset.low(), selector.or(lastOpcode?.shl(16) ?? UNUSED)];
 }
 
 /** Real mode saves a linear address, split around the opcode. */
-function realModeFields(pointer: Pointer, opcode: number): number[] {
-  const linear = (pointer.selector << 4) + lowHalf(pointer);
-  return [linear | UNUSED, ((linear >>> 16) << 12) | opcode];
+function realModeFields({ selector, offset }: Pointer, lastOpcode = ZERO): I32[] {
+  const linear = selector.shl(4).add(offset.low());
+  return [linear.or(UNUSED), linear.shr(16).shl(12).or(lastOpcode)];
 }
 
-function tagWord(unit: Unit): number {
-  let word = 0;
-  for (let index = 0; index < REGISTER_COUNT; index++) word |= tagOf(unit, index) << (2 * unit.physical(index));
-  return word;
+function tagWord({ keep }: Context): I32 {
+  const inUse = keep(physicalTags);
+  return packed(2, (number) => {
+    const value = Extended.at(ZERO, At.x87Registers + REGISTER_STRIDE * number);
+    const tag = value.isNormal.select(i32(Tag.Valid), value.isZero.select(i32(Tag.Zero), i32(Tag.Special)));
+    return inUse.and(1 << number).usually(tag, i32(Tag.Empty));
+  });
 }
 
-function tagOf(unit: Unit, index: number): Tag {
-  if (unit.isEmpty(index)) return Tag.Empty;
-  const { kind, isDenormal } = EXTENDED.decode(unit.register(index));
-  if (kind === Kind.Zero) return Tag.Zero;
-  return kind === Kind.Finite && !isDenormal ? Tag.Valid : Tag.Special;
+/** A field of some bits for each register, by its physical number. */
+function packed(bits: number, field: (number: number) => I32): I32 {
+  return REGISTERS.map((number) => field(number).shl(bits * number)).reduce((all, one) => all.or(one));
 }
 
-function saves(code: RoutineCode): Semantics {
-  const callee = routine(code);
-  return withoutWaiting(({ operands: [area], flow }) =>
-    inMemory(area).writeWith((host) => flow.call(callee, host.widen(), i64(area.bits / 8))),
-  );
+function saves(save: Transfer): Semantics {
+  return withoutWaiting((context) => {
+    const area = inMemory(context.operands[0]);
+    area.writeWith((host) => save(context, host, area.bits / 8));
+  });
 }
 
-function loads(code: RoutineCode): Semantics {
-  const callee = routine(code);
-  return waiting(({ operands: [area], flow }) =>
-    flow.call(callee, inMemory(area).locate(Access.Read).widen(), i64(area.bits / 8)),
-  );
+function loads(load: Transfer): Semantics {
+  return waiting((context) => {
+    const area = inMemory(context.operands[0]);
+    load(context, context.keep(area.locate(Access.Read)), area.bits / 8);
+  });
 }
 
 export const savedState: InstructionSet = {

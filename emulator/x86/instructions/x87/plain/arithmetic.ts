@@ -1,0 +1,148 @@
+import { type I32, i32, i64, ZERO } from '../../../../wasm/values';
+import { doublesFrom, type V128 } from '../../../../wasm/vectors';
+import { Order } from '../../../float/arithmetic';
+import { Rounding } from '../../../float/control-bits';
+import { INTEGER_BIT } from '../../../float/float';
+import { divideWide, multiplyHigh } from '../../../emitter/wide-arithmetic';
+import { BIAS, EXPONENT, Extended, SIGN } from '../extended';
+import { rounding } from '../registers';
+import { HALF, rounded, shiftedFarRight, sticky, type Unrounded } from './rounding';
+import type { Callee } from './shared-function';
+
+const zero = (sign: I32) => new Extended(i64(0), sign);
+
+export function add(callee: Callee, a: Extended, b: Extended): void {
+  const { code, keep } = callee;
+  callee.requirePlain(a);
+  callee.requirePlain(b);
+  const swaps = keep(isSmaller(a, b));
+  const [large, small] = [a.unless(swaps, b).kept(code), b.unless(swaps, a).kept(code)];
+  const term = shiftedFarRight(callee, small.significand, keep(large.exponent.sub(small.exponent).widen()));
+  const exponent = keep(large.exponent);
+  code.if(
+    a.sign.eq(b.sign),
+    () => addMagnitudes(callee, large, term, exponent),
+    () => subtractMagnitudes(callee, large, term, exponent),
+  );
+  callee.give(rounded(callee, large.sign, exponent, term));
+}
+
+/** This and the next leave their result in the place of `term` and `exponent`. */
+function addMagnitudes(callee: Callee, large: Extended, { whole, fraction }: Unrounded, exponent: I32): void {
+  const { code, keep } = callee;
+  code.rarely(large.significand.isZero(), () => callee.giveExact(large));
+  const sum = keep(large.significand.add(whole));
+  const carry = keep(sum.lt(whole));
+  code.set(fraction, carry.select(sum.shl(63).or(fraction.shr(1)).or(fraction.and(1)), fraction));
+  code.set(whole, sum.shr(carry.widen()).or(INTEGER_BIT));
+  code.set(exponent, exponent.add(carry));
+}
+
+function subtractMagnitudes(callee: Callee, large: Extended, { whole, fraction }: Unrounded, exponent: I32): void {
+  const { code, keep } = callee;
+  code.set(whole, large.significand.sub(whole).sub(fraction.ne(0).widen()));
+  code.set(fraction, fraction.negate());
+  code.rarely(whole.isZero(), () => {
+    callee.require(fraction.isZero());
+    callee.giveExact(zero(rounding.eq(Rounding.Down).mul(SIGN)));
+  });
+  const shift = keep(whole.leadingZeros());
+  code.set(whole, whole.shl(shift).or(fraction.shr(1).shr(shift.xor(63))));
+  code.set(fraction, fraction.shl(shift));
+  code.set(exponent, exponent.sub(shift.low()));
+}
+
+export function multiply(callee: Callee, a: Extended, b: Extended): void {
+  const { code, keep } = callee;
+  const sign = keep(a.head.xor(b.head).and(SIGN));
+  callee.requirePlain(a);
+  callee.requirePlain(b);
+  const [high, low] = [multiplyHigh(code, a.significand, b.significand, false), a.significand.mul(b.significand)].map(
+    keep,
+  );
+  code.rarely(high.isZero(), () => callee.giveExact(zero(sign)));
+  const shift = keep(high.shr(63).xor(1));
+  const product = { whole: high.shl(shift).or(low.shr(63).and(shift)), fraction: low.shl(shift) };
+  callee.give(
+    rounded(
+      callee,
+      sign,
+      a.exponent
+        .add(b.exponent)
+        .sub(BIAS - 1)
+        .sub(shift.low()),
+      product,
+    ),
+  );
+}
+
+export function divide(callee: Callee, a: Extended, b: Extended): void {
+  const { code, keep } = callee;
+  const sign = keep(a.head.xor(b.head).and(SIGN));
+  const [dividend, divisor] = [a.significand, b.significand];
+  callee.require(b.isNormal);
+  callee.requirePlain(a, () => callee.giveExact(zero(sign)));
+  const shift = keep(dividend.ge(divisor).widen());
+  const low = keep(dividend.and(shift).shl(63));
+  const whole = keep(divideWide(code, keep(dividend.shr(shift)), low, divisor));
+  const rest = keep(low.sub(whole.mul(divisor)));
+  // A quotient never lies just half way between two numbers of 64 bits.
+  const fraction = sticky(rest.gt(divisor.sub(rest)).select(i64(HALF), i64(0)), rest);
+  callee.give(
+    rounded(
+      callee,
+      sign,
+      a.exponent
+        .sub(b.exponent)
+        .add(BIAS - 1)
+        .add(shift.low()),
+      { whole, fraction },
+    ),
+  );
+}
+
+/** The host's doubles give 52 bits of the root, and one step of Newton's method from their exact residue 44 more. */
+export function squareRoot(callee: Callee, value: Extended): void {
+  /** The step is off by less than this, in its last place. */
+  const DOUBT = 4;
+  const { keep } = callee;
+  const times = (factor: V128, power: number) => factor.floats('mul', 64, doublesFrom(i64(2 ** power)));
+  callee.requirePlain(value, () => callee.giveExact(value));
+  callee.giveUpIf(value.sign);
+  // The radicand is the significand times 2 ** 39 or 2 ** 40, whichever leaves an even power of two.
+  const isOdd = keep(
+    value.head
+      .and(1)
+      .xor(BIAS & 1)
+      .widen(),
+  );
+  const radicand = times(doublesFrom(value.significand.shr(i64(2).sub(isOdd))), 41);
+  const first = keep(radicand.floats('sqrt', 64).truncatedDouble());
+  const residue = keep(value.significand.shl(isOdd.add(39)).sub(first.mul(first)));
+  const step = keep(times(doublesFrom(residue), 43).floats('div', 64, doublesFrom(first)).truncatedDouble());
+  const isNearBoundary = step
+    .add(DOUBT)
+    .truncate(31)
+    .lt(2 * DOUBT);
+  callee.giveUpIf(isNearBoundary.and(residue.ne(0)));
+  const root = { whole: first.shl(12).add(step.shrSigned(32)), fraction: step.shl(32) };
+  callee.give(rounded(callee, ZERO, value.head.add(BIAS).shr(1), root));
+}
+
+/** Returns an `Order`. Infinities are plain here. */
+export function compare(callee: Callee, a: Extended, b: Extended): void {
+  const { code } = callee;
+  for (const value of [a, b]) {
+    const isInfinite = value.exponent.eq(EXPONENT).and(value.significand.eq(INTEGER_BIT));
+    code.rarely(value.isNormal.isZero(), () => callee.require(value.isZero.or(isInfinite)));
+  }
+  const areZeros = a.significand.or(b.significand).isZero();
+  const isEqual = a.significand.eq(b.significand).and(a.head.eq(b.head)).or(areZeros);
+  const isLess = a.sign.ne(0).xor(a.sign.eq(b.sign).and(isSmaller(a, b)));
+  code.return(isEqual.select(i32(Order.Equal), isLess.select(i32(Order.Less), i32(Order.Greater))));
+}
+
+/** Of the magnitudes. */
+function isSmaller(a: Extended, b: Extended): I32 {
+  return a.exponent.lt(b.exponent.add(a.significand.lt(b.significand)));
+}

@@ -1,0 +1,76 @@
+import { type I32, i32, type I64, i64, ZERO } from '../../../../wasm/values';
+import { Rounding, X87Control } from '../../../float/control-bits';
+import { INTEGER_BIT } from '../../../float/float';
+import { DOUBLE, SINGLE } from '../../../float/formats';
+import { Extended, isNormalExponent } from '../extended';
+import { control, rounding } from '../registers';
+import type { Attempt } from './attempt';
+
+/** A magnitude on its way to being rounded, as kept values. */
+export interface Unrounded {
+  readonly whole: I64;
+  /** The bits that are to go, from the top bit on. Any below these count as a last bit of 1. */
+  readonly fraction: I64;
+}
+
+export const HALF = INTEGER_BIT;
+
+/** Whether the magnitude is rounded up. */
+export function grows({ keep }: Attempt, { whole, fraction }: Unrounded, sign: I32, mode: I32): I32 {
+  const isAwayFromZero = mode.eq(sign.select(i32(Rounding.Down), i32(Rounding.Up)));
+  return keep(mode.isZero().usually(fraction.or(whole.and(1)).gt(HALF), isAwayFromZero.and(fraction.ne(0))));
+}
+
+/** Moves the point to the left by 0 to 63 places. */
+export function shiftedRight({ keep }: Attempt, value: I64, places: I64): Unrounded {
+  return { whole: keep(value.shr(places)), fraction: keep(value.shl(1).shl(places.xor(63))) };
+}
+
+/** The same by any number of places. */
+export function shiftedFarRight(attempt: Attempt, value: I64, places: I64): Unrounded {
+  const { code, keep } = attempt;
+  const { whole, fraction } = shiftedRight(attempt, value, places);
+  code.rarely(places.gt(63), () => {
+    const further = shiftedRight(attempt, value, keep(places.gt(127).select(i64(63), places.sub(64))));
+    code.set(whole, i64(0));
+    code.set(fraction, sticky(further.whole, further.fraction));
+  });
+  return { whole, fraction };
+}
+
+/** Lets the last bit of `value` stand for bits that are lost. */
+export function sticky(value: I64, lost: I64): I64 {
+  return value.or(lost.ne(0).widen());
+}
+
+/** Rounds a result whose `whole` has its top bit set as the control word says, and reports that. */
+export function rounded(attempt: Attempt, sign: I32, exponent: I32, exact: Unrounded): Extended {
+  const { code, keep } = attempt;
+  const [whole, fraction, dropped] = [code.i64Variable(), code.i64Variable(), code.i64Variable()];
+  code.set(whole, exact.whole);
+  code.set(fraction, exact.fraction);
+  // The precision control field is 0 for singles and 2 for doubles.
+  code.if(control.and(1 << X87Control.PrecisionShift).isZero(), () => {
+    const isDouble = control.and(2 << X87Control.PrecisionShift);
+    code.set(dropped, isDouble.select(i64(64 - DOUBLE.precision), i64(64 - SINGLE.precision)));
+    code.set(fraction, sticky(whole.shl(dropped.negate()), fraction));
+    code.set(whole, whole.shr(dropped));
+  });
+  const grew = grows(attempt, { whole, fraction }, sign, rounding);
+  const field = code.i32Variable();
+  code.set(field, exponent);
+  code.set(whole, whole.add(grew.widen()).shl(dropped));
+  code.rarely(whole.isZero(), () => {
+    code.set(whole, i64(INTEGER_BIT));
+    code.set(field, field.add(1));
+  });
+  attempt.require(isNormalExponent(field));
+  attempt.reportRounding(fraction.ne(0), grew);
+  return new Extended(whole, keep(field.or(sign)));
+}
+
+/** Any multiple of the last bit of a number with the biased exponent `exponent`, in the normal form. */
+export function normalized({ keep }: Attempt, sign: I32, exponent: I32, units: I64): Extended {
+  const shift = keep(units.leadingZeros());
+  return new Extended(keep(units.shl(shift)), keep(units.isZero().select(ZERO, exponent.sub(shift.low())).or(sign)));
+}
