@@ -1,9 +1,9 @@
 import { expect, it } from 'vitest';
 import { Frames } from './frames';
-import { MIB, PAGE_SIZE } from './layout';
+import { FRAMES, MIB, PAGE_SIZE } from './layout';
 
 it('gives each page that is touched a host page of its own, until there is none', () => {
-  const frames = new Frames(64 * MIB, MIB);
+  const frames = new Frames(new ArrayBuffer(FRAMES), 64 * MIB, MIB);
   const pages = Array.from({ length: MIB / PAGE_SIZE }, (_, index) => ((index * 4099) % 16384) * PAGE_SIZE);
   const hosts = pages.map((page) => frames.hostAddress(page));
   expect(new Set(hosts).size).toBe(pages.length);

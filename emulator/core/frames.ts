@@ -1,13 +1,13 @@
-import { FRAMES, MIB, PAGE_SIZE } from './layout';
+import { FRAME_TABLE, FRAMES, MIB, PAGE_FLAGS, PAGE_SHIFT, PAGE_SIZE } from './layout';
 import { Unsupported } from './unsupported';
-
-const PAGE_SHIFT = Math.log2(PAGE_SIZE);
 
 export const enum PageFlag {
   /** A guest page has it. */
   Taken = 1 << 0,
   /** Some of its bytes have been translated. */
   Code = 1 << 1,
+  /** Some of its code is patched again and again. */
+  Rewritten = 1 << 2,
 }
 
 /** Leads from pages of the guest's RAM to pages of the host's memory, which they get when they are first touched. */
@@ -21,11 +21,12 @@ export class Frames {
 
   /** At most `backed` bytes can be touched. */
   constructor(
+    buffer: ArrayBuffer,
     ramSize: number,
     private readonly backed: number,
   ) {
-    this.hostPages = new Uint32Array(ramSize / PAGE_SIZE);
-    this.flags = new Uint8Array((FRAMES + backed) / PAGE_SIZE);
+    this.hostPages = new Uint32Array(buffer, FRAME_TABLE, ramSize / PAGE_SIZE);
+    this.flags = new Uint8Array(buffer, PAGE_FLAGS, (FRAMES + backed) / PAGE_SIZE);
     this.highestFree = FRAMES + backed - PAGE_SIZE;
   }
 

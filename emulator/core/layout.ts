@@ -1,10 +1,10 @@
 /**
- * The one WebAssembly.Memory that all translated code shares. An offset into it is a "host address".
- *
- *     processor state | bounce buffer | address cache | jump cache | device memory | records | frames | code bitmap
+ * The one WebAssembly.Memory that all translated code shares. An offset into it is a "host address". Its parts follow in
+ * their order. One that is sparse costs the host only the pages that are touched.
  */
 
 export const PAGE_SIZE = 4096;
+export const PAGE_SHIFT = 12;
 export const MIB = 1 << 20;
 
 /** The state of whichever processor is running lies at 0, where its offsets encode shortest. */
@@ -13,8 +13,28 @@ export const STATE_SIZE = 0x1000;
 /** Stands in for an operand that is not one run of RAM: it crosses a page, or belongs to a device. */
 export const BOUNCE = STATE_SIZE;
 
-/** A word with the host address of the code bitmap, whose place depends on the number of frames. */
-export const CODE_BITMAP_POINTER = 0x8000;
+/** The words that the runtime and JavaScript share, and that are no processor's. */
+export const enum Global {
+  /** The host addresses of the two tables that follow the frames. */
+  CodeBitmap = 0x8000,
+  EntryLists = 0x8004,
+  /** How many pages of RAM the guest has. */
+  FrameCount = 0x8008,
+  /** The host address of the running processor's TLB. */
+  Tlb = 0x800c,
+  /** Whether JavaScript must see each miss of the address cache, and each instruction that is listed. */
+  ScreensAccesses = 0x8010,
+  ScreensInstructions = 0x8014,
+  /** Where the next entry or listing goes, and the patience that it starts with. */
+  FreeRecord = 0x8018,
+  Patience = 0x801c,
+  /** The lengths of the address cache's two lists. */
+  CacheLists = 0x8020,
+  /** The last translation that was looked up. */
+  Found = 0x8040,
+  /** The bytes of an instruction that is run as a step. */
+  StepBytes = 0x8080,
+}
 
 export const ADDRESS_CACHE = 0x10000;
 export const JUMP_CACHE = 1 * MIB;
@@ -24,10 +44,23 @@ export const DEVICE_MEMORY = 3 * MIB;
 
 /** The interpreter's listings. */
 export const RECORDS = 32 * MIB;
-export const RECORDS_SIZE = 32 * MIB;
+export const RECORDS_SIZE = 48 * MIB;
 
-/** The pages that hold the guest's RAM: see frames.ts. */
-export const FRAMES = RECORDS + RECORDS_SIZE;
+/** The quick decoder's tables, and its handlers for each mode. */
+export const RECIPES = RECORDS + RECORDS_SIZE;
+export const HANDLER_SLOTS = RECIPES + MIB;
+
+/** A MiB for each processor. */
+export const TLBS = HANDLER_SLOTS + 16 * MIB;
+export const MAX_CORES = 8;
+
+/** See frames.ts. The code bitmap and the lists of entries follow the frames. */
+export const PAGE_FLAGS = TLBS + MAX_CORES * MIB;
+export const FRAME_TABLE = PAGE_FLAGS + MIB;
+export const FRAMES = FRAME_TABLE + 4 * MIB;
+
+/** Each stretch of this many bytes has a list of the entries into its code. */
+export const STRETCH_SIZE = 256;
 
 /** RAM ends where the PCI hole starts. With the rest it must also fit WebAssembly's 4 GiB. */
 export const MAX_RAM_MIB = 3072;

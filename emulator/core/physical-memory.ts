@@ -2,7 +2,7 @@ import { readLittleEndian } from '../../formats/bytes';
 import { alignUp } from '../../formats/struct';
 import type { Tell } from './bus-events';
 import { Frames, PageFlag } from './frames';
-import { CODE_BITMAP_POINTER, DEVICE_MEMORY, FRAMES, MIB, PAGE_SIZE, RECORDS } from './layout';
+import { DEVICE_MEMORY, FRAMES, Global, MIB, PAGE_SIZE, RECORDS, STRETCH_SIZE } from './layout';
 
 /** Registers in an address space. `size` is 1, 2 or 4 bytes; wider accesses arrive in pieces, lowest first. */
 export interface Device {
@@ -25,7 +25,8 @@ interface Mapping {
 
 export const NOT_MEMORY = -1;
 const WASM_PAGE = 0x10000;
-const VIDEO_WINDOW = 0xa0000;
+/** From here to 1 MiB, devices and ROMs can hide RAM. */
+export const VIDEO_WINDOW = 0xa0000;
 
 /** The guest's physical address space: RAM from 0, with devices and ROMs laid over it or above it. */
 export class PhysicalMemory {
@@ -50,14 +51,17 @@ export class PhysicalMemory {
     /** How much of the RAM can be touched. */
     backed = ramSize,
   ) {
-    this.frames = new Frames(ramSize, backed);
     this.codeBitmap = FRAMES + backed;
-    const pages = Math.ceil((this.codeBitmap + this.codeBitmap / 8) / WASM_PAGE) + 1;
+    const entryLists = this.codeBitmap + this.codeBitmap / 8;
+    const pages = Math.ceil((entryLists + (4 * this.codeBitmap) / STRETCH_SIZE) / WASM_PAGE);
     this.wasm = new WebAssembly.Memory({ initial: pages, maximum: pages });
     this.buffer = this.wasm.buffer;
     this.host = new Uint8Array(this.buffer);
     this.view = new DataView(this.buffer);
-    this.view.setUint32(CODE_BITMAP_POINTER, this.codeBitmap, true);
+    this.frames = new Frames(this.buffer, ramSize, backed);
+    this.view.setUint32(Global.CodeBitmap, this.codeBitmap, true);
+    this.view.setUint32(Global.EntryLists, entryLists, true);
+    this.view.setUint32(Global.FrameCount, ramSize / PAGE_SIZE, true);
   }
 
   allocate(size: number, { readOnly = false } = {}): DeviceMemory {
@@ -111,9 +115,7 @@ export class PhysicalMemory {
         bytes.set(this.host.subarray(host, host + count), done);
         continue;
       }
-      const mapping = this.mappingAt(at);
-      const value = mapping && 'read' in mapping.target ? mapping.target.read(at - mapping.base, count) : -1;
-      this.tell.mmio?.('read', at, count, (value & (-1 >>> (32 - 8 * count))) >>> 0);
+      const value = this.readRegister(at, count);
       for (let index = 0; index < count; index++) bytes[done + index] = value >>> (8 * index);
     }
   }
@@ -130,10 +132,22 @@ export class PhysicalMemory {
       }
       let value = 0;
       for (let index = 0; index < count; index++) value |= bytes[done + index] << (8 * index);
-      this.tell.mmio?.('write', at, count, value >>> 0);
-      const mapping = this.mappingAt(at);
-      if (mapping && 'write' in mapping.target) mapping.target.write(at - mapping.base, count, value >>> 0);
+      this.writeRegister(at, count, value >>> 0);
     }
+  }
+
+  /** For 1, 2 or 4 aligned bytes that are not memory. */
+  readRegister(address: number, size: number): number {
+    const mapping = this.mappingAt(address);
+    const value = mapping && 'read' in mapping.target ? mapping.target.read(address - mapping.base, size) : -1;
+    this.tell.mmio?.('read', address, size, (value & (-1 >>> (32 - 8 * size))) >>> 0);
+    return value;
+  }
+
+  writeRegister(address: number, size: number, value: number): void {
+    this.tell.mmio?.('write', address, size, value);
+    const mapping = this.mappingAt(address);
+    if (mapping && 'write' in mapping.target) mapping.target.write(address - mapping.base, size, value);
   }
 
   /** A little-endian number of 1 to 6 bytes. */
@@ -142,12 +156,6 @@ export class PhysicalMemory {
     if (host !== NOT_MEMORY && (address & (PAGE_SIZE - 1)) + size <= PAGE_SIZE)
       return readLittleEndian(this.host, host, size);
     return readLittleEndian(this.read(address, size), 0, size);
-  }
-
-  /** An aligned, signed word of a page table. No device is asked: all that is not memory reads as ones. */
-  readWord(address: number): number {
-    const host = this.hostAddress(address, false);
-    return host === NOT_MEMORY ? -1 : this.view.getInt32(host, true);
   }
 
   /** Keeps as many of the value's low bytes as fit. */
@@ -162,7 +170,9 @@ export class PhysicalMemory {
 
   private mappingAt(address: number): Mapping | undefined {
     if (this.isPlainRam(address)) return undefined;
-    return this.mappings.find(({ base, size }) => address >= base && address < base + size);
+    for (const mapping of this.mappings)
+      if (address >= mapping.base && address < mapping.base + mapping.size) return mapping;
+    return undefined;
   }
 }
 

@@ -5,7 +5,7 @@ import { Access } from '../x86/architecture';
 import type { Cpu } from '../x86/cpu';
 import type { Instruction } from '../x86/decoding/decoder';
 import type { Observer } from '../x86/observer';
-import { isWrite, joinHalves } from '../x86/paging/page-walker';
+import { isWrite, joinHalves } from '../x86/paging/access';
 
 /** A breakpoint, or a watchpoint of one of three kinds, on linear addresses. */
 export interface Point {
@@ -59,7 +59,7 @@ export class Debuggee implements Observer {
     if (offsets.some((offset) => !this.breakpointOffsets.has(offset))) engine.code.drop();
     // GDB lifts a breakpoint to step over it. Setting it anew would drop every translation.
     this.breakpointOffsets = new Set([...(goal.step === undefined ? [] : this.breakpointOffsets), ...offsets]);
-    engine.addresses.drop();
+    engine.dropAddresses();
     if (machine.pc.stopped) return;
     for (const [cpu, wait] of machine.currentWaits) if (!wait.polls && this.wouldPauseIn(cpu, wait)) machine.wake(cpu);
   }

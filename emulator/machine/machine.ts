@@ -2,7 +2,7 @@ import { hex } from '../../messages/hex';
 import { OsdevError } from '../../messages/osdev-error';
 import { Pc, type PcOptions, type Stop } from '../boards/pc';
 import { SECOND } from '../core/clock';
-import { MAX_RAM_MIB } from '../core/layout';
+import { MAX_CORES, MAX_RAM_MIB } from '../core/layout';
 import { Unsupported } from '../core/unsupported';
 import { MAX_OVERWRITTEN_MIB } from '../devices/storage/disk';
 import type { FirmwareFactory } from '../firmware/firmware';
@@ -22,7 +22,6 @@ export interface MachineOptions extends PcOptions {
   readonly idleSeconds: number;
 }
 
-export const MAX_CORES = 8;
 const MIN_RAM_MIB = 2;
 
 /** A PC with its firmware. The same options and the same journal always give the same run. */
@@ -117,7 +116,7 @@ export class Machine {
     const dismiss = this.pc.observers.add(observer);
     const { engine } = this.pc.running;
     this.dismissals.push(dismiss);
-    if (observer.watchesPage) engine.addresses.drop();
+    if (observer.watchesPage) engine.dropAddresses();
     if (observer.watchesInstruction) engine.code.drop();
     return dismiss;
   }

@@ -1,4 +1,5 @@
 import { ByteWriter } from './byte-writer';
+import type { ModuleBuilder } from './module-builder';
 import { accessesMemory, Op, Type, VOID } from './opcodes';
 import { I32, I64, type Immediate, type Integer, type Value } from './values';
 
@@ -8,6 +9,12 @@ export type Label = number & { readonly isLabel: true };
 export interface BranchHint {
   offset: number;
   taken: boolean;
+}
+
+/** A function's entry in the code section, and its branch hints with offsets into that. */
+export interface FunctionCode {
+  readonly body: Uint8Array;
+  readonly hints: readonly BranchHint[];
 }
 
 /** Emits the statements of one function. */
@@ -20,7 +27,10 @@ export class FunctionBuilder {
   /** The temporaries in use. All from the 32nd on share the last bit, and are never reused. */
   private busy = 0;
 
-  constructor(private readonly parameters: readonly Type[]) {}
+  constructor(
+    readonly module: ModuleBuilder,
+    private readonly parameters: readonly Type[],
+  ) {}
 
   i32Parameter(index: number): I32 {
     return new I32(Op.LocalGet, index);
@@ -36,6 +46,13 @@ export class FunctionBuilder {
 
   i64Variable(): I64 {
     return new I64(Op.LocalGet, this.declare(Type.I64));
+  }
+
+  /** A new variable, with its first value. */
+  variable<T extends Value>(value: T): T {
+    const variable = value.derive(Op.LocalGet, this.declare(value.type));
+    this.set(variable, value);
+    return variable;
   }
 
   set<T extends Value>(variable: T, value: T): void {
@@ -125,6 +142,20 @@ export class FunctionBuilder {
     this.statement(Op.Return, undefined, values);
   }
 
+  returnIf(condition: I32, ...values: Value[]): void {
+    this.if(condition, () => this.return(...values));
+  }
+
+  /** Runs `body` for as long as a condition holds. */
+  while(condition: I32, body: () => void): void {
+    this.loop((again) =>
+      this.if(condition, () => {
+        body();
+        this.branch(again);
+      }),
+    );
+  }
+
   unreachable(): void {
     this.code.byte(Op.Unreachable);
   }
@@ -139,8 +170,7 @@ export class FunctionBuilder {
     this.code.bytes(code.written);
   }
 
-  /** The function's entry in the code section, and its branch hints with offsets into that. */
-  finish(): { body: Uint8Array; hints: BranchHint[] } {
+  finish(): FunctionCode {
     const body = new ByteWriter();
     body.vector(this.variables, (type) => {
       body.byte(1);

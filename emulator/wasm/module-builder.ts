@@ -1,6 +1,6 @@
 import { ByteWriter } from './byte-writer';
-import { FunctionBuilder } from './function-builder';
-import type { Type } from './opcodes';
+import { type FunctionCode, FunctionBuilder } from './function-builder';
+import { Op, type Type } from './opcodes';
 
 export interface Signature {
   readonly parameters: readonly Type[];
@@ -10,6 +10,7 @@ export interface Signature {
 /** A function that a module imports or exports. */
 export interface Declaration extends Signature {
   readonly name: string;
+  emit?: ((code: FunctionBuilder) => void) | undefined;
 }
 
 enum Section {
@@ -18,7 +19,9 @@ enum Section {
   Import = 2,
   Function = 3,
   Export = 7,
+  Element = 9,
   Code = 10,
+  Data = 11,
 }
 
 enum Kind {
@@ -31,34 +34,64 @@ const HEADER = [0x00, 0x61, 0x73, 0x6d, 1, 0, 0, 0];
 const FUNCTION_TYPE = 0x60;
 const FUNCREF = 0x70;
 const NO_LIMITS = [0, 0];
+/** A segment that is put in place when the module is instantiated. */
+const ACTIVE = 0;
 
-/** Builds a module that imports its memory, and exports every function that it defines. */
+/** Builds a module that imports its memory, and exports every function that is declared in it. */
 export class ModuleBuilder {
   private readonly signatures: Signature[] = [];
-  private readonly imported: Declaration[] = [];
-  private readonly defined: { declaration: Declaration; code: FunctionBuilder }[] = [];
+  private readonly imported: Declaration[];
+  private readonly declared: Declaration[] = [];
+  private readonly definitions = new Map<Declaration, FunctionBuilder>();
+  private readonly listed = { firstSlot: 0, functions: [] as { signature: Signature; code: FunctionCode }[] };
+  private readonly data: { address: number; bytes: Uint8Array }[] = [];
 
-  /** The index by which to call an imported function. */
-  import(declaration: Declaration): number {
-    return indexIn(this.imported, declaration);
+  /** Given what the `host` has, it imports that and the table, and has all else itself. Otherwise it imports what it calls. */
+  constructor(private readonly host?: readonly Declaration[]) {
+    this.imported = [...(host ?? [])];
+  }
+
+  /** The index by which to call a function. */
+  indexOf(declaration: Declaration): number {
+    const { imported, declared } = this;
+    if (!this.host || imported.includes(declaration)) return indexIn(imported, declaration);
+    if (!declared.includes(declaration)) declaration.emit?.(this.define(declaration));
+    return imported.length + indexIn(declared, declaration);
   }
 
   /** The index by which to call functions of this signature through the table. */
   typeIndex(signature: Signature): number {
-    return indexIn(this.signatures, signature);
+    const isSame = (one: readonly Type[], other: readonly Type[]) =>
+      one.length === other.length && one.every((type, index) => type === other[index]);
+    const known = this.signatures.findIndex(
+      ({ parameters, results }) => isSame(parameters, signature.parameters) && isSame(results, signature.results),
+    );
+    return known >= 0 ? known : this.signatures.push(signature) - 1;
   }
 
   define(declaration: Declaration): FunctionBuilder {
-    const code = new FunctionBuilder(declaration.parameters);
-    this.defined.push({ declaration, code });
+    const code = new FunctionBuilder(this, declaration.parameters);
+    indexIn(this.declared, declaration);
+    this.definitions.set(declaration, code);
     return code;
   }
 
-  compile({ hasTable = false } = {}): WebAssembly.Module {
-    return new WebAssembly.Module(this.encode(hasTable));
+  /** Functions that are not exported, but go into the table. */
+  fillTable(firstSlot: number, signature: Signature, functions: readonly FunctionCode[]): void {
+    Object.assign(this.listed, { firstSlot, functions: functions.map((code) => ({ signature, code })) });
   }
 
-  private encode(hasTable: boolean): Uint8Array<ArrayBuffer> {
+  fillMemory(address: number, bytes: Uint8Array): void {
+    this.data.push({ address, bytes });
+  }
+
+  compile(): WebAssembly.Module {
+    return new WebAssembly.Module(this.encode());
+  }
+
+  encode(): Uint8Array<ArrayBuffer> {
+    const { listed } = this;
+    const hasTable = this.host !== undefined;
     const out = new ByteWriter();
     const section = (id: Section, write: () => void) => {
       out.byte(id);
@@ -70,8 +103,14 @@ export class ModuleBuilder {
       out.bytes(description);
     };
     const importTypes = this.imported.map((declaration) => this.typeIndex(declaration));
-    const types = this.defined.map(({ declaration }) => this.typeIndex(declaration));
-    const functions = this.defined.map(({ code }) => code.finish());
+    const constant = (value: number) => {
+      out.byte(Op.I32Const);
+      out.signed(value);
+      out.byte(Op.End);
+    };
+    const signatures = [...this.declared, ...listed.functions.map(({ signature }) => signature)];
+    const types = signatures.map((signature) => this.typeIndex(signature));
+    const functions = [...this.declared.map((one) => this.codeOf(one)), ...listed.functions.map(({ code }) => code)];
     const firstFunction = this.imported.length;
 
     out.bytes(HEADER);
@@ -88,12 +127,19 @@ export class ModuleBuilder {
     });
     section(Section.Function, () => out.vector(types, (type) => out.unsigned(type)));
     section(Section.Export, () =>
-      out.vector(this.defined, ({ declaration }, index) => {
-        out.name(declaration.name);
+      out.vector(this.declared, ({ name }, index) => {
+        out.name(name);
         out.byte(Kind.Function);
         out.unsigned(firstFunction + index);
       }),
     );
+    if (hasTable) {
+      section(Section.Element, () => {
+        out.bytes([1, ACTIVE]);
+        constant(listed.firstSlot);
+        out.vector(listed.functions, (_, index) => out.unsigned(firstFunction + this.declared.length + index));
+      });
+    }
     section(Section.Custom, () => {
       out.name('metadata.code.branch_hint');
       out.vector(functions, ({ hints }, index) => {
@@ -106,7 +152,20 @@ export class ModuleBuilder {
       });
     });
     section(Section.Code, () => out.vector(functions, ({ body }) => out.sized(() => out.bytes(body))));
+    section(Section.Data, () =>
+      out.vector(this.data, ({ address, bytes }) => {
+        out.byte(ACTIVE);
+        constant(address);
+        out.sized(() => out.bytes(bytes));
+      }),
+    );
     return out.written as Uint8Array<ArrayBuffer>;
+  }
+
+  private codeOf(declaration: Declaration): FunctionCode {
+    const code = this.definitions.get(declaration);
+    if (!code) throw new Error(`${declaration.name} is called, but never defined.`);
+    return code.finish();
   }
 }
 

@@ -9,6 +9,7 @@ import { codeLimit } from './decoding/fetch';
 import { NOT_MEMORY } from '../core/physical-memory';
 import { Fault } from './fault';
 import { Mmu } from './paging/mmu';
+import { tlbOf } from './paging/tlb';
 import { State } from './state';
 import { At, PACE } from './state-layout';
 import { DebugRegisters } from './system/debug-registers';
@@ -100,8 +101,8 @@ export class Cpu {
     createApic: (cpu: Cpu) => InterruptController,
   ) {
     this.state = new State(engine.liveState, engine.runtime.statusFlagsForHost);
-    this.mmu = new Mmu(this);
     this.apic = createApic(this);
+    this.mmu = new Mmu(this, tlbOf(this.apic.id));
     this.reset();
   }
 

@@ -19,7 +19,7 @@ export interface Events extends BusEvents {
   /** The guest has dropped one page from a processor's TLB, or without `page` flushed it. */
   invalidation(cpu: Cpu, page?: bigint): void;
 
-  /** Whether `access` must hear all that is done to a page. Call `engine.addresses.drop` when that becomes so. */
+  /** Whether `access` must hear all that is done to a page. Call `engine.dropAddresses` when that becomes so. */
   watchesPage(cpu: Cpu, low: number, high: number, access: Access): boolean;
   /** Before a read or a write of a watched page, and of some others. An instruction that begins again is heard again. */
   access(...details: AccessDetails): void;

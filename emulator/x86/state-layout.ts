@@ -54,6 +54,7 @@ export const At = {
   cpl: field(4),
   gdtLimit: field(4),
   idtLimit: field(4),
+  cr3: field(8),
   gdtBase: field(8),
   idtBase: field(8),
   segments: field(64, 8),

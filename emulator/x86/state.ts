@@ -26,7 +26,6 @@ const FOUR_GIB = 2 ** 32;
  */
 export class State {
   cr2 = 0n;
-  cr3 = 0;
   /** The fields of `At`, for the parts of the processor that have no accessor here. */
   view: DataView;
   private readonly parked = new DataView(new ArrayBuffer(STATE_END));
@@ -52,7 +51,6 @@ export class State {
   clear(): void {
     bytesOf(this.view).fill(0, 0, At.sliceStart).fill(0, At.xmm);
     this.cr2 = 0n;
-    this.cr3 = 0;
   }
 
   register(register: Reg): bigint {
@@ -101,6 +99,14 @@ export class State {
   }
   set cr0(value: number) {
     this.setWord(At.cr0, value);
+  }
+
+  get cr3(): number {
+    return (this.word(At.cr3) >>> 0) + this.word(At.cr3 + 4) * FOUR_GIB;
+  }
+  set cr3(value: number) {
+    this.setWord(At.cr3, value);
+    this.setWord(At.cr3 + 4, value / FOUR_GIB);
   }
 
   get cr4(): number {
@@ -232,14 +238,14 @@ export class State {
     this.setWord(At.codeBase, is64Bit ? 0 : this.word(segmentAt(Seg.CS, SegmentField.Base)));
   }
 
-  /** All that a program can see of it, as words at their offsets in `At` and then CR2 and CR3, to compare. */
+  /** All that a program can see of it, as words at their offsets in `At` and then CR2, to compare. */
   words(): Int32Array {
-    const words = new Int32Array(STATE_END / 4 + 2);
+    const words = new Int32Array(STATE_END / 4 + 1);
     const bytes = new Uint8Array(words.buffer);
     bytes.set(bytesOf(this.view));
     bytes.fill(0, At.flagsOperation, At.mode).fill(0, At.sliceStart, At.timeStampOffset);
     words[At.controlFlags / 4] = this.rflags;
-    words.set([Number(BigInt.asIntN(32, this.cr2)), this.cr3], STATE_END / 4);
+    words[STATE_END / 4] = Number(BigInt.asIntN(32, this.cr2));
     return words;
   }
 
@@ -253,11 +259,11 @@ export class State {
 
   /** Returns a function that puts it all back as it is now. */
   save(): () => void {
-    const { cr2, cr3, rflags } = this;
+    const { cr2, rflags } = this;
     const saved = bytesOf(this.view).slice();
     return () => {
       bytesOf(this.view).set(saved);
-      Object.assign(this, { cr2, cr3, rflags });
+      Object.assign(this, { cr2, rflags });
     };
   }
 

@@ -59,7 +59,7 @@ const meddled: Way['attach'] = (machine, random) => {
   let effects = 0;
   machine.observe({
     allowance() {
-      if (random.below(8) === 0) engine.addresses.drop();
+      if (random.below(8) === 0) engine.dropAddresses();
       if (random.below(20_000) === 0) engine.code.drop();
       return random.below(2 ** random.below(14));
     },

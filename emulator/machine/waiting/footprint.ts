@@ -2,7 +2,7 @@ import { Access } from '../../x86/architecture';
 import type { Cpu } from '../../x86/cpu';
 import type { Observer } from '../../x86/observer';
 import { NOT_MEMORY } from '../../core/physical-memory';
-import { isWrite } from '../../x86/paging/page-walker';
+import { isWrite } from '../../x86/paging/access';
 import { PAGE_SIZE } from '../../core/layout';
 
 /** Past this many instructions that reach memory the address cache is let back in, and only the first write to each page is heard. */

@@ -58,7 +58,7 @@ export class Trial {
     this.earlierFaults = cpu.faults;
     this.footprint = new Footprint(cpu);
     this.end = board.observers.add(this.footprint);
-    engine.addresses.drop();
+    engine.dropAddresses();
   }
 
   get polls(): boolean {

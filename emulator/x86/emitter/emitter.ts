@@ -55,12 +55,12 @@ export class Emitter {
     callee: Declaration,
     ...operands: Value[]
   ): T {
-    return new Result(Op.Call, this.module.import(callee), [...operands, UNUSED]);
+    return new Result(Op.Call, this.module.indexOf(callee), [...operands, UNUSED]);
   }
 
   /** Calls a function that gives no result. */
   run(callee: Declaration): void {
-    this.code.statement(Op.Call, this.module.import(callee), [UNUSED]);
+    this.code.statement(Op.Call, this.module.indexOf(callee), [UNUSED]);
   }
 
   /** The two arguments that tell the run loop where a call comes from. */

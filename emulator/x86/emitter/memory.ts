@@ -2,7 +2,7 @@ import { Register } from 'iced-x86';
 import { BOUNCE } from '../../core/layout';
 import { I32, type I64, i64, loadI64, ZERO } from '../../wasm/values';
 import { Access, Reg, Seg, Vector } from '../architecture';
-import { isWrite } from '../paging/page-walker';
+import { isWrite } from '../paging/access';
 import { segmentAt, SegmentField } from '../state-layout';
 import { lookup, cacheTable } from '../paging/address-cache';
 import type { Operand } from './context';

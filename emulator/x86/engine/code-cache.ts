@@ -64,7 +64,7 @@ export class CodeCache {
     private readonly engine: Engine,
     private readonly compileAfter: number,
   ) {
-    this.pages = new CodePages(engine.memory, engine.addresses);
+    this.pages = new CodePages(engine.memory, (hostPage) => engine.runtime.dropWrites(hostPage));
     this.jumps = new JumpCache(engine.view);
     this.records = new Records(engine.view);
     this.handlers = new Handlers(engine.table);
@@ -162,7 +162,7 @@ export class CodeCache {
 
   private makeRoom(): void {
     if (!this.isFull) return;
-    this.engine.addresses.drop();
+    this.engine.dropAddresses();
     this.drop();
     this.records.clear();
     this.handlers.clear();

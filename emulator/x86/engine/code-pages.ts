@@ -1,7 +1,6 @@
 import { PAGE_SIZE } from '../../core/layout';
 import type { PhysicalMemory } from '../../core/physical-memory';
 import { PageFlag } from '../../core/frames';
-import type { AddressCache } from '../paging/address-cache';
 import type { Destination } from '../interpreter/jump-cache';
 
 /** A physical page as code sees it in one mode, at one address and under one segment limit. */
@@ -49,7 +48,7 @@ export class CodePages {
 
   constructor(
     private readonly memory: PhysicalMemory,
-    private readonly addresses: AddressCache,
+    private readonly dropWrites: (hostPage: number) => void,
   ) {}
 
   get hostPages(): number[] {
@@ -126,7 +125,7 @@ export class CodePages {
 
   private flag(hostPage: number, hasCode: boolean): void {
     this.memory.frames.set(hostPage, PageFlag.Code, hasCode);
-    this.addresses.dropWrites(hostPage);
+    this.dropWrites(hostPage);
   }
 
   private mark({ hostPage, start, end }: Extent): void {

@@ -1,10 +1,9 @@
-import { STATE_SIZE } from '../../core/layout';
-import type { PhysicalMemory } from '../../core/physical-memory';
+import { Global, PAGE_SIZE, STATE_SIZE } from '../../core/layout';
+import { NOT_MEMORY, type PhysicalMemory } from '../../core/physical-memory';
 import type { Cpu } from '../cpu';
 import type { Observers } from '../../core/observers';
 import type { CpuModel } from '../cpu-model';
 import type { Events, Observer } from '../observer';
-import { AddressCache } from '../paging/address-cache';
 import { CodeCache, COMPILE_AFTER } from './code-cache';
 import { FunctionTable, LISTING_SLOT, NEAR_LIMIT_SLOT } from '../interpreter/function-table';
 import { createRuntime, type RuntimeExports } from './runtime';
@@ -17,7 +16,6 @@ export class Engine {
   readonly liveState: DataView;
   readonly table = new FunctionTable();
   readonly tell: Readonly<Observer>;
-  readonly addresses: AddressCache;
   readonly code: CodeCache;
   readonly runtime: RuntimeExports;
   /** The processor whose state is live. */
@@ -33,10 +31,11 @@ export class Engine {
     this.view = memory.view;
     this.liveState = new DataView(memory.wasm.buffer, 0, STATE_SIZE);
     this.tell = observers.tell;
-    this.addresses = new AddressCache(this.view);
     this.code = new CodeCache(this, compileAfter);
     this.runtime = createRuntime(memory, this.table.wasm, {
       locate: (low, high, site, executed) => this.locate(low, high, site, executed),
+      locateTableEntry: (frame, offset, isWritten) =>
+        this.locateTableEntry(frame * PAGE_SIZE + offset, isWritten !== 0),
       commit: () => this.current.mmu.commit(),
       routine: (number, site, executed, first, second, third) =>
         this.routine(number, site, executed, first, second, third),
@@ -47,7 +46,7 @@ export class Engine {
     this.table.wasm.set(LISTING_SLOT, this.runtime.warm);
     this.table.wasm.set(NEAR_LIMIT_SLOT, this.runtime.interpret);
     observers.add({
-      remap: () => this.addresses.drop(),
+      remap: () => this.dropAddresses(),
       codeWrite: (host, length) => this.code.invalidate(host, length),
     });
   }
@@ -58,7 +57,21 @@ export class Engine {
     previous?.state.park();
     cpu.state.makeLive();
     this.current = cpu;
-    this.addresses.drop();
+    this.view.setUint32(Global.Tlb, cpu.mmu.tlb, true);
+    this.dropAddresses();
+  }
+
+  /** Empties the address cache. The next miss comes to JavaScript, which sees whether all must. */
+  dropAddresses(): void {
+    this.runtime.dropAll();
+    this.view.setInt32(Global.ScreensAccesses, 1, true);
+  }
+
+  private locateTableEntry(address: number, isWritten: boolean): number {
+    const host = this.memory.hostAddress(address, isWritten);
+    if (host === NOT_MEMORY) return 0;
+    if (isWritten) this.code.invalidate(host, 1);
+    return host;
   }
 
   private locate(low: number, high: number, site: number, executed: number): number {

@@ -1,15 +1,20 @@
-import { CODE_BITMAP_POINTER, PAGE_SIZE } from '../../core/layout';
+import { Global, PAGE_SIZE } from '../../core/layout';
 import type { PhysicalMemory } from '../../core/physical-memory';
 import type { FunctionBuilder } from '../../wasm/function-builder';
 import { type Declaration, instantiate, ModuleBuilder } from '../../wasm/module-builder';
 import { Op, Type } from '../../wasm/opcodes';
-import { I32, i32, type I64, type Integer, loadI32, loadI64, ZERO } from '../../wasm/values';
-import { Access } from '../architecture';
+import { I32, i32, type I64, i64, type Integer, loadI32, loadI64, ZERO } from '../../wasm/values';
+import { Access, Seg } from '../architecture';
 import { defineX87Functions } from '../instructions/x87/plain/functions';
 import { emitInterpret, emitWarm } from '../interpreter/loop';
 import { LISTING_SLOT, NEAR_LIMIT_SLOT } from '../interpreter/function-table';
-import { At } from '../state-layout';
-import { lookup, cacheTable } from '../paging/address-cache';
+import { ModeBit } from '../mode';
+import { At, segmentAt, SegmentField } from '../state-layout';
+import { cacheTable, dropAll, dropWrites, lookup } from '../paging/address-cache';
+import { locateTableEntry } from '../paging/page-walker';
+import { holdsCode } from '../paging/ram';
+import { flushAll, flushLocal } from '../paging/tlb';
+import { type PagingExports, refill, withHalves } from '../paging/translation';
 import { emitStatusFlags } from '../emitter/flags';
 import { jumpLookup } from '../interpreter/jump-cache';
 import { forHost, Miss, REGION, Runtime, Site, SITE_WRITES } from '../emitter/runtime-interface';
@@ -18,12 +23,13 @@ import { divideWide } from '../emitter/wide-arithmetic';
 /** What the runtime calls in JavaScript. */
 export interface Host {
   locate(low: number, high: number, site: number, executed: number): number;
+  locateTableEntry(frame: number, offset: number, isWritten: number): number;
   commit(): void;
   routine(number: number, site: number, executed: number, first: bigint, second: bigint, third: bigint): bigint;
   wordRoutine(number: number, site: number, executed: number, first: number, second: number, third: number): number;
 }
 
-export interface RuntimeExports extends WebAssembly.Exports {
+export interface RuntimeExports extends WebAssembly.Exports, PagingExports {
   /** Runs translated code until `At.limit`, or until there is none for the next instruction. */
   dispatch(): Miss;
   /** Runs a listing, and returns the count after it. */
@@ -35,6 +41,8 @@ export interface RuntimeExports extends WebAssembly.Exports {
 
 const DISPATCH: Declaration = { name: 'dispatch', parameters: [], results: [Type.I32] };
 const HOST_LOCATE: Declaration = { ...forHost(Runtime.locate), parameters: [Type.I32, Type.I32, Type.I32, Type.I32] };
+
+const PASSED_ON = new Map([Runtime.commit, Runtime.routine, Runtime.wordRoutine].map((one) => [one, forHost(one)]));
 
 /** The next machine gets the same module, and with it the code that V8 has optimised. */
 let compiled: WebAssembly.Module | undefined;
@@ -48,6 +56,7 @@ export function createRuntime(memory: PhysicalMemory, table: WebAssembly.Table, 
     memory: memory.wasm,
     table,
     locateForHost: host.locate,
+    locateTableEntry: host.locateTableEntry,
     commitForHost: host.commit,
     routineForHost: host.routine,
     wordRoutineForHost: host.wordRoutine,
@@ -55,22 +64,25 @@ export function createRuntime(memory: PhysicalMemory, table: WebAssembly.Table, 
 }
 
 function compile(): WebAssembly.Module {
-  const module = new ModuleBuilder();
+  const module = new ModuleBuilder([HOST_LOCATE, locateTableEntry, ...PASSED_ON.values()]);
+  for (const exported of [...withHalves, flushLocal, flushAll, dropAll, dropWrites]) module.indexOf(exported);
   emitDispatch(module.define(DISPATCH), module.typeIndex(REGION));
   emitWarm(module.define({ ...REGION, name: 'warm' }), module.typeIndex(REGION));
   emitInterpret(module.define({ ...REGION, name: 'interpret' }), module.typeIndex(REGION));
-  emitLocate(module.define(Runtime.locate), module.import(HOST_LOCATE));
-  emitCallOfHost(module, Runtime.commit);
-  emitCallOfHost(module, Runtime.routine);
-  emitCallOfHost(module, Runtime.wordRoutine);
+  emitLocate(module.define(Runtime.locate), module.indexOf(HOST_LOCATE));
+  for (const [declaration, callee] of PASSED_ON) emitCallOfHost(module.define(declaration), callee);
   emitStatusFlags(module.define(Runtime.statusFlags));
   emitStatusFlags(module.define(forHost(Runtime.statusFlags)));
   emitDivideWide(module.define(Runtime.divideWide));
   emitCopyElements(module.define(Runtime.copyElements));
   emitFillElements(module.define(Runtime.fillElements));
   defineX87Functions(module);
-  return module.compile({ hasTable: true });
+  return module.compile();
 }
+
+const codeLimit = loadI32(32, ZERO, At.mode)
+  .and(ModeBit.Code64)
+  .select(i64(-1), loadI64(32, ZERO, segmentAt(Seg.CS, SegmentField.Limit)));
 
 function emitDispatch(code: FunctionBuilder, regionType: number): void {
   const { keep } = code;
@@ -88,7 +100,11 @@ function emitDispatch(code: FunctionBuilder, regionType: number): void {
     const low = ip.low().add(loadI32(32, ZERO, At.codeBase));
     const address = keep(ip.shr(32).shl(32).or(low.widen()));
     const entry = keep(entryFor(Access.Execute, address));
-    code.rarely(lookup.hits(0, entry, address).isZero(), leave(Miss.Page));
+    code.rarely(lookup.hits(0, entry, address).isZero(), () => {
+      code.if(ip.gt(codeLimit), leave(Miss.Page));
+      code.branchIf(refill.call(code, address, i32(Access.Execute)), again);
+      leave(Miss.Page)();
+    });
     const host = keep(lookup.host(0, entry, address));
     const line = keep(jumpLookup.line(host));
     for (const differs of jumpLookup.mismatches(line, host, ip, loadI32(32, ZERO, At.mode))) {
@@ -109,32 +125,37 @@ function emitDispatch(code: FunctionBuilder, regionType: number): void {
 }
 
 /**
- * locate(address, site, executed) gives the host address for an access that missed the address cache. A write to data that only
- * shares its page with code is settled here, by the code bitmap; all else is the MMU's.
+ * locate(address, site, executed) gives the host address for an access that missed the address cache. It settles those
+ * within a page of RAM, but for writes to code, which the code bitmap tells from data beside it. All else is the MMU's.
  */
 function emitLocate(code: FunctionBuilder, hostLocate: number): void {
   const LARGEST_CHECKED = 16;
   const [address, site, executed] = [code.i64Parameter(0), code.i32Parameter(1), code.i32Parameter(2)];
   const size = code.keep(site.shr(Site.SIZE_SHIFT));
-  const entry = code.keep(entryFor(Access.Write, address));
-  const isSmallWrite = site.and(SITE_WRITES).ne(0).and(size.le(LARGEST_CHECKED));
-  code.if(isSmallWrite.and(lookup.hitsCodePage(entry, address.add(size.widen()).sub(1))), () => {
-    const host = code.keep(lookup.host(0, entry, address));
-    const codeBytes = loadI32(32, host.shr(3).add(loadI32(32, ZERO, CODE_BITMAP_POINTER)))
-      .shr(host.and(7))
-      .and(i32(1).shl(size).sub(1));
-    code.if(codeBytes.isZero(), () => code.return(host));
+  code.if(size.le(restOfPage(address.low())), () => {
+    const isWrite = code.keep(site.and(SITE_WRITES).ne(0));
+    const entry = code.keep(entryFor(Access.Write, address));
+    const refilled = refill.call(code, address, site.shr(Site.ACCESS_SHIFT).and(Site.ACCESS_MASK));
+    const host = code.keep(
+      isWrite.and(lookup.hitsCodePage(entry, address)).usually(lookup.host(0, entry, address), refilled),
+    );
+    code.if(host, () => {
+      code.returnIf(isWrite.and(holdsCode(host)).isZero(), host);
+      const codeBytes = loadI32(32, host.shr(3).add(loadI32(32, ZERO, Global.CodeBitmap)))
+        .shr(host.and(7))
+        .and(i32(1).shl(size).sub(1));
+      code.returnIf(codeBytes.isZero().and(size.le(LARGEST_CHECKED)), host);
+    });
   });
   code.return(new I32(Op.Call, hostLocate, [address.low(), address.shr(32).low(), site, executed]));
 }
 
 /** commit() completes a write to the bounce buffer, and routine(number, site, executed, …) calls a `Routine`. */
-function emitCallOfHost(module: ModuleBuilder, declaration: Declaration): void {
-  const [code, callee] = [module.define(declaration), forHost(declaration)];
+function emitCallOfHost(code: FunctionBuilder, callee: Declaration): void {
   const parameters = callee.parameters.map((type, index) =>
     type === Type.I32 ? code.i32Parameter(index) : code.i64Parameter(index),
   );
-  code.statement(Op.Call, module.import(callee), parameters);
+  code.statement(Op.Call, code.module.indexOf(callee), parameters);
 }
 
 /** divideWide(high, low, divisor) */

@@ -73,12 +73,14 @@ const readMsr = routine((cpu: Cpu, index: bigint) => cpu.msrs.read(Number(index)
 const writeMsr = (cpu: Cpu, index: bigint, value: bigint) => cpu.msrs.write(Number(index), value);
 const readDebugRegister = routine((cpu: Cpu, number: bigint) => cpu.debug.read(Number(number)));
 const writeDebugRegister = (cpu: Cpu, number: bigint, value: bigint) => cpu.debug.write(Number(number), value);
-const invalidatePage = (cpu: Cpu, address: bigint) => cpu.mmu.invalidatePage(address);
+const invalidatePage = wordRoutine((cpu, low, high) => cpu.mmu.invalidatePage(low, high));
 
 /** LMSW can set PE, but not clear it. */
 function loadStatusWord(cpu: Cpu, word: bigint): void {
   writeCr0(cpu, (cpu.state.cr0 & ~(Cr0.MP | Cr0.EM | Cr0.TS)) | Number(word & 0xfn));
 }
+
+const halves = (value: I64) => [value, value.shr(32)];
 
 function writeEdxEax({ registers }: Context, value: I64): void {
   registers.at(Reg.RAX, 32).write(value);
@@ -129,7 +131,7 @@ export const system: InstructionSet = {
   Smsw: unlessUmip(({ operands }) => operands[0].write(cr0.widen())),
   Lmsw: privileged(transfer(loadStatusWord, ({ operands }) => [operands[0].read()])),
   Clts: privileged(({ code }) => code.store(32, ZERO, At.cr0, cr0.and(~Cr0.TS))),
-  Invlpg: privileged(transfer(invalidatePage, ({ operands }) => [inMemory(operands[0]).linear])),
+  Invlpg: privileged(transfer(invalidatePage, ({ operands }) => halves(inMemory(operands[0]).linear))),
   ...each(
     'Invd Wbinvd',
     privileged(() => {}),

@@ -1,5 +1,7 @@
-import { ADDRESS_CACHE, PAGE_SIZE } from '../../core/layout';
-import { type I32, type I64, loadI32, loadI64, ZERO } from '../../wasm/values';
+import { ADDRESS_CACHE, Global, PAGE_SIZE } from '../../core/layout';
+import type { FunctionBuilder } from '../../wasm/function-builder';
+import { procedure } from '../../wasm/procedure';
+import { I32, i32, I64, loadI32, loadI64, ZERO } from '../../wasm/values';
 import { Access } from '../architecture';
 
 /**
@@ -10,7 +12,7 @@ import { Access } from '../architecture';
  *     tag    the page's last linear address, which is never 0; less 1 if the page holds translated code and the table
  *            is for writes, so that such a write misses here and is looked at by the runtime
  *     delta  the host address minus the linear address, in 32 bits
- *     list   which of the lists of filled entries it is on
+ *     lists  a byte for each of the lists of filled entries: whether it is on that
  */
 export const ENTRIES = 8192;
 const ENTRY_SIZE = 16;
@@ -21,8 +23,11 @@ const DELTA = 8;
 const LIST = 12;
 const LAST_BYTE = PAGE_SIZE - 1;
 
-const LOCAL = 1;
-const GLOBAL = 2;
+const ALL_ENTRIES = 6 * ENTRIES;
+
+/** Dropping visits only the entries that were filled. Their numbers follow the tables, in 16 bits each. */
+const LISTS = ADDRESS_CACHE + ALL_ENTRIES * ENTRY_SIZE;
+const [LOCAL, GLOBAL] = [0, 1];
 
 export const MISS = -1;
 
@@ -49,73 +54,98 @@ export const lookup = {
   },
 };
 
-/** Fills and empties the tables. A linear address comes as its two halves, because a BigInt is slow. */
-export class AddressCache {
-  /** Dropping visits only the entries that were filled. */
-  private local: number[] = [];
-  private global: number[] = [];
+/** The same as `cacheTable`. */
+export function tableFor(access: I32, isUser: I32): I32 {
+  const kind = access.eq(Access.Update).select(i32(Access.Write), access);
+  return kind.shl(1).add(isUser).mul(TABLE_SIZE).add(ADDRESS_CACHE);
+}
 
-  constructor(private readonly memory: DataView) {}
+/** For JavaScript, to which a linear address comes as its two halves, because a BigInt is slow. */
+export function findCached(memory: DataView, table: number, low: number, high: number): number {
+  const entry = entryOf(table, low);
+  const hit = memory.getInt32(entry, true) === (low | LAST_BYTE) && memory.getInt32(entry + TAG_HIGH, true) === high;
+  return hit ? (low + memory.getInt32(entry + DELTA, true)) >>> 0 : MISS;
+}
 
-  find(table: number, low: number, high: number): number {
-    const { memory } = this;
-    const entry = entryOf(table, low);
-    const hit = memory.getInt32(entry, true) === (low | LAST_BYTE) && memory.getInt32(entry + TAG_HIGH, true) === high;
-    return hit ? (low + memory.getInt32(entry + DELTA, true)) >>> 0 : MISS;
+export const fill = procedure(
+  'fill',
+  [I32, I64, I32, I32, I32],
+  undefined,
+  (code, table, address, host, list, guardsCode) => {
+    const entry = code.keep(table.add(lookup.entry(address)));
+    code.store(64, entry, 0, address.or(LAST_BYTE).sub(guardsCode.widen()));
+    code.store(32, entry, DELTA, host.sub(address.low()));
+    code.returnIf(loadI32(8, entry.add(list), LIST));
+    const length = code.keep(lengthOf(list));
+    code.store(8, entry.add(list), LIST, i32(1));
+    code.store(16, placeIn(list, length), LISTS, entry.sub(ADDRESS_CACHE).div(ENTRY_SIZE));
+    code.store(32, list.shl(2), Global.CacheLists, length.add(1));
+  },
+);
+
+/** Spares global pages. */
+export const dropLocal = procedure('dropLocal', [], undefined, (code) => dropList(code, LOCAL));
+
+export const dropAll = procedure('dropAll', [], undefined, (code) => {
+  dropList(code, LOCAL);
+  dropList(code, GLOBAL);
+});
+
+/** Drops a page, and any that would take its place, from the tables for fetches or from those for data. */
+export function dropPage(code: FunctionBuilder, address: I64, isFetch: I32): void {
+  const entry = code.keep(lookup.entry(address));
+  const dropFrom = (access: Access) => {
+    for (const user of [false, true]) code.store(32, entry, cacheTable(access, user), ZERO);
+  };
+  code.if(
+    isFetch,
+    () => dropFrom(Access.Execute),
+    () => [Access.Read, Access.Write].forEach(dropFrom),
+  );
+}
+
+/** Drops the write entries of a host page, when it gets its first translation or loses its last. */
+export const dropWrites = procedure('dropWrites', [I32], undefined, (code, hostPage) => {
+  for (const list of [LOCAL, GLOBAL]) {
+    eachIn(code, list, (entry) =>
+      code.if(entry.sub(cacheTable(Access.Write, false)).lt(2 * TABLE_SIZE), () => {
+        const page = loadI32(32, entry)
+          .and(~LAST_BYTE)
+          .add(loadI32(32, entry, DELTA));
+        code.if(page.eq(hostPage), () => code.store(32, entry, 0, ZERO));
+      }),
+    );
   }
+});
 
-  fill(table: number, low: number, high: number, host: number, isGlobal: boolean, guardsCode: boolean): void {
-    const { memory } = this;
-    const entry = entryOf(table, low);
-    memory.setInt32(entry, (low | LAST_BYTE) - Number(guardsCode), true);
-    memory.setInt32(entry + TAG_HIGH, high, true);
-    memory.setInt32(entry + DELTA, host - low, true);
-    const list = isGlobal ? GLOBAL : LOCAL;
-    const lists = memory.getUint8(entry + LIST);
-    if (lists & list) return;
-    memory.setUint8(entry + LIST, lists | list);
-    (isGlobal ? this.global : this.local).push(entry);
-  }
+function dropList(code: FunctionBuilder, list: number): void {
+  eachIn(code, list, (entry) => {
+    code.store(32, entry, 0, ZERO);
+    code.store(8, entry, LIST + list, ZERO);
+  });
+  code.store(32, ZERO, Global.CacheLists + 4 * list, ZERO);
+}
 
-  drop(): void {
-    this.dropLocal();
-    this.dropList(this.global, GLOBAL);
-    this.global = [];
-  }
+function eachIn(code: FunctionBuilder, list: number, visit: (entry: I32) => void): void {
+  const index = code.variable(lengthOf(i32(list)));
+  code.while(index, () => {
+    code.set(index, index.sub(1));
+    visit(
+      code.keep(
+        loadI32(16, placeIn(i32(list), index), LISTS)
+          .mul(ENTRY_SIZE)
+          .add(ADDRESS_CACHE),
+      ),
+    );
+  });
+}
 
-  /** Spares global pages. */
-  dropLocal(): void {
-    this.dropList(this.local, LOCAL);
-    this.local = [];
-  }
+function lengthOf(list: I32): I32 {
+  return loadI32(32, list.shl(2), Global.CacheLists);
+}
 
-  /** Drops a page, and any that would take its place, from the tables for fetches or from those for data. */
-  dropPage(low: number, isFetch: boolean): void {
-    const [first, last] = isFetch ? [Access.Execute, Access.Execute] : [Access.Read, Access.Write];
-    for (let table = cacheTable(first, false); table <= cacheTable(last, true); table += TABLE_SIZE) {
-      this.memory.setInt32(entryOf(table, low), 0, true);
-    }
-  }
-
-  /** Drops the write entries of a host page, when it gets its first translation or loses its last. */
-  dropWrites(hostPage: number): void {
-    const { memory } = this;
-    const first = cacheTable(Access.Write, false);
-    for (const list of [this.local, this.global]) {
-      for (const entry of list) {
-        if (entry < first || entry >= first + 2 * TABLE_SIZE) continue;
-        const page = ((memory.getInt32(entry, true) & ~LAST_BYTE) + memory.getInt32(entry + DELTA, true)) >>> 0;
-        if (page === hostPage) memory.setInt32(entry, 0, true);
-      }
-    }
-  }
-
-  private dropList(entries: number[], list: number): void {
-    for (const entry of entries) {
-      this.memory.setInt32(entry, 0, true);
-      this.memory.setUint8(entry + LIST, this.memory.getUint8(entry + LIST) & ~list);
-    }
-  }
+function placeIn(list: I32, index: I32): I32 {
+  return list.mul(ALL_ENTRIES).add(index).shl(1);
 }
 
 function entryOf(table: number, low: number): number {

@@ -1,32 +1,27 @@
-import { hex } from '../../../messages/hex';
 import { MICROSECOND } from '../../core/clock';
-import { BOUNCE, MIB, PAGE_SIZE } from '../../core/layout';
+import { BOUNCE, Global, MIB, PAGE_SIZE } from '../../core/layout';
 import { NOT_MEMORY } from '../../core/physical-memory';
-import { Access, Cr0, Vector } from '../architecture';
+import { Access } from '../architecture';
 import { Contact } from '../contacts';
 import type { Cpu } from '../cpu';
-import { Fault } from '../fault';
-import { isWrite, joinHalves, PageWalker, Privilege } from './page-walker';
 import { At } from '../state-layout';
-import { PageFlag } from '../../core/frames';
-import { PageBit } from './page-bits';
-import { newTranslation, Tlb } from './tlb';
-import { MISS, cacheTable } from './address-cache';
+import { isWrite, joinHalves, Privilege } from './access';
+import { cacheTable, findCached, MISS } from './address-cache';
+import { notCanonical, pageFault, Refusal } from './refusal';
+import { Translation } from './tlb';
 
 const OFFSET_MASK = PAGE_SIZE - 1;
 
-/** A processor's view of memory by linear address: the slow path of translated code, and the only one of the rest. */
+/** The running processor's view of memory by linear address: for routines, and for what the runtime cannot settle. */
 export class Mmu {
-  readonly tlb: Tlb;
-  private readonly walker: PageWalker;
-  private readonly found = newTranslation();
   /** The physical pieces of the operand that is in the bounce buffer. */
-  private readonly bounced = { first: 0, firstSize: 0, second: 0, size: 0 };
+  private readonly bounced = { first: 0, firstSize: 0, second: 0, size: 0, isRegister: false };
 
-  constructor(private readonly cpu: Cpu) {
-    this.tlb = new Tlb(cpu.engine.addresses);
-    this.walker = new PageWalker(cpu.state, cpu.engine.memory);
-  }
+  constructor(
+    private readonly cpu: Cpu,
+    /** The host address of the processor's TLB. */
+    readonly tlb: number,
+  ) {}
 
   get privilege(): Privilege {
     return this.cpu.state.cpl === 3 ? Privilege.User : Privilege.Supervisor;
@@ -38,10 +33,10 @@ export class Mmu {
    */
   locate(low: number, high: number, size: number, access: Access, privilege: Privilege, onStack = false): number {
     const { cpu, bounced } = this;
-    const { memory, addresses } = cpu.engine;
+    const { memory, view } = cpu.engine;
     const firstSize = Math.min(size, PAGE_SIZE - (low & OFFSET_MASK));
     if (firstSize === size) {
-      const cached = addresses.find(cacheTable(access, privilege === Privilege.User), low, high);
+      const cached = findCached(view, cacheTable(access, privilege === Privilege.User), low, high);
       if (cached !== MISS) return cached;
     }
 
@@ -62,18 +57,23 @@ export class Mmu {
     bounced.firstSize = firstSize;
     bounced.second = second;
     bounced.size = size;
-    if (access !== Access.Write) {
-      if (host === NOT_MEMORY && this.cpu.board.isSlow('read', first)) this.cpu.stall(MICROSECOND);
-      memory.readInto(first, memory.host.subarray(BOUNCE, BOUNCE + firstSize));
-      if (firstSize < size) memory.readInto(second, memory.host.subarray(BOUNCE + firstSize, BOUNCE + size));
-    }
+    // An update of a ROM still reads memory.
+    const isDevice =
+      host === NOT_MEMORY && (access !== Access.Update || memory.hostAddress(first, false) === NOT_MEMORY);
+    bounced.isRegister = isDevice && (size === 1 || size === 2 || size === 4) && (low & (size - 1)) === 0;
+    if (access === Access.Write) return BOUNCE;
+    if (host === NOT_MEMORY && cpu.board.isSlow('read', first)) cpu.stall(MICROSECOND);
+    if (bounced.isRegister) view.setInt32(BOUNCE, memory.readRegister(first, size), true);
+    else memory.readInto(first, memory.host.subarray(BOUNCE, BOUNCE + firstSize));
+    if (firstSize < size) memory.readInto(second, memory.host.subarray(BOUNCE + firstSize, BOUNCE + size));
     return BOUNCE;
   }
 
   commit(): void {
-    const { memory } = this.cpu.engine;
-    const { first, firstSize, second, size } = this.bounced;
-    memory.write(first, memory.host.subarray(BOUNCE, BOUNCE + firstSize));
+    const { memory, view } = this.cpu.engine;
+    const { first, firstSize, second, size, isRegister } = this.bounced;
+    if (isRegister) memory.writeRegister(first, size, (view.getInt32(BOUNCE, true) & (-1 >>> (32 - 8 * size))) >>> 0);
+    else memory.write(first, memory.host.subarray(BOUNCE, BOUNCE + firstSize));
     if (firstSize < size) memory.write(second, memory.host.subarray(BOUNCE + firstSize, BOUNCE + size));
   }
 
@@ -122,20 +122,20 @@ export class Mmu {
   /** The host address of code, if the address cache has it. */
   cachedCode(address: bigint): number | undefined {
     const { state, engine } = this.cpu;
-    const host = engine.addresses.find(state.word(At.fetchTable), lowHalf(address), this.highHalf(address));
+    const host = findCached(engine.view, state.word(At.fetchTable), lowHalf(address), this.highHalf(address));
     return host === MISS ? undefined : host;
   }
 
-  /** The host address that an access would reach, if it would reach memory. The guest cannot tell that it was asked. */
+  /** The host address that an access would reach, if it would reach memory. Any processor may ask, and the guest cannot tell. */
   peek(address: bigint, access: Access): number | undefined {
-    try {
-      const physical = this.translate(lowHalf(address), this.highHalf(address), access, this.privilege, false, false);
-      const host = this.cpu.engine.memory.hostAddress(physical, isWrite(access));
-      return host === NOT_MEMORY ? undefined : host;
-    } catch (error) {
-      if (error instanceof Fault) return undefined;
-      throw error;
-    }
+    const { engine } = this.cpu;
+    const { current } = engine;
+    const low = lowHalf(address);
+    engine.switchTo(this.cpu);
+    const refusal = engine.runtime.translateHalves(low, this.highHalf(address), access, this.privilege, 0);
+    engine.switchTo(current);
+    const host = refusal ? NOT_MEMORY : engine.memory.hostAddress(this.foundAddress(low), isWrite(access));
+    return host === NOT_MEMORY ? undefined : host;
   }
 
   /** Throws the fault that the access would raise. */
@@ -147,56 +147,37 @@ export class Mmu {
     return this.locate(lowHalf(address), this.highHalf(address), size, access, privilege, onStack);
   }
 
-  invalidatePage(address: bigint): void {
-    this.tlb.flushPage(lowHalf(address), highHalf(address));
-    this.cpu.board.tell.invalidation?.(this.cpu, address);
+  invalidatePage(low: number, high: number): void {
+    this.cpu.engine.runtime.flushPageHalves(low, high);
+    this.cpu.board.tell.invalidation?.(this.cpu, joinHalves(low, high));
   }
 
   flush(what: 'all' | 'local'): void {
-    if (what === 'all') this.tlb.flush();
-    else this.tlb.flushLocal();
-    this.cpu.board.tell.invalidation?.(this.cpu);
+    const { engine, board } = this.cpu;
+    if (what === 'all') engine.runtime.flushAll(this.tlb);
+    else engine.runtime.flushLocal(this.tlb);
+    board.tell.invalidation?.(this.cpu);
   }
 
   private highHalf(address: bigint): number {
     return this.cpu.state.isLongMode ? highHalf(address) : 0;
   }
 
-  /** Returns the physical address, and leaves its page in `found`. */
-  private translate(
-    low: number,
-    high: number,
-    access: Access,
-    privilege: Privilege,
-    onStack: boolean,
-    isReal = true,
-  ): number {
-    const { found, cpu } = this;
-    const unused = 64 - cpu.state.linearAddressBits;
-    if ((high << unused) >> unused !== high) {
-      const reason = `the address ${hex(joinHalves(low, high))} is not canonical`;
-      throw new Fault(onStack ? Vector.StackFault : Vector.GeneralProtection, 0, reason);
-    }
-    if (cpu.state.cr0 & Cr0.PG) {
-      this.findPage(low, high, access, privilege, isReal);
-    } else {
-      found.frame = (low & ~OFFSET_MASK) >>> 0;
-      found.bits = 0;
-    }
-    const address = found.frame + (low & OFFSET_MASK);
-    return cpu.engine.memory.isA20Open ? address : address - (address & MIB);
+  /** Returns the physical address. */
+  private translate(low: number, high: number, access: Access, privilege: Privilege, onStack: boolean): number {
+    const { engine, state } = this.cpu;
+    const refusal = engine.runtime.translateHalves(low, high, access, privilege, 1);
+    if (refusal === Refusal.None) return this.foundAddress(low);
+    const address = joinHalves(low, high);
+    throw refusal === Refusal.NotCanonical
+      ? notCanonical(address, onStack)
+      : pageFault(state, refusal, address, access, privilege);
   }
 
-  /** An entry that would fault, or a clean one that is written through, is looked up again in the page tables. */
-  private findPage(low: number, high: number, access: Access, privilege: Privilege, isReal: boolean): void {
-    const { found, tlb, walker } = this;
-    const isFetch = access === Access.Execute;
-    if (tlb.find(low, high, isFetch, found)) {
-      if ((found.bits & PageBit.Dirty || !isWrite(access)) && !walker.refusal(found.bits, access, privilege)) return;
-      if (isReal) tlb.remove(low, high, isFetch);
-    }
-    walker.walk(low, high, access, privilege, found, isReal);
-    if (isReal) tlb.add(low, high, isFetch, found);
+  private foundAddress(low: number): number {
+    const { view, memory } = this.cpu.engine;
+    const address = view.getUint32(Global.Found + Translation.Frame, true) * PAGE_SIZE + (low & OFFSET_MASK);
+    return memory.isA20Open ? address : address - (address & MIB);
   }
 
   private announce(low: number, high: number, size: number, access: Access, host: number): void {
@@ -213,17 +194,13 @@ export class Mmu {
   /** Returns the host address of the access that has just been translated. */
   private cache(low: number, high: number, physical: number, access: Access, privilege: Privilege): number {
     const { cpu } = this;
-    const { addresses, memory } = cpu.engine;
-    const { bits } = this.found;
+    const { memory, runtime, view, tell } = cpu.engine;
     const host = memory.hostAddress(physical, isWrite(access));
+    const screens = cpu.debug.hasBreakpoints || !memory.isA20Open || tell.access !== undefined;
+    view.setInt32(Global.ScreensAccesses, Number(screens), true);
     if (host === NOT_MEMORY || cpu.debug.watchesPage(low, high, access)) return host;
-    if (access !== Access.Execute) {
-      if (this.walker.isUnderSmap(bits, privilege) || cpu.board.tell.watchesPage?.(cpu, low, high, access)) return host;
-    }
-    const [user, isGlobal] = [privilege === Privilege.User, (bits & PageBit.Global) !== 0];
-    const guardsCode = isWrite(access) && memory.frames.has(host, PageFlag.Code);
-    addresses.fill(cacheTable(access, user), low, high, host, isGlobal, guardsCode);
-    if (isWrite(access)) addresses.fill(cacheTable(Access.Read, user), low, high, host, isGlobal, false);
+    if (access !== Access.Execute && tell.watchesPage?.(cpu, low, high, access)) return host;
+    runtime.cacheHalves(low, high, access, privilege, host);
     return host;
   }
 }

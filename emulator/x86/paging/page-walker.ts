@@ -1,119 +1,126 @@
-import type { PhysicalMemory } from '../../core/physical-memory';
-import { Access, Cr0, Cr4, Efer, Flag, PHYSICAL_ADDRESS_BITS, Vector } from '../architecture';
-import { Fault } from '../fault';
-import type { State } from '../state';
-import { PageBit, PageFaultBit } from './page-bits';
-import type { Translation } from './tlb';
-
-export const enum Privilege {
-  Supervisor,
-  User,
-  /** The processor's own access to a descriptor table or TSS: supervisor, and RFLAGS.AC does not lift SMAP. */
-  Implicit,
-}
-
-const HIGH_FRAME = 2 ** (PHYSICAL_ADDRESS_BITS - 32) - 1;
-const TWO_TO_32 = 2 ** 32;
+import { Global, PAGE_SHIFT, PAGE_SIZE } from '../../core/layout';
+import type { FunctionBuilder } from '../../wasm/function-builder';
+import { procedure } from '../../wasm/procedure';
+import { I32, i32, I64, i64, loadI32, loadI64, ZERO } from '../../wasm/values';
+import { Access, Cr0, Cr4, Efer, Flag, PHYSICAL_ADDRESS_BITS } from '../architecture';
+import { At } from '../state-layout';
+import { Privilege, WRITES } from './access';
+import { PageBit } from './page-bits';
+import { holdsCode, hostPageOf } from './ram';
+import { Refusal } from './refusal';
+import { Translation } from './tlb';
 
 /** Translates linear addresses by the paging structures (SDM volume 3, chapter 4). */
-export class PageWalker {
-  constructor(
-    private readonly state: State,
-    private readonly memory: PhysicalMemory,
-  ) {}
 
-  /** Fills `found` in and sets the accessed and dirty bits, or throws a page fault. Paging must be on. */
-  walk(low: number, high: number, access: Access, privilege: Privilege, found: Translation, leavesMarks = true): void {
-    const { state, memory } = this;
-    const { cr4, isLongMode } = state;
-    const wide = (cr4 & Cr4.PAE) !== 0;
-    const indexBits = wide ? 9 : 10;
-    const reservedHigh =
-      ((isLongMode ? 0x000f_ffff : 0x7fff_ffff) & ~HIGH_FRAME) | (state.efer & Efer.NXE ? 0 : PageBit.NoExecute);
-    let shift = isLongMode ? state.linearAddressBits - 9 : wide ? 30 : 22;
-    let table = state.cr3 - (state.cr3 & (wide && !isLongMode ? 31 : 4095));
-    let allowed = PageBit.Writable | PageBit.User;
-    let noExecute = 0;
+const [cr0, cr4, efer, controlFlags] = [At.cr0, At.cr4, At.efer, At.controlFlags].map((at) => loadI32(32, ZERO, at));
+const PHYSICAL = (1n << BigInt(PHYSICAL_ADDRESS_BITS)) - 1n;
+const NO_EXECUTE = 1n << 63n;
 
-    for (; ; shift -= indexBits) {
-      const bits = shift >= 32 ? high >>> (shift - 32) : (low >>> shift) | (high << (32 - shift));
-      const address = table + (bits & ((1 << indexBits) - 1)) * (wide ? 8 : 4);
-      const entry = memory.readWord(address);
-      const upper = wide ? memory.readWord(address + 4) : 0;
-      if (!(entry & PageBit.Present)) throw this.fault(low, high, access, privilege, 0, 'the page is not mapped');
+/** (frame number, offset, whether it is about to be written): the host address of an entry, or 0 if that is no memory. */
+export const locateTableEntry = procedure('locateTableEntry', [I32, I32, I32], I32);
 
-      const isLarge = shift > 12 && (entry & PageBit.Large) !== 0 && (wide || (cr4 & Cr4.PSE) !== 0);
-      // The four PDPTEs of PAE paging hold neither permissions nor an accessed bit.
-      const isPaePointer = shift === 30 && !isLongMode;
-      const reservedLow = !isLarge
-        ? 0
-        : shift > 30 || isPaePointer
-          ? PageBit.Large
-          : (1 << shift) - (wide ? 1 << 13 : 1 << 21);
-      if (upper & reservedHigh || entry & reservedLow) {
-        const bits = PageFaultBit.Present | PageFaultBit.Reserved;
-        throw this.fault(low, high, access, privilege, bits, 'a page table entry has a reserved bit set');
-      }
-      if (!isPaePointer) allowed &= entry;
-      noExecute |= upper & PageBit.NoExecute;
-
-      if (shift > 12 && !isLarge) {
-        if (leavesMarks && !isPaePointer && !(entry & PageBit.Accessed))
-          memory.writeNumber(address, 1, entry | PageBit.Accessed);
-        table = (upper & HIGH_FRAME) * TWO_TO_32 + ((entry & ~0xfff) >>> 0);
-        continue;
-      }
-
-      const refusal = this.refusal(allowed | noExecute, access, privilege);
-      if (refusal) throw this.fault(low, high, access, privilege, PageFaultBit.Present, refusal);
-      const marked = entry | PageBit.Accessed | (isWrite(access) ? PageBit.Dirty : 0);
-      if (leavesMarks && marked !== entry) memory.writeNumber(address, 1, marked);
-      const offsetMask = (1 << shift) - 1;
-      const frameHigh = (isLarge && !wide ? entry >>> 13 : upper) & HIGH_FRAME;
-      found.frame = frameHigh * TWO_TO_32 + (((entry & ~offsetMask) | (low & offsetMask & ~0xfff)) >>> 0);
-      found.bits = allowed | noExecute | (marked & (PageBit.Dirty | (cr4 & Cr4.PGE ? PageBit.Global : 0)));
-      found.pageShift = shift;
-      found.source = address;
-      return;
-    }
-  }
-
-  /** Why the access rights (section 4.6) forbid an access to a page with these bits, if they do. */
-  refusal(bits: number, access: Access, privilege: Privilege): string | undefined {
-    const { cr0, cr4, controlFlags } = this.state;
-    const isUser = privilege === Privilege.User;
-    const isUserPage = (bits & PageBit.User) !== 0;
-    if (isUser && !isUserPage) return 'the page is for the kernel only';
-    if (access === Access.Execute) {
-      if (bits & PageBit.NoExecute) return 'the page is not executable';
-      return !isUser && isUserPage && cr4 & Cr4.SMEP ? 'SMEP forbids running a user page in the kernel' : undefined;
-    }
-    if (this.isUnderSmap(bits, privilege) && (privilege === Privilege.Implicit || !(controlFlags & Flag.AC))) {
-      return 'SMAP forbids touching a user page';
-    }
-    const mayWrite = bits & PageBit.Writable || (!isUser && !(cr0 & Cr0.WP));
-    return isWrite(access) && !mayWrite ? 'the page is read-only' : undefined;
-  }
-
-  /** Whether the right to a page's data lasts only as long as RFLAGS.AC does. */
-  isUnderSmap(bits: number, privilege: Privilege): boolean {
-    return privilege !== Privilege.User && (bits & PageBit.User) !== 0 && (this.state.cr4 & Cr4.SMAP) !== 0;
-  }
-
-  private fault(low: number, high: number, access: Access, privilege: Privilege, bits: number, reason: string): Fault {
-    const { cr4, efer } = this.state;
-    const reportsFetches = cr4 & Cr4.SMEP || (cr4 & Cr4.PAE && efer & Efer.NXE);
-    if (isWrite(access)) bits |= PageFaultBit.Write;
-    if (privilege === Privilege.User) bits |= PageFaultBit.User;
-    if (access === Access.Execute && reportsFetches) bits |= PageFaultBit.Fetch;
-    return new Fault(Vector.PageFault, bits, reason, joinHalves(low, high));
-  }
+/** Whether the right to a page's data lasts only as long as RFLAGS.AC does. */
+export function isUnderSmap(bits: I32, privilege: I32): I32 {
+  return privilege.ne(Privilege.User).and(bits.and(PageBit.User).ne(0)).and(cr4.and(Cr4.SMAP).ne(0));
 }
 
-export function isWrite(access: Access): boolean {
-  return access === Access.Write || access === Access.Update;
+/** Why the access rights (section 4.6) forbid an access to a page with these bits, if they do. */
+export const checkRights = procedure('checkRights', [I32, I32, I32], I32, (code, bits, access, privilege) => {
+  const isUser = code.keep(privilege.eq(Privilege.User));
+  const isUserPage = code.keep(bits.and(PageBit.User).ne(0));
+  code.returnIf(isUser.gt(isUserPage), i32(Refusal.KernelOnly));
+  code.if(access.eq(Access.Execute), () => {
+    code.returnIf(bits.and(PageBit.NoExecute), i32(Refusal.NotExecutable));
+    code.return(isUserPage.gt(isUser).and(cr4.and(Cr4.SMEP).ne(0)).mul(Refusal.Smep));
+  });
+  code.if(isUnderSmap(bits, privilege), () =>
+    code.returnIf(privilege.eq(Privilege.Implicit).or(controlFlags.and(Flag.AC).isZero()), i32(Refusal.Smap)),
+  );
+  const isProtected = bits
+    .and(PageBit.Writable)
+    .isZero()
+    .and(isUser.or(cr0.and(Cr0.WP).ne(0)));
+  return isProtected.and(access.and(WRITES)).mul(Refusal.ReadOnly);
+});
+
+/** Gives a `Refusal`, or fills `Global.Found` in. Only a real access sets the accessed and dirty bits. Paging must be on. */
+export const walk = procedure('walk', [I64, I32, I32, I32], I32, (code, address, access, privilege, isReal) => {
+  const { keep } = code;
+  const [isWide, isLong] = [keep(cr4.and(Cr4.PAE).ne(0)), keep(efer.and(Efer.LMA).ne(0))];
+  const indexBits = keep(i32(10).sub(isWide));
+  const reserved = keep(
+    isLong
+      .select(i64((1n << 52n) - 1n - PHYSICAL), i64(NO_EXECUTE - 1n - PHYSICAL))
+      .or(efer.and(Efer.NXE).select(i64(0), i64(NO_EXECUTE))),
+  );
+  const shift = code.variable(
+    isLong.select(cr4.and(Cr4.LA57).select(i32(48), i32(39)), isWide.select(i32(30), i32(22))),
+  );
+  const table = code.variable(loadI64(64, ZERO, At.cr3).and(isWide.gt(isLong).select(i64(-32), i64(-PAGE_SIZE))));
+  const rights = code.variable(i32(PageBit.Writable | PageBit.User));
+
+  code.loop((descend) => {
+    const index = address.shr(shift.widen()).low().and(i32(1).shl(indexBits).sub(1));
+    const place = keep(table.add(index.shl(isWide.add(2)).widen()));
+    const entry = readEntry(code, place, isWide);
+    const flags = keep(entry.low());
+    const mark = (bits: I32) =>
+      code.rarely(bits.and(flags.invert()).ne(0).and(isReal), () => markEntry.call(code, place, bits));
+    code.returnIf(flags.and(PageBit.Present).isZero(), i32(Refusal.NotMapped));
+    code.returnIf(entry.and(reserved).ne(0), i32(Refusal.Reserved));
+
+    const isLarge = keep(
+      shift
+        .gt(PAGE_SHIFT)
+        .and(flags.and(PageBit.Large).ne(0))
+        .and(isWide.or(cr4.and(Cr4.PSE).ne(0))),
+    );
+    // The four PDPTEs of PAE paging hold neither permissions nor an accessed bit.
+    const isPaePointer = keep(shift.eq(30).gt(isLong));
+    code.if(isLarge, () => {
+      const belowFrame = i32(1)
+        .shl(shift)
+        .sub(isWide.select(i32(1 << 13), i32(1 << 21)));
+      code.returnIf(shift.gt(30).or(isPaePointer).or(flags.and(belowFrame)), i32(Refusal.Reserved));
+    });
+    const granted = flags.or(isPaePointer.negate()).or(PageBit.NoExecute);
+    code.set(rights, rights.and(granted).or(entry.shr(32).low().and(PageBit.NoExecute)));
+
+    code.if(shift.gt(PAGE_SHIFT).gt(isLarge), () => {
+      mark(isPaePointer.select(ZERO, i32(PageBit.Accessed)));
+      code.set(table, entry.and(PHYSICAL - BigInt(PAGE_SIZE - 1)));
+      code.set(shift, shift.sub(indexBits));
+      code.branch(descend);
+    });
+
+    const refusal = keep(checkRights.call(code, rights, access, privilege));
+    code.returnIf(refusal, refusal);
+    const marks = keep(access.and(WRITES).mul(PageBit.Dirty).or(PageBit.Accessed));
+    mark(marks);
+    const inPage = keep(i64(1).shl(shift.widen()).sub(1));
+    const aboveFourGib = isLarge.gt(isWide).select(entry.shr(13).shl(32), i64(0));
+    const physical = entry.and(inPage.invert()).or(aboveFourGib).and(PHYSICAL).or(address.and(inPage));
+    const remembered = cr4.and(Cr4.PGE).select(i32(PageBit.Dirty | PageBit.Global), i32(PageBit.Dirty));
+    code.store(32, ZERO, Global.Found + Translation.Frame, physical.shr(PAGE_SHIFT));
+    code.store(32, ZERO, Global.Found + Translation.Bits, rights.or(flags.or(marks).and(remembered)));
+    code.store(32, ZERO, Global.Found + Translation.PageShift, shift);
+    code.store(64, ZERO, Global.Found + Translation.Source, place);
+    code.return(i32(Refusal.None));
+  });
+});
+
+/** No device is asked: all that is not memory reads as ones. */
+function readEntry(code: FunctionBuilder, place: I64, isWide: I32): I64 {
+  const [frame, offset] = [code.keep(place.shr(PAGE_SHIFT).low()), place.low().and(PAGE_SIZE - 1)];
+  const page = code.keep(hostPageOf(frame));
+  const host = code.keep(page.usually(page.add(offset), locateTableEntry.call(code, frame, offset, ZERO)));
+  return code.keep(host.usually(loadI64(64, host), i64(-1)).and(isWide.select(i64(-1), i64(0xffff_ffff))));
 }
 
-export function joinHalves(low: number, high: number): bigint {
-  return (BigInt(high >>> 0) << 32n) | BigInt(low >>> 0);
-}
+const markEntry = procedure('markEntry', [I64, I32], undefined, (code, place, bits) => {
+  const [frame, offset] = [code.keep(place.shr(PAGE_SHIFT).low()), place.low().and(PAGE_SIZE - 1)];
+  const page = code.keep(hostPageOf(frame));
+  const isPlain = page.ne(0).gt(holdsCode(page));
+  const host = code.keep(isPlain.usually(page.add(offset), locateTableEntry.call(code, frame, offset, i32(1))));
+  code.if(host, () => code.store(8, host, 0, loadI32(8, host).or(bits)));
+});

@@ -1,139 +1,145 @@
-import { PAGE_SIZE } from '../../core/layout';
-import { type AddressCache, ENTRIES } from './address-cache';
+import { Global, MIB, PAGE_SHIFT, PAGE_SIZE, TLBS } from '../../core/layout';
+import type { FunctionBuilder } from '../../wasm/function-builder';
+import { Op } from '../../wasm/opcodes';
+import { procedure } from '../../wasm/procedure';
+import { I32, i32, I64, loadI32, loadI64, ZERO } from '../../wasm/values';
+import { loadV128, storeV128 } from '../../wasm/vectors';
+import { dropAll, dropLocal, dropPage, ENTRIES } from './address-cache';
 import { PageBit } from './page-bits';
 
-/** What a walk has found for 4 KiB of linear addresses. */
-export interface Translation {
-  /** The physical address of those 4 KiB. */
-  frame: number;
-  /** `PageBit`s: the rights that all levels grant together, and whether the page is dirty and global. */
-  bits: number;
-  /** Log2 of the size of the whole page. */
-  pageShift: number;
-  /** The physical address of the page table entry that it came from. */
-  source: number;
-}
-
-export function newTranslation(): Translation {
-  return { frame: 0, bits: 0, pageShift: 0, source: 0 };
-}
-
-/** An entry, in words. The age is that of the last flush which could have dropped it, and 0 in an empty one. */
-const enum Word {
-  Age,
-  Low,
-  High,
-  Bits,
-  PageShift,
-  FrameNumber,
-  SourceTable,
-  SourceOffset,
-  Count,
-}
-
-const PAGE_MASK = -PAGE_SIZE;
-
 /**
- * One processor's TLB. Only the guest's accesses and flushes change it, so a stale translation lasts equally long in
- * each run. Fetches have a half of their own: nothing evicts the page of running code, which is not looked up again.
+ * A processor's TLB. Only the guest's accesses and flushes change it, so a stale translation lasts equally long in each
+ * run. Fetches have a half of their own: nothing evicts the page of running code, which is not looked up again.
+ * The address cache is that of whichever processor runs. Dropping it for another's flush does no harm.
  */
-export class Tlb {
-  private readonly words = new Int32Array(2 * ENTRIES * Word.Count);
-  private localAge = 1;
-  private globalAge = 1;
-  /** Large pages are held 4 KiB at a time, so INVLPG must know which addresses lie in one. */
-  private readonly largePages = new Set<number>();
-  private readonly largeShifts = new Set<number>();
 
-  /** The cache is that of whichever processor runs. Dropping another's does no harm. */
-  constructor(private readonly cache: AddressCache) {}
-
-  /** Fills `found` in, if there is an entry. */
-  find(low: number, high: number, isFetch: boolean, found: Translation): boolean {
-    const { words } = this;
-    const at = entryOf(low, isFetch);
-    if (!this.holds(at, low, high)) return false;
-    found.frame = words[at + Word.FrameNumber] * PAGE_SIZE;
-    found.bits = words[at + Word.Bits];
-    found.pageShift = words[at + Word.PageShift];
-    found.source = words[at + Word.SourceTable] * PAGE_SIZE + words[at + Word.SourceOffset];
-    return true;
-  }
-
-  add(low: number, high: number, isFetch: boolean, { frame, bits, pageShift, source }: Translation): void {
-    const { words } = this;
-    const at = entryOf(low, isFetch);
-    this.cache.dropPage(low, isFetch);
-    words[at + Word.Age] = this.ageFor(bits);
-    words[at + Word.Low] = low & PAGE_MASK;
-    words[at + Word.High] = high;
-    words[at + Word.Bits] = bits;
-    words[at + Word.PageShift] = pageShift;
-    words[at + Word.FrameNumber] = frame / PAGE_SIZE;
-    words[at + Word.SourceTable] = source / PAGE_SIZE;
-    words[at + Word.SourceOffset] = source & ~PAGE_MASK;
-    if (pageShift === 12 || this.hasLostTrack) return;
-    this.largeShifts.add(pageShift);
-    this.largePages.add(largePageKey(low, high, pageShift));
-  }
-
-  remove(low: number, high: number, isFetch: boolean): void {
-    const at = entryOf(low, isFetch);
-    if (!this.holds(at, low, high)) return;
-    this.words[at + Word.Age] = 0;
-    this.cache.dropPage(low, isFetch);
-  }
-
-  flushPage(low: number, high: number): void {
-    for (const shift of this.largeShifts) {
-      if (this.hasLostTrack || this.largePages.has(largePageKey(low, high, shift))) return this.flush();
-    }
-    this.remove(low, high, false);
-    this.remove(low, high, true);
-  }
-
-  /** Spares global pages. */
-  flushLocal(): void {
-    this.localAge = this.after(this.localAge);
-    this.cache.dropLocal();
-  }
-
-  flush(): void {
-    this.localAge = this.after(this.localAge);
-    this.globalAge = this.after(this.globalAge);
-    this.largePages.clear();
-    this.cache.drop();
-  }
-
-  private get hasLostTrack(): boolean {
-    return this.largePages.size >= ENTRIES;
-  }
-
-  private holds(at: number, low: number, high: number): boolean {
-    const { words } = this;
-    const isCurrent = words[at + Word.Age] === this.ageFor(words[at + Word.Bits]);
-    return isCurrent && words[at + Word.Low] === (low & PAGE_MASK) && words[at + Word.High] === high;
-  }
-
-  private ageFor(bits: number): number {
-    return bits & PageBit.Global ? this.globalAge : this.localAge;
-  }
-
-  /** When the ages run out, all is dropped, so that they can be used again. */
-  private after(age: number): number {
-    if (age < 2 ** 30) return age + 1;
-    this.words.fill(0);
-    this.cache.drop();
-    return 1;
-  }
+/** An entry: what a walk has found for 4 KiB of linear addresses. */
+export const enum Translation {
+  /** The last of those addresses, which is never 0. */
+  Tag = 0,
+  /** That of the last flush which could have dropped it. */
+  Age = 8,
+  /** `PageBit`s: the rights that all levels grant together, and whether the page is dirty and global. */
+  Bits = 12,
+  /** The number of the physical page. */
+  Frame = 16,
+  /** Log2 of the size of the whole page. */
+  PageShift = 20,
+  /** The physical address of the page table entry that it came from. */
+  Source = 24,
+  Size = 32,
 }
 
-/** Pages that share an entry here share one in the cache too. */
-function entryOf(low: number, isFetch: boolean): number {
-  return (((low >>> 12) & (ENTRIES - 1)) + (isFetch ? ENTRIES : 0)) * Word.Count;
+/** What follows the entries. Large pages are held 4 KiB at a time, so INVLPG must know which addresses lie in one. */
+const enum Tail {
+  LocalAge = 2 * ENTRIES * Translation.Size,
+  GlobalAge = LocalAge + 4,
+  /** A bit for each size of large page that has been added, and one for a hash of each such page. */
+  LargeShifts = LocalAge + 8,
+  LargePages = LocalAge + 16,
 }
 
-/** Two pages may share a key, which only costs a flush. */
-function largePageKey(low: number, high: number, shift: number): number {
-  return (((high << 11) | ((low >>> shift) << (shift - 21))) ^ (high >>> 21) ^ (shift << 25)) & 0x3fff_ffff;
+const HASH_BITS = 15;
+const HASH_TABLE_SIZE = 2 ** HASH_BITS / 8;
+const OLDEST = 2 ** 30;
+
+export const currentTlb = loadI32(32, ZERO, Global.Tlb);
+
+/** The host address of a processor's TLB. */
+export function tlbOf(processor: number): number {
+  return TLBS + processor * MIB;
+}
+
+/** Pages that share an entry here share one in the address cache too. */
+export function entryFor(address: I64, isFetch: I32): I32 {
+  const index = address
+    .low()
+    .shr(PAGE_SHIFT)
+    .and(ENTRIES - 1);
+  return currentTlb.add(index.add(isFetch.mul(ENTRIES)).mul(Translation.Size));
+}
+
+export function holds(entry: I32, address: I64): I32 {
+  const isCurrent = loadI32(32, entry, Translation.Age).eq(ageFor(loadI32(32, entry, Translation.Bits)));
+  return isCurrent.and(loadI64(64, entry, Translation.Tag).eq(address.or(PAGE_SIZE - 1)));
+}
+
+/** Makes `Global.Found` an entry. */
+export function add(code: FunctionBuilder, entry: I32, address: I64, isFetch: I32): void {
+  const shift = loadI32(32, entry, Translation.PageShift);
+  dropPage(code, address, isFetch);
+  code.store(32, entry, Translation.Bits, loadI32(32, ZERO, Global.Found + Translation.Bits));
+  storeV128(code, entry, Translation.Frame, loadV128(ZERO, Global.Found + Translation.Frame));
+  code.store(64, entry, Translation.Tag, address.or(PAGE_SIZE - 1));
+  code.store(32, entry, Translation.Age, ageFor(loadI32(32, entry, Translation.Bits)));
+  code.if(shift.ne(PAGE_SHIFT), () => {
+    const { byte, bit } = markOf(code, address, shift);
+    code.store(8, byte, Tail.LargePages, loadI32(8, byte, Tail.LargePages).or(bit));
+    code.store(32, currentTlb, Tail.LargeShifts, loadI32(32, currentTlb, Tail.LargeShifts).or(i32(1).shl(shift)));
+  });
+}
+
+export function remove(code: FunctionBuilder, entry: I32, address: I64, isFetch: I32): void {
+  code.store(32, entry, Translation.Tag, ZERO);
+  dropPage(code, address, isFetch);
+}
+
+/** Spares global pages. */
+export const flushLocal = procedure('flushLocal', [I32], undefined, (code, tlb) => {
+  growOlder(code, tlb, Tail.LocalAge);
+  dropLocal.call(code);
+});
+
+export const flushAll = procedure('flushAll', [I32], undefined, (code, tlb) => {
+  growOlder(code, tlb, Tail.LocalAge);
+  growOlder(code, tlb, Tail.GlobalAge);
+  code.if(loadI32(32, tlb, Tail.LargeShifts), () =>
+    clear(code, tlb.add(Tail.LargeShifts), Tail.LargePages + HASH_TABLE_SIZE - Tail.LargeShifts),
+  );
+  dropAll.call(code);
+});
+
+/** Of the running processor. Two large pages may share a hash, which only costs a flush. */
+export const flushPage = procedure('flushPage', [I64], undefined, (code, address) => {
+  const shifts = code.variable(loadI32(32, currentTlb, Tail.LargeShifts));
+  code.while(shifts, () => {
+    const { byte, bit } = markOf(code, address, shifts.trailingZeros());
+    code.if(loadI32(8, byte, Tail.LargePages).and(bit), () => {
+      flushAll.call(code, currentTlb);
+      code.return();
+    });
+    code.set(shifts, shifts.and(shifts.sub(1)));
+  });
+  for (const isFetch of [ZERO, i32(1)]) {
+    const entry = code.keep(entryFor(address, isFetch));
+    code.if(holds(entry, address), () => remove(code, entry, address, isFetch));
+  }
+});
+
+function ageFor(bits: I32): I32 {
+  return loadI32(32, currentTlb.add(bits.and(PageBit.Global).div(PageBit.Global / 4)), Tail.LocalAge);
+}
+
+/** When the ages run out, all is dropped, so that they can be used again. */
+function growOlder(code: FunctionBuilder, tlb: I32, age: Tail): void {
+  code.store(32, tlb, age, loadI32(32, tlb, age).add(1));
+  code.rarely(loadI32(32, tlb, age).eq(OLDEST), () => {
+    clear(code, tlb, Tail.LargeShifts);
+    dropAll.call(code);
+  });
+}
+
+function markOf(code: FunctionBuilder, address: I64, shift: I32): { byte: I32; bit: I32 } {
+  const page = address.shr(shift.widen()).shl(5).or(shift.widen());
+  const hash = code.keep(
+    page
+      .mul(0x9e37_79b9_7f4a_7c15n)
+      .shr(64 - HASH_BITS)
+      .low(),
+  );
+  return { byte: code.keep(currentTlb.add(hash.shr(3))), bit: i32(1).shl(hash.and(7)) };
+}
+
+function clear(code: FunctionBuilder, start: I32, size: number): void {
+  code.statement(Op.MemoryFill, [0], [start, ZERO, i32(size)]);
 }

@@ -1,7 +1,7 @@
 import { Access, Cr4, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
 import { Fault, generalProtection, invalidOpcode } from '../fault';
-import { isWrite, joinHalves } from '../paging/page-walker';
+import { isWrite, joinHalves } from '../paging/access';
 
 enum Status {
   Breakpoints = 0xf,
@@ -165,6 +165,6 @@ export class DebugRegisters {
       const start = address & -length;
       return [{ bit: 1 << number, condition, start, end: start + length }];
     });
-    if (this.hasBreakpoints) this.cpu.engine.addresses.drop();
+    if (this.hasBreakpoints) this.cpu.engine.dropAddresses();
   }
 }

@@ -1,7 +1,7 @@
 import { Access, Attribute, DPL_SHIFT, Seg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
 import { selectorFault } from '../fault';
-import { Privilege } from '../paging/page-walker';
+import { Privilege } from '../paging/access';
 import type { Segment } from '../state';
 
 /** The type of a descriptor that is neither code nor data (SDM volume 3, table 3-2). */

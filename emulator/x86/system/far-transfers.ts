@@ -2,7 +2,7 @@ import { hex } from '../../../messages/hex';
 import { Flag, Reg, Seg } from '../architecture';
 import type { Cpu } from '../cpu';
 import { generalProtection } from '../fault';
-import { Privilege } from '../paging/page-walker';
+import { Privilege } from '../paging/access';
 import type { Segment } from '../state';
 import { At } from '../state-layout';
 import { Descriptor, SystemType } from './descriptors';

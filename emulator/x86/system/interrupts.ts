@@ -2,7 +2,7 @@ import { hex } from '../../../messages/hex';
 import { Flag, Reg, Seg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
 import { Fault, generalProtection } from '../fault';
-import { Privilege } from '../paging/page-walker';
+import { Privilege } from '../paging/access';
 import { At } from '../state-layout';
 import { Descriptor, nullSegment, SystemType } from './descriptors';
 import { codeSegment, DATA_SEGMENTS, enterCode, realSegment } from './segments';

@@ -1,7 +1,7 @@
 import { Attribute, Reg, Seg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
 import { Fault } from '../fault';
-import { Privilege } from '../paging/page-walker';
+import { Privilege } from '../paging/access';
 import { boundsOf, type Segment } from '../state';
 
 /** A place on a stack. It moves without touching SS or RSP, so that a fault half way leaves them as they were. */

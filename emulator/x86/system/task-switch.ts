@@ -1,6 +1,6 @@
 import { Access, Cr0, Flag, Seg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
-import { Privilege } from '../paging/page-walker';
+import { Privilege } from '../paging/access';
 import { Descriptor, nullSegment, RPL_MASK, SystemType } from './descriptors';
 import { codeSegment, enterCode, loadLdt, loadSegment, realSegment, systemDescriptor } from './segments';
 import { StackCursor } from './stack-cursor';

@@ -2,7 +2,7 @@ import { hex } from '../../../messages/hex';
 import { Seg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
 import { generalProtection, selectorFault } from '../fault';
-import { Privilege } from '../paging/page-walker';
+import { Privilege } from '../paging/access';
 import { nullSegment, SystemType } from './descriptors';
 import { stackSegment } from './segments';
 import { StackCursor } from './stack-cursor';
