@@ -2,7 +2,7 @@ import { Reg } from '../../emulator/x86/architecture';
 import { Exception, Mxcsr } from '../../emulator/x86/float/control-bits';
 import type { Random } from '../support/random';
 import { edgeFloat, fill, floatWithin, hideVendorFields, Saved, writeNumber } from './float-values';
-import { type Case, edgeValue, MEMORY, type Trial } from './oracle';
+import { type Case, edgeValue, MEMORY, MEMORY_SIZE, type Trial } from './oracle';
 
 const words = (text: string) => text.trim().split(/\s+/);
 
@@ -195,10 +195,34 @@ const approximations = cases(forms('rcpps rcpss rsqrtps rsqrtss', XMM[0]), prepa
   tolerate: tolerateApproximation,
 }));
 
+/** Numbers of any length, so that results are as often exact as not, with the precision flag still clear. */
+function nearlyExact(bits: 32 | 64): Case[] {
+  const letter = bits === 32 ? 's' : 'd';
+  const precision = bits === 32 ? 24 : 53;
+  const scalar = words('add sub mul div sqrt').map((name) => `${name}s${letter} xmm1, xmm2`);
+  const codes = [
+    ...scalar,
+    `mulp${letter} xmm1, xmm2`,
+    `muls${letter} xmm1, xmm2; ldmxcsr [rbp]; divs${letter} xmm1, xmm2`,
+    `muls${letter} xmm1, xmm1; ldmxcsr [rbp]; sqrts${letter} xmm1, xmm1`,
+    ...forms(`cvtsi2s${letter}`, 'xmm1, eax', 'xmm1, rax'),
+  ];
+  return cases(codes, (trial, random) => {
+    const shortened = (value: bigint) => value & -(1n << BigInt(random.below(precision)));
+    const power = random.pick([0, 0, 0, bits === 32 ? -61 : -509]);
+    const number = () => shortened(floatWithin(random, bits, power - 3, power + 3) ^ random.bits(precision - 1));
+    for (const bytes of vectorsOf(trial))
+      fill(bytes, bits, () => (random.below(20) ? number() : edgeFloat(random, bits)));
+    trial.memory.writeUInt32LE(Mxcsr.Default, MEMORY_SIZE / 2);
+    trial.fxsave.writeUInt32LE(Mxcsr.Default, Saved.mxcsr);
+  }).map((each) => ({ ...each, hide: hideFloat }));
+}
+
 export const vectorCases = {
   'packed integers': integers,
   'vector moves': moves,
   'string comparisons': strings,
   singles: [...floats(32), ...approximations],
   doubles: floats(64),
+  'whether a result is exact': [...nearlyExact(32), ...nearlyExact(64)],
 };

@@ -7,7 +7,7 @@ import type { InstructionSet, Semantics } from '../../emitter/context';
 import { calculate, inSoftware, type Operation } from './calculation';
 import { binary, immediateOf, simd } from './definition';
 import { everyOther } from './integers';
-import { constant, isBelowPower, isDenormal, isExtreme, isNan, isShort, isZero } from './lane-tests';
+import { constant, isBelowPower, isDenormal, isExtreme, isNan, isZero, lastBit } from './lane-tests';
 
 /** The packed and the scalar instruction for singles and for doubles, such as ADDPS, ADDSS, ADDPD and ADDSD. */
 export function family(name: string, define: (format: Format) => Operation, { isUnary = false } = {}): InstructionSet {
@@ -43,11 +43,15 @@ function isExactSum({ bits }: Format, a: V128, b: V128, sum: V128): V128 {
     .and(sum.floats('sub', bits, b).floats('eq', bits, a));
 }
 
+/** Rounding would have taken away the product of the factors' last bits. */
+function keepsLastBit(format: Format, a: V128, b: V128, product: V128): V128 {
+  const { bits } = format;
+  return lastBit(format, a).floats('mul', bits, lastBit(format, b)).floats('eq', bits, lastBit(format, product));
+}
+
 function isExactProduct(format: Format, a: V128, b: V128, product: V128): V128 {
   const { bits } = format;
-  return isShort(format, a)
-    .and(isShort(format, b))
-    .and(a.floats('mul', bits, b).floats('eq', bits, product));
+  return keepsLastBit(format, a, b, product).and(a.floats('mul', bits, b).floats('eq', bits, product));
 }
 
 const ADD: Rule = {
@@ -68,14 +72,14 @@ const MULTIPLY: Rule = {
   name: 'mul',
   software: multiply,
   isTrueZero: (format, a, b) => isZero(format, a).or(isZero(format, b)),
-  isExact: (format, a, b, r) => isShort(format, a).and(isShort(format, b)).or(isZero(format, r)),
+  isExact: keepsLastBit,
 };
 
 const DIVIDE: Rule = {
   name: 'div',
   software: divide,
   isTrueZero: (format, a) => isZero(format, a),
-  isExact: (format, a, b, r) => isExactProduct(format, r, b, a),
+  isExact: (format, a, b, r) => isExactProduct(format, r, b, a).or(isZero(format, a)),
 };
 
 const SQUARE_ROOT: Rule = {

@@ -23,7 +23,7 @@ export interface Estimate {
   readonly result: V128;
   /** Lanes that involve a NaN, a denormal, an overflow or the like. */
   readonly unusual: V128;
-  /** Lanes that are known not to have been rounded. An operation that never rounds has none. */
+  /** Of the other lanes, just those that were not rounded. An operation that never rounds need not say. */
   readonly exact?: V128;
 }
 
@@ -40,7 +40,8 @@ const SOFTWARE_DURATION = 10;
 
 const SECOND_ARGUMENT = At.vectorArguments + 16;
 const ROUNDING = 3 << Mxcsr.RoundingShift;
-const INEXACT_IS_NO_NEWS = Exception.Precision | (Exception.Precision << Mxcsr.MaskShift);
+const INEXACT_IS_MASKED = Exception.Precision << Mxcsr.MaskShift;
+const INEXACT_IS_NO_NEWS = Exception.Precision | INEXACT_IS_MASKED;
 
 /** Applies an operation to the first `count` lanes of kept values. The other lanes of the result mean nothing. */
 export function calculate(context: Context, operation: Operation, count: number, first: V128, second = first): V128 {
@@ -68,7 +69,9 @@ export function calculate(context: Context, operation: Operation, count: number,
     return result;
   }
   code.rarely(isUnusual.or(mxcsr.and(ROUNDING | INEXACT_IS_NO_NEWS).ne(INEXACT_IS_NO_NEWS)), () =>
-    code.if(isUnusual.or(mxcsr.and(ROUNDING)).or(exact.invert().hasAnyBit()), recalculate),
+    code.if(isUnusual.or(mxcsr.and(ROUNDING | INEXACT_IS_MASKED).ne(INEXACT_IS_MASKED)), recalculate, () =>
+      code.store(32, ZERO, At.mxcsr, mxcsr.or(exact.invert().hasAnyBit().mul(Exception.Precision))),
+    ),
   );
   return result;
 }

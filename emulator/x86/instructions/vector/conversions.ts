@@ -1,5 +1,5 @@
 import { VectorOp } from '../../../wasm/vector-opcodes';
-import { doublesFrom, splat, type V128, ZEROS } from '../../../wasm/vectors';
+import { doublesFrom, repeated, splat, type V128, ZEROS } from '../../../wasm/vectors';
 import { Exception, Rounding } from '../../float/control-bits';
 import { fromInteger } from '../../float/float';
 import { DOUBLE, type Format, SINGLE } from '../../float/formats';
@@ -84,6 +84,11 @@ function toIntegers(format: Format, resultBits: number, truncates: boolean): Con
   };
 }
 
+/** Whether integers are as they were, once converted and back. The largest seems so only because that saturates. */
+function givesBack(bits: number, integers: V128, back: V128): V128 {
+  return back.eq(bits, integers).andNot(integers.eq(bits, repeated(bits, (1n << BigInt(bits - 1)) - 1n)));
+}
+
 function fromIntegers(bits: number, format: Format): Conversion {
   return {
     bits,
@@ -93,10 +98,10 @@ function fromIntegers(bits: number, format: Format): Conversion {
         return { result: integers.apply(VectorOp.DoublesFromIntegers), unusual: ZEROS };
       if (bits === 32) {
         const result = keep(integers.apply(VectorOp.SinglesFromIntegers));
-        return { result, unusual: ZEROS, exact: isBelowPower(SINGLE, result, SINGLE.precision) };
+        return { result, unusual: ZEROS, exact: givesBack(32, integers, result.apply(VectorOp.IntegersFromSingles)) };
       }
       const doubles = keep(doublesFrom(integers.lane(64, 0)));
-      const exact = isBelowPower(DOUBLE, doubles, DOUBLE.precision);
+      const exact = givesBack(64, integers, splat(64, doubles.truncatedDouble()));
       if (format === DOUBLE) return { result: doubles, unusual: ZEROS, exact };
       // Rounding twice could give another result than rounding once.
       return { ...narrowed(doubles, keep(doubles.apply(VectorOp.SinglesFromDoubles))), unusual: exact.invert() };

@@ -1,3 +1,5 @@
+import { i32 } from '../../../wasm/values';
+import { Lanes } from '../../../wasm/vector-opcodes';
 import { repeated, type V128, ZEROS } from '../../../wasm/vectors';
 import { type Float, fromInteger, infinity } from '../../float/float';
 import type { Format } from '../../float/formats';
@@ -36,7 +38,9 @@ export function isExtreme(format: Format, result: V128, isTrueZero: V128, range 
   return isTiny.or(isBelowPower(format, result, range.maxExponent + 1).invert());
 }
 
-/** Whether at most half of the significand is in use. The product of two such numbers is exact. */
-export function isShort({ bits, precision }: Format, value: V128): V128 {
-  return value.and(repeated(bits, 2 ** Math.ceil(precision / 2) - 1)).eq(bits, ZEROS);
+/** What the last bit that is set in a significand is worth, with the number's sign. */
+export function lastBit({ bits, precision }: Format, value: V128): V128 {
+  const isPowerOfTwo = value.integers(Lanes.Shl, bits, i32(bits - precision + 1)).eq(bits, ZEROS);
+  const without = value.and(value.integers(Lanes.Add, bits, ZEROS.invert())).andNot(isPowerOfTwo);
+  return value.floats('sub', bits, without);
 }
