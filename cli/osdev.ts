@@ -1,8 +1,8 @@
 #!/usr/bin/env node
 import { showSourcesOnCrash } from '../pipeline/host/source-stack';
 import { tuneV8 } from '../pipeline/host/v8-flags';
-import { main } from './main';
 
 showSourcesOnCrash();
 tuneV8();
-void main(process.argv.slice(2)).then((status) => (process.exitCode = status));
+// Loaded after the flags are set, since cached code is for one set of them.
+void import('./main').then(async ({ main }) => (process.exitCode = await main(process.argv.slice(2))));

@@ -1,6 +1,6 @@
 // Makes dist/ from the sources. `npm run build` runs it in the package's root.
 import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { build, type BuildOptions } from 'esbuild';
 import { toCommonJs } from './common-js';
 import { writeExecutorSchemas } from './executor-schemas';
@@ -28,6 +28,9 @@ const tools = {
 /** Packages that most runs load are bundled, and are `devDependencies`. These are installed too, for their types. */
 const bundledDependencies = ['iced-x86', 'valibot'];
 
+const chunkLoader = { entryPoints: ['pipeline/host/chunk-loader.ts'], outdir: join('dist', 'chunks') };
+const entryPrologue = 'require = require("../chunks/chunk-loader.js").withCodeCache(require);';
+
 const common = { bundle: true, platform: 'node', target: 'node20', logLevel: 'warning' } satisfies BuildOptions;
 
 /** One build for all entry points, so that a process has each module once, whichever of them it loads. */
@@ -53,7 +56,8 @@ async function buildPackage(): Promise<void> {
   });
   for (const { path, text } of outputFiles) {
     mkdirSync(dirname(path), { recursive: true });
-    writeFileSync(path, path.endsWith('.js') ? toCommonJs(text) : text, {
+    const prologue = basename(dirname(path)) === 'plugin' ? entryPrologue : '';
+    writeFileSync(path, path.endsWith('.js') ? toCommonJs(text, prologue) : text, {
       mode: text.startsWith('#!') ? 0o755 : 0o644,
     });
   }
@@ -67,6 +71,7 @@ async function main(): Promise<void> {
   writeExecutorSchemas();
   await Promise.all([
     buildPackage(),
+    build({ ...common, ...chunkLoader }),
     build({ ...common, entryPoints: tools, outdir: join('dist', 'tools'), packages: 'external' }),
   ]);
 }

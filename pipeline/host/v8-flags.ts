@@ -17,7 +17,7 @@ const FLAGS = {
 };
 
 /** Those that most runs need. Node's own compiled code for them is of no use once a flag has changed. */
-const BUILT_INS = ['child_process', 'crypto', 'timers/promises', 'tty'];
+const BUILT_INS = ['child_process', 'crypto', 'perf_hooks', 'timers/promises', 'tty'];
 
 /**
  * Fits V8 to the emulator's many small modules. The flags change only speed, but for the whole process, so this is for
