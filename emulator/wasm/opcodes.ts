@@ -43,6 +43,21 @@ export enum Op {
   MemoryFill = 0xfc000b,
 }
 
+export enum DoubleOp {
+  Const = 0x44,
+  Lt = 0x63,
+  Abs = 0x99,
+  Neg = 0x9a,
+  Nearest = 0x9e,
+  Sqrt = 0x9f,
+  Add = 0xa0,
+  Sub = 0xa1,
+  Mul = 0xa2,
+  Div = 0xa3,
+  ToBits = 0xbd,
+  FromBits = 0xbf,
+}
+
 /** Integer comparisons lie in this order, from a first opcode for each type. */
 export enum Comparison {
   Eqz,

@@ -1,5 +1,6 @@
+import { doubleFrom, F64 } from './doubles';
 import type { FunctionBuilder } from './function-builder';
-import { Op, Type } from './opcodes';
+import { Type } from './opcodes';
 import { I32, I64, type Immediate, Value } from './values';
 import { byLane, type FloatOperation, floatOpcodes, Lanes, VECTOR_PREFIX, VectorOp } from './vector-opcodes';
 
@@ -83,7 +84,7 @@ export class V128 extends Value {
 
   /** The double in the low lane, as a signed integer. */
   truncatedDouble(): I64 {
-    return new I64(Op.I64TruncSatF64S, undefined, [new F64(VECTOR_PREFIX | VectorOp.ExtractDouble, [0], [this])]);
+    return new F64(VECTOR_PREFIX | VectorOp.ExtractDouble, [0], [this]).truncated();
   }
 
   /** The top bit of each lane. */
@@ -96,19 +97,9 @@ export class V128 extends Value {
   }
 }
 
-/** A double on its way between a lane and an integer. */
-class F64 extends Value {
-  get type(): Type.F64 {
-    return Type.F64;
-  }
-  derive(opcode: number, immediate?: Immediate, operands?: readonly Value[]): this {
-    return new F64(opcode, immediate, operands) as this;
-  }
-}
-
 /** A signed integer as a double, in both lanes. */
 export function doublesFrom(integer: I64): V128 {
-  return new V128(VECTOR_PREFIX | VectorOp.SplatDouble, undefined, [new F64(Op.F64ConvertI64S, undefined, [integer])]);
+  return new V128(VECTOR_PREFIX | VectorOp.SplatDouble, undefined, [doubleFrom(integer)]);
 }
 
 /** A constant with the same value in each lane. */

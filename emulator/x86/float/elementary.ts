@@ -22,7 +22,7 @@ export const LOG2_10 = log2(fromInteger(10n));
 export const LOG10_2 = quotient(ONE, LOG2_10);
 
 /** The x87 reduces angles by 66 bits of π, and its results show it (SDM volume 1, section 8.3.8). */
-const QUARTER_TURN = scaled(roundTo(PI, -64, Rounding.TowardZero).value, -1);
+export const QUARTER_TURN = scaled(roundTo(PI, -64, Rounding.TowardZero).value, -1);
 
 export function sine(angle: Float): Float {
   const turns = roundTo(quotient(angle, QUARTER_TURN), 0, Rounding.Nearest).value;

@@ -23,6 +23,11 @@ export class Extended {
     return new Extended(i64(BigInt.asIntN(64, encoding)), i32(Number(encoding >> 64n)));
   }
 
+  /** Carries a small number to a shared function, in the place of its second value. */
+  static carrying(number: I32): Extended {
+    return new Extended(i64(0), number);
+  }
+
   /** `SIGN` or 0. */
   get sign(): I32 {
     return this.head.and(SIGN);

@@ -1,5 +1,5 @@
 import { ConditionCode } from 'iced-x86';
-import { type I32, i32, i64, ZERO } from '../../../wasm/values';
+import { type I32, i32, ZERO } from '../../../wasm/values';
 import { Exception, Rounding } from '../../float/control-bits';
 import { LN_2, LOG10_2, LOG2_10, LOG2_E, PI } from '../../float/elementary';
 import { roundTo } from '../../float/environment';
@@ -84,7 +84,7 @@ const plainAsReal: Plain = (x87, { bits, host, source }) => {
 function plainAsInteger(mode: I32): Plain {
   return (x87, { bits, host }) => {
     const shared = bits === 16 ? Shared.storeInteger16 : bits === 32 ? Shared.storeInteger32 : Shared.storeInteger64;
-    x87.call(shared, host, x87.read(0), new Extended(i64(0), mode));
+    x87.call(shared, host, x87.read(0), Extended.carrying(mode));
   };
 }
 

@@ -1,12 +1,12 @@
 import { type I32, i32, i64, ZERO } from '../../../../wasm/values';
-import { doublesFrom, type V128 } from '../../../../wasm/vectors';
+import { doubleFrom } from '../../../../wasm/doubles';
 import { Order } from '../../../float/arithmetic';
 import { Rounding } from '../../../float/control-bits';
 import { INTEGER_BIT } from '../../../float/float';
 import { divideWide, multiplyHigh } from '../../../emitter/wide-arithmetic';
 import { BIAS, EXPONENT, Extended, SIGN } from '../extended';
 import { rounding } from '../registers';
-import { HALF, rounded, shiftedFarRight, sticky, type Unrounded } from './rounding';
+import { corrected, HALF, isInDoubt, roundedAsControlled, shiftedFarRight, sticky, type Unrounded } from './rounding';
 import type { Callee } from './shared-function';
 
 const zero = (sign: I32) => new Extended(i64(0), sign);
@@ -24,7 +24,7 @@ export function add(callee: Callee, a: Extended, b: Extended): void {
     () => addMagnitudes(callee, large, term, exponent),
     () => subtractMagnitudes(callee, large, term, exponent),
   );
-  callee.give(rounded(callee, large.sign, exponent, term));
+  callee.give(roundedAsControlled(callee, large.sign, exponent, term));
 }
 
 /** This and the next leave their result in the place of `term` and `exponent`. */
@@ -64,7 +64,7 @@ export function multiply(callee: Callee, a: Extended, b: Extended): void {
   const shift = keep(high.shr(63).xor(1));
   const product = { whole: high.shl(shift).or(low.shr(63).and(shift)), fraction: low.shl(shift) };
   callee.give(
-    rounded(
+    roundedAsControlled(
       callee,
       sign,
       a.exponent
@@ -89,7 +89,7 @@ export function divide(callee: Callee, a: Extended, b: Extended): void {
   // A quotient never lies just half way between two numbers of 64 bits.
   const fraction = sticky(rest.gt(divisor.sub(rest)).select(i64(HALF), i64(0)), rest);
   callee.give(
-    rounded(
+    roundedAsControlled(
       callee,
       sign,
       a.exponent
@@ -106,7 +106,6 @@ export function squareRoot(callee: Callee, value: Extended): void {
   /** The step is off by less than this, in its last place. */
   const DOUBT = 4;
   const { keep } = callee;
-  const times = (factor: V128, power: number) => factor.floats('mul', 64, doublesFrom(i64(2 ** power)));
   callee.requirePlain(value, () => callee.giveExact(value));
   callee.giveUpIf(value.sign);
   // The radicand is the significand times 2 ** 39 or 2 ** 40, whichever leaves an even power of two.
@@ -116,17 +115,18 @@ export function squareRoot(callee: Callee, value: Extended): void {
       .xor(BIAS & 1)
       .widen(),
   );
-  const radicand = times(doublesFrom(value.significand.shr(i64(2).sub(isOdd))), 41);
-  const first = keep(radicand.floats('sqrt', 64).truncatedDouble());
+  const radicand = doubleFrom(value.significand.shr(i64(2).sub(isOdd))).mul(2 ** 41);
+  const first = keep(radicand.sqrt().truncated());
   const residue = keep(value.significand.shl(isOdd.add(39)).sub(first.mul(first)));
-  const step = keep(times(doublesFrom(residue), 43).floats('div', 64, doublesFrom(first)).truncatedDouble());
-  const isNearBoundary = step
-    .add(DOUBT)
-    .truncate(31)
-    .lt(2 * DOUBT);
-  callee.giveUpIf(isNearBoundary.and(residue.ne(0)));
-  const root = { whole: first.shl(12).add(step.shrSigned(32)), fraction: step.shl(32) };
-  callee.give(rounded(callee, ZERO, value.head.add(BIAS).shr(1), root));
+  const step = keep(
+    doubleFrom(residue)
+      .mul(2 ** 43)
+      .div(doubleFrom(first))
+      .truncated(),
+  );
+  callee.giveUpIf(isInDoubt(step, DOUBT).and(residue.ne(0)));
+  const root = corrected(callee, first.shl(12), step);
+  callee.give(roundedAsControlled(callee, ZERO, value.head.add(BIAS).shr(1), root));
 }
 
 /** Returns an `Order`. Infinities are plain here. */

@@ -1,5 +1,5 @@
 import type { Label } from '../../../../wasm/function-builder';
-import { I32, i64, loadI64, ZERO } from '../../../../wasm/values';
+import { I32, loadI64, ZERO } from '../../../../wasm/values';
 import { X87Status } from '../../../float/control-bits';
 import { DOUBLE, SINGLE } from '../../../float/formats';
 import { tagOf } from '../../../float/x87-unit';
@@ -26,7 +26,7 @@ export interface PlainOperands {
 // eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- most give no result
 export type Plain = (x87: PlainCalculation, operands: PlainOperands) => I32 | void;
 
-const NOTHING = new Extended(i64(0), ZERO);
+const NOTHING = Extended.carrying(ZERO);
 
 /** One x87 instruction's attempt. Its indices count from the top of the stack as it found it. */
 export class PlainCalculation extends Attempt {
@@ -48,6 +48,11 @@ export class PlainCalculation extends Attempt {
   read(index: number): Extended {
     if (!(this.inUse & tagOf(index))) this.require(this.tags.and(tagOf(index)));
     this.inUse |= tagOf(index);
+    return this.peek(index);
+  }
+
+  /** The same, even if the register is empty. */
+  peek(index: number): Extended {
     return Extended.at(this.keep(placeOf(index, this.top)), At.x87Registers);
   }
 
@@ -64,7 +69,7 @@ export class PlainCalculation extends Attempt {
     return fromInteger(this, loadI64(bits, host).signExtend(bits));
   }
 
-  /** Lets a shared function put its result into a register that has been read. */
+  /** Lets a shared function put its result into a register, whose tag stays as it is. */
   calculate(shared: SharedFunction, index: number, a: Extended, b = NOTHING): I32 {
     return this.call(shared, placeOf(index, this.top), a, b);
   }
@@ -79,9 +84,14 @@ export class PlainCalculation extends Attempt {
 
   /** For a value that needed no rounding. */
   write(index: number, value: Extended): void {
-    value.store(this.code, this.keep(placeOf(index, this.top)), At.x87Registers);
+    this.put(index, value);
     this.setC1(ZERO);
     if (!(this.inUse & tagOf(index))) this.newTags = this.newTags.or(tagOf(index));
+  }
+
+  /** Changes only the register's bits. */
+  put(index: number, value: Extended): void {
+    value.store(this.code, this.keep(placeOf(index, this.top)), At.x87Registers);
   }
 
   free(index: number): void {
@@ -90,8 +100,13 @@ export class PlainCalculation extends Attempt {
   }
 
   push(value: Extended): void {
+    this.pushAfter(() => this.write(-1, value));
+  }
+
+  /** Requires room, lets `fill` give ST(-1) its bits, and makes that the top. */
+  pushAfter(fill: () => void): void {
     this.giveUpIf(this.tags.and(tagOf(-1)));
-    this.write(-1, value);
+    fill();
     this.move(-1, this.tags.shl(1).or(1));
   }
 
@@ -105,6 +120,10 @@ export class PlainCalculation extends Attempt {
     const { Conditions, C1, C1Shift } = X87Status;
     this.code.store(32, ZERO, At.x87Status, status.and(~Conditions).or(conditions.and(~C1)));
     this.setC1(conditions.and(C1).shr(C1Shift));
+  }
+
+  clearC2(): void {
+    this.code.store(32, ZERO, At.x87Status, status.and(~X87Status.C2));
   }
 
   private move(index: number, newTags: I32): void {

@@ -2,6 +2,7 @@ import type { ModuleBuilder } from '../../../../wasm/module-builder';
 import { DOUBLE, SINGLE } from '../../../float/formats';
 import { add, compare, divide, multiply, squareRoot } from './arithmetic';
 import { roundToIntegral, storeInteger, storeReal } from './conversions';
+import { arctangent, exp2MinusOne, sine, tangent, timesLog2, timesLog2OfOnePlus } from './elementary';
 import { remainder, scale } from './reduction';
 import { SharedFunction } from './shared-function';
 
@@ -20,6 +21,12 @@ const BODIES = {
   storeInteger16: storeInteger(16),
   storeInteger32: storeInteger(32),
   storeInteger64: storeInteger(64),
+  sine,
+  tangent,
+  arctangent,
+  exp2MinusOne,
+  timesLog2,
+  timesLog2OfOnePlus,
 };
 
 export const Shared = Object.fromEntries(

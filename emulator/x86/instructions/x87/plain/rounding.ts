@@ -6,7 +6,7 @@ import { Extended, isNormalExponent } from '../extended';
 import { control, rounding } from '../registers';
 import type { Attempt } from './attempt';
 
-/** A magnitude on its way to being rounded, as kept values. */
+/** A magnitude on its way to being rounded. */
 export interface Unrounded {
   readonly whole: I64;
   /** The bits that are to go, from the top bit on. Any below these count as a last bit of 1. */
@@ -43,30 +43,47 @@ export function sticky(value: I64, lost: I64): I64 {
   return value.or(lost.ne(0).widen());
 }
 
-/** Rounds a result whose `whole` has its top bit set as the control word says, and reports that. */
-export function rounded(attempt: Attempt, sign: I32, exponent: I32, exact: Unrounded): Extended {
-  const { code, keep } = attempt;
+/** Rounds a result whose `whole` has its top bit set, to the precision that the control word asks for. */
+export function roundedAsControlled(attempt: Attempt, sign: I32, exponent: I32, exact: Unrounded): Extended {
+  const { code } = attempt;
   const [whole, fraction, dropped] = [code.i64Variable(), code.i64Variable(), code.i64Variable()];
   code.set(whole, exact.whole);
   code.set(fraction, exact.fraction);
-  // The precision control field is 0 for singles and 2 for doubles.
+  // The field is 0 for singles and 2 for doubles.
   code.if(control.and(1 << X87Control.PrecisionShift).isZero(), () => {
     const isDouble = control.and(2 << X87Control.PrecisionShift);
     code.set(dropped, isDouble.select(i64(64 - DOUBLE.precision), i64(64 - SINGLE.precision)));
     code.set(fraction, sticky(whole.shl(dropped.negate()), fraction));
     code.set(whole, whole.shr(dropped));
   });
-  const grew = grows(attempt, { whole, fraction }, sign, rounding);
-  const field = code.i32Variable();
-  code.set(field, exponent);
-  code.set(whole, whole.add(grew.widen()).shl(dropped));
-  code.rarely(whole.isZero(), () => {
-    code.set(whole, i64(INTEGER_BIT));
+  return rounded(attempt, sign, exponent, { whole, fraction }, dropped);
+}
+
+/** Rounds a result of 64 bits less `dropped`, and reports that. */
+export function rounded(attempt: Attempt, sign: I32, exponent: I32, exact: Unrounded, dropped = i64(0)): Extended {
+  const { code, keep } = attempt;
+  const grew = grows(attempt, exact, sign, rounding);
+  const [significand, field] = [keep(exact.whole.add(grew.widen()).shl(dropped)), keep(exponent)];
+  code.rarely(significand.isZero(), () => {
+    code.set(significand, i64(INTEGER_BIT));
     code.set(field, field.add(1));
   });
   attempt.require(isNormalExponent(field));
-  attempt.reportRounding(fraction.ne(0), grew);
-  return new Extended(whole, keep(field.or(sign)));
+  attempt.reportRounding(exact.fraction.ne(0), grew);
+  return new Extended(significand, keep(field.or(sign)));
+}
+
+/** An estimate, made of a first one and a signed correction in units of 2 ** -32. */
+export function corrected({ keep }: Attempt, first: I64, correction: I64): Unrounded {
+  return { whole: keep(first.add(correction.shrSigned(32))), fraction: keep(correction.shl(32)) };
+}
+
+/** Whether an error of less than `doubt` in such a correction could change how the estimate is rounded. */
+export function isInDoubt(correction: I64, doubt: number): I32 {
+  return correction
+    .add(doubt)
+    .truncate(31)
+    .lt(2 * doubt);
 }
 
 /** Any multiple of the last bit of a number with the biased exponent `exponent`, in the normal form. */
