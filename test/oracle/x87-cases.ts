@@ -1,4 +1,6 @@
 import { Exception, X87Status } from '../../emulator/x86/float/control-bits';
+import { infinity } from '../../emulator/x86/float/float';
+import { DOUBLE, EXTENDED, type Format, SINGLE } from '../../emulator/x86/float/formats';
 import type { Random } from '../support/random';
 import { edgeFloat, floatWithin, hideVendorFields, Saved, writeNumber } from './float-values';
 import { type Case, edgeValue, MEMORY_SIZE, type Trial } from './oracle';
@@ -207,14 +209,16 @@ function significandOf(random: Random, precision: number): bigint {
   return BigInt.asUintN(64, (bits | (1n << 63n)) & -last);
 }
 
-/** A full stack but for one register, of numbers that are normal or zero and near one another, as in most programs. */
+/** A full stack but for one register, of numbers that are mostly normal and near one another, as in most programs. */
 function prepareOrdinary(trial: Trial, random: Random): void {
   const { fxsave, memory } = trial;
   const power = random.pick([0, 0, 0, 14, 30, 62, 126, -126, 1022, -1022, 8191, -8191, 16380, -16380]);
   const common = significandOf(random, random.pick([12, 24, 32, 53, 64]));
-  const number = (bits: number, precision: number, bias: number) => {
+  const number = (format: Format) => {
+    const { bits, precision, maxExponent: bias } = format;
     const sign = random.bits(1) << BigInt(bits - 1);
     if (random.below(12) === 0) return sign;
+    if (random.below(24) === 0) return sign | format.encode(infinity(false));
     const offset = random.pick([0, 0, 0, 0, 0, 11, 24, 40, 53, 64, random.below(140)]) + random.below(3) - 1;
     const field = BigInt(Math.max(1, Math.min(2 * bias, bias + power - offset)));
     const significand = random.pick([
@@ -227,8 +231,8 @@ function prepareOrdinary(trial: Trial, random: Random): void {
     if (bits === 80) return sign | (field << 64n) | BigInt.asUintN(64, significand);
     return sign | (field << BigInt(precision - 1)) | (BigInt.asUintN(63, significand) >> BigInt(64 - precision));
   };
-  for (let index = 0; index < 8; index++) setRegister(trial, index, number(80, 64, 16383));
-  const inMemory = [number(32, 24, 127), number(64, 53, 1023), edgeValue(random)];
+  for (let index = 0; index < 8; index++) setRegister(trial, index, number(EXTENDED));
+  const inMemory = [number(SINGLE), number(DOUBLE), edgeValue(random)];
   writeNumber(memory, OPERAND, 64, random.pick(inMemory));
   fxsave[Saved.control] = Exception.All & ~(random.below(8) ? 0 : random.below(64));
   fxsave[Saved.control + 1] = (random.pick([0, 0, 1, 2, 3]) << 2) | random.pick([0, 2, 3, 3]);

@@ -1,5 +1,6 @@
 import type { FunctionBuilder } from '../../../wasm/function-builder';
 import { type I32, i32, type I64, i64, loadI32, loadI64 } from '../../../wasm/values';
+import { INTEGER_BIT } from '../../float/float';
 import { EXTENDED } from '../../float/formats';
 
 export const SIGN = 0x8000;
@@ -43,6 +44,10 @@ export class Extended {
 
   get isZero(): I32 {
     return this.significand.or(this.exponent.widen()).isZero();
+  }
+
+  get isInfinite(): I32 {
+    return this.exponent.eq(EXPONENT).and(this.significand.eq(INTEGER_BIT));
   }
 
   get negated(): Extended {

@@ -4,7 +4,7 @@ import { Order } from '../../../float/arithmetic';
 import { Rounding } from '../../../float/control-bits';
 import { INTEGER_BIT } from '../../../float/float';
 import { divideWide, multiplyHigh } from '../../../emitter/wide-arithmetic';
-import { BIAS, EXPONENT, Extended, SIGN } from '../extended';
+import { BIAS, Extended, SIGN } from '../extended';
 import { rounding } from '../registers';
 import { corrected, HALF, isInDoubt, roundedAsControlled, shiftedFarRight, sticky, type Unrounded } from './rounding';
 import type { Callee } from './shared-function';
@@ -13,8 +13,8 @@ const zero = (sign: I32) => new Extended(i64(0), sign);
 
 export function add(callee: Callee, a: Extended, b: Extended): void {
   const { code, keep } = callee;
-  callee.requirePlain(a);
-  callee.requirePlain(b);
+  requireTerm(callee, a, b);
+  requireTerm(callee, b, a);
   const swaps = keep(isSmaller(a, b));
   const [large, small] = [a.unless(swaps, b).kept(code), b.unless(swaps, a).kept(code)];
   const term = shiftedFarRight(callee, small.significand, keep(large.exponent.sub(small.exponent).widen()));
@@ -25,6 +25,16 @@ export function add(callee: Callee, a: Extended, b: Extended): void {
     () => subtractMagnitudes(callee, large, term, exponent),
   );
   callee.give(roundedAsControlled(callee, large.sign, exponent, term));
+}
+
+/** An infinite term is the sum. */
+function requireTerm(callee: Callee, term: Extended, other: Extended): void {
+  callee.requireNumber(term, () =>
+    callee.code.if(term.isInfinite, () => {
+      callee.requireNumber(other, () => callee.giveUpIf(other.head.eq(term.negated.head)));
+      callee.giveExact(term);
+    }),
+  );
 }
 
 /** This and the next leave their result in the place of `term` and `exponent`. */
@@ -129,17 +139,14 @@ export function squareRoot(callee: Callee, value: Extended): void {
   callee.give(roundedAsControlled(callee, ZERO, value.head.add(BIAS).shr(1), root));
 }
 
-/** Returns an `Order`. Infinities are plain here. */
+/** Returns an `Order`. */
 export function compare(callee: Callee, a: Extended, b: Extended): void {
-  const { code } = callee;
-  for (const value of [a, b]) {
-    const isInfinite = value.exponent.eq(EXPONENT).and(value.significand.eq(INTEGER_BIT));
-    code.rarely(value.isNormal.isZero(), () => callee.require(value.isZero.or(isInfinite)));
-  }
+  callee.requireNumber(a);
+  callee.requireNumber(b);
   const areZeros = a.significand.or(b.significand).isZero();
   const isEqual = a.significand.eq(b.significand).and(a.head.eq(b.head)).or(areZeros);
   const isLess = a.sign.ne(0).xor(a.sign.eq(b.sign).and(isSmaller(a, b)));
-  code.return(isEqual.select(i32(Order.Equal), isLess.select(i32(Order.Less), i32(Order.Greater))));
+  callee.code.return(isEqual.select(i32(Order.Equal), isLess.select(i32(Order.Less), i32(Order.Greater))));
 }
 
 /** Of the magnitudes. */

@@ -28,11 +28,19 @@ export class Attempt {
     this.giveUpIf(condition.isZero());
   }
 
-  /** Requires a normal number or a zero. `ifZero` must leave the attempt, if there is one. */
+  /** Requires a normal number or a zero. `ifZero` emits what is special about a zero. */
   requirePlain(value: Extended, ifZero?: () => void): void {
     this.code.rarely(value.isNormal.isZero(), () => {
       this.require(value.isZero);
       ifZero?.();
+    });
+  }
+
+  /** The same for the few instructions that programs often give an infinity, which is then plain too. */
+  requireNumber(value: Extended, ifNotNormal?: () => void): void {
+    this.code.rarely(value.isNormal.isZero(), () => {
+      this.require(value.isZero.or(value.isInfinite));
+      ifNotNormal?.();
     });
   }
 

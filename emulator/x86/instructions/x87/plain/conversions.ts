@@ -1,7 +1,7 @@
 import { type I32, i32, type I64, i64, ZERO } from '../../../../wasm/values';
 import { INTEGER_BIT } from '../../../float/float';
 import type { Format } from '../../../float/formats';
-import { BIAS, Extended, isNormalExponent, SIGN } from '../extended';
+import { BIAS, EXPONENT, Extended, isNormalExponent, SIGN } from '../extended';
 import { rounding } from '../registers';
 import type { Attempt } from './attempt';
 import { grows, normalized, shiftedFarRight, shiftedRight } from './rounding';
@@ -31,9 +31,10 @@ export function fromReal(attempt: Attempt, format: Format, encoding: I64): Exten
     code,
   );
   code.rarely(isNormalExponent(field, allOnes(format)).isZero(), () => {
-    attempt.require(encoding.shl(65 - bits).isZero());
-    code.set(value.significand, i64(0));
-    code.set(value.head, sign);
+    // With no fraction, it is a zero or an infinity.
+    attempt.require(encoding.shl(65 - precision).isZero());
+    code.set(value.significand, field.select(i64(INTEGER_BIT), i64(0)));
+    code.set(value.head, field.select(i32(EXPONENT), ZERO).or(sign));
   });
   return value;
 }
@@ -52,9 +53,14 @@ export const storeReal = (format: Format) => (callee: Callee, value: Extended) =
     code.store(bits, callee.destination, 0, magnitude.or(value.sign.widen().shl(bits - 16)));
     code.return(ZERO);
   };
-  callee.requirePlain(value, () => {
+  callee.requireNumber(value, () => {
     callee.setC1(ZERO);
-    store(i64(0));
+    store(
+      value.exponent
+        .and(allOnes(format))
+        .widen()
+        .shl(precision - 1),
+    );
   });
   const exact = shiftedRight(callee, value.significand, i64(64 - precision));
   const grew = grows(callee, exact, value.sign, rounding);
