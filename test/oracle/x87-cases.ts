@@ -1,5 +1,5 @@
 import { Exception, X87Status } from '../../emulator/x86/float/control-bits';
-import { infinity } from '../../emulator/x86/float/float';
+import { fromInteger, infinity } from '../../emulator/x86/float/float';
 import { DOUBLE, EXTENDED, type Format, SINGLE } from '../../emulator/x86/float/formats';
 import type { Random } from '../support/random';
 import { edgeFloat, floatWithin, hideVendorFields, Saved, writeNumber } from './float-values';
@@ -252,6 +252,18 @@ const ordinaryArithmetic = ordinary(
   BUT_C1,
 );
 
+/** Where one last bit decides a tie: numbers at or beside a power of two, which overlap wholly, barely or not at all. */
+const ties = cases([...forms('fadd fsub', 'st, st(1)'), completeRemainder('fprem1')], BUT_C1, {
+  prepare(trial, random) {
+    prepareOrdinary(trial, random);
+    trial.fxsave[Saved.control] |= Exception.All;
+    [0, random.pick([-1, 0, 1, 2, 63, 64, 65, 66, 127, 128])].forEach((gap, index) => {
+      const fraction = random.pick([0n, 1n, 1n << 62n, (1n << 63n) - 1n]);
+      setRegister(trial, index, (random.bits(1) << 79n) | EXTENDED.encode(fromInteger(1n, -gap)) | fraction);
+    });
+  },
+});
+
 const ordinaryConversions = ordinary(
   [...forms('fld fstp fsubr fmul', DWORD, QWORD), ...forms('fild fistp fisttp', WORD, DWORD, QWORD), `fidiv ${DWORD}`],
   BUT_C1,
@@ -277,6 +289,7 @@ export const x87Cases = {
   'x87 control': control,
   'x87 transcendentals': transcendentals,
   'x87 arithmetic of ordinary numbers': ordinaryArithmetic,
+  'x87 ties': ties,
   'x87 conversions of ordinary numbers': ordinaryConversions,
   'x87 comparisons and reductions of ordinary numbers': ordinaryOthers,
 };

@@ -43,7 +43,8 @@ function addMagnitudes(callee: Callee, large: Extended, { whole, fraction }: Unr
   code.rarely(large.significand.isZero(), () => callee.giveExact(large));
   const sum = keep(large.significand.add(whole));
   const carry = keep(sum.lt(whole));
-  code.set(fraction, carry.select(sum.shl(63).or(fraction.shr(1)).or(fraction.and(1)), fraction));
+  // A term that carries was shifted by less than 64 places, so the last bit of its fraction is 0.
+  code.set(fraction, carry.select(sum.shl(63).or(fraction.shr(1)), fraction));
   code.set(whole, sum.shr(carry.widen()).or(INTEGER_BIT));
   code.set(exponent, exponent.add(carry));
 }

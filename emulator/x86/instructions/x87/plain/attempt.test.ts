@@ -12,6 +12,9 @@ import { Calculation } from '../calculation';
 beforeEach(needsLinuxGcc);
 afterEach(() => void vi.restoreAllMocks());
 
+/** With CR0.NE clear, all that an unmasked inexact result does is to ask for the routine. */
+const ALL_BUT_PRECISION = Exception.All & ~Exception.Precision;
+
 const TRIALS = 3000;
 const RECORDS = 0x100000;
 /** The word is the control word before a trial, and the status word after it. */
@@ -69,9 +72,17 @@ it.each([
   ['fst dword ptr [rbx]; fsub dword ptr [rbx]; fist word ptr [rbx]; ficom word ptr [rbx]', within(-9, 9)],
 ])('seldom needs a routine for %s, and agrees with it', (code, operand) => {
   const plain = run(code, operand, Exception.All);
-  // With CR0.NE clear, all that an unmasked inexact result does is to ask for the routine.
-  const inSoftware = run(code, operand, Exception.All & ~Exception.Precision);
+  const inSoftware = run(code, operand, ALL_BUT_PRECISION);
   expect(plain.results).toEqual(inSoftware.results);
   expect(plain.routines).toBeLessThan(TRIALS / 100);
   expect(inSoftware.routines).toBeGreaterThanOrEqual(TRIALS);
 });
+
+// These results lie ever nearer to the operand or to 1, until an estimate cannot tell on which side.
+it.each(['fsin', 'fcos', 'fptan', 'fxch; fabs; fdiv st, st(0); fpatan'])(
+  'leaves %s to the routine when in doubt',
+  (code) => {
+    const operand = within(-70, -25);
+    expect(run(code, operand, Exception.All).results).toEqual(run(code, operand, ALL_BUT_PRECISION).results);
+  },
+);
