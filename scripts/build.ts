@@ -2,6 +2,7 @@
 import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { build, type BuildOptions } from 'esbuild';
+import { prebuildRuntime } from '../emulator/x86/engine/prebuild';
 import { toCommonJs } from './common-js';
 import { writeExecutorSchemas } from './executor-schemas';
 import { icedWasm, leanIced } from './lean-iced';
@@ -74,6 +75,7 @@ async function main(): Promise<void> {
     build({ ...common, ...chunkLoader }),
     build({ ...common, entryPoints: tools, outdir: join('dist', 'tools'), packages: 'external' }),
   ]);
+  writeFileSync(join('dist', 'chunks', 'runtime.wasm'), prebuildRuntime());
 }
 
 void main();

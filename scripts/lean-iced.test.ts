@@ -14,6 +14,11 @@ it('has every class and enum of iced-x86', async () => {
   const [real, lean] = ['iced-x86', outfile].map((path) => createRequire(__filename)(path));
   for (const name of Object.keys(real).filter((key) => /^[A-Z]/.test(key))) {
     if (typeof real[name] === 'function') expect(lean[name], name).toBeTypeOf('function');
-    else expect(lean[name], name).toEqual(real[name]);
+    else
+      expect(
+        Object.keys(real[name]).map((key) => lean[name][key]),
+        name,
+      ).toEqual(Object.values(real[name]));
   }
+  expect(new lean.Decoder(64, Uint8Array.of(0x90), 0).decode().code).toBe(real.Code.Nopd);
 });

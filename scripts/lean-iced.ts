@@ -14,6 +14,13 @@ const enumLiteral = /^module\.exports\.(\w+) = Object\.freeze\(\{[^]*?\}\);$/gm;
 /** For more members than this, a loop over their names is faster than a statement for each. */
 const longEnum = 300;
 
+/** Stands in for a class or an enum until it is used, which in a short boot is never. */
+const lazily = `function lazily(make, standIn) {
+  let made;
+  const real = () => (made ??= make());
+  return new Proxy(standIn, { get: (_, key) => real()[key], construct: (_, operands) => new (real())(...operands) });
+}`;
+
 /**
  * iced-x86's glue has its enums as object literals, which take as long to evaluate as its WebAssembly takes to
  * compile. This gives the same exports as a module from which esbuild can inline members, and drop what is unused.
@@ -25,8 +32,11 @@ export const leanIced: Plugin = {
     const enums = Array.from(glue.matchAll(enumLiteral), ([, name]) => name);
     const classes = Array.from(glue.matchAll(/^class (\w+)/gm), ([, name]) => name);
     const contents = [
-      `import glue from ${JSON.stringify(gluePath)};`,
-      `export const { ${classes.join(', ')} } = glue;`,
+      lazily,
+      ...classes.map(
+        (name) =>
+          `export const ${name} = /* @__PURE__ */ lazily(() => require(${JSON.stringify(gluePath)}).${name}, function () {});`,
+      ),
       `const numbered = (names) => names.split(' ').reduce((all, name, n) => ((all[(all[name] = n)] = name), all), {});`,
       ...enums.map(declare),
     ].join('\n');
@@ -44,7 +54,7 @@ function declare(name: string): string {
   const literal = Reflect.get(iced, name) as Record<string, string | number>;
   const members = Object.entries(literal).filter(([, value]) => typeof value === 'number');
   if (members.length > longEnum && members.every(([, value], index) => value === index)) {
-    return `export const ${name} = /* @__PURE__ */ numbered('${members.map(([member]) => member).join(' ')}');`;
+    return `export const ${name} = /* @__PURE__ */ lazily(() => numbered('${members.map(([member]) => member).join(' ')}'), {});`;
   }
   return `export enum ${name} { ${members.map(([member, value]) => `${member} = ${value}`).join(', ')} }`;
 }

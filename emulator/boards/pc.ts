@@ -19,7 +19,7 @@ import type { Network } from '../network/network';
 import { Contact } from '../x86/contacts';
 import { type Board, Cpu } from '../x86/cpu';
 import { type CpuModel, X86_64_V2 } from '../x86/cpu-model';
-import { Engine } from '../x86/engine/engine';
+import { Engine, type EngineOptions } from '../x86/engine/engine';
 import { newObservers } from '../x86/observer';
 import { baysOf, type BoardDescription, type Card, placeCards, type PlacedBay, type PlacedCard } from './description';
 import { InterruptWiring } from './interrupt-wiring';
@@ -28,7 +28,7 @@ import { PC_BOARD } from './pc-board';
 import { pciModel } from './pci-models';
 
 /** A description, and the back ends that it names. A machine changes nothing in it, so it can build any number. */
-export interface PcOptions {
+export interface PcOptions extends EngineOptions {
   /** By default `PC_BOARD`. */
   readonly board?: BoardDescription;
   readonly memoryMiB: number;
@@ -38,8 +38,6 @@ export interface PcOptions {
   readonly disks: readonly DiskOptions[];
   /** What the calendar says at power-on, in Unix milliseconds: a whole second. */
   readonly date?: number;
-  /** How often code is interpreted before it is compiled. Tests set it, to judge each way of running code. */
-  readonly compileAfter?: number;
   /** How much of the RAM can be touched. Tests set less than all, to have its pages lie out of order. */
   readonly backedMiB?: number;
   /** Their models must have been loaded, by `loadPciModels`. */
@@ -109,7 +107,7 @@ export class Pc implements Board, Stateful {
     this.description = board;
     const clock = (this.clock = new Clock(options.date));
     const memory = (this.memory = new PhysicalMemory(options.memoryMiB * MIB, this.tell, backedMiB * MIB));
-    const engine = (this.engine = new Engine(memory, this.observers, model, options.compileAfter));
+    const engine = (this.engine = new Engine(memory, this.observers, model, options));
     this.pic = interrupts.parts.pic;
     this.processorCount = options.cores;
     this.processors = Array.from(

@@ -30,6 +30,11 @@ export const enum Global {
   Patience = 0x801c,
   /** The lengths of the address cache's two lists. */
   CacheLists = 0x8020,
+  /** How many the engine has begun. */
+  Slices = 0x8028,
+  /** Of the runtime's module: the first slot of the function table that it leaves free, and its hash of the routines. */
+  FreeSlot = 0x802c,
+  RoutinesHash = 0x8030,
   /** The last translation that was looked up. */
   Found = 0x8040,
   /** The bytes of an instruction that is run as a step. */

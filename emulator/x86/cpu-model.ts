@@ -80,3 +80,16 @@ export const X86_64_V2: CpuModel = {
     invariantEdx: { INVARIANT_TSC: 8 },
   },
 };
+
+/** What every model has. The quick decoder knows no other instruction. */
+export const X86_64_V1: CpuModel = {
+  ...X86_64_V2,
+  name: 'x86-64',
+  features: {
+    ...X86_64_V2.features,
+    basicEcx: {},
+    structuredEbx: {},
+    extendedEcx: {},
+    extendedEdx: { SYSCALL: 11, NX: 20, X64: 29 },
+  },
+};

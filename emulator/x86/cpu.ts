@@ -124,7 +124,7 @@ export class Cpu {
     this.startSliceAt(board.clock.now, this.partsAfter(this.executed) % PACE);
     state.setWord(At.pace, Math.floor(PACE / sharers));
     state.setWord(At.reportsTimeStamp, 1);
-    this.engine.code.slices++;
+    this.engine.code.noteSlice();
     this.sliceLength = budget;
     this.cut = Infinity;
     this.stalled = 0;

@@ -3,6 +3,7 @@ import { expect } from 'vitest';
 import { loadFirmware } from '../../emulator';
 import { Machine, type MachineOptions } from '../../emulator/machine/machine';
 import { sourceOf } from '../../formats/byte-source';
+import { prebuiltRuntime } from '../../pipeline/run/embedded/prebuilt';
 import { imageOf } from '../support/images';
 import { scratchProject } from '../support/projects';
 import { Random } from '../support/random';
@@ -11,7 +12,14 @@ import { type Way, WAYS } from './ways';
 export async function machineFor(kernel: string, firmware: 'bios' | 'uefi', cores: number): Promise<MachineOptions> {
   const { path } = await imageOf(scratchProject({ 'kernel.elf': readFileSync(kernel) }), { format: 'iso' });
   const disks = [{ kind: 'cdrom', image: sourceOf(readFileSync(path)) }] as const;
-  return { memoryMiB: 128, cores, idleSeconds: 10, disks, firmware: await loadFirmware(firmware) };
+  return {
+    prebuilt: prebuiltRuntime(),
+    memoryMiB: 128,
+    cores,
+    idleSeconds: 10,
+    disks,
+    firmware: await loadFirmware(firmware),
+  };
 }
 
 /** Listens to a machine. The function that it returns gives all that the guest has done, and when. */

@@ -78,6 +78,7 @@ const meddled: Way['attach'] = (machine, random) => {
 
 export const WAYS: Record<string, Way> = {
   'only interpreted': { options: { compileAfter: TIERS.interpreted } },
+  'with nothing prebuilt': { options: { prebuilt: undefined } },
   'compiled at once': { options: { compileAfter: TIERS.compiled } },
   'compiled early, with its pages out of order': { options: { compileAfter: 20, backedMiB: 48 } },
   'under a debugger': { attach: debugged },

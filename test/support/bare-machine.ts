@@ -8,6 +8,7 @@ import { COMPILE_AFTER } from '../../emulator/x86/engine/code-cache';
 import { initializeChipset } from '../../emulator/firmware/chipset';
 import { Machine } from '../../emulator/machine/machine';
 import type { Pc } from '../../emulator/boards/pc';
+import { prebuiltRuntime } from '../../pipeline/run/embedded/prebuilt';
 import { scratch } from './scratch';
 
 /** Where code starts, and the stack just below it. */
@@ -50,6 +51,7 @@ export function bareMachine(
       cores,
       idleSeconds,
       compileAfter,
+      prebuilt: prebuiltRuntime(),
       model,
       disks: [],
       firmware: (pc) => ({ start: () => initializeChipset(pc), call: () => false }),

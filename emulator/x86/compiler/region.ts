@@ -27,7 +27,7 @@ export interface Surroundings {
   mayStop(ip: bigint): boolean;
 }
 
-export interface Entry {
+export interface Entrance {
   /** The region's first argument. */
   readonly route: number;
   /** The most instructions that run from there before the region looks at the limit. */
@@ -35,7 +35,7 @@ export interface Entry {
 }
 
 /** By the instruction pointer at the start of a page, then by offset. */
-type Routes = Map<bigint, Map<number, Entry>>;
+type Routes = Map<bigint, Map<number, Entrance>>;
 
 export interface Translation {
   readonly module: ModuleBuilder;
@@ -102,7 +102,7 @@ class RegionTranslator {
   private readonly restarts: boolean;
   /** For each page, the host address of its routes as a byte for each offset. */
   private readonly routeTables = new Map<bigint, number>();
-  /** By block: see `Entry`. */
+  /** By block: see `Entrance`. */
   private readonly reaches: number[] = [];
   private current = 0;
   declare private instruction: Instruction;
@@ -136,7 +136,7 @@ class RegionTranslator {
     this.control = new ControlFlow(code, code.i32Parameter(0), blocks.length, edges, entries);
     for (const block of entries) {
       const [first] = blocks[block].instructions;
-      const inPage = this.routes.get(pageOf(first)) ?? new Map<number, Entry>();
+      const inPage = this.routes.get(pageOf(first)) ?? new Map<number, Entrance>();
       const entry = { route: this.control.routeTo(block), reach: this.reaches[block] };
       this.routes.set(pageOf(first), inPage.set(first.offset, entry));
     }

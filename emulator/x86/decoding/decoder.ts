@@ -71,8 +71,9 @@ const STRING_POINTERS: Partial<Record<iced.OpKind, iced.Register>> = {
   [OpKind.MemoryESRDI]: Register.RDI,
 };
 
-/** iced-x86's objects live outside the garbage collector, so there is just this one. */
-const decoded = new iced.Instruction();
+/** iced-x86's objects live outside the garbage collector, so there is just this one. A short boot never loads it. */
+let decoded: iced.Instruction;
+const INVALID: iced.Code.INVALID = 0;
 const LENGTHS = Array.from({ length: MAX_INSTRUCTION_LENGTH + 1 }, (_, length) => BigInt(length));
 const REGISTERS: OperandReference[] = Array.from({ length: 256 }, (_, register) => ({ kind: 'register', register }));
 
@@ -90,6 +91,7 @@ export class Decoder {
     private readonly ip: bigint,
     private readonly offset: number,
   ) {
+    decoded ??= new iced.Instruction();
     this.forms = formsOf(model);
     this.decoder = new iced.Decoder(bits, bytes, this.forms.decoderOptions);
   }
@@ -109,7 +111,7 @@ export class Decoder {
     this.previous = undefined;
     decoder.decodeOut(decoded);
     const { code, length } = decoded;
-    if (code === iced.Code.INVALID && decoder.lastError === iced.DecoderError.NoMoreBytes) {
+    if (code === INVALID && decoder.lastError === iced.DecoderError.NoMoreBytes) {
       if (length < MAX_INSTRUCTION_LENGTH) return undefined;
     }
     const form = this.forms.of(code);
@@ -144,7 +146,7 @@ export function disassemble(model: CpuModel, bits: number, bytes: Uint8Array, ip
   formatter.uppercaseHex = false;
   formatter.spaceAfterOperandSeparator = true;
   decoder.ip = ip;
-  decoder.decodeOut(decoded);
+  decoder.decodeOut((decoded ??= new iced.Instruction()));
   const encoding = Array.from(bytes.subarray(0, decoded.length), (byte) => byte.toString(16).padStart(2, '0'));
   const text = `${formatter.format(decoded)} (${encoding.join(' ')})`;
   formatter.free();
@@ -162,7 +164,7 @@ function operandOf(kind: iced.OpKind, index: number): OperandReference {
   const indexRegister = pointer ? Register.None : decoded.memoryIndex;
   return {
     kind: 'memory',
-    bits: 8 * iced.MemorySizeExt.size(decoded.memorySize),
+    bits: bitsOf(decoded.memorySize),
     segment: pointer && kind >= OpKind.MemoryESDI ? Seg.ES : decoded.memorySegment - Register.ES,
     addressBits: addressBitsOf(base || indexRegister) ?? 8 * decoded.memoryDisplSize,
     // The displacement of a RIP-relative operand comes as the whole address.
@@ -171,6 +173,12 @@ function operandOf(kind: iced.OpKind, index: number): OperandReference {
     scale: decoded.memoryIndexScale,
     displacement: pointer ? 0n : decoded.memoryDisplacement,
   };
+}
+
+const memoryBits: number[] = [];
+
+function bitsOf(size: iced.MemorySize): number {
+  return (memoryBits[size] ??= 8 * iced.MemorySizeExt.size(size));
 }
 
 function addressBitsOf(register: iced.Register): number | undefined {

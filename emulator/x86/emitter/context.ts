@@ -95,7 +95,7 @@ export class Context {
     if (register <= Register.R15) return this.registers.named(register);
     if (register > Register.GS) return new SpecialRegister(register);
     const selector = loadI64(16, ZERO, segmentAt(register - Register.ES, SegmentField.Selector));
-    return new ReadOnlyOperand(16, () => this.keep(selector));
+    return new SpecialRegister(register, () => this.keep(selector));
   }
 }
 
@@ -136,18 +136,23 @@ export class Immediate extends ReadOnlyOperand {
   }
 }
 
-/** A control, debug, x87 or vector register, which the instructions that name one know how to reach. */
+/** A segment register, or one that the instructions which name it know how to reach: control, debug, x87 or vector. */
 export class SpecialRegister extends ReadOnlyOperand {
-  constructor(readonly register: Register) {
-    super(64, () => {
-      throw new Error(`${Register[register]} is not a general register.`);
-    });
+  constructor(
+    readonly register: Register,
+    readSelector?: () => I64,
+  ) {
+    super(readSelector ? 16 : 64, readSelector ?? notGeneral);
   }
 }
 
-/** The number of a control, debug, segment, x87 or vector register, counted from the first of its kind. */
-export function numberOf({ encoding }: Context, operand: number, first: Register): number {
-  const reference = encoding.operands[operand];
-  if (reference.kind === 'register') return reference.register - first;
-  throw new Error('The operand is not a register.');
+function notGeneral(): never {
+  throw new Error('The operand is not a general register.');
+}
+
+/** The number of a special register, counted from the first of its kind. */
+export function numberOf({ operands }: Context, index: number, first: Register): number {
+  const operand = operands[index];
+  if (operand instanceof SpecialRegister) return operand.register - first;
+  throw new Error('The operand is not a special register.');
 }

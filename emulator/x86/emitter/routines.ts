@@ -27,10 +27,13 @@ export function wordRoutine(code: RoutineCode<number>): Routine {
   return { number: add(wordRoutines, code), takesWords: true };
 }
 
-/** Says that all are defined. Returns a text that changes with their order. */
-export function sealRoutines(): string {
+/** Says that all are defined. Returns a hash that changes with their order. */
+export function sealRoutines(): number {
   isSealed = true;
-  return [routines, wordRoutines].map((codes) => codes.map(({ length }) => length).join('')).join();
+  return [...routines, ...wordRoutines].reduce(
+    (hash, { length }) => (Math.imul(hash, 31) + length + 1) | 0,
+    routines.length,
+  );
 }
 
 function add<Code>(codes: Code[], code: Code): number {

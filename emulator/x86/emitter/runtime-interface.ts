@@ -27,7 +27,7 @@ export enum Miss {
   Translation,
 }
 
-/** What translated code may call. Each is described where runtime.ts defines it. */
+/** What translated code may call. Each is described where engine/ defines it. */
 export const Runtime = {
   locate: declare('locate', [I64, I32, I32], I32),
   commit: declare('commit', []),

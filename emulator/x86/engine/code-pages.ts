@@ -1,142 +1,125 @@
-import { PAGE_SIZE } from '../../core/layout';
-import type { PhysicalMemory } from '../../core/physical-memory';
 import { PageFlag } from '../../core/frames';
-import type { Destination } from '../interpreter/jump-cache';
+import { Global, PAGE_SIZE } from '../../core/layout';
+import { type Entries, EntryField, MAX_SPAN } from '../interpreter/entries';
+import { LISTING_SLOT } from '../interpreter/function-table';
+import { forgetLine } from '../interpreter/jump-cache';
+import type { Engine } from './engine';
 
-/** A physical page as code sees it in one mode, at one address and under one segment limit. */
-export interface View {
-  readonly hostPage: number;
-  readonly mode: number;
-  /** The instruction pointer at the page's first byte. */
-  readonly ip: bigint;
-  readonly limit: bigint;
-  /** By offset in the page. Code that has a region keeps a listing, for where the region would cross the limit. */
-  readonly listings: Map<number, Listing>;
-  readonly regions: Map<number, Destination>;
-}
-
-export interface Listing extends Destination {
-  /** The engine's slice in which its patience began to run out. */
-  since: number;
-}
-
-/** A region or a listing. */
-export interface Unit {
-  readonly view: View;
+export interface Region {
   readonly slot: number;
-  /** Which of the view's maps it is found by, and what it has put there. */
-  readonly kind: 'listings' | 'regions';
-  readonly entries: ReadonlyMap<number, Destination>;
+  readonly mode: number;
+  readonly entries: readonly number[];
   /** The bytes it was made from. Those of a wide region also lie in other pages. */
-  readonly extents: readonly Extent[];
+  readonly extents: readonly CodeExtent[];
 }
 
-export interface Extent {
-  readonly hostPage: number;
+/** Host addresses within one page. */
+export interface CodeExtent {
   readonly start: number;
   readonly end: number;
 }
 
-interface Page {
-  readonly views: View[];
-  units: Unit[];
-}
+const pageOf = (host: number) => host - (host % PAGE_SIZE);
 
 /** Knows what was made from which bytes, and has writes to those bytes noticed. */
 export class CodePages {
-  private readonly pages = new Map<number, Page>();
+  /** Each host page that holds code, with its regions. */
+  private readonly pages = new Map<number, Set<Region>>();
 
   constructor(
-    private readonly memory: PhysicalMemory,
-    private readonly dropWrites: (hostPage: number) => void,
+    private readonly engine: Engine,
+    private readonly entries: Entries,
+    private readonly onRemoved: (region: Region) => void,
   ) {}
 
   get hostPages(): number[] {
     return [...this.pages.keys()];
   }
 
-  /** A new view is not kept until it gets a unit. */
-  view(hostPage: number, mode: number, ip: bigint, limit: bigint): View {
-    const known = this.pages
-      .get(hostPage)
-      ?.views.find((view) => view.mode === mode && view.ip === ip && view.limit === limit);
-    return known ?? { hostPage, mode, ip, limit, listings: new Map(), regions: new Map() };
+  /** Whether a region holds the code at a host address, though perhaps without an entry there. */
+  isInRegion(host: number, mode: number): boolean {
+    return this.regionsIn(host, host + 1).some((region) => region.mode === mode);
   }
 
-  /** Whether a region of a view holds the code at an offset, though perhaps without an entry there. */
-  isInRegion(view: View, offset: number): boolean {
-    const covers = ({ hostPage, start, end }: Extent) => hostPage === view.hostPage && start <= offset && offset < end;
-    const units = this.pages.get(view.hostPage)?.units ?? [];
-    return units.some((unit) => unit.kind === 'regions' && unit.view.mode === view.mode && unit.extents.some(covers));
-  }
-
-  /** The unit's entries are in its view already. */
-  add(unit: Unit): void {
-    const { view } = unit;
-    for (const extent of unit.extents) {
-      const { units } = this.pageAt(extent.hostPage);
-      if (units.at(-1) !== unit) units.push(unit);
-      this.mark(extent);
-    }
-    const { views } = this.pageAt(view.hostPage);
-    if (!views.includes(view)) views.push(view);
-  }
-
-  /** Forgets and returns what was made from a range within one page. */
-  remove(host: number, length: number): Unit[] {
-    const start = host % PAGE_SIZE;
-    const hostPage = host - start;
-    const page = this.pages.get(hostPage);
-    if (!page || !this.isMarked(host, length)) return [];
-
-    const overlaps = (extent: Extent) =>
-      extent.hostPage === hostPage && extent.start < start + length && start < extent.end;
-    const removed = page.units.filter(({ extents }) => extents.some(overlaps));
-    const touched = new Set<number>();
-    for (const { view, kind, entries, extents } of removed) {
-      for (const [offset, destination] of entries)
-        if (view[kind].get(offset) === destination) view[kind].delete(offset);
-      for (const extent of extents) touched.add(extent.hostPage);
-    }
-    for (const other of touched) this.dropFrom(other, removed);
-    return removed;
-  }
-
-  private pageAt(hostPage: number): Page {
-    let page = this.pages.get(hostPage);
-    if (!page) {
-      this.pages.set(hostPage, (page = { views: [], units: [] }));
+  addPage(hostPage: number): Set<Region> {
+    let regions = this.pages.get(hostPage);
+    if (!regions) {
+      this.pages.set(hostPage, (regions = new Set()));
       this.flag(hostPage, true);
     }
-    return page;
+    return regions;
   }
 
-  private dropFrom(hostPage: number, removed: readonly Unit[]): void {
-    const page = this.pageAt(hostPage);
-    const bitmap = this.memory.codeBitmap + hostPage / 8;
-    this.memory.host.fill(0, bitmap, bitmap + PAGE_SIZE / 8);
-    page.units = page.units.filter((unit) => !removed.includes(unit));
-    for (const { extents } of page.units)
-      for (const extent of extents) if (extent.hostPage === hostPage) this.mark(extent);
-    if (page.units.length > 0) return;
+  add(region: Region): void {
+    for (const { start, end } of region.extents) {
+      this.addPage(pageOf(start)).add(region);
+      this.engine.runtime.markCode(start, end - start);
+    }
+  }
+
+  /** Forgets what was made from a range within one page, and returns whether there was anything. */
+  remove(start: number, length: number): boolean {
+    const { entries } = this;
+    const end = start + length;
+    if (!this.pages.has(pageOf(start)) || !this.unmark(start, end)) return false;
+    const regions = this.regionsIn(start, end);
+    for (const region of regions) this.removeRegion(region);
+    const stale = entries
+      .within(Math.max(pageOf(start), start - MAX_SPAN), end)
+      .filter((entry) => entries.get(entry, EntryField.Host) + entries.get(entry, EntryField.Span) > start);
+    for (const entry of stale) this.removeListing(entry);
+    this.releaseIfEmpty(pageOf(start));
+    return regions.length + stale.length > 0;
+  }
+
+  private regionsIn(start: number, end: number): Region[] {
+    const overlaps = (extent: CodeExtent) => extent.start < end && start < extent.end;
+    return [...(this.pages.get(pageOf(start)) ?? [])].filter(({ extents }) => extents.some(overlaps));
+  }
+
+  private removeRegion(region: Region): void {
+    const { entries, engine } = this;
+    for (const entry of region.entries) {
+      if (entries.get(entry, EntryField.Slot) !== region.slot) continue;
+      entries.set(entry, EntryField.Slot, LISTING_SLOT);
+      entries.set(entry, EntryField.Patience, engine.view.getInt32(Global.Patience, true));
+      forgetLine(engine.view, entries.get(entry, EntryField.Host));
+    }
+    for (const { start } of region.extents)
+      if (this.pages.get(pageOf(start))?.delete(region)) this.releaseIfEmpty(pageOf(start));
+    this.onRemoved(region);
+  }
+
+  private removeListing(entry: number): void {
+    const { entries } = this;
+    forgetLine(this.engine.view, entries.get(entry, EntryField.Host));
+    entries.set(entry, EntryField.First, 0);
+    entries.set(entry, EntryField.Span, 1);
+    if (!entries.hasRegion(entry)) entries.remove(entry);
+  }
+
+  private releaseIfEmpty(hostPage: number): void {
+    if (this.pages.get(hostPage)?.size !== 0 || this.entries.hasAnyIn(hostPage)) return;
+    const { host, codeBitmap } = this.engine.memory;
+    host.fill(0, codeBitmap + hostPage / 8, codeBitmap + (hostPage + PAGE_SIZE) / 8);
     this.pages.delete(hostPage);
     this.flag(hostPage, false);
   }
 
   private flag(hostPage: number, hasCode: boolean): void {
-    this.memory.frames.set(hostPage, PageFlag.Code, hasCode);
-    this.dropWrites(hostPage);
+    this.engine.memory.frames.set(hostPage, PageFlag.Code, hasCode);
+    this.engine.runtime.dropWrites(hostPage);
   }
 
-  private mark({ hostPage, start, end }: Extent): void {
-    const { host, codeBitmap } = this.memory;
-    const bitmap = codeBitmap + hostPage / 8;
-    for (let offset = start; offset < end; offset++) host[bitmap + (offset >> 3)] |= 1 << (offset & 7);
-  }
-
-  private isMarked(start: number, length: number): boolean {
-    const { host, codeBitmap } = this.memory;
-    for (let at = start; at < start + length; at++) if (host[codeBitmap + (at >>> 3)] & (1 << (at & 7))) return true;
-    return false;
+  /** Returns whether any byte was marked. One may stay so after its code has gone, until it is written. */
+  private unmark(start: number, end: number): boolean {
+    const { host, codeBitmap } = this.engine.memory;
+    let marked = 0;
+    for (let at = start; at < end; at += 8 - (at & 7)) {
+      const bits = ((1 << Math.min(8, end - at)) - 1) << (at & 7);
+      marked |= host[codeBitmap + (at >>> 3)] & bits;
+      host[codeBitmap + (at >>> 3)] &= ~bits;
+    }
+    return marked !== 0;
   }
 }

@@ -1,7 +1,7 @@
 import { PAGE_SIZE } from '../../core/layout';
 import type { Cpu } from '../cpu';
 import { decodeMode } from '../mode';
-import type { CodePages, Listing, View } from './code-pages';
+import { type Entries, EntryField, type View } from '../interpreter/entries';
 import { Decoder, type Instruction } from '../decoding/decoder';
 import type { Code } from '../compiler/discovery';
 import { peekInstruction } from '../decoding/fetch';
@@ -19,9 +19,10 @@ export class CodeReader implements Code {
   constructor(
     private readonly cpu: Cpu,
     private readonly home: View,
-    private readonly pages: CodePages,
+    private readonly entries: Entries,
     private readonly rewrites: Rewrites,
-    private readonly isBusy: (listing: Listing) => boolean,
+    /** Code with no more patience than this is warm. */
+    private readonly warmPatience: number,
   ) {
     this.skew = home.ip & 0xfffn;
   }
@@ -30,7 +31,7 @@ export class CodeReader implements Code {
     const page = this.pageAt(ip);
     if (!page) return undefined;
     const { view } = page;
-    page.decoder ??= decoderFor(this.cpu, view, 0, PAGE_SIZE);
+    page.decoder ??= decoderFor(this.cpu, view);
     const instruction = page.decoder.decode(Number(ip - view.ip)) ?? peekInstruction(this.cpu, ip);
     return instruction && this.rewrites.isVolatile(view.hostPage, instruction) ? undefined : instruction;
   }
@@ -39,14 +40,18 @@ export class CodeReader implements Code {
     const view = this.viewAt(ip);
     if (!view) return false;
     const offset = Number(ip - view.ip);
-    const listing = view.listings.get(offset);
-    return view.regions.has(offset) || (listing !== undefined && this.isBusy(listing));
+    const { entries } = this;
+    return entries
+      .inView(view, offset, offset + 1)
+      .some((entry) => entries.hasRegion(entry) || entries.get(entry, EntryField.Patience) <= this.warmPatience);
   }
 
   visitedAround(ip: bigint): bigint[] {
+    const { entries } = this;
     const view = this.viewAt(ip);
-    const offsets = view && new Set([...view.listings.keys(), ...view.regions.keys()]);
-    return view && offsets ? Array.from(offsets, (offset) => view.ip + BigInt(offset)) : [];
+    return view
+      ? entries.inView(view).map((entry) => view.ip + BigInt(entries.get(entry, EntryField.Host) - view.hostPage))
+      : [];
   }
 
   pageOf(ip: bigint): bigint {
@@ -75,14 +80,19 @@ export class CodeReader implements Code {
     const { state, mmu } = this.cpu;
     if (!state.is64Bit && (state.codeAddress !== state.rip || start > this.home.limit)) return undefined;
     const host = mmu.cachedCode(start);
-    return host === undefined ? undefined : this.pages.view(host, this.home.mode, start, this.home.limit);
+    return host === undefined ? undefined : { ...this.home, hostPage: host, ip: start };
   }
 }
 
-/** For a range of offsets, as far as it lies in the page and in the code segment. */
-export function decoderFor(cpu: Cpu, { hostPage, mode, ip, limit }: View, start: number, end: number): Decoder {
+/** For as much of the page as lies in the code segment. */
+function decoderFor(cpu: Cpu, { hostPage, mode, ip, limit }: View): Decoder {
   const { codeBits } = decodeMode(mode);
-  const inSegment = Math.min(end, codeBits === 64 ? PAGE_SIZE : Math.min(PAGE_SIZE, Number(limit - ip) + 1));
-  const bytes = new Uint8Array(cpu.engine.memory.buffer, hostPage + start, Math.max(0, inSegment - start));
-  return new Decoder(cpu.model, codeBits, bytes, ip + BigInt(start), start);
+  const inSegment = codeBits === 64 ? PAGE_SIZE : Math.min(PAGE_SIZE, Number(limit - ip) + 1);
+  return new Decoder(
+    cpu.model,
+    codeBits,
+    new Uint8Array(cpu.engine.memory.buffer, hostPage, Math.max(0, inSegment)),
+    ip,
+    0,
+  );
 }

@@ -4,11 +4,19 @@ import type { Cpu } from '../cpu';
 import type { Observers } from '../../core/observers';
 import type { CpuModel } from '../cpu-model';
 import type { Events, Observer } from '../observer';
+import { joinHalves } from '../paging/access';
 import { CodeCache, COMPILE_AFTER } from './code-cache';
-import { FunctionTable, LISTING_SLOT, NEAR_LIMIT_SLOT } from '../interpreter/function-table';
+import { FunctionTable, LISTING_SLOT } from '../interpreter/function-table';
 import { createRuntime, type RuntimeExports } from './runtime';
-import { routines, sealRoutines, wordRoutines } from '../emitter/routines';
+import { routines, wordRoutines } from '../emitter/routines';
 import { Site } from '../emitter/runtime-interface';
+
+export interface EngineOptions {
+  /** How often code is interpreted before it is compiled. Tests set it, to judge each way of running code. */
+  readonly compileAfter?: number;
+  /** What `prebuildRuntime` has made of this very code. Without it the machine does the same, but starts slowly. */
+  readonly prebuilt?: Uint8Array<ArrayBuffer>;
+}
 
 /** Runs guest code. A machine's processors take turns at one engine, and so share its translations. */
 export class Engine {
@@ -25,29 +33,31 @@ export class Engine {
     readonly memory: PhysicalMemory,
     observers: Observers<Events>,
     readonly model: CpuModel,
-    compileAfter = COMPILE_AFTER,
+    { compileAfter = COMPILE_AFTER, prebuilt }: EngineOptions,
   ) {
-    sealRoutines();
     this.view = memory.view;
     this.liveState = new DataView(memory.wasm.buffer, 0, STATE_SIZE);
     this.tell = observers.tell;
     this.code = new CodeCache(this, compileAfter);
-    this.runtime = createRuntime(memory, this.table.wasm, {
-      locate: (low, high, site, executed) => this.locate(low, high, site, executed),
+    this.runtime = createRuntime(memory, this.table.wasm, prebuilt, {
+      noteCodePage: (hostPage) => void this.code.pages.addPage(hostPage >>> 0),
+      decodeSlowly: (host, available, low, high, record) =>
+        this.code.lister.decode(host >>> 0, available, joinHalves(low, high), record),
+      locateSlowly: (low, high, site, executed) => this.locate(low, high, site, executed),
       locateTableEntry: (frame, offset, isWritten) =>
         this.locateTableEntry(frame * PAGE_SIZE + offset, isWritten !== 0),
-      commit: () => this.current.mmu.commit(),
-      routine: (number, site, executed, first, second, third) =>
+      commitForHost: () => this.current.mmu.commit(),
+      routineForHost: (number, site, executed, first, second, third) =>
         this.routine(number, site, executed, first, second, third),
-      wordRoutine: (number, site, executed, first, second, third) =>
+      wordRoutineForHost: (number, site, executed, first, second, third) =>
         this.wordRoutine(number, site, executed, first, second, third),
     });
     this.table.imports = { memory: memory.wasm, ...this.runtime };
     this.table.wasm.set(LISTING_SLOT, this.runtime.warm);
-    this.table.wasm.set(NEAR_LIMIT_SLOT, this.runtime.interpret);
+    this.table.used = Math.max(this.table.used, this.view.getInt32(Global.FreeSlot, true));
     observers.add({
       remap: () => this.dropAddresses(),
-      codeWrite: (host, length) => this.code.invalidate(host, length),
+      codeWrite: (host, length) => this.code.pages.remove(host, length),
     });
   }
 
@@ -70,7 +80,7 @@ export class Engine {
   private locateTableEntry(address: number, isWritten: boolean): number {
     const host = this.memory.hostAddress(address, isWritten);
     if (host === NOT_MEMORY) return 0;
-    if (isWritten) this.code.invalidate(host, 1);
+    if (isWritten) this.code.pages.remove(host, 1);
     return host;
   }
 

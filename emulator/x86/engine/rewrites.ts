@@ -1,3 +1,4 @@
+import { type Frames, PageFlag } from '../../core/frames';
 import { PAGE_SIZE } from '../../core/layout';
 import type { Instruction } from '../decoding/decoder';
 import type { Observer } from '../observer';
@@ -15,7 +16,10 @@ const MAX_STEPS = 2000;
 export class Rewrites {
   private readonly pages = new Map<number, { counts: Uint8Array; starts: Set<number>; steps: number }>();
 
-  constructor(private readonly tell: Readonly<Observer>) {}
+  constructor(
+    private readonly tell: Readonly<Observer>,
+    private readonly frames: Frames,
+  ) {}
 
   /** A write within one page has dropped a translation. */
   note(host: number, length: number): void {
@@ -28,6 +32,7 @@ export class Rewrites {
     this.pages.set(host - start, page);
     for (let offset = start; offset < start + length; offset++)
       page.counts[offset] = Math.min(OFTEN, page.counts[offset] + 1);
+    if (page.counts.subarray(start, start + length).includes(OFTEN)) this.frames.set(host, PageFlag.Rewritten, true);
   }
 
   isVolatile(hostPage: number, instruction: Instruction): boolean {
@@ -46,6 +51,8 @@ export class Rewrites {
 
   noteStep(hostPage: number): void {
     const page = this.pages.get(hostPage);
-    if (page && ++page.steps === MAX_STEPS) this.pages.delete(hostPage);
+    if (!page || ++page.steps < MAX_STEPS) return;
+    this.pages.delete(hostPage);
+    this.frames.set(hostPage, PageFlag.Rewritten, false);
   }
 }

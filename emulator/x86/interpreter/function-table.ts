@@ -1,13 +1,13 @@
 import { instantiate } from '../../wasm/module-builder';
 
 /** Each module takes mappings of the host's, and Linux allows a process 65,530 of those. */
-const SIZE = 20_000;
-/** More than one listing can need, with the batches that its handlers come in. */
-const RESERVE = 1000;
+const SIZE = 24_000;
+const RESERVE = 10;
 
-/** The interpreter, as it counts a listing's runs and as it does not. */
+/** The interpreter. */
 export const LISTING_SLOT = 0;
-export const NEAR_LIMIT_SLOT = 1;
+/** The handlers that are built with the package follow it. */
+export const FIRST_HANDLER_SLOT = 1;
 
 /** The functions that the dispatcher and the interpreter can call: regions and handlers. */
 export class FunctionTable {
@@ -15,19 +15,18 @@ export class FunctionTable {
   /** What those functions import. */
   imports: WebAssembly.ModuleImports = {};
   private readonly released: number[] = [];
-  private used = NEAR_LIMIT_SLOT + 1;
+  /** All slots from here on are free. */
+  used = FIRST_HANDLER_SLOT;
 
   get isFull(): boolean {
     return SIZE - this.used + this.released.length < RESERVE;
   }
 
-  allocate(): number {
-    return this.released.pop() ?? this.used++;
-  }
-
-  /** Puts a module's functions into slots, in order. */
-  install(module: WebAssembly.Module, slots: readonly number[]): void {
-    Object.values(instantiate(module, this.imports)).forEach((code, index) => this.wasm.set(slots[index], code));
+  /** Gives a module's one function a slot. */
+  install(module: WebAssembly.Module): number {
+    const slot = this.released.pop() ?? this.used++;
+    this.wasm.set(slot, Object.values(instantiate(module, this.imports))[0]);
+    return slot;
   }
 
   release(slot: number): void {

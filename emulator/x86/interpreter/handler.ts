@@ -1,6 +1,5 @@
 import { Register } from 'iced-x86';
 import type { FunctionBuilder } from '../../wasm/function-builder';
-import type { ModuleBuilder } from '../../wasm/module-builder';
 import { type I32, type I64, loadI32, loadI64, ZERO } from '../../wasm/values';
 import type { Reg } from '../architecture';
 import { fallsThrough, semanticsOf } from '../instructions';
@@ -11,7 +10,7 @@ import type { Instruction, MemoryReference, OperandReference } from '../decoding
 import { Emitter, type Position } from '../emitter/emitter';
 import { Flow } from '../emitter/flow';
 import { Registers } from '../emitter/registers';
-import { REGION, Site } from '../emitter/runtime-interface';
+import { Site } from '../emitter/runtime-interface';
 import { GOES_ON } from './loop';
 import { Field } from './records';
 
@@ -19,7 +18,9 @@ import { Field } from './records';
 export enum Sharing {
   /** Its form, prefixes and kinds of operand. */
   Shape,
-  /** Also its registers and immediates. */
+  /** Also the registers that are no general ones. */
+  SpecialRegisters,
+  /** Also its immediates. */
   Operands,
   Bytes,
 }
@@ -28,10 +29,9 @@ export enum Sharing {
  * Emits handler(record, executed) from an instruction's one semantics. Its operands come from the record. Semantics
  * that ask for more than that get the sample's own details, which narrows who can share the handler.
  */
-export function emitHandler(module: ModuleBuilder, name: string, sample: Instruction, mode: Mode): Sharing {
-  const code = module.define({ ...REGION, name });
+export function emitHandler(code: FunctionBuilder, sample: Instruction, mode: Mode): Sharing {
   const record = code.i32Parameter(0);
-  const emitter = new Emitter(module, code, new StateRegisters(code), mode);
+  const emitter = new Emitter(code.module, code, new StateRegisters(code), mode);
   emitter.position = positionIn(record);
   const context = new HandlerContext(emitter, record);
   context.begin(sample);
@@ -80,14 +80,15 @@ class HandlerContext extends Context {
       const { bits } = this.registers.named(reference.register);
       return new RecordedRegister(this.code, loadI32(8, this.record, Field.Registers + index), bits);
     }
-    if (reference.kind === 'immediate' && operands.findIndex(({ kind }) => kind === 'immediate') === index) {
-      const read = () => this.keep(loadI64(reference.bits, this.record, Field.Constant));
+    if (reference.kind === 'immediate') {
+      const isFirst = operands.findIndex(({ kind }) => kind === 'immediate') === index;
+      const read = () => this.keep(loadI64(reference.bits, this.record, isFirst ? Field.Constant : Field.Displacement));
       return new Immediate(reference.bits, read, () => {
         this.narrow(Sharing.Operands);
         return reference.value;
       });
     }
-    this.narrow(Sharing.Operands);
+    this.narrow(Sharing.SpecialRegisters);
     return super.operandFor(reference, index);
   }
 

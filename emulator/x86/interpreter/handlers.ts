@@ -1,89 +1,89 @@
 import { ModuleBuilder } from '../../wasm/module-builder';
-import { decodeMode } from '../mode';
+import { Register } from 'iced-x86';
 import type { Instruction } from '../decoding/decoder';
+import { REGION } from '../emitter/runtime-interface';
+import { decodeMode } from '../mode';
 import type { FunctionTable } from './function-table';
 import { emitHandler, Sharing } from './handler';
+import { handlerSlots } from './quick-decoder';
 
 type Key = number | string;
 
-/** Handlers that share a module, which costs more than a handler does. */
-interface Batch {
+interface Compiled {
   readonly module: WebAssembly.Module;
-  readonly keys: readonly Key[];
+  readonly sharing: Sharing;
+}
+
+export interface Handler {
+  /** Of the function table. */
+  readonly slot: number;
+  readonly sharing: Sharing;
 }
 
 /** A handler holds nothing of a machine's, so the next machine in this process need not make it again. */
-const batches = new Map<Key, Batch>();
+const compiled = new Map<Key, Compiled>();
 const MAX_KEPT = 5000;
 
-/** The interpreter's handlers, each made when an instruction first needs it. */
+/** The handlers that were not built with the package, each made when an instruction first needs it. */
 export class Handlers {
-  /** Slots of the function table. */
-  private readonly slots = new Map<Key, number>();
+  private readonly installed = new Map<Key, Handler>();
 
-  constructor(private readonly table: FunctionTable) {}
+  /** Those for which the quick decoder may have noted a slot. */
+  private readonly modes = new Set<number>();
 
-  slotsFor(instructions: readonly Instruction[], mode: number): number[] {
-    let module: ModuleBuilder | undefined;
-    const keys: Key[] = [];
-    const slots = instructions.map((instruction) => {
-      const known = find(this.slots, instruction, mode) ?? this.adopt(instruction, mode);
-      if (known !== undefined) return known;
-      module ??= new ModuleBuilder();
-      const sharing = emitHandler(module, String(keys.length), instruction, decodeMode(mode));
-      keys.push(keyOf(instruction, mode, sharing));
-      return this.slotFor(keys[keys.length - 1]);
-    });
-    if (module) {
-      const batch = { module: module.compile(), keys };
-      if (batches.size > MAX_KEPT) batches.clear();
-      for (const key of keys) batches.set(key, batch);
-      this.install(batch);
-    }
-    return slots;
+  constructor(
+    private readonly table: FunctionTable,
+    private readonly memory: ArrayBuffer,
+  ) {}
+
+  of(instruction: Instruction, mode: number): Handler {
+    const known = find(this.installed, instruction, mode);
+    if (known) return known;
+    const { module, sharing } = find(compiled, instruction, mode) ?? compile(instruction, mode);
+    const handler = { slot: this.table.install(module), sharing };
+    this.installed.set(keyOf(instruction, mode, sharing), handler);
+    this.modes.add(mode);
+    return handler;
   }
 
   clear(): void {
-    for (const slot of this.slots.values()) this.table.release(slot);
-    this.slots.clear();
-  }
-
-  private adopt(instruction: Instruction, mode: number): number | undefined {
-    const batch = find(batches, instruction, mode);
-    if (batch) this.install(batch);
-    return batch && find(this.slots, instruction, mode);
-  }
-
-  private install({ module, keys }: Batch): void {
-    this.table.install(
-      module,
-      keys.map((key) => this.slotFor(key)),
-    );
-  }
-
-  private slotFor(key: Key): number {
-    const slot = this.slots.get(key) ?? this.table.allocate();
-    this.slots.set(key, slot);
-    return slot;
+    const released = new Set([...this.installed.values()].map(({ slot }) => slot));
+    for (const slot of released) this.table.release(slot);
+    this.installed.clear();
+    for (const mode of this.modes) {
+      const start = handlerSlots(mode, 0);
+      const slots = new Uint16Array(this.memory, start, (handlerSlots(mode + 1, 0) - start) / 2);
+      slots.forEach((slot, index) => released.has(slot) && (slots[index] = 0));
+    }
   }
 }
 
+function compile(instruction: Instruction, mode: number): Compiled {
+  const module = new ModuleBuilder();
+  const sharing = emitHandler(module.define(REGION), instruction, decodeMode(mode));
+  const made = { module: module.compile(), sharing };
+  if (compiled.size > MAX_KEPT) compiled.clear();
+  compiled.set(keyOf(instruction, mode, sharing), made);
+  return made;
+}
+
 function find<T>(map: ReadonlyMap<Key, T>, instruction: Instruction, mode: number): T | undefined {
-  return (
-    map.get(keyOf(instruction, mode, Sharing.Shape)) ??
-    map.get(keyOf(instruction, mode, Sharing.Operands)) ??
-    map.get(keyOf(instruction, mode, Sharing.Bytes))
-  );
+  for (let sharing = Sharing.Shape; sharing <= Sharing.Bytes; sharing++) {
+    const found = map.get(keyOf(instruction, mode, sharing));
+    if (found) return found;
+  }
+  return undefined;
 }
 
 function keyOf(instruction: Instruction, mode: number, sharing: Sharing): Key {
   const shape = shapeOf(instruction, mode);
   if (sharing === Sharing.Shape) return shape;
   if (sharing === Sharing.Bytes) return `${shape}:${instruction.bytes.join()}`;
-  const values = instruction.operands.map((operand) =>
-    operand.kind === 'register' ? operand.register : operand.kind === 'immediate' ? operand.value : '',
-  );
-  return `${shape} ${values.join()}`;
+  const values = instruction.operands.map((operand) => {
+    if (operand.kind === 'register') return operand.register > Register.R15 ? operand.register : '';
+    return operand.kind === 'immediate' && sharing === Sharing.Operands ? operand.value : '';
+  });
+  return `${shape} ${sharing} ${values.join()}`;
 }
 
 /** 29 bits: the form, the mode, the repeat prefix, and the address size and segment of an operand in memory. */

@@ -1,14 +1,12 @@
 import { JUMP_CACHE } from '../../core/layout';
 import type { FunctionBuilder } from '../../wasm/function-builder';
-import { type I32, type I64, loadI32, loadI64, ZERO } from '../../wasm/values';
+import { type I32, i32, type I64, loadI32, loadI64, ZERO } from '../../wasm/values';
+import { EntryField } from './entries';
 
-/** Where execution can enter translated code: a slot of the function table, and one of that region's entries or a listing. */
-export interface Destination {
-  readonly slot: number;
-  readonly entry: number;
-  /** It is entered only while this many instructions remain before the limit. */
-  readonly reach: number;
-}
+/** Leads from code to its translation. It goes by host address, so it outlives changes of the page tables. */
+
+/** Near the limit even compiled code comes to listings, which must not make those hot. No region reaches further. */
+export const LISTING_REACH = 600;
 
 const INDEX_BITS = 16;
 const INDEX_MASK = 2 ** INDEX_BITS - 1;
@@ -19,9 +17,10 @@ enum Field {
   Host = 8,
   Mode = 12,
   Slot = 16,
-  Entry = 20,
+  /** A region's route, or the entry of a listing. */
+  Argument = 20,
   Reach = 24,
-  /** What runs the same code closer to the limit, or 0. */
+  /** The entry, if it has a listing to run closer to the limit, or 0. */
   Listing = 28,
 }
 
@@ -35,34 +34,28 @@ export const jumpLookup = {
     loadI32(32, line, JUMP_CACHE + Field.Mode).ne(mode),
   ],
   slot: (line: I32): I32 => loadI32(32, line, JUMP_CACHE + Field.Slot),
-  entry: (line: I32): I32 => loadI32(32, line, JUMP_CACHE + Field.Entry),
+  argument: (line: I32): I32 => loadI32(32, line, JUMP_CACHE + Field.Argument),
   reach: (line: I32): I32 => loadI32(32, line, JUMP_CACHE + Field.Reach),
   listing: (line: I32): I32 => loadI32(32, line, JUMP_CACHE + Field.Listing),
-  /** Empties the line at a host address. */
-  forget: (code: FunctionBuilder, address: I32): void => code.store(32, address, Field.Host, ZERO),
+  forget: (code: FunctionBuilder, line: I32): void => code.store(32, line, JUMP_CACHE + Field.Host, ZERO),
 };
 
-/** Leads from code to its translation. It goes by host address, so it outlives changes of the page tables. */
-export class JumpCache {
-  constructor(private readonly memory: DataView) {}
-
-  set(host: number, ip: bigint, mode: number, { slot, entry, reach }: Destination, listing = 0): void {
-    const line = lineOf(host);
-    this.memory.setBigUint64(line + Field.Ip, ip, true);
-    this.memory.setUint32(line + Field.Host, host, true);
-    this.memory.setUint32(line + Field.Mode, mode, true);
-    this.memory.setUint32(line + Field.Slot, slot, true);
-    this.memory.setUint32(line + Field.Entry, entry, true);
-    this.memory.setUint32(line + Field.Reach, reach, true);
-    this.memory.setUint32(line + Field.Listing, listing, true);
-  }
-
-  forget(host: number): void {
-    this.memory.setUint32(lineOf(host) + Field.Host, 0, true);
+export function fillLine(code: FunctionBuilder, entry: I32, hasRegion: I32): void {
+  const field = (offset: EntryField) => loadI32(32, entry, offset);
+  const line = code.keep(jumpLookup.line(field(EntryField.Host)));
+  code.store(64, line, JUMP_CACHE + Field.Ip, loadI64(64, entry, EntryField.Ip));
+  for (const [offset, word] of [
+    [Field.Host, field(EntryField.Host)],
+    [Field.Mode, field(EntryField.Mode)],
+    [Field.Slot, field(EntryField.Slot)],
+    [Field.Argument, hasRegion.select(field(EntryField.Route), entry)],
+    [Field.Reach, hasRegion.select(field(EntryField.Reach), i32(LISTING_REACH))],
+    [Field.Listing, field(EntryField.First).select(entry, ZERO)],
+  ] as const) {
+    code.store(32, line, JUMP_CACHE + offset, word);
   }
 }
 
-/** The host address of the line for some code. */
-export function lineOf(host: number): number {
-  return JUMP_CACHE + (((host ^ (host >>> INDEX_BITS)) & INDEX_MASK) << LINE_SHIFT);
+export function forgetLine(memory: DataView, host: number): void {
+  memory.setUint32(JUMP_CACHE + (((host ^ (host >>> INDEX_BITS)) & INDEX_MASK) << LINE_SHIFT) + Field.Host, 0, true);
 }

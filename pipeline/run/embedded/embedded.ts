@@ -22,6 +22,7 @@ import { bootDrives } from '../boot-drives';
 import { DebugConsole } from './debug-console';
 import { type Drive, driveAtFullSpeed, driveWithScript } from './driver';
 import { diskOfFolder } from '../folder-disk';
+import { prebuiltRuntime } from './prebuilt';
 import type { RunEnd, Runner, RunRequest } from '../runner';
 
 const NEWLINE = 0x0a;
@@ -85,7 +86,10 @@ async function runWith(
   const driver = attended ? (await import('./wall-clock')).driveOnWallClock(request) : unattended;
   const drive: Drive = (...parameters) => driver(...parameters).then(() => void flush());
 
-  let machine: Machine = new (await loadMachine())({ ...request, firmware, ...devices, ...attended }, listener);
+  let machine: Machine = new (await loadMachine())(
+    { ...request, firmware, ...devices, ...attended, prebuilt: prebuiltRuntime() },
+    listener,
+  );
   const adopt = (successor: Machine) => {
     (machine = successor).observe(listener);
     request.onMachine?.(machine);

@@ -1,0 +1,49 @@
+import { Global, PAGE_SIZE } from '../../core/layout';
+import type { FunctionBuilder } from '../../wasm/function-builder';
+import { procedure } from '../../wasm/procedure';
+import { I32, i32, type I64, loadI32, ZERO } from '../../wasm/values';
+import { Access } from '../architecture';
+import { Site, SITE_WRITES } from '../emitter/runtime-interface';
+import { cacheTable, lookup } from '../paging/address-cache';
+import { holdsCode } from '../paging/ram';
+import { refill } from '../paging/translation';
+import { At } from '../state-layout';
+
+/** (the halves of an address, site, executed) → host address: the MMU's slow path. */
+export const locateSlowly = procedure('locateSlowly', [I32, I32, I32, I32], I32);
+
+/**
+ * locate(address, site, executed) gives the host address for an access that missed the address cache. It settles those
+ * within a page of RAM, but for writes to code, which the code bitmap tells from data beside it. All else is the MMU's.
+ */
+export function emitLocate(code: FunctionBuilder): void {
+  const LARGEST_CHECKED = 16;
+  const [address, site, executed] = [code.i64Parameter(0), code.i32Parameter(1), code.i32Parameter(2)];
+  const size = code.keep(site.shr(Site.SIZE_SHIFT));
+  code.if(size.le(restOfPage(address.low())), () => {
+    const isWrite = code.keep(site.and(SITE_WRITES).ne(0));
+    const entry = code.keep(cacheEntryFor(Access.Write, address));
+    const refilled = refill.call(code, address, site.shr(Site.ACCESS_SHIFT).and(Site.ACCESS_MASK));
+    const host = code.keep(
+      isWrite.and(lookup.hitsCodePage(entry, address)).usually(lookup.host(0, entry, address), refilled),
+    );
+    code.if(host, () => {
+      code.returnIf(isWrite.and(holdsCode(host)).isZero(), host);
+      const codeBytes = loadI32(32, host.shr(3).add(loadI32(32, ZERO, Global.CodeBitmap)))
+        .shr(host.and(7))
+        .and(i32(1).shl(size).sub(1));
+      code.returnIf(codeBytes.isZero().and(size.le(LARGEST_CHECKED)), host);
+    });
+  });
+  code.return(locateSlowly.call(code, address.low(), address.shr(32).low(), site, executed));
+}
+
+/** The host address of an address's entry in the cache, at the current privilege. */
+export function cacheEntryFor(access: Access, address: I64): I32 {
+  const table = loadI32(32, ZERO, At.fetchTable).add(cacheTable(access, false) - cacheTable(Access.Execute, false));
+  return lookup.entry(address).add(table);
+}
+
+export function restOfPage(host: I32): I32 {
+  return i32(PAGE_SIZE).sub(host.and(PAGE_SIZE - 1));
+}
