@@ -1,16 +1,26 @@
 import { parseArgs } from 'node:util';
 import { withTemporaryFolder } from '../pipeline/host/cleanup';
-import { benchRace, linuxRace, memoryRows, probeRace, workloadRace, WORKLOADS } from './boots';
+import { benchRace, linuxRace, probeRace, workloadRace, WORKLOADS } from './boots';
+import { choreRace, CHORES, memoryRows, shortestRace } from './chores';
 import { nxRace, watchRace } from './edits';
 import { imageRace } from './images';
-import { type Race, runRace } from './race';
+import { type Race, type Result, runRace } from './race';
+import { HEADING, rowOf, summaryRow } from './table';
 import { graphRace, testsRace } from './test-races';
 
 /** A race, or finished rows of the table. */
-type Measurement = (folder: string, rounds: number) => Race | string[] | Promise<Race | string[]>;
+type Measurement = (folder: string) => Race | string[] | Promise<Race | string[]>;
 
 /** `npm run bench -- [NAME...] [--rounds N]`. docs/performance.md has the method and the current table. */
 const measurements: Record<string, Measurement> = {
+  ...Object.fromEntries(
+    Object.values(CHORES).flatMap((names) => names.map((name) => [name, (folder: string) => choreRace(name, folder)])),
+  ),
+  'shortest-bios': (folder) => shortestRace('bios', 'warm', folder),
+  'shortest-bios-cold': (folder) => shortestRace('bios', 'cold', folder),
+  'shortest-uefi': (folder) => shortestRace('uefi', 'warm', folder),
+  'shortest-uefi-cold': (folder) => shortestRace('uefi', 'cold', folder),
+  memory: memoryRows,
   hello: (folder) => probeRace('hello', 'uefi', folder),
   'hello-bios': (folder) => probeRace('hello', 'bios', folder),
   bench: benchRace,
@@ -27,7 +37,14 @@ const measurements: Record<string, Measurement> = {
   'large-iso': (folder) => imageRace('iso', 1024, folder),
   disk: (folder) => imageRace('fat', 1, folder),
   'large-disk': (folder) => imageRace('fat', 1024, folder),
-  memory: memoryRows,
+};
+
+const shortest = ['shortest-bios', 'shortest-bios-cold', 'shortest-uefi', 'shortest-uefi-cold', 'memory'];
+/** Names for several rows. */
+const sets: Record<string, string[]> = {
+  ...CHORES,
+  shortest,
+  headline: [...Object.values(CHORES).flat(), 'linux', ...shortest, 'bench', 'watch'],
 };
 
 async function main(): Promise<void> {
@@ -35,7 +52,7 @@ async function main(): Promise<void> {
     allowPositionals: true,
     options: { rounds: { type: 'string', default: '3' } },
   });
-  const names = Object.keys(measurements);
+  const names = Object.keys({ ...sets, ...measurements });
   const unknown = positionals.find((name) => !names.includes(name));
   if (unknown) throw new Error(`There is no row ${unknown}. There are: ${names.join(', ')}.`);
   const rounds = Number(values.rounds);
@@ -43,12 +60,26 @@ async function main(): Promise<void> {
 
   // With it, each Node process parses a file of certificates before it runs anything.
   delete process.env.NODE_EXTRA_CA_CERTS;
-  console.log('| Work | osdev | Beside | Its time | osdev is |\n| --- | --- | --- | --- | --- |');
-  for (const name of positionals.length > 0 ? positionals : names) {
+  console.log(HEADING);
+  const chosen = positionals.length > 0 ? positionals.flatMap((name) => sets[name] ?? name) : Object.keys(measurements);
+  const results = new Map<string, Result[]>();
+  for (const name of new Set(chosen)) {
     await withTemporaryFolder(async (folder) => {
-      const prepared = await measurements[name](folder, rounds);
-      console.log((Array.isArray(prepared) ? prepared : await runRace(prepared, rounds)).join('\n'));
+      const prepared = await measurements[name](folder);
+      if (Array.isArray(prepared)) return console.log(prepared.join('\n'));
+      const raced = await runRace(prepared, rounds);
+      results.set(name, raced);
+      console.log(raced.map(rowOf).join('\n'));
     });
+    for (const [group, members] of Object.entries(CHORES)) {
+      if (!members.includes(name) || !members.every((member) => results.has(member))) continue;
+      console.log(
+        summaryRow(
+          `All of \`${group}\``,
+          members.flatMap((member) => results.get(member) ?? []),
+        ),
+      );
+    }
   }
 }
 

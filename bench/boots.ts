@@ -1,11 +1,10 @@
 import type { FirmwareKind } from '../pipeline/project/settings/schema';
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { packageFile } from '../pipeline/host/package-files';
 import { debianLinux, initramfs } from '../test/support/linux';
 import { buildProbe, compileKernel, expectedText, probesFolder, probeText } from '../test/support/probes';
-import { isoOf, onOsdev, onQemu, OSDEV, PASSED, QEMU } from './machines';
-import { type Command, median, type Race, time, tool } from './race';
+import { isoOf, onOsdev, onQemu, OSDEV, PASSED, qemu } from './machines';
+import { type Command, type Race, time, tool } from './race';
 
 /** The functions of workloads.c, and their results. */
 export const WORKLOADS: Record<string, string> = {
@@ -47,7 +46,7 @@ export function workloadRace(workload: string, folder: string): Race {
     isoOf(compileKernel(packageFile('bench', 'workloads.c'), join(folder, `${name}.elf`), [`-DWORKLOAD=${name}`])),
   );
   const gives = (result: string) => (output: string) => probeText(output) === `# result = 0x${result}\n`;
-  const on = (machine: typeof onQemu) => () =>
+  const on = (machine: typeof onOsdev) => () =>
     time(machine(busy, 'bios', gives(WORKLOADS[workload]))) - time(machine(idle, 'bios', gives('0')));
   return {
     work: `${workload.replace('_', ' ')}, boot subtracted`,
@@ -62,22 +61,10 @@ export function linuxRace(folder: string): Race {
   return {
     work: 'Linux to a busybox init and power-off',
     ours: { name: 'osdev', command: [...OSDEV, 'run', kernel, '--initrd', initrd, '--cmdline', cmdline], ...result },
-    peers: [{ name: 'QEMU', command: [...QEMU, '-kernel', kernel, '-initrd', initrd, '-append', cmdline], ...result }],
+    peers: [
+      { name: 'QEMU', command: [...qemu(), '-kernel', kernel, '-initrd', initrd, '-append', cmdline], ...result },
+    ],
   };
-}
-
-/** The largest resident size of the process, as GNU time reports it. */
-export function memoryRows(folder: string, rounds: number): string[] {
-  const boot = onOsdev(isoOf(buildProbe('hello', folder)), 'uefi', printsTextOf('hello'));
-  const report = join(folder, 'peak');
-  const peak = (memory: number) => {
-    time({ ...boot, command: ['time', '-f', '%M', '-o', report, ...boot.command, '--memory', String(memory)] });
-    return parseInt(readFileSync(report, 'utf8')) / 1024;
-  };
-  return [256, 2048].map((memory) => {
-    const mebibytes = median(Array.from({ length: rounds }, () => peak(memory)));
-    return `| Peak memory of \`hello\`, ${memory} MiB of RAM | ${mebibytes.toFixed(0)} MiB | | | |`;
-  });
 }
 
 function printsTextOf(probe: string): Command['printsRight'] {

@@ -1,10 +1,13 @@
 import { spawnSync } from 'node:child_process';
+import { closeSync, openSync, readFileSync } from 'node:fs';
 
 /** A whole process, and what it must print and how it must end for its time to count. */
 export interface Command {
   readonly command: readonly string[];
   readonly cwd?: string;
   readonly env?: NodeJS.ProcessEnv;
+  /** Takes standard output in the place of a pipe, whose reader would compete for a processor. */
+  readonly outputFile?: string;
   readonly status: number;
   printsRight(output: string): boolean;
 }
@@ -16,14 +19,24 @@ export interface Race {
   readonly work: string;
   readonly ours: Contestant;
   readonly peers: readonly Contestant[];
+  /** Which of a contestant's times counts. By default the median. */
+  readonly counts?: (times: number[]) => number;
   /** Ends any process that has been kept running. */
   close?(): void;
 }
 
+/** Our time beside one peer's, in seconds. */
+export interface Result {
+  readonly work: string;
+  readonly ours: number;
+  readonly peer: string;
+  readonly theirs: number;
+}
+
 const TIMEOUT_MILLISECONDS = 600_000;
 
-/** The contestants take turns, so that a busy moment on the host hits them alike. Gives one table row for each peer. */
-export async function runRace({ work, ours, peers, close }: Race, rounds: number): Promise<string[]> {
+/** The contestants take turns, so that a busy moment on the host hits them alike. */
+export async function runRace({ work, ours, peers, counts = median, close }: Race, rounds: number): Promise<Result[]> {
   const contestants = [ours, ...peers];
   const times = contestants.map((): number[] => []);
   try {
@@ -33,28 +46,26 @@ export async function runRace({ work, ours, peers, close }: Race, rounds: number
   } finally {
     close?.();
   }
-  const [own, ...others] = times.map(median);
-  return peers.map(({ name }, index) => {
-    const other = others[index];
-    const ratio =
-      own <= other ? `${(other / own).toFixed(1)} times faster` : `${(own / other).toFixed(1)} times slower`;
-    return `| ${work} | ${seconds(own)} | ${name} | ${seconds(other)} | ${ratio} |`;
-  });
+  const [own, ...others] = times.map((ofOne) => counts(ofOne));
+  return peers.map(({ name }, index) => ({ work, ours: own, peer: name, theirs: others[index] }));
 }
 
-export function time({ command: [program, ...args], cwd, env, status, printsRight }: Command): number {
+export function time({ command: [program, ...args], cwd, env, outputFile, status, printsRight }: Command): number {
+  const sink = outputFile ? openSync(outputFile, 'w') : 'pipe';
   const start = performance.now();
   const result = spawnSync(program, args, {
     cwd,
     env,
     encoding: 'utf8',
-    stdio: ['ignore', 'pipe', 'pipe'],
+    stdio: ['ignore', sink, 'pipe'],
     timeout: TIMEOUT_MILLISECONDS,
   });
   const elapsed = secondsSince(start);
+  if (sink !== 'pipe') closeSync(sink);
   if (result.error) throw new Error(`${program} did not run: ${result.error.message}`);
-  if (result.status !== status || !printsRight(result.stdout)) {
-    const output = result.stdout + result.stderr;
+  const stdout = outputFile ? readFileSync(outputFile, 'utf8') : result.stdout;
+  if (result.status !== status || !printsRight(stdout)) {
+    const output = stdout + result.stderr;
     throw new Error(`${[program, ...args].join(' ')} ended with status ${result.status} and printed:\n${output}`);
   }
   return elapsed;
@@ -73,6 +84,6 @@ export function median(values: number[]): number {
   return values.toSorted((a, b) => a - b)[values.length >> 1];
 }
 
-function seconds(value: number): string {
-  return `${value.toFixed(value < 0.1 ? 3 : 2)} s`;
+export function best(times: number[]): number {
+  return Math.min(...times);
 }
