@@ -6,6 +6,7 @@ import { isFile } from '../../host/paths';
 import { runTool, type Build } from './build';
 import type { TranslationUnit } from './compile';
 import { parseLinkersDepfile } from '../../project/sources/depfile';
+import { type LinkCommand, throughDriver, withoutDriver } from './direct-link';
 import { elfToPe } from './elf-to-pe';
 import { driversFiles, filesInScripts, membersOfThinArchive } from './files-read';
 import { withFilesNamed } from '../../project/sources/flag-files';
@@ -23,9 +24,10 @@ export async function link(build: Build, units: TranslationUnit[], output: strin
   const flags = linkFlags(project, compiler, target);
 
   return createAtomically(output, async (temporary) => {
-    const files = [`@${argumentPath(project, `${stem}.rsp`)}`, '-o', argumentPath(project, temporary)];
+    const files = { objects: argumentPath(project, `${stem}.rsp`), output: argumentPath(project, temporary) };
+    const command = { ...files, flags, linkerFlags: [] };
     const { succeeded, named, listed } = await withFilesNamed(project.root, flags, () =>
-      runLinker(build, [...files, ...flags], `${stem}.link.d`),
+      runLinker(build, command, `${stem}.link.d`),
     );
     const read = [...named, ...(listed ?? filesInScripts(build))].filter(isFile);
     build.onRead?.(read);
@@ -36,7 +38,7 @@ export async function link(build: Build, units: TranslationUnit[], output: strin
       writeFileSync(temporary, elfToPe(elf));
     }
     const mayHaveSpecs = named.some((file) => !/\.(ld|lds|a|o)$/.test(file));
-    const ofDriver = mayHaveSpecs ? await driversFiles(build, [...compiler.command, ...files, ...flags]) : [];
+    const ofDriver = mayHaveSpecs ? await driversFiles(build, throughDriver(build, command)) : [];
     return [...read, ...read.flatMap(membersOfThinArchive), ...ofDriver];
   });
 }
@@ -47,25 +49,27 @@ export function elfBeside(executable: string): string {
 }
 
 /** Links, and again for as long as the linker misses something that osdev can make up for. */
-async function runLinker(build: Build, given: string[], depfile: string) {
+async function runLinker(build: Build, given: LinkCommand, depfile: string) {
   const { project, compiler, target } = build;
   const asksForList =
     compiler.family === 'zig'
       ? []
-      : [target === 'efi' ? '-Wl,-verbose' : `-Wl,--dependency-file=${argumentPath(project, depfile)}`];
-  // The driver would split the path at a comma.
-  let words = [
-    ...given.filter((word) => word !== '-lgcc'),
-    ...asksForList.filter((flag) => flag.split(',').length === 2),
-  ];
-  for (;;) {
+      : [target === 'efi' ? '-verbose' : `--dependency-file=${argumentPath(project, depfile)}`];
+  let command = {
+    ...given,
+    flags: given.flags.filter((word) => word !== '-lgcc'),
+    // The driver would split the path at a comma.
+    linkerFlags: asksForList.filter((flag) => !flag.includes(',')),
+  };
+  for (let wantsDriver = false; ;) {
     rmSync(depfile, { force: true });
-    const { succeeded, output } = await runTool(build, [...compiler.command, ...words]);
-    const mended = succeeded ? words : await mend(build, words, output, given.includes('-lgcc'));
-    if (mended.join() !== words.join()) {
-      words = mended;
-      continue;
-    }
+    const direct: string[] | undefined = wantsDriver ? undefined : await withoutDriver(build, command);
+    const { succeeded, output } = await runTool(build, direct ?? throughDriver(build, command));
+    const mended = succeeded ? undefined : await mend(build, command, output, given.flags.includes('-lgcc'));
+    // A failure is told in the driver's words.
+    wantsDriver = !succeeded && !mended && direct !== undefined;
+    command = mended ?? command;
+    if (mended || wantsDriver) continue;
     const shown = output.replace(/^lld-link: (?!(?:error|warning): ).*\n/gm, '');
     if (shown) build.onOutput(shown);
     const names = existsSync(depfile)
@@ -75,8 +79,15 @@ async function runLinker(build: Build, given: string[], depfile: string) {
   }
 }
 
-async function mend(build: Build, words: string[], complaint: string, asksForLibgcc: boolean): Promise<string[]> {
+async function mend(
+  build: Build,
+  command: LinkCommand,
+  complaint: string,
+  asksForLibgcc: boolean,
+): Promise<LinkCommand | undefined> {
+  const { flags, linkerFlags } = command;
   // binutils has had the option since 2.35.
-  if (complaint.includes('--dependency-file')) return words.filter((word) => !word.includes('--dependency-file'));
-  return [...words, ...(await helpersFor(build, words, complaint, asksForLibgcc))];
+  if (linkerFlags.length > 0 && complaint.includes('--dependency-file')) return { ...command, linkerFlags: [] };
+  const helpers = await helpersFor(build, flags, complaint, asksForLibgcc);
+  return helpers.length > 0 ? { ...command, flags: [...flags, ...helpers] } : undefined;
 }
