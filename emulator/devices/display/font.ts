@@ -5,6 +5,8 @@ export const GLYPH_WIDTH = 8;
 export const GLYPH_HEIGHT = 16;
 
 const [DRAWN_WIDTH, GLYPHS_IN_BAND, TOP_MARGIN] = [5, 16, 4];
+/** The bit of the column through which a vertical line runs. */
+const CENTRE = 0x10;
 const [SPACE, BOX] = [0x20, 0x7f];
 
 /** The box-drawing characters, by the sides that their lines reach. */
@@ -52,22 +54,32 @@ export function glyphOf(character: string): number[] | undefined {
   return block ? rows(block) : (lineGlyph(character) ?? accentedGlyph(character) ?? asciiGlyph(BOX - SPACE));
 }
 
+let codePage: (number[] | undefined)[] | undefined;
+
 /** Code page 437 with `height` bytes a glyph: 16, 14 or 8. */
 export function romFont(height: number): Uint8Array {
   const top = height === 8 ? TOP_MARGIN : (GLYPH_HEIGHT - height) / 2;
-  return Uint8Array.from([...CODE_PAGE_437].flatMap((character) => glyphOf(character)?.slice(top, top + height) ?? []));
+  codePage ??= Array.from(CODE_PAGE_437, glyphOf);
+  const font = new Uint8Array(codePage.length * height);
+  codePage.forEach((glyph, code) => glyph && font.set(glyph.slice(top, top + height), code * height));
+  return font;
 }
 
 function rows(row: (y: number) => number): number[] {
-  return Array.from({ length: GLYPH_HEIGHT }, (_, y) => row(y));
+  const glyph = [];
+  for (let y = 0; y < GLYPH_HEIGHT; y++) glyph.push(row(y));
+  return glyph;
 }
 
 function drawing(text: string, height: number): (index: number) => number[] {
   const lines = text.trim().replaceAll('.', '0').replaceAll('#', '1').split('\n');
   return (index) => {
-    const [top, left] = [Math.floor(index / GLYPHS_IN_BAND) * height, (index % GLYPHS_IN_BAND) * (DRAWN_WIDTH + 1)];
-    const band = lines.slice(top, top + height);
-    return rows((y) => parseInt(band[y - TOP_MARGIN]?.slice(left, left + DRAWN_WIDTH) ?? '0', 2) << 2);
+    const top = Math.floor(index / GLYPHS_IN_BAND) * height;
+    const left = (index % GLYPHS_IN_BAND) * (DRAWN_WIDTH + 1);
+    const glyph = new Array<number>(GLYPH_HEIGHT).fill(0);
+    for (let y = 0; y < height; y++)
+      glyph[TOP_MARGIN + y] = parseInt(lines[top + y].slice(left, left + DRAWN_WIDTH), 2) << 2;
+    return glyph;
   };
 }
 
@@ -85,13 +97,15 @@ function lineGlyph(character: string): number[] | undefined {
   const [up, down, left, right] = Object.values(REACHING).map((characters) => characters.includes(character));
   if (!up && !down && !left) return undefined;
   const [wide, tall] = Object.values(DOUBLE).map((characters) => Number(characters.includes(character)));
-  const isInk = (x: number, y: number) => {
-    const alongY = (reach: number) => (up && y <= reach) || (down && y >= -reach);
-    const alongX = (reach: number) => (left && x <= reach) || (right && x >= -reach);
-    const isMiddle =
-      (wide && x === 0 && alongY(0) && (tall || y !== 0)) || (tall && y === 0 && alongX(0) && (wide || x !== 0));
-    return !isMiddle && ((Math.abs(x) <= wide && alongY(tall)) || (Math.abs(y) <= tall && alongX(wide)));
-  };
-  const columns = [-3, -2, -1, 0, 1, 2, 3, 4];
-  return rows((y) => columns.reduce((bits, x) => (bits << 1) | Number(isInk(x, y - GLYPH_HEIGHT / 2)), 0));
+  /** The columns of the horizontal line, when each of its arms goes `beyond` the centre. */
+  const alongX = (beyond: number) =>
+    (left ? 0xff & ~((CENTRE >> beyond) - 1) : 0) | (right ? ((2 * CENTRE) << beyond) - 1 : 0);
+  return rows((row) => {
+    const y = row - GLYPH_HEIGHT / 2;
+    const alongY = (beyond: number) => (up && y <= beyond) || (down && y >= -beyond);
+    const ink = (alongY(tall) ? (wide ? 7 * (CENTRE >> 1) : CENTRE) : 0) | (Math.abs(y) <= tall ? alongX(wide) : 0);
+    const middleOfVertical = wide && alongY(0) && (tall || y !== 0) ? CENTRE : 0;
+    const middleOfHorizontal = tall && y === 0 ? alongX(0) & ~(wide ? 0 : CENTRE) : 0;
+    return ink & ~middleOfVertical & ~middleOfHorizontal;
+  });
 }
