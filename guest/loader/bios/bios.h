@@ -10,6 +10,9 @@ enum { VIDEO_SERVICES = 0x10, DISK_SERVICES = 0x13, SYSTEM_SERVICES = 0x15, CLOC
 
 /* False if the BIOS set the carry flag. */
 bool bios(u8 vector, struct registers *registers);
+/* From 1 to MAX_CALLS calls in one visit to real mode, which is dear in an emulator. Their registers end below 0x8000. */
+enum { MAX_CALLS = 12 };
+void bios_each(u8 vector, struct registers *calls, u32 count);
 
 /* Every variable of the loader lies where real mode can reach it. */
 static inline u16 segment_of(const void *pointer) { return (u64)pointer >> 4; }

@@ -7,7 +7,9 @@
 
     .set saved_stack, 0x7e00
     .set handler, saved_stack + 8
-    .set registers, handler + 8
+    .set next_call, handler + 4
+    .set end_of_calls, next_call + 2
+    .set calls, end_of_calls + 2
 
     .section .real_mode, "ax"
     .globl signature, real_mode_main, call_bios
@@ -98,7 +100,7 @@ long_mode_main:
     mov $stack_top, %esp
     call bios_main
 
-/* void call_bios(u8 vector), with `registers` before and after. */
+/* void call_bios(u8 vector, const void *end), with the registers of each call before and after, from `calls` to `end`. */
 call_bios:
     .irp register, rbx, rbp, r12, r13, r14, r15
     push %\register
@@ -107,6 +109,7 @@ call_bios:
     movzbl %dil, %edi
     mov (,%rdi,4), %eax
     mov %eax, handler
+    mov %si, end_of_calls
     mov $STACK_TOP, %esp
     push $CODE_16
     push $1f
@@ -125,21 +128,27 @@ call_bios:
     mov $0xc0000080, %ecx
     wrmsr
     mov %eax, %cr4
-    mov $registers, %sp
+    mov $calls, %sp
+4:  mov %sp, %cs:next_call
+    addw $REGISTERS_SIZE, %cs:next_call
     popal
     pop %ds
     pop %es
     mov $STACK_TOP, %sp
+    cld
     sti                             /* What `int` would do, for a vector that is only known now. */
     pushf
     cli
     lcall *%cs:handler
     cli
-    mov $registers + REGISTERS_SIZE, %sp
+    mov %cs:next_call, %sp
     pushfl
     push %es
     push %ds
     pushal
+    add $REGISTERS_SIZE, %sp
+    cmp %cs:end_of_calls, %sp
+    jb 4b
     mov $3f, %ebp
     jmp to_long_mode
     .code64

@@ -23,25 +23,44 @@ struct PACKED mode_info {
 };
 
 static struct controller controller;
-static struct mode_info info;
+static struct mode_info infos[MAX_CALLS];
+
+static struct registers vbe_call(u32 function, u32 ebx, u32 ecx, void *buffer) {
+    return (struct registers){.eax = function, .ebx = ebx, .ecx = ecx, .es = segment_of(buffer), .edi = offset_of(buffer)};
+}
 
 static bool vbe(u32 function, u32 ebx, u32 ecx, void *buffer) {
-    struct registers r = {.eax = function, .ebx = ebx, .ecx = ecx, .es = segment_of(buffer), .edi = offset_of(buffer)};
+    struct registers r = vbe_call(function, ebx, ecx, buffer);
     bios(VIDEO_SERVICES, &r);
     return (u16)r.eax == SUCCEEDED;
 }
 
-static bool read_mode(u16 number, struct limine_video_mode *mode) {
+static bool take_mode(const struct mode_info *info, struct limine_video_mode *mode) {
     const u16 needed = SUPPORTED | GRAPHICS | LINEAR;
-    if (!vbe(MODE_INFO, 0, number, &info) || (info.attributes & needed) != needed || info.model != DIRECT_COLOUR)
-        return false;
-    bool has_linear_fields = controller.version >= 0x300 && info.linear_pitch;
-    const struct masks *masks = has_linear_fields ? &info.linear_masks : &info.masks;
+    if ((info->attributes & needed) != needed || info->model != DIRECT_COLOUR) return false;
+    bool has_linear_fields = controller.version >= 0x300 && info->linear_pitch;
+    const struct masks *masks = has_linear_fields ? &info->linear_masks : &info->masks;
     *mode = (struct limine_video_mode){
-        has_linear_fields ? info.linear_pitch : info.pitch, info.width, info.height, info.bpp, LIMINE_FRAMEBUFFER_RGB,
+        has_linear_fields ? info->linear_pitch : info->pitch, info->width, info->height, info->bpp, LIMINE_FRAMEBUFFER_RGB,
         masks->red_size, masks->red_shift, masks->green_size, masks->green_shift, masks->blue_size, masks->blue_shift,
     };
     return true;
+}
+
+/* The usable modes and their numbers. Returns how many there are. */
+static u32 list_modes(struct limine_video_mode *modes, u16 *numbers) {
+    const u16 *next = (const u16 *)((u64)controller.modes_segment * 16 + controller.modes);
+    u32 found = 0;
+    while (*next != END_OF_MODES && found < MAX_VIDEO_MODES) {
+        struct registers calls[MAX_CALLS];
+        u32 count = 0;
+        for (; count < MAX_CALLS && next[count] != END_OF_MODES; count++)
+            calls[count] = vbe_call(MODE_INFO, 0, next[count], &infos[count]);
+        bios_each(VIDEO_SERVICES, calls, count);
+        for (u32 i = 0; i < count && found < MAX_VIDEO_MODES; i++, next++)
+            if ((u16)calls[i].eax == SUCCEEDED && take_mode(&infos[i], &modes[found])) numbers[found++] = *next;
+    }
+    return found;
 }
 
 /* The first detailed timing of an EDID block is the screen's own. */
@@ -58,10 +77,7 @@ bool platform_set_video(struct resolution wanted, struct limine_framebuffer *scr
     memcpy(controller.signature, "VBE2", 4);
     if (!vbe(CONTROLLER_INFO, 0, 0, &controller)) return false;
     u16 numbers[MAX_VIDEO_MODES];
-    const u16 *number = (const u16 *)((u64)controller.modes_segment * 16 + controller.modes);
-    for (; *number != END_OF_MODES && screen->mode_count < MAX_VIDEO_MODES; number++)
-        if (read_mode(*number, &modes[screen->mode_count])) numbers[screen->mode_count++] = *number;
-    if (!screen->mode_count) return false;
+    if (!(screen->mode_count = list_modes(modes, numbers))) return false;
 
     struct resolution choices[] = {
         wanted, read_edid(screen), {1024, 768, 32}, {800, 600, 32}, {640, 480, 32},
@@ -70,8 +86,8 @@ bool platform_set_video(struct resolution wanted, struct limine_framebuffer *scr
     for (u32 i = 0; i < COUNT(choices); i++) {
         int index = find_video_mode(modes, screen->mode_count, choices[i]);
         if (index < 0 || !vbe(SET_MODE, numbers[index] | USE_LINEAR, 0, NULL)) continue;
-        read_mode(numbers[index], &modes[index]);
-        describe_screen(screen, &modes[index], info.address);
+        if (vbe(MODE_INFO, 0, numbers[index], infos)) take_mode(infos, &modes[index]);
+        describe_screen(screen, &modes[index], infos->address);
         return true;
     }
     return false;

@@ -22,13 +22,21 @@ void choose_paging_mode(const struct entry *entry) {
     paging.largest_page = has_huge_pages() ? HUGE_PAGE : LARGE_PAGE;
 }
 
-/* Maps the largest page of up to `room` bytes that fits, unless something is there already. Returns the bytes dealt with. */
-static u64 map_page(u64 *table, u64 virtual, u64 physical, u64 room, u64 flags) {
+/* Fills empty entries with pages of `size`, up to the end of their table or of `room`. Returns the bytes mapped. */
+static u64 fill_entries(u64 *entry, u64 *table, u64 value, u64 size, u64 room) {
+    u64 *end = MIN(table + ENTRIES, entry + room / size), first = value;
+    do *entry++ = value, value += size;
+    while (entry < end && !*entry);
+    return value - first;
+}
+
+/* Maps a run of the largest pages that fit, unless something is there already. Returns the bytes dealt with. */
+static u64 map_pages(u64 *table, u64 virtual, u64 physical, u64 room, u64 flags, bool large_pages) {
     for (int shift = paging.five_levels ? 48 : 39;; shift -= 9) {
         u64 size = 1ull << shift, *entry = &table[virtual >> shift & (ENTRIES - 1)];
-        if (!*entry && size == PAGE) *entry = physical | flags;
-        if (!*entry && size <= room && size <= paging.largest_page && virtual % size == 0)
-            *entry = physical | flags | LARGE | (flags & PAT ? LARGE_PAT : 0);
+        if (!*entry && size == PAGE) return fill_entries(entry, table, physical | flags, size, room);
+        if (!*entry && large_pages && size <= room && size <= paging.largest_page && virtual % size == 0)
+            return fill_entries(entry, table, physical | flags | LARGE | (flags & PAT ? LARGE_PAT : 0), size, room);
         if (size == PAGE || *entry & LARGE) return size - virtual % size;
         /* As with Limine, only the last level restricts: a kernel opens a page to ring 3 by its own entry alone. */
         if (!*entry) *entry = (u64)allocate_pages(PAGE) | PRESENT | WRITABLE | USER;
@@ -38,7 +46,7 @@ static u64 map_page(u64 *table, u64 virtual, u64 physical, u64 room, u64 flags) 
 
 static void map(u64 *tables, u64 virtual, u64 physical, u64 length, u64 flags, bool large_pages) {
     for (u64 done = 0; done < length;)
-        done += map_page(tables, virtual + done, physical + done, large_pages ? length - done : PAGE, flags);
+        done += map_pages(tables, virtual + done, physical + done, length - done, flags, large_pages);
 }
 
 static void map_physical(u64 start, u64 end, u64 caching) {
