@@ -32,6 +32,7 @@ enum Kind {
 
 const HEADER = [0x00, 0x61, 0x73, 0x6d, 1, 0, 0, 0];
 const FUNCTION_TYPE = 0x60;
+const FUNCTION_NAMES = 1;
 const FUNCREF = 0x70;
 const NO_LIMITS = [0, 0];
 /** A segment that is put in place when the module is instantiated. */
@@ -159,6 +160,17 @@ export class ModuleBuilder {
         out.sized(() => out.bytes(bytes));
       }),
     );
+    // For profilers.
+    section(Section.Custom, () => {
+      out.name('name');
+      out.byte(FUNCTION_NAMES);
+      out.sized(() =>
+        out.vector(this.declared, ({ name }, index) => {
+          out.unsigned(firstFunction + index);
+          out.name(name);
+        }),
+      );
+    });
     return out.written as Uint8Array<ArrayBuffer>;
   }
 

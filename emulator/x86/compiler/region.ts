@@ -1,4 +1,5 @@
 import { FlowControl } from 'iced-x86';
+import { hex } from '../../../messages/hex';
 import { PAGE_SIZE } from '../../core/layout';
 import { ModuleBuilder } from '../../wasm/module-builder';
 import { type I32, i32, type I64, i64, loadI32, loadI64, ZERO } from '../../wasm/values';
@@ -112,7 +113,7 @@ class RegionTranslator {
     private readonly surroundings: Surroundings,
   ) {
     const module = new ModuleBuilder();
-    const code = module.define(REGION);
+    const code = module.define({ ...REGION, name: `region ${hex(blocks[0].instructions[0].ip)}` });
     this.emitter = new Emitter(module, code, new Registers(code), surroundings.mode);
     this.flow = new Flow(this.emitter, {
       toTarget: () =>

@@ -138,8 +138,14 @@ export class Flow {
     const { emitter } = this;
     emitter.sync();
     emitter.code.store(64, ZERO, At.rip, this.position.next);
-    emitter.code.statement(Op.Drop, undefined, [this.callOf(routine, Site.TRANSFER | Site.CAN_STOP, operands)]);
-    emitter.code.return(emitter.executedAfter);
+    this.depart(routine, ...operands);
+  }
+
+  /** Leaves the state, with its RIP, as it is: by way of a routine that may change anything, or directly. */
+  depart(routine?: Routine, ...operands: I64[]): void {
+    const { code, executedAfter } = this.emitter;
+    if (routine) code.statement(Op.Drop, undefined, [this.callOf(routine, Site.TRANSFER | Site.CAN_STOP, operands)]);
+    code.return(executedAfter);
   }
 
   transferIf(rareCondition: I32, routine: Routine, ...operands: I64[]): void {

@@ -34,6 +34,8 @@ export const Runtime = {
   routine: declare('routine', [I32, I32, I32, I64, I64, I64], I64),
   wordRoutine: declare('wordRoutine', [I32, I32, I32, I32, I32, I32], I32),
   statusFlags: declare('statusFlags', [], I32),
+  enterPlainly: declare('enterPlainly', [I32, I32, I32, I32], I32),
+  returnPlainly: declare('returnPlainly', [], I32),
   divideWide: declare('divideWide', [I64, I64, I64], I64),
   copyElements: declare('copyElements', [I64, I64, I64, I32], I32),
   fillElements: declare('fillElements', [I64, I64, I64, I32], I32),

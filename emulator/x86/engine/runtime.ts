@@ -7,6 +7,7 @@ import { emitStatusFlags } from '../emitter/flags';
 import { sealRoutines } from '../emitter/routines';
 import { forHost, type Miss, Runtime } from '../emitter/runtime-interface';
 import { divideWide } from '../emitter/wide-arithmetic';
+import { emitEnterPlainly, emitReturnPlainly } from '../instructions/plain-interrupts';
 import { defineX87Functions } from '../instructions/x87/plain/functions';
 import { decodeSlowly, decodeStep, entryAt, markCode, noteCodePage } from '../interpreter/linker';
 import { runStep, warm } from '../interpreter/loop';
@@ -42,6 +43,7 @@ export interface RuntimeExports extends WebAssembly.Exports, PagingExports {
   decodeStep(): number;
   runStep(executed: number): number;
   statusFlagsForHost(): number;
+  enterPlainlyForHost(vector: number, flags: number, errorCode: number, ring: number): number;
 }
 
 const FOR_JAVASCRIPT = [
@@ -84,6 +86,9 @@ export function runtimeModule(): ModuleBuilder {
   emitLocate(module.define(Runtime.locate));
   emitStatusFlags(module.define(Runtime.statusFlags));
   emitStatusFlags(module.define(forHost(Runtime.statusFlags)));
+  emitEnterPlainly(module.define(Runtime.enterPlainly));
+  emitEnterPlainly(module.define(forHost(Runtime.enterPlainly)));
+  emitReturnPlainly(module.define(Runtime.returnPlainly));
   emitDivideWide(module.define(Runtime.divideWide));
   emitCopyElements(module.define(Runtime.copyElements));
   emitFillElements(module.define(Runtime.fillElements));

@@ -1,6 +1,7 @@
 import { Attribute, Reg, Seg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
 import type { Fault } from '../fault';
+import { joinHalves } from '../paging/access';
 import type { State } from '../state';
 import { At } from '../state-layout';
 import type { Interrupt } from './interrupts';
@@ -51,12 +52,19 @@ export class ExceptionLog {
 
   constructor(private readonly cpu: Cpu) {}
 
-  /** Just before the processor moves to the handler, whose return address lies at `frame`. */
-  enter({ vector, faults = [], isSoftware }: Interrupt, frame: bigint): void {
-    if (vector >= EXCEPTION_VECTORS || vector === Vector.Nmi) return;
+  /** What `enter` needs from before the processor moves to the handler. Nothing for a vector that is no exception's. */
+  contextFor(vector: number): CpuContext | undefined {
+    return vector < EXCEPTION_VECTORS && vector !== Vector.Nmi ? contextOf(this.cpu.state) : undefined;
+  }
+
+  /** The handler's return address lies at `frame`. */
+  enter(
+    { vector, faults = [], isSoftware }: Interrupt,
+    interrupted: CpuContext,
+    frame: bigint,
+    returnAddress: bigint,
+  ): void {
     const { open, last } = this;
-    const { state, board } = this.cpu;
-    const interrupted = contextOf(state);
     const isRepeat =
       last?.interrupted.address === interrupted.address && last.faults.at(0)?.address === faults.at(0)?.address;
     this.open = this.last = {
@@ -65,16 +73,18 @@ export class ExceptionLog {
       isSoftware,
       interrupted,
       frame,
-      returnAddress: state.rip,
-      time: board.clock.now,
+      returnAddress,
+      time: this.cpu.board.clock.now,
       repeats: isRepeat ? last.repeats + 1 : 0,
       within: open && mayBeHandling(open, interrupted) ? (open.within ?? open) : undefined,
     };
   }
 
-  /** At an IRET. */
-  leave(): void {
-    if (this.open && this.open.frame === this.cpu.state.register(Reg.RSP)) this.open = this.open.within;
+  /** At an IRET, with the halves of its stack pointer. */
+  leave(low: number, high: number): void {
+    if (!this.open) return;
+    if (this.open.frame === joinHalves(low, high)) this.open = this.open.within;
+    this.cpu.state.view.setBigUint64(At.exceptionFrame, this.open?.frame ?? 0n, true);
   }
 }
 

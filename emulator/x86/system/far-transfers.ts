@@ -35,10 +35,7 @@ export function returnFromInterrupt(cpu: Cpu, operandSize: bigint): void {
   const { state } = cpu;
   const size = Number(operandSize);
   cpu.board.tell.interruptReturn?.(cpu);
-  cpu.nmiBlocked = cpu.servingInterrupt = false;
-  cpu.exceptions.leave();
-  state.setWord(At.awaitsReturn, 0);
-  state.view.setBigUint64(At.exceptionFrame, cpu.exceptions.open?.frame ?? 0n, true);
+  noteReturn(cpu, state.word(At.registers + 8 * Reg.RSP), state.word(At.registers + 8 * Reg.RSP + 4));
   if (state.isVirtual8086 && state.iopl < 3) throw generalProtection('IRET needs IOPL 3 in virtual-8086 mode');
   if (state.usesDescriptors && state.controlFlags & Flag.NT) {
     if (state.isLongMode)
@@ -57,6 +54,13 @@ export function returnFromInterrupt(cpu: Cpu, operandSize: bigint): void {
   const flags = poppedFlags(state, image, size) | resumes;
   returnTo(cpu, { selector, ip, stack, size, parameterBytes: 0, popsStack: state.is64Bit });
   state.rflags = flags;
+}
+
+/** What an IRET ends, given the halves of the stack pointer that it began with. */
+export function noteReturn(cpu: Cpu, low: number, high: number): void {
+  cpu.nmiBlocked = cpu.servingInterrupt = false;
+  cpu.state.setWord(At.awaitsReturn, 0);
+  cpu.exceptions.leave(low, high);
 }
 
 /** `callSize` is the size of the return address's parts, or nothing for a jump. */

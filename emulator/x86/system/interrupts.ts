@@ -21,6 +21,8 @@ export interface Interrupt {
   readonly faults?: readonly Fault[];
 }
 
+export const NO_ERROR_CODE = -1;
+
 const IN_IDT = 2;
 const LONG_MODE_GATES = [SystemType.InterruptGate, SystemType.TrapGate];
 const GATES = [...LONG_MODE_GATES, SystemType.InterruptGate16, SystemType.TrapGate16, SystemType.TaskGate];
@@ -32,6 +34,13 @@ export function enterHandler(cpu: Cpu, interrupt: Interrupt): void {
   state.setWord(At.awaitsReturn, 1);
   cpu.board.tell.interrupt?.(cpu, interrupt);
   if (!state.isProtected) return enterRealHandler(cpu, interrupt);
+  const { vector, flags, errorCode, isSoftware } = interrupt;
+  const interrupted = cpu.exceptions.contextFor(vector);
+  if (!isSoftware && cpu.engine.runtime.enterPlainlyForHost(vector, flags, errorCode ?? NO_ERROR_CODE, 0)) {
+    if (!interrupted) return;
+    const frame = state.register(Reg.RSP) + (errorCode === undefined ? 0n : 8n);
+    return cpu.exceptions.enter(interrupt, interrupted, frame, interrupted.address);
+  }
 
   const gate = readGate(cpu, interrupt);
   if (gate.systemType === SystemType.TaskGate) {
@@ -54,7 +63,7 @@ export function enterHandler(cpu: Cpu, interrupt: Interrupt): void {
   stack.push(size, interrupt.flags, state.selector(Seg.CS), state.rip);
   const frame = stack.pointer;
   if (interrupt.errorCode !== undefined) stack.push(size, interrupt.errorCode);
-  cpu.exceptions.enter(interrupt, frame);
+  if (interrupted) cpu.exceptions.enter(interrupt, interrupted, frame, state.rip);
 
   const isTrapGate = (gate.systemType | SystemType.Wide) === SystemType.TrapGate;
   state.controlFlags &= ~(Flag.TF | Flag.NT | Flag.RF | Flag.VM | (isTrapGate ? 0 : Flag.IF));
