@@ -39,6 +39,10 @@ export const enum Global {
   Found = 0x8040,
   /** The bytes of an instruction that is run as a step. */
   StepBytes = 0x8080,
+  /** A write to a device's register that `commit` is to complete: its frame or 0, offset, site and count. */
+  PendingWrite = 0x80a0,
+  /** The numbers of some frames in which only devices answer. */
+  RegisterFrames = 0x80c0,
 }
 
 export const ADDRESS_CACHE = 0x10000;

@@ -46,6 +46,7 @@ enum Shorthand {
 }
 
 const R = ApicRegister;
+const NONE = 0;
 const BASE_MSR = 0x1b;
 const TSC_DEADLINE_MSR = 0x6e0;
 const FIRST_X2APIC_MSR = 0x800;
@@ -70,6 +71,9 @@ export class LocalApic implements Device, Stateful {
     registers: new Uint32Array(0x40),
     base: Base.Enabled as number,
     errors: 0,
+    /** The highest vector in each of the two registers, or NONE. */
+    requested: NONE,
+    served: NONE,
     /** The PIC's output, as it arrives at LINT0 and by way of the I/O APIC. */
     lint0: false,
     externalMessage: false,
@@ -100,25 +104,27 @@ export class LocalApic implements Device, Stateful {
   }
 
   get hasInterrupt(): boolean {
-    return this.hasExternalInterrupt || this.deliverable !== undefined;
+    return this.hasExternalInterrupt || this.canDeliver;
   }
 
   acknowledge(): number {
-    const vector = this.hasExternalInterrupt ? undefined : this.deliverable;
-    if (vector === undefined) {
-      this.state.externalMessage = false;
+    const { state } = this;
+    if (this.hasExternalInterrupt || !this.canDeliver) {
+      state.externalMessage = false;
       const external = this.pic.acknowledge();
       this.core.interruptsChanged();
       return external;
     }
+    const vector = (state.served = state.requested);
     this.setBit(R.Request, vector, false);
     this.setBit(R.InService, vector, true);
+    state.requested = this.highest(R.Request, vector);
     this.core.interruptsChanged();
     return vector;
   }
 
   get inService(): number | undefined {
-    return this.highest(R.InService);
+    return this.state.served || undefined;
   }
 
   get taskPriority(): number {
@@ -129,7 +135,7 @@ export class LocalApic implements Device, Stateful {
   }
 
   get processorPriority(): number {
-    return Math.max(this.taskPriority, (this.highest(R.InService) ?? 0) & 0xf0);
+    return Math.max(this.taskPriority, this.state.served & 0xf0);
   }
 
   setLint0(level: boolean): void {
@@ -223,14 +229,14 @@ export class LocalApic implements Device, Stateful {
     return state.externalMessage || (state.lint0 && passes);
   }
 
-  private get deliverable(): number | undefined {
-    const vector = this.highest(R.Request);
-    return vector !== undefined && vector >> 4 > this.processorPriority >> 4 ? vector : undefined;
+  private get canDeliver(): boolean {
+    return this.state.requested >> 4 > this.processorPriority >> 4;
   }
 
   private reset(): void {
     const { registers } = this.state;
     registers.fill(0).fill(Message.Masked, R.LvtTimer, R.LvtError + 1);
+    this.state.requested = this.state.served = NONE;
     registers[R.Id] = this.id << 24;
     registers[R.Version] = VERSION;
     registers[R.DestinationFormat] = -1;
@@ -312,14 +318,18 @@ export class LocalApic implements Device, Stateful {
     const { bus } = this;
     const high = this.state.registers[R.CommandHigh];
     const shorthand = (command >> 18) & 3;
-    const targets =
-      shorthand === Shorthand.None
-        ? this.isX2Apic
-          ? bus.addressedBy(command, high, 0xffff_ffff)
-          : bus.addressedBy(command, high >>> 24)
-        : bus.apics.filter((apic) => shorthand === Shorthand.All || (apic === this) === (shorthand === Shorthand.Self));
     // The trigger mode means something only to INIT.
-    bus.send(deliveryOf(command) === Delivery.Init ? command : command & ~Message.LevelTriggered, targets);
+    const message = deliveryOf(command) === Delivery.Init ? command : command & ~Message.LevelTriggered;
+    if (shorthand === Shorthand.Self) return this.receive(message);
+    if (shorthand !== Shorthand.None)
+      return bus.send(
+        message,
+        bus.apics.filter((apic) => shorthand === Shorthand.All || apic !== this),
+      );
+    bus.send(
+      message,
+      this.isX2Apic ? bus.addressedBy(command, high, 0xffff_ffff) : bus.addressedBy(command, high >>> 24),
+    );
   }
 
   private signal(lvt: ApicRegister): void {
@@ -337,13 +347,15 @@ export class LocalApic implements Device, Stateful {
     }
     this.setBit(R.Request, vector, true);
     this.setBit(R.TriggerMode, vector, isLevel);
+    this.state.requested = Math.max(this.state.requested, vector);
     this.core.interruptsChanged();
   }
 
   private endInterrupt(): void {
-    const vector = this.highest(R.InService);
-    if (vector === undefined) return;
+    const vector = this.state.served;
+    if (vector === NONE) return;
     this.setBit(R.InService, vector, false);
+    this.state.served = this.highest(R.InService, vector);
     if (this.state.registers[R.TriggerMode + (vector >> 5)] & (1 << vector)) this.bus.onEndOfInterrupt(vector);
   }
 
@@ -352,12 +364,12 @@ export class LocalApic implements Device, Stateful {
     this.state.registers[register] = (this.state.registers[register] & ~(1 << vector)) | (Number(isSet) << vector);
   }
 
-  private highest(first: ApicRegister): number | undefined {
-    for (let word = 7; word >= 0; word--) {
-      const bits = this.state.registers[first + word];
-      if (bits !== 0) return 32 * word + 31 - Math.clz32(bits);
+  private highest(first: ApicRegister, atMost: number): number {
+    const { registers } = this.state;
+    for (let word = atMost >> 5; word >= 0; word--) {
+      if (registers[first + word] !== 0) return 32 * word + 31 - Math.clz32(registers[first + word]);
     }
-    return undefined;
+    return NONE;
   }
 }
 

@@ -5,11 +5,12 @@ import type { Observers } from '../../core/observers';
 import type { CpuModel } from '../cpu-model';
 import type { Events, Observer } from '../observer';
 import { joinHalves } from '../paging/access';
+import { forgetRegisterFrames } from '../paging/register-frames';
 import { CodeCache, COMPILE_AFTER } from './code-cache';
 import { FunctionTable, LISTING_SLOT } from '../interpreter/function-table';
 import { createRuntime, type RuntimeExports } from './runtime';
 import { routines, wordRoutines } from '../emitter/routines';
-import { Site } from '../emitter/runtime-interface';
+import { Site, SITE_WRITES } from '../emitter/runtime-interface';
 
 export interface EngineOptions {
   /** How often code is interpreted before it is compiled. Tests set it, to judge each way of running code. */
@@ -46,7 +47,9 @@ export class Engine {
       locateSlowly: (low, high, site, executed) => this.locate(low, high, site, executed),
       locateTableEntry: (frame, offset, isWritten) =>
         this.locateTableEntry(frame * PAGE_SIZE + offset, isWritten !== 0),
-      commitForHost: () => this.current.mmu.commit(),
+      accessRegister: (frame, offset, site, executed) =>
+        this.accessRegister(frame * PAGE_SIZE + offset, site, executed),
+      commitSlowly: () => this.current.mmu.commit(),
       routineForHost: (number, site, executed, first, second, third) =>
         this.routine(number, site, executed, first, second, third),
       wordRoutineForHost: (number, site, executed, first, second, third) =>
@@ -56,7 +59,10 @@ export class Engine {
     this.table.wasm.set(LISTING_SLOT, this.runtime.warm);
     this.table.used = Math.max(this.table.used, this.view.getInt32(Global.FreeSlot, true));
     observers.add({
-      remap: () => this.dropAddresses(),
+      remap: () => {
+        this.dropAddresses();
+        forgetRegisterFrames(memory.host);
+      },
       codeWrite: (host, length) => this.code.pages.remove(host, length),
     });
   }
@@ -89,6 +95,15 @@ export class Engine {
     cpu.reach(site, executed);
     const access = (site >> Site.ACCESS_SHIFT) & Site.ACCESS_MASK;
     return cpu.mmu.locate(low, high, site >> Site.SIZE_SHIFT, access, cpu.mmu.privilege, (site & Site.ON_STACK) !== 0);
+  }
+
+  private accessRegister(address: number, site: number, executed: number): void {
+    const cpu = this.current;
+    const size = site >> Site.SIZE_SHIFT;
+    cpu.reach(site, executed);
+    cpu.mmu.touchDevice();
+    if (site & SITE_WRITES) cpu.mmu.writeRegister(address, size);
+    else cpu.mmu.readRegister(address, size);
   }
 
   private routine(number: number, site: number, executed: number, a: bigint, b: bigint, c: bigint): bigint {

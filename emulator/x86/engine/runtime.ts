@@ -17,7 +17,7 @@ import { flushAll, flushLocal } from '../paging/tlb';
 import { type PagingExports, withHalves } from '../paging/translation';
 import { emitCopyElements, emitFillElements } from './bulk';
 import { dispatch } from './dispatcher';
-import { emitLocate, locateSlowly } from './locate';
+import { accessRegister, commitSlowly, emitCommit, emitLocate, locateSlowly } from './locate';
 
 /**
  * The runtime is the one module that all regions of a machine import from. Only it has the function table and calls
@@ -30,7 +30,8 @@ export interface Host {
   locateTableEntry(frame: number, offset: number, isWritten: number): number;
   noteCodePage(hostPage: number): void;
   decodeSlowly(host: number, available: number, low: number, high: number, record: number): number;
-  commitForHost(): void;
+  accessRegister(frame: number, offset: number, site: number, executed: number): void;
+  commitSlowly(): void;
   routineForHost(number: number, site: number, executed: number, a: bigint, b: bigint, c: bigint): bigint;
   wordRoutineForHost(number: number, site: number, executed: number, a: number, b: number, c: number): number;
 }
@@ -59,7 +60,7 @@ const FOR_JAVASCRIPT = [
   dropAll,
   dropWrites,
 ];
-const PASSED_ON = new Map([Runtime.commit, Runtime.routine, Runtime.wordRoutine].map((one) => [one, forHost(one)]));
+const PASSED_ON = new Map([Runtime.routine, Runtime.wordRoutine].map((one) => [one, forHost(one)]));
 
 /** The next machine gets the same module, and with it the code that V8 has optimised. */
 const compiled = new Map<Uint8Array | undefined, WebAssembly.Module>();
@@ -80,10 +81,19 @@ export function createRuntime(
 }
 
 export function runtimeModule(): ModuleBuilder {
-  const module = new ModuleBuilder([locateSlowly, locateTableEntry, noteCodePage, decodeSlowly, ...PASSED_ON.values()]);
+  const module = new ModuleBuilder([
+    locateSlowly,
+    accessRegister,
+    commitSlowly,
+    locateTableEntry,
+    noteCodePage,
+    decodeSlowly,
+    ...PASSED_ON.values(),
+  ]);
   for (const exported of FOR_JAVASCRIPT) module.indexOf(exported);
   for (const [declaration, callee] of PASSED_ON) emitCallOfHost(module.define(declaration), callee);
   emitLocate(module.define(Runtime.locate));
+  emitCommit(module.define(Runtime.commit));
   emitStatusFlags(module.define(Runtime.statusFlags));
   emitStatusFlags(module.define(forHost(Runtime.statusFlags)));
   emitEnterPlainly(module.define(Runtime.enterPlainly));
@@ -97,7 +107,7 @@ export function runtimeModule(): ModuleBuilder {
   return module;
 }
 
-/** commit() completes a write to the bounce buffer, and routine(number, site, executed, …) calls a `Routine`. */
+/** routine(number, site, executed, …) calls a `Routine`. */
 function emitCallOfHost(code: FunctionBuilder, callee: Declaration): void {
   const parameters = callee.parameters.map((type, index) =>
     type === Type.I32 ? code.i32Parameter(index) : code.i64Parameter(index),

@@ -8,6 +8,7 @@ import { At } from '../state-layout';
 import { isWrite, joinHalves, Privilege } from './access';
 import { cacheTable, findCached, MISS } from './address-cache';
 import { notCanonical, pageFault, Refusal } from './refusal';
+import { noteRegisterFrame } from './register-frames';
 import { Translation } from './tlb';
 
 const OFFSET_MASK = PAGE_SIZE - 1;
@@ -57,24 +58,45 @@ export class Mmu {
     bounced.firstSize = firstSize;
     bounced.second = second;
     bounced.size = size;
-    // An update of a ROM still reads memory.
-    const isDevice =
-      host === NOT_MEMORY && (access !== Access.Update || memory.hostAddress(first, false) === NOT_MEMORY);
+    // A write to a ROM is no access to memory either.
+    const isDevice = host === NOT_MEMORY && memory.hostAddress(first, false) === NOT_MEMORY;
     bounced.isRegister = isDevice && (size === 1 || size === 2 || size === 4) && (low & (size - 1)) === 0;
+    if (isDevice) noteRegisterFrame(view, Math.floor(first / PAGE_SIZE));
     if (access === Access.Write) return BOUNCE;
-    if (host === NOT_MEMORY && cpu.board.isSlow('read', first)) cpu.stall(MICROSECOND);
-    if (bounced.isRegister) view.setInt32(BOUNCE, memory.readRegister(first, size), true);
-    else memory.readInto(first, memory.host.subarray(BOUNCE, BOUNCE + firstSize));
+    if (bounced.isRegister) {
+      this.readRegister(first, size);
+      return BOUNCE;
+    }
+    if (host === NOT_MEMORY) this.awaitBus(first);
+    memory.readInto(first, memory.host.subarray(BOUNCE, BOUNCE + firstSize));
     if (firstSize < size) memory.readInto(second, memory.host.subarray(BOUNCE + firstSize, BOUNCE + size));
     return BOUNCE;
   }
 
   commit(): void {
-    const { memory, view } = this.cpu.engine;
+    const { memory } = this.cpu.engine;
     const { first, firstSize, second, size, isRegister } = this.bounced;
-    if (isRegister) memory.writeRegister(first, size, (view.getInt32(BOUNCE, true) & (-1 >>> (32 - 8 * size))) >>> 0);
-    else memory.write(first, memory.host.subarray(BOUNCE, BOUNCE + firstSize));
+    if (isRegister) return this.writeRegister(first, size);
+    memory.write(first, memory.host.subarray(BOUNCE, BOUNCE + firstSize));
     if (firstSize < size) memory.write(second, memory.host.subarray(BOUNCE + firstSize, BOUNCE + size));
+  }
+
+  /** Before any access that is not to memory. */
+  touchDevice(): void {
+    this.cpu.prepareToStop();
+    this.cpu.contacts.note(Contact.Device);
+  }
+
+  /** Into the bounce buffer, from a physical address. */
+  readRegister(address: number, size: number): void {
+    const { memory, view } = this.cpu.engine;
+    this.awaitBus(address);
+    view.setInt32(BOUNCE, memory.readRegister(address, size), true);
+  }
+
+  writeRegister(address: number, size: number): void {
+    const { memory, view } = this.cpu.engine;
+    memory.writeRegister(address, size, (view.getInt32(BOUNCE, true) & (-1 >>> (32 - 8 * size))) >>> 0);
   }
 
   /** Reads 1, 2, 4 or 8 bytes. */
@@ -159,6 +181,10 @@ export class Mmu {
     board.tell.invalidation?.(this.cpu);
   }
 
+  private awaitBus(address: number): void {
+    if (this.cpu.board.isSlow('read', address)) this.cpu.stall(MICROSECOND);
+  }
+
   private highHalf(address: bigint): number {
     return this.cpu.state.isLongMode ? highHalf(address) : 0;
   }
@@ -182,12 +208,8 @@ export class Mmu {
 
   private announce(low: number, high: number, size: number, access: Access, host: number): void {
     const { cpu } = this;
-    if (host === NOT_MEMORY) {
-      cpu.prepareToStop();
-      cpu.contacts.note(Contact.Device);
-    } else if (isWrite(access)) {
-      cpu.engine.code.guestWillWrite(cpu, host, size);
-    }
+    if (host === NOT_MEMORY) this.touchDevice();
+    else if (isWrite(access)) cpu.engine.code.guestWillWrite(cpu, host, size);
     if (access !== Access.Execute) cpu.board.tell.access?.(cpu, low, high, size, access, host);
   }
 

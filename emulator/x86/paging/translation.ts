@@ -14,6 +14,7 @@ import { add, entryFor, flushPage, holds, remove, Translation } from './tlb';
 /** From a linear address to a host address, for the running processor. */
 
 const found = (field: Translation) => loadI32(32, ZERO, Global.Found + field);
+export const foundFrame = found(Translation.Frame);
 
 /**
  * Gives a `Refusal`, or leaves the page's frame and bits in `Global.Found`. An entry that would fault, or a clean one that
@@ -59,12 +60,16 @@ const cache = procedure('cache', [I64, I32, I32, I32], undefined, (code, address
   code.if(isWrite, () => fill.call(code, tableFor(i32(Access.Read), isUser), address, host, isGlobal, ZERO));
 });
 
-/** The host address for an access that has missed the cache. 0 if it faults, is not to plain RAM, or may be watched. */
+/**
+ * The host address for an access that has missed the cache. 0 if it faults, may be watched, or is not to plain RAM. Only in
+ * the last case is `foundFrame` not 0.
+ */
 export const refill = procedure('refill', [I64, I32], I32, (code, address, access) => {
   const privilege = code.keep(loadI32(32, ZERO, At.cpl).eq(3).mul(Privilege.User));
+  code.store(32, ZERO, Global.Found + Translation.Frame, ZERO);
   code.returnIf(loadI32(32, ZERO, Global.ScreensAccesses), ZERO);
   code.returnIf(translate.call(code, address, access, privilege, i32(1)), ZERO);
-  const page = code.keep(hostPageOf(code.keep(found(Translation.Frame))));
+  const page = code.keep(hostPageOf(code.keep(foundFrame)));
   code.returnIf(page.isZero(), ZERO);
   const host = code.keep(page.add(address.low().and(PAGE_SIZE - 1)));
   cache.call(code, address, access, privilege, host);
