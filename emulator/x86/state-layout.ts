@@ -87,6 +87,7 @@ export const At = {
    * each instruction would wait for the result of the last.
    */
   x87Status: field(4),
+  /** TOP times 16, which is where ST(0) lies among the registers. */
   x87Top: field(4),
   x87C1: field(4),
   /** A bit for each register that is not empty, from ST(0) on. */

@@ -1,7 +1,7 @@
 import { Exception, X87Status } from '../../emulator/x86/float/control-bits';
 import { fromInteger, infinity } from '../../emulator/x86/float/float';
 import { DOUBLE, EXTENDED, type Format, SINGLE } from '../../emulator/x86/float/formats';
-import type { Random } from '../support/random';
+import { Random } from '../support/random';
 import { edgeFloat, floatWithin, hideVendorFields, Saved, writeNumber } from './float-values';
 import { type Case, edgeValue, MEMORY_SIZE, type Trial } from './oracle';
 
@@ -282,6 +282,28 @@ const ordinaryOthers = [
   }),
 ];
 
+/** Runs of instructions, over which translated code keeps count of the stack. Many of them overflow or empty it. */
+function sequences(): Case[] {
+  const random = new Random(87);
+  const steps = [
+    ...forms('fld fst fstp fxch ffree ffreep fcomp', 'st(0)', 'st(1)', 'st(3)', 'st(7)'),
+    ...forms('faddp fmulp fdivrp', 'st(1), st', 'st(2), st'),
+    ...forms('fld fstp fsub', DWORD, QWORD),
+    ...words('fld1 fldz fld1 fldz fcompp fincstp fdecstp fxtract fchs emms fninit fnclex'),
+    'fcmovb st, st(2)',
+    'fucomip st, st(1)',
+    'movq mm1, mm2',
+  ];
+  const codes = Array.from({ length: 300 }, () => Array.from({ length: 8 }, () => random.pick(steps)).join('; '));
+  return cases(codes, ALL, {
+    prepare(trial, dice) {
+      prepareOrdinary(trial, dice);
+      trial.fxsave[Saved.control] |= Exception.All;
+      trial.fxsave[Saved.tags] &= dice.pick([0xff, 0x3f, 0x0f, dice.below(256)]);
+    },
+  });
+}
+
 export const x87Cases = {
   'x87 moves': moves,
   'x87 arithmetic': arithmetic,
@@ -290,6 +312,7 @@ export const x87Cases = {
   'x87 transcendentals': transcendentals,
   'x87 arithmetic of ordinary numbers': ordinaryArithmetic,
   'x87 ties': ties,
+  'x87 sequences': sequences(),
   'x87 conversions of ordinary numbers': ordinaryConversions,
   'x87 comparisons and reductions of ordinary numbers': ordinaryOthers,
 };

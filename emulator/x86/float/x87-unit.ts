@@ -56,21 +56,20 @@ export class Unit {
   /** Makes ST(index) the top of the stack. */
   rotate(index: number): void {
     const { state, tags } = this;
-    state.setWord(At.x87Top, this.physical(index));
+    state.setWord(At.x87Top, this.placeOf(index));
     state.setWord(At.x87Tags, (((tags << REGISTER_COUNT) | tags) >> wrapped(index)) & ALL_TAGS);
-  }
-
-  /** Where ST(index) lies in the state. */
-  addressOf(index: number): number {
-    return At.x87Registers + REGISTER_STRIDE * this.physical(index);
   }
 
   private get tags(): number {
     return this.state.word(At.x87Tags);
   }
 
-  private physical(index: number): number {
-    return wrapped(this.state.word(At.x87Top) + index);
+  private addressOf(index: number): number {
+    return At.x87Registers + this.placeOf(index);
+  }
+
+  private placeOf(index: number): number {
+    return REGISTER_STRIDE * wrapped(this.state.word(At.x87Top) / REGISTER_STRIDE + index);
   }
 }
 

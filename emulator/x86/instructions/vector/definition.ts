@@ -10,6 +10,7 @@ import { fault } from '../../emitter/flow';
 import { MemoryOperand } from '../../emitter/memory';
 import { cr0, cr4 } from '../guards';
 import { reportPendingExceptions, taskSwitched } from '../x87/guards';
+import { forgetStack } from '../x87/known-stack';
 import { isMmx, type VectorOperand, vectorOperand } from './operands';
 import { wordRoutine } from '../../emitter/routines';
 
@@ -75,6 +76,7 @@ export function requireMmx(context: Context): void {
   const { checked } = context.emitter;
   if (!checked.has(refuseMmx)) context.flow.callIf(cr0.and(Cr0.EM | Cr0.TS), refuseMmx);
   checked.add(refuseMmx);
+  forgetStack(context);
   reportPendingExceptions(context);
 }
 

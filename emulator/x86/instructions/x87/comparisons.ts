@@ -4,9 +4,8 @@ import { X87Status } from '../../float/control-bits';
 import { type Float, Kind, zero } from '../../float/float';
 import { EXTENDED } from '../../float/formats';
 import type { InstructionSet, Semantics } from '../../emitter/context';
-import { calculates, integer, type Operation, perform, real, routineFor, type Source } from './definition';
+import { calculates, integer, type Operation, real, type Source } from './definition';
 import { Extended } from './extended';
-import { waiting } from './guards';
 import type { Plain, PlainCalculation } from './plain/calculation';
 import { Shared } from './plain/functions';
 
@@ -36,18 +35,18 @@ function intoStatus(source: Source, pops: number, isQuiet = false): Semantics {
 }
 
 function intoFlags(pops: number, isQuiet = false): Semantics {
-  const routine = routineFor((x87, operands) => {
+  const operation: Operation = (x87, operands) => {
     const order = compare(x87, x87.read(0), real.read(x87, operands), isQuiet);
     x87.pop(pops);
     return order;
-  });
+  };
   const plain: Plain = (x87) => {
     const order = plainOrder(x87, real);
     x87.setC1(ZERO);
     x87.pop(pops);
     return order;
   };
-  return waiting((context) => context.flags.write(perform(context, routine, plain).low()));
+  return calculates(operation, plain, { finish: ({ flags }, order) => flags.write(order) });
 }
 
 const CLASSES: Record<Kind, number> = {

@@ -1,5 +1,5 @@
 import { Register } from 'iced-x86';
-import { type I64, i64, ZERO } from '../../../wasm/values';
+import { type I32, i64, ZERO } from '../../../wasm/values';
 import { Access } from '../../architecture';
 import { type Float, fromInteger } from '../../float/float';
 import { DOUBLE, type Format, SINGLE } from '../../float/formats';
@@ -10,7 +10,8 @@ import { MemoryOperand } from '../../emitter/memory';
 import { type Routine, wordRoutine } from '../../emitter/routines';
 import { Calculation } from './calculation';
 import type { Extended } from './extended';
-import { waiting } from './guards';
+import { requireX87 } from './guards';
+import { forgetStack, type KnownStack, rememberStack } from './known-stack';
 import { recordInstruction } from './last-instruction';
 import { type Plain, PlainCalculation, type PlainOperands } from './plain/calculation';
 
@@ -59,18 +60,43 @@ export const integer: Source = {
   plain: (x87) => x87.integer(),
 };
 
+export interface Details {
+  /** To the operand in memory. */
+  readonly access?: Access;
+  /** Emits the end of the instruction, given the result of its operation or its plain case. */
+  readonly finish?: (context: Context, result: I32) => void;
+}
+
 /** An x87 instruction other than a control instruction. */
-export function calculates(operation: Operation, plain?: Plain, access = Access.Read): Semantics {
+export function calculates(
+  operation: Operation,
+  plain?: Plain,
+  { access = Access.Read, finish }: Details = {},
+): Semantics {
   const routine = routineFor(operation);
-  return waiting((context) => perform(context, routine, plain, access));
+  return (context) => {
+    const known = forgetStack(context);
+    if (!known) requireX87(context);
+    const operands = operandsOf(context, access);
+    const { bits, host, source, destination } = operands;
+    recordInstruction(context, known !== undefined);
+    const end = (result: I32) => {
+      if (bits && access !== Access.Read) context.memory.commit(host);
+      finish?.(context, result);
+    };
+    const inSoftware = () =>
+      end(context.flow.consult(routine, bits ? host.widen() : i64(source), i64(bits), i64(destination)).low());
+    if (plain) end(attempt(context, plain, operands, known, inSoftware));
+    else inSoftware();
+  };
 }
 
 /** One that writes to its memory operand. That is an update, because an unmasked exception leaves it as it was. */
 export function stores(operation: Operation, plain?: Plain): Semantics {
-  return calculates(operation, plain, Access.Update);
+  return calculates(operation, plain, { access: Access.Update });
 }
 
-export function routineFor(operation: Operation): Routine {
+function routineFor(operation: Operation): Routine {
   return wordRoutine(({ state, engine }, place, bits, destination) => {
     const x87 = new Calculation(new Unit(state));
     const result = operation(x87, new Operands(engine.view, place >>> 0, bits, destination));
@@ -79,28 +105,26 @@ export function routineFor(operation: Operation): Routine {
   });
 }
 
-/** Attempts the plain case, or else calls a routine that `routineFor` has made. Gives the result. */
-export function perform(context: Context, routine: Routine, plain?: Plain, access = Access.Read): I64 {
-  const operands = operandsOf(context, access);
-  const { bits, host, source, destination } = operands;
-  const inSoftware = () =>
-    context.flow.consult(routine, bits ? host.widen() : i64(source), i64(bits), i64(destination));
-  const result = plain ? attempt(context, plain, operands, inSoftware) : inSoftware();
-  if (bits && access !== Access.Read) context.memory.commit(host);
-  recordInstruction(context);
-  return result;
-}
-
-function attempt({ code, emitter }: Context, plain: Plain, operands: PlainOperands, otherwise: () => I64): I64 {
+/** An attempt that gives up leaves the block, so that the instructions after it can count on the plain case. */
+function attempt(
+  context: Context,
+  plain: Plain,
+  operands: PlainOperands,
+  known: KnownStack | undefined,
+  otherwise: () => void,
+): I32 {
+  const { code, emitter, flow } = context;
   emitter.sync();
   const done = code.openBlock();
-  const result = plain(new PlainCalculation(emitter, operands, code.openBlock()), operands);
+  const x87 = new PlainCalculation(emitter, operands, code.openBlock(), known);
+  const result = plain(x87, operands);
   code.branch(done);
   code.close();
-  const fromRoutine = otherwise();
-  if (result) code.set(result, fromRoutine.low());
+  otherwise();
+  flow.leave(flow.position.next);
   code.close();
-  return (result ?? ZERO).widen();
+  rememberStack(context, x87.known);
+  return result ?? ZERO;
 }
 
 function operandsOf({ operands, keep }: Context, access: Access): PlainOperands {

@@ -6,17 +6,22 @@ import type { Context } from '../../emitter/context';
 import { cr0, guard } from '../guards';
 import { Unit } from '../../float/x87-unit';
 import { wordRoutine } from '../../emitter/routines';
+import { forgetStack } from './known-stack';
 import { pendingExceptions } from './registers';
 
 /** For the instructions whose mnemonics start with FN, which do not look for a pending exception. */
-export const withoutWaiting = guard(({ emitter: { checked }, flow }) => {
-  if (!checked.has(refuseX87)) flow.callIf(cr0.and(Cr0.EM | Cr0.TS), refuseX87);
+export const withoutWaiting = guard((context) => {
+  const { checked } = context.emitter;
+  if (!checked.has(refuseX87)) context.flow.callIf(cr0.and(Cr0.EM | Cr0.TS), refuseX87);
   checked.add(refuseX87);
+  forgetStack(context);
   return true;
 });
 
+export const requireX87 = withoutWaiting(reportPendingExceptions);
+
 export const waiting = guard((context) => {
-  withoutWaiting(reportPendingExceptions)(context);
+  requireX87(context);
   return true;
 });
 

@@ -23,6 +23,10 @@ export class Pointer {
 
   set(code: FunctionBuilder, selector: I32, offset: I64): void {
     code.store(32, ZERO, this.selectorAt, selector);
+    this.setOffset(code, offset);
+  }
+
+  setOffset(code: FunctionBuilder, offset: I64): void {
     code.store(64, ZERO, this.offsetAt, offset);
   }
 }
@@ -35,11 +39,15 @@ export function setOpcode(code: FunctionBuilder, value: I32): void {
   code.store(32, ZERO, At.x87Opcode, value.and(0x7ff));
 }
 
-export function recordInstruction({ code, flow, encoding: { bytes }, operands: [operand] }: Context): void {
+export function recordInstruction(
+  { code, flow, encoding: { bytes }, operands: [operand] }: Context,
+  hasSelector = false,
+): void {
   const ESCAPE = 0xd8;
   const selectorOf = (segment: Seg) => loadI32(16, ZERO, segmentAt(segment, SegmentField.Selector));
   const start = bytes.findIndex((byte) => (byte & ~7) === ESCAPE);
   setOpcode(code, i32((bytes[start] << 8) | bytes[start + 1]));
-  codePointer.set(code, selectorOf(Seg.CS), flow.position.ip);
+  if (hasSelector) codePointer.setOffset(code, flow.position.ip);
+  else codePointer.set(code, selectorOf(Seg.CS), flow.position.ip);
   if (operand instanceof MemoryOperand) dataPointer.set(code, selectorOf(operand.segment), operand.offset);
 }

@@ -5,11 +5,12 @@ import { LN_2, LOG10_2, LOG2_10, LOG2_E, PI } from '../../float/elementary';
 import { roundTo } from '../../float/environment';
 import { finite, type Float, magnitudeOf, ONE, zero } from '../../float/float';
 import { EXTENDED } from '../../float/formats';
-import type { Context, InstructionSet, Semantics } from '../../emitter/context';
+import type { InstructionSet, Semantics } from '../../emitter/context';
 import { type Calculation, INDEFINITE } from './calculation';
-import { calculates, integer, type Operands, type Operation, perform, real, routineFor, stores } from './definition';
+import { calculates, integer, type Operands, type Operation, real, stores } from './definition';
 import { Extended } from './extended';
 import { waiting } from './guards';
+import { forgetStack } from './known-stack';
 import { recordInstruction } from './last-instruction';
 import type { Plain } from './plain/calculation';
 import { Shared } from './plain/functions';
@@ -124,22 +125,22 @@ function changeSign(change: (encoding: bigint) => bigint, plain: (value: Extende
 }
 
 /** FCMOV needs both of its registers, whether or not it moves. */
-const [move, stay] = [true, false].map((moves) => {
-  const routine = routineFor((x87, { place }) =>
-    x87.writeBits(0, x87.has(0) && x87.has(place) ? x87.readBits(moves ? place : 0) : INDEFINITE),
-  );
-  const plain: Plain = (x87, { source }) => x87.write(0, [x87.read(0), x87.read(source)][Number(moves)]);
-  return (context: Context) => perform(context, routine, plain);
-});
+const [move, stay] = [true, false].map((moves) =>
+  calculates(
+    (x87, { place }) => x87.writeBits(0, x87.has(0) && x87.has(place) ? x87.readBits(moves ? place : 0) : INDEFINITE),
+    (x87, { source }) => x87.write(0, [x87.read(0), x87.read(source)][Number(moves)]),
+  ),
+);
 
 function moveIf(condition: ConditionCode): Semantics {
-  return waiting((context) =>
-    context.flow.when(
-      context.keep(context.flags.condition(condition)),
-      () => move(context),
-      () => stay(context),
-    ),
-  );
+  return waiting((context) => {
+    // What one branch finds out, the other must not count on.
+    const branch = (semantics: Semantics) => () => {
+      forgetStack(context);
+      semantics(context);
+    };
+    context.flow.when(context.keep(context.flags.condition(condition)), branch(move), branch(stay));
+  });
 }
 
 function free(pops: number): Semantics {

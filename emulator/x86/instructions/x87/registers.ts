@@ -13,25 +13,22 @@ export const status = word(At.x87Status);
 export const top = word(At.x87Top);
 export const tags = word(At.x87Tags);
 
+const topField = top.div(REGISTER_STRIDE);
+
 export const rounding = control.shr(X87Control.RoundingShift).and(3);
 export const pendingExceptions = status.and(control.invert()).and(Exception.All);
 
 export const statusWord = status
   .or(word(At.x87C1).shl(X87Status.C1Shift))
-  .or(top.shl(X87Status.TopShift))
+  .or(topField.shl(X87Status.TopShift))
   .or(pendingExceptions.select(i32(X87Status.ErrorSummary), ZERO));
 
 /** A bit for each register that is not empty, by its physical number. */
-export const physicalTags = rotatedRight(tags, i32(REGISTER_COUNT).sub(top));
-
-/** The physical number of ST(index). */
-export function physical(index: number, from = top): I32 {
-  return index === 0 ? from : from.add(index).and(REGISTER_COUNT - 1);
-}
+export const physicalTags = rotatedRight(tags, i32(REGISTER_COUNT).sub(topField));
 
 /** Where ST(index) lies, from `At.x87Registers` on. */
 export function placeOf(index: number, from = top): I32 {
-  return physical(index, from).shl(Math.log2(REGISTER_STRIDE));
+  return index === 0 ? from : from.add(REGISTER_STRIDE * index).and(REGISTER_STRIDE * (REGISTER_COUNT - 1));
 }
 
 export function setControl(code: FunctionBuilder, value: I32): void {
@@ -43,8 +40,8 @@ export function setStatusAndTags(code: FunctionBuilder, newStatus: I32, newTags:
   const { ErrorSummary, Top, TopShift, C1, C1Shift } = X87Status;
   code.store(32, ZERO, At.x87Status, newStatus.and(0xffff & ~(ErrorSummary | Top | C1)));
   code.store(32, ZERO, At.x87C1, newStatus.and(C1).shr(C1Shift));
-  code.store(32, ZERO, At.x87Top, newStatus.and(Top).shr(TopShift));
-  code.store(32, ZERO, At.x87Tags, rotatedRight(newTags, top));
+  code.store(32, ZERO, At.x87Top, newStatus.and(Top).shr(TopShift).mul(REGISTER_STRIDE));
+  code.store(32, ZERO, At.x87Tags, rotatedRight(newTags, topField));
 }
 
 export function initialize(code: FunctionBuilder): void {

@@ -18,11 +18,7 @@ import type { SharedFunction } from './plain/shared-function';
 const DURATION = 100;
 
 function lengthy(operation: Operation, plain: Plain): Semantics {
-  const semantics = calculates(operation, plain);
-  return (context) => {
-    semantics(context);
-    context.flow.countExtra(i32(DURATION));
-  };
+  return calculates(operation, plain, { finish: ({ flow }) => flow.countExtra(i32(DURATION)) });
 }
 
 /** An angle of 2 ** 63 or more is left alone, and C2 says so. */

@@ -6,7 +6,7 @@ import { INTEGER_BIT } from '../../../float/float';
 import { divideWide, multiplyHigh } from '../../../emitter/wide-arithmetic';
 import { BIAS, Extended, SIGN } from '../extended';
 import { rounding } from '../registers';
-import { corrected, HALF, isInDoubt, roundedAsControlled, shiftedFarRight, sticky, type Unrounded } from './rounding';
+import { corrected, giveRounded, HALF, isInDoubt, shiftedFarRight, sticky, type Unrounded } from './rounding';
 import type { Callee } from './shared-function';
 
 const zero = (sign: I32) => new Extended(i64(0), sign);
@@ -20,11 +20,11 @@ export function add(callee: Callee, a: Extended, b: Extended): void {
   const term = shiftedFarRight(callee, small.significand, keep(large.exponent.sub(small.exponent).widen()));
   const exponent = keep(large.exponent);
   code.if(
-    a.sign.eq(b.sign),
-    () => addMagnitudes(callee, large, term, exponent),
+    large.head.xor(small.head).and(SIGN),
     () => subtractMagnitudes(callee, large, term, exponent),
+    () => addMagnitudes(callee, large, term, exponent),
   );
-  callee.give(roundedAsControlled(callee, large.sign, exponent, term));
+  giveRounded(callee, large.sign, exponent, term);
 }
 
 /** An infinite term is the sum. */
@@ -74,17 +74,8 @@ export function multiply(callee: Callee, a: Extended, b: Extended): void {
   code.rarely(high.isZero(), () => callee.giveExact(zero(sign)));
   const shift = keep(high.shr(63).xor(1));
   const product = { whole: high.shl(shift).or(low.shr(63).and(shift)), fraction: low.shl(shift) };
-  callee.give(
-    roundedAsControlled(
-      callee,
-      sign,
-      a.exponent
-        .add(b.exponent)
-        .sub(BIAS - 1)
-        .sub(shift.low()),
-      product,
-    ),
-  );
+  const exponent = a.exponent.add(b.exponent).sub(BIAS - 1);
+  giveRounded(callee, sign, exponent.sub(shift.low()), product);
 }
 
 export function divide(callee: Callee, a: Extended, b: Extended): void {
@@ -99,17 +90,8 @@ export function divide(callee: Callee, a: Extended, b: Extended): void {
   const rest = keep(low.sub(whole.mul(divisor)));
   // A quotient never lies just half way between two numbers of 64 bits.
   const fraction = sticky(rest.gt(divisor.sub(rest)).select(i64(HALF), i64(0)), rest);
-  callee.give(
-    roundedAsControlled(
-      callee,
-      sign,
-      a.exponent
-        .sub(b.exponent)
-        .add(BIAS - 1)
-        .add(shift.low()),
-      { whole, fraction },
-    ),
-  );
+  const exponent = a.exponent.sub(b.exponent).add(BIAS - 1);
+  giveRounded(callee, sign, exponent.add(shift.low()), { whole, fraction });
 }
 
 /** The host's doubles give 52 bits of the root, and one step of Newton's method from their exact residue 44 more. */
@@ -137,17 +119,20 @@ export function squareRoot(callee: Callee, value: Extended): void {
   );
   callee.giveUpIf(isInDoubt(step, DOUBT).and(residue.ne(0)));
   const root = corrected(callee, first.shl(12), step);
-  callee.give(roundedAsControlled(callee, ZERO, value.head.add(BIAS).shr(1), root));
+  giveRounded(callee, ZERO, value.head.add(BIAS).shr(1), root);
 }
 
 /** Returns an `Order`. */
 export function compare(callee: Callee, a: Extended, b: Extended): void {
   callee.requireNumber(a);
   callee.requireNumber(b);
-  const areZeros = a.significand.or(b.significand).isZero();
-  const isEqual = a.significand.eq(b.significand).and(a.head.eq(b.head)).or(areZeros);
-  const isLess = a.sign.ne(0).xor(a.sign.eq(b.sign).and(isSmaller(a, b)));
-  callee.code.return(isEqual.select(i32(Order.Equal), isLess.select(i32(Order.Less), i32(Order.Greater))));
+  const { code } = callee;
+  const lessIf = (condition: I32) => condition.select(i32(Order.Less), i32(Order.Greater));
+  code.if(a.significand.eq(b.significand), () =>
+    code.if(a.head.eq(b.head).or(a.significand.isZero()), () => code.return(i32(Order.Equal))),
+  );
+  code.if(a.head.xor(b.head).and(SIGN), () => code.return(lessIf(a.sign)));
+  code.return(lessIf(isSmaller(a, b).xor(a.sign.ne(0))));
 }
 
 /** Of the magnitudes. */

@@ -2,7 +2,7 @@ import type { FunctionBuilder } from '../../../../wasm/function-builder';
 import { type I32, ZERO } from '../../../../wasm/values';
 import { Exception } from '../../../float/control-bits';
 import { At } from '../../../state-layout';
-import type { Extended } from '../extended';
+import { type Extended, isNormalExponent } from '../extended';
 import { control, status } from '../registers';
 
 /**
@@ -30,7 +30,7 @@ export class Attempt {
 
   /** Requires a normal number or a zero. `ifZero` emits what is special about a zero. */
   requirePlain(value: Extended, ifZero?: () => void): void {
-    this.code.rarely(value.isNormal.isZero(), () => {
+    this.unlessNormal(value, () => {
       this.require(value.isZero);
       ifZero?.();
     });
@@ -38,7 +38,7 @@ export class Attempt {
 
   /** The same for the few instructions that programs often give an infinity, which is then plain too. */
   requireNumber(value: Extended, ifNotNormal?: () => void): void {
-    this.code.rarely(value.isNormal.isZero(), () => {
+    this.unlessNormal(value, () => {
       this.require(value.isZero.or(value.isInfinite));
       ifNotNormal?.();
     });
@@ -46,12 +46,20 @@ export class Attempt {
 
   /** The last check of an instruction that rounds. Both values are 0 or 1. */
   reportRounding(isInexact: I32, grew: I32): void {
-    this.require(control.and(Exception.Precision));
-    this.code.store(32, ZERO, At.x87Status, status.or(isInexact.mul(Exception.Precision)));
+    this.code.rarely(status.and(control).and(Exception.Precision).isZero(), () => {
+      this.require(control.and(Exception.Precision));
+      this.code.store(32, ZERO, At.x87Status, status.or(isInexact.mul(Exception.Precision)));
+    });
     this.setC1(grew);
   }
 
   setC1(value: I32): void {
     this.code.store(32, ZERO, At.x87C1, value);
+  }
+
+  /** Two branches cost less than one condition made of two. So `body` may run twice. */
+  private unlessNormal({ exponent, significand }: Extended, body: () => void): void {
+    this.code.rarely(isNormalExponent(exponent).isZero(), body);
+    this.code.rarely(significand.ltSigned(0).isZero(), body);
   }
 }

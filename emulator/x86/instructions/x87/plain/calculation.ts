@@ -6,7 +6,8 @@ import { tagOf } from '../../../float/x87-unit';
 import { At } from '../../../state-layout';
 import type { Emitter } from '../../../emitter/emitter';
 import { Extended } from '../extended';
-import { physical, placeOf, status, tags, top } from '../registers';
+import { KnownStack } from '../known-stack';
+import { placeOf, status, tags, top } from '../registers';
 import { Attempt } from './attempt';
 import { fromInteger, fromReal } from './conversions';
 import { GAVE_UP, type SharedFunction } from './shared-function';
@@ -22,7 +23,7 @@ export interface PlainOperands {
   readonly destination: number;
 }
 
-/** Emits an instruction's plain case: see `Attempt`. A result, which must be a kept value, stands for that of the routine. */
+/** Emits an instruction's plain case: see `Attempt`. A result stands for that of the routine. */
 // eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- most give no result
 export type Plain = (x87: PlainCalculation, operands: PlainOperands) => I32 | void;
 
@@ -33,21 +34,21 @@ export class PlainCalculation extends Attempt {
   private readonly top = this.keep(top);
   private readonly tags = this.keep(tags);
   private newTags = this.tags;
-  /** The tags of the registers that are known not to be empty. */
-  private inUse = 0;
 
   constructor(
     private readonly emitter: Emitter,
     private readonly operands: PlainOperands,
     toRoutine: Label,
+    public known = new KnownStack(),
   ) {
     super(emitter.code, () => emitter.code.branch(toRoutine));
   }
 
   /** Any encoding. The value is not kept: it changes with the register. */
   read(index: number): Extended {
-    if (!(this.inUse & tagOf(index))) this.require(this.tags.and(tagOf(index)));
-    this.inUse |= tagOf(index);
+    const tag = tagOf(index);
+    if (!(this.known.inUse & tag)) this.require(this.tags.and(tag));
+    this.known = this.known.filling(tag);
     return this.peek(index);
   }
 
@@ -86,7 +87,9 @@ export class PlainCalculation extends Attempt {
   write(index: number, value: Extended): void {
     this.put(index, value);
     this.setC1(ZERO);
-    if (!(this.inUse & tagOf(index))) this.newTags = this.newTags.or(tagOf(index));
+    const tag = tagOf(index);
+    if (!(this.known.inUse & tag)) this.newTags = this.newTags.or(tag);
+    this.known = this.known.filling(tag);
   }
 
   /** Changes only the register's bits. */
@@ -96,6 +99,7 @@ export class PlainCalculation extends Attempt {
 
   free(index: number): void {
     this.newTags = this.newTags.and(~tagOf(index));
+    this.known = this.known.emptying(tagOf(index));
     this.setC1(ZERO);
   }
 
@@ -105,14 +109,16 @@ export class PlainCalculation extends Attempt {
 
   /** Requires room, lets `fill` give ST(-1) its bits, and makes that the top. */
   pushAfter(fill: () => void): void {
-    this.giveUpIf(this.tags.and(tagOf(-1)));
+    if (!(this.known.empty & tagOf(-1))) this.giveUpIf(this.tags.and(tagOf(-1)));
     fill();
     this.move(-1, this.tags.shl(1).or(1));
+    this.known = this.known.pushed;
   }
 
   /** It must end any instruction that fills or frees a register and does not push, even if `count` is 0. */
   pop(count: number): void {
     if (count || this.newTags !== this.tags) this.move(count, this.newTags.shr(count));
+    this.known = this.known.popped(count);
   }
 
   /** Sets all four condition codes, from a kept value. */
@@ -127,7 +133,7 @@ export class PlainCalculation extends Attempt {
   }
 
   private move(index: number, newTags: I32): void {
-    this.code.store(32, ZERO, At.x87Top, physical(index, this.top));
+    this.code.store(32, ZERO, At.x87Top, placeOf(index, this.top));
     this.code.store(32, ZERO, At.x87Tags, newTags);
   }
 }

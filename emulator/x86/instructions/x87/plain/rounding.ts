@@ -5,6 +5,7 @@ import { DOUBLE, SINGLE } from '../../../float/formats';
 import { Extended, isNormalExponent } from '../extended';
 import { control, rounding } from '../registers';
 import type { Attempt } from './attempt';
+import type { Callee } from './shared-function';
 
 /** A magnitude on its way to being rounded. */
 export interface Unrounded {
@@ -43,20 +44,20 @@ export function sticky(value: I64, lost: I64): I64 {
   return value.or(lost.ne(0).widen());
 }
 
-/** Rounds a result whose `whole` has its top bit set, to the precision that the control word asks for. */
-export function roundedAsControlled(attempt: Attempt, sign: I32, exponent: I32, exact: Unrounded): Extended {
-  const { code } = attempt;
-  const [whole, fraction, dropped] = [code.i64Variable(), code.i64Variable(), code.i64Variable()];
-  code.set(whole, exact.whole);
-  code.set(fraction, exact.fraction);
+/** Gives a result whose `whole` has its top bit set, rounded to the precision that the control word asks for. */
+export function giveRounded(callee: Callee, sign: I32, exponent: I32, { whole, fraction }: Unrounded): void {
+  const { code, keep } = callee;
+  const exact = { whole: keep(whole), fraction: keep(fraction) };
   // The field is 0 for singles and 2 for doubles.
-  code.if(control.and(1 << X87Control.PrecisionShift).isZero(), () => {
+  code.rarely(control.and(1 << X87Control.PrecisionShift).isZero(), () => {
     const isDouble = control.and(2 << X87Control.PrecisionShift);
-    code.set(dropped, isDouble.select(i64(64 - DOUBLE.precision), i64(64 - SINGLE.precision)));
-    code.set(fraction, sticky(whole.shl(dropped.negate()), fraction));
-    code.set(whole, whole.shr(dropped));
+    const dropped = keep(isDouble.select(i64(64 - DOUBLE.precision), i64(64 - SINGLE.precision)));
+    const narrow = shiftedRight(callee, exact.whole, dropped);
+    callee.give(
+      rounded(callee, sign, exponent, { ...narrow, fraction: keep(sticky(narrow.fraction, exact.fraction)) }, dropped),
+    );
   });
-  return rounded(attempt, sign, exponent, { whole, fraction }, dropped);
+  callee.give(rounded(callee, sign, exponent, exact));
 }
 
 /** Rounds a result of 64 bits less `dropped`, and reports that. */
