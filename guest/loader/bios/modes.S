@@ -116,9 +116,9 @@ call_bios:
     lretq
     .code16
 1:  mov $DATA_16, %ax
+    mov %ax, %ss
     mov %ax, %ds
     mov %ax, %es
-    mov %ax, %ss
     mov $0x10, %eax                 /* Paging and protection off. */
     mov %eax, %cr0
     ljmp $0, $2f

@@ -4,13 +4,17 @@
 /* The compiler emits calls to these two after the linker has dropped what looks unused. */
 __attribute__((used)) void *memcpy(void *to, const void *from, size_t size) {
     void *cursor = to;
-    __asm__ volatile("rep movsb" : "+D"(cursor), "+S"(from), "+c"(size)::"memory");
+    size_t words = size / 8, rest = size % 8;
+    __asm__ volatile("rep movsq" : "+D"(cursor), "+S"(from), "+c"(words)::"memory");
+    __asm__ volatile("rep movsb" : "+D"(cursor), "+S"(from), "+c"(rest)::"memory");
     return to;
 }
 
 __attribute__((used)) void *memset(void *to, int byte, size_t size) {
     void *cursor = to;
-    __asm__ volatile("rep stosb" : "+D"(cursor), "+c"(size) : "a"(byte) : "memory");
+    size_t words = size / 8, rest = size % 8;
+    __asm__ volatile("rep stosq" : "+D"(cursor), "+c"(words) : "a"((u8)byte * 0x0101010101010101ull) : "memory");
+    __asm__ volatile("rep stosb" : "+D"(cursor), "+c"(rest) : "a"(byte) : "memory");
     return to;
 }
 

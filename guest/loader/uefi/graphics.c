@@ -18,16 +18,23 @@ struct graphics {
     struct { u32 count, number; struct mode_info *info; u64 info_size, address; } *mode;
 };
 
+/* Not by BSR, for which the embedded emulator would have to load its full decoder. */
+static u32 bit_length(u32 value) {
+    u32 length = 0;
+    for (; value; value >>= 1) length++;
+    return length;
+}
+
 static void split_mask(u32 mask, u8 *size, u8 *shift) {
-    *shift = __builtin_ctz(mask);
-    *size = 32 - __builtin_clz(mask) - *shift;
+    *shift = bit_length(mask & -mask) - 1;
+    *size = bit_length(mask) - *shift;
 }
 
 static struct limine_video_mode describe_mode(const struct mode_info *info) {
     static const struct masks usual[] = {{0xff, 0xff00, 0xff0000, 0xff000000}, {0xff0000, 0xff00, 0xff, 0xff000000}};
     const struct masks *masks = info->format == BIT_MASK ? &info->masks : &usual[info->format];
     struct limine_video_mode mode = {.width = info->width, .height = info->height, .memory_model = LIMINE_FRAMEBUFFER_RGB};
-    mode.bpp = ALIGN_UP(32 - __builtin_clz(masks->red | masks->green | masks->blue | masks->reserved), 8);
+    mode.bpp = ALIGN_UP(bit_length(masks->red | masks->green | masks->blue | masks->reserved), 8);
     mode.pitch = (u64)info->pixels_per_line * mode.bpp / 8;
     split_mask(masks->red, &mode.red_mask_size, &mode.red_mask_shift);
     split_mask(masks->green, &mode.green_mask_size, &mode.green_mask_shift);
