@@ -15,16 +15,21 @@ interface Attachment {
 }
 
 const PORTS = 0x10000;
+const NOTHING: Attachment = { base: 0, count: 0, device: { read: () => -1, write() {} }, bytewise: true };
 
 /** The I/O address space. A port where nothing answers reads as ones. */
 export class PortBus {
-  private attachments: Attachment[] = [];
-  private readonly byPort = new Map<number, Attachment>();
+  /** The first stands for no device. */
+  private attachments = [NOTHING];
+  /** For each port, the index of its attachment. */
+  private readonly byPort = new Uint16Array(PORTS);
 
   constructor(private readonly tell: Tell = {}) {}
 
   get attachedPorts(): number[] {
-    return [...this.byPort.keys()];
+    return [
+      ...new Set(this.attachments.flatMap(({ base, count }) => Array.from({ length: count }, (_, at) => base + at))),
+    ];
   }
 
   /** Returns a function that detaches the device. A later attachment hides an earlier one. */
@@ -52,37 +57,36 @@ export class PortBus {
   }
 
   private readDevices(port: number, size: number): number {
-    const attachment = this.byPort.get(port);
-    if (size > 1 && (!attachment || attachment.bytewise)) {
+    const attachment = this.attachments[this.byPort[port] ?? 0];
+    if (size > 1 && attachment.bytewise) {
       const half = size / 2;
       return (this.readDevices(port, half) | (this.readDevices((port + half) % PORTS, half) << (8 * half))) >>> 0;
     }
-    return truncate(attachment ? attachment.device.read(port - attachment.base, size) : -1, size);
+    return truncate(attachment.device.read(port - attachment.base, size), size);
   }
 
   private writeDevices(port: number, size: number, value: number): void {
-    const attachment = this.byPort.get(port);
-    if (size > 1 && (!attachment || attachment.bytewise)) {
+    const attachment = this.attachments[this.byPort[port] ?? 0];
+    if (size > 1 && attachment.bytewise) {
       const half = size / 2;
       this.writeDevices(port, half, value);
       this.writeDevices((port + half) % PORTS, half, value >>> (8 * half));
     } else {
-      attachment?.device.write(port - attachment.base, size, truncate(value, size));
+      attachment.device.write(port - attachment.base, size, truncate(value, size));
     }
   }
 
   private add(attachment: Attachment): () => void {
-    this.attachments.push(attachment);
-    this.claim(attachment);
+    this.claim(attachment, this.attachments.push(attachment) - 1);
     return () => {
       this.attachments = this.attachments.filter((other) => other !== attachment);
-      this.byPort.clear();
-      for (const other of this.attachments) this.claim(other);
+      this.byPort.fill(0);
+      this.attachments.forEach((other, index) => this.claim(other, index));
     };
   }
 
-  private claim(attachment: Attachment): void {
-    for (let offset = 0; offset < attachment.count; offset++) this.byPort.set(attachment.base + offset, attachment);
+  private claim({ base, count }: Attachment, index: number): void {
+    this.byPort.fill(index, base, base + count);
   }
 }
 

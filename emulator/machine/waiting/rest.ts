@@ -29,7 +29,7 @@ interface Moment {
 /** Decides when a machine whose processors all wait has come to its end. */
 export class Rest implements WaitListener {
   /** When the guest last did more than wait and serve timer ticks, and the instructions that it has worked since. */
-  private active = { at: 0, interrupts: 0, work: 0 };
+  private readonly active = { at: 0, interrupts: 0, work: 0 };
   /** When a wait was last seen to get on. */
   private changed: Moment = { at: 0, interrupts: 0 };
   private interrupts = 0;
@@ -62,7 +62,11 @@ export class Rest implements WaitListener {
   }
 
   noteActivity(): void {
-    this.active = { ...this.moment, work: 0 };
+    // In place, because this is called for each byte of serial output.
+    const { active } = this;
+    active.at = this.clock.now;
+    active.interrupts = this.interrupts;
+    active.work = 0;
     this.stillness = undefined;
   }
 
