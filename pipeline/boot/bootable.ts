@@ -7,7 +7,7 @@ import { OsdevError } from '../../messages/osdev-error';
 import { readKernel, type Kernel } from '../image/reading/kernel';
 import type { Project } from '../project/project';
 import { identifyFile } from '../image/reading/file-kind';
-import { makeImage, type ImageOptions } from '../image/make-image';
+import type { ImageOptions } from '../image/make-image';
 import type { EmulatorChoice } from './choose-runner';
 import type { BootMedium } from '../run/runner';
 
@@ -42,6 +42,7 @@ export async function makeBootable(project: Project, file: string, preparation: 
     const firmwares: FirmwareKind[] = kernel.kind === 'bzimage' ? ['bios', 'uefi'] : ['bios'];
     return { medium: { kind: 'kernel', path: file, cmdline, initrd }, firmwares, symbols: kernel.elf };
   }
+  const { makeImage } = await import('../image/make-image');
   const image = await makeImage(project, {
     executable: file,
     output: join(folder, 'image'),
