@@ -161,7 +161,7 @@ export class Pc implements Board, Stateful {
    */
   isSlow(access: 'in' | 'out' | 'read', address: number): boolean {
     if (access === 'read') return address >= MIB && address - (address % PAGE_SIZE) !== LOCAL_APIC_BASE;
-    return access === 'in' ? !this.description.burstPorts.includes(address) : address === POST_CODE;
+    return access === 'in' ? !this.description.burstPorts.some((port) => port === address) : address === POST_CODE;
   }
 
   reset(how: string): void {

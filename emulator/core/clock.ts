@@ -4,6 +4,12 @@ export const MICROSECOND = 1e3;
 export const MILLISECOND = 1e6;
 export const SECOND = 1e9;
 
+/**
+ * What a field that holds a guest time starts with. V8 takes a field that starts with 0 for one of small integers, and
+ * throws away all the code that it has optimised for that when the guest has run for a second or two.
+ */
+export const TIME_ZERO = -0;
+
 /** What the calendar says when the machine is switched on, in Unix milliseconds: 2026-01-01. */
 export const POWER_ON_DATE = Date.UTC(2026, 0, 1);
 
@@ -35,7 +41,7 @@ export class Timer implements Stateful {
 /** Guest time. Nothing in the machine reads any other clock, which is why its runs repeat. */
 export class Clock implements Stateful {
   /** Nanoseconds since power-on. A running processor moves it on; timers fire only in `advance`. */
-  now = 0;
+  now = TIME_ZERO;
   /** Tells a running processor that it may have to stop sooner than planned. */
   onSchedule: (deadline: number) => void = () => {};
   /**
@@ -46,7 +52,10 @@ export class Clock implements Stateful {
   /** Of two that fall due together, the one that was made first fires first. */
   readonly timers: Timer[] = [];
 
-  constructor(private readonly powerOnDate = POWER_ON_DATE) {}
+  constructor(private readonly powerOnDate = POWER_ON_DATE) {
+    // Without its sign, since this one is shown.
+    this.now = 0;
+  }
 
   get state(): { now: number } {
     return { now: this.now };
@@ -87,8 +96,8 @@ export class Clock implements Stateful {
   }
 
   private earliest() {
-    let earliest = this.timers.at(0);
-    for (const timer of this.timers) if (earliest && timer.deadline < earliest.deadline) earliest = timer;
+    let earliest: Timer | undefined;
+    for (const timer of this.timers) if (!earliest || timer.deadline < earliest.deadline) earliest = timer;
     return earliest;
   }
 }

@@ -7,15 +7,15 @@ export interface ByteDevice {
   write(offset: number, value: number): void;
 }
 
-interface Attachment {
+/** It holds the device's functions, which V8 would otherwise look up anew for each kind of device. */
+interface Attachment extends Device {
   base: number;
   count: number;
-  device: Device;
   bytewise: boolean;
 }
 
 const PORTS = 0x10000;
-const NOTHING: Attachment = { base: 0, count: 0, device: { read: () => -1, write() {} }, bytewise: true };
+const NOTHING: Attachment = { base: 0, count: 0, bytewise: true, read: () => -1, write() {} };
 
 /** The I/O address space. A port where nothing answers reads as ones. */
 export class PortBus {
@@ -34,19 +34,17 @@ export class PortBus {
 
   /** Returns a function that detaches the device. A later attachment hides an earlier one. */
   attach(base: number, count: number, device: Device): () => void {
-    return this.add({ base, count, device, bytewise: false });
+    return this.add({ base, count, bytewise: false, read: device.read.bind(device), write: device.write.bind(device) });
   }
 
   attachBytes(base: number, count: number, device: ByteDevice): () => void {
-    const adapted: Device = {
-      read: (offset) => device.read(offset),
-      write: (offset, _size, value) => device.write(offset, value),
-    };
-    return this.add({ base, count, device: adapted, bytewise: true });
+    const read: Device['read'] = (offset) => device.read(offset);
+    const write: Device['write'] = (offset, _size, value) => device.write(offset, value);
+    return this.add({ base, count, bytewise: true, read, write });
   }
 
   read(port: number, size: number): number {
-    const value = this.readDevices(port, size);
+    const value = truncate(this.readDevices(port, size), size);
     this.tell.port?.('read', port, size, value);
     return value;
   }
@@ -56,27 +54,30 @@ export class PortBus {
     this.writeDevices(port, size, value);
   }
 
+  /** Bits above the size may be set. */
   private readDevices(port: number, size: number): number {
-    const attachment = this.attachments[this.byPort[port] ?? 0];
-    if (size > 1 && attachment.bytewise) {
-      const half = size / 2;
-      return (this.readDevices(port, half) | (this.readDevices((port + half) % PORTS, half) << (8 * half))) >>> 0;
-    }
-    return truncate(attachment.device.read(port - attachment.base, size), size);
+    const { base, bytewise, read } = this.attachments[this.byPort[port] ?? 0];
+    return size > 1 && bytewise ? this.readHalves(port, size / 2) : read(port - base, size);
   }
 
   private writeDevices(port: number, size: number, value: number): void {
-    const attachment = this.attachments[this.byPort[port] ?? 0];
-    if (size > 1 && attachment.bytewise) {
-      const half = size / 2;
-      this.writeDevices(port, half, value);
-      this.writeDevices((port + half) % PORTS, half, value >>> (8 * half));
-    } else {
-      attachment.device.write(port - attachment.base, size, truncate(value, size));
-    }
+    const { base, bytewise, write } = this.attachments[this.byPort[port] ?? 0];
+    if (size > 1 && bytewise) this.writeHalves(port, size / 2, value);
+    else write(port - base, size, truncate(value, size));
   }
 
-  private add(attachment: Attachment): () => void {
+  private readHalves(port: number, half: number): number {
+    return truncate(this.readDevices(port, half), half) | (this.readDevices((port + half) % PORTS, half) << (8 * half));
+  }
+
+  private writeHalves(port: number, half: number, value: number): void {
+    this.writeDevices(port, half, value);
+    this.writeDevices((port + half) % PORTS, half, value >>> (8 * half));
+  }
+
+  private add({ base, count, bytewise, read, write }: Attachment): () => void {
+    // A BAR may name an address beyond the last port. As a small integer, it keeps every access clear of floating point.
+    const attachment = { base: Math.min(base, PORTS) | 0, count, bytewise, read, write };
     this.claim(attachment, this.attachments.push(attachment) - 1);
     return () => {
       this.attachments = this.attachments.filter((other) => other !== attachment);

@@ -1,4 +1,4 @@
-import type { Clock } from '../core/clock';
+import { type Clock, TIME_ZERO } from '../core/clock';
 import type { PortBus } from '../core/port-bus';
 import { Activity, Flag, Vector } from './architecture';
 import { Contacts } from './contacts';
@@ -90,7 +90,7 @@ export class Cpu {
   /** Whether the shadow is that of a load of SS, which unlike STI's also holds debug traps off. */
   private holdsTraps = false;
   private site = NO_SITE;
-  private sliceStart = 0;
+  private sliceStart = TIME_ZERO;
   private sliceLength = 0;
   private cut = Infinity;
   private stalled = 0;

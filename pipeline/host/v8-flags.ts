@@ -15,7 +15,7 @@ const FLAGS = {
   // Saves a pass over each module, and waking a thread for it.
   '--wasm-lazy-validation': 26,
   // By default a third of a short boot's work goes to optimising JavaScript that is about to fall out of use.
-  '--interrupt-budget=600000': 20,
+  '--interrupt-budget=300000': 20,
 };
 
 /** Those that most runs need. Node's own compiled code for them is of no use once a flag has changed. */

@@ -1,5 +1,5 @@
 import { Activity } from '../../x86/architecture';
-import { MICROSECOND, MILLISECOND } from '../../core/clock';
+import { MICROSECOND, MILLISECOND, TIME_ZERO } from '../../core/clock';
 import { Contact } from '../../x86/contacts';
 import type { Cpu } from '../../x86/cpu';
 import { Trial } from './trial';
@@ -27,7 +27,7 @@ const WORTHWHILE_ROUNDS = 64;
 
 class BackOff {
   private delay: number;
-  private due: number;
+  private due = TIME_ZERO;
 
   constructor(private readonly least: number) {
     this.due = this.delay = least;
@@ -72,15 +72,21 @@ export class LoopWatch {
   /** The wait that an interrupt has cut short, which the next one goes on from. */
   private interrupted: { wait: Wait; at: number } | undefined;
   /** The processor's own running time, by which all here is measured. */
-  private ran = 0;
+  private ran = TIME_ZERO;
   private interrupts = 0;
-  private lastContact = 0;
+  private lastContact = TIME_ZERO;
   /** The kinds of contact of the last trial, and since. */
   private tried = 0;
   private recurrences = 0;
   private readonly seen = new Set<number>();
   private readonly backOff = { memory: new BackOff(0), polling: new BackOff(SHORTEST_POLLING) };
-  private round = { start: 0, instructions: 0, freeUntil: 0, longestLeap: Infinity, wasInterrupted: false };
+  private round = {
+    start: TIME_ZERO,
+    instructions: 0,
+    freeUntil: TIME_ZERO,
+    longestLeap: Infinity,
+    wasInterrupted: false,
+  };
 
   constructor(
     readonly cpu: Cpu,

@@ -1,4 +1,4 @@
-import { type Clock, SECOND, type Timer } from '../../core/clock';
+import { type Clock, SECOND, TIME_ZERO, type Timer } from '../../core/clock';
 import { Contact } from '../../x86/contacts';
 import type { Polled, Stop } from '../../boards/pc';
 import type { WaitListener } from './loop-watch';
@@ -29,9 +29,9 @@ interface Moment {
 /** Decides when a machine whose processors all wait has come to its end. */
 export class Rest implements WaitListener {
   /** When the guest last did more than wait and serve timer ticks, and the instructions that it has worked since. */
-  private readonly active = { at: 0, interrupts: 0, work: 0 };
+  private readonly active = { at: TIME_ZERO, interrupts: 0, work: 0 };
   /** When a wait was last seen to get on. */
-  private changed: Moment = { at: 0, interrupts: 0 };
+  private changed: Moment = { at: TIME_ZERO, interrupts: 0 };
   private interrupts = 0;
   private serialPolledAt = -Infinity;
   private readonly fingerprints = new Set<number>();

@@ -1,4 +1,4 @@
-import { MICROSECOND, MILLISECOND, SECOND } from '../../core/clock';
+import { MICROSECOND, MILLISECOND, SECOND, TIME_ZERO } from '../../core/clock';
 import { Access, Reg } from '../../x86/architecture';
 import { Contact } from '../../x86/contacts';
 import type { Cpu } from '../../x86/cpu';
@@ -61,7 +61,7 @@ export class Wait {
   /** The guest time at which it was found. */
   since: number;
   /** How long the processor has run in it, without the time that was skipped. */
-  ran = 0;
+  ran = TIME_ZERO;
   readonly inputs: Sample;
   readonly brink: Brink;
   /** Tells it from the same loop with other values. */
