@@ -63,13 +63,15 @@ export class FunctionBuilder {
   /** Evaluates a value now. The result holds until `releaseTemporaries`. */
   readonly keep = <T extends Value>(value: T): T => {
     if (value.isConstant || (value.opcode === Op.LocalGet && value.temporaries !== 0)) return value;
-    const slot = this.freeTemporary(value.type);
-    const kept = value.inVariable(this.temporaries[slot].index);
-    kept.temporaries = 1 << Math.min(slot, 31);
-    this.busy |= kept.temporaries;
+    const kept = this.hold(value);
     this.set(kept, value);
     return kept;
   };
+
+  /** The same for a value that each of several branches sets. */
+  i32Temporary(): I32 {
+    return this.hold(new I32(Op.LocalGet));
+  }
 
   /** Few variables make for fast compilation, so temporaries are reused, except those in the mask `stillNeeded`. */
   releaseTemporaries(stillNeeded: number): void {
@@ -121,6 +123,16 @@ export class FunctionBuilder {
     this.hints.push({ offset: this.code.length, taken: false });
     this.open(Op.If);
     body();
+    this.close();
+  }
+
+  usually(condition: I32, body: () => void, otherwise: () => void): void {
+    this.push(condition);
+    this.hints.push({ offset: this.code.length, taken: true });
+    this.open(Op.If);
+    body();
+    this.code.byte(Op.Else);
+    otherwise();
     this.close();
   }
 
@@ -184,6 +196,14 @@ export class FunctionBuilder {
 
   private declare(type: Type): number {
     return this.parameters.length + this.variables.push(type) - 1;
+  }
+
+  private hold<T extends Value>(value: T): T {
+    const slot = this.freeTemporary(value.type);
+    const held = value.inVariable(this.temporaries[slot].index);
+    held.temporaries = 1 << Math.min(slot, 31);
+    this.busy |= held.temporaries;
+    return held;
   }
 
   private freeTemporary(type: Type): number {

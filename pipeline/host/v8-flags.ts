@@ -10,6 +10,8 @@ const FLAGS = {
   '--wasm-tiering-budget=80000000': 26,
   // The optimiser's threads leave a processor to the guest.
   [`--wasm-num-compilation-tasks=${Math.max(1, availableParallelism() - 1)}`]: 26,
+  // Translated code never recurses, and the check costs each turn of each loop.
+  '--no-wasm-stack-checks': 26,
   '--no-wasm-loop-unrolling': 26,
   '--no-wasm-loop-peeling': 26,
   // Saves a pass over each module, and waking a thread for it.

@@ -18,6 +18,7 @@ import { Flow, retranslate } from '../emitter/flow';
 import { LookAhead } from './look-ahead';
 import { Registers } from '../emitter/registers';
 import { REGION, Site } from '../emitter/runtime-interface';
+import { StackWindow } from '../emitter/stack-window';
 
 export interface Surroundings {
   readonly mode: Mode;
@@ -48,11 +49,6 @@ export function translateRegion(blocks: readonly Block[], surroundings: Surround
   return new RegionTranslator(blocks, surroundings).translate();
 }
 
-/** Whether a block is translated better in a wide region even if that has no more code: a recursion, a switch, a list. */
-export function gainsFromWidth({ instructions }: Block): boolean {
-  return instructions.some((one) => isIndirect(one) || one.form.flow === FlowControl.Call || followsLink(one));
-}
-
 class ConstantPosition implements Position {
   constructor(
     readonly instruction: Instruction,
@@ -79,6 +75,14 @@ function wouldCrossLimit(executed: I32, reach: number): I32 {
 
 function followsLink({ form, operands: [to, from] }: Instruction): boolean {
   return form.mnemonic === 'Mov' && to.kind === 'register' && from.kind === 'memory' && from.base === to.register;
+}
+
+const PLAIN_WORK = new Set(
+  'Mov Movzx Movsx Movsxd Add Sub Cmp Test And Or Xor Imul Inc Dec Push Pop Call Ret Leave'.split(' '),
+);
+
+function isPlainWork({ form }: Instruction): boolean {
+  return PLAIN_WORK.has(form.mnemonic);
 }
 
 function pageOf({ ip, offset }: Instruction): bigint {
@@ -115,6 +119,7 @@ class RegionTranslator {
     const module = new ModuleBuilder();
     const code = module.define({ ...REGION, name: `region ${hex(blocks[0].instructions[0].ip)}` });
     this.emitter = new Emitter(module, code, new Registers(code), surroundings.mode);
+    if (surroundings.isWide) this.emitter.window = new StackWindow(code);
     this.flow = new Flow(this.emitter, {
       toTarget: () =>
         this.instruction.form.flow === FlowControl.Call
@@ -204,6 +209,7 @@ class RegionTranslator {
       emitter.canStop = this.surroundings.mayStop(instruction.ip);
       context.begin(instruction);
       context.memory.followsLink = this.surroundings.isWide && followsLink(instruction);
+      context.memory.defersState = this.surroundings.isWide && isPlainWork(instruction);
       if (instruction.offset + instruction.length > PAGE_SIZE) this.checkTail(instruction);
       semanticsOf(instruction.form)(context);
       if (emitter.canStop && instruction !== last) this.goOnUnlessStopped(this.reaches[block] - index - 1);

@@ -58,6 +58,8 @@ const SOURCES: [RegExp, Source][] = [
 ];
 const SPECIAL_REGISTER = /^((seg|cr|dr)_reg|[cdefgs]s)$/;
 const OTHER_OPERAND = /^(mem|mem_offs|seg_rSI|es_rDI|imm\d+(sex\d+|_const_1)?|br\d+_\d|farbr\d_2)$/;
+/** What F3 turns into another instruction on later processors. */
+const AMBIGUOUS = /^(Bsf|Bsr|Wbinvd)$/;
 
 export interface Recipes {
   /** As they lie in memory. */
@@ -118,7 +120,7 @@ class RecipeWriter {
     const instruction = probe([]);
     const { form, operands, repeat, length } = instruction;
     const kinds = form.isClaimed ? operandKinds(form.code, opcode.bytes.length) : undefined;
-    if (!kinds) return 0;
+    if (!kinds || (opcode.variant & Prefix.Rep && AMBIGUOUS.test(form.mnemonic))) return 0;
     const has = (pattern: RegExp) => kinds.some((kind) => pattern.test(kind));
     const memory = operands.find((operand) => operand.kind === 'memory');
     const immediateSize = kinds.reduce((sum, kind) => sum + sizeOfImmediate(kind), 0);
@@ -172,8 +174,6 @@ function encode({ variant, bytes }: Opcode, extensions = 0): number[] {
   return [...prefixes, ...(rex ? [REX | rex] : []), ...bytes];
 }
 
-/** What a prefix turns into another instruction on later processors. */
-const AMBIGUOUS = /^(Bsf|Bsr|Wbinvd)/;
 const knownKinds = new Map<iced.Code, { opcodeLength: number; kinds: string[] }>();
 
 /** Nothing for an instruction that the quick decoder cannot take. */
@@ -187,7 +187,6 @@ function operandKinds(code: iced.Code, opcodeLength: number): string[] | undefin
     const isPlain =
       info.isInstruction &&
       info.encoding === iced.EncodingKind.Legacy &&
-      !AMBIGUOUS.test(iced.Code[code]) &&
       kinds.length <= MAX_OPERANDS &&
       kinds.every(isKnown);
     const length = [iced.OpCodeTableKind.Normal, iced.OpCodeTableKind.T0F].indexOf(info.table) + 1;

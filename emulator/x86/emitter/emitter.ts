@@ -8,6 +8,7 @@ import { At } from '../state-layout';
 import { Flags } from './flags';
 import type { Registers } from './registers';
 import { Runtime, Site } from './runtime-interface';
+import type { StackWindow } from './stack-window';
 
 const UNUSED = splat(64, i64(0));
 
@@ -31,6 +32,8 @@ export class Emitter {
   declare position: Position;
   /** Whether the limit is looked at right after the current instruction. A handler's always is. */
   canStop = true;
+  /** Only a wide region has one. It spends more code to run faster. */
+  window: StackWindow | undefined;
   /** Checks that this block has made, of things that cannot change for the worse before its end. */
   readonly checked = new Set<unknown>();
 
@@ -60,6 +63,7 @@ export class Emitter {
 
   /** Calls a function that gives no result. */
   run(callee: Declaration): void {
+    this.window?.shut();
     this.code.statement(Op.Call, this.module.indexOf(callee), [UNUSED]);
   }
 

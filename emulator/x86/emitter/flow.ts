@@ -169,6 +169,7 @@ export class Flow {
   private callOf(routine: Routine, details: number, operands: I64[]): I64 {
     const { emitter } = this;
     const [first = i64(0), second = i64(0), third = i64(0)] = operands;
+    emitter.window?.shut();
     const call = [i32(routine.number), ...emitter.site(details)];
     return routine.takesWords
       ? emitter.call(I32, Runtime.wordRoutine, ...call, first.low(), second.low(), third.low()).widen()

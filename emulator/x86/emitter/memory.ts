@@ -10,16 +10,23 @@ import type { MemoryReference } from '../decoding/decoder';
 import type { Emitter } from './emitter';
 import { fault, type Flow } from './flow';
 import type { RegisterOperand } from './registers';
-import { accessSite, Runtime } from './runtime-interface';
+import { accessSite, Runtime, Site } from './runtime-interface';
+import { type StackWindow, WINDOWED_SIZE } from './stack-window';
 
 const outsideSegment = fault(Vector.GeneralProtection, 'the segment is null, too short, or does not allow this access');
 const outsideStack = fault(Vector.StackFault, 'the access lies outside the stack segment');
 const misaligned = fault(Vector.AlignmentCheck, 'the operand is misaligned, and alignment checking is on');
 
+/** More registers than this would make each rare path long. */
+const MOST_DEFERRED = 4;
+
 /** Guest memory, as instructions reach it: through segments, and then the address cache. */
 export class Memory {
   /** Whether the current instruction loads a register through itself, as in `node = node->next`. */
   followsLink = false;
+  /** Whether it may leave the state behind, and bring it up to date only where an access misses the address cache. */
+  defersState = false;
+
   constructor(
     readonly emitter: Emitter,
     private readonly flow: Flow,
@@ -63,8 +70,9 @@ export class Memory {
   /** Raises any fault that an access would, and gives the host address at which to make it. */
   locate(segment: Seg, offset: I64, size: number, access: Access): I32 {
     const { emitter, flow } = this;
-    const { code, mode } = emitter;
-    emitter.sync();
+    const { mode, registers, window } = emitter;
+    if (!this.defersState) emitter.sync();
+    else if (registers.dirtyCount > MOST_DEFERRED) registers.commit();
     if (mode.codeBits !== 64 && !this.isFlat(segment) && access !== Access.Execute) {
       const bound = (field: SegmentField) => loadI64(64, ZERO, segmentAt(segment, field));
       const end = bound(isWrite(access) ? SegmentField.WriteEnd : SegmentField.ReadEnd);
@@ -75,31 +83,62 @@ export class Memory {
     if (mode.checksAlignment && access !== Access.Execute && (size === 2 || size === 4 || size === 8)) {
       flow.raiseIf(address.low().and(size - 1), misaligned);
     }
-    const table = cacheTable(access, mode.cpl === 3);
-    const entry = code.keep(lookup.entry(address));
-    const slowly = emitter.call(
-      I32,
-      Runtime.locate,
-      address,
-      ...emitter.site(accessSite(access, size, segment === Seg.SS)),
-    );
-    const hits = lookup.hits(table, entry, address.add(size - 1));
-    if (!this.followsLink) return hits.usually(lookup.host(table, entry, address), slowly);
-
-    // Along a list each load waits for the last. The next node mostly has the last one's distance to its host address,
-    // so that is used, and the cache's is only compared with it, which the host's processor need not wait for.
-    const delta = code.i32Variable();
-    const agrees = hits.and(lookup.delta(table, entry).eq(delta));
-    code.rarely(agrees.isZero(), () =>
-      code.set(delta, hits.usually(lookup.host(table, entry, address), slowly).sub(address.low())),
-    );
-    return address.low().add(delta);
+    const site = accessSite(access, size, segment === Seg.SS);
+    if (window) return this.locateWidely(window, address, size, access, site);
+    const { hits, host } = this.lookUp(address, size, access);
+    return hits.usually(host, emitter.call(I32, Runtime.locate, address, ...emitter.site(site)));
   }
 
   /** Completes a write to the host address that `locate` gave. It cannot fault. */
   commit(host: I32): void {
     const { emitter } = this;
     emitter.code.rarely(host.eq(BOUNCE), () => emitter.run(Runtime.commit));
+  }
+
+  private lookUp(address: I64, size: number, access: Access) {
+    const table = cacheTable(access, this.emitter.mode.cpl === 3);
+    const entry = this.emitter.code.keep(lookup.entry(address));
+    return {
+      hits: lookup.hits(table, entry, address.add(size - 1)),
+      host: lookup.host(table, entry, address),
+      delta: lookup.delta(table, entry),
+    };
+  }
+
+  private locateWidely(window: StackWindow, address: I64, size: number, access: Access, site: number): I32 {
+    const { emitter } = this;
+    const { code } = emitter;
+    const isWindowed = (site & Site.ON_STACK) !== 0 && size <= WINDOWED_SIZE;
+    const result = code.i32Temporary();
+    const fromCache = ({ hits, host, delta } = this.lookUp(address, size, access)) =>
+      code.usually(
+        hits,
+        () => {
+          code.set(result, host);
+          if (isWindowed && isWrite(access)) window.open(address, delta);
+        },
+        () => {
+          emitter.registers.store();
+          emitter.flags.store();
+          window.shut();
+          code.set(result, emitter.call(I32, Runtime.locate, address, ...emitter.site(site)));
+        },
+      );
+    if (isWindowed) {
+      code.usually(window.holds(address), () => code.set(result, window.host(address)), fromCache);
+    } else if (this.followsLink) {
+      // Along a list each load waits for the last. The next node mostly has the last one's distance to its host address,
+      // so that is used, and the cache's is only compared with it, which the host's processor need not wait for.
+      const [delta, cached] = [code.i32Variable(), this.lookUp(address, size, access)];
+      code.rarely(cached.hits.and(cached.delta.eq(delta)).isZero(), () => {
+        fromCache(cached);
+        code.set(delta, result.sub(address.low()));
+      });
+      return address.low().add(delta);
+    } else {
+      fromCache();
+    }
+    return result;
   }
 }
 

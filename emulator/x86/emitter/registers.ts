@@ -55,9 +55,21 @@ export class Registers {
     this.defined |= 1 << register;
   }
 
+  get dirtyCount(): number {
+    let count = 0;
+    for (let rest = this.dirty; rest !== 0; rest &= rest - 1) count++;
+    return count;
+  }
+
   commit(): void {
-    for (let register = 0; this.dirty !== 0; register++, this.dirty >>= 1) {
-      if (this.dirty & 1) this.code.store(64, ZERO, At.registers + 8 * register, this.variable(register));
+    this.store();
+    this.dirty = 0;
+  }
+
+  /** The same, on a rare path. */
+  store(): void {
+    for (let register = 0; this.dirty >> register !== 0; register++) {
+      if ((this.dirty >> register) & 1) this.code.store(64, ZERO, At.registers + 8 * register, this.variable(register));
     }
   }
 

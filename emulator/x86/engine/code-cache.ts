@@ -3,7 +3,7 @@ import { Global, PAGE_SIZE } from '../../core/layout';
 import { NOT_MEMORY } from '../../core/physical-memory';
 import { Access } from '../architecture';
 import { discover } from '../compiler/discovery';
-import { gainsFromWidth, translateRegion } from '../compiler/region';
+import { translateRegion } from '../compiler/region';
 import type { Cpu } from '../cpu';
 import type { Instruction } from '../decoding/decoder';
 import { codeLimit } from '../decoding/fetch';
@@ -41,7 +41,6 @@ let reluctance = FIRST_REGION_COST * COMPILE_AFTER;
 interface Narrow {
   readonly view: View;
   readonly first: number;
-  readonly size: number;
   instructions: number;
 }
 
@@ -185,26 +184,26 @@ export class CodeCache {
     return true;
   }
 
-  /** Returns whether it could. With `narrow`, makes the wide region that replaces it, unless that would have no more in it. */
+  /** Returns whether it could. With `narrow`, makes the wide region that replaces it. */
   private compile(cpu: Cpu, view: View, ip: bigint, narrow?: Narrow & { slot: number }): boolean {
     const { entries, engine } = this;
+    const isWide = narrow !== undefined || this.compileAfter === 0;
     const reader = new CodeReader(cpu, view, entries, this.rewrites, this.compileAfter * (1 - WARM));
     const first = reader.decode(ip);
-    const blocks = first ? discover(reader, first, narrow !== undefined) : [];
+    const blocks = first ? discover(reader, first, isWide) : [];
     reader.free();
-    const size = blocks.reduce((sum, { instructions }) => sum + instructions.length, 0);
-    if (!first || (narrow?.size === size && !blocks.some(gainsFromWidth))) return false;
+    if (!first) return false;
 
     const hostPageAt = (at: bigint) => (reader.viewAt(at) ?? view).hostPage;
     const { module, routes } = translateRegion(blocks, {
       mode: decodeMode(view.mode),
       records: this.lister.records,
-      isWide: !!narrow,
+      isWide,
       hostPageAt,
       mayStop: (at) => this.stoppers[Number(BigInt.asUintN(Site.IP_BITS, at))] !== 0,
     });
     const slot = engine.table.install(module.compile());
-    if (!narrow) this.narrow.set(slot, { view, first: first.offset, size, instructions: 0 });
+    if (!isWide) this.narrow.set(slot, { view, first: first.offset, instructions: 0 });
 
     const taken: number[] = [];
     for (const [offset, { route, reach }] of routes.get(view.ip) ?? []) {

@@ -24,7 +24,10 @@ const USUAL = new Map<number, Seg[]>([
 ]);
 
 /** Those that code passes on its way between real and protected mode, and what it does there. */
-const PASSING = [Descriptors, Descriptors | Code32, Descriptors | Stack32 | Flat, Descriptors | Code32 | Flat];
+const PASSING = [0, Code32, Stack32, Stack32 | Flat, Code32 | Stack32, Code32 | Flat].flatMap((sizes) => [
+  sizes,
+  sizes | Descriptors,
+]);
 const IN_PASSING = /^(Mov|Jmp|Retf|And|Or|Xor|Lgdt|Lidt)$/;
 
 /** Gives the runtime's module the quick decoder's tables, and the handlers for them. It takes a few seconds. */
@@ -43,7 +46,9 @@ export function addPrebuilt(module: ModuleBuilder): void {
   for (const codeBits of CODE_SIZES) {
     const { tables, samples } = deriveRecipes(codeBits, fallsThrough);
     module.fillMemory(tablesFor(codeBits), tables);
-    for (const mode of [...USUAL.keys(), ...PASSING].filter((one) => decodeMode(one).codeBits === codeBits)) {
+    for (const mode of [...new Set([...USUAL.keys(), ...PASSING])].filter(
+      (one) => decodeMode(one).codeBits === codeBits,
+    )) {
       for (const segment of [ES, CS, SS, DS, FS, GS]) {
         const row = new Uint16Array(samples.size + 1);
         for (const [recipe, sample] of samples) {
