@@ -169,6 +169,11 @@ export class Cpu {
     this.leaveTranslatedCode();
   }
 
+  /** The same where translated code is sure to look at the limit: after a routine or a device. */
+  leaveTranslatedCode(): void {
+    this.state.setWord(At.limit, 0);
+  }
+
   /** The current instruction is the slice's last. */
   endSlice(): void {
     this.sliceLength = 0;
@@ -331,10 +336,6 @@ export class Cpu {
   private rouse(): void {
     if (this.engine.current === this) this.leaveTranslatedCode();
     else this.engine.current.endSlice();
-  }
-
-  private leaveTranslatedCode(): void {
-    this.state.setWord(At.limit, 0);
   }
 
   private proceed(): void {

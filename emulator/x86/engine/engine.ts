@@ -63,7 +63,7 @@ export class Engine {
         this.dropAddresses();
         forgetRegisterFrames(memory.host);
       },
-      codeWrite: (host, length) => this.code.pages.remove(host, length),
+      codeWrite: (host, length) => this.code.pages.remove(host, length) && this.current.leaveTranslatedCode(),
     });
   }
 
