@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { packageFile } from '../pipeline/host/package-files';
 import { debianLinux, initramfs } from '../test/support/linux';
 import { buildProbe, compileKernel, expectedText, probesFolder, probeText } from '../test/support/probes';
-import { isoOf, onOsdev, onQemu, OSDEV, PASSED, qemu } from './machines';
+import { isoOf, onOsdev, onQemu, OSDEV, PASSED, QEMU } from './machines';
 import { type Command, type Race, time, tool } from './race';
 
 /** The functions of workloads.c, and their results. */
@@ -62,7 +62,11 @@ export function linuxRace(folder: string): Race {
     work: 'Linux to a busybox init and power-off',
     ours: { name: 'osdev', command: [...OSDEV, 'run', kernel, '--initrd', initrd, '--cmdline', cmdline], ...result },
     peers: [
-      { name: 'QEMU', command: [...qemu(), '-kernel', kernel, '-initrd', initrd, '-append', cmdline], ...result },
+      {
+        name: 'QEMU',
+        command: [...QEMU, '-cpu', 'max', '-kernel', kernel, '-initrd', initrd, '-append', cmdline],
+        ...result,
+      },
     ],
   };
 }

@@ -75,7 +75,7 @@ function bootsOf(name: string, firmware: FirmwareKind, folder: string): { ours: 
   });
   return {
     ours: extended(onOsdev(iso, firmware, printsRight), '--cores', String(cores), '--timeout', '200'),
-    theirs: extended(onQemu(iso, firmware, printsRight, 'qemu64'), '-smp', String(cores)),
+    theirs: extended(onQemu(iso, firmware, printsRight, []), '-smp', String(cores)),
   };
 }
 
