@@ -43,7 +43,8 @@ export const At = {
   returnedFrom: field(8),
   returnedTo: field(8),
 
-  mode: field(4),
+  /** The `ModeBit`s, and in the upper half the limit of CS, or all ones in 64-bit mode. The dispatcher compares both at once. */
+  mode: field(8),
   /** The host address of the address cache's table for fetches at the current privilege. */
   fetchTable: field(4),
   /** What to add to RIP for a linear address: the base of CS, or 0 in 64-bit mode. */

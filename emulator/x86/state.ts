@@ -234,6 +234,7 @@ export class State {
       if (this.isFlat(Seg.DS) && this.isFlat(Seg.ES) && this.isFlat(Seg.SS)) mode |= ModeBit.Flat;
     }
     this.setWord(At.mode, mode);
+    this.setWord(At.mode + 4, is64Bit ? -1 : this.word(segmentAt(Seg.CS, SegmentField.Limit)));
     this.setWord(At.fetchTable, cacheTable(Access.Execute, cpl === 3));
     this.setWord(At.codeBase, is64Bit ? 0 : this.word(segmentAt(Seg.CS, SegmentField.Base)));
   }

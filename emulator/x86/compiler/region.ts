@@ -242,7 +242,9 @@ class RegionTranslator {
     }
     const { code, mode } = this.emitter;
     const table = cacheTable(Access.Execute, mode.cpl === 3);
-    code.if(lookup.stillMaps(table, page, this.surroundings.hostPageAt(page)), () => {
+    const isMapped = lookup.stillMaps(table, page, this.surroundings.hostPageAt(page));
+    // `page` is a linear address only while CS has no base, and the same code may run again with one.
+    code.if(mode.codeBits === 64 ? isMapped : isMapped.and(loadI32(32, ZERO, At.codeBase).isZero()), () => {
       code.store(64, ZERO, At.rip, i64(page));
       branch();
     });

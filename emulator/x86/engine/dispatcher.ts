@@ -38,7 +38,7 @@ export const dispatch = procedure('dispatch', [], I32, (code) => {
       code.branchIf(link.call(code, host, executed), again);
       leave(Miss.Translation);
     };
-    for (const differs of jumpLookup.mismatches(line, host, ip, loadI32(32, ZERO, At.mode)))
+    for (const differs of jumpLookup.mismatches(line, host, ip, loadI64(64, ZERO, At.mode)))
       code.rarely(differs, relink);
     code.rarely(executed.add(jumpLookup.reach(line)).gt(limit), () => {
       code.if(jumpLookup.slot(line).ne(LISTING_SLOT), () => code.store(32, ZERO, At.lastRegion, jumpLookup.slot(line)));

@@ -32,7 +32,8 @@ export function setSegment(code: FunctionBuilder, register: Seg, segment: PlainS
 export function setRing(code: FunctionBuilder, ring: I32): void {
   const [kernel, user] = [false, true].map((isUser) => cacheTable(Access.Execute, isUser));
   code.store(32, ZERO, At.cpl, ring);
-  code.store(32, ZERO, At.mode, ring.or(ModeBit.Descriptors | ModeBit.Code64 | ModeBit.Flat));
+  const mode = ring.or(ModeBit.Descriptors | ModeBit.Code64 | ModeBit.Flat);
+  code.store(64, ZERO, At.mode, mode.widen().or(-1n << 32n));
   code.store(
     32,
     ZERO,

@@ -14,12 +14,13 @@ const LINE_SHIFT = 5;
 
 enum Field {
   Ip = 0,
-  Host = 8,
-  Mode = 12,
-  Slot = 16,
+  /** With the limit of CS, as in `At.mode`. */
+  Mode = 8,
+  Host = 16,
   /** A region's route, or the entry of a listing. */
   Argument = 20,
-  Reach = 24,
+  Slot = 24,
+  Reach = 26,
   /** The entry, if it has a listing to run closer to the limit, or 0. */
   Listing = 28,
 }
@@ -28,14 +29,14 @@ enum Field {
 export const jumpLookup = {
   line: (host: I32): I32 => host.xor(host.shr(INDEX_BITS)).and(INDEX_MASK).shl(LINE_SHIFT),
   /** Each is tested by a branch of its own, which is less work than combining them. */
-  mismatches: (line: I32, host: I32, ip: I64, mode: I32): I32[] => [
+  mismatches: (line: I32, host: I32, ip: I64, mode: I64): I32[] => [
     loadI64(64, line, JUMP_CACHE + Field.Ip).ne(ip),
     loadI32(32, line, JUMP_CACHE + Field.Host).ne(host),
-    loadI32(32, line, JUMP_CACHE + Field.Mode).ne(mode),
+    loadI64(64, line, JUMP_CACHE + Field.Mode).ne(mode),
   ],
-  slot: (line: I32): I32 => loadI32(32, line, JUMP_CACHE + Field.Slot),
+  slot: (line: I32): I32 => loadI32(16, line, JUMP_CACHE + Field.Slot),
   argument: (line: I32): I32 => loadI32(32, line, JUMP_CACHE + Field.Argument),
-  reach: (line: I32): I32 => loadI32(32, line, JUMP_CACHE + Field.Reach),
+  reach: (line: I32): I32 => loadI32(16, line, JUMP_CACHE + Field.Reach),
   listing: (line: I32): I32 => loadI32(32, line, JUMP_CACHE + Field.Listing),
   forget: (code: FunctionBuilder, line: I32): void => code.store(32, line, JUMP_CACHE + Field.Host, ZERO),
 };
@@ -43,16 +44,16 @@ export const jumpLookup = {
 export function fillLine(code: FunctionBuilder, entry: I32, hasRegion: I32): void {
   const field = (offset: EntryField) => loadI32(32, entry, offset);
   const line = code.keep(jumpLookup.line(field(EntryField.Host)));
-  code.store(64, line, JUMP_CACHE + Field.Ip, loadI64(64, entry, EntryField.Ip));
-  for (const [offset, word] of [
-    [Field.Host, field(EntryField.Host)],
-    [Field.Mode, field(EntryField.Mode)],
-    [Field.Slot, field(EntryField.Slot)],
-    [Field.Argument, hasRegion.select(field(EntryField.Route), entry)],
-    [Field.Reach, hasRegion.select(field(EntryField.Reach), i32(LISTING_REACH))],
-    [Field.Listing, field(EntryField.First).select(entry, ZERO)],
+  for (const [bits, offset, value] of [
+    [64, Field.Ip, loadI64(64, entry, EntryField.Ip)],
+    [64, Field.Mode, field(EntryField.Limit).widen().shl(32).or(field(EntryField.Mode).widen())],
+    [32, Field.Host, field(EntryField.Host)],
+    [32, Field.Argument, hasRegion.select(field(EntryField.Route), entry)],
+    [16, Field.Slot, field(EntryField.Slot)],
+    [16, Field.Reach, hasRegion.select(field(EntryField.Reach), i32(LISTING_REACH))],
+    [32, Field.Listing, field(EntryField.First).select(entry, ZERO)],
   ] as const) {
-    code.store(32, line, JUMP_CACHE + offset, word);
+    code.store(bits, line, JUMP_CACHE + offset, value);
   }
 }
 

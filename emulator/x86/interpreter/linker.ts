@@ -2,11 +2,10 @@ import { PageFlag } from '../../core/frames';
 import { Global, PAGE_SIZE, STRETCH_SIZE } from '../../core/layout';
 import { procedure } from '../../wasm/procedure';
 import { I32, i32, I64, i64, loadI32, loadI64, ZERO } from '../../wasm/values';
-import { Seg } from '../architecture';
 import { MAX_INSTRUCTION_LENGTH } from '../decoding/decoder';
 import { ModeBit } from '../mode';
 import { hasFlag, holdsCode } from '../paging/ram';
-import { At, segmentAt, SegmentField } from '../state-layout';
+import { At } from '../state-layout';
 import { EntryField, MAX_SPAN } from './entries';
 import { LISTING_SLOT } from './function-table';
 import { fillLine } from './jump-cache';
@@ -20,9 +19,7 @@ const freeRecord = loadI32(32, ZERO, Global.FreeRecord);
 const rip = loadI64(64, ZERO, At.rip);
 
 /** The highest address that the instruction pointer may have. */
-export const codeLimit = mode
-  .and(ModeBit.Code64)
-  .select(i64(-1), loadI64(32, ZERO, segmentAt(Seg.CS, SegmentField.Limit)));
+export const codeLimit = mode.and(ModeBit.Code64).select(i64(-1), loadI64(32, ZERO, At.mode + 4));
 
 /** (host page): it is about to get its first entry. */
 export const noteCodePage = procedure('noteCodePage', [I32], undefined);
