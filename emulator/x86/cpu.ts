@@ -91,6 +91,9 @@ export class Cpu {
   private holdsTraps = false;
   private site = NO_SITE;
   private sliceStart = TIME_ZERO;
+  /** As in `At`. */
+  private sliceParts = 0;
+  private pace = 0;
   private sliceLength = 0;
   private cut = Infinity;
   private stalled = 0;
@@ -122,7 +125,7 @@ export class Cpu {
     const { state, board } = this;
     this.engine.switchTo(this);
     this.startSliceAt(board.clock.now, this.partsAfter(this.executed) % PACE);
-    state.setWord(At.pace, Math.floor(PACE / sharers));
+    state.setWord(At.pace, (this.pace = Math.floor(PACE / sharers)));
     state.setWord(At.reportsTimeStamp, 1);
     this.engine.code.noteSlice();
     this.sliceLength = budget;
@@ -241,7 +244,7 @@ export class Cpu {
   reach(site: number, executed: number): void {
     this.site = site;
     this.state.setWord(At.executed, executed);
-    this.syncClock();
+    this.board.clock.now = this.timeAfter(executed);
   }
 
   /** A fault from here on belongs to the instruction at RIP, not to the one that is being executed. */
@@ -306,7 +309,7 @@ export class Cpu {
   stall(duration: number): void {
     const { state } = this;
     const parts = this.partsAfter(duration);
-    this.startSliceAt(this.sliceStart + Math.floor(parts / PACE), parts % PACE);
+    this.startSliceAt(this.sliceStart + Math.floor(parts / PACE), parts & (PACE - 1));
     this.stalled += duration;
     this.sliceLength = Math.max(0, this.sliceLength - duration);
     state.setWord(At.limit, Math.min(state.word(At.limit), this.sliceLength));
@@ -315,13 +318,12 @@ export class Cpu {
 
   private startSliceAt(time: number, parts: number): void {
     this.sliceStart = time;
-    this.state.setWord(At.sliceStart, time);
-    this.state.setWord(At.sliceStart + 4, time / 2 ** 32);
-    this.state.setWord(At.sliceParts, parts);
+    this.state.view.setFloat64(At.sliceStart, time, true);
+    this.state.setWord(At.sliceParts, (this.sliceParts = parts));
   }
 
   private partsAfter(instructions: number): number {
-    return this.state.word(At.sliceParts) + instructions * this.state.word(At.pace);
+    return this.sliceParts + instructions * this.pace;
   }
 
   private timeAfter(instructions: number): number {

@@ -1,107 +1,99 @@
 import type { Seg } from './architecture';
 
-let end = 0;
-
-function field(size: number, count = 1): number {
-  const offset = Math.ceil(end / size) * size;
-  end = offset + size * count;
-  return offset;
-}
-
-/** Where translated code and the `State` class find each part of a processor. */
-export const At = {
-  registers: field(8, 16),
+/** Where translated code and the `State` class find each part of a processor. As constants, they cost no lookup. */
+export const enum At {
+  registers = 0,
   /** Stands in for the base or index that an address lacks. */
-  zero: field(8),
-  rip: field(8),
+  zero = registers + 16 * 8,
+  rip = zero + 8,
 
   /** The status flags are computed on demand from the last operation that set them: see emitter/flags.ts. */
-  flagsOperation: field(4),
-  flagsLeft: field(8),
-  flagsRight: field(8),
+  flagsOperation = rip + 8,
+  flagsLeft = (flagsOperation + 4 + 7) & ~7,
+  flagsRight = flagsLeft + 8,
   /** The rest of RFLAGS. */
-  controlFlags: field(4),
+  controlFlags = flagsRight + 8,
 
   /** Instructions executed in this slice of time, and the exact count at which translated code returns. */
-  executed: field(4),
-  limit: field(4),
+  executed = controlFlags + 4,
+  limit = executed + 4,
   /** The slot of the last region that the dispatcher did not enter because the limit was too near, or 0. */
-  lastRegion: field(4),
+  lastRegion = limit + 4,
   /** The value of `executed` at which interrupts are held off, after STI or a load of SS. */
-  shadow: field(4),
-  interruptWaiting: field(4),
+  shadow = lastRegion + 4,
+  interruptWaiting = shadow + 4,
   /** Whether other processors are waiting for their turn. */
-  sharesEngine: field(4),
+  sharesEngine = interruptWaiting + 4,
   /** Whether a routine must hear of the next RDTSC. */
-  reportsTimeStamp: field(4),
+  reportsTimeStamp = sharesEngine + 4,
   /** Whether a routine must see each INT and IRET, and whether the next IRET. */
-  tracesInterrupts: field(4),
-  awaitsReturn: field(4),
+  tracesInterrupts = reportsTimeStamp + 4,
+  awaitsReturn = tracesInterrupts + 4,
   /** And an IRET from this stack pointer, which ends an exception. */
-  exceptionFrame: field(8),
+  exceptionFrame = awaitsReturn + 4,
   /** The last near RET that left its region, and its target, for a diagnosis: a bad one leaves no other trace of where it came from. */
-  returnedFrom: field(8),
-  returnedTo: field(8),
+  returnedFrom = exceptionFrame + 8,
+  returnedTo = returnedFrom + 8,
 
   /** The `ModeBit`s, and in the upper half the limit of CS, or all ones in 64-bit mode. The dispatcher compares both at once. */
-  mode: field(8),
+  mode = returnedTo + 8,
   /** The host address of the address cache's table for fetches at the current privilege. */
-  fetchTable: field(4),
+  fetchTable = mode + 8,
   /** What to add to RIP for a linear address: the base of CS, or 0 in 64-bit mode. */
-  codeBase: field(4),
-  cr0: field(4),
-  cr4: field(4),
-  efer: field(4),
-  cpl: field(4),
-  gdtLimit: field(4),
-  idtLimit: field(4),
-  cr3: field(8),
-  gdtBase: field(8),
-  idtBase: field(8),
-  segments: field(64, 8),
+  codeBase = fetchTable + 4,
+  cr0 = codeBase + 4,
+  cr4 = cr0 + 4,
+  efer = cr4 + 4,
+  cpl = efer + 4,
+  gdtLimit = cpl + 4,
+  idtLimit = gdtLimit + 4,
+  cr3 = idtLimit + 4,
+  gdtBase = cr3 + 8,
+  idtBase = gdtBase + 8,
+  segments = (idtBase + 8 + 15) & ~15,
 
-  /** From here to `xmm` lies what an INIT leaves alone. First the guest time at which `executed` was 0. */
-  sliceStart: field(8),
+  /** From here to `xmm` lies what an INIT leaves alone. First the guest time at which `executed` was 0, as a double. */
+  sliceStart = segments + 8 * 64,
   /** What there was of a further nanosecond then, and what each instruction adds, in the parts of `PACE`. */
-  sliceParts: field(4),
-  pace: field(4),
+  sliceParts = sliceStart + 8,
+  pace = sliceParts + 4,
   /** The model-specific registers that translated code reads. */
-  timeStampOffset: field(8),
-  timeStampSignature: field(8),
-  star: field(8),
-  longStar: field(8),
-  compatibilityStar: field(8),
-  flagMask: field(8),
-  kernelGsBase: field(8),
+  timeStampOffset = pace + 4,
+  timeStampSignature = timeStampOffset + 8,
+  star = timeStampSignature + 8,
+  longStar = star + 8,
+  compatibilityStar = longStar + 8,
+  flagMask = compatibilityStar + 8,
+  kernelGsBase = flagMask + 8,
 
   /** From here to the end lies the state of x87 and SSE. */
-  xmm: field(16, 16),
-  mxcsr: field(4),
+  xmm = (kernelGsBase + 8 + 15) & ~15,
+  mxcsr = xmm + 16 * 16,
   /** Where translated code and a routine hand each other vectors. */
-  vectorArguments: field(16, 2),
+  vectorArguments = (mxcsr + 4 + 15) & ~15,
 
   /** By their physical numbers, 10 bytes in each 16. The MMX registers are their low 8 bytes. */
-  x87Registers: field(16, 8),
-  x87Control: field(4),
+  x87Registers = vectorArguments + 2 * 16,
+  x87Control = x87Registers + 8 * 16,
   /**
    * Without ES and B, which follow from the rest, and without TOP and C1. Those change all the time, and in one word
    * each instruction would wait for the result of the last.
    */
-  x87Status: field(4),
+  x87Status = x87Control + 4,
   /** TOP times 16, which is where ST(0) lies among the registers. */
-  x87Top: field(4),
-  x87C1: field(4),
+  x87Top = x87Status + 4,
+  x87C1 = x87Top + 4,
   /** A bit for each register that is not empty, from ST(0) on. */
-  x87Tags: field(4),
+  x87Tags = x87C1 + 4,
   /** The last x87 instruction that was not a control instruction, and its memory operand. */
-  x87Opcode: field(4),
-  x87CodeSelector: field(4),
-  x87DataSelector: field(4),
-  x87CodeOffset: field(8),
-  x87DataOffset: field(8),
-} as const;
+  x87Opcode = x87Tags + 4,
+  x87CodeSelector = x87Opcode + 4,
+  x87DataSelector = x87CodeSelector + 4,
+  x87CodeOffset = x87DataSelector + 4,
+  x87DataOffset = x87CodeOffset + 8,
+}
 
-export const STATE_END = end;
+export const STATE_END = At.x87DataOffset + 8;
 
 /** The parts of a nanosecond in which processors share the clock. */
 export const PACE = 256;

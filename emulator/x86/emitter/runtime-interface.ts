@@ -45,18 +45,18 @@ export const Runtime = {
  * Translated code does not keep RIP up to date. Each call out of it passes a "site": one constant with the low bits of
  * the instruction's address, enough to find it from any address in the same region, and with what is asked for.
  */
-export const Site = {
-  IP_BITS: 14,
-  IP_MASK: (1 << 14) - 1,
-  ACCESS_SHIFT: 14,
-  ACCESS_MASK: 3,
-  ON_STACK: 1 << 16,
+export const enum Site {
+  IP_BITS = 14,
+  IP_MASK = (1 << 14) - 1,
+  ACCESS_SHIFT = 14,
+  ACCESS_MASK = 3,
+  ON_STACK = 1 << 16,
   /** The code looks at the limit right after this instruction, so the call may lower it. */
-  CAN_STOP: 1 << 17,
-  SIZE_SHIFT: 18,
+  CAN_STOP = 1 << 17,
+  SIZE_SHIFT = 18,
   /** On a routine: the region ends with this call, so the routine may change anything. */
-  TRANSFER: 1 << 14,
-} as const;
+  TRANSFER = 1 << 14,
+}
 
 export function accessSite(access: Access, size: number, onStack: boolean): number {
   return (access << Site.ACCESS_SHIFT) | (onStack ? Site.ON_STACK : 0) | (size << Site.SIZE_SHIFT);

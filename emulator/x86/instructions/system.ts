@@ -1,5 +1,6 @@
 import { Register } from 'iced-x86';
 import { MICROSECOND } from '../../core/clock';
+import { decodeDouble } from '../../wasm/doubles';
 import { i32, type I64, i64, loadI32, loadI64, ZERO } from '../../wasm/values';
 import { Access, Cr0, Cr4, Flag, Reg, Vector } from '../architecture';
 import { Contact } from '../contacts';
@@ -92,7 +93,8 @@ const rdtsc: Semantics = (context) => {
   context.flow.callIf(loadI32(32, ZERO, At.reportsTimeStamp), noteTimeStamp);
   const executed = context.emitter.executedAfter.sub(1).widen();
   const parts = executed.mul(loadI64(32, ZERO, At.pace)).add(loadI64(32, ZERO, At.sliceParts));
-  const now = loadI64(64, ZERO, At.sliceStart).add(parts.shr(Math.log2(PACE)));
+  const sliceStart = decodeDouble(loadI64(64, ZERO, At.sliceStart)).truncated();
+  const now = sliceStart.add(parts.shr(Math.log2(PACE)));
   writeEdxEax(context, context.keep(now.add(loadI64(64, ZERO, At.timeStampOffset))));
 };
 
