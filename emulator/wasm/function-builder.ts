@@ -20,7 +20,10 @@ export interface FunctionCode {
 /** Emits the statements of one function. */
 export class FunctionBuilder {
   private code = new ByteWriter();
-  private hints: BranchHint[] = [];
+  private readonly hints: BranchHint[] = [];
+  /** They lie one after another. Each has its offset in the code, and its end among them. */
+  private prologues: ByteWriter | undefined;
+  private readonly insertions: { offset: number; end: number }[] = [];
   private depth = 0;
   private readonly variables: Type[] = [];
   private readonly temporaries: { type: Type; index: number }[] = [];
@@ -172,14 +175,15 @@ export class FunctionBuilder {
     this.code.byte(Op.Unreachable);
   }
 
-  /** Puts statements before all that has been emitted. */
-  prepend(body: () => void): void {
-    const { code, hints } = this;
-    this.code = new ByteWriter();
-    this.hints = [];
+  /** Emits `body`, and then puts before it the statements of `prologue`, which must have no branch. These do not nest. */
+  withPrologue(body: () => void, prologue: () => void): void {
+    const { code } = this;
+    const offset = code.length;
     body();
-    for (const { offset, taken } of hints) this.hints.push({ offset: offset + this.code.length, taken });
-    this.code.bytes(code.written);
+    this.code = this.prologues ??= new ByteWriter();
+    prologue();
+    this.insertions.push({ offset, end: this.code.length });
+    this.code = code;
   }
 
   finish(): FunctionCode {
@@ -188,8 +192,17 @@ export class FunctionBuilder {
       body.byte(1);
       body.byte(type);
     });
-    const hints = this.hints.map(({ offset, taken }) => ({ offset: offset + body.length, taken }));
-    body.bytes(this.code.written);
+    const [code, prologues] = [this.code.written, this.prologues?.written ?? new Uint8Array()];
+    const hints: BranchHint[] = [];
+    let done = { offset: 0, end: 0 };
+    for (const next of [...this.insertions, { offset: code.length, end: prologues.length }]) {
+      for (let hint; (hint = this.hints.at(hints.length)) && hint.offset < next.offset;) {
+        hints.push({ offset: hint.offset - done.offset + body.length, taken: hint.taken });
+      }
+      body.bytes(code.subarray(done.offset, next.offset));
+      body.bytes(prologues.subarray(done.end, next.end));
+      done = next;
+    }
     body.byte(Op.End);
     return { body: body.written, hints };
   }

@@ -6,6 +6,12 @@ export interface Edge {
   readonly to: number;
 }
 
+export interface Layout {
+  block(block: number): void;
+  /** Wraps each innermost loop, and each block outside them. Every way into a scope leads through its start. */
+  scope(body: () => void): void;
+}
+
 /**
  * Lays arbitrary jumps between numbered blocks out as WebAssembly's nested blocks and loops.
  *
@@ -49,9 +55,9 @@ export class ControlFlow {
   }
 
   /** Only a function that `restarts` has the label `start`. */
-  emit(restarts: boolean, emitBlock: (block: number) => void): void {
+  emit(restarts: boolean, layout: Layout): void {
     if (restarts) this.start = this.code.openLoop();
-    this.emitRange(0, this.blockCount - 1, false, emitBlock);
+    this.emitRange(0, this.blockCount - 1, false, layout);
     if (restarts) this.code.close();
   }
 
@@ -72,7 +78,7 @@ export class ControlFlow {
     return to;
   }
 
-  private emitRange(first: number, last: number, isLoop: boolean, emitBlock: (block: number) => void): void {
+  private emitRange(first: number, last: number, isLoop: boolean, layout: Layout): void {
     const { code, route, loopEnds } = this;
     const isOwnHead = (block: number) => isLoop && block === first;
     const parts: number[] = [];
@@ -93,14 +99,19 @@ export class ControlFlow {
         code.close();
         if (this.routed.includes(part)) this.arriveAt(part, loopEnd !== undefined);
       }
-      if (loopEnd === undefined) {
-        emitBlock(part);
-      } else {
-        this.loops[part] = code.openLoop();
-        this.emitRange(part, loopEnd, true, emitBlock);
-        code.close();
-      }
+      if (loopEnd === undefined) layout.scope(() => layout.block(part));
+      else this.emitLoop(part, loopEnd, layout);
     }
+  }
+
+  private emitLoop(head: number, last: number, layout: Layout): void {
+    const emit = (inside: Layout) => {
+      this.loops[head] = this.code.openLoop();
+      this.emitRange(head, last, true, inside);
+      this.code.close();
+    };
+    if (this.loopEnds.slice(head + 1, last + 1).some((end) => end !== undefined)) emit(layout);
+    else layout.scope(() => emit({ ...layout, scope: (body) => body() }));
   }
 
   /** A route that merely passes a loop's head, on its way to a block inside, goes on. */

@@ -152,9 +152,11 @@ class RegionTranslator {
 
   translate(): Translation {
     const { code, registers, module } = this.emitter;
-    this.control.emit(this.restarts, (block) => this.emitBlock(block));
+    this.control.emit(this.restarts, {
+      block: (block) => this.emitBlock(block),
+      scope: (body) => registers.scope(body),
+    });
     code.unreachable();
-    code.prepend(() => registers.load());
     return { module, routes: this.routes };
   }
 

@@ -27,7 +27,7 @@ export class Registers {
   /** Masks of registers: changed since the last commit, and set in this block. */
   private dirty = 0;
   defined = 0;
-  /** Those that some block reads before it sets them. */
+  /** Those that some block of the scope reads before it sets them. */
   private needed = 0;
   private readonly variables: (I64 | undefined)[] = [];
 
@@ -73,8 +73,13 @@ export class Registers {
     }
   }
 
-  /** The region's prologue, once all of it has been emitted. */
-  load(): void {
+  /** Emits code that loads the registers which it needs. Few are then alive at once, and the host has few. */
+  scope(body: () => void): void {
+    this.needed = 0;
+    this.code.withPrologue(body, () => this.load());
+  }
+
+  private load(): void {
     for (let register = 0; this.needed >> register !== 0; register++) {
       if ((this.needed >> register) & 1) {
         this.code.set(this.variable(register), loadI64(64, ZERO, At.registers + 8 * register));
