@@ -13,6 +13,9 @@ export const STATE_SIZE = 0x1000;
 /** Stands in for an operand that is not one run of RAM: it crosses a page, or belongs to a device. */
 export const BOUNCE = STATE_SIZE;
 
+/** For each offset in a page, a word that counts how often instructions there have missed the address cache. */
+export const MISS_COUNTS = 0x4000;
+
 /** The words that the runtime and JavaScript share, and that are no processor's. */
 export const enum Global {
   /** The host addresses of the two tables that follow the frames. */

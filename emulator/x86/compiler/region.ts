@@ -27,6 +27,7 @@ export interface Surroundings {
   hostPageAt(ip: bigint): number;
   /** Whether an instruction has been seen to need the run loop right after it, as one does that reaches a device. */
   mayStop(ip: bigint): boolean;
+  missesOften(instruction: Instruction): boolean;
 }
 
 export interface Entrance {
@@ -209,6 +210,7 @@ class RegionTranslator {
       this.instruction = instruction;
       emitter.position = new ConstantPosition(instruction, index);
       emitter.canStop = this.surroundings.mayStop(instruction.ip);
+      emitter.isHopeful = !this.surroundings.missesOften(instruction);
       context.begin(instruction);
       context.memory.followsLink = this.surroundings.isWide && followsLink(instruction);
       context.memory.defersState = this.surroundings.isWide && isPlainWork(instruction);

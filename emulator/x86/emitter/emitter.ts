@@ -7,7 +7,7 @@ import type { Mode } from '../mode';
 import { At } from '../state-layout';
 import { Flags } from './flags';
 import type { Registers } from './registers';
-import { Runtime, Site } from './runtime-interface';
+import { GOES_ON, Runtime, Site } from './runtime-interface';
 import type { StackWindow } from './stack-window';
 
 const UNUSED = splat(64, i64(0));
@@ -34,6 +34,8 @@ export class Emitter {
   canStop = true;
   /** Only a wide region has one. It spends more code to run faster. */
   window: StackWindow | undefined;
+  /** Whether the current instruction hardly ever needs a call: see `givesUp`. */
+  isHopeful = false;
   /** Checks that this block has made, of things that cannot change for the worse before its end. */
   readonly checked = new Set<unknown>();
 
@@ -51,6 +53,23 @@ export class Emitter {
   sync(): void {
     this.registers.commit();
     this.flags.commit();
+  }
+
+  /**
+   * Whether the current instruction is left to the interpreter where it needs a call. V8 keeps few values in registers in
+   * a loop that has any call, however rare.
+   */
+  get givesUp(): boolean {
+    return this.isHopeful && !this.canStop;
+  }
+
+  /** Where the instruction could still fault. */
+  giveUp(): void {
+    const { code, position } = this;
+    this.registers.store();
+    this.flags.store();
+    code.store(64, ZERO, At.rip, position.ip);
+    code.return(this.executed.add(position.index).or(GOES_ON));
   }
 
   call<T>(

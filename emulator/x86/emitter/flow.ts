@@ -82,7 +82,8 @@ export class Flow {
       this.emitter.mode.codeBits === 64
         ? target.shl(16).shrSigned(16).ne(target)
         : target.gt(loadI64(32, ZERO, segmentAt(Seg.CS, SegmentField.Limit)));
-    this.callIf(suspect, refuseTarget, target);
+    if (this.emitter.givesUp) this.emitter.code.rarely(suspect, () => this.emitter.giveUp());
+    else this.callIf(suspect, refuseTarget, target);
   }
 
   /** Runs part of an instruction only if a condition holds. */
@@ -130,7 +131,12 @@ export class Flow {
   }
 
   raiseIf(condition: I32, raise: Raise): void {
-    this.callIf(condition, raise);
+    const { emitter } = this;
+    emitter.sync();
+    emitter.code.rarely(condition, () => {
+      emitter.code.statement(Op.Drop, undefined, [this.callOf(raise, 0, [])]);
+      emitter.code.unreachable();
+    });
   }
 
   /** Hands over to a routine that may change anything. It finds RIP at the next instruction. */

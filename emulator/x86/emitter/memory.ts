@@ -92,7 +92,7 @@ export class Memory {
   /** Completes a write to the host address that `locate` gave. It cannot fault. */
   commit(host: I32): void {
     const { emitter } = this;
-    emitter.code.rarely(host.eq(BOUNCE), () => emitter.run(Runtime.commit));
+    if (!emitter.givesUp) emitter.code.rarely(host.eq(BOUNCE), () => emitter.run(Runtime.commit));
   }
 
   private lookUp(address: I64, size: number, access: Access) {
@@ -110,20 +110,22 @@ export class Memory {
     const { code } = emitter;
     const isWindowed = (site & Site.ON_STACK) !== 0 && size <= WINDOWED_SIZE;
     const result = code.i32Temporary();
-    const fromCache = ({ hits, host, delta } = this.lookUp(address, size, access)) =>
-      code.usually(
-        hits,
-        () => {
-          code.set(result, host);
-          if (isWindowed && isWrite(access)) window.open(address, delta);
-        },
-        () => {
-          emitter.registers.store();
-          emitter.flags.store();
-          window.shut();
-          code.set(result, emitter.call(I32, Runtime.locate, address, ...emitter.site(site)));
-        },
-      );
+    const fromCache = ({ hits, host, delta } = this.lookUp(address, size, access)) => {
+      const take = () => {
+        code.set(result, host);
+        if (isWindowed && isWrite(access)) window.open(address, delta);
+      };
+      if (emitter.givesUp) {
+        code.rarely(hits.isZero(), () => emitter.giveUp());
+        return take();
+      }
+      code.usually(hits, take, () => {
+        emitter.registers.store();
+        emitter.flags.store();
+        window.shut();
+        code.set(result, emitter.call(I32, Runtime.locate, address, ...emitter.site(site)));
+      });
+    };
     if (isWindowed) {
       code.usually(window.holds(address), () => code.set(result, window.host(address)), fromCache);
     } else if (this.followsLink) {

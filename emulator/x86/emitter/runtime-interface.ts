@@ -20,6 +20,12 @@ export function forHost({ name, parameters, results }: Declaration): Declaration
 /** A translated region: (entry, instructions executed) → instructions executed. It leaves the next RIP in the state. */
 export const REGION: Declaration = { name: 'region', parameters: [I32, I32], results: [I32] };
 
+/**
+ * Added to the count that is returned, it asks the interpreter to go on: a handler's instruction has not branched, or a
+ * region has given its next one up.
+ */
+export const GOES_ON = 1 << 31;
+
 /** What the dispatcher lacked for the next instruction, if it stopped before the limit. */
 export enum Miss {
   None,

@@ -2,7 +2,7 @@ import { PageFlag } from '../../core/frames';
 import { Global, PAGE_SIZE } from '../../core/layout';
 import { NOT_MEMORY } from '../../core/physical-memory';
 import { Access } from '../architecture';
-import { discover } from '../compiler/discovery';
+import { type Block, discover } from '../compiler/discovery';
 import { translateRegion } from '../compiler/region';
 import type { Cpu } from '../cpu';
 import type { Instruction } from '../decoding/decoder';
@@ -17,6 +17,7 @@ import { type CodeExtent, CodePages } from './code-pages';
 import { CodeReader } from './code-reader';
 import type { Engine } from './engine';
 import { Lister } from './lister';
+import { Misses } from './misses';
 import { Rewrites } from './rewrites';
 
 /** Compiling a region costs about as much as interpreting it this often. */
@@ -37,10 +38,13 @@ export const RESTART_AS_STEP = Symbol('restart as a step');
 /** How many runs of hot code this process will still interpret, rather than compile its first region. */
 let reluctance = FIRST_REGION_COST * COMPILE_AFTER;
 
-/** A region that is not yet wide. */
-interface Narrow {
+/** What is known of a region that may be compiled again. */
+interface Profile {
   readonly view: View;
   readonly first: number;
+  readonly slot: number;
+  /** Of a wide one: the offsets of its instructions that leave it when they miss, and of those that do not. */
+  readonly wide?: { readonly hopeful: number[]; readonly missing: Set<number> };
   instructions: number;
 }
 
@@ -56,7 +60,8 @@ export class CodeCache {
   /** How often each instruction that can have no listing has been a step, by its host address. */
   private readonly steps = new Map<number, number>();
   /** By their slots. */
-  private readonly narrow = new Map<number, Narrow>();
+  private readonly profiles = new Map<number, Profile>();
+  private readonly misses: Misses;
   /** Whether an instruction has needed the run loop right after it, by the address bits of its site. */
   private readonly stoppers = new Uint8Array(1 << Site.IP_BITS);
 
@@ -69,8 +74,9 @@ export class CodeCache {
     this.lister = new Lister(engine, this.rewrites);
     this.pages = new CodePages(engine, this.entries, ({ slot }) => {
       engine.table.release(slot);
-      this.narrow.delete(slot);
+      this.profiles.delete(slot);
     });
+    this.misses = new Misses(engine.memory.buffer);
     engine.view.setInt32(Global.Patience, compileAfter, true);
   }
 
@@ -104,14 +110,17 @@ export class CodeCache {
     const { state, mmu } = cpu;
     const slot = state.word(At.lastRegion);
     state.setWord(At.lastRegion, LISTING_SLOT);
-    const narrow = instructions < SHORTEST_SAMPLE ? undefined : this.narrow.get(slot);
-    if (!narrow || (narrow.instructions += instructions) < WIDEN_AFTER * this.compileAfter || this.isFull) return;
-    const { view, first } = narrow;
+    this.misses.pass(instructions);
+    const profile = instructions < SHORTEST_SAMPLE ? undefined : this.profiles.get(slot);
+    if (!profile || (profile.instructions += instructions) < WIDEN_AFTER * this.compileAfter || this.isFull) return;
+    const { view, first, wide } = profile;
+    if (wide && !wide.hopeful.some((offset) => this.misses.areFrequentAt(offset)))
+      return void (profile.instructions = 0);
     const ip = view.ip + BigInt(first);
     const isAtHand = view.mode === state.mode && view.limit === codeLimit(cpu);
     if (!isAtHand || mmu.cachedCode(state.codeAddress - state.rip + ip) !== view.hostPage + first) return;
-    this.narrow.delete(slot);
-    this.compile(cpu, view, ip, { ...narrow, slot });
+    this.profiles.delete(slot);
+    this.compile(cpu, view, ip, profile);
   }
 
   /** Runs the next instruction alone, and returns the count after it. */
@@ -184,10 +193,16 @@ export class CodeCache {
     return true;
   }
 
-  /** Returns whether it could. With `narrow`, makes the wide region that replaces it. */
-  private compile(cpu: Cpu, view: View, ip: bigint, narrow?: Narrow & { slot: number }): boolean {
+  private sortByMisses(blocks: readonly Block[], known = new Set<number>()): Profile['wide'] {
+    const offsets = blocks.flatMap(({ instructions }) => instructions.map(({ offset }) => offset));
+    const missing = new Set(offsets.filter((offset) => known.has(offset) || this.misses.areFrequentAt(offset)));
+    return { missing, hopeful: offsets.filter((offset) => !missing.has(offset)) };
+  }
+
+  /** Returns whether it could. With an `earlier` region, makes a wide one to replace it. */
+  private compile(cpu: Cpu, view: View, ip: bigint, earlier?: Profile): boolean {
     const { entries, engine } = this;
-    const isWide = narrow !== undefined || this.compileAfter === 0;
+    const isWide = earlier !== undefined || this.compileAfter === 0;
     const reader = new CodeReader(cpu, view, entries, this.rewrites, this.compileAfter * (1 - WARM));
     const first = reader.decode(ip);
     const blocks = first ? discover(reader, first, isWide) : [];
@@ -195,21 +210,23 @@ export class CodeCache {
     if (!first) return false;
 
     const hostPageAt = (at: bigint) => (reader.viewAt(at) ?? view).hostPage;
+    const wide = isWide ? this.sortByMisses(blocks, earlier?.wide?.missing) : undefined;
     const { module, routes } = translateRegion(blocks, {
       mode: decodeMode(view.mode),
       records: this.lister.records,
       isWide,
       hostPageAt,
+      missesOften: ({ offset }) => wide?.missing.has(offset) ?? true,
       mayStop: (at) => this.stoppers[Number(BigInt.asUintN(Site.IP_BITS, at))] !== 0,
     });
     const slot = engine.table.install(module.compile());
-    if (!isWide) this.narrow.set(slot, { view, first: first.offset, instructions: 0 });
+    this.profiles.set(slot, { view, first: first.offset, slot, wide, instructions: 0 });
 
     const taken: number[] = [];
     for (const [offset, { route, reach }] of routes.get(view.ip) ?? []) {
       const entry = engine.runtime.entryAt(view.hostPage + offset, view.ip + BigInt(offset));
       // Another region keeps its entries: V8 may have optimised it, and this one may hold only part of its loop.
-      if (entries.hasRegion(entry) && entries.get(entry, EntryField.Slot) !== narrow?.slot) continue;
+      if (entries.hasRegion(entry) && entries.get(entry, EntryField.Slot) !== earlier?.slot) continue;
       entries.set(entry, EntryField.Slot, slot);
       entries.set(entry, EntryField.Route, route);
       entries.set(entry, EntryField.Reach, reach);

@@ -1,4 +1,4 @@
-import { BOUNCE, Global, PAGE_SIZE } from '../../core/layout';
+import { BOUNCE, Global, MISS_COUNTS, PAGE_SIZE } from '../../core/layout';
 import type { FunctionBuilder } from '../../wasm/function-builder';
 import { procedure } from '../../wasm/procedure';
 import { I32, i32, type I64, loadI32, ZERO } from '../../wasm/values';
@@ -39,6 +39,8 @@ export function emitLocate(code: FunctionBuilder): void {
   const LARGEST_CHECKED = 16;
   const [address, site, executed] = [code.i64Parameter(0), code.i32Parameter(1), code.i32Parameter(2)];
   const size = code.keep(site.shr(Site.SIZE_SHIFT));
+  const counter = code.keep(site.and(PAGE_SIZE - 1).shl(2));
+  code.store(32, counter, MISS_COUNTS, loadI32(32, counter, MISS_COUNTS).add(1));
   code.if(size.le(restOfPage(address.low())), () => {
     const isWrite = code.keep(site.and(SITE_WRITES).ne(0));
     const entry = code.keep(cacheEntryFor(Access.Write, address));

@@ -10,8 +10,7 @@ import type { Instruction, MemoryReference, OperandReference } from '../decoding
 import { Emitter, type Position } from '../emitter/emitter';
 import { Flow } from '../emitter/flow';
 import { Registers } from '../emitter/registers';
-import { Site } from '../emitter/runtime-interface';
-import { GOES_ON } from './loop';
+import { GOES_ON, Site } from '../emitter/runtime-interface';
 import { Field } from './records';
 
 /** What another instruction must have in common with the one that a handler was made from, to share it. */

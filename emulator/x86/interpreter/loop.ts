@@ -2,14 +2,11 @@ import type { FunctionBuilder } from '../../wasm/function-builder';
 import { Op } from '../../wasm/opcodes';
 import { procedure } from '../../wasm/procedure';
 import { I32, i32, loadI32, loadI64, ZERO } from '../../wasm/values';
-import { REGION } from '../emitter/runtime-interface';
+import { GOES_ON, REGION } from '../emitter/runtime-interface';
 import { At } from '../state-layout';
 import { EntryField } from './entries';
 import { jumpLookup } from './jump-cache';
 import { Field, STEP } from './records';
-
-/** A handler adds this to the count that it returns, unless its instruction has branched. */
-export const GOES_ON = 1 << 31;
 
 /** Runs a slot of the function table, and gives the count after it. */
 export function runSlot(code: FunctionBuilder, slot: I32, argument: I32, executed: I32): I32 {
