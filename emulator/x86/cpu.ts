@@ -79,8 +79,6 @@ export class Cpu {
   previousCr3 = { value: 0, until: -Infinity, changedNear: 0n };
   /** From an NMI until the next IRET. */
   nmiBlocked = false;
-  /** From a device's interrupt until the next IRET or halt. */
-  servingInterrupt = false;
   /** Whether the current instruction is followed by a single-step trap. */
   trapsAfterStep = false;
 
@@ -111,6 +109,11 @@ export class Cpu {
 
   get model(): CpuModel {
     return this.engine.model;
+  }
+
+  /** From a device's interrupt until the next IRET or halt. */
+  get servingInterrupt(): boolean {
+    return this.state.word(At.servesInterrupt) !== 0;
   }
 
   get isRunnable(): boolean {
@@ -196,7 +199,7 @@ export class Cpu {
 
   halt(): void {
     this.activity = Activity.Halted;
-    this.servingInterrupt = false;
+    this.state.setWord(At.servesInterrupt, 0);
   }
 
   /** The local APIC's output has changed. */
@@ -373,11 +376,12 @@ export class Cpu {
 
   private takeEvent(): void {
     this.activity = Activity.Running;
-    this.servingInterrupt = true;
+    this.state.setWord(At.servesInterrupt, 1);
     this.interruptsTaken++;
     if (this.nmiWaiting && !this.nmiBlocked) {
       this.nmiWaiting = false;
       this.nmiBlocked = true;
+      this.state.setWord(At.awaitsReturn, 1);
       deliverInterrupt(this, Vector.Nmi);
     } else {
       deliverInterrupt(this, this.apic.acknowledge());

@@ -29,8 +29,10 @@ export const enum At {
   /** Whether a routine must see each INT and IRET, and whether the next IRET. */
   tracesInterrupts = reportsTimeStamp + 4,
   awaitsReturn = tracesInterrupts + 4,
-  /** And an IRET from this stack pointer, which ends an exception. */
-  exceptionFrame = awaitsReturn + 4,
+  /** From a device's interrupt until the next IRET or halt. */
+  servesInterrupt = awaitsReturn + 4,
+  /** A routine must also see an IRET from this stack pointer, which ends an exception. */
+  exceptionFrame = (servesInterrupt + 4 + 7) & ~7,
   /** The last near RET that left its region, and its target, for a diagnosis: a bad one leaves no other trace of where it came from. */
   returnedFrom = exceptionFrame + 8,
   returnedTo = returnedFrom + 8,

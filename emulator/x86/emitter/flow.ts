@@ -1,4 +1,5 @@
 import { hex } from '../../../messages/hex';
+import type { Declaration } from '../../wasm/module-builder';
 import { Op } from '../../wasm/opcodes';
 import { I32, i32, I64, i64, loadI32, loadI64, ZERO } from '../../wasm/values';
 import { Seg, Vector } from '../architecture';
@@ -126,6 +127,14 @@ export class Flow {
     );
   }
 
+  readPort(port: I64, bits: number): I64 {
+    return this.accessPort(Runtime.readPort, port, bits, i64(0));
+  }
+
+  writePort(port: I64, bits: number, value: I64): void {
+    this.accessPort(Runtime.writePort, port, bits, value);
+  }
+
   raise(raise: Raise): void {
     this.call(raise);
   }
@@ -170,6 +179,16 @@ export class Flow {
     const { code, executed } = this.emitter;
     this.emitter.canStop = true;
     code.set(executed, executed.add(instructions));
+  }
+
+  private accessPort(callee: Declaration, port: I64, bits: number, value: I64): I64 {
+    const { emitter } = this;
+    emitter.canStop = true;
+    emitter.sync();
+    emitter.window?.shut();
+    return emitter.code.keep(
+      emitter.call(I32, callee, port.low(), i32(bits / 8), ...emitter.site(0), value.low()).widen(),
+    );
   }
 
   private callOf(routine: Routine, details: number, operands: I64[]): I64 {

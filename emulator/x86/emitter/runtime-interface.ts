@@ -39,6 +39,9 @@ export const Runtime = {
   commit: declare('commit', []),
   routine: declare('routine', [I32, I32, I32, I64, I64, I64], I64),
   wordRoutine: declare('wordRoutine', [I32, I32, I32, I32, I32, I32], I32),
+  /** (port, size, site, executed, value). They are no routines, so that V8 sees what each calls and can inline it. */
+  readPort: declare('readPort', [I32, I32, I32, I32, I32], I32),
+  writePort: declare('writePort', [I32, I32, I32, I32, I32], I32),
   statusFlags: declare('statusFlags', [], I32),
   enterPlainly: declare('enterPlainly', [I32, I32, I32, I32], I32),
   returnPlainly: declare('returnPlainly', [], I32),

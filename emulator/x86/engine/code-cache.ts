@@ -170,6 +170,7 @@ export class CodeCache {
     this.engine.dropAddresses();
     this.drop();
     this.lister.clear();
+    this.steps.clear();
     return true;
   }
 

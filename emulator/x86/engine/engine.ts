@@ -6,6 +6,7 @@ import type { CpuModel } from '../cpu-model';
 import type { Events, Observer } from '../observer';
 import { joinHalves } from '../paging/access';
 import { forgetRegisterFrames } from '../paging/register-frames';
+import { readPort, writePort } from '../system/ports';
 import { CodeCache, COMPILE_AFTER } from './code-cache';
 import { FunctionTable, LISTING_SLOT } from '../interpreter/function-table';
 import { createRuntime, type RuntimeExports } from './runtime';
@@ -50,6 +51,15 @@ export class Engine {
       accessRegister: (frame, offset, site, executed) =>
         this.accessRegister(frame * PAGE_SIZE + offset, site, executed),
       commitSlowly: () => this.current.mmu.commit(),
+      readPortForHost: (port, size, site, executed, _unused) => {
+        this.current.reach(site, executed);
+        return readPort(this.current, port, size) | 0;
+      },
+      writePortForHost: (port, size, site, executed, value) => {
+        this.current.reach(site, executed);
+        writePort(this.current, port, size, value);
+        return 0;
+      },
       routineForHost: (number, site, executed, first, second, third) =>
         this.routine(number, site, executed, first, second, third),
       wordRoutineForHost: (number, site, executed, first, second, third) =>

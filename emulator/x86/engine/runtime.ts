@@ -32,6 +32,8 @@ export interface Host {
   decodeSlowly(host: number, available: number, low: number, high: number, record: number): number;
   accessRegister(frame: number, offset: number, site: number, executed: number): void;
   commitSlowly(): void;
+  readPortForHost(port: number, size: number, site: number, executed: number, unused: number): number;
+  writePortForHost(port: number, size: number, site: number, executed: number, value: number): number;
   routineForHost(number: number, site: number, executed: number, a: bigint, b: bigint, c: bigint): bigint;
   wordRoutineForHost(number: number, site: number, executed: number, a: number, b: number, c: number): number;
 }
@@ -60,7 +62,9 @@ const FOR_JAVASCRIPT = [
   dropAll,
   dropWrites,
 ];
-const PASSED_ON = new Map([Runtime.routine, Runtime.wordRoutine].map((one) => [one, forHost(one)]));
+const PASSED_ON = new Map(
+  [Runtime.routine, Runtime.wordRoutine, Runtime.readPort, Runtime.writePort].map((one) => [one, forHost(one)]),
+);
 
 /** The next machine gets the same module, and with it the code that V8 has optimised. */
 const compiled = new Map<Uint8Array | undefined, WebAssembly.Module>();
@@ -107,7 +111,7 @@ export function runtimeModule(): ModuleBuilder {
   return module;
 }
 
-/** routine(number, site, executed, …) calls a `Routine`. */
+/** routine(number, site, executed, …) calls a `Routine`. It and its like only pass their arguments on. */
 function emitCallOfHost(code: FunctionBuilder, callee: Declaration): void {
   const parameters = callee.parameters.map((type, index) =>
     type === Type.I32 ? code.i32Parameter(index) : code.i64Parameter(index),

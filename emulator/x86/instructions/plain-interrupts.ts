@@ -206,6 +206,7 @@ export function emitReturnPlainly(code: FunctionBuilder): void {
   );
 
   const changeable = POPPED | Flag.IOPL | Flag.IF;
+  code.store(32, ZERO, At.servesInterrupt, ZERO);
   code.store(32, ZERO, At.flagsOperation, i32(FlagsOperation.Explicit));
   code.store(32, ZERO, At.flagsLeft, image.and(Flag.Status));
   code.store(

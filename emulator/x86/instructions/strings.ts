@@ -6,7 +6,6 @@ import { type Context, inMemory, type InstructionSet, type Semantics } from '../
 import { MemoryOperand } from '../emitter/memory';
 import { Runtime } from '../emitter/runtime-interface';
 import { each } from './families';
-import { readPort, writePort } from './system';
 
 interface StringOperation {
   /** The registers that move along. */
@@ -88,13 +87,13 @@ const ins = string({
   step({ operands: [destination, port], flow }) {
     // Reading a port cannot be undone, so the destination must be known to be writable first.
     destination.readForUpdate();
-    destination.write(flow.call(readPort, port.read(), i64(destination.bits / 8)));
+    destination.write(flow.readPort(port.read(), destination.bits));
   },
 });
 
 const outs = string({
   pointers: [Reg.RSI],
-  step: ({ operands: [port, source], flow }) => flow.call(writePort, port.read(), i64(source.bits / 8), source.read()),
+  step: ({ operands: [port, source], flow }) => flow.writePort(port.read(), source.bits, source.read()),
 });
 
 // MOVSD and CMPSD go by their encodings, because SSE2 has instructions of the same names.

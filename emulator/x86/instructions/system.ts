@@ -9,7 +9,6 @@ import { invalidOpcode } from '../fault';
 import { At, PACE } from '../state-layout';
 import { readControlRegister, writeControlRegister, writeCr0 } from '../system/control-registers';
 import { cpuid } from '../system/cpuid';
-import { checkPort } from '../system/tss';
 import { type Context, inMemory, type InstructionSet, numberOf, type Semantics, transfer } from '../emitter/context';
 import { fault } from '../emitter/flow';
 import { each } from './families';
@@ -22,23 +21,6 @@ const noCounters = fault(Vector.GeneralProtection, 'there are no performance cou
 const VMCALL_LENGTH = 3n;
 /** About what a short service takes on hardware. A guest that polls the firmware then costs the host no more. */
 const FIRMWARE_CALL = 5 * MICROSECOND;
-
-export const readPort = wordRoutine((cpu, port, size) => {
-  beginPortAccess(cpu, port, size, 'in');
-  return cpu.board.ports.read(port, size);
-});
-
-export const writePort = wordRoutine((cpu, port, size, value) => {
-  beginPortAccess(cpu, port, size, 'out');
-  cpu.board.ports.write(port, size, value);
-});
-
-function beginPortAccess(cpu: Cpu, port: number, size: number, direction: 'in' | 'out'): void {
-  checkPort(cpu, port, size);
-  cpu.debug.notePort(port, size);
-  cpu.contacts.note(Contact.Device);
-  if (cpu.board.isSlow(direction, port)) cpu.stall(MICROSECOND);
-}
 
 function callFirmware(cpu: Cpu): void {
   const address = cpu.mmu.physicalAddress(cpu.state.codeAddress - VMCALL_LENGTH, Access.Execute);
@@ -99,9 +81,8 @@ const rdtsc: Semantics = (context) => {
 };
 
 export const system: InstructionSet = {
-  In: ({ operands: [destination, port], flow }) =>
-    destination.write(flow.call(readPort, port.read(), i64(destination.bits / 8))),
-  Out: ({ operands: [port, source], flow }) => flow.call(writePort, port.read(), i64(source.bits / 8), source.read()),
+  In: ({ operands: [destination, port], flow }) => destination.write(flow.readPort(port.read(), destination.bits)),
+  Out: ({ operands: [port, source], flow }) => flow.writePort(port.read(), source.bits, source.read()),
 
   ...each(
     'Mov_r32_cr Mov_r64_cr',

@@ -65,6 +65,7 @@ export class ExceptionLog {
     returnAddress: bigint,
   ): void {
     const { open, last } = this;
+    this.cpu.state.view.setBigUint64(At.exceptionFrame, frame, true);
     const isRepeat =
       last?.interrupted.address === interrupted.address && last.faults.at(0)?.address === faults.at(0)?.address;
     this.open = this.last = {

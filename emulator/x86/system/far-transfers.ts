@@ -58,7 +58,8 @@ export function returnFromInterrupt(cpu: Cpu, operandSize: bigint): void {
 
 /** What an IRET ends, given the halves of the stack pointer that it began with. */
 export function noteReturn(cpu: Cpu, low: number, high: number): void {
-  cpu.nmiBlocked = cpu.servingInterrupt = false;
+  cpu.nmiBlocked = false;
+  cpu.state.setWord(At.servesInterrupt, 0);
   cpu.state.setWord(At.awaitsReturn, 0);
   cpu.exceptions.leave(low, high);
 }

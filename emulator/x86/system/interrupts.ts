@@ -3,7 +3,6 @@ import { Flag, Reg, Seg, Vector } from '../architecture';
 import type { Cpu } from '../cpu';
 import { Fault, generalProtection } from '../fault';
 import { Privilege } from '../paging/access';
-import { At } from '../state-layout';
 import { Descriptor, nullSegment, SystemType } from './descriptors';
 import { codeSegment, DATA_SEGMENTS, enterCode, realSegment } from './segments';
 import { StackCursor } from './stack-cursor';
@@ -31,7 +30,6 @@ const GATES = [...LONG_MODE_GATES, SystemType.InterruptGate16, SystemType.TrapGa
 export function enterHandler(cpu: Cpu, interrupt: Interrupt): void {
   const { state } = cpu;
   cpu.trapsAfterStep = false;
-  state.setWord(At.awaitsReturn, 1);
   cpu.board.tell.interrupt?.(cpu, interrupt);
   if (!state.isProtected) return enterRealHandler(cpu, interrupt);
   const { vector, flags, errorCode, isSoftware } = interrupt;

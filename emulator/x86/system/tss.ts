@@ -29,7 +29,7 @@ export function longModeStack(cpu: Cpu, cpl: number, interruptStack: number): bi
 /** Where IOPL does not allow a port, the TSS's bitmap may (SDM volume 1, 19.5). */
 export function checkPort(cpu: Cpu, port: number, size: number): void {
   const { state } = cpu;
-  if (state.cpl === 0 || (state.cpl <= state.iopl && !state.isVirtual8086)) return;
+  if (state.cpl <= state.iopl && !state.isVirtual8086) return;
   const { attributes, limit } = state.segment(Seg.TR);
   if (attributes & SystemType.Wide && limit > IO_MAP_POINTER) {
     const offset = Number(readField(cpu, IO_MAP_POINTER, 2)) + (port >> 3);
