@@ -38,6 +38,8 @@ export const enum Global {
   /** Of the runtime's module: the first slot of the function table that it leaves free, and its hash of the routines. */
   FreeSlot = 0x802c,
   RoutinesHash = 0x8030,
+  /** Why the last refill of the address cache was refused, or 0. */
+  Refusal = 0x8034,
   /** The last translation that was looked up. */
   Found = 0x8040,
   /** The bytes of an instruction that is run as a step. */

@@ -88,6 +88,7 @@ export class Cpu {
   /** Whether the shadow is that of a load of SS, which unlike STI's also holds debug traps off. */
   private holdsTraps = false;
   private site = NO_SITE;
+  private raised: Fault | undefined;
   private sliceStart = TIME_ZERO;
   /** As in `At`. */
   private sliceParts = 0;
@@ -250,6 +251,13 @@ export class Cpu {
     this.board.clock.now = this.timeAfter(executed);
   }
 
+  /** For code that returns at once, with its instruction not done. */
+  raiseOnReturn(fault: Fault): void {
+    this.prepareToStop();
+    this.raised = fault;
+    this.leaveTranslatedCode();
+  }
+
   /** A fault from here on belongs to the instruction at RIP, not to the one that is being executed. */
   commitInstruction(): void {
     this.site = NO_SITE;
@@ -360,6 +368,7 @@ export class Cpu {
     if (isSingle) return this.step();
 
     const miss = engine.runtime.dispatch();
+    if (this.raised) return this.recover(this.raised);
     this.site = NO_SITE;
     engine.code.sample(this, this.executed - executed);
     if (miss === Miss.None) return;
@@ -396,13 +405,15 @@ export class Cpu {
     state.controlFlags &= ~Flag.RF;
     this.trapsAfterStep = (state.controlFlags & Flag.TF) !== 0;
     state.setWord(At.executed, this.engine.code.step(this));
-    if (this.trapsAfterStep) debug.noteStep();
+    if (this.raised) this.recover(this.raised);
+    else if (this.trapsAfterStep) debug.noteStep();
   }
 
   private recover(thrown: unknown): void {
     const { state } = this;
     if (this.site !== NO_SITE) state.rip = siteAddress(this.site, state.rip);
     this.site = NO_SITE;
+    this.raised = undefined;
     if (thrown === RESTART_AS_STEP) {
       this.mustStep = true;
       return;

@@ -11,7 +11,7 @@ import type { Emitter } from './emitter';
 import { fault, type Flow } from './flow';
 import type { RegisterOperand } from './registers';
 import { accessSite, Runtime, Site } from './runtime-interface';
-import { type StackWindow, WINDOWED_SIZE } from './stack-window';
+import { WINDOWED_SIZE } from './stack-window';
 
 const outsideSegment = fault(Vector.GeneralProtection, 'the segment is null, too short, or does not allow this access');
 const outsideStack = fault(Vector.StackFault, 'the access lies outside the stack segment');
@@ -84,7 +84,7 @@ export class Memory {
       flow.raiseIf(address.low().and(size - 1), misaligned);
     }
     const site = accessSite(access, size, segment === Seg.SS);
-    if (window) return this.locateWidely(window, address, size, access, site);
+    if (window || emitter.canStop) return this.locateInSteps(address, size, access, site);
     const { hits, host } = this.lookUp(address, size, access);
     return hits.usually(host, emitter.call(I32, Runtime.locate, address, ...emitter.site(site)));
   }
@@ -105,15 +105,16 @@ export class Memory {
     };
   }
 
-  private locateWidely(window: StackWindow, address: I64, size: number, access: Access, site: number): I32 {
+  /** Longer than the one expression that will do in most of a narrow region. */
+  private locateInSteps(address: I64, size: number, access: Access, site: number): I32 {
     const { emitter } = this;
     const { code } = emitter;
-    const isWindowed = (site & Site.ON_STACK) !== 0 && size <= WINDOWED_SIZE;
+    const window = site & Site.ON_STACK && size <= WINDOWED_SIZE ? emitter.window : undefined;
     const result = code.i32Temporary();
     const fromCache = ({ hits, host, delta } = this.lookUp(address, size, access)) => {
       const take = () => {
         code.set(result, host);
-        if (isWindowed && isWrite(access)) window.open(address, delta);
+        if (isWrite(access)) window?.open(address, delta);
       };
       if (emitter.givesUp) {
         code.rarely(hits.isZero(), () => emitter.giveUp());
@@ -122,11 +123,12 @@ export class Memory {
       code.usually(hits, take, () => {
         emitter.registers.store();
         emitter.flags.store();
-        window.shut();
+        emitter.window?.shut();
         code.set(result, emitter.call(I32, Runtime.locate, address, ...emitter.site(site)));
+        if (emitter.canStop) code.returnIf(result.isZero(), emitter.executed.add(emitter.position.index));
       });
     };
-    if (isWindowed) {
+    if (window) {
       code.usually(window.holds(address), () => code.set(result, window.host(address)), fromCache);
     } else if (this.followsLink) {
       // Along a list each load waits for the last. The next node mostly has the last one's distance to its host address,

@@ -1,10 +1,12 @@
 import { Global, PAGE_SIZE, STATE_SIZE } from '../../core/layout';
 import { NOT_MEMORY, type PhysicalMemory } from '../../core/physical-memory';
+import type { Access } from '../architecture';
 import type { Cpu } from '../cpu';
 import type { Observers } from '../../core/observers';
 import type { CpuModel } from '../cpu-model';
 import type { Events, Observer } from '../observer';
 import { joinHalves } from '../paging/access';
+import { faultFor } from '../paging/refusal';
 import { forgetRegisterFrames } from '../paging/register-frames';
 import { readPort, writePort } from '../system/ports';
 import { CodeCache, COMPILE_AFTER } from './code-cache';
@@ -50,6 +52,7 @@ export class Engine {
         this.locateTableEntry(frame * PAGE_SIZE + offset, isWritten !== 0),
       accessRegister: (frame, offset, site, executed) =>
         this.accessRegister(frame * PAGE_SIZE + offset, site, executed),
+      refuse: (low, high, site, executed) => this.refuse(low, high, site, executed),
       commitSlowly: () => this.current.mmu.commit(),
       readPortForHost: (port, size, site, executed, _unused) => {
         this.current.reach(site, executed);
@@ -103,8 +106,31 @@ export class Engine {
   private locate(low: number, high: number, site: number, executed: number): number {
     const cpu = this.current;
     cpu.reach(site, executed);
-    const access = (site >> Site.ACCESS_SHIFT) & Site.ACCESS_MASK;
-    return cpu.mmu.locate(low, high, site >> Site.SIZE_SHIFT, access, cpu.mmu.privilege, (site & Site.ON_STACK) !== 0);
+    return cpu.mmu.locate(
+      low,
+      high,
+      site >> Site.SIZE_SHIFT,
+      accessOf(site),
+      cpu.mmu.privilege,
+      (site & Site.ON_STACK) !== 0,
+    );
+  }
+
+  private refuse(low: number, high: number, site: number, executed: number): number {
+    const cpu = this.current;
+    const refusal = this.view.getInt32(Global.Refusal, true);
+    cpu.reach(site, executed);
+    cpu.raiseOnReturn(
+      faultFor(
+        refusal,
+        cpu.state,
+        joinHalves(low, high),
+        accessOf(site),
+        cpu.mmu.privilege,
+        (site & Site.ON_STACK) !== 0,
+      ),
+    );
+    return 0;
   }
 
   private accessRegister(address: number, site: number, executed: number): void {
@@ -131,6 +157,10 @@ export class Engine {
     if (site & Site.TRANSFER) cpu.stateChanged();
     return (result ?? 0) | 0;
   }
+}
+
+function accessOf(site: number): Access {
+  return (site >> Site.ACCESS_SHIFT) & Site.ACCESS_MASK;
 }
 
 function unsigned(value: bigint): bigint {

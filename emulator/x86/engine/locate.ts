@@ -7,7 +7,7 @@ import { Site, SITE_WRITES } from '../emitter/runtime-interface';
 import { cacheTable, lookup } from '../paging/address-cache';
 import { holdsCode } from '../paging/ram';
 import { isRegisterFrame } from '../paging/register-frames';
-import { foundFrame, refill } from '../paging/translation';
+import { foundFrame, lastRefusal, refill } from '../paging/translation';
 import { At } from '../state-layout';
 
 /** (the halves of an address, site, executed) → host address: the MMU's slow path. */
@@ -15,6 +15,9 @@ export const locateSlowly = procedure('locateSlowly', [I32, I32, I32, I32], I32)
 
 /** (frame, offset, site, executed): an aligned access of up to 4 bytes to a device, by way of the bounce buffer. */
 export const accessRegister = procedure('accessRegister', [I32, I32, I32, I32], undefined);
+
+/** (the halves of an address, site, executed) → 0: notes the fault for `lastRefusal`, which is far cheaper than to throw it. */
+export const refuse = procedure('refuse', [I32, I32, I32, I32], I32);
 
 export const commitSlowly = procedure('commitSlowly', [], undefined);
 
@@ -34,6 +37,7 @@ export function emitCommit(code: FunctionBuilder): void {
 /**
  * locate(address, site, executed) gives the host address for an access that missed the address cache. It settles those
  * within a page of RAM, but for writes to code, which the code bitmap tells from data beside it. All else is the MMU's.
+ * To a site that can stop it may give 0, for a fault.
  */
 export function emitLocate(code: FunctionBuilder): void {
   const LARGEST_CHECKED = 16;
@@ -55,7 +59,10 @@ export function emitLocate(code: FunctionBuilder): void {
         .and(i32(1).shl(size).sub(1));
       code.returnIf(codeBytes.isZero().and(size.le(LARGEST_CHECKED)), host);
     });
-    code.if(host.isZero(), () => tryRegister(code, address.low().and(PAGE_SIZE - 1), site, executed));
+    code.if(host.isZero().and(site.and(Site.CAN_STOP).ne(0)), () => {
+      code.if(lastRefusal, () => code.return(refuse.call(code, address.low(), address.shr(32).low(), site, executed)));
+      tryRegister(code, address.low().and(PAGE_SIZE - 1), site, executed);
+    });
   });
   code.return(locateSlowly.call(code, address.low(), address.shr(32).low(), site, executed));
 }
@@ -64,10 +71,7 @@ export function emitLocate(code: FunctionBuilder): void {
 function tryRegister(code: FunctionBuilder, offset: I32, site: I32, executed: I32): void {
   const [frame, size] = [code.keep(foundFrame), site.shr(Site.SIZE_SHIFT)];
   const access = site.shr(Site.ACCESS_SHIFT).and(Site.ACCESS_MASK);
-  const isPlain = size
-    .le(4)
-    .and(offset.or(size).and(size.sub(1)).isZero())
-    .and(site.and(Site.CAN_STOP).ne(0));
+  const isPlain = size.le(4).and(offset.or(size).and(size.sub(1)).isZero());
   code.if(isPlain.and(access.le(Access.Write)).and(isRegisterFrame(frame)), () => {
     code.if(
       access.eq(Access.Read),

@@ -17,7 +17,7 @@ import { flushAll, flushLocal } from '../paging/tlb';
 import { type PagingExports, withHalves } from '../paging/translation';
 import { emitCopyElements, emitFillElements } from './bulk';
 import { dispatch } from './dispatcher';
-import { accessRegister, commitSlowly, emitCommit, emitLocate, locateSlowly } from './locate';
+import { accessRegister, commitSlowly, emitCommit, emitLocate, locateSlowly, refuse } from './locate';
 
 /**
  * The runtime is the one module that all regions of a machine import from. Only it has the function table and calls
@@ -31,6 +31,7 @@ export interface Host {
   noteCodePage(hostPage: number): void;
   decodeSlowly(host: number, available: number, low: number, high: number, record: number): number;
   accessRegister(frame: number, offset: number, site: number, executed: number): void;
+  refuse(low: number, high: number, site: number, executed: number): number;
   commitSlowly(): void;
   readPortForHost(port: number, size: number, site: number, executed: number, unused: number): number;
   writePortForHost(port: number, size: number, site: number, executed: number, value: number): number;
@@ -87,6 +88,7 @@ export function createRuntime(
 export function runtimeModule(): ModuleBuilder {
   const module = new ModuleBuilder([
     locateSlowly,
+    refuse,
     accessRegister,
     commitSlowly,
     locateTableEntry,

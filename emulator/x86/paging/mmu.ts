@@ -7,7 +7,7 @@ import type { Cpu } from '../cpu';
 import { At } from '../state-layout';
 import { isWrite, joinHalves, Privilege } from './access';
 import { cacheTable, findCached, MISS } from './address-cache';
-import { notCanonical, pageFault, Refusal } from './refusal';
+import { faultFor, Refusal } from './refusal';
 import { noteRegisterFrame } from './register-frames';
 import { Translation } from './tlb';
 
@@ -194,10 +194,7 @@ export class Mmu {
     const { engine, state } = this.cpu;
     const refusal = engine.runtime.translateHalves(low, high, access, privilege, 1);
     if (refusal === Refusal.None) return this.foundAddress(low);
-    const address = joinHalves(low, high);
-    throw refusal === Refusal.NotCanonical
-      ? notCanonical(address, onStack)
-      : pageFault(state, refusal, address, access, privilege);
+    throw faultFor(refusal, state, joinHalves(low, high), access, privilege, onStack);
   }
 
   private foundAddress(low: number): number {

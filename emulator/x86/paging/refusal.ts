@@ -28,18 +28,21 @@ const REASONS: Readonly<Record<number, string>> = {
   [Refusal.ReadOnly]: 'the page is read-only',
 };
 
-export function notCanonical(address: bigint, onStack: boolean): Fault {
-  const reason = `the address ${hex(address)} is not canonical`;
-  return new Fault(onStack ? Vector.StackFault : Vector.GeneralProtection, 0, reason);
-}
-
-export function pageFault(
-  { cr4, efer }: State,
+export function faultFor(
   refusal: Refusal,
+  { cr4, efer }: State,
   address: bigint,
   access: Access,
   privilege: Privilege,
+  onStack: boolean,
 ): Fault {
+  if (refusal === Refusal.NotCanonical) {
+    return new Fault(
+      onStack ? Vector.StackFault : Vector.GeneralProtection,
+      0,
+      `the address ${hex(address)} is not canonical`,
+    );
+  }
   const reportsFetches = cr4 & Cr4.SMEP || (cr4 & Cr4.PAE && efer & Efer.NXE);
   let bits = refusal === Refusal.NotMapped ? 0 : PageFaultBit.Present;
   if (refusal === Refusal.Reserved) bits |= PageFaultBit.Reserved;

@@ -15,6 +15,7 @@ import { add, entryFor, flushPage, holds, remove, Translation } from './tlb';
 
 const found = (field: Translation) => loadI32(32, ZERO, Global.Found + field);
 export const foundFrame = found(Translation.Frame);
+export const lastRefusal = loadI32(32, ZERO, Global.Refusal);
 
 /**
  * Gives a `Refusal`, or leaves the page's frame and bits in `Global.Found`. An entry that would fault, or a clean one that
@@ -62,13 +63,15 @@ const cache = procedure('cache', [I64, I32, I32, I32], undefined, (code, address
 
 /**
  * The host address for an access that has missed the cache. 0 if it faults, may be watched, or is not to plain RAM. Only in
- * the last case is `foundFrame` not 0.
+ * the first case is `lastRefusal` not 0, and only in the last `foundFrame`.
  */
 export const refill = procedure('refill', [I64, I32], I32, (code, address, access) => {
   const privilege = code.keep(loadI32(32, ZERO, At.cpl).eq(3).mul(Privilege.User));
   code.store(32, ZERO, Global.Found + Translation.Frame, ZERO);
+  code.store(32, ZERO, Global.Refusal, ZERO);
   code.returnIf(loadI32(32, ZERO, Global.ScreensAccesses), ZERO);
-  code.returnIf(translate.call(code, address, access, privilege, i32(1)), ZERO);
+  code.store(32, ZERO, Global.Refusal, translate.call(code, address, access, privilege, i32(1)));
+  code.returnIf(lastRefusal, ZERO);
   const page = code.keep(hostPageOf(code.keep(foundFrame)));
   code.returnIf(page.isZero(), ZERO);
   const host = code.keep(page.add(address.low().and(PAGE_SIZE - 1)));
