@@ -108,7 +108,7 @@ export class CodePages {
 
   private flag(hostPage: number, hasCode: boolean): void {
     this.engine.memory.frames.set(hostPage, PageFlag.Code, hasCode);
-    this.engine.runtime.dropWrites(hostPage);
+    this.engine.dropWrites(hostPage);
   }
 
   /** Returns whether any byte was marked. One may stay so after its code has gone, until it is written. */

@@ -6,14 +6,19 @@ import type { Observers } from '../../core/observers';
 import type { CpuModel } from '../cpu-model';
 import type { Events, Observer } from '../observer';
 import { joinHalves } from '../paging/access';
+import { countCached } from '../paging/address-cache';
 import { faultFor } from '../paging/refusal';
 import { forgetRegisterFrames } from '../paging/register-frames';
+import { SET_ASIDE } from '../paging/tlb';
 import { readPort, writePort } from '../system/ports';
 import { CodeCache, COMPILE_AFTER } from './code-cache';
 import { FunctionTable, LISTING_SLOT } from '../interpreter/function-table';
 import { createRuntime, type RuntimeExports } from './runtime';
 import { routines, wordRoutines } from '../emitter/routines';
 import { Site, SITE_WRITES } from '../emitter/runtime-interface';
+
+const MOST_SET_ASIDE = 2048;
+const INSTRUCTIONS_FOR_AN_ENTRY = 10;
 
 export interface EngineOptions {
   /** How often code is interpreted before it is compiled. Tests set it, to judge each way of running code. */
@@ -32,6 +37,8 @@ export class Engine {
   readonly runtime: RuntimeExports;
   /** The processor whose state is live. */
   declare current: Cpu;
+  /** For the others: where the entries end that they had in the address cache. */
+  private readonly setAside = new Map<Cpu, number>();
 
   constructor(
     readonly memory: PhysicalMemory,
@@ -83,17 +90,36 @@ export class Engine {
   switchTo(cpu: Cpu): void {
     const previous = this.current as Cpu | undefined;
     if (previous === cpu) return;
-    previous?.state.park();
+    if (previous) this.park(previous);
     cpu.state.makeLive();
     this.current = cpu;
     this.view.setUint32(Global.Tlb, cpu.mmu.tlb, true);
-    this.dropAddresses();
+    this.emptyAddressCache();
+    this.runtime.takeBack(cpu.mmu.tlb + SET_ASIDE, this.setAside.get(cpu) ?? 0);
   }
 
-  /** Empties the address cache. The next miss comes to JavaScript, which sees whether all must. */
+  /** For every processor. */
   dropAddresses(): void {
+    this.emptyAddressCache();
+    this.setAside.clear();
+  }
+
+  dropWrites(hostPage: number): void {
+    this.runtime.dropWrites(hostPage);
+    this.setAside.clear();
+  }
+
+  /** The next miss comes to JavaScript, which sees whether all must. */
+  private emptyAddressCache(): void {
     this.runtime.dropAll();
     this.view.setInt32(Global.ScreensAccesses, 1, true);
+  }
+
+  /** The address cache is kept for the next turn only if that costs little beside the last. */
+  private park(cpu: Cpu): void {
+    const isWorthIt = countCached(this.view) <= Math.min(MOST_SET_ASIDE, cpu.executed / INSTRUCTIONS_FOR_AN_ENTRY);
+    this.setAside.set(cpu, isWorthIt ? this.runtime.setAside(cpu.mmu.tlb + SET_ASIDE) : 0);
+    cpu.state.park();
   }
 
   private locateTableEntry(address: number, isWritten: boolean): number {

@@ -11,7 +11,7 @@ import { emitEnterPlainly, emitReturnPlainly } from '../instructions/plain-inter
 import { defineX87Functions } from '../instructions/x87/plain/functions';
 import { decodeSlowly, decodeStep, entryAt, markCode, noteCodePage } from '../interpreter/linker';
 import { runStep, warm } from '../interpreter/loop';
-import { dropAll, dropWrites } from '../paging/address-cache';
+import { dropAll, dropWrites, setAside, takeBack } from '../paging/address-cache';
 import { locateTableEntry } from '../paging/page-walker';
 import { flushAll, flushLocal } from '../paging/tlb';
 import { type PagingExports, withHalves } from '../paging/translation';
@@ -62,6 +62,8 @@ const FOR_JAVASCRIPT = [
   flushAll,
   dropAll,
   dropWrites,
+  setAside,
+  takeBack,
 ];
 const PASSED_ON = new Map(
   [Runtime.routine, Runtime.wordRoutine, Runtime.readPort, Runtime.writePort].map((one) => [one, forHost(one)]),

@@ -2,6 +2,7 @@ import { ADDRESS_CACHE, Global, PAGE_SIZE } from '../../core/layout';
 import type { FunctionBuilder } from '../../wasm/function-builder';
 import { procedure } from '../../wasm/procedure';
 import { I32, i32, I64, loadI32, loadI64, ZERO } from '../../wasm/values';
+import { loadV128, storeV128 } from '../../wasm/vectors';
 import { Access } from '../architecture';
 
 /**
@@ -75,11 +76,7 @@ export const fill = procedure(
     const entry = code.keep(table.add(lookup.entry(address)));
     code.store(64, entry, 0, address.or(LAST_BYTE).sub(guardsCode.widen()));
     code.store(32, entry, DELTA, host.sub(address.low()));
-    code.returnIf(loadI32(8, entry.add(list), LIST));
-    const length = code.keep(lengthOf(list));
-    code.store(8, entry.add(list), LIST, i32(1));
-    code.store(16, placeIn(list, length), LISTS, entry.sub(ADDRESS_CACHE).div(ENTRY_SIZE));
-    code.store(32, list.shl(2), Global.CacheLists, length.add(1));
+    code.if(loadI32(8, entry.add(list), LIST).isZero(), () => enlist(code, entry, list));
   },
 );
 
@@ -117,6 +114,41 @@ export const dropWrites = procedure('dropWrites', [I32], undefined, (code, hostP
     );
   }
 });
+
+/** An entry that is set aside has its own address in the place of its lists, plus the number of its list. */
+export const setAside = procedure('setAside', [I32], I32, (code, end) => {
+  for (const list of [LOCAL, GLOBAL]) {
+    eachIn(code, list, (entry) => {
+      storeV128(code, end, 0, loadV128(entry));
+      code.store(32, end, LIST, entry.add(list));
+      code.set(end, end.add(ENTRY_SIZE));
+    });
+  }
+  return end;
+});
+
+/** Into an empty cache, from between the start that `setAside` was given and the end that it gave. */
+export const takeBack = procedure('takeBack', [I32, I32], undefined, (code, start, end) => {
+  code.while(start.lt(end), () => {
+    const place = code.keep(loadI32(32, start, LIST));
+    const entry = code.keep(place.and(-ENTRY_SIZE));
+    code.store(64, entry, 0, loadI64(64, start));
+    code.store(32, entry, DELTA, loadI32(32, start, DELTA));
+    enlist(code, entry, place.sub(entry));
+    code.set(start, start.add(ENTRY_SIZE));
+  });
+});
+
+export function countCached(memory: DataView): number {
+  return memory.getInt32(Global.CacheLists + 4 * LOCAL, true) + memory.getInt32(Global.CacheLists + 4 * GLOBAL, true);
+}
+
+function enlist(code: FunctionBuilder, entry: I32, list: I32): void {
+  const length = code.keep(lengthOf(list));
+  code.store(8, entry.add(list), LIST, i32(1));
+  code.store(16, placeIn(list, length), LISTS, entry.sub(ADDRESS_CACHE).div(ENTRY_SIZE));
+  code.store(32, list.shl(2), Global.CacheLists, length.add(1));
+}
 
 function dropList(code: FunctionBuilder, list: number): void {
   eachIn(code, list, (entry) => {

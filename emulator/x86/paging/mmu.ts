@@ -178,6 +178,7 @@ export class Mmu {
     const { engine, board } = this.cpu;
     if (what === 'all') engine.runtime.flushAll(this.tlb);
     else engine.runtime.flushLocal(this.tlb);
+    if (engine.current !== this.cpu) engine.dropAddresses();
     board.tell.invalidation?.(this.cpu);
   }
 

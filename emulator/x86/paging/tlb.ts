@@ -43,6 +43,9 @@ const HASH_BITS = 15;
 const HASH_TABLE_SIZE = 2 ** HASH_BITS / 8;
 const OLDEST = 2 ** 30;
 
+/** The last quarter of a TLB's room is for the address cache of a processor that awaits its turn. */
+export const SET_ASIDE = (3 * MIB) / 4;
+
 export const currentTlb = loadI32(32, ZERO, Global.Tlb);
 
 /** The host address of a processor's TLB. */

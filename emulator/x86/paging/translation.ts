@@ -89,6 +89,8 @@ export interface PagingExports {
   flushLocal(tlb: number): void;
   flushAll(tlb: number): void;
   dropAll(): void;
+  setAside(start: number): number;
+  takeBack(start: number, end: number): void;
   dropWrites(hostPage: number): void;
 }
 
