@@ -1,6 +1,6 @@
 import { Register } from 'iced-x86';
 import type { FunctionBuilder } from '../../wasm/function-builder';
-import { type I64, i64, loadI64, ZERO } from '../../wasm/values';
+import { type I32, i32, type I64, i64, loadI64, ZERO } from '../../wasm/values';
 import type { Mode } from '../mode';
 import { segmentAt, SegmentField } from '../state-layout';
 import type { Instruction, OperandReference } from '../decoding/decoder';
@@ -8,7 +8,7 @@ import type { Emitter } from './emitter';
 import type { Flags } from './flags';
 import type { Flow } from './flow';
 import { Memory, MemoryOperand, Stack } from './memory';
-import type { Registers } from './registers';
+import { isXmm, type Registers, xmmPlace } from './registers';
 import { type Routine, routine, type RoutineCode } from './routines';
 
 /** A register, a place in memory or a constant. What it reads is a kept value, with zeros above its `bits`. */
@@ -93,6 +93,7 @@ export class Context {
     }
     const { register } = reference;
     if (register <= Register.R15) return this.registers.named(register);
+    if (isXmm(register)) return new XmmRegister(i32(xmmPlace(register)));
     if (register > Register.GS) return new SpecialRegister(register);
     const selector = loadI64(16, ZERO, segmentAt(register - Register.ES, SegmentField.Selector));
     return new SpecialRegister(register, () => this.keep(selector));
@@ -143,6 +144,13 @@ export class SpecialRegister extends ReadOnlyOperand {
     readSelector?: () => I64,
   ) {
     super(readSelector ? 16 : 64, readSelector ?? notGeneral);
+  }
+}
+
+/** Which one it is shows only in `place`, its offset from `At.xmm`, so that all can share a handler. */
+export class XmmRegister extends SpecialRegister {
+  constructor(readonly place: I32) {
+    super(Register.XMM0);
   }
 }
 

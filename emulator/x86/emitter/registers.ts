@@ -19,6 +19,15 @@ export function locationOf(register: Register): { number: Reg; bits: number; shi
   return LOCATIONS[register];
 }
 
+export function isXmm(register: Register): boolean {
+  return register >= Register.XMM0 && register <= Register.XMM15;
+}
+
+/** From `At.xmm` on. */
+export function xmmPlace(register: Register): number {
+  return 16 * (register - Register.XMM0);
+}
+
 /**
  * The general registers, in WebAssembly variables. Changed ones are written to the state before anything that can
  * fault and before each branch. So a fault can simply be thrown, and leaving a region saves nothing.

@@ -4,7 +4,7 @@ import { i32, type I64, loadI64, ZERO } from '../../../wasm/values';
 import { loadV128, storeV128, type V128, VECTOR_BITS, ZEROS } from '../../../wasm/vectors';
 import { Access } from '../../architecture';
 import { At } from '../../state-layout';
-import { type Context, type Operand, SpecialRegister } from '../../emitter/context';
+import { type Context, type Operand, SpecialRegister, XmmRegister } from '../../emitter/context';
 import { MemoryOperand } from '../../emitter/memory';
 
 /** Any operand, seen as a vector. One of fewer than 128 bits is the low part of it, and reads with zeros above. */
@@ -16,8 +16,8 @@ export interface VectorOperand {
 }
 
 export function vectorOperand({ code }: Context, operand: Operand): VectorOperand {
-  if (operand instanceof SpecialRegister)
-    return isMmx(operand) ? mmx(code, operand.register - Register.MM0) : xmm(code, operand.register - Register.XMM0);
+  if (operand instanceof XmmRegister) return xmm(code, operand.place);
+  if (operand instanceof SpecialRegister) return mmx(code, operand.register - Register.MM0);
   if (operand instanceof MemoryOperand && operand.bits === VECTOR_BITS) {
     return {
       bits: VECTOR_BITS,
@@ -36,12 +36,12 @@ export function isMmx(operand: Operand): boolean {
   return operand instanceof SpecialRegister && operand.register >= Register.MM0 && operand.register <= Register.MM7;
 }
 
-export function xmm(code: FunctionBuilder, number: number): VectorOperand {
-  const offset = At.xmm + 16 * number;
+/** Without a `place` it is XMM0, which some instructions imply. */
+export function xmm(code: FunctionBuilder, place = ZERO): VectorOperand {
   return {
     bits: VECTOR_BITS,
-    read: () => code.keep(loadV128(ZERO, offset)),
-    write: (value) => storeV128(code, ZERO, offset, value),
+    read: () => code.keep(loadV128(place, At.xmm)),
+    write: (value) => storeV128(code, place, At.xmm, value),
   };
 }
 

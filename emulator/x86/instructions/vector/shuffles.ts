@@ -55,7 +55,7 @@ function blend(bits: number): Semantics {
 function blendByXmm0(bits: number): Semantics {
   return simd(([destination, source], { code }) => {
     const value = source.read();
-    destination.write(ZEROS.gtSigned(bits, xmm(code, 0).read()).select(value, destination.read()));
+    destination.write(ZEROS.gtSigned(bits, xmm(code).read()).select(value, destination.read()));
   });
 }
 

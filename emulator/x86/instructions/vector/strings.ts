@@ -91,12 +91,12 @@ const asIndex: Output = ({ registers }, matches, control) => {
 };
 
 const asMask: Output = ({ code }, matches, control) => {
-  if (!(control & Control.OtherOutput)) return xmm(code, 0).write(extended(matches));
+  if (!(control & Control.OtherOutput)) return xmm(code).write(extended(matches));
   // Each byte tests the bit of the element that it is part of.
   const elementOf = (byte: number) => (control & Control.Words ? byte >> 1 : byte);
   const ownBits = repeated(64, 0x8040_2010_0804_0201n).permute(8, (byte) => elementOf(byte) & 7);
   const spread = extended(matches).permute(8, (byte) => elementOf(byte) >> 3);
-  xmm(code, 0).write(spread.and(ownBits).eq(8, ownBits));
+  xmm(code).write(spread.and(ownBits).eq(8, ownBits));
 };
 
 /** With `lengthBits`, the lengths are in RAX and RDX; without, the strings end at a zero. */
