@@ -160,7 +160,8 @@ export class Pc implements Board, Stateful {
    * Other writes are posted. Disk data and video memory come in bursts, and the local APIC is part of the processor.
    */
   isSlow(access: 'in' | 'out' | 'read', address: number): boolean {
-    if (access === 'read') return address >= MIB && address - (address % PAGE_SIZE) !== LOCAL_APIC_BASE;
+    if (access === 'read')
+      return address >= MIB && (address < LOCAL_APIC_BASE || address >= LOCAL_APIC_BASE + PAGE_SIZE);
     return access === 'in' ? !this.description.burstPorts.some((port) => port === address) : address === POST_CODE;
   }
 

@@ -21,6 +21,8 @@ interface Mapping {
   base: number;
   size: number;
   target: Device | DeviceMemory;
+  /** Whether a later one has hidden any of it. */
+  isOverlaid: boolean;
 }
 
 export const NOT_MEMORY = -1;
@@ -41,6 +43,7 @@ export class PhysicalMemory {
   /** While the gate is shut, the processors' addresses wrap at 1 MiB as the 8086's did. */
   isA20Open = true;
   private mappings: Mapping[] = [];
+  private recent: Mapping | undefined;
   private nextDeviceMemory = DEVICE_MEMORY;
   private readonly scalar = new Uint8Array(8);
   private readonly scalarView = new DataView(this.scalar.buffer);
@@ -76,13 +79,10 @@ export class PhysicalMemory {
    * from 640 KiB to 1 MiB. Memory is mapped in whole pages.
    */
   map(base: number, size: number, target: Device | DeviceMemory): () => void {
-    const mapping = { base, size, target };
-    this.mappings.unshift(mapping);
-    this.tell.remap?.();
-    return () => {
-      this.mappings = this.mappings.filter((other) => other !== mapping);
-      this.tell.remap?.();
-    };
+    const mapping = { base, size, target, isOverlaid: false };
+    for (const other of this.mappings) other.isOverlaid ||= other.base < base + size && base < other.base + other.size;
+    this.remap([mapping, ...this.mappings]);
+    return () => this.remap(this.mappings.filter((other) => other !== mapping));
   }
 
   setA20(isOpen: boolean): void {
@@ -164,15 +164,23 @@ export class PhysicalMemory {
     this.write(address, this.scalar.subarray(0, size));
   }
 
+  private remap(mappings: Mapping[]): void {
+    this.mappings = mappings;
+    this.recent = undefined;
+    this.tell.remap?.();
+  }
+
   private isPlainRam(address: number): boolean {
     return address < VIDEO_WINDOW || (address >= MIB && address < this.ramSize);
   }
 
   private mappingAt(address: number): Mapping | undefined {
     if (this.isPlainRam(address)) return undefined;
-    for (const mapping of this.mappings)
-      if (address >= mapping.base && address < mapping.base + mapping.size) return mapping;
-    return undefined;
+    const { recent } = this;
+    if (recent && address >= recent.base && address < recent.base + recent.size) return recent;
+    const found = this.mappings.find(({ base, size }) => address >= base && address < base + size);
+    if (found && !found.isOverlaid) this.recent = found;
+    return found;
   }
 }
 
