@@ -32,6 +32,14 @@ export function tuneV8(): void {
   for (const name of BUILT_INS) load(`node:${name}`);
   const node = parseInt(process.versions.node);
   for (const [flag, lastNode] of Object.entries(FLAGS)) if (node <= lastNode) setFlagsFromString(flag);
-  // The first memory that grows, as the decoder's does, costs all optimised code that uses a typed array. Now there is none.
-  new WebAssembly.Memory({ initial: 0 }).grow(1);
+  growAnyMemory();
+}
+
+/** The first memory that grows, as the decoder's does, costs all optimised code that uses a typed array. Now there is none. */
+function growAnyMemory(): void {
+  try {
+    new WebAssembly.Memory({ initial: 0 }).grow(1);
+  } catch {
+    // The address space is limited. If the emulator is refused its memory too, it says so.
+  }
 }
