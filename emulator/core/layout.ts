@@ -64,12 +64,13 @@ export const RECORDS_SIZE = 48 * MIB;
 export const RECIPES = RECORDS + RECORDS_SIZE;
 export const HANDLER_SLOTS = RECIPES + MIB;
 
-/** A MiB for each processor. */
+/** One for each processor. */
 export const TLBS = HANDLER_SLOTS + 16 * MIB;
+export const TLB_SIZE = 2 * MIB;
 export const MAX_CORES = 8;
 
 /** See frames.ts. The code bitmap and the lists of entries follow the frames. */
-export const PAGE_FLAGS = TLBS + MAX_CORES * MIB;
+export const PAGE_FLAGS = TLBS + MAX_CORES * TLB_SIZE;
 export const FRAME_TABLE = PAGE_FLAGS + MIB;
 export const FRAMES = FRAME_TABLE + 4 * MIB;
 

@@ -6,7 +6,7 @@
 #define WINDOW 0x0000200000000000
 #define LAPIC_REGISTER(offset) (*(volatile u32 *)(LAPIC + (offset)))
 enum { DATA_PAGES = 4, CODE_PAGE = DATA_PAGES, ABSENT_PAGE, PAGES };
-enum { TIMER = 0x40, IPI = 0x41, SYSTEM_CALL = 0x80, ROUNDS = 6000 };
+enum { TIMER = 0x40, IPI = 0x41, SYSTEM_CALL = 0x80, ROUNDS = 6000, ALIAS = 8192 };
 
 REQUEST(smp_request, 0x95a67b819a1b857e, 0xa0b61b723b6a73e0);
 struct processor { u32 id, lapic; u64 reserved; void (*start)(struct processor *); u64 argument; };
@@ -49,7 +49,7 @@ static void use_mapping(struct self *self) {
 }
 
 /* Its pages take the window's places in a TLB. */
-static void crowd_out(struct self *self) { note(self, *(volatile u8 *)(hhdm() + 0x2000000 + 4096 * below(self, PAGES))); }
+static void crowd_out(struct self *self) { note(self, *(volatile u8 *)page(ALIAS + below(self, PAGES))); }
 
 static void flush(struct self *self) {
     if (below(self, 4)) __asm__ volatile("invlpg (%0)" ::"r"(page(below(self, PAGES))) : "memory");
@@ -154,6 +154,7 @@ void kmain(void) {
     for (int i = 0; i < 8; i++) *(u64 *)frames[i] = physical(frames[i]);
     for (int i = 0; i < 2; i++) memcpy(code[i], program, sizeof program);
     for (int i = 0; i < PAGES; i++) entries[i] = entry_for((u64)page(i), 1);
+    for (int i = 0; i < PAGES; i++) map((u64)page(ALIAS + i), physical(frames[i]) | PRESENT);
     for (int i = 0; i < DATA_PAGES; i++) *entries[i] = physical(frames[i]) | PRESENT | WRITABLE;
     *entries[CODE_PAGE] = physical(code[0]) | PRESENT;
 

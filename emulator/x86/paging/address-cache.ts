@@ -88,11 +88,13 @@ export const dropAll = procedure('dropAll', [], undefined, (code) => {
   dropList(code, GLOBAL);
 });
 
-/** Drops a page, and any that would take its place, from the tables for fetches or from those for data. */
-export function dropPage(code: FunctionBuilder, address: I64, isFetch: I32): void {
-  const entry = code.keep(lookup.entry(address));
+/** Drops a page, given its last address, from the tables for fetches or from those for data. */
+export function dropPage(code: FunctionBuilder, tag: I64, isFetch: I32): void {
+  const entry = code.keep(lookup.entry(tag));
   const dropFrom = (access: Access) => {
-    for (const user of [false, true]) code.store(32, entry, cacheTable(access, user), ZERO);
+    for (const table of [cacheTable(access, false), cacheTable(access, true)]) {
+      code.if(loadI64(64, entry, table).or(1).eq(tag), () => code.store(32, entry, table, ZERO));
+    }
   };
   code.if(
     isFetch,

@@ -1,4 +1,4 @@
-import { Global, MIB, PAGE_SHIFT, PAGE_SIZE, TLBS } from '../../core/layout';
+import { Global, PAGE_SHIFT, PAGE_SIZE, TLB_SIZE, TLBS } from '../../core/layout';
 import type { FunctionBuilder } from '../../wasm/function-builder';
 import { Op } from '../../wasm/opcodes';
 import { procedure } from '../../wasm/procedure';
@@ -32,7 +32,7 @@ export const enum Translation {
 
 /** What follows the entries. Large pages are held 4 KiB at a time, so INVLPG must know which addresses lie in one. */
 const enum Tail {
-  LocalAge = 2 * ENTRIES * Translation.Size,
+  LocalAge = 4 * ENTRIES * Translation.Size,
   GlobalAge = LocalAge + 4,
   /** A bit for each size of large page that has been added, and one for a hash of each such page. */
   LargeShifts = LocalAge + 8,
@@ -44,22 +44,23 @@ const HASH_TABLE_SIZE = 2 ** HASH_BITS / 8;
 const OLDEST = 2 ** 30;
 
 /** The last quarter of a TLB's room is for the address cache of a processor that awaits its turn. */
-export const SET_ASIDE = (3 * MIB) / 4;
+export const SET_ASIDE = (3 * TLB_SIZE) / 4;
 
 export const currentTlb = loadI32(32, ZERO, Global.Tlb);
 
 /** The host address of a processor's TLB. */
 export function tlbOf(processor: number): number {
-  return TLBS + processor * MIB;
+  return TLBS + processor * TLB_SIZE;
 }
 
-/** Pages that share an entry here share one in the address cache too. */
+/** A kernel's pages, which lie high, have entries apart from those of its programs. */
 export function entryFor(address: I64, isFetch: I32): I32 {
   const index = address
     .low()
     .shr(PAGE_SHIFT)
     .and(ENTRIES - 1);
-  return currentTlb.add(index.add(isFetch.mul(ENTRIES)).mul(Translation.Size));
+  const isHigh = address.bit(63).or(address.bit(31));
+  return currentTlb.add(index.add(isFetch.shl(1).or(isHigh).mul(ENTRIES)).mul(Translation.Size));
 }
 
 export function holds(entry: I32, address: I64): I32 {
@@ -70,7 +71,7 @@ export function holds(entry: I32, address: I64): I32 {
 /** Makes `Global.Found` an entry. */
 export function add(code: FunctionBuilder, entry: I32, address: I64, isFetch: I32): void {
   const shift = loadI32(32, entry, Translation.PageShift);
-  dropPage(code, address, isFetch);
+  dropPage(code, code.keep(loadI64(64, entry, Translation.Tag)), isFetch);
   code.store(32, entry, Translation.Bits, loadI32(32, ZERO, Global.Found + Translation.Bits));
   storeV128(code, entry, Translation.Frame, loadV128(ZERO, Global.Found + Translation.Frame));
   code.store(64, entry, Translation.Tag, address.or(PAGE_SIZE - 1));
@@ -84,7 +85,7 @@ export function add(code: FunctionBuilder, entry: I32, address: I64, isFetch: I3
 
 export function remove(code: FunctionBuilder, entry: I32, address: I64, isFetch: I32): void {
   code.store(32, entry, Translation.Tag, ZERO);
-  dropPage(code, address, isFetch);
+  dropPage(code, code.keep(address.or(PAGE_SIZE - 1)), isFetch);
 }
 
 /** Spares global pages. */
