@@ -14,6 +14,8 @@ it.each([
   ['smp', 'uefi', 4],
   ['halt', 'uefi', 1],
   ['crash-stack', 'uefi', 1],
+  ['crash-null', 'bios', 1],
+  ['crash-sse', 'uefi', 1],
 ] as const)('the probe %s runs the same in all ways under %s', async (probe, firmware, cores) => {
   const { serial } = expectSameInAllWays(await machineFor(buildProbe(probe, scratch()), firmware, cores), 1);
   expect(probeText(serial)).toBe(expectedText(probe));
