@@ -2,6 +2,7 @@ import { FlowControl } from 'iced-x86';
 import { PAGE_SIZE } from '../../core/layout';
 import { fallsThrough, semanticsOf } from '../instructions';
 import type { Instruction } from '../decoding/decoder';
+import { MAX_REGION_SIZE } from '../interpreter/jump-cache';
 
 /** Guest code, and what is known of how it has run. */
 export interface Code {
@@ -22,8 +23,6 @@ export interface Block {
   isEntry: boolean;
 }
 
-/** Larger regions take V8 disproportionately long to optimise. */
-export const MAX_INSTRUCTIONS = 600;
 /** A region takes in more only while it is smaller than this. */
 const ROOMY = { instructions: 350, pages: 4 };
 
@@ -81,7 +80,7 @@ class Discovery {
 
   private walk(start: bigint): void {
     const { found, first } = this;
-    for (let ip = start; found.size < MAX_INSTRUCTIONS;) {
+    for (let ip = start; found.size < MAX_REGION_SIZE;) {
       if (found.has(ip)) return void this.leaders.add(ip);
       const instruction = ip === first.ip ? first : this.code.decode(ip);
       if (!instruction) return;

@@ -1,6 +1,7 @@
 import type { Declaration } from '../../wasm/module-builder';
 import { Type } from '../../wasm/opcodes';
-import { Access } from '../architecture';
+import type { Access } from '../architecture';
+import { WRITES } from '../paging/access';
 
 const { I32, I64 } = Type;
 
@@ -72,7 +73,7 @@ export function accessSite(access: Access, size: number, onStack: boolean): numb
 }
 
 /** The bit of a site that is set for Access.Write and Access.Update. */
-export const SITE_WRITES = (Access.Write & Access.Update) << Site.ACCESS_SHIFT;
+export const SITE_WRITES = WRITES << Site.ACCESS_SHIFT;
 
 /** The address of a site's instruction, given any address within two pages of it. */
 export function siteAddress(site: number, near: bigint): bigint {

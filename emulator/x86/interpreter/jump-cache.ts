@@ -5,8 +5,11 @@ import { EntryField } from './entries';
 
 /** Leads from code to its translation. It goes by host address, so it outlives changes of the page tables. */
 
-/** Near the limit even compiled code comes to listings, which must not make those hot. No region reaches further. */
-export const LISTING_REACH = 600;
+/**
+ * In instructions. Larger regions take V8 disproportionately long to optimise. It is also a listing's reach: near the
+ * limit even compiled code comes to listings, which must not make those hot.
+ */
+export const MAX_REGION_SIZE = 600;
 
 const INDEX_BITS = 16;
 const INDEX_MASK = 2 ** INDEX_BITS - 1;
@@ -50,7 +53,7 @@ export function fillLine(code: FunctionBuilder, entry: I32, hasRegion: I32): voi
     [32, Field.Host, field(EntryField.Host)],
     [32, Field.Argument, hasRegion.select(field(EntryField.Route), entry)],
     [16, Field.Slot, field(EntryField.Slot)],
-    [16, Field.Reach, hasRegion.select(field(EntryField.Reach), i32(LISTING_REACH))],
+    [16, Field.Reach, hasRegion.select(field(EntryField.Reach), i32(MAX_REGION_SIZE))],
     [32, Field.Listing, field(EntryField.First).select(entry, ZERO)],
   ] as const) {
     code.store(bits, line, JUMP_CACHE + offset, value);
