@@ -8,7 +8,7 @@ export type Card = ModelChoice & { readonly bays?: readonly Bay[] };
 
 export type PlacedCard = Card & { readonly at: PciAddress };
 
-/** A board, as plain data. The machine is wired from it, and the firmware's tables follow from that. */
+/** A board, as data. The machine is wired from it, and the firmware's tables follow from that. */
 export interface BoardDescription {
   readonly pci: PciLayout;
   /** The board's own PCI functions, in the order in which their BARs are assigned and their bays are filled. */

@@ -17,7 +17,6 @@ import type { Stop } from './pc';
 export interface LegacyWiring extends Wiring {
   readonly processorCount: number;
   readonly a20: InterruptLine;
-  ioApicPin(pin: number): InterruptLine;
   /** The line of the PIT or the RTC, which the HPET can take over. */
   timerIrq(number: number): InterruptLine;
   /** For the running processor. */

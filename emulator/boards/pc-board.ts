@@ -2,20 +2,20 @@ import type { BoardDescription } from './description';
 
 /** The interrupts of the PIIX3's four links, as SeaBIOS leaves them. */
 const LINKS = [10, 10, 11, 11];
-const SLOTS = 8;
 
 /** QEMU's `pc`: a 440FX with a PIIX3. */
 export const PC_BOARD: BoardDescription = {
   pci: {
-    id: 'PNP0A03',
+    isExpress: false,
     ecam: { base: 0xe000_0000, size: 0x1000_0000 },
     bars: {
       ports: { base: 0xc000, size: 0x3000 },
       prefetchable: { base: 0xfd00_0000, size: 0x1b0_0000 },
       memory: { base: 0xfeb0_0000, size: 0x10_0000 },
     },
+    links: LINKS.map((irq) => ({ irq })),
     // Each slot's pins are turned by one, and INTA of slot 1 is on the first link.
-    routes: Array.from({ length: SLOTS }, (_, slot) => LINKS.map((_, pin) => LINKS[(slot + pin + 3) % 4])),
+    linkOf: (device, pin) => (device + pin + 3) % LINKS.length,
   },
   functions: [
     { model: 'i440fx', at: { device: 0, function: 0 } },

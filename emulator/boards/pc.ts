@@ -205,6 +205,7 @@ export class Pc implements Board, Stateful {
       a20: { set: (isOpen) => memory.setA20(isOpen) },
       isaIrq: (number) => interrupts.isa(number),
       ioApicPin: (pin) => interrupts.ioApic(pin),
+      deliverMessage: (address, data) => interrupts.apicBus.deliverWrite(address, data),
       timerIrq: (number) => {
         const line = interrupts.isa(number);
         return { set: (level) => this.hpet.replacesLegacy || line.set(level) };

@@ -91,6 +91,10 @@ export class PhysicalMemory {
     this.tell.remap?.();
   }
 
+  isRam(address: number, length: number): boolean {
+    return address + length <= this.ramSize;
+  }
+
   /** The host address of a byte, or NOT_MEMORY if the access must go through `readInto` or `write`. */
   hostAddress(address: number, writing: boolean): number {
     const mapping = this.mappingAt(address);

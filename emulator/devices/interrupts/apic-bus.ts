@@ -21,6 +21,11 @@ export enum Message {
   Masked = 1 << 16,
 }
 
+const MESSAGE_WINDOW = { base: 0xfee0_0000, size: 0x10_0000 };
+const LOGICAL_DESTINATION = 4;
+/** The vector, the delivery mode and the trigger mode. */
+const MESSAGE_DATA = 0xc7ff;
+
 export function deliveryOf(message: number): Delivery {
   return (message >> 8) & 7;
 }
@@ -35,6 +40,14 @@ export class ApicBus {
   addressedBy(message: number, destination: number, broadcast = 0xff): LocalApic[] {
     if (destination === broadcast) return this.apics;
     return this.apics.filter((apic) => apic.answersTo(destination, (message & Message.Logical) !== 0));
+  }
+
+  /** A device's write, if its address makes it an interrupt (SDM volume 3, "Message Signalled Interrupts"). */
+  deliverWrite(address: number, data: number): boolean {
+    if (Math.floor(address / MESSAGE_WINDOW.size) * MESSAGE_WINDOW.size !== MESSAGE_WINDOW.base) return false;
+    const message = (data & MESSAGE_DATA) | (address & LOGICAL_DESTINATION ? Message.Logical : 0);
+    this.send(message, this.addressedBy(message, (address >> 12) & 0xff));
+    return true;
   }
 
   send(message: number, targets: readonly LocalApic[]): void {

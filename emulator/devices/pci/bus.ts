@@ -4,7 +4,7 @@ import type { Device } from '../../core/physical-memory';
 import type { Stateful } from '../../core/state';
 import { Unsupported } from '../../core/unsupported';
 import { type PciDescription, PciFunction } from './function';
-import type { BarSpace, PciAddress, PciLayout } from './layout';
+import { type BarSpace, type PciAddress, type PciLayout, type PciLink, SLOTS } from './layout';
 import { PciClass } from './registers';
 import type { Wiring } from './slot';
 
@@ -59,13 +59,19 @@ export class PciBus implements Stateful {
   }
 
   add(address: PciAddress, description: PciDescription): PciFunction {
-    const irq = this.layout.routes.at(address.device)?.[0];
-    if (irq === undefined) throw new Unsupported(`The board has no PCI slot left for the ${description.name}.`);
-    const line = this.wiring.isaIrq(irq);
+    const { isExpress, links } = this.layout;
+    if (address.device >= SLOTS) throw new Unsupported(`The board has no PCI slot left for the ${description.name}.`);
+    const link = links[this.layout.linkOf(address.device, 0)];
+    const line = this.wiring.isaIrq(link.irq);
+    const pin = link.apicPin === undefined ? undefined : this.wiring.ioApicPin(link.apicPin);
     const added = new PciFunction(description, {
       ...this.wiring,
-      irq,
-      interruptChanged: () => line.set(this.isAsserted(irq)),
+      isExpress,
+      link,
+      interruptChanged: () => {
+        line.set(this.isAsserted(({ irq }) => irq === link.irq));
+        pin?.set(this.isAsserted((other) => other === link));
+      },
       assign: (space, size) => this.assign(space, size, description.name),
     });
     this.functions.set(keyOf(address), added);
@@ -73,8 +79,9 @@ export class PciBus implements Stateful {
   }
 
   /** Functions share their lines. */
-  private isAsserted(irq: number): boolean {
-    for (const found of this.functions.values()) if (found.irq === irq && found.isInterrupting) return true;
+  private isAsserted(isWired: (link: PciLink) => boolean): boolean {
+    for (const found of this.functions.values())
+      if (found.link && isWired(found.link) && found.isInterrupting) return true;
     return false;
   }
 

@@ -53,7 +53,7 @@ export class Dma {
   private begin(direction: Direction, address: number, length: number, what: string): boolean {
     const { wiring, master } = this;
     if (!this.isGranted(direction, what)) return false;
-    if (address + length > wiring.memory.ramSize) {
+    if (!wiring.memory.isRam(address, length)) {
       this.warn(
         'dma-outside-ram',
         `${what} at ${hex(address)} lies outside RAM. The ${master.kind} takes physical addresses.`,

@@ -11,6 +11,8 @@ export enum PciRegister {
   HeaderType = 0x0e,
   FirstBar = 0x10,
   SubsystemVendor = 0x2c,
+  Subsystem = 0x2e,
+  Capabilities = 0x34,
   InterruptLine = 0x3c,
   InterruptPin = 0x3d,
   DeviceSpecific = 0x40,
@@ -32,4 +34,5 @@ export enum PciClass {
 export enum PciStatus {
   /** The function wants to interrupt, whether or not its command register lets it. */
   Interrupt = 0x08,
+  Capabilities = 0x10,
 }

@@ -12,6 +12,9 @@ export interface Wiring extends DmaWiring {
   readonly ports: PortBus;
   readonly clock: Clock;
   isaIrq(number: number): InterruptLine;
+  ioApicPin(pin: number): InterruptLine;
+  /** An MSI. Returns false if no local APIC listens at the address. */
+  deliverMessage(address: number, data: number): boolean;
   /** Has the running processor hand back control, after work that has taken the host long. */
   endSlice(): void;
 }

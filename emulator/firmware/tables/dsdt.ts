@@ -3,6 +3,7 @@ import type { Pc } from '../../boards/pc';
 import { MAX_RAM_MIB, MIB } from '../../core/layout';
 import { POWER } from '../../devices/chipset/power';
 import { IO_APIC_BASE } from '../../devices/interrupts/io-apic';
+import type { PciBus } from '../../devices/pci/bus';
 import type { PciAddress, PciLayout } from '../../devices/pci/layout';
 import { PciClass } from '../../devices/pci/registers';
 import {
@@ -30,21 +31,30 @@ export function definitionBlock({ description, pci }: Pc): Uint8Array {
     ...name('_S5', list(off, off, integer(0), integer(0))),
     ...scope(
       '\\_SB',
-      pciRoot(description.pci, isaBridge(pci.locate(PciClass.IsaBridge), onIsa)),
+      pciRoot(description.pci, pci, isaBridge(pci.locate(PciClass.IsaBridge), onIsa)),
       ...inMemory.map(pnpDevice),
       pnpDevice({ name: 'ECAM', id: 'PNP0C02', memory: description.pci.ecam }),
     ),
   ]);
 }
 
-function pciRoot({ id, ecam, routes }: PciLayout, bridge: Aml): Aml {
+function pciRoot(layout: PciLayout, { functions }: PciBus, bridge: Aml): Aml {
   const ANY_FUNCTION = 0xffff;
-  const routing = routes.flatMap((pins, slot) =>
-    pins.map((line, pin) => list(integer((slot << 16) | ANY_FUNCTION), integer(pin), integer(0), integer(line))),
+  const { isExpress, ecam, links } = layout;
+  const slots = [...new Set([...functions.keys()].map((key) => key >> 3))];
+  const routing = slots.flatMap((slot) =>
+    [0, 1, 2, 3].map((pin) =>
+      list(
+        integer((slot << 16) | ANY_FUNCTION),
+        integer(pin),
+        integer(0),
+        integer(links[layout.linkOf(slot, pin)].irq),
+      ),
+    ),
   );
   return device(
     'PCI0',
-    name('_HID', eisaId(id)),
+    name('_HID', eisaId(isExpress ? 'PNP0A08' : 'PNP0A03')),
     name('_UID', integer(0)),
     name(
       '_CRS',
