@@ -8,6 +8,7 @@ import type { Scene } from './inspect/scene';
 import type { Machine } from './machine/machine';
 
 export { baysOf, type Card } from './boards/description';
+export { DISK_CONTROLLERS, withDiskControllers } from './boards/disk-controllers';
 export { PC_BOARD } from './boards/pc-board';
 export type { Polled, Stop } from './boards/pc';
 export type { Diagnosis, ReportedFault } from './checkers/diagnosis/diagnosis';
@@ -15,7 +16,7 @@ export { MICROSECOND, MILLISECOND, POWER_ON_DATE, SECOND } from './core/clock';
 export { MAX_RAM_MIB, PAGE_SIZE } from './core/layout';
 export { DEBUG_EXIT, exitStatusOf } from './devices/debug-exit';
 export type { TextScreen } from './devices/display/vga-screen';
-export { fillBays } from './devices/storage/bays';
+export { type Bay, type BayRequest, type Bus, BUSES, fillBays } from './devices/storage/bays';
 export type { DiskOptions } from './devices/storage/disk';
 export { KEYS, US_LAYOUT } from './devices/ps2/keys';
 export { MouseButton } from './devices/ps2/mouse';

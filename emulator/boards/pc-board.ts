@@ -1,3 +1,4 @@
+import { baysOn } from '../devices/storage/bays';
 import type { BoardDescription } from './description';
 
 /** The interrupts of the PIIX3's four links, as SeaBIOS leaves them. */
@@ -19,7 +20,7 @@ export const PC_BOARD: BoardDescription = {
   },
   functions: [
     { model: 'i440fx', at: { device: 0, function: 0 } },
-    { model: 'piix3Isa', at: { device: 1, function: 0 }, links: LINKS },
+    { model: 'piix3Isa', at: { device: 1, function: 0 }, links: LINKS, bays: baysOn('floppy', 1, 2) },
     {
       model: 'piix3Ide',
       at: { device: 1, function: 1 },

@@ -34,7 +34,7 @@ export interface PcOptions extends EngineOptions {
   readonly memoryMiB: number;
   readonly cores: number;
   readonly model?: CpuModel;
-  /** The firmware boots from the first. */
+  /** In the order of booting. `withDiskControllers` gives the cards that they need. */
   readonly disks: readonly DiskOptions[];
   /** What the calendar says at power-on, in Unix milliseconds: a whole second. */
   readonly date?: number;
@@ -78,7 +78,7 @@ export class Pc implements Board, Stateful {
   /** In the order of the options. */
   readonly disks: readonly Disk[];
   readonly bays: readonly PlacedBay[];
-  /** Those of the disks that a controller has. */
+  /** The disks, each with its bay. */
   readonly drives: readonly { readonly disk: Disk; readonly bay: PlacedBay }[];
   readonly pic: Pic;
   readonly pci: PciBus;
@@ -126,12 +126,9 @@ export class Pc implements Board, Stateful {
 
     const functions = placeCards(board, cards);
     this.bays = baysOf(functions);
-    const filled = fillBays(
-      this.bays,
-      options.disks.map(({ kind }) => kind),
-    );
-    this.disks = options.disks.map((disk) => new Disk(disk));
-    this.drives = filled.flatMap((bay, index) => (bay ? { disk: this.disks[index], bay } : []));
+    const filled = fillBays(this.bays, options.disks);
+    this.disks = options.disks.map((disk, place) => new Disk(disk, place));
+    this.drives = filled.map((bay, place) => ({ disk: this.disks[place], bay }));
 
     const wiring = this.wiring();
     const pci = (this.pci = new PciBus(wiring, board.pci));

@@ -7,7 +7,7 @@ import { explainFileError } from '../host/file-errors';
 import type { BootMedium, ExtraDisk } from '../run/runner';
 
 const sectorSize = 512;
-const maxDisks = baysOf(PC_BOARD.functions).length - 1;
+const maxDisks = baysOf(PC_BOARD.functions).filter(({ bus }) => bus === 'ide').length - 1;
 
 /** `runner.disks`, checked so that both emulators refuse the same things in the same words. */
 export function extraDisks({ disks, keepDiskWrites }: Config['runner'], medium: BootMedium): ExtraDisk[] {

@@ -4,9 +4,9 @@ import type { PortBus } from '../../core/port-bus';
 import { numbered, type Parts, type Stateful } from '../../core/state';
 import type { Dma } from '../pci/dma';
 import type { Disk } from '../storage/disk';
-import { AtaDisk } from './ata-disk';
-import { AtapiDrive } from './atapi-drive';
-import { AtaStatus, type IdeDevice, TaskRegister } from './ide-device';
+import { AtaDisk } from '../ata/ata-disk';
+import { AtapiDrive } from '../ata/atapi-drive';
+import { AtaStatus, type AtaDevice, TaskRegister } from '../ata/ata-device';
 
 enum Control {
   NoInterrupt = 0x02,
@@ -36,7 +36,7 @@ const EXECUTE_DIAGNOSTIC = 0x90;
 export class IdeChannel implements Stateful {
   state = { selected: 0, control: 0, isInterrupting: false, busMaster: new Uint8Array(8) };
   readonly parts: Parts;
-  private readonly devices: readonly (IdeDevice | undefined)[];
+  private readonly devices: readonly (AtaDevice | undefined)[];
 
   constructor(
     disks: readonly (Disk | undefined)[],
@@ -90,11 +90,11 @@ export class IdeChannel implements Stateful {
       busMaster[BusMaster.Status] &= ~DmaStatus.Active;
   }
 
-  private get device(): IdeDevice | undefined {
+  private get device(): AtaDevice | undefined {
     return this.devices[this.state.selected & SECOND_DEVICE ? 1 : 0];
   }
 
-  private get present(): IdeDevice[] {
+  private get present(): AtaDevice[] {
     return this.devices.filter((device) => device !== undefined);
   }
 
@@ -149,7 +149,7 @@ export class IdeChannel implements Stateful {
   }
 
   /** The selected device, if it moves data that way through the data port. */
-  private deviceMoving(direction: 'in' | 'out'): IdeDevice | undefined {
+  private deviceMoving(direction: 'in' | 'out'): AtaDevice | undefined {
     const { device } = this;
     const transfer = device?.state.transfer;
     return transfer?.direction === direction && !transfer.isDma ? device : undefined;
@@ -181,7 +181,7 @@ export class IdeChannel implements Stateful {
   }
 
   /** Returns whether some of the table is left. */
-  private followTable(device: IdeDevice, table: number): boolean {
+  private followTable(device: AtaDevice, table: number): boolean {
     for (let index = 0; index < MAX_REGIONS; index++) {
       const entry = this.dma.read(table + index * Region.size, Region.size, 'an entry of the PRD table');
       if (!entry) break;
@@ -200,7 +200,7 @@ export class IdeChannel implements Stateful {
     return false;
   }
 
-  private moveByDma(device: IdeDevice, address: number, bytes: Uint8Array): boolean {
+  private moveByDma(device: AtaDevice, address: number, bytes: Uint8Array): boolean {
     if (device.state.transfer?.direction === 'in') return this.dma.write(address, bytes, 'a buffer');
     const read = this.dma.read(address, bytes.length, 'a buffer');
     if (read) bytes.set(read);

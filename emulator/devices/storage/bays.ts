@@ -1,12 +1,17 @@
+import { OsdevError } from '../../../messages/osdev-error';
 import type { Disk, DiskOptions } from './disk';
+
+export const BUSES = ['ide', 'ahci', 'nvme', 'virtio', 'usb', 'floppy'] as const;
+export type Bus = (typeof BUSES)[number];
 
 /** Where a controller can have a drive. */
 export interface Bay {
-  readonly bus: 'ide';
+  readonly bus: Bus;
+  /** From 0: IDE's cable, AHCI's port, or USB's root port as the connectors are counted. */
   readonly channel: number;
-  /** Which of the drives on that cable. */
+  /** From 0: the drive on an IDE or floppy cable, or the namespace of an NVMe controller. */
   readonly unit: number;
-  /** The first CD goes here, and other disks only if there is none. */
+  /** The first CD that asks for no index goes here, and other disks only if there is none. */
   readonly isForCd?: boolean;
 }
 
@@ -15,10 +20,48 @@ export interface FilledBay {
   readonly bay: Bay;
 }
 
-/** The bay of each disk: the free ones are taken in order. A floppy has none, and nor has a disk too many. */
-export function fillBays<B extends Bay>(bays: readonly B[], kinds: readonly DiskOptions['kind'][]): (B | undefined)[] {
-  const cd = kinds.indexOf('cdrom');
-  const cdBay = cd < 0 ? undefined : bays.find(({ isForCd }) => isForCd);
-  const free = bays.filter((bay) => bay !== cdBay);
-  return kinds.map((kind, index) => (kind === 'floppy' ? undefined : (index === cd && cdBay) || free.shift()));
+/** What decides a disk's bay. */
+export type BayRequest = Pick<DiskOptions, 'kind' | 'bus' | 'index'>;
+
+export function baysOn(bus: Bus, channels: number, units = 1): Bay[] {
+  return Array.from({ length: channels * units }, (_, at) => ({
+    bus,
+    channel: Math.floor(at / units),
+    unit: at % units,
+  }));
+}
+
+/** A disk that names no bus goes on that of the first controller, which is the board's own. */
+export function busOf({ kind, bus }: BayRequest, bays: readonly Bay[]): Bus {
+  return kind === 'floppy' ? 'floppy' : (bus ?? bays.find((bay) => bay.bus !== 'floppy')?.bus ?? 'ide');
+}
+
+/** The bay of each disk. Those with an index are served first, then a CD, and the others take what is free in order. */
+export function fillBays<B extends Bay>(bays: readonly B[], disks: readonly BayRequest[]): B[] {
+  const filled: B[] = [];
+  const wishes = disks.map((disk, at) => {
+    const bus = busOf(disk, bays);
+    return { ...disk, at, bus, choices: bays.filter((bay) => bay.bus === bus) };
+  });
+  const isFree = (bay: B) => !filled.includes(bay);
+  for (const { at, bus, index, choices } of wishes) {
+    if (index === undefined) continue;
+    if (index >= choices.length)
+      throw new OsdevError(
+        `A disk asks for index ${index} on the ${bus} bus, which has room for ${choices.length}, from 0.`,
+      );
+    if (!isFree(choices[index]))
+      throw new OsdevError(`Two disks ask for index ${index} on the ${bus} bus. Give one of them another.`);
+    filled[at] = choices[index];
+  }
+  for (const { at, kind, choices } of wishes) {
+    const forCd = kind === 'cdrom' && choices.find((bay) => bay.isForCd && isFree(bay));
+    if (forCd) filled[at] ??= forCd;
+  }
+  return wishes.map(({ at, bus, choices }) => {
+    const bay = filled.at(at) ?? choices.find(isFree);
+    if (!bay)
+      throw new OsdevError(`The ${bus} bus has room for ${choices.length} drives. Put the others on another bus.`);
+    return (filled[at] = bay);
+  });
 }

@@ -4,12 +4,22 @@ import { alignUp } from '../../../formats/struct';
 import { MIB } from '../../core/layout';
 import type { Stateful } from '../../core/state';
 import { Unsupported } from '../../core/unsupported';
+import type { Bus } from './bays';
 import { type Chunks, noChunks, piecesOf, readThrough, takeChunk } from './chunks';
 
 export interface DiskOptions {
-  /** A floppy has no controller, and is reached through the BIOS alone. */
   readonly kind: 'disk' | 'cdrom' | 'floppy';
+  /** One of no bytes leaves a CD or floppy drive empty. */
   readonly image: ByteSource;
+  /** By default that of the board's own controller. A floppy needs none. */
+  readonly bus?: Bus;
+  /** Counts the bays of that bus over all controllers, in their order: IDE 1 is the primary slave. */
+  readonly index?: number;
+  readonly isReadOnly?: boolean;
+  /** By default its place among the machine's disks, from 1. */
+  readonly serial?: string;
+  /** The BIOS, which boots from the first disk, tries this one if none before it boots. */
+  readonly isFallback?: boolean;
   /** Makes the disk as large as this floppy, with zeros after the image. */
   readonly format?: FloppyFormat;
   /** Receives the guest's writes, which `image` must then show. Without it they go to an overlay and are forgotten. */
@@ -26,11 +36,18 @@ export class Disk implements ByteSource, Stateful {
   readonly blockSize: number;
   /** A whole number of blocks. */
   readonly size: number;
+  readonly isReadOnly: boolean;
+  readonly serial: string;
   state = { overlay: noChunks() };
   /** What kept writes have replaced, until that is too much. It goes with the file, which no restored state changes. */
   private overwritten: Chunks | undefined = noChunks();
 
-  constructor(readonly options: DiskOptions) {
+  constructor(
+    readonly options: DiskOptions,
+    place = 0,
+  ) {
+    this.isReadOnly = options.kind === 'cdrom' || options.isReadOnly === true;
+    this.serial = options.serial ?? String(place + 1);
     this.kind = options.kind;
     this.blockSize = options.kind === 'cdrom' ? 2048 : 512;
     this.size = options.format?.size ?? alignUp(options.image.size, this.blockSize);
@@ -40,11 +57,16 @@ export class Disk implements ByteSource, Stateful {
     return this.size / this.blockSize;
   }
 
+  get hasMedium(): boolean {
+    return this.options.image.size > 0;
+  }
+
   read(offset: number, length: number): Uint8Array {
     checkRange(this, offset, length);
     return readThrough(this.state.overlay, this.options.image, offset, length);
   }
 
+  /** It is for the controller to refuse a write to a disk that is read-only. */
   write(offset: number, bytes: Uint8Array): void {
     checkRange(this, offset, bytes.length);
     const { image, persist } = this.options;

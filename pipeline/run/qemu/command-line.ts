@@ -131,7 +131,10 @@ function mediumArguments({ request: { medium }, drives }: Launch, hasIde: boolea
 
 function diskArguments({ settings, drives, request: { disks = [] } }: Launch): string[] {
   const kinds = [...drives, ...disks.map(() => 'disk' as const)];
-  const bays = fillBays(baysOf(PC_BOARD.functions), kinds).slice(drives.length);
+  const bays = fillBays(
+    baysOf(PC_BOARD.functions),
+    kinds.map((kind) => ({ kind })),
+  ).slice(drives.length);
   // Each port of the q35's AHCI controller takes one device, and the first two are for the boot medium.
   const placeOf = (index: number) =>
     settings.machine?.includes('q35') ? `ide.${2 + index}` : `ide.${bays[index]?.channel},unit=${bays[index]?.unit}`;

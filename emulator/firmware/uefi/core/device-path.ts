@@ -21,6 +21,7 @@ export enum NodeKind {
   MessagingVendor = 0x0a03,
   Uart = 0x0e03,
   Sata = 0x1203,
+  Nvme = 0x1703,
   HardDrive = 0x0104,
   CdRom = 0x0204,
   MediaVendor = 0x0304,
@@ -54,7 +55,7 @@ export function acpiNode(product: number, uid = 0): Uint8Array {
   return node(NodeKind.Acpi, data);
 }
 
-export const Pnp = { PciRoot: 0x0a03, PcieRoot: 0x0a08, Keyboard: 0x0303, Serial: 0x0501 } as const;
+export const Pnp = { PciRoot: 0x0a03, PcieRoot: 0x0a08, Keyboard: 0x0303, Serial: 0x0501, Floppy: 0x0604 } as const;
 const pciFields = struct({ function: u8, device: u8 });
 
 export function pciPath(address: PciAddress): DevicePath {

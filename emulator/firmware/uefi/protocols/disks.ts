@@ -1,10 +1,10 @@
 import { hexText } from '../../../../formats/bytes';
 import { isFat } from '../../../../formats/fat/reader';
 import { blockSize as CD_BLOCK } from '../../../../formats/iso9660/structures';
-import { struct, u16, u8 } from '../../../../formats/struct';
-import type { Bay, FilledBay } from '../../../devices/storage/bays';
+import { raw, struct, u16, u32, u8 } from '../../../../formats/struct';
+import type { Bay, Bus, FilledBay } from '../../../devices/storage/bays';
 import type { Core } from '../core/core';
-import { node, NodeKind, pciPath } from '../core/device-path';
+import { acpiNode, type DevicePath, node, NodeKind, pciPath, Pnp } from '../core/device-path';
 import { Guid } from '../core/guids';
 import { OwnDriver, type Product } from '../core/own-driver';
 import { type BlockDevice, BlockDevices } from './block-io';
@@ -13,9 +13,18 @@ import { FileSystems } from './file-system';
 import { partitionsOf, slice } from './partitions';
 
 const atapiFields = struct({ secondary: u8, slave: u8, lun: u16 });
-/** For each kind of bus, the node that follows the controller's in a drive's path. */
-const DRIVE_NODES: Record<Bay['bus'], (bay: Bay) => Uint8Array> = {
-  ide: ({ channel, unit }) => node(NodeKind.Atapi, atapiFields.encode({ secondary: channel, slave: unit })),
+const sataFields = struct({ port: u16, multiplierPort: u16, lun: u16 });
+const nvmeFields = struct({ namespace: u32, eui64: raw(8) });
+const usbFields = struct({ parentPort: u8, interface: u8 });
+const NO_MULTIPLIER = 0xffff;
+/** For each kind of bus, the nodes that follow the controller's in a drive's path. */
+const DRIVE_NODES: Record<Bus, (bay: Bay) => DevicePath> = {
+  ide: ({ channel, unit }) => [node(NodeKind.Atapi, atapiFields.encode({ secondary: channel, slave: unit }))],
+  ahci: ({ channel }) => [node(NodeKind.Sata, sataFields.encode({ port: channel, multiplierPort: NO_MULTIPLIER }))],
+  nvme: ({ unit }) => [node(NodeKind.Nvme, nvmeFields.encode({ namespace: unit + 1 }))],
+  virtio: () => [],
+  usb: ({ channel }) => [node(NodeKind.Usb, usbFields.encode({ parentPort: channel }))],
+  floppy: ({ unit }) => [acpiNode(Pnp.Floppy, unit)],
 };
 /** The root bridge, the controller and the drive. */
 const DRIVE_DEPTH = 3;
@@ -85,16 +94,16 @@ export class StorageDrivers {
     const children = partitionsOf(this.core, drive.medium, drive.blockSize === CD_BLOCK).map((partition) => {
       const device = { ...drive, medium: slice(drive.medium, partition), isPartition: true };
       if (partition.isSystem) this.systemPartitions.add(device);
-      return { node: partition.node, device };
+      return { nodes: [partition.node], device };
     });
     return children.length > 0 ? this.withChildren(children) : undefined;
   }
 
-  private withChildren(children: { node: Uint8Array; device: BlockDevice }[]): Product {
+  private withChildren(children: { nodes: DevicePath; device: BlockDevice }[]): Product {
     const protocols = children.map(({ device }) => this.devices.blockIoFor(device));
     return {
       children: children.map((child, index) => ({
-        nodes: [child.node],
+        nodes: child.nodes,
         protocols: { [Guid.BlockIo]: protocols[index] },
       })),
       onStop: () => protocols.forEach((protocol) => this.devices.forget(protocol)),
@@ -102,11 +111,15 @@ export class StorageDrivers {
   }
 }
 
-function childFor({ disk, bay }: FilledBay): { node: Uint8Array; device: BlockDevice } {
+function childFor({ disk, bay }: FilledBay): { nodes: DevicePath; device: BlockDevice } {
   const isCd = disk.kind === 'cdrom';
-  const medium = { size: disk.size, read: disk.read.bind(disk), write: isCd ? undefined : disk.write.bind(disk) };
+  const medium = {
+    size: disk.size,
+    read: disk.read.bind(disk),
+    write: disk.isReadOnly ? undefined : disk.write.bind(disk),
+  };
   return {
-    node: DRIVE_NODES[bay.bus](bay),
+    nodes: DRIVE_NODES[bay.bus](bay),
     device: { medium, blockSize: disk.blockSize, mediaId: 0, isRemovable: isCd, isPartition: false },
   };
 }

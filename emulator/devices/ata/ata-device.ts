@@ -51,7 +51,7 @@ export function idleDevice<Rest>() {
 }
 
 /** What a disk and a CD drive have in common. Commands take no time. */
-export abstract class IdeDevice<Rest = unknown> implements Stateful {
+export abstract class AtaDevice<Rest = unknown> implements Stateful {
   abstract state: ReturnType<typeof idleDevice<Rest>>;
 
   constructor(
@@ -101,8 +101,8 @@ export abstract class IdeDevice<Rest = unknown> implements Stateful {
   protected identify(model: string, own: Record<number, number>): void {
     const bytes = new Uint8Array(512);
     const [SERIAL_NUMBER, FIRMWARE_REVISION, MODEL] = [20, 46, 54];
-    const text = (words: string, size: number) => swapPairs(latin1Bytes(words.padEnd(size)));
-    bytes.set(text('1', 20), SERIAL_NUMBER);
+    const text = (words: string, size: number) => swapPairs(latin1Bytes(words.padEnd(size).slice(0, size)));
+    bytes.set(text(this.disk.serial, 20), SERIAL_NUMBER);
     bytes.set(text('1', 8), FIRMWARE_REVISION);
     bytes.set(text(model, 40), MODEL);
     // LBA and DMA; PIO 4, multiword DMA 2 and Ultra DMA 2 with their cycle times; ATA-4 to 6.

@@ -1,5 +1,5 @@
 import { readLittleEndian } from '../../../formats/bytes';
-import { ABORTED, IdeDevice, idleDevice, TaskRegister, type Transfer } from './ide-device';
+import { ABORTED, AtaDevice, idleDevice, TaskRegister, type Transfer } from './ata-device';
 
 enum Command {
   Recalibrate = 0x10,
@@ -53,7 +53,7 @@ interface Sectors {
 }
 
 /** A hard disk. */
-export class AtaDisk extends IdeDevice<Sectors> {
+export class AtaDisk extends AtaDevice<Sectors> {
   state = { ...idleDevice<Sectors>(), multiple: MAX_MULTIPLE };
 
   execute(command: Command): void {
@@ -106,6 +106,7 @@ export class AtaDisk extends IdeDevice<Sectors> {
     const range = this.range(bits);
     const perBlock = { sectors: 1, multiple: this.state.multiple, dma: DMA_BLOCK }[manner];
     if (!range || !perBlock) return this.finish(range ? ABORTED : ID_NOT_FOUND);
+    if (direction === 'out' && this.disk.isReadOnly) return this.finish(ABORTED);
     const isDma = manner === 'dma';
     this.offer({ direction, isDma, perBlock, ...range }, !isDma && direction === 'in');
   }
