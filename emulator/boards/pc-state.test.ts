@@ -17,7 +17,9 @@ import { loadPciModels, pciModelNames } from './pci-models';
 const inFolders = import.meta.glob<{ exercise: Exercise }>('../devices/*/exercise.ts', { eager: true });
 const exercises = [...Object.values(inFolders).map(({ exercise }) => exercise), ...boardExercises];
 const cards = exercises.flatMap(({ covers, settings }) => (settings ? ({ model: covers, ...settings } as Card) : []));
-const options = { memoryMiB: 2, cores: 2, cards, disks: [numberedDrive('disk', MIB), numberedDrive('cdrom', MIB)] };
+const inCards = cards.flatMap(({ bays = [] }) => bays.map(({ bus }) => ({ ...numberedDrive('disk', MIB), bus })));
+const disks = [numberedDrive('disk', MIB), numberedDrive('cdrom', MIB), ...inCards];
+const options = { memoryMiB: 2, cores: 2, cards, disks };
 await loadPciModels(cards);
 
 /** `apic1` is an `apic`, and `rtl8169@3.0` an `rtl8169`. */

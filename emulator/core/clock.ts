@@ -21,6 +21,7 @@ export class Timer implements Stateful {
     private readonly clock: Clock,
     readonly name: string,
     readonly expire: () => void,
+    readonly isJob = false,
   ) {}
 
   /** In guest nanoseconds; Infinity when it is not set. */
@@ -79,9 +80,12 @@ export class Clock implements Stateful {
   }
 
   timer(name: string, expire: () => void): Timer {
-    const timer = new Timer(this, name, expire);
-    this.timers.push(timer);
-    return timer;
+    return this.add(new Timer(this, name, expire));
+  }
+
+  /** A timer for work that the guest has ordered and that ends by itself. No machine is at rest while one is set. */
+  job(name: string, expire: () => void): Timer {
+    return this.add(new Timer(this, name, expire, true));
   }
 
   /** Fires, in order, the timers that are overdue or fall due within `duration`. */
@@ -93,6 +97,11 @@ export class Clock implements Stateful {
       timer.expire();
     }
     this.now = end;
+  }
+
+  private add(timer: Timer): Timer {
+    this.timers.push(timer);
+    return timer;
   }
 
   private earliest() {

@@ -5,7 +5,7 @@
 export interface Exercise {
   /** The name in the table of PCI models, or else that of one of the board's parts. */
   readonly covers: string;
-  /** For a model that the board lacks, so that the test plugs it in. */
+  /** For a model that the board lacks, so that the test plugs it in. Each of its `bays` gets a disk. */
   readonly settings?: object;
   run(bench: Bench): Generator<void>;
 }

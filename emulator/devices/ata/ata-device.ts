@@ -26,8 +26,11 @@ export enum AtaStatus {
   Busy = 0x80,
 }
 
-export const ABORTED = 0x04;
+export const [ABORTED, ID_NOT_FOUND] = [0x04, 0x10];
 const DIAGNOSTIC_PASSED = 0x01;
+
+/** Of the IDENTIFY data, by their numbers. */
+export type IdentifyWords = Readonly<Record<number, number>>;
 
 /** Data that a command waits to move. */
 export interface Transfer<Rest = unknown> {
@@ -50,13 +53,15 @@ export function idleDevice<Rest>() {
   };
 }
 
-/** What a disk and a CD drive have in common. Commands take no time. */
+/** What a disk and a CD drive have in common, on IDE and on AHCI. Only the controller makes a command take time. */
 export abstract class AtaDevice<Rest = unknown> implements Stateful {
   abstract state: ReturnType<typeof idleDevice<Rest>>;
 
   constructor(
     protected readonly disk: Disk,
     readonly interrupt: () => void,
+    /** What it says of its link, if that is not a parallel cable. */
+    private readonly linkWords: IdentifyWords = {},
   ) {}
 
   abstract execute(command: number): void;
@@ -83,6 +88,12 @@ export abstract class AtaDevice<Rest = unknown> implements Stateful {
     if (transfer.rest) this.proceed(transfer.rest, transfer.bytes);
   }
 
+  finish(error = 0): void {
+    const { state } = this;
+    [state.transfer, state.error, state.status] = [undefined, error, AtaStatus.Ready | (error ? AtaStatus.Error : 0)];
+    this.interrupt();
+  }
+
   /** Goes on with a command, after `bytes` have moved. */
   protected abstract proceed(rest: Rest, bytes: Uint8Array): void;
 
@@ -91,14 +102,8 @@ export abstract class AtaDevice<Rest = unknown> implements Stateful {
     this.state.status = AtaStatus.Ready | AtaStatus.DataRequest;
   }
 
-  protected finish(error = 0): void {
-    const { state } = this;
-    [state.transfer, state.error, state.status] = [undefined, error, AtaStatus.Ready | (error ? AtaStatus.Error : 0)];
-    this.interrupt();
-  }
-
   /** Sends the IDENTIFY data: what all devices say, and then their own words by number. */
-  protected identify(model: string, own: Record<number, number>): void {
+  protected identify(model: string, own: IdentifyWords): void {
     const bytes = new Uint8Array(512);
     const [SERIAL_NUMBER, FIRMWARE_REVISION, MODEL] = [20, 46, 54];
     const text = (words: string, size: number) => swapPairs(latin1Bytes(words.padEnd(size).slice(0, size)));
@@ -107,7 +112,7 @@ export abstract class AtaDevice<Rest = unknown> implements Stateful {
     bytes.set(text(model, 40), MODEL);
     // LBA and DMA; PIO 4, multiword DMA 2 and Ultra DMA 2 with their cycle times; ATA-4 to 6.
     const common = { 49: 0x0b00, 53: 7, 63: 7, 64: 3, 65: 120, 66: 120, 67: 120, 68: 120, 80: 0x70, 88: 0x0407 };
-    for (const [word, value] of Object.entries({ ...common, ...own }))
+    for (const [word, value] of Object.entries({ ...common, ...own, ...this.linkWords }))
       u16.set(bytes, 2 * Number(word), value % 0x1_0000);
     this.request({ direction: 'in', bytes });
     this.interrupt();

@@ -1,5 +1,5 @@
 import { readLittleEndian } from '../../../formats/bytes';
-import { ABORTED, AtaDevice, idleDevice, TaskRegister, type Transfer } from './ata-device';
+import { ABORTED, AtaDevice, ID_NOT_FOUND, idleDevice, TaskRegister, type Transfer } from './ata-device';
 
 enum Command {
   Recalibrate = 0x10,
@@ -41,7 +41,6 @@ const SECTOR = 512;
 const [HEADS, SECTORS_A_TRACK, MAX_CYLINDERS] = [16, 63, 16_383];
 const [MAX_MULTIPLE, DMA_BLOCK] = [16, 128];
 const USES_LBA = 0x40;
-const ID_NOT_FOUND = 0x10;
 
 /** What a command has still to move, from the block that is on its way. */
 interface Sectors {

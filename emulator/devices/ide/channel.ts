@@ -4,8 +4,7 @@ import type { PortBus } from '../../core/port-bus';
 import { numbered, type Parts, type Stateful } from '../../core/state';
 import type { Dma } from '../pci/dma';
 import type { Disk } from '../storage/disk';
-import { AtaDisk } from '../ata/ata-disk';
-import { AtapiDrive } from '../ata/atapi-drive';
+import { ataDeviceFor } from '../ata/drives';
 import { AtaStatus, type AtaDevice, TaskRegister } from '../ata/ata-device';
 
 enum Control {
@@ -44,7 +43,7 @@ export class IdeChannel implements Stateful {
     private readonly dma: Dma,
   ) {
     const interrupt = () => this.setInterrupt(true);
-    this.devices = disks.map((disk) => disk && new (disk.kind === 'cdrom' ? AtapiDrive : AtaDisk)(disk, interrupt));
+    this.devices = disks.map((disk) => disk && ataDeviceFor(disk, interrupt));
     this.parts = numbered('unit', this.devices);
     for (const device of this.present) device.reset();
   }

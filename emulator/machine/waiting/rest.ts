@@ -102,8 +102,8 @@ export class Rest implements WaitListener {
     if (waits.some(({ mayEnd }) => mayEnd)) [this.changed, this.stillness] = [this.moment, undefined];
 
     const { since, fired } = (this.stillness ??= { since: now, fired: new Map<Timer, number>() });
-    // A timer that has fired twice without waking a processor never will.
-    const mayWake = (timer: Timer) => (fired.get(timer) ?? 0) < 2 && timer.deadline - since < FOR_EVER;
+    // A timer that has fired twice without waking a processor never will, unless it is a job's.
+    const mayWake = (timer: Timer) => (timer.isJob || (fired.get(timer) ?? 0) < 2) && timer.deadline - since < FOR_EVER;
     const mayBeWoken = () => clock.pending.some(mayWake);
     if (waits.every(({ isCertain }) => isCertain) && !mayBeWoken()) return stopFor(waits, 'halt');
 
