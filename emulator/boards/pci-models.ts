@@ -10,6 +10,7 @@ const PCI_MODELS = {
   piix3Ide,
   piix4Power,
   standardVga,
+  nvme: async () => (await import('../devices/nvme/controller')).nvme,
   ahci: async () => (await import('../devices/ahci/controller')).ahci,
   rtl8169: async () => (await import('../devices/rtl8169/rtl8169')).rtl8169,
 };
