@@ -1,14 +1,15 @@
 // With inspect/, all that the rest of osdev sees of the emulator. Commands that boot nothing load this file too, so it
 // imports only types and small tables. All else is loaded when it is first asked for.
-import type { Card } from './boards/description';
+import type { BoardDescription, Card } from './boards/description';
 import type * as Diagnose from './checkers/diagnosis/diagnose';
 import type { KernelFiles } from './firmware/direct/kernel-files';
 import type { FirmwareFactory } from './firmware/firmware';
 import type { Scene } from './inspect/scene';
 import type { Machine } from './machine/machine';
 
-export { baysOf, type Card } from './boards/description';
+export { baysOf, type BoardDescription, type Card } from './boards/description';
 export { DISK_CONTROLLERS, withDiskControllers } from './boards/disk-controllers';
+export { type BoardName, boardNamed } from './boards/boards';
 export { PC_BOARD } from './boards/pc-board';
 export type { Polled, Stop } from './boards/pc';
 export type { Diagnosis, ReportedFault } from './checkers/diagnosis/diagnosis';
@@ -27,7 +28,9 @@ export { isAtRest } from './machine/waiting/rest';
 export type { TftpFiles } from './network/tftp';
 export type { Observer } from './x86/observer';
 
-export async function loadMachine(): Promise<typeof Machine> {
+/** With the devices of a board. */
+export async function loadMachine({ functions }: BoardDescription): Promise<typeof Machine> {
+  await loadCards(functions);
   return (await import('./machine/machine')).Machine;
 }
 

@@ -1,3 +1,4 @@
+import type { AddressRange } from '../core/physical-memory';
 import type { PciAddress, PciLayout } from '../devices/pci/layout';
 import type { Bay } from '../devices/storage/bays';
 import type { LegacyName } from './legacy-devices';
@@ -11,10 +12,14 @@ export type PlacedCard = Card & { readonly at: PciAddress };
 /** A board, as data. The machine is wired from it, and the firmware's tables follow from that. */
 export interface BoardDescription {
   readonly pci: PciLayout;
+  /** RAM of this size or more leaves only `low` bytes below the PCI hole. */
+  readonly ramSplit: { readonly from: number; readonly low: number };
   /** The board's own PCI functions, in the order in which their BARs are assigned and their bays are filled. */
   readonly functions: readonly PlacedCard[];
   /** The devices at fixed addresses, besides the interrupt controllers. */
   readonly legacy: readonly LegacyName[];
+  /** Other ports than the usual ones, for `debugExit` and `debugConsole`. */
+  readonly moved?: Readonly<Partial<Record<LegacyName, AddressRange>>>;
   /** The ports whose data comes in bursts, so that a read does not wait for the bus. */
   readonly burstPorts: readonly number[];
 }

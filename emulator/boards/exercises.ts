@@ -18,6 +18,21 @@ function* bridge({ config }: Bench): Generator<void> {
   config(0x50);
 }
 
+function* smbus({ config, input, output }: Bench): Generator<void> {
+  const base = config(0x20) & ~1;
+  output(base + 2, 1, 0x41);
+  yield;
+  input(base);
+}
+
+const serialPort = (port: number): Exercise['run'] =>
+  function* ({ input, output }) {
+    output(port + 4, 1, 0x10);
+    output(port, 1, 0x55);
+    yield;
+    input(port);
+  };
+
 const RUNS: Record<string, Exercise['run']> = {
   i440fx: bridge,
   piix3Isa: bridge,
@@ -105,6 +120,26 @@ const RUNS: Record<string, Exercise['run']> = {
     yield;
     while (input(0x3fd) & 1) input(0x3f8);
     input(0x3fa);
+  },
+
+  com2: serialPort(0x2f8),
+  com3: serialPort(0x3e8),
+  com4: serialPort(0x2e8),
+
+  *lpt1({ input, output }) {
+    output(0x378, 1, 0x41);
+    yield;
+    output(0x37a, 1, 0x1d);
+    yield;
+    input(0x378, 4);
+  },
+
+  *testDevice({ input, output, load, store }) {
+    output(0xe0, 4, 0x1234_5678);
+    store(0xff00_fffc, 4, 7);
+    yield;
+    input(0xe2, 2);
+    load(0xff00_fffc, 4);
   },
 
   *ps2({ input, output, find }) {
@@ -195,4 +230,9 @@ const RUNS: Record<string, Exercise['run']> = {
 };
 
 /** For the board's parts that have no exercise in a folder of their own. */
-export const boardExercises: Exercise[] = Object.entries(RUNS).map(([covers, run]) => ({ covers, run }));
+export const boardExercises: Exercise[] = [
+  ...Object.entries(RUNS).map(([covers, run]) => ({ covers, run })),
+  { covers: 'q35Host', settings: { ecam: 0 }, run: bridge },
+  { covers: 'ich9Lpc', settings: { links: [] }, run: bridge },
+  { covers: 'ich9Smbus', settings: {}, run: smbus },
+];

@@ -4,13 +4,12 @@ import type { PortBus } from '../core/port-bus';
 import type { Stateful } from '../core/state';
 import { ApicBus } from '../devices/interrupts/apic-bus';
 import { IO_APIC_PINS, IoApic } from '../devices/interrupts/io-apic';
-import { Pic } from '../devices/interrupts/pic';
-
-const ISA_IRQS = 16;
+import { ISA_IRQS, Pic } from '../devices/interrupts/pic';
 
 /** The PIC and the I/O APIC, and the wires that lead to them and from them. */
 export class InterruptWiring implements Stateful {
-  state = { isaLevels: Array<boolean>(ISA_IRQS).fill(false) };
+  /** For each ISA interrupt, a bit for each source that holds it high. */
+  state = { isaLevels: Array<number>(ISA_IRQS).fill(0) };
   readonly apicBus = new ApicBus();
   readonly parts: { pic: Pic; ioApic: IoApic };
 
@@ -26,13 +25,14 @@ export class InterruptWiring implements Stateful {
   }
 
   /** An ISA interrupt, which reaches both controllers. The timer's is pin 2 of the I/O APIC. */
-  isa(number: number): InterruptLine {
+  isa(number: number, source = 0): InterruptLine {
     const { pic, ioApic } = this.parts;
     return {
       set: (level) => {
         const { isaLevels } = this.state;
-        if (level === isaLevels[number]) return;
-        isaLevels[number] = level;
+        const before = isaLevels[number];
+        isaLevels[number] = level ? before | (1 << source) : before & ~(1 << source);
+        if ((before !== 0) === (isaLevels[number] !== 0)) return;
         pic.setIrq(number, level);
         ioApic.setPin(number === 0 ? 2 : number, level);
       },

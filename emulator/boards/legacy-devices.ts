@@ -1,15 +1,17 @@
 import type { InterruptLine } from '../core/interrupt-line';
+import type { AddressRange } from '../core/physical-memory';
 import type { Stateful } from '../core/state';
 import { Power, POWER } from '../devices/chipset/power';
 import { DEBUG_EXIT, exitStatusOf } from '../devices/debug-exit';
 import { FwCfg } from '../devices/fw-cfg';
-import type { AddressRange } from '../devices/pci/layout';
+import { LPT1, ParallelPort } from '../devices/parallel-port';
 import type { Wiring } from '../devices/pci/slot';
 import { PS2, Ps2Controller } from '../devices/ps2/controller';
 import { Hpet, HPET_BASE, HPET_SIZE } from '../devices/timers/hpet';
 import { Pit } from '../devices/timers/pit';
 import { RTC, Rtc } from '../devices/timers/rtc';
-import { COM1, isInputRegister, Uart } from '../devices/uart';
+import { TestDevice } from '../devices/test-device';
+import { isInputRegister, SERIAL_PORTS, Uart } from '../devices/uart';
 import { Contact } from '../x86/contacts';
 import type { Stop } from './pc';
 
@@ -29,6 +31,8 @@ export interface LegacyWiring extends Wiring {
 export interface PnpDevice {
   readonly name: string;
   readonly id: string;
+  /** Tells devices with one id apart. */
+  readonly unit?: number;
   readonly ports?: readonly AddressRange[];
   readonly memory?: AddressRange;
   readonly irq?: number;
@@ -37,11 +41,34 @@ export interface PnpDevice {
 export interface LegacyModel {
   readonly announces?: readonly PnpDevice[];
   /** Returns the device, unless that has no state. */
-  plug(wiring: LegacyWiring): Stateful | undefined;
+  plug(wiring: LegacyWiring, moved?: AddressRange): Stateful | undefined;
 }
 
 /** Reading it gives its own number, by which a guest can tell that it is there. */
 const DEBUG_CONSOLE = 0xe9;
+
+function serialPort(index: number): LegacyModel {
+  const { port, size, irq } = SERIAL_PORTS[index];
+  const name = `COM${index + 1}`;
+  return {
+    announces: [{ name, id: 'PNP0501', unit: index + 1, ports: [{ base: port, size }], irq }],
+    plug({ ports, isaIrq, tell, note }) {
+      const uart = new Uart(isaIrq(irq, index >> 1), (byte) => {
+        note(Contact.Effect);
+        if (index === 0) tell.serial?.(byte);
+        else tell.output?.(name.toLowerCase(), byte);
+      });
+      ports.attachBytes(port, size, {
+        read(register) {
+          if (isInputRegister(register)) note(Contact.Serial);
+          return uart.read(register);
+        },
+        write: (register, value) => uart.write(register, value),
+      });
+      return uart;
+    },
+  };
+}
 
 const MODELS = {
   ps2: {
@@ -63,23 +90,22 @@ const MODELS = {
         polled: () => note(Contact.Keyboard),
       }),
   },
-  com1: {
-    announces: [{ name: 'COM1', id: 'PNP0501', ports: [{ base: COM1.port, size: COM1.size }], irq: COM1.irq }],
+  com1: serialPort(0),
+  com2: serialPort(1),
+  com3: serialPort(2),
+  com4: serialPort(3),
+  lpt1: {
+    announces: [{ name: 'LPT1', id: 'PNP0400', ports: [{ base: LPT1.port, size: LPT1.size }], irq: LPT1.irq }],
     plug({ ports, isaIrq, tell, note }) {
-      const uart = new Uart(isaIrq(COM1.irq), (byte) => {
+      const device = new ParallelPort(isaIrq(LPT1.irq), (byte) => {
         note(Contact.Effect);
-        tell.serial?.(byte);
+        tell.output?.('lpt1', byte);
       });
-      ports.attachBytes(COM1.port, COM1.size, {
-        read(register) {
-          if (isInputRegister(register)) note(Contact.Serial);
-          return uart.read(register);
-        },
-        write: (register, value) => uart.write(register, value),
-      });
-      return uart;
+      ports.attachBytes(LPT1.port, LPT1.size, device);
+      return device;
     },
   },
+  testDevice: { plug: (wiring) => new TestDevice(wiring) },
   hpet: {
     announces: [{ name: 'HPET', id: 'PNP0103', memory: { base: HPET_BASE, size: HPET_SIZE } }],
     plug({ clock, memory, isaIrq, ioApicPin }) {
@@ -103,8 +129,8 @@ const MODELS = {
   },
   fwCfg: { plug: (wiring) => new FwCfg(wiring, wiring.processorCount) },
   debugConsole: {
-    plug({ ports, tell, note }): undefined {
-      ports.attachBytes(DEBUG_CONSOLE, 1, {
+    plug({ ports, tell, note }, { base, size } = { base: DEBUG_CONSOLE, size: 1 }): undefined {
+      ports.attachBytes(base, size, {
         read: () => DEBUG_CONSOLE,
         write(_offset, byte) {
           note(Contact.Effect);
@@ -114,8 +140,8 @@ const MODELS = {
     },
   },
   debugExit: {
-    plug({ ports, stop }): undefined {
-      ports.attach(DEBUG_EXIT.port, DEBUG_EXIT.size, {
+    plug({ ports, stop }, { base, size } = { base: DEBUG_EXIT.port, size: DEBUG_EXIT.size }): undefined {
+      ports.attach(base, size, {
         read: () => 0,
         write: (_offset, _size, value) => stop({ outcome: 'exit', exitStatus: exitStatusOf(value) }),
       });

@@ -18,6 +18,7 @@ export const PC_BOARD: BoardDescription = {
     // Each slot's pins are turned by one, and INTA of slot 1 is on the first link.
     linkOf: (device, pin) => (device + pin + 3) % LINKS.length,
   },
+  ramSplit: { from: 0xe000_0000, low: 0xc000_0000 },
   functions: [
     { model: 'i440fx', at: { device: 0, function: 0 } },
     { model: 'piix3Isa', at: { device: 1, function: 0 }, links: LINKS, bays: baysOn('floppy', 1, 2) },

@@ -9,7 +9,7 @@ import { MIB } from '../core/layout';
 import { restoreState, saveState, type Stateful } from '../core/state';
 import type { Bench, Exercise } from '../devices/exercise';
 import { type Card, placeCards } from './description';
-import { LEGACY_MODELS } from './legacy-devices';
+import { LEGACY_MODELS, type LegacyName } from './legacy-devices';
 import { Pc } from './pc';
 import { PC_BOARD } from './pc-board';
 import { loadPciModels, pciModelNames } from './pci-models';
@@ -19,7 +19,8 @@ const exercises = [...Object.values(inFolders).map(({ exercise }) => exercise), 
 const cards = exercises.flatMap(({ covers, settings }) => (settings ? ({ model: covers, ...settings } as Card) : []));
 const inCards = cards.flatMap(({ bays = [] }) => bays.map(({ bus }) => ({ ...numberedDrive('disk', MIB), bus })));
 const disks = [numberedDrive('disk', MIB), numberedDrive('cdrom', MIB), ...inCards];
-const options = { memoryMiB: 2, cores: 2, cards, disks };
+const board = { ...PC_BOARD, legacy: Object.keys(LEGACY_MODELS) as LegacyName[] };
+const options = { board, memoryMiB: 2, cores: 2, cards, disks };
 await loadPciModels(cards);
 
 /** `apic1` is an `apic`, and `rtl8169@3.0` an `rtl8169`. */
@@ -104,6 +105,7 @@ class Run {
       dma: log,
       frame: log,
       serial: log,
+      output: log,
       finding: ({ message }) => this.findings.has(message) || log(message, this.findings.add(message).size),
     });
     return pc;
@@ -143,7 +145,6 @@ function accessAtRandom(run: Run): unknown[] {
 it('has an exercise for every part of the board, and for every PCI model', () => {
   const parts = Object.keys(new Pc(options).parts).map(kindOf);
   expect(new Set(exercises.map(({ covers }) => covers))).toEqual(new Set([...parts, ...pciModelNames]));
-  expect(new Set(PC_BOARD.legacy)).toEqual(new Set(Object.keys(LEGACY_MODELS)));
 });
 
 it('counts every timer as a part of some device', () => {

@@ -2,7 +2,7 @@ import { Clock } from '../core/clock';
 import { MIB, PAGE_SIZE } from '../core/layout';
 import { PhysicalMemory } from '../core/physical-memory';
 import { PortBus } from '../core/port-bus';
-import { numbered, type Stateful } from '../core/state';
+import { numbered, restoreState, saveState, type Stateful } from '../core/state';
 import { Display } from '../devices/display/display';
 import { IO_APIC_BASE } from '../devices/interrupts/io-apic';
 import { LOCAL_APIC_BASE, LocalApic } from '../devices/interrupts/local-apic';
@@ -22,14 +22,15 @@ import { type CpuModel, X86_64_V2 } from '../x86/cpu-model';
 import { Engine, type EngineOptions } from '../x86/engine/engine';
 import { newObservers } from '../x86/observer';
 import { baysOf, type BoardDescription, type Card, placeCards, type PlacedBay, type PlacedCard } from './description';
+import { type BoardName, boardNamed } from './boards';
 import { InterruptWiring } from './interrupt-wiring';
 import { LEGACY_MODELS, type LegacyWiring } from './legacy-devices';
-import { PC_BOARD } from './pc-board';
 import { pciModel } from './pci-models';
 
 /** A description, and the back ends that it names. A machine changes nothing in it, so it can build any number. */
 export interface PcOptions extends EngineOptions {
-  /** By default `PC_BOARD`. */
+  readonly machine?: BoardName;
+  /** In the place of the board that `machine` names. */
   readonly board?: BoardDescription;
   readonly memoryMiB: number;
   readonly cores: number;
@@ -82,7 +83,9 @@ export class Pc implements Board, Stateful {
   readonly drives: readonly { readonly disk: Disk; readonly bay: PlacedBay }[];
   readonly pic: Pic;
   readonly pci: PciBus;
+  /** COM1, and all that there are. */
   readonly serial: Uart;
+  readonly serialPorts: readonly Uart[];
   readonly rtc: Rtc;
   readonly display: Display;
   /** The host presses keys on its `keyboard` and moves its `mouse`. */
@@ -101,12 +104,14 @@ export class Pc implements Board, Stateful {
   private readonly warnings = new Set<string>();
 
   constructor(options: PcOptions) {
-    const { board = PC_BOARD, model = X86_64_V2, cards = [], backedMiB = options.memoryMiB } = options;
+    const { board = boardNamed(options.machine), model = X86_64_V2, cards = [], backedMiB } = options;
     const { interrupts, parts } = this;
     const { apicBus } = interrupts;
     this.description = board;
     const clock = (this.clock = new Clock(options.date));
-    const memory = (this.memory = new PhysicalMemory(options.memoryMiB * MIB, this.tell, backedMiB * MIB));
+    const size = options.memoryMiB * MIB;
+    const low = size < board.ramSplit.from ? size : board.ramSplit.low;
+    const memory = (this.memory = new PhysicalMemory({ size, low, backed: backedMiB && backedMiB * MIB }, this.tell));
     const engine = (this.engine = new Engine(memory, this.observers, model, options));
     this.pic = interrupts.parts.pic;
     this.processorCount = options.cores;
@@ -136,13 +141,32 @@ export class Pc implements Board, Stateful {
     Object.assign(parts, numbered('apic', apicBus.apics), numbered('disk', this.disks));
     const onPci = functions.map((card) => this.plugCard(card, wiring));
     const legacy = board.legacy.flatMap((name) => {
-      const device = LEGACY_MODELS[name].plug(wiring);
+      const device = LEGACY_MODELS[name].plug(wiring, board.moved?.[name]);
       return device ? (parts[name] = device) : [];
     });
     this.display = findIn(onPci, Display);
     this.network = onPci.find(({ network }) => network)?.network;
+    this.serialPorts = legacy.filter((device) => device instanceof Uart);
     [this.serial, this.ps2] = [findIn(legacy, Uart), findIn(legacy, Ps2Controller)];
     [this.rtc, this.hpet] = [findIn(legacy, Rtc), findIn(legacy, Hpet)];
+  }
+
+  lasting(): object {
+    return this.state;
+  }
+
+  /** For a machine that has not yet run and has no firmware. Returns a function that resets it: RAM keeps its bytes. */
+  prepareReset(): () => void {
+    const { memory, clock, engine } = this;
+    const [devices, timerCount, releaseFirmware] = [saveState(this), clock.timers.length, memory.markAllocations()];
+    return () => {
+      this.stopped = this.unresolvedFailure = undefined;
+      clock.timers.length = timerCount;
+      engine.code.drop();
+      releaseFirmware();
+      restoreState(this, devices, this);
+      for (const cpu of this.processors) cpu.powerOn();
+    };
   }
 
   /** Ends the run. The first reason counts. */
@@ -200,7 +224,7 @@ export class Pc implements Board, Stateful {
     return {
       ...{ ports, memory, clock, tell, processorCount },
       a20: { set: (isOpen) => memory.setA20(isOpen) },
-      isaIrq: (number) => interrupts.isa(number),
+      isaIrq: (number, source) => interrupts.isa(number, source),
       ioApicPin: (pin) => interrupts.ioApic(pin),
       deliverMessage: (address, data) => interrupts.apicBus.deliverWrite(address, data),
       timerIrq: (number) => {

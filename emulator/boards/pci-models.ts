@@ -1,4 +1,4 @@
-import { i440fx, piix3Isa, piix4Power } from '../devices/chipset/bridges';
+import { i440fx, ich9Lpc, piix3Isa, piix4Power, q35Host } from '../devices/chipset/bridges';
 import { standardVga } from '../devices/display/display';
 import { piix3Ide } from '../devices/ide/controller';
 import type { PciModel } from '../devices/pci/slot';
@@ -9,6 +9,9 @@ const PCI_MODELS = {
   piix3Isa,
   piix3Ide,
   piix4Power,
+  q35Host,
+  ich9Lpc,
+  ich9Smbus: async () => (await import('../devices/chipset/smbus')).ich9Smbus,
   standardVga,
   nvme: async () => (await import('../devices/nvme/controller')).nvme,
   ahci: async () => (await import('../devices/ahci/controller')).ahci,

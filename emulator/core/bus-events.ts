@@ -15,12 +15,16 @@ export interface BusEvents {
   codeWrite(host: number, length: number): void;
   /** A byte that the guest has sent on COM1. */
   serial(byte: number): void;
+  /** The same for a further port, by its name on the board, such as `com2` or `lpt1`. */
+  output(port: string, byte: number): void;
   /** A byte that the guest has written to port 0xe9. */
   debugConsole(byte: number): void;
   /** An Ethernet frame on the wire, without its CRC. */
   frame(bytes: Uint8Array, sender: 'guest' | 'network'): void;
   /** The BIOS is about to erase the screen. */
   erase(): void;
+  /** A reset, which `how` tells in a sentence, has started the machine again. */
+  reboot(how: string, count: number): void;
   finding(finding: Finding): void;
 }
 

@@ -65,6 +65,10 @@ export class Clock implements Stateful {
     this.now = now;
   }
 
+  lasting(): object {
+    return this.state;
+  }
+
   /** The date in Unix milliseconds. */
   get date(): number {
     return this.powerOnDate + Math.floor(this.now / MILLISECOND);

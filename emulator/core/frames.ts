@@ -22,10 +22,10 @@ export class Frames {
   /** At most `backed` bytes can be touched. */
   constructor(
     buffer: ArrayBuffer,
-    ramSize: number,
+    ramEnd: number,
     private readonly backed: number,
   ) {
-    this.hostPages = new Uint32Array(buffer, FRAME_TABLE, ramSize / PAGE_SIZE);
+    this.hostPages = new Uint32Array(buffer, FRAME_TABLE, ramEnd / PAGE_SIZE);
     this.flags = new Uint8Array(buffer, PAGE_FLAGS, (FRAMES + backed) / PAGE_SIZE);
     this.highestFree = FRAMES + backed - PAGE_SIZE;
   }
@@ -47,8 +47,8 @@ export class Frames {
 
   /** Neighbours stay neighbours where they can, which the host's prefetcher and `Memory.followsLink` gain from. */
   private give(frame: number): number {
-    const home = frame * PAGE_SIZE;
-    const host = home < this.backed && !this.has(FRAMES + home, PageFlag.Taken) ? FRAMES + home : this.anyFree();
+    const home = FRAMES + ((frame * PAGE_SIZE) % this.backed);
+    const host = this.has(home, PageFlag.Taken) ? this.anyFree() : home;
     this.set(host, PageFlag.Taken, true);
     return (this.hostPages[frame] = host);
   }
@@ -58,7 +58,7 @@ export class Frames {
     if (this.highestFree >= FRAMES) return this.highestFree;
     throw new Unsupported(
       `The guest has touched more than ${this.backed / MIB} MiB of its RAM, which is all that the embedded emulator ` +
-        'can hold. Give it less memory, or use --emulator qemu.',
+        'can hold. Have it touch only the pages that it uses, give it less memory, or use --emulator qemu.',
     );
   }
 }

@@ -6,6 +6,7 @@
 export const PAGE_SIZE = 4096;
 export const PAGE_SHIFT = 12;
 export const MIB = 1 << 20;
+export const GIB = 1 << 30;
 
 /** The state of whichever processor is running lies at 0, where its offsets encode shortest. */
 export const STATE_SIZE = 0x1000;
@@ -21,7 +22,7 @@ export const enum Global {
   /** The host addresses of the two tables that follow the frames. */
   CodeBitmap = 0x8000,
   EntryLists = 0x8004,
-  /** How many pages of RAM the guest has. */
+  /** The number of the first page above the guest's RAM. */
   FrameCount = 0x8008,
   /** The host address of the running processor's TLB. */
   Tlb = 0x800c,
@@ -67,15 +68,19 @@ export const HANDLER_SLOTS = RECIPES + MIB;
 /** One for each processor. */
 export const TLBS = HANDLER_SLOTS + 16 * MIB;
 export const TLB_SIZE = 2 * MIB;
-export const MAX_CORES = 8;
+export const MAX_CORES = 32;
+
+export const MAX_RAM_MIB = 65536;
+/** RAM that does not fit below the PCI hole goes on here. */
+export const HIGH_RAM = 4 * GIB;
 
 /** See frames.ts. The code bitmap and the lists of entries follow the frames. */
 export const PAGE_FLAGS = TLBS + MAX_CORES * TLB_SIZE;
 export const FRAME_TABLE = PAGE_FLAGS + MIB;
-export const FRAMES = FRAME_TABLE + 4 * MIB;
+export const FRAMES = FRAME_TABLE + (4 * (HIGH_RAM + MAX_RAM_MIB * MIB)) / PAGE_SIZE;
 
 /** Each stretch of this many bytes has a list of the entries into its code. */
 export const STRETCH_SIZE = 256;
 
-/** RAM ends where the PCI hole starts. With the rest it must also fit WebAssembly's 4 GiB. */
-export const MAX_RAM_MIB = 3072;
+/** How much of its RAM a guest can touch. With all the rest, that must fit WebAssembly's 4 GiB. */
+export const MAX_TOUCHED_MIB = 3328;

@@ -2,7 +2,7 @@ import { readLittleEndian } from '../../formats/bytes';
 import { alignUp } from '../../formats/struct';
 import type { Tell } from './bus-events';
 import { Frames, PageFlag } from './frames';
-import { DEVICE_MEMORY, FRAMES, Global, MIB, PAGE_SIZE, RECORDS, STRETCH_SIZE } from './layout';
+import { DEVICE_MEMORY, FRAMES, Global, HIGH_RAM, MAX_TOUCHED_MIB, MIB, PAGE_SIZE, RECORDS, STRETCH_SIZE } from './layout';
 
 /** Registers in an address space. `size` is 1, 2 or 4 bytes; wider accesses arrive in pieces, lowest first. */
 export interface Device {
@@ -15,6 +15,19 @@ export interface DeviceMemory {
   readonly host: number;
   readonly bytes: Uint8Array;
   readonly readOnly: boolean;
+}
+
+export interface AddressRange {
+  readonly base: number;
+  readonly size: number;
+}
+
+export interface RamShape {
+  readonly size: number;
+  /** How much of it lies below the PCI hole. By default all. */
+  readonly low?: number;
+  /** How much of it can be touched. By default as much as the host can hold. */
+  readonly backed?: number;
 }
 
 interface Mapping {
@@ -30,8 +43,12 @@ const WASM_PAGE = 0x10000;
 /** From here to 1 MiB, devices and ROMs can hide RAM. */
 export const VIDEO_WINDOW = 0xa0000;
 
-/** The guest's physical address space: RAM from 0, with devices and ROMs laid over it or above it. */
+/** The guest's physical address space: RAM from 0 and from 4 GiB, with devices and ROMs laid over it or beside it. */
 export class PhysicalMemory {
+  readonly ramSize: number;
+  /** Where the RAM below 4 GiB ends, and where all of it does. */
+  readonly lowRamEnd: number;
+  readonly ramEnd: number;
   readonly wasm: WebAssembly.Memory;
   /** By host address. Writing guest memory through this is not noticed if it is code: use `write`. */
   readonly host: Uint8Array;
@@ -49,11 +66,12 @@ export class PhysicalMemory {
   private readonly scalarView = new DataView(this.scalar.buffer);
 
   constructor(
-    readonly ramSize: number,
+    { size, low = size, backed = Math.min(size, MAX_TOUCHED_MIB * MIB) }: RamShape,
     private readonly tell: Tell = {},
-    /** How much of the RAM can be touched. */
-    backed = ramSize,
   ) {
+    this.ramSize = size;
+    this.lowRamEnd = low;
+    this.ramEnd = size > low ? HIGH_RAM + size - low : low;
     this.codeBitmap = FRAMES + backed;
     const entryLists = this.codeBitmap + this.codeBitmap / 8;
     const pages = Math.ceil((entryLists + (4 * this.codeBitmap) / STRETCH_SIZE) / WASM_PAGE);
@@ -61,10 +79,15 @@ export class PhysicalMemory {
     this.buffer = this.wasm.buffer;
     this.host = new Uint8Array(this.buffer);
     this.view = new DataView(this.buffer);
-    this.frames = new Frames(this.buffer, ramSize, backed);
+    this.frames = new Frames(this.buffer, this.ramEnd, backed);
     this.view.setUint32(Global.CodeBitmap, this.codeBitmap, true);
     this.view.setUint32(Global.EntryLists, entryLists, true);
-    this.view.setUint32(Global.FrameCount, ramSize / PAGE_SIZE, true);
+    this.view.setUint32(Global.FrameCount, this.ramEnd / PAGE_SIZE, true);
+  }
+
+  /** The RAM from 4 GiB on: one range, or none. */
+  get highRam(): AddressRange[] {
+    return this.ramEnd > HIGH_RAM ? [{ base: HIGH_RAM, size: this.ramEnd - HIGH_RAM }] : [];
   }
 
   allocate(size: number, { readOnly = false } = {}): DeviceMemory {
@@ -85,6 +108,16 @@ export class PhysicalMemory {
     return () => this.remap(this.mappings.filter((other) => other !== mapping));
   }
 
+  /** Returns a function that takes back the memory that is allocated from now on, and removes its mappings. */
+  markAllocations(): () => void {
+    const first = this.nextDeviceMemory;
+    return () => {
+      this.host.fill(0, first, this.nextDeviceMemory);
+      this.nextDeviceMemory = first;
+      this.remap(this.mappings.filter(({ target }) => !('host' in target && target.host >= first)));
+    };
+  }
+
   setA20(isOpen: boolean): void {
     if (isOpen === this.isA20Open) return;
     this.isA20Open = isOpen;
@@ -92,13 +125,13 @@ export class PhysicalMemory {
   }
 
   isRam(address: number, length: number): boolean {
-    return address + length <= this.ramSize;
+    return address + length <= (address < HIGH_RAM ? this.lowRamEnd : this.ramEnd);
   }
 
   /** The host address of a byte, or NOT_MEMORY if the access must go through `readInto` or `write`. */
   hostAddress(address: number, writing: boolean): number {
     const mapping = this.mappingAt(address);
-    if (!mapping) return address < this.ramSize ? this.frames.hostAddress(address) : NOT_MEMORY;
+    if (!mapping) return this.isRam(address, 1) ? this.frames.hostAddress(address) : NOT_MEMORY;
     const { target, base } = mapping;
     return 'host' in target && !(writing && target.readOnly) ? target.host + address - base : NOT_MEMORY;
   }
@@ -175,7 +208,7 @@ export class PhysicalMemory {
   }
 
   private isPlainRam(address: number): boolean {
-    return address < VIDEO_WINDOW || (address >= MIB && address < this.ramSize);
+    return address < VIDEO_WINDOW || (address >= MIB && this.isRam(address, 1));
   }
 
   private mappingAt(address: number): Mapping | undefined {

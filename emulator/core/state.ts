@@ -9,6 +9,8 @@ export interface Stateful {
   readonly parts?: Parts;
   /** Makes again what follows from the state, such as a mapping. Its parts have been restored by then. */
   restored?(): void;
+  /** The fields of its state that outlive a reset of the machine, as they are to be after it. */
+  lasting?(): object;
 }
 
 export type Parts = Readonly<Record<string, Stateful | undefined>>;
@@ -31,11 +33,17 @@ export function saveState({ state, parts = {} }: Stateful): SavedState {
   return saved;
 }
 
-/** `target` must have been built like the one that was saved. It drives no line: each end of a wire has its own state. */
-export function restoreState(target: Stateful, saved: SavedState): void {
+/**
+ * `target` must have been built like the one that was saved. It drives no line: each end of a wire has its own state.
+ * After a reset, what is `lasting` in `survivor` wins over what was saved.
+ */
+export function restoreState(target: Stateful, saved: SavedState, survivor?: Stateful): void {
   const { parts = {} } = target;
-  if (target.state) target.state = copy(Object.fromEntries(Object.entries(saved).filter(([name]) => !(name in parts))));
-  for (const [name, part] of Object.entries(parts)) if (part) restoreState(part, saved[name] as SavedState);
+  const own = Object.fromEntries(Object.entries(saved).filter(([name]) => !(name in parts)));
+  if (target.state) target.state = { ...copy(own), ...survivor?.lasting?.() };
+  for (const [name, part] of Object.entries(parts)) {
+    if (part) restoreState(part, saved[name] as SavedState, survivor?.parts?.[name]);
+  }
   target.restored?.();
 }
 

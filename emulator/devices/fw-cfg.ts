@@ -1,5 +1,5 @@
 import { concat, latin1Bytes } from '../../formats/bytes';
-import { ascii, size64, struct, u16, u16be, u32be, type ValueOf } from '../../formats/struct';
+import { ascii, size64, struct, u16, u16be, u32, u32be, type ValueOf } from '../../formats/struct';
 import { MIB } from '../core/layout';
 import type { Stateful } from '../core/state';
 import { Dma } from './pci/dma';
@@ -29,6 +29,7 @@ enum Control {
 }
 
 const File = struct({ size: u32be, key: u16be, reserved: u16, name: ascii(56) });
+const RamRange = struct({ base: size64, size: size64, type: u32 });
 const DmaAccess = struct({ control: u32be, length: u32be, addressHigh: u32be, addressLow: u32be });
 
 const PORTS_AND_DMA = 3;
@@ -55,7 +56,8 @@ export class FwCfg implements Stateful {
       .set(Key.MaxProcessors, number(processors))
       .set(Key.Irq0Override, number(1));
     const USABLE = 1;
-    this.addFile('etc/e820', concat([number(0), number(memory.ramSize), number(USABLE).subarray(0, 4)]));
+    const ram = [{ base: 0, size: memory.lowRamEnd }, ...memory.highRam];
+    this.addFile('etc/e820', concat(ram.map((range) => RamRange.encode({ ...range, type: USABLE }))));
 
     ports.attach(SELECTOR_PORT, 1, { read: () => 0, write: (_offset, _size, key) => this.select(key) });
     ports.attachBytes(DATA_PORT, 1, { read: () => this.take(1)[0], write() {} });

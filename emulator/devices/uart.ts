@@ -2,7 +2,9 @@ import type { InterruptLine } from '../core/interrupt-line';
 import type { ByteDevice } from '../core/port-bus';
 import type { Stateful } from '../core/state';
 
-export const COM1 = { port: 0x3f8, size: 8, irq: 4 };
+/** COM1 to COM4. */
+export const SERIAL_PORTS = [0x3f8, 0x2f8, 0x3e8, 0x2e8].map((port, index) => ({ port, size: 8, irq: 4 - (index % 2) }));
+export const [COM1] = SERIAL_PORTS;
 
 enum Register {
   Data,
@@ -77,6 +79,10 @@ export class Uart implements ByteDevice, Stateful {
 
   get interruptsOnInput(): boolean {
     return (this.state.enabled & Enable.Received) !== 0;
+  }
+
+  lasting(): object {
+    return { waiting: this.state.waiting };
   }
 
   /** Bytes from the other end of the line. */

@@ -2,7 +2,8 @@ import type { Pc } from '../boards/pc';
 
 /** Something that the person at the machine does. It is plain data, so that it can be sent, recorded and replayed. */
 export type HostInput =
-  | { readonly kind: 'serial'; readonly bytes: Uint8Array }
+  /** `port` is 0 for COM1, which is the default. */
+  | { readonly kind: 'serial'; readonly bytes: Uint8Array; readonly port?: number }
   /** `code` is a name of `KeyboardEvent.code`. */
   | { readonly kind: 'key'; readonly code: string; readonly isDown: boolean }
   /** Right, down and scrolling down are positive. */
@@ -13,10 +14,10 @@ export type HostInput =
 /** A frame is for the network card, and has no CRC. */
 export type MachineInput = HostInput | { readonly kind: 'frame'; readonly bytes: Uint8Array };
 
-export function deliver({ serial, network, ps2: { keyboard, mouse } }: Pc, input: MachineInput): void {
+export function deliver({ serialPorts, network, ps2: { keyboard, mouse } }: Pc, input: MachineInput): void {
   switch (input.kind) {
     case 'serial':
-      return serial.receive(input.bytes);
+      return serialPorts.at(input.port ?? 0)?.receive(input.bytes);
     case 'frame':
       return network?.sendToGuest(input.bytes);
     case 'key':

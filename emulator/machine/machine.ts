@@ -9,6 +9,7 @@ import type { FirmwareFactory } from '../firmware/firmware';
 import { Activity, Flag } from '../x86/architecture';
 import type { Cpu } from '../x86/cpu';
 import type { Observer } from '../x86/observer';
+import { Boots } from './boots';
 import { deliver, type MachineInput } from './host-input';
 import { type Influence, Journal } from './journal';
 import { Scheduler, type Slice } from './scheduler';
@@ -20,6 +21,8 @@ export interface MachineOptions extends PcOptions {
   readonly firmware: FirmwareFactory;
   /** Guest seconds of nothing but timer ticks that end the run as `idle`; 0 is never. */
   readonly idleSeconds: number;
+  /** How many resets start the machine again. By default the first ends the run. */
+  readonly reboots?: number;
 }
 
 const MIN_RAM_MIB = 2;
@@ -33,6 +36,7 @@ export class Machine {
   private readonly watches: readonly LoopWatch[];
   private readonly rest: Rest;
   private readonly scheduler: Scheduler;
+  private readonly boots: Boots;
   private readonly dismissals: (() => void)[] = [];
   private round: Generator<Slice, void> | undefined;
   private slice: { cpu: Cpu; interruptsBefore: number } | undefined;
@@ -52,9 +56,8 @@ export class Machine {
     this.rest = new Rest(pc.clock, options.idleSeconds * SECOND || Infinity);
     this.watches = pc.processors.map((cpu) => new LoopWatch(cpu, this.rest));
     this.scheduler = new Scheduler(pc, this.watches, this.rest);
-    const firmware = options.firmware(pc);
-    pc.callFirmware = (cpu, address) => firmware.call(cpu, address);
-    this.guarded(() => firmware.start());
+    this.boots = new Boots(pc, options.firmware, options.reboots);
+    this.guarded(() => this.boots.start());
   }
 
   /** How many all processors have run. Within an instruction, that one is not yet among them. */
@@ -239,6 +242,10 @@ export class Machine {
 
   private endRound(): void {
     this.round = undefined;
+    if (this.boots.tryAgain()) {
+      this.rest.noteActivity();
+      for (const watch of this.watches) watch.forget();
+    }
     this.takeInfluences();
     this.pc.tell.round?.();
   }
@@ -287,8 +294,7 @@ function shutdownOf({ faults, model }: Cpu): Stop {
 function checkSize({ memoryMiB, cores }: PcOptions): void {
   if (memoryMiB < MIN_RAM_MIB || memoryMiB > MAX_RAM_MIB) {
     throw new OsdevError(
-      `The embedded emulator can have ${MIN_RAM_MIB} to ${MAX_RAM_MIB} MiB of RAM, not ${memoryMiB}: WebAssembly ` +
-        'addresses only 4 GiB. For more, use --emulator qemu.',
+      `The embedded emulator can have ${MIN_RAM_MIB} to ${MAX_RAM_MIB} MiB of RAM, not ${memoryMiB}. For more, use --emulator qemu.`,
     );
   }
   if (cores < 1 || cores > MAX_CORES) {

@@ -220,6 +220,14 @@ export class Cpu {
     else this.reset();
   }
 
+  /** A reset of the machine, which also clears what INIT leaves. */
+  powerOn(): void {
+    this.reset();
+    this.msrs.reset();
+    this.exceptions.open = this.exceptions.last = undefined;
+    this.faults = [];
+  }
+
   reset(): void {
     const { executed } = this;
     initialize(this);

@@ -25,6 +25,9 @@ export interface Occasion {
   architecture?: Architecture;
 }
 
+/** A guest with more may touch more than the embedded emulator can hold. */
+const MOST_UNASKED_MIB = 3072;
+
 /** `runner.kind`. Where nobody set that, what only QEMU can do selects QEMU. */
 export function chooseEmulator(project: Project, occasion: Occasion = {}): EmulatorChoice {
   const { config, origins, ranks, root } = project;
@@ -59,7 +62,10 @@ export function chooseEmulator(project: Project, occasion: Occasion = {}): Emula
   );
   if (named) return qemu(placeOf(named));
   const { memoryMiB = config.runner.memory } = understood;
-  if (memoryMiB > MAX_RAM_MIB) return qemu(`the memory, which is above the embedded emulator's ${MAX_RAM_MIB} MiB`);
+  if (memoryMiB > MOST_UNASKED_MIB) {
+    const hint = memoryMiB > MAX_RAM_MIB ? '' : '. --emulator embedded can have it too';
+    return qemu(`the memory, which is above ${MOST_UNASKED_MIB} MiB${hint}`);
+  }
   return onlyQemu ? qemu(onlyQemu) : { ...choice, emulator: 'embedded' };
 }
 
@@ -77,11 +83,12 @@ export async function loadRunner(
   const onCommand = config.verbose ? (command: string[]) => onNotice(command.map(quoted).join(' ')) : undefined;
   const settings = config.runner.qemu;
   const binary = settings.binary && /[/\\]/.test(settings.binary) ? resolve(root, settings.binary) : settings.binary;
-  const isForPc = architecture !== 'x86_64' && ranks.get('runner.qemu.machine') === Rank.ToolDefault;
+  const isOverruled = architecture !== 'x86_64' || ranks.has('runner.machine');
+  const isDefaultMachine = ranks.get('runner.qemu.machine') === Rank.ToolDefault;
   return qemuRunner({
     ...settings,
     binary,
-    machine: isForPc ? undefined : settings.machine,
+    machine: isDefaultMachine && isOverruled ? undefined : settings.machine,
     architecture,
     extraArgs: qemuArgs,
     gui: config.run.gui && !isTest,

@@ -11,7 +11,7 @@ export function slotOnBench(tell: Tell = {}) {
   const notices: string[] = [];
   const messages: { address: number; data: number }[] = [];
   const wiring: Wiring = {
-    ...{ ports, clock, tell, memory: new PhysicalMemory(2 ** 21) },
+    ...{ ports, clock, tell, memory: new PhysicalMemory({ size: 2 ** 21 }) },
     isaIrq: () => irq,
     ioApicPin: () => irq,
     deliverMessage: (address, data) => address >>> 20 === 0xfee && messages.push({ address, data }) > 0,

@@ -117,7 +117,7 @@ function wasLostWithCr3(cpu: Cpu, { handled, context }: Incident, address: bigin
 }
 
 function physicalHint({ limine, pc }: Scene, space: AddressSpace, address: bigint): string | undefined {
-  if (address >= Math.max(pc.memory.ramSize, 2 ** 32)) return undefined;
+  if (address >= Math.max(pc.memory.ramEnd, 2 ** 32)) return undefined;
   const hhdm = limine.hhdm ?? usualHhdm;
   const looks = 'which is not mapped and looks like a physical address';
   if (space.walk(hhdm + address).physical === Number(address)) return `${looks}: add the HHDM offset, ${hex(hhdm)}`;

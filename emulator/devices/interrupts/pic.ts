@@ -3,6 +3,8 @@ import type { InterruptLine } from '../../core/interrupt-line';
 import type { ByteDevice, PortBus } from '../../core/port-bus';
 import type { Parts, Stateful } from '../../core/state';
 
+export const ISA_IRQS = 16;
+
 const CASCADE = 2;
 const SPURIOUS = 7;
 

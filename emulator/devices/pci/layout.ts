@@ -1,7 +1,4 @@
-export interface AddressRange {
-  readonly base: number;
-  readonly size: number;
-}
+import type { AddressRange } from '../../core/physical-memory';
 
 export type BarSpace = 'ports' | 'memory' | 'prefetchable';
 

@@ -11,7 +11,8 @@ import type { PciDescription, PciFunction } from './function';
 export interface Wiring extends DmaWiring {
   readonly ports: PortBus;
   readonly clock: Clock;
-  isaIrq(number: number): InterruptLine;
+  /** It is high while any source holds it so. Those that share one have different numbers, from 0 to 31. */
+  isaIrq(number: number, source?: number): InterruptLine;
   ioApicPin(pin: number): InterruptLine;
   /** An MSI. Returns false if no local APIC listens at the address. */
   deliverMessage(address: number, data: number): boolean;

@@ -53,6 +53,10 @@ export class Disk implements ByteSource, Stateful {
     this.size = options.format?.size ?? alignUp(options.image.size, this.blockSize);
   }
 
+  lasting(): object {
+    return this.state;
+  }
+
   get blockCount(): number {
     return this.size / this.blockSize;
   }

@@ -85,6 +85,14 @@ export class Rtc implements ByteDevice, Stateful {
     this.state.epoch = (Math.floor(date.getTime() / 1000) - this.secondsAt(this.clock.now)) * 1000;
   }
 
+  /** It has a battery. A reset only turns its interrupts off. */
+  lasting(): object {
+    const cmos = this.state.cmos.slice();
+    cmos[Register.B] &= ~B.Events;
+    cmos[Register.C] = 0;
+    return { ...this.state, cmos };
+  }
+
   /** The date, as the firmware reads it for the guest. */
   readDate(): Date {
     this.clock.noteRead(SECOND - (this.clock.now % SECOND));

@@ -1,9 +1,10 @@
-import { latin1Bytes } from '../../../formats/bytes';
+import { latin1Bytes, writeLittleEndian } from '../../../formats/bytes';
 import { u16 } from '../../../formats/struct';
 import { Flag, Reg, Seg } from '../../x86/architecture';
 import { realSegment } from '../../x86/system/segments';
-import { COM1 } from '../../devices/uart';
-import { MIB } from '../../core/layout';
+import { LPT1 } from '../../devices/parallel-port';
+import { SERIAL_PORTS } from '../../devices/uart';
+import { MIB, PAGE_SIZE } from '../../core/layout';
 import type { Pc } from '../../boards/pc';
 import { initializeChipset } from '../chipset';
 import type { Firmware } from '../firmware';
@@ -46,8 +47,9 @@ enum Int {
 const [MASTER_PIC, SLAVE_PIC] = [0x20, 0xa0];
 /** As SeaBIOS leaves them: the timer, keyboard, cascade, floppy, clock, mouse, x87 and first disk interrupt. */
 const [MASTER_MASK, SLAVE_MASK] = [0xb8, 0x8e];
-/** An x87, a PS/2 mouse, a colour display of 80 columns and one serial port. */
-const EQUIPMENT = 0x0226;
+/** An x87, a PS/2 mouse and a colour display of 80 columns. */
+const EQUIPMENT = 0x0026;
+const [SERIAL_COUNT_SHIFT, PRINTER_COUNT_SHIFT] = [9, 14];
 const PRINTER_TIMED_OUT = 0x01;
 const [RESET_VECTOR, DATE, MODEL] = [0xfff0, 0xfff5, 0xfffe];
 
@@ -72,6 +74,8 @@ export class Bios implements Firmware {
     readonly pc: Pc,
     private readonly boot: (bios: Bios) => void,
   ) {
+    // After a reset, RAM still holds what the last boot left there.
+    pc.memory.write(0, new Uint8Array(PAGE_SIZE));
     this.rom = new Rom(pc.memory);
     this.data = dataArea(pc.memory);
     this.interrupts = new Interrupts(pc, this.rom);
@@ -109,7 +113,7 @@ export class Bios implements Firmware {
   private installTables(): Uint8Array {
     const { rom, pc } = this;
     const { memory, processorCount } = pc;
-    const base = usableEnd(memory.ramSize);
+    const base = usableEnd(memory.lowRamEnd);
     const { tables, rsdp } = acpiTables(base, pc);
     memory.write(base, tables);
     rom.add(rsdp);
@@ -121,19 +125,24 @@ export class Bios implements Firmware {
 
   private describeMachine(): void {
     const { pc, data, rom } = this;
-    const { ramSize } = pc.memory;
-    Object.assign(data, { com1: COM1.port, ebdaSegment: EBDA >> 4, equipment: EQUIPMENT, conventionalKib: EBDA / KIB });
+    const { ramSize, lowRamEnd } = pc.memory;
+    const serial = SERIAL_PORTS.slice(0, pc.serialPorts.length);
+    const hasPrinter = pc.description.legacy.includes('lpt1');
+    const equipment = EQUIPMENT | (serial.length << SERIAL_COUNT_SHIFT) | (Number(hasPrinter) << PRINTER_COUNT_SHIFT);
+    Object.assign(data, Object.fromEntries(serial.map(({ port }, index) => [`com${index + 1}`, port])));
+    Object.assign(data, { lpt1: hasPrinter ? LPT1.port : 0, ebdaSegment: EBDA >> 4, equipment, conventionalKib: EBDA / KIB });
     // The EBDA begins with its size in KiB.
     pc.memory.writeNumber(EBDA, 1, 1);
     rom.bytes.set(latin1Bytes('01/01/26'), DATE);
     rom.bytes[MODEL] = MODEL_AT;
 
-    const Cmos = { Equipment: 0x14, BaseKib: 0x15, ExtendedKib: [0x17, 0x30], Above16MiB: 0x34, OtherProcessors: 0x5f };
+    const Cmos = { Equipment: 0x14, BaseKib: 0x15, ExtendedKib: [0x17, 0x30], Above16MiB: 0x34, Above4GiB: 0x5b, OtherProcessors: 0x5f };
     const { cmos } = pc.rtc.state;
     cmos[Cmos.Equipment] = EQUIPMENT & 0x0f;
     u16.set(cmos, Cmos.BaseKib, 640);
-    for (const at of Cmos.ExtendedKib) u16.set(cmos, at, Math.min(0xffff, (ramSize - MIB) / KIB));
-    u16.set(cmos, Cmos.Above16MiB, Math.max(0, ramSize - 16 * MIB) / (64 * KIB));
+    for (const at of Cmos.ExtendedKib) u16.set(cmos, at, Math.min(0xffff, (lowRamEnd - MIB) / KIB));
+    u16.set(cmos, Cmos.Above16MiB, Math.max(0, lowRamEnd - 16 * MIB) / (64 * KIB));
+    writeLittleEndian(cmos, Cmos.Above4GiB, 3, (ramSize - lowRamEnd) / (64 * KIB));
     cmos[Cmos.OtherProcessors] = pc.processorCount - 1;
   }
 

@@ -5,6 +5,10 @@ export const DATA_AREA = 0x400;
 /** Each field's offset in segment 0x40, and its size. */
 const FIELDS = {
   com1: [0x00, 2],
+  com2: [0x02, 2],
+  com3: [0x04, 2],
+  com4: [0x06, 2],
+  lpt1: [0x08, 2],
   ebdaSegment: [0x0e, 2],
   equipment: [0x10, 2],
   conventionalKib: [0x13, 2],

@@ -1,4 +1,4 @@
-import { COM1 } from '../../devices/uart';
+import { SERIAL_PORTS } from '../../devices/uart';
 import type { Bios } from './bios';
 import type { Call, BiosServices } from './call';
 
@@ -9,29 +9,29 @@ export const TIMED_OUT = 0x80;
 const DIVISORS = [1047, 768, 384, 192, 96, 48, 24, 12];
 
 /** INT 14h. */
-export function serialServices({ pc: { ports } }: Bios): BiosServices {
-  const get = (register: number) => ports.read(COM1.port + register, 1);
-  const set = (register: number, value: number) => ports.write(COM1.port + register, 1, value);
-  const onCom1 = (work: (call: Call) => void) => (call: Call) =>
-    call.dx === 0 ? work(call) : void (call.ah = TIMED_OUT);
-  const status = (call: Call) => void ([call.ah, call.al] = [get(LINE_STATUS), get(MODEM_STATUS)]);
+export function serialServices({ pc: { serialPorts, ports } }: Bios): BiosServices {
+  const get = ({ dx }: Call, register: number) => ports.read(SERIAL_PORTS[dx].port + register, 1);
+  const set = ({ dx }: Call, register: number, value: number) => ports.write(SERIAL_PORTS[dx].port + register, 1, value);
+  const onPort = (work: (call: Call) => void) => (call: Call) =>
+    call.dx < serialPorts.length ? work(call) : void (call.ah = TIMED_OUT);
+  const status = (call: Call) => void ([call.ah, call.al] = [get(call, LINE_STATUS), get(call, MODEM_STATUS)]);
   return {
-    '00': onCom1((call) => {
+    '00': onPort((call) => {
       const divisor = DIVISORS[call.al >> 5];
-      set(LINE_CONTROL, DIVISOR_LATCH);
-      set(DATA, divisor);
-      set(DIVISOR_HIGH, divisor >> 8);
-      set(LINE_CONTROL, call.al & 0x1f);
+      set(call, LINE_CONTROL, DIVISOR_LATCH);
+      set(call, DATA, divisor);
+      set(call, DIVISOR_HIGH, divisor >> 8);
+      set(call, LINE_CONTROL, call.al & 0x1f);
       status(call);
     }),
-    '01': onCom1((call) => {
-      set(DATA, call.al);
-      call.ah = get(LINE_STATUS);
+    '01': onPort((call) => {
+      set(call, DATA, call.al);
+      call.ah = get(call, LINE_STATUS);
     }),
-    '02': onCom1((call) => {
-      if (get(LINE_STATUS) & DATA_READY) call.ax = get(DATA);
+    '02': onPort((call) => {
+      if (get(call, LINE_STATUS) & DATA_READY) call.ax = get(call, DATA);
       else call.ah = TIMED_OUT;
     }),
-    '03': onCom1(status),
+    '03': onPort(status),
   };
 }

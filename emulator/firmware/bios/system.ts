@@ -20,7 +20,7 @@ const FEATURES = 0x4064;
 /** INT 15h. */
 export function systemServices(bios: Bios): BiosServices {
   const { pc, rom } = bios;
-  const extended = extendedKib(pc.memory.ramSize);
+  const extended = extendedKib(pc.memory.lowRamEnd);
   const configuration = rom.add(Configuration.encode({ length: 8, model: MODEL_AT, revision: 1, features: FEATURES }));
   const succeed = (call: Call) => call.finish();
   // Loaders ask for these in passing, and expect most machines to refuse.

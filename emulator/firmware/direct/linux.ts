@@ -60,7 +60,7 @@ export function loadLinux(bios: Bios, { name, kernel, cmdline, initrd }: KernelF
     throw new OsdevError(`The command line has ${line.length - 1} bytes, and ${name} takes only ${maxLine}.`);
   }
 
-  const end = usableEnd(memory.ramSize);
+  const end = usableEnd(memory.lowRamEnd);
   const unpackedEnd = since(0x20a, header.prefAddress + header.initSize, 0);
   const kernelEnd = alignUp(Math.max(MIB + kernel.length - setupSize, unpackedEnd), PAGE_SIZE);
   const ramdiskSize = initrd?.bytes.length ?? 0;

@@ -200,7 +200,7 @@ export class MultibootLoader {
           'Give it a physical address from 1 MiB on, with AT() in the linker script if it runs elsewhere.',
       );
     }
-    if (end > usableEnd(this.pc.memory.ramSize)) throw tooLittleMemory(name, end);
+    if (end > usableEnd(this.pc.memory.lowRamEnd)) throw tooLittleMemory(name, end);
     this.pc.memory.write(address, bytes);
     this.base = Math.min(this.base, address);
     this.high = Math.max(this.high, end);
@@ -209,7 +209,7 @@ export class MultibootLoader {
   private append(bytes: Uint8Array, alignment: number, what: string): number {
     const address = alignUp(this.high, alignment);
     this.high = address + bytes.length;
-    if (this.high > usableEnd(this.pc.memory.ramSize)) throw tooLittleMemory(what, this.high);
+    if (this.high > usableEnd(this.pc.memory.lowRamEnd)) throw tooLittleMemory(what, this.high);
     this.pc.memory.write(address, bytes);
     return address;
   }

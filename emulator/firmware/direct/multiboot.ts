@@ -75,7 +75,7 @@ export function loadMultiboot(bios: Bios, files: KernelFiles, offset: number): v
   const sections = loader.loadSections();
   const module = loader.loadModule();
   const text = (value: string) => loader.store(zeroTerminated(value));
-  const { ramSize } = bios.pc.memory;
+  const { lowRamEnd } = bios.pc.memory;
   const map = concat(memoryMap(bios.pc).map((range) => MapEntry.encode({ size: RangeDescriptor.size, range })));
   const { framebuffer, vbe } = loader.setUpScreen(
     flags & Wants.Video && modeType === LINEAR_GRAPHICS ? video : undefined,
@@ -84,7 +84,7 @@ export function loadMultiboot(bios: Bios, files: KernelFiles, offset: number): v
   const information = Information.encode({
     flags: Has.Always | (sections ? Has.Sections : 0) | (vbe ? Has.Vbe : 0),
     memLower: EBDA / KIB,
-    memUpper: extendedKib(ramSize),
+    memUpper: extendedKib(lowRamEnd),
     // By custom the kernel's name comes first.
     cmdline: text(cmdline ? `${name} ${cmdline}` : name),
     modsCount: module ? 1 : 0,

@@ -58,7 +58,7 @@ export function loadMultiboot2(bios: Bios, files: KernelFiles, offset: number): 
   }
   const sections = loader.loadSections();
   const module = loader.loadModule();
-  const { ramSize } = pc.memory;
+  const { lowRamEnd } = pc.memory;
   const ranges = memoryMap(bios.pc).map((range) => padded(RangeDescriptor.encode(range)));
   const { framebuffer, vbe } = loader.setUpScreen(video ? VideoRequest.read(kernel, video) : undefined);
 
@@ -71,7 +71,7 @@ export function loadMultiboot2(bios: Bios, files: KernelFiles, offset: number): 
     ...(sections
       ? [tag(Tag.ElfSections, words(sections.count, sections.entrySize, sections.namesIndex), sections.headers)]
       : []),
-    tag(Tag.BasicMemory, words(EBDA / KIB, extendedKib(ramSize))),
+    tag(Tag.BasicMemory, words(EBDA / KIB, extendedKib(lowRamEnd))),
     ...(vbe ? [tag(Tag.Vbe, words(vbe.number, 0), vbe.controlInfo, vbe.modeInfo)] : []),
     tag(Tag.Framebuffer, framebuffer),
     tag(Tag.OldRsdp, firstRevisionOf(rsdp)),

@@ -104,7 +104,7 @@ const RSDP_1_SIZE = 20;
 const [SYSTEM_MEMORY, SYSTEM_IO] = [0, 1];
 
 /** Room enough for the tables of any machine. */
-export const ACPI_TABLES_SIZE = 0x2000;
+export const ACPI_TABLES_SIZE = 0x3000;
 
 /** The tables, to be put at the page-aligned physical address `base`; and the RSDP, to be put at any multiple of 16. */
 export function acpiTables(base: number, pc: Pc): { tables: Uint8Array; rsdp: Uint8Array } {

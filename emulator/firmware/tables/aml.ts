@@ -10,8 +10,13 @@ enum Opcode {
   Scope = 0x10,
   Buffer = 0x11,
   Package = 0x12,
+  Method = 0x14,
   Extended = 0x5b,
+  FirstArgument = 0x68,
+  Store = 0x70,
   Device = 0x82,
+  If = 0xa0,
+  Return = 0xa4,
 }
 
 const littleEndian = (value: number, size: number): Aml =>
@@ -46,6 +51,14 @@ export const device = (called: string, ...terms: Aml[]): Aml => [
   Opcode.Device,
   ...sized([...path(called), ...terms.flat()]),
 ];
+
+export const method = (called: string, argumentCount: number, ...terms: Aml[]): Aml => [
+  Opcode.Method,
+  ...sized([...path(called), argumentCount, ...terms.flat()]),
+];
+export const storeArgument = (called: string): Aml => [Opcode.Store, Opcode.FirstArgument, ...path(called)];
+export const ifSet = (called: string, then: Aml): Aml => [Opcode.If, ...sized([...path(called), ...then])];
+export const returnNamed = (called: string): Aml => [Opcode.Return, ...path(called)];
 
 export function list(...elements: Aml[]): Aml {
   const contents = [elements.length, ...elements.flat()];

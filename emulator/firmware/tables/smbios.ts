@@ -102,6 +102,7 @@ enum Type {
 
 const OTHER = 1;
 const NO_HANDLE = 0xfffe;
+const DIMM_MIB = 16384;
 
 /** The structure table, to be put at the physical address `base`, and its two entry points, for multiples of 16. */
 export function smbiosTables(
@@ -148,6 +149,7 @@ export function smbiosTables(
     add(Type.Processor, Processor.encode(processor), `CPU ${id}`, 'osdev');
   }
   const [SYSTEM_MEMORY, NO_CORRECTION, DIMM, RAM] = [3, 3, 9, 7];
+  const dimms = Math.ceil(memoryMiB / DIMM_MIB);
   const arrayHandle = add(
     Type.MemoryArray,
     MemoryArray.encode({
@@ -156,24 +158,24 @@ export function smbiosTables(
       errorCorrection: NO_CORRECTION,
       maximumKib: 1024 * memoryMiB,
       errorHandle: NO_HANDLE,
-      devices: 1,
+      devices: dimms,
     }),
   );
-  add(
+  for (let dimm = 0; dimm < dimms; dimm++) { add(
     Type.MemoryDevice,
     MemoryDevice.encode({
       arrayHandle,
       errorHandle: NO_HANDLE,
       totalWidth: 64,
       dataWidth: 64,
-      sizeMib: memoryMiB,
+      sizeMib: Math.min(DIMM_MIB, memoryMiB - dimm * DIMM_MIB),
       formFactor: DIMM,
       locator: 1,
       type: RAM,
       detail: 2,
     }),
-    'DIMM 0',
-  );
+    `DIMM ${dimm}`,
+  );}
   add(Type.End, new Uint8Array(0));
 
   const table = concat(structures);

@@ -1,7 +1,7 @@
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { assemble, bareMachine, GDT, ORIGIN, PageTables, Selector, TIERS } from '../../../test/support/bare-machine';
 import { needsLinuxGcc } from '../../../test/support/tools';
-import { Global, MAX_RAM_MIB, MIB } from '../../core/layout';
+import { Global, GIB, MAX_TOUCHED_MIB, MIB } from '../../core/layout';
 import { Cr4, Reg, Vector } from '../architecture';
 import { LAST_RECORD } from '../interpreter/records';
 
@@ -9,7 +9,7 @@ beforeEach(needsLinuxGcc);
 
 describe.each(Object.entries(TIERS))('%s', (_tier, compileAfter) => {
   it('runs and patches code at the top of the largest RAM, whose host addresses are negative in 32 bits', () => {
-    const top = MAX_RAM_MIB * MIB;
+    const top = MAX_TOUCHED_MIB * MIB;
     const [origin, directory] = [top - 0x4000, top - 0x8000];
     const code = assemble(
       `mov esp, ${top}; xor edx, edx; mov ecx, 100
@@ -19,9 +19,9 @@ describe.each(Object.entries(TIERS))('%s', (_tier, compileAfter) => {
       out 0x10, al; call 3f; hlt
       .org 0xffd; 3: mov eax, 1; ret; 4: .long 0`,
     );
-    const { pc, state, memory, run } = bareMachine(code, { origin, memoryMiB: MAX_RAM_MIB, compileAfter });
-    const lastEntry = directory + 8 * 511;
-    memory.writeNumber(PageTables.pdpt + 16, 8, directory + 7);
+    const { pc, state, memory, run } = bareMachine(code, { origin, memoryMiB: MAX_TOUCHED_MIB, compileAfter });
+    const lastEntry = directory + 8 * ((top / (2 * MIB) - 1) % 512);
+    memory.writeNumber(PageTables.pdpt + 8 * Math.floor((top - 1) / GIB), 8, directory + 7);
     memory.writeNumber(lastEntry, 8, top - 2 * MIB + 0x87);
     pc.ports.attachBytes(0x10, 1, { read: () => 0, write: () => memory.writeNumber(origin + 0xffe, 4, 5) });
 

@@ -93,6 +93,11 @@ export class Msrs {
     );
   }
 
+  reset(): void {
+    this.values.clear();
+    this.write(Msr.TimeStampCounter, 0n);
+  }
+
   stored(index: Msr): bigint {
     const register = REGISTERS.get(index);
     if (register?.at) return this.cpu.state.view.getBigUint64(register.at, true);

@@ -95,6 +95,22 @@ export const schema = {
       boot: 'By default uefi, unless the image boots only under a BIOS.',
       test: "uefi or bios, in the place of the matrix's.",
     }),
+    machine: choice('pc', 'q35').withFlag({
+      group: 'machine',
+      value: 'board',
+      help: 'pc or q35',
+      boot: 'The board: pc, which is the default, or q35.',
+      test: 'The board: pc, which is the default, or q35.',
+      isPerTest: true,
+    }),
+    reboots: integer(0, 1000).or(0).withFlag({
+      group: 'ending',
+      value: 'count',
+      help: 'how many resets start the machine again',
+      boot: 'How many resets start the machine again, before one ends the run.',
+      test: 'How many resets start the machine again, before one ends the run.',
+      isPerTest: true,
+    }),
     memory: integer(1, 2 ** 20, 'MiB')
       .or(256)
       .withFlag({

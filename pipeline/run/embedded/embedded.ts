@@ -2,6 +2,7 @@ import { closeSync, openSync, writeSync } from 'node:fs';
 import { basename } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import {
+  boardNamed,
   type DiskOptions,
   type FirmwareFactory,
   isAtRest,
@@ -79,6 +80,7 @@ async function runWith(
     round: flush,
     debugConsole: (byte) => debugConsole.write(byte),
     finding: ({ message }) => onNotice(message),
+    reboot: (how, count) => onNotice(`${how} It starts again, for reboot ${count}.`),
     erase: () => request.loaderWatch?.see(machine.pc.display.text()),
   };
   const attended = request.onControls && { date: new Date().setUTCMilliseconds(0) };
@@ -86,7 +88,7 @@ async function runWith(
   const driver = attended ? (await import('./wall-clock')).driveOnWallClock(request) : unattended;
   const drive: Drive = (...parameters) => driver(...parameters).then(() => void flush());
 
-  let machine: Machine = new (await loadMachine())(
+  let machine: Machine = new (await loadMachine(boardNamed(request.machine)))(
     { ...request, firmware, ...devices, ...attended, prebuilt: prebuiltRuntime() },
     listener,
   );

@@ -19,6 +19,10 @@ export class OvmfWatch {
     for (const line of this.lines.split(bytes)) this.end ??= this.read(line);
   }
 
+  restart(): void {
+    this.started = false;
+  }
+
   /** A rest is no pass if the shell could not run a command on the way to it. */
   judgeRest(rest: RunEnd | undefined): RunEnd | undefined {
     const message = `The UEFI shell did not run a command: ${this.shellComplaint}.`;
@@ -55,4 +59,9 @@ export class OvmfWatch {
 export function seaBiosEnd(log: string): RunEnd | undefined {
   if (!log.includes('No bootable device')) return undefined;
   return { outcome: 'error', message: 'The BIOS found nothing to boot on the image.' };
+}
+
+/** After a reset SeaBIOS restores its own code, and then resets the machine once more. */
+export function seaBiosResets(log: string): boolean {
+  return /Attempting a hard reboot[^\n]*\n(?![^]*SeaBIOS \(version)/.test(log);
 }

@@ -7,7 +7,7 @@ import { biosLogFile, logFile, type Launch } from './command-line';
 import { qemuControls } from './controls';
 import { ExitPort } from './exit-port';
 import { GrowingFile, readTail } from './file-tail';
-import { OvmfWatch, seaBiosEnd } from './firmware-watch';
+import { OvmfWatch, seaBiosEnd, seaBiosResets } from './firmware-watch';
 import { startQemu, type ProcessEnd, type QemuProcess } from './qemu-process';
 import { ignoreQmpError, type Qmp } from './qmp';
 import { RestWatch } from './rest-watch';
@@ -33,6 +33,7 @@ export class QemuRun {
   private rest?: RestWatch;
   private qmp?: Qmp;
   private guestStarted = false;
+  private reboots = 0;
   private nextGlance = 0;
 
   constructor(
@@ -111,12 +112,37 @@ export class QemuRun {
       this.readSerial();
       await this.waitForReader(qmp);
       const end = this.announcedEnd(qmp) ?? (poll % pollsPerSample === 0 ? await this.sampledEnd(qmp) : undefined);
+      if (end && this.goesOnAfter(end)) {
+        await this.restart(qmp);
+        continue;
+      }
       const isWoken = (!end || end.outcome === 'halt') && (await this.operate(qmp, end !== undefined));
       // A guest that exits usually halts right after.
       if (end && !isWoken) return this.exitEnd() ?? end;
       if (qmp.isClosed) return undefined;
       await sleep(pollMilliseconds);
     }
+  }
+
+  private goesOnAfter({ outcome }: RunEnd): boolean {
+    if (outcome !== 'reset' && outcome !== 'triple-fault') return false;
+    if (this.reboots > 0 && seaBiosResets(readTail(biosLogFile(this.launch.folder)))) return true;
+    if (outcome !== 'reset' || this.reboots >= (this.request.reboots ?? 0)) return false;
+    this.request.onNotice(`The guest reset the machine. It starts again, for reboot ${++this.reboots}.`);
+    return true;
+  }
+
+  /** A reset has only paused the machine. Ours would too, unless QEMU is told otherwise meanwhile. */
+  private async restart(qmp: Qmp): Promise<void> {
+    await qmp.execute('set-action', { reboot: 'reset' });
+    qmp.events.length = 0;
+    this.readSerial();
+    this.ovmf.restart();
+    await qmp.execute('system_reset');
+    while (!qmp.isClosed && !qmp.events.some(({ event }) => event === 'RESET')) await sleep(pollMilliseconds);
+    await qmp.execute('set-action', { reboot: 'shutdown' });
+    await qmp.execute('cont');
+    this.rest?.noteInput();
   }
 
   private async waitForReader(qmp: Qmp): Promise<void> {
@@ -186,7 +212,7 @@ export class QemuRun {
     if (reason !== 'guest-reset') return undefined;
     const log = logFile(this.launch);
     const text = log ? readTail(resolve(this.launch.settings.cwd ?? '.', log)) : this.qemu.errorText();
-    return { outcome: text.includes('Triple fault') ? 'triple-fault' : 'reset' };
+    return { outcome: text.includes('Triple fault', text.lastIndexOf('CPU Reset')) ? 'triple-fault' : 'reset' };
   }
 
   private endOfProcess({ status, ending }: ProcessEnd): RunEnd {

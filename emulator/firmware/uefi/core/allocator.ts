@@ -1,5 +1,5 @@
 import { alignUp, size64, struct, u32, u64 } from '../../../../formats/struct';
-import { PAGE_SIZE } from '../../../core/layout';
+import { HIGH_RAM, PAGE_SIZE } from '../../../core/layout';
 import { encodeArray, type GuestMemory } from './guest-memory';
 import { Pool } from './pool';
 import { demand, refuse, Status } from './status';
@@ -83,16 +83,13 @@ export class Allocator {
     this.onChange?.();
   }
 
-  /** The highest free pages that end at or below `limit`. */
+  /** The highest free pages that end at or below `limit`. As in OVMF, those above 4 GiB are the last resort. */
   pages(size: number, type: number, limit = Infinity, alignment = PAGE_SIZE): number {
     demand(size > 0 && this.ranges.length < MAX_RANGES, Status.OutOfResources);
-    for (const range of this.ranges.toReversed()) {
-      const start = Math.floor((Math.min(range.end, limit) - alignUp(size, PAGE_SIZE)) / alignment) * alignment;
-      if (range.type !== MemoryType.Conventional || start < range.start || start === 0) continue;
-      this.mark(start, size, type);
-      return start;
-    }
-    return refuse(Status.OutOfResources);
+    const start = this.highestFree(size, Math.min(limit, HIGH_RAM), alignment) ?? this.highestFree(size, limit, alignment);
+    if (start === undefined) return refuse(Status.OutOfResources);
+    this.mark(start, size, type);
+    return start;
   }
 
   isFree(address: number, size: number): boolean {
@@ -135,6 +132,14 @@ export class Allocator {
 
   rangeAt(address: number): Readonly<Range> | undefined {
     return this.ranges.find(({ start, end }) => address >= start && address < end);
+  }
+
+  private highestFree(size: number, limit: number, alignment: number): number | undefined {
+    for (const range of this.ranges.toReversed()) {
+      const start = Math.floor((Math.min(range.end, limit) - alignUp(size, PAGE_SIZE)) / alignment) * alignment;
+      if (range.type === MemoryType.Conventional && start >= range.start && start > 0) return start;
+    }
+    return undefined;
   }
 }
 

@@ -1,11 +1,12 @@
 import { hex } from '../../../../messages/hex';
-import { size64, struct, u16, u32, u64, u8 } from '../../../../formats/struct';
+import { writeLittleEndian } from '../../../../formats/bytes';
+import { size64, struct, u16, u64, u8 } from '../../../../formats/struct';
 import { MILLISECOND, SECOND, type Timer } from '../../../core/clock';
 import { Activity, Attribute, Cr0, Cr4, Efer, Reg, Seg, Vector } from '../../../x86/architecture';
 import { Contact } from '../../../x86/contacts';
 import { Message } from '../../../devices/interrupts/apic-bus';
 import { ApicRegister, LOCAL_APIC_BASE } from '../../../devices/interrupts/local-apic';
-import { MIB, PAGE_SIZE } from '../../../core/layout';
+import { GIB, HIGH_RAM, MIB, PAGE_SIZE } from '../../../core/layout';
 import { MemoryType } from './allocator';
 import type { Core } from './core';
 import { Tpl } from './events';
@@ -15,7 +16,6 @@ import { encodeArray, POINTER_SIZE } from './guest-memory';
 const STACK_SIZE = 256 * 1024;
 const LARGE_PAGE = 2 * MIB;
 const ENTRIES_PER_TABLE = 512;
-const MAPPED_GIB = 4;
 const PageFlag = { Table: 0x23, Large: 0xe3 } as const;
 
 // The selectors and vectors are OVMF's.
@@ -126,13 +126,14 @@ export class BootEnvironment {
 
   /** The top table, the one below it, and a directory of large pages for each GiB. */
   private identityMap(): number {
-    const tables = new Uint8Array((2 + MAPPED_GIB) * PAGE_SIZE);
+    const mappedGib = Math.ceil(Math.max(HIGH_RAM, this.core.machine.memory.ramEnd) / GIB);
+    const tables = new Uint8Array((2 + mappedGib) * PAGE_SIZE);
     const base = this.core.allocator.pages(tables.length, MemoryType.BootServicesData);
-    const setEntry = (index: number, value: number) => u32.set(tables, index * POINTER_SIZE, value);
+    const setEntry = (index: number, value: number) => writeLittleEndian(tables, index * POINTER_SIZE, 5, value);
     setEntry(0, base + PAGE_SIZE + PageFlag.Table);
-    for (let gib = 0; gib < MAPPED_GIB; gib++)
+    for (let gib = 0; gib < mappedGib; gib++)
       setEntry(ENTRIES_PER_TABLE + gib, base + (2 + gib) * PAGE_SIZE + PageFlag.Table);
-    for (let page = 0; page < MAPPED_GIB * ENTRIES_PER_TABLE; page++) {
+    for (let page = 0; page < mappedGib * ENTRIES_PER_TABLE; page++) {
       setEntry(2 * ENTRIES_PER_TABLE + page, page * LARGE_PAGE + PageFlag.Large);
     }
     this.core.memory.write(base, tables);

@@ -42,9 +42,10 @@ export class Core implements Stateful {
     this.allocator = new Allocator(this.memory);
     const { memory, allocator } = this;
     allocator.mark(0, LOW_MEMORY_END, MemoryType.Conventional);
-    allocator.mark(HIGH_MEMORY, machine.memory.ramSize - HIGH_MEMORY, MemoryType.Conventional);
+    allocator.mark(HIGH_MEMORY, machine.memory.lowRamEnd - HIGH_MEMORY, MemoryType.Conventional);
+    for (const { base, size } of machine.memory.highRam) allocator.mark(base, size, MemoryType.Conventional);
     allocator.mark(0, PAGE_SIZE, MemoryType.BootServicesCode);
-    if (machine.memory.ramSize >= OVMF_AREA.leastRam) {
+    if (machine.memory.lowRamEnd >= OVMF_AREA.leastRam) {
       allocator.mark(OVMF_AREA.start, OVMF_AREA.end - OVMF_AREA.start, MemoryType.BootServicesData);
     }
 

@@ -101,7 +101,7 @@ export class GuestMemory {
   }
 
   check(address: GuestAddress, length: number): void {
-    if (length <= this.physical.ramSize && (typeof address === 'bigint' || address < 2 ** 48)) return;
+    if (length <= this.physical.lowRamEnd && (typeof address === 'bigint' || address < 2 ** 48)) return;
     throw new FirmwareCrash(`there is no memory for ${length} bytes at 0x${address.toString(16)}`);
   }
 

@@ -36,7 +36,7 @@ interface Variable {
   readOnly?: boolean;
 }
 
-/** The variable services (UEFI 2.10, section 8.2). Even non-volatile variables last for one run. */
+/** The variable services (UEFI 2.10, section 8.2). Non-volatile variables last until the run ends. */
 export class Variables implements Stateful {
   /** By vendor and name, the oldest first. */
   state = { all: {} as Record<string, Variable> };
@@ -82,6 +82,11 @@ export class Variables implements Stateful {
     this.memory.setWord(remainingSize, this.remainingSize);
     this.memory.setWord(variableSize, MAX_VARIABLE_SIZE);
   });
+
+  lasting(): object {
+    const isKept = ([, { attributes }]: [string, Variable]) => attributes & NonVolatile;
+    return { all: Object.fromEntries(Object.entries(this.state.all).filter(isKept)) };
+  }
 
   define(variable: Variable): void {
     this.state.all[variable.vendor + variable.name] = variable;

@@ -62,7 +62,7 @@ function rootBridgeProtocol(core: Core, access: PciAccess): number {
     service('pipqqpp', (_self, width, address, ...rest) => access.poll(width, [space, address], ...rest));
   const resources = access.storeResources([
     { type: ResourceType.Io, minimum: 0, size: access.io.size },
-    { type: ResourceType.Memory, minimum: machine.memory.ramSize, size: 2 ** 32 - machine.memory.ramSize },
+    { type: ResourceType.Memory, minimum: machine.memory.lowRamEnd, size: 2 ** 32 - machine.memory.lowRamEnd },
     { type: ResourceType.Bus, minimum: 0, size: 1 },
   ]);
   const functions = gate.table('PciRootBridgeIo', {

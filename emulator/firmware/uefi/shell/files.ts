@@ -122,7 +122,7 @@ export class Files {
   *read(place: ShellPath): Routine<Uint8Array> {
     const { isFolder, fields } = yield* this.entryAt(place);
     demand(!isFolder);
-    demand(fields.fileSize < this.core.machine.memory.ramSize, Status.OutOfResources);
+    demand(fields.fileSize < this.core.machine.memory.lowRamEnd, Status.OutOfResources);
     return yield* this.using(place, OpenMode.Read, (handle) =>
       this.move(handle, FileFunction.Read, new Uint8Array(fields.fileSize)),
     );
