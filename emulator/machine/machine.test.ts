@@ -51,8 +51,8 @@ describe('outcomes', () => {
     expect([machine.instructions, machine.guestSeconds]).toEqual([2002, 0.001002002]);
   });
 
-  it('refuses more RAM than WebAssembly can give', () => {
-    expect(() => bareMachine(new Uint8Array(), { memoryMiB: 4096 })).toThrow(/3072 MiB.*--emulator qemu/);
+  it('refuses more RAM than it can have', () => {
+    expect(() => bareMachine(new Uint8Array(), { memoryMiB: 65537 })).toThrow(/2 to 65536 MiB.*--emulator qemu/);
   });
 });
 

@@ -104,7 +104,7 @@ export function summarize(ending: Ending, expectation: Expectation): string {
       : `The guest was still running after ${timeoutSeconds} s.`,
     error: 'The emulator could not go on.',
   };
-  const isCause = ['error', 'panic', 'triple-fault', 'matched'].includes(outcome);
+  const isCause = ['error', 'panic', 'triple-fault', 'matched', 'reset'].includes(outcome);
   const advice =
     outcome === 'timeout' &&
     !waitsFor &&

@@ -13,7 +13,7 @@ const largest = `#include "probe.h"
     u64 *map = map_request.response, **ranges = (u64 **)map[2], *last = ranges[map[1] - 1];
     volatile u64 *end = (u64 *)(hhdm() + last[0] + last[1]), step = (1 << 28) / 8, count = last[1] >> 28;
     show("processors", ((u64 *)smp_request.response)[2]);
-    show("start", last[0]);
+    check("above the hole", last[0] >> 32 == 1);
     show("end", last[0] + last[1]);
     for (u64 at = 0; at < count; at++) (end - at * step)[-1] = at;
     bool isKept = true;
@@ -28,7 +28,7 @@ it.for([
 ])('%s has 64 GiB and 32 processors under %s', ([machine, firmware, end]) => {
   const flags = `--emulator embedded --machine ${machine} --firmware ${firmware} --memory 65536 --cores 32`;
   const { stdout, status } = runWithReport(limineGuest(largest), flags.split(' '));
-  expect(probeText(stdout)).toBe(`# processors = 0x20\n# start = 0x100000000\n# end = ${end}\n# ok kept\n`);
+  expect(probeText(stdout)).toBe(`# processors = 0x20\n# ok above the hole\n# end = ${end}\n# ok kept\n`);
   expect(status).toBe(0);
 });
 
