@@ -29,7 +29,11 @@ export const Q35_BOARD: BoardDescription = {
     { model: 'q35Host', at: { device: 0, function: 0 }, ecam: ECAM.base },
     { model: 'standardVga', at: { device: 1, function: 0 } },
     { model: 'ich9Lpc', at: { device: 31, function: 0 }, links: IRQS, bays: baysOn('floppy', 1, 2) },
-    { model: 'ahci', at: { device: 31, function: 2 }, bays: baysOn('ahci', 6).map((bay) => ({ ...bay, isForCd: bay.channel === 2 })) },
+    {
+      model: 'ahci',
+      at: { device: 31, function: 2 },
+      bays: baysOn('ahci', 6).map((bay) => ({ ...bay, isForCd: bay.channel === 2 })),
+    },
     { model: 'ich9Smbus', at: { device: 31, function: 3 } },
   ],
   legacy: PC_BOARD.legacy,

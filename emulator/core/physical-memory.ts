@@ -2,7 +2,17 @@ import { readLittleEndian } from '../../formats/bytes';
 import { alignUp } from '../../formats/struct';
 import type { Tell } from './bus-events';
 import { Frames, PageFlag } from './frames';
-import { DEVICE_MEMORY, FRAMES, Global, HIGH_RAM, MAX_TOUCHED_MIB, MIB, PAGE_SIZE, RECORDS, STRETCH_SIZE } from './layout';
+import {
+  DEVICE_MEMORY,
+  FRAMES,
+  Global,
+  HIGH_RAM,
+  MAX_TOUCHED_MIB,
+  MIB,
+  PAGE_SIZE,
+  RECORDS,
+  STRETCH_SIZE,
+} from './layout';
 
 /** Registers in an address space. `size` is 1, 2 or 4 bytes; wider accesses arrive in pieces, lowest first. */
 export interface Device {

@@ -3,7 +3,11 @@ import type { ByteDevice } from '../core/port-bus';
 import type { Stateful } from '../core/state';
 
 /** COM1 to COM4. */
-export const SERIAL_PORTS = [0x3f8, 0x2f8, 0x3e8, 0x2e8].map((port, index) => ({ port, size: 8, irq: 4 - (index % 2) }));
+export const SERIAL_PORTS = [0x3f8, 0x2f8, 0x3e8, 0x2e8].map((port, index) => ({
+  port,
+  size: 8,
+  irq: 4 - (index % 2),
+}));
 export const [COM1] = SERIAL_PORTS;
 
 enum Register {

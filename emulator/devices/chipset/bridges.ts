@@ -15,7 +15,10 @@ function bytesAt(offset: number, bytes: readonly number[]): Record<number, numbe
 }
 
 function doublewordAt(offset: number, value: number): Record<number, number> {
-  return bytesAt(offset, [0, 8, 16, 24].map((shift) => (value >>> shift) & 0xff));
+  return bytesAt(
+    offset,
+    [0, 8, 16, 24].map((shift) => (value >>> shift) & 0xff),
+  );
 }
 
 /** A function with nothing behind its configuration space. */

@@ -130,13 +130,25 @@ export class Bios implements Firmware {
     const hasPrinter = pc.description.legacy.includes('lpt1');
     const equipment = EQUIPMENT | (serial.length << SERIAL_COUNT_SHIFT) | (Number(hasPrinter) << PRINTER_COUNT_SHIFT);
     Object.assign(data, Object.fromEntries(serial.map(({ port }, index) => [`com${index + 1}`, port])));
-    Object.assign(data, { lpt1: hasPrinter ? LPT1.port : 0, ebdaSegment: EBDA >> 4, equipment, conventionalKib: EBDA / KIB });
+    Object.assign(data, {
+      lpt1: hasPrinter ? LPT1.port : 0,
+      ebdaSegment: EBDA >> 4,
+      equipment,
+      conventionalKib: EBDA / KIB,
+    });
     // The EBDA begins with its size in KiB.
     pc.memory.writeNumber(EBDA, 1, 1);
     rom.bytes.set(latin1Bytes('01/01/26'), DATE);
     rom.bytes[MODEL] = MODEL_AT;
 
-    const Cmos = { Equipment: 0x14, BaseKib: 0x15, ExtendedKib: [0x17, 0x30], Above16MiB: 0x34, Above4GiB: 0x5b, OtherProcessors: 0x5f };
+    const Cmos = {
+      Equipment: 0x14,
+      BaseKib: 0x15,
+      ExtendedKib: [0x17, 0x30],
+      Above16MiB: 0x34,
+      Above4GiB: 0x5b,
+      OtherProcessors: 0x5f,
+    };
     const { cmos } = pc.rtc.state;
     cmos[Cmos.Equipment] = EQUIPMENT & 0x0f;
     u16.set(cmos, Cmos.BaseKib, 640);

@@ -22,7 +22,10 @@ export function extendedKib(lowRamEnd: number): number {
 }
 
 /** The same ranges as SeaBIOS reports, and the PCI configuration space. */
-export function memoryMap({ memory: { lowRamEnd, highRam }, description }: Pc): { base: number; length: number; type: number }[] {
+export function memoryMap({
+  memory: { lowRamEnd, highRam },
+  description,
+}: Pc): { base: number; length: number; type: number }[] {
   const { ecam } = description.pci;
   const range = (base: number, end: number, type: number) => ({ base, length: end - base, type });
   return [

@@ -11,7 +11,8 @@ const DIVISORS = [1047, 768, 384, 192, 96, 48, 24, 12];
 /** INT 14h. */
 export function serialServices({ pc: { serialPorts, ports } }: Bios): BiosServices {
   const get = ({ dx }: Call, register: number) => ports.read(SERIAL_PORTS[dx].port + register, 1);
-  const set = ({ dx }: Call, register: number, value: number) => ports.write(SERIAL_PORTS[dx].port + register, 1, value);
+  const set = ({ dx }: Call, register: number, value: number) =>
+    ports.write(SERIAL_PORTS[dx].port + register, 1, value);
   const onPort = (work: (call: Call) => void) => (call: Call) =>
     call.dx < serialPorts.length ? work(call) : void (call.ah = TIMED_OUT);
   const status = (call: Call) => void ([call.ah, call.al] = [get(call, LINE_STATUS), get(call, MODEM_STATUS)]);

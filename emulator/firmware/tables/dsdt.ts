@@ -48,10 +48,15 @@ export function definitionBlock(pc: Pc): Uint8Array {
 }
 
 function pciRoot(pc: Pc, bridge: Aml): Aml {
-  const { ramSplit, pci: { isExpress, ecam } } = pc.description;
+  const {
+    ramSplit,
+    pci: { isExpress, ecam },
+  } = pc.description;
   return device(
     'PCI0',
-    ...(isExpress ? [name('_HID', eisaId(EXPRESS_ROOT)), name('_CID', eisaId(PCI_ROOT))] : [name('_HID', eisaId(PCI_ROOT))]),
+    ...(isExpress
+      ? [name('_HID', eisaId(EXPRESS_ROOT)), name('_CID', eisaId(PCI_ROOT))]
+      : [name('_HID', eisaId(PCI_ROOT))]),
     name('_UID', integer(0)),
     name(
       '_CRS',
@@ -83,7 +88,10 @@ function routing({ description: { pci: layout }, pci }: Pc): Aml {
   if (layout.links.every(({ apicPin }) => apicPin === undefined)) return name('_PRT', toPic);
   return [
     ...name('PRTP', toPic),
-    ...name('PRTA', table(({ irq, apicPin = irq }) => apicPin)),
+    ...name(
+      'PRTA',
+      table(({ irq, apicPin = irq }) => apicPin),
+    ),
     ...method('_PRT', 0, ifSet(USES_APIC, returnNamed('PRTA')), returnNamed('PRTP')),
   ];
 }

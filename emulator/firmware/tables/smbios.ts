@@ -161,21 +161,23 @@ export function smbiosTables(
       devices: dimms,
     }),
   );
-  for (let dimm = 0; dimm < dimms; dimm++) { add(
-    Type.MemoryDevice,
-    MemoryDevice.encode({
-      arrayHandle,
-      errorHandle: NO_HANDLE,
-      totalWidth: 64,
-      dataWidth: 64,
-      sizeMib: Math.min(DIMM_MIB, memoryMiB - dimm * DIMM_MIB),
-      formFactor: DIMM,
-      locator: 1,
-      type: RAM,
-      detail: 2,
-    }),
-    `DIMM ${dimm}`,
-  );}
+  for (let dimm = 0; dimm < dimms; dimm++) {
+    add(
+      Type.MemoryDevice,
+      MemoryDevice.encode({
+        arrayHandle,
+        errorHandle: NO_HANDLE,
+        totalWidth: 64,
+        dataWidth: 64,
+        sizeMib: Math.min(DIMM_MIB, memoryMiB - dimm * DIMM_MIB),
+        formFactor: DIMM,
+        locator: 1,
+        type: RAM,
+        detail: 2,
+      }),
+      `DIMM ${dimm}`,
+    );
+  }
   add(Type.End, new Uint8Array(0));
 
   const table = concat(structures);

@@ -67,7 +67,10 @@ export function commandLine(launch: Launch): string[] {
   const isPc = architecture !== 'aarch64';
   const qmpSocket = 'path' in qmp ? `path=${escape(qmp.path)}` : `host=127.0.0.1,port=${qmp.port}`;
   return [
-    ...['-machine', settings.machine ?? (architecture === 'x86_64' ? request.machine : undefined) ?? machines[architecture].machine],
+    ...[
+      '-machine',
+      settings.machine ?? (architecture === 'x86_64' ? request.machine : undefined) ?? machines[architecture].machine,
+    ],
     ...(launch.accelerator ? ['-accel', launch.accelerator] : []),
     ...unless(['cpu'], '-cpu', settings.cpu ?? machines[architecture].processor),
     ...unless(['m'], '-m', `${request.memoryMiB}M`),

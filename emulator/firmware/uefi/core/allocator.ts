@@ -86,7 +86,8 @@ export class Allocator {
   /** The highest free pages that end at or below `limit`. As in OVMF, those above 4 GiB are the last resort. */
   pages(size: number, type: number, limit = Infinity, alignment = PAGE_SIZE): number {
     demand(size > 0 && this.ranges.length < MAX_RANGES, Status.OutOfResources);
-    const start = this.highestFree(size, Math.min(limit, HIGH_RAM), alignment) ?? this.highestFree(size, limit, alignment);
+    const start =
+      this.highestFree(size, Math.min(limit, HIGH_RAM), alignment) ?? this.highestFree(size, limit, alignment);
     if (start === undefined) return refuse(Status.OutOfResources);
     this.mark(start, size, type);
     return start;
