@@ -6,6 +6,7 @@ import type { KernelFiles } from './firmware/direct/kernel-files';
 import type { FirmwareFactory } from './firmware/firmware';
 import type { Scene } from './inspect/scene';
 import type { Machine } from './machine/machine';
+import type { Forwarder } from './network/forwarder';
 
 export { baysOf, type BoardDescription, type Card } from './boards/description';
 export { DISK_CONTROLLERS, withDiskControllers } from './boards/disk-controllers';
@@ -25,6 +26,8 @@ export type { FirmwareFactory } from './firmware/firmware';
 export type { HostInput } from './machine/host-input';
 export type { Machine, MachineOptions } from './machine/machine';
 export { isAtRest } from './machine/waiting/rest';
+export type { Forwarder, GuestPort } from './network/forwarder';
+export type { Subnet } from './network/packets';
 export type { TftpFiles } from './network/tftp';
 export type { Observer } from './x86/observer';
 
@@ -37,6 +40,10 @@ export async function loadMachine({ functions }: BoardDescription): Promise<type
 /** Before the first machine with these cards is built. */
 export async function loadCards(cards: readonly Card[]): Promise<void> {
   await (await import('./boards/pci-models')).loadPciModels(cards);
+}
+
+export async function loadForwarder(): Promise<typeof Forwarder> {
+  return (await import('./network/forwarder')).Forwarder;
 }
 
 /** Given a kernel, it is what starts that with no image, as QEMU's `-kernel` does. */

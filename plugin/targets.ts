@@ -84,11 +84,11 @@ function bootTarget(profiles: Profiles, place: Place, build: Needs): TargetConfi
   const runsCommand = profiles.some((project) => chooseEmulator(project).emulator === 'command');
   return {
     executor: 'osdev:boot',
-    // A boot that is replayed would write nothing to the disks, and no capture.
+    // A boot that is replayed would write nothing to the disks, and no capture, and would serve no port.
     cache:
       imagesInside &&
       !runsCommand &&
-      !profiles.some(({ config }) => config.runner.network.pcap) &&
+      !profiles.some(({ config: { runner } }) => runner.network.pcap || runner.network.forward.length > 0) &&
       !profiles.some(({ config: { runner } }) => runner.keepDiskWrites && runner.disks.length > 0),
     ...optionsOfTarget(profiles, place, 'boot'),
     ...reading(place, 'boot', {

@@ -7,6 +7,7 @@ export const DISK_CONTROLLERS: Partial<Record<Bus, { readonly card: Card; readon
   // Its ports and interrupts are fixed.
   ide: { card: { model: 'piix3Ide', bays: baysOn('ide', 2, 2) }, limit: 1 },
   ahci: { card: { model: 'ahci', bays: baysOn('ahci', 6) }, limit: 4 },
+  virtio: { card: { model: 'virtioBlk', bays: baysOn('virtio', 1) }, limit: 8 },
   nvme: { card: { model: 'nvme', bays: baysOn('nvme', 1) }, limit: 8 },
 };
 

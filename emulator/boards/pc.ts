@@ -2,6 +2,7 @@ import { Clock } from '../core/clock';
 import { MIB, PAGE_SIZE } from '../core/layout';
 import { PhysicalMemory } from '../core/physical-memory';
 import { PortBus } from '../core/port-bus';
+import { SPLIT_MIX_STEP, splitMix } from '../core/split-mix';
 import { numbered, restoreState, saveState, type Stateful } from '../core/state';
 import { Display } from '../devices/display/display';
 import { IO_APIC_BASE } from '../devices/interrupts/io-apic';
@@ -90,8 +91,8 @@ export class Pc implements Board, Stateful {
   readonly display: Display;
   /** The host presses keys on its `keyboard` and moves its `mouse`. */
   readonly ps2: Ps2Controller;
-  /** That of the first network card. */
-  readonly network: Network | undefined;
+  /** One for each network card. */
+  readonly networks: readonly Network[];
   stopped: Stop | undefined;
   /** A failure that the firmware has gone on from. It is the run's end if the machine comes to rest or is turned off. */
   unresolvedFailure: string | undefined;
@@ -145,7 +146,7 @@ export class Pc implements Board, Stateful {
       return device ? (parts[name] = device) : [];
     });
     this.display = findIn(onPci, Display);
-    this.network = onPci.find(({ network }) => network)?.network;
+    this.networks = onPci.flatMap(({ network }) => network ?? []);
     this.serialPorts = legacy.filter((device) => device instanceof Uart);
     [this.serial, this.ps2] = [findIn(legacy, Uart), findIn(legacy, Ps2Controller)];
     [this.rtc, this.hpet] = [findIn(legacy, Rtc), findIn(legacy, Hpet)];
@@ -213,10 +214,8 @@ export class Pc implements Board, Stateful {
 
   /** SplitMix64, from a fixed seed. */
   random(): bigint {
-    this.state.random = BigInt.asUintN(64, this.state.random + 0x9e37_79b9_7f4a_7c15n);
-    const mix = (value: bigint, shift: bigint, factor: bigint) =>
-      BigInt.asUintN(64, (value ^ (value >> shift)) * factor);
-    return mix(mix(mix(this.state.random, 30n, 0xbf58_476d_1ce4_e5b9n), 27n, 0x94d0_49bb_1331_11ebn), 31n, 1n);
+    this.state.random = BigInt.asUintN(64, this.state.random + SPLIT_MIX_STEP);
+    return splitMix(this.state.random);
   }
 
   private wiring(): LegacyWiring {

@@ -15,6 +15,11 @@ const PCI_MODELS = {
   standardVga,
   nvme: async () => (await import('../devices/nvme/controller')).nvme,
   ahci: async () => (await import('../devices/ahci/controller')).ahci,
+  virtioBlk: async () => (await import('../devices/virtio-blk/virtio-blk')).virtioBlk,
+  virtioRng: async () => (await import('../devices/virtio-rng/virtio-rng')).virtioRng,
+  virtioNet: async () => (await import('../devices/virtio-net/virtio-net')).virtioNet,
+  e1000: async () => (await import('../devices/e1000/e1000')).e1000,
+  rtl8139: async () => (await import('../devices/rtl8139/rtl8139')).rtl8139,
   rtl8169: async () => (await import('../devices/rtl8169/rtl8169')).rtl8169,
 };
 

@@ -20,7 +20,7 @@ export interface BusEvents {
   /** A byte that the guest has written to port 0xe9. */
   debugConsole(byte: number): void;
   /** An Ethernet frame on the wire, without its CRC. */
-  frame(bytes: Uint8Array, sender: 'guest' | 'network'): void;
+  frame(bytes: Uint8Array, sender: 'guest' | 'network', cable: number): void;
   /** The BIOS is about to erase the screen. */
   erase(): void;
   /** A reset, which `how` tells in a sentence, has started the machine again. */

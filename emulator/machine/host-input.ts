@@ -11,15 +11,15 @@ export type HostInput =
   /** The sum of the `MouseButton`s that are held. */
   | { readonly kind: 'buttons'; readonly held: number };
 
-/** A frame is for the network card, and has no CRC. */
-export type MachineInput = HostInput | { readonly kind: 'frame'; readonly bytes: Uint8Array };
+/** A frame is for the network card on a cable, by default 0. It has no CRC. */
+export type MachineInput = HostInput | { readonly kind: 'frame'; readonly bytes: Uint8Array; readonly cable?: number };
 
-export function deliver({ serialPorts, network, ps2: { keyboard, mouse } }: Pc, input: MachineInput): void {
+export function deliver({ serialPorts, networks, ps2: { keyboard, mouse } }: Pc, input: MachineInput): void {
   switch (input.kind) {
     case 'serial':
       return serialPorts.at(input.port ?? 0)?.receive(input.bytes);
     case 'frame':
-      return network?.sendToGuest(input.bytes);
+      return networks.find(({ cable }) => cable === (input.cable ?? 0))?.sendToGuest(input.bytes);
     case 'key':
       return input.isDown ? keyboard.press(input.code) : keyboard.release(input.code);
     case 'motion':

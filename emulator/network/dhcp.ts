@@ -1,6 +1,6 @@
 import { ascii, raw, struct, u16be, u32be, u8 } from '../../formats/struct';
 import { concat, sameBytes, utf8Bytes } from '../../formats/bytes';
-import { Address } from './packets';
+import { BROADCAST_ADDRESS, type Subnet } from './packets';
 
 export const DHCP_PORT = { server: 67, client: 68 };
 
@@ -34,6 +34,7 @@ const MIN_MESSAGE_SIZE = 300;
 /** The answer to a client, if it is due one. There is one guest, so there is one lease. */
 export function answerDhcp(
   request: Uint8Array,
+  subnet: Subnet,
   bootFile = '',
 ): { message: Uint8Array; destination: number } | undefined {
   if (request.length < Message.size) return undefined;
@@ -41,38 +42,39 @@ export function answerDhcp(
   if (op !== Op.Request || cookie !== COOKIE) return undefined;
   const options = readOptions(request.subarray(Message.size));
   const asked = options.get(Option.Type)?.at(0);
-  const type = replyType(asked, options.get(Option.Requested) ?? word(ciaddr || Address.guest));
+  const wanted = options.get(Option.Requested) ?? word(ciaddr || subnet.guest);
+  const type = replyType(asked, sameBytes(wanted, word(subnet.guest)));
   if (!type) return undefined;
 
   const isRefused = type === Type.Nak;
   const leases = !isRefused && asked !== Type.Inform;
   const option = (code: number, value: number) => [code, u32be.size, ...word(value)];
   const settings = [
-    ...option(Option.Mask, Address.mask),
-    ...option(Option.Router, Address.gateway),
-    ...option(Option.NameServer, Address.nameServer),
+    ...option(Option.Mask, subnet.mask),
+    ...option(Option.Router, subnet.gateway),
+    ...option(Option.NameServer, subnet.nameServer),
   ];
   const message = Uint8Array.from([
     ...Message.encode({
       ...{ op: Op.Reply, htype, hlen, xid, flags, chaddr, cookie },
-      ...(isRefused ? {} : { ciaddr, siaddr: Address.gateway, file: utf8Bytes(bootFile) }),
-      yiaddr: leases ? Address.guest : 0,
+      ...(isRefused ? {} : { ciaddr, siaddr: subnet.gateway, file: utf8Bytes(bootFile) }),
+      yiaddr: leases ? subnet.guest : 0,
     }),
     ...[Option.Type, u8.size, type],
-    ...option(Option.Server, Address.gateway),
+    ...option(Option.Server, subnet.gateway),
     ...(isRefused ? [] : settings),
     ...(leases ? option(Option.Lease, LEASE_SECONDS) : []),
     Option.End,
   ]);
   return {
     message: concat([message], Math.max(message.length, MIN_MESSAGE_SIZE)),
-    destination: ciaddr && !isRefused ? ciaddr : Address.broadcast,
+    destination: ciaddr && !isRefused ? ciaddr : BROADCAST_ADDRESS,
   };
 }
 
-function replyType(asked: number | undefined, wantedAddress: Uint8Array): number | undefined {
+function replyType(asked: number | undefined, wantsTheLease: boolean): number | undefined {
   if (asked === Type.Discover) return Type.Offer;
-  if (asked === Type.Request) return sameBytes(wantedAddress, word(Address.guest)) ? Type.Ack : Type.Nak;
+  if (asked === Type.Request) return wantsTheLease ? Type.Ack : Type.Nak;
   return asked === Type.Inform ? Type.Ack : undefined;
 }
 

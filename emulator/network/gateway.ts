@@ -1,23 +1,30 @@
-import { concat, sameBytes } from '../../formats/bytes';
+import { concat } from '../../formats/bytes';
 import type { Warn } from '../core/finding';
 import type { Stateful } from '../core/state';
+import { u16be } from '../../formats/struct';
 import { answerDhcp, DHCP_PORT } from './dhcp';
 import {
   Address,
+  ARP,
   Arp,
+  arpFrame,
+  BROADCAST_ADDRESS,
   BROADCAST_MAC,
   checksum,
   Ethernet,
   EtherType,
   Icmp,
   ipv4Frame,
+  isAddressedTo,
   MAC_SIZE,
+  macOf,
   type Packet,
   packetIn,
-  padded,
   Protocol,
   transportChecksum,
+  type Subnet,
   Udp,
+  udpDatagram,
 } from './packets';
 import { TFTP_PORT, type TftpFiles, TftpServer } from './tftp';
 
@@ -25,6 +32,10 @@ export interface NetworkServices {
   readonly tftpFiles?: TftpFiles;
   /** What DHCP tells the guest to boot. */
   readonly bootFile?: string;
+  /** By default QEMU's. */
+  readonly subnet?: Subnet;
+  /** A `Forwarder` answers for the gateway's `FORWARDING_PORTS`. */
+  readonly isForwarded?: boolean;
 }
 
 /** An IPv4 payload, from the address that was asked unless it says otherwise. */
@@ -35,9 +46,9 @@ interface Reply {
   readonly destination?: number;
 }
 
-const HOSTS: readonly number[] = [Address.gateway, Address.nameServer];
-const BROADCASTS: readonly number[] = [Address.broadcast, Address.subnetBroadcast];
-const ARP = { ethernet: 1, request: 1, reply: 2 };
+/** The gateway's ports, from which forwarded connections and datagrams come. */
+export const FORWARDING_PORTS = { first: 0xc000, count: 0x4000 };
+
 const ICMP = { echoReply: 0, unreachable: 3, echo: 8, quotedBytes: 8 };
 const Unreachable = { Network: 0, Protocol: 2, Port: 3 };
 const ECHO_PORT = 7;
@@ -45,19 +56,25 @@ const ECHO_PORT = 7;
 /** The other hosts on the guest's network. They only ever answer, and they lead nowhere. */
 export class Gateway implements Stateful {
   readonly parts: { tftp: TftpServer };
+  private readonly subnet: Subnet;
+  private readonly hosts: readonly number[];
+  private readonly broadcasts: readonly number[];
 
   constructor(
     private readonly services: NetworkServices,
     private readonly warn: Warn,
   ) {
+    const { gateway, nameServer, mask } = (this.subnet = services.subnet ?? Address);
+    this.hosts = [gateway, nameServer];
+    this.broadcasts = [BROADCAST_ADDRESS, (gateway | ~mask) >>> 0];
     this.parts = { tftp: new TftpServer(services.tftpFiles ?? (() => 'missing')) };
   }
 
   /** Takes a padded frame. */
   answer(frame: Uint8Array): Uint8Array | undefined {
-    const { destination, source, type } = Ethernet.read(frame);
-    if (![BROADCAST_MAC, ...HOSTS.map(macOf)].some((mac) => sameBytes(mac, destination))) return undefined;
-    if (type === EtherType.Arp) return answerArp(frame.subarray(Ethernet.size));
+    const { source, type } = Ethernet.read(frame);
+    if (![BROADCAST_MAC, ...this.hosts.map(macOf)].some((mac) => isAddressedTo(frame, mac))) return undefined;
+    if (type === EtherType.Arp) return answerArp(frame.subarray(Ethernet.size), this.hosts);
     if (type !== EtherType.Ipv4) return undefined;
     const packet = packetIn(frame);
     if (!packet) return this.drop('an IPv4 packet whose version or lengths are wrong');
@@ -68,7 +85,7 @@ export class Gateway implements Stateful {
       source: reply.source ?? packet.destination,
       destination: reply.destination ?? packet.source,
     };
-    const to = route.destination === Address.broadcast ? BROADCAST_MAC : source;
+    const to = route.destination === BROADCAST_ADDRESS ? BROADCAST_MAC : source;
     return ipv4Frame(to, macOf(route.source), route, reply.payload);
   }
 
@@ -76,8 +93,10 @@ export class Gateway implements Stateful {
     const { header, destination, protocol, payload } = packet;
     if (checksum(header) !== 0) return this.drop('an IPv4 packet with a wrong header checksum');
     if (packet.isFragment) return this.drop('an IPv4 fragment, because it does not reassemble them');
-    if (BROADCASTS.includes(destination)) return protocol === Protocol.Udp ? this.answerUdp(packet) : undefined;
-    if (!HOSTS.includes(destination)) return { ...unreachable(packet, Unreachable.Network), source: Address.gateway };
+    if (this.broadcasts.includes(destination)) return protocol === Protocol.Udp ? this.answerUdp(packet) : undefined;
+    if (!this.hosts.includes(destination))
+      return { ...unreachable(packet, Unreachable.Network), source: this.subnet.gateway };
+    if (this.isForwarded(packet)) return undefined;
     if (protocol === Protocol.Udp) return this.answerUdp(packet);
     if (protocol !== Protocol.Icmp) return unreachable(packet, Unreachable.Protocol);
     if (payload.length < Icmp.size || checksum(payload) !== 0)
@@ -98,19 +117,25 @@ export class Gateway implements Stateful {
     const { sourcePort: client, destinationPort: port } = header;
     const data = payload.subarray(Udp.size, header.length);
     if (port === DHCP_PORT.server) {
-      const answer = answerDhcp(data, this.services.bootFile);
+      const answer = answerDhcp(data, this.subnet, this.services.bootFile);
       if (!answer) return undefined;
       return {
         ...udp(port, DHCP_PORT.client, answer.message),
-        source: Address.gateway,
+        source: this.subnet.gateway,
         destination: answer.destination,
       };
     }
-    if (BROADCASTS.includes(destination)) return undefined;
+    if (this.broadcasts.includes(destination)) return undefined;
     if (port === ECHO_PORT) return udp(port, client, data);
     if (port !== TFTP_PORT) return unreachable(packet, Unreachable.Port);
     const answer = this.parts.tftp.answer(client, data);
     return answer && udp(port, client, answer);
+  }
+
+  private isForwarded({ destination, protocol, payload }: Packet): boolean {
+    const hasPorts = (protocol === Protocol.Tcp || protocol === Protocol.Udp) && payload.length >= Udp.size;
+    if (!this.services.isForwarded || !hasPorts || destination !== this.subnet.gateway) return false;
+    return u16be.get(payload, Udp.offsetOf('destinationPort')) >= FORWARDING_PORTS.first;
   }
 
   private drop(what: string): undefined {
@@ -118,23 +143,15 @@ export class Gateway implements Stateful {
   }
 }
 
-function answerArp(bytes: Uint8Array): Uint8Array | undefined {
-  const { hardware, protocol, operation, senderMac, sender, target, ...sizes } = Arp.read(bytes);
+function answerArp(bytes: Uint8Array, hosts: readonly number[]): Uint8Array | undefined {
+  const { hardware, hardwareSize, protocol, operation, senderMac, sender, target } = Arp.read(bytes);
   const isRequest = hardware === ARP.ethernet && protocol === EtherType.Ipv4 && operation === ARP.request;
-  if (!isRequest || sizes.hardwareSize !== MAC_SIZE || !HOSTS.includes(target)) return undefined;
-  const mac = macOf(target);
-  const addresses = { senderMac: mac, sender: target, targetMac: senderMac, target: sender };
-  return padded(
-    concat([
-      Ethernet.encode({ destination: senderMac, source: mac, type: EtherType.Arp }),
-      Arp.encode({ ...sizes, hardware, protocol, operation: ARP.reply, ...addresses }),
-    ]),
-  );
+  if (!isRequest || hardwareSize !== MAC_SIZE || !hosts.includes(target)) return undefined;
+  return arpFrame(ARP.reply, target, sender, senderMac);
 }
 
 function udp(sourcePort: number, destinationPort: number, data: Uint8Array): Reply {
-  const header = Udp.encode({ sourcePort, destinationPort, length: Udp.size + data.length });
-  return { protocol: Protocol.Udp, payload: concat([header, data]) };
+  return { protocol: Protocol.Udp, payload: udpDatagram(sourcePort, destinationPort, data) };
 }
 
 function icmp(header: { type: number; code?: number; rest?: number }, data: Uint8Array): Reply {
@@ -145,9 +162,4 @@ function icmp(header: { type: number; code?: number; rest?: number }, data: Uint
 
 function unreachable({ header, payload }: Packet, code: number): Reply {
   return icmp({ type: ICMP.unreachable, code }, concat([header, payload.subarray(0, ICMP.quotedBytes)]));
-}
-
-/** As in QEMU: 52:55, and then the IPv4 address. */
-function macOf(address: number): Uint8Array {
-  return Uint8Array.from([0x52, 0x55, address >>> 24, address >>> 16, address >>> 8, address]);
 }

@@ -10,24 +10,27 @@ const LATENCY = 50 * MICROSECOND;
 /** The back end of a network card: a cable to the gateway. Frames on it have no CRC. */
 export class Network implements Stateful {
   state = { inFlight: [] as Uint8Array[] };
-  readonly parts: { gateway: Gateway; arrival: Timer };
+  readonly parts: { gateway?: Gateway; arrival: Timer };
 
   constructor(
     private readonly board: { readonly clock: Clock; readonly tell: Tell; readonly warn: Warn },
-    services: NetworkServices,
+    /** Tells the machine's networks apart. */
+    readonly cable: number,
+    /** Without them nothing answers. */
+    services: NetworkServices | undefined,
     private readonly deliver: (frame: Uint8Array) => void,
   ) {
     this.parts = {
-      gateway: new Gateway(services, board.warn),
+      gateway: services && new Gateway(services, board.warn),
       arrival: board.clock.timer('network', () => this.arrive()),
     };
   }
 
   /** Takes a padded frame. */
   sendFromGuest(frame: Uint8Array): void {
-    const answer = this.parts.gateway.answer(frame);
+    const answer = this.parts.gateway?.answer(frame);
     if (answer) this.sendToGuest(answer);
-    this.board.tell.frame?.(frame, 'guest');
+    this.board.tell.frame?.(frame, 'guest', this.cable);
   }
 
   sendToGuest(frame: Uint8Array): void {
@@ -37,7 +40,7 @@ export class Network implements Stateful {
   /** All arrive together: a halted machine waits for a timer only twice, and the last frame may be the one that wakes it. */
   private arrive(): void {
     for (const frame of this.state.inFlight.splice(0)) {
-      this.board.tell.frame?.(frame, 'network');
+      this.board.tell.frame?.(frame, 'network', this.cable);
       this.deliver(frame);
     }
   }

@@ -1,27 +1,32 @@
 import { raw, struct, u16be, u32be, u8 } from '../../formats/struct';
-import { concat } from '../../formats/bytes';
+import { concat, sameBytes } from '../../formats/bytes';
 
 export const MAC_SIZE = 6;
 export const BROADCAST_MAC = new Uint8Array(MAC_SIZE).fill(0xff);
 export const MTU = 1500;
+export const FCS_SIZE = 4;
 /** Without the CRC. */
 const MIN_FRAME_SIZE = 60;
 
-/** Those of QEMU's user network, 10.0.2.0/24. */
-export const Address = {
-  gateway: 0x0a00_0202,
-  nameServer: 0x0a00_0203,
-  guest: 0x0a00_020f,
-  mask: 0xffff_ff00,
-  subnetBroadcast: 0x0a00_02ff,
-  broadcast: 0xffff_ffff,
-} as const;
+/** The addresses of a network's hosts, and the one that the guest is leased. */
+export interface Subnet {
+  readonly gateway: number;
+  readonly nameServer: number;
+  readonly guest: number;
+  readonly mask: number;
+}
 
-export const EtherType = { Ipv4: 0x0800, Arp: 0x0806 } as const;
+/** Those of QEMU's user network, 10.0.2.0/24. */
+export const Address: Subnet = { gateway: 0x0a00_0202, nameServer: 0x0a00_0203, guest: 0x0a00_020f, mask: 0xffff_ff00 };
+export const BROADCAST_ADDRESS = 0xffff_ffff;
+
+export const EtherType = { Ipv4: 0x0800, Arp: 0x0806, Vlan: 0x8100 } as const;
 export const Protocol = { Icmp: 1, Tcp: 6, Udp: 17 } as const;
 
 const mac = raw(MAC_SIZE);
 export const Ethernet = struct({ destination: mac, source: mac, type: u16be });
+
+export const ARP = { ethernet: 1, request: 1, reply: 2 };
 
 /** RFC 826, for IPv4 over Ethernet. */
 export const Arp = struct({
@@ -53,6 +58,27 @@ export const Ipv4 = struct({
 export const Icmp = struct({ type: u8, code: u8, checksum: u16be, rest: u32be });
 export const Udp = struct({ sourcePort: u16be, destinationPort: u16be, length: u16be, checksum: u16be });
 
+/** RFC 9293. The header's length, in words, is the top half of `dataOffset`. */
+export const Tcp = struct({
+  sourcePort: u16be,
+  destinationPort: u16be,
+  sequence: u32be,
+  acknowledgement: u32be,
+  dataOffset: u8,
+  flags: u8,
+  window: u16be,
+  checksum: u16be,
+  urgent: u16be,
+});
+
+export enum TcpFlag {
+  FIN = 0x01,
+  SYN = 0x02,
+  RST = 0x04,
+  PSH = 0x08,
+  ACK = 0x10,
+}
+
 export interface Route {
   readonly source: number;
   readonly destination: number;
@@ -69,12 +95,21 @@ const PseudoHeader = struct({ source: u32be, destination: u32be, protocol: u16be
 const MORE_FRAGMENTS_OR_OFFSET = 0x3fff;
 const CHECKSUM_OFFSETS: Readonly<Record<number, number | undefined>> = {
   [Protocol.Udp]: Udp.offsetOf('checksum'),
-  [Protocol.Tcp]: 16,
+  [Protocol.Tcp]: Tcp.offsetOf('checksum'),
 };
 
 /** A copy, no shorter than Ethernet allows. */
 export function padded(frame: Uint8Array): Uint8Array {
   return concat([frame], Math.max(frame.length, MIN_FRAME_SIZE));
+}
+
+export function castOf(frame: Uint8Array): 'unicast' | 'multicast' | 'broadcast' {
+  if (!(frame[0] & 1)) return 'unicast';
+  return isAddressedTo(frame, BROADCAST_MAC) ? 'broadcast' : 'multicast';
+}
+
+export function isAddressedTo(frame: Uint8Array, address: Uint8Array): boolean {
+  return sameBytes(frame.subarray(0, MAC_SIZE), address.subarray(0, MAC_SIZE));
 }
 
 /** The IPv4 packet in a padded frame, if there is one and its lengths make sense. It shares the frame's memory. */
@@ -93,6 +128,27 @@ export function packetIn(frame: Uint8Array): Packet | undefined {
     payload: bytes.subarray(headerSize, totalLength),
     isFragment: (fragment & MORE_FRAGMENTS_OR_OFFSET) !== 0,
   };
+}
+
+export function udpDatagram(sourcePort: number, destinationPort: number, data: Uint8Array): Uint8Array {
+  return concat([Udp.encode({ sourcePort, destinationPort, length: Udp.size + data.length }), data]);
+}
+
+/** As in QEMU, a host's is 52:55, and then its IPv4 address. */
+export function macOf(address: number): Uint8Array {
+  return Uint8Array.from([0x52, 0x55, address >>> 24, address >>> 16, address >>> 8, address]);
+}
+
+/** From one of the hosts. */
+export function arpFrame(operation: number, sender: number, target: number, targetMac?: Uint8Array): Uint8Array {
+  const senderMac = macOf(sender);
+  const kinds = { hardware: ARP.ethernet, protocol: EtherType.Ipv4, hardwareSize: MAC_SIZE, protocolSize: u32be.size };
+  return padded(
+    concat([
+      Ethernet.encode({ destination: targetMac ?? BROADCAST_MAC, source: senderMac, type: EtherType.Arp }),
+      Arp.encode({ ...kinds, operation, senderMac, sender, targetMac, target }),
+    ]),
+  );
 }
 
 export function ipv4Frame(to: Uint8Array, from: Uint8Array, route: Route, payload: Uint8Array): Uint8Array {
@@ -129,7 +185,8 @@ export function transportChecksum({ source, destination, protocol }: Route, byte
 
 /** RFC 1071. Over bytes that hold their right checksum, it is zero. */
 export function checksum(bytes: Uint8Array): number {
-  let sum = bytes.reduce((total, byte, at) => total + (at % 2 ? byte : byte << 8), 0);
-  while (sum > 0xffff) sum = (sum & 0xffff) + (sum >>> 16);
+  let sum = 0;
+  for (let at = 0; at < bytes.length; at++) sum += at & 1 ? bytes[at] : bytes[at] << 8;
+  while (sum > 0xffff) sum = (sum & 0xffff) + Math.floor(sum / 0x1_0000);
   return sum ^ 0xffff;
 }

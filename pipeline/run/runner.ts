@@ -1,8 +1,10 @@
 import type { Readable } from 'node:stream';
-import type { HostInput, Machine, Polled, TextScreen } from '../../emulator';
+import type { HostInput, Machine, Polled, Subnet, TextScreen } from '../../emulator';
 import type { Picture } from '../../formats/picture';
 import type { Config, FirmwareKind } from '../project/settings/schema';
 import type { LoaderWatch } from './loader-watch';
+import type { NicName } from './network-cards';
+import type { PortForward } from './port-forward';
 
 export type Outcome =
   'exit' | 'matched' | 'poweroff' | 'halt' | 'idle' | 'panic' | 'reset' | 'triple-fault' | 'timeout' | 'error';
@@ -19,13 +21,22 @@ export interface ExtraDisk {
   keepsWrites: boolean;
 }
 
-/** An RTL8169 and the network behind it, as `[runner.network]` describes them. */
+/** A card and the network behind it, as `runner.nic` and `[runner.network]` describe them. */
 export interface NetworkRequest {
-  pciId: string;
+  card: NicName;
+  /** Only an RTL8169 has a choice. */
+  pciId?: string;
   mac: string;
   tftp?: string;
   bootFile?: string;
   pcap?: string;
+  forwards?: readonly PortForward[];
+  /** @internal The one interface that a virtio card has, if not both. */
+  only?: 'modern' | 'legacy';
+  /** @internal Dotted addresses, in the place of those in 10.0.2.0/24. */
+  subnet?: Record<keyof Subnet, string>;
+  /** @internal Nothing answers the card. */
+  isUnplugged?: boolean;
 }
 
 export interface GdbRequest {
@@ -44,6 +55,8 @@ export interface Controls {
   /** Nothing in a graphics mode. */
   cells(): TextScreen | undefined | Promise<TextScreen | undefined>;
   send(input: HostInput): void;
+  /** The machine has been given input in another way, and should not sleep on. */
+  wake?(): void;
 }
 
 /** @internal A script's turn at a running machine. */
@@ -65,6 +78,8 @@ export interface MachinePlan extends Partial<Omit<Config['runner'], PlannedKey>>
   medium: BootMedium;
   disks?: readonly ExtraDisk[];
   network?: NetworkRequest;
+  /** @internal The cards after the first, for the embedded emulator. */
+  moreNetworks?: readonly NetworkRequest[];
   firmware: FirmwareKind;
   memoryMiB: number;
   cores: number;

@@ -53,7 +53,7 @@ function fitForTest(project: Project, { kind }: Test, hasOwnTimeout: boolean): P
     config: {
       ...config,
       // Tests run side by side, and a cached one must leave nothing behind.
-      runner: { ...runner, qemu, keepDiskWrites: false, network: { ...runner.network, pcap: undefined } },
+      runner: { ...runner, qemu, keepDiskWrites: false, network: { ...runner.network, pcap: undefined, forward: [] } },
       // What passes the kernel's boot may be printed before the first case.
       run: { ...run, until: isTyped(project, 'run.until') ? run.until : undefined },
       test: {

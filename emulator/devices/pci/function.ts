@@ -1,6 +1,7 @@
 import { readLittleEndian, writeLittleEndian } from '../../../formats/bytes';
 import { u16, u32 } from '../../../formats/struct';
 import { hex } from '../../../messages/hex';
+import type { Direction } from '../../core/bus-events';
 import type { InterruptLine } from '../../core/interrupt-line';
 import type { Device, DeviceMemory } from '../../core/physical-memory';
 import type { ByteDevice, PortBus } from '../../core/port-bus';
@@ -51,6 +52,8 @@ export interface PciDescription {
   readonly registers?: Readonly<Record<number, number>>;
   /** Bus mastering has been turned on, so a transfer that waits for it can begin. */
   onBusMaster?(): void;
+  /** For a register with an effect. It is told before the configuration space is read, and after that is written. */
+  onConfig?(direction: Direction, offset: number, space: Uint8Array): void;
 }
 
 export interface FunctionWiring extends DmaWiring {
@@ -138,6 +141,7 @@ export class PciFunction implements Device, Stateful {
 
   /** On PCI Express the extended space follows, which is empty. */
   read(offset: number, size: number): number {
+    this.description.onConfig?.('read', offset, this.state.config);
     if (offset + size <= CONFIG_SIZE) return readLittleEndian(this.state.config, offset, size);
     return this.wiring.isExpress && this.description.express ? 0 : -1;
   }
@@ -152,6 +156,7 @@ export class PciFunction implements Device, Stateful {
     if (this.isInterrupting !== isInterrupting) this.wiring.interruptChanged();
     for (const messenger of this.messengers) messenger.configured?.();
     if (this.isBusMaster && !isBusMaster) this.description.onBusMaster?.();
+    this.description.onConfig?.('write', offset, config);
   }
 
   restored(): void {

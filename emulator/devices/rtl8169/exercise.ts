@@ -1,28 +1,23 @@
-import { concat, latin1Bytes } from '../../../formats/bytes';
-import { Address, BROADCAST_MAC, ipv4Frame, Protocol, Udp } from '../../network/packets';
+import { SAMPLE_MAC, toGateway } from '../ethernet/sample-frames';
 import type { Exercise } from '../exercise';
 import { PciRegister } from '../pci/registers';
-import { Accept, ChipCommand, DescriptorFlag, Poll, Register } from './registers';
+import { Accept, ChipCommand, DescriptorFlag, Poll, Register } from '../realtek/registers';
+import { Own } from './registers';
 
-const MAC = Uint8Array.of(0x52, 0x54, 0, 0x12, 0x34, 0x56);
 const [TX, URGENT, RX, BUFFERS] = [0x1_0000, 0x1_0100, 0x1_0200, 0x2_0000];
 const { OWN, EOR, FS, LS } = DescriptorFlag;
 
-function toTftp(text: string): Uint8Array {
-  const header = Udp.encode({ sourcePort: 1000, destinationPort: 69, length: Udp.size + text.length });
-  const route = { source: Address.guest, destination: Address.gateway, protocol: Protocol.Udp };
-  return ipv4Frame(BROADCAST_MAC, MAC, route, concat([header, latin1Bytes(text)]));
-}
+const toTftp = (text: string) => toGateway(text, 69);
 
 export const exercise: Exercise = {
   covers: 'rtl8169',
   settings: {
-    identity: { vendor: 0x10ec, device: 0x8169, mac: MAC },
+    identity: { vendor: 0x10ec, device: 0x8169, mac: SAMPLE_MAC },
     services: { tftpFiles: () => Uint8Array.from({ length: 1300 }, (_, index) => index / 7) },
   },
   *run({ input, output, load, store, config }) {
     const base = config(PciRegister.FirstBar) & ~1;
-    const set = (register: Register, size: number, ...values: number[]) => output(base + register, size, ...values);
+    const set = (register: number, size: number, ...values: number[]) => output(base + register, size, ...values);
     const bufferOf = (ring: number, index: number) => BUFFERS + 16 * (ring - TX) + 0x400 * index;
     const give = (ring: number, index: number, flags: number, bytes: Uint8Array = new Uint8Array()) => {
       store(bufferOf(ring, index), 1, ...bytes);
@@ -43,7 +38,7 @@ export const exercise: Exercise = {
     set(Register.TNPDS, 4, TX);
     set(Register.THPDS, 4, URGENT);
     set(Register.RDSAR, 4, RX);
-    set(Register.RMS, 2, 1518);
+    set(Own.RMS, 2, 1518);
     set(Register.RCR, 1, Accept.PhysicalMatch);
     set(Register.IMR, 2, 0xffff);
     set(Register.CR, 1, ChipCommand.TE | ChipCommand.RE);
@@ -51,8 +46,8 @@ export const exercise: Exercise = {
     const [request, acknowledgement] = [toTftp('\0\x01file\0octet\0'), toTftp('\0\x04\0\x01')];
     give(TX, 0, FS, request.subarray(0, 20));
     give(URGENT, 0, FS, acknowledgement.subarray(0, 20));
-    set(Register.TPPoll, 1, Poll.NPQ | Poll.HPQ);
-    set(Register.PHYAR, 4, 0x8000_2100);
+    set(Own.TPPoll, 1, Poll.NPQ | Poll.HPQ);
+    set(Own.PHYAR, 4, 0x8000_2100);
     shiftEeprom('100110000');
     set(Register.CR9346, 1, 0x80);
     shiftEeprom('101000111' + '1011');
@@ -61,12 +56,12 @@ export const exercise: Exercise = {
     shiftEeprom('001110001111');
     set(Register.CR9346, 1, 0x80);
     shiftEeprom('110000111' + '00');
-    set(Register.PHYAR, 4, 0);
-    for (const register of [Register.PHYAR, Register.PHYStatus]) input(base + register, 4);
+    set(Own.PHYAR, 4, 0);
+    for (const register of [Own.PHYAR, Own.PHYStatus]) input(base + register, 4);
     // The answer is on the cable, and will find room for only a part of it.
     give(TX, 1, LS | EOR, request.subarray(20));
     give(RX, 0, 100);
-    set(Register.TPPoll, 1, Poll.NPQ);
+    set(Own.TPPoll, 1, Poll.NPQ);
     yield;
     input(base + Register.CR9346);
     shiftEeprom('00000000');
@@ -76,7 +71,7 @@ export const exercise: Exercise = {
     look();
     give(RX, 0, 0x400);
     give(URGENT, 1, LS | EOR, acknowledgement.subarray(20));
-    set(Register.TPPoll, 1, Poll.HPQ);
+    set(Own.TPPoll, 1, Poll.HPQ);
     yield;
     look();
     set(Register.ISR, 2, 0xffff);

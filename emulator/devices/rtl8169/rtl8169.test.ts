@@ -4,7 +4,8 @@ import { slotOnBench } from '../../../test/support/slot-bench';
 import { MILLISECOND } from '../../core/clock';
 import { ipv4Frame, Protocol } from '../../network/packets';
 import { PciCommand, PciRegister } from '../pci/registers';
-import { Accept, ChipCommand, DescriptorFlag, ChipInterrupt, Poll, Register } from './registers';
+import { Accept, ChipCommand, DescriptorFlag, ChipInterrupt, Poll, Register } from '../realtek/registers';
+import { Own } from './registers';
 import { Rtl8169 } from './rtl8169';
 
 const MAC = Buffer.from('525400123456', 'hex');
@@ -30,11 +31,11 @@ function cardOnBench() {
     memory.writeNumber(ring + 16 * index, 4, OWN | flags | bytes.length);
   };
   const flagsOf = (ring: number, index: number) => memory.readNumber(ring + 16 * index, 4) | 0;
-  const poll = () => write(Register.TPPoll, Poll.NPQ);
+  const poll = () => write(Own.TPPoll, Poll.NPQ);
   config.write(PciRegister.Command, 2, PciCommand.Ports | PciCommand.Memory | PciCommand.BusMaster);
   write(Register.TNPDS, TX, 4);
   write(Register.RDSAR, RX, 4);
-  write(Register.RMS, 1518, 2);
+  write(Own.RMS, 1518, 2);
   write(Register.RCR, Accept.PhysicalMatch);
   write(Register.CR, ChipCommand.TE | ChipCommand.RE);
   return { card, config, clock, irq, memory, sent, notices, read, write, give, bufferOf, flagsOf, poll };
@@ -57,7 +58,7 @@ it('gathers fragments across the end of the ring, pads, and interrupts until ack
 
 it('takes an RMS of 16384 for no limit, as Linux means it', () => {
   const { card, give, write, flagsOf } = cardOnBench();
-  write(Register.RMS, 16384, 2);
+  write(Own.RMS, 16384, 2);
   give(RX, 0, EOR | 2000);
   card.receive(frameTo(MAC, 1600));
   expect(flagsOf(RX, 0) & (OWN | 0x3fff)).toBe(1604);
@@ -99,7 +100,7 @@ it.for([
 
 it('has the ids by which Linux and FreeBSD know an RTL8169S and its PHY', () => {
   const { read, write } = cardOnBench();
-  const phy = (register: number) => (write(Register.PHYAR, register << 16, 4), read(Register.PHYAR, 2));
+  const phy = (register: number) => (write(Own.PHYAR, register << 16, 4), read(Own.PHYAR, 2));
   write(Register.TCR, 0x7fff_ffff, 4);
   expect([(read(Register.TCR, 4) >>> 20) & 0xfc8, phy(2), phy(3)]).toEqual([0x008, 0x001c, 0xc910]);
 });
@@ -152,11 +153,11 @@ it('keeps its address in the EEPROM, and takes another only while unlocked', () 
 it('loses its link while the PHY is powered down', () => {
   const { read, write, give, poll, sent } = cardOnBench();
   const link = () => {
-    write(Register.PHYAR, 1 << 16, 4);
-    return [read(Register.PHYAR, 4) & 0x8000_0004, read(Register.PHYStatus), read(Register.ISR)];
+    write(Own.PHYAR, 1 << 16, 4);
+    return [read(Own.PHYAR, 4) & 0x8000_0004, read(Own.PHYStatus), read(Register.ISR)];
   };
   expect(link()).toEqual([0x8000_0004 | 0, 0x13, 0]);
-  write(Register.PHYAR, 0x8000_0800, 4);
+  write(Own.PHYAR, 0x8000_0800, 4);
   expect(link()).toEqual([1 << 31, 0, ChipInterrupt.LinkChg]);
   give(TX, 0, FS | LS | EOR, frameTo(MAC));
   poll();
@@ -173,7 +174,7 @@ describe("names a driver's mistake", () => {
     'has no FS': ({ give }) => give(TX, 0, LS | EOR, frameTo(MAC)),
     'RMS (0xda) allows 1518': ({ card }) => card.receive(frameTo(MAC, 1515)),
     'MTPS (0xec) allows 128'({ write, give }) {
-      write(Register.MTPS, 1);
+      write(Own.MTPS, 1);
       give(TX, 0, FS | LS | EOR, frameTo(MAC, 129));
     },
     'transmit ring has no EOR'({ give, poll }) {

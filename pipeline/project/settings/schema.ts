@@ -138,10 +138,10 @@ export const schema = {
     idle: seconds.or(10),
     disks: pathList,
     keepDiskWrites: truth.or(false),
-    nic: choice('rtl8169', 'none').or('none').withFlag({
+    nic: choice('rtl8169', 'rtl8139', 'e1000', 'virtio', 'none').or('none').withFlag({
       group: 'machine',
       value: 'card',
-      help: 'the network card: rtl8169 or none',
+      help: 'the network card: rtl8169, rtl8139, e1000, virtio or none',
       boot: 'The network card.',
     }),
     network: {
@@ -152,6 +152,7 @@ export const schema = {
       tftp: path,
       bootFile: matching(/^[ -~]{1,127}$/, 'a name of at most 127 ASCII characters'),
       pcap: path,
+      forward: list,
     },
     command: list,
     qemu: {

@@ -56,8 +56,8 @@ async function run(request: RunRequest): Promise<RunEnd> {
       ...disks.map(({ path, keepsWrites }) => attach('disk', path, keepsWrites)),
     ];
     if (!request.network) return await runWith(request, firmware, { disks: drives });
-    const { withNetwork } = await import('./embedded-network');
-    return await withNetwork(request, request.network, (linked, cards) =>
+    const { withNetworks } = await import('./embedded-network');
+    return await withNetworks(request, [request.network, ...(request.moreNetworks ?? [])], (linked, cards) =>
       runWith(linked, firmware, { disks: drives, cards }),
     );
   } finally {

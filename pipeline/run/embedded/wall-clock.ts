@@ -26,7 +26,7 @@ class WallClock implements Controls {
   private machine: Machine | undefined;
   private waiting: HostInput[] = [];
   private isListening = false;
-  private wake = () => {};
+  wake = () => {};
 
   picture() {
     return this.machine?.pc.display.picture();

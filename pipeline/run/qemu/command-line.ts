@@ -7,6 +7,8 @@ import type { BootDrives } from '../boot-drives';
 import { imagePlaceholder } from '../command-runner';
 import type { MachinePlan } from '../runner';
 import { exitPortFiles } from './exit-port';
+import { networkArguments } from './network-arguments';
+import { escape } from './option-value';
 import type { Ovmf } from './ovmf';
 import type { QmpListener } from './qmp';
 import { UserArguments } from './user-arguments';
@@ -76,7 +78,7 @@ export function commandLine(launch: Launch): string[] {
     ...unless(['m'], '-m', `${request.memoryMiB}M`),
     ...unless(['smp'], '-smp', String(request.cores)),
     // The default card would let the guest reach the network, and the firmware try to boot from it.
-    ...unless(['nic', 'net', 'netdev'], '-nic', 'none'),
+    ...(request.network ? networkArguments(request.network) : unless(['nic', 'net', 'netdev'], '-nic', 'none')),
     ...(settings.gui ? [] : unless(['display', 'nographic'], '-display', 'none')),
     // A reset or a power-off pauses the machine, so that we can ask why and take the screen.
     ...['-no-reboot', '-no-shutdown'],
@@ -179,9 +181,4 @@ function biosLogArguments(folder: string): string[] {
     ...['-chardev', `file,id=osdev-bios,path=${escape(biosLogFile(folder))}`],
     ...['-device', `isa-debugcon,chardev=osdev-bios,iobase=${biosLogPort}`],
   ];
-}
-
-/** Within an option's value, a comma is written twice. */
-function escape(value: string): string {
-  return value.replaceAll(',', ',,');
 }

@@ -1,7 +1,7 @@
 import type { Stateful } from '../../core/state';
 
-/** IEEE 802.3, clause 22, and Realtek's page select. */
-enum Mii {
+/** IEEE 802.3, clause 22. */
+export enum Mii {
   Control = 0,
   Status = 1,
   Id1 = 2,
@@ -12,7 +12,6 @@ enum Mii {
   GigabitControl = 9,
   GigabitStatus = 10,
   ExtendedStatus = 15,
-  Page = 31,
 }
 
 enum Control {
@@ -22,11 +21,12 @@ enum Control {
   PowerDown = 0x800,
   Negotiate = 0x1000,
   Speed100 = 0x2000,
+  Loopback = 0x4000,
   Reset = 0x8000,
 }
 
-/** The bits of the card's PHYStatus register. */
-enum Link {
+/** As the bits of the RTL8169's PHYStatus register. */
+export enum Link {
   FullDuplex = 0x01,
   Up = 0x02,
   Speed10 = 0x04,
@@ -34,22 +34,34 @@ enum Link {
   Speed1000 = 0x10,
 }
 
-const STATUS = { abilities: 0x7949, link: 0x04, negotiated: 0x20 };
+const STATUS = { link: 0x04, negotiated: 0x20 };
 
-/** An RTL8169S's PHY, and a partner that can do every speed. */
-const READ_ONLY: Readonly<Record<number, number>> = {
-  [Mii.Id1]: 0x001c,
-  [Mii.Id2]: 0xc910,
-  [Mii.Partner]: 0x41e1,
-  [Mii.Expansion]: 0x0001,
-  [Mii.GigabitStatus]: 0x3c00,
-  [Mii.ExtendedStatus]: 0x3000,
+/** What one make of PHY shows. Its partner can do every speed that it can. */
+export interface PhyModel {
+  readonly readOnly: Readonly<Record<number, number>>;
+  readonly afterReset: Readonly<Record<number, number>>;
+  /** Selects other pages of registers, which tune the analogue parts. */
+  readonly pageRegister?: number;
+}
+
+export const FAST_PHY: PhyModel = {
+  readOnly: { [Mii.Status]: 0x7809, [Mii.Partner]: 0x45e1, [Mii.Expansion]: 0x0001 },
+  afterReset: { [Mii.Control]: Control.Negotiate | Control.FullDuplex | Control.Speed100, [Mii.Advertisement]: 0x05e1 },
 };
 
-const AFTER_RESET: Readonly<Record<number, number>> = {
-  [Mii.Control]: Control.Negotiate | Control.FullDuplex | Control.Speed1000,
-  [Mii.Advertisement]: 0x01e1,
-  [Mii.GigabitControl]: 0x0300,
+export const GIGABIT_PHY: PhyModel = {
+  readOnly: {
+    [Mii.Status]: 0x7949,
+    [Mii.Partner]: 0x41e1,
+    [Mii.Expansion]: 0x0001,
+    [Mii.GigabitStatus]: 0x3c00,
+    [Mii.ExtendedStatus]: 0x3000,
+  },
+  afterReset: {
+    [Mii.Control]: Control.Negotiate | Control.FullDuplex | Control.Speed1000,
+    [Mii.Advertisement]: 0x01e1,
+    [Mii.GigabitControl]: 0x0300,
+  },
 };
 
 /** What can be advertised, the best first. */
@@ -64,14 +76,18 @@ const MODES = [
 
 /** The transceiver. Its cable is plugged in, and negotiation takes no time. */
 export class Phy implements Stateful {
-  state = {
-    registers: { ...AFTER_RESET },
-    /** As PHYStatus shows it. */
-    link: 0,
-  };
+  state: { registers: Record<number, number>; link: number };
 
-  constructor(private readonly onLinkChange: () => void) {
+  constructor(
+    private readonly model: PhyModel,
+    private readonly onLinkChange: () => void,
+  ) {
+    this.state = { registers: { ...model.afterReset }, link: 0 };
     this.state.link = this.negotiate();
+  }
+
+  get loopsBack(): boolean {
+    return (this.state.registers[Mii.Control] & Control.Loopback) !== 0;
   }
 
   get isUp(): boolean {
@@ -80,25 +96,29 @@ export class Phy implements Stateful {
 
   read(register: Mii): number {
     if (this.isHidden(register)) return 0;
-    if (register !== Mii.Status) return READ_ONLY[register] ?? this.state.registers[register] ?? 0;
+    if (register !== Mii.Status) return this.model.readOnly[register] ?? this.state.registers[register] ?? 0;
     const negotiated = this.state.registers[Mii.Control] & Control.Negotiate ? STATUS.negotiated : 0;
-    return STATUS.abilities | (this.isUp ? STATUS.link | negotiated : 0);
+    return this.model.readOnly[Mii.Status] | (this.isUp ? STATUS.link | negotiated : 0);
   }
 
   write(register: Mii, value: number): void {
     const { state } = this;
     if (this.isHidden(register)) return;
     if (register !== Mii.Control) return void (state.registers[register] = value);
-    if (value & Control.Reset) state.registers = { ...AFTER_RESET };
+    if (value & Control.Reset) state.registers = { ...this.model.afterReset };
     else state.registers[Mii.Control] = value & ~Control.Restart;
     const before = state.link;
     state.link = this.negotiate();
     if (state.link !== before || value & (Control.Reset | Control.Restart)) this.onLinkChange();
   }
 
-  /** The other pages tune the analogue parts. */
-  private isHidden(register: Mii): boolean {
-    return register !== Mii.Page && !!this.state.registers[Mii.Page];
+  reset(): void {
+    this.write(Mii.Control, Control.Reset);
+  }
+
+  private isHidden(register: number): boolean {
+    const { pageRegister } = this.model;
+    return pageRegister !== undefined && register !== pageRegister && !!this.state.registers[pageRegister];
   }
 
   private negotiate(): number {

@@ -2,7 +2,7 @@ import { repeat } from '../../../formats/bytes';
 import { u16 } from '../../../formats/struct';
 import type { Stateful } from '../../core/state';
 
-/** The pins, as the low bits of 9346CR. */
+/** The pins, as the low bits of Realtek's 9346CR. */
 export enum Pin {
   DataOut = 1,
   DataIn = 2,
@@ -43,6 +43,10 @@ export class Eeprom implements Stateful {
     instruction: 0,
     data: 0,
   };
+
+  word(address: number): number {
+    return u16.get(this.state.bytes, (2 * address) % EEPROM_SIZE);
+  }
 
   setPins(pins: number): void {
     const { state } = this;
@@ -85,7 +89,7 @@ export class Eeprom implements Stateful {
   }
 
   private bitAt(position: number): boolean {
-    const word = u16.get(this.state.bytes, (2 * Math.floor(position / WORD_BITS)) % EEPROM_SIZE);
+    const word = this.word(Math.floor(position / WORD_BITS));
     return ((word << (position % WORD_BITS)) & 0x8000) !== 0;
   }
 

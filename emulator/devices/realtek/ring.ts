@@ -17,6 +17,9 @@ const Descriptor = struct({ flags: u32, vlan: u32, buffer: size64 });
 export type RingDescriptor = ValueOf<typeof Descriptor>;
 type Contents = 'descriptor' | 'buffer';
 
+/** The tag in a descriptor has its bytes in the order of the cable. */
+export const swappedTag = (tag: number) => ((tag >> 8) & 0xff) | ((tag & 0xff) << 8);
+
 const ALIGNMENT = 256;
 export const MAX_DESCRIPTORS = 1024;
 
@@ -25,7 +28,7 @@ export class Ring implements Stateful {
   state = { index: 0, hasWrapped: false };
 
   constructor(
-    private readonly chip: Chip,
+    protected readonly chip: Chip,
     private readonly name: string,
     private readonly register: Register,
   ) {}
@@ -60,10 +63,11 @@ export class Ring implements Stateful {
   }
 
   /** Gives the current descriptor back to the driver, and moves on. */
-  release(flags: number): void {
+  release(flags: number, vlan?: number): void {
     const { state } = this;
-    const word = Descriptor.encode({ flags: (flags & ~DescriptorFlag.OWN) >>> 0 }).subarray(0, u32.size);
-    this.write(this.addressOf(state.index), word, 'descriptor');
+    const status = Descriptor.encode({ flags: (flags & ~DescriptorFlag.OWN) >>> 0, vlan });
+    const end = Descriptor.offsetOf(vlan === undefined ? 'vlan' : 'buffer');
+    this.write(this.addressOf(state.index), status.subarray(0, end), 'descriptor');
     if (!(flags & DescriptorFlag.EOR)) {
       if (++state.index < MAX_DESCRIPTORS) return;
       this.complainOfNoEnd(`the card has passed ${MAX_DESCRIPTORS} descriptors, the most that a ring can have`);
