@@ -8,6 +8,7 @@ import { MAX_OVERWRITTEN_MIB } from '../devices/storage/disk';
 import type { FirmwareFactory } from '../firmware/firmware';
 import { Activity, Flag } from '../x86/architecture';
 import type { Cpu } from '../x86/cpu';
+import { V3_FLAG } from '../x86/cpu-model';
 import type { Observer } from '../x86/observer';
 import { Boots } from './boots';
 import { deliver, type MachineInput } from './host-input';
@@ -286,8 +287,8 @@ function shutdownOf({ faults, model }: Cpu): Stop {
   return {
     outcome: 'error',
     message:
-      `The embedded emulator lacks the instruction ${missingInstruction}, at ${hex(rip)}. ` +
-      `Its processor is ${model.name}: compile for that, or use --emulator qemu.`,
+      `The embedded emulator lacks the instruction ${missingInstruction.text}, at ${hex(rip)}. ` +
+      `Its processor is ${model.name}: compile for that, or use ${missingInstruction.isInV3 ? V3_FLAG : '--emulator qemu'}.`,
   };
 }
 

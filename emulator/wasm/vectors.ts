@@ -105,7 +105,11 @@ export function doublesFrom(integer: I64): V128 {
 /** A constant with the same value in each lane. */
 export function repeated(bits: number, value: number | bigint): V128 {
   const bytes = Array.from({ length: 16 }, (_, byte) => Number((BigInt(value) >> BigInt((8 * byte) % bits)) & 0xffn));
-  return new V128(VECTOR_PREFIX | VectorOp.Const, bytes);
+  return bytesVector(bytes);
+}
+
+export function bytesVector(bytes: Iterable<number>): V128 {
+  return new V128(VECTOR_PREFIX | VectorOp.Const, [...bytes]);
 }
 
 export const ZEROS = repeated(8, 0);

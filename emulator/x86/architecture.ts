@@ -31,6 +31,9 @@ export enum Seg {
   TR,
 }
 
+/** By `Seg`. */
+export const SEGMENT_PREFIXES = [0x26, 0x2e, 0x36, 0x3e, 0x64, 0x65];
+
 export const enum Flag {
   CF = 1 << 0,
   AlwaysSet = 1 << 1,
@@ -82,8 +85,17 @@ export enum Cr4 {
   UMIP = 1 << 11,
   LA57 = 1 << 12,
   FSGSBASE = 1 << 16,
+  PCIDE = 1 << 17,
+  OSXSAVE = 1 << 18,
   SMEP = 1 << 20,
   SMAP = 1 << 21,
+}
+
+/** The state components of XSAVE, as bits of XCR0. */
+export const enum Xcr0 {
+  X87 = 1 << 0,
+  SSE = 1 << 1,
+  AVX = 1 << 2,
 }
 
 export const enum Efer {

@@ -18,6 +18,7 @@ import { deliverFault, deliverInterrupt } from './system/exceptions';
 import type { Events, Observer } from './observer';
 import type { Observers } from '../core/observers';
 import type { Warn } from '../core/finding';
+import { Monitor } from './system/monitor';
 import { Msrs } from './system/msrs';
 import { initialize, startAt } from './system/reset';
 import { Miss, siteAddress } from './emitter/runtime-interface';
@@ -64,6 +65,7 @@ export class Cpu {
   readonly state: State;
   readonly mmu: Mmu;
   readonly msrs = new Msrs(this);
+  readonly monitor = new Monitor(this);
   readonly debug = new DebugRegisters(this);
   readonly exceptions = new ExceptionLog(this);
   readonly apic: InterruptController;
@@ -206,7 +208,8 @@ export class Cpu {
   /** The local APIC's output has changed. */
   interruptsChanged(): void {
     this.state.setWord(At.interruptWaiting, Number(this.apic.hasInterrupt));
-    if (this.hasEvent) this.rouse();
+    if (this.monitor.heedsMaskedInterrupts && this.apic.hasInterrupt) this.monitor.trigger();
+    else if (this.hasEvent) this.rouse();
   }
 
   nmi(): void {
@@ -231,6 +234,7 @@ export class Cpu {
   reset(): void {
     const { executed } = this;
     initialize(this);
+    this.monitor.disarm();
     this.state.setWord(At.executed, executed);
     this.activity = this.apic.id === 0 ? Activity.Running : Activity.WaitingForStartup;
     this.nmiWaiting = this.nmiBlocked = this.mustStep = false;
@@ -354,7 +358,7 @@ export class Cpu {
   }
 
   /** A processor that had the engine to itself must let this one have its turn. */
-  private rouse(): void {
+  rouse(): void {
     if (this.engine.current === this) this.leaveTranslatedCode();
     else this.engine.current.endSlice();
   }
@@ -363,7 +367,7 @@ export class Cpu {
     const { state, engine, debug, board } = this;
     this.holdsTraps &&= this.inShadow;
     if (debug.hasTrap && !this.holdsTraps) {
-      this.activity = Activity.Running;
+      this.resume();
       return deliverFault(this, debug.takeTrap(), 'trap');
     }
     const { hasEvent, executed } = this;
@@ -391,8 +395,13 @@ export class Cpu {
     return (this.state.is64Bit || this.state.rip <= codeLimit(this)) && this.mmu.locateCode() !== NOT_MEMORY;
   }
 
-  private takeEvent(): void {
+  private resume(): void {
     this.activity = Activity.Running;
+    this.monitor.disarm();
+  }
+
+  private takeEvent(): void {
+    this.resume();
     this.state.setWord(At.servesInterrupt, 1);
     this.interruptsTaken++;
     if (this.nmiWaiting && !this.nmiBlocked) {

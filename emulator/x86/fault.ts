@@ -9,7 +9,7 @@ export class Fault {
   /** Where it happened, filled in by the run loop. */
   rip = 0n;
   /** The disassembly, if the cause is an instruction that real processors have and this one lacks. */
-  missingInstruction?: string;
+  missingInstruction?: { readonly text: string; readonly isInV3: boolean };
   /** The vector of a device's interrupt, if the fault came of delivering that. */
   interrupt?: number;
 

@@ -1,10 +1,13 @@
+import { readFileSync } from 'node:fs';
 import { beforeEach, expect, it } from 'vitest';
 import { integerCases, tangledProgram } from '../../test/oracle/integer-cases';
 import { differences } from '../../test/oracle/oracle';
+import { v3Cases } from '../../test/oracle/v3-cases';
 import { vectorCases } from '../../test/oracle/vector-cases';
 import { x87Cases } from '../../test/oracle/x87-cases';
 import { Random } from '../../test/support/random';
 import { needsLinuxGcc } from '../../test/support/tools';
+import { X86_64_V3 } from './cpu-model';
 
 beforeEach(needsLinuxGcc);
 
@@ -13,7 +16,14 @@ it.each(Object.entries(integerCases))("agrees with the host's processor on %s", 
 });
 
 it.each(Object.entries({ ...vectorCases, ...x87Cases }))("agrees with the host's processor on %s", (_name, cases) => {
-  expect(differences(cases, { trials: Math.ceil(15_000 / cases.length), withFxsave: true })).toEqual([]);
+  expect(differences(cases, { trials: Math.ceil(15_000 / cases.length), saves: 'fxsave' })).toEqual([]);
+});
+
+it.for(Object.entries(v3Cases))("agrees with the host's processor on %s", ([, cases], context) => {
+  const host = readFileSync('/proc/cpuinfo', 'latin1');
+  context.skip(!/\bavx2\b/.test(host) || !/\baes\b/.test(host), "the host's processor is not x86-64-v3 with AES");
+  const trials = Math.ceil(6000 / cases.length);
+  expect(differences(cases, { trials, saves: 'xsave', model: X86_64_V3 })).toEqual([]);
 });
 
 it('agrees on programs that jump in all directions', () => {

@@ -52,7 +52,8 @@ export const enum At {
   cr3 = idtLimit + 4,
   gdtBase = cr3 + 8,
   idtBase = gdtBase + 8,
-  segments = (idtBase + 8 + 15) & ~15,
+  xcr0 = idtBase + 8,
+  segments = (xcr0 + 4 + 15) & ~15,
 
   /** From here to `xmm` lies what an INIT leaves alone. First the guest time at which `executed` was 0, as a double. */
   sliceStart = segments + 8 * 64,
@@ -68,14 +69,16 @@ export const enum At {
   flagMask = compatibilityStar + 8,
   kernelGsBase = flagMask + 8,
 
-  /** From here to the end lies the state of x87 and SSE. */
+  /** From here to the end lies the state of x87, SSE and AVX. */
   xmm = (kernelGsBase + 8 + 15) & ~15,
-  mxcsr = xmm + 16 * 16,
-  /** Where translated code and a routine hand each other vectors. */
+  /** The upper halves of the YMM registers. */
+  ymmUpper = xmm + 16 * 16,
+  mxcsr = ymmUpper + 16 * 16,
+  /** Where translated code and a routine hand each other vectors: up to three, for each half of a YMM register. */
   vectorArguments = (mxcsr + 4 + 15) & ~15,
 
   /** By their physical numbers, 10 bytes in each 16. The MMX registers are their low 8 bytes. */
-  x87Registers = vectorArguments + 2 * 16,
+  x87Registers = vectorArguments + 2 * 3 * 16,
   x87Control = x87Registers + 8 * 16,
   /**
    * Without ES and B, which follow from the rest, and without TOP and C1. Those change all the time, and in one word

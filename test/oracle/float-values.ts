@@ -1,8 +1,8 @@
 import type { Random } from '../support/random';
 import type { Trial } from './oracle';
 
-/** Offsets in the area of FXSAVE. */
-export const Saved = { control: 0, status: 2, tags: 4, opcode: 6, mxcsr: 24, mxcsrMask: 28, st: 32, xmm: 160 };
+/** Offsets in the area of FXSAVE and XSAVE. */
+export const Saved = { control: 0, status: 2, tags: 4, opcode: 6, mxcsr: 24, mxcsrMask: 28, st: 32, xmm: 160, header: 512, ymmUpper: 576 };
 
 export type FloatBits = 32 | 64 | 80;
 
@@ -64,7 +64,11 @@ export function fill(bytes: Buffer, bits: number, value: () => bigint): void {
   for (let at = 0; at + bits / 8 <= bytes.length; at += bits / 8) writeNumber(bytes, at, bits, value());
 }
 
-/** AMD's processors save the last instruction's address only while an exception is pending, and have more of MXCSR. */
+/**
+ * AMD's processors save the last instruction's address only while an exception is pending, and have more of MXCSR.
+ * Any processor may or may not see that a component is in its initial state.
+ */
 export function hideVendorFields({ fxsave }: Trial): void {
   fxsave.fill(0, Saved.opcode, Saved.mxcsr).fill(0, Saved.mxcsrMask, Saved.st);
+  if (fxsave.length > Saved.header) fxsave[Saved.header] = 0;
 }

@@ -1,6 +1,9 @@
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
-import { Cr0, Cr4, Flag, Reg } from '../../emulator/x86/architecture';
+import { Cr0, Cr4, Flag, Reg, Xcr0 } from '../../emulator/x86/architecture';
+import { type CpuModel, X86_64_V2 } from '../../emulator/x86/cpu-model';
+import { At as StateAt } from '../../emulator/x86/state-layout';
+import { XsaveArea } from '../../emulator/x86/system/extended-state';
 import { assemble, bareMachine, GDT, Selector, TIERS } from '../support/bare-machine';
 import { Random } from '../support/random';
 import { scratch } from '../support/scratch';
@@ -15,11 +18,18 @@ const PAGE = 4096;
 export const MEMORY_SIZE = 128;
 /** Where a trial's memory lies. Its middle is a page boundary, so that operands cross one. */
 export const MEMORY = BASE + 2 * PAGE - MEMORY_SIZE / 2;
+/** Room for an area of XSAVE, across a page boundary. It is not compared. */
+export const SPARE = BASE + PAGE - 256;
+/** A page that nothing maps. */
+export const UNMAPPED = 0x7f_0000_0000;
 
-const At = { flags: 128, vector: 136, code: 144, memory: 160, fxsave: 160 + MEMORY_SIZE };
+const At = { flags: 128, vector: 136, code: 144, memory: 192, fxsave: 192 + MEMORY_SIZE };
+/** How a trial's x87 and vector registers are moved, and in how many bytes. */
+const SAVERS = { none: 0, fxsave: 512, xsave: XsaveArea.End };
+const ALL_COMPONENTS = Xcr0.X87 | Xcr0.SSE | Xcr0.AVX;
 const TSS_DESCRIPTOR = 0x890000000067n | (BigInt(BASE + 3 * PAGE) << 16n);
-/** The control words, ST(0), ST(1), XMM1 and XMM2, from which most cases take their operands. */
-const FXSAVE_INPUTS = /^fxsave\+(0|16|32|48|176|192)$/;
+/** The control words, ST(0), ST(1), and the halves of YMM1 to YMM3, from which most cases take their operands. */
+const FXSAVE_INPUTS = /^fxsave\+(0|16|32|48|176|192|208|592|608|624)$/;
 const NO_FAULT = 0xff;
 const NAMES = Array.from({ length: 16 }, (_, register) => Reg[register].toLowerCase());
 
@@ -46,7 +56,7 @@ export class Trial {
   get memory(): Buffer {
     return this.bytes.subarray(At.memory, At.fxsave);
   }
-  /** Empty unless the comparison is `withFxsave`. */
+  /** The area of FXSAVE or XSAVE, if the comparison `saves` with one. */
   get fxsave(): Buffer {
     return this.bytes.subarray(At.fxsave);
   }
@@ -65,10 +75,17 @@ export interface Case {
   tolerate?(host: Trial, emulator: Trial): void;
 }
 
+interface Comparison {
+  trials?: number;
+  saves?: keyof typeof SAVERS;
+  seed?: number;
+  model?: CpuModel;
+}
+
 /** Runs each case `trials` times, interpreted and compiled, and describes the first difference of each case that has one. */
-export function differences(cases: readonly Case[], { trials = 40, withFxsave = false, seed = 1 } = {}): string[] {
-  const size = At.fxsave + (withFxsave ? 512 : 0);
-  const program = assemble(source(cases, size, cases.length * trials), { origin: BASE });
+export function differences(cases: readonly Case[], { trials = 40, saves = 'none', seed = 1, model = X86_64_V2 }: Comparison = {}): string[] {
+  const size = At.fxsave + SAVERS[saves];
+  const program = assemble(source(cases, saves, cases.length * trials), { origin: BASE });
   const image = Buffer.concat([program, Buffer.alloc(size * cases.length * trials)]);
   const trialIn = (bytes: Buffer, index: number) =>
     new Trial(bytes.subarray(program.length + size * index).subarray(0, size));
@@ -82,7 +99,7 @@ export function differences(cases: readonly Case[], { trials = 40, withFxsave = 
 
   const onHostOnce = onHost(image);
   return (['interpreted', 'compiled'] as const).flatMap((tier) => {
-    const results = [Buffer.from(onHostOnce), onEmulator(image, TIERS[tier])];
+    const results = [Buffer.from(onHostOnce), onEmulator(image, TIERS[tier], model)];
     return cases.flatMap(({ code, bits, hide, tolerate }, number) => {
       for (let index = number * trials; index < (number + 1) * trials; index++) {
         const before = trialIn(image, index);
@@ -122,6 +139,7 @@ function randomize(trial: Trial, random: Random): void {
     trial.fxsave.writeUInt16LE(0x37f, 0);
     trial.fxsave.writeUInt32LE(0x1f80, 24);
   }
+  if (trial.fxsave.length > XsaveArea.StateBv) trial.fxsave[XsaveArea.StateBv] = ALL_COMPONENTS;
 }
 
 function onHost(image: Buffer): Buffer {
@@ -130,22 +148,26 @@ function onHost(image: Buffer): Buffer {
   return execFileSync(program, { input: image, maxBuffer: 2 * image.length, timeout: 60_000 });
 }
 
-function onEmulator(image: Buffer, compileAfter: number): Buffer {
+function onEmulator(image: Buffer, compileAfter: number, model: CpuModel): Buffer {
   const { state, memory, run } = bareMachine(image, {
     origin: BASE,
     compileAfter,
+    model,
     memoryMiB: 8 + Math.ceil(image.length / 2 ** 20),
   });
   state.rip = BigInt(BASE + 64);
   state.cr0 |= Cr0.MP | Cr0.NE;
-  state.cr4 |= Cr4.OSFXSR | Cr4.OSXMMEXCPT;
+  state.cr4 |= Cr4.OSFXSR | Cr4.OSXMMEXCPT | Cr4.OSXSAVE;
+  state.setWord(StateAt.xcr0, ALL_COMPONENTS);
   const stop = run(10_000_000);
   if (stop?.outcome !== 'exit') throw new Error(`The emulator ended with ${JSON.stringify(stop)}.`);
   return Buffer.from(memory.read(BASE, image.length));
 }
 
-function source(cases: readonly Case[], size: number, count: number): string {
-  const withFxsave = size > At.fxsave;
+function source(cases: readonly Case[], saves: keyof typeof SAVERS, count: number): string {
+  const size = At.fxsave + SAVERS[saves];
+  const moveVectors = (name: string) =>
+    saves === 'none' ? '' : `mov eax, ${ALL_COMPONENTS}; xor edx, edx; ${saves.replace('save', name)} [rbx + ${At.fxsave}]`;
   const copy = (to: string, from: string, bytes: number) =>
     `lea rdi, [${to}]; lea rsi, [${from}]; mov ecx, ${bytes}; rep movsb`;
   const eachRegister = (line: (name: string, place: string) => string) =>
@@ -174,7 +196,7 @@ function source(cases: readonly Case[], size: number, count: number): string {
     mov ax, [code64]; mov [back + 4], ax; mov ax, [code32]; mov [far_case + 4], ax
     next: mov rbx, [current]
     ${copy('live', 'rbx', At.memory)}; ${copy(String(MEMORY), `rbx + ${At.memory}`, MEMORY_SIZE)}
-    ${withFxsave ? `fxrstor [rbx + ${At.fxsave}]` : ''}
+    ${moveVectors('rstor')}
     mov eax, [live + ${At.code}]; mov eax, [table + 4 * rax]; mov [target], rax; mov qword ptr [vector], ${NO_FAULT}
     push [live + ${At.flags}]; popfq
     ${eachRegister((name, place) => `mov ${name}, ${place}`)}
@@ -182,7 +204,7 @@ function source(cases: readonly Case[], size: number, count: number): string {
     done: ${eachRegister((name, place) => `mov ${place}, ${name}`)}
     mov rsp, [saved]; pushfq; pop [live + ${At.flags}]; cld; push [vector]; pop [live + ${At.vector}]
     mov rbx, [current]
-    ${withFxsave ? `fxsave [rbx + ${At.fxsave}]; fninit` : ''}
+    ${moveVectors('save')}; fninit
     ${copy('rbx', 'live', At.memory)}; ${copy(`rbx + ${At.memory}`, String(MEMORY), MEMORY_SIZE)}
     add qword ptr [current], ${size}; dec qword ptr [remaining]; jnz next
     pop r15; pop r14; pop r13; pop r12; pop rbp; pop rbx; ret

@@ -4,16 +4,15 @@ import type { Random } from '../support/random';
 import { edgeFloat, fill, floatWithin, hideVendorFields, Saved, writeNumber } from './float-values';
 import { type Case, edgeValue, MEMORY, MEMORY_SIZE, type Trial } from './oracle';
 
-const words = (text: string) => text.trim().split(/\s+/);
+export const words = (text: string) => text.trim().split(/\s+/);
 
-/** The registers that the cases use, XMM0 to XMM2 and XMM9, and the memory around RBP. */
-const vectorsOf = ({ fxsave, memory }: Trial) => [
-  fxsave.subarray(Saved.xmm, Saved.xmm + 48),
-  fxsave.subarray(Saved.xmm + 144, Saved.xmm + 160),
+/** The registers that the cases use, 0 to 3 and 9 with any upper halves, and the memory around RBP. */
+export const vectorsOf = ({ fxsave, memory }: Trial) => [
+  ...[Saved.xmm, Saved.ymmUpper].flatMap((at) => [fxsave.subarray(at, at + 64), fxsave.subarray(at + 144, at + 160)]),
   memory.subarray(48, 96),
 ];
 
-function prepareIntegers(trial: Trial, random: Random): void {
+export function prepareIntegers(trial: Trial, random: Random): void {
   const bits = random.pick([8, 16, 32, 64]);
   const top = 1n << BigInt(bits - 1);
   const few = [0n, 1n, -1n, top, top - 1n, edgeValue(random)];
@@ -27,9 +26,9 @@ function cases(codes: string[], prepare: Case['prepare'] = prepareIntegers): Cas
   return codes.map((code) => ({ code, prepare, hide: hideVendorFields }));
 }
 
-const forms = (names: string, ...operands: string[]) =>
+export const forms = (names: string, ...operands: string[]) =>
   words(names).flatMap((name) => operands.map((each) => `${name} ${each}`));
-const withImmediates = (codes: string[], immediates: number[]) =>
+export const withImmediates = (codes: string[], immediates: number[]) =>
   codes.flatMap((code) => immediates.map((immediate) => `${code}, ${immediate}`));
 
 const XMM = ['xmm1, xmm2', 'xmm9, [rbp]'];
@@ -103,7 +102,7 @@ const moves = [
   ...cases(['movaps xmm1, [ebp]; paddw xmm1, xmm2; movd eax, xmm1']).map((each): Case => ({ ...each, bits: 32 })),
 ];
 
-function prepareStrings(trial: Trial, random: Random): void {
+export function prepareStrings(trial: Trial, random: Random): void {
   const bits = random.pick([8, 16]);
   const alphabet = [0x41n, 0x42n, 0x7fn, -2n].slice(random.below(3));
   for (const bytes of vectorsOf(trial)) fill(bytes, bits, () => (random.below(14) ? random.pick(alphabet) : 0n));
@@ -121,7 +120,7 @@ const strings = cases(
 );
 
 /** Half of the trials have ordinary numbers and MXCSR as programs leave it, which translated code handles itself. */
-function prepareFloats(bits: 32 | 64, { nans = true } = {}): Case['prepare'] {
+export function prepareFloats(bits: 32 | 64, { nans = true } = {}): Case['prepare'] {
   return (trial, random) => {
     const ordinary = () => floatWithin(random, bits, -3, random.pick([3, 3, 34, 65]));
     const edge = (): bigint => {
@@ -139,7 +138,7 @@ function prepareFloats(bits: 32 | 64, { nans = true } = {}): Case['prepare'] {
 }
 
 /** The manuals leave open whether a fault switches to MMX, and whether an unmasked overflow is also inexact. */
-function hideFloat(after: Trial): void {
+export function hideFloat(after: Trial): void {
   hideVendorFields(after);
   if (after.fault === undefined) return;
   after.fxsave[Saved.tags] = 0;
@@ -182,8 +181,9 @@ function floats(bits: 32 | 64): Case[] {
 }
 
 /** The architecture's bound is a relative error of 1.5 × 2 ** -12, and lets a result near underflow be 0. */
-function tolerateApproximation(host: Trial, emulator: Trial): void {
-  for (let at = Saved.xmm + 16; at < Saved.xmm + 32; at += 4) {
+export function tolerateApproximation(host: Trial, emulator: Trial): void {
+  const starts = [Saved.xmm + 16, Saved.ymmUpper + 16].filter((start) => start < host.fxsave.length);
+  for (const at of starts.flatMap((start) => [start, start + 4, start + 8, start + 12])) {
     const [theirs, ours] = [host, emulator].map(({ fxsave }) => fxsave.readFloatLE(at));
     const bothTiny = theirs * ours === 0 && theirs !== ours && Math.abs(theirs + ours) < 1.001 * 2 ** -126;
     if (Math.abs(theirs / ours - 1) <= 1.5 * 2 ** -12 || bothTiny) host.fxsave.copy(emulator.fxsave, at, at, at + 4);

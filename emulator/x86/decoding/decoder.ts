@@ -122,6 +122,8 @@ export class Decoder {
     instruction.stackChange = decoded.stackPointerIncrement;
     if (form.isString) instruction.repeat = decoded.hasRepnePrefix ? 'repne' : decoded.hasRepPrefix ? 'rep' : undefined;
     if (instruction.repeat) instruction.target = ip;
+    // What is left of LZCNT on a processor without it.
+    if (form.mnemonic === 'Bsr' && decoded.hasRepPrefix) instruction.repeat = 'rep';
     for (let index = 0; index < form.operandCount; index++) {
       const kind = decoded.opKind(index);
       if (kind >= OpKind.NearBranch16 && kind <= OpKind.NearBranch64) instruction.target = decoded.nearBranchTarget;
@@ -166,7 +168,7 @@ function operandOf(kind: iced.OpKind, index: number): OperandReference {
     kind: 'memory',
     bits: bitsOf(decoded.memorySize),
     segment: pointer && kind >= OpKind.MemoryESDI ? Seg.ES : decoded.memorySegment - Register.ES,
-    addressBits: addressBitsOf(base || indexRegister) ?? 8 * decoded.memoryDisplSize,
+    addressBits: addressBitsOf(base) ?? addressBitsOf(indexRegister) ?? 8 * decoded.memoryDisplSize,
     // The displacement of a RIP-relative operand comes as the whole address.
     base: base === Register.RIP || base === Register.EIP ? Register.None : base,
     index: indexRegister,
@@ -181,8 +183,9 @@ function bitsOf(size: iced.MemorySize): number {
   return (memoryBits[size] ??= 8 * iced.MemorySizeExt.size(size));
 }
 
+/** The vector of indices that a gather has says nothing of the size of an address. */
 function addressBitsOf(register: iced.Register): number | undefined {
-  if (register === Register.None) return undefined;
+  if (register === Register.None || register >= Register.XMM0) return undefined;
   return register < Register.EAX ? 16 : register < Register.RAX || register === Register.EIP ? 32 : 64;
 }
 

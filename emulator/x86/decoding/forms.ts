@@ -1,5 +1,5 @@
 import * as iced from 'iced-x86';
-import { type CpuModel, hasFeature } from '../cpu-model';
+import { type CpuModel, hasFeature, X86_64_V1 } from '../cpu-model';
 
 /** What all instructions of one encoding share. */
 export interface Form {
@@ -12,6 +12,9 @@ export interface Form {
   readonly condition: iced.ConditionCode;
   readonly operandCount: number;
   readonly isString: boolean;
+  readonly isVex: boolean;
+  /** Whether VEX.vvvv gives it a vector register more than its SSE form has. */
+  readonly hasExtraVector: boolean;
   /** Whether CPUID claims it. */
   readonly isClaimed: boolean;
 }
@@ -51,7 +54,8 @@ export class Forms {
     const mnemonic = iced.Mnemonic[sample.mnemonic];
     const isNop = features.some((feature) => NOP_FEATURES.has(feature)) || mnemonic.startsWith('Rdssp');
     // VMCALL is how guest code calls the firmware.
-    const isClaimed = isNop || mnemonic === 'Vmcall' || features.every((feature) => hasFeature(this.model, feature));
+    const isClaimed = isNop || mnemonic === 'Vmcall' || features.every((feature) => this.has(feature));
+    const isVex = sample.encoding === iced.EncodingKind.VEX;
     const form = {
       code: isClaimed ? code : iced.Code.DeclareByte,
       name: iced.Code[code],
@@ -60,14 +64,28 @@ export class Forms {
       condition: sample.conditionCode,
       operandCount: sample.opCount,
       isString: sample.isStringInstruction,
+      isVex,
+      hasExtraVector: isVex && hasVectorInVvvv(code),
       isClaimed,
     };
     sample.free();
     return form;
   }
+
+  /** The quick decoder serves all models, so one may hide these features from CPUID but keeps their instructions. */
+  private has(feature: string): boolean {
+    return hasFeature(this.model, feature) || hasFeature(X86_64_V1, feature);
+  }
 }
 
-const byModel = new Map<CpuModel, Forms>();
+function hasVectorInVvvv(code: iced.Code): boolean {
+  const info = iced.CodeExt.opCode(code);
+  const kinds = Array.from({ length: info.opCount }, (_, index) => info.opKind(index));
+  info.free();
+  return kinds.includes(iced.OpCodeOperandKind.xmm_vvvv) || kinds.includes(iced.OpCodeOperandKind.ymm_vvvv);
+}
+
+const byModel = new WeakMap<CpuModel, Forms>();
 
 export function formsOf(model: CpuModel): Forms {
   let forms = byModel.get(model);

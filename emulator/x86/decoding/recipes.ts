@@ -1,5 +1,5 @@
 import * as iced from 'iced-x86';
-import { Seg } from '../architecture';
+import { Seg, SEGMENT_PREFIXES } from '../architecture';
 import { X86_64_V1 } from '../cpu-model';
 import { Decoder, type Instruction, MAX_INSTRUCTION_LENGTH } from './decoder';
 import {
@@ -19,14 +19,6 @@ import {
 
 /** Fills the quick decoder's tables by asking iced-x86 about each opcode. It runs when the package is built. */
 
-const SEGMENT_PREFIXES = {
-  [Seg.ES]: 0x26,
-  [Seg.CS]: 0x2e,
-  [Seg.SS]: 0x36,
-  [Seg.DS]: 0x3e,
-  [Seg.FS]: 0x64,
-  [Seg.GS]: 0x65,
-};
 const [LOCK, REX, REX_W, REX_RXB, ESCAPE] = [0xf0, 0x40, 8, 7, 0x0f];
 const PREFIXES = new Map<number, Prefix>([
   [0x66, Prefix.OperandSize],
@@ -34,10 +26,7 @@ const PREFIXES = new Map<number, Prefix>([
   [0xf3, Prefix.Rep],
   [0xf2, Prefix.Repne],
   [LOCK, Prefix.Lock],
-  ...Object.entries(SEGMENT_PREFIXES).map(([segment, byte]): [number, Prefix] => [
-    byte,
-    Prefix.Segment | Number(segment),
-  ]),
+  ...SEGMENT_PREFIXES.map((byte, segment): [number, Prefix] => [byte, Prefix.Segment | segment]),
 ]);
 
 /** The prefixes that compilers use. Other instructions are left to iced-x86. */
@@ -143,7 +132,7 @@ class RecipeWriter {
     const targetBits = Number(/^br(\d+)/.exec(kinds.at(0) ?? '')?.[1] ?? 64);
     const fields = [flags, immediateSize, 64 - targetBits, ...kinds.map(sourceOf)];
     const key = [form.code, memory?.addressBits, special && modRm[0] >> 3, ...fields].join();
-    return this.recipes.get(key) ?? this.add(key, fields, (segment) => probe([SEGMENT_PREFIXES[segment as Seg.ES]]));
+    return this.recipes.get(key) ?? this.add(key, fields, (segment) => probe([SEGMENT_PREFIXES[segment]]));
   }
 
   private add(key: string, fields: number[], sample: (segment: Seg) => Instruction): number {

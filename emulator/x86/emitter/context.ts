@@ -8,7 +8,7 @@ import type { Emitter } from './emitter';
 import type { Flags } from './flags';
 import type { Flow } from './flow';
 import { Memory, MemoryOperand, Stack } from './memory';
-import { isXmm, type Registers, xmmPlace } from './registers';
+import { isVector, type Registers, vectorPlace } from './registers';
 import { type Routine, routine, type RoutineCode } from './routines';
 
 /** A register, a place in memory or a constant. What it reads is a kept value, with zeros above its `bits`. */
@@ -93,7 +93,7 @@ export class Context {
     }
     const { register } = reference;
     if (register <= Register.R15) return this.registers.named(register);
-    if (isXmm(register)) return new XmmRegister(i32(xmmPlace(register)));
+    if (isVector(register)) return new VectorRegister(register, i32(vectorPlace(register)));
     if (register > Register.GS) return new SpecialRegister(register);
     const selector = loadI64(16, ZERO, segmentAt(register - Register.ES, SegmentField.Selector));
     return new SpecialRegister(register, () => this.keep(selector));
@@ -147,10 +147,13 @@ export class SpecialRegister extends ReadOnlyOperand {
   }
 }
 
-/** Which one it is shows only in `place`, its offset from `At.xmm`, so that all can share a handler. */
-export class XmmRegister extends SpecialRegister {
-  constructor(readonly place: I32) {
-    super(Register.XMM0);
+/** An XMM or a YMM register. Which one of its kind it is shows only in `place`, its offset from `At.xmm`, so that all can share a handler. */
+export class VectorRegister extends SpecialRegister {
+  constructor(
+    sample: Register,
+    readonly place: I32,
+  ) {
+    super(sample >= Register.YMM0 ? Register.YMM0 : Register.XMM0);
   }
 }
 

@@ -19,13 +19,14 @@ export function locationOf(register: Register): { number: Reg; bits: number; shi
   return LOCATIONS[register];
 }
 
-export function isXmm(register: Register): boolean {
-  return register >= Register.XMM0 && register <= Register.XMM15;
+/** Whether it is an XMM or a YMM register. */
+export function isVector(register: Register): boolean {
+  return register >= Register.XMM0 && register <= Register.YMM15;
 }
 
-/** From `At.xmm` on. */
-export function xmmPlace(register: Register): number {
-  return 16 * (register - Register.XMM0);
+/** From `At.xmm` on, and for an upper half from `At.ymmUpper`. */
+export function vectorPlace(register: Register): number {
+  return 16 * (register - (register >= Register.YMM0 ? Register.YMM0 : Register.XMM0));
 }
 
 /**

@@ -145,7 +145,12 @@ export class CodeCache {
 
   /** If the range, within one page, holds translated code, what is running may itself be stale afterwards. */
   guestWillWrite(cpu: Cpu, host: number, length: number): void {
-    if (!this.engine.memory.frames.has(host, PageFlag.Code) || !this.pages.remove(host, length)) return;
+    if (!this.engine.memory.frames.has(host, PageFlag.Code)) return;
+    for (const monitor of this.pages.monitorsOf(host, length)) {
+      if (monitor.isWaiting) cpu.prepareToStop();
+      monitor.trigger();
+    }
+    if (!this.pages.remove(host, length)) return;
     this.rewrites.note(host, length);
     cpu.stopAfterInstruction();
   }

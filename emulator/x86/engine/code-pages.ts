@@ -3,6 +3,7 @@ import { Global, PAGE_SIZE } from '../../core/layout';
 import { type Entries, EntryField, MAX_SPAN } from '../interpreter/entries';
 import { LISTING_SLOT } from '../interpreter/function-table';
 import { forgetLine } from '../interpreter/jump-cache';
+import { type Monitor, MONITOR_LINE } from '../system/monitor';
 import type { Engine } from './engine';
 
 export interface Region {
@@ -25,6 +26,8 @@ const pageOf = (host: number) => host - (host % PAGE_SIZE);
 export class CodePages {
   /** Each host page that holds code, with its regions. */
   private readonly pages = new Map<number, Set<Region>>();
+  /** The host address of the line that each armed monitor watches. It is marked like code, so that writes are noticed. */
+  readonly monitored = new Map<Monitor, number>();
 
   constructor(
     private readonly engine: Engine,
@@ -55,6 +58,18 @@ export class CodePages {
       this.addPage(pageOf(start)).add(region);
       this.engine.runtime.markCode(start, end - start);
     }
+  }
+
+  monitor(monitor: Monitor, line: number): void {
+    this.monitored.set(monitor, line);
+    this.addPage(pageOf(line));
+    this.engine.runtime.markCode(line, MONITOR_LINE);
+  }
+
+  monitorsOf(start: number, length: number): Monitor[] {
+    const found: Monitor[] = [];
+    for (const [monitor, line] of this.monitored) if (line < start + length && start < line + MONITOR_LINE) found.push(monitor);
+    return found;
   }
 
   /** Forgets what was made from a range within one page, and returns whether there was anything. */
@@ -99,7 +114,9 @@ export class CodePages {
   }
 
   private releaseIfEmpty(hostPage: number): void {
-    if (this.pages.get(hostPage)?.size !== 0 || this.entries.hasAnyIn(hostPage)) return;
+    const lines = [...this.monitored.values()].filter((line) => pageOf(line) === hostPage);
+    for (const line of lines) this.engine.runtime.markCode(line, MONITOR_LINE);
+    if (lines.length > 0 || this.pages.get(hostPage)?.size !== 0 || this.entries.hasAnyIn(hostPage)) return;
     const { host, codeBitmap } = this.engine.memory;
     host.fill(0, codeBitmap + hostPage / 8, codeBitmap + (hostPage + PAGE_SIZE) / 8);
     this.pages.delete(hostPage);

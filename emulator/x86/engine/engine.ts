@@ -83,7 +83,10 @@ export class Engine {
         this.dropAddresses();
         forgetRegisterFrames(memory.host);
       },
-      codeWrite: (host, length) => this.code.pages.remove(host, length) && this.current.leaveTranslatedCode(),
+      codeWrite: (host, length) => {
+        for (const monitor of this.code.pages.monitorsOf(host, length)) monitor.trigger();
+        if (this.code.pages.remove(host, length)) this.current.leaveTranslatedCode();
+      },
     });
   }
 

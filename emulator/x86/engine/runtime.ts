@@ -11,7 +11,7 @@ import { emitEnterPlainly, emitReturnPlainly } from '../instructions/plain-inter
 import { defineX87Functions } from '../instructions/x87/plain/functions';
 import { decodeSlowly, decodeStep, entryAt, markCode, noteCodePage } from '../interpreter/linker';
 import { runStep, warm } from '../interpreter/loop';
-import { dropAll, dropWrites, setAside, takeBack } from '../paging/address-cache';
+import { dropAll, dropLocal, dropWrites, setAside, takeBack } from '../paging/address-cache';
 import { locateTableEntry } from '../paging/page-walker';
 import { flushAll, flushLocal } from '../paging/tlb';
 import { type PagingExports, withHalves } from '../paging/translation';
@@ -61,6 +61,7 @@ const FOR_JAVASCRIPT = [
   flushLocal,
   flushAll,
   dropAll,
+  dropLocal,
   dropWrites,
   setAside,
   takeBack,

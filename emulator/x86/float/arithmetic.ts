@@ -1,5 +1,5 @@
 import { Flag } from '../architecture';
-import { Rounding } from './control-bits';
+import { Exception, Rounding } from './control-bits';
 import type { Environment } from './environment';
 import { difference, product, quotient, root, sum } from './exact';
 import { type Float, infinity, isNumber, Kind, negated, signals, zero } from './float';
@@ -30,6 +30,17 @@ export const multiply = onNumbers((environment, a, b) => {
   environment.noteDenormals(a, b);
   return isInfinite ? infinity(a.negative !== b.negative) : product(a, b);
 });
+
+/** a × b + c. The first NaN is the result, even where the product alone would be invalid. */
+export function multiplyAndAdd(environment: Environment, a: Float, b: Float, c: Float): Float {
+  const nan = environment.propagateNaN(environment.propagateNaN(a, b) ?? c, c);
+  if (nan) return nan;
+  const { raised } = environment;
+  const result = add(environment, multiply(environment, a, b), c);
+  // An invalid sum takes precedence over a denormal factor.
+  if (result.kind === Kind.NaN) environment.raised = raised | Exception.Invalid;
+  return result;
+}
 
 export const divide = onNumbers((environment, a, b) => {
   const negative = a.negative !== b.negative;

@@ -71,6 +71,7 @@ export class Format implements Precision {
   }
 }
 
+export const HALF = new Format(16, 11, 5);
 export const SINGLE = new Format(32, 24, 8);
 export const DOUBLE = new Format(64, 53, 11);
 export const EXTENDED = new Format(80, 64, 15);

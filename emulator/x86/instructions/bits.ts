@@ -1,7 +1,9 @@
 import { type I64, i64 } from '../../wasm/values';
 import { Flag } from '../architecture';
-import { Immediate, type InstructionSet, type Semantics } from '../emitter/context';
+import { TO_GET_V3 } from '../cpu-model';
+import { type Context, Immediate, type InstructionSet, type Semantics } from '../emitter/context';
 import { MemoryOperand } from '../emitter/memory';
+import { wordRoutine } from '../emitter/routines';
 import { conditional } from './families';
 
 /** BT, and with `change` BTS, BTR and BTC. */
@@ -35,12 +37,36 @@ function bitScan(find: (value: I64) => I64): Semantics {
   };
 }
 
-const bswap: Semantics = ({ operands: [operand], keep }) => {
-  const swap = (value: I64, places: number, mask: bigint) =>
-    keep(value.and(mask).shl(places).or(value.shr(places).and(mask)));
-  const reversed = swap(swap(operand.read(), 8, 0x00ff_00ff_00ff_00ffn), 16, 0x0000_ffff_0000_ffffn);
-  // The 16-bit form is undefined, and gives 0 on hardware.
-  operand.write(operand.bits === 64 ? reversed.rotl(32) : reversed);
+/** A processor without LZCNT takes it for BSR, whose answer is another. Nothing faults, so nothing else would tell. */
+const noteLzcnt = wordRoutine(({ board, model }) =>
+  board.warn(
+    'missing-extension',
+    `The guest ran lzcnt, which this ${model.name} processor lacks and runs as bsr, with another result. ${TO_GET_V3}`,
+  ),
+);
+
+const bsr: Semantics = (context) => {
+  if (context.instruction.repeat) context.flow.call(noteLzcnt);
+  bitScan((value) => i64(63).sub(value.leadingZeros()))(context);
+};
+
+/** The low 32 bits, or all 64, with their bytes in reverse. */
+function reversed({ keep }: Context, value: I64, bits: number): I64 {
+  const swap = (part: I64, places: number, mask: bigint) =>
+    keep(part.and(mask).shl(places).or(part.shr(places).and(mask)));
+  const swapped = swap(swap(value, 8, 0x00ff_00ff_00ff_00ffn), 16, 0x0000_ffff_0000_ffffn);
+  return bits === 64 ? swapped.rotl(32) : swapped;
+}
+
+/** The 16-bit form is undefined, and gives 0 on hardware. */
+const bswap: Semantics = (context) => {
+  const [operand] = context.operands;
+  operand.write(reversed(context, operand.read(), operand.bits));
+};
+
+const movbe: Semantics = (context) => {
+  const [destination, source] = context.operands;
+  destination.write(reversed(context, source.read(), source.bits).shr(source.bits === 16 ? 16 : 0));
 };
 
 export const bits: InstructionSet = {
@@ -49,8 +75,9 @@ export const bits: InstructionSet = {
   Btr: bitTest((value, mask) => value.and(mask.invert())),
   Btc: bitTest((value, mask) => value.xor(mask)),
   Bsf: bitScan((value) => value.trailingZeros()),
-  Bsr: bitScan((value) => i64(63).sub(value.leadingZeros())),
+  Bsr: bsr,
   Bswap: bswap,
+  Movbe: movbe,
 
   Popcnt: ({ operands: [destination, source], flags }) => {
     const value = source.read();

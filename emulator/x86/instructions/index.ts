@@ -2,19 +2,23 @@ import { Unsupported } from '../../core/unsupported';
 import { hex } from '../../../messages/hex';
 import { Vector } from '../architecture';
 import type { Cpu } from '../cpu';
+import { TO_GET_V3, V3_FLAG, X86_64_V3 } from '../cpu-model';
 import { invalidOpcode } from '../fault';
 import { decodeMode } from '../mode';
 import type { InstructionSet, Semantics } from '../emitter/context';
-import { FlowControl } from 'iced-x86';
+import { Code, FlowControl } from 'iced-x86';
 import { disassemble, type Instruction, MAX_INSTRUCTION_LENGTH } from '../decoding/decoder';
-import type { Form } from '../decoding/forms';
+import { type Form, formsOf } from '../decoding/forms';
 import { fetchInstruction } from '../decoding/fetch';
 import { fault } from '../emitter/flow';
 import { arithmetic } from './arithmetic';
+import { bitManipulation } from './bit-manipulation';
 import { bits } from './bits';
 import { branches } from './branches';
 import { decimal } from './decimal';
 import { flagControl } from './flag-control';
+import { protectedOnly } from './guards';
+import { monitoring } from './monitoring';
 import { moves } from './moves';
 import { multiplication } from './multiplication';
 import { segmentation } from './segmentation';
@@ -23,7 +27,7 @@ import { stack } from './stack';
 import { strings } from './strings';
 import { system } from './system';
 import { systemCalls } from './system-calls';
-import { vector } from './vector';
+import { derivedFromName, vector } from './vector';
 import { x87 } from './x87';
 import { routine } from '../emitter/routines';
 
@@ -45,10 +49,12 @@ const invalid: InstructionSet = {
 const INSTRUCTIONS: Partial<InstructionSet> = {
   ...invalid,
   ...arithmetic,
+  ...bitManipulation,
   ...bits,
   ...branches,
   ...decimal,
   ...flagControl,
+  ...monitoring,
   ...moves,
   ...multiplication,
   ...segmentation,
@@ -62,8 +68,12 @@ const INSTRUCTIONS: Partial<InstructionSet> = {
 };
 
 /** The semantics that have been written for a form, if any. */
-export function writtenSemantics({ name, mnemonic, isClaimed }: Form): Semantics | undefined {
-  return isClaimed ? (INSTRUCTIONS[name] ?? INSTRUCTIONS[mnemonic]) : undefined;
+export function writtenSemantics(form: Form): Semantics | undefined {
+  if (!form.isClaimed) return undefined;
+  const listed = INSTRUCTIONS[form.name] ?? INSTRUCTIONS[form.mnemonic];
+  if (!form.isVex) return listed;
+  const semantics = listed ?? derivedFromName(form);
+  return semantics && protectedOnly(semantics);
 }
 
 const resolved = new Map<Form, Semantics>();
@@ -88,9 +98,9 @@ const refuse = routine((cpu: Cpu, ip: bigint) => {
   const { bytes, form } = fetchInstruction(cpu, ip);
   const text = disassemble(cpu.model, decodeMode(cpu.state.mode).codeBits, bytes, ip);
   if (form.isClaimed) throw new Unsupported(`The embedded emulator lacks the instruction ${text}, at ${hex(ip)}.`);
-  cpu.board.warn(
-    'missing-extension',
-    `The guest got an invalid opcode for ${text}, which this ${cpu.model.name} processor lacks.`,
-  );
-  throw Object.assign(invalidOpcode(`the processor lacks ${text}`), { missingInstruction: text });
+  const isInV3 = formsOf(X86_64_V3).of(Code[form.name as keyof typeof Code]).isClaimed;
+  const lack = `The guest got an invalid opcode for ${text}, which this ${cpu.model.name} processor lacks.`;
+  cpu.board.warn('missing-extension', isInV3 ? `${lack} ${TO_GET_V3}` : lack);
+  const reason = `the processor lacks ${text}${isInV3 ? `, which ${V3_FLAG} gives it` : ''}`;
+  throw Object.assign(invalidOpcode(reason), { missingInstruction: { text, isInV3 } });
 });

@@ -6,6 +6,7 @@ import { Access, Cr0, Cr4, Flag, Reg, Vector } from '../architecture';
 import { Contact } from '../contacts';
 import type { Cpu } from '../cpu';
 import { invalidOpcode } from '../fault';
+import { invalidateContext } from '../paging/contexts';
 import { At, PACE } from '../state-layout';
 import { readControlRegister, writeControlRegister, writeCr0 } from '../system/control-registers';
 import { cpuid } from '../system/cpuid';
@@ -115,6 +116,12 @@ export const system: InstructionSet = {
   Lmsw: privileged(transfer(loadStatusWord, ({ operands }) => [operands[0].read()])),
   Clts: privileged(({ code }) => code.store(32, ZERO, At.cr0, cr0.and(~Cr0.TS))),
   Invlpg: privileged(transfer(invalidatePage, ({ operands }) => halves(inMemory(operands[0]).linear))),
+  Invpcid: privileged(
+    transfer(invalidateContext, ({ operands: [type, descriptor], keep }) => {
+      const host = keep(inMemory(descriptor).locate(Access.Read));
+      return [type.read(), loadI64(64, host), loadI64(64, host, 8)];
+    }),
+  ),
   ...each(
     'Invd Wbinvd',
     privileged(() => {}),
@@ -135,10 +142,10 @@ export const system: InstructionSet = {
     context.registers.at(Reg.RCX, 32).write(loadI64(32, ZERO, At.timeStampSignature));
   },
   Rdpmc: ({ flow }) => flow.raise(noCounters),
-  Rdrand: ({ operands: [destination], flags, flow }) => {
+  ...each('Rdrand Rdseed', ({ operands: [destination], flags, flow }) => {
     destination.write(flow.call(random));
     flags.write(i32(Flag.CF));
-  },
+  }),
 
   Cpuid: transfer(cpuid),
   Hlt: privileged(transfer(halt)),

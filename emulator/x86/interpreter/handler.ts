@@ -5,11 +5,11 @@ import type { Reg } from '../architecture';
 import { fallsThrough, semanticsOf } from '../instructions';
 import type { Mode } from '../mode';
 import { At } from '../state-layout';
-import { Context, Immediate, type Operand, XmmRegister } from '../emitter/context';
+import { Context, Immediate, type Operand, VectorRegister } from '../emitter/context';
 import type { Instruction, MemoryReference, OperandReference } from '../decoding/decoder';
 import { Emitter, type Position } from '../emitter/emitter';
 import { Flow } from '../emitter/flow';
-import { isXmm, Registers } from '../emitter/registers';
+import { isVector, Registers } from '../emitter/registers';
 import { GOES_ON, Site } from '../emitter/runtime-interface';
 import { Field } from './records';
 
@@ -17,7 +17,7 @@ import { Field } from './records';
 export enum Sharing {
   /** Its form, prefixes and kinds of operand. */
   Shape,
-  /** Also its registers, other than general and XMM ones. */
+  /** Also its registers, other than general, XMM and YMM ones. */
   SpecialRegisters,
   /** Also its immediates. */
   Operands,
@@ -79,8 +79,8 @@ class HandlerContext extends Context {
       const { bits } = this.registers.named(reference.register);
       return new RecordedRegister(this.code, loadI32(8, this.record, Field.Registers + index), bits);
     }
-    if (reference.kind === 'register' && isXmm(reference.register)) {
-      return new XmmRegister(loadI32(8, this.record, Field.Registers + index));
+    if (reference.kind === 'register' && isVector(reference.register)) {
+      return new VectorRegister(reference.register, loadI32(8, this.record, Field.Registers + index));
     }
     if (reference.kind === 'immediate') {
       const isFirst = operands.findIndex(({ kind }) => kind === 'immediate') === index;

@@ -1,7 +1,7 @@
 import { ModuleBuilder } from '../../wasm/module-builder';
 import { Register } from 'iced-x86';
 import type { Instruction } from '../decoding/decoder';
-import { isXmm } from '../emitter/registers';
+import { isVector } from '../emitter/registers';
 import { REGION } from '../emitter/runtime-interface';
 import { decodeMode } from '../mode';
 import type { FunctionTable } from './function-table';
@@ -82,7 +82,7 @@ function keyOf(instruction: Instruction, mode: number, sharing: Sharing): Key {
   if (sharing === Sharing.Bytes) return `${shape}:${instruction.bytes.join()}`;
   const values = instruction.operands.map((operand) => {
     if (operand.kind === 'register')
-      return operand.register > Register.R15 && !isXmm(operand.register) ? operand.register : '';
+      return operand.register > Register.R15 && !isVector(operand.register) ? operand.register : '';
     return operand.kind === 'immediate' && sharing === Sharing.Operands ? operand.value : '';
   });
   return `${shape} ${sharing} ${values.join()}`;

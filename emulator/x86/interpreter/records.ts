@@ -2,7 +2,7 @@ import { Register } from 'iced-x86';
 import { Global, PAGE_SIZE, RECORDS, RECORDS_SIZE } from '../../core/layout';
 import { At } from '../state-layout';
 import type { Instruction } from '../decoding/decoder';
-import { isXmm, locationOf, xmmPlace } from '../emitter/registers';
+import { isVector, locationOf, vectorPlace } from '../emitter/registers';
 
 /** A listing has a record for each instruction: what sets it apart from the others that share its handler. A register is given by its place in the state. */
 export enum Field {
@@ -88,7 +88,7 @@ export class Records {
 }
 
 function placeOf(register: Register): number {
-  if (isXmm(register)) return xmmPlace(register);
+  if (isVector(register)) return vectorPlace(register);
   if (register === Register.None || register > Register.R15) return At.zero;
   const { number, shift } = locationOf(register);
   return At.registers + 8 * number + shift / 8;

@@ -7,6 +7,7 @@ import type { Cpu } from '../cpu';
 import { At } from '../state-layout';
 import { isWrite, joinHalves, Privilege } from './access';
 import { cacheTable, findCached, MISS } from './address-cache';
+import { Contexts } from './contexts';
 import { faultFor, Refusal } from './refusal';
 import { noteRegisterFrame } from './register-frames';
 import { Translation } from './tlb';
@@ -15,6 +16,7 @@ const OFFSET_MASK = PAGE_SIZE - 1;
 
 /** The running processor's view of memory by linear address: for routines, and for what the runtime cannot settle. */
 export class Mmu {
+  readonly contexts: Contexts;
   /** The physical pieces of the operand that is in the bounce buffer. */
   private readonly bounced = { first: 0, firstSize: 0, second: 0, size: 0, isRegister: false };
 
@@ -22,7 +24,9 @@ export class Mmu {
     private readonly cpu: Cpu,
     /** The host address of the processor's TLB. */
     readonly tlb: number,
-  ) {}
+  ) {
+    this.contexts = new Contexts(cpu);
+  }
 
   get privilege(): Privilege {
     return this.cpu.state.cpl === 3 ? Privilege.User : Privilege.Supervisor;

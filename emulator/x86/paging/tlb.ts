@@ -17,7 +17,7 @@ import { PageBit } from './page-bits';
 export const enum Translation {
   /** The last of those addresses, which is never 0. */
   Tag = 0,
-  /** That of the last flush which could have dropped it. */
+  /** That of the last flush which could have dropped it. No two PCIDs ever have the same, so this is also its PCID's tag. */
   Age = 8,
   /** `PageBit`s: the rights that all levels grant together, and whether the page is dirty and global. */
   Bits = 12,
@@ -31,12 +31,16 @@ export const enum Translation {
 }
 
 /** What follows the entries. Large pages are held 4 KiB at a time, so INVLPG must know which addresses lie in one. */
-const enum Tail {
+export const enum Tail {
   LocalAge = 4 * ENTRIES * Translation.Size,
   GlobalAge = LocalAge + 4,
+  /** The last that was given out. */
+  NewestAge = LocalAge + 8,
+  /** Moves the entries of the current PCID, so that they do not evict another's for the same addresses. */
+  Displacement = LocalAge + 12,
   /** A bit for each size of large page that has been added, and one for a hash of each such page. */
-  LargeShifts = LocalAge + 8,
-  LargePages = LocalAge + 16,
+  LargeShifts = LocalAge + 16,
+  LargePages = LocalAge + 24,
 }
 
 const HASH_BITS = 15;
@@ -53,14 +57,24 @@ export function tlbOf(processor: number): number {
   return TLBS + processor * TLB_SIZE;
 }
 
-/** A kernel's pages, which lie high, have entries apart from those of its programs. */
-export function entryFor(address: I64, isFetch: I32): I32 {
+const displacement = loadI32(32, currentTlb, Tail.Displacement);
+
+/** A kernel's pages, which lie high, have entries apart from those of its programs. Global pages are not displaced. */
+function entryFor(address: I64, isFetch: I32, displaced: I32): I32 {
   const index = address
     .low()
     .shr(PAGE_SHIFT)
+    .add(displaced)
     .and(ENTRIES - 1);
   const isHigh = address.bit(63).or(address.bit(31));
   return currentTlb.add(index.add(isFetch.shl(1).or(isHigh).mul(ENTRIES)).mul(Translation.Size));
+}
+
+/** The entry that holds an address, if any does. */
+export function lookUp(code: FunctionBuilder, address: I64, isFetch: I32): I32 {
+  const entry = code.variable(entryFor(address, isFetch, displacement));
+  code.if(displacement, () => code.if(holds(entry, address).isZero(), () => code.set(entry, entryFor(address, isFetch, ZERO))));
+  return entry;
 }
 
 export function holds(entry: I32, address: I64): I32 {
@@ -69,7 +83,9 @@ export function holds(entry: I32, address: I64): I32 {
 }
 
 /** Makes `Global.Found` an entry. */
-export function add(code: FunctionBuilder, entry: I32, address: I64, isFetch: I32): void {
+export function add(code: FunctionBuilder, address: I64, isFetch: I32): void {
+  const isGlobal = loadI32(32, ZERO, Global.Found + Translation.Bits).and(PageBit.Global);
+  const entry = code.keep(entryFor(address, isFetch, isGlobal.select(ZERO, displacement)));
   const shift = loadI32(32, entry, Translation.PageShift);
   dropPage(code, code.keep(loadI64(64, entry, Translation.Tag)), isFetch);
   code.store(32, entry, Translation.Bits, loadI32(32, ZERO, Global.Found + Translation.Bits));
@@ -88,7 +104,7 @@ export function remove(code: FunctionBuilder, entry: I32, address: I64, isFetch:
   dropPage(code, code.keep(address.or(PAGE_SIZE - 1)), isFetch);
 }
 
-/** Spares global pages. */
+/** Spares global pages, and those of other PCIDs. */
 export const flushLocal = procedure('flushLocal', [I32], undefined, (code, tlb) => {
   growOlder(code, tlb, Tail.LocalAge);
   dropLocal.call(code);
@@ -115,8 +131,10 @@ export const flushPage = procedure('flushPage', [I64], undefined, (code, address
     code.set(shifts, shifts.and(shifts.sub(1)));
   });
   for (const isFetch of [ZERO, i32(1)]) {
-    const entry = code.keep(entryFor(address, isFetch));
-    code.if(holds(entry, address), () => remove(code, entry, address, isFetch));
+    for (const displaced of [displacement, ZERO]) {
+      const entry = code.keep(entryFor(address, isFetch, displaced));
+      code.if(holds(entry, address), () => remove(code, entry, address, isFetch));
+    }
   }
 });
 
@@ -126,9 +144,10 @@ function ageFor(bits: I32): I32 {
 
 /** When the ages run out, all is dropped, so that they can be used again. */
 function growOlder(code: FunctionBuilder, tlb: I32, age: Tail): void {
-  code.store(32, tlb, age, loadI32(32, tlb, age).add(1));
-  code.rarely(loadI32(32, tlb, age).eq(OLDEST), () => {
-    clear(code, tlb, Tail.LargeShifts);
+  const newest = code.keep(loadI32(32, tlb, Tail.NewestAge).add(1));
+  for (const field of [age, Tail.NewestAge]) code.store(32, tlb, field, newest);
+  code.rarely(newest.eq(OLDEST), () => {
+    clear(code, tlb, Tail.Displacement);
     dropAll.call(code);
   });
 }

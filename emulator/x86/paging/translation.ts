@@ -9,7 +9,7 @@ import { PageBit } from './page-bits';
 import { checkRights, isUnderSmap, walk } from './page-walker';
 import { holdsCode, hostPageOf } from './ram';
 import { Refusal } from './refusal';
-import { add, entryFor, flushPage, holds, remove, Translation } from './tlb';
+import { add, flushPage, holds, lookUp, remove, Translation } from './tlb';
 
 /** From a linear address to a host address, for the running processor. */
 
@@ -38,7 +38,7 @@ const translate = procedure('translate', [I64, I32, I32, I32], I32, (code, addre
   code.if(loadI32(32, ZERO, At.cr0).and(Cr0.PG).isZero(), () => give(address.low().shr(PAGE_SHIFT), ZERO));
 
   const isFetch = keep(access.eq(Access.Execute));
-  const entry = keep(entryFor(address, isFetch));
+  const entry = lookUp(code, address, isFetch);
   code.if(holds(entry, address), () => {
     const bits = keep(loadI32(32, entry, Translation.Bits));
     const mustMark = bits.and(PageBit.Dirty).isZero().and(access.and(WRITES));
@@ -47,7 +47,7 @@ const translate = procedure('translate', [I64, I32, I32, I32], I32, (code, addre
     code.if(isReal, () => remove(code, entry, address, isFetch));
   });
   const refusal = keep(walk.call(code, address, access, privilege, isReal));
-  code.if(refusal.isZero().and(isReal), () => add(code, entry, address, isFetch));
+  code.if(refusal.isZero().and(isReal), () => add(code, address, isFetch));
   return refusal;
 });
 
@@ -87,6 +87,7 @@ export interface PagingExports {
   cacheHalves(low: number, high: number, access: Access, privilege: Privilege, host: number): void;
   flushPageHalves(low: number, high: number): void;
   flushLocal(tlb: number): void;
+  dropLocal(): void;
   flushAll(tlb: number): void;
   dropAll(): void;
   setAside(start: number): number;

@@ -1,6 +1,10 @@
 import { concat, latin1Bytes } from '../../../formats/bytes';
-import { LINEAR_ADDRESS_BITS, PHYSICAL_ADDRESS_BITS, Reg } from '../architecture';
+import { Cr4, LINEAR_ADDRESS_BITS, PHYSICAL_ADDRESS_BITS, Reg, Xcr0 } from '../architecture';
 import type { Cpu } from '../cpu';
+import { hasFeature, X86_64_V1 } from '../cpu-model';
+import { At } from '../state-layout';
+import { areaSize, componentsOf, XsaveArea } from './extended-state';
+import { MONITOR_LINE } from './monitor';
 
 const VENDOR = 'GenuineIntel';
 const HYPERVISOR = 'osdev';
@@ -22,6 +26,7 @@ export function cpuid(cpu: Cpu): void {
 function leafOf(cpu: Cpu, leaf: number, subleaf: number): Leaf {
   const { name, signature, features } = cpu.model;
   const CACHE_LINE_QUADWORDS = 8;
+  const OSXSAVE = 1 << 27;
   switch (leaf) {
     case 0: {
       const [ebx, edx, ecx] = text(VENDOR);
@@ -31,14 +36,19 @@ function leafOf(cpu: Cpu, leaf: number, subleaf: number): Leaf {
       return [
         signature,
         (cpu.apic.id << 24) | (1 << 16) | (CACHE_LINE_QUADWORDS << 8),
-        bits(features.basicEcx),
-        bits(features.basicEdx) & ~(cpu.apic.isEnabled ? 0 : 1 << features.basicEdx.APIC),
+        bits(features.basicEcx) | (cpu.state.cr4 & Cr4.OSXSAVE ? OSXSAVE : 0),
+        bits(features.basicEdx) & ~(cpu.apic.isEnabled ? 0 : 1 << X86_64_V1.features.basicEdx.APIC),
       ];
     case 2:
       // One round, whose only descriptor says to ask leaf 4.
       return [0xff01, 0, 0, 0];
     case 4:
       return cacheLeaf(subleaf);
+    case 5: {
+      const [HAS_EXTENSIONS, BREAKS_ON_MASKED_INTERRUPTS, ONE_C1_STATE] = [1 << 0, 1 << 1, 1 << 4];
+      if (!hasFeature(cpu.model, 'MONITOR')) return [0, 0, 0, 0];
+      return [MONITOR_LINE, MONITOR_LINE, HAS_EXTENSIONS | BREAKS_ON_MASKED_INTERRUPTS, ONE_C1_STATE];
+    }
     case 6:
       return [bits(features.powerEax), 0, 0, 0];
     case 7:
@@ -47,6 +57,8 @@ function leafOf(cpu: Cpu, leaf: number, subleaf: number): Leaf {
     case 0xb:
       // Each processor is a package with one core and one thread.
       return [0, subleaf < 2 ? 1 : 0, (subleaf < 2 ? (subleaf + 1) << 8 : 0) | (subleaf & 0xff), cpu.apic.id];
+    case 0xd:
+      return hasFeature(cpu.model, 'XSAVE') ? xsaveLeaf(cpu, subleaf) : [0, 0, 0, 0];
     case 0x15:
       // The time stamp counter and the APIC timer both run at the "crystal" frequency.
       return [1, 1, MEGAHERTZ * 1e6, 0];
@@ -71,6 +83,14 @@ function leafOf(cpu: Cpu, leaf: number, subleaf: number): Leaf {
     default:
       return [0, 0, 0, 0];
   }
+}
+
+/** From 2 on, a subleaf is about the component with that bit of XCR0. */
+function xsaveLeaf({ model, state }: Cpu, subleaf: number): Leaf {
+  const all = componentsOf(model);
+  if (subleaf === 0) return [all, areaSize(state.word(At.xcr0)), areaSize(all), 0];
+  if (subleaf === 1) return [bits(model.features.xsaveEax), 0, 0, 0];
+  return 2 ** subleaf === (all & Xcr0.AVX) ? [XsaveArea.End - XsaveArea.Avx, XsaveArea.Avx, 0, 0] : [0, 0, 0, 0];
 }
 
 /** Caches are not modelled, but software sizes its buffers by them. */

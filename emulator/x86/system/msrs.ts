@@ -2,6 +2,7 @@ import { hex } from '../../../messages/hex';
 import { Cr0, Efer, fitsAddressRegister, Seg } from '../architecture';
 import { Contact } from '../contacts';
 import type { Cpu } from '../cpu';
+import { hasFeature } from '../cpu-model';
 import { generalProtection } from '../fault';
 import { At } from '../state-layout';
 
@@ -35,6 +36,7 @@ export enum Msr {
   TscAux = 0xc000_0103,
 }
 
+const ENABLE_MONITOR_FSM = 1n << 18n;
 const VARIABLE_MTRRS = 8;
 const FIXED_MTRRS = [0x250, 0x258, 0x259, 0x268, 0x269, 0x26a, 0x26b, 0x26c, 0x26d, 0x26e, 0x26f];
 const ALL_WRITE_BACK = 0x0606_0606_0606_0606n;
@@ -101,7 +103,8 @@ export class Msrs {
   stored(index: Msr): bigint {
     const register = REGISTERS.get(index);
     if (register?.at) return this.cpu.state.view.getBigUint64(register.at, true);
-    return this.values.get(index) ?? register?.initial ?? 0n;
+    const value = this.values.get(index) ?? register?.initial ?? 0n;
+    return index === Msr.MiscEnable && hasFeature(this.cpu.model, 'MONITOR') ? value | ENABLE_MONITOR_FSM : value;
   }
 
   read(index: number): bigint {

@@ -1,4 +1,4 @@
-import { Attribute, Cr0, Reg, Seg } from '../architecture';
+import { Attribute, Cr0, Reg, Seg, Xcr0 } from '../architecture';
 import type { Cpu } from '../cpu';
 import { Mxcsr } from '../float/control-bits';
 import { resetX87 } from '../float/x87-unit';
@@ -23,8 +23,10 @@ export function initialize({ state, debug, mmu, model }: Cpu): void {
   state.setRegister(Reg.RDX, model.signature);
   resetX87((at, value) => state.setWord(at, value));
   state.setWord(At.mxcsr, Mxcsr.Default);
+  state.setWord(At.xcr0, Xcr0.X87);
   state.updateMode();
   debug.reset();
+  mmu.contexts.enter(0);
   mmu.flush('all');
 }
 

@@ -127,6 +127,14 @@ export const schema = {
       help: 'the number of processors',
       test: "The number of processors, in the place of the matrix's.",
     }),
+    cpu: choice('x86-64-v2', 'x86-64-v3').or('x86-64-v2').withFlag({
+      group: 'machine',
+      value: 'model',
+      help: 'the processor: x86-64-v2, or x86-64-v3 with AVX2',
+      boot: 'The processor. x86-64-v3 adds XSAVE, AVX2, BMI, PCID and more.',
+      test: 'The processor. x86-64-v3 adds XSAVE, AVX2, BMI, PCID and more.',
+      isPerTest: true,
+    }),
     timeout: seconds.or(60).withFlag({
       group: 'ending',
       value: 'seconds',

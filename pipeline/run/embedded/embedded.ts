@@ -5,6 +5,7 @@ import {
   boardNamed,
   type DiskOptions,
   type FirmwareFactory,
+  CPU_MODELS,
   isAtRest,
   loadFirmware,
   loadMachine,
@@ -89,7 +90,7 @@ async function runWith(
   const drive: Drive = (...parameters) => driver(...parameters).then(() => void flush());
 
   let machine: Machine = new (await loadMachine(boardNamed(request.machine)))(
-    { ...request, firmware, ...devices, ...attended, prebuilt: prebuiltRuntime() },
+    { ...request, model: request.cpu && CPU_MODELS[request.cpu], firmware, ...devices, ...attended, prebuilt: prebuiltRuntime() },
     listener,
   );
   const adopt = (successor: Machine) => {

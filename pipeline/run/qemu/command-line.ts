@@ -43,6 +43,14 @@ const defaultProcessor = [
   'check=off',
 ].join(',');
 
+/** What `runner.cpu` adds for x86-64-v3. Without KVM, QEMU 7.2 lacks the last three. */
+const v3Features = 'xsave xsaveopt avx avx2 fma f16c bmi1 bmi2 abm movbe aes pclmulqdq monitor pcid invpcid rdseed';
+
+function processorOf({ settings: { cpu, architecture = 'x86_64' }, request }: Launch): string {
+  const added = architecture === 'x86_64' && request.cpu === 'x86-64-v3' ? v3Features.split(' ') : [];
+  return cpu ?? [machines[architecture].processor, ...added.map((feature) => `${feature}=on`)].join(',');
+}
+
 /** Some distributions build the 32-bit OVMF only for Secure Boot, which needs q35's SMM. */
 const machines = {
   x86_64: { machine: 'pc', processor: defaultProcessor },
@@ -74,7 +82,7 @@ export function commandLine(launch: Launch): string[] {
       settings.machine ?? (architecture === 'x86_64' ? request.machine : undefined) ?? machines[architecture].machine,
     ],
     ...(launch.accelerator ? ['-accel', launch.accelerator] : []),
-    ...unless(['cpu'], '-cpu', settings.cpu ?? machines[architecture].processor),
+    ...unless(['cpu'], '-cpu', processorOf(launch)),
     ...unless(['m'], '-m', `${request.memoryMiB}M`),
     ...unless(['smp'], '-smp', String(request.cores)),
     // The default card would let the guest reach the network, and the firmware try to boot from it.

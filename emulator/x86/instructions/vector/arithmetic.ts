@@ -5,7 +5,7 @@ import { DEFAULT_NAN, ONE, zero } from '../../float/float';
 import { DOUBLE, type Format, SINGLE } from '../../float/formats';
 import type { InstructionSet, Semantics } from '../../emitter/context';
 import { calculate, inSoftware, type Operation } from './calculation';
-import { binary, immediateOf, simd } from './definition';
+import { binary, immediateOf, vectors } from './definition';
 import { everyOther } from './integers';
 import { constant, isBelowPower, isDenormal, isExtreme, isNan, isZero, lastBit } from './lane-tests';
 
@@ -19,10 +19,10 @@ export function family(name: string, define: (format: Format) => Operation, { is
 }
 
 function onLanes(operation: Operation, count: number, isUnary = false): Semantics {
-  return simd(([destination, source], context) => {
+  return vectors(([destination, source], context) => {
     const [value, before] = [source.read(), destination.read()];
     const result = calculate(context, operation, count, isUnary ? value : before, value);
-    destination.write(count === 1 ? before.blend(operation.bits, result, 1) : result);
+    destination.write(count === 1 ? [before[0].blend(operation.bits, result[0], 1)] : result);
   });
 }
 
@@ -36,7 +36,7 @@ interface Rule {
 }
 
 /** Taking the larger term from a sum is always exact, and so shows whether the sum was. */
-function isExactSum({ bits }: Format, a: V128, b: V128, sum: V128): V128 {
+export function isExactSum({ bits }: Format, a: V128, b: V128, sum: V128): V128 {
   return sum
     .floats('sub', bits, a)
     .floats('eq', bits, b)
@@ -113,7 +113,7 @@ function alternating(format: Format): Semantics {
   const operation: Operation = {
     bits,
     estimate: (a, b, keep) =>
-      estimate(a, keep(b.blend(bits, b.xor(constant(format, zero(true))), EVEN_LANES)), keep, 0),
+      estimate(a, keep(b.blend(bits, b.xor(constant(format, zero(true))), EVEN_LANES)), keep, 0, b),
     routine: inSoftware(bits, bits, (sse, a, b, _, lane) =>
       sse.encode(format, (lane % 2 ? add : subtract)(sse, sse.decode(format, a), sse.decode(format, b))),
     ),
@@ -124,9 +124,9 @@ function alternating(format: Format): Semantics {
 function horizontal(rule: Rule, format: Format): Semantics {
   const { bits } = format;
   const operation = operationOf(rule, format);
-  return simd(([destination, source], context) => {
+  return vectors(([destination, source], context) => {
     const [high, low] = [source.read(), destination.read()];
-    const [even, odd] = [0, 1].map((first) => context.keep(everyOther(bits, low, high, first)));
+    const [even, odd] = [0, 1].map((first) => low.map((_, half) => context.keep(everyOther(bits, low[half], high[half], first))));
     destination.write(calculate(context, operation, VECTOR_BITS / bits, even, odd));
   });
 }
@@ -136,22 +136,17 @@ function dotProduct(format: Format): Semantics {
   const { bits } = format;
   const count = VECTOR_BITS / bits;
   const [multiplication, addition] = [operationOf(MULTIPLY, format), operationOf(ADD, format)];
-  return simd(([destination, source], context) => {
+  return vectors(([destination, source], context) => {
     const { keep } = context;
     const immediate = immediateOf(context);
-    const [b, a] = [source, destination].map((operand) => keep(ZEROS.blend(bits, operand.read(), immediate >> 4)));
+    const [b, a] = [source, destination].map((operand) => operand.read().map((half) => keep(ZEROS.blend(bits, half, immediate >> 4))));
     let terms = calculate(context, multiplication, count, a, b);
     for (let sums = count / 2; sums >= 1; sums /= 2) {
-      const [even, odd] = [0, 1].map((first) => keep(everyOther(bits, terms, terms, first)));
+      const [even, odd] = [0, 1].map((first) => terms.map((half) => keep(everyOther(bits, half, half, first))));
       terms = calculate(context, addition, sums, even, odd);
     }
-    destination.write(
-      ZEROS.blend(
-        bits,
-        terms.permute(bits, () => 0),
-        immediate,
-      ),
-    );
+    const totals = terms.map((half) => half.permute(bits, () => 0));
+    destination.write(totals.map((total) => ZEROS.blend(bits, total, immediate)));
   });
 }
 

@@ -30,7 +30,9 @@ export interface Estimate {
 export interface Operation {
   /** The width of the operands' lanes. */
   readonly bits: number;
-  estimate(a: V128, b: V128, keep: Context['keep'], immediate: number): Estimate;
+  estimate(a: V128, b: V128, keep: Context['keep'], immediate: number, c: V128): Estimate;
+  /** What it and the routine get in the place of the instruction's immediate. */
+  immediate?(context: Context): number;
   /** See `inSoftware`. */
   readonly routine: Routine;
 }
@@ -38,70 +40,92 @@ export interface Operation {
 /** In instructions. It keeps a turn that is full of such work short on the host. */
 const SOFTWARE_DURATION = 10;
 
-const SECOND_ARGUMENT = At.vectorArguments + 16;
-const ROUNDING = 3 << Mxcsr.RoundingShift;
+/** A result takes the place of its first argument. */
+const argumentAt = (half: number, index: number) => At.vectorArguments + 16 * (3 * half + index);
+
+export const ROUNDING = 3 << Mxcsr.RoundingShift;
 const INEXACT_IS_MASKED = Exception.Precision << Mxcsr.MaskShift;
 const INEXACT_IS_NO_NEWS = Exception.Precision | INEXACT_IS_MASKED;
 
-/** Applies an operation to the first `count` lanes of kept values. The other lanes of the result mean nothing. */
-export function calculate(context: Context, operation: Operation, count: number, first: V128, second = first): V128 {
+/**
+ * Applies an operation to the first `count` lanes of each half of up to three kept values. The other lanes of the result
+ * mean nothing. The halves go together, because an exception in one decides which flags the other may set.
+ */
+export function calculate(
+  context: Context,
+  operation: Operation,
+  count: number,
+  first: readonly V128[],
+  second = first,
+  third?: readonly V128[],
+): V128[] {
   const { code, flow, emitter, keep } = context;
   const { bits, routine } = operation;
-  const immediate = immediateOf(context);
+  const immediate = (operation.immediate ?? immediateOf)(context);
   // Copies of the lanes that count take the place of the rest, so that those cannot look unusual.
   const spread = (value: V128) =>
     count * bits < VECTOR_BITS ? keep(value.permute(bits, (lane) => lane % count)) : value;
-  const a = spread(first);
-  const b = second === first ? a : spread(second);
-  const { result: estimate, unusual, exact } = operation.estimate(a, b, keep, immediate);
-  const result = keep(estimate);
+  const halves = first.map((value, half) => {
+    const a = spread(value);
+    const b = second[half] === value ? a : spread(second[half]);
+    const inputs = third ? [a, b, spread(third[half])] : [a, b];
+    const estimate = operation.estimate(a, b, keep, immediate, inputs[inputs.length - 1]);
+    return { ...estimate, inputs, result: keep(estimate.result) };
+  });
   const recalculate = () => {
-    storeV128(code, ZERO, At.vectorArguments, a);
-    storeV128(code, ZERO, SECOND_ARGUMENT, b);
-    flow.call(routine, i64(count), i64(immediate));
+    halves.forEach(({ inputs }, half) =>
+      inputs.forEach((input, index) => storeV128(code, ZERO, argumentAt(half, index), input)),
+    );
+    flow.call(routine, i64(count), i64(immediate), i64(halves.length));
     flow.countExtra(i32(SOFTWARE_DURATION));
-    code.set(result, loadV128(ZERO, At.vectorArguments));
+    halves.forEach(({ result }, half) => code.set(result, loadV128(ZERO, argumentAt(half, 0))));
   };
-  const isUnusual = keep(unusual.hasAnyBit());
+  const anyOf = (masks: V128[]) => masks.reduce((all, mask) => all.or(mask)).hasAnyBit();
+  const isUnusual = keep(anyOf(halves.map(({ unusual }) => unusual)));
+  const inexact = halves.flatMap(({ exact }) => exact?.invert() ?? []);
   emitter.sync();
-  if (!exact) {
-    code.rarely(isUnusual, recalculate);
-    return result;
+  if (inexact.length === 0) code.rarely(isUnusual, recalculate);
+  else {
+    code.rarely(isUnusual.or(mxcsr.and(ROUNDING | INEXACT_IS_NO_NEWS).ne(INEXACT_IS_NO_NEWS)), () =>
+      code.if(isUnusual.or(mxcsr.and(ROUNDING | INEXACT_IS_MASKED).ne(INEXACT_IS_MASKED)), recalculate, () =>
+        code.store(32, ZERO, At.mxcsr, mxcsr.or(anyOf(inexact).mul(Exception.Precision))),
+      ),
+    );
   }
-  code.rarely(isUnusual.or(mxcsr.and(ROUNDING | INEXACT_IS_NO_NEWS).ne(INEXACT_IS_NO_NEWS)), () =>
-    code.if(isUnusual.or(mxcsr.and(ROUNDING | INEXACT_IS_MASKED).ne(INEXACT_IS_MASKED)), recalculate, () =>
-      code.store(32, ZERO, At.mxcsr, mxcsr.or(exact.invert().hasAnyBit().mul(Exception.Precision))),
-    ),
-  );
-  return result;
+  return halves.map(({ result }) => result);
 }
 
-export type LaneFunction = (sse: Calculation, a: bigint, b: bigint, immediate: number, lane: number) => bigint;
+export type LaneFunction = (sse: Calculation, a: bigint, b: bigint, immediate: number, lane: number, c: bigint) => bigint;
 
-/** Makes an operation's routine from what it does to the bits of one lane. */
-export function inSoftware(bits: number, resultBits: number, compute: LaneFunction): Routine {
-  return routine(({ state }, count, immediate) => {
-    const sse = new Calculation(state);
-    const results: bigint[] = [];
-    for (let lane = 0; lane < count; lane++) {
-      const operand = (at: number) => readBits(state.view, at + (lane * bits) / 8, bits);
-      results.push(compute(sse, operand(At.vectorArguments), operand(SECOND_ARGUMENT), Number(immediate), lane));
+/** Makes an operation's routine from what it does to the bits of one lane, under MXCSR or what `control` makes of it. */
+export function inSoftware(
+  bits: number,
+  resultBits: number,
+  compute: LaneFunction,
+  control = (actual: number, _immediate: number) => actual,
+): Routine {
+  return routine(({ state }, count, immediate, halves) => {
+    const sse = new Calculation(state, control(state.word(At.mxcsr), Number(immediate)));
+    const results = new Map<number, bigint>();
+    for (let half = 0; half < halves; half++) {
+      for (let lane = 0; lane < count; lane++) {
+        const operand = (index: number) => readBits(state.view, argumentAt(half, index) + (lane * bits) / 8, bits);
+        const result = compute(sse, operand(0), operand(1), Number(immediate), lane, operand(2));
+        results.set(argumentAt(half, 0) + (lane * resultBits) / 8, result);
+      }
     }
     sse.finish();
-    results.forEach((result, lane) =>
-      writeBits(state.view, At.vectorArguments + (lane * resultBits) / 8, resultBits, result),
-    );
+    for (const [at, result] of results) writeBits(state.view, at, resultBits, result);
   });
 }
 
 /** One SSE instruction at work, in software. */
 export class Calculation extends Environment {
-  private readonly control: number;
-
-  constructor(private readonly state: State) {
-    const control = state.word(At.mxcsr);
+  constructor(
+    private readonly state: State,
+    private readonly control: number,
+  ) {
     super((control & ROUNDING) >> Mxcsr.RoundingShift, ~(control >> Mxcsr.MaskShift) & Exception.All);
-    this.control = control;
   }
 
   decode(format: Format, encoding: bigint): Float {
@@ -118,7 +142,7 @@ export class Calculation extends Environment {
     const { state, unmasked } = this;
     const ofOperands = this.raised & Exception.OfOperands;
     const raised = ofOperands & unmasked ? ofOperands : this.raised;
-    state.setWord(At.mxcsr, this.control | raised);
+    state.setWord(At.mxcsr, state.word(At.mxcsr) | raised);
     if (!(raised & unmasked)) return;
     const reason = `MXCSR leaves an exception unmasked: ${describeExceptions(raised & unmasked)}`;
     if (!(state.cr4 & Cr4.OSXMMEXCPT)) throw invalidOpcode(`${reason}; and CR4.OSXMMEXCPT is clear`);

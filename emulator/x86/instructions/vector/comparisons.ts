@@ -1,11 +1,11 @@
-import { repeated, type V128 } from '../../../wasm/vectors';
+import { repeated, type V128, ZEROS } from '../../../wasm/vectors';
 import { compare, Order } from '../../float/arithmetic';
 import { DOUBLE, type Format, SINGLE } from '../../float/formats';
 import type { InstructionSet, Semantics } from '../../emitter/context';
 import { family } from './arithmetic';
 import { calculate, inSoftware, type LaneFunction, type Operation } from './calculation';
-import { simd } from './definition';
-import { isNan, isNanOrDenormal } from './lane-tests';
+import { immediateOf, vectors } from './definition';
+import { isNanOrDenormal } from './lane-tests';
 
 function comparison(
   format: Format,
@@ -41,21 +41,29 @@ const PREDICATES: { test?: 'eq' | 'lt' | 'le'; holdsFor: number[]; isQuiet: bool
   { holdsFor: [Order.Unordered], isQuiet: true },
 ];
 const NEGATED = 4;
+/** Only VEX has these. */
+const OPPOSITE_IF_UNORDERED = 8;
+const OPPOSITE_SIGNALLING = 16;
 
-const byPredicate = (format: Format) =>
-  comparison(
+const byPredicate = (format: Format): Operation => ({
+  ...comparison(
     format,
     (a, b, immediate) => {
       const { test } = PREDICATES[immediate & 3];
-      const holds = test ? a.floats(test, format.bits, b) : isNan(format, a).or(isNan(format, b));
+      // Unordered lanes are unusual, and so left to the routine.
+      const holds = test ? a.floats(test, format.bits, b) : ZEROS;
       return immediate & NEGATED ? holds.invert() : holds;
     },
     (sse, a, b, immediate) => {
       const { holdsFor, isQuiet } = PREDICATES[immediate & 3];
-      const holds = holdsFor.includes(compare(sse, sse.decode(format, a), sse.decode(format, b), isQuiet));
+      const order = compare(sse, sse.decode(format, a), sse.decode(format, b), isQuiet === !(immediate & OPPOSITE_SIGNALLING));
+      const isOpposite = order === Order.Unordered && (immediate & OPPOSITE_IF_UNORDERED) !== 0;
+      const holds = holdsFor.includes(order) !== isOpposite;
       return holds === !(immediate & NEGATED) ? BigInt.asUintN(format.bits, -1n) : 0n;
     },
-  );
+  ),
+  immediate: (context) => immediateOf(context) & (context.instruction.form.isVex ? 0x1f : 7),
+});
 
 function intoFlags(format: Format, isQuiet: boolean): Semantics {
   const { bits } = format;
@@ -68,8 +76,8 @@ function intoFlags(format: Format, isQuiet: boolean): Semantics {
         .or(a.floats('eq', bits, b).and(repeated(bits, Order.Equal))),
     (sse, a, b) => BigInt(compare(sse, sse.decode(format, a), sse.decode(format, b), isQuiet)),
   );
-  return simd(([first, second], context) =>
-    context.flags.write(calculate(context, operation, 1, first.read(), second.read()).lane(32, 0).low()),
+  return vectors(([first, second], context) =>
+    context.flags.write(calculate(context, operation, 1, first.read(), second.read())[0].lane(32, 0).low()),
   );
 }
 

@@ -8,27 +8,34 @@ import type { InstructionSet, Semantics } from '../../emitter/context';
 import { each } from '../families';
 import { family } from './arithmetic';
 import { calculate, type Estimate, inSoftware, type Operation } from './calculation';
-import { leaveX87, simd } from './definition';
+import { leaveX87, vectors } from './definition';
 import { isBelowPower, isDenormal, isExtreme, isNanOrDenormal, isZero } from './lane-tests';
-import { isMmx } from './operands';
+import { isMmx, YMM_BITS } from './operands';
+import { joined } from './shuffles';
 
 /** By `Rounding`. */
 const TO_INTEGRAL = ['nearest', 'floor', 'ceil', 'trunc'] as const;
 
-interface Conversion extends Operation {
+export interface Conversion extends Operation {
   readonly resultBits: number;
 }
 
-/** Converts `count` lanes. The rest of an XMM destination is kept or cleared. */
-function convert(conversion: Conversion, count: number, rest: 'kept' | 'cleared' = 'cleared'): Semantics {
+/**
+ * Converts `count` lanes, or as many for each half. The rest of an XMM destination is kept or cleared. Where only one
+ * operand has two halves, the other has 64 bits for each.
+ */
+export function convert(conversion: Conversion, count: number, rest: 'kept' | 'cleared' = 'cleared'): Semantics {
   const { resultBits } = conversion;
-  return simd(([destination, source], context) => {
-    const value = source.read();
+  return vectors(([destination, source], context) => {
+    const values = source.read();
+    if (destination.bits === YMM_BITS && source.bits < YMM_BITS) values.push(context.keep(values[0].permute(64, () => 1)));
     // The switch to MMX comes even before an unmasked exception.
     if (context.operands.some(isMmx)) leaveX87(context.code, ALL_TAGS);
-    const result = calculate(context, conversion, count, value);
-    if (count * resultBits === destination.bits) return destination.write(result);
-    destination.write((rest === 'kept' ? destination.read() : ZEROS).blend(resultBits, result, 2 ** count - 1));
+    const results = calculate(context, conversion, count, values);
+    if (source.bits === YMM_BITS && destination.bits < YMM_BITS) return destination.write([joined(results[0], results[1])]);
+    if (results.length * count * resultBits === destination.bits) return destination.write(results);
+    const [others] = rest === 'kept' ? destination.read() : [ZEROS];
+    destination.write([others.blend(resultBits, results[0], 2 ** count - 1)]);
   });
 }
 
@@ -127,7 +134,7 @@ function integerConversions(prefix: string, truncates: boolean): InstructionSet 
 }
 
 /** Bits of ROUND's immediate, above the rounding mode. */
-const USE_MXCSR = 4;
+export const USE_MXCSR = 4;
 const NEVER_INEXACT = 8;
 
 function toIntegral(format: Format): Operation {

@@ -1,11 +1,10 @@
-import { i32, i64 } from '../../../wasm/values';
+import { type I32, i32, i64 } from '../../../wasm/values';
 import { Lanes, VectorOp } from '../../../wasm/vector-opcodes';
-import { repeated, type V128, ZEROS } from '../../../wasm/vectors';
+import { repeated, type V128, VECTOR_BITS, ZEROS } from '../../../wasm/vectors';
 import { Flag } from '../../architecture';
-import { type InstructionSet, type Semantics, SpecialRegister } from '../../emitter/context';
-import { MemoryOperand } from '../../emitter/memory';
+import type { InstructionSet, Semantics } from '../../emitter/context';
 import { each } from '../families';
-import { binary, type Combine, simd, sized } from './definition';
+import { binary, type Combine, hasImmediate, simd, sized, vectors } from './definition';
 import { extended } from './operands';
 import { acrossBoth } from './shuffles';
 
@@ -21,14 +20,24 @@ export function everyOther(bits: number, low: V128, high: V128, first: number): 
 
 /** Unlike WebAssembly's, these shifts take all 64 bits of the count. */
 const shift = (operation: Lanes) => (bits: number) =>
-  simd(([destination, source], { operands: [, countOperand], keep }) => {
-    const isVector = countOperand instanceof SpecialRegister || countOperand instanceof MemoryOperand;
-    const count = keep(isVector ? source.read().lane(64, 0) : countOperand.read());
+  simd(([destination, source], context) => {
+    const { operands, keep } = context;
+    const count = keep(hasImmediate(context) ? operands[operands.length - 1].read() : source.read().lane(64, 0));
     const value = destination.read();
     const shifted = value.integers(operation, bits, count.low());
     const allOut = operation === Lanes.ShrSigned ? value.integers(operation, bits, i32(bits - 1)) : ZEROS;
     if (count.isConstant) destination.write(Number(count.immediate) < bits ? shifted : allOut);
     else destination.write(count.lt(bits).select(shifted, allOut));
+  });
+
+/** Each lane has a count of its own. */
+const shiftEach = (operation: Lanes) => (bits: number) =>
+  binary((value, counts) => {
+    const by = (lane: number) => value.integers(operation, bits, counts.lane(bits, lane).low());
+    let shifted = by(0);
+    for (let lane = 1; lane < VECTOR_BITS / bits; lane++) shifted = shifted.blend(bits, by(lane), 1 << lane);
+    const allOut = operation === Lanes.ShrSigned ? value.integers(operation, bits, i32(bits - 1)) : ZEROS;
+    return counts.andNot(repeated(bits, bits - 1)).eq(bits, ZEROS).select(shifted, allOut);
   });
 
 /** Multiplies words, and keeps the high word of what `adjust` makes of each product. */
@@ -67,15 +76,17 @@ const psadbw: Combine = (a, b, { keep }) => {
   return sums.integers(Lanes.Add, 64, sums.integers(Lanes.Shr, 64, i32(32))).and(repeated(64, 0xffff));
 };
 
-const mpsadbw: Combine = (sliding, fixed, { immediate }) =>
-  [0, 1, 2, 3]
+const mpsadbw: Combine = (sliding, fixed, { immediate, half }) => {
+  const offsets = immediate >> (3 * half);
+  return [0, 1, 2, 3]
     .map((byte) =>
       byteDistances(
-        sliding.permute(8, (lane) => (immediate & 4) + byte + (lane & 7)),
-        fixed.permute(8, () => 4 * (immediate & 3) + byte),
+        sliding.permute(8, (lane) => (offsets & 4) + byte + (lane & 7)),
+        fixed.permute(8, () => 4 * (offsets & 3) + byte),
       ).integers(Lanes.ExtendUnsigned, 16),
     )
     .reduce((sum, distances) => sum.integers(Lanes.Add, 16, distances));
+};
 
 /** With its index below it, the smallest word that comes first is the smallest number. */
 const phminposuw: Combine = (_, words, { keep }) => {
@@ -87,15 +98,15 @@ const phminposuw: Combine = (_, words, { keep }) => {
   return extended(least.low().rotl(16).widen());
 };
 
-const ptest = simd(([first, second], { flags }) => {
-  const [mask, value] = [second.read(), first.read()];
-  const isClear = (bits: V128) => bits.hasAnyBit().isZero();
-  flags.write(
-    isClear(mask.and(value))
-      .mul(Flag.ZF)
-      .or(isClear(mask.andNot(value)).mul(Flag.CF)),
-  );
-});
+/** `anyOf` is not 0 if one of the bits that count is set. */
+function test(anyOf: (bits: V128) => I32): Semantics {
+  return vectors(([first, second], { flags }) => {
+    const [masks, values] = [second.read(), first.read()];
+    const isClear = (operation: 'and' | 'andNot') =>
+      anyOf(masks.map((mask, half) => mask[operation](values[half])).reduce((all, bits) => all.or(bits))).isZero();
+    flags.write(isClear('and').mul(Flag.ZF).or(isClear('andNot').mul(Flag.CF)));
+  });
+}
 
 export const integers: InstructionSet = {
   ...each(
@@ -114,7 +125,9 @@ export const integers: InstructionSet = {
     'Pxor Xorps Xorpd',
     binary((a, b) => a.xor(b)),
   ),
-  Ptest: ptest,
+  Ptest: test((bits) => bits.hasAnyBit()),
+  Vtestps: test((bits) => bits.signBits(32)),
+  Vtestpd: test((bits) => bits.signBits(64)),
 
   ...sized('Padd*', 'bwdq', lanewise(Lanes.Add)),
   ...sized('Padds*', 'bw', lanewise(Lanes.AddSaturateSigned)),
@@ -152,4 +165,7 @@ export const integers: InstructionSet = {
   ...sized('Psll*', 'wdq', shift(Lanes.Shl)),
   ...sized('Psrl*', 'wdq', shift(Lanes.Shr)),
   ...sized('Psra*', 'wd', shift(Lanes.ShrSigned)),
+  ...sized('Vpsllv*', 'dq', shiftEach(Lanes.Shl)),
+  ...sized('Vpsrlv*', 'dq', shiftEach(Lanes.Shr)),
+  Vpsravd: shiftEach(Lanes.ShrSigned)(32),
 };

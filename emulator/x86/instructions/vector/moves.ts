@@ -4,10 +4,11 @@ import { loadV128, storeV128, ZEROS } from '../../../wasm/vectors';
 import { Access } from '../../architecture';
 import { inMemory, type InstructionSet, type Semantics, SpecialRegister } from '../../emitter/context';
 import { each } from '../families';
-import { binary, immediateOf, simd, sized, type VectorSemantics } from './definition';
-import { extended } from './operands';
+import { binary, immediateOf, simd, sized, type Traits, vectors } from './definition';
+import { extended, signsOf } from './operands';
 
-const move: VectorSemantics = ([destination, source]) => destination.write(source.read());
+const move = (aligned: Traits['aligned']) =>
+  vectors(([destination, source]) => destination.write(source.read()), { aligned });
 
 /** MOVSS and MOVSD keep the rest of the destination only between registers. */
 function moveScalar(bits: number): Semantics {
@@ -34,7 +35,7 @@ function extract(bits: number): Semantics {
 
 function insert(bits: number): Semantics {
   return simd(([destination], context) => {
-    const value = context.operands[1].read();
+    const value = context.operands[context.operands.length - 2].read();
     destination.write(destination.read().withLane(bits, immediateOf(context) % (destination.bits / bits), value));
   });
 }
@@ -47,7 +48,7 @@ const insertps = simd(([destination, source], context) => {
 });
 
 function moveSigns(bits: number): Semantics {
-  return simd(([, source], { operands }) => operands[0].write(source.read().signBits(bits).widen()));
+  return vectors(([, source], { operands }) => operands[0].write(signsOf(bits, source.read()).widen()));
 }
 
 /** The bytes that are not selected are written back as they were, which the architecture's rules for faults allow. */
@@ -61,16 +62,16 @@ const maskedStore = simd(
       else code.store(64, host, 0, selected.select(value, extended(loadI64(64, host))).lane(64, 0));
     }, Access.Update);
   },
-  { aligned: false },
+  { aligned: 'never' },
 );
 
 export const moves: InstructionSet = {
-  ...each('Movaps Movapd Movdqa Movntps Movntpd Movntdq Movntdqa Movntq Movd Movq2dq Movdq2q', simd(move)),
-  ...each('Movups Movupd Movdqu Lddqu', simd(move, { aligned: false })),
+  ...each('Movaps Movapd Movdqa Movntps Movntpd Movntdq Movntdqa Movntq Movd Movq2dq Movdq2q', move('always')),
+  ...each('Movups Movupd Movdqu Lddqu', move('never')),
   Movq: simd(([destination, source]) => destination.write(extended(source.read().lane(64, 0)))),
   Movss: moveScalar(32),
   // The mnemonic alone is the string instruction.
-  ...each('Movsd_xmm_xmmm64 Movsd_xmmm64_xmm', moveScalar(64)),
+  ...each('Movsd_xmm_xmmm64 Movsd_xmmm64_xmm Vmovsd', moveScalar(64)),
   ...each('Movlps Movlpd', moveHalf(0)),
   ...each('Movhps Movhpd Movlhps', moveHalf(1)),
   Movhlps: binary((destination, source) => destination.withLane(64, 0, source.lane(64, 1))),

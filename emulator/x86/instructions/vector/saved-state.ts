@@ -1,6 +1,6 @@
 import { hex } from '../../../../messages/hex';
 import { type I32, i32, type I64, loadI32, loadI64, ZERO } from '../../../wasm/values';
-import { loadV128, storeV128 } from '../../../wasm/vectors';
+import { loadV128, storeV128, ZEROS } from '../../../wasm/vectors';
 import { Access, Cr4 } from '../../architecture';
 import { generalProtection } from '../../fault';
 import { Mxcsr } from '../../float/control-bits';
@@ -13,10 +13,10 @@ import { Extended } from '../x87/extended';
 import { withoutWaiting } from '../x87/guards';
 import { codePointer, dataPointer, opcode, setOpcode } from '../x87/last-instruction';
 import { control, physicalTags, placeOf, setControl, setStatusAndTags, statusWord, top } from '../x87/registers';
-import { leaveX87, requireAlignment, requireMmx, requireSse } from './definition';
+import { leaveX87, requireAlignment, requireMmx, requireVectors } from './definition';
 
 /** The area of FXSAVE and FXRSTOR (SDM volume 1, section 10.5.1). */
-enum Area {
+export enum Area {
   Control = 0,
   Status = 2,
   Tags = 4,
@@ -38,8 +38,7 @@ const POINTERS = [
   [Area.Data, dataPointer],
 ] as const;
 
-function save(context: Context, host: I32, pointerBits: number): void {
-  const { code, keep } = context;
+export function saveX87({ code, keep }: Context, host: I32, pointerBits: number): void {
   code.store(16, host, Area.Control, control);
   code.store(16, host, Area.Status, statusWord);
   code.store(16, host, Area.Tags, physicalTags);
@@ -47,18 +46,13 @@ function save(context: Context, host: I32, pointerBits: number): void {
   for (const [at, { selector, offset }] of POINTERS) {
     code.store(64, host, at, pointerBits === 64 ? offset : selector.widen().shl(32).or(offset.truncate(32)));
   }
-  code.store(32, host, Area.Mxcsr, mxcsr);
-  code.store(32, host, Area.MxcsrMask, i32(Mxcsr.Defined));
   const from = keep(top);
   for (let index = 0; index < REGISTER_COUNT; index++) {
     storeV128(code, host, Area.X87Registers + SLOT * index, loadV128(placeOf(index, from), At.x87Registers));
   }
-  forEachXmm(context, (at) => storeV128(code, host, Area.Xmm + at, loadV128(ZERO, At.xmm + at)));
 }
 
-function restore(context: Context, host: I32, pointerBits: number): void {
-  const { code, keep } = context;
-  setMxcsr(context, keep(loadI64(32, host, Area.Mxcsr)));
+export function restoreX87({ code, keep }: Context, host: I32, pointerBits: number): void {
   setControl(code, loadI32(16, host, Area.Control));
   setStatusAndTags(code, keep(loadI32(16, host, Area.Status)), keep(loadI32(8, host, Area.Tags)));
   setOpcode(code, loadI32(16, host, Area.Opcode));
@@ -69,17 +63,33 @@ function restore(context: Context, host: I32, pointerBits: number): void {
   for (let index = 0; index < REGISTER_COUNT; index++) {
     Extended.at(host, Area.X87Registers + SLOT * index).store(code, placeOf(index, from), At.x87Registers);
   }
-  forEachXmm(context, (at) => storeV128(code, ZERO, At.xmm + at, loadV128(host, Area.Xmm + at)));
 }
 
-/** Emits a move of each XMM register that belongs to the area, given its distance from the first. */
-function forEachXmm({ code, mode }: Context, move: (at: number) => void): void {
-  code.if(cr4.and(Cr4.OSFXSR), () => {
-    for (let number = 0; number < (mode.codeBits === 64 ? 16 : 8); number++) move(SLOT * number);
-  });
+/** How far each vector register that the mode has lies from the first. */
+function slotsOf({ mode }: Context): number[] {
+  return Array.from({ length: mode.codeBits === 64 ? 16 : 8 }, (_, number) => SLOT * number);
 }
 
-function setMxcsr({ code, flow }: Context, value: I64): void {
+/** A `bank` is the XMM registers, or the upper halves of the YMM registers. */
+export function saveVectors(context: Context, bank: At, host: I32, start: number): void {
+  for (const slot of slotsOf(context)) storeV128(context.code, host, start + slot, loadV128(ZERO, bank + slot));
+}
+
+export function restoreVectors(context: Context, bank: At, host: I32, start: number): void {
+  for (const slot of slotsOf(context)) storeV128(context.code, ZERO, bank + slot, loadV128(host, start + slot));
+}
+
+export function clearVectors(context: Context, bank: At): void {
+  const zeros = context.keep(ZEROS);
+  for (const slot of slotsOf(context)) storeV128(context.code, ZERO, bank + slot, zeros);
+}
+
+export function saveMxcsr({ code }: Context, host: I32): void {
+  code.store(32, host, Area.Mxcsr, mxcsr);
+  code.store(32, host, Area.MxcsrMask, i32(Mxcsr.Defined));
+}
+
+export function setMxcsr({ code, flow }: Context, value: I64): void {
   flow.callIf(value.gt(Mxcsr.Defined), refuseMxcsr, value);
   code.store(32, ZERO, At.mxcsr, value);
 }
@@ -91,18 +101,32 @@ const refuseMxcsr = routine((_, value) => {
 function fxsave(pointerBits: number): Semantics {
   return withoutWaiting((context) => {
     const area = inMemory(context.operands[0]);
-    requireAlignment(context, area);
+    requireAlignment(context, area, 16);
     // An update, because the end of the area is left as it is.
-    area.writeWith((host) => save(context, host, pointerBits), Access.Update);
+    area.writeWith((host) => {
+      saveX87(context, host, pointerBits);
+      saveMxcsr(context, host);
+      context.code.if(cr4.and(Cr4.OSFXSR), () => saveVectors(context, At.xmm, host, Area.Xmm));
+    }, Access.Update);
   });
 }
 
 function fxrstor(pointerBits: number): Semantics {
   return withoutWaiting((context) => {
     const area = inMemory(context.operands[0]);
-    requireAlignment(context, area);
-    restore(context, context.keep(area.locate(Access.Read)), pointerBits);
+    requireAlignment(context, area, 16);
+    const host = context.keep(area.locate(Access.Read));
+    setMxcsr(context, context.keep(loadI64(32, host, Area.Mxcsr)));
+    restoreX87(context, host, pointerBits);
+    context.code.if(cr4.and(Cr4.OSFXSR), () => restoreVectors(context, At.xmm, host, Area.Xmm));
   });
+}
+
+function zeroing(...banks: At[]): Semantics {
+  return (context) => {
+    requireVectors(context);
+    for (const bank of banks) clearVectors(context, bank);
+  };
 }
 
 export const savedState: InstructionSet = {
@@ -111,13 +135,15 @@ export const savedState: InstructionSet = {
   Fxrstor: fxrstor(32),
   Fxrstor64: fxrstor(64),
   Ldmxcsr: (context) => {
-    requireSse(context);
+    requireVectors(context);
     setMxcsr(context, context.operands[0].read());
   },
   Stmxcsr: (context) => {
-    requireSse(context);
+    requireVectors(context);
     context.operands[0].write(mxcsr.widen());
   },
+  Vzeroupper: zeroing(At.ymmUpper),
+  Vzeroall: zeroing(At.xmm, At.ymmUpper),
   Emms: (context) => {
     requireMmx(context);
     leaveX87(context.code, 0);

@@ -1,12 +1,12 @@
 import { Lanes, VectorOp } from '../../../wasm/vector-opcodes';
 import { repeated, type V128, VECTOR_BITS, ZEROS } from '../../../wasm/vectors';
-import { constantOf, type InstructionSet, type Semantics } from '../../emitter/context';
+import type { InstructionSet, Semantics } from '../../emitter/context';
 import { each } from '../families';
-import { binary, simd } from './definition';
-import { xmm } from './operands';
+import { binary, immediateOf, simd } from './definition';
+import { xmm0 } from './operands';
 
 /** The two bits of an immediate that choose a lane's source. */
-const choice = (immediate: number, lane: number) => (immediate >> (2 * (lane & 3))) & 3;
+export const choice = (immediate: number, lane: number) => (immediate >> (2 * (lane & 3))) & 3;
 
 function permute(bits: number, source: (lane: number, immediate: number) => number): Semantics {
   return binary((_, value, { immediate }) => value.permute(bits, (lane) => source(lane, immediate)));
@@ -27,7 +27,8 @@ export function acrossBoth(combine: (low: V128, high: V128) => V128): Semantics 
   );
 }
 
-function joined(low: V128, high: V128): V128 {
+/** The low 64 bits of each. */
+export function joined(low: V128, high: V128): V128 {
   return low.shuffle(64, high, (lane) => 2 * lane);
 }
 
@@ -37,25 +38,31 @@ function pack(operation: Lanes, bits: number): Semantics {
 
 /** The 16 bytes from `start` on, of two vectors and the zeros on both sides of them. */
 function window(low: V128, high: V128, start: number): V128 {
+  if (start === 0) return low;
   if (start <= -16 || start >= 32) return ZEROS;
   if (start < 0) return window(ZEROS, low, start + 16);
   return start > 16 ? window(high, ZEROS, start - 16) : low.shuffle(8, high, (byte) => start + byte);
 }
 
 function shiftBytes(direction: number): Semantics {
-  return simd(([destination], { operands }) =>
-    destination.write(window(destination.read(), ZEROS, direction * constantOf(operands[1]))),
+  return simd(([destination], context) =>
+    destination.write(window(destination.read(), ZEROS, direction * immediateOf(context))),
   );
 }
 
+/** The immediate has eight bits, so words use the same for both halves. */
 function blend(bits: number): Semantics {
-  return binary((destination, source, { immediate }) => destination.blend(bits, source, immediate));
+  return binary((destination, source, { immediate, half }) =>
+    destination.blend(bits, source, immediate >> (((half * VECTOR_BITS) / bits) % 8)),
+  );
 }
 
-function blendByXmm0(bits: number): Semantics {
-  return simd(([destination, source], { code }) => {
+/** Under VEX the mask is an operand, and else XMM0. */
+function blendByMask(bits: number): Semantics {
+  return simd(([destination, source, named], context) => {
     const value = source.read();
-    destination.write(ZEROS.gtSigned(bits, xmm(code).read()).select(value, destination.read()));
+    const mask = context.instruction.form.isVex ? named.read() : xmm0(context).read()[0];
+    destination.write(ZEROS.gtSigned(bits, mask).select(value, destination.read()));
   });
 }
 
@@ -67,7 +74,10 @@ function extensions(prefix: string, operation: Lanes): InstructionSet {
   return Object.fromEntries(
     ['bw', 'bd', 'bq', 'wd', 'wq', 'dq'].map((sizes) => [
       prefix + sizes,
-      binary((_, source) => widen(source, bitsOf(sizes[0]), bitsOf(sizes[1]))),
+      binary((_, source, { half }) => {
+        const [from, to] = [...sizes].map(bitsOf);
+        return widen(window(source, ZEROS, (half * 16 * from) / to), from, to);
+      }),
     ]),
   );
 }
@@ -100,7 +110,9 @@ export const shuffles: InstructionSet = {
   Shufps: binary((low, high, { immediate }) =>
     low.shuffle(32, high, (lane) => choice(immediate, lane) + (lane < 2 ? 0 : 4)),
   ),
-  Shufpd: binary((low, high, { immediate }) => low.shuffle(64, high, (lane) => 2 * lane + ((immediate >> lane) & 1))),
+  Shufpd: binary((low, high, { immediate, half }) =>
+    low.shuffle(64, high, (lane) => 2 * lane + ((immediate >> (2 * half + lane)) & 1)),
+  ),
   // An index with its top bit set is out of range, and so gives 0 here too.
   Pshufb: binary((table, indices, { width }) =>
     table.apply(VectorOp.Swizzle, indices.and(repeated(8, 0x80 | (width / 8 - 1)))),
@@ -112,9 +124,9 @@ export const shuffles: InstructionSet = {
   Pslldq: shiftBytes(-1),
 
   Pblendw: blend(16),
-  Blendps: blend(32),
+  ...each('Blendps Vpblendd', blend(32)),
   Blendpd: blend(64),
-  Pblendvb: blendByXmm0(8),
-  Blendvps: blendByXmm0(32),
-  Blendvpd: blendByXmm0(64),
+  Pblendvb: blendByMask(8),
+  Blendvps: blendByMask(32),
+  Blendvpd: blendByMask(64),
 };

@@ -6,7 +6,7 @@ import type { Cpu } from '../../cpu';
 import { At } from '../../state-layout';
 import type { Context, InstructionSet, Semantics } from '../../emitter/context';
 import { immediateOf, simd } from './definition';
-import { extended, xmm } from './operands';
+import { extended, xmm0 } from './operands';
 import { routine } from '../../emitter/routines';
 
 /** The immediate of the string comparisons (SDM volume 2, section 4.1). */
@@ -90,13 +90,13 @@ const asIndex: Output = ({ registers }, matches, control) => {
   registers.at(Reg.RCX, 32).write(matches.isZero().select(i64(countOf(control)), index));
 };
 
-const asMask: Output = ({ code }, matches, control) => {
-  if (!(control & Control.OtherOutput)) return xmm(code).write(extended(matches));
+const asMask: Output = (context, matches, control) => {
+  if (!(control & Control.OtherOutput)) return xmm0(context).write([extended(matches)]);
   // Each byte tests the bit of the element that it is part of.
   const elementOf = (byte: number) => (control & Control.Words ? byte >> 1 : byte);
   const ownBits = repeated(64, 0x8040_2010_0804_0201n).permute(8, (byte) => elementOf(byte) & 7);
   const spread = extended(matches).permute(8, (byte) => elementOf(byte) >> 3);
-  xmm(code).write(spread.and(ownBits).eq(8, ownBits));
+  xmm0(context).write([spread.and(ownBits).eq(8, ownBits)]);
 };
 
 /** With `lengthBits`, the lengths are in RAX and RDX; without, the strings end at a zero. */
@@ -115,7 +115,7 @@ function compareStrings(output: Output, lengthBits?: number): Semantics {
       output(context, keep(result.truncate(FLAGS_SHIFT)), control);
       flags.write(result.shr(FLAGS_SHIFT).low());
     },
-    { aligned: false },
+    { aligned: 'never' },
   );
 }
 
