@@ -114,7 +114,10 @@ function examineProcessor(
   const now = momentOf(context, (space) =>
     hasExited
       ? { address: outBefore(space, context), kind: 'running' }
-      : frameAt(context, cpu.monitor.isWaiting || (cpu.activity === Activity.Halted && space.read(context.address - 1n, 1)[0] === HLT)),
+      : frameAt(
+          context,
+          cpu.monitor.isWaiting || (cpu.activity === Activity.Halted && space.read(context.address - 1n, 1)[0] === HLT),
+        ),
   );
   const panicFrame = now.frames.findLastIndex((frame) => isPanicName(symbols?.functionAt(siteOf(frame))?.name ?? ''));
   const isFaulting = keepsFaulting(cpu, wait);

@@ -71,7 +71,9 @@ export class Scheduler {
     const { clock } = pc;
     const until = watches.reduce((least, { leap = Infinity }) => Math.min(least, clock.now + leap), Infinity);
     for (const watch of watches) watch.leap = undefined;
-    const mayTakeInput = () => until < Infinity || pc.processors.some(({ state, monitor }) => state.controlFlags & Flag.IF || monitor.heedsMaskedInterrupts);
+    const mayTakeInput = () =>
+      until < Infinity ||
+      pc.processors.some(({ state, monitor }) => state.controlFlags & Flag.IF || monitor.heedsMaskedInterrupts);
     if (wallTime !== undefined && mayTakeInput()) return this.passTime(until < Infinity ? until : wallTime);
     const stop = this.rest.verdict(
       watches.flatMap(({ currentWait }) => currentWait ?? []),

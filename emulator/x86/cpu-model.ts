@@ -91,7 +91,18 @@ export const X86_64_V3: CpuModel = {
   name: 'x86-64-v3',
   features: {
     ...v2,
-    basicEcx: { ...v2.basicEcx, PCLMULQDQ: 1, MONITOR: 3, FMA: 12, PCID: 17, MOVBE: 22, AES: 25, XSAVE: 26, AVX: 28, F16C: 29 },
+    basicEcx: {
+      ...v2.basicEcx,
+      PCLMULQDQ: 1,
+      MONITOR: 3,
+      FMA: 12,
+      PCID: 17,
+      MOVBE: 22,
+      AES: 25,
+      XSAVE: 26,
+      AVX: 28,
+      F16C: 29,
+    },
     structuredEbx: { ...v2.structuredEbx, BMI1: 3, AVX2: 5, BMI2: 8, INVPCID: 10, RDSEED: 18 },
     xsaveEax: { XSAVEOPT: 0 },
     extendedEcx: { ...v2.extendedEcx, LZCNT: 5 },
@@ -138,7 +149,10 @@ const OTHER_NAMES: Readonly<Partial<Record<string, string>>> = {
  * A model with features turned on or off, by the names that QEMU's `-cpu` has for them, such as `avx` or `sse4.2`. As
  * there, no feature brings another along. `lacking` has the names that were to be turned on and are not the emulator's.
  */
-export function withFeatures(base: CpuModel, changes: Readonly<Record<string, boolean>>): { model: CpuModel; lacking: string[] } {
+export function withFeatures(
+  base: CpuModel,
+  changes: Readonly<Record<string, boolean>>,
+): { model: CpuModel; lacking: string[] } {
   const featureOf = (name: string) => {
     const spelt = name.toUpperCase().replace(/[.-]/g, '_');
     return OTHER_NAMES[spelt] ?? spelt;

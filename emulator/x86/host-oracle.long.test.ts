@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { beforeEach, expect, it } from 'vitest';
 import { integerCases, tangledProgram } from '../../test/oracle/integer-cases';
 import { differences } from '../../test/oracle/oracle';
@@ -6,7 +5,7 @@ import { v3Cases } from '../../test/oracle/v3-cases';
 import { vectorCases } from '../../test/oracle/vector-cases';
 import { x87Cases } from '../../test/oracle/x87-cases';
 import { Random } from '../../test/support/random';
-import { needsLinuxGcc } from '../../test/support/tools';
+import { needsHostV3, needsLinuxGcc } from '../../test/support/tools';
 import { X86_64_V3 } from './cpu-model';
 
 beforeEach(needsLinuxGcc);
@@ -20,8 +19,7 @@ it.each(Object.entries({ ...vectorCases, ...x87Cases }))("agrees with the host's
 });
 
 it.for(Object.entries(v3Cases))("agrees with the host's processor on %s", ([, cases], context) => {
-  const host = readFileSync('/proc/cpuinfo', 'latin1');
-  context.skip(!/\bavx2\b/.test(host) || !/\baes\b/.test(host), "the host's processor is not x86-64-v3 with AES");
+  needsHostV3(context);
   const trials = Math.ceil(6000 / cases.length);
   expect(differences(cases, { trials, saves: 'xsave', model: X86_64_V3 })).toEqual([]);
 });

@@ -78,9 +78,14 @@ describe.each(Object.entries(TIERS).slice(0, 2))('%s', (_tier, compileAfter) => 
     ['INVPCID of this context', invpcid(1, 2), 'stale fresh stale'],
     ['INVPCID of all', invpcid(2, 0), 'fresh fresh fresh'],
     ['INVPCID of all but global pages', invpcid(3, 0), 'fresh fresh stale'],
-    ['clearing CR4.PCIDE', `mov rax, cr4; btr eax, 17; mov cr4, rax; ${enter(0, false)} ${setCr4(Cr4.PCIDE)}`, 'fresh fresh fresh'],
+    [
+      'clearing CR4.PCIDE',
+      `mov rax, cr4; btr eax, 17; mov cr4, rax; ${enter(0, false)} ${setCr4(Cr4.PCIDE)}`,
+      'fresh fresh fresh',
+    ],
   ])('keeps the translations of each PCID until they are flushed: %s', (_name, flush, expected) => {
-    const mapTo = (frame: number) => `mov qword ptr [${TABLE}], ${frame + 3}; mov qword ptr [${TABLE + 8}], ${frame + 0x103}\n`;
+    const mapTo = (frame: number) =>
+      `mov qword ptr [${TABLE}], ${frame + 3}; mov qword ptr [${TABLE + 8}], ${frame + 0x103}\n`;
     const { fault, registers } = run(`${SMALL_PAGES} ${setCr4(Cr4.PCIDE | Cr4.PGE)} mov byte ptr [0xb000], 1
       ${mapTo(0xa000)} ${enter(1)} mov al, [${PAGE}]; mov al, [${PAGE + 0x1000}]; ${enter(2)} mov al, [${PAGE}]
       ${mapTo(0xb000)} ${flush}
@@ -102,7 +107,10 @@ describe.each(Object.entries(TIERS).slice(0, 2))('%s', (_tier, compileAfter) => 
     const bench = bareMachine(
       Buffer.concat([
         assemble(`1: ${MONITOR} mwait; inc ebx; jmp 1b; .org 0x2000`),
-        assemble(`mov [${LINE + 64}], al; mov cx, 3; 1: mov [${LINE + 63}], al; mov dx, 30000; 2: dec dx; jnz 2b; loop 1b; hlt`, { bits: 16 }),
+        assemble(
+          `mov [${LINE + 64}], al; mov cx, 3; 1: mov [${LINE + 63}], al; mov dx, 30000; 2: dec dx; jnz 2b; loop 1b; hlt`,
+          { bits: 16 },
+        ),
       ]),
       { compileAfter, model: X86_64_V3, cores: 2 },
     );
@@ -125,6 +133,9 @@ describe.each(Object.entries(TIERS).slice(0, 2))('%s', (_tier, compileAfter) => 
 
   it('does not tell it for what that lacks too, or for the TZCNT that compilers use for BSF', () => {
     const { notices, stop } = run('tzcnt eax, ebx; sha1msg1 xmm0, xmm1', { model: X86_64_V2 });
-    expect([notices, stop?.message]).toEqual([[expect.not.stringContaining('--cpu')], expect.stringContaining('--emulator qemu')]);
+    expect([notices, stop?.message]).toEqual([
+      [expect.not.stringContaining('--cpu')],
+      expect.stringContaining('--emulator qemu'),
+    ]);
   });
 });

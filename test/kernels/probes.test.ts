@@ -83,4 +83,5 @@ it('ends as an error, with the disassembly, at an instruction that the processor
   const { status, stderr, report } = run(limineGuest(text));
   expect([status, report.outcome]).toEqual([2, 'error']);
   expect(stderr).toContain('lacks the instruction andn rcx, rbx, rax (c4 e2 e0 f2 c8)');
+  expect(stderr).toContain('compile for that, or use --cpu x86-64-v3.');
 });

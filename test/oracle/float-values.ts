@@ -2,7 +2,18 @@ import type { Random } from '../support/random';
 import type { Trial } from './oracle';
 
 /** Offsets in the area of FXSAVE and XSAVE. */
-export const Saved = { control: 0, status: 2, tags: 4, opcode: 6, mxcsr: 24, mxcsrMask: 28, st: 32, xmm: 160, header: 512, ymmUpper: 576 };
+export const Saved = {
+  control: 0,
+  status: 2,
+  tags: 4,
+  opcode: 6,
+  mxcsr: 24,
+  mxcsrMask: 28,
+  st: 32,
+  xmm: 160,
+  header: 512,
+  ymmUpper: 576,
+};
 
 export type FloatBits = 32 | 64 | 80;
 

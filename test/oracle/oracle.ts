@@ -83,7 +83,10 @@ interface Comparison {
 }
 
 /** Runs each case `trials` times, interpreted and compiled, and describes the first difference of each case that has one. */
-export function differences(cases: readonly Case[], { trials = 40, saves = 'none', seed = 1, model = X86_64_V2 }: Comparison = {}): string[] {
+export function differences(
+  cases: readonly Case[],
+  { trials = 40, saves = 'none', seed = 1, model = X86_64_V2 }: Comparison = {},
+): string[] {
   const size = At.fxsave + SAVERS[saves];
   const program = assemble(source(cases, saves, cases.length * trials), { origin: BASE });
   const image = Buffer.concat([program, Buffer.alloc(size * cases.length * trials)]);
@@ -167,7 +170,9 @@ function onEmulator(image: Buffer, compileAfter: number, model: CpuModel): Buffe
 function source(cases: readonly Case[], saves: keyof typeof SAVERS, count: number): string {
   const size = At.fxsave + SAVERS[saves];
   const moveVectors = (name: string) =>
-    saves === 'none' ? '' : `mov eax, ${ALL_COMPONENTS}; xor edx, edx; ${saves.replace('save', name)} [rbx + ${At.fxsave}]`;
+    saves === 'none'
+      ? ''
+      : `mov eax, ${ALL_COMPONENTS}; xor edx, edx; ${saves.replace('save', name)} [rbx + ${At.fxsave}]`;
   const copy = (to: string, from: string, bytes: number) =>
     `lea rdi, [${to}]; lea rsi, [${from}]; mov ecx, ${bytes}; rep movsb`;
   const eachRegister = (line: (name: string, place: string) => string) =>

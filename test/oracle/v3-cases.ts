@@ -15,7 +15,11 @@ import {
   words,
 } from './vector-cases';
 
-function cases(codes: string[], prepare: Case['prepare'] = prepareIntegers, hide: Case['hide'] = hideVendorFields): Case[] {
+function cases(
+  codes: string[],
+  prepare: Case['prepare'] = prepareIntegers,
+  hide: Case['hide'] = hideVendorFields,
+): Case[] {
   return codes.map((code) => ({ code, prepare, hide }));
 }
 
@@ -44,14 +48,23 @@ const integers = [
     ...forms('vpermd vpermps', ...TERNARY.slice(1), 'ymm1, ymm2, ymm1'),
     ...forms('vpblendvb vblendvps vblendvpd', ...TERNARY.map((operands) => `${operands}, ${operands[0]}mm0`)),
     ...forms('bw bd bq wd wq dq'.replace(/\w+/g, 'vpmovsx$& vpmovzx$&'), 'xmm1, xmm2', 'ymm1, xmm1', 'ymm9, [rbp - 3]'),
-    ...withImmediates(forms('vshufps vshufpd vpblendw vpblendd vblendps vblendpd vmpsadbw', ...TERNARY.slice(0, 2)), IMMEDIATES),
+    ...withImmediates(
+      forms('vshufps vshufpd vpblendw vpblendd vblendps vblendpd vmpsadbw', ...TERNARY.slice(0, 2)),
+      IMMEDIATES,
+    ),
     ...withImmediates(forms('vpshufd vpshuflw vpshufhw vpermilps vpermilpd vpermq vpermpd', 'ymm1, ymm2'), IMMEDIATES),
     ...withImmediates(forms('vperm2f128 vperm2i128', 'ymm1, ymm2, ymm1'), [...IMMEDIATES, 0x03, 0x12]),
-    ...withImmediates([...forms(`${SHIFTS} vpslldq vpsrldq`, ...BINARY.slice(0, 2)), `vpalignr ${TERNARY[1]}`], [0, 5, 17, 64]),
+    ...withImmediates(
+      [...forms(`${SHIFTS} vpslldq vpsrldq`, ...BINARY.slice(0, 2)), `vpalignr ${TERNARY[1]}`],
+      [0, 5, 17, 64],
+    ),
     'vphminposuw xmm1, xmm2',
   ]),
   ...cases(
-    [...forms(SHIFTS, 'xmm1, xmm2, xmm3', 'ymm3, ymm2, xmm3'), ...forms('vpsllvd vpsllvq vpsrlvd vpsrlvq vpsravd', ...TERNARY)],
+    [
+      ...forms(SHIFTS, 'xmm1, xmm2, xmm3', 'ymm3, ymm2, xmm3'),
+      ...forms('vpsllvd vpsllvq vpsrlvd vpsrlvq vpsravd', ...TERNARY),
+    ],
     (trial, random) => {
       prepareIntegers(trial, random);
       const bits = random.pick([32, 64, 64, 0]);
@@ -59,12 +72,24 @@ const integers = [
         fill(trial.fxsave.subarray(at + 48, at + 64), bits, () => BigInt(random.below(bits + 4)));
     },
   ),
-  ...cases(withImmediates(forms('vpcmpestri vpcmpestrm vpcmpistri vpcmpistrm', 'xmm1, [rbp - 3]'), [0, 0x0c, 0x79]), prepareStrings),
+  ...cases(
+    withImmediates(forms('vpcmpestri vpcmpestrm vpcmpistri vpcmpistrm', 'xmm1, [rbp - 3]'), [0, 0x0c, 0x79]),
+    prepareStrings,
+  ),
 ];
 
 const moves = [
   ...cases([
-    ...forms('vmovaps vmovapd vmovdqa vmovups vmovupd vmovdqu', ...BINARY, 'xmm1, [rbp - 16]', 'ymm1, [rbp - 16]', 'ymm1, [rbp]', '[rbp], ymm1', '[rbp - 16], ymm1', '[rbp - 3], xmm1'),
+    ...forms(
+      'vmovaps vmovapd vmovdqa vmovups vmovupd vmovdqu',
+      ...BINARY,
+      'xmm1, [rbp - 16]',
+      'ymm1, [rbp - 16]',
+      'ymm1, [rbp]',
+      '[rbp], ymm1',
+      '[rbp - 16], ymm1',
+      '[rbp - 3], xmm1',
+    ),
     ...forms('vmovntps vmovntpd vmovntdq', '[rbp], ymm1', '[rbp + 16], ymm1', '[rbp + 16], xmm1'),
     ...forms('vmovntdqa vlddqu', 'ymm1, [rbp]', 'ymm1, [rbp - 16]', 'xmm1, [rbp - 5]'),
     ...forms('vmovss vmovsd', SCALAR[0], 'xmm1, [rbp - 3]', '[rbp - 3], xmm1'),
@@ -74,7 +99,12 @@ const moves = [
     ...forms('vmovd', 'xmm1, eax', 'eax, xmm1', 'xmm1, [rbp]', '[rbp], xmm1'),
     ...forms('vmovq', 'xmm1, rax', 'rax, xmm1', 'xmm1, xmm2', 'xmm1, [rbp]', '[rbp], xmm1'),
     ...forms('vpmovmskb vmovmskps vmovmskpd', 'eax, xmm1', 'eax, ymm1'),
-    ...forms('vpbroadcastb vpbroadcastw vpbroadcastd vpbroadcastq vbroadcastss', 'xmm1, xmm2', 'ymm1, xmm1', 'ymm1, [rbp - 1]'),
+    ...forms(
+      'vpbroadcastb vpbroadcastw vpbroadcastd vpbroadcastq vbroadcastss',
+      'xmm1, xmm2',
+      'ymm1, xmm1',
+      'ymm1, [rbp - 1]',
+    ),
     ...forms('vbroadcastsd vbroadcastf128 vbroadcasti128', 'ymm1, [rbp - 1]'),
     ...withImmediates(
       [
@@ -134,7 +164,13 @@ const unmapped = (code: string) => `mov rbx, ${UNMAPPED}; ${code}`;
 
 const masked = [
   ...cases([
-    ...forms(MASKED_MOVES, 'xmm1, xmm2, [rbp - 5]', 'ymm2, ymm2, [rbp - 13]', '[rbp - 5], xmm2, xmm1', '[rbp - 13], ymm2, ymm1'),
+    ...forms(
+      MASKED_MOVES,
+      'xmm1, xmm2, [rbp - 5]',
+      'ymm2, ymm2, [rbp - 13]',
+      '[rbp - 5], xmm2, xmm1',
+      '[rbp - 13], ymm2, ymm1',
+    ),
     ...forms(MASKED_MOVES, 'ymm1, ymm2, [rbx]', '[rbx], ymm2, ymm1').flatMap((code) => [
       unmapped(code),
       unmapped(`vpxor xmm2, xmm2, xmm2; ${code}`),
@@ -143,7 +179,12 @@ const masked = [
   ]),
   ...cases(
     [
-      ...forms('vpgatherdd vgatherdps', 'xmm1, [rbp + 4 * xmm3], xmm2', 'ymm9, [rbp + 3 + 4 * ymm3], ymm2', `ymm1, [${MEMORY + 64} + 2 * ymm3], ymm2`),
+      ...forms(
+        'vpgatherdd vgatherdps',
+        'xmm1, [rbp + 4 * xmm3], xmm2',
+        'ymm9, [rbp + 3 + 4 * ymm3], ymm2',
+        `ymm1, [${MEMORY + 64} + 2 * ymm3], ymm2`,
+      ),
       ...forms('vpgatherdq vgatherdpd', 'xmm1, [rbp + 8 * xmm3], xmm2', 'ymm1, [ebp + xmm3], ymm2'),
     ],
     withIndices(32),
@@ -173,7 +214,10 @@ function floats(bits: 32 | 64): Case[] {
         ...withImmediates([`vcmp${s} ${SCALAR[0]}`, `cmp${p} xmm1, xmm2`], [1, 0x0c, 0x1d]),
         ...withImmediates([`vround${p} ${BINARY[1]}`, `vround${s} ${SCALAR[0]}`], [0, 1, 4, 11]),
         ...(bits === 32
-          ? [...forms('vcvtps2dq vcvttps2dq vcvtdq2ps', ...BINARY), ...forms('vcvtps2pd vcvtdq2pd', 'xmm1, xmm2', 'ymm1, xmm1', 'ymm1, [rbp - 8]')]
+          ? [
+              ...forms('vcvtps2dq vcvttps2dq vcvtdq2ps', ...BINARY),
+              ...forms('vcvtps2pd vcvtdq2pd', 'xmm1, xmm2', 'ymm1, xmm1', 'ymm1, [rbp - 8]'),
+            ]
           : forms('vcvtpd2ps vcvtpd2dq vcvttpd2dq', ...narrowing)),
         ...forms(bits === 32 ? 'vcvtss2sd' : 'vcvtsd2ss', ...SCALAR),
         ...forms(`vcvt${s}2si vcvtt${s}2si`, 'eax, xmm2', 'rax, xmm2'),
@@ -194,13 +238,15 @@ function floats(bits: 32 | 64): Case[] {
   ];
 }
 
-const approximations = cases([...forms('vrcpps vrsqrtps', BINARY[1]), ...forms('vrcpss vrsqrtss', SCALAR[0])], prepareFloats(32)).map(
-  (each) => ({ ...each, tolerate: tolerateApproximation }),
-);
+const approximations = cases(
+  [...forms('vrcpps vrsqrtps', BINARY[1]), ...forms('vrcpss vrsqrtss', SCALAR[0])],
+  prepareFloats(32),
+).map((each) => ({ ...each, tolerate: tolerateApproximation }));
 
 function fused(bits: 32 | 64): Case[] {
   const letter = bits === 32 ? 's' : 'd';
-  const named = (kinds: string, shape: string) => kinds.replace(/\w+/g, ['132', '213', '231'].map((order) => `vf$&${order}${shape}${letter}`).join(' '));
+  const named = (kinds: string, shape: string) =>
+    kinds.replace(/\w+/g, ['132', '213', '231'].map((order) => `vf$&${order}${shape}${letter}`).join(' '));
   return cases(
     [
       ...forms(named('madd msub nmadd nmsub maddsub msubadd', 'p'), ...TERNARY),
@@ -222,12 +268,25 @@ function closeCalls(bits: 32 | 64): Case[] {
       const power = random.pick([0, 0, 0, 0, farthest - 2, random.below(precision + 4) - farthest]);
       const number = (at: number) => {
         const value = floatWithin(random, bits, at, at + 1);
-        return random.below(2) ? value : (value ^ random.bits(precision - 1)) & -(1n << BigInt(random.below(precision)));
+        return random.below(2)
+          ? value
+          : (value ^ random.bits(precision - 1)) & -(1n << BigInt(random.below(precision)));
       };
       for (const bytes of vectorsOf(trial)) fill(bytes, bits, () => number(power));
-      const gap = power ? 0 : random.pick([0, precision, precision + 1, -precision, -2 * precision, random.below(5 * precision) - 3 * precision]);
+      const gap = power
+        ? 0
+        : random.pick([
+            0,
+            precision,
+            precision + 1,
+            -precision,
+            -2 * precision,
+            random.below(5 * precision) - 3 * precision,
+          ]);
       for (const at of [Saved.xmm, Saved.ymmUpper])
-        fill(trial.fxsave.subarray(at + 16, at + 32), bits, () => (random.below(30) ? number(Math.max(2 - 2 * farthest, 2 * power + gap - 1)) : 0n));
+        fill(trial.fxsave.subarray(at + 16, at + 32), bits, () =>
+          random.below(30) ? number(Math.max(2 - 2 * farthest, 2 * power + gap - 1)) : 0n,
+        );
       writeNumber(trial.memory, 64, 32, BigInt(Mxcsr.Default));
       trial.fxsave.writeUInt32LE(Mxcsr.Default | random.pick([0, Exception.Precision]), Saved.mxcsr);
     },
@@ -236,23 +295,39 @@ function closeCalls(bits: 32 | 64): Case[] {
 }
 
 const halves = [
-  ...cases(forms('vcvtph2ps', 'xmm1, xmm2', 'ymm1, xmm1', 'ymm1, [rbp - 3]'), (trial, random) => {
-    prepareFloats(32)?.(trial, random);
-    const few = upTo(3).map(() => random.bits(16) & random.pick([0xffffn, 0x83ffn, 0xfc00n]) | random.pick([0n, 0n, 0n, 0x7c00n]));
-    for (const bytes of vectorsOf(trial)) fill(bytes, 16, () => random.pick(few));
-  }, hideFloat),
-  ...cases(withImmediates(forms('vcvtps2ph', 'xmm1, xmm2', 'xmm1, ymm1', '[rbp - 3], ymm2', '[rbp - 3], xmm2'), [0, 1, 2, 3, 4, 0xfa]), (trial, random) => {
-    prepareFloats(32)?.(trial, random);
-    const few = upTo(2).map(() => floatWithin(random, 32, -27, 17));
-    if (random.below(3)) for (const bytes of vectorsOf(trial)) fill(bytes, 32, () => random.pick(few));
-  }, hideFloat),
+  ...cases(
+    forms('vcvtph2ps', 'xmm1, xmm2', 'ymm1, xmm1', 'ymm1, [rbp - 3]'),
+    (trial, random) => {
+      prepareFloats(32)?.(trial, random);
+      const few = upTo(3).map(
+        () => (random.bits(16) & random.pick([0xffffn, 0x83ffn, 0xfc00n])) | random.pick([0n, 0n, 0n, 0x7c00n]),
+      );
+      for (const bytes of vectorsOf(trial)) fill(bytes, 16, () => random.pick(few));
+    },
+    hideFloat,
+  ),
+  ...cases(
+    withImmediates(
+      forms('vcvtps2ph', 'xmm1, xmm2', 'xmm1, ymm1', '[rbp - 3], ymm2', '[rbp - 3], xmm2'),
+      [0, 1, 2, 3, 4, 0xfa],
+    ),
+    (trial, random) => {
+      prepareFloats(32)?.(trial, random);
+      const few = upTo(2).map(() => floatWithin(random, 32, -27, 17));
+      if (random.below(3)) for (const bytes of vectorsOf(trial)) fill(bytes, 32, () => random.pick(few));
+    },
+    hideFloat,
+  ),
 ];
 
 const cryptography = cases(
   [
     ...forms('aesenc aesenclast aesdec aesdeclast aesimc vaesimc', 'xmm1, xmm2', 'xmm9, [rbp]', 'xmm1, [rbp - 1]'),
     ...forms('vaesenc vaesenclast vaesdec vaesdeclast', ...SCALAR),
-    ...withImmediates([...forms('aeskeygenassist vaeskeygenassist pclmulqdq', 'xmm1, xmm2'), `vpclmulqdq ${SCALAR[0]}`], [0, 1, 0x10, 0xff]),
+    ...withImmediates(
+      [...forms('aeskeygenassist vaeskeygenassist pclmulqdq', 'xmm1, xmm2'), `vpclmulqdq ${SCALAR[0]}`],
+      [0, 1, 0x10, 0xff],
+    ),
   ],
   prepareIntegers,
 );
@@ -274,7 +349,10 @@ const COUNT_LAST = ['eax, ebx, ecx', 'rax, rbx, rcx', 'rcx, [rbp - 3], rcx'];
 const UNARY = ['eax, ebx', 'rax, rax', 'rax, [rbp - 3]'];
 
 const bitManipulation = [
-  ...general([...forms('andn', ...SOURCE_LAST), ...forms('blsi blsr blsmsk', ...UNARY), ...forms('bzhi', ...COUNT_LAST)], Flag.AF | Flag.PF),
+  ...general(
+    [...forms('andn', ...SOURCE_LAST), ...forms('blsi blsr blsmsk', ...UNARY), ...forms('bzhi', ...COUNT_LAST)],
+    Flag.AF | Flag.PF,
+  ),
   ...general(forms('bextr', ...COUNT_LAST), Flag.AF | Flag.PF | Flag.SF),
   ...general(forms('tzcnt lzcnt', 'ax, bx', ...UNARY), Flag.Status & ~(Flag.CF | Flag.ZF)),
   ...general([
@@ -289,7 +367,8 @@ const bitManipulation = [
 function savedState(): Case[] {
   const clear = `mov edi, ${SPARE}; mov ecx, 832; mov al, 0; rep stosb; xor edx, edx`;
   const run = (code: string) => `${clear}; ${code.replaceAll('@', String(SPARE))}; cmp eax, eax`;
-  const spoil = 'vpcmpeqb ymm1, ymm1, ymm1; vpcmpeqb ymm9, ymm9, ymm9; fninit; fld1; mov dword ptr [rbp], 0x3f80; ldmxcsr [rbp]';
+  const spoil =
+    'vpcmpeqb ymm1, ymm1, ymm1; vpcmpeqb ymm9, ymm9, ymm9; fninit; fld1; mov dword ptr [rbp], 0x3f80; ldmxcsr [rbp]';
   const restoring = (change: string, name = 'xrstor [@]') => run(`mov eax, 7; xsave [@]; ${change}; ${name}`);
   return cases([
     ...upTo(8).flatMap((mask) => [
@@ -299,7 +378,9 @@ function savedState(): Case[] {
       restoring(`${spoil}; and byte ptr [@ + 512], ${mask}`),
     ]),
     ...[519, 520, 528, 535, 26 + 1].map((at) => restoring(`or byte ptr [@ + ${at}], 0x40`)),
-    ...['xsave [@ + 32]', 'xrstor [@ + 16]', 'xgetbv; and eax, 7', 'mov ecx, 2; xgetbv'].map((code) => run(`mov eax, 7; ${code}`)),
+    ...['xsave [@ + 32]', 'xrstor [@ + 16]', 'xgetbv; and eax, 7', 'mov ecx, 2; xgetbv'].map((code) =>
+      run(`mov eax, 7; ${code}`),
+    ),
   ]);
 }
 

@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { copyFileSync, existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 
 /** From Debian's busybox-static. */
 export const busybox = '/bin/busybox';
@@ -13,16 +13,17 @@ export function debianLinux(): string {
   return join('/boot', installed.sort().at(-1) ?? 'vmlinuz-*-cloud-amd64');
 }
 
-/** Makes an initramfs in `folder` whose busybox shell runs `commands` and powers off. */
-export function initramfs(folder: string, commands: string): string {
+/** Makes an initramfs in `folder` whose busybox shell runs `commands` and powers off. `files` go into its root. */
+export function initramfs(folder: string, commands: string, files: readonly string[] = []): string {
   const root = join(folder, 'root');
   mkdirSync(join(root, 'proc'), { recursive: true });
   copyFileSync(busybox, join(root, 'busybox'));
+  for (const file of files) copyFileSync(file, join(root, basename(file)));
   const script = `#!/busybox sh\n/busybox mount -t proc proc /proc\n${commands}\n/busybox poweroff -f\n`;
   writeFileSync(join(root, 'init'), script, { mode: 0o755 });
   const archive = execFileSync(busybox, ['cpio', '-o', '-H', 'newc'], {
     cwd: root,
-    input: 'proc\nbusybox\ninit\n',
+    input: `${readdirSync(root).join('\n')}\n`,
     maxBuffer: 1 << 26,
   });
   const path = join(folder, 'initramfs.cpio');

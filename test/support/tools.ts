@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { delimiter, isAbsolute, join } from 'node:path';
 import type { TestContext } from 'vitest';
 
@@ -21,4 +21,14 @@ export function needs(context: TestContext, ...tools: string[]): void {
 export function needsLinuxGcc(context: TestContext): void {
   context.skip(process.platform !== 'linux' || process.arch !== 'x64', 'needs an x86-64 Linux host');
   needs(context, 'gcc');
+}
+
+/** The host's processor is the judge of x86-64-v3. */
+export function needsHostV3(context: TestContext): void {
+  needsLinuxGcc(context);
+  const flags = readFileSync('/proc/cpuinfo', 'latin1').split(/\s/);
+  context.skip(
+    !['avx2', 'fma', 'bmi2', 'aes'].every((flag) => flags.includes(flag)),
+    "the host's processor is not x86-64-v3 with AES",
+  );
 }

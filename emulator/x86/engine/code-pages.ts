@@ -68,7 +68,8 @@ export class CodePages {
 
   monitorsOf(start: number, length: number): Monitor[] {
     const found: Monitor[] = [];
-    for (const [monitor, line] of this.monitored) if (line < start + length && start < line + MONITOR_LINE) found.push(monitor);
+    for (const [monitor, line] of this.monitored)
+      if (line < start + length && start < line + MONITOR_LINE) found.push(monitor);
     return found;
   }
 

@@ -47,7 +47,10 @@ function scatter(direction: 'deposit' | 'extract'): Semantics {
 export const bitManipulation: InstructionSet = {
   Tzcnt: unary((value, bits) => value.isZero().select(i64(bits), value.trailingZeros()), isZero),
   Lzcnt: unary((value, bits) => value.leadingZeros().sub(64 - bits), isZero),
-  Blsi: unary((value) => value.and(value.negate()), (value) => value.ne(0)),
+  Blsi: unary(
+    (value) => value.and(value.negate()),
+    (value) => value.ne(0),
+  ),
   Blsr: unary((value) => value.and(value.sub(1)), isZero),
   Blsmsk: unary((value) => value.xor(value.sub(1)), isZero),
 
@@ -56,7 +59,9 @@ export const bitManipulation: InstructionSet = {
   Bextr: ({ operands: [destination, source, control], flags, keep }) => {
     const [value, field] = [source.read(), control.read()];
     const start = field.truncate(8);
-    destination.write(flags.result(lowBits(keep(start.lt(64).select(value.shr(start), i64(0))), field.shr(8).truncate(8))));
+    destination.write(
+      flags.result(lowBits(keep(start.lt(64).select(value.shr(start), i64(0))), field.shr(8).truncate(8))),
+    );
   },
   Bzhi: ({ operands: [destination, source, index], flags }) => {
     const [value, count] = [source.read(), index.read().truncate(8)];

@@ -24,9 +24,7 @@ it.each([
   { model: X86_64_V3, some: ['VEX_Vpgatherdd_ymm_vm32y_ymm', 'VEX_Vaesenc_xmm_xmm_xmmm128', 'Xsaveopt_mem', 'Mwait'] },
 ])('has a translation for every form that CPUID of $model.name claims', ({ model, some }) => {
   const claimed = decodableForms(model).filter((form) => form.isClaimed);
-  expect(claimed.map((form) => form.name)).toEqual(
-    expect.arrayContaining(some),
-  );
+  expect(claimed.map((form) => form.name)).toEqual(expect.arrayContaining(some));
   expect(claimed.filter((form) => !writtenSemantics(form)).map((form) => form.name)).toEqual([]);
 });
 

@@ -29,7 +29,9 @@ export class Contexts {
     const { ages, seen } = this;
     const { engine, mmu } = this.cpu;
     const { view, runtime } = engine;
-    const [local, global, newest] = [Tail.LocalAge, Tail.GlobalAge, Tail.NewestAge].map((age) => view.getInt32(mmu.tlb + age, true));
+    const [local, global, newest] = [Tail.LocalAge, Tail.GlobalAge, Tail.NewestAge].map((age) =>
+      view.getInt32(mmu.tlb + age, true),
+    );
     // All has been flushed since, or the ages have run out.
     if (global !== seen.global || newest < seen.newest) ages.clear();
     this.seen = { global, newest };
@@ -73,7 +75,8 @@ enum Invalidation {
 export function invalidateContext({ state, mmu }: Cpu, written: bigint, context: bigint, address: bigint): void {
   const [type, pcid]: [Invalidation, number] = [Number(written), Number(context)];
   if (type > Invalidation.All) throw generalProtection(`INVPCID has the types 0 to 3, not ${hex(written)}`);
-  if (pcid > PCID_MASK) throw generalProtection(`a PCID has 12 bits, and INVPCID's descriptor begins with ${hex(context)}`);
+  if (pcid > PCID_MASK)
+    throw generalProtection(`a PCID has 12 bits, and INVPCID's descriptor begins with ${hex(context)}`);
   if (type <= Invalidation.Context && pcid !== 0 && !(state.cr4 & Cr4.PCIDE))
     throw generalProtection(`INVPCID names PCID ${pcid}, but while CR4.PCIDE is clear there is only 0`);
   switch (type) {

@@ -73,7 +73,9 @@ function entryFor(address: I64, isFetch: I32, displaced: I32): I32 {
 /** The entry that holds an address, if any does. */
 export function lookUp(code: FunctionBuilder, address: I64, isFetch: I32): I32 {
   const entry = code.variable(entryFor(address, isFetch, displacement));
-  code.if(displacement, () => code.if(holds(entry, address).isZero(), () => code.set(entry, entryFor(address, isFetch, ZERO))));
+  code.if(displacement, () =>
+    code.if(holds(entry, address).isZero(), () => code.set(entry, entryFor(address, isFetch, ZERO))),
+  );
   return entry;
 }
 

@@ -84,7 +84,10 @@ function writeCr4({ state, mmu, model, board }: Cpu, value: number): void {
   for (const [bit, feature] of CR4_FEATURES) {
     if (!(changed & value & bit) || hasFeature(model, feature)) continue;
     const lack = `this ${model.name} processor lacks ${feature}`;
-    board.warn('missing-extension', `The guest got a general protection fault for setting CR4.${Cr4[bit]}: ${lack}. ${TO_GET_V3}`);
+    board.warn(
+      'missing-extension',
+      `The guest got a general protection fault for setting CR4.${Cr4[bit]}: ${lack}. ${TO_GET_V3}`,
+    );
     throw generalProtection(`CR4.${Cr4[bit]} cannot be set: ${lack}, which ${V3_FLAG} gives it`);
   }
   if (changed & value & Cr4.PCIDE && (!state.isLongMode || state.cr3 & PCID_MASK))

@@ -26,7 +26,9 @@ export function areaSize(components: number): number {
 export function writeXcr0({ state, model }: Cpu, value: bigint): void {
   const all = componentsOf(model);
   if (value & ~BigInt(all))
-    throw generalProtection(`XCR0 cannot be ${hex(value)}: the processor has only the bits ${hex(all)}, as CPUID leaf 0xd says`);
+    throw generalProtection(
+      `XCR0 cannot be ${hex(value)}: the processor has only the bits ${hex(all)}, as CPUID leaf 0xd says`,
+    );
   const bits = Number(value);
   if (!(bits & Xcr0.X87)) throw generalProtection('bit 0 of XCR0, for the x87, must be set');
   if (bits & Xcr0.AVX && !(bits & Xcr0.SSE)) throw generalProtection('bit 2 of XCR0, for AVX, needs bit 1, for SSE');

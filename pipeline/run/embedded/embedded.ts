@@ -90,7 +90,14 @@ async function runWith(
   const drive: Drive = (...parameters) => driver(...parameters).then(() => void flush());
 
   let machine: Machine = new (await loadMachine(boardNamed(request.machine)))(
-    { ...request, model: request.cpu && CPU_MODELS[request.cpu], firmware, ...devices, ...attended, prebuilt: prebuiltRuntime() },
+    {
+      ...request,
+      model: request.cpu && CPU_MODELS[request.cpu],
+      firmware,
+      ...devices,
+      ...attended,
+      prebuilt: prebuiltRuntime(),
+    },
     listener,
   );
   const adopt = (successor: Machine) => {

@@ -126,7 +126,9 @@ function horizontal(rule: Rule, format: Format): Semantics {
   const operation = operationOf(rule, format);
   return vectors(([destination, source], context) => {
     const [high, low] = [source.read(), destination.read()];
-    const [even, odd] = [0, 1].map((first) => low.map((_, half) => context.keep(everyOther(bits, low[half], high[half], first))));
+    const [even, odd] = [0, 1].map((first) =>
+      low.map((_, half) => context.keep(everyOther(bits, low[half], high[half], first))),
+    );
     destination.write(calculate(context, operation, VECTOR_BITS / bits, even, odd));
   });
 }
@@ -139,7 +141,9 @@ function dotProduct(format: Format): Semantics {
   return vectors(([destination, source], context) => {
     const { keep } = context;
     const immediate = immediateOf(context);
-    const [b, a] = [source, destination].map((operand) => operand.read().map((half) => keep(ZEROS.blend(bits, half, immediate >> 4))));
+    const [b, a] = [source, destination].map((operand) =>
+      operand.read().map((half) => keep(ZEROS.blend(bits, half, immediate >> 4))),
+    );
     let terms = calculate(context, multiplication, count, a, b);
     for (let sums = count / 2; sums >= 1; sums /= 2) {
       const [even, odd] = [0, 1].map((first) => terms.map((half) => keep(everyOther(bits, half, half, first))));

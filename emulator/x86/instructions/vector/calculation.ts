@@ -95,7 +95,14 @@ export function calculate(
   return halves.map(({ result }) => result);
 }
 
-export type LaneFunction = (sse: Calculation, a: bigint, b: bigint, immediate: number, lane: number, c: bigint) => bigint;
+export type LaneFunction = (
+  sse: Calculation,
+  a: bigint,
+  b: bigint,
+  immediate: number,
+  lane: number,
+  c: bigint,
+) => bigint;
 
 /** Makes an operation's routine from what it does to the bits of one lane, under MXCSR or what `control` makes of it. */
 export function inSoftware(

@@ -56,7 +56,12 @@ const byPredicate = (format: Format): Operation => ({
     },
     (sse, a, b, immediate) => {
       const { holdsFor, isQuiet } = PREDICATES[immediate & 3];
-      const order = compare(sse, sse.decode(format, a), sse.decode(format, b), isQuiet === !(immediate & OPPOSITE_SIGNALLING));
+      const order = compare(
+        sse,
+        sse.decode(format, a),
+        sse.decode(format, b),
+        isQuiet === !(immediate & OPPOSITE_SIGNALLING),
+      );
       const isOpposite = order === Order.Unordered && (immediate & OPPOSITE_IF_UNORDERED) !== 0;
       const holds = holdsFor.includes(order) !== isOpposite;
       return holds === !(immediate & NEGATED) ? BigInt.asUintN(format.bits, -1n) : 0n;

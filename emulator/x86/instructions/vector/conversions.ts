@@ -28,11 +28,13 @@ export function convert(conversion: Conversion, count: number, rest: 'kept' | 'c
   const { resultBits } = conversion;
   return vectors(([destination, source], context) => {
     const values = source.read();
-    if (destination.bits === YMM_BITS && source.bits < YMM_BITS) values.push(context.keep(values[0].permute(64, () => 1)));
+    if (destination.bits === YMM_BITS && source.bits < YMM_BITS)
+      values.push(context.keep(values[0].permute(64, () => 1)));
     // The switch to MMX comes even before an unmasked exception.
     if (context.operands.some(isMmx)) leaveX87(context.code, ALL_TAGS);
     const results = calculate(context, conversion, count, values);
-    if (source.bits === YMM_BITS && destination.bits < YMM_BITS) return destination.write([joined(results[0], results[1])]);
+    if (source.bits === YMM_BITS && destination.bits < YMM_BITS)
+      return destination.write([joined(results[0], results[1])]);
     if (results.length * count * resultBits === destination.bits) return destination.write(results);
     const [others] = rest === 'kept' ? destination.read() : [ZEROS];
     destination.write([others.blend(resultBits, results[0], 2 ** count - 1)]);

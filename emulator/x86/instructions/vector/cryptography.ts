@@ -18,7 +18,8 @@ let boxes: { forward: Uint8Array; inverse: Uint8Array } | undefined;
 /** Section 5.1.1. The powers of 3 run through the field, so those from the other end are their inverses. */
 function substitutionBoxes() {
   const powers = [1];
-  for (let last = 1; powers.length < 255; powers.push(last)) last ^= ((last << 1) & 0xff) ^ (last >> 7 ? POLYNOMIAL : 0);
+  for (let last = 1; powers.length < 255; powers.push(last))
+    last ^= ((last << 1) & 0xff) ^ (last >> 7 ? POLYNOMIAL : 0);
   const [forward, inverse] = [new Uint8Array(256).fill(AFFINE_CONSTANT), new Uint8Array(256)];
   powers.forEach((power, exponent) => {
     const reciprocal = powers[(255 - exponent) % 255];
@@ -36,7 +37,8 @@ function substitute(direction: 'forward' | 'inverse', state: V128): V128 {
   ).reduce((all, found) => all.or(found));
 }
 
-const shiftRows = (state: V128, direction: number) => state.permute(8, (byte) => (byte + 4 * direction * (byte & 3)) & 15);
+const shiftRows = (state: V128, direction: number) =>
+  state.permute(8, (byte) => (byte + 4 * direction * (byte & 3)) & 15);
 
 const rotateColumns = (state: V128, rows: number) => state.permute(8, (byte) => (byte & ~3) | ((byte + rows) & 3));
 

@@ -5,7 +5,14 @@ import type { Cpu } from '../../cpu';
 import { type Fault, invalidOpcode } from '../../fault';
 import { ALL_TAGS } from '../../float/x87-unit';
 import { At } from '../../state-layout';
-import { constantOf, type Context, Immediate, type InstructionSet, type Semantics, VectorRegister } from '../../emitter/context';
+import {
+  constantOf,
+  type Context,
+  Immediate,
+  type InstructionSet,
+  type Semantics,
+  VectorRegister,
+} from '../../emitter/context';
 import { fault, type Raise } from '../../emitter/flow';
 import { MemoryOperand } from '../../emitter/memory';
 import { cr0, cr4 } from '../guards';

@@ -73,7 +73,9 @@ function inDoubles(a: V128, b: V128, c: V128, keep: Keep): Estimate {
   // Adding a zero could lose the sign of another.
   const result = keep(isZero(DOUBLE, rest).select(rough, plus(rough, rest)));
   const isSafe = isBelowPower(DOUBLE, product, DOUBLE.maxExponent - 1).andNot(
-    isBelowPower(DOUBLE, product, DOUBLE.minExponent + 2 * DOUBLE.precision).andNot(isZero(DOUBLE, a).or(isZero(DOUBLE, b))),
+    isBelowPower(DOUBLE, product, DOUBLE.minExponent + 2 * DOUBLE.precision).andNot(
+      isZero(DOUBLE, a).or(isZero(DOUBLE, b)),
+    ),
   );
   return {
     result,
@@ -92,7 +94,10 @@ function operationOf(format: Format): Operation {
         lanes ? keep(value.xor(ZEROS.blend(bits, constant(format, zero(true)), lanes))) : value;
       const factor = negate(a, signs & NEGATES_PRODUCT && ADDENDS.sub);
       const estimate = (format === SINGLE ? inSingles : inDoubles)(factor, b, negate(c, signs & ADDENDS.sub), keep);
-      return { ...estimate, unusual: [a, b, c].reduce((any, one) => any.or(isDenormal(format, one)), estimate.unusual) };
+      return {
+        ...estimate,
+        unusual: [a, b, c].reduce((any, one) => any.or(isDenormal(format, one)), estimate.unusual),
+      };
     },
     routine: inSoftware(bits, bits, (sse, a, b, signs, lane, c) => {
       const factor = negatedIf(signs & NEGATES_PRODUCT, sse.decode(format, a));

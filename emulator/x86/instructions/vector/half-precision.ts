@@ -61,7 +61,8 @@ const toHalves: Conversion = {
       return sse.encode(HALF, sse.propagateNaN(value) ?? value);
     },
     (mxcsr, immediate) =>
-      (immediate & USE_MXCSR ? mxcsr : (mxcsr & ~ROUNDING) | ((immediate & 3) << Mxcsr.RoundingShift)) & ~Mxcsr.FlushToZero,
+      (immediate & USE_MXCSR ? mxcsr : (mxcsr & ~ROUNDING) | ((immediate & 3) << Mxcsr.RoundingShift)) &
+      ~Mxcsr.FlushToZero,
   ),
 };
 

@@ -37,7 +37,10 @@ const shiftEach = (operation: Lanes) => (bits: number) =>
     let shifted = by(0);
     for (let lane = 1; lane < VECTOR_BITS / bits; lane++) shifted = shifted.blend(bits, by(lane), 1 << lane);
     const allOut = operation === Lanes.ShrSigned ? value.integers(operation, bits, i32(bits - 1)) : ZEROS;
-    return counts.andNot(repeated(bits, bits - 1)).eq(bits, ZEROS).select(shifted, allOut);
+    return counts
+      .andNot(repeated(bits, bits - 1))
+      .eq(bits, ZEROS)
+      .select(shifted, allOut);
   });
 
 /** Multiplies words, and keeps the high word of what `adjust` makes of each product. */

@@ -32,9 +32,16 @@ function store(context: Context, bits: number, selected: I32, from: VectorOperan
   const perHalf = VECTOR_BITS / bits;
   const halves = from.read();
   // Nothing is written if the second page faults.
-  const crosses = to.linear.low().and(PAGE_SIZE - 1).gt(PAGE_SIZE - to.bits / 8);
-  const last = i32(31).sub(selected.leadingZeros()).mul(bits / 8);
-  context.flow.when(crosses.and(selected.ne(0)), () => context.keep(to.displaced(last.widen(), bits).locate(Access.Update)));
+  const crosses = to.linear
+    .low()
+    .and(PAGE_SIZE - 1)
+    .gt(PAGE_SIZE - to.bits / 8);
+  const last = i32(31)
+    .sub(selected.leadingZeros())
+    .mul(bits / 8);
+  context.flow.when(crosses.and(selected.ne(0)), () =>
+    context.keep(to.displaced(last.widen(), bits).locate(Access.Update)),
+  );
   eachSelected(context, selected, from.bits / bits, (lane) =>
     to.displaced((lane * bits) / 8, bits).write(halves[Math.floor(lane / perHalf)].lane(bits, lane % perHalf)),
   );

@@ -63,7 +63,10 @@ export const permutations: InstructionSet = {
   ...sized('Vpbroadcast*', 'bwdq', broadcast),
   Vbroadcastss: broadcast(32),
   Vbroadcastsd: broadcast(64),
-  ...each('Vbroadcastf128 Vbroadcasti128', binary((_, source) => source)),
+  ...each(
+    'Vbroadcastf128 Vbroadcasti128',
+    binary((_, source) => source),
+  ),
   ...each(
     'Vinsertf128 Vinserti128',
     binary((kept, inserted, { immediate, half }) => ((immediate & 1) === half ? inserted : kept)),

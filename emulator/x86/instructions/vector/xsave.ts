@@ -14,13 +14,25 @@ import { cr0, cr4, guard, privileged } from '../guards';
 import { taskSwitched } from '../x87/guards';
 import { forgetStack } from '../x87/known-stack';
 import { requireAlignment, xcr0 } from './definition';
-import { Area, clearVectors, restoreVectors, restoreX87, saveMxcsr, saveVectors, saveX87, setMxcsr } from './saved-state';
+import {
+  Area,
+  clearVectors,
+  restoreVectors,
+  restoreX87,
+  saveMxcsr,
+  saveVectors,
+  saveX87,
+  setMxcsr,
+} from './saved-state';
 
 // SDM volume 1, chapter 13. Every component counts as in use and as modified, so XSAVEOPT is XSAVE.
 
 const disabled = fault(Vector.InvalidOpcode, 'this instruction needs CR4.OSXSAVE');
 const noSuchRegister = fault(Vector.GeneralProtection, 'ECX must be 0, for XCR0');
-const compacted = fault(Vector.GeneralProtection, "bytes 8 to 23 of the XSAVE area's header must be 0: clear the area before its first use");
+const compacted = fault(
+  Vector.GeneralProtection,
+  "bytes 8 to 23 of the XSAVE area's header must be 0: clear the area before its first use",
+);
 
 const refuseSwitched = wordRoutine(() => {
   throw taskSwitched();
@@ -28,7 +40,9 @@ const refuseSwitched = wordRoutine(() => {
 
 const refuseComponents = routine(({ state }, saved) => {
   const enabled = hex(state.word(At.xcr0));
-  throw generalProtection(`XSTATE_BV in the XSAVE area's header is ${hex(saved)}, but XCR0 is ${enabled}: clear the area before its first use`);
+  throw generalProtection(
+    `XSTATE_BV in the XSAVE area's header is ${hex(saved)}, but XCR0 is ${enabled}: clear the area before its first use`,
+  );
 });
 
 const enabled = guard(({ flow }) => {
@@ -77,7 +91,12 @@ function xrstor(pointerBits: number): Semantics {
     const { legacy, avx, requested } = begin(context);
     const header = keep(legacy.locate(Access.Read));
     const saved = keep(loadI64(64, header, XsaveArea.StateBv));
-    flow.raiseIf(loadI64(64, header, XsaveArea.CompBv).or(loadI64(64, header, XsaveArea.Reserved)).ne(0), compacted);
+    flow.raiseIf(
+      loadI64(64, header, XsaveArea.CompBv)
+        .or(loadI64(64, header, XsaveArea.Reserved))
+        .ne(0),
+      compacted,
+    );
     flow.callIf(saved.and(xcr0.widen().invert()).ne(0), refuseComponents, saved);
     const component = (bit: Xcr0, restore: () => void, initialize: () => void) =>
       code.if(requested.and(bit), () => code.if(saved.low().and(bit), restore, initialize));
@@ -86,8 +105,16 @@ function xrstor(pointerBits: number): Semantics {
     flow.when(requested.and(saved.low()).and(Xcr0.AVX), () => keep(avx.locate(Access.Read)));
     const host = keep(legacy.locate(Access.Read));
     code.if(requested.and(Xcr0.SSE | Xcr0.AVX), () => setMxcsr(context, keep(loadI64(32, host, Area.Mxcsr))));
-    component(Xcr0.X87, () => restoreX87(context, host, pointerBits), () => initializeX87(context));
-    component(Xcr0.SSE, () => restoreVectors(context, At.xmm, host, Area.Xmm), () => clearVectors(context, At.xmm));
+    component(
+      Xcr0.X87,
+      () => restoreX87(context, host, pointerBits),
+      () => initializeX87(context),
+    );
+    component(
+      Xcr0.SSE,
+      () => restoreVectors(context, At.xmm, host, Area.Xmm),
+      () => clearVectors(context, At.xmm),
+    );
     component(
       Xcr0.AVX,
       () => restoreVectors(context, At.ymmUpper, keep(avx.locate(Access.Read)), 0),
@@ -114,7 +141,11 @@ export const extendedState: InstructionSet = {
   ),
   Xsetbv: enabled(
     privileged(
-      ofXcr0(transfer(writeXcr0, ({ registers }) => [registers.current(Reg.RDX).shl(32).or(registers.at(Reg.RAX, 32).peek())])),
+      ofXcr0(
+        transfer(writeXcr0, ({ registers }) => [
+          registers.current(Reg.RDX).shl(32).or(registers.at(Reg.RAX, 32).peek()),
+        ]),
+      ),
     ),
   ),
 };
