@@ -154,8 +154,11 @@ function addTestFlags(command: Command): Command {
 }
 
 function addFlags(command: Command, ...groups: FlagGroup[]): Command {
-  for (const { name, group, value, help } of flagsIn(...groups)) {
-    command.optionsGroup(headings[group]).option(`--${kebabCase(name)}${value ? ` <${value}>` : ''}`, help);
+  for (const { name, group, type, value, help } of flagsIn(...groups)) {
+    const flags = `--${kebabCase(name)}${value ? ` <${value}>` : ''}`;
+    command.optionsGroup(headings[group]);
+    if (type === 'array') command.option(flags, help, collect);
+    else command.option(flags, help);
   }
   return command;
 }

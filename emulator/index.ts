@@ -8,7 +8,7 @@ import type { Scene } from './inspect/scene';
 import type { Machine } from './machine/machine';
 import type { Forwarder } from './network/forwarder';
 
-export { baysOf, type BoardDescription, type Card } from './boards/description';
+export { baysOf, type BoardDescription, type Card, placeCards, type PlacedBay } from './boards/description';
 export { DISK_CONTROLLERS, withDiskControllers } from './boards/disk-controllers';
 export { type BoardName, boardNamed } from './boards/boards';
 export { PC_BOARD } from './boards/pc-board';

@@ -2,6 +2,7 @@ import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { ExecutorContext, Task as NxTask } from '@nx/devkit';
 import { OsdevError } from '../messages/osdev-error';
+import { withFile } from '../pipeline/project/settings/disks';
 import type { Project } from '../pipeline/project/project';
 import { ownCopyIn } from '../pipeline/project/outputs/own-copy';
 import { displayPath, isWithin, portableRelative } from '../pipeline/host/paths';
@@ -62,7 +63,7 @@ export class EarlierTasks {
         kernel: { ...kernel, executable: isTaken ? own(kernel.executable) : kernel.executable },
         boot: { ...boot, initrd: boot.initrd && own(boot.initrd) },
         bootloader: { ...bootloader, extraFiles: bootloader.extraFiles.map(own) },
-        runner: { ...runner, disks: runner.keepDiskWrites ? runner.disks : runner.disks.map(own) },
+        runner: { ...runner, disks: runner.keepDiskWrites ? runner.disks : runner.disks.map((disk) => withFile(disk, own)) },
         extraFiles: Object.fromEntries(Object.entries(extraFiles).map(([name, path]) => [name, own(path)])),
       },
     };

@@ -4,7 +4,7 @@ import type { Project } from '../pipeline/project/project';
 import { packageFile } from '../pipeline/host/package-files';
 import { isWithin, portableRelative } from '../pipeline/host/paths';
 import { environmentWith } from '../pipeline/build/environment';
-import { fileOptions, variableOf } from '../plugin/command-line-inputs';
+import { type FileOption, fileOptions, filesOfOption, variableOf } from '../plugin/command-line-inputs';
 import { hashedBy } from '../plugin/input-coverage';
 import { OWN_INPUT } from '../plugin/own-inputs';
 import type { NxInputs } from '../plugin/task-inputs';
@@ -41,11 +41,11 @@ export function checkInputsCover(filesRead: string[], project: Project, task: Ta
 }
 
 /** The same for the file that an option names. The plugin sees the command line and project.json, but not nx.json. */
-export function checkOptionsCovered(options: Partial<Record<(typeof fileOptions)[number], string>>, task: Task): void {
+export function checkOptionsCovered(options: Partial<Record<FileOption, string | string[]>>, task: Task): void {
   for (const option of fileOptions) {
-    const path = task.pathOf(options[option]);
+    const paths = filesOfOption(option, [options[option] || []].flat(), task.pathOf);
     const isTyped = task.earlier.self?.overrides[option] !== undefined && process.env[variableOf(option)];
-    if (!path || isTyped || !task.earlier.self || !firstUnhashed([path], task)) continue;
+    if (paths.length === 0 || isTyped || !task.earlier.self || !firstUnhashed(paths, task)) continue;
     throw new OsdevError(
       `The option ${option} names ${options[option]}, which is not among the task's inputs, so Nx would miss a change to it. ` +
         "Set the option in the project's project.json, or on the command line.",

@@ -1,7 +1,7 @@
 import { flagsIn } from '../pipeline/boot/run-flags';
 import type { Flag, FlagGroup } from '../pipeline/project/settings/flag';
 
-export type OptionType = Flag['type'] | 'array';
+export type OptionType = Flag['type'];
 
 export interface OptionSchema {
   /** Of several, the first is the one that is meant. */
@@ -37,6 +37,11 @@ export function executorSchema({ title, description, properties, additionalPrope
   };
   const head = { $schema: 'https://json-schema.org/schema', version: 2, title, description, type: 'object' };
   return { ...head, properties: all, additionalProperties };
+}
+
+/** Nx takes a list only if its items are described. */
+export function listOption(description: string): OptionSchema {
+  return { type: 'array', items: { type: 'string' }, description };
 }
 
 /** The flags of these groups that an executor has, each with its description there. */

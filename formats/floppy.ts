@@ -52,6 +52,11 @@ export function floppyOf(image: ByteSource): Floppy | undefined {
   return image.size < cylinderSize ? { format: floppyFormats[1440], boots: false } : undefined;
 }
 
+/** For an image that is put in a floppy drive. One of no usual size is the start of a larger disk, if it fits on any. */
+export function formatHolding(size: number): FloppyFormat | undefined {
+  return formatOfSize(size) ?? [floppyFormats[1440], floppyFormats[2880]].find((format) => size <= format.size);
+}
+
 function formatOfSize(size: number): FloppyFormat | undefined {
   return Object.values(floppyFormats).find((format) => format.size === size);
 }

@@ -3,14 +3,31 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { realpathSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { OsdevError } from '../messages/osdev-error';
 import { flagsIn } from '../pipeline/boot/run-flags';
+import { filesOfDisk } from '../pipeline/project/inputs/disk-files';
+import { readDiskFlags, withFile } from '../pipeline/project/settings/disks';
 import { kebabCase } from '../pipeline/project/settings/layer';
 import { statesOf } from '../pipeline/project/outputs/output-record';
 import type { NxInputs } from './task-inputs';
 
-export const fileOptions = ['image', 'executable', 'config'] as const;
+export const fileOptions = ['image', 'executable', 'config', 'disk'] as const;
 
-type Option = (typeof fileOptions)[number] | 'qemuArgs' | 'filter' | 'debugging';
+export type FileOption = (typeof fileOptions)[number];
+
+/** The files that an option's values stand for. `place` makes a path absolute. */
+export function filesOfOption(option: FileOption, values: string[], place: (path: string) => string): string[] {
+  if (option !== 'disk') return values.map(place);
+  try {
+    return readDiskFlags(values).flatMap((disk) => filesOfDisk(withFile(disk, place)));
+  } catch (error) {
+    // The task says what is wrong with them.
+    if (error instanceof OsdevError) return [];
+    throw error;
+  }
+}
+
+type Option = FileOption | 'qemuArgs' | 'filter' | 'debugging';
 
 /** A result from the cache would wait for no debugger, and write no trace. */
 export const debuggingOptions = flagsIn('debugging').map(({ name }) => name);
@@ -33,9 +50,10 @@ export function describeCommandLine(argv: string[], workspaceRoot: string): void
       if (word === `--${option}`) return argv[index + 1] ?? [];
       return word.startsWith(`--${option}=`) ? word.slice(word.indexOf('=') + 1) : [];
     });
-  const contentsOf = (option: Option) => valuesOf(option).map((path) => identify(resolve(workspaceRoot, path)));
+  const contentsOf = (option: FileOption) => filesOfOption(option, valuesOf(option), (path) => resolve(workspaceRoot, path)).map(identify);
   const values: Record<Option, unknown[]> = {
     image: contentsOf('image'),
+    disk: contentsOf('disk'),
     executable: contentsOf('executable'),
     // Which files these lead to depends on the project, so no earlier result may stand for the run.
     config: valuesOf('config').map(() => randomUUID()),

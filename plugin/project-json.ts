@@ -33,7 +33,7 @@ export function optionTables(target: TargetConfiguration | undefined): Record<st
 /** The values that an option has in a target, under any configuration. */
 export function optionValues(target: TargetConfiguration | undefined, option: string): string[] {
   return optionTables(target)
-    .map((options) => options[option])
+    .flatMap((options) => options[option])
     .filter((value) => typeof value === 'string');
 }
 

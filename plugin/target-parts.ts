@@ -3,7 +3,7 @@ import type { Project } from '../pipeline/project/project';
 import { recordPathOf } from '../pipeline/project/outputs/output-record';
 import { ownFolderOf } from '../pipeline/project/outputs/own-copy';
 import { isWithin, portableRelative } from '../pipeline/host/paths';
-import { fileOptions } from './command-line-inputs';
+import { fileOptions, filesOfOption } from './command-line-inputs';
 import type { Profiles } from './needs';
 import { optionValues, readProjectJson, resolveTokens } from './project-json';
 import { taskInputs, type Needs, type NxInputs, type Place } from './task-inputs';
@@ -22,8 +22,8 @@ export function reading(place: Place, target: string, { after, outputsRead, more
   const { workspaceRoot, projectRoot } = place;
   const declared = readProjectJson(projectRoot)?.targets?.[target];
   const ofOptions = fileOptions
-    .flatMap((option) => optionValues(declared, option))
-    .map((path) => ({ base: resolveTokens(path, workspaceRoot, projectRoot), ignoredToo: true, isCopied: true }));
+    .flatMap((option) => filesOfOption(option, optionValues(declared, option), (path) => resolveTokens(path, workspaceRoot, projectRoot)))
+    .map((base) => ({ base, ignoredToo: true, isCopied: true }));
   const files = [...needs.files, ...ofOptions];
   const writers = writersFor(place, target, files).filter((task) => task.projects || !after.includes(task.target));
   return {

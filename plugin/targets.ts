@@ -89,7 +89,7 @@ function bootTarget(profiles: Profiles, place: Place, build: Needs): TargetConfi
       imagesInside &&
       !runsCommand &&
       !profiles.some(({ config: { runner } }) => runner.network.pcap || runner.network.forward.length > 0) &&
-      !profiles.some(({ config: { runner } }) => runner.keepDiskWrites && runner.disks.length > 0),
+      !profiles.some(({ config: { runner } }) => runner.keepDiskWrites),
     ...optionsOfTarget(profiles, place, 'boot'),
     ...reading(place, 'boot', {
       files: [
@@ -100,7 +100,7 @@ function bootTarget(profiles: Profiles, place: Place, build: Needs): TargetConfi
       subjects: [...emulators, ...direct.flatMap((project) => installedBootloaders(project, place))],
       after: [...new Set(profiles.map(targetBeforeBoot))],
       outputsRead: '**/*',
-      more: [...commandLineInputs('image', 'qemuArgs'), ...surroundingsOf(build, place)],
+      more: [...commandLineInputs('image', 'disk', 'qemuArgs'), ...surroundingsOf(build, place)],
     }),
     outputs: [
       ...recordedInBuild(buildNames.serialLog, buildNames.screen, buildNames.report),

@@ -120,7 +120,7 @@ function testTarget(
     after,
     outputsRead: '**/*.{elf,efi}',
     more: [
-      ...commandLineInputs('executable', 'filter', 'debugging'),
+      ...commandLineInputs('executable', 'disk', 'filter', 'debugging'),
       ...(bootsKernel ? surroundingsOf(shared.build, place) : []),
       // In the place of osdev.toml, so that an edit to one script leaves the other tests cached.
       { runtime: `echo ${digest([settings, forms.map(({ project, test }) => [project.profile, test.table])])}` },

@@ -4,8 +4,8 @@ import type { Bay } from '../devices/storage/bays';
 import type { LegacyName } from './legacy-devices';
 import type { ModelChoice } from './pci-models';
 
-/** A PCI device, and the bays in which it takes disks. */
-export type Card = ModelChoice & { readonly bays?: readonly Bay[] };
+/** A device that is loaded on demand, and the bays in which it takes disks. One on ISA has no PCI function. */
+export type Card = ModelChoice & { readonly bays?: readonly Bay[]; readonly isOnIsa?: boolean };
 
 export type PlacedCard = Card & { readonly at: PciAddress };
 
@@ -16,6 +16,7 @@ export interface BoardDescription {
   readonly ramSplit: { readonly from: number; readonly low: number };
   /** The board's own PCI functions, in the order in which their BARs are assigned and their bays are filled. */
   readonly functions: readonly PlacedCard[];
+  readonly isaBridge: PciAddress;
   /** The devices at fixed addresses, besides the interrupt controllers. */
   readonly legacy: readonly LegacyName[];
   /** Other ports than the usual ones, for `debugExit` and `debugConsole`. */
@@ -24,13 +25,13 @@ export interface BoardDescription {
   readonly burstPorts: readonly number[];
 }
 
-/** The board's functions, and then the cards, each at the lowest device number that is free. */
-export function placeCards({ functions }: BoardDescription, cards: readonly Card[]): PlacedCard[] {
+/** The board's functions, and then the cards, each at the lowest device number that is free, or behind the ISA bridge. */
+export function placeCards({ functions, isaBridge }: BoardDescription, cards: readonly Card[]): PlacedCard[] {
   const placed = [...functions];
   let device = 0;
   for (const card of cards) {
     while (placed.some(({ at }) => at.device === device)) device++;
-    placed.push({ ...card, at: { device, function: 0 } });
+    placed.push({ ...card, at: card.isOnIsa ? { ...isaBridge } : { device, function: 0 } });
   }
   return placed;
 }

@@ -9,6 +9,7 @@ export const DISK_CONTROLLERS: Partial<Record<Bus, { readonly card: Card; readon
   ahci: { card: { model: 'ahci', bays: baysOn('ahci', 6) }, limit: 4 },
   virtio: { card: { model: 'virtioBlk', bays: baysOn('virtio', 1) }, limit: 8 },
   nvme: { card: { model: 'nvme', bays: baysOn('nvme', 1) }, limit: 8 },
+  floppy: { card: { model: 'floppy', bays: baysOn('floppy', 1, 2), isOnIsa: true }, limit: 1 },
 };
 
 /** The cards, and after them the controllers that the disks need besides. Throws unless every disk then has a bay. */

@@ -38,6 +38,15 @@ const RUNS: Record<string, Exercise['run']> = {
   piix3Isa: bridge,
   piix4Power: bridge,
 
+  *isaDma({ input, output }) {
+    // Half of an address of the second controller.
+    output(0x8b, 1, 0x12);
+    output(0xc4, 1, 0x34);
+    yield;
+    output(0xc4, 1, 0x56);
+    for (const port of [0xc4, 0xc4, 0x8b, 0xde]) input(port);
+  },
+
   *clock({ find, see }) {
     find(Pc).random();
     yield;

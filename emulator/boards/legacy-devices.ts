@@ -6,6 +6,7 @@ import { DEBUG_EXIT, exitStatusOf } from '../devices/debug-exit';
 import { FwCfg } from '../devices/fw-cfg';
 import { LPT1, ParallelPort } from '../devices/parallel-port';
 import type { Wiring } from '../devices/pci/slot';
+import type { PnpDevice } from '../devices/pnp';
 import { PS2, Ps2Controller } from '../devices/ps2/controller';
 import { Hpet, HPET_BASE, HPET_SIZE } from '../devices/timers/hpet';
 import { Pit } from '../devices/timers/pit';
@@ -25,17 +26,6 @@ export interface LegacyWiring extends Wiring {
   note(contact: Contact): void;
   stop(stop: Stop): void;
   reset(how: string): void;
-}
-
-/** A device that cannot be found by probing, as ACPI names it. */
-export interface PnpDevice {
-  readonly name: string;
-  readonly id: string;
-  /** Tells devices with one id apart. */
-  readonly unit?: number;
-  readonly ports?: readonly AddressRange[];
-  readonly memory?: AddressRange;
-  readonly irq?: number;
 }
 
 export interface LegacyModel {

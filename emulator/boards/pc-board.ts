@@ -1,4 +1,3 @@
-import { baysOn } from '../devices/storage/bays';
 import type { BoardDescription } from './description';
 
 /** The interrupts of the PIIX3's four links, as SeaBIOS leaves them. */
@@ -21,7 +20,7 @@ export const PC_BOARD: BoardDescription = {
   ramSplit: { from: 0xe000_0000, low: 0xc000_0000 },
   functions: [
     { model: 'i440fx', at: { device: 0, function: 0 } },
-    { model: 'piix3Isa', at: { device: 1, function: 0 }, links: LINKS, bays: baysOn('floppy', 1, 2) },
+    { model: 'piix3Isa', at: { device: 1, function: 0 }, links: LINKS },
     {
       model: 'piix3Ide',
       at: { device: 1, function: 1 },
@@ -35,6 +34,7 @@ export const PC_BOARD: BoardDescription = {
     { model: 'piix4Power', at: { device: 1, function: 3 } },
     { model: 'standardVga', at: { device: 2, function: 0 } },
   ],
+  isaBridge: { device: 1, function: 0 },
   legacy: ['ps2', 'com1', 'hpet', 'rtc', 'pit', 'power', 'fwCfg', 'debugConsole', 'debugExit'],
   burstPorts: [0x1f0, 0x170],
 };

@@ -8,8 +8,10 @@ import { Display } from '../devices/display/display';
 import { IO_APIC_BASE } from '../devices/interrupts/io-apic';
 import { LOCAL_APIC_BASE, LocalApic } from '../devices/interrupts/local-apic';
 import type { Pic } from '../devices/interrupts/pic';
+import { IsaDma } from '../devices/isa-dma';
 import { PciBus } from '../devices/pci/bus';
 import type { PciDevice } from '../devices/pci/slot';
+import type { PnpDevice } from '../devices/pnp';
 import { Ps2Controller } from '../devices/ps2/controller';
 import { fillBays } from '../devices/storage/bays';
 import { Disk, type DiskOptions } from '../devices/storage/disk';
@@ -84,6 +86,8 @@ export class Pc implements Board, Stateful {
   readonly drives: readonly { readonly disk: Disk; readonly bay: PlacedBay }[];
   readonly pic: Pic;
   readonly pci: PciBus;
+  /** The devices that ACPI names. */
+  readonly announced: readonly PnpDevice[];
   /** COM1, and all that there are. */
   readonly serial: Uart;
   readonly serialPorts: readonly Uart[];
@@ -138,13 +142,15 @@ export class Pc implements Board, Stateful {
 
     const wiring = this.wiring();
     const pci = (this.pci = new PciBus(wiring, board.pci));
-    Object.assign(parts, { clock, a20: a20GateOf(memory), interrupts, pci });
+    const isaDma = new IsaDma(wiring);
+    Object.assign(parts, { clock, a20: a20GateOf(memory), interrupts, pci, isaDma });
     Object.assign(parts, numbered('apic', apicBus.apics), numbered('disk', this.disks));
-    const onPci = functions.map((card) => this.plugCard(card, wiring));
+    const onPci = functions.map((card) => this.plugCard(card, { ...wiring, isaDma }));
     const legacy = board.legacy.flatMap((name) => {
       const device = LEGACY_MODELS[name].plug(wiring, board.moved?.[name]);
       return device ? (parts[name] = device) : [];
     });
+    this.announced = [...board.legacy.map((name) => LEGACY_MODELS[name]), ...onPci].flatMap(({ announces = [] }) => announces);
     this.display = findIn(onPci, Display);
     this.networks = onPci.flatMap(({ network }) => network ?? []);
     this.serialPorts = legacy.filter((device) => device instanceof Uart);
@@ -242,7 +248,7 @@ export class Pc implements Board, Stateful {
     };
   }
 
-  private plugCard(card: PlacedCard, wiring: LegacyWiring): PciDevice {
+  private plugCard(card: PlacedCard, wiring: LegacyWiring & { isaDma: IsaDma }): PciDevice {
     const { pci, parts } = this;
     const { model, at } = card;
     const drives = this.drives.filter(({ bay }) => bay.controller === at);

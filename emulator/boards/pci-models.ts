@@ -14,6 +14,7 @@ const PCI_MODELS = {
   ich9Smbus: async () => (await import('../devices/chipset/smbus')).ich9Smbus,
   standardVga,
   nvme: async () => (await import('../devices/nvme/controller')).nvme,
+  floppy: async () => (await import('../devices/floppy/controller')).floppy,
   ahci: async () => (await import('../devices/ahci/controller')).ahci,
   virtioBlk: async () => (await import('../devices/virtio-blk/virtio-blk')).virtioBlk,
   virtioRng: async () => (await import('../devices/virtio-rng/virtio-rng')).virtioRng,

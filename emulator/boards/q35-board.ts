@@ -28,7 +28,7 @@ export const Q35_BOARD: BoardDescription = {
   functions: [
     { model: 'q35Host', at: { device: 0, function: 0 }, ecam: ECAM.base },
     { model: 'standardVga', at: { device: 1, function: 0 } },
-    { model: 'ich9Lpc', at: { device: 31, function: 0 }, links: IRQS, bays: baysOn('floppy', 1, 2) },
+    { model: 'ich9Lpc', at: { device: 31, function: 0 }, links: IRQS },
     {
       model: 'ahci',
       at: { device: 31, function: 2 },
@@ -36,6 +36,7 @@ export const Q35_BOARD: BoardDescription = {
     },
     { model: 'ich9Smbus', at: { device: 31, function: 3 } },
   ],
+  isaBridge: { device: 31, function: 0 },
   legacy: PC_BOARD.legacy,
   burstPorts: PC_BOARD.burstPorts,
 };

@@ -5,11 +5,13 @@ import { pciIrqs } from '../devices/pci/layout';
 import { POWER } from '../devices/chipset/power';
 import type { Pc } from '../boards/pc';
 
+const FLOPPY_TYPES = 0x10;
+
 /**
- * What every firmware does first: caches on, the PIC at vectors 0x08 and 0x70 with all inputs masked, and the boot
- * processor's APIC passing the PIC's interrupts through ("virtual wire").
+ * What every firmware does first: caches on, the PIC at vectors 0x08 and 0x70 with all inputs masked, the boot
+ * processor's APIC passing the PIC's interrupts through ("virtual wire"), and the floppy drives' types in the CMOS.
  */
-export function initializeChipset({ ports, memory, processors, description }: Pc): void {
+export function initializeChipset({ ports, memory, processors, description, drives, rtc }: Pc): void {
   const write = (port: number, ...values: number[]) => values.forEach((value) => ports.write(port, 1, value));
   const writeApic = (register: ApicRegister, value: number) =>
     memory.writeNumber(LOCAL_APIC_BASE + 16 * register, 4, value);
@@ -27,4 +29,6 @@ export function initializeChipset({ ports, memory, processors, description }: Pc
   writeApic(ApicRegister.SpuriousVector, 0x1ff);
   writeApic(ApicRegister.Lint0, Delivery.External << 8);
   writeApic(ApicRegister.Lint1, Delivery.Nmi << 8);
+  for (const { disk, bay } of drives)
+    if (bay.bus === 'floppy') rtc.state.cmos[FLOPPY_TYPES] |= (disk.format?.driveType ?? 0) << (bay.unit === 0 ? 4 : 0);
 }

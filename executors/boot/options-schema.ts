@@ -1,11 +1,11 @@
 import type { FlagGroup } from '../../pipeline/project/settings/flag';
-import { executorSchema, flagsOfExecutor, type OptionSchema } from '../schema';
+import { executorSchema, flagsOfExecutor, listOption, type OptionSchema } from '../schema';
 
 function optionsIn(...groups: FlagGroup[]): Record<string, OptionSchema> {
   return Object.fromEntries(
     flagsOfExecutor('boot', ...groups).map(({ name, type, isFreeText, choices, description }) => [
       name,
-      { type: isFreeText ? ['string', 'number'] : type, description, enum: choices },
+      type === 'array' ? listOption(description) : { type: isFreeText ? ['string', 'number'] : type, description, enum: choices },
     ]),
   );
 }

@@ -1,5 +1,5 @@
 import { schema } from '../../pipeline/project/settings/schema';
-import { executorSchema, flagsOfExecutor, type OptionSchema, type OptionType } from '../schema';
+import { executorSchema, flagsOfExecutor, listOption, type OptionSchema, type OptionType } from '../schema';
 
 /** Nx shows a batch's schema error as a bare stack trace, so a command line's slips are let through to `checkOptions`. */
 function lenient(meant: OptionType, description: string): OptionSchema {
@@ -19,7 +19,7 @@ export default executorSchema({
     list: lenient('boolean', 'List the tests, and run none.'),
     update: lenient('boolean', 'Replace the pictures that the screen does not match.'),
     coverage: lenient('boolean', "Write which of the kernel's lines ran to build/test/lcov.info."),
-    ...Object.fromEntries(flags.map(({ name, type, description }) => [name, lenient(type, description)])),
+    ...Object.fromEntries(flags.map(({ name, type, description }) => [name, type === 'array' ? listOption(description) : lenient(type, description)])),
     executable: {
       type: 'string',
       description: "The kernel that scripts boot, from the workspace's root. By default it is built for them.",

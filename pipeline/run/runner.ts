@@ -1,6 +1,7 @@
 import type { Readable } from 'node:stream';
-import type { HostInput, Machine, Polled, Subnet, TextScreen } from '../../emulator';
+import type { DiskOptions, HostInput, Machine, Polled, Subnet, TextScreen } from '../../emulator';
 import type { Picture } from '../../formats/picture';
+import type { DiskFormat } from '../host/disk-image';
 import type { Config, FirmwareKind } from '../project/settings/schema';
 import type { LoaderWatch } from './loader-watch';
 import type { NicName } from './network-cards';
@@ -14,9 +15,11 @@ export type BootMedium =
   | { kind: 'cdrom' | 'disk' | 'directory'; path: string }
   | { kind: 'kernel'; path: string; cmdline?: string; initrd?: string };
 
-/** A raw image, attached as an IDE disk after the boot medium. */
-export interface ExtraDisk {
+/** One of `runner.disks`. */
+export interface ExtraDisk extends Pick<DiskOptions, 'bus' | 'index' | 'isReadOnly'> {
   path: string;
+  /** By default the file tells. */
+  format?: DiskFormat;
   /** Whether the guest's writes reach the file. Otherwise they last until the end of the run. */
   keepsWrites: boolean;
 }

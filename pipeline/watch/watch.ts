@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { OsdevError } from '../../messages/osdev-error';
 import { withTemporaryFolder } from '../host/cleanup';
+import { diskFiles } from '../project/settings/disks';
 import { configFileName, type Project } from '../project/project';
 import { bootInputs, imageInputs, kernelInputs } from '../project/inputs/inputs';
 import { isWithin } from '../host/paths';
@@ -144,7 +145,7 @@ class Watcher {
       buildFolder,
       image.output,
       runner.network.pcap,
-      ...(runner.keepDiskWrites ? runner.disks : []),
+      ...(runner.keepDiskWrites ? diskFiles(runner.disks) : []),
       ...(kernel.kind === 'command' ? [kernel.executable] : []),
       ...(crate ? [join(root, 'target'), join(crate.workspace.folder, 'target')] : []),
     ];

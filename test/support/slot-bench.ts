@@ -1,6 +1,7 @@
 import { PC_BOARD } from '../../emulator/boards/pc-board';
 import type { Tell } from '../../emulator/core/bus-events';
 import { PhysicalMemory } from '../../emulator/core/physical-memory';
+import { IsaDma } from '../../emulator/devices/isa-dma';
 import { PciBus } from '../../emulator/devices/pci/bus';
 import type { Slot, Wiring } from '../../emulator/devices/pci/slot';
 import { deviceBench } from './device-bench';
@@ -20,6 +21,6 @@ export function slotOnBench(tell: Tell = {}) {
     endSlice() {},
   };
   const pci = new PciBus(wiring, PC_BOARD.pci);
-  const slot: Slot = { ...wiring, drives: [], addFunction: (added) => pci.add({ device: 3, function: 0 }, added) };
+  const slot: Slot = { ...wiring, drives: [], isaDma: new IsaDma(wiring), addFunction: (added) => pci.add({ device: 3, function: 0 }, added) };
   return { slot, pci, irq, notices, messages };
 }

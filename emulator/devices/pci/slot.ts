@@ -3,6 +3,8 @@ import type { InterruptLine } from '../../core/interrupt-line';
 import type { PortBus } from '../../core/port-bus';
 import type { Stateful } from '../../core/state';
 import type { Network } from '../../network/network';
+import type { IsaDma } from '../isa-dma';
+import type { PnpDevice } from '../pnp';
 import type { FilledBay } from '../storage/bays';
 import type { DmaWiring } from './dma';
 import type { PciDescription, PciFunction } from './function';
@@ -24,6 +26,7 @@ export interface Wiring extends DmaWiring {
 export interface Slot extends Wiring {
   /** The disks in the function's bays. */
   readonly drives: readonly FilledBay[];
+  readonly isaDma: IsaDma;
   addFunction(description: PciDescription): PciFunction;
 }
 
@@ -31,6 +34,7 @@ export interface Slot extends Wiring {
 export interface PciDevice extends Stateful {
   /** What its cable leads to. */
   readonly network?: Network;
+  readonly announces?: readonly PnpDevice[];
 }
 
 /** A kind of PCI device. It holds no state, so any number of machines can share it. */

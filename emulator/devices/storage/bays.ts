@@ -33,7 +33,7 @@ export function baysOn(bus: Bus, channels: number, units = 1): Bay[] {
 
 /** A disk that names no bus goes on that of the first controller, which is the board's own. */
 export function busOf({ kind, bus }: BayRequest, bays: readonly Bay[]): Bus {
-  return kind === 'floppy' ? 'floppy' : (bus ?? bays.find((bay) => bay.bus !== 'floppy')?.bus ?? 'ide');
+  return kind === 'floppy' ? 'floppy' : (bus ?? bays.at(0)?.bus ?? 'ide');
 }
 
 /** The bay of each disk. Those with an index are served first, then a CD, and the others take what is free in order. */

@@ -1,6 +1,7 @@
 import { type ByteSource, checkRange } from '../../../formats/byte-source';
-import type { FloppyFormat } from '../../../formats/floppy';
+import { type FloppyFormat, formatHolding } from '../../../formats/floppy';
 import { alignUp } from '../../../formats/struct';
+import { OsdevError } from '../../../messages/osdev-error';
 import { MIB } from '../../core/layout';
 import type { Stateful } from '../../core/state';
 import { Unsupported } from '../../core/unsupported';
@@ -20,7 +21,7 @@ export interface DiskOptions {
   readonly serial?: string;
   /** The BIOS, which boots from the first disk, tries this one if none before it boots. */
   readonly isFallback?: boolean;
-  /** Makes the disk as large as this floppy, with zeros after the image. */
+  /** Makes the disk as large as this floppy, with zeros after the image. A floppy's follows from its size by default. */
   readonly format?: FloppyFormat;
   /** Receives the guest's writes, which `image` must then show. Without it they go to an overlay and are forgotten. */
   readonly persist?: (offset: number, bytes: Uint8Array) => void;
@@ -38,6 +39,7 @@ export class Disk implements ByteSource, Stateful {
   readonly size: number;
   readonly isReadOnly: boolean;
   readonly serial: string;
+  readonly format: FloppyFormat | undefined;
   state = { overlay: noChunks() };
   /** What kept writes have replaced, until that is too much. It goes with the file, which no restored state changes. */
   private overwritten: Chunks | undefined = noChunks();
@@ -50,7 +52,10 @@ export class Disk implements ByteSource, Stateful {
     this.serial = options.serial ?? String(place + 1);
     this.kind = options.kind;
     this.blockSize = options.kind === 'cdrom' ? 2048 : 512;
-    this.size = options.format?.size ?? alignUp(options.image.size, this.blockSize);
+    this.format = options.format ?? (options.kind === 'floppy' ? formatHolding(options.image.size) : undefined);
+    if (options.kind === 'floppy' && !this.format)
+      throw new OsdevError('A floppy holds at most 2880 KiB. Put the larger image on another bus.');
+    this.size = this.format?.size ?? alignUp(options.image.size, this.blockSize);
   }
 
   lasting(): object {

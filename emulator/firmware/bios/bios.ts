@@ -6,6 +6,7 @@ import { LPT1 } from '../../devices/parallel-port';
 import { SERIAL_PORTS } from '../../devices/uart';
 import { MIB, PAGE_SIZE } from '../../core/layout';
 import type { Pc } from '../../boards/pc';
+import { prepareAhciPorts } from '../ahci-ports';
 import { initializeChipset } from '../chipset';
 import type { Firmware } from '../firmware';
 import { acpiTables } from '../tables/acpi';
@@ -91,6 +92,7 @@ export class Bios implements Firmware {
     this.installHandlers();
     this.installServices();
     this.disks.install();
+    prepareAhciPorts(pc, (size) => pc.memory.lowRamEnd - size, true);
     pc.ports.write(MASTER_PIC + 1, 1, MASTER_MASK);
     pc.ports.write(SLAVE_PIC + 1, 1, SLAVE_MASK);
     this.boot(this);

@@ -1,10 +1,11 @@
 import { sliceOf } from '../../../formats/byte-source';
 import { type FloppyFormat, floppyFormats } from '../../../formats/floppy';
-import { Emulation, openBootImage, Platform, readBootCatalog } from '../../../formats/iso9660/el-torito';
+import { type BootEntry, Emulation, openBootImage, Platform, readBootCatalog } from '../../../formats/iso9660/el-torito';
 import { sectorSize } from '../../../formats/layout';
 import { hasBootSignature } from '../../../formats/mbr';
 import { OsdevError } from '../../../messages/osdev-error';
 import { Reg } from '../../x86/architecture';
+import { FDC, Output, Register } from '../../devices/floppy/registers';
 import type { Disk } from '../../devices/storage/disk';
 import type { FirmwareFactory } from '../firmware';
 import { Bios } from './bios';
@@ -20,32 +21,52 @@ const EMULATED_FLOPPIES: Partial<Record<number, FloppyFormat>> = {
   [Emulation.Floppy2880]: floppyFormats[2880],
 };
 
-/** The BIOS, which then boots from the first drive. */
+/** The BIOS, which then boots from the first drive, or else from a fallback. */
 export const bios: FirmwareFactory = (pc) => new Bios(pc, boot);
 
 function boot(bios: Bios): void {
-  const drive = bios.pc.disks.at(0);
-  if (drive?.kind === 'cdrom') return bootCd(bios, drive);
-  if (!drive || !hasBootSignature(drive)) {
-    throw new OsdevError('The BIOS cannot boot the disk: its first sector does not end in the bytes 55 aa.');
-  }
-  start(bios, drive.read(0, sectorSize), BOOT_SEGMENT, drive.kind === 'floppy' ? FLOPPY : FIRST_DISK);
+  const { disks, ports } = bios.pc;
+  const candidates = disks.filter(({ options }, place) => place === 0 || options.isFallback);
+  const disk = candidates.find(isBootable);
+  if (!disk) throw new OsdevError(whyNoneBoots(candidates));
+  const entry = disk.kind === 'cdrom' && biosEntryOf(disk);
+  if (entry) return bootCd(bios, disk, entry);
+  const drive = bios.disks.numberOf(disk);
+  if (drive < FIRST_DISK)
+    ports.write(FDC.port + Register.DOR, 1, Output.NotReset | Output.DmaGate | (Output.FirstMotor << drive) | drive);
+  start(bios, disk.read(0, sectorSize), BOOT_SEGMENT, drive);
 }
 
-function bootCd(bios: Bios, disc: Disk): void {
+function biosEntryOf(disc: Disk): BootEntry | undefined {
+  return readBootCatalog(disc).find(({ platform }) => platform === Platform.Bios);
+}
+
+function isBootable(disk: Disk): boolean {
+  return disk.kind === 'cdrom' ? biosEntryOf(disk) !== undefined : hasBootSignature(disk);
+}
+
+function whyNoneBoots(candidates: readonly Disk[]): string {
+  const first = candidates.find(({ hasMedium }) => hasMedium);
+  if (!first) return 'The BIOS has nothing to boot: no drive that it may boot from has a disk.';
+  return first.kind === 'cdrom'
+    ? 'The BIOS cannot boot the CD: it has no El Torito entry for a BIOS. Use --firmware uefi.'
+    : 'The BIOS cannot boot the disk: its first sector does not end in the bytes 55 aa.';
+}
+
+function bootCd(bios: Bios, disc: Disk, entry: BootEntry): void {
   const { disks, data } = bios;
-  const entry = readBootCatalog(disc).find(({ platform }) => platform === Platform.Bios);
-  if (!entry)
-    throw new OsdevError('The BIOS cannot boot the CD: it has no El Torito entry for a BIOS. Use --firmware uefi.');
   const { emulation, block, sectorCount } = entry;
   const image = openBootImage(disc, entry);
   const floppy = EMULATED_FLOPPIES[emulation];
-  const drive = emulation === Emulation.None ? FIRST_CD : floppy ? FLOPPY : FIRST_DISK;
+  const drive = emulation === Emulation.None ? disks.numberOf(disc) : floppy ? FLOPPY : FIRST_DISK;
   if (floppy) {
-    disks.insertFloppy(floppy, { source: sliceOf(image, 0, Math.min(image.size, floppy.size)) });
+    const real = disks.drives.get(FLOPPY);
+    disks.insertFloppy(FLOPPY, floppy, { source: sliceOf(image, 0, Math.min(image.size, floppy.size)) });
+    // The real drive A becomes B.
+    if (real) disks.drives.set(FLOPPY + 1, real);
   } else if (drive === FIRST_DISK) {
     // The image takes the first number, and the real disks move up.
-    const real = [...disks.drives].filter(([number]) => number < FIRST_CD);
+    const real = [...disks.drives].filter(([number]) => number >= FIRST_DISK && number < FIRST_CD);
     for (const [number, moved] of real) disks.drives.set(number + 1, moved);
     disks.drives.set(drive, { source: image, blockSize: sectorSize, geometry: geometryOf(image.size / sectorSize) });
     data.diskCount++;

@@ -1,3 +1,4 @@
+import type { PlacedBay } from '../../boards/description';
 import type { Warn } from '../../core/finding';
 import type { ByteSource } from '../../../formats/byte-source';
 import type { Geometry } from '../../../formats/floppy';
@@ -8,7 +9,7 @@ import { linearOf } from './rom';
 const AddressPacket = struct({ size: u8, reserved: u8, count: u16, buffer: u32, block: size64 });
 
 export const INVALID = 0x01;
-const [WRITE_PROTECTED, BOUNDARY] = [0x03, 0x09];
+const [WRITE_PROTECTED, BOUNDARY, NOT_READY] = [0x03, 0x09, 0x80];
 const FLAT_BUFFER = 0xffff_ffff;
 /** The most that one call moves, and the size of the pages within which a floppy's DMA must stay. */
 const SEGMENT_SIZE = 0x1_0000;
@@ -21,8 +22,10 @@ export interface BiosDrive {
   readonly geometry?: Geometry;
   /** Only a floppy has one. */
   readonly driveType?: number;
+  /** An image on a CD has none. */
+  readonly bay?: PlacedBay;
   readonly usesDma?: boolean;
-  /** Of a hard disk's image, after which it has zeros. */
+  /** Of the image, after which the disk has zeros. */
   readonly fileSize?: number;
   readonly write?: (offset: number, bytes: Uint8Array) => void;
 }
@@ -85,6 +88,7 @@ export class Transfers {
 
   private move(call: Call, drive: BiosDrive, transfer: TransferKind, { block, count, buffer }: Extent): number {
     const [offset, length] = [block * drive.blockSize, count * drive.blockSize];
+    if (drive.bay && drive.fileSize === 0) return NOT_READY;
     if (block + count > blocksOf(drive)) return INVALID;
     if (drive.usesDma && transfer !== 'verify' && (buffer % SEGMENT_SIZE) + length > SEGMENT_SIZE) {
       this.warn(

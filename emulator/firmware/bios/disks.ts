@@ -1,24 +1,17 @@
 import type { FloppyFormat, Geometry } from '../../../formats/floppy';
 import { sectorSize } from '../../../formats/layout';
-import { size64, struct, u16, u32, u8 } from '../../../formats/struct';
+import { struct, u16, u32, u8 } from '../../../formats/struct';
+import type { PlacedBay } from '../../boards/description';
 import type { Disk } from '../../devices/storage/disk';
 import type { Bios } from './bios';
 import type { Call, BiosServices } from './call';
 import type { DataArea } from './data-area';
+import { parametersOf } from './disk-parameters';
 import { type BiosDrive, blocksOf, INVALID, type TransferKind, Transfers } from './disk-transfers';
 import { ROM_SEGMENT } from './rom';
 
-/** The BIOS Enhanced Disk Disk Specification 3.0, and El Torito 1.0, section 6. */
+/** El Torito 1.0, section 6. */
 
-const Parameters = struct({
-  size: u16,
-  flags: u16,
-  cylinders: u32,
-  heads: u32,
-  sectors: u32,
-  blocks: size64,
-  blockSize: u16,
-});
 export const SpecificationPacket = struct({
   size: u8,
   mediaType: u8,
@@ -35,6 +28,7 @@ export const SpecificationPacket = struct({
 });
 
 export const [FLOPPY, FIRST_DISK, FIRST_CD] = [0x00, 0x80, 0xe0];
+const [CMOS_EQUIPMENT, HAS_FLOPPY, SECOND_FLOPPY] = [0x14, 0x01, 0x40];
 const CHANGED = 0x06;
 const DISKETTE_PARAMETERS = 0x1e;
 
@@ -49,23 +43,28 @@ export class DiskServices {
 
   constructor(private readonly bios: Bios) {}
 
-  /** Numbers the machine's drives. */
+  /** Numbers the hard disks and the CDs in the order of booting, and the floppies by their place on the cable. */
   install(): void {
-    let [disk, cd] = [FIRST_DISK, FIRST_CD];
-    for (const drive of this.bios.pc.disks) {
-      const { kind, format } = drive.options;
-      if (kind === 'floppy' && format) this.insertFloppy(format, { ...hardDisk(drive), usesDma: true });
-      else if (kind === 'cdrom') this.drives.set(cd++, { source: drive, blockSize: drive.blockSize });
-      else this.drives.set(disk++, hardDisk(drive));
+    const { pc, data } = this.bios;
+    let [hardDisk, cd] = [FIRST_DISK, FIRST_CD];
+    for (const { disk, bay } of pc.drives) {
+      const drive = driveFor(disk, bay);
+      if (bay.bus === 'floppy' && disk.format) this.insertFloppy(FLOPPY + bay.unit, disk.format, { ...drive, usesDma: true });
+      else this.drives.set(disk.kind === 'cdrom' ? cd++ : hardDisk++, drive);
     }
-    this.bios.data.diskCount = disk - FIRST_DISK;
+    data.diskCount = hardDisk - FIRST_DISK;
+    pc.rtc.state.cmos[CMOS_EQUIPMENT] |= data.equipment & (HAS_FLOPPY | SECOND_FLOPPY);
   }
 
-  insertFloppy(format: FloppyFormat, { source, write, usesDma }: Omit<BiosDrive, 'blockSize'>): void {
+  numberOf(disk: Disk): number {
+    return [...this.drives].find(([, { source }]) => source === disk)?.[0] ?? FIRST_DISK;
+  }
+
+  insertFloppy(number: number, format: FloppyFormat, drive: Omit<BiosDrive, 'blockSize'>): void {
     const { data, rom, interrupts } = this.bios;
-    const { driveType } = format;
-    this.drives.set(FLOPPY, { source, write, usesDma, blockSize: sectorSize, geometry: format, driveType });
-    data.equipment |= 1;
+    this.drives.set(number, { ...drive, blockSize: sectorSize, geometry: format, driveType: format.driveType });
+    data.equipment |= number === FLOPPY ? HAS_FLOPPY : HAS_FLOPPY | SECOND_FLOPPY;
+    if (number !== FLOPPY && this.disketteParameters) return;
     // Timings and gaps as on an AT, with sectors of 512 bytes.
     this.disketteParameters = rom.add([0xaf, 0x02, 0x25, 0x02, format.sectors, 0x1b, 0xff, 0x6c, 0xf6, 0x0f, 0x08]);
     interrupts.point(DISKETTE_PARAMETERS, this.disketteParameters);
@@ -97,7 +96,7 @@ export class DiskServices {
         const last = geometry.cylinders - 1;
         if (driveType) [call.bx, call.es, call.di] = [driveType, ROM_SEGMENT, this.disketteParameters];
         [call.al, call.ch, call.cl, call.dh] = [0, last, ((last >> 8) << 6) | geometry.sectors, geometry.heads - 1];
-        call.dl = driveType ? 1 : data.diskCount;
+        call.dl = !driveType ? data.diskCount : data.equipment & SECOND_FLOPPY ? 2 : 1;
         return 0;
       }),
       '0c': succeed,
@@ -145,18 +144,15 @@ export function geometryOf(blocks: number): Geometry {
   };
 }
 
-function hardDisk(drive: Disk): BiosDrive {
-  const geometry = geometryOf(drive.blockCount);
-  const write = (offset: number, bytes: Uint8Array) => drive.write(offset, bytes);
-  return { source: drive, blockSize: drive.blockSize, geometry, write, fileSize: drive.options.image.size };
+function driveFor(disk: Disk, bay: PlacedBay): BiosDrive {
+  const geometry = disk.kind === 'cdrom' ? undefined : geometryOf(disk.blockCount);
+  const write = disk.isReadOnly ? undefined : (offset: number, bytes: Uint8Array) => disk.write(offset, bytes);
+  return { source: disk, blockSize: disk.blockSize, geometry, write, bay, fileSize: disk.options.image.size };
 }
 
 function describe(call: Call, drive: BiosDrive): number {
-  const [GEOMETRY_VALID, REMOVABLE] = [0x02, 0x74];
-  const { geometry, blockSize } = drive;
   const at = call.inDs(call.si);
-  if (u16.get(call.read(at, 2), 0) < Parameters.size) return INVALID;
-  const flags = geometry ? GEOMETRY_VALID : REMOVABLE;
-  call.write(at, Parameters.encode({ size: Parameters.size, flags, ...geometry, blocks: blocksOf(drive), blockSize }));
-  return 0;
+  const parameters = parametersOf(drive, u16.get(call.read(at, 2), 0));
+  if (parameters) call.write(at, parameters);
+  return parameters ? 0 : INVALID;
 }

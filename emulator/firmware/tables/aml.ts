@@ -80,6 +80,7 @@ export const ports = (base: number, count: number): Aml => [
   count,
 ];
 export const irq = (number: number): Aml => [0x22, ...littleEndian(1 << number, 2)];
+export const dma = (channel: number): Aml => [0x2a, 1 << channel, 0];
 export const fixedMemory = (base: number, size: number): Aml => [
   0x86,
   9,

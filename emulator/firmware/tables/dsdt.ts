@@ -1,12 +1,13 @@
-import { LEGACY_MODELS, type PnpDevice } from '../../boards/legacy-devices';
 import type { Pc } from '../../boards/pc';
 import { POWER } from '../../devices/chipset/power';
 import { IO_APIC_BASE } from '../../devices/interrupts/io-apic';
 import type { PciAddress, PciLink } from '../../devices/pci/layout';
 import { PciClass } from '../../devices/pci/registers';
+import type { PnpDevice } from '../../devices/pnp';
 import {
   type Aml,
   device,
+  dma,
   eisaId,
   fixedMemory,
   ifSet,
@@ -29,9 +30,8 @@ const USES_APIC = '\\PICF';
 
 /** The DSDT's definition block: how to power off, and the devices that cannot be found by probing. */
 export function definitionBlock(pc: Pc): Uint8Array {
-  const { description, pci } = pc;
+  const { description, pci, announced } = pc;
   const off = integer(POWER.sleepTypeOff);
-  const announced = description.legacy.flatMap((model) => LEGACY_MODELS[model].announces ?? []);
   const onIsa = announced.filter(({ memory }) => !memory);
   const inMemory = announced.filter(({ memory }) => memory);
   return Uint8Array.from([
@@ -105,6 +105,7 @@ function pnpDevice(found: PnpDevice): Aml {
     ...(found.ports ?? []).map(({ base, size }) => ports(base, size)),
     ...(found.memory ? [fixedMemory(found.memory.base, found.memory.size)] : []),
     ...(found.irq === undefined ? [] : [irq(found.irq)]),
+    ...(found.dma === undefined ? [] : [dma(found.dma)]),
   ];
   const uniqueness = found.unit === undefined ? [] : [name('_UID', integer(found.unit))];
   return device(found.name, name('_HID', eisaId(found.id)), ...uniqueness, name('_CRS', resources(...used)));

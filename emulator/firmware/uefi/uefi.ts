@@ -1,5 +1,6 @@
 import { alignUp } from '../../../formats/struct';
 import type { Pc } from '../../boards/pc';
+import { prepareAhciPorts } from '../ahci-ports';
 import { initializeChipset } from '../chipset';
 import type { Firmware } from '../firmware';
 import { ACPI_TABLES_SIZE, acpiTables, firstRevisionOf } from '../tables/acpi';
@@ -55,6 +56,7 @@ function start(core: Core, systemTable: SystemTable, runtime: RuntimeServices): 
     [Guid.Rng]: rngProtocol(core),
     [Guid.UnicodeCollation2]: collationProtocol(core),
   });
+  prepareAhciPorts(core.machine, (size) => core.allocator.pages(size, MemoryType.BootServicesData), false);
   installPci(core);
   const console = installConsole(core, systemTable);
   const disks = new StorageDrivers(core);

@@ -16,7 +16,8 @@ import { isPe, readPe } from '../../../formats/pe';
 import { findEntry, type Volume } from '../../../formats/volume';
 import { asBuffer } from '../../host/as-buffer';
 import { type Architecture, architectureOfBootFiles, architectureOfPe } from '../../project/architecture';
-import { aboutFile, withFileSource } from '../../host/file-source';
+import { withDiskImage } from '../../host/disk-image';
+import { aboutFile } from '../../host/file-source';
 
 export type ExecutableKind = 'bzimage' | 'uefi-application' | 'bootloader-crate' | 'limine' | 'multiboot';
 
@@ -37,7 +38,7 @@ const uefiBootFile = /^BOOT(X64|IA32|AA64|ARM|RISCV64|LOONGARCH64)\.EFI$/i;
 /** Tells from its bytes what a file is. Throws an OsdevError if it is nothing that can boot. */
 export function identifyFile(path: string): FileKind {
   if (existsSync(path) && statSync(path).isDirectory()) return identifyFolder(path);
-  return withFileSource(path, (source) => aboutFile(path, () => identify(source)));
+  return withDiskImage({ path }, (source) => aboutFile(path, () => identify(source)));
 }
 
 /** What a UEFI application or a finished image is for. Anything else is for the x86-64 PC. */
@@ -54,7 +55,7 @@ export function architectureOf(path: string): Architecture {
   if (found.kind === 'image' && found.medium === 'directory') {
     return architectureOfBootFiles(uefiBootFilesOfFolder(path)) ?? 'x86_64';
   }
-  return withFileSource(path, (source) => aboutFile(path, () => read(source))) ?? 'x86_64';
+  return withDiskImage({ path }, (source) => aboutFile(path, () => read(source))) ?? 'x86_64';
 }
 
 /** Whether an image has nothing for UEFI firmware to start but a startup.nsh, which its shell runs. */
@@ -62,7 +63,7 @@ export function startsInShell(path: string): boolean {
   const read = (source: ByteSource) => (isIso(source) ? uefiBootFilesOfIso(source) : uefiBootFilesOfDisk(source));
   const files = statSync(path).isDirectory()
     ? uefiBootFilesOfFolder(path)
-    : withFileSource(path, (source) => aboutFile(path, () => read(source)));
+    : withDiskImage({ path }, (source) => aboutFile(path, () => read(source)));
   return files.length > 0 && files.every((name) => startupScript.test(name));
 }
 

@@ -13,6 +13,7 @@ import { peAsElf } from '../../../formats/pe-symbols';
 import type { Volume, VolumeEntry } from '../../../formats/volume';
 import { errorCode } from '../../host/file-errors';
 import { type ExecutableKind, identify, readExecutable } from './file-kind';
+import { withDiskImage } from '../../host/disk-image';
 import { withFileSource } from '../../host/file-source';
 
 /** An executable in a finished image. */
@@ -64,7 +65,7 @@ export function contentsOf(path: string): ImageContents {
     return read(volumes, volumes.length > 0 ? [] : rawFiles(image));
   };
   const [contents = { kernels: [] }] = unlessDamaged(() => [
-    statSync(path).isDirectory() ? read([folderVolume(path)]) : withFileSource(path, readImage),
+    statSync(path).isDirectory() ? read([folderVolume(path)]) : withDiskImage({ path }, readImage),
   ]);
   return contents;
 }

@@ -4,6 +4,7 @@ import glob from 'fast-glob';
 import { bootConfigFolders } from '../sources/boot-config';
 import { cargoConfigFiles, cargoTarget, isJsonTarget } from '../cargo/cargo-config';
 import { withPathDependencies } from '../cargo/manifest';
+import { filesOfDisk } from './disk-files';
 import type { Project } from '../project';
 import { ancestorsOf, isWithin } from '../../host/paths';
 import { pathsInFlags } from '../sources/flag-files';
@@ -125,7 +126,7 @@ export function bootInputs(project: Project, occasion: 'run' | 'test' = 'run'): 
     code,
     vars,
     boot.initrd,
-    ...runner.disks,
+    ...runner.disks.flatMap(filesOfDisk),
     runner.network.tftp,
     ...named.map((path) => resolve(project.root, path)),
   ]);

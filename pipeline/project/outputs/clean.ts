@@ -2,6 +2,7 @@ import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { isAbandoned } from '../../host/atomic-file';
 import { buildFolderGitignore, buildNames, lockEnding } from './build-folder';
+import { diskFiles } from '../settings/disks';
 import type { Project } from '../project';
 import { identityOf } from '../../host/destination';
 import { pathsUnder, removeEmptyFolders, removeOutputs } from './output-record';
@@ -10,7 +11,7 @@ import { pathsUnder, removeEmptyFolders, removeOutputs } from './output-record';
 export function clean(profiles: [Project, ...Project[]]): string[] {
   const [project] = profiles;
   const { buildFolder } = project;
-  const usersOwn = profiles.flatMap(({ config: { kernel, runner } }) => [kernel.executable ?? [], runner.disks].flat());
+  const usersOwn = profiles.flatMap(({ config: { kernel, runner } }) => [kernel.executable ?? [], diskFiles(runner.disks)].flat());
   const spared = new Set(usersOwn.map(identityOf));
   const removed = removeOutputs(project, buildFolder, (file) => spared.has(identityOf(file)));
   const isLock = (path: string) => dirname(path) === join(buildFolder, buildNames.records) && path.endsWith(lockEnding);

@@ -6,7 +6,8 @@ export interface Flag {
   /** In camelCase, as Nx has it. */
   name: string;
   group: FlagGroup;
-  type: 'string' | 'number' | 'boolean';
+  /** An array's flag may be repeated. */
+  type: 'string' | 'number' | 'boolean' | 'array';
   choices?: readonly string[];
   /** What `--help` calls its value. A switch has none. */
   value?: string;
@@ -23,4 +24,6 @@ export interface SettingFlag extends Omit<Flag, 'name' | 'type' | 'choices'> {
   name?: string;
   /** A table of [[test.cases]] may set it for one test, under the flag's name. */
   isPerTest?: boolean;
+  /** For a list: makes the setting's value of the flag's values, which Nx has also split at their commas. */
+  readList?(words: string[]): unknown[];
 }

@@ -9,7 +9,7 @@ const keyedFlags = [...settings].flatMap(([key, setting]): KeyedFlag[] => {
   const { type } = setting.schema;
   const name = key.slice(key.lastIndexOf('.') + 1).replace(/-(.)/g, (_, letter: string) => letter.toUpperCase());
   return flag
-    ? [{ name, ...flag, type: type === 'number' || type === 'boolean' ? type : 'string', choices, key, setting }]
+    ? [{ name, ...flag, type: type === 'number' || type === 'boolean' || type === 'array' ? type : 'string', choices, key, setting }]
     : [];
 });
 
@@ -20,11 +20,12 @@ export function settingFlagsIn(...groups: FlagGroup[]): KeyedFlag[] {
 
 /** Takes those among the options of a command or an executor that stand for a setting. */
 export function layersOfFlags(options: object, folder: string): Layer[] {
-  return keyedFlags.flatMap(({ name, key, type }) => {
+  return keyedFlags.flatMap(({ name, key, type, readList }) => {
     const given = (options as Table)[name];
     if (given === undefined) return [];
     const isNumber = type === 'number' && /^\d*\.?\d+$/.test(String(given));
-    const value = isNumber ? Number(given) : type === 'boolean' ? given : String(given);
+    const single = isNumber ? Number(given) : type === 'boolean' ? given : String(given);
+    const value = readList ? readList([given].flat().map(String)) : single;
     return [{ origin: `--${kebabCase(name)}`, rank: Rank.Flag, folder, table: tableWith(key.split('.'), value) }];
   });
 }

@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import * as v from 'valibot';
 import { OsdevError } from '../../../messages/osdev-error';
+import { type DiskEntry, withFile } from './disks';
 import { aliases, schema, type Config } from './schema';
 import { Setting, type SettingsSection } from './setting';
 import { distance, nearest } from './spelling';
@@ -160,14 +161,14 @@ function assign(layer: Layer, setting: Setting<unknown>, place: Pick<Assignment,
       `${layer.origin}: ${fullKey(place)} is ${show(given)}, but must be ${setting.expected}.${hint(setting, place.key, given)}`,
     );
   }
-  const value = setting.traits.paths ? absolute(layer.folder, output as string | string[]) : output;
+  const value = setting.traits.paths ? absolute(layer.folder, output as string | DiskEntry[]) : output;
   return { key: place.key, entry: place.entry, value, origin: layer.origin, rank: layer.rank ?? Rank.CommandLine };
 }
 
 /** A backslash is a separator on every system, so that a file written on Windows works everywhere. */
-function absolute(folder: string, paths: string | string[]): string | string[] {
+function absolute(folder: string, paths: string | DiskEntry[]): string | DiskEntry[] {
   const one = (path: string) => resolve(folder, path.replaceAll('\\', '/'));
-  return Array.isArray(paths) ? paths.map(one) : one(paths);
+  return Array.isArray(paths) ? paths.map((entry) => withFile(entry, one)) : one(paths);
 }
 
 /** What to write in place of a value that `setting` refuses, if that can be guessed. */

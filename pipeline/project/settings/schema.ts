@@ -1,3 +1,5 @@
+import { BUSES } from '../../../emulator';
+import { diskList, readDiskFlags } from './disks';
 import {
   byteCount,
   choice,
@@ -144,7 +146,20 @@ export const schema = {
       isPerTest: true,
     }),
     idle: seconds.or(10),
-    disks: pathList,
+    disks: diskList.withFlag({
+      name: 'disk',
+      group: 'machine',
+      value: 'file',
+      help: 'attach a disk: FILE[,bus=B][,index=N][,read-only]; may be repeated',
+      boot: "Disks in the place of runner.disks, each FILE[,bus=B][,index=N][,read-only], from the workspace's root.",
+      test: "Disks in the place of runner.disks, each FILE[,bus=B][,index=N][,read-only], from the workspace's root.",
+      readList: readDiskFlags,
+    }),
+    bootBus: choice(...BUSES).withFlag({
+      group: 'machine',
+      value: 'bus',
+      help: `the bus that the image is on: ${BUSES.join(', ')}`,
+    }),
     keepDiskWrites: truth.or(false),
     nic: choice('rtl8169', 'rtl8139', 'e1000', 'virtio', 'none').or('none').withFlag({
       group: 'machine',

@@ -1,4 +1,3 @@
-import { closeSync, openSync, writeSync } from 'node:fs';
 import { basename } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import {
@@ -7,20 +6,22 @@ import {
   type FirmwareFactory,
   CPU_MODELS,
   isAtRest,
+  loadCards,
   loadFirmware,
   loadMachine,
   type Machine,
   type MachineOptions,
   type Observer,
+  withDiskControllers,
 } from '../../../emulator';
 import { awaitsKey } from '../../../emulator/inspect/key-test';
 import { OsdevError } from '../../../messages/osdev-error';
 import { asBuffer } from '../../host/as-buffer';
 import { withTemporaryFolder } from '../../host/cleanup';
-import { explainFileError } from '../../host/file-errors';
+import { type DiskImage, openDiskImage } from '../../host/disk-image';
 import { readExecutable } from '../../image/reading/file-kind';
-import { descriptorSource, withFileSource } from '../../host/file-source';
-import { bootDrives } from '../boot-drives';
+import { withFileSource } from '../../host/file-source';
+import { drivesOf, type PlannedDrive } from '../drives';
 import { DebugConsole } from './debug-console';
 import { type Drive, driveAtFullSpeed, driveWithScript } from './driver';
 import { diskOfFolder } from '../folder-disk';
@@ -32,37 +33,28 @@ const NEWLINE = 0x0a;
 export const embeddedRunner: Runner = { name: 'embedded', run };
 
 async function run(request: RunRequest): Promise<RunEnd> {
-  const { medium, disks = [] } = request;
+  const { medium } = request;
   if (medium.kind === 'directory') {
     return withTemporaryFolder(async (folder) =>
       run({ ...request, medium: { kind: 'disk', path: await diskOfFolder(medium.path, folder) } }),
     );
   }
-  const descriptors: number[] = [];
-  const attach = (kind: DiskOptions['kind'], path: string, keepsWrites = false): DiskOptions => {
-    const descriptor = onFile(path, keepsWrites ? 'write' : 'read', () => openSync(path, keepsWrites ? 'r+' : 'r'));
-    const persist = (offset: number, bytes: Uint8Array) =>
-      onFile(path, 'write', () => {
-        for (let done = 0; done < bytes.length;)
-          done += writeSync(descriptor, bytes, done, bytes.length - done, offset + done);
-      });
-    descriptors.push(descriptor);
-    return { kind, image: descriptorSource(descriptor), persist: keepsWrites ? persist : undefined };
+  const files: DiskImage[] = [];
+  const attach = ({ path, format, keepsWrites, padding, holdsImage, ...placement }: PlannedDrive): DiskOptions => {
+    const file = openDiskImage({ path, format, keepsWrites });
+    files.push(file);
+    return { ...placement, image: file.image, persist: file.persist, format: padding };
   };
   try {
     const firmware = await firmwareFor(request);
-    const { kinds, format } = bootDrives(request);
-    const drives = [
-      ...kinds.map((kind) => ({ ...attach(kind, medium.path), format })),
-      ...disks.map(({ path, keepsWrites }) => attach('disk', path, keepsWrites)),
-    ];
+    const drives = drivesOf(request).map(attach);
     if (!request.network) return await runWith(request, firmware, { disks: drives });
     const { withNetworks } = await import('./embedded-network');
     return await withNetworks(request, [request.network, ...(request.moreNetworks ?? [])], (linked, cards) =>
       runWith(linked, firmware, { disks: drives, cards }),
     );
   } finally {
-    for (const descriptor of descriptors) closeSync(descriptor);
+    for (const file of files) file.close();
   }
 }
 
@@ -89,15 +81,12 @@ async function runWith(
   const driver = attended ? (await import('./wall-clock')).driveOnWallClock(request) : unattended;
   const drive: Drive = (...parameters) => driver(...parameters).then(() => void flush());
 
-  let machine: Machine = new (await loadMachine(boardNamed(request.machine)))(
-    {
-      ...request,
-      model: request.cpu && CPU_MODELS[request.cpu],
-      firmware,
-      ...devices,
-      ...attended,
-      prebuilt: prebuiltRuntime(),
-    },
+  const board = boardNamed(request.machine);
+  const cards = withDiskControllers(board, devices.cards ?? [], devices.disks);
+  const model = request.cpu && CPU_MODELS[request.cpu];
+  await loadCards(cards);
+  let machine: Machine = new (await loadMachine(board))(
+    { ...request, model, firmware, ...devices, cards, ...attended, prebuilt: prebuiltRuntime() },
     listener,
   );
   const adopt = (successor: Machine) => {
@@ -158,12 +147,4 @@ function firmwareFor({ firmware, medium }: RunRequest): Promise<FirmwareFactory>
     cmdline,
     initrd: initrd ? { name: basename(initrd), bytes: read(initrd) } : undefined,
   });
-}
-
-function onFile<T>(path: string, action: 'read' | 'write', work: () => T): T {
-  try {
-    return work();
-  } catch (error) {
-    throw explainFileError(error, action, path);
-  }
 }

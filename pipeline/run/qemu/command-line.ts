@@ -1,11 +1,12 @@
 import { join } from 'node:path';
-import { baysOf, DEBUG_EXIT, fillBays, PC_BOARD } from '../../../emulator';
+import { DEBUG_EXIT } from '../../../emulator';
 import { hex } from '../../../messages/hex';
 import type { Architecture } from '../../project/architecture';
 import type { Config } from '../../project/project';
-import type { BootDrives } from '../boot-drives';
 import { imagePlaceholder } from '../command-runner';
-import type { MachinePlan } from '../runner';
+import type { PlannedDrive } from '../drives';
+import type { BootMedium, MachinePlan } from '../runner';
+import { driveArguments } from './drive-arguments';
 import { exitPortFiles } from './exit-port';
 import { networkArguments } from './network-arguments';
 import { escape } from './option-value';
@@ -30,7 +31,7 @@ export interface Launch {
   /** With this run's own copy of whichever file holds the variables. */
   ovmf?: Ovmf;
   accelerator?: string;
-  drives: BootDrives['kinds'];
+  drives: readonly PlannedDrive[];
 }
 
 /** The embedded machine's processor: x86-64-v2 and the features that kernels use. */
@@ -75,12 +76,12 @@ export function commandLine(launch: Launch): string[] {
   const unless = (names: string[], ...args: string[]) => (user.has(...names) ? [] : args);
   const { architecture = 'x86_64' } = settings;
   const isPc = architecture !== 'aarch64';
+  const board = settings.machine === undefined && architecture === 'x86_64' ? request.machine : undefined;
+  const machine = board ?? settings.machine ?? machines[architecture].machine;
+  const placesImage = user.placesImage();
   const qmpSocket = 'path' in qmp ? `path=${escape(qmp.path)}` : `host=127.0.0.1,port=${qmp.port}`;
   return [
-    ...[
-      '-machine',
-      settings.machine ?? (architecture === 'x86_64' ? request.machine : undefined) ?? machines[architecture].machine,
-    ],
+    ...['-machine', machine],
     ...(launch.accelerator ? ['-accel', launch.accelerator] : []),
     ...unless(['cpu'], '-cpu', processorOf(launch)),
     ...unless(['m'], '-m', `${request.memoryMiB}M`),
@@ -93,8 +94,8 @@ export function commandLine(launch: Launch): string[] {
     // It starts paused, so that no event comes before we listen.
     ...['-S', '-chardev', `socket,id=osdev-qmp,${qmpSocket}`, '-qmp', 'chardev:osdev-qmp'],
     ...(ovmf ? flashArguments(ovmf) : biosLogArguments(folder)),
-    ...diskArguments(launch),
-    ...(user.placesImage() ? [] : mediumArguments(launch, isPc)),
+    ...driveArguments(launch.drives, { machine, isQemusChoice: board === undefined, isPc, placesImage, folder }),
+    ...(placesImage ? [] : kernelArguments(request.medium)),
     // `virt` has no screen of its own.
     ...(isPc ? [] : ['-device', 'ramfb']),
     ...unless(['boot'], '-boot', 'strict=on'),
@@ -119,44 +120,13 @@ function flashArguments({ code, vars }: Ovmf): string[] {
   return vars ? [...flash(code, ',readonly=on'), ...flash(vars)] : flash(code);
 }
 
-function mediumArguments({ request: { medium }, drives }: Launch, hasIde: boolean): string[] {
-  if (medium.kind === 'kernel') {
-    return [
-      ...['-kernel', medium.path],
-      ...(medium.cmdline ? ['-append', medium.cmdline] : []),
-      ...(medium.initrd ? ['-initrd', medium.initrd] : []),
-    ];
-  }
-  const path = escape(medium.path);
-  return drives.flatMap((kind, index) => {
-    const boots = index === 0;
-    // With a snapshot the guest's writes go to an overlay, and the image stays as it was built.
-    const source = `${kind === 'cdrom' ? 'media=cdrom,readonly=on' : 'snapshot=on'},file=${path}`;
-    if (kind === 'floppy')
-      return ['-drive', `if=floppy,format=raw,${source}`, ...(boots ? ['-global', 'isa-fdc.bootindexA=0'] : [])];
-    const device = !hasIde ? 'virtio-blk-pci' : kind === 'cdrom' ? 'ide-cd,bus=ide.1' : 'ide-hd,bus=ide.0';
-    return [
-      ...['-drive', `if=none,id=osdev-boot,format=raw,${source}`],
-      ...['-device', `${device},drive=osdev-boot${boots ? ',bootindex=0' : ''}`],
-    ];
-  });
-}
-
-function diskArguments({ settings, drives, request: { disks = [] } }: Launch): string[] {
-  const kinds = [...drives, ...disks.map(() => 'disk' as const)];
-  const bays = fillBays(
-    baysOf(PC_BOARD.functions),
-    kinds.map((kind) => ({ kind })),
-  ).slice(drives.length);
-  // Each port of the q35's AHCI controller takes one device, and the first two are for the boot medium.
-  const placeOf = (index: number) =>
-    settings.machine?.includes('q35') ? `ide.${2 + index}` : `ide.${bays[index]?.channel},unit=${bays[index]?.unit}`;
-  return disks.flatMap(({ path, keepsWrites }, index) => [
-    '-drive',
-    `if=none,id=osdev-disk${index},format=raw,snapshot=${keepsWrites ? 'off' : 'on'},file=${escape(path)}`,
-    '-device',
-    `ide-hd,bus=${placeOf(index)},drive=osdev-disk${index}`,
-  ]);
+function kernelArguments(medium: BootMedium): string[] {
+  if (medium.kind !== 'kernel') return [];
+  return [
+    ...['-kernel', medium.path],
+    ...(medium.cmdline ? ['-append', medium.cmdline] : []),
+    ...(medium.initrd ? ['-initrd', medium.initrd] : []),
+  ];
 }
 
 /** QEMU's standard streams lead to us, so it never touches the terminal. */

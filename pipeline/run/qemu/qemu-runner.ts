@@ -1,7 +1,7 @@
-import { chmodSync, copyFileSync, truncateSync } from 'node:fs';
+import { chmodSync, copyFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { withTemporaryFolder } from '../../host/cleanup';
-import { bootDrives } from '../boot-drives';
+import { drivesOf } from '../drives';
 import type { Runner } from '../runner';
 import { workingAccelerator } from './accelerator';
 import { commandLine, type QemuSettings } from './command-line';
@@ -52,16 +52,15 @@ export function qemuRunner({ onCommand, ...options }: QemuOptions = {}): Runner 
             ...request.medium,
             path: request.medium.kind === 'directory' ? await diskOfFolder(path, folder) : path,
           };
-          // Where the user's arguments place the image or a floppy, it is not for us to guess.
-          const { kinds: drives, format } = bootDrives(request, !user.placesImage() && !user.bringsFloppy());
-          if (user.placesImage() || format) {
-            // The user's drive has no overlay, and a floppy is padded. The image must stay as it is.
+          if (user.placesImage()) {
+            // The user's drive has no overlay, and the image must stay as it is.
             const copy = join(folder, 'image');
             copyFileSync(medium.path, copy);
             chmodSync(copy, 0o600);
-            if (format) truncateSync(copy, format.size);
             medium.path = copy;
           }
+          // Where the user's arguments place the image or a floppy, it is not for us to guess.
+          const drives = drivesOf({ ...request, medium }, !user.placesImage() && !user.bringsFloppy());
           const launch = {
             settings,
             request: { ...request, medium },

@@ -1,5 +1,5 @@
 import { concat, sameBytes, utf16Text } from '../../../../formats/bytes';
-import { struct, u16, u32, u8 } from '../../../../formats/struct';
+import { raw, struct, u16, u32, u8 } from '../../../../formats/struct';
 import type { PciAddress } from '../../../devices/pci/layout';
 import { encodeString, type GuestMemory } from './guest-memory';
 import { demand } from './status';
@@ -31,6 +31,7 @@ export enum NodeKind {
 }
 
 export const nodeHeader = struct({ kind: u16, length: u16 });
+export const nvmeFields = struct({ namespace: u32, eui64: raw(8) });
 const MAX_NODES = 1024;
 
 export function node(kind: number, data: Uint8Array = new Uint8Array()): Uint8Array {

@@ -85,7 +85,7 @@ export class BlockDevices {
     const media = blockMedia.encode({
       mediaId,
       removable: Number(isRemovable),
-      present: 1,
+      present: Number(medium.size > 0),
       logicalPartition: Number(isPartition),
       readOnly: Number(!medium.write),
       blockSize,
@@ -179,6 +179,7 @@ export class BlockDevices {
       const { medium } = device;
       const unit = inBlocks ? device.blockSize : 1;
       const start = position * unit;
+      demand(medium.size > 0, Status.NoMedia);
       demand(mediaId === device.mediaId, Status.MediaChanged);
       demand(direction === 'read' || medium.write, Status.WriteProtected);
       const isDrive = inBlocks && !device.isPartition;

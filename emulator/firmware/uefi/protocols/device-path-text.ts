@@ -1,7 +1,7 @@
 import { concat, hexBytes, hexText } from '../../../../formats/bytes';
 import { guid } from '../../../../formats/gpt';
 import { size64, u16, u32, u8, type Field } from '../../../../formats/struct';
-import { dataOf, type DevicePath, fileNameOf, fileNode, kindOf, node, NodeKind } from '../core/device-path';
+import { dataOf, type DevicePath, fileNameOf, fileNode, kindOf, node, NodeKind, nvmeFields } from '../core/device-path';
 import { hardDriveFields, PartitionFormat } from './partitions';
 
 // The text form of device paths (UEFI 2.10, section 10.6), spelled as EDK II spells it.
@@ -91,6 +91,10 @@ export function nodeToText(pathNode: Uint8Array, displayOnly: boolean): string {
         : ['MBR', `0x${digits(u32.get(signature, 0), 8)}`];
     return text('HD', number, ...table, hex(start), hex(size));
   }
+  if (kind === NodeKind.Nvme && data.length >= nvmeFields.size) {
+    const { namespace, eui64 } = nvmeFields.read(data);
+    return text('NVMe', hex(namespace), Array.from(eui64, (byte) => digits(byte, 2)).reverse().join('-'));
+  }
   const generic = GENERIC[kind & 0xff];
   return generic ? text(generic, kind >> 8, bytesFrom(0)) : text('Path', kind & 0xff, kind >> 8, bytesFrom(0));
 }
@@ -144,6 +148,10 @@ export function textToNode(text: string): Uint8Array {
       NodeKind.HardDrive,
       hardDriveFields.encode({ number: numberAt(0), ...extent, signature, format, signatureType: format }),
     );
+  }
+  if (name === 'NVMe') {
+    const eui64 = concat([hexBytes((parameters[1] ?? '').replaceAll('-', ''))], 8).reverse();
+    return node(NodeKind.Nvme, nvmeFields.encode({ namespace: numberAt(0), eui64 }));
   }
   if (name === 'Path') return node(numberAt(0, u8) | (numberAt(1, u8) << 8), bytesAt(2));
   return name && GENERIC.includes(name)

@@ -1,10 +1,9 @@
-import { hexText } from '../../../../formats/bytes';
 import { isFat } from '../../../../formats/fat/reader';
 import { blockSize as CD_BLOCK } from '../../../../formats/iso9660/structures';
-import { raw, struct, u16, u32, u8 } from '../../../../formats/struct';
+import { struct, u16, u8 } from '../../../../formats/struct';
 import type { Bay, Bus, FilledBay } from '../../../devices/storage/bays';
 import type { Core } from '../core/core';
-import { acpiNode, type DevicePath, node, NodeKind, pciPath, Pnp } from '../core/device-path';
+import { acpiNode, type DevicePath, node, NodeKind, nvmeFields, pciPath, Pnp, startsWith } from '../core/device-path';
 import { Guid } from '../core/guids';
 import { OwnDriver, type Product } from '../core/own-driver';
 import { type BlockDevice, BlockDevices } from './block-io';
@@ -14,7 +13,6 @@ import { partitionsOf, slice } from './partitions';
 
 const atapiFields = struct({ secondary: u8, slave: u8, lun: u16 });
 const sataFields = struct({ port: u16, multiplierPort: u16, lun: u16 });
-const nvmeFields = struct({ namespace: u32, eui64: raw(8) });
 const usbFields = struct({ parentPort: u8, interface: u8 });
 const NO_MULTIPLIER = 0xffff;
 /** For each kind of bus, the nodes that follow the controller's in a drive's path. */
@@ -26,8 +24,6 @@ const DRIVE_NODES: Record<Bus, (bay: Bay) => DevicePath> = {
   usb: ({ channel }) => [node(NodeKind.Usb, usbFields.encode({ parentPort: channel }))],
   floppy: ({ unit }) => [acpiNode(Pnp.Floppy, unit)],
 };
-/** The root bridge, the controller and the drive. */
-const DRIVE_DEPTH = 3;
 
 /** The storage drivers, stacked as in EDK II: drives, Disk I/O on those, and partitions or FAT on that. */
 export class StorageDrivers {
@@ -69,18 +65,18 @@ export class StorageDrivers {
     new OwnDriver(core, { consumes: Guid.DiskIo, start: (controller) => this.partition(controller) });
   }
 
-  /** The handles that have a file system: drive by drive, and on each the EFI system partitions first. */
+  /** The handles that have a file system: drive by drive in the order of booting, and on each the EFI system partitions first. */
   get bootOrder(): number[] {
-    const { handles } = this.core;
+    const { handles, machine } = this.core;
+    const paths = machine.drives.map(({ bay }) => [...pciPath(bay.controller), ...DRIVE_NODES[bay.bus](bay)]);
     const volumes = handles.withProtocol(Guid.SimpleFileSystem).map(({ handle }) => {
       const device = this.deviceOf(handle);
-      const path = handles.pathOf(handle);
-      const drive = path && path.slice(0, DRIVE_DEPTH).map(hexText).join();
-      return { handle, drive, isSystem: device !== undefined && this.systemPartitions.has(device) };
+      const drive = paths.findIndex((path) => startsWith(handles.pathOf(handle) ?? [], path));
+      const isSystem = device !== undefined && this.systemPartitions.has(device);
+      return { handle, rank: drive < 0 ? paths.length : drive, isSystem };
     });
-    const rank = ({ drive }: (typeof volumes)[number]) => volumes.findIndex((it) => it.drive === drive);
     return volumes
-      .toSorted((a, b) => rank(a) - rank(b) || Number(b.isSystem) - Number(a.isSystem))
+      .toSorted((a, b) => a.rank - b.rank || Number(b.isSystem) - Number(a.isSystem))
       .map(({ handle }) => handle);
   }
 
@@ -99,27 +95,25 @@ export class StorageDrivers {
     return children.length > 0 ? this.withChildren(children) : undefined;
   }
 
-  private withChildren(children: { nodes: DevicePath; device: BlockDevice }[]): Product {
-    const protocols = children.map(({ device }) => this.devices.blockIoFor(device));
+  /** A device with no nodes of its own is the controller itself, as with virtio. */
+  private withChildren(devices: { nodes: DevicePath; device: BlockDevice }[]): Product {
+    const made = devices.map(({ nodes, device }) => ({
+      nodes,
+      protocols: { [Guid.BlockIo]: this.devices.blockIoFor(device) },
+    }));
     return {
-      children: children.map((child, index) => ({
-        nodes: child.nodes,
-        protocols: { [Guid.BlockIo]: protocols[index] },
-      })),
-      onStop: () => protocols.forEach((protocol) => this.devices.forget(protocol)),
+      protocols: made.find(({ nodes }) => nodes.length === 0)?.protocols,
+      children: made.filter(({ nodes }) => nodes.length > 0),
+      onStop: () => made.forEach(({ protocols }) => this.devices.forget(protocols[Guid.BlockIo])),
     };
   }
 }
 
 function childFor({ disk, bay }: FilledBay): { nodes: DevicePath; device: BlockDevice } {
-  const isCd = disk.kind === 'cdrom';
-  const medium = {
-    size: disk.size,
-    read: disk.read.bind(disk),
-    write: disk.isReadOnly ? undefined : disk.write.bind(disk),
-  };
+  const write = disk.isReadOnly ? undefined : disk.write.bind(disk);
+  const medium = { size: disk.hasMedium ? disk.size : 0, read: disk.read.bind(disk), write };
   return {
     nodes: DRIVE_NODES[bay.bus](bay),
-    device: { medium, blockSize: disk.blockSize, mediaId: 0, isRemovable: isCd, isPartition: false },
+    device: { medium, blockSize: disk.blockSize, mediaId: 0, isRemovable: disk.kind !== 'disk', isPartition: false },
   };
 }
