@@ -63,7 +63,10 @@ export class EarlierTasks {
         kernel: { ...kernel, executable: isTaken ? own(kernel.executable) : kernel.executable },
         boot: { ...boot, initrd: boot.initrd && own(boot.initrd) },
         bootloader: { ...bootloader, extraFiles: bootloader.extraFiles.map(own) },
-        runner: { ...runner, disks: runner.keepDiskWrites ? runner.disks : runner.disks.map((disk) => withFile(disk, own)) },
+        runner: {
+          ...runner,
+          disks: runner.keepDiskWrites ? runner.disks : runner.disks.map((disk) => withFile(disk, own)),
+        },
         extraFiles: Object.fromEntries(Object.entries(extraFiles).map(([name, path]) => [name, own(path)])),
       },
     };

@@ -30,7 +30,13 @@ const [MIN_CLUSTER_BITS, MAX_CLUSTER_BITS, MAX_NAME, SECTOR] = [9, 21, 1023, 512
 /** In an entry's high half, and in its low one. */
 const [COMPRESSED, READS_AS_ZEROS] = [1 << 30, 1];
 /** By their bits. The first says only that the reference counts are stale, which a reader does not use. */
-const INCOMPATIBLE = [undefined, 'is marked as corrupt', 'keeps its data in another file', 'is compressed with zstd', 'has subclusters'];
+const INCOMPATIBLE = [
+  undefined,
+  'is marked as corrupt',
+  'keeps its data in another file',
+  'is compressed with zstd',
+  'has subclusters',
+];
 const CONVERT = 'Convert it with `qemu-img convert -O raw`.';
 
 export interface Qcow2Tools {
@@ -59,9 +65,11 @@ export class Qcow2Disk implements ByteSource {
     if (!isQcow2(file)) throw new OsdevError('It is no qcow2 image.');
     const header = (this.header = Header.read(this.stored(0, Header.size, 'its header')));
     const { version, clusterBits, size, l1Size, backingFileOffset, backingFileSize } = header;
-    if (version !== 2 && version !== 3) throw new OsdevError(`It is of qcow version ${version}, not 2 or 3. ${CONVERT}`);
+    if (version !== 2 && version !== 3)
+      throw new OsdevError(`It is of qcow version ${version}, not 2 or 3. ${CONVERT}`);
     if (header.cryptMethod !== 0) throw new OsdevError(`The qcow2 image is encrypted. ${CONVERT}`);
-    if (clusterBits < MIN_CLUSTER_BITS || clusterBits > MAX_CLUSTER_BITS) throw damaged('its cluster size is impossible');
+    if (clusterBits < MIN_CLUSTER_BITS || clusterBits > MAX_CLUSTER_BITS)
+      throw damaged('its cluster size is impossible');
     this.size = size;
     this.clusterSize = 2 ** clusterBits;
     const extensions = version === 2 ? Header.size : this.checkVersion3();
@@ -102,7 +110,7 @@ export class Qcow2Disk implements ByteSource {
 
   private backingFormat(first: number): string | undefined {
     const end = Math.min(this.clusterSize, this.header.backingFileOffset);
-    for (let at = first; at + Extension.size <= end; ) {
+    for (let at = first; at + Extension.size <= end;) {
       const { type, length } = Extension.read(this.stored(at, Extension.size, 'a header extension'));
       at += Extension.size;
       if (type === END_OF_EXTENSIONS) break;

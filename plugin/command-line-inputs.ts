@@ -50,7 +50,8 @@ export function describeCommandLine(argv: string[], workspaceRoot: string): void
       if (word === `--${option}`) return argv[index + 1] ?? [];
       return word.startsWith(`--${option}=`) ? word.slice(word.indexOf('=') + 1) : [];
     });
-  const contentsOf = (option: FileOption) => filesOfOption(option, valuesOf(option), (path) => resolve(workspaceRoot, path)).map(identify);
+  const contentsOf = (option: FileOption) =>
+    filesOfOption(option, valuesOf(option), (path) => resolve(workspaceRoot, path)).map(identify);
   const values: Record<Option, unknown[]> = {
     image: contentsOf('image'),
     disk: contentsOf('disk'),

@@ -22,7 +22,9 @@ export function reading(place: Place, target: string, { after, outputsRead, more
   const { workspaceRoot, projectRoot } = place;
   const declared = readProjectJson(projectRoot)?.targets?.[target];
   const ofOptions = fileOptions
-    .flatMap((option) => filesOfOption(option, optionValues(declared, option), (path) => resolveTokens(path, workspaceRoot, projectRoot)))
+    .flatMap((option) =>
+      filesOfOption(option, optionValues(declared, option), (path) => resolveTokens(path, workspaceRoot, projectRoot)),
+    )
     .map((base) => ({ base, ignoredToo: true, isCopied: true }));
   const files = [...needs.files, ...ofOptions];
   const writers = writersFor(place, target, files).filter((task) => task.projects || !after.includes(task.target));

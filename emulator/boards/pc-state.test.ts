@@ -17,7 +17,9 @@ import { loadPciModels, pciModelNames } from './pci-models';
 const inFolders = import.meta.glob<{ exercise: Exercise }>('../devices/*/exercise.ts', { eager: true });
 const exercises = [...Object.values(inFolders).map(({ exercise }) => exercise), ...boardExercises];
 const cards = exercises.flatMap(({ covers, settings }) => (settings ? ({ model: covers, ...settings } as Card) : []));
-const inCards = cards.flatMap(({ bays = [] }) => bays.map(({ bus }) => ({ ...numberedDrive(bus === 'floppy' ? bus : 'disk', MIB), bus })));
+const inCards = cards.flatMap(({ bays = [] }) =>
+  bays.map(({ bus }) => ({ ...numberedDrive(bus === 'floppy' ? bus : 'disk', MIB), bus })),
+);
 const disks = [numberedDrive('disk', MIB), numberedDrive('cdrom', MIB), ...inCards];
 const board = { ...PC_BOARD, legacy: Object.keys(LEGACY_MODELS) as LegacyName[] };
 const options = { board, memoryMiB: 2, cores: 2, cards, disks };

@@ -150,7 +150,9 @@ export class Pc implements Board, Stateful {
       const device = LEGACY_MODELS[name].plug(wiring, board.moved?.[name]);
       return device ? (parts[name] = device) : [];
     });
-    this.announced = [...board.legacy.map((name) => LEGACY_MODELS[name]), ...onPci].flatMap(({ announces = [] }) => announces);
+    this.announced = [...board.legacy.map((name) => LEGACY_MODELS[name]), ...onPci].flatMap(
+      ({ announces = [] }) => announces,
+    );
     this.display = findIn(onPci, Display);
     this.networks = onPci.flatMap(({ network }) => network ?? []);
     this.serialPorts = legacy.filter((device) => device instanceof Uart);

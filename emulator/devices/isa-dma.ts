@@ -76,7 +76,8 @@ export class IsaDma implements Stateful {
         const [{ masks, command }] = this.state.controllers;
         return !(masks & (1 << number)) && !(command & DISABLED);
       },
-      transfer: (direction, bytes) => this.transfer(number, direction === 'toMemory' ? Mode.ToMemory : Mode.FromMemory, bytes),
+      transfer: (direction, bytes) =>
+        this.transfer(number, direction === 'toMemory' ? Mode.ToMemory : Mode.FromMemory, bytes),
     };
   }
 
@@ -98,10 +99,12 @@ export class IsaDma implements Stateful {
       chip.current[register] = chip.base[register] = (chip.base[register] & ~(0xff << shift)) | (value << shift);
     }
     if (register === Register.Status) chip.command = value;
-    if (register === Register.SingleMask) chip.masks = (chip.masks & ~(1 << channel)) | (value & SET_MASK && 1 << channel);
+    if (register === Register.SingleMask)
+      chip.masks = (chip.masks & ~(1 << channel)) | (value & SET_MASK && 1 << channel);
     if (register === Register.Mode) chip.modes[channel] = value;
     if (register === Register.ClearFlipFlop) chip.isHighByte = false;
-    if (register === Register.MasterClear) Object.assign(chip, { masks: ALL_MASKED, command: 0, reached: 0, isHighByte: false });
+    if (register === Register.MasterClear)
+      Object.assign(chip, { masks: ALL_MASKED, command: 0, reached: 0, isHighByte: false });
     if (register === Register.ClearMasks) chip.masks = 0;
     if (register === Register.AllMasks) chip.masks = value & ALL_MASKED;
     for (const listener of this.listeners) listener();
@@ -121,7 +124,10 @@ export class IsaDma implements Stateful {
     const isVerifying = !(mode & (Mode.ToMemory | Mode.FromMemory));
     if (!isVerifying && !(mode & direction)) {
       const cure = direction === Mode.ToMemory ? '01, to write' : '10, to read';
-      this.warn('isa-dma', `channel ${channel} is set for the other direction. Set bits 3:2 of its mode to ${cure} memory.`);
+      this.warn(
+        'isa-dma',
+        `channel ${channel} is set for the other direction. Set bits 3:2 of its mode to ${cure} memory.`,
+      );
     }
     if (!(mode & Mode.Decrement) && current[address] + current[count] >= PAGE_SIZE) {
       this.warn(

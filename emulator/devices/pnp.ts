@@ -12,4 +12,3 @@ export interface PnpDevice {
   /** Its channel of ISA DMA. */
   readonly dma?: number;
 }
-

@@ -10,7 +10,11 @@ const PORT_MEMORY = { received: 0x400, table: 0x500, size: 0x800 };
  * Gives each AHCI port that has a drive its memory, which some drivers go on using. SeaBIOS leaves those ports running,
  * and OVMF stopped.
  */
-export function prepareAhciPorts({ drives, pci, memory }: Pc, allocate: (size: number) => number, leavesRunning: boolean): void {
+export function prepareAhciPorts(
+  { drives, pci, memory }: Pc,
+  allocate: (size: number) => number,
+  leavesRunning: boolean,
+): void {
   const bays = drives.flatMap(({ bay }) => (bay.bus === 'ahci' ? bay : []));
   const base = bays.length > 0 ? allocate(bays.length * PORT_MEMORY.size) : 0;
   bays.forEach(({ controller, channel }, index) => {

@@ -55,6 +55,8 @@ export class Machine {
     pc.observers.add({ serial: () => pc.isServingInterrupt || this.rest.noteActivity() });
     for (const observer of observers) this.observe(observer);
     this.rest = new Rest(pc.clock, options.idleSeconds * SECOND || Infinity);
+    // A floppy is so slow that a guest which works through one would seem idle.
+    for (const disk of pc.disks) if (disk.kind === 'floppy') disk.onAccess = () => this.rest.noteActivity();
     this.watches = pc.processors.map((cpu) => new LoopWatch(cpu, this.rest));
     this.scheduler = new Scheduler(pc, this.watches, this.rest);
     this.boots = new Boots(pc, options.firmware, options.reboots);

@@ -5,7 +5,9 @@ function optionsIn(...groups: FlagGroup[]): Record<string, OptionSchema> {
   return Object.fromEntries(
     flagsOfExecutor('boot', ...groups).map(({ name, type, isFreeText, choices, description }) => [
       name,
-      type === 'array' ? listOption(description) : { type: isFreeText ? ['string', 'number'] : type, description, enum: choices },
+      type === 'array'
+        ? listOption(description)
+        : { type: isFreeText ? ['string', 'number'] : type, description, enum: choices },
     ]),
   );
 }

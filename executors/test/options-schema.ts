@@ -19,7 +19,12 @@ export default executorSchema({
     list: lenient('boolean', 'List the tests, and run none.'),
     update: lenient('boolean', 'Replace the pictures that the screen does not match.'),
     coverage: lenient('boolean', "Write which of the kernel's lines ran to build/test/lcov.info."),
-    ...Object.fromEntries(flags.map(({ name, type, description }) => [name, type === 'array' ? listOption(description) : lenient(type, description)])),
+    ...Object.fromEntries(
+      flags.map(({ name, type, description }) => [
+        name,
+        type === 'array' ? listOption(description) : lenient(type, description),
+      ]),
+    ),
     executable: {
       type: 'string',
       description: "The kernel that scripts boot, from the workspace's root. By default it is built for them.",

@@ -16,7 +16,8 @@ export function extraDisks(runner: Config['runner'], medium: BootMedium): ExtraD
     ...{ path, isReadOnly, keepsWrites: runner.keepDiskWrites && !isReadOnly },
   }));
   checkRoom(runner, medium, disks);
-  if (runner.bootBus === 'floppy' && medium.kind === 'disk') check({ path: medium.path, bus: 'floppy', keepsWrites: false });
+  if (runner.bootBus === 'floppy' && medium.kind === 'disk')
+    check({ path: medium.path, bus: 'floppy', keepsWrites: false });
   const files = disks.flatMap(check);
   if (disks.some(({ keepsWrites }) => keepsWrites)) {
     const ofImage = medium.kind === 'directory' ? [] : withDiskImage(medium, (_, { paths }) => paths);
@@ -24,7 +25,9 @@ export function extraDisks(runner: Config['runner'], medium: BootMedium): ExtraD
     const isShared = (path: string) => identities.filter((identity) => identity === identityOf(path)).length > 1;
     const shared = disks.find(({ path, keepsWrites }) => keepsWrites && isShared(path));
     if (shared)
-      throw new OsdevError(`${shared.path} is attached twice, so its writes cannot be kept. Give runner.disks a copy of it.`);
+      throw new OsdevError(
+        `${shared.path} is attached twice, so its writes cannot be kept. Give runner.disks a copy of it.`,
+      );
   }
   return disks;
 }
@@ -50,8 +53,12 @@ function check(disk: ExtraDisk): readonly string[] {
   return withDiskImage(disk, ({ size }, { paths }) => {
     if (size === 0) throw refuse(`is empty. ${kinds}`);
     const whole = bus === 'floppy' ? formatHolding(size)?.size : size;
-    if (!whole) throw refuse(`is larger than any floppy, which holds at most ${floppyFormats[2880].size / 1024} KiB. Use another bus.`);
-    if (keepsWrites && size < whole) throw refuse(`is shorter than its floppy, so its writes cannot be kept. Pad it to ${whole} bytes.`);
+    if (!whole)
+      throw refuse(
+        `is larger than any floppy, which holds at most ${floppyFormats[2880].size / 1024} KiB. Use another bus.`,
+      );
+    if (keepsWrites && size < whole)
+      throw refuse(`is shorter than its floppy, so its writes cannot be kept. Pad it to ${whole} bytes.`);
     if (keepsWrites && size % sectorSize !== 0)
       throw refuse(`ends within a sector, so its writes cannot be kept. Pad it to a multiple of ${sectorSize} bytes.`);
     return paths;

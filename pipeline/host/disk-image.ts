@@ -48,9 +48,13 @@ export function openDiskImage(file: DiskFile, depth = 0): DiskImage {
   try {
     const source = descriptorSource(descriptor);
     const format = file.format ?? (onFile(path, 'read', () => isQcow2(source)) ? 'qcow2' : 'raw');
-    if (format === 'raw') return { format, paths: [path], close, ...(keepsWrites ? writable(path, descriptor) : { image: source }) };
+    if (format === 'raw')
+      return { format, paths: [path], close, ...(keepsWrites ? writable(path, descriptor) : { image: source }) };
     const disk = aboutFile(path, () => readQcow2(file, source, depth, opened));
-    const image = { size: disk.size, read: (at: number, length: number) => aboutFile(path, () => disk.read(at, length)) };
+    const image = {
+      size: disk.size,
+      read: (at: number, length: number) => aboutFile(path, () => disk.read(at, length)),
+    };
     return { format, image, paths: [path, ...opened.flatMap(({ paths }) => paths)], close };
   } catch (error) {
     close();
@@ -85,9 +89,13 @@ function readQcow2({ path, format, keepsWrites }: DiskFile, source: ByteSource, 
     inflate: (bytes, limit) => zlib().inflateRawSync(bytes, { maxOutputLength: limit }),
     openBacking(name, backingFormat) {
       if (!isCertain)
-        throw new OsdevError(`It begins like a qcow2 image with a backing file, but its name does not end in .qcow2. ${nameTheFormat}`);
+        throw new OsdevError(
+          `It begins like a qcow2 image with a backing file, but its name does not end in .qcow2. ${nameTheFormat}`,
+        );
       if (depth === maxBackingFiles)
-        throw new OsdevError(`It ends a chain of ${maxBackingFiles} backing files, and has another. Merge them with \`qemu-img convert\`.`);
+        throw new OsdevError(
+          `It ends a chain of ${maxBackingFiles} backing files, and has another. Merge them with \`qemu-img convert\`.`,
+        );
       if (backingFormat !== undefined && backingFormat !== 'raw' && backingFormat !== 'qcow2')
         throw new OsdevError('Its backing file is neither raw nor qcow2. Merge them with `qemu-img convert`.');
       opened.push(openDiskImage({ path: resolve(dirname(path), name), format: backingFormat }, depth + 1));
@@ -101,7 +109,8 @@ function writable(path: string, descriptor: number): Pick<DiskImage, 'image' | '
   const image = { ...descriptorSource(descriptor) };
   const persist = (offset: number, bytes: Uint8Array) =>
     onFile(path, 'write', () => {
-      for (let done = 0; done < bytes.length; ) done += writeSync(descriptor, bytes, done, bytes.length - done, offset + done);
+      for (let done = 0; done < bytes.length;)
+        done += writeSync(descriptor, bytes, done, bytes.length - done, offset + done);
       image.size = Math.max(image.size, offset + bytes.length);
     });
   return { image, persist };

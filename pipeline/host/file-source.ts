@@ -33,6 +33,8 @@ export function aboutFile<T>(path: string, read: () => T): T {
   try {
     return read();
   } catch (error) {
-    throw error instanceof OsdevError && !error.message.startsWith(`${path}: `) ? new OsdevError(`${path}: ${error.message}`, { cause: error }) : error;
+    throw error instanceof OsdevError && !error.message.startsWith(`${path}: `)
+      ? new OsdevError(`${path}: ${error.message}`, { cause: error })
+      : error;
   }
 }

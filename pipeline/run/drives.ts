@@ -21,7 +21,12 @@ const BUSES_WITH_CDS: readonly Bus[] = ['ide', 'ahci', 'usb'];
 export function drivesOf(plan: Plan, mayGuessFloppy = true): PlannedDrive[] {
   const { medium, disks = [] } = plan;
   return [
-    ...imageDrives(plan, mayGuessFloppy).map((drive) => ({ ...drive, path: medium.path, keepsWrites: false, holdsImage: true })),
+    ...imageDrives(plan, mayGuessFloppy).map((drive) => ({
+      ...drive,
+      path: medium.path,
+      keepsWrites: false,
+      holdsImage: true,
+    })),
     ...disks.map((disk) => ({ ...disk, kind: disk.bus === 'floppy' ? disk.bus : ('disk' as const) })),
   ];
 }

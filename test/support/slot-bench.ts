@@ -21,6 +21,11 @@ export function slotOnBench(tell: Tell = {}) {
     endSlice() {},
   };
   const pci = new PciBus(wiring, PC_BOARD.pci);
-  const slot: Slot = { ...wiring, drives: [], isaDma: new IsaDma(wiring), addFunction: (added) => pci.add({ device: 3, function: 0 }, added) };
+  const slot: Slot = {
+    ...wiring,
+    drives: [],
+    isaDma: new IsaDma(wiring),
+    addFunction: (added) => pci.add({ device: 3, function: 0 }, added),
+  };
   return { slot, pci, irq, notices, messages };
 }

@@ -5,7 +5,19 @@ import type { Stateful } from '../../core/state';
 import type { DmaChannel } from '../isa-dma';
 import type { PciModel, Slot } from '../pci/slot';
 import type { Disk } from '../storage/disk';
-import { Command, FDC, MainStatus, MFM, MULTI_TRACK, Output, PARAMETER_COUNTS, Register, SIZE_CODE, St0, St3 } from './registers';
+import {
+  Command,
+  FDC,
+  MainStatus,
+  MFM,
+  MULTI_TRACK,
+  Output,
+  PARAMETER_COUNTS,
+  Register,
+  SIZE_CODE,
+  St0,
+  St3,
+} from './registers';
 import { accessOf, dataRateOf, lapsesOf, obstacleTo } from './track-access';
 import { Transfer } from './transfer';
 
@@ -81,7 +93,10 @@ class FloppyController implements ByteDevice, Stateful {
 
   write(register: Register, value: number): void {
     const { state } = this;
-    const isResetting = register === Register.DOR ? !(value & state.output & Output.NotReset) : register === Register.MSR && value & SOFTWARE_RESET;
+    const isResetting =
+      register === Register.DOR
+        ? !(value & state.output & Output.NotReset)
+        : register === Register.MSR && value & SOFTWARE_RESET;
     if (register === Register.DOR) state.output = value;
     else if (register === Register.TDR) state.tape = value & 3;
     else if (register === Register.FIFO) this.writeFifo(value);
@@ -104,7 +119,11 @@ class FloppyController implements ByteDevice, Stateful {
     this.parts.settling.cancel();
     Object.assign(state, { command: [], result: [], senses: [], coming: [], isInterrupting: false });
     if (!state.lock) state.configured = [FIFO_OFF, 0];
-    if (state.output & Output.NotReset) this.settleAfter(0, DRIVES.map((drive) => St0.ReadyChanged | drive));
+    if (state.output & Output.NotReset)
+      this.settleAfter(
+        0,
+        DRIVES.map((drive) => St0.ReadyChanged | drive),
+      );
   }
 
   private readFifo(): number {
@@ -119,11 +138,14 @@ class FloppyController implements ByteDevice, Stateful {
   private writeFifo(value: number): void {
     const { state } = this;
     const { transfer, settling } = this.parts;
-    if (!(state.output & Output.NotReset)) return this.complain('it is held in reset, and takes no command. Set bit 2 of DOR.');
+    if (!(state.output & Output.NotReset))
+      return this.complain('it is held in reset, and takes no command. Set bit 2 of DOR.');
     this.hurryTransfer();
     if (transfer.status !== undefined) return void transfer.exchange(value);
     if (state.result.length > 0)
-      return this.complain('a byte was dropped, since a result has yet to be read. Read the FIFO while MSR has DIO set.');
+      return this.complain(
+        'a byte was dropped, since a result has yet to be read. Read the FIFO while MSR has DIO set.',
+      );
     const [code] = (state.command = [...state.command, value]);
     if (state.command.length <= (PARAMETER_COUNTS[code & 0x1f] ?? 0)) return;
     if (settling.deadline < Infinity) {
@@ -134,7 +156,8 @@ class FloppyController implements ByteDevice, Stateful {
   }
 
   private hurryTransfer(): void {
-    if (this.parts.transfer.hurry()) this.complain('the FIFO was used before it was ready. Wait for RQM, bit 7 of MSR.');
+    if (this.parts.transfer.hurry())
+      this.complain('the FIFO was used before it was ready. Wait for RQM, bit 7 of MSR.');
   }
 
   /** Returns the result of a command that has it at once. */
@@ -156,7 +179,13 @@ class FloppyController implements ByteDevice, Stateful {
       case Command.Version:
         return [VERSION];
       case Command.DumpRegisters:
-        return [...state.cylinders, ...state.specified, state.lastSector, state.lock | state.perpendicular, ...state.configured];
+        return [
+          ...state.cylinders,
+          ...state.specified,
+          state.lastSector,
+          state.lock | state.perpendicular,
+          ...state.configured,
+        ];
       case Command.SenseDriveStatus: {
         const protection = this.disks[drive]?.isReadOnly ? St3.WriteProtected : 0;
         return [St3.AlwaysSet | protection | (state.cylinders[drive] === 0 ? St3.TrackZero : 0) | (select & 7)];
@@ -205,11 +234,13 @@ class FloppyController implements ByteDevice, Stateful {
     const usesDma = (state.output & Output.DmaGate) !== 0 && (!isNonDma || this.channel.isReady());
     const lapses = [
       ...lapsesOf(bytes, access),
-      !(state.output & (Output.FirstMotor << drive)) && `the motor of drive ${drive} is off. Set bit ${4 + drive} of DOR first.`,
+      !(state.output & (Output.FirstMotor << drive)) &&
+        `the motor of drive ${drive} is off. Set bit ${4 + drive} of DOR first.`,
       access.cylinder !== state.cylinders[drive] &&
         !(state.configured[0] & IMPLIED_SEEK) &&
         "the heads are not on a command's cylinder, which only QEMU forgives. SEEK first, or CONFIGURE implied seeks.",
-      usesDma === isNonDma && 'SPECIFY and DOR disagree about DMA. For DMA clear ND and set bit 3 of DOR, and else set ND.',
+      usesDma === isNonDma &&
+        'SPECIFY and DOR disagree about DMA. For DMA clear ND and set bit 3 of DOR, and else set ND.',
     ];
     for (const message of st1 ? [mistake] : lapses) if (message) this.complain(message);
     if (!st1) state.cylinders[drive] = access.cylinder;

@@ -35,8 +35,10 @@ export function accessOf([code, select, ...rest]: readonly number[], position: n
 /** What QEMU lets pass, and hardware does not. */
 export function lapsesOf([code, select]: readonly number[], { head }: Access): string[] {
   return [
-    !(code & MFM) && 'a command lacks the MFM bit, without which hardware finds no sector. Set bit 6 of its first byte.',
-    head !== ((select >> 2) & 1) && "a command's H is not the head that it selects. Put H in bit 2 of its second byte too.",
+    !(code & MFM) &&
+      'a command lacks the MFM bit, without which hardware finds no sector. Set bit 6 of its first byte.',
+    head !== ((select >> 2) & 1) &&
+      "a command's H is not the head that it selects. Put H in bit 2 of its second byte too.",
   ].filter((lapse) => lapse !== false);
 }
 
@@ -49,14 +51,23 @@ export function isOutward({ command }: Access): boolean {
   return command === Command.WriteData || command === Command.FormatTrack;
 }
 
-export function obstacleTo(access: Access, disk: Disk | undefined, rate: number, sizeCode: number): Obstacle | undefined {
+export function obstacleTo(
+  access: Access,
+  disk: Disk | undefined,
+  rate: number,
+  sizeCode: number,
+): Obstacle | undefined {
   const { drive, cylinder, head, sector } = access;
   const format = disk?.hasMedium && disk.format;
   if (!format) return [St1.MissingAddressMark];
   if (isOutward(access) && disk.isReadOnly) return [St1.NotWritable];
   if (rate !== dataRateOf(format))
-    return [St1.MissingAddressMark, `the disk in drive ${drive} has another data rate. Write ${dataRateOf(format)} to CCR (0x3f7).`];
-  if (sizeCode !== SIZE_CODE) return [St1.NoData, `a command has N = ${sizeCode}. Sectors have 512 bytes, which is N = 2.`];
+    return [
+      St1.MissingAddressMark,
+      `the disk in drive ${drive} has another data rate. Write ${dataRateOf(format)} to CCR (0x3f7).`,
+    ];
+  if (sizeCode !== SIZE_CODE)
+    return [St1.NoData, `a command has N = ${sizeCode}. Sectors have 512 bytes, which is N = 2.`];
   if (cylinder < format.cylinders && head < format.heads && sector >= 1 && sector <= format.sectors) return undefined;
   return [
     St1.NoData,
@@ -76,7 +87,10 @@ export function advance(access: Access, disk: Disk, buffer: Uint8Array): boolean
   const { command, isMultiTrack, head, sector, last } = access;
   const { heads = 0, sectors = 0 } = disk.format ?? {};
   if (isOutward(access))
-    disk.write(offsetOf(access, disk), command === Command.WriteData ? buffer : new Uint8Array(disk.blockSize).fill(access.filler));
+    disk.write(
+      offsetOf(access, disk),
+      command === Command.WriteData ? buffer : new Uint8Array(disk.blockSize).fill(access.filler),
+    );
   if (sector !== last && sector < sectors) {
     access.sector++;
     return true;

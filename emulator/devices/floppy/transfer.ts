@@ -103,7 +103,10 @@ export class Transfer implements Stateful {
     if (access.command === Command.Verify) this.endSector(running, buffer, false);
     else if (!usesDma) this.wiring.interrupt(true);
     else if (channel.isReady()) this.resume();
-    else this.wiring.complain('a transfer waits for DMA channel 2, which is masked. Program it, and write 2 to port 0x0a.');
+    else
+      this.wiring.complain(
+        'a transfer waits for DMA channel 2, which is masked. Program it, and write 2 to port 0x0a.',
+      );
   }
 
   private endSector(running: Running, buffer: Uint8Array, isTerminal: boolean): void {

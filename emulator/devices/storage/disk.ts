@@ -41,6 +41,7 @@ export class Disk implements ByteSource, Stateful {
   readonly serial: string;
   readonly format: FloppyFormat | undefined;
   state = { overlay: noChunks() };
+  onAccess: (() => void) | undefined;
   /** What kept writes have replaced, until that is too much. It goes with the file, which no restored state changes. */
   private overwritten: Chunks | undefined = noChunks();
 
@@ -72,12 +73,14 @@ export class Disk implements ByteSource, Stateful {
 
   read(offset: number, length: number): Uint8Array {
     checkRange(this, offset, length);
+    this.onAccess?.();
     return readThrough(this.state.overlay, this.options.image, offset, length);
   }
 
   /** It is for the controller to refuse a write to a disk that is read-only. */
   write(offset: number, bytes: Uint8Array): void {
     checkRange(this, offset, bytes.length);
+    this.onAccess?.();
     const { image, persist } = this.options;
     if (persist) {
       this.remember(offset, bytes.length);

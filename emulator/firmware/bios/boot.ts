@@ -1,6 +1,12 @@
 import { sliceOf } from '../../../formats/byte-source';
 import { type FloppyFormat, floppyFormats } from '../../../formats/floppy';
-import { type BootEntry, Emulation, openBootImage, Platform, readBootCatalog } from '../../../formats/iso9660/el-torito';
+import {
+  type BootEntry,
+  Emulation,
+  openBootImage,
+  Platform,
+  readBootCatalog,
+} from '../../../formats/iso9660/el-torito';
 import { sectorSize } from '../../../formats/layout';
 import { hasBootSignature } from '../../../formats/mbr';
 import { OsdevError } from '../../../messages/osdev-error';

@@ -36,7 +36,11 @@ export function parametersOf(drive: BiosDrive, room: number): Uint8Array | undef
   const flags = geometry ? GEOMETRY_VALID : REMOVABLE;
   const length = DEVICE_PATH_SIZES.map((own) => PathHead.size + own).find((whole) => size + whole <= room);
   const path = bay && length ? [pathOf(bay, geometry === undefined, length)] : [];
-  return concat([Parameters.encode({ size, flags, ...geometry, blocks: blocksOf(drive), blockSize }), extension, ...path]);
+  return concat([
+    Parameters.encode({ size, flags, ...geometry, blocks: blocksOf(drive), blockSize }),
+    extension,
+    ...path,
+  ]);
 }
 
 function pathOf({ bus, channel, unit, controller }: PlacedBay, isCd: boolean, length: number): Uint8Array {

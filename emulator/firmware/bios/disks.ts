@@ -49,7 +49,8 @@ export class DiskServices {
     let [hardDisk, cd] = [FIRST_DISK, FIRST_CD];
     for (const { disk, bay } of pc.drives) {
       const drive = driveFor(disk, bay);
-      if (bay.bus === 'floppy' && disk.format) this.insertFloppy(FLOPPY + bay.unit, disk.format, { ...drive, usesDma: true });
+      if (bay.bus === 'floppy' && disk.format)
+        this.insertFloppy(FLOPPY + bay.unit, disk.format, { ...drive, usesDma: true });
       else this.drives.set(disk.kind === 'cdrom' ? cd++ : hardDisk++, drive);
     }
     data.diskCount = hardDisk - FIRST_DISK;

@@ -11,7 +11,9 @@ import { pathsUnder, removeEmptyFolders, removeOutputs } from './output-record';
 export function clean(profiles: [Project, ...Project[]]): string[] {
   const [project] = profiles;
   const { buildFolder } = project;
-  const usersOwn = profiles.flatMap(({ config: { kernel, runner } }) => [kernel.executable ?? [], diskFiles(runner.disks)].flat());
+  const usersOwn = profiles.flatMap(({ config: { kernel, runner } }) =>
+    [kernel.executable ?? [], diskFiles(runner.disks)].flat(),
+  );
   const spared = new Set(usersOwn.map(identityOf));
   const removed = removeOutputs(project, buildFolder, (file) => spared.has(identityOf(file)));
   const isLock = (path: string) => dirname(path) === join(buildFolder, buildNames.records) && path.endsWith(lockEnding);

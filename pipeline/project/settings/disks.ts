@@ -27,7 +27,9 @@ const table = v.pipe(
     readOnly: v.optional(v.boolean()),
     format: v.optional(v.picklist(['raw', 'qcow2'])),
   }),
-  v.transform(({ 'read-only': readOnly, ...rest }): DiskTable => (readOnly === undefined ? rest : { ...rest, readOnly })),
+  v.transform(({ 'read-only': readOnly, ...rest }): DiskTable =>
+    readOnly === undefined ? rest : { ...rest, readOnly },
+  ),
 );
 
 export const diskList = new Setting<DiskEntry[]>(
@@ -60,7 +62,12 @@ export function readDiskFlags(words: readonly string[]): DiskTable[] {
     else disks.push(pieces);
   }
   return disks.map((pieces) => {
-    const end = 1 + Math.max(0, pieces.findLastIndex((piece) => !option.test(piece)));
+    const end =
+      1 +
+      Math.max(
+        0,
+        pieces.findLastIndex((piece) => !option.test(piece)),
+      );
     const options = pieces.slice(end).map(readOption);
     return { file: pieces.slice(0, end).join(','), ...Object.fromEntries(options) };
   });
@@ -70,6 +77,7 @@ function readOption(text: string): [string, unknown] {
   const [key, value = 'on'] = text.split('=');
   if (key === 'bus' || key === 'format') return [key, value];
   if (key === 'index') return [key, /^\d+$/.test(value) ? Number(value) : value];
-  if (/^read-?only$/.test(key)) return ['read-only', /^(on|true)$/.test(value) || (/^(off|false)$/.test(value) ? false : value)];
+  if (/^read-?only$/.test(key))
+    return ['read-only', /^(on|true)$/.test(value) || (/^(off|false)$/.test(value) ? false : value)];
   throw new OsdevError(`--disk has no option ${key}. Write FILE[,bus=B][,index=N][,read-only][,format=F].`);
 }

@@ -9,7 +9,16 @@ const keyedFlags = [...settings].flatMap(([key, setting]): KeyedFlag[] => {
   const { type } = setting.schema;
   const name = key.slice(key.lastIndexOf('.') + 1).replace(/-(.)/g, (_, letter: string) => letter.toUpperCase());
   return flag
-    ? [{ name, ...flag, type: type === 'number' || type === 'boolean' || type === 'array' ? type : 'string', choices, key, setting }]
+    ? [
+        {
+          name,
+          ...flag,
+          type: type === 'number' || type === 'boolean' || type === 'array' ? type : 'string',
+          choices,
+          key,
+          setting,
+        },
+      ]
     : [];
 });
 

@@ -1,6 +1,14 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { baysOf, boardNamed, type Bus, fillBays, placeCards, type PlacedBay, withDiskControllers } from '../../../emulator';
+import {
+  baysOf,
+  boardNamed,
+  type Bus,
+  fillBays,
+  placeCards,
+  type PlacedBay,
+  withDiskControllers,
+} from '../../../emulator';
 import { concat } from '../../../formats/bytes';
 import { formatHolding } from '../../../formats/floppy';
 import { OsdevError } from '../../../messages/osdev-error';
@@ -43,12 +51,15 @@ export function driveArguments(planned: readonly PlannedDrive[], launch: DriveLa
   const bays = fillBays(baysOf(cards), drives);
   return cards.flatMap(({ at, bays: [first] = [] }, number) => {
     const places = bays.flatMap(({ controller }, place) => (controller === at ? place : []));
-    if (first?.bus === 'floppy') return places.flatMap((place) => floppyArguments(drives[place], bays[place], place, launch));
+    if (first?.bus === 'floppy')
+      return places.flatMap((place) => floppyArguments(drives[place], bays[place], place, launch));
     const model = number >= board.functions.length && CONTROLLERS[first.bus];
     const name = model ? `osdev-${first.bus}${number}` : 'ide';
     return [
       ...(model ? ['-device', `${model},id=${name}`] : []),
-      ...places.flatMap((place) => attach(place, (id) => `${deviceFor(drives[place], bays[place], name, place)},drive=${id}`)),
+      ...places.flatMap((place) =>
+        attach(place, (id) => `${deviceFor(drives[place], bays[place], name, place)},drive=${id}`),
+      ),
     ];
   });
 }
@@ -64,7 +75,12 @@ function virtioOnly({ bus = 'virtio' }: PlannedDrive, id: string): string {
   return `virtio-blk-pci,drive=${id}`;
 }
 
-function deviceFor({ kind }: PlannedDrive, { bus, channel, unit }: PlacedBay, controller: string, place: number): string {
+function deviceFor(
+  { kind }: PlannedDrive,
+  { bus, channel, unit }: PlacedBay,
+  controller: string,
+  place: number,
+): string {
   if (bus === 'nvme') return `nvme,serial=${place + 1}`;
   if (bus === 'virtio') return 'virtio-blk-pci';
   if (bus === 'usb') return `usb-storage,bus=${controller}.0,port=${channel + 1}`;
@@ -81,7 +97,8 @@ function floppyArguments(drive: PlannedDrive, { unit }: PlacedBay, place: number
 
 function backEnd(drive: PlannedDrive, id: string, folder: string, device: string): string[] {
   const file = fileOf(drive, id, folder);
-  if (!drive.isReadOnly || !device.startsWith('ide-hd')) return ['-drive', `if=none,id=${id},${file},${accessOf(drive)}`];
+  if (!drive.isReadOnly || !device.startsWith('ide-hd'))
+    return ['-drive', `if=none,id=${id},${file},${accessOf(drive)}`];
   // QEMU has no ATA disk that is read-only. This one's writes fail, and could reach only an overlay anyway.
   const failing = `file.driver=blkdebug,file.image=${id}-file,file.inject-error.0.event=write_aio`;
   return [

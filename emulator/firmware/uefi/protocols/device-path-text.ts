@@ -93,7 +93,13 @@ export function nodeToText(pathNode: Uint8Array, displayOnly: boolean): string {
   }
   if (kind === NodeKind.Nvme && data.length >= nvmeFields.size) {
     const { namespace, eui64 } = nvmeFields.read(data);
-    return text('NVMe', hex(namespace), Array.from(eui64, (byte) => digits(byte, 2)).reverse().join('-'));
+    return text(
+      'NVMe',
+      hex(namespace),
+      Array.from(eui64, (byte) => digits(byte, 2))
+        .reverse()
+        .join('-'),
+    );
   }
   const generic = GENERIC[kind & 0xff];
   return generic ? text(generic, kind >> 8, bytesFrom(0)) : text('Path', kind & 0xff, kind >> 8, bytesFrom(0));
