@@ -25,11 +25,14 @@ function images() {
 
 beforeEach((context) => needs(context, 'qemu-img', 'qemu-io'));
 
-it.for(['-o compat=0.10', '-o cluster_size=512', '-c', '-c -o cluster_size=4096'])('reads what qemu-img makes with %s', (options) => {
-  const { qemu, read } = images();
-  qemu(`img convert -O qcow2 ${options} base.raw disk.img`);
-  expect(read('disk.img').equals(data)).toBe(true);
-});
+it.for(['-o compat=0.10', '-o cluster_size=512', '-c', '-c -o cluster_size=4096'])(
+  'reads what qemu-img makes with %s',
+  (options) => {
+    const { qemu, read } = images();
+    qemu(`img convert -O qcow2 ${options} base.raw disk.img`);
+    expect(read('disk.img').equals(data)).toBe(true);
+  },
+);
 
 it('reads through a chain of backing files, with zero clusters, as qemu-img does', () => {
   const { qemu, read, at } = images();

@@ -44,19 +44,35 @@ function ahciOnBench(drive = disk) {
 
 it("has the ICH9's identity, and shows which port has what", () => {
   const { config, load, base, get } = ahciOnBench();
-  expect([config.read(0, 4), config.read(8, 4), load(base), load(base + 12)]).toEqual([0x2922_8086, 0x0106_0102, 0xc014_1f05, 0x3f]);
-  expect([get(PortRegister.SIG), get(PortRegister.SSTS), load(base + 0x180 + PortRegister.SSTS)]).toEqual([0x101, 0x113, 0]);
+  expect([config.read(0, 4), config.read(8, 4), load(base), load(base + 12)]).toEqual([
+    0x2922_8086, 0x0106_0102, 0xc014_1f05, 0x3f,
+  ]);
+  expect([get(PortRegister.SIG), get(PortRegister.SSTS), load(base + 0x180 + PortRegister.SSTS)]).toEqual([
+    0x101, 0x113, 0,
+  ]);
   expect(ahciOnBench(cd).get(PortRegister.SIG)).toBe(0xeb14_0101);
 });
 
 it('scatters and gathers after a while, and interrupts until it is acknowledged', () => {
   const { issue, get, set, load, wait, irq, disks, memory, notices } = ahciOnBench();
-  issue({ lba: 8, count: 2, regions: [[BUFFER, 24], [BUFFER + 0x1000, 1000]] });
+  issue({
+    lba: 8,
+    count: 2,
+    regions: [
+      [BUFFER, 24],
+      [BUFFER + 0x1000, 1000],
+    ],
+  });
   wait(10 * MICROSECOND);
   expect([get(PortRegister.CI), irq.level]).toEqual([1, false]);
   wait();
   expect([load(BUFFER), load(BUFFER + 0x1000), load(LIST + 4)]).toEqual([4096, 4096 + 24, 1024]);
-  expect([get(PortRegister.CI), get(PortRegister.TFD), load(RECEIVED + 0x40), irq.level]).toEqual([0, 0x50, 0x50_4034, true]);
+  expect([get(PortRegister.CI), get(PortRegister.TFD), load(RECEIVED + 0x40), irq.level]).toEqual([
+    0,
+    0x50,
+    0x50_4034,
+    true,
+  ]);
   set(PortRegister.IS, PortInterrupt.DHRS);
   expect(irq.level).toBe(false);
   issue({ code: WRITE, flags: 0x45, regions: [[BUFFER + 0x1000, 512]] });
@@ -71,14 +87,19 @@ it('identifies by PIO, with a message in the place of INTA', () => {
   config.write(0x82, 2, 1);
   issue({ code: 0xec });
   wait();
-  expect([load(BUFFER + 200), get(PortRegister.IS) & PortInterrupt.PSS, irq.level]).toEqual([2048, PortInterrupt.PSS, false]);
+  expect([load(BUFFER + 200), get(PortRegister.IS) & PortInterrupt.PSS, irq.level]).toEqual([
+    2048,
+    PortInterrupt.PSS,
+    false,
+  ]);
   expect(messages).toEqual([{ address: 0xfee0_0000, data: 0x41 }]);
 });
 
 it('runs queued commands', () => {
   const { issue, get, set, load, wait } = ahciOnBench();
   set(PortRegister.SACT, 2 ** 31 + 4);
-  for (const slot of [31, 2]) issue({ code: 0x60, slot, count: slot << 3, features: 1, lba: slot, regions: [[BUFFER + 512 * slot, 512]] });
+  for (const slot of [31, 2])
+    issue({ code: 0x60, slot, count: slot << 3, features: 1, lba: slot, regions: [[BUFFER + 512 * slot, 512]] });
   wait();
   expect([get(PortRegister.SACT), get(PortRegister.IS), load(RECEIVED + 0x5c)]).toEqual([0, PortInterrupt.SDBS, 4]);
   expect([load(BUFFER + 1024), load(BUFFER + 31 * 512)]).toEqual([1024, 31 * 512]);
@@ -87,11 +108,20 @@ it('runs queued commands', () => {
 it('reads a CD by packets, and says that an empty drive is not ready', () => {
   const read = (drive: typeof cd) => {
     const { issue, get, load, wait } = ahciOnBench(drive);
-    issue({ code: PACKET, flags: 0x25, features: 1, packet: [0x28, 0, 0, 0, 0, 16, 0, 0, 1], regions: [[BUFFER, 2048]] });
+    issue({
+      code: PACKET,
+      flags: 0x25,
+      features: 1,
+      packet: [0x28, 0, 0, 0, 0, 16, 0, 0, 1],
+      regions: [[BUFFER, 2048]],
+    });
     wait();
     return [get(PortRegister.TFD), load(BUFFER)];
   };
-  expect([read(cd), read(numberedDrive('cdrom', 0))]).toEqual([[0x50, 16 * 2048], [0x2051, 0]]);
+  expect([read(cd), read(numberedDrive('cdrom', 0))]).toEqual([
+    [0x50, 16 * 2048],
+    [0x2051, 0],
+  ]);
 });
 
 it('halts at a write to a disk that is read-only, until the port is restarted', () => {
@@ -130,10 +160,25 @@ it.for([disk, cd])('comes to rest under a random driver, with a $kind', (drive) 
   const random = new Random(17);
   const any = () => random.below(random.pick([4, 0x100, 0x1_0000, 2 ** 32]));
   for (let step = 0; step < 1500; step++) {
-    if (step % 4 === 0) set(PortRegister.CLB, LIST, 0, RECEIVED, 0, -1, -1, 0), set(PortRegister.CMD, STARTED);
+    if (step % 4 === 0) (set(PortRegister.CLB, LIST, 0, RECEIVED, 0, -1, -1, 0), set(PortRegister.CMD, STARTED));
     const code = random.pick([READ, WRITE, PACKET, PACKET, 0x60, 0x61, 0x20, 0xc5, random.below(256)]);
-    const packet = [random.pick([0x28, 0xa8, 0x12, 0x5a, random.below(256)]), ...Array.from({ length: 11 }, () => any() & 0x83)];
-    issue({ code, packet, lba: any(), count: any(), features: any(), flags: any(), slot: random.below(32), regions: [[any(), any()], [BUFFER, any()]] });
+    const packet = [
+      random.pick([0x28, 0xa8, 0x12, 0x5a, random.below(256)]),
+      ...Array.from({ length: 11 }, () => any() & 0x83),
+    ];
+    issue({
+      code,
+      packet,
+      lba: any(),
+      count: any(),
+      features: any(),
+      flags: any(),
+      slot: random.below(32),
+      regions: [
+        [any(), any()],
+        [BUFFER, any()],
+      ],
+    });
     store(random.pick([base, base + 0x100, LIST, TABLES]) + 4 * random.below(40), any());
     load(base + 4 * random.below(0x400));
     wait(random.below(300 * MICROSECOND));

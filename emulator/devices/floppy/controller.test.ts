@@ -39,7 +39,15 @@ it('interrupts after a reset and after a seek, and says why', () => {
   const { outb, inb, command, wait, irq } = floppyOnBench();
   outb(DOR, 0, 0x1c);
   wait();
-  expect([irq.level, ...[0, 1, 2, 3, 4].map(() => command(8)[0]), irq.level]).toEqual([true, 0xc0, 0xc1, 0xc2, 0xc3, 0x80, false]);
+  expect([irq.level, ...[0, 1, 2, 3, 4].map(() => command(8)[0]), irq.level]).toEqual([
+    true,
+    0xc0,
+    0xc1,
+    0xc2,
+    0xc3,
+    0x80,
+    false,
+  ]);
   outb(FIFO, 0x0f, 0, 40);
   expect([inb(MSR), irq.level]).toEqual([0x81, false]);
   wait();
@@ -73,7 +81,10 @@ it('formats a track, unless the disk is protected', () => {
     setDma(FROM_MEMORY, BUFFER, 4 * 18);
     return [command(0x4d, 0, 2, 18, 0x6c, 0xf6)[1], ...disks[0].read(18 * 512 - 1, 2)];
   };
-  expect([format(disk), format({ ...disk, isReadOnly: true })]).toEqual([[0, 0xf6, 0], [2, 0, 0]]);
+  expect([format(disk), format({ ...disk, isReadOnly: true })]).toEqual([
+    [0, 0xf6, 0],
+    [2, 0, 0],
+  ]);
 });
 
 it('wraps a buffer at 64 KiB, and says so', () => {
@@ -106,9 +117,20 @@ it('comes to rest under a random driver', () => {
   const random = new Random(17);
   const any = () => random.below(random.pick([1, 2, 20, 256]));
   for (let step = 0; step < 4000; step++) {
-    if (step % 8 === 0) outb(DOR, 0, 0x1c), outb(CCR, 0);
+    if (step % 8 === 0) (outb(DOR, 0, 0x1c), outb(CCR, 0));
     setDma(random.below(64) * 4 + 2, random.below(2 ** 22), random.below(0x1000));
-    outb(FIFO, random.pick([READ, WRITE, 0x4d, random.below(256)]), any() & 5, any(), any(), any(), random.pick([2, any()]), any(), 0, 0);
+    outb(
+      FIFO,
+      random.pick([READ, WRITE, 0x4d, random.below(256)]),
+      any() & 5,
+      any(),
+      any(),
+      any(),
+      random.pick([2, any()]),
+      any(),
+      0,
+      0,
+    );
     outb(random.pick([DOR, MSR, FIFO, CCR, random.below(16), 0xc0 + random.below(32)]), any());
     inb(random.pick([FIFO, random.below(16)]));
     wait(random.below(5 * MILLISECOND));

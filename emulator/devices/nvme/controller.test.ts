@@ -14,7 +14,12 @@ const disk = numberedDrive('disk', 1 << 20);
 
 /** With an admin queue and one for I/O, whose second namespace is read-only. */
 function nvmeOnBench() {
-  const bench = controllerOnBench(nvme, baysOn('nvme', 1, 2), { ...disk, serial: 'first' }, { ...disk, isReadOnly: true });
+  const bench = controllerOnBench(
+    nvme,
+    baysOn('nvme', 1, 2),
+    { ...disk, serial: 'first' },
+    { ...disk, isReadOnly: true },
+  );
   const { config, load, store, wait } = bench;
   const base = config.read(0x10, 4) - 4;
   const counts = [0, 0];
@@ -23,7 +28,8 @@ function nvmeOnBench() {
     store(entry, opcode | (counts[queue] << 16), nsid, 0, 0, 0, 0, prp1, 0, prp2, 0, ...dwords);
     store(base + Register.Doorbells + 8 * queue, counts[queue] % ENTRIES);
   };
-  const lastCompletion = (queue: number) => load(QUEUES + 0x2000 * queue + 0x100c + 16 * ((counts[queue] - 1) % ENTRIES));
+  const lastCompletion = (queue: number) =>
+    load(QUEUES + 0x2000 * queue + 0x100c + 16 * ((counts[queue] - 1) % ENTRIES));
   const run = (...command: Parameters<typeof submit>): Status => {
     const [queue] = command;
     submit(...command);
@@ -47,7 +53,11 @@ function nvmeOnBench() {
 it('identifies itself and its namespaces', () => {
   const { run, load, memory, config } = nvmeOnBench();
   expect([config.read(0, 4), run(0, IDENTIFY, 0, [BUFFER], 1)]).toEqual([0x0010_1b36, Status.Success]);
-  expect([latin1Text(memory.read(BUFFER + 4, 6)), load(BUFFER + 512), load(BUFFER + 516)]).toEqual(['first ', 0x4466, 2]);
+  expect([latin1Text(memory.read(BUFFER + 4, 6)), load(BUFFER + 512), load(BUFFER + 516)]).toEqual([
+    'first ',
+    0x4466,
+    2,
+  ]);
   run(0, IDENTIFY, 2, [BUFFER], 0);
   expect([load(BUFFER), load(BUFFER + 96) >>> 24, load(BUFFER + 128)]).toEqual([2048, 1, 9 << 16]);
   run(0, IDENTIFY, 0, [BUFFER], 2);
@@ -74,7 +84,9 @@ it('completes after a while, turns the phase, and holds INTA until the head move
   expect([lastCompletion(1), irq.level]).toEqual([0x1_0001, false]);
   wait();
   expect([lastCompletion(1), irq.level]).toEqual([5, true]);
-  const levels = [Register.INTMS, Register.INTMC, Register.Doorbells + 12].map((at) => (store(base + at, 1), irq.level));
+  const levels = [Register.INTMS, Register.INTMC, Register.Doorbells + 12].map(
+    (at) => (store(base + at, 1), irq.level),
+  );
   expect(levels).toEqual([false, true, false]);
 });
 
@@ -100,7 +112,7 @@ describe("names a driver's mistake", () => {
     "beyond the namespace's 2048 blocks": ({ run }) => run(1, READ, 1, [BUFFER], 2047, 0, 1),
     'Create that one first': ({ run }) => run(0, 1, 0, [BUFFER], 0x3_0002, 0x2_0001),
     'completion queue 1 is full'({ submit, wait }) {
-      for (let count = 0; count < ENTRIES; count++) submit(1, 0, 1, []), wait();
+      for (let count = 0; count < ENTRIES; count++) (submit(1, 0, 1, []), wait());
     },
   };
   it.for(Object.keys(mistakes))('%s', (words) => {
@@ -118,7 +130,15 @@ it('comes to rest under a random driver', () => {
   for (let step = 0; step < 3000; step++) {
     if (step % 5 === 0) start();
     store(LIST - 8, page(), 0, page(), 0, page(), 0);
-    submit(random.below(2), random.below(13), random.pick([1, any()]), [page(), page()], any() | (any() << 16), any(), any());
+    submit(
+      random.below(2),
+      random.below(13),
+      random.pick([1, any()]),
+      [page(), page()],
+      any() | (any() << 16),
+      any(),
+      any(),
+    );
     if (step % 2) store(base + random.pick([0, Register.Doorbells]) + 4 * random.below(16), any());
     load(base + 4 * random.below(0x1000));
     wait(random.below(100 * MICROSECOND));

@@ -11,7 +11,12 @@ function places(name: 'pc' | 'q35', ...wishes: Partial<BayRequest>[]): string[] 
 }
 
 it('serves an index first, then the CD, and the rest in order', () => {
-  expect(places('pc', {}, { kind: 'cdrom' }, { index: 0 }, {})).toEqual(['ide 1 0.1', 'ide 1 1.0', 'ide 1 0.0', 'ide 1 1.1']);
+  expect(places('pc', {}, { kind: 'cdrom' }, { index: 0 }, {})).toEqual([
+    'ide 1 0.1',
+    'ide 1 1.0',
+    'ide 1 0.0',
+    'ide 1 1.1',
+  ]);
 });
 
 it('adds the controllers that the board lacks', () => {

@@ -38,10 +38,12 @@ export function driveArguments(planned: readonly PlannedDrive[], launch: DriveLa
   const isQ35 = launch.machine.includes('q35');
   const drives = isQ35 && launch.isQemusChoice ? planned.map(onQ35Port) : planned;
   const attach = (place: number, device: (drive: string) => string) => {
-    const { holdsImage } = drives[place];
+    const { holdsImage, bus } = drives[place];
     if (holdsImage && launch.placesImage) return [];
     const id = `osdev-drive${place}`;
-    const order = holdsImage && place === 0 ? ',bootindex=0' : '';
+    // On the newer buses, firmware drives only what is in the boot order. A bare kernel has the first place in that.
+    const rank = holdsImage ? place === 0 && '0' : bus !== undefined && bus !== 'ide' && place + 1;
+    const order = rank ? `,bootindex=${rank}` : '';
     return [...backEnd(drives[place], id, launch.folder, device(id)), '-device', `${device(id)}${order}`];
   };
   if (!launch.isPc) return drives.flatMap((drive, place) => attach(place, (id) => virtioOnly(drive, id)));
