@@ -12,7 +12,6 @@ import {
   tolerateApproximation,
   vectorsOf,
   withImmediates,
-  words,
 } from './vector-cases';
 
 function cases(

@@ -4,7 +4,7 @@ import type { Random } from '../support/random';
 import { edgeFloat, fill, floatWithin, hideVendorFields, Saved, writeNumber } from './float-values';
 import { type Case, edgeValue, MEMORY, MEMORY_SIZE, type Trial } from './oracle';
 
-export const words = (text: string) => text.trim().split(/\s+/);
+const words = (text: string) => text.trim().split(/\s+/);
 
 /** The registers that the cases use, 0 to 3 and 9 with any upper halves, and the memory around RBP. */
 export const vectorsOf = ({ fxsave, memory }: Trial) => [
