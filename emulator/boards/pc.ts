@@ -5,7 +5,8 @@ import { PortBus } from '../core/port-bus';
 import { SPLIT_MIX_STEP, splitMix } from '../core/split-mix';
 import { numbered, restoreState, saveState, type Stateful } from '../core/state';
 import { Display } from '../devices/display/display';
-import { IO_APIC_BASE } from '../devices/interrupts/io-apic';
+import { FwCfg } from '../devices/fw-cfg';
+import { IO_APIC_BASE, type IoApic } from '../devices/interrupts/io-apic';
 import { LOCAL_APIC_BASE, LocalApic } from '../devices/interrupts/local-apic';
 import type { Pic } from '../devices/interrupts/pic';
 import { IsaDma } from '../devices/isa-dma';
@@ -44,6 +45,8 @@ export interface PcOptions extends EngineOptions {
   readonly date?: number;
   /** How much of the RAM can be touched. Tests set less than all, to have its pages lie out of order. */
   readonly backedMiB?: number;
+  /** What fw_cfg offers besides its own, by name. */
+  readonly fwCfgFiles?: Readonly<Record<string, Uint8Array>>;
   /** Their models must have been loaded, by `loadPciModels`. */
   readonly cards?: readonly Card[];
 }
@@ -85,6 +88,7 @@ export class Pc implements Board, Stateful {
   /** The disks, each with its bay. */
   readonly drives: readonly { readonly disk: Disk; readonly bay: PlacedBay }[];
   readonly pic: Pic;
+  readonly ioApic: IoApic;
   readonly pci: PciBus;
   /** The devices that ACPI names. */
   readonly announced: readonly PnpDevice[];
@@ -118,7 +122,7 @@ export class Pc implements Board, Stateful {
     const low = size < board.ramSplit.from ? size : board.ramSplit.low;
     const memory = (this.memory = new PhysicalMemory({ size, low, backed: backedMiB && backedMiB * MIB }, this.tell));
     const engine = (this.engine = new Engine(memory, this.observers, model, options));
-    this.pic = interrupts.parts.pic;
+    ({ pic: this.pic, ioApic: this.ioApic } = interrupts.parts);
     this.processorCount = options.cores;
     this.processors = Array.from(
       { length: options.cores },
@@ -127,7 +131,7 @@ export class Pc implements Board, Stateful {
     engine.switchTo(this.processors[0]);
     clock.onSchedule = (deadline) => engine.current.endSliceBy(deadline);
     clock.noteRead = (longestLeap, standsStill) => engine.current.contacts.noteClock(longestLeap, standsStill);
-    memory.map(IO_APIC_BASE, PAGE_SIZE, interrupts.parts.ioApic);
+    memory.map(IO_APIC_BASE, PAGE_SIZE, this.ioApic);
     // Each processor finds its own APIC at this address.
     memory.map(LOCAL_APIC_BASE, PAGE_SIZE, {
       read: (offset) => apicBus.apics[engine.current.apic.id].read(offset),
@@ -153,6 +157,7 @@ export class Pc implements Board, Stateful {
     this.announced = [...board.legacy.map((name) => LEGACY_MODELS[name]), ...onPci].flatMap(
       ({ announces = [] }) => announces,
     );
+    for (const [name, bytes] of Object.entries(options.fwCfgFiles ?? {})) findIn(legacy, FwCfg).addFile(name, bytes);
     this.display = findIn(onPci, Display);
     this.networks = onPci.flatMap(({ network }) => network ?? []);
     this.serialPorts = legacy.filter((device) => device instanceof Uart);
@@ -197,6 +202,10 @@ export class Pc implements Board, Stateful {
 
   reset(how: string): void {
     this.stop({ outcome: 'reset', message: `The guest reset the machine through ${how}.` });
+  }
+
+  pressReset(): void {
+    this.stopped = { outcome: 'reset', message: 'The machine was reset from outside.' };
   }
 
   /** Has the running processor hand back control as soon as it can. */

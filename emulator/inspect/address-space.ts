@@ -21,7 +21,7 @@ export interface Walk {
 }
 
 const TABLES = ['PT', 'PD', 'PDPT', 'PML4', 'PML5'];
-const FRAME = (1n << BigInt(PHYSICAL_ADDRESS_BITS)) - BigInt(PAGE_SIZE);
+export const FRAME = (1n << BigInt(PHYSICAL_ADDRESS_BITS)) - BigInt(PAGE_SIZE);
 
 /** Memory by linear address, for an onlooker: it heeds no permission, marks no page and touches no device. */
 export class AddressSpace {
@@ -32,15 +32,22 @@ export class AddressSpace {
     private readonly fallback?: AddressSpace,
   ) {}
 
+  /** The form of the tables, in the processor's mode. */
+  get shape(): { root: number; levels: number; indexBits: number; entrySize: number } {
+    const { state } = this.cpu;
+    const isWide = (state.cr4 & Cr4.PAE) !== 0;
+    const levels = state.isLongMode ? (state.linearAddressBits - 12) / 9 : isWide ? 3 : 2;
+    const root = this.cr3 - (this.cr3 % (levels === 3 ? 32 : PAGE_SIZE));
+    return { root, levels, indexBits: isWide ? 9 : 10, entrySize: isWide ? 8 : 4 };
+  }
+
   walk(address: bigint): Walk {
     const { state } = this.cpu;
     const steps: WalkStep[] = [];
     if (state.isLongMode ? !state.isCanonical(address) : address >> 32n) return { steps };
     if (!(state.cr0 & Cr0.PG)) return { steps, physical: Number(address) };
-    const wide = (state.cr4 & Cr4.PAE) !== 0;
-    const [indexBits, entrySize] = wide ? [9, 8] : [10, 4];
-    const levels = state.isLongMode ? (state.linearAddressBits - 12) / 9 : wide ? 3 : 2;
-    let table = this.cr3 - (this.cr3 % (levels === 3 ? 32 : PAGE_SIZE));
+    const { root, levels, indexBits, entrySize } = this.shape;
+    let table = root;
     for (let level = levels - 1; ; level--) {
       const shift = BigInt(12 + level * indexBits);
       const index = Number(BigInt.asUintN(indexBits, address >> shift));
@@ -48,7 +55,7 @@ export class AddressSpace {
       const bits = pageBitsOf(entry);
       steps.push({ table: TABLES[level], index, entry, bits });
       if (!(bits & PageBit.Present)) return { steps };
-      if (level === 0 || (bits & PageBit.Large && (wide || state.cr4 & Cr4.PSE))) {
+      if (level === 0 || (bits & PageBit.Large && (entrySize === 8 || state.cr4 & Cr4.PSE))) {
         const offsetMask = (1n << shift) - 1n;
         return { steps, physical: Number((entry & FRAME & ~offsetMask) | (address & offsetMask)) };
       }
@@ -62,17 +69,11 @@ export class AddressSpace {
 
   /** Up to `length` bytes: as many as are memory. */
   read(address: bigint, length: number): Uint8Array {
-    const pieces: Uint8Array[] = [];
-    for (let done = 0; done < length;) {
-      const at = BigInt.asUintN(64, address + BigInt(done));
-      const physical = this.walk(at).physical ?? this.fallback?.walk(at).physical;
-      if (physical === undefined) break;
-      const piece = this.physicalBytes(physical, Math.min(length - done, PAGE_SIZE - (physical % PAGE_SIZE)));
-      if (piece.length === 0) break;
-      pieces.push(piece);
-      done += piece.length;
-    }
-    return concat(pieces);
+    return this.gather(address, length, (at) => this.walk(at).physical ?? this.fallback?.walk(at).physical);
+  }
+
+  readPhysical(address: bigint, length: number): Uint8Array {
+    return this.gather(address, length, Number);
   }
 
   /** As many of the bytes as are mapped. */
@@ -92,6 +93,19 @@ export class AddressSpace {
     const { memory } = this.cpu.engine;
     const host = memory.hostAddress(address, false);
     return host === NOT_MEMORY ? new Uint8Array() : memory.host.subarray(host, host + length);
+  }
+
+  private gather(address: bigint, length: number, translate: (address: bigint) => number | undefined): Uint8Array {
+    const pieces: Uint8Array[] = [];
+    for (let done = 0; done < length;) {
+      const physical = translate(BigInt.asUintN(64, address + BigInt(done)));
+      if (physical === undefined) break;
+      const piece = this.physicalBytes(physical, Math.min(length - done, PAGE_SIZE - (physical % PAGE_SIZE)));
+      if (piece.length === 0) break;
+      pieces.push(piece);
+      done += piece.length;
+    }
+    return concat(pieces);
   }
 }
 

@@ -5,6 +5,7 @@ export type Influence =
   | MachineInput
   /** From now on somebody sits at the machine, whose clock shows this many guest nanoseconds. */
   | { readonly kind: 'wall-time'; readonly time: number }
+  | { readonly kind: 'reset' }
   /** A debugger wants a processor to run that sleeps in a loop on memory. */
   | { readonly kind: 'wake'; readonly processor: number };
 

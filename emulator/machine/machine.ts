@@ -5,12 +5,11 @@ import { SECOND } from '../core/clock';
 import { MAX_CORES, MAX_RAM_MIB } from '../core/layout';
 import { Unsupported } from '../core/unsupported';
 import { MAX_OVERWRITTEN_MIB } from '../devices/storage/disk';
-import type { FirmwareFactory } from '../firmware/firmware';
 import { Activity, Flag } from '../x86/architecture';
 import type { Cpu } from '../x86/cpu';
 import { V3_FLAG } from '../x86/cpu-model';
 import type { Observer } from '../x86/observer';
-import { Boots } from './boots';
+import { type BootOptions, Boots } from './boots';
 import { deliver, type MachineInput } from './host-input';
 import { type Influence, Journal } from './journal';
 import { Scheduler, type Slice } from './scheduler';
@@ -18,12 +17,9 @@ import { LoopWatch } from './waiting/loop-watch';
 import { isAtRest, Rest } from './waiting/rest';
 import type { Wait } from './waiting/wait';
 
-export interface MachineOptions extends PcOptions {
-  readonly firmware: FirmwareFactory;
+export interface MachineOptions extends PcOptions, BootOptions {
   /** Guest seconds of nothing but timer ticks that end the run as `idle`; 0 is never. */
   readonly idleSeconds: number;
-  /** How many resets start the machine again. By default the first ends the run. */
-  readonly reboots?: number;
 }
 
 const MIN_RAM_MIB = 2;
@@ -59,7 +55,7 @@ export class Machine {
     for (const disk of pc.disks) if (disk.kind === 'floppy') disk.onAccess = () => this.rest.noteActivity();
     this.watches = pc.processors.map((cpu) => new LoopWatch(cpu, this.rest));
     this.scheduler = new Scheduler(pc, this.watches, this.rest);
-    this.boots = new Boots(pc, options.firmware, options.reboots);
+    this.boots = new Boots(pc, options);
     this.guarded(() => this.boots.start());
   }
 
@@ -145,6 +141,11 @@ export class Machine {
   /** Input arrives after the current instruction, and takes back a rest. */
   receive(input: MachineInput): void {
     this.influence(input);
+  }
+
+  /** The reset button, which also starts a machine that has been turned off. */
+  pressReset(): void {
+    this.influence({ kind: 'reset' });
   }
 
   /** Has a processor run that sleeps in a loop on memory. */
@@ -245,10 +246,6 @@ export class Machine {
 
   private endRound(): void {
     this.round = undefined;
-    if (this.boots.tryAgain()) {
-      this.rest.noteActivity();
-      for (const watch of this.watches) watch.forget();
-    }
     this.takeInfluences();
     this.pc.tell.round?.();
   }
@@ -264,10 +261,14 @@ export class Machine {
       }
       if (isAtRest(pc.stopped)) pc.stopped = undefined;
       if (influence.kind === 'wake') this.watches[influence.processor].forget();
+      else if (influence.kind === 'reset') pc.pressReset();
       else deliver(pc, influence);
       this.rest.noteActivity();
       for (const watch of this.watches) watch.leap = undefined;
     }
+    if (this.round || !this.boots.tryAgain()) return;
+    this.rest.noteActivity();
+    for (const watch of this.watches) watch.forget();
   }
 
   /** What the guest needs and the machine lacks, and what is wrong with its media, end the run; they are no crash. */

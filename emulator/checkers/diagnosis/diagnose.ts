@@ -157,7 +157,7 @@ function reportFault({ vector, errorCode, address, rip, reason }: Fault): Report
 function instructionOf({ space, context: { bits } }: Moment, address: bigint): Diagnosis['instruction'] {
   const bytes = space.read(address, MAX_INSTRUCTION_LENGTH);
   return bytes.length > 0
-    ? { address: hex(address), text: disassemble(space.cpu.model, bits, bytes, address) }
+    ? { address: hex(address), text: disassemble(space.cpu.model, bits, bytes, address).text }
     : undefined;
 }
 

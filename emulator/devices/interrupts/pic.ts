@@ -1,7 +1,7 @@
 import type { Warn } from '../../core/finding';
 import type { InterruptLine } from '../../core/interrupt-line';
 import type { ByteDevice, PortBus } from '../../core/port-bus';
-import type { Parts, Stateful } from '../../core/state';
+import type { Stateful } from '../../core/state';
 
 export const ISA_IRQS = 16;
 
@@ -157,7 +157,7 @@ class Controller implements ByteDevice, Stateful {
 export class Pic implements Stateful {
   private readonly master = new Controller(() => this.update());
   private readonly slave = new Controller(() => this.update());
-  readonly parts: Parts = { master: this.master, slave: this.slave };
+  readonly parts = { master: this.master, slave: this.slave };
 
   constructor(
     ports: PortBus,

@@ -31,7 +31,7 @@ function bzImage(): Buffer {
 
 function load(kernel: Buffer, cmdline = 'quiet é') {
   const { pc } = pcOnBench();
-  directFirmware({ name: 'os', kernel, cmdline, initrd: { name: 'rd', bytes: Buffer.from('files\0') } })(pc).start();
+  directFirmware({ name: 'os', kernel, cmdline, modules: [{ name: 'rd', bytes: Buffer.from('files\0') }] })(pc).start();
   const { state } = pc.processors[0];
   const word = (address: number) => pc.memory.readNumber(address, 4);
   const text = (address: number) => Buffer.from(pc.memory.read(address, 64)).toString().split('\0')[0];

@@ -7,7 +7,8 @@ export interface KernelFiles {
   readonly name: string;
   readonly kernel: Uint8Array;
   readonly cmdline: string;
-  readonly initrd?: { readonly name: string; readonly bytes: Uint8Array };
+  /** Each name is that module's command line. Linux takes one, as its initrd. */
+  readonly modules: readonly { readonly name: string; readonly bytes: Uint8Array }[];
 }
 
 export function zeroTerminated(text: string): Uint8Array {

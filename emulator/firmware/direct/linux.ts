@@ -43,7 +43,9 @@ export function isBzImage(file: Uint8Array): boolean {
 }
 
 /** Starts the kernel's real-mode setup code, which asks the BIOS about the machine. */
-export function loadLinux(bios: Bios, { name, kernel, cmdline, initrd }: KernelFiles): void {
+export function loadLinux(bios: Bios, { name, kernel, cmdline, modules }: KernelFiles): void {
+  const initrd = modules.at(0);
+  if (modules.length > 1) throw new OsdevError(`${name} takes one initrd. Join the files into one.`);
   const { memory, processors } = bios.pc;
   const header = SetupHeader.read(kernel, HEADER_OFFSET);
   const since = (version: number, value: number, before: number) => (header.version >= version ? value : before);

@@ -106,11 +106,12 @@ export class MultibootLoader {
     this.loadAt(loadAddr, kernel.subarray(start, start + size), Math.max(size, bssEndAddr - loadAddr));
   }
 
-  /** Loads the initrd as a module, on a page boundary after the kernel. */
-  loadModule(): { start: number; end: number; name: string } | undefined {
-    const { initrd } = this.files;
-    const start = initrd && this.append(initrd.bytes, PAGE_SIZE, 'The initrd');
-    return initrd && start ? { start, end: start + initrd.bytes.length, name: initrd.name } : undefined;
+  /** Each goes on a page boundary, after the kernel. */
+  loadModules(): { start: number; end: number; name: string }[] {
+    return this.files.modules.map(({ name, bytes }) => {
+      const start = this.append(bytes, PAGE_SIZE, 'The initrd');
+      return { start, end: start + bytes.length, name };
+    });
   }
 
   /** Loads the symbol and string tables, and returns the section headers with their addresses filled in. */

@@ -73,7 +73,7 @@ export function loadMultiboot(bios: Bios, files: KernelFiles, offset: number): v
   if (flags & Wants.Addresses) loader.loadFlat(offset, offset + Header.offsetOf('addresses'));
   const entry = flags & Wants.Addresses ? entryAddr : loader.loadElf();
   const sections = loader.loadSections();
-  const module = loader.loadModule();
+  const modules = loader.loadModules();
   const text = (value: string) => loader.store(zeroTerminated(value));
   const { lowRamEnd } = bios.pc.memory;
   const map = concat(memoryMap(bios.pc).map((range) => MapEntry.encode({ size: RangeDescriptor.size, range })));
@@ -87,9 +87,8 @@ export function loadMultiboot(bios: Bios, files: KernelFiles, offset: number): v
     memUpper: extendedKib(lowRamEnd),
     // By custom the kernel's name comes first.
     cmdline: text(cmdline ? `${name} ${cmdline}` : name),
-    modsCount: module ? 1 : 0,
-    modsAddr:
-      module && loader.store(Module.encode({ start: module.start, end: module.end, string: text(module.name) })),
+    modsCount: modules.length,
+    modsAddr: modules.length && loader.store(concat(modules.map(({ start, end, name }) => Module.encode({ start, end, string: text(name) })))),
     sections: sections && {
       num: sections.count,
       size: sections.entrySize,

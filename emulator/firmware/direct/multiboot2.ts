@@ -57,7 +57,7 @@ export function loadMultiboot2(bios: Bios, files: KernelFiles, offset: number): 
     throw new OsdevError(`The Multiboot2 header of ${name} has an address tag. Add an entry address tag to it.`);
   }
   const sections = loader.loadSections();
-  const module = loader.loadModule();
+  const modules = loader.loadModules();
   const { lowRamEnd } = pc.memory;
   const ranges = memoryMap(bios.pc).map((range) => padded(RangeDescriptor.encode(range)));
   const { framebuffer, vbe } = loader.setUpScreen(video ? VideoRequest.read(kernel, video) : undefined);
@@ -66,7 +66,7 @@ export function loadMultiboot2(bios: Bios, files: KernelFiles, offset: number): 
     tag(Tag.LoadBase, words(Number.isFinite(loader.base) ? loader.base : 0)),
     tag(Tag.Cmdline, zeroTerminated(cmdline)),
     tag(Tag.LoaderName, zeroTerminated(LOADER_NAME)),
-    ...(module ? [tag(Tag.Module, words(module.start, module.end), zeroTerminated(module.name))] : []),
+    ...modules.map(({ start, end, name }) => tag(Tag.Module, words(start, end), zeroTerminated(name))),
     tag(Tag.MemoryMap, words(ranges[0].length, 0), ...ranges),
     ...(sections
       ? [tag(Tag.ElfSections, words(sections.count, sections.entrySize, sections.namesIndex), sections.headers)]

@@ -140,7 +140,7 @@ export class Decoder {
 }
 
 /** The first instruction in `bytes`, in Intel's syntax, with its encoding. */
-export function disassemble(model: CpuModel, bits: number, bytes: Uint8Array, ip: bigint): string {
+export function disassemble(model: CpuModel, bits: number, bytes: Uint8Array, ip: bigint): { text: string; length: number } {
   const decoder = new iced.Decoder(bits, bytes, formsOf(model).decoderOptions);
   const formatter = new iced.Formatter(iced.FormatterSyntax.Intel);
   formatter.hexPrefix = '0x';
@@ -153,7 +153,7 @@ export function disassemble(model: CpuModel, bits: number, bytes: Uint8Array, ip
   const text = `${formatter.format(decoded)} (${encoding.join(' ')})`;
   formatter.free();
   decoder.free();
-  return text;
+  return { text, length: encoding.length };
 }
 
 function operandOf(kind: iced.OpKind, index: number): OperandReference {

@@ -96,7 +96,7 @@ const lacking: Semantics = ({ flow }) => flow.call(refuse, flow.position.ip);
 /** An extension that CPUID does not claim is an invalid opcode, as on a processor without it. */
 const refuse = routine((cpu: Cpu, ip: bigint) => {
   const { bytes, form } = fetchInstruction(cpu, ip);
-  const text = disassemble(cpu.model, decodeMode(cpu.state.mode).codeBits, bytes, ip);
+  const { text } = disassemble(cpu.model, decodeMode(cpu.state.mode).codeBits, bytes, ip);
   if (form.isClaimed) throw new Unsupported(`The embedded emulator lacks the instruction ${text}, at ${hex(ip)}.`);
   const isInV3 = formsOf(X86_64_V3).of(Code[form.name as keyof typeof Code]).isClaimed;
   const lack = `The guest got an invalid opcode for ${text}, which this ${cpu.model.name} processor lacks.`;

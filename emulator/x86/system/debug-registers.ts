@@ -69,7 +69,11 @@ export class DebugRegisters {
   }
 
   read(written: number): bigint {
-    const number = this.resolve(written);
+    return this.peek(this.resolve(written));
+  }
+
+  /** For an onlooker. */
+  peek(number: number): bigint {
     if (number < 4) return this.addresses[number];
     return BigInt((number === 6 ? this.status | Status.AlwaysSet : this.control | Control.AlwaysSet) >>> 0);
   }

@@ -145,6 +145,6 @@ function firmwareFor({ firmware, medium }: RunRequest): Promise<FirmwareFactory>
     name: basename(path),
     kernel: read(path),
     cmdline,
-    initrd: initrd ? { name: basename(initrd), bytes: read(initrd) } : undefined,
+    modules: initrd ? [{ name: basename(initrd), bytes: read(initrd) }] : [],
   });
 }
