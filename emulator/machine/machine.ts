@@ -96,9 +96,13 @@ export class Machine {
 
   /** Whether the guest would notice a byte on its serial port. */
   get listensToSerial(): boolean {
-    const isInterruptible = this.pc.processors.some(({ state }) => state.controlFlags & Flag.IF);
     const pollsAgain = this.pc.stopped?.outcome !== 'halt' && this.rest.hasPolledSerial;
-    return pollsAgain || (isInterruptible && this.pc.serial.interruptsOnInput);
+    return pollsAgain || (this.isInterruptible && this.pc.serialPorts.some((port) => port.interruptsOnInput));
+  }
+
+  /** Whether it would notice what comes to another device, by an interrupt or by polling. */
+  get listensToDevices(): boolean {
+    return this.isInterruptible || this.pc.stopped?.outcome !== 'halt';
   }
 
   get isReplay(): boolean {
@@ -195,6 +199,10 @@ export class Machine {
     replay.observe({ allowance: () => (replay.isReplay ? Math.max(0, instructions - replay.instructions) : Infinity) });
     replay.takeInfluences();
     return replay;
+  }
+
+  private get isInterruptible(): boolean {
+    return this.pc.processors.some(({ state }) => state.controlFlags & Flag.IF);
   }
 
   private influence(influence: Influence): void {

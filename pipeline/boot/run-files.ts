@@ -1,7 +1,6 @@
 import type { BootResult } from '../verdict/report';
 import { writeFileSync } from 'node:fs';
-import type { Picture } from '../../formats/picture';
-import { asBuffer } from '../host/as-buffer';
+import { encodePng } from '../host/png';
 import { createAtomically } from '../host/atomic-file';
 import type { Project } from '../project/project';
 import type { Output } from '../project/outputs/output-check';
@@ -45,9 +44,3 @@ export async function saveRecordedBoot(project: Project, result: BootResult, fil
   recordOutputs(project, ...(await saveBoot(result, files)));
 }
 
-export async function encodePng({ width, height, rgba }: Picture): Promise<Buffer> {
-  const { PNG } = await import('pngjs');
-  const png = Object.assign(new PNG(), { width, height, data: asBuffer(rgba) });
-  // Trying every filter on each row takes several times as long, and gains little on a kernel's screen.
-  return PNG.sync.write(png, { filterType: 0, deflateLevel: 3, deflateStrategy: 0 });
-}

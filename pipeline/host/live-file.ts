@@ -14,14 +14,14 @@ export class LiveFile {
   private readonly unfollow?: () => void;
   private lastWrite?: Promise<void>;
 
-  constructor(private readonly path: string) {
+  constructor(private readonly path: string, { appends = false } = {}) {
     try {
       const destination = destinationOf(path);
       if (destination.open) {
         this.unfollow = followBacklog((this.sink = destination.open()));
       } else {
         mkdirSync(dirname(destination.path), { recursive: true });
-        this.sink = openSync(destination.path, 'w');
+        this.sink = openSync(destination.path, appends ? 'a' : 'w');
       }
     } catch (error) {
       throw explainFileError(error, 'write', path);

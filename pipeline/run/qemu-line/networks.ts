@@ -5,10 +5,11 @@ import type { NetworkRequest } from '../runner';
 import { type Options, withProperties } from './options';
 import type { Properties } from './properties';
 
+type CardKind = Pick<NetworkRequest, 'card' | 'only'>;
 type Hosts = Partial<Pick<NetworkRequest, 'tftp' | 'bootFile' | 'pcap' | 'forwards' | 'subnet'>>;
 
 /** By QEMU's names, for `-device` and `model=`. */
-export const CARDS: ReadonlyMap<string, Pick<NetworkRequest, 'card' | 'only'>> = new Map([
+export const CARDS = new Map<string, CardKind>([
   ...cardsNamed('e1000', 'e1000', 'e1000-82540em'),
   ...cardsNamed('rtl8139', 'rtl8139'),
   ...cardsNamed('virtio', 'virtio', 'virtio-net', 'virtio-net-pci', 'virtio-net-pci-transitional'),
@@ -50,7 +51,7 @@ export class Networks {
   }
 
   /** Returns the number of the card's cable. */
-  plug(kind: Pick<NetworkRequest, 'card' | 'only'>, list: Properties, netdev = list.text('netdev')): number {
+  plug(kind: CardKind, list: Properties, netdev = list.text('netdev')): number {
     list.ignore('romfile', 'rombar', 'bootindex', 'vectors');
     const mac = list.text('mac', 'macaddr') ?? `52:54:00:12:34:${(FIRST_MAC + this.cards.length).toString(16)}`;
     if (!/^[\da-f]{2}([:-][\da-f]{2}){5}$/i.test(mac)) throw new OsdevError(`"${mac}" is no address such as 52:54:00:12:34:56.`);
@@ -114,7 +115,7 @@ function cardsNamed(card: NicName, ...names: string[]) {
   return names.map((name) => [name, { card }] as const);
 }
 
-function modelOf(list: Properties): Pick<NetworkRequest, 'card' | 'only'> {
+function modelOf(list: Properties): CardKind {
   const kind = CARDS.get(list.text('model') ?? 'e1000');
   if (!kind) throw new OsdevError('The network cards are e1000, rtl8139 and virtio.');
   return kind;

@@ -1,0 +1,102 @@
+import type { MonitorCommands } from '../../../../emulator/inspect/monitor/commands';
+import { OsdevError } from '../../../../messages/osdev-error';
+import type { Reader } from './outlet';
+
+const PROMPT = '(qemu) ';
+const MAX_LINE = 4096;
+const ALIASES = new Map(Object.entries({ q: 'quit', c: 'cont', s: 'stop', p: 'print', h: 'help', '?': 'help', i: 'info' }));
+const [UP, DOWN, CLEAR_LINE] = ['\x1b[A', '\x1b[B', '\r\x1b[K'];
+const CONTROL_U = '\x15';
+
+/** QEMU's human monitor: a prompt with a history, at which commands run one after the other. */
+export class Monitor implements Reader {
+  private line = '';
+  private readonly history: string[] = [];
+  private recalled = 0;
+  private lastKey = '';
+  private hasGreeted = false;
+  private unread = 0;
+  private work = Promise.resolve();
+
+  constructor(
+    private readonly commands: MonitorCommands,
+    private readonly print: (text: string) => void,
+    private readonly onFailure: (error: unknown) => void,
+  ) {}
+
+  get isBusy(): boolean {
+    return this.unread > 0;
+  }
+
+  greet(): void {
+    if (!this.hasGreeted) this.print("osdev monitor - type 'help' for more information\n");
+    this.hasGreeted = true;
+    this.print(PROMPT + this.line);
+  }
+
+  receive(bytes: Uint8Array): void {
+    // eslint-disable-next-line no-control-regex -- A key is an escape sequence, or one character.
+    const keys = Buffer.from(bytes).toString().match(/\x1b[[O][\d;]*.|[^]/gu) ?? [];
+    this.unread++;
+    this.work = this.work
+      .then(async () => {
+        for (const key of keys) await this.press(key);
+      })
+      .catch(this.onFailure)
+      .finally(() => this.unread--);
+  }
+
+  private async press(key: string): Promise<void> {
+    const endsLine = key === '\r' || (key === '\n' && this.lastKey !== '\r');
+    this.lastKey = key;
+    if (endsLine) return this.enter();
+    if (key === '\x7f' || key === '\b') return this.show(this.line.slice(0, -1));
+    if (key === CONTROL_U) return this.show('');
+    if (key === UP || key === DOWN) {
+      this.recalled = Math.max(0, Math.min(this.history.length, this.recalled + (key === UP ? 1 : -1)));
+      return this.show(this.history[this.history.length - this.recalled] ?? '');
+    }
+    if (key < ' ' || this.line.length >= MAX_LINE) return;
+    this.line += key;
+    this.print(key);
+  }
+
+  private show(line: string): void {
+    this.line = line;
+    this.print(CLEAR_LINE + PROMPT + line);
+  }
+
+  private async enter(): Promise<void> {
+    const line = this.line.trim();
+    [this.line, this.recalled] = ['', 0];
+    this.print('\n');
+    if (line) {
+      this.history.push(line);
+      const answer = await this.answer(line);
+      this.print(answer.map((one) => `${one}\n`).join(''));
+    }
+    this.print(PROMPT);
+  }
+
+  private async answer(line: string): Promise<readonly string[]> {
+    const [, first, afterFirst] = /^([^\s/]*)\s*([^]*)$/.exec(line) ?? [];
+    const verb = ALIASES.get(first) ?? first;
+    if (verb === 'help' || line === 'info') return this.help(verb === 'help' ? afterFirst : verb);
+    const [, second, afterSecond] = /^(\S*)\s*([^]*)$/.exec(afterFirst) ?? [];
+    const [name, rest] = verb === 'info' ? [`info ${second}`, afterSecond] : [verb, afterFirst];
+    if (!Object.hasOwn(this.commands, name)) return [`unknown command: '${name}'`];
+    try {
+      return await this.commands[name].run(rest);
+    } catch (error) {
+      if (error instanceof OsdevError) return [error.message];
+      throw error;
+    }
+  }
+
+  private help(start: string): string[] {
+    return Object.entries(this.commands)
+      .filter(([name]) => name.startsWith(start))
+      .map(([name, { help }]) => `${`${name} ${help[0]}`.padEnd(32)}${help[1]}`)
+      .sort();
+  }
+}
