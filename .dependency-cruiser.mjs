@@ -26,7 +26,7 @@ const layers = {
   'pipeline/build': ['c', 'cargo'],
   'pipeline/image': ['reading', 'bootloaders', 'builders'],
   'pipeline/image/bootloaders': ['checks', 'limine', '*'],
-  'pipeline/run': ['*'],
+  'pipeline/run': ['qemu-line', '*'],
   executors: ['*'],
   generators: ['tutorial', 'init', '*'],
 };

@@ -1,8 +1,7 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { OsdevError } from '../messages/osdev-error';
 import { flagsIn } from '../pipeline/boot/run-flags';
-import { packageFile } from '../pipeline/host/package-files';
 import { withSources } from '../pipeline/host/source-stack';
 import type { FlagGroup } from '../pipeline/project/settings/flag';
 import { kebabCase } from '../pipeline/project/settings/layer';
@@ -13,6 +12,7 @@ import type { WatchFlags } from './watch';
 import { sortRunnerArguments, type RunnerArguments } from './runner-arguments';
 import { finishOutput, watchStandardOutput } from './standard-output';
 import type { TestFlags } from './test';
+import { version } from './version';
 
 /** The status when osdev could not do the job. */
 const cannot = 2;
@@ -37,6 +37,8 @@ export async function main(args: string[]): Promise<number> {
   watchStandardOutput();
   let status = 0;
   try {
+    // Its options are QEMU's, which are no flags of ours.
+    if (args[0] === 'qemu') return await (await import('./qemu')).qemu(args.slice(1));
     const program = describeCommand({
       async onRun(file, flags) {
         status = await (await import('./run')).run(file, flags, sorted);
@@ -69,10 +71,9 @@ interface Actions {
 }
 
 function describeCommand({ onRun, onTest }: Actions): Command {
-  const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as { version: string };
   const program = new Command('osdev')
     .description('Makes a bootable image of a kernel, boots it, and says what happened.')
-    .version(`osdev ${version}`, '-V, --version', "print osdev's version")
+    .version(`osdev ${version()}`, '-V, --version', "print osdev's version")
     .helpOption('-h, --help', 'print this help')
     .helpCommand('help [command]', "print a command's help")
     .addHelpText('after', endOfHelp)
@@ -125,10 +126,12 @@ function describeCommand({ onRun, onTest }: Actions): Command {
     .action(async (flags: ProjectFlags) => (await import('./clean')).clean(flags));
   addProjectFlags(clean);
 
+  program.command('qemu').description("run QEMU's command line on the embedded emulator; `osdev qemu -help` lists the options");
+
   program
     .command('version')
     .description("print osdev's version")
-    .action(() => void process.stdout.write(`osdev ${version}\n`));
+    .action(() => void process.stdout.write(`osdev ${version()}\n`));
   return program;
 }
 

@@ -1,8 +1,4 @@
 #!/usr/bin/env node
-import { showSourcesOnCrash } from '../pipeline/host/source-stack';
-import { tuneV8 } from '../pipeline/host/v8-flags';
+import { launch } from './launch';
 
-showSourcesOnCrash();
-tuneV8();
-// Loaded after the flags are set, since cached code is for one set of them.
-void import('./main').then(async ({ main }) => (process.exitCode = await main(process.argv.slice(2))));
+launch(process.argv.slice(2));

@@ -22,6 +22,7 @@ export { type Bay, type BayRequest, type Bus, BUSES, fillBays } from './devices/
 export type { DiskOptions } from './devices/storage/disk';
 export { KEYS, US_LAYOUT } from './devices/ps2/keys';
 export { MouseButton } from './devices/ps2/mouse';
+export type { KernelFiles } from './firmware/direct/kernel-files';
 export type { FirmwareFactory } from './firmware/firmware';
 export type { HostInput } from './machine/host-input';
 export type { Machine, MachineOptions } from './machine/machine';

@@ -11,6 +11,7 @@ import { licencesOf } from './licences';
 /** By their names in dist/plugin/. Users' Makefiles name `osdev.js`, and the manifests and the code name the others. */
 const entryPoints = {
   osdev: 'cli/osdev.ts',
+  'osdev-qemu': 'cli/osdev-qemu.ts',
   library: 'library/index.ts',
   plugin: 'plugin/plugin.ts',
   fingerprint: 'plugin/fingerprint.ts',

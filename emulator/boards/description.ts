@@ -1,3 +1,4 @@
+import { OsdevError } from '../../messages/osdev-error';
 import type { AddressRange } from '../core/physical-memory';
 import type { PciAddress, PciLayout } from '../devices/pci/layout';
 import type { Bay } from '../devices/storage/bays';
@@ -5,7 +6,7 @@ import type { LegacyName } from './legacy-devices';
 import type { ModelChoice } from './pci-models';
 
 /** A device that is loaded on demand, and the bays in which it takes disks. One on ISA has no PCI function. */
-export type Card = ModelChoice & { readonly bays?: readonly Bay[]; readonly isOnIsa?: boolean };
+export type Card = ModelChoice & { readonly bays?: readonly Bay[]; readonly isOnIsa?: boolean; readonly at?: PciAddress };
 
 export type PlacedCard = Card & { readonly at: PciAddress };
 
@@ -20,18 +21,21 @@ export interface BoardDescription {
   /** The devices at fixed addresses, besides the interrupt controllers. */
   readonly legacy: readonly LegacyName[];
   /** Other ports than the usual ones, for `debugExit` and `debugConsole`. */
-  readonly moved?: Readonly<Partial<Record<LegacyName, AddressRange>>>;
+  readonly moved?: Readonly<Partial<Record<LegacyName, readonly AddressRange[]>>>;
+  /** The BIOS also uses COM1 as its screen and keyboard. */
+  readonly isHeadless?: boolean;
   /** The ports whose data comes in bursts, so that a read does not wait for the bus. */
   readonly burstPorts: readonly number[];
 }
 
-/** The board's functions, and then the cards, each at the lowest device number that is free, or behind the ISA bridge. */
+/** The board's functions, and then the cards, each where it asks, in the first free slot, or behind the ISA bridge. */
 export function placeCards({ functions, isaBridge }: BoardDescription, cards: readonly Card[]): PlacedCard[] {
   const placed = [...functions];
   let device = 0;
   for (const card of cards) {
-    while (placed.some(({ at }) => at.device === device)) device++;
-    placed.push({ ...card, at: card.isOnIsa ? { ...isaBridge } : { device, function: 0 } });
+    while ([...placed, ...cards].some(({ at }) => at?.device === device)) device++;
+    if (placed.some(({ at }) => at.device === card.at?.device)) throw new OsdevError(`PCI slot ${card.at?.device} is taken. Choose another.`);
+    placed.push({ ...card, at: { ...(card.isOnIsa ? isaBridge : (card.at ?? { device, function: 0 })) } });
   }
   return placed;
 }

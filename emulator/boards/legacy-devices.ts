@@ -31,7 +31,7 @@ export interface LegacyWiring extends Wiring {
 export interface LegacyModel {
   readonly announces?: readonly PnpDevice[];
   /** Returns the device, unless that has no state. */
-  plug(wiring: LegacyWiring, moved?: AddressRange): Stateful | undefined;
+  plug(wiring: LegacyWiring, moved?: readonly AddressRange[]): Stateful | undefined;
 }
 
 /** Reading it gives its own number, by which a guest can tell that it is there. */
@@ -119,8 +119,8 @@ const MODELS = {
   },
   fwCfg: { plug: (wiring) => new FwCfg(wiring, wiring.processorCount) },
   debugConsole: {
-    plug({ ports, tell, note }, { base, size } = { base: DEBUG_CONSOLE, size: 1 }): undefined {
-      ports.attachBytes(base, size, {
+    plug({ ports, tell, note }, ranges = [{ base: DEBUG_CONSOLE, size: 1 }]): undefined {
+      for (const { base, size } of ranges) ports.attachBytes(base, size, {
         read: () => DEBUG_CONSOLE,
         write(_offset, byte) {
           note(Contact.Effect);
@@ -130,8 +130,8 @@ const MODELS = {
     },
   },
   debugExit: {
-    plug({ ports, stop }, { base, size } = { base: DEBUG_EXIT.port, size: DEBUG_EXIT.size }): undefined {
-      ports.attach(base, size, {
+    plug({ ports, stop }, ranges = [{ base: DEBUG_EXIT.port, size: DEBUG_EXIT.size }]): undefined {
+      for (const { base, size } of ranges) ports.attach(base, size, {
         read: () => 0,
         write: (_offset, _size, value) => stop({ outcome: 'exit', exitStatus: exitStatusOf(value) }),
       });

@@ -1,9 +1,11 @@
 import { resolve } from 'node:path';
-import { MAX_RAM_MIB } from '../../emulator';
 import type { Architecture } from '../project/architecture';
 import type { Project } from '../project/project';
 import { Rank } from '../project/settings/layer';
-import { readForEmbedded } from '../run/embedded/embedded-arguments';
+import type { QemuLine } from '../run/qemu-line/line';
+import { Options } from '../run/qemu-line/options';
+import { furtherWords } from '../run/qemu-line/plain-options';
+import { readMemory } from '../run/qemu-line/system';
 import type { Runner } from '../run/runner';
 
 export interface EmulatorChoice {
@@ -12,6 +14,10 @@ export interface EmulatorChoice {
   qemuArgs: string[];
   /** What the paths in them are relative to: the project, unless some were typed where the user stands. */
   qemuFolder: string;
+  /** Once it is read: what the arguments ask of the embedded emulator. */
+  line?: QemuLine;
+  /** Where QEMU runs unasked: the flags with which the embedded emulator would, if it takes the arguments. */
+  embeddedFlags?: string;
   /** Why the choice is not what the user may expect. */
   notice?: string;
   isTest: boolean;
@@ -35,8 +41,9 @@ export function chooseEmulator(project: Project, occasion: Occasion = {}): Emula
   const typed = [...project.qemuArgs, ...(occasion.qemuArgs ?? [])];
   const qemuArgs = [...config.runner.qemu.extraArgs, ...config[isTest ? 'test' : 'run'].extraArgs, ...typed];
   const choice = { qemuArgs, qemuFolder: typed.length > 0 ? process.cwd() : root, isTest, architecture };
-  const qemu = (reason?: string): EmulatorChoice => ({
+  const qemu = (reason?: string, embeddedFlags?: string): EmulatorChoice => ({
     ...choice,
+    embeddedFlags,
     emulator: 'qemu',
     notice: reason && `QEMU runs, because of ${reason}.`,
   });
@@ -48,25 +55,21 @@ export function chooseEmulator(project: Project, occasion: Occasion = {}): Emula
     return qemu(ranks.get('runner.kind') === Rank.Flag ? undefined : placeOf('runner.kind'));
   if (architecture !== 'x86_64') return qemu(`the architecture, ${architecture}`);
 
-  const { understood, others } = readForEmbedded(qemuArgs);
-  const onlyQemu = others.length > 0 ? `the arguments ${others.join(' ')}` : !isTest && config.run.gui && 'run.gui';
-  if (isChosen) {
-    return {
-      ...choice,
-      emulator: 'embedded',
-      notice: onlyQemu ? `The embedded emulator ignores ${onlyQemu}.` : undefined,
-    };
+  const hasGui = !isTest && config.run.gui;
+  if (isChosen) return { ...choice, emulator: 'embedded', notice: hasGui ? 'The embedded emulator ignores run.gui.' : undefined };
+
+  const isNamed = (key: string) => (ranks.get(key) ?? Rank.ToolDefault) > Rank.ToolDefault;
+  const flags = hasGui ? undefined : '--emulator embedded';
+  const { machine = '' } = config.runner.qemu;
+  if (isNamed('runner.qemu.binary')) return qemu(placeOf('runner.qemu.binary'));
+  if (isNamed('runner.qemu.machine')) {
+    return qemu(placeOf('runner.qemu.machine'), flags && /^(pc|q35)$/.test(machine) ? `${flags} --machine ${machine}` : undefined);
   }
-  const named = ['runner.qemu.binary', 'runner.qemu.machine'].find(
-    (key) => (ranks.get(key) ?? Rank.ToolDefault) > Rank.ToolDefault,
-  );
-  if (named) return qemu(placeOf(named));
-  const { memoryMiB = config.runner.memory } = understood;
-  if (memoryMiB > MOST_UNASKED_MIB) {
-    const hint = memoryMiB > MAX_RAM_MIB ? '' : '. --emulator embedded can have it too';
-    return qemu(`the memory, which is above ${MOST_UNASKED_MIB} MiB${hint}`);
-  }
-  return onlyQemu ? qemu(onlyQemu) : { ...choice, emulator: 'embedded' };
+  const memoryMiB = readMemory(new Options(qemuArgs)) ?? config.runner.memory;
+  if (memoryMiB > MOST_UNASKED_MIB) return qemu(`the memory, which is above ${MOST_UNASKED_MIB} MiB`, flags);
+  const further = furtherWords(qemuArgs);
+  if (further.length > 0) return qemu(`the arguments ${further.join(' ')}`, flags);
+  return hasGui ? qemu('run.gui') : { ...choice, emulator: 'embedded' };
 }
 
 /** Only the chosen emulator's code is loaded. */

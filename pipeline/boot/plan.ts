@@ -6,8 +6,9 @@ import { readSymbolFile } from '../image/reading/symbol-file';
 import type { Project } from '../project/project';
 import { Rank } from '../project/settings/layer';
 import type { FirmwareKind } from '../project/settings/schema';
-import { type EmbeddedArguments, readForEmbedded } from '../run/embedded/embedded-arguments';
 import type { InspectionFlags } from '../run/embedded/inspection';
+import { gdbOfLine } from '../run/qemu-line/debugging';
+import { furtherWords } from '../run/qemu-line/plain-options';
 import type { MachinePlan } from '../run/runner';
 import type { KernelEvidence } from '../verdict/kernel-evidence';
 import { type Expectation, successStatus } from '../verdict/report';
@@ -36,8 +37,6 @@ export interface Wishes extends Pick<Expectation, 'expected' | 'needsPlan'> {
   hasOwnRunner: boolean;
 }
 
-const qemuGdbPort = 1234;
-
 /** The one place where settings, flags and QEMU's arguments are weighed against each other. */
 export function planRun(project: Project, bootable: Bootable, chosen: EmulatorChoice, wishes: Wishes): RunPlan {
   const { runner, run, test } = project.config;
@@ -47,10 +46,10 @@ export function planRun(project: Project, bootable: Bootable, chosen: EmulatorCh
   const { isTest } = chosen;
   const { successExitCode } = test;
 
-  const asked = chosen.emulator === 'embedded' ? readForEmbedded(chosen.qemuArgs).understood : undefined;
+  const asked = chosen.line;
   const symbols = flags.symbols === undefined ? (bootable.symbols ?? kernel?.elf) : readSymbolFile(flags.symbols);
   const port = parsePort('--gdb', flags.gdb);
-  const server = port === undefined ? gdbOfArguments(asked) : { port };
+  const server = port === undefined ? asked && gdbOfLine(asked, false) : { port };
   const choice = port === undefined ? chosen : withGdb(chosen, port);
   const isDebugged = server !== undefined || (choice.emulator === 'qemu' && choice.qemuArgs.some(isDebuggerFlag));
   const usualTimeout = isAttended ? 0 : ((isTest ? test.timeout : undefined) ?? timeout);
@@ -58,12 +57,14 @@ export function planRun(project: Project, bootable: Bootable, chosen: EmulatorCh
     ...hardware,
     choice,
     medium,
-    firmware: chooseFirmware(bootable, firmware),
+    line: furtherWords(chosen.qemuArgs).length > 0 ? asked : undefined,
+    machine: asked?.machine ?? hardware.machine,
+    firmware: chooseFirmware(bootable, asked?.firmware ?? firmware),
     disks: extraDisks(runner, medium),
     network: networkRequest(project, hasOwnRunner ? undefined : choice.emulator),
     memoryMiB: asked?.memoryMiB ?? memory,
     cores: asked?.cores ?? hardware.cores,
-    isSerialOff: asked && qemu.serial.mode === 'none' && !asked.serialOnStdio,
+    isSerialOff: choice.emulator === 'embedded' && qemu.serial.mode === 'none' && !choice.qemuArgs.some((word) => /^(mon:)?stdio\b/.test(word)),
     // Whoever attaches a debugger or sits at the machine takes their time.
     idleSeconds: isAttended ? 0 : idle,
     timeoutSeconds: isDebugged ? 0 : project.ranks.get('runner.timeout') === Rank.Flag ? timeout : usualTimeout,
@@ -102,16 +103,11 @@ function withGdb(choice: EmulatorChoice, port: number): EmulatorChoice {
   throw new OsdevError('--gdb cannot reach the program in runner.command. Add --emulator embedded or --emulator qemu.');
 }
 
-/** What `-s` and `-S` ask of the embedded emulator. Only GDB can start a machine that waits, so either serves it. */
-function gdbOfArguments({ servesGdb, waitsForGdb }: EmbeddedArguments = {}) {
-  return servesGdb || waitsForGdb ? { port: qemuGdbPort, runsAtOnce: !waitsForGdb } : undefined;
-}
-
 function isDebuggerFlag(argument: string): boolean {
   return /^--?(s|S|gdb)$/.test(argument);
 }
 
-function contentsReader(image: string): () => Promise<ImageContents> {
+export function contentsReader(image: string): () => Promise<ImageContents> {
   let contents: ImageContents | undefined;
   return async () => (contents ??= (await import('../image/reading/image-contents')).contentsOf(image));
 }

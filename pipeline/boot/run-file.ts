@@ -44,7 +44,9 @@ export async function runFile(project: Project, file: string, run: FileRun): Pro
   const path = resolve(file);
   const others = [flags.symbols, ...filesInArguments(project, qemuArgs)];
   await checkOutputs(project, runOutputs(project, flags), { booted: path, others });
-  const choice = chooseEmulator(project, { qemuArgs, isTest, architecture: architectureOf(path) });
+  const chosen = chooseEmulator(project, { qemuArgs, isTest, architecture: architectureOf(path) });
+  const needsLine = chosen.emulator === 'embedded' ? chosen.qemuArgs.length > 0 : chosen.embeddedFlags !== undefined;
+  const choice = needsLine ? (await import('./extra-arguments')).withLineRead(project, chosen) : chosen;
   return withTemporaryFolder(async (folder) => {
     const bootable = await makeBootable(project, path, {
       emulator: choice.emulator,

@@ -36,8 +36,10 @@ export interface RunHooks extends MachineHooks {
   operator?: Operator;
 }
 
+type Run = Omit<RunPlan, 'choice'> & RunHooks;
+
 /** Runs a machine on any emulator until it rests, prints the `until` text or runs out of time, and judges that. */
-export async function runMachine(runner: Runner, request: RunPlan & RunHooks): Promise<BootResult> {
+export async function runMachine(runner: Runner, request: Run): Promise<BootResult> {
   const { until, timeoutSeconds, operator, expected, input } = request;
   const controller = new AbortController();
   const log = new SerialLog();
@@ -106,7 +108,7 @@ export async function runMachine(runner: Runner, request: RunPlan & RunHooks): P
 }
 
 /** What the screen shows after a crash does not make up for the crash. */
-async function withLastLook(ending: Ending, end: RunEnd, request: RunPlan & RunHooks): Promise<Ending> {
+async function withLastLook(ending: Ending, end: RunEnd, request: Run): Promise<Ending> {
   const { operator, successExitCode, timeoutSeconds } = request;
   if (!operator || end.outcome === 'stopped') return ending;
   await operator.lookLast(end);

@@ -19,7 +19,7 @@ const BUSES_WITH_CDS: readonly Bus[] = ['ide', 'ahci', 'usb'];
 
 /** Those that hold the image, and then the others. The machine boots from the first. */
 export function drivesOf(plan: Plan, mayGuessFloppy = true): PlannedDrive[] {
-  const { medium, disks = [] } = plan;
+  const { medium } = plan;
   return [
     ...imageDrives(plan, mayGuessFloppy).map((drive) => ({
       ...drive,
@@ -27,8 +27,12 @@ export function drivesOf(plan: Plan, mayGuessFloppy = true): PlannedDrive[] {
       keepsWrites: false,
       holdsImage: true,
     })),
-    ...disks.map((disk) => ({ ...disk, kind: disk.bus === 'floppy' ? disk.bus : ('disk' as const) })),
+    ...otherDrives(plan),
   ];
+}
+
+export function otherDrives({ disks = [] }: Plan): PlannedDrive[] {
+  return disks.map((disk) => ({ ...disk, kind: disk.bus === 'floppy' ? disk.bus : ('disk' as const) }));
 }
 
 /** A small image does not say which drive it is for, so it goes in both, unless another disk wants the place. */

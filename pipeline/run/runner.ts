@@ -5,6 +5,7 @@ import type { DiskFormat } from '../host/disk-image';
 import type { Config, FirmwareKind } from '../project/settings/schema';
 import type { LoaderWatch } from './loader-watch';
 import type { NicName } from './network-cards';
+import type { QemuLine } from './qemu-line/line';
 import type { PortForward } from './port-forward';
 
 export type Outcome =
@@ -48,6 +49,8 @@ export interface GdbRequest {
   bits: 32 | 64;
   /** The machine does not wait, and GDB stops it where it has got to. */
   runsAtOnce?: boolean;
+  /** @internal How many milliseconds a machine at rest waits for GDB, if not for ever. */
+  patience?: number;
   /** At an exit with any other status, the machine stays to be looked at. */
   successExitCode?: number;
 }
@@ -81,8 +84,8 @@ export interface MachinePlan extends Partial<Omit<Config['runner'], PlannedKey>>
   medium: BootMedium;
   disks?: readonly ExtraDisk[];
   network?: NetworkRequest;
-  /** @internal The cards after the first, for the embedded emulator. */
-  moreNetworks?: readonly NetworkRequest[];
+  /** @internal For the embedded emulator: what QEMU's arguments add. */
+  line?: QemuLine;
   firmware: FirmwareKind;
   memoryMiB: number;
   cores: number;
@@ -107,6 +110,13 @@ export interface MachineHooks {
   skipsScreen?: boolean;
   /** @internal Is shown the embedded emulator's machine before it runs. */
   onMachine?(machine: Machine): void;
+  /** @internal The embedded emulator stands in for QEMU: `line` is the whole machine, and it keeps QEMU's habits. */
+  standIn?: {
+    hasTerminal: boolean;
+    /** Is asked before a machine that has stopped is kept for somebody to look at or to wake. */
+    mayStay(machine: Machine): Promise<boolean>;
+    onLog(lines: string): void;
+  };
 }
 
 export interface RunRequest extends MachinePlan, MachineHooks {

@@ -4,7 +4,7 @@ import { PNG } from 'pngjs';
 import { OsdevError } from '../../messages/osdev-error';
 import type { Picture } from '../../formats/picture';
 import { writeAtomically } from '../host/atomic-file';
-import { encodePng } from '../boot/run-files';
+import { encodePng } from '../host/png';
 import type { Project } from '../project/project';
 import { expandTemplate, type TemplateVariables } from '../project/template';
 import { writeRecorded } from '../project/outputs/output-record';

@@ -22,6 +22,7 @@ import { EBDA, KIB, usableEnd } from './memory-map';
 import { pciServices } from './pci';
 import { Rom, ROM_SEGMENT } from './rom';
 import { serialServices, TIMED_OUT } from './serial';
+import { SerialConsole } from './serial-console';
 import { MODEL_AT, systemServices, UNSUPPORTED } from './system';
 import { startTimer, timeServices } from './time';
 import { installVbe } from './video/vbe';
@@ -68,6 +69,7 @@ export class Bios implements Firmware {
   readonly interrupts: Interrupts;
   readonly disks: DiskServices;
   readonly vbeInfo: VbeInfo;
+  readonly serialConsole: SerialConsole | undefined;
   /** The ACPI root pointer, which Multiboot2 hands on. */
   readonly rsdp: Uint8Array;
 
@@ -78,6 +80,7 @@ export class Bios implements Firmware {
     // After a reset, RAM still holds what the last boot left there.
     pc.memory.write(0, new Uint8Array(PAGE_SIZE));
     this.rom = new Rom(pc.memory);
+    this.serialConsole = pc.description.isHeadless ? new SerialConsole(pc.ports) : undefined;
     this.data = dataArea(pc.memory);
     this.interrupts = new Interrupts(pc, this.rom);
     this.disks = new DiskServices(this);

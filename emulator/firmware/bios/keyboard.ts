@@ -52,6 +52,7 @@ export class KeyboardBuffer {
   services(): BiosServices {
     const { data } = this.bios;
     const read = (convert: (key: number) => number) => (call: Call) => {
+      this.hearSerial();
       if (this.next === undefined) return 'after-interrupt';
       call.ax = convert(this.next);
       data.keyHead = this.after(data.keyHead);
@@ -59,6 +60,7 @@ export class KeyboardBuffer {
     };
     const peek = (convert: (key: number) => number) => (call: Call) => {
       call.cpu.contacts.note(Contact.Keyboard);
+      this.hearSerial();
       call.zero = this.next === undefined;
       if (this.next !== undefined) call.ax = convert(this.next);
     };
@@ -81,6 +83,11 @@ export class KeyboardBuffer {
   private get next(): number | undefined {
     const { data, pc } = this.bios;
     return data.keyHead === data.keyTail ? undefined : pc.memory.readNumber(DATA_AREA + data.keyHead, 2);
+  }
+
+  private hearSerial(): void {
+    const key = this.next === undefined ? this.bios.serialConsole?.takeKeystroke() : undefined;
+    if (key !== undefined) this.add(key);
   }
 
   private add(key: number): boolean {

@@ -2,8 +2,8 @@ import { SERIAL_PORTS } from '../../devices/uart';
 import type { Bios } from './bios';
 import type { Call, BiosServices } from './call';
 
-const [DATA, DIVISOR_HIGH, LINE_CONTROL, LINE_STATUS, MODEM_STATUS] = [0, 1, 3, 5, 6];
-const [DATA_READY, DIVISOR_LATCH] = [0x01, 0x80];
+export const [DATA, DIVISOR_HIGH, LINE_CONTROL, LINE_STATUS, MODEM_STATUS] = [0, 1, 3, 5, 6];
+export const [DATA_READY, DIVISOR_LATCH] = [0x01, 0x80];
 export const TIMED_OUT = 0x80;
 /** For 110 to 9600 baud. */
 const DIVISORS = [1047, 768, 384, 192, 96, 48, 24, 12];

@@ -2,6 +2,7 @@ import { basename } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import {
   boardNamed,
+  type Card,
   type DiskOptions,
   type FirmwareFactory,
   CPU_MODELS,
@@ -21,9 +22,10 @@ import { withTemporaryFolder } from '../../host/cleanup';
 import { type DiskImage, openDiskImage } from '../../host/disk-image';
 import { readExecutable } from '../../image/reading/file-kind';
 import { withFileSource } from '../../host/file-source';
-import { drivesOf, type PlannedDrive } from '../drives';
+import { drivesOf, otherDrives, type PlannedDrive } from '../drives';
 import { DebugConsole } from './debug-console';
 import { type Drive, driveAtFullSpeed, driveWithScript } from './driver';
+import type { Fittings } from './fittings';
 import { diskOfFolder } from '../folder-disk';
 import { prebuiltRuntime } from './prebuilt';
 import type { RunEnd, Runner, RunRequest } from '../runner';
@@ -33,12 +35,16 @@ const NEWLINE = 0x0a;
 export const embeddedRunner: Runner = { name: 'embedded', run };
 
 async function run(request: RunRequest): Promise<RunEnd> {
-  const { medium } = request;
+  const { medium, line } = request;
   if (medium.kind === 'directory') {
     return withTemporaryFolder(async (folder) =>
       run({ ...request, medium: { kind: 'disk', path: await diskOfFolder(medium.path, folder) } }),
     );
   }
+  return line ? (await import('./line/with-line')).withLine(request, line, runWithDevices) : runWithDevices(request, {});
+}
+
+async function runWithDevices(request: RunRequest, fittings: Fittings): Promise<RunEnd> {
   const files: DiskImage[] = [];
   const attach = ({ path, format, keepsWrites, padding, holdsImage, ...placement }: PlannedDrive): DiskOptions => {
     const file = openDiskImage({ path, format, keepsWrites });
@@ -46,13 +52,14 @@ async function run(request: RunRequest): Promise<RunEnd> {
     return { ...placement, image: file.image, persist: file.persist, format: padding };
   };
   try {
-    const firmware = await firmwareFor(request);
-    const drives = drivesOf(request).map(attach);
-    if (!request.network) return await runWith(request, firmware, { disks: drives });
-    const { withNetworks } = await import('./embedded-network');
-    return await withNetworks(request, [request.network, ...(request.moreNetworks ?? [])], (linked, cards) =>
-      runWith(linked, firmware, { disks: drives, cards }),
-    );
+    const firmware = fittings.options?.firmware ?? (await firmwareFor(request));
+    const own = fittings.replacesImage ? otherDrives(request) : drivesOf(request);
+    const disks = fittings.replacesImage ? [...(fittings.disks ?? []), ...own.map(attach)] : [...own.map(attach), ...(fittings.disks ?? [])];
+    const runWithCards = (linked: RunRequest, cards: Card[]) =>
+      runWith(linked, { firmware, disks, cards: fittings.arrange?.(cards) ?? cards }, fittings);
+    const networks = [request.network ?? [], fittings.networks ?? []].flat();
+    if (networks.length === 0) return await runWithCards(request, []);
+    return await (await import('./embedded-network')).withNetworks(request, networks, runWithCards);
   } finally {
     for (const file of files) file.close();
   }
@@ -60,8 +67,8 @@ async function run(request: RunRequest): Promise<RunEnd> {
 
 async function runWith(
   request: RunRequest,
-  firmware: FirmwareFactory,
-  devices: Pick<MachineOptions, 'disks' | 'cards'>,
+  devices: Required<Pick<MachineOptions, 'firmware' | 'disks' | 'cards'>>,
+  fittings: Fittings,
 ): Promise<RunEnd> {
   const { onNotice, signal, input, gdb } = request;
   // Output is passed on at points that the guest decides, not the host's clock, so that a run that `until` ends repeats.
@@ -71,22 +78,23 @@ async function runWith(
   const listener: Observer = {
     serial: (byte) => output.push(byte) && byte === NEWLINE && flush(),
     round: flush,
-    debugConsole: (byte) => debugConsole.write(byte),
+    debugConsole: fittings.onDebugConsole ?? ((byte) => debugConsole.write(byte)),
     finding: ({ message }) => onNotice(message),
     reboot: (how, count) => onNotice(`${how} It starts again, for reboot ${count}.`),
     erase: () => request.loaderWatch?.see(machine.pc.display.text()),
   };
   const attended = request.onControls && { date: new Date().setUTCMilliseconds(0) };
   const unattended = request.operate ? driveWithScript(request.operate) : driveAtFullSpeed;
-  const driver = attended ? (await import('./wall-clock')).driveOnWallClock(request) : unattended;
+  const usualDriver = async () => (attended ? (await import('./wall-clock')).driveOnWallClock(request) : unattended);
+  const driver = await (fittings.driver?.(request, usualDriver) ?? usualDriver());
   const drive: Drive = (...parameters) => driver(...parameters).then(() => void flush());
 
-  const board = boardNamed(request.machine);
-  const cards = withDiskControllers(board, devices.cards ?? [], devices.disks);
+  const board = fittings.options?.board ?? boardNamed(request.machine);
+  const cards = withDiskControllers(board, devices.cards, devices.disks);
   const model = request.cpu && CPU_MODELS[request.cpu];
   await loadCards(cards);
   let machine: Machine = new (await loadMachine(board))(
-    { ...request, model, firmware, ...devices, cards, ...attended, prebuilt: prebuiltRuntime() },
+    { ...request, model, ...devices, cards, ...attended, ...fittings.options, prebuilt: prebuiltRuntime() },
     listener,
   );
   const adopt = (successor: Machine) => {
@@ -97,7 +105,7 @@ async function runWith(
   const receive = (bytes: Uint8Array) => machine.receive({ kind: 'serial', bytes });
   request.onMachine?.(machine);
   signal.addEventListener('abort', hold);
-  if (input && !attended) {
+  if (input && !attended && !request.standIn) {
     input.on('data', receive);
     // From the next turn on the stream flows, so an answer to the guest arrives before its next instruction.
     await nextTurn();
@@ -106,7 +114,8 @@ async function runWith(
     const mayTakeInput = () => !signal.aborted && isAtRest(machine.pc.stopped) && machine.listensToSerial;
     if (gdb) await (await import('./gdb-server')).runUnderGdb(gdb, request, machine, drive, adopt);
     else await drive(machine, () => signal.aborted, request.backlog);
-    while (mayTakeInput() && (await request.awaitInput?.()))
+    const goesOn = async () => fittings.outlast?.(machine) ?? (mayTakeInput() && request.awaitInput?.());
+    while (await goesOn())
       await drive(machine, () => signal.aborted, request.backlog);
     return endOf(machine, request.skipsScreen);
   } finally {

@@ -1,5 +1,6 @@
 import { EventEmitter, once } from 'node:events';
 import { createServer, type Server, type Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { encodePacket, INTERRUPT, PacketReader } from '../../../emulator/inspect/gdb/packets';
 import { GdbSession } from '../../../emulator/inspect/gdb/session';
 import type { Machine } from '../../../emulator';
@@ -11,7 +12,7 @@ import type { GdbRequest, RunRequest } from '../runner';
 
 /** Waits for GDB and lets it drive the machine. Once it has left, the machine runs to its end. */
 export async function runUnderGdb(
-  { port, bits, runsAtOnce, successExitCode }: GdbRequest,
+  { port, bits, runsAtOnce, patience, successExitCode }: GdbRequest,
   request: RunRequest,
   machine: Machine,
   drive: Drive,
@@ -58,7 +59,7 @@ export async function runUnderGdb(
     const { outcome = 'halt' } = session.machine.pc.stopped ?? {};
     if (!connection && !signal.aborted && (outcome === 'halt' || outcome === 'idle')) {
       request.onNotice(waitingForGdb(port));
-      await accepted;
+      await Promise.race([accepted, ...(patience && session.machine.pc.stopped ? [sleep(patience, undefined, { ref: false })] : [])]);
     }
     for (let packet; !session.isOver && !signal.aborted && (packet = await connection?.next()) !== undefined;)
       await session.handle(packet);

@@ -11,8 +11,8 @@ export interface TerminalKeyboard {
   close(): void;
 }
 
-/** Standard input for the guest. A terminal is raw until `close`, or until the process ends, and Ctrl-C still ends it. */
-export function openKeyboard(): TerminalKeyboard | undefined {
+/** Standard input for the guest. A terminal is raw until `close` or the process's end. With `signals`, Ctrl-C still ends it. */
+export function openKeyboard({ signals = true } = {}): TerminalKeyboard | undefined {
   const isTerminal = isatty(0);
   // Touching the terminal from the background would stop us with SIGTTOU or SIGTTIN.
   if (isTerminal && !isInForeground()) return undefined;
@@ -27,7 +27,7 @@ export function openKeyboard(): TerminalKeyboard | undefined {
   if (isTerminal) {
     stdin.setRawMode(true);
     stdin.on('data', (keys: Buffer) => {
-      if (!keys.includes(controlC)) return void input.write(keys);
+      if (!signals || !keys.includes(controlC)) return void input.write(keys);
       close();
       process.kill(process.pid, 'SIGINT');
     });

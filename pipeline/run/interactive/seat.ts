@@ -47,7 +47,7 @@ export async function openSeat(flags: SeatFlags, onNotice: (message: string) => 
   let isOnView = false;
   return {
     hooks: {
-      openInput: openKeyboard,
+      openInput: () => openKeyboard(),
       onSerial: (bytes) => void process.stdout.write(Buffer.from(bytes)),
       onNotice,
       onControls(controls) {

@@ -1,4 +1,4 @@
-import { type Bus, type Card, DISK_CONTROLLERS, type PciAddress } from '../../../emulator';
+import { type Bus, type Card, DISK_CONTROLLERS } from '../../../emulator';
 import { OsdevError } from '../../../messages/osdev-error';
 import { misspelt } from '../../project/settings/spelling';
 import type { Consoles } from './consoles';
@@ -8,7 +8,7 @@ import type { Options } from './options';
 import type { Properties } from './properties';
 
 /** A card, or the network card on a cable of that number. */
-export type LineCard = Card | { readonly cable: number; readonly at?: PciAddress };
+export type LineCard = Card | { readonly cable: number; readonly at?: Card['at'] };
 
 /** A file or a number that is put in memory before the guest starts. */
 export type Preload = { readonly address: number } & ({ readonly path: string } | { readonly bytes: Uint8Array });
@@ -46,7 +46,9 @@ function addCard(list: Properties, { cards }: Assembly, card: LineCard): void {
 }
 
 export function controllerOf(bus: Bus): Card {
-  return DISK_CONTROLLERS[bus].card;
+  const card = DISK_CONTROLLERS[bus]?.card;
+  if (!card) throw new Error(`No controller serves the ${bus} bus.`);
+  return card;
 }
 
 function virtioInterfaces(list: Properties): { only?: 'modern' | 'legacy' } {

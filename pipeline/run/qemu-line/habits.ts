@@ -1,5 +1,6 @@
 import { OsdevError } from '../../../messages/osdev-error';
 import { loopbackPort } from './character-devices';
+import { GDB_PORT } from './debugging';
 import { NO_SOUND, onlyStandardVga } from './devices';
 import type { Options } from './options';
 
@@ -7,8 +8,6 @@ import type { Options } from './options';
 export interface Habits {
   /** What stands in for QEMU's window. */
   readonly screen: 'page' | 'terminal' | 'none';
-  /** The firmware's text is also sent to COM1, and its keys are taken from there, as under `-nographic`. */
-  readonly hasSerialConsole: boolean;
   readonly reboots: boolean;
   /** A machine that has been turned off stays to be looked at. */
   readonly staysAfterShutdown: boolean;
@@ -21,8 +20,6 @@ export interface Habits {
 
 const LOG_ITEMS = ['int', 'cpu_reset', 'guest_errors', 'unimp'] as const;
 export type LogItem = (typeof LOG_ITEMS)[number];
-
-const GDB_PORT = 1234;
 
 /** They are about the host, QEMU itself or its window. */
 export const HARMLESS = (
@@ -41,7 +38,6 @@ export function readHabits(options: Options): Habits {
   });
   return {
     screen: readScreen(options),
-    hasSerialConsole: options.mentions('nographic'),
     reboots: !options.accept('no-reboot') && !actions.some(({ reboot }) => reboot === 'shutdown'),
     staysAfterShutdown: options.accept('no-shutdown') || actions.some(({ shutdown }) => shutdown === 'pause'),
     gdbPort: options.read(['s', 'gdb'], (value, { name }) => (name === 's' ? GDB_PORT : gdbPortOf(value))).at(-1),

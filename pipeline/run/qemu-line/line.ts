@@ -1,4 +1,4 @@
-import { type BoardDescription, type BoardName, boardNamed, type CpuModel } from '../../../emulator';
+import { type BoardDescription, type BoardName, boardNamed, type CpuModel, DEBUG_EXIT } from '../../../emulator';
 import { OsdevError } from '../../../messages/osdev-error';
 import type { FirmwareKind } from '../../project/settings/schema';
 import type { NetworkRequest } from '../runner';
@@ -92,11 +92,13 @@ function withLegacyDevices(board: BoardDescription, consoles: ConsolePlan, assem
     ...{ com2: serial.length > 1, com3: serial.length > 2, com4: serial.length > 3, lpt1: parallel, testDevice: hasTestDevice },
     ...{ debugConsole: debugConsole ?? keepsOwn, debugExit: debugExit ?? keepsOwn },
   };
+  const ownExit = keepsOwn ? [{ base: DEBUG_EXIT.port, size: DEBUG_EXIT.size }] : [];
   const optional = Object.keys(present) as (keyof typeof present)[];
   return {
     ...board,
+    isHeadless: assembly.options.mentions('nographic'),
     legacy: [...board.legacy.filter((name) => !(name in present)), ...optional.filter((name) => present[name])],
-    moved: { debugExit, debugConsole: debugConsole && { base: debugConsole.port, size: 1 } },
+    moved: { debugExit: debugExit && [...ownExit, debugExit], debugConsole: debugConsole && [{ base: debugConsole.port, size: 1 }] },
   };
 }
 

@@ -46,6 +46,7 @@ export class VideoTerminal {
   type(page: number, character: number, attribute: number, keepsAttribute: boolean): void {
     const { columns, lastRow } = this.bios.data;
     let { row, column } = this.adapter.cursor(page);
+    this.bios.serialConsole?.type(character);
     if (character === BACKSPACE) column = Math.max(0, column - 1);
     else if (character === RETURN) column = 0;
     else if (character === LINE_FEED) row++;

@@ -1,8 +1,8 @@
+import { createHash } from 'node:crypto';
 import { existsSync, lstatSync, mkdirSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { sameBytes } from '../../../../formats/bytes';
 import type { ByteSource } from '../../../../formats/byte-source';
-import { type FatEntry, FatVolume } from '../../../../formats/fat/reader';
+import { FatVolume } from '../../../../formats/fat/reader';
 import { openPartition, readPartitionTable } from '../../../../formats/partitions';
 import { harmlessWord } from '../../../../messages/guest-text';
 import { OsdevError } from '../../../../messages/osdev-error';
@@ -28,30 +28,23 @@ function sizeOf(folder: string): number {
   return sizes.reduce((sum, size) => sum + size, 0);
 }
 
+/** A hash of each file on the disk, by its path. */
+export function fingerprintsOf(disk: ByteSource): Map<string, string> {
+  return new Map([...contentsOf(disk)].flatMap(({ names, bytes }) => (bytes ? [[names.join('/'), hashOf(bytes)]] : [])));
+}
+
 /** Puts in the folder the files that the guest has made or changed on the disk. It removes none, and follows no link. */
-export function writeBack(folder: string, before: ByteSource, after: ByteSource, onNotice: (message: string) => void): void {
-  let entries = 0;
+export function writeBack(folder: string, before: Map<string, string>, disk: ByteSource, onNotice: (message: string) => void): void {
   try {
-    const [old, changed] = [before, after].map(volumeOn);
-    const bytesOf = (volume: FatVolume, file: FatEntry) => volume.open(file).read(0, file.size);
-    const copy = (from: FatEntry, was: FatEntry | undefined, to: string, depth: number) => {
-      for (const entry of changed.list(from)) {
-        if (depth > MAX_DEPTH || ++entries > MAX_ENTRIES) throw new OsdevError(`It has more than ${MAX_ENTRIES} files, or ${MAX_DEPTH} levels.`);
-        const earlier = was?.isFolder ? old.child(was, entry.name) : undefined;
-        const path = join(to, earlier?.name ?? entry.name);
-        const isSame = earlier?.isFolder === false && !entry.isFolder && sameBytes(bytesOf(old, earlier), bytesOf(changed, entry));
-        if (isSame) continue;
-        if (!isPlainName(entry.name) || lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink()) {
-          if (!entry.isFolder || !earlier) onNotice(`${harmlessWord(entry.name)} is not written to ${to}: it is a link there, or no plain name.`);
-        } else if (!entry.isFolder) {
-          writeAtomically(path, bytesOf(changed, entry));
-        } else {
-          if (!existsSync(path)) mkdirSync(path);
-          copy(entry, earlier, path, depth + 1);
-        }
-      }
-    };
-    copy(changed.root, old.root, folder, 0);
+    for (const { names, bytes } of contentsOf(disk)) {
+      const path = join(folder, ...names);
+      if (bytes ? before.get(names.join('/')) === hashOf(bytes) : existsSync(path)) continue;
+      const isLink = (_: string, at: number) => lstatSync(join(folder, ...names.slice(0, at + 1)), { throwIfNoEntry: false })?.isSymbolicLink();
+      if (!names.every(isPlainName) || names.some(isLink)) {
+        onNotice(`${harmlessWord(names.join('/'))} is not written to ${folder}: its path holds a link, or what is no file's name.`);
+      } else if (bytes) writeAtomically(path, bytes);
+      else mkdirSync(path);
+    }
   } catch (thrown) {
     const error = explainFileError(thrown, 'write in', folder);
     if (!(error instanceof OsdevError)) throw error;
@@ -59,9 +52,26 @@ export function writeBack(folder: string, before: ByteSource, after: ByteSource,
   }
 }
 
-function volumeOn(disk: ByteSource): FatVolume {
+/** Each folder comes before what is in it, and has no bytes. */
+function* contentsOf(disk: ByteSource): Generator<{ names: string[]; bytes?: Uint8Array }> {
   const partition = readPartitionTable(disk)?.partitions.at(0);
-  return new FatVolume(partition ? openPartition(disk, partition) : disk);
+  const volume = new FatVolume(partition ? openPartition(disk, partition) : disk);
+  const folders = [{ folder: volume.root, path: [] as string[] }];
+  let [count, size] = [0, 0];
+  for (const { folder, path } of folders) {
+    for (const entry of volume.list(folder)) {
+      if (path.length >= MAX_DEPTH || ++count > MAX_ENTRIES || (size += entry.size) > disk.size) {
+        throw new OsdevError(`The disk has more than ${MAX_ENTRIES} files, ${MAX_DEPTH} levels, or bytes than it holds.`);
+      }
+      const names = [...path, entry.name];
+      if (entry.isFolder) folders.push({ folder: entry, path: names });
+      yield { names, bytes: entry.isFolder ? undefined : volume.open(entry).read(0, entry.size) };
+    }
+  }
+}
+
+function hashOf(bytes: Uint8Array): string {
+  return createHash('sha256').update(bytes).digest('hex');
 }
 
 function isPlainName(name: string): boolean {

@@ -45,7 +45,8 @@ export class Session implements Steering {
     const { input, onSerial, onNotice, signal, standIn } = request;
     const onLog = standIn?.onLog ?? onNotice;
     this.host = { input, output: onSerial, onNotice, onLog, signal, onFailure: (reason) => this.ending.abort(reason) };
-    this.isPaused = line.startsPaused && line.consoles.monitors.length > 0;
+    // A machine that waits for GDB is held by that.
+    this.isPaused = line.startsPaused && (request.gdb?.runsAtOnce ?? true);
   }
 
   /** Whether anything outside may still send to the machine. */

@@ -4,15 +4,12 @@ import { connect, createServer, type Server, type Socket } from 'node:net';
 import { OsdevError } from '../../../../messages/osdev-error';
 import { followBacklog } from '../../../host/backlog';
 import { deferCleanup } from '../../../host/cleanup';
-import { loopback } from '../../../host/loopback';
+import { GRACE_MILLISECONDS, loopback } from '../../../host/loopback';
 import type { BackEnd } from '../../qemu-line/character-devices';
 import type { Channel, ChannelHost } from './channel';
 import { TELNET_GREETING, TelnetReader } from './telnet';
 
 type SocketBackEnd = Extract<BackEnd, { kind: 'socket' }>;
-
-/** A guest may halt before whoever has started it can connect. So for this long, a server counts as having a client. */
-export const GRACE_MILLISECONDS = 3000;
 
 /** A web page can send a request to any port on loopback, and its lines would be taken for commands. */
 const HTTP_REQUEST = /^(GET|POST|PUT|HEAD|OPTIONS) \//;
