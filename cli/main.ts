@@ -126,7 +126,9 @@ function describeCommand({ onRun, onTest }: Actions): Command {
     .action(async (flags: ProjectFlags) => (await import('./clean')).clean(flags));
   addProjectFlags(clean);
 
-  program.command('qemu').description("run QEMU's command line on the embedded emulator; `osdev qemu -help` lists the options");
+  program
+    .command('qemu')
+    .description("run QEMU's command line on the embedded emulator; `osdev qemu -help` lists the options");
 
   program
     .command('version')

@@ -50,7 +50,11 @@ export function answerAbout(args: readonly string[]): string | undefined {
     const accepted = `Accepted, with no effect: ${HARMLESS.map((name) => `-${name}`).join(' ')}`;
     return `${banner}usage: osdev qemu [options] [disk image]\n${OPTIONS}\n${accepted}\n`;
   }
-  if (asks('device')) return [...DEVICES.keys()].sort().map((name) => `name "${name}"\n`).join('');
+  if (asks('device'))
+    return [...DEVICES.keys()]
+      .sort()
+      .map((name) => `name "${name}"\n`)
+      .join('');
   if (asks('machine')) return 'pc\nq35\n';
   if (asks('cpu')) return 'qemu64\nmax\n';
   return asks('accel') ? 'tcg\n' : undefined;

@@ -20,7 +20,9 @@ export async function qemu(args: string[]): Promise<number> {
 
   const line = readQemuLine(args, { folder: process.cwd() });
   if (line.refusals.length > 0) {
-    throw new OsdevError(line.refusals.map(({ option, reason }) => `${option.words.join(' ')}: ${reason}`).join('\nosdev: '));
+    throw new OsdevError(
+      line.refusals.map(({ option, reason }) => `${option.words.join(' ')}: ${reason}`).join('\nosdev: '),
+    );
   }
   line.remarks.forEach(warn);
   try {
@@ -37,10 +39,14 @@ export async function qemu(args: string[]): Promise<number> {
 
 async function run(line: QemuLine): Promise<BootResult> {
   const hasTerminal = isatty(0) || isatty(1);
-  const stdio = [...line.consoles.serial, ...line.consoles.monitors].map(({ backEnd }) => backEnd).find(({ kind }) => kind === 'stdio');
+  const stdio = [...line.consoles.serial, ...line.consoles.monitors]
+    .map(({ backEnd }) => backEnd)
+    .find(({ kind }) => kind === 'stdio');
   const screen = line.screen === 'terminal' && !hasTerminal ? 'none' : line.screen;
-  const seat = screen === 'none' ? undefined : await (await import('../pipeline/run/interactive/seat')).openSeat({ screen }, warn);
-  const keyboard = screen === 'terminal' ? seat?.hooks.openInput() : stdio?.kind === 'stdio' ? openKeyboard(stdio) : undefined;
+  const seat =
+    screen === 'none' ? undefined : await (await import('../pipeline/run/interactive/seat')).openSeat({ screen }, warn);
+  const keyboard =
+    screen === 'terminal' ? seat?.hooks.openInput() : stdio?.kind === 'stdio' ? openKeyboard(stdio) : undefined;
   try {
     const result = await standInForQemu(line, {
       hasTerminal,
@@ -50,7 +56,8 @@ async function run(line: QemuLine): Promise<BootResult> {
       onNotice: (message) => (seat?.hooks.onNotice ?? warn)(withoutCiCommands(message)),
       onControls: seat?.hooks.onControls ?? (hasTerminal ? () => {} : undefined),
       onLog: say,
-      onRest: (summary) => (seat?.hooks.onNotice ?? warn)(`${harmless(summary)} The machine stays until you end the run.`),
+      onRest: (summary) =>
+        (seat?.hooks.onNotice ?? warn)(`${harmless(summary)} The machine stays until you end the run.`),
     });
     await seat?.leave(result);
     return result;

@@ -6,7 +6,11 @@ import type { LegacyName } from './legacy-devices';
 import type { ModelChoice } from './pci-models';
 
 /** A device that is loaded on demand, and the bays in which it takes disks. One on ISA has no PCI function. */
-export type Card = ModelChoice & { readonly bays?: readonly Bay[]; readonly isOnIsa?: boolean; readonly at?: PciAddress };
+export type Card = ModelChoice & {
+  readonly bays?: readonly Bay[];
+  readonly isOnIsa?: boolean;
+  readonly at?: PciAddress;
+};
 
 export type PlacedCard = Card & { readonly at: PciAddress };
 
@@ -34,7 +38,8 @@ export function placeCards({ functions, isaBridge }: BoardDescription, cards: re
   let device = 0;
   for (const card of cards) {
     while ([...placed, ...cards].some(({ at }) => at?.device === device)) device++;
-    if (placed.some(({ at }) => at.device === card.at?.device)) throw new OsdevError(`PCI slot ${card.at?.device} is taken. Choose another.`);
+    if (placed.some(({ at }) => at.device === card.at?.device))
+      throw new OsdevError(`PCI slot ${card.at?.device} is taken. Choose another.`);
     placed.push({ ...card, at: { ...(card.isOnIsa ? isaBridge : (card.at ?? { device, function: 0 })) } });
   }
   return placed;

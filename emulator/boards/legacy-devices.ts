@@ -120,21 +120,23 @@ const MODELS = {
   fwCfg: { plug: (wiring) => new FwCfg(wiring, wiring.processorCount) },
   debugConsole: {
     plug({ ports, tell, note }, ranges = [{ base: DEBUG_CONSOLE, size: 1 }]): undefined {
-      for (const { base, size } of ranges) ports.attachBytes(base, size, {
-        read: () => DEBUG_CONSOLE,
-        write(_offset, byte) {
-          note(Contact.Effect);
-          tell.debugConsole?.(byte);
-        },
-      });
+      for (const { base, size } of ranges)
+        ports.attachBytes(base, size, {
+          read: () => DEBUG_CONSOLE,
+          write(_offset, byte) {
+            note(Contact.Effect);
+            tell.debugConsole?.(byte);
+          },
+        });
     },
   },
   debugExit: {
     plug({ ports, stop }, ranges = [{ base: DEBUG_EXIT.port, size: DEBUG_EXIT.size }]): undefined {
-      for (const { base, size } of ranges) ports.attach(base, size, {
-        read: () => 0,
-        write: (_offset, _size, value) => stop({ outcome: 'exit', exitStatus: exitStatusOf(value) }),
-      });
+      for (const { base, size } of ranges)
+        ports.attach(base, size, {
+          read: () => 0,
+          write: (_offset, _size, value) => stop({ outcome: 'exit', exitStatus: exitStatusOf(value) }),
+        });
     },
   },
 } satisfies Record<string, LegacyModel>;

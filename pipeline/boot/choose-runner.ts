@@ -56,14 +56,18 @@ export function chooseEmulator(project: Project, occasion: Occasion = {}): Emula
   if (architecture !== 'x86_64') return qemu(`the architecture, ${architecture}`);
 
   const hasGui = !isTest && config.run.gui;
-  if (isChosen) return { ...choice, emulator: 'embedded', notice: hasGui ? 'The embedded emulator ignores run.gui.' : undefined };
+  if (isChosen)
+    return { ...choice, emulator: 'embedded', notice: hasGui ? 'The embedded emulator ignores run.gui.' : undefined };
 
   const isNamed = (key: string) => (ranks.get(key) ?? Rank.ToolDefault) > Rank.ToolDefault;
   const flags = hasGui ? undefined : '--emulator embedded';
   const { machine = '' } = config.runner.qemu;
   if (isNamed('runner.qemu.binary')) return qemu(placeOf('runner.qemu.binary'));
   if (isNamed('runner.qemu.machine')) {
-    return qemu(placeOf('runner.qemu.machine'), flags && /^(pc|q35)$/.test(machine) ? `${flags} --machine ${machine}` : undefined);
+    return qemu(
+      placeOf('runner.qemu.machine'),
+      flags && /^(pc|q35)$/.test(machine) ? `${flags} --machine ${machine}` : undefined,
+    );
   }
   const memoryMiB = readMemory(new Options(qemuArgs)) ?? config.runner.memory;
   if (memoryMiB > MOST_UNASKED_MIB) return qemu(`the memory, which is above ${MOST_UNASKED_MIB} MiB`, flags);

@@ -13,5 +13,7 @@ export function withLineRead({ config }: Project, choice: EmulatorChoice): Emula
     return { ...choice, line, notice: [notice, ignoring, ...line.remarks].filter(Boolean).join(' ') || undefined };
   }
   const isPossible = ignored.length === 0 && (line.memoryMiB ?? config.runner.memory) <= MAX_RAM_MIB;
-  return embeddedFlags && isPossible ? { ...choice, notice: `${notice} With ${embeddedFlags}, osdev's own emulator runs this.` } : choice;
+  return embeddedFlags && isPossible
+    ? { ...choice, notice: `${notice} With ${embeddedFlags}, osdev's own emulator runs this.` }
+    : choice;
 }

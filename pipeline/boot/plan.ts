@@ -64,7 +64,10 @@ export function planRun(project: Project, bootable: Bootable, chosen: EmulatorCh
     network: networkRequest(project, hasOwnRunner ? undefined : choice.emulator),
     memoryMiB: asked?.memoryMiB ?? memory,
     cores: asked?.cores ?? hardware.cores,
-    isSerialOff: choice.emulator === 'embedded' && qemu.serial.mode === 'none' && !choice.qemuArgs.some((word) => /^(mon:)?stdio\b/.test(word)),
+    isSerialOff:
+      choice.emulator === 'embedded' &&
+      qemu.serial.mode === 'none' &&
+      !choice.qemuArgs.some((word) => /^(mon:)?stdio\b/.test(word)),
     // Whoever attaches a debugger or sits at the machine takes their time.
     idleSeconds: isAttended ? 0 : idle,
     timeoutSeconds: isDebugged ? 0 : project.ranks.get('runner.timeout') === Rank.Flag ? timeout : usualTimeout,

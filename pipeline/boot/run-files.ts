@@ -43,4 +43,3 @@ export async function saveBoot(result: BootResult, files: RunFiles): Promise<str
 export async function saveRecordedBoot(project: Project, result: BootResult, files: RunFiles): Promise<void> {
   recordOutputs(project, ...(await saveBoot(result, files)));
 }
-

@@ -26,7 +26,10 @@ const QEMU_MEMORY_MIB = 128;
 const IDLE_SECONDS = 600;
 
 /** Runs a whole QEMU command line on the embedded emulator. No osdev.toml has a say. */
-export async function standInForQemu(line: QemuLine, { hasTerminal, onLog, onRest, ...hooks }: StandInHooks): Promise<BootResult> {
+export async function standInForQemu(
+  line: QemuLine,
+  { hasTerminal, onLog, onRest, ...hooks }: StandInHooks,
+): Promise<BootResult> {
   const plan = planOf(line, hasTerminal);
   const mayStay = async (machine: Machine) => {
     const { stopped } = machine.pc;
@@ -42,7 +45,9 @@ export async function standInForQemu(line: QemuLine, { hasTerminal, onLog, onRes
 function planOf(line: QemuLine, hasTerminal: boolean): Omit<RunPlan, 'choice'> {
   const { firmware = 'bios', memoryMiB = QEMU_MEMORY_MIB, cores = 1, kernel, consoles } = line;
   if (kernel && firmware === 'uefi') {
-    throw new OsdevError('-kernel works only under the BIOS. For UEFI, put the file in a folder as EFI/BOOT/BOOTX64.EFI, and give -drive file=fat:FOLDER.');
+    throw new OsdevError(
+      '-kernel works only under the BIOS. For UEFI, put the file in a folder as EFI/BOOT/BOOTX64.EFI, and give -drive file=fat:FOLDER.',
+    );
   }
   const medium = mediumOf(line);
   const symbols = kernel && symbolsIn(kernel.path);
@@ -64,7 +69,8 @@ function planOf(line: QemuLine, hasTerminal: boolean): Omit<RunPlan, 'choice'> {
 function mediumOf({ kernel, drives }: QemuLine): BootMedium {
   if (kernel) return { kind: 'kernel', path: kernel.path };
   const { path, kind } = drives.at(0) ?? {};
-  if (!path) throw new OsdevError('There is nothing to boot. Give -kernel, -cdrom, -hda, or a -drive that a device takes.');
+  if (!path)
+    throw new OsdevError('There is nothing to boot. Give -kernel, -cdrom, -hda, or a -drive that a device takes.');
   return { kind: kind === 'cdrom' ? kind : 'disk', path };
 }
 

@@ -14,7 +14,10 @@ export class LiveFile {
   private readonly unfollow?: () => void;
   private lastWrite?: Promise<void>;
 
-  constructor(private readonly path: string, { appends = false } = {}) {
+  constructor(
+    private readonly path: string,
+    { appends = false } = {},
+  ) {
     try {
       const destination = destinationOf(path);
       if (destination.open) {

@@ -27,7 +27,11 @@ export class SerialConsole {
     if (arrow) return arrow << 8;
     const character = AS_ON_THE_KEYBOARD.get(typed) ?? typed;
     const code = character.charCodeAt(0);
-    const scans = [US_LAYOUT.plain.indexOf(character), US_LAYOUT.shifted.indexOf(character), US_LAYOUT.plain.indexOf(String.fromCharCode(code | LETTER_BIT))];
+    const scans = [
+      US_LAYOUT.plain.indexOf(character),
+      US_LAYOUT.shifted.indexOf(character),
+      US_LAYOUT.plain.indexOf(String.fromCharCode(code | LETTER_BIT)),
+    ];
     return ((scans.find((scan) => scan >= 0) ?? 0) << 8) | code;
   }
 

@@ -88,7 +88,9 @@ export function loadMultiboot(bios: Bios, files: KernelFiles, offset: number): v
     // By custom the kernel's name comes first.
     cmdline: text(cmdline ? `${name} ${cmdline}` : name),
     modsCount: modules.length,
-    modsAddr: modules.length && loader.store(concat(modules.map(({ start, end, name }) => Module.encode({ start, end, string: text(name) })))),
+    modsAddr:
+      modules.length &&
+      loader.store(concat(modules.map(({ start, end, name }) => Module.encode({ start, end, string: text(name) })))),
     sections: sections && {
       num: sections.count,
       size: sections.entrySize,

@@ -36,8 +36,14 @@ export function lookingCommands(current: () => Pc): MonitorCommands {
   const view = (what: string, run: MonitorCommand['run']): MonitorCommand => ({ help: ['', what], run });
 
   return {
-    x: { help: ['/FORMAT ADDRESS', 'show virtual memory'], run: dumpWith((address, length) => space().read(address, length)) },
-    xp: { help: ['/FORMAT ADDRESS', 'show physical memory'], run: dumpWith((address, length) => space().readPhysical(address, length)) },
+    x: {
+      help: ['/FORMAT ADDRESS', 'show virtual memory'],
+      run: dumpWith((address, length) => space().read(address, length)),
+    },
+    xp: {
+      help: ['/FORMAT ADDRESS', 'show physical memory'],
+      run: dumpWith((address, length) => space().readPhysical(address, length)),
+    },
     print: {
       help: ['/FORMAT EXPRESSION', 'compute a value, such as $rsp + 8'],
       run(rest) {
@@ -57,14 +63,20 @@ export function lookingCommands(current: () => Pc): MonitorCommands {
       help: ['INDEX', 'choose the processor that other commands look at'],
       run(rest) {
         const { processorCount } = current();
-        if (!/^\d+$/.test(rest) || Number(rest) >= processorCount) throw new OsdevError(`The processors are 0 to ${processorCount - 1}.`);
+        if (!/^\d+$/.test(rest) || Number(rest) >= processorCount)
+          throw new OsdevError(`The processors are 0 to ${processorCount - 1}.`);
         selected = Number(rest);
         return [];
       },
     },
     'info registers': {
       help: ['[-a]', "show a processor's registers, or those of all"],
-      run: (rest) => (rest === '-a' ? current().processors : [cpu()]).flatMap((one) => ['', `CPU#${one.apic.id}`, registerDump(one)]),
+      run: (rest) =>
+        (rest === '-a' ? current().processors : [cpu()]).flatMap((one) => [
+          '',
+          `CPU#${one.apic.id}`,
+          registerDump(one),
+        ]),
     },
     'info cpus': view('list the processors', () => current().processors.map((one) => describe(one, one === cpu()))),
     'info mem': view('list the mapped ranges, with their rights', () => mappedRanges(space())),

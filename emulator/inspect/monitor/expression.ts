@@ -47,7 +47,8 @@ function registerNamed(written: string, state: State): bigint {
   const name = written.replace(/^E(?=..$|FLAGS)/, 'R');
   const { rip: RIP, codeAddress: PC, rflags: RFLAGS, cr0, cr2: CR2, cr3: CR3, cr4: CR4 } = state;
   const others = { RIP, PC, RFLAGS, CR0: cr0 >>> 0, CR2, CR3, CR4 };
-  const find = <Value>(table: Record<string, Value>) => (/^[A-Z]/.test(name) && Object.hasOwn(table, name) ? table[name] : undefined);
+  const find = <Value>(table: Record<string, Value>) =>
+    /^[A-Z]/.test(name) && Object.hasOwn(table, name) ? table[name] : undefined;
   const [general, segment] = [find(Reg), find(Seg)];
   if (typeof general === 'number') return state.register(general);
   const value = typeof segment === 'number' ? state.selector(segment) : find(others);

@@ -14,7 +14,8 @@ export function interruptLog(write: (lines: string) => void): Observer {
     interrupt(cpu, interrupt) {
       const cause = causeOf(interrupt);
       if (cause) write(cause);
-      if (cpu.state.isProtected) write(`${String(count++).padStart(6)}: ${headline(cpu, interrupt)}\n${registerDump(cpu)}`);
+      if (cpu.state.isProtected)
+        write(`${String(count++).padStart(6)}: ${headline(cpu, interrupt)}\n${registerDump(cpu)}`);
     },
   };
 }
@@ -32,6 +33,8 @@ function headline({ state, instructionAddress }: Cpu, { vector, errorCode = 0, i
     `v=${digits(vector, 2)} e=${digits(errorCode, 4)} i=${Number(isSoftware)} cpl=${state.cpl}`,
     `IP=${far(Seg.CS, instructionAddress - state.codeAddress + state.rip)} pc=${digits(instructionAddress, 16)}`,
     `SP=${far(Seg.SS, state.register(Reg.RSP))}`,
-    vector === Vector.PageFault ? `CR2=${digits(state.cr2, 16)}` : `env->regs[R_EAX]=${digits(state.register(Reg.RAX), 16)}`,
+    vector === Vector.PageFault
+      ? `CR2=${digits(state.cr2, 16)}`
+      : `env->regs[R_EAX]=${digits(state.register(Reg.RAX), 16)}`,
   ].join(' ');
 }

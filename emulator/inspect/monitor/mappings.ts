@@ -39,7 +39,9 @@ export function mappedRanges(space: AddressSpace): string[] {
 export function mappedPages(space: AddressSpace): string[] {
   const lines: string[] = [];
   const remarks = eachPage(space, ({ address, size, entry }) =>
-    lines.push(`${digits(address, 16)}: ${digits(entry & FRAME & -size, 16)} ${letters(ENTRY_LETTERS, pageBitsOf(entry))}`),
+    lines.push(
+      `${digits(address, 16)}: ${digits(entry & FRAME & -size, 16)} ${letters(ENTRY_LETTERS, pageBitsOf(entry))}`,
+    ),
   );
   return [...lines, ...remarks];
 }

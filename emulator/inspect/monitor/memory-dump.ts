@@ -53,7 +53,8 @@ export function memoryDump(cpu: Cpu, read: Reader, start: bigint, format: DumpFo
 
 export function formatValue(value: bigint, style: string, size: number): string {
   const bits = 8 * size;
-  if (style === 'c') return `'${value >= 0x20n && value < 0x7fn ? String.fromCharCode(Number(value)) : `\\x${digits(value, 2)}`}'`;
+  if (style === 'c')
+    return `'${value >= 0x20n && value < 0x7fn ? String.fromCharCode(Number(value)) : `\\x${digits(value, 2)}`}'`;
   if (style === 'o') return `0${value.toString(8)}`.padStart(Math.ceil(bits / 3));
   if (style === 'x') return `0x${digits(value, 2 * size)}`;
   return String(style === 'd' ? BigInt.asIntN(bits, value) : value).padStart(Math.ceil(bits * Math.log10(2)));

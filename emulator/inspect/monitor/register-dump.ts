@@ -64,6 +64,7 @@ function kindOf(attributes: number, isLongMode: boolean): string {
     const bits = isLongMode ? 64 : attributes & SystemType.Wide ? 32 : 16;
     return `TSS${bits}-${attributes & SystemType.Busy ? 'busy' : 'avl'}`;
   }
-  if (attributes & Attribute.Code) return `CS${attributes & Attribute.Long ? 64 : attributes & Attribute.Big ? 32 : 16} [${letters(CODE_LETTERS, attributes)}]`;
+  if (attributes & Attribute.Code)
+    return `CS${attributes & Attribute.Long ? 64 : attributes & Attribute.Big ? 32 : 16} [${letters(CODE_LETTERS, attributes)}]`;
   return `${attributes & Attribute.Big || isLongMode ? 'DS  ' : 'DS16'} [${letters(DATA_LETTERS, attributes)}]`;
 }

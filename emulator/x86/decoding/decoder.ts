@@ -140,7 +140,12 @@ export class Decoder {
 }
 
 /** The first instruction in `bytes`, in Intel's syntax, with its encoding. */
-export function disassemble(model: CpuModel, bits: number, bytes: Uint8Array, ip: bigint): { text: string; length: number } {
+export function disassemble(
+  model: CpuModel,
+  bits: number,
+  bytes: Uint8Array,
+  ip: bigint,
+): { text: string; length: number } {
   const decoder = new iced.Decoder(bits, bytes, formsOf(model).decoderOptions);
   const formatter = new iced.Formatter(iced.FormatterSyntax.Intel);
   formatter.hexPrefix = '0x';

@@ -41,7 +41,11 @@ export class Attendance implements Controls {
   passInput(): void {
     const { machine } = this;
     if (!machine || machine.isReplay) return;
-    this.isListening ||= machine.mayAwaitInput || machine.pc.stopped !== undefined || machine.pc.clock.now > longestStartUp;
+    this.isListening ||=
+      machine.mayAwaitInput ||
+      machine.listensToSerial ||
+      machine.pc.stopped !== undefined ||
+      machine.pc.clock.now > longestStartUp;
     if (this.isListening) for (const input of this.waiting.splice(0)) machine.receive(input);
   }
 

@@ -41,7 +41,9 @@ async function run(request: RunRequest): Promise<RunEnd> {
       run({ ...request, medium: { kind: 'disk', path: await diskOfFolder(medium.path, folder) } }),
     );
   }
-  return line ? (await import('./line/with-line')).withLine(request, line, runWithDevices) : runWithDevices(request, {});
+  return line
+    ? (await import('./line/with-line')).withLine(request, line, runWithDevices)
+    : runWithDevices(request, {});
 }
 
 async function runWithDevices(request: RunRequest, fittings: Fittings): Promise<RunEnd> {
@@ -54,7 +56,9 @@ async function runWithDevices(request: RunRequest, fittings: Fittings): Promise<
   try {
     const firmware = fittings.options?.firmware ?? (await firmwareFor(request));
     const own = fittings.replacesImage ? otherDrives(request) : drivesOf(request);
-    const disks = fittings.replacesImage ? [...(fittings.disks ?? []), ...own.map(attach)] : [...own.map(attach), ...(fittings.disks ?? [])];
+    const disks = fittings.replacesImage
+      ? [...(fittings.disks ?? []), ...own.map(attach)]
+      : [...own.map(attach), ...(fittings.disks ?? [])];
     const runWithCards = (linked: RunRequest, cards: Card[]) =>
       runWith(linked, { firmware, disks, cards: fittings.arrange?.(cards) ?? cards }, fittings);
     const networks = [request.network ?? [], fittings.networks ?? []].flat();
@@ -115,8 +119,7 @@ async function runWith(
     if (gdb) await (await import('./gdb-server')).runUnderGdb(gdb, request, machine, drive, adopt);
     else await drive(machine, () => signal.aborted, request.backlog);
     const goesOn = async () => fittings.outlast?.(machine) ?? (mayTakeInput() && request.awaitInput?.());
-    while (await goesOn())
-      await drive(machine, () => signal.aborted, request.backlog);
+    while (await goesOn()) await drive(machine, () => signal.aborted, request.backlog);
     return endOf(machine, request.skipsScreen);
   } finally {
     debugConsole.flush();

@@ -59,7 +59,10 @@ export async function runUnderGdb(
     const { outcome = 'halt' } = session.machine.pc.stopped ?? {};
     if (!connection && !signal.aborted && (outcome === 'halt' || outcome === 'idle')) {
       request.onNotice(waitingForGdb(port));
-      await Promise.race([accepted, ...(patience && session.machine.pc.stopped ? [sleep(patience, undefined, { ref: false })] : [])]);
+      await Promise.race([
+        accepted,
+        ...(patience && session.machine.pc.stopped ? [sleep(patience, undefined, { ref: false })] : []),
+      ]);
     }
     for (let packet; !session.isOver && !signal.aborted && (packet = await connection?.next()) !== undefined;)
       await session.handle(packet);

@@ -17,7 +17,9 @@ export interface Block {
 
 /** They are about the host's files. */
 const HARMLESS =
-  'cache cache.direct cache.no-flush aio discard detect-zeroes werror rerror copy-on-read locking file.locking auto-read-only'.split(' ');
+  'cache cache.direct cache.no-flush aio discard detect-zeroes werror rerror copy-on-read locking file.locking auto-read-only'.split(
+    ' ',
+  );
 const FORMATS = ['raw', 'qcow2'] as const;
 
 /** Of `-drive`, or of an option such as `-hda`. */
@@ -26,7 +28,8 @@ export function blockOf(options: Options, list: Properties): Block {
   const file = list.text('file', 'file.filename');
   const [, folderOptions, folder] = /^fat:((?:rw:|floppy:|12:|16:|32:)*)([^]+)/.exec(file ?? '') ?? [];
   if (folderOptions?.includes('floppy:')) throw new OsdevError('A folder can be a hard disk, but no floppy.');
-  if (!folder && /^[a-z]{2,}(\+[a-z]+)?:/.test(file ?? '')) throw new OsdevError('A disk is a file, or with fat: a folder.');
+  if (!folder && /^[a-z]{2,}(\+[a-z]+)?:/.test(file ?? ''))
+    throw new OsdevError('A disk is a file, or with fat: a folder.');
   const format = list.choice('format', FORMATS) ?? list.choice('driver', FORMATS);
   const isReadOnly = list.isOn('readonly', 'read-only');
   const isSnapshot = list.isOn('snapshot') ?? options.mentions('snapshot');
@@ -51,7 +54,12 @@ export function readBlockDevices(options: Options): Map<string, Block> {
     const path = name ? options.pathOf(name) : nodes.get(below ?? '')?.path;
     if (!path) throw new OsdevError('It needs a filename, or as its file an earlier node.');
     const isReadOnly = list.isOn('read-only');
-    nodes.set(list.required('node-name'), { path, format: driver === 'qcow2' ? driver : 'raw', isReadOnly, keepsWrites: !isReadOnly });
+    nodes.set(list.required('node-name'), {
+      path,
+      format: driver === 'qcow2' ? driver : 'raw',
+      isReadOnly,
+      keepsWrites: !isReadOnly,
+    });
   });
   return nodes;
 }

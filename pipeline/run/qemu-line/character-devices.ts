@@ -42,7 +42,10 @@ export class CharacterDevices {
       const kind = list.required('backend');
       const [path, appends] = [list.text('logfile'), list.isOn('logappend')];
       const log = path === undefined ? undefined : { path: options.pathOf(path), appends };
-      this.declared.set(list.required('id'), this.add({ backEnd: this.backEndOf(kind, list), isMultiplexed: list.isOn('mux'), log }));
+      this.declared.set(
+        list.required('id'),
+        this.add({ backEnd: this.backEndOf(kind, list), isMultiplexed: list.isOn('mux'), log }),
+      );
     });
   }
 
@@ -60,7 +63,8 @@ export class CharacterDevices {
   described(text: string): CharacterDevice {
     if (text.startsWith('chardev:')) return this.named(text.slice('chardev:'.length));
     if (!text.startsWith('mon:')) return this.add({ backEnd: this.shortForm(text) });
-    const backEnd = text === 'mon:stdio' ? ({ kind: 'stdio', signals: false } as const) : this.shortForm(text.slice('mon:'.length));
+    const backEnd =
+      text === 'mon:stdio' ? ({ kind: 'stdio', signals: false } as const) : this.shortForm(text.slice('mon:'.length));
     const device = this.add({ backEnd, isMultiplexed: true });
     this.withMonitor.push(device);
     return device;
@@ -68,7 +72,8 @@ export class CharacterDevices {
 
   private add(device: CharacterDevice): CharacterDevice {
     if (device.backEnd.kind !== 'stdio') return device;
-    if (this.stdio) throw new OsdevError('stdio is taken. To share it, use -chardev stdio,id=ID,mux=on and chardev:ID.');
+    if (this.stdio)
+      throw new OsdevError('stdio is taken. To share it, use -chardev stdio,id=ID,mux=on and chardev:ID.');
     return (this.stdio = device);
   }
 
@@ -76,7 +81,8 @@ export class CharacterDevices {
     const [, kind, rest = ''] = /^([^:]*)(?::([^]*))?$/.exec(text) ?? [];
     if (kind === 'file') return { kind, path: this.options.pathOf(rest) };
     if (/^\/dev\/(tty|stdout|stderr|null)$/.test(text)) return { kind: 'file', path: text };
-    if (!['tcp', 'telnet', 'unix'].includes(kind)) return withProperties('', undefined, (list) => this.backEndOf(kind, list));
+    if (!['tcp', 'telnet', 'unix'].includes(kind))
+      return withProperties('', undefined, (list) => this.backEndOf(kind, list));
     const address = kind === 'unix' ? `path=${rest}` : rest.replace(/^([^,]*):/, 'host=$1,port=');
     return withProperties(kind === 'telnet' ? `${address},telnet` : address, undefined, (list) => this.socket(list));
   }
@@ -102,8 +108,12 @@ export class CharacterDevices {
   private socket(list: Properties): BackEnd {
     list.ignore('delay', 'nodelay', 'ipv4', 'ipv6');
     const path = list.text('path');
-    const address = path ? { path: this.options.pathOf(path) } : { port: loopbackPort(list.text('host'), list.required('port')) };
-    const [isServer = false, waits = true, isTelnet = false] = ['server', 'wait', 'telnet'].map((name) => list.isOn(name));
+    const address = path
+      ? { path: this.options.pathOf(path) }
+      : { port: loopbackPort(list.text('host'), list.required('port')) };
+    const [isServer = false, waits = true, isTelnet = false] = ['server', 'wait', 'telnet'].map((name) =>
+      list.isOn(name),
+    );
     return { kind: 'socket', address, isServer, waits, isTelnet };
   }
 }

@@ -25,7 +25,8 @@ export class Consoles {
 
   constructor(private readonly options: Options) {
     const devices = (this.devices = new CharacterDevices(options));
-    const given = (name: string) => options.read(name, (value) => (value === 'none' ? [] : devices.described(value))).flat();
+    const given = (name: string) =>
+      options.read(name, (value) => (value === 'none' ? [] : devices.described(value))).flat();
     this.serial = [];
     options.read('serial', (value) => value === 'none' || this.addSerial(devices.described(value)));
     this.parallel = given('parallel').at(0);
@@ -49,7 +50,10 @@ export class Consoles {
   }
 
   plugDebugConsole(list: Properties): void {
-    this.debugConsole = { port: list.number('iobase') ?? DEBUG_CONSOLE_PORT, device: this.devices.named(list.required('chardev')) };
+    this.debugConsole = {
+      port: list.number('iobase') ?? DEBUG_CONSOLE_PORT,
+      device: this.devices.named(list.required('chardev')),
+    };
   }
 
   moveDebugConsole(port: number): void {

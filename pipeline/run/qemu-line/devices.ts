@@ -41,7 +41,8 @@ function addCard(list: Properties, { cards }: Assembly, card: LineCard): void {
   list.choice('bus', ['pci.0', 'pcie.0']);
   const address = list.text('addr');
   const [, device, number = '0'] = /^(?:0x)?([01]?[\da-f])(?:\.(?:0x)?([0-7]))?$/i.exec(address ?? '') ?? [];
-  if (address !== undefined && (!device || number !== '0')) throw new OsdevError('addr takes a slot from 0 to 0x1f, and only its function 0.');
+  if (address !== undefined && (!device || number !== '0'))
+    throw new OsdevError('addr takes a slot from 0 to 0x1f, and only its function 0.');
   cards.push(device ? { ...card, at: { device: parseInt(device, 16), function: 0 } } : card);
 }
 
@@ -84,7 +85,8 @@ const leftOut =
     list.ignoreAll();
   };
 
-const virtio = (name: string) => ['', '-pci', '-pci-transitional', '-pci-non-transitional'].map((end) => name + end).join(' ');
+const virtio = (name: string) =>
+  ['', '-pci', '-pci-transitional', '-pci-non-transitional'].map((end) => name + end).join(' ');
 
 /** By QEMU's names. */
 export const DEVICES: ReadonlyMap<string, Plug> = new Map([
@@ -96,10 +98,17 @@ export const DEVICES: ReadonlyMap<string, Plug> = new Map([
   ...named(virtio('virtio-blk'), withOneDisk('virtio', virtioInterfaces)),
   // A machine with a floppy drive has the controller.
   ['isa-fdc', () => {}],
-  ['floppy', (list, { drives }) => drives.plug(list, { kind: 'floppy', bus: 'floppy', index: list.number('unit') ?? drives.firstFree('floppy') })],
+  [
+    'floppy',
+    (list, { drives }) =>
+      drives.plug(list, { kind: 'floppy', bus: 'floppy', index: list.number('unit') ?? drives.firstFree('floppy') }),
+  ],
   ...[...CARDS].map(([name, kind]): [string, Plug] => [
     name,
-    (list, assembly) => addCard(list, assembly, { cable: assembly.networks.plug({ ...kind, ...(kind.card === 'virtio' && virtioInterfaces(list)) }, list) }),
+    (list, assembly) =>
+      addCard(list, assembly, {
+        cable: assembly.networks.plug({ ...kind, ...(kind.card === 'virtio' && virtioInterfaces(list)) }, list),
+      }),
   ]),
   ...named(virtio('virtio-rng'), (list, assembly) => {
     list.ignore('rng', 'max-bytes', 'period');
@@ -108,12 +117,19 @@ export const DEVICES: ReadonlyMap<string, Plug> = new Map([
   ['isa-serial', (list, { consoles }) => consoles.plugSerial(list)],
   ['isa-parallel', (list, { consoles }) => consoles.plugParallel(list)],
   ['isa-debugcon', (list, { consoles }) => consoles.plugDebugConsole(list)],
-  ['isa-debug-exit', (list, assembly) => (assembly.debugExit = { base: list.number('iobase') ?? 0x501, size: list.number('iosize') ?? 2 })],
+  [
+    'isa-debug-exit',
+    (list, assembly) =>
+      (assembly.debugExit = { base: list.number('iobase') ?? 0x501, size: list.number('iosize') ?? 2 }),
+  ],
   ['pc-testdev', (_list, assembly) => (assembly.hasTestDevice = true)],
   ['loader', (list, { preloads, options }) => preloads.push(preloadOf(list, options))],
   ['VGA', leftOut(() => undefined)],
   ...named('bochs-display cirrus-vga vmware-svga qxl-vga virtio-vga', leftOut(onlyStandardVga)),
-  ...named('AC97 ac97 ES1370 es1370 sb16 adlib gus cs4231a intel-hda ich9-intel-hda hda-duplex hda-output hda-micro usb-audio virtio-sound-pci', leftOut(() => NO_SOUND)),
+  ...named(
+    'AC97 ac97 ES1370 es1370 sb16 adlib gus cs4231a intel-hda ich9-intel-hda hda-duplex hda-output hda-micro usb-audio virtio-sound-pci',
+    leftOut(() => NO_SOUND),
+  ),
 ]);
 
 export function plugDevice(list: Properties, assembly: Assembly): void {
@@ -121,7 +137,9 @@ export function plugDevice(list: Properties, assembly: Assembly): void {
   const plug = DEVICES.get(driver);
   if (!plug) {
     const meant = misspelt(driver, DEVICES.keys());
-    throw new OsdevError(`The embedded emulator lacks that device. ${meant ? `It has ${meant}.` : '`-device help` lists those that it has.'}`);
+    throw new OsdevError(
+      `The embedded emulator lacks that device. ${meant ? `It has ${meant}.` : '`-device help` lists those that it has.'}`,
+    );
   }
   list.ignore('id');
   plug(list, assembly);
@@ -133,7 +151,8 @@ function preloadOf(list: Properties, options: Options): Preload {
   list.demand('force-raw', true);
   if (file) return { address, path: options.pathOf(file) };
   const [data, length = 0] = [list.required('data'), list.number('data-len')];
-  if (!/^(0x[\da-f]+|\d+)$/i.test(data) || length < 1 || length > 8) throw new OsdevError('It needs a number as data=, and a data-len= of 1 to 8.');
+  if (!/^(0x[\da-f]+|\d+)$/i.test(data) || length < 1 || length > 8)
+    throw new OsdevError('It needs a number as data=, and a data-len= of 1 to 8.');
   const bytes = Uint8Array.from({ length }, (_, at) => Number(BigInt.asUintN(8, BigInt(data) >> BigInt(8 * at))));
   return { address, bytes: list.isOn('data-be') ? bytes.reverse() : bytes };
 }

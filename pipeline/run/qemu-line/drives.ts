@@ -82,7 +82,9 @@ export class Drives {
     const place = [...this.cables]
       .filter(([other]) => name === undefined || other === name)
       .reverse()
-      .flatMap(([, { bus, indexes }]) => indexes.filter((_, at) => at === (unit ?? at)).map((index) => ({ bus, index })))
+      .flatMap(([, { bus, indexes }]) =>
+        indexes.filter((_, at) => at === (unit ?? at)).map((index) => ({ bus, index })),
+      )
       .find(({ bus, index }) => this.isFree(bus, index));
     if (!place) throw new OsdevError('Its place on the bus is taken, or does not exist.');
     this.hasOwnCds = true;
@@ -116,8 +118,10 @@ export class Drives {
   /** QEMU's empty CD drive, and on `pc` its empty floppy drive. */
   addDefaults(): void {
     const { ownBus } = this;
-    if (!this.hasOwnCds && this.isFree(ownBus, CD_INDEX)) this.attach({ ...EMPTY, kind: 'cdrom', bus: ownBus, index: CD_INDEX });
-    if (ownBus === 'ide' && this.isFree('floppy', 0)) this.attach({ ...EMPTY, kind: 'floppy', bus: 'floppy', index: 0 });
+    if (!this.hasOwnCds && this.isFree(ownBus, CD_INDEX))
+      this.attach({ ...EMPTY, kind: 'cdrom', bus: ownBus, index: CD_INDEX });
+    if (ownBus === 'ide' && this.isFree('floppy', 0))
+      this.attach({ ...EMPTY, kind: 'floppy', bus: 'floppy', index: 0 });
   }
 
   /** By `bootindex`, then by `-boot`, and then in the order of SeaBIOS or OVMF. */
@@ -140,7 +144,8 @@ export class Drives {
     const given = this.options.readLists('boot', 'order', (list) => {
       list.ignore('menu', 'strict', 'splash', 'splash-time', 'reboot-timeout');
       const letters = [list.text('once'), list.text('order')].join('');
-      if (/^[n-p]/.test(letters)) throw new OsdevError("The firmware cannot boot from the network. Boot iPXE's image, which can.");
+      if (/^[n-p]/.test(letters))
+        throw new OsdevError("The firmware cannot boot from the network. Boot iPXE's image, which can.");
       return letters.replaceAll('b', 'a');
     });
     return given.at(-1) ?? '';
@@ -156,13 +161,23 @@ export class Drives {
     const [face = 'ide', id] = [list.choice('if', INTERFACES), list.text('id')];
     const [given, channel, unit] = ['index', 'bus', 'unit'].map((name) => list.number(name));
     if (face === 'none') this.unattached.set(id ?? `none${this.unattached.size}`, block);
-    else if (face === 'virtio') this.onVirtio.push(kind === 'cdrom' ? { ...block, isReadOnly: true, keepsWrites: false } : block);
+    else if (face === 'virtio')
+      this.onVirtio.push(kind === 'cdrom' ? { ...block, isReadOnly: true, keepsWrites: false } : block);
     // The first flash drive has the code, and a second only its variables.
-    else if (face === 'pflash') this.firmwares.push(...((given ?? unit ?? this.firmwares.length) === 0 ? [firmwareIn(block.path ?? '')] : []));
+    else if (face === 'pflash')
+      this.firmwares.push(...((given ?? unit ?? this.firmwares.length) === 0 ? [firmwareIn(block.path ?? '')] : []));
     else {
       const bus = face === 'floppy' ? face : this.ownBus;
-      const placed = channel === undefined && unit === undefined ? undefined : (channel ?? 0) * (bus === 'ahci' ? 1 : 2) + (unit ?? 0);
-      this.attach({ ...block, kind: face === 'floppy' ? face : kind, bus, index: given ?? placed ?? this.firstFree(bus) });
+      const placed =
+        channel === undefined && unit === undefined
+          ? undefined
+          : (channel ?? 0) * (bus === 'ahci' ? 1 : 2) + (unit ?? 0);
+      this.attach({
+        ...block,
+        kind: face === 'floppy' ? face : kind,
+        bus,
+        index: given ?? placed ?? this.firstFree(bus),
+      });
     }
   }
 }

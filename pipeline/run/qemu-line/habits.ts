@@ -34,7 +34,10 @@ export function readHabits(options: Options): Habits {
   options.read('vga', (value) => value === 'std' || value === 'none' || options.remarks.add(onlyStandardVga(value)));
   const actions = options.readLists('action', undefined, (list) => {
     list.ignore('panic', 'watchdog');
-    return { reboot: list.choice('reboot', ['reset', 'shutdown']), shutdown: list.choice('shutdown', ['poweroff', 'pause']) };
+    return {
+      reboot: list.choice('reboot', ['reset', 'shutdown']),
+      shutdown: list.choice('shutdown', ['poweroff', 'pause']),
+    };
   });
   return {
     screen: readScreen(options),

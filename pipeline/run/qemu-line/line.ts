@@ -50,7 +50,11 @@ export function readQemuLine(args: readonly string[], { folder, extended }: Line
   const hasDefaults = !options.accept('nodefaults') && !extended;
   const { machine = extended?.machine } = readBoard(options);
   const board = boardNamed(machine);
-  const [drives, networks, consoles] = [new Drives(options, board), new Networks(options, hasDefaults), new Consoles(options)];
+  const [drives, networks, consoles] = [
+    new Drives(options, board),
+    new Networks(options, hasDefaults),
+    new Consoles(options),
+  ];
   const cards: LineCard[] = networks.requests.map((_, cable) => ({ cable }));
   const assembly: Assembly = { options, drives, networks, consoles, cards, preloads: [] };
 
@@ -64,7 +68,10 @@ export function readQemuLine(args: readonly string[], { folder, extended }: Line
   readGlobals(assembly);
 
   const firmware = [...drives.firmwares, ...options.read('bios', (value) => firmwareIn(options.pathOf(value)))].at(-1);
-  const plan = consoles.finish({ hasDefaults, takesStdio: Boolean(extended) || (hasDefaults && options.mentions('nographic')) });
+  const plan = consoles.finish({
+    hasDefaults,
+    takesStdio: Boolean(extended) || (hasDefaults && options.mentions('nographic')),
+  });
   const line = {
     ...readHabits(options),
     machine,
@@ -85,11 +92,22 @@ export function readQemuLine(args: readonly string[], { folder, extended }: Line
   return { ...line, remarks: [...options.remarks], refusals: options.refusals };
 }
 
-function withLegacyDevices(board: BoardDescription, consoles: ConsolePlan, assembly: Assembly, keepsOwn: boolean): BoardDescription {
+function withLegacyDevices(
+  board: BoardDescription,
+  consoles: ConsolePlan,
+  assembly: Assembly,
+  keepsOwn: boolean,
+): BoardDescription {
   const { serial, parallel, debugConsole } = consoles;
   const { debugExit, hasTestDevice } = assembly;
   const present = {
-    ...{ com2: serial.length > 1, com3: serial.length > 2, com4: serial.length > 3, lpt1: parallel, testDevice: hasTestDevice },
+    ...{
+      com2: serial.length > 1,
+      com3: serial.length > 2,
+      com4: serial.length > 3,
+      lpt1: parallel,
+      testDevice: hasTestDevice,
+    },
     ...{ debugConsole: debugConsole ?? keepsOwn, debugExit: debugExit ?? keepsOwn },
   };
   const ownExit = keepsOwn ? [{ base: DEBUG_EXIT.port, size: DEBUG_EXIT.size }] : [];
@@ -98,7 +116,10 @@ function withLegacyDevices(board: BoardDescription, consoles: ConsolePlan, assem
     ...board,
     isHeadless: assembly.options.mentions('nographic'),
     legacy: [...board.legacy.filter((name) => !(name in present)), ...optional.filter((name) => present[name])],
-    moved: { debugExit: debugExit && [...ownExit, debugExit], debugConsole: debugConsole && [{ base: debugConsole.port, size: 1 }] },
+    moved: {
+      debugExit: debugExit && [...ownExit, debugExit],
+      debugConsole: debugConsole && [{ base: debugConsole.port, size: 1 }],
+    },
   };
 }
 
@@ -142,7 +163,8 @@ const MAX_FW_CFG_NAME = 55;
 function readFwCfgFiles(options: Options): QemuLine['fwCfgFiles'] {
   return options.readLists('fw_cfg', 'name', (list) => {
     const [name, text] = [list.required('name'), list.text('string')];
-    if (!/^[ -~]+$/.test(name) || name.length > MAX_FW_CFG_NAME) throw new OsdevError(`A name has at most ${MAX_FW_CFG_NAME} ASCII characters.`);
+    if (!/^[ -~]+$/.test(name) || name.length > MAX_FW_CFG_NAME)
+      throw new OsdevError(`A name has at most ${MAX_FW_CFG_NAME} ASCII characters.`);
     return text === undefined ? { name, path: options.pathOf(list.required('file')) } : { name, text };
   });
 }

@@ -32,7 +32,9 @@ export class Networks {
     private readonly options: Options,
     hasDefaults: boolean,
   ) {
-    options.readLists('netdev', 'type', (list) => this.hosts.set(list.required('id'), this.hostsOf(list.required('type'), list)));
+    options.readLists('netdev', 'type', (list) =>
+      this.hosts.set(list.required('id'), this.hostsOf(list.required('type'), list)),
+    );
     options.read(['nic', 'net'], (value, { name }) =>
       withProperties(value, 'type', (list) => (name === 'nic' ? this.readNic(list) : this.readNet(list))),
     );
@@ -54,7 +56,8 @@ export class Networks {
   plug(kind: CardKind, list: Properties, netdev = list.text('netdev')): number {
     list.ignore('romfile', 'rombar', 'bootindex', 'vectors');
     const mac = list.text('mac', 'macaddr') ?? `52:54:00:12:34:${(FIRST_MAC + this.cards.length).toString(16)}`;
-    if (!/^[\da-f]{2}([:-][\da-f]{2}){5}$/i.test(mac)) throw new OsdevError(`"${mac}" is no address such as 52:54:00:12:34:56.`);
+    if (!/^[\da-f]{2}([:-][\da-f]{2}){5}$/i.test(mac))
+      throw new OsdevError(`"${mac}" is no address such as 52:54:00:12:34:56.`);
     if (netdev) this.hostsNamed(netdev);
     if (netdev !== undefined && this.cards.some((card) => card.netdev === netdev)) {
       throw new OsdevError('Another card is on that network. Give each a -netdev of its own.');
@@ -69,7 +72,10 @@ export class Networks {
 
   private hostsNamed(id: string): Hosts {
     const hosts = this.hosts.get(id);
-    if (!hosts) throw new OsdevError(id === HUB ? 'It needs -net user before it.' : `No -netdev of the type user has the id ${id}.`);
+    if (!hosts)
+      throw new OsdevError(
+        id === HUB ? 'It needs -net user before it.' : `No -netdev of the type user has the id ${id}.`,
+      );
     return hosts;
   }
 
@@ -98,7 +104,9 @@ export class Networks {
 
   private hostsOf(type: string, list: Properties): Hosts {
     if (type !== 'user') {
-      throw new OsdevError("No packet leaves the embedded emulator, but to a forwarded port. Use the type user, and its hostfwd.");
+      throw new OsdevError(
+        'No packet leaves the embedded emulator, but to a forwarded port. Use the type user, and its hostfwd.',
+      );
     }
     list.ignore(...HARMLESS);
     const tftp = list.text('tftp');
@@ -123,7 +131,8 @@ function modelOf(list: Properties): CardKind {
 
 function subnetOf(list: Properties): NetworkRequest['subnet'] {
   const [address, length = '24'] = (list.text('net') ?? '10.0.2.0').split('/');
-  if (!/^([89]|1\d|2[0-7])$/.test(length)) throw new OsdevError('net takes an address and 8 to 27 bits, such as 192.168.76.0/24.');
+  if (!/^([89]|1\d|2[0-7])$/.test(length))
+    throw new OsdevError('net takes an address and 8 to 27 bits, such as 192.168.76.0/24.');
   const size = 2 ** (32 - Number(length));
   const base = parseAddress(address) - (parseAddress(address) % size);
   const dotted = (value: number) => [24, 16, 8, 0].map((shift) => (value >>> shift) & 0xff).join('.');
@@ -132,5 +141,10 @@ function subnetOf(list: Properties): NetworkRequest['subnet'] {
     const given = list.text(name);
     return dotted(given ? parseAddress(given) : base + ((0x200 + usual) % size));
   };
-  return { gateway: host('host', 2), nameServer: host('dns', 3), guest: host('dhcpstart', 15), mask: dotted(2 ** 32 - size) };
+  return {
+    gateway: host('host', 2),
+    nameServer: host('dns', 3),
+    guest: host('dhcpstart', 15),
+    mask: dotted(2 ** 32 - size),
+  };
 }

@@ -79,7 +79,11 @@ export class Options {
   }
 
   /** The same for an option with properties, all of which `reader` must read. `implied` is the key of the first. */
-  readLists<Result>(name: string, implied: string | undefined, reader: (list: Properties, option: Option) => Result): Result[] {
+  readLists<Result>(
+    name: string,
+    implied: string | undefined,
+    reader: (list: Properties, option: Option) => Result,
+  ): Result[] {
     return this.read(name, (value, option) => withProperties(value, implied, (list) => reader(list, option)));
   }
 
@@ -99,7 +103,11 @@ export class Options {
   }
 }
 
-export function withProperties<Result>(text: string, implied: string | undefined, reader: (list: Properties) => Result): Result {
+export function withProperties<Result>(
+  text: string,
+  implied: string | undefined,
+  reader: (list: Properties) => Result,
+): Result {
   const list = new Properties(text, implied);
   const result = reader(list);
   list.finish();

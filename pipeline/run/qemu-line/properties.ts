@@ -87,7 +87,8 @@ export class Properties {
 
   /** Refuses any that nothing has read. */
   finish(): void {
-    if (this.unread.size > 0) throw new OsdevError(`The embedded emulator has nothing like ${this.leftOver.join(' or ')}.`);
+    if (this.unread.size > 0)
+      throw new OsdevError(`The embedded emulator has nothing like ${this.leftOver.join(' or ')}.`);
   }
 }
 

@@ -9,7 +9,9 @@ import { Properties } from './properties';
 
 /** Of `-machine`: they are about the host, or about what the embedded emulator's firmware does not use. */
 const HARMLESS_OF_MACHINE =
-  'accel kernel-irqchip kernel_irqchip smm vmport dump-guest-core mem-merge pcspk-audiodev graphics sata smbus'.split(' ');
+  'accel kernel-irqchip kernel_irqchip smm vmport dump-guest-core mem-merge pcspk-audiodev graphics sata smbus'.split(
+    ' ',
+  );
 
 export function readBoard(options: Options): { machine?: BoardName; hasUsb: boolean } {
   const read = options.readLists('machine', 'type', (list) => {
@@ -33,8 +35,14 @@ function boardOf(type: string): BoardName {
 
 /** QEMU's processors by the start of their names: those without AVX, and those with it. */
 const LEVELS = [
-  [/^(qemu|kvm)(32|64)|^(base|486|pentium|athlon|phenom|n270|core|Conroe|Penryn|Nehalem|Westmere|Opteron_G[1-3]|Denverton|Snowridge)/, 'x86-64-v2'],
-  [/^(max|host|\w+Bridge|Haswell|Broadwell|Skylake|\w+lake|\w+Rapids|SierraForest|EPYC|Opteron_G|Dhyana|KnightsMill)/, 'x86-64-v3'],
+  [
+    /^(qemu|kvm)(32|64)|^(base|486|pentium|athlon|phenom|n270|core|Conroe|Penryn|Nehalem|Westmere|Opteron_G[1-3]|Denverton|Snowridge)/,
+    'x86-64-v2',
+  ],
+  [
+    /^(max|host|\w+Bridge|Haswell|Broadwell|Skylake|\w+lake|\w+Rapids|SierraForest|EPYC|Opteron_G|Dhyana|KnightsMill)/,
+    'x86-64-v3',
+  ],
 ] as const;
 
 const HARMLESS_OF_CPU = 'check enforce migratable kvm host-cache-info l3-cache host-phys-bits pmu'.split(' ');
@@ -43,7 +51,10 @@ const HARMLESS_OF_CPU = 'check enforce migratable kvm host-cache-info l3-cache h
 export function readProcessor(options: Options): CpuModel | undefined {
   return options
     .read('cpu', (value) => {
-      const list = new Properties(value.replace(/,([+-])([^,]+)/g, (_, sign, name) => `,${name}=${sign === '+' ? 'on' : 'off'}`), 'model');
+      const list = new Properties(
+        value.replace(/,([+-])([^,]+)/g, (_, sign, name) => `,${name}=${sign === '+' ? 'on' : 'off'}`),
+        'model',
+      );
       const name = list.required('model');
       const level = LEVELS.find(([names]) => names.test(name))?.[1];
       if (!level) throw new OsdevError('No processor has that name. qemu64 gives x86-64-v2, and max gives x86-64-v3.');
@@ -84,8 +95,11 @@ export function readDate(options: Options): number | undefined {
       list.ignore('clock', 'driftfix');
       const base = list.text('base') ?? 'utc';
       if (base === 'utc' || base === 'localtime') return undefined;
-      const date = /^\d{4}-\d\d-\d\d(T\d\d:\d\d:\d\d)?$/.test(base) ? Date.parse(base.includes('T') ? `${base}Z` : base) : NaN;
-      if (Number.isNaN(date)) throw new OsdevError('base can be utc, localtime, or a date such as 2026-06-17T16:01:21.');
+      const date = /^\d{4}-\d\d-\d\d(T\d\d:\d\d:\d\d)?$/.test(base)
+        ? Date.parse(base.includes('T') ? `${base}Z` : base)
+        : NaN;
+      if (Number.isNaN(date))
+        throw new OsdevError('base can be utc, localtime, or a date such as 2026-06-17T16:01:21.');
       return date;
     })
     .at(-1);
@@ -95,7 +109,8 @@ export function readDate(options: Options): number | undefined {
 export function firmwareIn(path: string): FirmwareKind {
   const name = basename(path);
   if (/ovmf|edk2|efi/i.test(name) || (/ovmf|edk2/i.test(path) && !existsSync(path))) {
-    if (/ia32|i386|(code|vars)32|ovmf32/i.test(name)) throw new OsdevError('The embedded UEFI firmware is for 64 bits only.');
+    if (/ia32|i386|(code|vars)32|ovmf32/i.test(name))
+      throw new OsdevError('The embedded UEFI firmware is for 64 bits only.');
     return 'uefi';
   }
   if (/^(sea)?bios(-256k)?\.bin$/.test(name) && !existsSync(path)) return 'bios';

@@ -23,7 +23,8 @@ export function actingCommands(run: Steering): MonitorCommands {
     help: [takes, does],
     async run(rest) {
       const words = (rest.match(/"[^"]*"|\S+/g) ?? []).map((word) => word.replace(/^"(.*)"$/, '$1'));
-      if (words.length < (takes.replace(/\[.*/, '').match(/\S+/g)?.length ?? 0)) throw new OsdevError(`It takes ${takes}.`);
+      if (words.length < (takes.replace(/\[.*/, '').match(/\S+/g)?.length ?? 0))
+        throw new OsdevError(`It takes ${takes}.`);
       await act(...words);
       return [];
     },
@@ -51,7 +52,10 @@ export function actingCommands(run: Steering): MonitorCommands {
       run.machine.receive({ kind: 'motion', x: numberOf(x), y: numberOf(y), wheel: -numberOf(wheel) }),
     ),
     mouse_button: command('BUTTONS', 'hold these: 1 is left, 2 right and 4 middle', (held) =>
-      run.machine.receive({ kind: 'buttons', held: numberOf(held) & (MouseButton.Left | MouseButton.Right | MouseButton.Middle) }),
+      run.machine.receive({
+        kind: 'buttons',
+        held: numberOf(held) & (MouseButton.Left | MouseButton.Right | MouseButton.Middle),
+      }),
     ),
     screendump: command('FILE [-f png]', 'save the screen, as PPM or PNG', async (file, ...flags) => {
       const picture = run.machine.pc.display.picture();

@@ -40,7 +40,10 @@ export async function openChannel({ backEnd, log }: CharacterDevice, host: Chann
   };
 }
 
-export function fileChannel({ path, appends }: { path: string; appends?: boolean }, { onFailure }: Pick<ChannelHost, 'onFailure'>): Channel {
+export function fileChannel(
+  { path, appends }: { path: string; appends?: boolean },
+  { onFailure }: Pick<ChannelHost, 'onFailure'>,
+): Channel {
   const file = new LiveFile(path, { appends });
   file.failed.addEventListener('abort', () => onFailure(file.failed.reason));
   return { ...SILENT, write: (bytes) => file.append(bytes), close: () => file.close() };

@@ -17,31 +17,44 @@ const MAX_ENTRIES = 100_000;
 
 /** A disk as QEMU makes one of a folder, with an MBR and room to write, in `runFolder`. */
 export async function makeFolderDrive(folder: string, runFolder: string): Promise<string> {
-  if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory()) throw new OsdevError(`fat: needs a folder, and ${folder} is none.`);
+  if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory())
+    throw new OsdevError(`fat: needs a folder, and ${folder} is none.`);
   mkdirSync(runFolder);
   const size = sizeOf(folder) < DISK_SIZE / 2 ? { size: DISK_SIZE, fatType: 16 as const } : {};
   return diskOfFolder(folder, runFolder, { partitionTable: 'mbr', ...size });
 }
 
 function sizeOf(folder: string): number {
-  const sizes = readdirSync(folder, { recursive: true, encoding: 'utf8' }).map((name) => statSync(join(folder, name), { throwIfNoEntry: false })?.size ?? 0);
+  const sizes = readdirSync(folder, { recursive: true, encoding: 'utf8' }).map(
+    (name) => statSync(join(folder, name), { throwIfNoEntry: false })?.size ?? 0,
+  );
   return sizes.reduce((sum, size) => sum + size, 0);
 }
 
 /** A hash of each file on the disk, by its path. */
 export function fingerprintsOf(disk: ByteSource): Map<string, string> {
-  return new Map([...contentsOf(disk)].flatMap(({ names, bytes }) => (bytes ? [[names.join('/'), hashOf(bytes)]] : [])));
+  return new Map(
+    [...contentsOf(disk)].flatMap(({ names, bytes }) => (bytes ? [[names.join('/'), hashOf(bytes)]] : [])),
+  );
 }
 
 /** Puts in the folder the files that the guest has made or changed on the disk. It removes none, and follows no link. */
-export function writeBack(folder: string, before: Map<string, string>, disk: ByteSource, onNotice: (message: string) => void): void {
+export function writeBack(
+  folder: string,
+  before: Map<string, string>,
+  disk: ByteSource,
+  onNotice: (message: string) => void,
+): void {
   try {
     for (const { names, bytes } of contentsOf(disk)) {
       const path = join(folder, ...names);
       if (bytes ? before.get(names.join('/')) === hashOf(bytes) : existsSync(path)) continue;
-      const isLink = (_: string, at: number) => lstatSync(join(folder, ...names.slice(0, at + 1)), { throwIfNoEntry: false })?.isSymbolicLink();
+      const isLink = (_: string, at: number) =>
+        lstatSync(join(folder, ...names.slice(0, at + 1)), { throwIfNoEntry: false })?.isSymbolicLink();
       if (!names.every(isPlainName) || names.some(isLink)) {
-        onNotice(`${harmlessWord(names.join('/'))} is not written to ${folder}: its path holds a link, or what is no file's name.`);
+        onNotice(
+          `${harmlessWord(names.join('/'))} is not written to ${folder}: its path holds a link, or what is no file's name.`,
+        );
       } else if (bytes) writeAtomically(path, bytes);
       else mkdirSync(path);
     }
@@ -61,7 +74,9 @@ function* contentsOf(disk: ByteSource): Generator<{ names: string[]; bytes?: Uin
   for (const { folder, path } of folders) {
     for (const entry of volume.list(folder)) {
       if (path.length >= MAX_DEPTH || ++count > MAX_ENTRIES || (size += entry.size) > disk.size) {
-        throw new OsdevError(`The disk has more than ${MAX_ENTRIES} files, ${MAX_DEPTH} levels, or bytes than it holds.`);
+        throw new OsdevError(
+          `The disk has more than ${MAX_ENTRIES} files, ${MAX_DEPTH} levels, or bytes than it holds.`,
+        );
       }
       const names = [...path, entry.name];
       if (entry.isFolder) folders.push({ folder: entry, path: names });

@@ -14,9 +14,15 @@ import type { Fittings } from '../fittings';
 type Opened = Pick<Fittings, 'disks' | 'replacesImage'>;
 
 /** Lends `use` the drives of a command line, with their files open. */
-export async function withLineDrives<T>(line: QemuLine, request: RunRequest, use: (drives: Opened) => Promise<T>): Promise<T> {
+export async function withLineDrives<T>(
+  line: QemuLine,
+  request: RunRequest,
+  use: (drives: Opened) => Promise<T>,
+): Promise<T> {
   const holdsImage = ({ path }: LineDrive) => path?.endsWith(imagePlaceholder) === true;
-  const drives = line.drives.map((drive) => (holdsImage(drive) ? { ...drive, path: request.medium.path, keepsWrites: false } : drive));
+  const drives = line.drives.map((drive) =>
+    holdsImage(drive) ? { ...drive, path: request.medium.path, keepsWrites: false } : drive,
+  );
   const replacesImage = request.standIn !== undefined || line.drives.some(holdsImage);
   checkSharing(drives);
 
@@ -26,9 +32,18 @@ export async function withLineDrives<T>(line: QemuLine, request: RunRequest, use
       const disks: DiskOptions[] = [];
       for (const { path, isFolder, format, keepsWrites, ...placement } of drives) {
         const file = path && { path, format, keepsWrites };
-        const source = !file ? { image: sourceOf(new Uint8Array()) } : isFolder ? await openFolder(file, join(runFolder, String(disks.length)), request) : openFile(file, request);
+        const source = !file
+          ? { image: sourceOf(new Uint8Array()) }
+          : isFolder
+            ? await openFolder(file, join(runFolder, String(disks.length)), request)
+            : openFile(file, request);
         if ('close' in source) closers.push(source.close);
-        disks.push({ ...placement, image: source.image, persist: 'persist' in source ? source.persist : undefined, isFallback: replacesImage });
+        disks.push({
+          ...placement,
+          image: source.image,
+          persist: 'persist' in source ? source.persist : undefined,
+          isFallback: replacesImage,
+        });
       }
       return await use({ disks, replacesImage });
     } finally {
@@ -40,8 +55,12 @@ export async function withLineDrives<T>(line: QemuLine, request: RunRequest, use
 
 /** QEMU would write to a qcow2 file, so a line seldom says `snapshot`. */
 function openFile(file: DiskFile, { onNotice }: RunRequest) {
-  const isQcow2 = file.keepsWrites && withDiskImage({ ...file, keepsWrites: false }, (_, { format }) => format === 'qcow2');
-  if (isQcow2) onNotice(`What the guest writes to ${file.path} is lost at the end, since qcow2 is only read. For a raw copy, use qemu-img convert.`);
+  const isQcow2 =
+    file.keepsWrites && withDiskImage({ ...file, keepsWrites: false }, (_, { format }) => format === 'qcow2');
+  if (isQcow2)
+    onNotice(
+      `What the guest writes to ${file.path} is lost at the end, since qcow2 is only read. For a raw copy, use qemu-img convert.`,
+    );
   return openDiskImage({ ...file, keepsWrites: file.keepsWrites && !isQcow2 });
 }
 
@@ -66,6 +85,10 @@ async function openFolder({ path: folder, keepsWrites }: DiskFile, runFolder: st
 
 function checkSharing(drives: readonly LineDrive[]): void {
   const identities = drives.map(({ path }) => path && identityOf(path));
-  const shared = drives.find(({ keepsWrites }, at) => keepsWrites && identities[at] && identities.filter((one) => one === identities[at]).length > 1);
-  if (shared) throw new OsdevError(`${shared.path} is in two drives, so its writes cannot be kept. Use a copy, or -snapshot.`);
+  const shared = drives.find(
+    ({ keepsWrites }, at) =>
+      keepsWrites && identities[at] && identities.filter((one) => one === identities[at]).length > 1,
+  );
+  if (shared)
+    throw new OsdevError(`${shared.path} is in two drives, so its writes cannot be kept. Use a copy, or -snapshot.`);
 }

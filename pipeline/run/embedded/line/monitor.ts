@@ -4,7 +4,9 @@ import type { Reader } from './outlet';
 
 const PROMPT = '(qemu) ';
 const MAX_LINE = 4096;
-const ALIASES = new Map(Object.entries({ q: 'quit', c: 'cont', s: 'stop', p: 'print', h: 'help', '?': 'help', i: 'info' }));
+const ALIASES = new Map(
+  Object.entries({ q: 'quit', c: 'cont', s: 'stop', p: 'print', h: 'help', '?': 'help', i: 'info' }),
+);
 const [UP, DOWN, CLEAR_LINE] = ['\x1b[A', '\x1b[B', '\r\x1b[K'];
 const CONTROL_U = '\x15';
 
@@ -36,7 +38,10 @@ export class Monitor implements Reader {
 
   receive(bytes: Uint8Array): void {
     // eslint-disable-next-line no-control-regex -- A key is an escape sequence, or one character.
-    const keys = Buffer.from(bytes).toString().match(/\x1b[[O][\d;]*.|[^]/gu) ?? [];
+    const keys =
+      Buffer.from(bytes)
+        .toString()
+        .match(/\x1b[[O][\d;]*.|[^]/gu) ?? [];
     this.unread++;
     this.work = this.work
       .then(async () => {

@@ -19,18 +19,21 @@ export class QemuLog {
   attach(machine: Machine): void {
     const { items } = this.plan;
     const add = (lines: string) => void this.pending.push(lines);
-    const noteReset = () => machine.pc.processors.forEach((cpu) => add(`CPU Reset (CPU ${cpu.apic.id})\n${registerDump(cpu)}`));
+    const noteReset = () =>
+      machine.pc.processors.forEach((cpu) => add(`CPU Reset (CPU ${cpu.apic.id})\n${registerDump(cpu)}`));
     machine.observe({ round: () => this.flush() });
     if (items.includes('int')) machine.observe(interruptLog(add));
     // Standard error has them anyway.
-    if (this.file && (items.includes('guest_errors') || items.includes('unimp'))) machine.observe({ finding: ({ message }) => add(message) });
+    if (this.file && (items.includes('guest_errors') || items.includes('unimp')))
+      machine.observe({ finding: ({ message }) => add(message) });
     if (!items.includes('cpu_reset')) return;
     noteReset();
     machine.observe({ reboot: noteReset });
   }
 
   async close(machine: Machine | undefined): Promise<void> {
-    if (this.plan.items.length > 0 && machine?.pc.stopped?.outcome === 'triple-fault') this.pending.push('Triple fault');
+    if (this.plan.items.length > 0 && machine?.pc.stopped?.outcome === 'triple-fault')
+      this.pending.push('Triple fault');
     this.flush();
     await this.file?.close();
   }

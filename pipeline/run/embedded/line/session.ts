@@ -57,7 +57,8 @@ export class Session implements Steering {
   async open(): Promise<void> {
     const { consoles, log } = this.line;
     for (const [port, device] of consoles.serial.entries()) {
-      const receive = (bytes: Uint8Array) => (port === 0 ? this.input.write(bytes) : this.machine.receive({ kind: 'serial', bytes, port }));
+      const receive = (bytes: Uint8Array) =>
+        port === 0 ? this.input.write(bytes) : this.machine.receive({ kind: 'serial', bytes, port });
       const [outlet, reader] = [await this.outletOf(device, `com${port + 1}`), { receive }];
       outlet.add(reader);
       this.serial.push({ outlet, reader });
@@ -106,14 +107,18 @@ export class Session implements Steering {
     const isOff = pc.stopped?.outcome === 'poweroff' || pc.stopped?.outcome === 'reset';
     const isOver = () => this.request.signal.aborted || this.ended.aborted;
     const isAwaited = () => hasTerminal || this.isSteered || (!isOff && this.mayBeWoken());
-    if (!(isOff ? this.line.staysAfterShutdown : isAtRest(pc.stopped)) || !isAwaited() || !(await mayStay(machine))) return false;
+    if (!(isOff ? this.line.staysAfterShutdown : isAtRest(pc.stopped)) || !isAwaited() || !(await mayStay(machine)))
+      return false;
     while (pc.stopped && isAwaited() && !isOver()) await sleep(POLL_MILLISECONDS);
     return !pc.stopped && !isOver();
   }
 
   async close(): Promise<void> {
     this.flush();
-    await Promise.all([this.log?.close(this.machine), ...[...this.outlets.values()].map(({ channel }) => channel.close())]);
+    await Promise.all([
+      this.log?.close(this.machine),
+      ...[...this.outlets.values()].map(({ channel }) => channel.close()),
+    ]);
   }
 
   private get isSteered(): boolean {
@@ -136,7 +141,8 @@ export class Session implements Steering {
 
   private async outletOf(device: CharacterDevice, port?: string): Promise<Outlet> {
     const outlet =
-      this.outlets.get(device) ?? new Outlet(await openChannel(device, this.host), device.isMultiplexed ? () => this.quit() : undefined);
+      this.outlets.get(device) ??
+      new Outlet(await openChannel(device, this.host), device.isMultiplexed ? () => this.quit() : undefined);
     this.outlets.set(device, outlet);
     if (port) this.outputs.set(port, outlet);
     return outlet;

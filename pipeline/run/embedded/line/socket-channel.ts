@@ -16,7 +16,8 @@ const HTTP_REQUEST = /^(GET|POST|PUT|HEAD|OPTIONS) \//;
 
 export async function openSocket(backEnd: SocketBackEnd, { onNotice, signal }: ChannelHost): Promise<Channel> {
   const { address, isServer, waits } = backEnd;
-  const [place, name] = 'path' in address ? [address, address.path] : [{ ...address, host: loopback }, `${loopback}:${address.port}`];
+  const [place, name] =
+    'path' in address ? [address, address.path] : [{ ...address, host: loopback }, `${loopback}:${address.port}`];
   const channel = new SocketChannel(backEnd);
   try {
     if (!isServer) {

@@ -32,7 +32,8 @@ export class TelnetReader {
       if (byte === Command.Escape) this.expects = 'command';
       return byte !== Command.Escape;
     }
-    if (byte === Command.StartOfOption || byte === Command.EndOfOption) this.isInOption = byte === Command.StartOfOption;
+    if (byte === Command.StartOfOption || byte === Command.EndOfOption)
+      this.isInOption = byte === Command.StartOfOption;
     else if (byte >= Command.Will && byte !== Command.Escape) this.expects = 'option';
     return byte === Command.Escape;
   }

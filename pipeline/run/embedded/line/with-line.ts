@@ -61,15 +61,23 @@ async function machineOptions(line: QemuLine, { standIn }: RunRequest): Promise<
     ...(model && { model }),
     ...(date !== undefined && { date }),
     ...(kernel && { firmware: await loadFirmware(kernelFilesOf(kernel)) }),
-    preloaded: preloads.map((one) => ({ address: one.address, bytes: 'path' in one ? readWhole(one.path) : one.bytes })),
-    fwCfgFiles: Object.fromEntries(fwCfgFiles.map((one) => [one.name, 'path' in one ? readWhole(one.path) : Buffer.from(one.text)])),
+    preloaded: preloads.map((one) => ({
+      address: one.address,
+      bytes: 'path' in one ? readWhole(one.path) : one.bytes,
+    })),
+    fwCfgFiles: Object.fromEntries(
+      fwCfgFiles.map((one) => [one.name, 'path' in one ? readWhole(one.path) : Buffer.from(one.text)]),
+    ),
   };
 }
 
 /** The line's networks are the last. */
 function arranged({ cards, networks }: QemuLine, networkCards: readonly Card[]): Card[] {
   const first = networkCards.length - networks.length;
-  return [...networkCards.slice(0, first), ...cards.map((card) => ('model' in card ? card : { ...networkCards[first + card.cable], at: card.at }))];
+  return [
+    ...networkCards.slice(0, first),
+    ...cards.map((card) => ('model' in card ? card : { ...networkCards[first + card.cable], at: card.at })),
+  ];
 }
 
 function writePidFile(path: string): () => void {
