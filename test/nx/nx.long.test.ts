@@ -115,6 +115,20 @@ it("counts extra disks among a boot's inputs, and caches no boot that keeps its 
   expect([reads.cache, bootOf('writes').cache]).toEqual([true, false]);
 });
 
+it('takes --disk with its commas, and boots again when that file changes', () => {
+  const { root, nx } = packedWorkspace({
+    'nx.json': '{ "analytics": false, "plugins": ["osdev/plugin"] }',
+    'kernel/osdev.toml': '',
+    'kernel/src/main.c': tinyKernel,
+    'kernel/src/config.h': '#define TEXT "text"',
+    'data.img': 'x',
+  });
+  const boot = () => nx(['boot', 'kernel', '--disk=data.img,bus=nvme']).output;
+  expect(boot()).toContain('PASSED');
+  writeFileSync(join(root, 'data.img'), '');
+  expect(boot()).toContain('data.img is empty');
+});
+
 it('keeps mistakes to their own project, and serves a hand-written project.json', () => {
   const { root, nx } = packedWorkspace({
     'nx.json': '{ "analytics": false, "plugins": ["osdev/plugin"] }',
