@@ -197,3 +197,15 @@ it('turns what the host types into keystrokes', () => {
   while (!machine.advance());
   expect(serial.split(' \n')).toEqual(['1E 61', '35 3F', '1C 0D', '48 00', '2E 03', '']);
 });
+
+it('passes over a drive that does not boot only to a fallback', () => {
+  const bootable = { kind: 'disk', image: sourceOf(readFileSync(bootCodeDisk('').path)) } as const;
+  const endWith = (isFallback: boolean) => {
+    const disks = [{ kind: 'cdrom', image: sourceOf(new Uint8Array()) } as const, { ...bootable, isFallback }];
+    const machine = new Machine({ memoryMiB: 4, cores: 1, idleSeconds: 1, firmware: bios, disks });
+    while (!machine.advance());
+    return machine.pc.stopped;
+  };
+  expect(endWith(true)).toEqual({ outcome: 'exit', exitStatus: 33 });
+  expect(endWith(false)).toEqual({ outcome: 'error', message: expect.stringContaining('nothing to boot') });
+});

@@ -138,7 +138,7 @@ it('halts at a write to a disk that is read-only, until the port is restarted', 
 });
 
 describe("names a driver's mistake", () => {
-  const mistakes: Record<string, (bench: ReturnType<typeof ahciOnBench>) => Order | void> = {
+  const mistakes: Record<string, (bench: ReturnType<typeof ahciOnBench>) => unknown> = {
     'bus mastering is off': ({ config }) => config.write(4, 2, 3),
     'a command header at 0x80000000 lies outside RAM': ({ set }) => set(PortRegister.CLB, 2 ** 31),
     'while it is stopped': ({ set }) => set(PortRegister.CMD, 0),
@@ -149,7 +149,7 @@ describe("names a driver's mistake", () => {
   };
   it.for(Object.keys(mistakes))('%s', (words) => {
     const bench = ahciOnBench();
-    bench.issue(mistakes[words](bench) ?? {});
+    bench.issue(mistakes[words](bench) ?? undefined);
     bench.wait();
     expect([...new Set(bench.notices)]).toEqual([expect.stringContaining(words)]);
   });
@@ -160,7 +160,10 @@ it.for([disk, cd])('comes to rest under a random driver, with a $kind', (drive) 
   const random = new Random(17);
   const any = () => random.below(random.pick([4, 0x100, 0x1_0000, 2 ** 32]));
   for (let step = 0; step < 1500; step++) {
-    if (step % 4 === 0) (set(PortRegister.CLB, LIST, 0, RECEIVED, 0, -1, -1, 0), set(PortRegister.CMD, STARTED));
+    if (step % 4 === 0) {
+      set(PortRegister.CLB, LIST, 0, RECEIVED, 0, -1, -1, 0);
+      set(PortRegister.CMD, STARTED);
+    }
     const code = random.pick([READ, WRITE, PACKET, PACKET, 0x60, 0x61, 0x20, 0xc5, random.below(256)]);
     const packet = [
       random.pick([0x28, 0xa8, 0x12, 0x5a, random.below(256)]),

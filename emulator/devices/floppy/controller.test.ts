@@ -117,7 +117,10 @@ it('comes to rest under a random driver', () => {
   const random = new Random(17);
   const any = () => random.below(random.pick([1, 2, 20, 256]));
   for (let step = 0; step < 4000; step++) {
-    if (step % 8 === 0) (outb(DOR, 0, 0x1c), outb(CCR, 0));
+    if (step % 8 === 0) {
+      outb(DOR, 0, 0x1c);
+      outb(CCR, 0);
+    }
     setDma(random.below(64) * 4 + 2, random.below(2 ** 22), random.below(0x1000));
     outb(
       FIFO,

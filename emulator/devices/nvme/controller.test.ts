@@ -112,7 +112,10 @@ describe("names a driver's mistake", () => {
     "beyond the namespace's 2048 blocks": ({ run }) => run(1, READ, 1, [BUFFER], 2047, 0, 1),
     'Create that one first': ({ run }) => run(0, 1, 0, [BUFFER], 0x3_0002, 0x2_0001),
     'completion queue 1 is full'({ submit, wait }) {
-      for (let count = 0; count < ENTRIES; count++) (submit(1, 0, 1, []), wait());
+      for (let count = 0; count < ENTRIES; count++) {
+        submit(1, 0, 1, []);
+        wait();
+      }
     },
   };
   it.for(Object.keys(mistakes))('%s', (words) => {
