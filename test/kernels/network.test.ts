@@ -1,4 +1,3 @@
-import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
@@ -7,36 +6,15 @@ import { loadProject } from '../../pipeline/project/project';
 import { buildKernel } from '../../pipeline/build/build-kernel';
 import { builder } from '../../library';
 import { checkout, osdev } from '../support/command';
+import { expectNetworkBoot } from '../support/ipxe';
 import { scratch } from '../support/scratch';
-import { findTool, needs, needsLinuxGcc } from '../support/tools';
-
-const tcpdump = (capture: string) =>
-  execFileSync(findTool('tcpdump')!, ['-nvvr', '-'], { input: readFileSync(capture), encoding: 'utf8', stdio: 'pipe' });
+import { needsLinuxGcc } from '../support/tools';
 
 it.for([
-  ['/boot/ipxe.lkrn', 'rtl8169', 'bios'],
-  ['/boot/ipxe.efi', 'rtl8169', 'uefi'],
-  ['/boot/ipxe.lkrn', 'rtl8139', 'bios'],
-  ['/boot/ipxe.lkrn', 'e1000', 'bios'],
-  ['/boot/ipxe.lkrn', 'virtio', 'bios'],
-])('%s gets an address on %s, and runs a script that it fetches by TFTP', ([ipxe, nic, firmware], context) => {
-  needs(context, ipxe, 'tcpdump');
-  const cwd = scratch({
-    'served/first.ipxe': `#!ipxe\n${'# More blocks than the rings have descriptors.\n'.repeat(400)}chain got-\${ip}\n`,
-    'served/got-10.0.2.15': '#!ipxe\nprompt Fetched by TFTP\n',
-    'osdev.toml': 'runner.network = { tftp = "served", boot-file = "first.ipxe", pcap = "ipxe.pcap" }',
-  });
-  const flags = ['--nic', nic, '--firmware', firmware, '--timeout', '120'];
-  const { status, stdout, stderr } = osdev([ipxe, ...flags], { cwd });
-  // Under the BIOS it prints only on the screen, which standard error then shows.
-  expect([status, stdout + stderr]).toEqual([0, expect.stringContaining('Fetched by TFTP')]);
-  expect(stderr).not.toMatch(/(RTL81.9|e1000|virtio-net):|dropped/);
-
-  const dump = tcpdump(join(cwd, 'ipxe.pcap'));
-  expect(dump).toMatch(/Discover[^]*Offer[^]*Request[^]*Your-IP 10\.0\.2\.15[^]*ACK[^]*RRQ "first\.ipxe"/);
-  expect(dump).toMatch(/Reply 10\.0\.2\.2 is-at 52:55:0a:00:02:02/);
-  expect(dump).toMatch(/RRQ "got-10\.0\.2\.15"/);
-  expect(dump).not.toMatch(/bad (udp )?cksum|wrong/);
+  ['/boot/ipxe.lkrn', 'bios'],
+  ['/boot/ipxe.efi', 'uefi'],
+])('%s gets an address, and runs a script that it fetches by TFTP', ([ipxe, firmware], context) => {
+  expectNetworkBoot(context, ipxe, ['--nic', 'rtl8169', '--firmware', firmware]);
 });
 
 it("the example's driver answers pings for several laps of both rings, the same way each time", async (context) => {
@@ -80,6 +58,7 @@ it.for([
   ['--nic ne2000', /"rtl8169", "rtl8139", "e1000", "virtio", "none"/],
   ['--nic e1000 --set runner.network.forward=["8080"]', /no rule for forwarding/],
   ['--nic e1000 --set runner.network.forward=["tcp::0-:80"]', /takes a port from 1/],
+  ['--set runner.network.forward=["tcp::8080-:80"]', /no network card/],
   ['--set runner.network.pcap=a.pcap', /no network card. Add --nic rtl8169/],
   ['--nic rtl8169 --set runner.network.tftp=absent', /TFTP folder .*absent: it does not exist/],
   ['--nic rtl8169 --set runner.network.mac=01:00:5e:00:00:01', /unicast/],

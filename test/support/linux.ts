@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { copyFileSync, existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 
 /** From Debian's busybox-static. */
@@ -11,6 +11,14 @@ export function debianLinux(): string {
     ? readdirSync('/boot').filter((name) => /^vmlinuz-.*-cloud-amd64$/.test(name))
     : [];
   return join('/boot', installed.sort().at(-1) ?? 'vmlinuz-*-cloud-amd64');
+}
+
+/** The files of a kernel's modules, each after those that it needs. */
+export function modulesOf(kernel: string, ...names: string[]): string[] {
+  const folder = join('/lib/modules', basename(kernel).replace('vmlinuz-', ''));
+  const lines = readFileSync(join(folder, 'modules.dep'), 'utf8').split('\n');
+  const files = names.flatMap((name) => lines.find((line) => line.includes(`/${name}.ko:`))?.split(/:? /).reverse() ?? []);
+  return [...new Set(files.map((file) => join(folder, file.replace(/:$/, ''))))];
 }
 
 /** Makes an initramfs in `folder` whose busybox shell runs `commands` and powers off. `files` go into its root. */
