@@ -3,7 +3,21 @@ import { Random } from '../../test/support/random';
 import { MILLISECOND, SECOND } from '../core/clock';
 import { SAMPLE_MAC } from '../devices/ethernet/sample-frames';
 import { Forwarder } from './forwarder';
-import { Address, ARP, Arp, arpFrame, Ethernet, ipv4Frame, macOf, packetIn, Protocol, Tcp, TcpFlag, Udp, udpDatagram } from './packets';
+import {
+  Address,
+  ARP,
+  Arp,
+  arpFrame,
+  Ethernet,
+  ipv4Frame,
+  macOf,
+  packetIn,
+  Protocol,
+  Tcp,
+  TcpFlag,
+  Udp,
+  udpDatagram,
+} from './packets';
 
 const { SYN, ACK, FIN, RST } = TcpFlag;
 const GUEST_START = 2 ** 32 - 5;
@@ -13,7 +27,11 @@ function connectionOnBench() {
   const frames: Uint8Array[] = [];
   const notices: string[] = [];
   const host = { now: 0, room: 0xffff, heard: '', events: [] as string[], isHeld: false };
-  const forwarder = new Forwarder({ now: () => host.now, send: (frame) => frames.push(frame), warn: (_rule, text) => notices.push(text) });
+  const forwarder = new Forwarder({
+    now: () => host.now,
+    send: (frame) => frames.push(frame),
+    warn: (_rule, text) => notices.push(text),
+  });
   const client = forwarder.connect(
     { port: 80 },
     {
@@ -28,11 +46,23 @@ function connectionOnBench() {
   forwarder.hear(arpFrame(ARP.reply, Address.guest, Address.gateway, macOf(Address.gateway)));
   const syn = Tcp.read(packetIn(frames.pop()!)!.payload);
   const frameOf = (protocol: number, payload: Uint8Array) =>
-    ipv4Frame(macOf(Address.gateway), SAMPLE_MAC, { source: Address.guest, destination: Address.gateway, protocol }, payload);
+    ipv4Frame(
+      macOf(Address.gateway),
+      SAMPLE_MAC,
+      { source: Address.guest, destination: Address.gateway, protocol },
+      payload,
+    );
   /** Both numbers count from the first byte of data. */
   const answer = (flags: number, { at = 0, upTo = 0, window = 0xffff, text = '' } = {}) => {
     const numbers = { sequence: (GUEST_START + 1 + at) >>> 0, acknowledgement: (syn.sequence + 1 + upTo) >>> 0 };
-    const header = Tcp.encode({ sourcePort: 80, destinationPort: syn.sourcePort, dataOffset: 0x50, flags, window, ...numbers });
+    const header = Tcp.encode({
+      sourcePort: 80,
+      destinationPort: syn.sourcePort,
+      dataOffset: 0x50,
+      flags,
+      window,
+      ...numbers,
+    });
     forwarder.hear(frameOf(Protocol.Tcp, Buffer.concat([header, Buffer.from(text)])));
   };
   const segments = () =>
@@ -40,7 +70,13 @@ function connectionOnBench() {
       const { payload } = packetIn(frame)!;
       const { sequence, acknowledgement, flags, window, dataOffset } = Tcp.read(payload);
       const data = payload.subarray(dataOffset >> 2);
-      return { flags, window, data, at: (sequence - syn.sequence - 1) | 0, upTo: (acknowledgement - GUEST_START - 1) | 0 };
+      return {
+        flags,
+        window,
+        data,
+        at: (sequence - syn.sequence - 1) | 0,
+        upTo: (acknowledgement - GUEST_START - 1) | 0,
+      };
     });
   const pass = (time: number) => ((host.now += time), forwarder.tick());
   const accept = (window?: number) => (answer(SYN | ACK, { at: -1, window }), segments());
@@ -56,7 +92,12 @@ it('asks for the guest by ARP, opens, and closes each direction by itself', () =
   answer(ACK, { upTo: 4, text: 'ans' });
   answer(ACK | FIN, { at: 7, upTo: 4, text: 'early' });
   answer(ACK | FIN, { at: 2, upTo: 4, text: 'swer' });
-  expect([segments().map(({ upTo }) => upTo), host.heard, host.events, client.phase]).toEqual([[3, 3, 7], 'answer', ['end'], 'closed']);
+  expect([segments().map(({ upTo }) => upTo), host.heard, host.events, client.phase]).toEqual([
+    [3, 3, 7],
+    'answer',
+    ['end'],
+    'closed',
+  ]);
   answer(ACK, { upTo: 4 });
   expect(segments()).toMatchObject([{ flags: RST, at: 4 }]);
 });
@@ -84,7 +125,10 @@ it('takes no more than the host has room for, and holds the host while the guest
     answer(ACK, { at: 2, window: 0 });
   }
   answer(ACK, { at: 2, window: 1200 });
-  expect(segments().map(({ at, data }) => [at, data.length])).toEqual([[0, 536], [536, 536]]);
+  expect(segments().map(({ at, data }) => [at, data.length])).toEqual([
+    [0, 536],
+    [536, 536],
+  ]);
 });
 
 it('gets all through a cable that loses a fifth of the frames', () => {
@@ -114,12 +158,18 @@ it('returns the answer to a datagram to its own sender', () => {
   const { forwarder, frames, frameOf, notices } = connectionOnBench();
   const answers: string[] = [];
   for (const name of ['one', 'two', 'one']) {
-    forwarder.sendDatagram({ port: 7 }, Buffer.from(name), name, (data) => answers.push(`${name} ${Buffer.from(data).toString()}`));
+    forwarder.sendDatagram({ port: 7 }, Buffer.from(name), name, (data) =>
+      answers.push(`${name} ${Buffer.from(data).toString()}`),
+    );
   }
   const ports = frames.map((frame) => Udp.read(packetIn(frame)!.payload).sourcePort);
   forwarder.hear(frameOf(Protocol.Udp, udpDatagram(7, ports[1], Buffer.from('back'))));
   forwarder.sendDatagram({ port: 7 }, new Uint8Array(1473), 'one', () => {});
-  expect([ports[0] === ports[2], answers, notices]).toEqual([true, ['two back'], [expect.stringContaining('over 1472 bytes')]]);
+  expect([ports[0] === ports[2], answers, notices]).toEqual([
+    true,
+    ['two back'],
+    [expect.stringContaining('over 1472 bytes')],
+  ]);
 });
 
 it('survives a random guest', () => {
@@ -130,7 +180,12 @@ it('survives a random guest', () => {
     const { forwarder, client, host, answer, frameOf, accept, pass } = connectionOnBench();
     accept(near() & 0xffff);
     for (let step = 0; step < 40; step++) {
-      answer(random.below(256) & ~(step < 30 ? RST : 0), { at: near(), upTo: near(), window: near() & 0xffff, text: 'abc' });
+      answer(random.below(256) & ~(step < 30 ? RST : 0), {
+        at: near(),
+        upTo: near(),
+        window: near() & 0xffff,
+        text: 'abc',
+      });
       forwarder.hear(frameOf(random.pick([Protocol.Tcp, Protocol.Udp]), random.bytes(random.below(40))));
       if (step === 20) client.end();
       else if (step < 20) client.write(new Uint8Array(random.below(200)));

@@ -6,6 +6,8 @@ export const loopback = '127.0.0.1';
 export const GRACE_MILLISECONDS = 3000;
 const lastPort = 65535;
 
+export function parsePort(flag: string, given: string | number): number;
+export function parsePort(flag: string, given: string | number | undefined): number | undefined;
 export function parsePort(flag: string, given: string | number | undefined): number | undefined {
   if (given === undefined) return undefined;
   const port = Number(given);

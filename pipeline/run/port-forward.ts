@@ -26,8 +26,8 @@ export function parseForward(rule: string): PortForward {
   if (guestAddress) parseAddress(guestAddress);
   return {
     protocol: protocol === 'udp' ? 'udp' : 'tcp',
-    hostPort: parsePort(`"${rule}"`, hostPort)!,
-    guestPort: parsePort(`"${rule}"`, guestPort)!,
+    hostPort: parsePort(`"${rule}"`, hostPort),
+    guestPort: parsePort(`"${rule}"`, guestPort),
     ...(guestAddress ? { guestAddress } : {}),
   };
 }

@@ -14,33 +14,49 @@ import { needs } from '../support/tools';
 
 const qemu = 'qemu-system-x86_64';
 
-it.for([['e1000', 'embedded'], ['rtl8139', 'embedded'], ['virtio', 'embedded'], ['e1000', 'qemu']])(
-  'iPXE boots from the network on %s, under the emulator %s',
-  ([nic, emulator], context) => {
-    if (emulator === 'qemu') needs(context, qemu);
-    expectNetworkBoot(context, '/boot/ipxe.lkrn', ['--nic', nic, '--firmware', 'bios', '--emulator', emulator]);
-  },
-);
+it.for([
+  ['e1000', 'embedded'],
+  ['rtl8139', 'embedded'],
+  ['virtio', 'embedded'],
+  ['e1000', 'qemu'],
+])('iPXE boots from the network on %s, under the emulator %s', ([nic, emulator], context) => {
+  if (emulator === 'qemu') needs(context, qemu);
+  expectNetworkBoot(context, '/boot/ipxe.lkrn', ['--nic', nic, '--firmware', 'bios', '--emulator', emulator]);
+});
 
-it.for(['embedded', 'qemu'])('Linux echoes a megabyte on a forwarded port, under the emulator %s', async (emulator, context) => {
-  const kernel = debianLinux();
-  needs(context, kernel, busybox, ...(emulator === 'qemu' ? [qemu] : []));
-  const modules = modulesOf(kernel, 'virtio_pci', 'virtio_net');
-  const commands = `/busybox mount -t devtmpfs dev /dev
+it.for(['embedded', 'qemu'])(
+  'Linux echoes a megabyte on a forwarded port, under the emulator %s',
+  async (emulator, context) => {
+    const kernel = debianLinux();
+    needs(context, kernel, busybox, ...(emulator === 'qemu' ? [qemu] : []));
+    const modules = modulesOf(kernel, 'virtio_pci', 'virtio_net');
+    const commands = `/busybox mount -t devtmpfs dev /dev
     ${modules.map((module) => `/busybox insmod /${basename(module)}`).join('; ')}
     /busybox ifconfig eth0 10.0.2.15
     /busybox nc -l -p 7 -e /busybox cat &
     until /busybox netstat -lt | /busybox grep -q LISTEN; do :; done
     echo Listening; /busybox sleep 1000`;
-  const initrd = initramfs(scratch(), commands, modules);
-  const port = await freePort();
-  const child = startOsdev([
-    ...['run', kernel, '--firmware', 'bios', '--initrd', initrd, '--cmdline', 'console=ttyS0 quiet', '--timeout', '200'],
-    ...['--emulator', emulator, '--nic', 'virtio', '--set', `runner.network.forward=["tcp::${port}-:7"]`],
-  ]);
-  for (let output = ''; !output.includes('Listening'); ) output += String(await once(child.stdout, 'data'));
+    const initrd = initramfs(scratch(), commands, modules);
+    const port = await freePort();
+    const child = startOsdev([
+      ...[
+        'run',
+        kernel,
+        '--firmware',
+        'bios',
+        '--initrd',
+        initrd,
+        '--cmdline',
+        'console=ttyS0 quiet',
+        '--timeout',
+        '200',
+      ],
+      ...['--emulator', emulator, '--nic', 'virtio', '--set', `runner.network.forward=["tcp::${port}-:7"]`],
+    ]);
+    for (let output = ''; !output.includes('Listening');) output += String(await once(child.stdout, 'data'));
 
-  const data = new Random(7).bytes(1 << 20);
-  const digestOf = (bytes: Buffer) => createHash('sha1').update(bytes).digest('hex');
-  expect(digestOf(await buffer(connect(port, '127.0.0.1').end(data)))).toBe(digestOf(data));
-});
+    const data = new Random(7).bytes(1 << 20);
+    const digestOf = (bytes: Buffer) => createHash('sha1').update(bytes).digest('hex');
+    expect(digestOf(await buffer(connect(port, '127.0.0.1').end(data)))).toBe(digestOf(data));
+  },
+);

@@ -1,6 +1,14 @@
 import { expect } from 'vitest';
 import { SAMPLE_MAC } from '../../emulator/devices/ethernet/sample-frames';
-import { checksum, ipv4Frame, packetIn, Protocol, Tcp, TcpFlag, transportChecksum } from '../../emulator/network/packets';
+import {
+  checksum,
+  ipv4Frame,
+  packetIn,
+  Protocol,
+  Tcp,
+  TcpFlag,
+  transportChecksum,
+} from '../../emulator/network/packets';
 import { Random } from './random';
 
 /** The sequence numbers wrap within the packet. */
@@ -22,7 +30,11 @@ export function tcpPayloadsOf(frames: readonly Buffer[]): Uint8Array[] {
     const packet = packetIn(frame)!;
     const { sequence, flags } = Tcp.read(packet.payload);
     expect([checksum(packet.header), transportChecksum(packet, packet.payload)]).toEqual([0, 0]);
-    expect([frame.readUInt16BE(18), sequence, !!(flags & TcpFlag.FIN)]).toEqual([index, next >>> 0, index === frames.length - 1]);
+    expect([frame.readUInt16BE(18), sequence, !!(flags & TcpFlag.FIN)]).toEqual([
+      index,
+      next >>> 0,
+      index === frames.length - 1,
+    ]);
     next += packet.payload.length - Tcp.size;
     return packet.payload.subarray(Tcp.size);
   });

@@ -17,7 +17,13 @@ export function debianLinux(): string {
 export function modulesOf(kernel: string, ...names: string[]): string[] {
   const folder = join('/lib/modules', basename(kernel).replace('vmlinuz-', ''));
   const lines = readFileSync(join(folder, 'modules.dep'), 'utf8').split('\n');
-  const files = names.flatMap((name) => lines.find((line) => line.includes(`/${name}.ko:`))?.split(/:? /).reverse() ?? []);
+  const files = names.flatMap(
+    (name) =>
+      lines
+        .find((line) => line.includes(`/${name}.ko:`))
+        ?.split(/:? /)
+        .reverse() ?? [],
+  );
   return [...new Set(files.map((file) => join(folder, file.replace(/:$/, ''))))];
 }
 

@@ -16,7 +16,8 @@ const [TX, RX, BUFFERS, RING] = [0x1000, 0x2000, 0x1_0000, 8];
 const MAC = Buffer.from(SAMPLE_MAC);
 const LAST = Command.EOP | Command.IFCS | Command.RS;
 const frameTo = (mac: Buffer, length = 60) => Buffer.concat([mac, Buffer.alloc(length - mac.length, length)]);
-const tagged = (frame: Buffer, tag: string) => Buffer.concat([frame.subarray(0, 12), Buffer.from(`8100${tag}`, 'hex'), frame.subarray(12)]);
+const tagged = (frame: Buffer, tag: string) =>
+  Buffer.concat([frame.subarray(0, 12), Buffer.from(`8100${tag}`, 'hex'), frame.subarray(12)]);
 
 /** A card that a driver has started, with all receive descriptors but one given. */
 function cardOnBench() {
@@ -27,7 +28,8 @@ function cardOnBench() {
   const [config] = pci.functions.values();
   const base = config.read(PciRegister.FirstBar, 4);
   const read = (register: number) => memory.readNumber(base + register, 4) >>> 0;
-  const write = (register: number, ...values: number[]) => values.forEach((value, at) => memory.writeNumber(base + register + 4 * at, 4, value));
+  const write = (register: number, ...values: number[]) =>
+    values.forEach((value, at) => memory.writeNumber(base + register + 4 * at, 4, value));
   const bufferOf = (ring: number, index: number) => BUFFERS + 16 * ring + 0x2000 * index;
   const queue = (...words: number[]) => {
     const index = read(Register.TDT) % RING;
@@ -41,7 +43,12 @@ function cardOnBench() {
   };
   const received = (index: number) => {
     const at = (offset: number, size: number) => memory.readNumber(RX + 16 * index + offset, size);
-    return { bytes: Buffer.from(memory.read(bufferOf(RX, index), at(8, 2))), status: at(12, 1), errors: at(13, 1), special: at(14, 2) };
+    return {
+      bytes: Buffer.from(memory.read(bufferOf(RX, index), at(8, 2))),
+      status: at(12, 1),
+      errors: at(13, 1),
+      special: at(14, 2),
+    };
   };
   config.write(PciRegister.Command, 2, PciCommand.Ports | PciCommand.Memory | PciCommand.BusMaster);
   for (let index = 0; index < RING; index++) memory.writeNumber(RX + 16 * index, 8, bufferOf(RX, index));
@@ -56,8 +63,14 @@ type Bench = ReturnType<typeof cardOnBench>;
 
 it('has its address in RAL0 and in the EEPROM, whose words add up, by either way to it', () => {
   const { read, write, ports, config } = cardOnBench();
-  const words = Array.from({ length: 64 }, (_, address) => (write(Register.EERD, (address << 8) | 1), read(Register.EERD) >>> 16));
-  expect([Buffer.from(Uint16Array.from(words).buffer, 0, 6), words.reduce((a, b) => a + b) & 0xffff]).toEqual([MAC, 0xbaba]);
+  const words = Array.from(
+    { length: 64 },
+    (_, address) => (write(Register.EERD, (address << 8) | 1), read(Register.EERD) >>> 16),
+  );
+  expect([Buffer.from(Uint16Array.from(words).buffer, 0, 6), words.reduce((a, b) => a + b) & 0xffff]).toEqual([
+    MAC,
+    0xbaba,
+  ]);
   const clockIn = (bit: string) => {
     for (const clock of [0, 1]) write(Register.EECD, 2 | clock | (4 * Number(bit)));
     return (read(Register.EECD) >> 3) & 1;
@@ -78,7 +91,10 @@ it('gathers fragments for two laps, reports each frame later, and interrupts unt
     expect([status(), irq.level]).toEqual([0, false]);
     clock.advance(MILLISECOND);
     expect([status(), irq.level, read(Register.TDH)]).toEqual([1, true, read(Register.TDT)]);
-    expect([read(Register.ICR), sent[round]]).toEqual([Cause.TXDW | Cause.TXQE, Buffer.concat([Buffer.from(`headtail${round}`)], 60)]);
+    expect([read(Register.ICR), sent[round]]).toEqual([
+      Cause.TXDW | Cause.TXQE,
+      Buffer.concat([Buffer.from(`headtail${round}`)], 60),
+    ]);
   }
   const counters = [Counter.GPTC, Counter.GPTC, Counter.GOTCL, Counter.GOTCL + 4, Counter.GOTCL];
   expect([counters.map(read), notices]).toEqual([[RING, 0, RING * 64, 0, 0], []]);
@@ -143,7 +159,11 @@ it('adds, filters and strips VLAN tags', () => {
   write(Register.VFTA + 4, 2);
   send(frame, LAST | Command.VLE, 0x2021 << 16);
   for (const tag of ['2022', '2021']) card.receive(tagged(frame, tag));
-  expect([sent, read(Register.RDH), received(0)]).toMatchObject([[tagged(frame, '2021')], 1, { bytes: frame, status: 0x0f, special: 0x2021 }]);
+  expect([sent, read(Register.RDH), received(0)]).toMatchObject([
+    [tagged(frame, '2021')],
+    1,
+    { bytes: frame, status: 0x0f, special: 0x2021 },
+  ]);
 });
 
 it.for([
@@ -162,7 +182,10 @@ it.for([
 
 it('follows its PHY into loopback and out of power', () => {
   const { read, write, send, sent, received } = cardOnBench();
-  const phy = (register: number, request: number) => (write(Register.MDIC, request | (1 << 21) | (register << 16)), read(Register.MDIC) & 0x1000_ffff);
+  const phy = (register: number, request: number) => (
+    write(Register.MDIC, request | (1 << 21) | (register << 16)),
+    read(Register.MDIC) & 0x1000_ffff
+  );
   expect([phy(2, 1 << 27), phy(3, 1 << 27), read(Register.STATUS) & 0xc3]).toEqual([0x1000_0141, 0x1000_0c20, 0x83]);
   phy(0, (1 << 26) | 0x4140);
   send(frameTo(MAC));

@@ -28,7 +28,8 @@ function cardOnBench() {
     write(Own.TSAD0 + 4 * slot, FRAME, 4);
     write(Own.TSD0 + 4 * slot, frame.length, 4);
   };
-  const describe = (address: number, ...words: number[]) => words.forEach((word, at) => memory.writeNumber(address + 4 * at, 4, word));
+  const describe = (address: number, ...words: number[]) =>
+    words.forEach((word, at) => memory.writeNumber(address + 4 * at, 4, word));
   const useDescriptors = () => {
     write(Register.CPlusCR, CPlusCommand.TE | CPlusCommand.RE | CPlusCommand.RxVLAN, 2);
     write(Register.TNPDS, TX, 4);
@@ -48,7 +49,9 @@ type Bench = ReturnType<typeof cardOnBench>;
 it("has QEMU's ids and a link, and not the RTL8169's registers", () => {
   const { config, read, write } = cardOnBench();
   write(0xda, 1536, 2);
-  expect([config.read(0, 4), config.read(PciRegister.Revision, 1), read(Register.TCR, 4)]).toEqual([0x8139_10ec, 0x20, 0x7480_0000]);
+  expect([config.read(0, 4), config.read(PciRegister.Revision, 1), read(Register.TCR, 4)]).toEqual([
+    0x8139_10ec, 0x20, 0x7480_0000,
+  ]);
   expect([read(Register.IDR0, 2), read(Own.BMSR, 2), read(Own.MSR) & 4, read(0xda, 2)]).toEqual([0x5452, 0x782d, 0, 0]);
 });
 
@@ -59,7 +62,10 @@ it('sends through its four slots in turn, and reports each frame later', () => {
     send(round % 4, frameOf(60 + round));
     expect(status()).toEqual([60 + round, false]);
     clock.advance(MILLISECOND);
-    expect([status(), sent[round]]).toEqual([[TransmitStatus.OWN | TransmitStatus.TOK | (60 + round), true], frameOf(60 + round)]);
+    expect([status(), sent[round]]).toEqual([
+      [TransmitStatus.OWN | TransmitStatus.TOK | (60 + round), true],
+      frameOf(60 + round),
+    ]);
     write(Register.ISR, ChipInterrupt.TOK, 2);
   }
   expect([read(Own.TSAD, 2), notices]).toEqual([0xf00f, []]);
@@ -107,7 +113,10 @@ it('adds and strips VLAN tags in C+ mode', () => {
   clock.advance(MILLISECOND);
   card.receive(sent[0]);
   expect([sent[0].readUInt32BE(12), Buffer.from(memory.read(BUFFER, 60))]).toEqual([0x8100_2005, frameOf(60)]);
-  expect([memory.readNumber(RX, 4), memory.readNumber(RX + 4, 4)]).toEqual([EOR | FS | LS | (1 << 25) | 64, (1 << 16) | 0x0520]);
+  expect([memory.readNumber(RX, 4), memory.readNumber(RX + 4, 4)]).toEqual([
+    EOR | FS | LS | (1 << 25) | 64,
+    (1 << 16) | 0x0520,
+  ]);
 });
 
 describe("names a driver's mistake", () => {
@@ -144,7 +153,12 @@ it('survives a random driver', () => {
     memory.write(BUFFER, largeTcpFrame(2000).frame);
     for (let step = 0; step < 150; step++) {
       const size = 1 << random.below(3);
-      describe(random.pick([TX, RX]) + 16 * random.below(2), random.below(2 ** 32) & ~0xf000, word(), random.pick([BUFFER, word()]));
+      describe(
+        random.pick([TX, RX]) + 16 * random.below(2),
+        random.below(2 ** 32) & ~0xf000,
+        word(),
+        random.pick([BUFFER, word()]),
+      );
       write(random.below(0x100), word(), size);
       read(random.below(0x100), size);
       if (round % 2) write(Own.TPPoll, Poll.NPQ);

@@ -29,19 +29,26 @@ function onBench<Device>(plug: (slot: Slot) => Device) {
   const [config] = pci.functions.values();
   const access = {
     load: (address: number, size: number) => memory.readNumber(address, size) >>> 0,
-    store: (address: number, size: number, ...values: number[]) => values.forEach((value, at) => memory.writeNumber(address + at * size, size, value)),
-    config: (offset: number, value?: number) => (value !== undefined && config.write(offset, 4, value), config.read(offset, 4)),
+    store: (address: number, size: number, ...values: number[]) =>
+      values.forEach((value, at) => memory.writeNumber(address + at * size, size, value)),
+    config: (offset: number, value?: number) => (
+      value !== undefined && config.write(offset, 4, value),
+      config.read(offset, 4)
+    ),
   };
   const start = (features = 0) => new SampleDriver(access, QUEUES, features);
   const bytesAt = (address: number, length: number) => Buffer.from(memory.read(address, length));
   return { ...heard, ...access, device, memory, ports, start, bytesAt, wait: () => clock.advance(MILLISECOND) };
 }
 
-const rngOnBench = (settings: VirtioSettings & { seed?: number } = {}) => onBench((slot) => virtioRng.plug(slot, settings));
+const rngOnBench = (settings: VirtioSettings & { seed?: number } = {}) =>
+  onBench((slot) => virtioRng.plug(slot, settings));
 
 function blkOnBench(isReadOnly = false) {
   const disk = new Disk({ ...numberedDrive('disk', MIB), isReadOnly, serial: 'name' }, 0);
-  const bench = onBench((slot) => virtioBlk.plug({ ...slot, drives: [{ disk, bay: { bus: 'virtio', channel: 0, unit: 0 } }] }, {}));
+  const bench = onBench((slot) =>
+    virtioBlk.plug({ ...slot, drives: [{ disk, bay: { bus: 'virtio', channel: 0, unit: 0 } }] }, {}),
+  );
   const driver = bench.start();
   const ask = (type: number, sector: number, ...data: ReturnType<typeof readable>[]) => {
     bench.store(HEADER, 4, type, 0, sector, 0);
@@ -55,7 +62,10 @@ function blkOnBench(isReadOnly = false) {
 
 function netOnBench() {
   const sent: Buffer[] = [];
-  return { ...onBench((slot) => new VirtioNet(slot, { mac: SAMPLE_MAC }, (frame) => sent.push(Buffer.from(frame)))), sent };
+  return {
+    ...onBench((slot) => new VirtioNet(slot, { mac: SAMPLE_MAC }, (frame) => sent.push(Buffer.from(frame)))),
+    sent,
+  };
 }
 
 describe('the transport', () => {
@@ -68,7 +78,13 @@ describe('the transport', () => {
     const capabilities = [];
     for (let at = config(PciRegister.Capabilities); at; at = (config(at) >> 8) & 0xff) capabilities.push(at);
     const bars = [0, 4].map((index) => config(PciRegister.FirstBar + 4 * index) & 0xf);
-    expect([config(0) >>> 16, config(8) & 0xff, config(PciRegister.SubsystemVendor) >>> 16, bars, capabilities]).toEqual(expected);
+    expect([
+      config(0) >>> 16,
+      config(8) & 0xff,
+      config(PciRegister.SubsystemVendor) >>> 16,
+      bars,
+      capabilities,
+    ]).toEqual(expected);
   });
 
   it('answers after a while, and holds INTA until the ISR is read', () => {
@@ -85,7 +101,10 @@ describe('the transport', () => {
     const driver = start();
     store(config(PciRegister.FirstBar + 4) + 16, 4, 0xfee0_0000, 0, 0x41, 0);
     config(0x98, 1 << 31);
-    const keeps = (vector: number) => (driver.set(Common.QueueMsixVector, 2, vector), load(driver.base + Common.QueueMsixVector, 2));
+    const keeps = (vector: number) => (
+      driver.set(Common.QueueMsixVector, 2, vector),
+      load(driver.base + Common.QueueMsixVector, 2)
+    );
     expect([keeps(2), keeps(1)]).toEqual([NO_VECTOR, 1]);
     driver.offer(0, writable(DATA, 1));
     wait();
@@ -116,7 +135,12 @@ describe('the transport', () => {
 
   it('can be reached through the configuration space alone', () => {
     const { config } = rngOnBench();
-    const window = (offset: number, value?: number) => (config(0x88, 4), config(0x8c, offset), config(0x90, 4), config(0x94, value));
+    const window = (offset: number, value?: number) => (
+      config(0x88, 4),
+      config(0x8c, offset),
+      config(0x90, 4),
+      config(0x94, value)
+    );
     window(Common.DeviceFeatureSelect, 1);
     expect(window(Common.DeviceFeature)).toBe(1);
   });
@@ -130,7 +154,9 @@ describe('the transport', () => {
     store(QUEUES + 16 * ports.read(base + Legacy.QueueSize, 2), 2, 0, 1, 0);
     ports.write(base + Legacy.QueueNotify, 2, 0);
     wait();
-    expect([load(QUEUES + 0x1002, 2), load(QUEUES + 0x1008, 4), ports.read(base + Legacy.IsrStatus, 1)]).toEqual([1, 9, 1]);
+    expect([load(QUEUES + 0x1002, 2), load(QUEUES + 0x1008, 4), ports.read(base + Legacy.IsrStatus, 1)]).toEqual([
+      1, 9, 1,
+    ]);
     expect(notices).toEqual([expect.stringContaining('has turned it on')]);
   });
 
@@ -166,7 +192,12 @@ describe('the transport', () => {
     store(QUEUES + offset, 4, value);
     wait();
     const isStopped = () => !!(load(driver.base + Common.DeviceStatus, 1) & Status.DEVICE_NEEDS_RESET);
-    expect([driver.used(0), isStopped(), driver.takeIsr(), notices]).toEqual([[], true, Isr.Configuration, [expect.stringContaining(words)]]);
+    expect([driver.used(0), isStopped(), driver.takeIsr(), notices]).toEqual([
+      [],
+      true,
+      Isr.Configuration,
+      [expect.stringContaining(words)],
+    ]);
     driver.set(Common.DeviceStatus, 1, 0);
     expect(isStopped()).toBe(false);
   });
@@ -195,7 +226,10 @@ describe('virtio-blk', () => {
       ask(Request.IN, 5, writable(DATA + 0x1000, 1535), writable(DATA + 0x1000 + 1535, 1)),
       ask(Request.GET_ID, 0, writable(DATA, 20)),
     ];
-    expect([results, driver.used(0)]).toEqual([[0, 0, 0, 0, 0], [1, 1, 1, 1537, 21]]);
+    expect([results, driver.used(0)]).toEqual([
+      [0, 0, 0, 0, 0],
+      [1, 1, 1, 1537, 21],
+    ]);
     expect(bytesAt(DATA + 0x1000, 1536)).toEqual(data.fill(0, 512, 1024));
     expect([bytesAt(DATA, 5).toString(), load(driver.base + Region.Device, 4)]).toEqual(['name\0', MIB / 512]);
   });
@@ -206,7 +240,11 @@ describe('virtio-blk', () => {
     ['read-only', Request.OUT, 0, readable(DATA, 512)],
   ] as const)('fails a request that is %s', ([words, type, sector, data]) => {
     const { ask, notices, disk } = blkOnBench(true);
-    expect([ask(type, sector, data), ask(99, 0), notices]).toEqual([Result.IOERR, Result.UNSUPP, [expect.stringContaining(words)]]);
+    expect([ask(type, sector, data), ask(99, 0), notices]).toEqual([
+      Result.IOERR,
+      Result.UNSUPP,
+      [expect.stringContaining(words)],
+    ]);
     expect(disk.read(4, 1)[0]).toBe(4);
   });
 });
@@ -251,9 +289,13 @@ describe('virtio-net', () => {
       return load(STATUS, 1);
     };
     const table = [0, 0, 0, 0, 1, 0, 0, 0, 1, 0, 0x5e, 0, 0, 1];
-    expect([command(Class.RX, 0, 0), command(Class.MAC, 0, ...table), command(Class.MAC, 0, 9, 0, 0, 0)]).toEqual([0, 0, 1]);
+    expect([command(Class.RX, 0, 0), command(Class.MAC, 0, ...table), command(Class.MAC, 0, 9, 0, 0, 0)]).toEqual([
+      0, 0, 1,
+    ]);
     for (let count = 0; count < 5; count++) driver.offer(0, writable(DATA, 2048));
-    [OWN, '525400123457', 'ffffffffffff', '01005e000001', '01005e000002'].forEach((mac, at) => device.receive(frameTo(mac, 60 + at)));
+    [OWN, '525400123457', 'ffffffffffff', '01005e000001', '01005e000002'].forEach((mac, at) =>
+      device.receive(frameTo(mac, 60 + at)),
+    );
     expect(driver.used(0)).toEqual([72, 74, 75]);
   });
 });

@@ -3,7 +3,16 @@ import { once } from 'node:events';
 import { expect, it, onTestFinished } from 'vitest';
 import { SAMPLE_MAC } from '../../../emulator/devices/ethernet/sample-frames';
 import { Forwarder } from '../../../emulator/network/forwarder';
-import { Address, ARP, arpFrame, ipv4Frame, packetIn, Protocol, Udp, udpDatagram } from '../../../emulator/network/packets';
+import {
+  Address,
+  ARP,
+  arpFrame,
+  ipv4Frame,
+  packetIn,
+  Protocol,
+  Udp,
+  udpDatagram,
+} from '../../../emulator/network/packets';
 import { freePort } from '../../../test/support/ports';
 import { loopback } from '../../host/loopback';
 import { parseForward } from '../port-forward';
@@ -16,9 +25,18 @@ function forwarderOnBench(): Forwarder {
     if (!packet) return arpFrame(ARP.reply, Address.guest, Address.gateway, SAMPLE_MAC);
     const { sourcePort, destinationPort } = Udp.read(packet.payload);
     const route = { source: Address.guest, destination: Address.gateway, protocol: Protocol.Udp };
-    return ipv4Frame(SAMPLE_MAC, SAMPLE_MAC, route, udpDatagram(destinationPort, sourcePort, Buffer.from(`${destinationPort}`)));
+    return ipv4Frame(
+      SAMPLE_MAC,
+      SAMPLE_MAC,
+      route,
+      udpDatagram(destinationPort, sourcePort, Buffer.from(`${destinationPort}`)),
+    );
   };
-  const forwarder: Forwarder = new Forwarder({ now: () => 0, send: (frame) => forwarder.hear(answerTo(frame)), warn() {} });
+  const forwarder: Forwarder = new Forwarder({
+    now: () => 0,
+    send: (frame) => forwarder.hear(answerTo(frame)),
+    warn() {},
+  });
   return forwarder;
 }
 
@@ -33,7 +51,9 @@ it('carries a datagram to the guest, and its answer back', async () => {
 
 it.for(['tcp', 'udp'])('names a %s port that is in use, and gives the others back', async (protocol) => {
   const forward = parseForward(`${protocol}::${await freePort()}-:80`);
-  await expect(forwardPorts([forward, forward], forwarderOnBench())).rejects.toThrow(/cannot be forwarded: it is in use/);
+  await expect(forwardPorts([forward, forward], forwarderOnBench())).rejects.toThrow(
+    /cannot be forwarded: it is in use/,
+  );
   (await forwardPorts([forward], forwarderOnBench()))();
 });
 
