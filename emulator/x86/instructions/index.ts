@@ -46,31 +46,36 @@ const invalid: InstructionSet = {
   Ud2: ({ flow }) => flow.raise(deliberate),
 };
 
-const INSTRUCTIONS: Partial<InstructionSet> = {
-  ...invalid,
-  ...arithmetic,
-  ...bitManipulation,
-  ...bits,
-  ...branches,
-  ...decimal,
-  ...flagControl,
-  ...monitoring,
-  ...moves,
-  ...multiplication,
-  ...segmentation,
-  ...shifts,
-  ...stack,
-  ...strings,
-  ...system,
-  ...systemCalls,
-  ...vector,
-  ...x87,
-};
+/** To merge them would cost each start milliseconds, and a short boot looks nothing up. */
+const SETS: readonly InstructionSet[] = [
+  invalid,
+  arithmetic,
+  bitManipulation,
+  bits,
+  branches,
+  decimal,
+  flagControl,
+  monitoring,
+  moves,
+  multiplication,
+  segmentation,
+  shifts,
+  stack,
+  strings,
+  system,
+  systemCalls,
+  vector,
+  x87,
+];
+
+function listedAs(name: string): Semantics | undefined {
+  return SETS.findLast((set) => name in set)?.[name];
+}
 
 /** The semantics that have been written for a form, if any. */
 export function writtenSemantics(form: Form): Semantics | undefined {
   if (!form.isClaimed) return undefined;
-  const listed = INSTRUCTIONS[form.name] ?? INSTRUCTIONS[form.mnemonic];
+  const listed = listedAs(form.name) ?? listedAs(form.mnemonic);
   if (!form.isVex) return listed;
   const semantics = listed ?? derivedFromName(form);
   return semantics && protectedOnly(semantics);
