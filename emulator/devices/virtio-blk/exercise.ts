@@ -1,7 +1,7 @@
 import type { Exercise } from '../exercise';
 import { baysOn } from '../storage/bays';
 import { Feature } from '../virtio/registers';
-import { SampleDriver } from '../virtio/sample-driver';
+import { SampleDriver } from '../virtio/exercises';
 import { Request } from './virtio-blk';
 
 const [QUEUES, HEADER, STATUS, DATA] = [0x3_7000, 0x3_7400, 0x3_7410, 0x3_7800];

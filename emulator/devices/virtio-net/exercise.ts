@@ -1,6 +1,6 @@
 import { SAMPLE_MAC, toGateway } from '../ethernet/sample-frames';
 import type { Exercise } from '../exercise';
-import { SampleDriver } from '../virtio/sample-driver';
+import { SampleDriver } from '../virtio/exercises';
 import { Class } from './filter';
 import { NetFeature } from './virtio-net';
 

@@ -1,5 +1,5 @@
 import type { Exercise } from '../exercise';
-import { SampleDriver } from '../virtio/sample-driver';
+import { SampleDriver } from '../virtio/exercises';
 
 const [QUEUES, BYTES] = [0x3_6000, 0x3_6400];
 

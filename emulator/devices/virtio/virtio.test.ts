@@ -14,7 +14,7 @@ import { NetFeature, VirtioNet } from '../virtio-net/virtio-net';
 import { virtioRng } from '../virtio-rng/virtio-rng';
 import { DescriptorFlag } from './queue';
 import { Common, Feature, Isr, Legacy, NO_VECTOR, Region, Status } from './registers';
-import { AREA, QUEUE_SIZE, SampleDriver } from './sample-driver';
+import { AREA, QUEUE_SIZE, SampleDriver } from './exercises';
 import type { VirtioSettings } from './virtio';
 
 const [QUEUES, HEADER, STATUS, TABLE, DATA] = [0x1_0000, 0x2_0000, 0x2_0100, 0x2_0200, 0x3_0000];

@@ -1,4 +1,4 @@
-// For the exercises and tests of the virtio devices.
+// The driver that the exercises and tests of the virtio devices share.
 import type { Bench } from '../exercise';
 import { PciRegister } from '../pci/registers';
 import { DescriptorFlag } from './queue';
