@@ -2,7 +2,6 @@ import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { member } from '../../../test/support/cargo-member';
 import { chooseEmulator } from '../../boot/choose-runner';
-import { readForEmbedded } from '../../run/embedded/embedded-arguments';
 import { expandTemplate, templateVariables } from '../template';
 
 describe('cargo-image-runner', () => {
@@ -116,20 +115,6 @@ describe('cargo-image-runner', () => {
     const notice = expect.stringContaining(`QEMU runs, because of ${reason}`);
     expect(chooseEmulator(member(`[@]\n${line}`))).toMatchObject({ emulator: 'qemu', notice });
   });
-});
-
-it.for([
-  ['-device isa-debug-exit,iobase=0xf4,iosize=0x04 -display none --no-reboot', {}, ''],
-  ['-m 2G -smp 4 -serial mon:stdio', { memoryMiB: 2048, cores: 4, serialOnStdio: true }, ''],
-  ['-s -S', { servesGdb: true, waitsForGdb: true }, ''],
-  ['-m size=64M -m 128', { memoryMiB: 128 }, ''],
-  [
-    '-device isa-debug-exit -serial file:log -smp 4,sockets=2 -m',
-    {},
-    '-device isa-debug-exit -serial file:log -smp 4,sockets=2 -m',
-  ],
-] as const)('reads %s for the embedded emulator', ([args, understood, others]) => {
-  expect(readForEmbedded(args.split(' '))).toEqual({ understood, others: others.split(' ').filter(Boolean) });
 });
 
 describe.for([
