@@ -25,11 +25,17 @@ function qemu(text: string, { cwd = scratch(), input = '' } = {}) {
 
 /** What a line leaves on standard output and in `files`, on osdev-qemu and on QEMU. */
 function onBoth(text: string, files: string[] = [], contents = {}) {
-  return [[process.execPath, osdevScript.replace('osdev.js', 'osdev-qemu.js')], ['qemu-system-x86_64']].map(([program, ...args]) => {
-    const cwd = scratch(contents);
-    const { status, stdout } = spawnSync(program, [...args, '-display', 'none', ...words(text)], { cwd, encoding: 'utf8', timeout: 100_000 });
-    return { status, stdout, files: files.map((name) => readFileSync(join(cwd, name), 'utf8')) };
-  });
+  return [[process.execPath, osdevScript.replace('osdev.js', 'osdev-qemu.js')], ['qemu-system-x86_64']].map(
+    ([program, ...args]) => {
+      const cwd = scratch(contents);
+      const { status, stdout } = spawnSync(program, [...args, '-display', 'none', ...words(text)], {
+        cwd,
+        encoding: 'utf8',
+        timeout: 100_000,
+      });
+      return { status, stdout, files: files.map((name) => readFileSync(join(cwd, name), 'utf8')) };
+    },
+  );
 }
 
 describe('gives what QEMU gives', () => {
@@ -42,8 +48,12 @@ describe('gives what QEMU gives', () => {
       outb(0x2f8, '2'), outb(0x3e8, '3'), outb(0x2e8, '4'), outb(0xe9, 'e');
       outb(0x378, 'p'), outb(0x37a, 0x0d), outb(0x37a, 0x0c);
       outb(0x501, 3);`);
-    const ports = '-serial stdio -serial file:2 -chardev file,id=c,path=3 -serial chardev:c -serial file:4 -debugcon file:e -parallel file:p';
-    const [ours, theirs] = onBoth(`-kernel ${kernel} -initrd a,b ${ports} -device isa-debug-exit`, words('2 3 4 e p'), { a: '!', b: '?' });
+    const ports =
+      '-serial stdio -serial file:2 -chardev file,id=c,path=3 -serial chardev:c -serial file:4 -debugcon file:e -parallel file:p';
+    const [ours, theirs] = onBoth(`-kernel ${kernel} -initrd a,b ${ports} -device isa-debug-exit`, words('2 3 4 e p'), {
+      a: '!',
+      b: '?',
+    });
     expect(ours).toEqual({ status: 7, stdout: 'a!b?', files: words('2 3 4 e p') });
     expect(theirs).toEqual(ours);
   });
@@ -63,16 +73,20 @@ describe('gives what QEMU gives', () => {
       }
       outb(0xf4, 0);`);
     const drives = ['a', 'b'].map((id) => `-drive id=${id},if=none,format=raw,file=${id}`).join(' ');
-    const devices = '-nic model=e1000 -device rtl8139 -device nvme,drive=a,serial=1 -device virtio-rng,addr=9 -device ahci -device virtio-blk,drive=b';
-    const [ours, theirs] = onBoth(`-M ${board} -kernel ${kernel} -serial stdio ${EXIT} ${drives} ${devices}`, [], { a: 'a'.repeat(512), b: 'b'.repeat(512) });
+    const devices =
+      '-nic model=e1000 -device rtl8139 -device nvme,drive=a,serial=1 -device virtio-rng,addr=9 -device ahci -device virtio-blk,drive=b';
+    const [ours, theirs] = onBoth(`-M ${board} -kernel ${kernel} -serial stdio ${EXIT} ${drives} ${devices}`, [], {
+      a: 'a'.repeat(512),
+      b: 'b'.repeat(512),
+    });
     expect(ours.stdout.split('\n').length).toBe(12);
     expect(ours).toEqual(theirs);
   });
 
   it('in the log of interrupts', () => {
     const kernel = multibootGuest(`asm("push $0; push $0; lidt (%esp); mov $0x50, %ax; mov %ax, %ds");`);
-    const [ours, theirs] = onBoth(`-kernel ${kernel} -no-reboot -M smm=off -d int,cpu_reset -D log`, ['log']).map(({ files }) =>
-      files[0].match(/^check_exception.*|v=0[8d] e=\w+ i=0 cpl=0 IP=\S+|^Triple fault/gm),
+    const [ours, theirs] = onBoth(`-kernel ${kernel} -no-reboot -M smm=off -d int,cpu_reset -D log`, ['log']).map(
+      ({ files }) => files[0].match(/^check_exception.*|v=0[8d] e=\w+ i=0 cpl=0 IP=\S+|^Triple fault/gm),
     );
     expect(ours).toContain('Triple fault');
     // QEMU also names the fault that made the third.
@@ -87,7 +101,10 @@ it.for([
   ['a reset under -no-reboot', 'outb(0x64, 0xfe);', 0, /^$/],
   ['an exit port that is not there', 'outb(0xf4, 1);', 0, /^PASSED \(halt\)/],
 ] as const)('ends after %s', ([, code, status, said]) => {
-  expect(qemu(`-kernel ${multibootGuest(code)} -no-reboot -serial stdio`)).toMatchObject({ status, stderr: expect.stringMatching(said) });
+  expect(qemu(`-kernel ${multibootGuest(code)} -no-reboot -serial stdio`)).toMatchObject({
+    status,
+    stderr: expect.stringMatching(said),
+  });
 });
 
 it('ends a halted machine even while its input is open', async () => {
@@ -96,8 +113,14 @@ it('ends a halted machine even while its input is open', async () => {
 
 it('names each option that it cannot honour, and leaves out a sound card with a remark', () => {
   const refused = qemu('-enable-kvm -device usb-ehci -hda a -qmp stdio');
-  expect(refused).toMatchObject({ status: 2, stderr: expect.stringMatching(/^osdev: -device usb-ehci: .*\nosdev: -qmp stdio: .*\n$/) });
-  expect(qemu(`-kernel ${multibootGuest('outb(0xf4, 0);')} ${EXIT} -device AC97`)).toMatchObject({ status: 1, stderr: expect.stringMatching(/^osdev: warning: .*no sound/) });
+  expect(refused).toMatchObject({
+    status: 2,
+    stderr: expect.stringMatching(/^osdev: -device usb-ehci: .*\nosdev: -qmp stdio: .*\n$/),
+  });
+  expect(qemu(`-kernel ${multibootGuest('outb(0xf4, 0);')} ${EXIT} -device AC97`)).toMatchObject({
+    status: 1,
+    stderr: expect.stringMatching(/^osdev: warning: .*no sound/),
+  });
 });
 
 it('keeps what the guest writes to a disk over a reboot, and in its file unless -snapshot is given', () => {
@@ -113,7 +136,9 @@ it('keeps what the guest writes to a disk over a reboot, and in its file unless 
 });
 
 it("has the BIOS's screen and keyboard on the terminal under -nographic", () => {
-  const { path } = bootCodeDisk('1: mov ah, 0; int 0x16; cmp ah, 0x1c; je 2f; inc al; mov ah, 0x0e; int 0x10; jmp 1b; 2:');
+  const { path } = bootCodeDisk(
+    '1: mov ah, 0; int 0x16; cmp ah, 0x1c; je 2f; inc al; mov ah, 0x0e; int 0x10; jmp 1b; 2:',
+  );
   expect(qemu(`${path} -nographic ${EXIT}`, { input: 'HAL\n' })).toMatchObject({ status: 33, stdout: 'IBM' });
 });
 
@@ -141,7 +166,9 @@ it('presses keys for a monitor on a socket, and lists the mappings', async () =>
     print("ready\\n");
     for (;;) if (inb(0x64) & 1) { unsigned char code = inb(0x60); outb(0x3f8, "0123456789abcdef"[code >> 4]), outb(0x3f8, "0123456789abcdef"[code & 15]); }`);
   const port = await freePort();
-  const { sees, ended } = follow(startOsdev(['qemu', ...words(`-kernel ${kernel} -display none -serial stdio -monitor telnet::${port},server`)]));
+  const { sees, ended } = follow(
+    startOsdev(['qemu', ...words(`-kernel ${kernel} -display none -serial stdio -monitor telnet::${port},server`)]),
+  );
   await sees(/waits for a connection/);
   const socket = connect(port, '127.0.0.1');
   let answers = '';
@@ -152,12 +179,27 @@ it('presses keys for a monitor on a socket, and lists the mappings', async () =>
   socket.write('quit\n');
   await once(socket, 'close');
   expect(await ended).toBe(0);
-  expect(answers).toContain('0000000000000000-0000000000800000 0000000000800000 -rw\r\n00000000c0000000-00000000c0400000 0000000000400000 ur-\r\n');
+  expect(answers).toContain(
+    '0000000000000000-0000000000800000 0000000000800000 -rw\r\n00000000c0000000-00000000c0400000 0000000000400000 ur-\r\n',
+  );
 });
 
 it('puts what the guest writes to a fat:rw: drive in the folder, and nothing else', () => {
-  const script = ['fs0:', 'echo changed >a old.txt', 'mkdir made', 'echo new >a made\\new.txt', 'rm kept.txt', 'echo out >a link.txt', 'reset -s'];
-  const cwd = scratch({ 'esp/startup.nsh': script.join('\r\n'), 'esp/old.txt': 'old', 'esp/kept.txt': 'kept', outside: 'safe' });
+  const script = [
+    'fs0:',
+    'echo changed >a old.txt',
+    'mkdir made',
+    'echo new >a made\\new.txt',
+    'rm kept.txt',
+    'echo out >a link.txt',
+    'reset -s',
+  ];
+  const cwd = scratch({
+    'esp/startup.nsh': script.join('\r\n'),
+    'esp/old.txt': 'old',
+    'esp/kept.txt': 'kept',
+    outside: 'safe',
+  });
   symlinkSync(join(cwd, 'outside'), join(cwd, 'esp', 'link.txt'));
   const read = (name: string) => existsSync(join(cwd, name)) && readFileSync(join(cwd, name), 'utf8').trim();
   const files = () => words('esp/old.txt esp/made/new.txt esp/kept.txt outside').map(read);
@@ -179,7 +221,9 @@ it('adds the same arguments to `osdev run`, where the embedded emulator is asked
 it('says where `osdev run` has no need of QEMU', (context) => {
   needs(context, 'qemu-system-x86_64');
   const kernel = multibootGuest('outb(0xf4, 0x10);');
-  const [possible, impossible] = ['ahci', 'usb-ehci'].map((device) => osdev(['run', kernel, '--', '-device', device], { cwd: scratch() }).stderr);
+  const [possible, impossible] = ['ahci', 'usb-ehci'].map(
+    (device) => osdev(['run', kernel, '--', '-device', device], { cwd: scratch() }).stderr,
+  );
   expect(possible).toContain('QEMU runs, because of the arguments -device ahci. With --emulator embedded');
   expect(impossible).toContain('QEMU runs, because of the arguments -device usb-ehci.\n');
 });

@@ -43,7 +43,14 @@ export class Display implements Stateful {
     this.parts = { vga: this.vga, vbe: this.vbe, window: this.window };
     ports.attachBytes(VGA_PORTS.base, VGA_PORTS.count, this.vga);
     const bar: Bar = { index: 0, space: 'prefetchable', size: VIDEO_MEMORY_SIZE, target: this.video };
-    const pci = slot.addFunction({ name: 'VGA', vendor: 0x1234, device: 0x1111, classCode: PciClass.Vga, revision: 2, bars: [bar] });
+    const pci = slot.addFunction({
+      name: 'VGA',
+      vendor: 0x1234,
+      device: 0x1111,
+      classCode: PciClass.Vga,
+      revision: 2,
+      bars: [bar],
+    });
     this.framebuffer = pci.addressOf(bar);
   }
 

@@ -14,12 +14,17 @@ function read(text: string) {
 }
 
 const drivesOf = (text: string) =>
-  read(text).drives.flatMap(({ path, kind, bus, index }) => (path ? `${path.slice(folder.length + 1)} ${kind} ${bus} ${index}` : []));
+  read(text).drives.flatMap(({ path, kind, bus, index }) =>
+    path ? `${path.slice(folder.length + 1)} ${kind} ${bus} ${index}` : [],
+  );
 
 it.for([
   ['-device isa-debug-exit,iobase=0xf4,iosize=0x04 -display none --no-reboot', ''],
   ['-m 2G -smp 4 -serial mon:stdio -s -S -m size=64M', ''],
-  ['-device isa-debug-exit -serial file:log -smp 4,sockets=2 -m', '-device isa-debug-exit -serial file:log -smp 4,sockets=2 -m'],
+  [
+    '-device isa-debug-exit -serial file:log -smp 4,sockets=2 -m',
+    '-device isa-debug-exit -serial file:log -smp 4,sockets=2 -m',
+  ],
 ])('finds in %s the words that select QEMU', ([args, further]) => {
   expect(furtherWords(args.split(' ')).join(' ')).toBe(further);
 });
@@ -31,13 +36,19 @@ it.for([
   ['--smp 2,maxcpus=8', { cores: 2 }],
   ['-M pc-q35-7.2,smm=off -machine accel=kvm:tcg', { machine: 'q35' }],
   ['-cpu Haswell-noTSX,+invtsc', { model: { name: 'x86-64-v3' }, remarks: [] }],
-  ['-cpu qemu64,+avx,-x2apic,vmx=on', { model: { features: { basicEcx: { AVX: 28 } } }, remarks: ['The processor lacks vmx.'] }],
+  [
+    '-cpu qemu64,+avx,-x2apic,vmx=on',
+    { model: { features: { basicEcx: { AVX: 28 } } }, remarks: ['The processor lacks vmx.'] },
+  ],
   ['-drive if=pflash,readonly,file=OVMF_CODE.fd -drive if=pflash,file=vars.fd', { firmware: 'uefi' }],
   ['-rtc base=2020-02-29T12:00:00,driftfix=slew', { date: Date.UTC(2020, 1, 29, 12) }],
   ['-action reboot=shutdown,shutdown=pause', { reboots: false, staysAfterShutdown: true }],
   ['-kernel k -append -v', { kernel: { path: 'k', cmdline: '-v' } }],
   ['-display none -vnc :1', { screen: 'page' }],
-  ['-device loader,addr=0xff8,data=0x1234,data-len=2', { preloads: [{ address: 0xff8, bytes: Uint8Array.of(0x34, 0x12) }] }],
+  [
+    '-device loader,addr=0xff8,data=0x1234,data-len=2',
+    { preloads: [{ address: 0xff8, bytes: Uint8Array.of(0x34, 0x12) }] },
+  ],
 ] as const)('reads %s', ([text, expected]) => {
   expect(read(text)).toMatchObject(expected);
 });
@@ -51,23 +62,38 @@ describe('drives', () => {
     ['-M q35 -drive file=a,,b,bus=3 -hda os', ['os disk ahci 0', 'a,b disk ahci 3']],
     ['-M q35 -device ahci,id=h -drive id=a,if=none,file=a -device ide-hd,drive=a,bus=h.1', ['a disk ahci 7']],
     ['-drive id=a,if=none,file=a -device ide-cd,drive=a', ['a cdrom ide 2']],
-    ['-drive if=virtio,file=v -drive id=a,if=none,file=a -device virtio-blk,drive=a', ['a disk virtio 0', 'v disk virtio 1']],
-    ['-hda os -blockdev file,node-name=f,filename=n -device nvme,drive=f,serial=1,bootindex=0', ['n disk nvme 0', 'os disk ide 0']],
+    [
+      '-drive if=virtio,file=v -drive id=a,if=none,file=a -device virtio-blk,drive=a',
+      ['a disk virtio 0', 'v disk virtio 1'],
+    ],
+    [
+      '-hda os -blockdev file,node-name=f,filename=n -device nvme,drive=f,serial=1,bootindex=0',
+      ['n disk nvme 0', 'os disk ide 0'],
+    ],
   ] as const)('are placed and ordered as in QEMU: %s', ([text, expected]) => {
     expect(drivesOf(text)).toEqual(expected);
   });
 
   it('keep their writes unless the line says otherwise', () => {
     const keeps = (text: string) => read(text).drives.flatMap(({ path, keepsWrites }) => (path ? keepsWrites : []));
-    expect(keeps('-hda a -drive file=b,snapshot=on -drive file=fat:c -drive file=fat:rw:d')).toEqual([true, false, false, true]);
+    expect(keeps('-hda a -drive file=b,snapshot=on -drive file=fat:c -drive file=fat:rw:d')).toEqual([
+      true,
+      false,
+      false,
+      true,
+    ]);
     expect(keeps('-snapshot -hda a -drive file=b,snapshot=off')).toEqual([false, true]);
   });
 });
 
 it('has a network card by default, and puts those of -nic before those of -device', () => {
-  const cards = (text: string) => read(text).networks.map(({ card, mac, isUnplugged }) => `${card} ${mac.slice(-2)}${isUnplugged ? ' alone' : ''}`);
+  const cards = (text: string) =>
+    read(text).networks.map(({ card, mac, isUnplugged }) => `${card} ${mac.slice(-2)}${isUnplugged ? ' alone' : ''}`);
   expect(cards('-device rtl8139')).toEqual(['e1000 56', 'rtl8139 57 alone']);
-  expect(cards('-device virtio-net,netdev=n -netdev user,id=n -nic model=rtl8139')).toEqual(['rtl8139 56', 'virtio 57']);
+  expect(cards('-device virtio-net,netdev=n -netdev user,id=n -nic model=rtl8139')).toEqual([
+    'rtl8139 56',
+    'virtio 57',
+  ]);
   expect([cards('-net none'), cards('-nodefaults'), cards('-net nic')]).toEqual([[], [], ['e1000 56 alone']]);
   expect(read('-net nic -net user,net=192.168.7.0/24 -redir tcp:2323::23 -net dump,file=d').networks).toMatchObject([
     { pcap: join(folder, 'd'), subnet: { guest: '192.168.7.15' }, forwards: [{ hostPort: 2323, guestPort: 23 }] },
@@ -82,7 +108,10 @@ it.for([
   ['-debugcon stdio', 'null', []],
 ] as const)('puts COM1 and the monitor where %s does', ([text, serial, monitors]) => {
   const { consoles } = read(text);
-  expect([consoles.serial[0].backEnd.kind, consoles.monitors.map(({ backEnd }) => backEnd.kind)]).toEqual([serial, monitors]);
+  expect([consoles.serial[0].backEnd.kind, consoles.monitors.map(({ backEnd }) => backEnd.kind)]).toEqual([
+    serial,
+    monitors,
+  ]);
 });
 
 it.for([
@@ -102,21 +131,37 @@ it.for([
   ['-drive file=nbd:host:1', /A disk is a file/],
 ] as const)('refuses the last option of %s', ([text, reason]) => {
   const { refusals } = readQemuLine(text.split(' '), { folder });
-  expect(refusals.map(({ option, reason }) => [text.endsWith(option.words.join(' ')), reason])).toEqual([[true, expect.stringMatching(reason)]]);
+  expect(refusals.map(({ option, reason }) => [text.endsWith(option.words.join(' ')), reason])).toEqual([
+    [true, expect.stringMatching(reason)],
+  ]);
 });
 
 it('knows a firmware by its bytes', () => {
   const folder = scratch({ 'a.bin': '..._FVH', 'b.bin': '...SeaBIOS', 'c.bin': 'a BIOS of my own' });
   const lines = ['a.bin', 'b.bin', 'c.bin'].map((name) => readQemuLine(['-bios', name], { folder }));
-  expect(lines.map(({ firmware, refusals }) => firmware ?? refusals[0].reason)).toEqual(['uefi', 'bios', expect.stringContaining('neither OVMF')]);
+  expect(lines.map(({ firmware, refusals }) => firmware ?? refusals[0].reason)).toEqual([
+    'uefi',
+    'bios',
+    expect.stringContaining('neither OVMF'),
+  ]);
 });
 
 it('reads any jumble of options without a fault', () => {
   const random = new Random(17);
-  const names = 'drive device netdev nic net chardev serial mon object global cpu m smp boot blockdev fw_cfg gdb redir M'.split(' ');
-  const parts = 'user nic id=a if=none drive=a bus=a.0 ahci ide-hd nvme e1000 netdev=a file=f index=9 , = stdio socket port=1 mon: tcp: loader addr=1f toString __proto__=1 0 +'.split(' ');
-  const option = () => [`-${random.pick(names)}`, Array.from({ length: random.below(5) }, () => random.pick(parts)).join(',')];
+  const names =
+    'drive device netdev nic net chardev serial mon object global cpu m smp boot blockdev fw_cfg gdb redir M'.split(
+      ' ',
+    );
+  const parts =
+    'user nic id=a if=none drive=a bus=a.0 ahci ide-hd nvme e1000 netdev=a file=f index=9 , = stdio socket port=1 mon: tcp: loader addr=1f toString __proto__=1 0 +'.split(
+      ' ',
+    );
+  const option = () => [
+    `-${random.pick(names)}`,
+    Array.from({ length: random.below(5) }, () => random.pick(parts)).join(','),
+  ];
   let refused = 0;
-  for (let round = 0; round < 1500; round++) refused += readQemuLine([option(), option(), option()].flat(), { folder }).refusals.length;
+  for (let round = 0; round < 1500; round++)
+    refused += readQemuLine([option(), option(), option()].flat(), { folder }).refusals.length;
   expect(refused).toBeGreaterThan(1500);
 });
