@@ -34,7 +34,7 @@ const Command = struct({ kind: u8, command: u8 });
 const Ack = { OK: 0, ERR: 1 };
 const LONGEST_COMMAND = 0x1_0000;
 
-interface Identity extends VirtioSettings {
+export interface Identity extends VirtioSettings {
   readonly mac: Uint8Array;
 }
 

@@ -6,7 +6,7 @@ import type { PciModel, Slot } from '../pci/slot';
 import type { Chain } from '../virtio/chain';
 import { Virtio, type VirtioSettings } from '../virtio/virtio';
 
-interface RngSettings extends VirtioSettings {
+export interface RngSettings extends VirtioSettings {
   /** Equal seeds give equal bytes. */
   readonly seed?: number;
 }
