@@ -38,15 +38,9 @@ export class CharacterDevices {
   private stdio: CharacterDevice | undefined;
 
   constructor(private readonly options: Options) {
-    options.readLists('chardev', 'backend', (list) => {
-      const kind = list.required('backend');
-      const [path, appends] = [list.text('logfile'), list.isOn('logappend')];
-      const log = path === undefined ? undefined : { path: options.pathOf(path), appends };
-      this.declared.set(
-        list.required('id'),
-        this.add({ backEnd: this.backEndOf(kind, list), isMultiplexed: list.isOn('mux'), log }),
-      );
-    });
+    options.readLists('chardev', 'backend', (list) =>
+      this.declared.set(list.required('id'), this.add(this.deviceOf(list.required('backend'), list))),
+    );
   }
 
   get isStdioTaken(): boolean {
@@ -62,10 +56,10 @@ export class CharacterDevices {
   /** From the value of `-serial` and its like, such as `file:log` or `mon:stdio`. */
   described(text: string): CharacterDevice {
     if (text.startsWith('chardev:')) return this.named(text.slice('chardev:'.length));
-    if (!text.startsWith('mon:')) return this.add({ backEnd: this.shortForm(text) });
-    const backEnd =
-      text === 'mon:stdio' ? ({ kind: 'stdio', signals: false } as const) : this.shortForm(text.slice('mon:'.length));
-    const device = this.add({ backEnd, isMultiplexed: true });
+    if (!text.startsWith('mon:')) return this.add(this.shortForm(text));
+    const shared: CharacterDevice =
+      text === 'mon:stdio' ? { backEnd: { kind: 'stdio', signals: false } } : this.shortForm(text.slice('mon:'.length));
+    const device = this.add({ ...shared, isMultiplexed: true });
     this.withMonitor.push(device);
     return device;
   }
@@ -77,14 +71,21 @@ export class CharacterDevices {
     return (this.stdio = device);
   }
 
-  private shortForm(text: string): BackEnd {
+  private shortForm(text: string): CharacterDevice {
     const [, kind, rest = ''] = /^([^:]*)(?::([^]*))?$/.exec(text) ?? [];
-    if (kind === 'file') return { kind, path: this.options.pathOf(rest) };
-    if (/^\/dev\/(tty|stdout|stderr|null)$/.test(text)) return { kind: 'file', path: text };
+    if (kind === 'file') return { backEnd: { kind, path: this.options.pathOf(rest) } };
+    if (/^\/dev\/(tty|stdout|stderr|null)$/.test(text)) return { backEnd: { kind: 'file', path: text } };
     if (!['tcp', 'telnet', 'unix'].includes(kind))
-      return withProperties('', undefined, (list) => this.backEndOf(kind, list));
+      return withProperties('', undefined, (list) => this.deviceOf(kind, list));
     const address = kind === 'unix' ? `path=${rest}` : rest.replace(/^([^,]*):/, 'host=$1,port=');
-    return withProperties(kind === 'telnet' ? `${address},telnet` : address, undefined, (list) => this.socket(list));
+    const properties = kind === 'telnet' ? `${address},telnet` : address;
+    return withProperties(properties, undefined, (list) => this.deviceOf('socket', list));
+  }
+
+  private deviceOf(kind: string, list: Properties): CharacterDevice {
+    const [path, appends] = [list.text('logfile'), list.isOn('logappend')];
+    const log = path === undefined ? undefined : { path: this.options.pathOf(path), appends };
+    return { backEnd: this.backEndOf(kind, list), isMultiplexed: list.isOn('mux'), log };
   }
 
   private backEndOf(kind: string, list: Properties): BackEnd {

@@ -114,6 +114,12 @@ it.for([
   ]);
 });
 
+it('takes the properties of a character device in its short form', () => {
+  expect(read('-monitor telnet::4444,server,nowait,logfile=log').consoles.monitors).toMatchObject([
+    { backEnd: { kind: 'socket', isTelnet: true }, log: { path: join(folder, 'log') } },
+  ]);
+});
+
 it.for([
   ['-qmp stdio', /nothing like it/],
   ['-m', /needs a value/],
@@ -122,7 +128,7 @@ it.for([
   ['-device e1001', /It has e1000/],
   ['-device e1000,speed=10', /nothing like speed/],
   ['-device nvme,drive=none', /No -drive/],
-  ['-netdev tap,id=a', /No packet leaves/],
+  ['-device e1000,netdev=a -netdev tap,id=a', /No packet leaves/],
   ['-nic user,hostfwd=tcp:192.0.2.1:80-:80', /only from 127.0.0.1/],
   ['-serial tcp:192.0.2.1:80', /only on 127.0.0.1/],
   ['-serial pty', /stdio, a file/],

@@ -32,9 +32,12 @@ export class Networks {
     private readonly options: Options,
     hasDefaults: boolean,
   ) {
-    options.readLists('netdev', 'type', (list) =>
-      this.hosts.set(list.required('id'), this.hostsOf(list.required('type'), list)),
-    );
+    options.readLists('netdev', 'type', (list) => {
+      const id = list.required('id');
+      // Even if this is refused, its card is not.
+      this.hosts.set(id, {});
+      this.hosts.set(id, this.hostsOf(list.required('type'), list));
+    });
     options.read(['nic', 'net'], (value, { name }) =>
       withProperties(value, 'type', (list) => (name === 'nic' ? this.readNic(list) : this.readNet(list))),
     );
@@ -72,10 +75,7 @@ export class Networks {
 
   private hostsNamed(id: string): Hosts {
     const hosts = this.hosts.get(id);
-    if (!hosts)
-      throw new OsdevError(
-        id === HUB ? 'It needs -net user before it.' : `No -netdev of the type user has the id ${id}.`,
-      );
+    if (!hosts) throw new OsdevError(id === HUB ? 'It needs -net user before it.' : `No -netdev has the id ${id}.`);
     return hosts;
   }
 

@@ -3,6 +3,8 @@ import { OsdevError } from '../../../../messages/osdev-error';
 import type { Reader } from './outlet';
 
 const PROMPT = '(qemu) ';
+// eslint-disable-next-line no-control-regex -- A key is an escape sequence, or one character.
+const KEYS = /\x1b[[O][\d;]*.|[^]/gu;
 const MAX_LINE = 4096;
 const ALIASES = new Map(
   Object.entries({ q: 'quit', c: 'cont', s: 'stop', p: 'print', h: 'help', '?': 'help', i: 'info' }),
@@ -37,11 +39,7 @@ export class Monitor implements Reader {
   }
 
   receive(bytes: Uint8Array): void {
-    // eslint-disable-next-line no-control-regex -- A key is an escape sequence, or one character.
-    const keys =
-      Buffer.from(bytes)
-        .toString()
-        .match(/\x1b[[O][\d;]*.|[^]/gu) ?? [];
+    const keys = Buffer.from(bytes).toString().match(KEYS) ?? [];
     this.unread++;
     this.work = this.work
       .then(async () => {
