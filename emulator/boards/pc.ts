@@ -260,10 +260,10 @@ export class Pc implements Board, Stateful {
   }
 
   private plugCard(card: PlacedCard, wiring: LegacyWiring & { isaDma: IsaDma }): PciDevice {
-    const { pci, parts } = this;
+    const { pci, parts, processorCount } = this;
     const { model, at } = card;
     const drives = this.drives.filter(({ bay }) => bay.controller === at);
-    const device = pciModel(model).plug({ ...wiring, drives, addFunction: (added) => pci.add(at, added) }, card);
+    const device = pciModel(model).plug({ ...wiring, drives, processorCount, addFunction: (added) => pci.add(at, added) }, card);
     parts[`${model}@${at.device}.${at.function}`] = { parts: { function: pci.at(at), device } };
     return device;
   }

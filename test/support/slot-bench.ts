@@ -24,6 +24,7 @@ export function slotOnBench(tell: Tell = {}) {
   const slot: Slot = {
     ...wiring,
     drives: [],
+    processorCount: 1,
     isaDma: new IsaDma(wiring),
     addFunction: (added) => pci.add({ device: 3, function: 0 }, added),
   };

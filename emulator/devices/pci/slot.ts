@@ -27,6 +27,7 @@ export interface Slot extends Wiring {
   /** The disks in the function's bays. */
   readonly drives: readonly FilledBay[];
   readonly isaDma: IsaDma;
+  readonly processorCount: number;
   addFunction(description: PciDescription): PciFunction;
 }
 

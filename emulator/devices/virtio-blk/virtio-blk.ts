@@ -17,6 +17,7 @@ enum Feature {
   FLUSH = 1 << 9,
   TOPOLOGY = 1 << 10,
   CONFIG_WCE = 1 << 11,
+  MQ = 1 << 12,
   DISCARD = 1 << 13,
   WRITE_ZEROES = 1 << 14,
 }
@@ -78,7 +79,12 @@ const FEATURES =
   Feature.DISCARD |
   Feature.WRITE_ZEROES;
 
-export const virtioBlk: PciModel<VirtioSettings> = { plug: (slot, settings) => new VirtioBlk(slot, settings) };
+export interface BlockSettings extends VirtioSettings {
+  /** By default one for each processor, as in QEMU. */
+  readonly queueCount?: number;
+}
+
+export const virtioBlk: PciModel<BlockSettings> = { plug: (slot, settings) => new VirtioBlk(slot, settings) };
 
 /** The block device (section 5.2). It has one disk. */
 class VirtioBlk implements Stateful {
@@ -87,7 +93,7 @@ class VirtioBlk implements Stateful {
   private readonly virtio: Virtio;
   private readonly disk: Disk;
 
-  constructor(slot: Slot, settings: VirtioSettings) {
+  constructor(slot: Slot, { queueCount = slot.processorCount, ...settings }: BlockSettings) {
     if (slot.drives.length !== 1) throw new Error('A virtio-blk device takes one disk.');
     this.disk = slot.drives[0].disk;
     this.virtio = new Virtio(
@@ -98,12 +104,12 @@ class VirtioBlk implements Stateful {
         transitionalId: 0x1001,
         classCode: 0x01_00_00,
         isBusMaster: true,
-        features: FEATURES | (this.disk.isReadOnly ? Feature.RO : 0),
+        features: FEATURES | (this.disk.isReadOnly ? Feature.RO : 0) | (queueCount > 1 ? Feature.MQ : 0),
         latency: 50 * MICROSECOND,
-        queues: [{ name: 'request', size: QUEUE_SIZE, serve: (chain) => this.serve(chain) }],
+        queues: Array.from({ length: queueCount }, () => ({ name: 'request', size: QUEUE_SIZE, serve: (chain) => this.serve(chain) })),
         config: {
           size: Config.size,
-          read: () => this.config(),
+          read: () => this.config(queueCount),
           write: (offset, value) => {
             if (offset === Config.offsetOf('writeback')) this.state.writeback = value & 1;
           },
@@ -115,13 +121,13 @@ class VirtioBlk implements Stateful {
     this.parts = { virtio: this.virtio };
   }
 
-  private config(): Uint8Array {
+  private config(numQueues: number): Uint8Array {
     const { size, blockSize } = this.disk;
     const { heads, sectors, fewestCylinders, mostCylinders } = GEOMETRY;
     const capacity = size / SECTOR;
     const cylinders = Math.max(fewestCylinders, Math.min(Math.floor(capacity / heads / sectors), mostCylinders));
     return Config.encode({
-      ...{ capacity, cylinders, heads, sectors, blkSize: blockSize, writeback: this.state.writeback, numQueues: 1 },
+      ...{ capacity, cylinders, heads, sectors, blkSize: blockSize, writeback: this.state.writeback, numQueues },
       // A request's header and its status take a descriptor each.
       segMax: QUEUE_SIZE - 2,
       ...{ maxDiscardSectors: 2 ** 31 / SECTOR - 1, maxDiscardSeg: 1, discardSectorAlignment: blockSize / SECTOR },

@@ -61,6 +61,15 @@ function virtioInterfaces(list: Properties): { only?: 'modern' | 'legacy' } {
   return { only: isModern ? 'modern' : noModern ? 'legacy' : undefined };
 }
 
+const MAX_BLOCK_QUEUES = 64;
+
+function virtioBlock(list: Properties): object {
+  const queueCount = list.number('num-queues');
+  if (queueCount === 0 || (queueCount ?? 0) > MAX_BLOCK_QUEUES)
+    throw new OsdevError(`num-queues can be 1 to ${MAX_BLOCK_QUEUES}.`);
+  return { ...virtioInterfaces(list), queueCount };
+}
+
 const withCables =
   (bus: Bus): Plug =>
   (list, assembly) => {
@@ -95,7 +104,7 @@ export const DEVICES: ReadonlyMap<string, Plug> = new Map([
   ['ide-hd', (list, { drives }) => drives.plugIntoCable('disk', list)],
   ['ide-cd', (list, { drives }) => drives.plugIntoCable('cdrom', list)],
   ['nvme', withOneDisk('nvme', () => ({}))],
-  ...named(virtio('virtio-blk'), withOneDisk('virtio', virtioInterfaces)),
+  ...named(virtio('virtio-blk'), withOneDisk('virtio', virtioBlock)),
   // A machine with a floppy drive has the controller.
   ['isa-fdc', () => {}],
   [

@@ -18,6 +18,12 @@ const drivesOf = (text: string) =>
     path ? `${path.slice(folder.length + 1)} ${kind} ${bus} ${index}` : [],
   );
 
+it('gives virtio-blk the number of queues that the line asks for', () => {
+  const line = '-drive id=a,if=none,file=a -device virtio-blk,drive=a,num-queues=';
+  expect(read(`${line}3`).cards).toContainEqual(expect.objectContaining({ model: 'virtioBlk', queueCount: 3 }));
+  expect(readQemuLine(`${line}0`.split(' '), { folder }).refusals).toMatchObject([{ reason: 'num-queues can be 1 to 64.' }]);
+});
+
 it.for([
   ['-device isa-debug-exit,iobase=0xf4,iosize=0x04 -display none --no-reboot', ''],
   ['-m 2G -smp 4 -serial mon:stdio -s -S -m size=64M', ''],
