@@ -5,12 +5,11 @@ import { basename, join } from 'node:path';
 /** From Debian's busybox-static. */
 export const busybox = '/bin/busybox';
 
-/** The kernel of Debian's linux-image-cloud-amd64, or where it would be. */
-export function debianLinux(): string {
-  const installed = existsSync('/boot')
-    ? readdirSync('/boot').filter((name) => /^vmlinuz-.*-cloud-amd64$/.test(name))
-    : [];
-  return join('/boot', installed.sort().at(-1) ?? 'vmlinuz-*-cloud-amd64');
+/** The kernel of Debian's linux-image-FLAVOUR, or where it would be. Only `amd64` has drivers for a PC's devices. */
+export function debianLinux(flavour: 'cloud-amd64' | 'amd64' = 'cloud-amd64'): string {
+  const pattern = new RegExp(`^vmlinuz-.*\\d-${flavour}$`);
+  const installed = existsSync('/boot') ? readdirSync('/boot').filter((name) => pattern.test(name)) : [];
+  return join('/boot', installed.sort().at(-1) ?? `vmlinuz-*-${flavour}`);
 }
 
 /** The files of a kernel's modules, each after those that it needs. */
