@@ -24,11 +24,11 @@ it.for([
   expectNetworkBoot(context, '/boot/ipxe.lkrn', ['--nic', nic, '--firmware', 'bios', '--emulator', emulator]);
 });
 
-it.for(['embedded', 'qemu'])(
-  'Linux echoes a megabyte on a forwarded port, under the emulator %s',
-  async (emulator, context) => {
+it.for(['--emulator embedded', '--emulator qemu', 'osdev qemu'])(
+  'Linux echoes a megabyte on a forwarded port, with %s',
+  async (way, context) => {
     const kernel = debianLinux();
-    needs(context, kernel, busybox, ...(emulator === 'qemu' ? [qemu] : []));
+    needs(context, kernel, busybox, ...(way === '--emulator qemu' ? [qemu] : []));
     const modules = modulesOf(kernel, 'virtio_pci', 'virtio_net');
     const commands = `/busybox mount -t devtmpfs dev /dev
     ${modules.map((module) => `/busybox insmod /${basename(module)}`).join('; ')}
@@ -38,21 +38,14 @@ it.for(['embedded', 'qemu'])(
     echo Listening; /busybox sleep 1000`;
     const initrd = initramfs(scratch(), commands, modules);
     const port = await freePort();
-    const child = startOsdev([
-      ...[
-        'run',
-        kernel,
-        '--firmware',
-        'bios',
-        '--initrd',
-        initrd,
-        '--cmdline',
-        'console=ttyS0 quiet',
-        '--timeout',
-        '200',
-      ],
-      ...['--emulator', emulator, '--nic', 'virtio', '--set', `runner.network.forward=["tcp::${port}-:7"]`],
-    ]);
+    const [rule, cmdline] = [`tcp::${port}-:7`, 'console=ttyS0 quiet'];
+    const line = `qemu -nographic -m 256 -nic user,model=virtio,hostfwd=${rule}`;
+    const flags = `${way} --firmware bios --timeout 200 --nic virtio --set runner.network.forward=["${rule}"]`;
+    const child = startOsdev(
+      way === 'osdev qemu'
+        ? [...line.split(' '), '-kernel', kernel, '-initrd', initrd, '-append', cmdline]
+        : ['run', kernel, '--initrd', initrd, '--cmdline', cmdline, ...flags.split(' ')],
+    );
     for (let output = ''; !output.includes('Listening');) output += String(await once(child.stdout, 'data'));
 
     const data = new Random(7).bytes(1 << 20);

@@ -116,6 +116,17 @@ describe('on a terminal', () => {
     await sees(/status 130\s+restored/);
   });
 
+  it("gives Ctrl-C to a guest of osdev qemu, and is restored after the monitor and Ctrl+A X", async () => {
+    const KERNEL = multibootGuest('print("ready\\n"); for (;;) if (inb(0x3fd) & 1) outb(0x3f8, inb(0x3f8) ^ 0x20);');
+    const command = '"$NODE" "$OSDEV" qemu -nographic -kernel "$KERNEL"';
+    const { child, sees } = onTerminal(command, scratch(), { OSDEV: osdevScript, KERNEL });
+    const ask = (keys: string, answer: RegExp) => (child.stdin.write(keys), sees(answer));
+    await sees(/ready/);
+    await ask('ab\x03', /AB#/);
+    await ask('\x01cinfo status\r', /VM status: running/);
+    await ask('\x01x', /status 0\s+restored/);
+  });
+
   it("starts what cargo runs, unless it is one of cargo's tests", async () => {
     const cwd = scratch();
     cpSync(echoKernel(), join(cwd, 'kernel'));
