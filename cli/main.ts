@@ -6,6 +6,7 @@ import { withSources } from '../pipeline/host/source-stack';
 import type { FlagGroup } from '../pipeline/project/settings/flag';
 import { kebabCase } from '../pipeline/project/settings/layer';
 import type { BuildFlags } from './build';
+import type { InitFlags } from './init';
 import type { ProjectFlags } from './project-flags';
 import type { RunCommandFlags } from './run';
 import type { WatchFlags } from './watch';
@@ -125,6 +126,15 @@ function describeCommand({ onRun, onTest }: Actions): Command {
     .description('remove what osdev wrote in build/')
     .action(async (flags: ProjectFlags) => (await import('./clean')).clean(flags));
   addProjectFlags(clean);
+
+  program
+    .command('init')
+    .description('write an osdev.toml for a kernel that make or cargo builds')
+    .argument('[folder]', "the kernel's; by default this one")
+    .option('--name <name>', "the project's name; by default the folder's")
+    .option('--executable <file>', 'the kernel that the Makefile builds, in the place of a guess')
+    .option('--dry-run', 'say what it would guess, and write nothing')
+    .action(async (folder: string | undefined, flags: InitFlags) => (await import('./init')).init(folder, flags));
 
   program
     .command('qemu')

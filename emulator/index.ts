@@ -30,7 +30,7 @@ export { isAtRest } from './machine/waiting/rest';
 export type { Forwarder, GuestPort } from './network/forwarder';
 export type { Subnet } from './network/packets';
 export type { TftpFiles } from './network/tftp';
-export { CPU_MODELS, type CpuModel, withFeatures, X86_64_V1 } from './x86/cpu-model';
+export { CPU_MODELS, hasFeature, type CpuModel, withFeatures, X86_64_V1 } from './x86/cpu-model';
 export type { Observer } from './x86/observer';
 
 /** With the devices of a board. */

@@ -1,9 +1,10 @@
-import { basename, dirname, posix, resolve } from 'node:path';
+import { dirname, posix, resolve } from 'node:path';
 import { generateFiles, getProjects, OverwriteStrategy, type Tree } from '@nx/devkit';
 import glob from 'fast-glob';
 import { OsdevError } from '../messages/osdev-error';
 import { packageFile } from '../pipeline/host/package-files';
 import { isWithin, portableRelative } from '../pipeline/host/paths';
+import { checkNewName, nameAfter } from '../pipeline/project/name';
 import { declaredName } from '../pipeline/project/project';
 import { addPlugin } from './init/add-plugin';
 import { configFilesIn } from './workspace-projects';
@@ -46,10 +47,6 @@ export function folderIn(tree: Tree, directory: string): string {
   throw new OsdevError(`${directory} lies outside the workspace. Choose a folder inside it.`);
 }
 
-export function nameAfter(folder: string): string {
-  return basename(folder).replace(/[^\p{L}\p{N}_.-]+/gu, '-');
-}
-
 /** Writes the project and the editor's settings, adds the plugin, and overwrites nothing. */
 export function writeProject(
   tree: Tree,
@@ -72,11 +69,8 @@ export function writeProject(
   addPlugin(tree);
 }
 
-/** A name goes into file names, Nx's `project:target` and a C string. */
 function checkName(tree: Tree, name: string, root: string): void {
-  if (!/^[\p{L}\p{N}_][\p{L}\p{N}_.-]{0,99}$/u.test(name)) {
-    throw new OsdevError(`"${name}" cannot name a project. Give --name one of letters, digits, "_", "." and "-".`);
-  }
+  checkNewName(name);
   const namesake = rootOfProject(tree, name);
   if (namesake !== undefined && namesake !== root) {
     throw new OsdevError(`The project in ${namesake} is already called ${name}. Give --name another.`);

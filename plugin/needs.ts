@@ -39,7 +39,9 @@ export function configInputs({ root, crate }: Project): Input[] {
 function outputsOf({ root, buildFolder, config: { kernel, image } }: Project): Input[] {
   const ofToolchain =
     kernel.kind === 'cargo' ? join(root, 'target') : kernel.kind === 'command' ? kernel.executable : undefined;
-  return [buildFolder, ofToolchain, image.output].flatMap((base) => (base ? { base, ignoredToo: false } : []));
+  return [buildFolder, ofToolchain, ...kernel.outputs, image.output].flatMap((base) =>
+    base ? { base, ignoredToo: false } : [],
+  );
 }
 
 function notReadByBuild(project: Project): Input[] {

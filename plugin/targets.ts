@@ -11,7 +11,7 @@ import { executablePath } from '../pipeline/build/executable';
 import { commandLineInputs } from './command-line-inputs';
 import { buildNeeds, configInputs, emulatorOf, installedBootloaders, type Profiles } from './needs';
 import { commonOutputs, configurationsOf, optionsOfTarget, reading, recordedInBuild, recordsOf } from './target-parts';
-import { surroundingsOf, type Needs, type Place } from './task-inputs';
+import { filesets, surroundingsOf, type Needs, type Place } from './task-inputs';
 import { testTargets } from './test-targets';
 
 export function inferTargets(profiles: Profiles, place: Place): Record<string, TargetConfiguration> {
@@ -37,12 +37,15 @@ export const targetsOfBrokenProject: Record<string, TargetConfiguration> = Objec
 );
 
 function buildKernelTarget(profiles: Profiles, place: Place, needs: Needs): TargetConfiguration {
+  const further = [...new Set(profiles.flatMap(({ config }) => config.kernel.outputs))]
+    .filter((base) => isWithin(place.workspaceRoot, base))
+    .map((base) => filesets(place, { base, ignoredToo: true })[0]);
   return {
     executor: 'osdev:build-kernel',
     ...outputOptions(profiles, place, 'build-kernel', executablePath),
     ...reading(place, 'build-kernel', { ...needs, after: [], outputsRead: '**/*', more: commandLineInputs() }),
     // Not compile_commands.json: editors need this checkout's path in it.
-    outputs: ['{options.output}', ...recordsOf(profiles, executablePath), ...commonOutputs],
+    outputs: ['{options.output}', ...recordsOf(profiles, executablePath), ...further, ...commonOutputs],
     metadata: { description: 'Build the executable.' },
   };
 }

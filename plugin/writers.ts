@@ -32,6 +32,7 @@ export function writersOf(profiles: Profiles, workspaceRoot: string): Writer[] {
     const outputs: [string, string | undefined][] = [
       ['build-kernel', executablePath(profile)],
       ['build-kernel', kernel.kind === 'command' ? kernel.executable : undefined],
+      ...kernel.outputs.map((output): [string, string] => ['build-kernel', output]),
       ['make-iso', defaultImagePath(profile, 'iso')],
       ['make-fat', defaultImagePath(profile, image.format === 'directory' ? 'directory' : 'fat')],
     ];

@@ -263,7 +263,10 @@ export class Pc implements Board, Stateful {
     const { pci, parts, processorCount } = this;
     const { model, at } = card;
     const drives = this.drives.filter(({ bay }) => bay.controller === at);
-    const device = pciModel(model).plug({ ...wiring, drives, processorCount, addFunction: (added) => pci.add(at, added) }, card);
+    const device = pciModel(model).plug(
+      { ...wiring, drives, processorCount, addFunction: (added) => pci.add(at, added) },
+      card,
+    );
     parts[`${model}@${at.device}.${at.function}`] = { parts: { function: pci.at(at), device } };
     return device;
   }

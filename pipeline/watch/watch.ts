@@ -146,7 +146,7 @@ class Watcher {
       image.output,
       runner.network.pcap,
       ...(runner.keepDiskWrites ? diskFiles(runner.disks) : []),
-      ...(kernel.kind === 'command' ? [kernel.executable] : []),
+      ...(kernel.kind === 'command' ? [kernel.executable, ...kernel.outputs] : []),
       ...(crate ? [join(root, 'target'), join(crate.workspace.folder, 'target')] : []),
     ];
     return {

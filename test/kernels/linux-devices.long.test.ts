@@ -63,7 +63,7 @@ const machines: Record<string, Machine> = {
       'memory 8 GiB',
       '2048 MiB above 4 GiB, 0 wrong words',
       'msi ahci[0000:00:1f.2]',
-'msix virtio2-req.1',
+      'msix virtio2-req.1',
     ],
   },
 };
@@ -73,18 +73,23 @@ const COMMON_FACTS = ['random virtio_rng.0 256 distinct rows', 'msix nvme0q1'];
 const qemu = 'qemu-system-x86_64';
 const kernel = debianLinux('amd64');
 
-it.for(Object.keys(machines))("Linux finds QEMU's devices on %s, and they work", { timeout: 900_000 }, (name, context) => {
-  needsLinuxGcc(context);
-  needs(context, kernel, busybox, qemu, 'qemu-img');
-  const machine = machines[name];
-  const initrd = guestOf(machine);
-  const theirs = factsUnder([qemu], machine, initrd);
-  expect(factsUnder([process.execPath, osdevScript, 'qemu'], machine, initrd)).toEqual(theirs);
-});
+it.for(Object.keys(machines))(
+  "Linux finds QEMU's devices on %s, and they work",
+  { timeout: 900_000 },
+  (name, context) => {
+    needsLinuxGcc(context);
+    needs(context, kernel, busybox, qemu, 'qemu-img');
+    const machine = machines[name];
+    const initrd = guestOf(machine);
+    const theirs = factsUnder([qemu], machine, initrd);
+    expect(factsUnder([process.execPath, osdevScript, 'qemu'], machine, initrd)).toEqual(theirs);
+  },
+);
 
 function guestOf({ disks, cards, modules, programs }: Machine): string {
   const folder = scratch();
-  for (const name of programs) execFileSync('gcc', ['-O2', '-static', join(__dirname, `${name}.c`), '-o', name], { cwd: folder });
+  for (const name of programs)
+    execFileSync('gcc', ['-O2', '-static', join(__dirname, `${name}.c`), '-o', name], { cwd: folder });
   const files = modulesOf(kernel, ...`${COMMON_MODULES} ${modules}`.split(' '), ...Object.values(cards));
   const commands = [
     '/busybox mkdir /bin /sys; /busybox --install -s /bin; mount -t sysfs sys /sys; mount -t devtmpfs dev /dev',

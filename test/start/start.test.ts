@@ -116,7 +116,7 @@ describe('on a terminal', () => {
     await sees(/status 130\s+restored/);
   });
 
-  it("gives Ctrl-C to a guest of osdev qemu, and is restored after the monitor and Ctrl+A X", async () => {
+  it('gives Ctrl-C to a guest of osdev qemu, and is restored after the monitor and Ctrl+A X', async () => {
     const KERNEL = multibootGuest('print("ready\\n"); for (;;) if (inb(0x3fd) & 1) outb(0x3f8, inb(0x3f8) ^ 0x20);');
     const command = '"$NODE" "$OSDEV" qemu -nographic -kernel "$KERNEL"';
     const { child, sees } = onTerminal(command, scratch(), { OSDEV: osdevScript, KERNEL });

@@ -106,7 +106,11 @@ class VirtioBlk implements Stateful {
         isBusMaster: true,
         features: FEATURES | (this.disk.isReadOnly ? Feature.RO : 0) | (queueCount > 1 ? Feature.MQ : 0),
         latency: 50 * MICROSECOND,
-        queues: Array.from({ length: queueCount }, () => ({ name: 'request', size: QUEUE_SIZE, serve: (chain) => this.serve(chain) })),
+        queues: Array.from({ length: queueCount }, () => ({
+          name: 'request',
+          size: QUEUE_SIZE,
+          serve: (chain) => this.serve(chain),
+        })),
         config: {
           size: Config.size,
           read: () => this.config(queueCount),

@@ -48,6 +48,7 @@ export const schema = {
     inputs: list,
     env: listOf(matching(/^[^=\0]+$/, "a variable's name")),
     executable: path,
+    outputs: pathList,
     target: word,
     features: list,
     defaultFeatures: truth.or(true),

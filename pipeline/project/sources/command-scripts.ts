@@ -57,7 +57,10 @@ export function scriptsOfCommand({ root, buildFolder, config: { kernel } }: Proj
   follow(kernel.command.join(' '), [root]);
   for (const file of scripts) follow(textOf(file), [root, dirname(file)]);
   const isOutput = (file: string) =>
-    file === kernel.executable || isWithin(buildFolder, file) || product.test(file) || isMadeBy(texts, file);
+    [kernel.executable, ...kernel.outputs].includes(file) ||
+    isWithin(buildFolder, file) ||
+    product.test(file) ||
+    isMadeBy(texts, file);
   return { texts, files: [...named].filter((file) => !isOutput(file)) };
 }
 

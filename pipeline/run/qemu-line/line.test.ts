@@ -21,7 +21,9 @@ const drivesOf = (text: string) =>
 it('gives virtio-blk the number of queues that the line asks for', () => {
   const line = '-drive id=a,if=none,file=a -device virtio-blk,drive=a,num-queues=';
   expect(read(`${line}3`).cards).toContainEqual(expect.objectContaining({ model: 'virtioBlk', queueCount: 3 }));
-  expect(readQemuLine(`${line}0`.split(' '), { folder }).refusals).toMatchObject([{ reason: 'num-queues can be 1 to 64.' }]);
+  expect(readQemuLine(`${line}0`.split(' '), { folder }).refusals).toMatchObject([
+    { reason: 'num-queues can be 1 to 64.' },
+  ]);
 });
 
 it.for([

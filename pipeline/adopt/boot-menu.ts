@@ -1,6 +1,6 @@
 import { basename, join } from 'node:path';
 import glob from 'fast-glob';
-import { readText } from '../../pipeline/project/settings/text';
+import { readText } from '../project/settings/text';
 
 export interface BootMenu {
   original: string;

@@ -2,16 +2,17 @@ import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import glob from 'fast-glob';
 import { OsdevError } from '../../messages/osdev-error';
-import { cargoSetting } from '../../pipeline/project/cargo/cargo-config';
-import { crateName, dependenciesOf, manifestName, readCrate, type Crate } from '../../pipeline/project/cargo/manifest';
-import { isTable } from '../../pipeline/project/settings/layer';
-import { readText } from '../../pipeline/project/settings/text';
-import { displayPath } from '../../pipeline/host/paths';
-import type { Adoption, Guess } from './guess';
-import { makefileIn, readRules, unknown } from './makefile';
+import { cargoSetting } from '../project/cargo/cargo-config';
+import { crateName, dependenciesOf, manifestName, readCrate, type Crate } from '../project/cargo/manifest';
+import { isTable } from '../project/settings/layer';
+import { readText } from '../project/settings/text';
+import { displayPath } from '../host/paths';
+import type { Build, Guess } from './guess';
+import { readRules } from './make/makefile';
+import { hasUnknown } from './make/unknown';
 
 /** The package here, or else the one package up to two folders down, whose executable has no `main`. */
-export function guessCargoKernel(folder: string): Adoption | undefined {
+export function guessCargoKernel(folder: string): Build | undefined {
   const crate = findKernelCrate(folder);
   if (!crate) return undefined;
   const cargoLine = cargoLineOf(crate.folder);
@@ -51,15 +52,14 @@ function isFreestanding({ content, folder }: Crate): boolean {
 
 /** How a Makefile beside the package calls cargo. */
 function cargoLineOf(folder: string): string {
-  const makefile = makefileIn(folder);
-  const commands = makefile ? readRules(makefile).flatMap(({ recipe }) => recipe) : [];
+  const commands = readRules(folder).flatMap(({ recipe }) => recipe);
   return commands.find((command) => /\bcargo\b.*\sx?build\b/.test(command)) ?? '';
 }
 
 function guessTarget(crate: Crate, cargoLine: string): Guess[] {
   const key = 'kernel.target';
   const given = /--target[=\s]+["']?([^\s"']+)/.exec(cargoLine)?.[1];
-  if (given && !given.includes(unknown)) return [{ key, value: given, reason: 'The Makefile gives it to cargo' }];
+  if (given && isLiteral(given)) return [{ key, value: given, reason: 'The Makefile gives it to cargo' }];
   if (cargoSetting(crate.folder, 'build', 'target')) return [];
   const custom = glob
     .sync('*.json', { cwd: crate.folder })
@@ -72,9 +72,13 @@ function guessTarget(crate: Crate, cargoLine: string): Guess[] {
 
 function guessRustflags(cargoLine: string): Guess[] {
   const flags = /\bRUSTFLAGS=(["'])(.+?)\1/.exec(cargoLine)?.[2];
-  if (!flags || flags.includes(unknown)) return [];
+  if (!flags || !isLiteral(flags)) return [];
   const value = ['--config', `build.rustflags=${JSON.stringify(flags.trim().split(/\s+/))}`];
   return [{ key: 'kernel.flags', value, reason: 'The Makefile sets RUSTFLAGS' }];
+}
+
+function isLiteral(text: string): boolean {
+  return !hasUnknown(text) && !/[$`]/.test(text);
 }
 
 function guessBootloader(crate: Crate): Guess[] {

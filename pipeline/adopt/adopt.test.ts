@@ -1,0 +1,116 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, it } from 'vitest';
+import { scratch } from '../../test/support/scratch';
+import { loadProject } from '../project/project';
+import { filesOf, guessAdoption } from './adopt';
+
+const link = 'kernel: main.o\n\tld -T link.ld -o $@ $^\n';
+const multiboot = { 'boot.S': '.long 0x1BADB002' };
+
+/** What it writes must also be settings that osdev takes. */
+function adopt(Makefile: string, files: Record<string, string> = {}) {
+  const folder = scratch({ Makefile, ...files });
+  const adoption = guessAdoption(folder);
+  if (!adoption) throw new Error('Nothing was adopted.');
+  for (const [name, text] of filesOf(adoption, 'os')) writeFileSync(join(folder, name), text);
+  loadProject({ configFile: join(folder, 'osdev.toml') });
+  return { keys: Object.fromEntries(adoption.guesses.map(({ key, value }) => [key, value])), advice: adoption.advice };
+}
+
+function machineOf(line: string) {
+  const { keys } = adopt(`${link}run:\n\tqemu-system-x86_64 ${line}`);
+  return Object.fromEntries(Object.entries(keys).filter(([key]) => !key.startsWith('kernel.')));
+}
+
+it.for([
+  [
+    '-cdrom os.iso -M q35 -m 2G -smp 2,cores=2 -cpu max -bios /none/OVMF.fd -serial stdio',
+    { firmware: 'uefi', machine: 'q35', cpu: 'x86-64-v3', memory: 2048, cores: 2 },
+  ],
+  ['-cdrom os.iso -cpu qemu64', { firmware: 'bios' }],
+  ['-cdrom os.iso -drive if=pflash,file=$(shell find-firmware)', {}],
+  ['-cdrom os.iso -hda data.img', { firmware: 'bios', disks: [{ file: 'data.img', bus: 'ide', index: 0 }] }],
+  [
+    '-cdrom os.iso -drive id=a,if=none,file="a b.img",readonly=on -device nvme,drive=a,serial=1 -fdb b.img -boot d',
+    {
+      firmware: 'bios',
+      disks: [
+        { file: 'a b.img', bus: 'nvme', index: 0, 'read-only': true },
+        { file: 'b.img', bus: 'floppy', index: 1 },
+      ],
+    },
+  ],
+  [
+    '-cdrom os.iso -netdev user,id=n,hostfwd=tcp::8080-:80,tftp=boot -device rtl8139,netdev=n,mac=02:00:00:00:00:01',
+    {
+      ...{ firmware: 'bios', nic: 'rtl8139', 'network.mac': '02:00:00:00:00:01' },
+      ...{ 'network.tftp': 'boot', 'network.forward': ['tcp::8080-:80'] },
+    },
+  ],
+] as const)('writes the keys for %s', ([line, keys]) => {
+  const expected = Object.entries(keys).map(([key, value]) => [`runner.${key}`, value]);
+  expect(machineOf(line)).toEqual(Object.fromEntries(expected));
+});
+
+it("puts osdev's image in the place of the disk that boots", () => {
+  expect(machineOf('-drive if=virtio,file=os.img')).toEqual({
+    'image.format': 'fat',
+    'runner.boot-bus': 'virtio',
+    'runner.firmware': 'bios',
+  });
+});
+
+it('takes the kernel, its arguments and its initrd from -kernel', () => {
+  const Makefile = `${link}a.bin: a.o\n\tld -o $@ $^\nrd: x\nrun: a.bin\n\tqemu-system-i386 -kernel $< -append 'a "b"' -initrd rd`;
+  expect(adopt(Makefile).keys).toMatchObject({
+    'kernel.command': ['make', 'a.bin', 'rd'],
+    'kernel.executable': 'a.bin',
+    'boot.direct': true,
+    'boot.cmdline': 'a "b"',
+    'boot.initrd': 'rd',
+  });
+});
+
+it('has make build the disks, and lets no cache replace one that holds data', () => {
+  const rules =
+    'fs.img: files\n\tmkfs\ndata.img:\n\ttruncate -s 1M $@\nrun:\n\tqemu -hda os.img -hdb fs.img -hdd data.img';
+  const { keys, advice } = adopt(link + rules, multiboot);
+  expect(keys).toMatchObject({
+    'kernel.command': ['make', 'kernel', 'fs.img', 'data.img'],
+    'kernel.outputs': ['fs.img'],
+    'runner.disks': [0, 1, 3].map((index) => ({ index })),
+  });
+  expect(advice).toContainEqual(expect.stringMatching(/^os.img does not exist/));
+});
+
+it('boots the image of a kernel that has a boot sector of its own', () => {
+  const { keys } = adopt(`${link}%.img: kernel\nrun: os.img\n\tqemu-system-i386 -fda $<`, { 'mbr.asm': 'dw 0xAA55' });
+  expect(keys).toMatchObject({ 'kernel.executable': 'os.img', 'boot.direct': true, 'runner.boot-bus': 'floppy' });
+});
+
+it.for([
+  ['through its prerequisites', 'big:\n\tqemu -m 1\nrun: run-pc\nrun-pc:\n\tqemu -m 64'],
+  ['that waits for no debugger', 'debug:\n\tqemu -m 1 -S\ngo:\n\tqemu -m 64'],
+  ['for a PC', 'arm:\n\tqemu-system-aarch64 -m 1\ndisk:\n\tqemu-img create -m 1\ngo:\n\techo qemu -m 1; qemu -m 64'],
+  ['whose program the shell finds', 'QEMU = $(shell which qemu)\ngo:\n\t$(QEMU) -m 64'],
+  ['behind other words', 'go:\n\t@A=b sudo timeout 5 /opt/bin/qemu-system-i386.exe -m 64 2>&1 | tee log &'],
+])('finds the line %s', ([, rules]) => {
+  expect(adopt(link + rules).keys['runner.memory']).toBe(64);
+});
+
+it('says what it left out', () => {
+  const line =
+    '-cdrom os.iso -smp $(CPUS) $(MORE) -gdb tcp::$(CPUS) -hdb $(CPUS).img -device virtio-rng -nic tap -drive file=fat:dir';
+  const { keys, advice } = adopt(`CPUS = $(shell nproc)\nMORE != cat flags\n${link}run:\n\tqemu ${line}`);
+  expect(Object.keys(keys).filter((key) => key.startsWith('runner.'))).toEqual(['runner.firmware']);
+  expect(advice).toEqual([
+    'Left out of `make run`:',
+    '  -smp $(CPUS): Only make can work it out.',
+    '  $(MORE): Only make can work it out.',
+    '  -device virtio-rng: No key stands for it.',
+    expect.stringMatching(/^ {2}-nic tap: No packet leaves/),
+    '  dir: runner.disks takes no folder.',
+    '  $(CPUS).img: Only make can work it out.',
+  ]);
+});

@@ -1,0 +1,135 @@
+import { existsSync } from 'node:fs';
+import { posix, resolve } from 'node:path';
+import { OsdevError } from '../../messages/osdev-error';
+import { displayPath, portableRelative } from '../host/paths';
+import { configFileName } from '../project/project';
+import { type AskedMachine, askedMachine } from './asked-machine';
+import { findBootSectorSource, findMultibootSource } from './boot-code';
+import { adaptBootMenu, type BootMenu } from './boot-menu';
+import { guessCargoKernel } from './cargo-kernel';
+import { formatConfig, lineOf } from './config-text';
+import { type Build, type Guess, valueOf } from './guess';
+import { MachineKeys } from './machine-keys';
+import { findLinkedKernel, isUefi, kernelNamed, type MadeKernel, makeBuild, ruleFor } from './make-kernel';
+import { makefileIn, readRules, type Rule } from './make/makefile';
+import { hasUnknown } from './make/unknown';
+import { findQemuRule } from './qemu-rule';
+
+/** All that `init` makes of a folder. Nothing has been written or run. */
+export interface Adoption extends Build {
+  menu?: BootMenu;
+}
+
+/** What is known of the folder before any guess. */
+interface Survey {
+  folder: string;
+  rules: Rule[];
+  asked?: AskedMachine;
+  menu?: BootMenu;
+}
+
+/** `executable` is the file that the Makefile builds, where the user names it. */
+export function guessAdoption(folder: string, executable?: string): Adoption | undefined {
+  const rules = readRules(folder);
+  const qemuRule = findQemuRule(rules, folder);
+  const survey = { folder, rules, asked: qemuRule && askedMachine(qemuRule), menu: adaptBootMenu(folder) };
+  const kernel = makefileIn(folder) && findMadeKernel(survey, executable);
+  const build = kernel ? makeBuild(folder, kernel, [], rules) : executable ? undefined : guessCargoKernel(folder);
+  if (!build) return undefined;
+
+  const { asked } = survey;
+  const isImage = kernel ? kernel.executable === bootedImageOf(survey) : false;
+  const hasLoader = valueOf(build.guesses, 'bootloader.kind') !== undefined;
+  const menu = hasLoader || isImage || asked?.kernel ? undefined : survey.menu;
+  const boot = hasLoader ? [] : isImage ? [AS_IT_IS] : guessLoading(build.folder, asked, menu);
+  const keys =
+    asked && new MachineKeys(asked, build.folder, isImage ? 'own' : valueOf(boot, 'boot.direct') ? 'none' : 'made');
+  const files = keys?.files ?? [];
+  const { guesses, advice } = kernel ? makeBuild(folder, kernel, files, rules) : build;
+  const missing = files.filter((file) => !(kernel && ruleFor(file, rules)) && !existsSync(resolve(build.folder, file)));
+  return {
+    folder: build.folder,
+    menu,
+    guesses: [...guesses, ...boot, ...(keys?.guesses.filter(({ key }) => valueOf(guesses, key) === undefined) ?? [])],
+    advice: [
+      ...advice,
+      ...(menu && /^\s*module/im.test(menu.text) ? [`${menu.name} loads modules. Add them under [extra-files].`] : []),
+      ...missing.map(
+        (file) => `${file} does not exist, and the build does not seem to make it. Make it before a boot.`,
+      ),
+      ...(keys?.advice ?? []),
+    ],
+  };
+}
+
+const AS_IT_IS: Guess = { key: 'boot.direct', value: true, reason: 'The executable is an image, which boots as it is' };
+
+function findMadeKernel(survey: Survey, executable: string | undefined): MadeKernel | undefined {
+  const { folder, rules, asked, menu } = survey;
+  const named = (file: string, reason: string) => kernelNamed(file, reason, folder, rules);
+  if (executable) return named(posix.normalize(executable.replaceAll('\\', '/')), 'From --executable');
+  if (asked?.kernel && !hasUnknown(asked.kernel.path)) {
+    const given = named(portableRelative(folder, asked.kernel.path), `\`${asked.source}\` gives it to -kernel`);
+    if (given.goal) return given;
+  }
+  const linked = findLinkedKernel(folder, rules);
+  const image = bootedImageOf(survey);
+  if (!image || !ruleFor(image, rules) || menu || (linked && (isUefi(linked) || findMultibootSource(folder))))
+    return linked;
+  // No loader of osdev's can stand in for the kernel's own.
+  const sector = findBootSectorSource(folder);
+  return sector ? named(image, `\`${asked?.source}\` boots it, and ${sector} looks like its boot sector`) : linked;
+}
+
+function bootedImageOf({ folder, asked }: Survey): string | undefined {
+  const drive = asked?.booted;
+  return drive?.path && !drive.isFolder ? portableRelative(folder, drive.path) : undefined;
+}
+
+/** Most Multiboot kernels count on a BIOS, and osdev would otherwise boot them under UEFI. */
+function guessLoading(folder: string, asked: AskedMachine | undefined, menu: BootMenu | undefined): Guess[] {
+  const header = asked?.line.firmware === 'uefi' ? undefined : findMultibootSource(folder);
+  const guesses: Guess[] = [];
+  if (header)
+    guesses.push({
+      key: 'boot.type',
+      value: 'bios',
+      reason: `${header} has a Multiboot header, and VGA text needs a BIOS`,
+    });
+  if (menu) {
+    const reason = `A copy of ${portableRelative(folder, menu.original)} with the kernel's path in osdev's image`;
+    guesses.push({ key: 'bootloader.config-file', value: menu.name, reason });
+  } else if (header || asked?.kernel) {
+    guesses.push({ key: 'boot.direct', value: true, reason: 'The emulator can load it without GRUB' });
+  }
+  return guesses;
+}
+
+/** By their names in the project's folder. */
+export function filesOf({ guesses, menu }: Adoption, name: string): [name: string, text: string][] {
+  const config: [string, string] = [configFileName, formatConfig(name, guesses)];
+  return menu ? [[menu.name, menu.text], config] : [config];
+}
+
+/** `shownFile` is the osdev.toml, as the user would type it. */
+export function describeAdoption({ guesses, advice }: Adoption, shownFile: string): string[] {
+  return [
+    `These are guesses. Check them in ${shownFile}:`,
+    ...guesses.flatMap(({ key, value, reason }) => [`  ${lineOf(key, value)}`, `      ${reason}.`]),
+    ...advice,
+  ];
+}
+
+export function nothingToAdopt(folder: string, executable?: string): OsdevError {
+  const place = displayPath(folder) || '.';
+  if (makefileIn(folder)) {
+    return new OsdevError(
+      `No rule of the Makefile in ${place} plainly links a kernel. Name its file with --executable.`,
+    );
+  }
+  return new OsdevError(
+    executable
+      ? `--executable names what a Makefile builds, but ${place} has none. Give the Makefile's folder.`
+      : `${place} has no Makefile, and no cargo package with #![no_main]. For another build, write an osdev.toml with kernel.kind = "command".`,
+  );
+}

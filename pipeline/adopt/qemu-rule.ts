@@ -1,0 +1,48 @@
+import { posix, resolve } from 'node:path';
+import type { Rule } from './make/makefile';
+import { commandsOf } from './make/shell-words';
+import { hasUnknown, sourceOfUnknown } from './make/unknown';
+
+/** How a Makefile starts QEMU. */
+export interface QemuRule {
+  target: string;
+  args: string[];
+  /** Where QEMU runs. */
+  folder: string;
+}
+
+const QEMU_FOR_A_PC = /^(qemu(-system-(x86_64|i386)w?|-kvm)?|kvm|osdev-qemu)(\.exe)?$/;
+/** What may stand before a program's name. */
+const PREFIX = /^(\w+=.*|sudo|exec|env|time|timeout|nice|then|else|do|\{|-.*|[\d.]+[smh]?)$/;
+const USUAL_GOALS = ['run', 'qemu'];
+
+/** That of `make run` or `make qemu`, or else the first that does not wait for a debugger. */
+export function findQemuRule(rules: readonly Rule[], folder: string): QemuRule | undefined {
+  const usual = new Set(USUAL_GOALS);
+  // A set's iterator also visits what is added meanwhile.
+  for (const goal of usual)
+    rules.find(({ target }) => target === goal)?.prerequisites.forEach((name) => usual.add(name));
+  const found = rules.flatMap(({ target, recipe }) =>
+    recipe.flatMap((line) => callsIn(line, folder)).map((call) => ({ target, ...call })),
+  );
+  const [preferred] = [...usual].flatMap((goal) => found.filter(({ target }) => target === goal));
+  return preferred ?? found.find(({ args }) => !args.includes('-S')) ?? found.at(0);
+}
+
+function callsIn(line: string, folder: string): Omit<QemuRule, 'target'>[] {
+  return commandsOf(line).flatMap((words) => {
+    const [program, ...args] = words.slice(
+      Math.max(
+        0,
+        words.findIndex((word) => !PREFIX.test(word)),
+      ),
+    );
+    if (program === 'cd' && args.length === 1 && !hasUnknown(args[0])) folder = resolve(folder, args[0]);
+    return isQemu(program) && args.some((word) => !/^--?(version|help)$/.test(word)) ? { args, folder } : [];
+  });
+}
+
+/** Many Makefiles have the shell look for the program, and call the result QEMU. */
+function isQemu(program: string): boolean {
+  return QEMU_FOR_A_PC.test(posix.basename(program)) || /^qemu(?!.*img)/i.test(sourceOfUnknown(program) ?? '');
+}
