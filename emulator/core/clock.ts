@@ -30,12 +30,23 @@ export class Timer implements Stateful {
   }
 
   set(deadline: number): void {
-    this.state.deadline = Math.ceil(deadline);
+    this.move(Math.ceil(deadline));
     this.clock.onSchedule(this.state.deadline);
   }
 
   cancel(): void {
-    this.state.deadline = Infinity;
+    this.move(Infinity);
+  }
+
+  restored(): void {
+    this.clock.findNextDeadline();
+  }
+
+  private move(deadline: number): void {
+    const { clock, state } = this;
+    const matters = Math.min(state.deadline, deadline) <= clock.nextDeadline;
+    state.deadline = deadline;
+    if (matters) clock.findNextDeadline();
   }
 }
 
@@ -52,6 +63,8 @@ export class Clock implements Stateful {
   noteRead: (longestLeap?: number, standsStill?: boolean) => void = () => {};
   /** Of two that fall due together, the one that was made first fires first. */
   readonly timers: Timer[] = [];
+  /** The earliest of theirs. */
+  nextDeadline = Infinity;
 
   constructor(private readonly powerOnDate = POWER_ON_DATE) {
     // Without its sign, since this one is shown.
@@ -74,10 +87,6 @@ export class Clock implements Stateful {
     return this.powerOnDate + Math.floor(this.now / MILLISECOND);
   }
 
-  get nextDeadline(): number {
-    return this.earliest()?.deadline ?? Infinity;
-  }
-
   /** The timers that are set. */
   get pending(): Timer[] {
     return this.timers.filter(({ deadline }) => deadline < Infinity);
@@ -95,12 +104,16 @@ export class Clock implements Stateful {
   /** Fires, in order, the timers that are overdue or fall due within `duration`. */
   advance(duration: number): void {
     const end = this.now + duration;
-    for (let timer = this.earliest(); timer && timer.deadline <= end; timer = this.earliest()) {
+    for (let timer; this.nextDeadline <= end && (timer = this.earliest());) {
       this.now = Math.max(this.now, timer.deadline);
       timer.cancel();
       timer.expire();
     }
     this.now = end;
+  }
+
+  findNextDeadline(): void {
+    this.nextDeadline = this.earliest()?.deadline ?? Infinity;
   }
 
   private add(timer: Timer): Timer {

@@ -232,10 +232,10 @@ export class Machine {
     }
   }
 
-  private beginSlice({ cpu, budget, sharers }: Slice): void {
+  private beginSlice({ cpu, budget, sharers, isAlone }: Slice): void {
     this.moment++;
     this.slice = { cpu, interruptsBefore: cpu.interruptsTaken };
-    cpu.beginSlice(budget, sharers);
+    cpu.beginSlice(budget, sharers, isAlone);
     this.cutSlice(cpu);
   }
 

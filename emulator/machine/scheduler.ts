@@ -18,6 +18,8 @@ export interface Slice {
   readonly budget: number;
   /** How many processors share the clock. */
   readonly sharers: number;
+  /** Whether no other could run, even after a write to memory. PAUSE then gives up nothing. */
+  readonly isAlone: boolean;
 }
 
 /** Decides which processor runs when, and how time passes. It goes by what the guest does, and by nothing else. */
@@ -43,8 +45,13 @@ export class Scheduler {
     const { clock } = pc;
     if (wallTime && wallTime > clock.now) this.passTime(Math.min(wallTime, clock.now + LONGEST_LEAP));
     const start = clock.now;
-    const awake = watches.filter(({ isAsleep }) => !isAsleep);
-    const isAlone = watches.filter(({ cpu }) => cpu.isRunnable).length === 1;
+    const awake: LoopWatch[] = [];
+    let runnable = 0;
+    for (const watch of watches) {
+      if (watch.cpu.isRunnable) runnable++;
+      if (!watch.isAsleep) awake.push(watch);
+    }
+    const isAlone = runnable === 1;
     const length = Math.max(1, Math.min(isAlone ? TURN : SHARED_TURN, clock.nextDeadline - start));
     const sharers = awake.length;
     let longest = 0;
@@ -52,7 +59,7 @@ export class Scheduler {
       const { cpu } = watch;
       let used = 0;
       for (let goesOn = true; goesOn && cpu.isRunnable && !pc.stopped;) {
-        yield { cpu, budget: watch.plan(length - used), sharers };
+        yield { cpu, budget: watch.plan(length - used), sharers, isAlone };
         watch.review();
         clock.advance(watch.pause);
         used += cpu.elapsed;

@@ -29,7 +29,6 @@ export interface Board {
   readonly observers: Observers<Events>;
   readonly tell: Readonly<Observer>;
   readonly ports: PortBus;
-  readonly processorCount: number;
   /** Whether an access to a port, or a read of a device at a physical address, waits for a microsecond. */
   isSlow(access: 'in' | 'out' | 'read', address: number): boolean;
   /** Serves a VMCALL at a physical address, and returns false if that is no stub of the firmware's. */
@@ -127,7 +126,7 @@ export class Cpu {
    * Begins a slice of `budget` instructions, a nanosecond each. If `sharers` processors take turns in the same stretch of
    * time, each moves the clock by only its part, so that the clock never runs backwards and none is slowed.
    */
-  beginSlice(budget: number, sharers: number): void {
+  beginSlice(budget: number, sharers: number, isAlone: boolean): void {
     const { state, board } = this;
     this.engine.switchTo(this);
     this.startSliceAt(board.clock.now, this.partsAfter(this.executed) % PACE);
@@ -140,7 +139,7 @@ export class Cpu {
     this.hasYielded = false;
     state.setWord(At.shadow, this.inShadow ? 0 : NO_SHADOW);
     state.setWord(At.executed, 0);
-    state.setWord(At.sharesEngine, Number(board.processorCount > 1));
+    state.setWord(At.sharesEngine, Number(!isAlone));
   }
 
   /** Runs the slice, and returns whether it is over. If not, the next call goes on, and the guest cannot tell. */

@@ -29,6 +29,7 @@ export class State {
   /** The fields of `At`, for the parts of the processor that have no accessor here. */
   view: DataView;
   private readonly parked = new DataView(new ArrayBuffer(STATE_END));
+  private readonly bytes: Readonly<Record<'live' | 'parked', Uint8Array>>;
 
   constructor(
     private readonly live: DataView,
@@ -36,15 +37,18 @@ export class State {
     private readonly statusFlags: () => number,
   ) {
     this.view = this.parked;
+    this.bytes = { live: bytesOf(live), parked: bytesOf(this.parked) };
   }
 
   makeLive(): void {
-    this.moveTo(this.live);
+    this.bytes.live.set(this.bytes.parked);
+    this.view = this.live;
   }
 
   park(): void {
     const { rflags } = this;
-    this.moveTo(this.parked);
+    this.bytes.parked.set(this.bytes.live);
+    this.view = this.parked;
     this.rflags = rflags;
   }
 
@@ -297,11 +301,6 @@ export class State {
     const half = (field: SegmentField, upper: number) => this.word(segmentAt(register, field) + 4 * upper);
     const start = half(SegmentField.Base, 0) | half(SegmentField.Lowest, 0) | half(SegmentField.Lowest, 1);
     return start === 0 && half(SegmentField.WriteEnd, 1) === 1;
-  }
-
-  private moveTo(view: DataView): void {
-    bytesOf(view).set(bytesOf(this.view));
-    this.view = view;
   }
 }
 

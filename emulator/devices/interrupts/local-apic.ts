@@ -265,7 +265,7 @@ export class LocalApic implements Device, Stateful {
     if (register === R.InitialCount) return timer.state.initialCount;
     if (register === R.CurrentCount) return timer.readCount();
     if (register === R.DivideConfiguration) return timer.state.divideConfiguration;
-    return this.state.registers.at(register) ?? 0;
+    return this.state.registers[register] ?? 0;
   }
 
   private writeRegister(register: number, value: number): void {

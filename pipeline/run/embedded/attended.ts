@@ -46,7 +46,7 @@ export class Attendance implements Controls {
       machine.listensToSerial ||
       machine.pc.stopped !== undefined ||
       machine.pc.clock.now > longestStartUp;
-    if (this.isListening) for (const input of this.waiting.splice(0)) machine.receive(input);
+    if (this.isListening && this.waiting.length > 0) for (const input of this.waiting.splice(0)) machine.receive(input);
   }
 
   /** Says whether it was woken. */
