@@ -18,7 +18,7 @@ const layers = {
     'engine',
   ],
   'emulator/x86/instructions': ['x87', 'vector'],
-  'emulator/devices': ['storage', 'ata', 'pci', ['ethernet', 'virtio'], 'realtek', '*'],
+  'emulator/devices': ['storage', 'ata', 'pci', ['ethernet', 'virtio', 'usb'], 'realtek', '*'],
   'emulator/firmware': ['tables', ['bios', 'uefi'], 'direct'],
   'emulator/firmware/uefi': ['core', 'protocols', 'shell'],
   pipeline: ['host', 'project', 'build', 'image', 'run', 'verdict', 'boot', 'testing', 'watch', 'adopt'],

@@ -13,12 +13,22 @@ export { DISK_CONTROLLERS, withDiskControllers } from './boards/disk-controllers
 export { type BoardName, boardNamed } from './boards/boards';
 export { PC_BOARD } from './boards/pc-board';
 export type { Polled, Stop } from './boards/pc';
+export { USB_CONNECTORS, usbCards } from './boards/usb-controller';
 export type { Diagnosis, ReportedFault } from './checkers/diagnosis/diagnosis';
 export { MICROSECOND, MILLISECOND, POWER_ON_DATE, SECOND } from './core/clock';
 export { MAX_RAM_MIB, PAGE_SIZE } from './core/layout';
 export { DEBUG_EXIT, exitStatusOf } from './devices/debug-exit';
 export type { TextScreen } from './devices/display/vga-screen';
-export { type Bay, type BayRequest, type Bus, BUSES, fillBays } from './devices/storage/bays';
+export {
+  type Bay,
+  type BayRequest,
+  baysOn,
+  type Bus,
+  BUSES,
+  fillBays,
+  USB_INPUTS,
+  type UsbInput,
+} from './devices/storage/bays';
 export type { DiskOptions } from './devices/storage/disk';
 export { KEYS, US_LAYOUT } from './devices/ps2/keys';
 export { MouseButton } from './devices/ps2/mouse';

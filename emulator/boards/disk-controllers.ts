@@ -1,6 +1,7 @@
 import { OsdevError } from '../../messages/osdev-error';
 import { type BayRequest, baysOn, type Bus, busOf, fillBays } from '../devices/storage/bays';
 import { baysOf, type BoardDescription, type Card, placeCards } from './description';
+import { usbController } from './usb-controller';
 
 /** The card that is added when a bus has too few bays, and how many of them a machine can have. */
 export const DISK_CONTROLLERS: Partial<Record<Bus, { readonly card: Card; readonly limit: number }>> = {
@@ -9,6 +10,7 @@ export const DISK_CONTROLLERS: Partial<Record<Bus, { readonly card: Card; readon
   ahci: { card: { model: 'ahci', bays: baysOn('ahci', 6) }, limit: 4 },
   virtio: { card: { model: 'virtioBlk', bays: baysOn('virtio', 1) }, limit: 8 },
   nvme: { card: { model: 'nvme', bays: baysOn('nvme', 1) }, limit: 8 },
+  usb: { card: usbController(), limit: 4 },
   floppy: { card: { model: 'floppy', bays: baysOn('floppy', 1, 2), isOnIsa: true }, limit: 1 },
 };
 
@@ -23,7 +25,8 @@ export function withDiskControllers(
   const buses = disks.map((disk) => busOf(disk, bays()));
   for (const bus of new Set(buses)) {
     const onBus = disks.filter((_, at) => buses[at] === bus);
-    const needed = Math.max(onBus.length, ...onBus.map(({ index = 0 }) => index + 1));
+    const occupied = bays().filter((bay) => bay.bus === bus && bay.occupant).length;
+    const needed = Math.max(occupied + onBus.length, ...onBus.map(({ index = 0 }) => index + 1));
     const { card, limit = 0 } = DISK_CONTROLLERS[bus] ?? {};
     const count = () => [...board.functions, ...all].filter(({ model }) => model === card?.model).length;
     while (card && count() < limit && bays().filter((bay) => bay.bus === bus).length < needed) all.push(card);

@@ -22,8 +22,6 @@ export interface LegacyWiring extends Wiring {
   readonly a20: InterruptLine;
   /** The line of the PIT or the RTC, which the HPET can take over. */
   timerIrq(number: number): InterruptLine;
-  /** For the running processor. */
-  note(contact: Contact): void;
   stop(stop: Stop): void;
   reset(how: string): void;
 }

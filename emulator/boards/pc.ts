@@ -6,6 +6,7 @@ import { SPLIT_MIX_STEP, splitMix } from '../core/split-mix';
 import { numbered, restoreState, saveState, type Stateful } from '../core/state';
 import { Display } from '../devices/display/display';
 import { FwCfg } from '../devices/fw-cfg';
+import type { InputDevice } from '../devices/input-device';
 import { IO_APIC_BASE, type IoApic } from '../devices/interrupts/io-apic';
 import { LOCAL_APIC_BASE, LocalApic } from '../devices/interrupts/local-apic';
 import type { Pic } from '../devices/interrupts/pic';
@@ -99,6 +100,8 @@ export class Pc implements Board, Stateful {
   readonly display: Display;
   /** The host presses keys on its `keyboard` and moves its `mouse`. */
   readonly ps2: Ps2Controller;
+  /** The keyboards and pointers on its cards. */
+  readonly inputs: readonly InputDevice[];
   /** One for each network card. */
   readonly networks: readonly Network[];
   stopped: Stop | undefined;
@@ -160,6 +163,7 @@ export class Pc implements Board, Stateful {
     for (const [name, bytes] of Object.entries(options.fwCfgFiles ?? {})) findIn(legacy, FwCfg).addFile(name, bytes);
     this.display = findIn(onPci, Display);
     this.networks = onPci.flatMap(({ network }) => network ?? []);
+    this.inputs = onPci.flatMap(({ inputs = [] }) => inputs);
     this.serialPorts = legacy.filter((device) => device instanceof Uart);
     [this.serial, this.ps2] = [findIn(legacy, Uart), findIn(legacy, Ps2Controller)];
     [this.rtc, this.hpet] = [findIn(legacy, Rtc), findIn(legacy, Hpet)];

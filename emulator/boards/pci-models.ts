@@ -16,6 +16,7 @@ const PCI_MODELS = {
   nvme: async () => (await import('../devices/nvme/controller')).nvme,
   floppy: async () => (await import('../devices/floppy/controller')).floppy,
   ahci: async () => (await import('../devices/ahci/controller')).ahci,
+  xhci: async () => (await import('../devices/xhci/controller')).xhci,
   virtioBlk: async () => (await import('../devices/virtio-blk/virtio-blk')).virtioBlk,
   virtioRng: async () => (await import('../devices/virtio-rng/virtio-rng')).virtioRng,
   virtioNet: async () => (await import('../devices/virtio-net/virtio-net')).virtioNet,

@@ -80,6 +80,9 @@ export class Scheduler {
     for (const watch of watches) watch.leap = undefined;
     const mayTakeInput = () =>
       until < Infinity ||
+      // A USB key arrives in memory, where a loop may wait for it with interrupts off.
+      (pc.inputs.some(({ isDriven }) => isDriven) &&
+        watches.some(({ currentWait }) => currentWait?.isEmpty === false)) ||
       pc.processors.some(({ state, monitor }) => state.controlFlags & Flag.IF || monitor.heedsMaskedInterrupts);
     if (wallTime !== undefined && mayTakeInput()) return this.passTime(until < Infinity ? until : wallTime);
     const stop = this.rest.verdict(

@@ -19,6 +19,7 @@ export function slotOnBench(tell: Tell = {}) {
     warn: (_rule, message) => notices.push(message),
     afterDma() {},
     endSlice() {},
+    note() {},
   };
   const pci = new PciBus(wiring, PC_BOARD.pci);
   const slot: Slot = {

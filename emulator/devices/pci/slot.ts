@@ -3,6 +3,8 @@ import type { InterruptLine } from '../../core/interrupt-line';
 import type { PortBus } from '../../core/port-bus';
 import type { Stateful } from '../../core/state';
 import type { Network } from '../../network/network';
+import type { Contact } from '../../x86/contacts';
+import type { InputDevice } from '../input-device';
 import type { IsaDma } from '../isa-dma';
 import type { PnpDevice } from '../pnp';
 import type { FilledBay } from '../storage/bays';
@@ -20,6 +22,8 @@ export interface Wiring extends DmaWiring {
   deliverMessage(address: number, data: number): boolean;
   /** Has the running processor hand back control, after work that has taken the host long. */
   endSlice(): void;
+  /** For the running processor. */
+  note(contact: Contact): void;
 }
 
 /** A place on the bus, for one function. */
@@ -35,6 +39,8 @@ export interface Slot extends Wiring {
 export interface PciDevice extends Stateful {
   /** What its cable leads to. */
   readonly network?: Network;
+  /** Its keyboards and pointers. */
+  readonly inputs?: readonly InputDevice[];
   readonly announces?: readonly PnpDevice[];
 }
 

@@ -4,6 +4,9 @@ import type { Disk, DiskOptions } from './disk';
 export const BUSES = ['ide', 'ahci', 'nvme', 'virtio', 'usb', 'floppy'] as const;
 export type Bus = (typeof BUSES)[number];
 
+export const USB_INPUTS = ['keyboard', 'mouse', 'tablet'] as const;
+export type UsbInput = (typeof USB_INPUTS)[number];
+
 /** Where a controller can have a drive. */
 export interface Bay {
   readonly bus: Bus;
@@ -13,6 +16,8 @@ export interface Bay {
   readonly unit: number;
   /** The first CD that asks for no index goes here, and other disks only if there is none. */
   readonly isForCd?: boolean;
+  /** What a USB connector has in the place of a drive. */
+  readonly occupant?: { readonly kind: UsbInput; readonly isFullSpeed?: boolean; readonly serial?: string };
 }
 
 export interface FilledBay {
@@ -43,12 +48,17 @@ export function fillBays<B extends Bay>(bays: readonly B[], disks: readonly BayR
     const bus = busOf(disk, bays);
     return { ...disk, at, bus, choices: bays.filter((bay) => bay.bus === bus) };
   });
-  const isFree = (bay: B) => !filled.includes(bay);
+  const isFree = (bay: B) => !bay.occupant && !filled.includes(bay);
   for (const { at, bus, index, choices } of wishes) {
     if (index === undefined) continue;
     if (index >= choices.length)
       throw new OsdevError(
         `A disk asks for index ${index} on the ${bus} bus, which has room for ${choices.length}, from 0.`,
+      );
+    const { occupant } = choices[index];
+    if (occupant)
+      throw new OsdevError(
+        `A disk asks for index ${index} on the ${bus} bus, where the ${occupant.kind} is. Give it another.`,
       );
     if (!isFree(choices[index]))
       throw new OsdevError(`Two disks ask for index ${index} on the ${bus} bus. Give one of them another.`);
@@ -60,8 +70,8 @@ export function fillBays<B extends Bay>(bays: readonly B[], disks: readonly BayR
   }
   return wishes.map(({ at, bus, choices }) => {
     const bay = filled.at(at) ?? choices.find(isFree);
-    if (!bay)
-      throw new OsdevError(`The ${bus} bus has room for ${choices.length} drives. Put the others on another bus.`);
+    const room = choices.filter(({ occupant }) => !occupant).length;
+    if (!bay) throw new OsdevError(`The ${bus} bus has room for ${room} drives. Put the others on another bus.`);
     return (filled[at] = bay);
   });
 }

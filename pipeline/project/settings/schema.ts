@@ -1,4 +1,4 @@
-import { BUSES } from '../../../emulator';
+import { BUSES, USB_INPUTS } from '../../../emulator';
 import { diskList, readDiskFlags } from './disks';
 import {
   byteCount,
@@ -160,6 +160,14 @@ export const schema = {
       group: 'machine',
       value: 'bus',
       help: `the bus that the image is on: ${BUSES.join(', ')}`,
+    }),
+    usb: listOf(choice(...USB_INPUTS)).withFlag({
+      group: 'machine',
+      value: 'list',
+      help: `USB devices, between commas: ${USB_INPUTS.join(', ')}`,
+      boot: `USB devices in the place of runner.usb: ${USB_INPUTS.join(', ')}.`,
+      test: `USB devices in the place of runner.usb: ${USB_INPUTS.join(', ')}.`,
+      readList: (words) => words.flatMap((word) => word.split(',')).filter(Boolean),
     }),
     keepDiskWrites: truth.or(false),
     nic: choice('rtl8169', 'rtl8139', 'e1000', 'virtio', 'none').or('none').withFlag({

@@ -13,6 +13,7 @@ import {
   type Machine,
   type MachineOptions,
   type Observer,
+  usbCards,
   withDiskControllers,
 } from '../../../emulator';
 import { awaitsKey } from '../../../emulator/inspect/key-test';
@@ -94,7 +95,7 @@ async function runWith(
   const drive: Drive = (...parameters) => driver(...parameters).then(() => void flush());
 
   const board = fittings.options?.board ?? boardNamed(request.machine);
-  const cards = withDiskControllers(board, devices.cards, devices.disks);
+  const cards = withDiskControllers(board, [...devices.cards, ...usbCards(request.usb)], devices.disks);
   const model = request.cpu && CPU_MODELS[request.cpu];
   await loadCards(cards);
   let machine: Machine = new (await loadMachine(board))(

@@ -72,10 +72,17 @@ function runPage(): void {
   };
   window.onmouseup = sendButtons;
   canvas.oncontextmenu = () => false;
-  canvas.onmousemove = ({ movementX, movementY }) =>
-    send({ kind: 'motion', x: Math.round(movementX), y: Math.round(movementY), wheel: 0 });
+  // A tablet wants to know where the pointer is, which the browser stops telling once it is locked.
+  const to = { x: 0, y: 0 };
+  const within = (part: number) => Math.max(0, Math.min(1, part || 0));
+  canvas.onmousemove = ({ movementX, movementY, offsetX, offsetY }) => {
+    const isLocked = document.pointerLockElement;
+    to.x = within(isLocked ? to.x + movementX / canvas.clientWidth : offsetX / canvas.clientWidth);
+    to.y = within(isLocked ? to.y + movementY / canvas.clientHeight : offsetY / canvas.clientHeight);
+    send({ kind: 'motion', x: Math.round(movementX), y: Math.round(movementY), wheel: 0, to });
+  };
   canvas.onwheel = (event) => {
     event.preventDefault();
-    send({ kind: 'motion', x: 0, y: 0, wheel: Math.sign(event.deltaY) });
+    send({ kind: 'motion', x: 0, y: 0, wheel: Math.sign(event.deltaY), to });
   };
 }

@@ -8,12 +8,19 @@ import { asBuffer } from '../../host/as-buffer';
 const whole = (lowest: number, highest: number) =>
   v.pipe(v.number(), v.integer(), v.minValue(lowest), v.maxValue(highest));
 const distance = whole(-8000, 8000);
+const part = v.pipe(v.number(), v.minValue(0), v.maxValue(1));
 const pageMessage = v.pipe(
   v.string(),
   v.parseJson(),
   v.variant('kind', [
     v.object({ kind: v.literal('key'), code: v.string(), isDown: v.boolean() }),
-    v.object({ kind: v.literal('motion'), x: distance, y: distance, wheel: distance }),
+    v.object({
+      kind: v.literal('motion'),
+      x: distance,
+      y: distance,
+      wheel: distance,
+      to: v.optional(v.object({ x: part, y: part })),
+    }),
     v.object({ kind: v.literal('buttons'), held: whole(0, 7) }),
     v.object({ kind: v.literal('drawn') }),
   ]),

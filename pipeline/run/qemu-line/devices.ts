@@ -6,6 +6,7 @@ import type { Drives } from './drives';
 import { CARDS, type Networks } from './networks';
 import type { Options } from './options';
 import type { Properties } from './properties';
+import type { UsbBuses } from './usb';
 
 /** A card, or the network card on a cable of that number. */
 export type LineCard = Card | { readonly cable: number; readonly at?: Card['at'] };
@@ -19,6 +20,7 @@ export interface Assembly {
   readonly drives: Drives;
   readonly networks: Networks;
   readonly consoles: Consoles;
+  readonly usb: UsbBuses;
   readonly cards: LineCard[];
   readonly preloads: Preload[];
   debugExit?: { base: number; size: number };
@@ -97,6 +99,10 @@ const leftOut =
 const virtio = (name: string) =>
   ['', '-pci', '-pci-transitional', '-pci-non-transitional'].map((end) => name + end).join(' ');
 
+const OLDER_USB_CONTROLLERS =
+  'usb-ehci ich9-usb-ehci1 ich9-usb-ehci2 pci-ohci piix3-usb-uhci piix4-usb-uhci ' +
+  'ich9-usb-uhci1 ich9-usb-uhci2 ich9-usb-uhci3 ich9-usb-uhci4 ich9-usb-uhci5 ich9-usb-uhci6';
+
 /** By QEMU's names. */
 export const DEVICES: ReadonlyMap<string, Plug> = new Map([
   ...named('ahci ich9-ahci', withCables('ahci')),
@@ -123,6 +129,17 @@ export const DEVICES: ReadonlyMap<string, Plug> = new Map([
     list.ignore('rng', 'max-bytes', 'period');
     addCard(list, assembly, { model: 'virtioRng', ...virtioInterfaces(list) });
   }),
+  ['qemu-xhci', (list, assembly) => addCard(list, assembly, assembly.usb.addXhci(list, false))],
+  ['nec-usb-xhci', (list, assembly) => addCard(list, assembly, assembly.usb.addXhci(list, true))],
+  ...named(OLDER_USB_CONTROLLERS, (list, { usb }) => {
+    // A companion serves the ports of another controller.
+    if (!list.text('masterbus')) usb.addOlderController(list.text('id'));
+    list.ignoreAll();
+  }),
+  ['usb-kbd', (list, { usb }) => usb.plugInput('keyboard', list)],
+  ['usb-mouse', (list, { usb }) => usb.plugInput('mouse', list)],
+  ['usb-tablet', (list, { usb }) => usb.plugInput('tablet', list)],
+  ['usb-storage', (list, { usb }) => usb.plugStorage(list)],
   ['isa-serial', (list, { consoles }) => consoles.plugSerial(list)],
   ['isa-parallel', (list, { consoles }) => consoles.plugParallel(list)],
   ['isa-debugcon', (list, { consoles }) => consoles.plugDebugConsole(list)],

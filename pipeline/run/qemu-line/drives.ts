@@ -33,6 +33,8 @@ export class Drives {
   /** Those of `if=virtio`, whose cards come after all others. */
   readonly onVirtio: Block[] = [];
   private readonly unattached: Map<string, Block>;
+  /** The ids of those with `media=cdrom`. */
+  private readonly looseCds = new Set<string>();
   private readonly attached: (LineDrive & { bootIndex?: number })[] = [];
   /** QEMU's IDE buses, each a cable or a SATA port, by their names. */
   private readonly cables = new Map<string, { bus: Bus; indexes: number[] }>();
@@ -89,6 +91,11 @@ export class Drives {
     if (!place) throw new OsdevError('Its place on the bus is taken, or does not exist.');
     this.hasOwnCds = true;
     this.plug(list, { kind, ...place });
+  }
+
+  /** For a device that is a disk or a CD drive, as the drive that it names is. */
+  mediumOf(list: Properties): Kind {
+    return this.looseCds.has(list.required('drive')) ? 'cdrom' : 'disk';
   }
 
   /** A device takes the drive that it names. */
@@ -160,6 +167,7 @@ export class Drives {
     const kind = list.choice('media', ['disk', 'cdrom']) ?? 'disk';
     const [face = 'ide', id] = [list.choice('if', INTERFACES), list.text('id')];
     const [given, channel, unit] = ['index', 'bus', 'unit'].map((name) => list.number(name));
+    if (face === 'none' && kind === 'cdrom' && id) this.looseCds.add(id);
     if (face === 'none') this.unattached.set(id ?? `none${this.unattached.size}`, block);
     else if (face === 'virtio')
       this.onVirtio.push(kind === 'cdrom' ? { ...block, isReadOnly: true, keepsWrites: false } : block);

@@ -9,6 +9,7 @@ import { type Habits, readHabits } from './habits';
 import { Networks } from './networks';
 import { Options, type Refusal, withProperties } from './options';
 import { firmwareIn, readBoard, readCores, readDate, readMemory, readProcessor } from './system';
+import { UsbBuses } from './usb';
 
 /** A command line of `qemu-system-x86_64`, in the embedded emulator's terms. What it leaves open is undefined. */
 export interface QemuLine extends Habits {
@@ -48,7 +49,7 @@ export interface LineContext {
 export function readQemuLine(args: readonly string[], { folder, extended }: LineContext): QemuLine {
   const options = new Options(args, folder);
   const hasDefaults = !options.accept('nodefaults') && !extended;
-  const { machine = extended?.machine } = readBoard(options);
+  const { machine = extended?.machine, hasUsb } = readBoard(options);
   const board = boardNamed(machine);
   const [drives, networks, consoles] = [
     new Drives(options, board),
@@ -56,9 +57,11 @@ export function readQemuLine(args: readonly string[], { folder, extended }: Line
     new Consoles(options),
   ];
   const cards: LineCard[] = networks.requests.map((_, cable) => ({ cable }));
-  const assembly: Assembly = { options, drives, networks, consoles, cards, preloads: [] };
+  const usb = new UsbBuses(options, drives, (card) => cards.push(card), hasUsb);
+  const assembly: Assembly = { options, drives, networks, consoles, usb, cards, preloads: [] };
 
   options.readLists('device', 'driver', (list) => plugDevice(list, assembly));
+  usb.finish();
   for (const block of drives.onVirtio) {
     drives.attach({ ...block, kind: 'disk', bus: 'virtio', index: drives.addBays('virtio', 1) });
     cards.push(controllerOf('virtio'));

@@ -94,7 +94,14 @@ export function commandLine(launch: Launch): string[] {
     // It starts paused, so that no event comes before we listen.
     ...['-S', '-chardev', `socket,id=osdev-qmp,${qmpSocket}`, '-qmp', 'chardev:osdev-qmp'],
     ...(ovmf ? flashArguments(ovmf) : biosLogArguments(folder)),
-    ...driveArguments(launch.drives, { machine, isQemusChoice: board === undefined, isPc, placesImage, folder }),
+    ...driveArguments(launch.drives, {
+      machine,
+      isQemusChoice: board === undefined,
+      isPc,
+      placesImage,
+      folder,
+      usb: request.usb,
+    }),
     ...(placesImage ? [] : kernelArguments(request.medium)),
     // `virt` has no screen of its own.
     ...(isPc ? [] : ['-device', 'ramfb']),

@@ -7,6 +7,8 @@ import { takeCells, takePicture } from './screen';
 const buttons = { left: MouseButton.Left, right: MouseButton.Right, middle: MouseButton.Middle };
 /** QEMU numbers a key by its code in set 1, with this bit for the prefix 0xe0. */
 const extendedKey = 0x80;
+const axes = ['x', 'y'] as const;
+const tabletEdge = 0x7fff;
 
 /** QEMU's screen, keyboard and mouse, through its monitor. */
 export function qemuControls(qmp: Qmp, folder: string): Controls {
@@ -32,9 +34,17 @@ function eventsOf(input: HostInput): object[][] {
       return [[{ type: 'key', data: { key, down: input.isDown } }]];
     }
     case 'motion': {
-      const moves = (['x', 'y'] as const).map((axis) => ({ type: 'rel', data: { axis, value: input[axis] } }));
+      const moves = axes.map((axis) => ({ type: 'rel', data: { axis, value: input[axis] } }));
       const wheel = input.wheel > 0 ? 'wheel-down' : 'wheel-up';
-      return input.wheel ? [[...moves, button(wheel, true)], [button(wheel, false)]] : [moves];
+      const { to } = input;
+      // QEMU refuses the whole list unless the machine has a tablet.
+      const places = to && [
+        axes.map((axis) => ({ type: 'abs', data: { axis, value: Math.round(to[axis] * tabletEdge) } })),
+      ];
+      return [
+        ...(input.wheel ? [[...moves, button(wheel, true)], [button(wheel, false)]] : [moves]),
+        ...(places ?? []),
+      ];
     }
     case 'buttons':
       return [Object.entries(buttons).map(([name, bit]) => button(name, (input.held & bit) !== 0))];

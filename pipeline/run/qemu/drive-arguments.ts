@@ -4,9 +4,12 @@ import {
   baysOf,
   boardNamed,
   type Bus,
+  type Card,
   fillBays,
   placeCards,
   type PlacedBay,
+  usbCards,
+  type UsbInput,
   withDiskControllers,
 } from '../../../emulator';
 import { concat } from '../../../formats/bytes';
@@ -26,10 +29,13 @@ export interface DriveLaunch {
   placesImage: boolean;
   /** This run's own. */
   folder: string;
+  /** They share their controller with the first USB disks. */
+  usb?: readonly UsbInput[];
 }
 
 /** The controllers that are a device apart from their drives. */
 const CONTROLLERS: Partial<Record<Bus, string>> = { ide: 'piix3-ide', ahci: 'ich9-ahci', usb: 'qemu-xhci' };
+const USB_DEVICES = { keyboard: 'usb-kbd', mouse: 'usb-mouse', tablet: 'usb-tablet' };
 /** Where the drives of `runner.qemu.machine = "q35"` go unless they ask for a place. */
 const Q35_PORTS = { disk: 0, cdrom: 1, firstExtra: 2 };
 
@@ -46,24 +52,40 @@ export function driveArguments(planned: readonly PlannedDrive[], launch: DriveLa
     const order = rank ? `,bootindex=${rank}` : '';
     return [...backEnd(drives[place], id, launch.folder, device(id)), '-device', `${device(id)}${order}`];
   };
-  if (!launch.isPc) return drives.flatMap((drive, place) => attach(place, (id) => virtioOnly(drive, id)));
+  const usb = usbCards(launch.usb);
+  if (!launch.isPc) {
+    return [
+      ...drives.flatMap((drive, place) => attach(place, (id) => virtioOnly(drive, id))),
+      ...usb.flatMap((card) => controllerArguments(card, 'osdev-usb')),
+    ];
+  }
 
   const board = boardNamed(isQ35 ? 'q35' : 'pc');
-  const cards = placeCards(board, withDiskControllers(board, [], drives));
+  const cards = placeCards(board, withDiskControllers(board, usb, drives));
   const bays = fillBays(baysOf(cards), drives);
-  return cards.flatMap(({ at, bays: [first] = [] }, number) => {
+  return cards.flatMap((card, number) => {
+    const { at, bays: [first] = [] } = card;
     const places = bays.flatMap(({ controller }, place) => (controller === at ? place : []));
     if (first?.bus === 'floppy')
       return places.flatMap((place) => floppyArguments(drives[place], bays[place], place, launch));
-    const model = number >= board.functions.length && CONTROLLERS[first.bus];
-    const name = model ? `osdev-${first.bus}${number}` : 'ide';
+    const isAdded = number >= board.functions.length;
+    const name = isAdded ? `osdev-${first.bus}${number}` : 'ide';
     return [
-      ...(model ? ['-device', `${model},id=${name}`] : []),
+      ...(isAdded ? controllerArguments(card, name) : []),
       ...places.flatMap((place) =>
         attach(place, (id) => `${deviceFor(drives[place], bays[place], name, place)},drive=${id}`),
       ),
     ];
   });
+}
+
+/** With what is plugged into it besides drives. */
+function controllerArguments({ bays = [] }: Card, name: string): string[] {
+  const model = CONTROLLERS[bays[0].bus];
+  const inputs = bays.flatMap(({ occupant, channel }) =>
+    occupant ? `${USB_DEVICES[occupant.kind]},bus=${name}.0,port=${channel + 1}` : [],
+  );
+  return model ? [`${model},id=${name}`, ...inputs].flatMap((device) => ['-device', device]) : [];
 }
 
 function onQ35Port(drive: PlannedDrive, place: number, all: readonly PlannedDrive[]): PlannedDrive {
