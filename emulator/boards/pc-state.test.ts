@@ -18,7 +18,9 @@ const inFolders = import.meta.glob<{ exercise: Exercise }>('../devices/*/exercis
 const exercises = [...Object.values(inFolders).map(({ exercise }) => exercise), ...boardExercises];
 const cards = exercises.flatMap(({ covers, settings }) => (settings ? ({ model: covers, ...settings } as Card) : []));
 const inCards = cards.flatMap(({ bays = [] }) =>
-  bays.map(({ bus }) => ({ ...numberedDrive(bus === 'floppy' ? bus : 'disk', MIB), bus })),
+  bays
+    .filter(({ occupant }) => !occupant)
+    .map(({ bus }) => ({ ...numberedDrive(bus === 'floppy' ? bus : 'disk', MIB), bus })),
 );
 const disks = [numberedDrive('disk', MIB), numberedDrive('cdrom', MIB), ...inCards];
 const board = { ...PC_BOARD, legacy: Object.keys(LEGACY_MODELS) as LegacyName[] };

@@ -112,10 +112,10 @@ it('ends a halted machine even while its input is open', async () => {
 });
 
 it('names each option that it cannot honour, and leaves out a sound card with a remark', () => {
-  const refused = qemu('-enable-kvm -device usb-ehci -hda a -qmp stdio');
+  const refused = qemu('-enable-kvm -device usb-net -hda a -qmp stdio');
   expect(refused).toMatchObject({
     status: 2,
-    stderr: expect.stringMatching(/^osdev: -device usb-ehci: .*\nosdev: -qmp stdio: .*\n$/),
+    stderr: expect.stringMatching(/^osdev: -device usb-net: .*\nosdev: -qmp stdio: .*\n$/),
   });
   expect(qemu(`-kernel ${multibootGuest('outb(0xf4, 0);')} ${EXIT} -device AC97`)).toMatchObject({
     status: 1,
@@ -212,18 +212,18 @@ it('puts what the guest writes to a fat:rw: drive in the folder, and nothing els
 it('adds the same arguments to `osdev run`, where the embedded emulator is asked for', () => {
   const cwd = scratch();
   const kernel = multibootGuest(`print("one"); outb(0x2f8, '2'); outb(0xf4, 0x10);`);
-  const args = words('-serial stdio -serial file:two -device isa-debug-exit -device usb-ehci');
+  const args = words('-serial stdio -serial file:two -device isa-debug-exit -device usb-net');
   const { status, stdout, stderr } = osdev(['run', kernel, '--emulator', 'embedded', '--', ...args], { cwd });
   expect([status, stdout, readFileSync(join(cwd, 'two'), 'utf8')]).toEqual([0, 'one', '2']);
-  expect(stderr).toContain('ignores the arguments -device usb-ehci.');
+  expect(stderr).toContain('ignores the arguments -device usb-net.');
 });
 
 it('says where `osdev run` has no need of QEMU', (context) => {
   needs(context, 'qemu-system-x86_64');
   const kernel = multibootGuest('outb(0xf4, 0x10);');
-  const [possible, impossible] = ['ahci', 'usb-ehci'].map(
+  const [possible, impossible] = ['ahci', 'usb-net'].map(
     (device) => osdev(['run', kernel, '--', '-device', device], { cwd: scratch() }).stderr,
   );
   expect(possible).toContain('QEMU runs, because of the arguments -device ahci. With --emulator embedded');
-  expect(impossible).toContain('QEMU runs, because of the arguments -device usb-ehci.\n');
+  expect(impossible).toContain('QEMU runs, because of the arguments -device usb-net.\n');
 });

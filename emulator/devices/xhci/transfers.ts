@@ -38,7 +38,7 @@ type Result = Outcome & { readonly moved?: number; readonly culprit?: PlacedTrb 
 
 const lengthOf = (trb: Trb) => (WITH_DATA.includes(typeOf(trb)) ? trb.status & 0x1_ffff : 0);
 const totalOf = (trbs: Descriptor) => trbs.reduce((sum, trb) => sum + lengthOf(trb), 0);
-const immediateOf = (trb: Trb) => Trb.encode(trb).subarray(0, lengthOf(trb));
+const immediateOf = (trb: Trb) => Trb.encode({ low: trb.low, high: trb.high }).subarray(0, lengthOf(trb));
 
 /** An endpoint of a slot, which carries out the transfers on its ring (xHCI 1.2, sections 4.10 and 4.11). */
 export class Pipe {

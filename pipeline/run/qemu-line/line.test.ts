@@ -179,3 +179,46 @@ it('reads any jumble of options without a fault', () => {
     refused += readQemuLine([option(), option(), option()].flat(), { folder }).refusals.length;
   expect(refused).toBeGreaterThan(1500);
 });
+
+describe('USB', () => {
+  const controllersOf = (text: string) =>
+    read(`-nodefaults ${text}`).cards.map((card) =>
+      'model' in card ? card.bays?.map(({ occupant }) => occupant?.kind[0] ?? '-').join('') : '',
+    );
+
+  it.for([
+    ['-device qemu-xhci -device usb-kbd -device usb-tablet,port=3 -device usb-mouse', ['kmt-']],
+    ['-device qemu-xhci,id=a,p2=2,p3=1 -device nec-usb-xhci -device usb-kbd -device usb-mouse,bus=a.0', ['m-', 'k---']],
+    ['-usb -device qemu-xhci -device usb-kbd', ['k---']],
+    ['-machine usb=on', ['------']],
+    ['-device usb-kbd -usbdevice tablet', ['tk----']],
+    [
+      '-device ich9-usb-ehci1,id=e,addr=1d.7 -device ich9-usb-uhci1,masterbus=e.0,firstport=0 -device usb-kbd',
+      ['k-----'],
+    ],
+  ] as const)('plugs in %s', ([text, controllers]) => {
+    expect(controllersOf(text)).toEqual(controllers);
+  });
+
+  it('counts the bays of drives over all controllers, and takes a CD', () => {
+    const drives = '-drive if=none,id=a,file=a -drive if=none,id=b,file=b,media=cdrom';
+    const devices =
+      '-device qemu-xhci -device usb-kbd -device usb-storage,drive=a -device qemu-xhci -device usb-storage,drive=b';
+    expect(drivesOf(`${drives} ${devices}`)).toEqual(['a disk usb 1', 'b cdrom usb 4']);
+  });
+
+  it('remarks that an older controller is an xHCI', () => {
+    expect(read('-device usb-ehci').remarks).toEqual([expect.stringContaining('is an xHCI')]);
+  });
+
+  it.for([
+    ['-device usb-kbd', 'It needs a controller'],
+    ['-device qemu-xhci,id=x -device usb-kbd,bus=y.0', 'There is no bus y.0. There are x.0.'],
+    ['-device qemu-xhci -device usb-kbd -device usb-mouse,port=1', 'Port 1 is taken'],
+    ['-usbdevice braille', 'It can be keyboard, mouse, tablet'],
+  ])('refuses %s', ([text, reason]) => {
+    expect(readQemuLine(text.split(' '), { folder }).refusals).toMatchObject([
+      { reason: expect.stringContaining(reason) },
+    ]);
+  });
+});
