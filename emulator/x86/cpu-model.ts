@@ -1,3 +1,5 @@
+import { PHYSICAL_ADDRESS_BITS } from './architecture';
+
 /** Feature bits by their place in CPUID. A name that iced-x86 has for a set of instructions makes those available. */
 type Features = Readonly<
   Record<
@@ -20,6 +22,15 @@ export interface CpuModel {
   readonly name: string;
   /** The family, model and stepping. */
   readonly signature: number;
+  /** Twelve characters. Whichever they are, the processor behaves as Intel's do. */
+  readonly vendor: string;
+  /** In the place of the emulator's own brand string. */
+  readonly brand?: string;
+  /** The highest of CPUID's basic leaves, and of its extended ones. */
+  readonly lastLeaf: number;
+  readonly lastExtendedLeaf: number;
+  /** At most `PHYSICAL_ADDRESS_BITS`. */
+  readonly physicalAddressBits: number;
   readonly features: Features;
 }
 
@@ -36,6 +47,10 @@ export const X86_64_V2: CpuModel = {
   name: 'x86-64-v2',
   // Family 6, model 6: no real 64-bit processor, so that no kernel applies one's quirks.
   signature: 0x663,
+  vendor: 'GenuineIntel',
+  lastLeaf: 0x16,
+  lastExtendedLeaf: 0x8000_0008,
+  physicalAddressBits: PHYSICAL_ADDRESS_BITS,
   features: {
     basicEdx: {
       FPU: 0,

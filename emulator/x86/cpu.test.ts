@@ -105,6 +105,25 @@ describeInTiers('code', () => {
     expect(Buffer.from(memory.read(0x10000, 9004)).toString('latin1')).toBe(`${'abc'.repeat(3001)}\0`);
   });
 
+  it.each([
+    ['cpuid', 1001],
+    ['rdmsr', 101],
+    ['wrmsr', 101],
+    ['mov cr8, rax', 101],
+    ['mov rax, cr8', 1],
+  ])('counts %s as %i ns', (instruction, nanoseconds) => {
+    const { machine } = run(`mov ecx, 0x174; mov esi, 1000; 1: ${instruction}; dec esi; jnz 1b`);
+    expect(Math.round(machine.guestSeconds * 1e9)).toBe(1000 * (nanoseconds + 2) + 3);
+  });
+
+  it('reads in CR8 what was written there or to the APIC, and the other control registers', () => {
+    const { register, state } = run(`mov eax, 0xfee00083; mov [${PageTables.directory + 8}], rax
+      mov eax, 5; mov cr8, rax; mov rbx, cr8; mov dword ptr [0x200080], 0x9f; mov rcx, cr8
+      mov cr2, rax; mov rdx, cr2; mov r8, cr0; mov r9, cr3; mov r10, cr4`);
+    expect([Reg.RBX, Reg.RCX, Reg.RDX].map(register)).toEqual([5, 9, 5]);
+    expect([8, 9, 10].map(register)).toEqual([state.cr0 >>> 0, state.cr3, state.cr4]);
+  });
+
   it('counts each instruction as a nanosecond', () => {
     const { machine } = run('mov ecx, 500000; 1: dec ecx; jnz 1b');
     expect([machine.instructions, machine.guestSeconds]).toEqual([1_000_002, 0.001000002]);
@@ -330,6 +349,12 @@ describeInTiers('debugging', () => {
   it('traps after a step, but not between a load of SS and the next instruction', () => {
     const { fault, register } = run('mov eax, ss; push 0x102; popfq; mov ss, eax; inc ebx; inc ebx');
     expect([fault.vector, register(Reg.RBX)]).toEqual([Vector.Debug, 1]);
+  });
+
+  it("drops the single step of a load of SS, and keeps its data breakpoint for the next instruction's trap", () => {
+    const { fault, cpu } = run(`mov word ptr [0x10000], ss; mov eax, 0x10000; mov dr0, rax; mov eax, 0x30001; mov dr7, rax
+      push 0x102; popfq; mov ss, word ptr [0x10000]; int1`);
+    expect([fault.errorCode, cpu.debug.read(6)]).toEqual([8 * Vector.Debug + 2, 0xffff0ff1n]);
   });
 
   it('traps after a watched write, in the middle of a loop', () => {

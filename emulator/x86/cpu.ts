@@ -207,6 +207,7 @@ export class Cpu {
   /** The local APIC's output has changed. */
   interruptsChanged(): void {
     this.state.setWord(At.interruptWaiting, Number(this.apic.hasInterrupt));
+    this.state.setWord(At.cr8, this.apic.taskPriority >> 4);
     if (this.monitor.heedsMaskedInterrupts && this.apic.hasInterrupt) this.monitor.trigger();
     else if (this.hasEvent) this.rouse();
   }
@@ -249,8 +250,12 @@ export class Cpu {
     this.rouse();
   }
 
-  /** After a load of SS, nothing may come between this instruction and the next. */
+  /**
+   * After a load of SS, nothing may come between this instruction and the next. Its data breakpoints wait, and its
+   * single step is dropped (SDM volume 3, "Masking Exceptions and Interrupts When Switching Stacks").
+   */
   shadowNextInstruction(): void {
+    this.trapsAfterStep = false;
     this.state.setWord(At.shadow, this.executed + 1);
     this.holdsTraps = true;
   }

@@ -22,8 +22,10 @@ export const enum At {
   /** The value of `executed` at which interrupts are held off, after STI or a load of SS. */
   shadow = lastRegion + 4,
   interruptWaiting = shadow + 4,
+  /** The upper half of the local APIC's task priority. */
+  cr8 = interruptWaiting + 4,
   /** Whether other processors are waiting for their turn. */
-  sharesEngine = interruptWaiting + 4,
+  sharesEngine = cr8 + 4,
   /** Whether a routine must hear of the next RDTSC. */
   reportsTimeStamp = sharesEngine + 4,
   /** Whether a routine must see each INT and IRET, and whether the next IRET. */
@@ -53,7 +55,9 @@ export const enum At {
   gdtBase = cr3 + 8,
   idtBase = gdtBase + 8,
   xcr0 = idtBase + 8,
-  segments = (xcr0 + 4 + 15) & ~15,
+  /** The highest physical address of the processor's model. */
+  lastAddress = xcr0 + 8,
+  segments = (lastAddress + 8 + 15) & ~15,
 
   /** From here to `xmm` lies what an INIT leaves alone. First the guest time at which `executed` was 0, as a double. */
   sliceStart = segments + 8 * 64,

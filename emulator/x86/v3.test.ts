@@ -36,10 +36,16 @@ describe.each(Object.entries(TIERS).slice(0, 2))('%s', (_tier, compileAfter) => 
     [`mov eax, ${PageTables.pml4 + 8}; mov cr3, rax; ${setCr4(Cr4.PCIDE)}`, Vector.GeneralProtection, /low 12 bits/],
     ['mov rax, cr3; bts rax, 63; mov cr3, rax', Vector.GeneralProtection, /reserved bits of CR3/],
     ['push 0; push 1; mov eax, 1; invpcid rax, [rsp]', Vector.GeneralProtection, /only 0/],
+    ['mov rax, 1 << 57; push rax; push 0; xor eax, eax; invpcid rax, [rsp]', Vector.GeneralProtection, /canonical/],
     ['mov ecx, 2; mwait', Vector.GeneralProtection, /ECX/],
     ['mov eax, 0x40000000; monitor', Vector.PageFault, /./],
   ])('refuses %s', (source, vector, reason) => {
     expect(run(source).fault).toMatchObject({ vector, reason: expect.stringMatching(reason) });
+  });
+
+  it('lets INVPCID name an address that is canonical only under 5-level paging', () => {
+    const { stop } = run('mov rax, 1 << 55; push rax; push 0; xor eax, eax; invpcid rax, [rsp]');
+    expect(stop?.outcome).toBe('halt');
   });
 
   it('has no VEX in real mode', () => {

@@ -9,6 +9,8 @@ import { PAGE_SIZE } from '../../core/layout';
 const MOST_HEARD = 8192;
 /** Enough for a loop that draws the whole screen again and again. */
 const MOST_PAGES = 2048;
+/** After each flush of the TLB all is heard again, which is slow. A scheduler that only waits needs fewer. */
+const MOST_FLUSHES = 4096;
 
 interface Place {
   size: number;
@@ -45,6 +47,7 @@ export class Footprint implements Observer {
   /** Set once the loop has shown what it touches. */
   hasHeardEnough = false;
   private heard = 0;
+  private flushes = 0;
   private readonly places = new Map<number, Place>();
   /** Each page that has been written, as it was before. */
   private readonly originals = new Map<number, Int32Array>();
@@ -68,11 +71,15 @@ export class Footprint implements Observer {
   }
 
   get isTooLarge(): boolean {
-    return this.originals.size >= MOST_PAGES;
+    return this.originals.size >= MOST_PAGES || this.flushes >= MOST_FLUSHES;
   }
 
   watchesPage(cpu: Cpu): boolean {
     return cpu === this.cpu && this.hearsAll;
+  }
+
+  invalidation(cpu: Cpu): void {
+    if (cpu === this.cpu) this.flushes++;
   }
 
   access(cpu: Cpu, _low: number, _high: number, size: number, access: Access, host: number): void {

@@ -8,13 +8,13 @@ import type { Cpu } from '../cpu';
 import { invalidOpcode } from '../fault';
 import { invalidateContext } from '../paging/contexts';
 import { At, PACE } from '../state-layout';
-import { readControlRegister, writeControlRegister, writeCr0 } from '../system/control-registers';
+import { writeControlRegister, writeCr0 } from '../system/control-registers';
 import { cpuid } from '../system/cpuid';
 import { type Context, inMemory, type InstructionSet, numberOf, type Semantics, transfer } from '../emitter/context';
 import { fault } from '../emitter/flow';
 import { each } from './families';
 import { cr0, cr4, privileged, unlessUmip } from './guards';
-import { routine, wordRoutine } from '../emitter/routines';
+import { routine, type RoutineCode, wordRoutine } from '../emitter/routines';
 
 const timeStampDisabled = fault(Vector.GeneralProtection, 'CR4.TSD keeps the time stamp counter for ring 0');
 const noCounters = fault(Vector.GeneralProtection, 'there are no performance counters');
@@ -22,6 +22,15 @@ const noCounters = fault(Vector.GeneralProtection, 'there are no performance cou
 const VMCALL_LENGTH = 3n;
 /** About what a short service takes on hardware. A guest that polls the firmware then costs the host no more. */
 const FIRMWARE_CALL = 5 * MICROSECOND;
+/** The same for an access to an MSR or a write to a control register, and for CPUID under a hypervisor. */
+const [MICROCODE, HYPERVISOR_EXIT] = [100, MICROSECOND];
+
+function taking(nanoseconds: number, code: RoutineCode): RoutineCode {
+  return (cpu, first, second, third) => {
+    cpu.stall(nanoseconds);
+    return code(cpu, first, second, third);
+  };
+}
 
 function callFirmware(cpu: Cpu): void {
   const address = cpu.mmu.physicalAddress(cpu.state.codeAddress - VMCALL_LENGTH, Access.Execute);
@@ -52,9 +61,9 @@ const noteTimeStamp = wordRoutine((cpu: Cpu) => {
 });
 
 const halt = wordRoutine((cpu: Cpu) => cpu.halt());
-const readControl = routine(readControlRegister);
-const readMsr = routine((cpu: Cpu, index: bigint) => cpu.msrs.read(Number(index)));
-const writeMsr = (cpu: Cpu, index: bigint, value: bigint) => cpu.msrs.write(Number(index), value);
+const readFaultAddress = routine(({ state }: Cpu) => state.cr2);
+const readMsr = routine(taking(MICROCODE, (cpu, index) => cpu.msrs.read(Number(index))));
+const writeMsr = taking(MICROCODE, (cpu, index, value) => cpu.msrs.write(Number(index), value));
 const readDebugRegister = routine((cpu: Cpu, number: bigint) => cpu.debug.read(Number(number)));
 const writeDebugRegister = (cpu: Cpu, number: bigint, value: bigint) => cpu.debug.write(Number(number), value);
 const invalidatePage = wordRoutine((cpu, low, high) => cpu.mmu.invalidatePage(low, high));
@@ -62,6 +71,13 @@ const invalidatePage = wordRoutine((cpu, low, high) => cpu.mmu.invalidatePage(lo
 /** LMSW can set PE, but not clear it. */
 function loadStatusWord(cpu: Cpu, word: bigint): void {
   writeCr0(cpu, (cpu.state.cr0 & ~(Cr0.MP | Cr0.EM | Cr0.TS)) | Number(word & 0xfn));
+}
+
+/** The decoder admits only 0, 2, 3, 4 and 8. */
+function controlRegister({ flow }: Context, number: number): I64 {
+  if (number === 2) return flow.consult(readFaultAddress);
+  if (number === 3) return loadI64(64, ZERO, At.cr3);
+  return loadI64(32, ZERO, number === 0 ? At.cr0 : number === 4 ? At.cr4 : At.cr8);
 }
 
 const halves = (value: I64) => [value, value.shr(32)];
@@ -87,14 +103,12 @@ export const system: InstructionSet = {
 
   ...each(
     'Mov_r32_cr Mov_r64_cr',
-    privileged((context) =>
-      context.operands[0].write(context.flow.call(readControl, i64(numberOf(context, 1, Register.CR0)))),
-    ),
+    privileged((context) => context.operands[0].write(controlRegister(context, numberOf(context, 1, Register.CR0)))),
   ),
   ...each(
     'Mov_cr_r32 Mov_cr_r64',
     privileged(
-      transfer(writeControlRegister, (context) => [
+      transfer(taking(MICROCODE, writeControlRegister), (context) => [
         i64(numberOf(context, 0, Register.CR0)),
         context.operands[1].read(),
       ]),
@@ -147,7 +161,7 @@ export const system: InstructionSet = {
     flags.write(i32(Flag.CF));
   }),
 
-  Cpuid: transfer(cpuid),
+  Cpuid: transfer(taking(HYPERVISOR_EXIT, cpuid)),
   Hlt: privileged(transfer(halt)),
   Pause: ({ flow }) => flow.callIf(loadI32(32, ZERO, At.sharesEngine), yieldTurn),
   Vmcall: transfer(callFirmware),

@@ -1,5 +1,5 @@
 import { hex } from '../../../messages/hex';
-import { Cr4 } from '../architecture';
+import { Cr4, fitsAddressRegister } from '../architecture';
 import type { Cpu } from '../cpu';
 import { generalProtection } from '../fault';
 import { ENTRIES } from './address-cache';
@@ -81,7 +81,7 @@ export function invalidateContext({ state, mmu }: Cpu, written: bigint, context:
     throw generalProtection(`INVPCID names PCID ${pcid}, but while CR4.PCIDE is clear there is only 0`);
   switch (type) {
     case Invalidation.Address:
-      if (!state.isCanonical(address)) throw generalProtection(`${hex(address)} is not a canonical address`);
+      if (!fitsAddressRegister(address)) throw generalProtection(`${hex(address)} is not a canonical address`);
       return mmu.contexts.flushPage(pcid, address);
     case Invalidation.Context:
       return mmu.contexts.flush(pcid);

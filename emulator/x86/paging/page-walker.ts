@@ -14,6 +14,7 @@ import { Translation } from './tlb';
 
 const [cr0, cr4, efer, controlFlags] = [At.cr0, At.cr4, At.efer, At.controlFlags].map((at) => loadI32(32, ZERO, at));
 const PHYSICAL = (1n << BigInt(PHYSICAL_ADDRESS_BITS)) - 1n;
+const lastAddress = loadI64(64, ZERO, At.lastAddress);
 const NO_EXECUTE = 1n << 63n;
 
 /** (frame number, offset, whether it is about to be written): the host address of an entry, or 0 if that is no memory. */
@@ -50,7 +51,8 @@ export const walk = procedure('walk', [I64, I32, I32, I32], I32, (code, address,
   const indexBits = keep(i32(10).sub(isWide));
   const reserved = keep(
     isLong
-      .select(i64((1n << 52n) - 1n - PHYSICAL), i64(NO_EXECUTE - 1n - PHYSICAL))
+      .select(i64((1n << 52n) - 1n), i64(NO_EXECUTE - 1n))
+      .sub(lastAddress)
       .or(efer.and(Efer.NXE).select(i64(0), i64(NO_EXECUTE))),
   );
   const shift = code.variable(
@@ -81,7 +83,8 @@ export const walk = procedure('walk', [I64, I32, I32, I32], I32, (code, address,
       const belowFrame = i32(1)
         .shl(shift)
         .sub(isWide.select(i32(1 << 13), i32(1 << 21)));
-      code.returnIf(shift.gt(30).or(isPaePointer).or(flags.and(belowFrame)), i32(Refusal.Reserved));
+      const isTooHigh = aboveFourGib(entry).gt(lastAddress).gt(isWide);
+      code.returnIf(shift.gt(30).or(isPaePointer).or(flags.and(belowFrame)).or(isTooHigh), i32(Refusal.Reserved));
     });
     const granted = flags.or(isPaePointer.negate()).or(PageBit.NoExecute);
     code.set(rights, rights.and(granted).or(entry.shr(32).low().and(PageBit.NoExecute)));
@@ -98,8 +101,8 @@ export const walk = procedure('walk', [I64, I32, I32, I32], I32, (code, address,
     const marks = keep(access.and(WRITES).mul(PageBit.Dirty).or(PageBit.Accessed));
     mark(marks);
     const inPage = keep(i64(1).shl(shift.widen()).sub(1));
-    const aboveFourGib = isLarge.gt(isWide).select(entry.shr(13).shl(32), i64(0));
-    const physical = entry.and(inPage.invert()).or(aboveFourGib).and(PHYSICAL).or(address.and(inPage));
+    const high = isLarge.gt(isWide).select(aboveFourGib(entry), i64(0));
+    const physical = entry.and(inPage.invert()).or(high).and(PHYSICAL).or(address.and(inPage));
     const remembered = cr4.and(Cr4.PGE).select(i32(PageBit.Dirty | PageBit.Global), i32(PageBit.Dirty));
     code.store(32, ZERO, Global.Found + Translation.Frame, physical.shr(PAGE_SHIFT));
     code.store(32, ZERO, Global.Found + Translation.Bits, rights.or(flags.or(marks).and(remembered)));
@@ -108,6 +111,11 @@ export const walk = procedure('walk', [I64, I32, I32, I32], I32, (code, address,
     code.return(i32(Refusal.None));
   });
 });
+
+/** The upper address bits of a 4 MiB page (PSE-36). */
+function aboveFourGib(entry: I64): I64 {
+  return entry.shr(13).shl(32).and(PHYSICAL);
+}
 
 /** No device is asked: all that is not memory reads as ones. */
 function readEntry(code: FunctionBuilder, place: I64, isWide: I32): I64 {

@@ -1,5 +1,5 @@
 import { hex } from '../../../messages/hex';
-import { Attribute, Cr0, Cr4, Efer, PHYSICAL_ADDRESS_BITS, Seg } from '../architecture';
+import { Attribute, Cr0, Cr4, Efer, Seg } from '../architecture';
 import type { Cpu } from '../cpu';
 import { hasFeature, TO_GET_V3, V3_FLAG } from '../cpu-model';
 import { generalProtection } from '../fault';
@@ -24,14 +24,6 @@ const CR4_FEATURES = [
 /** In a value for CR3, under CR4.PCIDE. */
 const NO_FLUSH = 1n << 63n;
 
-/** The decoder admits only 0, 2, 3, 4 and 8. */
-export function readControlRegister({ state, apic }: Cpu, number: bigint): bigint {
-  if (number === 2n) return state.cr2;
-  if (number === 3n) return BigInt(state.cr3);
-  if (number === 8n) return BigInt(apic.taskPriority >> 4);
-  return BigInt((number === 0n ? state.cr0 : state.cr4) >>> 0);
-}
-
 export function writeControlRegister(cpu: Cpu, number: bigint, written: bigint): void {
   const flushes = !(number === 3n && cpu.state.cr4 & Cr4.PCIDE && written >= NO_FLUSH);
   const value = flushes ? written : written - NO_FLUSH;
@@ -39,7 +31,7 @@ export function writeControlRegister(cpu: Cpu, number: bigint, written: bigint):
     cpu.state.cr2 = value;
     return;
   }
-  const width = number === 3n ? PHYSICAL_ADDRESS_BITS : number === 8n ? 4 : 32;
+  const width = number === 3n ? cpu.model.physicalAddressBits : number === 8n ? 4 : 32;
   if (value >> BigInt(width)) throw generalProtection(`${hex(value)} sets reserved bits of CR${number}`);
   if (number === 0n) writeCr0(cpu, Number(value));
   else if (number === 3n) writeCr3(cpu, Number(value), flushes);

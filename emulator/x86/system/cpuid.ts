@@ -1,18 +1,16 @@
 import { concat, latin1Bytes } from '../../../formats/bytes';
-import { Cr4, LINEAR_ADDRESS_BITS, PHYSICAL_ADDRESS_BITS, Reg, Xcr0 } from '../architecture';
+import { Cr4, LINEAR_ADDRESS_BITS, Reg, Xcr0 } from '../architecture';
 import type { Cpu } from '../cpu';
 import { hasFeature, X86_64_V1 } from '../cpu-model';
 import { At } from '../state-layout';
 import { areaSize, componentsOf, XsaveArea } from './extended-state';
 import { MONITOR_LINE } from './monitor';
 
-const VENDOR = 'GenuineIntel';
 const HYPERVISOR = 'osdev';
 const MEGAHERTZ = 1000;
 
-const LAST_BASIC_LEAF = 0x16;
-const LAST_EXTENDED_LEAF = 0x8000_0008;
 const HYPERVISOR_LEAF = 0x4000_0000;
+const FIRST_EXTENDED_LEAF = 0x8000_0000;
 
 type Leaf = readonly [eax: number, ebx: number, ecx: number, edx: number];
 
@@ -24,13 +22,14 @@ export function cpuid(cpu: Cpu): void {
 }
 
 function leafOf(cpu: Cpu, leaf: number, subleaf: number): Leaf {
-  const { name, signature, features } = cpu.model;
+  const { name, signature, features, vendor, lastLeaf, lastExtendedLeaf, physicalAddressBits } = cpu.model;
+  if (leaf > (leaf < FIRST_EXTENDED_LEAF ? lastLeaf : lastExtendedLeaf) && leaf !== HYPERVISOR_LEAF) return [0, 0, 0, 0];
   const CACHE_LINE_QUADWORDS = 8;
   const OSXSAVE = 1 << 27;
   switch (leaf) {
     case 0: {
-      const [ebx, edx, ecx] = text(VENDOR);
-      return [LAST_BASIC_LEAF, ebx, ecx, edx];
+      const [ebx, edx, ecx] = text(vendor);
+      return [lastLeaf, ebx, ecx, edx];
     }
     case 1:
       return [
@@ -68,18 +67,18 @@ function leafOf(cpu: Cpu, leaf: number, subleaf: number): Leaf {
       const [ebx, ecx, edx] = text(HYPERVISOR);
       return [HYPERVISOR_LEAF, ebx, ecx, edx];
     }
-    case 0x8000_0000:
-      return [LAST_EXTENDED_LEAF, 0, 0, 0];
+    case FIRST_EXTENDED_LEAF:
+      return [lastExtendedLeaf, 0, 0, 0];
     case 0x8000_0001:
       return [0, 0, bits(features.extendedEcx), bits(features.extendedEdx)];
     case 0x8000_0002:
     case 0x8000_0003:
     case 0x8000_0004:
-      return text(`osdev ${name} processor @ 1.00GHz`.slice(16 * (leaf - 0x8000_0002)));
+      return text((cpu.model.brand ?? `osdev ${name} processor @ 1.00GHz`).slice(16 * (leaf - 0x8000_0002)));
     case 0x8000_0007:
       return [0, 0, 0, bits(features.invariantEdx)];
-    case LAST_EXTENDED_LEAF:
-      return [(LINEAR_ADDRESS_BITS << 8) | PHYSICAL_ADDRESS_BITS, 0, 0, 0];
+    case 0x8000_0008:
+      return [(LINEAR_ADDRESS_BITS << 8) | physicalAddressBits, 0, 0, 0];
     default:
       return [0, 0, 0, 0];
   }
@@ -111,6 +110,6 @@ function bits(features: Record<string, number>): number {
 }
 
 function text(characters: string): Leaf {
-  const words = new DataView(concat([latin1Bytes(characters)], 16).buffer);
+  const words = new DataView(concat([latin1Bytes(characters.slice(0, 16))], 16).buffer);
   return [words.getInt32(0, true), words.getInt32(4, true), words.getInt32(8, true), words.getInt32(12, true)];
 }

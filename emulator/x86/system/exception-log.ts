@@ -42,7 +42,8 @@ export const EXCEPTION_VECTORS = 32;
 const MAX_HANDLER_STACK = 0x4000n;
 /** A handler that drops an error code which was never pushed ends up this far above its frame. */
 const ERROR_CODE_SIZE = 8n;
-const REGISTER_BYTES = 16 * 8;
+const REGISTERS = 16;
+const CONTEXTS_IN_A_SLAB = 64;
 
 /** Remembers the exception that a processor is handling, so that a diagnosis can start from it. */
 export class ExceptionLog {
@@ -97,10 +98,20 @@ export function mayBeHandling({ frame }: Exception, { registers, cpl }: CpuConte
 
 export function contextOf(state: State): CpuContext {
   const { view, codeAddress: address, rflags, cr3, cpl } = state;
-  const start = view.byteOffset + At.registers;
-  const registers = new BigUint64Array(view.buffer.slice(start, start + REGISTER_BYTES));
+  const registers = roomForRegisters();
+  for (let index = 0; index < REGISTERS; index++) registers[index] = view.getBigUint64(At.registers + 8 * index, true);
   const bits = state.is64Bit ? 64 : state.segment(Seg.CS).attributes & Attribute.Big ? 32 : 16;
   const linear = (at: number) => BigInt.asUintN(64, view.getBigUint64(at, true) + address - state.rip);
   const lastReturn = { from: linear(At.returnedFrom), to: linear(At.returnedTo) };
   return { address, registers, rflags, cr3, cpl, bits, lastReturn };
+}
+
+const slab = { buffer: new ArrayBuffer(0), used: 0 };
+
+/** A buffer of their own would cost more than all the rest of a page fault. */
+function roomForRegisters(): BigUint64Array {
+  const size = REGISTERS * BigUint64Array.BYTES_PER_ELEMENT;
+  if (slab.used === slab.buffer.byteLength) [slab.buffer, slab.used] = [new ArrayBuffer(CONTEXTS_IN_A_SLAB * size), 0];
+  slab.used += size;
+  return new BigUint64Array(slab.buffer, slab.used - size, REGISTERS);
 }

@@ -24,6 +24,7 @@ export function initialize({ state, debug, mmu, model }: Cpu): void {
   resetX87((at, value) => state.setWord(at, value));
   state.setWord(At.mxcsr, Mxcsr.Default);
   state.setWord(At.xcr0, Xcr0.X87);
+  state.view.setBigUint64(At.lastAddress, (1n << BigInt(model.physicalAddressBits)) - 1n, true);
   state.updateMode();
   debug.reset();
   mmu.contexts.enter(0);

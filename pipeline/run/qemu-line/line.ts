@@ -8,7 +8,8 @@ import { Drives, type LineDrive } from './drives';
 import { type Habits, readHabits } from './habits';
 import { Networks } from './networks';
 import { Options, type Refusal, withProperties } from './options';
-import { firmwareIn, readBoard, readCores, readDate, readMemory, readProcessor } from './system';
+import { readProcessor } from './processor';
+import { firmwareIn, readBoard, readCores, readDate, readMemory } from './system';
 import { UsbBuses } from './usb';
 
 /** A command line of `qemu-system-x86_64`, in the embedded emulator's terms. What it leaves open is undefined. */
@@ -49,8 +50,9 @@ export interface LineContext {
 export function readQemuLine(args: readonly string[], { folder, extended }: LineContext): QemuLine {
   const options = new Options(args, folder);
   const hasDefaults = !options.accept('nodefaults') && !extended;
-  const { machine = extended?.machine, hasUsb } = readBoard(options);
-  const board = boardNamed(machine);
+  const { machine = extended?.machine, hasUsb, hasPit } = readBoard(options);
+  const named = boardNamed(machine);
+  const board = { ...named, legacy: named.legacy.filter((name) => hasPit || name !== 'pit') };
   const [drives, networks, consoles] = [
     new Drives(options, board),
     new Networks(options, hasDefaults),
@@ -146,7 +148,7 @@ function readObjects({ options, networks }: Assembly): void {
   });
 }
 
-/** Sleep states and secure flash are absent anyway. */
+/** A guest sleeps only if it asks to, and secure flash is absent anyway. */
 const HARMLESS_GLOBALS = /\.disable_s[34]$|^cfi\.pflash01\.secure$|^kvm-pit\.|^VGA\.|^isa-fdc\.(fdtype|fallback)/;
 
 function readGlobals({ options, consoles }: Assembly): void {

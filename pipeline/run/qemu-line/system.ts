@@ -1,11 +1,10 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { basename } from 'node:path';
-import { type BoardName, CPU_MODELS, type CpuModel, withFeatures } from '../../../emulator';
+import type { BoardName } from '../../../emulator';
 import { OsdevError } from '../../../messages/osdev-error';
 import { explainFileError } from '../../host/file-errors';
 import type { FirmwareKind } from '../../project/settings/schema';
 import type { Options } from './options';
-import { Properties } from './properties';
 
 /** Of `-machine`: they are about the host, or about what the embedded emulator's firmware does not use. */
 const HARMLESS_OF_MACHINE =
@@ -13,17 +12,18 @@ const HARMLESS_OF_MACHINE =
     ' ',
   );
 
-export function readBoard(options: Options): { machine?: BoardName; hasUsb: boolean } {
+export function readBoard(options: Options): { machine?: BoardName; hasUsb: boolean; hasPit: boolean } {
   const read = options.readLists('machine', 'type', (list) => {
     const type = list.text('type');
     const machine = type === undefined ? undefined : boardOf(type);
     list.ignore(...HARMLESS_OF_MACHINE);
-    for (const name of ['acpi', 'hpet', 'pit', 'pic', 'i8042']) list.demand(name, true);
-    return { machine, hasUsb: list.isOn('usb') };
+    for (const name of ['acpi', 'hpet', 'pic', 'i8042']) list.demand(name, true);
+    return { machine, hasUsb: list.isOn('usb'), hasPit: list.isOn('pit') };
   });
   return {
     machine: read.findLast(({ machine }) => machine)?.machine,
     hasUsb: options.accept('usb') || read.some(({ hasUsb }) => hasUsb),
+    hasPit: read.findLast(({ hasPit }) => hasPit !== undefined)?.hasPit ?? true,
   };
 }
 
@@ -31,40 +31,6 @@ function boardOf(type: string): BoardName {
   if (/^(pc-)?q35(-[\d.]+)?$/.test(type)) return 'q35';
   if (/^pc(-i440fx-[\d.]+)?$/.test(type)) return 'pc';
   throw new OsdevError('The boards are pc and q35.');
-}
-
-/** QEMU's processors by the start of their names: those without AVX, and those with it. */
-const LEVELS = [
-  [
-    /^(qemu|kvm)(32|64)|^(base|486|pentium|athlon|phenom|n270|core|Conroe|Penryn|Nehalem|Westmere|Opteron_G[1-3]|Denverton|Snowridge)/,
-    'x86-64-v2',
-  ],
-  [
-    /^(max|host|\w+Bridge|Haswell|Broadwell|Skylake|\w+lake|\w+Rapids|SierraForest|EPYC|Opteron_G|Dhyana|KnightsMill)/,
-    'x86-64-v3',
-  ],
-] as const;
-
-const HARMLESS_OF_CPU = 'check enforce migratable kvm host-cache-info l3-cache host-phys-bits pmu'.split(' ');
-
-/** As QEMU without KVM does, it goes on without a feature that it lacks. */
-export function readProcessor(options: Options): CpuModel | undefined {
-  return options
-    .read('cpu', (value) => {
-      const list = new Properties(
-        value.replace(/,([+-])([^,]+)/g, (_, sign, name) => `,${name}=${sign === '+' ? 'on' : 'off'}`),
-        'model',
-      );
-      const name = list.required('model');
-      const level = LEVELS.find(([names]) => names.test(name))?.[1];
-      if (!level) throw new OsdevError('No processor has that name. qemu64 gives x86-64-v2, and max gives x86-64-v3.');
-      list.ignore(...HARMLESS_OF_CPU);
-      const changes = Object.fromEntries(list.leftOver.map((feature) => [feature, list.isOn(feature) ?? true]));
-      const { model, lacking } = withFeatures(CPU_MODELS[level], changes);
-      if (lacking.length > 0) options.remarks.add(`The processor lacks ${lacking.join(', ')}.`);
-      return model;
-    })
-    .at(-1);
 }
 
 export function readMemory(options: Options): number | undefined {
