@@ -24,6 +24,11 @@ export interface LegacyWiring extends Wiring {
   timerIrq(number: number): InterruptLine;
   stop(stop: Stop): void;
   reset(how: string): void;
+  /** Into S3, and out of it. */
+  suspend(): void;
+  wake(): void;
+  /** The RTC's interrupt, as the power management hears it. */
+  readonly rtcEvent: InterruptLine;
 }
 
 export interface LegacyModel {
@@ -104,16 +109,17 @@ const MODELS = {
   },
   rtc: {
     announces: [{ name: 'RTC', id: 'PNP0B00', ports: [{ base: RTC.port, size: RTC.size }], irq: RTC.irq }],
-    plug({ ports, clock, timerIrq }) {
-      const rtc = new Rtc(clock, timerIrq(RTC.irq));
+    plug({ ports, clock, timerIrq, rtcEvent }) {
+      const lines = [timerIrq(RTC.irq), rtcEvent];
+      const rtc = new Rtc(clock, { set: (level) => lines.forEach((line) => line.set(level)) });
       ports.attachBytes(RTC.port, RTC.size, rtc);
       return rtc;
     },
   },
   pit: { plug: ({ ports, clock, timerIrq }) => new Pit(ports, clock, timerIrq(0)) },
   power: {
-    plug: ({ ports, clock, isaIrq, stop, reset, a20 }) =>
-      new Power(ports, clock, isaIrq(POWER.irq), { powerOff: () => stop({ outcome: 'poweroff' }), reset, a20 }),
+    plug: ({ ports, clock, isaIrq, stop, ...board }) =>
+      new Power(ports, clock, isaIrq(POWER.irq), { ...board, powerOff: () => stop({ outcome: 'poweroff' }) }),
   },
   fwCfg: { plug: (wiring) => new FwCfg(wiring, wiring.processorCount) },
   debugConsole: {

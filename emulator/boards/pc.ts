@@ -4,11 +4,13 @@ import { PhysicalMemory } from '../core/physical-memory';
 import { PortBus } from '../core/port-bus';
 import { SPLIT_MIX_STEP, splitMix } from '../core/split-mix';
 import { numbered, restoreState, saveState, type Stateful } from '../core/state';
+import { Power } from '../devices/chipset/power';
 import { Display } from '../devices/display/display';
 import { FwCfg } from '../devices/fw-cfg';
 import type { InputDevice } from '../devices/input-device';
+import { mapLocalApics } from '../devices/interrupts/apic-windows';
 import { IO_APIC_BASE, type IoApic } from '../devices/interrupts/io-apic';
-import { LOCAL_APIC_BASE, LocalApic } from '../devices/interrupts/local-apic';
+import { LocalApic } from '../devices/interrupts/local-apic';
 import type { Pic } from '../devices/interrupts/pic';
 import { IsaDma } from '../devices/isa-dma';
 import { PciBus } from '../devices/pci/bus';
@@ -21,6 +23,7 @@ import { Hpet } from '../devices/timers/hpet';
 import { Rtc } from '../devices/timers/rtc';
 import { Uart } from '../devices/uart';
 import type { Network } from '../network/network';
+import { Flag } from '../x86/architecture';
 import { Contact } from '../x86/contacts';
 import { type Board, Cpu } from '../x86/cpu';
 import { type CpuModel, X86_64_V2 } from '../x86/cpu-model';
@@ -109,10 +112,13 @@ export class Pc implements Board, Stateful {
   unresolvedFailure: string | undefined;
   /** Set by the machine, to reach its firmware. */
   callFirmware: Board['callFirmware'] = () => false;
+  /** Set by the firmware: what it does when the machine wakes from S3, with its processors just reset. */
+  resumeFirmware = () => this.reset('a wake from sleep');
 
   private readonly engine: Engine;
   private readonly interrupts = new InterruptWiring(this.ports, (rule, message) => this.warn(rule, message));
   private readonly hpet: Hpet;
+  private readonly power: Power;
   private readonly warnings = new Set<string>();
 
   constructor(options: PcOptions) {
@@ -135,11 +141,7 @@ export class Pc implements Board, Stateful {
     clock.onSchedule = (deadline) => engine.current.endSliceBy(deadline);
     clock.noteRead = (longestLeap, standsStill) => engine.current.contacts.noteClock(longestLeap, standsStill);
     memory.map(IO_APIC_BASE, PAGE_SIZE, this.ioApic);
-    // Each processor finds its own APIC at this address.
-    memory.map(LOCAL_APIC_BASE, PAGE_SIZE, {
-      read: (offset) => apicBus.apics[engine.current.apic.id].read(offset),
-      write: (offset, size, value) => apicBus.apics[engine.current.apic.id].write(offset, size, value),
-    });
+    mapLocalApics(apicBus, memory, () => this.runningApic, this.warn.bind(this));
 
     const functions = placeCards(board, cards);
     this.bays = baysOf(functions);
@@ -166,7 +168,7 @@ export class Pc implements Board, Stateful {
     this.inputs = onPci.flatMap(({ inputs = [] }) => inputs);
     this.serialPorts = legacy.filter((device) => device instanceof Uart);
     [this.serial, this.ps2] = [findIn(legacy, Uart), findIn(legacy, Ps2Controller)];
-    [this.rtc, this.hpet] = [findIn(legacy, Rtc), findIn(legacy, Hpet)];
+    [this.rtc, this.hpet, this.power] = [findIn(legacy, Rtc), findIn(legacy, Hpet), findIn(legacy, Power)];
   }
 
   lasting(): object {
@@ -199,8 +201,7 @@ export class Pc implements Board, Stateful {
    * Other writes are posted. Disk data and video memory come in bursts, and the local APIC is part of the processor.
    */
   isSlow(access: 'in' | 'out' | 'read', address: number): boolean {
-    if (access === 'read')
-      return address >= MIB && (address < LOCAL_APIC_BASE || address >= LOCAL_APIC_BASE + PAGE_SIZE);
+    if (access === 'read') return address >= MIB && address - (address % PAGE_SIZE) !== this.runningApic.address;
     return access === 'in' ? !this.description.burstPorts.some((port) => port === address) : address === POST_CODE;
   }
 
@@ -239,6 +240,26 @@ export class Pc implements Board, Stateful {
     return splitMix(this.state.random);
   }
 
+  private get runningApic(): LocalApic {
+    return this.interrupts.apicBus.apics[this.running.apic.id];
+  }
+
+  /** The processors have no power, so what they hold no longer matters. */
+  private suspend(): void {
+    for (const cpu of this.processors) {
+      cpu.state.controlFlags &= ~Flag.IF;
+      cpu.halt();
+    }
+    this.endSlice();
+  }
+
+  private wake(): void {
+    for (const apic of this.interrupts.apicBus.apics) apic.powerOn();
+    for (const cpu of this.processors) cpu.powerOn();
+    this.engine.switchTo(this.processors[0]);
+    this.resumeFirmware();
+  }
+
   private wiring(): LegacyWiring {
     const { ports, memory, clock, tell, processorCount, interrupts } = this;
     return {
@@ -260,6 +281,9 @@ export class Pc implements Board, Stateful {
       endSlice: () => this.endSlice(),
       stop: (stop) => this.stop(stop),
       reset: (how) => this.reset(how),
+      suspend: () => this.suspend(),
+      wake: () => this.wake(),
+      rtcEvent: { set: (level) => level && this.power.noteRtcEvent() },
     };
   }
 

@@ -35,6 +35,8 @@ export class ApicBus {
   readonly apics: LocalApic[] = [];
   /** Tells the I/O APIC that a level-triggered interrupt has been served. */
   onEndOfInterrupt: (vector: number) => void = () => {};
+  /** Tells the board that a local APIC may have another address. */
+  onMove: () => void = () => {};
 
   /** `broadcast` is the destination that means all: 0xff, but for x2APIC commands. */
   addressedBy(message: number, destination: number, broadcast = 0xff): LocalApic[] {

@@ -1,15 +1,17 @@
 import { expect, it } from 'vitest';
 import { Clock, MICROSECOND } from '../../core/clock';
+import { withFeatures, X86_64_V2 } from '../../x86/cpu-model';
 import { ApicBus } from './apic-bus';
 import { IoApic } from './io-apic';
 import { ApicRegister as R, LocalApic } from './local-apic';
 
-function apicsOnBench() {
+function apicsOnBench(model = X86_64_V2) {
   const [clock, bus, signals] = [new Clock(), new ApicBus(), [] as string[]];
   const apics = [0, 1, 2].map((id) => {
     const note = (signal: string) => (page?: number) =>
       void signals.push(`${signal} ${id}${page ? ` at ${page}` : ''}`);
     const core = {
+      model,
       msrs: { timeStamp: 1000n },
       interruptsChanged() {},
       nmi: note('NMI'),
@@ -52,6 +54,21 @@ it('reaches a logical set of x2APICs', () => {
   for (const apic of apics) expect(apic.writeMsr(0x1b, 0xfee00c00n)).toBe(true);
   apics[0].writeMsr(0x830, (0b110n << 32n) | 0x840n);
   expect([waiting(), apics[2].readMsr(0x802), apics[0].readMsr(0x80b)]).toEqual([[false, true, true], 2n, undefined]);
+});
+
+it('keeps its ID through an INIT', () => {
+  const { apics, write } = apicsOnBench();
+  write(1, R.Id, 9 << 24);
+  write(0, R.CommandLow, 0xc4500);
+  expect([R.Id, R.SpuriousVector].map((register) => apics[1].read(16 * register))).toEqual([9 << 24, 0xff]);
+});
+
+it('refuses x2APIC mode and the TSC deadline in a model that lacks them', () => {
+  const { apics, write } = apicsOnBench(withFeatures(X86_64_V2, { x2apic: false, 'tsc-deadline': false }).model);
+  const [apic] = apics;
+  write(0, R.LvtTimer, 0x4_0040);
+  expect([apic.writeMsr(0x1b, 0xfee00c00n), apic.writeMsr(0x6e0, 1n), apic.readMsr(0x6e0)]).toEqual([false, false, undefined]);
+  expect(apic.read(16 * R.LvtTimer)).toBe(0x40);
 });
 
 it('has a timer that divides, counts down and repeats', () => {

@@ -1,6 +1,8 @@
 import type { Clock } from '../../core/clock';
+import { PAGE_SIZE } from '../../core/layout';
 import type { Device } from '../../core/physical-memory';
 import type { Parts, Stateful } from '../../core/state';
+import { type CpuModel, hasFeature } from '../../x86/cpu-model';
 import { type ApicBus, Delivery, deliveryOf, Message } from './apic-bus';
 import { ApicTimer } from './apic-timer';
 
@@ -51,6 +53,7 @@ const BASE_MSR = 0x1b;
 const TSC_DEADLINE_MSR = 0x6e0;
 const FIRST_X2APIC_MSR = 0x800;
 const SOFTWARE_ENABLED = 0x100;
+const TSC_DEADLINE_MODE = 1 << 18;
 const VERSION = 0x5_0014;
 const ILLEGAL_VECTOR_RECEIVED = 0x40;
 /** Of the timer, thermal, performance, LINT0, LINT1 and error entries. */
@@ -58,6 +61,7 @@ const LVT_WRITABLE = [0x7_00ff, 0x1_07ff, 0x1_07ff, 0x1_a7ff, 0x1_a7ff, 0x1_00ff
 
 /** The pins of the processor that the APIC belongs to. */
 export interface ProcessorPins {
+  readonly model: CpuModel;
   readonly msrs: { readonly timeStamp: bigint };
   interruptsChanged(): void;
   nmi(): void;
@@ -65,10 +69,12 @@ export interface ProcessorPins {
   startup(page: number): void;
 }
 
-/** A local APIC, in xAPIC or x2APIC mode (SDM volume 3, chapter 11). Its address cannot be moved. */
+/** A local APIC, in xAPIC or x2APIC mode (SDM volume 3, chapter 11). */
 export class LocalApic implements Device, Stateful {
   state = {
     registers: new Uint32Array(0x40),
+    /** The two parts of IA32_APIC_BASE. */
+    address: LOCAL_APIC_BASE,
     base: Base.Enabled as number,
     errors: 0,
     /** The highest vector in each of the two registers, or NONE. */
@@ -80,6 +86,7 @@ export class LocalApic implements Device, Stateful {
   };
   readonly parts: Parts;
   private readonly timer: ApicTimer;
+  private readonly hasTscDeadline: boolean;
 
   constructor(
     readonly id: number,
@@ -88,15 +95,27 @@ export class LocalApic implements Device, Stateful {
     clock: Clock,
     private readonly pic: { acknowledge(): number },
   ) {
-    if (id === 0) this.state.base |= Base.BootProcessor;
+    this.hasTscDeadline = hasFeature(core.model, 'TSC_DEADLINE');
     this.timer = new ApicTimer(clock, `local APIC ${id}`, () => this.signal(R.LvtTimer));
     this.parts = { counter: this.timer };
-    this.reset();
+    this.powerOn();
     bus.apics.push(this);
   }
 
+  powerOn(): void {
+    this.state.base = Base.Enabled | (this.id === 0 ? Base.BootProcessor : 0);
+    this.moveTo(LOCAL_APIC_BASE);
+    this.reset();
+  }
+
   restored(): void {
+    this.bus.onMove();
     this.core.interruptsChanged();
+  }
+
+  /** Where its own processor finds it in xAPIC mode. */
+  get address(): number {
+    return this.state.address;
   }
 
   get isEnabled(): boolean {
@@ -166,7 +185,7 @@ export class LocalApic implements Device, Stateful {
         return this.core.nmi();
       case Delivery.Init:
         if (message & Message.LevelTriggered && !(message & Message.Assert)) return;
-        this.reset();
+        this.reset(this.state.registers[R.Id]);
         return this.core.init();
       case Delivery.Startup:
         return this.core.startup(vector);
@@ -185,8 +204,8 @@ export class LocalApic implements Device, Stateful {
   }
 
   readMsr(index: number): bigint | undefined {
-    if (index === BASE_MSR) return BigInt(LOCAL_APIC_BASE + this.state.base);
-    if (index === TSC_DEADLINE_MSR) return this.timer.state.tscDeadline;
+    if (index === BASE_MSR) return BigInt(this.address + this.state.base);
+    if (index === TSC_DEADLINE_MSR && this.hasTscDeadline) return this.timer.state.tscDeadline;
     const register = index - FIRST_X2APIC_MSR;
     if (!this.isX2Apic || !X2APIC_READABLE.has(register)) return undefined;
     const high = register === R.CommandLow ? this.state.registers[R.CommandHigh] : 0;
@@ -195,7 +214,7 @@ export class LocalApic implements Device, Stateful {
 
   writeMsr(index: number, value: bigint): boolean {
     if (index === BASE_MSR) return this.writeBase(value);
-    if (index === TSC_DEADLINE_MSR) {
+    if (index === TSC_DEADLINE_MSR && this.hasTscDeadline) {
       this.timer.setTscDeadline(value, this.core.msrs.timeStamp);
       return true;
     }
@@ -233,11 +252,12 @@ export class LocalApic implements Device, Stateful {
     return this.state.requested >> 4 > this.processorPriority >> 4;
   }
 
-  private reset(): void {
+  /** An INIT leaves the ID as software has set it. */
+  private reset(id = this.id << 24): void {
     const { registers } = this.state;
     registers.fill(0).fill(Message.Masked, R.LvtTimer, R.LvtError + 1);
     this.state.requested = this.state.served = NONE;
-    registers[R.Id] = this.id << 24;
+    registers[R.Id] = id;
     registers[R.Version] = VERSION;
     registers[R.DestinationFormat] = -1;
     registers[R.SpuriousVector] = 0xff;
@@ -250,11 +270,21 @@ export class LocalApic implements Device, Stateful {
     const MODE = Base.Enabled | Base.X2Apic;
     const [before, after] = [this.state.base & MODE, Number(value & BigInt(MODE))];
     const skipsAState = (before === 0 && after === MODE) || (before === MODE && after === Base.Enabled);
-    if (after === Base.X2Apic || skipsAState || value & 0x2ffn || value >> 40n) return false;
+    const { model } = this.core;
+    const isReserved = value & 0x2ffn || value >> BigInt(model.physicalAddressBits);
+    if (after === Base.X2Apic || skipsAState || isReserved) return false;
+    if (after === MODE && !hasFeature(model, 'X2APIC')) return false;
+    this.moveTo(Number(value & BigInt(-PAGE_SIZE)));
     this.state.base = after | Number(value & BigInt(Base.BootProcessor));
     if (after === 0) this.reset();
     this.core.interruptsChanged();
     return true;
+  }
+
+  private moveTo(address: number): void {
+    if (address === this.address) return;
+    this.state.address = address;
+    this.bus.onMove();
   }
 
   private readRegister(register: number): number {
@@ -272,9 +302,9 @@ export class LocalApic implements Device, Stateful {
     const { timer, state } = this;
     const { registers } = state;
     if (register >= R.LvtTimer && register <= R.LvtError) {
-      registers[register] =
-        (value & LVT_WRITABLE[register - R.LvtTimer]) | (this.isSoftwareEnabled ? 0 : Message.Masked);
-      if (register === R.LvtTimer) timer.setMode((value >> 17) & 3);
+      const writable = LVT_WRITABLE[register - R.LvtTimer] & ~(this.hasTscDeadline ? 0 : TSC_DEADLINE_MODE);
+      registers[register] = (value & writable) | (this.isSoftwareEnabled ? 0 : Message.Masked);
+      if (register === R.LvtTimer) timer.setMode((registers[register] >> 17) & 3);
     }
     switch (register) {
       case R.Id:

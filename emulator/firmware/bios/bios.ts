@@ -12,6 +12,7 @@ import type { Firmware } from '../firmware';
 import { acpiTables } from '../tables/acpi';
 import { mpTables } from '../tables/mp';
 import { smbiosTables } from '../tables/smbios';
+import { prepareWaking } from '../waking';
 import type { Call } from './call';
 import { type DataArea, dataArea } from './data-area';
 import { INVALID } from './disk-transfers';
@@ -121,6 +122,7 @@ export class Bios implements Firmware {
     const base = usableEnd(memory.lowRamEnd);
     const { tables, rsdp } = acpiTables(base, pc);
     memory.write(base, tables);
+    prepareWaking(pc, base);
     rom.add(rsdp);
     const smbios = smbiosTables(rom.next, processorCount, memory.ramSize / MIB, pc.running.model);
     for (const part of [smbios.table, smbios.entryPoint32, smbios.entryPoint64]) rom.add(part);

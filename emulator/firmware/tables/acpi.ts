@@ -35,7 +35,8 @@ const Header = struct({
   creatorRevision: u32,
 });
 const GenericAddress = struct({ space: u8, bitWidth: u8, bitOffset: u8, accessSize: u8, address: size64 });
-const Facs = struct({ signature: ascii(4), length: u32, rest: raw(56) });
+/** The first of the tables. */
+export const Facs = struct({ signature: ascii(4), length: u32, hardwareSignature: u32, wakingVector: u32, rest: raw(48) });
 
 const Fadt = struct({
   firmwareCtrl: u32,

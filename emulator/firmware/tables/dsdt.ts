@@ -28,14 +28,15 @@ const [PCI_ROOT, EXPRESS_ROOT] = ['PNP0A03', 'PNP0A08'];
 /** Whether the operating system has said, by \_PIC, that it uses the I/O APIC. */
 const USES_APIC = '\\PICF';
 
-/** The DSDT's definition block: how to power off, and the devices that cannot be found by probing. */
+/** The DSDT's definition block: how to sleep and power off, and the devices that cannot be found by probing. */
 export function definitionBlock(pc: Pc): Uint8Array {
   const { description, pci, announced } = pc;
-  const off = integer(POWER.sleepTypeOff);
+  const sleepState = (type: number) => list(...[type, type, 0, 0].map(integer));
   const onIsa = announced.filter(({ memory }) => !memory);
   const inMemory = announced.filter(({ memory }) => memory);
   return Uint8Array.from([
-    ...name('_S5', list(off, off, integer(0), integer(0))),
+    ...name('_S3', sleepState(POWER.sleepTypeSuspend)),
+    ...name('_S5', sleepState(POWER.sleepTypeOff)),
     ...name(USES_APIC, integer(0)),
     ...method('_PIC', 1, storeArgument(USES_APIC)),
     ...scope(

@@ -5,6 +5,7 @@ import { initializeChipset } from '../chipset';
 import type { Firmware } from '../firmware';
 import { ACPI_TABLES_SIZE, acpiTables, firstRevisionOf } from '../tables/acpi';
 import { smbiosTables } from '../tables/smbios';
+import { prepareWaking } from '../waking';
 import { MIB, PAGE_SIZE } from '../../core/layout';
 import { bootFrom } from './boot-manager';
 import { installConsole } from './console';
@@ -83,6 +84,7 @@ function publishTables({ allocator, memory, machine }: Core, systemTable: System
   const acpiBase = allocator.pages(ACPI_TABLES_SIZE, MemoryType.AcpiReclaim);
   const acpi = acpiTables(acpiBase, machine);
   memory.write(acpiBase, acpi.tables);
+  prepareWaking(machine, acpiBase);
   publish(MemoryType.AcpiReclaim, { [Guid.AcpiTable]: firstRevisionOf(acpi.rsdp), [Guid.Acpi2Table]: acpi.rsdp });
   // Operating systems trust the MCFG table only if its range is reserved.
   const { ecam } = machine.description.pci;
