@@ -28,7 +28,12 @@ it("turns features on and off by QEMU's names, and gives back those that it lack
 
 it("shows a model's identity in CPUID, and nothing above its last leaves", (context) => {
   needsLinuxGcc(context);
-  const identity = { vendor: 'AuthenticAMD', brand: 'A brand of twenty-six bytes', lastLeaf: 5, physicalAddressBits: 36 };
+  const identity = {
+    vendor: 'AuthenticAMD',
+    brand: 'A brand of twenty-six bytes',
+    lastLeaf: 5,
+    physicalAddressBits: 36,
+  };
   const leaves = [0, 7, 0x8000_0002, 0x8000_0003, 0x8000_0008];
   const code = assemble(`mov edi, 0x10000; .irp leaf, ${leaves.join(', ')}
     mov eax, \\leaf; xor ecx, ecx; cpuid; stosd; mov eax, ebx; stosd; mov eax, ecx; stosd; mov eax, edx; stosd
@@ -48,14 +53,17 @@ it.for([
   [32, `${PAGING_32}; mov dword ptr [0x1004], 0x83 | 1 << 17; mov al, [0x400000]`, /reserved bit set/],
   [64, 'mov rax, cr3; bts rax, 36; mov cr3, rax; 1: jmp 1b', /reserved bits of CR3/],
   [64, 'mov ecx, 0x1b; rdmsr; bts edx, 4; wrmsr', /refuses/],
-] as const)('reserves physical address bit 36 only in a model that lacks it: %i, %s', ([bits, source, reason], context) => {
-  needsLinuxGcc(context);
-  const code = assemble(`${source}; hlt`, { bits });
-  const [narrow, wide] = [36, 37].map((physicalAddressBits) => {
-    const { run, cpu } = bareMachine(code, { bits, model: { ...X86_64_V2, physicalAddressBits } });
-    run();
-    return cpu.faults.at(0)?.reason ?? '';
-  });
-  expect(narrow).toMatch(reason);
-  expect(wide).not.toMatch(reason);
-});
+] as const)(
+  'reserves physical address bit 36 only in a model that lacks it: %i, %s',
+  ([bits, source, reason], context) => {
+    needsLinuxGcc(context);
+    const code = assemble(`${source}; hlt`, { bits });
+    const [narrow, wide] = [36, 37].map((physicalAddressBits) => {
+      const { run, cpu } = bareMachine(code, { bits, model: { ...X86_64_V2, physicalAddressBits } });
+      run();
+      return cpu.faults.at(0)?.reason ?? '';
+    });
+    expect(narrow).toMatch(reason);
+    expect(wide).not.toMatch(reason);
+  },
+);

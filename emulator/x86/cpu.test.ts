@@ -110,6 +110,7 @@ describeInTiers('code', () => {
     ['rdmsr', 101],
     ['wrmsr', 101],
     ['mov cr8, rax', 101],
+    ['mov rax, cr4; mov cr4, rax', 1002],
     ['mov rax, cr8', 1],
   ])('counts %s as %i ns', (instruction, nanoseconds) => {
     const { machine } = run(`mov ecx, 0x174; mov esi, 1000; 1: ${instruction}; dec esi; jnz 1b`);
@@ -352,7 +353,8 @@ describeInTiers('debugging', () => {
   });
 
   it("drops the single step of a load of SS, and keeps its data breakpoint for the next instruction's trap", () => {
-    const { fault, cpu } = run(`mov word ptr [0x10000], ss; mov eax, 0x10000; mov dr0, rax; mov eax, 0x30001; mov dr7, rax
+    const { fault, cpu } =
+      run(`mov word ptr [0x10000], ss; mov eax, 0x10000; mov dr0, rax; mov eax, 0x30001; mov dr7, rax
       push 0x102; popfq; mov ss, word ptr [0x10000]; int1`);
     expect([fault.errorCode, cpu.debug.read(6)]).toEqual([8 * Vector.Debug + 2, 0xffff0ff1n]);
   });

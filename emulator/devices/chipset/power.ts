@@ -76,7 +76,10 @@ export class Power implements ByteDevice, Stateful {
     private readonly sci: InterruptLine,
     private readonly power: PowerSwitch,
   ) {
-    this.parts = { timer: clock.timer('ACPI timer', () => this.update()), waking: clock.job('waking', () => this.wake()) };
+    this.parts = {
+      timer: clock.timer('ACPI timer', () => this.update()),
+      waking: clock.job('waking', () => this.wake()),
+    };
     ports.attachBytes(POWER.events, 12, this);
     ports.attachBytes(LEGACY_BASE, 12, this);
     ports.attachBytes(POWER.commandPort, 1, {
@@ -135,7 +138,10 @@ export class Power implements ByteDevice, Stateful {
     this.state.isSuspended = true;
     this.power.suspend();
     if (!(this.state.enabled & Event.Rtc))
-      this.power.warn('no-wake-event', "The guest entered S3, from which only the RTC's alarm wakes it. Set RTC_EN in PM1_EN first.");
+      this.power.warn(
+        'no-wake-event',
+        "The guest entered S3, from which only the RTC's alarm wakes it. Set RTC_EN in PM1_EN first.",
+      );
   }
 
   private wake(): void {
@@ -157,7 +163,8 @@ export class Power implements ByteDevice, Stateful {
     const { enabled, carriesAt, isSuspended } = this.state;
     const { waking } = this.parts;
     this.sci.set((status & enabled & ~Event.Wake) !== 0);
-    if (isSuspended && status & enabled & Event.Rtc) waking.set(Math.min(waking.deadline, this.clock.now + WAKING_TIME));
+    if (isSuspended && status & enabled & Event.Rtc)
+      waking.set(Math.min(waking.deadline, this.clock.now + WAKING_TIME));
     this.parts.timer.set(enabled & ~status & Event.Timer ? (carriesAt / TIMER_FREQUENCY) * SECOND + 1 : Infinity);
   }
 }

@@ -67,7 +67,11 @@ it('refuses x2APIC mode and the TSC deadline in a model that lacks them', () => 
   const { apics, write } = apicsOnBench(withFeatures(X86_64_V2, { x2apic: false, 'tsc-deadline': false }).model);
   const [apic] = apics;
   write(0, R.LvtTimer, 0x4_0040);
-  expect([apic.writeMsr(0x1b, 0xfee00c00n), apic.writeMsr(0x6e0, 1n), apic.readMsr(0x6e0)]).toEqual([false, false, undefined]);
+  expect([apic.writeMsr(0x1b, 0xfee00c00n), apic.writeMsr(0x6e0, 1n), apic.readMsr(0x6e0)]).toEqual([
+    false,
+    false,
+    undefined,
+  ]);
   expect(apic.read(16 * R.LvtTimer)).toBe(0x40);
 });
 

@@ -36,7 +36,13 @@ const Header = struct({
 });
 const GenericAddress = struct({ space: u8, bitWidth: u8, bitOffset: u8, accessSize: u8, address: size64 });
 /** The first of the tables. */
-export const Facs = struct({ signature: ascii(4), length: u32, hardwareSignature: u32, wakingVector: u32, rest: raw(48) });
+export const Facs = struct({
+  signature: ascii(4),
+  length: u32,
+  hardwareSignature: u32,
+  wakingVector: u32,
+  rest: raw(48),
+});
 
 const Fadt = struct({
   firmwareCtrl: u32,

@@ -22,7 +22,7 @@ const noCounters = fault(Vector.GeneralProtection, 'there are no performance cou
 const VMCALL_LENGTH = 3n;
 /** About what a short service takes on hardware. A guest that polls the firmware then costs the host no more. */
 const FIRMWARE_CALL = 5 * MICROSECOND;
-/** The same for an access to an MSR or a write to a control register, and for CPUID under a hypervisor. */
+/** The same for an access to an MSR or a write to a control register, and for what a hypervisor must see. */
 const [MICROCODE, HYPERVISOR_EXIT] = [100, MICROSECOND];
 
 function taking(nanoseconds: number, code: RoutineCode): RoutineCode {
@@ -68,6 +68,11 @@ const readDebugRegister = routine((cpu: Cpu, number: bigint) => cpu.debug.read(N
 const writeDebugRegister = (cpu: Cpu, number: bigint, value: bigint) => cpu.debug.write(Number(number), value);
 const invalidatePage = wordRoutine((cpu, low, high) => cpu.mmu.invalidatePage(low, high));
 
+function writeControl(cpu: Cpu, number: bigint, value: bigint): void {
+  cpu.stall(number === 0n || number === 4n ? HYPERVISOR_EXIT : MICROCODE);
+  writeControlRegister(cpu, number, value);
+}
+
 /** LMSW can set PE, but not clear it. */
 function loadStatusWord(cpu: Cpu, word: bigint): void {
   writeCr0(cpu, (cpu.state.cr0 & ~(Cr0.MP | Cr0.EM | Cr0.TS)) | Number(word & 0xfn));
@@ -108,10 +113,7 @@ export const system: InstructionSet = {
   ...each(
     'Mov_cr_r32 Mov_cr_r64',
     privileged(
-      transfer(taking(MICROCODE, writeControlRegister), (context) => [
-        i64(numberOf(context, 0, Register.CR0)),
-        context.operands[1].read(),
-      ]),
+      transfer(writeControl, (context) => [i64(numberOf(context, 0, Register.CR0)), context.operands[1].read()]),
     ),
   ),
   ...each(

@@ -23,7 +23,8 @@ export function cpuid(cpu: Cpu): void {
 
 function leafOf(cpu: Cpu, leaf: number, subleaf: number): Leaf {
   const { name, signature, features, vendor, lastLeaf, lastExtendedLeaf, physicalAddressBits } = cpu.model;
-  if (leaf > (leaf < FIRST_EXTENDED_LEAF ? lastLeaf : lastExtendedLeaf) && leaf !== HYPERVISOR_LEAF) return [0, 0, 0, 0];
+  if (leaf > (leaf < FIRST_EXTENDED_LEAF ? lastLeaf : lastExtendedLeaf) && leaf !== HYPERVISOR_LEAF)
+    return [0, 0, 0, 0];
   const CACHE_LINE_QUADWORDS = 8;
   const OSXSAVE = 1 << 27;
   switch (leaf) {

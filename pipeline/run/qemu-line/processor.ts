@@ -72,7 +72,8 @@ function signatureIn(list: Properties, base: number): number {
 /** To QEMU, 0 means the default. */
 function addressBitsIn(list: Properties, { physicalAddressBits: most }: CpuModel, { remarks }: Options): number {
   const bits = list.number('phys-bits') || most;
-  if (bits < MIN_ADDRESS_BITS) throw new OsdevError(`phys-bits can be ${MIN_ADDRESS_BITS} to ${most}, and not ${bits}.`);
+  if (bits < MIN_ADDRESS_BITS)
+    throw new OsdevError(`phys-bits can be ${MIN_ADDRESS_BITS} to ${most}, and not ${bits}.`);
   if (bits > most) remarks.add(`The processor has ${most} physical address bits, and not ${bits}.`);
   return Math.min(bits, most);
 }
