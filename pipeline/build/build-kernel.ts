@@ -1,8 +1,10 @@
-import { join } from 'node:path';
+import { existsSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { OsdevError } from '../../messages/osdev-error';
 import { buildNames, takingTurns } from '../project/outputs/build-folder';
 import type { Config, Project } from '../project/project';
 import { identityOf } from '../host/destination';
+import { displayPath } from '../host/paths';
 import { checkOutputs } from '../project/outputs/output-check';
 import { recordOutputs } from '../project/outputs/output-record';
 import { copyOutput, ownCopyIn } from '../project/outputs/own-copy';
@@ -42,11 +44,28 @@ export async function buildKernel(project: Project, options: KernelOptions = {})
     { what: 'the list of commands', path: commands, isDefault: true },
   ]);
   const executable = options.ownFolder ? ownCopyIn(options.ownFolder, output) : output;
+  const furtherCopies = options.ownFolder ? copiesOf(project.config.kernel.outputs, options.ownFolder, executable) : [];
   // Runs share the object files, and the file that the user's command or cargo leaves.
   return takingTurns(project, 'build', async () => {
     const result = await toolchains[kind].build({ project, output: executable, onOutput, onRead: options.onRead });
+    const missing = project.config.kernel.outputs.find((file) => !existsSync(file));
+    if (missing) throw new OsdevError(`kernel.outputs has ${displayPath(missing)}, but the build did not make it.`);
+    for (const [copy, file] of furtherCopies) await copyOutput(file, copy);
     if (path && executable !== path) await copyOutput(executable, path);
     if (path && isDefault) recordOutputs(project, path);
     return result;
   });
+}
+
+/** For each file, where its own copy goes. Those lie side by side with the executable's. */
+function copiesOf(files: readonly string[], ownFolder: string, executable: string): Map<string, string> {
+  const copies = new Map<string, string>();
+  for (const file of new Set(files)) {
+    const copy = ownCopyIn(ownFolder, file);
+    if (copy === executable || copies.has(copy)) {
+      throw new OsdevError(`Two outputs of the build are called ${basename(file)}. Rename one, or take it out of kernel.outputs.`);
+    }
+    copies.set(copy, file);
+  }
+  return copies;
 }

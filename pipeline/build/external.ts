@@ -1,4 +1,4 @@
-import { copyFileSync, existsSync, statSync } from 'node:fs';
+import { copyFileSync, statSync } from 'node:fs';
 import { OsdevError } from '../../messages/osdev-error';
 import { createAtomically } from '../host/atomic-file';
 import type { Project } from '../project/project';
@@ -26,10 +26,6 @@ export const commandToolchain: Toolchain = {
       const { succeeded, ending } = await runProgram([program, ...args], { cwd: project.root, env, onOutput });
       if (!succeeded) throw new OsdevError(`The build failed: ${command.join(' ')} ${ending}.`);
     });
-    const missing = project.config.kernel.outputs.find((path) => !existsSync(path));
-    if (missing) {
-      throw new OsdevError(`kernel.outputs has ${displayPath(missing)}, but ${command.join(' ')} did not make it.`);
-    }
     await copyExecutable(executable, output, `${command.join(' ')} did not make it. Name the file that it makes.`);
     return { executable: output, summary: `ran ${command.join(' ')}`, filesRead };
   },

@@ -14,7 +14,7 @@ it("caches the disk that an adopted kernel's Makefile builds", { timeout: 400_00
   const boot = () => {
     const { status, output, ran } = nx(['run', 'os:boot']);
     expect(status, output).toBe(0);
-    return [read('os/build/serial.log').toString(), ran];
+    return [read('os/build/boot/serial.log').toString(), ran];
   };
   expect(boot()).toEqual(['Hello from the disk.\n', ['build-kernel', 'boot']]);
   edit('os/motd', 'Hello', 'Goodbye');
