@@ -30,7 +30,7 @@ export async function standInForQemu(
   line: QemuLine,
   { hasTerminal, onLog, onRest, ...hooks }: StandInHooks,
 ): Promise<BootResult> {
-  const plan = planOf(line, hasTerminal);
+  const plan = await planOf(line, hasTerminal);
   const mayStay = async (machine: Machine) => {
     const { stopped } = machine.pc;
     if (!stopped) return true;
@@ -42,7 +42,7 @@ export async function standInForQemu(
   return runMachine(embeddedRunner, request).catch((error) => Promise.reject(explainMemoryError(error)));
 }
 
-function planOf(line: QemuLine, hasTerminal: boolean): Omit<RunPlan, 'choice'> {
+async function planOf(line: QemuLine, hasTerminal: boolean): Promise<Omit<RunPlan, 'choice'>> {
   const { firmware = 'bios', memoryMiB = QEMU_MEMORY_MIB, cores = 1, kernel, consoles } = line;
   if (kernel && firmware === 'uefi') {
     throw new OsdevError(
@@ -52,6 +52,7 @@ function planOf(line: QemuLine, hasTerminal: boolean): Omit<RunPlan, 'choice'> {
   const medium = mediumOf(line);
   const symbols = kernel && symbolsIn(kernel.path);
   const gdb = gdbOfLine(line, consoles.monitors.length > 0);
+  const contents = medium.kind === 'kernel' || line.drives[0].isFolder ? undefined : contentsReader(medium.path);
   return {
     ...{ line, medium, firmware, memoryMiB, cores, symbols },
     reboots: line.reboots ? Infinity : 0,
@@ -59,10 +60,16 @@ function planOf(line: QemuLine, hasTerminal: boolean): Omit<RunPlan, 'choice'> {
     timeoutSeconds: 0,
     // No status is a failure by itself, but only a failure is looked into.
     successExitCode: 33,
-    gdb: gdb && { ...gdb, bits: symbols?.bits ?? 64, patience: hasTerminal ? undefined : GRACE_MILLISECONDS },
-    contents: medium.kind === 'kernel' || line.drives[0].isFolder ? undefined : contentsReader(medium.path),
+    gdb: gdb && { ...gdb, bits: await registerBits(line, symbols, contents), patience: hasTerminal ? undefined : GRACE_MILLISECONDS },
+    contents,
     sourceRoot: process.cwd(),
   };
+}
+
+/** QEMU has a program for each width, and GDB takes only that of its symbols. Here the line or the kernel must tell. */
+async function registerBits(line: QemuLine, symbols: Elf | undefined, contents: RunPlan['contents']): Promise<32 | 64> {
+  if (line.names32BitProcessor) return 32;
+  return (symbols ?? (await contents?.())?.kernels.at(0)?.elf)?.bits ?? 64;
 }
 
 /** Where a diagnosis looks for the kernel. */

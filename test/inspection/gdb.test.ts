@@ -1,10 +1,12 @@
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { appendFileSync, readFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { promisify } from 'node:util';
 import { beforeEach, expect, it, onTestFinished } from 'vitest';
+import { bootCodeDisk } from '../bios/boot-code';
 import { osdev, startOsdev } from '../support/command';
-import { limineGuest } from '../support/guests';
+import { limineGuest, multibootGuest } from '../support/guests';
 import { freePort } from '../support/ports';
 import { buildProbe } from '../support/probes';
 import { scratch } from '../support/scratch';
@@ -54,6 +56,22 @@ async function debug(kernel: string, commands: string[], ...flags: string[]) {
   const { stdout, stderr } = await promisify(execFile)('gdb', ['-nx', '-batch', kernel, ...script]);
   return { said: stdout, complaints: stderr, ...(await ended) };
 }
+
+it.for([
+  ['a 32-bit kernel behind its boot sector', true, [], 'i386'],
+  ['a 32-bit processor', false, ['-cpu', 'qemu32'], 'i386'],
+  ['neither', false, [], 'i386:x86-64'],
+] as const)("gives a QEMU line's GDB the registers for %s", async ([, hasKernel, more, architecture], context) => {
+  needs(context, 'gdb');
+  const { path } = bootCodeDisk('', 1 << 16);
+  if (hasKernel) appendFileSync(path, Buffer.concat([readFileSync(multibootGuest(''))], 1 << 16));
+  const port = await freePort();
+  const { sees } = follow(startOsdev(['qemu', path, '-nographic', '-S', '-gdb', `tcp::${port}`, ...more]));
+  await sees(/target remote/);
+  const commands = [`target remote 127.0.0.1:${port}`, 'show architecture', 'break *0x7c00', 'continue', 'kill'];
+  const { stdout } = await promisify(execFile)('gdb', ['-nx', '-batch', ...commands.flatMap((one) => ['-ex', one])]);
+  expect(stdout).toMatch(inOrder(`currently "${architecture}"`, 'Breakpoint 1, 0x0*7c00'));
+});
 
 const inOrder = (...patterns: string[]) => new RegExp(patterns.join('[^]*'));
 

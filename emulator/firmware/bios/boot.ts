@@ -17,6 +17,8 @@ import type { FirmwareFactory } from '../firmware';
 import { Bios } from './bios';
 import { FIRST_CD, FIRST_DISK, FLOPPY, geometryOf, SpecificationPacket } from './disks';
 import { EBDA } from './memory-map';
+import { Op } from './interrupts';
+import { ROM_SEGMENT } from './rom';
 
 const BOOT_SEGMENT = 0x7c0;
 /** Where SeaBIOS leaves the stack. */
@@ -93,8 +95,10 @@ function bootCd(bios: Bios, disc: Disk, entry: BootEntry): void {
 function start(bios: Bios, code: Uint8Array, segment: number, drive: number): void {
   const { memory, processors } = bios.pc;
   memory.write(16 * segment, code);
-  const place = segment === BOOT_SEGMENT ? { cs: 0, ip: 16 * segment } : { cs: segment, ip: 0 };
-  bios.enter({ ...place, ds: 0, sp: STACK });
+  const [cs, ip] = segment === BOOT_SEGMENT ? [0, 16 * segment] : [segment, 0];
+  // GDB steps over a breakpoint where the machine stands, so `break *0x7c00` needs it to start elsewhere.
+  const jump = bios.rom.add([Op.JumpFar, ip, ip >> 8, cs, cs >> 8]);
+  bios.enter({ cs: ROM_SEGMENT, ip: jump, ds: 0, sp: STACK });
   processors[0].state.setRegister(Reg.RAX, 0xaa55);
   processors[0].state.setRegister(Reg.RDX, drive);
 }

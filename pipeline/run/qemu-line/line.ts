@@ -8,7 +8,7 @@ import { Drives, type LineDrive } from './drives';
 import { type Habits, readHabits } from './habits';
 import { Networks } from './networks';
 import { Options, type Refusal, withProperties } from './options';
-import { readProcessor } from './processor';
+import { names32BitProcessor, readProcessor } from './processor';
 import { firmwareIn, readBoard, readCores, readDate, readMemory } from './system';
 import { UsbBuses } from './usb';
 
@@ -17,6 +17,8 @@ export interface QemuLine extends Habits {
   readonly machine?: BoardName;
   readonly board: BoardDescription;
   readonly model?: CpuModel;
+  /** `model` has long mode all the same. */
+  readonly names32BitProcessor: boolean;
   readonly memoryMiB?: number;
   readonly cores?: number;
   readonly date?: number;
@@ -82,6 +84,7 @@ export function readQemuLine(args: readonly string[], { folder, extended }: Line
     machine,
     board: withLegacyDevices(board, plan, assembly, Boolean(extended)),
     model: readProcessor(options),
+    names32BitProcessor: names32BitProcessor(options),
     memoryMiB: readMemory(options),
     cores: readCores(options),
     date: readDate(options),

@@ -83,3 +83,8 @@ function numberUpTo(list: Properties, name: string, most: number): number | unde
   if (value !== undefined && value > most) throw new OsdevError(`${name} can be at most ${most}, and not ${value}.`);
   return value;
 }
+
+export function names32BitProcessor({ list }: Options): boolean {
+  const value = list.findLast(({ name }) => name === 'cpu')?.value ?? '';
+  return /^(qemu32|kvm32|486|pentium|athlon|n270|coreduo)/.test(value);
+}
