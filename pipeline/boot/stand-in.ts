@@ -60,7 +60,11 @@ async function planOf(line: QemuLine, hasTerminal: boolean): Promise<Omit<RunPla
     timeoutSeconds: 0,
     // No status is a failure by itself, but only a failure is looked into.
     successExitCode: 33,
-    gdb: gdb && { ...gdb, bits: await registerBits(line, symbols, contents), patience: hasTerminal ? undefined : GRACE_MILLISECONDS },
+    gdb: gdb && {
+      ...gdb,
+      bits: await registerBits(line, symbols, contents),
+      patience: hasTerminal ? undefined : GRACE_MILLISECONDS,
+    },
     contents,
     sourceRoot: process.cwd(),
   };

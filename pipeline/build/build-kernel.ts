@@ -63,7 +63,9 @@ function copiesOf(files: readonly string[], ownFolder: string, executable: strin
   for (const file of new Set(files)) {
     const copy = ownCopyIn(ownFolder, file);
     if (copy === executable || copies.has(copy)) {
-      throw new OsdevError(`Two outputs of the build are called ${basename(file)}. Rename one, or take it out of kernel.outputs.`);
+      throw new OsdevError(
+        `Two outputs of the build are called ${basename(file)}. Rename one, or take it out of kernel.outputs.`,
+      );
     }
     copies.set(copy, file);
   }

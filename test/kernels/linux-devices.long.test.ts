@@ -43,9 +43,9 @@ const machines: Record<string, Machine> = {
       { options: 'if=none -device virtio-blk-pci,drive=ID,disable-modern=on,addr=13', at: '13.0' },
     ],
     cards: { e1000: 'e1000', rtl8139: '8139cp', 'virtio-net-pci,disable-modern=on': 'virtio_net' },
-    modules: 'ata_piix floppy',
+    modules: 'ata_piix floppy bochs',
     programs: [],
-    facts: ['processors 1, with avx2 0', 'msi ahci[0000:00:11.0]'],
+    facts: ['processors 1, with avx2 0', 'msi ahci[0000:00:11.0]', 'screen 1280x800, EDID 00ffffffffffff00'],
   },
   q35: {
     options: '-M q35 -m 8G -smp 2 -cpu max -device virtio-rng-pci,disable-legacy=on,addr=10',

@@ -33,6 +33,10 @@ done
 
 echo "= random $(cat /sys/class/misc/hw_random/rng_current) $(head -c 4096 /dev/hwrng | xxd -p -c 16 | sort -u | wc -l) distinct rows"
 
+for screen in /sys/class/drm/card0-*; do
+  [ -e "$screen" ] && echo "= screen $(head -n 1 "$screen/modes"), EDID $(xxd -p -l 8 "$screen/edid")"
+done
+
 for function in /sys/bus/pci/devices/*; do
   echo "= function ${function##*:} $(cat "$function/vendor" "$function/device" "$function/class" | xargs)"
   for vector in "$function"/msi_irqs/*; do

@@ -96,3 +96,22 @@ it('shows a VBE mode through the banked window and the framebuffer alike', () =>
   expect(memory.readNumber(0xfd02_0004, 4)).toBe(0x12_34_56);
   expect([display.text(), ...pixels([0, 0], [1, 32])]).toEqual([undefined, '000000', '123456']);
 });
+
+it("has its monitor's EDID, the VGA's ports and the dispi registers in BAR 2", () => {
+  const { pc, memory, display } = displayInMode(3);
+  pc.ports.write(0xcf8, 4, 0x8000_1018);
+  const bar = pc.ports.read(0xcfc, 4) >>> 0;
+  const hexAt = (offset: number, size: number) => Buffer.from(memory.read(bar + offset, size)).toString('hex');
+  expect([bar, hexAt(0, 8), hexAt(0x500, 2), hexAt(0x600, 8)]).toEqual([
+    0xfebf_f000,
+    '00ffffffffffff00',
+    'c5b0',
+    '080000001e1e1e1e',
+  ]);
+  memory.writeRegister(bar + 0x414, 2, 0x5a0f);
+  expect(pc.ports.read(CRTC, 2)).toBe(0x5a0f);
+  memory.writeRegister(bar + 0x502, 4, 640 | (400 << 16));
+  memory.writeRegister(bar + 0x506, 2, 32);
+  memory.writeRegister(bar + 0x508, 2, 0x41);
+  expect(display.picture()).toMatchObject({ width: 640, height: 400 });
+});

@@ -1,11 +1,12 @@
 import type { Picture } from '../../../formats/picture';
-import { MIB } from '../../core/layout';
+import { MIB, PAGE_SIZE } from '../../core/layout';
 import type { DeviceMemory } from '../../core/physical-memory';
 import type { Parts, Stateful } from '../../core/state';
 import type { Bar } from '../pci/function';
 import { PciClass } from '../pci/registers';
 import type { PciModel, Slot } from '../pci/slot';
 import { BochsVbe } from './bochs-vbe';
+import { RegisterPage } from './register-page';
 import { VgaMemory } from './vga-memory';
 import { VGA_PORTS, VgaRegisters } from './vga-registers';
 import { type TextScreen, VgaScreen } from './vga-screen';
@@ -49,7 +50,10 @@ export class Display implements Stateful {
       device: 0x1111,
       classCode: PciClass.Vga,
       revision: 2,
-      bars: [bar],
+      bars: [
+        bar,
+        { index: 2, space: 'memory', size: PAGE_SIZE, isAtTop: true, target: new RegisterPage(this.vga, this.vbe) },
+      ],
     });
     this.framebuffer = pci.addressOf(bar);
   }

@@ -3,7 +3,7 @@ import { PAGE_SIZE } from '../../core/layout';
 import type { Device } from '../../core/physical-memory';
 import type { Stateful } from '../../core/state';
 import { Unsupported } from '../../core/unsupported';
-import { type PciDescription, PciFunction } from './function';
+import { type Bar, type PciDescription, PciFunction } from './function';
 import { type BarSpace, type PciAddress, type PciLayout, type PciLink, SLOTS } from './layout';
 import { PciClass } from './registers';
 import type { Wiring } from './slot';
@@ -17,8 +17,8 @@ export class PciBus implements Stateful {
   state = { address: 0 };
   /** By device number times 8, plus function number. */
   readonly functions = new Map<number, PciFunction>();
-  /** How much of each space has been given to BARs. */
-  private readonly assigned = { ports: 0, memory: 0, prefetchable: 0 };
+  /** What is left of each space, once a BAR has been put there. */
+  private readonly free: Partial<Record<BarSpace, { from: number; to: number }>> = {};
 
   constructor(
     private readonly wiring: Wiring,
@@ -72,7 +72,7 @@ export class PciBus implements Stateful {
         line.set(this.isAsserted(({ irq }) => irq === link.irq));
         pin?.set(this.isAsserted((other) => other === link));
       },
-      assign: (space, size) => this.assign(space, size, description.name),
+      assign: (bar) => this.assign(bar, description.name),
     });
     this.functions.set(keyOf(address), added);
     return added;
@@ -86,12 +86,14 @@ export class PciBus implements Stateful {
   }
 
   /** A BAR is aligned to its size. As under SeaBIOS, one in memory has its pages to itself. */
-  private assign(space: BarSpace, size: number, name: string): number {
+  private assign({ space, size, isAtTop }: Bar, name: string): number {
     const range = this.layout.bars[space];
+    const free = (this.free[space] ??= { from: range.base, to: range.base + range.size });
     const room = space === 'ports' ? size : Math.max(size, PAGE_SIZE);
-    const address = alignUp(range.base + this.assigned[space], room);
-    this.assigned[space] = address + room - range.base;
-    if (this.assigned[space] > range.size) throw new Unsupported(`The board has no addresses left for the ${name}.`);
+    const address = isAtTop ? free.to - (free.to % room) - room : alignUp(free.from, room);
+    if (isAtTop) free.to = address;
+    else free.from = address + room;
+    if (free.from > free.to) throw new Unsupported(`The board has no addresses left for the ${name}.`);
     return address;
   }
 }

@@ -15,7 +15,13 @@ import { MsiX, type MsiXDescription } from './msi-x';
 import { PciCommand, PciRegister, PciStatus } from './registers';
 
 /** A base address register, and what answers at the address that it holds. */
-export type Bar = { readonly index: number; /** A power of two. */ readonly size: number } & (
+export type Bar = {
+  readonly index: number;
+  /** A power of two. */
+  readonly size: number;
+  /** It is assigned from the end of its space, and so moves no other. */
+  readonly isAtTop?: boolean;
+} & (
   | { readonly space: 'ports'; readonly target: Device }
   | { readonly space: 'ports'; readonly bytes: ByteDevice }
   | {
@@ -65,7 +71,7 @@ export interface FunctionWiring extends DmaWiring {
   /** Returns false if no local APIC listens at the address. */
   deliverMessage(address: number, data: number): boolean;
   /** A free address for a BAR. */
-  assign(space: BarSpace, size: number): number;
+  assign(bar: Bar): number;
 }
 
 const CONFIG_SIZE = 256;
@@ -218,7 +224,7 @@ export class PciFunction implements Device, Stateful {
     for (const bar of this.bars) {
       const { index, size, space } = bar;
       const at = PciRegister.FirstBar + 4 * index;
-      u32.set(config, at, this.wiring.assign(space, size) + SPACE_BITS[space] + (is64Bit(bar) ? IS_64_BIT : 0));
+      u32.set(config, at, this.wiring.assign(bar) + SPACE_BITS[space] + (is64Bit(bar) ? IS_64_BIT : 0));
       u32.set(writable, at, -size >>> 0);
       if (is64Bit(bar)) u32.set(writable, at + 4, 2 ** 32 - 1);
     }

@@ -1,7 +1,7 @@
 import { concat } from '../../../formats/bytes';
+import { withChecksum } from '../../../formats/checksum';
 import { ascii, raw, size64, struct, u16, u32, u8 } from '../../../formats/struct';
 import type { PlacedBay } from '../../boards/description';
-import { withChecksum } from '../tables/checksum';
 import { type BiosDrive, blocksOf } from './disk-transfers';
 
 /** What INT 13h's function 48h returns: BIOS Enhanced Disk Drive Services 3.0, section 6.20. */

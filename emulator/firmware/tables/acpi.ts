@@ -1,4 +1,5 @@
 import { concat } from '../../../formats/bytes';
+import { withChecksum } from '../../../formats/checksum';
 import { alignUp, ascii, raw, size64, struct, u16, u32, u8 } from '../../../formats/struct';
 import { HPET_BASE, HPET_ID } from '../../devices/timers/hpet';
 import { IO_APIC_BASE } from '../../devices/interrupts/io-apic';
@@ -7,7 +8,6 @@ import { pciIrqs } from '../../devices/pci/layout';
 import { POWER } from '../../devices/chipset/power';
 import { CENTURY_REGISTER } from '../../devices/timers/rtc';
 import type { Pc } from '../../boards/pc';
-import { withChecksum } from './checksum';
 import { definitionBlock } from './dsdt';
 
 /** The structures of ACPI 6.5, section 5.2. */

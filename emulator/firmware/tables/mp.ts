@@ -1,4 +1,5 @@
 import { concat } from '../../../formats/bytes';
+import { withChecksum } from '../../../formats/checksum';
 import { ascii, raw, struct, u16, u32, u8 } from '../../../formats/struct';
 import { IO_APIC_BASE, IO_APIC_VERSION } from '../../devices/interrupts/io-apic';
 import { LOCAL_APIC_BASE } from '../../devices/interrupts/local-apic';
@@ -6,7 +7,6 @@ import type { PciBus } from '../../devices/pci/bus';
 import { pciIrqs } from '../../devices/pci/layout';
 import { PciRegister } from '../../devices/pci/registers';
 import type { Pc } from '../../boards/pc';
-import { withChecksum } from './checksum';
 
 /** The structures of the MultiProcessor Specification 1.4, chapter 4. */
 

@@ -1,7 +1,7 @@
 import { concat, utf8Bytes } from '../../../formats/bytes';
+import { withChecksum } from '../../../formats/checksum';
 import { ascii, raw, size64, struct, u16, u32, u8 } from '../../../formats/struct';
 import type { CpuModel } from '../../x86/cpu-model';
-import { withChecksum } from './checksum';
 
 /** The structures of the SMBIOS specification (DMTF DSP0134). A `u8` that is text holds a string's number, from 1. */
 

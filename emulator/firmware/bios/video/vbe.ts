@@ -1,6 +1,5 @@
-import { hexBytes } from '../../../../formats/bytes';
 import { VbeEnable, VbeRegister } from '../../../devices/display/bochs-vbe';
-import { withChecksum } from '../../tables/checksum';
+import { edid } from '../../../devices/display/edid';
 import type { Bios } from '../bios';
 import type { Call, BiosService, BiosServices } from '../call';
 import { Op } from '../interrupts';
@@ -97,15 +96,4 @@ export function vbeServices(bios: Bios, adapter: Adapter): BiosServices {
       return call.bl === CAPABILITIES ? (call.bx = DDC2) : call.dx === 0 && call.write(call.inEs(call.di), edid());
     }),
   };
-}
-
-/** EDID 1.4 of a monitor that, like QEMU's, prefers 1280 by 800. */
-function edid(): Uint8Array {
-  const [VERSION, FEATURES, STANDARD_TIMINGS, PREFERRED_TIMING, CHECKSUM] = [18, 24, 38, 54, 127];
-  const bytes = new Uint8Array(128).fill(0xff, 1, 7).fill(1, STANDARD_TIMINGS, PREFERRED_TIMING);
-  bytes.set([1, 4, 0xa5], VERSION);
-  bytes[FEATURES] = 0x06;
-  // 71 MHz, with 160 pixels and 23 lines of blanking.
-  bytes.set(hexBytes('bc1b00a05020173030203600000000000018'), PREFERRED_TIMING);
-  return withChecksum(bytes, CHECKSUM);
 }
