@@ -28,6 +28,10 @@ it.for([
     '-cdrom os.iso -M q35 -m 2G -smp 2,cores=2 -cpu max -bios /none/OVMF.fd -serial stdio',
     { firmware: 'uefi', machine: 'q35', cpu: 'x86-64-v3', memory: 2048, cores: 2 },
   ],
+  [
+    '-cdrom os.iso -device qemu-xhci -device usb-kbd -device usb-tablet',
+    { firmware: 'bios', usb: ['keyboard', 'tablet'] },
+  ],
   ['-cdrom os.iso -cpu qemu64', { firmware: 'bios' }],
   ['-cdrom os.iso -drive if=pflash,file=$(shell find-firmware)', {}],
   ['-cdrom os.iso -hda data.img', { firmware: 'bios', disks: [{ file: 'data.img', bus: 'ide', index: 0 }] }],

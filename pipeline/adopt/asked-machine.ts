@@ -31,13 +31,13 @@ const NEEDLESS = new Set([
 ]);
 /** What `MachineKeys` either carries over or names. */
 const WITH_KEYS = new Set([
-  ...'machine m smp cpu bios pflash kernel append initrd nodefaults netdev nic net redir'.split(' '),
+  ...'machine m smp cpu bios pflash kernel append initrd nodefaults usb usbdevice netdev nic net redir'.split(' '),
   ...'drive blockdev hda hdb hdc hdd fda fdb cdrom boot snapshot'.split(' '),
 ]);
 const VALUES_WITH_KEYS = new Map([
   [
     'device',
-    /^(ide-|(ich9-)?ahci|piix|nvme|virtio-(blk|net)|isa-fdc|floppy|e1000|rtl8139|VGA|isa-debug-exit.*=(0x0*f4|244)\b)/i,
+    /^(ide-|(ich9-)?ahci|piix|nvme|virtio-(blk|net)|isa-fdc|floppy|e1000|rtl8139|(qemu|nec-usb)-xhci|usb-(kbd|mouse|tablet|storage)|VGA|isa-debug-exit.*=(0x0*f4|244)\b)/i,
   ],
   ['object', /^filter-dump/],
   ['vga', /^(std|none)$/],

@@ -29,6 +29,8 @@ export class MachineKeys {
     const disks = line.drives
       .filter((drive) => drive.path && !(isReplaced && drive === booted))
       .flatMap((drive) => this.diskOf(drive));
+    const bays = line.cards.flatMap((card) => ('bays' in card && card.bays) || []);
+    const usb = bays.flatMap(({ occupant }) => occupant?.kind ?? []);
     const keys: Keys = {
       'boot.cmdline': this.known(line.kernel?.cmdline),
       'boot.initrd': this.initrdOf(kernel?.initrd),
@@ -39,6 +41,7 @@ export class MachineKeys {
       'runner.memory': line.memoryMiB,
       'runner.cores': line.cores,
       'runner.disks': disks.length > 0 ? disks : undefined,
+      'runner.usb': usb.length > 0 ? usb : undefined,
       ...this.networkKeys(),
     };
     const reason = `As in \`${source}\``;
