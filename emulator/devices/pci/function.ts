@@ -8,7 +8,7 @@ import type { ByteDevice, PortBus } from '../../core/port-bus';
 import type { Stateful } from '../../core/state';
 import { type Capability, expressEndpoint, linkCapabilities } from './capabilities';
 import { Dma, type DmaWiring } from './dma';
-import type { BarSpace, PciLink } from './layout';
+import type { PciLink } from './layout';
 import type { MessageWiring, Messenger } from './messenger';
 import { Msi, type MsiDescription } from './msi';
 import { MsiX, type MsiXDescription } from './msi-x';
