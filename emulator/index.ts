@@ -1,10 +1,10 @@
 // With inspect/, all that the rest of osdev sees of the emulator. Commands that boot nothing load this file too, so it
 // imports only types and small tables. All else is loaded when it is first asked for.
 import type { BoardDescription, Card } from './boards/description';
-import type * as Diagnose from './checkers/diagnosis/diagnose';
+import type * as AfterFailure from './checkers/after-failure';
+import type * as AtRest from './checkers/at-rest';
 import type { KernelFiles } from './firmware/direct/kernel-files';
 import type { FirmwareFactory } from './firmware/firmware';
-import type { Scene } from './inspect/scene';
 import type { Machine } from './machine/machine';
 import type { Forwarder } from './network/forwarder';
 
@@ -15,6 +15,10 @@ export { PC_BOARD } from './boards/pc-board';
 export type { Polled, Stop } from './boards/pc';
 export { USB_CONNECTORS, usbCards } from './boards/usb-controller';
 export type { Diagnosis, ReportedFault } from './checkers/diagnosis/diagnosis';
+export type { Inquiry } from './checkers/inquiry';
+export type { ReportedFinding, ReportedPlace } from './checkers/reported-finding';
+export type { Finding } from './core/finding';
+export { type Rule, RULES, type Severity } from './core/rules';
 export { MICROSECOND, MILLISECOND, POWER_ON_DATE, SECOND } from './core/clock';
 export { MAX_RAM_MIB, PAGE_SIZE } from './core/layout';
 export { DEBUG_EXIT, exitStatusOf } from './devices/debug-exit';
@@ -65,12 +69,12 @@ export async function loadFirmware(wanted: 'uefi' | 'bios' | KernelFiles): Promi
   return (await import('./firmware/direct/direct')).directFirmware(wanted);
 }
 
-/** Where a machine rests that has passed, and what it has left undone. */
-export async function describeRest(scene: Scene): Promise<string> {
-  return (await import('./checkers/diagnosis/rest')).describeRest(scene);
+/** What looks at a machine after its run. */
+export function loadCheckers(): Promise<typeof AtRest> {
+  return import('./checkers/at-rest');
 }
 
 /** Why a machine has failed. */
-export async function diagnose(...evidence: Parameters<typeof Diagnose.diagnose>) {
-  return (await import('./checkers/diagnosis/diagnose')).diagnose(...evidence);
+export async function investigate(...evidence: Parameters<typeof AfterFailure.investigate>) {
+  return (await import('./checkers/after-failure')).investigate(...evidence);
 }

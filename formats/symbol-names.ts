@@ -19,6 +19,13 @@ export function isPanicName(symbol: string): boolean {
   return words.some((word) => panicWord.test(word)) && !words.some((word) => deniesPanic.test(word));
 }
 
+const routineName = /^<?(core|alloc|compiler_builtins)::|^_*k?(mem(set|cpy|move)|bzero|strn?(cpy|cat)|(in|out)[bwl])$/;
+
+/** Whether a function only does as it is told, as `memset`, `outb` and Rust's `core` do. A mistake there is its caller's. */
+export function isRoutineName(symbol: string): boolean {
+  return routineName.test(plainName(symbol));
+}
+
 /** A type among them may have any name. */
 function withoutGenerics(name: string): string {
   const shorter = name.replace(/(::)?<[^<>]*>/g, '');

@@ -1,4 +1,6 @@
 import { Clock } from '../core/clock';
+import { type Finding, placeAt } from '../core/finding';
+import type { Rule } from '../core/rules';
 import { MIB, PAGE_SIZE } from '../core/layout';
 import { PhysicalMemory } from '../core/physical-memory';
 import { PortBus } from '../core/port-bus';
@@ -70,7 +72,7 @@ export type Stop =
     };
 
 const POST_CODE = 0x80;
-const MAX_WARNINGS = 100;
+const MAX_FINDINGS = 100;
 
 /** The hardware, wired up from a board's description. Its state is that of all but RAM and the processors. */
 export class Pc implements Board, Stateful {
@@ -107,6 +109,8 @@ export class Pc implements Board, Stateful {
   readonly inputs: readonly InputDevice[];
   /** One for each network card. */
   readonly networks: readonly Network[];
+  /** In the order in which they happened. */
+  readonly findings: Finding[] = [];
   stopped: Stop | undefined;
   /** A failure that the firmware has gone on from. It is the run's end if the machine comes to rest or is turned off. */
   unresolvedFailure: string | undefined;
@@ -119,7 +123,6 @@ export class Pc implements Board, Stateful {
   private readonly interrupts = new InterruptWiring(this.ports, (rule, message) => this.warn(rule, message));
   private readonly hpet: Hpet;
   private readonly power: Power;
-  private readonly warnings = new Set<string>();
 
   constructor(options: PcOptions) {
     const { board = boardNamed(options.machine), model = X86_64_V2, cards = [], backedMiB } = options;
@@ -228,10 +231,18 @@ export class Pc implements Board, Stateful {
     return this.engine.current.servingInterrupt;
   }
 
-  warn(rule: string, message: string): void {
-    if (this.warnings.has(message) || this.warnings.size >= MAX_WARNINGS) return;
-    this.warnings.add(message);
-    this.tell.finding?.({ rule, severity: 'warning', message });
+  warn(rule: Rule, message: string): void {
+    this.report({ rule, message });
+  }
+
+  /** Unless it says where it showed, that is the current instruction. */
+  report(finding: Finding): void {
+    const { findings, running } = this;
+    if (findings.length >= MAX_FINDINGS || findings.some(({ message }) => message === finding.message)) return;
+    const at = running.isInSlice ? placeAt(running.instructionAddress) : undefined;
+    const placed = { at, position: running.position, ...finding };
+    findings.push(placed);
+    this.tell.finding?.(placed);
   }
 
   /** SplitMix64, from a fixed seed. */

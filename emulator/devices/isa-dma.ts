@@ -1,3 +1,4 @@
+import type { Rule } from '../core/rules';
 import { hex } from '../../messages/hex';
 import type { PortBus } from '../core/port-bus';
 import type { Stateful } from '../core/state';
@@ -156,7 +157,7 @@ export class IsaDma implements Stateful {
     else bytes.set(this.dma.read(address, bytes.length, 'a buffer') ?? []);
   }
 
-  private warn(rule: string, message: string): void {
+  private warn(rule: Rule, message: string): void {
     this.wiring.warn(rule, `ISA DMA: ${message}`);
   }
 }

@@ -53,6 +53,13 @@ export interface Scene {
   readonly processors: ExaminedProcessor[];
   /** Whether a rest here is a failure. */
   readonly isPanic: boolean;
+  /** The calls that have led a processor to its current instruction. It may be one of a replay. */
+  callsOf(cpu: Cpu): StackFrame[];
+}
+
+interface KnownFunctions {
+  readonly symbols?: KernelSymbols;
+  readonly declared?: LayoutFinder;
 }
 
 const HLT = 0xf4;
@@ -74,7 +81,9 @@ export async function examine({ pc, currentWaits: waits }: Machine, elf: Elf | u
   processors.sort((a, b) => interestOf(b) - interestOf(a));
   const limine = symbols ? readLimineState(space, symbols) : {};
   const isPanic = limine.refusedRevision !== undefined || processors.some((one) => one.incident || one.panicFrame >= 0);
-  return { pc, symbols, limine, processors, isPanic };
+  const callsOf = (cpu: Cpu) =>
+    momentOf(cpu, code, contextOf(cpu.state), () => ({ address: cpu.instructionAddress, kind: 'running' })).frames;
+  return { pc, symbols, limine, processors, isPanic, callsOf };
 }
 
 /** Which of an image's files the machine has been running. */
@@ -96,22 +105,24 @@ function survey(pc: Pc, waits?: ReadonlyMap<Cpu, Wait>) {
   return { cpus, space, anchors: cpus.flatMap((cpu) => anchorsOf(cpu, space)) };
 }
 
-function examineProcessor(
-  pc: Pc,
+function momentOf(
   cpu: Cpu,
-  { symbols, declared }: { symbols?: KernelSymbols; declared?: LayoutFinder },
-  wait: Wait | undefined,
-): ExaminedProcessor {
-  const momentOf = (context: CpuContext, firstIn: (space: AddressSpace) => StackFrame): Moment => {
-    const space = spaceOf(cpu, context);
-    const frames = unwind(space, context, firstIn(space), (address) => symbols?.functionAt(address), { declared });
-    // What called the kernel is the loader's business.
-    const last = frames.findLastIndex((frame) => symbols?.holds(siteOf(frame)));
-    return { context, space, frames: last < 0 ? frames : frames.slice(0, last + 1) };
-  };
+  { symbols, declared }: KnownFunctions,
+  context: CpuContext,
+  firstIn: (space: AddressSpace) => StackFrame,
+): Moment {
+  const space = spaceOf(cpu, context);
+  const frames = unwind(space, context, firstIn(space), (address) => symbols?.functionAt(address), { declared });
+  // What called the kernel is the loader's business.
+  const last = frames.findLastIndex((frame) => symbols?.holds(siteOf(frame)));
+  return { context, space, frames: last < 0 ? frames : frames.slice(0, last + 1) };
+}
+
+function examineProcessor(pc: Pc, cpu: Cpu, code: KnownFunctions, wait: Wait | undefined): ExaminedProcessor {
+  const { symbols } = code;
   const context = contextOf(cpu.state);
   const hasExited = pc.stopped?.outcome === 'exit' && cpu === pc.running;
-  const now = momentOf(context, (space) =>
+  const now = momentOf(cpu, code, context, (space) =>
     hasExited
       ? { address: outBefore(space, context), kind: 'running' }
       : frameAt(
@@ -124,7 +135,7 @@ function examineProcessor(
   const handled = handledException(cpu, now) ?? (isFaulting ? cpu.exceptions.last : undefined);
   const incident = handled
     ? {
-        ...momentOf(handled.interrupted, () => frameAt(handled.interrupted, handled.isSoftware)),
+        ...momentOf(cpu, code, handled.interrupted, () => frameAt(handled.interrupted, handled.isSoftware)),
         faults: handled.faults,
         handled,
       }

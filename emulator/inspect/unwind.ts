@@ -1,16 +1,11 @@
+import type { CodeSite } from '../core/finding';
 import { Reg } from '../x86/architecture';
 import type { CpuContext } from '../x86/system/exception-log';
 import type { Instruction } from '../x86/decoding/decoder';
 import type { AddressSpace } from './address-space';
 import { analyseFunction, callBefore, type FrameLayout, type FunctionLayout } from './frame-layout';
 
-export interface StackFrame {
-  readonly address: bigint;
-  /**
-   * `running`: the address is that of the instruction. `calling`: it follows the instruction, as a return address does.
-   * `left`: it is the start of a function that was called and then jumped on, in a tail call.
-   */
-  readonly kind: 'running' | 'calling' | 'left';
+export interface StackFrame extends CodeSite {
   /** Neither call frame information nor the code vouches for it, or for a frame on the way to it. */
   readonly isGuess?: boolean;
 }

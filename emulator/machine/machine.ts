@@ -236,6 +236,8 @@ export class Machine {
     this.moment++;
     this.slice = { cpu, interruptsBefore: cpu.interruptsTaken };
     cpu.beginSlice(budget, sharers, isAlone);
+    cpu.sliceOrigin = this.counted;
+    cpu.isInSlice = true;
     this.cutSlice(cpu);
   }
 
@@ -246,6 +248,7 @@ export class Machine {
 
   private endSlice(cpu: Cpu, interruptsBefore: number): void {
     this.counted += cpu.executed;
+    cpu.isInSlice = false;
     this.slice = undefined;
     if (cpu.interruptsTaken !== interruptsBefore) this.rest.noteInterrupt();
     if (cpu.activity === Activity.Shutdown) this.pc.stop(shutdownOf(cpu));

@@ -83,6 +83,11 @@ export class Cpu {
   /** Whether the current instruction is followed by a single-step trap. */
   trapsAfterStep = false;
 
+  /** How many instructions the machine had run before the current slice, or the last. */
+  sliceOrigin = 0;
+  /** Whether it is running. If not, what a device does follows from no instruction. */
+  isInSlice = false;
+
   private nmiWaiting = false;
   private mustStep = false;
   private isHeld = false;
@@ -289,6 +294,11 @@ export class Cpu {
   /** In the current slice, or the last. */
   get executed(): number {
     return this.state.word(At.executed);
+  }
+
+  /** How many instructions the machine has run, if this is the processor that ran last. */
+  get position(): number {
+    return this.sliceOrigin + this.executed;
   }
 
   /** The nanoseconds of its own that the current slice has taken, or the last. */

@@ -20,7 +20,7 @@ export interface Events extends BusEvents {
   invalidation(cpu: Cpu, page?: bigint): void;
 
   /** Whether `access` must hear all that is done to a page. Call `engine.dropAddresses` when that becomes so. */
-  watchesPage(cpu: Cpu, low: number, high: number, access: Access): boolean;
+  watchesPage(cpu: Cpu, low: number, high: number, access: Access, host: number): boolean;
   /** Before a read or a write of a watched page, and of some others. An instruction that begins again is heard again. */
   access(...details: AccessDetails): void;
 

@@ -12,6 +12,7 @@ import { furtherWords } from '../run/qemu-line/plain-options';
 import type { MachinePlan } from '../run/runner';
 import type { KernelEvidence } from '../verdict/kernel-evidence';
 import { type Expectation, successStatus } from '../verdict/report';
+import { checkRuleNames } from '../verdict/severity';
 import type { Bootable } from './bootable';
 import type { EmulatorChoice } from './choose-runner';
 import { extraDisks } from './extra-disks';
@@ -82,6 +83,7 @@ export function planRun(project: Project, bootable: Bootable, chosen: EmulatorCh
     needsPlan,
     until: run.until,
     successExitCode,
+    checks: checkRuleNames(project.config.checks),
     symbols,
     isOutsideKernel: kernel && ((address) => isOutsideKernel(kernel, address)),
     contents: medium.kind === 'kernel' ? undefined : contentsReader(medium.path),

@@ -40,6 +40,16 @@ type Run = Omit<RunPlan, 'choice'> & RunHooks;
 
 /** Runs a machine on any emulator until it rests, prints the `until` text or runs out of time, and judges that. */
 export async function runMachine(runner: Runner, request: Run): Promise<BootResult> {
+  // Judging a run may repeat it, for which its disks must still be there.
+  const closers: (() => void)[] = [];
+  try {
+    return await runAndJudge(runner, { ...request, closeLater: (close) => closers.push(close) });
+  } finally {
+    for (const close of closers) close();
+  }
+}
+
+async function runAndJudge(runner: Runner, request: Run): Promise<BootResult> {
   const { until, timeoutSeconds, operator, expected, input } = request;
   const controller = new AbortController();
   const log = new SerialLog();
@@ -91,7 +101,8 @@ export async function runMachine(runner: Runner, request: Run): Promise<BootResu
   cases?.end(!heard && end.outcome === 'exit' && end.exitStatus === successStatus(request));
   const evidence = { ...request, watch: loaderWatch };
   const ended = heard ?? (await withLastLook(await endingOf(end, evidence), end, request));
-  const { ending, passed, diagnosis } = await judge({ ...ended, cases, unfinished: operator?.unfinished }, request);
+  const whole = { ...ended, cases, unfinished: operator?.unfinished };
+  const { ending, passed, diagnosis, findings } = await judge(whole, request, end.machine);
   const { summary } = diagnosis;
   const report: Report = {
     outcome: ending.outcome,
@@ -101,10 +112,13 @@ export async function runMachine(runner: Runner, request: Run): Promise<BootResu
     firmware: request.firmware,
     instructions: end.instructions ?? null,
     guestSeconds: end.guestSeconds ?? null,
+    findings,
     ...(passed ? {} : { diagnosis }),
   };
   const screen = end.screen ?? (passed ? undefined : end.machine?.pc.display.picture());
-  return { report, summary, serial: log.bytes(), screen, screenText: end.screenText, cases: cases?.all };
+  const told = new Set(end.machine?.pc.findings.map(({ message }) => message));
+  const news = findings.filter(({ severity, message }) => severity === 'error' || !told.has(message));
+  return { report, summary, news, serial: log.bytes(), screen, screenText: end.screenText, cases: cases?.all };
 }
 
 /** What the screen shows after a crash does not make up for the crash. */

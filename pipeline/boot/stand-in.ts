@@ -34,7 +34,7 @@ export async function standInForQemu(
   const mayStay = async (machine: Machine) => {
     const { stopped } = machine.pc;
     if (!stopped) return true;
-    const { ending, diagnosis } = await judge({ ...stopped, machine }, plan);
+    const { ending, diagnosis } = await judge({ ...stopped, machine }, { ...plan, replaySeconds: 0 });
     if (ending.outcome !== 'panic' && (hasTerminal || !isAtRest(stopped))) onRest(diagnosis.summary);
     return ending.outcome !== 'panic';
   };

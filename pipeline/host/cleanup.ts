@@ -20,8 +20,8 @@ export function deferCleanup(cleanUp: () => void): () => void {
   return once;
 }
 
-/** Lends `work` an empty folder that no other run shares. */
-export async function withTemporaryFolder<T>(work: (folder: string) => Promise<T>): Promise<T> {
+/** Lends `work` an empty folder that no other run shares. `schedule` may put off its removal. */
+export async function withTemporaryFolder<T>(work: (folder: string) => Promise<T>, schedule = atOnce): Promise<T> {
   let folder: string;
   try {
     folder = mkdtempSync(join(tmpdir(), 'osdev-'));
@@ -32,8 +32,12 @@ export async function withTemporaryFolder<T>(work: (folder: string) => Promise<T
   try {
     return await work(folder);
   } finally {
-    remove();
+    schedule(remove);
   }
+}
+
+export function atOnce(cleanUp: () => void): void {
+  cleanUp();
 }
 
 /** Waits where nothing may be awaited, as while the process ends. */

@@ -91,6 +91,8 @@ export interface MachinePlan extends Partial<Omit<Config['runner'], PlannedKey>>
   cores: number;
   /** Guest seconds of nothing but timer ticks that end the run as `idle`; 0 is never. */
   idleSeconds: number;
+  /** @internal */
+  checks?: Config['checks'];
   /** Wait for GDB on loopback, before the first instruction. */
   gdb?: GdbRequest;
 }
@@ -110,6 +112,8 @@ export interface MachineHooks {
   skipsScreen?: boolean;
   /** @internal Is shown the embedded emulator's machine before it runs. */
   onMachine?(machine: Machine): void;
+  /** @internal Takes over closing a disk or removing a folder, so that the machine can still be replayed. */
+  closeLater?(close: () => void): void;
   /** @internal The embedded emulator stands in for QEMU: `line` is the whole machine, and it keeps QEMU's habits. */
   standIn?: {
     hasTerminal: boolean;

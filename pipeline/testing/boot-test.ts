@@ -4,7 +4,7 @@ import { ExecutedCode } from '../../emulator/inspect/executed-code';
 import { OsdevError } from '../../messages/osdev-error';
 import { saveRecordedBoot } from '../boot/run-files';
 import type { Project } from '../project/project';
-import { formatDetails } from '../verdict/format-diagnosis';
+import { formatDetails } from '../verdict/format-verdict';
 import { writeRecorded } from '../project/outputs/output-record';
 import { runFile } from '../boot/run-file';
 import { chooseEmulator } from '../boot/choose-runner';
@@ -101,7 +101,8 @@ export async function playerOf(
   return new ScriptPlayer(script.steps, screens, kind === 'script' && !script.expected);
 }
 
-function describe(variant: string, { report, summary, cases = [], serial, screenText = '' }: BootResult): RunResult {
+function describe(variant: string, result: BootResult): RunResult {
+  const { report, summary, cases = [], serial, screenText = '' } = result;
   const { passed, outcome, diagnosis, guestSeconds } = report;
   const log = serial.length > 0 ? serial.subarray(-endOfLog.bytes).toString() : screenText;
   // Where the processor was says nothing of a test that has reported its failure and then ended.
@@ -120,7 +121,7 @@ function describe(variant: string, { report, summary, cases = [], serial, screen
       details: details.map(resultText),
       neverRan,
     })),
-    diagnosis: diagnosis && !isOrderly ? resultText(formatDetails(diagnosis)) : '',
+    diagnosis: diagnosis && !isOrderly ? resultText(formatDetails(result)) : '',
     endOfLog: passed ? '' : resultText(log).trim().split('\n').slice(-endOfLog.lines).join('\n'),
   };
 }

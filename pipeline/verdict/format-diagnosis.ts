@@ -10,7 +10,7 @@ const registerWidth = 24;
 const labelWidth = 13;
 
 /** All of a diagnosis but its summary, for a terminal. Empty if there is no more. */
-export function formatDetails({
+export function formatDiagnosis({
   faults = [],
   backtrace = [],
   instruction,

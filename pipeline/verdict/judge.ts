@@ -1,6 +1,17 @@
+import { setImmediate } from 'node:timers/promises';
+import {
+  type Diagnosis,
+  type Finding,
+  type Inquiry,
+  investigate,
+  isAtRest,
+  loadCheckers,
+  type Machine,
+  type ReportedFinding,
+} from '../../emulator';
 import type { KernelEvidence } from './kernel-evidence';
-import { describeRest, diagnose, type Diagnosis, isAtRest } from '../../emulator';
 import { type Ending, type Expectation, passes, summarize } from './report';
+import { severityOf } from './severity';
 import { sourcesUnder } from './source-text';
 
 export interface Judgement {
@@ -8,31 +19,75 @@ export interface Judgement {
   passed: boolean;
   /** Of a run that passed, only the summary. */
   diagnosis: Diagnosis;
+  findings: ReportedFinding[];
 }
+
+export interface Case extends Expectation, KernelEvidence {
+  /** Ends the search for causes. */
+  cancel?: AbortSignal;
+  /** The host's time for that search. */
+  replaySeconds?: number;
+}
+
+const REPLAY_SECONDS = 15;
 
 /**
  * Looks into the machine, where the runner hands it over. All that is said of a run that passes follows from what the
  * image holds: lines and sources are read only after a failure, which is never cached.
  */
-export async function judge(ending: Ending, request: Expectation & KernelEvidence): Promise<Judgement> {
-  const { machine, outcome } = ending;
-  const passed = passes(ending, request);
+export async function judge(ending: Ending, request: Case, machine = ending.machine): Promise<Judgement> {
   const isResting = isAtRest(ending);
-  if (!machine || outcome === 'error' || ending.hasReturned || (!isResting && (passed || outcome === 'poweroff'))) {
-    return { ending, passed, diagnosis: { summary: summarize(ending, request) } };
+  const isOff = ending.outcome === 'poweroff';
+  // Where the host has ended the run, the processors may be anywhere.
+  const isTelling = ending.machine !== undefined && ending.outcome !== 'error' && !ending.hasReturned;
+  const mayHaveCrashed = isTelling && (isResting || (!isOff && !passes(ending, request)));
+  if (!machine || !(mayHaveCrashed || machine.pc.findings.length > 0)) {
+    const diagnosis = { summary: summarize(ending, request) };
+    return { ending, passed: passes(ending, request), diagnosis, findings: [] };
   }
 
-  const { examine, runningAmong } = await import('../../emulator/inspect/scene');
-  const symbols = request.symbols ?? runningAmong(machine, (await request.contents?.())?.kernels ?? []);
-  const scene = await examine(machine, symbols);
+  const { findAtRest, describeRest, reportFindings, bySymbols } = await loadCheckers();
+  const inquiry = await openInquiry(machine, request);
+  const { scene } = inquiry;
   // A loop that a fault keeps coming back to is no handler's rest.
-  if (isResting && scene.isPanic && !scene.processors.some(({ isFaulting }) => isFaulting))
+  if (isTelling && isResting && scene.isPanic && !scene.processors.some(({ isFaulting }) => isFaulting))
     ending = { ...ending, outcome: 'panic' };
-  if (passes(ending, request)) {
-    const message = await describeRest(scene);
-    return { ending, passed, diagnosis: { summary: summarize({ ...ending, message }, request) } };
+  const found = [...machine.pc.findings, ...(isTelling && (isResting || isOff) ? await findAtRest(inquiry) : [])];
+  const hasProof = passes(ending, request) && isProof(ending, request);
+  const weigh = (finding: Finding) => severityOf(finding, request.checks, hasProof);
+  const error = found.find((finding) => weigh(finding) === 'error');
+  if (passes(ending, request) && !error) {
+    const summary = summarize({ ...ending, message: mayHaveCrashed ? describeRest(scene) : ending.message }, request);
+    const findings = reportFindings(found, weigh, bySymbols(scene.symbols));
+    return { ending, passed: true, diagnosis: { summary }, findings };
   }
-  const { cause, ...details } = await diagnose(scene, ending, sourcesUnder(request.sourceRoot));
-  const summary = summarize({ ...ending, message: cause, isCrash: scene.isPanic }, request);
-  return { ending, passed: false, diagnosis: { summary, ...details } };
+
+  const sources = sourcesUnder(request.sourceRoot);
+  const { crash, findings, describe } = await investigate(inquiry, mayHaveCrashed ? ending : undefined, sources);
+  const { cause = ending.message ?? '', ...details } = crash ?? {};
+  const isOverturned = error && passes(ending, request) && !cause.includes(error.message);
+  const message = isOverturned ? `${cause} ${error.message}`.trim() : cause;
+  const summary = summarize({ ...ending, message, isCrash: mayHaveCrashed && scene.isPanic }, request);
+  const diagnosis = { summary, ...details };
+  return { ending, passed: false, diagnosis, findings: reportFindings([...found, ...findings], weigh, describe) };
+}
+
+/** Whether a pass rests on more than that nothing crashed. */
+function isProof({ outcome }: Ending, { isTest, expected }: Expectation): boolean {
+  return outcome === 'exit' || outcome === 'matched' || Boolean(isTest) || expected !== undefined;
+}
+
+async function openInquiry(machine: Machine, request: Case): Promise<Inquiry> {
+  const { cancel, replaySeconds = REPLAY_SECONDS } = request;
+  const [{ examine, runningAmong }, { Replayer }] = await Promise.all([
+    import('../../emulator/inspect/scene'),
+    loadCheckers(),
+  ]);
+  const symbols = request.symbols ?? runningAmong(machine, (await request.contents?.())?.kernels ?? []);
+  const deadline = performance.now() + 1000 * replaySeconds;
+  const breathe = async () => {
+    await setImmediate();
+    return !cancel?.aborted && performance.now() < deadline;
+  };
+  return { machine, scene: await examine(machine, symbols), replayer: new Replayer(machine, breathe) };
 }

@@ -1,7 +1,8 @@
 import type { FirmwareKind } from '../project/settings/schema';
 import type { Picture } from '../../formats/picture';
-import type { Diagnosis } from '../../emulator';
+import type { Diagnosis, ReportedFinding } from '../../emulator';
 import type { Outcome, RunEnd } from '../run/runner';
+import type { Checks } from './severity';
 import type { TestCase, TestCases } from './test-cases';
 
 /** The content of report.json. */
@@ -14,6 +15,8 @@ export interface Report {
   /** Null where the emulator does not count. */
   instructions: number | null;
   guestSeconds: number | null;
+  /** In the order in which they happened. Only the embedded emulator has any. */
+  findings: ReportedFinding[];
   /** Only when the run failed. */
   diagnosis?: Diagnosis;
 }
@@ -25,6 +28,8 @@ export interface BootResult {
   serial: Buffer;
   screen?: Picture;
   screenText?: string;
+  /** @internal The errors, and the warnings that were not told while the machine ran. */
+  news?: readonly ReportedFinding[];
   /** What a test reported. */
   cases?: readonly TestCase[];
 }
@@ -39,6 +44,7 @@ export interface Expectation {
   expected?: { outcome: Outcome; exitStatus?: number };
   /** A test must print a TAP plan, because its kernel might end as usual without ever running its cases. */
   needsPlan?: boolean;
+  checks?: Checks;
 }
 
 /** How a run ended, with the reason for a stop filled in. */

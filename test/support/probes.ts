@@ -20,6 +20,13 @@ export function compileKernel(source: string, output: string, extraFlags: string
   return output;
 }
 
+/** Compiles one C file to a 32-bit Multiboot kernel, laid out as the probe `multiboot` is. */
+export function compileMultiboot(source: string, output: string, extraFlags: string[] = []): string {
+  const layout = ['-m32', '-T', join(probesFolder, 'multiboot', 'linker.ld')];
+  execFileSync('gcc', [...bare, ...elf, ...layout, ...extraFlags, source, '-o', output]);
+  return output;
+}
+
 /** Compiles one C file to a UEFI application. Needs clang and lld-link. */
 export function compileUefiApp(source: string, output: string, extraFlags: string[] = []): string {
   const pe = flags(
@@ -34,9 +41,7 @@ export function buildProbe(name: string, folder: string): string {
   const source = (file: string) => join(probesFolder, name, file);
   if (name === 'uefi-app') return compileUefiApp(source('app.c'), join(folder, `${name}.efi`));
   const output = join(folder, `${name}.elf`);
-  if (name !== 'multiboot') return compileKernel(source('main.c'), output);
-  execFileSync('gcc', [...bare, ...elf, '-m32', '-T', source('linker.ld'), source('boot.c'), '-o', output]);
-  return output;
+  return name === 'multiboot' ? compileMultiboot(source('boot.c'), output) : compileKernel(source('main.c'), output);
 }
 
 export function expectedText(name: string): string {

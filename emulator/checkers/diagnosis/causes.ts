@@ -8,6 +8,7 @@ import { PageBit, PageFaultBit } from '../../x86/paging/page-bits';
 import { MAX_FRAMES } from '../../inspect/unwind';
 import { vectorName } from '../../inspect/vector-names';
 import { PAGE_SIZE } from '../../core/layout';
+import type { Rule } from '../../core/rules';
 import type { Incident, Scene } from '../../inspect/scene';
 
 /** Of the error code that names a selector or a gate. */
@@ -27,34 +28,48 @@ const usualHhdm = 0xffff_8000_0000_0000n;
 /** The IDTR after a reset, and as a BIOS leaves it. */
 const realModeLimits = [0xffff, 0x3ff];
 
+export type Explanation = [rule: Rule, text: string];
+
 /** What happened and why, in a sentence or two. `where` is such as "in main (main.c:7)". */
-export function explainIncident(scene: Scene, cpu: Cpu, incident: Incident, where: string, badReturn?: bigint): string {
+export function explainIncident(
+  scene: Scene,
+  cpu: Cpu,
+  incident: Incident,
+  where: string,
+  badReturn?: bigint,
+): Explanation {
   const { faults, handled } = incident;
   const first = faults.at(0);
   const interrupt = first ? first.interrupt : handled?.isSoftware ? undefined : handled?.vector;
   if (interrupt !== undefined) return explainInterrupt(scene, cpu, incident, interrupt, where);
   if (!first)
-    return `An INT instruction ${where} raised vector ${handled?.vector}, the ${vectorName(handled?.vector ?? 0)}.`;
+    return [
+      'unhandled-exception',
+      `An INT instruction ${where} raised vector ${handled?.vector}, the ${vectorName(handled?.vector ?? 0)}.`,
+    ];
 
   const name = vectorName(first.vector);
   const hasLeft = badReturn !== undefined && badReturn !== incident.context.address;
-  const why = hasLeft ? afterReturn(incident, first) : causeOf(scene, cpu, incident, first);
+  const [rule, why]: Explanation = hasLeft
+    ? ['bad-return', afterReturn(incident, first)]
+    : causeOf(scene, cpu, incident, first);
   const cause = `${name[0].toUpperCase()}${name.slice(1)} ${hasLeft ? 'after a RET ' : ''}${where}: ${why}.`;
-  return faults.length > 1
-    ? `${cause} Its handler could not run: ${obstacle(cpu, incident, first.vector, faults[1])}.`
-    : cause;
+  const sequel =
+    faults.length > 1 ? ` Its handler could not run: ${obstacle(cpu, incident, first.vector, faults[1])}.` : '';
+  return [badReturn === undefined ? rule : 'bad-return', cause + sequel];
 }
 
-function explainInterrupt({ pc }: Scene, cpu: Cpu, incident: Incident, vector: number, where: string): string {
+function explainInterrupt({ pc }: Scene, cpu: Cpu, incident: Incident, vector: number, where: string): Explanation {
   const irq = pc.pic.irqOf(vector);
   const source = irq === undefined ? 'An interrupt' : irq === 0 ? 'The timer interrupt (IRQ 0)' : `IRQ ${irq}`;
   const arrival = `${source} arrived on vector ${vector} ${where}`;
-  const cause =
-    irq !== undefined && vector < EXCEPTION_VECTORS
-      ? `${arrival}, as if it were a ${vectorName(vector)}: the PIC was not remapped. Move its vectors to 32 or above before STI.`
-      : `${arrival}.`;
+  const isUnmapped = irq !== undefined && vector < EXCEPTION_VECTORS;
+  const cause = isUnmapped
+    ? `${arrival}, as if it were a ${vectorName(vector)}: the PIC was not remapped. Move its vectors to 32 or above before STI.`
+    : `${arrival}.`;
   const failure = incident.faults.at(0);
-  return failure ? `${cause} Its handler could not run: ${obstacle(cpu, incident, vector, failure)}.` : cause;
+  const sequel = failure ? ` Its handler could not run: ${obstacle(cpu, incident, vector, failure)}.` : '';
+  return [isUnmapped ? 'pic-not-remapped' : 'unhandled-interrupt', cause + sequel];
 }
 
 function afterReturn({ context: { address, lastReturn } }: Incident, fault: Fault): string {
@@ -63,30 +78,34 @@ function afterReturn({ context: { address, lastReturn } }: Incident, fault: Faul
   return `${start}, which is none of the kernel's code${address === lastReturn.to ? '' : `, and ran to ${hex(address)}`}`;
 }
 
-function causeOf(scene: Scene, cpu: Cpu, incident: Incident, fault: Fault): string {
+function causeOf(scene: Scene, cpu: Cpu, incident: Incident, fault: Fault): Explanation {
   const { address, reason, errorCode = 0 } = fault;
   const { context, space, frames } = incident;
   const overrun = `the stack ran out (a stack overflow) ${frames.length < MAX_FRAMES ? '' : 'at least '}${frames.length} calls deep`;
-  if (address === undefined) return frames.length >= runawayDepth ? `${reason}, probably because ${overrun}` : reason;
+  if (address === undefined)
+    return frames.length >= runawayDepth
+      ? ['stack-overflow', `${reason}, probably because ${overrun}`]
+      : [reason.includes('canonical') ? 'bad-address' : 'unhandled-exception', reason];
 
   const isFetch = isFetchOf(incident, address);
   const access = `${isFetch ? 'a jump to' : errorCode & PageFaultBit.Write ? 'a write to' : 'a read of'} ${hex(address)}`;
   const isAbsent = !(errorCode & PageFaultBit.Present);
   const isStack = !isFetch && isOnStack(incident, address);
-  if (isAbsent && address < page && !isStack) return `${access}, through a null pointer`;
+  if (isAbsent && address < page && !isStack) return ['null-pointer', `${access}, through a null pointer`];
   if (isAbsent && wasLostWithCr3(cpu, incident, address)) {
     const lost = isFetch ? 'the running code' : isStack ? 'the stack' : `${hex(address)}, which the old one did`;
-    return `the new CR3 (${hex(context.cr3)}) does not map ${lost}`;
+    return ['lost-mapping', `the new CR3 (${hex(context.cr3)}) does not map ${lost}`];
   }
   if (isStack) {
     const above = Array.from({ length: maxFramePages }, (_, index) => address + BigInt(index + 1) * page);
     return above.some((at) => isWritable(space, at))
-      ? `${overrun}, at ${hex(address)}`
-      : `the stack pointer, ${hex(context.registers[Reg.RSP])}, points to no usable memory`;
+      ? ['stack-overflow', `${overrun}, at ${hex(address)}`]
+      : ['bad-address', `the stack pointer, ${hex(context.registers[Reg.RSP])}, points to no usable memory`];
   }
-  if (frames.length >= runawayDepth) return `${access} failed, probably because ${overrun} and overwrote other memory`;
+  if (frames.length >= runawayDepth)
+    return ['stack-overflow', `${access} failed, probably because ${overrun} and overwrote other memory`];
   const hint = isAbsent && !isFetch && context.cpl === 0 ? physicalHint(scene, space, address) : undefined;
-  return hint ? `${access}, ${hint}` : `${access}, but ${reason}`;
+  return hint ? ['physical-address', `${access}, ${hint}`] : ['bad-address', `${access}, but ${reason}`];
 }
 
 /** The error code tells a fetch only while no-execute or SMEP is on. */

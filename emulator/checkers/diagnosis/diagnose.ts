@@ -1,4 +1,5 @@
-import { unacknowledged } from '../unacknowledged';
+import { unacknowledged } from '../interrupts/missing-eoi';
+import { type Finding, placeAt } from '../../core/finding';
 import { placeOf, type ReportedFrame } from '../../inspect/kernel/reported-frame';
 import { hex } from '../../../messages/hex';
 import { Activity, Flag, Reg } from '../../x86/architecture';
@@ -8,8 +9,8 @@ import { disassemble, MAX_INSTRUCTION_LENGTH } from '../../x86/decoding/decoder'
 import { PageBit, PageFaultBit } from '../../x86/paging/page-bits';
 import { siteOf } from '../../inspect/unwind';
 import { vectorName } from '../../inspect/vector-names';
-import type { Stop } from '../../boards/pc';
-import { type SourceReader, Symbolizer } from '../../inspect/kernel/symbolizer';
+import type { Polled, Stop } from '../../boards/pc';
+import type { Symbolizer } from '../../inspect/kernel/symbolizer';
 import { badReturnOf, explainReturn } from './bad-return';
 import { explainIncident, isFetchOf } from './causes';
 import type { Diagnosis, ReportedFault } from './diagnosis';
@@ -21,19 +22,19 @@ import { isPanicName } from '../../../formats/symbol-names';
 const libraryName = /^<?(core|alloc|compiler_builtins)::/;
 
 /** How the guest or the host has ended the run. */
-interface RunOutcome {
+export interface RunOutcome {
   outcome: Stop['outcome'] | 'matched';
   message?: string;
+  waitsFor?: Polled;
 }
 
 export function diagnose(
   scene: Scene,
   ending: RunOutcome,
-  sourceAt: SourceReader,
-): Omit<Diagnosis, 'summary'> & { cause: string } {
+  symbolizer: Symbolizer,
+): Omit<Diagnosis, 'summary'> & { cause: string; symptom?: Finding } {
   const [processor, ...others] = scene.processors;
   const { cpu, now, incident } = processor;
-  const symbolizer = new Symbolizer(scene.symbols, sourceAt);
   // What writes to a port is a wrapper that was inlined, so an exit belongs to the real function.
   const whereIs = ({ now: { frames }, hasExited }: ExaminedProcessor) =>
     where(fromGuilty(symbolizer.describe(frames[0]).slice(hasExited ? -1 : 0))[0]);
@@ -44,17 +45,18 @@ export function diagnose(
       ? fromGuilty(symbolizer.backtrace(incident ? framesOf(scene, incident) : now.frames))
       : symbolizer.describe({ address: badReturn, kind: 'running' }).slice(-1);
 
+  const place = processor.hasExited ? whereIs(processor) : where(backtrace[0]);
+  const doing = activity(processor, ending, place);
+  const symptom = incident
+    ? incidentOf(scene, incident, where(backtrace[0]), badReturn)
+    : (panicOf(scene, processor, symbolizer) ?? hangOf(processor, ending, doing));
   const sentences = incident
     ? [
-        explainIncident(scene, cpu, incident, where(backtrace[0]), badReturn),
+        symptom?.message,
         badReturn === undefined ? likelyMistake(incident) : explainReturn(scene.symbols, incident, badReturn),
         truncatedGate(scene, processor) ?? aftermath(processor, ending, whereIs(processor)),
       ]
-    : [
-        refusal(scene),
-        ending.message,
-        activity(scene, processor, ending, processor.hasExited ? whereIs(processor) : where(backtrace[0]), symbolizer),
-      ];
+    : [refusal(scene), ending.message, symptom?.message ?? doing];
   const notes = others.map((other) => `Processor ${other.cpu.apic.id} ${verbOf(other)} ${whereIs(other)}.`);
   if (symbolizer.problem) notes.push(symbolizer.problem);
   if (!scene.symbols?.hasNames)
@@ -62,9 +64,10 @@ export function diagnose(
   const isStuck = !incident && ['timeout', 'halt', 'idle'].includes(ending.outcome);
   const faults = new Set([...(incident?.faults ?? []), ...(cpu.activity === Activity.Shutdown ? cpu.faults : [])]);
   return {
-    cause: [...sentences, isStuck && whyInterruptsAreOff(processor), isStuck && unacknowledged(scene)]
+    cause: [...sentences, isStuck && whyInterruptsAreOff(processor), isStuck && unacknowledged(scene)?.message]
       .filter(Boolean)
       .join(' '),
+    symptom,
     faults: [...faults].map(reportFault),
     backtrace,
     processor: cpu.apic.id,
@@ -121,22 +124,34 @@ function refusal({ limine: { refusedRevision } }: Scene): string | undefined {
   return `The bootloader refused base revision ${refusedRevision}: ask for an older one, or use a newer Limine.`;
 }
 
-/** What a processor that met no fault was doing. */
-function activity(
+function incidentOf(scene: Scene, incident: Incident, place: string, badReturn: bigint | undefined): Finding {
+  const [rule, message] = explainIncident(scene, incident.space.cpu, incident, place, badReturn);
+  const at = badReturn === undefined ? { calls: framesOf(scene, incident) } : placeAt(badReturn);
+  return { rule, message, at, position: incident.handled?.position };
+}
+
+function panicOf(
   { symbols }: Scene,
-  { now, panicFrame, isHalted }: ExaminedProcessor,
-  { outcome }: RunOutcome,
-  place: string,
+  { now, panicFrame }: ExaminedProcessor,
   symbolizer: Symbolizer,
-): string {
-  if (panicFrame >= 0) {
-    const [frame, ...callers] = now.frames.slice(panicFrame);
-    const inlined = symbolizer.describe(frame);
-    const isReal = isPanicName(symbols?.functionAt(siteOf(frame))?.name ?? '');
-    const panic = isReal ? inlined.length - 1 : inlined.findLastIndex(({ symbol = '' }) => isPanicName(symbol));
-    const caller = fromGuilty([...inlined.slice(panic + 1), ...symbolizer.backtrace(callers)]).at(0);
-    return `The kernel panicked${caller ? ` ${where(caller)}` : ''}, by a call to ${inlined[panic]?.symbol}.`;
-  }
+): Finding | undefined {
+  if (panicFrame < 0) return undefined;
+  const calls = now.frames.slice(panicFrame);
+  const inlined = symbolizer.describe(calls[0]);
+  const isReal = isPanicName(symbols?.functionAt(siteOf(calls[0]))?.name ?? '');
+  const panic = isReal ? inlined.length - 1 : inlined.findLastIndex(({ symbol = '' }) => isPanicName(symbol));
+  const caller = fromGuilty([...inlined.slice(panic + 1), ...symbolizer.backtrace(calls.slice(1))]).at(0);
+  const message = `The kernel panicked${caller ? ` ${where(caller)}` : ''}, by a call to ${inlined[panic]?.symbol}.`;
+  return { rule: 'panic', message, at: { calls, outward: panic + 1 } };
+}
+
+/** A run that has only used up its time may need more. */
+function hangOf({ now }: ExaminedProcessor, { waitsFor }: RunOutcome, message: string): Finding | undefined {
+  return waitsFor && waitsFor !== 'key' ? { rule: 'hang', message, at: { calls: now.frames } } : undefined;
+}
+
+/** What a processor that met no fault was doing. */
+function activity({ now, isHalted }: ExaminedProcessor, { outcome }: RunOutcome, place: string): string {
   const interrupts = now.context.rflags & Flag.IF ? '' : ', with interrupts off';
   if (outcome === 'timeout')
     return isHalted ? `It waits for an interrupt ${place}.` : `It spins ${place}${interrupts}.`;

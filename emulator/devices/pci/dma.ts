@@ -1,3 +1,4 @@
+import type { Rule } from '../../core/rules';
 import { hex } from '../../../messages/hex';
 import type { Direction, Tell } from '../../core/bus-events';
 import type { Warn } from '../../core/finding';
@@ -65,7 +66,7 @@ export class Dma {
     return true;
   }
 
-  private warn(rule: string, message: string): void {
+  private warn(rule: Rule, message: string): void {
     this.wiring.warn(rule, `${this.master.name}: ${message}`);
   }
 }

@@ -22,7 +22,7 @@ export interface CardIdentity {
 
 /** The numbers in which the chips differ. */
 export interface ChipModel {
-  readonly name: string;
+  readonly name: 'RTL8139' | 'RTL8169';
   readonly revision: number;
   readonly memoryBar: number;
   readonly phy: PhyModel;
@@ -119,7 +119,7 @@ export abstract class RealtekCard implements Device, NetworkCard, Chip {
 
   complain(message: string): void {
     const { name } = this.model;
-    this.slot.warn(name.toLowerCase(), `${name}: ${message}`);
+    this.slot.warn(name.toLowerCase() as Lowercase<typeof name>, `${name}: ${message}`);
   }
 
   protected abstract get transmitLimit(): SizeLimit;

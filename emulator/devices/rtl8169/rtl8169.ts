@@ -10,7 +10,7 @@ import type { SizeLimit } from '../realtek/transmitter';
 import { Own } from './registers';
 
 const RTL8169S = {
-  name: 'RTL8169',
+  name: 'RTL8169' as const,
   revision: 0x10,
   phy: {
     ...GIGABIT_PHY,

@@ -223,7 +223,7 @@ export class Mmu {
     const screens = cpu.debug.hasBreakpoints || !memory.isA20Open || tell.access !== undefined;
     view.setInt32(Global.ScreensAccesses, Number(screens), true);
     if (host === NOT_MEMORY || cpu.debug.watchesPage(low, high, access)) return host;
-    if (access !== Access.Execute && tell.watchesPage?.(cpu, low, high, access)) return host;
+    if (access !== Access.Execute && tell.watchesPage?.(cpu, low, high, access, host)) return host;
     runtime.cacheHalves(low, high, access, privilege, host);
     return host;
   }

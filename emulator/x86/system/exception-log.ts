@@ -31,6 +31,8 @@ export interface Exception {
   readonly frame: bigint;
   readonly returnAddress: bigint;
   readonly time: number;
+  /** How many instructions the machine had run, with one that has faulted. */
+  readonly position: number;
   /** How often in a row the same instruction raised it before. */
   readonly repeats: number;
   /** The outermost exception in whose handler it arose. */
@@ -77,6 +79,7 @@ export class ExceptionLog {
       frame,
       returnAddress,
       time: this.cpu.board.clock.now,
+      position: this.cpu.position,
       repeats: isRepeat ? last.repeats + 1 : 0,
       within: open && mayBeHandling(open, interrupted) ? (open.within ?? open) : undefined,
     };

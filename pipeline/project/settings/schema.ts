@@ -13,6 +13,7 @@ import {
   pathTable,
   seconds,
   sha256Digest,
+  tableOf,
   tables,
   text,
   textTable,
@@ -216,6 +217,7 @@ export const schema = {
     cases: tables,
     matrix: { emulator: listOf(emulator), firmware: listOf(firmware), cores: listOf(cores) },
   },
+  checks: tableOf(choice('error', 'warning', 'off')),
   variables: textTable,
 };
 

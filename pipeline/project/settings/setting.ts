@@ -104,8 +104,12 @@ function parseSize(size: string): number {
   return Math.ceil(Number(count) * 1024 ** ['', 'K', 'M', 'G', 'T'].indexOf(prefix.toUpperCase()));
 }
 
-function openTable(expected: string, value: v.GenericSchema<unknown, string>, traits: Traits = {}) {
-  return new Setting(expected, value, { ...traits, open: true }) as unknown as Setting<Record<string, string>>;
+function openTable<T>(expected: string, value: v.GenericSchema<unknown, T>, traits: Traits = {}) {
+  return new Setting(expected, value, { ...traits, open: true }) as unknown as Setting<Record<string, T>>;
+}
+
+export function tableOf<T>({ expected, schema }: Optional<T>): Setting<Record<string, T | undefined>> {
+  return openTable(expected, schema);
 }
 
 export const pathTable = openTable('a path', someString, { paths: true });

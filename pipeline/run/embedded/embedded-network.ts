@@ -2,6 +2,7 @@ import {
   type Card,
   loadCards,
   loadForwarder,
+  type Rule,
   type Machine,
   MICROSECOND,
   POWER_ON_DATE,
@@ -40,7 +41,7 @@ export async function withNetworks(
         const wiring = {
           now: () => machine?.pc.clock.now ?? 0,
           send: (frame: Uint8Array) => send(frame, cable),
-          warn: (rule: string, message: string) => machine?.pc.warn(rule, message),
+          warn: (rule: Rule, message: string) => machine?.pc.warn(rule, message),
         };
         const forwarder = new (await loadForwarder())(wiring, subnetOf(network));
         closers.push(await (await import('./forwarded-ports')).forwardPorts(network.forwards, forwarder));

@@ -19,7 +19,7 @@ import {
 import { awaitsKey } from '../../../emulator/inspect/key-test';
 import { OsdevError } from '../../../messages/osdev-error';
 import { asBuffer } from '../../host/as-buffer';
-import { withTemporaryFolder } from '../../host/cleanup';
+import { atOnce, withTemporaryFolder } from '../../host/cleanup';
 import { type DiskImage, openDiskImage } from '../../host/disk-image';
 import { readExecutable } from '../../image/reading/file-kind';
 import { withFileSource } from '../../host/file-source';
@@ -38,8 +38,9 @@ export const embeddedRunner: Runner = { name: 'embedded', run };
 async function run(request: RunRequest): Promise<RunEnd> {
   const { medium, line } = request;
   if (medium.kind === 'directory') {
-    return withTemporaryFolder(async (folder) =>
-      run({ ...request, medium: { kind: 'disk', path: await diskOfFolder(medium.path, folder) } }),
+    return withTemporaryFolder(
+      async (folder) => run({ ...request, medium: { kind: 'disk', path: await diskOfFolder(medium.path, folder) } }),
+      request.closeLater,
     );
   }
   return line
@@ -66,7 +67,7 @@ async function runWithDevices(request: RunRequest, fittings: Fittings): Promise<
     if (networks.length === 0) return await runWithCards(request, []);
     return await (await import('./embedded-network')).withNetworks(request, networks, runWithCards);
   } finally {
-    for (const file of files) file.close();
+    for (const { close } of files) (request.closeLater ?? atOnce)(close);
   }
 }
 
@@ -84,7 +85,7 @@ async function runWith(
     serial: (byte) => output.push(byte) && byte === NEWLINE && flush(),
     round: flush,
     debugConsole: fittings.onDebugConsole ?? ((byte) => debugConsole.write(byte)),
-    finding: ({ message }) => onNotice(message),
+    finding: ({ rule, message }) => request.checks?.[rule] !== 'off' && onNotice(message),
     reboot: (how, count) => onNotice(`${how} It starts again, for reboot ${count}.`),
     erase: () => request.loaderWatch?.see(machine.pc.display.text()),
   };

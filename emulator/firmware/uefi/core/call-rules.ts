@@ -1,3 +1,4 @@
+import type { Rule } from '../../../core/rules';
 import { Reg } from '../../../x86/architecture';
 import { PAGE_SIZE } from '../../../core/layout';
 import type { Core } from './core';
@@ -74,7 +75,7 @@ export class CallRules {
   }
 
   /** Once for each `subject`. */
-  private warn(rule: string, message: string, subject = rule): void {
+  private warn(rule: Rule, message: string, subject: string = rule): void {
     if (!this.broken.has(subject)) this.core.machine.warn(rule, message);
     this.broken.add(subject);
   }

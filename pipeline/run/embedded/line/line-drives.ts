@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import type { DiskOptions } from '../../../../emulator';
 import { sourceOf } from '../../../../formats/byte-source';
 import { OsdevError } from '../../../../messages/osdev-error';
-import { deferCleanup, withTemporaryFolder } from '../../../host/cleanup';
+import { atOnce, deferCleanup, withTemporaryFolder } from '../../../host/cleanup';
 import { identityOf } from '../../../host/destination';
 import { type DiskFile, openDiskImage, withDiskImage } from '../../../host/disk-image';
 import { imagePlaceholder } from '../../command-runner';
@@ -47,10 +47,10 @@ export async function withLineDrives<T>(
       }
       return await use({ disks, replacesImage });
     } finally {
-      for (const close of closers) close();
+      for (const close of closers) (request.closeLater ?? atOnce)(close);
     }
   };
-  return drives.some(({ isFolder }) => isFolder) ? withTemporaryFolder(open) : open('');
+  return drives.some(({ isFolder }) => isFolder) ? withTemporaryFolder(open, request.closeLater) : open('');
 }
 
 /** QEMU would write to a qcow2 file, so a line seldom says `snapshot`. */

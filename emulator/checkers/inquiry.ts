@@ -1,0 +1,30 @@
+import { type Finding, type Place, placeAt } from '../core/finding';
+import { isRoutineName } from '../../formats/symbol-names';
+import type { Scene } from '../inspect/scene';
+import type { Machine } from '../machine/machine';
+import type { Observer } from '../x86/observer';
+import type { Replayer } from './hindsight/replayer';
+import type { Step } from './hindsight/steps';
+
+/** All that a checker has to go by after a run. */
+export interface Inquiry {
+  readonly machine: Machine;
+  readonly scene: Scene;
+  readonly replayer: Replayer;
+}
+
+/** Looks at a machine that has ended, and gives what it is sure of. */
+export type Examiner = (inquiry: Inquiry) => Finding | undefined | Promise<Finding | undefined>;
+
+/** Hears a machine while it runs, and calls `machine.pc.report`. In a replay it knows the `scene` of the end. */
+export type Watcher = (machine: Machine, scene?: Scene) => Observer;
+
+/** With its callers only where they matter, since they take a replay. */
+export async function placeOfStep(
+  { scene, replayer }: Inquiry,
+  { context, position, processor }: Step,
+): Promise<Place> {
+  const needsCallers = isRoutineName(scene.symbols?.functionAt(context.address)?.name ?? '');
+  const machine = needsCallers ? await replayer.replay({ until: position }) : undefined;
+  return machine ? { calls: scene.callsOf(machine.pc.processors[processor]) } : placeAt(context.address);
+}

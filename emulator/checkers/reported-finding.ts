@@ -1,0 +1,59 @@
+import { isRoutineName, plainName } from '../../formats/symbol-names';
+import { hex } from '../../messages/hex';
+import type { Finding, Place } from '../core/finding';
+import { type Rule, RULES, type Severity } from '../core/rules';
+import type { ReportedFrame } from '../inspect/kernel/reported-frame';
+import type { KernelSymbols } from '../inspect/kernel/kernel-symbols';
+import { siteOf, type StackFrame } from '../inspect/unwind';
+
+export type ReportedPlace = Pick<ReportedFrame, 'address' | 'symbol' | 'file' | 'path' | 'line' | 'source'>;
+
+/** A finding as report.json has it. */
+export interface ReportedFinding {
+  rule: Rule;
+  severity: Severity;
+  message: string;
+  cure: string;
+  at?: ReportedPlace;
+  cause?: ReportedPlace;
+}
+
+/** Gives a frame for each function that is inlined at an address, and then one for the real function. */
+export type Describe = (frame: StackFrame) => ReportedFrame[];
+
+/** No report cites a place further out. */
+const MOST_CALLS = 8;
+
+/** In the order in which they happened, without those that are turned off. */
+export function reportFindings(
+  findings: readonly Finding[],
+  severityOf: (finding: Finding) => Severity | 'off',
+  describe: Describe,
+): ReportedFinding[] {
+  const positionOf = ({ position = Number.MAX_SAFE_INTEGER }: Finding) => position;
+  return findings
+    .toSorted((one, other) => positionOf(one) - positionOf(other))
+    .flatMap((finding) => {
+      const severity = severityOf(finding);
+      if (severity === 'off') return [];
+      const { rule, message, cure = RULES[rule].cure } = finding;
+      const [at, cause] = [finding.at, finding.cause].map((place) => place && reportPlace(place, describe));
+      return { rule, severity, message, cure, ...(at && { at }), ...(cause && { cause }) };
+    });
+}
+
+/** For a run that passes, whose report must follow from what the image holds. */
+export function bySymbols(symbols: KernelSymbols | undefined): Describe {
+  return (frame) => {
+    const name = symbols?.functionAt(siteOf(frame))?.name;
+    return [{ address: hex(frame.address), symbol: name && plainName(name) }];
+  };
+}
+
+function reportPlace({ calls, outward = 0 }: Place, describe: Describe): ReportedPlace | undefined {
+  const frames = calls.slice(0, MOST_CALLS).flatMap(describe);
+  const frame = frames.slice(outward).find(({ symbol = '' }) => !isRoutineName(symbol)) ?? frames.at(0);
+  if (!frame) return undefined;
+  const { address, symbol, file, path, line, source } = frame;
+  return { address, symbol, file, path, line, source };
+}

@@ -1,0 +1,77 @@
+export type Severity = 'error' | 'warning';
+
+/** For what is certainly wrong. */
+const error = (cure: string) => ({ severity: 'error' as Severity, cure });
+/** For what is only suspect, or works on some machines. */
+const warning = (cure: string) => ({ severity: 'warning' as Severity, cure });
+const driver = (device: string) => warning(`Change the driver as the message says: ${device} needs that.`);
+
+/** Every kind of finding, with what to do about it where a finding knows no better. docs/findings.md describes each. */
+export const RULES = {
+  // Crashes
+  'null-pointer': error('Check the pointer for null before it is used, or mend what should have set it.'),
+  'bad-address': error('Mend the pointer, or map its page with the rights that the access needs.'),
+  'physical-address': error('Reach physical memory through a mapping, such as the HHDM.'),
+  'lost-mapping': error('Map the running code, its stack and its data in the new tables before you load CR3.'),
+  'bad-return': error('Keep the stack in balance, and check the bounds of local arrays.'),
+  'unhandled-exception': error('Mend the instruction or its operands, or handle the exception and go on.'),
+
+  // Modes and descriptor tables
+  'missing-extension': warning('Compile for the processor that the machine has, or choose another with --cpu.'),
+
+  // Interrupts
+  'unhandled-interrupt': error('Give each vector that can arrive a gate and a handler before STI, or mask its source.'),
+  'missing-eoi': error('Send the end-of-interrupt on every path through the handler.'),
+  'pic-not-remapped': error("Move the PIC's vectors to 32 or above before STI."),
+  'pic-unfinished': warning('Finish the initialisation with interrupts off.'),
+
+  // Paging
+
+  // Stacks
+  'stack-overflow': error('Make the stack larger, or the calls shallower and their local variables smaller.'),
+
+  // Panics and hangs
+  panic: error("Read the kernel's own message, and mend what it has found."),
+  hang: error('Make sure that what the loop waits for can happen, or give the loop a time limit.'),
+
+  // Devices
+  'bus-master-off': warning("Set bit 2 of the device's PCI command register."),
+  'dma-outside-ram': warning('Give the device a physical address, not a virtual one.'),
+  'msi-address': warning('Use an address from 0xfee00000 to 0xfeefffff.'),
+  'msi-vector': warning("Use an entry that the device's MSI-X table has."),
+  'isa-dma': driver('an 8237'),
+  'isa-dma-boundary': warning('Align the buffer so that it lies within one block of 64 KiB.'),
+  'vga-hidden-text': warning('Draw on the framebuffer, or ask the loader for a text mode.'),
+  'frame-dropped': warning('Mend the frame as the message says.'),
+  ahci: driver('an AHCI controller'),
+  nvme: driver('an NVMe controller'),
+  floppy: driver('a floppy controller'),
+  virtio: driver('a virtio device'),
+  e1000: driver('an e1000'),
+  rtl8139: driver('an RTL8139'),
+  rtl8169: driver('an RTL8169'),
+
+  // The BIOS
+  'bios-disk-geometry': warning('Pad an image for a floppy to 1440 KiB, or ask function 8 for the geometry.'),
+  'bios-dma-boundary': warning('Split the transfer where it crosses a multiple of 64 KiB.'),
+  'bios-floppy-packet': warning('Read a floppy by cylinder, head and sector, with function 2.'),
+  'bios-missing-service': warning('Check the carry flag, and do without the service or use --emulator qemu.'),
+  'bios-transfer-size': warning('Read at most 127 sectors at a time.'),
+
+  // UEFI
+  'uefi-after-exit': warning('Call no boot service after ExitBootServices. Get all that you need before it.'),
+  'uefi-bad-free': warning('Free only what was allocated, once, and with the matching service.'),
+  'uefi-bad-partitions': warning("Mend the drive's partition table."),
+  'uefi-closed-file': warning('Do not use a file after Close or Delete.'),
+  'uefi-missing-service': warning('Check the status, and do without the service or use --emulator qemu.'),
+  'uefi-priority': warning('Call each service only at a TPL that allows it, and restore the TPL that you raised.'),
+  'uefi-script-failed': warning('Mend the command in startup.nsh.'),
+  'uefi-shell-wanted': warning('Set boot.shell = true.'),
+  'uefi-small-map-buffer': warning('Be ready for EFI_BUFFER_TOO_SMALL, which comes with the size.'),
+  'uefi-stack-alignment': warning('Align RSP to 16 bytes before each call.'),
+  'uefi-stack-size': warning('Keep large buffers off the stack, or switch to a stack of your own.'),
+  'uefi-stale-map-key': warning('Call ExitBootServices right after GetMemoryMap, and try both again if it fails.'),
+  'uefi-virtual-map': warning('Give every runtime region a virtual address.'),
+};
+
+export type Rule = keyof typeof RULES;

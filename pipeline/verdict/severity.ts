@@ -1,0 +1,19 @@
+import { type Finding, RULES, type Severity } from '../../emulator';
+import { OsdevError } from '../../messages/osdev-error';
+import type { Config } from '../project/settings/schema';
+import { misspelt } from '../project/settings/spelling';
+
+export type Checks = Config['checks'];
+
+export function checkRuleNames(checks: Checks): Checks {
+  const unknown = Object.keys(checks).find((name) => !Object.hasOwn(RULES, name));
+  if (unknown === undefined) return checks;
+  const meant = misspelt(unknown, Object.keys(RULES));
+  const cure = meant ? `Did you mean ${meant}?` : 'docs/findings.md lists the rules.';
+  throw new OsdevError(`[checks] names ${unknown}, which is no rule. ${cure}`);
+}
+
+/** Tests provoke faults on purpose, so where a run has `proof` of its success, only [checks] makes an error. */
+export function severityOf({ rule, isDoubtful }: Finding, checks: Checks = {}, hasProof = false): Severity | 'off' {
+  return checks[rule] ?? (isDoubtful || hasProof ? 'warning' : RULES[rule].severity);
+}

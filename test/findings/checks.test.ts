@@ -1,0 +1,48 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeEach, expect, it } from 'vitest';
+import { RULES } from '../../emulator';
+import { checkout, osdev, runWithReport } from '../support/command';
+import { multibootGuest } from '../support/guests';
+import { compileKernel } from '../support/probes';
+import { scratch } from '../support/scratch';
+import { needsLinuxGcc } from '../support/tools';
+
+beforeEach(needsLinuxGcc);
+
+function findingsOf(kernel: string, ...flags: string[]) {
+  const { status, stderr, report } = runWithReport(kernel, ['--firmware', 'bios', ...flags]);
+  return { status, stderr, report, found: report.findings.map(({ rule, severity }) => `${severity} ${rule}`) };
+}
+
+it('lets [checks] weaken an error, which changes the verdict and not the outcome', () => {
+  const kernel = compileKernel(join(__dirname, 'interrupts', 'no-eoi-on-one-path.c'), join(scratch(), 'kernel.elf'));
+  const [usual, warned, off] = ['error', 'Warning', 'off'].map((how) =>
+    findingsOf(kernel, '--set', `checks.missing-eoi=${how}`),
+  );
+  expect(usual).toMatchObject({ status: 1, found: ['error missing-eoi'], report: { outcome: off.report.outcome } });
+  expect(off).toMatchObject({ status: 0, found: [], stderr: expect.not.stringContaining('EOI') });
+  expect(warned).toMatchObject({ status: 0, stderr: expect.stringContaining('warning[missing-eoi]: IRQ 0') });
+  // No line, so that an edit that changes no code leaves the boot cached.
+  expect(warned.report.findings[0].at).toEqual({ address: expect.any(String), symbol: 'gate_common' });
+});
+
+it("lets it make an error of a device's warning, even after the success exit code", () => {
+  const kernel = multibootGuest('asm volatile("lzcnt %ecx, %ecx"); outb(0xf4, 0x10);');
+  expect(findingsOf(kernel)).toMatchObject({ status: 0, found: ['warning missing-extension'] });
+  expect(findingsOf(kernel, '--set', 'checks.missing-extension=error')).toMatchObject({
+    status: 1,
+    report: { outcome: 'exit', exitStatus: 33, findings: [{ severity: 'error', at: { symbol: 'run' } }] },
+  });
+});
+
+it('refuses a rule that does not exist', () => {
+  const { status, stderr } = osdev(['run', multibootGuest(''), '--set', 'checks.mising-eoi=off'], { cwd: scratch() });
+  expect([status, stderr]).toEqual([2, expect.stringContaining('Did you mean missing-eoi?')]);
+});
+
+it('has each rule in the manual, with its severity and its cure', () => {
+  const page = readFileSync(join(checkout, 'docs', 'findings.md'), 'utf8');
+  const rows = [...page.matchAll(/^\| `([\w-]+)` +\| (error|warning) +\|.+\| (.+?) +\|$/gm)];
+  expect(Object.fromEntries(rows.map(([, rule, severity, cure]) => [rule, { severity, cure }]))).toEqual(RULES);
+});
