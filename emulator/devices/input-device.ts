@@ -9,7 +9,7 @@ export interface Motion {
 
 export interface KeyboardInput {
   readonly kind: 'keyboard';
-  /** Whether the guest has asked it for input since it was last reset. */
+  /** Whether the guest takes input from it. */
   readonly isDriven: boolean;
   /** `key` is a name of `KeyboardEvent.code`. A key that the keyboard lacks does nothing. */
   setKey(key: string, isDown: boolean): void;

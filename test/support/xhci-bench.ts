@@ -21,7 +21,10 @@ export const ringOf = (slot: number, endpoint: number) => 0x1_0000 + 0x2000 * sl
 export type TrbFields = [type: number, flags?: number, low?: number, length?: number, high?: number];
 
 /** A running xHCI controller with a disk in its first connector and `inputs` after that, and a driver for it. */
-export function xhciOnBench(inputs: readonly UsbInput[] = ['keyboard'], settings: Partial<XhciSettings> = {}) {
+export function xhciOnBench(
+  inputs: readonly (UsbInput | 'hub')[] = ['keyboard'],
+  settings: Partial<XhciSettings> = {},
+) {
   const bench = slotOnBench();
   const { memory, clock } = bench.slot;
   const bays = baysOn('usb', 4).map((bay, at) =>

@@ -16,8 +16,10 @@ export interface Bay {
   readonly unit: number;
   /** The first CD that asks for no index goes here, and other disks only if there is none. */
   readonly isForCd?: boolean;
+  /** Where the USB connector has a hub: the root hub's port that leads there, and the port of each hub. All count from 1. */
+  readonly behindHubs?: { readonly rootPort: number; readonly ports: readonly number[] };
   /** What a USB connector has in the place of a drive. */
-  readonly occupant?: { readonly kind: UsbInput; readonly isFullSpeed?: boolean; readonly serial?: string };
+  readonly occupant?: { readonly kind: UsbInput | 'hub'; readonly isFullSpeed?: boolean; readonly serial?: string };
 }
 
 export interface FilledBay {

@@ -34,8 +34,8 @@ export interface UsbDescription {
   readonly product: number;
   readonly name: string;
   readonly serial: string;
-  /** One that is not draws on the bus, and can wake the host. */
   readonly isSelfPowered: boolean;
+  readonly deviceClass?: number;
   readonly interface: readonly [kind: number, subclass: number, protocol: number];
   /** What lies between the descriptors of the interface and of its endpoints. */
   readonly classDescriptor?: readonly number[];
@@ -66,7 +66,7 @@ const Configuration = struct({
 const Endpoint = struct({ bEndpointAddress: u8, bmAttributes: u8, wMaxPacketSize: u16, bInterval: u8 });
 
 const HEADER = 2;
-const VERSIONS = { [Speed.Full]: 0x100, [Speed.High]: 0x200, [Speed.Super]: 0x300 };
+const VERSIONS = { [Speed.Full]: 0x110, [Speed.High]: 0x200, [Speed.Super]: 0x300 };
 const US_ENGLISH = [0x09, 0x04];
 const MAX_STRING = 126;
 
@@ -100,18 +100,19 @@ export function standardDescriptor(device: UsbDescription, kind: Kind, index: nu
   }
 }
 
-function deviceFields({ speed, vendor, product }: UsbDescription): Uint8Array {
+function deviceFields({ speed, vendor, product, deviceClass = 0 }: UsbDescription): Uint8Array {
   const packet = CONTROL_PACKET[speed];
   return Device.encode({
     ...{ bcdUSB: VERSIONS[speed], bMaxPacketSize0: speed === Speed.Super ? Math.log2(packet) : packet },
-    ...{ idVendor: vendor, idProduct: product },
+    ...{ idVendor: vendor, idProduct: product, bDeviceClass: deviceClass },
     ...{ iManufacturer: 1, iProduct: 2, iSerialNumber: 3, bNumConfigurations: 1 },
   });
 }
 
 function configuration(device: UsbDescription): number[] {
-  const [SELF_POWERED, CAN_WAKE, MILLIAMPERES_100, MAX_BURST] = [0xc0, 0xa0, 50, 15];
+  const [ALWAYS_SET, SELF_POWERED, CAN_WAKE, MILLIAMPERES_100, MAX_BURST] = [0x80, 0x40, 0x20, 50, 15];
   const { speed, endpoints, isSelfPowered, classDescriptor = [] } = device;
+  const canWake = endpoints.some(({ type }) => type === TransferType.Interrupt);
   const rest = [
     ...descriptor(Kind.Interface, [0, 0, endpoints.length, ...device.interface, 0]),
     ...classDescriptor,
@@ -132,7 +133,7 @@ function configuration(device: UsbDescription): number[] {
     wTotalLength: HEADER + Configuration.size + rest.length,
     bNumInterfaces: 1,
     bConfigurationValue: CONFIGURATION_VALUE,
-    bmAttributes: isSelfPowered ? SELF_POWERED : CAN_WAKE,
+    bmAttributes: ALWAYS_SET | (isSelfPowered ? SELF_POWERED : 0) | (canWake ? CAN_WAKE : 0),
     bMaxPower: isSelfPowered ? 0 : MILLIAMPERES_100,
   });
   return [...descriptor(Kind.Configuration, head), ...rest];

@@ -1,4 +1,4 @@
-import { MILLISECOND, type Timer } from '../../core/clock';
+import { MILLISECOND, SECOND, type Timer } from '../../core/clock';
 import { descriptor, IN, Speed, TransferType } from './descriptors';
 import {
   type Answer,
@@ -46,6 +46,8 @@ export interface HidOptions {
 const [HID_CLASS, HID_DESCRIPTOR, REPORT_DESCRIPTOR] = [3, 0x21, 0x22];
 const OUTPUT_REPORT = 2;
 const IDLE_UNIT = 4 * MILLISECOND;
+/** A guest may prompt for input just before its first poll. One that takes longer has only enumerated the device. */
+const FIRST_POLL = SECOND;
 const FULL_SPEED_INTERVAL = 10;
 /** Reports that the guest leaves unread beyond this are lost, but for the last. */
 const MAX_WAITING = 4096;
@@ -57,8 +59,8 @@ export const idleHid = () => ({
   idleRate: 0,
   /** The idle rate asks for the last report again. */
   isRepeatDue: false,
-  /** Whether the guest has asked it for a report. */
-  isDriven: false,
+  /** For ever, once the guest has asked it for a report. */
+  drivenUntil: -Infinity,
   reports: [] as number[][],
 });
 
@@ -91,7 +93,7 @@ export abstract class HidDevice extends UsbDevice {
   }
 
   get isDriven(): boolean {
-    return this.state.isDriven;
+    return this.wiring.clock.now < this.state.drivenUntil;
   }
 
   /** The report of a device that nobody touches. */
@@ -106,11 +108,12 @@ export abstract class HidDevice extends UsbDevice {
   protected restart(): void {
     Object.assign(this.state, idleHid());
     this.parts.idle.cancel();
+    if (this.state.isConfigured) this.state.drivenUntil = this.wiring.clock.now + FIRST_POLL;
   }
 
   protected produce(): Uint8Array | Refusal {
     const { state } = this;
-    state.isDriven = true;
+    state.drivenUntil = Infinity;
     if (state.reports.length === 0 && !state.isRepeatDue) return 'nak';
     this.beginIdle();
     return Uint8Array.from(this.nextReport());
@@ -127,7 +130,7 @@ export abstract class HidDevice extends UsbDevice {
         return { [HID_DESCRIPTOR]: this.description.classDescriptor, [REPORT_DESCRIPTOR]: this.hid.items }[high];
       case Request.GetReport:
         if (high === OUTPUT_REPORT) return hasLeds ? [state.leds] : undefined;
-        state.isDriven = true;
+        state.drivenUntil = Infinity;
         return this.nextReport();
       case Request.SetReport:
         if (!hasLeds || data.length === 0) return undefined;

@@ -1,10 +1,10 @@
 import { describe, expect, it } from 'vitest';
 import { concat, hexText, utf16Text } from '../../../formats/bytes';
-import { BUFFER, CHAIN, IOC, xhciOnBench } from '../../../test/support/xhci-bench';
-import { MILLISECOND } from '../../core/clock';
+import { BUFFER, CHAIN, INPUT, IOC, xhciOnBench } from '../../../test/support/xhci-bench';
+import { MILLISECOND, SECOND } from '../../core/clock';
 import type { KeyboardInput, PointerInput } from '../input-device';
 import { KEYS } from '../ps2/keys';
-import type { UsbInput } from '../storage/bays';
+import { baysOn, type UsbInput } from '../storage/bays';
 
 function inputOnBench(kind: UsbInput) {
   const bench = xhciOnBench([kind]);
@@ -28,10 +28,10 @@ describe('the keyboard', () => {
     expect(ask(0x0200_0680, 255).slice(14, 17)).toEqual([3, 1, 1]);
   });
 
-  it('is driven from its first poll to its next reset', () => {
-    const { keyboard, reports, resetPort } = inputOnBench('keyboard');
-    const steps = [() => {}, reports, () => resetPort(6)];
-    expect(steps.map((step) => (step(), keyboard.isDriven))).toEqual([false, true, false]);
+  it('is driven for a second after it is configured, and from its first poll to its next reset', () => {
+    const { keyboard, reports, resetPort, wait } = inputOnBench('keyboard');
+    const steps = [() => {}, () => wait(SECOND), reports, () => resetPort(6)];
+    expect(steps.map((step) => (step(), keyboard.isDriven))).toEqual([true, false, true, false]);
   });
 
   it('reports each change, and a rollover beyond six keys', () => {
@@ -134,4 +134,22 @@ describe('storage', () => {
     request(slot, 0xff21);
     expect([scsi(OUT, 0, 0, 0, 0, 0, 0, 0), notices]).toEqual([[0, 0], [expect.stringContaining('expects a CBW')]]);
   });
+});
+
+it('a hub tells of changes, resets a port in its time, and leads to the device by the route string', () => {
+  const [connector] = baysOn('usb', 1);
+  const behind = { ...connector, behindHubs: { rootPort: 2, ports: [3] }, occupant: { kind: 'mouse' } } as const;
+  const bench = xhciOnBench([], { usb2: 1, usb3: 1, bays: [{ ...connector, occupant: { kind: 'hub' } }, behind] });
+  const { attach, request, run, wait, load, store, prepare, command, notices } = bench;
+  const hub = attach(2);
+  const status = () => request(hub, 0x00a3, 4, 3).bytes;
+  expect([run(hub, 3, [1, IOC, BUFFER, 2]).length, load(BUFFER) & 0xffff, status()]).toEqual([1, 8, [1, 1, 1, 0]]);
+  const mouse = prepare(2);
+  store(INPUT + 32, load(INPUT + 32) | 3);
+  request(hub, 0x4_0323, 0, 3);
+  expect([status()[0], command(11, mouse).code]).toEqual([0x11, 4]);
+  expect(notices).toEqual([expect.stringContaining('port 2 with the route string 0x3 is disabled')]);
+  wait(10 * MILLISECOND);
+  expect([status(), command(11, mouse).code]).toEqual([[3, 1, 0x11, 0], 1]);
+  expect(request(mouse, 0x0200_0680, 255).bytes.slice(14, 17)).toEqual([3, 1, 2]);
 });

@@ -1,6 +1,8 @@
 import { size64 } from '../../../formats/struct';
+import { hex } from '../../../messages/hex';
 import type { Stateful } from '../../core/state';
 import { CONTROL_PACKET, Speed } from '../usb/descriptors';
+import { portAlong } from '../usb/hub';
 import {
   CONTEXT_SIZE,
   CONTROL_ENDPOINT,
@@ -146,16 +148,15 @@ export class DeviceSlots implements Stateful {
         `entry ${slot.id} of the array at DCBAAP is 0. Put the address of the slot's device context there.`,
       );
 
-    const { device, isEnabled } = wiring.ports[rootPort - 1];
+    const { device, isEnabled } = portAlong(routeOf(input.slot), wiring.ports[rootPort - 1]);
+    const port = portNamed(input.slot);
     const unanswered = (mistake: string) => ({ code: Completion.TransactionError, mistake });
-    if (!device) return unanswered(`nothing is connected to port ${rootPort}. Ports count from 1.`);
-    if (routeOf(input.slot)) return unanswered(`port ${rootPort} has no hub, so the route string must be 0.`);
+    if (!device) return unanswered(`nothing is connected to ${port}. Ports count from 1.`);
     if (!isEnabled)
       return unanswered(
-        `port ${rootPort} is disabled. Reset it and wait for PRC. Writing PORTSC back with PED set disables it again.`,
+        `${port} is disabled. Reset it and wait for the reset's end. Writing PORTSC back with PED set disables it again.`,
       );
-    if (device.state.address)
-      return unanswered(`the device on port ${rootPort} has an address already. Reset the port.`);
+    if (device.state.address) return unanswered(`the device on ${port} has an address already. Reset the port.`);
     this.checkSpeed(input.slot, control, device.description.speed);
 
     device.state.address = blocksRequest ? 0 : slot.id;
@@ -168,10 +169,10 @@ export class DeviceSlots implements Stateful {
 
   /** Controllers differ in what they make of these, so the command succeeds. */
   private checkSpeed(context: SlotContext, { maxPacket }: EndpointContext, speed: Speed): void {
-    const where = `the device on port ${context.rootPort}`;
+    const where = `the device on ${portNamed(context)}`;
     if (speedOf(context) !== Number(speed))
       this.host.complain(
-        `${where} has speed ${speed}, and its slot context says ${speedOf(context)}. Copy it from PORTSC.`,
+        `${where} has speed ${speed}, and its slot context says ${speedOf(context)}. Its port's status has it.`,
       );
     else if (speed !== Speed.Full && maxPacket !== CONTROL_PACKET[speed])
       this.host.complain(
@@ -260,6 +261,11 @@ export class DeviceSlots implements Stateful {
       }
     );
   }
+}
+
+function portNamed(context: SlotContext): string {
+  const route = routeOf(context);
+  return `port ${context.rootPort}${route ? ` with the route string ${hex(route)}` : ''}`;
 }
 
 function flawOf(context: EndpointContext, index: number): string | undefined {

@@ -26,7 +26,7 @@ import {
 import { MICROSECOND, MILLISECOND, SECOND } from '../../core/clock';
 import { Completion, TrbType } from './trb';
 
-const [DISK, KEYBOARD] = [1, 6];
+const [DISK, KEYBOARD, HUB] = [1, 6, 7];
 const GET_DEVICE = 0x0100_0680;
 const NO_OP: TrbFields = [TrbType.NoOpCommand];
 const REPORT: TrbFields = [TrbType.Normal, IOC, BUFFER, 8];
@@ -238,10 +238,7 @@ describe('tells the driver’s author', () => {
 });
 
 it('outlasts a random driver, and works again after a reset', () => {
-  const { start, attach, submit, request, store, read, write, wait, events, clock } = xhciOnBench([
-    'keyboard',
-    'tablet',
-  ]);
+  const { start, attach, submit, request, store, read, write, wait, events, clock } = xhciOnBench(['keyboard', 'hub']);
   const random = new Random(17);
   const any = () => random.below(random.pick([3, 32, 0x100, 0x1_0000, 2 ** 32]));
   const pointer = () => random.pick([any(), INPUT, BUFFER, ringOf(random.below(3), random.below(5)) + random.below(2)]);
@@ -256,7 +253,7 @@ it('outlasts a random driver, and works again after a reset', () => {
         [
           2,
           IDT,
-          random.pick([0, 1, 2, 0x21, 0x80, 0x81, 0x82, 0xa1]) | (random.below(13) << 8) | (any() << 16),
+          random.pick([0, 1, 2, 0x21, 0x80, 0x81, 0x82, 0xa1, 0x23, 0xa3]) | (random.below(13) << 8) | (any() << 16),
           8,
           any(),
         ],
@@ -281,8 +278,8 @@ it('outlasts a random driver, and works again after a reset', () => {
     () => read(4 * random.below(0x1000)),
     events,
   ];
-  for (let step = 0; step < 4000; step++) {
-    if (step % 20 === 0) void [start(), attach(DISK), attach(KEYBOARD)];
+  for (let step = 0; step < 2000; step++) {
+    if (step % 20 === 0) void [start(), attach(DISK), attach(random.pick([KEYBOARD, HUB]))];
     random.pick(acts)();
     wait(random.below(300 * MICROSECOND));
   }

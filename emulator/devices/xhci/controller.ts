@@ -6,8 +6,9 @@ import type { InputDevice } from '../input-device';
 import type { PciFunction } from '../pci/function';
 import type { PciDevice, PciModel, Slot } from '../pci/slot';
 import type { Bay } from '../storage/bays';
-import { deviceIn, takesInput } from '../usb/connectors';
+import { deviceAt, inputsOf } from '../usb/connectors';
 import { Speed } from '../usb/descriptors';
+import type { UsbDevice } from '../usb/device';
 import { Dispatcher, MICROFRAME } from './dispatcher';
 import type { Host } from './host';
 import { Interrupters } from './interrupters';
@@ -27,9 +28,9 @@ import { RootPort } from './root-port';
 import { Completion, event, TrbType } from './trb';
 
 export interface XhciSettings {
-  /** Its connectors. */
+  /** Its connectors, and then the places behind hubs. */
   readonly bays: readonly Bay[];
-  /** How many of them, from the first, have a port of each version. By default all. */
+  /** How many connectors, from the first, have a port of each version. By default every bay is one that has both. */
   readonly usb2?: number;
   readonly usb3?: number;
   /** NEC's uPD720200, in the place of QEMU's own. */
@@ -117,7 +118,7 @@ class Xhci implements DwordDevice, PciDevice {
       hasDriverSeenAll: () => interrupters.areDrained,
     }));
     this.connect(bays, usb2, usb3);
-    this.inputs = this.ports.map(({ device }) => device).filter(takesInput);
+    this.inputs = this.ports.flatMap(({ device }) => inputsOf(device));
     this.capabilities = capabilitiesOf(usb2, usb3);
     this.resetting = clock.job('xHCI reset', () => {});
     this.wrap = clock.timer('xHCI frame index', () => {
@@ -212,9 +213,9 @@ class Xhci implements DwordDevice, PciDevice {
   private connect(bays: readonly Bay[], usb2: number, usb3: number): void {
     const { ports, slot } = this;
     const { clock } = slot;
-    const devices = bays.map((bay, at) => {
+    const devices = Array.from({ length: Math.max(usb2, usb3) }, (_, at): UsbDevice | undefined => {
       const port = () => ports.findIndex(({ device }) => device === devices[at]);
-      return deviceIn(bay, slot.drives, at < usb3 ? Speed.Super : Speed.High, {
+      return deviceAt(String(at + 1), { bays, drives: slot.drives }, at < usb3 ? Speed.Super : Speed.High, {
         clock,
         ready: () => this.serve(ports[port()]),
         complain: (message): void => slot.warn('usb', `USB device on port ${port() + 1}: ${message}`),

@@ -1,6 +1,7 @@
 import { MICROSECOND, type Timer } from '../../core/clock';
 import type { Stateful } from '../../core/state';
 import type { Dma } from '../pci/dma';
+import { portAlong } from '../usb/hub';
 import { DeviceSlots, type SlotWiring } from './commands';
 import {
   type DeviceSlot,
@@ -9,6 +10,7 @@ import {
   EndpointType,
   endpointTypeOf,
   publishEndpoint,
+  routeOf,
 } from './contexts';
 import type { Host } from './host';
 import { cursorAt, RingReader } from './ring';
@@ -104,7 +106,7 @@ export class Dispatcher implements Stateful {
     this.schedule(COMMANDS, COMMANDS);
   }
 
-  /** Has the endpoints try again that wait for the device on a port. */
+  /** Has the endpoints try again that wait for the devices on a port. */
   retry(port: RootPort): void {
     for (const slot of this.parts.slots.all.filter((each) => this.portOf(each) === port)) {
       for (const [index, endpoint] of Object.entries(slot.endpoints))
@@ -171,7 +173,10 @@ export class Dispatcher implements Stateful {
     const slot = this.parts.slots.state.byId[id];
     const endpoint = slot?.endpoints[index];
     if (!slot || endpoint?.state !== EndpointState.Running) return;
-    const busy = new Pipe(this.host, slot, index, endpoint).step(this.portOf(slot), this.wiring.dma);
+    const busy = new Pipe(this.host, slot, index, endpoint).step(
+      portAlong(routeOf(slot.context), this.portOf(slot)),
+      this.wiring.dma,
+    );
     if (busy !== undefined) this.schedule(id, index, endpoint, busy);
   }
 

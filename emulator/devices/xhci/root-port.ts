@@ -1,7 +1,8 @@
-import { type Clock, MILLISECOND, type Timer } from '../../core/clock';
+import { type Clock, type Timer } from '../../core/clock';
 import { withBits } from '../../core/dword-registers';
 import type { Stateful } from '../../core/state';
 import type { UsbDevice } from '../usb/device';
+import { type Downstream, PORT_RESET_TIME } from '../usb/hub';
 import { PortStatus } from './registers';
 
 enum Link {
@@ -13,16 +14,13 @@ enum Link {
   Resume = 15,
 }
 
-/** The least that USB 2.0 allows (section 7.1.7.5). */
-const RESET_TIME = 10 * MILLISECOND;
-
 export interface PortWiring {
   readonly clock: Clock;
   changed(): void;
 }
 
 /** A port of the root hub, as PORTSC shows it (xHCI 1.2, sections 4.19 and 5.4.8). Its power is always on. */
-export class RootPort implements Stateful {
+export class RootPort implements Downstream, Stateful {
   /** `finishing` has the change bits that the reset under way will set. */
   state = { link: Link.RxDetect, changes: 0, wakeBits: 0, finishing: 0 };
   readonly parts: { device?: UsbDevice; reset?: Timer };
@@ -95,7 +93,7 @@ export class RootPort implements Stateful {
     if (!this.device) return;
     Object.assign(this.state, { link: Link.Polling, finishing });
     this.device.reset();
-    this.parts.reset?.set(this.wiring.clock.now + RESET_TIME);
+    this.parts.reset?.set(this.wiring.clock.now + PORT_RESET_TIME);
   }
 
   private endReset(): void {

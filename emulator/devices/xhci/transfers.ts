@@ -6,10 +6,10 @@ import { MIB } from '../../core/layout';
 import type { Dma } from '../pci/dma';
 import { IN, Speed } from '../usb/descriptors';
 import { type Refusal, requestOf, Setup, StandardRequest, type UsbDevice } from '../usb/device';
+import type { Downstream } from '../usb/hub';
 import { CONTROL_ENDPOINT, type DeviceSlot, type Endpoint, EndpointState, publishEndpoint } from './contexts';
 import type { Host } from './host';
 import { type Cursor, RingReader } from './ring';
-import type { RootPort } from './root-port';
 import {
   Completion,
   event,
@@ -58,7 +58,7 @@ export class Pipe {
   }
 
   /** Carries out one descriptor, and says how long that takes. Nothing if the endpoint must wait, or has halted. */
-  step(port: RootPort, dma: Dma): number | undefined {
+  step(port: Downstream, dma: Dma): number | undefined {
     const { host, endpoint, slot } = this;
     const { trbs, after } = this.fetch() ?? {};
     endpoint.isWaiting = false;
@@ -132,7 +132,7 @@ export class Pipe {
     return this.index === CONTROL_ENDPOINT ? Boolean(first.control & Flag.In) : this.index % 2 === 1;
   }
 
-  private transact(trbs: Descriptor, { device, isEnabled, isSuspended }: RootPort, dma: Dma): Result | 'nak' {
+  private transact(trbs: Descriptor, { device, isEnabled, isSuspended }: Downstream, dma: Dma): Result | 'nak' {
     const first = trbs.find((trb) => !ANYWHERE.includes(typeOf(trb)));
     if (!first) return { code: Completion.Success };
     const address = (this.index >> 1) | (this.isInward(first) ? IN : 0);

@@ -136,9 +136,10 @@ export const DEVICES: ReadonlyMap<string, Plug> = new Map([
     if (!list.text('masterbus')) usb.addOlderController(list.text('id'));
     list.ignoreAll();
   }),
-  ['usb-kbd', (list, { usb }) => usb.plugInput('keyboard', list)],
-  ['usb-mouse', (list, { usb }) => usb.plugInput('mouse', list)],
-  ['usb-tablet', (list, { usb }) => usb.plugInput('tablet', list)],
+  ['usb-kbd', (list, { usb }) => usb.plug('keyboard', list)],
+  ['usb-mouse', (list, { usb }) => usb.plug('mouse', list)],
+  ['usb-tablet', (list, { usb }) => usb.plug('tablet', list)],
+  ['usb-hub', (list, { usb }) => usb.plug('hub', list)],
   ['usb-storage', (list, { usb }) => usb.plugStorage(list)],
   ['isa-serial', (list, { consoles }) => consoles.plugSerial(list)],
   ['isa-parallel', (list, { consoles }) => consoles.plugParallel(list)],

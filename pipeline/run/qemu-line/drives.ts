@@ -116,6 +116,12 @@ export class Drives {
     this.attached.push({ ...drive, keepsWrites: drive.keepsWrites && kind !== 'cdrom', bootIndex });
   }
 
+  renumber(bus: Bus, indexFor: (index: number) => number): void {
+    this.attached.forEach((drive, at) => {
+      if (drive.bus === bus) this.attached[at] = { ...drive, index: indexFor(drive.index) };
+    });
+  }
+
   firstFree(bus: Bus): number {
     let index = 0;
     while (!this.isFree(bus, index)) index++;

@@ -199,6 +199,7 @@ describe('USB', () => {
     ['-device qemu-xhci -device usb-kbd -device usb-tablet,port=3 -device usb-mouse', ['kmt-']],
     ['-device qemu-xhci,id=a,p2=2,p3=1 -device nec-usb-xhci -device usb-kbd -device usb-mouse,bus=a.0', ['m-', 'k---']],
     ['-usb -device qemu-xhci -device usb-kbd', ['k---']],
+    ['-device qemu-xhci,p2=2,p3=2 -device usb-kbd -device usb-mouse -device usb-tablet,port=2.8', ['khmt']],
     ['-machine usb=on', ['------']],
     ['-device usb-kbd -usbdevice tablet', ['tk----']],
     [
@@ -212,8 +213,8 @@ describe('USB', () => {
   it('counts the bays of drives over all controllers, and takes a CD', () => {
     const drives = '-drive if=none,id=a,file=a -drive if=none,id=b,file=b,media=cdrom';
     const devices =
-      '-device qemu-xhci -device usb-kbd -device usb-storage,drive=a -device qemu-xhci -device usb-storage,drive=b';
-    expect(drivesOf(`${drives} ${devices}`)).toEqual(['a disk usb 1', 'b cdrom usb 4']);
+      '-device qemu-xhci -device qemu-xhci -device usb-storage,drive=b -device usb-hub,bus=usb-bus.0 -device usb-storage,drive=a,bus=usb-bus.0,port=1.3';
+    expect(drivesOf(`${drives} ${devices}`)).toEqual(['a disk usb 4', 'b cdrom usb 5']);
   });
 
   it('remarks that an older controller is an xHCI', () => {

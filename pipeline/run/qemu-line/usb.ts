@@ -1,18 +1,20 @@
-import { type Bay, baysOn, type Card, USB_CONNECTORS, USB_INPUTS, type UsbInput } from '../../../emulator';
+import { type Bay, baysOn, type Card, USB_CONNECTORS, USB_INPUTS } from '../../../emulator';
 import { OsdevError } from '../../../messages/osdev-error';
 import type { Drives } from './drives';
 import type { Options } from './options';
 import { Properties } from './properties';
 
+type Occupant = NonNullable<Bay['occupant']>;
+
 interface Controller {
   /** Its card has the same array, and so sees what is plugged in later. */
   readonly bays: Bay[];
-  /** The index of the first among all USB bays. */
-  readonly first: number;
-  readonly taken: Set<number>;
+  /** The places that nothing has taken, by QEMU's names: 4.1 is the first port of the hub in the fourth connector. */
+  readonly free: Map<string, Bay>;
+  readonly usb3: number;
 }
 
-const MAX_CONNECTORS = 15;
+const [MAX_CONNECTORS, HUB_PORTS, MAX_HUB_DEPTH] = [15, 8, 5];
 /** Where q35 has its USB controllers. It leaves the other cards in the slots that QEMU gives them. */
 const STAND_IN_SLOT = { device: 0x1d, function: 0 };
 /** As many as an EHCI has. */
@@ -23,8 +25,10 @@ const ONLY_XHCI = 'The USB controller is an xHCI. The embedded emulator has no U
 export class UsbBuses {
   /** By QEMU's names, the newest last. The older kinds of controller share one xHCI, which is made when it is needed. */
   private readonly buses = new Map<string, () => Controller>();
+  private readonly controllers: Controller[] = [];
   private standIn: Controller | undefined;
-  private hasXhci = false;
+  /** The bays of the drives. A drive's index is its place here, until no hub can add a bay before its own. */
+  private readonly filled: Bay[] = [];
 
   constructor(
     private readonly options: Options,
@@ -36,7 +40,7 @@ export class UsbBuses {
     options.read('usbdevice', (name) => {
       const kind = USB_INPUTS.find((input) => input === name);
       if (!kind) throw new OsdevError(`It can be ${USB_INPUTS.join(', ')}. A disk is -device usb-storage.`);
-      this.plugInput(kind, new Properties(''));
+      this.plug(kind, new Properties(''));
     });
   }
 
@@ -45,9 +49,8 @@ export class UsbBuses {
     list.ignore('streams');
     const [usb2, usb3] = ['p2', 'p3'].map((name) => Math.min(list.number(name) ?? USB_CONNECTORS, MAX_CONNECTORS));
     const nec = isNec && { isNec, hasMsi: list.isOn('msi'), hasMsiX: list.isOn('msix') };
-    const controller = this.newController(Math.max(usb2, usb3));
+    const controller = this.newController(usb2, usb3);
     this.name(list.text('id'), () => controller);
-    this.hasXhci = true;
     return { model: 'xhci', bays: controller.bays, usb2, usb3, ...nec };
   }
 
@@ -56,22 +59,26 @@ export class UsbBuses {
     this.name(id, () => this.theStandIn());
   }
 
-  plugInput(kind: UsbInput, list: Properties): void {
+  plug(kind: Occupant['kind'], list: Properties): void {
     list.ignore('display', 'head');
-    const isFullSpeed = list.choice('usb_version', ['1', '2']) === '1';
-    const [{ bays }, channel] = this.takeConnector(list);
-    bays[channel] = { ...bays[channel], occupant: { kind, isFullSpeed, serial: list.text('serial') } };
+    const occupant = { kind, isFullSpeed: list.choice('usb_version', ['1', '2']) === '1', serial: list.text('serial') };
+    const controller = this.controllerFor(list);
+    take(controller, placeOn(controller, list.text('port'), kind !== 'hub'), occupant);
   }
 
   plugStorage(list: Properties): void {
     list.ignore('removable');
-    const [{ first }, channel] = this.takeConnector(list);
-    this.drives.plug(list, { kind: this.drives.mediumOf(list), bus: 'usb', index: first + channel });
+    const { drives, filled } = this;
+    const controller = this.controllerFor(list);
+    const index = filled.push(take(controller, placeOn(controller, list.text('port'), true))) - 1;
+    drives.plug(list, { kind: drives.mediumOf(list), bus: 'usb', index });
   }
 
   /** A line that asks for USB gets a controller, even with nothing in it. */
   finish(): void {
-    if (this.buses.size > 0 && !this.hasXhci) this.theStandIn();
+    if (this.buses.size > 0 && this.controllers.length === 0) this.theStandIn();
+    const all = this.controllers.flatMap(({ bays }) => bays);
+    this.drives.renumber('usb', (index) => all.indexOf(this.filled[index]));
   }
 
   private name(id: string | undefined, controller: () => Controller): void {
@@ -79,38 +86,52 @@ export class UsbBuses {
     this.buses.set(id ? `${id}.0` : `usb-bus.${unnamed}`, controller);
   }
 
-  private newController(connectors: number): Controller {
-    return { bays: baysOn('usb', connectors), first: this.drives.addBays('usb', connectors), taken: new Set() };
+  private newController(usb2: number, usb3: number): Controller {
+    const bays = baysOn('usb', Math.max(usb2, usb3));
+    const controller = { bays, usb3, free: new Map(bays.map((bay) => [String(bay.channel + 1), bay])) };
+    this.controllers.push(controller);
+    return controller;
   }
 
   private theStandIn(): Controller {
     if (this.standIn) return this.standIn;
-    this.standIn = this.newController(STAND_IN_CONNECTORS);
-    this.addCard({ model: 'xhci', bays: this.standIn.bays, at: STAND_IN_SLOT });
+    const [usb2, usb3] = [STAND_IN_CONNECTORS, STAND_IN_CONNECTORS];
+    this.standIn = this.newController(usb2, usb3);
+    this.addCard({ model: 'xhci', bays: this.standIn.bays, usb2, usb3, at: STAND_IN_SLOT });
     return this.standIn;
   }
 
   /** As in QEMU, a device that names no bus goes on the newest. */
-  private takeConnector(list: Properties): [Controller, number] {
+  private controllerFor(list: Properties): Controller {
     list.ignore('msos-desc');
     const names = [...this.buses.keys()];
-    const [name = names.at(-1), port] = [list.text('bus'), list.text('port')];
-    if (name === undefined || names.length === 0)
-      throw new OsdevError('It needs a controller. Put -device qemu-xhci before it.');
+    if (names.length === 0) throw new OsdevError('It needs a controller. Put -device qemu-xhci before it.');
+    const name = list.text('bus') ?? names[names.length - 1];
     const controller = this.buses.get(name)?.();
     if (!controller) throw new OsdevError(`There is no bus ${name}. There are ${names.join(', ')}.`);
-    const { bays, taken } = controller;
-    const free = bays.map(({ channel }) => channel).filter((channel) => !taken.has(channel));
-    const channel = port === undefined ? free.at(0) : free.find((one) => String(one + 1) === port);
-    if (channel === undefined && port !== undefined)
-      throw new OsdevError(
-        `Port ${port} is taken, or is not among the controller's ${bays.length}. There are no hubs.`,
-      );
-    if (channel === undefined)
-      throw new OsdevError(
-        `The controller's ${bays.length} ports are taken, and there are no hubs. Give it more, as with p2=8,p3=8.`,
-      );
-    taken.add(channel);
-    return [controller, channel];
+    return controller;
   }
+}
+
+/** Where a device would take the last free place unasked, QEMU puts a hub there first. */
+function placeOn(controller: Controller, wanted: string | undefined, mayAddHub: boolean): [name: string, bay: Bay] {
+  const { free } = controller;
+  if (wanted === undefined && mayAddHub && free.size === 1) take(controller, [...free][0], { kind: 'hub' });
+  const place = [...free].find(([name]) => name === (wanted ?? name));
+  if (place) return place;
+  if (free.size === 0) throw new OsdevError('The controller has no free port. Give it more, as with p2=8,p3=8.');
+  throw new OsdevError(`Port ${wanted} is taken, or does not exist. Free are ${[...free.keys()].join(', ')}.`);
+}
+
+/** Returns the bay as the controller then has it. */
+function take({ bays, free, usb3 }: Controller, [name, empty]: [string, Bay], occupant?: Occupant): Bay {
+  const bay = { ...empty, occupant };
+  const { rootPort = usb3 + bay.channel + 1, ports = [] } = bay.behindHubs ?? {};
+  if (occupant?.kind === 'hub') {
+    if (ports.length === MAX_HUB_DEPTH) throw new OsdevError(`At most ${MAX_HUB_DEPTH} hubs can be in a row.`);
+    for (let port = 1; port <= HUB_PORTS; port++)
+      free.set(`${name}.${port}`, { ...empty, behindHubs: { rootPort, ports: [...ports, port] } });
+  }
+  free.delete(name);
+  return (bays[bay.behindHubs ? bays.length : bay.channel] = bay);
 }

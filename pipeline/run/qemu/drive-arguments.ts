@@ -35,7 +35,7 @@ export interface DriveLaunch {
 
 /** The controllers that are a device apart from their drives. */
 const CONTROLLERS: Partial<Record<Bus, string>> = { ide: 'piix3-ide', ahci: 'ich9-ahci', usb: 'qemu-xhci' };
-const USB_DEVICES = { keyboard: 'usb-kbd', mouse: 'usb-mouse', tablet: 'usb-tablet' };
+const USB_DEVICES = { keyboard: 'usb-kbd', mouse: 'usb-mouse', tablet: 'usb-tablet', hub: 'usb-hub' };
 /** Where the drives of `runner.qemu.machine = "q35"` go unless they ask for a place. */
 const Q35_PORTS = { disk: 0, cdrom: 1, firstExtra: 2 };
 

@@ -21,7 +21,10 @@ const DRIVE_NODES: Record<Bus, (bay: Bay) => DevicePath> = {
   ahci: ({ channel }) => [node(NodeKind.Sata, sataFields.encode({ port: channel, multiplierPort: NO_MULTIPLIER }))],
   nvme: ({ unit }) => [node(NodeKind.Nvme, nvmeFields.encode({ namespace: unit + 1 }))],
   virtio: () => [],
-  usb: ({ channel }) => [node(NodeKind.Usb, usbFields.encode({ parentPort: channel }))],
+  usb: ({ channel, behindHubs }) =>
+    (behindHubs ? [behindHubs.rootPort, ...behindHubs.ports] : [channel + 1]).map((port) =>
+      node(NodeKind.Usb, usbFields.encode({ parentPort: port - 1 })),
+    ),
   floppy: ({ unit }) => [acpiNode(Pnp.Floppy, unit)],
 };
 
