@@ -125,7 +125,7 @@ export class DeviceSlots implements Stateful {
 
   private disable(slot: DeviceSlot): Outcome {
     if (slot.state !== SlotState.Enabled) publishSlot(this.host, { ...slot, state: SlotState.Enabled });
-    delete this.state.byId[slot.id];
+    this.state.byId[slot.id] = undefined;
     return SUCCESS;
   }
 
