@@ -1,3 +1,4 @@
+import { Clock, MILLISECOND } from '../../core/clock';
 import type { Exercise } from '../exercise';
 import { PciRegister } from '../pci/registers';
 import { baysOn } from '../storage/bays';
@@ -40,7 +41,9 @@ export const exercise: Exercise = {
     write(Register.CRCR, COMMANDS | Flag.Cycle, 0);
     write(Register.USBCMD, UsbCommand.RS | UsbCommand.EWE);
     write(Register.Ports + 0x30, 0x10);
-    for (let count = 0; count < 10; count++) yield;
+    // Each pause costs a new machine, so the second half of the port's reset passes without one.
+    for (let count = 0; count < 5; count++) yield;
+    find(Clock).advance(5 * MILLISECOND);
     for (const [slot, port, speed, packet, types] of [
       [DISK, 1, 4, 512, { 1: CONTROL, 3: BULK_IN, 4: BULK_OUT }],
       [KEYBOARD, 4, 3, 64, { 1: CONTROL, 3: INTERRUPT_IN }],
@@ -65,7 +68,7 @@ export const exercise: Exercise = {
     transfer(DISK, 3, TrbType.Normal, REPORTED, BUFFER + 0x100, 0, 512);
     transfer(DISK, 3, TrbType.Normal, REPORTED, BUFFER + 0x80, 0, 13);
     write(Register.Interrupters + InterrupterRegister.ERDP, (EVENTS + 16) | 8);
-    for (let count = 0; count < 6; count++) yield;
+    yield;
     for (const register of [Register.USBSTS, Register.MFINDEX, Register.Interrupters, Register.Ports + 0x30])
       load(base + register, 4);
   },
