@@ -108,7 +108,10 @@ it.for(Object.keys(machines))(
     needs(context, kernel, busybox, qemu, 'qemu-img');
     const machine = machines[name];
     const initrd = guestOf(machine);
-    const theirs = await factsUnder([qemu], machine, initrd);
+    // On a busy host QEMU's ticks come too late for Linux's check of the timer. Ours must pass it.
+    const theirs = (await factsUnder([qemu], machine, initrd)).filter(
+      (fact) => !fact.includes('8254 timer not connected'),
+    );
     expect(await factsUnder([process.execPath, osdevScript, 'qemu'], machine, initrd)).toEqual(theirs);
   },
 );
