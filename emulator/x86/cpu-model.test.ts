@@ -67,3 +67,16 @@ it.for([
     expect(wide).not.toMatch(reason);
   },
 );
+
+it("has AMD's performance counters, which stay 0, only under that vendor's name", (context) => {
+  needsLinuxGcc(context);
+  const code = assemble('mov ecx, 0xc0010007; mov eax, 5; cdq; wrmsr; rdmsr; hlt');
+  const ends = ['AuthenticAMD', 'GenuineIntel'].map((vendor) => {
+    const { run, state } = bareMachine(code, { model: { ...X86_64_V2, vendor } });
+    return [run()?.outcome, state.register(Reg.RAX)];
+  });
+  expect(ends).toEqual([
+    ['halt', 0n],
+    ['triple-fault', 5n],
+  ]);
+});

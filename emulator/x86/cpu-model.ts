@@ -22,7 +22,7 @@ export interface CpuModel {
   readonly name: string;
   /** The family, model and stepping. */
   readonly signature: number;
-  /** Twelve characters. Whichever they are, the processor behaves as Intel's do. */
+  /** Twelve characters. Whichever they are, instructions behave as Intel's do. */
   readonly vendor: string;
   /** In the place of the emulator's own brand string. */
   readonly brand?: string;

@@ -22,21 +22,28 @@ it.for([1, 2])(
   },
 );
 
-it("suspends Debian's Linux to RAM, and wakes both its processors at the RTC's alarm", { timeout: 400_000 }, (context) => {
-  needs(context, debianLinux('amd64'), busybox);
-  const cwd = scratch();
-  const commands = [
-    '/busybox mkdir /sys; /busybox mount -t sysfs sysfs /sys',
-    'echo +30 > /sys/class/rtc/rtc0/wakealarm; echo mem > /sys/power/state',
-    'echo "awake with $(/busybox nproc) after $(/busybox cut -d. -f1 /proc/uptime)"',
-  ];
-  const boot = ['--initrd', initramfs(cwd, commands.join('\n')), '--cmdline', 'console=ttyS0'];
-  const { status, stdout, stderr } = osdev(['run', debianLinux('amd64'), ...boot, '--cores', '2', '--timeout', '300'], {
-    cwd,
-    timeout: 350_000,
-  });
-  expect(stdout).toContain('Waking up from system sleep state S3');
-  expect(stdout).toMatch(/awake with 2 after 3\d\b/);
-  expect(stdout).not.toMatch(/WARNING|BUG|Call Trace|unchecked MSR/);
-  expect([status, stderr]).toEqual([0, expect.stringContaining('PASSED (poweroff)')]);
-});
+it(
+  "suspends Debian's Linux to RAM, and wakes both its processors at the RTC's alarm",
+  { timeout: 400_000 },
+  (context) => {
+    needs(context, debianLinux('amd64'), busybox);
+    const cwd = scratch();
+    const commands = [
+      '/busybox mkdir /sys; /busybox mount -t sysfs sysfs /sys',
+      'echo +30 > /sys/class/rtc/rtc0/wakealarm; echo mem > /sys/power/state',
+      'echo "awake with $(/busybox nproc) after $(/busybox cut -d. -f1 /proc/uptime)"',
+    ];
+    const boot = ['--initrd', initramfs(cwd, commands.join('\n')), '--cmdline', 'console=ttyS0'];
+    const { status, stdout, stderr } = osdev(
+      ['run', debianLinux('amd64'), ...boot, '--cores', '2', '--timeout', '300'],
+      {
+        cwd,
+        timeout: 350_000,
+      },
+    );
+    expect(stdout).toContain('Waking up from system sleep state S3');
+    expect(stdout).toMatch(/awake with 2 after 3\d\b/);
+    expect(stdout).not.toMatch(/WARNING|BUG|Call Trace|unchecked MSR/);
+    expect([status, stderr]).toEqual([0, expect.stringContaining('PASSED (poweroff)')]);
+  },
+);

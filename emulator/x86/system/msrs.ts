@@ -34,6 +34,8 @@ export enum Msr {
   GsBase = 0xc000_0101,
   KernelGsBase = 0xc000_0102,
   TscAux = 0xc000_0103,
+  FirstAmdCounter = 0xc001_0000,
+  LastAmdCounter = 0xc001_0007,
 }
 
 const ENABLE_MONITOR_FSM = 1n << 18n;
@@ -115,6 +117,7 @@ export class Msrs {
       return this.timeStamp;
     }
     if (index === Msr.Efer) return BigInt(state.efer);
+    if (this.isAmdCounter(index)) return 0n;
     if (index === Msr.FsBase || index === Msr.GsBase) return state.base(index === Msr.FsBase ? Seg.FS : Seg.GS);
     contacts.note(Contact.Device);
     const value = apic.readMsr(index);
@@ -140,10 +143,15 @@ export class Msrs {
     } else if (index === Msr.FsBase || index === Msr.GsBase) {
       if (!fitsAddressRegister(value)) return false;
       cpu.state.setBase(index === Msr.FsBase ? Seg.FS : Seg.GS, value);
-    } else {
+    } else if (!this.isAmdCounter(index)) {
       return index === Msr.Efer ? this.writeEfer(value) : cpu.apic.writeMsr(index, value);
     }
     return true;
+  }
+
+  /** No bit of CPUID can deny AMD's four performance counters and their selectors. They stay 0, which kernels take for none. */
+  private isAmdCounter(index: number): boolean {
+    return index >= Msr.FirstAmdCounter && index <= Msr.LastAmdCounter && this.cpu.model.vendor === 'AuthenticAMD';
   }
 
   private writeEfer(value: bigint): boolean {
