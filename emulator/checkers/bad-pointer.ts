@@ -10,13 +10,16 @@ const POINTER_RULES: readonly Rule[] = ['null-pointer', 'bad-address', 'physical
 const INDIRECT = [FlowControl.IndirectBranch, FlowControl.IndirectCall, FlowControl.Return];
 
 /** Gives the finding of a bad access or a bad jump its cause: what made the pointer. */
-export async function withOriginOfBadPointer(inquiry: Inquiry, finding: Finding): Promise<Finding> {
+export async function withOriginOfBadPointer(
+  inquiry: Inquiry,
+  finding: Finding,
+  incident = inquiry.scene.processors[0].incident,
+): Promise<Finding> {
   const { replayer, scene } = inquiry;
-  const { incident, cpu } = scene.processors[0];
   const fault = incident?.faults.at(0);
   if (!incident || !fault || !POINTER_RULES.includes(finding.rule)) return finding;
   const all = await stepsBefore(replayer, finding.position ?? replayer.end, WINDOW);
-  const own = all.filter(({ processor }) => processor === cpu.apic.id);
+  const own = all.filter(({ processor }) => processor === incident.space.cpu.apic.id);
   const guilty = finding.rule === 'bad-return' ? finding.at?.calls[0].address : incident.context.address;
   // An instruction that could not be fetched has left no step, so the last is the branch to it.
   const step = own.findLast(({ context }) => context.address === guilty) ?? own.at(-1);

@@ -11,6 +11,10 @@ export interface Inquiry {
   readonly machine: Machine;
   readonly scene: Scene;
   readonly replayer: Replayer;
+  /** The end of what the guest has sent on COM1, a character for each byte. */
+  readonly serial: string;
+  /** The user's own signs of a panic in that text. */
+  readonly panicText: readonly string[];
 }
 
 /** Looks at a machine that has ended, and gives what it is sure of. */

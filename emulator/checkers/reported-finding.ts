@@ -50,6 +50,12 @@ export function bySymbols(symbols: KernelSymbols | undefined): Describe {
   };
 }
 
+/** Such as "in kmain", for a message that may stand in the report of a run that passes. */
+export function whereBySymbol(symbols: KernelSymbols | undefined, frame: StackFrame): string {
+  const [{ symbol }] = bySymbols(symbols)(frame);
+  return symbol ? `in ${symbol}` : `at ${hex(siteOf(frame))}`;
+}
+
 function reportPlace({ calls, outward = 0 }: Place, describe: Describe): ReportedPlace | undefined {
   const frames = calls.slice(0, MOST_CALLS).flatMap(describe);
   const frame = frames.slice(outward).find(({ symbol = '' }) => !isRoutineName(symbol)) ?? frames.at(0);

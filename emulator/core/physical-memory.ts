@@ -134,6 +134,11 @@ export class PhysicalMemory {
     this.tell.remap?.();
   }
 
+  /** Whether the byte at a host address is in an instruction that has been translated, as all that run are. */
+  isCode(host: number): boolean {
+    return ((this.host[this.codeBitmap + (host >>> 3)] >> (host & 7)) & 1) !== 0;
+  }
+
   isRam(address: number, length: number): boolean {
     return address + length <= (address < HIGH_RAM ? this.lowRamEnd : this.ramEnd);
   }

@@ -32,6 +32,9 @@ export const RULES = {
 
   // Panics and hangs
   panic: error("Read the kernel's own message, and mend what it has found."),
+  'abandoned-fault': error('Mend the fault: the handler has only hidden it.'),
+  'power-off-after-crash': error('Mend the fault or the panic that came first.'),
+  'panic-message': error('Mend what the kernel has found. If the line is harmless, turn this rule off.'),
   hang: error('Make sure that what the loop waits for can happen, or give the loop a time limit.'),
 
   // Devices

@@ -50,6 +50,11 @@ export function analyseFunction(
   });
 }
 
+/** Whether a RET can be reached from a function's start, or that cannot be told. */
+export function mayReturn(space: AddressSpace, bits: number, { start, end }: { start: bigint; end: bigint }): boolean {
+  return followBranches(space, bits, start, end, () => true).mayReturn;
+}
+
 function followBranches(
   space: AddressSpace,
   bits: number,

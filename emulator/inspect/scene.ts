@@ -1,5 +1,5 @@
 import { indexOfBytes, latin1Bytes } from '../../formats/bytes';
-import { Activity, Reg } from '../x86/architecture';
+import { Activity, Flag, Reg } from '../x86/architecture';
 import type { Cpu } from '../x86/cpu';
 import type { Fault } from '../x86/fault';
 import { type CpuContext, contextOf, type Exception, mayBeHandling } from '../x86/system/exception-log';
@@ -34,6 +34,8 @@ export interface ExaminedProcessor {
   readonly cpu: Cpu;
   readonly now: Moment;
   readonly incident?: Incident;
+  /** A fault that no IRET has returned from, though the processor has left its handler. */
+  readonly unfinished?: Incident;
   /** Whether it is in `for (;;) {}` or after HLT. */
   readonly isHalted: boolean;
   /** Whether the incident's handler returns without curing it, again and again. */
@@ -133,17 +135,17 @@ function examineProcessor(pc: Pc, cpu: Cpu, code: KnownFunctions, wait: Wait | u
   const panicFrame = now.frames.findLastIndex((frame) => isPanicName(symbols?.functionAt(siteOf(frame))?.name ?? ''));
   const isFaulting = keepsFaulting(cpu, wait);
   const handled = handledException(cpu, now) ?? (isFaulting ? cpu.exceptions.last : undefined);
-  const incident = handled
-    ? {
-        ...momentOf(cpu, code, handled.interrupted, () => frameAt(handled.interrupted, handled.isSoftware)),
-        faults: handled.faults,
-        handled,
-      }
-    : cpu.activity === Activity.Shutdown
-      ? { ...now, faults: cpu.faults }
-      : undefined;
+  const incidentOf = (exception: Exception): Incident => ({
+    ...momentOf(cpu, code, exception.interrupted, () => frameAt(exception.interrupted, exception.isSoftware)),
+    faults: exception.faults,
+    handled: exception,
+  });
+  const shutdown = cpu.activity === Activity.Shutdown ? { ...now, faults: cpu.faults } : undefined;
+  const incident = handled ? incidentOf(handled) : shutdown;
+  const { open } = cpu.exceptions;
+  const unfinished = !incident && open?.faults.length && isIntact(open, now) ? incidentOf(open) : undefined;
   const isHalted = cpu.activity === Activity.Halted || Boolean(wait?.isEmpty);
-  return { cpu, now, incident, panicFrame, isHalted, isFaulting, hasExited };
+  return { cpu, now, incident, unfinished, panicFrame, isHalted, isFaulting, hasExited };
 }
 
 function frameAt({ address }: CpuContext, isPast: boolean): StackFrame {
@@ -180,14 +182,19 @@ function mayNamePanic(elf: Elf): boolean {
   });
 }
 
-/** The first of the exceptions whose handlers are running. One whose frame has been overwritten was left without IRET. */
-function handledException(cpu: Cpu, { context, space }: Moment): Exception | undefined {
+/** The first of the exceptions whose handlers are running. */
+function handledException(cpu: Cpu, now: Moment): Exception | undefined {
   const { open } = cpu.exceptions;
-  const isIntact = ({ frame, returnAddress }: Exception) =>
-    space.word(frame, cpu.state.isLongMode ? 8 : 4) === returnAddress;
-  if (open && mayBeHandling(open, context) && isIntact(open))
-    return open.within && isIntact(open.within) ? open.within : open;
-  return undefined;
+  if (!open || !mayBeHandling(open, now.context) || !isIntact(open, now)) return undefined;
+  // A kernel that has ended the process waits for other work wherever it is.
+  const goesOn = open.interrupted.cpl === 3 && cpu.activity !== Activity.Shutdown && now.context.rflags & Flag.IF;
+  if (goesOn) return undefined;
+  return open.within && isIntact(open.within, now) ? open.within : open;
+}
+
+/** An exception whose frame has been overwritten was left without IRET. */
+function isIntact({ frame, returnAddress }: Exception, { space }: Moment): boolean {
+  return space.word(frame, space.cpu.state.isLongMode ? 8 : 4) === returnAddress;
 }
 
 function keepsFaulting({ activity, exceptions: { last }, board }: Cpu, wait: Wait | undefined): boolean {

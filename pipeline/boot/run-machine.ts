@@ -101,7 +101,8 @@ async function runAndJudge(runner: Runner, request: Run): Promise<BootResult> {
   cases?.end(!heard && end.outcome === 'exit' && end.exitStatus === successStatus(request));
   const evidence = { ...request, watch: loaderWatch };
   const ended = heard ?? (await withLastLook(await endingOf(end, evidence), end, request));
-  const whole = { ...ended, cases, unfinished: operator?.unfinished };
+  const serial = log.bytes();
+  const whole = { ...ended, serial, cases, unfinished: operator?.unfinished };
   const { ending, passed, diagnosis, findings } = await judge(whole, request, end.machine);
   const { summary } = diagnosis;
   const report: Report = {
@@ -118,7 +119,7 @@ async function runAndJudge(runner: Runner, request: Run): Promise<BootResult> {
   const screen = end.screen ?? (passed ? undefined : end.machine?.pc.display.picture());
   const told = new Set(end.machine?.pc.findings.map(({ message }) => message));
   const news = findings.filter(({ severity, message }) => severity === 'error' || !told.has(message));
-  return { report, summary, news, serial: log.bytes(), screen, screenText: end.screenText, cases: cases?.all };
+  return { report, summary, news, serial, screen, screenText: end.screenText, cases: cases?.all };
 }
 
 /** What the screen shows after a crash does not make up for the crash. */

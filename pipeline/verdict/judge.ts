@@ -25,11 +25,14 @@ export interface Judgement {
 export interface Case extends Expectation, KernelEvidence {
   /** Ends the search for causes. */
   cancel?: AbortSignal;
+  panicText?: readonly string[];
   /** The host's time for that search. */
   replaySeconds?: number;
 }
 
 const REPLAY_SECONDS = 15;
+/** Of the serial output, in which a kernel's last words are looked for. */
+const LAST_BYTES = 8192;
 
 /**
  * Looks into the machine, where the runner hands it over. All that is said of a run that passes follows from what the
@@ -40,24 +43,29 @@ export async function judge(ending: Ending, request: Case, machine = ending.mach
   const isOff = ending.outcome === 'poweroff';
   // Where the host has ended the run, the processors may be anywhere.
   const isTelling = ending.machine !== undefined && ending.outcome !== 'error' && !ending.hasReturned;
-  const mayHaveCrashed = isTelling && (isResting || (!isOff && !passes(ending, request)));
-  if (!machine || !(mayHaveCrashed || machine.pc.findings.length > 0)) {
+  const hasSettled = isTelling && (isResting || isOff);
+  if (!machine || !(hasSettled || (isTelling && !passes(ending, request)) || machine.pc.findings.length > 0)) {
     const diagnosis = { summary: summarize(ending, request) };
     return { ending, passed: passes(ending, request), diagnosis, findings: [] };
   }
 
   const { findAtRest, describeRest, reportFindings, bySymbols } = await loadCheckers();
-  const inquiry = await openInquiry(machine, request);
+  const inquiry = await openInquiry(machine, ending, request);
   const { scene } = inquiry;
   // A loop that a fault keeps coming back to is no handler's rest.
   if (isTelling && isResting && scene.isPanic && !scene.processors.some(({ isFaulting }) => isFaulting))
     ending = { ...ending, outcome: 'panic' };
-  const found = [...machine.pc.findings, ...(isTelling && (isResting || isOff) ? await findAtRest(inquiry) : [])];
   const hasProof = passes(ending, request) && isProof(ending, request);
   const weigh = (finding: Finding) => severityOf(finding, request.checks, hasProof);
-  const error = found.find((finding) => weigh(finding) === 'error');
+  const isError = (finding: Finding) => weigh(finding) === 'error';
+  const found = [...machine.pc.findings, ...(hasSettled ? await findAtRest(inquiry, isError) : [])];
+  const error = found.find(isError);
+  const mayHaveCrashed = isTelling && (isOff ? scene.isPanic : isResting || !passes(ending, request));
   if (passes(ending, request) && !error) {
-    const summary = summarize({ ...ending, message: mayHaveCrashed ? describeRest(scene) : ending.message }, request);
+    const summary = summarize(
+      { ...ending, message: isTelling && isResting ? describeRest(scene) : ending.message },
+      request,
+    );
     const findings = reportFindings(found, weigh, bySymbols(scene.symbols));
     return { ending, passed: true, diagnosis: { summary }, findings };
   }
@@ -69,7 +77,7 @@ export async function judge(ending: Ending, request: Case, machine = ending.mach
   const message = isOverturned ? `${cause} ${error.message}`.trim() : cause;
   const summary = summarize({ ...ending, message, isCrash: mayHaveCrashed && scene.isPanic }, request);
   const diagnosis = { summary, ...details };
-  return { ending, passed: false, diagnosis, findings: reportFindings([...found, ...findings], weigh, describe) };
+  return { ending, passed: false, diagnosis, findings: reportFindings([...findings, ...found], weigh, describe) };
 }
 
 /** Whether a pass rests on more than that nothing crashed. */
@@ -77,8 +85,8 @@ function isProof({ outcome }: Ending, { isTest, expected }: Expectation): boolea
   return outcome === 'exit' || outcome === 'matched' || Boolean(isTest) || expected !== undefined;
 }
 
-async function openInquiry(machine: Machine, request: Case): Promise<Inquiry> {
-  const { cancel, replaySeconds = REPLAY_SECONDS } = request;
+async function openInquiry(machine: Machine, { serial }: Ending, request: Case): Promise<Inquiry> {
+  const { cancel, panicText = [], replaySeconds = REPLAY_SECONDS } = request;
   const [{ examine, runningAmong }, { Replayer }] = await Promise.all([
     import('../../emulator/inspect/scene'),
     loadCheckers(),
@@ -89,5 +97,8 @@ async function openInquiry(machine: Machine, request: Case): Promise<Inquiry> {
     await setImmediate();
     return !cancel?.aborted && performance.now() < deadline;
   };
-  return { machine, scene: await examine(machine, symbols), replayer: new Replayer(machine, breathe) };
+  const [scene, replayer] = [await examine(machine, symbols), new Replayer(machine, breathe)];
+  const asSent = (text: string) => Buffer.from(text).toString('latin1');
+  const words = { serial: serial?.subarray(-LAST_BYTES).toString('latin1') ?? '', panicText: panicText.map(asSent) };
+  return { machine, scene, replayer, ...words };
 }

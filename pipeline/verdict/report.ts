@@ -52,6 +52,7 @@ export type Ending = Omit<RunEnd, 'outcome'> & {
   outcome: Outcome;
   cases?: TestCases;
   unfinished?: string;
+  serial?: Buffer;
   /** The message tells of a fault or a panic, of which an exit is only the result. */
   isCrash?: boolean;
 };

@@ -25,7 +25,7 @@ const higherHalf = 0xffff_ffff_8000_0000n;
 export class KernelSymbols {
   /** How far the loader moved the kernel. */
   readonly slide: bigint;
-  private readonly functions: KernelFunction[];
+  readonly functions: readonly KernelFunction[];
 
   /** `anchors` are addresses that may lie in its code. */
   constructor(

@@ -148,6 +148,7 @@ export const schema = {
       isPerTest: true,
     }),
     idle: seconds.or(10),
+    panicText: listOf(word),
     disks: diskList.withFlag({
       name: 'disk',
       group: 'machine',
