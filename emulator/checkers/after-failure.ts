@@ -3,13 +3,23 @@ import { type SourceReader, Symbolizer } from '../inspect/kernel/symbolizer';
 import { withOriginOfBadPointer } from './bad-pointer';
 import { diagnose, type RunOutcome } from './diagnosis/diagnose';
 import type { Examiner, Inquiry, Watcher } from './inquiry';
+import { codeOverwritten } from './paging/code-overwritten';
+import { dirtyPageTable } from './paging/dirty-page-table';
+import { staleTlb } from './paging/stale-tlb';
+import { unmappedInUse } from './paging/unmapped-in-use';
 import type { Describe } from './reported-finding';
 
 /** They cost too much for every run, so they hear the replay of one that has failed. */
 const WATCHERS: readonly Watcher[] = [];
 
 /** Each knows one mistake behind a crash or a hang. The first that is sure has the word. */
-const EXAMINERS: readonly Examiner[] = [];
+const EXAMINERS: readonly Examiner[] = [
+  // Paging
+  codeOverwritten,
+  dirtyPageTable,
+  unmappedInUse,
+  staleTlb,
+];
 
 /** Why a run has failed. Without an `ending`, the state in which it left the processors says nothing. */
 export async function investigate(inquiry: Inquiry, ending: RunOutcome | undefined, sourceAt: SourceReader) {
@@ -19,7 +29,8 @@ export async function investigate(inquiry: Inquiry, ending: RunOutcome | undefin
   if (!ending) return { findings: [], describe };
   const { symptom, ...crash } = diagnose(scene, ending, symbolizer);
   const findings = await watchReplay(inquiry);
-  const mistake = (await findMistake(inquiry)) ?? (symptom && (await withOriginOfBadPointer(inquiry, symptom)));
+  const mistake =
+    (await findMistake({ ...inquiry, symptom })) ?? (symptom && (await withOriginOfBadPointer(inquiry, symptom)));
   if (replayer.obstacle && mistake)
     (crash.notes ??= []).push(`The run was not repeated to look for a cause, since ${replayer.obstacle}.`);
   return { crash, findings: mistake ? [...findings, mistake] : findings, describe };

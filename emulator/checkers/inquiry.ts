@@ -11,6 +11,8 @@ export interface Inquiry {
   readonly machine: Machine;
   readonly scene: Scene;
   readonly replayer: Replayer;
+  /** After a crash or a hang: what the diagnosis has made of it. */
+  readonly symptom?: Finding;
   /** The end of what the guest has sent on COM1, a character for each byte. */
   readonly serial: string;
   /** The user's own signs of a panic in that text. */

@@ -26,6 +26,10 @@ export const RULES = {
   'pic-unfinished': warning('Finish the initialisation with interrupts off.'),
 
   // Paging
+  'stale-tlb': error('Run INVLPG on the page after you change its entry.'),
+  'dirty-page-table': error('Clear a frame before you link it into the page tables.'),
+  'unmapped-in-use': error('Unmap a page only after its last use, and keep live page tables out of the free memory.'),
+  'code-overwritten': error("Keep the kernel's own image out of the free memory, and check the pointer that wrote."),
 
   // Stacks
   'stack-overflow': error('Make the stack larger, or the calls shallower and their local variables smaller.'),

@@ -10,6 +10,8 @@ export interface WalkStep {
   readonly table: string;
   readonly index: number;
   readonly entry: bigint;
+  /** The entry's physical address. */
+  readonly address: number;
   /** Its `PageBit`s. */
   readonly bits: number;
 }
@@ -51,9 +53,9 @@ export class AddressSpace {
     for (let level = levels - 1; ; level--) {
       const shift = BigInt(12 + level * indexBits);
       const index = Number(BigInt.asUintN(indexBits, address >> shift));
-      const entry = numberIn(this.physicalBytes(table + index * entrySize, entrySize));
+      const entry = this.physicalWord(table + index * entrySize, entrySize);
       const bits = pageBitsOf(entry);
-      steps.push({ table: TABLES[level], index, entry, bits });
+      steps.push({ table: TABLES[level], index, entry, bits, address: table + index * entrySize });
       if (!(bits & PageBit.Present)) return { steps };
       if (level === 0 || (bits & PageBit.Large && (entrySize === 8 || state.cr4 & Cr4.PSE))) {
         const offsetMask = (1n << shift) - 1n;
@@ -87,6 +89,10 @@ export class AddressSpace {
   word(address: bigint, size = 8): bigint | undefined {
     const bytes = this.read(address, size);
     return bytes.length === size ? numberIn(bytes) : undefined;
+  }
+
+  physicalWord(address: number, size: number): bigint {
+    return numberIn(this.physicalBytes(address, size));
   }
 
   physicalBytes(address: number, length: number): Uint8Array {

@@ -57,6 +57,34 @@ export function tlbOf(processor: number): number {
   return TLBS + processor * TLB_SIZE;
 }
 
+export interface HeldTranslation {
+  /** The page's linear and physical addresses. */
+  readonly page: bigint;
+  readonly frame: number;
+  readonly bits: number;
+  readonly source: number;
+}
+
+/** For an onlooker: what a TLB holds for reads and writes, in the current PCID. */
+export function heldTranslations(memory: DataView, tlb: number): HeldTranslation[] {
+  const held: HeldTranslation[] = [];
+  for (let entry = tlb; entry < tlb + 2 * ENTRIES * Translation.Size; entry += Translation.Size) {
+    const field = (offset: Translation) => memory.getInt32(entry + offset, true);
+    const age = memory.getInt32(
+      tlb + (field(Translation.Bits) & PageBit.Global ? Tail.GlobalAge : Tail.LocalAge),
+      true,
+    );
+    if (field(Translation.Tag) === 0 || field(Translation.Age) !== age) continue;
+    held.push({
+      page: memory.getBigUint64(entry + Translation.Tag, true) - BigInt(PAGE_SIZE - 1),
+      frame: field(Translation.Frame) * PAGE_SIZE,
+      bits: field(Translation.Bits),
+      source: Number(memory.getBigUint64(entry + Translation.Source, true)),
+    });
+  }
+  return held;
+}
+
 const displacement = loadI32(32, currentTlb, Tail.Displacement);
 
 /** A kernel's pages, which lie high, have entries apart from those of its programs. Global pages are not displaced. */
