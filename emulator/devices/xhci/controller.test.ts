@@ -31,15 +31,12 @@ const GET_DEVICE = 0x0100_0680;
 const NO_OP: TrbFields = [TrbType.NoOpCommand];
 const REPORT: TrbFields = [TrbType.Normal, IOC, BUFFER, 8];
 
-it("has QEMU's ids and registers, and announces the ports that are connected", () => {
+it("has QEMU's ids and registers, and like QEMU starts without an event", () => {
   const { config, read, firstEvents } = xhciOnBench();
   expect([config.read(0, 4), xhciOnBench([], { isNec: true }).config.read(0, 4)]).toEqual([0x000d_1b36, 0x0194_1033]);
   expect([0, 4, 0x14, 0x18, 0x28, 0x38].map(read)).toEqual([0x100_0040, 0x800_1040, 0x2000, 0x1000, 0x405, 0x401]);
   expect([DISK, 2, 5, KEYBOARD].map(portsc).map(read)).toEqual([0x2_1203, 0x2a0, 0x2a0, 0x2_0ee1]);
-  expect(firstEvents.map(({ type, pointer }) => [type, pointer >>> 24])).toEqual([
-    [34, DISK],
-    [34, KEYBOARD],
-  ]);
+  expect(firstEvents).toEqual([]);
 });
 
 it('takes time for a reset, a port reset and a command', () => {
@@ -225,7 +222,7 @@ describe('tells the driver’s author', () => {
     'bit 3 (EHB)'({ submit, wait, write }) {
       submit(0, 0, NO_OP);
       wait(SECOND);
-      write(ERDP, EVENTS + 48);
+      write(ERDP, EVENTS + 16);
       submit(0, 0, NO_OP);
       wait();
     },

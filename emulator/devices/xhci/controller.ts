@@ -253,10 +253,8 @@ class Xhci implements DwordDevice, PciDevice {
     // No state is ever saved.
     if (value & UsbCommand.CRS) this.state.status |= UsbStatus.SRE;
     if (!this.isRunning) this.dispatcher.state.runsCommands = false;
-    else if (!wasRunning) {
-      this.state.since = this.slot.clock.now;
-      this.ports.forEach(({ state }, port) => state.changes && this.announce(port));
-    }
+    // Hardware would now announce the connected ports. QEMU does not, and its drivers take the first event for their command's.
+    else if (!wasRunning) this.state.since = this.slot.clock.now;
     this.awaitWrap();
     this.interrupters.signal();
   }
