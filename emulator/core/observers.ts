@@ -9,10 +9,12 @@ export type Joins<Events> = { readonly [Name in keyof Events]: (listeners: Event
  */
 export class Observers<Events extends { [Name in keyof Events]: Listener }> {
   /** For each event that somebody hears, a function that tells them all, in the order in which they came. */
-  readonly tell: Partial<Events> = {};
+  readonly tell: Partial<Events>;
   private observers: readonly Partial<Events>[] = [];
 
   constructor(private readonly joins: Joins<Events>) {
+    // V8 makes a hash table of an object that gets this many keys one by one, and a copy keeps its fields.
+    this.tell = { ...joins } as Partial<Events>;
     for (const name in joins) this.tell[name] = undefined;
   }
 

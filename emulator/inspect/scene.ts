@@ -114,10 +114,20 @@ function momentOf(
   firstIn: (space: AddressSpace) => StackFrame,
 ): Moment {
   const space = spaceOf(cpu, context);
-  const frames = unwind(space, context, firstIn(space), (address) => symbols?.functionAt(address), { declared });
-  // What called the kernel is the loader's business.
-  const last = frames.findLastIndex((frame) => symbols?.holds(siteOf(frame)));
-  return { context, space, frames: last < 0 ? frames : frames.slice(0, last + 1) };
+  const functionAt = (address: bigint) => symbols?.functionAt(address);
+  let frames: StackFrame[] | undefined;
+  return {
+    context,
+    space,
+    // Without symbols they take long to find, and a run that passes seldom needs them.
+    get frames() {
+      if (frames) return frames;
+      const all = unwind(space, context, firstIn(space), functionAt, { declared });
+      // What called the kernel is the loader's business.
+      const last = all.findLastIndex((frame) => symbols?.holds(siteOf(frame)));
+      return (frames = last < 0 ? all : all.slice(0, last + 1));
+    },
+  };
 }
 
 function examineProcessor(pc: Pc, cpu: Cpu, code: KnownFunctions, wait: Wait | undefined): ExaminedProcessor {
@@ -132,7 +142,8 @@ function examineProcessor(pc: Pc, cpu: Cpu, code: KnownFunctions, wait: Wait | u
           cpu.monitor.isWaiting || (cpu.activity === Activity.Halted && space.read(context.address - 1n, 1)[0] === HLT),
         ),
   );
-  const panicFrame = now.frames.findLastIndex((frame) => isPanicName(symbols?.functionAt(siteOf(frame))?.name ?? ''));
+  const isInPanic = (frame: StackFrame) => isPanicName(symbols?.functionAt(siteOf(frame))?.name ?? '');
+  const panicFrame = symbols ? now.frames.findLastIndex(isInPanic) : -1;
   const isFaulting = keepsFaulting(cpu, wait);
   const handled = handledException(cpu, now) ?? (isFaulting ? cpu.exceptions.last : undefined);
   const incidentOf = (exception: Exception): Incident => ({
