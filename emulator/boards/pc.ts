@@ -109,8 +109,8 @@ export class Pc implements Board, Stateful {
   readonly inputs: readonly InputDevice[];
   /** One for each network card. */
   readonly networks: readonly Network[];
-  /** In the order in which they happened. */
-  readonly findings: Finding[] = [];
+  /** By their messages, in the order in which they happened. */
+  readonly findings = new Map<string, Finding>();
   stopped: Stop | undefined;
   /** A failure that the firmware has gone on from. It is the run's end if the machine comes to rest or is turned off. */
   unresolvedFailure: string | undefined;
@@ -238,10 +238,10 @@ export class Pc implements Board, Stateful {
   /** Unless it says where it showed, that is the current instruction. */
   report(finding: Finding): void {
     const { findings, running } = this;
-    if (findings.length >= MAX_FINDINGS || findings.some(({ message }) => message === finding.message)) return;
+    if (findings.size >= MAX_FINDINGS || findings.has(finding.message)) return;
     const at = running.isInSlice ? placeAt(running.instructionAddress) : undefined;
     const placed = { at, position: running.position, ...finding };
-    findings.push(placed);
+    findings.set(finding.message, placed);
     this.tell.finding?.(placed);
   }
 

@@ -46,11 +46,10 @@ async function findMistake(inquiry: Inquiry): Promise<Finding | undefined> {
 
 async function watchReplay({ machine, scene, replayer }: Inquiry): Promise<Finding[]> {
   if (WATCHERS.length === 0) return [];
-  const known = new Set(machine.pc.findings.map(({ message }) => message));
   const findings: Finding[] = [];
   await replayer.replay({}, (replay) => {
     for (const watcher of WATCHERS) replay.observe(watcher(replay, scene));
-    return { finding: (finding) => known.has(finding.message) || findings.push(finding) };
+    return { finding: (finding) => machine.pc.findings.has(finding.message) || findings.push(finding) };
   });
   return findings;
 }

@@ -14,7 +14,7 @@ export class Observers<Events extends { [Name in keyof Events]: Listener }> {
 
   constructor(private readonly joins: Joins<Events>) {
     // V8 makes a hash table of an object that gets this many keys one by one, and a copy keeps its fields.
-    this.tell = { ...joins } as Partial<Events>;
+    this.tell = { ...(joins as object) };
     for (const name in joins) this.tell[name] = undefined;
   }
 

@@ -117,8 +117,9 @@ async function runAndJudge(runner: Runner, request: Run): Promise<BootResult> {
     ...(passed ? {} : { diagnosis }),
   };
   const screen = end.screen ?? (passed ? undefined : end.machine?.pc.display.picture());
-  const told = new Set(end.machine?.pc.findings.map(({ message }) => message));
-  const news = findings.filter(({ severity, message }) => severity === 'error' || !told.has(message));
+  const news = findings.filter(
+    ({ severity, message }) => severity === 'error' || !end.machine?.pc.findings.has(message),
+  );
   return { report, summary, news, serial, screen, screenText: end.screenText, cases: cases?.all };
 }
 

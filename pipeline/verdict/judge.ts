@@ -44,7 +44,7 @@ export async function judge(ending: Ending, request: Case, machine = ending.mach
   // Where the host has ended the run, the processors may be anywhere.
   const isTelling = ending.machine !== undefined && ending.outcome !== 'error' && !ending.hasReturned;
   const hasSettled = isTelling && (isResting || isOff);
-  if (!machine || !(hasSettled || (isTelling && !passes(ending, request)) || machine.pc.findings.length > 0)) {
+  if (!machine || !(hasSettled || (isTelling && !passes(ending, request)) || machine.pc.findings.size > 0)) {
     const diagnosis = { summary: summarize(ending, request) };
     return { ending, passed: passes(ending, request), diagnosis, findings: [] };
   }
@@ -58,7 +58,7 @@ export async function judge(ending: Ending, request: Case, machine = ending.mach
   const hasProof = passes(ending, request) && isProof(ending, request);
   const weigh = (finding: Finding) => severityOf(finding, request.checks, hasProof);
   const isError = (finding: Finding) => weigh(finding) === 'error';
-  const found = [...machine.pc.findings, ...(hasSettled ? await findAtRest(inquiry, isError) : [])];
+  const found = [...machine.pc.findings.values(), ...(hasSettled ? await findAtRest(inquiry, isError) : [])];
   const error = found.find(isError);
   const mayHaveCrashed = isTelling && (isOff ? scene.isPanic : isResting || !passes(ending, request));
   if (passes(ending, request) && !error) {

@@ -17,7 +17,7 @@ export const abandonedFault: Examiner = async (inquiry) => {
   const { scene, replayer } = inquiry;
   const incident = scene.processors.map(({ unfinished }) => unfinished).find((one) => one?.context.cpl === 0);
   if (!incident?.handled || incident.handled.vector === Vector.Debug || isInUse(scene, incident)) return undefined;
-  const { context, space, frames, handled } = incident;
+  const { space, frames, handled } = incident;
   const { position } = handled;
   const past = (await replayer.replay({ until: position }))?.pc.processors[space.cpu.apic.id];
   if (!past || hasRunOn(new AddressSpace(past), incident)) return undefined;
