@@ -3,17 +3,28 @@ import { type SourceReader, Symbolizer } from '../inspect/kernel/symbolizer';
 import { withOriginOfBadPointer } from './bad-pointer';
 import { diagnose, type RunOutcome } from './diagnosis/diagnose';
 import type { Examiner, Inquiry, Watcher } from './inquiry';
+import { clobberedRegister } from './interrupts/clobbered-register';
+import { interruptFrame } from './interrupts/interrupt-frame';
+import { missingIret } from './interrupts/missing-iret';
+import { redZone } from './interrupts/red-zone';
+import { swapgs } from './interrupts/swapgs';
 import { codeOverwritten } from './paging/code-overwritten';
 import { dirtyPageTable } from './paging/dirty-page-table';
 import { staleTlb } from './paging/stale-tlb';
 import { unmappedInUse } from './paging/unmapped-in-use';
 import type { Describe } from './reported-finding';
 
-/** They cost too much for every run, so they hear the replay of one that has failed. */
-const WATCHERS: readonly Watcher[] = [];
+/** They check each visit to a handler, which costs too much for every run. So they hear the replay of one that has failed. */
+const WATCHERS: readonly Watcher[] = [clobberedRegister, redZone];
+/** A handler's mistake shows in its first visits, so the rest of a long run is not repeated. */
+const MOST_WATCHED = { instructions: 200_000_000, visits: 4000 };
 
 /** Each knows one mistake behind a crash or a hang. The first that is sure has the word. */
 const EXAMINERS: readonly Examiner[] = [
+  // Interrupts
+  interruptFrame,
+  missingIret,
+  swapgs,
   // Paging
   codeOverwritten,
   dirtyPageTable,
@@ -29,8 +40,9 @@ export async function investigate(inquiry: Inquiry, ending: RunOutcome | undefin
   if (!ending) return { findings: [], describe };
   const { symptom, ...crash } = diagnose(scene, ending, symbolizer);
   const findings = await watchReplay(inquiry);
-  const mistake =
-    (await findMistake({ ...inquiry, symptom })) ?? (symptom && (await withOriginOfBadPointer(inquiry, symptom)));
+  const mistake = findings.some(isSure)
+    ? symptom
+    : ((await findMistake({ ...inquiry, symptom })) ?? (symptom && (await withOriginOfBadPointer(inquiry, symptom))));
   if (replayer.obstacle && mistake)
     (crash.notes ??= []).push(`The run was not repeated to look for a cause, since ${replayer.obstacle}.`);
   return { crash, findings: mistake ? [...findings, mistake] : findings, describe };
@@ -44,12 +56,22 @@ async function findMistake(inquiry: Inquiry): Promise<Finding | undefined> {
   return undefined;
 }
 
-async function watchReplay({ machine, scene, replayer }: Inquiry): Promise<Finding[]> {
-  if (WATCHERS.length === 0) return [];
+/** Gives the first finding that is sure, or else the first of all. */
+async function watchReplay({ machine: { pc }, scene, replayer }: Inquiry): Promise<Finding[]> {
+  if (!pc.processors.some((cpu) => cpu.interruptsTaken > 0 || cpu.exceptions.hasReturned)) return [];
   const findings: Finding[] = [];
-  await replayer.replay({}, (replay) => {
+  let visits = 0;
+  const until = Math.min(replayer.end, MOST_WATCHED.instructions);
+  await replayer.replay({ until, isDone: () => visits > MOST_WATCHED.visits || findings.some(isSure) }, (replay) => {
     for (const watcher of WATCHERS) replay.observe(watcher(replay, scene));
-    return { finding: (finding) => machine.pc.findings.has(finding.message) || findings.push(finding) };
+    return {
+      handler: (_cpu, { isSoftware }) => isSoftware || visits++,
+      finding: (finding) => pc.findings.has(finding.message) || findings.push(finding),
+    };
   });
-  return findings;
+  return (findings.some(isSure) ? findings.filter(isSure) : findings).slice(0, 1);
+}
+
+function isSure({ isDoubtful }: Finding): boolean {
+  return !isDoubtful;
 }

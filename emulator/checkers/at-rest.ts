@@ -2,6 +2,7 @@ import type { Finding } from '../core/finding';
 import type { Scene } from '../inspect/scene';
 import type { Examiner, Inquiry } from './inquiry';
 import { missingEoi } from './interrupts/missing-eoi';
+import { missingIretAtRest } from './interrupts/missing-iret';
 import { abandonedFault } from './panics/abandoned-fault';
 import { panicMessage } from './panics/panic-message';
 import { pastPanic } from './panics/past-panic';
@@ -13,7 +14,14 @@ export { Replayer } from './hindsight/replayer';
 export { bySymbols, reportFindings } from './reported-finding';
 
 /** For a machine that has come to rest or been turned off. The first error ends the search. They replay it only once they suspect something. */
-const EXAMINERS: readonly Examiner[] = [powerOffAfterCrash, abandonedFault, pastPanic, panicMessage, missingEoi];
+const EXAMINERS: readonly Examiner[] = [
+  missingIretAtRest,
+  powerOffAfterCrash,
+  abandonedFault,
+  pastPanic,
+  panicMessage,
+  missingEoi,
+];
 
 export async function findAtRest(inquiry: Inquiry, isError: (finding: Finding) => boolean): Promise<Finding[]> {
   const findings: Finding[] = [];

@@ -24,7 +24,7 @@ export type Describe = (frame: StackFrame) => ReportedFrame[];
 /** No report cites a place further out. */
 const MOST_CALLS = 8;
 
-/** In the order in which they happened, without those that are turned off. */
+/** In the order in which they happened, each once, without those that are turned off. */
 export function reportFindings(
   findings: readonly Finding[],
   severityOf: (finding: Finding) => Severity | 'off',
@@ -32,6 +32,10 @@ export function reportFindings(
 ): ReportedFinding[] {
   const positionOf = ({ position = Number.MAX_SAFE_INTEGER }: Finding) => position;
   return findings
+    .filter(
+      (finding) =>
+        findings.find(({ rule, message }) => rule === finding.rule && message === finding.message) === finding,
+    )
     .toSorted((one, other) => positionOf(one) - positionOf(other))
     .flatMap((finding) => {
       const severity = severityOf(finding);

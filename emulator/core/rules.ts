@@ -22,6 +22,13 @@ export const RULES = {
   // Interrupts
   'unhandled-interrupt': error('Give each vector that can arrive a gate and a handler before STI, or mask its source.'),
   'missing-eoi': error('Send the end-of-interrupt on every path through the handler.'),
+  'clobbered-register': error(
+    'Save all registers that the handler may change, and restore them in the opposite order.',
+  ),
+  'interrupt-frame': error('Pop all that the handler has pushed, and any error code, before IRET.'),
+  'missing-iret': error('Point the gate at a stub that saves the registers, calls the function and ends with IRET.'),
+  'red-zone': error('Compile all of the kernel with -mno-red-zone, or in Rust for x86_64-unknown-none.'),
+  swapgs: error('Run SWAPGS once on each entry from ring 3 and on each return to it, and at no other time.'),
   'pic-not-remapped': error("Move the PIC's vectors to 32 or above before STI."),
   'pic-unfinished': warning('Finish the initialisation with interrupts off.'),
 

@@ -150,8 +150,8 @@ export class Cpu {
   /** Runs the slice, and returns whether it is over. If not, the next call goes on, and the guest cannot tell. */
   run(): boolean {
     const { state } = this;
-    const { interrupt, interruptReturn } = this.board.tell;
-    state.setWord(At.tracesInterrupts, Number(interrupt !== undefined || interruptReturn !== undefined));
+    const { interrupt, handler, interruptReturn } = this.board.tell;
+    state.setWord(At.tracesInterrupts, Number((interrupt ?? handler ?? interruptReturn) !== undefined));
     state.updateMode();
     this.isHeld = false;
     for (let detours = 0; this.executed < this.sliceEnd && this.isRunnable; detours++) {

@@ -14,6 +14,8 @@ export interface Events extends BusEvents {
   round(): void;
   /** Each attempt to enter a handler. */
   interrupt(cpu: Cpu, interrupt: Interrupt): void;
+  /** One has succeeded, and the handler's first instruction is next. */
+  handler(cpu: Cpu, interrupt: Interrupt): void;
   /** Before each IRET. */
   interruptReturn(cpu: Cpu): void;
   /** The guest has dropped one page from a processor's TLB, or without `page` flushed it. */
@@ -55,6 +57,7 @@ export function newObservers(): Observers<Events> {
     finding: each,
     round: each,
     interrupt: each,
+    handler: each,
     interruptReturn: each,
     invalidation: each,
     watchesPage: some,

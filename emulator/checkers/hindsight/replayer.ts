@@ -8,6 +8,8 @@ export type Breather = () => Promise<boolean>;
 export interface Stretch {
   readonly from?: number;
   readonly until?: number;
+  /** Ends it sooner, within a slice or so of when this comes true. */
+  readonly isDone?: (machine: Machine) => boolean;
 }
 
 /** Nobody wants to wait for a longer run a second time. */
@@ -31,7 +33,7 @@ export class Replayer {
 
   /** Gives the machine, held before the instruction at `until`. The observer hears it from `from` on. */
   async replay(
-    { from = 0, until = this.end }: Stretch,
+    { from = 0, until = this.end, isDone }: Stretch,
     observerOf: (machine: Machine) => Observer = () => ({}),
   ): Promise<Machine | undefined> {
     if (this.obstacle) return undefined;
@@ -39,12 +41,12 @@ export class Replayer {
     if ('obstacle' in machine) return void (this.obstacle = machine.obstacle);
     if (!(await this.runTo(machine, from))) return undefined;
     machine.observe(observerOf(machine));
-    return (await this.runTo(machine, until)) ? machine : undefined;
+    return (await this.runTo(machine, until, isDone)) ? machine : undefined;
   }
 
-  private async runTo(machine: Machine, position: number): Promise<boolean> {
+  private async runTo(machine: Machine, position: number, isDone?: Stretch['isDone']): Promise<boolean> {
     const release = machine.observe({ allowance: () => Math.max(0, position - machine.instructions) });
-    for (let count = 0; machine.instructions < position && !this.obstacle; count++) {
+    for (let count = 0; machine.instructions < position && !this.obstacle && !isDone?.(machine); count++) {
       if (machine.hasCaughtUp) this.obstacle = 'a file that it reads has changed';
       else if (count % ADVANCES_IN_A_BREATH === 0 && !(await this.breathe())) this.obstacle = 'that takes too long';
       else machine.advance();

@@ -52,6 +52,8 @@ export class ExceptionLog {
   /** The last that no IRET has returned from. Its handler may have left in another way: see `mayBeHandling`. */
   open: Exception | undefined;
   last: Exception | undefined;
+  /** Whether an IRET has ever returned from one. */
+  hasReturned = false;
 
   constructor(private readonly cpu: Cpu) {}
 
@@ -88,7 +90,7 @@ export class ExceptionLog {
   /** At an IRET, with the halves of its stack pointer. */
   leave(low: number, high: number): void {
     if (!this.open) return;
-    if (this.open.frame === joinHalves(low, high)) this.open = this.open.within;
+    if (this.open.frame === joinHalves(low, high)) [this.open, this.hasReturned] = [this.open.within, true];
     this.cpu.state.view.setBigUint64(At.exceptionFrame, this.open?.frame ?? 0n, true);
   }
 }

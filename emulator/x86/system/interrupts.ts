@@ -28,9 +28,14 @@ const GATES = [...LONG_MODE_GATES, SystemType.InterruptGate16, SystemType.TrapGa
 
 /** Calls an interrupt's handler, with RIP as the return address (SDM volume 2, INT n). */
 export function enterHandler(cpu: Cpu, interrupt: Interrupt): void {
-  const { state } = cpu;
   cpu.trapsAfterStep = false;
   cpu.board.tell.interrupt?.(cpu, interrupt);
+  passGate(cpu, interrupt);
+  cpu.board.tell.handler?.(cpu, interrupt);
+}
+
+function passGate(cpu: Cpu, interrupt: Interrupt): void {
+  const { state } = cpu;
   if (!state.isProtected) return enterRealHandler(cpu, interrupt);
   const { vector, flags, errorCode, isSoftware } = interrupt;
   const interrupted = cpu.exceptions.contextFor(vector);

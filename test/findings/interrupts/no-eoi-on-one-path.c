@@ -1,6 +1,6 @@
 // rule: missing-eoi
 // says: IRQ 0
-#include "tables.h"
+#include "timer.h"
 
 static volatile u64 ticks;
 
@@ -9,16 +9,11 @@ void on_interrupt(struct frame *frame) {
     if (ticks == 3) return;
 #endif
     ticks++;
-    outb(0x20, 0x20);
+    acknowledge();
 }
 
 void kmain(void) {
     load_tables();
-    const u8 words[] = {32, 4, 1, 0xfe};
-    outb(0x20, 0x11);
-    for (int at = 0; at < 4; at++) outb(0x21, words[at]);
-    outb(0x43, 0x34), outb(0x40, 0), outb(0x40, 0x40);
-    *entry_for(0x1000000000, 1) = 0xfee00000 | PRESENT | WRITABLE;
-    *(volatile u32 *)0x1000000350 = 0x700;
+    start_timer();
     for (;;) __asm__ volatile("sti; hlt");
 }
