@@ -23,16 +23,7 @@ export { MICROSECOND, MILLISECOND, POWER_ON_DATE, SECOND } from './core/clock';
 export { MAX_RAM_MIB, PAGE_SIZE } from './core/layout';
 export { DEBUG_EXIT, exitStatusOf } from './devices/debug-exit';
 export type { TextScreen } from './devices/display/vga-screen';
-export {
-  type Bay,
-  type BayRequest,
-  baysOn,
-  type Bus,
-  BUSES,
-  fillBays,
-  USB_INPUTS,
-  type UsbInput,
-} from './devices/storage/bays';
+export { type Bay, type BayRequest, baysOn, type Bus, fillBays, type UsbInput } from './devices/storage/bays';
 export type { DiskOptions } from './devices/storage/disk';
 export { KEYS, US_LAYOUT } from './devices/ps2/keys';
 export { MouseButton } from './devices/ps2/mouse';

@@ -1,11 +1,9 @@
 import { OsdevError } from '../../../messages/osdev-error';
 import type { Disk, DiskOptions } from './disk';
 
-export const BUSES = ['ide', 'ahci', 'nvme', 'virtio', 'usb', 'floppy'] as const;
-export type Bus = (typeof BUSES)[number];
+export type Bus = 'ide' | 'ahci' | 'nvme' | 'virtio' | 'usb' | 'floppy';
 
-export const USB_INPUTS = ['keyboard', 'mouse', 'tablet'] as const;
-export type UsbInput = (typeof USB_INPUTS)[number];
+export type UsbInput = 'keyboard' | 'mouse' | 'tablet';
 
 /** Where a controller can have a drive. */
 export interface Bay {

@@ -1,7 +1,8 @@
 import * as v from 'valibot';
-import { BUSES, type Bus } from '../../../emulator';
+import type { Bus } from '../../../emulator';
 import { OsdevError } from '../../../messages/osdev-error';
 import type { DiskFormat } from '../../host/disk-image';
+import { BUSES } from './device-names';
 import { Setting } from './setting';
 
 export interface DiskTable {

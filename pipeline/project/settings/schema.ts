@@ -1,4 +1,4 @@
-import { BUSES, USB_INPUTS } from '../../../emulator';
+import { BUSES, USB_INPUTS } from './device-names';
 import { diskList, readDiskFlags } from './disks';
 import {
   byteCount,

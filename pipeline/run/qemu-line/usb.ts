@@ -1,5 +1,6 @@
-import { type Bay, baysOn, type Card, USB_CONNECTORS, USB_INPUTS } from '../../../emulator';
+import { type Bay, baysOn, type Card, USB_CONNECTORS } from '../../../emulator';
 import { OsdevError } from '../../../messages/osdev-error';
+import { USB_INPUTS } from '../../project/settings/device-names';
 import type { Drives } from './drives';
 import type { Options } from './options';
 import { Properties } from './properties';
