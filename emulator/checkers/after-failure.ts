@@ -2,6 +2,8 @@ import type { Finding } from '../core/finding';
 import { type SourceReader, Symbolizer } from '../inspect/kernel/symbolizer';
 import { withOriginOfBadPointer } from './bad-pointer';
 import { diagnose, type RunOutcome } from './diagnosis/diagnose';
+import { endlessWait } from './hangs/endless-wait';
+import { notVolatile } from './hangs/not-volatile';
 import type { Examiner, Inquiry, Watcher } from './inquiry';
 import { clobberedRegister } from './interrupts/clobbered-register';
 import { interruptFrame } from './interrupts/interrupt-frame';
@@ -13,6 +15,9 @@ import { dirtyPageTable } from './paging/dirty-page-table';
 import { staleTlb } from './paging/stale-tlb';
 import { unmappedInUse } from './paging/unmapped-in-use';
 import type { Describe } from './reported-finding';
+import { entryReturned } from './stacks/entry-returned';
+import { misalignedStack } from './stacks/misaligned-stack';
+import { stackOverflow } from './stacks/stack-overflow';
 
 /** They check each visit to a handler, which costs too much for every run. So they hear the replay of one that has failed. */
 const WATCHERS: readonly Watcher[] = [clobberedRegister, redZone];
@@ -25,11 +30,18 @@ const EXAMINERS: readonly Examiner[] = [
   interruptFrame,
   missingIret,
   swapgs,
+  // Stacks
+  stackOverflow,
+  misalignedStack,
+  entryReturned,
   // Paging
   codeOverwritten,
   dirtyPageTable,
   unmappedInUse,
   staleTlb,
+  // Hangs
+  notVolatile,
+  endlessWait,
 ];
 
 /** Why a run has failed. Without an `ending`, the state in which it left the processors says nothing. */

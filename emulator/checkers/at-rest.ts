@@ -1,5 +1,6 @@
 import type { Finding } from '../core/finding';
 import type { Scene } from '../inspect/scene';
+import { notVolatileAtRest } from './hangs/not-volatile';
 import type { Examiner, Inquiry } from './inquiry';
 import { missingEoi } from './interrupts/missing-eoi';
 import { missingIretAtRest } from './interrupts/missing-iret';
@@ -21,6 +22,7 @@ const EXAMINERS: readonly Examiner[] = [
   pastPanic,
   panicMessage,
   missingEoi,
+  notVolatileAtRest,
 ];
 
 export async function findAtRest(inquiry: Inquiry, isError: (finding: Finding) => boolean): Promise<Finding[]> {

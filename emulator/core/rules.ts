@@ -29,6 +29,7 @@ export const RULES = {
   'missing-iret': error('Point the gate at a stub that saves the registers, calls the function and ends with IRET.'),
   'red-zone': error('Compile all of the kernel with -mno-red-zone, or in Rust for x86_64-unknown-none.'),
   swapgs: error('Run SWAPGS once on each entry from ring 3 and on each return to it, and at no other time.'),
+  'interrupt-deadlock': error('Turn interrupts off while you hold a lock that a handler takes too.'),
   'pic-not-remapped': error("Move the PIC's vectors to 32 or above before STI."),
   'pic-unfinished': warning('Finish the initialisation with interrupts off.'),
 
@@ -40,6 +41,10 @@ export const RULES = {
 
   // Stacks
   'stack-overflow': error('Make the stack larger, or the calls shallower and their local variables smaller.'),
+  'misaligned-stack': error(
+    'Align the stack pointer to 16 bytes, and then enter the function by a call, or push a word first.',
+  ),
+  'entry-returned': error('End the entry function with a loop that halts.'),
 
   // Panics and hangs
   panic: error("Read the kernel's own message, and mend what it has found."),
@@ -47,6 +52,7 @@ export const RULES = {
   'power-off-after-crash': error('Mend the fault or the panic that came first.'),
   'panic-message': error('Mend what the kernel has found. If the line is harmless, turn this rule off.'),
   hang: error('Make sure that what the loop waits for can happen, or give the loop a time limit.'),
+  'not-volatile': error('Make the variable volatile or atomic.'),
 
   // Devices
   'bus-master-off': warning("Set bit 2 of the device's PCI command register."),

@@ -3,6 +3,7 @@ import { OsdevError } from '../../messages/osdev-error';
 import { Pc, type PcOptions, type Stop } from '../boards/pc';
 import { SECOND } from '../core/clock';
 import { MAX_CORES, MAX_RAM_MIB } from '../core/layout';
+import { numbered, restoreState, saveState } from '../core/state';
 import { Unsupported } from '../core/unsupported';
 import { MAX_OVERWRITTEN_MIB } from '../devices/storage/disk';
 import { Activity, Flag } from '../x86/architecture';
@@ -171,12 +172,19 @@ export class Machine {
     for (const watch of this.watches) watch.forget();
   }
 
-  /** Returns a function that puts back how the run has ended, and the processors with their waits. It cannot go on then. */
+  /**
+   * Returns a function that puts back how the run has ended, the processors with their waits, and the interrupt
+   * controllers. It cannot go on then.
+   */
   saveEnding(): () => void {
-    const { stopped } = this.pc;
+    const { stopped, parts, processors } = this.pc;
+    const apics = processors.map(({ apic }) => parts[`apic${apic.id}`]);
+    const controllers = { parts: { ...numbered('apic', apics), wiring: parts.interrupts } };
+    const interrupts = saveState(controllers);
     const saved = this.watches.map((watch) => ({ watch, wait: watch.wait, restore: watch.cpu.save() }));
     return () => {
       this.pc.stopped = stopped;
+      restoreState(controllers, interrupts);
       for (const { watch, wait, restore } of saved) {
         watch.wait = wait;
         restore();

@@ -313,11 +313,12 @@ export class Cpu {
 
   /** Returns a function that puts the registers back as they are now. */
   save(): () => void {
-    const { activity } = this;
+    const { activity, interruptsTaken } = this;
     const restore = this.state.save();
     return () => {
       restore();
       this.activity = activity;
+      this.interruptsTaken = interruptsTaken;
     };
   }
 

@@ -1,29 +1,40 @@
-import { type Place, placeAt } from '../../core/finding';
+import { type Finding, placeAt } from '../../core/finding';
+import { CASCADE } from '../../devices/interrupts/pic';
 import type { Scene } from '../../inspect/scene';
 import { Flag } from '../../x86/architecture';
 import type { Cpu } from '../../x86/cpu';
-import { stepsBefore } from '../hindsight/steps';
 import type { Examiner, Inquiry } from '../inquiry';
+import { isFromDevice } from './visits';
+
+const BOTH_PICS =
+  'For IRQ 8 to 15, which pass through IRQ 2, send the end-of-interrupt to both PICs: ports 0xa0 and 0x20.';
 
 /** An interrupt controller holds an interrupt, and all of a lower priority, back until it hears that it was served. */
 export const missingEoi: Examiner = async (inquiry) => {
   const found = unacknowledged(inquiry.scene);
-  return found && { rule: 'missing-eoi', message: found.message, ...(await handlerOf(inquiry, found)) };
+  return (
+    found && { rule: 'missing-eoi', message: found.message, cure: found.cure, ...(await handlerOf(inquiry, found)) }
+  );
 };
 
 interface Unacknowledged {
   readonly cpu: Cpu;
   readonly isIts: (vector: number) => boolean;
   readonly message: string;
+  readonly cure?: string;
 }
 
 export function unacknowledged({ pc, processors }: Scene): Unacknowledged | undefined {
   // With interrupts off, a handler may well be on its way to the acknowledgement.
   const waiting = processors.filter(({ now }) => now.context.rflags & Flag.IF).map(({ cpu }) => cpu);
-  const irq = waiting.includes(pc.processors[0]) ? pc.pic.inService : undefined;
+  const irq = waiting.includes(pc.processors[0]) && !pc.pic.isWhollyMasked ? pc.pic.inService : undefined;
   if (irq !== undefined) {
     const message = `IRQ ${irq} was never acknowledged, so it cannot come again: its handler must send the PIC an end-of-interrupt (EOI).`;
-    return { cpu: pc.processors[0], isIts: (vector) => pc.pic.irqOf(vector) === irq, message };
+    const isOfSlave = (one = 0) => one >= 8;
+    // Where only the slave has been told, the master does not know which of its IRQs that was.
+    const isIts = (vector: number) =>
+      irq === CASCADE ? isOfSlave(pc.pic.irqOf(vector)) : pc.pic.irqOf(vector) === irq;
+    return { cpu: pc.processors[0], isIts, message, cure: irq === CASCADE || isOfSlave(irq) ? BOTH_PICS : undefined };
   }
   const cpu = waiting.find(({ apic }) => apic.inService !== undefined);
   if (!cpu) return undefined;
@@ -34,17 +45,16 @@ export function unacknowledged({ pc, processors }: Scene): Unacknowledged | unde
 
 /** It shows at the IRET that ends the handler, and the cause is the handler's start. */
 async function handlerOf({ replayer }: Inquiry, { cpu: { apic }, isIts }: Unacknowledged) {
-  let entered: number | undefined;
-  let at: Place | undefined;
+  let found: Pick<Finding, 'at' | 'cause' | 'position'> = {};
   await replayer.replay({}, () => ({
-    interrupt(cpu, { vector, faults, isSoftware }) {
-      if (cpu.apic.id === apic.id && isIts(vector) && !faults && !isSoftware) [entered, at] = [cpu.position, undefined];
+    handler(cpu, interrupt) {
+      if (cpu.apic.id === apic.id && isIts(interrupt.vector) && isFromDevice(interrupt))
+        found = { cause: placeAt(cpu.state.codeAddress), position: cpu.position };
     },
     interruptReturn(cpu) {
-      if (cpu.apic.id === apic.id && entered !== undefined) at ??= placeAt(cpu.instructionAddress);
+      if (cpu.apic.id === apic.id && found.cause && !found.at)
+        found = { ...found, at: placeAt(cpu.instructionAddress) };
     },
   }));
-  if (entered === undefined) return {};
-  const first = (await stepsBefore(replayer, entered + 1, 1)).at(0);
-  return { at, cause: first && placeAt(first.context.address), position: entered };
+  return found;
 }

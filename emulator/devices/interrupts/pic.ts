@@ -5,7 +5,7 @@ import type { Stateful } from '../../core/state';
 
 export const ISA_IRQS = 16;
 
-const CASCADE = 2;
+export const CASCADE = 2;
 const SPURIOUS = 7;
 
 enum Icw1 {
@@ -183,6 +183,19 @@ export class Pic implements Stateful {
   get inService(): number | undefined {
     const bits = this.master.state.isr | (this.slave.state.isr << 8);
     return [0, 1, 8, 9, 10, 11, 12, 13, 14, 15, CASCADE, 3, 4, 5, 6, 7].find((irq) => bits & (1 << irq));
+  }
+
+  /** As a kernel leaves it that has moved on to the APIC. */
+  get isWhollyMasked(): boolean {
+    return this.master.state.imr === 0xff;
+  }
+
+  /** The IRQs that are asked for, but masked. */
+  get maskedRequests(): number[] {
+    const [master, slave] = [this.master.state, this.slave.state];
+    const behindCascade = master.imr & (1 << CASCADE) ? slave.irr : slave.irr & slave.imr;
+    const bits = (master.irr & master.imr & ~(1 << CASCADE)) | (behindCascade << 8);
+    return Array.from({ length: ISA_IRQS }, (_, irq) => irq).filter((irq) => bits & (1 << irq));
   }
 
   /** The IRQ that arrives on a vector, if one does. */

@@ -21,3 +21,6 @@ static inline void start_timer(void) {
     *(volatile u32 *)0x1000000350 = 0x700;
     __asm__ volatile("sti" ::: "memory");
 }
+
+/* 18 ticks a second, for a kernel that is to idle. */
+static inline void slow_timer(void) { outb(0x43, 0x34), outb(0x40, 0), outb(0x40, 0); }

@@ -1,0 +1,12 @@
+// rule: entry-returned
+// says: by way of
+#include "probe.h"
+
+__attribute__((noipa)) static void greet(void) { print("hello\n"); }
+
+void kmain(void) {
+    greet(); // AT
+#ifdef FIXED
+    finish();
+#endif
+}
