@@ -4,14 +4,13 @@ import { PAGE_SIZE } from '../../core/layout';
 import { decodeAt } from '../../inspect/frame-layout';
 import { nameOfData, variableAt } from '../../inspect/kernel/variables';
 import type { Moment, Scene } from '../../inspect/scene';
-import { siteOf } from '../../inspect/unwind';
 import { Flag } from '../../x86/architecture';
 import type { Instruction } from '../../x86/decoding/decoder';
 import { isWrite } from '../../x86/paging/access';
 import type { Examiner, Inquiry } from '../inquiry';
 
 const LONGEST_LOOP = 12;
-const LONGEST_FUNCTION = 2000;
+const LONGEST_FUNCTION = 1000;
 /** How many instructions may lie between the one read of the variable and the loop. */
 const LONGEST_LEAD = 8;
 const READS = /^(Mov|Cmp$|Test$)/;
@@ -24,7 +23,7 @@ export const notVolatile: Examiner = (inquiry) =>
 export const notVolatileAtRest: Examiner = (inquiry) => {
   const [{ cpu, now, isHalted }, ...others] = inquiry.scene.processors;
   const mayChange = others.length > 0 || (cpu.interruptsTaken > 0 && now.context.rflags & Flag.IF);
-  return isHalted && mayChange ? examine(inquiry, false) : undefined;
+  return inquiry.scene.symbols && isHalted && mayChange ? examine(inquiry, false) : undefined;
 };
 
 async function examine(inquiry: Inquiry, compares: boolean): Promise<Finding | undefined> {
@@ -34,12 +33,14 @@ async function examine(inquiry: Inquiry, compares: boolean): Promise<Finding | u
   const branch = loop?.findLast(({ target }) => target !== undefined);
   if (!loop || !branch || loop.some(isConditional) !== compares) return undefined;
   const lead = leadTo(scene, loop);
-  if (!compares && !lead.some(isConditional)) return undefined;
+  const test = lead.findLast(isConditional);
+  // A branch back belongs to a loop before this one, which does read again.
+  if (!compares && (test?.target === undefined || test.target <= test.ip)) return undefined;
   for (const read of lead.toReversed()) {
     const address = variableReadBy(read, now.context.bits);
     if (address === undefined || !variableAt(scene.symbols, address)) continue;
     // Only the source tells `while (!done) {}` from an `if` that a last loop follows.
-    if (!compares && !(await isOneLine(scene, [read, ...lead.filter(isConditional).slice(-1), branch]))) continue;
+    if (!compares && !(await isOneLine(scene, [read, test ?? read, branch]))) continue;
     const writer = await writerDuring(inquiry, loop, address);
     if (writer === undefined) continue;
     const name = nameOfData(scene.symbols, address);
@@ -74,7 +75,7 @@ function loopAround({ space, context: { bits, address } }: Moment): Instruction[
 
 /** The instructions of its function that lead straight into a loop, or to the branch that does. */
 function leadTo({ symbols, processors: [{ now }] }: Scene, loop: readonly Instruction[]): Instruction[] {
-  const home = symbols?.functionAt(siteOf(now.frames[0]));
+  const home = symbols?.functionAt(now.context.address);
   if (!home?.isCalled) return [];
   const isInLoop = (address: bigint | undefined) => loop.some(({ ip }) => ip === address);
   let lead: Instruction[] = [];

@@ -54,7 +54,7 @@ export class Lookahead {
   }
 }
 
-export function effectsOf(instruction: Instruction, bits: number): Effects {
+function effectsOf(instruction: Instruction, bits: number): Effects {
   const [decoder, factory] = [new Decoder(bits, instruction.bytes, 0), new InstructionInfoFactory()];
   const decoded = decoder.decode();
   const info = factory.info(decoded);
