@@ -60,7 +60,8 @@ function returnAddressBelow({ scene: { symbols } }: Inquiry, space: AddressSpace
 
 async function confirm(inquiry: Inquiry, stack: Variable, physical: number): Promise<Finding | undefined> {
   const { scene, replayer, symptom } = inquiry;
-  const call = await lastWrite(replayer, { physical, size: 4 });
+  // A handler that faults again and again also runs out of stack, but that follows from the first fault.
+  const call = await lastWrite(replayer, { physical, size: 4 }, scene.processors[0].incident?.handled?.position);
   if (!call || pointerOf(call) > stack.start) return undefined;
   const steps = (await stepsBefore(replayer, call.position + 1, LOOKBACK)).filter(
     ({ processor }) => processor === call.processor,
