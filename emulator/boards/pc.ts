@@ -1,5 +1,6 @@
 import { Clock } from '../core/clock';
-import { type Finding, placeAt } from '../core/finding';
+import type { DiskLog } from '../core/disk-log';
+import { type Finding, type Place, placeAt } from '../core/finding';
 import type { Rule } from '../core/rules';
 import { MIB, PAGE_SIZE } from '../core/layout';
 import { PhysicalMemory } from '../core/physical-memory';
@@ -114,8 +115,12 @@ export class Pc implements Board, Stateful {
   stopped: Stop | undefined;
   /** A failure that the firmware has gone on from. It is the run's end if the machine comes to rest or is turned off. */
   unresolvedFailure: string | undefined;
-  /** Set by the machine, to reach its firmware. */
-  callFirmware: Board['callFirmware'] = () => false;
+  /** Set by the machine. */
+  firmware:
+    | { call: Board['callFirmware']; callerOf(cpu: Cpu): Place | undefined; readonly awaitsFirstCall?: boolean }
+    | undefined;
+  /** Kept by a BIOS that has started a boot sector. */
+  diskLog: DiskLog | undefined;
   /** Set by the firmware: what it does when the machine wakes from S3, with its processors just reset. */
   resumeFirmware = () => this.reset('a wake from sleep');
 
@@ -123,6 +128,7 @@ export class Pc implements Board, Stateful {
   private readonly interrupts = new InterruptWiring(this.ports, (rule, message) => this.warn(rule, message));
   private readonly hpet: Hpet;
   private readonly power: Power;
+  private isInFirmware = false;
 
   constructor(options: PcOptions) {
     const { board = boardNamed(options.machine), model = X86_64_V2, cards = [], backedMiB } = options;
@@ -231,15 +237,25 @@ export class Pc implements Board, Stateful {
     return this.engine.current.servingInterrupt;
   }
 
+  callFirmware(cpu: Cpu, address: number): boolean {
+    this.isInFirmware = true;
+    try {
+      return this.firmware?.call(cpu, address) ?? false;
+    } finally {
+      this.isInFirmware = false;
+    }
+  }
+
   warn(rule: Rule, message: string): void {
     this.report({ rule, message });
   }
 
-  /** Unless it says where it showed, that is the current instruction. */
+  /** Unless it says where it showed, that is the current instruction, or the call of the firmware that is being served. */
   report(finding: Finding): void {
     const { findings, running } = this;
     if (findings.size >= MAX_FINDINGS || findings.has(finding.message)) return;
-    const at = running.isInSlice ? placeAt(running.instructionAddress) : undefined;
+    const current = running.isInSlice ? placeAt(running.instructionAddress) : undefined;
+    const at = this.isInFirmware ? this.firmware?.callerOf(running) : current;
     const placed = { at, position: running.position, ...finding };
     findings.set(finding.message, placed);
     this.tell.finding?.(placed);

@@ -2,6 +2,9 @@ import type { Finding } from '../core/finding';
 import { type SourceReader, Symbolizer } from '../inspect/kernel/symbolizer';
 import { withOriginOfBadPointer } from './bad-pointer';
 import { diagnose, type RunOutcome } from './diagnosis/diagnose';
+import { biosInProtectedMode } from './firmware/bios-in-protected-mode';
+import { uefiEntryConvention } from './firmware/uefi-entry';
+import { wrongDrive } from './firmware/wrong-drive';
 import { endlessWait } from './hangs/endless-wait';
 import { notVolatile } from './hangs/not-volatile';
 import type { Examiner, Inquiry, Watcher } from './inquiry';
@@ -10,6 +13,14 @@ import { interruptFrame } from './interrupts/interrupt-frame';
 import { missingIret } from './interrupts/missing-iret';
 import { redZone } from './interrupts/red-zone';
 import { swapgs } from './interrupts/swapgs';
+import { badDescriptor } from './modes/bad-descriptor';
+import { badGate, gateToNowhere } from './modes/bad-gate';
+import { wrongCodeSize } from './modes/code-size';
+import { missingCode } from './modes/missing-code';
+import { badModeSwitch, faultInRealMode, interruptsOnAtSwitch } from './modes/mode-switch';
+import { textAtWrongOrigin } from './modes/origin';
+import { shortSegment } from './modes/short-segment';
+import { badTss } from './modes/tss';
 import { codeOverwritten } from './paging/code-overwritten';
 import { dirtyPageTable } from './paging/dirty-page-table';
 import { staleTlb } from './paging/stale-tlb';
@@ -26,6 +37,18 @@ const MOST_WATCHED = { instructions: 200_000_000, visits: 4000 };
 
 /** Each knows one mistake behind a crash or a hang. The first that is sure has the word. */
 const EXAMINERS: readonly Examiner[] = [
+  // The firmware and the changes of mode, which come first in a boot
+  wrongDrive,
+  uefiEntryConvention,
+  textAtWrongOrigin,
+  biosInProtectedMode,
+  badModeSwitch,
+  wrongCodeSize,
+  gateToNowhere,
+  missingCode,
+  faultInRealMode,
+  interruptsOnAtSwitch,
+  shortSegment,
   // Interrupts
   interruptFrame,
   missingIret,
@@ -39,6 +62,10 @@ const EXAMINERS: readonly Examiner[] = [
   dirtyPageTable,
   unmappedInUse,
   staleTlb,
+  // Descriptor tables, which many other mistakes overwrite
+  badTss,
+  badGate,
+  badDescriptor,
   // Hangs
   notVolatile,
   endlessWait,

@@ -1,9 +1,12 @@
 import type { Finding } from '../core/finding';
 import type { Scene } from '../inspect/scene';
+import { wrongDrive } from './firmware/wrong-drive';
 import { notVolatileAtRest } from './hangs/not-volatile';
 import type { Examiner, Inquiry } from './inquiry';
 import { missingEoi } from './interrupts/missing-eoi';
 import { missingIretAtRest } from './interrupts/missing-iret';
+import { narrowCodeAtRest } from './modes/code-size';
+import { textAtWrongOrigin } from './modes/origin';
 import { abandonedFault } from './panics/abandoned-fault';
 import { panicMessage } from './panics/panic-message';
 import { pastPanic } from './panics/past-panic';
@@ -16,6 +19,9 @@ export { bySymbols, reportFindings } from './reported-finding';
 
 /** For a machine that has come to rest or been turned off. The first error ends the search. They replay it only once they suspect something. */
 const EXAMINERS: readonly Examiner[] = [
+  wrongDrive,
+  textAtWrongOrigin,
+  narrowCodeAtRest,
   missingIretAtRest,
   powerOffAfterCrash,
   abandonedFault,

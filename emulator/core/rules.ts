@@ -17,6 +17,20 @@ export const RULES = {
   'unhandled-exception': error('Mend the instruction or its operands, or handle the exception and go on.'),
 
   // Modes and descriptor tables
+  'bad-descriptor': error('Mend the descriptor in the GDT, or load the selector that was meant.'),
+  'bad-gate': error("Give the gate the type 0x8e, the kernel's code selector and the handler's whole address."),
+  'bad-mode-switch': error('For long mode set CR4.PAE, CR3 and EFER.LME, and then CR0.PG with CR0.PE.'),
+  'bad-table-register': error('Give LGDT and LIDT a packed pair: the size in bytes less 1, and the linear address.'),
+  'code-not-loaded': error('Read all of the sectors, and check the carry flag after INT 13h.'),
+  'interrupts-on-at-switch': error('Keep interrupts off from before the switch until an IDT is loaded.'),
+  'runs-into-zeros': error('Jump to where the code was loaded, and end it with a loop.'),
+  'stale-segment': error('Load DS, ES, SS, FS and GS right after the far jump.'),
+  'tss-not-loaded': error('Describe a TSS in the GDT, and load its selector with LTR on each processor.'),
+  'tss-stack': error('Put the top of a mapped stack in the TSS: RSP0, or SS0 and ESP0, and each IST entry in use.'),
+  'wrong-code-size': error(
+    'Enter the new mode by a far jump, to a segment of the size that the code is assembled for.',
+  ),
+  'wrong-origin': error('Use org 0x7c00 with segments of 0, and linear addresses in the GDTR.'),
   'missing-extension': warning('Compile for the processor that the machine has, or choose another with --cpu.'),
 
   // Interrupts
@@ -79,13 +93,17 @@ export const RULES = {
   'bios-disk-geometry': warning('Pad an image for a floppy to 1440 KiB, or ask function 8 for the geometry.'),
   'bios-dma-boundary': warning('Split the transfer where it crosses a multiple of 64 KiB.'),
   'bios-floppy-packet': warning('Read a floppy by cylinder, head and sector, with function 2.'),
+  'bios-in-protected-mode': error('Call the BIOS before the switch, or drive the device yourself.'),
   'bios-missing-service': warning('Check the carry flag, and do without the service or use --emulator qemu.'),
   'bios-transfer-size': warning('Read at most 127 sectors at a time.'),
+  'bios-wrong-drive': error('Keep the drive number that the BIOS passes in DL, and read from that.'),
 
   // UEFI
-  'uefi-after-exit': warning('Call no boot service after ExitBootServices. Get all that you need before it.'),
+  'uefi-after-exit': error('Call no boot service after ExitBootServices. Get all that you need before it.'),
+  'uefi-bad-call': error('Mend the parameters of the call, or the stack pointer.'),
   'uefi-bad-free': warning('Free only what was allocated, once, and with the matching service.'),
   'uefi-bad-partitions': warning("Mend the drive's partition table."),
+  'uefi-calling-convention': error('Declare the entry and all firmware functions EFIAPI: ms_abi, or "efiapi" in Rust.'),
   'uefi-closed-file': warning('Do not use a file after Close or Delete.'),
   'uefi-missing-service': warning('Check the status, and do without the service or use --emulator qemu.'),
   'uefi-priority': warning('Call each service only at a TPL that allows it, and restore the TPL that you raised.'),

@@ -1,5 +1,6 @@
 import type { Cpu } from '../x86/cpu';
 import type { Pc } from '../boards/pc';
+import type { Place } from '../core/finding';
 import type { Stateful } from '../core/state';
 
 /**
@@ -14,6 +15,10 @@ export interface Firmware extends Stateful {
    * instruction. It may change any state, halt the processor or stall it; a Fault from `cpu.mmu` goes to the guest.
    */
   call(cpu: Cpu, address: number): boolean;
+  /** During `call`: the guest's instruction that has asked for the service. Nothing if the firmware works on its own. */
+  callerOf(cpu: Cpu): Place | undefined;
+  /** Whether a UEFI application has yet to call any service. */
+  readonly awaitsFirstCall?: boolean;
 }
 
 export type FirmwareFactory = (pc: Pc) => Firmware;

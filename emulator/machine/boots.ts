@@ -27,7 +27,8 @@ export class Boots {
     const { pc, firmware: previous } = this;
     const firmware = (this.firmware = this.options.firmware(pc));
     if (previous) restoreState(firmware, saveState(firmware), previous);
-    pc.callFirmware = (cpu, address) => firmware.call(cpu, address);
+    pc.firmware = firmware;
+    pc.diskLog = undefined;
     firmware.start();
     for (const { address, bytes } of this.options.preloaded ?? []) pc.memory.write(address, bytes);
   }

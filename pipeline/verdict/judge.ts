@@ -77,7 +77,8 @@ export async function judge(ending: Ending, request: Case, machine = ending.mach
   const message = isOverturned ? `${cause} ${error.message}`.trim() : cause;
   const summary = summarize({ ...ending, message, isCrash: mayHaveCrashed && scene.isPanic }, request);
   const diagnosis = { summary, ...details };
-  return { ending, passed: false, diagnosis, findings: reportFindings([...findings, ...found], weigh, describe) };
+  const news = findings.filter((finding) => !found.some((known) => known.message === finding.message));
+  return { ending, passed: false, diagnosis, findings: reportFindings([...news, ...found], weigh, describe) };
 }
 
 /** Whether a pass rests on more than that nothing crashed. */

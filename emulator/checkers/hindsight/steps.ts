@@ -90,7 +90,7 @@ export function overlap(one: Span, other: Span): boolean {
   return one.physical < other.physical + other.size && other.physical < one.physical + one.size;
 }
 
-function stepOf(cpu: Cpu, instruction: Instruction): Step {
+export function stepOf(cpu: Cpu, instruction: Instruction): Step {
   const context = contextOf(cpu.state);
   return { position: cpu.position, processor: cpu.apic.id, instruction, context, touches: [] };
 }

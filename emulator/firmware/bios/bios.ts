@@ -13,7 +13,7 @@ import { acpiTables } from '../tables/acpi';
 import { mpTables } from '../tables/mp';
 import { smbiosTables } from '../tables/smbios';
 import { prepareWaking } from '../waking';
-import type { Call } from './call';
+import { Call } from './call';
 import { type DataArea, dataArea } from './data-area';
 import { INVALID } from './disk-transfers';
 import { DiskServices } from './disks';
@@ -103,6 +103,7 @@ export class Bios implements Firmware {
   }
 
   call: Firmware['call'] = (cpu, address) => this.interrupts.serve(cpu, address);
+  callerOf: Firmware['callerOf'] = (cpu) => new Call(cpu).caller;
 
   /** Has the first processor go on in real mode, with interrupts on, and with the stack in the data segment. */
   enter(start: { cs: number; ip: number; ds: number; sp: number }): void {

@@ -10,6 +10,7 @@ import {
 import { sectorSize } from '../../../formats/layout';
 import { hasBootSignature } from '../../../formats/mbr';
 import { OsdevError } from '../../../messages/osdev-error';
+import { DiskLog } from '../../core/disk-log';
 import { Reg } from '../../x86/architecture';
 import { FDC, Output, Register } from '../../devices/floppy/registers';
 import type { Disk } from '../../devices/storage/disk';
@@ -95,6 +96,7 @@ function bootCd(bios: Bios, disc: Disk, entry: BootEntry): void {
 function start(bios: Bios, code: Uint8Array, segment: number, drive: number): void {
   const { memory, processors } = bios.pc;
   memory.write(16 * segment, code);
+  bios.pc.diskLog = new DiskLog({ drive, address: 16 * segment, code, medium: bios.disks.drives.get(drive) });
   const [cs, ip] = segment === BOOT_SEGMENT ? [0, 16 * segment] : [segment, 0];
   // GDB steps over a breakpoint where the machine stands, so `break *0x7c00` needs it to start elsewhere.
   const jump = bios.rom.add([Op.JumpFar, ip, ip >> 8, cs, cs >> 8]);

@@ -1,7 +1,12 @@
 import { Access, Attribute, Flag, Reg, Seg } from '../../x86/architecture';
 import type { Cpu } from '../../x86/cpu';
 import { realSegment } from '../../x86/system/segments';
+import { type Place, placeAt } from '../../core/finding';
 import { PAGE_SIZE } from '../../core/layout';
+import { u32 } from '../../../formats/struct';
+import { linearOf } from './rom';
+
+const INT = { opcode: 0xcd, length: 2 };
 
 const WORDS = { ax: Reg.RAX, bx: Reg.RBX, cx: Reg.RCX, dx: Reg.RDX, si: Reg.RSI, di: Reg.RDI, bp: Reg.RBP };
 type Word = keyof typeof WORDS;
@@ -43,6 +48,13 @@ export type BiosServices = Partial<Record<string, BiosService>>;
 
 /** The state of a program that has called the BIOS. Addresses are linear, so a virtual-8086 task can call too. */
 export class Call extends RegisterFile {
+  /** Its INT, or the far call that stands for one. */
+  get caller(): Place {
+    const next = linearOf(u32.get(this.read(this.inStack(0n), u32.size), 0));
+    const isInt = next >= INT.length && this.read(next - INT.length, 1)[0] === INT.opcode;
+    return isInt ? placeAt(BigInt(next - INT.length)) : placeAt(BigInt(next), 'calling');
+  }
+
   set carry(isSet: boolean) {
     this.returnFlag(Flag.CF, isSet);
   }
@@ -87,11 +99,15 @@ export class Call extends RegisterFile {
     }
   }
 
-  /** Changes the flags that IRET will restore, which lie above the return address. */
-  private returnFlag(flag: Flag, isSet: boolean): void {
+  private inStack(offset: bigint): number {
     const { state } = this.cpu;
     const { base, attributes } = state.segment(Seg.SS);
-    const at = Number(base + BigInt.asUintN(attributes & Attribute.Big ? 32 : 16, state.register(Reg.RSP) + 4n));
+    return Number(base + BigInt.asUintN(attributes & Attribute.Big ? 32 : 16, state.register(Reg.RSP) + offset));
+  }
+
+  /** Changes the flags that IRET will restore, which lie above the return address. */
+  private returnFlag(flag: Flag, isSet: boolean): void {
+    const at = this.inStack(4n);
     const [flags] = this.read(at, 1);
     this.write(at, Uint8Array.of(isSet ? flags | flag : flags & ~flag));
   }

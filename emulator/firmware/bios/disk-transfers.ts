@@ -1,7 +1,8 @@
 import type { PlacedBay } from '../../boards/description';
+import type { Extent } from '../../core/disk-log';
 import type { Warn } from '../../core/finding';
 import type { ByteSource } from '../../../formats/byte-source';
-import type { Geometry } from '../../../formats/floppy';
+import { floppyFormats, type Geometry } from '../../../formats/floppy';
 import { size64, struct, u16, u32, u8 } from '../../../formats/struct';
 import type { Call } from './call';
 import { linearOf } from './rom';
@@ -31,7 +32,23 @@ export interface BiosDrive {
 }
 
 export type TransferKind = 'read' | 'write' | 'verify';
-type Extent = Record<'block' | 'count' | 'buffer', number>;
+
+function addressOf({ ch, cl, dh }: Call) {
+  return { cylinder: ch | ((cl >> 6) << 8), head: dh, sector: cl & 0x3f };
+}
+
+/** A drive without a geometry is taken for a floppy. */
+export function extentByGeometry(call: Call, { heads, sectors }: Geometry = floppyFormats[1440]): Extent {
+  const { cylinder, head, sector } = addressOf(call);
+  return { block: (cylinder * heads + head) * sectors + sector - 1, count: call.al, buffer: call.inEs(call.bx) };
+}
+
+export function extentByPacket(call: Call): Extent {
+  const at = call.inDs(call.si);
+  const { size, block, count, buffer } = AddressPacket.read(call.read(at, AddressPacket.size));
+  const isFlat = buffer === FLAT_BUFFER && size > AddressPacket.size;
+  return { block, count, buffer: isFlat ? u32.get(call.read(at + AddressPacket.size, 4), 0) : linearOf(buffer) };
+}
 
 export function blocksOf({ source, blockSize }: BiosDrive): number {
   return Math.floor(source.size / blockSize);
@@ -43,10 +60,11 @@ export class Transfers {
 
   byGeometry(call: Call, drive: BiosDrive, transfer: TransferKind): number {
     const { geometry, blockSize, fileSize = Infinity } = drive;
-    const [cylinder, head, sector, count] = [call.ch | ((call.cl >> 6) << 8), call.dh, call.cl & 0x3f, call.al];
+    const { head, sector } = addressOf(call);
+    const extent = extentByGeometry(call, geometry);
+    const { block, count } = extent;
     if (!geometry || count === 0 || sector === 0 || sector > geometry.sectors || head >= geometry.heads) return INVALID;
     if (this.refusesSize(count * blockSize)) return INVALID;
-    const block = (cylinder * geometry.heads + head) * geometry.sectors + sector - 1;
     if (transfer === 'read' && block >= geometry.sectors && block * blockSize >= fileSize) {
       this.warn(
         'bios-disk-geometry',
@@ -54,7 +72,7 @@ export class Transfers {
           'If it is meant for a floppy, pad it to 1440 KiB.',
       );
     }
-    const status = this.move(call, drive, transfer, { block, count, buffer: call.inEs(call.bx) });
+    const status = this.move(call, drive, transfer, extent);
     if (status) call.al = 0;
     return status;
   }
@@ -67,13 +85,10 @@ export class Transfers {
       );
       return INVALID;
     }
-    const at = call.inDs(call.si);
-    const packet = AddressPacket.read(call.read(at, AddressPacket.size));
-    const isFlat = packet.buffer === FLAT_BUFFER && packet.size > AddressPacket.size;
-    const buffer = isFlat ? u32.get(call.read(at + AddressPacket.size, 4), 0) : linearOf(packet.buffer);
-    const isTooLarge = this.refusesSize(packet.count * drive.blockSize);
-    const status = isTooLarge ? BOUNDARY : this.move(call, drive, transfer, { ...packet, buffer });
-    if (status) call.write(at + AddressPacket.offsetOf('count'), new Uint8Array(2));
+    const extent = extentByPacket(call);
+    const isTooLarge = this.refusesSize(extent.count * drive.blockSize);
+    const status = isTooLarge ? BOUNDARY : this.move(call, drive, transfer, extent);
+    if (status) call.write(call.inDs(call.si) + AddressPacket.offsetOf('count'), new Uint8Array(2));
     return status;
   }
 

@@ -2,12 +2,21 @@ import type { FloppyFormat, Geometry } from '../../../formats/floppy';
 import { sectorSize } from '../../../formats/layout';
 import { struct, u16, u32, u8 } from '../../../formats/struct';
 import type { PlacedBay } from '../../boards/description';
+import type { Extent } from '../../core/disk-log';
 import type { Disk } from '../../devices/storage/disk';
 import type { Bios } from './bios';
 import type { Call, BiosServices } from './call';
 import type { DataArea } from './data-area';
 import { parametersOf } from './disk-parameters';
-import { type BiosDrive, blocksOf, INVALID, type TransferKind, Transfers } from './disk-transfers';
+import {
+  type BiosDrive,
+  blocksOf,
+  extentByGeometry,
+  extentByPacket,
+  INVALID,
+  type TransferKind,
+  Transfers,
+} from './disk-transfers';
 import { ROM_SEGMENT } from './rom';
 
 /** El Torito 1.0, section 6. */
@@ -86,10 +95,15 @@ export class DiskServices {
     const byGeometry = (transfer: TransferKind) =>
       onDrive((call, drive) => transfers.byGeometry(call, drive, transfer));
     const byPacket = (transfer: TransferKind) => onDrive((call, drive) => transfers.byPacket(call, drive, transfer));
+    const logged = (read: (call: Call) => void, extentOf: (call: Call) => Extent) => (call: Call) => {
+      const request = { ...extentOf(call), drive: call.dl, at: call.caller, position: call.cpu.position };
+      read(call);
+      pc.diskLog?.add({ ...request, status: call.ah, medium: this.drives.get(request.drive) });
+    };
     return {
       '00': onDrive(() => 0),
       '01': (call) => call.finish(data[statusOf(call)]),
-      '02': byGeometry('read'),
+      '02': logged(byGeometry('read'), (call) => extentByGeometry(call, this.drives.get(call.dl)?.geometry)),
       '03': byGeometry('write'),
       '04': byGeometry('verify'),
       '08': onDrive((call, { geometry, driveType }) => {
@@ -117,7 +131,7 @@ export class DiskServices {
         [call.bx, call.cx, call.ah] = [INSTALLED, PACKETS, VERSION];
         call.carry = false;
       },
-      '42': byPacket('read'),
+      '42': logged(byPacket('read'), extentByPacket),
       '43': byPacket('write'),
       '44': byPacket('verify'),
       '47': succeed,

@@ -35,12 +35,18 @@ export function uefi(pc: Pc): Firmware {
   return {
     parts: { core, runtime },
     start: () => start(core, systemTable, runtime),
+    get awaitsFirstCall() {
+      return !core.rules.wasCalled;
+    },
+    callerOf: () => core.gate.caller,
     call(cpu, address) {
       try {
         return core.gate.serve(cpu, address);
       } catch (thrown) {
         if (!(thrown instanceof FirmwareCrash)) throw thrown;
-        pc.stop({ outcome: 'panic', message: `The guest crashed the firmware: ${thrown.message}.` });
+        const message = `The guest crashed the firmware: ${thrown.message}.`;
+        pc.report({ rule: 'uefi-bad-call', message, ...thrown.blame });
+        pc.stop({ outcome: 'panic', message });
         return true;
       }
     },

@@ -1,3 +1,4 @@
+import { placeAt } from '../../../core/finding';
 import { hex } from '../../../../messages/hex';
 import { writeLittleEndian } from '../../../../formats/bytes';
 import { size64, struct, u16, u64, u8 } from '../../../../formats/struct';
@@ -13,6 +14,7 @@ import { Tpl } from './events';
 import { call, IRETQ, type Routine, service } from './gate';
 import { encodeArray, POINTER_SIZE } from './guest-memory';
 
+const INDIRECT_CALL = { opcode: 0xff, extension: 2, lengths: [2, 3, 6] };
 const STACK_SIZE = 256 * 1024;
 const LARGE_PAGE = 2 * MIB;
 const ENTRIES_PER_TABLE = 512;
@@ -25,6 +27,8 @@ const [DATA_32, CODE_32, CODE_64] = [0x00cf93000000ffffn, 0x00cf9b000000ffffn, 0
 const GDT = [0n, DATA_32, CODE_32, DATA_32, CODE_32, 0n, DATA_32, CODE_64];
 const TIMER_VECTOR = 0x20;
 const EXCEPTION_COUNT = 32;
+/** Of an interrupt's frame: where RSP lies, after RIP, CS and RFLAGS. */
+const STACK_IN_FRAME = 3 * POINTER_SIZE;
 const WITH_ERROR_CODE = [8, 10, 11, 12, 13, 14, 17];
 const gateDescriptor = struct({ low: u16, selector: u16, stack: u8, type: u8, middle: u16, high: size64 });
 const INTERRUPT_GATE = 0x8e;
@@ -154,24 +158,38 @@ export class BootEnvironment {
 
   private crash(vector: number): undefined {
     const { state, mmu } = this.core.gate.cpu;
-    const rip = mmu.read(
-      state.register(Reg.RSP) + BigInt(WITH_ERROR_CODE.includes(vector) ? POINTER_SIZE : 0),
-      POINTER_SIZE,
-    );
+    const frame = state.register(Reg.RSP) + BigInt(WITH_ERROR_CODE.includes(vector) ? POINTER_SIZE : 0);
+    const rip = mmu.read(frame, POINTER_SIZE);
     const name = Vector[vector]?.replace(/\B[A-Z]/g, ' $&').toLowerCase() ?? `vector ${vector}`;
     const address = vector === Vector.PageFault ? ` for the address ${hex(state.cr2)}` : '';
-    // A call through a null table goes to address 0, and runs through low memory.
-    if (this.core.gate.atRuntime && rip < MIB) {
-      this.core.machine.warn(
-        'uefi-after-exit',
-        'After ExitBootServices, BootServices and ConOut are null. The guest may have called through one.',
-      );
-    }
+    if (this.core.gate.atRuntime && rip < MIB)
+      this.reportNullTable(mmu.read(frame + BigInt(STACK_IN_FRAME), POINTER_SIZE));
     this.core.machine.stop({
       outcome: 'panic',
       message: `The firmware caught an exception: ${name} at ${hex(rip)}${address}.`,
     });
     this.core.gate.cpu.halt();
+  }
+
+  /** A call through a null table goes to address 0, and runs through low memory with its return address on the stack. */
+  private reportNullTable(stack: bigint): void {
+    const { machine, memory, gate } = this.core;
+    const isRam = (address: bigint) => address >= MIB && address < machine.memory.lowRamEnd;
+    const next = isRam(stack) ? memory.get(u64, Number(stack)) : 0n;
+    const isIndirectCall = (length: number) => {
+      const [opcode, modRm] = memory.read(Number(next) - length, 2);
+      return opcode === INDIRECT_CALL.opcode && ((modRm >> 3) & 7) === INDIRECT_CALL.extension;
+    };
+    const isCall = isRam(next) && INDIRECT_CALL.lengths.some(isIndirectCall);
+    machine.report({
+      rule: 'uefi-after-exit',
+      message: 'After ExitBootServices, BootServices and ConOut are null. The guest may have called through one.',
+      isDoubtful: !isCall,
+      at: isCall ? placeAt(next, 'calling') : undefined,
+      cause: gate.exitCall,
+      // The call came before the fault.
+      position: (gate.cpu.exceptions.last?.position ?? gate.cpu.position) - 1,
+    });
   }
 
   /** As under OVMF, the APIC gives the tick, and the PIT runs at 18.2 Hz behind a PIC that is masked. */

@@ -1,6 +1,7 @@
 import type { Rule } from '../../../core/rules';
 import { Reg } from '../../../x86/architecture';
 import { PAGE_SIZE } from '../../../core/layout';
+import { conventionCheck } from './calling-convention';
 import type { Core } from './core';
 import { Tpl } from './events';
 import { POINTER_SIZE } from './guest-memory';
@@ -17,6 +18,9 @@ const HIGHEST_PRIORITIES: [RegExp, Tpl][] = [
   ],
 ];
 
+/** The protocols whose functions take the protocol itself first. */
+const TAKES_THIS = /^(Simple|GraphicsOutput|BlockIo|DiskIo|File|SerialIo|Rng|Pci|UnicodeCollation)/;
+
 /** The specification promises no more (section 2.3.4), and OVMF gives no more. */
 const PROMISED_STACK = 128 * 1024;
 
@@ -24,22 +28,30 @@ const PROMISED_STACK = 128 * 1024;
 export class CallRules {
   /** The last service that was called, other than ExitBootServices. */
   lastService = '';
+  /** Whether the guest has called a service. The firmware calls some itself. */
+  wasCalled = false;
   private readonly broken = new Set<string>();
 
   constructor(private readonly core: Core) {}
 
-  /** The check that comes before each call of a service, such as "BootServices.Stall". */
-  checkFor(name: string): () => void {
+  /** The check that comes before each call of a service, such as "BootServices.Stall". `stubs` are those of its table. */
+  checkFor(name: string, stubs: readonly number[]): () => void {
     const isRuntime = name.startsWith('RuntimeServices.');
     const highest = HIGHEST_PRIORITIES.find(([pattern]) => pattern.test(name))?.[1];
     const isExit = name === 'BootServices.ExitBootServices';
+    const checkConvention = TAKES_THIS.test(name) ? conventionCheck(this.core, name, stubs) : undefined;
     return () => {
       const { gate, events } = this.core;
+      this.wasCalled ||= gate.caller !== undefined;
       if (gate.atRuntime) {
         if (isRuntime) return;
-        throw new FirmwareCrash(`it called ${name} after ExitBootServices, which leaves only the runtime services`);
+        throw new FirmwareCrash(`it called ${name} after ExitBootServices, which leaves only the runtime services`, {
+          rule: 'uefi-after-exit',
+          cause: gate.exitCall,
+        });
       }
       if (!isExit) this.lastService = name;
+      checkConvention?.();
       this.checkStack(name);
       if (highest === undefined) return;
       if (events.tpl > highest) {

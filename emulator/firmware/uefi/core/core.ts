@@ -51,7 +51,7 @@ export class Core implements Stateful {
 
     const stubs = allocator.pages(STUBS_SIZE, MemoryType.RuntimeServicesCode);
     const warn = machine.warn.bind(machine);
-    this.gate = new Gate(machine.processors[0], memory, stubs, warn, (name) => this.rules.checkFor(name));
+    this.gate = new Gate(machine.processors[0], memory, stubs, warn, (name, table) => this.rules.checkFor(name, table));
     this.environment = new BootEnvironment(this);
     this.events = new EventServices(this.gate, memory, allocator, machine.clock, () => this.environment.rest());
     allocator.onChange = () => this.events.signalGroup(Guid.MemoryMapChange);

@@ -1,4 +1,5 @@
-import type { Warn } from '../../../core/finding';
+import { u64 } from '../../../../formats/struct';
+import { type Place, placeAt, type Warn } from '../../../core/finding';
 import type { Stateful } from '../../../core/state';
 import { Flag, Reg } from '../../../x86/architecture';
 import type { Cpu } from '../../../x86/cpu';
@@ -72,19 +73,23 @@ export class Gate implements Stateful {
   state = { atRuntime: false };
   /** The processor that is being served. */
   cpu: Cpu;
+  /** The guest's call of ExitBootServices. */
+  exitCall: Place | undefined;
   private readonly entries = new Map<number, () => void>();
   private readonly frames: Frame[] = [];
   private readonly returnStub: number;
   private nextStub: number;
   /** Where the current call's stubs are mapped, less where they lie. */
   private mappingOffset = 0n;
+  /** Where the return address of the service at work lies. */
+  private callerStack = 0n;
 
   constructor(
     cpu: Cpu,
     private readonly memory: GuestMemory,
     private readonly base: number,
     readonly warn: Warn,
-    private readonly checkFor: (name: string) => () => void,
+    private readonly checkFor: (name: string, stubs: readonly number[]) => () => void,
   ) {
     this.cpu = cpu;
     this.nextStub = base;
@@ -94,6 +99,13 @@ export class Gate implements Stateful {
   /** After ExitBootServices. */
   get atRuntime(): boolean {
     return this.state.atRuntime;
+  }
+
+  /** The guest's call of the service at work. The boot manager has none. */
+  get caller(): Place | undefined {
+    const address = this.callerStack && this.memory.get(u64, this.callerStack);
+    const offset = address - this.mapped(this.base);
+    return address === 0n || (offset >= 0n && offset < STUBS_SIZE) ? undefined : placeAt(address, 'calling');
   }
 
   get interruptsEnabled(): boolean {
@@ -106,6 +118,7 @@ export class Gate implements Stateful {
   /** Forgets the routines that wait for guest code, since that has nothing left to return to. */
   enterRuntime(): void {
     this.state.atRuntime = true;
+    this.exitCall = this.caller;
     this.frames.length = 0;
   }
 
@@ -115,6 +128,7 @@ export class Gate implements Stateful {
     if (!entry) return false;
     this.cpu = cpu;
     this.mappingOffset = cpu.state.rip - BigInt(address + VMCALL.length);
+    this.callerStack = cpu.state.register(Reg.RSP);
     entry();
     return true;
   }
@@ -160,10 +174,12 @@ export class Gate implements Stateful {
 
   /** Stubs for the members of a protocol or table, in their order. A null one is a service that this firmware lacks. */
   table(protocol: string, members: Record<string, Service | null>): number[] {
-    return Object.entries(members).map(([member, implemented]) => {
+    const stubs: number[] = [];
+    for (const [member, implemented] of Object.entries(members)) {
       const name = `${protocol}.${member}`;
-      return this.stub(name, implemented ?? service('', () => this.lacks(name)), this.checkFor(name));
-    });
+      stubs.push(this.stub(name, implemented ?? service('', () => this.lacks(name)), this.checkFor(name, stubs)));
+    }
+    return stubs;
   }
 
   /** A parameter of the service that has just been called. */
@@ -216,8 +232,11 @@ export class Gate implements Stateful {
   }
 
   private resume(): void {
-    if (this.atRuntime)
-      throw new FirmwareCrash('the application returned after ExitBootServices, when there is nothing to return to');
+    this.callerStack = 0n;
+    if (this.atRuntime) {
+      const problem = 'the application returned after ExitBootServices, when there is nothing to return to';
+      throw new FirmwareCrash(problem, { rule: 'uefi-after-exit', cause: this.exitCall });
+    }
     const stack = this.cpu.state.register(Reg.RSP);
     // Frames above the one that is returned to were left by a longjmp.
     const index = this.frames.findLastIndex(({ returnStack }) => returnStack === stack);
@@ -228,6 +247,7 @@ export class Gate implements Stateful {
   private advance(frame: Frame): void {
     const { state } = this.cpu;
     let step;
+    this.callerStack = frame.registers[Reg.RSP];
     try {
       step = this.attempt(frame.name, () => frame.routine.next(state.register(Reg.RAX)));
     } catch (thrown) {

@@ -1,3 +1,5 @@
+import type { Finding } from '../../../core/finding';
+
 /** UEFI 2.10, appendix D. An error, which has the top bit set in a register, is negative here. */
 export enum Status {
   Success = 0,
@@ -67,4 +69,11 @@ export function demand(condition: unknown, otherwise = Status.InvalidParameter):
 }
 
 /** The guest did what would crash a real firmware. It ends the run. */
-export class FirmwareCrash extends Error {}
+export class FirmwareCrash extends Error {
+  constructor(
+    message: string,
+    readonly blame?: Pick<Finding, 'rule' | 'cause'>,
+  ) {
+    super(message);
+  }
+}

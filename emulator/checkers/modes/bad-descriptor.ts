@@ -1,0 +1,41 @@
+import { hex } from '../../../messages/hex';
+import { decodeAt } from '../../inspect/frame-layout';
+import { IN_LDT, isNull } from '../../x86/system/descriptors';
+import type { Examiner } from '../inquiry';
+import { historyOf, isOwn, lastStore, placeOf } from './history';
+import { tableRegisterMistake } from './table-register';
+import { calledVector, DESCRIPTOR_SIZE, Field, selectorOf } from './tables';
+
+/** The others take their selector from the stack, where garbage is more likely a mistake of the stack's. */
+const NAMES_SELECTOR = ['Jmp', 'Mov', 'Ltr', 'Lldt'];
+const LOADS_SELECTOR = [...NAMES_SELECTOR, 'Call', 'Retf', 'Pop', 'Iret', 'Iretd', 'Iretq'];
+
+/** A selector must name a descriptor of the right kind, in a GDT that is where the GDTR says. */
+export const badDescriptor: Examiner = async (inquiry) => {
+  const [{ cpu, incident }] = inquiry.scene.processors;
+  const fault = incident?.faults.at(0);
+  if (!incident || !fault || fault.interrupt !== undefined || calledVector(incident) !== undefined) return undefined;
+  const { space, context, frames, handled } = incident;
+  const { base, limit } = cpu.state.gdtr;
+  const isUnmapped = fault.address !== undefined && fault.address >= base && fault.address <= base + BigInt(limit);
+  const selector = selectorOf(fault) ?? (isUnmapped ? Number((fault.address ?? 0n) - base) : undefined);
+  const mnemonic = decodeAt(space, context.bits, context.address)?.form.mnemonic ?? '';
+  if (selector === undefined || selector & IN_LDT || context.cpl > 0 || !LOADS_SELECTOR.includes(mnemonic))
+    return undefined;
+
+  const shown = { at: { calls: frames }, position: handled?.position };
+  const offset = selector & -DESCRIPTOR_SIZE;
+  const blame = isNull(selector) ? undefined : await tableRegisterMistake(inquiry, 'GDT', offset);
+  if (blame) return { ...blame, ...shown };
+  const isInTable = !isNull(selector) && offset < limit;
+  if (isUnmapped || !(isInTable || NAMES_SELECTOR.includes(mnemonic))) return undefined;
+
+  const history = await historyOf(inquiry);
+  const load = history?.GDT && isOwn(inquiry.scene, history.GDT) ? history.GDT : undefined;
+  const entry = base + BigInt(offset);
+  const content = isInTable ? ` The GDT has ${hex(space.word(entry) ?? 0n)} there, at ${hex(entry)}.` : '';
+  const owner = history && !load ? ' The kernel has loaded no GDT of its own.' : '';
+  const store = isInTable ? await lastStore(inquiry, entry + Field.Attributes, 2) : undefined;
+  const message = `${mnemonic.toUpperCase()} has failed: ${fault.reason}.${content}${owner}`;
+  return { rule: 'bad-descriptor', message, cause: store ?? (load && placeOf(load)), ...shown };
+};
