@@ -101,6 +101,8 @@ export interface Elf {
   entry: bigint;
   segments: Segment[];
   sections: Section[];
+  /** The source of an address, if that is told by other debug information than DWARF. */
+  placesAt?: (address: bigint) => { name?: string; path?: string; line?: number }[];
 }
 
 export function isElf(bytes: Uint8Array): boolean {

@@ -12,6 +12,7 @@ import {
   SegmentType,
   SymbolType,
 } from './elf';
+import { Pdb, type PdbSymbol } from './pdb/pdb';
 import { dosHeader, fileHeader, type Pe, readPe } from './pe';
 import { raw, struct, u16, u32, u8 } from './struct';
 
@@ -29,29 +30,25 @@ const coffSymbol = struct({
 const memExecute = 0x2000_0000;
 const maxNameLength = 4096;
 
-/** A 64-bit PE file's code, symbols and DWARF, as a relocatable ELF file would give them. Nothing if it has no symbols. */
-export function peAsElf(file: Uint8Array): Elf | undefined {
+/**
+ * A 64-bit PE file's code, symbols and debug information, as a relocatable ELF file would give them. `findPdb` is asked
+ * if the file has no symbols of its own. Nothing if there are none.
+ */
+export function peAsElf(file: Uint8Array, findPdb?: () => Uint8Array | undefined): Elf | undefined {
   const pe = readPe(file);
-  const header = fileHeader.read(file, dosHeader.read(file).peOffset);
-  const { pointerToSymbolTable: start, numberOfSymbols: count } = tablePlace.read(header.unused);
-  if (!pe.is64Bit || start === 0 || count === 0) return undefined;
-  checkRange({ size: file.length }, start, count * coffSymbol.size);
-  const strings = file.subarray(start + count * coffSymbol.size);
-  const textAt = (bytes: Uint8Array, offset: number) =>
-    utf8Text(bytes.subarray(offset, offset + maxNameLength)).split('\0', 1)[0];
+  if (!pe.is64Bit) return undefined;
+  const coff = readCoffTable(file);
+  const pdbFile = coff.symbols.length === 0 ? findPdb?.() : undefined;
+  const pdb = pdbFile && new Pdb(pdbFile);
+  const listed = pdb?.symbols ?? coff.symbols;
+  if (listed.length === 0) return undefined;
 
-  const sections = sectionsOf(pe, (offset) => textAt(strings, offset));
-  const found: { name: string; address: bigint; sectionIndex: number }[] = [];
-  for (let index = 0; index < count; index++) {
-    const symbol = coffSymbol.read(file, start + index * coffSymbol.size);
-    index += symbol.numberOfAuxSymbols;
-    const { name: short } = symbol;
-    const name = u32.get(short, 0) === 0 ? textAt(strings, u32.get(short, 4)) : textAt(short, 0);
-    const sectionIndex = symbol.sectionNumber - 1;
-    const section: Section | undefined = sections[sectionIndex];
-    if (section && section.flags & SectionFlag.Execute && !name.startsWith('.'))
-      found.push({ name, address: section.address + BigInt(symbol.value), sectionIndex });
-  }
+  const sections = sectionsOf(pe, coff.stringAt);
+  const found = listed.flatMap(({ name, section: number, offset }) => {
+    const section: Section | undefined = sections[number - 1];
+    const isCode = section && section.flags & SectionFlag.Execute && !name.startsWith('.');
+    return isCode ? { name, address: section.address + BigInt(offset), sectionIndex: number - 1 } : [];
+  });
   found.sort((a, b) => Number(a.address - b.address));
 
   let nameOffset = 0;
@@ -73,6 +70,7 @@ export function peAsElf(file: Uint8Array): Elf | undefined {
   const [symbols, names] = [concat(table), utf8Bytes(found.map(({ name }) => `${name}\0`).join(''))];
   return {
     bytes: concat([file, symbols, names]),
+    placesAt: pdb && ((address) => placesIn(pdb, sections, address)),
     bits: 64,
     type: ElfType.Shared,
     machine: ElfMachine.X86_64,
@@ -95,6 +93,36 @@ export function peAsElf(file: Uint8Array): Elf | undefined {
       { ...blank, type: SectionType.Strings, offset: file.length + symbols.length, size: names.length },
     ],
   };
+}
+
+function readCoffTable(file: Uint8Array) {
+  const header = fileHeader.read(file, dosHeader.read(file).peOffset);
+  const { pointerToSymbolTable: start, numberOfSymbols } = tablePlace.read(header.unused);
+  const count = start === 0 ? 0 : numberOfSymbols;
+  checkRange({ size: file.length }, start, count * coffSymbol.size);
+  const stringAt = (offset: number) => textAt(file, start + count * coffSymbol.size + offset);
+  const symbols: PdbSymbol[] = [];
+  for (let index = 0; index < count; index++) {
+    const {
+      name: short,
+      numberOfAuxSymbols,
+      sectionNumber,
+      value,
+    } = coffSymbol.read(file, start + index * coffSymbol.size);
+    index += numberOfAuxSymbols;
+    const name = u32.get(short, 0) === 0 ? stringAt(u32.get(short, 4)) : textAt(short, 0);
+    symbols.push({ name, section: sectionNumber, offset: value });
+  }
+  return { symbols, stringAt };
+}
+
+function textAt(bytes: Uint8Array, offset: number): string {
+  return utf8Text(bytes.subarray(offset, offset + maxNameLength)).split('\0', 1)[0];
+}
+
+function placesIn(pdb: Pdb, sections: Section[], address: bigint) {
+  const index = sections.findIndex((one) => address >= one.address && address < one.address + BigInt(one.size));
+  return index < 0 ? [] : pdb.placesAt(index + 1, Number(address - sections[index].address));
 }
 
 const blank = { name: '', nameOffset: 0, flags: 0, address: 0n, link: 0, info: 0, alignment: 0, entrySize: 0 };

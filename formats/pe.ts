@@ -1,4 +1,4 @@
-import { sameBytes, utf8Bytes } from './bytes';
+import { sameBytes, utf8Bytes, utf8Text } from './bytes';
 import { checkRange } from './byte-source';
 import { OsdevError } from '../messages/osdev-error';
 import { ascii, raw, struct, u16, u32, u64, type ValueOf } from './struct';
@@ -55,6 +55,15 @@ export const pe32Plus = 0x20b;
 const relocationsStripped = 1;
 export const relocationDirectory = 5;
 export const Relocation = { Absolute: 0, HighLow: 3, Dir64: 10 } as const;
+const debugDirectory = 6;
+const debugEntry = struct({
+  unused: raw(12),
+  type: u32,
+  sizeOfData: u32,
+  addressOfRawData: u32,
+  pointerToRawData: u32,
+});
+const codeView = { type: 2, header: struct({ magic: ascii(4), guid: raw(16), age: u32 }) };
 const maxImageSize = 1 << 30;
 
 export interface Pe {
@@ -109,6 +118,31 @@ export function readPe(file: Uint8Array): Pe {
   };
   checkLayout(pe, file);
   return pe;
+}
+
+/** The PDB file that a 64-bit executable names in its debug directory. */
+export function pdbReference(file: Uint8Array): { path: string; guid: Uint8Array } | undefined {
+  const { is64Bit, sections } = readPe(file);
+  const optional = dosHeader.read(file).peOffset + fileHeader.size;
+  if (!is64Bit || optionalHeader.read(file, optional).numberOfRvaAndSizes <= debugDirectory) return undefined;
+  const { virtualAddress, size } = dataDirectory.read(
+    file,
+    optional + optionalHeader.size + debugDirectory * dataDirectory.size,
+  );
+  const home = sections.find(
+    (one) => virtualAddress >= one.virtualAddress && virtualAddress + size <= one.virtualAddress + storedSize(one),
+  );
+  for (let at = 0; home && at + debugEntry.size <= size; at += debugEntry.size) {
+    const { type, sizeOfData, pointerToRawData } = debugEntry.read(
+      file,
+      home.pointerToRawData + virtualAddress - home.virtualAddress + at,
+    );
+    const data = file.subarray(pointerToRawData, pointerToRawData + sizeOfData);
+    if (type !== codeView.type || data.length <= codeView.header.size) continue;
+    const { magic, guid } = codeView.header.read(data);
+    if (magic === 'RSDS') return { guid, path: utf8Text(data.subarray(codeView.header.size)).split('\0', 1)[0] };
+  }
+  return undefined;
 }
 
 /** The image as it lies in memory at `base`. */

@@ -1,3 +1,4 @@
+import { dirname } from 'node:path';
 import { OsdevError } from '../../messages/osdev-error';
 import { loopback, parsePort } from '../host/loopback';
 import type { ImageContents } from '../image/reading/image-contents';
@@ -86,7 +87,7 @@ export function planRun(project: Project, bootable: Bootable, chosen: EmulatorCh
     checks: checkRuleNames(project.config.checks),
     symbols,
     isOutsideKernel: kernel && ((address) => isOutsideKernel(kernel, address)),
-    contents: medium.kind === 'kernel' ? undefined : contentsReader(medium.path),
+    contents: medium.kind === 'kernel' ? undefined : contentsReader(medium.path, kernel && dirname(kernel.hostPath)),
     sourceRoot: project.root,
   };
 }
@@ -112,7 +113,7 @@ function isDebuggerFlag(argument: string): boolean {
   return /^--?(s|S|gdb)$/.test(argument);
 }
 
-export function contentsReader(image: string): () => Promise<ImageContents> {
+export function contentsReader(image: string, buildFolder?: string): () => Promise<ImageContents> {
   let contents: ImageContents | undefined;
-  return async () => (contents ??= (await import('../image/reading/image-contents')).contentsOf(image));
+  return async () => (contents ??= (await import('../image/reading/image-contents')).contentsOf(image, buildFolder));
 }

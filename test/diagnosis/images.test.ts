@@ -33,14 +33,17 @@ it.for([
   expect(verdictOf(join(cwd, 'image'))).toMatch(verdict);
 });
 
-it('finds a panic in a UEFI application by its COFF symbols', (context) => {
+it.for([
+  ['COFF symbols', '-gdwarf -Wl,-debug:dwarf'],
+  ['PDB file', '-g -gcodeview -Wl,-debug,-pdbaltpath:%_PDB%'],
+])('finds a panic in a UEFI application by its %s', ([, flags], context) => {
   needs(context, 'clang', 'lld-link');
   const cwd = scratch({
     'app.c': `__attribute__((noinline)) void panic(void) { for (;;) __asm__ volatile("cli; hlt"); }
       volatile int found;
       int efi_main(void) { if (!found) panic(); return found; }`,
   });
-  const app = compileUefiApp(join(cwd, 'app.c'), join(cwd, 'app.efi'), ['-O0', '-gdwarf', '-Wl,-debug:dwarf']);
+  const app = compileUefiApp(join(cwd, 'app.c'), join(cwd, 'app.efi'), ['-O0', ...flags.split(' ')]);
   expect(verdictOf(app)).toMatch(/^FAILED \(panic\) The kernel panicked in efi_main \(app\.c:3\)/);
 });
 

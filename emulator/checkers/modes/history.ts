@@ -48,7 +48,8 @@ export function historyOf(inquiry: Inquiry): Promise<History | undefined> {
 async function record({ replayer, scene }: Inquiry): Promise<History | undefined> {
   const history: History = {};
   const [{ cpu: examined, isFaulting }] = scene.processors;
-  const isDone = ({ pc }: Machine) => isFaulting && (pc.processors[examined.apic.id].exceptions.last?.repeats ?? 0) > ENDLESS_REPEATS;
+  const isDone = ({ pc }: Machine) =>
+    isFaulting && (pc.processors[examined.apic.id].exceptions.last?.repeats ?? 0) > ENDLESS_REPEATS;
   const machine = await replayer.replay({ isDone }, () => ({
     watchesInstruction: isOfNote,
     instruction(cpu, instruction) {

@@ -70,7 +70,8 @@ export class Symbolizer {
   private placesAt(address: bigint): SourcePlace[] {
     if (!this.symbols?.holds(address) || this.problem) return [];
     try {
-      return (this.dwarf ??= new Dwarf(this.symbols.elf)).placesAt(address - this.symbols.slide);
+      const { elf, slide } = this.symbols;
+      return elf.placesAt?.(address - slide) ?? (this.dwarf ??= new Dwarf(elf)).placesAt(address - slide);
     } catch (error) {
       if (!(error instanceof OsdevError)) throw error;
       this.problem = `The kernel's debug information cannot be read. ${error.message}`;

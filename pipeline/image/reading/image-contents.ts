@@ -1,5 +1,5 @@
 import { readdirSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { type ByteSource, sliceOf, sourceOf } from '../../../formats/byte-source';
 import { type Elf, ElfType, isElf, readElf } from '../../../formats/elf';
@@ -13,6 +13,7 @@ import { peAsElf } from '../../../formats/pe-symbols';
 import type { Volume, VolumeEntry } from '../../../formats/volume';
 import { errorCode } from '../../host/file-errors';
 import { type ExecutableKind, identify, readExecutable } from './file-kind';
+import { findPdb } from './pdb-file';
 import { withDiskImage } from '../../host/disk-image';
 import { withFileSource } from '../../host/file-source';
 
@@ -45,14 +46,14 @@ const grubModules = /^(i386|x86_64)-(pc|efi)$/i;
 /** The more of these a path matches, the sooner it is read. */
 const likelyPaths = [/kern[^/]*$|\/vmlinu/i, /^(\/boot)?\/[^/]+$/i, /\.(elf|bin|efi)(32|64|\.gz)?$/i];
 
-/** The kernels that an ISO, a disk or a folder holds. What is damaged, or on another file system, is passed over. */
-export function contentsOf(path: string): ImageContents {
+/** The kernels that an ISO, a disk or a folder holds. What is damaged, or on another file system, is passed over. PDB files are looked for in `buildFolder`. */
+export function contentsOf(path: string, buildFolder = dirname(path)): ImageContents {
   const read = (volumes: Volume[], raw: File[] = []): ImageContents => {
     const files = volumes.flatMap(filesOn);
     const likelihood = (file: File) => likelyPaths.filter((pattern) => pattern.test(file.path)).length;
     const kernels: HeldKernel[] = [];
     for (const file of [...files.sort((a, b) => likelihood(b) - likelihood(a)), ...raw]) {
-      if (kernels.length < limits.kernels) kernels.push(...unlessDamaged(() => kernelIn(file)));
+      if (kernels.length < limits.kernels) kernels.push(...unlessDamaged(() => kernelIn(file, buildFolder)));
     }
     const loaders = ['Limine', 'GRUB'] as const;
     const loader = loaders.find((name) => files.some((file) => loaderFiles[name].test(file.path)));
@@ -70,7 +71,7 @@ export function contentsOf(path: string): ImageContents {
   return contents;
 }
 
-function kernelIn({ path, open }: File): HeldKernel[] {
+function kernelIn({ path, open }: File, buildFolder: string): HeldKernel[] {
   let source = open();
   if (source.size < 4 || source.size > limits.kernelSize) return [];
   // GRUB and Limine both unpack a kernel.
@@ -79,7 +80,11 @@ function kernelIn({ path, open }: File): HeldKernel[] {
   const { kind } = identify(source);
   if (kind === 'image') return [];
   const bytes = source.read(0, source.size);
-  const elf = isElf(bytes) ? readElf(bytes) : kind === 'uefi-application' ? peAsElf(bytes) : undefined;
+  const elf = isElf(bytes)
+    ? readElf(bytes)
+    : kind === 'uefi-application'
+      ? peAsElf(bytes, () => findPdb(bytes, buildFolder))
+      : undefined;
   const isOfUse = kind === 'uefi-application' ? elf : elf?.type !== ElfType.Relocatable;
   return isOfUse ? [{ path, kind, bytes, elf }] : [];
 }
