@@ -2,18 +2,18 @@ import { isTestBinary } from '../pipeline/build/cargo/test-binary';
 import { standardStreamAt } from '../pipeline/host/destination';
 import { makeImage } from '../pipeline/image/make-image';
 import { displayPath } from '../pipeline/host/paths';
+import { buildFolderVolume, meansVolume } from './build-volume';
 import { openProject, type ProjectFlags } from './project-flags';
 
 export interface BuildFlags extends ProjectFlags {
+  format?: string;
   output?: string;
 }
 
-/** Prints the image's path, and nothing else, on standard output. */
-export async function build(executable: string, flags: BuildFlags): Promise<void> {
-  const image = await makeImage(openProject(flags), {
-    executable,
-    output: flags.output,
-    isTest: isTestBinary(executable),
-  });
-  if (standardStreamAt(image.path) !== process.stdout) process.stdout.write(`${displayPath(image.path)}\n`);
+/** Prints the path of the image or the volume, and nothing else, on standard output. */
+export async function build(file: string, flags: BuildFlags): Promise<void> {
+  const { path } = meansVolume(file, flags)
+    ? await buildFolderVolume(file, flags)
+    : await makeImage(openProject(flags), { executable: file, output: flags.output, isTest: isTestBinary(file) });
+  if (standardStreamAt(path) !== process.stdout) process.stdout.write(`${displayPath(path)}\n`);
 }

@@ -101,8 +101,8 @@ function describeCommand({ onRun, onTest }: Actions): Command {
 
   const build = program
     .command('build')
-    .description('make a bootable image of a kernel or a UEFI application')
-    .argument('<file>', 'the kernel or the application')
+    .description('make a bootable image of a kernel, or a volume of a folder')
+    .argument('<file>', 'the kernel, the UEFI application or the folder')
     .action(async (file: string, flags: BuildFlags) => (await import('./build')).build(file, flags));
   addFlags(build, 'format').option('--output <path>', 'where to write it; by default in build/');
   addProjectFlags(addFlags(build, 'image'));

@@ -4,19 +4,27 @@ import { OsdevError } from '../messages/osdev-error';
 const maxDepth = 128;
 
 /** Something to put in an image: a file or, without content, a folder. */
-export interface ImageEntry {
+export interface ImageEntry extends Attributes {
   path: string;
   content?: Content;
 }
 
-export interface TreeFile {
+/** What the formats of Unix keep of a file, beside its name and its bytes. */
+interface Attributes {
+  /** The twelve bits that chmod sets. */
+  mode?: number;
+  /** It is a symbolic link, and its content is the path that it leads to. */
+  isLink?: boolean;
+}
+
+export interface TreeFile extends Attributes {
   name: string;
   /** From the root, with a leading slash. */
   path: string;
   content: Content;
 }
 
-export interface TreeFolder {
+export interface TreeFolder extends Attributes {
   name: string;
   path: string;
   /** Sorted by name, so that the order in which they were given does not reach the image. */
@@ -33,7 +41,7 @@ export function isFolder(node: TreeNode): node is TreeFolder {
 export function buildTree(entries: ImageEntry[]): TreeFolder {
   const root: TreeFolder = { name: '', path: '/', children: [] };
   const nodes = new Map<string, TreeNode>();
-  for (const { path: destination, content } of entries) {
+  for (const { path: destination, content, mode, isLink } of entries) {
     const names = splitPath(destination);
     if (content && names.length === 0) throw new OsdevError(`"${destination}" names no file in the image. Add a name.`);
     let folder = root;
@@ -41,7 +49,7 @@ export function buildTree(entries: ImageEntry[]): TreeFolder {
     names.forEach((name, depth) => {
       path += `/${name}`;
       const wanted = content && depth === names.length - 1 ? { name, path, content } : { name, path, children: [] };
-      const node = nodes.get(path) ?? wanted;
+      const node: TreeNode = nodes.get(path) ?? wanted;
       if (node === wanted) {
         nodes.set(path, node);
         folder.children.push(node);
@@ -49,6 +57,7 @@ export function buildTree(entries: ImageEntry[]): TreeFolder {
         const what = isFolder(node) || isFolder(wanted) ? 'both a file and a folder' : 'two files';
         throw new OsdevError(`${path} would be ${what} in the image. Give one of them another destination.`);
       }
+      if (depth === names.length - 1) Object.assign(node, { mode: mode ?? node.mode, isLink });
       if (isFolder(node)) folder = node;
     });
   }
@@ -80,4 +89,9 @@ export function foldersOf(root: TreeFolder): TreeFolder[] {
 
 export function filesOf(root: TreeFolder): TreeFile[] {
   return foldersOf(root).flatMap(({ children }) => children.filter((child): child is TreeFile => !isFolder(child)));
+}
+
+/** All that lies under a folder, with each folder right before what it holds. */
+export function nodesUnder(folder: TreeFolder): TreeNode[] {
+  return folder.children.flatMap((child) => (isFolder(child) ? [child, ...nodesUnder(child)] : [child]));
 }

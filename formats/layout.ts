@@ -7,6 +7,8 @@ export const mebibyte = 1024 * 1024;
 export interface HostFile {
   hostPath: string;
   size: number;
+  /** Without it, the whole file. */
+  part?: { start: number; fileSize: number };
 }
 
 /** Where every byte of an image comes from. Extents do not overlap, and what they leave out is zero. */
@@ -37,9 +39,23 @@ export function flatten(content: Content): Extent<Uint8Array | HostFile>[] {
     .sort((a, b) => a.offset - b.offset);
 }
 
-/** The bytes of a layout that has no host files. */
-export function render(layout: Layout): Uint8Array {
-  const bytes = new Uint8Array(layout.size);
+/** `size` bytes of the content, from `start`. */
+export function partOf(content: Content, start: number, size: number): Content {
+  if (content instanceof Uint8Array) return content.subarray(start, start + size);
+  if ('extents' in content) {
+    const extents = content.extents.flatMap(({ offset, content }) => {
+      const [from, to] = [Math.max(start, offset), Math.min(start + size, offset + sizeOf(content))];
+      return from < to ? { offset: from - start, content: partOf(content, from - offset, to - from) } : [];
+    });
+    return { size, extents };
+  }
+  const { hostPath, part = { start: 0, fileSize: content.size } } = content;
+  return { hostPath, size, part: { ...part, start: part.start + start } };
+}
+
+/** The bytes of content that has no host files. */
+export function render(layout: Content): Uint8Array {
+  const bytes = new Uint8Array(sizeOf(layout));
   for (const { offset, content } of flatten(layout)) {
     if (!(content instanceof Uint8Array)) throw new Error(`${content.hostPath} is not in memory.`);
     bytes.set(content, offset);

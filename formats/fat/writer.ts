@@ -130,6 +130,11 @@ function checkFolder(folder: TreeFolder): void {
   for (const child of folder.children) {
     const problem = nameProblem(child.name);
     if (problem) throw new OsdevError(`FAT cannot hold ${child.path}: ${problem}. Rename it.`);
+    if (child.isLink) {
+      throw new OsdevError(
+        `FAT cannot hold ${child.path}: it is a symbolic link. Put a copy in its place, or use ext2.`,
+      );
+    }
     const twin = seen.get(foldCase(child.name));
     if (twin) {
       throw new OsdevError(

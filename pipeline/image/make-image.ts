@@ -11,6 +11,7 @@ import { originalOf } from '../project/outputs/own-copy';
 import { directoryBuilder } from './builders/directory';
 import { diskBuilder } from './builders/disk';
 import { extraFiles, initrdPath } from './extra-files';
+import { hostPathsOf } from './host-files';
 import type { ImageBuilder, ImageFormat } from './builders/image-builder';
 import { isoBuilder } from './builders/iso';
 import { writeImage } from './output';
@@ -95,7 +96,7 @@ async function planImage(project: Project, options: ImageOptions) {
     onUnknownVariable: project.crate && toolOf(project.crate) === 'image-runner' ? onNotice : undefined,
     onNotice,
   });
-  const copied = files.flatMap(({ content }) => (content && 'hostPath' in content ? content.hostPath : []));
+  const copied = hostPathsOf(files);
   return {
     image: { path, format, medium: builder.medium, firmwares, bootloader: bootloader.name },
     planned: builder.plan(boot, config.image),

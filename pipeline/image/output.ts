@@ -24,14 +24,16 @@ export interface ImageOutput {
   inputs: string[];
   /** Gets a copy that no other run replaces. */
   ownFolder?: string;
+  /** For what is no bootable image: its name in messages, and how to know an older one. */
+  kind?: { what: string; isEarlier: (path: string) => boolean };
 }
 
 /** Writes the image under a temporary name and then puts it in place, without ever replacing what is the user's. */
 export async function writeImage(image: PlannedImage, project: Project, place: ImageOutput): Promise<void> {
-  const { path, isDefault, inputs } = place;
+  const { path, isDefault, inputs, kind = { what: 'the image', isEarlier: isImage } } = place;
   const isInBuildFolder = isWithin(project.buildFolder, dirname(path));
   const isRecorded = isDefault && isInBuildFolder;
-  const output: Output = { what: 'the image', path, isDefault: isRecorded, image: { isEarlier: isImage } };
+  const output: Output = { what: kind.what, path, isDefault: isRecorded, image: kind };
   await checkOutputs(project, [output], { others: inputs });
   const target = destinationOf(path).path;
   if (image.isFolder && target === undefined) throw outputRefusal(output, 'a pipe or a device cannot take a folder');
@@ -67,7 +69,7 @@ function checkOwnFolder(project: Project, image: PlannedImage, output: Output, r
   const known = [...replaced, ...unchangedPartsOf(project, folder).map((part) => portableRelative(folder, part))];
   const manifest = join(folder, manifestName);
   const own = new Set([...known, ...(existsSync(manifest) ? readFileSync(manifest, 'utf8').split('\n') : [])]);
-  if (own.size === 0 && !image.isFolder) throw outputRefusal(output, 'it is a folder, and the image is a file');
+  if (own.size === 0 && !image.isFolder) throw outputRefusal(output, `it is a folder, and ${output.what} is a file`);
   const present = own.size > 0 ? namesUnder(realpathSync(folder)) : readdirSync(folder);
   const foreign = present.find((name) => name !== manifestName && !own.has(name));
   if (foreign) throw outputRefusal(output, `it is a folder with ${foreign} in it, which osdev did not put there`);

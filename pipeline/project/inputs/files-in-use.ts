@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import picomatch from 'picomatch';
 import type { Project } from '../project';
 import { identityOf } from '../../host/destination';
-import { bootInputs, imageInputs, kernelInputs, type Input } from './inputs';
+import { bootInputs, imageInputs, kernelInputs, volumeInputs, type Input } from './inputs';
 import { ancestorsOf, portableRelative } from '../../host/paths';
 import { filesOfTests } from './test-inputs';
 
@@ -20,7 +20,7 @@ const source = /(\.(c|cc|cpp|cxx|h|hh|hpp|inc|s|asm|nasm|rs|zig|ld|lds|x|mk|toml
 export function useBySettings(project: Project, path: string): Use | undefined {
   const { configFile, crate, config } = project;
   const named = [configFile, crate?.path, crate?.workspace.path, config.kernel.executable];
-  const whole = [...imageInputs(project), ...bootInputs(project), ...bootInputs(project, 'test')];
+  const whole = [imageInputs(project), volumeInputs(project), bootInputs(project), bootInputs(project, 'test')].flat();
   const sources = [...kernelInputs(project), ...filesOfTests(project)];
   return (
     useAmong(project, [...named, ...whole.map(({ base }) => base)], path) ??

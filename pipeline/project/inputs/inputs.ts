@@ -109,6 +109,11 @@ export function imageInputs(project: Project): Input[] {
   ]);
 }
 
+/** What making a volume reads. */
+export function volumeInputs(project: Project): Input[] {
+  return copiedInputs(project, Object.values(project.config.volume.files));
+}
+
 /** What a boot reads, besides the image: firmware, disks, the TFTP folder, and the files that QEMU's arguments seem to name. */
 export function bootInputs(project: Project, occasion: 'run' | 'test' = 'run'): Input[] {
   const { runner, boot } = project.config;

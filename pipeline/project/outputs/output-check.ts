@@ -71,7 +71,7 @@ async function reasonToKeep(project: Project, path: string, output: Output, { bo
   const direct = useAmong(project, [booted, ...others], path);
   if (direct && direct.name === booted && !direct.isPartOfFolder) return 'that would replace the file that is booted';
   if (direct) {
-    const reader = output.image ? 'the image is made from' : 'the run reads';
+    const reader = output.image ? `${output.what} is made from` : 'the run reads';
     return `that would replace ${direct.isPartOfFolder ? 'a part of ' : ''}${displayPath(direct.name)}, which ${reader}`;
   }
   const use = useBySettings(project, path);

@@ -21,6 +21,7 @@ import {
   word,
   type ValuesOf,
 } from './setting';
+import { volume } from './volume';
 
 const emulator = choice('embedded', 'qemu');
 const firmware = choice('uefi', 'bios');
@@ -72,9 +73,11 @@ export const schema = {
     crate: { version: matching(/^0\.11\.\d+$/, 'a version of the 0.11 series, such as "0.11.15"') },
   },
   image: {
-    format: choice('iso', 'fat', 'directory')
-      .or('iso')
-      .withFlag({ group: 'format', value: 'format', help: 'iso, fat or directory' }),
+    format: choice('iso', 'fat', 'directory').or('iso').withFlag({
+      group: 'format',
+      value: 'format',
+      help: 'iso, fat or directory; of a folder: tar, cpio, ext2 or fat',
+    }),
     partitionTable: choice('gpt', 'mbr', 'none').or('gpt'),
     output: path,
     volumeLabel: word.or('BOOT'),
@@ -83,6 +86,7 @@ export const schema = {
     keepDebug: truth.or(false),
   },
   extraFiles: pathTable,
+  volume,
   runner: {
     kind: emulator.or('embedded').withFlag({
       name: 'emulator',
