@@ -1,3 +1,4 @@
+import { buildKernel } from '../pipeline/build/build-kernel';
 import { isTestBinary } from '../pipeline/build/cargo/test-binary';
 import { standardStreamAt } from '../pipeline/host/destination';
 import { makeImage } from '../pipeline/image/make-image';
@@ -10,10 +11,14 @@ export interface BuildFlags extends ProjectFlags {
   output?: string;
 }
 
-/** Prints the path of the image or the volume, and nothing else, on standard output. */
-export async function build(file: string, flags: BuildFlags): Promise<void> {
-  const { path } = meansVolume(file, flags)
-    ? await buildFolderVolume(file, flags)
-    : await makeImage(openProject(flags), { executable: file, output: flags.output, isTest: isTestBinary(file) });
+/** Prints the path of what it has made, and nothing else, on standard output. */
+export async function build(given: string | undefined, flags: BuildFlags): Promise<void> {
+  const file = given ?? (await buildKernel(openProject(flags))).executable;
+  const { path } =
+    !given && openProject(flags).kind === 'program'
+      ? { path: file }
+      : meansVolume(file, flags)
+        ? await buildFolderVolume(file, flags)
+        : await makeImage(openProject(flags), { executable: file, output: flags.output, isTest: isTestBinary(file) });
   if (standardStreamAt(path) !== process.stdout) process.stdout.write(`${displayPath(path)}\n`);
 }

@@ -101,9 +101,9 @@ function describeCommand({ onRun, onTest }: Actions): Command {
 
   const build = program
     .command('build')
-    .description('make a bootable image of a kernel, or a volume of a folder')
-    .argument('<file>', 'the kernel, the UEFI application or the folder')
-    .action(async (file: string, flags: BuildFlags) => (await import('./build')).build(file, flags));
+    .description('build the project, or make a bootable image of a kernel, or a volume of a folder')
+    .argument('[file]', 'a kernel, a UEFI application, or a folder; by default the project')
+    .action(async (file: string | undefined, flags: BuildFlags) => (await import('./build')).build(file, flags));
   addFlags(build, 'format').option('--output <path>', 'where to write it; by default in build/');
   addProjectFlags(addFlags(build, 'image'));
 

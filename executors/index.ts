@@ -23,6 +23,7 @@ function tuned<T>(loaded: T): T {
 }
 
 export const buildKernel = lazy(() => import('./build-kernel/executor'));
+export const buildProgram = lazy(() => import('./build-program/executor'));
 export const makeIso = lazy(() => import('./make-iso/executor'));
 export const makeFat = lazy(() => import('./make-fat/executor'));
 export const boot = lazy(async () => tuned(await import('./boot/executor')));

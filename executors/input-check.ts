@@ -33,10 +33,10 @@ export function checkInputsCover(filesRead: string[], project: Project, task: Ta
   const stray = firstUnhashed(filesRead.filter(isChecked), task);
   if (!stray) return;
   const path = portableRelative(project.root, stray);
-  const forHeader = project.config.kernel.kind === 'c' ? 'its folder to kernel.include, or ' : '';
+  const forHeader = project.config.kernel.kind === 'c' ? `its folder to ${project.table}.include, or ` : '';
   throw new OsdevError(
     `The build read ${path}, which is not among the task's inputs, so Nx would miss a change to it. ` +
-      `Add ${forHeader}${JSON.stringify(path)} to kernel.inputs.`,
+      `Add ${forHeader}${JSON.stringify(path)} to ${project.table}.inputs.`,
   );
 }
 

@@ -5,9 +5,8 @@ import { OsdevError } from '../messages/osdev-error';
 import { packageFile } from '../pipeline/host/package-files';
 import { isWithin, portableRelative } from '../pipeline/host/paths';
 import { checkNewName, nameAfter } from '../pipeline/project/name';
-import { declaredName } from '../pipeline/project/project';
+import { configFilesUnder, declaredName } from '../pipeline/project/workspace';
 import { addPlugin } from './init/add-plugin';
-import { configFilesIn } from './workspace-projects';
 
 export interface NewProjectOptions {
   directory: string;
@@ -78,6 +77,6 @@ function checkName(tree: Tree, name: string, root: string): void {
 }
 
 function rootOfProject(tree: Tree, name: string): string | undefined {
-  const kernel = configFilesIn(tree).find((file) => declaredName(file) === name);
+  const kernel = configFilesUnder(tree.root).find((file) => declaredName(file) === name);
   return kernel ? portableRelative(tree.root, dirname(kernel)) : getProjects(tree).get(name)?.root;
 }

@@ -4,7 +4,9 @@ import { basename, dirname, join } from 'node:path';
 import type { CreateDependencies, CreateNodes, ProjectConfiguration } from '@nx/devkit';
 import { OsdevError } from '../messages/osdev-error';
 import { manifestName, readCrate } from '../pipeline/project/cargo/manifest';
-import { configFileIn, configFileName, declaredName, loadEveryProfile } from '../pipeline/project/project';
+import { configFileIn, configFileName, loadEveryProfile } from '../pipeline/project/project';
+import { declaredName } from '../pipeline/project/workspace';
+import { declaredKind } from '../pipeline/project/kind';
 import { portableRelative } from '../pipeline/host/paths';
 import { cargoEdges, hasExecutable, libraryProjects } from './cargo-graph';
 import { fileEdges } from './file-edges';
@@ -63,15 +65,19 @@ function inferProjects(
 ): Record<string, Omit<ProjectConfiguration, 'root'>> {
   const root = portableRelative(place.workspaceRoot, place.projectRoot);
   const infer = (sound: Profiles) => {
-    const [{ name, config, crate }] = sound;
-    const projectType = config.kernel.kind === 'library' ? ('library' as const) : ('application' as const);
+    const [{ name, kind, crate }] = sound;
+    const projectType = kind === 'library' ? ('library' as const) : ('application' as const);
     return {
       ...(crate && libraryProjects(crate, place.workspaceRoot)),
       [root]: { name, projectType, targets: inferTargets(sound, place) },
     };
   };
   const inferred = profiles && unlessMistaken(() => infer(profiles));
-  return inferred ?? { [root]: { name: declaredName(configFile), targets: targetsOfBrokenProject } };
+  return (
+    inferred ?? {
+      [root]: { name: declaredName(configFile), targets: targetsOfBrokenProject(declaredKind(configFile)) },
+    }
+  );
 }
 
 /** Throwing would stop every project in the workspace. Running a target of this one shows the mistake. */

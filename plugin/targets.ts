@@ -1,6 +1,7 @@
 import { targetBeforeBoot } from './target-before-boot';
 import type { TargetConfiguration } from '@nx/devkit';
 import { buildNames } from '../pipeline/project/outputs/build-folder';
+import type { ProjectKind } from '../pipeline/project/kind';
 import type { Project } from '../pipeline/project/project';
 import { defaultImagePath } from '../pipeline/image/make-image';
 import { bootInputs, imageInputs } from '../pipeline/project/inputs/inputs';
@@ -16,9 +17,11 @@ import { testTargets } from './test-targets';
 
 export function inferTargets(profiles: Profiles, place: Place): Record<string, TargetConfiguration> {
   const build = buildNeeds(profiles, place);
-  if (profiles[0].config.kernel.kind === 'library') return testTargets(profiles, place, build);
+  const [{ kind }] = profiles;
+  if (kind === 'library') return testTargets(profiles, place, build);
+  if (kind === 'program') return { 'build-program': buildTarget('build-program', profiles, place, build) };
   return {
-    'build-kernel': buildKernelTarget(profiles, place, build),
+    'build-kernel': buildTarget('build-kernel', profiles, place, build),
     'make-iso': imageTarget('make-iso', profiles, place, build),
     'make-fat': imageTarget('make-fat', profiles, place, build),
     boot: bootTarget(profiles, place, build),
@@ -29,21 +32,30 @@ export function inferTargets(profiles: Profiles, place: Place): Record<string, T
   };
 }
 
-export const targetsOfBrokenProject: Record<string, TargetConfiguration> = Object.fromEntries(
-  ['build-kernel', 'make-iso', 'make-fat', 'boot', 'test'].map((name) => [
-    name,
-    { executor: `osdev:${name}`, cache: false },
-  ]),
-);
+/** Running one shows the mistake. */
+export function targetsOfBrokenProject(kind: ProjectKind): Record<string, TargetConfiguration> {
+  const names = {
+    kernel: ['build-kernel', 'make-iso', 'make-fat', 'boot', 'test'],
+    program: ['build-program'],
+    library: ['test'],
+    volume: ['make-volume'],
+  };
+  return Object.fromEntries(names[kind].map((name) => [name, { executor: `osdev:${name}`, cache: false }]));
+}
 
-function buildKernelTarget(profiles: Profiles, place: Place, needs: Needs): TargetConfiguration {
+function buildTarget(
+  name: 'build-kernel' | 'build-program',
+  profiles: Profiles,
+  place: Place,
+  needs: Needs,
+): TargetConfiguration {
   const further = [...new Set(profiles.flatMap(({ config }) => config.kernel.outputs))]
     .filter((base) => isWithin(place.workspaceRoot, base))
     .map((base) => filesets(place, { base, ignoredToo: true })[0]);
   return {
-    executor: 'osdev:build-kernel',
-    ...outputOptions(profiles, place, 'build-kernel', executablePath),
-    ...reading(place, 'build-kernel', { ...needs, after: [], outputsRead: '**/*', more: commandLineInputs() }),
+    executor: `osdev:${name}`,
+    ...outputOptions(profiles, place, name, executablePath),
+    ...reading(place, name, { ...needs, after: [], outputsRead: '**/*', more: commandLineInputs() }),
     // Not compile_commands.json: editors need this checkout's path in it.
     outputs: ['{options.output}', ...recordsOf(profiles, executablePath), ...further, ...commonOutputs],
     metadata: { description: 'Build the executable.' },

@@ -28,7 +28,9 @@ export function writersOf(profiles: Profiles, workspaceRoot: string): Writer[] {
   const project = nameInGraph(root, workspaceRoot, name);
   return profiles.flatMap((profile) => {
     const { kernel, image } = profile.config;
-    if (kernel.kind === 'library') return [];
+    if (profile.kind === 'library') return [];
+    if (profile.kind === 'program')
+      return { projectRoot: root, project, target: 'build-program', output: executablePath(profile), isMain: true };
     const outputs: [string, string | undefined][] = [
       ['build-kernel', executablePath(profile)],
       ['build-kernel', kernel.kind === 'command' ? kernel.executable : undefined],

@@ -4,6 +4,7 @@ import { generateFiles, readNxJson, type Tree } from '@nx/devkit';
 import { OsdevError } from '../../messages/osdev-error';
 import { cargoTarget } from '../../pipeline/project/cargo/cargo-config';
 import { loadProject, type Project } from '../../pipeline/project/project';
+import { configFilesUnder } from '../../pipeline/project/workspace';
 import { packageFile } from '../../pipeline/host/package-files';
 import { ancestorsOf, isWithin, portableRelative } from '../../pipeline/host/paths';
 import { chooseEmulator } from '../../pipeline/boot/choose-runner';
@@ -11,7 +12,6 @@ import { findTests } from '../../pipeline/project/tests/find-tests';
 import { variantsOf } from '../../pipeline/testing/matrix';
 import { findSources } from '../../pipeline/project/sources/c-sources';
 import { addPlugin } from '../init/add-plugin';
-import { configFilesIn } from '../workspace-projects';
 
 export interface CiWorkflowOptions {
   name?: string;
@@ -41,7 +41,7 @@ export default function ciWorkflowGenerator(
 ): void {
   const path = `${folder}/${name}.yml`;
   if (tree.exists(path)) throw new OsdevError(`${path} already exists. Remove it, or give --name another.`);
-  const projects = configFilesIn(tree)
+  const projects = configFilesUnder(tree.root)
     .map((configFile) => loadProject({ configFile }))
     .filter((project) => findTests(project).length > 0);
   const crates = projects.filter(({ config }) => config.kernel.kind === 'cargo');

@@ -6,9 +6,9 @@ import { type Adoption, describeAdoption, filesOf, guessAdoption, nothingToAdopt
 import { makefileIn } from '../../pipeline/adopt/make/makefile';
 import { displayPath } from '../../pipeline/host/paths';
 import { nameAfter } from '../../pipeline/project/name';
-import { configFileIn, configFileName, declaredName } from '../../pipeline/project/project';
+import { configFileIn, configFileName } from '../../pipeline/project/project';
+import { configFilesUnder, declaredName } from '../../pipeline/project/workspace';
 import { folderIn, placeProject } from '../new-project';
-import { configFilesIn } from '../workspace-projects';
 import { addPlugin } from './add-plugin';
 
 export interface InitOptions {
@@ -24,7 +24,7 @@ export default function initGenerator(tree: Tree, options: InitOptions = {}): vo
   addPlugin(tree);
   // Unasked, it adopts only a repository that is itself a kernel, and has no project yet.
   const hasBuild = makefileIn(folder) !== undefined || tree.exists('Cargo.toml');
-  if (!isAsked && (!hasBuild || configFilesIn(tree).length > 0)) return;
+  if (!isAsked && (!hasBuild || configFilesUnder(tree.root).length > 0)) return;
   if (saysItIsProject(folder)) return;
 
   const adoption = guessAdoption(folder, options.executable);

@@ -1,11 +1,11 @@
 import { dirname, join, resolve } from 'node:path';
 import { logger, type GeneratorCallback, type Tree } from '@nx/devkit';
 import { OsdevError } from '../../messages/osdev-error';
-import { declaredName, loadProject, type Project } from '../../pipeline/project/project';
+import { loadProject, type Project } from '../../pipeline/project/project';
+import { configFilesUnder, declaredName } from '../../pipeline/project/workspace';
 import { isWithin, portableRelative } from '../../pipeline/host/paths';
 import { findTests, testNameOf, testFolder } from '../../pipeline/project/tests/find-tests';
 import { sourceMatcher } from '../../pipeline/project/sources/c-sources';
-import { configFilesIn } from '../workspace-projects';
 
 export interface KernelTestOptions {
   subject?: string;
@@ -36,7 +36,7 @@ export default function kernelTestGenerator(tree: Tree, options: KernelTestOptio
 }
 
 function findProject(tree: Tree, wanted: string | undefined): Project {
-  const files = configFilesIn(tree);
+  const files = configFilesUnder(tree.root);
   const here = files.filter((file) => isWithin(dirname(file), process.env.INIT_CWD ?? process.cwd()));
   const isWanted = (file: string) =>
     declaredName(file) === String(wanted) || dirname(file) === resolve(tree.root, String(wanted));

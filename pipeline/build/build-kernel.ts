@@ -10,8 +10,9 @@ import { recordOutputs } from '../project/outputs/output-record';
 import { copyOutput, ownCopyIn } from '../project/outputs/own-copy';
 import { cToolchain } from './c/c-toolchain';
 import { cargoToolchain } from './cargo/cargo';
-import { executablePath } from './executable';
+import { executableFormat, executablePath } from './executable';
 import { commandToolchain, prebuiltToolchain } from './external';
+import { flatten } from './flat-binary';
 import type { BuildRequest, BuildResult, Toolchain } from './toolchain';
 
 const toolchains: Record<Exclude<Config['kernel']['kind'], 'library'>, Toolchain> = {
@@ -26,13 +27,14 @@ export interface KernelOptions extends Partial<Omit<BuildRequest, 'project'>> {
   ownFolder?: string;
 }
 
-/** Makes build/<name>.elf or .efi, in the way that `kernel.kind` names. */
+/** Makes the executable of a kernel or a program, in the way that `kernel.kind` names. */
 export async function buildKernel(project: Project, options: KernelOptions = {}): Promise<BuildResult> {
   const { output = executablePath(project), onOutput = (text) => void process.stderr.write(text) } = options;
   const { kind } = project.config.kernel;
   if (kind === 'library') {
     throw new OsdevError(`${project.name} is a library, so it has no kernel to build. Build a project that uses it.`);
   }
+  if (project.kind === 'volume') throw new OsdevError(`${project.name} is a volume, so it has no kernel to build.`);
   const isDefault = output === executablePath(project);
   // The user's own build may leave its executable at that very place.
   const { executable: own } = project.config.kernel;
@@ -48,8 +50,10 @@ export async function buildKernel(project: Project, options: KernelOptions = {})
   // Runs share the object files, and the file that the user's command or cargo leaves.
   return takingTurns(project, 'build', async () => {
     const result = await toolchains[kind].build({ project, output: executable, onOutput, onRead: options.onRead });
+    if (executableFormat(project) === 'binary') flatten(project, executable);
     const missing = project.config.kernel.outputs.find((file) => !existsSync(file));
-    if (missing) throw new OsdevError(`kernel.outputs has ${displayPath(missing)}, but the build did not make it.`);
+    if (missing)
+      throw new OsdevError(`${project.table}.outputs has ${displayPath(missing)}, but the build did not make it.`);
     for (const [copy, file] of furtherCopies) await copyOutput(file, copy);
     if (path && executable !== path) await copyOutput(executable, path);
     if (path && isDefault) recordOutputs(project, path);

@@ -1,8 +1,8 @@
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { cargoTarget } from '../project/cargo/cargo-config';
 import type { Project } from '../project/project';
 
-export type ExecutableFormat = 'elf' | 'efi';
+export type ExecutableFormat = 'elf' | 'efi' | 'binary';
 
 /** Known from the settings alone, so that a build's output can be named before it runs. */
 export function executableFormat(project: Project): ExecutableFormat {
@@ -15,5 +15,13 @@ export function executableFormat(project: Project): ExecutableFormat {
 }
 
 export function executablePath(project: Project): string {
-  return join(project.buildFolder, `${project.name}.${executableFormat(project)}`);
+  return join(project.buildFolder, project.name + endingOf(project));
+}
+
+/** What a program's own command makes may be of any kind, such as an archive, and keeps its ending. */
+function endingOf(project: Project): string {
+  const { kind, format, executable = '' } = project.config.kernel;
+  const keepsEnding = project.kind === 'program' && !format && (kind === 'command' || kind === 'prebuilt');
+  const own = keepsEnding && /(?<=.)(\.(tar|cpio|img))?\.[a-z][a-z\d]*$/i.exec(basename(executable))?.[0];
+  return own || { elf: '.elf', efi: '.efi', binary: '.bin' }[executableFormat(project)];
 }

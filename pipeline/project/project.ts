@@ -8,15 +8,22 @@ import { readEnvironment } from './settings/environment';
 import { assemble, canonical, fullKey, isTable, Rank, readLayer, type Assignment, type Layer } from './settings/layer';
 import type { Config } from './settings/schema';
 import { nearest } from './settings/spelling';
-import { readText } from './settings/text';
 import { layerOfAssignment, readToml } from './settings/toml';
+import { kindOf, type ProjectKind } from './kind';
+import { librariesOf } from './libraries';
+import { configFileName } from './workspace';
 
 export type { Config };
 
-export const configFileName = 'osdev.toml';
+export { configFileName };
 
 export interface Project {
   name: string;
+  kind: ProjectKind;
+  /** The table that has `config.kernel` in its file, for messages. */
+  table: ProjectKind;
+  /** Those that it uses, and those that they use. */
+  libraries: Project[];
   /** The configuration file's folder, or the current folder when there is no such file. */
   root: string;
   /** Where everything is written. `buildPath` makes it. */
@@ -56,13 +63,45 @@ export interface ProjectOptions {
 
 /** Reads the settings: defaults, then Cargo.toml's tables, the file, the profile, the environment, `set` and `overrides`. */
 export function loadProject(options: ProjectOptions = {}): Project {
+  const project = readProject(options);
+  if (
+    project.kind !== 'program' &&
+    (project.config.kernel.format === 'binary' || project.ranks.has('kernel.address'))
+  ) {
+    throw new OsdevError(
+      `${project.name} is a ${project.kind}, and only a [program] takes address or format = "binary". Remove the key.`,
+    );
+  }
+  const readLibrary = (folder: string) => {
+    const library = readOther(folder, project.profile, readProject);
+    return { ...library, config: withSourcesOf('library', library) };
+  };
+  return { ...project, libraries: librariesOf(project, readLibrary) };
+}
+
+/** The project in another folder, under the profile if it has one of that name, as Nx has it. */
+export function loadOther(folder: string, profile: string | undefined): Project {
+  return readOther(folder, profile, loadProject);
+}
+
+function readOther(folder: string, profile: string | undefined, read: typeof readProject): Project {
+  const configFile = configFileIn(folder);
+  const base = read(configFile ? { configFile } : { cwd: folder });
+  return profile !== undefined && base.profiles.includes(profile) ? read({ configFile, profile }) : base;
+}
+
+function readProject(options: ProjectOptions): Project {
   const cwd = resolve(options.cwd ?? '.');
   const configFile = options.configFile === undefined ? undefined : resolve(cwd, options.configFile);
   const root = configFile ? dirname(configFile) : cwd;
   const warnings: string[] = [];
   const warn = (message: string) => void warnings.push(message);
   const crate = configFile ? readCrate(root) : undefined;
-  const file = readSources([...(crate ? cargoLayers(crate, warn) : []), ...fileLayers(configFile, cwd)]);
+  const own = fileLayers(configFile, cwd);
+  const table = own.map(kindOf).at(0) ?? 'kernel';
+  // A library that osdev compiles, or a volume, may lie beside a Cargo.toml.
+  const ofCargo = crate && (table === 'kernel' || table === 'program') ? cargoLayers(crate, warn) : [];
+  const file = readSources([...ofCargo, ...own]);
   const environment = readEnvironment(options.environment ?? {}, warn);
   const profile = options.profile ?? environment.profile;
   const layers = [...(options.set ?? []).map((text) => layerOfAssignment(text, cwd)), ...(options.overrides ?? [])];
@@ -72,12 +111,15 @@ export function loadProject(options: ProjectOptions = {}): Project {
     environment.assignments,
     layers.flatMap(readLayer),
   ].flat();
-  const config = assemble(assignments);
-  return {
+  const config = assemble([...(table === 'library' ? [asLibrary] : []), ...assignments]);
+  const project: Project = {
     name:
       config.name ??
       (crate && crate.path === configFile ? crateName(crate) : undefined) ??
       (basename(root) || 'kernel'),
+    kind: config.kernel.kind === 'library' ? 'library' : table,
+    table,
+    libraries: [],
     root,
     buildFolder: join(root, 'build'),
     configFile,
@@ -89,6 +131,18 @@ export function loadProject(options: ProjectOptions = {}): Project {
     qemuArgs: environment.qemuArgs,
     warnings,
   };
+  return table === 'program' || table === 'library' ? { ...project, config: withSourcesOf(table, project) } : project;
+}
+
+const asLibrary: Assignment = { key: 'kernel.kind', value: 'library', origin: '[library]', rank: Rank.File };
+
+/** Unless the settings name them: those in src/, or with no such folder those in the project's own. */
+function withSourcesOf(kind: 'program' | 'library', { root, config, ranks }: Project): Config {
+  if (ranks.has('kernel.sources')) return config;
+  const files = '*.{c,cc,cpp,cxx,S,s,asm}';
+  const withoutSrc = kind === 'program' ? [files] : [`**/${files}`, '!{build,test,tests,examples}/**'];
+  const sources = existsSync(join(root, 'src')) ? [`src/**/${files}`] : withoutSrc;
+  return { ...config, kernel: { ...config.kernel, sources } };
 }
 
 /** The project with some settings changed, whatever their rank. */
@@ -132,19 +186,6 @@ export function configFileIn(folder: string): string | undefined {
   if (existsSync(join(folder, configFileName))) return join(folder, configFileName);
   const crate = readCrate(folder);
   return crate && toolOf(crate) && crate.path;
-}
-
-/** The name that a file gives its project, even if the rest of the file has a mistake. */
-export function declaredName(configFile: string): string {
-  const ofFolder = basename(dirname(configFile));
-  try {
-    const crate = basename(configFile) === manifestName && readCrate(dirname(configFile));
-    if (crate) return crateName(crate) ?? ofFolder;
-    const [top] = readText(configFile).split(/^\s*\[/m);
-    return /^\s*name\s*=\s*(["'])(.+?)\1/im.exec(top)?.[2] ?? ofFolder;
-  } catch {
-    return ofFolder;
-  }
 }
 
 interface ConfigFile {

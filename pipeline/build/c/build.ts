@@ -30,7 +30,7 @@ export async function openBuild(
   purpose = '',
 ): Promise<Build> {
   const { project } = request;
-  const compiler = await findCompiler(project.config.kernel.compiler, project.root);
+  const compiler = await findCompiler(project.config.kernel.compiler, project.root, project.table);
   const target = targetOf(project, compiler);
   const objectFolder = join(workFolder(project, buildNames.objects), folderOf(project, purpose));
   const cache = await ObjectCache.open(

@@ -5,7 +5,7 @@ import type { Toolchain } from '../toolchain';
 import { openBuild } from './build';
 import { compileAll, plan, type TranslationUnit } from './compile';
 import { filesRead } from './files-read';
-import { linkerScript } from './flags';
+import { linkerScript } from './linker-script';
 import { limineDefines } from './limine-dialect';
 import { link } from './link';
 import { findSources } from '../../project/sources/c-sources';

@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, readFileSync, rmSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { dirname, join, posix, resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { OsdevError } from '../../../messages/osdev-error';
 import { utf16Order } from '../../../formats/text';
 import type { Project } from '../../project/project';
@@ -31,12 +31,12 @@ export function plan(build: Build, source: SourceFile, flags: string[], name = s
   const object = join(objectFolder, `${name.replace(/(?<=^|\/)\.\.(?=\/)|:/g, '__')}.o`);
   const files = [source.path, '-o', argumentPath(project, object)];
   if (source.language === 'nasm') {
-    const tool = [findNasm(), ...nasmFlags(project, target, posix.dirname(source.path))];
+    const tool = [findNasm(), ...nasmFlags(project, target, source)];
     return { ...source, object, tool, command: [...tool, ...files] };
   }
   const tool = [
     ...compiler.command,
-    ...compileFlags(project, compiler, target, source.language),
+    ...compileFlags(project, compiler, target, source),
     ...(borrowsHostHeaders(compiler, target, source.language)
       ? hostHeaderFlags(compiler, target, hostFolders, compilerFlagsOf(project))
       : []),
@@ -134,7 +134,7 @@ async function runCompiler(build: Build, command: string[]) {
   return { ...(more.length > 0 ? await runTool(build, [...command, ...more]) : first), more };
 }
 
-function explainMissingCxx({ compiler }: Build, output: string): void {
+function explainMissingCxx({ compiler, project }: Build, output: string): void {
   if (output.includes('cc1plus') && /cannot execute|execvp/.test(output)) {
     throw new OsdevError(`${compiler.name} cannot compile C++ here. Install that: ${installCxxCommand()}`);
   }
@@ -145,7 +145,7 @@ function explainMissingCxx({ compiler }: Build, output: string): void {
   const install = installCommand({ apt: 'g++', dnf: 'gcc-c++', pacman: 'gcc', brew: 'llvm lld', winget: 'zig.zig' });
   throw new OsdevError(
     `${compiler.name} has no C++ library (libstdc++ or libc++) to take <${header}> from. ` +
-      `Set kernel.compiler to a compiler that has one: ${install}`,
+      `Set ${project.table}.compiler to a compiler that has one: ${install}`,
   );
 }
 

@@ -21,12 +21,12 @@ const compilerPackages = { apt: 'gcc', dnf: 'gcc', pacman: 'gcc', brew: 'x86_64-
 const clangPackages = { ...compilerPackages, apt: 'clang lld', dnf: 'clang lld', pacman: 'clang lld' };
 
 /** The compiler that the settings name; else the one in CC, or the first of the usual ones, that can make x86 ELF. */
-export async function findCompiler(configured?: string, cwd?: string): Promise<Compiler> {
+export async function findCompiler(configured?: string, cwd?: string, table = 'kernel'): Promise<Compiler> {
   if (configured) {
     const found = await examine(configured, cwd);
     if (typeof found === 'object') return found;
     throw new OsdevError(
-      `kernel.compiler is "${configured}", but it ${found ?? 'was not found'}. Remove the key to let osdev choose one.`,
+      `${table}.compiler is "${configured}", but it ${found ?? 'was not found'}. Remove the key to let osdev choose one.`,
     );
   }
   const rejections: string[] = [];
@@ -85,7 +85,7 @@ export function findNasm(): string {
   const nasm = findProgram('nasm');
   if (nasm) return nasm;
   const install = installCommand({ apt: 'nasm', dnf: 'nasm', pacman: 'nasm', brew: 'nasm', winget: 'NASM.NASM' });
-  throw new OsdevError(`The kernel has NASM sources, but nasm is not installed. Install it: ${install}`);
+  throw new OsdevError(`The project has NASM sources, but nasm is not installed. Install it: ${install}`);
 }
 
 export function installCxxCommand(): string {

@@ -4,7 +4,8 @@ import { isFile, isWithin } from '../../host/paths';
 import { ask } from '../program-identity';
 import { runTool, type Build } from './build';
 import { filesNamed, pathsInFlags } from '../../project/sources/flag-files';
-import { driverFlags, linkerScript } from './flags';
+import { driverFlags } from './flags';
+import { linkerScript } from './linker-script';
 
 /** What a build read, less its own objects and the headers and libraries that come with the compiler. */
 export async function filesRead(build: Build, files: Iterable<string>): Promise<string[]> {

@@ -1,13 +1,12 @@
-import { existsSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { OsdevError } from '../../../messages/osdev-error';
+import { readFileSync } from 'node:fs';
+import { posix } from 'node:path';
 import type { Project } from '../../project/project';
 import { packageFile } from '../../host/package-files';
-import { displayPath } from '../../host/paths';
 import { executableFormat } from '../executable';
 import type { Compiler } from './compiler';
-import { compilerFlagsOf, expandFlags } from '../../project/sources/flag-files';
-import { argumentPath, includeFolders, type Language } from '../../project/sources/c-sources';
+import { compilerFlagsOf, lentFlags } from '../../project/sources/flag-files';
+import { programLinkFlags, linkerScript } from './linker-script';
+import { argumentPath, includeFolders, type Language, type SourceFile } from '../../project/sources/c-sources';
 
 /** What the compiler is asked for. gcc cannot make a PE file, so for UEFI it makes an ELF file that we convert. */
 export type Target = 'kernel' | 'pie-kernel' | 'i386' | 'efi' | 'efi-from-elf';
@@ -24,9 +23,10 @@ const everywhere = [
   // Backtraces follow the frame pointers.
   '-fno-omit-frame-pointer',
   '-fno-asynchronous-unwind-tables',
-  // An interrupt pushes its frame below the stack pointer, over the red zone.
-  '-mno-red-zone',
 ];
+
+/** An interrupt in ring 0 pushes its frame below the stack pointer, over the red zone. */
+const noRedZone = '-mno-red-zone';
 
 /** The day on which the embedded machine's clock starts. Older compilers do not know SOURCE_DATE_EPOCH. */
 const fixedDate = [
@@ -47,6 +47,17 @@ const targetFlags: Record<Target, string[]> = {
   'efi-from-elf': ['-m64', '-fshort-wchar', '-fpie', '-mabi=ms', '-maccumulate-outgoing-args', '-mno-stack-arg-probe'],
 };
 
+/** A program has the plain System V ABI, with its red zone and its floating point, and lies low in memory. */
+const programFlags: Partial<Record<Target, string[]>> = {
+  kernel: ['-m64', '-fno-pic', '-fno-pie'],
+  'pie-kernel': ['-m64'],
+  i386: ['-m32', '-fno-pic', '-fno-pie'],
+};
+
+function machineFlags(project: Project, target: Target): string[] {
+  return (project.kind === 'program' ? programFlags[target] : undefined) ?? [noRedZone, ...targetFlags[target]];
+}
+
 const cxxWithoutRuntime = ['-fno-exceptions', '-fno-rtti', '-fno-threadsafe-statics', '-fno-use-cxa-atexit'];
 
 const elfLinkFlags = ['-Wl,--build-id=none', '-Wl,-z,max-page-size=0x1000', '-Wl,-z,noexecstack'];
@@ -59,14 +70,15 @@ export function targetOf(project: Project, compiler: Compiler): Target {
   return all.some((flag) => /^-f(pie|pic)$/i.test(flag)) ? 'pie-kernel' : 'kernel';
 }
 
-/** The user's flags come after ours, so that they win, and osdev's headers after the user's. */
-export function compileFlags(project: Project, compiler: Compiler, target: Target, language: Language): string[] {
-  const { flags, cFlags, cxxFlags } = project.config.kernel;
-  const forLanguage = flags.filter((flag) => !flag.startsWith('-std=') || language === languageOfStandard(flag));
+/** The user's flags come after ours, so that they win, and a library's after those. osdev's headers come last. */
+export function compileFlags(project: Project, compiler: Compiler, target: Target, source: SourceFile): string[] {
+  const { language, library } = source;
   return [
     ...driverFlags(compiler, target, 'compile'),
     ...everywhere,
-    ...targetFlags[target],
+    ...machineFlags(project, target),
+    // The linker script then puts the entry point first.
+    ...(executableFormat(project) === 'binary' ? ['-ffunction-sections'] : []),
     ...(language === 'c++' ? cxxWithoutRuntime : []),
     ...fixedDate,
     // zig has its own name for a UEFI entry point, and takes no other.
@@ -75,11 +87,25 @@ export function compileFlags(project: Project, compiler: Compiler, target: Targe
     ...(compiler.family === 'gcc' ? [] : ['-fdebug-compilation-dir=.']),
     `-ffile-prefix-map=${project.root}=.`,
     `-ffile-prefix-map=${packageFile('include')}=osdev/include`,
-    ...includeFolders(project).map((folder) => `-I${argumentPath(project, folder)}`),
-    ...forLanguage,
-    ...(language === 'c' ? cFlags : language === 'c++' ? cxxFlags : []),
+    ...headerFolders(project, source).map((folder) => `-I${folder}`),
+    ...flagsForLanguage(project, language),
+    ...(library ? lentFlags(library, flagsForLanguage(library, language), project) : []),
     '-isystem',
     packageFile('include'),
+  ];
+}
+
+/** A library does not see the headers of the project that uses it. */
+function headerFolders(project: Project, { library }: SourceFile): string[] {
+  const folders = library ? includeFolders(library, true) : includeFolders(project);
+  return folders.map((folder) => argumentPath(project, folder));
+}
+
+function flagsForLanguage({ config }: Project, language: Language): string[] {
+  const { flags, cFlags, cxxFlags } = config.kernel;
+  return [
+    ...flags.filter((flag) => !flag.startsWith('-std=') || language === languageOfStandard(flag)),
+    ...(language === 'c' ? cFlags : language === 'c++' ? cxxFlags : []),
   ];
 }
 
@@ -99,10 +125,15 @@ function languageOfStandard(flag: string): Language {
 }
 
 /** No debug information unless the user asks, because NASM writes the current folder into it. */
-export function nasmFlags(project: Project, target: Target, sourceFolder: string): string[] {
+export function nasmFlags(project: Project, target: Target, source: SourceFile): string[] {
+  const { path, library } = source;
   const format = target === 'efi' ? 'win64' : target === 'i386' ? 'elf32' : 'elf64';
-  const folders = [sourceFolder, ...includeFolders(project).map((folder) => argumentPath(project, folder))];
-  return ['-f', format, ...folders.map((folder) => `-I${folder}/`), ...project.config.kernel.nasmFlags];
+  return [
+    ...['-f', format],
+    ...[posix.dirname(path), ...headerFolders(project, source)].map((folder) => `-I${folder}/`),
+    ...project.config.kernel.nasmFlags,
+    ...(library ? lentFlags(library, library.config.kernel.nasmFlags, project) : []),
+  ];
 }
 
 export function linkFlags(project: Project, compiler: Compiler, target: Target): string[] {
@@ -122,11 +153,15 @@ export function linkFlags(project: Project, compiler: Compiler, target: Target):
   return [
     ...driverFlags(compiler, target, 'link'),
     // Link-time optimisation generates code, and needs the same flags as a compilation.
-    ...targetFlags[target],
+    ...machineFlags(project, target),
     '-nostdlib',
     ...ours[target],
+    ...programLinkFlags(project).map((flag) => `-Wl,${flag}`),
     ...(script ? ['-T', argumentPath(project, script)] : []),
     ...(script && compiler.family === 'zig' ? entryFlags(script) : []),
+    ...project.libraries
+      .filter(({ kind }) => kind === 'library')
+      .flatMap((library) => lentFlags(library, library.config.kernel.linkFlags, project)),
     ...flags,
     ...linkFlags,
   ];
@@ -137,26 +172,6 @@ function entryFlags(script: string): string[] {
   const withoutComments = readFileSync(script, 'utf8').replace(/\/\*.*?\*\//gs, '');
   const entry = /\bENTRY\s*\(\s*"?([\w.$]+)/.exec(withoutComments)?.[1];
   return entry ? [`-Wl,--entry,${entry}`] : [];
-}
-
-/** `kernel.linker-script`, else the project's linker.ld, else ours. */
-export function linkerScript(project: Project, target: Target): string | undefined {
-  const { linkerScript: configured, flags, linkFlags } = project.config.kernel;
-  const ours = (name: string) => packageFile('pipeline', 'build', 'c', name);
-  if (target === 'efi' || target === 'efi-from-elf') {
-    if (configured) throw new OsdevError('A UEFI application takes no linker script. Remove kernel.linker-script.');
-    return target === 'efi' ? undefined : ours('efi.ld');
-  }
-  if (configured && !existsSync(configured)) {
-    throw new OsdevError(`kernel.linker-script is ${displayPath(configured)}, but there is no such file.`);
-  }
-  if (configured) return configured;
-  const all = expandFlags(project.root, [...flags, ...linkFlags]);
-  if (all.some((flag) => /^(-Wl,)?(-T|--script)/.test(flag))) return undefined;
-  const beside = join(project.root, 'linker.ld');
-  if (existsSync(beside)) return beside;
-  if (target !== 'i386') return ours('higher-half.ld');
-  throw new OsdevError('A 32-bit kernel needs its own linker script. Add linker.ld, or set kernel.linker-script.');
 }
 
 export function driverFlags({ family }: Compiler, target: Target, step: 'compile' | 'link'): string[] {

@@ -11,13 +11,18 @@ import { compileAll, plan, planOwnCode, type TranslationUnit } from './compile';
 import { filesRead } from './files-read';
 import { limineDefines } from './limine-dialect';
 import { link } from './link';
-import { argumentPath, classify, codeOf, findSources, type SourceFile } from '../../project/sources/c-sources';
+import {
+  argumentPath,
+  classify,
+  codeOf,
+  definesFunction,
+  findSources,
+  mainFunctions,
+  type SourceFile,
+} from '../../project/sources/c-sources';
 
 /** Links a file of tests with the kernel's sources. */
 export type TestLinker = (file: string, request: Omit<BuildRequest, 'project'>) => Promise<BuildResult>;
-
-/** Where a kernel's C code usually begins. A kernel that has several comes to the first of them last. */
-const mainFunctions = ['kmain', 'kernel_main', 'efi_main', 'main', '_start'];
 
 /** The header's list of cases is made in assembly, which link-time optimisation would reorder. */
 const testFileFlags = ['-DOSDEV_TEST_FILE', '-fno-lto'];
@@ -69,9 +74,9 @@ function replacedMain({ root, name, config }: Project, sources: SourceFile[]): s
     .filter(({ language }) => language === 'c' || language === 'c++')
     .map(({ path }) => codeOf(readFileSync(resolve(root, path), 'latin1')));
   if (texts.some((text) => /\bRUN_TESTS\s*\(/.test(text))) return undefined;
-  const defines = (main: string) => texts.some((text) => new RegExp(`\\b${main}\\s*\\([^()]*\\)\\s*\\{`).test(text));
+  const defines = (main: string) => texts.some((text) => definesFunction(text, main));
   const ofLibrary = config.kernel.format === 'efi' || config.bootloader.kind === 'none' ? 'efi_main' : 'kmain';
-  const main = config.kernel.kind === 'library' ? ofLibrary : mainFunctions.find(defines);
+  const main = config.kernel.kind === 'library' ? ofLibrary : [...mainFunctions, '_start'].find(defines);
   if (main) return main;
   throw new OsdevError(
     `osdev cannot tell where ${name} should run its tests. Include <osdev/test.h> in the kernel, ` +

@@ -5,7 +5,9 @@ import { OsdevError } from '../../../messages/osdev-error';
 import { createAtomically } from '../../host/atomic-file';
 import { linkedFiles } from './linked-files';
 import { manifestName, tableAt, withPathDependencies, type Crate } from '../../project/cargo/manifest';
-import { remapPaths } from './remap-paths';
+import { programFlags } from './program-flags';
+import { remapFlags } from './remap-paths';
+import { addingRustflags } from './rustflags';
 import {
   buildArtifacts,
   executablesAmong,
@@ -48,7 +50,8 @@ async function buildWithCargo(
   choose: (made: Executables) => string,
 ): Promise<BuildResult> {
   const { root, crate } = project;
-  if (!crate) throw new OsdevError(`kernel.kind is "cargo", but ${displayPath(root)} has no ${manifestName}.`);
+  if (!crate)
+    throw new OsdevError(`${project.table}.kind is "cargo", but ${displayPath(root)} has no ${manifestName}.`);
   const rust = await findRust(root);
   const target = cargoTarget(project);
   const buildsCore = !hasTarget(rust, target);
@@ -58,14 +61,15 @@ async function buildWithCargo(
     ...(project.environment ?? process.env),
     ...(buildsCore && !isNightly(rust) ? unstableEnvironment : {}),
   };
-  const remap = remapPaths(project, crate, rust, target, env);
-  const options = { cwd: root, env: { ...env, ...remap.env }, onOutput: byLine(onOutput) };
+  const ours = [...remapFlags(project, crate, target, env), ...programFlags(project, target, env)];
+  const added = addingRustflags(ours, root, rust, target, env);
+  const options = { cwd: root, env: { ...env, ...added.env }, onOutput: byLine(onOutput) };
   const command = [
     ...cargoCommand(project, rust, words),
     ...['--target', target],
     ...(buildsCore ? buildStdFlags(root) : []),
     ...(isJsonTarget(target) ? await jsonTargetFlags(rust, options) : []),
-    ...remap.args,
+    ...added.args,
   ];
   const { artifacts, outFolders } = await buildArtifacts(command, options);
   const executable = choose(executablesAmong(artifacts));
@@ -114,14 +118,14 @@ function missingTarget(target: string): OsdevError {
   );
 }
 
-function chooseExecutable({ crate }: Project, made: Executables): string {
+function chooseExecutable({ crate, table }: Project, made: Executables): string {
   const wanted = tableAt(crate?.content, 'package')?.['default-run'];
   const chosen = made.length === 1 ? made[0] : made.find(({ name }) => name === wanted);
   if (chosen) return chosen.path;
   if (made.length === 0)
     throw new OsdevError('cargo built no executable. Add src/main.rs or a [[bin]] to the package.');
   const names = made.map(({ name }) => name).sort();
-  throw new OsdevError(`cargo built several executables: ${names.join(', ')}. Name the kernel in kernel.bin.`);
+  throw new OsdevError(`cargo built several executables: ${names.join(', ')}. Name the ${table} in ${table}.bin.`);
 }
 
 /** Not Rust's own source, a registry's, or what build scripts made. */

@@ -6,51 +6,15 @@ import { buildNames } from '../../project/outputs/build-folder';
 import type { Project } from '../../project/project';
 import { workFolder } from '../../project/outputs/output-record';
 import { isWithin, portableRelative } from '../../host/paths';
-import { cargoConfigs } from '../../project/cargo/cargo-config';
-import { tableAt, withPathDependencies, type Crate } from '../../project/cargo/manifest';
-import type { Rust } from './rust';
+import { withPathDependencies, type Crate } from '../../project/cargo/manifest';
+import { usersRustflags } from './rustflags';
 
 const option = '--remap-path-prefix';
 
-/** What to add to cargo's arguments and variables, so that rustc writes paths from the project's folder. */
-export function remapPaths(project: Project, crate: Crate, rust: Rust, target: string, env: NodeJS.ProcessEnv) {
-  const { CARGO_ENCODED_RUSTFLAGS: encoded, RUSTFLAGS: plain } = env;
-  const ofEnvironment = encoded?.split('\x1f') ?? plain?.split(/\s+/);
-  const configured = configuredFlags(project.root, target, env);
-  const isUsers = JSON.stringify([ofEnvironment, ...configured.values()]).includes(option);
-  // cargo has had --config since 1.63.
-  if (isUsers || Number(/ 1\.(\d+)/.exec(rust.version)?.[1]) < 63) return { args: [], env: {} };
-
-  const flag = `@${writeArgumentFile(project, crate, env)}`;
-  // The Cargo Book, "build.rustflags": only the first of the places that has flags counts, so each gets ours.
-  if (ofEnvironment) {
-    return { args: [], env: { CARGO_ENCODED_RUSTFLAGS: [...ofEnvironment.filter(Boolean), flag].join('\x1f') } };
-  }
-  const args = [...configured].flatMap(([table, flags]) => {
-    // A list is added to the user's. A string replaces it, and is split at spaces.
-    if (typeof flags === 'string' && /\s/.test(flag)) return [];
-    return [
-      '--config',
-      `${table}.rustflags=${JSON.stringify(typeof flags === 'string' ? `${flags} ${flag}` : [flag])}`,
-    ];
-  });
-  return { args, env: {} };
-}
-
-/** The rustflags that win in each table of cargo's configuration that has some, and in [build]. */
-function configuredFlags(root: string, target: string, env: NodeJS.ProcessEnv): Map<string, unknown> {
-  const found = new Map<string, unknown>([['build', undefined]]);
-  if (env[`CARGO_TARGET_${target.toUpperCase().replace(/\W/g, '_')}_RUSTFLAGS`])
-    found.set(`target.${target}`, undefined);
-  for (const { content } of cargoConfigs(root).reverse()) {
-    const targets = Object.keys(tableAt(content, 'target') ?? {}).map((name) => ['target', name]);
-    for (const keys of [['build'], ...targets]) {
-      const flags = tableAt(content, ...keys)?.rustflags;
-      const table = keys.map((key) => (/^[\w-]+$/.test(key) ? key : JSON.stringify(key))).join('.');
-      if (flags !== undefined) found.set(table, flags);
-    }
-  }
-  return found;
+/** The rustflags with which rustc writes paths from the project's folder. */
+export function remapFlags(project: Project, crate: Crate, target: string, env: NodeJS.ProcessEnv): string[] {
+  const isUsers = usersRustflags(project.root, target, env).includes(option);
+  return isUsers ? [] : [`@${writeArgumentFile(project, crate, env)}`];
 }
 
 /**

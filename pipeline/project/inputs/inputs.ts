@@ -1,4 +1,4 @@
-import { existsSync, readdirSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import glob from 'fast-glob';
 import { bootConfigFolders } from '../sources/boot-config';
@@ -6,10 +6,11 @@ import { cargoConfigFiles, cargoTarget, isJsonTarget } from '../cargo/cargo-conf
 import { withPathDependencies } from '../cargo/manifest';
 import { filesOfDisk } from './disk-files';
 import type { Project } from '../project';
-import { ancestorsOf, isWithin } from '../../host/paths';
+import { isWithin } from '../../host/paths';
 import { pathsInFlags } from '../sources/flag-files';
-import { includeFolders, sourcePatterns } from '../sources/c-sources';
+import { lentSources, ownIncludeFolders, sourcePatterns } from '../sources/c-sources';
 import { scriptsOfCommand } from '../sources/command-scripts';
+import { configFileName, workspaceRootOf } from '../workspace';
 
 /** Files that a step may read: the file or folder `base`, or what matches `pattern` under it. */
 export interface Input {
@@ -21,26 +22,45 @@ export interface Input {
   isCopied?: boolean;
 }
 
-/** What building the kernel may read, known from the settings alone. */
+/** What building the kernel or the program may read, known from the settings alone. */
 export function kernelInputs(project: Project): Input[] {
   const { root, config } = project;
   const { kind, executable, linkerScript } = config.kernel;
   const declared = declaredInputs(project);
+  const lent = project.libraries.flatMap(libraryInputs);
   const wholeProject = { base: root, ignoredToo: false };
   if (kind === 'prebuilt') return pathInputs(project, [executable]);
-  if (kind === 'cargo') return [wholeProject, ...cargoInputs(project), ...declared];
-  if (kind === 'command') return [...(declared.length > 0 ? declared : [wholeProject]), ...scriptInputs(project)];
+  if (kind === 'cargo')
+    return [wholeProject, ...cargoInputs(project), ...pathInputs(project, [linkerScript]), ...declared, ...lent];
+  if (kind === 'command')
+    return [...(declared.length > 0 ? declared : [wholeProject]), ...scriptInputs(project), ...lent];
 
-  // A source includes its neighbours, so its whole folder counts.
-  const sourceFolders = patternInputs(root, sourcePatterns(project)).map(({ base, pattern }) =>
-    pattern ? base : resolve(base, '..'),
-  );
+  const headers = ownIncludeFolders(project, project.kind === 'library');
   return [
     wholeProject,
     { base: root, pattern: '*.{c,cpp,S,asm,h,hpp,inc,ld}', ignoredToo: true },
-    ...pathInputs(project, [...sourceFolders, ...includeFolders(project), ...pathsInFlags(project), linkerScript]),
+    ...pathInputs(project, [...sourceFolders(project), ...headers, ...pathsInFlags(project), linkerScript]),
     ...declared,
+    ...lent,
   ];
+}
+
+/** A source includes its neighbours, so its whole folder counts. */
+function sourceFolders(project: Project): string[] {
+  return patternInputs(project.root, sourcePatterns(project)).map(({ base, pattern }) =>
+    pattern ? base : resolve(base, '..'),
+  );
+}
+
+/** What a project reads of a library that it uses. */
+function libraryInputs(library: Project): Input[] {
+  const lendsSources = library.kind === 'library' || lentSources(library).length > 0;
+  const paths = [
+    join(library.root, configFileName),
+    ...ownIncludeFolders(library, true),
+    ...(lendsSources ? [...sourceFolders(library), library.config.kernel.linkerScript ?? []].flat() : []),
+  ];
+  return [...paths.map((base) => ({ base, ignoredToo: true })), ...(lendsSources ? declaredInputs(library) : [])];
 }
 
 export function declaredInputs({ root, config }: Project): Input[] {
@@ -51,7 +71,7 @@ export function declaredInputs({ root, config }: Project): Input[] {
 function scriptInputs(project: Project): Input[] {
   const { root } = project;
   const forImage = [...imageInputs(project), ...bootInputs(project)].map(({ base }) => base);
-  const top = ancestorsOf(root).find((folder) => existsSync(join(folder, 'nx.json'))) ?? root;
+  const top = workspaceRootOf(root) ?? root;
   const isRead = (file: string) => isWithin(top, file) && !forImage.includes(file) && !/\.(md|log)$/.test(file);
   return pathInputs(project, scriptsOfCommand(project).files.filter(isRead));
 }

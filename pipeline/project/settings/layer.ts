@@ -43,8 +43,16 @@ export interface Assignment {
   rank: Rank;
 }
 
+/** These tables have the same keys, whose values all go to `config.kernel`. */
+export const buildTables = ['kernel', 'program', 'library'] as const;
+
 /** Every setting by its dotted, kebab-case key. */
-export const settings: ReadonlyMap<string, Setting<unknown>> = new Map(flatten(schema, ''));
+export const settings: ReadonlyMap<string, Setting<unknown>> = new Map([
+  ...flatten(schema, ''),
+  ...buildTables.flatMap((table) => flatten(schema.kernel, `${table}.`)),
+]);
+
+const inBuildTable = new RegExp(`^(${buildTables.join('|')})\\.`);
 
 const sections = new Set(
   [...settings.keys()].flatMap((key) => [...key.matchAll(/\./g)].map((dot) => key.slice(0, dot.index))),
@@ -162,7 +170,8 @@ function assign(layer: Layer, setting: Setting<unknown>, place: Pick<Assignment,
     );
   }
   const value = setting.traits.paths ? absolute(layer.folder, output as string | DiskEntry[]) : output;
-  return { key: place.key, entry: place.entry, value, origin: layer.origin, rank: layer.rank ?? Rank.CommandLine };
+  const key = place.key.replace(inBuildTable, 'kernel.');
+  return { key, entry: place.entry, value, origin: layer.origin, rank: layer.rank ?? Rank.CommandLine };
 }
 
 /** A backslash is a separator on every system, so that a file written on Windows works everywhere. */

@@ -36,10 +36,12 @@ export const schema = {
   verbose: truth.or(false),
   kernel: {
     kind: choice('c', 'cargo', 'command', 'prebuilt', 'library').or('c'),
-    format: choice('elf', 'efi'),
+    format: choice('elf', 'efi', 'binary'),
+    address: integer(0, 2 ** 47),
     compiler: word,
     sources: list.or(['src/**/*.{c,cpp,S,asm}']),
     include: pathList,
+    uses: pathList,
     flags: list,
     cFlags: list,
     cxxFlags: list,

@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { isAbsolute, resolve } from 'node:path';
 import type { Project } from '../project';
-import { isFile } from '../../host/paths';
+import { isFile, portableRelative } from '../../host/paths';
 
 /** gcc gives up at this many too. */
 const mostResponseFiles = 2000;
@@ -38,15 +38,33 @@ export function compilerFlagsOf({ root, config: { kernel } }: Project): string[]
   return expandFlags(root, [...kernel.flags, ...kernel.cFlags, ...kernel.cxxFlags]);
 }
 
-/** The folders that the user's flags put on a search path, and the files that they are known to read. */
-export function pathsInFlags({ root, config: { kernel } }: Project): string[] {
+const takesPath =
+  /^(?:-I|-L|-T(?![a-z-]+=)|-isystem|-iquote|-idirafter|-include|-imacros|--script=?|--?specs=?|--config=?|-?@)(.*)$/;
+const linkedFile = /^[^-].*\.(a|o|ld)$/;
+
+/** A library's flags, for tools that run in the folder of the project that uses it. */
+export function lentFlags(library: Project, flags: readonly string[], { root }: Project): string[] {
+  const moved = (path: string) => (isAbsolute(path) ? path : portableRelative(root, resolve(library.root, path)));
+  const move = (flag: string, index: number, all: readonly string[]): string => {
+    if (handedOn.test(flag)) return flag.split(',').map(move).join(',');
+    const path = takesPath.exec(flag)?.[1];
+    if (path) return flag.slice(0, -path.length) + moved(path);
+    return linkedFile.test(flag) || takesPath.exec(all[index - 1] ?? '')?.[1] === '' ? moved(flag) : flag;
+  };
+  return flags.map(move);
+}
+
+/** The folders that the flags of a project and its libraries put on a search path, and the files that they are known to read. */
+export function pathsInFlags(project: Project): string[] {
+  return [project, ...project.libraries].flatMap(pathsInOwnFlags);
+}
+
+function pathsInOwnFlags({ root, config: { kernel } }: Project): string[] {
   const all = [kernel.flags, kernel.cFlags, kernel.cxxFlags, kernel.nasmFlags, kernel.linkFlags].flat();
   const flags = expandFlags(root, all).flatMap((flag) => (handedOn.test(flag) ? flag.split(',').slice(1) : flag));
-  const takesPath =
-    /^(?:-I|-L|-T(?![a-z-]+=)|-isystem|-iquote|-idirafter|-include|-imacros|--script=?|--?specs=?|--config=?|-?@)(.*)$/;
   return flags.flatMap((flag, index) => {
     const path = takesPath.exec(flag)?.[1];
-    if (path === undefined) return /^[^-].*\.(a|o|ld)$/.test(flag) ? [resolve(root, flag)] : [];
+    if (path === undefined) return linkedFile.test(flag) ? [resolve(root, flag)] : [];
     return [resolve(root, path || (flags[index + 1] ?? '.'))];
   });
 }

@@ -24,6 +24,7 @@ export const testFolder = 'tests';
 /** In the order of their names. */
 export function findTests(project: Project): Test[] {
   const { root, config, origins } = project;
+  if (project.kind === 'program' || project.kind === 'volume') return [];
   const tests = new Map<string, Test>();
   for (const test of testsWithKernels(project)) {
     if (tests.has(keyOf(test.name))) throw new OsdevError(`Two tests are called ${test.name}. Rename one's file.`);

@@ -1,0 +1,1 @@
+export { buildExecutor as default } from '../build-executor';
