@@ -5,13 +5,17 @@ import { loadProject } from '../pipeline/project/project';
 import { type Layer, Rank } from '../pipeline/project/settings/layer';
 import type { BuildFlags } from './build';
 
-export function meansVolume(file: string, { format = '' }: BuildFlags): boolean {
-  return /^(tar|cpio|ext2)$/i.test(format.trim()) || isFolder(file);
+export function meansVolume(file: string | undefined, { format = '' }: BuildFlags): boolean {
+  return /^(tar|cpio|ext2)$/i.test(format.trim()) || (file !== undefined && isFolder(file));
 }
 
 /** `osdev build FOLDER`. It reads no osdev.toml, and takes the other keys of [volume] from `--set`. */
-export async function buildFolderVolume(folder: string, flags: BuildFlags): Promise<{ path: string }> {
+export async function buildFolderVolume(folder: string | undefined, flags: BuildFlags): Promise<{ path: string }> {
   const { output, set, format = /^\.(tar|cpio)$/i.exec(extname(output ?? ''))?.[1] } = flags;
+  if (folder === undefined)
+    throw new OsdevError(
+      `--format ${format} makes a volume of a folder. Give one, or set volume.format in osdev.toml.`,
+    );
   if (!isFolder(folder)) {
     const problem = existsSync(folder) ? 'is no folder' : 'does not exist';
     throw new OsdevError(`--format ${format} makes a volume of a folder, and ${folder} ${problem}. Give a folder.`);

@@ -12,13 +12,18 @@ export interface BuildFlags extends ProjectFlags {
 }
 
 /** Prints the path of what it has made, and nothing else, on standard output. */
-export async function build(given: string | undefined, flags: BuildFlags): Promise<void> {
-  const file = given ?? (await buildKernel(openProject(flags))).executable;
-  const { path } =
-    !given && openProject(flags).kind === 'program'
-      ? { path: file }
-      : meansVolume(file, flags)
-        ? await buildFolderVolume(file, flags)
-        : await makeImage(openProject(flags), { executable: file, output: flags.output, isTest: isTestBinary(file) });
+export async function build(file: string | undefined, flags: BuildFlags): Promise<void> {
+  const { path } = await (meansVolume(file, flags) ? buildFolderVolume(file, flags) : buildInProject(file, flags));
   if (standardStreamAt(path) !== process.stdout) process.stdout.write(`${displayPath(path)}\n`);
+}
+
+async function buildInProject(file: string | undefined, flags: BuildFlags): Promise<{ path: string }> {
+  const project = openProject(flags);
+  const { output } = flags;
+  if (file === undefined && project.kind === 'volume')
+    return (await import('../pipeline/volume/make-volume')).makeVolume(project, { output });
+  if (file === undefined && project.kind === 'program')
+    return { path: (await buildKernel(project, { output })).executable };
+  const executable = file ?? (await buildKernel(project)).executable;
+  return makeImage(project, { executable, output, isTest: isTestBinary(executable) });
 }

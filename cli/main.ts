@@ -8,6 +8,7 @@ import { kebabCase } from '../pipeline/project/settings/layer';
 import type { BuildFlags } from './build';
 import type { InitFlags } from './init';
 import type { ProjectFlags } from './project-flags';
+import type { ReadFlags } from './read';
 import type { RunCommandFlags } from './run';
 import type { WatchFlags } from './watch';
 import { sortRunnerArguments, type RunnerArguments } from './runner-arguments';
@@ -25,6 +26,7 @@ const headings: Record<FlagGroup, string> = {
   image: 'The image:',
   output: 'Output:',
   debugging: 'Debugging:',
+  test: 'Tests:',
   screen: 'The screen of a start:',
 };
 const bootable = 'a kernel, a UEFI application, or an ISO, disk or folder';
@@ -112,7 +114,17 @@ function describeCommand({ onRun, onTest }: Actions): Command {
     .description("build and run the project's tests")
     .argument('[filter]', 'only those whose name holds this text, or whose file this is')
     .action(onTest);
-  addProjectFlags(addFlags(addTestFlags(test), 'machine', 'ending', 'debugging'));
+  addProjectFlags(addFlags(addTestFlags(test), 'test', 'machine', 'ending', 'debugging'));
+
+  program
+    .command('read')
+    .description('print a file, or list a folder, that is on an ext2, FAT or ISO 9660 image')
+    .argument('<disk>', 'the image')
+    .argument('[path]', 'by default the root')
+    .option('--partition <number>', 'by default the last that has the path')
+    .action(async (disk: string, path: string | undefined, flags: ReadFlags) =>
+      (await import('./read')).read(disk, path, flags),
+    );
 
   const check = program
     .command('check')

@@ -52,7 +52,7 @@ export class EarlierTasks {
   /** The project, with each file that an image or a boot takes from an earlier task replaced by that task's copy. */
   withOwnCopies(project: Project): Project {
     const { config } = project;
-    const { kernel, boot, bootloader, runner, extraFiles } = config;
+    const { kernel, boot, bootloader, image, runner, extraFiles } = config;
     const own = (path: string) => this.ownCopyOf(path);
     const isTaken =
       kernel.kind === 'prebuilt' && kernel.executable && !isWithin(project.buildFolder, kernel.executable);
@@ -63,6 +63,7 @@ export class EarlierTasks {
         kernel: { ...kernel, executable: isTaken ? own(kernel.executable) : kernel.executable },
         boot: { ...boot, initrd: boot.initrd && own(boot.initrd) },
         bootloader: { ...bootloader, extraFiles: bootloader.extraFiles.map(own) },
+        image: { ...image, partitions: image.partitions.map(own) },
         runner: {
           ...runner,
           disks: runner.keepDiskWrites ? runner.disks : runner.disks.map((disk) => withFile(disk, own)),

@@ -11,6 +11,8 @@ import { ascii, type Field, raw, size64, struct, u32, u64 } from './struct';
 export const GptType = {
   EfiSystem: 'c12a7328-f81f-11d2-ba4b-00a0c93ec93b',
   BiosBoot: '21686148-6449-6e6f-744e-656564454649',
+  BasicData: 'ebd0a0a2-b9e5-4433-87c0-68b6b72699c7',
+  LinuxFileSystem: '0fc63daf-8483-4772-8e79-3d69d8477de4',
 } as const;
 const unusedType = '00000000-0000-0000-0000-000000000000';
 

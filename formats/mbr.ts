@@ -11,7 +11,15 @@ export const bootCodeSize = 440;
 /** `int 0x18`, which asks a BIOS to try its next device, and then `hlt` for ever. */
 export const notBootableCode = Uint8Array.of(0xcd, 0x18, 0xf4, 0xeb, 0xfd);
 
-export const MbrType = { Fat12: 0x01, Fat32: 0x0c, Fat16: 0x0e, Iso: 0xcd, Protective: 0xee, EfiSystem: 0xef } as const;
+export const MbrType = {
+  Fat12: 0x01,
+  Fat32: 0x0c,
+  Fat16: 0x0e,
+  Linux: 0x83,
+  Iso: 0xcd,
+  Protective: 0xee,
+  EfiSystem: 0xef,
+} as const;
 const extendedTypes = [0x05, 0x0f, 0x85];
 const maxLogicalPartitions = 128;
 const activeIndicator = 0x80;

@@ -4,6 +4,8 @@ import { type ByteSource, checkRange } from './byte-source';
 export interface VolumeEntry {
   name: string;
   isFolder: boolean;
+  /** It is a symbolic link, and its bytes are the path that it leads to. */
+  isLink?: boolean;
   size: number;
 }
 

@@ -1,4 +1,4 @@
-import { existsSync, lstatSync, readdirSync, realpathSync, statSync } from 'node:fs';
+import { existsSync, lstatSync, readdirSync, readlinkSync, realpathSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { buildNames } from '../pipeline/project/outputs/build-folder';
 import { isWithin, portableRelative } from '../pipeline/host/paths';
@@ -9,8 +9,9 @@ import { isIgnored } from './git-ignore';
  * - `names`: where its links lead, and the names there. The build is checked for what it reads through them.
  * - `contents`: the files behind the links too.
  * - `whole`: its folders too, empty or not, and the files that git ignores.
+ * - `packed`: as `whole`, with its links as they are written, and which files are executable.
  */
-export type Depth = 'names' | 'contents' | 'whole';
+export type Depth = 'names' | 'contents' | 'whole' | 'packed';
 
 export interface ShapeEntry {
   /** It holds no path of the machine. */
@@ -22,15 +23,18 @@ export interface ShapeEntry {
 /** What Nx cannot see at `base`. With `isTracked`, it does not see ignored files there, which are mostly litter. */
 export function shapeOf(base: string, workspaceRoot: string, depth: Depth, isTracked: boolean): ShapeEntry[] {
   const entries: ShapeEntry[] = [];
+  const isWhole = depth === 'whole' || depth === 'packed';
   const visit = (path: string, isUnseen: boolean, above: string[]) => {
     const line = portableRelative(base, path);
     const isLink = lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink() ?? false;
+    if (isLink && depth === 'packed' && path !== base)
+      return void entries.push({ line: `${line} -> ${readlinkSync(path)}` });
     const real = existsSync(path) ? realpathSync(path) : undefined;
     const isFolder = real !== undefined && statSync(real).isDirectory();
-    const mayMatter = isLink || isFolder || depth === 'whole';
+    const mayMatter = isLink || isFolder || isWhole;
     const ignored =
       isTracked && !isUnseen && mayMatter && isIgnored(isFolder && !isLink ? join(path, '-') : path, workspaceRoot);
-    if (ignored && depth !== 'whole') return;
+    if (ignored && !isWhole) return;
     if (isLink) {
       const isInside = real !== undefined && isWithin(workspaceRoot, real);
       entries.push({ line: `${line} -> ${isInside ? portableRelative(workspaceRoot, real) : Boolean(real)}` });
@@ -38,13 +42,14 @@ export function shapeOf(base: string, workspaceRoot: string, depth: Depth, isTra
     if (real === undefined || above.includes(real)) return;
     const unseen = isUnseen || isLink || ignored;
     if (!isFolder) {
+      if (depth === 'packed' && statSync(real).mode & 0o100) entries.push({ line: `${line} is executable` });
       if (unseen && statSync(real).isFile()) entries.push({ line, file: depth === 'names' ? undefined : real });
       return;
     }
     if (path !== base && existsSync(join(real, buildNames.records))) return;
-    if (depth === 'whole') entries.push({ line: `${line}/` });
+    if (isWhole) entries.push({ line: `${line}/` });
     for (const entry of readdirSync(real, { withFileTypes: true }).sort((a, b) => (a.name < b.name ? -1 : 1))) {
-      const isSeenFile = entry.isFile() && !unseen && !(isTracked && depth === 'whole');
+      const isSeenFile = entry.isFile() && !unseen && depth !== 'packed' && !(isTracked && isWhole);
       if (!isSeenFile && !/^(\.git|\.nx|node_modules)$/.test(entry.name))
         visit(join(path, entry.name), unseen, [...above, real]);
     }

@@ -1,5 +1,5 @@
 import { existsSync, lstatSync, realpathSync } from 'node:fs';
-import { posix } from 'node:path';
+import { basename, dirname, posix } from 'node:path';
 import type { TargetConfiguration } from '@nx/devkit';
 import type { Input } from '../pipeline/project/inputs/inputs';
 import { isWithin, portableRelative } from '../pipeline/host/paths';
@@ -49,8 +49,8 @@ export function taskInputs(
     .map(({ base, pattern }): Subject => ['files', portableRelative(workspaceRoot, base), pattern]);
   const shapes = distinct(files)
     .filter(mayHaveShape)
-    .map(({ base, isCopied, ignoredToo }): Subject => {
-      const depth = isCopied ? 'whole' : isOpaque ? 'contents' : 'names';
+    .map(({ base, isCopied, isPacked, ignoredToo }): Subject => {
+      const depth = isPacked ? 'packed' : isCopied ? 'whole' : isOpaque ? 'contents' : 'names';
       return ['shape', portableRelative(workspaceRoot, base), depth, ignoredToo ? undefined : 'tracked'];
     });
   const included = (input: Input): NxInputs =>
@@ -89,7 +89,9 @@ export function surroundingsOf({ subjects = [], variables = [] }: Partial<Needs>
 }
 
 /** Nx sees neither links nor folders, and its daemon keeps the graph when one is made. */
-function mayHaveShape({ base, pattern = '**' }: Input): boolean {
+function mayHaveShape({ base, pattern = '**', isPacked }: Input): boolean {
+  // A file's mode counts too, unless it follows from a build.
+  if (isPacked && basename(dirname(base)) !== 'build') return true;
   return /\/|\*\*/.test(pattern) && existsSync(base) && !lstatSync(base).isFile();
 }
 

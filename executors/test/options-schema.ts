@@ -7,7 +7,7 @@ function lenient(meant: OptionType, description: string): OptionSchema {
 }
 
 const isAxis = ({ name }: { name: string }) => Number(name in schema.test.matrix);
-const flags = flagsOfExecutor('test', 'machine', 'ending', 'debugging').sort((a, b) => isAxis(b) - isAxis(a));
+const flags = flagsOfExecutor('test', 'test', 'machine', 'ending', 'debugging').sort((a, b) => isAxis(b) - isAxis(a));
 
 export default executorSchema({
   title: 'Run kernel tests',

@@ -1,14 +1,28 @@
-import { statSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { beforeEach, expect, it } from 'vitest';
+import { OsdevError } from '../../messages/osdev-error';
 import { sha256 } from '../../pipeline/host/sha256';
 import { writeLayout } from '../../pipeline/image/builders/write-layout';
 import { scratch } from '../../test/support/scratch';
 import { needs } from '../../test/support/tools';
-import { crowdedTree, digests, type Files, filesIn, noise, runTool, treeOf, trees } from '../../test/support/trees';
+import {
+  crowdedTree,
+  digests,
+  type Files,
+  filesIn,
+  filesOn,
+  folderWith,
+  noise,
+  runTool,
+  treeOf,
+  trees,
+} from '../../test/support/trees';
+import { sourceOf } from '../byte-source';
 import { buildTree, type TreeFolder } from '../file-tree';
-import { mebibyte } from '../layout';
+import { mebibyte, render } from '../layout';
+import { Ext2Volume } from './reader';
 import { type Ext2Options, layoutExt2 } from './writer';
 
 beforeEach((context) => needs(context, 'e2fsck', 'debugfs', 'dumpe2fs'));
@@ -93,4 +107,33 @@ it('has sound copies of the superblock and the descriptors', async () => {
   expect(runTool('debugfs', '-b', '1024', '-s', '24577', '-R', 'cat file', image)).toBe('text');
   expect(statSync(image).size).toBe(30 * mebibyte);
   expect(field(image, 'Free inodes')).toBeGreaterThan(7000);
+});
+
+it.for(['-t ext2 -b 1024 -I 128', '-t ext3 -b 4096 -I 256', '-r 0'])(
+  'reads what mke2fs %s makes',
+  (options, context) => {
+    needs(context, 'mke2fs');
+    const holed = Buffer.concat([noise(5000, 'start'), Buffer.alloc(66 * mebibyte), noise(5000, 'end')]);
+    const files = { ...crowdedTree(), holed, whole: noise(300_000, 'whole') };
+    const image = join(scratch(), 'volume.img');
+    runTool('mke2fs', '-q', ...options.split(' '), '-d', folderWith(files), image, '32M');
+    const found = filesOn(new Ext2Volume(sourceOf(readFileSync(image))));
+    expect(digests(found)).toEqual(digests({ ...files, 'lost+found': null }));
+  },
+);
+
+it('says that a volume is damaged, whichever byte is', () => {
+  const good = render(layoutExt2(treeOf({ 'a/b': noise(20_000, 'b'), c: 'c' }), sha256));
+  for (let at = 1024; at < 12 * 1024; at += 3) {
+    const volume = sourceOf(good.with(at, 0xc1));
+    try {
+      const ext2 = new Ext2Volume(volume);
+      for (const entry of ext2.list(ext2.root)) {
+        if (entry.isFolder) ext2.list(entry);
+        else ext2.open(entry).read(0, Math.min(entry.size, 100));
+      }
+    } catch (error) {
+      expect(error).toBeInstanceOf(OsdevError);
+    }
+  }
 });

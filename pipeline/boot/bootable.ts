@@ -58,8 +58,8 @@ export async function makeBootable(project: Project, file: string, preparation: 
 function loadsDirectly({ config }: Project, kernel: Kernel, emulator: EmulatorChoice['emulator']): boolean {
   const { kind, configFile, limine, extraFiles } = config.bootloader;
   const namesLoader = configFile || (kind ? kind !== 'none' : limine.system || limine.path || limine.version);
-  if (emulator === 'command' || namesLoader || extraFiles.length > 0 || Object.keys(config.extraFiles).length > 0)
-    return false;
+  const inImage = [...extraFiles, ...Object.keys(config.extraFiles), ...config.image.partitions];
+  if (emulator === 'command' || namesLoader || inImage.length > 0) return false;
   if (kernel.kind !== 'multiboot') return kernel.kind === 'bzimage';
   // QEMU's -kernel knows neither Multiboot2 nor 64-bit ELF files.
   const qemuCan = findMultibootHeader(kernel.bytes, 1) !== undefined && kernel.elf?.bits !== 64;

@@ -35,11 +35,23 @@ export interface FileRun extends Omit<Occasion, 'architecture'>, Pick<Wishes, 'e
   image?: Preparation['image'];
   /** The one that a finished image was made of. */
   kernel?: Kernel;
+  /** Gets the disks as the guest leaves them. */
+  diskFolder?: string;
 }
 
 /** Boots a kernel or an image, and judges that. An image is made in a temporary folder, so parallel runs share no file. */
 export async function runFile(project: Project, file: string, run: FileRun): Promise<BootResult> {
-  const { qemuArgs = [], isTest = isTestBinary(file), flags = {}, expected, needsPlan, image, kernel, ...hooks } = run;
+  const {
+    qemuArgs = [],
+    isTest = isTestBinary(file),
+    flags = {},
+    expected,
+    needsPlan,
+    image,
+    kernel,
+    diskFolder,
+    ...hooks
+  } = run;
   const onNotice = (message: string) => run.onNotice(withoutCiCommands(message));
   const path = resolve(file);
   const others = [flags.symbols, ...filesInArguments(project, qemuArgs)];
@@ -58,7 +70,10 @@ export async function runFile(project: Project, file: string, run: FileRun): Pro
     if (choice.notice && !hasOwnRunner) onNotice(choice.notice);
     const wishes = { flags, expected, needsPlan, isAttended, hasOwnRunner };
     const plan = planRun(project, { kernel, ...bootable }, choice, wishes);
-    return carryOut(project, plan, { ...hooks, onNotice }).catch((error) => Promise.reject(explainMemoryError(error)));
+    const boot = (plan: RunPlan) =>
+      carryOut(project, plan, { ...hooks, onNotice }).catch((error) => Promise.reject(explainMemoryError(error)));
+    if (diskFolder === undefined) return boot(plan);
+    return (await import('./saved-disks')).withSavedDisks(project, plan, { work: folder, saved: diskFolder }, boot);
   });
 }
 

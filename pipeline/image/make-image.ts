@@ -75,6 +75,7 @@ async function planImage(project: Project, options: ImageOptions) {
   const prefersDisk = bootloader.ownsBiosDisk && !project.ranks.has('image.format');
   const format = options.format ?? (prefersDisk ? 'fat' : config.image.format);
   const builder = options.imageBuilder ?? builders[format];
+  if (builder.medium !== 'disk') checkPartitionsLeftOut(project, format, onNotice);
   const usualPath = options.imageBuilder
     ? join(project.buildFolder, `${project.name}.${builder.extension}`)
     : defaultImagePath(project, format);
@@ -103,9 +104,23 @@ async function planImage(project: Project, options: ImageOptions) {
     output: {
       path,
       isDefault: path === usualPath,
-      inputs: [kernel.hostPath, project.configFile ?? [], config.bootloader.configFile ?? [], copied].flat(),
+      inputs: [
+        kernel.hostPath,
+        project.configFile ?? [],
+        config.bootloader.configFile ?? [],
+        copied,
+        config.image.partitions,
+      ].flat(),
     },
   };
+}
+
+/** A project whose own image is a disk may still be asked for an ISO. */
+function checkPartitionsLeftOut({ config }: Project, format: ImageFormat, onNotice: (message: string) => void): void {
+  if (config.image.partitions.length === 0) return;
+  const lack = `An image of the format "${format}" cannot have image.partitions`;
+  if (config.image.format !== 'fat') throw new OsdevError(`${lack}. Set image.format = "fat".`);
+  onNotice(`${lack}, so they are left out.`);
 }
 
 /** `hybrid` is as many as the bootloader and the format allow. */

@@ -24,7 +24,7 @@ export function drivesOf(plan: Plan, mayGuessFloppy = true): PlannedDrive[] {
     ...imageDrives(plan, mayGuessFloppy).map((drive) => ({
       ...drive,
       path: medium.path,
-      keepsWrites: false,
+      keepsWrites: medium.kind === 'disk' && medium.keepsWrites === true,
       holdsImage: true,
     })),
     ...otherDrives(plan),

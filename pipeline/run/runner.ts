@@ -13,7 +13,7 @@ export type Outcome =
 
 /** What the machine boots. A `kernel` is a bare Multiboot or bzImage file, loaded as by QEMU's `-kernel`. */
 export type BootMedium =
-  | { kind: 'cdrom' | 'disk' | 'directory'; path: string }
+  | { kind: 'cdrom' | 'disk' | 'directory'; path: string; keepsWrites?: boolean }
   | { kind: 'kernel'; path: string; cmdline?: string; initrd?: string };
 
 /** One of `runner.disks`. */

@@ -70,6 +70,7 @@ async function runVariant(
     expected: test.script?.expected,
     needsPlan: test.kind === 'c',
     onMachine: executed && ((machine) => machine.observe(executed)),
+    diskFolder: project.config.test.saveDisks ? folder : undefined,
     flags: debugging?.flags,
     onSerial: debugging?.onSerial ?? (() => {}),
     onNotice,

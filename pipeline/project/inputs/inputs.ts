@@ -20,6 +20,8 @@ export interface Input {
   ignoredToo: boolean;
   /** A folder there is copied as it is: with its empty folders, and with what its links lead to. */
   isCopied?: boolean;
+  /** It goes into a volume, which keeps its links as they are written, and whether a file is executable. */
+  isPacked?: boolean;
 }
 
 /** What building the kernel or the program may read, known from the settings alone. */
@@ -115,11 +117,12 @@ export function bootloaderConfigFiles(project: Project): string[] {
 /** What making an image reads, besides the executable and the installed bootloader. */
 export function imageInputs(project: Project): Input[] {
   const { crate } = project;
-  const { bootloader, boot, extraFiles } = project.config;
+  const { bootloader, boot, image, extraFiles } = project.config;
   return copiedInputs(project, [
     ...bootloaderConfigFiles(project),
     ...bootloader.extraFiles,
     ...Object.values(extraFiles),
+    ...image.partitions,
     bootloader.limine.path,
     boot.initrd,
     // They decide the release and the features of the `bootloader` crate 0.9.
@@ -131,7 +134,10 @@ export function imageInputs(project: Project): Input[] {
 
 /** What making a volume reads. */
 export function volumeInputs(project: Project): Input[] {
-  return copiedInputs(project, Object.values(project.config.volume.files));
+  return copiedInputs(project, Object.values(project.config.volume.files)).map((input) => ({
+    ...input,
+    isPacked: true,
+  }));
 }
 
 /** What a boot reads, besides the image: firmware, disks, the TFTP folder, and the files that QEMU's arguments seem to name. */

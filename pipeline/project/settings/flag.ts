@@ -1,5 +1,5 @@
 /** Which commands and executors take a flag, and where their help lists it. */
-export type FlagGroup = 'machine' | 'ending' | 'image' | 'format' | 'output' | 'debugging' | 'screen';
+export type FlagGroup = 'machine' | 'ending' | 'image' | 'format' | 'output' | 'debugging' | 'screen' | 'test';
 
 /** A flag of the command, which is also an option of the boot and test executors. */
 export interface Flag {

@@ -27,7 +27,7 @@ export interface Script {
   settings: Assignment[];
 }
 
-const perTest = settingFlagsIn('machine', 'ending', 'image').filter(({ isPerTest }) => isPerTest);
+const perTest = settingFlagsIn('machine', 'ending', 'image', 'test').filter(({ isPerTest }) => isPerTest);
 
 const caseKeys = {
   name: word,
