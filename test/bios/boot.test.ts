@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, expect, it } from 'vitest';
-import { osdev } from '../support/command';
+import { findingsIn, osdev } from '../support/command';
 import { multibootGuest } from '../support/guests';
 import { buildProbe, expectedText, probeText } from '../support/probes';
 import { scratch } from '../support/scratch';
@@ -15,17 +15,22 @@ it.for(['bios iso', 'bios fat', 'uefi iso'])('GRUB boots the probe multiboot: %s
   needs(context, 'grub-mkimage', '/usr/lib/grub/i386-pc', '/usr/lib/grub/x86_64-efi');
   const [cwd, [firmware, format]] = [scratch(), way.split(' ')];
   const flags = ['--firmware', firmware, '--set', 'bootloader.kind=grub', '--set', `image.format=${format}`];
-  const { status, stdout, stderr } = osdev([buildProbe('multiboot', cwd), ...flags], { cwd });
+  const { status, stdout, stderr } = osdev([buildProbe('multiboot', cwd), ...flags, '--report', 'report.json'], {
+    cwd,
+  });
   expect([status, probeText(stdout)], stderr).toEqual([0, expectedText('multiboot')]);
-  expect(stderr).not.toContain('lacks');
+  // The probe writes to the text screen, which UEFI lacks.
+  expect(findingsIn(cwd).map(({ rule }) => rule)).toEqual(firmware === 'uefi' ? ['vga-hidden-text'] : []);
 });
 
 it('memtest86+ gets through its first tests with no error', (context) => {
   const memtest = '/boot/memtest86+x64.bin';
   needs(context, memtest);
   const flags = ['--memory', '8', '--cmdline', 'console=ttyS0 nosmp nopause nobench', '--until', '#9  [Modulo'];
-  const { status, stdout, stderr } = osdev([memtest, ...flags], { cwd: scratch() });
+  const cwd = scratch();
+  const { status, stdout, stderr } = osdev([memtest, ...flags, '--report', 'report.json'], { cwd });
   expect(status, stderr).toBe(0);
+  expect(findingsIn(cwd)).toEqual([]);
   expect(new Set(stdout.match(/Errors: \d+/g))).toEqual(new Set(['Errors: 0']));
 });
 

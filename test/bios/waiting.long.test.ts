@@ -39,6 +39,7 @@ it.for(['bios', 'uefi'])("GRUB's countdown adds few instructions: %s", (firmware
     return run(join(cwd, 'os.iso'), '--firmware', firmware);
   });
   expect([none.outcome, ten.outcome, Math.floor(ten.guestSeconds - none.guestSeconds)]).toEqual(['exit', 'exit', 10]);
+  expect([none.findings, ten.findings]).toEqual([[], []]);
   expect(ten.instructions - none.instructions).toBeLessThan(50_000_000);
 });
 

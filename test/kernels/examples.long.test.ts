@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { loadProject } from '../../pipeline/project/project';
-import { checkout, osdev } from '../support/command';
+import { checkout, findingsIn, osdev } from '../support/command';
 import { buildWithOutput, copyOfExample } from '../support/projects';
 import { scratch } from '../support/scratch';
 import { needs, needsLinuxGcc } from '../support/tools';
@@ -35,13 +35,13 @@ it.for(examples)('boots $name', async ({ name, profile, prints }, context) => {
 
   const { executable, output } = await buildWithOutput(project);
   expect(output).toBe('');
-  const { status, stdout, stderr } = osdev([
-    executable,
-    '--config',
-    configFile,
-    ...(profile ? ['--profile', profile] : []),
-  ]);
+  const cwd = scratch();
+  const { status, stdout, stderr } = osdev(
+    [executable, '--report', 'report.json', '--config', configFile, ...(profile ? ['--profile', profile] : [])],
+    { cwd },
+  );
   expect(status, stderr).toBe(0);
+  expect(findingsIn(cwd)).toEqual([]);
   expect(stdout).toMatch(prints);
 });
 

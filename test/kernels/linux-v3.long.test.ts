@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { basename, join } from 'node:path';
 import { expect, it } from 'vitest';
-import { osdev } from '../support/command';
+import { findingsIn, osdev } from '../support/command';
 import { busybox, debianLinux, initramfs } from '../support/linux';
 import { scratch } from '../support/scratch';
 import { needs, needsHostV3 } from '../support/tools';
@@ -37,7 +37,7 @@ it(
       'echo "$(/vectors)."',
     ];
     const initrd = initramfs(cwd, commands.join('\n'), [program, ...modules]);
-    const machine = ['--cpu', 'x86-64-v3', '--cores', '2', '--timeout', '300'];
+    const machine = ['--cpu', 'x86-64-v3', '--cores', '2', '--timeout', '300', '--report', 'report.json'];
     const { status, stdout, stderr } = osdev(
       ['run', debianLinux(), '--initrd', initrd, '--cmdline', 'console=ttyS0', ...machine],
       { cwd, timeout: 350_000 },
@@ -45,6 +45,7 @@ it(
     expect(/^flags.*/m.exec(stdout)?.[0].split(' ')).toEqual(expect.arrayContaining(FLAGS.split(' ')));
     for (const driver of ['xts-aes-aesni', 'generic-gcm-aesni', 'ghash-clmulni', 'sha256-avx2'])
       expect(stdout).toContain(`${driver} passed`);
+    expect(findingsIn(cwd)).toEqual([]);
     expect(stdout).toContain('using mwait in idle threads');
     expect(stdout).toContain(`${execFileSync(program, { encoding: 'latin1' })}.`);
     expect(stdout).not.toMatch(/WARNING|BUG|Call Trace|unchecked MSR|alg: .* failed/);

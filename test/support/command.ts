@@ -22,6 +22,11 @@ export function runWithReport(file: string, flags: string[] = [], env = process.
   return { status, stdout, stderr, read, report: JSON.parse(read('report.json').toString()) as Report };
 }
 
+/** Of a run that had `--report report.json`. Proof of success makes a warning of an error, so a healthy guest must have neither. */
+export function findingsIn(cwd: string): Report['findings'] {
+  return (JSON.parse(readFileSync(join(cwd, 'report.json'), 'utf8')) as Report).findings;
+}
+
 /** Starts the command, by default in a new folder, and ends it with the test. */
 export function startOsdev(args: string[], options: SpawnOptionsWithoutStdio = {}) {
   const child = spawn(process.execPath, [osdevScript, ...args], { ...options, cwd: options.cwd ?? scratch() });

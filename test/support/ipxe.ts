@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, type TestContext } from 'vitest';
-import { osdev } from './command';
+import { findingsIn, osdev } from './command';
 import { scratch } from './scratch';
 import { findTool, needs } from './tools';
 
@@ -17,10 +17,11 @@ export function expectNetworkBoot(context: TestContext, ipxe: string, flags: str
     'served/got-10.0.2.15': '#!ipxe\nprompt Fetched by TFTP\n',
     'osdev.toml': 'runner.network = { tftp = "served", boot-file = "first.ipxe", pcap = "ipxe.pcap" }',
   });
-  const { status, stdout, stderr } = osdev([ipxe, ...flags, '--timeout', '120'], { cwd });
+  const { status, stdout, stderr } = osdev([ipxe, ...flags, '--timeout', '120', '--report', 'report.json'], { cwd });
   // Under the BIOS it prints only on the screen, which standard error then shows.
   expect([status, stdout + stderr]).toEqual([0, expect.stringContaining('Fetched by TFTP')]);
-  expect(stderr).not.toMatch(/(RTL81.9|e1000|virtio-net):|dropped/);
+  // Under UEFI it tries each file as an application, at TPL_CALLBACK.
+  expect(findingsIn(cwd).filter(({ message }) => !message.includes('LoadImage was called at TPL 8'))).toEqual([]);
 
   const dump = tcpdump(join(cwd, 'ipxe.pcap'));
   expect(dump).toMatch(/Discover[^]*Offer[^]*Request[^]*Your-IP 10\.0\.2\.15[^]*ACK[^]*RRQ "first\.ipxe"/);

@@ -70,6 +70,9 @@ async function run(step: Command, terminal: Terminal, origin: string): Promise<v
   if (process.env.OSDEV_SHOW_REPLAY) process.stdout.write(`${origin}:${step.line}: $ ${step.command}\n${output()}\n`);
   const missing = missingLine(step.output, output());
   if (missing) throw wrong(`did not print "${missing}" where the tutorial says so.`);
+  const finding = /\b(error|warning)\[[a-z][\w-]+\]/;
+  if (!step.fails && finding.test(output()) && !step.output.some((line) => finding.test(line)))
+    throw wrong('had a finding.');
   const warning = /\bwarning: /i;
   if (warning.test(output()) && !step.output.some((line) => warning.test(line))) throw wrong('gave a warning.');
 }

@@ -194,7 +194,8 @@ export class Bios implements Firmware {
     interrupts.handle(Int.Equipment, (call) => void (call.ax = data.equipment));
     interrupts.handle(Int.MemorySize, (call) => void (call.ax = data.conventionalKib));
     interrupts.provide(Int.System, systemServices(this), unsupported);
-    interrupts.provide(Int.Time, { ...timeServices(this), ...pciServices(this) }, unsupported);
+    // 564Eh asks whether PXE is installed, and a refusal is the usual answer.
+    interrupts.provide(Int.Time, { ...timeServices(this), ...pciServices(this), '564e': unsupported }, unsupported);
     interrupts.provide(Int.Video, videoServices(this));
     interrupts.provide(Int.Disk, this.disks.services(), (call) => call.finish(INVALID));
     interrupts.provide(Int.Serial, serialServices(this), (call) => void (call.ah = TIMED_OUT));
