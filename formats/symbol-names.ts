@@ -19,7 +19,8 @@ export function isPanicName(symbol: string): boolean {
   return words.some((word) => panicWord.test(word)) && !words.some((word) => deniesPanic.test(word));
 }
 
-const routineName = /^<?(core|alloc|compiler_builtins)::|^_*k?(mem(set|cpy|move)|bzero|strn?(cpy|cat)|(in|out)[bwl])$/;
+const routineName =
+  /^<?(core|alloc|compiler_builtins)::|^_*k?(mem(set|cpy|move)|bzero|strn?(cpy|cat)|(in|out)(port)?_?([bwl]|8|16|32)|port_(byte|word|long)_(in|out))$/;
 
 /** Whether a function only does as it is told, as `memset`, `outb` and Rust's `core` do. A mistake there is its caller's. */
 export function isRoutineName(symbol: string): boolean {

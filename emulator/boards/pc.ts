@@ -246,8 +246,8 @@ export class Pc implements Board, Stateful {
     }
   }
 
-  warn(rule: Rule, message: string): void {
-    this.report({ rule, message });
+  warn(rule: Rule, message: string, address?: number): void {
+    this.report({ rule, message, address });
   }
 
   /** Unless it says where it showed, that is the current instruction, or the call of the firmware that is being served. */
@@ -256,7 +256,7 @@ export class Pc implements Board, Stateful {
     if (findings.size >= MAX_FINDINGS || findings.has(finding.message)) return;
     const current = running.isInSlice ? placeAt(running.instructionAddress) : undefined;
     const at = this.isInFirmware ? this.firmware?.callerOf(running) : current;
-    const placed = { at, position: running.position, ...finding };
+    const placed = { at, position: running.position, processor: running.apic.id, ...finding };
     findings.set(finding.message, placed);
     this.tell.finding?.(placed);
   }
@@ -304,7 +304,7 @@ export class Pc implements Board, Stateful {
         this.endSlice();
       },
       note: (contact) => this.running.contacts.note(contact),
-      warn: (rule, message) => this.warn(rule, message),
+      warn: (rule, message, address) => this.warn(rule, message, address),
       endSlice: () => this.endSlice(),
       stop: (stop) => this.stop(stop),
       reset: (how) => this.reset(how),

@@ -7,9 +7,10 @@ import { uefiEntryConvention } from './firmware/uefi-entry';
 import { wrongDrive } from './firmware/wrong-drive';
 import { endlessWait } from './hangs/endless-wait';
 import { notVolatile } from './hangs/not-volatile';
-import type { Examiner, Inquiry, Watcher } from './inquiry';
+import { type Examiner, type Inquiry, placeOfStep, type Watcher } from './inquiry';
 import { clobberedRegister } from './interrupts/clobbered-register';
 import { interruptFrame } from './interrupts/interrupt-frame';
+import { missingEoiAtTimeout } from './interrupts/missing-eoi';
 import { missingIret } from './interrupts/missing-iret';
 import { redZone } from './interrupts/red-zone';
 import { swapgs } from './interrupts/swapgs';
@@ -26,14 +27,18 @@ import { dirtyPageTable } from './paging/dirty-page-table';
 import { staleTlb } from './paging/stale-tlb';
 import { unmappedInUse } from './paging/unmapped-in-use';
 import type { Describe } from './reported-finding';
+import { badStackPointer } from './stacks/bad-stack-pointer';
 import { entryReturned } from './stacks/entry-returned';
 import { misalignedStack } from './stacks/misaligned-stack';
+import { overlappingStacks } from './stacks/overlapping-stacks';
 import { stackOverflow } from './stacks/stack-overflow';
 
 /** They check each visit to a handler, which costs too much for every run. So they hear the replay of one that has failed. */
 const WATCHERS: readonly Watcher[] = [clobberedRegister, redZone];
 /** A handler's mistake shows in its first visits, so the rest of a long run is not repeated. */
 const MOST_WATCHED = { instructions: 200_000_000, visits: 4000 };
+/** Each may take a replay. */
+const MOST_WITH_CALLERS = 4;
 
 /** Each knows one mistake behind a crash or a hang. The first that is sure has the word. */
 const EXAMINERS: readonly Examiner[] = [
@@ -56,6 +61,7 @@ const EXAMINERS: readonly Examiner[] = [
   // Stacks
   stackOverflow,
   misalignedStack,
+  overlappingStacks,
   entryReturned,
   // Paging
   codeOverwritten,
@@ -66,17 +72,25 @@ const EXAMINERS: readonly Examiner[] = [
   badTss,
   badGate,
   badDescriptor,
+  // A stack pointer, which a bad TSS gives too
+  badStackPointer,
   // Hangs
   notVolatile,
   endlessWait,
+  missingEoiAtTimeout,
 ];
 
-/** Why a run has failed. Without an `ending`, the state in which it left the processors says nothing. */
-export async function investigate(inquiry: Inquiry, ending: RunOutcome | undefined, sourceAt: SourceReader) {
+/** Why a run has failed. Without an `ending`, the state in which it left the processors says nothing. Gives the `known` findings too. */
+export async function investigate(
+  inquiry: Inquiry,
+  ending: RunOutcome | undefined,
+  sourceAt: SourceReader,
+  known: readonly Finding[],
+) {
   const { scene, replayer } = inquiry;
   const symbolizer = new Symbolizer(scene.symbols, sourceAt);
   const describe: Describe = (frame) => symbolizer.describe(frame);
-  if (!ending) return { findings: [], describe };
+  if (!ending) return { findings: await withCallersOfLast(inquiry, known), describe };
   const { symptom, ...crash } = diagnose(scene, ending, symbolizer);
   const findings = await watchReplay(inquiry);
   const mistake = findings.some(isSure)
@@ -84,7 +98,24 @@ export async function investigate(inquiry: Inquiry, ending: RunOutcome | undefin
     : ((await findMistake({ ...inquiry, symptom })) ?? (symptom && (await withOriginOfBadPointer(inquiry, symptom))));
   if (replayer.obstacle && mistake)
     (crash.notes ??= []).push(`The run was not repeated to look for a cause, since ${replayer.obstacle}.`);
-  return { crash, findings: mistake ? [...findings, mistake] : findings, describe };
+  const news = [...findings, ...(mistake ? [mistake] : [])].filter((one) =>
+    known.every(({ message }) => message !== one.message),
+  );
+  return { crash, findings: [...news, ...(await withCallersOfLast(inquiry, known))], describe };
+}
+
+async function withCallersOfLast(inquiry: Inquiry, findings: readonly Finding[]): Promise<Finding[]> {
+  const all = findings.slice(0, -MOST_WITH_CALLERS);
+  for (const finding of findings.slice(-MOST_WITH_CALLERS)) all.push(await withCallers(inquiry, finding));
+  return all;
+}
+
+/** A finding that was made while the machine ran knows only its instruction, which may be that of `outb`. */
+async function withCallers(inquiry: Inquiry, finding: Finding): Promise<Finding> {
+  const { at, position, processor } = finding;
+  if (at?.calls.length !== 1 || position === undefined || processor === undefined) return finding;
+  const { calls } = await placeOfStep(inquiry, { context: at.calls[0], position, processor });
+  return calls.length > 1 ? { ...finding, at: { ...at, calls } } : finding;
 }
 
 async function findMistake(inquiry: Inquiry): Promise<Finding | undefined> {

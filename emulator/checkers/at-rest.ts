@@ -1,6 +1,8 @@
 import type { Finding } from '../core/finding';
 import type { Scene } from '../inspect/scene';
 import { wrongDrive } from './firmware/wrong-drive';
+import { withVirtualAddress } from './devices/virtual-address';
+import { sleepsInVain } from './hangs/sleeps-in-vain';
 import { notVolatileAtRest } from './hangs/not-volatile';
 import type { Examiner, Inquiry } from './inquiry';
 import { missingEoi } from './interrupts/missing-eoi';
@@ -29,7 +31,15 @@ const EXAMINERS: readonly Examiner[] = [
   panicMessage,
   missingEoi,
   notVolatileAtRest,
+  sleepsInVain,
 ];
+
+/** The findings that the machine made while it ran. The first bad transfer is looked into, since the others tend to follow from it. */
+export function withHindsight(inquiry: Inquiry): Promise<Finding[]> {
+  const findings = [...inquiry.machine.pc.findings.values()];
+  const transfer = findings.find(({ rule }) => rule === 'dma-outside-ram');
+  return Promise.all(findings.map(async (one) => (one === transfer ? withVirtualAddress(inquiry, one) : one)));
+}
 
 export async function findAtRest(inquiry: Inquiry, isError: (finding: Finding) => boolean): Promise<Finding[]> {
   const findings: Finding[] = [];

@@ -28,7 +28,7 @@ export type Watcher = (machine: Machine, scene?: Scene) => Observer;
 /** With its callers only where they matter, since they take a replay. */
 export async function placeOfStep(
   { scene, replayer }: Inquiry,
-  { context, position, processor }: Step,
+  { context, position, processor }: Pick<Step, 'position' | 'processor'> & { context: { address: bigint } },
 ): Promise<Place> {
   const needsCallers = isRoutineName(scene.symbols?.functionAt(context.address)?.name ?? '');
   const machine = needsCallers ? await replayer.replay({ until: position }) : undefined;

@@ -27,16 +27,20 @@ export interface Finding {
   readonly cure?: string;
   /** It may be no mistake this time, so it is a warning even if its rule is for errors. */
   readonly isDoubtful?: boolean;
+  /** The physical address that it is about. Past 2^53 it is rounded. */
+  readonly address?: number;
   /** Where it showed. */
   readonly at?: Place;
   /** The earlier instruction that made it so. */
   readonly cause?: Place;
   /** How many instructions the machine had run. By default all of the run. */
   readonly position?: number;
+  /** The one that was running, if it was made while the machine ran. */
+  readonly processor?: number;
 }
 
 /** How a part of the machine reports a finding at the current instruction. The same words are passed on once. */
-export type Warn = (rule: Rule, message: string) => void;
+export type Warn = (rule: Rule, message: string, address?: number) => void;
 
 export function placeAt(address: bigint, kind: CodeSite['kind'] = 'running'): Place {
   return { calls: [{ address, kind }] };

@@ -58,6 +58,7 @@ export const RULES = {
   'misaligned-stack': error(
     'Align the stack pointer to 16 bytes, and then enter the function by a call, or push a word first.',
   ),
+  'bad-stack-pointer': error('Load the stack pointer with the top of a mapped stack.'),
   'entry-returned': error('End the entry function with a loop that halts.'),
 
   // Panics and hangs
@@ -66,6 +67,7 @@ export const RULES = {
   'power-off-after-crash': error('Mend the fault or the panic that came first.'),
   'panic-message': error('Mend what the kernel has found. If the line is harmless, turn this rule off.'),
   hang: error('Make sure that what the loop waits for can happen, or give the loop a time limit.'),
+  'sleeps-in-vain': warning('Unmask the IRQ, and run STI, before you wait for its handler.'),
   'not-volatile': error('Make the variable volatile or atomic.'),
 
   // Devices

@@ -1,3 +1,4 @@
+import type { Finding } from '../core/finding';
 import { PAGE_SIZE } from '../core/layout';
 import type { Machine } from '../machine/machine';
 import type { Wait } from '../machine/waiting/wait';
@@ -26,12 +27,16 @@ export interface Goal {
   readonly step?: number;
   /** Pause at this instruction count and not before. Points on the way only become `lastHit`. */
   readonly position?: number;
+  /** Pause after the instruction that leads to such a finding. */
+  readonly heeds?: (finding: Finding) => boolean;
 }
 
 /** Holds a machine at a debugger's points. Only a breakpoint's instruction and a watched page run slowly. */
 export class Debuggee implements Observer {
   pause: Pause | undefined;
   lastHit: Pause | undefined;
+  /** Those that were heeded since the machine was resumed. */
+  findings: Finding[] = [];
   private points: readonly Point[] = [];
   /** In a page: a translation does not know all the addresses by which it is reached. */
   private breakpointOffsets = new Set<number>();
@@ -53,6 +58,7 @@ export class Debuggee implements Observer {
     const { engine } = machine.pc.running;
     [this.points, this.goal] = [points, goal];
     this.pause = this.lastHit = this.steppedFrom = undefined;
+    this.findings = [];
     const offsets = points.flatMap(({ kind, address }) =>
       kind === 'execute' ? Number(address % BigInt(PAGE_SIZE)) : [],
     );
@@ -94,6 +100,14 @@ export class Debuggee implements Observer {
     if (!point) return;
     cpu.stopAfterInstruction();
     this.hit({ cpu, position: this.machine.instructions, point });
+  }
+
+  finding(finding: Finding): void {
+    if (!this.goal.heeds?.(finding)) return;
+    const cpu = this.machine.pc.running;
+    this.findings.push(finding);
+    if (cpu.isInSlice) cpu.stopAfterInstruction();
+    this.hit({ cpu, position: this.machine.instructions });
   }
 
   private hit(hit: Pause): void {

@@ -1,3 +1,4 @@
+import type { Finding } from '../core/finding';
 import type { Machine } from '../machine/machine';
 import { Debuggee, type Goal, type Pause, type Point } from './debuggee';
 
@@ -26,6 +27,11 @@ export class Timeline {
   /** The one that the debugger looks at. */
   get machine(): Machine {
     return (this.past ?? this.present).machine;
+  }
+
+  /** Those that the last move forward has met. */
+  get findings(): readonly Finding[] {
+    return (this.past ?? this.present).findings;
   }
 
   async forward(points: readonly Point[], goal: Goal): Promise<Pause | undefined> {

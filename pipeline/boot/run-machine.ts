@@ -1,11 +1,13 @@
 import { backlog } from '../host/backlog';
-import { judge } from '../verdict/judge';
+import { harmless } from '../../messages/guest-text';
+import { formatFinding } from '../verdict/format-finding';
+import { judge, reportWhileRunning } from '../verdict/judge';
 import type { LoaderEvidence } from '../verdict/stalled-loader';
 import { lateInput } from './late-input';
 import type { RunPlan } from './plan';
 import { LoaderWatch } from '../run/loader-watch';
 import { passes, successStatus, type BootResult, type Ending, type Report } from '../verdict/report';
-import type { RunEnd, Runner, MachineHooks, OperatorTurn } from '../run/runner';
+import type { RunEnd, Runner, RunRequest, MachineHooks, OperatorTurn } from '../run/runner';
 import { SerialLog } from '../run/serial-log';
 import { TestCases } from '../verdict/test-cases';
 import { LineSplitter, cutAtLineBreaks, TextWatch } from '../run/text-watch';
@@ -35,6 +37,8 @@ export interface RunHooks extends MachineHooks {
   isInputPrompt?: boolean;
   operator?: Operator;
 }
+
+const MOST_REPEATED = 3;
 
 type Run = Omit<RunPlan, 'choice'> & RunHooks;
 
@@ -93,8 +97,15 @@ async function runAndJudge(runner: Runner, request: Run): Promise<BootResult> {
   const awaitInput =
     input && !request.isInputPrompt ? () => limit.beside(lateInput(input, controller.signal)) : undefined;
   const idleSeconds = (watch || cases) && expected?.outcome !== 'idle' ? 0 : request.idleSeconds;
+  const explain: RunRequest['explain'] = async (machine, made, end) => {
+    const live = await reportWhileRunning(machine, made, request);
+    const ending = end && { ...end, outcome: end.outcome === 'stopped' ? 'timeout' : end.outcome, serial: log.bytes() };
+    const last = ending ? (await judge(ending, request)).findings : [];
+    const news = [...live, ...last.filter(({ message }) => !machine.pc.findings.has(message))];
+    return harmless(news.map((finding) => formatFinding(finding, '')).join(''));
+  };
   const end = await runner
-    .run({ ...request, idleSeconds, onSerial, onFrame, awaitInput, loaderWatch, ...paced, ...operated })
+    .run({ ...request, idleSeconds, onSerial, onFrame, awaitInput, explain, loaderWatch, ...paced, ...operated })
     .finally(() => limit.clear());
   request.cancel?.throwIfAborted();
 
@@ -117,9 +128,12 @@ async function runAndJudge(runner: Runner, request: Run): Promise<BootResult> {
     ...(passed ? {} : { diagnosis }),
   };
   const screen = end.screen ?? (passed ? undefined : end.machine?.pc.display.picture());
-  const news = findings.filter(
-    ({ severity, message }) => severity === 'error' || !end.machine?.pc.findings.has(message),
+  // After a failure the last remarks may tell why, so they come once more, with their lines.
+  const told = findings.filter(
+    ({ severity, message }) => severity !== 'error' && end.machine?.pc.findings.has(message),
   );
+  const dropped = passed ? told : told.slice(0, -MOST_REPEATED);
+  const news = findings.filter((finding) => !dropped.includes(finding));
   return { report, summary, news, serial, screen, screenText: end.screenText, cases: cases?.all };
 }
 

@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import type { DiskOptions, HostInput, Machine, Polled, Subnet, TextScreen } from '../../emulator';
+import type { DiskOptions, Finding, HostInput, Machine, Polled, Subnet, TextScreen } from '../../emulator';
 import type { Picture } from '../../formats/picture';
 import type { DiskFormat } from '../host/disk-image';
 import type { Config, FirmwareKind } from '../project/settings/schema';
@@ -114,6 +114,8 @@ export interface MachineHooks {
   onMachine?(machine: Machine): void;
   /** @internal Takes over closing a disk or removing a folder, so that the machine can still be replayed. */
   closeLater?(close: () => void): void;
+  /** @internal For a debugger: words findings that have just been made, and with an `end` those that it leads to. */
+  explain?(machine: Machine, findings: readonly Finding[], end?: RunEnd): Promise<string>;
   /** @internal The embedded emulator stands in for QEMU: `line` is the whole machine, and it keeps QEMU's habits. */
   standIn?: {
     hasTerminal: boolean;

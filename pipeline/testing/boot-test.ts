@@ -12,7 +12,15 @@ import type { Test } from '../project/tests/find-tests';
 import type { Debugging } from './debugging';
 import { formatLcov, mergeCoverage, type Coverage } from './lcov';
 import { variantsOf, type Variant } from './matrix';
-import { bootFilesIn, couldNotRun, resultText, resultFolder, resultNames, type RunResult } from './results';
+import {
+  bootFilesIn,
+  couldNotRun,
+  resultFindings,
+  resultText,
+  resultFolder,
+  resultNames,
+  type RunResult,
+} from './results';
 import { ScriptPlayer } from './script-player';
 
 /** It is plain data, so that another process can do it. */
@@ -122,6 +130,7 @@ function describe(variant: string, result: BootResult): RunResult {
       details: details.map(resultText),
       neverRan,
     })),
+    findings: resultFindings(report.findings),
     diagnosis: diagnosis && !isOrderly ? resultText(formatDetails(result)) : '',
     endOfLog: passed ? '' : resultText(log).trim().split('\n').slice(-endOfLog.lines).join('\n'),
   };

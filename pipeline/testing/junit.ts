@@ -1,3 +1,4 @@
+import { formatFinding } from '../verdict/format-finding';
 import type { TestCase } from '../verdict/test-cases';
 import { resultText, type RunResult, type TestResult } from './results';
 
@@ -19,6 +20,9 @@ export function formatJunit(project: string, results: readonly TestResult[]): st
     `  <testsuite name="${attribute(name)}" ${counts(entries)} time="${run.guestSeconds.toFixed(6)}">`,
     ...entries.map((entry) => `    ${formatEntry(name, entry)}`),
     ...(run.endOfLog ? [`    <system-out>${escape(run.endOfLog)}</system-out>`] : []),
+    ...(run.findings
+      ? [`    <system-err>${escape(run.findings.map((one) => formatFinding(one, '')).join(''))}</system-err>`]
+      : []),
     '  </testsuite>',
   ]);
   const head = `<testsuites name="${attribute(project)}" ${counts(suites.flatMap(({ entries }) => entries))}>`;
@@ -28,6 +32,9 @@ export function formatJunit(project: string, results: readonly TestResult[]): st
 /** The run is a case itself if it reported none, or if it failed and none of them did. */
 function entriesOf(name: string, { cases, passed, summary, diagnosis, outcome }: RunResult): Entry[] {
   const entries = cases.map((found): Entry => ({ ...found, message: found.details.at(0) ?? summary }));
+  // A crash ends the run, so it belongs to the last case that began.
+  const last = entries.findLast(({ status, neverRan }) => status === 'failed' && !neverRan);
+  if (last && diagnosis) last.details = [...last.details, summary, diagnosis];
   if (passed ? cases.length > 0 : cases.some(({ status }) => status === 'failed')) return entries;
   const status = passed ? 'passed' : 'failed';
   return [...entries, { name, status, message: summary, details: [summary, diagnosis], isError: outcome === 'error' }];

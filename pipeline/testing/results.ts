@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
+import type { ReportedFinding } from '../../emulator';
 import { harmless } from '../../messages/guest-text';
 import { OsdevError } from '../../messages/osdev-error';
 import type { RunFiles } from '../boot/run-files';
@@ -20,6 +21,8 @@ export interface RunResult {
   summary: string;
   guestSeconds: number;
   cases: TestCase[];
+  /** As in report.json. Left out if there is none. */
+  findings?: ReportedFinding[];
   /** These two are empty if it passed. */
   diagnosis: string;
   endOfLog: string;
@@ -78,6 +81,11 @@ export function couldNotRun(variant: string, error: unknown): RunResult {
 export function readCoverage(project: Project, test?: string): Coverage | undefined {
   const file = join(resultFolder(project, test), resultNames.coverage);
   return unchangedPartsOf(project, file).length > 0 ? parseLcov(readFileSync(file, 'utf8')) : undefined;
+}
+
+export function resultFindings(findings: readonly ReportedFinding[]): RunResult['findings'] {
+  const cleaned = (_key: string, value: unknown) => (typeof value === 'string' ? resultText(value) : value);
+  return findings.length > 0 ? (JSON.parse(JSON.stringify(findings), cleaned) as ReportedFinding[]) : undefined;
 }
 
 /** A guest's text as a result holds it: harmless, and without its colours and the CRs that end its lines. */

@@ -49,7 +49,7 @@ export async function judge(ending: Ending, request: Case, machine = ending.mach
     return { ending, passed: passes(ending, request), diagnosis, findings: [] };
   }
 
-  const { findAtRest, describeRest, reportFindings, bySymbols } = await loadCheckers();
+  const { withHindsight, findAtRest, describeRest, reportFindings, bySymbols } = await loadCheckers();
   const inquiry = await openInquiry(machine, ending, request);
   const { scene } = inquiry;
   // A loop that a fault keeps coming back to is no handler's rest.
@@ -58,7 +58,7 @@ export async function judge(ending: Ending, request: Case, machine = ending.mach
   const hasProof = passes(ending, request) && isProof(ending, request);
   const weigh = (finding: Finding) => severityOf(finding, request.checks, hasProof);
   const isError = (finding: Finding) => weigh(finding) === 'error';
-  const found = [...machine.pc.findings.values(), ...(hasSettled ? await findAtRest(inquiry, isError) : [])];
+  const found = [...(await withHindsight(inquiry)), ...(hasSettled ? await findAtRest(inquiry, isError) : [])];
   const error = found.find(isError);
   const mayHaveCrashed = isTelling && (isOff ? scene.isPanic : isResting || !passes(ending, request));
   if (passes(ending, request) && !error) {
@@ -71,14 +71,22 @@ export async function judge(ending: Ending, request: Case, machine = ending.mach
   }
 
   const sources = sourcesUnder(request.sourceRoot);
-  const { crash, findings, describe } = await investigate(inquiry, mayHaveCrashed ? ending : undefined, sources);
+  const { crash, findings, describe } = await investigate(inquiry, mayHaveCrashed ? ending : undefined, sources, found);
   const { cause = ending.message ?? '', ...details } = crash ?? {};
   const isOverturned = error && passes(ending, request) && !cause.includes(error.message);
   const message = isOverturned ? `${cause} ${error.message}`.trim() : cause;
   const summary = summarize({ ...ending, message, isCrash: mayHaveCrashed && scene.isPanic }, request);
   const diagnosis = { summary, ...details };
-  const news = findings.filter((finding) => !found.some((known) => known.message === finding.message));
-  return { ending, passed: false, diagnosis, findings: reportFindings([...news, ...found], weigh, describe) };
+  return { ending, passed: false, diagnosis, findings: reportFindings(findings, weigh, describe) };
+}
+
+/** For findings that a machine has just made, and which can go on. */
+export async function reportWhileRunning(machine: Machine, findings: readonly Finding[], request: Case) {
+  if (findings.length === 0) return [];
+  const { reportFindings } = await loadCheckers();
+  const inquiry = await openInquiry(machine, {}, request);
+  const { describe } = await investigate(inquiry, undefined, sourcesUnder(request.sourceRoot), []);
+  return reportFindings(findings, (finding) => severityOf(finding, request.checks), describe);
 }
 
 /** Whether a pass rests on more than that nothing crashed. */
@@ -86,7 +94,7 @@ function isProof({ outcome }: Ending, { isTest, expected }: Expectation): boolea
   return outcome === 'exit' || outcome === 'matched' || Boolean(isTest) || expected !== undefined;
 }
 
-async function openInquiry(machine: Machine, { serial }: Ending, request: Case): Promise<Inquiry> {
+async function openInquiry(machine: Machine, { serial }: Pick<Ending, 'serial'>, request: Case): Promise<Inquiry> {
   const { cancel, panicText = [], replaySeconds = REPLAY_SECONDS } = request;
   const [{ examine, runningAmong }, { Replayer }] = await Promise.all([
     import('../../emulator/inspect/scene'),

@@ -28,7 +28,7 @@ export interface BootResult {
   serial: Buffer;
   screen?: Picture;
   screenText?: string;
-  /** @internal The errors, and the warnings that were not told while the machine ran. */
+  /** @internal The findings that the verdict shows. Most that were told while the machine ran are left out. */
   news?: readonly ReportedFinding[];
   /** What a test reported. */
   cases?: readonly TestCase[];

@@ -15,7 +15,9 @@ import { needs, needsLinuxGcc } from '../support/tools';
 
 const BOOT_ADDRESS = 0x7c00;
 
-const files = readdirSync(__dirname, { recursive: true, encoding: 'utf8' }).filter((name) => /\.(c|asm)$/.test(name));
+const files = readdirSync(__dirname, { recursive: true, encoding: 'utf8' }).filter((name) =>
+  /\.(c|asm|rs)$/.test(name),
+);
 
 function build(context: TestContext, source: string, flags: string[]) {
   const output = (name: string) => join(scratch(), name);
@@ -31,6 +33,19 @@ function build(context: TestContext, source: string, flags: string[]) {
     return { file: compileUefiApp(source, output('app.efi'), [...common, '-gdwarf', '-Wl,-debug:dwarf']) };
   }
   needsLinuxGcc(context);
+  if (source.endsWith('.rs')) {
+    needs(context, 'rustc');
+    const options = ['panic=abort', 'no-redzone', 'code-model=kernel', 'relocation-model=static', 'opt-level=1'];
+    const link = ['-nostdlib', '-static', `-T${join(probesFolder, 'common', 'linker.ld')}`].map(
+      (one) => `link-arg=${one}`,
+    );
+    const args = [
+      ...[...options, ...link].map((one) => `-C${one}`),
+      ...flags.map((one) => one.replace('-D', '--cfg=')),
+    ];
+    execFileSync('rustc', ['--edition=2021', '-g', ...args, source, '-o', output('kernel.elf')], { stdio: 'pipe' });
+    return { file: output('kernel.elf') };
+  }
   return { file: (source.endsWith('.32.c') ? compileMultiboot : compileKernel)(source, output('kernel.elf'), common) };
 }
 

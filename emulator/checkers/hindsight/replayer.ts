@@ -37,7 +37,8 @@ export class Replayer {
     observerOf: (machine: Machine) => Observer = () => ({}),
   ): Promise<Machine | undefined> {
     if (this.obstacle) return undefined;
-    const machine = until > MOST_INSTRUCTIONS ? { obstacle: 'it is too long' } : this.original.replay();
+    const machine =
+      (isDone ? from : until) > MOST_INSTRUCTIONS ? { obstacle: 'it is too long' } : this.original.replay();
     if ('obstacle' in machine) return void (this.obstacle = machine.obstacle);
     if (!(await this.runTo(machine, from))) return undefined;
     machine.observe(observerOf(machine));

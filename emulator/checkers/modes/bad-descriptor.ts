@@ -1,7 +1,10 @@
 import { hex } from '../../../messages/hex';
 import { decodeAt } from '../../inspect/frame-layout';
+import type { OperandReference } from '../../x86/decoding/decoder';
 import { IN_LDT, isNull } from '../../x86/system/descriptors';
-import type { Examiner } from '../inquiry';
+import { generalRegister } from '../hindsight/origin';
+import { stepsBefore } from '../hindsight/steps';
+import type { Examiner, Inquiry } from '../inquiry';
 import { historyOf, isOwn, lastStore, placeOf } from './history';
 import { tableRegisterMistake } from './table-register';
 import { calledVector, DESCRIPTOR_SIZE, Field, selectorOf } from './tables';
@@ -9,6 +12,8 @@ import { calledVector, DESCRIPTOR_SIZE, Field, selectorOf } from './tables';
 /** The others take their selector from the stack, where garbage is more likely a mistake of the stack's. */
 const NAMES_SELECTOR = ['Jmp', 'Mov', 'Ltr', 'Lldt'];
 const LOADS_SELECTOR = [...NAMES_SELECTOR, 'Call', 'Retf', 'Pop', 'Iret', 'Iretd', 'Iretq'];
+/** How many instructions before its use a selector may have been read. */
+const LOOKBACK = 8;
 
 /** A selector must name a descriptor of the right kind, in a GDT that is where the GDTR says. */
 export const badDescriptor: Examiner = async (inquiry) => {
@@ -30,6 +35,13 @@ export const badDescriptor: Examiner = async (inquiry) => {
   const isInTable = !isNull(selector) && offset < limit;
   if (isUnmapped || !(isInTable || NAMES_SELECTOR.includes(mnemonic))) return undefined;
 
+  const read = isInTable ? undefined : await readOfSelector(inquiry, context.address, handled?.position);
+  if (read) {
+    const message = `${mnemonic.toUpperCase()} has failed: ${fault.reason}. The selector was read from the memory at ${hex(read.address)}.`;
+    const cure = 'Load the selector as a number. In AT&T syntax that takes a $, as in $0x10.';
+    return { rule: 'bad-descriptor', message, cure, cause: placeOf(read.step), ...shown };
+  }
+
   const history = await historyOf(inquiry);
   const load = history?.GDT && isOwn(inquiry.scene, history.GDT) ? history.GDT : undefined;
   const entry = base + BigInt(offset);
@@ -39,3 +51,17 @@ export const badDescriptor: Examiner = async (inquiry) => {
   const message = `${mnemonic.toUpperCase()} has failed: ${fault.reason}.${content}${owner}`;
   return { rule: 'bad-descriptor', message, cause: store ?? (load && placeOf(load)), ...shown };
 };
+
+/** The read of a selector from an address that is itself one of the GDT's selectors, and so was meant as the value. */
+async function readOfSelector({ replayer, scene }: Inquiry, faulted: bigint, until = replayer.end) {
+  const [{ cpu, incident }] = scene.processors;
+  const registerAt = (operand: OperandReference | undefined) =>
+    operand?.kind === 'register' ? generalRegister(operand.register) : undefined;
+  const source = incident && registerAt(decodeAt(incident.space, incident.context.bits, faulted)?.operands.at(-1));
+  if (source === undefined) return undefined;
+  const step = (await stepsBefore(replayer, until, LOOKBACK)).findLast(
+    ({ processor, instruction }) => processor === cpu.apic.id && registerAt(instruction.operands.at(0)) === source,
+  );
+  const address = step?.instruction.form.mnemonic === 'Mov' ? step.touches.at(0)?.address : undefined;
+  return step && address !== undefined && address < cpu.state.gdtr.limit ? { step, address } : undefined;
+}

@@ -58,6 +58,7 @@ export class Dma {
       this.warn(
         'dma-outside-ram',
         `${what} at ${hex(address)} lies outside RAM. The ${master.kind} takes physical addresses.`,
+        address,
       );
       return false;
     }
@@ -66,7 +67,7 @@ export class Dma {
     return true;
   }
 
-  private warn(rule: Rule, message: string): void {
-    this.wiring.warn(rule, `${this.master.name}: ${message}`);
+  private warn(rule: Rule, message: string, address?: number): void {
+    this.wiring.warn(rule, `${this.master.name}: ${message}`, address);
   }
 }

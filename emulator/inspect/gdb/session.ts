@@ -1,4 +1,5 @@
 import { Activity } from '../../x86/architecture';
+import type { Finding } from '../../core/finding';
 import { u64 } from '../../../formats/struct';
 import type { Cpu } from '../../x86/cpu';
 import type { Machine } from '../../machine/machine';
@@ -15,6 +16,10 @@ export interface GdbHost extends TimelineHost {
   /** Any other exit is a failure. */
   readonly successExitCode?: number;
   send(packet: string): void;
+  /** Whether a finding stops the machine. */
+  heeds?(finding: Finding): boolean;
+  /** Words findings that have just been made, and at the end of the run those that only then can be. */
+  explain?(machine: Machine, findings: readonly Finding[]): Promise<string>;
 }
 
 const Signal = { Interrupt: '02', Trap: '05', Abort: '06', Kill: '09', Fault: '0b' } as const;
@@ -139,9 +144,11 @@ export class GdbSession {
   /** A machine that has ended other than by a power-off or a successful exit stays to be looked at, until it is resumed once more. */
   private async forward(goal: Goal): Promise<string> {
     const hadEnded = this.machine.pc.stopped !== undefined;
-    const pause = await this.timeline.forward(this.points, goal);
+    const pause = await this.timeline.forward(this.points, { ...goal, heeds: this.host.heeds });
     const { pc } = this.machine;
     const { stopped } = pc;
+    const { findings } = this.timeline;
+    if (!stopped && findings.length > 0) await this.explain(findings);
     if (!stopped) return pause ? this.pauseReply(pause) : this.stopReply(Signal.Interrupt, this.cpu);
     const status = stopped.outcome === 'exit' ? stopped.exitStatus : undefined;
     if (hadEnded || stopped.outcome === 'poweroff' || (status !== undefined && status === this.host.successExitCode)) {
@@ -149,6 +156,7 @@ export class GdbSession {
       if (hadEnded && status === undefined) return `X${Signal.Kill}`;
       return `W${((status ?? 0) & 0xff).toString(16).padStart(2, '0')}`;
     }
+    await this.explain(findings);
     if (status !== undefined) {
       this.say(`The guest has exited with status ${status}, a failure. Continue once more for the verdict.`);
       return this.stopReply(Signal.Abort, pc.running);
@@ -156,6 +164,11 @@ export class GdbSession {
     this.say(`The run has ended: ${stopped.outcome}. Continue once more for the verdict.`);
     const dead = pc.processors.find(({ activity }) => activity === Activity.Shutdown);
     return this.stopReply(dead ? Signal.Fault : Signal.Trap, dead ?? this.cpu);
+  }
+
+  private async explain(findings: readonly Finding[]): Promise<void> {
+    const text = await this.host.explain?.(this.machine, findings);
+    for (const line of text ? text.trimEnd().split('\n') : []) this.say(line);
   }
 
   private async backward(isStep: boolean): Promise<string> {

@@ -4,6 +4,7 @@ import {
   boardNamed,
   type Card,
   type DiskOptions,
+  type Finding,
   type FirmwareFactory,
   CPU_MODELS,
   isAtRest,
@@ -107,6 +108,8 @@ async function runWith(
     (machine = successor).observe(listener);
     request.onMachine?.(machine);
   };
+  const explain = async (paused: Machine, findings: readonly Finding[]) =>
+    (await request.explain?.(paused, findings, paused.pc.stopped && endOf(paused, true))) ?? '';
   const hold = () => machine.hold();
   const receive = (bytes: Uint8Array) => machine.receive({ kind: 'serial', bytes });
   request.onMachine?.(machine);
@@ -118,7 +121,7 @@ async function runWith(
   }
   try {
     const mayTakeInput = () => !signal.aborted && isAtRest(machine.pc.stopped) && machine.listensToSerial;
-    if (gdb) await (await import('./gdb-server')).runUnderGdb(gdb, request, machine, drive, adopt);
+    if (gdb) await (await import('./gdb-server')).runUnderGdb(gdb, request, machine, drive, { adopt, explain });
     else await drive(machine, () => signal.aborted, request.backlog);
     const goesOn = async () => fittings.outlast?.(machine) ?? (mayTakeInput() && request.awaitInput?.());
     while (await goesOn()) await drive(machine, () => signal.aborted, request.backlog);

@@ -2,7 +2,7 @@ import { EventEmitter, once } from 'node:events';
 import { createServer, type Server, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { encodePacket, INTERRUPT, PacketReader } from '../../../emulator/inspect/gdb/packets';
-import { GdbSession } from '../../../emulator/inspect/gdb/session';
+import { type GdbHost, GdbSession } from '../../../emulator/inspect/gdb/session';
 import type { Machine } from '../../../emulator';
 import { OsdevError } from '../../../messages/osdev-error';
 import { loopback } from '../../host/loopback';
@@ -16,7 +16,7 @@ export async function runUnderGdb(
   request: RunRequest,
   machine: Machine,
   drive: Drive,
-  adopt: (machine: Machine) => void,
+  { adopt, explain }: Pick<GdbHost, 'adopt' | 'explain'>,
 ): Promise<void> {
   const { signal, backlog } = request;
   const server = await listen(port);
@@ -48,6 +48,8 @@ export async function runUnderGdb(
       bits,
       successExitCode,
       adopt,
+      explain,
+      heeds: ({ rule }) => request.checks?.[rule] !== 'off',
       run: (machine, isDone) => run(machine, () => connection?.isInterrupted || isDone()),
       send: (packet) => connection?.send(packet),
     });

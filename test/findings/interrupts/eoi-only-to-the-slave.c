@@ -5,10 +5,10 @@
 static volatile u64 ticks;
 void on_interrupt(struct frame *frame) {}
 
-__attribute__((interrupt)) static void on_clock(void *frame) { // CAUSE
+__attribute__((interrupt)) static void on_clock(void *frame) {
     ticks++;
     outb(0x70, 0x0c), inb(0x71);
-    outb(0xa0, 0x20);
+    outb(0xa0, 0x20); // CAUSE
 #ifdef FIXED
     acknowledge();
 #endif
