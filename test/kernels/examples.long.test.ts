@@ -24,7 +24,9 @@ const examples = [
 ];
 
 it('knows every example', () => {
-  expect(readdirSync(join(checkout, 'examples'))).toEqual([...examples.map(({ name }) => name), 'rust-kernel'].sort());
+  expect(readdirSync(join(checkout, 'examples'))).toEqual(
+    [...examples.map(({ name }) => name), 'rust-kernel', 'system'].sort(),
+  );
 });
 
 it.for(examples)('boots $name', async ({ name, profile, prints }, context) => {
