@@ -43,8 +43,9 @@ function build(context: TestContext, source: string, flags: string[]) {
       ...[...options, ...link].map((one) => `-C${one}`),
       ...flags.map((one) => one.replace('-D', '--cfg=')),
     ];
-    execFileSync('rustc', ['--edition=2021', '-g', ...args, source, '-o', output('kernel.elf')], { stdio: 'pipe' });
-    return { file: output('kernel.elf') };
+    const file = output('kernel.elf');
+    execFileSync('rustc', ['--edition=2021', '-g', ...args, source, '-o', file], { stdio: 'pipe' });
+    return { file };
   }
   return { file: (source.endsWith('.32.c') ? compileMultiboot : compileKernel)(source, output('kernel.elf'), common) };
 }
