@@ -21,7 +21,7 @@ const layers = {
   'emulator/devices': ['storage', 'ata', 'pci', ['ethernet', 'virtio', 'usb'], 'realtek', '*'],
   'emulator/firmware': ['tables', ['bios', 'uefi'], 'direct'],
   'emulator/firmware/uefi': ['core', 'protocols', 'shell'],
-  pipeline: ['host', 'project', 'build', 'image', 'volume', 'run', 'verdict', 'boot', 'testing', 'watch', 'adopt'],
+  pipeline: ['host', 'project', 'build', 'image', 'volume', 'graph', 'run', 'verdict', 'boot', 'testing', 'watch', 'adopt'],
   'pipeline/project': ['settings', 'cargo', 'sources', 'tests', 'inputs', 'outputs'],
   'pipeline/build': ['c', 'cargo'],
   'pipeline/image': ['reading', 'bootloaders', 'builders'],

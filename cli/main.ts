@@ -29,7 +29,7 @@ const headings: Record<FlagGroup, string> = {
   test: 'Tests:',
   screen: 'The screen of a start:',
 };
-const bootable = 'a kernel, a UEFI application, or an ISO, disk or folder';
+const bootable = 'a kernel, a UEFI application, or an ISO, disk or folder; by default the project, built first';
 const endOfHelp = `
 \`osdev help COMMAND\` lists a command's options.
 The status is 0 if the guest passed, 1 if it failed, and 2 if osdev could not
@@ -69,7 +69,7 @@ export async function main(args: string[]): Promise<number> {
 
 /** The subcommands that end in a verdict. */
 interface Actions {
-  onRun: (file: string, flags: RunCommandFlags) => Promise<void>;
+  onRun: (file: string | undefined, flags: RunCommandFlags) => Promise<void>;
   onTest: (filter: string | undefined, flags: TestFlags) => Promise<void>;
 }
 
@@ -92,7 +92,7 @@ function describeCommand({ onRun, onTest }: Actions): Command {
   const start = program
     .command('start')
     .description('boot a file with a keyboard and a screen, on the wall clock, with no timeout')
-    .action((file: string, flags: RunCommandFlags) => onRun(file, { ...flags, isAttended: true }));
+    .action((file: string | undefined, flags: RunCommandFlags) => onRun(file, { ...flags, isAttended: true }));
   addBootFlags(start);
 
   const watch = program
@@ -161,7 +161,7 @@ function describeCommand({ onRun, onTest }: Actions): Command {
 
 /** `run` takes those of `start` too, because cargo's `run` on a terminal is a `start`. */
 function addBootFlags(command: Command): Command {
-  command.usage('<file> [options] [-- QEMU arguments]').argument('<file>', bootable);
+  command.usage('[file] [options] [-- QEMU arguments]').argument('[file]', bootable);
   addFlags(command, 'machine', 'ending', 'image', 'output').option(
     '--quiet',
     'leave out the remarks, and keep the verdict',

@@ -3,6 +3,10 @@ import { OsdevError } from '../messages/osdev-error';
 import { saveBoot } from '../pipeline/boot/run-files';
 import type { RunFlags } from '../pipeline/boot/run-flags';
 import { isTestBinary } from '../pipeline/build/cargo/test-binary';
+import { executablePath } from '../pipeline/build/executable';
+import type { Step } from '../pipeline/graph/prepare';
+import { checkBootable } from '../pipeline/project/kind';
+import type { Project } from '../pipeline/project/project';
 import { runFile } from '../pipeline/boot/run-file';
 import { statusOf } from '../pipeline/verdict/report';
 import { openKeyboard } from '../pipeline/run/interactive/keyboard';
@@ -18,9 +22,13 @@ export interface RunCommandFlags extends ProjectFlags, RunFlags {
   isAttended?: boolean;
 }
 
-export async function run(file: string, flags: RunCommandFlags, { qemu, harness }: RunnerArguments): Promise<number> {
+export async function run(given: string | undefined, flags: RunCommandFlags, { qemu, harness }: RunnerArguments): Promise<number> {
   const project = openProject(flags);
   const onNotice = flags.quiet ? () => {} : say;
+  const file = given ?? kernelOf(project);
+  const steps: Step[] = [...(given ? [] : ['main' as const]), 'image', isTestBinary(file) ? 'test' : 'run'];
+  // With no file of settings there is no other project.
+  if (project.configFile) await (await import('../pipeline/graph/prepare')).prepare(project, steps, { onNotice });
   if (harness.length > 0 && !isTestBinary(file)) {
     throw new OsdevError(
       `${harness[0]} is neither a flag nor an option of QEMU. Give one file; for the kernel, use --cmdline.`,
@@ -38,6 +46,12 @@ export async function run(file: string, flags: RunCommandFlags, { qemu, harness 
     if (status !== 0) return status;
   }
   return 0;
+}
+
+function kernelOf(project: Project): string {
+  if (!project.configFile) throw new OsdevError("missing required argument 'file'. Give the file to boot, or run this beside an osdev.toml.");
+  checkBootable(project);
+  return executablePath(project);
 }
 
 function say(message: string): void {

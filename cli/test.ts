@@ -2,6 +2,7 @@ import { OsdevError } from '../messages/osdev-error';
 import { type RunFlags, runFlagsAmong } from '../pipeline/boot/run-flags';
 import { debuggingWith } from '../pipeline/testing/debugging';
 import { findTests, testFolder } from '../pipeline/project/tests/find-tests';
+import { prepare } from '../pipeline/graph/prepare';
 import { readCoverage } from '../pipeline/testing/results';
 import { runTests } from '../pipeline/testing/run-tests';
 import { noTestMatches, selectTests } from '../pipeline/testing/selection';
@@ -33,6 +34,7 @@ export async function test(filter: string | undefined, flags: TestFlags): Promis
     process.stdout.write(formatList(selectTests(project, tests, selection)));
     return 0;
   }
+  await prepare(project, ['build', 'image', 'test'], { onNotice: say });
   const inColour = wantsColour(process.stdout);
   const results = await runTests(project, {
     ...flags,
@@ -40,7 +42,7 @@ export async function test(filter: string | undefined, flags: TestFlags): Promis
     jobs: jobsOf(flags),
     debugging: debuggingWith(runFlagsAmong(flags, ['debugging']), {
       onSerial: (bytes) => void process.stdout.write(Buffer.from(bytes)),
-      onNotice: (message) => void process.stderr.write(`${message}\n`),
+      onNotice: say,
     }),
     onResult(result, output) {
       process.stderr.write(output);
@@ -50,6 +52,10 @@ export async function test(filter: string | undefined, flags: TestFlags): Promis
   process.stdout.write(`\n${formatCoverage(readCoverage(project))}${formatTotals(results, inColour)}`);
   const runs = results.flatMap((result) => result.runs);
   return runs.some(({ outcome }) => outcome === 'error') ? 2 : runs.every(({ passed }) => passed) ? 0 : 1;
+}
+
+function say(message: string): void {
+  process.stderr.write(`${message}\n`);
 }
 
 function jobsOf({ jobs }: TestFlags): number | undefined {

@@ -46,6 +46,7 @@ export async function watch(flags: WatchFlags): Promise<never> {
       const more = changed.length > namedFiles ? ` and ${changed.length - namedFiles} more` : '';
       if (changed.length > 0) say(`\nChanged: ${changed.slice(0, namedFiles).map(displayPath).join(', ')}${more}`);
     },
+    onNotice: say,
     onError: ({ message }) => say(`osdev: ${message}`),
     onWaiting: () => say(`That took ${((performance.now() - startedAt) / 1000).toFixed(2)} s. Waiting for a change.`),
   });

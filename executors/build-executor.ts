@@ -1,6 +1,8 @@
 import { displayPath } from '../pipeline/host/paths';
 import { buildKernel } from '../pipeline/build/build-kernel';
 import { executablePath } from '../pipeline/build/executable';
+import { checkWritten } from '../pipeline/graph/mistakes';
+import { kernelInputs } from '../pipeline/project/inputs/inputs';
 import { executor, type TaskOptions } from './executor';
 import { checkInputsCover } from './input-check';
 
@@ -10,6 +12,7 @@ export interface BuildOptions extends TaskOptions {
 
 export const buildExecutor = executor<BuildOptions>(async (project, options, task) => {
   const { ownFolder } = task;
+  checkWritten(project, kernelInputs(project));
   const executable = task.pathOf(options.output) ?? executablePath(project);
   const { summary, filesRead } = await buildKernel(project, { output: executable, ownFolder });
   checkInputsCover(filesRead, project, task);

@@ -52,8 +52,10 @@ export class EarlierTasks {
   /** The project, with each file that an image or a boot takes from an earlier task replaced by that task's copy. */
   withOwnCopies(project: Project): Project {
     const { config } = project;
-    const { kernel, boot, bootloader, image, runner, extraFiles } = config;
+    const { kernel, boot, bootloader, image, runner, extraFiles, volume } = config;
     const own = (path: string) => this.ownCopyOf(path);
+    const ownTable = (files: Record<string, string>) =>
+      Object.fromEntries(Object.entries(files).map(([name, path]) => [name, own(path)]));
     const isTaken =
       kernel.kind === 'prebuilt' && kernel.executable && !isWithin(project.buildFolder, kernel.executable);
     return {
@@ -68,7 +70,8 @@ export class EarlierTasks {
           ...runner,
           disks: runner.keepDiskWrites ? runner.disks : runner.disks.map((disk) => withFile(disk, own)),
         },
-        extraFiles: Object.fromEntries(Object.entries(extraFiles).map(([name, path]) => [name, own(path)])),
+        extraFiles: ownTable(extraFiles),
+        volume: { ...volume, files: ownTable(volume.files) },
       },
     };
   }

@@ -12,6 +12,7 @@ export interface TaskOptions {
   config?: string;
   profile?: string;
   ownFolder?: string;
+  refusal?: string;
 }
 
 export interface Task extends ExecutorContext {
@@ -42,6 +43,7 @@ export async function runTask<Options extends TaskOptions, Result>(
   context: ExecutorContext,
   work: Work<Options, Result>,
 ): Promise<Result> {
+  if (options.refusal) throw new OsdevError(options.refusal);
   const pathOf = <Path extends string | undefined>(path: Path) => (path && resolve(context.root, path)) as Path;
   const earlier = new EarlierTasks(context);
   const task = { ...context, pathOf, earlier };

@@ -4,6 +4,8 @@ import type { Project } from '../pipeline/project/project';
 import { makeImage } from '../pipeline/image/make-image';
 import { displayPath } from '../pipeline/host/paths';
 import { executablePath } from '../pipeline/build/executable';
+import { checkWritten } from '../pipeline/graph/mistakes';
+import { imageInputs } from '../pipeline/project/inputs/inputs';
 import { executor, type TaskOptions } from './executor';
 
 export interface ImageTaskOptions extends TaskOptions {
@@ -14,6 +16,7 @@ export interface ImageTaskOptions extends TaskOptions {
 export function imageExecutor(formatOf: (project: Project) => ImageFormat) {
   return executor<ImageTaskOptions>(async (project, options, task) => {
     const executable = task.earlier.ownCopyOf(task.pathOf(options.executable) ?? executablePath(project));
+    checkWritten(project, imageInputs(project));
     const format = formatOf(project);
     const make = () =>
       makeImage(project, { executable, format, output: task.pathOf(options.output), ownFolder: task.ownFolder });

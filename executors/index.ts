@@ -26,6 +26,7 @@ export const buildKernel = lazy(() => import('./build-kernel/executor'));
 export const buildProgram = lazy(() => import('./build-program/executor'));
 export const makeIso = lazy(() => import('./make-iso/executor'));
 export const makeFat = lazy(() => import('./make-fat/executor'));
+export const makeVolume = lazy(() => import('./make-volume/executor'));
 export const boot = lazy(async () => tuned(await import('./boot/executor')));
 export const test = lazy(async () => tuned(await import('./test/executor')));
 

@@ -26,6 +26,11 @@ export function executorSchema({ title, description, properties, additionalPrope
       description: 'Where the task keeps copies of its outputs for the tasks after it. Inferred targets set it.',
       'x-priority': 'internal',
     },
+    refusal: {
+      type: 'string',
+      description: 'Why the task cannot run. Inferred targets set it.',
+      'x-priority': 'internal',
+    },
     config: {
       type: 'string',
       description: "The osdev.toml, from the workspace's root. By default the project's, if it has one.",

@@ -6,7 +6,7 @@ import { portableRelative } from '../pipeline/host/paths';
 import { chooseEmulator, type Occasion } from '../pipeline/boot/choose-runner';
 import { testFolder } from '../pipeline/project/tests/find-tests';
 import { filesOfTests, testFiles } from '../pipeline/project/inputs/test-inputs';
-import { variablesRead } from '../pipeline/build/environment';
+import { usualBuildTools, variablesRead } from '../pipeline/build/environment';
 import type { Subject } from './fingerprint-command';
 import type { Needs, Place } from './task-inputs';
 
@@ -65,9 +65,6 @@ function notSourceIn({ base, pattern, ignoredToo }: Input): Input[] {
   const ofProject = existsSync(join(base, configFileName)) ? ['build/**/*', `${testFolder}/${testFiles}`] : [];
   return ['README.md', ...ofProject].map((pattern) => ({ base, pattern, ignoredToo }));
 }
-
-/** Which of these a user's build calls is not known, so all count. */
-const usualBuildTools = ['cc', 'gcc', 'g++', 'clang', 'x86_64-elf-gcc', 'i686-elf-gcc', 'as', 'ld', 'ld.lld', 'nasm'];
 
 function buildTools({ config: { kernel }, root }: Project, place: Place): Subject[] {
   const nasm: Subject = ['program', 'nasm'];

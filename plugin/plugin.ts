@@ -9,12 +9,13 @@ import { declaredName } from '../pipeline/project/workspace';
 import { declaredKind } from '../pipeline/project/kind';
 import { portableRelative } from '../pipeline/host/paths';
 import { cargoEdges, hasExecutable, libraryProjects } from './cargo-graph';
+import { refuseCycles } from './cycles';
 import { fileEdges } from './file-edges';
 import type { Profiles } from './needs';
 import { beginRun, endRun } from './run-hooks';
 import { inferTargets, targetsOfBrokenProject } from './targets';
 import type { Place } from './task-inputs';
-import { writersOf } from './writers';
+import { inferredWriters } from './writers';
 
 export const name = 'osdev/plugin';
 
@@ -28,12 +29,15 @@ export const createNodes: CreateNodes = [
         .filter((file) => definesProject(join(workspaceRoot, file)))
         .map((file) => [file, load(join(workspaceRoot, file))]),
     );
-    const writers = [...loaded.values()].flatMap((profiles) => (profiles ? writersOf(profiles, workspaceRoot) : []));
-    return files.map((file) => {
+    const writers = [...loaded.values()].flatMap((profiles) => (profiles ? inferredWriters(profiles, workspaceRoot) : []));
+    const nodes = files.map((file) => {
       const path = join(workspaceRoot, file);
       const place = { workspaceRoot, projectRoot: dirname(path), hashesIgnored, writers };
-      return [file, { projects: loaded.has(file) ? inferProjects(path, loaded.get(file), place) : {} }];
+      return [file, { projects: loaded.has(file) ? inferProjects(path, loaded.get(file), place) : {} }] as const;
     });
+    const projects = new Map(nodes.flatMap(([, node]) => Object.entries(node.projects)));
+    refuseCycles(writers, (folder) => projects.get(portableRelative(workspaceRoot, folder))?.targets, workspaceRoot);
+    return nodes;
   },
 ];
 

@@ -4,11 +4,13 @@ import { buildNames } from '../pipeline/project/outputs/build-folder';
 import type { ProjectKind } from '../pipeline/project/kind';
 import type { Project } from '../pipeline/project/project';
 import { defaultImagePath } from '../pipeline/image/make-image';
-import { bootInputs, imageInputs } from '../pipeline/project/inputs/inputs';
+import { bootInputs, imageInputs, volumeInputs } from '../pipeline/project/inputs/inputs';
 import { isWithin, portableRelative } from '../pipeline/host/paths';
 import { chooseEmulator } from '../pipeline/boot/choose-runner';
 import { runFlags } from '../pipeline/boot/run-flags';
-import { executablePath } from '../pipeline/build/executable';
+import { executablePath, furtherOutputs } from '../pipeline/build/executable';
+import { outputOf } from '../pipeline/graph/tasks';
+import { volumePath } from '../pipeline/project/outputs/volume-path';
 import { commandLineInputs } from './command-line-inputs';
 import { buildNeeds, configInputs, emulatorOf, installedBootloaders, type Profiles } from './needs';
 import { commonOutputs, configurationsOf, optionsOfTarget, reading, recordedInBuild, recordsOf } from './target-parts';
@@ -16,8 +18,9 @@ import { filesets, surroundingsOf, type Needs, type Place } from './task-inputs'
 import { testTargets } from './test-targets';
 
 export function inferTargets(profiles: Profiles, place: Place): Record<string, TargetConfiguration> {
-  const build = buildNeeds(profiles, place);
   const [{ kind }] = profiles;
+  if (kind === 'volume') return { 'make-volume': volumeTarget(profiles, place) };
+  const build = buildNeeds(profiles, place);
   if (kind === 'library') return testTargets(profiles, place, build);
   if (kind === 'program') return { 'build-program': buildTarget('build-program', profiles, place, build) };
   return {
@@ -49,7 +52,7 @@ function buildTarget(
   place: Place,
   needs: Needs,
 ): TargetConfiguration {
-  const further = [...new Set(profiles.flatMap(({ config }) => config.kernel.outputs))]
+  const further = [...new Set(profiles.flatMap(furtherOutputs))]
     .filter((base) => isWithin(place.workspaceRoot, base))
     .map((base) => filesets(place, { base, ignoredToo: true })[0]);
   return {
@@ -62,16 +65,29 @@ function buildTarget(
   };
 }
 
+function volumeTarget(profiles: Profiles, place: Place): TargetConfiguration {
+  return {
+    executor: 'osdev:make-volume',
+    ...outputOptions(profiles, place, 'make-volume', volumePath),
+    ...reading(place, 'make-volume', {
+      files: [...configInputs(profiles[0]), ...profiles.flatMap(volumeInputs)],
+      outputs: [{ base: profiles[0].buildFolder, ignoredToo: false }],
+      after: [],
+      outputsRead: '**/*',
+      more: commandLineInputs(),
+    }),
+    outputs: ['{options.output}', ...recordsOf(profiles, volumePath), ...commonOutputs],
+    metadata: { description: 'Make the archive or the file system.' },
+  };
+}
+
 function imageTarget(
   name: 'make-iso' | 'make-fat',
   profiles: Profiles,
   place: Place,
   build: Needs,
 ): TargetConfiguration {
-  const pathOf = (project: Project) => {
-    const { format } = project.config.image;
-    return defaultImagePath(project, name === 'make-iso' ? 'iso' : format === 'directory' ? format : 'fat');
-  };
+  const pathOf = (project: Project) => outputOf(project, name);
   return {
     executor: `osdev:${name}`,
     ...outputOptions(profiles, place, name, pathOf),

@@ -5,7 +5,7 @@ import type { Input } from '../pipeline/project/inputs/inputs';
 import { isWithin, portableRelative } from '../pipeline/host/paths';
 import { fingerprintCommand, type Subject } from './fingerprint-command';
 import { OWN_INPUT, ownInputs } from './own-inputs';
-import type { Writer } from './writers';
+import type { NamedWriter } from './writers';
 
 export type NxInputs = NonNullable<TargetConfiguration['inputs']>;
 
@@ -15,7 +15,7 @@ export interface Place {
   /** Nx 24.1 can hash files that version control ignores. Before that, our fingerprint does. */
   hashesIgnored: boolean;
   /** What the targets of all of osdev's projects write. */
-  writers?: Writer[];
+  writers?: NamedWriter[];
 }
 
 export interface Needs {

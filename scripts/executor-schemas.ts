@@ -5,6 +5,7 @@ import buildKernel from '../executors/build-kernel/options-schema';
 import buildProgram from '../executors/build-program/options-schema';
 import makeFat from '../executors/make-fat/options-schema';
 import makeIso from '../executors/make-iso/options-schema';
+import makeVolume from '../executors/make-volume/options-schema';
 import test from '../executors/test/options-schema';
 
 const schemas = {
@@ -12,6 +13,7 @@ const schemas = {
   'build-program': buildProgram,
   'make-iso': makeIso,
   'make-fat': makeFat,
+  'make-volume': makeVolume,
   boot,
   test,
 };

@@ -12,6 +12,8 @@ import { filesInArguments } from '../../pipeline/run/qemu/argument-files';
 import { openSeat } from '../../pipeline/run/interactive/seat';
 import { executablePath } from '../../pipeline/build/executable';
 import { formatVerdict, wantsColour } from '../../pipeline/verdict/format-verdict';
+import { checkWritten } from '../../pipeline/graph/mistakes';
+import { bootInputs } from '../../pipeline/project/inputs/inputs';
 import { executor, type TaskOptions } from '../executor';
 import { madeByImageTask, runImageTask } from './image-task';
 import { qemuArguments, type QemuArgumentOptions } from './qemu-arguments';
@@ -42,6 +44,7 @@ export default executor<BootOptions>(async (project, options, task) => {
   for (const file of Object.values(files)) removeOutputs(project, file);
 
   if (options.build) await runImageTask(project, task);
+  checkWritten(project, bootInputs(project));
   const own = (path: string) => (options.build ? madeByImageTask(project, path) : task.earlier.ownCopyOf(path));
   const kernel = image === ownImage && existsSync(own(executable)) ? readKernel(own(executable)) : undefined;
   const onNotice = console.error;

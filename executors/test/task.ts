@@ -16,6 +16,8 @@ import { sideBySide } from '../../pipeline/testing/side-by-side';
 import { formatCoverage, formatList, formatResult, formatTotals } from '../../pipeline/testing/summary';
 import { TestKernels } from '../../pipeline/testing/test-kernels';
 import { wantsColour } from '../../pipeline/verdict/format-verdict';
+import { checkWritten } from '../../pipeline/graph/mistakes';
+import { bootInputs, imageInputs } from '../../pipeline/project/inputs/inputs';
 import type { TaskOptions, Task } from '../executor';
 import { checkInputsCover } from '../input-check';
 import { serialOutput } from '../serial-output';
@@ -131,6 +133,7 @@ async function runAndShow(
   { print, kernels, pool }: Session,
 ): Promise<TestResult> {
   const executable = options.executable && task.earlier.ownCopyOf(task.pathOf(options.executable));
+  checkWritten(project, [...imageInputs(project), ...bootInputs(project, 'test')]);
   const key = JSON.stringify([project.root, project.configFile, project.profile, executable, project.environment]);
   const shared = kernels.get(key) ?? new TestKernels(project, executable);
   kernels.set(key, shared);

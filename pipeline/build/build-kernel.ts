@@ -10,7 +10,7 @@ import { recordOutputs } from '../project/outputs/output-record';
 import { copyOutput, ownCopyIn } from '../project/outputs/own-copy';
 import { cToolchain } from './c/c-toolchain';
 import { cargoToolchain } from './cargo/cargo';
-import { executableFormat, executablePath } from './executable';
+import { executableFormat, executablePath, furtherOutputs } from './executable';
 import { commandToolchain, prebuiltToolchain } from './external';
 import { flatten } from './flat-binary';
 import type { BuildRequest, BuildResult, Toolchain } from './toolchain';
@@ -46,7 +46,7 @@ export async function buildKernel(project: Project, options: KernelOptions = {})
     { what: 'the list of commands', path: commands, isDefault: true },
   ]);
   const executable = options.ownFolder ? ownCopyIn(options.ownFolder, output) : output;
-  const furtherCopies = options.ownFolder ? copiesOf(project.config.kernel.outputs, options.ownFolder, executable) : [];
+  const furtherCopies = options.ownFolder ? copiesOf(project, options.ownFolder, executable) : [];
   // Runs share the object files, and the file that the user's command or cargo leaves.
   return takingTurns(project, 'build', async () => {
     const result = await toolchains[kind].build({ project, output: executable, onOutput, onRead: options.onRead });
@@ -62,13 +62,14 @@ export async function buildKernel(project: Project, options: KernelOptions = {})
 }
 
 /** For each file, where its own copy goes. Those lie side by side with the executable's. */
-function copiesOf(files: readonly string[], ownFolder: string, executable: string): Map<string, string> {
+function copiesOf(project: Project, ownFolder: string, executable: string): Map<string, string> {
   const copies = new Map<string, string>();
-  for (const file of new Set(files)) {
+  for (const file of new Set(furtherOutputs(project))) {
     const copy = ownCopyIn(ownFolder, file);
+    if (copy === executable && file === project.config.kernel.executable) continue;
     if (copy === executable || copies.has(copy)) {
       throw new OsdevError(
-        `Two outputs of the build are called ${basename(file)}. Rename one, or take it out of kernel.outputs.`,
+        `Two outputs of the build are called ${basename(file)}. Rename one, or take it out of ${project.table}.outputs.`,
       );
     }
     copies.set(copy, file);

@@ -18,6 +18,13 @@ export function executablePath(project: Project): string {
   return join(project.buildFolder, project.name + endingOf(project));
 }
 
+/** What a build leaves besides, and a cache must keep. Another project may read what a program's command makes where it lies. */
+export function furtherOutputs(project: Project): string[] {
+  const { kind, executable, outputs } = project.config.kernel;
+  const isKept = project.kind === 'program' && kind === 'command' && executable && executable !== executablePath(project);
+  return isKept ? [...outputs, executable] : outputs;
+}
+
 /** What a program's own command makes may be of any kind, such as an archive, and keeps its ending. */
 function endingOf(project: Project): string {
   const { kind, format, executable = '' } = project.config.kernel;

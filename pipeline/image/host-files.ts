@@ -5,12 +5,9 @@ import { type ImageEntry, splitPath } from '../../formats/file-tree';
 import { OsdevError } from '../../messages/osdev-error';
 import { isTemporaryName } from '../host/atomic-file';
 import { explainFileError } from '../host/file-errors';
-import { buildNames } from '../project/outputs/build-folder';
+import { buildNames, workNames } from '../project/outputs/build-folder';
 
 const maxEntries = 1_000_000;
-
-/** In another project's build/, these differ from run to run, and a cache does not restore them. */
-const workNames: string[] = [buildNames.records, buildNames.ownCopies, buildNames.objects, buildNames.compileCommands];
 
 export interface CopyRules {
   /** What they are copied into, for messages. */

@@ -16,6 +16,12 @@ export function kindOf({ origin, table }: Layer): ProjectKind {
   );
 }
 
+export function checkBootable({ name, kind }: { name: string; kind: ProjectKind }): void {
+  if (kind === 'kernel') return;
+  const cure = kind === 'library' ? 'Run this in a kernel that uses it' : 'Run this in a kernel that loads it';
+  throw new OsdevError(`${name} is a ${kind}, so it has no kernel to boot. ${cure}.`);
+}
+
 /** The kind that a file gives its project, even if the rest of the file has a mistake. */
 export function declaredKind(configFile: string): ProjectKind {
   try {

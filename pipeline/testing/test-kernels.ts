@@ -2,10 +2,10 @@ import { readFileSync } from 'node:fs';
 import { writeAtomically } from '../host/atomic-file';
 import { withTemporaryFolder } from '../host/cleanup';
 import type { Project } from '../project/project';
-import { buildKernel } from '../build/build-kernel';
 import { prepareTestKernels, type TestLinker } from '../build/c/test-kernels';
 import { buildCargoTest } from '../build/cargo/cargo';
 import type { BuildRequest, BuildResult } from '../build/toolchain';
+import { buildUnlessCurrent } from '../graph/run-tasks';
 import type { Test } from '../project/tests/find-tests';
 
 type Built = Pick<BuildResult, 'executable' | 'filesRead'>;
@@ -33,7 +33,7 @@ export class TestKernels {
   private async kernelForScript({ output, onOutput }: Omit<BuildRequest, 'project'>): Promise<Built> {
     if (this.builtKernel) return { executable: this.builtKernel, filesRead: [] };
     const { bytes, filesRead } = await (this.kernel ??= withTemporaryFolder(async (ownFolder) => {
-      const built = await buildKernel(this.project, { onOutput, ownFolder });
+      const built = await buildUnlessCurrent(this.project, { onOutput, ownFolder });
       return { bytes: readFileSync(built.executable), filesRead: built.filesRead };
     }));
     writeAtomically(output, bytes);

@@ -1,11 +1,14 @@
-import { join } from 'node:path';
+import { basename, dirname, join, sep } from 'node:path';
 import { OsdevError } from '../../messages/osdev-error';
 import { withTemporaryFolder } from '../host/cleanup';
 import { diskFiles } from '../project/settings/disks';
 import { configFileName, type Project } from '../project/project';
 import { bootInputs, imageInputs, kernelInputs } from '../project/inputs/inputs';
-import { isWithin } from '../host/paths';
-import { buildKernel } from '../build/build-kernel';
+import type { Task } from '../graph/order';
+import { prepare, tasksBefore, type Step } from '../graph/prepare';
+import { buildUnlessCurrent } from '../graph/run-tasks';
+import { writersOf } from '../graph/tasks';
+import { checkBootable } from '../project/kind';
 import { product } from '../project/sources/command-scripts';
 import { filesMentioned } from './suspects';
 import { WatchedFiles, type WatchList } from './watched-files';
@@ -21,12 +24,15 @@ export interface Watch {
   /** `cancel` says that a newer save has made this boot pointless. */
   boot(project: Project, executable: string, cancel: AbortSignal): Promise<void>;
   onRound(changed: string[]): void;
+  onNotice(message: string): void;
   onError(error: OsdevError): void;
   onWaiting(): void;
 }
 
 /** A file that changes during this many builds in a row is written by them. */
 const buildsToSuspect = 3;
+
+const steps: Step[] = ['build', 'image', 'run'];
 
 /** Builds and boots, and again after each change. */
 export async function watchProject(watch: Watch): Promise<never> {
@@ -50,6 +56,8 @@ class Watcher {
   private filesRead: string[] = [];
   /** If the last one failed, what it read, looked for or spoke of. */
   private suspects: string[] = [];
+  /** Those of other projects. */
+  private tasks: Task[] = [];
   private buildsInRow = new Map<string, number>();
 
   constructor(private readonly watch: Watch) {
@@ -63,6 +71,7 @@ class Watcher {
     watch.onRound([...new Set(this.changed.splice(0))]);
     try {
       const project = watch.openProject();
+      checkBootable(project);
       // A run beside this one may replace build/<name>.elf.
       await withTemporaryFolder(async (ownFolder) => {
         const executable = await this.build(project, ownFolder);
@@ -73,6 +82,9 @@ class Watcher {
       this.look();
       if (signal.aborted) return;
       if (!(error instanceof OsdevError)) throw error;
+      // The mistake may lie in the settings of a library, or of another project.
+      const settings = filesMentioned(error.message, [process.cwd()]).filter((path) => path.endsWith('.toml'));
+      this.note(this.files.followToo(settings.map((base) => ({ base, ignoredToo: true }))));
       watch.onError(error);
     }
     if (signal.aborted) return;
@@ -86,32 +98,36 @@ class Watcher {
 
   private async build(project: Project, ownFolder: string): Promise<string> {
     const startedAt = Date.now();
-    // What has changed so far is about to be built.
-    this.files.follow(this.listOf(project), Infinity);
     this.isBuilding = true;
     let output = '';
     const wanted: string[][] = [];
+    const hooks = {
+      onNotice: (message: string) => this.watch.onNotice(message),
+      onRead: (files: string[]) => void wanted.push(files),
+      onOutput(text: string) {
+        output += text;
+        process.stderr.write(text);
+      },
+    };
     try {
-      const { executable, filesRead } = await buildKernel(project, {
-        ownFolder,
-        onRead: (files) => wanted.push(files),
-        onOutput(text) {
-          output += text;
-          process.stderr.write(text);
-        },
-      });
-      [this.filesRead, this.suspects] = [filesRead, []];
+      this.tasks = tasksBefore(project, steps);
+      // What has changed so far is about to be built.
+      this.files.follow(this.listOf(project), Infinity);
+      await prepare(project, steps, hooks, this.tasks);
+      const ofOthers = wanted.flat();
+      const { executable, filesRead } = await buildUnlessCurrent(project, { ...hooks, ownFolder });
+      [this.filesRead, this.suspects] = [[...ofOthers, ...filesRead], []];
       return executable;
     } catch (error) {
-      const mentioned = filesMentioned(output, [project.root, project.crate?.workspace.folder ?? project.root]);
-      this.suspects = [...new Set([...wanted.flat(), ...mentioned])].filter(
-        (path) => !isWithin(project.buildFolder, path),
-      );
+      const folders = this.projects(project).flatMap(({ root, crate }) => [root, crate?.workspace.folder ?? root]);
+      const mentioned = filesMentioned(output, [...new Set(folders)]);
+      this.suspects = [...new Set([...wanted.flat(), ...mentioned])];
       throw error;
     } finally {
       this.isBuilding = false;
       const changed = this.files.follow(this.listOf(project), startedAt);
-      this.note(project.config.kernel.kind === 'c' ? changed : this.withoutProducts(changed));
+      const isCompiled = this.projects(project).every(({ config }) => config.kernel.kind === 'c');
+      this.note(isCompiled ? changed : this.withoutProducts(changed));
     }
   }
 
@@ -135,26 +151,43 @@ class Watcher {
     if (changed.length > 0) this.stale.abort();
   }
 
+  private projects(own: Project): Project[] {
+    return [...new Set([own, ...this.tasks.map(({ project }) => project)])];
+  }
+
   private listOf(project: Project): WatchList {
-    const { root, buildFolder, crate, config } = project;
-    const { runner, kernel, image } = config;
-    const settings = [this.watch.configFile, join(root, configFileName), crate?.path, crate?.workspace.path];
-    const named = [...settings, ...this.filesRead, ...this.suspects].filter((path) => path !== undefined);
+    const { runner } = project.config;
+    const projects = this.projects(project);
+    const inputs = [
+      ...[kernelInputs, imageInputs, bootInputs].flatMap((inputsOf) => inputsOf(project)),
+      ...this.tasks.flatMap((task) => task.inputs),
+    ];
+    // Where the graph is mistaken, the settings of any project that a path leads to may mend it.
+    const settings = [
+      ...projects.flatMap(({ root, crate }) => [join(root, configFileName), crate?.path, crate?.workspace.path]),
+      ...inputs.filter(({ base }) => basename(dirname(base)) === 'build').map(({ base }) => join(base, '..', '..', configFileName)),
+    ];
+    const isBuilt = (path: string) => projects.some(({ buildFolder }) => path.startsWith(buildFolder + sep));
+    const read = [...new Set([...this.filesRead, ...this.suspects])].filter((path) => !isBuilt(path));
+    const named = [this.watch.configFile, ...settings, ...read].filter((path) => path !== undefined);
     const outputs = [
       ...this.watch.outputs,
-      buildFolder,
-      image.output,
       runner.network.pcap,
       ...(runner.keepDiskWrites ? diskFiles(runner.disks) : []),
-      ...(kernel.kind === 'command' ? [kernel.executable, ...kernel.outputs] : []),
-      ...(crate ? [join(root, 'target'), join(crate.workspace.folder, 'target')] : []),
+      ...projects.flatMap(outputsOf),
     ];
     return {
-      inputs: [
-        ...[kernelInputs, imageInputs, bootInputs].flatMap((inputsOf) => inputsOf(project)),
-        ...named.map((base) => ({ base, ignoredToo: true })),
-      ],
+      inputs: [...inputs, ...named.map((base) => ({ base, ignoredToo: true }))],
       outputs: outputs.filter((path) => path !== undefined),
     };
   }
+}
+
+function outputsOf(project: Project): string[] {
+  const { root, buildFolder, crate } = project;
+  return [
+    buildFolder,
+    ...writersOf(project).map(({ output }) => output),
+    ...(crate ? [join(root, 'target'), join(crate.workspace.folder, 'target')] : []),
+  ];
 }

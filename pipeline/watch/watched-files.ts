@@ -49,6 +49,11 @@ export class WatchedFiles {
     return [...changed, ...[...this.stamps.keys()].filter((path) => !known.has(path) && isFresh(path))];
   }
 
+  /** Until the next list. */
+  followToo(inputs: Input[]): string[] {
+    return inputs.length > 0 ? this.follow({ ...this.list, inputs: [...this.list.inputs, ...inputs] }, Infinity) : [];
+  }
+
   /** The files that were written, made or deleted since the last call. */
   takeChanges(): string[] {
     const before = this.stamps;

@@ -6,6 +6,7 @@ import { utf16Order } from '../../../formats/text';
 import type { Project } from '../../project/project';
 import { isFile } from '../../host/paths';
 import { installCommand } from '../../host/programs';
+import { slots } from '../../host/slots';
 import { programIdentity } from '../program-identity';
 import { runTool, type Build } from './build';
 import { findNasm, installCxxCommand } from './compiler';
@@ -53,6 +54,9 @@ export function planOwnCode(build: Build, path: string, name: string, flags: str
   return plan(build, { path, language: 'c' }, [...ownCodeFlags, ...flags], name);
 }
 
+/** For all the builds of a process together. */
+const inSlot = slots();
+
 export async function compileAll(build: Build, units: TranslationUnit[]) {
   const { cache } = build;
   const nasmIdentity = units.some(({ language }) => language === 'nasm') && (await programIdentity(findNasm()));
@@ -68,7 +72,7 @@ export async function compileAll(build: Build, units: TranslationUnit[]) {
       let dependencies = cache.lookUp(unit.object, recipe);
       if (!dependencies) {
         const startedAt = Date.now();
-        const reads = await compile(build, unit);
+        const reads = await inSlot(() => compile(build, unit));
         if (reads) dependencies = cache.record(unit.object, recipe, reads, startedAt);
         else failed.push(unit.path);
         if (!reads && build.onRead) build.onRead(await filesWanted(build, unit));

@@ -1,4 +1,4 @@
-import { readdirSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import glob from 'fast-glob';
 import { bootConfigFolders } from '../sources/boot-config';
@@ -10,6 +10,7 @@ import { isWithin } from '../../host/paths';
 import { pathsInFlags } from '../sources/flag-files';
 import { lentSources, ownIncludeFolders, sourcePatterns } from '../sources/c-sources';
 import { scriptsOfCommand } from '../sources/command-scripts';
+import { outputsInSources, outputsInWords } from '../sources/named-outputs';
 import { configFileName, workspaceRootOf } from '../workspace';
 
 /** Files that a step may read: the file or folder `base`, or what matches `pattern` under it. */
@@ -22,16 +23,23 @@ export interface Input {
   isCopied?: boolean;
   /** It goes into a volume, which keeps its links as they are written, and whether a file is executable. */
   isPacked?: boolean;
+  /** The user has named it for a build, which cannot do without it. */
+  isNamed?: boolean;
+}
+
+/** Those that are a mistake if they do not exist. */
+export function requiredInputs(inputs: Input[]): Input[] {
+  return inputs.filter(({ isCopied, isNamed }) => isCopied || isNamed);
 }
 
 /** What building the kernel or the program may read, known from the settings alone. */
 export function kernelInputs(project: Project): Input[] {
   const { root, config } = project;
   const { kind, executable, linkerScript } = config.kernel;
-  const declared = declaredInputs(project);
+  const declared = [...declaredInputs(project), ...embeddedInputs(project)];
   const lent = project.libraries.flatMap(libraryInputs);
   const wholeProject = { base: root, ignoredToo: false };
-  if (kind === 'prebuilt') return pathInputs(project, [executable]);
+  if (kind === 'prebuilt') return named(pathInputs(project, [executable]));
   if (kind === 'cargo')
     return [wholeProject, ...cargoInputs(project), ...pathInputs(project, [linkerScript]), ...declared, ...lent];
   if (kind === 'command')
@@ -66,7 +74,17 @@ function libraryInputs(library: Project): Input[] {
 }
 
 export function declaredInputs({ root, config }: Project): Input[] {
-  return patternInputs(root, config.kernel.inputs);
+  return named(patternInputs(root, config.kernel.inputs));
+}
+
+/** Other projects' outputs that the sources or the flags name. */
+export function embeddedInputs(project: Project): Input[] {
+  const isCompiled = ['c', 'cargo', 'library'].includes(project.config.kernel.kind);
+  return isCompiled ? named(pathInputs(project, outputsInSources(project))) : [];
+}
+
+function named(inputs: Input[]): Input[] {
+  return inputs.map((input) => (input.pattern ? input : { ...input, isNamed: true }));
 }
 
 /** A makefile also names what only its other targets read, and the system's files. */
@@ -75,7 +93,8 @@ function scriptInputs(project: Project): Input[] {
   const forImage = [...imageInputs(project), ...bootInputs(project)].map(({ base }) => base);
   const top = workspaceRootOf(root) ?? root;
   const isRead = (file: string) => isWithin(top, file) && !forImage.includes(file) && !/\.(md|log)$/.test(file);
-  return pathInputs(project, scriptsOfCommand(project).files.filter(isRead));
+  const { texts, files } = scriptsOfCommand(project);
+  return pathInputs(project, [...files, ...outputsInWords(project, texts)].filter(isRead));
 }
 
 /** The crates on disk, and what steers cargo. Its configuration above the workspace counts as part of the toolchain. */
@@ -143,7 +162,11 @@ export function volumeInputs(project: Project): Input[] {
 /** What a boot reads, besides the image: firmware, disks, the TFTP folder, and the files that QEMU's arguments seem to name. */
 export function bootInputs(project: Project, occasion: 'run' | 'test' = 'run'): Input[] {
   const { runner, boot } = project.config;
-  const named = [...runner.qemu.extraArgs, ...project.config[occasion].extraArgs].flatMap((argument, index, all) => {
+  const qemuArgs = [...runner.qemu.extraArgs, ...project.config[occasion].extraArgs];
+  const files = qemuArgs.flatMap((argument, index, all) => {
+    // For Multiboot it is a list of modules, each with its arguments.
+    if (/^--?initrd$/.test(all[index - 1]) && !existsSync(resolve(project.root, argument)))
+      return argument.split(',').map((module) => module.split(' ')[0]);
     if (/^--?(hd[a-d]|fd[ab]|cdrom|bios|pflash|kernel|initrd|readconfig|option-rom|L)$/.test(all[index - 1]))
       return [argument];
     return /^--?(drive|blockdev|fw_cfg|acpitable|smbios|device|netdev|nic)$/.test(all[index - 1])
@@ -153,14 +176,15 @@ export function bootInputs(project: Project, occasion: 'run' | 'test' = 'run'): 
       : [];
   });
   const { code, vars } = runner.qemu.ovmf;
-  return copiedInputs(project, [
+  const copied = copiedInputs(project, [
     code,
     vars,
     boot.initrd,
     ...runner.disks.flatMap(filesOfDisk),
     runner.network.tftp,
-    ...named.map((path) => resolve(project.root, path)),
+    ...files.map((path) => resolve(project.root, path)),
   ]);
+  return [...copied, ...pathInputs(project, outputsInWords(project, [...qemuArgs, ...runner.command]))];
 }
 
 /** A folder that holds the project holds its build/ too, so there the ignored files stay out. */

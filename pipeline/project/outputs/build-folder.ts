@@ -18,6 +18,9 @@ export const buildNames = {
   tests: 'test',
 } as const;
 
+/** In another project's build/, these differ from run to run, and a cache does not restore them. */
+export const workNames: string[] = [buildNames.records, buildNames.ownCopies, buildNames.objects, buildNames.compileCommands];
+
 export const buildFolderGitignore = '# Written by osdev.\n*\n';
 
 /** A path under the project's build/, which is made, with its .gitignore, if it is not there. */
