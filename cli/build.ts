@@ -29,7 +29,8 @@ export async function build(file: string | undefined, flags: BuildFlags): Promis
 
 async function make(file: string | undefined, flags: BuildFlags): Promise<string> {
   const config = join(file ?? '', configFileName);
-  const namesFormat = /^(tar|cpio|ext2|fat)$/i.test(flags.format?.trim() ?? '') || /\.(tar|cpio)$/i.test(flags.output ?? '');
+  const namesFormat =
+    /^(tar|cpio|ext2|fat)$/i.test(flags.format?.trim() ?? '') || /\.(tar|cpio)$/i.test(flags.output ?? '');
   if (file && isFile(config) && !namesFormat) return buildProject(openProject({ ...flags, config }), flags);
   if (meansVolume(file, flags)) return (await buildFolderVolume(file, flags)).path;
   if (file === undefined) return buildProject(openProject(flags), flags);
@@ -41,7 +42,9 @@ async function make(file: string | undefined, flags: BuildFlags): Promise<string
 /** A kernel's image, a program or a volume. */
 async function buildProject(project: Project, { output }: BuildFlags): Promise<string> {
   if (!project.configFile) {
-    throw new OsdevError(`missing required argument 'file'. Give a kernel or a folder, or run this beside an ${configFileName}.`);
+    throw new OsdevError(
+      `missing required argument 'file'. Give a kernel or a folder, or run this beside an ${configFileName}.`,
+    );
   }
   const target = mainTargetOf(project);
   if (!target) throw new OsdevError(`${project.name} is a library, which has no output. Build a project that uses it.`);

@@ -22,7 +22,11 @@ export interface RunCommandFlags extends ProjectFlags, RunFlags {
   isAttended?: boolean;
 }
 
-export async function run(given: string | undefined, flags: RunCommandFlags, { qemu, harness }: RunnerArguments): Promise<number> {
+export async function run(
+  given: string | undefined,
+  flags: RunCommandFlags,
+  { qemu, harness }: RunnerArguments,
+): Promise<number> {
   const project = openProject(flags);
   const onNotice = flags.quiet ? () => {} : say;
   const file = given ?? kernelOf(project);
@@ -49,7 +53,8 @@ export async function run(given: string | undefined, flags: RunCommandFlags, { q
 }
 
 function kernelOf(project: Project): string {
-  if (!project.configFile) throw new OsdevError("missing required argument 'file'. Give the file to boot, or run this beside an osdev.toml.");
+  if (!project.configFile)
+    throw new OsdevError("missing required argument 'file'. Give the file to boot, or run this beside an osdev.toml.");
   checkBootable(project);
   return executablePath(project);
 }

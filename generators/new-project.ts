@@ -29,6 +29,8 @@ export interface Contents {
   values: object;
   /** Written as they are. */
   files?: Record<string, string>;
+  /** It gets an editor's settings for debugging. By default it does. */
+  isBooted?: boolean;
 }
 
 export function placeProject(tree: Tree, options: NewProjectOptions): NewProject {
@@ -50,11 +52,11 @@ export function folderIn(tree: Tree, directory: string): string {
 export function writeProject(
   tree: Tree,
   { root, name }: NewProject,
-  { templates, values, files = {} }: Contents,
+  { templates, values, files = {}, isBooted = true }: Contents,
 ): void {
   const folders = templates.map((path) => packageFile('generators', path));
   const taken = [...folders.flatMap((cwd) => glob.sync('**', { cwd, dot: true })), ...Object.keys(files)]
-    .map((path) => posix.join(root, path.replace(/\.template$/, '')))
+    .map((path) => posix.join(root, path.replace(/\.template$/, '').replace('__name__', name)))
     .filter((path) => tree.exists(path));
   if (taken.length > 0) throw new OsdevError(`${taken.sort()[0]} already exists. Choose another folder.`);
 
@@ -62,9 +64,8 @@ export function writeProject(
   for (const folder of folders) generateFiles(tree, folder, root, substitutions);
   for (const [path, text] of Object.entries(files)) tree.write(posix.join(root, path), text);
   // A folder may have its editor's settings before it has a kernel.
-  generateFiles(tree, packageFile('generators', 'debugging', 'files'), root, substitutions, {
-    overwriteStrategy: OverwriteStrategy.KeepExisting,
-  });
+  const options = { overwriteStrategy: OverwriteStrategy.KeepExisting };
+  if (isBooted) generateFiles(tree, packageFile('generators', 'debugging', 'files'), root, substitutions, options);
   addPlugin(tree);
 }
 

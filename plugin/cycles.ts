@@ -33,7 +33,8 @@ export function refuseCycles(
         output: portableRelative(workspaceRoot, output),
       })),
     );
-    for (const task of cycle) Object.assign(configurationOf(task), { cache: false, dependsOn: [], options: { refusal } });
+    for (const task of cycle)
+      Object.assign(configurationOf(task), { cache: false, dependsOn: [], options: { refusal } });
   };
   for (const task of tasks.values()) visit(task, []);
 }

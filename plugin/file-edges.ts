@@ -2,7 +2,14 @@ import { join } from 'node:path';
 import type { CreateDependenciesContext, RawProjectGraphDependency } from '@nx/devkit';
 import { OsdevError } from '../messages/osdev-error';
 import { configFileIn, loadEveryProfile } from '../pipeline/project/project';
-import { bootInputs, declaredInputs, embeddedInputs, imageInputs, kernelInputs, volumeInputs } from '../pipeline/project/inputs/inputs';
+import {
+  bootInputs,
+  declaredInputs,
+  embeddedInputs,
+  imageInputs,
+  kernelInputs,
+  volumeInputs,
+} from '../pipeline/project/inputs/inputs';
 import { ancestorsOf } from '../pipeline/host/paths';
 
 /** An edge for each path in a project's settings that leads into another project. */
@@ -21,7 +28,9 @@ function pathsNamedIn(folder: string): Set<string> {
     const configFile = configFileIn(folder);
     const inputs = (configFile ? loadEveryProfile({ configFile }) : []).flatMap((project) => [
       // Those of a crate have edges of their own.
-      ...(project.config.kernel.kind === 'cargo' ? [declaredInputs, embeddedInputs].flatMap((of) => of(project)) : kernelInputs(project)),
+      ...(project.config.kernel.kind === 'cargo'
+        ? [declaredInputs, embeddedInputs].flatMap((of) => of(project))
+        : kernelInputs(project)),
       ...project.libraries.map(({ root }) => ({ base: root })),
       ...volumeInputs(project),
       ...imageInputs(project),

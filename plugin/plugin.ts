@@ -29,7 +29,9 @@ export const createNodes: CreateNodes = [
         .filter((file) => definesProject(join(workspaceRoot, file)))
         .map((file) => [file, load(join(workspaceRoot, file))]),
     );
-    const writers = [...loaded.values()].flatMap((profiles) => (profiles ? inferredWriters(profiles, workspaceRoot) : []));
+    const writers = [...loaded.values()].flatMap((profiles) =>
+      profiles ? inferredWriters(profiles, workspaceRoot) : [],
+    );
     const nodes = files.map((file) => {
       const path = join(workspaceRoot, file);
       const place = { workspaceRoot, projectRoot: dirname(path), hashesIgnored, writers };

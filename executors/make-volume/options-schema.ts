@@ -6,7 +6,8 @@ export default executorSchema({
   properties: {
     output: {
       type: 'string',
-      description: "Where to write it, from the workspace's root. By default build/<name>.tar, .cpio or .img in the project.",
+      description:
+        "Where to write it, from the workspace's root. By default build/<name>.tar, .cpio or .img in the project.",
     },
   },
 });

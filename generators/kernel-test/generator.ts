@@ -1,4 +1,4 @@
-import { dirname, join, resolve } from 'node:path';
+import { dirname, join } from 'node:path';
 import { logger, type GeneratorCallback, type Tree } from '@nx/devkit';
 import { OsdevError } from '../../messages/osdev-error';
 import { loadProject, type Project } from '../../pipeline/project/project';
@@ -6,6 +6,7 @@ import { configFilesUnder, declaredName } from '../../pipeline/project/workspace
 import { isWithin, portableRelative } from '../../pipeline/host/paths';
 import { findTests, testNameOf, testFolder } from '../../pipeline/project/tests/find-tests';
 import { sourceMatcher } from '../../pipeline/project/sources/c-sources';
+import { findProject } from '../find-project';
 
 export interface KernelTestOptions {
   subject?: string;
@@ -28,28 +29,30 @@ export default function kernelTestGenerator(tree: Tree, options: KernelTestOptio
   if (!name || testNameOf(name) !== name) {
     throw new OsdevError(`"${name}" cannot name a test. Use letters, digits, "_" and "-".`);
   }
-  const project = findProject(tree, options.project ?? (options.name === undefined ? undefined : options.subject));
+  const project = chooseProject(tree, options.project ?? (options.name === undefined ? undefined : options.subject));
   const file = `${testFolder}/${name}.c`;
   checkRoom(project, name, file);
   tree.write(portableRelative(tree.root, join(project.root, file)), source);
   return () => logger.info(`\nRun it: npx nx run ${project.name}:test-${name}`);
 }
 
-function findProject(tree: Tree, wanted: string | undefined): Project {
+function chooseProject(tree: Tree, wanted: string | undefined): Project {
   const files = configFilesUnder(tree.root);
-  const here = files.filter((file) => isWithin(dirname(file), process.env.INIT_CWD ?? process.cwd()));
-  const isWanted = (file: string) =>
-    declaredName(file) === String(wanted) || dirname(file) === resolve(tree.root, String(wanted));
-  const nearest = here.toSorted((a, b) => b.length - a.length).at(0);
-  const configFile = wanted === undefined ? (files.length === 1 ? files[0] : nearest) : files.find(isWanted);
-  if (configFile) return loadProject({ configFile });
   if (files.length === 0)
     throw new OsdevError('There is no kernel to test. Create one: nx g osdev:limine-kernel kernel');
-  const problem = wanted === undefined ? 'There are several projects.' : `There is no project ${wanted}.`;
-  throw new OsdevError(`${problem} Give --project one of ${files.map(declaredName).join(', ')}.`);
+  if (wanted !== undefined) return findProject(tree, 'project', wanted);
+  const here = files.filter((file) => isWithin(dirname(file), process.env.INIT_CWD ?? process.cwd()));
+  const configFile = files.length === 1 ? files[0] : here.toSorted((a, b) => b.length - a.length).at(0);
+  if (configFile) return loadProject({ configFile });
+  throw new OsdevError(`There are several projects. Give --project one of ${files.map(declaredName).join(', ')}.`);
 }
 
 function checkRoom(project: Project, name: string, file: string): void {
+  if (project.kind === 'program' || project.kind === 'volume') {
+    throw new OsdevError(
+      `${project.name} is a ${project.kind}, which has no tests. Add the test to a kernel or a library.`,
+    );
+  }
   const { kind } = project.config.kernel;
   if (kind !== 'c' && kind !== 'library') {
     const other = kind === 'cargo' ? `an integration test in ${testFolder}/, or ` : '';

@@ -21,7 +21,18 @@ const usual =
   );
 
 /** Which of these a user's build calls is not known, so all count. */
-export const usualBuildTools = ['cc', 'gcc', 'g++', 'clang', 'x86_64-elf-gcc', 'i686-elf-gcc', 'as', 'ld', 'ld.lld', 'nasm'];
+export const usualBuildTools = [
+  'cc',
+  'gcc',
+  'g++',
+  'clang',
+  'x86_64-elf-gcc',
+  'i686-elf-gcc',
+  'as',
+  'ld',
+  'ld.lld',
+  'nasm',
+];
 
 const scripts =
   '**/{Makefile,makefile,GNUmakefile,justfile,CMakeLists.txt,meson.build,build.zig,*.{mk,mak,sh,cmake,py,js,mjs}}';

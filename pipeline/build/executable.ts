@@ -21,7 +21,8 @@ export function executablePath(project: Project): string {
 /** What a build leaves besides, and a cache must keep. Another project may read what a program's command makes where it lies. */
 export function furtherOutputs(project: Project): string[] {
   const { kind, executable, outputs } = project.config.kernel;
-  const isKept = project.kind === 'program' && kind === 'command' && executable && executable !== executablePath(project);
+  const isKept =
+    project.kind === 'program' && kind === 'command' && executable && executable !== executablePath(project);
   return isKept ? [...outputs, executable] : outputs;
 }
 

@@ -41,7 +41,8 @@ function whatIsWritten(owner: Project, path: string): string {
   const writers = writersOf(owner);
   const writer = writers.find(({ output }) => output === path);
   if (writer) return `Run ${owner.name}:${writer.target} first, which writes it.`;
-  if (writers.length === 0) return `No task writes it: ${owner.name} is a library, which has no output. Name it in "uses".`;
+  if (writers.length === 0)
+    return `No task writes it: ${owner.name} is a library, which has no output. Name it in "uses".`;
   const outputs = [...new Set(writers.map(({ output }) => displayPath(output)))].join(', ');
   return `No task writes it: the ${owner.kind} ${owner.name} writes ${outputs}. Mend the path.`;
 }

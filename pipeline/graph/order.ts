@@ -74,7 +74,8 @@ export class TaskGraph {
     try {
       return this.projectIn(folder);
     } catch (error) {
-      const isRead = inputs.some(({ base }) => isWithin(`${folder}/build`, base)) && !isWithin(`${folder}/build`, reader);
+      const isRead =
+        inputs.some(({ base }) => isWithin(`${folder}/build`, base)) && !isWithin(`${folder}/build`, reader);
       if (isRead || !(error instanceof OsdevError)) throw error;
       return undefined;
     }

@@ -17,7 +17,8 @@ export function tasksBefore(project: Project, steps: Step[]): Task[] {
   const main = mainTargetOf(project);
   for (const step of steps) {
     if (step === 'main' && main) graph.add(main);
-    else graph.addWritersOf({ build: 'build-kernel', image: 'make-iso' }[step as string] ?? step, readBy(project, step));
+    else
+      graph.addWritersOf({ build: 'build-kernel', image: 'make-iso' }[step as string] ?? step, readBy(project, step));
   }
   return graph.tasks;
 }
@@ -25,7 +26,10 @@ export function tasksBefore(project: Project, steps: Step[]): Task[] {
 /** Brings up to date what these steps read of other projects. */
 export async function prepare(project: Project, steps: Step[], hooks: TaskHooks, tasks = tasksBefore(project, steps)) {
   if (tasks.length > 0) await (await import('./run-tasks')).runTasks(project, tasks, hooks);
-  checkWritten(project, steps.flatMap((step) => readBy(project, step)));
+  checkWritten(
+    project,
+    steps.flatMap((step) => readBy(project, step)),
+  );
 }
 
 function readBy(project: Project, step: Step): Input[] {

@@ -34,7 +34,10 @@ export async function runTasks(own: Project, tasks: Task[], hooks: TaskHooks): P
   };
   for (const task of tasks) {
     const earlier = Promise.all(task.after.flatMap((one) => endings.get(one) ?? []));
-    endings.set(task, earlier.then(() => inSlot(() => attempt(task))));
+    endings.set(
+      task,
+      earlier.then(() => inSlot(() => attempt(task))),
+    );
   }
   await Promise.all(endings.values());
   if (failures.length > 0) throw failures[0];
@@ -73,7 +76,8 @@ export async function buildUnlessCurrent(
     const executable = options.ownFolder ? ownCopyIn(options.ownFolder, output) : output;
     if (options.ownFolder) await copyOutput(output, executable);
     // Another run may have replaced it meanwhile.
-    if (!options.ownFolder || state.isOutput(executable)) return { executable, summary: '', filesRead: state.filesRead };
+    if (!options.ownFolder || state.isOutput(executable))
+      return { executable, summary: '', filesRead: state.filesRead };
   }
   const result = await buildKernel(project, options);
   state?.save(result.filesRead, result.executable);

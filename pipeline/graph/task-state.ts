@@ -72,7 +72,9 @@ export class TaskState {
     const states = this.states(filesRead);
     for (const [path, state] of states) {
       const isKnown = this.before.has(path);
-      const hasChanged = isKnown ? this.before.get(path) !== state : (statusOf(path)?.ctimeMs ?? 0) > this.startedAt + 1;
+      const hasChanged = isKnown
+        ? this.before.get(path) !== state
+        : (statusOf(path)?.ctimeMs ?? 0) > this.startedAt + 1;
       const isProduct = isCommand && (!isKnown || product.test(path));
       if (hasChanged && !isProduct) states.set(path, 'changed');
     }

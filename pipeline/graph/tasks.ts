@@ -21,7 +21,9 @@ export interface Writer<Name extends string = string> {
 
 /** The target that makes what a project is for. */
 export function mainTargetOf({ kind }: Project): Target | undefined {
-  return ({ kernel: 'build-kernel', program: 'build-program', volume: 'make-volume', library: undefined } as const)[kind];
+  return ({ kernel: 'build-kernel', program: 'build-program', volume: 'make-volume', library: undefined } as const)[
+    kind
+  ];
 }
 
 export function imageFormatOf({ config }: Project, target: 'make-iso' | 'make-fat') {

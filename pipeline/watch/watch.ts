@@ -165,7 +165,9 @@ class Watcher {
     // Where the graph is mistaken, the settings of any project that a path leads to may mend it.
     const settings = [
       ...projects.flatMap(({ root, crate }) => [join(root, configFileName), crate?.path, crate?.workspace.path]),
-      ...inputs.filter(({ base }) => basename(dirname(base)) === 'build').map(({ base }) => join(base, '..', '..', configFileName)),
+      ...inputs
+        .filter(({ base }) => basename(dirname(base)) === 'build')
+        .map(({ base }) => join(base, '..', '..', configFileName)),
     ];
     const isBuilt = (path: string) => projects.some(({ buildFolder }) => path.startsWith(buildFolder + sep));
     const read = [...new Set([...this.filesRead, ...this.suspects])].filter((path) => !isBuilt(path));

@@ -19,7 +19,12 @@ export const buildNames = {
 } as const;
 
 /** In another project's build/, these differ from run to run, and a cache does not restore them. */
-export const workNames: string[] = [buildNames.records, buildNames.ownCopies, buildNames.objects, buildNames.compileCommands];
+export const workNames: string[] = [
+  buildNames.records,
+  buildNames.ownCopies,
+  buildNames.objects,
+  buildNames.compileCommands,
+];
 
 export const buildFolderGitignore = '# Written by osdev.\n*\n';
 

@@ -16,12 +16,15 @@ const known = new WeakMap<Project['config']['kernel'], string[]>();
 export function outputsInSources(project: Project): string[] {
   const { root, config } = project;
   const { flags, cFlags, cxxFlags, nasmFlags, linkFlags } = config.kernel;
-  const paths =
-    known.get(config.kernel) ??
-    [...outputsInWords(project, [flags, cFlags, cxxFlags, nasmFlags, linkFlags].flat()), ...sourcesOf(project).flatMap((file) => {
+  const paths = known.get(config.kernel) ?? [
+    ...outputsInWords(project, [flags, cFlags, cxxFlags, nasmFlags, linkFlags].flat()),
+    ...sourcesOf(project).flatMap((file) => {
       const strings = stringsIn(file);
-      return strings.length > 0 ? outputsAmong(project, strings, [root, dirname(file), ...includeFolders(project)]) : [];
-    })];
+      return strings.length > 0
+        ? outputsAmong(project, strings, [root, dirname(file), ...includeFolders(project)])
+        : [];
+    }),
+  ];
   known.set(config.kernel, paths);
   return [...new Set(paths)];
 }

@@ -1,0 +1,130 @@
+// A whole system from the generators: which tasks each edit runs, with Nx and without.
+import { execFileSync } from 'node:child_process';
+import { appendFileSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import glob from 'fast-glob';
+import { beforeEach, expect, it } from 'vitest';
+import { osdev } from '../support/command';
+import { needs, needsLinuxGcc } from '../support/tools';
+import { packedWorkspace } from '../support/workspace';
+
+beforeEach(needsLinuxGcc);
+
+const generators = [
+  'limine-kernel kernel',
+  'volume initrd --into kernel',
+  'volume disk --format ext2 --into kernel',
+  'library libc',
+  'program user/init --uses libc --into initrd',
+  'program user/shell --uses libc --into disk',
+];
+
+const [kernel, iso, boot] = ['kernel:build-kernel', 'kernel:make-iso', 'kernel:boot'];
+const [init, shell] = ['init:build-program', 'shell:build-program'];
+const [initrd, disk] = ['initrd:make-volume', 'disk:make-volume'];
+
+/** A file, what is added to it, the tasks that must run, and the projects that are affected. */
+const edits: [file: string, text: string, tasks: string[], projects: string[]][] = [
+  ['user/init/src/main.c', 'int one = 1;', [init, initrd, iso, boot], ['init', 'initrd', 'kernel']],
+  ['user/shell/src/main.c', 'int two = 2;', [shell, disk, boot], ['shell', 'disk', 'kernel']],
+  [
+    'libc/src/libc.c',
+    'int three = 3;',
+    [init, shell, initrd, disk, iso, boot],
+    ['libc', 'init', 'shell', 'initrd', 'disk', 'kernel'],
+  ],
+  // The programs come out the same, so nothing after them runs.
+  ['libc/include/libc.h', '/* A remark. */', [init, shell], ['libc', 'init', 'shell', 'initrd', 'disk', 'kernel']],
+  ['initrd/files/etc/motd', 'More.', [initrd, iso, boot], ['initrd', 'kernel']],
+  ['disk/files/etc/motd', 'More.', [disk, boot], ['disk', 'kernel']],
+  ['kernel/src/main.c', 'int four = 4;', [kernel, iso, boot], ['kernel']],
+];
+
+it('builds a generated system, and after each edit only what follows from it', { timeout: 400_000 }, (context) => {
+  needs(context, 'git', 'tar');
+  const { root, nx, read } = packedWorkspace();
+  const git = (...args: string[]) =>
+    execFileSync('git', ['-c', 'user.name=test', '-c', 'user.email=test@example.invalid', ...args], { cwd: root });
+  const commit = () => [git('add', '.'), git('commit', '--no-gpg-sign', '-qm', 'step')];
+  const tasksOfBoot = () => {
+    const { status, output } = nx(['run', boot, '--output-style=static']);
+    expect(status, output).toBe(0);
+    return [...output.matchAll(/^> nx run (\S+)(.*)$/gm)].flatMap(([, task, rest]) => (/cache/.test(rest) ? [] : task));
+  };
+  for (const words of generators) expect(nx(['g', ...`osdev:${words}`.split(' '), '--no-interactive']).status).toBe(0);
+  expect(glob.sync('**/project.json', { cwd: root, ignore: ['node_modules'] })).toEqual([]);
+  git('init', '-q');
+  commit();
+
+  expect(tasksOfBoot().sort()).toEqual([kernel, init, shell, initrd, disk, iso, boot].sort());
+  expect(execFileSync('tar', ['-xOf', join(root, 'initrd/build/initrd.tar'), 'bin/init'])).toEqual(
+    read('user/init/build/init.elf'),
+  );
+  const image = read('kernel/build/kernel.iso');
+  for (const folder of glob.sync('{*,user/*}/build', { cwd: root, onlyDirectories: true, absolute: true }))
+    rmSync(folder, { recursive: true });
+  expect(tasksOfBoot()).toEqual([]);
+  expect(read('kernel/build/kernel.iso').equals(image)).toBe(true);
+
+  for (const [file, text, tasks, projects] of edits) {
+    appendFileSync(join(root, file), `${text}\n`);
+    const affected = nx(['show', 'projects', '--affected', `--files=${file}`, '--json']).output;
+    expect(JSON.parse(affected).sort(), file).toEqual(projects.toSorted());
+    expect(tasksOfBoot().sort(), file).toEqual(tasks.toSorted());
+  }
+
+  // The same without Nx, which makes the image anew for each boot.
+  const outputs = {
+    [kernel]: 'kernel.elf',
+    [init]: 'init.elf',
+    [shell]: 'shell.elf',
+    [initrd]: 'initrd.tar',
+    [disk]: 'disk.img',
+  };
+  const tasksOfRun = () => {
+    const { status, stderr } = osdev(['run'], { cwd: join(root, 'kernel') });
+    expect(status, stderr).toBe(0);
+    return Object.keys(outputs).filter((task) => stderr.includes(`build/${outputs[task]}: `));
+  };
+  tasksOfRun();
+  expect(tasksOfRun()).toEqual([]);
+  for (const [file, text, tasks] of edits) {
+    appendFileSync(join(root, file), `${text.replace('int ', 'int next_')}\n`);
+    expect(tasksOfRun().sort(), file).toEqual(tasks.filter((task) => task in outputs).sort());
+  }
+});
+
+it('follows a path in a source, and explains a cycle and a path that nobody writes', { timeout: 200_000 }, () => {
+  const { root, nx, edit } = packedWorkspace({
+    'nx.json': '{ "analytics": false, "neverConnectToCloud": true, "plugins": ["osdev/plugin"] }',
+    'kernel/osdev.toml': '[boot]\ninitrd = "../initrd/build/initrd.tar"',
+    'kernel/src/main.c': '__asm__(".incbin \\"../first/build/first.bin\\"");\nvoid kmain(void) { for (;;) {} }',
+    'first/osdev.toml': '[program]\nformat = "binary"',
+    'first/start.S': '.globl _start\n_start: .ascii "the first program"',
+    'packer/osdev.toml': '[program]\nkind = "command"\ncommand = ["sh", "pack.sh"]\nexecutable = "out.txt"',
+    'packer/pack.sh': 'cat ../first/build/first.bin > out.txt',
+    'packer/.gitignore': 'out.txt',
+    'initrd/osdev.toml': '[volume.files]\na = "../packer/build/packer.txt"\nb = "../packer/out.txt"',
+  });
+  const made = nx(['run', 'kernel:make-iso', '--output-style=static']);
+  expect([made.status, made.tasks], made.output).toEqual([0, 5]);
+  expect(readFileSync(join(root, 'kernel/build/kernel.elf'), 'latin1')).toContain('the first program');
+  rmSync(join(root, 'packer/out.txt'));
+  expect(nx(['run', 'initrd:make-volume', '--output-style=static']).ran).toEqual([]);
+  expect(existsSync(join(root, 'packer/out.txt'))).toBe(true);
+
+  edit('initrd/osdev.toml', 'packer.txt', 'packer.elf');
+  const misnamed = nx(['run', 'kernel:make-iso', '--output-style=static']);
+  expect(misnamed.status).toBe(1);
+  expect(misnamed.output).toContain('No task writes it: the program packer writes packer/build/packer.txt');
+
+  writeFileSync(
+    join(root, 'first/osdev.toml'),
+    '[program]\nformat = "binary"\ninputs = ["../initrd/build/initrd.tar"]',
+  );
+  const circular = nx(['run', 'kernel:make-iso', '--output-style=static']);
+  expect(circular.status).toBe(1);
+  expect(circular.output).toContain(
+    'first:build-program reads initrd/build/initrd.tar, which initrd:make-volume writes',
+  );
+});
