@@ -1,7 +1,7 @@
 import { parseArgs } from 'node:util';
 import { withTemporaryFolder } from '../pipeline/host/cleanup';
 import { benchRace, linuxRace, probeRace, workloadRace, WORKLOADS } from './boots';
-import { choreRace, CHORES, memoryRows, shortestRace } from './chores';
+import { choreRace, CHORES, memoryRows, sanitizedRace, shortestRace } from './chores';
 import { nxRace, watchRace } from './edits';
 import { imageRace } from './images';
 import { type Race, type Result, runRace } from './race';
@@ -12,10 +12,17 @@ import { graphRace, testsRace } from './test-races';
 type Measurement = (folder: string) => Race | string[] | Promise<Race | string[]>;
 
 /** `npm run bench -- [NAME...] [--rounds N]`. docs/performance.md has the method and the current table. */
+const sanitized = Object.fromEntries(
+  Object.values(CHORES).flatMap((names) =>
+    names.map((name) => [`${name}-sanitized`, (folder: string) => sanitizedRace(name, folder)]),
+  ),
+);
+
 const measurements: Record<string, Measurement> = {
   ...Object.fromEntries(
     Object.values(CHORES).flatMap((names) => names.map((name) => [name, (folder: string) => choreRace(name, folder)])),
   ),
+  ...sanitized,
   'shortest-bios': (folder) => shortestRace('bios', 'warm', folder),
   'shortest-bios-cold': (folder) => shortestRace('bios', 'cold', folder),
   'shortest-uefi': (folder) => shortestRace('uefi', 'warm', folder),
@@ -44,6 +51,7 @@ const shortest = ['shortest-bios', 'shortest-bios-cold', 'shortest-uefi', 'short
 const sets: Record<string, string[]> = {
   ...CHORES,
   shortest,
+  sanitized: Object.keys(sanitized),
   headline: [...Object.values(CHORES).flat(), 'linux', ...shortest, 'bench', 'watch'],
 };
 

@@ -24,6 +24,16 @@ export function choreRace(name: string, folder: string): Race {
   return { work: `\`${name}\``, ours: { name: 'osdev', ...ours }, peers: [{ name: 'QEMU', ...theirs }], counts: best };
 }
 
+export function sanitizedRace(name: string, folder: string): Race {
+  const { ours } = bootsOf(name, 'bios', folder);
+  return {
+    work: `\`${name}\` with \`--sanitize\``,
+    ours: { name: 'osdev', ...ours, command: [...ours.command, '--sanitize'] },
+    peers: [{ name: 'osdev without it', ...ours }],
+    counts: best,
+  };
+}
+
 export function shortestRace(firmware: FirmwareKind, caches: 'warm' | 'cold', folder: string): Race {
   const { ours, theirs } = bootsOf('nothing', firmware, folder);
   const boot = withCaches(ours, caches, folder);

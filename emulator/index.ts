@@ -3,9 +3,10 @@
 import type { BoardDescription, Card } from './boards/description';
 import type * as AfterFailure from './checkers/after-failure';
 import type * as AtRest from './checkers/at-rest';
+import type { Sanitizing } from './checkers/sanitizers/sanitizers';
 import type { KernelFiles } from './firmware/direct/kernel-files';
 import type { FirmwareFactory } from './firmware/firmware';
-import type { Machine } from './machine/machine';
+import type { Machine, MachineOptions } from './machine/machine';
 import type { Forwarder } from './network/forwarder';
 
 export { baysOf, type BoardDescription, type Card, placeCards, type PlacedBay } from './boards/description';
@@ -58,6 +59,11 @@ export async function loadFirmware(wanted: 'uefi' | 'bios' | KernelFiles): Promi
   if (wanted === 'uefi') return (await import('./firmware/uefi/uefi')).uefi;
   if (wanted === 'bios') return (await import('./firmware/bios/boot')).bios;
   return (await import('./firmware/direct/direct')).directFirmware(wanted);
+}
+
+/** The options of a machine for --sanitize. */
+export async function loadSanitizers(request: Sanitizing): Promise<Partial<MachineOptions>> {
+  return (await import('./checkers/sanitizers/sanitizers')).sanitizers(request);
 }
 
 /** What looks at a machine after its run. */

@@ -27,6 +27,11 @@ export function isRoutineName(symbol: string): boolean {
   return routineName.test(plainName(symbol));
 }
 
+/** Whether a function searches a string, which it may do a word at a time, and so past the string's end. */
+export function isScanName(symbol: string): boolean {
+  return /(^|::)_*k?(strn?len|strr?chr|memr?chr|c_string_length)/.test(plainName(symbol));
+}
+
 /** A type among them may have any name. */
 function withoutGenerics(name: string): string {
   const shorter = name.replace(/(::)?<[^<>]*>/g, '');

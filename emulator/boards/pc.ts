@@ -138,7 +138,8 @@ export class Pc implements Board, Stateful {
     const clock = (this.clock = new Clock(options.date));
     const size = options.memoryMiB * MIB;
     const low = size < board.ramSplit.from ? size : board.ramSplit.low;
-    const memory = (this.memory = new PhysicalMemory({ size, low, backed: backedMiB && backedMiB * MIB }, this.tell));
+    const shape = { size, low, backed: backedMiB && backedMiB * MIB, room: options.instrumentation?.room };
+    const memory = (this.memory = new PhysicalMemory(shape, this.tell));
     const engine = (this.engine = new Engine(memory, this.observers, model, options));
     ({ pic: this.pic, ioApic: this.ioApic } = interrupts.parts);
     this.processorCount = options.cores;

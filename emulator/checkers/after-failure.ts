@@ -7,7 +7,7 @@ import { uefiEntryConvention } from './firmware/uefi-entry';
 import { wrongDrive } from './firmware/wrong-drive';
 import { endlessWait } from './hangs/endless-wait';
 import { notVolatile } from './hangs/not-volatile';
-import { type Examiner, type Inquiry, placeOfStep, type Watcher } from './inquiry';
+import { type Examiner, type Inquiry, placeOfStep, type Watcher, withCauses } from './inquiry';
 import { clobberedRegister } from './interrupts/clobbered-register';
 import { interruptFrame } from './interrupts/interrupt-frame';
 import { missingEoiAtTimeout } from './interrupts/missing-eoi';
@@ -90,7 +90,8 @@ export async function investigate(
   const { scene, replayer } = inquiry;
   const symbolizer = new Symbolizer(scene.symbols, sourceAt);
   const describe: Describe = (frame) => symbolizer.describe(frame);
-  if (!ending) return { findings: await withCallersOfLast(inquiry, known), describe };
+  const completeKnown = async () => withCallersOfLast(inquiry, await withCauses(inquiry, known));
+  if (!ending) return { findings: await completeKnown(), describe };
   const { symptom, ...crash } = diagnose(scene, ending, symbolizer);
   const findings = await watchReplay(inquiry);
   const mistake = findings.some(isSure)
@@ -101,7 +102,7 @@ export async function investigate(
   const news = [...findings, ...(mistake ? [mistake] : [])].filter((one) =>
     known.every(({ message }) => message !== one.message),
   );
-  return { crash, findings: [...news, ...(await withCallersOfLast(inquiry, known))], describe };
+  return { crash, findings: [...news, ...(await completeKnown())], describe };
 }
 
 async function withCallersOfLast(inquiry: Inquiry, findings: readonly Finding[]): Promise<Finding[]> {

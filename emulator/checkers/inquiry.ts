@@ -22,6 +22,17 @@ export interface Inquiry {
 /** Looks at a machine that has ended, and gives what it is sure of. */
 export type Examiner = (inquiry: Inquiry) => Finding | undefined | Promise<Finding | undefined>;
 
+/** A finding of a running machine, whose cause is looked for only if the run fails. */
+export interface OpenFinding extends Finding {
+  readonly complete?: (inquiry: Inquiry, finding: Finding) => Promise<Finding>;
+}
+
+export async function withCauses(inquiry: Inquiry, findings: readonly OpenFinding[]): Promise<Finding[]> {
+  const completed: Finding[] = [];
+  for (const finding of findings) completed.push((await finding.complete?.(inquiry, finding)) ?? finding);
+  return completed;
+}
+
 /** Hears a machine while it runs, and calls `machine.pc.report`. In a replay it knows the `scene` of the end. */
 export type Watcher = (machine: Machine, scene?: Scene) => Observer;
 

@@ -13,6 +13,10 @@ export interface BusEvents {
   remap(): void;
   /** Something is about to write, within one page, to a page with translated code. */
   codeWrite(host: number, length: number): void;
+  /** A page of RAM has got its host page. */
+  firstTouch(address: number, host: number): void;
+  /** A device, the firmware or a routine writes within one page. */
+  hostWrite(host: number, length: number): void;
   /** A byte that the guest has sent on COM1. */
   serial(byte: number): void;
   /** The same for a further port, by its name on the board, such as `com2` or `lpt1`. */

@@ -1,3 +1,4 @@
+import type { Tell } from './bus-events';
 import { FRAME_TABLE, FRAMES, MIB, PAGE_FLAGS, PAGE_SHIFT, PAGE_SIZE } from './layout';
 import { Unsupported } from './unsupported';
 
@@ -24,6 +25,7 @@ export class Frames {
     buffer: ArrayBuffer,
     ramEnd: number,
     private readonly backed: number,
+    private readonly tell: Tell = {},
   ) {
     this.hostPages = new Uint32Array(buffer, FRAME_TABLE, ramEnd / PAGE_SIZE);
     this.flags = new Uint8Array(buffer, PAGE_FLAGS, (FRAMES + backed) / PAGE_SIZE);
@@ -50,6 +52,7 @@ export class Frames {
     const home = FRAMES + ((frame * PAGE_SIZE) % this.backed);
     const host = this.has(home, PageFlag.Taken) ? this.anyFree() : home;
     this.set(host, PageFlag.Taken, true);
+    this.tell.firstTouch?.(frame * PAGE_SIZE, host);
     return (this.hostPages[frame] = host);
   }
 

@@ -38,6 +38,14 @@ export interface RamShape {
   readonly low?: number;
   /** How much of it can be touched. By default as much as the host can hold. */
   readonly backed?: number;
+  readonly room?: HostRoom;
+}
+
+/** For a machine that keeps more in its WebAssembly memory. */
+export interface HostRoom {
+  readonly size: number;
+  /** How much RAM can then be touched. */
+  readonly mostBacked: number;
 }
 
 interface Mapping {
@@ -76,7 +84,7 @@ export class PhysicalMemory {
   private readonly scalarView = new DataView(this.scalar.buffer);
 
   constructor(
-    { size, low = size, backed = Math.min(size, MAX_TOUCHED_MIB * MIB) }: RamShape,
+    { size, low = size, room, backed = Math.min(size, room?.mostBacked ?? MAX_TOUCHED_MIB * MIB) }: RamShape,
     private readonly tell: Tell = {},
   ) {
     this.ramSize = size;
@@ -84,12 +92,12 @@ export class PhysicalMemory {
     this.ramEnd = size > low ? HIGH_RAM + size - low : low;
     this.codeBitmap = FRAMES + backed;
     const entryLists = this.codeBitmap + this.codeBitmap / 8;
-    const pages = Math.ceil((entryLists + (4 * this.codeBitmap) / STRETCH_SIZE) / WASM_PAGE);
+    const pages = Math.ceil((room?.size ?? entryLists + (4 * this.codeBitmap) / STRETCH_SIZE) / WASM_PAGE);
     this.wasm = new WebAssembly.Memory({ initial: pages, maximum: pages });
     this.buffer = this.wasm.buffer;
     this.host = new Uint8Array(this.buffer);
     this.view = new DataView(this.buffer);
-    this.frames = new Frames(this.buffer, this.ramEnd, backed);
+    this.frames = new Frames(this.buffer, this.ramEnd, backed, tell);
     this.view.setUint32(Global.CodeBitmap, this.codeBitmap, true);
     this.view.setUint32(Global.EntryLists, entryLists, true);
     this.view.setUint32(Global.FrameCount, this.ramEnd / PAGE_SIZE, true);
@@ -179,6 +187,7 @@ export class PhysicalMemory {
       count = pieceSize(at, bytes.length - done, host);
       if (host !== NOT_MEMORY) {
         if (this.frames.has(host, PageFlag.Code)) this.tell.codeWrite?.(host, count);
+        this.tell.hostWrite?.(host, count);
         this.host.set(bytes.subarray(done, done + count), host);
         continue;
       }

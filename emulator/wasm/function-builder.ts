@@ -207,7 +207,7 @@ export class FunctionBuilder {
     return { body: body.written, hints };
   }
 
-  private declare(type: Type): number {
+  protected declare(type: Type): number {
     return this.parameters.length + this.variables.push(type) - 1;
   }
 

@@ -70,11 +70,19 @@ export class ModuleBuilder {
     return known >= 0 ? known : this.signatures.push(signature) - 1;
   }
 
-  define(declaration: Declaration): FunctionBuilder {
-    const code = new FunctionBuilder(this, declaration.parameters);
+  define(declaration: Declaration, Builder = FunctionBuilder): FunctionBuilder {
+    const code = new Builder(this, declaration.parameters);
     indexIn(this.declared, declaration);
     this.definitions.set(declaration, code);
     return code;
+  }
+
+  defines(declaration: Declaration, code: FunctionBuilder): boolean {
+    return this.definitions.get(declaration) === code;
+  }
+
+  calleeAt(index: number): Declaration {
+    return this.imported.at(index) ?? this.declared[index - this.imported.length];
   }
 
   /** Functions that are not exported, but go into the table. */

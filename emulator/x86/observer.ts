@@ -20,6 +20,10 @@ export interface Events extends BusEvents {
   interruptReturn(cpu: Cpu): void;
   /** The guest has dropped one page from a processor's TLB, or without `page` flushed it. */
   invalidation(cpu: Cpu, page?: bigint): void;
+  /** Another processor's state has become the live one, for its turn or for an onlooker. */
+  switched(from: Cpu, to: Cpu): void;
+  /** A check of the machine's `Instrumentation` has something to say, in words of its own. */
+  tripwire(cpu: Cpu, first: number, second: number, third: number): void;
 
   /** Whether `access` must hear all that is done to a page. Call `engine.dropAddresses` when that becomes so. */
   watchesPage(cpu: Cpu, low: number, high: number, access: Access, host: number): boolean;
@@ -48,6 +52,8 @@ export function newObservers(): Observers<Events> {
     dma: each,
     remap: each,
     codeWrite: each,
+    firstTouch: each,
+    hostWrite: each,
     serial: each,
     output: each,
     debugConsole: each,
@@ -60,6 +66,8 @@ export function newObservers(): Observers<Events> {
     handler: each,
     interruptReturn: each,
     invalidation: each,
+    switched: each,
+    tripwire: each,
     watchesPage: some,
     access: each,
     watchesInstruction: some,

@@ -70,6 +70,17 @@ export class Dwarf {
     }
   }
 
+  /** Each call that was inlined, with the real function in which it lies. */
+  *inlinedCalls(): Generator<{ name: string; caller: string }> {
+    for (const entry of this.units.flatMap(({ entries }) => [...entries.values()])) {
+      if (entry.tag !== Tag.InlinedSubroutine) continue;
+      let real: Entry | undefined = entry;
+      while (real && real.tag !== Tag.Subprogram) real = real.parent;
+      const [name, caller] = [this.nameOf(entry), real && this.nameOf(real)];
+      if (name && caller && scopesOf(entry).some(({ start }) => start !== 0n)) yield { name, caller };
+    }
+  }
+
   private detailsOf(unit: Unit) {
     const details = this.details.get(unit) ?? {
       lines: readLineTable(unit),

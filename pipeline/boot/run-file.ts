@@ -1,3 +1,4 @@
+import { OsdevError } from '../../messages/osdev-error';
 import { resolve } from 'node:path';
 import { withoutCiCommands } from '../../messages/guest-text';
 import { isTestBinary } from '../build/cargo/test-binary';
@@ -8,6 +9,7 @@ import { architectureOf } from '../image/reading/file-kind';
 import type { Kernel } from '../image/reading/kernel';
 import { checkOutputs } from '../project/outputs/output-check';
 import type { Project } from '../project/project';
+import { Rank } from '../project/settings/layer';
 import { waitingForGdb } from '../run/gdb-port';
 import { filesInArguments } from '../run/qemu/argument-files';
 import type { Runner } from '../run/runner';
@@ -68,6 +70,7 @@ export async function runFile(project: Project, file: string, run: FileRun): Pro
     });
     const [isAttended, hasOwnRunner] = [Boolean(run.onControls), Boolean(run.runner)];
     if (choice.notice && !hasOwnRunner) onNotice(choice.notice);
+    if (project.config.runner.sanitize && choice.emulator !== 'embedded') lackSanitizers(project, isTest, onNotice);
     const wishes = { flags, expected, needsPlan, isAttended, hasOwnRunner };
     const plan = planRun(project, { kernel, ...bootable }, choice, wishes);
     const boot = (plan: RunPlan) =>
@@ -75,6 +78,13 @@ export async function runFile(project: Project, file: string, run: FileRun): Pro
     if (diskFolder === undefined) return boot(plan);
     return (await import('./saved-disks')).withSavedDisks(project, plan, { work: folder, saved: diskFolder }, boot);
   });
+}
+
+/** A key, or a matrix of tests, may serve both emulators. */
+function lackSanitizers({ ranks }: Project, isTest: boolean | undefined, onNotice: (message: string) => void): void {
+  if (isTest || ranks.get('runner.sanitize') !== Rank.Flag)
+    return onNotice('Only the embedded emulator has sanitizers, so this run is without them.');
+  throw new OsdevError('Only the embedded emulator has sanitizers. Add --emulator embedded, or leave out --sanitize.');
 }
 
 async function carryOut(project: Project, plan: RunPlan, given: Hooks): Promise<BootResult> {

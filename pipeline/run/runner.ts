@@ -2,6 +2,8 @@ import type { Readable } from 'node:stream';
 import type { DiskOptions, Finding, HostInput, Machine, Polled, Subnet, TextScreen } from '../../emulator';
 import type { Picture } from '../../formats/picture';
 import type { DiskFormat } from '../host/disk-image';
+import type { Elf } from '../../formats/elf';
+import type { ImageContents } from '../image/reading/image-contents';
 import type { Config, FirmwareKind } from '../project/settings/schema';
 import type { LoaderWatch } from './loader-watch';
 import type { NicName } from './network-cards';
@@ -93,6 +95,10 @@ export interface MachinePlan extends Partial<Omit<Config['runner'], PlannedKey>>
   idleSeconds: number;
   /** @internal */
   checks?: Config['checks'];
+  /** @internal The kernel as it was built. Without it, the sanitizers look into the image. */
+  symbols?: Elf;
+  /** @internal */
+  contents?(): Promise<ImageContents>;
   /** Wait for GDB on loopback, before the first instruction. */
   gdb?: GdbRequest;
 }

@@ -60,7 +60,9 @@ export async function judge(ending: Ending, request: Case, machine = ending.mach
   const isError = (finding: Finding) => weigh(finding) === 'error';
   const found = [...(await withHindsight(inquiry)), ...(hasSettled ? await findAtRest(inquiry, isError) : [])];
   const error = found.find(isError);
-  const mayHaveCrashed = isTelling && (isOff ? scene.isPanic : isResting || !passes(ending, request));
+  // A finding that was made on the way says nothing of the rest.
+  const isRestSuspect = isResting && error && !machine.pc.findings.has(error.message);
+  const mayHaveCrashed = isTelling && (isOff ? scene.isPanic : Boolean(isRestSuspect) || !passes(ending, request));
   if (passes(ending, request) && !error) {
     const summary = summarize(
       { ...ending, message: isTelling && isResting ? describeRest(scene) : ending.message },

@@ -13,7 +13,8 @@ export function checkRuleNames(checks: Checks): Checks {
   throw new OsdevError(`[checks] names ${unknown}, which is no rule. ${cure}`);
 }
 
-/** Tests provoke faults on purpose, so where a run has `proof` of its success, only [checks] makes an error. */
+/** Tests provoke faults on purpose, so where a run has `proof` of its success, only [checks] or --sanitize makes an error. */
 export function severityOf({ rule, isDoubtful }: Finding, checks: Checks = {}, hasProof = false): Severity | 'off' {
-  return checks[rule] ?? (isDoubtful || hasProof ? 'warning' : RULES[rule].severity);
+  const isExcused = hasProof && !('overturnsProof' in RULES[rule]);
+  return checks[rule] ?? (isDoubtful || isExcused ? 'warning' : RULES[rule].severity);
 }

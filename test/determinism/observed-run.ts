@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { expect } from 'vitest';
 import { loadFirmware } from '../../emulator';
+import { sanitizers } from '../../emulator/checkers/sanitizers/sanitizers';
 import { Machine, type MachineOptions } from '../../emulator/machine/machine';
 import { sourceOf } from '../../formats/byte-source';
 import { prebuiltRuntime } from '../../pipeline/run/embedded/prebuilt';
@@ -41,7 +42,8 @@ export function record(machine: Machine) {
 }
 
 export function runIn(way: Way, options: MachineOptions, seed: number) {
-  const machine = new Machine({ ...options, ...way.options });
+  const checks = way.sanitizes ? sanitizers({ cores: options.cores, kernels: [], allocators: [] }) : {};
+  const machine = new Machine({ ...options, ...way.options, ...checks });
   const result = record(machine);
   const interfere = way.attach?.(machine, new Random(seed));
   do interfere?.();

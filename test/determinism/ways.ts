@@ -11,6 +11,7 @@ import type { Random } from '../support/random';
 /** One way to run a machine, which its guest must not be able to tell from any other. */
 export interface Way {
   readonly options?: Partial<MachineOptions>;
+  readonly sanitizes?: boolean;
   /** Returns what is done before each `advance`, which gives how often the way has had an effect so far. */
   attach?(machine: Machine, random: Random): () => number;
 }
@@ -81,6 +82,7 @@ export const WAYS: Record<string, Way> = {
   'with nothing prebuilt': { options: { prebuilt: undefined } },
   'compiled at once': { options: { compileAfter: TIERS.compiled } },
   'compiled early, with its pages out of order': { options: { compileAfter: 20, backedMiB: 48 } },
+  'under the sanitizers': { sanitizes: true },
   'under a debugger': { attach: debugged },
   'under a trace, the profiler and coverage': { attach: inspected },
   'under an observer that meddles': { options: { compileAfter: 100 }, attach: meddled },

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, type TestContext } from 'vitest';
-import { runWithReport } from '../support/command';
+import { checkout, runWithReport } from '../support/command';
 import { compileKernel, compileMultiboot, compileUefiApp, probesFolder } from '../support/probes';
 import { scratch } from '../support/scratch';
 import { needs, needsLinuxGcc } from '../support/tools';
@@ -21,7 +21,7 @@ const files = readdirSync(__dirname, { recursive: true, encoding: 'utf8' }).filt
 
 function build(context: TestContext, source: string, flags: string[]) {
   const output = (name: string) => join(scratch(), name);
-  const common = ['-I', join(probesFolder, 'common'), ...flags];
+  const common = ['-I', join(probesFolder, 'common'), '-I', join(checkout, 'include'), ...flags];
   if (source.endsWith('.asm')) {
     needs(context, 'nasm');
     const [image, listing] = [output('boot.img'), output('boot.lst')];

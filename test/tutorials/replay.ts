@@ -14,6 +14,7 @@ import { openTerminal } from './terminal';
 
 type Terminal = Awaited<ReturnType<typeof openTerminal>>;
 
+const bootsMachine = /nx run \S+:(boot|test)\S*|osdev (run \S+|test)/;
 const pollMilliseconds = 50;
 const backgroundMilliseconds = 120_000;
 
@@ -29,16 +30,27 @@ export async function replayChapter(tutorial: Tutorial, number: number, context:
   for (const [path, text] of Object.entries(files.all())) save(join(folder, path), text);
 
   const { steps } = tutorial.chapters[number - 1];
+  const sanitized = steps.findLast((step) => step.kind === 'run' && isPassingRun(step));
   for (const step of steps) {
     if (step.kind !== 'run') {
       files.apply(step);
       save(join(folder, step.path), files.read(step.path));
     } else if (step.needs.every(findTool)) {
       await run(step, terminal, tutorial.origin);
+      if (step === sanitized) await run(withSanitizers(step), terminal, tutorial.origin);
     }
   }
   // The other steps have held, but the chapter counts as skipped if one was left out.
   needs(context, ...new Set(steps.flatMap((step) => (step.kind === 'run' ? step.needs : []))));
+}
+
+function isPassingRun({ command, fails, background }: Command): boolean {
+  return bootsMachine.test(command) && !fails && !background && !/qemu/i.test(command);
+}
+
+/** A finding fails the command, or gives a warning. Counts of time and of cached tasks may differ, so the output is left open. */
+function withSanitizers(step: Command): Command {
+  return { ...step, command: step.command.replace(bootsMachine, '$& --sanitize'), output: [] };
 }
 
 /** The object cache stays. It goes by content, so it saves time and changes no result. */

@@ -30,7 +30,7 @@ export async function openTerminal(cwd: string, environment: NodeJS.ProcessEnv) 
   return (step: Command) => {
     // One file for both streams keeps them in order.
     const log = join(folder, `${step.line}.log`);
-    const output = openSync(log, 'a');
+    const output = openSync(log, 'w');
     const forCargo = /\bcargo /.test(step.command) ? buildStd : {};
     const child = spawn('sh', ['-c', commandLine(step, port)], {
       cwd,

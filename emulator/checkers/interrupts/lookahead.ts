@@ -54,7 +54,7 @@ export class Lookahead {
   }
 }
 
-function effectsOf(instruction: Instruction, bits: number): Effects {
+export function effectsOf(instruction: Instruction, bits: number): Effects {
   const [decoder, factory] = [new Decoder(bits, instruction.bytes, 0), new InstructionInfoFactory()];
   const decoded = decoder.decode();
   const info = factory.info(decoded);

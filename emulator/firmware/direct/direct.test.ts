@@ -49,6 +49,13 @@ it('describes the machine to a Multiboot kernel, with its module after its bss',
   expect(pc.display.picture().width).toBe(800);
 });
 
+it("clears a Multiboot kernel's bss, which holds old data after a reset", () => {
+  const { pc } = pcOnBench();
+  pc.memory.writeNumber(MIB + 0x17fc, 4, 7);
+  directFirmware({ name: 'os', kernel: flatKernel(), cmdline: '', modules: [] })(pc).start();
+  expect(pc.memory.readNumber(MIB + 0x17fc, 4)).toBe(0);
+});
+
 function tagsAt({ word, info }: ReturnType<typeof load>): Record<number, number> {
   const tags: Record<number, number> = {};
   for (let at = info + 8; word(at) !== 0; at += (word(at + 4) + 7) & ~7) tags[word(at)] = at + 8;

@@ -203,6 +203,7 @@ export class MultibootLoader {
     }
     if (end > usableEnd(this.pc.memory.lowRamEnd)) throw tooLittleMemory(name, end);
     this.pc.memory.write(address, bytes);
+    this.pc.memory.write(address + bytes.length, new Uint8Array(Math.max(0, size - bytes.length)));
     this.base = Math.min(this.base, address);
     this.high = Math.max(this.high, end);
   }

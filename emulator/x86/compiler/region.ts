@@ -15,6 +15,7 @@ import type { Instruction } from '../decoding/decoder';
 import { type Block, isIndirect, jumpTarget } from './discovery';
 import { Emitter, type Position } from '../emitter/emitter';
 import { Flow, retranslate } from '../emitter/flow';
+import type { Instrumentation } from '../emitter/instrumentation';
 import { LookAhead } from './look-ahead';
 import { Registers } from '../emitter/registers';
 import { REGION, Site } from '../emitter/runtime-interface';
@@ -24,6 +25,7 @@ export interface Surroundings {
   readonly mode: Mode;
   readonly isWide: boolean;
   readonly records: Records;
+  readonly instrumentation?: Instrumentation;
   hostPageAt(ip: bigint): number;
   /** Whether an instruction has been seen to need the run loop right after it, as one does that reaches a device. */
   mayStop(ip: bigint): boolean;
@@ -118,8 +120,10 @@ class RegionTranslator {
     private readonly surroundings: Surroundings,
   ) {
     const module = new ModuleBuilder();
-    const code = module.define({ ...REGION, name: `region ${hex(blocks[0].instructions[0].ip)}` });
-    this.emitter = new Emitter(module, code, new Registers(code), surroundings.mode);
+    const { mode, instrumentation } = surroundings;
+    const name = `region ${hex(blocks[0].instructions[0].ip)}`;
+    const code = module.define({ ...REGION, name }, instrumentation?.Builder);
+    this.emitter = new Emitter(module, code, new Registers(code), mode, instrumentation);
     if (surroundings.isWide) this.emitter.window = new StackWindow(code);
     this.flow = new Flow(this.emitter, {
       toTarget: () =>
@@ -215,7 +219,7 @@ class RegionTranslator {
       context.memory.followsLink = this.surroundings.isWide && followsLink(instruction);
       context.memory.defersState = this.surroundings.isWide && isPlainWork(instruction);
       if (instruction.offset + instruction.length > PAGE_SIZE) this.checkTail(instruction);
-      semanticsOf(instruction.form)(context);
+      context.emit(semanticsOf(instruction.form));
       if (emitter.canStop && instruction !== last) this.goOnUnlessStopped(this.reaches[block] - index - 1);
     });
     emitter.registers.commit();

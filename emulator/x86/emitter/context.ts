@@ -81,6 +81,13 @@ export class Context {
     this.flags.bits = this.operands.length > 0 ? this.operands[0].bits : 8;
   }
 
+  /** After `begin`. */
+  emit(semantics: Semantics): void {
+    const { hooks } = this.emitter;
+    if (hooks) hooks.instruction(this, this.current, () => semantics(this));
+    else semantics(this);
+  }
+
   protected operandFor(reference: OperandReference, _index: number): Operand {
     if (reference.kind === 'memory') return this.memory.referredToBy(reference);
     if (reference.kind === 'immediate') {

@@ -6,6 +6,7 @@ import { splat } from '../../wasm/vectors';
 import type { Mode } from '../mode';
 import { At } from '../state-layout';
 import { Flags } from './flags';
+import type { Hooks, Instrumentation } from './instrumentation';
 import type { Registers } from './registers';
 import { GOES_ON, Runtime, Site } from './runtime-interface';
 import type { StackWindow } from './stack-window';
@@ -27,6 +28,7 @@ export interface Position {
 /** The function that a region or a handler becomes, and how far its translation has got. */
 export class Emitter {
   readonly flags: Flags;
+  readonly hooks: Hooks | undefined;
   /** Instructions executed before the current block. */
   readonly executed: I32;
   declare position: Position;
@@ -44,9 +46,11 @@ export class Emitter {
     readonly code: FunctionBuilder,
     readonly registers: Registers,
     readonly mode: Mode,
+    instrumentation?: Instrumentation,
   ) {
     this.flags = new Flags(code, () => this.call(I32, Runtime.statusFlags));
     this.executed = code.i32Parameter(1);
+    this.hooks = instrumentation?.hooksFor(this);
   }
 
   /** Brings the state up to date, as it must be wherever a fault or a routine could look at it. */
@@ -81,9 +85,9 @@ export class Emitter {
   }
 
   /** Calls a function that gives no result. */
-  run(callee: Declaration): void {
+  run(callee: Declaration, ...operands: Value[]): void {
     this.window?.shut();
-    this.code.statement(Op.Call, this.module.indexOf(callee), [UNUSED]);
+    this.code.statement(Op.Call, this.module.indexOf(callee), [...operands, UNUSED]);
   }
 
   /** The two arguments that tell the run loop where a call comes from. */

@@ -47,8 +47,9 @@ export class Flow {
   }
 
   jumpIf(condition: I32): void {
-    this.emitter.registers.commit();
-    this.emitter.code.if(condition, () => this.jump());
+    const { registers, code, hooks } = this.emitter;
+    registers.commit();
+    code.if(hooks?.steer(condition, 'branch') ?? condition, () => this.jump());
   }
 
   /** To a kept address. */
@@ -79,6 +80,7 @@ export class Flow {
 
   /** A bad target faults at the branch, not at the target. */
   checkTarget(target: I64): void {
+    this.emitter.hooks?.steer(target, 'branch');
     const suspect =
       this.emitter.mode.codeBits === 64
         ? target.shl(16).shrSigned(16).ne(target)
@@ -158,7 +160,8 @@ export class Flow {
 
   /** Leaves the state, with its RIP, as it is: by way of a routine that may change anything, or directly. */
   depart(routine?: Routine, ...operands: I64[]): void {
-    const { code, executedAfter } = this.emitter;
+    const { code, executedAfter, hooks } = this.emitter;
+    hooks?.depart();
     if (routine) code.statement(Op.Drop, undefined, [this.callOf(routine, Site.TRANSFER | Site.CAN_STOP, operands)]);
     code.return(executedAfter);
   }

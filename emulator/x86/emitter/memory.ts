@@ -69,6 +69,23 @@ export class Memory {
 
   /** Raises any fault that an access would, and gives the host address at which to make it. */
   locate(segment: Seg, offset: I64, size: number, access: Access): I32 {
+    const { hooks } = this.emitter;
+    if (!hooks || access === Access.Execute) return this.find(segment, offset, size, access);
+    const checked = hooks.steer(offset, 'address');
+    return hooks.access(this.find(segment, checked, size, access), this.linear(segment, checked), size, access);
+  }
+
+  /** Completes a write to the host address that `locate` gave. It cannot fault. */
+  commit(host: I32): void {
+    const { emitter } = this;
+    if (emitter.givesUp) return;
+    emitter.code.rarely(host.eq(BOUNCE), () => {
+      emitter.run(Runtime.commit);
+      emitter.hooks?.bounce();
+    });
+  }
+
+  private find(segment: Seg, offset: I64, size: number, access: Access): I32 {
     const { emitter, flow } = this;
     const { mode, registers, window } = emitter;
     if (!this.defersState) emitter.sync();
@@ -87,12 +104,6 @@ export class Memory {
     if (window || emitter.canStop) return this.locateInSteps(address, size, access, site);
     const { hits, host } = this.lookUp(address, size, access);
     return hits.usually(host, emitter.call(I32, Runtime.locate, address, ...emitter.site(site)));
-  }
-
-  /** Completes a write to the host address that `locate` gave. It cannot fault. */
-  commit(host: I32): void {
-    const { emitter } = this;
-    if (!emitter.givesUp) emitter.code.rarely(host.eq(BOUNCE), () => emitter.run(Runtime.commit));
   }
 
   private lookUp(address: I64, size: number, access: Access) {

@@ -192,7 +192,8 @@ export class CodeCache {
     // A slice or an interrupt's handler may return to anywhere in a region. Once in each slice is not worth another.
     const isRare = ((slices - entries.get(entry, EntryField.Since)) | 0) > compileAfter / 2;
     const isCovered = isRare && this.pages.isInRegion(entries.get(entry, EntryField.Host), mode);
-    const isTooEarly = compileAfter === COMPILE_AFTER && (reluctance -= compileAfter) > 0;
+    const mayLackCompiler = compileAfter === COMPILE_AFTER && !this.engine.instrumentation;
+    const isTooEarly = mayLackCompiler && (reluctance -= compileAfter) > 0;
     if (compileAfter === 0 || !(isCovered || isTooEarly)) return false;
     entries.set(entry, EntryField.Since, slices);
     entries.set(entry, EntryField.Patience, compileAfter);
@@ -220,6 +221,7 @@ export class CodeCache {
     const { module, routes } = translateRegion(blocks, {
       mode: decodeMode(view.mode),
       records: this.lister.records,
+      instrumentation: engine.instrumentation,
       isWide,
       hostPageAt,
       missesOften: ({ offset }) => wide?.missing.has(offset) ?? true,

@@ -14,6 +14,7 @@ import { readPort, writePort } from '../system/ports';
 import { CodeCache, COMPILE_AFTER } from './code-cache';
 import { FunctionTable, LISTING_SLOT } from '../interpreter/function-table';
 import { createRuntime, type RuntimeExports } from './runtime';
+import type { Instrumentation } from '../emitter/instrumentation';
 import { routines, wordRoutines } from '../emitter/routines';
 import { Site, SITE_WRITES } from '../emitter/runtime-interface';
 
@@ -25,6 +26,8 @@ export interface EngineOptions {
   readonly compileAfter?: number;
   /** What `prebuildRuntime` has made of this very code. Without it the machine does the same, but starts slowly. */
   readonly prebuilt?: Uint8Array<ArrayBuffer>;
+  /** Nothing that is prebuilt has its checks. */
+  readonly instrumentation?: Instrumentation;
 }
 
 /** Runs guest code. A machine's processors take turns at one engine, and so share its translations. */
@@ -35,6 +38,7 @@ export class Engine {
   readonly tell: Readonly<Observer>;
   readonly code: CodeCache;
   readonly runtime: RuntimeExports;
+  readonly instrumentation: Instrumentation | undefined;
   /** The processor whose state is live. */
   declare current: Cpu;
   /** For the others: where the entries end that they had in the address cache. */
@@ -44,13 +48,14 @@ export class Engine {
     readonly memory: PhysicalMemory,
     observers: Observers<Events>,
     readonly model: CpuModel,
-    { compileAfter = COMPILE_AFTER, prebuilt }: EngineOptions,
+    { compileAfter = COMPILE_AFTER, prebuilt, instrumentation }: EngineOptions,
   ) {
+    this.instrumentation = instrumentation;
     this.view = memory.view;
     this.liveState = new DataView(memory.wasm.buffer, 0, STATE_SIZE);
     this.tell = observers.tell;
     this.code = new CodeCache(this, compileAfter);
-    this.runtime = createRuntime(memory, this.table.wasm, prebuilt, {
+    this.runtime = createRuntime(memory, this.table.wasm, instrumentation ?? prebuilt, {
       noteCodePage: (hostPage) => void this.code.pages.addPage(hostPage >>> 0),
       decodeSlowly: (host, available, low, high, record) =>
         this.code.lister.decode(host >>> 0, available, joinHalves(low, high), record),
@@ -96,6 +101,7 @@ export class Engine {
     if (previous) this.park(previous);
     cpu.state.makeLive();
     this.current = cpu;
+    if (previous) this.tell.switched?.(previous, cpu);
     this.view.setUint32(Global.Tlb, cpu.mmu.tlb, true);
     this.emptyAddressCache();
     this.runtime.takeBack(cpu.mmu.tlb + SET_ASIDE, this.setAside.get(cpu) ?? 0);

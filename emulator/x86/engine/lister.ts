@@ -20,7 +20,7 @@ export class Lister {
     private readonly rewrites: Rewrites,
   ) {
     this.records = new Records(engine.view);
-    this.handlers = new Handlers(engine.table, engine.memory.buffer);
+    this.handlers = new Handlers(engine.table, engine.memory.buffer, engine.instrumentation);
   }
 
   clear(): void {

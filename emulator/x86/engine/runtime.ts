@@ -4,6 +4,7 @@ import type { FunctionBuilder } from '../../wasm/function-builder';
 import { type Declaration, instantiate, ModuleBuilder } from '../../wasm/module-builder';
 import { Op, Type } from '../../wasm/opcodes';
 import { emitStatusFlags } from '../emitter/flags';
+import type { Instrumentation } from '../emitter/instrumentation';
 import { sealRoutines } from '../emitter/routines';
 import { forHost, type Miss, Runtime } from '../emitter/runtime-interface';
 import { divideWide } from '../emitter/wide-arithmetic';
@@ -70,17 +71,22 @@ const PASSED_ON = new Map(
   [Runtime.routine, Runtime.wordRoutine, Runtime.readPort, Runtime.writePort].map((one) => [one, forHost(one)]),
 );
 
+/** The prebuilt module, or what to build one with. */
+type Source = Uint8Array<ArrayBuffer> | Instrumentation | undefined;
+
 /** The next machine gets the same module, and with it the code that V8 has optimised. */
-const compiled = new Map<Uint8Array | undefined, WebAssembly.Module>();
+const compiled = new Map<Source, WebAssembly.Module>();
 
 export function createRuntime(
   memory: PhysicalMemory,
   table: WebAssembly.Table,
-  prebuilt: Uint8Array<ArrayBuffer> | undefined,
+  source: Source,
   host: Host,
 ): RuntimeExports {
-  const module = compiled.get(prebuilt) ?? new WebAssembly.Module(prebuilt ?? runtimeModule().encode());
-  compiled.set(prebuilt, module);
+  const module =
+    compiled.get(source) ??
+    new WebAssembly.Module(ArrayBuffer.isView(source) ? source : runtimeModule(source).encode());
+  compiled.set(source, module);
   const runtime = instantiate(module, { memory: memory.wasm, table, ...host });
   if (memory.view.getInt32(Global.RoutinesHash, true) !== sealRoutines()) {
     throw new Error('The runtime was built from other code than this. Build osdev again.');
@@ -88,7 +94,7 @@ export function createRuntime(
   return runtime as RuntimeExports;
 }
 
-export function runtimeModule(): ModuleBuilder {
+export function runtimeModule(instrumentation?: Instrumentation): ModuleBuilder {
   const module = new ModuleBuilder([
     locateSlowly,
     refuse,
@@ -103,15 +109,17 @@ export function runtimeModule(): ModuleBuilder {
   for (const [declaration, callee] of PASSED_ON) emitCallOfHost(module.define(declaration), callee);
   emitLocate(module.define(Runtime.locate));
   emitCommit(module.define(Runtime.commit));
-  emitStatusFlags(module.define(Runtime.statusFlags));
+  const Builder = instrumentation?.Builder;
+  emitStatusFlags(module.define(Runtime.statusFlags, Builder));
   emitStatusFlags(module.define(forHost(Runtime.statusFlags)));
-  emitEnterPlainly(module.define(Runtime.enterPlainly));
-  emitEnterPlainly(module.define(forHost(Runtime.enterPlainly)));
+  emitEnterPlainly(module.define(Runtime.enterPlainly, Builder));
+  emitEnterPlainly(module.define(forHost(Runtime.enterPlainly), Builder));
   emitReturnPlainly(module.define(Runtime.returnPlainly));
   emitDivideWide(module.define(Runtime.divideWide));
-  emitCopyElements(module.define(Runtime.copyElements));
-  emitFillElements(module.define(Runtime.fillElements));
-  defineX87Functions(module);
+  emitCopyElements(module.define(Runtime.copyElements, Builder), instrumentation);
+  emitFillElements(module.define(Runtime.fillElements, Builder), instrumentation);
+  defineX87Functions(module, Builder);
+  instrumentation?.extendRuntime(module);
   module.fillMemory(Global.RoutinesHash, new Uint8Array(Int32Array.of(sealRoutines()).buffer));
   return module;
 }

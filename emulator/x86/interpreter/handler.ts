@@ -9,6 +9,7 @@ import { Context, Immediate, type Operand, VectorRegister } from '../emitter/con
 import type { Instruction, MemoryReference, OperandReference } from '../decoding/decoder';
 import { Emitter, type Position } from '../emitter/emitter';
 import { Flow } from '../emitter/flow';
+import type { Instrumentation } from '../emitter/instrumentation';
 import { isVector, Registers } from '../emitter/registers';
 import { GOES_ON, Site } from '../emitter/runtime-interface';
 import { Field } from './records';
@@ -28,13 +29,18 @@ export enum Sharing {
  * Emits handler(record, executed) from an instruction's one semantics. Its operands come from the record. Semantics
  * that ask for more than that get the sample's own details, which narrows who can share the handler.
  */
-export function emitHandler(code: FunctionBuilder, sample: Instruction, mode: Mode): Sharing {
+export function emitHandler(
+  code: FunctionBuilder,
+  sample: Instruction,
+  mode: Mode,
+  instrumentation?: Instrumentation,
+): Sharing {
   const record = code.i32Parameter(0);
-  const emitter = new Emitter(code.module, code, new StateRegisters(code), mode);
+  const emitter = new Emitter(code.module, code, new StateRegisters(code), mode, instrumentation);
   emitter.position = positionIn(record);
   const context = new HandlerContext(emitter, record);
   context.begin(sample);
-  semanticsOf(sample.form)(context);
+  context.emit(semanticsOf(sample.form));
   if (fallsThrough(sample)) {
     emitter.flags.store();
     code.return(emitter.executedAfter.or(GOES_ON));

@@ -1,6 +1,7 @@
 import { ModuleBuilder } from '../../wasm/module-builder';
 import { Register } from 'iced-x86';
 import type { Instruction } from '../decoding/decoder';
+import type { Instrumentation } from '../emitter/instrumentation';
 import { isVector } from '../emitter/registers';
 import { REGION } from '../emitter/runtime-interface';
 import { decodeMode } from '../mode';
@@ -22,8 +23,9 @@ export interface Handler {
 }
 
 /** A handler holds nothing of a machine's, so the next machine in this process need not make it again. */
-const compiled = new Map<Key, Compiled>();
+const kept = new Map<Instrumentation | undefined, Map<Key, Compiled>>();
 const MAX_KEPT = 5000;
+const SHAPES = 2 ** 29;
 
 /** The handlers that were not built with the package, each made when an instruction first needs it. */
 export class Handlers {
@@ -31,18 +33,23 @@ export class Handlers {
 
   /** Those for which the quick decoder may have noted a slot. */
   private readonly modes = new Set<number>();
+  private readonly compiled: Map<Key, Compiled>;
 
   constructor(
     private readonly table: FunctionTable,
     private readonly memory: ArrayBuffer,
-  ) {}
+    private readonly instrumentation?: Instrumentation,
+  ) {
+    kept.set(instrumentation, (this.compiled = kept.get(instrumentation) ?? new Map<Key, Compiled>()));
+  }
 
   of(instruction: Instruction, mode: number): Handler {
-    const known = find(this.installed, instruction, mode);
+    const shape = shapeOf(instruction, mode) + SHAPES * (this.instrumentation?.variantOf(instruction) ?? 0);
+    const known = find(this.installed, instruction, shape);
     if (known) return known;
-    const { module, sharing } = find(compiled, instruction, mode) ?? compile(instruction, mode);
+    const { module, sharing } = find(this.compiled, instruction, shape) ?? this.compile(instruction, mode, shape);
     const handler = { slot: this.table.install(module), sharing };
-    this.installed.set(keyOf(instruction, mode, sharing), handler);
+    this.installed.set(keyOf(instruction, shape, sharing), handler);
     this.modes.add(mode);
     return handler;
   }
@@ -57,27 +64,28 @@ export class Handlers {
       slots.forEach((slot, index) => released.has(slot) && (slots[index] = 0));
     }
   }
+
+  private compile(instruction: Instruction, mode: number, shape: number): Compiled {
+    const { compiled, instrumentation } = this;
+    const module = new ModuleBuilder();
+    const code = module.define(REGION, instrumentation?.Builder);
+    const sharing = emitHandler(code, instruction, decodeMode(mode), instrumentation);
+    const made = { module: module.compile(), sharing };
+    if (compiled.size > MAX_KEPT) compiled.clear();
+    compiled.set(keyOf(instruction, shape, sharing), made);
+    return made;
+  }
 }
 
-function compile(instruction: Instruction, mode: number): Compiled {
-  const module = new ModuleBuilder();
-  const sharing = emitHandler(module.define(REGION), instruction, decodeMode(mode));
-  const made = { module: module.compile(), sharing };
-  if (compiled.size > MAX_KEPT) compiled.clear();
-  compiled.set(keyOf(instruction, mode, sharing), made);
-  return made;
-}
-
-function find<T>(map: ReadonlyMap<Key, T>, instruction: Instruction, mode: number): T | undefined {
+function find<T>(map: ReadonlyMap<Key, T>, instruction: Instruction, shape: number): T | undefined {
   for (let sharing = Sharing.Shape; sharing <= Sharing.Bytes; sharing++) {
-    const found = map.get(keyOf(instruction, mode, sharing));
+    const found = map.get(keyOf(instruction, shape, sharing));
     if (found) return found;
   }
   return undefined;
 }
 
-function keyOf(instruction: Instruction, mode: number, sharing: Sharing): Key {
-  const shape = shapeOf(instruction, mode);
+function keyOf(instruction: Instruction, shape: number, sharing: Sharing): Key {
   if (sharing === Sharing.Shape) return shape;
   if (sharing === Sharing.Bytes) return `${shape}:${instruction.bytes.join()}`;
   const values = instruction.operands.map((operand) => {

@@ -119,6 +119,7 @@ export class Mmu {
     else if (size === 2) view.setInt16(at, lowHalf(value), true);
     else view.setInt8(at, lowHalf(value));
     if (at === BOUNCE) this.commit();
+    else this.cpu.engine.tell.hostWrite?.(at, size);
   }
 
   /** A view of code from `address` on, which must not cross a page. It holds until the next access. */

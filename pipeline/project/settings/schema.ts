@@ -156,6 +156,14 @@ export const schema = {
     }),
     idle: seconds.or(10),
     panicText: listOf(word),
+    sanitize: truth.or(false).withFlag({
+      group: 'machine',
+      help: 'look for uninitialised memory, data races and mistakes with the heap',
+      boot: 'Look for uninitialised memory, data races and mistakes with the heap.',
+      test: 'Look for uninitialised memory, data races and mistakes with the heap.',
+      isPerTest: true,
+    }),
+    allocators: list,
     disks: diskList.withFlag({
       name: 'disk',
       group: 'machine',

@@ -11,6 +11,7 @@ import {
   loadCards,
   loadFirmware,
   loadMachine,
+  loadSanitizers,
   type Machine,
   type MachineOptions,
   type Observer,
@@ -100,8 +101,9 @@ async function runWith(
   const cards = withDiskControllers(board, [...devices.cards, ...usbCards(request.usb)], devices.disks);
   const model = request.cpu && CPU_MODELS[request.cpu];
   await loadCards(cards);
+  const checks = request.sanitize ? await sanitizersFor(request) : undefined;
   let machine: Machine = new (await loadMachine(board))(
-    { ...request, model, ...devices, cards, ...attended, ...fittings.options, prebuilt: prebuiltRuntime() },
+    { ...request, model, ...devices, cards, ...attended, ...fittings.options, ...checks, prebuilt: prebuiltRuntime() },
     listener,
   );
   const adopt = (successor: Machine) => {
@@ -131,6 +133,11 @@ async function runWith(
     signal.removeEventListener('abort', hold);
     input?.off('data', receive);
   }
+}
+
+async function sanitizersFor({ cores, allocators = [], symbols, contents }: RunRequest) {
+  const kernels = symbols ? [symbols] : ((await contents?.())?.kernels ?? []).flatMap(({ elf }) => elf ?? []);
+  return loadSanitizers({ cores, allocators, kernels });
 }
 
 function endOf(machine: Machine, skipsScreen = false): RunEnd {

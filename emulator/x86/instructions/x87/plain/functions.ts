@@ -1,3 +1,4 @@
+import type { FunctionBuilder } from '../../../../wasm/function-builder';
 import type { ModuleBuilder } from '../../../../wasm/module-builder';
 import { DOUBLE, SINGLE } from '../../../float/formats';
 import { add, compare, divide, multiply, squareRoot } from './arithmetic';
@@ -33,6 +34,6 @@ export const Shared = Object.fromEntries(
   Object.entries(BODIES).map(([name, body]) => [name, new SharedFunction(name, body)]),
 ) as Record<keyof typeof BODIES, SharedFunction>;
 
-export function defineX87Functions(module: ModuleBuilder): void {
-  for (const shared of Object.values(Shared)) shared.define(module);
+export function defineX87Functions(module: ModuleBuilder, Builder?: typeof FunctionBuilder): void {
+  for (const shared of Object.values(Shared)) shared.define(module.define(shared.declaration, Builder));
 }

@@ -1,4 +1,5 @@
-import type { Declaration, ModuleBuilder } from '../../../../wasm/module-builder';
+import type { FunctionBuilder } from '../../../../wasm/function-builder';
+import type { Declaration } from '../../../../wasm/module-builder';
 import { Type } from '../../../../wasm/opcodes';
 import { i32, ZERO } from '../../../../wasm/values';
 import { declare } from '../../../emitter/runtime-interface';
@@ -39,8 +40,7 @@ export class SharedFunction {
     this.declaration = declare(`x87.${name}`, [Type.I32, Type.I64, Type.I32, Type.I64, Type.I32], Type.I32);
   }
 
-  define(module: ModuleBuilder): void {
-    const code = module.define(this.declaration);
+  define(code: FunctionBuilder): void {
     const [a, b] = [1, 3].map((first) => new Extended(code.i64Parameter(first), code.i32Parameter(first + 1)));
     this.body(new Callee(code, () => code.return(i32(GAVE_UP))), a, b);
   }
