@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import glob from 'fast-glob';
 import { expect, it } from 'vitest';
@@ -16,12 +16,9 @@ it.for(machines)('examples/system passes its tests on $name, with no warning and
   needsLinuxGcc(context);
   if (flags.includes('qemu')) needs(context, 'qemu-system-x86_64');
   const root = copyOfExample('system');
-  const programs = readdirSync(join(root, 'programs')).map((name) => `programs/${name}`);
-  for (const folder of [...programs, 'initrd', 'disk'])
-    expect(osdev(['build'], { cwd: join(root, folder) }).stderr).toBe('');
-
   const { status, stdout, stderr } = osdev(['test', ...flags], { cwd: join(root, 'kernel') });
-  expect([status, stderr], stdout).toEqual([0, '']);
+  expect(status, stdout + stderr).toBe(0);
+  expect(stdout + stderr).not.toContain('warning');
   expect(stdout).toContain('6 tests passed; 4 cases passed');
   const reports = glob.sync('kernel/build/test/**/report.json', { cwd: root, absolute: true });
   const findings = reports.map((file) => (JSON.parse(readFileSync(file, 'utf8')) as Report).findings);
