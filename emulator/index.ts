@@ -19,7 +19,7 @@ export type { Diagnosis, ReportedFault } from './checkers/diagnosis/diagnosis';
 export type { Inquiry } from './checkers/inquiry';
 export type { ReportedFinding, ReportedPlace } from './checkers/reported-finding';
 export type { Finding } from './core/finding';
-export { type Rule, RULES, type Severity } from './core/rules';
+export { type Rule, RULES, SANITIZER_RULES, type Severity } from './core/rules';
 export { MICROSECOND, MILLISECOND, POWER_ON_DATE, SECOND } from './core/clock';
 export { MAX_RAM_MIB, PAGE_SIZE } from './core/layout';
 export { DEBUG_EXIT, exitStatusOf } from './devices/debug-exit';

@@ -4,9 +4,17 @@ export type Severity = 'error' | 'warning';
 const error = (cure: string) => ({ severity: 'error' as Severity, cure });
 /** For what is only suspect, or works on some machines. */
 const warning = (cure: string) => ({ severity: 'warning' as Severity, cure });
-/** The user has asked for these, so they fail even a run with proof of its success. */
-const sanitized = (cure: string) => ({ ...error(cure), overturnsProof: true });
 const driver = (device: string) => warning(`Change the driver as the message says: ${device} needs that.`);
+
+/** The user has asked for these, so they fail even a run with proof of its success. */
+export const SANITIZER_RULES = {
+  'uninitialized-memory': error('Clear the memory, or give the variable a value, before it is read.'),
+  'data-race': error('Hold a lock around each use of it, or use an atomic instruction.'),
+  'heap-overflow': error('Allocate enough bytes, or mend the index.'),
+  'use-after-free': error('Free the block after its last use, and drop the pointers to it.'),
+  'double-free': error('Free each block once.'),
+  'allocator-inlined': warning('Mark the function with the attribute noinline, or in Rust with inline(never).'),
+};
 
 /** Every kind of finding, with what to do about it where a finding knows no better. docs/findings.md describes each. */
 export const RULES = {
@@ -72,13 +80,7 @@ export const RULES = {
   'sleeps-in-vain': warning('Unmask the IRQ, and run STI, before you wait for its handler.'),
   'not-volatile': error('Make the variable volatile or atomic.'),
 
-  // With --sanitize
-  'uninitialized-memory': sanitized('Clear the memory, or give the variable a value, before it is read.'),
-  'data-race': sanitized('Hold a lock around each use of it, or use an atomic instruction.'),
-  'heap-overflow': sanitized('Allocate enough bytes, or mend the index.'),
-  'use-after-free': sanitized('Free the block after its last use, and drop the pointers to it.'),
-  'double-free': sanitized('Free each block once.'),
-  'allocator-inlined': warning('Mark the function with the attribute noinline, or in Rust with inline(never).'),
+  ...SANITIZER_RULES,
 
   // Devices
   'bus-master-off': warning("Set bit 2 of the device's PCI command register."),

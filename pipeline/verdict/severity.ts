@@ -1,4 +1,4 @@
-import { type Finding, RULES, type Severity } from '../../emulator';
+import { type Finding, RULES, SANITIZER_RULES, type Severity } from '../../emulator';
 import { OsdevError } from '../../messages/osdev-error';
 import type { Config } from '../project/settings/schema';
 import { misspelt } from '../project/settings/spelling';
@@ -15,6 +15,6 @@ export function checkRuleNames(checks: Checks): Checks {
 
 /** Tests provoke faults on purpose, so where a run has `proof` of its success, only [checks] or --sanitize makes an error. */
 export function severityOf({ rule, isDoubtful }: Finding, checks: Checks = {}, hasProof = false): Severity | 'off' {
-  const isExcused = hasProof && !('overturnsProof' in RULES[rule]);
+  const isExcused = hasProof && !(rule in SANITIZER_RULES);
   return checks[rule] ?? (isDoubtful || isExcused ? 'warning' : RULES[rule].severity);
 }

@@ -36,6 +36,15 @@ it("lets it make an error of a device's warning, even after the success exit cod
   });
 });
 
+it.for([
+  [['--emulator', 'qemu'], 'Only the embedded emulator has sanitizers'],
+  [['--set', 'runner.allocators=["take(length)"]'], '"take(length)", which is no allocator'],
+  [['--set', 'runner.allocators=["tak(size)"]'], 'the kernel has no such symbol'],
+])('refuses --sanitize with %j', ([flags, reason]) => {
+  const { status, stderr } = osdev(['run', multibootGuest(''), '--sanitize', ...flags], { cwd: scratch() });
+  expect([status, stderr]).toEqual([2, expect.stringContaining(reason)]);
+});
+
 it('refuses a rule that does not exist', () => {
   const { status, stderr } = osdev(['run', multibootGuest(''), '--set', 'checks.mising-eoi=off'], { cwd: scratch() });
   expect([status, stderr]).toEqual([2, expect.stringContaining('Did you mean missing-eoi?')]);
