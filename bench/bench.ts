@@ -1,6 +1,7 @@
 import { parseArgs } from 'node:util';
 import { withTemporaryFolder } from '../pipeline/host/cleanup';
 import { benchRace, linuxRace, probeRace, workloadRace, WORKLOADS } from './boots';
+import { filesRace, programsRace, STATES } from './builds';
 import { choreRace, CHORES, memoryRows, sanitizedRace, shortestRace } from './chores';
 import { nxRace, watchRace } from './edits';
 import { imageRace } from './images';
@@ -11,13 +12,21 @@ import { graphRace, testsRace } from './test-races';
 /** A race, or finished rows of the table. */
 type Measurement = (folder: string) => Race | string[] | Promise<Race | string[]>;
 
-/** `npm run bench -- [NAME...] [--rounds N]`. docs/performance.md has the method and the current table. */
+const builds = Object.fromEntries(
+  STATES.flatMap((state): [string, Measurement][] => [
+    [`programs-${state}`, (folder) => programsRace(folder, state, 'osdev build')],
+    [`programs-${state}-nx`, (folder) => programsRace(folder, state, 'nx')],
+    [`files-${state}`, (folder) => filesRace(folder, state)],
+  ]),
+);
+
 const sanitized = Object.fromEntries(
   Object.values(CHORES).flatMap((names) =>
     names.map((name) => [`${name}-sanitized`, (folder: string) => sanitizedRace(name, folder)]),
   ),
 );
 
+/** `npm run bench -- [NAME...] [--rounds N]`. docs/performance.md has the method and the current table. */
 const measurements: Record<string, Measurement> = {
   ...Object.fromEntries(
     Object.values(CHORES).flatMap((names) => names.map((name) => [name, (folder: string) => choreRace(name, folder)])),
@@ -40,6 +49,7 @@ const measurements: Record<string, Measurement> = {
   tests: (folder) => testsRace(folder, 'osdev test'),
   'tests-nx': (folder) => testsRace(folder, 'nx run os:test'),
   graph: graphRace,
+  ...builds,
   iso: (folder) => imageRace('iso', 1, folder),
   'large-iso': (folder) => imageRace('iso', 1024, folder),
   disk: (folder) => imageRace('fat', 1, folder),
@@ -52,6 +62,8 @@ const sets: Record<string, string[]> = {
   ...CHORES,
   shortest,
   sanitized: Object.keys(sanitized),
+  programs: Object.keys(builds).filter((name) => name.startsWith('programs-')),
+  files: Object.keys(builds).filter((name) => name.startsWith('files-')),
   headline: [...Object.values(CHORES).flat(), 'linux', ...shortest, 'bench', 'watch'],
 };
 
