@@ -98,7 +98,9 @@ export async function programsRace(folder: string, state: State, through: 'osdev
   const env = nxEnvironment({ NX_DAEMON: String(state !== 'cold'), NX_CACHE_DIRECTORY: join(root, '.nx', 'cache') });
   const nx = (...args: string[]) => ({ ...tool([...NX, ...args], root), env });
   const isNx = through === 'nx';
-  const command = isNx ? nx('run', 'initrd:make-volume', '--output-style=static') : tool([...OSDEV, 'build', 'initrd'], root);
+  const command = isNx
+    ? nx('run', 'initrd:make-volume', '--output-style=static')
+    : tool([...OSDEV, 'build', 'initrd'], root);
   const prepare = () => isNx && makeWorkspace(root, { tui: { enabled: false } });
   return {
     work: `${PROGRAMS} programs, ${words[state]}, \`${isNx ? 'nx run' : through}\``,
@@ -122,7 +124,14 @@ function byMake(sources: Sources, state: State, folder: string): Promise<Contest
   return contestant(`make ${jobs}`, sources, state, root, tool(['make', '-s', jobs], root));
 }
 
-async function contestant(name: string, sources: Sources, state: State, root: string, command: Command, prepare?: () => unknown) {
+async function contestant(
+  name: string,
+  sources: Sources,
+  state: State,
+  root: string,
+  command: Command,
+  prepare?: () => unknown,
+) {
   const compiler = (await findCompiler()).command.join(' ');
   let edits = 0;
   const start = () => {

@@ -10,6 +10,7 @@ import {
   kernelInputs,
   volumeInputs,
 } from '../pipeline/project/inputs/inputs';
+import { embeddedByTests } from '../pipeline/project/inputs/test-inputs';
 import { ancestorsOf } from '../pipeline/host/paths';
 
 /** An edge for each path in a project's settings that leads into another project. */
@@ -36,6 +37,7 @@ function pathsNamedIn(folder: string): Set<string> {
       ...imageInputs(project),
       ...bootInputs(project),
       ...bootInputs(project, 'test'),
+      ...embeddedByTests(project),
     ]);
     return new Set(inputs.map(({ base }) => base));
   } catch (error) {

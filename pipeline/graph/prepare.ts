@@ -1,4 +1,5 @@
 import { bootInputs, imageInputs, kernelInputs, type Input } from '../project/inputs/inputs';
+import { embeddedByTests } from '../project/inputs/test-inputs';
 import type { Project } from '../project/project';
 import { checkWritten } from './mistakes';
 import { TaskGraph, type Task } from './order';
@@ -11,14 +12,16 @@ import { mainTargetOf } from './tasks';
  */
 export type Step = 'main' | 'build' | 'image' | 'run' | 'test';
 
+/** The target that does the same under Nx. */
+const readers = { main: '', build: 'build-kernel', image: 'make-iso', run: 'boot', test: 'test' };
+
 /** The tasks that must come before these steps. */
 export function tasksBefore(project: Project, steps: Step[]): Task[] {
   const graph = new TaskGraph(project);
   const main = mainTargetOf(project);
   for (const step of steps) {
     if (step === 'main' && main) graph.add(main);
-    else
-      graph.addWritersOf({ build: 'build-kernel', image: 'make-iso' }[step as string] ?? step, readBy(project, step));
+    else graph.addWritersOf(readers[step], readBy(project, step));
   }
   return graph.tasks;
 }
@@ -35,5 +38,6 @@ export async function prepare(project: Project, steps: Step[], hooks: TaskHooks,
 function readBy(project: Project, step: Step): Input[] {
   if (step === 'main') return [];
   if (step === 'build') return kernelInputs(project);
-  return step === 'image' ? imageInputs(project) : bootInputs(project, step);
+  if (step === 'image') return imageInputs(project);
+  return [...bootInputs(project, step), ...(step === 'test' ? embeddedByTests(project) : [])];
 }

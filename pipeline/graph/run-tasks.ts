@@ -5,13 +5,14 @@ import type { BuildResult } from '../build/toolchain';
 import { displayPath } from '../host/paths';
 import { slots } from '../host/slots';
 import { makeImage } from '../image/make-image';
+import { kernelInputs } from '../project/inputs/inputs';
 import { copyOutput, ownCopyIn } from '../project/outputs/own-copy';
 import type { Project } from '../project/project';
 import { makeVolume } from '../volume/make-volume';
 import { checkWritten } from './mistakes';
 import type { Task } from './order';
-import { imageFormatOf, inputsOf, mainTargetOf, outputOf } from './tasks';
-import { TaskState } from './task-state';
+import { imageFormatOf, mainTargetOf, outputOf } from './tasks';
+import { Survey, TaskState } from './task-state';
 
 export interface TaskHooks extends Pick<KernelOptions, 'onOutput' | 'onRead'> {
   /** Gets a line for each task that has run. */
@@ -21,11 +22,13 @@ export interface TaskHooks extends Pick<KernelOptions, 'onOutput' | 'onRead'> {
 /** Runs those that are not up to date, side by side. After a failure no other starts. `own` is the command's project. */
 export async function runTasks(own: Project, tasks: Task[], hooks: TaskHooks): Promise<void> {
   const inSlot = slots();
+  const survey = new Survey();
   const endings = new Map<Task, Promise<void>>();
   const failures: unknown[] = [];
   const attempt = async (task: Task) => {
     try {
-      const summary = failures.length === 0 && (await run(task, hooks));
+      const summary = failures.length === 0 && (await run(task, hooks, survey));
+      if (summary) survey.clear();
       if (summary) hooks.onNotice?.(`${displayPath(outputOf(task.project, task.target))}: ${summary}`);
     } catch (error) {
       const isOthers = error instanceof OsdevError && task.project !== own;
@@ -44,9 +47,13 @@ export async function runTasks(own: Project, tasks: Task[], hooks: TaskHooks): P
 }
 
 /** What was done, if anything. */
-async function run({ project, target, inputs }: Task, { onOutput, onRead }: TaskHooks): Promise<string | undefined> {
+async function run(
+  { project, target, inputs }: Task,
+  { onOutput, onRead }: TaskHooks,
+  survey: Survey,
+): Promise<string | undefined> {
   if (target === 'build-kernel' || target === 'build-program') {
-    const { summary, filesRead } = await buildUnlessCurrent(project, { onOutput, onRead }, inputs);
+    const { summary, filesRead } = await buildUnlessCurrent(project, { onOutput, onRead }, { inputs, survey });
     onRead?.(filesRead);
     return summary;
   }
@@ -55,7 +62,7 @@ async function run({ project, target, inputs }: Task, { onOutput, onRead }: Task
     const format = imageFormatOf(project, target);
     return (await makeImage(project, { executable: executablePath(project), format })).bootloader;
   }
-  const state = await TaskState.of(project, target, inputs);
+  const state = await TaskState.of(project, target, inputs, survey);
   if (state?.isCurrent()) return undefined;
   await makeVolume(project);
   state?.save([]);
@@ -66,11 +73,11 @@ async function run({ project, target, inputs }: Task, { onOutput, onRead }: Task
 export async function buildUnlessCurrent(
   project: Project,
   options: Omit<KernelOptions, 'output'>,
-  inputs = inputsOf(project, 'build-kernel'),
+  { inputs = kernelInputs(project), survey = new Survey() } = {},
 ): Promise<BuildResult> {
   const target = mainTargetOf(project);
   checkWritten(project, inputs);
-  const state = target && (await TaskState.of(project, target, inputs));
+  const state = target && (await TaskState.of(project, target, inputs, survey));
   if (state?.isCurrent()) {
     const output = executablePath(project);
     const executable = options.ownFolder ? ownCopyIn(options.ownFolder, output) : output;

@@ -1,20 +1,17 @@
-import { createHash } from 'node:crypto';
-import { existsSync, lstatSync, readdirSync, readFileSync, readlinkSync, statSync, type Stats } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import picomatch from 'picomatch';
 import { findCompiler } from '../build/c/compiler';
 import { usualBuildTools, variablesRead } from '../build/environment';
 import { fileIdentity } from '../build/program-identity';
-import { isTemporaryName, writeAtomically } from '../host/atomic-file';
-import { errorCode } from '../host/file-errors';
+import { writeAtomically } from '../host/atomic-file';
 import { packageFile } from '../host/package-files';
-import { portableRelative } from '../host/paths';
 import { findProgram } from '../host/programs';
 import type { Input } from '../project/inputs/inputs';
-import { buildNames, folderOfProfile, workNames } from '../project/outputs/build-folder';
+import { buildNames, folderOfProfile } from '../project/outputs/build-folder';
 import { workFolder } from '../project/outputs/output-record';
-import { configFileName, type Project } from '../project/project';
+import type { Project } from '../project/project';
 import { product } from '../project/sources/command-scripts';
+import { hashOf, stateOf, statesUnder, statusOf, type States } from './file-states';
 import { outputOf, writersOf, type Target } from './tasks';
 
 /** What a task's last run read and wrote. */
@@ -24,8 +21,14 @@ interface Receipt {
   filesRead: string[];
 }
 
-/** The state of each file, by its path. */
-type States = Map<string, string | undefined>;
+/** What tasks have in common, such as a library's files, is looked at once. It holds until one of them has run. */
+export class Survey extends Map<string, unknown> {
+  once<T>(subject: unknown[], look: () => T): T {
+    const key = JSON.stringify(subject);
+    if (!this.has(key)) this.set(key, look());
+    return this.get(key) as T;
+  }
+}
 
 /** Tells, without Nx, whether a task would make what it made the last time. */
 export class TaskState {
@@ -34,14 +37,20 @@ export class TaskState {
   private readonly before: States;
 
   /** None for a task that always runs: cargo and a kernel's command know better than we do what they read. */
-  static async of(project: Project, target: Target, inputs: Input[]): Promise<TaskState | undefined> {
+  static async of(project: Project, target: Target, inputs: Input[], survey: Survey): Promise<TaskState | undefined> {
     const { kind } = project.config.kernel;
     const isKnown = target === 'make-volume' || kind === 'c' || (kind === 'command' && project.kind === 'program');
     if (!isKnown || !project.configFile) return undefined;
     const settings = [project, ...project.libraries].map(({ config: { kernel, volume } }) => [kernel, volume]);
-    const tools = target === 'make-volume' ? [] : await toolsOf(project);
+    const tools = target === 'make-volume' ? [] : await toolsOf(project, survey);
     const osdev = statusOf(packageFile('dist', 'plugin', 'osdev.js'))?.ctimeMs;
-    return new TaskState(project, target, inputs, JSON.stringify([osdev, outputOf(project, target), settings, tools]));
+    return new TaskState(
+      project,
+      target,
+      inputs,
+      JSON.stringify([osdev, outputOf(project, target), settings, tools]),
+      survey,
+    );
   }
 
   private constructor(
@@ -49,6 +58,7 @@ export class TaskState {
     private readonly target: Target,
     private readonly inputs: Input[],
     private readonly recipe: string,
+    private readonly survey: Survey,
   ) {
     this.receipt = readReceipt(this.path());
     this.before = this.states(this.receipt.filesRead);
@@ -69,6 +79,7 @@ export class TaskState {
   /** A source that was saved while the task ran may not be the one that it read, so it counts as changed. */
   save(filesRead: string[], output = outputOf(this.project, this.target)): void {
     const isCommand = this.project.config.kernel.kind === 'command';
+    this.survey.clear();
     const states = this.states(filesRead);
     for (const [path, state] of states) {
       const isKnown = this.before.has(path);
@@ -95,22 +106,30 @@ export class TaskState {
 
   private states(filesRead: string[]): States {
     const { project } = this;
-    const outputs = new Set([project.buildFolder, ...writersOf(project).map(({ output }) => output)]);
+    const outputs = [project.buildFolder, ...writersOf(project).map(({ output }) => output)];
     const states: States = new Map();
-    for (const input of this.inputs) addStates(states, input, outputs);
+    for (const input of this.inputs) {
+      const within = outputs.filter((output) => output.startsWith(input.base));
+      for (const entry of this.survey.once([input, within], () => statesUnder(input, within))) states.set(...entry);
+    }
     for (const path of filesRead) if (!states.has(path)) states.set(path, stateOf(path));
     return states;
   }
 }
 
-async function toolsOf(project: Project): Promise<unknown[]> {
+async function toolsOf(project: Project, survey: Survey): Promise<unknown[]> {
   const { root, table, config } = project;
   const { kind, compiler, command } = config.kernel;
-  const identify = (name: string) => {
-    const program = findProgram(name, { cwd: root });
-    return program && fileIdentity(program);
-  };
-  if (kind === 'c') return [(await findCompiler(compiler, root, table)).identity, identify('nasm')];
+  const placed = (name = '') => [name, /[/\\]/.test(name + (process.env.CC ?? '')) && root];
+  const identify = (name: string) =>
+    survey.once(['program', placed(name)], () => {
+      const program = findProgram(name, { cwd: root });
+      return program && fileIdentity(program);
+    });
+  if (kind === 'c') {
+    const found = await survey.once(['compiler', placed(compiler)], () => findCompiler(compiler, root, table));
+    return [found.identity, identify('nasm')];
+  }
   const variables = variablesRead(project).map((name) => [name, process.env[name]]);
   return [...[...command.slice(0, 1), ...usualBuildTools].map(identify), variables];
 }
@@ -121,76 +140,5 @@ function readReceipt(path: string): Receipt {
     return { digest, output, filesRead: filesRead.map(String) };
   } catch {
     return { digest: '', filesRead: [] };
-  }
-}
-
-/** In a folder that counts only because something in it might be read. */
-const unlikelyInput = /^(\.git|\.nx|node_modules|.*\.(md|log))$/;
-
-function addStates(states: States, { base, pattern, isCopied }: Input, outputs: Set<string>): void {
-  const matches = pattern ? picomatch(pattern, { dot: true }) : () => true;
-  const visit = (path: string, above: string[]) => {
-    if (outputs.has(path)) return;
-    const status = statusOf(path);
-    const link = isCopied && above.length > 0 && statusOf(path, lstatSync)?.isSymbolicLink();
-    if (link) return void states.set(path, `-> ${readlinkSync(path)}`);
-    if (!status?.isDirectory()) {
-      if (!pattern || matches(portableRelative(base, path))) states.set(path, stateOf(path, status));
-      return;
-    }
-    const identity = `${status.dev} ${status.ino}`;
-    const isShallow = pattern !== undefined && !/\/|\*\*/.test(pattern);
-    if (above.includes(identity) || (isShallow && path !== base)) return;
-    const isWhole = isCopied || pattern !== undefined;
-    if (!isWhole && path !== base && isAnothers(path)) return;
-    if (isCopied) states.set(path, 'folder');
-    const names = unlessUnreadable(() => readdirSync(path)) ?? [];
-    const isWork = (name: string) => workNames.includes(name) && names.includes(buildNames.records);
-    for (const name of names) {
-      if (isTemporaryName(name) || isWork(name) || (!isWhole && unlikelyInput.test(name))) continue;
-      visit(join(path, name), [...above, identity]);
-    }
-  };
-  visit(base, []);
-}
-
-/** A project inside another, or a library's build/. */
-function isAnothers(folder: string): boolean {
-  return [configFileName, buildNames.records].some((name) => existsSync(join(folder, name)));
-}
-
-/** A larger file, such as a disk, goes by its times. */
-const largestHashed = 32 * 2 ** 20;
-
-const hashes = new Map<string, { times: string; hash: string | undefined }>();
-
-function stateOf(path: string, status = statusOf(path)): string | undefined {
-  if (!status?.isFile()) return undefined;
-  const times = `${status.ino} ${status.size} ${status.mtimeMs} ${status.ctimeMs}`;
-  if (status.size > largestHashed) return times;
-  let known = hashes.get(path);
-  if (known?.times !== times) {
-    known = { times, hash: unlessUnreadable(() => hashOf(readFileSync(path))) };
-    // A second write in the same tick of a coarse clock would leave the times as they are.
-    if (Date.now() - status.ctimeMs > 2000) hashes.set(path, known);
-  }
-  return `${known.hash} ${status.mode & 0o100}`;
-}
-
-function hashOf(content: string | Uint8Array): string {
-  return createHash('sha1').update(content).digest('hex');
-}
-
-function statusOf(path: string, look = statSync): Stats | undefined {
-  return unlessUnreadable(() => look(path, { throwIfNoEntry: false }));
-}
-
-/** The task itself will say what is wrong with the file. */
-function unlessUnreadable<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch (error) {
-    if (errorCode(error)) return undefined;
-    throw error;
   }
 }

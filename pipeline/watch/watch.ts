@@ -189,6 +189,7 @@ function outputsOf(project: Project): string[] {
   const { root, buildFolder, crate } = project;
   return [
     buildFolder,
+    ...project.libraries.map((library) => library.buildFolder),
     ...writersOf(project).map(({ output }) => output),
     ...(crate ? [join(root, 'target'), join(crate.workspace.folder, 'target')] : []),
   ];

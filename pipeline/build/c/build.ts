@@ -1,6 +1,6 @@
 import { Rank } from '../../project/settings/layer';
 import { createHash } from 'node:crypto';
-import { join } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { buildNames, folderOfProfile } from '../../project/outputs/build-folder';
 import type { Project } from '../../project/project';
 import { workFolder } from '../../project/outputs/output-record';
@@ -10,7 +10,8 @@ import { findCompiler, type Compiler } from './compiler';
 import { driverFlags, targetOf, type Target } from './flags';
 import { borrowsHostHeaders, includeSearchPath } from './host-headers';
 import { ObjectCache } from './object-cache';
-import type { SourceFile } from '../../project/sources/c-sources';
+import { includeFolders, type SourceFile } from '../../project/sources/c-sources';
+import { pathsInFlags } from '../../project/sources/flag-files';
 
 export interface Build extends Omit<BuildRequest, 'output'> {
   compiler: Compiler;
@@ -33,10 +34,12 @@ export async function openBuild(
   const compiler = await findCompiler(project.config.kernel.compiler, project.root, project.table);
   const target = targetOf(project, compiler);
   const objectFolder = join(workFolder(project, buildNames.objects), folderOf(project, purpose));
-  const cache = await ObjectCache.open(
-    project,
-    sources.map(({ path }) => path),
-  );
+  const cache = await ObjectCache.open([
+    project.root,
+    ...includeFolders(project),
+    ...pathsInFlags(project),
+    ...sources.map(({ path }) => dirname(resolve(project.root, path))),
+  ]);
   const searchPath = (flags: string[]) => includeSearchPath([...compiler.command, ...flags], toolEnvironment(project));
   const compilersFolders = searchPath([
     ...driverFlags(compiler, target, 'compile'),

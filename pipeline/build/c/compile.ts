@@ -16,6 +16,7 @@ import { driversFiles } from './files-read';
 import { compilerFlagsOf, pathsInFlags, withFilesNamed } from '../../project/sources/flag-files';
 import { compileFlags, softFloatFlags, nasmFlags } from './flags';
 import { borrowsHostHeaders, hostHeaderFlags } from './host-headers';
+import { LentObjects } from './lent-objects';
 import type { Reads } from './object-cache';
 import { argumentPath, includeFolders, type SourceFile } from '../../project/sources/c-sources';
 
@@ -62,21 +63,30 @@ export async function compileAll(build: Build, units: TranslationUnit[]) {
   const nasmIdentity = units.some(({ language }) => language === 'nasm') && (await programIdentity(findNasm()));
   const filesRead = new Set<string>();
   const failed: string[] = [];
-  const waiting = [...units];
+  // The workers share it.
+  const waiting = units.values();
   let compiled = 0;
 
+  const lent = new LentObjects(build.project, build.objectFolder);
+  const makeObject = async (unit: TranslationUnit, identity: unknown, startedAt: number) => {
+    const taken = await lent.take(unit, identity);
+    const reads = taken ?? (await compile(build, unit));
+    if (reads && !taken) await lent.leave(unit, identity, reads, startedAt);
+    return { reads, isTaken: taken !== undefined };
+  };
   const work = async () => {
-    for (let unit; failed.length === 0 && (unit = waiting.shift());) {
+    for (const unit of waiting) {
+      if (failed.length > 0) return;
       const identity = unit.language === 'nasm' ? nasmIdentity : build.compiler.identity;
       const recipe = JSON.stringify([identity, unit.command]);
       let dependencies = cache.lookUp(unit.object, recipe);
       if (!dependencies) {
         const startedAt = Date.now();
-        const reads = await inSlot(() => compile(build, unit));
+        const { reads, isTaken } = await inSlot(() => makeObject(unit, identity, startedAt));
         if (reads) dependencies = cache.record(unit.object, recipe, reads, startedAt);
         else failed.push(unit.path);
         if (!reads && build.onRead) build.onRead(await filesWanted(build, unit));
-        compiled++;
+        if (!isTaken) compiled++;
       }
       dependencies?.forEach((file) => filesRead.add(file));
     }

@@ -1,12 +1,9 @@
 import { readFileSync, statSync } from 'node:fs';
-import { basename, dirname, resolve } from 'node:path';
+import { basename } from 'node:path';
 import glob from 'fast-glob';
 import xxhash from 'xxhash-wasm';
 import { writeAtomically } from '../../host/atomic-file';
-import type { Project } from '../../project/project';
-import { isWithin } from '../../host/paths';
-import { pathsInFlags } from '../../project/sources/flag-files';
-import { includeFolders } from '../../project/sources/c-sources';
+import { ancestorsOf, isFile } from '../../host/paths';
 
 /** Kept beside an object file: what it was made from. */
 interface Receipt {
@@ -22,77 +19,78 @@ export interface Reads {
   isWhole: boolean;
 }
 
-interface FileFacts {
-  hash: string;
-  /** It uses `__has_include`, so any new file may change it. */
-  probesFiles: boolean;
-}
+let hasher: ReturnType<typeof xxhash> | undefined;
 
 /** Knows, by content and never by time, whether an object file is what its command would make now. */
 export class ObjectCache {
-  private readonly facts = new Map<string, FileFacts | undefined>();
+  /** A header is among the dependencies of many objects. */
+  private readonly states = new Map<string, string>();
   private readonly filesByName = new Map<string, string[]>();
+  private allNames?: string;
 
-  static async open(project: Project, sources: string[]): Promise<ObjectCache> {
-    const { h64Raw } = await xxhash();
-    return new ObjectCache(project, sources, (bytes) => h64Raw(bytes).toString(16));
+  /** `folders` are those in which a new file may take the place of one that a source includes. */
+  static async open(folders: string[]): Promise<ObjectCache> {
+    const { h64Raw } = await (hasher ??= xxhash());
+    return new ObjectCache(new Set(folders), (bytes) => h64Raw(bytes).toString(16));
   }
 
   private constructor(
-    private readonly project: Project,
-    sources: string[],
+    folders: Set<string>,
     private readonly hash: (bytes: Uint8Array) => string,
   ) {
-    const sourceFolders = sources.map((source) => dirname(resolve(project.root, source)));
-    const all = [...new Set([project.root, ...includeFolders(project), ...pathsInFlags(project), ...sourceFolders])];
-    const outermost = all.filter((folder) => !all.some((other) => other !== folder && isWithin(other, folder)));
+    const outermost = [...folders].filter(
+      (folder) => !ancestorsOf(folder).some((up) => up !== folder && folders.has(up)),
+    );
     const options = { absolute: true, suppressErrors: true, ignore: ['build/**', '**/node_modules/**'], deep: 16 };
     for (const path of outermost.flatMap((cwd) => glob.sync('**', { ...options, cwd })).sort()) {
-      this.filesByName.set(basename(path), [...(this.filesByName.get(basename(path)) ?? []), path]);
+      const namesakes = this.filesByName.get(basename(path));
+      if (namesakes) namesakes.push(path);
+      else this.filesByName.set(basename(path), [path]);
     }
   }
 
-  /** The files that `object` was made from, if it is up to date. */
-  lookUp(object: string, recipe: string): string[] | undefined {
+  /** The files that `object` was made from, if it is up to date. `bytes` are its own, if they have been read. */
+  lookUp(object: string, recipe: string, bytes?: Uint8Array): string[] | undefined {
     try {
       const { dependencies, state } = JSON.parse(readFileSync(`${object}.json`, 'utf8')) as Receipt;
-      return state === this.stateOf(object, recipe, dependencies) ? dependencies : undefined;
+      return state === this.stateOf(bytes ?? readFileSync(object), recipe, dependencies) ? dependencies : undefined;
     } catch {
       return undefined;
     }
   }
 
   /** Notes what a compilation that began at `startedAt` read, and returns all those files. */
-  record(object: string, recipe: string, { files, isWhole }: Reads, startedAt: number): string[] {
+  record(object: string, recipe: string, { files, isWhole }: Reads, startedAt: number, bytes?: Uint8Array): string[] {
     const dependencies = [...new Set(files)];
     const unsure = !isWhole || dependencies.some((file) => changedSince(file, startedAt));
-    const receipt: Receipt = { dependencies, state: unsure ? null : this.stateOf(object, recipe, dependencies) };
-    writeAtomically(`${object}.json`, JSON.stringify(receipt));
+    const state = unsure ? null : this.stateOf(bytes ?? readFileSync(object), recipe, dependencies);
+    writeAtomically(`${object}.json`, JSON.stringify({ dependencies, state } satisfies Receipt));
     return dependencies;
   }
 
-  /** A dependency's namesakes count, because a new header earlier on the include path takes the old one's place. */
-  private stateOf(object: string, recipe: string, dependencies: string[]): string {
-    const state = dependencies.map((file) => {
-      const facts = this.factsOf(file);
-      const rivals = facts?.probesFiles ? [...this.filesByName.values()] : this.filesByName.get(basename(file));
-      return [file, facts?.hash, rivals];
-    });
-    return this.hash(Buffer.from(JSON.stringify([recipe, this.hash(readFileSync(object)), state])));
+  private stateOf(object: Uint8Array, recipe: string, dependencies: string[]): string {
+    const states = dependencies.map((file) => this.states.get(file) ?? this.examine(file));
+    return this.hashOfText(`${recipe} ${this.hash(object)} ${states.join()}`);
   }
 
-  private factsOf(path: string): FileFacts | undefined {
-    if (!this.facts.has(path)) this.facts.set(path, this.examine(path));
-    return this.facts.get(path);
+  /**
+   * A file's namesakes count, because a new header earlier on the include path takes the old one's place. One that uses
+   * `__has_include` may be changed by any new file.
+   */
+  private examine(path: string): string {
+    const bytes = isFile(path) ? readFileSync(path) : undefined;
+    const namesakes = this.filesByName.get(basename(path));
+    const probesFiles = namesakes && bytes?.includes('__has_include');
+    const rivals = probesFiles
+      ? (this.allNames ??= this.hashOfText([...this.filesByName.values()].join('\0')))
+      : namesakes;
+    const state = this.hashOfText(JSON.stringify([path, bytes && this.hash(bytes), rivals]));
+    this.states.set(path, state);
+    return state;
   }
 
-  private examine(path: string): FileFacts | undefined {
-    if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return undefined;
-    const bytes = readFileSync(path);
-    return {
-      hash: this.hash(bytes),
-      probesFiles: bytes.includes('__has_include') && this.filesByName.has(basename(path)),
-    };
+  private hashOfText(text: string): string {
+    return this.hash(Buffer.from(text));
   }
 }
 

@@ -70,7 +70,10 @@ function libraryInputs(library: Project): Input[] {
     ...ownIncludeFolders(library, true),
     ...(lendsSources ? [...sourceFolders(library), library.config.kernel.linkerScript ?? []].flat() : []),
   ];
-  return [...paths.map((base) => ({ base, ignoredToo: true })), ...(lendsSources ? declaredInputs(library) : [])];
+  return [
+    ...paths.map((base) => ({ base, ignoredToo: true })),
+    ...(lendsSources ? [...declaredInputs(library), ...embeddedInputs(library)] : []),
+  ];
 }
 
 export function declaredInputs({ root, config }: Project): Input[] {
@@ -92,9 +95,12 @@ function scriptInputs(project: Project): Input[] {
   const { root } = project;
   const forImage = [...imageInputs(project), ...bootInputs(project)].map(({ base }) => base);
   const top = workspaceRootOf(root) ?? root;
-  const isRead = (file: string) => isWithin(top, file) && !forImage.includes(file) && !/\.(md|log)$/.test(file);
+  const isRead = (file: string) => isWithin(top, file) && !/\.(md|log)$/.test(file);
   const { texts, files } = scriptsOfCommand(project);
-  return pathInputs(project, [...files, ...outputsInWords(project, texts)].filter(isRead));
+  return pathInputs(
+    project,
+    [...files.filter(isRead), ...outputsInWords(project, texts)].filter((file) => !forImage.includes(file)),
+  );
 }
 
 /** The crates on disk, and what steers cargo. Its configuration above the workspace counts as part of the toolchain. */

@@ -3,15 +3,32 @@ import { OsdevError } from '../../../messages/osdev-error';
 import type { Project } from '../project';
 import type { Input } from './inputs';
 import { portableRelative } from '../../host/paths';
+import { outputsInFiles } from '../sources/named-outputs';
 import { findTests, sourcesInTestFolder, testFolder, type Test } from '../tests/find-tests';
 
 export const testFiles = '*.{c,cc,cpp,cxx}';
 
 /** What a test's kernel is built from, besides what the project's kernel is. */
-export function testSourceInputs({ root }: Project, test: Test): Input[] {
+export function testSourceInputs(project: Project, test: Test): Input[] {
   if (!test.file) return [];
-  const headers = { base: join(root, testFolder), pattern: '**/*.{h,hh,hpp,inc}', ignoredToo: true };
-  return [{ base: test.file, ignoredToo: true }, ...(test.kind === 'c' ? [headers] : [])];
+  const headers = { base: join(project.root, testFolder), pattern: '**/*.{h,hh,hpp,inc}', ignoredToo: true };
+  return [
+    { base: test.file, ignoredToo: true },
+    ...(test.kind === 'c' ? [headers] : []),
+    ...embeddedIn(project, [test.file]),
+  ];
+}
+
+/** Other projects' outputs that any of its tests embeds. */
+export function embeddedByTests(project: Project): Input[] {
+  return embeddedIn(
+    project,
+    testsIfSound(project).flatMap(({ file }) => file ?? []),
+  );
+}
+
+function embeddedIn(project: Project, files: string[]): Input[] {
+  return outputsInFiles(project, files).map((base) => ({ base, ignoredToo: true }));
 }
 
 /** The pictures that its script names, with a wildcard for each variable. */
