@@ -50,7 +50,7 @@ it.for(['embedded', 'qemu'])('Linux on %s mounts volumes, and its writes can be 
       runner.disks = [{ file = "../a/build/a.img", bus = "virtio" }, { file = "../b/build/b.img", bus = "virtio" }]
       test.cases = [{ name = "mounts", steps = [{ wait = "unmounted" }], save-disks = true, timeout = 140 }]`,
   });
-  for (const name of ['initrd', 'a', 'b']) expect(osdev(['build'], { cwd: join(cwd, name) }).stderr).toBe('');
+  for (const name of ['initrd', 'a', 'b']) expect(osdev(['build'], { cwd: join(cwd, name) }).status).toBe(0);
   const before = readFileSync(join(cwd, 'a/build/a.img'));
   const { status, stdout } = osdev(['test', '--emulator', emulator], { cwd: join(cwd, 'linux') });
   expect(status, stdout).toBe(0);
