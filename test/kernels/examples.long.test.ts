@@ -38,13 +38,13 @@ it.for(examples)('boots $name', async ({ name, profile, prints }, context) => {
   const { executable, output } = await buildWithOutput(project);
   expect(output).toBe('');
   const cwd = scratch();
-  const { status, stdout, stderr } = osdev(
-    [executable, '--report', 'report.json', '--config', configFile, ...(profile ? ['--profile', profile] : [])],
-    { cwd },
-  );
-  expect(status, stderr).toBe(0);
-  expect(findingsIn(cwd)).toEqual([]);
-  expect(stdout).toMatch(prints);
+  const flags = ['--report', 'report.json', '--config', configFile, ...(profile ? ['--profile', profile] : [])];
+  for (const more of [[], ['--sanitize', '--emulator', 'embedded']]) {
+    const { status, stdout, stderr } = osdev([executable, ...flags, ...more], { cwd });
+    expect(status, stderr).toBe(0);
+    expect(findingsIn(cwd)).toEqual([]);
+    expect(stdout).toMatch(prints);
+  }
 });
 
 it("lists, filters and runs the kernel's tests", (context) => {
