@@ -8,7 +8,7 @@ import { copyOfExample } from '../support/projects';
 import { needs, needsLinuxGcc } from '../support/tools';
 
 const machines = [
-  { name: 'the embedded emulator', flags: [] },
+  { name: 'the embedded emulator', flags: ['--sanitize'] },
   { name: 'QEMU', flags: ['--emulator', 'qemu', '--firmware', 'bios', '--set', 'kernel.compiler=gcc'] },
 ];
 
