@@ -39,8 +39,8 @@ async function make(file: string | undefined, flags: BuildFlags): Promise<string
   return (await makeImage(project, { executable: file, output: flags.output, isTest: isTestBinary(file) })).path;
 }
 
-/** A kernel's image, a program or a volume. */
-async function buildProject(project: Project, { output }: BuildFlags): Promise<string> {
+/** What is booted of a kernel, or a program, or a volume. */
+async function buildProject(project: Project, { output, format }: BuildFlags): Promise<string> {
   if (!project.configFile) {
     throw new OsdevError(
       `missing required argument 'file'. Give a kernel or a folder, or run this beside an ${configFileName}.`,
@@ -48,7 +48,7 @@ async function buildProject(project: Project, { output }: BuildFlags): Promise<s
   }
   const target = mainTargetOf(project);
   if (!target) throw new OsdevError(`${project.name} is a library, which has no output. Build a project that uses it.`);
-  if (project.kind === 'kernel') {
+  if (project.kind === 'kernel' && (format || !project.config.boot.direct)) {
     await prepare(project, ['main', 'image'], hooks);
     return (await makeImage(project, { executable: executablePath(project), output })).path;
   }

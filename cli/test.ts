@@ -3,6 +3,7 @@ import { type RunFlags, runFlagsAmong } from '../pipeline/boot/run-flags';
 import { debuggingWith } from '../pipeline/testing/debugging';
 import { findTests, testFolder } from '../pipeline/project/tests/find-tests';
 import { prepare } from '../pipeline/graph/prepare';
+import { checkBootable } from '../pipeline/project/kind';
 import { readCoverage } from '../pipeline/testing/results';
 import { runTests } from '../pipeline/testing/run-tests';
 import { noTestMatches, selectTests } from '../pipeline/testing/selection';
@@ -24,6 +25,7 @@ export async function test(filter: string | undefined, flags: TestFlags): Promis
   const project = openProject(flags);
   const selection = { filter: filter ?? flags.filter, shard: flags.shard };
   const tests = findTests(project);
+  if (project.kind !== 'library') checkBootable(project);
   if (tests.length === 0) {
     throw new OsdevError(
       `${project.name} has no tests. Add a file to ${testFolder}/ that kernel.sources does not match, or [[test.cases]] to osdev.toml.`,

@@ -5,6 +5,7 @@ import { OsdevError } from '../../messages/osdev-error';
 import { cargoTarget } from '../../pipeline/project/cargo/cargo-config';
 import { loadProject, type Project } from '../../pipeline/project/project';
 import { configFilesUnder } from '../../pipeline/project/workspace';
+import { tasksBefore } from '../../pipeline/graph/prepare';
 import { packageFile } from '../../pipeline/host/package-files';
 import { ancestorsOf, isWithin, portableRelative } from '../../pipeline/host/paths';
 import { chooseEmulator } from '../../pipeline/boot/choose-runner';
@@ -43,7 +44,9 @@ export default function ciWorkflowGenerator(
   if (tree.exists(path)) throw new OsdevError(`${path} already exists. Remove it, or give --name another.`);
   const projects = configFilesUnder(tree.root)
     .map((configFile) => loadProject({ configFile }))
-    .filter((project) => findTests(project).length > 0);
+    .filter((project) => findTests(project).length > 0)
+    .flatMap((tested) => [tested, ...tasksBefore(tested, ['build', 'image', 'test']).map(({ project }) => project)])
+    .filter(({ kind }) => kind !== 'volume');
   const crates = projects.filter(({ config }) => config.kernel.kind === 'cargo');
   const branch = (readNxJson(tree)?.defaultBase ?? 'main').replace(/^origin\//, '');
   generateFiles(tree, packageFile('generators', 'ci-workflow', 'files'), folder, {

@@ -33,6 +33,7 @@ const libraries: Files = {
   // A plain folder.
   'calls/leave.h': 'void leave(int);',
   'calls/linux/leave.c': 'void leave(int status) { __asm__ volatile("syscall" :: "a"(60), "D"(status)); }',
+  'calls/demo.c': 'int main(void) { return 1; }',
   'calls/tests/own.c': '#error A test is no source',
 };
 

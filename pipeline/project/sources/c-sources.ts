@@ -51,7 +51,10 @@ export function findSources(project: Project): SourceFile[] {
   }));
 }
 
-/** A project that has a main function of its own, or that osdev does not compile, lends only its headers. */
+/**
+ * A project that has a main function of its own, or that osdev does not compile, lends only its headers. In a plain
+ * folder, a file with a main function is a tool or a demonstration.
+ */
 export function lentSources(library: Project): string[] {
   if (library.kind === 'library') return ownSources(library);
   const files = library.config.kernel.kind === 'c' ? ownSources(library) : [];
@@ -59,6 +62,7 @@ export function lentSources(library: Project): string[] {
     const code = codeOf(readFileSync(file, 'latin1'));
     return mainFunctions.some((name) => definesFunction(code, name));
   };
+  if (!library.configFile) return files.filter((file) => !hasMain(file));
   return files.some(hasMain) ? [] : files;
 }
 
