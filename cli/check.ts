@@ -32,14 +32,18 @@ export async function check(file: string | undefined, flags: ProjectFlags): Prom
   if (tests.length > 0) printTable('Tests', tests);
 
   const built = executablePath(project);
-  const subject = file ?? (configFile && project.kind === 'kernel' && existsSync(built) ? displayPath(built) : undefined);
+  const subject =
+    file ?? (configFile && project.kind === 'kernel' && existsSync(built) ? displayPath(built) : undefined);
   if (subject) process.stdout.write(`${subject}: ${await describeFile(project, subject)}\n`);
 }
 
 function settingRows({ config, origins, table }: Project): string[][] {
   const show = (value: unknown) => JSON.stringify(value) ?? 'not set';
   const written = (key: string) => (table === 'volume' ? key : key.replace(/^kernel\./, `${table}.`));
-  return listSettings(config).map(([key, value]) => [`${written(key)} = ${show(value)}`, `# ${origins.get(key) ?? 'default'}`]);
+  return listSettings(config).map(([key, value]) => [
+    `${written(key)} = ${show(value)}`,
+    `# ${origins.get(key) ?? 'default'}`,
+  ]);
 }
 
 /** A mistake in a test stops no boot, so it is no failure here. */

@@ -1,7 +1,8 @@
 import { existsSync, lstatSync, realpathSync } from 'node:fs';
-import { basename, dirname, posix } from 'node:path';
+import { basename, dirname, join, posix } from 'node:path';
 import type { TargetConfiguration } from '@nx/devkit';
 import type { Input } from '../pipeline/project/inputs/inputs';
+import { workNames } from '../pipeline/project/outputs/build-folder';
 import { isWithin, portableRelative } from '../pipeline/host/paths';
 import { fingerprintCommand, type Subject } from './fingerprint-command';
 import { OWN_INPUT, ownInputs } from './own-inputs';
@@ -47,8 +48,14 @@ export function taskInputs(
   const unseen = all
     .filter((input) => !nxSees(input))
     .map(({ base, pattern }): Subject => ['files', portableRelative(workspaceRoot, base), pattern]);
+  // Another project's build/ is copied without osdev's work files, and need not be there when the graph is made.
+  const isBuildFolder = ({ base, isCopied }: Input) =>
+    isCopied && basename(base) === 'build' && place.writers?.some(({ projectRoot }) => projectRoot === dirname(base));
+  const workFiles = files
+    .filter(isBuildFolder)
+    .flatMap(({ base, ignoredToo }) => workNames.map((name) => ({ base: join(base, name), ignoredToo })));
   const shapes = distinct(files)
-    .filter(mayHaveShape)
+    .filter((input) => !isBuildFolder(input) && mayHaveShape(input))
     .map(({ base, isCopied, isPacked, ignoredToo }): Subject => {
       const depth = isPacked ? 'packed' : isCopied ? 'whole' : isOpaque ? 'contents' : 'names';
       return ['shape', portableRelative(workspaceRoot, base), depth, ignoredToo ? undefined : 'tracked'];
@@ -66,7 +73,7 @@ export function taskInputs(
 
   const inputs: NxInputs = [
     ...all.filter(nxSees).flatMap(included),
-    ...outputs.filter(nxSees).flatMap(excluded),
+    ...[...outputs, ...workFiles].filter(nxSees).flatMap(excluded),
     ...distinct(except)
       .filter((exception) => nxSees(exception) && !whole.some(hides(exception)))
       .flatMap(excluded),

@@ -104,7 +104,8 @@ it('follows a path in a source, and explains a cycle and a path that nobody writ
     'packer/osdev.toml': '[program]\nkind = "command"\ncommand = ["sh", "pack.sh"]\nexecutable = "out.txt"',
     'packer/pack.sh': 'cat ../first/build/first.bin > out.txt',
     'packer/.gitignore': 'out.txt',
-    'initrd/osdev.toml': '[volume.files]\na = "../packer/build/packer.txt"\nb = "../packer/out.txt"',
+    'initrd/osdev.toml':
+      '[volume.files]\na = "../packer/build/packer.txt"\nb = "../packer/out.txt"\nbin = "../first/build"',
   });
   const made = nx(['run', 'kernel:make-iso', '--output-style=static']);
   expect([made.status, made.tasks], made.output).toEqual([0, 5]);

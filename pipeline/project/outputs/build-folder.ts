@@ -18,8 +18,9 @@ export const buildNames = {
   tests: 'test',
 } as const;
 
-/** In another project's build/, these differ from run to run, and a cache does not restore them. */
+/** In another project's build/, these are osdev's own, and most differ from run to run. */
 export const workNames: string[] = [
+  buildNames.gitignore,
   buildNames.records,
   buildNames.ownCopies,
   buildNames.objects,
