@@ -68,26 +68,24 @@ export async function compileAll(build: Build, units: TranslationUnit[]) {
   let compiled = 0;
 
   const lent = new LentObjects(build.project, build.objectFolder);
-  const makeObject = async (unit: TranslationUnit, identity: unknown, startedAt: number) => {
+  const makeObject = async (unit: TranslationUnit, identity: unknown, recipe: string) => {
     const taken = await lent.take(unit, identity);
-    const reads = taken ?? (await compile(build, unit));
-    if (reads && !taken) await lent.leave(unit, identity, reads, startedAt);
-    return { reads, isTaken: taken !== undefined };
+    if (taken) return taken;
+    compiled++;
+    const startedAt = Date.now();
+    const reads = await compile(build, unit);
+    if (reads) await lent.leave(unit, identity, reads, startedAt);
+    return reads && cache.record(unit.object, recipe, reads, startedAt);
   };
   const work = async () => {
     for (const unit of waiting) {
       if (failed.length > 0) return;
       const identity = unit.language === 'nasm' ? nasmIdentity : build.compiler.identity;
       const recipe = JSON.stringify([identity, unit.command]);
-      let dependencies = cache.lookUp(unit.object, recipe);
-      if (!dependencies) {
-        const startedAt = Date.now();
-        const { reads, isTaken } = await inSlot(() => makeObject(unit, identity, startedAt));
-        if (reads) dependencies = cache.record(unit.object, recipe, reads, startedAt);
-        else failed.push(unit.path);
-        if (!reads && build.onRead) build.onRead(await filesWanted(build, unit));
-        if (!isTaken) compiled++;
-      }
+      const dependencies =
+        cache.lookUp(unit.object, recipe) ?? (await inSlot(() => makeObject(unit, identity, recipe)));
+      if (!dependencies) failed.push(unit.path);
+      if (!dependencies && build.onRead) build.onRead(await filesWanted(build, unit));
       dependencies?.forEach((file) => filesRead.add(file));
     }
   };

@@ -31,7 +31,9 @@ export async function withoutDriver(build: Build, link: LinkCommand): Promise<st
   const readsFlags = link.flags.some((flag) => /^(@|--config)/.test(flag));
   if (compiler.family !== 'clang' || readsFlags || target === 'efi' || process.platform === 'win32') return undefined;
   const question = [...compiler.command, '-###', `-Wl,${OBJECTS}`, '-o', OUTPUT, ...link.flags];
-  const key = JSON.stringify([question, compiler.identity, project.root, process.env.PATH]);
+  // clang itself looks into the folders that these name. Any other relative path it only hands on.
+  const looksAround = link.flags.some((flag) => /^(-B|--?(prefix|sysroot|gcc|ld-path|resource)|-fuse-ld=.*\/)/.test(flag));
+  const key = JSON.stringify([question, compiler.identity, looksAround && project.root, process.env.PATH]);
   if (!templates.has(key)) templates.set(key, askDriver(build, question));
   const template = await templates.get(key);
   const filled = template?.map((word) =>

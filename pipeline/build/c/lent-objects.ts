@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { OsdevError } from '../../../messages/osdev-error';
 import { writeAtomically } from '../../host/atomic-file';
@@ -31,14 +31,16 @@ export class LentObjects {
     private readonly objectFolder: string,
   ) {}
 
-  /** Writes the unit's object, and tells what it was made from, if another project has compiled it. */
-  async take(unit: Unit, identity: unknown): Promise<Reads | undefined> {
+  /**
+   * Writes the unit's object, and tells what it was made from, if another project has compiled it. The object needs no
+   * receipt of its own, since that of the copy serves the next build as well.
+   */
+  async take(unit: Unit, identity: unknown): Promise<string[] | undefined> {
     const place = await this.placeOf(unit, identity);
     const bytes = place && readIfThere(place.copy);
     const files = bytes && place.cache.lookUp(place.copy, place.recipe, bytes);
-    if (!files) return undefined;
-    writeAtomically(unit.object, bytes);
-    return { files, isWhole: true };
+    if (files && !readIfThere(unit.object)?.equals(bytes)) writeAtomically(unit.object, bytes);
+    return files;
   }
 
   async leave(unit: Unit, identity: unknown, reads: Reads, startedAt: number): Promise<void> {
@@ -78,7 +80,7 @@ export class LentObjects {
 
 function readIfThere(path: string): Buffer | undefined {
   try {
-    return readFileSync(path);
+    return existsSync(path) ? readFileSync(path) : undefined;
   } catch {
     return undefined;
   }

@@ -1,4 +1,4 @@
-import { readFileSync, statSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { basename } from 'node:path';
 import glob from 'fast-glob';
 import xxhash from 'xxhash-wasm';
@@ -51,6 +51,8 @@ export class ObjectCache {
 
   /** The files that `object` was made from, if it is up to date. `bytes` are its own, if they have been read. */
   lookUp(object: string, recipe: string, bytes?: Uint8Array): string[] | undefined {
+    // A first build asks for many that are not there, and an error is slow to make.
+    if (!existsSync(`${object}.json`)) return undefined;
     try {
       const { dependencies, state } = JSON.parse(readFileSync(`${object}.json`, 'utf8')) as Receipt;
       return state === this.stateOf(bytes ?? readFileSync(object), recipe, dependencies) ? dependencies : undefined;
