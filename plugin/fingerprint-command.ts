@@ -18,7 +18,20 @@ export type Subject =
 export function fingerprintCommand(workspaceRoot: string, subjects: Subject[]): string {
   const script = portableRelative(workspaceRoot, packageFile('dist', 'plugin', 'fingerprint.js'));
   const words = subjects.map((subject) => subject.flatMap((part) => (part ? [encode(part)] : [])).join(':'));
-  return ['node', `"${script}"`, ...[...new Set(words)].sort()].join(' ');
+  return [...ifAnyLink(subjects), 'node', `"${script}"`, ...[...new Set(words)].sort()].join(' ');
+}
+
+/**
+ * Each project asks about its own folders, on every run, and most have no link and so nothing to print. `find` tells
+ * that in a small part of the time that Node takes to start. If it fails, its message counts as a link.
+ */
+function ifAnyLink(subjects: Subject[]): string[] {
+  const bases = subjects.flatMap(([kind, base, depth]) =>
+    kind === 'shape' && (depth === 'names' || depth === 'contents') && encode(base) === base ? `./${base}` : [],
+  );
+  if (bases.length < subjects.length || process.platform === 'win32') return [];
+  const unlisted = '\\( -name .git -o -name .nx -o -name node_modules \\) -prune';
+  return [`[ -z "$(find ${[...new Set(bases)].sort().join(' ')} ${unlisted} -o -type l -print 2>&1)" ] ||`];
 }
 
 /** None for a command that is not ours. */

@@ -13,7 +13,8 @@ import type { ShapeEntry } from './folder-shape';
 
 async function main(words: string[]): Promise<void> {
   const lines = await Promise.all(words.map((word) => identify(subjectOf(word)).catch(asMissing)));
-  console.log(lines.join('\n'));
+  // With nothing to tell it prints nothing, as when `fingerprintCommand` spares it the start.
+  if (lines.some(Boolean)) console.log(lines.join('\n'));
 }
 
 /** The task itself will say what is missing. */
@@ -41,7 +42,8 @@ async function identify(subject: Subject): Promise<string> {
       return identifySystemLimine();
     case 'shape': {
       const { shapeOf } = await import('./folder-shape');
-      return digestOf(shapeOf(resolve(subject[1]), process.cwd(), subject[2], Boolean(subject[3])));
+      const entries = shapeOf(resolve(subject[1]), process.cwd(), subject[2], Boolean(subject[3]));
+      return entries.length > 0 ? digestOf(entries) : '';
     }
     case 'files':
       return identifyFiles(subject[1], subject[2]);
