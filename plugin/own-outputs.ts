@@ -1,11 +1,11 @@
 // A task of ours leaves each output in three places. The documented path is the user's, and any run may replace it. Its
 // own folder is the profile's: Nx caches it, and hashes it for the next task. The run's folder no other run touches.
 import { existsSync, lstatSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { basename, dirname, join } from 'node:path';
 import { buildNames } from '../pipeline/project/outputs/build-folder';
 import { recordOutputs, statesOf } from '../pipeline/project/outputs/output-record';
 import { copyOutput, ownCopyIn } from '../pipeline/project/outputs/own-copy';
+import { nxModule } from './nx-module';
 
 /** Names the run of Nx that a task belongs to. */
 export const runVariable = 'OSDEV_NX_RUN';
@@ -15,7 +15,7 @@ export function ownFolderAmong(outputs: readonly string[]): string | undefined {
   return outputs.find((path) => path.split('/').at(-3) === buildNames.ownCopies);
 }
 
-function buildFolderOf(ownFolder: string): string {
+export function buildFolderOf(ownFolder: string): string {
   return dirname(dirname(dirname(ownFolder)));
 }
 
@@ -28,11 +28,9 @@ export function runFolderOf(ownFolder: string, run: string): string {
   return join(runsFolderOf(ownFolder), run, basename(dirname(ownFolder)), basename(ownFolder));
 }
 
-/** Where Nx keeps a task's outputs, by their paths in the workspace. @nx/devkit says so too, but is slow to load. */
+/** Where Nx keeps a task's outputs, by their paths in the workspace. */
 export function cacheEntryOf(workspaceRoot: string, hash: string): string {
-  const require = createRequire(__filename);
-  const path = require.resolve('nx/src/utils/cache-directory', { paths: [workspaceRoot, __dirname] });
-  return join((require(path) as { cacheDir: string }).cacheDir, hash);
+  return join(nxModule(workspaceRoot, 'utils/cache-directory').cacheDir, hash);
 }
 
 /** The outputs under `root` that differ from their copies in `made`. */

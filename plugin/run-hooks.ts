@@ -1,10 +1,13 @@
 import { randomBytes } from 'node:crypto';
-import { existsSync, readdirSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import type { PostTasksExecution, PreTasksExecution, Task } from '@nx/devkit';
+import { ignore, ignoreLaterVariable } from '../pipeline/project/outputs/build-folder';
 import { mirrorCopies } from '../pipeline/project/outputs/own-copy';
 import { describeCommandLine } from './command-line-inputs';
+import { nxModule } from './nx-module';
 import {
+  buildFolderOf,
   cacheEntryOf,
   differs,
   ownFolderAmong,
@@ -18,6 +21,9 @@ import {
 /** Two runs that start in the same millisecond have the same id. */
 export const beginRun: PreTasksExecution = (_options, { id, argv, workspaceRoot }) => {
   process.env[runVariable] = `${id}-${randomBytes(3).toString('hex')}`;
+  const list = unignoredList(workspaceRoot);
+  mkdirSync(dirname(list), { recursive: true });
+  process.env[ignoreLaterVariable] = list;
   describeCommandLine(argv, workspaceRoot);
 };
 
@@ -33,7 +39,27 @@ export const endRun: PostTasksExecution = async (_options, { id, workspaceRoot, 
     if (code === 0 && existsSync(made)) await mendCacheEntry(workspaceRoot, task, ownFolder, made);
   }
   for (const folder of folders) rmSync(folder, { recursive: true, force: true });
+  ignoreBuildFolders(
+    workspaceRoot,
+    Object.values(taskResults).map(({ task }) => task),
+  );
 };
+
+/** All runs share it, so the next makes up for one that was killed. */
+function unignoredList(workspaceRoot: string): string {
+  return join(nxModule(workspaceRoot, 'utils/cache-directory').workspaceDataDirectory, 'osdev-unignored');
+}
+
+/** Those that tasks have made, and those that Nx has restored. It comes last, since it makes the daemon stop. */
+function ignoreBuildFolders(workspaceRoot: string, tasks: Task[]): void {
+  const list = unignoredList(workspaceRoot);
+  const made = existsSync(list) ? readFileSync(list, 'utf8').split('\0') : [];
+  rmSync(list, { force: true });
+  const ofTasks = tasks
+    .flatMap(({ outputs }) => ownFolderAmong(outputs) ?? [])
+    .map((ownFolder) => buildFolderOf(join(workspaceRoot, ownFolder)));
+  for (const folder of new Set([...made, ...ofTasks])) if (existsSync(folder)) ignore(folder);
+}
 
 /** Under a daemon, the process that began the run may be gone, and the variable may be another run's. */
 function runWithId(runsFolder: string, id: string): string | undefined {

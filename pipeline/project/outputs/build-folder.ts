@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
-import { existsSync } from 'node:fs';
+import { appendFileSync, existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { writeAtomically } from '../../host/atomic-file';
+import { explainFileError } from '../../host/file-errors';
 import type { Project } from '../project';
 import { withLock } from '../../host/downloads/lock';
 
@@ -31,9 +32,35 @@ export const buildFolderGitignore = '# Written by osdev.\n*\n';
 
 /** A path under the project's build/, which is made, with its .gitignore, if it is not there. */
 export function buildPath(project: Pick<Project, 'buildFolder'>, ...segments: string[]): string {
-  const gitignore = join(project.buildFolder, buildNames.gitignore);
-  if (!existsSync(gitignore)) writeAtomically(gitignore, buildFolderGitignore);
+  const list = process.env[ignoreLaterVariable];
+  if (list) ignoreLater(project.buildFolder, list);
+  else ignore(project.buildFolder);
   return join(project.buildFolder, ...segments);
+}
+
+/** Gives a build folder its .gitignore, unless it has one. */
+export function ignore(buildFolder: string): void {
+  const gitignore = join(buildFolder, buildNames.gitignore);
+  if (!existsSync(gitignore)) writeAtomically(gitignore, buildFolderGitignore);
+}
+
+/**
+ * Nx's daemon stops when a .gitignore appears, and a run that is then waiting for its answer fails a minute later. So
+ * a task only adds its folder to the list that this variable names, and the end of the run writes the files.
+ */
+export const ignoreLaterVariable = 'OSDEV_NX_IGNORE_LATER';
+
+const listed = new Set<string>();
+
+function ignoreLater(buildFolder: string, list: string): void {
+  if (existsSync(join(buildFolder, buildNames.gitignore))) return;
+  try {
+    mkdirSync(buildFolder, { recursive: true });
+    if (!listed.has(buildFolder)) appendFileSync(list, `${buildFolder}\0`);
+    listed.add(buildFolder);
+  } catch (error) {
+    throw explainFileError(error, 'write', buildFolder);
+  }
 }
 
 /** Lets one run at a time do the `work` that has this name. */
