@@ -2,7 +2,7 @@
 import type { ExecutorContext } from '@nx/devkit';
 import { withSources } from '../pipeline/host/source-stack';
 import { tuneV8 } from '../pipeline/host/v8-flags';
-import type runBatch from './test/batch';
+import type { BatchExecutor } from './batch';
 
 type Executor<Options, Result> = (options: Options, context: ExecutorContext) => Promise<Result>;
 
@@ -10,6 +10,16 @@ function lazy<Options, Result>(load: () => Promise<{ default: Executor<Options, 
   return async (options, context) => {
     try {
       return await (await load()).default(options, context);
+    } catch (error) {
+      throw withSources(error);
+    }
+  };
+}
+
+function lazyBatch<Options>(load: () => Promise<{ default: BatchExecutor<Options> }>): BatchExecutor<Options> {
+  return async function* (...parameters) {
+    try {
+      yield* (await load()).default(...parameters);
     } catch (error) {
       throw withSources(error);
     }
@@ -30,10 +40,5 @@ export const makeVolume = lazy(() => import('./make-volume/executor'));
 export const boot = lazy(async () => tuned(await import('./boot/executor')));
 export const test = lazy(async () => tuned(await import('./test/executor')));
 
-export async function* testBatch(...parameters: Parameters<typeof runBatch>) {
-  try {
-    yield* tuned(await import('./test/batch')).default(...parameters);
-  } catch (error) {
-    throw withSources(error);
-  }
-}
+export const buildProgramBatch = lazyBatch(() => import('./build-program/batch'));
+export const testBatch = lazyBatch(async () => tuned(await import('./test/batch')));

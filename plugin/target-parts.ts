@@ -51,10 +51,7 @@ export function optionsOfTarget(profiles: Profiles, place: Place, target: string
 }
 
 /** What every target writes besides its documented outputs. */
-export const commonOutputs = [
-  '{options.ownFolder}',
-  ...inBuild(`${buildNames.records}/${buildNames.ownCopies}.json`),
-];
+export const commonOutputs = ['{options.ownFolder}', ...inBuild(`${buildNames.records}/${buildNames.ownCopies}.json`)];
 
 export function configurationsOf([, ...named]: Profiles, optionsOf: (project: Project) => object) {
   return Object.fromEntries(

@@ -10,6 +10,8 @@ import { packedWorkspace } from '../support/workspace';
 
 beforeEach(needsLinuxGcc);
 
+const plugged = { 'nx.json': '{ "analytics": false, "neverConnectToCloud": true, "plugins": ["osdev/plugin"] }' };
+
 const generators = [
   'limine-kernel kernel',
   'volume initrd --into kernel',
@@ -49,7 +51,10 @@ it('builds a generated system, and after each edit only what follows from it', {
   const tasksOfBoot = () => {
     const { status, output } = nx(['run', boot, '--output-style=static']);
     expect(status, output).toBe(0);
-    return [...output.matchAll(/^> nx run (\S+)(.*)$/gm)].flatMap(([, task, rest]) => (/cache/.test(rest) ? [] : task));
+    // Nx prints the heading twice for a batch of one task.
+    return [...output.matchAll(/^> nx run (\S+)(.*)$(?!\s+> nx run \1$)/gm)].flatMap(([, task, rest]) =>
+      /cache/.test(rest) ? [] : task,
+    );
   };
   for (const words of generators) expect(nx(['g', ...`osdev:${words}`.split(' '), '--no-interactive']).status).toBe(0);
   expect(glob.sync('**/project.json', { cwd: root, ignore: ['node_modules'] })).toEqual([]);
@@ -96,7 +101,7 @@ it('builds a generated system, and after each edit only what follows from it', {
 
 it('follows a path in a source, and explains a cycle and a path that nobody writes', { timeout: 200_000 }, () => {
   const { root, nx, edit } = packedWorkspace({
-    'nx.json': '{ "analytics": false, "neverConnectToCloud": true, "plugins": ["osdev/plugin"] }',
+    ...plugged,
     'kernel/osdev.toml': '[boot]\ninitrd = "../initrd/build/initrd.tar"',
     'kernel/src/main.c': '__asm__(".incbin \\"../first/build/first.bin\\"");\nvoid kmain(void) { for (;;) {} }',
     'first/osdev.toml': '[program]\nformat = "binary"',
@@ -128,4 +133,51 @@ it('follows a path in a source, and explains a cycle and a path that nobody writ
   expect(circular.output).toContain(
     'first:build-program reads initrd/build/initrd.tar, which initrd:make-volume writes',
   );
+});
+
+it("lets Nx's daemon live through a first build, and then has git ignore each build folder", (context) => {
+  const { root, nx, read } = packedWorkspace({
+    ...plugged,
+    'libc/osdev.toml': '[library]',
+    'libc/src/one.c': 'int one = 1;',
+    'init/osdev.toml': '[program]\nuses = ["../libc"]',
+    'init/src/main.c': 'int main(void) { return 0; }',
+    // The daemon takes a moment to see a new file.
+    'init/project.json': JSON.stringify({
+      targets: {
+        after: { dependsOn: ['build-program'], command: 'sleep 1 && cp .nx/workspace-data/d/daemon.log during.log' },
+      },
+    }),
+  });
+  const env = { NX_DAEMON: 'true' };
+  context.onTestFinished(() => void nx(['daemon', '--stop'], env));
+  const { status, output } = nx(['run', 'init:after'], env);
+  expect(status, output).toBe(0);
+  expect(read('during.log').toString()).not.toContain('Server stopped');
+  const ignored = () => glob.sync('*/build/.gitignore', { cwd: root }).sort();
+  expect(ignored()).toEqual(['init/build/.gitignore', 'libc/build/.gitignore']);
+
+  rmSync(join(root, 'init/build'), { recursive: true });
+  expect(nx(['run', 'init:build-program', '--output-style=static']).ran).toEqual([]);
+  expect(ignored()).toContain('init/build/.gitignore');
+});
+
+it('builds programs in one process, each with its own variables, and none after one that it needs has failed', () => {
+  const program = (name: string, script: string) => ({
+    [`${name}/osdev.toml`]: '[program]\nkind = "command"\ncommand = ["sh", "make.sh"]\nexecutable = "out.txt"',
+    [`${name}/make.sh`]: script,
+  });
+  const { root, nx, read } = packedWorkspace({
+    ...plugged,
+    ...program('a', 'echo $WORD $PPID > out.txt'),
+    ...program('b', 'echo ${WORD:-none} $PPID > out.txt'),
+    ...program('c', 'echo c is broken; exit 1'),
+    ...program('d', 'touch ran; cp ../c/build/c.txt out.txt'),
+    'a/.env': 'WORD=own',
+  });
+  const { status, output } = nx(['run-many', '-t', 'build-program', '--output-style=static']);
+  const [a, b] = ['a', 'b'].map((name) => read(`${name}/build/${name}.txt`).toString().split(' '));
+  expect([status, a[0], b[0], a[1]], output).toEqual([1, 'own', 'none', b[1]]);
+  expect(output).toContain('c is broken');
+  expect(existsSync(join(root, 'd/ran'))).toBe(false);
 });

@@ -32,7 +32,9 @@ export async function withoutDriver(build: Build, link: LinkCommand): Promise<st
   if (compiler.family !== 'clang' || readsFlags || target === 'efi' || process.platform === 'win32') return undefined;
   const question = [...compiler.command, '-###', `-Wl,${OBJECTS}`, '-o', OUTPUT, ...link.flags];
   // clang itself looks into the folders that these name. Any other relative path it only hands on.
-  const looksAround = link.flags.some((flag) => /^(-B|--?(prefix|sysroot|gcc|ld-path|resource)|-fuse-ld=.*\/)/.test(flag));
+  const looksAround = link.flags.some((flag) =>
+    /^(-B|--?(prefix|sysroot|gcc|ld-path|resource)|-fuse-ld=.*\/)/.test(flag),
+  );
   const key = JSON.stringify([question, compiler.identity, looksAround && project.root, process.env.PATH]);
   if (!templates.has(key)) templates.set(key, askDriver(build, question));
   const template = await templates.get(key);
