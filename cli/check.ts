@@ -4,6 +4,7 @@ import { findGrubPlatform } from '../pipeline/image/bootloaders/grub/install';
 import { findSystemInstall } from '../pipeline/image/bootloaders/limine/release';
 import { findRust } from '../pipeline/build/cargo/rust';
 import { listSettings } from '../pipeline/project/settings/layer';
+import { namesLoader } from '../pipeline/project/loading';
 import type { Project } from '../pipeline/project/project';
 import { identifyFile } from '../pipeline/image/reading/file-kind';
 import { checkImage } from '../pipeline/image/make-image';
@@ -11,6 +12,7 @@ import { displayPath } from '../pipeline/host/paths';
 import { workingAccelerator } from '../pipeline/run/qemu/accelerator';
 import { findQemu } from '../pipeline/run/qemu/installation';
 import { installedOvmf, shareFolders } from '../pipeline/run/qemu/ovmf';
+import { systems } from '../pipeline/run/qemu/systems';
 import { findTests } from '../pipeline/project/tests/find-tests';
 import { findCompiler, findNasm } from '../pipeline/build/c/compiler';
 import { executablePath } from '../pipeline/build/executable';
@@ -56,10 +58,11 @@ function testRows(project: Project): string[][] {
   }
 }
 
-async function toolRows({ config, root }: Project): Promise<string[][]> {
-  const qemu = () => findQemu(config.runner.qemu.binary, root);
+async function toolRows({ config, root, table }: Project): Promise<string[][]> {
+  const { arch } = config.kernel;
+  const qemu = () => findQemu(config.runner.qemu.binary, root, arch);
   const compiler = async () => {
-    const { command, version } = await findCompiler(config.kernel.compiler, root);
+    const { command, version } = await findCompiler(config.kernel.compiler, root, table, arch);
     return `${command.join(' ')} (${version})`;
   };
   const tools: Record<string, () => string | undefined | Promise<string | undefined>> = {
@@ -67,8 +70,8 @@ async function toolRows({ config, root }: Project): Promise<string[][]> {
     nasm: findNasm,
     Rust: async () => (await findRust(root)).version,
     QEMU: qemu,
-    OVMF: () => config.runner.qemu.ovmf.code ?? installedOvmf(shareFolders(qemu()))?.code,
-    acceleration: () => workingAccelerator(qemu(), config.runner.firmware ?? 'uefi'),
+    [systems[arch].uefi.title]: () => config.runner.qemu.ovmf.code ?? installedOvmf(shareFolders(qemu()), arch)?.code,
+    acceleration: () => (arch === 'x86_64' ? workingAccelerator(qemu(), config.runner.firmware ?? 'uefi') : undefined),
     'GRUB for BIOS': () => findGrubPlatform('bios').folder,
     'GRUB for UEFI': () => findGrubPlatform('uefi').folder,
     'system Limine': findSystemInstall,
@@ -89,6 +92,7 @@ async function describeFile(project: Project, file: string): Promise<string> {
   const under = (firmwares: string[]) => `boots under ${firmwares.map((name) => name.toUpperCase()).join(' and ')}`;
   const found = identifyFile(file);
   if (found.kind === 'image') return `a finished image (${found.medium}) that ${under(found.firmwares)}.`;
+  if (identifyFile(file).kind === 'bare' && !namesLoader(project.config)) return 'a bare kernel, which QEMU loads by itself.';
   const { format, bootloader, firmwares } = await checkImage(project, { executable: file });
   return `nothing found that would stop it. Its image (${format}, ${bootloader}) ${under(firmwares)}.`;
 }

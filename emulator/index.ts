@@ -3,6 +3,7 @@
 import type { BoardDescription, Card } from './boards/description';
 import type * as AfterFailure from './checkers/after-failure';
 import type * as AtRest from './checkers/at-rest';
+import type * as LastWords from './checkers/panics/last-words';
 import type { Sanitizing } from './checkers/sanitizers/sanitizers';
 import type { KernelFiles } from './firmware/direct/kernel-files';
 import type { FirmwareFactory } from './firmware/firmware';
@@ -64,6 +65,11 @@ export async function loadFirmware(wanted: 'uefi' | 'bios' | KernelFiles): Promi
 /** The options of a machine for --sanitize. */
 export async function loadSanitizers(request: Sanitizing): Promise<Partial<MachineOptions>> {
   return (await import('./checkers/sanitizers/sanitizers')).sanitizers(request);
+}
+
+/** What finds a panic in a kernel's output, with no machine. */
+export function loadLastWords(): Promise<typeof LastWords> {
+  return import('./checkers/panics/last-words');
 }
 
 /** What looks at a machine after its run. */

@@ -5,7 +5,7 @@ import { ascii, raw, struct, u16, u32, u64, type ValueOf } from './struct';
 
 // Microsoft's "PE Format".
 
-export const PeMachine = { I386: 0x14c, Amd64: 0x8664, Arm64: 0xaa64 } as const;
+export const PeMachine = { I386: 0x14c, Amd64: 0x8664, Arm64: 0xaa64, RiscV64: 0x5064 } as const;
 export const PeSubsystem = { EfiApplication: 10, EfiBootDriver: 11, EfiRuntimeDriver: 12 } as const;
 
 export const dosHeader = struct({ magic: ascii(2), unused: raw(58), peOffset: u32 });

@@ -1,14 +1,15 @@
 import { packageFile } from '../pipeline/host/package-files';
+import type { Architecture, KernelArchitecture } from '../pipeline/project/architecture';
 import type { FirmwareKind } from '../pipeline/project/settings/schema';
 import { portableRelative } from '../pipeline/host/paths';
 import type { Depth } from './folder-shape';
 
 /** Something that a task depends on and that Nx cannot see among the workspace's files. */
 export type Subject =
-  | [kind: 'compiler', configured?: string]
+  | [kind: 'compiler', arch: KernelArchitecture, configured?: string]
   | [kind: 'rust', folder: string]
   | [kind: 'program', name: string]
-  | [kind: 'qemu', binary?: string]
+  | [kind: 'qemu', architecture: Architecture, binary?: string]
   | [kind: 'grub', firmware: FirmwareKind]
   | [kind: 'system-limine']
   | [kind: 'shape', base: string, depth: Depth, tracked?: 'tracked']

@@ -6,6 +6,7 @@ import { createReadStream, existsSync, readFileSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { OsdevError } from '../messages/osdev-error';
 import { findProgram } from '../pipeline/host/programs';
+import type { Architecture } from '../pipeline/project/architecture';
 import { findCompiler } from '../pipeline/build/c/compiler';
 import { fileIdentity, programIdentity } from '../pipeline/build/program-identity';
 import { subjectOf, type Subject } from './fingerprint-command';
@@ -26,7 +27,7 @@ function asMissing(error: unknown): string {
 async function identify(subject: Subject): Promise<string> {
   switch (subject[0]) {
     case 'compiler':
-      return (await findCompiler(subject[1])).identity;
+      return (await findCompiler(subject[2], undefined, undefined, subject[1])).identity;
     case 'rust':
       return identifyRust(resolve(subject[1]));
     case 'program': {
@@ -35,7 +36,7 @@ async function identify(subject: Subject): Promise<string> {
       return program ? fileIdentity(program) : 'missing';
     }
     case 'qemu':
-      return identifyQemu(subject[1]);
+      return identifyQemu(subject[1], subject[2]);
     case 'grub':
       return identifyGrub(subject[1]);
     case 'system-limine':
@@ -61,11 +62,11 @@ async function identifyRust(folder: string): Promise<string> {
   return `${(await findRust(folder)).version} ${hash.digest('hex')}`;
 }
 
-async function identifyQemu(binary?: string): Promise<string> {
+async function identifyQemu(architecture: Architecture, binary?: string): Promise<string> {
   const { findQemu } = await import('../pipeline/run/qemu/installation');
   const { installedOvmf, shareFolders } = await import('../pipeline/run/qemu/ovmf');
-  const qemu = findQemu(binary);
-  const ovmf = installedOvmf(shareFolders(qemu));
+  const qemu = findQemu(binary, undefined, architecture);
+  const ovmf = installedOvmf(shareFolders(qemu), architecture);
   return `${await programIdentity(qemu)} ${ovmf ? fileIdentity(ovmf.code) : 'no OVMF'}`;
 }
 

@@ -28,7 +28,8 @@ export function buildNeeds(profiles: Profiles, place: Place): Needs {
 
 export function emulatorOf(project: Project, place: Place, occasion?: Occasion): Subject[] {
   const binary = programName(project.config.runner.qemu.binary, project.root, place);
-  return chooseEmulator(project, occasion).emulator === 'qemu' ? [['qemu', binary]] : [];
+  const { emulator, architecture } = chooseEmulator(project, occasion);
+  return emulator === 'qemu' ? [['qemu', architecture, binary]] : [];
 }
 
 export function configInputs({ root, crate }: Project): Input[] {
@@ -66,13 +67,14 @@ function notSourceIn({ base, pattern, ignoredToo }: Input): Input[] {
   return ['README.md', ...ofProject].map((pattern) => ({ base, pattern, ignoredToo }));
 }
 
-function buildTools({ config: { kernel }, root }: Project, place: Place): Subject[] {
+function buildTools(project: Project, place: Place): Subject[] {
+  const { config: { kernel }, root } = project;
   const nasm: Subject = ['program', 'nasm'];
   if (kernel.kind === 'c' || kernel.kind === 'library')
-    return [['compiler', programName(kernel.compiler, root, place)], nasm];
+    return [['compiler', kernel.arch, programName(kernel.compiler, root, place)], nasm];
   if (kernel.kind === 'cargo') return [['rust', portableRelative(place.workspaceRoot, root)]];
   if (kernel.kind !== 'command') return [];
-  const programs = [programName(kernel.command[0], root, place) ?? [], usualBuildTools].flat();
+  const programs = [programName(kernel.command[0], root, place) ?? [], usualBuildTools(project)].flat();
   return programs.map((name) => ['program', name]);
 }
 

@@ -8,6 +8,7 @@ import { configFilesUnder } from '../../pipeline/project/workspace';
 import { tasksBefore } from '../../pipeline/graph/prepare';
 import { packageFile } from '../../pipeline/host/package-files';
 import { ancestorsOf, isWithin, portableRelative } from '../../pipeline/host/paths';
+import { systems } from '../../pipeline/run/qemu/systems';
 import { chooseEmulator } from '../../pipeline/boot/choose-runner';
 import { findTests } from '../../pipeline/project/tests/find-tests';
 import { variantsOf } from '../../pipeline/testing/matrix';
@@ -86,12 +87,14 @@ function rustSteps({ root }: Tree, crates: Project[]) {
 function debianPackages(project: Project): string[] {
   const { kernel, bootloader } = project.config;
   const machines = findTests(project).flatMap((test) => variantsOf(project, test));
-  const usesQemu = machines.some((machine) => chooseEmulator(machine.project, { isTest: true }).emulator === 'qemu');
+  const isCross = kernel.arch !== 'x86_64';
+  const usesQemu = isCross || machines.some((machine) => chooseEmulator(machine.project, { isTest: true }).emulator === 'qemu');
   const isCompiled = kernel.kind === 'c' || kernel.kind === 'library';
   const usesNasm =
     kernel.kind === 'command' || (isCompiled && findSources(project).some(({ language }) => language === 'nasm'));
   return [
-    ...(usesQemu ? ['qemu-system-x86', 'ovmf'] : []),
+    ...(usesQemu ? systems[kernel.arch].packages.apt.split(' ') : []),
+    ...(isCross && isCompiled ? ['clang', 'lld'] : []),
     ...(usesNasm ? ['nasm'] : []),
     ...(bootloader.kind === 'grub' ? ['grub-common', 'grub-pc-bin', 'grub-efi-amd64-bin'] : []),
   ];

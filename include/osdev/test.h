@@ -35,7 +35,7 @@
     osdev_check_memory(OSDEV_PLACE, "CHECK_MEM_EQ(" #left ", " #right ", " #size ")", left, right, size)
 
 /* The statement must raise the exception with this vector. While it runs, interrupts are off and the kernel's own
-   handlers are set aside. */
+   handlers are set aside. On RISC-V the vector is the cause, and on AArch64 the exception class. */
 #define CHECK_FAULT(vector, ...)                                                              \
     do {                                                                                      \
         if (!osdev_mark_fault()) {                                                            \
@@ -46,7 +46,7 @@
         osdev_check_fault(OSDEV_PLACE, "CHECK_FAULT(" #vector ", " #__VA_ARGS__ ")", vector); \
     } while (0)
 
-/* Of the exception that CHECK_FAULT last caught: CR2, and the error code or 0. */
+/* Of the exception that CHECK_FAULT last caught: CR2, stval or FAR; and the error code, AArch64's ISS, or 0. */
 #define FAULT_ADDRESS() osdev_fault_address()
 #define FAULT_ERROR_CODE() osdev_fault_error_code()
 
@@ -126,7 +126,7 @@ constexpr osdev_kind osdev_kind_of(decltype(nullptr)) { return OSDEV_POINTER; }
 #else
 #define OSDEV_IN_LIST(part, lines) __asm__(".section .data$osdev" #part ", \"dw\"\n" lines "\n.text")
 #endif
-#ifdef __x86_64__
+#if __SIZEOF_POINTER__ == 8
 #define OSDEV_ADDRESS ".balign 8\n.quad "
 #else
 #define OSDEV_ADDRESS ".balign 4\n.long "

@@ -5,6 +5,7 @@ import type { Elf } from '../../formats/elf';
 import { findMultibootHeader } from '../../formats/multiboot';
 import { OsdevError } from '../../messages/osdev-error';
 import { readKernel, type Kernel } from '../image/reading/kernel';
+import { namesLoader } from '../project/loading';
 import type { Project } from '../project/project';
 import { identifyFile } from '../image/reading/file-kind';
 import type { ImageOptions } from '../image/make-image';
@@ -54,12 +55,12 @@ export async function makeBootable(project: Project, file: string, preparation: 
   return { medium: { kind: image.medium, path: image.path }, firmwares: image.firmwares, kernel };
 }
 
-/** A Multiboot or bzImage file needs no image, unless the settings ask for what only a bootloader gives. */
+/** A Multiboot, bzImage or bare file needs no image, unless the settings ask for what only a bootloader gives. */
 function loadsDirectly({ config }: Project, kernel: Kernel, emulator: EmulatorChoice['emulator']): boolean {
-  const { kind, configFile, limine, extraFiles } = config.bootloader;
-  const namesLoader = configFile || (kind ? kind !== 'none' : limine.system || limine.path || limine.version);
-  const inImage = [...extraFiles, ...Object.keys(config.extraFiles), ...config.image.partitions];
-  if (emulator === 'command' || namesLoader || inImage.length > 0) return false;
+  const inImage = [...config.bootloader.extraFiles, ...Object.keys(config.extraFiles), ...config.image.partitions];
+  if (namesLoader(config) || inImage.length > 0) return false;
+  if (kernel.kind === 'bare') return true;
+  if (emulator === 'command') return false;
   if (kernel.kind !== 'multiboot') return kernel.kind === 'bzimage';
   // QEMU's -kernel knows neither Multiboot2 nor 64-bit ELF files.
   const qemuCan = findMultibootHeader(kernel.bytes, 1) !== undefined && kernel.elf?.bits !== 64;

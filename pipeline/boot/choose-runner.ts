@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
-import type { Architecture } from '../project/architecture';
-import type { Project } from '../project/project';
+import { OsdevError } from '../../messages/osdev-error';
+import { type Architecture, architectures } from '../project/architecture';
+import { isTyped, type Project } from '../project/project';
 import { Rank } from '../project/settings/layer';
 import type { QemuLine } from '../run/qemu-line/line';
 import { Options } from '../run/qemu-line/options';
@@ -37,7 +38,7 @@ const MOST_UNASKED_MIB = 3072;
 /** `runner.kind`. Where nobody set that, what only QEMU can do selects QEMU. */
 export function chooseEmulator(project: Project, occasion: Occasion = {}): EmulatorChoice {
   const { config, origins, ranks, root } = project;
-  const { isTest = false, architecture = 'x86_64' } = occasion;
+  const { isTest = false, architecture = config.kernel.arch } = occasion;
   const typed = [...project.qemuArgs, ...(occasion.qemuArgs ?? [])];
   const qemuArgs = [...config.runner.qemu.extraArgs, ...config[isTest ? 'test' : 'run'].extraArgs, ...typed];
   const choice = { qemuArgs, qemuFolder: typed.length > 0 ? process.cwd() : root, isTest, architecture };
@@ -53,7 +54,10 @@ export function chooseEmulator(project: Project, occasion: Occasion = {}): Emula
   if (!isChosen && config.runner.command.length > 0) return { ...choice, emulator: 'command' };
   if (config.runner.kind === 'qemu')
     return qemu(ranks.get('runner.kind') === Rank.Flag ? undefined : placeOf('runner.kind'));
-  if (architecture !== 'x86_64') return qemu(`the architecture, ${architecture}`);
+  if (architecture !== 'x86_64') {
+    const isOverruled = isChosen && !architectures[architecture].isPc;
+    return qemu(`the architecture, ${architecture}${isOverruled ? '. The embedded emulator is x86 only' : ''}`);
+  }
 
   const hasGui = !isTest && config.run.gui;
   if (isChosen)
@@ -74,6 +78,13 @@ export function chooseEmulator(project: Project, occasion: Occasion = {}): Emula
   const further = furtherWords(qemuArgs);
   if (further.length > 0) return qemu(`the arguments ${further.join(' ')}`, flags);
   return hasGui ? qemu('run.gui') : { ...choice, emulator: 'embedded' };
+}
+
+/** A key may serve a project's other profiles, but a flag or a matrix must not seem to have been obeyed. */
+export function checkChoice(project: Project, { architecture }: EmulatorChoice): void {
+  const { isPc, title } = architectures[architecture];
+  if (isPc || project.config.runner.kind !== 'embedded' || !isTyped(project, 'runner.kind')) return;
+  throw new OsdevError(`The embedded emulator is x86 only, and this is for ${title}. Use --emulator qemu.`);
 }
 
 /** Only the chosen emulator's code is loaded. */

@@ -10,12 +10,12 @@ import { diskTable } from '../project/settings/disks';
 import type { BootMedium, ExtraDisk } from '../run/runner';
 
 /** `runner.disks`, checked so that both emulators refuse the same things in the same words. */
-export function extraDisks(runner: Config['runner'], medium: BootMedium): ExtraDisk[] {
+export function extraDisks(runner: Config['runner'], medium: BootMedium, isPc = true): ExtraDisk[] {
   const disks = runner.disks.map(diskTable).map(({ file: path, readOnly: isReadOnly, ...rest }) => ({
     ...rest,
     ...{ path, isReadOnly, keepsWrites: runner.keepDiskWrites && !isReadOnly },
   }));
-  checkRoom(runner, medium, disks);
+  if (isPc) checkRoom(runner, medium, disks);
   if (runner.bootBus === 'floppy' && medium.kind === 'disk')
     check({ path: medium.path, bus: 'floppy', keepsWrites: false });
   const files = disks.flatMap(check);

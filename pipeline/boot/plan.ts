@@ -4,6 +4,7 @@ import { loopback, parsePort } from '../host/loopback';
 import type { ImageContents } from '../image/reading/image-contents';
 import { isOutsideKernel } from '../image/reading/kernel';
 import { readSymbolFile } from '../image/reading/symbol-file';
+import { architectures } from '../project/architecture';
 import type { Project } from '../project/project';
 import { Rank } from '../project/settings/layer';
 import type { FirmwareKind } from '../project/settings/schema';
@@ -46,6 +47,7 @@ export function planRun(project: Project, bootable: Bootable, chosen: EmulatorCh
   const { flags, isAttended, hasOwnRunner, expected, needsPlan } = wishes;
   const { medium, kernel } = bootable;
   const { isTest } = chosen;
+  const { isPc } = architectures[chosen.architecture];
   const { successExitCode } = test;
 
   const asked = chosen.line;
@@ -61,8 +63,8 @@ export function planRun(project: Project, bootable: Bootable, chosen: EmulatorCh
     medium,
     line: furtherWords(chosen.qemuArgs).length > 0 ? asked : undefined,
     machine: asked?.machine ?? hardware.machine,
-    firmware: chooseFirmware(bootable, asked?.firmware ?? firmware),
-    disks: extraDisks(runner, medium),
+    firmware: chooseFirmware(bootable, isPc, asked?.firmware ?? firmware),
+    disks: extraDisks(runner, medium, isPc),
     network: networkRequest(project, hasOwnRunner ? undefined : choice.emulator),
     memoryMiB: asked?.memoryMiB ?? memory,
     cores: asked?.cores ?? hardware.cores,
@@ -80,6 +82,7 @@ export function planRun(project: Project, bootable: Bootable, chosen: EmulatorCh
     },
     inspection: (flags.trace ?? flags.traceFile ?? flags.cpuProfile) === undefined ? undefined : flags,
     isTest,
+    isPc,
     expected,
     needsPlan,
     until: run.until,
@@ -92,8 +95,10 @@ export function planRun(project: Project, bootable: Bootable, chosen: EmulatorCh
   };
 }
 
-function chooseFirmware({ firmwares }: Bootable, firmware = firmwares[0]): FirmwareKind {
+function chooseFirmware({ firmwares, medium }: Bootable, isPc: boolean, firmware = firmwares[0]): FirmwareKind {
   if (firmwares.includes(firmware)) return firmware;
+  if (!isPc && medium.kind === 'kernel')
+    throw new OsdevError('A bare kernel does not boot under UEFI. Leave out --firmware, or make it a Limine kernel.');
   throw new OsdevError(
     `The image boots only under ${firmwares[0].toUpperCase()}, not under ${firmware.toUpperCase()}. ` +
       `Use --firmware ${firmwares[0]}, or make an image that boots under both.`,

@@ -7,6 +7,7 @@ import { withTemporaryFolder } from '../host/cleanup';
 import { explainMemoryError } from '../host/memory-errors';
 import { architectureOf } from '../image/reading/file-kind';
 import type { Kernel } from '../image/reading/kernel';
+import { architectures } from '../project/architecture';
 import { checkOutputs } from '../project/outputs/output-check';
 import type { Project } from '../project/project';
 import { Rank } from '../project/settings/layer';
@@ -15,7 +16,7 @@ import { filesInArguments } from '../run/qemu/argument-files';
 import type { Runner } from '../run/runner';
 import type { BootResult } from '../verdict/report';
 import { makeBootable, type Preparation } from './bootable';
-import { chooseEmulator, type EmulatorChoice, loadRunner, type Occasion } from './choose-runner';
+import { checkChoice, chooseEmulator, type EmulatorChoice, loadRunner, type Occasion } from './choose-runner';
 import { planRun, type RunPlan, type Wishes } from './plan';
 import { runOutputs } from './run-files';
 import type { RunFlags } from './run-flags';
@@ -59,6 +60,7 @@ export async function runFile(project: Project, file: string, run: FileRun): Pro
   const others = [flags.symbols, ...filesInArguments(project, qemuArgs)];
   await checkOutputs(project, runOutputs(project, flags), { booted: path, others });
   const chosen = chooseEmulator(project, { qemuArgs, isTest, architecture: architectureOf(path) });
+  checkChoice(project, chosen);
   const needsLine = chosen.emulator === 'embedded' ? chosen.qemuArgs.length > 0 : chosen.embeddedFlags !== undefined;
   const choice = needsLine ? (await import('./extra-arguments')).withLineRead(project, chosen) : chosen;
   return withTemporaryFolder(async (folder) => {
@@ -70,7 +72,7 @@ export async function runFile(project: Project, file: string, run: FileRun): Pro
     });
     const [isAttended, hasOwnRunner] = [Boolean(run.onControls), Boolean(run.runner)];
     if (choice.notice && !hasOwnRunner) onNotice(choice.notice);
-    if (project.config.runner.sanitize && choice.emulator !== 'embedded') lackSanitizers(project, isTest, onNotice);
+    if (project.config.runner.sanitize && choice.emulator !== 'embedded') lackSanitizers(project, choice, onNotice);
     const wishes = { flags, expected, needsPlan, isAttended, hasOwnRunner };
     const plan = planRun(project, { kernel, ...bootable }, choice, wishes);
     const boot = (plan: RunPlan) =>
@@ -81,10 +83,11 @@ export async function runFile(project: Project, file: string, run: FileRun): Pro
 }
 
 /** A key, or a matrix of tests, may serve both emulators. */
-function lackSanitizers({ ranks }: Project, isTest: boolean | undefined, onNotice: (message: string) => void): void {
+function lackSanitizers({ ranks }: Project, { isTest, architecture }: EmulatorChoice, onNotice: (message: string) => void): void {
   if (isTest || ranks.get('runner.sanitize') !== Rank.Flag)
     return onNotice('Only the embedded emulator has sanitizers, so this run is without them.');
-  throw new OsdevError('Only the embedded emulator has sanitizers. Add --emulator embedded, or leave out --sanitize.');
+  const cure = architectures[architecture].isPc ? 'Add --emulator embedded, or leave' : 'It is x86 only, so leave';
+  throw new OsdevError(`Only the embedded emulator has sanitizers. ${cure} out --sanitize.`);
 }
 
 async function carryOut(project: Project, plan: RunPlan, given: Hooks): Promise<BootResult> {

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { withPathDependencies } from '../project/cargo/manifest';
 import type { Project } from '../project/project';
+import { processors } from './c/processors';
 import { filesUnder, scriptsOfCommand } from '../project/sources/command-scripts';
 
 /** They say where things are, who runs and how to show it, and differ between machines that build the same bytes. */
@@ -21,7 +22,11 @@ const usual =
   );
 
 /** Which of these a user's build calls is not known, so all count. */
-export const usualBuildTools = [
+export function usualBuildTools({ config: { kernel } }: Project): string[] {
+  return kernel.arch === 'x86_64' ? commonTools : [...new Set([...commonTools, ...processors[kernel.arch].compilers])];
+}
+
+const commonTools = [
   'cc',
   'gcc',
   'g++',

@@ -11,7 +11,7 @@ export function executableFormat(project: Project): ExecutableFormat {
   if (kernel.kind === 'cargo') return /uefi(\.json)?$/.test(cargoTarget(project)) ? 'efi' : 'elf';
   if (kernel.kind !== 'c' && /\.efi$/i.test(kernel.executable ?? '')) return 'efi';
   if (kernel.kind !== 'c' && /\.elf$/i.test(kernel.executable ?? '')) return 'elf';
-  return bootloader.kind === 'none' && boot.type !== 'bios' ? 'efi' : 'elf';
+  return bootloader.kind === 'none' && boot.type !== 'bios' && kernel.arch === 'x86_64' ? 'efi' : 'elf';
 }
 
 export function executablePath(project: Project): string {

@@ -119,7 +119,7 @@ export class TaskState {
 
 async function toolsOf(project: Project, survey: Survey): Promise<unknown[]> {
   const { root, table, config } = project;
-  const { kind, compiler, command } = config.kernel;
+  const { kind, arch, compiler, command } = config.kernel;
   const placed = (name = '') => [name, /[/\\]/.test(name + (process.env.CC ?? '')) && root];
   const identify = (name: string) =>
     survey.once(['program', placed(name)], () => {
@@ -127,11 +127,11 @@ async function toolsOf(project: Project, survey: Survey): Promise<unknown[]> {
       return program && fileIdentity(program);
     });
   if (kind === 'c') {
-    const found = await survey.once(['compiler', placed(compiler)], () => findCompiler(compiler, root, table));
+    const found = await survey.once(['compiler', arch, placed(compiler)], () => findCompiler(compiler, root, table, arch));
     return [found.identity, identify('nasm')];
   }
   const variables = variablesRead(project).map((name) => [name, process.env[name]]);
-  return [...[...command.slice(0, 1), ...usualBuildTools].map(identify), variables];
+  return [...[...command.slice(0, 1), ...usualBuildTools(project)].map(identify), variables];
 }
 
 function readReceipt(path: string): Receipt {

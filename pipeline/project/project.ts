@@ -11,6 +11,7 @@ import { nearest } from './settings/spelling';
 import { layerOfAssignment, readToml } from './settings/toml';
 import { kindOf, type ProjectKind } from './kind';
 import { librariesOf } from './libraries';
+import { isBare } from './loading';
 import { configFileName } from './workspace';
 
 export type { Config };
@@ -111,7 +112,8 @@ function readProject(options: ProjectOptions): Project {
     environment.assignments,
     layers.flatMap(readLayer),
   ].flat();
-  const config = assemble([...(table === 'library' ? [asLibrary] : []), ...assignments]);
+  const given = assemble([...(table === 'library' ? [asLibrary] : []), ...assignments]);
+  const config = isBare(given) ? { ...given, boot: { ...given.boot, direct: true } } : given;
   const project: Project = {
     name:
       config.name ??

@@ -6,6 +6,7 @@ import {
   investigate,
   isAtRest,
   loadCheckers,
+  loadLastWords,
   type Machine,
   type ReportedFinding,
 } from '../../emulator';
@@ -33,12 +34,14 @@ export interface Case extends Expectation, KernelEvidence {
 const REPLAY_SECONDS = 15;
 /** Of the serial output, in which a kernel's last words are looked for. */
 const LAST_BYTES = 8192;
+const LONGEST_QUOTE = 200;
 
 /**
  * Looks into the machine, where the runner hands it over. All that is said of a run that passes follows from what the
  * image holds: lines and sources are read only after a failure, which is never cached.
  */
 export async function judge(ending: Ending, request: Case, machine = ending.machine): Promise<Judgement> {
+  if (request.isPc === false) ending = await withLastWords(ending, request);
   const isResting = isAtRest(ending);
   const isOff = ending.outcome === 'poweroff';
   // Where the host has ended the run, the processors may be anywhere.
@@ -80,6 +83,18 @@ export async function judge(ending: Ending, request: Case, machine = ending.mach
   const summary = summarize({ ...ending, message, isCrash: mayHaveCrashed && scene.isPanic }, request);
   const diagnosis = { summary, ...details };
   return { ending, passed: false, diagnosis, findings: reportFindings(findings, weigh, describe) };
+}
+
+/** No emulator that can be looked into runs these processors, so only a kernel's words show that it has given up. */
+async function withLastWords(ending: Ending, { panicText = [], expected, checks }: Case): Promise<Ending> {
+  const { outcome, serial, cases } = ending;
+  const hasStopped = ['halt', 'idle', 'timeout'].includes(outcome) || (outcome === 'poweroff' && !cases?.anyReported);
+  if (!hasStopped || outcome === expected?.outcome || (checks?.['panic-message'] ?? 'error') !== 'error') return ending;
+  const { dyingLine, plainLine } = await loadLastWords();
+  const line = dyingLine(serial?.subarray(-LAST_BYTES).toString() ?? '', outcome === 'halt', panicText);
+  if (line === undefined) return ending;
+  const message = `The kernel stopped after it had printed ${JSON.stringify(plainLine(line).slice(0, LONGEST_QUOTE))}.`;
+  return { ...ending, outcome: 'panic', message };
 }
 
 /** For findings that a machine has just made, and which can go on. */

@@ -40,6 +40,8 @@ export interface Expectation {
   until?: string;
   timeoutSeconds: number;
   isTest?: boolean;
+  /** False on QEMU's `virt`. */
+  isPc?: boolean;
   /** The only way in which a test may end. */
   expected?: { outcome: Outcome; exitStatus?: number };
   /** A test must print a TAP plan, because its kernel might end as usual without ever running its cases. */
@@ -77,7 +79,7 @@ export function passes(ending: Ending, expectation: Expectation): boolean {
 }
 
 /** A test passes only on evidence that it did. */
-function objectionToTest(ending: Ending, { expected, needsPlan }: Expectation): string | undefined {
+function objectionToTest(ending: Ending, { expected, needsPlan, isPc = true }: Expectation): string | undefined {
   const { outcome, cases, unfinished } = ending;
   if (!cases) return undefined;
   // A test that is to crash cannot report the case in which it does.
@@ -85,7 +87,7 @@ function objectionToTest(ending: Ending, { expected, needsPlan }: Expectation): 
   if (problem ?? unfinished) return problem ?? unfinished;
   if (needsPlan && !cases.hasPlan) return 'The kernel did not reach RUN_TESTS.';
   if (expected) return outcome === expected.outcome ? undefined : `The test expects the outcome ${expected.outcome}.`;
-  if (outcome === 'halt' || outcome === 'idle') return 'A test must end by writing its result to port 0xf4.';
+  if (outcome === 'halt' || outcome === 'idle') return `A test must end by ${isPc ? 'writing its result to port 0xf4' : 'an exit, or by a power-off after its cases'}.`;
   if (outcome !== 'poweroff' || cases.anyReported) return undefined;
   return 'It reported no case, and a test passes only by its exit status or its cases.';
 }

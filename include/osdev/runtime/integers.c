@@ -1,11 +1,11 @@
 /*
- * What compilers call for integers of two words: 64 bits on i386, 128 on x86-64. The names are those of "Routines for
+ * What compilers call for integers of two words: 64 bits on i386, 128 elsewhere. The names are those of "Routines for
  * integer arithmetic" in GCC's internals manual. Nothing here multiplies, divides or shifts two words by a variable,
  * which could become a call to one of these.
  */
 #include <stdint.h>
 
-#ifdef __x86_64__
+#if __SIZEOF_POINTER__ == 8
 typedef uint64_t word;
 typedef unsigned __int128 wide;
 typedef __int128 signed_wide;
@@ -34,11 +34,47 @@ static wide shift_right(wide value, int count) {
     return count ? JOIN(high >> count, low >> count | high << (BITS - count)) : value;
 }
 
+#if defined(__x86_64__) || defined(__i386__)
 static int highest_bit(word value) {
     word index;
     __asm__("bsr %1, %0" : "=r"(index) : "r"(value) : "cc");
     return index;
 }
+
+static wide multiply_words(word a, word b) {
+    word high, low;
+    __asm__("mul %3" : "=a"(low), "=d"(high) : "0"(a), "r"(b) : "cc");
+    return JOIN(high, low);
+}
+
+/* The quotient must fit a word. A divisor of zero raises #DE, as it does for narrow numbers. */
+static word divide_by_word(word high, word low, word divisor, word *rest) {
+    __asm__("div %2" : "+a"(low), "+d"(high) : "r"(divisor) : "cc");
+    *rest = high;
+    return low;
+}
+#else
+static int highest_bit(word value) {
+    int index = 0;
+    for (int step = BITS / 2; step; step /= 2)
+        if (value >> (index + step)) index += step;
+    return index;
+}
+
+static wide multiply_words(word a, word b) { return (wide)a * b; }
+
+/* The quotient must fit a word. */
+static word divide_by_word(word high, word low, word divisor, word *rest) {
+    for (int bit = 0; bit < BITS; bit++) {
+        const word carry = high >> (BITS - 1);
+        high = high << 1 | low >> (BITS - 1);
+        low <<= 1;
+        if (carry || high >= divisor) high -= divisor, low++;
+    }
+    *rest = high;
+    return low;
+}
+#endif
 
 static int lowest_bit(word value) { return highest_bit(value & -value); }
 
@@ -56,18 +92,7 @@ static int ones(wide value) {
     return count;
 }
 
-static wide multiply(wide a, wide b) {
-    word high, low;
-    __asm__("mul %3" : "=a"(low), "=d"(high) : "0"((word)a), "r"((word)b) : "cc");
-    return JOIN(high + HIGH(a) * (word)b + (word)a * HIGH(b), low);
-}
-
-/* The quotient must fit a word. A divisor of zero raises #DE, as it does for narrow numbers. */
-static word divide_by_word(word high, word low, word divisor, word *rest) {
-    __asm__("div %2" : "+a"(low), "+d"(high) : "r"(divisor) : "cc");
-    *rest = high;
-    return low;
-}
+static wide multiply(wide a, wide b) { return multiply_words(a, b) + JOIN(HIGH(a) * (word)b + (word)a * HIGH(b), 0); }
 
 static wide divide(wide dividend, wide divisor, wide *rest) {
     word carried;
@@ -149,7 +174,24 @@ HELPER int NAME(clrsb, 2)(signed_wide value) { return leading_zeros(value < 0 ? 
 HELPER int NAME(popcount, 2)(wide value) { return ones(value); }
 HELPER int NAME(parity, 2)(wide value) { return ones(value) & 1; }
 
-#ifdef __x86_64__
+/* RISC-V has no instructions for these. */
+#ifdef __riscv
+HELPER int __clzdi2(word value) { return leading_zeros(value) - BITS; }
+HELPER int __ctzdi2(word value) { return lowest_bit(value); }
+HELPER int __ffsdi2(word value) { return value ? lowest_bit(value) + 1 : 0; }
+HELPER int __paritydi2(word value) { return ones(value) & 1; }
+
+HELPER word __bswapdi2(word value) {
+    word swapped = 0;
+    /* The asm keeps the compiler from seeing a swap in the loop. */
+    for (int byte = 0; byte < 8; byte++, value >>= 8) __asm__("" : "=r"(swapped) : "0"(swapped << 8 | (value & 0xff)));
+    return swapped;
+}
+
+HELPER int32_t __bswapsi2(int32_t value) { return __bswapdi2(value) >> 32; }
+#endif
+
+#if __SIZEOF_POINTER__ == 8
 HELPER int __popcountdi2(word value) { return ones(value); }
 HELPER int __clrsbdi2(int64_t value) { return leading_zeros((word)(value < 0 ? ~value : value)) - BITS - 1; }
 #else

@@ -1,6 +1,7 @@
 import { Rank } from '../../project/settings/layer';
 import { createHash } from 'node:crypto';
 import { dirname, join, resolve } from 'node:path';
+import { OsdevError } from '../../../messages/osdev-error';
 import { buildNames, folderOfProfile } from '../../project/outputs/build-folder';
 import type { Project } from '../../project/project';
 import { workFolder } from '../../project/outputs/output-record';
@@ -31,7 +32,14 @@ export async function openBuild(
   purpose = '',
 ): Promise<Build> {
   const { project } = request;
-  const compiler = await findCompiler(project.config.kernel.compiler, project.root, project.table);
+  const { compiler: configured, arch } = project.config.kernel;
+  const nasm = arch === 'x86_64' ? undefined : sources.find(({ language }) => language === 'nasm');
+  if (nasm) {
+    throw new OsdevError(
+      `${nasm.path} is for NASM, which knows only x86, and ${project.table}.arch is "${arch}". Call GAS sources *.S, or leave it out of ${project.table}.sources.`,
+    );
+  }
+  const compiler = await findCompiler(configured, project.root, project.table, arch);
   const target = targetOf(project, compiler);
   const objectFolder = join(workFolder(project, buildNames.objects), folderOf(project, purpose));
   const cache = await ObjectCache.open([

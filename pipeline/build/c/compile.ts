@@ -18,6 +18,7 @@ import { compileFlags, softFloatFlags, nasmFlags } from './flags';
 import { borrowsHostHeaders, hostHeaderFlags } from './host-headers';
 import { LentObjects } from './lent-objects';
 import type { Reads } from './object-cache';
+import { processors } from './processors';
 import { argumentPath, includeFolders, type SourceFile } from '../../project/sources/c-sources';
 
 /** One source file's way to its object file. */
@@ -48,11 +49,11 @@ export function plan(build: Build, source: SourceFile, flags: string[], name = s
 }
 
 /** They overrule the kernel's own flags. With no debug information, the code is in no coverage and holds no path. */
-const ownCodeFlags = ['-std=gnu11', '-masm=att', '-O1', '-g0', '-w', '-fno-lto', '-fno-sanitize=all'];
+const ownCodeFlags = ['-std=gnu11', '-O1', '-g0', '-w', '-fno-lto', '-fno-sanitize=all'];
 
 /** For a C file of osdev's own. */
 export function planOwnCode(build: Build, path: string, name: string, flags: string[] = []): TranslationUnit {
-  return plan(build, { path, language: 'c' }, [...ownCodeFlags, ...flags], name);
+  return plan(build, { path, language: 'c' }, [...ownCodeFlags, ...processors[build.compiler.arch].ownCodeFlags, ...flags], name);
 }
 
 /** For all the builds of a process together. */

@@ -1,11 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { posix } from 'node:path';
+import { OsdevError } from '../../../messages/osdev-error';
+import { architectures } from '../../project/architecture';
 import type { Project } from '../../project/project';
 import { packageFile } from '../../host/package-files';
 import { executableFormat } from '../executable';
 import type { Compiler } from './compiler';
 import { compilerFlagsOf, lentFlags } from '../../project/sources/flag-files';
-import { programLinkFlags, linkerScript } from './linker-script';
+import { bareLinkFlags, programLinkFlags, linkerScript } from './linker-script';
+import { processors } from './processors';
 import { argumentPath, includeFolders, type Language, type SourceFile } from '../../project/sources/c-sources';
 
 /** What the compiler is asked for. gcc cannot make a PE file, so for UEFI it makes an ELF file that we convert. */
@@ -25,9 +28,6 @@ const everywhere = [
   '-fno-asynchronous-unwind-tables',
 ];
 
-/** An interrupt in ring 0 pushes its frame below the stack pointer, over the red zone. */
-const noRedZone = '-mno-red-zone';
-
 /** The day on which the embedded machine's clock starts. Older compilers do not know SOURCE_DATE_EPOCH. */
 const fixedDate = [
   '-Wno-builtin-macro-redefined',
@@ -36,26 +36,17 @@ const fixedDate = [
   '-D__TIMESTAMP__="Thu Jan  1 00:00:00 2026"',
 ];
 
-/** SSE and x87 instructions fault until the kernel enables them. */
-const noVectors = ['-mno-80387', '-mno-mmx', '-mno-sse', '-mno-sse2'];
-
-const targetFlags: Record<Target, string[]> = {
-  kernel: ['-m64', ...noVectors, '-fno-pic', '-fno-pie', '-mcmodel=kernel'],
-  'pie-kernel': ['-m64', ...noVectors],
-  i386: ['-m32', ...noVectors, '-fno-pic', '-fno-pie'],
-  efi: ['-fshort-wchar', '-mno-stack-arg-probe'],
-  'efi-from-elf': ['-m64', '-fshort-wchar', '-fpie', '-mabi=ms', '-maccumulate-outgoing-args', '-mno-stack-arg-probe'],
-};
-
-/** A program has the plain System V ABI, with its red zone and its floating point, and lies low in memory. */
-const programFlags: Partial<Record<Target, string[]>> = {
-  kernel: ['-m64', '-fno-pic', '-fno-pie'],
-  'pie-kernel': ['-m64'],
-  i386: ['-m32', '-fno-pic', '-fno-pie'],
-};
-
-function machineFlags(project: Project, target: Target): string[] {
-  return (project.kind === 'program' ? programFlags[target] : undefined) ?? [noRedZone, ...targetFlags[target]];
+function machineFlags({ kind }: Project, { arch, family, version }: Compiler, target: Target): string[] {
+  const { kernelFlags, programFlags, codeModel, laterGcc, efiFlags } = processors[arch];
+  if (target === 'efi' || target === 'efi-from-elf') return efiFlags[family] ?? [];
+  const major = Number(/\) (\d+)\./.exec(version)?.[1]);
+  return [
+    ...(arch === 'x86_64' ? [target === 'i386' ? '-m32' : '-m64'] : []),
+    ...(kind === 'program' ? programFlags : kernelFlags),
+    ...(family === 'gcc' && laterGcc && major >= laterGcc.since ? laterGcc.flags : []),
+    ...(target === 'pie-kernel' ? [] : ['-fno-pic', '-fno-pie']),
+    ...(target === 'kernel' && kind !== 'program' ? codeModel : []),
+  ];
 }
 
 const cxxWithoutRuntime = ['-fno-exceptions', '-fno-rtti', '-fno-threadsafe-statics', '-fno-use-cxa-atexit'];
@@ -65,9 +56,17 @@ const staticPie = ['-static-pie', '-Wl,-pie', '-Wl,--no-dynamic-linker', '-Wl,-z
 
 export function targetOf(project: Project, compiler: Compiler): Target {
   const all = compilerFlagsOf(project);
-  if (executableFormat(project) === 'efi') return compiler.family === 'gcc' ? 'efi-from-elf' : 'efi';
+  if (executableFormat(project) === 'efi') return efiTargetOf(project, compiler);
   if (compiler.only32Bit || all.includes('-m32')) return 'i386';
   return all.some((flag) => /^-f(pie|pic)$/i.test(flag)) ? 'pie-kernel' : 'kernel';
+}
+
+function efiTargetOf({ table }: Project, { arch, family, name }: Compiler): Target {
+  const { efiFlags } = processors[arch];
+  if (efiFlags[family]) return family === 'gcc' ? 'efi-from-elf' : 'efi';
+  const [able] = Object.keys(efiFlags);
+  const cure = able ? `Set ${table}.compiler = "${able}"` : `Make it with a command of yours, or remove ${table}.format`;
+  throw new OsdevError(`osdev cannot make a UEFI application for ${architectures[arch].title} with ${name}. ${cure}.`);
 }
 
 /** The user's flags come after ours, so that they win, and a library's after those. osdev's headers come last. */
@@ -76,7 +75,7 @@ export function compileFlags(project: Project, compiler: Compiler, target: Targe
   return [
     ...driverFlags(compiler, target, 'compile'),
     ...everywhere,
-    ...machineFlags(project, target),
+    ...machineFlags(project, compiler, target),
     // The linker script then puts the entry point first.
     ...(executableFormat(project) === 'binary' ? ['-ffunction-sections'] : []),
     ...(language === 'c++' ? cxxWithoutRuntime : []),
@@ -153,10 +152,10 @@ export function linkFlags(project: Project, compiler: Compiler, target: Target):
   return [
     ...driverFlags(compiler, target, 'link'),
     // Link-time optimisation generates code, and needs the same flags as a compilation.
-    ...machineFlags(project, target),
+    ...machineFlags(project, compiler, target),
     '-nostdlib',
     ...ours[target],
-    ...programLinkFlags(project).map((flag) => `-Wl,${flag}`),
+    ...[...programLinkFlags(project), ...bareLinkFlags(project, target)].map((flag) => `-Wl,${flag}`),
     ...(script ? ['-T', argumentPath(project, script)] : []),
     ...(script && compiler.family === 'zig' ? entryFlags(script) : []),
     ...project.libraries
@@ -174,8 +173,8 @@ function entryFlags(script: string): string[] {
   return entry ? [`-Wl,--entry,${entry}`] : [];
 }
 
-export function driverFlags({ family }: Compiler, target: Target, step: 'compile' | 'link'): string[] {
-  const architecture = target === 'i386' ? 'i686' : 'x86_64';
+export function driverFlags({ family, arch }: Compiler, target: Target, step: 'compile' | 'link'): string[] {
+  const architecture = target === 'i386' ? 'i686' : arch;
   if (family === 'gcc') return [];
   if (family === 'zig') {
     const triple = target === 'efi' ? 'x86_64-uefi-msvc' : `${target === 'i386' ? 'x86' : 'x86_64'}-freestanding-none`;

@@ -9,7 +9,7 @@ SECTIONS {
         *(.text.main .text.startup.main)
         *(.text.*)
     }
-    .rodata : { *(.rodata .rodata.*) }
+    .rodata : { *(.rodata .rodata.* .srodata .srodata.*) }
     .init_array : {
         __init_array_start = .;
         KEEP(*(SORT_BY_INIT_PRIORITY(.init_array.*) .init_array))

@@ -13,7 +13,7 @@ SECTIONS {
     .text : { *(.text .text.*) } :text
 
     . = ALIGN(4096);
-    .rodata : { *(.rodata .rodata.*) } :rodata
+    .rodata : { *(.rodata .rodata.* .srodata .srodata.*) } :rodata
 
     . = ALIGN(4096);
     .data : {
@@ -21,7 +21,7 @@ SECTIONS {
         KEEP(*(.limine_requests .requests))
         KEEP(*(.limine_requests_end .requests_end_marker))
         QUAD(0)
-        *(.data .data.*)
+        *(.data .data.* .sdata .sdata.*)
     } :data
     .init_array : {
         __init_array_start = .;
@@ -30,7 +30,7 @@ SECTIONS {
     } :data
     .dynamic : { *(.dynamic) } :data :dynamic
     .got : { *(.got .got.plt) } :data
-    .bss : { *(.bss .bss.* COMMON) } :data
+    .bss : { *(.sbss .sbss.* .bss .bss.* COMMON) } :data
 
     /DISCARD/ : { *(.eh_frame*) *(.note*) *(.comment) }
 }

@@ -11,7 +11,8 @@ import { elfToPe } from './elf-to-pe';
 import { driversFiles, filesInScripts, membersOfThinArchive } from './files-read';
 import { withFilesNamed } from '../../project/sources/flag-files';
 import { linkFlags } from './flags';
-import { helpersFor } from './runtime';
+import { needsStart } from './linker-script';
+import { helpersFor, runtimeObjects } from './runtime';
 import { argumentPath } from '../../project/sources/c-sources';
 
 /** Returns the files that the linker read. A test's kernel, whose file of cases is `test`, is linked beside others. */
@@ -21,7 +22,8 @@ export async function link(build: Build, units: TranslationUnit[], output: strin
   // In a file, because Windows limits a command line to 32 KiB.
   const quoted = units.map(({ object }) => `"${argumentPath(project, object).replace(/["\\]/g, '\\$&')}"\n`);
   writeAtomically(`${stem}.rsp`, quoted.join(''));
-  const flags = linkFlags(project, compiler, target);
+  const start = await runtimeObjects(build, needsStart(project, target) ? ['start'] : []);
+  const flags = [...linkFlags(project, compiler, target), ...start];
 
   return createAtomically(output, async (temporary) => {
     const files = { objects: argumentPath(project, `${stem}.rsp`), output: argumentPath(project, temporary) };

@@ -6,7 +6,7 @@ SECTIONS {
     .text : { *(.text .text.*) }
 
     . = ALIGN(4096);
-    .rodata : { *(.rodata .rodata.*) }
+    .rodata : { *(.rodata .rodata.* .srodata .srodata.*) }
 
     . = ALIGN(4096);
     .data : {

@@ -5,6 +5,7 @@ import type { Project } from '../../project/project';
 import { withLock } from '../../host/downloads/lock';
 import { packageFile } from '../../host/package-files';
 import { sourcesInTestFolder } from '../../project/tests/find-tests';
+import { executableFormat } from '../executable';
 import type { BuildRequest, BuildResult } from '../toolchain';
 import { openBuild, type Build } from './build';
 import { compileAll, plan, planOwnCode, type TranslationUnit } from './compile';
@@ -69,13 +70,14 @@ function planRuntime(build: Build, main: string | undefined): TranslationUnit {
 }
 
 /** The function in whose place the tests run, unless the kernel says where with RUN_TESTS. */
-function replacedMain({ root, name, config }: Project, sources: SourceFile[]): string | undefined {
+function replacedMain(project: Project, sources: SourceFile[]): string | undefined {
+  const { root, name, config } = project;
   const texts = sources
     .filter(({ language }) => language === 'c' || language === 'c++')
     .map(({ path }) => codeOf(readFileSync(resolve(root, path), 'latin1')));
   if (texts.some((text) => /\bRUN_TESTS\s*\(/.test(text))) return undefined;
   const defines = (main: string) => texts.some((text) => definesFunction(text, main));
-  const ofLibrary = config.kernel.format === 'efi' || config.bootloader.kind === 'none' ? 'efi_main' : 'kmain';
+  const ofLibrary = executableFormat(project) === 'efi' ? 'efi_main' : 'kmain';
   const main = config.kernel.kind === 'library' ? ofLibrary : [...mainFunctions, '_start'].find(defines);
   if (main) return main;
   throw new OsdevError(

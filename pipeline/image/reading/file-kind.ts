@@ -2,7 +2,7 @@ import type { FirmwareKind } from '../../project/settings/schema';
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { type ByteSource, sliceOf } from '../../../formats/byte-source';
-import { findSection, isElf, readElf } from '../../../formats/elf';
+import { type Elf, ElfType, findSection, isElf, loadedSegments, readElf } from '../../../formats/elf';
 import { FatVolume, isFat } from '../../../formats/fat/reader';
 import { openBootImage, Platform, readBootCatalog } from '../../../formats/iso9660/el-torito';
 import { isIso, IsoVolume } from '../../../formats/iso9660/reader';
@@ -15,11 +15,11 @@ import { openPartition, readPartitionTable } from '../../../formats/partitions';
 import { isPe, readPe } from '../../../formats/pe';
 import { findEntry, type Volume } from '../../../formats/volume';
 import { asBuffer } from '../../host/as-buffer';
-import { type Architecture, architectureOfBootFiles, architectureOfPe } from '../../project/architecture';
+import { type Architecture, architectureOfBootFiles, architectureOfElf, architectureOfPe } from '../../project/architecture';
 import { withDiskImage } from '../../host/disk-image';
 import { aboutFile } from '../../host/file-source';
 
-export type ExecutableKind = 'bzimage' | 'uefi-application' | 'bootloader-crate' | 'limine' | 'multiboot';
+export type ExecutableKind = 'bzimage' | 'uefi-application' | 'bootloader-crate' | 'limine' | 'multiboot' | 'bare';
 
 export interface FinishedImage {
   kind: 'image';
@@ -41,17 +41,18 @@ export function identifyFile(path: string): FileKind {
   return withDiskImage({ path }, (source) => aboutFile(path, () => identify(source)));
 }
 
-/** What a UEFI application or a finished image is for. Anything else is for the x86-64 PC. */
+/** What a kernel, a UEFI application or a finished image is for. Whatever a BIOS boots is for the x86-64 PC. */
 export function architectureOf(path: string): Architecture {
   const found = identifyFile(path);
   const read = (source: ByteSource) => {
+    if (isElf(source.read(0, 4))) return architectureOfElf(readElf(readExecutable(source)));
     if (found.kind === 'uefi-application') return architectureOfPe(readPe(readExecutable(source)).machine);
     return architectureOfBootFiles(
       isIso(source) ? uefiBootFilesOf(new IsoVolume(source)) : uefiBootFilesOfDisk(source),
     );
   };
-  if (found.kind !== 'uefi-application' && (found.kind !== 'image' || found.firmwares.includes('bios')))
-    return 'x86_64';
+  const mayBeOther = ['uefi-application', 'limine', 'bare'].includes(found.kind);
+  if (found.kind === 'image' ? found.firmwares.includes('bios') : !mayBeOther) return 'x86_64';
   if (found.kind === 'image' && found.medium === 'directory') {
     return architectureOfBootFiles(uefiBootFilesOfFolder(path)) ?? 'x86_64';
   }
@@ -91,7 +92,16 @@ export function readExecutable(source: ByteSource): Uint8Array {
 function identifyElf(bytes: Uint8Array): ExecutableKind {
   const elf = readElf(bytes);
   if (findSection(elf, '.bootloader-config')) return 'bootloader-crate';
-  return findLimineMarks(elf).length === 0 && hasMultibootHeader(bytes) ? 'multiboot' : 'limine';
+  if (findLimineMarks(elf).length > 0) return 'limine';
+  if (architectureOfElf(elf) !== 'x86_64') return hasPlaceInMemory(elf) ? 'bare' : 'limine';
+  return hasMultibootHeader(bytes) ? 'multiboot' : 'limine';
+}
+
+/** A kernel that leaves its place to a bootloader is movable, or has only addresses in the higher half. */
+function hasPlaceInMemory(elf: Elf): boolean {
+  const segments = loadedSegments(elf);
+  const isLow = segments.length > 0 && segments.every(({ physicalAddress }) => physicalAddress >> 63n === 0n);
+  return isLow && (elf.type === ElfType.Executable || segments[0].physicalAddress > 0n);
 }
 
 function hasMultibootHeader(bytes: Uint8Array): boolean {

@@ -34,11 +34,17 @@ export function cargoSetting(folder: string, table: string, key: string): { valu
 /** A built-in target's name, or the absolute path of a JSON target. */
 export function cargoTarget({ config: { kernel, bootloader }, root }: { config: Config; root: string }): string {
   const setting = kernel.target ? { value: kernel.target, base: root } : cargoSetting(root, 'build', 'target');
-  const isUefi = kernel.format ? kernel.format === 'efi' : bootloader.kind === 'none';
-  if (!setting) return isUefi ? 'x86_64-unknown-uefi' : 'x86_64-unknown-none';
+  const isUefi = kernel.format ? kernel.format === 'efi' : bootloader.kind === 'none' && kernel.arch === 'x86_64';
+  if (!setting) return isUefi ? `${kernel.arch}-unknown-uefi` : bareTargets[kernel.arch];
   const target = String([setting.value].flat()[0]);
   return isJsonTarget(target) ? resolve(setting.base, target) : target;
 }
+
+const bareTargets = {
+  x86_64: 'x86_64-unknown-none',
+  aarch64: 'aarch64-unknown-none-softfloat',
+  riscv64: 'riscv64imac-unknown-none-elf',
+};
 
 export function isJsonTarget(target: string): boolean {
   return target.endsWith('.json');

@@ -36,6 +36,7 @@ export const schema = {
   verbose: truth.or(false),
   kernel: {
     kind: choice('c', 'cargo', 'command', 'prebuilt', 'library').or('c'),
+    arch: choice('x86_64', 'aarch64', 'riscv64').or('x86_64'),
     format: choice('elf', 'efi', 'binary'),
     address: integer(0, 2 ** 47),
     compiler: word,

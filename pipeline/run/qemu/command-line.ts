@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { DEBUG_EXIT } from '../../../emulator';
 import { hex } from '../../../messages/hex';
-import type { Architecture } from '../../project/architecture';
+import { type Architecture, architectures } from '../../project/architecture';
 import type { Config } from '../../project/project';
 import { imagePlaceholder } from '../command-runner';
 import type { PlannedDrive } from '../drives';
@@ -12,6 +12,7 @@ import { networkArguments } from './network-arguments';
 import { escape } from './option-value';
 import type { Ovmf } from './ovmf';
 import type { QmpListener } from './qmp';
+import { systems } from './systems';
 import { UserArguments } from './user-arguments';
 
 export type QemuSettings = Config['runner']['qemu'] & {
@@ -30,34 +31,19 @@ export interface Launch {
   qmp: QmpListener['address'];
   /** With this run's own copy of whichever file holds the variables. */
   ovmf?: Ovmf;
+  /** A bare kernel lies where QEMU would load its own firmware. */
+  takesFirmwaresPlace?: boolean;
   accelerator?: string;
   drives: readonly PlannedDrive[];
 }
-
-/** The embedded machine's processor: x86-64-v2 and the features that kernels use. */
-const features = 'ssse3 sse4.1 sse4.2 popcnt cx16 lahf-lm rdtscp rdrand smep smap umip fsgsbase pdpe1gb la57 x2apic';
-const defaultProcessor = [
-  'qemu64',
-  ...features.split(' ').map((feature) => `${feature}=on`),
-  'svm=off',
-  // No warning for what the accelerator lacks, such as x2APIC under TCG before QEMU 9.
-  'check=off',
-].join(',');
 
 /** What `runner.cpu` adds for x86-64-v3. Without KVM, QEMU 7.2 lacks the last three. */
 const v3Features = 'xsave xsaveopt avx avx2 fma f16c bmi1 bmi2 abm movbe aes pclmulqdq monitor pcid invpcid rdseed';
 
 function processorOf({ settings: { cpu, architecture = 'x86_64' }, request }: Launch): string {
   const added = architecture === 'x86_64' && request.cpu === 'x86-64-v3' ? v3Features.split(' ') : [];
-  return cpu ?? [machines[architecture].processor, ...added.map((feature) => `${feature}=on`)].join(',');
+  return cpu ?? [systems[architecture].processor, ...added.map((feature) => `${feature}=on`)].join(',');
 }
-
-/** Some distributions build the 32-bit OVMF only for Secure Boot, which needs q35's SMM. */
-const machines = {
-  x86_64: { machine: 'pc', processor: defaultProcessor },
-  i686: { machine: 'q35,smm=on', processor: 'max' },
-  aarch64: { machine: 'virt', processor: 'cortex-a72' },
-};
 
 /** SeaBIOS says here what it boots. */
 const biosLogPort = '0x402';
@@ -75,15 +61,18 @@ export function commandLine(launch: Launch): string[] {
   const user = new UserArguments(settings.extraArgs);
   const unless = (names: string[], ...args: string[]) => (user.has(...names) ? [] : args);
   const { architecture = 'x86_64' } = settings;
-  const isPc = architecture !== 'aarch64';
+  const { isPc } = architectures[architecture];
   const board = settings.machine === undefined && architecture === 'x86_64' ? request.machine : undefined;
-  const machine = board ?? settings.machine ?? machines[architecture].machine;
+  const machine = board ?? settings.machine ?? systems[architecture].machine;
+  // Any other board that the user names has its own processor, and takes no screen of ours.
+  const isVirt = /^(type=)?virt\b/.test(machine);
+  const { screen } = systems[architecture];
   const placesImage = user.placesImage();
   const qmpSocket = 'path' in qmp ? `path=${escape(qmp.path)}` : `host=127.0.0.1,port=${qmp.port}`;
   return [
     ...['-machine', machine],
     ...(launch.accelerator ? ['-accel', launch.accelerator] : []),
-    ...unless(['cpu'], '-cpu', processorOf(launch)),
+    ...(isPc || isVirt || settings.cpu ? unless(['cpu'], '-cpu', processorOf(launch)) : []),
     ...unless(['m'], '-m', `${request.memoryMiB}M`),
     ...unless(['smp'], '-smp', String(request.cores)),
     // The default card would let the guest reach the network, and the firmware try to boot from it.
@@ -93,18 +82,19 @@ export function commandLine(launch: Launch): string[] {
     ...['-no-reboot', '-no-shutdown'],
     // It starts paused, so that no event comes before we listen.
     ...['-S', '-chardev', `socket,id=osdev-qmp,${qmpSocket}`, '-qmp', 'chardev:osdev-qmp'],
-    ...(ovmf ? flashArguments(ovmf) : biosLogArguments(folder)),
+    ...(ovmf ? uefiArguments(ovmf, architecture) : isPc ? biosLogArguments(folder) : []),
+    ...(launch.takesFirmwaresPlace ? unless(['bios'], '-bios', 'none') : []),
     ...driveArguments(launch.drives, {
       machine,
       isQemusChoice: board === undefined,
       isPc,
+      isBare: request.medium.kind === 'kernel',
       placesImage,
       folder,
       usb: request.usb,
     }),
     ...(placesImage ? [] : kernelArguments(request.medium)),
-    // `virt` has no screen of its own.
-    ...(isPc ? [] : ['-device', 'ramfb']),
+    ...(screen && isVirt && !user.values('device').includes(screen) ? ['-device', screen] : []),
     ...unless(['boot'], '-boot', 'strict=on'),
     ...serialArguments(launch, user),
     ...(user.ownsExitPort() || !isPc ? [] : exitPortArguments(folder)),
@@ -122,7 +112,8 @@ export function logFile({ settings, folder }: Pick<Launch, 'settings' | 'folder'
 }
 
 /** Never -bios, which cannot take a split OVMF and gives a whole one no variable store. */
-function flashArguments({ code, vars }: Ovmf): string[] {
+function uefiArguments({ code, vars }: Ovmf, architecture: Architecture): string[] {
+  if (!vars && systems[architecture].uefi.isPayload) return ['-kernel', code];
   const flash = (path: string, more = '') => ['-drive', `if=pflash,format=raw${more},file=${escape(path)}`];
   return vars ? [...flash(code, ',readonly=on'), ...flash(vars)] : flash(code);
 }

@@ -25,6 +25,8 @@ export interface DriveLaunch {
   /** Whether QEMU's own settings or the architecture have chosen that, and not `runner.machine`. */
   isQemusChoice: boolean;
   isPc: boolean;
+  /** Whether QEMU loads the kernel itself. */
+  isBare: boolean;
   /** Whether the user's arguments attach the image. */
   placesImage: boolean;
   /** This run's own. */
@@ -55,7 +57,7 @@ export function driveArguments(planned: readonly PlannedDrive[], launch: DriveLa
   const usb = usbCards(launch.usb);
   if (!launch.isPc) {
     return [
-      ...drives.flatMap((drive, place) => attach(place, (id) => virtioOnly(drive, id))),
+      ...drives.flatMap((drive, place) => attach(place, (id) => virtioOnly(drive, id, launch.isBare))),
       ...usb.flatMap((card) => controllerArguments(card, 'osdev-usb')),
     ];
   }
@@ -94,8 +96,10 @@ function onQ35Port(drive: PlannedDrive, place: number, all: readonly PlannedDriv
   return { ...drive, index: drive.holdsImage ? Q35_PORTS[drive.kind] : Q35_PORTS.firstExtra + extra };
 }
 
-function virtioOnly({ bus = 'virtio' }: PlannedDrive, id: string): string {
-  if (bus !== 'virtio') throw new OsdevError(`QEMU's virt machine has no ${bus} bus. Use virtio.`);
+/** With no firmware to set PCI up, kernels look for their disks at the board's fixed addresses. */
+function virtioOnly({ bus, index }: PlannedDrive, id: string, isBare: boolean): string {
+  if (isBare && !bus) return `virtio-blk-device,drive=${id}${index === undefined ? '' : `,bus=virtio-mmio-bus.${index}`}`;
+  if (bus && bus !== 'virtio') throw new OsdevError(`QEMU's virt machine has no ${bus} bus. Use virtio.`);
   return `virtio-blk-pci,drive=${id}`;
 }
 

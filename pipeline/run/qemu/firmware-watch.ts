@@ -3,17 +3,18 @@ import type { RunEnd } from '../runner';
 import { LineSplitter } from '../text-watch';
 
 /**
- * Reads what OVMF prints on serial. When it cannot boot, or its application returns, it goes on to a menu or a shell
+ * Reads what OVMF or U-Boot prints on serial. When it cannot boot, or its application returns, it goes on to a menu or a shell
  * and idles there, which must not count as the guest's doing.
  */
 export class OvmfWatch {
   end?: RunEnd;
   private readonly lines = new LineSplitter();
   private started = false;
+  private isUBoot = false;
   private shellComplaint?: string;
 
   /** `expectsShell` is asked only once the firmware has found nothing else to start. */
-  constructor(private readonly expectsShell: () => boolean) {}
+  constructor(private readonly expectsShell: () => boolean, private readonly bootPath: () => string) {}
 
   receive(bytes: Buffer): void {
     for (const line of this.lines.split(bytes)) this.end ??= this.read(line);
@@ -30,6 +31,9 @@ export class OvmfWatch {
   }
 
   private read(line: string): RunEnd | undefined {
+    this.isUBoot ||= !this.started && line.startsWith('U-Boot 20');
+    if (this.isUBoot) return this.readOfUBoot(line);
+
     this.shellComplaint ??= /^'.*' is not recognized(?= as an internal)|^Script Error Status: .*\)/.exec(
       stripVTControlCharacters(line),
     )?.[0];
@@ -48,10 +52,22 @@ export class OvmfWatch {
     const leadsToShell = step === 'failed to load' || rest.includes('"EFI Internal Shell"');
     if (leadsToShell ? !this.expectsShell() : step === 'No bootable' || rest.includes('"UiApp"')) {
       const why = step === 'failed to load' ? ` (${status})` : '';
-      return { outcome: 'error', message: `The firmware cannot load /EFI/BOOT/BOOTX64.EFI from the image${why}.` };
+      return { outcome: 'error', message: `The firmware cannot load ${this.bootPath()} from the image${why}.` };
     }
     this.started = step === 'starting';
     return undefined;
+  }
+
+  private readOfUBoot(line: string): RunEnd | undefined {
+    const exception = /^Unhandled exception(?: code)?: (.*)/.exec(line.trim())?.[1];
+    if (exception) return { outcome: 'panic', message: `The firmware caught an exception: ${exception}.` };
+    if (/No UEFI binary known|Loading image failed/.test(line))
+      return { outcome: 'error', message: `The firmware cannot load ${this.bootPath()} from the image.` };
+    const status = /## Application failed, r = (\d+)/.exec(line)?.[1];
+    if (status) return { outcome: 'panic', message: `The UEFI application returned the error ${status}.` };
+    // Its script says this whenever the application returns.
+    const hasReturned = line.includes('EFI LOAD FAILED: continuing');
+    return hasReturned ? { outcome: 'poweroff', message: 'The UEFI application returned success.' } : undefined;
   }
 }
 

@@ -3,6 +3,7 @@ import { PassThrough } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { RunEnd, RunRequest } from '../runner';
 import { startsInShell } from '../../image/reading/file-kind';
+import { architectures, uefiBootPathOf } from '../../project/architecture';
 import { biosLogFile, logFile, type Launch } from './command-line';
 import { qemuControls } from './controls';
 import { ExitPort } from './exit-port';
@@ -10,8 +11,10 @@ import { GrowingFile, readTail } from './file-tail';
 import { OvmfWatch, seaBiosEnd, seaBiosResets } from './firmware-watch';
 import { startQemu, type ProcessEnd, type QemuProcess } from './qemu-process';
 import { ignoreQmpError, type Qmp } from './qmp';
-import { RestWatch } from './rest-watch';
+import { RestWatch } from './rest/rest-watch';
+import { samplerOf } from './rest/samplers';
 import { glanceAtText, takeScreen } from './screen';
+import { systems } from './systems';
 import { UserArguments } from './user-arguments';
 
 const pollMilliseconds = 10;
@@ -28,10 +31,12 @@ export class QemuRun {
   private readonly exitPort: ExitPort;
   /** Serial goes to a file and not a pipe, because QEMU drops the bytes that a full pipe refuses. */
   private readonly output: GrowingFile;
-  private readonly ovmf = new OvmfWatch(() => startsInShell(this.request.medium.path));
+  private readonly ovmf = new OvmfWatch(() => startsInShell(this.request.medium.path), () => uefiBootPathOf(this.launch.settings.architecture ?? 'x86_64'));
   private readonly typed = new PassThrough();
   private rest?: RestWatch;
   private qmp?: Qmp;
+  /** A short guest may end QEMU before that has answered. */
+  private wasToldToStart = false;
   private guestStarted = false;
   private reboots = 0;
   private nextGlance = 0;
@@ -100,6 +105,7 @@ export class QemuRun {
     await qmp.execute('qmp_capabilities');
     const warnings = this.qemu.errorText().trim();
     if (warnings) this.request.onNotice(warnings);
+    this.wasToldToStart = true;
     // The user's own -S asks to wait for a debugger.
     if (!this.user.has('S')) await qmp.execute('cont');
     this.guestStarted = true;
@@ -107,7 +113,7 @@ export class QemuRun {
 
     // Someone who watches the window or debugs decides when the run is over.
     const attended = this.request.onControls || this.launch.settings.gui || this.user.has('s', 'S', 'gdb');
-    this.rest = attended ? undefined : new RestWatch(qmp, this.request);
+    this.rest = attended ? undefined : new RestWatch(samplerOf(qmp, this.launch), this.request);
     for (let poll = 1; ; poll++) {
       this.readSerial();
       await this.waitForReader(qmp);
@@ -165,7 +171,7 @@ export class QemuRun {
       seconds: performance.now() / 1000,
       isAtRest,
       picture,
-      text: async () => (await takeScreen(qmp, this.launch.folder)).screenText,
+      text: async () => (await takeScreen(qmp, this.launch.folder).catch(ignoreQmpError))?.screenText,
       send: (input) => (input.kind === 'serial' ? void this.typed.write(input.bytes) : send(input)),
     });
     if (gaveInput) this.rest?.noteInput();
@@ -215,6 +221,13 @@ export class QemuRun {
     return { outcome: text.includes('Triple fault', text.lastIndexOf('CPU Reset')) ? 'triple-fault' : 'reset' };
   }
 
+  /** RISC-V's test device and semihosting end the process at once. QEMU itself never fails without a word. */
+  private hasGuestEndedQemu(said: string): boolean {
+    const { architecture = 'x86_64' } = this.launch.settings;
+    const mayEnd = systems[architecture].hasExitDevice || (!architectures[architecture].isPc && this.user.allowsSemihosting());
+    return Boolean(mayEnd) && this.wasToldToStart && !/^qemu[\w.-]*: (?!warning)/im.test(said);
+  }
+
   private endOfProcess({ status, ending }: ProcessEnd): RunEnd {
     const known = this.exitEnd();
     if (known) return known;
@@ -224,6 +237,9 @@ export class QemuRun {
     if (isDebugExit) return { outcome: 'exit', exitStatus: status };
     const reason = this.qmp?.events.find(({ event }) => event === 'SHUTDOWN')?.data?.reason;
     if (reason === 'guest-shutdown' && status === 0) return { outcome: 'poweroff' };
+    if (reason === undefined && status !== null && this.hasGuestEndedQemu(said)) {
+      return status === 0 ? { outcome: 'poweroff' } : { outcome: 'exit', exitStatus: status };
+    }
     if (reason === 'host-ui') return { outcome: 'error', message: 'The window was closed before the guest ended.' };
     const when = this.guestStarted ? 'before the guest ended' : 'before the guest started';
     const lastWords = said && `\n${said.split('\n').slice(-10).join('\n')}`;

@@ -4,12 +4,14 @@ import { withTemporaryFolder } from '../../host/cleanup';
 import { drivesOf } from '../drives';
 import type { Runner } from '../runner';
 import { workingAccelerator } from './accelerator';
+import { placeBareKernel } from './bare-kernel';
 import { commandLine, type QemuSettings } from './command-line';
 import { diskOfFolder } from '../folder-disk';
 import { findQemu } from './installation';
 import { prepareOvmf } from './ovmf';
 import { QemuRun } from './qemu-run';
 import { listenForQmp } from './qmp';
+import { systems } from './systems';
 import { UserArguments } from './user-arguments';
 
 export interface QemuOptions extends Partial<QemuSettings> {
@@ -37,6 +39,8 @@ export function qemuRunner({ onCommand, ...options }: QemuOptions = {}): Runner 
       const program = findQemu(settings.binary, settings.cwd, architecture);
       const user = new UserArguments(settings.extraArgs);
       const needsOvmf = request.firmware === 'uefi' && !user.bringsFirmware();
+      const isBare = request.medium.kind === 'kernel' && systems[architecture].ram !== undefined;
+      const { takesFirmwaresPlace } = isBare ? placeBareKernel(request, settings) : { takesFirmwaresPlace: false };
       const mayAccelerate = settings.kvm !== false && architecture === 'x86_64' && !user.choosesAccelerator();
       const accelerator = mayAccelerate ? await workingAccelerator(program, request.firmware) : undefined;
       if (mayAccelerate && settings.kvm && !accelerator) {
@@ -67,6 +71,7 @@ export function qemuRunner({ onCommand, ...options }: QemuOptions = {}): Runner 
             folder,
             qmp: listener.address,
             ovmf,
+            takesFirmwaresPlace,
             accelerator,
             drives,
           };

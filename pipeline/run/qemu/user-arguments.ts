@@ -23,6 +23,11 @@ export class UserArguments {
     return this.values('device').filter((device) => device.includes('isa-debug-exit'));
   }
 
+  /** With it, a guest can end QEMU with a status of its choice. */
+  allowsSemihosting(): boolean {
+    return this.has('semihosting', 'semihosting-config');
+  }
+
   /** Whether they attach the image themselves. */
   placesImage(): boolean {
     return this.args.some((argument) => argument.includes(imagePlaceholder));

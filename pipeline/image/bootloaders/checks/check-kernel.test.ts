@@ -140,7 +140,7 @@ describe('a UEFI application', () => {
   const application = readKernel(packageFile('guest/loader/BOOTX64.EFI'));
 
   it.for([
-    [4, 0x5064, 'wrong architecture, PE machine 0x5064'],
+    [4, 0x6264, 'wrong architecture, PE machine 0x6264'],
     [92, 3, 'its subsystem is 3'],
     [40, 0, 'its entry point 0x0 is outside the code'],
   ] as const)('is told of a wrong field at %i of its header', ([offset, value, message]) => {

@@ -2,7 +2,6 @@ import { indexOfBytes } from '../../../../formats/bytes';
 import { hex } from '../../../../messages/hex';
 import {
   type Elf,
-  ElfMachine,
   ElfType,
   findSection,
   loadedSegments,
@@ -16,6 +15,7 @@ import {
 } from '../../../../formats/elf';
 import { betweenMarkers, findLimineMarks, type LimineMark } from '../../../../formats/limine-requests';
 import { plainName } from '../../../../formats/symbol-names';
+import { architectures } from '../../../project/architecture';
 import type { Kernel } from '../../reading/kernel';
 import { knowsRequest, type LimineLoader } from './limine-loader';
 import { entryProblems, unusableElf } from './elf-kernel';
@@ -37,12 +37,12 @@ const otherKinds = {
 
 export function limineProblems(kernel: Kernel, loader: LimineLoader, onNotice: (message: string) => void): Problem[] {
   const { elf, kind } = kernel;
-  const otherKind = kind === 'limine' || kind === 'bootloader-crate' ? [] : [otherKinds[kind]];
+  const otherKind = kind === 'limine' || kind === 'bootloader-crate' || kind === 'bare' ? [] : [otherKinds[kind]];
   if (!elf) return otherKind;
   const marks = findLimineMarks(elf);
   const heeded = betweenMarkers(marks);
   const hasEntryRequest = heeded.some((mark) => mark.kind === 'request' && mark.name === 'entry point');
-  const unusable = unusableElf(elf, [ElfMachine.X86_64]);
+  const unusable = unusableElf(elf, [architectures[loader.architecture ?? 'x86_64'].elfMachine]);
   const problems = unusable
     ? [unusable]
     : [

@@ -1,6 +1,10 @@
+import type { Architecture } from '../../../project/architecture';
+
 /** What the checks know of the built-in loader, or of a release of upstream Limine. */
 export interface LimineLoader {
   name: string;
+  /** By default x86-64. */
+  architecture?: Architecture;
   /** Nothing if it is not known. */
   maxBaseRevision?: number;
   /** It has only the Limine protocol, and randomises nothing. */

@@ -13,7 +13,7 @@ export function uefiProblems({ bytes }: Kernel): Problem[] {
   const { machine, subsystem, entryPoint, sections } = readPe(bytes);
   if (!architectureOfPe(machine)) {
     const cause = `it is built for the wrong architecture, PE machine ${hex(machine)}`;
-    return [{ cause, cure: 'Build it for x86-64, i686 or AArch64.' }];
+    return [{ cause, cure: 'Build it for x86-64, i686, AArch64 or RISC-V.' }];
   }
   if (subsystem !== PeSubsystem.EfiApplication) {
     const cause = `its subsystem is ${subsystem}, and a UEFI application's is ${PeSubsystem.EfiApplication}`;

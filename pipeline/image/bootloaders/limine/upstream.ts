@@ -1,8 +1,9 @@
 import type { ImageEntry } from '../../../../formats/file-tree';
 import { confToCfg, withOlderKeys } from '../../../../formats/limine-conf';
 import { OsdevError } from '../../../../messages/osdev-error';
+import { type Architecture, architectureOfElf, architectures, uefiBootPathOf } from '../../../project/architecture';
 import type { Config } from '../../../project/project';
-import { type Bootloader, type BootFiles, type BootRequest, uefiBootPath } from '../bootloader';
+import type { Bootloader, BootFiles, BootRequest } from '../bootloader';
 import { biosInstall } from './bios-install';
 import { limineConfig, limineConfigPath } from './config';
 import { openRelease, type Release, supportedMajors } from './release';
@@ -13,20 +14,24 @@ interface Version {
   minor: number;
 }
 
-export async function upstreamLimine({ bootloader }: Config): Promise<Bootloader> {
+export async function upstreamLimine({ bootloader }: Config, architecture: Architecture = 'x86_64'): Promise<Bootloader> {
   const release = await openRelease(bootloader.limine);
-  const version = versionOf(release);
+  const { bootFile, isPc } = architectures[architecture];
+  const version = versionOf(release, bootFile);
   const name = `Limine ${version?.text ?? `in ${release.origin}`}`;
-  return { name, firmwares: ['uefi', 'bios'], prepare: (request) => prepare(request, release, name, version) };
+  return { name, firmwares: isPc ? ['uefi', 'bios'] : ['uefi'], prepare: (request) => prepare(request, release, name, version) };
 }
 
 function prepare(request: BootRequest, release: Release, name: string, version?: Version): BootFiles {
   const { kernel, firmwares } = request;
+  const architecture = architectureOfElf(kernel.elf);
+  const { bootFile, isPc } = architectures[architecture];
   const config = limineConfig(request, {
     name,
+    architecture,
     maxBaseRevision: version && maxBaseRevision(version),
     countsEntriesOnly: version && version.major <= 9,
-    program: readableProgram(release),
+    program: readableProgram(release, bootFile),
   });
   const boot: BootFiles = {
     files: [...request.files, { path: kernel.path, content: kernel.bytes }, configEntry(config, version)],
@@ -39,8 +44,8 @@ function prepare(request: BootRequest, release: Release, name: string, version?:
     );
   };
   if (firmwares.includes('uefi')) {
-    const for32Bits = release.read('BOOTIA32.EFI');
-    const files = [{ path: uefiBootPath, content: required('BOOTX64.EFI') }];
+    const for32Bits = isPc && release.read('BOOTIA32.EFI');
+    const files = [{ path: uefiBootPathOf(architecture), content: required(bootFile) }];
     if (for32Bits) files.push({ path: '/EFI/BOOT/BOOTIA32.EFI', content: for32Bits });
     boot.uefi = { files, readsIso: true };
   }
@@ -52,14 +57,14 @@ function prepare(request: BootRequest, release: Release, name: string, version?:
 }
 
 /** Nothing if its constants cannot be seen, as in a build that is packed. */
-function readableProgram(release: Release): Buffer | undefined {
-  const program = release.read('BOOTX64.EFI');
+function readableProgram(release: Release, bootFile: string): Buffer | undefined {
+  const program = release.read(bootFile);
   return program?.includes('KERNEL_PATH') ? program : undefined;
 }
 
 /** As the binaries themselves give it. Nothing for a build that does not say. */
-function versionOf(release: Release): Version | undefined {
-  const binary = release.read('BOOTX64.EFI') ?? release.read('limine-bios.sys');
+function versionOf(release: Release, bootFile: string): Version | undefined {
+  const binary = release.read(bootFile) ?? release.read('limine-bios.sys');
   const match = /Limine ((\d+)\.(\d+)\.\d+)/.exec(binary?.toString('latin1') ?? '');
   if (!match) return undefined;
   const version = { text: match[1], major: Number(match[2]), minor: Number(match[3]) };
