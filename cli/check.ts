@@ -92,7 +92,8 @@ async function describeFile(project: Project, file: string): Promise<string> {
   const under = (firmwares: string[]) => `boots under ${firmwares.map((name) => name.toUpperCase()).join(' and ')}`;
   const found = identifyFile(file);
   if (found.kind === 'image') return `a finished image (${found.medium}) that ${under(found.firmwares)}.`;
-  if (identifyFile(file).kind === 'bare' && !namesLoader(project.config)) return 'a bare kernel, which QEMU loads by itself.';
+  if (identifyFile(file).kind === 'bare' && !namesLoader(project.config))
+    return 'a bare kernel, which QEMU loads by itself.';
   const { format, bootloader, firmwares } = await checkImage(project, { executable: file });
   return `nothing found that would stop it. Its image (${format}, ${bootloader}) ${under(firmwares)}.`;
 }

@@ -68,7 +68,10 @@ function notSourceIn({ base, pattern, ignoredToo }: Input): Input[] {
 }
 
 function buildTools(project: Project, place: Place): Subject[] {
-  const { config: { kernel }, root } = project;
+  const {
+    config: { kernel },
+    root,
+  } = project;
   const nasm: Subject = ['program', 'nasm'];
   if (kernel.kind === 'c' || kernel.kind === 'library')
     return [['compiler', kernel.arch, programName(kernel.compiler, root, place)], nasm];

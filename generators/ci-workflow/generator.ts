@@ -88,7 +88,8 @@ function debianPackages(project: Project): string[] {
   const { kernel, bootloader } = project.config;
   const machines = findTests(project).flatMap((test) => variantsOf(project, test));
   const isCross = kernel.arch !== 'x86_64';
-  const usesQemu = isCross || machines.some((machine) => chooseEmulator(machine.project, { isTest: true }).emulator === 'qemu');
+  const usesQemu =
+    isCross || machines.some((machine) => chooseEmulator(machine.project, { isTest: true }).emulator === 'qemu');
   const isCompiled = kernel.kind === 'c' || kernel.kind === 'library';
   const usesNasm =
     kernel.kind === 'command' || (isCompiled && findSources(project).some(({ language }) => language === 'nasm'));

@@ -103,6 +103,22 @@ it.for([
   expect(adopt(link + rules).keys['runner.memory']).toBe(64);
 });
 
+it('carries a line for RISC-V over, and hands on what has no key', () => {
+  const machine = '-machine virt -bios none -kernel kernel -m 1G -smp 3 -nographic -global a=b -gdb tcp::1';
+  const disk = '-drive file=fs.img,if=none,id=x0 -device virtio-blk-device,drive=x0,bus=virtio-mmio-bus.1';
+  expect(adopt(`${link}fs.img: mkfs\n\t./mkfs\nqemu:\n\tqemu-system-riscv64 ${machine} ${disk}`).keys).toEqual({
+    'kernel.kind': 'command',
+    'kernel.command': ['make', 'kernel', 'fs.img'],
+    'kernel.executable': 'kernel',
+    'kernel.outputs': ['fs.img'],
+    'kernel.arch': 'riscv64',
+    'runner.memory': 1024,
+    'runner.cores': 3,
+    'runner.disks': [{ file: 'fs.img', index: 1 }],
+    'runner.qemu.extra-args': ['-global', 'a=b'],
+  });
+});
+
 it('says what it left out', () => {
   const line =
     '-cdrom os.iso -smp $(CPUS) $(MORE) -gdb tcp::$(CPUS) -hdb $(CPUS).img -device virtio-rng -nic tap -drive file=fat:dir';

@@ -14,6 +14,7 @@ import { findLinkedKernel, isUefi, kernelNamed, type MadeKernel, makeBuild, rule
 import { makefileIn, readRules, type Rule } from './make/makefile';
 import { hasUnknown } from './make/unknown';
 import { findQemuRule } from './qemu-rule';
+import { virtKeys } from './virt-keys';
 
 /** All that `init` makes of a folder. Nothing has been written or run. */
 export interface Adoption extends Build {
@@ -25,6 +26,8 @@ interface Survey {
   folder: string;
   rules: Rule[];
   asked?: AskedMachine;
+  /** What the QEMU line gives to -kernel, for any processor. */
+  loaded?: { path: string; source: string };
   menu?: BootMenu;
 }
 
@@ -32,18 +35,22 @@ interface Survey {
 export function guessAdoption(folder: string, executable?: string): Adoption | undefined {
   const rules = readRules(folder);
   const qemuRule = findQemuRule(rules, folder);
-  const survey = { folder, rules, asked: qemuRule && askedMachine(qemuRule), menu: adaptBootMenu(folder) };
+  const virtRule = qemuRule?.architecture === 'x86_64' ? undefined : qemuRule;
+  const asked = qemuRule && !virtRule ? askedMachine(qemuRule) : undefined;
+  const given = virtRule ? virtKeys(virtRule, folder).kernel : asked?.kernel?.path;
+  const loaded = qemuRule && given ? { path: resolve(folder, given), source: `make ${qemuRule.target}` } : undefined;
+  const survey = { folder, rules, asked, loaded, menu: adaptBootMenu(folder) };
   const kernel = makefileIn(folder) && findMadeKernel(survey, executable);
   const build = kernel ? makeBuild(folder, kernel, [], rules) : executable ? undefined : guessCargoKernel(folder);
   if (!build) return undefined;
 
-  const { asked } = survey;
   const isImage = kernel ? kernel.executable === bootedImageOf(survey) : false;
   const hasLoader = valueOf(build.guesses, 'bootloader.kind') !== undefined;
-  const menu = hasLoader || isImage || asked?.kernel ? undefined : survey.menu;
+  const menu = hasLoader || isImage || loaded ? undefined : survey.menu;
   const boot = hasLoader ? [] : isImage ? [AS_IT_IS] : guessLoading(build.folder, asked, menu);
-  const keys =
-    asked && new MachineKeys(asked, build.folder, isImage ? 'own' : valueOf(boot, 'boot.direct') ? 'none' : 'made');
+  const keys = virtRule
+    ? virtKeys(virtRule, build.folder)
+    : asked && new MachineKeys(asked, build.folder, isImage ? 'own' : valueOf(boot, 'boot.direct') ? 'none' : 'made');
   const files = keys?.files ?? [];
   const { guesses, advice } = kernel ? makeBuild(folder, kernel, files, rules) : build;
   const missing = files.filter((file) => !(kernel && ruleFor(file, rules)) && !existsSync(resolve(build.folder, file)));
@@ -65,11 +72,11 @@ export function guessAdoption(folder: string, executable?: string): Adoption | u
 const AS_IT_IS: Guess = { key: 'boot.direct', value: true, reason: 'The executable is an image, which boots as it is' };
 
 function findMadeKernel(survey: Survey, executable: string | undefined): MadeKernel | undefined {
-  const { folder, rules, asked, menu } = survey;
+  const { folder, rules, asked, loaded, menu } = survey;
   const named = (file: string, reason: string) => kernelNamed(file, reason, folder, rules);
   if (executable) return named(posix.normalize(executable.replaceAll('\\', '/')), 'From --executable');
-  if (asked?.kernel && !hasUnknown(asked.kernel.path)) {
-    const given = named(portableRelative(folder, asked.kernel.path), `\`${asked.source}\` gives it to -kernel`);
+  if (loaded && !hasUnknown(loaded.path)) {
+    const given = named(portableRelative(folder, loaded.path), `\`${loaded.source}\` gives it to -kernel`);
     if (given.goal) return given;
   }
   const linked = findLinkedKernel(folder, rules);

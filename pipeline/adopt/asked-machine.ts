@@ -23,7 +23,7 @@ export interface AskedMachine {
 }
 
 /** They are about the terminal, the window, a debugger or a reset, which osdev sees to by itself. */
-const NEEDLESS = new Set([
+export const NEEDLESS = new Set([
   ...HARMLESS,
   ...'nographic display curses sdl vnc monitor mon chardev serial debugcon s S gdb no-reboot no-shutdown action'.split(
     ' ',

@@ -7,7 +7,7 @@ import { crateName, dependenciesOf, manifestName, readCrate, type Crate } from '
 import { isTable } from '../project/settings/layer';
 import { readText } from '../project/settings/text';
 import { displayPath } from '../host/paths';
-import type { Build, Guess } from './guess';
+import { type Build, type Guess, valueOf } from './guess';
 import { readRules } from './make/makefile';
 import { hasUnknown } from './make/unknown';
 
@@ -16,11 +16,13 @@ export function guessCargoKernel(folder: string): Build | undefined {
   const crate = findKernelCrate(folder);
   if (!crate) return undefined;
   const cargoLine = cargoLineOf(crate.folder);
+  const target = guessTarget(crate, cargoLine);
   return {
     folder: crate.folder,
     guesses: [
       { key: 'kernel.kind', value: 'cargo', reason: `The package ${crateName(crate)} has #![no_main]` },
-      ...guessTarget(crate, cargoLine),
+      ...target,
+      ...guessArchitecture(valueOf(target, 'kernel.target') ?? cargoSetting(crate.folder, 'build', 'target')?.value),
       ...guessRustflags(cargoLine),
       ...guessBootloader(crate),
     ],
@@ -54,6 +56,12 @@ function isFreestanding({ content, folder }: Crate): boolean {
 function cargoLineOf(folder: string): string {
   const commands = readRules(folder).flatMap(({ recipe }) => recipe);
   return commands.find((command) => /\bcargo\b.*\sx?build\b/.test(command)) ?? '';
+}
+
+/** A UEFI application tells its processor by itself. */
+function guessArchitecture(target: unknown): Guess[] {
+  const value = /(?:^|\/)(aarch64|riscv64)(?!.*uefi)[^/]*$/.exec(String(target))?.[1];
+  return value ? [{ key: 'kernel.arch', value, reason: "cargo's target is for this processor" }] : [];
 }
 
 function guessTarget(crate: Crate, cargoLine: string): Guess[] {

@@ -1,4 +1,5 @@
 import { posix, resolve } from 'node:path';
+import type { KernelArchitecture } from '../project/architecture';
 import type { Rule } from './make/makefile';
 import { commandsOf } from './make/shell-words';
 import { hasUnknown, sourceOfUnknown } from './make/unknown';
@@ -9,14 +10,16 @@ export interface QemuRule {
   args: string[];
   /** Where QEMU runs. */
   folder: string;
+  architecture: KernelArchitecture;
 }
 
 const QEMU_FOR_A_PC = /^(qemu(-system-(x86_64|i386)w?|-kvm)?|kvm|osdev-qemu)(\.exe)?$/;
+const QEMU_FOR_VIRT = /^qemu-system-(aarch64|riscv64)w?(\.exe)?$/;
 /** What may stand before a program's name. */
 const PREFIX = /^(\w+=.*|sudo|exec|env|time|timeout|nice|then|else|do|\{|-.*|[\d.]+[smh]?)$/;
 const USUAL_GOALS = ['run', 'qemu'];
 
-/** That of `make run` or `make qemu`, or else the first that does not wait for a debugger. */
+/** That of `make run` or `make qemu`, or else the first that does not wait for a debugger. One for a PC comes first. */
 export function findQemuRule(rules: readonly Rule[], folder: string): QemuRule | undefined {
   const usual = new Set(USUAL_GOALS);
   // A set's iterator also visits what is added meanwhile.
@@ -25,6 +28,8 @@ export function findQemuRule(rules: readonly Rule[], folder: string): QemuRule |
   const found = rules.flatMap(({ target, recipe }) =>
     recipe.flatMap((line) => callsIn(line, folder)).map((call) => ({ target, ...call })),
   );
+  const isOther = ({ architecture }: QemuRule) => Number(architecture !== 'x86_64');
+  found.sort((a, b) => isOther(a) - isOther(b));
   const [preferred] = [...usual].flatMap((goal) => found.filter(({ target }) => target === goal));
   return preferred ?? found.find(({ args }) => !args.includes('-S')) ?? found.at(0);
 }
@@ -38,11 +43,14 @@ function callsIn(line: string, folder: string): Omit<QemuRule, 'target'>[] {
       ),
     );
     if (program === 'cd' && args.length === 1 && !hasUnknown(args[0])) folder = resolve(folder, args[0]);
-    return isQemu(program) && args.some((word) => !/^--?(version|help)$/.test(word)) ? { args, folder } : [];
+    const architecture = architectureOfQemu(program);
+    return architecture && args.some((word) => !/^--?(version|help)$/.test(word)) ? { args, folder, architecture } : [];
   });
 }
 
 /** Many Makefiles have the shell look for the program, and call the result QEMU. */
-function isQemu(program: string): boolean {
-  return QEMU_FOR_A_PC.test(posix.basename(program)) || /^qemu(?!.*img)/i.test(sourceOfUnknown(program) ?? '');
+function architectureOfQemu(program: string): KernelArchitecture | undefined {
+  const name = posix.basename(program);
+  if (QEMU_FOR_A_PC.test(name) || /^qemu(?!.*img)/i.test(sourceOfUnknown(program) ?? '')) return 'x86_64';
+  return QEMU_FOR_VIRT.exec(name)?.[1] as KernelArchitecture | undefined;
 }

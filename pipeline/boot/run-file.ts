@@ -83,7 +83,11 @@ export async function runFile(project: Project, file: string, run: FileRun): Pro
 }
 
 /** A key, or a matrix of tests, may serve both emulators. */
-function lackSanitizers({ ranks }: Project, { isTest, architecture }: EmulatorChoice, onNotice: (message: string) => void): void {
+function lackSanitizers(
+  { ranks }: Project,
+  { isTest, architecture }: EmulatorChoice,
+  onNotice: (message: string) => void,
+): void {
   if (isTest || ranks.get('runner.sanitize') !== Rank.Flag)
     return onNotice('Only the embedded emulator has sanitizers, so this run is without them.');
   const cure = architectures[architecture].isPc ? 'Add --emulator embedded, or leave' : 'It is x86 only, so leave';

@@ -26,18 +26,7 @@ export function usualBuildTools({ config: { kernel } }: Project): string[] {
   return kernel.arch === 'x86_64' ? commonTools : [...new Set([...commonTools, ...processors[kernel.arch].compilers])];
 }
 
-const commonTools = [
-  'cc',
-  'gcc',
-  'g++',
-  'clang',
-  'x86_64-elf-gcc',
-  'i686-elf-gcc',
-  'as',
-  'ld',
-  'ld.lld',
-  'nasm',
-];
+const commonTools = ['cc', 'gcc', 'g++', 'clang', 'x86_64-elf-gcc', 'i686-elf-gcc', 'as', 'ld', 'ld.lld', 'nasm'];
 
 const scripts =
   '**/{Makefile,makefile,GNUmakefile,justfile,CMakeLists.txt,meson.build,build.zig,*.{mk,mak,sh,cmake,py,js,mjs}}';

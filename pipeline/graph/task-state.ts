@@ -127,7 +127,9 @@ async function toolsOf(project: Project, survey: Survey): Promise<unknown[]> {
       return program && fileIdentity(program);
     });
   if (kind === 'c') {
-    const found = await survey.once(['compiler', arch, placed(compiler)], () => findCompiler(compiler, root, table, arch));
+    const found = await survey.once(['compiler', arch, placed(compiler)], () =>
+      findCompiler(compiler, root, table, arch),
+    );
     return [found.identity, identify('nasm')];
   }
   const variables = variablesRead(project).map((name) => [name, process.env[name]]);

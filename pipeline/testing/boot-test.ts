@@ -116,7 +116,10 @@ function describe(variant: string, result: BootResult): RunResult {
   const log = serial.length > 0 ? serial.subarray(-endOfLog.bytes).toString() : screenText;
   // Where the processor was says nothing of a test that has reported its failure and then ended.
   const failed = cases.filter(({ status }) => status === 'failed').length;
-  const isOrderly = (outcome === 'exit' || outcome === 'poweroff') && failed > 0 && /^(not )?ok \d/.test(log.trimEnd().split('\n').at(-1) ?? '');
+  const isOrderly =
+    (outcome === 'exit' || outcome === 'poweroff') &&
+    failed > 0 &&
+    /^(not )?ok \d/.test(log.trimEnd().split('\n').at(-1) ?? '');
   return {
     variant,
     passed,

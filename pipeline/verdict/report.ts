@@ -87,7 +87,8 @@ function objectionToTest(ending: Ending, { expected, needsPlan, isPc = true }: E
   if (problem ?? unfinished) return problem ?? unfinished;
   if (needsPlan && !cases.hasPlan) return 'The kernel did not reach RUN_TESTS.';
   if (expected) return outcome === expected.outcome ? undefined : `The test expects the outcome ${expected.outcome}.`;
-  if (outcome === 'halt' || outcome === 'idle') return `A test must end by ${isPc ? 'writing its result to port 0xf4' : 'an exit, or by a power-off after its cases'}.`;
+  if (outcome === 'halt' || outcome === 'idle')
+    return `A test must end by ${isPc ? 'writing its result to port 0xf4' : 'an exit, or by a power-off after its cases'}.`;
   if (outcome !== 'poweroff' || cases.anyReported) return undefined;
   return 'It reported no case, and a test passes only by its exit status or its cases.';
 }

@@ -104,7 +104,7 @@ describe.for(processors)('$arch', ({ arch, machine, gcc, uefi }) => {
     expect(readElf(readFileSync(join(root, 'hello/build/hello.elf'))).machine).toBe(machine);
   });
 
-  it("puts upstream Limine where the firmware looks, and says when that cannot load it", (context) => {
+  it('puts upstream Limine where the firmware looks, and says when that cannot load it', (context) => {
     needs(context, 'clang', 'ld.lld', qemu, uefi);
     const bootFile = arch === 'riscv64' ? 'BOOTRISCV64.EFI' : 'BOOTAA64.EFI';
     const cwd = scratch({

@@ -53,7 +53,12 @@ const ownCodeFlags = ['-std=gnu11', '-O1', '-g0', '-w', '-fno-lto', '-fno-saniti
 
 /** For a C file of osdev's own. */
 export function planOwnCode(build: Build, path: string, name: string, flags: string[] = []): TranslationUnit {
-  return plan(build, { path, language: 'c' }, [...ownCodeFlags, ...processors[build.compiler.arch].ownCodeFlags, ...flags], name);
+  return plan(
+    build,
+    { path, language: 'c' },
+    [...ownCodeFlags, ...processors[build.compiler.arch].ownCodeFlags, ...flags],
+    name,
+  );
 }
 
 /** For all the builds of a process together. */

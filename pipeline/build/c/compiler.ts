@@ -24,7 +24,12 @@ const clangPackages = { ...compilerPackages, apt: 'clang lld', dnf: 'clang lld',
 const crossPackages = { ...clangPackages, brew: 'lld' };
 
 /** The compiler that the settings name; else the one in CC, or the first of the usual ones, that can make ELF files for `arch`. */
-export async function findCompiler(configured?: string, cwd?: string, table = 'kernel', arch: KernelArchitecture = 'x86_64'): Promise<Compiler> {
+export async function findCompiler(
+  configured?: string,
+  cwd?: string,
+  table = 'kernel',
+  arch: KernelArchitecture = 'x86_64',
+): Promise<Compiler> {
   if (configured) {
     const found = await examine(configured, arch, cwd);
     if (typeof found === 'object') return found;
@@ -39,7 +44,9 @@ export async function findCompiler(configured?: string, cwd?: string, table = 'k
     if (typeof found === 'object') return found;
     if (found) rejections.push(`${name} ${found}.`);
   }
-  const install = installCommand(arch !== 'x86_64' ? crossPackages : process.arch === 'x64' ? compilerPackages : clangPackages);
+  const install = installCommand(
+    arch !== 'x86_64' ? crossPackages : process.arch === 'x64' ? compilerPackages : clangPackages,
+  );
   throw new OsdevError(
     [
       `No C compiler here can make ${architectures[arch].title} ELF files. osdev looked for ${candidates.join(', ')}.`,

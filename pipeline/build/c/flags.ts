@@ -65,7 +65,9 @@ function efiTargetOf({ table }: Project, { arch, family, name }: Compiler): Targ
   const { efiFlags } = processors[arch];
   if (efiFlags[family]) return family === 'gcc' ? 'efi-from-elf' : 'efi';
   const [able] = Object.keys(efiFlags);
-  const cure = able ? `Set ${table}.compiler = "${able}"` : `Make it with a command of yours, or remove ${table}.format`;
+  const cure = able
+    ? `Set ${table}.compiler = "${able}"`
+    : `Make it with a command of yours, or remove ${table}.format`;
   throw new OsdevError(`osdev cannot make a UEFI application for ${architectures[arch].title} with ${name}. ${cure}.`);
 }
 

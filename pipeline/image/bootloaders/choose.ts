@@ -16,7 +16,9 @@ export async function chooseBootloader({ config }: Project, kernel: Kernel): Pro
     case 'grub':
       return (await import('./grub/grub.js')).grub;
     case 'limine':
-      return wantsUpstream(config) ? (await import('./limine/upstream.js')).upstreamLimine(config, architectureOfElf(kernel.elf)) : builtInLoader;
+      return wantsUpstream(config)
+        ? (await import('./limine/upstream.js')).upstreamLimine(config, architectureOfElf(kernel.elf))
+        : builtInLoader;
     case 'bootloader-crate':
       if (kernel.kind === 'bootloader-crate') return (await import('./crate/v0-11.js')).crateLoader;
       return (await import('./crate/v0-9.js')).linkedCrateLoader;

@@ -15,7 +15,12 @@ import { openPartition, readPartitionTable } from '../../../formats/partitions';
 import { isPe, readPe } from '../../../formats/pe';
 import { findEntry, type Volume } from '../../../formats/volume';
 import { asBuffer } from '../../host/as-buffer';
-import { type Architecture, architectureOfBootFiles, architectureOfElf, architectureOfPe } from '../../project/architecture';
+import {
+  type Architecture,
+  architectureOfBootFiles,
+  architectureOfElf,
+  architectureOfPe,
+} from '../../project/architecture';
 import { withDiskImage } from '../../host/disk-image';
 import { aboutFile } from '../../host/file-source';
 

@@ -9,7 +9,10 @@ import { systems } from './systems';
 import { UserArguments } from './user-arguments';
 
 /** Says where on `virt` a bare kernel lies. QEMU would load one that lies outside RAM without a word. */
-export function placeBareKernel({ medium, onNotice }: RunRequest, settings: QemuSettings): { takesFirmwaresPlace: boolean } {
+export function placeBareKernel(
+  { medium, onNotice }: RunRequest,
+  settings: QemuSettings,
+): { takesFirmwaresPlace: boolean } {
   const { architecture = 'x86_64', machine, extraArgs } = settings;
   const { ram = 0n, hasFirmwareInRam = false } = systems[architecture];
   const { elf } = readKernel(medium.path);

@@ -98,7 +98,8 @@ function onQ35Port(drive: PlannedDrive, place: number, all: readonly PlannedDriv
 
 /** With no firmware to set PCI up, kernels look for their disks at the board's fixed addresses. */
 function virtioOnly({ bus, index }: PlannedDrive, id: string, isBare: boolean): string {
-  if (isBare && !bus) return `virtio-blk-device,drive=${id}${index === undefined ? '' : `,bus=virtio-mmio-bus.${index}`}`;
+  if (isBare && !bus)
+    return `virtio-blk-device,drive=${id}${index === undefined ? '' : `,bus=virtio-mmio-bus.${index}`}`;
   if (bus && bus !== 'virtio') throw new OsdevError(`QEMU's virt machine has no ${bus} bus. Use virtio.`);
   return `virtio-blk-pci,drive=${id}`;
 }

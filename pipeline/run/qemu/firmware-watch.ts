@@ -14,7 +14,10 @@ export class OvmfWatch {
   private shellComplaint?: string;
 
   /** `expectsShell` is asked only once the firmware has found nothing else to start. */
-  constructor(private readonly expectsShell: () => boolean, private readonly bootPath: () => string) {}
+  constructor(
+    private readonly expectsShell: () => boolean,
+    private readonly bootPath: () => string,
+  ) {}
 
   receive(bytes: Buffer): void {
     for (const line of this.lines.split(bytes)) this.end ??= this.read(line);

@@ -23,7 +23,10 @@ export function shareFolders(qemu: string): string[] {
 export function installedOvmf(shares: string[], architecture: Architecture = 'x86_64'): Ovmf | undefined {
   return shares
     .flatMap((share) =>
-      systems[architecture].uefi.layouts.map(([code, vars]) => ({ code: join(share, code), vars: vars && join(share, vars) })),
+      systems[architecture].uefi.layouts.map(([code, vars]) => ({
+        code: join(share, code),
+        vars: vars && join(share, vars),
+      })),
     )
     .find(({ code, vars }) => existsSync(code) && (!vars || existsSync(vars)));
 }

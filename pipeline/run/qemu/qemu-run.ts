@@ -31,7 +31,10 @@ export class QemuRun {
   private readonly exitPort: ExitPort;
   /** Serial goes to a file and not a pipe, because QEMU drops the bytes that a full pipe refuses. */
   private readonly output: GrowingFile;
-  private readonly ovmf = new OvmfWatch(() => startsInShell(this.request.medium.path), () => uefiBootPathOf(this.launch.settings.architecture ?? 'x86_64'));
+  private readonly ovmf = new OvmfWatch(
+    () => startsInShell(this.request.medium.path),
+    () => uefiBootPathOf(this.launch.settings.architecture ?? 'x86_64'),
+  );
   private readonly typed = new PassThrough();
   private rest?: RestWatch;
   private qmp?: Qmp;
@@ -224,7 +227,8 @@ export class QemuRun {
   /** RISC-V's test device and semihosting end the process at once. QEMU itself never fails without a word. */
   private hasGuestEndedQemu(said: string): boolean {
     const { architecture = 'x86_64' } = this.launch.settings;
-    const mayEnd = systems[architecture].hasExitDevice || (!architectures[architecture].isPc && this.user.allowsSemihosting());
+    const mayEnd =
+      systems[architecture].hasExitDevice || (!architectures[architecture].isPc && this.user.allowsSemihosting());
     return Boolean(mayEnd) && this.wasToldToStart && !/^qemu[\w.-]*: (?!warning)/im.test(said);
   }
 

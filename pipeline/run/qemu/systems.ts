@@ -45,24 +45,29 @@ export const systems: Record<Architecture, System> = {
     binary: 'qemu-system-x86_64',
     machine: 'pc',
     processor: embeddedProcessor,
-    packages: { ...wholeQemu, apt: 'qemu-system-x86 ovmf', dnf: 'qemu-system-x86 edk2-ovmf', pacman: 'qemu-system-x86 edk2-ovmf' },
+    packages: {
+      ...wholeQemu,
+      apt: 'qemu-system-x86 ovmf',
+      dnf: 'qemu-system-x86 edk2-ovmf',
+      pacman: 'qemu-system-x86 edk2-ovmf',
+    },
     uefi: {
       title: 'OVMF',
       downloadFolder: 'x64',
       // None of these builds needs Secure Boot's SMM, which the `pc` machine lacks.
       layouts: [
-  ['OVMF/OVMF_CODE_4M.fd', 'OVMF/OVMF_VARS_4M.fd'], // Debian, Ubuntu
-  ['OVMF/OVMF_CODE.fd', 'OVMF/OVMF_VARS.fd'],
-  ['edk2/ovmf/OVMF_CODE.fd', 'edk2/ovmf/OVMF_VARS.fd'], // Fedora
-  ['edk2/x64/OVMF_CODE.4m.fd', 'edk2/x64/OVMF_VARS.4m.fd'], // Arch
-  ['edk2/x64/OVMF_CODE.fd', 'edk2/x64/OVMF_VARS.fd'],
-  ['edk2-ovmf/x64/OVMF_CODE.fd', 'edk2-ovmf/x64/OVMF_VARS.fd'],
-  ['qemu/ovmf-x86_64-4m-code.bin', 'qemu/ovmf-x86_64-4m-vars.bin'], // openSUSE
-  ['qemu/edk2-x86_64-code.fd', 'qemu/edk2-i386-vars.fd'], // QEMU's own, as Homebrew and MSYS2 install it
-  ['edk2-x86_64-code.fd', 'edk2-i386-vars.fd'], // QEMU's Windows installer
-  ['ovmf/OVMF.fd'],
-  ['OVMF/OVMF.fd'],
-  ['qemu/OVMF.fd'],
+        ['OVMF/OVMF_CODE_4M.fd', 'OVMF/OVMF_VARS_4M.fd'], // Debian, Ubuntu
+        ['OVMF/OVMF_CODE.fd', 'OVMF/OVMF_VARS.fd'],
+        ['edk2/ovmf/OVMF_CODE.fd', 'edk2/ovmf/OVMF_VARS.fd'], // Fedora
+        ['edk2/x64/OVMF_CODE.4m.fd', 'edk2/x64/OVMF_VARS.4m.fd'], // Arch
+        ['edk2/x64/OVMF_CODE.fd', 'edk2/x64/OVMF_VARS.fd'],
+        ['edk2-ovmf/x64/OVMF_CODE.fd', 'edk2-ovmf/x64/OVMF_VARS.fd'],
+        ['qemu/ovmf-x86_64-4m-code.bin', 'qemu/ovmf-x86_64-4m-vars.bin'], // openSUSE
+        ['qemu/edk2-x86_64-code.fd', 'qemu/edk2-i386-vars.fd'], // QEMU's own, as Homebrew and MSYS2 install it
+        ['edk2-x86_64-code.fd', 'edk2-i386-vars.fd'], // QEMU's Windows installer
+        ['ovmf/OVMF.fd'],
+        ['OVMF/OVMF.fd'],
+        ['qemu/OVMF.fd'],
       ],
     },
   },
@@ -71,17 +76,22 @@ export const systems: Record<Architecture, System> = {
     // Some distributions build the 32-bit OVMF only for Secure Boot, which needs q35's SMM.
     machine: 'q35,smm=on',
     processor: 'max',
-    packages: { ...wholeQemu, apt: 'qemu-system-x86 ovmf-ia32', dnf: 'qemu-system-x86 edk2-ovmf-ia32', pacman: 'qemu-system-x86 edk2-ovmf' },
+    packages: {
+      ...wholeQemu,
+      apt: 'qemu-system-x86 ovmf-ia32',
+      dnf: 'qemu-system-x86 edk2-ovmf-ia32',
+      pacman: 'qemu-system-x86 edk2-ovmf',
+    },
     uefi: {
       title: 'OVMF',
       downloadFolder: 'ia32',
       layouts: [
-    ['OVMF/OVMF32_CODE_4M.fd', 'OVMF/OVMF32_VARS_4M.fd'], // Debian, Ubuntu
-    ['OVMF/OVMF32_CODE_4M.secboot.fd', 'OVMF/OVMF32_VARS_4M.fd'],
-    ['edk2/ovmf-ia32/OVMF_CODE.fd', 'edk2/ovmf-ia32/OVMF_VARS.fd'], // Fedora
-    ['edk2/ia32/OVMF_CODE.4m.fd', 'edk2/ia32/OVMF_VARS.4m.fd'], // Arch
-    ['qemu/edk2-i386-code.fd', 'qemu/edk2-i386-vars.fd'], // QEMU's own
-    ['edk2-i386-code.fd', 'edk2-i386-vars.fd'],
+        ['OVMF/OVMF32_CODE_4M.fd', 'OVMF/OVMF32_VARS_4M.fd'], // Debian, Ubuntu
+        ['OVMF/OVMF32_CODE_4M.secboot.fd', 'OVMF/OVMF32_VARS_4M.fd'],
+        ['edk2/ovmf-ia32/OVMF_CODE.fd', 'edk2/ovmf-ia32/OVMF_VARS.fd'], // Fedora
+        ['edk2/ia32/OVMF_CODE.4m.fd', 'edk2/ia32/OVMF_VARS.4m.fd'], // Arch
+        ['qemu/edk2-i386-code.fd', 'qemu/edk2-i386-vars.fd'], // QEMU's own
+        ['edk2-i386-code.fd', 'edk2-i386-vars.fd'],
       ],
     },
   },
@@ -89,15 +99,20 @@ export const systems: Record<Architecture, System> = {
     binary: 'qemu-system-aarch64',
     machine: 'virt',
     processor: 'cortex-a72',
-    packages: { ...wholeQemu, apt: 'qemu-system-arm qemu-efi-aarch64', dnf: 'qemu-system-aarch64 edk2-aarch64', pacman: 'qemu-system-aarch64 edk2-aarch64' },
+    packages: {
+      ...wholeQemu,
+      apt: 'qemu-system-arm qemu-efi-aarch64',
+      dnf: 'qemu-system-aarch64 edk2-aarch64',
+      pacman: 'qemu-system-aarch64 edk2-aarch64',
+    },
     uefi: {
       title: 'OVMF',
       downloadFolder: 'aarch64',
       layouts: [
-    ['AAVMF/AAVMF_CODE.fd', 'AAVMF/AAVMF_VARS.fd'], // Debian, Ubuntu, Fedora
-    ['edk2/aarch64/QEMU_CODE.fd', 'edk2/aarch64/QEMU_VARS.fd'], // Arch
-    ['qemu/edk2-aarch64-code.fd', 'qemu/edk2-arm-vars.fd'], // QEMU's own
-    ['edk2-aarch64-code.fd', 'edk2-arm-vars.fd'],
+        ['AAVMF/AAVMF_CODE.fd', 'AAVMF/AAVMF_VARS.fd'], // Debian, Ubuntu, Fedora
+        ['edk2/aarch64/QEMU_CODE.fd', 'edk2/aarch64/QEMU_VARS.fd'], // Arch
+        ['qemu/edk2-aarch64-code.fd', 'qemu/edk2-arm-vars.fd'], // QEMU's own
+        ['edk2-aarch64-code.fd', 'edk2-arm-vars.fd'],
       ],
     },
     screen: 'ramfb',
@@ -107,7 +122,12 @@ export const systems: Record<Architecture, System> = {
     binary: 'qemu-system-riscv64',
     machine: 'virt',
     processor: 'rv64',
-    packages: { ...wholeQemu, apt: 'qemu-system-misc u-boot-qemu', dnf: 'qemu-system-riscv uboot-images-riscv64', pacman: 'qemu-system-riscv' },
+    packages: {
+      ...wholeQemu,
+      apt: 'qemu-system-misc u-boot-qemu',
+      dnf: 'qemu-system-riscv uboot-images-riscv64',
+      pacman: 'qemu-system-riscv',
+    },
     uefi: {
       title: 'U-Boot',
       downloadFolder: 'riscv64',

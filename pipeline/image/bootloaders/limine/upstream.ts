@@ -14,12 +14,19 @@ interface Version {
   minor: number;
 }
 
-export async function upstreamLimine({ bootloader }: Config, architecture: Architecture = 'x86_64'): Promise<Bootloader> {
+export async function upstreamLimine(
+  { bootloader }: Config,
+  architecture: Architecture = 'x86_64',
+): Promise<Bootloader> {
   const release = await openRelease(bootloader.limine);
   const { bootFile, isPc } = architectures[architecture];
   const version = versionOf(release, bootFile);
   const name = `Limine ${version?.text ?? `in ${release.origin}`}`;
-  return { name, firmwares: isPc ? ['uefi', 'bios'] : ['uefi'], prepare: (request) => prepare(request, release, name, version) };
+  return {
+    name,
+    firmwares: isPc ? ['uefi', 'bios'] : ['uefi'],
+    prepare: (request) => prepare(request, release, name, version),
+  };
 }
 
 function prepare(request: BootRequest, release: Release, name: string, version?: Version): BootFiles {

@@ -29,7 +29,7 @@ export async function lookAround(
   const wordAt = (address: bigint) => readWord(qmp, `x /1xw ${hex(BigInt.asUintN(64, address))}`, processor);
   const [current, previous] = [await wordAt(counter), await wordAt(counter - 4n)];
   const seen = new Map<bigint, InertInstruction>();
-  for (let address = counter; !seen.has(address); ) {
+  for (let address = counter; !seen.has(address);) {
     const word = address === counter ? current : await wordAt(address);
     const instruction = word === undefined ? undefined : decode(word);
     if (!instruction || seen.size === longestLoop) return { current, previous };

@@ -53,10 +53,7 @@ export class RestWatch {
     if (this.faults >= sightingsOfHalt) return { outcome: 'triple-fault', message };
     // GRUB polls for its key, so only its words tell that it waits.
     const isPolling = this.request.loaderWatch?.grubWait !== undefined;
-    if (
-      processors.length === 0 ||
-      !(isPolling || (await every(processors, (processor) => processor.isWaiting())))
-    ) {
+    if (processors.length === 0 || !(isPolling || (await every(processors, (processor) => processor.isWaiting())))) {
       this.halts = 0;
       this.noteActivity();
       return undefined;

@@ -34,7 +34,8 @@ async function sample(qmp: Qmp, dump: string, index: number, hasFirmware: boolea
   const mayBeProgram = !emptyLoop?.some(({ isPrivileged }) => isPrivileged);
   const takes = ({ enable, sources }: typeof machine, isBelow = false) =>
     (enabled & sources) !== 0n && (isBelow || (status & enable) !== 0n);
-  const isTrapping = (mode: string) => register(`${mode}tvec`) >> 2n === counter >> 2n && register(`${mode}epc`) === counter;
+  const isTrapping = (mode: string) =>
+    register(`${mode}tvec`) >> 2n === counter >> 2n && register(`${mode}epc`) === counter;
   // OpenSBI hands on the faults that it does not delegate, so the processor is mostly there.
   const lostHandler = register('stvec') & ~3n;
   const isHandedOn = hasFirmware && register('sepc') === lostHandler && register('scause') === 1n;
@@ -43,8 +44,12 @@ async function sample(qmp: Qmp, dump: string, index: number, hasFirmware: boolea
     address: counter,
     isParked,
     isWaiting: async () => emptyLoop !== undefined || previous === WFI,
-    cannotWake: async () => isParked || (emptyLoop !== undefined && !takes(machine) && !takes(supervisor, mayBeProgram)),
-    fault: isHandedOn || isLost ? handlerFault(isLost ? counter : lostHandler, hasFirmware ? 'stvec' : 'mtvec or stvec') : undefined,
+    cannotWake: async () =>
+      isParked || (emptyLoop !== undefined && !takes(machine) && !takes(supervisor, mayBeProgram)),
+    fault:
+      isHandedOn || isLost
+        ? handlerFault(isLost ? counter : lostHandler, hasFirmware ? 'stvec' : 'mtvec or stvec')
+        : undefined,
   };
 }
 
@@ -55,7 +60,8 @@ function decode(word: number): InertInstruction | undefined {
     places.reduce((sum, place, at) => sum + ((word >>> (top - at)) & 1) * (at === 0 ? -1 : 1) * 2 ** place, 0);
   if (matches(compressed.jump)) return { step: offset(12, [11, 4, 9, 8, 10, 6, 7, 3, 2, 1, 5]) };
   if ((word & 0xffff) === compressed.nop) return { step: 2 };
-  if (matches(JUMP)) return { step: offset(31, [20, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 11, 19, 18, 17, 16, 15, 14, 13, 12]) };
+  if (matches(JUMP))
+    return { step: offset(31, [20, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 11, 19, 18, 17, 16, 15, 14, 13, 12]) };
   if (word === WFI || matches(CLEAR_STATUS)) return { step: 4, isPrivileged: true };
   return word === NOP || word === PAUSE ? { step: 4 } : undefined;
 }

@@ -34,22 +34,22 @@ export function x86Sampler(qmp: Qmp): Sampler {
 }
 
 async function isWaiting(qmp: Qmp, { halted, address, index }: Registers): Promise<boolean> {
-    if (halted) return true;
-    const bytesAt = async (start: bigint, count: number) => {
-      const dump = await qmp.monitor(`x /${count}xb ${hex(BigInt.asUintN(64, start))}`, index);
-      return [...dump.matchAll(/ 0x([0-9a-f]{2})\b/g)].map(([, byte]) => byte).join('');
-    };
-    const ahead = await bytesAt(address, longestLoop);
-    if (emptyLoops.some((loop) => ahead.startsWith(loop))) return true;
-    if (!ahead.startsWith('eb')) return false;
-    // It may be at the loop's closing jump.
-    const around = await bytesAt(address - 2n, longestLoop);
-    return emptyLoops.some((loop) => around.endsWith(loop));
-  }
+  if (halted) return true;
+  const bytesAt = async (start: bigint, count: number) => {
+    const dump = await qmp.monitor(`x /${count}xb ${hex(BigInt.asUintN(64, start))}`, index);
+    return [...dump.matchAll(/ 0x([0-9a-f]{2})\b/g)].map(([, byte]) => byte).join('');
+  };
+  const ahead = await bytesAt(address, longestLoop);
+  if (emptyLoops.some((loop) => ahead.startsWith(loop))) return true;
+  if (!ahead.startsWith('eb')) return false;
+  // It may be at the loop's closing jump.
+  const around = await bytesAt(address - 2n, longestLoop);
+  return emptyLoops.some((loop) => around.endsWith(loop));
+}
 
 async function cannotWake(qmp: Qmp, { interruptsEnabled, index }: Registers): Promise<boolean> {
-    if (!interruptsEnabled) return true;
-    return allMasked(await qmp.monitor('info pic'), await qmp.monitor('info lapic', index));
+  if (!interruptsEnabled) return true;
+  return allMasked(await qmp.monitor('info pic'), await qmp.monitor('info lapic', index));
 }
 
 /** Reads `info registers -a`, in its 64-bit and its 32-bit form. */
@@ -73,4 +73,3 @@ function allMasked(controllers: string, localApic: string): boolean {
   const timerIsOff = !entry('LVTT').includes('deadline') && /initial_count = 0\b/.test(localApic);
   return pic && pins.length > 0 && pins.every(masked) && (masked(entry('LVTT')) || timerIsOff);
 }
-
