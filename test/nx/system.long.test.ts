@@ -52,9 +52,8 @@ it('builds a generated system, and after each edit only what follows from it', {
     const { status, output } = nx(['run', boot, '--output-style=static']);
     expect(status, output).toBe(0);
     // Nx prints the heading twice for a batch of one task.
-    return [...output.matchAll(/^> nx run (\S+)(.*)$(?!\s+> nx run \1$)/gm)].flatMap(([, task, rest]) =>
-      /cache/.test(rest) ? [] : task,
-    );
+    const headings = [...output.matchAll(/^> nx run (\S+)(.*)$/gm)];
+    return [...new Set(headings.flatMap(([, task, rest]) => (/cache/.test(rest) ? [] : task)))];
   };
   for (const words of generators) expect(nx(['g', ...`osdev:${words}`.split(' '), '--no-interactive']).status).toBe(0);
   expect(glob.sync('**/project.json', { cwd: root, ignore: ['node_modules'] })).toEqual([]);
