@@ -1,4 +1,3 @@
-import { copyFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { OsdevError } from '../messages/osdev-error';
 import { isTestBinary } from '../pipeline/build/cargo/test-binary';
@@ -11,6 +10,7 @@ import { displayPath, isFile } from '../pipeline/host/paths';
 import { checkOutputs } from '../pipeline/project/outputs/output-check';
 import { configFileName, type Project } from '../pipeline/project/project';
 import { createAtomically } from '../pipeline/host/atomic-file';
+import { copyKeepingHoles } from '../pipeline/host/sparse-copy';
 import { buildFolderVolume, meansVolume } from './build-volume';
 import { openProject, type ProjectFlags } from './project-flags';
 
@@ -56,6 +56,6 @@ async function buildProject(project: Project, { output, format }: BuildFlags): P
   const copy = output !== undefined && resolve(output) !== made ? output : undefined;
   await checkOutputs(project, [{ what: `the ${project.kind}`, path: copy }]);
   await prepare(project, ['main'], hooks);
-  if (copy) await createAtomically(copy, (temporary) => copyFileSync(made, temporary));
+  if (copy) await createAtomically(copy, (temporary) => copyKeepingHoles(made, temporary));
   return copy ?? made;
 }

@@ -65,6 +65,9 @@ function buildTarget(
   };
 }
 
+/** Nx fills the holes of what it copies, so a larger volume costs more to keep than to make again. */
+const largestCachedVolume = 64 * 2 ** 20;
+
 function volumeTarget(profiles: Profiles, place: Place): TargetConfiguration {
   return {
     executor: 'osdev:make-volume',
@@ -76,6 +79,7 @@ function volumeTarget(profiles: Profiles, place: Place): TargetConfiguration {
       outputsRead: '**/*',
       more: commandLineInputs(),
     }),
+    ...(profiles.some(({ config }) => (config.volume.size ?? 0) > largestCachedVolume) && { cache: false }),
     outputs: ['{options.output}', ...recordsOf(profiles, volumePath), ...commonOutputs],
     metadata: { description: 'Make the archive or the file system.' },
   };

@@ -1,11 +1,11 @@
 // A whole system from the generators: which tasks each edit runs, with Nx and without.
 import { execFileSync } from 'node:child_process';
-import { appendFileSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { appendFileSync, existsSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import glob from 'fast-glob';
 import { beforeEach, expect, it } from 'vitest';
 import { osdev } from '../support/command';
-import { needs, needsLinuxGcc } from '../support/tools';
+import { findTool, needs, needsLinuxGcc } from '../support/tools';
 import { packedWorkspace } from '../support/workspace';
 
 beforeEach(needsLinuxGcc);
@@ -179,4 +179,20 @@ it('builds programs in one process, each with its own variables, and none after 
   expect([status, a[0], b[0], a[1]], output).toEqual([1, 'own', 'none', b[1]]);
   expect(output).toContain('c is broken');
   expect(existsSync(join(root, 'd/ran'))).toBe(false);
+});
+
+it('stores no unused room of a large volume, and keeps cached what follows from it', (context) => {
+  needs(context, 'e2fsck');
+  const { root, nx } = packedWorkspace({
+    ...plugged,
+    'disk/osdev.toml': '[volume]\nformat = "ext2"\nsize = "256M"\nfiles = { motd = "motd" }',
+    'disk/motd': 'Hello.',
+    'sum/osdev.toml': '[program]\nkind = "command"\ncommand = ["sh", "sum.sh"]\nexecutable = "out.txt"',
+    'sum/sum.sh': 'cksum ../disk/build/disk.img > out.txt',
+  });
+  const ran = () => [...new Set(nx(['run', 'sum:build-program', '--output-style=static']).ran)];
+  expect([ran(), ran()]).toEqual([['make-volume', 'build-program'], ['make-volume']]);
+  execFileSync(findTool('e2fsck') ?? '', ['-fn', join(root, 'disk/build/disk.img')], { stdio: 'pipe' });
+  const files = glob.sync('{disk/build,.nx/cache}/**', { cwd: root, dot: true, absolute: true });
+  expect(files.reduce((sum, file) => sum + statSync(file).blocks * 512, 0)).toBeLessThan(32 * 2 ** 20);
 });

@@ -3,6 +3,8 @@
 import { constants, cpSync, linkSync, mkdirSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { basename, join, sep } from 'node:path';
 import { createAtomically, isTemporaryName } from '../../host/atomic-file';
+import { isFile } from '../../host/paths';
+import { copyKeepingHoles } from '../../host/sparse-copy';
 import { buildNames, folderOfProfile } from './build-folder';
 import type { Project } from '../project';
 
@@ -19,7 +21,8 @@ export function ownCopyIn(ownFolder: string, output: string): string {
 /** Puts a copy of a file or a folder in the place of `to`. */
 export function copyOutput(from: string, to: string): Promise<void> {
   return createAtomically(to, (temporary) => {
-    cpSync(from, temporary, { recursive: true, dereference: true, mode: constants.COPYFILE_FICLONE });
+    if (isFile(from)) copyKeepingHoles(from, temporary);
+    else cpSync(from, temporary, { recursive: true, dereference: true, mode: constants.COPYFILE_FICLONE });
     // A rename replaces only a file with a file.
     if ([from, to].some((path) => statSync(path, { throwIfNoEntry: false })?.isDirectory())) {
       rmSync(to, { recursive: true, force: true });
