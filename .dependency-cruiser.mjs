@@ -39,7 +39,7 @@ const layers = {
   'pipeline/build': ['c', 'cargo'],
   'pipeline/image': ['reading', 'bootloaders', 'builders'],
   'pipeline/image/bootloaders': ['checks', 'limine', '*'],
-  'pipeline/adopt': ['make'],
+  'pipeline/adopt': ['make', 'cmake'],
   'pipeline/run': ['qemu-line', '*'],
   executors: ['*'],
   generators: ['tutorial', 'init', '*'],

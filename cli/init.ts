@@ -41,11 +41,14 @@ function saysItIsProject(folder: string): boolean {
 
 function nextSteps({ folder, guesses }: Adoption): string[] {
   const [command, executable] = ['kernel.command', 'kernel.executable'].map((key) => valueOf(guesses, key));
+  const isConfigured = valueOf(guesses, 'kernel.configure') !== undefined;
   const place = folder === process.cwd() ? 'B' : `In ${displayPath(folder)}, b`;
   return [
     `${place}uild and boot it on each save: osdev watch`,
     ...(Array.isArray(command) && typeof executable === 'string'
-      ? [`Or with a keyboard and a screen: ${command.join(' ')} && osdev start ${executable}`]
+      ? [
+          `Or with a keyboard and a screen: ${isConfigured ? 'osdev start' : `${command.join(' ')} && osdev start ${executable}`}`,
+        ]
       : []),
   ];
 }

@@ -141,10 +141,10 @@ function describeCommand({ onRun, onTest }: Actions): Command {
 
   program
     .command('init')
-    .description('write an osdev.toml for a kernel that make or cargo builds')
+    .description('write an osdev.toml for a kernel that make, CMake, Meson, Zig or cargo builds')
     .argument('[folder]', "the kernel's; by default this one")
     .option('--name <name>', "the project's name; by default the folder's")
-    .option('--executable <file>', 'the kernel that the Makefile builds, in the place of a guess')
+    .option('--executable <file>', 'the kernel that the build makes, in the place of a guess')
     .option('--dry-run', 'say what it would guess, and write nothing')
     .action(async (folder: string | undefined, flags: InitFlags) => (await import('./init')).init(folder, flags));
 

@@ -4,10 +4,12 @@ import { configFileName, type Project } from '../pipeline/project/project';
 import { bootloaderConfigFiles, declaredInputs, kernelInputs, type Input } from '../pipeline/project/inputs/inputs';
 import { portableRelative } from '../pipeline/host/paths';
 import { chooseEmulator, type Occasion } from '../pipeline/boot/choose-runner';
+import { foreignBuildFolders } from '../pipeline/project/sources/build-descriptions';
 import { testFolder } from '../pipeline/project/tests/find-tests';
 import { filesOfTests, testFiles } from '../pipeline/project/inputs/test-inputs';
-import { usualBuildTools, variablesRead } from '../pipeline/build/environment';
+import { buildToolsOf, variablesRead } from '../pipeline/build/environment';
 import type { Subject } from './fingerprint-command';
+import { isIgnored } from './git-ignore';
 import type { Needs, Place } from './task-inputs';
 
 /** The project without a profile, and then under each. A target's inputs are those of all of them together. */
@@ -18,7 +20,7 @@ export function buildNeeds(profiles: Profiles, place: Place): Needs {
   return {
     files: [...configInputs(profiles[0]), ...profiles.flatMap(kernelInputs)],
     except: profiles.flatMap(notReadByBuild),
-    outputs: profiles.flatMap(outputsOf),
+    outputs: profiles.flatMap((project) => outputsOf(project, place)),
     whole: profiles.flatMap(declaredInputs),
     subjects: profiles.flatMap((project) => buildTools(project, place)),
     variables: profiles.flatMap(variablesRead),
@@ -37,10 +39,14 @@ export function configInputs({ root, crate }: Project): Input[] {
   return files.map((base) => ({ base, ignoredToo: false }));
 }
 
-function outputsOf({ root, buildFolder, config: { kernel, image } }: Project): Input[] {
+function outputsOf(project: Project, { workspaceRoot }: Place): Input[] {
+  const { root, buildFolder } = project;
+  const { kernel, image } = project.config;
   const ofToolchain =
     kernel.kind === 'cargo' ? join(root, 'target') : kernel.kind === 'command' ? kernel.executable : undefined;
-  return [buildFolder, ofToolchain, ...kernel.outputs, image.output].flatMap((base) =>
+  // Naming one changes the hash, and another checkout may not have it.
+  const foreign = foreignBuildFolders(project).filter((folder) => !isIgnored(join(folder, '-'), workspaceRoot));
+  return [buildFolder, ofToolchain, ...foreign, ...kernel.outputs, image.output].flatMap((base) =>
     base ? { base, ignoredToo: false } : [],
   );
 }
@@ -68,17 +74,14 @@ function notSourceIn({ base, pattern, ignoredToo }: Input): Input[] {
 }
 
 function buildTools(project: Project, place: Place): Subject[] {
-  const {
-    config: { kernel },
-    root,
-  } = project;
+  const { root } = project;
+  const { kernel } = project.config;
   const nasm: Subject = ['program', 'nasm'];
   if (kernel.kind === 'c' || kernel.kind === 'library')
     return [['compiler', kernel.arch, programName(kernel.compiler, root, place)], nasm];
   if (kernel.kind === 'cargo') return [['rust', portableRelative(place.workspaceRoot, root)]];
   if (kernel.kind !== 'command') return [];
-  const programs = [programName(kernel.command[0], root, place) ?? [], usualBuildTools(project)].flat();
-  return programs.map((name) => ['program', name]);
+  return buildToolsOf(project).map((name) => ['program', programName(name, root, place) ?? name]);
 }
 
 const grubPlatforms: Subject[] = [

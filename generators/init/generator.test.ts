@@ -142,7 +142,7 @@ it('adopts the root unasked only if that is a kernel', () => {
 it.for([
   [{ directory: 'none' }, 'There is no folder none'],
   [{ directory: '..' }, 'outside the workspace'],
-  [{ directory: 'docs' }, 'has no Makefile, and no cargo package'],
+  [{ directory: 'docs' }, 'has no Makefile, CMakeLists.txt, meson.build or build.zig, and no cargo package'],
   [{ directory: 'os', name: 'a b' }, 'cannot name a project'],
 ] as const)('refuses %j', ([options, message]) => {
   expect(() => init({ 'os/Makefile': `k:\n${link}`, 'docs/a.md': '' }, options)).toThrow(message);

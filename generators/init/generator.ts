@@ -3,6 +3,7 @@ import { posix } from 'node:path';
 import { logger, type Tree } from '@nx/devkit';
 import { OsdevError } from '../../messages/osdev-error';
 import { type Adoption, describeAdoption, filesOf, guessAdoption, nothingToAdopt } from '../../pipeline/adopt/adopt';
+import { descriptionIn } from '../../pipeline/adopt/described-kernel';
 import { makefileIn } from '../../pipeline/adopt/make/makefile';
 import { displayPath } from '../../pipeline/host/paths';
 import { nameAfter } from '../../pipeline/project/name';
@@ -23,7 +24,7 @@ export default function initGenerator(tree: Tree, options: InitOptions = {}): vo
   if (!existsSync(folder)) throw new OsdevError(`There is no folder ${options.directory}. Give the kernel's folder.`);
   addPlugin(tree);
   // Unasked, it adopts only a repository that is itself a kernel, and has no project yet.
-  const hasBuild = makefileIn(folder) !== undefined || tree.exists('Cargo.toml');
+  const hasBuild = (makefileIn(folder) ?? descriptionIn(folder)) !== undefined || tree.exists('Cargo.toml');
   if (!isAsked && (!hasBuild || configFilesUnder(tree.root).length > 0)) return;
   if (saysItIsProject(folder)) return;
 

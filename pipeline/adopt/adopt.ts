@@ -1,19 +1,21 @@
 import { existsSync } from 'node:fs';
-import { posix, resolve } from 'node:path';
+import { join, posix, resolve } from 'node:path';
 import { OsdevError } from '../../messages/osdev-error';
-import { displayPath, portableRelative } from '../host/paths';
+import { displayPath, isFile, portableRelative } from '../host/paths';
 import { configFileName } from '../project/project';
 import { type AskedMachine, askedMachine } from './asked-machine';
 import { findBootSectorSource, findMultibootSource } from './boot-code';
 import { adaptBootMenu, type BootMenu } from './boot-menu';
 import { guessCargoKernel } from './cargo-kernel';
 import { formatConfig, lineOf } from './config-text';
+import { descriptionIn, guessDescribedKernel } from './described-kernel';
 import { type Build, type Guess, valueOf } from './guess';
+import { isUefi } from './likeness';
 import { MachineKeys } from './machine-keys';
-import { findLinkedKernel, isUefi, kernelNamed, type MadeKernel, makeBuild, ruleFor } from './make-kernel';
+import { findLinkedKernel, kernelNamed, type MadeKernel, makeBuild, ruleFor } from './make-kernel';
 import { makefileIn, readRules, type Rule } from './make/makefile';
 import { hasUnknown } from './make/unknown';
-import { findQemuRule } from './qemu-rule';
+import { findQemuRule, preferredRule, type QemuRule } from './qemu-rule';
 import { virtKeys } from './virt-keys';
 
 /** All that `init` makes of a folder. Nothing has been written or run. */
@@ -31,19 +33,20 @@ interface Survey {
   menu?: BootMenu;
 }
 
-/** `executable` is the file that the Makefile builds, where the user names it. */
+/** `executable` is the file that the build makes, where the user names it. */
 export function guessAdoption(folder: string, executable?: string): Adoption | undefined {
   const rules = readRules(folder);
   const qemuRule = findQemuRule(rules, folder);
-  const virtRule = qemuRule?.architecture === 'x86_64' ? undefined : qemuRule;
-  const asked = qemuRule && !virtRule ? askedMachine(qemuRule) : undefined;
-  const given = virtRule ? virtKeys(virtRule, folder).kernel : asked?.kernel?.path;
-  const loaded = qemuRule && given ? { path: resolve(folder, given), source: `make ${qemuRule.target}` } : undefined;
-  const survey = { folder, rules, asked, loaded, menu: adaptBootMenu(folder) };
-  const kernel = makefileIn(folder) && findMadeKernel(survey, executable);
-  const build = kernel ? makeBuild(folder, kernel, [], rules) : executable ? undefined : guessCargoKernel(folder);
+  const survey = { folder, rules, ...machineOf(qemuRule, folder), menu: adaptBootMenu(folder) };
+  // A Makefile that is written by hand says best how its kernel is built, unless it only calls another build.
+  const kernel = makefileIn(folder) && !isFile(join(folder, 'CMakeCache.txt')) && findMadeKernel(survey, executable);
+  const ofCargo = kernel || executable ? undefined : guessCargoKernel(folder);
+  const described = kernel || ofCargo ? undefined : guessDescribedKernel(folder, executable);
+  const build = kernel ? makeBuild(folder, kernel, [], rules) : (ofCargo ?? described);
   if (!build) return undefined;
 
+  const ownRule = described && preferredRule(described.qemuRules);
+  const { asked, virtRule, loaded } = ownRule ? machineOf(ownRule, folder) : survey;
   const isImage = kernel ? kernel.executable === bootedImageOf(survey) : false;
   const hasLoader = valueOf(build.guesses, 'bootloader.kind') !== undefined;
   const menu = hasLoader || isImage || loaded ? undefined : survey.menu;
@@ -69,6 +72,15 @@ export function guessAdoption(folder: string, executable?: string): Adoption | u
   };
 }
 
+/** What a QEMU line asks for: a PC, or with `virtRule` a machine with another processor. */
+function machineOf(rule: QemuRule | undefined, folder: string) {
+  const virtRule = rule?.architecture === 'x86_64' ? undefined : rule;
+  const asked = rule && !virtRule ? askedMachine(rule) : undefined;
+  const given = virtRule ? virtKeys(virtRule, folder).kernel : asked?.kernel?.path;
+  const loaded = rule && given ? { path: resolve(folder, given), source: rule.source } : undefined;
+  return { asked, virtRule, loaded };
+}
+
 const AS_IT_IS: Guess = { key: 'boot.direct', value: true, reason: 'The executable is an image, which boots as it is' };
 
 function findMadeKernel(survey: Survey, executable: string | undefined): MadeKernel | undefined {
@@ -81,7 +93,12 @@ function findMadeKernel(survey: Survey, executable: string | undefined): MadeKer
   }
   const linked = findLinkedKernel(folder, rules);
   const image = bootedImageOf(survey);
-  if (!image || !ruleFor(image, rules) || menu || (linked && (isUefi(linked) || findMultibootSource(folder))))
+  if (
+    !image ||
+    !ruleFor(image, rules) ||
+    menu ||
+    (linked && (isUefi(linked.executable) || findMultibootSource(folder)))
+  )
     return linked;
   // No loader of osdev's can stand in for the kernel's own.
   const sector = findBootSectorSource(folder);
@@ -129,14 +146,21 @@ export function describeAdoption({ guesses, advice }: Adoption, shownFile: strin
 
 export function nothingToAdopt(folder: string, executable?: string): OsdevError {
   const place = displayPath(folder) || '.';
+  const description = descriptionIn(folder);
+  if (description) {
+    return new OsdevError(
+      `Nothing in the ${description} in ${place} plainly links a kernel. Name its file with --executable.`,
+    );
+  }
   if (makefileIn(folder)) {
     return new OsdevError(
       `No rule of the Makefile in ${place} plainly links a kernel. Name its file with --executable.`,
     );
   }
+  const lack = `${place} has no Makefile, CMakeLists.txt, meson.build or build.zig`;
   return new OsdevError(
     executable
-      ? `--executable names what a Makefile builds, but ${place} has none. Give the Makefile's folder.`
-      : `${place} has no Makefile, and no cargo package with #![no_main]. For another build, write an osdev.toml with kernel.kind = "command".`,
+      ? `--executable names what a build makes, but ${lack}. Give the folder that has one.`
+      : `${lack}, and no cargo package with #![no_main]. For another build, write an osdev.toml with kernel.kind = "command".`,
   );
 }

@@ -6,7 +6,7 @@ import { type Option, Options } from '../run/qemu-line/options';
 import { hasUnknown, shown, sourceOfUnknown } from './make/unknown';
 import type { QemuRule } from './qemu-rule';
 
-/** What a Makefile's QEMU line asks for. Paths are absolute, and may have unknown parts. */
+/** What a build's QEMU line asks for. Paths are absolute, and may have unknown parts. */
 export interface AskedMachine {
   /** How the user starts it, such as `make qemu`. */
   source: string;
@@ -44,7 +44,7 @@ const VALUES_WITH_KEYS = new Map([
 ]);
 const NO_KEY = 'No key stands for it.';
 
-export function askedMachine({ target, args, folder }: QemuRule): AskedMachine {
+export function askedMachine({ source, args, folder }: QemuRule): AskedMachine {
   // Such a word is no value of an option, so it is any number of options.
   const isOpaque = ({ words }: Option) => sourceOfUnknown(words[0]) !== undefined;
   const all = new Options(args).list;
@@ -57,12 +57,12 @@ export function askedMachine({ target, args, folder }: QemuRule): AskedMachine {
       const text = option.words.join(' ');
       const isCovered = WITH_KEYS.has(option.name) || VALUES_WITH_KEYS.get(option.name)?.test(option.value);
       const reason = isOpaque(option) ? NO_KEY : (refusals.get(text) ?? (isCovered ? undefined : NO_KEY));
-      return reason ? leaving(text, reason) : [];
+      return reason ? leaving(text, reason, source) : [];
     });
   const { kernel } = line;
   const options = new Options(known);
   return {
-    ...{ line, leftOut, folder, source: `make ${target}`, options },
+    ...{ line, leftOut, folder, source, options },
     booted: kernel ? undefined : bootedDrive(line, options),
     kernel: kernel && { path: resolve(folder, kernel.path), initrd: kernel.initrd && resolve(folder, kernel.initrd) },
   };
@@ -76,6 +76,7 @@ function bootedDrive({ drives }: QemuLine, options: Options): LineDrive | undefi
   return (hasOrder ? undefined : removable.at(0)) ?? filled.at(0);
 }
 
-export function leaving(what: string, reason: string): string {
-  return `${shown(what)}: ${hasUnknown(what) ? 'Only make can work it out.' : reason}`;
+/** `source` begins with the name of the build's program. */
+export function leaving(what: string, reason: string, source: string): string {
+  return `${shown(what)}: ${hasUnknown(what) ? `Only ${source.split(' ')[0]} can work it out.` : reason}`;
 }

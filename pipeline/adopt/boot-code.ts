@@ -6,7 +6,7 @@ const maxSourceSize = 1 << 20;
 
 /** A source with one of the magic numbers that open the headers of Multiboot and Multiboot2. */
 export function findMultibootSource(folder: string): string | undefined {
-  return findSource(folder, 'S,s,asm,nasm,ld,h,c,rs', /1badb002|e85250d6/i);
+  return findSource(folder, 'S,s,asm,nasm,ld,h,c,cc,cpp,hpp,rs,zig', /1badb002|e85250d6/i);
 }
 
 /** One with the signature that ends a boot sector, or the address at which a BIOS starts it. */
@@ -15,7 +15,7 @@ export function findBootSectorSource(folder: string): string | undefined {
 }
 
 function findSource(cwd: string, endings: string, pattern: RegExp): string | undefined {
-  const ignore = ['**/{node_modules,target,build}/**', 'limine/**'];
+  const ignore = ['**/{node_modules,target,build,zig-cache,zig-out}/**', 'limine/**'];
   return glob
     .sync(`**/*.{${endings}}`, { cwd, ignore, deep: 8, stats: true, followSymbolicLinks: false, suppressErrors: true })
     .filter(({ stats }) => stats && stats.size <= maxSourceSize)

@@ -17,7 +17,7 @@ const kernelPath = '/boot/{{EXECUTABLE_NAME}}';
  */
 export function adaptBootMenu(folder: string): BootMenu | undefined {
   // Limine's own checkout has examples, and a folder where the user's image is put together has a mere copy.
-  const ignore = ['**/{node_modules,target,build}/**', 'limine/**'];
+  const ignore = ['**/{node_modules,target,build,zig-cache,zig-out}/**', 'limine/**'];
   const found = glob
     .sync('**/{limine.conf,limine.cfg,grub.cfg}', { cwd: folder, ignore, deep: 6, followSymbolicLinks: false })
     .sort((a, b) => a.split('/').length - b.split('/').length || a.localeCompare(b))

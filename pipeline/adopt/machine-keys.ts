@@ -128,6 +128,6 @@ export class MachineKeys {
   }
 
   private leave(what: string, reason: string): undefined {
-    this.leftOut.push(leaving(what, reason));
+    this.leftOut.push(leaving(what, reason, this.asked.source));
   }
 }

@@ -1,6 +1,7 @@
 import { posix, resolve } from 'node:path';
 import { isWithin, portableRelative } from '../host/paths';
 import type { Build } from './guess';
+import { guessUefi, LEAST_SCORE, scoreOfLink } from './likeness';
 import { readRules, type Rule } from './make/makefile';
 import { hasUnknown } from './make/unknown';
 
@@ -19,10 +20,6 @@ interface Link {
   /** How much it looks like a kernel's. */
   score: number;
 }
-
-const LEAST_SCORE = 6;
-const linkerScript = /(?:\s|-Wl,)(?:-T(?!text|data|bss)|--script)/;
-const bareMetal = /\s-(?:ffreestanding|nostdlib|Ttext)\b/;
 
 /** The kernel that make links, here or in a folder that this Makefile hands over to. */
 export function findLinkedKernel(folder: string, rules: readonly Rule[]): MadeKernel | undefined {
@@ -70,16 +67,10 @@ export function makeBuild(folder: string, kernel: MadeKernel, files: readonly st
       },
       { key: 'kernel.executable', value: executable, reason },
       ...(outputs.length > 0 ? [{ key: 'kernel.outputs', value: outputs, reason: 'The command makes these too' }] : []),
-      ...(isUefi(kernel)
-        ? [{ key: 'bootloader.kind', value: 'none', reason: 'A .efi file is a UEFI application' }]
-        : []),
+      ...guessUefi(executable),
     ],
     advice: rivals.map((rival) => `${rival} looks like a kernel too. If it is the one, edit osdev.toml.`),
   };
-}
-
-export function isUefi({ executable }: MadeKernel): boolean {
-  return /\.efi$/i.test(executable);
 }
 
 function linksIn(folder: string, rules: readonly Rule[], visited = new Set([folder])): Link[] {
@@ -94,9 +85,7 @@ function linksOf({ target, recipe }: Rule): Link[] {
     // A path from the root is what is left of a variable that an outer make sets, and `$` is the shell's.
     if (!output || hasUnknown(output) || /^\/|[$`]/.test(output)) return [];
     if (/\s-[cSEr]\s/.test(command) || /\.(o|iso|img)$/.test(output)) return [];
-    const ofName = /kernel|krnl/i.test(posix.basename(output)) ? 5 : /\.elf$/i.test(output) ? 4 : 0;
-    const score = (linkerScript.test(command) ? 6 : bareMetal.test(command) ? 2 : 0) + ofName;
-    return [{ goal: target, executable: posix.normalize(output), score }];
+    return [{ goal: target, executable: posix.normalize(output), score: scoreOfLink(output, command) }];
   });
 }
 

@@ -4,9 +4,11 @@ import type { Rule } from './make/makefile';
 import { commandsOf } from './make/shell-words';
 import { hasUnknown, sourceOfUnknown } from './make/unknown';
 
-/** How a Makefile starts QEMU. */
+/** How a build starts QEMU. */
 export interface QemuRule {
   target: string;
+  /** What the user types for it, such as `make qemu`. */
+  source: string;
   args: string[];
   /** Where QEMU runs. */
   folder: string;
@@ -26,26 +28,38 @@ export function findQemuRule(rules: readonly Rule[], folder: string): QemuRule |
   for (const goal of usual)
     rules.find(({ target }) => target === goal)?.prerequisites.forEach((name) => usual.add(name));
   const found = rules.flatMap(({ target, recipe }) =>
-    recipe.flatMap((line) => callsIn(line, folder)).map((call) => ({ target, ...call })),
+    recipe.flatMap((line) => callsIn(line, folder)).map((call) => ({ target, source: `make ${target}`, ...call })),
   );
+  return preferredRule(found, [...usual]);
+}
+
+/** That of the first of `goals` that has one, or else the first that does not wait for a debugger. */
+export function preferredRule(rules: readonly QemuRule[], goals = USUAL_GOALS): QemuRule | undefined {
   const isOther = ({ architecture }: QemuRule) => Number(architecture !== 'x86_64');
-  found.sort((a, b) => isOther(a) - isOther(b));
-  const [preferred] = [...usual].flatMap((goal) => found.filter(({ target }) => target === goal));
+  const found = [...rules].sort((a, b) => isOther(a) - isOther(b));
+  const [preferred] = goals.flatMap((goal) => found.filter(({ target }) => target === goal));
   return preferred ?? found.find(({ args }) => !args.includes('-S')) ?? found.at(0);
 }
 
-function callsIn(line: string, folder: string): Omit<QemuRule, 'target'>[] {
+function callsIn(line: string, folder: string): Omit<QemuRule, 'target' | 'source'>[] {
   return commandsOf(line).flatMap((words) => {
-    const [program, ...args] = words.slice(
-      Math.max(
-        0,
-        words.findIndex((word) => !PREFIX.test(word)),
-      ),
-    );
-    if (program === 'cd' && args.length === 1 && !hasUnknown(args[0])) folder = resolve(folder, args[0]);
-    const architecture = architectureOfQemu(program);
-    return architecture && args.some((word) => !/^--?(version|help)$/.test(word)) ? { args, folder, architecture } : [];
+    const [program, ...rest] = withoutPrefix(words);
+    if (program === 'cd' && rest.length === 1 && !hasUnknown(rest[0])) folder = resolve(folder, rest[0]);
+    const call = qemuCallOf(words);
+    return call ? { ...call, folder } : [];
   });
+}
+
+/** Nothing unless the command has QEMU run a machine. */
+export function qemuCallOf(words: string[]): Pick<QemuRule, 'args' | 'architecture'> | undefined {
+  const [program = '', ...args] = withoutPrefix(words);
+  const architecture = architectureOfQemu(program);
+  return architecture && args.some((word) => !/^--?(version|help)$/.test(word)) ? { args, architecture } : undefined;
+}
+
+function withoutPrefix(words: string[]): string[] {
+  const start = words.findIndex((word) => !PREFIX.test(word));
+  return words.slice(Math.max(0, start));
 }
 
 /** Many Makefiles have the shell look for the program, and call the result QEMU. */

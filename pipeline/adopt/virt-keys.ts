@@ -19,8 +19,9 @@ export interface VirtKeys extends Findings {
 const OF_IMAGE = ['cdrom', 'hda', 'drive', 'pflash', 'bios', 'boot'];
 
 /** Only QEMU runs such a kernel, so an option that no key stands for is handed on to it. */
-export function virtKeys({ target, args, folder: cwd, architecture }: QemuRule, folder: string): VirtKeys {
-  const source = `\`make ${target}\``;
+export function virtKeys(rule: QemuRule, folder: string): VirtKeys {
+  const { args, folder: cwd, architecture } = rule;
+  const source = `\`${rule.source}\``;
   const all = new Options(args).list.filter(({ name }) => !NEEDLESS.has(name));
   const [unknown, known] = [true, false].map((is) => all.filter(({ words }) => words.some(hasUnknown) === is));
   const left = new Set(known);
@@ -64,7 +65,7 @@ export function virtKeys({ target, args, folder: cwd, architecture }: QemuRule, 
         ? ["The guest's writes to the disks end with the run. To keep them, set runner.keep-disk-writes."]
         : []),
       ...(unknown.length > 0 ? [`Left out of ${source}:`] : []),
-      ...unknown.map(({ words }) => `  ${leaving(words.join(' '), '')}`),
+      ...unknown.map(({ words }) => `  ${leaving(words.join(' '), '', rule.source)}`),
     ],
   };
 }

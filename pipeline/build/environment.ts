@@ -22,11 +22,13 @@ const usual =
   );
 
 /** Which of these a user's build calls is not known, so all count. */
-export function usualBuildTools({ config: { kernel } }: Project): string[] {
-  return kernel.arch === 'x86_64' ? commonTools : [...new Set([...commonTools, ...processors[kernel.arch].compilers])];
-}
-
 const commonTools = ['cc', 'gcc', 'g++', 'clang', 'x86_64-elf-gcc', 'i686-elf-gcc', 'as', 'ld', 'ld.lld', 'nasm'];
+
+/** The programs that a user's own build may run, by the names that it would give. */
+export function buildToolsOf({ config: { kernel } }: Project): string[] {
+  const cross = kernel.arch === 'x86_64' ? [] : processors[kernel.arch].compilers;
+  return [...new Set([...kernel.configure.slice(0, 1), ...kernel.command.slice(0, 1), ...commonTools, ...cross])];
+}
 
 const scripts =
   '**/{Makefile,makefile,GNUmakefile,justfile,CMakeLists.txt,meson.build,build.zig,*.{mk,mak,sh,cmake,py,js,mjs}}';

@@ -5,6 +5,7 @@ import type { Project } from '../project/project';
 import { displayPath } from '../host/paths';
 import { findProgram, runProgram } from '../host/programs';
 import { filesReadBy } from './command-reads';
+import { configure } from './configure';
 import type { Toolchain } from './toolchain';
 
 /** Runs the user's own build, such as make, and takes the executable that it leaves. */
@@ -12,21 +13,16 @@ export const commandToolchain: Toolchain = {
   async build({ project, output, onOutput }) {
     // A mistake in the settings shows before anything runs.
     configuredExecutable(project);
-    const { table } = project;
-    const { command } = project.config.kernel;
-    const [name, ...args] = command;
-    if (!name) throw new OsdevError(`${table}.kind = "command" needs ${table}.command, such as command = ["make"].`);
-    const program = findProgram(name, { cwd: project.root });
-    if (!program) {
-      const cure = /\s/.test(name)
-        ? `It runs with no shell, so give each word by itself: ${JSON.stringify(name.split(/\s+/))}.`
-        : 'Install it, or give the path of an executable file.';
-      throw new OsdevError(`${table}.command starts with "${name}", but there is no such program. ${cure}`);
-    }
+    const { table, config } = project;
+    const { command } = config.kernel;
+    if (!command[0])
+      throw new OsdevError(`${table}.kind = "command" needs ${table}.command, such as command = ["make"].`);
+    const setUp = config.kernel.configure.length > 0 ? runnerOf(project, 'configure') : undefined;
+    const make = runnerOf(project, 'command');
     const filesRead = await filesReadBy(project, async (listing) => {
-      const env = { ...listing, ...(project.environment ?? process.env), PWD: project.root };
-      const { succeeded, ending } = await runProgram([program, ...args], { cwd: project.root, env, onOutput });
-      if (!succeeded) throw new OsdevError(`The build failed: ${command.join(' ')} ${ending}.`);
+      // When nothing is new it only says so, each time.
+      if (setUp) await configure(project, (isNew) => setUp({}, onOutput, !isNew));
+      await make(listing, onOutput);
     });
     await copyExecutable(project, output, `${command.join(' ')} did not make it. Name the file that it makes.`);
     return { executable: output, summary: `ran ${command.join(' ')}`, filesRead };
@@ -41,6 +37,27 @@ export const prebuiltToolchain: Toolchain = {
     return { executable: output, summary: `copied ${displayPath(executable)}`, filesRead: [executable] };
   },
 };
+
+/** What runs one of the user's commands. One that `isQuiet` shows its output only if it fails. */
+function runnerOf(project: Project, key: 'configure' | 'command') {
+  const { root, table, config } = project;
+  const [name, ...args] = config.kernel[key];
+  const program = findProgram(name, { cwd: root });
+  if (!program) {
+    const cure = /\s/.test(name)
+      ? `It runs with no shell, so give each word by itself: ${JSON.stringify(name.split(/\s+/))}.`
+      : 'Install it, or give the path of an executable file.';
+    throw new OsdevError(`${table}.${key} starts with "${name}", but there is no such program. ${cure}`);
+  }
+  return async (variables: NodeJS.ProcessEnv, onOutput: (text: string) => void, isQuiet = false) => {
+    const env = { ...variables, ...(project.environment ?? process.env), PWD: root };
+    const options = { cwd: root, env, onOutput: isQuiet ? undefined : onOutput };
+    const { succeeded, ending, output } = await runProgram([program, ...args], options);
+    if (succeeded) return;
+    if (output) onOutput(output);
+    throw new OsdevError(`The build failed: ${config.kernel[key].join(' ')} ${ending}.`);
+  };
+}
 
 function configuredExecutable({ table, config: { kernel } }: Project): string {
   if (kernel.executable) return kernel.executable;

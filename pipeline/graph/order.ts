@@ -1,8 +1,7 @@
 // The graph without Nx, which has no list of projects. Each is found from a path that leads into it.
-import { statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { OsdevError } from '../../messages/osdev-error';
-import { ancestorsOf, displayPath, isWithin } from '../host/paths';
+import { ancestorsOf, displayPath, isFolder, isWithin } from '../host/paths';
 import type { Input } from '../project/inputs/inputs';
 import { configFileIn, loadOther, type Project } from '../project/project';
 import { configFilesUnder } from '../project/workspace';
@@ -93,12 +92,4 @@ export class TaskGraph {
 /** A pattern that goes into folders may match the outputs of any project there. */
 function projectsUnder({ base, pattern = '' }: Input): string[] {
   return /\/|\*\*/.test(pattern) && isFolder(base) ? configFilesUnder(base).map(dirname) : [];
-}
-
-function isFolder(path: string): boolean {
-  try {
-    return statSync(path).isDirectory();
-  } catch {
-    return false;
-  }
 }

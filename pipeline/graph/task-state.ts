@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { findCompiler } from '../build/c/compiler';
-import { usualBuildTools, variablesRead } from '../build/environment';
+import { buildToolsOf, variablesRead } from '../build/environment';
 import { fileIdentity } from '../build/program-identity';
 import { writeAtomically } from '../host/atomic-file';
 import { packageFile } from '../host/package-files';
@@ -10,6 +10,7 @@ import type { Input } from '../project/inputs/inputs';
 import { buildNames, folderOfProfile } from '../project/outputs/build-folder';
 import { workFolder } from '../project/outputs/output-record';
 import type { Project } from '../project/project';
+import { foreignBuildFolders } from '../project/sources/build-descriptions';
 import { product } from '../project/sources/command-scripts';
 import { hashOf, stateOf, statesUnder, statusOf, type States } from './file-states';
 import { outputOf, writersOf, type Target } from './tasks';
@@ -106,7 +107,11 @@ export class TaskState {
 
   private states(filesRead: string[]): States {
     const { project } = this;
-    const outputs = [project.buildFolder, ...writersOf(project).map(({ output }) => output)];
+    const outputs = [
+      project.buildFolder,
+      ...foreignBuildFolders(project),
+      ...writersOf(project).map(({ output }) => output),
+    ];
     const states: States = new Map();
     for (const input of this.inputs) {
       const within = outputs.filter((output) => output.startsWith(input.base));
@@ -119,7 +124,7 @@ export class TaskState {
 
 async function toolsOf(project: Project, survey: Survey): Promise<unknown[]> {
   const { root, table, config } = project;
-  const { kind, arch, compiler, command } = config.kernel;
+  const { kind, arch, compiler } = config.kernel;
   const placed = (name = '') => [name, /[/\\]/.test(name + (process.env.CC ?? '')) && root];
   const identify = (name: string) =>
     survey.once(['program', placed(name)], () => {
@@ -133,7 +138,7 @@ async function toolsOf(project: Project, survey: Survey): Promise<unknown[]> {
     return [found.identity, identify('nasm')];
   }
   const variables = variablesRead(project).map((name) => [name, process.env[name]]);
-  return [...[...command.slice(0, 1), ...usualBuildTools(project)].map(identify), variables];
+  return [...buildToolsOf(project).map(identify), variables];
 }
 
 function readReceipt(path: string): Receipt {

@@ -30,3 +30,12 @@ export function isFile(path: string): boolean {
     return false;
   }
 }
+
+/** The same for a folder. */
+export function isFolder(path: string): boolean {
+  try {
+    return statSync(path).isDirectory();
+  } catch {
+    return false;
+  }
+}

@@ -9,6 +9,7 @@ import { prepare, tasksBefore, type Step } from '../graph/prepare';
 import { buildUnlessCurrent } from '../graph/run-tasks';
 import { writersOf } from '../graph/tasks';
 import { checkBootable } from '../project/kind';
+import { foreignBuildFolders } from '../project/sources/build-descriptions';
 import { product } from '../project/sources/command-scripts';
 import { filesMentioned } from './suspects';
 import { WatchedFiles, type WatchList } from './watched-files';
@@ -189,6 +190,7 @@ function outputsOf(project: Project): string[] {
   const { root, buildFolder, crate } = project;
   return [
     buildFolder,
+    ...foreignBuildFolders(project),
     ...project.libraries.map((library) => library.buildFolder),
     ...writersOf(project).map(({ output }) => output),
     ...(crate ? [join(root, 'target'), join(crate.workspace.folder, 'target')] : []),

@@ -96,11 +96,9 @@ function scriptInputs(project: Project): Input[] {
   const forImage = [...imageInputs(project), ...bootInputs(project)].map(({ base }) => base);
   const top = workspaceRootOf(root) ?? root;
   const isRead = (file: string) => isWithin(top, file) && !/\.(md|log)$/.test(file);
-  const { texts, files } = scriptsOfCommand(project);
-  return pathInputs(
-    project,
-    [...files.filter(isRead), ...outputsInWords(project, texts)].filter((file) => !forImage.includes(file)),
-  );
+  const { texts, files, folders } = scriptsOfCommand(project);
+  const paths = [...files.filter(isRead), ...outputsInWords(project, texts)].filter((file) => !forImage.includes(file));
+  return [...pathInputs(project, paths), ...folders.map((base) => ({ base, ignoredToo: false }))];
 }
 
 /** The crates on disk, and what steers cargo. Its configuration above the workspace counts as part of the toolchain. */

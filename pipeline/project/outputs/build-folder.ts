@@ -10,6 +10,7 @@ import { withLock } from '../../host/downloads/lock';
 export const buildNames = {
   gitignore: '.gitignore',
   objects: '.objects',
+  configured: '.configured',
   ownCopies: '.tasks',
   records: '.written',
   compileCommands: 'compile_commands.json',
@@ -19,12 +20,16 @@ export const buildNames = {
   tests: 'test',
 } as const;
 
+/** Where `kernel.configure` sets up a build, from the project's folder. */
+export const configuredFolder = `build/${buildNames.configured}`;
+
 /** In another project's build/, these are osdev's own, and most differ from run to run. */
 export const workNames: string[] = [
   buildNames.gitignore,
   buildNames.records,
   buildNames.ownCopies,
   buildNames.objects,
+  buildNames.configured,
   buildNames.compileCommands,
 ];
 

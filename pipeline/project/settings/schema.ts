@@ -49,6 +49,7 @@ export const schema = {
     nasmFlags: list,
     linkFlags: list,
     linkerScript: path,
+    configure: list,
     command: list,
     inputs: list,
     env: listOf(matching(/^[^=\0]+$/, "a variable's name")),

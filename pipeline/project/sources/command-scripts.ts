@@ -4,6 +4,7 @@ import { basename, dirname, extname, resolve } from 'node:path';
 import glob from 'fast-glob';
 import type { Project } from '../project';
 import { isFile, isWithin } from '../../host/paths';
+import { descriptionsOf, foreignBuildFolders } from './build-descriptions';
 
 export const makefiles = ['GNUmakefile', 'Makefile', 'makefile'];
 
@@ -29,12 +30,18 @@ export interface CommandScripts {
   texts: string[];
   /** The files that they name and do not make. One that make includes need not exist. */
   files: string[];
+  /** The folders outside the project that they build from. */
+  folders: string[];
 }
 
-export function scriptsOfCommand({ root, buildFolder, config: { kernel } }: Project): CommandScripts {
+export function scriptsOfCommand(project: Project): CommandScripts {
+  const { root, buildFolder } = project;
+  const { kernel } = project.config;
   const isMake = /make(\.exe)?$/.test(kernel.command[0] ?? '');
-  const own = [...kernel.command, ...(isMake ? makefiles : [])].map((name) => resolve(root, name));
+  const own = [...kernel.configure, ...kernel.command, ...(isMake ? makefiles : [])].map((name) => resolve(root, name));
   const scripts = new Set(own.filter((file) => isWithin(root, file) && textOf(file)));
+  const described = descriptionsOf(project);
+  for (const file of described.files) scripts.add(file);
   const named = new Set(scripts);
   const texts: string[] = [];
   const follow = (written: string, folders: string[]) => {
@@ -54,14 +61,14 @@ export function scriptsOfCommand({ root, buildFolder, config: { kernel } }: Proj
       if (script.test(file)) scripts.add(file);
     }
   };
-  follow(kernel.command.join(' '), [root]);
+  follow([...kernel.configure, ...kernel.command].join(' '), [root]);
   for (const file of scripts) follow(textOf(file), [root, dirname(file)]);
   const isOutput = (file: string) =>
     [kernel.executable, ...kernel.outputs].includes(file) ||
-    isWithin(buildFolder, file) ||
+    [buildFolder, ...foreignBuildFolders(project)].some((folder) => isWithin(folder, file)) ||
     product.test(file) ||
     isMadeBy(texts, file);
-  return { texts, files: [...named].filter((file) => !isOutput(file)) };
+  return { texts, files: [...named].filter((file) => !isOutput(file)), folders: described.folders };
 }
 
 /** Whether a script has a rule for the file, or writes to it. */
