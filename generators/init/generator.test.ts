@@ -85,6 +85,7 @@ it('boots a Multiboot kernel under a BIOS, and by GRUB only if it has a menu', (
   const { config, tree } = init({ ...files, 'os/iso/boot/grub/grub.cfg': 'menuentry a {\n\tmultiboot /k quiet\n}' });
   expect(config?.boot).toEqual({ type: 'bios' });
   expect(tree.read('os/osdev-grub.cfg', 'utf8')).toContain('multiboot /boot/{{EXECUTABLE_NAME}} quiet');
+  expect(tree.read('os/osdev-grub.cfg', 'utf8')).toMatch(/^set timeout=0\n/);
 });
 
 it('asks for the executable where it cannot tell, and runs nothing of the Makefile', () => {

@@ -28,5 +28,7 @@ export function adaptBootMenu(folder: string): BootMenu | undefined {
     .replace(/^([ \t]*(?:kernel_)?path[ \t]*:[ \t]*)\S+/gim, `$1boot():${kernelPath}`)
     .replace(/^([ \t]*(?:kernel_)?path[ \t]*=[ \t]*)\S+/gim, `$1boot://${kernelPath}`)
     .replace(/^([ \t]*multiboot2?[ \t]+)[/(]\S+/gm, `$1${kernelPath}`);
-  return { original, name: `osdev-${basename(found)}`, text };
+  // With no timeout GRUB waits for a key, which nobody presses in an unattended run.
+  const waits = basename(found) === 'grub.cfg' && !/^\s*(set\s+)?timeout=/m.test(text);
+  return { original, name: `osdev-${basename(found)}`, text: waits ? `set timeout=0\n${text}` : text };
 }
