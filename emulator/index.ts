@@ -9,6 +9,7 @@ import type { KernelFiles } from './firmware/direct/kernel-files';
 import type { FirmwareFactory } from './firmware/firmware';
 import type { Machine, MachineOptions } from './machine/machine';
 import type { Forwarder } from './network/forwarder';
+import type * as Seeds from './seeds/seeds';
 
 export { baysOf, type BoardDescription, type Card, placeCards, type PlacedBay } from './boards/description';
 export { DISK_CONTROLLERS, withDiskControllers } from './boards/disk-controllers';
@@ -37,6 +38,9 @@ export { isAtRest } from './machine/waiting/rest';
 export type { Forwarder, GuestPort } from './network/forwarder';
 export type { Subnet } from './network/packets';
 export type { TftpFiles } from './network/tftp';
+export type { Choice } from './seeds/choice';
+export type { Seeding } from './seeds/seeded';
+export type { Survey } from './seeds/survey';
 export { CPU_MODELS, hasFeature, type CpuModel, withFeatures, X86_64_V1 } from './x86/cpu-model';
 export type { Observer } from './x86/observer';
 
@@ -70,6 +74,10 @@ export async function loadSanitizers(request: Sanitizing): Promise<Partial<Machi
 /** What finds a panic in a kernel's output, with no machine. */
 export function loadLastWords(): Promise<typeof LastWords> {
   return import('./checkers/panics/last-words');
+}
+
+export function loadSeeds(): Promise<typeof Seeds> {
+  return import('./seeds/seeds');
 }
 
 /** What looks at a machine after its run. */

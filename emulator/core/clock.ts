@@ -30,7 +30,8 @@ export class Timer implements Stateful {
   }
 
   set(deadline: number): void {
-    this.move(Math.ceil(deadline));
+    const delay = this.isJob ? (this.clock.delayOf?.(this, deadline - this.clock.now) ?? 0) : 0;
+    this.move(Math.ceil(deadline + delay));
     this.clock.onSchedule(this.state.deadline);
   }
 
@@ -61,6 +62,8 @@ export class Clock implements Stateful {
    * the next read, if a guest that polls is to miss nothing. `standsStill` if it would learn nothing until then either.
    */
   noteRead: (longestLeap?: number, standsStill?: boolean) => void = () => {};
+  /** How much longer than usual a job takes. A seed sets it. */
+  delayOf: ((job: Timer, duration: number) => number) | undefined;
   /** Of two that fall due together, the one that was made first fires first. */
   readonly timers: Timer[] = [];
   /** The earliest of theirs. */

@@ -82,6 +82,10 @@ export const RULES = {
 
   ...SANITIZER_RULES,
 
+  // With seeds
+  'relies-on-timing': error('Close that window, with a lock, an atomic instruction or a fence, or with interrupts off.'),
+  'relies-on-chance': error('Clear memory before you use it, and wait until a device says that it is done.'),
+
   // Devices
   'bus-master-off': warning("Set bit 2 of the device's PCI command register."),
   'dma-outside-ram': warning('Give the device a physical address, not a virtual one.'),

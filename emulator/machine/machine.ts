@@ -21,8 +21,8 @@ import type { Wait } from './waiting/wait';
 export interface MachineOptions extends PcOptions, BootOptions {
   /** Guest seconds of nothing but timer ticks that end the run as `idle`; 0 is never. */
   readonly idleSeconds: number;
-  /** Makes an observer that belongs to the machine, so that each replay has one too. */
-  readonly companion?: (pc: Pc) => Observer;
+  /** They make the observers that belong to the machine, so that each replay has them too. */
+  readonly companions?: readonly ((pc: Pc) => Observer)[];
 }
 
 const MIN_RAM_MIB = 2;
@@ -52,7 +52,7 @@ export class Machine {
     checkSize(options);
     const pc = (this.pc = new Pc(options));
     pc.observers.add({ serial: () => pc.isServingInterrupt || this.rest.noteActivity() });
-    if (options.companion) this.observe(options.companion(pc));
+    for (const companion of options.companions ?? []) this.observe(companion(pc));
     for (const observer of observers) this.observe(observer);
     this.rest = new Rest(pc.clock, options.idleSeconds * SECOND || Infinity);
     // A floppy is so slow that a guest which works through one would seem idle.

@@ -168,4 +168,6 @@ export enum Activity {
   WaitingForStartup,
   /** After a triple fault. */
   Shutdown,
+  /** Between two instructions, for as long as a seed has chosen. */
+  Delayed,
 }

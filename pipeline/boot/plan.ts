@@ -27,6 +27,8 @@ export interface RunPlan extends MachinePlan, Expectation, KernelEvidence {
   choice: EmulatorChoice;
   /** QEMU's arguments leave the serial port unconnected. */
   isSerialOff?: boolean;
+  /** What these would be if nobody sat at the machine or debugged it. */
+  unattended: Pick<RunPlan, 'idleSeconds' | 'timeoutSeconds'>;
   /** Only if the run is traced or profiled. */
   inspection?: InspectionFlags;
 }
@@ -56,7 +58,9 @@ export function planRun(project: Project, bootable: Bootable, chosen: EmulatorCh
   const server = port === undefined ? asked && gdbOfLine(asked, false) : { port };
   const choice = port === undefined ? chosen : withGdb(chosen, port);
   const isDebugged = server !== undefined || (choice.emulator === 'qemu' && choice.qemuArgs.some(isDebuggerFlag));
-  const usualTimeout = isAttended ? 0 : ((isTest ? test.timeout : undefined) ?? timeout);
+  const isFlag = (key: string) => project.ranks.get(key) === Rank.Flag;
+  const timeoutSeconds = (isTest && !isFlag('runner.timeout') ? test.timeout : undefined) ?? timeout;
+  const seeds = (isTest && !isFlag('runner.seeds') ? test.seeds : undefined) ?? runner.seeds;
   return {
     ...hardware,
     choice,
@@ -74,7 +78,10 @@ export function planRun(project: Project, bootable: Bootable, chosen: EmulatorCh
       !choice.qemuArgs.some((word) => /^(mon:)?stdio\b/.test(word)),
     // Whoever attaches a debugger or sits at the machine takes their time.
     idleSeconds: isAttended ? 0 : idle,
-    timeoutSeconds: isDebugged ? 0 : project.ranks.get('runner.timeout') === Rank.Flag ? timeout : usualTimeout,
+    timeoutSeconds: isDebugged || (isAttended && !isFlag('runner.timeout')) ? 0 : timeoutSeconds,
+    unattended: { idleSeconds: idle, timeoutSeconds },
+    // One that is given by name is the only one that runs.
+    seeds: isAttended || project.ranks.has('runner.seed') ? 0 : seeds,
     gdb: server && {
       ...server,
       bits: symbols?.bits ?? 64,

@@ -72,9 +72,9 @@ export async function runFile(project: Project, file: string, run: FileRun): Pro
     });
     const [isAttended, hasOwnRunner] = [Boolean(run.onControls), Boolean(run.runner)];
     if (choice.notice && !hasOwnRunner) onNotice(choice.notice);
-    if (project.config.runner.sanitize && choice.emulator !== 'embedded') lackSanitizers(project, choice, onNotice);
     const wishes = { flags, expected, needsPlan, isAttended, hasOwnRunner };
     const plan = planRun(project, { kernel, ...bootable }, choice, wishes);
+    if (choice.emulator !== 'embedded' || hasOwnRunner) noteEmbeddedOnly(project, plan, onNotice);
     const boot = (plan: RunPlan) =>
       carryOut(project, plan, { ...hooks, onNotice }).catch((error) => Promise.reject(explainMemoryError(error)));
     if (diskFolder === undefined) return boot(plan);
@@ -83,15 +83,14 @@ export async function runFile(project: Project, file: string, run: FileRun): Pro
 }
 
 /** A key, or a matrix of tests, may serve both emulators. */
-function lackSanitizers(
-  { ranks }: Project,
-  { isTest, architecture }: EmulatorChoice,
-  onNotice: (message: string) => void,
-): void {
-  if (isTest || ranks.get('runner.sanitize') !== Rank.Flag)
-    return onNotice('Only the embedded emulator has sanitizers, so this run is without them.');
-  const cure = architectures[architecture].isPc ? 'Add --emulator embedded, or leave' : 'It is x86 only, so leave';
-  throw new OsdevError(`Only the embedded emulator has sanitizers. ${cure} out --sanitize.`);
+function noteEmbeddedOnly({ ranks }: Project, plan: RunPlan, onNotice: (message: string) => void): void {
+  const cure = architectures[plan.choice.architecture].isPc ? 'Add --emulator embedded, or leave' : 'It is x86 only, so leave';
+  for (const key of (['sanitize', 'seed', 'seeds'] as const).filter((key) => plan[key])) {
+    const lack = `Only the embedded emulator has ${key === 'sanitize' ? 'sanitizers' : 'seeds'}`;
+    if (!plan.isTest && ranks.get(`runner.${key}`) === Rank.Flag)
+      throw new OsdevError(`${lack}. ${cure} out --${key}.`);
+    onNotice(`${lack}, so this run is without them.`);
+  }
 }
 
 async function carryOut(project: Project, plan: RunPlan, given: Hooks): Promise<BootResult> {
@@ -103,7 +102,7 @@ async function carryOut(project: Project, plan: RunPlan, given: Hooks): Promise<
     plan.inspection && (await import('../run/embedded/inspection')).inspect(plan.inspection, circumstances);
   if (gdb && choice.emulator === 'qemu') onNotice(waitingForGdb(gdb.port));
   const opened = openInput?.(choice);
-  return runMachine(runner, {
+  const request: RunPlan & RunHooks = {
     ...plan,
     ...hooks,
     onSerial: plan.isSerialOff ? () => {} : hooks.onSerial,
@@ -113,7 +112,15 @@ async function carryOut(project: Project, plan: RunPlan, given: Hooks): Promise<
       hooks.onMachine?.(machine);
     },
     cancel: firstOf(hooks.cancel, inspection?.failed),
-  })
+  };
+  const run = async () => {
+    if (!(plan.seed || plan.seeds) || choice.emulator !== 'embedded' || given.runner) return runMachine(runner, request);
+    if (request.input && plan.seeds)
+      throw new OsdevError('A handler hears only one run, so it cannot have runner.seeds. Run once for each runner.seed.');
+    const { runSeeded } = await import('./seeds/seeded-run');
+    return runSeeded(plan, request, (seeding) => runMachine(runner, { ...request, ...seeding }));
+  };
+  return run()
     .finally(inspection?.close)
     .finally(opened?.close);
 }

@@ -1,8 +1,10 @@
 import { backlog } from '../host/backlog';
 import { harmless } from '../../messages/guest-text';
 import { formatFinding } from '../verdict/format-finding';
-import { judge, reportWhileRunning } from '../verdict/judge';
+import { type Case, judge, reportWhileRunning } from '../verdict/judge';
 import type { LoaderEvidence } from '../verdict/stalled-loader';
+import type { Picture } from '../../formats/picture';
+import type { Step } from '../project/tests/script';
 import { lateInput } from './late-input';
 import type { RunPlan } from './plan';
 import { LoaderWatch } from '../run/loader-watch';
@@ -12,6 +14,14 @@ import { SerialLog } from '../run/serial-log';
 import { TestCases } from '../verdict/test-cases';
 import { LineSplitter, cutAtLineBreaks, TextWatch } from '../run/text-watch';
 import { TimeLimit } from './time-limit';
+
+export interface ScriptRecipe {
+  readonly steps: readonly Step[];
+  /** Whether the test is over when a last step that checks something holds. */
+  readonly endsWithSteps: boolean;
+  /** What the screen should show, by the paths in the steps. Nothing if any screen will do. */
+  readonly pictures: ReadonlyMap<string, Picture | undefined> | undefined;
+}
 
 /** Stands at the machine as a person would, and has a task to finish. */
 export interface Operator {
@@ -23,10 +33,14 @@ export interface Operator {
   readonly ending?: Ending;
   /** What it has still to do, in a sentence. */
   readonly unfinished?: string;
+  /** A new one for the same task, which writes no file. */
+  understudy(): Operator;
+  /** Plain data from which another process can make that. */
+  readonly recipe: ScriptRecipe;
 }
 
 /** Those who hear a run, and may end it. */
-export interface RunHooks extends MachineHooks {
+export interface RunHooks extends MachineHooks, Pick<Case, 'skipsCauses' | 'tellMore'> {
   /** Stops the machine, and the run then throws its reason. */
   cancel?: AbortSignal;
   /** Hears serial output too, and ends the run by returning how. */
@@ -36,11 +50,13 @@ export interface RunHooks extends MachineHooks {
   /** All of `input` comes as an answer to output, at once, so a guest at rest need not wait for it. */
   isInputPrompt?: boolean;
   operator?: Operator;
+  /** How many may try seeds. By default one for each of the host's processors. */
+  processes?: number;
 }
 
 const MOST_REPEATED = 3;
 
-type Run = Omit<RunPlan, 'choice'> & RunHooks;
+type Run = Omit<RunPlan, 'choice' | 'unattended'> & RunHooks;
 
 /** Runs a machine on any emulator until it rests, prints the `until` text or runs out of time, and judges that. */
 export async function runMachine(runner: Runner, request: Run): Promise<BootResult> {
@@ -83,7 +99,8 @@ async function runAndJudge(runner: Runner, request: Run): Promise<BootResult> {
     if (heard) controller.abort();
   };
   request.cancel?.throwIfAborted();
-  request.cancel?.addEventListener('abort', () => controller.abort());
+  const abort = () => controller.abort();
+  request.cancel?.addEventListener('abort', abort);
   const operate = async (turn: OperatorTurn) => {
     const gaveInput = (await operator?.operate(turn)) ?? false;
     heard ??= operator?.ending;
@@ -106,7 +123,10 @@ async function runAndJudge(runner: Runner, request: Run): Promise<BootResult> {
   };
   const end = await runner
     .run({ ...request, idleSeconds, onSerial, onFrame, awaitInput, explain, loaderWatch, ...paced, ...operated })
-    .finally(() => limit.clear());
+    .finally(() => {
+      limit.clear();
+      request.cancel?.removeEventListener('abort', abort);
+    });
   request.cancel?.throwIfAborted();
 
   cases?.end(!heard && end.outcome === 'exit' && end.exitStatus === successStatus(request));

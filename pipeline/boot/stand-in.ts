@@ -42,7 +42,7 @@ export async function standInForQemu(
   return runMachine(embeddedRunner, request).catch((error) => Promise.reject(explainMemoryError(error)));
 }
 
-async function planOf(line: QemuLine, hasTerminal: boolean): Promise<Omit<RunPlan, 'choice'>> {
+async function planOf(line: QemuLine, hasTerminal: boolean): Promise<Omit<RunPlan, 'choice' | 'unattended'>> {
   const { firmware = 'bios', memoryMiB = QEMU_MEMORY_MIB, cores = 1, kernel, consoles } = line;
   if (kernel && firmware === 'uefi') {
     throw new OsdevError(

@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import type { DiskOptions, Finding, HostInput, Machine, Polled, Subnet, TextScreen } from '../../emulator';
+import type { DiskOptions, Finding, HostInput, Machine, MachineOptions, Polled, Subnet, TextScreen } from '../../emulator';
 import type { Picture } from '../../formats/picture';
 import type { DiskFormat } from '../host/disk-image';
 import type { Elf } from '../../formats/elf';
@@ -118,6 +118,8 @@ export interface MachineHooks {
   skipsScreen?: boolean;
   /** @internal Is shown the embedded emulator's machine before it runs. */
   onMachine?(machine: Machine): void;
+  /** @internal Observers that change what that machine does, so that its replays need them too. */
+  companions?: MachineOptions['companions'];
   /** @internal Takes over closing a disk or removing a folder, so that the machine can still be replayed. */
   closeLater?(close: () => void): void;
   /** @internal For a debugger: words findings that have just been made, and with an `end` those that it leads to. */

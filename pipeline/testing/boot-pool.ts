@@ -1,19 +1,15 @@
 import type { ChildProcess } from 'node:child_process';
 import { OsdevError } from '../../messages/osdev-error';
-import { startProgram } from '../host/child-process';
-import { packageFile } from '../host/package-files';
+import { startBootProcess } from '../host/boot-process';
 import { describeEnd } from '../host/programs';
 import type { Booted, BootJob } from './boot-test';
 
-/**
- * Processes that boot one test after another. The embedded emulator uses one thread, so this is what lets tests use
- * every processor. There are as many as there have been boots at once.
- */
+/** Processes that boot one test after another. There are as many as there have been boots at once. */
 export class BootPool {
   private readonly idle: ChildProcess[] = [];
 
   boot(job: BootJob): Promise<Booted> {
-    const child = this.idle.pop() ?? start();
+    const child = this.idle.pop() ?? startBootProcess();
     return new Promise((resolve, reject) => {
       const onExit = (status: number | null, signal: NodeJS.Signals | null) =>
         reject(new OsdevError(`The emulator's process ${describeEnd(status, signal)} before the guest ended.`));
@@ -31,14 +27,4 @@ export class BootPool {
   close(): void {
     for (const child of this.idle.splice(0)) if (child.connected) child.disconnect();
   }
-}
-
-function start(): ChildProcess {
-  const script = packageFile('dist', 'plugin', 'boot-process.js');
-  const { child, release } = startProgram(process.execPath, [script], {
-    serialization: 'advanced',
-    stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
-  });
-  // A process that cannot start fails the job that is sent to it.
-  return child.on('error', () => {}).on('exit', release);
 }

@@ -31,6 +31,8 @@ export interface BootJob {
   /** Replace the pictures that the screen does not match. */
   update?: boolean;
   coverage?: boolean;
+  /** How many may try seeds. */
+  processes?: number;
 }
 
 export interface Booted {
@@ -62,7 +64,7 @@ export async function bootTest(job: BootJob, debugging?: Debugging): Promise<Boo
 }
 
 async function runVariant(
-  { test, executable, update = false }: BootJob,
+  { test, executable, update = false, processes }: BootJob,
   variant: Variant,
   onNotice: Remark,
   executed?: ExecutedCode,
@@ -76,6 +78,7 @@ async function runVariant(
     skipsScreen: !operator,
     operator,
     expected: test.script?.expected,
+    processes,
     needsPlan: test.kind === 'c',
     onMachine: executed && ((machine) => machine.observe(executed)),
     diskFolder: project.config.test.saveDisks ? folder : undefined,

@@ -35,15 +35,15 @@ function variantOf(project: Project, test: Test, machine: Partial<Runner>): Vari
   const axes = Object.entries(machine).map(([name, value]) => {
     return { key: `runner.${name}`, value, origin: '[test.matrix]', rank: Rank.Flag };
   });
-  const hasOwnTimeout = isTyped(project, 'runner.timeout') || own.some(({ key }) => key === 'runner.timeout');
+  const isOwn = (key: string) => isTyped(project, key) || own.some((setting) => setting.key === key);
   const cores = machine.cores && `${machine.cores}-${machine.cores === 1 ? 'core' : 'cores'}`;
   return {
     name: [machine.kind, machine.firmware, cores].filter(Boolean).join('-'),
-    project: fitForTest(withSettings(project, [...own, ...axes]), test, hasOwnTimeout),
+    project: fitForTest(withSettings(project, [...own, ...axes]), test, isOwn),
   };
 }
 
-function fitForTest(project: Project, { kind }: Test, hasOwnTimeout: boolean): Project {
+function fitForTest(project: Project, { kind }: Test, isOwn: (key: string) => boolean): Project {
   const { config } = project;
   const { runner, run, test } = config;
   // With the monitor on the same line, QEMU would take a Ctrl+A that a script sends.
@@ -58,7 +58,8 @@ function fitForTest(project: Project, { kind }: Test, hasOwnTimeout: boolean): P
       run: { ...run, until: isTyped(project, 'run.until') ? run.until : undefined },
       test: {
         ...test,
-        timeout: hasOwnTimeout ? runner.timeout : test.timeout,
+        timeout: isOwn('runner.timeout') ? runner.timeout : test.timeout,
+        seeds: isOwn('runner.seeds') ? runner.seeds : test.seeds,
         successExitCode: kind === 'c' ? successOfHeader : test.successExitCode,
       },
     },

@@ -37,6 +37,7 @@ export function screenJudge(
   const nameOf = (file: string) => portableRelative(root, file);
   const wanted = new Map(paths.map((path) => [path, readPicture(fileOf(path), nameOf(fileOf(path)), update)]));
   return {
+    pictures: update ? undefined : wanted,
     matches(path, picture) {
       const expected = wanted.get(path);
       return expected !== undefined && isSamePicture(expected, picture);

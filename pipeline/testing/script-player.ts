@@ -1,12 +1,13 @@
 import type { Picture } from '../../formats/picture';
 import type { Ending } from '../verdict/report';
-import type { Operator } from '../boot/run-machine';
+import type { Operator, ScriptRecipe } from '../boot/run-machine';
 import type { RunEnd, OperatorTurn } from '../run/runner';
 import { isSamePicture } from './pictures';
 import type { Step } from '../project/tests/script';
 
 /** Knows what the screen should show. */
 export interface ScreenJudge {
+  readonly pictures: ScriptRecipe['pictures'];
   matches(path: string, picture: Picture): boolean;
   /** Is given a screen that has settled without matching. Returns why that fails the test, unless it does not. */
   reject(path: string, picture: Picture | undefined): Promise<string | undefined>;
@@ -45,9 +46,26 @@ export class ScriptPlayer implements Operator {
   constructor(
     private readonly steps: readonly Step[],
     private readonly screens: ScreenJudge,
-    /** Whether the test is over when a last step that checks something holds. */
     private readonly endsWithSteps: boolean,
   ) {}
+
+  /** One that writes no file. */
+  static of({ steps, pictures, endsWithSteps }: ScriptRecipe): ScriptPlayer {
+    const matches = (path: string, picture: Picture) => {
+      const wanted = pictures?.get(path);
+      return wanted !== undefined && isSamePicture(wanted, picture);
+    };
+    const reject = async (path: string) => pictures && `The screen differs from ${path}.`;
+    return new ScriptPlayer(steps, { pictures, matches, reject }, endsWithSteps);
+  }
+
+  get recipe(): ScriptRecipe {
+    return { steps: this.steps, pictures: this.screens.pictures, endsWithSteps: this.endsWithSteps };
+  }
+
+  understudy(): ScriptPlayer {
+    return ScriptPlayer.of(this.recipe);
+  }
 
   get ending(): Ending | undefined {
     if (this.failure) return { outcome: 'panic', message: this.failure };

@@ -29,6 +29,10 @@ export interface Case extends Expectation, KernelEvidence {
   panicText?: readonly string[];
   /** The host's time for that search. */
   replaySeconds?: number;
+  /** Only whether the run passes is wanted. */
+  skipsCauses?: boolean;
+  /** Is asked for one more finding if it fails. */
+  tellMore?(symbols: Inquiry['scene']['symbols']): Promise<Finding | undefined>;
 }
 
 const REPLAY_SECONDS = 15;
@@ -47,7 +51,7 @@ export async function judge(ending: Ending, request: Case, machine = ending.mach
   // Where the host has ended the run, the processors may be anywhere.
   const isTelling = ending.machine !== undefined && ending.outcome !== 'error' && !ending.hasReturned;
   const hasSettled = isTelling && (isResting || isOff);
-  if (!machine || !(hasSettled || (isTelling && !passes(ending, request)) || machine.pc.findings.size > 0)) {
+  if (!machine || !(hasSettled || ((isTelling || request.tellMore) && !passes(ending, request)) || machine.pc.findings.size > 0)) {
     const diagnosis = { summary: summarize(ending, request) };
     return { ending, passed: passes(ending, request), diagnosis, findings: [] };
   }
@@ -75,6 +79,7 @@ export async function judge(ending: Ending, request: Case, machine = ending.mach
     return { ending, passed: true, diagnosis: { summary }, findings };
   }
 
+  if (request.skipsCauses) return { ending, passed: false, diagnosis: { summary: '' }, findings: [] };
   const sources = sourcesUnder(request.sourceRoot);
   const { crash, findings, describe } = await investigate(inquiry, mayHaveCrashed ? ending : undefined, sources, found);
   const { cause = ending.message ?? '', ...details } = crash ?? {};
@@ -82,7 +87,8 @@ export async function judge(ending: Ending, request: Case, machine = ending.mach
   const message = isOverturned ? `${cause} ${error.message}`.trim() : cause;
   const summary = summarize({ ...ending, message, isCrash: mayHaveCrashed && scene.isPanic }, request);
   const diagnosis = { summary, ...details };
-  return { ending, passed: false, diagnosis, findings: reportFindings(findings, weigh, describe) };
+  const more = await request.tellMore?.(scene.symbols);
+  return { ending, passed: false, diagnosis, findings: reportFindings(more ? [more, ...findings] : findings, weigh, describe) };
 }
 
 /** No emulator that can be looked into runs these processors, so only a kernel's words show that it has given up. */

@@ -17,6 +17,10 @@ export interface Report {
   guestSeconds: number | null;
   /** In the order in which they happened. Only the embedded emulator has any. */
   findings: ReportedFinding[];
+  /** The seed of this run, unless it is the plain one. */
+  seed?: number;
+  /** Of a plain run: how many seeds have passed too. */
+  seeds?: number;
   /** Only when the run failed. */
   diagnosis?: Diagnosis;
 }

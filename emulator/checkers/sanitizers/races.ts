@@ -6,7 +6,7 @@ import { nameOfData } from '../../inspect/kernel/variables';
 import type { Cpu } from '../../x86/cpu';
 import { lastWrite } from '../hindsight/steps';
 import { type Inquiry, type OpenFinding, placeOfStep } from '../inquiry';
-import type { Kernels } from './kernels';
+import type { Kernels } from '../../inspect/kernel/kernels';
 import { Order } from './order';
 import { GRANULE, lengthen, Stamp, STAMPS, type Touch, Trip, Word } from './planes';
 import { storesConstant, waits, wayTo } from './read-paths';

@@ -4,7 +4,7 @@ import type { MachineOptions } from '../../machine/machine';
 import type { Observer } from '../../x86/observer';
 import { type Allocator, readAllocators } from './heap/allocators';
 import { Heap } from './heap/heap';
-import { Kernels } from './kernels';
+import { Kernels } from '../../inspect/kernel/kernels';
 import { Trip } from './planes';
 import { Races } from './races';
 import { INSTRUMENTATIONS } from './tripwires';
@@ -23,7 +23,7 @@ export function sanitizers({ cores, kernels, allocators }: Sanitizing): Partial<
   const own = readAllocators(allocators, kernels);
   return {
     instrumentation: cores > 1 ? INSTRUMENTATIONS.withPeers : INSTRUMENTATIONS.alone,
-    companion: (pc) => observerOf(pc, new Kernels(kernels), own),
+    companions: [(pc) => observerOf(pc, new Kernels(kernels), own)],
   };
 }
 

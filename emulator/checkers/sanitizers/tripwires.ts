@@ -4,7 +4,7 @@ import { Op } from '../../wasm/opcodes';
 import { I32, i32, type I64, i64, type Integer, loadI64, ZERO } from '../../wasm/values';
 import { storeV128, ZEROS } from '../../wasm/vectors';
 import { Access, Reg } from '../../x86/architecture';
-import type { Instruction } from '../../x86/decoding/decoder';
+import { type Instruction, isAtomic } from '../../x86/decoding/decoder';
 import type { Context } from '../../x86/emitter/context';
 import type { Emitter } from '../../x86/emitter/emitter';
 import { type Hooks, type Instrumentation, tripwire } from '../../x86/emitter/instrumentation';
@@ -22,20 +22,18 @@ enum Variant {
   Atomic,
 }
 
-const LOCK = 0xf0;
-const PREFIXES = [LOCK, 0xf2, 0xf3, 0x26, 0x2e, 0x36, 0x3e, 0x64, 0x65, 0x66, 0x67];
 /** A longer move of the stack pointer goes to another stack. */
 const LARGEST_FRAME = 16 * PAGE_SIZE;
 const ACCESSES = { [Access.Read]: Trip.Read, [Access.Write]: Trip.Write, [Access.Update]: Trip.Update };
 
-function variantOf({ form: { mnemonic }, operands, bytes }: Instruction): Variant {
+function variantOf(instruction: Instruction): Variant {
+  const { operands } = instruction;
+  const { mnemonic } = instruction.form;
   const [first, second] = [operands.at(0), operands.at(1)].map((one) => one?.kind === 'register' && one.register);
   if (first && first === second && ['Xor', 'Sub', 'Sbb'].includes(mnemonic)) return Variant.IgnoresOperand;
   if ((first === Register.RSP || first === Register.ESP) && ['Sub', 'Add'].includes(mnemonic))
     return Variant.MakesFrame;
-  if (!operands.some(({ kind }) => kind === 'memory')) return Variant.Plain;
-  const isLocked = bytes.find((byte) => byte === LOCK || !PREFIXES.includes(byte)) === LOCK;
-  return isLocked || mnemonic === 'Xchg' ? Variant.Atomic : Variant.Plain;
+  return isAtomic(instruction) ? Variant.Atomic : Variant.Plain;
 }
 
 /** Emits the sanitizers' checks. Nothing is reported of ring 3, but what it copies and shares is followed. */

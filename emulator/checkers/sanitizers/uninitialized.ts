@@ -1,16 +1,14 @@
 import { isScanName } from '../../../formats/symbol-names';
 import type { Pc } from '../../boards/pc';
-import { MIB, PAGE_SIZE } from '../../core/layout';
+import { startsUndefined } from '../../core/free-ram';
+import { PAGE_SIZE } from '../../core/layout';
 import type { Cpu } from '../../x86/cpu';
 import type { OpenFinding } from '../inquiry';
 import { whereBySymbol } from '../reported-finding';
-import type { Kernels } from './kernels';
+import type { Kernels } from '../../inspect/kernel/kernels';
 import { paint, SHADOW, type Short, Trip } from './planes';
 import { SHADOWED_STATE } from './shadowing-builder';
 import { withOrigin } from './uninitialized-origin';
-
-/** A BIOS clears its data areas, and kernels search them and the last KiB below for tables. */
-const FREE_LOW_MEMORY = { start: PAGE_SIZE, end: 0x9f000 };
 
 /** What RAM or a new frame of the stack holds before it is written may be copied, but must choose no branch and no address. */
 export class Uninitialized {
@@ -30,8 +28,7 @@ export class Uninitialized {
   }
 
   firstTouch(address: number, host: number): void {
-    const isFree = address >= MIB || (address >= FREE_LOW_MEMORY.start && address < FREE_LOW_MEMORY.end);
-    if (isFree) this.bytes.fill(0xff, SHADOW + host, SHADOW + host + PAGE_SIZE);
+    if (startsUndefined(address)) this.bytes.fill(0xff, SHADOW + host, SHADOW + host + PAGE_SIZE);
   }
 
   hostWrite(host: number, length: number): void {

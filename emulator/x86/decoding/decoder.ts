@@ -47,6 +47,15 @@ export class Instruction {
 
 export const MAX_INSTRUCTION_LENGTH = 15;
 
+const LOCK = 0xf0;
+const OTHER_PREFIXES = [0xf2, 0xf3, 0x26, 0x2e, 0x36, 0x3e, 0x64, 0x65, 0x66, 0x67];
+
+/** XCHG is without the prefix. */
+export function isAtomic({ form, operands, bytes }: Instruction): boolean {
+  if (!operands.some(({ kind }) => kind === 'memory')) return false;
+  return form.mnemonic === 'Xchg' || bytes.find((byte) => !OTHER_PREFIXES.includes(byte)) === LOCK;
+}
+
 const IMMEDIATE_BITS: Partial<Record<iced.OpKind, number>> = {
   [OpKind.Immediate8]: 8,
   [OpKind.Immediate8_2nd]: 8,

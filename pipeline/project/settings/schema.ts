@@ -26,6 +26,7 @@ import { volume } from './volume';
 const emulator = choice('embedded', 'qemu');
 const firmware = choice('uefi', 'bios');
 const cores = integer(1, 255);
+const seedCount = integer(0, 10_000_000);
 
 /**
  * Every key of osdev.toml, in camelCase here and kebab-case there. docs/configuration.md describes each. The command's
@@ -166,6 +167,22 @@ export const schema = {
       isPerTest: true,
     }),
     allocators: list,
+    seed: integer(0, 2 ** 32 - 1).withFlag({
+      group: 'machine',
+      value: 'number',
+      help: 'repeat one timing of the hardware; 0 is the plain run',
+      boot: 'Repeat one timing of the hardware. 0 is the plain run.',
+      test: 'Repeat one timing of the hardware. 0 is the plain run.',
+      isPerTest: true,
+    }),
+    seeds: seedCount.or(0).withFlag({
+      group: 'machine',
+      value: 'count',
+      help: 'try this many timings, and stop at the first that fails',
+      boot: 'Try this many timings of the hardware, and stop at the first that fails.',
+      test: 'Try this many timings of the hardware, and stop at the first that fails.',
+      isPerTest: true,
+    }),
     disks: diskList.withFlag({
       name: 'disk',
       group: 'machine',
@@ -231,6 +248,7 @@ export const schema = {
   test: {
     successExitCode: integer(0, 2 ** 33).or(33),
     timeout: seconds,
+    seeds: seedCount,
     extraArgs: list,
     saveDisks: truth.or(false).withFlag({
       group: 'test',

@@ -30,6 +30,7 @@ import { DebugConsole } from './debug-console';
 import { type Drive, driveAtFullSpeed, driveWithScript } from './driver';
 import type { Fittings } from './fittings';
 import { diskOfFolder } from '../folder-disk';
+import { kernelFilesOf } from './kernel-files';
 import { prebuiltRuntime } from './prebuilt';
 import type { RunEnd, Runner, RunRequest } from '../runner';
 
@@ -101,9 +102,11 @@ async function runWith(
   const cards = withDiskControllers(board, [...devices.cards, ...usbCards(request.usb)], devices.disks);
   const model = request.cpu && CPU_MODELS[request.cpu];
   await loadCards(cards);
-  const checks = request.sanitize ? await sanitizersFor(request) : undefined;
+  const { cores, allocators = [] } = request;
+  const checks = request.sanitize ? await loadSanitizers({ cores, allocators, kernels: await kernelFilesOf(request) }) : {};
+  const companions = [...(checks.companions ?? []), ...(request.companions ?? [])];
   let machine: Machine = new (await loadMachine(board))(
-    { ...request, model, ...devices, cards, ...attended, ...fittings.options, ...checks, prebuilt: prebuiltRuntime() },
+    { ...request, model, ...devices, cards, ...attended, ...fittings.options, ...checks, companions, prebuilt: prebuiltRuntime() },
     listener,
   );
   const adopt = (successor: Machine) => {
@@ -133,11 +136,6 @@ async function runWith(
     signal.removeEventListener('abort', hold);
     input?.off('data', receive);
   }
-}
-
-async function sanitizersFor({ cores, allocators = [], symbols, contents }: RunRequest) {
-  const kernels = symbols ? [symbols] : ((await contents?.())?.kernels ?? []).flatMap(({ elf }) => elf ?? []);
-  return loadSanitizers({ cores, allocators, kernels });
 }
 
 function endOf(machine: Machine, skipsScreen = false): RunEnd {

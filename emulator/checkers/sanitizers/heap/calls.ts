@@ -7,7 +7,7 @@ import { Access, Reg } from '../../../x86/architecture';
 import type { Cpu } from '../../../x86/cpu';
 import { At } from '../../../x86/state-layout';
 import { Lookahead } from '../../interrupts/lookahead';
-import type { Kernels } from '../kernels';
+import type { Kernels } from '../../../inspect/kernel/kernels';
 import type { Short } from '../planes';
 import { type Allocator, allocatorNamed, isHeapCode, releasesPages } from './allocators';
 import { blockMarkersIn } from './markers';

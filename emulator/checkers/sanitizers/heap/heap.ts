@@ -7,7 +7,7 @@ import { variableAt } from '../../../inspect/kernel/variables';
 import { Reg } from '../../../x86/architecture';
 import type { Cpu } from '../../../x86/cpu';
 import type { Instruction } from '../../../x86/decoding/decoder';
-import type { Kernels } from '../kernels';
+import type { Kernels } from '../../../inspect/kernel/kernels';
 import {
   GRANULE,
   lengthen,

@@ -7,7 +7,7 @@ import type { Finding, Place } from '../../../core/finding';
 import type { KernelSymbols } from '../../../inspect/kernel/kernel-symbols';
 import type { Cpu } from '../../../x86/cpu';
 import { whereBySymbol } from '../../reported-finding';
-import type { Kernels } from '../kernels';
+import type { Kernels } from '../../../inspect/kernel/kernels';
 import { lengthen, type Short, type Touch, Trip } from '../planes';
 import { type Allocator, allocatorNamed, isHeapCode } from './allocators';
 import type { Block } from './blocks';

@@ -1,10 +1,10 @@
 import { sameBytes } from '../../../formats/bytes';
 import { type Elf, ElfType, loadedSegments, segmentBytes } from '../../../formats/elf';
 import type { Place } from '../../core/finding';
-import { AddressSpace } from '../../inspect/address-space';
-import type { KernelSymbols } from '../../inspect/kernel/kernel-symbols';
-import { LiveSymbols } from '../../inspect/kernel/live-symbols';
-import { newKnownCode, unwind } from '../../inspect/unwind';
+import { AddressSpace } from '../address-space';
+import type { KernelSymbols } from './kernel-symbols';
+import { LiveSymbols } from './live-symbols';
+import { newKnownCode, unwind } from '../unwind';
 import type { Cpu } from '../../x86/cpu';
 import { contextOf } from '../../x86/system/exception-log';
 
@@ -20,6 +20,10 @@ export class Kernels {
     this.candidates = files.map((elf) => new LiveSymbols(elf));
   }
 
+  get isEmpty(): boolean {
+    return this.candidates.length === 0;
+  }
+
   /** Those whose place is known, now that a processor runs code at an address. */
   seenAt(cpu: Cpu, address: bigint): KernelSymbols[] {
     return this.candidates.flatMap((candidate) => candidate.seenAt(cpu, address) ?? []);
@@ -28,7 +32,7 @@ export class Kernels {
   /** Whose instruction a processor runs. Nothing if it is no kernel's. Without any file, all code in ring 0 counts. */
   running(cpu: Cpu): { symbols?: KernelSymbols } | undefined {
     if (cpu.state.cpl === 3) return undefined;
-    if (this.candidates.length === 0) return {};
+    if (this.isEmpty) return {};
     const address = cpu.instructionAddress;
     const symbols = this.seenAt(cpu, address).find((one) => one.holds(address) && isLoaded(cpu, one.elf, address));
     return symbols && { symbols };
