@@ -34,6 +34,7 @@ export type { KernelFiles } from './firmware/direct/kernel-files';
 export type { FirmwareFactory } from './firmware/firmware';
 export type { HostInput } from './machine/host-input';
 export type { Machine, MachineOptions } from './machine/machine';
+export type { Snapshot } from './machine/snapshots';
 export { isAtRest } from './machine/waiting/rest';
 export type { Forwarder, GuestPort } from './network/forwarder';
 export type { Subnet } from './network/packets';

@@ -6,6 +6,7 @@ import { boardExercises } from './exercises';
 import { Random } from '../../test/support/random';
 import { MICROSECOND, MILLISECOND } from '../core/clock';
 import { MIB } from '../core/layout';
+import { PageImages } from '../core/page-images';
 import { restoreState, saveState, type Stateful } from '../core/state';
 import type { Bench, Exercise } from '../devices/exercise';
 import { type Card, placeCards } from './description';
@@ -54,6 +55,7 @@ class Run {
   readonly seen: unknown[] = [];
   private readonly findings = new Set<string>();
   pc = this.build();
+  private pages = new PageImages(this.pc.memory, this.pc.tell);
 
   constructor(private readonly moves: boolean) {}
 
@@ -92,11 +94,8 @@ class Run {
   private move(): void {
     const old = this.pc;
     const pc = (this.pc = this.build());
-    for (const [base, size] of [
-      [0, 0xa_0000],
-      [MIB, MIB],
-    ])
-      pc.memory.write(base, old.memory.read(base, size));
+    const image = this.pages.save();
+    (this.pages = new PageImages(pc.memory, pc.tell)).restore(image);
     restoreState(pc, structuredClone(saveState(old)));
     expect(everyPart(pc).flatMap(looseFields)).toEqual(everyPart(old).flatMap(looseFields));
   }

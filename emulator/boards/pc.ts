@@ -75,7 +75,7 @@ export type Stop =
 const POST_CODE = 0x80;
 const MAX_FINDINGS = 100;
 
-/** The hardware, wired up from a board's description. Its state is that of all but RAM and the processors. */
+/** The hardware, wired up from a board's description. Its state is that of all but memory and the processors. */
 export class Pc implements Board, Stateful {
   state = { random: 0n };
   /** The clock, the back ends and every device, by name. */
@@ -187,11 +187,10 @@ export class Pc implements Board, Stateful {
 
   /** For a machine that has not yet run and has no firmware. Returns a function that resets it: RAM keeps its bytes. */
   prepareReset(): () => void {
-    const { memory, clock, engine } = this;
-    const [devices, timerCount, releaseFirmware] = [saveState(this), clock.timers.length, memory.markAllocations()];
+    const { memory, engine } = this;
+    const [devices, releaseFirmware] = [saveState(this), memory.markAllocations()];
     return () => {
       this.stopped = this.unresolvedFailure = undefined;
-      clock.timers.length = timerCount;
       engine.code.drop();
       releaseFirmware();
       restoreState(this, devices, this);

@@ -104,6 +104,13 @@ export class Clock implements Stateful {
     return this.add(new Timer(this, name, expire, true));
   }
 
+  remove(timers: readonly Timer[]): void {
+    for (const timer of timers) {
+      timer.cancel();
+      this.timers.splice(this.timers.indexOf(timer), 1);
+    }
+  }
+
   /** Fires, in order, the timers that are overdue or fall due within `duration`. */
   advance(duration: number): void {
     const end = this.now + duration;

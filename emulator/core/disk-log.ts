@@ -31,10 +31,15 @@ const MOST_READS = 256;
 
 /** What the BIOS has loaded, for the checkers. */
 export class DiskLog {
-  /** The first ones, and the latest. */
-  readonly reads: DiskRead[] = [];
+  /** `reads` are the first ones, and the latest. */
+  constructor(
+    readonly boot: BootCode,
+    readonly reads: DiskRead[] = [],
+  ) {}
 
-  constructor(readonly boot: BootCode) {}
+  copy(): DiskLog {
+    return new DiskLog(this.boot, [...this.reads]);
+  }
 
   add(read: DiskRead): void {
     if (this.reads.push(read) > MOST_READS) this.reads.splice(MOST_READS / 2, 1);

@@ -3,12 +3,14 @@ import { FRAME_TABLE, FRAMES, MIB, PAGE_FLAGS, PAGE_SHIFT, PAGE_SIZE } from './l
 import { Unsupported } from './unsupported';
 
 export const enum PageFlag {
-  /** A guest page has it. */
+  /** A guest page has it, or a device has written to it. Any other page holds zeros. */
   Taken = 1 << 0,
   /** Some of its bytes have been translated. */
   Code = 1 << 1,
   /** Some of its code is patched again and again. */
   Rewritten = 1 << 2,
+  /** It may have changed since the last snapshot was taken or restored. */
+  Changed = 1 << 3,
 }
 
 /** Leads from pages of the guest's RAM to pages of the host's memory, which they get when they are first touched. */
@@ -32,6 +34,31 @@ export class Frames {
     this.highestFree = FRAMES + backed - PAGE_SIZE;
   }
 
+  /** The host address of each page that has `PageFlag.Changed`. */
+  get changed(): number[] {
+    const { buffer, byteOffset, length } = this.flags;
+    const fours = new Int32Array(buffer, byteOffset, Math.ceil(length / 4));
+    const pages: number[] = [];
+    for (let four = 0; four < fours.length; four++) {
+      if (!(fours[four] & (PageFlag.Changed * 0x0101_0101))) continue;
+      for (let page = 4 * four; page < 4 * four + 4; page++)
+        if (this.flags[page] & PageFlag.Changed) pages.push(page * PAGE_SIZE);
+    }
+    return pages;
+  }
+
+  noteChange(host: number, length = 1): void {
+    for (let page = host >>> PAGE_SHIFT; page <= (host + length - 1) >>> PAGE_SHIFT; page++)
+      this.flags[page] |= PageFlag.Taken | PageFlag.Changed;
+  }
+
+  /** The page holds what a snapshot has, which is nothing unless it `isTaken`. */
+  noteRestored(host: number, isTaken: boolean): void {
+    this.set(host, PageFlag.Changed, false);
+    this.set(host, PageFlag.Taken, isTaken);
+    if (!isTaken) this.highestFree = Math.max(this.highestFree, host);
+  }
+
   /** For an address in RAM. */
   hostAddress(address: number): number {
     const frame = Math.floor(address / PAGE_SIZE);
@@ -51,7 +78,8 @@ export class Frames {
   private give(frame: number): number {
     const home = FRAMES + ((frame * PAGE_SIZE) % this.backed);
     const host = this.has(home, PageFlag.Taken) ? this.anyFree() : home;
-    this.set(host, PageFlag.Taken, true);
+    this.noteChange(host);
+    this.noteChange(FRAME_TABLE + frame * this.hostPages.BYTES_PER_ELEMENT);
     this.tell.firstTouch?.(frame * PAGE_SIZE, host);
     return (this.hostPages[frame] = host);
   }

@@ -23,8 +23,13 @@ export interface Device {
 /** Memory of a device's own, which the processor reaches as fast as RAM. */
 export interface DeviceMemory {
   readonly host: number;
+  /** For reading. */
   readonly bytes: Uint8Array;
   readonly readOnly: boolean;
+  /** The same bytes, for writing a range of them. */
+  writable(offset: number, length: number): Uint8Array;
+  /** Zeroes its first bytes. */
+  clear(length: number): void;
 }
 
 export interface AddressRange {
@@ -68,7 +73,7 @@ export class PhysicalMemory {
   readonly lowRamEnd: number;
   readonly ramEnd: number;
   readonly wasm: WebAssembly.Memory;
-  /** By host address. Writing guest memory through this is not noticed if it is code: use `write`. */
+  /** By host address. Neither translations nor snapshots notice a write through this: use `write`. */
   readonly host: Uint8Array;
   readonly buffer: ArrayBuffer;
   readonly view: DataView;
@@ -112,7 +117,12 @@ export class PhysicalMemory {
     const host = this.nextDeviceMemory;
     this.nextDeviceMemory += alignUp(size, PAGE_SIZE);
     if (this.nextDeviceMemory > RECORDS) throw new Error('The devices need more memory than the layout gives them.');
-    return { host, bytes: this.host.subarray(host, host + size), readOnly };
+    const bytes = this.host.subarray(host, host + size);
+    const writable = (offset: number, length: number) => {
+      if (offset < size) this.frames.noteChange(host + offset, Math.min(length, size - offset));
+      return bytes;
+    };
+    return { host, bytes, readOnly, writable, clear: (length) => this.clear(host, host + Math.min(length, size)) };
   }
 
   /**
@@ -126,11 +136,11 @@ export class PhysicalMemory {
     return () => this.remap(this.mappings.filter((other) => other !== mapping));
   }
 
-  /** Returns a function that takes back the memory that is allocated from now on, and removes its mappings. */
+  /** Returns a function that zeroes the devices' memory, and takes back what is allocated from now on, with its mappings. */
   markAllocations(): () => void {
     const first = this.nextDeviceMemory;
     return () => {
-      this.host.fill(0, first, this.nextDeviceMemory);
+      this.clear(DEVICE_MEMORY, this.nextDeviceMemory);
       this.nextDeviceMemory = first;
       this.remap(this.mappings.filter(({ target }) => !('host' in target && target.host >= first)));
     };
@@ -153,10 +163,9 @@ export class PhysicalMemory {
 
   /** The host address of a byte, or NOT_MEMORY if the access must go through `readInto` or `write`. */
   hostAddress(address: number, writing: boolean): number {
-    const mapping = this.mappingAt(address);
-    if (!mapping) return this.isRam(address, 1) ? this.frames.hostAddress(address) : NOT_MEMORY;
-    const { target, base } = mapping;
-    return 'host' in target && !(writing && target.readOnly) ? target.host + address - base : NOT_MEMORY;
+    const host = this.locate(address, writing);
+    if (writing && host !== NOT_MEMORY) this.frames.noteChange(host);
+    return host;
   }
 
   read(address: number, length: number): Uint8Array {
@@ -223,6 +232,22 @@ export class PhysicalMemory {
   writeNumber(address: number, size: number, value: number | bigint): void {
     this.scalarView.setBigUint64(0, BigInt(value), true);
     this.write(address, this.scalar.subarray(0, size));
+  }
+
+  private locate(address: number, writing: boolean): number {
+    const mapping = this.mappingAt(address);
+    if (!mapping) return this.isRam(address, 1) ? this.frames.hostAddress(address) : NOT_MEMORY;
+    const { target, base } = mapping;
+    return 'host' in target && !(writing && target.readOnly) ? target.host + address - base : NOT_MEMORY;
+  }
+
+  /** From the start of a page. Those that have never been written are not touched. */
+  private clear(start: number, end: number): void {
+    for (let page = start; page < end; page += PAGE_SIZE) {
+      if (!this.frames.has(page, PageFlag.Taken)) continue;
+      this.frames.noteChange(page);
+      this.host.fill(0, page, Math.min(end, page + PAGE_SIZE));
+    }
   }
 
   private remap(mappings: Mapping[]): void {

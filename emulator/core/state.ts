@@ -23,7 +23,14 @@ export function numbered(kind: string, parts: readonly (Stateful | undefined)[])
 /** The fields of a state, and beside them the state of each part. */
 export type SavedState = Readonly<Record<string, unknown>>;
 
-/** A copy, which shares nothing with the machine. */
+/** Many bytes, which a saved state shares with the machine. Whoever would write to shared ones takes a copy. */
+export class CopyOnWrite {
+  isShared = false;
+
+  constructor(readonly bytes: Uint8Array) {}
+}
+
+/** A copy, which nothing that the machine does will change. */
 export function saveState({ state, parts = {} }: Stateful): SavedState {
   const saved: Record<string, unknown> = { ...copy(state) };
   for (const [name, part] of Object.entries(parts)) {
@@ -51,6 +58,7 @@ export function restoreState(target: Stateful, saved: SavedState, survivor?: Sta
 function copy<T>(value: T): T {
   if (typeof value !== 'function' && (typeof value !== 'object' || value === null)) return value;
   if (Array.isArray(value)) return value.map(copy) as T;
+  if (value instanceof CopyOnWrite) return Object.assign(value, { isShared: true });
   if (value instanceof Uint8Array) return new Uint8Array(value) as T;
   if (value instanceof Uint16Array || value instanceof Uint32Array) return value.slice() as T;
   if (Object.getPrototypeOf(value) !== Object.prototype) throw new Error(`A state holds a ${value.constructor.name}.`);

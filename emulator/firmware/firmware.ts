@@ -17,6 +17,8 @@ export interface Firmware extends Stateful {
   call(cpu: Cpu, address: number): boolean;
   /** During `call`: the guest's instruction that has asked for the service. Nothing if the firmware works on its own. */
   callerOf(cpu: Cpu): Place | undefined;
+  /** Whether its state is all that it remembers just now. */
+  readonly isSaveable: boolean;
   /** Whether a UEFI application has yet to call any service. */
   readonly awaitsFirstCall?: boolean;
 }

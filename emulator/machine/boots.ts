@@ -1,5 +1,6 @@
 import type { Pc } from '../boards/pc';
-import { restoreState, saveState } from '../core/state';
+import type { Timer } from '../core/clock';
+import { restoreState, type SavedState, saveState } from '../core/state';
 import type { Firmware, FirmwareFactory } from '../firmware/firmware';
 
 export interface BootOptions {
@@ -10,10 +11,16 @@ export interface BootOptions {
   readonly preloaded?: readonly { readonly address: number; readonly bytes: Uint8Array }[];
 }
 
+export interface SavedBoot {
+  readonly reboots: number;
+  readonly firmware: SavedState;
+}
+
 /** Starts a machine's firmware, and starts it again after as many resets as are allowed. */
 export class Boots {
-  private firmware: Firmware | undefined;
-  private reboots = 0;
+  /** One for each start so far. */
+  private readonly firmwares: Firmware[] = [];
+  private firmwareTimers: readonly Timer[] = [];
   private readonly reset: (() => void) | undefined;
 
   constructor(
@@ -24,8 +31,11 @@ export class Boots {
   }
 
   start(): void {
-    const { pc, firmware: previous } = this;
-    const firmware = (this.firmware = this.options.firmware(pc));
+    const { pc, firmwares } = this;
+    const [previous, timerCount] = [firmwares.at(-1), pc.clock.timers.length];
+    const firmware = this.options.firmware(pc);
+    firmwares.push(firmware);
+    this.firmwareTimers = pc.clock.timers.slice(timerCount);
     if (previous) restoreState(firmware, saveState(firmware), previous);
     pc.firmware = firmware;
     pc.diskLog = undefined;
@@ -36,10 +46,27 @@ export class Boots {
   /** For a machine that has stopped. Returns whether that was a reset which has started it again. */
   tryAgain(): boolean {
     const { pc } = this;
-    if (pc.stopped?.outcome !== 'reset' || this.reboots >= (this.options.reboots ?? 0)) return false;
-    pc.tell.reboot?.(pc.stopped.message ?? 'The machine was reset.', ++this.reboots);
+    if (pc.stopped?.outcome !== 'reset' || this.firmwares.length > (this.options.reboots ?? 0)) return false;
+    pc.tell.reboot?.(pc.stopped.message ?? 'The machine was reset.', this.firmwares.length);
+    pc.clock.remove(this.firmwareTimers);
     this.reset?.();
     this.start();
     return true;
+  }
+
+  save(): SavedBoot | undefined {
+    const firmware = this.firmwares.at(-1);
+    return firmware?.isSaveable ? { reboots: this.firmwares.length - 1, firmware: saveState(firmware) } : undefined;
+  }
+
+  /** UEFI's boot services leave more behind than a state holds, so a machine must have come through them by itself. */
+  canRestore({ reboots }: SavedBoot): boolean {
+    return this.firmwares.at(reboots)?.isSaveable ?? false;
+  }
+
+  restore({ reboots, firmware }: SavedBoot): void {
+    this.firmwares.length = reboots + 1;
+    this.pc.firmware = this.firmwares[reboots];
+    restoreState(this.firmwares[reboots], firmware);
   }
 }

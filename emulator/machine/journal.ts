@@ -39,6 +39,14 @@ export class Journal {
     return this.entries[this.next];
   }
 
+  /** How many entries have been passed. */
+  get place(): number {
+    return this.next;
+  }
+  set place(next) {
+    this.next = next;
+  }
+
   add(entry: Entry): void {
     this.entries.push(entry);
     this.size += 1 + ('bytes' in entry.influence ? entry.influence.bytes.length * BYTE : 0);

@@ -1,4 +1,3 @@
-import { hex } from '../../messages/hex';
 import { OsdevError } from '../../messages/osdev-error';
 import { Pc, type PcOptions, type Stop } from '../boards/pc';
 import { SECOND } from '../core/clock';
@@ -6,14 +5,16 @@ import { MAX_CORES, MAX_RAM_MIB } from '../core/layout';
 import { numbered, restoreState, saveState } from '../core/state';
 import { Unsupported } from '../core/unsupported';
 import { MAX_OVERWRITTEN_MIB } from '../devices/storage/disk';
-import { Activity, Flag } from '../x86/architecture';
+import { Flag } from '../x86/architecture';
 import type { Cpu } from '../x86/cpu';
-import { V3_FLAG } from '../x86/cpu-model';
 import type { Observer } from '../x86/observer';
 import { type BootOptions, Boots } from './boots';
-import { deliver, type MachineInput } from './host-input';
-import { type Influence, Journal } from './journal';
-import { Scheduler, type Slice } from './scheduler';
+import { CHECKPOINT_GAP, Checkpoints } from './checkpoints';
+import type { MachineInput } from './host-input';
+import type { Influence } from './journal';
+import { Scheduler } from './scheduler';
+import { type Snapshot, Snapshots } from './snapshots';
+import { Turns } from './turns';
 import { LoopWatch } from './waiting/loop-watch';
 import { isAtRest, Rest } from './waiting/rest';
 import type { Wait } from './waiting/wait';
@@ -21,9 +22,11 @@ import type { Wait } from './waiting/wait';
 export interface MachineOptions extends PcOptions, BootOptions {
   /** Guest seconds of nothing but timer ticks that end the run as `idle`; 0 is never. */
   readonly idleSeconds: number;
-  /** They make the observers that belong to the machine, so that each replay has them too. */
-  readonly companions?: readonly ((pc: Pc) => Observer)[];
+  readonly companions?: readonly Companion[];
 }
+
+/** Makes an observer that belongs to a machine, so that each replay has one too. No snapshot holds its state. */
+type Companion = (pc: Pc) => Observer;
 
 const MIN_RAM_MIB = 2;
 
@@ -32,18 +35,19 @@ export class Machine {
   readonly pc: Pc;
   /** Of a replay: where the machine that it repeats had got to. It goes no further, and takes no input. */
   private horizon: { instructions: number; moment: number } | undefined;
-  private journal = new Journal();
   private readonly watches: readonly LoopWatch[];
   private readonly rest: Rest;
   private readonly scheduler: Scheduler;
   private readonly boots: Boots;
   private readonly dismissals: (() => void)[] = [];
-  private round: Generator<Slice, void> | undefined;
-  private slice: { cpu: Cpu; interruptsBefore: number } | undefined;
-  /** The instructions of the slices that are over. */
-  private counted = 0;
-  private moment = 0;
-  private wallTime: number | undefined;
+  private readonly turns: Turns;
+  private readonly snapshots: Snapshots;
+  private companions: Companion[] = [];
+  /** Shared with its replays. */
+  private checkpoints = new Checkpoints();
+  private nextCheckpoint = CHECKPOINT_GAP;
+  /** Of a replay: the checkpoint to which it goes as soon as its firmware allows. */
+  private shortcut: Snapshot | undefined;
 
   constructor(
     readonly options: MachineOptions,
@@ -52,7 +56,7 @@ export class Machine {
     checkSize(options);
     const pc = (this.pc = new Pc(options));
     pc.observers.add({ serial: () => pc.isServingInterrupt || this.rest.noteActivity() });
-    for (const companion of options.companions ?? []) this.observe(companion(pc));
+    for (const companion of options.companions ?? []) this.accompany(companion);
     for (const observer of observers) this.observe(observer);
     this.rest = new Rest(pc.clock, options.idleSeconds * SECOND || Infinity);
     // A floppy is so slow that a guest which works through one would seem idle.
@@ -60,12 +64,14 @@ export class Machine {
     this.watches = pc.processors.map((cpu) => new LoopWatch(cpu, this.rest));
     this.scheduler = new Scheduler(pc, this.watches, this.rest);
     this.boots = new Boots(pc, options);
+    this.turns = new Turns(pc, this.scheduler, this.watches, this.rest, this.boots);
+    this.snapshots = new Snapshots(pc, this.boots, this.watches, [this.turns.progress, this.scheduler, this.rest]);
     this.guarded(() => this.boots.start());
   }
 
   /** How many all processors have run. Within an instruction, that one is not yet among them. */
   get instructions(): number {
-    return this.counted + (this.slice?.cpu.executed ?? 0);
+    return this.turns.instructions;
   }
 
   /** Of a machine at rest, without the time that it took to be sure of that. */
@@ -75,7 +81,7 @@ export class Machine {
 
   /** Only here is a machine in the same state in each run. Where else `advance` returns depends on the host. */
   get isBetweenRounds(): boolean {
-    return this.round === undefined;
+    return !this.turns.progress.isInRound;
   }
 
   /** Whether no processor has anything to do until time has passed. */
@@ -117,7 +123,7 @@ export class Machine {
   get hasCaughtUp(): boolean {
     const { horizon } = this;
     if (!horizon) return false;
-    const isAsFar = this.isBetweenRounds ? this.moment >= horizon.moment : this.instructions >= horizon.instructions;
+    const isAsFar = this.isBetweenRounds ? this.turns.progress.moment >= horizon.moment : this.instructions >= horizon.instructions;
     return isAsFar || this.pc.stopped !== undefined;
   }
 
@@ -131,6 +137,13 @@ export class Machine {
     return dismiss;
   }
 
+  /** It must have had no effect so far if it had been there from the start. Which code it watches is its own care. */
+  accompany(companion: Companion): void {
+    this.companions.push(companion);
+    this.checkpoints = new Checkpoints();
+    this.dismissals.push(this.pc.observers.add(companion(this.pc)));
+  }
+
   /** For what is done to the machine after its run. */
   dismissObservers(): void {
     for (const dismiss of this.dismissals.splice(0)) dismiss();
@@ -141,9 +154,13 @@ export class Machine {
    * somebody sits at the machine: its clock catches up with that time, and it waits for input rather than end.
    */
   advance(wallTime?: number): Stop | undefined {
-    if (!this.round && !this.pc.stopped) this.beginRound(wallTime);
-    this.guarded(() => this.runRound());
-    return this.round ? undefined : this.pc.stopped;
+    const { turns, pc } = this;
+    if (wallTime !== undefined && this.isBetweenRounds && !pc.stopped && turns.isNews(wallTime))
+      this.influence({ kind: 'wall-time', time: wallTime });
+    this.guarded(() => turns.run());
+    if (this.shortcut) this.takeShortcut(this.shortcut);
+    if (this.instructions >= this.nextCheckpoint) this.considerCheckpoint();
+    return this.isBetweenRounds ? pc.stopped : undefined;
   }
 
   /** Input arrives after the current instruction, and takes back a rest. */
@@ -169,9 +186,10 @@ export class Machine {
 
   /** The machine has been changed from outside, in a way that no journal holds. A replay becomes a run of its own. */
   noteTampering(how: string): void {
-    if (this.isReplay) this.journal.dropFuture();
+    const { journal } = this.turns;
+    if (this.isReplay) journal.dropFuture();
     this.horizon = undefined;
-    this.journal.abandon(how);
+    journal.abandon(how);
     for (const watch of this.watches) watch.forget();
   }
 
@@ -197,19 +215,70 @@ export class Machine {
 
   /** A new machine that does all that this one has done, but writes no file and has no observer. Or why there is none. */
   replay(): Machine | { obstacle: string } {
-    const { obstacle } = this.journal;
+    const { journal, progress } = this.turns;
+    const { obstacle } = journal;
     const disks = this.pc.disks.flatMap((disk) => disk.asAtPowerOn() ?? []);
     if (obstacle) return { obstacle };
     if (disks.length < this.pc.disks.length) {
       return { obstacle: `it has overwritten more than ${MAX_OVERWRITTEN_MIB} MiB of a disk that keeps its writes` };
     }
-    const replay = new Machine({ ...this.options, disks });
+    const replay = new Machine({ ...this.options, disks, companions: this.companions });
     const { instructions } = this;
-    replay.journal = this.journal.fromTheStart();
-    replay.horizon = { instructions, moment: this.moment };
+    replay.checkpoints = this.checkpoints;
+    replay.horizon = { instructions, moment: progress.moment };
     replay.observe({ allowance: () => (replay.isReplay ? Math.max(0, instructions - replay.instructions) : Infinity) });
-    replay.takeInfluences();
+    replay.turns.journal = journal.fromTheStart();
+    replay.turns.heedJournal();
     return replay;
+  }
+
+  /**
+   * Brings a replay as near before an instruction count as its checkpoints allow, now or in the course of `advance`. No
+   * observer hears what is skipped. Returns false if it is past that count, and only a new replay can get there.
+   */
+  skipTowards(instructions: number): boolean {
+    const checkpoint = this.checkpoints.before(instructions);
+    const isPast = this.instructions > instructions || this.pc.stopped !== undefined;
+    this.shortcut = undefined;
+    if (!checkpoint) return !isPast;
+    if (isPast && !this.boots.canRestore(checkpoint.boot)) return false;
+    if (isPast) this.load(checkpoint);
+    else this.takeShortcut(checkpoint);
+    return true;
+  }
+
+  /** The instruction count from which a replay would run to get to another. */
+  checkpointBefore(instructions: number): number {
+    return this.checkpoints.before(instructions)?.instructions ?? 0;
+  }
+
+  /** Lets later replays start from here, if a snapshot can be taken. */
+  keepCheckpoint(): boolean {
+    const snapshot = this.snapshot();
+    if (snapshot) this.checkpoints.add(snapshot);
+    return snapshot !== undefined;
+  }
+
+  /** Nothing at a moment of which none can be taken. */
+  snapshot(): Snapshot | undefined {
+    const { journal } = this.turns;
+    if (this.companions.length > 0 || journal.obstacle) return undefined;
+    return this.snapshots.take({ instructions: this.instructions, journalPlace: journal.place });
+  }
+
+  /**
+   * Goes back to a snapshot of its own, as if nothing had happened since. It loses its observers and companions, and keeps
+   * its compiled code. Returns false if it cannot.
+   */
+  rewind(snapshot: Snapshot): boolean {
+    const { journal } = this.turns;
+    if (journal.obstacle || !this.boots.canRestore(snapshot.boot)) return false;
+    this.dismissObservers();
+    [this.companions, this.checkpoints] = [[], new Checkpoints()];
+    journal.place = snapshot.journalPlace;
+    journal.dropFuture();
+    this.load(snapshot);
+    return true;
   }
 
   private get isInterruptible(): boolean {
@@ -217,80 +286,27 @@ export class Machine {
   }
 
   private influence(influence: Influence): void {
-    if (this.isReplay) return;
-    const { slice, moment } = this;
-    this.journal.add({ influence, moment, cut: slice && this.instructions + 1 });
-    if (slice) this.cutSlice(slice.cpu);
-    else if (!this.round) this.takeInfluences();
+    if (!this.isReplay) this.turns.influence(influence);
   }
 
-  private beginRound(time: number | undefined): void {
-    // All times that the clock has passed mean the same.
-    const isNews =
-      time !== undefined && time !== this.wallTime && Math.max(time, this.wallTime ?? Infinity) > this.pc.clock.now;
-    if (isNews) this.influence({ kind: 'wall-time', time });
-    this.moment++;
-    this.round = this.scheduler.round(this.wallTime);
+  private load(snapshot: Snapshot): void {
+    this.snapshots.restore(snapshot);
+    this.nextCheckpoint = snapshot.instructions + CHECKPOINT_GAP;
+    this.turns.journal.place = snapshot.journalPlace;
+    this.turns.heedJournal();
   }
 
-  private runRound(): void {
-    while (this.round) {
-      if (this.slice && !this.slice.cpu.run()) return;
-      if (this.slice) this.endSlice(this.slice.cpu, this.slice.interruptsBefore);
-      const next = this.round.next().value;
-      if (next) this.beginSlice(next);
-      else this.endRound();
-    }
+  private takeShortcut(checkpoint: Snapshot): void {
+    const isAhead = checkpoint.instructions > this.instructions;
+    const isOpen = this.boots.canRestore(checkpoint.boot);
+    this.shortcut = isAhead && !isOpen ? checkpoint : undefined;
+    if (isAhead && isOpen) this.load(checkpoint);
   }
 
-  private beginSlice({ cpu, budget, sharers, isAlone }: Slice): void {
-    this.moment++;
-    this.slice = { cpu, interruptsBefore: cpu.interruptsTaken };
-    cpu.beginSlice(budget, sharers, isAlone);
-    cpu.sliceOrigin = this.counted;
-    cpu.isInSlice = true;
-    this.cutSlice(cpu);
-  }
-
-  private cutSlice(cpu: Cpu): void {
-    const { upcoming } = this.journal;
-    if (upcoming?.moment === this.moment && upcoming.cut) cpu.cutSlice(upcoming.cut - this.counted);
-  }
-
-  private endSlice(cpu: Cpu, interruptsBefore: number): void {
-    this.counted += cpu.executed;
-    cpu.isInSlice = false;
-    this.slice = undefined;
-    if (cpu.interruptsTaken !== interruptsBefore) this.rest.noteInterrupt();
-    if (cpu.activity === Activity.Shutdown) this.pc.stop(shutdownOf(cpu));
-    this.takeInfluences();
-  }
-
-  private endRound(): void {
-    this.round = undefined;
-    this.takeInfluences();
-    this.pc.tell.round?.();
-  }
-
-  private takeInfluences(): void {
-    const { journal, pc } = this;
-    for (let entry; (entry = journal.upcoming) && entry.moment <= this.moment && (entry.cut || !this.round);) {
-      const { influence } = entry;
-      journal.pass();
-      if (influence.kind === 'wall-time') {
-        this.wallTime = influence.time;
-        continue;
-      }
-      if (isAtRest(pc.stopped)) pc.stopped = undefined;
-      if (influence.kind === 'wake') this.watches[influence.processor].forget();
-      else if (influence.kind === 'reset') pc.pressReset();
-      else deliver(pc, influence);
-      this.rest.noteActivity();
-      for (const watch of this.watches) watch.leap = undefined;
-    }
-    if (this.round || !this.boots.tryAgain()) return;
-    this.rest.noteActivity();
-    for (const watch of this.watches) watch.forget();
+  private considerCheckpoint(): void {
+    const { instructions } = this;
+    const isMissed = this.checkpoints.isWorthAdding(instructions, this.pc.memory.frames.changed.length) && !this.keepCheckpoint();
+    this.nextCheckpoint = instructions + (isMissed ? CHECKPOINT_GAP / 4 : CHECKPOINT_GAP);
   }
 
   /** What the guest needs and the machine lacks, and what is wrong with its media, end the run; they are no crash. */
@@ -300,21 +316,9 @@ export class Machine {
     } catch (error) {
       if (!(error instanceof Unsupported || error instanceof OsdevError)) throw error;
       this.pc.stop({ outcome: 'error', message: error.message });
-      this.counted = this.instructions;
-      this.round = this.slice = undefined;
+      this.turns.abandonRound();
     }
   }
-}
-
-function shutdownOf({ faults, model }: Cpu): Stop {
-  const [{ missingInstruction, rip }] = faults;
-  if (!missingInstruction) return { outcome: 'triple-fault' };
-  return {
-    outcome: 'error',
-    message:
-      `The embedded emulator lacks the instruction ${missingInstruction.text}, at ${hex(rip)}. ` +
-      `Its processor is ${model.name}: compile for that, or use ${missingInstruction.isInV3 ? V3_FLAG : '--emulator qemu'}.`,
-  };
 }
 
 function checkSize({ memoryMiB, cores }: PcOptions): void {

@@ -1,5 +1,5 @@
 import type { Pc } from '../boards/pc';
-import { MILLISECOND } from '../core/clock';
+import { MILLISECOND, TIME_ZERO } from '../core/clock';
 import { Flag } from '../x86/architecture';
 import type { Cpu } from '../x86/cpu';
 import type { LoopWatch } from './waiting/loop-watch';
@@ -24,6 +24,10 @@ export interface Slice {
 
 /** Decides which processor runs when, and how time passes. It goes by what the guest does, and by nothing else. */
 export class Scheduler {
+  /** The round that is under way, and the time that its turns have taken. */
+  private readonly round = { start: TIME_ZERO, length: 0, isAlone: true, turn: 0, used: 0, longest: 0 };
+  private awake: readonly LoopWatch[] = [];
+
   constructor(
     private readonly pc: Pc,
     private readonly watches: readonly LoopWatch[],
@@ -36,40 +40,48 @@ export class Scheduler {
   }
 
   /**
-   * A round: each processor that is awake has a turn, and the clock then shows as much more as the longest took. The
-   * caller runs each slice before it asks for the next. For `wallTime`, see `Machine.advance`.
+   * In a round each processor that is awake has a turn, and the clock then shows as much more as the longest took. Gives
+   * its first slice, or nothing if it is over already. For `wallTime`, see `Machine.advance`.
    */
-  *round(wallTime: number | undefined): Generator<Slice, void> {
-    if (this.isResting) return this.sleep(wallTime);
-    const { pc, watches } = this;
-    const { clock } = pc;
+  beginRound(wallTime: number | undefined): Slice | undefined {
+    if (this.isResting) return void this.sleep(wallTime);
+    const { watches, round } = this;
+    const { clock } = this.pc;
     if (wallTime && wallTime > clock.now) this.passTime(Math.min(wallTime, clock.now + LONGEST_LEAP));
-    const start = clock.now;
-    const awake: LoopWatch[] = [];
-    let runnable = 0;
-    for (const watch of watches) {
-      if (watch.cpu.isRunnable) runnable++;
-      if (!watch.isAsleep) awake.push(watch);
-    }
-    const isAlone = runnable === 1;
-    const length = Math.max(1, Math.min(isAlone ? TURN : SHARED_TURN, clock.nextDeadline - start));
-    const sharers = awake.length;
-    let longest = 0;
-    for (const watch of awake) {
+    this.awake = watches.filter(({ isAsleep }) => !isAsleep);
+    round.start = clock.now;
+    round.isAlone = watches.filter(({ cpu }) => cpu.isRunnable).length === 1;
+    round.length = Math.max(1, Math.min(round.isAlone ? TURN : SHARED_TURN, clock.nextDeadline - round.start));
+    round.turn = round.used = round.longest = 0;
+    return this.nextSlice(true);
+  }
+
+  /** Gives the next slice of the round, if there is one. */
+  endSlice(): Slice | undefined {
+    const { round, awake } = this;
+    const watch = awake[round.turn];
+    const { cpu } = watch;
+    watch.review();
+    this.pc.clock.advance(watch.pause);
+    round.used += cpu.elapsed;
+    // A slice may end early, but only PAUSE gives up a turn among others.
+    const wantsMore = awake.length > 1 && cpu.elapsed > 0 && !cpu.hasYielded && !watch.isResting;
+    return this.nextSlice(watch.needsSolitude || (round.used < round.length && wantsMore));
+  }
+
+  private nextSlice(turnGoesOn: boolean): Slice | undefined {
+    const { pc, round, awake } = this;
+    for (let goesOn = turnGoesOn; round.turn < awake.length; round.turn++, goesOn = true) {
+      const watch = awake[round.turn];
       const { cpu } = watch;
-      let used = 0;
-      for (let goesOn = true; goesOn && cpu.isRunnable && !pc.stopped;) {
-        yield { cpu, budget: watch.plan(length - used), sharers, isAlone };
-        watch.review();
-        clock.advance(watch.pause);
-        used += cpu.elapsed;
-        // A slice may end early, but only PAUSE gives up a turn among others.
-        const wantsMore = sharers > 1 && cpu.elapsed > 0 && !cpu.hasYielded && !watch.isResting;
-        goesOn = watch.needsSolitude || (used < length && wantsMore);
-      }
-      longest = Math.max(longest, used);
+      if (goesOn && cpu.isRunnable && !pc.stopped)
+        return { cpu, budget: watch.plan(round.length - round.used), sharers: awake.length, isAlone: round.isAlone };
+      round.longest = Math.max(round.longest, round.used);
+      round.used = 0;
     }
-    if (!pc.stopped && start + longest > clock.now) clock.advance(start + longest - clock.now);
+    const end = round.start + round.longest;
+    if (!pc.stopped && end > pc.clock.now) pc.clock.advance(end - pc.clock.now);
+    return undefined;
   }
 
   /** Skips to the next timer, or as far as the loops that poll allow. */

@@ -41,6 +41,14 @@ export class Delays {
     this.timers[cpu.apic.id].set(duration === 'interrupt' ? this.nextDeadline : now + duration);
   }
 
+  cancel(): void {
+    for (const timer of this.timers) timer.cancel();
+  }
+
+  remove(): void {
+    this.pc.clock.remove(this.timers);
+  }
+
   private get nextDeadline(): number {
     return Math.min(...this.pc.clock.pending.flatMap((timer) => (this.owns(timer) ? [] : timer.deadline)));
   }

@@ -110,7 +110,7 @@ export class Seeded implements Observer {
     if (!this.hasEntered) this.enter();
     if (!this.hasStarted && position >= plan.start) {
       this.hasStarted = true;
-      cpu.engine.code.drop();
+      cpu.engine.code.dropAt([...plan.sites.keys()]);
     }
     for (const others of this.waiting.values()) if (!others.includes(cpu.apic.id)) others.push(cpu.apic.id);
     if (this.buffering && this.goOnBuffering(cpu, this.buffering)) return Number(cpu.isRunnable);
@@ -124,6 +124,15 @@ export class Seeded implements Observer {
   reboot(): void {
     this.buffering?.stores.close();
     this.buffering = undefined;
+    this.waiting.clear();
+    this.delays.cancel();
+  }
+
+  /** Leaves the machine as one that never had a seed. */
+  leave(): void {
+    this.reboot();
+    this.delays.remove();
+    this.pc.clock.delayOf = undefined;
   }
 
   private enter(): void {

@@ -262,6 +262,15 @@ export class State {
     return hash;
   }
 
+  /** For a snapshot. A state that is live can be given only to one that is live. */
+  get contents(): { bytes: Uint8Array; cr2: bigint } {
+    return { bytes: bytesOf(this.view).slice(), cr2: this.cr2 };
+  }
+  set contents({ bytes, cr2 }) {
+    bytesOf(this.view).set(bytes);
+    this.cr2 = cr2;
+  }
+
   /** Returns a function that puts it all back as it is now. */
   save(): () => void {
     const { cr2, rflags } = this;

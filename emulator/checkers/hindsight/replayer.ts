@@ -12,7 +12,7 @@ export interface Stretch {
   readonly isDone?: (machine: Machine) => boolean;
 }
 
-/** Nobody wants to wait for a longer run a second time. */
+/** Nobody wants to wait for a longer stretch a second time. */
 const MOST_INSTRUCTIONS = 3e9;
 const ADVANCES_IN_A_BREATH = 64;
 
@@ -32,17 +32,31 @@ export class Replayer {
   }
 
   /** Gives the machine, held before the instruction at `until`. The observer hears it from `from` on. */
-  async replay(
-    { from = 0, until = this.end, isDone }: Stretch,
-    observerOf: (machine: Machine) => Observer = () => ({}),
-  ): Promise<Machine | undefined> {
+  async replay(stretch: Stretch, observerOf?: (machine: Machine) => Observer): Promise<Machine | undefined> {
+    const { until = this.end, from = observerOf ? 0 : until, isDone } = stretch;
     if (this.obstacle) return undefined;
-    const machine =
-      (isDone ? from : until) > MOST_INSTRUCTIONS ? { obstacle: 'it is too long' } : this.original.replay();
+    const length = (isDone ? from : until) - this.original.checkpointBefore(from);
+    const machine = length > MOST_INSTRUCTIONS ? { obstacle: 'it is too long' } : this.original.replay();
     if ('obstacle' in machine) return void (this.obstacle = machine.obstacle);
+    machine.skipTowards(from);
     if (!(await this.runTo(machine, from))) return undefined;
-    machine.observe(observerOf(machine));
+    if (observerOf) machine.observe(observerOf(machine));
     return (await this.runTo(machine, until, isDone)) ? machine : undefined;
+  }
+
+  /** For the last of something before a position: replays ever earlier and longer stretches, until one has it. */
+  async last<Found>(
+    until: number = this.end,
+    observerOf: (machine: Machine, note: (found: Found) => void) => Observer,
+  ): Promise<Found | undefined> {
+    const found: Found[] = [];
+    for (let end = until, from; end > 0 && found.length === 0; end = from) {
+      const checkpoint = this.original.checkpointBefore(end - 1 - (until - end));
+      from = checkpoint && checkpoint + 1;
+      const observe = (machine: Machine) => observerOf(machine, (one) => (found[0] = one));
+      if (!(await this.replay({ from, until: end }, observe))) return undefined;
+    }
+    return found.at(0);
   }
 
   private async runTo(machine: Machine, position: number, isDone?: Stretch['isDone']): Promise<boolean> {

@@ -50,19 +50,17 @@ export async function stepsBefore(replayer: Replayer, until: number, count: numb
 }
 
 /** The last instruction of a kind before a position. The others run at full speed. */
-export async function lastInstruction(
+export function lastInstruction(
   replayer: Replayer,
   matches: (instruction: Instruction) => boolean,
   until?: number,
 ): Promise<Step | undefined> {
-  let last: Step | undefined;
-  const machine = await replayer.replay({ until }, () => ({
+  return replayer.last<Step>(until, (_replay, note) => ({
     watchesInstruction: matches,
     instruction(cpu, instruction) {
-      if (matches(instruction)) last = stepOf(cpu, instruction);
+      if (matches(instruction)) note(stepOf(cpu, instruction));
     },
   }));
-  return machine && last;
 }
 
 /** The last instruction before a position that wrote to any of the bytes. What devices and firmware write is not seen. */
@@ -71,19 +69,18 @@ export async function lastWrite(
   { physical, size }: Span,
   until?: number,
 ): Promise<Step | undefined> {
-  let position: number | undefined;
-  const machine = await replayer.replay({ until }, (replay) => {
+  const position = await replayer.last<number>(until, (replay, note) => {
     const start = replay.pc.memory.hostAddress(physical, false);
     const page = start - (start % PAGE_SIZE);
     return {
       watchesPage: (_cpu, _low, _high, access, host) => isWrite(access) && host >= page && host < page + PAGE_SIZE,
       access(_cpu, _low, _high, length, access, host) {
-        if (isWrite(access) && host < start + size && start < host + length) position = replay.instructions;
+        if (isWrite(access) && host < start + size && start < host + length) note(replay.instructions);
       },
     };
   });
   // Compiled code keeps registers to itself, so they are known only when the instruction runs alone.
-  return machine && position !== undefined ? (await stepsBefore(replayer, position + 1, 1)).at(0) : undefined;
+  return position !== undefined ? (await stepsBefore(replayer, position + 1, 1)).at(0) : undefined;
 }
 
 export function overlap(one: Span, other: Span): boolean {

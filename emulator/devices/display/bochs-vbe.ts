@@ -1,4 +1,5 @@
 import type { Picture } from '../../../formats/picture';
+import type { DeviceMemory } from '../../core/physical-memory';
 import type { PortBus } from '../../core/port-bus';
 import type { Stateful } from '../../core/state';
 
@@ -39,11 +40,11 @@ export class BochsVbe implements Stateful {
 
   constructor(
     ports: PortBus,
-    private readonly video: Uint8Array,
+    private readonly video: DeviceMemory,
     /** The mode or the bank may have changed. */
     private readonly onChange: () => void,
   ) {
-    this.state.registers[VbeRegister.VideoMemory64K] = video.length / BANK_SIZE;
+    this.state.registers[VbeRegister.VideoMemory64K] = video.bytes.length / BANK_SIZE;
     ports.attach(VBE_PORT, 3, {
       read: (offset) => (offset === 0 ? this.state.index : this.read(this.state.index)),
       write: (offset, _size, value) => {
@@ -63,7 +64,7 @@ export class BochsVbe implements Stateful {
 
   /** Where in video memory the window at 0xa0000 starts. */
   get bankOffset(): number {
-    return (this.state.registers[VbeRegister.Bank] * BANK_SIZE) % this.video.length;
+    return (this.state.registers[VbeRegister.Bank] * BANK_SIZE) % this.video.bytes.length;
   }
 
   /** What firmware does to set a mode. It clears the screen, unless `options` has `NoClear`. */
@@ -82,7 +83,7 @@ export class BochsVbe implements Stateful {
       if (register === VbeRegister.BitsPerPixel) return 32;
     }
     if (register === VbeRegister.VirtualHeight)
-      return Math.min(0xffff, Math.floor(this.video.length / (this.pitch || 1)));
+      return Math.min(0xffff, Math.floor(this.video.bytes.length / (this.pitch || 1)));
     return this.state.registers.at(register) ?? 0;
   }
 
@@ -103,13 +104,13 @@ export class BochsVbe implements Stateful {
     registers[VbeRegister.XOffset] = registers[VbeRegister.YOffset] = registers[VbeRegister.Bank] = 0;
     // The VGA gives up its window first, and with it writes back its text.
     this.onChange();
-    const size = Math.min(this.video.length, this.pitch * registers[VbeRegister.Height]);
-    if (!(registers[VbeRegister.Enable] & VbeEnable.NoClear)) this.video.fill(0, 0, size);
+    if (!(registers[VbeRegister.Enable] & VbeEnable.NoClear)) this.video.clear(this.pitch * registers[VbeRegister.Height]);
   }
 
   /** `palette` gives the colours of an 8-bit mode, as 0xRRGGBB. */
   picture(palette: (index: number) => number): Picture {
-    const { video, pitch, bytesPerPixel } = this;
+    const { pitch, bytesPerPixel } = this;
+    const video = this.video.bytes;
     const { registers } = this.state;
     const [width, height] = [registers[VbeRegister.Width] || 1, registers[VbeRegister.Height] || 1];
     const start = registers[VbeRegister.YOffset] * pitch + registers[VbeRegister.XOffset] * bytesPerPixel;

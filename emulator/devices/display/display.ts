@@ -33,7 +33,7 @@ export class Display implements Stateful {
     const { ports, memory, clock } = slot;
     this.video = memory.allocate(VIDEO_MEMORY_SIZE);
     // Moving the window or clearing the screen takes the host long, so the processor hands back control.
-    this.vbe = new BochsVbe(ports, this.video.bytes, () => {
+    this.vbe = new BochsVbe(ports, this.video, () => {
       this.window.update();
       slot.endSlice();
     });

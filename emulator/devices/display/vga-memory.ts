@@ -1,6 +1,6 @@
 import { i32 } from '../../../formats/struct';
 import type { Device, DeviceMemory, PhysicalMemory } from '../../core/physical-memory';
-import type { Parts, Stateful } from '../../core/state';
+import type { Stateful } from '../../core/state';
 import type { BochsVbe } from './bochs-vbe';
 import { Graphics, Sequencer, type VgaRegisters } from './vga-registers';
 
@@ -26,7 +26,6 @@ const [COMPARING_READS, ODD_EVEN_READS] = [0x08, 0x10];
 export class VgaMemory implements Device, Stateful {
   /** A byte for each plane. */
   state = { latches: 0 };
-  readonly parts: Parts;
   /** Stands in for planes 0 and 1 while the window shows them as characters and attributes. */
   private readonly text: DeviceMemory;
   /** The memory that is mapped over this device. It follows from the registers. */
@@ -40,7 +39,6 @@ export class VgaMemory implements Device, Stateful {
     private readonly onHiddenText: () => void,
   ) {
     this.text = memory.allocate(TEXT_SIZE);
-    this.parts = { video: contentsOf(video), text: contentsOf(this.text) };
     memory.map(VGA_WINDOW.base, VGA_WINDOW.size, this);
   }
 
@@ -52,11 +50,10 @@ export class VgaMemory implements Device, Stateful {
 
   /** Follows a change of the registers, and says whether the window has moved. */
   update(): boolean {
-    const { video, text } = this;
     const wasText = this.shortcut?.isText;
     if (!this.remap()) return false;
     if (wasText) this.storeText();
-    if (this.shortcut?.isText) for (let at = 0; at < TEXT_SIZE; at++) text.bytes[at] = video.bytes[oddEven(at)];
+    if (this.shortcut?.isText) this.loadText();
     return true;
   }
 
@@ -93,7 +90,13 @@ export class VgaMemory implements Device, Stateful {
   }
 
   private storeText(): void {
-    for (let at = 0; at < TEXT_SIZE; at++) this.video.bytes[oddEven(at)] = this.text.bytes[at];
+    const planes = this.video.writable(0, oddEven(TEXT_SIZE));
+    for (let at = 0; at < TEXT_SIZE; at++) planes[oddEven(at)] = this.text.bytes[at];
+  }
+
+  private loadText(): void {
+    const text = this.text.writable(0, TEXT_SIZE);
+    for (let at = 0; at < TEXT_SIZE; at++) text[at] = this.video.bytes[oddEven(at)];
   }
 
   private addressOf(offset: number): number | undefined {
@@ -122,7 +125,7 @@ export class VgaMemory implements Device, Stateful {
     const isSequential = sequencer[Sequencer.MemoryMode] & SEQUENTIAL;
     const planes = byPlane(sequencer[Sequencer.MapMask] & (isSequential ? 0b1111 : 0b0101 << (address & 1)));
     const at = 4 * (isSequential ? address : address >> 1);
-    i32.set(this.video.bytes, at, merge(i32.get(this.video.bytes, at), this.written(byte), planes));
+    i32.set(this.video.writable(at, 4), at, merge(i32.get(this.video.bytes, at), this.written(byte), planes));
   }
 
   /** What the four write modes make of the processor's byte. */
@@ -137,18 +140,6 @@ export class VgaMemory implements Device, Stateful {
     const combined = [data, data & latches, data | latches, data ^ latches][(graphics[Graphics.DataRotate] >> 3) & 3];
     return merge(latches, combined, toAllPlanes(graphics[Graphics.BitMask]) & (mode === 3 ? rotated : -1));
   }
-}
-
-/** The processors reach these bytes directly, so they are restored in their place. */
-function contentsOf({ bytes }: DeviceMemory): Stateful {
-  return {
-    get state() {
-      return { bytes };
-    },
-    set state(saved: { bytes: Uint8Array }) {
-      bytes.set(saved.bytes);
-    },
-  };
 }
 
 /** Even bytes lie in plane 0, and odd ones in plane 1. */

@@ -1,10 +1,11 @@
 import type { ByteSource } from '../../../formats/byte-source';
+import { CopyOnWrite } from '../../core/state';
 
 export const CHUNK_SIZE = 0x1_0000;
 
 /** Pieces of a disk that stand in for those of its image. */
 export interface Chunks {
-  readonly byIndex: Partial<Record<number, Uint8Array>>;
+  readonly byIndex: Partial<Record<number, CopyOnWrite>>;
   count: number;
 }
 
@@ -17,18 +18,19 @@ export function readThrough(chunks: Chunks, image: ByteSource, offset: number, l
   if (offset < image.size) bytes.set(image.read(offset, Math.min(length, image.size - offset)));
   for (const { index, within, done, count } of piecesOf(offset, length)) {
     const chunk = chunks.byIndex[index];
-    if (chunk) bytes.set(chunk.subarray(within, within + count), done);
+    if (chunk) bytes.set(chunk.bytes.subarray(within, within + count), done);
   }
   return bytes;
 }
 
-/** The chunk, which is copied from the image if it is new. Nothing if the chunks would then outgrow `limit` bytes. */
+/** The chunk to write to, which is copied from the image if it is new. Nothing if the chunks would then outgrow `limit` bytes. */
 export function takeChunk(chunks: Chunks, image: ByteSource, index: number, limit: number): Uint8Array | undefined {
-  if (!chunks.byIndex[index] && chunks.count * CHUNK_SIZE < limit) {
-    chunks.byIndex[index] = new Uint8Array(readThrough(chunks, image, index * CHUNK_SIZE, CHUNK_SIZE));
-    chunks.count++;
-  }
-  return chunks.byIndex[index];
+  const chunk = chunks.byIndex[index];
+  if (chunk ? !chunk.isShared : chunks.count * CHUNK_SIZE >= limit) return chunk?.bytes;
+  if (!chunk) chunks.count++;
+  const bytes = new Uint8Array(readThrough(chunks, image, index * CHUNK_SIZE, CHUNK_SIZE));
+  chunks.byIndex[index] = new CopyOnWrite(bytes);
+  return bytes;
 }
 
 export function* piecesOf(offset: number, length: number) {

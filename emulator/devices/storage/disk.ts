@@ -71,6 +71,11 @@ export class Disk implements ByteSource, Stateful {
     return this.options.image.size > 0;
   }
 
+  /** Whether its state holds all that the guest has written. */
+  get isSaveable(): boolean {
+    return this.overwritten?.count === 0;
+  }
+
   read(offset: number, length: number): Uint8Array {
     checkRange(this, offset, length);
     this.onAccess?.();

@@ -65,6 +65,7 @@ export class Bios implements Firmware {
     /** As the guest has asked for it, with its flags. */
     vbeMode: 0,
   };
+  readonly isSaveable = true;
   readonly rom: Rom;
   readonly data: DataArea;
   readonly interrupts: Interrupts;

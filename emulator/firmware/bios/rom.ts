@@ -11,7 +11,7 @@ export class Rom {
 
   constructor(memory: PhysicalMemory) {
     const rom = memory.allocate(ROM.size, { readOnly: true });
-    this.bytes = rom.bytes;
+    this.bytes = rom.writable(0, ROM.size);
     memory.map(ROM.base, ROM.size, rom);
     memory.map(ROM.alias, ROM.size, rom);
   }

@@ -35,6 +35,9 @@ export function uefi(pc: Pc): Firmware {
   return {
     parts: { core, runtime },
     start: () => start(core, systemTable, runtime),
+    get isSaveable() {
+      return core.gate.isSaveable;
+    },
     get awaitsFirstCall() {
       return !core.rules.wasCalled;
     },

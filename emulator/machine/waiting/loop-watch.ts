@@ -108,6 +108,10 @@ export class LoopWatch {
     return this.isAsleep || (this.leap !== undefined && !this.cpu.hasEvent);
   }
 
+  get isOnTrial(): boolean {
+    return this.trial !== undefined;
+  }
+
   /** A trial of a loop on memory holds only if no other processor runs meanwhile. */
   get needsSolitude(): boolean {
     return this.trial?.polls === false;

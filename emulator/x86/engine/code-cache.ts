@@ -161,6 +161,18 @@ export class CodeCache {
     this.engine.view.setInt32(Global.ScreensInstructions, 1, true);
   }
 
+  /** The same for the translations of some instructions alone, by their instruction pointers. */
+  dropAt(ips: readonly bigint[]): void {
+    const { entries, pages } = this;
+    const PAGE = BigInt(PAGE_SIZE);
+    for (const hostPage of pages.hostPages) {
+      const seenAt = new Set(entries.within(hostPage, hostPage + PAGE_SIZE).map((entry) => entries.ipOf(entry) / PAGE));
+      // A wide region may run into a page that has no entry.
+      for (const ip of ips) if (seenAt.size === 0 || seenAt.has(ip / PAGE)) pages.remove(hostPage + Number(ip % PAGE), 1);
+    }
+    this.engine.view.setInt32(Global.ScreensInstructions, 1, true);
+  }
+
   private get slices(): number {
     return this.engine.view.getInt32(Global.Slices, true);
   }

@@ -53,6 +53,10 @@ export class Entries {
     this.memory.setUint32(entry + field, value, true);
   }
 
+  ipOf(entry: number): bigint {
+    return this.memory.getBigUint64(entry + EntryField.Ip, true);
+  }
+
   hasRegion(entry: number): boolean {
     return this.get(entry, EntryField.Slot) !== LISTING_SLOT;
   }
@@ -63,7 +67,7 @@ export class Entries {
       (entry) =>
         this.get(entry, EntryField.Mode) === mode &&
         this.get(entry, EntryField.Limit) === Number(limit & 0xffff_ffffn) &&
-        this.memory.getBigUint64(entry + EntryField.Ip, true) ===
+        this.ipOf(entry) ===
           ip + BigInt(this.get(entry, EntryField.Host) - hostPage),
     );
   }

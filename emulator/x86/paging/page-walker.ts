@@ -6,7 +6,7 @@ import { Access, Cr0, Cr4, Efer, Flag, PHYSICAL_ADDRESS_BITS } from '../architec
 import { At } from '../state-layout';
 import { Privilege, WRITES } from './access';
 import { PageBit } from './page-bits';
-import { holdsCode, hostPageOf } from './ram';
+import { holdsCode, hostPageOf, noteChange } from './ram';
 import { Refusal } from './refusal';
 import { Translation } from './tlb';
 
@@ -130,5 +130,7 @@ const markEntry = procedure('markEntry', [I64, I32], undefined, (code, place, bi
   const page = code.keep(hostPageOf(frame));
   const isPlain = page.ne(0).gt(holdsCode(page));
   const host = code.keep(isPlain.usually(page.add(offset), locateTableEntry.call(code, frame, offset, i32(1))));
-  code.if(host, () => code.store(8, host, 0, loadI32(8, host).or(bits)));
+  code.returnIf(host.isZero());
+  code.store(8, host, 0, loadI32(8, host).or(bits));
+  noteChange(code, host);
 });

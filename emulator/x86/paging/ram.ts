@@ -1,9 +1,10 @@
 import { PageFlag } from '../../core/frames';
 import { FRAME_TABLE, Global, MIB, PAGE_FLAGS, PAGE_SHIFT, PAGE_SIZE } from '../../core/layout';
 import { VIDEO_WINDOW } from '../../core/physical-memory';
+import type { FunctionBuilder } from '../../wasm/function-builder';
 import { type I32, loadI32, ZERO } from '../../wasm/values';
 
-/** What the runtime reads of `Frames`. */
+/** The runtime's side of `Frames`. */
 
 /** The host page of a kept frame number, or 0 unless that is plain RAM and has been touched. */
 export function hostPageOf(frame: I32): I32 {
@@ -18,4 +19,10 @@ export function hasFlag(host: I32, flag: PageFlag): I32 {
 
 export function holdsCode(host: I32): I32 {
   return hasFlag(host, PageFlag.Code);
+}
+
+/** For a kept host address. */
+export function noteChange(code: FunctionBuilder, host: I32): void {
+  const page = host.shr(PAGE_SHIFT);
+  code.store(8, page, PAGE_FLAGS, loadI32(8, page, PAGE_FLAGS).or(PageFlag.Changed));
 }

@@ -47,6 +47,9 @@ const HASH_BITS = 15;
 const HASH_TABLE_SIZE = 2 ** HASH_BITS / 8;
 const OLDEST = 2 ** 30;
 
+/** How much of a TLB's room the guest can tell. */
+export const TLB_STATE_SIZE = Tail.LargePages + HASH_TABLE_SIZE;
+
 /** The last quarter of a TLB's room is for the address cache of a processor that awaits its turn. */
 export const SET_ASIDE = (3 * TLB_SIZE) / 4;
 

@@ -7,7 +7,7 @@ import { Privilege, WRITES } from './access';
 import { fill, tableFor } from './address-cache';
 import { PageBit } from './page-bits';
 import { checkRights, isUnderSmap, walk } from './page-walker';
-import { holdsCode, hostPageOf } from './ram';
+import { holdsCode, hostPageOf, noteChange } from './ram';
 import { Refusal } from './refusal';
 import { add, flushPage, holds, lookUp, remove, Translation } from './tlb';
 
@@ -56,6 +56,7 @@ const cache = procedure('cache', [I64, I32, I32, I32], undefined, (code, address
   const isUser = code.keep(privilege.eq(Privilege.User));
   const isGlobal = code.keep(found(Translation.Bits).and(PageBit.Global).ne(0));
   const isWrite = code.keep(access.and(WRITES));
+  code.if(isWrite, () => noteChange(code, host));
   code.returnIf(isUnderSmap(found(Translation.Bits), privilege).and(access.ne(Access.Execute)));
   fill.call(code, tableFor(access, isUser), address, host, isGlobal, isWrite.and(holdsCode(host)));
   code.if(isWrite, () => fill.call(code, tableFor(i32(Access.Read), isUser), address, host, isGlobal, ZERO));

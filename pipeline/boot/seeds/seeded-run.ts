@@ -11,9 +11,18 @@ type Run = (seeding: Pick<RunHooks, 'companions' | 'tellMore'>) => Promise<BootR
 
 /** Does the run that the user sees: with the seed that is asked for, the lowest that fails, or else with none. */
 export async function runSeeded(plan: RunPlan, hooks: RunHooks, run: Run): Promise<BootResult> {
-  const { operator, cancel, processes = availableParallelism() } = hooks;
+  const rehearsal = new Rehearsal(plan, hooks.operator, hooks.cancel);
+  try {
+    return await searchAndRun(rehearsal, hooks, run);
+  } finally {
+    rehearsal.close();
+  }
+}
+
+async function searchAndRun(rehearsal: Rehearsal, hooks: RunHooks, run: Run): Promise<BootResult> {
+  const { operator, processes = availableParallelism() } = hooks;
+  const { plan } = rehearsal;
   const { seeds = 0 } = plan;
-  const rehearsal = new Rehearsal(plan, operator, cancel);
   const survey = await rehearsal.survey();
   const seed = plan.seed || (await lowestFailing(rehearsal, { survey, script: operator?.recipe, last: seeds }, processes));
   if (seed === undefined) {

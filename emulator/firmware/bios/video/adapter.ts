@@ -58,7 +58,7 @@ export class Adapter {
     data.videoControl = 0x60 | (request & KEEP_MEMORY);
     interrupts.point(GRAPHICS_FONT_VECTOR, this.fontOffset(characterHeight));
     if (!(request & KEEP_MEMORY)) {
-      pc.display.video.bytes.fill(0, 0, 4 * PLANE_SIZE);
+      pc.display.video.clear(4 * PLANE_SIZE);
       if (mode.kind === 'text') pc.memory.write(TEXT_MEMORY, repeat(BLANK, 0x4000));
     }
     if (mode.kind === 'text') this.loadGlyphs(this.font(characterHeight), characterHeight);
@@ -76,7 +76,7 @@ export class Adapter {
 
   /** `block` numbers the eight fonts as the character map register does. */
   loadGlyphs(glyphs: Uint8Array, height: number, first = 0, block = 0): void {
-    const { bytes } = this.bios.pc.display.video;
+    const bytes = this.bios.pc.display.video.writable(0, 4 * PLANE_SIZE);
     const start = 256 * (((block & 3) << 1) | ((block >> 2) & 1)) + first;
     glyphs.forEach((dots, index) => {
       const address = (start + Math.floor(index / height)) * GLYPH_SLOT + (index % height);

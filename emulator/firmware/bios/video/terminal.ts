@@ -80,8 +80,8 @@ export class VideoTerminal {
   }
 
   setPixel(x: number, y: number, colour: number): void {
-    const { bytes } = this.bios.pc.display.video;
     const [kind, at, bit] = [this.adapter.mode?.kind, this.offsetOf(x >> 3, y), 0x80 >> (x & 7)];
+    const bytes = this.bios.pc.display.video.writable(at, 8);
     if (kind === 'packed') bytes[at + (x & 7)] = colour;
     if (kind !== 'planar') return;
     for (const plane of PLANES)
@@ -121,13 +121,13 @@ export class VideoTerminal {
   private replacePixels({ row, column }: CellPosition, width: number, from: number | undefined, colour: number): void {
     const { mode } = this.adapter;
     if (!mode) return;
-    const { bytes } = this.bios.pc.display.video;
     const blank =
       mode.kind === 'packed' ? Uint8Array.of(colour) : Uint8Array.from(PLANES, (plane) => -((colour >> plane) & 1));
     const [left, size, pitch] = [this.offsetOf(column, 0), this.offsetOf(width, 0), this.offsetOf(0, 1)];
     const blankLine = repeat(blank, size / blank.length);
     for (let y = 0; y < mode.characterHeight; y++) {
       const line = (of: number) => (of * mode.characterHeight + y) * pitch + left;
+      const bytes = this.bios.pc.display.video.writable(line(row), size);
       if (from === undefined) bytes.set(blankLine, line(row));
       else bytes.copyWithin(line(row), line(from), line(from) + size);
     }

@@ -101,6 +101,10 @@ export class Gate implements Stateful {
     return this.state.atRuntime;
   }
 
+  get isSaveable(): boolean {
+    return this.atRuntime && this.frames.length === 0;
+  }
+
   /** The guest's call of the service at work. The boot manager has none. */
   get caller(): Place | undefined {
     const address = this.callerStack && this.memory.get(u64, this.callerStack);
