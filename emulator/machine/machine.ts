@@ -267,7 +267,7 @@ export class Machine {
   }
 
   /**
-   * Goes back to a snapshot of its own, as if nothing had happened since. It loses its observers and companions, and keeps
+   * Goes back to a snapshot of its run, as if nothing had happened since. It loses its observers and companions, and keeps
    * its compiled code. Returns false if it cannot.
    */
   rewind(snapshot: Snapshot): boolean {

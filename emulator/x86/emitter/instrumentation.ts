@@ -6,7 +6,6 @@ import type { Access } from '../architecture';
 import type { Instruction } from '../decoding/decoder';
 import type { Context } from './context';
 import type { Emitter } from './emitter';
-import { wordRoutine } from './routines';
 
 /** Adds checks to all code that a machine translates, where an observer's events would cost too much. */
 export interface Instrumentation {
@@ -33,8 +32,3 @@ export interface Hooks {
   /** Before the processor's state is left to code that may change all of it. */
   depart(): void;
 }
-
-/** The way from those checks to the observers. */
-export const tripwire = wordRoutine((cpu, first, second, third) =>
-  cpu.board.tell.tripwire?.(cpu, first, second, third),
-);

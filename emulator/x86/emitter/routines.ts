@@ -27,6 +27,9 @@ export function wordRoutine(code: RoutineCode<number>): Routine {
   return { number: add(wordRoutines, code), takesWords: true };
 }
 
+/** The way from an `Instrumentation`'s checks to the observers. It is here so that loading one changes no number. */
+export const tripwire = wordRoutine((cpu, first, second, third) => cpu.board.tell.tripwire?.(cpu, first, second, third));
+
 /** Says that all are defined. Returns a hash that changes with their order. */
 export function sealRoutines(): number {
   isSealed = true;
