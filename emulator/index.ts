@@ -20,6 +20,7 @@ export { USB_CONNECTORS, usbCards } from './boards/usb-controller';
 export type { Diagnosis, ReportedFault } from './checkers/diagnosis/diagnosis';
 export type { Inquiry } from './checkers/inquiry';
 export type { ReportedFinding, ReportedPlace } from './checkers/reported-finding';
+export type { FaultName } from './core/faults';
 export type { Finding } from './core/finding';
 export { type Rule, RULES, SANITIZER_RULES, type Severity } from './core/rules';
 export { MICROSECOND, MILLISECOND, POWER_ON_DATE, SECOND } from './core/clock';

@@ -70,6 +70,8 @@ export type Stop =
       readonly message?: string;
       /** The guest's program has returned to the firmware, so the processor's state says nothing of it. */
       readonly hasReturned?: boolean;
+      /** Of a reset. */
+      readonly isPowerCut?: boolean;
     };
 
 const POST_CODE = 0x80;
@@ -216,6 +218,10 @@ export class Pc implements Board, Stateful {
 
   reset(how: string): void {
     this.stop({ outcome: 'reset', message: `The guest reset the machine through ${how}.` });
+  }
+
+  cutPower(): void {
+    this.stop({ outcome: 'reset', message: 'The power failed.', isPowerCut: true });
   }
 
   pressReset(): void {

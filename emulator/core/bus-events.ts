@@ -1,3 +1,4 @@
+import type { FaultName } from './faults';
 import type { Finding } from './finding';
 
 export type Direction = 'read' | 'write';
@@ -29,6 +30,10 @@ export interface BusEvents {
   erase(): void;
   /** A reset, which `how` tells in a sentence, has started the machine again. */
   reboot(how: string, count: number): void;
+  /** The power has failed, and the machine is about to start again. */
+  powerCut(): void;
+  /** A script asks for a fault from now on, or for an end to all. */
+  faultRequest(fault: FaultName | 'none'): void;
   finding(finding: Finding): void;
 }
 

@@ -146,6 +146,11 @@ export class PhysicalMemory {
     };
   }
 
+  /** As after a loss of power. Translations do not notice. */
+  clearRam(): void {
+    this.clear(FRAMES, this.codeBitmap);
+  }
+
   setA20(isOpen: boolean): void {
     if (isOpen === this.isA20Open) return;
     this.isA20Open = isOpen;

@@ -7,17 +7,21 @@ export interface BootOptions {
   readonly firmware: FirmwareFactory;
   /** How many resets start the machine again. By default the first ends the run. */
   readonly reboots?: number;
+  /** Whether the power may be cut. The machine then starts again, however many resets there have been. */
+  readonly mayLosePower?: boolean;
   /** What is put in memory at each start. */
   readonly preloaded?: readonly { readonly address: number; readonly bytes: Uint8Array }[];
 }
 
 export interface SavedBoot {
   readonly reboots: number;
+  readonly powerCuts: number;
   readonly firmware: SavedState;
 }
 
 /** Starts a machine's firmware, and starts it again after as many resets as are allowed. */
 export class Boots {
+  powerCuts = 0;
   /** One for each start so far. */
   private readonly firmwares: Firmware[] = [];
   private firmwareTimers: readonly Timer[] = [];
@@ -27,7 +31,7 @@ export class Boots {
     private readonly pc: Pc,
     private readonly options: BootOptions,
   ) {
-    this.reset = options.reboots ? pc.prepareReset() : undefined;
+    this.reset = options.reboots || options.mayLosePower ? pc.prepareReset() : undefined;
   }
 
   start(): void {
@@ -45,9 +49,16 @@ export class Boots {
 
   /** For a machine that has stopped. Returns whether that was a reset which has started it again. */
   tryAgain(): boolean {
-    const { pc } = this;
-    if (pc.stopped?.outcome !== 'reset' || this.firmwares.length > (this.options.reboots ?? 0)) return false;
-    pc.tell.reboot?.(pc.stopped.message ?? 'The machine was reset.', this.firmwares.length);
+    const { pc, firmwares, options } = this;
+    if (pc.stopped?.outcome !== 'reset') return false;
+    const { isPowerCut, message = 'The machine was reset.' } = pc.stopped;
+    if (!isPowerCut && firmwares.length - this.powerCuts > (options.reboots ?? 0)) return false;
+    pc.tell.reboot?.(message, firmwares.length);
+    if (isPowerCut) {
+      this.powerCuts++;
+      pc.tell.powerCut?.();
+      pc.memory.clearRam();
+    }
     pc.clock.remove(this.firmwareTimers);
     this.reset?.();
     this.start();
@@ -55,8 +66,9 @@ export class Boots {
   }
 
   save(): SavedBoot | undefined {
-    const firmware = this.firmwares.at(-1);
-    return firmware?.isSaveable ? { reboots: this.firmwares.length - 1, firmware: saveState(firmware) } : undefined;
+    const { firmwares, powerCuts } = this;
+    const firmware = firmwares.at(-1);
+    return firmware?.isSaveable ? { reboots: firmwares.length - 1, powerCuts, firmware: saveState(firmware) } : undefined;
   }
 
   /** UEFI's boot services leave more behind than a state holds, so a machine must have come through them by itself. */
@@ -64,7 +76,8 @@ export class Boots {
     return this.firmwares.at(reboots)?.isSaveable ?? false;
   }
 
-  restore({ reboots, firmware }: SavedBoot): void {
+  restore({ reboots, powerCuts, firmware }: SavedBoot): void {
+    this.powerCuts = powerCuts;
     this.firmwares.length = reboots + 1;
     this.pc.firmware = this.firmwares[reboots];
     restoreState(this.firmwares[reboots], firmware);

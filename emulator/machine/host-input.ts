@@ -1,4 +1,5 @@
 import type { Pc } from '../boards/pc';
+import type { FaultName } from '../core/faults';
 import type { InputDevice, Motion, PointerInput } from '../devices/input-device';
 
 /** Something that the person at the machine does. It is plain data, so that it can be sent, recorded and replayed. */
@@ -11,16 +12,21 @@ export type HostInput =
   /** The sum of the `MouseButton`s that are held. */
   | { readonly kind: 'buttons'; readonly held: number };
 
-/** A frame is for the network card on a cable, by default 0. It has no CRC. */
-export type MachineInput = HostInput | { readonly kind: 'frame'; readonly bytes: Uint8Array; readonly cable?: number };
+export type MachineInput =
+  | HostInput
+  /** For the network card on a cable, by default 0. It has no CRC. */
+  | { readonly kind: 'frame'; readonly bytes: Uint8Array; readonly cable?: number }
+  | { readonly kind: 'fault'; readonly fault: FaultName | 'none' };
 
-export function deliver({ serialPorts, networks, ps2, inputs }: Pc, input: MachineInput): void {
+export function deliver({ serialPorts, networks, ps2, inputs, tell }: Pc, input: MachineInput): void {
   const driven = inputs.filter(({ isDriven }) => isDriven);
   switch (input.kind) {
     case 'serial':
       return serialPorts.at(input.port ?? 0)?.receive(input.bytes);
     case 'frame':
       return networks.find(({ cable }) => cable === (input.cable ?? 0))?.sendToGuest(input.bytes);
+    case 'fault':
+      return tell.faultRequest?.(input.fault);
     case 'key': {
       const { code, isDown } = input;
       // A key comes up on the keyboard on which it went down.

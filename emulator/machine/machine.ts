@@ -115,6 +115,10 @@ export class Machine {
     return this.isInterruptible || this.pc.stopped?.outcome !== 'halt';
   }
 
+  get powerCuts(): number {
+    return this.boots.powerCuts;
+  }
+
   get isReplay(): boolean {
     return this.horizon !== undefined;
   }

@@ -10,6 +10,8 @@ const LATENCY = 50 * MICROSECOND;
 /** The back end of a network card: a cable to the gateway. Frames on it have no CRC. */
 export class Network implements Stateful {
   state = { inFlight: [] as Uint8Array[] };
+  /** Makes the cable unreliable: it is to call `carry` each time that a frame gets through. */
+  faults: ((frame: Uint8Array, sender: 'guest' | 'network', carry: () => void) => void) | undefined;
   readonly parts: { gateway?: Gateway; arrival: Timer };
 
   constructor(
@@ -28,13 +30,22 @@ export class Network implements Stateful {
 
   /** Takes a padded frame. */
   sendFromGuest(frame: Uint8Array): void {
-    const answer = this.parts.gateway?.answer(frame);
-    if (answer) this.sendToGuest(answer);
-    this.board.tell.frame?.(frame, 'guest', this.cable);
+    this.send(frame, 'guest', () => {
+      const answer = this.parts.gateway?.answer(frame);
+      if (answer) this.sendToGuest(answer);
+      this.board.tell.frame?.(frame, 'guest', this.cable);
+    });
   }
 
   sendToGuest(frame: Uint8Array): void {
-    if (this.state.inFlight.push(padded(frame)) === 1) this.parts.arrival.set(this.board.clock.now + LATENCY);
+    this.send(frame, 'network', () => {
+      if (this.state.inFlight.push(padded(frame)) === 1) this.parts.arrival.set(this.board.clock.now + LATENCY);
+    });
+  }
+
+  private send(frame: Uint8Array, sender: 'guest' | 'network', carry: () => void): void {
+    if (this.faults) this.faults(frame, sender, carry);
+    else carry();
   }
 
   /** All arrive together: a halted machine waits for a timer only twice, and the last frame may be the one that wakes it. */

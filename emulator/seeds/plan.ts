@@ -8,9 +8,12 @@ export interface Site {
 
 /** Where one seed looks for trouble. */
 export interface Plan {
-  /** The instruction count from which the sites are watched. */
+  /** The instruction counts from which the seed acts, and from which the sites are watched. */
+  readonly entry: number;
   readonly start: number;
   readonly sites: ReadonlyMap<bigint, Site>;
+  /** The sites of all conflicts. */
+  readonly shared: ReadonlySet<bigint>;
   /** Of a delay at each arrival at a site. */
   readonly probability: number;
   /** Instruction counts before which an interrupt is awaited, wherever that is. In order. */
@@ -45,5 +48,6 @@ export function planOf(seed: number, { entry, end, conflicts, gates }: Survey): 
     }
   }
   if (!focus || chance.below(2)) for (const gate of gates) sites.set(gate, { isAmongPeers: false, isWithHandler: true });
-  return { start: Math.max(entry, moment - LEAD), sites, probability, strays: strays.sort((one, other) => one - other) };
+  const shared = new Set(conflicts.flatMap((conflict) => conflict.sites));
+  return { entry, shared, start: Math.max(entry, moment - LEAD), sites, probability, strays: strays.sort((one, other) => one - other) };
 }

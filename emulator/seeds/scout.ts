@@ -59,7 +59,7 @@ export class Scout implements Observer {
     if (files.length === 0) this.entry = 0;
   }
 
-  get survey(): Survey {
+  get survey(): Omit<Survey, 'writes'> {
     const end = Math.min(this.pc.running.position, MOST.instructions);
     const conflicts = new Map<string, Conflict>();
     for (const conflict of [...this.uses.values()].flatMap(conflictIn)) {

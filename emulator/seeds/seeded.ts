@@ -1,226 +1,85 @@
 import type { Pc } from '../boards/pc';
-import { MICROSECOND, MILLISECOND } from '../core/clock';
+import type { FaultName } from '../core/faults';
 import { startsUndefined } from '../core/free-ram';
 import { PAGE_SIZE } from '../core/layout';
-import { AddressSpace } from '../inspect/address-space';
-import { decodeAt } from '../inspect/frame-layout';
-import { Flag } from '../x86/architecture';
-import type { Cpu } from '../x86/cpu';
-import type { Instruction } from '../x86/decoding/decoder';
 import type { Observer } from '../x86/observer';
-import { contextOf } from '../x86/system/exception-log';
-import { Chance } from './chance';
-import type { Choice } from './choice';
+import { type Choice, Choices, Salt } from './choice';
 import { Delays } from './delays';
-import { type Plan, planOf, type Site } from './plan';
-import { passesStores, StoreBuffer, storesTo } from './stores';
+import { Faults } from './faults/faults';
+import { planOf } from './plan';
 import type { Survey } from './survey';
+import { Timing } from './timing';
 
+/** It is plain data. */
 export interface Seeding {
+  /** The plain run is 0. It needs no survey, and has only the faults that a script asks for. */
   readonly seed: number;
-  readonly survey: Survey;
+  readonly survey?: Survey;
+  /** Those that are there from the kernel's entry on. Without this, no script can ask for one either. */
+  readonly faults?: readonly FaultName[];
   /** The keys of the only choices to make. By default all. */
   readonly only?: readonly string[];
 }
 
-/** Then a site runs at full speed again. */
-const MOST_ARRIVALS = { atASite: 48, inAll: 1000 };
-/** Each costs the guest up to a tick of its time. */
-const MOST_INTERRUPTS = 12;
-/** A wait in which none comes takes longest. */
-const COST_OF_A_MISS = 4;
-const MOST_BUFFERED_INSTRUCTIONS = 64;
 /** A job takes up to this many times as long again. */
 const SLOWEST_JOB = 2;
-/** An access that lies further back has nothing to do with a delay. */
-const WINDOW = 2000;
 
-const enum Salt {
-  Memory = 1,
-  Random,
-  Devices,
-  Site,
-}
-
-/** A processor on its way through a site. */
-interface Visit {
-  readonly address: bigint;
-  position: number;
-  hasRun: boolean;
-}
-
-interface Buffering {
-  readonly cpu: Cpu;
-  readonly key: string;
-  readonly stores: StoreBuffer;
-  readonly first: bigint;
-  readonly slice: number;
-  readonly until: number;
-  readonly duration: number;
-}
-
-/** Makes a seed's choices in a machine. Each follows from the seed and from where it is made, so any can be left out. */
+/** A machine's companion that makes a seed's choices, from the kernel's entry on. */
 export class Seeded implements Observer {
-  readonly choices: Choice[] = [];
-  private readonly plan: Plan;
+  private readonly record: Choices;
   private readonly delays: Delays;
-  private readonly only: ReadonlySet<string> | undefined;
-  private readonly strays: number[];
-  private hasEntered = false;
-  private hasStarted = false;
+  private readonly faults: Faults | undefined;
+  private readonly timing: Timing | undefined;
+  private readonly dismissals: (() => void)[];
   private fillsMemory = false;
-  private readonly arrivals = new Map<bigint, number[]>();
-  private allArrivals = 0;
-  private interrupts = 0;
-  private readonly visits = new Map<Cpu, Visit>();
-  private readonly waiting = new Map<Cpu, number[]>();
-  private buffering: Buffering | undefined;
 
   constructor(
     private readonly pc: Pc,
     private readonly seeding: Seeding,
   ) {
-    this.plan = planOf(seeding.seed, seeding.survey);
+    const { seed, survey, faults, only } = seeding;
+    this.record = new Choices(seed, only);
     this.delays = new Delays(pc);
-    this.only = seeding.only && new Set(seeding.only);
-    this.strays = [...this.plan.strays];
+    this.faults = faults && new Faults(pc, this.record, seed, survey?.writes ?? []);
+    if (survey && seed !== 0) this.timing = new Timing(pc, planOf(seed, survey), this.record, this.delays, () => this.enter());
+    else this.enter();
+    this.dismissals = [this.faults ?? {}, this.timing ?? {}].map((observer) => pc.observers.add(observer));
+  }
+
+  get choices(): readonly Choice[] {
+    return this.record.made;
+  }
+
+  /** For a survey. */
+  get writes(): readonly number[] {
+    return this.faults?.powerCuts.writes ?? [];
   }
 
   firstTouch(address: number, host: number): void {
     if (!this.fillsMemory || !startsUndefined(address)) return;
-    const chance = new Chance(this.seeding.seed, Salt.Memory, address);
+    const chance = this.record.chance(Salt.Memory, address);
     const words = new Int32Array(this.pc.memory.buffer, host, PAGE_SIZE / 4);
     for (let index = 0; index < words.length; index++) words[index] = chance.word();
   }
 
-  watchesInstruction({ ip }: Instruction): boolean {
-    return this.siteAt(ip) !== undefined;
-  }
-
-  instruction(cpu: Cpu, { ip }: Instruction): void {
-    const visit = this.visits.get(cpu);
-    if (visit?.address === ip) [visit.hasRun, visit.position] = [true, cpu.position];
-  }
-
-  /** The host asks at moments of its own too, so only what is sure to be asked at decides anything: a site, or a count. */
-  allowance(cpu: Cpu): number {
-    const { position } = cpu;
-    const { strays, plan, seeding } = this;
-    if (!this.hasEntered && position < seeding.survey.entry) return seeding.survey.entry - position;
-    if (!this.hasEntered) this.enter();
-    if (!this.hasStarted && position >= plan.start) {
-      this.hasStarted = true;
-      cpu.engine.code.dropAt([...plan.sites.keys()]);
-    }
-    for (const others of this.waiting.values()) if (!others.includes(cpu.apic.id)) others.push(cpu.apic.id);
-    if (this.buffering && this.goOnBuffering(cpu, this.buffering)) return Number(cpu.isRunnable);
-    if (position >= strays[0]) this.awaitInterrupt(cpu, `at ${strays.shift()}`);
-    const site = cpu.isRunnable && cpu.state.cpl < 3 && this.siteAt(cpu.state.codeAddress);
-    if (site) this.arrive(cpu, site);
-    if (!cpu.isRunnable || this.buffering) return Number(cpu.isRunnable);
-    return Math.max(1, Math.min(this.hasStarted ? Infinity : plan.start, strays.at(0) ?? Infinity) - position);
-  }
-
-  reboot(): void {
-    this.buffering?.stores.close();
-    this.buffering = undefined;
-    this.waiting.clear();
-    this.delays.cancel();
-  }
-
   /** Leaves the machine as one that never had a seed. */
   leave(): void {
-    this.reboot();
+    for (const dismiss of this.dismissals) dismiss();
+    this.timing?.reboot();
     this.delays.remove();
+    this.faults?.leave();
     this.pc.clock.delayOf = undefined;
   }
 
   private enter(): void {
-    const { pc } = this;
-    const { seed } = this.seeding;
-    const takes = (kind: 'memory' | 'random' | 'devices') => this.allows(kind) && this.choices.push({ key: kind, kind }) > 0;
-    this.hasEntered = true;
+    const { pc, record, delays, faults } = this;
+    const takes = (kind: 'memory' | 'random' | 'devices') => record.allows(kind) && record.made.push({ key: kind, kind }) > 0;
+    faults?.begin(this.seeding.faults ?? []);
     this.fillsMemory = takes('memory');
-    if (takes('random')) pc.state.random = BigInt(new Chance(seed, Salt.Random).word() >>> 0) << 32n;
-    const chance = new Chance(seed, Salt.Devices);
+    if (takes('random')) pc.state.random = BigInt(record.chance(Salt.Random).word() >>> 0) << 32n;
     if (!takes('devices')) return;
-    pc.clock.delayOf = (job, duration) => (this.delays.owns(job) ? 0 : Math.max(0, duration) * SLOWEST_JOB * chance.fraction() ** 2);
+    const chance = record.chance(Salt.Devices);
+    pc.clock.delayOf = (job, duration) =>
+      delays.owns(job) || faults?.timers.includes(job) ? 0 : Math.max(0, duration) * SLOWEST_JOB * chance.fraction() ** 2;
   }
-
-  private allows(key: string): boolean {
-    return this.only?.has(key) ?? true;
-  }
-
-  private siteAt(address: bigint): Site | undefined {
-    if (!this.hasStarted || this.allArrivals >= MOST_ARRIVALS.inAll) return undefined;
-    const site = this.plan.sites.get(address);
-    return site && this.arrivals.get(address)?.some((count) => count >= MOST_ARRIVALS.atASite) ? undefined : site;
-  }
-
-  private arrive(cpu: Cpu, { isAmongPeers, isWithHandler }: Site): void {
-    const { position, state, apic } = cpu;
-    const address = state.codeAddress;
-    const last = this.visits.get(cpu);
-    if (last?.address === address && (!last.hasRun || last.position === position)) return;
-    const counts = this.arrivals.get(address) ?? this.pc.processors.map(() => 0);
-    const count = counts[apic.id]++;
-    this.arrivals.set(address, counts);
-    this.allArrivals++;
-    this.visits.set(cpu, { address, position, hasRun: false });
-
-    const chance = new Chance(this.seeding.seed, Salt.Site, Number(BigInt.asUintN(32, address)), apic.id, count);
-    if (chance.fraction() >= this.plan.probability) return;
-    const key = `${address.toString(16)} ${apic.id} ${count}`;
-    const after = last?.hasRun && position - last.position < WINDOW ? last.address : undefined;
-    if (isWithHandler && (!isAmongPeers || chance.below(2))) return this.awaitInterrupt(cpu, key, after);
-    if (!this.allows(key)) return;
-    const duration = chance.below(2) ? chance.between(1, MICROSECOND) : chance.between(MICROSECOND, MILLISECOND);
-    const instruction = chance.below(3) === 0 && instructionOf(cpu);
-    if (!instruction || !storesTo(instruction) || !passesStores(instruction)) return this.delay(cpu, { key, kind: 'switch', after }, duration);
-    const until = position + chance.between(2, MOST_BUFFERED_INSTRUCTIONS);
-    const stores = new StoreBuffer(this.pc);
-    this.buffering = { cpu, key, stores, first: address, slice: cpu.sliceOrigin, until, duration: duration + MICROSECOND };
-  }
-
-  /** Before STI, the interrupt comes right after it. */
-  private awaitInterrupt(cpu: Cpu, key: string, after?: bigint): void {
-    const isOpen = cpu.state.controlFlags & Flag.IF || /^(Sti|Popf)/.test(instructionOf(cpu)?.form.mnemonic ?? '');
-    if (!isOpen || cpu.apic.hasInterrupt || !this.delays.mayBeInterrupted) return;
-    if (this.interrupts++ < MOST_INTERRUPTS && this.allows(key)) this.delay(cpu, { key, kind: 'interrupt', after }, 'interrupt');
-  }
-
-  /** The processor runs ahead of its stores, an instruction at a time. Returns false if that is over with no delay. */
-  private goOnBuffering(cpu: Cpu, { cpu: owner, key, stores, first, slice, until, duration }: Buffering): boolean {
-    const isAlone = cpu === owner && cpu.sliceOrigin === slice && !stores.isSpoilt;
-    const instruction = isAlone && cpu.position < until && instructionOf(cpu);
-    if (instruction && passesStores(instruction)) return true;
-    stores.close();
-    this.buffering = undefined;
-    if (!isAlone) return false;
-    stores.hide();
-    this.delay(cpu, { key, kind: 'stores', after: first }, duration, () => stores.drain());
-    return true;
-  }
-
-  private delay(
-    cpu: Cpu,
-    what: { key: string; kind: 'switch' | 'stores' | 'interrupt'; after?: bigint },
-    duration: number | 'interrupt',
-    onEnd?: () => void,
-  ): void {
-    const others: number[] = [];
-    const choice = { ...what, processor: cpu.apic.id, position: cpu.position, before: cpu.state.codeAddress, others };
-    this.choices.push(choice);
-    this.waiting.set(cpu, others);
-    this.delays.begin(cpu, duration, () => {
-      this.waiting.delete(cpu);
-      if (duration === 'interrupt' && !cpu.apic.hasInterrupt) [choice.kind, this.interrupts] = ['switch', this.interrupts + COST_OF_A_MISS];
-      onEnd?.();
-    });
-  }
-}
-
-function instructionOf(cpu: Cpu): Instruction | undefined {
-  const { bits, address } = contextOf(cpu.state);
-  return decodeAt(new AddressSpace(cpu), bits, address);
 }

@@ -25,20 +25,22 @@ export function storyOf(seed: number, choices: readonly Choice[], symbols: Kerne
   };
   const told = choices.slice(0, MOST_TOLD).map((choice) => tell(choice, lineOf));
   const more = choices.length > MOST_TOLD ? `; and ${choices.length - MOST_TOLD} more of that kind` : '';
-  const message = `Under seed ${seed}, ${told.join('; then ')}${more}.`;
+  const message = `${seed ? `Under seed ${seed}` : 'In this run'}, ${told.join('; then ')}${more}.`;
   const first = choices.find((choice) => 'before' in choice);
+  if (choices.some(({ kind }) => kind === 'fault')) return { rule: 'does-not-recover', message, position: 0 };
   if (!first) return { rule: 'relies-on-chance', message, position: 0 };
   const cause = first.after === undefined ? undefined : placeAt(first.after);
   return { rule: 'relies-on-timing', message, at: placeAt(first.before), cause, position: 0 };
 }
 
 function tell(choice: Choice, lineOf: (address: bigint) => string): string {
+  if (choice.kind === 'fault') return choice.words;
   if (!('before' in choice)) return OF_HARDWARE[choice.kind];
   const { kind, processor, others } = choice;
   const [before, after] = [lineOf(choice.before), choice.after === undefined ? undefined : lineOf(choice.after)];
   const where = !after ? `just before ${before}` : after === before ? `within ${before}` : `between ${after} and ${before}`;
   const rivals = `processor${others.length > 1 ? 's' : ''} ${others.join(' and ')}`;
   if (kind === 'interrupt') return `an interrupt came ${where}`;
-  if (kind === 'stores') return `processor ${processor} got to ${before} while its stores from ${after} on were still in its store buffer`;
+  if (kind === 'stores') return `processor ${processor} ran ${before} while its store at ${after} was still in its store buffer`;
   return others.length > 0 ? `${rivals} ran while processor ${processor} was ${where}` : `processor ${processor} was slow ${where}`;
 }

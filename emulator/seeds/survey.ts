@@ -17,4 +17,6 @@ export interface Survey {
   readonly conflicts: readonly Conflict[];
   /** Each STI and HLT, and the like. */
   readonly gates: readonly bigint[];
+  /** For each power cut that is asked for: how many writes it could follow. */
+  readonly writes: readonly number[];
 }

@@ -60,6 +60,8 @@ export function newObservers(): Observers<Events> {
     frame: each,
     erase: each,
     reboot: each,
+    powerCut: each,
+    faultRequest: each,
     finding: each,
     round: each,
     interrupt: each,

@@ -142,6 +142,7 @@ async function runAndShow(
     pool,
     update: options.update,
     coverage: options.coverage,
+    shard: options.shard,
     debugging: options.debugging,
     ownFolder: task.ownFolder,
     onOutput: print,

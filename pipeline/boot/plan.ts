@@ -60,7 +60,6 @@ export function planRun(project: Project, bootable: Bootable, chosen: EmulatorCh
   const isDebugged = server !== undefined || (choice.emulator === 'qemu' && choice.qemuArgs.some(isDebuggerFlag));
   const isFlag = (key: string) => project.ranks.get(key) === Rank.Flag;
   const timeoutSeconds = (isTest && !isFlag('runner.timeout') ? test.timeout : undefined) ?? timeout;
-  const seeds = (isTest && !isFlag('runner.seeds') ? test.seeds : undefined) ?? runner.seeds;
   return {
     ...hardware,
     choice,
@@ -80,8 +79,7 @@ export function planRun(project: Project, bootable: Bootable, chosen: EmulatorCh
     idleSeconds: isAttended ? 0 : idle,
     timeoutSeconds: isDebugged || (isAttended && !isFlag('runner.timeout')) ? 0 : timeoutSeconds,
     unattended: { idleSeconds: idle, timeoutSeconds },
-    // One that is given by name is the only one that runs.
-    seeds: isAttended || project.ranks.has('runner.seed') ? 0 : seeds,
+    seeds: isAttended ? 0 : seedsOf(project, Boolean(isTest)),
     gdb: server && {
       ...server,
       bits: symbols?.bits ?? 64,
@@ -128,4 +126,10 @@ function isDebuggerFlag(argument: string): boolean {
 export function contentsReader(image: string, buildFolder?: string): () => Promise<ImageContents> {
   let contents: ImageContents | undefined;
   return async () => (contents ??= (await import('../image/reading/image-contents')).contentsOf(image, buildFolder));
+}
+
+/** How many are tried. One that is given by its number is the only one that runs. */
+export function seedsOf({ config, ranks }: Project, isTest: boolean): number {
+  if (ranks.has('runner.seed')) return 0;
+  return (isTest && ranks.get('runner.seeds') !== Rank.Flag ? config.test.seeds : undefined) ?? config.runner.seeds;
 }

@@ -75,6 +75,8 @@ export async function runFile(project: Project, file: string, run: FileRun): Pro
     const wishes = { flags, expected, needsPlan, isAttended, hasOwnRunner };
     const plan = planRun(project, { kernel, ...bootable }, choice, wishes);
     if (choice.emulator !== 'embedded' || hasOwnRunner) noteEmbeddedOnly(project, plan, onNotice);
+    if (plan.faults?.length && project.ranks.get('runner.faults') === Rank.Flag && !plan.seeds && plan.seed === undefined && !plan.isTest)
+      throw new OsdevError('Faults come only under a seed. Add --seeds 100, or --seed 1.');
     const boot = (plan: RunPlan) =>
       carryOut(project, plan, { ...hooks, onNotice }).catch((error) => Promise.reject(explainMemoryError(error)));
     if (diskFolder === undefined) return boot(plan);
@@ -114,7 +116,8 @@ async function carryOut(project: Project, plan: RunPlan, given: Hooks): Promise<
     cancel: firstOf(hooks.cancel, inspection?.failed),
   };
   const run = async () => {
-    if (!(plan.seed || plan.seeds) || choice.emulator !== 'embedded' || given.runner) return runMachine(runner, request);
+    const isSeeded = plan.seed || plan.seeds || request.operator?.recipe.steps.some(({ kind }) => kind === 'fault');
+    if (!isSeeded || choice.emulator !== 'embedded' || given.runner) return runMachine(runner, request);
     if (request.input && plan.seeds)
       throw new OsdevError('A handler hears only one run, so it cannot have runner.seeds. Run once for each runner.seed.');
     const { runSeeded } = await import('./seeds/seeded-run');

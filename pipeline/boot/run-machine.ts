@@ -15,6 +15,12 @@ import { TestCases } from '../verdict/test-cases';
 import { LineSplitter, cutAtLineBreaks, TextWatch } from '../run/text-watch';
 import { TimeLimit } from './time-limit';
 
+/** `part` counts from 1. */
+export interface Shard {
+  readonly part: number;
+  readonly parts: number;
+}
+
 export interface ScriptRecipe {
   readonly steps: readonly Step[];
   /** Whether the test is over when a last step that checks something holds. */
@@ -52,6 +58,8 @@ export interface RunHooks extends MachineHooks, Pick<Case, 'skipsCauses' | 'tell
   operator?: Operator;
   /** How many may try seeds. By default one for each of the host's processors. */
   processes?: number;
+  /** Only a part of the seeds is tried. */
+  shard?: Shard;
 }
 
 const MOST_REPEATED = 3;
@@ -76,7 +84,7 @@ async function runAndJudge(runner: Runner, request: Run): Promise<BootResult> {
   const watch = until === undefined ? undefined : new TextWatch(until);
   const lines = new LineSplitter();
   const loaderWatch = new LoaderWatch();
-  const cases = request.isTest ? new TestCases() : undefined;
+  let cases = request.isTest ? new TestCases() : undefined;
   let heard: Ending | undefined;
 
   // Nothing after a match is kept, so that the log does not depend on how soon the machine stops.
@@ -98,6 +106,8 @@ async function runAndJudge(runner: Runner, request: Run): Promise<BootResult> {
     heard ??= request.listenToFrame?.(frame);
     if (heard) controller.abort();
   };
+  // A test starts again with its first case.
+  const onPowerCut = () => void (cases &&= cases.failure ? cases : new TestCases());
   request.cancel?.throwIfAborted();
   const abort = () => controller.abort();
   request.cancel?.addEventListener('abort', abort);
@@ -122,7 +132,7 @@ async function runAndJudge(runner: Runner, request: Run): Promise<BootResult> {
     return harmless(news.map((finding) => formatFinding(finding, '')).join(''));
   };
   const end = await runner
-    .run({ ...request, idleSeconds, onSerial, onFrame, awaitInput, explain, loaderWatch, ...paced, ...operated })
+    .run({ ...request, idleSeconds, onSerial, onFrame, onPowerCut, awaitInput, explain, loaderWatch, ...paced, ...operated })
     .finally(() => {
       limit.clear();
       request.cancel?.removeEventListener('abort', abort);

@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import type { DiskOptions, Finding, HostInput, Machine, MachineOptions, Polled, Subnet, TextScreen } from '../../emulator';
+import type { DiskOptions, FaultName, Finding, HostInput, Machine, MachineOptions, Polled, Subnet, TextScreen } from '../../emulator';
 import type { Picture } from '../../formats/picture';
 import type { DiskFormat } from '../host/disk-image';
 import type { Elf } from '../../formats/elf';
@@ -75,6 +75,9 @@ export interface OperatorTurn extends Pick<Controls, 'picture' | 'send'> {
   isAtRest: boolean;
   /** Nothing in a graphics mode. */
   text(): string | undefined | Promise<string | undefined>;
+  /** Only the embedded emulator has these. */
+  inject?(fault: FaultName | 'none'): void;
+  powerCuts?: number;
 }
 
 /** The keys of [runner] that a plan acts on itself. Any other is passed on as it is, down to the emulator. */
@@ -120,6 +123,8 @@ export interface MachineHooks {
   onMachine?(machine: Machine): void;
   /** @internal Observers that change what that machine does, so that its replays need them too. */
   companions?: MachineOptions['companions'];
+  /** @internal Whether a companion may cut the power. */
+  mayLosePower?: boolean;
   /** @internal Takes over closing a disk or removing a folder, so that the machine can still be replayed. */
   closeLater?(close: () => void): void;
   /** @internal For a debugger: words findings that have just been made, and with an `end` those that it leads to. */
@@ -138,6 +143,8 @@ export interface RunRequest extends MachinePlan, MachineHooks {
   signal: AbortSignal;
   /** An Ethernet frame that the guest has sent. */
   onFrame?(frame: Uint8Array): void;
+  /** @internal The guest is about to start anew. */
+  onPowerCut?(): void;
   /** Gives a promise while the reader of the output is behind. The guest should stand still until that settles. */
   backlog?(): Promise<void> | undefined;
   /** @internal For a guest at rest that listens to its serial port: waits for `input`, and says if any came. */

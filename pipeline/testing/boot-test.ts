@@ -22,6 +22,7 @@ import {
   type RunResult,
 } from './results';
 import { ScriptPlayer } from './script-player';
+import { readShard } from './selection';
 
 /** It is plain data, so that another process can do it. */
 export interface BootJob {
@@ -33,6 +34,8 @@ export interface BootJob {
   coverage?: boolean;
   /** How many may try seeds. */
   processes?: number;
+  /** As `--shard` has it. */
+  shard?: string;
 }
 
 export interface Booted {
@@ -64,7 +67,7 @@ export async function bootTest(job: BootJob, debugging?: Debugging): Promise<Boo
 }
 
 async function runVariant(
-  { test, executable, update = false, processes }: BootJob,
+  { test, executable, update = false, processes, shard }: BootJob,
   variant: Variant,
   onNotice: Remark,
   executed?: ExecutedCode,
@@ -79,6 +82,7 @@ async function runVariant(
     operator,
     expected: test.script?.expected,
     processes,
+    shard: readShard(shard),
     needsPlan: test.kind === 'c',
     onMachine: executed && ((machine) => machine.observe(executed)),
     diskFolder: project.config.test.saveDisks ? folder : undefined,
@@ -105,6 +109,8 @@ export async function playerOf(
       'With runner.command, a script can only wait for serial text. Use --emulator embedded or qemu.',
     );
   }
+  if (emulator !== 'embedded' && script.steps.some((step) => step.kind === 'fault'))
+    throw new OsdevError('Only the embedded emulator can make faults. Give this test emulator = "embedded".');
   const paths = script.steps.flatMap((step) => (step.kind === 'screen' ? step.path : []));
   const { variables: own, runner } = project.config;
   const variables = { ...own, EMULATOR: emulator, FIRMWARE: runner.firmware ?? 'default' };

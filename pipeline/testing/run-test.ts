@@ -28,7 +28,7 @@ import {
 } from './results';
 import type { TestKernels } from './test-kernels';
 
-export interface TestRun extends Pick<BootJob, 'update' | 'coverage'> {
+export interface TestRun extends Pick<BootJob, 'update' | 'coverage' | 'shard'> {
   kernels: TestKernels;
   /** Without it, the test boots in this process. */
   pool?: BootPool;
@@ -102,7 +102,7 @@ async function buildAndBoot(project: Project, test: Test, run: TestRun, scratch:
       recordOutputs(project, path);
     }
     run.checkFilesRead?.(filesRead);
-    const job = { project, test, executable, update, coverage };
+    const job = { project, test, executable, update, coverage, shard: run.shard };
     if (debugging?.flags.gdb !== undefined) {
       const symbols = test.kind === 'script' ? executablePath(project) : ([elfBeside(kept)].find(existsSync) ?? kept);
       debugging.onNotice(`The kernel of ${test.name} is ${displayPath(symbols)}.`);

@@ -1,3 +1,4 @@
+import type { FaultName } from '../../emulator';
 import type { Picture } from '../../formats/picture';
 import type { Ending } from '../verdict/report';
 import type { Operator, ScriptRecipe } from '../boot/run-machine';
@@ -30,6 +31,8 @@ interface Progress {
   /** The time before which it has nothing to do. */
   resumeAt: number;
   keyEvents: number;
+  /** How many there had been when it asked for one. */
+  powerCuts?: number;
   picture?: Picture;
   changedAt: number;
 }
@@ -126,10 +129,21 @@ export class ScriptPlayer implements Operator {
       turn.send({ kind: 'serial', bytes: Buffer.from(step.text) });
       return true;
     }
+    if (step.kind === 'fault') return this.inject(step.fault, progress, turn);
     if (step.kind !== 'keys') return this.holds(step, progress, turn);
     turn.send(step.events[progress.keyEvents++]);
     progress.resumeAt = turn.seconds + betweenKeyEvents;
     return progress.keyEvents === step.events.length;
+  }
+
+  /** A power cut is waited for, and what the guest printed before it no longer counts. */
+  private inject(fault: FaultName | 'none', progress: Progress, turn: OperatorTurn): boolean {
+    const { powerCuts = 0 } = turn;
+    if (progress.powerCuts === undefined) turn.inject?.(fault);
+    progress.powerCuts ??= powerCuts;
+    if (powerCuts === progress.powerCuts) return fault !== 'power-cut';
+    this.unread = '';
+    return true;
   }
 
   private async holds(step: Step, progress: Progress, view: Omit<OperatorTurn, 'send'>): Promise<boolean> {

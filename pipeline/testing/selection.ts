@@ -1,8 +1,11 @@
 import { resolve } from 'node:path';
 import { OsdevError } from '../../messages/osdev-error';
+import { seedsOf } from '../boot/plan';
+import type { Shard } from '../boot/run-machine';
 import type { Project } from '../project/project';
 import { crc32 } from '../../formats/crc32';
 import type { Test } from '../project/tests/find-tests';
+import { variantsOf } from './matrix';
 
 export interface Selection {
   /** Only the tests whose name holds this, in any letter case, or whose file it is. `*` stands for any text. */
@@ -11,16 +14,23 @@ export interface Selection {
   shard?: string;
 }
 
-/** Each project deals its tests out from another shard on, so that many small projects do not all fill the first. */
-export function selectTests(project: Project, tests: Test[], { filter = '', shard = '1/1' }: Selection): Test[] {
+export function readShard(shard = '1/1'): Shard {
   const [part, parts] = (/^(\d+)\/(\d+)$/.exec(shard) ?? []).slice(1).map(Number);
-  if (!(part >= 1 && part <= parts)) {
-    throw new OsdevError(`--shard is ${JSON.stringify(shard)}, but must be a part and a count, such as 2/3.`);
-  }
+  if (part >= 1 && part <= parts) return { part, parts };
+  throw new OsdevError(`--shard is ${JSON.stringify(shard)}, but must be a part and a count, such as 2/3.`);
+}
+
+/**
+ * Each project deals its tests out from another shard on, so that many small projects do not all fill the first. A test
+ * with a seed or more for each shard is in them all, which share its seeds.
+ */
+export function selectTests(project: Project, tests: Test[], { filter = '', shard }: Selection): Test[] {
+  const { part, parts } = readShard(shard);
+  const isShared = (test: Test) => variantsOf(project, test).some((variant) => seedsOf(variant.project, true) >= parts);
   const first = crc32(Buffer.from(project.name));
   const named = resolve(project.root, filter.replaceAll('\\', '/'));
   const isWanted = ({ name, file }: Test) => matches(name, filter) || file === named;
-  return tests.filter((test, index) => (first + index) % parts === part - 1 && isWanted(test));
+  return tests.filter((test, index) => isWanted(test) && ((first + index) % parts === part - 1 || isShared(test)));
 }
 
 function matches(name: string, filter: string): boolean {

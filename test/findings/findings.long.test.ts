@@ -11,6 +11,7 @@ import { needs, needsLinuxGcc } from '../support/tools';
 //   rule: NAME [warning]   the first finding of that severity. A file without it is healthy, and has no twin
 //   says: TEXT             a part of the message
 //   flags: …, cflags: …    for `osdev run`, and for the compiler
+//   disk: BUS              it gets a blank one there
 //   AT, CAUSE              on the lines that the finding may cite as those
 
 const BOOT_ADDRESS = 0x7c00;
@@ -18,6 +19,8 @@ const BOOT_ADDRESS = 0x7c00;
 const files = readdirSync(__dirname, { recursive: true, encoding: 'utf8' }).filter((name) =>
   /\.(c|asm|rs)$/.test(name),
 );
+
+const blankDisk = () => join(scratch({ 'blank.img': new Uint8Array(1 << 20) }), 'blank.img');
 
 function build(context: TestContext, source: string, flags: string[]) {
   const output = (name: string) => join(scratch(), name);
@@ -58,7 +61,8 @@ describe.for(files.sort())('%s', (name) => {
   const words = (key: string) => stated(key).flatMap((text) => text.split(' '));
   const run = (context: TestContext, ...defines: string[]) => {
     const { file, listing } = build(context, source, [...words('cflags'), ...defines]);
-    return { listing, ...runWithReport(file, words('flags')) };
+    const disks = words('disk').map((bus) => `--disk=${blankDisk()},bus=${bus},index=0`);
+    return { listing, ...runWithReport(file, [...words('flags'), ...disks]) };
   };
 
   it(rule ? 'has no finding once it is mended' : 'has no finding', (context) => {

@@ -41,6 +41,9 @@ const SECTOR = 512;
 const [HEADS, SECTORS_A_TRACK, MAX_CYLINDERS] = [16, 63, 16_383];
 const [MAX_MULTIPLE, DMA_BLOCK] = [16, 128];
 const USES_LBA = 0x40;
+const UNCORRECTABLE = 0x40;
+/** Subcommands of SET FEATURES. */
+const [ENABLE_WRITE_CACHE, DISABLE_WRITE_CACHE] = [0x02, 0x82];
 
 /** What a command has still to move, from the block that is on its way. */
 interface Sectors {
@@ -53,7 +56,7 @@ interface Sectors {
 
 /** A hard disk. */
 export class AtaDisk extends AtaDevice<Sectors> {
-  state = { ...idleDevice<Sectors>(), multiple: MAX_MULTIPLE };
+  state = { ...idleDevice<Sectors>(), multiple: MAX_MULTIPLE, cachesWrites: true };
 
   execute(command: Command): void {
     const { state } = this;
@@ -70,6 +73,12 @@ export class AtaDisk extends AtaDevice<Sectors> {
       case Command.CheckPowerMode:
         state.registers[TaskRegister.SectorCount] = 0xff;
         return this.finish();
+      case Command.FlushCache:
+      case Command.FlushCacheExt:
+        this.disk.flush();
+        return this.finish();
+      case Command.SetFeatures:
+        return this.setFeature(state.registers[TaskRegister.Features]);
       case Command.Verify:
       case Command.VerifyExt:
         return this.finish(this.range(command === Command.Verify ? 28 : 48) ? 0 : ID_NOT_FOUND);
@@ -80,9 +89,15 @@ export class AtaDisk extends AtaDevice<Sectors> {
 
   protected proceed(sectors: Sectors, bytes: Uint8Array): void {
     const { direction, isDma, perBlock, first, end } = sectors;
-    if (direction === 'out') this.disk.write(SECTOR * first, bytes);
+    if (direction === 'out') this.disk.write(SECTOR * first, bytes, this.state.cachesWrites);
     if (first + perBlock < end) this.offer({ ...sectors, first: first + perBlock }, !isDma);
     else if (isDma || direction === 'out') this.finish();
+  }
+
+  private setFeature(feature: number): void {
+    if (feature === DISABLE_WRITE_CACHE) this.disk.flush();
+    if (feature === DISABLE_WRITE_CACHE || feature === ENABLE_WRITE_CACHE) this.state.cachesWrites = feature === ENABLE_WRITE_CACHE;
+    this.finish();
   }
 
   private range(bits: 28 | 48): { first: number; end: number } | undefined {
@@ -106,6 +121,8 @@ export class AtaDisk extends AtaDevice<Sectors> {
     const perBlock = { sectors: 1, multiple: this.state.multiple, dma: DMA_BLOCK }[manner];
     if (!range || !perBlock) return this.finish(range ? ABORTED : ID_NOT_FOUND);
     if (direction === 'out' && this.disk.isReadOnly) return this.finish(ABORTED);
+    if (this.disk.fails(direction === 'in' ? 'read' : 'write', SECTOR * range.first))
+      return this.finish(direction === 'in' ? UNCORRECTABLE : ABORTED);
     const isDma = manner === 'dma';
     this.offer({ direction, isDma, perBlock, ...range }, !isDma && direction === 'in');
   }
@@ -122,10 +139,11 @@ export class AtaDisk extends AtaDevice<Sectors> {
     const { blockCount } = this.disk;
     const cylinders = Math.max(1, Math.min(MAX_CYLINDERS, Math.floor(blockCount / (HEADS * SECTORS_A_TRACK))));
     const long = (word: number, value: number) => ({ [word]: value, [word + 1]: Math.floor(value / 0x1_0000) });
-    const [FIXED, VALID, LBA48_AND_FLUSH] = [0x0040, 0x4000, 0x3400];
+    const [FIXED, VALID, LBA48_AND_FLUSH, WRITE_CACHE] = [0x0040, 0x4000, 0x3400, 0x0020];
     this.identify('OSDEV HARDDISK', {
       ...{ 0: FIXED, 1: cylinders, 3: HEADS, 6: SECTORS_A_TRACK, 54: cylinders, 55: HEADS, 56: SECTORS_A_TRACK },
       ...{ 47: 0x8000 | MAX_MULTIPLE, 59: 0x100 | this.state.multiple },
+      ...{ 82: WRITE_CACHE, 85: this.state.cachesWrites ? WRITE_CACHE : 0 },
       ...{ 83: VALID | LBA48_AND_FLUSH, 84: VALID, 86: LBA48_AND_FLUSH, 87: VALID },
       ...long(57, cylinders * HEADS * SECTORS_A_TRACK),
       ...long(60, Math.min(blockCount, 2 ** 28 - 1)),

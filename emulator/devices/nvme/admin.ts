@@ -29,10 +29,11 @@ export interface Controller {
 }
 
 const [CONTIGUOUS, INTERRUPTS, NOT_ABORTED] = [1, 2, 1];
-const NUMBER_OF_QUEUES = 0x07;
-/** By their identifiers (section 5.21.1). They are remembered, and change nothing. */
+const [VOLATILE_WRITE_CACHE, NUMBER_OF_QUEUES] = [0x06, 0x07];
+/** By their identifiers (section 5.21.1). They are remembered, and only that of the cache changes anything. */
 const FEATURES: Partial<Record<number, number>> = {
   ...{ 0x01: 0, 0x02: 0, 0x04: 343, 0x05: 0, 0x08: 0, 0x09: 0, 0x0a: 0, 0x0b: 0 },
+  [VOLATILE_WRITE_CACHE]: 1,
   [NUMBER_OF_QUEUES]: 0x1_0001 * (MAX_IO_QUEUES - 1),
 };
 const Health = struct({ warnings: u8, kelvin: u16, spare: u8, spareThreshold: u8 });
@@ -52,6 +53,10 @@ export class Admin implements Stateful {
   state = freshAdmin();
 
   constructor(private readonly controller: Controller) {}
+
+  get cachesWrites(): boolean {
+    return ((this.state.features[VOLATILE_WRITE_CACHE] ?? 0) & 1) !== 0;
+  }
 
   /** Nothing for a request for events, since there never is one. */
   execute(command: Command): Outcome | undefined {

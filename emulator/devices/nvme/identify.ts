@@ -25,7 +25,7 @@ const ControllerData = struct({
   vid: u16, ssvid: u16, sn: ascii(20, ' '), mn: ascii(40, ' '), fr: ascii(8, ' '), rab: u8, ieee: raw(3), cmic: u8,
   mdts: u8, cntlid: u16, ver: u32, unused84: raw(27), cntrltype: u8, unused112: raw(144),
   oacs: u16, acl: u8, aerl: u8, frmw: u8, lpa: u8, unused262: raw(4), wctemp: u16, cctemp: u16, unused270: raw(242),
-  sqes: u8, cqes: u8, maxcmd: u16, nn: u32, oncs: u16, unused522: raw(246), subnqn: ascii(256),
+  sqes: u8, cqes: u8, maxcmd: u16, nn: u32, oncs: u16, unused522: raw(3), vwc: u8, unused526: raw(242), subnqn: ascii(256),
 });
 /** Section 5.15.2.1, up to the first LBA format. */
 // prettier-ignore
@@ -60,11 +60,13 @@ export function identify({ cdw10, nsid }: Command, namespaces: Namespaces): Uint
 
 function controllerData(namespaces: Namespaces): Uint8Array {
   const [IO_CONTROLLER, ONE_FIXED_FIRMWARE, DEALLOCATE_AND_WRITE_ZEROES] = [1, 0x03, 0x0c];
+  const CACHE_WITH_FLUSH_OF_ALL = 0x07;
   const sn = namespaces.find((disk) => disk)?.serial ?? '0';
   return ControllerData.encode({
     ...{ vid: VENDOR, ssvid: SUBSYSTEM_VENDOR, sn, mn: 'OSDEV NVME', fr: '1', ver: VERSION_1_4 },
     ...{ mdts: MDTS, cntrltype: IO_CONTROLLER, acl: 3, aerl: MAX_EVENT_REQUESTS - 1, frmw: ONE_FIXED_FIRMWARE },
     ...{ wctemp: 343, cctemp: 373, sqes: 0x66, cqes: 0x44, nn: namespaces.length, oncs: DEALLOCATE_AND_WRITE_ZEROES },
+    vwc: CACHE_WITH_FLUSH_OF_ALL,
     subnqn: `nqn.2026-01.invalid.osdev:${sn}`,
   });
 }

@@ -11,16 +11,18 @@ enum Opcode {
 }
 
 const EVERY_NAMESPACE = 0xffff_ffff;
+const FORCE_UNIT_ACCESS = 1 << 30;
 
-/** The NVM command set (section 6). There is no cache to flush, and what is deallocated keeps its data. */
-export function executeIo(command: Command, namespaces: Namespaces, data: DataPages): Outcome {
+/** The NVM command set (section 6). What is deallocated keeps its data. */
+export function executeIo(command: Command, namespaces: Namespaces, data: DataPages, cachesWrites: boolean): Outcome {
   const { nsid, cdw10, cdw11, cdw12 } = command;
   const opcode: Opcode = command.opcode;
   if (!(opcode in Opcode)) return refusal(Status.InvalidOpcode);
-  if (opcode === Opcode.Flush && nsid === EVERY_NAMESPACE) return SUCCESS;
+  if (opcode === Opcode.Flush && nsid === EVERY_NAMESPACE) return flush(namespaces);
   const disk = namespaces[nsid - 1];
   if (!disk) return refusal(Status.InvalidNamespace, `there is no namespace ${nsid}. Set NSID, which counts from 1.`);
-  if (opcode === Opcode.Flush || opcode === Opcode.DatasetManagement) return SUCCESS;
+  if (opcode === Opcode.Flush) return flush([disk]);
+  if (opcode === Opcode.DatasetManagement) return SUCCESS;
 
   const [first, count] = [cdw11 * 2 ** 32 + cdw10, (cdw12 & 0xffff) + 1];
   const [offset, length] = [first * disk.blockSize, count * disk.blockSize];
@@ -28,9 +30,19 @@ export function executeIo(command: Command, namespaces: Namespaces, data: DataPa
     const mistake = `it reaches beyond the namespace's ${disk.blockCount} blocks. NLB is the number of blocks less one.`;
     return refusal(Status.LbaOutOfRange, mistake);
   }
-  if (opcode === Opcode.Read) return data.send(command, length, () => disk.read(offset, length));
+  if (opcode === Opcode.Read) {
+    if (disk.fails('read', offset)) return refusal(Status.UnrecoveredReadError);
+    return data.send(command, length, () => disk.read(offset, length));
+  }
   if (disk.isReadOnly) return refusal(Status.WriteProtected);
-  if (opcode === Opcode.Write) return data.receive(command, length, (bytes) => disk.write(offset, bytes));
-  disk.write(offset, new Uint8Array(length));
+  if (disk.fails('write', offset)) return refusal(Status.WriteFault);
+  const write = (bytes: Uint8Array) => disk.write(offset, bytes, cachesWrites && !(cdw12 & FORCE_UNIT_ACCESS));
+  if (opcode === Opcode.Write) return data.receive(command, length, write);
+  write(new Uint8Array(length));
   return { ...SUCCESS, length };
+}
+
+function flush(namespaces: Namespaces): Outcome {
+  for (const disk of namespaces) disk?.flush();
+  return SUCCESS;
 }

@@ -70,6 +70,8 @@ export enum Status {
   InvalidVector = 0x108,
   InvalidLogPage = 0x109,
   InvalidQueueDeletion = 0x10c,
+  WriteFault = 0x280,
+  UnrecoveredReadError = 0x281,
 }
 
 /** How a command has ended. */

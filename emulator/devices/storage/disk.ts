@@ -2,6 +2,7 @@ import { type ByteSource, checkRange } from '../../../formats/byte-source';
 import { type FloppyFormat, formatHolding } from '../../../formats/floppy';
 import { alignUp } from '../../../formats/struct';
 import { OsdevError } from '../../../messages/osdev-error';
+import type { Direction } from '../../core/bus-events';
 import { MIB } from '../../core/layout';
 import type { Stateful } from '../../core/state';
 import { Unsupported } from '../../core/unsupported';
@@ -27,6 +28,13 @@ export interface DiskOptions {
   readonly persist?: (offset: number, bytes: Uint8Array) => void;
 }
 
+/** Makes a disk unreliable. Without one, its write cache loses nothing and no command fails. */
+export interface DiskFaults {
+  willWrite(disk: Disk, offset: number, bytes: Uint8Array, isCached: boolean): void;
+  flush(disk: Disk): void;
+  fails(disk: Disk, direction: Direction, offset: number): boolean;
+}
+
 const MAX_OVERLAY_MIB = 1024;
 /** Less than an overlay holds, since a replay writes the same chunks to one. */
 export const MAX_OVERWRITTEN_MIB = 256;
@@ -42,6 +50,7 @@ export class Disk implements ByteSource, Stateful {
   readonly format: FloppyFormat | undefined;
   state = { overlay: noChunks() };
   onAccess: (() => void) | undefined;
+  faults: DiskFaults | undefined;
   /** What kept writes have replaced, until that is too much. It goes with the file, which no restored state changes. */
   private overwritten: Chunks | undefined = noChunks();
 
@@ -82,10 +91,21 @@ export class Disk implements ByteSource, Stateful {
     return readThrough(this.state.overlay, this.options.image, offset, length);
   }
 
-  /** It is for the controller to refuse a write to a disk that is read-only. */
-  write(offset: number, bytes: Uint8Array): void {
+  /** A controller asks once for each command, and then reports a medium error. */
+  fails(direction: Direction, offset: number): boolean {
+    return this.faults?.fails(this, direction, offset) ?? false;
+  }
+
+  /** The writes so far will outlast a power cut. */
+  flush(): void {
+    this.faults?.flush(this);
+  }
+
+  /** A write that `isCached` is safe only after a flush. It is for the controller to refuse one to a disk that is read-only. */
+  write(offset: number, bytes: Uint8Array, isCached = false): void {
     checkRange(this, offset, bytes.length);
     this.onAccess?.();
+    this.faults?.willWrite(this, offset, bytes, isCached);
     const { image, persist } = this.options;
     if (persist) {
       this.remember(offset, bytes.length);

@@ -7,12 +7,12 @@ enum Operation {
   ServiceActionIn = 0x9e,
 }
 
-const [READ_CAPACITY_16, CACHING_PAGE, FORMATTED] = [0x10, 0x08, 2];
+const [READ_CAPACITY_16, CACHING_PAGE, WRITE_CACHE_ENABLED, FORMATTED] = [0x10, 0x08, 0x04, 2];
 
-/** A direct-access device (SBC-3), with no write cache. */
+/** A direct-access device (SBC-3). */
 export class ScsiDisk extends ScsiUnit {
   protected readonly identity = { head: [0x00, 0x00, 0x05, 0x02], product: 'HARDDISK' };
-  protected readonly modePages = { [CACHING_PAGE]: bigEndian(0, 18) };
+  protected readonly modePages = { [CACHING_PAGE]: [WRITE_CACHE_ENABLED, ...bigEndian(0, 17)] };
 
   protected ownReplyTo(command: Uint8Array): Reply {
     const { blockCount, blockSize } = this.disk;
@@ -24,6 +24,7 @@ export class ScsiDisk extends ScsiUnit {
       case Operation.Verify:
         return block + length > blockCount ? Sense.OutOfRange : Sense.None;
       case Operation.SynchronizeCache16:
+        this.disk.flush();
         return Sense.None;
       case Operation.ServiceActionIn:
         if ((command[1] & 0x1f) !== READ_CAPACITY_16) return Sense.InvalidField;

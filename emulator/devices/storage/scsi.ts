@@ -23,6 +23,8 @@ enum Operation {
 export enum Sense {
   None,
   NoMedium = 0x023a,
+  WriteError = 0x030c,
+  UnrecoveredReadError = 0x0311,
   InvalidOperation = 0x0520,
   OutOfRange = 0x0521,
   InvalidField = 0x0524,
@@ -36,6 +38,8 @@ export interface DataPhase {
   readonly length: number;
   /** The bytes of an answer, or the offset on the disk. */
   readonly source: Uint8Array | number;
+  /** Of a write. */
+  readonly isCached?: boolean;
 }
 
 /** An answer is cut to the length that the command allows. `Sense.None` is success without data. */
@@ -43,6 +47,7 @@ export type Reply = DataPhase | readonly number[] | Sense;
 
 export const NO_DATA: DataPhase = { direction: 'in', length: 0, source: 0 };
 const ALL_PAGES = 0x3f;
+const FORCE_UNIT_ACCESS = 0x08;
 /** The low five bits of READ and WRITE, which are the same for each length of command. */
 const [READ, WRITE] = [0x08, 0x0a];
 const TRANSFERS = [0x08, 0x0a, 0x28, 0x2a, 0x88, 0x8a, 0xa8, 0xaa];
@@ -95,8 +100,8 @@ export abstract class ScsiUnit implements Stateful {
   }
 
   /** A piece of an outward phase. */
-  write({ source }: DataPhase, at: number, bytes: Uint8Array): void {
-    if (typeof source === 'number') this.disk.write(source + at, bytes);
+  write({ source, isCached }: DataPhase, at: number, bytes: Uint8Array): void {
+    if (typeof source === 'number') this.disk.write(source + at, bytes, isCached);
   }
 
   /** To the commands that only this kind of unit has. */
@@ -114,7 +119,9 @@ export abstract class ScsiUnit implements Stateful {
     switch (operation) {
       case Operation.TestUnitReady:
       case Operation.Seek:
+        return this.withMedium(Sense.None);
       case Operation.SynchronizeCache:
+        this.disk.flush();
         return this.withMedium(Sense.None);
       case Operation.StartStop:
       case Operation.PreventRemoval:
@@ -142,7 +149,10 @@ export abstract class ScsiUnit implements Stateful {
     const direction = (command[0] & 0x1f) === WRITE ? 'out' : 'in';
     if (direction === 'out' && isReadOnly) return Sense.WriteProtected;
     if (block + count > blockCount) return Sense.OutOfRange;
-    return { direction, length: count * blockSize, source: block * blockSize };
+    if (this.disk.fails(direction === 'in' ? 'read' : 'write', block * blockSize))
+      return direction === 'in' ? Sense.UnrecoveredReadError : Sense.WriteError;
+    const isCached = command[0] === WRITE || !(command[1] & FORCE_UNIT_ACCESS);
+    return { direction, length: count * blockSize, source: block * blockSize, isCached };
   }
 
   private inquiry(command: Uint8Array): Reply {

@@ -1,5 +1,6 @@
 import { concat, latin1Bytes } from '../../../formats/bytes';
 import { raw, size64, struct, u16, u32, u8 } from '../../../formats/struct';
+import type { Direction } from '../../core/bus-events';
 import { MICROSECOND } from '../../core/clock';
 import { MIB } from '../../core/layout';
 import type { Parts, Stateful } from '../../core/state';
@@ -157,7 +158,7 @@ class VirtioBlk implements Stateful {
     switch (type) {
       case Request.IN:
         if (given > 0) this.virtio.complain('the buffer of a read is not writable. Set WRITE in its descriptor.');
-        return this.inPieces(offset, wanted, LONGEST_REQUEST, (done, count) =>
+        return this.inPieces('read', offset, wanted, LONGEST_REQUEST, (done, count) =>
           chain.write(done, disk.read(offset + done, count)),
         );
       case Request.OUT:
@@ -165,6 +166,7 @@ class VirtioBlk implements Stateful {
           this.virtio.complain('the buffer of a write is writable, so it was left out. Clear WRITE in its descriptor.');
         return this.write(offset, given, LONGEST_REQUEST, (done, count) => chain.read(Header.size + done, count));
       case Request.FLUSH:
+        disk.flush();
         return Result.OK;
       case Request.GET_ID:
         chain.write(0, concat([latin1Bytes(disk.serial.slice(0, ID_SIZE))], ID_SIZE).subarray(0, wanted));
@@ -197,14 +199,17 @@ class VirtioBlk implements Stateful {
     source: (done: number, count: number) => Uint8Array | undefined,
   ): Result {
     if (this.disk.isReadOnly) return this.refuse('the disk is read-only');
-    return this.inPieces(offset, length, longest, (done, count) => {
+    // Section 5.2.6.2: a driver that cannot flush gets no cache.
+    const isCached = this.virtio.has(Feature.FLUSH) && this.state.writeback === 1;
+    return this.inPieces('write', offset, length, longest, (done, count) => {
       const bytes = source(done, count);
-      if (bytes) this.disk.write(offset + done, bytes);
+      if (bytes) this.disk.write(offset + done, bytes, isCached);
       return bytes !== undefined;
     });
   }
 
   private inPieces(
+    direction: Direction,
     offset: number,
     length: number,
     longest: number,
@@ -212,6 +217,7 @@ class VirtioBlk implements Stateful {
   ): Result {
     const refusal = this.refusal(offset, length, longest);
     if (refusal !== undefined) return refusal;
+    if (this.disk.fails(direction, offset)) return Result.IOERR;
     for (let done = 0; done < length; done += PIECE)
       if (!move(done, Math.min(PIECE, length - done))) return Result.IOERR;
     return Result.OK;

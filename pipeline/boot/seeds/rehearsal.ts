@@ -1,4 +1,4 @@
-import { type Choice, loadSeeds, type Seeding, type Survey } from '../../../emulator';
+import { type Choice, loadSeeds, type Machine, type Seeding, type Survey } from '../../../emulator';
 import { embeddedRunner } from '../../run/embedded/embedded';
 import { kernelFilesOf } from '../../run/embedded/kernel-files';
 import type { Runner } from '../../run/runner';
@@ -10,6 +10,8 @@ import { Rewinder } from './rewinder';
 /** Runs a plan as often as seeds need it. Such a run says nothing, and changes no file. */
 export class Rehearsal {
   readonly plan: RunPlan;
+  /** Nothing if neither the plan nor the script has any. */
+  readonly faults: Seeding['faults'];
   private rewinder: Rewinder | undefined;
 
   constructor(
@@ -17,6 +19,8 @@ export class Rehearsal {
     private readonly operator?: Operator,
     private readonly cancel?: AbortSignal,
   ) {
+    const hasFaults = plan.faults?.length || operator?.recipe.steps.some(({ kind }) => kind === 'fault');
+    this.faults = hasFaults ? (plan.faults ?? []) : undefined;
     this.plan = {
       ...plan,
       ...plan.unattended,
@@ -30,18 +34,28 @@ export class Rehearsal {
   async survey(): Promise<Survey> {
     const [{ Scout }, files] = await Promise.all([loadSeeds(), kernelFilesOf(this.plan)]);
     let scout: InstanceType<typeof Scout> | undefined;
-    await this.run(embeddedRunner, { onMachine: (machine) => machine.observe((scout = new Scout(machine.pc, files))) }, false);
-    return scout?.survey ?? { entry: 0, end: 0, conflicts: [], gates: [] };
+    const onMachine = (machine: Machine) => machine.observe((scout = new Scout(machine.pc, files)));
+    const { hooks, made } = await this.seed({ seed: 0 });
+    await this.run(embeddedRunner, { ...hooks, onMachine }, false);
+    return { entry: 0, end: 0, conflicts: [], gates: [], ...scout?.survey, writes: made.at(0)?.writes ?? [] };
   }
 
   async try(seeding: Seeding): Promise<{ report: Report; choices: readonly Choice[] }> {
-    const { Seeded } = await loadSeeds();
-    // The first machine is the run. Any other repeats a part of it.
-    const made: InstanceType<typeof Seeded>[] = [];
-    this.rewinder ??= new Rewinder(seeding.survey.entry, this.operator?.understudy());
-    const report = await this.run(this.rewinder, { companions: [(pc) => made[made.push(new Seeded(pc, seeding)) - 1]] });
+    const { hooks, made } = await this.seed(seeding);
+    this.rewinder ??= new Rewinder(seeding.survey?.entry ?? 0, this.operator?.understudy());
+    const report = await this.run(this.rewinder, hooks);
     made.at(0)?.leave();
     return { report, choices: made.at(0)?.choices ?? [] };
+  }
+
+  /** What gives a run a seed. The first that is `made` is the run's, and any other belongs to a replay. */
+  async seed(seeding: Seeding) {
+    const { Seeded } = await loadSeeds();
+    const { faults } = this;
+    const made: InstanceType<typeof Seeded>[] = [];
+    const companions: RunHooks['companions'] = [(pc) => made[made.push(new Seeded(pc, { ...seeding, faults })) - 1]];
+    const hooks = { companions: seeding.seed || faults ? companions : [], mayLosePower: faults !== undefined };
+    return { hooks, made };
   }
 
   close(): void {

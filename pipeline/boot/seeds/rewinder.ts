@@ -61,7 +61,8 @@ export class Rewinder implements Runner {
       const turn: Scene['turn'] = (prologue[prologue.length - 1].turn = { seconds });
       prologue.push({ output: [] });
       const looks = { text: async () => (turn.text = await text()), picture: async () => (turn.picture = await picture()) };
-      return operator?.operate({ seconds, isAtRest, ...looks, send: () => stop.abort() }) ?? Promise.resolve(false);
+      const acts = { send: () => stop.abort(), inject: () => stop.abort() };
+      return operator?.operate({ seconds, isAtRest, ...looks, ...acts }) ?? Promise.resolve(false);
     };
     const { machine } = await embeddedRunner.run({
       ...request,

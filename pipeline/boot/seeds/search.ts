@@ -25,18 +25,19 @@ export interface Tried {
 /** Fewer seeds than this for each process are done before it has started. */
 const LEAST_SHARE = 8;
 
-/** The lowest of the seeds from 1 to `last` that fails, however many processes try them. */
+/** The lowest of the seeds from `first` to `last` that fails, however many processes try them. */
 export function lowestFailing(
   rehearsal: Rehearsal,
-  { survey, script, last }: Pick<Share, 'survey' | 'script' | 'last'>,
+  { survey, script, first, last }: Omit<Share, 'plan' | 'step'>,
   processes: number,
 ): Promise<number | undefined> {
   const { contents, isOutsideKernel, symbols, ...plain } = rehearsal.plan;
   const plan = { ...plain, symbols: symbols && { ...symbols, placesAt: undefined } };
+  const count = last - first + 1;
   // QEMU's arguments may name sockets, which only one process can have.
-  const step = plan.line ? 1 : Math.max(1, Math.min(processes, Math.floor(last / LEAST_SHARE)));
+  const step = plan.line ? 1 : Math.max(1, Math.min(processes, Math.floor(count / LEAST_SHARE)));
   const passing = new Set<number>();
-  let [lowest, next] = [last + 1, 1];
+  let [lowest, next] = [last + 1, first];
   return withProgressLine(async (show) => {
     const children = Array.from({ length: step - 1 }, startBootProcess);
     try {
@@ -45,16 +46,16 @@ export function lowestFailing(
           if (passed) passing.add(seed);
           else lowest = Math.min(lowest, seed);
           while (passing.has(next)) next++;
-          show(() => `Seeds: ${passing.size} of ${last} passed`);
+          show(() => `Seeds: ${passing.size} of ${count} passed`);
           if (next >= lowest) resolve();
         };
         for (const [index, child] of children.entries()) {
           child.on('message', note).on('exit', (status, signal) => {
             reject(new OsdevError(`A process that tried seeds ${describeEnd(status, signal)}.`));
           });
-          child.send({ plan, survey, script, first: index + 2, last, step } satisfies Share);
+          child.send({ plan, survey, script, first: first + 1 + index, last, step } satisfies Share);
         }
-        tryEach(rehearsal, { survey, first: 1, last, step }, note, () => lowest).catch(reject);
+        tryEach(rehearsal, { survey, first, last, step }, note, () => lowest).catch(reject);
       });
     } finally {
       for (const child of children) child.removeAllListeners('message').kill();

@@ -2,12 +2,12 @@ import { availableParallelism } from 'node:os';
 import { loadSeeds } from '../../../emulator';
 import type { BootResult } from '../../verdict/report';
 import type { RunPlan } from '../plan';
-import type { RunHooks } from '../run-machine';
+import type { RunHooks, Shard } from '../run-machine';
 import { Rehearsal } from './rehearsal';
 import { lowestFailing } from './search';
 import { shrink } from './shrink';
 
-type Run = (seeding: Pick<RunHooks, 'companions' | 'tellMore'>) => Promise<BootResult>;
+type Run = (seeding: Pick<RunHooks, 'companions' | 'mayLosePower' | 'tellMore'>) => Promise<BootResult>;
 
 /** Does the run that the user sees: with the seed that is asked for, the lowest that fails, or else with none. */
 export async function runSeeded(plan: RunPlan, hooks: RunHooks, run: Run): Promise<BootResult> {
@@ -20,24 +20,26 @@ export async function runSeeded(plan: RunPlan, hooks: RunHooks, run: Run): Promi
 }
 
 async function searchAndRun(rehearsal: Rehearsal, hooks: RunHooks, run: Run): Promise<BootResult> {
-  const { operator, processes = availableParallelism() } = hooks;
+  const { operator, processes = availableParallelism(), shard = { part: 1, parts: 1 } } = hooks;
   const { plan } = rehearsal;
-  const { seeds = 0 } = plan;
-  const survey = await rehearsal.survey();
-  const seed = plan.seed || (await lowestFailing(rehearsal, { survey, script: operator?.recipe, last: seeds }, processes));
-  if (seed === undefined) {
-    const result = await run({});
-    if (!result.report.passed) return result;
-    const summary = `${result.summary} ${seeds > 1 ? `Seeds 1 to ${seeds} pass` : 'Seed 1 passes'} too.`;
-    return { ...result, summary, report: { ...result.report, seeds } };
-  }
+  const { first, last } = seedsIn(shard, plan.seeds ?? 0);
+  const survey = plan.seed || last > 0 ? await rehearsal.survey() : undefined;
+  const search = survey && (() => lowestFailing(rehearsal, { survey, script: operator?.recipe, first, last }, processes));
+  const seed = plan.seed || ((await search?.()) ?? 0);
+  const { storyOf } = await loadSeeds();
+  const { hooks: seeding, made } = await rehearsal.seed({ seed, survey });
+  // A run that somebody steers may have failed for that.
+  const choicesThatMatter = async () => (seed && !hooks.onControls ? shrink(rehearsal, { seed, survey }) : seed ? [] : (made.at(0)?.choices ?? []));
+  const result = await run({ ...seeding, tellMore: async (symbols) => storyOf(seed, await choicesThatMatter(), symbols) });
+  const { summary, report } = result;
+  if (seed) return { ...result, summary: report.passed ? summary : `${summary} To repeat this run, use --seed ${seed}.`, report: { ...report, seed } };
+  if (!report.passed || last === 0) return result;
+  const others = last > first ? `Seeds ${first} to ${last} pass` : `Seed ${first} passes`;
+  return { ...result, summary: `${summary} ${others} too.`, report: { ...report, seeds: last - first + 1 } };
+}
 
-  const { Seeded, storyOf } = await loadSeeds();
-  const result = await run({
-    companions: [(pc) => new Seeded(pc, { seed, survey })],
-    // A run that somebody steers may have failed for that.
-    tellMore: hooks.onControls ? undefined : async (symbols) => storyOf(seed, await shrink(rehearsal, { seed, survey }), symbols),
-  });
-  const summary = result.report.passed ? result.summary : `${result.summary} To repeat this run, use --seed ${seed}.`;
-  return { ...result, summary, report: { ...result.report, seed } };
+/** With fewer seeds than shards, the test is in only one. */
+function seedsIn({ part, parts }: Shard, seeds: number): { first: number; last: number } {
+  if (seeds < parts) return { first: 1, last: seeds };
+  return { first: Math.floor((seeds * (part - 1)) / parts) + 1, last: Math.floor((seeds * part) / parts) };
 }

@@ -1,4 +1,4 @@
-import { BUSES, USB_INPUTS } from './device-names';
+import { BUSES, FAULTS, USB_INPUTS } from './device-names';
 import { diskList, readDiskFlags } from './disks';
 import {
   byteCount,
@@ -26,6 +26,7 @@ import { volume } from './volume';
 const emulator = choice('embedded', 'qemu');
 const firmware = choice('uefi', 'bios');
 const cores = integer(1, 255);
+const betweenCommas = (words: string[]) => words.flatMap((word) => word.split(',')).filter(Boolean);
 const seedCount = integer(0, 10_000_000);
 
 /**
@@ -183,6 +184,15 @@ export const schema = {
       test: 'Try this many timings of the hardware, and stop at the first that fails.',
       isPerTest: true,
     }),
+    faults: listOf(choice(...FAULTS)).withFlag({
+      group: 'machine',
+      value: 'list',
+      help: `what goes wrong under a seed, between commas: ${FAULTS.join(', ')}`,
+      boot: `What goes wrong under a seed: ${FAULTS.join(', ')}.`,
+      test: `What goes wrong under a seed: ${FAULTS.join(', ')}.`,
+      readList: betweenCommas,
+      isPerTest: true,
+    }),
     disks: diskList.withFlag({
       name: 'disk',
       group: 'machine',
@@ -203,7 +213,7 @@ export const schema = {
       help: `USB devices, between commas: ${USB_INPUTS.join(', ')}`,
       boot: `USB devices in the place of runner.usb: ${USB_INPUTS.join(', ')}.`,
       test: `USB devices in the place of runner.usb: ${USB_INPUTS.join(', ')}.`,
-      readList: (words) => words.flatMap((word) => word.split(',')).filter(Boolean),
+      readList: betweenCommas,
     }),
     keepDiskWrites: truth.or(false),
     nic: choice('rtl8169', 'rtl8139', 'e1000', 'virtio', 'none').or('none').withFlag({

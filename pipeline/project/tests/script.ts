@@ -1,8 +1,10 @@
 import { resolve } from 'node:path';
 import * as v from 'valibot';
+import type { FaultName } from '../../../emulator';
 import { OsdevError } from '../../../messages/osdev-error';
 import { type Assignment, canonical, kebabCase, Rank, readLayer, show, type Table, tableWith } from '../settings/layer';
 import type { Config } from '../project';
+import { FAULTS } from '../settings/device-names';
 import { settingFlagsIn } from '../settings/flags';
 import { schema } from '../settings/schema';
 import { choice, integer, seconds, Setting, tables, word, type ValuesOf } from '../settings/setting';
@@ -14,6 +16,7 @@ export type Step = { /** As the user wrote it. */ label: string } & (
   | { kind: 'keys'; events: KeyEvent[] }
   | { kind: 'screen'; path: string }
   | { kind: 'sleep'; seconds: number }
+  | { kind: 'fault'; fault: FaultName | 'none' }
 );
 
 /** One table of [[test.cases]]. */
@@ -42,7 +45,7 @@ const settingKeys = Object.fromEntries(
   perTest.map(({ name, setting: { expected, schema } }) => [kebabCase(name), new Setting(expected, schema)]),
 );
 
-const stepKeys = { wait: word, 'wait-screen': word, send: word, type: word, press: word, screen: word, sleep: seconds };
+const stepKeys = { wait: word, 'wait-screen': word, send: word, type: word, press: word, screen: word, sleep: seconds, fault: choice(...FAULTS, 'none') };
 
 const waiting = ' To wait for text, write steps = [{ wait = "text" }].';
 const usage: Record<string, string> = { steps: waiting, expect: waiting };
@@ -87,6 +90,7 @@ function readStep(table: Table, root: string): Step {
   const [[key, value]] = given as [keyof typeof stepKeys, string | number][];
   const label = `${key} = ${JSON.stringify(value)}`;
   if (key === 'sleep') return { label, kind: key, seconds: Number(value) };
+  if (key === 'fault') return { label, kind: key, fault: value as FaultName | 'none' };
   const text = String(value);
   if (key === 'screen') return { label, kind: key, path: resolve(root, text.replaceAll('\\', '/')) };
   if (key === 'type' || key === 'press')

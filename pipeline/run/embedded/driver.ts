@@ -29,10 +29,12 @@ export function driveWithScript(operate: (turn: OperatorTurn) => Promise<boolean
     if (machine.isReplay) return driveAtFullSpeed(machine, isDone, backlog);
     const { pc } = machine;
     const send = (input: HostInput) => machine.receive(input);
-    const controls = { send, picture: () => pc.display.picture(), text: () => pc.display.text() };
+    const inject: OperatorTurn['inject'] = (fault) => machine.receive({ kind: 'fault', fault });
+    const controls = { send, inject, picture: () => pc.display.picture(), text: () => pc.display.text() };
     for (let turnEnds = 0; !isDone();) {
       if (isDue && (!pc.stopped || isAtRest(pc.stopped))) {
-        await operate({ ...controls, seconds: pc.clock.now / SECOND, isAtRest: pc.stopped !== undefined });
+        const { powerCuts } = machine;
+        await operate({ ...controls, powerCuts, seconds: pc.clock.now / SECOND, isAtRest: pc.stopped !== undefined });
       }
       isDue = false;
       if (isDone() || (pc.stopped && machine.isBetweenRounds)) return;

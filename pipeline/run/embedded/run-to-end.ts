@@ -25,6 +25,10 @@ export async function runToEnd(
     debugConsole: fittings.onDebugConsole ?? ((byte) => debugConsole.write(byte)),
     finding: ({ rule, message }) => request.checks?.[rule] !== 'off' && onNotice(message),
     reboot: (how, count) => onNotice(`${how} It starts again, for reboot ${count}.`),
+    powerCut() {
+      flush();
+      request.onPowerCut?.();
+    },
     erase: () => request.loaderWatch?.see(machine.pc.display.text()),
   };
   const attended = request.onControls !== undefined;
