@@ -23,6 +23,7 @@ export interface Seeding {
 
 /** A job takes up to this many times as long again. */
 const SLOWEST_JOB = 2;
+const WORDS = PAGE_SIZE / 4;
 
 /** A machine's companion that makes a seed's choices, from the kernel's entry on. */
 export class Seeded implements Observer {
@@ -31,7 +32,8 @@ export class Seeded implements Observer {
   private readonly faults: Faults | undefined;
   private readonly timing: Timing | undefined;
   private readonly dismissals: (() => void)[];
-  private fillsMemory = false;
+  /** What RAM holds before it is written. Each page starts at another place in it. */
+  private noise: Int32Array | undefined;
 
   constructor(
     private readonly pc: Pc,
@@ -56,10 +58,9 @@ export class Seeded implements Observer {
   }
 
   firstTouch(address: number, host: number): void {
-    if (!this.fillsMemory || !startsUndefined(address)) return;
-    const chance = this.record.chance(Salt.Memory, address);
-    const words = new Int32Array(this.pc.memory.buffer, host, PAGE_SIZE / 4);
-    for (let index = 0; index < words.length; index++) words[index] = chance.word();
+    if (!this.noise || !startsUndefined(address)) return;
+    const start = this.record.chance(Salt.Memory, address).below(WORDS);
+    new Int32Array(this.pc.memory.buffer, host, WORDS).set(this.noise.subarray(start, start + WORDS));
   }
 
   /** Leaves the machine as one that never had a seed. */
@@ -75,7 +76,8 @@ export class Seeded implements Observer {
     const { pc, record, delays, faults } = this;
     const takes = (kind: 'memory' | 'random' | 'devices') => record.allows(kind) && record.made.push({ key: kind, kind }) > 0;
     faults?.begin(this.seeding.faults ?? []);
-    this.fillsMemory = takes('memory');
+    const words = record.chance(Salt.Memory);
+    if (takes('memory')) this.noise = new Int32Array(2 * WORDS).map(() => words.word());
     if (takes('random')) pc.state.random = BigInt(record.chance(Salt.Random).word() >>> 0) << 32n;
     if (!takes('devices')) return;
     const chance = record.chance(Salt.Devices);

@@ -6,6 +6,7 @@ import { promisify } from 'node:util';
 import { beforeEach, expect, it, onTestFinished } from 'vitest';
 import { bootCodeDisk } from '../bios/boot-code';
 import { osdev, startOsdev } from '../support/command';
+import { debug, serve } from '../support/gdb';
 import { limineGuest, multibootGuest } from '../support/guests';
 import { freePort } from '../support/ports';
 import { buildProbe } from '../support/probes';
@@ -32,29 +33,6 @@ __attribute__((aligned(4096))) void kmain(void) {
 
 function crashingKernel(): string {
   return limineGuest(source, '-O0');
-}
-
-/** Starts the command, and returns when it waits. With `start` among the flags it is that, and gets three keys. */
-async function serve(kernel: string, ...flags: string[]) {
-  const port = await freePort();
-  const command = flags.includes('start') ? 'start' : 'run';
-  const args = [command, kernel, '--gdb', `${port}`, ...flags.filter((flag) => flag !== command)];
-  const child = startOsdev(args);
-  const { sees } = follow(child);
-  child.stdin.end('abc');
-  const output = { serial: '', verdict: '' };
-  child.stdout.on('data', (bytes) => (output.serial += bytes));
-  child.stderr.on('data', (bytes) => (output.verdict += bytes));
-  const ended = once(child, 'close').then(([status]) => ({ status, ...output }));
-  await sees(/Waiting for GDB/);
-  return { port, ended, sees };
-}
-
-async function debug(kernel: string, commands: string[], ...flags: string[]) {
-  const { port, ended } = await serve(kernel, ...flags);
-  const script = [`target remote 127.0.0.1:${port}`, ...commands].flatMap((command) => ['-ex', command]);
-  const { stdout, stderr } = await promisify(execFile)('gdb', ['-nx', '-batch', kernel, ...script]);
-  return { said: stdout, complaints: stderr, ...(await ended) };
 }
 
 it.for([

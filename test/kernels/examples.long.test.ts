@@ -5,6 +5,7 @@ import { loadProject } from '../../pipeline/project/project';
 import { checkout, findingsIn, osdev } from '../support/command';
 import { buildWithOutput, copyOfExample } from '../support/projects';
 import { scratch } from '../support/scratch';
+import { seedFlags } from '../support/seeds';
 import { needs, needsLinuxGcc } from '../support/tools';
 
 const memoryMap = /Hello from kernel![^]*\d+ MiB usable/;
@@ -39,7 +40,7 @@ it.for(examples)('boots $name', async ({ name, profile, prints }, context) => {
   expect(output).toBe('');
   const cwd = scratch();
   const flags = ['--report', 'report.json', '--config', configFile, ...(profile ? ['--profile', profile] : [])];
-  for (const more of [[], ['--sanitize', '--emulator', 'embedded']]) {
+  for (const more of [[], ['--sanitize', '--emulator', 'embedded'], [...seedFlags, '--emulator', 'embedded']]) {
     const { status, stdout, stderr } = osdev([executable, ...flags, ...more], { cwd });
     expect(status, stderr).toBe(0);
     expect(findingsIn(cwd)).toEqual([]);

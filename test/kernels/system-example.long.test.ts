@@ -5,10 +5,12 @@ import { expect, it } from 'vitest';
 import type { Report } from '../../pipeline/verdict/report';
 import { osdev } from '../support/command';
 import { copyOfExample } from '../support/projects';
+import { seedFlags } from '../support/seeds';
 import { needs, needsLinuxGcc } from '../support/tools';
 
 const machines = [
   { name: 'the embedded emulator', flags: ['--sanitize'] },
+  { name: 'the embedded emulator under seeds', flags: seedFlags },
   { name: 'QEMU', flags: ['--emulator', 'qemu', '--firmware', 'bios', '--set', 'kernel.compiler=gcc'] },
 ];
 

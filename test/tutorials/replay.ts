@@ -8,6 +8,7 @@ import { sampleName } from '../../generators/tutorial/tracks';
 import { mistake, type Command, type Tutorial } from '../../generators/tutorial/tutorial';
 import { needsRust } from '../support/rust';
 import { scratch } from '../support/scratch';
+import { seedFlags } from '../support/seeds';
 import { findTool, needs, needsLinuxGcc } from '../support/tools';
 import { missingLine } from './stated-output';
 import { openTerminal } from './terminal';
@@ -30,14 +31,15 @@ export async function replayChapter(tutorial: Tutorial, number: number, context:
   for (const [path, text] of Object.entries(files.all())) save(join(folder, path), text);
 
   const { steps } = tutorial.chapters[number - 1];
-  const sanitized = steps.findLast((step) => step.kind === 'run' && isPassingRun(step));
+  const examined = steps.findLast((step) => step.kind === 'run' && isPassingRun(step));
   for (const step of steps) {
     if (step.kind !== 'run') {
       files.apply(step);
       save(join(folder, step.path), files.read(step.path));
     } else if (step.needs.every(findTool)) {
       await run(step, terminal, tutorial.origin);
-      if (step === sanitized) await run(withSanitizers(step), terminal, tutorial.origin);
+      for (const flags of step === examined ? [['--sanitize'], seedFlags] : [])
+        await run(withFlags(step, flags), terminal, tutorial.origin);
     }
   }
   // The other steps have held, but the chapter counts as skipped if one was left out.
@@ -49,8 +51,8 @@ function isPassingRun({ command, fails, background }: Command): boolean {
 }
 
 /** A finding fails the command, or gives a warning. Counts of time and of cached tasks may differ, so the output is left open. */
-function withSanitizers(step: Command): Command {
-  return { ...step, command: step.command.replace(bootsMachine, '$& --sanitize'), output: [] };
+function withFlags(step: Command, flags: string[]): Command {
+  return { ...step, command: step.command.replace(bootsMachine, `$& ${flags.join(' ')}`), output: [] };
 }
 
 /** The object cache stays. It goes by content, so it saves time and changes no result. */

@@ -63,7 +63,8 @@ export class Rehearsal {
   }
 
   private async run(runner: Runner, hooks: Partial<RunHooks>, sanitize = this.plan.sanitize): Promise<Report> {
-    const silent = { onSerial() {}, onNotice() {}, skipsScreen: !this.operator, skipsCauses: true };
+    const skipsScreen = !this.operator?.recipe.steps.some(({ kind }) => kind === 'screen');
+    const silent = { onSerial() {}, onNotice() {}, skipsScreen, skipsCauses: true };
     const operator = this.operator?.understudy();
     const request = { ...this.plan, ...silent, ...hooks, sanitize, operator, cancel: this.cancel };
     return (await runMachine(runner, request)).report;
