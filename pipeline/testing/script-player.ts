@@ -31,8 +31,6 @@ interface Progress {
   /** The time before which it has nothing to do. */
   resumeAt: number;
   keyEvents: number;
-  /** How many there had been when it asked for one. */
-  powerCuts?: number;
   picture?: Picture;
   changedAt: number;
 }
@@ -45,6 +43,8 @@ export class ScriptPlayer implements Operator {
   private unread = '';
   private failure?: string;
   private sawText = false;
+  /** While it waits for a power cut: how many there had been when it asked. */
+  private earlierCuts?: number;
 
   constructor(
     private readonly steps: readonly Step[],
@@ -125,11 +125,14 @@ export class ScriptPlayer implements Operator {
   }
 
   private async perform(step: Step, progress: Progress, turn: OperatorTurn): Promise<boolean> {
+    const next = this.steps.at(this.index + 1);
+    // The cut is meant for the writes that this input leads to.
+    if ((step.kind === 'send' || step.kind === 'keys') && next?.kind === 'fault' && next.fault === 'power-cut') this.askForCut(turn);
     if (step.kind === 'send') {
       turn.send({ kind: 'serial', bytes: Buffer.from(step.text) });
       return true;
     }
-    if (step.kind === 'fault') return this.inject(step.fault, progress, turn);
+    if (step.kind === 'fault') return this.inject(step.fault, turn);
     if (step.kind !== 'keys') return this.holds(step, progress, turn);
     turn.send(step.events[progress.keyEvents++]);
     progress.resumeAt = turn.seconds + betweenKeyEvents;
@@ -137,13 +140,20 @@ export class ScriptPlayer implements Operator {
   }
 
   /** A power cut is waited for, and what the guest printed before it no longer counts. */
-  private inject(fault: FaultName | 'none', progress: Progress, turn: OperatorTurn): boolean {
-    const { powerCuts = 0 } = turn;
-    if (progress.powerCuts === undefined) turn.inject?.(fault);
-    progress.powerCuts ??= powerCuts;
-    if (powerCuts === progress.powerCuts) return fault !== 'power-cut';
-    this.unread = '';
+  private inject(fault: FaultName | 'none', turn: OperatorTurn): boolean {
+    if (fault !== 'power-cut') {
+      turn.inject?.(fault);
+      return true;
+    }
+    this.askForCut(turn);
+    if (turn.powerCuts === this.earlierCuts) return false;
+    [this.unread, this.earlierCuts] = ['', undefined];
     return true;
+  }
+
+  private askForCut({ inject, powerCuts = 0 }: OperatorTurn): void {
+    if (this.earlierCuts === undefined) inject?.('power-cut');
+    this.earlierCuts ??= powerCuts;
   }
 
   private async holds(step: Step, progress: Progress, view: Omit<OperatorTurn, 'send'>): Promise<boolean> {

@@ -1,4 +1,4 @@
-import { copyFileSync } from 'node:fs';
+import { copyFileSync, renameSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { expect, it } from 'vitest';
 import { osdev } from '../support/command';
@@ -28,7 +28,7 @@ it('a power cut loses just the writes that Linux has not flushed, and Linux hear
     each('echo "$disk has $(head -c 1024 /dev/$disk | tr -d "\\0")."'),
     each('echo "ready for $disk"; read line; dd if=/dev/$disk of=/dev/null iflag=direct count=1; echo "tried $disk"'),
   ];
-  const errors = { sda: 'ata1.00: error: { UNC }', sdb: '.00: error: { UNC }', sdc: 'Unrecovered read error' };
+  const errors = { sda: 'ata1.00: error: { UNC }', sdb: 'I/O error, dev sdb', sdc: 'Unrecovered read error' };
   const words: Record<string, string> = { ...errors, nvme0n1: 'critical medium error, dev nvme0n1', vda: 'I/O error, dev vda' };
   const steps = [
     ...[{ wait: 'written' }, { fault: 'power-cut' }],
@@ -43,7 +43,7 @@ it('a power cut loses just the writes that Linux has not flushed, and Linux hear
     ...Object.fromEntries(Object.keys(disks).map((bus) => [`${bus}.img`, new Uint8Array(1 << 20)])),
     'osdev.toml': `[kernel]\nkind = "prebuilt"\nexecutable = "${debianLinux('amd64')}"
       [boot]\ncmdline = "console=ttyS0"\ninitrd = "initrd"
-      [runner]\ntimeout = 400\ndisks = [${Object.keys(disks).map((bus) => inline({ file: `${bus}.img`, bus }))}]
+      [runner]\ntimeout = 120\ndisks = [${Object.keys(disks).map((bus) => inline({ file: `${bus}.img`, bus }))}]
       [[test.cases]]\nname = "faults"\nsteps = [${steps.map(inline)}]`,
   });
   copyFileSync(initramfs(scratch(), commands.join('\n'), modules), join(cwd, 'initrd'));
@@ -54,6 +54,7 @@ it('a power cut loses just the writes that Linux has not flushed, and Linux hear
 it('loses, doubles and delays frames', (context) => {
   needsLinuxGcc(context);
   const cwd = copyOfExample('rtl8169');
+  renameSync(copyOfExample('kernel'), join(cwd, '..', 'kernel'));
   const answered = ['--until', 'answered our ping'];
   for (const fault of ['doubled-frames', 'late-frames'])
     expect(osdev(['run', '--seeds', '10', '--faults', fault, ...answered], { cwd }).status).toBe(0);

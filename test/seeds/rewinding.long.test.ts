@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { beforeEach, expect, it } from 'vitest';
 import { Machine } from '../../emulator/machine/machine';
 import { Scout, Seeded } from '../../emulator/seeds/seeds';
-import { Elf } from '../../formats/elf';
+import { readElf } from '../../formats/elf';
 import { machineFor, record } from '../determinism/observed-run';
 import { debug } from '../support/gdb';
 import { limineGuest } from '../support/guests';
@@ -22,7 +22,7 @@ it('a seed runs the same on a machine that others have used, on a new one, and c
   const kernel = compileKernel(join(__dirname, '..', 'determinism', 'chaos.c'), join(scratch(), 'chaos.elf'), ['-DSEED=2']);
   const options = await machineFor(kernel, 'uefi', 3);
   const plain = new Machine(options);
-  const scout = new Scout(plain.pc, [new Elf(readFileSync(kernel))]);
+  const scout = new Scout(plain.pc, [readElf(readFileSync(kernel))]);
   plain.observe(scout);
   const { instructions } = runToEnd(plain);
   const survey = { ...scout.survey, writes: [] };

@@ -1,6 +1,7 @@
 import { u32, type ValueOf } from '../../../formats/struct';
 import { hex } from '../../../messages/hex';
 import { ABORTED, type AtaDevice, ID_NOT_FOUND, TaskRegister } from '../ata/ata-device';
+import { FORCED_WRITE } from '../ata/ata-disk';
 import type { Dma } from '../pci/dma';
 import {
   CommandHeader,
@@ -38,6 +39,7 @@ export interface Command {
 const [PACKET, SOFT_RESET, TABLE_ALIGNMENT] = [0xa0, 0x04, 0x80];
 /** READ and WRITE FPDMA QUEUED, and the 48-bit DMA commands that do the same. */
 const QUEUED: Partial<Record<number, number>> = { 0x60: 0x25, 0x61: 0x35 };
+const [QUEUED_WRITE, FORCE_UNIT_ACCESS] = [0x61, 0x80];
 /** A step ends after so many bytes or pieces, so that none takes the host long. */
 const STEP = { bytes: 0x4_0000, pieces: 256 };
 
@@ -112,7 +114,8 @@ export class CommandEngine {
     state.registers.set([fis.features, count, ...fis.lba, fis.device], TaskRegister.Features);
     state.previous.set([fis.featuresHigh, countHigh, ...fis.lbaHigh], TaskRegister.Features);
     [state.transfer, state.error] = [undefined, 0];
-    device.execute(queued ?? fis.command);
+    const isForced = fis.command === QUEUED_WRITE && fis.device & FORCE_UNIT_ACCESS;
+    device.execute(isForced ? FORCED_WRITE : (queued ?? fis.command));
     if (fis.command !== PACKET) return;
     const wanted = device.nextBytes(packet.length);
     wanted.set(packet.subarray(0, wanted.length));

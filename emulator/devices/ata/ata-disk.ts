@@ -17,6 +17,9 @@ enum Command {
   SetFeatures = 0xef,
 }
 
+/** WRITE DMA FUA EXT goes past the write cache. */
+export const FORCED_WRITE = 0x3d;
+
 type Manner = 'sectors' | 'multiple' | 'dma';
 
 /** The commands that move sectors, with the number of address bits. */
@@ -31,6 +34,7 @@ const TRANSFERS: Partial<Record<number, [Transfer['direction'], Manner, 28 | 48]
   0x34: ['out', 'sectors', 48],
   0x35: ['out', 'dma', 48],
   0x39: ['out', 'multiple', 48],
+  [FORCED_WRITE]: ['out', 'dma', 48],
   0xc4: ['in', 'multiple', 28],
   0xc5: ['out', 'multiple', 28],
   0xc8: ['in', 'dma', 28],
@@ -49,6 +53,7 @@ const [ENABLE_WRITE_CACHE, DISABLE_WRITE_CACHE] = [0x02, 0x82];
 interface Sectors {
   readonly direction: Transfer['direction'];
   readonly isDma: boolean;
+  readonly isCached: boolean;
   readonly perBlock: number;
   readonly first: number;
   readonly end: number;
@@ -61,7 +66,7 @@ export class AtaDisk extends AtaDevice<Sectors> {
   execute(command: Command): void {
     const { state } = this;
     const transfer = TRANSFERS[command];
-    if (transfer) return this.startTransfer(...transfer);
+    if (transfer) return this.startTransfer(...transfer, state.cachesWrites && Number(command) !== FORCED_WRITE);
     const count = state.registers[TaskRegister.SectorCount];
     switch (command) {
       case Command.Identify:
@@ -89,7 +94,7 @@ export class AtaDisk extends AtaDevice<Sectors> {
 
   protected proceed(sectors: Sectors, bytes: Uint8Array): void {
     const { direction, isDma, perBlock, first, end } = sectors;
-    if (direction === 'out') this.disk.write(SECTOR * first, bytes, this.state.cachesWrites);
+    if (direction === 'out') this.disk.write(SECTOR * first, bytes, sectors.isCached);
     if (first + perBlock < end) this.offer({ ...sectors, first: first + perBlock }, !isDma);
     else if (isDma || direction === 'out') this.finish();
   }
@@ -116,7 +121,7 @@ export class AtaDisk extends AtaDevice<Sectors> {
   }
 
   /** PIO interrupts before each block that is read and after each that is written; DMA only at the end. */
-  private startTransfer(direction: Transfer['direction'], manner: Manner, bits: 28 | 48): void {
+  private startTransfer(direction: Transfer['direction'], manner: Manner, bits: 28 | 48, isCached: boolean): void {
     const range = this.range(bits);
     const perBlock = { sectors: 1, multiple: this.state.multiple, dma: DMA_BLOCK }[manner];
     if (!range || !perBlock) return this.finish(range ? ABORTED : ID_NOT_FOUND);
@@ -124,7 +129,7 @@ export class AtaDisk extends AtaDevice<Sectors> {
     if (this.disk.fails(direction === 'in' ? 'read' : 'write', SECTOR * range.first))
       return this.finish(direction === 'in' ? UNCORRECTABLE : ABORTED);
     const isDma = manner === 'dma';
-    this.offer({ direction, isDma, perBlock, ...range }, !isDma && direction === 'in');
+    this.offer({ direction, isDma, isCached, perBlock, ...range }, !isDma && direction === 'in');
   }
 
   private offer(rest: Sectors, interrupts: boolean): void {

@@ -5,7 +5,7 @@ import type { FaultName } from '../../core/faults';
 import type { Disk, DiskFaults } from '../../devices/storage/disk';
 import type { Observer } from '../../x86/observer';
 import { type Choices, Salt } from '../choice';
-import { nameOf, sectorsOf } from './disk-words';
+import { sectorsOf } from './disk-words';
 import { LateFrames } from './late-frames';
 import { PowerCuts } from './power-cuts';
 
@@ -76,7 +76,7 @@ export class Faults implements Observer, DiskFaults {
   }
 
   fails(disk: Disk, direction: Direction, offset: number): boolean {
-    const [number, place] = [++this.commands, `${sectorsOf(disk, offset)} of ${nameOf(this.pc, disk)}`];
+    const [number, place] = [++this.commands, sectorsOf(this.pc, disk, offset)];
     if (this.failed.delete(place) || !this.hits('disk-errors', Salt.DiskError, number)) return false;
     this.failed.add(place);
     this.choices.noteFault(`disk-errors ${number}`, `a ${direction} at ${place} failed`);

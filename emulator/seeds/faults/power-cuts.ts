@@ -2,7 +2,7 @@ import type { Pc } from '../../boards/pc';
 import { SECOND, type Timer } from '../../core/clock';
 import type { Disk } from '../../devices/storage/disk';
 import { type Choices, Salt } from '../choice';
-import { nameOf, sectorsOf } from './disk-words';
+import { sectorsOf } from './disk-words';
 import { WriteCache } from './write-cache';
 
 /** A cut that a script waits for comes at the latest when the guest has not written for this long, or after the longest. */
@@ -58,7 +58,7 @@ export class PowerCuts {
     this.cache.add(disk, offset, bytes, isCached || this.cut !== undefined);
     if (!threat) return;
     if (++this.writes[threat.index] < threat.after) return this.awaitQuiet();
-    this.strike(`right after a write to ${sectorsOf(disk, offset, bytes.length)} of ${nameOf(this.pc, disk)}`);
+    this.strike(`right after a write to ${sectorsOf(this.pc, disk, offset, bytes.length)}`);
   }
 
   flush(disk: Disk): void {
@@ -73,7 +73,7 @@ export class PowerCuts {
     for (const { write, blocks } of losses) {
       const { number, disk, offset, bytes } = write;
       const fate = blocks.length * disk.blockSize < bytes.length ? 'was lost in part' : 'was lost';
-      choices.noteFault(keyOf(number), `the write to ${sectorsOf(disk, offset, bytes.length)}, which no flush had followed, ${fate}`);
+      choices.noteFault(keyOf(number), `the write to ${sectorsOf(this.pc, disk, offset, bytes.length)}, which no flush had followed, ${fate}`);
     }
     cache.lose(losses);
     this.cut = undefined;

@@ -62,7 +62,7 @@ export class Rewinder implements Runner {
       prologue.push({ output: [] });
       const looks = { text: async () => (turn.text = await text()), picture: async () => (turn.picture = await picture()) };
       const acts = { send: () => stop.abort(), inject: () => stop.abort() };
-      return operator?.operate({ seconds, isAtRest, ...looks, ...acts }) ?? Promise.resolve(false);
+      return operator?.operate({ seconds, isAtRest, powerCuts: 0, ...looks, ...acts }) ?? Promise.resolve(false);
     };
     const { machine } = await embeddedRunner.run({
       ...request,
@@ -86,7 +86,7 @@ async function resume({ machine, prologue }: Start, listener: Observer, request:
     if (!turn) continue;
     listener.round?.();
     const { seconds, text, picture } = turn;
-    await request.operate?.({ seconds, isAtRest: false, text: () => text, picture: () => picture, send() {} });
+    await request.operate?.({ seconds, isAtRest: false, powerCuts: 0, text: () => text, picture: () => picture, send() {} });
   }
   for (const companion of request.companions ?? []) machine.accompany(companion);
   machine.observe(listener);

@@ -1,5 +1,5 @@
 // rule: does-not-recover
-// says: the power failed right after a write to sector 100 of the ide disk; then the write to sector 10
+// says: the power failed right after a write to sector 100; then the write to sector 10
 // flags: --seeds 100 --faults power-cut
 // disk: ide
 #include "journal.h"

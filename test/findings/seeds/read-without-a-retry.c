@@ -1,5 +1,5 @@
 // rule: does-not-recover
-// says: a read at sector 0 of the ide disk failed
+// says: a read at sector 0 failed
 // flags: --seeds 30 --faults disk-errors
 // disk: ide
 #include "ata.h"
