@@ -5,7 +5,17 @@
 const layers = {
   '': ['messages', 'formats', 'emulator', 'pipeline', ['cli', 'library', 'plugin'], ['executors', 'generators'], '*'],
   formats: [['iso9660', 'dwarf'], '*'],
-  emulator: [['core', 'wasm'], ['x86', 'network'], 'devices', 'boards', 'firmware', 'machine', 'inspect', 'checkers', 'seeds'],
+  emulator: [
+    ['core', 'wasm'],
+    ['x86', 'network'],
+    'devices',
+    'boards',
+    'firmware',
+    'machine',
+    'inspect',
+    'checkers',
+    'seeds',
+  ],
   'emulator/x86': [
     'float',
     'paging',

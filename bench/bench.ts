@@ -6,6 +6,7 @@ import { choreRace, CHORES, memoryRows, sanitizedRace, shortestRace } from './ch
 import { nxRace, watchRace } from './edits';
 import { imageRace } from './images';
 import { type Race, type Result, runRace } from './race';
+import { seedRace, stepBackRace } from './snapshots';
 import { HEADING, rowOf, summaryRow } from './table';
 import { graphRace, testsRace } from './test-races';
 
@@ -44,6 +45,8 @@ const measurements: Record<string, Measurement> = {
     Object.keys(WORKLOADS).map((name) => [name.replace('_', '-'), (folder: string) => workloadRace(name, folder)]),
   ),
   linux: linuxRace,
+  seed: seedRace,
+  'step-back': stepBackRace,
   watch: watchRace,
   nx: nxRace,
   tests: (folder) => testsRace(folder, 'osdev test'),

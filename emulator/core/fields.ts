@@ -27,7 +27,8 @@ export function restoreFields({ holders, landmarks }: Fixtures, { markers, field
   const copies = new Map([...holders, ...landmarks].map((fixture, index) => [markers[index], fixture]));
   for (const [index, holder] of (holders as Record<string, unknown>[]).entries()) {
     // V8 optimises for fields that are never written, so none is without need.
-    for (const [name, value] of Object.entries(copy(fields[index], copies))) if (holder[name] !== value) holder[name] = value;
+    for (const [name, value] of Object.entries(copy(fields[index], copies)))
+      if (holder[name] !== value) holder[name] = value;
   }
 }
 

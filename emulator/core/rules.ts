@@ -83,9 +83,13 @@ export const RULES = {
   ...SANITIZER_RULES,
 
   // With seeds
-  'relies-on-timing': error('Close that window, with a lock, an atomic instruction or a fence, or with interrupts off.'),
+  'relies-on-timing': error(
+    'Close that window, with a lock, an atomic instruction or a fence, or with interrupts off.',
+  ),
   'relies-on-chance': error('Clear memory before you use it, and wait until a device says that it is done.'),
-  'does-not-recover': error('Flush a write before another relies on it, and try again when a command fails or no answer comes.'),
+  'does-not-recover': error(
+    'Flush a write before another relies on it, and try again when a command fails or no answer comes.',
+  ),
 
   // Devices
   'bus-master-off': warning("Set bit 2 of the device's PCI command register."),

@@ -68,7 +68,9 @@ export class Boots {
   save(): SavedBoot | undefined {
     const { firmwares, powerCuts } = this;
     const firmware = firmwares.at(-1);
-    return firmware?.isSaveable ? { reboots: firmwares.length - 1, powerCuts, firmware: saveState(firmware) } : undefined;
+    return firmware?.isSaveable
+      ? { reboots: firmwares.length - 1, powerCuts, firmware: saveState(firmware) }
+      : undefined;
   }
 
   /** UEFI's boot services leave more behind than a state holds, so a machine must have come through them by itself. */

@@ -29,13 +29,18 @@ export class Checkpoints {
   }
 
   private get pages(): number {
-    return this.snapshots.reduce((sum, { pages }, index, all) => sum + differences(all[index - 1]?.pages ?? [], pages).length, 0);
+    return this.snapshots.reduce(
+      (sum, { pages }, index, all) => sum + differences(all[index - 1]?.pages ?? [], pages).length,
+      0,
+    );
   }
 
   /** The one that leaves the least gap for its distance. */
   private dropOne(focus: number): void {
     const positions = this.snapshots.map(({ instructions }) => instructions);
-    const losses = positions.map((at, index) => ((positions[index + 1] ?? Infinity) - (positions[index - 1] ?? 0)) / Math.abs(focus - at));
+    const losses = positions.map(
+      (at, index) => ((positions[index + 1] ?? Infinity) - (positions[index - 1] ?? 0)) / Math.abs(focus - at),
+    );
     this.snapshots.splice(Math.max(0, losses.indexOf(Math.min(...losses))), 1);
   }
 }

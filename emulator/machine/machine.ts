@@ -127,7 +127,9 @@ export class Machine {
   get hasCaughtUp(): boolean {
     const { horizon } = this;
     if (!horizon) return false;
-    const isAsFar = this.isBetweenRounds ? this.turns.progress.moment >= horizon.moment : this.instructions >= horizon.instructions;
+    const isAsFar = this.isBetweenRounds
+      ? this.turns.progress.moment >= horizon.moment
+      : this.instructions >= horizon.instructions;
     return isAsFar || this.pc.stopped !== undefined;
   }
 
@@ -309,7 +311,8 @@ export class Machine {
 
   private considerCheckpoint(): void {
     const { instructions } = this;
-    const isMissed = this.checkpoints.isWorthAdding(instructions, this.pc.memory.frames.changed.length) && !this.keepCheckpoint();
+    const isMissed =
+      this.checkpoints.isWorthAdding(instructions, this.pc.memory.frames.changed.length) && !this.keepCheckpoint();
     this.nextCheckpoint = instructions + (isMissed ? CHECKPOINT_GAP / 4 : CHECKPOINT_GAP);
   }
 

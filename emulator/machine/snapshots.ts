@@ -41,7 +41,8 @@ export class Snapshots {
   take(moment: Pick<Snapshot, 'instructions' | 'journalPlace'>): Snapshot | undefined {
     const { pc } = this;
     const { engine, apic } = pc.running;
-    const isTangled = this.watches.some(({ isOnTrial }) => isOnTrial) || !pc.disks.every(({ isSaveable }) => isSaveable);
+    const isTangled =
+      this.watches.some(({ isOnTrial }) => isOnTrial) || !pc.disks.every(({ isSaveable }) => isSaveable);
     const boot = pc.stopped || isTangled ? undefined : this.boots.save();
     if (!boot) return undefined;
     engine.dropAddresses();
@@ -90,7 +91,15 @@ export class Snapshots {
   private get fixtures(): Fixtures {
     const { pc } = this;
     const { processors, clock } = pc;
-    const units = processors.flatMap((cpu) => [cpu, cpu.msrs, cpu.monitor, cpu.debug, cpu.exceptions, cpu.contacts, cpu.mmu.contexts]);
+    const units = processors.flatMap((cpu) => [
+      cpu,
+      cpu.msrs,
+      cpu.monitor,
+      cpu.debug,
+      cpu.exceptions,
+      cpu.contacts,
+      cpu.mmu.contexts,
+    ]);
     const ofProcessors = processors.flatMap(({ state, mmu, apic }) => [state, mmu, apic]);
     return {
       holders: [...this.holders, ...this.watches, ...units],

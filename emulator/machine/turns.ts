@@ -107,7 +107,10 @@ export class Turns {
 
   private takeInfluences(): void {
     const { journal, pc, progress } = this;
-    for (let entry; (entry = journal.upcoming) && entry.moment <= progress.moment && (entry.cut || !progress.isInRound);) {
+    for (
+      let entry;
+      (entry = journal.upcoming) && entry.moment <= progress.moment && (entry.cut || !progress.isInRound);
+    ) {
       const { influence } = entry;
       journal.pass();
       if (influence.kind === 'wall-time') {

@@ -47,7 +47,15 @@ export function planOf(seed: number, { entry, end, conflicts, gates }: Survey): 
       });
     }
   }
-  if (!focus || chance.below(2)) for (const gate of gates) sites.set(gate, { isAmongPeers: false, isWithHandler: true });
+  if (!focus || chance.below(2))
+    for (const gate of gates) sites.set(gate, { isAmongPeers: false, isWithHandler: true });
   const shared = new Set(conflicts.flatMap((conflict) => conflict.sites));
-  return { entry, shared, start: Math.max(entry, moment - LEAD), sites, probability, strays: strays.sort((one, other) => one - other) };
+  return {
+    entry,
+    shared,
+    start: Math.max(entry, moment - LEAD),
+    sites,
+    probability,
+    strays: strays.sort((one, other) => one - other),
+  };
 }

@@ -141,7 +141,10 @@ function operandOf({ form, operands }: Instruction): MemoryReference | undefined
   return form.isString || isOnStack || NO_ACCESS.test(form.mnemonic) ? undefined : operand;
 }
 
-function addressOf({ state }: Cpu, { segment, base, index, scale, displacement, addressBits }: MemoryReference): bigint {
+function addressOf(
+  { state }: Cpu,
+  { segment, base, index, scale, displacement, addressBits }: MemoryReference,
+): bigint {
   const valueOf = (register: Register) =>
     register >= Register.AL && register <= Register.R15 ? state.register(locationOf(register).number) : 0n;
   const offset = BigInt.asUintN(addressBits, valueOf(base) + valueOf(index) * BigInt(scale) + displacement);

@@ -43,7 +43,8 @@ export class Seeded implements Observer {
     this.record = new Choices(seed, only);
     this.delays = new Delays(pc);
     this.faults = faults && new Faults(pc, this.record, seed, survey?.writes ?? []);
-    if (survey && seed !== 0) this.timing = new Timing(pc, planOf(seed, survey), this.record, this.delays, () => this.enter());
+    if (survey && seed !== 0)
+      this.timing = new Timing(pc, planOf(seed, survey), this.record, this.delays, () => this.enter());
     else this.enter();
     this.dismissals = [this.faults ?? {}, this.timing ?? {}].map((observer) => pc.observers.add(observer));
   }
@@ -74,7 +75,8 @@ export class Seeded implements Observer {
 
   private enter(): void {
     const { pc, record, delays, faults } = this;
-    const takes = (kind: 'memory' | 'random' | 'devices') => record.allows(kind) && record.made.push({ key: kind, kind }) > 0;
+    const takes = (kind: 'memory' | 'random' | 'devices') =>
+      record.allows(kind) && record.made.push({ key: kind, kind }) > 0;
     faults?.begin(this.seeding.faults ?? []);
     const words = record.chance(Salt.Memory);
     if (takes('memory')) this.noise = new Int32Array(2 * WORDS).map(() => words.word());
@@ -82,6 +84,8 @@ export class Seeded implements Observer {
     if (!takes('devices')) return;
     const chance = record.chance(Salt.Devices);
     pc.clock.delayOf = (job, duration) =>
-      delays.owns(job) || faults?.timers.includes(job) ? 0 : Math.max(0, duration) * SLOWEST_JOB * chance.fraction() ** 2;
+      delays.owns(job) || faults?.timers.includes(job)
+        ? 0
+        : Math.max(0, duration) * SLOWEST_JOB * chance.fraction() ** 2;
   }
 }

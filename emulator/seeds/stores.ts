@@ -21,7 +21,10 @@ export function storesTo({ form, operands: [target] }: Instruction): boolean {
 export function passesStores(instruction: Instruction): boolean {
   const { form, operands } = instruction;
   const isSpecial = operands.some(
-    (one) => one.kind === 'register' && one.register > Register.R15 && (one.register < Register.XMM0 || one.register > Register.XMM15),
+    (one) =>
+      one.kind === 'register' &&
+      one.register > Register.R15 &&
+      (one.register < Register.XMM0 || one.register > Register.XMM15),
   );
   return ORDINARY.test(form.mnemonic) && !isSpecial && !isAtomic(instruction);
 }

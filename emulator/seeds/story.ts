@@ -15,7 +15,11 @@ const OF_HARDWARE = {
 };
 
 /** Tells the choices without which a seed passes. It comes before all else, since the rest follows from it. */
-export function storyOf(seed: number, choices: readonly Choice[], symbols: KernelSymbols | undefined): Finding | undefined {
+export function storyOf(
+  seed: number,
+  choices: readonly Choice[],
+  symbols: KernelSymbols | undefined,
+): Finding | undefined {
   if (choices.length === 0) return undefined;
   const symbolizer = new Symbolizer(symbols);
   const lineOf = (address: bigint) => {
@@ -38,9 +42,16 @@ function tell(choice: Choice, lineOf: (address: bigint) => string): string {
   if (!('before' in choice)) return OF_HARDWARE[choice.kind];
   const { kind, processor, others } = choice;
   const [before, after] = [lineOf(choice.before), choice.after === undefined ? undefined : lineOf(choice.after)];
-  const where = !after ? `just before ${before}` : after === before ? `within ${before}` : `between ${after} and ${before}`;
+  const where = !after
+    ? `just before ${before}`
+    : after === before
+      ? `within ${before}`
+      : `between ${after} and ${before}`;
   const rivals = `processor${others.length > 1 ? 's' : ''} ${others.join(' and ')}`;
   if (kind === 'interrupt') return `an interrupt came ${where}`;
-  if (kind === 'stores') return `processor ${processor} ran ${before} while its store at ${after} was still in its store buffer`;
-  return others.length > 0 ? `${rivals} ran while processor ${processor} was ${where}` : `processor ${processor} was slow ${where}`;
+  if (kind === 'stores')
+    return `processor ${processor} ran ${before} while its store at ${after} was still in its store buffer`;
+  return others.length > 0
+    ? `${rivals} ran while processor ${processor} was ${where}`
+    : `processor ${processor} was slow ${where}`;
 }

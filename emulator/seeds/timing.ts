@@ -125,17 +125,27 @@ export class Timing implements Observer {
     if (!this.choices.allows(key)) return;
     const duration = chance.below(2) ? chance.between(1, MICROSECOND) : chance.between(MICROSECOND, MILLISECOND);
     const instruction = chance.below(3) === 0 && instructionOf(cpu);
-    if (!instruction || !storesTo(instruction) || !passesStores(instruction)) return this.delay(cpu, { key, kind: 'switch', after }, duration);
+    if (!instruction || !storesTo(instruction) || !passesStores(instruction))
+      return this.delay(cpu, { key, kind: 'switch', after }, duration);
     const until = position + chance.between(2, MOST_BUFFERED_INSTRUCTIONS);
     const stores = new StoreBuffer(this.pc);
-    this.buffering = { cpu, key, stores, store: address, slice: cpu.sliceOrigin, until, duration: duration + MICROSECOND };
+    this.buffering = {
+      cpu,
+      key,
+      stores,
+      store: address,
+      slice: cpu.sliceOrigin,
+      until,
+      duration: duration + MICROSECOND,
+    };
   }
 
   /** Before STI, the interrupt comes right after it. */
   private awaitInterrupt(cpu: Cpu, key: string, after?: bigint): void {
     const isOpen = cpu.state.controlFlags & Flag.IF || /^(Sti|Popf)/.test(instructionOf(cpu)?.form.mnemonic ?? '');
     if (!isOpen || cpu.apic.hasInterrupt || !this.delays.mayBeInterrupted) return;
-    if (this.interrupts++ < MOST_INTERRUPTS && this.choices.allows(key)) this.delay(cpu, { key, kind: 'interrupt', after }, 'interrupt');
+    if (this.interrupts++ < MOST_INTERRUPTS && this.choices.allows(key))
+      this.delay(cpu, { key, kind: 'interrupt', after }, 'interrupt');
   }
 
   /** The processor runs ahead of its stores, an instruction at a time. Returns false if that is over with no delay. */
@@ -144,14 +154,17 @@ export class Timing implements Observer {
     const isAlone = cpu === owner && cpu.sliceOrigin === slice && !stores.isSpoilt;
     const instruction = isAlone && cpu.position < until && instructionOf(cpu);
     if (instruction && passesStores(instruction)) {
-      if (!buffering.load && this.plan.shared.has(instruction.ip)) buffering[storesTo(instruction) ? 'store' : 'load'] = instruction.ip;
+      if (!buffering.load && this.plan.shared.has(instruction.ip))
+        buffering[storesTo(instruction) ? 'store' : 'load'] = instruction.ip;
       return true;
     }
     stores.close();
     this.buffering = undefined;
     if (!isAlone) return false;
     stores.hide();
-    this.delay(cpu, { key, kind: 'stores', after: buffering.store, before: buffering.load }, duration, () => stores.drain());
+    this.delay(cpu, { key, kind: 'stores', after: buffering.store, before: buffering.load }, duration, () =>
+      stores.drain(),
+    );
     return true;
   }
 
@@ -162,12 +175,19 @@ export class Timing implements Observer {
     onEnd?: () => void,
   ): void {
     const others: number[] = [];
-    const choice = { ...what, processor: cpu.apic.id, position: cpu.position, before: what.before ?? cpu.state.codeAddress, others };
+    const choice = {
+      ...what,
+      processor: cpu.apic.id,
+      position: cpu.position,
+      before: what.before ?? cpu.state.codeAddress,
+      others,
+    };
     this.choices.made.push(choice);
     this.waiting.set(cpu, others);
     this.delays.begin(cpu, duration, () => {
       this.waiting.delete(cpu);
-      if (duration === 'interrupt' && !cpu.apic.hasInterrupt) [choice.kind, this.interrupts] = ['switch', this.interrupts + COST_OF_A_MISS];
+      if (duration === 'interrupt' && !cpu.apic.hasInterrupt)
+        [choice.kind, this.interrupts] = ['switch', this.interrupts + COST_OF_A_MISS];
       onEnd?.();
     });
   }

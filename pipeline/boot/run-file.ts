@@ -75,7 +75,13 @@ export async function runFile(project: Project, file: string, run: FileRun): Pro
     const wishes = { flags, expected, needsPlan, isAttended, hasOwnRunner };
     const plan = planRun(project, { kernel, ...bootable }, choice, wishes);
     if (choice.emulator !== 'embedded' || hasOwnRunner) noteEmbeddedOnly(project, plan, onNotice);
-    if (plan.faults?.length && project.ranks.get('runner.faults') === Rank.Flag && !plan.seeds && plan.seed === undefined && !plan.isTest)
+    if (
+      plan.faults?.length &&
+      project.ranks.get('runner.faults') === Rank.Flag &&
+      !plan.seeds &&
+      plan.seed === undefined &&
+      !plan.isTest
+    )
       throw new OsdevError('Faults come only under a seed. Add --seeds 100, or --seed 1.');
     const boot = (plan: RunPlan) =>
       carryOut(project, plan, { ...hooks, onNotice }).catch((error) => Promise.reject(explainMemoryError(error)));
@@ -86,7 +92,9 @@ export async function runFile(project: Project, file: string, run: FileRun): Pro
 
 /** A key, or a matrix of tests, may serve both emulators. */
 function noteEmbeddedOnly({ ranks }: Project, plan: RunPlan, onNotice: (message: string) => void): void {
-  const cure = architectures[plan.choice.architecture].isPc ? 'Add --emulator embedded, or leave' : 'It is x86 only, so leave';
+  const cure = architectures[plan.choice.architecture].isPc
+    ? 'Add --emulator embedded, or leave'
+    : 'It is x86 only, so leave';
   for (const key of (['sanitize', 'seed', 'seeds'] as const).filter((key) => plan[key])) {
     const lack = `Only the embedded emulator has ${key === 'sanitize' ? 'sanitizers' : 'seeds'}`;
     if (!plan.isTest && ranks.get(`runner.${key}`) === Rank.Flag)
@@ -119,11 +127,11 @@ async function carryOut(project: Project, plan: RunPlan, given: Hooks): Promise<
     const isSeeded = plan.seed || plan.seeds || request.operator?.recipe.steps.some(({ kind }) => kind === 'fault');
     if (!isSeeded || choice.emulator !== 'embedded' || given.runner) return runMachine(runner, request);
     if (request.input && plan.seeds)
-      throw new OsdevError('A handler hears only one run, so it cannot have runner.seeds. Run once for each runner.seed.');
+      throw new OsdevError(
+        'A handler hears only one run, so it cannot have runner.seeds. Run once for each runner.seed.',
+      );
     const { runSeeded } = await import('./seeds/seeded-run');
     return runSeeded(plan, request, (seeding) => runMachine(runner, { ...request, ...seeding }));
   };
-  return run()
-    .finally(inspection?.close)
-    .finally(opened?.close);
+  return run().finally(inspection?.close).finally(opened?.close);
 }

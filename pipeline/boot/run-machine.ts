@@ -132,7 +132,18 @@ async function runAndJudge(runner: Runner, request: Run): Promise<BootResult> {
     return harmless(news.map((finding) => formatFinding(finding, '')).join(''));
   };
   const end = await runner
-    .run({ ...request, idleSeconds, onSerial, onFrame, onPowerCut, awaitInput, explain, loaderWatch, ...paced, ...operated })
+    .run({
+      ...request,
+      idleSeconds,
+      onSerial,
+      onFrame,
+      onPowerCut,
+      awaitInput,
+      explain,
+      loaderWatch,
+      ...paced,
+      ...operated,
+    })
     .finally(() => {
       limit.clear();
       request.cancel?.removeEventListener('abort', abort);

@@ -28,7 +28,11 @@ export async function withProgressLine<T>(
 }
 
 /** The same for work on bytes. */
-export function withProgress<T>(activity: string, work: (progress: Progress) => T | Promise<T>, terminal?: Terminal): Promise<T> {
+export function withProgress<T>(
+  activity: string,
+  work: (progress: Progress) => T | Promise<T>,
+  terminal?: Terminal,
+): Promise<T> {
   const inMebibytes = (bytes: number) => Math.round(bytes / mebibyte);
   const lineOf = (done: number, total: number) => {
     const share = total >= done ? ` of ${inMebibytes(total)} MiB (${Math.floor((100 * done) / total)}%)` : ' MiB';

@@ -1,5 +1,15 @@
 import type { Readable } from 'node:stream';
-import type { DiskOptions, FaultName, Finding, HostInput, Machine, MachineOptions, Polled, Subnet, TextScreen } from '../../emulator';
+import type {
+  DiskOptions,
+  FaultName,
+  Finding,
+  HostInput,
+  Machine,
+  MachineOptions,
+  Polled,
+  Subnet,
+  TextScreen,
+} from '../../emulator';
 import type { Picture } from '../../formats/picture';
 import type { DiskFormat } from '../host/disk-image';
 import type { Elf } from '../../formats/elf';

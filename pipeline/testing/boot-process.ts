@@ -12,7 +12,10 @@ process.on('message', async (job: BootJob | Share) => {
   const { bootTest } = await loaded;
   // Other tests have the other processors.
   if ('test' in job) return void process.send?.(await bootTest({ ...job, processes: 1 }));
-  const [{ tryShare }, { ScriptPlayer }] = await Promise.all([import('../boot/seeds/search'), import('./script-player')]);
+  const [{ tryShare }, { ScriptPlayer }] = await Promise.all([
+    import('../boot/seeds/search'),
+    import('./script-player'),
+  ]);
   await tryShare(job, job.script && ScriptPlayer.of(job.script), (tried) => process.send?.(tried));
 });
 process.on('disconnect', () => process.exit());

@@ -127,7 +127,8 @@ export class ScriptPlayer implements Operator {
   private async perform(step: Step, progress: Progress, turn: OperatorTurn): Promise<boolean> {
     const next = this.steps.at(this.index + 1);
     // The cut is meant for the writes that this input leads to.
-    if ((step.kind === 'send' || step.kind === 'keys') && next?.kind === 'fault' && next.fault === 'power-cut') this.askForCut(turn);
+    if ((step.kind === 'send' || step.kind === 'keys') && next?.kind === 'fault' && next.fault === 'power-cut')
+      this.askForCut(turn);
     if (step.kind === 'send') {
       turn.send({ kind: 'serial', bytes: Buffer.from(step.text) });
       return true;

@@ -51,7 +51,10 @@ export async function judge(ending: Ending, request: Case, machine = ending.mach
   // Where the host has ended the run, the processors may be anywhere.
   const isTelling = ending.machine !== undefined && ending.outcome !== 'error' && !ending.hasReturned;
   const hasSettled = isTelling && (isResting || isOff);
-  if (!machine || !(hasSettled || ((isTelling || request.tellMore) && !passes(ending, request)) || machine.pc.findings.size > 0)) {
+  if (
+    !machine ||
+    !(hasSettled || ((isTelling || request.tellMore) && !passes(ending, request)) || machine.pc.findings.size > 0)
+  ) {
     const diagnosis = { summary: summarize(ending, request) };
     return { ending, passed: passes(ending, request), diagnosis, findings: [] };
   }
@@ -88,7 +91,12 @@ export async function judge(ending: Ending, request: Case, machine = ending.mach
   const summary = summarize({ ...ending, message, isCrash: mayHaveCrashed && scene.isPanic }, request);
   const diagnosis = { summary, ...details };
   const more = await request.tellMore?.(scene.symbols);
-  return { ending, passed: false, diagnosis, findings: reportFindings(more ? [more, ...findings] : findings, weigh, describe) };
+  return {
+    ending,
+    passed: false,
+    diagnosis,
+    findings: reportFindings(more ? [more, ...findings] : findings, weigh, describe),
+  };
 }
 
 /** No emulator that can be looked into runs these processors, so only a kernel's words show that it has given up. */

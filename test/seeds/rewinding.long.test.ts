@@ -19,7 +19,9 @@ function runToEnd(machine: Machine, heard = record(machine)) {
 }
 
 it('a seed runs the same on a machine that others have used, on a new one, and compiled at once', async () => {
-  const kernel = compileKernel(join(__dirname, '..', 'determinism', 'chaos.c'), join(scratch(), 'chaos.elf'), ['-DSEED=2']);
+  const kernel = compileKernel(join(__dirname, '..', 'determinism', 'chaos.c'), join(scratch(), 'chaos.elf'), [
+    '-DSEED=2',
+  ]);
   const options = await machineFor(kernel, 'uefi', 3);
   const plain = new Machine(options);
   const scout = new Scout(plain.pc, [readElf(readFileSync(kernel))]);

@@ -18,20 +18,26 @@ it.for([
   ['counter-in-a-handler', 'uefi'],
   ['ticket-without-a-lock', 'bios'],
   ['flags-without-a-fence', 'uefi'],
-])('the seed that fails %s is the lowest, and repeats by its number and under GDB', async ([name, firmware], context) => {
-  needs(context, 'gdb');
-  const [kernel, flags] = [built(name), ['--cores', '2', '--firmware', firmware]];
-  const { report, stdout, stderr } = runWithReport(kernel, [...flags, '--seeds', '100']);
-  const { seed = 0 } = report;
-  expect([report.passed, stderr]).toEqual([false, expect.stringContaining(`To repeat this run, use --seed ${seed}.`)]);
-  expect(runWithReport(kernel, [...flags, '--seed', `${seed}`])).toMatchObject({ report, stdout, status: 1 });
-  expect(runWithReport(kernel, [...flags, '--seeds', `${seed - 1}`]).status).toBe(0);
-  expect(runWithReport(kernel, [...flags, '--seeds', '100', '--seed', '0']).status).toBe(0);
+])(
+  'the seed that fails %s is the lowest, and repeats by its number and under GDB',
+  async ([name, firmware], context) => {
+    needs(context, 'gdb');
+    const [kernel, flags] = [built(name), ['--cores', '2', '--firmware', firmware]];
+    const { report, stdout, stderr } = runWithReport(kernel, [...flags, '--seeds', '100']);
+    const { seed = 0 } = report;
+    expect([report.passed, stderr]).toEqual([
+      false,
+      expect.stringContaining(`To repeat this run, use --seed ${seed}.`),
+    ]);
+    expect(runWithReport(kernel, [...flags, '--seed', `${seed}`])).toMatchObject({ report, stdout, status: 1 });
+    expect(runWithReport(kernel, [...flags, '--seeds', `${seed - 1}`]).status).toBe(0);
+    expect(runWithReport(kernel, [...flags, '--seeds', '100', '--seed', '0']).status).toBe(0);
 
-  const commands = ['break kmain', 'continue', 'next', 'reverse-stepi', 'delete', 'continue', 'continue'];
-  const debugged = await debug(kernel, commands, ...flags, '--seed', `${seed}`);
-  expect(debugged).toMatchObject({ status: 1, serial: stdout });
-});
+    const commands = ['break kmain', 'continue', 'next', 'reverse-stepi', 'delete', 'continue', 'continue'];
+    const debugged = await debug(kernel, commands, ...flags, '--seed', `${seed}`);
+    expect(debugged).toMatchObject({ status: 1, serial: stdout });
+  },
+);
 
 it('gives a report of a plain run with the count, if all pass', () => {
   const kernel = built('ticket-without-a-lock', '-DFIXED');
@@ -75,12 +81,17 @@ const cutTransfer = `[[test.cases]]\nname = "cut"\nseeds = 40
 it("cuts the power in a script's step, under each seed at another write", () => {
   expect(osdev(['test'], { cwd: bank(cutTransfer, '-DFIXED') }).status).toBe(0);
   const { status, stdout } = osdev(['test'], { cwd: bank(cutTransfer) });
-  expect([status, stdout]).toEqual([1, expect.stringMatching(/--seed \d+[^]*error\[does-not-recover\].*no flush had followed/)]);
+  expect([status, stdout]).toEqual([
+    1,
+    expect.stringMatching(/--seed \d+[^]*error\[does-not-recover\].*no flush had followed/),
+  ]);
 });
 
 it('keeps what was flushed and loses all else, in the plain run', () => {
   const steps = ['t', 'x'].map((key) => `{ send = "${key}" }, { wait = "done" }`).join();
-  const cwd = bank(`[[test.cases]]\nname = "cut"\nsteps = [${steps}, { fault = "power-cut" }, { wait = "moved = 0x7" }]`);
+  const cwd = bank(
+    `[[test.cases]]\nname = "cut"\nsteps = [${steps}, { fault = "power-cut" }, { wait = "moved = 0x7" }]`,
+  );
   const { status, stdout } = osdev(['test'], { cwd });
   expect(status, stdout).toBe(0);
   expect(osdev(['test', '--emulator', 'qemu'], { cwd }).stdout).toContain('Only the embedded emulator can make faults');

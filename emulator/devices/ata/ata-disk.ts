@@ -101,7 +101,8 @@ export class AtaDisk extends AtaDevice<Sectors> {
 
   private setFeature(feature: number): void {
     if (feature === DISABLE_WRITE_CACHE) this.disk.flush();
-    if (feature === DISABLE_WRITE_CACHE || feature === ENABLE_WRITE_CACHE) this.state.cachesWrites = feature === ENABLE_WRITE_CACHE;
+    if (feature === DISABLE_WRITE_CACHE || feature === ENABLE_WRITE_CACHE)
+      this.state.cachesWrites = feature === ENABLE_WRITE_CACHE;
     this.finish();
   }
 

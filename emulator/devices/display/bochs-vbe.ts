@@ -104,7 +104,8 @@ export class BochsVbe implements Stateful {
     registers[VbeRegister.XOffset] = registers[VbeRegister.YOffset] = registers[VbeRegister.Bank] = 0;
     // The VGA gives up its window first, and with it writes back its text.
     this.onChange();
-    if (!(registers[VbeRegister.Enable] & VbeEnable.NoClear)) this.video.clear(this.pitch * registers[VbeRegister.Height]);
+    if (!(registers[VbeRegister.Enable] & VbeEnable.NoClear))
+      this.video.clear(this.pitch * registers[VbeRegister.Height]);
   }
 
   /** `palette` gives the colours of an 8-bit mode, as 0xRRGGBB. */

@@ -181,7 +181,8 @@ class Nvme implements DwordDevice, Stateful {
     if (queue === undefined) return;
     const command = queues.fetch(queue);
     if (!command) return void (state.status |= ControllerStatus.CFS);
-    const outcome = queue === ADMIN ? admin.execute(command) : executeIo(command, this.namespaces, this.data, admin.cachesWrites);
+    const outcome =
+      queue === ADMIN ? admin.execute(command) : executeIo(command, this.namespaces, this.data, admin.cachesWrites);
     if (outcome?.mistake) {
       const which = `${queue === ADMIN ? 'admin' : 'I/O'} command ${hex(command.opcode)}`;
       this.complain(`${which} failed with ${Status[outcome.status]}: ${outcome.mistake}`);

@@ -13,7 +13,9 @@ export class LateFrames {
   }
 
   hold(duration: number, carry: () => void): void {
-    this.held = [...this.held, { until: this.clock.now + duration, carry }].sort((one, other) => one.until - other.until);
+    this.held = [...this.held, { until: this.clock.now + duration, carry }].sort(
+      (one, other) => one.until - other.until,
+    );
     this.schedule();
   }
 

@@ -69,11 +69,19 @@ export class PowerCuts {
   loseWrites(): void {
     const { cache, choices, cut = 0 } = this;
     const keyOf = (number: number) => `lost ${number}`;
-    const losses = this.seed === 0 ? cache.losses() : cache.losses(choices.chance(Salt.PowerCut, cut, 1)).filter(({ write }) => choices.allows(keyOf(write.number)));
+    const losses =
+      this.seed === 0
+        ? cache.losses()
+        : cache
+            .losses(choices.chance(Salt.PowerCut, cut, 1))
+            .filter(({ write }) => choices.allows(keyOf(write.number)));
     for (const { write, blocks } of losses) {
       const { number, disk, offset, bytes } = write;
       const fate = blocks.length * disk.blockSize < bytes.length ? 'was lost in part' : 'was lost';
-      choices.noteFault(keyOf(number), `the write to ${sectorsOf(this.pc, disk, offset, bytes.length)}, which no flush had followed, ${fate}`);
+      choices.noteFault(
+        keyOf(number),
+        `the write to ${sectorsOf(this.pc, disk, offset, bytes.length)}, which no flush had followed, ${fate}`,
+      );
     }
     cache.lose(losses);
     this.cut = undefined;

@@ -44,7 +44,8 @@ export class WriteCache {
   /** Without a chance, all is lost. A block is written whole or not at all, and in any order. */
   losses(chance?: Chance): Loss[] {
     const cached = this.writes.filter(({ isCached }) => isCached);
-    const blocksOf = ({ bytes, disk }: Write) => Array.from({ length: bytes.length / disk.blockSize }, (_, block) => block);
+    const blocksOf = ({ bytes, disk }: Write) =>
+      Array.from({ length: bytes.length / disk.blockSize }, (_, block) => block);
     if (!chance) return cached.map((write) => ({ write, blocks: blocksOf(write) }));
     const victim = chance.below(cached.length);
     const isLost = chance.pick<(index: number) => boolean>([
@@ -67,7 +68,8 @@ export class WriteCache {
     for (const write of this.writes) {
       const { disk, offset, bytes } = write;
       for (let at = 0; at < bytes.length; at += disk.blockSize)
-        if (!lost.get(write)?.has(at / disk.blockSize)) disk.write(offset + at, bytes.subarray(at, at + disk.blockSize));
+        if (!lost.get(write)?.has(at / disk.blockSize))
+          disk.write(offset + at, bytes.subarray(at, at + disk.blockSize));
     }
     [this.writes, this.size] = [[], 0];
   }

@@ -28,7 +28,9 @@ export function wordRoutine(code: RoutineCode<number>): Routine {
 }
 
 /** The way from an `Instrumentation`'s checks to the observers. It is here so that loading one changes no number. */
-export const tripwire = wordRoutine((cpu, first, second, third) => cpu.board.tell.tripwire?.(cpu, first, second, third));
+export const tripwire = wordRoutine((cpu, first, second, third) =>
+  cpu.board.tell.tripwire?.(cpu, first, second, third),
+);
 
 /** Says that all are defined. Returns a hash that changes with their order. */
 export function sealRoutines(): number {

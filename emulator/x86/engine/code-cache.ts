@@ -168,7 +168,8 @@ export class CodeCache {
     for (const hostPage of pages.hostPages) {
       const seenAt = new Set(entries.within(hostPage, hostPage + PAGE_SIZE).map((entry) => entries.ipOf(entry) / PAGE));
       // A wide region may run into a page that has no entry.
-      for (const ip of ips) if (seenAt.size === 0 || seenAt.has(ip / PAGE)) pages.remove(hostPage + Number(ip % PAGE), 1);
+      for (const ip of ips)
+        if (seenAt.size === 0 || seenAt.has(ip / PAGE)) pages.remove(hostPage + Number(ip % PAGE), 1);
     }
     this.engine.view.setInt32(Global.ScreensInstructions, 1, true);
   }

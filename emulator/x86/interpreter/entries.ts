@@ -67,8 +67,7 @@ export class Entries {
       (entry) =>
         this.get(entry, EntryField.Mode) === mode &&
         this.get(entry, EntryField.Limit) === Number(limit & 0xffff_ffffn) &&
-        this.ipOf(entry) ===
-          ip + BigInt(this.get(entry, EntryField.Host) - hostPage),
+        this.ipOf(entry) === ip + BigInt(this.get(entry, EntryField.Host) - hostPage),
     );
   }
 

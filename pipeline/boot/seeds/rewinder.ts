@@ -60,7 +60,10 @@ export class Rewinder implements Runner {
     const operate = ({ seconds, isAtRest, text, picture }: OperatorTurn) => {
       const turn: Scene['turn'] = (prologue[prologue.length - 1].turn = { seconds });
       prologue.push({ output: [] });
-      const looks = { text: async () => (turn.text = await text()), picture: async () => (turn.picture = await picture()) };
+      const looks = {
+        text: async () => (turn.text = await text()),
+        picture: async () => (turn.picture = await picture()),
+      };
       const acts = { send: () => stop.abort(), inject: () => stop.abort() };
       return operator?.operate({ seconds, isAtRest, powerCuts: 0, ...looks, ...acts }) ?? Promise.resolve(false);
     };
@@ -86,7 +89,14 @@ async function resume({ machine, prologue }: Start, listener: Observer, request:
     if (!turn) continue;
     listener.round?.();
     const { seconds, text, picture } = turn;
-    await request.operate?.({ seconds, isAtRest: false, powerCuts: 0, text: () => text, picture: () => picture, send() {} });
+    await request.operate?.({
+      seconds,
+      isAtRest: false,
+      powerCuts: 0,
+      text: () => text,
+      picture: () => picture,
+      send() {},
+    });
   }
   for (const companion of request.companions ?? []) machine.accompany(companion);
   machine.observe(listener);

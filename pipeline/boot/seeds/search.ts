@@ -65,7 +65,11 @@ export function lowestFailing(
 }
 
 /** In another process. */
-export function tryShare({ plan, ...share }: Share, operator: Operator | undefined, note: (tried: Tried) => void): Promise<void> {
+export function tryShare(
+  { plan, ...share }: Share,
+  operator: Operator | undefined,
+  note: (tried: Tried) => void,
+): Promise<void> {
   const contents = plan.medium.kind === 'kernel' ? undefined : contentsReader(plan.medium.path);
   return tryEach(new Rehearsal({ ...plan, contents }, operator), share, note);
 }

@@ -24,15 +24,25 @@ async function searchAndRun(rehearsal: Rehearsal, hooks: RunHooks, run: Run): Pr
   const { plan } = rehearsal;
   const { first, last } = seedsIn(shard, plan.seeds ?? 0);
   const survey = plan.seed || last > 0 ? await rehearsal.survey() : undefined;
-  const search = survey && (() => lowestFailing(rehearsal, { survey, script: operator?.recipe, first, last }, processes));
+  const search =
+    survey && (() => lowestFailing(rehearsal, { survey, script: operator?.recipe, first, last }, processes));
   const seed = plan.seed || ((await search?.()) ?? 0);
   const { storyOf } = await loadSeeds();
   const { hooks: seeding, made } = await rehearsal.seed({ seed, survey });
   // A run that somebody steers may have failed for that.
-  const choicesThatMatter = async () => (seed && !hooks.onControls ? shrink(rehearsal, { seed, survey }) : seed ? [] : (made.at(0)?.choices ?? []));
-  const result = await run({ ...seeding, tellMore: async (symbols) => storyOf(seed, await choicesThatMatter(), symbols) });
+  const choicesThatMatter = async () =>
+    seed && !hooks.onControls ? shrink(rehearsal, { seed, survey }) : seed ? [] : (made.at(0)?.choices ?? []);
+  const result = await run({
+    ...seeding,
+    tellMore: async (symbols) => storyOf(seed, await choicesThatMatter(), symbols),
+  });
   const { summary, report } = result;
-  if (seed) return { ...result, summary: report.passed ? summary : `${summary} To repeat this run, use --seed ${seed}.`, report: { ...report, seed } };
+  if (seed)
+    return {
+      ...result,
+      summary: report.passed ? summary : `${summary} To repeat this run, use --seed ${seed}.`,
+      report: { ...report, seed },
+    };
   if (!report.passed || last === 0) return result;
   const others = last > first ? `Seeds ${first} to ${last} pass` : `Seed ${first} passes`;
   return { ...result, summary: `${summary} ${others} too.`, report: { ...report, seeds: last - first + 1 } };

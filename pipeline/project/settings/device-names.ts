@@ -4,4 +4,10 @@ import type { Bus, FaultName, UsbInput } from '../../../emulator';
 
 export const BUSES: readonly Bus[] = ['ide', 'ahci', 'nvme', 'virtio', 'usb', 'floppy'];
 export const USB_INPUTS: readonly UsbInput[] = ['keyboard', 'mouse', 'tablet'];
-export const FAULTS: readonly FaultName[] = ['power-cut', 'disk-errors', 'lost-frames', 'doubled-frames', 'late-frames'];
+export const FAULTS: readonly FaultName[] = [
+  'power-cut',
+  'disk-errors',
+  'lost-frames',
+  'doubled-frames',
+  'late-frames',
+];

@@ -45,7 +45,16 @@ const settingKeys = Object.fromEntries(
   perTest.map(({ name, setting: { expected, schema } }) => [kebabCase(name), new Setting(expected, schema)]),
 );
 
-const stepKeys = { wait: word, 'wait-screen': word, send: word, type: word, press: word, screen: word, sleep: seconds, fault: choice(...FAULTS, 'none') };
+const stepKeys = {
+  wait: word,
+  'wait-screen': word,
+  send: word,
+  type: word,
+  press: word,
+  screen: word,
+  sleep: seconds,
+  fault: choice(...FAULTS, 'none'),
+};
 
 const waiting = ' To wait for text, write steps = [{ wait = "text" }].';
 const usage: Record<string, string> = { steps: waiting, expect: waiting };

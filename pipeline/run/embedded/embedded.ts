@@ -76,7 +76,9 @@ async function runWith(
   const model = request.cpu && CPU_MODELS[request.cpu];
   await loadCards(cards);
   const { cores, allocators = [] } = request;
-  const checks = request.sanitize ? await loadSanitizers({ cores, allocators, kernels: await kernelFilesOf(request) }) : {};
+  const checks = request.sanitize
+    ? await loadSanitizers({ cores, allocators, kernels: await kernelFilesOf(request) })
+    : {};
   const companions = [...(checks.companions ?? []), ...(request.companions ?? [])];
   const Machine = await loadMachine(board);
   const options = { ...request, model, ...devices, cards, ...attended, ...fittings.options, ...checks, companions };
