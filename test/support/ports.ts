@@ -1,8 +1,11 @@
 import { once } from 'node:events';
-import { listen } from './servers';
+import { type AddressInfo, createServer } from 'node:net';
 
+/** The benchmark uses it too, so it needs nothing of Vitest's. */
 export async function freePort(): Promise<number> {
-  const { server, port } = await listen();
+  const server = createServer();
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const { port } = server.address() as AddressInfo;
   await once(server.close(), 'close');
   return port;
 }
