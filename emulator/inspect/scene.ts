@@ -98,6 +98,13 @@ export function runningAmong({ pc }: Machine, files: { elf?: Elf }[]): Elf | und
   );
 }
 
+/** The symbols of that file, where it lies. Nothing before it has been loaded. */
+export function symbolsAmong({ pc }: Machine, files: readonly Elf[]): KernelSymbols | undefined {
+  const { space, anchors } = survey(pc);
+  const elf = findRunning([...files], space, anchors);
+  return elf && new KernelSymbols(elf, space, anchors);
+}
+
 function survey(pc: Pc, waits?: ReadonlyMap<Cpu, Wait>) {
   const started = pc.processors.filter(
     (cpu) => cpu.activity !== Activity.WaitingForStartup && !waits?.get(cpu)?.isParked,

@@ -1,7 +1,7 @@
 import { hex } from '../../../messages/hex';
 import { Flag, Reg } from '../../x86/architecture';
 import type { Examiner } from '../inquiry';
-import { calledVector } from '../modes/tables';
+import { calledVector } from '../modes/delivery';
 
 /** Video, disk, serial, system, keyboard and time. */
 const SERVICES = [0x10, 0x13, 0x14, 0x15, 0x16, 0x1a];

@@ -7,7 +7,8 @@ import { stepsBefore } from '../hindsight/steps';
 import type { Examiner, Inquiry } from '../inquiry';
 import { historyOf, isOwn, lastStore, placeOf } from './history';
 import { tableRegisterMistake } from './table-register';
-import { calledVector, DESCRIPTOR_SIZE, Field, selectorOf } from './tables';
+import { DESCRIPTOR_SIZE, Field } from '../../inspect/descriptor-tables';
+import { calledVector, selectorOf } from './delivery';
 
 /** The others take their selector from the stack, where garbage is more likely a mistake of the stack's. */
 const NAMES_SELECTOR = ['Jmp', 'Mov', 'Ltr', 'Lldt'];

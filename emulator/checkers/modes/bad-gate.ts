@@ -1,23 +1,20 @@
 import { hex } from '../../../messages/hex';
 import { type Finding, placeAt } from '../../core/finding';
-import { PAGE_SIZE } from '../../core/layout';
 import { AddressSpace } from '../../inspect/address-space';
 import { DPL_SHIFT, Seg, Vector } from '../../x86/architecture';
 import type { Examiner, Inquiry } from '../inquiry';
 import { historyOf, isOwn, lastStore, placeOf } from './history';
 import { tableRegisterMistake } from './table-register';
 import {
-  type Delivery,
   DESCRIPTOR_SIZE,
-  failedDelivery,
   Field,
   type Gate,
   gateFor,
   gateSize,
-  isSegment,
+  whyNowhere,
   lacksIdt,
-  selectorOf,
-} from './tables';
+} from '../../inspect/descriptor-tables';
+import { type Delivery, failedDelivery, selectorOf } from './delivery';
 
 const VECTORS = 256;
 /** In an error code: it names a gate. */
@@ -123,14 +120,6 @@ export const gateToNowhere: Examiner = async (inquiry) => {
   const finding = await gateFinding(inquiry, vector, gate, `leads to ${hex(gate.target)}, which ${why}${hint}`, field);
   return finding && { ...finding, at: placeAt(address), position };
 };
-
-function whyNowhere(space: AddressSpace, { isSound, target, selector }: Gate): string | undefined {
-  const { state } = space.cpu;
-  const isFlat = state.isLongMode || isSegment(space.word(state.gdtr.base + BigInt(selector & -DESCRIPTOR_SIZE)) ?? 0n);
-  if (!isSound || !isFlat) return undefined;
-  if (!space.maps(target)) return 'is not mapped';
-  return target < PAGE_SIZE || !space.word(target) ? 'holds no code' : undefined;
-}
 
 /** Nothing for a gate that the kernel has inherited. */
 async function gateFinding(

@@ -7,7 +7,7 @@ import { PageBit } from '../../x86/paging/page-bits';
 import { lastInstruction } from '../hindsight/steps';
 import type { Examiner } from '../inquiry';
 import { historyOf, isOwn, placeOf, writesCr0 } from './history';
-import { lacksIdt } from './tables';
+import { lacksIdt } from '../../inspect/descriptor-tables';
 
 /** The BIOS's handlers return within this many instructions. */
 const LAST_STEPS = 200;

@@ -4,7 +4,7 @@ import { Attribute, Seg, Vector } from '../../x86/architecture';
 import type { Segment } from '../../x86/state';
 import type { Examiner } from '../inquiry';
 import { historyOf, lastStore, placeOf } from './history';
-import { DESCRIPTOR_SIZE, Field } from './tables';
+import { DESCRIPTOR_SIZE, Field } from '../../inspect/descriptor-tables';
 
 /** The largest limit that counts bytes. Who writes it means 4 GiB. */
 const FULL_LIMIT = 0xf_ffff;

@@ -6,7 +6,14 @@ import { Attribute } from '../../x86/architecture';
 import type { Inquiry } from '../inquiry';
 import { historyOf, isOwn, lastStore, placeOf, type TableLoad } from './history';
 import { originShifts } from './origin';
-import { attributesOf, DESCRIPTOR_SIZE, gateAt, gateSize, isCodeSegment, isSegment } from './tables';
+import {
+  attributesOf,
+  DESCRIPTOR_SIZE,
+  gateAt,
+  gateSize,
+  isCodeSegment,
+  isSegment,
+} from '../../inspect/descriptor-tables';
 
 type Table = 'GDT' | 'IDT';
 type Blame = Pick<Finding, 'rule' | 'message' | 'cause'>;

@@ -4,7 +4,8 @@ import { Seg, Vector } from '../../x86/architecture';
 import { INTERRUPT_STACKS, LONG_MODE_STACKS } from '../../x86/system/tss';
 import type { Examiner, Inquiry } from '../inquiry';
 import { historyOf, isOwn, lastStore, placeOf } from './history';
-import { DESCRIPTOR_SIZE, failedDelivery, Field, gateFor, isTss } from './tables';
+import { DESCRIPTOR_SIZE, Field, gateFor, isTss } from '../../inspect/descriptor-tables';
+import { failedDelivery } from './delivery';
 
 /** Of a 32-bit TSS. */
 const [ESP0, SS0] = [4, 8];

@@ -1,17 +1,15 @@
-import type { AddressSpace } from '../../inspect/address-space';
-import type { Incident } from '../../inspect/scene';
-import { Attribute, Vector } from '../../x86/architecture';
-import type { Fault } from '../../x86/fault';
-import type { State } from '../../x86/state';
-import { SystemType } from '../../x86/system/descriptors';
+import { PAGE_SIZE } from '../core/layout';
+import { Attribute } from '../x86/architecture';
+import type { Segment, State } from '../x86/state';
+import { SystemType } from '../x86/system/descriptors';
+import type { AddressSpace } from './address-space';
 
 // The descriptor tables as an onlooker reads them (SDM volume 3, figures 3-8, 6-2 and 6-8).
 
 export const DESCRIPTOR_SIZE = 8;
 /** Within a descriptor or a gate. */
 export const Field = { Selector: 2n, Attributes: 5n, Flags: 6n, MiddleTarget: 6n, UpperTarget: 8n } as const;
-const TYPE = 0x1f;
-const Op = { Int: 0xcd, Int3: 0xcc };
+export const TYPE = 0x1f;
 /** The IDTR after a reset, and as a BIOS leaves it. */
 const REAL_MODE_LIMITS = [0xffff, 0x3ff];
 
@@ -77,29 +75,27 @@ export function lacksIdt({ idtr: { base, limit } }: State): boolean {
   return limit === 0 || (base === 0n && REAL_MODE_LIMITS.includes(limit));
 }
 
-/** An attempt to enter a handler that has faulted. */
-export interface Delivery {
-  readonly vector: number;
-  readonly fault: Fault;
+/** Why a gate leads to no code, if it does not. */
+export function whyNowhere(space: AddressSpace, { isSound, target, selector }: Gate): string | undefined {
+  const { state } = space.cpu;
+  const isFlat = state.isLongMode || isSegment(space.word(state.gdtr.base + BigInt(selector & -DESCRIPTOR_SIZE)) ?? 0n);
+  if (!isSound || !isFlat) return undefined;
+  if (!space.maps(target)) return 'is not mapped';
+  return target < PAGE_SIZE || !space.word(target) ? 'holds no code' : undefined;
 }
 
-export function failedDelivery(incident: Incident): Delivery | undefined {
-  const [first, second] = [incident.faults.at(0), incident.faults.at(1)];
-  if (!first) return undefined;
-  const vector = first.interrupt ?? calledVector(incident);
-  if (vector !== undefined) return { vector, fault: first };
-  return second && second.vector !== Vector.DoubleFault ? { vector: first.vector, fault: second } : undefined;
+/** What a segment register would cache of the descriptor at an address. Nothing if that is not mapped. */
+export function segmentAt(space: AddressSpace, address: bigint, selector: number): Segment | undefined {
+  const descriptor = space.word(address);
+  if (descriptor === undefined) return undefined;
+  const attributes = attributesOf(descriptor);
+  const upper = isDouble(space.cpu.state, attributes) ? (space.word(address + 8n, 4) ?? 0n) : 0n;
+  const base = ((descriptor >> 16n) & 0xff_ffffn) | ((descriptor >> 56n) << 24n) | (upper << 32n);
+  const units = Number((descriptor & 0xffffn) | ((descriptor >> 32n) & 0xf_0000n));
+  return { selector, base, attributes, limit: attributes & Attribute.Granular ? (units + 1) * PAGE_SIZE - 1 : units };
 }
 
-/** Of the INT instruction that has faulted, if one has. */
-export function calledVector({ space, context, faults }: Incident): number | undefined {
-  if (faults.length === 0 || faults[0].interrupt !== undefined) return undefined;
-  const [opcode, vector] = space.read(context.address, 2);
-  return opcode === Op.Int ? vector : opcode === Op.Int3 ? Vector.Breakpoint : undefined;
-}
-
-/** The selector that a fault is about. Its error code lacks the RPL. */
-export function selectorOf({ reason }: Fault): number | undefined {
-  const found = /^selector (0x\w+)/.exec(reason);
-  return found ? Number(found[1]) : undefined;
+/** Whether a descriptor takes two slots, as those of the system do in long mode. */
+export function isDouble({ isLongMode }: State, attributes: number): boolean {
+  return isLongMode && !(attributes & Attribute.CodeOrData) && (attributes & TYPE) in SystemType;
 }

@@ -1,0 +1,33 @@
+import { plainName } from '../../../formats/symbol-names';
+import { hex } from '../../../messages/hex';
+import type { Pc } from '../../boards/pc';
+import type { Cpu } from '../../x86/cpu';
+import type { AddressSpace } from '../address-space';
+import type { KernelSymbols } from '../kernel/kernel-symbols';
+import { variableAt } from '../kernel/variables';
+
+/** What a view looks at. */
+export interface Subject {
+  readonly pc: Pc;
+  readonly cpu: Cpu;
+  readonly space: AddressSpace;
+  readonly symbols?: KernelSymbols;
+}
+
+/** Such as "kmain+0x1f" or "idt", and "" where the kernel has no symbol. */
+export function symbolAt({ symbols }: Subject, address: bigint): string {
+  const found = symbols?.functionAt(address) ?? variableAt(symbols, address);
+  if (!found) return '';
+  return plainName(found.name) + (address === found.start ? '' : `+${hex(address - found.start)}`);
+}
+
+/** Such as "0x101000 <idt>". */
+export function named(subject: Subject, address: bigint): string {
+  const symbol = symbolAt(subject, address);
+  return symbol ? `${hex(address)} <${symbol}>` : hex(address);
+}
+
+/** The words whose conditions hold, with commas between them. */
+export function words(...all: (string | false | 0 | 0n | undefined)[]): string {
+  return all.filter(Boolean).join(', ');
+}
