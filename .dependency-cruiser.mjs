@@ -3,7 +3,16 @@
  * array stand side by side, and import none of each other. `*` is every folder that is not named.
  */
 const layers = {
-  '': ['messages', 'formats', 'emulator', 'pipeline', ['cli', 'library', 'plugin'], ['executors', 'generators'], '*'],
+  '': [
+    'messages',
+    'formats',
+    'emulator',
+    'pages',
+    'pipeline',
+    ['cli', 'library', 'plugin'],
+    ['executors', 'generators'],
+    '*',
+  ],
   formats: [['iso9660', 'dwarf'], '*'],
   emulator: [
     ['core', 'wasm'],
@@ -51,6 +60,7 @@ const layers = {
   'pipeline/image/bootloaders': ['checks', 'limine', '*'],
   'pipeline/adopt': ['make', 'cmake'],
   'pipeline/run': ['qemu-line', '*'],
+  pages: ['common', '*'],
   executors: ['*'],
   generators: ['tutorial', 'init', '*'],
 };
@@ -90,7 +100,17 @@ const rules = [
     from: { pathNot: '^(plugin|executors|generators|test|bench)/' },
     to: { path: '^node_modules/(nx|@nx)/' },
   },
-  { name: 'nothing-of-node', from: { path: '^(messages|formats|emulator)/' }, to: { dependencyTypes: ['core'] } },
+  { name: 'nothing-of-node', from: { path: '^(messages|formats|emulator|pages)/' }, to: { dependencyTypes: ['core'] } },
+  {
+    name: 'only-types-to-and-from-a-browser',
+    from: { path: '^pages/' },
+    to: { path: '^emulator/', dependencyTypesNot: ['type-only'] },
+  },
+  {
+    name: 'only-types-to-and-from-a-browser',
+    from: { pathNot: '^pages/' },
+    to: { path: '^pages/', dependencyTypesNot: ['type-only'] },
+  },
   { name: 'exercises-only-in-tests', from: { pathNot: exercises }, to: { path: exercises } },
   { name: 'unresolved', from: {}, to: { couldNotResolve: true } },
 ];

@@ -30,9 +30,21 @@ export default defineConfig(
     },
   },
   { files: ['**/*.test.ts', 'test/**'], rules: { '@typescript-eslint/no-non-null-assertion': 'off' } },
+  {
+    files: ['pages/**/*.ts'],
+    rules: {
+      'no-restricted-properties': [
+        'error',
+        ...['innerHTML', 'outerHTML', 'insertAdjacentHTML'].map((property) => ({
+          property,
+          message: "A guest's text must stay text. Use pages/common/dom.ts.",
+        })),
+      ],
+    },
+  },
   // These run without Node. `npm run lint:imports` keeps its modules out, and this its globals.
   {
-    files: ['emulator/**/*.ts', 'formats/**/*.ts', 'messages/**/*.ts'],
+    files: ['emulator/**/*.ts', 'formats/**/*.ts', 'messages/**/*.ts', 'pages/**/*.ts'],
     ignores: ['**/*.test.ts'],
     rules: {
       'no-restricted-globals': ['error', ...nodeGlobals, 'console'],

@@ -9,7 +9,7 @@ import { portableRelative } from '../pipeline/host/paths';
 /** What of osdev itself can change a task's result. */
 const SHIPPED = [
   { folder: 'dist/plugin', endings: ['js'] },
-  { folder: 'dist/chunks', endings: ['js', 'wasm'] },
+  { folder: 'dist/chunks', endings: ['js', 'wasm', 'css'] },
   { folder: 'include', endings: ['h', 'c'] },
   { folder: 'pipeline', endings: ['ld'] },
   { folder: 'guest', endings: ['bin', 'EFI'] },

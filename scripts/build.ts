@@ -35,8 +35,8 @@ const entryPrologue = 'require = require("../chunks/chunk-loader.js").withCodeCa
 
 const common = { bundle: true, platform: 'node', target: 'node20', logLevel: 'warning' } satisfies BuildOptions;
 
-/** One build for all entry points, so that a process has each module once, whichever of them it loads. */
-async function buildPackage(): Promise<void> {
+/** One build for all entry points, so that a process has each module once, whichever of them it loads. Gives its inputs. */
+async function buildPackage(): Promise<string[]> {
   const { dependencies } = JSON.parse(readFileSync('package.json', 'utf8')) as { dependencies: object };
   const { outputFiles, metafile } = await build({
     ...common,
@@ -64,18 +64,38 @@ async function buildPackage(): Promise<void> {
     });
   }
   cpSync(icedWasm.path, join('dist', 'chunks', icedWasm.name));
-  writeFileSync(join('dist', 'LICENSES.txt'), licencesOf(Object.keys(metafile.inputs)));
+  return Object.keys(metafile.inputs);
+}
+
+/** Each folder of pages/ but the common one is a page, which `pageDocument` puts together. Gives the inputs. */
+async function buildPages(): Promise<string[]> {
+  const pages = readdirSync('pages', { withFileTypes: true }).filter(
+    (one) => one.isDirectory() && one.name !== 'common',
+  );
+  const { metafile } = await build({
+    ...common,
+    platform: 'browser',
+    target: 'es2022',
+    entryPoints: pages.flatMap(({ name }) => [`pages/${name}/main.ts`, `pages/${name}/style.css`]),
+    outbase: 'pages',
+    outdir: join('dist', 'chunks', 'pages'),
+    minify: true,
+    metafile: true,
+  });
+  return Object.keys(metafile.inputs);
 }
 
 async function main(): Promise<void> {
   // The types take many times longer than all else, so they have a script of their own.
   for (const name of readdirSync('dist')) if (name !== 'types') rmSync(join('dist', name), { recursive: true });
   writeExecutorSchemas();
-  await Promise.all([
+  const [ofPackage, ofPages] = await Promise.all([
     buildPackage(),
+    buildPages(),
     build({ ...common, ...chunkLoader }),
     build({ ...common, entryPoints: tools, outdir: join('dist', 'tools'), packages: 'external' }),
   ]);
+  writeFileSync(join('dist', 'LICENSES.txt'), licencesOf([...ofPackage, ...ofPages]));
   writeFileSync(join('dist', 'chunks', 'runtime.wasm'), prebuildRuntime());
 }
 

@@ -1,0 +1,4 @@
+/** What `pageDocument` has put into the page. */
+export function dataOfPage(): unknown {
+  return JSON.parse(document.getElementById('data')?.textContent ?? 'null');
+}
