@@ -174,6 +174,7 @@ function addTestFlags(command: Command): Command {
     .optionsGroup('Tests:')
     .option('--filter <text>', 'the same as the argument')
     .option('--list', 'list them, and run none')
+    .option('--watch', 'after each save, run those again that it can reach')
     .option('--shard <part/count>', 'only a part of them, such as 2/3')
     .option('--update', 'replace the pictures that the screen does not match')
     .option('--coverage', "write which of the kernel's lines ran to build/test/lcov.info")

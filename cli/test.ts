@@ -3,10 +3,11 @@ import { type RunFlags, runFlagsAmong } from '../pipeline/boot/run-flags';
 import { debuggingWith } from '../pipeline/testing/debugging';
 import { findTests, testFolder } from '../pipeline/project/tests/find-tests';
 import { prepare } from '../pipeline/graph/prepare';
+import type { Project } from '../pipeline/project/project';
 import { checkBootable } from '../pipeline/project/kind';
-import { readCoverage } from '../pipeline/testing/results';
-import { runTests } from '../pipeline/testing/run-tests';
-import { noTestMatches, selectTests } from '../pipeline/testing/selection';
+import { readCoverage, type TestResult } from '../pipeline/testing/results';
+import { runTests, type TestOptions } from '../pipeline/testing/run-tests';
+import { noTestMatches, readShard, type Selection, selectTests } from '../pipeline/testing/selection';
 import { formatCoverage, formatList, formatResult, formatTotals } from '../pipeline/testing/summary';
 import { wantsColour } from '../pipeline/verdict/format-verdict';
 import { openProject, type ProjectFlags } from './project-flags';
@@ -18,12 +19,14 @@ export interface TestFlags extends ProjectFlags, RunFlags {
   update?: boolean;
   coverage?: boolean;
   jobs?: string;
+  watch?: boolean;
 }
 
 /** Returns 0 if every test passed, 1 if one failed, and 2 if one could not be run. */
 export async function test(filter: string | undefined, flags: TestFlags): Promise<number> {
-  const project = openProject(flags);
   const selection = { filter: filter ?? flags.filter, shard: flags.shard };
+  if (flags.watch && !flags.list) return watch(flags, optionsOf(flags, selection));
+  const project = openProject(flags);
   const tests = findTests(project);
   if (project.kind !== 'library') checkBootable(project);
   if (tests.length === 0) {
@@ -37,8 +40,24 @@ export async function test(filter: string | undefined, flags: TestFlags): Promis
     return 0;
   }
   await prepare(project, ['build', 'image', 'test'], { onNotice: say });
-  const inColour = wantsColour(process.stdout);
-  const results = await runTests(project, {
+  const results = await runTests(project, optionsOf(flags, selection));
+  printTotals(project, results);
+  const runs = results.flatMap((result) => result.runs);
+  return runs.some(({ outcome }) => outcome === 'error') ? 2 : runs.every(({ passed }) => passed) ? 0 : 1;
+}
+
+async function watch(flags: TestFlags, options: TestOptions): Promise<never> {
+  const [{ watchWith }, { WatchedTests }] = await Promise.all([import('./watch'), import('../pipeline/watch/watched-tests')]);
+  readShard(options.shard);
+  const tests = new WatchedTests(options, (project, results, ran) => {
+    printTotals(project, results);
+    if (ran < results.length) say(`${ran} of them ran again. The change cannot reach the others.`);
+  });
+  return watchWith(flags, { tests });
+}
+
+function optionsOf(flags: TestFlags, selection: Selection): TestOptions {
+  return {
     ...flags,
     ...selection,
     jobs: jobsOf(flags),
@@ -48,12 +67,13 @@ export async function test(filter: string | undefined, flags: TestFlags): Promis
     }),
     onResult(result, output) {
       process.stderr.write(output);
-      process.stdout.write(formatResult(result, inColour));
+      process.stdout.write(formatResult(result, wantsColour(process.stdout)));
     },
-  });
-  process.stdout.write(`\n${formatCoverage(readCoverage(project))}${formatTotals(results, inColour)}`);
-  const runs = results.flatMap((result) => result.runs);
-  return runs.some(({ outcome }) => outcome === 'error') ? 2 : runs.every(({ passed }) => passed) ? 0 : 1;
+  };
+}
+
+function printTotals(project: Project, results: TestResult[]): void {
+  process.stdout.write(`\n${formatCoverage(readCoverage(project))}${formatTotals(results, wantsColour(process.stdout))}`);
 }
 
 function say(message: string): void {

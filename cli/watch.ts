@@ -7,7 +7,7 @@ import { checkOutputs } from '../pipeline/project/outputs/output-check';
 import { displayPath } from '../pipeline/host/paths';
 import { runFile } from '../pipeline/boot/run-file';
 import { formatVerdict, wantsColour } from '../pipeline/verdict/format-verdict';
-import { watchProject } from '../pipeline/watch/watch';
+import { type Watch, watchProject } from '../pipeline/watch/watch';
 import { openProject, type ProjectFlags, projectOptions } from './project-flags';
 import { outputUnread } from './standard-output';
 
@@ -15,19 +15,10 @@ export type WatchFlags = ProjectFlags & RunFlags;
 
 const namedFiles = 3;
 
-export async function watch(flags: WatchFlags): Promise<never> {
-  const { configFile = configFileName, set, overrides } = projectOptions(flags);
-  // No save can mend a flag, so a mistake in one ends the command.
-  const outputs = outputsAmong(flags);
-  await checkOutputs(loadProject({ set, overrides }), outputs, { others: [configFile] });
-  if (flags.config !== undefined) readText(flags.config);
-  const say = (text: string) => void process.stderr.write(`${text}\n`);
-  let startedAt = 0;
-  return watchProject({
-    configFile: resolve(configFile),
-    outputs: outputs.flatMap(({ path }) => (path ? resolve(path) : [])),
-    end: outputUnread,
-    openProject: () => openProject(flags),
+const say = (text: string) => void process.stderr.write(`${text}\n`);
+
+export function watch(flags: WatchFlags): Promise<never> {
+  return watchWith(flags, {
     async boot(project, executable, cancel) {
       const onSerial = (bytes: Uint8Array) => void process.stdout.write(Buffer.from(bytes));
       const result = await runFile(project, executable, {
@@ -41,6 +32,22 @@ export async function watch(flags: WatchFlags): Promise<never> {
       process.stderr.write(formatVerdict(result, wantsColour(process.stderr)));
       await saveBoot(result, flags);
     },
+  });
+}
+
+/** Does `work` at once and after each save, and tells of that on standard error. */
+export async function watchWith(flags: WatchFlags, work: Partial<Watch>): Promise<never> {
+  const { configFile = configFileName, set, overrides } = projectOptions(flags);
+  // No save can mend a flag, so a mistake in one ends the command.
+  const outputs = outputsAmong(flags);
+  await checkOutputs(loadProject({ set, overrides }), outputs, { others: [configFile] });
+  if (flags.config !== undefined) readText(flags.config);
+  let startedAt = 0;
+  return watchProject({
+    configFile: resolve(configFile),
+    outputs: outputs.flatMap(({ path }) => (path ? resolve(path) : [])),
+    end: outputUnread,
+    openProject: () => openProject(flags),
     onRound(changed) {
       startedAt = performance.now();
       const more = changed.length > namedFiles ? ` and ${changed.length - namedFiles} more` : '';
@@ -49,5 +56,6 @@ export async function watch(flags: WatchFlags): Promise<never> {
     onNotice: say,
     onError: ({ message }) => say(`osdev: ${message}`),
     onWaiting: () => say(`That took ${((performance.now() - startedAt) / 1000).toFixed(2)} s. Waiting for a change.`),
+    ...work,
   });
 }

@@ -17,7 +17,13 @@ export function harmless(text: string, mark = '\uFFFD'): string {
   return text.replace(harmful, mark);
 }
 
-/** The same for what must stay within its line, such as a symbol. */
+/** ASCII's controls but for the tab and the line feed, as a terminal echoes them: a backspace is ^H. */
+export function withCarets(text: string): string {
+  // eslint-disable-next-line no-control-regex
+  return text.replace(/[\0-\x08\x0b-\x1f\x7f]/g, (control) => `^${String.fromCharCode(control.charCodeAt(0) ^ 0x40)}`);
+}
+
+/** As `harmless`, for what must stay within its line, such as a symbol. */
 export function harmlessWord(text: string): string {
   return harmless(text.replace(/[\n\t]/g, '\0'));
 }

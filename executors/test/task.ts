@@ -146,7 +146,7 @@ async function runAndShow(
     debugging: options.debugging,
     ownFolder: task.ownFolder,
     onOutput: print,
-    checkFilesRead: (files) => checkInputsCover(files, project, task),
+    onBuilt: ({ filesRead }) => checkInputsCover(filesRead, project, task),
   });
   print(formatResult(result, inColour));
   // Nx may now skip the summary, whose older file would say that all is well.

@@ -25,8 +25,10 @@ export interface ScriptRecipe {
   readonly steps: readonly Step[];
   /** Whether the test is over when a last step that checks something holds. */
   readonly endsWithSteps: boolean;
-  /** What the screen should show, by the paths in the steps. Nothing if any screen will do. */
-  readonly pictures: ReadonlyMap<string, Picture | undefined> | undefined;
+  /** What the screen should show, by the paths in the steps. */
+  readonly pictures: ReadonlyMap<string, Picture | undefined>;
+  /** Whether any other screen will do too, once it stands still. */
+  readonly updates: boolean;
 }
 
 /** Stands at the machine as a person would, and has a task to finish. */

@@ -16,6 +16,8 @@ export interface BuildResult {
   summary: string;
   /** The absolute paths of the files that the build is known to have read. */
   filesRead: string[];
+  /** What the compiler has said of each source, also in an earlier build if its object is still used. */
+  warnings?: string[];
 }
 
 /** Makes a project's executable. There is one for each `kernel.kind`. */

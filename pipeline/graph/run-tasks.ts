@@ -17,6 +17,8 @@ import { Survey, TaskState } from './task-state';
 export interface TaskHooks extends Pick<KernelOptions, 'onOutput' | 'onRead'> {
   /** Gets a line for each task that has run. */
   onNotice?(message: string): void;
+  /** As in a `BuildResult`. */
+  onWarnings?(warnings: string[]): void;
 }
 
 /** Runs those that are not up to date, side by side. After a failure no other starts. `own` is the command's project. */
@@ -49,12 +51,13 @@ export async function runTasks(own: Project, tasks: Task[], hooks: TaskHooks): P
 /** What was done, if anything. */
 async function run(
   { project, target, inputs }: Task,
-  { onOutput, onRead }: TaskHooks,
+  { onOutput, onRead, onWarnings }: TaskHooks,
   survey: Survey,
 ): Promise<string | undefined> {
   if (target === 'build-kernel' || target === 'build-program') {
-    const { summary, filesRead } = await buildUnlessCurrent(project, { onOutput, onRead }, { inputs, survey });
+    const { summary, filesRead, warnings = [] } = await buildUnlessCurrent(project, { onOutput, onRead }, { inputs, survey });
     onRead?.(filesRead);
+    onWarnings?.(warnings);
     return summary;
   }
   checkWritten(project, inputs);
@@ -65,7 +68,7 @@ async function run(
   const state = await TaskState.of(project, target, inputs, survey);
   if (state?.isCurrent()) return undefined;
   await makeVolume(project);
-  state?.save([]);
+  state?.save();
   return project.config.volume.format;
 }
 
@@ -84,9 +87,9 @@ export async function buildUnlessCurrent(
     if (options.ownFolder) await copyOutput(output, executable);
     // Another run may have replaced it meanwhile.
     if (!options.ownFolder || state.isOutput(executable))
-      return { executable, summary: '', filesRead: state.filesRead };
+      return { executable, summary: '', ...state.result };
   }
   const result = await buildKernel(project, options);
-  state?.save(result.filesRead, result.executable);
+  state?.save(result);
   return result;
 }

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { findCompiler } from '../build/c/compiler';
 import { buildToolsOf, variablesRead } from '../build/environment';
 import { fileIdentity } from '../build/program-identity';
+import type { BuildResult } from '../build/toolchain';
 import { writeAtomically } from '../host/atomic-file';
 import { packageFile } from '../host/package-files';
 import { findProgram } from '../host/programs';
@@ -20,6 +21,7 @@ interface Receipt {
   digest: string;
   output?: string;
   filesRead: string[];
+  warnings?: string[];
 }
 
 /** What tasks have in common, such as a library's files, is looked at once. It holds until one of them has run. */
@@ -65,8 +67,10 @@ export class TaskState {
     this.before = this.states(this.receipt.filesRead);
   }
 
-  get filesRead(): string[] {
-    return this.receipt.filesRead;
+  /** Of the last run. */
+  get result(): Pick<BuildResult, 'filesRead' | 'warnings'> {
+    const { filesRead, warnings } = this.receipt;
+    return { filesRead, warnings };
   }
 
   isCurrent(): boolean {
@@ -78,7 +82,7 @@ export class TaskState {
   }
 
   /** A source that was saved while the task ran may not be the one that it read, so it counts as changed. */
-  save(filesRead: string[], output = outputOf(this.project, this.target)): void {
+  save({ filesRead = [], warnings, executable: output = outputOf(this.project, this.target) }: Partial<BuildResult> = {}): void {
     const isCommand = this.project.config.kernel.kind === 'command';
     this.survey.clear();
     const states = this.states(filesRead);
@@ -90,7 +94,7 @@ export class TaskState {
       const isProduct = isCommand && (!isKnown || product.test(path));
       if (hasChanged && !isProduct) states.set(path, 'changed');
     }
-    const receipt: Receipt = { digest: this.digest(states), output: stateOf(output), filesRead };
+    const receipt: Receipt = { digest: this.digest(states), output: stateOf(output), filesRead, warnings };
     workFolder(this.project, buildNames.ownCopies);
     writeAtomically(this.path(), JSON.stringify(receipt));
   }
@@ -143,8 +147,8 @@ async function toolsOf(project: Project, survey: Survey): Promise<unknown[]> {
 
 function readReceipt(path: string): Receipt {
   try {
-    const { digest, output, filesRead } = JSON.parse(readFileSync(path, 'utf8')) as Receipt;
-    return { digest, output, filesRead: filesRead.map(String) };
+    const { digest, output, filesRead, warnings } = JSON.parse(readFileSync(path, 'utf8')) as Receipt;
+    return { digest, output, filesRead: filesRead.map(String), warnings: warnings?.map(String) };
   } catch {
     return { digest: '', filesRead: [] };
   }

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import type { ReportedFinding } from '../../emulator';
-import { harmless } from '../../messages/guest-text';
+import { harmless, withCarets } from '../../messages/guest-text';
 import { OsdevError } from '../../messages/osdev-error';
 import type { RunFiles } from '../boot/run-files';
 import { buildNames } from '../project/outputs/build-folder';
@@ -90,5 +90,5 @@ export function resultFindings(findings: readonly ReportedFinding[]): RunResult[
 
 /** A guest's text as a result holds it: harmless, and without its colours and the CRs that end its lines. */
 export function resultText(text: string): string {
-  return harmless(stripVTControlCharacters(text).replace(/\r+$/gm, ''));
+  return harmless(withCarets(stripVTControlCharacters(text).replace(/\r+$/gm, '')));
 }

@@ -26,7 +26,7 @@ import {
   type RunResult,
   type TestResult,
 } from './results';
-import type { TestKernels } from './test-kernels';
+import type { Built, TestKernels } from './test-kernels';
 
 export interface TestRun extends Pick<BootJob, 'update' | 'coverage' | 'shard'> {
   kernels: TestKernels;
@@ -36,8 +36,8 @@ export interface TestRun extends Pick<BootJob, 'update' | 'coverage' | 'shard'> 
   debugging?: Debugging;
   /** What the tools print, and remarks. */
   onOutput(text: string): void;
-  /** Is told what the build read, and may throw. */
-  checkFilesRead?(files: string[]): void;
+  /** It may throw. */
+  onBuilt?(built: Built): void;
   /** Gets a copy of the results that no other run replaces. */
   ownFolder?: string;
 }
@@ -95,13 +95,14 @@ async function buildAndBoot(project: Project, test: Test, run: TestRun, scratch:
   const kept = kernelPathOf(project, test);
   const removeScratch = deferCleanup(() => rmSync(scratch, { recursive: true, force: true }));
   try {
-    const { executable, filesRead } = await kernels.build(test, { output: ownCopyIn(scratch, kept), onOutput });
+    const built = await kernels.build(test, { output: ownCopyIn(scratch, kept), onOutput });
+    const { executable } = built;
     for (const path of test.kind === 'script' ? [] : [kept, elfBeside(kept)]) {
       if (!existsSync(ownCopyIn(scratch, path))) continue;
       await copyOutput(ownCopyIn(scratch, path), path);
       recordOutputs(project, path);
     }
-    run.checkFilesRead?.(filesRead);
+    run.onBuilt?.(built);
     const job = { project, test, executable, update, coverage, shard: run.shard };
     if (debugging?.flags.gdb !== undefined) {
       const symbols = test.kind === 'script' ? executablePath(project) : ([elfBeside(kept)].find(existsSync) ?? kept);

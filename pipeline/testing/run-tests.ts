@@ -11,7 +11,7 @@ import { readCoverage, resultFolder, resultNames, summaryOutputs, type TestResul
 import { runTest, testOutputs } from './run-test';
 import { selectTests, type Selection } from './selection';
 import { sideBySide } from './side-by-side';
-import { TestKernels } from './test-kernels';
+import { type Built, TestKernels } from './test-kernels';
 
 export interface TestOptions extends Selection {
   update?: boolean;
@@ -20,32 +20,52 @@ export interface TestOptions extends Selection {
   /** How many tests run at once. By default, one for each of the host's processors. */
   jobs?: number;
   /** Is called as each test ends, with what its tools printed. */
-  onResult?(result: TestResult, output: string): void;
+  onResult?(result: TestResult, output: string, test: Test): void;
+}
+
+interface RunOptions extends TestOptions {
+  /** The kernel that scripts boot, if it has been built. */
+  executable?: string;
+  /** No further test is started then. */
+  cancel?: AbortSignal;
+  onBuilt?(test: Test, built: Built): void;
 }
 
 /** Builds and runs a project's tests, with no Nx and no cache. The results are in the order of their names. */
 export async function runTests(project: Project, options: TestOptions = {}): Promise<TestResult[]> {
+  const results = await runSelected(project, selectedTests(project, options), options);
+  await saveTotals(project, results);
+  return results;
+}
+
+export function selectedTests(project: Project, options: TestOptions): Test[] {
   const selected = selectTests(project, findTests(project), options);
   const tests = options.debugging ? narrowedByName(selected, options.filter) : selected;
   if (options.debugging) checkOneRun(project, tests, options.debugging);
+  return tests;
+}
+
+/** They start in their order, and the results are in that too. */
+export async function runSelected(project: Project, tests: Test[], options: RunOptions): Promise<TestResult[]> {
   await checkOutputs(project, [...summaryOutputs(project), ...tests.flatMap((test) => testOutputs(project, test))]);
-  const kernels = new TestKernels(project);
+  const kernels = new TestKernels(project, options.executable);
   const pool = tests.length > 1 && options.jobs !== 1 ? new BootPool() : undefined;
   const results: TestResult[] = [];
   const run = async (test: Test) => {
     let output = '';
-    const result = await runTest(project, test, { ...options, kernels, pool, onOutput: (text) => (output += text) });
+    const hooks = { onOutput: (text: string) => (output += text), onBuilt: (built: Built) => options.onBuilt?.(test, built) };
+    const result = options.cancel?.aborted ? undefined : await runTest(project, test, { ...options, kernels, pool, ...hooks });
     return { test, result, output };
   };
   try {
     for await (const { test, result, output } of sideBySide(tests, run, options.jobs)) {
+      if (!result) continue;
       results[tests.indexOf(test)] = result;
-      options.onResult?.(result, output);
+      options.onResult?.(result, output, test);
     }
   } finally {
     pool?.close();
   }
-  await saveTotals(project, results);
   return results;
 }
 

@@ -9,7 +9,7 @@ import type { Project } from '../project/project';
 import { expandTemplate, type TemplateVariables } from '../project/template';
 import { writeRecorded } from '../project/outputs/output-record';
 import { portableRelative } from '../host/paths';
-import { differenceOf, isSamePicture } from './pictures';
+import { differenceOf, fitsIn, partOf } from './pictures';
 import { resultNames } from './results';
 import type { ScreenJudge } from './script-player';
 
@@ -37,14 +37,13 @@ export function screenJudge(
   const nameOf = (file: string) => portableRelative(root, file);
   const wanted = new Map(paths.map((path) => [path, readPicture(fileOf(path), nameOf(fileOf(path)), update)]));
   return {
-    pictures: update ? undefined : wanted,
-    matches(path, picture) {
-      const expected = wanted.get(path);
-      return expected !== undefined && isSamePicture(expected, picture);
-    },
-    async reject(path, picture) {
-      const [file, expected] = [fileOf(path), wanted.get(path)];
-      if (!picture) return `the machine has no screen to compare with ${nameOf(file)}.`;
+    pictures: wanted,
+    updates: update,
+    async reject(step, screen) {
+      const [file, stored] = [fileOf(step.path), wanted.get(step.path)];
+      if (!screen) return `the machine has no screen to compare with ${nameOf(file)}.`;
+      if (!fitsIn(screen, step)) return `the region reaches beyond the screen, which is ${screen.width}x${screen.height}.`;
+      const [picture, expected] = [partOf(screen, step), stored && partOf(stored, step)];
       if (update) {
         writeAtomically(file, await encodePng(picture));
         onNotice(`Wrote ${nameOf(file)}.`);

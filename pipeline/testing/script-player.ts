@@ -1,27 +1,30 @@
-import type { FaultName } from '../../emulator';
+import type { FaultName, HostInput } from '../../emulator';
 import type { Picture } from '../../formats/picture';
 import type { Ending } from '../verdict/report';
 import type { Operator, ScriptRecipe } from '../boot/run-machine';
 import type { RunEnd, OperatorTurn } from '../run/runner';
-import { isSamePicture } from './pictures';
-import type { Step } from '../project/tests/script';
+import { isSamePicture, partOf } from './pictures';
+import type { ScreenStep, Step } from '../project/tests/script';
 
 /** Knows what the screen should show. */
 export interface ScreenJudge {
   readonly pictures: ScriptRecipe['pictures'];
-  matches(path: string, picture: Picture): boolean;
-  /** Is given a screen that has settled without matching. Returns why that fails the test, unless it does not. */
-  reject(path: string, picture: Picture | undefined): Promise<string | undefined>;
+  readonly updates: boolean;
+  /** Is given a whole screen that has settled without matching. Returns why that fails the test, unless it does not. */
+  reject(step: ScreenStep, picture: Picture | undefined): Promise<string | undefined>;
 }
 
 // In the turns' seconds.
-const betweenKeyEvents = 0.002;
+const betweenEvents = 0.002;
 const betweenLooks = 0.02;
 const stillFor = 1;
 const longestComparison = 10;
 
 /** Of the serial output that no `wait` has used yet. */
 const mostUnread = 2 ** 20;
+
+const NO_TEXT =
+  ' The screen was never in a text mode, and wait-screen cannot read a framebuffer. Use wait for text on serial, or screen with a region.';
 
 const checks: Step['kind'][] = ['wait', 'wait-screen', 'screen'];
 
@@ -30,7 +33,7 @@ interface Progress {
   since: number;
   /** The time before which it has nothing to do. */
   resumeAt: number;
-  keyEvents: number;
+  eventsSent: number;
   picture?: Picture;
   changedAt: number;
 }
@@ -53,17 +56,14 @@ export class ScriptPlayer implements Operator {
   ) {}
 
   /** One that writes no file. */
-  static of({ steps, pictures, endsWithSteps }: ScriptRecipe): ScriptPlayer {
-    const matches = (path: string, picture: Picture) => {
-      const wanted = pictures?.get(path);
-      return wanted !== undefined && isSamePicture(wanted, picture);
-    };
-    const reject = async (path: string) => pictures && `The screen differs from ${path}.`;
-    return new ScriptPlayer(steps, { pictures, matches, reject }, endsWithSteps);
+  static of({ steps, pictures, updates, endsWithSteps }: ScriptRecipe): ScriptPlayer {
+    const reject = async ({ path }: ScreenStep) => (updates ? undefined : `The screen differs from ${path}.`);
+    return new ScriptPlayer(steps, { pictures, updates, reject }, endsWithSteps);
   }
 
   get recipe(): ScriptRecipe {
-    return { steps: this.steps, pictures: this.screens.pictures, endsWithSteps: this.endsWithSteps };
+    const { pictures, updates } = this.screens;
+    return { steps: this.steps, pictures, updates, endsWithSteps: this.endsWithSteps };
   }
 
   understudy(): ScriptPlayer {
@@ -79,7 +79,7 @@ export class ScriptPlayer implements Operator {
   get unfinished(): string | undefined {
     const { step } = this;
     if (!step || this.failure) return undefined;
-    const hint = step.kind === 'wait-screen' && !this.sawText ? ' The screen was never in a text mode.' : '';
+    const hint = step.kind === 'wait-screen' && !this.sawText ? NO_TEXT : '';
     return `The script did not get past step ${this.index + 1}, ${step.label}.${hint}`;
   }
 
@@ -93,25 +93,25 @@ export class ScriptPlayer implements Operator {
   async operate(turn: OperatorTurn): Promise<boolean> {
     for (let step; !this.failure && (step = this.step);) {
       const { seconds, isAtRest } = turn;
-      const progress = (this.progress ??= { since: seconds, resumeAt: seconds, keyEvents: 0, changedAt: seconds });
+      const progress = (this.progress ??= { since: seconds, resumeAt: seconds, eventsSent: 0, changedAt: seconds });
       if (seconds < progress.resumeAt && !isAtRest) break;
       const isDone = await this.perform(step, progress, turn);
       if (isDone) this.advance();
       // The guest gets to answer before the next step.
-      if (step.kind === 'send' || step.kind === 'keys') return true;
+      if (step.kind === 'send' || step.kind === 'input') return true;
       if (!isDone) break;
     }
     return false;
   }
 
   async lookLast({ screen, screenText }: RunEnd): Promise<void> {
-    // A guest may end at a key's press, before its release.
+    // A guest may end at a press, before the release.
     const { step, progress } = this;
-    if (step?.kind === 'keys' && step.events.slice(progress?.keyEvents).every(({ isDown }) => !isDown)) this.advance();
+    if (step?.kind === 'input' && step.events.slice(progress?.eventsSent).every(isRelease)) this.advance();
     const ended = { seconds: 0, isAtRest: true, picture: () => screen, text: () => screenText };
     for (let step; !this.failure && (step = this.step); this.advance()) {
-      if (step.kind === 'send' || step.kind === 'keys') return;
-      if (!(await this.holds(step, { since: 0, resumeAt: 0, keyEvents: 0, changedAt: 0 }, ended))) return;
+      if (step.kind === 'send' || step.kind === 'input') return;
+      if (!(await this.holds(step, { since: 0, resumeAt: 0, eventsSent: 0, changedAt: 0 }, ended))) return;
     }
   }
 
@@ -127,17 +127,17 @@ export class ScriptPlayer implements Operator {
   private async perform(step: Step, progress: Progress, turn: OperatorTurn): Promise<boolean> {
     const next = this.steps.at(this.index + 1);
     // The cut is meant for the writes that this input leads to.
-    if ((step.kind === 'send' || step.kind === 'keys') && next?.kind === 'fault' && next.fault === 'power-cut')
+    if ((step.kind === 'send' || step.kind === 'input') && next?.kind === 'fault' && next.fault === 'power-cut')
       this.askForCut(turn);
     if (step.kind === 'send') {
       turn.send({ kind: 'serial', bytes: Buffer.from(step.text) });
       return true;
     }
     if (step.kind === 'fault') return this.inject(step.fault, turn);
-    if (step.kind !== 'keys') return this.holds(step, progress, turn);
-    turn.send(step.events[progress.keyEvents++]);
-    progress.resumeAt = turn.seconds + betweenKeyEvents;
-    return progress.keyEvents === step.events.length;
+    if (step.kind !== 'input') return this.holds(step, progress, turn);
+    turn.send(step.events[progress.eventsSent++]);
+    progress.resumeAt = turn.seconds + betweenEvents;
+    return progress.eventsSent === step.events.length;
   }
 
   /** A power cut is waited for, and what the guest printed before it no longer counts. */
@@ -170,14 +170,15 @@ export class ScriptPlayer implements Operator {
     }
     if (step.kind !== 'screen') return false;
 
-    const picture = await view.picture();
-    if (picture && this.screens.matches(step.path, picture)) return true;
+    const [screen, wanted] = [await view.picture(), this.screens.pictures.get(step.path)];
+    const picture = screen && partOf(screen, step);
+    if (picture && wanted && isSamePicture(partOf(wanted, step), picture)) return true;
     if (picture && !(progress.picture && isSamePicture(picture, progress.picture))) progress.changedAt = seconds;
     progress.picture = picture;
     const hasSettled =
       isAtRest || seconds >= Math.min(progress.changedAt + stillFor, progress.since + longestComparison);
     if (!hasSettled) return false;
-    const objection = await this.screens.reject(step.path, picture);
+    const objection = await this.screens.reject(step, screen);
     if (objection) this.failure = `Step ${this.index + 1}: ${objection}`;
     return !objection;
   }
@@ -192,4 +193,8 @@ export class ScriptPlayer implements Operator {
 
 function comparable(bytes: Uint8Array): string {
   return Buffer.from(bytes).toString('latin1').replaceAll('\r', '');
+}
+
+function isRelease(event: HostInput): boolean {
+  return event.kind === 'key' ? !event.isDown : event.kind === 'buttons' && event.held === 0;
 }

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PNG } from 'pngjs';
 import { beforeEach, expect, it, onTestFinished, vi } from 'vitest';
@@ -39,6 +39,7 @@ const kernel = {
           case 'e': out(0xf4, 0x11); halt();
           case 'f': print("\nnot ok 1 - <a> & \"b\" \x1b[31m\xff\x07]]>\n"); power_off();
           case 'h': halt();
+          case 'm': out(0x64, 0xa8); out(0x64, 0xd4); out(0x60, 0xf4); break;
           case 'p': print("\n1..1\nok 1 - fine\n"); power_off();
         }
       }
@@ -68,6 +69,10 @@ it.for(['embedded', 'qemu'])('plays scripts, and passes only on evidence, under 
         'wait = "1e 9e 2a 30 b0 aa 1d e0 48 e0 c8 9d"',
         'wait-screen = "c8 9d "',
       ),
+      mouse: steps(
+        ...['send = "m"', 'wait = "fa"', 'move = [5, -3]', 'wait = "08 05 03"', 'click = "right"', 'wait = "0a 00 00 08 00 00"'],
+        ...['hold = "left"', 'move = [1, 0]', 'hold = "none"', 'wait = "09 00 00 09 01 00 08 00 00"'],
+      ),
       status: `${steps('send = "e"')}\nexit-status = 35`,
       halts: `${steps('send = "h"')}\nexpect = "halt"`,
       'wrong-status': steps('send = "e"'),
@@ -82,6 +87,7 @@ it.for(['embedded', 'qemu'])('plays scripts, and passes only on evidence, under 
   expect(Object.fromEntries(results.map(({ name, passed, runs }) => [name, !passed && runs[0].summary]))).toEqual({
     serial: false,
     keys: false,
+    mouse: false,
     status: false,
     halts: false,
     'wrong-status': expect.stringContaining('status 35, and success is 33'),
@@ -91,7 +97,7 @@ it.for(['embedded', 'qemu'])('plays scripts, and passes only on evidence, under 
     'failed-case': expect.stringContaining('The guest powered off. A case failed: not ok 1'),
   });
   expect(readFileSync(join(project.buildFolder, 'test/failed-case/junit.xml'), 'utf8')).toContain(
-    'name="&#60;a&#62; &#38; &#34;b&#34; \uFFFD\uFFFD]]&#62;"',
+    'name="&#60;a&#62; &#38; &#34;b&#34; \uFFFD^G]]&#62;"',
   );
 });
 
@@ -137,6 +143,31 @@ it.for(['embedded', 'qemu'])(
   },
 );
 
+it('compares only a region of the screen, and nothing under a mask', async () => {
+  const cases = (key: string) =>
+    Object.fromEntries(
+      Object.entries({
+        whole: '',
+        masked: ', mask = [0, 0, 64, 16]',
+        beside: ', region = [64, 0, 100, 32]',
+        both: ', region = [8, 0, 100, 32], mask = [[0, 0, 32, 16], [32, 0, 32, 16]]',
+        over: ', region = [0, 0, 100, 32]',
+        beyond: ', region = [700, 0, 100, 32]',
+      }).map(([name, part]) => [name, steps(`press = "${key}"`, 'sleep = 0.01', 'send = "h"', `screen = "${name}.png"${part}`)]),
+    );
+  const [first, second] = [projectWith(cases('a')), projectWith(cases('b'))];
+  await runTests(first, { update: true });
+  for (const name of ['whole', 'masked', 'beside', 'both', 'over']) copyFileSync(join(first.root, `${name}.png`), join(second.root, `${name}.png`));
+  expect(PNG.sync.read(readFileSync(join(first.root, 'both.png')))).toMatchObject({ width: 100, height: 32 });
+  const results = await runTests(second);
+  expect(Object.fromEntries(results.map(({ name, passed, runs }) => [name, !passed && runs[0].summary]))).toEqual({
+    ...{ masked: false, beside: false, both: false },
+    whole: expect.stringContaining('differs'),
+    over: expect.stringContaining('differs'),
+    beyond: expect.stringContaining('the region reaches beyond the screen'),
+  });
+});
+
 it('repeats a script to the instruction, on each machine of the matrix', async () => {
   const project = projectWith(
     { keys: steps('type = "abc"', 'wait = "ae"'), one: `${steps()}\ncores = 3` },
@@ -165,6 +196,8 @@ it.each([
   ['steps = [{ expect = "a" }]', 'unknown key expect. The keys here are wait, '],
   ['expect = "Hello"', 'To wait for text, write steps'],
   ['steps = [{ type = "é" }]', 'cannot type "é"'],
+  ['steps = [{ wait = "a", mask = [0, 0, 1, 1] }]', 'only a screen step can have'],
+  ['steps = [{ move-to = [320, 200] }]', 'must be [x, y] from 0 to 1'],
   ['expect = "timeout"', 'expect is "timeout", but must be one of'],
   ['[[test.cases]]\nname = "A"', 'two of [[test.cases]] are called A'],
 ])('refuses the script %s', (script, message) => {

@@ -8,7 +8,7 @@ import type { BuildRequest, BuildResult } from '../build/toolchain';
 import { buildUnlessCurrent } from '../graph/run-tasks';
 import type { Test } from '../project/tests/find-tests';
 
-type Built = Pick<BuildResult, 'executable' | 'filesRead'>;
+export type Built = Omit<BuildResult, 'summary'>;
 
 /** Builds what a project's tests boot, and what they share only once. */
 export class TestKernels {

@@ -1,6 +1,8 @@
 import { basename, dirname, join, sep } from 'node:path';
 import { OsdevError } from '../../messages/osdev-error';
 import { withTemporaryFolder } from '../host/cleanup';
+import { displayPath } from '../host/paths';
+import { isOnlyForTests } from '../project/inputs/test-inputs';
 import { diskFiles } from '../project/settings/disks';
 import { configFileName, type Project } from '../project/project';
 import { bootInputs, imageInputs, kernelInputs } from '../project/inputs/inputs';
@@ -12,6 +14,7 @@ import { checkBootable } from '../project/kind';
 import { foreignBuildFolders } from '../project/sources/build-descriptions';
 import { product } from '../project/sources/command-scripts';
 import { filesMentioned } from './suspects';
+import type { WatchedTests } from './watched-tests';
 import { WatchedFiles, type WatchList } from './watched-files';
 
 export interface Watch {
@@ -23,7 +26,11 @@ export interface Watch {
   end: AbortSignal;
   openProject(): Project;
   /** `cancel` says that a newer save has made this boot pointless. */
-  boot(project: Project, executable: string, cancel: AbortSignal): Promise<void>;
+  boot?(project: Project, executable: string, cancel: AbortSignal): Promise<void>;
+  /** With this, a round runs tests in the place of `boot`. */
+  tests?: WatchedTests;
+  /** What the build's tools print, and the warnings of earlier builds that still hold. By default on standard error. */
+  onOutput?(text: string): void;
   onRound(changed: string[]): void;
   onNotice(message: string): void;
   onError(error: OsdevError): void;
@@ -32,8 +39,6 @@ export interface Watch {
 
 /** A file that changes during this many builds in a row is written by them. */
 const buildsToSuspect = 3;
-
-const steps: Step[] = ['build', 'image', 'run'];
 
 /** Builds and boots, and again after each change. */
 export async function watchProject(watch: Watch): Promise<never> {
@@ -59,6 +64,8 @@ class Watcher {
   private suspects: string[] = [];
   /** Those of other projects. */
   private tasks: Task[] = [];
+  /** Whether a file matters only to tests, which are not run. */
+  private isForTests = (_path: string) => false;
   private buildsInRow = new Map<string, number>();
 
   constructor(private readonly watch: Watch) {
@@ -69,14 +76,19 @@ class Watcher {
   async round(): Promise<void> {
     const { watch } = this;
     const { signal } = (this.stale = new AbortController());
-    watch.onRound([...new Set(this.changed.splice(0))]);
+    const changed = [...new Set(this.changed.splice(0))];
+    watch.tests?.noteChanges(changed);
+    watch.onRound(changed);
     try {
       const project = watch.openProject();
-      checkBootable(project);
+      if (!watch.tests || project.kind !== 'library') checkBootable(project);
+      if (!watch.tests) this.isForTests = (path) => isOnlyForTests(project, path) && !this.filesRead.includes(path);
       // A run beside this one may replace build/<name>.elf.
       await withTemporaryFolder(async (ownFolder) => {
         const executable = await this.build(project, ownFolder);
-        if (!signal.aborted) await watch.boot(project, executable, signal);
+        if (signal.aborted) return;
+        if (executable) await watch.boot?.(project, executable, signal);
+        if (watch.tests) await this.test(watch.tests, project, executable, signal);
       });
     } catch (error) {
       // Files that change under a round can fail it in any way, and the next round stands for it.
@@ -97,7 +109,16 @@ class Watcher {
     this.files.close();
   }
 
-  private async build(project: Project, ownFolder: string): Promise<string> {
+  private async test(tests: WatchedTests, project: Project, executable: string | undefined, cancel: AbortSignal) {
+    const startedAt = Date.now();
+    await tests.run({ project, executable, cancel, shared: [...this.filesRead, ...this.suspects], onOutput: this.print });
+    this.note(this.files.follow(this.listOf(project), startedAt));
+  }
+
+  /** Gives nothing if only tests with kernels of their own are to run. */
+  private async build(project: Project, ownFolder: string): Promise<string | undefined> {
+    const { tests } = this.watch;
+    const steps: Step[] = ['build', 'image', tests ? 'test' : 'run'];
     const startedAt = Date.now();
     this.isBuilding = true;
     let output = '';
@@ -105,10 +126,11 @@ class Watcher {
     const hooks = {
       onNotice: (message: string) => this.watch.onNotice(message),
       onRead: (files: string[]) => void wanted.push(files),
-      onOutput(text: string) {
+      onOutput: (text: string) => {
         output += text;
-        process.stderr.write(text);
+        this.print(text);
       },
+      onWarnings: (warnings: string[]) => warnings.filter((text) => !output.includes(text)).forEach(hooks.onOutput),
     };
     try {
       this.tasks = tasksBefore(project, steps);
@@ -116,9 +138,10 @@ class Watcher {
       this.files.follow(this.listOf(project), Infinity);
       await prepare(project, steps, hooks, this.tasks);
       const ofOthers = wanted.flat();
-      const { executable, filesRead } = await buildUnlessCurrent(project, { ...hooks, ownFolder });
-      [this.filesRead, this.suspects] = [[...ofOthers, ...filesRead], []];
-      return executable;
+      const built = tests?.needsKernel(project) === false ? undefined : await buildUnlessCurrent(project, { ...hooks, ownFolder });
+      hooks.onWarnings(built?.warnings ?? []);
+      [this.filesRead, this.suspects] = [[...ofOthers, ...(built?.filesRead ?? [])], []];
+      return built?.executable;
     } catch (error) {
       const folders = this.projects(project).flatMap(({ root, crate }) => [root, crate?.workspace.folder ?? root]);
       const mentioned = filesMentioned(output, [...new Set(folders)]);
@@ -148,9 +171,17 @@ class Watcher {
   }
 
   private note(changed: string[]): void {
-    this.changed.push(...changed);
-    if (changed.length > 0) this.stale.abort();
+    for (const path of changed) {
+      if (this.isForTests(path) && !this.suspects.includes(path)) {
+        this.watch.onNotice(`${displayPath(path)} is for tests. To run them on each save: osdev test --watch`);
+        continue;
+      }
+      this.changed.push(path);
+      this.stale.abort();
+    }
   }
+
+  private readonly print = (text: string) => (this.watch.onOutput ? this.watch.onOutput(text) : void process.stderr.write(text));
 
   private projects(own: Project): Project[] {
     return [...new Set([own, ...this.tasks.map(({ project }) => project)])];
@@ -162,6 +193,7 @@ class Watcher {
     const inputs = [
       ...[kernelInputs, imageInputs, bootInputs].flatMap((inputsOf) => inputsOf(project)),
       ...this.tasks.flatMap((task) => task.inputs),
+      ...(this.watch.tests?.inputsOf(project) ?? []),
     ];
     // Where the graph is mistaken, the settings of any project that a path leads to may mend it.
     const settings = [

@@ -22,12 +22,13 @@ export const cToolchain: Toolchain = {
     const units = sources.map((source) => plan(build, source, defines));
 
     writeCompileCommands(project, units);
-    const { compiled, dependencies } = await compileAll(build, units);
+    const { compiled, dependencies, warnings } = await compileAll(build, units);
     const linked = await link(build, units, output);
     return {
       executable: output,
       summary: `compiled ${compiled} of ${units.length} ${units.length === 1 ? 'file' : 'files'} with ${build.compiler.name}`,
       filesRead: await filesRead(build, [...dependencies, ...linked]),
+      warnings,
     };
   },
 };

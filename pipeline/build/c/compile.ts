@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { OsdevError } from '../../../messages/osdev-error';
@@ -76,6 +76,7 @@ export async function compileAll(build: Build, units: TranslationUnit[]) {
   const lent = new LentObjects(build.project, build.objectFolder);
   const makeObject = async (unit: TranslationUnit, identity: unknown, recipe: string) => {
     const taken = await lent.take(unit, identity);
+    rmSync(warningsOf(unit), { force: true });
     if (taken) return taken;
     compiled++;
     const startedAt = Date.now();
@@ -98,7 +99,13 @@ export async function compileAll(build: Build, units: TranslationUnit[]) {
   await Promise.all(Array.from({ length: availableParallelism() }, work));
   build.onRead?.([...filesRead]);
   if (failed.length > 0) throw compileError(build.project, failed.sort());
-  return { compiled, dependencies: filesRead };
+  const warnings = units.map(warningsOf).flatMap((file) => (existsSync(file) ? readFileSync(file, 'utf8') : []));
+  return { compiled, dependencies: filesRead, warnings };
+}
+
+/** The file that keeps what the compiler said. */
+function warningsOf({ object }: TranslationUnit): string {
+  return `${object}.warnings`;
 }
 
 function compileError({ root }: Project, paths: string[]): OsdevError {
@@ -129,6 +136,7 @@ async function compile(build: Build, unit: TranslationUnit): Promise<Reads | und
   );
   if (output) build.onOutput(output);
   if (!succeeded) return void explainMissingCxx(build, output);
+  if (output) writeFileSync(warningsOf(unit), output);
   // NASM 2.16 leaves the included files out of what -MD writes, so they are asked for in a second run.
   if (isNasm) await runTool(build, [...unit.command, '-w-all', '-M', '-MT', 'object', '-MF', ofCompiler]);
 

@@ -47,7 +47,7 @@ export async function prepareTestKernels(request: Omit<BuildRequest, 'output'>):
   return async (file, { output, onOutput }) => {
     const build = { ...shared, onOutput };
     const unit = plan(build, classify(argumentPath(project, file)), [...flags, ...testFileFlags]);
-    const { dependencies } = await compileAll(build, [unit]);
+    const { dependencies, warnings } = await compileAll(build, [unit]);
     if (![...dependencies].some((path) => path.endsWith(join('osdev', 'test.h')))) {
       throw new OsdevError(
         `${unit.path} does not include <osdev/test.h>. Each C file in its folder is a test, so put what they share in a header.`,
@@ -58,6 +58,7 @@ export async function prepareTestKernels(request: Omit<BuildRequest, 'output'>):
       executable: output,
       summary: `built with ${build.compiler.name}`,
       filesRead: await filesRead(build, [...kernel.dependencies, ...dependencies, ...linked]),
+      warnings: [...kernel.warnings, ...warnings],
     };
   };
 }

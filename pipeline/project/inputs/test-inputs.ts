@@ -1,8 +1,9 @@
 import { dirname, join } from 'node:path';
 import { OsdevError } from '../../../messages/osdev-error';
 import type { Project } from '../project';
-import type { Input } from './inputs';
-import { portableRelative } from '../../host/paths';
+import { bootInputs, imageInputs, type Input } from './inputs';
+import { isWithin, portableRelative } from '../../host/paths';
+import { sourceMatcher } from '../sources/c-sources';
 import { outputsInFiles } from '../sources/named-outputs';
 import { findTests, sourcesInTestFolder, testFolder, type Test } from '../tests/find-tests';
 
@@ -59,7 +60,17 @@ export function filesOfTests(project: Project): Input[] {
   }));
 }
 
-function testsIfSound(project: Project): Test[] {
+/** Whether a file lies among the tests, and is no source of the kernel's and no part of its image or its machine. */
+export function isOnlyForTests(project: Project, path: string): boolean {
+  const { root, config } = project;
+  const isNamed = [...imageInputs(project), ...bootInputs(project), ...bootInputs(project, 'test')].some(({ base }) => isWithin(base, path));
+  const isPicture = testsIfSound(project).flatMap(picturesOf).some(({ base }) => base === path);
+  if (isNamed || isPicture) return !isNamed;
+  if (!isWithin(join(root, testFolder), path) || config.kernel.kind === 'command') return false;
+  return config.kernel.kind === 'cargo' || !sourceMatcher(project, testFolder)(portableRelative(root, path));
+}
+
+export function testsIfSound(project: Project): Test[] {
   try {
     return findTests(project);
   } catch (error) {

@@ -2,7 +2,7 @@ import { type HostInput, KEYS, US_LAYOUT } from '../../../emulator';
 import { OsdevError } from '../../../messages/osdev-error';
 import { misspelt } from '../settings/spelling';
 
-export type KeyEvent = Extract<HostInput, { kind: 'key' }>;
+type KeyEvent = Extract<HostInput, { kind: 'key' }>;
 
 const shortNames: Record<string, string> = {
   Ctrl: 'ControlLeft',

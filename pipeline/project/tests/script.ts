@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import * as v from 'valibot';
-import type { FaultName } from '../../../emulator';
+import type { FaultName, HostInput } from '../../../emulator';
 import { OsdevError } from '../../../messages/osdev-error';
 import { type Assignment, canonical, kebabCase, Rank, readLayer, show, type Table, tableWith } from '../settings/layer';
 import type { Config } from '../project';
@@ -9,12 +9,19 @@ import { settingFlagsIn } from '../settings/flags';
 import { schema } from '../settings/schema';
 import { choice, integer, seconds, Setting, tables, word, type ValuesOf } from '../settings/setting';
 import { misspelt } from '../settings/spelling';
-import { pressing, typing, type KeyEvent } from './keystrokes';
+import { pressing, typing } from './keystrokes';
+import { mouseEvents, mouseKeys } from './mouse-steps';
+import { type ScreenPart, screenPartKeys } from './screen-part';
+
+export interface ScreenStep extends ScreenPart {
+  kind: 'screen';
+  path: string;
+}
 
 export type Step = { /** As the user wrote it. */ label: string } & (
   | { kind: 'wait' | 'wait-screen' | 'send'; text: string }
-  | { kind: 'keys'; events: KeyEvent[] }
-  | { kind: 'screen'; path: string }
+  | { kind: 'input'; events: HostInput[] }
+  | ScreenStep
   | { kind: 'sleep'; seconds: number }
   | { kind: 'fault'; fault: FaultName | 'none' }
 );
@@ -54,6 +61,7 @@ const stepKeys = {
   screen: word,
   sleep: seconds,
   fault: choice(...FAULTS, 'none'),
+  ...mouseKeys,
 };
 
 const waiting = ' To wait for text, write steps = [{ wait = "text" }].';
@@ -94,16 +102,20 @@ function assignmentsOf(values: Table, folder: string): Assignment[] {
 }
 
 function readStep(table: Table, root: string): Step {
-  const given = Object.entries(read(stepKeys, table)).filter(([, value]) => value !== undefined);
+  const { region, mask, ...values } = read({ ...stepKeys, ...screenPartKeys }, table);
+  const given = Object.entries(values).filter(([, value]) => value !== undefined);
   if (given.length !== 1) throw new OsdevError(`it must have exactly one of ${Object.keys(stepKeys).join(', ')}.`);
-  const [[key, value]] = given as [keyof typeof stepKeys, string | number][];
+  const [[key, value]] = given as [Exclude<keyof typeof stepKeys, keyof typeof mouseKeys>, string | number][];
   const label = `${key} = ${JSON.stringify(value)}`;
+  if ((region || mask) && key !== 'screen') throw new OsdevError('only a screen step can have a region or a mask.');
+  const events = mouseEvents(values);
+  if (events) return { label, kind: 'input', events };
   if (key === 'sleep') return { label, kind: key, seconds: Number(value) };
   if (key === 'fault') return { label, kind: key, fault: value as FaultName | 'none' };
   const text = String(value);
-  if (key === 'screen') return { label, kind: key, path: resolve(root, text.replaceAll('\\', '/')) };
+  if (key === 'screen') return { label, kind: key, path: resolve(root, text.replaceAll('\\', '/')), region, mask };
   if (key === 'type' || key === 'press')
-    return { label, kind: 'keys', events: (key === 'type' ? typing : pressing)(text) };
+    return { label, kind: 'input', events: (key === 'type' ? typing : pressing)(text) };
   return { label, kind: key, text };
 }
 
