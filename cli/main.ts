@@ -173,6 +173,7 @@ function addTestFlags(command: Command): Command {
   return command
     .optionsGroup('Tests:')
     .option('--filter <text>', 'the same as the argument')
+    .option('--case <name>', 'only this case of a C or Rust test')
     .option('--list', 'list them, and run none')
     .option('--watch', 'after each save, run those again that it can reach')
     .option('--shard <part/count>', 'only a part of them, such as 2/3')

@@ -14,6 +14,7 @@ import { openProject, type ProjectFlags } from './project-flags';
 
 export interface TestFlags extends ProjectFlags, RunFlags {
   filter?: string;
+  case?: string;
   shard?: string;
   list?: boolean;
   update?: boolean;
@@ -24,7 +25,7 @@ export interface TestFlags extends ProjectFlags, RunFlags {
 
 /** Returns 0 if every test passed, 1 if one failed, and 2 if one could not be run. */
 export async function test(filter: string | undefined, flags: TestFlags): Promise<number> {
-  const selection = { filter: filter ?? flags.filter, shard: flags.shard };
+  const selection = { filter: filter ?? flags.filter, case: flags.case, shard: flags.shard };
   if (flags.watch && !flags.list) return watch(flags, optionsOf(flags, selection));
   const project = openProject(flags);
   const tests = findTests(project);
@@ -34,7 +35,7 @@ export async function test(filter: string | undefined, flags: TestFlags): Promis
       `${project.name} has no tests. Add a file to ${testFolder}/ that kernel.sources does not match, or [[test.cases]] to osdev.toml.`,
     );
   }
-  if (selectTests(project, tests, { filter: selection.filter }).length === 0) throw noTestMatches(selection.filter);
+  if (selectTests(project, tests, { ...selection, shard: undefined }).length === 0) throw noTestMatches(selection);
   if (flags.list) {
     process.stdout.write(formatList(selectTests(project, tests, selection)));
     return 0;
@@ -47,7 +48,10 @@ export async function test(filter: string | undefined, flags: TestFlags): Promis
 }
 
 async function watch(flags: TestFlags, options: TestOptions): Promise<never> {
-  const [{ watchWith }, { WatchedTests }] = await Promise.all([import('./watch'), import('../pipeline/watch/watched-tests')]);
+  const [{ watchWith }, { WatchedTests }] = await Promise.all([
+    import('./watch'),
+    import('../pipeline/watch/watched-tests'),
+  ]);
   readShard(options.shard);
   const tests = new WatchedTests(options, (project, results, ran) => {
     printTotals(project, results);
@@ -73,7 +77,9 @@ function optionsOf(flags: TestFlags, selection: Selection): TestOptions {
 }
 
 function printTotals(project: Project, results: TestResult[]): void {
-  process.stdout.write(`\n${formatCoverage(readCoverage(project))}${formatTotals(results, wantsColour(process.stdout))}`);
+  process.stdout.write(
+    `\n${formatCoverage(readCoverage(project))}${formatTotals(results, wantsColour(process.stdout))}`,
+  );
 }
 
 function say(message: string): void {

@@ -1,16 +1,16 @@
 import { OsdevError } from '../../messages/osdev-error';
 import { configFileIn, loadProject, type Project } from '../../pipeline/project/project';
 import { findTests } from '../../pipeline/project/tests/find-tests';
-import { noTestMatches, selectTests } from '../../pipeline/testing/selection';
+import { noTestMatches, type Selection, selectTests } from '../../pipeline/testing/selection';
 import { idOf } from '../earlier-tasks';
 import type { Task } from '../executor';
 
 /** A filter must match a test of the run, though in a run of several projects not one of each. */
-export function checkFilter(project: Project, filter: string, task: Task): void {
+export function checkFilter(project: Project, selection: Selection, task: Task): void {
   // The summary says it once for all its tests.
   if (isSummedUp(task)) return;
 
-  const matches = (one: Project) => selectTests(one, findTests(one), { filter }).length > 0;
+  const matches = (one: Project) => selectTests(one, findTests(one), selection).length > 0;
   if (matches(project)) return;
   const places = new Map(testTasksOf(task).map(({ target }) => [target.project, target]));
   for (const { project: name, configuration } of places.values()) {
@@ -24,7 +24,7 @@ export function checkFilter(project: Project, filter: string, task: Task): void 
       if (!(error instanceof OsdevError)) throw error;
     }
   }
-  throw noTestMatches(filter);
+  throw noTestMatches(selection);
 }
 
 /** Whether the task runs as one of its project's tests, and not because it was named. */

@@ -15,6 +15,7 @@ export default executorSchema({
   properties: {
     name: { type: 'string', description: 'The one test to run. By default all do.' },
     filter: lenient('string', 'Run only the tests whose name holds this, or whose file it is. * stands for any text.'),
+    case: lenient('string', 'Run only this case of a C or Rust test.'),
     shard: lenient('string', 'Run only a part of the tests: 2/3 is the second of three.'),
     list: lenient('boolean', 'List the tests, and run none.'),
     update: lenient('boolean', 'Replace the pictures that the screen does not match.'),

@@ -11,7 +11,7 @@ import { checkOneRun, type Debugging, debuggingWith, narrowedByName } from '../.
 import { readCoverage, readResult, resultFolder, resultNames, type TestResult } from '../../pipeline/testing/results';
 import { runTest } from '../../pipeline/testing/run-test';
 import { saveTotals } from '../../pipeline/testing/run-tests';
-import { selectTests } from '../../pipeline/testing/selection';
+import { type Selection, selectTests } from '../../pipeline/testing/selection';
 import { sideBySide } from '../../pipeline/testing/side-by-side';
 import { formatCoverage, formatList, formatResult, formatTotals } from '../../pipeline/testing/summary';
 import { TestKernels } from '../../pipeline/testing/test-kernels';
@@ -27,6 +27,7 @@ import { checkOptions } from './options';
 export interface TestTaskOptions extends TaskOptions, RunFlags {
   name?: string;
   filter?: string | number;
+  case?: string | number;
   shard?: string;
   list?: boolean;
   update?: boolean;
@@ -52,17 +53,18 @@ export async function runTestTask(
   session: Session,
 ): Promise<boolean> {
   checkOptions(options);
-  const { name, list, shard, filter } = options;
+  const { name, list, shard } = options;
+  const wanted = wantedBy(options);
   const { ownFolder, earlier } = task;
   const all = findTests(project);
-  const selected = selectTests(project, all, { shard, filter: filter?.toString() });
+  const selected = selectTests(project, all, { ...wanted, shard });
   // Not through `print`, which a batch holds back until the task ends.
   const serial = serialOutput({ showsPrompts: true });
   const flags = runFlagsAmong(options, ['debugging'], task.pathOf);
   const debugging = debuggingWith(flags, { onSerial: serial.write, onNotice: console.error });
   const run = (test: Test) => runAndShow(project, test, { ...options, debugging }, task, session).finally(serial.flush);
 
-  if (filter !== undefined) checkFilter(project, filter.toString(), task);
+  if ((wanted.filter ?? wanted.case) !== undefined) checkFilter(project, wanted, task);
   const toRun = list ? [] : debugging ? testToDebug(project, selected, options, task, debugging) : selected;
 
   if (name !== undefined) {
@@ -86,9 +88,7 @@ export async function runTestTask(
   await saveTotals(project, results);
   if (ownFolder) await keepTotals(project, ownFolder);
   session.print(list ? formatList(selected) : formatCoverage(readCoverage(project)) + formatTotals(results, inColour));
-  const elsewhere = selectTests(project, all, { filter: filter?.toString() }).filter(
-    (test) => !selected.includes(test),
-  );
+  const elsewhere = selectTests(project, all, wanted).filter((test) => !selected.includes(test));
   if (!list && elsewhere.length > 0)
     session.print(`Not run, in other shards: ${elsewhere.map(({ name }) => name).join(', ')}\n`);
   return results.length === toRun.length && results.every(({ passed }) => passed);
@@ -110,12 +110,18 @@ function testToDebug(
   return own;
 }
 
-function reasonToLeaveOut(project: Project, test: Test, { filter, shard }: TestTaskOptions): string {
-  const selection = { shard, filter: filter?.toString() };
+/** Nx makes a number of a word that looks like one. */
+function wantedBy(options: TestTaskOptions): Selection {
+  return { filter: options.filter?.toString(), case: options.case?.toString() };
+}
+
+function reasonToLeaveOut(project: Project, test: Test, options: TestTaskOptions): string {
+  const { shard } = options;
+  const selection = { ...wantedBy(options), shard };
   if (selectTests(project, findTests(project), selection).some(({ name }) => name === test.name))
     return 'only one test can be debugged';
-  const isWanted = selectTests(project, [test], { filter: filter?.toString() }).length > 0;
-  return isWanted ? `it is not in shard ${shard}` : '--filter leaves it out';
+  const isWanted = selectTests(project, [test], wantedBy(options)).length > 0;
+  return isWanted ? `it is not in shard ${shard}` : `--${options.case === undefined ? 'filter' : 'case'} leaves it out`;
 }
 
 async function keepTotals(project: Project, ownFolder: string): Promise<void> {
@@ -143,6 +149,7 @@ async function runAndShow(
     update: options.update,
     coverage: options.coverage,
     shard: options.shard,
+    case: wantedBy(options).case,
     debugging: options.debugging,
     ownFolder: task.ownFolder,
     onOutput: print,

@@ -190,18 +190,45 @@ void osdev_check_fault(const char *place, const char *check, unsigned vector) {
 
 /* The run */
 
+/* To run one case alone, osdev writes its name after these words in the executable. */
+#define WANTED "osdev runs only the case "
+HIDDEN volatile char osdev_wanted[sizeof WANTED + 256] = WANTED;
+
+static int is_alone(void) {
+    return osdev_wanted[sizeof WANTED - 1] != 0;
+}
+
+static int is_wanted(const struct osdev_case *test) {
+    const volatile char *wanted = osdev_wanted + sizeof WANTED - 1;
+    const char *name = test->name;
+    while (*name && *name == *wanted) name++, wanted++;
+    return !is_alone() || *name == *wanted;
+}
+
+static void expect_panic(const struct osdev_case *test) {
+    if (!is_alone()) osdev_skip("it panics, in a boot of its own");
+    print("\n# It should panic with: ");
+    print_on_line(test->panic);
+    put('\n');
+    test->run();
+    result = FAILED;
+    print("\n# It did not panic.");
+}
+
 static __attribute__((noinline)) void run_case(const struct osdev_case *test) {
     result = PASSED;
-    if (!osdev_mark_case()) test->run();
+    if (!osdev_mark_case()) test->panic ? expect_panic(test) : test->run();
     stop_catching();
 }
 
 void osdev_run_tests(void) {
-    unsigned count = 0, failures = 0;
-    while (osdev_cases[count]) count++;
-    print(count ? "\n1.." : "\nBail out! The file has no TEST.\n1..");
+    unsigned count = 0, number = 0, failures = 0;
+    for (unsigned i = 0; osdev_cases[i]; i++) count += is_wanted(osdev_cases[i]);
+    if (!count) print(is_alone() ? "\nBail out! The file has no such TEST." : "\nBail out! The file has no TEST.");
+    print("\n1..");
     print_decimal(count);
-    for (unsigned i = 0; i < count; i++) {
+    for (unsigned i = 0; osdev_cases[i]; i++) {
+        if (!is_wanted(osdev_cases[i])) continue;
         /* The case may print too, and need not end its line. */
         print("\n# ");
         print(osdev_cases[i]->name);
@@ -209,7 +236,7 @@ void osdev_run_tests(void) {
         run_case(osdev_cases[i]);
         failures += result == FAILED;
         print(result == FAILED ? "\nnot ok " : "\nok ");
-        print_decimal(i + 1);
+        print_decimal(++number);
         print(" - ");
         print(osdev_cases[i]->name);
         if (result != SKIPPED) continue;

@@ -17,7 +17,19 @@
 #endif
 
 /* A case. Cases run in the order of the file, and share the kernel's state. */
-#define TEST(name) OSDEV_CASE(osdev_test_##name, osdev_case_##name, #name)
+#define TEST(name) OSDEV_CASE(osdev_test_##name, osdev_case_##name, #name, 0)
+
+/* A case that must end in the kernel's panic: it prints this text on serial, and then halts, exits or powers off. The
+   kernel's own handlers take any exception. It has a boot to itself. */
+#define TEST_PANICS(name, text) OSDEV_CASE(osdev_test_##name, osdev_case_##name, #name, "" text)
+
+/* A case whose whole body is the statement of a CHECK_FAULT. */
+#define TEST_FAULTS(name, vector)                                                      \
+    static void osdev_body_##name(void);                                               \
+    OSDEV_CASE(osdev_test_##name, osdev_case_##name, #name, 0) {                       \
+        OSDEV_FAULT(vector, "TEST_FAULTS(" #name ", " #vector ")", osdev_body_##name()); \
+    }                                                                                  \
+    static void osdev_body_##name(void)
 
 /* Each of these ends the case if it does not hold, also from a function that the case calls. Operands are evaluated once. */
 #define CHECK(condition) ((condition) ? (void)0 : osdev_fail(OSDEV_PLACE, "CHECK(" #condition ") failed"))
@@ -36,15 +48,7 @@
 
 /* The statement must raise the exception with this vector. While it runs, interrupts are off and the kernel's own
    handlers are set aside. On RISC-V the vector is the cause, and on AArch64 the exception class. */
-#define CHECK_FAULT(vector, ...)                                                              \
-    do {                                                                                      \
-        if (!osdev_mark_fault()) {                                                            \
-            osdev_catch_faults();                                                             \
-            __VA_ARGS__;                                                                      \
-            __asm__ volatile("" ::: "memory");                                                \
-        }                                                                                     \
-        osdev_check_fault(OSDEV_PLACE, "CHECK_FAULT(" #vector ", " #__VA_ARGS__ ")", vector); \
-    } while (0)
+#define CHECK_FAULT(vector, ...) OSDEV_FAULT(vector, "CHECK_FAULT(" #vector ", " #__VA_ARGS__ ")", __VA_ARGS__)
 
 /* Of the exception that CHECK_FAULT last caught: CR2, stval or FAR; and the error code, AArch64's ISS, or 0. */
 #define FAULT_ADDRESS() osdev_fault_address()
@@ -59,6 +63,16 @@
 #define OSDEV_LINE(number) OSDEV_TEXT(number)
 #define OSDEV_PLACE __FILE__ ":" OSDEV_LINE(__LINE__)
 
+#define OSDEV_FAULT(vector, check, ...)                \
+    do {                                               \
+        if (!osdev_mark_fault()) {                     \
+            osdev_catch_faults();                      \
+            __VA_ARGS__;                               \
+            __asm__ volatile("" ::: "memory");         \
+        }                                              \
+        osdev_check_fault(OSDEV_PLACE, check, vector); \
+    } while (0)
+
 #ifdef __cplusplus
 extern "C" {
 #endif
@@ -66,6 +80,7 @@ extern "C" {
 struct osdev_case {
     const char *name;
     void (*run)(void);
+    const char *panic;
 };
 
 enum osdev_kind { OSDEV_UNSIGNED, OSDEV_SIGNED, OSDEV_POINTER };
@@ -138,13 +153,13 @@ OSDEV_IN_LIST(3, OSDEV_ADDRESS "0");
 #endif
 
 #if defined(OSDEV_TEST) && !defined(OSDEV_TEST_FILE)
-#define OSDEV_CASE(function, entry, name)                                                                        \
+#define OSDEV_CASE(function, entry, name, panic)                                                                 \
     _Pragma("GCC error \"TEST belongs in a file in tests/ that kernel.sources does not match\"") static void \
     function(void)
 #else
-#define OSDEV_CASE(function, entry, name)                                                      \
+#define OSDEV_CASE(function, entry, name, panic)                                               \
     static void function(void);                                                                \
-    __attribute__((used)) static const struct osdev_case entry __asm__(#entry) = {name, function}; \
+    __attribute__((used)) static const struct osdev_case entry __asm__(#entry) = {name, function, panic}; \
     OSDEV_IN_LIST(2, OSDEV_ADDRESS #entry);                                                    \
     static void function(void)
 #endif

@@ -55,7 +55,11 @@ async function run(
   survey: Survey,
 ): Promise<string | undefined> {
   if (target === 'build-kernel' || target === 'build-program') {
-    const { summary, filesRead, warnings = [] } = await buildUnlessCurrent(project, { onOutput, onRead }, { inputs, survey });
+    const {
+      summary,
+      filesRead,
+      warnings = [],
+    } = await buildUnlessCurrent(project, { onOutput, onRead }, { inputs, survey });
     onRead?.(filesRead);
     onWarnings?.(warnings);
     return summary;
@@ -86,8 +90,7 @@ export async function buildUnlessCurrent(
     const executable = options.ownFolder ? ownCopyIn(options.ownFolder, output) : output;
     if (options.ownFolder) await copyOutput(output, executable);
     // Another run may have replaced it meanwhile.
-    if (!options.ownFolder || state.isOutput(executable))
-      return { executable, summary: '', ...state.result };
+    if (!options.ownFolder || state.isOutput(executable)) return { executable, summary: '', ...state.result };
   }
   const result = await buildKernel(project, options);
   state?.save(result);

@@ -82,7 +82,11 @@ export class TaskState {
   }
 
   /** A source that was saved while the task ran may not be the one that it read, so it counts as changed. */
-  save({ filesRead = [], warnings, executable: output = outputOf(this.project, this.target) }: Partial<BuildResult> = {}): void {
+  save({
+    filesRead = [],
+    warnings,
+    executable: output = outputOf(this.project, this.target),
+  }: Partial<BuildResult> = {}): void {
     const isCommand = this.project.config.kernel.kind === 'command';
     this.survey.clear();
     const states = this.states(filesRead);

@@ -9,6 +9,7 @@ import { writeRecorded } from '../project/outputs/output-record';
 import { runFile } from '../boot/run-file';
 import { chooseEmulator } from '../boot/choose-runner';
 import type { Test } from '../project/tests/find-tests';
+import { chooseCase, OWN_BOOT } from './cases/c-cases';
 import type { Debugging } from './debugging';
 import { formatLcov, mergeCoverage, type Coverage } from './lcov';
 import { variantsOf, type Variant } from './matrix';
@@ -57,13 +58,34 @@ export async function bootTest(job: BootJob, debugging?: Debugging): Promise<Boo
   for (const variant of variantsOf(project, test)) {
     const executed = job.coverage ? new ExecutedCode() : undefined;
     runs.push(
-      await runVariant(job, variant, remark, executed, debugging).catch((error) => couldNotRun(variant.name, error)),
+      await withPanics(job, () => runVariant(job, variant, remark, executed, debugging)).catch((error) =>
+        couldNotRun(variant.name, error),
+      ),
     );
     if (executed) covered.push(...(await linesRun(job, executed, remark)));
   }
   const file = join(resultFolder(project, test.name), resultNames.coverage);
   if (covered.length > 0) writeRecorded(project, file, formatLcov(mergeCoverage(covered)));
   return { runs, remarks: [...remarks].join('') };
+}
+
+/** Each case of TEST_PANICS has a boot of its own after the others. The files of the first boot that fails, or else of the last, stay. */
+async function withPanics({ test, executable }: BootJob, boot: () => Promise<RunResult>): Promise<RunResult> {
+  const first = await boot();
+  const panicking =
+    test.kind === 'c' && first.passed ? first.cases.filter(({ details }) => details[0] === OWN_BOOT) : [];
+  let { cases, guestSeconds } = first;
+  for (const panics of panicking) {
+    chooseCase(executable, panics.name);
+    const own = await boot().finally(() => chooseCase(executable, ''));
+    const status = own.passed ? 'passed' : 'failed';
+    cases = cases.map((one) =>
+      one === panics ? { name: one.name, status, details: own.passed ? [] : (own.cases.at(0)?.details ?? []) } : one,
+    );
+    guestSeconds += own.guestSeconds;
+    if (!own.passed) return { ...own, cases, guestSeconds };
+  }
+  return { ...first, cases, guestSeconds };
 }
 
 async function runVariant(
@@ -94,7 +116,7 @@ async function runVariant(
     ...bootFilesIn(folder),
     ...(result.report.passed && { screenshot: undefined }),
   });
-  return describe(name, result);
+  return describe(name, test, result);
 }
 
 export async function playerOf(
@@ -119,14 +141,14 @@ export async function playerOf(
   return new ScriptPlayer(script.steps, screens, kind === 'script' && !script.expected);
 }
 
-function describe(variant: string, result: BootResult): RunResult {
+function describe(variant: string, { kind }: Test, result: BootResult): RunResult {
   const { report, summary, cases = [], serial, screenText = '' } = result;
   const { passed, outcome, diagnosis, guestSeconds } = report;
   const log = serial.length > 0 ? serial.subarray(-endOfLog.bytes).toString() : screenText;
   // Where the processor was says nothing of a test that has reported its failure and then ended.
   const failed = cases.filter(({ status }) => status === 'failed').length;
   const isOrderly =
-    (outcome === 'exit' || outcome === 'poweroff') &&
+    (outcome === 'exit' || (outcome === 'poweroff' && kind === 'c')) &&
     failed > 0 &&
     /^(not )?ok \d/.test(log.trimEnd().split('\n').at(-1) ?? '');
   return {

@@ -170,3 +170,47 @@ it('says why a file in tests/ can be no test', async () => {
     expect.stringContaining('tests/wide.c is saved as UTF-16'),
   ]);
 });
+
+const panicking = (cases: string) =>
+  scratchProject({
+    'src/main.c': `${kernelWith('kmain')}
+      void panic(const char *text) {
+        while (*text) __asm__ volatile("outb %0, %1" : : "a"(*text++), "d"((short)0x3f8));
+        for (;;) __asm__ volatile("cli; hlt");
+      }`,
+    'tests/a.c': `#include <osdev/test.h>\nvoid panic(const char *);\n${cases}`,
+    'tests/b.c': '#include <osdev/test.h>\nTEST(elsewhere) { FAIL("it ran"); }',
+  });
+
+it.for([
+  ['panic("PANIC: freed twice")', 'passed', expect.any(String)],
+  [
+    'panic("out of memory")',
+    'failed',
+    expect.stringContaining('should panic with "freed twice", which did not appear'),
+  ],
+  ['', 'failed', '1 of 1 cases failed.'],
+  ['__builtin_trap()', 'failed', expect.stringContaining('The case should panic, and then halt')],
+])('judges a case that should panic and does %j', async ([statement, status, summary]) => {
+  const cases = `TEST_PANICS(frees, "freed twice") { ${statement}; }\nTEST_FAULTS(traps, 6) { __builtin_trap(); }`;
+  const [{ passed, runs }] = await runTests(panicking(cases), { filter: 'a' });
+  expect([passed, runs[0].summary]).toEqual([status === 'passed', summary]);
+  expect(runs[0].cases).toMatchObject([
+    { name: 'frees', status },
+    { name: 'traps', status: 'passed' },
+  ]);
+});
+
+it('runs one case by its name', async () => {
+  const project = panicking(
+    'TEST(one_more) { panic(""); }\nTEST(one) {}\nTEST_PANICS(two, "2") { panic("2"); }\nTEST_FAULTS(three, 6) {}',
+  );
+  for (const [name, status] of [
+    ['one', 'passed'],
+    ['two', 'passed'],
+    ['three', 'failed'],
+  ]) {
+    const results = await runTests(project, { case: name });
+    expect(results).toMatchObject([{ name: 'a', passed: status === 'passed', runs: [{ cases: [{ name, status }] }] }]);
+  }
+});

@@ -25,7 +25,8 @@ export function partOf(picture: Picture, part: ScreenPart): Picture {
     const row = rgba.subarray(y * width * channels, (y + 1) * width * channels);
     row.set(picture.rgba.subarray(start, start + row.length));
     for (const [maskX, , maskWidth] of mask.filter(([, from, , size]) => top + y >= from && top + y < from + size)) {
-      for (let x = Math.max(0, maskX - left); x < Math.min(width, maskX + maskWidth - left); x++) row.fill(0, x * channels, x * channels + 3);
+      for (let x = Math.max(0, maskX - left); x < Math.min(width, maskX + maskWidth - left); x++)
+        row.fill(0, x * channels, x * channels + 3);
     }
   }
   return { width, height, rgba };

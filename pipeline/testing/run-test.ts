@@ -13,6 +13,7 @@ import { elfBeside } from '../build/c/link';
 import { executablePath } from '../build/executable';
 import type { BootPool } from './boot-pool';
 import type { BootJob } from './boot-test';
+import { narrowToCase, resultOfCase } from './cases/one-case';
 import type { Test } from '../project/tests/find-tests';
 import type { Debugging } from './debugging';
 import { formatJunit } from './junit';
@@ -30,6 +31,8 @@ import type { Built, TestKernels } from './test-kernels';
 
 export interface TestRun extends Pick<BootJob, 'update' | 'coverage' | 'shard'> {
   kernels: TestKernels;
+  /** The only one to run. */
+  case?: string;
   /** Without it, the test boots in this process. */
   pool?: BootPool;
   /** With it, it boots in this process too. */
@@ -91,12 +94,14 @@ function kernelPathOf(project: Project, test: Test): string {
 
 /** The kernel that boots lies in `scratch`, out of reach of what Nx restores. */
 async function buildAndBoot(project: Project, test: Test, run: TestRun, scratch: string): Promise<RunResult[]> {
-  const { kernels, pool, debugging, onOutput, update, coverage } = run;
+  const { kernels, pool, debugging, onOutput, update, coverage, case: wanted } = run;
   const kept = kernelPathOf(project, test);
   const removeScratch = deferCleanup(() => rmSync(scratch, { recursive: true, force: true }));
   try {
     const built = await kernels.build(test, { output: ownCopyIn(scratch, kept), onOutput });
     const { executable } = built;
+    const remark = wanted && narrowToCase(project, test, executable, wanted);
+    if (remark) onOutput(remark);
     for (const path of test.kind === 'script' ? [] : [kept, elfBeside(kept)]) {
       if (!existsSync(ownCopyIn(scratch, path))) continue;
       await copyOutput(ownCopyIn(scratch, path), path);
@@ -112,7 +117,7 @@ async function buildAndBoot(project: Project, test: Test, run: TestRun, scratch:
       ? pool.boot(job)
       : (await import('./boot-test')).bootTest(job, debugging));
     if (remarks) onOutput(remarks);
-    return runs;
+    return wanted ? runs.map((one) => resultOfCase(one, wanted)) : runs;
   } finally {
     removeScratch();
   }

@@ -53,8 +53,13 @@ export async function runSelected(project: Project, tests: Test[], options: RunO
   const results: TestResult[] = [];
   const run = async (test: Test) => {
     let output = '';
-    const hooks = { onOutput: (text: string) => (output += text), onBuilt: (built: Built) => options.onBuilt?.(test, built) };
-    const result = options.cancel?.aborted ? undefined : await runTest(project, test, { ...options, kernels, pool, ...hooks });
+    const hooks = {
+      onOutput: (text: string) => (output += text),
+      onBuilt: (built: Built) => options.onBuilt?.(test, built),
+    };
+    const result = options.cancel?.aborted
+      ? undefined
+      : await runTest(project, test, { ...options, kernels, pool, ...hooks });
     return { test, result, output };
   };
   try {

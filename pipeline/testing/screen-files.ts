@@ -42,7 +42,8 @@ export function screenJudge(
     async reject(step, screen) {
       const [file, stored] = [fileOf(step.path), wanted.get(step.path)];
       if (!screen) return `the machine has no screen to compare with ${nameOf(file)}.`;
-      if (!fitsIn(screen, step)) return `the region reaches beyond the screen, which is ${screen.width}x${screen.height}.`;
+      if (!fitsIn(screen, step))
+        return `the region reaches beyond the screen, which is ${screen.width}x${screen.height}.`;
       const [picture, expected] = [partOf(screen, step), stored && partOf(stored, step)];
       if (update) {
         writeAtomically(file, await encodePng(picture));

@@ -70,7 +70,14 @@ it.for(['embedded', 'qemu'])('plays scripts, and passes only on evidence, under 
         'wait-screen = "c8 9d "',
       ),
       mouse: steps(
-        ...['send = "m"', 'wait = "fa"', 'move = [5, -3]', 'wait = "08 05 03"', 'click = "right"', 'wait = "0a 00 00 08 00 00"'],
+        ...[
+          'send = "m"',
+          'wait = "fa"',
+          'move = [5, -3]',
+          'wait = "08 05 03"',
+          'click = "right"',
+          'wait = "0a 00 00 08 00 00"',
+        ],
         ...['hold = "left"', 'move = [1, 0]', 'hold = "none"', 'wait = "09 00 00 09 01 00 08 00 00"'],
       ),
       status: `${steps('send = "e"')}\nexit-status = 35`,
@@ -153,11 +160,15 @@ it('compares only a region of the screen, and nothing under a mask', async () =>
         both: ', region = [8, 0, 100, 32], mask = [[0, 0, 32, 16], [32, 0, 32, 16]]',
         over: ', region = [0, 0, 100, 32]',
         beyond: ', region = [700, 0, 100, 32]',
-      }).map(([name, part]) => [name, steps(`press = "${key}"`, 'sleep = 0.01', 'send = "h"', `screen = "${name}.png"${part}`)]),
+      }).map(([name, part]) => [
+        name,
+        steps(`press = "${key}"`, 'sleep = 0.01', 'send = "h"', `screen = "${name}.png"${part}`),
+      ]),
     );
   const [first, second] = [projectWith(cases('a')), projectWith(cases('b'))];
   await runTests(first, { update: true });
-  for (const name of ['whole', 'masked', 'beside', 'both', 'over']) copyFileSync(join(first.root, `${name}.png`), join(second.root, `${name}.png`));
+  for (const name of ['whole', 'masked', 'beside', 'both', 'over'])
+    copyFileSync(join(first.root, `${name}.png`), join(second.root, `${name}.png`));
   expect(PNG.sync.read(readFileSync(join(first.root, 'both.png')))).toMatchObject({ width: 100, height: 32 });
   const results = await runTests(second);
   expect(Object.fromEntries(results.map(({ name, passed, runs }) => [name, !passed && runs[0].summary]))).toEqual({

@@ -75,6 +75,7 @@ export function passes(ending: Ending, expectation: Expectation): boolean {
   const { until, expected } = expectation;
   const { outcome, exitStatus } = ending;
   if (objectionToTest(ending, expectation)) return false;
+  if (ending.cases?.awaitedPanic) return true;
   if (expected) return outcome !== 'exit' || exitStatus === successStatus(expectation);
   if (until !== undefined || outcome === 'matched') return outcome === 'matched';
   return outcome === 'exit'
@@ -86,6 +87,12 @@ export function passes(ending: Ending, expectation: Expectation): boolean {
 function objectionToTest(ending: Ending, { expected, needsPlan, isPc = true }: Expectation): string | undefined {
   const { outcome, cases, unfinished } = ending;
   if (!cases) return undefined;
+  if (cases.awaitedPanic) {
+    const { text, isHeard } = cases.awaitedPanic;
+    if (!['panic', 'halt', 'exit', 'poweroff'].includes(outcome))
+      return 'The case should panic, and then halt, exit or power off.';
+    return isHeard ? undefined : `The case should panic with ${JSON.stringify(text)}, which did not appear on serial.`;
+  }
   // A test that is to crash cannot report the case in which it does.
   const problem = expected && !cases.failure && cases.isInLastCase ? undefined : cases.problem;
   if (problem ?? unfinished) return problem ?? unfinished;

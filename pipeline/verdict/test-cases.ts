@@ -19,6 +19,8 @@ const mostCharacters = 2 ** 20;
 const tapPlan = /^1\.\.(\d+)\b/;
 const tapResult = /^(not )?ok\b\s*(\d+\b)?\s*-?\s*(.*)$/s;
 const tapDirective = /(?<!\\)#\s*(?:TODO|SKIP)\S*\s*/i;
+/** What test.h prints before a case of TEST_PANICS. */
+const panicNotice = /^# It should panic with: ?(.*)$/;
 const rustPlan = /^running (\d+) tests?$/i;
 const rustResult = /(?:\[(ok|failed|test did not panic|ignored)\]|\.\.\.\s*(ok|FAILED|ignored))$/;
 /** `name...`, as Rust's tests and our C header print before they run a case. */
@@ -49,6 +51,8 @@ class Tally {
 export class TestCases {
   /** The first line that says so. */
   failure?: string;
+  /** While a case runs that is to panic: the text that the panic must print, and whether it has. */
+  awaitedPanic?: { readonly text: string; isHeard: boolean };
   private readonly lines = new LineSplitter();
   private readonly listed: TestCase[] = [];
   /** By indentation, which sets TAP's subtests apart. */
@@ -150,6 +154,9 @@ export class TestCases {
     // A UART that is being set up often sends a stray byte.
     const indented = stripVTControlCharacters(coloured).replace(/^(?:(?!\t)\p{Cc})+/u, '');
     const line = indented.trim();
+    if (this.awaitedPanic && line.includes(this.awaitedPanic.text)) this.awaitedPanic.isHeard = true;
+    const panic = this.running !== undefined && panicNotice.exec(line);
+    if (panic) return void (this.awaitedPanic = { text: panic[1], isHeard: panic[1] === '' });
     const isOwnOk = line === 'ok' && this.isInRustSuite && this.running !== undefined;
     if (line === '' || (!isOwnOk && this.readTap(line, indented.indexOf(line)))) return;
     const rest = this.readStarts(line);
@@ -255,6 +262,7 @@ export class TestCases {
 
   private record(tally: Tally, line: string, found: TestCase): void {
     tally.reported++;
+    this.awaitedPanic = undefined;
     const isFailure = found.status === 'failed';
     if (isFailure) {
       this.failure ??= line;

@@ -111,7 +111,13 @@ class Watcher {
 
   private async test(tests: WatchedTests, project: Project, executable: string | undefined, cancel: AbortSignal) {
     const startedAt = Date.now();
-    await tests.run({ project, executable, cancel, shared: [...this.filesRead, ...this.suspects], onOutput: this.print });
+    await tests.run({
+      project,
+      executable,
+      cancel,
+      shared: [...this.filesRead, ...this.suspects],
+      onOutput: this.print,
+    });
     this.note(this.files.follow(this.listOf(project), startedAt));
   }
 
@@ -138,7 +144,8 @@ class Watcher {
       this.files.follow(this.listOf(project), Infinity);
       await prepare(project, steps, hooks, this.tasks);
       const ofOthers = wanted.flat();
-      const built = tests?.needsKernel(project) === false ? undefined : await buildUnlessCurrent(project, { ...hooks, ownFolder });
+      const built =
+        tests?.needsKernel(project) === false ? undefined : await buildUnlessCurrent(project, { ...hooks, ownFolder });
       hooks.onWarnings(built?.warnings ?? []);
       [this.filesRead, this.suspects] = [[...ofOthers, ...(built?.filesRead ?? [])], []];
       return built?.executable;
@@ -181,7 +188,8 @@ class Watcher {
     }
   }
 
-  private readonly print = (text: string) => (this.watch.onOutput ? this.watch.onOutput(text) : void process.stderr.write(text));
+  private readonly print = (text: string) =>
+    this.watch.onOutput ? this.watch.onOutput(text) : void process.stderr.write(text);
 
   private projects(own: Project): Project[] {
     return [...new Set([own, ...this.tasks.map(({ project }) => project)])];

@@ -63,22 +63,29 @@ export class WatchedTests {
     const { known, options } = this;
     const tests = selectedTests(project, options);
     for (const path of this.changed.splice(0)) this.spoil(project, tests, path, shared);
-    const due = tests.filter((test) => known.get(test.name)?.isStale !== false || known.get(test.name)?.settings !== settingsOf(project, test));
+    const due = tests.filter(
+      (test) => known.get(test.name)?.isStale !== false || known.get(test.name)?.settings !== settingsOf(project, test),
+    );
     const hasFailed = ({ name }: Test) => Number(known.get(name)?.result.passed === false);
     const builds = new Map<Test, Pick<Known, 'filesRead' | 'warnings'>>();
     let printed = '';
-    await runSelected(project, due.toSorted((one, other) => hasFailed(other) - hasFailed(one)), {
-      ...options,
-      executable,
-      cancel,
-      onBuilt: (test, { filesRead, warnings = [] }) => builds.set(test, { filesRead: test.kind === 'script' ? shared : filesRead, warnings }),
-      onResult(result, output, test) {
-        const build = builds.get(test) ?? { filesRead: undefined, warnings: [] };
-        known.set(test.name, { ...build, result, settings: settingsOf(project, test), isStale: false });
-        printed += output;
-        options.onResult?.(result, output, test);
+    await runSelected(
+      project,
+      due.toSorted((one, other) => hasFailed(other) - hasFailed(one)),
+      {
+        ...options,
+        executable,
+        cancel,
+        onBuilt: (test, { filesRead, warnings = [] }) =>
+          builds.set(test, { filesRead: test.kind === 'script' ? shared : filesRead, warnings }),
+        onResult(result, output, test) {
+          const build = builds.get(test) ?? { filesRead: undefined, warnings: [] };
+          known.set(test.name, { ...build, result, settings: settingsOf(project, test), isStale: false });
+          printed += output;
+          options.onResult?.(result, output, test);
+        },
       },
-    });
+    );
     if (cancel.aborted) return;
     const latest = tests.flatMap(({ name }) => known.get(name) ?? []);
     for (const text of new Set(latest.flatMap(({ warnings }) => warnings))) if (!printed.includes(text)) onOutput(text);
@@ -93,8 +100,12 @@ export class WatchedTests {
     const reads = (test: Test) =>
       test.file === path ||
       this.known.get(test.name)?.filesRead?.includes(path) ||
-      picturesOf(test).some(({ base, pattern }) => (pattern ? isWithin(base, path) && /\.png$/i.test(path) : base === path));
-    const isInImages = [...imageInputs(project), ...bootInputs(project, 'test')].some(({ base }) => isWithin(base, path));
+      picturesOf(test).some(({ base, pattern }) =>
+        pattern ? isWithin(base, path) && /\.png$/i.test(path) : base === path,
+      );
+    const isInImages = [...imageInputs(project), ...bootInputs(project, 'test')].some(({ base }) =>
+      isWithin(base, path),
+    );
     const isOfOthers = shared.includes(path) && !isWithin(project.root, path);
     const reachesAll = isInImages || isOfOthers || !(isOnlyForTests(project, path) || tests.some(reads));
     for (const test of tests) {

@@ -8,10 +8,12 @@ import { needsLinuxGcc } from '../support/tools';
 
 beforeEach(needsLinuxGcc);
 
-const testOf = (condition: string, header = 'osdev/test.h') => `#include <osdev/test.h>\n#include "${header}"\nTEST(holds) { CHECK(${condition}); }`;
+const testOf = (condition: string, header = 'osdev/test.h') =>
+  `#include <osdev/test.h>\n#include "${header}"\nTEST(holds) { CHECK(${condition}); }`;
 const kernelOf = (more = '') => `#include <osdev/test.h>\n${more}
   void kmain(void) { RUN_TESTS(); for (const char *c = "up\\n"; *c; c++) __asm__ volatile("outb %0, %1" :: "a"(*c), "d"((short)0x3f8)); for (;;) {} }`;
-const settingsOf = (text: string, more = '') => `${more}\n[extra-files]\nmotd = "motd"\n[[test.cases]]\nname = "script"\nsteps = [{ wait = "${text}" }]`;
+const settingsOf = (text: string, more = '') =>
+  `${more}\n[extra-files]\nmotd = "motd"\n[[test.cases]]\nname = "script"\nsteps = [{ wait = "${text}" }]`;
 
 function watch(...args: string[]) {
   const cwd = scratch({
@@ -68,7 +70,10 @@ it('`osdev watch` boots nothing for a test, and shows a warning until its file i
   await sees(/c\.c is for tests\..*osdev test --watch\n/);
   save('src/other.c', '#warning look here');
   expect(await round()).toMatch(/^\nChanged: \S*other\.c\n.*look here/);
-  for (const [name, text] of [['src/main.c', kernelOf('int more;')], ['motd', 'goodbye']]) {
+  for (const [name, text] of [
+    ['src/main.c', kernelOf('int more;')],
+    ['motd', 'goodbye'],
+  ]) {
     save(name, text);
     expect((await round()).match(/warning: .*look here/g)).toHaveLength(1);
   }

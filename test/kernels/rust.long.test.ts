@@ -139,6 +139,16 @@ it("runs the Rust kernel's tests, and fails one that does not panic", cold, (con
     stdout: expect.stringContaining('2 tests passed; 3 cases passed'),
   });
 
+  const frames = join(options.cwd, 'tests/frames.rs');
+  const sound = readFileSync(frames, 'utf8');
+  writeFileSync(frames, sound.replace('frames.free(0);', 'panic!();'));
+  expect(osdev(['test', '--case', 'runs_out'], options)).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining('1 test passed; 1 case passed'),
+  });
+  expect(osdev(['test', '--case', 'reuses_a_freed_frame'], options).status).toBe(1);
+  writeFileSync(frames, sound);
+
   const file = join(options.cwd, 'src/frames.rs');
   writeFileSync(file, readFileSync(file, 'utf8').replace(/assert!.*/, ''));
   expect(osdev(['test'], options)).toMatchObject({

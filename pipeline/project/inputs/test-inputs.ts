@@ -63,8 +63,12 @@ export function filesOfTests(project: Project): Input[] {
 /** Whether a file lies among the tests, and is no source of the kernel's and no part of its image or its machine. */
 export function isOnlyForTests(project: Project, path: string): boolean {
   const { root, config } = project;
-  const isNamed = [...imageInputs(project), ...bootInputs(project), ...bootInputs(project, 'test')].some(({ base }) => isWithin(base, path));
-  const isPicture = testsIfSound(project).flatMap(picturesOf).some(({ base }) => base === path);
+  const isNamed = [...imageInputs(project), ...bootInputs(project), ...bootInputs(project, 'test')].some(({ base }) =>
+    isWithin(base, path),
+  );
+  const isPicture = testsIfSound(project)
+    .flatMap(picturesOf)
+    .some(({ base }) => base === path);
   if (isNamed || isPicture) return !isNamed;
   if (!isWithin(join(root, testFolder), path) || config.kernel.kind === 'command') return false;
   return config.kernel.kind === 'cargo' || !sourceMatcher(project, testFolder)(portableRelative(root, path));

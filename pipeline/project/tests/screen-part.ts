@@ -19,6 +19,12 @@ export const screenPartKeys = {
   region: new Setting<Rectangle | undefined>('[x, y, width, height] in pixels', rectangle),
   mask: new Setting<Rectangle[] | undefined>(
     '[x, y, width, height] in pixels, or a list of such',
-    v.union([v.array(rectangle), v.pipe(rectangle, v.transform((one): Rectangle[] => [one]))]),
+    v.union([
+      v.array(rectangle),
+      v.pipe(
+        rectangle,
+        v.transform((one): Rectangle[] => [one]),
+      ),
+    ]),
   ),
 };
