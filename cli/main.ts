@@ -13,6 +13,7 @@ import type { RunCommandFlags } from './run';
 import type { WatchFlags } from './watch';
 import { sortRunnerArguments, type RunnerArguments } from './runner-arguments';
 import { finishOutput, watchStandardOutput } from './standard-output';
+import type { SummaryFlags } from './summary';
 import type { TestFlags } from './test';
 import { version } from './version';
 
@@ -115,6 +116,15 @@ function describeCommand({ onRun, onTest }: Actions): Command {
     .argument('[filter]', 'only those whose name holds this text, or whose file this is')
     .action(onTest);
   addProjectFlags(addFlags(addTestFlags(test), 'test', 'machine', 'ending', 'debugging'));
+
+  program
+    .command('summary')
+    .description('sum up the results that tests have left, also those of several shards')
+    .argument('[folders...]', 'each a workspace, or a copy of its results; by default this one')
+    .option('--junit <file>', 'write them all as one JUnit report')
+    .option('--lcov <file>', 'write their coverage as one file')
+    .option('--github', "add them to a GitHub job's summary, and mark their source lines")
+    .action(async (folders: string[], flags: SummaryFlags) => (await import('./summary')).summary(folders, flags));
 
   program
     .command('read')

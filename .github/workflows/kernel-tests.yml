@@ -45,7 +45,7 @@ jobs:
         uses: nrwl/nx-set-shas@v5
         with:
           main-branch-name: 'main'
-      - run: npx nx affected -t test --shard=${{ matrix.shard }}/${{ strategy.job-total }}
+      - run: npx nx affected -t test --coverage --shard=${{ matrix.shard }}/${{ strategy.job-total }}
       - if: ${{ !cancelled() }}
         uses: actions/upload-artifact@v7
         with:
@@ -54,3 +54,40 @@ jobs:
             **/build/test/*/**
             !**/node_modules/**
           if-no-files-found: ignore
+      - if: ${{ !cancelled() && strategy.job-index == 0 }}
+        run: npx nx affected -t make-iso
+      - if: ${{ !cancelled() && strategy.job-index == 0 }}
+        uses: actions/upload-artifact@v7
+        with:
+          name: images
+          path: |
+            **/build/*.iso
+            !**/node_modules/**
+          if-no-files-found: ignore
+
+  report:
+    needs: test
+    if: ${{ !cancelled() }}
+    runs-on: ubuntu-24.04
+    timeout-minutes: 10
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - uses: actions/setup-node@v6
+        with:
+          node-version: 22
+          cache: npm
+      - run: npm ci
+      - uses: actions/download-artifact@v7
+        with:
+          pattern: test-results-*
+          path: ${{ runner.temp }}/shards
+      - run: mkdir -p "$RUNNER_TEMP/shards"
+      - run: npx osdev summary "$RUNNER_TEMP/shards" --github --junit junit.xml --lcov lcov.info
+      - uses: actions/upload-artifact@v7
+        with:
+          name: report
+          path: |
+            junit.xml
+            lcov.info

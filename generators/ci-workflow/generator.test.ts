@@ -1,3 +1,4 @@
+import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { FsTree } from 'nx/src/generators/tree';
@@ -5,6 +6,7 @@ import { expect, it } from 'vitest';
 import { parse } from 'yaml';
 import { checkout } from '../../test/support/command';
 import { scratch } from '../../test/support/scratch';
+import { needs } from '../../test/support/tools';
 import ciWorkflowGenerator from './generator';
 
 const path = '.github/workflows/kernel-tests.yml';
@@ -25,7 +27,8 @@ it("writes a workflow for the workspace's branch, package manager and tools", ()
     'npm install --global pnpm',
     expect.stringMatching(/recommends nasm ovmf qemu-system-x86$/),
     'pnpm install --frozen-lockfile',
-    'pnpm exec nx affected -t test --shard=${{ matrix.shard }}/${{ strategy.job-total }}',
+    'pnpm exec nx affected -t test --coverage --shard=${{ matrix.shard }}/${{ strategy.job-total }}',
+    'pnpm exec nx affected -t make-iso',
   ]);
   expect(() => ciWorkflowGenerator(tree)).toThrow('already exists');
 });
@@ -47,6 +50,25 @@ it("runs rustup where each project's toolchain is chosen", () => {
     'pinned: rustup target add x86_64-unknown-uefi',
     'pinned: rustup toolchain install',
   ]);
+});
+
+it('installs the compilers that the projects name, in a workflow that actionlint accepts', (context) => {
+  const compilers = ['clang-18', 'x86_64-elf-gcc', '/opt/bin/zig', 'aarch64-linux-gnu-gcc', 'tcc'];
+  const files = compilers.flatMap((compiler, index) => [
+    [`os${index}/osdev.toml`, `kernel.compiler = "${compiler}"\n[[test.cases]]\nname = "boots"`],
+    [`os${index}/src/main.c`, ''],
+  ]);
+  const tree = new FsTree(scratch({ 'nx.json': '{}', 'yarn.lock': '', ...Object.fromEntries(files) }), false);
+  ciWorkflowGenerator(tree);
+  const workflow = tree.read(path, 'utf8')!;
+  expect(workflow).toMatch(
+    /recommends clang-18 g\+\+-aarch64-linux-gnu gcc-aarch64-linux-gnu lld-18\n[^]*brew install x86_64-elf-gcc\n[^]*setup-zig[^]*installs tcc\./,
+  );
+  needs(context, 'actionlint');
+  expect(spawnSync('actionlint', ['-'], { input: workflow, encoding: 'utf8' })).toMatchObject({
+    status: 0,
+    stdout: '',
+  });
 });
 
 it("wrote this repository's workflow", () => {

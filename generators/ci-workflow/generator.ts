@@ -14,6 +14,7 @@ import { findTests } from '../../pipeline/project/tests/find-tests';
 import { variantsOf } from '../../pipeline/testing/matrix';
 import { findSources } from '../../pipeline/project/sources/c-sources';
 import { addPlugin } from '../init/add-plugin';
+import { compilerSource } from './compilers';
 
 export interface CiWorkflowOptions {
   name?: string;
@@ -49,16 +50,24 @@ export default function ciWorkflowGenerator(
     .flatMap((tested) => [tested, ...tasksBefore(tested, ['build', 'image', 'test']).map(({ project }) => project)])
     .filter(({ kind }) => kind !== 'volume');
   const crates = projects.filter(({ config }) => config.kernel.kind === 'cargo');
+  const compilers = projects.map(compilerSource);
   const branch = (readNxJson(tree)?.defaultBase ?? 'main').replace(/^origin\//, '');
   generateFiles(tree, packageFile('generators', 'ci-workflow', 'files'), folder, {
     name,
     branch: quoted(branch),
     shards: Array.from({ length: shards }, (_, index) => index + 1),
     manager: Object.entries(packageManagers).find(([lockFile]) => tree.exists(lockFile))?.[1] ?? withoutLockFile,
-    packages: [...new Set(projects.flatMap(debianPackages))].sort(),
+    packages: distinct([...projects.flatMap(debianPackages), ...compilers.flatMap(({ apt = [] }) => apt)]),
+    formulae: distinct(compilers.flatMap(({ brew }) => brew ?? [])),
+    unknown: distinct(compilers.flatMap(({ unknown }) => unknown ?? [])),
+    needsZig: compilers.some(({ isZig }) => isZig),
     rust: rustSteps(tree, crates),
   });
   addPlugin(tree);
+}
+
+function distinct(names: string[]): string[] {
+  return [...new Set(names)].sort();
 }
 
 function quoted(text: string): string {
@@ -95,7 +104,6 @@ function debianPackages(project: Project): string[] {
     kernel.kind === 'command' || (isCompiled && findSources(project).some(({ language }) => language === 'nasm'));
   return [
     ...(usesQemu ? systems[kernel.arch].packages.apt.split(' ') : []),
-    ...(isCross && isCompiled ? ['clang', 'lld'] : []),
     ...(usesNasm ? ['nasm'] : []),
     ...(bootloader.kind === 'grub' ? ['grub-common', 'grub-pc-bin', 'grub-efi-amd64-bin'] : []),
   ];

@@ -9,7 +9,14 @@ interface Entry extends TestCase {
 
 /** A suite for each run. Times are the guest's, so that equal runs give equal files. */
 export function formatJunit(project: string, results: readonly TestResult[]): string {
-  const suites = results.flatMap(({ name, runs }) =>
+  return formatJunitOfProjects(
+    project,
+    results.map((result) => ({ project, result })),
+  );
+}
+
+export function formatJunitOfProjects(title: string, all: readonly { project: string; result: TestResult }[]): string {
+  const suites = all.flatMap(({ project, result: { name, runs } }) =>
     runs.map((run) => ({
       run,
       name: [project, name, run.variant].filter(Boolean).join('.'),
@@ -25,7 +32,7 @@ export function formatJunit(project: string, results: readonly TestResult[]): st
       : []),
     '  </testsuite>',
   ]);
-  const head = `<testsuites name="${attribute(project)}" ${counts(suites.flatMap(({ entries }) => entries))}>`;
+  const head = `<testsuites name="${attribute(title)}" ${counts(suites.flatMap(({ entries }) => entries))}>`;
   return ['<?xml version="1.0" encoding="UTF-8"?>', head, ...lines, '</testsuites>', ''].join('\n');
 }
 

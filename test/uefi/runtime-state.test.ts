@@ -22,6 +22,7 @@ function relay(handedOn: UefiState[]): FirmwareFactory {
     const runners = Array.from({ length: MOST_CALLS }, () => uefi(pc));
     return {
       start: () => runners.forEach((runner) => runner.start()),
+      callerOf: (cpu) => runners[0].callerOf(cpu),
       call(cpu, address) {
         const state = structuredClone(saveState(runners[0])) as UefiState;
         if (state.core.gate.atRuntime) {
