@@ -19,7 +19,7 @@ export type { Polled, Stop } from './boards/pc';
 export { USB_CONNECTORS, usbCards } from './boards/usb-controller';
 export type { Diagnosis, ReportedFault } from './checkers/diagnosis/diagnosis';
 export type { Inquiry } from './checkers/inquiry';
-export type { ReportedFinding, ReportedPlace } from './checkers/reported-finding';
+export type { ReportedFinding, ReportedPlace } from './inspect/reported-finding';
 export type { FaultName } from './core/faults';
 export type { Finding } from './core/finding';
 export { type Rule, RULES, SANITIZER_RULES, type Severity } from './core/rules';

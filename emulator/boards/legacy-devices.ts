@@ -8,7 +8,7 @@ import { LPT1, ParallelPort } from '../devices/parallel-port';
 import type { Wiring } from '../devices/pci/slot';
 import type { PnpDevice } from '../devices/pnp';
 import { PS2, Ps2Controller } from '../devices/ps2/controller';
-import { Hpet, HPET_BASE, HPET_SIZE } from '../devices/timers/hpet';
+import { Hpet, HPET_BASE, HPET_SIZE, hpetRegisterAt } from '../devices/timers/hpet';
 import { Pit } from '../devices/timers/pit';
 import { RTC, Rtc } from '../devices/timers/rtc';
 import { TestDevice } from '../devices/test-device';
@@ -103,7 +103,7 @@ const MODELS = {
     announces: [{ name: 'HPET', id: 'PNP0103', memory: { base: HPET_BASE, size: HPET_SIZE } }],
     plug({ clock, memory, isaIrq, ioApicPin }) {
       const hpet = new Hpet(clock, { isa: isaIrq, ioApic: ioApicPin });
-      memory.map(HPET_BASE, HPET_SIZE, hpet);
+      memory.map(HPET_BASE, HPET_SIZE, hpet, { name: 'HPET', registerAt: hpetRegisterAt });
       return hpet;
     },
   },

@@ -105,6 +105,7 @@ export class Pc implements Board, Stateful {
   readonly serial: Uart;
   readonly serialPorts: readonly Uart[];
   readonly rtc: Rtc;
+  readonly hpet: Hpet;
   readonly display: Display;
   /** The host presses keys on its `keyboard` and moves its `mouse`. */
   readonly ps2: Ps2Controller;
@@ -128,7 +129,6 @@ export class Pc implements Board, Stateful {
 
   private readonly engine: Engine;
   private readonly interrupts = new InterruptWiring(this.ports, (rule, message) => this.warn(rule, message));
-  private readonly hpet: Hpet;
   private readonly power: Power;
   private isInFirmware = false;
 
@@ -152,7 +152,10 @@ export class Pc implements Board, Stateful {
     engine.switchTo(this.processors[0]);
     clock.onSchedule = (deadline) => engine.current.endSliceBy(deadline);
     clock.noteRead = (longestLeap, standsStill) => engine.current.contacts.noteClock(longestLeap, standsStill);
-    memory.map(IO_APIC_BASE, PAGE_SIZE, this.ioApic);
+    memory.map(IO_APIC_BASE, PAGE_SIZE, this.ioApic, {
+      name: 'I/O APIC',
+      registerAt: (at) => this.ioApic.registerAt(at),
+    });
     mapLocalApics(apicBus, memory, () => this.runningApic, this.warn.bind(this));
 
     const functions = placeCards(board, cards);

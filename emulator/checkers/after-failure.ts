@@ -26,7 +26,7 @@ import { codeOverwritten } from './paging/code-overwritten';
 import { dirtyPageTable } from './paging/dirty-page-table';
 import { staleTlb } from './paging/stale-tlb';
 import { unmappedInUse } from './paging/unmapped-in-use';
-import type { Describe } from './reported-finding';
+import type { Describe } from '../inspect/reported-finding';
 import { badStackPointer } from './stacks/bad-stack-pointer';
 import { entryReturned } from './stacks/entry-returned';
 import { misalignedStack } from './stacks/misaligned-stack';

@@ -13,11 +13,11 @@ import { abandonedFault } from './panics/abandoned-fault';
 import { panicMessage } from './panics/panic-message';
 import { pastPanic } from './panics/past-panic';
 import { powerOffAfterCrash } from './panics/power-off-after-crash';
-import { whereBySymbol } from './reported-finding';
+import { whereBySymbol } from '../inspect/reported-finding';
 
 // What a run that may yet pass needs of the checkers.
 export { Replayer } from './hindsight/replayer';
-export { bySymbols, reportFindings } from './reported-finding';
+export { bySymbols, reportFindings } from '../inspect/reported-finding';
 
 /** For a machine that has come to rest or been turned off. The first error ends the search. They replay it only once they suspect something. */
 const EXAMINERS: readonly Examiner[] = [

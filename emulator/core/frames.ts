@@ -65,6 +65,11 @@ export class Frames {
     return (this.hostPages[frame] || this.give(frame)) + (address & (PAGE_SIZE - 1));
   }
 
+  /** For an address in RAM. */
+  isTouched(address: number): boolean {
+    return this.hostPages[Math.floor(address / PAGE_SIZE)] !== 0;
+  }
+
   has(host: number, flag: PageFlag): boolean {
     return (this.flags[host >>> PAGE_SHIFT] & flag) !== 0;
   }

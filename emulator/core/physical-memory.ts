@@ -13,6 +13,7 @@ import {
   RECORDS,
   STRETCH_SIZE,
 } from './layout';
+import type { RegisterNames } from './exhibit';
 
 /** Registers in an address space. `size` is 1, 2 or 4 bytes; wider accesses arrive in pieces, lowest first. */
 export interface Device {
@@ -53,15 +54,24 @@ export interface HostRoom {
   readonly mostBacked: number;
 }
 
-interface Mapping {
-  base: number;
-  size: number;
+/** Who answers at some addresses, for an onlooker. */
+export interface Owner {
+  readonly name: string;
+  readonly registerAt?: RegisterNames;
+}
+
+export interface OwnedRange extends AddressRange {
+  readonly owner: Owner;
+}
+
+interface Mapping extends OwnedRange {
   target: Device | DeviceMemory;
   /** Whether a later one has hidden any of it. */
   isOverlaid: boolean;
 }
 
 export const NOT_MEMORY = -1;
+const UNTOUCHED = new Uint8Array(PAGE_SIZE);
 const WASM_PAGE = 0x10000;
 /** From here to 1 MiB, devices and ROMs can hide RAM. */
 export const VIDEO_WINDOW = 0xa0000;
@@ -113,6 +123,11 @@ export class PhysicalMemory {
     return this.ramEnd > HIGH_RAM ? [{ base: HIGH_RAM, size: this.ramEnd - HIGH_RAM }] : [];
   }
 
+  /** What is mapped beside RAM or over it, the latest first. */
+  get ownedRanges(): readonly OwnedRange[] {
+    return this.mappings;
+  }
+
   allocate(size: number, { readOnly = false } = {}): DeviceMemory {
     const host = this.nextDeviceMemory;
     this.nextDeviceMemory += alignUp(size, PAGE_SIZE);
@@ -129,8 +144,8 @@ export class PhysicalMemory {
    * Returns a function that removes the mapping. A later mapping hides an earlier one, and either hides RAM only
    * from 640 KiB to 1 MiB. Memory is mapped in whole pages.
    */
-  map(base: number, size: number, target: Device | DeviceMemory): () => void {
-    const mapping = { base, size, target, isOverlaid: false };
+  map(base: number, size: number, target: Device | DeviceMemory, owner: Owner = { name: 'a device' }): () => void {
+    const mapping = { base, size, target, owner, isOverlaid: false };
     for (const other of this.mappings) other.isOverlaid ||= other.base < base + size && base < other.base + other.size;
     this.remap([mapping, ...this.mappings]);
     return () => this.remap(this.mappings.filter((other) => other !== mapping));
@@ -171,6 +186,15 @@ export class PhysicalMemory {
     const host = this.locate(address, writing);
     if (writing && host !== NOT_MEMORY) this.frames.noteChange(host);
     return host;
+  }
+
+  /** For an onlooker, within one page: it gives an untouched page no host page, and has no bytes for a device's registers. */
+  peek(address: number, length: number): Uint8Array {
+    const size = Math.min(length, PAGE_SIZE - (address % PAGE_SIZE));
+    if (!this.mappingAt(address) && this.isRam(address, 1) && !this.frames.isTouched(address))
+      return UNTOUCHED.subarray(0, size);
+    const host = this.locate(address, false);
+    return host === NOT_MEMORY ? new Uint8Array() : this.host.subarray(host, host + size);
   }
 
   read(address: number, length: number): Uint8Array {

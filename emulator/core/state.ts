@@ -1,3 +1,5 @@
+import type { Exhibit, Peek } from './exhibit';
+
 /**
  * A part of the machine that remembers something. All that changes in it lies in `state`, on which it works directly,
  * or in its `parts`. Restoring puts a new object in the place of `state`, so nothing may hold on to a piece of it.
@@ -11,6 +13,8 @@ export interface Stateful {
   restored?(): void;
   /** The fields of its state that outlive a reset of the machine, as they are to be after it. */
   lasting?(): object;
+  /** What an onlooker cannot tell from its state alone. It changes nothing. */
+  exhibit?(peek: Peek): Exhibit;
 }
 
 export type Parts = Readonly<Record<string, Stateful | undefined>>;

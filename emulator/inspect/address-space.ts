@@ -3,7 +3,6 @@ import type { Cpu } from '../x86/cpu';
 import { PageBit, pageBitsOf } from '../x86/paging/page-bits';
 import { concat } from '../../formats/bytes';
 import { PAGE_SIZE } from '../core/layout';
-import { NOT_MEMORY } from '../core/physical-memory';
 
 export interface WalkStep {
   /** The SDM's name for the table. */
@@ -22,7 +21,7 @@ export interface Walk {
   readonly physical?: number;
 }
 
-const TABLES = ['PT', 'PD', 'PDPT', 'PML4', 'PML5'];
+export const TABLES = ['PT', 'PD', 'PDPT', 'PML4', 'PML5'];
 export const FRAME = (1n << BigInt(PHYSICAL_ADDRESS_BITS)) - BigInt(PAGE_SIZE);
 
 /** Memory by linear address, for an onlooker: it heeds no permission, marks no page and touches no device. */
@@ -95,10 +94,9 @@ export class AddressSpace {
     return numberIn(this.physicalBytes(address, size));
   }
 
+  /** Up to the end of their page. */
   physicalBytes(address: number, length: number): Uint8Array {
-    const { memory } = this.cpu.engine;
-    const host = memory.hostAddress(address, false);
-    return host === NOT_MEMORY ? new Uint8Array() : memory.host.subarray(host, host + length);
+    return this.cpu.engine.memory.peek(address, length);
   }
 
   private gather(address: bigint, length: number, translate: (address: bigint) => number | undefined): Uint8Array {

@@ -7,7 +7,7 @@ import type { StackFrame } from '../../inspect/unwind';
 import { Flag } from '../../x86/architecture';
 import type { Inquiry } from '../inquiry';
 import { nameOf } from '../interrupts/visits';
-import { whereBySymbol } from '../reported-finding';
+import { whereBySymbol } from '../../inspect/reported-finding';
 import type { Change, History } from './variable-history';
 
 const TAKES = /^(Xchg|Cmpxchg|Bts)/;

@@ -3,7 +3,7 @@ import type { Incident, Scene } from '../../inspect/scene';
 import { Reg, Seg, Vector } from '../../x86/architecture';
 import { LONG_MODE_STACKS } from '../../x86/system/tss';
 import type { Examiner } from '../inquiry';
-import { whereBySymbol } from '../reported-finding';
+import { whereBySymbol } from '../../inspect/reported-finding';
 
 const LARGEST_STACK = 0x10000n;
 /** The frames that are compared lie this close to the stack pointer, as does one of the same thread that no symbol shows. */

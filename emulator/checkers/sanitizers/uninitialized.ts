@@ -4,7 +4,7 @@ import { startsUndefined } from '../../core/free-ram';
 import { PAGE_SIZE } from '../../core/layout';
 import type { Cpu } from '../../x86/cpu';
 import type { OpenFinding } from '../inquiry';
-import { whereBySymbol } from '../reported-finding';
+import { whereBySymbol } from '../../inspect/reported-finding';
 import type { Kernels } from '../../inspect/kernel/kernels';
 import { paint, SHADOW, type Short, Trip } from './planes';
 import { SHADOWED_STATE } from './shadowing-builder';

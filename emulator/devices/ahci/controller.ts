@@ -5,7 +5,17 @@ import { CapabilityId } from '../pci/capabilities';
 import type { PciFunction } from '../pci/function';
 import type { PciModel, Slot } from '../pci/slot';
 import { AhciPort, type Host } from './port';
-import { ABAR, FIRST_PORT, HostControl, HostRegister, PORT_COUNT, PORT_SIZE, SLOT_COUNT } from './registers';
+import {
+  ABAR,
+  FIRST_PORT,
+  HostControl,
+  HostRegister,
+  PortRegister,
+  PORT_COUNT,
+  PORT_SIZE,
+  SLOT_COUNT,
+} from './registers';
+import { namesFrom } from '../../core/exhibit';
 
 const NAME = 'AHCI';
 /** 64-bit addresses, native command queuing, 1.5 Gbit/s, and no legacy mode. */
@@ -35,7 +45,7 @@ class Ahci implements DwordDevice, Stateful {
       ...{ interrupts: true, isBusMaster: true, registers: ADDRESS_MAP },
       bars: [
         { index: PAIR.bar, space: 'ports', size: PAIR.size, target: dwordRegisters(this.indexDataPair()) },
-        { index: ABAR, space: 'memory', size: ABAR_SIZE, target: dwordRegisters(this) },
+        { index: ABAR, space: 'memory', size: ABAR_SIZE, target: dwordRegisters(this), registerAt },
       ],
       msi: { at: 0x80, vectors: 1 },
       capabilities: [{ id: CapabilityId.Sata, at: 0xa8, body: SataCapability.encode({ revision: 0x10, location }) }],
@@ -106,4 +116,10 @@ class Ahci implements DwordDevice, Stateful {
       },
     };
   }
+}
+
+function registerAt(offset: number): string | undefined {
+  if (offset < FIRST_PORT) return namesFrom(HostRegister)(offset);
+  const name = namesFrom(PortRegister)(offset % PORT_SIZE);
+  return name && `P${Math.floor((offset - FIRST_PORT) / PORT_SIZE)}${name}`;
 }

@@ -13,11 +13,14 @@ import {
   PortCommand,
   PortInterrupt,
   PortRegister,
+  HeaderFlag,
   RECEIVED_AT,
   RECEIVED_SIZE,
   SetDeviceBitsFis,
   SLOT_COUNT,
 } from './registers';
+import { hex } from '../../../messages/hex';
+import { bitNames, type Exhibit, membersOf } from '../../core/exhibit';
 
 export interface Host {
   readonly clock: Clock;
@@ -69,6 +72,22 @@ export class AhciPort implements Stateful {
 
   get isInterrupting(): boolean {
     return (this.state.interrupts & this.state.enables) !== 0;
+  }
+
+  exhibit(): Exhibit {
+    if (!this.engine) return {};
+    const { bases, issued } = this.state;
+    const describe = (entry: Uint8Array) => {
+      const { flags, prdtl, prdbc, ctba } = CommandHeader.read(entry);
+      const kind = bitNames(HeaderFlag, flags);
+      return `table ${hex(ctba)}, ${prdtl} regions, ${prdbc} bytes moved${kind && `, ${kind}`}`;
+    };
+    const list = { address: addressIn(bases[0], bases[1]), count: SLOT_COUNT, entrySize: CommandHeader.size };
+    const note = `issued: ${issued.join(' ') || 'none'}`;
+    return {
+      registers: Object.fromEntries(membersOf(PortRegister).map(([name, at]) => [name, this.read(at)])),
+      rings: [{ name: `command list of port ${this.number}`, ...list, device: issued.at(0), note, describe }],
+    };
   }
 
   /** With the whole controller, which leaves the addresses (section 10.4.3). */

@@ -8,6 +8,8 @@ export const VGA_WINDOW = { base: 0xa_0000, size: 0x2_0000 };
 export const PLANE_SIZE = 0x1_0000;
 export const FONT_PLANE = 2;
 
+const OWNER = { name: 'VGA window' };
+
 /** The start and size of the part of the window that answers, by the memory map field. */
 const MAPS = [
   [0, 0x2_0000],
@@ -39,7 +41,7 @@ export class VgaMemory implements Device, Stateful {
     private readonly onHiddenText: () => void,
   ) {
     this.text = memory.allocate(TEXT_SIZE);
-    memory.map(VGA_WINDOW.base, VGA_WINDOW.size, this);
+    memory.map(VGA_WINDOW.base, VGA_WINDOW.size, this, OWNER);
   }
 
   /** Video memory with all writes in it. */
@@ -69,7 +71,9 @@ export class VgaMemory implements Device, Stateful {
     if (name === this.shortcut?.name) return false;
     this.shortcut?.unmap();
     const target = isText ? text : { ...video, host: video.host + bank };
-    this.shortcut = name ? { name, isText, unmap: memory.map(VGA_WINDOW.base + start, size, target) } : undefined;
+    this.shortcut = name
+      ? { name, isText, unmap: memory.map(VGA_WINDOW.base + start, size, target, OWNER) }
+      : undefined;
     return true;
   }
 

@@ -22,6 +22,7 @@ import {
 import { Ring } from './ring';
 import { isCounter, readCounter } from './statistics';
 import { Transmitter } from './transmitter';
+import { type Exhibit, membersOf, namesFrom } from '../../core/exhibit';
 
 const NAME = 'e1000';
 const ID = { vendor: 0x8086, device: 0x100e };
@@ -96,6 +97,11 @@ export class E1000 implements Device, NetworkCard, Chip {
 
   receive(frame: Uint8Array): void {
     if (this.phy.isUp && !this.phy.loopsBack) this.receiver.receive(padded(frame));
+  }
+
+  exhibit(): Exhibit {
+    const registers = Object.fromEntries(membersOf(Register).map(([name, at]) => [name, this.get(at)]));
+    return { registers, rings: [this.receiveRing.exhibited, this.transmitRing.exhibited] };
   }
 
   read(offset: number, size: number): number {
@@ -254,7 +260,7 @@ export class E1000 implements Device, NetworkCard, Chip {
       revision: 3,
       interrupts: true,
       bars: [
-        { index: 0, space: 'memory', size: BAR_SIZE.memory, target: this },
+        { index: 0, space: 'memory', size: BAR_SIZE.memory, target: this, registerAt: namesFrom(Register) },
         { index: 1, space: 'ports', size: BAR_SIZE.ports, target: window },
       ],
       onBusMaster: () => {

@@ -1,5 +1,7 @@
 import { hex } from '../../../messages/hex';
 import { type Chip, Register } from './registers';
+import { bitNames, describeBuffer, type RingExhibit } from '../../core/exhibit';
+import { Command, DataDescriptor } from './descriptors';
 
 export const DESCRIPTOR_SIZE = 16;
 const LENGTH_MASK = 0xf_ff80;
@@ -42,6 +44,18 @@ export class Ring {
 
   get tail(): number {
     return this.chip.get(REGISTERS[this.name].tail);
+  }
+
+  get exhibited(): RingExhibit {
+    const { name, count, head, tail } = this;
+    // Both kinds have their buffer, their length and their DD bit in the same places.
+    const describe = (entry: Uint8Array) => {
+      const { buffer, command, status } = DataDescriptor.read(entry);
+      const flags = [name === 'transmit' && bitNames(Command, command), status & 1 && 'DD'];
+      return describeBuffer(buffer, command & 0xffff, flags.filter(Boolean).join(' '));
+    };
+    const address = this.addressOf(0);
+    return { name: `${name} ring`, address, count, entrySize: DESCRIPTOR_SIZE, device: head, driver: tail, describe };
   }
 
   after(index: number): number {

@@ -27,7 +27,7 @@ export class ApicTimer implements Stateful {
     this.parts = { timer: clock.timer(name, () => this.expire()) };
   }
 
-  private get currentCount(): number {
+  get currentCount(): number {
     const { state } = this;
     if (state.endsAt === Infinity || state.mode === TimerMode.TscDeadline) return 0;
     const left = Math.ceil((state.endsAt - this.clock.now) / this.divisor);
@@ -70,7 +70,7 @@ export class ApicTimer implements Stateful {
     this.schedule(Infinity);
   }
 
-  private get divisor(): number {
+  get divisor(): number {
     const { divideConfiguration: value } = this.state;
     return 1 << ((((value & 3) | ((value & 8) >> 1)) + 1) % 8);
   }

@@ -1,9 +1,18 @@
 import { hex } from '../../../messages/hex';
 import type { Warn } from '../../core/finding';
 import { PAGE_SIZE } from '../../core/layout';
-import type { Device, PhysicalMemory } from '../../core/physical-memory';
+import type { Device, Owner, PhysicalMemory } from '../../core/physical-memory';
 import type { ApicBus } from './apic-bus';
-import type { LocalApic } from './local-apic';
+import { ApicRegister, type LocalApic } from './local-apic';
+
+const OWNER: Owner = {
+  name: 'local APIC',
+  registerAt(offset) {
+    const register = offset >> 4;
+    const isBank = register >= ApicRegister.InService && register < ApicRegister.ErrorStatus;
+    return isBank ? `${ApicRegister[register & ~7]}${register & 7}` : ApicRegister[register];
+  },
+};
 
 /** Keeps a page mapped wherever a local APIC lies. Each processor finds only its own there. */
 export function mapLocalApics(bus: ApicBus, memory: PhysicalMemory, running: () => LocalApic, warn: Warn): void {
@@ -20,7 +29,8 @@ export function mapLocalApics(bus: ApicBus, memory: PhysicalMemory, running: () 
       windows.delete(address);
     }
     for (const address of addresses) {
-      if (!memory.isRam(address, PAGE_SIZE)) windows.set(address, memory.map(address, PAGE_SIZE, windowAt(address)));
+      if (!memory.isRam(address, PAGE_SIZE))
+        windows.set(address, memory.map(address, PAGE_SIZE, windowAt(address), OWNER));
       else warn('apic-in-ram', inRam(address));
     }
   };

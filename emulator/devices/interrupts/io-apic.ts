@@ -41,6 +41,15 @@ export class IoApic implements Device, Stateful {
     if (level) this.deliver(pin);
   }
 
+  /** The data window is named by what it shows just now. */
+  registerAt(offset: number): string | undefined {
+    const { selected } = this.state;
+    if (offset !== Window.Data) return { [Window.Select]: 'IOREGSEL', [Window.EndOfInterrupt]: 'EOI' }[offset];
+    const half = selected - Register.RedirectionTable;
+    if (half < 0) return ['IOAPICID', 'IOAPICVER', 'IOAPICARB'].at(selected);
+    return `IOREDTBL${half >> 1}${half % 2 ? '+4' : ''}`;
+  }
+
   read(offset: number): number {
     const { state } = this;
     if (offset === Window.Select) return state.selected;

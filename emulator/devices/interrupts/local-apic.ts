@@ -25,6 +25,8 @@ export enum ApicRegister {
   CommandLow = 0x30,
   CommandHigh = 0x31,
   LvtTimer = 0x32,
+  LvtThermal = 0x33,
+  LvtPerformance = 0x34,
   Lint0 = 0x35,
   Lint1 = 0x36,
   LvtError = 0x37,
@@ -85,7 +87,7 @@ export class LocalApic implements Device, Stateful {
     externalMessage: false,
   };
   readonly parts: Parts;
-  private readonly timer: ApicTimer;
+  readonly timer: ApicTimer;
   private readonly hasTscDeadline: boolean;
 
   constructor(
@@ -229,7 +231,7 @@ export class LocalApic implements Device, Stateful {
     return true;
   }
 
-  private get isX2Apic(): boolean {
+  get isX2Apic(): boolean {
     return (this.state.base & Base.X2Apic) !== 0;
   }
 
@@ -237,7 +239,7 @@ export class LocalApic implements Device, Stateful {
     return this.isEnabled && !this.isX2Apic;
   }
 
-  private get isSoftwareEnabled(): boolean {
+  get isSoftwareEnabled(): boolean {
     return (this.state.registers[R.SpuriousVector] & SOFTWARE_ENABLED) !== 0;
   }
 

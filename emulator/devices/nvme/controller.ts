@@ -21,6 +21,7 @@ import {
   VECTORS,
   VERSION_1_4,
 } from './registers';
+import { namesFrom } from '../../core/exhibit';
 
 const NAME = 'NVMe';
 /** Contiguous queues and a timeout of 7.5 s; the NVM command set and pages of up to 64 KiB. */
@@ -51,7 +52,7 @@ class Nvme implements DwordDevice, Stateful {
     this.pci = slot.addFunction({
       ...{ name: NAME, vendor: VENDOR, device: 0x0010, revision: 2, classCode: 0x01_08_02 },
       ...{ interrupts: true, isBusMaster: true },
-      bars: [{ index: 0, space: 'memory', is64Bit: true, size: 0x4000, target: dwordRegisters(this) }],
+      bars: [{ index: 0, space: 'memory', is64Bit: true, size: 0x4000, target: dwordRegisters(this), registerAt }],
       msix: { at: 0x40, vectors: VECTORS, bar: 0, table: 0x2000, pending: 0x3000 },
       express: { at: 0x80 },
       capabilities: [powerManagement(0x60)],
@@ -206,4 +207,10 @@ class Nvme implements DwordDevice, Stateful {
   private complain(message: string): void {
     this.slot.warn('nvme', `${NAME}: ${message}`);
   }
+}
+
+function registerAt(offset: number): string | undefined {
+  const doorbell = (offset - Register.Doorbells) >> 2;
+  if (doorbell < 0) return namesFrom(Register, offset >= Register.ASQ ? 8 : 4)(offset);
+  return doorbell % 2 ? `CQ${doorbell >> 1}HDBL` : `SQ${doorbell >> 1}TDBL`;
 }

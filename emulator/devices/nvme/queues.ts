@@ -1,6 +1,8 @@
 import type { Stateful } from '../../core/state';
 import type { Dma } from '../pci/dma';
 import { type Command, Completion, MAX_IO_QUEUES, type Outcome, Status, Submission } from './registers';
+import { hex } from '../../../messages/hex';
+import type { Exhibit, RingExhibit } from '../../core/exhibit';
 
 interface Ring {
   readonly base: number;
@@ -53,6 +55,30 @@ export class Queues implements Stateful {
       (bits, queue) => (queue?.vector === undefined || queue.head === queue.tail ? bits : bits | (1 << queue.vector)),
       0,
     );
+  }
+
+  exhibit(): Exhibit {
+    const submission = this.state.submission.flatMap((queue, id): RingExhibit | [] => {
+      if (!queue) return [];
+      const { base: address, size: count, head: device, tail: driver } = queue;
+      const describe = (entry: Uint8Array) => {
+        const command = Submission.read(entry);
+        return `opcode ${hex(command.opcode, 1)}, id ${command.id}, namespace ${command.nsid}, PRP1 ${hex(command.prp1)}`;
+      };
+      return { name: `submission queue ${id}`, address, count, entrySize: Submission.size, device, driver, describe };
+    });
+    const completion = this.state.completion.flatMap((queue, id): RingExhibit | [] => {
+      if (!queue) return [];
+      const { base: address, size: count, head: driver, tail: device, phase } = queue;
+      const describe = (entry: Uint8Array) => {
+        const { id: command, status } = Completion.read(entry);
+        const code = (status >> 1) & 0x7ff;
+        return `id ${command}, ${Status[code] ?? hex(code)}, phase ${status & 1}`;
+      };
+      const place = { address, count, entrySize: Completion.size, device, driver };
+      return { name: `completion queue ${id}`, ...place, note: `phase ${phase}`, describe };
+    });
+    return { rings: [...submission, ...completion] };
   }
 
   /** Doorbells are numbered in pairs: a submission queue's tail, and a completion queue's head. */

@@ -7,6 +7,9 @@ import { type Bar, type PciDescription, PciFunction } from './function';
 import { type BarSpace, type PciAddress, type PciLayout, type PciLink, SLOTS } from './layout';
 import { PciClass } from './registers';
 import type { Wiring } from './slot';
+import { hex } from '../../../messages/hex';
+import { namesFrom } from '../../core/exhibit';
+import { PciRegister } from './registers';
 
 const ADDRESS_PORT = 0xcf8;
 const DATA_PORT = 0xcfc;
@@ -31,7 +34,7 @@ export class PciBus implements Stateful {
     };
     const selected = (offset: number) =>
       (((this.state.address >> 8) & 0xffff) << 12) + (this.state.address & 0xfc) + offset;
-    memory.map(layout.ecam.base, layout.ecam.size, ecam);
+    memory.map(layout.ecam.base, layout.ecam.size, ecam, { name: 'PCI configuration', registerAt: ecamRegisterAt });
     ports.attach(ADDRESS_PORT, 1, {
       read: () => this.state.address,
       write: (_offset, size, value) => {
@@ -100,4 +103,16 @@ export class PciBus implements Stateful {
 
 function keyOf(address: PciAddress): number {
   return 8 * address.device + address.function;
+}
+
+/** Such as "00:1f.2" for a key of `functions`. */
+export function pciAddressOf(key: number): string {
+  const [bus, device] = [key >> 8, (key >> 3) % 32].map((part) => part.toString(16).padStart(2, '0'));
+  return `${bus}:${device}.${key & 7}`;
+}
+
+function ecamRegisterAt(offset: number): string {
+  const at = offset & 0xfff;
+  const bar = (at - PciRegister.FirstBar) >> 2;
+  return `${pciAddressOf(offset >>> 12)} ${bar >= 0 && bar < 6 ? `BAR${bar}` : (namesFrom(PciRegister)(at) ?? hex(at))}`;
 }

@@ -9,10 +9,11 @@ import type { Stateful } from '../../core/state';
 import { type Capability, expressEndpoint, linkCapabilities } from './capabilities';
 import { Dma, type DmaWiring } from './dma';
 import type { PciLink } from './layout';
-import type { MessageWiring, Messenger } from './messenger';
+import type { MessageWiring, Messenger, PciMessage } from './messenger';
 import { Msi, type MsiDescription } from './msi';
 import { MsiX, type MsiXDescription } from './msi-x';
 import { PciCommand, PciRegister, PciStatus } from './registers';
+import type { RegisterNames } from '../../core/exhibit';
 
 /** A base address register, and what answers at the address that it holds. */
 export type Bar = {
@@ -21,6 +22,7 @@ export type Bar = {
   readonly size: number;
   /** It is assigned from the end of its space, and so moves no other. */
   readonly isAtTop?: boolean;
+  readonly registerAt?: RegisterNames;
 } & (
   | { readonly space: 'ports'; readonly target: Device }
   | { readonly space: 'ports'; readonly bytes: ByteDevice }
@@ -134,6 +136,16 @@ export class PciFunction implements Device, Stateful {
     return this.messengers.some(({ isEnabled }) => isEnabled);
   }
 
+  /** What it would write for each of its vectors, while it `usesMessages`. */
+  get messages(): PciMessage[] {
+    return this.messengers.find(({ isEnabled }) => isEnabled)?.messages ?? [];
+  }
+
+  /** Whether a BAR answers at the address that it holds. */
+  decodes(bar: Bar): boolean {
+    return this.attached.has(bar);
+  }
+
   /** Does nothing unless the function `usesMessages`. */
   sendMessage(vector: number): void {
     this.messengers.find(({ isEnabled }) => isEnabled)?.send(vector);
@@ -169,11 +181,11 @@ export class PciFunction implements Device, Stateful {
     this.decode();
   }
 
-  private get command(): number {
+  get command(): number {
     return u16.get(this.state.config, PciRegister.Command);
   }
 
-  private get isBusMaster(): boolean {
+  get isBusMaster(): boolean {
     return (this.command & PciCommand.BusMaster) !== 0;
   }
 
@@ -251,7 +263,11 @@ export class PciFunction implements Device, Stateful {
     const { ports, memory } = this.wiring;
     if (bar.space !== 'ports') {
       const { index, size, target } = bar;
-      return memory.map(address, size, ('read' in target && this.parts.msix?.within(index, target)) || target);
+      const { msix } = this.parts;
+      return memory.map(address, size, ('read' in target && msix?.within(index, target)) || target, {
+        name: this.description.name,
+        registerAt: (offset) => msix?.registerAt(index, offset) ?? bar.registerAt?.(offset),
+      });
     }
     return 'bytes' in bar
       ? ports.attachBytes(address, bar.size, bar.bytes)

@@ -3,7 +3,7 @@ import { alignUp, size64, struct, u16, u32 } from '../../../formats/struct';
 import type { Device } from '../../core/physical-memory';
 import type { Stateful } from '../../core/state';
 import { type Capability, CAPABILITY_HEADER, CapabilityId } from './capabilities';
-import type { Messenger, MessageWiring } from './messenger';
+import type { Messenger, MessageWiring, PciMessage } from './messenger';
 
 export interface MsiXDescription {
   /** The offset of the capability. */
@@ -47,6 +47,19 @@ export class MsiX implements Messenger, Stateful {
 
   get isEnabled(): boolean {
     return (this.control & Control.Enable) !== 0;
+  }
+
+  get messages(): PciMessage[] {
+    return Array.from({ length: this.description.vectors }, (_, vector) => {
+      const { address, data, control } = Entry.get(this.state.table, vector * Entry.size);
+      return { address, data, isMasked: Boolean(control & MASKED || this.control & Control.MaskAll) };
+    });
+  }
+
+  registerAt(bar: number, offset: number): string | undefined {
+    const at = offset - this.description.table;
+    if (bar !== this.description.bar || at < 0 || at >= this.state.table.length) return undefined;
+    return `MSI-X${Math.floor(at / Entry.size)}.${['Address', 'Address+4', 'Data', 'Control'][(at % Entry.size) >> 2]}`;
   }
 
   send(vector: number): void {

@@ -1,6 +1,6 @@
 import { size64, struct, u16 } from '../../../formats/struct';
 import { type Capability, CAPABILITY_HEADER, CapabilityId } from './capabilities';
-import type { Messenger, MessageWiring } from './messenger';
+import type { Messenger, MessageWiring, PciMessage } from './messenger';
 
 export interface MsiDescription {
   /** The offset of the capability. */
@@ -36,6 +36,10 @@ export class Msi implements Messenger {
 
   get isEnabled(): boolean {
     return (this.wiring.config()[this.description.at + CAPABILITY_HEADER] & Control.Enable) !== 0;
+  }
+
+  get messages(): PciMessage[] {
+    return [Body.get(this.wiring.config(), this.description.at + CAPABILITY_HEADER)];
   }
 
   send(vector: number): void {

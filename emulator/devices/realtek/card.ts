@@ -13,6 +13,7 @@ import { type Arrival, Receiver } from './receiver';
 import { ChipCommand, ChipInterrupt, Poll, Register, REGISTER_SPACE } from './registers';
 import type { Chip } from './ring';
 import { type SizeLimit, Transmitter } from './transmitter';
+import { type Exhibit, membersOf, namesFrom } from '../../core/exhibit';
 
 export interface CardIdentity {
   readonly vendor: number;
@@ -25,6 +26,8 @@ export interface ChipModel {
   readonly name: 'RTL8139' | 'RTL8169';
   readonly revision: number;
   readonly memoryBar: number;
+  /** The enum of the registers that only this chip has. */
+  readonly own: Readonly<Record<string, string | number>>;
   readonly phy: PhyModel;
   /** The bits of TCR by which drivers tell the chips apart. */
   readonly version: { readonly mask: number; readonly value: number };
@@ -220,6 +223,23 @@ export abstract class RealtekCard implements Device, NetworkCard, Chip {
     return ((i32.get(this.registers, Register.TCR) >> LBK.shift) & LBK.mask) === this.model.loopback;
   }
 
+  usesRing(_register: Register): boolean {
+    return true;
+  }
+
+  /** A register is taken to reach to the next, and to have at most 32 bits. */
+  exhibit(): Exhibit {
+    const all = membersOf(this.offsets).filter(([name, at]) => this.offsets[at] === name);
+    const sizeAt = (at: number) => [1, 2, 3].find((size) => at + size in this.offsets || (at + size) % 4 === 0) ?? 4;
+    return {
+      registers: Object.fromEntries(all.map(([name, at]) => [name, readLittleEndian(this.registers, at, sizeAt(at))])),
+    };
+  }
+
+  private get offsets(): ChipModel['own'] {
+    return { ...Register, ...this.model.own };
+  }
+
   private updateIrq(): void {
     const pending = u16.get(this.registers, Register.ISR) & u16.get(this.registers, Register.IMR);
     this.pci.interrupt.set(pending !== 0);
@@ -234,7 +254,7 @@ export abstract class RealtekCard implements Device, NetworkCard, Chip {
       interrupts: true,
       bars: [
         { index: 0, space: 'ports', size, target: this },
-        { index: memoryBar, space: 'memory', size, target: this },
+        { index: memoryBar, space: 'memory', size, target: this, registerAt: namesFrom(this.offsets) },
       ],
     });
   }

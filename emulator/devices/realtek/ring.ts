@@ -3,11 +3,14 @@ import { size64, struct, u32, type ValueOf } from '../../../formats/struct';
 import type { Stateful } from '../../core/state';
 import type { Dma } from '../pci/dma';
 import { DescriptorFlag, ChipInterrupt, Register } from './registers';
+import { bitNames, describeBuffer, type Exhibit, type Peek } from '../../core/exhibit';
 
 /** What the transmitter and the receiver share with the rest of the card. */
 export interface Chip {
   readonly registers: Uint8Array;
   readonly dma: Dma;
+  /** Whether the register holds the address of a ring in the card's mode. */
+  usesRing(register: Register): boolean;
   raise(interrupts: number): void;
   /** Names a driver's mistake. */
   complain(message: string): void;
@@ -21,6 +24,7 @@ type Contents = 'descriptor' | 'buffer';
 export const swappedTag = (tag: number) => ((tag >> 8) & 0xff) | ((tag & 0xff) << 8);
 
 const ALIGNMENT = 256;
+const SHOWN_LENGTH = 0x1fff;
 export const MAX_DESCRIPTORS = 1024;
 
 /** The card's place in one ring of descriptors. */
@@ -32,6 +36,22 @@ export class Ring implements Stateful {
     private readonly name: string,
     private readonly register: Register,
   ) {}
+
+  exhibit(peek: Peek): Exhibit {
+    const address = this.addressOf(0);
+    if (!this.chip.usesRing(this.register)) return {};
+    const flagsAt = (index: number) => peek(this.addressOf(index), u32.size);
+    const last = Array.from({ length: MAX_DESCRIPTORS }, (_, index) => flagsAt(index)).findIndex(
+      (flags) => flags.length === u32.size && u32.get(flags, 0) & DescriptorFlag.EOR,
+    );
+    const describe = (entry: Uint8Array) => {
+      const { flags, buffer } = Descriptor.read(entry);
+      return describeBuffer(buffer, flags & SHOWN_LENGTH, bitNames(DescriptorFlag, flags));
+    };
+    const extent = last < 0 ? { note: 'no descriptor has EOR' } : { count: last + 1 };
+    const place = { address, entrySize: Descriptor.size, device: this.state.index };
+    return { rings: [{ name: `${this.name} ring`, ...place, ...extent, describe }] };
+  }
 
   rewind(): void {
     this.state.index = 0;

@@ -4,6 +4,7 @@ import type { Addressee, Arrival, FrameStore } from '../realtek/receiver';
 import { ChipInterrupt, Register } from '../realtek/registers';
 import type { Chip } from '../realtek/ring';
 import { Own, WRAP } from './registers';
+import type { RingExhibit } from '../../core/exhibit';
 
 const Header = struct({ status: u16, length: u16 });
 const ROK = 0x01;
@@ -19,6 +20,13 @@ export class ReceiveBuffer implements FrameStore {
 
   get isEmpty(): boolean {
     return this.unread === 0;
+  }
+
+  get exhibited(): RingExhibit {
+    const { size, unread, chip } = this;
+    const device = u16.get(chip.registers, Own.CBR) % size;
+    const place = { address: u32.get(chip.registers, Own.RBSTART), count: size, entrySize: 1 };
+    return { name: 'receive buffer', ...place, device, driver: (device - unread) & (size - 1), note: 'in bytes' };
   }
 
   rewind(): void {

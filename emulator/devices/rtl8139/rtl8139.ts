@@ -12,6 +12,7 @@ import type { SizeLimit } from '../realtek/transmitter';
 import { ReceiveBuffer } from './receive-buffer';
 import { BUFE, Own } from './registers';
 import { SENDING_TIME, SLOTS, TransmitSlots } from './transmit-slots';
+import type { Exhibit } from '../../core/exhibit';
 
 const RTL8139C_PLUS: ChipModel = {
   name: 'RTL8139',
@@ -19,6 +20,7 @@ const RTL8139C_PLUS: ChipModel = {
   memoryBar: 1,
   phy: FAST_PHY,
   version: { mask: 0x7cc0_0000, value: 0x7480_0000 },
+  own: Own,
   loopback: 3,
   lengthBits: 13,
 };
@@ -128,6 +130,14 @@ export class Rtl8139 extends RealtekCard {
 
   protected override store(frame: Arrival): boolean {
     return this.uses(CPlusCommand.RE) ? super.store(frame) : this.buffer.store(frame);
+  }
+
+  override usesRing(register: Register): boolean {
+    return this.uses(register === Register.RDSAR ? CPlusCommand.RE : CPlusCommand.TE);
+  }
+
+  override exhibit(): Exhibit {
+    return { ...super.exhibit(), rings: this.uses(CPlusCommand.RE) ? [] : [this.buffer.exhibited] };
   }
 
   private uses(descriptors: CPlusCommand): boolean {

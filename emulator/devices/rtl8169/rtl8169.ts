@@ -18,6 +18,7 @@ const RTL8169S = {
     pageRegister: 31,
   },
   version: { mask: 0x7c80_0000, value: 0x0080_0000 },
+  own: Own,
   loopback: 1,
   lengthBits: 14,
 };

@@ -2,6 +2,7 @@ import type { Clock, Timer } from '../../core/clock';
 import type { Device } from '../../core/physical-memory';
 import { type InterruptLine, pulse } from '../../core/interrupt-line';
 import { numbered, type Parts, type Stateful } from '../../core/state';
+import { namesFrom } from '../../core/exhibit';
 
 export const HPET_BASE = 0xfed0_0000;
 export const HPET_SIZE = 0x400;
@@ -28,12 +29,12 @@ enum Register {
   ComparatorValue = 8,
 }
 
-enum General {
+export enum General {
   Enabled = 1,
   LegacyReplacement = 2,
 }
 
-enum Config {
+export enum Config {
   LevelTriggered = 1 << 1,
   InterruptEnabled = 1 << 2,
   Periodic = 1 << 3,
@@ -60,6 +61,13 @@ interface Route {
 export interface HpetWiring {
   isa(irq: number): InterruptLine;
   ioApic(pin: number): InterruptLine;
+}
+
+export function hpetRegisterAt(offset: number): string | undefined {
+  const within = offset - Register.FirstComparator;
+  if (within < 0) return namesFrom({ 0: 'GCAP_ID', 0x10: 'GEN_CONF', 0x20: 'GINTR_STA', 0xf0: 'MAIN_CNT' }, 8)(offset);
+  const name = namesFrom({ 0: 'CONF', 8: 'COMP' }, 8)(within % Register.ComparatorSize);
+  return name && `TIM${Math.floor(within / Register.ComparatorSize)}_${name}`;
 }
 
 /** The High Precision Event Timer (IA-PC HPET specification 1.0a). */
@@ -90,6 +98,11 @@ export class Hpet implements Device, Stateful {
   /** Whether it has taken IRQ 0 and IRQ 8 from the PIT and the RTC. */
   get replacesLegacy(): boolean {
     return (this.state.configuration & General.LegacyReplacement) !== 0;
+  }
+
+  /** In nanoseconds: of a comparator that is periodic. */
+  periodOf(index: number): number {
+    return Number(this.state.comparators[index].period) * TICK;
   }
 
   read(offset: number): number {

@@ -174,7 +174,7 @@ class Counter implements Stateful {
   private get modulus(): number {
     return this.isBcd ? 10_000 : 0x10000;
   }
-  private get isPeriodic(): boolean {
+  get isPeriodic(): boolean {
     return this.mode === PitMode.RateGenerator || this.mode === PitMode.SquareWave;
   }
   private get isTriggered(): boolean {
@@ -200,7 +200,7 @@ class Counter implements Stateful {
 export class Pit implements Stateful {
   state = { portB: 0, lastOutput: false };
   readonly parts: Parts;
-  private readonly counters: Counter[];
+  readonly counters: Counter[];
   private readonly timer: Timer;
 
   constructor(

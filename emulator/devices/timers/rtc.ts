@@ -3,6 +3,7 @@ import type { Stateful } from '../../core/state';
 import { fromBcd, toBcd } from './bcd';
 import type { InterruptLine } from '../../core/interrupt-line';
 import type { ByteDevice } from '../../core/port-bus';
+import { bitNames } from '../../core/exhibit';
 
 export const RTC = { port: 0x70, size: 2, irq: 8 };
 export const CENTURY_REGISTER = 0x32;
@@ -139,8 +140,13 @@ export class Rtc implements ByteDevice, Stateful {
     return Math.floor(time / SECOND);
   }
 
+  /** Which of its interrupts are enabled. */
+  get enabledEvents(): string {
+    return bitNames(B, this.state.cmos[Register.B] & B.Events);
+  }
+
   /** In nanoseconds; Infinity when the periodic interrupt is off. */
-  private get period(): number {
+  get period(): number {
     const rate = this.state.cmos[Register.A] & A.Rate;
     return rate === 0 ? Infinity : (SECOND * 2 ** (rate < 3 ? rate + 6 : rate - 1)) / 32_768;
   }

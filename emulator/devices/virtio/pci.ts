@@ -6,8 +6,9 @@ import type { Bar, PciFunction } from '../pci/function';
 import type { Slot } from '../pci/slot';
 import { LegacyInterface } from './legacy';
 import { ModernInterface } from './modern';
-import { LEGACY_HEADER_SIZE, NOTIFY_MULTIPLIER, Region, REGION_SIZE } from './registers';
+import { Common, LEGACY_HEADER_SIZE, NOTIFY_MULTIPLIER, Region, REGION_SIZE } from './registers';
 import type { Virtio, VirtioSettings } from './virtio';
+import { namesFrom } from '../../core/exhibit';
 
 const VENDOR = 0x1af4;
 const FIRST_MODERN_ID = 0x1040;
@@ -33,7 +34,14 @@ export function plugIn(slot: Slot, virtio: Virtio, { only }: VirtioSettings): Pc
   const bars: (Bar | false)[] = [
     hasLegacy && { index: BAR.legacy, space: 'ports', size: ports, target: new LegacyInterface(virtio) },
     { index: BAR.msix, space: 'memory', size: MSIX.size, target: NOTHING },
-    hasModern && { index: BAR.modern, space: 'prefetchable', is64Bit: true, size: MODERN_SIZE, target: modern },
+    hasModern && {
+      index: BAR.modern,
+      space: 'prefetchable',
+      is64Bit: true,
+      size: MODERN_SIZE,
+      target: modern,
+      registerAt,
+    },
   ];
   return slot.addFunction({
     ...{ name, classCode, isBusMaster, vendor: VENDOR, interrupts: true },
@@ -82,4 +90,12 @@ function useWindow(modern: Device, direction: Direction, space: Uint8Array): voi
   if (bar !== BAR.modern || ![1, 2, 4].includes(length) || offset + length > MODERN_SIZE) return;
   if (direction === 'write') modern.write(offset, length, extra);
   else Body.write(space, WINDOW.body, { extra: (modern.read(offset, length) >>> 0) % 256 ** length });
+}
+
+function registerAt(offset: number): string | undefined {
+  const within = offset % REGION_SIZE;
+  const region: Region = offset - within;
+  if (region === Region.Common) return namesFrom(Common, 8)(within);
+  if (region === Region.Notify) return `Notify${Math.floor(within / NOTIFY_MULTIPLIER)}`;
+  return region === Region.Isr ? 'IsrStatus' : `DeviceConfig+${within}`;
 }

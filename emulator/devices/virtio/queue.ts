@@ -4,6 +4,7 @@ import type { Stateful } from '../../core/state';
 import type { Dma } from '../pci/dma';
 import { Chain, type Part } from './chain';
 import { Feature, NO_VECTOR } from './registers';
+import { bitNames, describeBuffer, type Exhibit, type Peek } from '../../core/exhibit';
 
 /** Section 2.6. Both rings begin with the header, and end with the index at which the other side wants to be told. */
 const Descriptor = struct({ address: size64, length: u32, flags: u16, next: u16 });
@@ -65,6 +66,40 @@ export class Virtqueue implements Stateful {
 
   reset(): void {
     this.state = unused(this.maxSize);
+  }
+
+  exhibit(peek: Peek): Exhibit {
+    const { size, isEnabled, nextAvailable, nextUsed } = this.state;
+    if (!isEnabled || size === 0) return {};
+    const name = this.name.replace(/^the /, '');
+    const [available, used] = [this.addressOf('available'), this.addressOf('used')];
+    const header = peek(available, RingHeader.size);
+    const index = header.length === RingHeader.size ? RingHeader.read(header).index : nextAvailable;
+    const rings = [
+      {
+        ...{ name: `${name}, descriptors`, address: this.addressOf('descriptors'), entrySize: Descriptor.size },
+        describe(entry: Uint8Array) {
+          const { address, length, flags, next } = Descriptor.read(entry);
+          const chained = flags & DescriptorFlag.NEXT ? `, next ${next}` : '';
+          return describeBuffer(address, length, bitNames(DescriptorFlag, flags)) + chained;
+        },
+      },
+      {
+        ...{ name: `${name}, available`, address: available + RingHeader.size, entrySize: u16.size },
+        ...{ device: nextAvailable % size, driver: index % size },
+        note: `index ${index}, ${(index - nextAvailable) & INDEX_MASK} waiting`,
+        describe: (entry: Uint8Array) => `descriptor ${u16.get(entry, 0)}`,
+      },
+      {
+        ...{ name: `${name}, used`, address: used + RingHeader.size, entrySize: UsedElement.size },
+        ...{ device: nextUsed % size, note: `index ${nextUsed}` },
+        describe(entry: Uint8Array) {
+          const { id, length } = UsedElement.read(entry);
+          return `descriptor ${id}, ${length} bytes written`;
+        },
+      },
+    ];
+    return { rings: rings.map((ring) => ({ ...ring, count: size })) };
   }
 
   addressOf(area: Area): number {

@@ -26,6 +26,7 @@ import {
 import { cursorAt } from './ring';
 import { RootPort } from './root-port';
 import { Completion, event, TrbType } from './trb';
+import { type Exhibit, namesFrom } from '../../core/exhibit';
 
 export interface XhciSettings {
   /** Its connectors, and then the places behind hubs. */
@@ -90,7 +91,7 @@ class Xhci implements DwordDevice, PciDevice {
     const { clock } = slot;
     const pci = (this.pci = slot.addFunction({
       ...{ name: NAME, ...CHIPS[isNec ? 'nec' : 'qemu'], classCode: 0x0c_03_30, interrupts: true, isBusMaster: true },
-      bars: [{ index: 0, space: 'memory', is64Bit: true, size: 0x4000, target: dwordRegisters(this) }],
+      bars: [{ index: 0, space: 'memory', is64Bit: true, size: 0x4000, target: dwordRegisters(this), registerAt }],
       msix: hasMsiX ? { at: 0x90, vectors: INTERRUPTERS, bar: 0, table: 0x3000, pending: 0x3800 } : undefined,
       msi: hasMsi ? { at: 0x70, vectors: INTERRUPTERS } : undefined,
       express: { at: 0xa0 },
@@ -132,6 +133,11 @@ class Xhci implements DwordDevice, PciDevice {
       wrap: this.wrap,
       ...numbered('port', this.ports),
     };
+  }
+
+  exhibit(): Exhibit {
+    const stored = Object.entries(this.state.registers);
+    return { registers: Object.fromEntries(stored.map(([at, value]) => [Register[Number(at)], value])) };
   }
 
   read(offset: Register): number {
@@ -320,4 +326,16 @@ function capabilitiesOf(usb2: number, usb3: number): Record<number, number> {
     [Register.PAGESIZE]: 1,
     ...Object.fromEntries(protocols.map((value, at) => [Register.Protocols + 4 * at, value])),
   };
+}
+
+function registerAt(offset: number): string | undefined {
+  if (offset >= Register.Doorbells) return `DB${(offset - Register.Doorbells) >> 2}`;
+  if (offset >= Register.Interrupters) {
+    const at = offset - Register.Interrupters;
+    const name = namesFrom(InterrupterRegister)(at % INTERRUPTER_SIZE);
+    return name && `IR${Math.floor(at / INTERRUPTER_SIZE)}.${name}`;
+  }
+  if (offset < Register.Ports || offset >= Register.MFINDEX) return namesFrom(Register)(offset);
+  const at = offset - Register.Ports;
+  return `${['PORTSC', 'PORTPMSC', 'PORTLI', 'PORTHLPMC'][(at % PORT_SIZE) >> 2]}${Math.floor(at / PORT_SIZE) + 1}`;
 }

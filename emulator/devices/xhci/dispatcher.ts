@@ -13,10 +13,11 @@ import {
   routeOf,
 } from './contexts';
 import type { Host } from './host';
-import { cursorAt, RingReader } from './ring';
+import { cursorAt, exhibitRing, RingReader } from './ring';
 import type { RootPort } from './root-port';
 import { Pipe } from './transfers';
 import { Completion, event, halvesOf, type PlacedTrb, TrbType, typeOf } from './trb';
+import type { Exhibit } from '../../core/exhibit';
 
 export const MICROFRAME = 125 * MICROSECOND;
 const LATENCY = 20 * MICROSECOND;
@@ -55,6 +56,15 @@ export class Dispatcher implements Stateful {
       slots: new DeviceSlots(host, { ...wiring, interrupted: (...pipe) => new Pipe(host, ...pipe).reportStop() }),
       work: host.clock.job('xHCI rings', () => this.takeTurn()),
     };
+  }
+
+  exhibit(): Exhibit {
+    const transfers = this.parts.slots.all.flatMap(({ id, endpoints }) =>
+      Object.entries(endpoints).flatMap(([index, endpoint]) =>
+        endpoint ? exhibitRing(`transfer ring of slot ${id}, endpoint ${index}`, endpoint.cursor) : [],
+      ),
+    );
+    return { rings: [exhibitRing('command ring', this.state.commands), ...transfers] };
   }
 
   reset(): void {

@@ -7,6 +7,8 @@ import type { PciFunction } from '../pci/function';
 import type { Host } from './host';
 import { EHB, IE, INTERRUPTERS, InterrupterRegister as Register, IP } from './registers';
 import { Completion, event, pointerIn, Trb, TrbType } from './trb';
+import type { Exhibit } from '../../core/exhibit';
+import { exhibitRing } from './ring';
 
 const TableEntry = struct({ low: u32, high: u32, size: u16 });
 const SEGMENT_SIZES = { least: 16, most: 4096 };
@@ -67,6 +69,17 @@ export class Interrupters implements Stateful {
   /** Whether the driver has taken every event. */
   get areDrained(): boolean {
     return !this.state.all.some(hasEvents);
+  }
+
+  exhibit(): Exhibit {
+    const rings = this.state.all.flatMap(({ ring, registers }, number) => {
+      if (!ring) return [];
+      const { base, size, index, cycle } = ring;
+      const dequeue = pointerIn(registers[Register.ERDP] ?? 0, registers[Register.ERDPHigh] ?? 0);
+      const cursor = { address: base + index * Trb.size, cycle, segment: base };
+      return { ...exhibitRing(`event ring ${number}`, cursor), count: size, driver: (dequeue - base) / Trb.size };
+    });
+    return { rings };
   }
 
   reset(): void {

@@ -1,6 +1,7 @@
 import { hex } from '../../../messages/hex';
 import type { Host } from './host';
 import { Flag, type PlacedTrb, pointerIn, Trb, TrbType, typeOf } from './trb';
+import type { RingExhibit } from '../../core/exhibit';
 
 /** Where the controller is in a command or transfer ring (xHCI 1.2, section 4.9). */
 export interface Cursor {
@@ -16,6 +17,17 @@ const MAX_LINKS = 32;
 export function cursorAt(low: number, high: number): Cursor {
   const address = pointerIn(low, high);
   return { address, cycle: low & Flag.Cycle, segment: address };
+}
+
+/** The segment that a cursor is in. */
+export function exhibitRing(name: string, { address, cycle, segment = address }: Cursor): RingExhibit {
+  const describe = (entry: Uint8Array) => {
+    const trb = Trb.read(entry);
+    const fields = `parameter ${hex(pointerIn(trb.low, trb.high))}, status ${hex(trb.status)}`;
+    return `${TrbType[typeOf(trb)] ?? `type ${typeOf(trb)}`}, ${fields}, cycle ${trb.control & Flag.Cycle}`;
+  };
+  const device = (address - segment) / Trb.size;
+  return { name, address: segment, entrySize: Trb.size, device, note: `cycle ${cycle}`, describe };
 }
 
 /** Reads a ring from a cursor on. `name` is such as "the command ring". */

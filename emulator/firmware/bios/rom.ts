@@ -12,8 +12,8 @@ export class Rom {
   constructor(memory: PhysicalMemory) {
     const rom = memory.allocate(ROM.size, { readOnly: true });
     this.bytes = rom.writable(0, ROM.size);
-    memory.map(ROM.base, ROM.size, rom);
-    memory.map(ROM.alias, ROM.size, rom);
+    memory.map(ROM.base, ROM.size, rom, { name: 'BIOS ROM' });
+    memory.map(ROM.alias, ROM.size, rom, { name: 'BIOS ROM' });
   }
 
   /** The physical address of what is added next, a multiple of 16. */

@@ -46,7 +46,7 @@ function shareInMemory(elf: Elf, space: AddressSpace, anchors: bigint[]): number
         ({ at, piece }) =>
           sameBytes(piece, space.read(segment.virtualAddress + slide + BigInt(at), piece.length)) ||
           (segment.physicalAddress >> 32n === 0n &&
-            sameBytes(piece, space.physicalBytes(Number(segment.physicalAddress) + at, piece.length))),
+            sameBytes(piece, space.readPhysical(segment.physicalAddress + BigInt(at), piece.length))),
       );
   });
   return matches.filter(Boolean).length / Math.max(1, matches.length);

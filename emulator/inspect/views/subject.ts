@@ -31,3 +31,18 @@ export function named(subject: Subject, address: bigint): string {
 export function words(...all: (string | false | 0 | 0n | undefined)[]): string {
   return all.filter(Boolean).join(', ');
 }
+
+/** Such as "4 KiB" or "2044 KiB", and never rounded. */
+export function sizeText(size: bigint | number): string {
+  const units = ['bytes', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB'];
+  const power = units.findLastIndex((_, index) => BigInt(size) % 1024n ** BigInt(index) === 0n);
+  return size ? `${BigInt(size) / 1024n ** BigInt(power)} ${units[power]}` : '0 bytes';
+}
+
+/** Such as "level triggered" for the name `LevelTriggered`. */
+export function spaced(name: string): string {
+  return name.replace(
+    /(?<=[a-z])[A-Z](?=[a-z])|^[A-Z](?=[a-z])/g,
+    (letter, at) => (at ? ' ' : '') + letter.toLowerCase(),
+  );
+}

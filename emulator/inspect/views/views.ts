@@ -2,8 +2,18 @@ import { OsdevError } from '../../../messages/osdev-error';
 import type { Machine } from '../../machine/machine';
 import { AddressSpace } from '../address-space';
 import type { KernelSymbols } from '../kernel/kernel-symbols';
+import type { ReportedFinding } from '../reported-finding';
+import { cpu } from './cpu';
+import { devices } from './devices';
+import { findings } from './findings';
 import { gdt } from './gdt';
 import { idt } from './idt';
+import { irq } from './irq';
+import { mem, walk } from './paging';
+import { pci } from './pci';
+import { phys } from './phys';
+import { timers } from './timers';
+import { tss } from './tss';
 import type { Subject } from './subject';
 import type { View, ViewSection } from './view';
 
@@ -17,6 +27,8 @@ export interface ViewOptions {
   readonly symbols?: KernelSymbols;
   /** For a view that `takesAddress`. The default is that of the last page fault, or else that of the next instruction. */
   readonly address?: bigint;
+  /** Those of a report. The default is what the machine has found while it ran. */
+  readonly findings?: readonly ReportedFinding[];
 }
 
 export interface ViewKind {
@@ -34,8 +46,47 @@ interface Maker extends ViewKind {
 }
 
 const MAKERS: readonly Maker[] = [
+  {
+    name: 'cpu',
+    title: 'Processor',
+    summary: 'the registers, and the control registers and MSRs by their bits',
+    isPerProcessor: true,
+    sections: cpu,
+  },
   { name: 'gdt', title: 'GDT', summary: 'the GDT and the segment registers', isPerProcessor: true, sections: gdt },
   { name: 'idt', title: 'IDT', summary: 'the gates of the IDT', isPerProcessor: true, sections: idt },
+  { name: 'tss', title: 'TSS', summary: 'the stacks and the ports of the TSS', isPerProcessor: true, sections: tss },
+  {
+    name: 'mem',
+    title: 'Address space',
+    summary: 'the mapped ranges, with their rights',
+    isPerProcessor: true,
+    sections: mem,
+  },
+  {
+    name: 'walk',
+    title: 'Page walk',
+    summary: 'the way of one address through the page tables',
+    isPerProcessor: true,
+    takesAddress: true,
+    sections: (subject, { address }) => walk(subject, address),
+  },
+  { name: 'phys', title: 'Physical memory', summary: 'where RAM, the devices and the kernel lie', sections: phys },
+  { name: 'irq', title: 'Interrupts', summary: 'the PICs, the I/O APIC and the local APICs', sections: irq },
+  {
+    name: 'timers',
+    title: 'Timers',
+    summary: 'the PIT, the RTC, the HPET and the timers of the local APICs',
+    sections: timers,
+  },
+  { name: 'pci', title: 'PCI', summary: 'the PCI functions, with their BARs and interrupts', sections: pci },
+  { name: 'devices', title: 'Devices', summary: "each device's state, with its rings and queues", sections: devices },
+  {
+    name: 'findings',
+    title: 'Findings',
+    summary: 'what the guest has done wrong',
+    sections: (subject, options) => findings(subject, options.findings),
+  },
 ];
 
 /** In the order in which to offer them. */
@@ -47,8 +98,8 @@ export function viewOf({ pc }: Pick<Machine, 'pc'>, name: string, options: ViewO
   if (!maker)
     throw new OsdevError(`There is no view "${name}". There are: ${VIEWS.map((one) => one.name).join(', ')}.`);
   const { processor = 0, symbols } = options;
-  const cpu = pc.processors.find(({ apic }) => apic.id === processor);
-  if (!cpu) throw new OsdevError(`There is no processor ${processor}. They are 0 to ${pc.processorCount - 1}.`);
-  const sections = maker.sections({ pc, cpu, space: new AddressSpace(cpu), symbols }, options);
+  const chosen = pc.processors.find(({ apic }) => apic.id === processor);
+  if (!chosen) throw new OsdevError(`There is no processor ${processor}. They are 0 to ${pc.processorCount - 1}.`);
+  const sections = maker.sections({ pc, cpu: chosen, space: new AddressSpace(chosen), symbols }, options);
   return { name, title: maker.title, sections };
 }

@@ -9,7 +9,7 @@ import { StackCursor } from './stack-cursor';
 
 export const LONG_MODE_STACKS = 4;
 export const INTERRUPT_STACKS = 0x24;
-const IO_MAP_POINTER = 0x66;
+export const IO_MAP_POINTER = 0x66;
 
 /** The stack that the TSS gives for an inner privilege level. */
 export function innerStack(cpu: Cpu, cpl: number): StackCursor {

@@ -6,7 +6,7 @@ import type { Pc } from '../../../boards/pc';
 import type { Finding, Place } from '../../../core/finding';
 import type { KernelSymbols } from '../../../inspect/kernel/kernel-symbols';
 import type { Cpu } from '../../../x86/cpu';
-import { whereBySymbol } from '../../reported-finding';
+import { whereBySymbol } from '../../../inspect/reported-finding';
 import type { Kernels } from '../../../inspect/kernel/kernels';
 import { lengthen, type Short, type Touch, Trip } from '../planes';
 import { type Allocator, allocatorNamed, isHeapCode } from './allocators';

@@ -2,9 +2,9 @@ import { isRoutineName, plainName } from '../../formats/symbol-names';
 import { hex } from '../../messages/hex';
 import type { Finding, Place } from '../core/finding';
 import { type Rule, RULES, type Severity } from '../core/rules';
-import type { ReportedFrame } from '../inspect/kernel/reported-frame';
-import type { KernelSymbols } from '../inspect/kernel/kernel-symbols';
-import { siteOf, type StackFrame } from '../inspect/unwind';
+import type { ReportedFrame } from './kernel/reported-frame';
+import type { KernelSymbols } from './kernel/kernel-symbols';
+import { siteOf, type StackFrame } from './unwind';
 
 export type ReportedPlace = Pick<ReportedFrame, 'address' | 'symbol' | 'file' | 'path' | 'line' | 'source'>;
 
