@@ -113,6 +113,13 @@ export class AddressSpace {
   }
 }
 
+/** The same by physical address. */
+export class PhysicalSpace extends AddressSpace {
+  override walk(address: bigint): Walk {
+    return { steps: [], physical: Number(address) };
+  }
+}
+
 function numberIn(bytes: Uint8Array): bigint {
   return bytes.reduceRight((value, byte) => (value << 8n) | BigInt(byte), 0n);
 }

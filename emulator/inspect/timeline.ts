@@ -62,7 +62,7 @@ export class Timeline {
     if (!(past instanceof Debuggee)) return past;
     this.past = past;
     const { cpu = past.machine.pc.running } = past.pause ?? {};
-    return { pause: { cpu, position, point: found.pause?.point }, isAtStart: position < 0 };
+    return { pause: { ...found.pause, cpu, position }, isAtStart: position < 0 };
   }
 
   /** Before the debugger changes the machine. Returns false if it must not: a replay's writes would reach no file. */

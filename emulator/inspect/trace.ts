@@ -43,7 +43,7 @@ export class Trace {
     };
     machine.observe({
       interrupt: (cpu, interrupt) => {
-        if (this.wants('interrupts', interrupt.vector)) write(cpu, describe(pc, cpu, interrupt));
+        if (this.wants('interrupts', interrupt.vector)) write(cpu, describeInterrupt(pc, cpu, interrupt));
       },
       port: (direction, port, size, value) => {
         if (!this.wants('ports', port)) return;
@@ -64,7 +64,11 @@ export class Trace {
   }
 }
 
-function describe(pc: Pc, { state }: Cpu, { vector, errorCode, isSoftware, faults }: Interrupt): string {
+export function describeInterrupt(
+  pc: Pc,
+  { state }: Cpu,
+  { vector, errorCode, isSoftware, faults }: Interrupt,
+): string {
   const irq = pc.pic.irqOf(vector);
   const address = faults?.at(-1)?.address;
   const details = faults

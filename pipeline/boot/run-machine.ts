@@ -131,7 +131,7 @@ async function runAndJudge(runner: Runner, request: Run): Promise<BootResult> {
     const ending = end && { ...end, outcome: end.outcome === 'stopped' ? 'timeout' : end.outcome, serial: log.bytes() };
     const last = ending ? (await judge(ending, request)).findings : [];
     const news = [...live, ...last.filter(({ message }) => !machine.pc.findings.has(message))];
-    return harmless(news.map((finding) => formatFinding(finding, '')).join(''));
+    return { findings: news, text: harmless(news.map((finding) => formatFinding(finding, '')).join('')) };
   };
   const end = await runner
     .run({

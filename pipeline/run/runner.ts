@@ -6,6 +6,7 @@ import type {
   HostInput,
   Machine,
   MachineOptions,
+  ReportedFinding,
   Polled,
   Subnet,
   TextScreen,
@@ -138,7 +139,11 @@ export interface MachineHooks {
   /** @internal Takes over closing a disk or removing a folder, so that the machine can still be replayed. */
   closeLater?(close: () => void): void;
   /** @internal For a debugger: words findings that have just been made, and with an `end` those that it leads to. */
-  explain?(machine: Machine, findings: readonly Finding[], end?: RunEnd): Promise<string>;
+  explain?(
+    machine: Machine,
+    findings: readonly Finding[],
+    end?: RunEnd,
+  ): Promise<{ findings: ReportedFinding[]; text: string }>;
   /** @internal The embedded emulator stands in for QEMU: `line` is the whole machine, and it keeps QEMU's habits. */
   standIn?: {
     hasTerminal: boolean;

@@ -1,31 +1,50 @@
 import { Activity } from '../../x86/architecture';
 import type { Finding } from '../../core/finding';
-import { u64 } from '../../../formats/struct';
+import type { Elf } from '../../../formats/elf';
+import { harmlessWord } from '../../../messages/guest-text';
+import { OsdevError } from '../../../messages/osdev-error';
+import { Fault } from '../../x86/fault';
 import type { Cpu } from '../../x86/cpu';
 import type { Machine } from '../../machine/machine';
-import { AddressSpace } from '../address-space';
+import { AddressSpace, PhysicalSpace } from '../address-space';
 import type { Goal, Pause, Point } from '../debuggee';
 import { Timeline, type TimelineHost } from '../timeline';
-import { concat, hexBytes, hexText, utf8Bytes } from '../../../formats/bytes';
+import { hexBytes, hexText, utf8Bytes, utf8Text } from '../../../formats/bytes';
 import { MAX_PACKET } from './packets';
-import { encodeRegister, gdbRegisters, targetDescription } from './registers';
+import { lookingCommands, type MonitorCommand, type MonitorCommands } from '../monitor/commands';
+import { answer } from '../monitor/dispatch';
+import type { ReportedFinding } from '../reported-finding';
+import { symbolsAmong } from '../scene';
+import { describeInterrupt } from '../trace';
+import { named } from '../views/subject';
+import { describeCatches, parseCatches } from './catches';
+import { decodeRegister, encodeRegister, gdbFeatures, type GdbRegister } from './registers';
+import { Relocation } from './relocation';
+import { targetDescription } from './target-description';
 
 export interface GdbHost extends TimelineHost {
   /** Of the kernel, which decides the registers that GDB expects. */
   readonly bits: 32 | 64;
   /** Any other exit is a failure. */
   readonly successExitCode?: number;
+  /** The files that the machine may run as its kernel. */
+  readonly kernels: readonly Elf[];
   send(packet: string): void;
+  /** As `run`, for a machine that takes no input. */
+  readonly runAside: TimelineHost['run'];
   /** Whether a finding stops the machine. */
   heeds?(finding: Finding): boolean;
   /** Words findings that have just been made, and at the end of the run those that only then can be. */
-  explain?(machine: Machine, findings: readonly Finding[]): Promise<string>;
+  explain?(
+    machine: Machine,
+    findings: readonly Finding[],
+  ): Promise<{ findings: ReportedFinding[]; text: string } | undefined>;
 }
 
 const Signal = { Interrupt: '02', Trap: '05', Abort: '06', Kill: '09', Fault: '0b' } as const;
 /** By the numbers in Z packets. */
 const POINT_KINDS: Point['kind'][] = ['execute', 'execute', 'write', 'read', 'access'];
-const STOP_REASONS = { write: 'watch', read: 'rwatch', access: 'awatch' };
+const WATCHES: Partial<Record<Point['kind'], string>> = { write: 'watch', read: 'rwatch', access: 'awatch' };
 const FEATURES = `PacketSize=${MAX_PACKET.toString(16)};qXfer:features:read+;swbreak+;ReverseStep+;ReverseContinue+`;
 const [OK, ERROR, UNSUPPORTED] = ['OK', 'E01', ''];
 
@@ -37,13 +56,28 @@ export class GdbSession {
   isOver = false;
   private readonly timeline: Timeline;
   private points: Point[] = [];
-  /** The processor whose registers are read, and the one that is stepped if that is another. */
-  private selected = 0;
+  private catches: Point[] = [];
+  /** The one whose registers are read, and the one that is stepped if that is another. */
+  processor = 0;
   private stepped: number | undefined;
+  private readonly modes = { physical: false, stepirq: false };
+  private readonly description: string;
+  private readonly registers: readonly GdbRegister[];
+  private readonly commands: MonitorCommands;
+  private readonly relocation: Relocation | undefined;
+  private isLldb = false;
 
   private readonly handlers: [RegExp, Handler][] = [
     [/^qSupported/, () => FEATURES],
-    [/^qXfer:features:read:target\.xml:0,/, () => `l${targetDescription(this.host.bits)}`],
+    [
+      /^qXfer:features:read:target\.xml:(\p{AHex}+),(\p{AHex}+)$/u,
+      (at, length) => pieceOf(this.description, at, length),
+    ],
+    [/^qHostInfo$/, () => this.greetLldb()],
+    [/^qOffsets$/, () => this.relocation?.offsets(this.machine, this.isLldb) ?? UNSUPPORTED],
+    [/^qRcmd,(\p{AHex}*)$/u, (line) => this.monitor(utf8Text(hexBytes(line)).trim())],
+    [/^qqemu\.PhyMemMode$/, () => String(Number(this.modes.physical))],
+    [/^Qqemu\.PhyMemMode:([01])$/, (mode) => this.setMode('physical', mode === '1')],
     [/^qAttached/, () => '1'],
     [/^\?$/, () => this.stopReply(Signal.Trap, this.cpu)],
     [/^qfThreadInfo$/, () => `m${this.machine.pc.processors.map(threadOf).join()}`],
@@ -51,19 +85,14 @@ export class GdbSession {
     [/^qC$/, () => `QC${threadOf(this.cpu)}`],
     [/^T(\p{AHex}+)$/u, (thread) => (this.indexOf(thread) === undefined ? ERROR : OK)],
     [/^H([gc])(-?\p{AHex}+)$/u, (use, thread) => this.select(use, thread)],
-    [
-      /^g$/,
-      () =>
-        gdbRegisters(this.host.bits)
-          .map((register) => encodeRegister(register, this.cpu.state))
-          .join(''),
-    ],
+    [/^g$/, () => this.registers.map((register) => encodeRegister(register, this.cpu)).join('')],
+    [/^p(\p{AHex}+)$/u, (number) => this.readRegister(number)],
     [/^P(\p{AHex}+)=(\p{AHex}+)$/u, (number, value) => this.writeRegister(number, value)],
     [/^m(\p{AHex}+),(\p{AHex}+)$/u, (address, length) => this.readMemory(address, length)],
     [/^M(\p{AHex}+),\p{AHex}+:(\p{AHex}*)$/u, (address, bytes) => this.writeMemory(address, bytes)],
     [/^([Zz])([0-4]),(\p{AHex}+),(\p{AHex}{1,8})$/u, (...fields) => this.changePoint(fields)],
     [/^(c|C..)$/, () => this.forward({})],
-    [/^(s|S..)$/, () => this.forward({ step: this.stepped ?? this.selected })],
+    [/^(s|S..)$/, () => this.forward({ step: this.stepped ?? this.processor, entersInterrupts: this.modes.stepirq })],
     [/^b([cs])$/, (how) => this.backward(how === 's')],
     [/^D/, () => this.detach()],
     [/^k$/, () => this.kill()],
@@ -73,7 +102,30 @@ export class GdbSession {
     machine: Machine,
     private readonly host: GdbHost,
   ) {
-    this.timeline = new Timeline(machine, host);
+    const features = gdbFeatures(host.bits, machine.pc.running.model);
+    this.timeline = new Timeline(machine, {
+      ...host,
+      run: (moved, isDone) => host.run(moved, () => isDone() || Boolean(this.relocation?.isMisplaced)),
+    });
+    this.description = targetDescription(host.bits, features);
+    this.registers = features.flatMap(({ registers }) => registers);
+    this.relocation = Relocation.of(host.kernels, { run: host.runAside });
+    // GDB chooses the processor, with `thread`.
+    const { cpu: _, ...looking } = lookingCommands(this);
+    this.commands = { ...looking, ...this.ownCommands() };
+  }
+
+  /** Does the slow part of its greeting, for which GDB would not wait. */
+  async prepare(): Promise<void> {
+    await this.relocation?.slideIn(this.machine);
+  }
+
+  kernels(): Promise<readonly Elf[]> {
+    return Promise.resolve(this.host.kernels);
+  }
+
+  async findings(): Promise<ReportedFinding[] | undefined> {
+    return (await this.host.explain?.(this.machine, [...this.machine.pc.findings.values()]))?.findings;
   }
 
   get machine(): Machine {
@@ -92,13 +144,53 @@ export class GdbSession {
     return OK;
   }
 
+  private ownCommands(): MonitorCommands {
+    const mode = (name: keyof typeof this.modes, help: string): MonitorCommand => ({
+      help: ['on|off', help],
+      run: (rest) => {
+        if (!['on', 'off', ''].includes(rest)) throw new OsdevError(`${name} takes on or off.`);
+        if (rest) this.setMode(name, rest === 'on');
+        return [`${name} is ${this.modes[name] ? 'on' : 'off'}.`];
+      },
+    });
+    return {
+      physical: mode('physical', "take GDB's addresses of memory as physical ones"),
+      stepirq: mode('stepirq', "let a step enter the handler of a device's interrupt"),
+      catch: {
+        help: ['exceptions|VECTORS|off', 'stop in the handlers of exceptions, or of vectors such as pf, 14 or 32-47'],
+        run: (rest) => {
+          if (rest) this.catches = rest === 'off' ? [] : [...this.catches, ...parseCatches(rest)];
+          return [describeCatches(this.catches)];
+        },
+      },
+    };
+  }
+
+  private setMode(name: keyof typeof this.modes, isOn: boolean): string {
+    this.modes[name] = isOn;
+    return OK;
+  }
+
+  private async monitor(line: string): Promise<string> {
+    for (const lines of await answer(this.commands, line || 'help')) this.say(lines);
+    return OK;
+  }
+
+  /** Only LLDB asks this. It needs the triple where it has no file. */
+  private greetLldb(): string {
+    const { bits } = this.host;
+    this.isLldb = true;
+    const triple = hexText(utf8Bytes(`${bits === 64 ? 'x86_64' : 'i386'}-unknown-none`));
+    return `triple:${triple};endian:little;ptrsize:${bits / 8};watchpoint_exceptions_received:after;`;
+  }
+
   private kill(): undefined {
     this.detach();
     this.machine.pc.stop({ outcome: 'error', message: 'GDB killed the machine.' });
   }
 
   private get cpu(): Cpu {
-    return this.machine.pc.processors[this.selected];
+    return this.machine.pc.processors[this.processor];
   }
 
   private indexOf(thread: string): number | undefined {
@@ -108,25 +200,46 @@ export class GdbSession {
 
   private select(use: string, thread: string): string {
     if (use === 'c') this.stepped = this.indexOf(thread);
-    else this.selected = this.indexOf(thread) ?? this.selected;
+    else this.processor = this.indexOf(thread) ?? this.processor;
     return OK;
   }
 
+  private readRegister(number: string): string {
+    const register = this.registers.at(parseInt(number, 16));
+    return register ? encodeRegister(register, this.cpu) : ERROR;
+  }
+
   private writeRegister(number: string, value: string): string {
-    const register = gdbRegisters(this.host.bits).at(parseInt(number, 16));
-    if (!register?.write || value.length !== 2 * register.size) return ERROR;
+    const register = this.registers.at(parseInt(number, 16));
+    if (!register?.write || value.length !== register.bits / 4) return ERROR;
     if (!this.timeline.prepareChange('GDB has changed a register')) return ERROR;
-    register.write(this.cpu.state, u64.get(concat([hexBytes(value)], 8), 0));
-    return OK;
+    const { cpu } = this;
+    const { engine } = cpu;
+    const { current } = engine;
+    engine.switchTo(cpu);
+    try {
+      register.write(cpu, decodeRegister(value));
+      cpu.state.updateMode();
+      return OK;
+    } catch (error) {
+      if (error instanceof Fault) return ERROR;
+      throw error;
+    } finally {
+      engine.switchTo(current);
+    }
+  }
+
+  private get space(): AddressSpace {
+    return this.modes.physical ? new PhysicalSpace(this.cpu) : new AddressSpace(this.cpu);
   }
 
   private readMemory(address: string, length: string): string {
     const size = Math.min(parseInt(length, 16), MAX_PACKET / 2);
-    return hexText(new AddressSpace(this.cpu).read(BigInt(`0x${address}`), size)) || ERROR;
+    return hexText(this.space.read(BigInt(`0x${address}`), size)) || ERROR;
   }
 
   private writeMemory(address: string, bytes: string): string {
-    const [space, start, written] = [new AddressSpace(this.cpu), BigInt(`0x${address}`), hexBytes(bytes)];
+    const [{ space }, start, written] = [this, BigInt(`0x${address}`), hexBytes(bytes)];
     if (space.read(start, written.length).length < written.length) return ERROR;
     if (!this.timeline.prepareChange('GDB has changed memory')) return ERROR;
     space.write(start, written);
@@ -144,11 +257,13 @@ export class GdbSession {
   /** A machine that has ended other than by a power-off or a successful exit stays to be looked at, until it is resumed once more. */
   private async forward(goal: Goal): Promise<string> {
     const hadEnded = this.machine.pc.stopped !== undefined;
-    const pause = await this.timeline.forward(this.points, { ...goal, heeds: this.host.heeds });
+    const pause = await this.timeline.forward([...this.points, ...this.catches], { ...goal, heeds: this.host.heeds });
     const { pc } = this.machine;
     const { stopped } = pc;
     const { findings } = this.timeline;
     if (!stopped && findings.length > 0) await this.explain(findings);
+    const correction = this.relocation?.takeCorrection();
+    if (correction) this.say(correction);
     if (!stopped) return pause ? this.pauseReply(pause) : this.stopReply(Signal.Interrupt, this.cpu);
     const status = stopped.outcome === 'exit' ? stopped.exitStatus : undefined;
     if (hadEnded || stopped.outcome === 'poweroff' || (status !== undefined && status === this.host.successExitCode)) {
@@ -167,12 +282,12 @@ export class GdbSession {
   }
 
   private async explain(findings: readonly Finding[]): Promise<void> {
-    const text = await this.host.explain?.(this.machine, findings);
+    const { text } = (await this.host.explain?.(this.machine, findings)) ?? {};
     for (const line of text ? text.trimEnd().split('\n') : []) this.say(line);
   }
 
   private async backward(isStep: boolean): Promise<string> {
-    const { pause, isAtStart, obstacle } = await this.timeline.backward(this.points, isStep);
+    const { pause, isAtStart, obstacle } = await this.timeline.backward([...this.points, ...this.catches], isStep);
     if (obstacle) return this.refuse(`This run cannot be replayed: ${obstacle}.`);
     if (!pause) return this.stopReply(Signal.Interrupt, this.cpu);
     return isAtStart ? this.stopReply(Signal.Trap, pause.cpu, 'replaylog:begin;') : this.pauseReply(pause);
@@ -183,22 +298,36 @@ export class GdbSession {
     return ERROR;
   }
 
-  private pauseReply({ cpu, point }: Pause): string {
-    const reason =
-      point && (point.kind === 'execute' ? 'swbreak:;' : `${STOP_REASONS[point.kind]}:${point.address.toString(16)};`);
+  private pauseReply({ cpu, point, caught }: Pause): string {
+    const { machine } = this;
+    if (caught) {
+      const place = named({ symbols: symbolsAmong(machine, this.host.kernels) }, caught.address);
+      this.say(harmlessWord(`Caught ${describeInterrupt(machine.pc, cpu, caught.interrupt)} at ${place}.`));
+    }
+    const watch = point && WATCHES[point.kind];
+    const reason = watch ? `${watch}:${point.address.toString(16)};` : point?.kind === 'execute' ? 'swbreak:;' : '';
     return this.stopReply(Signal.Trap, cpu, reason);
   }
 
   private stopReply(signal: string, cpu: Cpu, reason = ''): string {
-    this.selected = cpu.apic.id;
+    this.processor = cpu.apic.id;
     return `T${signal}thread:${threadOf(cpu)};${reason}`;
   }
 
   private say(text: string): void {
-    this.host.send(`O${hexText(utf8Bytes(`${text}\n`))}`);
+    const bytes = utf8Bytes(`${text}\n`);
+    for (let at = 0; at < bytes.length; at += MAX_PACKET / 4)
+      this.host.send(`O${hexText(bytes.subarray(at, at + MAX_PACKET / 4))}`);
   }
 }
 
 function threadOf({ apic }: Cpu): string {
   return (apic.id + 1).toString(16);
+}
+
+/** The answer to a qXfer. */
+function pieceOf(text: string, offset: string, length: string): string {
+  const start = parseInt(offset, 16);
+  const end = start + Math.min(parseInt(length, 16), MAX_PACKET / 2);
+  return (end < text.length ? 'm' : 'l') + text.slice(start, end);
 }

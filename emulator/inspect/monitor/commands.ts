@@ -1,14 +1,17 @@
+import type { Elf } from '../../../formats/elf';
 import { hex } from '../../../messages/hex';
 import { OsdevError } from '../../../messages/osdev-error';
-import type { Pc } from '../../boards/pc';
+import type { Machine } from '../../machine/machine';
 import { Activity } from '../../x86/architecture';
 import type { Cpu } from '../../x86/cpu';
 import { AddressSpace } from '../address-space';
+import type { ReportedFinding } from '../reported-finding';
 import { interruptControllers, pciFunctions } from './devices';
 import { evaluate } from './expression';
 import { mappedPages, mappedRanges } from './mappings';
 import { FIRST_FORMAT, formatValue, memoryDump, parseFormat, type Reader } from './memory-dump';
 import { registerDump } from './register-dump';
+import { viewCommands } from './view-commands';
 
 export interface MonitorCommand {
   /** What it takes, and what it does. */
@@ -19,10 +22,21 @@ export interface MonitorCommand {
 
 export type MonitorCommands = Readonly<Record<string, MonitorCommand>>;
 
-/** The commands of QEMU's monitor that only look at a machine. None changes anything that the guest could see. */
-export function lookingCommands(current: () => Pc): MonitorCommands {
-  let [selected, format] = [0, FIRST_FORMAT];
-  const cpu = () => current().processors[selected];
+/** What the commands look at. */
+export interface Outlook {
+  readonly machine: Machine;
+  processor: number;
+  /** The files that it may run as its kernel. */
+  kernels(): Promise<readonly Elf[]>;
+  /** As a report would have them. */
+  findings?(): Promise<readonly ReportedFinding[] | undefined>;
+}
+
+/** The views, and the commands of QEMU's monitor that only look at a machine. None changes anything that the guest could see. */
+export function lookingCommands(outlook: Outlook): MonitorCommands {
+  let format = FIRST_FORMAT;
+  const current = () => outlook.machine.pc;
+  const cpu = () => current().processors[outlook.processor];
   const space = () => new AddressSpace(cpu());
   const valueOf = (text: string) => evaluate(text, cpu().state);
   const withFormat = (rest: string) => {
@@ -36,6 +50,7 @@ export function lookingCommands(current: () => Pc): MonitorCommands {
   const view = (what: string, run: MonitorCommand['run']): MonitorCommand => ({ help: ['', what], run });
 
   return {
+    ...viewCommands(outlook),
     x: {
       help: ['/FORMAT ADDRESS', 'show virtual memory'],
       run: dumpWith((address, length) => space().read(address, length)),
@@ -65,7 +80,7 @@ export function lookingCommands(current: () => Pc): MonitorCommands {
         const { processorCount } = current();
         if (!/^\d+$/.test(rest) || Number(rest) >= processorCount)
           throw new OsdevError(`The processors are 0 to ${processorCount - 1}.`);
-        selected = Number(rest);
+        outlook.processor = Number(rest);
         return [];
       },
     },

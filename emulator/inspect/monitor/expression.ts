@@ -1,6 +1,8 @@
 import { OsdevError } from '../../../messages/osdev-error';
 import { Reg, Seg } from '../../x86/architecture';
 import type { State } from '../../x86/state';
+import type { KernelSymbols } from '../kernel/kernel-symbols';
+import { variablesOf } from '../kernel/variables';
 
 const MAX_TOKENS = 200;
 
@@ -12,7 +14,7 @@ const OPERATORS: Readonly<Partial<Record<string, (left: bigint, right: bigint) =
 ];
 
 /** The 64-bit value of a monitor's expression, such as `$rsp + 0x10`. */
-export function evaluate(text: string, state: State): bigint {
+export function evaluate(text: string, state: State, symbols?: KernelSymbols): bigint {
   const tokens = text.match(/\$?\w+|\S/g) ?? [];
   if (tokens.length > MAX_TOKENS) throw new OsdevError(`An expression has at most ${MAX_TOKENS} parts.`);
   const confused = () => new OsdevError(`"${text}" is no expression of numbers and registers, such as $rsp + 8.`);
@@ -32,6 +34,8 @@ export function evaluate(text: string, state: State): bigint {
     if (token === '~') return ~unary();
     if (token.startsWith('$')) return registerNamed(token.slice(1).toUpperCase(), state);
     if (/^(0x[\da-f]+|0[0-7]*|[1-9]\d*)$/i.test(token)) return BigInt(token.replace(/^0(?=\d)/, '0o'));
+    const named = symbols && [...symbols.functions, ...variablesOf(symbols)].find(({ name }) => name === token);
+    if (named) return named.start;
     const inner = token === '(' ? binary(0) : undefined;
     if (inner === undefined || tokens.shift() !== ')') throw confused();
     return inner;

@@ -15,14 +15,14 @@ export interface Subject {
 }
 
 /** Such as "kmain+0x1f" or "idt", and "" where the kernel has no symbol. */
-export function symbolAt({ symbols }: Subject, address: bigint): string {
+export function symbolAt({ symbols }: Pick<Subject, 'symbols'>, address: bigint): string {
   const found = symbols?.functionAt(address) ?? variableAt(symbols, address);
   if (!found) return '';
   return plainName(found.name) + (address === found.start ? '' : `+${hex(address - found.start)}`);
 }
 
 /** Such as "0x101000 <idt>". */
-export function named(subject: Subject, address: bigint): string {
+export function named(subject: Pick<Subject, 'symbols'>, address: bigint): string {
   const symbol = symbolAt(subject, address);
   return symbol ? `${hex(address)} <${symbol}>` : hex(address);
 }

@@ -3,7 +3,6 @@ import type { Machine } from '../../machine/machine';
 import { AddressSpace } from '../address-space';
 import type { KernelSymbols } from '../kernel/kernel-symbols';
 import type { ReportedFinding } from '../reported-finding';
-import { cpu } from './cpu';
 import { devices } from './devices';
 import { findings } from './findings';
 import { gdt } from './gdt';
@@ -14,6 +13,7 @@ import { pci } from './pci';
 import { phys } from './phys';
 import { timers } from './timers';
 import { tss } from './tss';
+import { registers } from './registers';
 import type { Subject } from './subject';
 import type { View, ViewSection } from './view';
 
@@ -47,11 +47,11 @@ interface Maker extends ViewKind {
 
 const MAKERS: readonly Maker[] = [
   {
-    name: 'cpu',
-    title: 'Processor',
+    name: 'registers',
+    title: 'Registers',
     summary: 'the registers, and the control registers and MSRs by their bits',
     isPerProcessor: true,
-    sections: cpu,
+    sections: registers,
   },
   { name: 'gdt', title: 'GDT', summary: 'the GDT and the segment registers', isPerProcessor: true, sections: gdt },
   { name: 'idt', title: 'IDT', summary: 'the gates of the IDT', isPerProcessor: true, sections: idt },

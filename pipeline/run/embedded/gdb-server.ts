@@ -6,7 +6,8 @@ import { type GdbHost, GdbSession } from '../../../emulator/inspect/gdb/session'
 import type { Machine } from '../../../emulator';
 import { OsdevError } from '../../../messages/osdev-error';
 import { loopback } from '../../host/loopback';
-import type { Drive } from './driver';
+import { type Drive, driveAtFullSpeed } from './driver';
+import { kernelFilesOf } from './kernel-files';
 import { waitingForGdb } from '../gdb-port';
 import type { GdbRequest, RunRequest } from '../runner';
 
@@ -46,6 +47,8 @@ export async function runUnderGdb(
   try {
     const session = new GdbSession(machine, {
       bits,
+      kernels: await kernelFilesOf(request),
+      runAside: (aside, isDone) => driveAtFullSpeed(aside, () => signal.aborted || isDone(), undefined),
       successExitCode,
       adopt,
       explain,
@@ -56,7 +59,7 @@ export async function runUnderGdb(
     if (runsAtOnce) {
       request.onNotice(`GDB can stop the machine with: target remote ${loopback}:${port}`);
       await run(machine, () => connection !== undefined);
-    }
+    } else await session.prepare();
     // A machine that hangs is what one attaches to, so it waits too.
     const { outcome = 'halt' } = session.machine.pc.stopped ?? {};
     if (!connection && !signal.aborted && (outcome === 'halt' || outcome === 'idle')) {

@@ -43,7 +43,7 @@ export async function runToEnd(
     request.onMachine?.(machine);
   };
   const explain = async (paused: Machine, findings: readonly Finding[]) =>
-    (await request.explain?.(paused, findings, paused.pc.stopped && endOf(paused, true))) ?? '';
+    request.explain?.(paused, findings, paused.pc.stopped && endOf(paused, true));
   const hold = () => machine.hold();
   const receive = (bytes: Uint8Array) => machine.receive({ kind: 'serial', bytes });
   request.onMachine?.(machine);

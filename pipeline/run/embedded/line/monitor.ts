@@ -1,14 +1,11 @@
 import type { MonitorCommands } from '../../../../emulator/inspect/monitor/commands';
-import { OsdevError } from '../../../../messages/osdev-error';
+import { answer } from '../../../../emulator/inspect/monitor/dispatch';
 import type { Reader } from './outlet';
 
 const PROMPT = '(qemu) ';
 // eslint-disable-next-line no-control-regex -- A key is an escape sequence, or one character.
 const KEYS = /\x1b[[O][\d;]*.|[^]/gu;
 const MAX_LINE = 4096;
-const ALIASES = new Map(
-  Object.entries({ q: 'quit', c: 'cont', s: 'stop', p: 'print', h: 'help', '?': 'help', i: 'info' }),
-);
 const [UP, DOWN, CLEAR_LINE] = ['\x1b[A', '\x1b[B', '\r\x1b[K'];
 const CONTROL_U = '\x15';
 
@@ -75,31 +72,9 @@ export class Monitor implements Reader {
     this.print('\n');
     if (line) {
       this.history.push(line);
-      const answer = await this.answer(line);
-      this.print(answer.map((one) => `${one}\n`).join(''));
+      const lines = await answer(this.commands, line);
+      this.print(lines.map((one) => `${one}\n`).join(''));
     }
     this.print(PROMPT);
-  }
-
-  private async answer(line: string): Promise<readonly string[]> {
-    const [, first, afterFirst] = /^([^\s/]*)\s*([^]*)$/.exec(line) ?? [];
-    const verb = ALIASES.get(first) ?? first;
-    if (verb === 'help' || line === 'info') return this.help(verb === 'help' ? afterFirst : verb);
-    const [, second, afterSecond] = /^(\S*)\s*([^]*)$/.exec(afterFirst) ?? [];
-    const [name, rest] = verb === 'info' ? [`info ${second}`, afterSecond] : [verb, afterFirst];
-    if (!Object.hasOwn(this.commands, name)) return [`unknown command: '${name}'`];
-    try {
-      return await this.commands[name].run(rest);
-    } catch (error) {
-      if (error instanceof OsdevError) return [error.message];
-      throw error;
-    }
-  }
-
-  private help(start: string): string[] {
-    return Object.entries(this.commands)
-      .filter(([name]) => name.startsWith(start))
-      .map(([name, { help }]) => `${`${name} ${help[0]}`.padEnd(32)}${help[1]}`)
-      .sort();
   }
 }

@@ -11,6 +11,7 @@ import { type ChannelHost, openChannel } from './channel';
 import type { Monitor } from './monitor';
 import { Outlet, type Reader } from './outlet';
 import type { QemuLog } from './qemu-log';
+import { kernelFilesOf } from '../kernel-files';
 
 /** The user has ended the run, with Ctrl+A X or the monitor's `quit`. */
 export class Quit extends OsdevError {
@@ -154,7 +155,15 @@ export class Session implements Steering {
       import('./acting-commands'),
       import('../../../../emulator/inspect/monitor/commands'),
     ]);
-    const commands = { ...lookingCommands(() => this.machine.pc), ...actingCommands(this) };
+    const machine = () => this.machine;
+    const outlook = {
+      get machine() {
+        return machine();
+      },
+      processor: 0,
+      kernels: () => kernelFilesOf(this.request),
+    };
+    const commands = { ...lookingCommands(outlook), ...actingCommands(this) };
     const monitor = new Monitor(commands, (text) => this.ended.aborted || outlet.print(text), this.host.onFailure);
     outlet.add(monitor);
     this.monitors.push({ outlet, monitor });

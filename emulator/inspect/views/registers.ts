@@ -1,26 +1,20 @@
 import { hex } from '../../../messages/hex';
 import { bitNames } from '../../core/exhibit';
-import { Activity, Cr0, Cr4, Efer, Flag, Reg, Seg, Xcr0 } from '../../x86/architecture';
+import { Activity, Cr0, Cr4, Efer, Reg, Seg } from '../../x86/architecture';
 import { decodeMode } from '../../x86/mode';
 import { At } from '../../x86/state-layout';
 import { Msr } from '../../x86/system/msrs';
+import { EFER_BITS, FLAG_BITS, XCR0_BITS } from '../register-bits';
 import { spaced, type Subject, symbolAt, words } from './subject';
 import type { ViewRow, ViewSection } from './view';
 
 const COLUMNS = ['Register', 'Value', 'Meaning'];
-// A constant enum has no names at run time.
-const FLAGS = {
-  ...{ CF: Flag.CF, PF: Flag.PF, AF: Flag.AF, ZF: Flag.ZF, SF: Flag.SF, TF: Flag.TF, IF: Flag.IF, DF: Flag.DF },
-  ...{ OF: Flag.OF, NT: Flag.NT, RF: Flag.RF, VM: Flag.VM, AC: Flag.AC, VIF: Flag.VIF, VIP: Flag.VIP, ID: Flag.ID },
-};
-const EFER = { SCE: Efer.SCE, LME: Efer.LME, LMA: Efer.LMA, NXE: Efer.NXE };
-const XCR0 = { X87: Xcr0.X87, SSE: Xcr0.SSE, AVX: Xcr0.AVX };
 const DR6 = { B0: 1, B1: 2, B2: 4, B3: 8, BD: 1 << 13, BS: 1 << 14, BT: 1 << 15 };
 const DR7 = { L0: 1, G0: 2, L1: 4, G1: 8, L2: 0x10, G2: 0x20, L3: 0x40, G3: 0x80, GD: 1 << 13 };
 const APIC_BASE = { index: 0x1b, bits: { BSP: 1 << 8, EXTD: 1 << 10, EN: 1 << 11 } };
 const MEMORY_TYPES = ['UC', 'WC', '?', '?', 'WT', 'WP', 'WB', 'UC-'];
 
-export function cpu(subject: Subject): ViewSection[] {
+export function registers(subject: Subject): ViewSection[] {
   return [
     { title: 'Registers', note: modeOf(subject), columns: COLUMNS, rows: generalRows(subject) },
     { title: 'Control registers', columns: COLUMNS, rows: controlRows(subject) },
@@ -61,7 +55,7 @@ function generalRows(subject: Subject): ViewRow[] {
   const code = state.codeAddress;
   return [
     row(`${prefix}IP`, state.rip, symbolAt(subject, code), state.cpl === 0 && !space.maps(code) && 'It is not mapped.'),
-    row(`${prefix}FLAGS`, state.rflags, words(bitNames(FLAGS, state.rflags), `IOPL ${state.iopl}`)),
+    row(`${prefix}FLAGS`, state.rflags, words(bitNames(FLAG_BITS, state.rflags), `IOPL ${state.iopl}`)),
     ...general,
   ];
 }
@@ -88,7 +82,7 @@ function controlRows(subject: Subject): ViewRow[] {
       apic.taskPriority >> 4,
       apic.taskPriority >> 4 ? `holds back the vectors up to ${apic.taskPriority | 0xf}` : '',
     ),
-    row('XCR0', xcr0, bitNames(XCR0, xcr0)),
+    row('XCR0', xcr0, bitNames(XCR0_BITS, xcr0)),
     ...[0, 1, 2, 3].map((number) => row(`DR${number}`, debug.peek(number), symbolAt(subject, debug.peek(number)))),
     row('DR6', status, bitNames(DR6, status)),
     row('DR7', control, bitNames(DR7, control)),
@@ -109,20 +103,24 @@ function msrRows(subject: Subject): ViewRow[] {
     row(
       'EFER',
       state.efer,
-      bitNames(EFER, state.efer),
+      bitNames(EFER_BITS, state.efer),
       entry !== 0n && !(state.efer & Efer.SCE) && 'LSTAR is set, but without SCE a SYSCALL is an invalid opcode.',
     ),
     row('STAR', star, star ? selectors : ''),
     pointer('LSTAR', entry, entry !== 0n && !subject.space.maps(entry) && 'The entry of SYSCALL is not mapped.'),
     pointer('CSTAR', msrs.stored(Msr.CompatibilityStar)),
-    row('FMASK', mask, mask ? `clears ${bitNames(FLAGS, mask)}` : ''),
+    row('FMASK', mask, mask ? `clears ${bitNames(FLAG_BITS, mask)}` : ''),
     pointer('FS_BASE', state.base(Seg.FS)),
     pointer('GS_BASE', state.base(Seg.GS)),
     pointer('KERNEL_GS_BASE', msrs.stored(Msr.KernelGsBase)),
     row('SYSENTER_CS', msrs.stored(Msr.SysenterCs)),
     pointer('SYSENTER_ESP', msrs.stored(Msr.SysenterEsp)),
     pointer('SYSENTER_EIP', msrs.stored(Msr.SysenterEip)),
-    row('APIC_BASE', apicBase, words(bitNames(APIC_BASE.bits, Number(apicBase & 0xfffn)), `at ${hex(apicBase & ~0xfffn)}`)),
+    row(
+      'APIC_BASE',
+      apicBase,
+      words(bitNames(APIC_BASE.bits, Number(apicBase & 0xfffn)), `at ${hex(apicBase & ~0xfffn)}`),
+    ),
     row(
       'PAT',
       pat,
