@@ -20,6 +20,7 @@ import { runFile } from '../pipeline/boot/run-file';
 import type { Runner } from '../pipeline/run/runner';
 import { Conversation } from './conversation';
 import { type Handler, isPrompt } from './handlers';
+import { connectViewer, type Viewer } from './viewer';
 
 type Some<T> = {
   readonly [K in keyof T]?: T[K] extends readonly unknown[] | string | number | boolean | undefined ? T[K] : Some<T[K]>;
@@ -39,6 +40,8 @@ export interface Builder {
   /** Whether the file is judged as a test. By default its name tells. */
   test(isTest?: boolean): Builder;
   handler(handler: Handler): Builder;
+  /** Is shown the machine of each run. */
+  viewer(viewer: Viewer): Builder;
   /** Gets the warnings and remarks, which by default go to standard error. */
   onNotice(listener: (message: string) => void): Builder;
   bootloader(bootloader: Bootloader): Builder;
@@ -62,6 +65,7 @@ interface Job extends Pick<ImageOptions, 'isTest' | 'bootloader' | 'imageBuilder
   qemuArgs: string[];
   handlers: Handler[];
   runner?: Runner;
+  viewer?: Viewer;
   onNotice(message: string): void;
 }
 
@@ -80,6 +84,7 @@ function builderOf(job: Job): Builder {
     qemuArgs: (...args) => next({ qemuArgs: [...job.qemuArgs, ...args] }),
     test: (isTest = true) => next({ isTest }),
     handler: (handler) => next({ handlers: [...job.handlers, handler] }),
+    viewer: (viewer) => next({ viewer }),
     onNotice: (onNotice) => next({ onNotice }),
     bootloader: (bootloader) => next({ bootloader }),
     imageBuilder: (imageBuilder) => next({ imageBuilder }),
@@ -106,6 +111,7 @@ async function run(
     onNotice,
     image: { bootloader, imageBuilder },
     onSerial: () => {},
+    onView: job.viewer && (await connectViewer(job.viewer)),
     listen: (bytes) => conversation.listen(bytes),
     listenToFrame: (frame) => conversation.listenToFrame(frame),
     onLink: (send) => (conversation.link = send),

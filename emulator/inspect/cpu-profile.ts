@@ -29,6 +29,17 @@ interface ProfileNode {
   id: number;
   callFrame: { functionName: string; scriptId: string; url: string; lineNumber: number; columnNumber: number };
   children: number[];
+  /** How many samples fell on each line of the function itself, counted from 1. */
+  positionTicks?: { line: number; ticks: number }[];
+}
+
+/** A function in a sample's stack. */
+interface Call {
+  name: string;
+  path?: string;
+  /** Where it begins. Of one that is inlined, only the first line that has a sample is known. */
+  firstLine?: number;
+  line?: number;
 }
 
 /** Samples call stacks by instruction count. As JSON it is a .cpuprofile, which Chrome and speedscope open. */
@@ -46,19 +57,29 @@ export class CpuProfile {
   toJSON() {
     const nodes = [nodeOf(1, '(root)')];
     const byPath = new Map<string, ProfileNode>();
-    const childOf = (parent: ProfileNode, name: string) => {
-      let child = byPath.get(`${parent.id} ${name}`);
+    const childOf = (parent: ProfileNode, { name, path = '', firstLine = 0 }: Call) => {
+      const key = `${parent.id} ${name} ${path}`;
+      let child = byPath.get(key);
       if (!child) {
-        nodes.push((child = nodeOf(nodes.length + 1, name)));
+        nodes.push((child = nodeOf(nodes.length + 1, name, path, firstLine)));
         parent.children.push(child.id);
-        byPath.set(`${parent.id} ${name}`, child);
+        byPath.set(key, child);
       }
+      child.callFrame.lineNumber = Math.min(child.callFrame.lineNumber, firstLine - 1);
       return child;
     };
-    const namesOf = this.namer();
+    const callsOf = this.namer();
+    const leafOf = (sample: Sample) => {
+      const calls = callsOf(sample);
+      const [leaf, line] = [calls.reduce(childOf, nodes[0]), calls.at(-1)?.line];
+      const known = leaf.positionTicks?.find((position) => position.line === line);
+      if (known) known.ticks++;
+      else if (line) (leaf.positionTicks ??= []).push({ line, ticks: 1 });
+      return leaf.id;
+    };
     const times = [0, ...this.samples.map(({ position }) => Math.round(position / MICROSECOND))];
     return {
-      samples: this.samples.map((sample) => namesOf(sample).reduce(childOf, nodes[0]).id),
+      samples: this.samples.map(leafOf),
       nodes,
       startTime: 0,
       endTime: times.at(-1),
@@ -88,26 +109,35 @@ export class CpuProfile {
     return { frames: frames.filter((frame) => symbols.holds(siteOf(frame))) };
   }
 
-  /** Gives a sample's names, the outermost first. */
-  private namer(): (sample: Sample) => string[] {
+  /** Gives a sample's calls, the outermost first. */
+  private namer(): (sample: Sample) => Call[] {
     const { known } = this.symbols;
     const symbolizer = new Symbolizer(known);
-    const cache = new Map<string, string[]>();
-    const namesAt = (frame: StackFrame) => {
+    const describe = (frame: StackFrame): Call[] => {
+      if (known && !known.holds(siteOf(frame))) return [{ name: '(outside the kernel)' }];
+      const start = known?.functionAt(siteOf(frame))?.start;
+      const head = start === undefined ? undefined : symbolizer.describe({ address: start, kind: 'running' }).at(-1);
+      return symbolizer.describe(frame).map(({ symbol, address, path, line, inlined }) => ({
+        ...{ name: symbol ?? address, line },
+        ...(inlined ? { path, firstLine: line } : { path: head?.path, firstLine: head?.line }),
+      }));
+    };
+    const cache = new Map<string, Call[]>();
+    const callsAt = (frame: StackFrame) => {
       const key = `${frame.kind} ${frame.address}`;
-      const isForeign = known && !known.holds(siteOf(frame));
-      const names = cache.get(key) ?? (isForeign ? ['(outside the kernel)'] : symbolizer.namesAt(frame));
-      cache.set(key, names);
-      return names;
+      const calls = cache.get(key) ?? describe(frame);
+      cache.set(key, calls);
+      return calls;
     };
     const hasSeveral = this.samples.some(({ processor }) => processor > 0);
     return ({ processor, frames, foreign }) => [
-      ...(hasSeveral ? [`(processor ${processor})`] : []),
-      ...(foreign ? [foreign] : frames.flatMap(namesAt).reverse()),
+      ...(hasSeveral ? [{ name: `(processor ${processor})` }] : []),
+      ...(foreign ? [{ name: foreign }] : frames.flatMap(callsAt).reverse()),
     ];
   }
 }
 
-function nodeOf(id: number, functionName: string): ProfileNode {
-  return { id, callFrame: { functionName, scriptId: '0', url: '', lineNumber: -1, columnNumber: -1 }, children: [] };
+/** The protocol counts the lines of a call frame from 0. */
+function nodeOf(id: number, functionName: string, url = '', line = 0): ProfileNode {
+  return { id, callFrame: { functionName, scriptId: '0', url, lineNumber: line - 1, columnNumber: -1 }, children: [] };
 }

@@ -1,67 +1,93 @@
 import { harmlessWord } from '../../messages/guest-text';
 import { hex } from '../../messages/hex';
-import { SECOND } from '../core/clock';
+import { type Clock, SECOND } from '../core/clock';
 import type { Cpu } from '../x86/cpu';
 import type { Interrupt } from '../x86/system/interrupts';
 import { vectorName } from './vector-names';
 import type { Machine } from '../machine/machine';
 import type { Pc } from '../boards/pc';
-import { OsdevError } from '../../messages/osdev-error';
 import { plainName } from '../../formats/symbol-names';
 import type { LiveSymbols } from './kernel/live-symbols';
+import type { Owner } from '../core/physical-memory';
+import type { Observer } from '../x86/observer';
+import { callObserver } from './call-trace';
+import { ownerAt } from './physical-owner';
+import { isTaken, type TraceItem, type TraceKind } from './trace-filter';
 
-const lastNumbers = { interrupts: 0xff, ports: 0xffff };
+const ARROWS = { read: '->', write: '<-' };
+const NOBODY: Owner = { name: 'no device' };
 
-/** The vectors and the ports that are traced. */
-type TraceFilter = { kind: keyof typeof lastNumbers; first: number; last: number }[];
-
-export function parseTraceFilter(text: string): TraceFilter {
-  return text.split(',').map((item) => {
-    const [, name, from, to = from] =
-      /^(interrupts|ports)(?:=(\w+)(?:-(\w+))?)?$/.exec(item.trim().toLowerCase()) ?? [];
-    const kind = name as TraceFilter[number]['kind'];
-    const [first, last] = from === undefined ? [0, lastNumbers[kind]] : [Number(from), Number(to)];
-    if (first <= last && last <= lastNumbers[kind]) return { kind, first, last };
-    throw new OsdevError(
-      `--trace cannot take "${item}". It takes a list such as interrupts,ports or interrupts=14,ports=0x60-0x64.`,
-    );
-  });
-}
-
-/** Writes a line for each interrupt and each port access. */
+/** Writes a line for each event that its filter takes. */
 export class Trace {
+  private readonly calls: Observer | undefined;
+
   constructor(
-    private readonly filter: TraceFilter,
+    private readonly filter: readonly TraceItem[],
     private readonly symbols: LiveSymbols,
     private readonly write: (time: string, event: string) => void,
-  ) {}
+  ) {
+    const items = filter.filter(({ kind }) => kind === 'calls');
+    const onCall = (cpu: Cpu, call: string, returnAddress: bigint) =>
+      this.writeFor(cpu, `call ${call} from ${this.placeOf(cpu, returnAddress, returnAddress - 1n)}`);
+    this.calls = items.length > 0 ? callObserver(symbols.elf, items, onCall) : undefined;
+  }
 
   attach(machine: Machine): void {
     const { pc } = machine;
-    const write = (cpu: Cpu, what: string) => {
-      this.write((pc.clock.now / SECOND).toFixed(9), `cpu${cpu.apic.id} ${what} at ${this.placeOf(cpu)}`);
+    const write = (cpu: Cpu, what: string) =>
+      this.writeFor(cpu, `${what} at ${this.placeOf(cpu, cpu.instructionAddress)}`);
+    const observers: Record<TraceKind, Observer | undefined> = {
+      calls: this.calls,
+      interrupts: {
+        interrupt: (cpu, interrupt) => {
+          if (this.wants('interrupts', interrupt.vector)) write(cpu, describeInterrupt(pc, cpu, interrupt));
+        },
+      },
+      ports: {
+        port: (direction, port, size, value) => {
+          if (!this.wants('ports', port)) return;
+          write(
+            pc.running,
+            `${direction === 'read' ? 'in ' : 'out'} ${hex(port, 2)} ${ARROWS[direction]} ${hex(value, size)}`,
+          );
+        },
+      },
+      mmio: {
+        mmio: (direction, address, size, value) => {
+          const { owner = NOBODY, base = address } = ownerAt(pc.memory, address) ?? {};
+          if (!this.wants('mmio', address, owner.name)) return;
+          const register = owner.registerAt?.(address - base) ?? `+${hex(address - base)}`;
+          const name = owner === NOBODY ? owner.name : `${owner.name} ${register}`;
+          write(pc.running, `mmio ${hex(address)} (${name}) ${ARROWS[direction]} ${hex(value, size)}`);
+        },
+      },
+      dma: {
+        dma: (direction, device, address, length) => {
+          if (this.wants('dma', address, device, length))
+            this.write(timeOf(pc.clock), `${device} dma ${direction}s ${length} bytes at ${hex(address)}`);
+        },
+      },
     };
-    machine.observe({
-      interrupt: (cpu, interrupt) => {
-        if (this.wants('interrupts', interrupt.vector)) write(cpu, describeInterrupt(pc, cpu, interrupt));
-      },
-      port: (direction, port, size, value) => {
-        if (!this.wants('ports', port)) return;
-        const access = `${hex(port, 2)} ${direction === 'read' ? '->' : '<-'} ${hex(value, size)}`;
-        write(pc.running, `${direction === 'read' ? 'in ' : 'out'} ${access}`);
-      },
-    });
+    for (const kind of new Set(this.filter.map(({ kind }) => kind))) machine.observe(observers[kind] ?? {});
   }
 
-  private wants(wanted: string, number: number): boolean {
-    return this.filter.some(({ kind, first, last }) => kind === wanted && first <= number && number <= last);
+  private writeFor({ apic, board }: Cpu, event: string): void {
+    this.write(timeOf(board.clock), `cpu${apic.id} ${event}`);
   }
 
-  private placeOf(cpu: Cpu): string {
-    const address = cpu.instructionAddress;
-    const found = this.symbols.seenAt(cpu, address)?.functionAt(address);
+  private wants(kind: TraceKind, number: number, name?: string, length?: number): boolean {
+    return this.filter.some((item) => item.kind === kind && isTaken(item, number, name, length));
+  }
+
+  /** `site` lies in the instruction that is meant. */
+  private placeOf(cpu: Cpu, address: bigint, site = address): string {
+    const found = this.symbols.seenAt(cpu, cpu.instructionAddress)?.functionAt(site);
     return found ? `${hex(address)} ${harmlessWord(plainName(found.name))}` : hex(address);
   }
+}
+
+function timeOf({ now }: Clock): string {
+  return (now / SECOND).toFixed(9);
 }
 
 export function describeInterrupt(

@@ -21,12 +21,17 @@ import { planRun, type RunPlan, type Wishes } from './plan';
 import { runOutputs } from './run-files';
 import type { RunFlags } from './run-flags';
 import { type RunHooks, runMachine } from './run-machine';
+import type { Machine } from '../../emulator';
+import type { Elf } from '../../formats/elf';
+import { kernelFilesOf } from '../run/embedded/kernel-files';
 
 interface Hooks extends Omit<RunHooks, 'input'> {
   /** The user's own, in place of the chosen emulator. */
   runner?: Runner;
   /** Takes a trace that has no file, in place of `onNotice`. */
   onTrace?(lines: string): void;
+  /** As `onMachine`, with the files that the machine may run as its kernel. */
+  onView?(machine: Machine, kernels: readonly Elf[]): void;
   /** Is called when the image is ready. */
   openInput?(choice: EmulatorChoice): { input: RunHooks['input']; close(): void } | undefined;
 }
@@ -106,11 +111,18 @@ function noteEmbeddedOnly({ ranks }: Project, plan: RunPlan, onNotice: (message:
 async function carryOut(project: Project, plan: RunPlan, given: Hooks): Promise<BootResult> {
   const { choice, gdb } = plan;
   const { onNotice } = given;
-  const { runner = await loadRunner(project, choice, onNotice), onTrace = onNotice, openInput, ...hooks } = given;
+  const {
+    runner = await loadRunner(project, choice, onNotice),
+    onTrace = onNotice,
+    openInput,
+    onView,
+    ...hooks
+  } = given;
   const circumstances = { emulator: runner.name, symbols: plan.symbols, onTrace };
   const inspection =
     plan.inspection && (await import('../run/embedded/inspection')).inspect(plan.inspection, circumstances);
   if (gdb && choice.emulator === 'qemu') onNotice(waitingForGdb(gdb.port));
+  const kernels = onView ? await kernelFilesOf(plan) : [];
   const opened = openInput?.(choice);
   const request: RunPlan & RunHooks = {
     ...plan,
@@ -120,6 +132,7 @@ async function carryOut(project: Project, plan: RunPlan, given: Hooks): Promise<
     onMachine(machine) {
       inspection?.onMachine(machine);
       hooks.onMachine?.(machine);
+      onView?.(machine, kernels);
     },
     cancel: firstOf(hooks.cancel, inspection?.failed),
   };

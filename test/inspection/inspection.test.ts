@@ -2,9 +2,11 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, expect, it } from 'vitest';
 import { osdev } from '../support/command';
+import { limineGuest } from '../support/guests';
 import { buildProbe, compileKernel } from '../support/probes';
 import { scratch } from '../support/scratch';
 import { needsLinuxGcc } from '../support/tools';
+import { DRIVER } from './driver';
 
 beforeEach(needsLinuxGcc);
 
@@ -39,6 +41,19 @@ cpu0 int 0x0e (page fault, error code 0x2, address 0x123456789000) kmain
   );
 });
 
+it('traces MMIO with the names of registers, DMA, and calls by symbol', () => {
+  const kernel = limineGuest(`${DRIVER}
+    __attribute__((noipa)) void heap_take(u64 size, u64 align) { sent += size + align; }
+    void kmain(void) { for (int turn = 0; turn < 3000; turn++) heap_take(turn / 2999, 8); send_frame(); finish(); }`);
+  const trace = (items: string) => osdev(['run', kernel, '--set', 'runner.nic=e1000', '--trace', items]).stderr;
+  expect(trace('mmio=E1000,dma')).toMatch(
+    /mmio 0x\w+ \(e1000 TDLEN\) <- 0x00000080 at 0x\w+ send_frame\n[^]*e1000 TDT[^]*e1000 dma reads 16 bytes[^]*dma reads 60 bytes/,
+  );
+  expect(trace('calls=heap_*')).toMatch(
+    /call heap_take\(0x0, 0x8, .*\) from 0x\w+ kmain\n.* 2998 more times\n.* call heap_take\(0x1, 0x8, /,
+  );
+});
+
 it('profiles by call stack, in proportion to the work, and alike each time', () => {
   const { run, read } = kernelOf(`#include "probe.h"
     static volatile u64 sink;
@@ -57,6 +72,9 @@ it('profiles by call stack, in proportion to the work, and alike each time', () 
     return samples.reduce((sum, sample, index) => sum + (sample === id ? timeDeltas[index] : 0), 0);
   };
   expect(timeIn('kmain', 'heavy', 'work') / timeIn('kmain', 'light', 'work')).toBeCloseTo(3, 0.5);
+  const work = nodes.find(({ callFrame }) => callFrame.functionName === 'work');
+  expect(work.callFrame).toMatchObject({ url: expect.stringMatching(/main\.c$/), lineNumber: 2 });
+  expect(work.positionTicks).toEqual([{ line: 3, ticks: samples.filter((id) => id === work.id).length }]);
 });
 
 it('traces under --quiet, and remarks on the flags of a start', () => {
@@ -69,6 +87,7 @@ it.for([
   [['--trace-file', ''], "need a file's name"],
   [['--trace', 'ports=9-1'], '--trace cannot take "ports=9-1"'],
   [['--trace', 'everything'], '--trace cannot take "everything"'],
+  [['--trace', 'calls=nowhere'], 'calls=nowhere fits no function'],
   [['--cpu-profile', 'out', '--emulator', 'qemu'], 'Only the embedded emulator'],
 ])('refuses %j', ([flags, message]) => {
   const result = osdev(['run', buildProbe('hello', scratch()), ...flags], { cwd: scratch() });

@@ -60,7 +60,7 @@ export class KernelSymbols {
 }
 
 /** Assembly code often has only labels, without a size. Each reaches to the next symbol. */
-function functionsOf(elf: Elf, slide: bigint): KernelFunction[] {
+export function functionsOf(elf: Elf, slide: bigint): KernelFunction[] {
   const symbols = readSymbols(elf)
     .filter(({ name, type }) => name && (type === SymbolType.Function || type === SymbolType.None))
     .filter(({ sectionIndex }) => (elf.sections.at(sectionIndex)?.flags ?? 0) & SectionFlag.Execute)

@@ -8,7 +8,7 @@ export class LiveSymbols {
   known: KernelSymbols | undefined;
   private readonly triedPages = new Set<bigint>();
 
-  constructor(private readonly elf: Elf | undefined) {}
+  constructor(readonly elf: Elf | undefined) {}
 
   /** `address` is that of code which the processor is running. */
   seenAt(cpu: Cpu, address: bigint): KernelSymbols | undefined {

@@ -8,7 +8,8 @@ import { destinationOf } from '../../host/destination';
 import { LiveFile } from '../../host/live-file';
 import { CpuProfile } from '../../../emulator/inspect/cpu-profile';
 import { LiveSymbols } from '../../../emulator/inspect/kernel/live-symbols';
-import { parseTraceFilter, Trace } from '../../../emulator/inspect/trace';
+import { Trace } from '../../../emulator/inspect/trace';
+import { parseTraceFilter } from '../../../emulator/inspect/trace-filter';
 import { TraceLog } from './trace-log';
 
 export interface InspectionFlags {
@@ -35,9 +36,11 @@ export function inspect(flags: InspectionFlags, { emulator, symbols, onTrace }: 
   if (traceFile === '' || cpuProfile === '') throw new OsdevError("--trace-file and --cpu-profile need a file's name.");
   const names = new LiveSymbols(symbols);
   const filter = items === undefined ? undefined : parseTraceFilter(items);
+  // A filter that fits no function is refused before any file is made.
+  const trace = filter && new Trace(filter, names, (time, event) => log?.write(time, event));
   const file = traceFile === undefined ? undefined : new LiveFile(traceFile);
-  const log = filter && new TraceLog(file ? (lines) => file.append(`${lines}\n`) : onTrace, file !== undefined);
-  const trace = log && new Trace(filter, names, (time, event) => log.write(time, event));
+  const log: TraceLog | undefined =
+    filter && new TraceLog(file ? (lines) => file.append(`${lines}\n`) : onTrace, file !== undefined);
   const profile = cpuProfile ? new CpuProfile(names) : undefined;
   let isClosing = false;
   const endTrace = deferCleanup(() => {
