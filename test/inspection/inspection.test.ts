@@ -43,6 +43,7 @@ cpu0 int 0x0e (page fault, error code 0x2, address 0x123456789000) kmain
 
 it('traces MMIO with the names of registers, DMA, and calls by symbol', () => {
   const kernel = limineGuest(`${DRIVER}
+    void on_interrupt(struct frame *frame) {}
     __attribute__((noipa)) void heap_take(u64 size, u64 align) { sent += size + align; }
     void kmain(void) { for (int turn = 0; turn < 3000; turn++) heap_take(turn / 2999, 8); send_frame(); finish(); }`);
   const trace = (items: string) => osdev(['run', kernel, '--set', 'runner.nic=e1000', '--trace', items]).stderr;

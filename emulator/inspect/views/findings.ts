@@ -7,7 +7,7 @@ import type { ViewSection } from './view';
 
 export function findings(subject: Subject, reported: readonly ReportedFinding[] = madeSoFar(subject)): ViewSection[] {
   const rows = reported.map(({ rule, severity, message, cure, at, cause }) => ({
-    cells: [rule, severity, placeText(at), placeText(cause), cure],
+    cells: [rule, severity, placeText(at), placeText(cause) === placeText(at) ? '' : placeText(cause), cure],
     problem: message,
   }));
   const columns = ['Rule', 'Severity', 'Where', 'Cause', 'Cure'];

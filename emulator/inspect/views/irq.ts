@@ -34,7 +34,9 @@ function picChips({ pc: { pic } }: Subject): ViewSection {
     cells: [
       name,
       String(state.vectorBase),
-      ...[state.imr, state.irr, state.isr, name === 'master' ? state.elcr & ~(1 << CASCADE) : state.elcr].map((bits) => hex(bits, 1)),
+      ...[state.imr, state.irr, state.isr, name === 'master' ? state.elcr & ~(1 << CASCADE) : state.elcr].map((bits) =>
+        hex(bits, 1),
+      ),
     ],
     problem: state.expected.length > 0 ? `Its initialisation waits for ICW${state.expected[0]}.` : undefined,
   }));
@@ -54,7 +56,13 @@ function picLines(subject: Subject): ViewSection {
     const isLive = isHeard && !(imr & bit) && line !== CASCADE;
     const isCutOff = line >= 8 && master.state.imr & (1 << CASCADE);
     const problem = isCutOff ? 'It is enabled, but IRQ 2, through which it comes, is masked.' : whyLost(boot, vector);
-    const cells = [String(line), sourcesOf(subject, line), String(vector), elcr & bit && line !== CASCADE ? 'level' : 'edge', state];
+    const cells = [
+      String(line),
+      sourcesOf(subject, line),
+      String(vector),
+      elcr & bit && line !== CASCADE ? 'level' : 'edge',
+      state,
+    ];
     return { cells: [...cells, isLive ? handlerOf(subject, boot, vector) : ''], problem: isLive ? problem : undefined };
   });
   return {
