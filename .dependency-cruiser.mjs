@@ -23,7 +23,7 @@ const layers = {
     'machine',
     'inspect',
     'checkers',
-    'seeds',
+    ['seeds', 'recording'],
   ],
   'emulator/x86': [
     'float',
@@ -49,6 +49,7 @@ const layers = {
     'graph',
     'run',
     'verdict',
+    'page',
     'boot',
     'testing',
     'watch',

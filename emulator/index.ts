@@ -9,6 +9,7 @@ import type { KernelFiles } from './firmware/direct/kernel-files';
 import type { FirmwareFactory } from './firmware/firmware';
 import type { Machine, MachineOptions } from './machine/machine';
 import type { Forwarder } from './network/forwarder';
+import type * as Recording from './recording/recording';
 import type * as Seeds from './seeds/seeds';
 
 export { baysOf, type BoardDescription, type Card, placeCards, type PlacedBay } from './boards/description';
@@ -40,6 +41,9 @@ export { isAtRest } from './machine/waiting/rest';
 export type { Forwarder, GuestPort } from './network/forwarder';
 export type { Subnet } from './network/packets';
 export type { TftpFiles } from './network/tftp';
+export type { Milestones } from './recording/milestones';
+export type { Moment as RecordedMoment } from './recording/moment';
+export type { PrintedLine } from './recording/printed-lines';
 export type { Choice } from './seeds/choice';
 export type { Seeding } from './seeds/seeded';
 export type { Survey } from './seeds/survey';
@@ -80,6 +84,10 @@ export function loadLastWords(): Promise<typeof LastWords> {
 
 export function loadSeeds(): Promise<typeof Seeds> {
   return import('./seeds/seeds');
+}
+
+export function loadRecording(): Promise<typeof Recording> {
+  return import('./recording/recording');
 }
 
 /** What looks at a machine after its run. */

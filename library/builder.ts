@@ -49,7 +49,7 @@ export interface Builder {
   runner(runner: Runner): Builder;
 
   /** Boots the file. A guest that fails is a result; a job that cannot be done is an OsdevError. */
-  run(files?: { report?: string; screenshot?: string }): Promise<BootResult>;
+  run(files?: { report?: string; screenshot?: string; html?: string }): Promise<BootResult>;
   build(output?: string): Promise<Image>;
   /** Tells what `build` would make, and throws what it would throw. */
   check(): Promise<Image>;
@@ -98,11 +98,11 @@ function builderOf(job: Job): Builder {
 
 async function run(
   job: Job,
-  { report, screenshot }: { report?: string; screenshot?: string } = {},
+  { report, screenshot, html }: Parameters<Builder['run']>[0] = {},
 ): Promise<BootResult> {
   const { qemuArgs, isTest, runner, onNotice, bootloader, imageBuilder, handlers } = job;
   const conversation = new Conversation(handlers);
-  const flags = { report, screenshot };
+  const flags = { report, screenshot, html };
   const result = await runFile(projectOf(job), fileOf(job), {
     flags,
     qemuArgs,

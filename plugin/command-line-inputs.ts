@@ -27,7 +27,7 @@ export function filesOfOption(option: FileOption, values: string[], place: (path
   }
 }
 
-type Option = FileOption | 'qemuArgs' | 'filter' | 'debugging';
+type Option = FileOption | 'qemuArgs' | 'filter' | 'debugging' | 'html';
 
 /** A result from the cache would wait for no debugger, and write no trace. */
 export const debuggingOptions = flagsIn('debugging').map(({ name }) => name);
@@ -62,6 +62,8 @@ export function describeCommandLine(argv: string[], workspaceRoot: string): void
     // Whether a filter matches anything depends on which projects it is given.
     filter: valuesOf('filter').length > 0 ? argv.slice(2) : [],
     debugging: argv.some(isDebugging) ? [randomUUID()] : [],
+    // A page shows source lines, which can change while the image stays the same.
+    html: valuesOf('html').map(() => randomUUID()),
   };
   // Each is set every time, since a daemon keeps its variables.
   for (const [option, value] of Object.entries(values))

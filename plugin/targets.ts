@@ -135,10 +135,10 @@ function bootTarget(profiles: Profiles, place: Place, build: Needs): TargetConfi
       subjects: [...emulators, ...direct.flatMap((project) => installedBootloaders(project, place))],
       after: [...new Set(profiles.map(targetBeforeBoot))],
       outputsRead: '**/*',
-      more: [...commandLineInputs('image', 'disk', 'qemuArgs'), ...surroundingsOf(build, place)],
+      more: [...commandLineInputs('image', 'disk', 'qemuArgs', 'html'), ...surroundingsOf(build, place)],
     }),
     outputs: [
-      ...recordedInBuild(buildNames.serialLog, buildNames.screen, buildNames.report),
+      ...recordedInBuild(buildNames.serialLog, buildNames.screen, buildNames.report, buildNames.page),
       ...runFlags.flatMap(({ name, writes }) => (writes ? `{options.${name}}` : [])),
       ...commonOutputs,
     ],

@@ -11,7 +11,7 @@ import { isWithin, portableRelative } from '../pipeline/host/paths';
 import { chooseEmulator } from '../pipeline/boot/choose-runner';
 import { findTests, type Test } from '../pipeline/project/tests/find-tests';
 import { variantsOf } from '../pipeline/testing/matrix';
-import { resultNames } from '../pipeline/testing/results';
+import { resultNames, totalsNames } from '../pipeline/testing/results';
 import { picturesOf, testSourceInputs } from '../pipeline/project/inputs/test-inputs';
 import { executablePath } from '../pipeline/build/executable';
 import { commandLineInputs, debuggingOptions } from './command-line-inputs';
@@ -83,7 +83,7 @@ function summaryTarget(
     ],
     outputs: [
       ...commonOutputs,
-      ...recordedInBuild(...[resultNames.junit, resultNames.coverage].map((name) => `${buildNames.tests}/${name}`)),
+      ...recordedInBuild(...totalsNames.map((name) => `${buildNames.tests}/${name}`)),
     ],
     metadata: { description: 'Run every test, and sum up the results.' },
   };

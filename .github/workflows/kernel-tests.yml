@@ -52,6 +52,8 @@ jobs:
           name: test-results-${{ matrix.shard }}
           path: |
             **/build/test/*/**
+            **/build/test/index.html
+            **/build/boot/report.html
             !**/node_modules/**
           if-no-files-found: ignore
       - if: ${{ !cancelled() && strategy.job-index == 0 }}

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { runFile } from '../../pipeline/boot/run-file';
 import { type RunFlags, runFlagsAmong } from '../../pipeline/boot/run-flags';
 import { outputsAmong, runOutputs, saveBoot, saveRecordedBoot } from '../../pipeline/boot/run-files';
+import { displayPath } from '../../pipeline/host/paths';
 import { readKernel } from '../../pipeline/image/reading/kernel';
 import { buildNames, buildPath } from '../../pipeline/project/outputs/build-folder';
 import { defaultImagePath } from '../../pipeline/image/make-image';
@@ -32,6 +33,7 @@ export default executor<BootOptions>(async (project, options, task) => {
     serialLog: buildPath(project, buildNames.serialLog),
     screenshot: buildPath(project, buildNames.screen),
     report: buildPath(project, buildNames.report),
+    html: buildPath(project, buildNames.page),
   };
   const ownImage = defaultImagePath(project, project.config.image.format);
   const executable = executablePath(project);
@@ -56,6 +58,8 @@ export default executor<BootOptions>(async (project, options, task) => {
       qemuArgs,
       isTest: false,
       kernel,
+      // Whoever sits at the machine has seen it all, and wants the terminal back.
+      failureTitle: seat ? undefined : project.name,
       // As in a stored image, which knows nothing of the boot's arguments.
       image: { args: [] },
       onNotice,
@@ -65,15 +69,17 @@ export default executor<BootOptions>(async (project, options, task) => {
 
     await seat?.leave(result);
     const { ownFolder } = task;
+    const kept = result.report.passed ? { ...result, page: undefined } : result;
     if (ownFolder) {
       const copies = Object.entries(files).map(([kind, path]) => [kind, ownCopyIn(ownFolder, path)]);
-      await saveBoot(result, Object.fromEntries(copies) as typeof files);
+      await saveBoot(kept, Object.fromEntries(copies) as typeof files);
     }
-    await saveRecordedBoot(project, result, files);
+    await saveRecordedBoot(project, kept, files);
     await saveBoot(result, flags);
     // On standard output, which is all that Nx replays from its cache.
     const verdict = formatVerdict(result, wantsColour(process.stdout));
     process.stdout.write(seat && process.stdout.isTTY ? verdict : verdict.trimStart());
+    if (kept.page) process.stdout.write(`\nThe whole run is in ${displayPath(files.html)}\n`);
     await seat?.linger?.(result);
     return { success: result.report.passed, report: result.report };
   } finally {

@@ -15,7 +15,7 @@ function optionsIn(...groups: FlagGroup[]): Record<string, OptionSchema> {
 export default executorSchema({
   title: 'Boot an image',
   description:
-    'Boots an image, shows its serial output, and leaves serial.log, screen.png and report.json in build/boot.',
+    'Boots an image, shows its serial output, and leaves serial.log, screen.png and report.json in build/boot, and report.html if it fails.',
   properties: {
     image: {
       type: 'string',

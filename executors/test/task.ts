@@ -8,12 +8,12 @@ import { isFile } from '../../pipeline/host/paths';
 import type { BootPool } from '../../pipeline/testing/boot-pool';
 import { findTests, testNameOf, type Test } from '../../pipeline/project/tests/find-tests';
 import { checkOneRun, type Debugging, debuggingWith, narrowedByName } from '../../pipeline/testing/debugging';
-import { readCoverage, readResult, resultFolder, resultNames, type TestResult } from '../../pipeline/testing/results';
+import { readCoverage, readResult, resultFolder, resultNames, type TestResult, totalsNames } from '../../pipeline/testing/results';
 import { runTest } from '../../pipeline/testing/run-test';
 import { saveTotals } from '../../pipeline/testing/run-tests';
 import { type Selection, selectTests } from '../../pipeline/testing/selection';
 import { sideBySide } from '../../pipeline/testing/side-by-side';
-import { formatCoverage, formatList, formatResult, formatTotals } from '../../pipeline/testing/summary';
+import { formatCoverage, formatList, formatPages, formatResult, formatTotals } from '../../pipeline/testing/summary';
 import { TestKernels } from '../../pipeline/testing/test-kernels';
 import { wantsColour } from '../../pipeline/verdict/format-verdict';
 import { checkWritten } from '../../pipeline/graph/mistakes';
@@ -85,7 +85,8 @@ export async function runTestTask(
   const results = toRun.flatMap(
     ({ name }) => ran.get(name) ?? readResult(earlier.unhashedCopyOf(resultFolder(project, name))) ?? [],
   );
-  await saveTotals(project, results);
+  // A summary is cached by the results alone, so its index may hold no source.
+  await saveTotals(project, results, options.summarize ? undefined : project.root);
   if (ownFolder) await keepTotals(project, ownFolder);
   session.print(list ? formatList(selected) : formatCoverage(readCoverage(project)) + formatTotals(results, inColour));
   const elsewhere = selectTests(project, all, wanted).filter((test) => !selected.includes(test));
@@ -125,8 +126,7 @@ function reasonToLeaveOut(project: Project, test: Test, options: TestTaskOptions
 }
 
 async function keepTotals(project: Project, ownFolder: string): Promise<void> {
-  const files = [resultNames.junit, resultNames.coverage]
-    .map((name) => join(resultFolder(project), name))
+  const files = totalsNames.map((name) => join(resultFolder(project), name))
     .filter(isFile);
   for (const file of files) await copyOutput(file, ownCopyIn(ownFolder, file));
 }
@@ -155,8 +155,9 @@ async function runAndShow(
     onOutput: print,
     onBuilt: ({ filesRead }) => checkInputsCover(filesRead, project, task),
   });
-  print(formatResult(result, inColour));
-  // Nx may now skip the summary, whose older file would say that all is well.
-  if (!result.passed) removeOutputs(project, join(resultFolder(project), resultNames.junit));
+  print(formatResult(result, inColour) + formatPages(project, result));
+  // Nx may now skip the summary, whose older files would say that all is well.
+  for (const name of result.passed ? [] : [resultNames.junit, resultNames.index])
+    removeOutputs(project, join(resultFolder(project), name));
   return result;
 }

@@ -1,5 +1,5 @@
 import { OsdevError } from '../../messages/osdev-error';
-import { resolve } from 'node:path';
+import { basename, resolve } from 'node:path';
 import { withoutCiCommands } from '../../messages/guest-text';
 import { isTestBinary } from '../build/cargo/test-binary';
 import { firstOf } from '../host/abort-signals';
@@ -36,8 +36,8 @@ interface Hooks extends Omit<RunHooks, 'input'> {
   openInput?(choice: EmulatorChoice): { input: RunHooks['input']; close(): void } | undefined;
 }
 
-export interface FileRun extends Omit<Occasion, 'architecture'>, Pick<Wishes, 'expected' | 'needsPlan'>, Hooks {
-  /** The report and the screenshot are only checked here, and are for the caller to write. */
+export interface FileRun extends Omit<Occasion, 'architecture'>, Pick<Wishes, 'expected' | 'needsPlan'>, Omit<Hooks, 'page'> {
+  /** The report, the screenshot and the page are only checked here, and are for the caller to write. */
   flags?: RunFlags;
   /** For an image that has to be made. */
   image?: Preparation['image'];
@@ -45,6 +45,8 @@ export interface FileRun extends Omit<Occasion, 'architecture'>, Pick<Wishes, 'e
   kernel?: Kernel;
   /** Gets the disks as the guest leaves them. */
   diskFolder?: string;
+  /** With this title for it, a run that fails has a page even without `--html`. */
+  failureTitle?: string;
 }
 
 /** Boots a kernel or an image, and judges that. An image is made in a temporary folder, so parallel runs share no file. */
@@ -58,10 +60,14 @@ export async function runFile(project: Project, file: string, run: FileRun): Pro
     image,
     kernel,
     diskFolder,
+    failureTitle,
     ...hooks
   } = run;
   const onNotice = (message: string) => run.onNotice(withoutCiCommands(message));
   const path = resolve(file);
+  const isAskedFor = flags.html !== undefined;
+  if (flags.html === '') throw new OsdevError("--html needs a file's name.");
+  const page = isAskedFor || failureTitle ? { title: failureTitle ?? basename(path), isAskedFor } : undefined;
   const others = [flags.symbols, ...filesInArguments(project, qemuArgs)];
   await checkOutputs(project, runOutputs(project, flags), { booted: path, others });
   const chosen = chooseEmulator(project, { qemuArgs, isTest, architecture: architectureOf(path) });
@@ -89,7 +95,7 @@ export async function runFile(project: Project, file: string, run: FileRun): Pro
     )
       throw new OsdevError('Faults come only under a seed. Add --seeds 100, or --seed 1.');
     const boot = (plan: RunPlan) =>
-      carryOut(project, plan, { ...hooks, onNotice }).catch((error) => Promise.reject(explainMemoryError(error)));
+      carryOut(project, plan, { ...hooks, onNotice, page }).catch((error) => Promise.reject(explainMemoryError(error)));
     if (diskFolder === undefined) return boot(plan);
     return (await import('./saved-disks')).withSavedDisks(project, plan, { work: folder, saved: diskFolder }, boot);
   });
@@ -146,5 +152,6 @@ async function carryOut(project: Project, plan: RunPlan, given: Hooks): Promise<
     const { runSeeded } = await import('./seeds/seeded-run');
     return runSeeded(plan, request, (seeding) => runMachine(runner, { ...request, ...seeding }));
   };
-  return run().finally(inspection?.close).finally(opened?.close);
+  const result = await run().finally(inspection?.close).finally(opened?.close);
+  return result.page ? { ...result, page: { ...result.page, profile: inspection?.profile?.toJSON() } } : result;
 }

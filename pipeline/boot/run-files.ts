@@ -7,7 +7,7 @@ import type { Output } from '../project/outputs/output-check';
 import { recordOutputs } from '../project/outputs/output-record';
 import { type RunFlags, runFlags } from './run-flags';
 
-export interface RunFiles extends Pick<RunFlags, 'report' | 'screenshot'> {
+export interface RunFiles extends Pick<RunFlags, 'report' | 'screenshot' | 'html'> {
   serialLog?: string;
 }
 
@@ -36,6 +36,8 @@ export async function saveBoot(result: BootResult, files: RunFiles): Promise<str
   if (files.serialLog) await save(files.serialLog, result.serial);
   if (files.report) await save(files.report, `${JSON.stringify(result.report, null, 2)}\n`);
   if (files.screenshot && result.screen) await save(files.screenshot, await encodePng(result.screen));
+  if (files.html && result.page)
+    await save(files.html, await (await import('../page/run-page')).formatRunPage(result, result.page));
   return written;
 }
 

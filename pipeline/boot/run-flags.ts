@@ -24,6 +24,15 @@ const table = {
     boot: "A further place for screen.png, from the workspace's root.",
     writes: 'the screenshot',
   },
+  html: {
+    group: 'debugging',
+    type: 'string',
+    value: 'file',
+    help: 'write the run there as one page, with its timeline and the machine at its end',
+    boot: "Where the run is written as one page, from the workspace's root, whether it passes or fails.",
+    test: "Where the run of one test is written as a page, from the workspace's root, whether it passes or fails.",
+    writes: 'the page',
+  },
   symbols: {
     group: 'debugging',
     type: 'string',

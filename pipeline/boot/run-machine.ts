@@ -62,6 +62,8 @@ export interface RunHooks extends MachineHooks, Pick<Case, 'skipsCauses' | 'tell
   processes?: number;
   /** Only a part of the seeds is tried. */
   shard?: Shard;
+  /** The result is to have what a page needs. If nobody has asked for that, only the result of a failure has. */
+  page?: { title: string; isAskedFor: boolean };
 }
 
 const MOST_REPEATED = 3;
@@ -170,14 +172,18 @@ async function runAndJudge(runner: Runner, request: Run): Promise<BootResult> {
     findings,
     ...(passed ? {} : { diagnosis }),
   };
-  const screen = end.screen ?? (passed ? undefined : end.machine?.pc.display.picture());
+  const page = !passed || request.page?.isAskedFor ? request.page : undefined;
+  const screen = end.screen ?? (passed && !page ? undefined : end.machine?.pc.display.picture());
   // After a failure the last remarks may tell why, so they come once more, with their lines.
   const told = findings.filter(
     ({ severity, message }) => severity !== 'error' && end.machine?.pc.findings.has(message),
   );
   const dropped = passed ? told : told.slice(0, -MOST_REPEATED);
   const news = findings.filter((finding) => !dropped.includes(finding));
-  return { report, summary, news, serial, screen, screenText: end.screenText, cases: cases?.all };
+  const result = { report, summary, news, serial, screen, screenText: end.screenText, cases: cases?.all };
+  if (!page) return result;
+  const inside = await (await import('../page/inside')).lookInside(result, end.machine, { ...request, ...page });
+  return { ...result, page: { title: page.title, inside } };
 }
 
 /** What the screen shows after a crash does not make up for the crash. */

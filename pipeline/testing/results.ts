@@ -40,7 +40,12 @@ export const resultNames = {
   junit: 'junit.xml',
   coverage: 'lcov.info',
   difference: 'difference.png',
+  page: 'report.html',
+  index: 'index.html',
 };
+
+/** The files that cover all of a project's tests. */
+export const totalsNames = [resultNames.junit, resultNames.coverage, resultNames.index];
 
 /** What a run on one machine leaves in its folder. */
 export function bootFilesIn(folder: string): RunFiles {
@@ -48,6 +53,7 @@ export function bootFilesIn(folder: string): RunFiles {
     serialLog: join(folder, 'serial.log'),
     report: join(folder, 'report.json'),
     screenshot: join(folder, 'screen.png'),
+    html: join(folder, resultNames.page),
   };
 }
 
@@ -58,6 +64,7 @@ export function summaryOutputs(project: Project, test?: string): Output[] {
     { what: 'the result', path: test && inFolder(resultNames.result), isDefault: true },
     { what: 'the JUnit report', path: inFolder(resultNames.junit), isDefault: true },
     { what: 'the coverage', path: inFolder(resultNames.coverage), isDefault: true },
+    { what: 'the index', path: test ? undefined : inFolder(resultNames.index), isDefault: true },
   ];
 }
 

@@ -5,6 +5,8 @@ import { removeOutputs, writeRecorded } from '../project/outputs/output-record';
 import { BootPool } from './boot-pool';
 import { findTests, type Test } from '../project/tests/find-tests';
 import { checkOneRun, type Debugging, narrowedByName } from './debugging';
+import { coveredFiles } from './covered-files';
+import { formatIndex } from './index-page';
 import { formatJunit } from './junit';
 import { formatLcov, mergeCoverage } from './lcov';
 import { readCoverage, resultFolder, resultNames, summaryOutputs, type TestResult } from './results';
@@ -74,12 +76,15 @@ export async function runSelected(project: Project, tests: Test[], options: RunO
   return results;
 }
 
-/** Writes what covers all of a project's tests. */
-export async function saveTotals(project: Project, results: readonly TestResult[]): Promise<void> {
+/** Writes what covers all of a project's tests. `withSource` lets the index show coverage in the source text. */
+export async function saveTotals(project: Project, results: readonly TestResult[], withSource = true): Promise<void> {
   await checkOutputs(project, summaryOutputs(project));
   writeRecorded(project, join(resultFolder(project), resultNames.junit), formatJunit(project.name, results));
   const parts = results.flatMap(({ name }) => readCoverage(project, name) ?? []);
   const file = join(resultFolder(project), resultNames.coverage);
-  if (parts.length > 0) writeRecorded(project, file, formatLcov(mergeCoverage(parts)));
+  const coverage = parts.length > 0 ? mergeCoverage(parts) : undefined;
+  if (coverage) writeRecorded(project, file, formatLcov(coverage));
   else removeOutputs(project, file);
+  const covered = coverage && coveredFiles(coverage, withSource ? project.root : undefined);
+  writeRecorded(project, join(resultFolder(project), resultNames.index), formatIndex(project, results, covered));
 }

@@ -1,9 +1,12 @@
+import { join } from 'node:path';
 import { createColors } from 'picocolors';
 import { withoutCiCommands } from '../../messages/guest-text';
+import { displayPath, isFile } from '../host/paths';
+import type { Project } from '../project/project';
 import type { TestCase } from '../verdict/test-cases';
 import type { Test } from '../project/tests/find-tests';
 import type { Coverage } from './lcov';
-import type { RunResult, TestResult } from './results';
+import { resultFolder, resultNames, type RunResult, type TestResult } from './results';
 
 const mostFailuresShown = 10;
 
@@ -21,6 +24,12 @@ export function formatResult({ name, runs }: TestResult, inColour: boolean): str
       ].join('\n');
     })
     .join('');
+}
+
+/** Where to look at the runs that have failed. */
+export function formatPages(project: Project, { name, runs }: TestResult): string {
+  const pages = runs.map(({ variant }) => join(resultFolder(project, name), variant, resultNames.page)).filter(isFile);
+  return pages.map((page) => `  The whole run is in ${displayPath(page)}\n`).join('');
 }
 
 export function formatTotals(results: readonly TestResult[], inColour: boolean): string {

@@ -1,6 +1,8 @@
 import type { FirmwareKind } from '../project/settings/schema';
 import type { Picture } from '../../formats/picture';
 import type { Diagnosis, ReportedFinding } from '../../emulator';
+import type { CpuProfile } from '../../emulator/inspect/cpu-profile';
+import type { Inside, RunPage } from '../../pages/report/model';
 import type { Outcome, RunEnd } from '../run/runner';
 import type { Checks } from './severity';
 import type { TestCase, TestCases } from './test-cases';
@@ -36,6 +38,14 @@ export interface BootResult {
   news?: readonly ReportedFinding[];
   /** What a test reported. */
   cases?: readonly TestCase[];
+  /** @internal Only if a page is wanted of this run. */
+  page?: PageParts;
+}
+
+/** @internal What the page of a run shows besides its result. */
+export interface PageParts extends Pick<RunPage, 'title' | 'coverage'> {
+  inside: Inside;
+  profile?: ReturnType<CpuProfile['toJSON']>;
 }
 
 /** What the user asked of a boot. */

@@ -7,16 +7,20 @@ const maxLineLength = 160;
 
 /** `root` is what relative paths start from. */
 export function sourcesUnder(root = '.'): SourceReader {
-  return ({ path, folder = '.', line }) => {
+  return ({ path, folder, line }) => {
     if (!path || !line) return undefined;
-    const text = readSource(resolve(root, folder, path)) ?? readSource(resolve(root, path));
-    return text
-      ?.split(/\r\n?|\n/)
+    return sourceLines(root, { path, folder })
       .at(line - 1)
       ?.trim()
       .replace(/\s+/g, ' ')
       .slice(0, maxLineLength);
   };
+}
+
+/** None if the host lacks the file. */
+export function sourceLines(root = '.', { path, folder = '.' }: { path: string; folder?: string }): string[] {
+  const text = readSource(resolve(root, folder, path)) ?? readSource(resolve(root, path));
+  return text?.replace(/^\uFEFF|(\r\n?|\n)$/g, '').split(/\r\n?|\n/) ?? [];
 }
 
 function readSource(path: string): string | undefined {

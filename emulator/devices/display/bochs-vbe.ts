@@ -131,6 +131,12 @@ export class BochsVbe implements Stateful {
     return { width, height, rgba };
   }
 
+  /** How much of video memory the picture reaches into. */
+  get shownBytes(): number {
+    const { registers } = this.state;
+    return (registers[VbeRegister.YOffset] + registers[VbeRegister.Height] + 1) * this.pitch;
+  }
+
   get bytesPerPixel(): number {
     return Math.ceil(this.state.registers[VbeRegister.BitsPerPixel] / 8);
   }

@@ -67,6 +67,15 @@ export class Display implements Stateful {
     return vbe.isEnabled ? vbe.picture((index) => vga.colour(index, vbe.hasWideDac)) : this.vgaScreen().picture();
   }
 
+  /** While these bytes stay the same, so does the picture. They are far quicker to compare than it is to draw. */
+  get sources(): Uint8Array[] {
+    const { vbe, vga, video, window } = this;
+    const { crtc, attribute, sequencer, graphics, dac } = vga.state;
+    const { buffer, byteOffset, byteLength } = vbe.state.registers;
+    const pixels = vbe.isEnabled ? video.bytes.subarray(0, vbe.shownBytes) : window.planes;
+    return [new Uint8Array(buffer, byteOffset, byteLength), crtc, attribute, sequencer, graphics, dac, pixels];
+  }
+
   /** The characters on the screen, if it is in a text mode. */
   text(): string | undefined {
     return this.textScreen()?.text();

@@ -17,6 +17,7 @@ export const buildNames = {
   serialLog: 'boot/serial.log',
   screen: 'boot/screen.png',
   report: 'boot/report.json',
+  page: 'boot/report.html',
   tests: 'test',
 } as const;
 

@@ -51,6 +51,7 @@ export function inspect(flags: InspectionFlags, { emulator, symbols, onTrace }: 
   const profileText = () => `${JSON.stringify(profile)}\n`;
   return {
     failed: file?.failed,
+    profile,
     onMachine(machine: Machine): void {
       trace?.attach(machine);
       profile?.attach(machine);

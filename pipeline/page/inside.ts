@@ -1,0 +1,118 @@
+import { setImmediate } from 'node:timers/promises';
+import { loadRecording, type Machine, SECOND } from '../../emulator';
+import { examine, type ExaminedProcessor, runningAmong, type Scene } from '../../emulator/inspect/scene';
+import { vectorName } from '../../emulator/inspect/vector-names';
+import { viewOf, VIEWS } from '../../emulator/inspect/views/views';
+import type { Inside, Line } from '../../pages/report/model';
+import { serialLogLimit } from '../run/serial-log';
+import type { KernelEvidence } from '../verdict/kernel-evidence';
+import type { BootResult } from '../verdict/report';
+import { CodeBook } from './code-book';
+import type { Gathering } from './gathering';
+import { serialLines } from './serial-lines';
+import { recordTimeline } from './timeline';
+import { type Goal, recordTrail } from './trail';
+
+interface Request extends KernelEvidence {
+  /** The user has named a file for it, and so will wait longer. */
+  isAskedFor: boolean;
+  cancel?: AbortSignal;
+}
+
+/** The host's time for a replay. A page takes at most three. */
+const SECONDS = { unasked: 5, asked: 60 };
+/** Views of further processors are left out. */
+const MOST_VIEWED = 4;
+
+/** Looks into a machine that has ended, and runs it again. Its disks must still be there. */
+export async function lookInside(result: BootResult, machine: Machine | undefined, request: Request): Promise<Inside> {
+  const { lines, count, omissions } = serialLines(result.serial);
+  if (!machine) {
+    const lack = 'Only a run on the embedded emulator has backtraces, a timeline and views of the machine.';
+    return { frames: [], sources: [], processors: [], views: [], lines, omissions: [lack, ...omissions] };
+  }
+  const gathering = await beginGathering(result, machine, request);
+  const { scene, book } = gathering;
+  const { findings, diagnosis } = result.report;
+  for (const place of findings.flatMap(({ at, cause }) => [at ?? [], cause ?? []].flat())) book.adopt(place);
+  const processors = scene.processors.map((processor) => {
+    const number = processor.cpu.apic.id;
+    const reported = diagnosis?.processor === number ? diagnosis.backtrace : undefined;
+    const stack =
+      reported?.map((frame) => book.adopt(frame)) ?? book.backtraceOf((processor.incident ?? processor.now).frames);
+    return { number, state: stateOf(processor), stack };
+  });
+  const views = viewsOf(machine, scene);
+  if (processors.length > MOST_VIEWED) omissions.push(`Only ${MOST_VIEWED} of the processors have views of their own.`);
+
+  const { timeline, panic, reach, ...recorded } = await recordTimeline(gathering, lines, count);
+  const complaint = complaintAmong(lines, result);
+  const goal = goalOf(gathering, panic, complaint);
+  const trail = timeline && (await recordTrail(gathering, goal, reach));
+  omissions.push(...recorded.omissions, ...book.omissions);
+  if (timeline && !trail && goal.position > 0)
+    omissions.push(
+      `The last calls and branches are left out, since the run takes too long to repeat.${gathering.cure}`,
+    );
+  const { frames, sources } = book;
+  return { frames, sources, processors, lines, complaint: complaint?.number, timeline, trail, views, omissions };
+}
+
+async function beginGathering({ report, serial }: BootResult, machine: Machine, request: Request): Promise<Gathering> {
+  const { Replayer } = await loadRecording();
+  const elf = request.symbols ?? runningAmong(machine, (await request.contents?.())?.kernels ?? []);
+  const scene = await examine(machine, elf);
+  const seconds = request.isAskedFor ? SECONDS.asked : SECONDS.unasked;
+  return {
+    machine,
+    scene,
+    book: new CodeBook(scene.symbols, request.sourceRoot),
+    // A machine that rests has run on for a while after its `guestSeconds`, to be sure of that.
+    end: { position: report.instructions ?? 0, time: Math.round((report.guestSeconds ?? 0) * SECOND) },
+    hasGapInLog: serial.length > serialLogLimit,
+    seconds,
+    cure: request.isAskedFor ? '' : ` With --html it gets ${SECONDS.asked} s.`,
+    newReplayer() {
+      const start = performance.now();
+      const hasTaken = (limit: number) => performance.now() - start > 1000 * limit;
+      const breathe = async () => {
+        await setImmediate();
+        request.cancel?.throwIfAborted();
+        return !hasTaken(2 * seconds);
+      };
+      return { replayer: new Replayer(machine, breathe), isLate: () => hasTaken(seconds) };
+    },
+  };
+}
+
+function stateOf({ incident, panicFrame, isHalted, hasExited }: ExaminedProcessor): string {
+  const vector = incident?.faults.at(0)?.vector ?? incident?.handled?.vector;
+  if (vector !== undefined) return vectorName(vector);
+  return panicFrame >= 0 ? 'panicked' : hasExited ? 'exited' : isHalted ? 'halted' : 'running';
+}
+
+function viewsOf(machine: Machine, { processors, symbols }: Scene): Inside['views'] {
+  const numbers = processors.slice(0, MOST_VIEWED).map(({ cpu }) => cpu.apic.id);
+  return VIEWS.flatMap((kind) =>
+    numbers
+      .slice(0, kind.isPerProcessor ? undefined : 1)
+      .map((processor) => ({ kind, processor, view: viewOf(machine, kind.name, { processor, symbols }) })),
+  );
+}
+
+/** Only of a test that went on to its end. Otherwise what has ended it tells more. */
+function complaintAmong(lines: Line[], { report, cases = [] }: BootResult): Line | undefined {
+  const words = cases.find(({ status }) => status === 'failed')?.details.find(Boolean);
+  const isOrderly = !report.passed && ['exit', 'poweroff'].includes(report.outcome);
+  return words && isOrderly ? lines.find(({ text }) => text.includes(words)) : undefined;
+}
+
+/** What comes after the first sign of a failure is mostly the code that prints it. */
+function goalOf({ scene, end }: Gathering, panic: number | undefined, complaint: Line | undefined): Goal {
+  const [processor] = scene.processors;
+  const { incident } = processor;
+  if (incident) return { position: incident.handled?.position ?? end.position, name: `the ${stateOf(processor)}` };
+  if (panic !== undefined) return { position: panic, name: 'the panic' };
+  if (complaint?.at) return { position: complaint.at.position, name: 'the first line about a failed case' };
+  return { position: end.position, name: 'the end of the run' };
+}

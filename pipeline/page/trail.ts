@@ -1,0 +1,39 @@
+import { loadRecording } from '../../emulator';
+import type { Step, Trail } from '../../pages/report/model';
+import { type Folded, foldLoops } from './fold';
+import type { Gathering } from './gathering';
+
+export interface Goal {
+  position: number;
+  name: string;
+}
+
+/** For each processor, with a loop counted once. */
+const MOST_ROWS = 300;
+
+/** The last calls and branches before a goal. `reach` is how many instructions there is time to repeat. */
+export async function recordTrail(gathering: Gathering, goal: Goal, reach: number): Promise<Trail | undefined> {
+  const { machine, scene, book, newReplayer } = gathering;
+  if (goal.position - machine.checkpointBefore(goal.position) > reach) return undefined;
+  const found = await (await loadRecording()).transfersBefore(newReplayer().replayer, goal.position);
+  if (!found?.size) return undefined;
+  type Found = NonNullable<ReturnType<typeof found.get>>[number];
+  const stackAt = (address: bigint) => book.stackOf([{ address, kind: 'running' }]);
+  const stepOf = (one: Folded<Found>): Step =>
+    'steps' in one
+      ? { times: one.times, steps: one.steps.map(stepOf) }
+      : { ...one, from: stackAt(one.from), to: one.to === undefined ? undefined : stackAt(one.to).at(-1) };
+  const processors = scene.processors.flatMap(({ cpu: { apic } }) => {
+    const folded = foldLoops(found.get(apic.id) ?? [], ({ kind, from, to }) => `${kind} ${from} ${to}`);
+    return folded.length > 0 ? { number: apic.id, steps: lastOf(folded).map(stepOf) } : [];
+  });
+  return { goal: goal.name, processors };
+}
+
+function lastOf<Item extends object>(steps: Folded<Item>[]): Folded<Item>[] {
+  const rowsOf = (step: Folded<Item>): number =>
+    'steps' in step ? step.steps.reduce((sum, one) => sum + rowsOf(one), 1) : 1;
+  let [first, rows] = [steps.length, 0];
+  while (first > 0 && rows < MOST_ROWS) rows += rowsOf(steps[--first]);
+  return steps.slice(first);
+}
