@@ -8,7 +8,7 @@ import { checkBootable } from '../pipeline/project/kind';
 import { readCoverage, type TestResult } from '../pipeline/testing/results';
 import { runTests, type TestOptions } from '../pipeline/testing/run-tests';
 import { noTestMatches, readShard, type Selection, selectTests } from '../pipeline/testing/selection';
-import { formatCoverage, formatList, formatResult, formatTotals } from '../pipeline/testing/summary';
+import { formatCoverage, formatList, formatPages, formatResult, formatTotals } from '../pipeline/testing/summary';
 import { wantsColour } from '../pipeline/verdict/format-verdict';
 import { openProject, type ProjectFlags } from './project-flags';
 
@@ -78,7 +78,7 @@ function optionsOf(flags: TestFlags, selection: Selection): TestOptions {
 
 function printTotals(project: Project, results: TestResult[]): void {
   process.stdout.write(
-    `\n${formatCoverage(readCoverage(project))}${formatTotals(results, wantsColour(process.stdout))}`,
+    `\n${formatPages(project, results)}${formatCoverage(readCoverage(project))}${formatTotals(results, wantsColour(process.stdout))}`,
   );
 }
 

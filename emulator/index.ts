@@ -44,6 +44,7 @@ export type { TftpFiles } from './network/tftp';
 export type { Milestones } from './recording/milestones';
 export type { Moment as RecordedMoment } from './recording/moment';
 export type { PrintedLine } from './recording/printed-lines';
+export type { Transfer } from './recording/transfers';
 export type { Choice } from './seeds/choice';
 export type { Seeding } from './seeds/seeded';
 export type { Survey } from './seeds/survey';

@@ -32,6 +32,10 @@ export class Happenings {
     return [...this.byName.values()];
   }
 
+  has(name: string): boolean {
+    return this.byName.has(name);
+  }
+
   add(what: Pick<Happening, 'kind' | 'name' | 'detail'>, moment: Moment, callsOf: () => Moment['calls']): void {
     const { kind, name } = what;
     let series = this.byName.get(name);

@@ -121,12 +121,15 @@ export class Milestones implements Observer {
   private changeMode(cpu: Cpu, mode: string, before: string | undefined): void {
     const { modes } = this;
     this.modeOf.set(cpu, mode);
-    if (before) this.note(cpu, { kind: 'mode', name: capitalised(mode), detail: `from ${before}` });
-    else if (cpu.apic.id > 0 && this.isFromStart)
+    const name = capitalised(mode);
+    // A loader may go back to real mode for each sector, so only its first entry into each mode is listed.
+    if (before && !(this.awaitsEntry && this.happenings.has(name)))
+      this.note(cpu, { kind: 'mode', name, detail: `from ${before}` });
+    if (!before && cpu.apic.id > 0 && this.isFromStart)
       this.note(cpu, { kind: 'stage', name: `Processor ${cpu.apic.id} starts` });
     if (cpu.apic.id > 0) return;
     const time = this.machine.pc.clock.now;
-    // A loader may go back to real mode for each sector. Of many spans, only those that can be seen are kept.
+    // Of many spans, only those that can be seen are kept.
     const isBrief = modes.length > MOST_SPANS && time - modes[modes.length - 1].time < time / MOST_SPANS;
     if (isBrief) modes.pop();
     if (modes.at(-1)?.name !== mode) modes.push({ time, name: mode });

@@ -3,4 +3,4 @@ export { Replayer } from '../checkers/hindsight/replayer';
 export { Milestones } from './milestones';
 export { Moments } from './moment';
 export { PrintedLines } from './printed-lines';
-export { transfersBefore } from './transfers';
+export { transfersIn } from './transfers';

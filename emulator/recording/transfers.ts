@@ -1,5 +1,5 @@
 import { FlowControl } from 'iced-x86';
-import type { Replayer } from '../checkers/hindsight/replayer';
+import type { Replayer, Stretch } from '../checkers/hindsight/replayer';
 import { vectorName } from '../inspect/vector-names';
 import { hex } from '../../messages/hex';
 import type { Cpu } from '../x86/cpu';
@@ -16,9 +16,6 @@ export interface Transfer {
   readonly text: string;
 }
 
-/** Each costs some microseconds. */
-const INSTRUCTIONS = 30_000;
-
 const KINDS: Partial<Record<FlowControl, Transfer['kind']>> = {
   [FlowControl.Call]: 'call',
   [FlowControl.IndirectCall]: 'call',
@@ -28,15 +25,15 @@ const KINDS: Partial<Record<FlowControl, Transfer['kind']>> = {
   [FlowControl.IndirectBranch]: 'branch',
 };
 
-/** By processor: how control has moved in the last instructions before a position. Nothing if there is no replay. */
-export async function transfersBefore(replayer: Replayer, until: number): Promise<Map<number, Transfer[]> | undefined> {
+/** By processor: how control has moved in a stretch of a run. Nothing if there is no replay. */
+export async function transfersIn(replayer: Replayer, stretch: Stretch): Promise<Map<number, Transfer[]> | undefined> {
   const trails = new Map<Cpu, Trail>();
   const trailOf = (cpu: Cpu) => {
     const trail = trails.get(cpu) ?? new Trail(cpu);
     trails.set(cpu, trail);
     return trail;
   };
-  const machine = await replayer.replay({ from: Math.max(0, until - INSTRUCTIONS), until }, () => ({
+  const machine = await replayer.replay(stretch, () => ({
     watchesInstruction: () => true,
     instruction: (cpu, instruction) => trailOf(cpu).begin(instruction),
     interrupt(cpu, { vector, faults }) {

@@ -79,7 +79,7 @@ export default executor<BootOptions>(async (project, options, task) => {
     // On standard output, which is all that Nx replays from its cache.
     const verdict = formatVerdict(result, wantsColour(process.stdout));
     process.stdout.write(seat && process.stdout.isTTY ? verdict : verdict.trimStart());
-    if (kept.page) process.stdout.write(`\nThe whole run is in ${displayPath(files.html)}\n`);
+    if (kept.page) process.stdout.write(`\nTo look into the run, open ${displayPath(files.html)}\n`);
     await seat?.linger?.(result);
     return { success: result.report.passed, report: result.report };
   } finally {

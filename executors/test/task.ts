@@ -86,7 +86,7 @@ export async function runTestTask(
     ({ name }) => ran.get(name) ?? readResult(earlier.unhashedCopyOf(resultFolder(project, name))) ?? [],
   );
   // A summary is cached by the results alone, so its index may hold no source.
-  await saveTotals(project, results, options.summarize ? undefined : project.root);
+  await saveTotals(project, results, !options.summarize);
   if (ownFolder) await keepTotals(project, ownFolder);
   session.print(list ? formatList(selected) : formatCoverage(readCoverage(project)) + formatTotals(results, inColour));
   const elsewhere = selectTests(project, all, wanted).filter((test) => !selected.includes(test));
@@ -155,7 +155,7 @@ async function runAndShow(
     onOutput: print,
     onBuilt: ({ filesRead }) => checkInputsCover(filesRead, project, task),
   });
-  print(formatResult(result, inColour) + formatPages(project, result));
+  print(formatResult(result, inColour) + formatPages(project, [result]));
   // Nx may now skip the summary, whose older files would say that all is well.
   for (const name of result.passed ? [] : [resultNames.junit, resultNames.index])
     removeOutputs(project, join(resultFolder(project), name));

@@ -17,6 +17,8 @@ interface Lane {
 const MOST_VECTORS = 4;
 /** Ticks that are nearer than this part of the width are drawn as one. */
 const STEPS = 1500;
+/** Further right, a time would be cut off. */
+const LAST_LABEL = 0.95;
 const LEAST_DRAG_PIXELS = 5;
 const SHORTEST_RANGE = 100;
 
@@ -41,7 +43,7 @@ export function chart(timeline: Timeline, onPick: (time: number, kind?: string) 
     to = from + length;
     const { step, times } = roundTimes(from, to, 7);
     const write = timeWriter(to, step);
-    const labels = times.map((time) => withStyle(element('span', write(time)), { left: percent(partOf(time)) }));
+    const labels = times.filter((time) => partOf(time) < LAST_LABEL).map((time) => withStyle(element('span', write(time)), { left: percent(partOf(time)) }));
     fill(
       tracks,
       element('div.axis', labels),

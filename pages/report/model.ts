@@ -13,7 +13,7 @@ export interface RunPage extends Inside {
   findings: ReportedFinding[];
   diagnosis?: Diagnosis;
   cases: readonly Case[];
-  /** The last, as a PNG file in Base64. */
+  /** The last, as a PNG file in Base64, unless it is all of one colour. */
   screen?: string;
   profile?: ProfileNode;
   coverage?: CoveredFile[];
@@ -24,8 +24,8 @@ export interface Inside {
   /** All others name a frame by its place here. */
   frames: ReportedFrame[];
   sources: SourceFile[];
-  /** The one that tells most comes first. */
-  processors: { number: number; state: string; stack: Stack }[];
+  /** The one that tells most comes first. `telling` is the place in its stack of the frame to look at. */
+  processors: { number: number; state: string; stack: Stack; telling: number }[];
   lines: Line[];
   /** The number of the first line about a case that failed. */
   complaint?: number;
@@ -112,6 +112,8 @@ export interface Patch {
 export interface Trail {
   /** What it leads up to, such as "the page fault". */
   goal: string;
+  /** How many before that were looked at. */
+  instructions: number;
   processors: { number: number; steps: Step[] }[];
 }
 

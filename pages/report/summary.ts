@@ -18,9 +18,9 @@ export function summaryView(showLog: () => void): Content {
     cases.length > 0 && card('Cases', element('span.faint', tally(cases)), caseList(cases)),
     failedCheckCard(),
     errorsFirst.map(findingCard),
-    processors.map(({ number, state, stack }, index) => {
+    processors.map(({ number, state, stack, telling }, index) => {
       const tone = index === 0 && !run.passed ? 'bad' : 'info';
-      return card(`Backtrace of processor ${number}`, badge(state), stackView(stack, { tone, context: 4 }));
+      return card(`Backtrace of processor ${number}`, badge(state), stackView(stack, { tone, first: telling, context: 4 }));
     }),
   ];
   const remarks = [...(diagnosis?.notes ?? []), ...omissions];

@@ -114,7 +114,7 @@ function wordsOf(entry: Entry): Content {
   if (entry.kind === 'picture') return element('span.event', 'The screen changes');
   if (entry.kind === 'end') return element('span.event', `End: ${run.outcome}`);
   const { name, detail, number, count, at } = entry.event;
-  const frame = at.stack.length > 0 ? run.frames[at.stack[0]] : undefined;
+  const frame = at.stack.map((index) => run.frames[index]).find(({ inlined }) => !inlined);
   const more = [detail, frame?.symbol && `in ${nameOf(frame)}`, count > 1 && `(${number} of ${count})`];
   return [element('span.event', name), ' ', element('span.faint', more.filter(Boolean).join(' '))];
 }
@@ -122,8 +122,8 @@ function wordsOf(entry: Entry): Content {
 function codeCard(entry: Entry): Content {
   if (entry.kind === 'picture') return undefined;
   if (entry.kind === 'end') {
-    const [{ number, stack }] = run.processors;
-    return card('At the end', element('span.faint', `processor ${number}`), stackView(stack, { context: 3 }));
+    const [{ number, stack, telling }] = run.processors;
+    return card('At the end', element('span.faint', `processor ${number}`), stackView(stack, { first: telling, context: 3 }));
   }
   const { at } = entry;
   const title = entry.kind === 'line' ? 'Printed by' : entry.event.name;

@@ -1,6 +1,6 @@
 import { badge, type Content, element, fill, withStyle } from '../common/dom';
 import { listBox } from '../common/list-box';
-import { card } from '../common/parts';
+import { card, counted } from '../common/parts';
 import { processorChooser } from '../common/views';
 import { nameOf, placeOf, stackView } from './frames';
 import type { Step, Trail, Transfer } from './model';
@@ -18,7 +18,7 @@ interface Row {
 const DEEPEST = 16;
 
 /** The last calls and branches, the oldest first, beside the source of the chosen one. */
-export function trailView({ goal, processors }: Trail): Content {
+export function trailView({ goal, instructions, processors }: Trail): Content {
   const [list, details] = [element('div'), element('div.stack.details')];
   let [{ steps }] = processors;
   const show = () => {
@@ -41,7 +41,7 @@ export function trailView({ goal, processors }: Trail): Content {
     },
   );
   show();
-  const made = card(`Up to ${goal}`, element('div.controls', element('label', branches, 'Branches'), chooser), list);
+  const made = card(`Up to ${goal}`, [element('span.faint', `within ${counted(instructions, 'instruction')}`), element('div.controls', element('label', branches, 'Branches'), chooser)], list);
   made.classList.add('trail');
   return element('div.columns', made, details);
 }

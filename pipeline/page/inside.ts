@@ -1,8 +1,10 @@
 import { setImmediate } from 'node:timers/promises';
 import { loadRecording, type Machine, SECOND } from '../../emulator';
+import type { ReportedFrame } from '../../emulator/inspect/kernel/reported-frame';
 import { examine, type ExaminedProcessor, runningAmong, type Scene } from '../../emulator/inspect/scene';
 import { vectorName } from '../../emulator/inspect/vector-names';
 import { viewOf, VIEWS } from '../../emulator/inspect/views/views';
+import { isPanicName } from '../../formats/symbol-names';
 import type { Inside, Line } from '../../pages/report/model';
 import { serialLogLimit } from '../run/serial-log';
 import type { KernelEvidence } from '../verdict/kernel-evidence';
@@ -40,14 +42,21 @@ export async function lookInside(result: BootResult, machine: Machine | undefine
     const reported = diagnosis?.processor === number ? diagnosis.backtrace : undefined;
     const stack =
       reported?.map((frame) => book.adopt(frame)) ?? book.backtraceOf((processor.incident ?? processor.now).frames);
-    return { number, state: stateOf(processor), stack };
+    const frames = stack.map((index) => book.frames[index]);
+    return { number, state: stateOf(processor), stack, telling: tellingFrame(processor, frames) };
   });
   const views = viewsOf(machine, scene);
   if (processors.length > MOST_VIEWED) omissions.push(`Only ${MOST_VIEWED} of the processors have views of their own.`);
 
   const { timeline, panic, reach, ...recorded } = await recordTimeline(gathering, lines, count);
   const complaint = complaintAmong(lines, result);
-  const goal = goalOf(gathering, panic, complaint);
+  const isError = (rule: string) => findings.some((one) => one.rule === rule && one.severity === 'error');
+  const finding = timeline?.events.find(({ kind, name }) => kind === 'finding' && isError(name));
+  const goal = goalOf(gathering, [
+    panic !== undefined && { position: panic, name: 'the panic' },
+    finding && { position: finding.at.position + 1, name: `the finding ${finding.name}` },
+    complaint?.at && { position: complaint.at.position, name: 'the first line about a failed case' },
+  ]);
   const trail = timeline && (await recordTrail(gathering, goal, reach));
   omissions.push(...recorded.omissions, ...book.omissions);
   if (timeline && !trail && goal.position > 0)
@@ -91,6 +100,14 @@ function stateOf({ incident, panicFrame, isHalted, hasExited }: ExaminedProcesso
   return panicFrame >= 0 ? 'panicked' : hasExited ? 'exited' : isHalted ? 'halted' : 'running';
 }
 
+/** A panic function is the same whatever the cause, and what writes to a port is a wrapper that was inlined. */
+function tellingFrame({ incident, hasExited }: ExaminedProcessor, frames: ReportedFrame[]): number {
+  const panic = incident ? -1 : frames.findLastIndex(({ symbol = '' }) => isPanicName(symbol));
+  const isWrapper = ({ inlined }: ReportedFrame) => hasExited && !incident && panic < 0 && inlined;
+  const found = frames.findIndex((frame, index) => index > panic && frame.line && !isWrapper(frame));
+  return Math.max(0, found);
+}
+
 function viewsOf(machine: Machine, { processors, symbols }: Scene): Inside['views'] {
   const numbers = processors.slice(0, MOST_VIEWED).map(({ cpu }) => cpu.apic.id);
   return VIEWS.flatMap((kind) =>
@@ -108,11 +125,10 @@ function complaintAmong(lines: Line[], { report, cases = [] }: BootResult): Line
 }
 
 /** What comes after the first sign of a failure is mostly the code that prints it. */
-function goalOf({ scene, end }: Gathering, panic: number | undefined, complaint: Line | undefined): Goal {
+function goalOf({ scene, end }: Gathering, signs: (Goal | false | undefined)[]): Goal {
   const [processor] = scene.processors;
   const { incident } = processor;
   if (incident) return { position: incident.handled?.position ?? end.position, name: `the ${stateOf(processor)}` };
-  if (panic !== undefined) return { position: panic, name: 'the panic' };
-  if (complaint?.at) return { position: complaint.at.position, name: 'the first line about a failed case' };
-  return { position: end.position, name: 'the end of the run' };
+  const sign = signs.find((one) => one && one.position <= end.position);
+  return sign || { position: end.position, name: 'the end of the run' };
 }

@@ -1,4 +1,6 @@
+import type { Picture } from '../../formats/picture';
 import type { RunPage } from '../../pages/report/model';
+import { asBuffer } from '../host/as-buffer';
 import { pageDocument } from '../host/page-document';
 import { encodePng } from '../host/png';
 import type { BootResult, PageParts, Report } from '../verdict/report';
@@ -27,11 +29,15 @@ export async function formatRunPage(result: BootResult, parts: PageParts): Promi
     findings,
     diagnosis: diagnosis && { ...diagnosis, backtrace: undefined },
     cases: listed,
-    screen: screen && (await encodePng(screen)).toString('base64'),
+    screen: screen && !isBlank(screen) ? (await encodePng(screen)).toString('base64') : undefined,
     profile: profile && flameOf(profile),
     coverage,
   };
   return pageDocument('report', { data, allows: ['img-src data:'] }).html;
+}
+
+function isBlank({ rgba }: Picture): boolean {
+  return asBuffer(rgba.subarray(4)).equals(rgba.subarray(0, -4));
 }
 
 function factsOf({

@@ -45,7 +45,8 @@ export class Screens {
       round: () => {
         const { now } = machine.pc.clock;
         if (now < due) return;
-        due = now + duration / LOOKS.byTime;
+        // In a run that hangs, all that there is to see happens early.
+        due = now + Math.min(duration / LOOKS.byTime, now / 2);
         this.look(machine, now / duration);
       },
       erase: () => void this.look(machine, machine.pc.clock.now / duration),

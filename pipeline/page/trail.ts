@@ -1,4 +1,4 @@
-import { loadRecording } from '../../emulator';
+import { loadRecording, type Transfer } from '../../emulator';
 import type { Step, Trail } from '../../pages/report/model';
 import { type Folded, foldLoops } from './fold';
 import type { Gathering } from './gathering';
@@ -8,6 +8,8 @@ export interface Goal {
   name: string;
 }
 
+/** Each costs some microseconds. */
+const INSTRUCTIONS = 30_000;
 /** For each processor, with a loop counted once. */
 const MOST_ROWS = 300;
 
@@ -15,11 +17,11 @@ const MOST_ROWS = 300;
 export async function recordTrail(gathering: Gathering, goal: Goal, reach: number): Promise<Trail | undefined> {
   const { machine, scene, book, newReplayer } = gathering;
   if (goal.position - machine.checkpointBefore(goal.position) > reach) return undefined;
-  const found = await (await loadRecording()).transfersBefore(newReplayer().replayer, goal.position);
+  const from = Math.max(0, goal.position - INSTRUCTIONS);
+  const found = await (await loadRecording()).transfersIn(newReplayer().replayer, { from, until: goal.position });
   if (!found?.size) return undefined;
-  type Found = NonNullable<ReturnType<typeof found.get>>[number];
   const stackAt = (address: bigint) => book.stackOf([{ address, kind: 'running' }]);
-  const stepOf = (one: Folded<Found>): Step =>
+  const stepOf = (one: Folded<Transfer>): Step =>
     'steps' in one
       ? { times: one.times, steps: one.steps.map(stepOf) }
       : { ...one, from: stackAt(one.from), to: one.to === undefined ? undefined : stackAt(one.to).at(-1) };
@@ -27,7 +29,7 @@ export async function recordTrail(gathering: Gathering, goal: Goal, reach: numbe
     const folded = foldLoops(found.get(apic.id) ?? [], ({ kind, from, to }) => `${kind} ${from} ${to}`);
     return folded.length > 0 ? { number: apic.id, steps: lastOf(folded).map(stepOf) } : [];
   });
-  return { goal: goal.name, processors };
+  return { goal: goal.name, instructions: goal.position - from, processors };
 }
 
 function lastOf<Item extends object>(steps: Folded<Item>[]): Folded<Item>[] {

@@ -2,7 +2,7 @@ import type { BootResult } from '../verdict/report';
 import { join } from 'node:path';
 import { ExecutedCode } from '../../emulator/inspect/executed-code';
 import { OsdevError } from '../../messages/osdev-error';
-import { saveRecordedBoot } from '../boot/run-files';
+import { saveBoot, saveRecordedBoot } from '../boot/run-files';
 import type { Project } from '../project/project';
 import { formatDetails } from '../verdict/format-verdict';
 import { writeRecorded } from '../project/outputs/output-record';
@@ -10,6 +10,7 @@ import { runFile } from '../boot/run-file';
 import { chooseEmulator } from '../boot/choose-runner';
 import type { Test } from '../project/tests/find-tests';
 import { chooseCase, OWN_BOOT } from './cases/c-cases';
+import { coveredFiles } from './covered-files';
 import type { Debugging } from './debugging';
 import { formatLcov, mergeCoverage, type Coverage } from './lcov';
 import { variantsOf, type Variant } from './matrix';
@@ -89,12 +90,13 @@ async function withPanics({ test, executable }: BootJob, boot: () => Promise<Run
 }
 
 async function runVariant(
-  { test, executable, update = false, processes, shard }: BootJob,
+  job: BootJob,
   variant: Variant,
   onNotice: Remark,
   executed?: ExecutedCode,
   debugging?: Debugging,
 ): Promise<RunResult> {
+  const { test, executable, update = false, processes, shard } = job;
   const { project, name } = variant;
   const folder = join(resultFolder(project, test.name), name);
   const operator = await playerOf(variant, test, { folder, update, onNotice });
@@ -109,14 +111,20 @@ async function runVariant(
     onMachine: executed && ((machine) => machine.observe(executed)),
     diskFolder: project.config.test.saveDisks ? folder : undefined,
     flags: debugging?.flags,
+    failureTitle: name ? `${test.name} (${name})` : test.name,
     onSerial: debugging?.onSerial ?? (() => {}),
     onNotice,
   });
-  await saveRecordedBoot(project, result, {
+  const described = describe(name, test, result);
+  const [coverage] = result.page && executed ? await linesRun(job, executed, () => {}) : [];
+  const page = result.page && { ...result.page, coverage: coverage && coveredFiles(coverage, project.root) };
+  const shown = { ...result, summary: described.summary, page };
+  await saveRecordedBoot(project, shown, {
     ...bootFilesIn(folder),
-    ...(result.report.passed && { screenshot: undefined }),
+    ...(result.report.passed && { screenshot: undefined, html: undefined }),
   });
-  return describe(name, test, result);
+  await saveBoot(shown, { html: debugging?.flags.html });
+  return described;
 }
 
 export async function playerOf(

@@ -27,9 +27,11 @@ export function formatResult({ name, runs }: TestResult, inColour: boolean): str
 }
 
 /** Where to look at the runs that have failed. */
-export function formatPages(project: Project, { name, runs }: TestResult): string {
-  const pages = runs.map(({ variant }) => join(resultFolder(project, name), variant, resultNames.page)).filter(isFile);
-  return pages.map((page) => `  The whole run is in ${displayPath(page)}\n`).join('');
+export function formatPages(project: Project, results: readonly TestResult[]): string {
+  const pages = results.flatMap(({ name, runs }) =>
+    runs.map(({ variant }) => join(resultFolder(project, name), variant, resultNames.page)).filter(isFile),
+  );
+  return pages.map((page) => `To look into the run, open ${displayPath(page)}\n`).join('');
 }
 
 export function formatTotals(results: readonly TestResult[], inColour: boolean): string {
