@@ -66,11 +66,18 @@ it('generates a kernel, boots it, and runs again only what an edit reaches', { t
   appendFileSync(join(root, 'node_modules/osdev/dist/plugin/executors.js'), '// patched\n');
   expect(boot().ran).toEqual(everything);
 
+  const page = join(root, 'kernel/build/boot/report.html');
+  expect(existsSync(page)).toBe(false);
   edit('kernel/src/main.c', 'exit_success();', 'panic("no %s yet", "scheduler");');
   expect(nx(['run', 'kernel:boot'])).toMatchObject({
     status: 1,
-    output: expect.stringMatching(/PANIC: no scheduler yet[^]*FAILED \(exit\)/),
+    output: expect.stringMatching(/PANIC: no scheduler yet[^]*FAILED \(exit\)[^]*report\.html/),
   });
+  expect(read('kernel/build/boot/report.html').toString()).toContain('PANIC: no scheduler yet');
+
+  // A pass that comes from the cache must not leave the failure's page beside its report.
+  edit('kernel/src/main.c', 'panic("no %s yet", "scheduler");', 'exit_success();');
+  expect([boot().ran, existsSync(page)]).toEqual([[], false]);
 });
 
 const tinyKernel = '#include "config.h"\nconst char text[] = TEXT;\nvoid kmain(void) { for (;;) asm("hlt"); }';

@@ -147,7 +147,7 @@ it('shows a finding with its cause and each processor, in the dark and by keyboa
   expect(await log.innerText()).toContain('Processor 1 starts');
 
   const machine = await tab(page, 'Machine');
-  await machine.getByRole('tab', { name: /^GDT/ }).click();
+  await machine.getByRole('tab', { name: /^Registers/ }).click();
   const before = await machine.getByRole('tabpanel').innerText();
   await machine.getByLabel('Processor', { exact: true }).selectOption('Processor 1');
   await expect.poll(() => machine.getByRole('tabpanel').innerText()).not.toBe(before);
@@ -213,7 +213,7 @@ it("keeps markup as text, from a guest, its screen, its source and a file's name
   const name = "<img src=x onerror=alert(3)>'.c";
   const pageOf = async (text: string, file: string) => {
     const source = `__attribute__((section(".multiboot"), used)) static const unsigned header[] = {0x1badb002, 0, -0x1badb002};
-      __asm__(".globl _start; _start: mov $0x80000, %esp; call kmain");
+      __asm__(".globl start; start: mov $0x80000, %esp; call kmain");
       void kmain(void) {
         const char *text = "${text}\\n";
         for (int at = 0; text[at]; at++) {

@@ -1,7 +1,7 @@
 // Prints from known lines, paints the screen twice, takes timer ticks, and ends in a triple fault.
 #include "timer.h"
 
-REQUEST(framebuffer_request, 0x9d5827dcd881dd75, 0xa3148604f6faab11);
+REQUEST(framebuffer_request, 0x9d5827dcd881dd75, 0xa3148604f6fab11b);
 
 static volatile u64 ticks;
 static u64 *volatile nowhere;
