@@ -96,10 +96,7 @@ function builderOf(job: Job): Builder {
   };
 }
 
-async function run(
-  job: Job,
-  { report, screenshot, html }: Parameters<Builder['run']>[0] = {},
-): Promise<BootResult> {
+async function run(job: Job, { report, screenshot, html }: Parameters<Builder['run']>[0] = {}): Promise<BootResult> {
   const { qemuArgs, isTest, runner, onNotice, bootloader, imageBuilder, handlers } = job;
   const conversation = new Conversation(handlers);
   const flags = { report, screenshot, html };

@@ -2,7 +2,9 @@ import { randomBytes } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { PostTasksExecution, PreTasksExecution, Task } from '@nx/devkit';
-import { ignore, ignoreLaterVariable } from '../pipeline/project/outputs/build-folder';
+import { isFile } from '../pipeline/host/paths';
+import { buildNames, ignore, ignoreLaterVariable } from '../pipeline/project/outputs/build-folder';
+import { removeOutputs } from '../pipeline/project/outputs/output-record';
 import { mirrorCopies } from '../pipeline/project/outputs/own-copy';
 import { describeCommandLine } from './command-line-inputs';
 import { nxModule } from './nx-module';
@@ -31,6 +33,7 @@ export const endRun: PostTasksExecution = async (_options, { id, workspaceRoot, 
   const folders = new Set<string>();
   for (const { task, code } of Object.values(taskResults)) {
     const ownFolder = ownFolderAmong(task.outputs);
+    if (ownFolder && code === 0) removeStalePage(workspaceRoot, task, ownFolder);
     const runsFolder = ownFolder && runsFolderOf(join(workspaceRoot, ownFolder));
     const run = runsFolder && runWithId(runsFolder, id);
     if (!run) continue;
@@ -44,6 +47,15 @@ export const endRun: PostTasksExecution = async (_options, { id, workspaceRoot, 
     Object.values(taskResults).map(({ task }) => task),
   );
 };
+
+/** Only a failure has a page, and Nx removes nothing when it restores a boot that passed. */
+function removeStalePage(workspaceRoot: string, { outputs }: Task, ownFolder: string): void {
+  const buildFolder = buildFolderOf(join(workspaceRoot, ownFolder));
+  const [page, report] = [buildNames.page, buildNames.report].map((name) => join(buildFolder, name));
+  if (!outputs.some((output) => join(workspaceRoot, output) === page) || !isFile(page) || !isFile(report)) return;
+  // Both may be those of another profile's boot, which has failed since.
+  if (readFileSync(report, 'utf8').includes('\n  "passed": true')) removeOutputs({ buildFolder }, page);
+}
 
 /** All runs share it, so the next makes up for one that was killed. */
 function unignoredList(workspaceRoot: string): string {

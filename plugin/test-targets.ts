@@ -81,10 +81,7 @@ function summaryTarget(
       ...commandLineInputs('filter', 'debugging'),
       { dependentTasksOutputFiles: `**/{${resultNames.result},${resultNames.coverage}}` },
     ],
-    outputs: [
-      ...commonOutputs,
-      ...recordedInBuild(...totalsNames.map((name) => `${buildNames.tests}/${name}`)),
-    ],
+    outputs: [...commonOutputs, ...recordedInBuild(...totalsNames.map((name) => `${buildNames.tests}/${name}`))],
     metadata: { description: 'Run every test, and sum up the results.' },
   };
 }

@@ -8,7 +8,14 @@ import { isFile } from '../../pipeline/host/paths';
 import type { BootPool } from '../../pipeline/testing/boot-pool';
 import { findTests, testNameOf, type Test } from '../../pipeline/project/tests/find-tests';
 import { checkOneRun, type Debugging, debuggingWith, narrowedByName } from '../../pipeline/testing/debugging';
-import { readCoverage, readResult, resultFolder, resultNames, type TestResult, totalsNames } from '../../pipeline/testing/results';
+import {
+  readCoverage,
+  readResult,
+  resultFolder,
+  resultNames,
+  type TestResult,
+  totalsNames,
+} from '../../pipeline/testing/results';
 import { runTest } from '../../pipeline/testing/run-test';
 import { saveTotals } from '../../pipeline/testing/run-tests';
 import { type Selection, selectTests } from '../../pipeline/testing/selection';
@@ -126,8 +133,7 @@ function reasonToLeaveOut(project: Project, test: Test, options: TestTaskOptions
 }
 
 async function keepTotals(project: Project, ownFolder: string): Promise<void> {
-  const files = totalsNames.map((name) => join(resultFolder(project), name))
-    .filter(isFile);
+  const files = totalsNames.map((name) => join(resultFolder(project), name)).filter(isFile);
   for (const file of files) await copyOutput(file, ownCopyIn(ownFolder, file));
 }
 

@@ -43,7 +43,9 @@ export function chart(timeline: Timeline, onPick: (time: number, kind?: string) 
     to = from + length;
     const { step, times } = roundTimes(from, to, 7);
     const write = timeWriter(to, step);
-    const labels = times.filter((time) => partOf(time) < LAST_LABEL).map((time) => withStyle(element('span', write(time)), { left: percent(partOf(time)) }));
+    const labels = times
+      .filter((time) => partOf(time) < LAST_LABEL)
+      .map((time) => withStyle(element('span', write(time)), { left: percent(partOf(time)) }));
     fill(
       tracks,
       element('div.axis', labels),

@@ -20,14 +20,22 @@ export function summaryView(showLog: () => void): Content {
     errorsFirst.map(findingCard),
     processors.map(({ number, state, stack, telling }, index) => {
       const tone = index === 0 && !run.passed ? 'bad' : 'info';
-      return card(`Backtrace of processor ${number}`, badge(state), stackView(stack, { tone, first: telling, context: 4 }));
+      return card(
+        `Backtrace of processor ${number}`,
+        badge(state),
+        stackView(stack, { tone, first: telling, context: 4 }),
+      );
     }),
   ];
   const remarks = [...(diagnosis?.notes ?? []), ...omissions];
   return element(
     'div.columns',
     element('div.stack', causes, logCard(showLog), remarks.length > 0 && notesCard(remarks)),
-    element('div.stack', run.screen && card('Last screen', undefined, pngView(run.screen)), diagnosis && machineCards(diagnosis)),
+    element(
+      'div.stack',
+      run.screen && card('Last screen', undefined, pngView(run.screen)),
+      diagnosis && machineCards(diagnosis),
+    ),
   );
 }
 

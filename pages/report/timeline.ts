@@ -123,7 +123,11 @@ function codeCard(entry: Entry): Content {
   if (entry.kind === 'picture') return undefined;
   if (entry.kind === 'end') {
     const [{ number, stack, telling }] = run.processors;
-    return card('At the end', element('span.faint', `processor ${number}`), stackView(stack, { first: telling, context: 3 }));
+    return card(
+      'At the end',
+      element('span.faint', `processor ${number}`),
+      stackView(stack, { first: telling, context: 3 }),
+    );
   }
   const { at } = entry;
   const title = entry.kind === 'line' ? 'Printed by' : entry.event.name;

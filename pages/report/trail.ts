@@ -41,7 +41,14 @@ export function trailView({ goal, instructions, processors }: Trail): Content {
     },
   );
   show();
-  const made = card(`Up to ${goal}`, [element('span.faint', `within ${counted(instructions, 'instruction')}`), element('div.controls', element('label', branches, 'Branches'), chooser)], list);
+  const made = card(
+    `Up to ${goal}`,
+    [
+      element('span.faint', `within ${counted(instructions, 'instruction')}`),
+      element('div.controls', element('label', branches, 'Branches'), chooser),
+    ],
+    list,
+  );
   made.classList.add('trail');
   return element('div.columns', made, details);
 }

@@ -36,7 +36,8 @@ interface Hooks extends Omit<RunHooks, 'input'> {
   openInput?(choice: EmulatorChoice): { input: RunHooks['input']; close(): void } | undefined;
 }
 
-export interface FileRun extends Omit<Occasion, 'architecture'>, Pick<Wishes, 'expected' | 'needsPlan'>, Omit<Hooks, 'page'> {
+export interface FileRun
+  extends Omit<Occasion, 'architecture'>, Pick<Wishes, 'expected' | 'needsPlan'>, Omit<Hooks, 'page'> {
   /** The report, the screenshot and the page are only checked here, and are for the caller to write. */
   flags?: RunFlags;
   /** For an image that has to be made. */

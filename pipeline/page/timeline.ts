@@ -42,7 +42,8 @@ export async function recordTimeline(gathering: Gathering, lines: Line[], lineCo
   give(start, 1, (index) => !hasGapInLog || index < KEPT_LINES.first);
   // After a gap in the log or in the replay, lines are counted from the end. A replay may begin within a line.
   const last = isWhole && hasGapInLog ? start : finish;
-  if (last) give(last, lineCount - last.lineCount + 1, (index) => index > Math.max(0, last.lineCount - KEPT_LINES.last));
+  if (last)
+    give(last, lineCount - last.lineCount + 1, (index) => index > Math.max(0, last.lineCount - KEPT_LINES.last));
 
   const timeline = {
     duration,

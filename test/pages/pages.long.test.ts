@@ -61,7 +61,9 @@ it('shows a triple fault: its cause, timeline, screens, last steps, machine and 
   const { status, file, cwd } = runForPage(kernel, '--cpu-profile', 'profile.json', '--report', 'report.json');
   expect(status).toBe(1);
   const page = await open(file);
-  expect(await page.locator('.verdict').innerText()).toMatch(/FAILED\s+kernel.elf\s+Page fault in crash.*triple-fault/s);
+  expect(await page.locator('.verdict').innerText()).toMatch(
+    /FAILED\s+kernel.elf\s+Page fault in crash.*triple-fault/s,
+  );
   expect(await markedLine(card(page, 'null-pointer'))).toContain('*nowhere = 1;');
   expect(await card(page, 'Faults').locator('strong').allInnerTexts()).toContain('double fault');
   const backtrace = card(page, 'Backtrace of processor 0');
@@ -75,7 +77,9 @@ it('shows a triple fault: its cause, timeline, screens, last steps, machine and 
   );
   expect(await timeline.locator('.lane-names').innerText()).toMatch(/IRQ 0\)\s+10\s.*Serial lines\s+302/s);
   const corner = () =>
-    timeline.locator('canvas').evaluate((one: HTMLCanvasElement) => [...one.getContext('2d')!.getImageData(4, 4, 1, 1).data]);
+    timeline
+      .locator('canvas')
+      .evaluate((one: HTMLCanvasElement) => [...one.getContext('2d')!.getImageData(4, 4, 1, 1).data]);
   const printer = card(timeline, 'Printed by');
   await log.getByRole('option', { name: 'is red' }).click();
   expect(await markedLine(printer)).toContain('say("the screen is red\\n");');
@@ -109,7 +113,10 @@ it('shows a triple fault: its cause, timeline, screens, last steps, machine and 
 
   const machine = await tab(page, 'Machine');
   for (const { title } of VIEWS) {
-    await machine.getByRole('tab').filter({ has: page.getByText(title, { exact: true }) }).click();
+    await machine
+      .getByRole('tab')
+      .filter({ has: page.getByText(title, { exact: true }) })
+      .click();
     expect(await machine.getByRole('tabpanel').locator('section').count()).toBeGreaterThan(0);
   }
   await machine.getByRole('tab', { name: /^IDT/ }).click();
@@ -122,7 +129,9 @@ it('shows a triple fault: its cause, timeline, screens, last steps, machine and 
   expect((await paint.boundingBox())!.width).toBeGreaterThan(width);
 
   // The page repeats, and asking for it changes nothing in the report.
-  expect(readFileSync(runForPage(kernel, '--cpu-profile', 'profile.json').file, 'utf8') === readFileSync(file, 'utf8')).toBe(true);
+  expect(
+    readFileSync(runForPage(kernel, '--cpu-profile', 'profile.json').file, 'utf8') === readFileSync(file, 'utf8'),
+  ).toBe(true);
   osdev(['run', kernel, '--timeout', '20', '--report', 'plain.json'], { cwd });
   expect(readFileSync(join(cwd, 'plain.json'), 'utf8')).toBe(readFileSync(join(cwd, 'report.json'), 'utf8'));
 });
@@ -245,7 +254,9 @@ it('keeps the start and the end of a flood, and says what it left out', async ()
     __attribute__((noipa)) static void last_words(void) { print("farewell\\n"); }
     void kmain(void) { for (int line = 0; line < 6000; line++) show("line", line); last_words(); finish(); }`;
   const page = await open(runForPage(kernelOf(join(scratch({ 'flood.c': source }), 'flood.c'))).file);
-  expect(await card(page, 'Notes').innerText()).toContain('2001 lines in the middle of the serial output are left out.');
+  expect(await card(page, 'Notes').innerText()).toContain(
+    '2001 lines in the middle of the serial output are left out.',
+  );
   const timeline = await tab(page, 'Timeline');
   await timeline.locator('.entry.line').last().click();
   expect(await chosen(card(timeline, 'Printed by'))).toContain('last_words');

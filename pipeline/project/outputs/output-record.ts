@@ -65,7 +65,7 @@ export function unchangedPartsOf(project: Project, output: string): string[] {
  * Removes the recorded outputs at or under `place`, and their records, but no file that has changed since and none that
  * `spares`. Returns the outputs that are gone.
  */
-export function removeOutputs(project: Project, place: string, spares = (_file: string) => false): string[] {
+export function removeOutputs(project: HasBuildFolder, place: string, spares = (_file: string) => false): string[] {
   const records = recordFolderOf(project, place);
   const within = pathsUnder(records)
     .filter((path) => path.endsWith(ending) && statusOf(path)?.isFile())
@@ -77,7 +77,7 @@ export function removeOutputs(project: Project, place: string, spares = (_file: 
   return removed;
 }
 
-function remove(project: Project, output: string, spares: (file: string) => boolean): boolean {
+function remove(project: HasBuildFolder, output: string, spares: (file: string) => boolean): boolean {
   const recordPath = recordPathOf(project, output);
   if (!statusOf(recordPath)?.isFile()) return false;
   const parts = unchangedIn(output, read(project, output));
@@ -112,7 +112,7 @@ function save(project: HasBuildFolder, output: string, record: OutputRecord): vo
 }
 
 /** A damaged record vouches for nothing. */
-function read(project: Project, output: string): OutputRecord {
+function read(project: HasBuildFolder, output: string): OutputRecord {
   try {
     return isRecordable(project, output) ? { ...JSON.parse(readFileSync(recordPathOf(project, output), 'utf8')) } : {};
   } catch {
