@@ -103,6 +103,16 @@ export interface Elf {
   sections: Section[];
   /** The source of an address, if that is told by other debug information than DWARF. */
   placesAt?: (address: bigint) => { name?: string; path?: string; line?: number }[];
+  /** All that such information has, without what is inlined. */
+  linedFunctions?: () => LinedFunction[];
+}
+
+export interface LinedFunction {
+  name: string;
+  start: bigint;
+  end: bigint;
+  /** In the order of their addresses. */
+  lines: { address: bigint; path: string; line: number }[];
 }
 
 export function isElf(bytes: Uint8Array): boolean {

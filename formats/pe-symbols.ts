@@ -5,6 +5,7 @@ import {
   ElfMachine,
   elfStructures,
   ElfType,
+  type LinedFunction,
   type Section,
   SectionFlag,
   SectionType,
@@ -18,8 +19,8 @@ import { raw, struct, u16, u32, u8 } from './struct';
 
 // "COFF Symbol Table" in Microsoft's "PE Format". GNU's linker writes one, and lld-link with /debug:dwarf or symtab.
 
-const tablePlace = struct({ timeDateStamp: u32, pointerToSymbolTable: u32, numberOfSymbols: u32 });
-const coffSymbol = struct({
+export const tablePlace = struct({ timeDateStamp: u32, pointerToSymbolTable: u32, numberOfSymbols: u32 });
+export const coffSymbol = struct({
   name: raw(8),
   value: u32,
   sectionNumber: u16,
@@ -71,6 +72,7 @@ export function peAsElf(file: Uint8Array, findPdb?: () => Uint8Array | undefined
   return {
     bytes: concat([file, symbols, names]),
     placesAt: pdb && ((address) => placesIn(pdb, sections, address)),
+    linedFunctions: pdb && (() => functionsIn(pdb, sections)),
     bits: 64,
     type: ElfType.Shared,
     machine: ElfMachine.X86_64,
@@ -123,6 +125,15 @@ function textAt(bytes: Uint8Array, offset: number): string {
 function placesIn(pdb: Pdb, sections: Section[], address: bigint) {
   const index = sections.findIndex((one) => address >= one.address && address < one.address + BigInt(one.size));
   return index < 0 ? [] : pdb.placesAt(index + 1, Number(address - sections[index].address));
+}
+
+function functionsIn(pdb: Pdb, sections: Section[]): LinedFunction[] {
+  return pdb.functions.flatMap(({ name, section, offset, size, lines }) => {
+    if (section < 1 || section > sections.length) return [];
+    const at = (place: number) => sections[section - 1].address + BigInt(place);
+    const placed = lines.map(({ path, line, ...row }) => ({ address: at(row.offset), path, line }));
+    return { name, start: at(offset), end: at(offset + size), lines: placed };
+  });
 }
 
 const blank = { name: '', nameOffset: 0, flags: 0, address: 0n, link: 0, info: 0, alignment: 0, entrySize: 0 };

@@ -80,6 +80,16 @@ export class Pdb {
     return [...byPlace.values()];
   }
 
+  /** Each function, with the offsets at which its lines begin. */
+  get functions(): (PdbSymbol & { size: number; lines: { offset: number; path: string; line: number }[] })[] {
+    return this.procedures.map(({ name, section, offset, size, lines }) => {
+      const { tables, checksums } = lines();
+      const rows = tables.find((one) => one.section === section && one.start === offset)?.rows ?? [];
+      const own = rows.filter((row) => row.line > 0 && row.offset < offset + size).sort((a, b) => a.offset - b.offset);
+      return { name, section, offset, size, lines: own.map((row) => ({ ...row, path: this.pathOf(checksums, row) })) };
+    });
+  }
+
   /** The innermost inlined function first, the real one last. */
   placesAt(section: number, offset: number): SourcePlace[] {
     const home = this.procedures.find(
@@ -87,10 +97,11 @@ export class Pdb {
     );
     if (!home) return [];
     const { tables, inlinees, checksums } = home.lines();
-    const placeOf = (name: string | undefined, at: Line | undefined): SourcePlace => {
-      const path = at && new Cursor(this.strings, new Cursor(checksums, at.file).number(4)).string();
-      return { name, path: path?.replaceAll('\\', '/'), line: at?.line || undefined };
-    };
+    const placeOf = (name: string | undefined, at: Line | undefined): SourcePlace => ({
+      name,
+      path: at && this.pathOf(checksums, at),
+      line: at?.line || undefined,
+    });
     const table = tables.find((one) => one.section === section && offset >= one.start && offset < one.end);
     const rows = table?.rows.toSorted((a, b) => a.offset - b.offset);
     const places = [
@@ -110,6 +121,10 @@ export class Pdb {
       if (line) places.unshift(placeOf((this.nameOf ??= inlineeNames(this.streams))(id), line));
     }
     return places;
+  }
+
+  private pathOf(checksums: Uint8Array, { file }: Line): string {
+    return new Cursor(this.strings, new Cursor(checksums, file).number(4)).string().replaceAll('\\', '/');
   }
 
   private addModule(symbols: Uint8Array, lineBytes: Uint8Array): void {

@@ -83,6 +83,7 @@ export function planRun(project: Project, bootable: Bootable, chosen: EmulatorCh
     gdb: server && {
       ...server,
       bits: symbols?.bits ?? 64,
+      booted: kernel?.bytes,
       successExitCode: successStatus({ expected, successExitCode }),
     },
     inspection: (flags.trace ?? flags.traceFile ?? flags.cpuProfile) === undefined ? undefined : flags,

@@ -53,9 +53,9 @@ const table = {
     group: 'debugging',
     type: 'string',
     value: 'list',
-    help: 'list interrupts, ports or some of them: interrupts=14,ports=0x60-0x64',
-    boot: 'List interrupts, ports, or some of them: interrupts=14,ports=0x60-0x64.',
-    test: 'List interrupts, ports, or some of them: interrupts=14,ports=0x60-0x64.',
+    help: 'list interrupts, ports, mmio, dma or calls: interrupts=14,calls=kmalloc',
+    boot: 'List interrupts, ports, mmio, dma or calls, or some of them: interrupts=14,ports=0x60-0x64,calls=kmalloc.',
+    test: 'List interrupts, ports, mmio, dma or calls, or some of them: interrupts=14,ports=0x60-0x64,calls=kmalloc.',
   },
   traceFile: {
     group: 'debugging',

@@ -60,6 +60,8 @@ export interface GdbRequest {
   port: number;
   /** Of the kernel's ELF file, which decides the registers that GDB expects. */
   bits: 32 | 64;
+  /** @internal The kernel or the application that the user has named. */
+  booted?: Uint8Array;
   /** The machine does not wait, and GDB stops it where it has got to. */
   runsAtOnce?: boolean;
   /** @internal How many milliseconds a machine at rest waits for GDB, if not for ever. */

@@ -1,9 +1,7 @@
-import { type Elf, ElfType, loadedSegments } from '../../../formats/elf';
+import { type Elf, loadedSegments } from '../../../formats/elf';
 import { isPe } from '../../../formats/pe';
 import { hex } from '../../../messages/hex';
 import type { Machine } from '../../machine/machine';
-import { Access } from '../../x86/architecture';
-import { joinHalves } from '../../x86/paging/access';
 import { LiveSymbols } from '../kernel/live-symbols';
 import { symbolsAmong } from '../scene';
 import type { TimelineHost } from '../timeline';
@@ -25,10 +23,6 @@ export class Relocation {
     private readonly elf: Elf,
     private readonly host: Pick<TimelineHost, 'run'>,
   ) {}
-
-  static of(files: readonly Elf[], host: Pick<TimelineHost, 'run'>): Relocation | undefined {
-    return files.length === 1 && files[0].type === ElfType.Shared ? new Relocation(files[0], host) : undefined;
-  }
 
   /** How far the loader moves the file. */
   async slideIn(machine: Machine): Promise<bigint | undefined> {
@@ -67,12 +61,13 @@ export class Relocation {
     return slide;
   }
 
-  /** Looks at each page from which code is first fetched. */
+  /** Looks at each page whose code is first translated. */
   private watch(machine: Machine, onFound: (slide: bigint) => void): void {
     const symbols = new LiveSymbols(this.elf);
     const dismiss = machine.observe({
-      watchesPage(cpu, low, high, access) {
-        const found = access === Access.Execute && symbols.seenAt(cpu, joinHalves(low, high));
+      watchesInstruction() {
+        const cpu = machine.pc.running;
+        const found = symbols.seenAt(cpu, cpu.state.codeAddress);
         if (!found) return false;
         dismiss();
         onFound(found.slide);

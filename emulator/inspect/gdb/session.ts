@@ -1,6 +1,6 @@
 import { Activity } from '../../x86/architecture';
 import type { Finding } from '../../core/finding';
-import type { Elf } from '../../../formats/elf';
+import { type Elf, ElfType } from '../../../formats/elf';
 import { harmlessWord } from '../../../messages/guest-text';
 import { OsdevError } from '../../../messages/osdev-error';
 import { Fault } from '../../x86/fault';
@@ -19,6 +19,7 @@ import { describeInterrupt } from '../trace';
 import { named } from '../views/subject';
 import { describeCatches, parseCatches } from './catches';
 import { decodeRegister, encodeRegister, gdbFeatures, type GdbRegister } from './registers';
+import { PdbLibrary } from './pdb-library';
 import { Relocation } from './relocation';
 import { targetDescription } from './target-description';
 
@@ -29,6 +30,8 @@ export interface GdbHost extends TimelineHost {
   readonly successExitCode?: number;
   /** The files that the machine may run as its kernel. */
   readonly kernels: readonly Elf[];
+  /** The one of them that GDB is taken to have been given. */
+  readonly debugged?: Elf;
   send(packet: string): void;
   /** As `run`, for a machine that takes no input. */
   readonly runAside: TimelineHost['run'];
@@ -65,10 +68,13 @@ export class GdbSession {
   private readonly registers: readonly GdbRegister[];
   private readonly commands: MonitorCommands;
   private readonly relocation: Relocation | undefined;
+  private readonly library: PdbLibrary | undefined;
   private isLldb = false;
 
   private readonly handlers: [RegExp, Handler][] = [
-    [/^qSupported/, () => FEATURES],
+    [/^qSupported/, () => FEATURES + (this.library ? ';qXfer:libraries:read+' : '')],
+    [/^qXfer:libraries:read::(\p{AHex}+),(\p{AHex}+)$/u, (at, length) => this.listLibrary(at, length)],
+    [/^vFile:(\w+):(.*)$/, (operation, fields) => this.library?.serve(operation, fields.split(',')) ?? UNSUPPORTED],
     [
       /^qXfer:features:read:target\.xml:(\p{AHex}+),(\p{AHex}+)$/u,
       (at, length) => pieceOf(this.description, at, length),
@@ -102,6 +108,7 @@ export class GdbSession {
     machine: Machine,
     private readonly host: GdbHost,
   ) {
+    const { debugged } = host;
     const features = gdbFeatures(host.bits, machine.pc.running.model);
     this.timeline = new Timeline(machine, {
       ...host,
@@ -109,7 +116,8 @@ export class GdbSession {
     });
     this.description = targetDescription(host.bits, features);
     this.registers = features.flatMap(({ registers }) => registers);
-    this.relocation = Relocation.of(host.kernels, { run: host.runAside });
+    this.relocation = debugged?.type === ElfType.Shared ? new Relocation(debugged, { run: host.runAside }) : undefined;
+    this.library = debugged && PdbLibrary.of(debugged);
     // GDB chooses the processor, with `thread`.
     const { cpu: _, ...looking } = lookingCommands(this);
     this.commands = { ...looking, ...this.ownCommands() };
@@ -174,6 +182,11 @@ export class GdbSession {
   private async monitor(line: string): Promise<string> {
     for (const lines of await answer(this.commands, line || 'help')) this.say(lines);
     return OK;
+  }
+
+  private async listLibrary(at: string, length: string): Promise<string> {
+    const slide = await this.relocation?.slideIn(this.machine);
+    return pieceOf((slide !== undefined && this.library?.list(slide)) || '<library-list/>', at, length);
   }
 
   /** Only LLDB asks this. It needs the triple where it has no file. */

@@ -2,13 +2,17 @@ import {
   findSection,
   loadedSegments,
   readElf,
+  readSymbols,
   sectionBytes,
+  SectionFlag,
   segmentBytes,
   SegmentFlag,
+  SymbolType,
   type Elf,
 } from '../../../formats/elf';
 import { OsdevError } from '../../../messages/osdev-error';
 import * as pe from '../../../formats/pe';
+import { coffSymbol, tablePlace } from '../../../formats/pe-symbols';
 import { alignUp, raw, size64, struct, u32, u64 } from '../../../formats/struct';
 
 const directoryCount = 16;
@@ -26,6 +30,7 @@ const fileAlignment = 512;
 const ElfRelocation = { None: 0, Relative: 8 };
 const executableAndLargeAddressAware = 0x22;
 const Characteristics = { code: 0x6000_0020, readOnly: 0x4000_0040, writable: 0xc000_0040, discardable: 0x4200_0040 };
+const CoffSymbol = { function: 0x20, external: 2 };
 
 interface PeSection {
   name: string;
@@ -35,7 +40,7 @@ interface PeSection {
   characteristics: number;
 }
 
-/** Turns a position-independent ELF file that was linked with efi.ld into a UEFI application based at 0. */
+/** Turns a position-independent ELF file that was linked with efi.ld into a UEFI application based at 0, with its symbols and DWARF. */
 export function elfToPe(bytes: Uint8Array): Buffer {
   const elf = readElf(bytes);
   const sections = loadedSegments(elf).map((segment): PeSection => {
@@ -43,9 +48,54 @@ export function elfToPe(bytes: Uint8Array): Buffer {
     const content = Buffer.from(segmentBytes(elf, segment));
     return { name, address: Number(segment.virtualAddress), memorySize: segment.memorySize, content, characteristics };
   });
-  const content = relocationTable(applyAddends(elf, sections));
-  const relocations = { name: '.reloc', address: endOf(sections), memorySize: content.length, content };
-  return assemble([...sections, { ...relocations, characteristics: Characteristics.discardable }], Number(elf.entry));
+  const append = (name: string, content: Buffer) => {
+    const characteristics = Characteristics.discardable;
+    sections.push({ name, address: endOf(sections), memorySize: content.length, content, characteristics });
+  };
+  append('.reloc', relocationTable(applyAddends(elf, sections)));
+  const relocations = sections[sections.length - 1];
+  const strings = new StringTable();
+  for (const section of elf.sections) {
+    if (section.name.startsWith('.debug_') && section.size > 0 && !(section.flags & SectionFlag.Compressed))
+      append(`/${strings.add(section.name)}`, Buffer.from(sectionBytes(elf, section)));
+  }
+  const symbols = functionSymbols(elf, sections, strings);
+  return Buffer.concat([
+    assemble(sections, relocations, Number(elf.entry), symbols.length),
+    ...symbols,
+    strings.bytes(),
+  ]);
+}
+
+/** For the names that are longer than their fields. It begins with its size. */
+class StringTable {
+  private readonly parts = [Buffer.alloc(u32.size)];
+  private size = u32.size;
+
+  /** Returns its offset. */
+  add(name: string): number {
+    const [offset, bytes] = [this.size, Buffer.from(`${name}\0`)];
+    this.parts.push(bytes);
+    this.size += bytes.length;
+    return offset;
+  }
+
+  bytes(): Buffer {
+    u32.set(this.parts[0], 0, this.size);
+    return Buffer.concat(this.parts);
+  }
+}
+
+function functionSymbols(elf: Elf, sections: PeSection[], strings: StringTable): Uint8Array[] {
+  return readSymbols(elf).flatMap((symbol) => {
+    const at = Number(symbol.address);
+    const index = sections.findIndex(({ address, memorySize }) => at >= address && at < address + memorySize);
+    if (symbol.type !== SymbolType.Function || index < 0) return [];
+    const name = new Uint8Array(8);
+    u32.set(name, u32.size, strings.add(symbol.name));
+    const place = { value: at - sections[index].address, sectionNumber: index + 1 };
+    return coffSymbol.encode({ name, ...place, type: CoffSymbol.function, storageClass: CoffSymbol.external });
+  });
 }
 
 function kindOfSegment(flags: number): [name: string, characteristics: number] {
@@ -89,9 +139,14 @@ function relocationTable(pointers: number[]): Buffer {
   );
 }
 
-function assemble(sections: PeSection[], addressOfEntryPoint: number): Buffer {
+/** The symbols are to follow it. */
+function assemble(
+  sections: PeSection[],
+  relocations: PeSection,
+  addressOfEntryPoint: number,
+  numberOfSymbols: number,
+): Buffer {
   const head = Buffer.alloc(alignUp(headers.size + sections.length * sectionHeader.size, fileAlignment));
-  const relocations = sections[sections.length - 1];
   dosHeader.write(head, 0, { magic: 'MZ', peOffset: headers.offsetOf('fileHeader') });
   fileHeader.write(head, headers.offsetOf('fileHeader'), {
     signature: pe.signature,
@@ -129,6 +184,9 @@ function assemble(sections: PeSection[], addressOfEntryPoint: number): Buffer {
     });
     offset += body.length;
     return body;
+  });
+  fileHeader.write(head, headers.offsetOf('fileHeader'), {
+    unused: tablePlace.encode({ pointerToSymbolTable: offset, numberOfSymbols }),
   });
   return Buffer.concat([head, ...bodies]);
 }

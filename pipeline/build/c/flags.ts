@@ -82,6 +82,8 @@ export function compileFlags(project: Project, compiler: Compiler, target: Targe
     ...(executableFormat(project) === 'binary' ? ['-ffunction-sections'] : []),
     ...(language === 'c++' ? cxxWithoutRuntime : []),
     ...fixedDate,
+    // GDB reads no CodeView.
+    ...(compiler.family === 'clang' && target === 'efi' ? ['-gdwarf'] : []),
     // zig has its own name for a UEFI entry point, and takes no other.
     ...(compiler.family === 'zig' && target === 'efi' ? ['-Defi_main=EfiMain'] : []),
     // clang's assembler ignores the prefix map.
@@ -148,7 +150,7 @@ export function linkFlags(project: Project, compiler: Compiler, target: Target):
     efi:
       compiler.family === 'zig'
         ? ['-Wl,--subsystem,efi_application']
-        : ['-Wl,-entry:efi_main', '-Wl,-subsystem:efi_application', '-Wl,-timestamp:0'],
+        : ['-Wl,-entry:efi_main', '-Wl,-subsystem:efi_application', '-Wl,-timestamp:0', '-Wl,-debug:dwarf'],
     'efi-from-elf': [...elfLinkFlags, ...staticPie],
   };
   return [

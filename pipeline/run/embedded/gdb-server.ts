@@ -4,6 +4,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { encodePacket, INTERRUPT, PacketReader } from '../../../emulator/inspect/gdb/packets';
 import { type GdbHost, GdbSession } from '../../../emulator/inspect/gdb/session';
 import type { Machine } from '../../../emulator';
+import { sameBytes } from '../../../formats/bytes';
+import type { Elf } from '../../../formats/elf';
 import { OsdevError } from '../../../messages/osdev-error';
 import { loopback } from '../../host/loopback';
 import { type Drive, driveAtFullSpeed } from './driver';
@@ -13,7 +15,7 @@ import type { GdbRequest, RunRequest } from '../runner';
 
 /** Waits for GDB and lets it drive the machine. Once it has left, the machine runs to its end. */
 export async function runUnderGdb(
-  { port, bits, runsAtOnce, patience, successExitCode }: GdbRequest,
+  { port, bits, runsAtOnce, patience, successExitCode, booted }: GdbRequest,
   request: RunRequest,
   machine: Machine,
   drive: Drive,
@@ -45,9 +47,11 @@ export async function runUnderGdb(
   });
   const run = (machine: Machine, isDone: () => boolean) => drive(machine, () => signal.aborted || isDone(), backlog);
   try {
+    const kernels = await kernelFilesOf(request);
     const session = new GdbSession(machine, {
       bits,
-      kernels: await kernelFilesOf(request),
+      kernels,
+      debugged: kernels.length === 1 ? kernels[0] : await heldAs(booted, request),
       runAside: (aside, isDone) => driveAtFullSpeed(aside, () => signal.aborted || isDone(), undefined),
       successExitCode,
       adopt,
@@ -77,6 +81,11 @@ export async function runUnderGdb(
     server.close();
     for (const caller of [...callers, connection]) caller?.close();
   }
+}
+
+/** The symbols of the file in the image that has these bytes. */
+async function heldAs(bytes: Uint8Array | undefined, { contents }: RunRequest): Promise<Elf | undefined> {
+  return bytes && (await contents?.())?.kernels.find((kernel) => sameBytes(kernel.bytes, bytes))?.elf;
 }
 
 async function listen(port: number): Promise<Server> {

@@ -1,6 +1,16 @@
 /* Every way into the kernel, and out of it. In the kernel GS points to struct cpu, so each crossing swaps it. */
 #include "layout.h"
 
+    .cfi_sections .debug_frame
+    /* Tells GDB that the processor's five words lie `pushed` bytes above RSP, so that a backtrace goes on past them. */
+    .macro interrupted pushed
+    .cfi_startproc simple
+    .cfi_signal_frame
+    .cfi_def_cfa %rsp, \pushed + 40
+    .cfi_offset %rip, -40
+    .cfi_offset %rsp, -16
+    .endm
+
     .text
     .globl interrupt_stubs
     .balign 16
@@ -10,10 +20,16 @@ interrupt_stubs:                    /* 16 bytes apart */
     .balign 16
     /* The processor pushes an error code for 8, 10 to 14, 17, 21, 29 and 30. Give the others one too. */
     .if ((0x60227d00 >> vector) & 1) == 0
+    interrupted 0
     push $0
+    .cfi_adjust_cfa_offset 8
+    .else
+    interrupted 8
     .endif
     push $vector
+    .cfi_adjust_cfa_offset 8
     jmp interrupt_entry
+    .cfi_endproc
     .set vector, vector + 1
     .endr
 
@@ -36,12 +52,15 @@ syscall_entry:
 
     .type interrupt_entry, @function
 interrupt_entry:
+    interrupted 16
     testb $3, 24(%rsp)              /* the ring, in the saved CS */
     jz .Lsave
     swapgs
 .Lsave:
     .irp register, rax, rcx, rdx, rsi, rdi, r8, r9, r10, r11
     push %\register
+    .cfi_adjust_cfa_offset 8
+    .cfi_rel_offset %\register, 0
     .endr
 
     cld                             /* C expects the direction flag to be clear */
@@ -51,12 +70,16 @@ interrupt_entry:
 
     .irp register, r11, r10, r9, r8, rdi, rsi, rdx, rcx, rax
     pop %\register
+    .cfi_adjust_cfa_offset -8
+    .cfi_same_value %\register
     .endr
     add $16, %rsp                   /* the vector and the error code */
+    .cfi_adjust_cfa_offset -16
     testb $3, 8(%rsp)
     jz 1f
     swapgs
 1:  iretq
+    .cfi_endproc
     .size interrupt_entry, . - interrupt_entry
 
 /* enter_ring_3(first, second, rip, rsp) "returns" to a program that has never run. */
