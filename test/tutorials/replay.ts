@@ -52,7 +52,7 @@ function isPassingRun({ command, fails, background }: Command): boolean {
 
 /** A finding fails the command, or gives a warning. Counts of time and of cached tasks may differ, so the output is left open. */
 function withFlags(step: Command, flags: string[]): Command {
-  return { ...step, command: step.command.replace(bootsMachine, `$& ${flags.join(' ')}`), output: [] };
+  return { ...step, command: step.command.replace(bootsMachine, `$& ${flags.join('=')}`), output: [] };
 }
 
 /** The object cache stays. It goes by content, so it saves time and changes no result. */
