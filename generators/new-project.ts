@@ -31,6 +31,8 @@ export interface Contents {
   files?: Record<string, string>;
   /** It gets an editor's settings for debugging. By default it does. */
   isBooted?: boolean;
+  /** The folder for those, if the kernel has one of its own. */
+  kernelFolder?: string;
 }
 
 export function placeProject(tree: Tree, options: NewProjectOptions): NewProject {
@@ -52,7 +54,7 @@ export function folderIn(tree: Tree, directory: string): string {
 export function writeProject(
   tree: Tree,
   { root, name }: NewProject,
-  { templates, values, files = {}, isBooted = true }: Contents,
+  { templates, values, files = {}, isBooted = true, kernelFolder = '.' }: Contents,
 ): void {
   const folders = templates.map((path) => packageFile('generators', path));
   const taken = [...folders.flatMap((cwd) => glob.sync('**', { cwd, dot: true })), ...Object.keys(files)]
@@ -65,7 +67,14 @@ export function writeProject(
   for (const [path, text] of Object.entries(files)) tree.write(posix.join(root, path), text);
   // A folder may have its editor's settings before it has a kernel.
   const options = { overwriteStrategy: OverwriteStrategy.KeepExisting };
-  if (isBooted) generateFiles(tree, packageFile('generators', 'debugging', 'files'), root, substitutions, options);
+  if (isBooted)
+    generateFiles(
+      tree,
+      packageFile('generators', 'debugging', 'files'),
+      posix.join(root, kernelFolder),
+      substitutions,
+      options,
+    );
   addPlugin(tree);
 }
 

@@ -24,6 +24,7 @@ import { shortSegment } from './modes/short-segment';
 import { badTss } from './modes/tss';
 import { codeOverwritten } from './paging/code-overwritten';
 import { dirtyPageTable } from './paging/dirty-page-table';
+import { missedShootdown } from './paging/missed-shootdown';
 import { staleTlb } from './paging/stale-tlb';
 import { unmappedInUse } from './paging/unmapped-in-use';
 import type { Describe } from '../inspect/reported-finding';
@@ -78,6 +79,8 @@ const EXAMINERS: readonly Examiner[] = [
   notVolatile,
   endlessWait,
   missingEoiAtTimeout,
+  // What is never sure
+  missedShootdown,
 ];
 
 /** Why a run has failed. Without an `ending`, the state in which it left the processors says nothing. Gives the `known` findings too. */

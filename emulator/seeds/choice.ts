@@ -1,3 +1,5 @@
+import type { CodeSite } from '../core/finding';
+import type { Cpu } from '../x86/cpu';
 import { Chance } from './chance';
 
 /** Keeps the chances of different things apart. */
@@ -24,6 +26,8 @@ export type Choice = { readonly key: string } & (
       readonly before: bigint;
       /** Its last access to shared memory, if that was just before. Of `stores`, the last store before that load. */
       readonly after?: bigint;
+      /** Those that had led to where it waited, the innermost first. */
+      readonly callers?: readonly CodeSite[];
       /** The processors that ran meanwhile. */
       readonly others: number[];
     }
@@ -38,6 +42,7 @@ export class Choices {
   constructor(
     private readonly seed: number,
     only?: readonly string[],
+    readonly callsOf?: (cpu: Cpu) => readonly CodeSite[],
   ) {
     this.only = only && new Set(only);
   }

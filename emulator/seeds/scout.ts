@@ -1,6 +1,7 @@
 import { Register } from 'iced-x86';
 import type { Elf } from '../../formats/elf';
 import type { Pc } from '../boards/pc';
+import { SECOND } from '../core/clock';
 import { PAGE_SIZE } from '../core/layout';
 import { Kernels } from '../inspect/kernel/kernels';
 import { Access, Reg } from '../x86/architecture';
@@ -67,7 +68,13 @@ export class Scout implements Observer {
       const positions = [...(conflicts.get(key)?.positions ?? []), ...conflict.positions].slice(0, MOST.positions);
       conflicts.set(key, { ...conflict, positions });
     }
-    return { entry: this.entry ?? end, end, conflicts: [...conflicts.values()], gates: [...this.gates] };
+    return {
+      entry: this.entry ?? end,
+      end,
+      seconds: this.pc.clock.now / SECOND,
+      conflicts: [...conflicts.values()],
+      gates: [...this.gates],
+    };
   }
 
   watchesInstruction(instruction: Instruction): boolean {

@@ -10,7 +10,6 @@ import { planOf } from './plan';
 import type { Survey } from './survey';
 import { Timing } from './timing';
 
-/** It is plain data. */
 export interface Seeding {
   /** The plain run is 0. It needs no survey, and has only the faults that a script asks for. */
   readonly seed: number;
@@ -19,6 +18,8 @@ export interface Seeding {
   readonly faults?: readonly FaultName[];
   /** The keys of the only choices to make. By default all. */
   readonly only?: readonly string[];
+  /** With it, each delay notes the calls that have led there. */
+  readonly callsOf?: Choices['callsOf'];
 }
 
 /** A job takes up to this many times as long again. */
@@ -40,7 +41,7 @@ export class Seeded implements Observer {
     private readonly seeding: Seeding,
   ) {
     const { seed, survey, faults, only } = seeding;
-    this.record = new Choices(seed, only);
+    this.record = new Choices(seed, only, seeding.callsOf);
     this.delays = new Delays(pc);
     this.faults = faults && new Faults(pc, this.record, seed, survey?.writes ?? []);
     if (survey && seed !== 0)

@@ -1,5 +1,5 @@
 import { hex } from '../../messages/hex';
-import { type Finding, placeAt } from '../core/finding';
+import { type CodeSite, type Finding, placeAt } from '../core/finding';
 import type { KernelSymbols } from '../inspect/kernel/kernel-symbols';
 import { placeOf } from '../inspect/kernel/reported-frame';
 import { Symbolizer } from '../inspect/kernel/symbolizer';
@@ -7,6 +7,8 @@ import type { Choice } from './choice';
 
 /** The lines of this many are told. */
 const MOST_TOLD = 6;
+
+type LineOf = (address: bigint, kind?: CodeSite['kind']) => string;
 
 const OF_HARDWARE = {
   memory: 'RAM that was never written held other values than zeros',
@@ -22,8 +24,8 @@ export function storyOf(
 ): Finding | undefined {
   if (choices.length === 0) return undefined;
   const symbolizer = new Symbolizer(symbols);
-  const lineOf = (address: bigint) => {
-    const frames = symbolizer.describe({ address, kind: 'running' });
+  const lineOf: LineOf = (address, kind = 'running') => {
+    const frames = symbolizer.describe({ address, kind });
     const [frame] = frames.slice(-1);
     return placeOf(frames.find(({ file }) => file === frame.file) ?? frame) ?? frame.symbol ?? hex(address);
   };
@@ -37,16 +39,19 @@ export function storyOf(
   return { rule: 'relies-on-timing', message, at: placeAt(first.before), cause, position: 0 };
 }
 
-function tell(choice: Choice, lineOf: (address: bigint) => string): string {
+function tell(choice: Choice, lineOf: LineOf): string {
   if (choice.kind === 'fault') return choice.words;
   if (!('before' in choice)) return OF_HARDWARE[choice.kind];
   const { kind, processor, others } = choice;
   const [before, after] = [lineOf(choice.before), choice.after === undefined ? undefined : lineOf(choice.after)];
-  const where = !after
+  const window = !after
     ? `just before ${before}`
     : after === before
       ? `within ${before}`
       : `between ${after} and ${before}`;
+  // One line by itself is often that of a lock's function, which says little.
+  const caller = after && after !== before ? undefined : choice.callers?.at(0);
+  const where = caller ? `${window}, called from ${lineOf(caller.address, caller.kind)}` : window;
   const rivals = `processor${others.length > 1 ? 's' : ''} ${others.join(' and ')}`;
   if (kind === 'interrupt') return `an interrupt came ${where}`;
   if (kind === 'stores')

@@ -13,6 +13,8 @@ export interface Survey {
   /** The instruction counts at the kernel's entry and at the end. */
   readonly entry: number;
   readonly end: number;
+  /** The guest's time at the end. */
+  readonly seconds: number;
   /** In the order of their first positions. */
   readonly conflicts: readonly Conflict[];
   /** Each STI and HLT, and the like. */

@@ -180,6 +180,7 @@ export class Timing implements Observer {
       processor: cpu.apic.id,
       position: cpu.position,
       before: what.before ?? cpu.state.codeAddress,
+      callers: what.before ? [] : this.choices.callsOf?.(cpu).slice(1),
       others,
     };
     this.choices.made.push(choice);

@@ -20,6 +20,7 @@ function createOldKernel(tree: Tree, options: NewProjectOptions): GeneratorCallb
   writeProject(tree, place, {
     templates: ['tutorial/files', 'bootloader-kernel/v0-9'],
     values: {
+      folder: '.',
       isRust: true,
       crate: asCrateName(place.name),
       summary: 'An x86-64 kernel that boots by the bootloader crate 0.9, and says on serial how much memory it has.',

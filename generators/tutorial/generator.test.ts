@@ -1,6 +1,10 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { createTree } from '@nx/devkit/testing';
+import glob from 'fast-glob';
 import { parse } from 'smol-toml';
 import { describe, expect, it } from 'vitest';
+import { checkout } from '../../test/support/command';
 import limineKernel from '../limine-kernel/generator';
 import tutorial from './generator';
 import { ProjectFiles } from './project-files';
@@ -34,6 +38,19 @@ describe('the generator', () => {
     const setting = language === 'c' ? 'C_Cpp.default.compileCommands' : 'rust-analyzer.check.allTargets';
     expect(Object.keys(JSON.parse(read('.vscode/settings.json')))).toEqual([setting]);
     if (language === 'rust') expect(parse(read('Cargo.toml'))).toMatchObject({ package: { name: '_9-os' } });
+  });
+
+  it('arrives at examples/system, and shows all of its code on the way', () => {
+    const tree = createTree();
+    tutorial(tree, { directory: 'os', name: 'system', track: 'system', chapter: 9 });
+    const cwd = join(checkout, 'examples', 'system');
+    const paths = glob.sync('**', { cwd, ignore: ['README.md', '**/build/**'] });
+    const example = Object.fromEntries(paths.map((path) => [path, readFileSync(join(cwd, path), 'utf8')]));
+    const text = tree.read('os/TUTORIAL.md', 'utf8')!;
+    expect(new ProjectFiles(parseTutorial(text, 'TUTORIAL.md'), 9).all()).toEqual(example);
+    expect(text).not.toMatch(/\*\*Take\*\*|<!-- brings/);
+    expect(tree.read('os/kernel/src/threads.c', 'utf8')).toBe(example['kernel/src/threads.c']);
+    expect(tree.exists('os/kernel/.gdbinit')).toBe(true);
   });
 
   it('gives only the text and the settings before the first chapter', () => {

@@ -27,7 +27,8 @@ export default function tutorialGenerator(tree: Tree, options: TutorialOptions):
   const text = markdown.replace(/^# .*\n/m, (title) => `${title}\n> ${progress}\n`);
   writeProject(tree, place, {
     templates: ['tutorial/files'],
-    values: { executableFormat: tutorial.format, summary: tutorial.summary, progress, isRust },
+    values: { executableFormat: tutorial.format, summary: tutorial.summary, progress, isRust, folder: tutorial.folder },
+    kernelFolder: tutorial.folder,
     files: { ...files, 'TUTORIAL.md': text },
   });
   return async () => {

@@ -3,6 +3,7 @@ import { basename } from 'node:path';
 import { OsdevError } from '../../messages/osdev-error';
 import { packageFile } from '../../pipeline/host/package-files';
 import { asCrateName } from '../rust-project';
+import { withTakenCode } from './takes/takes';
 import { parseTutorial } from './tutorial';
 
 /** What every tutorial calls its project. */
@@ -24,7 +25,8 @@ export function readTrack(track: string, name = sampleName) {
     throw new OsdevError(`There is no track "${track}". Give --track one of ${trackNames().join(', ')}.`);
   }
   const origin = `${track}.md`;
-  const markdown = renamed(readFileSync(`${folder}/${origin}`, 'utf8'), origin, name);
+  const written = readFileSync(`${folder}/${origin}`, 'utf8').replaceAll('\r\n', '\n');
+  const markdown = renamed(withTakenCode(written, origin, sampleName), origin, name);
   return { markdown, tutorial: parseTutorial(markdown, origin) };
 }
 

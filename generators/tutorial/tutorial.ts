@@ -10,6 +10,10 @@ export interface Tutorial {
   needs: string[];
   /** Of what the project builds. */
   format: string;
+  /** The folder in examples/ whose files it takes. */
+  example?: string;
+  /** Of the kernel's project, where that is one of several. Commands are run there. */
+  folder: string;
   chapters: Chapter[];
 }
 
@@ -51,7 +55,7 @@ const instruction = /\*\*(create|replace|add to|change|delete|undo)\*\*[^`*]*`([
 const prompt = '$ ';
 
 export function parseTutorial(markdown: string, origin: string): Tutorial {
-  const tutorial: Tutorial = { origin, summary: '', needs: [], format: 'elf', chapters: [] };
+  const tutorial: Tutorial = { origin, summary: '', needs: [], format: 'elf', folder: '.', chapters: [] };
   let waiting: Edit | undefined;
   const refuseWaiting = () => {
     if (waiting) throw mistake(origin, waiting.line, `no block follows to say what goes into ${waiting.path}.`);
@@ -116,8 +120,8 @@ function readHeading(tutorial: Tutorial, { line, lines }: Block): boolean {
   const [, settings] = /^<!-- tutorial (.*) -->$/.exec(lines[0]) ?? [];
   const [, number, title] = /^## (\d+)\. (.+)$/.exec(lines[0]) ?? [];
   if (settings) {
-    const { needs, format = 'elf' } = marksOf(settings, ['needs', 'format'], origin, line);
-    Object.assign(tutorial, { needs: needs?.split(',') ?? [], format });
+    const { needs, ...others } = marksOf(settings, ['needs', 'format', 'example', 'folder'], origin, line);
+    Object.assign(tutorial, { needs: needs?.split(',') ?? [], ...others });
   } else if (number) {
     if (Number(number) !== chapters.length + 1) throw mistake(origin, line, `this is chapter ${chapters.length + 1}.`);
     chapters.push({ number: Number(number), title, steps: [] });

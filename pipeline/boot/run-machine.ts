@@ -60,6 +60,8 @@ export interface RunHooks extends MachineHooks, Pick<Case, 'skipsCauses' | 'tell
   operator?: Operator;
   /** How many may try seeds. By default one for each of the host's processors. */
   processes?: number;
+  /** For a run that waits for a text or for cases: the guest seconds of idleness after which those will not come. */
+  patience?: number;
   /** Only a part of the seeds is tried. */
   shard?: Shard;
   /** The result is to have what a page needs. If nobody has asked for that, only the result of a failure has. */
@@ -127,7 +129,10 @@ async function runAndJudge(runner: Runner, request: Run): Promise<BootResult> {
   const paced = { signal: controller.signal, backlog: () => limit.without(backlog(controller.signal)) };
   const awaitInput =
     input && !request.isInputPrompt ? () => limit.beside(lateInput(input, controller.signal)) : undefined;
-  const idleSeconds = (watch || cases) && expected?.outcome !== 'idle' ? 0 : request.idleSeconds;
+  const idleSeconds =
+    (watch || cases) && expected?.outcome !== 'idle'
+      ? request.idleSeconds && (request.patience ?? 0)
+      : request.idleSeconds;
   const explain: RunRequest['explain'] = async (machine, made, end) => {
     const live = await reportWhileRunning(machine, made, request);
     const ending = end && { ...end, outcome: end.outcome === 'stopped' ? 'timeout' : end.outcome, serial: log.bytes() };

@@ -1,4 +1,4 @@
-import type { BootResult } from '../verdict/report';
+import { type BootResult, howToRepeat } from '../verdict/report';
 import { join } from 'node:path';
 import { ExecutedCode } from '../../emulator/inspect/executed-code';
 import { OsdevError } from '../../messages/osdev-error';
@@ -163,7 +163,7 @@ function describe(variant: string, { kind }: Test, result: BootResult): RunResul
     variant,
     passed,
     outcome,
-    summary: isOrderly ? `${failed} of ${cases.length} cases failed.` : resultText(summary),
+    summary: isOrderly ? `${failed} of ${cases.length} cases failed.${howToRepeat(report)}` : resultText(summary),
     guestSeconds: guestSeconds ?? 0,
     cases: cases.map(({ name, status, details, neverRan }) => ({
       name: resultText(name),
@@ -173,7 +173,9 @@ function describe(variant: string, { kind }: Test, result: BootResult): RunResul
       neverRan,
     })),
     findings: resultFindings(report.findings),
-    diagnosis: diagnosis && !isOrderly ? resultText(formatDetails(result)) : '',
+    diagnosis: diagnosis
+      ? resultText(formatDetails(isOrderly ? { ...result, report: { ...report, diagnosis: undefined } } : result))
+      : '',
     endOfLog: passed ? '' : resultText(log).trim().split('\n').slice(-endOfLog.lines).join('\n'),
   };
 }

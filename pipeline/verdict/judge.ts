@@ -32,7 +32,7 @@ export interface Case extends Expectation, KernelEvidence {
   /** Only whether the run passes is wanted. */
   skipsCauses?: boolean;
   /** Is asked for one more finding if it fails. */
-  tellMore?(symbols: Inquiry['scene']['symbols']): Promise<Finding | undefined>;
+  tellMore?(scene: Inquiry['scene']): Promise<Finding | undefined>;
 }
 
 const REPLAY_SECONDS = 15;
@@ -90,7 +90,7 @@ export async function judge(ending: Ending, request: Case, machine = ending.mach
   const message = isOverturned ? `${cause} ${error.message}`.trim() : cause;
   const summary = summarize({ ...ending, message, isCrash: mayHaveCrashed && scene.isPanic }, request);
   const diagnosis = { summary, ...details };
-  const more = await request.tellMore?.(scene.symbols);
+  const more = await request.tellMore?.(scene);
   return {
     ending,
     passed: false,

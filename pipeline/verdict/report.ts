@@ -147,6 +147,11 @@ export function summarize(ending: Ending, expectation: Expectation): string {
   return [...events, advice, unmatched, objectionToTest(ending, expectation)].filter(Boolean).join(' ');
 }
 
+/** To follow the summary of a run that has failed. */
+export function howToRepeat({ seed }: Pick<Report, 'seed'>): string {
+  return seed ? ` To repeat this run, use --seed ${seed}.` : '';
+}
+
 /** The command's exit status: 0 passed, 1 the guest failed, 2 osdev could not do the job. */
 export function statusOf({ passed, outcome }: Report): 0 | 1 | 2 {
   return passed ? 0 : outcome === 'error' ? 2 : 1;

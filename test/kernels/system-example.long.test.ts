@@ -21,8 +21,8 @@ it.for(machines)('examples/system passes its tests on $name, with no warning and
   const { status, stdout, stderr } = osdev(['test', ...flags], { cwd: join(root, 'kernel') });
   expect(status, stdout + stderr).toBe(0);
   expect(stdout + stderr).not.toContain('warning');
-  expect(stdout).toContain('6 tests passed; 4 cases passed');
+  expect(stdout).toContain('11 tests passed; 9 cases passed');
   const reports = glob.sync('kernel/build/test/**/report.json', { cwd: root, absolute: true });
   const findings = reports.map((file) => (JSON.parse(readFileSync(file, 'utf8')) as Report).findings);
-  expect(findings).toEqual(Array(7).fill([]));
+  expect(findings).toEqual(Array(12).fill([]));
 });

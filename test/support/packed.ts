@@ -24,7 +24,9 @@ export function installPacked(root: string): void {
 
 /** npm 10 runs `prepare` in spite of `--ignore-scripts`, which in the checkout would replace dist/ under other tests. */
 function packCopy(cwd: string): string {
-  for (const folder of new Set(manifest.files.map((pattern) => pattern.split('/')[0]))) {
+  for (const folder of new Set(
+    manifest.files.filter((pattern) => !pattern.startsWith('!')).map((pattern) => pattern.split('/')[0]),
+  )) {
     cpSync(packageFile(folder), join(cwd, folder), { recursive: true });
   }
   writeFileSync(join(cwd, 'package.json'), JSON.stringify({ ...manifest, scripts: undefined }));

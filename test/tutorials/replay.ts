@@ -5,7 +5,7 @@ import glob from 'fast-glob';
 import type { TestContext } from 'vitest';
 import { ProjectFiles } from '../../generators/tutorial/project-files';
 import { sampleName } from '../../generators/tutorial/tracks';
-import { mistake, type Command, type Tutorial } from '../../generators/tutorial/tutorial';
+import { mistake, type Command, type Tutorial, type TutorialStep } from '../../generators/tutorial/tutorial';
 import { needsRust } from '../support/rust';
 import { scratch } from '../support/scratch';
 import { seedFlags } from '../support/seeds';
@@ -26,12 +26,12 @@ export async function replayChapter(tutorial: Tutorial, number: number, context:
   const environment = tutorial.needs.includes('rust') ? needsRust(context) : {};
   const folder = join(workspace, sampleName);
   empty(folder);
-  const terminal = await openTerminal(folder, environment);
+  const terminal = await openTerminal(join(folder, tutorial.folder), environment);
   const files = new ProjectFiles(tutorial, number - 1);
   for (const [path, text] of Object.entries(files.all())) save(join(folder, path), text);
 
   const { steps } = tutorial.chapters[number - 1];
-  const examined = steps.findLast((step) => step.kind === 'run' && isPassingRun(step));
+  const examined = steps.findLast((step, at) => step.kind === 'run' && isPassingRun(step) && !isBrokenAt(steps, at));
   for (const step of steps) {
     if (step.kind !== 'run') {
       files.apply(step);
@@ -48,6 +48,12 @@ export async function replayChapter(tutorial: Tutorial, number: number, context:
 
 function isPassingRun({ command, fails, background }: Command): boolean {
   return bootsMachine.test(command) && !fails && !background && !/qemu/i.test(command);
+}
+
+/** Whether the code then has a mistake that a later step undoes. */
+function isBrokenAt(steps: TutorialStep[], at: number): boolean {
+  const nextEdit = (path: string) => steps.slice(at).find((step) => step.kind !== 'run' && step.path === path);
+  return steps.slice(at).some((step) => step.kind === 'undo' && nextEdit(step.path) === step);
 }
 
 /** A finding fails the command, or gives a warning. Counts of time and of cached tasks may differ, so the output is left open. */

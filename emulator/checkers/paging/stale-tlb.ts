@@ -20,6 +20,7 @@ interface Stale extends HeldTranslation {
 }
 
 const MOST_WATCHED = 64;
+export const ONLY_ONE_PROCESSOR = 'INVLPG acts on one processor only. Have each of the others run it too, by an IPI.';
 
 /**
  * A processor may keep a translation until it is told to drop it (SDM volume 3, section 4.10.4). To do that late is
@@ -79,7 +80,7 @@ function findingOf(
     rule: 'stale-tlb',
     message: `${who} still reached the frame ${hex(frame)} through ${hex(page)}, after that page was ${what}. Its TLB kept the old translation.`,
     ...(change.processor !== processor && {
-      cure: 'INVLPG acts on one processor only. Have each of the others run it too, by an IPI.',
+      cure: ONLY_ONE_PROCESSOR,
     }),
     at: use.place,
     cause: change.place,

@@ -7,6 +7,9 @@ import type { RunPlan } from '../plan';
 import { type Operator, type RunHooks, runMachine } from '../run-machine';
 import { Rewinder } from './rewinder';
 
+/** A seed fails once its guest has been idle for this many seconds, and this many times as long as the plain run took. */
+const PATIENCE = { least: 10, factor: 3 };
+
 /** Runs a plan as often as seeds need it. Such a run says nothing, and changes no file. */
 export class Rehearsal {
   readonly plan: RunPlan;
@@ -37,7 +40,15 @@ export class Rehearsal {
     const onMachine = (machine: Machine) => machine.observe((scout = new Scout(machine.pc, files)));
     const { hooks, made } = await this.seed({ seed: 0 });
     await this.run(embeddedRunner, { ...hooks, onMachine }, false);
-    return { entry: 0, end: 0, conflicts: [], gates: [], ...scout?.survey, writes: made.at(0)?.writes ?? [] };
+    return {
+      entry: 0,
+      end: 0,
+      seconds: 0,
+      conflicts: [],
+      gates: [],
+      ...scout?.survey,
+      writes: made.at(0)?.writes ?? [],
+    };
   }
 
   async try(seeding: Seeding): Promise<{ report: Report; choices: readonly Choice[] }> {
@@ -54,7 +65,13 @@ export class Rehearsal {
     const { faults } = this;
     const made: InstanceType<typeof Seeded>[] = [];
     const companions: RunHooks['companions'] = [(pc) => made[made.push(new Seeded(pc, { ...seeding, faults })) - 1]];
-    const hooks = { companions: seeding.seed || faults ? companions : [], mayLosePower: faults !== undefined };
+    const patience =
+      seeding.seed && seeding.survey ? PATIENCE.least + PATIENCE.factor * seeding.survey.seconds : undefined;
+    const hooks = {
+      companions: seeding.seed || faults ? companions : [],
+      mayLosePower: faults !== undefined,
+      patience,
+    };
     return { hooks, made };
   }
 

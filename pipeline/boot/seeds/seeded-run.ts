@@ -1,13 +1,13 @@
 import { availableParallelism } from 'node:os';
-import { loadSeeds } from '../../../emulator';
-import type { BootResult } from '../../verdict/report';
+import { type Inquiry, loadSeeds } from '../../../emulator';
+import { type BootResult, howToRepeat } from '../../verdict/report';
 import type { RunPlan } from '../plan';
 import type { RunHooks, Shard } from '../run-machine';
 import { Rehearsal } from './rehearsal';
 import { lowestFailing } from './search';
 import { shrink } from './shrink';
 
-type Run = (seeding: Pick<RunHooks, 'companions' | 'mayLosePower' | 'tellMore'>) => Promise<BootResult>;
+type Run = (seeding: Pick<RunHooks, 'companions' | 'mayLosePower' | 'patience' | 'tellMore'>) => Promise<BootResult>;
 
 /** Does the run that the user sees: with the seed that is asked for, the lowest that fails, or else with none. */
 export async function runSeeded(plan: RunPlan, hooks: RunHooks, run: Run): Promise<BootResult> {
@@ -29,18 +29,20 @@ async function searchAndRun(rehearsal: Rehearsal, hooks: RunHooks, run: Run): Pr
   const seed = plan.seed || ((await search?.()) ?? 0);
   const { storyOf } = await loadSeeds();
   const { hooks: seeding, made } = await rehearsal.seed({ seed, survey });
-  // A run that somebody steers may have failed for that.
-  const choicesThatMatter = async () =>
-    seed && !hooks.onControls ? shrink(rehearsal, { seed, survey }) : seed ? [] : (made.at(0)?.choices ?? []);
+  const choicesThatMatter = async ({ callsOf }: Inquiry['scene']) => {
+    if (!seed) return made.at(0)?.choices ?? [];
+    // A run that somebody steers may have failed for that.
+    return hooks.onControls ? [] : shrink(rehearsal, { seed, survey, callsOf });
+  };
   const result = await run({
     ...seeding,
-    tellMore: async (symbols) => storyOf(seed, await choicesThatMatter(), symbols),
+    tellMore: async (scene) => storyOf(seed, await choicesThatMatter(scene), scene.symbols),
   });
   const { summary, report } = result;
   if (seed)
     return {
       ...result,
-      summary: report.passed ? summary : `${summary} To repeat this run, use --seed ${seed}.`,
+      summary: report.passed ? summary : summary + howToRepeat({ seed }),
       report: { ...report, seed },
     };
   if (!report.passed || last === 0) return result;

@@ -11,7 +11,8 @@ enum { ENABLED = 1 << 8, IS_SENDING = 1 << 12, ASSERT = 1 << 14, TO_ALL = 2 << 1
 #define IO_APIC_ADDRESS 0xfec00000
 enum { SELECT = 0, WINDOW = 4, FIRST_ROUTE = 0x10 };
 
-static volatile uint32_t *local_apic, *io_apic;
+static volatile uint32_t *local_apic;
+static volatile uint32_t *io_apic;
 
 /* The bootloader has masked every line of the I/O APIC, and of the older PIC. */
 void apic_init(void) {

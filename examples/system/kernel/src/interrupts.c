@@ -49,15 +49,23 @@ void on_interrupt(unsigned vector, interrupt_handler *handler) {
     handlers[vector] = handler;
 }
 
+/* An exception in ring 3 is the program's fault, and the kernel goes on. */
+static void blame_program(const struct interrupt_frame *frame) {
+    const uint64_t vector = frame->vector;
+    if (frame->cs != USER_CODE || vector >= EXCEPTIONS || vector == DOUBLE_FAULT || vector == NMI) return;
+    kprintf("The program is stopped for exception %lu at %lx.\n", vector, frame->rip);
+    process_exit(FAULT_STATUS + vector);
+}
+
 /* Called from vectors.S. */
 void handle_interrupt(struct interrupt_frame *frame) {
     const uint64_t vector = frame->vector;
     if (handlers[vector]) {
         handlers[vector](frame);
-    } else if (frame->cs == USER_CODE && vector < EXCEPTIONS && vector != DOUBLE_FAULT && vector != NMI) {
-        kprintf("The program is stopped for exception %lu at %lx.\n", vector, frame->rip);
-        process_exit(FAULT_STATUS + vector);
-    } else if (vector == PAGE_FAULT) {
+        return;
+    }
+    blame_program(frame);
+    if (vector == PAGE_FAULT) {
         panic("page fault at %lx: address %lx, error code %lx", frame->rip, READ_CR(2), frame->error_code);
     } else if (vector != SPURIOUS_VECTOR) {
         panic("exception %lu at %lx: error code %lx", vector, frame->rip, frame->error_code);

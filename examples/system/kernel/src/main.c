@@ -16,22 +16,34 @@
 #include "threads.h"
 #include "timer.h"
 
-/* The first thread. What has to sleep, as a driver does, cannot run before it. */
-static void start_system(void *initrd) {
-    terminal_init();
-    mount("", initrd_root(initrd));
-    struct file disk;
-    if (nvme_init() && ext2_root(&disk)) mount("disk", disk);
-    else kprintf("There is no NVMe disk with ext2 on it.\n");
+static struct boot_info boot;
 
-    /* The cases in tests/ run here. Outside a test it does nothing. */
-    RUN_TESTS();
+static void mount_ext2(void) {
+    struct file root;
+    if (ext2_root(&root)) mount("disk", root);
+    else kprintf("The disk has no ext2 volume.\n");
+}
 
+static void run_init(void) {
     const int init = process_spawn((char *[]){"/bin/init", NULL});
     if (init < 0) panic("/bin/init cannot start: error %d", init);
     int status;
     process_wait(&status);
     if (status != 0) panic("init ended with status %d", status);
+}
+
+/* The first thread. What has to sleep, as a driver does, cannot run before it. */
+static void start_system(void *unused) {
+    (void)unused;
+    terminal_init();
+    mount("", initrd_root(boot.initrd));
+    if (!nvme_init()) kprintf("There is no NVMe disk.\n");
+    else mount_ext2();
+
+    /* The cases in tests/ run here. Outside a test it does nothing. */
+    RUN_TESTS();
+
+    run_init();
     exit_success();
 }
 
@@ -40,7 +52,7 @@ void kmain(void) {
     serial_init();
     cpu_init(0);
     interrupts_init();
-    const struct boot_info boot = read_boot_info();
+    boot = read_boot_info();
     frames_init(&boot);
     paging_init();
     apic_init();
@@ -49,6 +61,6 @@ void kmain(void) {
     smp_init(&boot);
     kprintf("Processors: %u\n", cpu_count());
 
-    thread_start(start_system, (void *)boot.initrd);
+    thread_start(start_system, NULL);
     run_threads();
 }

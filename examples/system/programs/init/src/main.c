@@ -12,6 +12,7 @@ static int run(char *const arguments[]) {
 
 /* The first program. When it ends, the kernel stops the machine. */
 int main(void) {
-    run((char *[]){"/bin/cat", "/etc/motd", NULL});
-    return run((char *[]){"/bin/sh", NULL});
+    int status = run((char *[]){"/bin/cat", "/etc/motd", NULL});
+    if (status == 0) status = run((char *[]){"/bin/sh", NULL});
+    return status;
 }
