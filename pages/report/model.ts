@@ -106,6 +106,8 @@ export interface Patch {
   height: number;
   top: number;
   isWhole: boolean;
+  /** The screen is now all of one colour. */
+  isBlank: boolean;
   png: string;
 }
 

@@ -9,7 +9,9 @@ export function screenView({ screens, rows }: Timeline, index: number): HTMLElem
   const screen = screens[index];
   if ('rows' in screen) return textView(screen, rows);
   const upTo = screens.slice(0, index + 1).filter((one) => 'png' in one);
-  return pictureView(upTo.slice(upTo.findLastIndex(({ isWhole }) => isWhole)));
+  const view = pictureView(upTo.slice(upTo.findLastIndex(({ isWhole }) => isWhole)));
+  view.classList.toggle('blank', screen.isBlank);
+  return view;
 }
 
 function textView(screen: TextScreen, rows: Timeline['rows']): HTMLElement {

@@ -1,9 +1,8 @@
 import { setImmediate } from 'node:timers/promises';
 import { loadRecording, type Machine, SECOND } from '../../emulator';
 import type { ReportedFrame } from '../../emulator/inspect/kernel/reported-frame';
-import { examine, type ExaminedProcessor, runningAmong, type Scene } from '../../emulator/inspect/scene';
+import { examine, type ExaminedProcessor, runningAmong } from '../../emulator/inspect/scene';
 import { vectorName } from '../../emulator/inspect/vector-names';
-import { viewOf, VIEWS } from '../../emulator/inspect/views/views';
 import { isPanicName } from '../../formats/symbol-names';
 import type { Inside, Line } from '../../pages/report/model';
 import { serialLogLimit } from '../run/serial-log';
@@ -14,6 +13,7 @@ import type { Gathering } from './gathering';
 import { serialLines } from './serial-lines';
 import { recordTimeline } from './timeline';
 import { type Goal, recordTrail } from './trail';
+import { viewsOf } from './views';
 
 interface Request extends KernelEvidence {
   /** The user has named a file for it, and so will wait longer. */
@@ -23,16 +23,23 @@ interface Request extends KernelEvidence {
 
 /** The host's time for a replay. A page takes at most three. */
 const SECONDS = { unasked: 5, asked: 60 };
-/** Views of further processors are left out. */
-const MOST_VIEWED = 4;
 
 /** Looks into a machine that has ended, and runs it again. Its disks must still be there. */
 export async function lookInside(result: BootResult, machine: Machine | undefined, request: Request): Promise<Inside> {
-  const { lines, count, omissions } = serialLines(result.serial);
-  if (!machine) {
-    const lack = 'Only a run on the embedded emulator has backtraces, a timeline and views of the machine.';
+  const without = (lack: string): Inside => {
+    const { lines, omissions } = serialLines(result.serial);
     return { frames: [], sources: [], processors: [], views: [], lines, omissions: [lack, ...omissions] };
-  }
+  };
+  if (!machine) return without('Only a run on the embedded emulator has backtraces, a timeline and views of the machine.');
+  // The verdict must not be lost to its page, as when the host has no memory for a second machine.
+  return gather(result, machine, request).catch((error) => {
+    request.cancel?.throwIfAborted();
+    return without(`osdev could not look into the machine: ${error instanceof Error ? error.message : error}`);
+  });
+}
+
+async function gather(result: BootResult, machine: Machine, request: Request): Promise<Inside> {
+  const { lines, count, omissions } = serialLines(result.serial);
   const gathering = await beginGathering(result, machine, request);
   const { scene, book } = gathering;
   const { findings, diagnosis } = result.report;
@@ -45,8 +52,7 @@ export async function lookInside(result: BootResult, machine: Machine | undefine
     const frames = stack.map((index) => book.frames[index]);
     return { number, state: stateOf(processor), stack, telling: tellingFrame(processor, frames) };
   });
-  const views = viewsOf(machine, scene);
-  if (processors.length > MOST_VIEWED) omissions.push(`Only ${MOST_VIEWED} of the processors have views of their own.`);
+  const { views, ...viewed } = viewsOf(gathering, findings);
 
   const { timeline, panic, reach, ...recorded } = await recordTimeline(gathering, lines, count);
   const complaint = complaintAmong(lines, result);
@@ -58,7 +64,7 @@ export async function lookInside(result: BootResult, machine: Machine | undefine
     complaint?.at && { position: complaint.at.position, name: 'the first line about a failed case' },
   ]);
   const trail = timeline && (await recordTrail(gathering, goal, reach));
-  omissions.push(...recorded.omissions, ...book.omissions);
+  omissions.push(...viewed.omissions, ...recorded.omissions, ...book.omissions);
   if (timeline && !trail && goal.position > 0)
     omissions.push(
       `The last calls and branches are left out, since the run takes too long to repeat.${gathering.cure}`,
@@ -106,15 +112,6 @@ function tellingFrame({ incident, hasExited }: ExaminedProcessor, frames: Report
   const isWrapper = ({ inlined }: ReportedFrame) => hasExited && !incident && panic < 0 && inlined;
   const found = frames.findIndex((frame, index) => index > panic && frame.line && !isWrapper(frame));
   return Math.max(0, found);
-}
-
-function viewsOf(machine: Machine, { processors, symbols }: Scene): Inside['views'] {
-  const numbers = processors.slice(0, MOST_VIEWED).map(({ cpu }) => cpu.apic.id);
-  return VIEWS.flatMap((kind) =>
-    numbers
-      .slice(0, kind.isPerProcessor ? undefined : 1)
-      .map((processor) => ({ kind, processor, view: viewOf(machine, kind.name, { processor, symbols }) })),
-  );
 }
 
 /** Only of a test that went on to its end. Otherwise what has ended it tells more. */

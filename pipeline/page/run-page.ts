@@ -1,10 +1,9 @@
-import type { Picture } from '../../formats/picture';
 import type { RunPage } from '../../pages/report/model';
-import { asBuffer } from '../host/as-buffer';
 import { pageDocument } from '../host/page-document';
 import { encodePng } from '../host/png';
 import type { BootResult, PageParts, Report } from '../verdict/report';
 import { flameOf } from './flame';
+import { isBlank } from './screens';
 
 /** Cases that have not failed are left out beyond this. */
 const MOST_CASES = 1000;
@@ -34,10 +33,6 @@ export async function formatRunPage(result: BootResult, parts: PageParts): Promi
     coverage,
   };
   return pageDocument('report', { data, allows: ['img-src data:'] }).html;
-}
-
-function isBlank({ rgba }: Picture): boolean {
-  return asBuffer(rgba.subarray(4)).equals(rgba.subarray(0, -4));
 }
 
 function factsOf({

@@ -127,6 +127,11 @@ export class Screens {
     const isWhole = bottom - top === height;
     this.patches = isWhole ? 0 : this.patches + 1;
     const png = this.encodePng({ width, height: bottom - top, rgba: rowsIn(rgba, top, bottom) }).toString('base64');
-    return { width, height, top, isWhole, png };
+    return { width, height, top, isWhole, isBlank: isBlank(picture), png };
   }
+}
+
+/** Whether it is all of one colour. */
+export function isBlank({ rgba }: Picture): boolean {
+  return asBuffer(rgba.subarray(4)).equals(rgba.subarray(0, -4));
 }

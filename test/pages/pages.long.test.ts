@@ -262,6 +262,27 @@ it('keeps the start and the end of a flood, and says what it left out', async ()
   expect(await chosen(card(timeline, 'Printed by'))).toContain('last_words');
 });
 
+it('has the start and the end of a failed test that is too long to repeat', async () => {
+  const { root } = scratchProject({
+    'osdev.toml': 'kernel.compiler = "gcc"\ntest.timeout = 12',
+    'src/main.c': 'void kmain(void) {}',
+    'tests/endless.c': `#include <osdev/test.h>
+      __attribute__((noipa)) static void beat(void) {
+        for (const char *at = "beat\\n"; *at; at++) __asm__ volatile("outb %0, %1" ::"a"(*at), "d"((short)0x3f8));
+      }
+      TEST(goes_on) { for (volatile unsigned long count = 0;; count++) if (count % 500000 == 0) beat(); }`,
+  });
+  expect(osdev(['test'], { cwd: root }).status).toBe(1);
+  const page = await open(join(root, 'build', 'test', 'endless', 'report.html'));
+  const timeline = await tab(page, 'Timeline');
+  const beats = timeline.locator('.entry.line', { hasText: 'beat' });
+  for (const line of [beats.nth(1), beats.last()]) {
+    await line.click();
+    expect(await card(timeline, 'Printed by').innerText()).toContain('beat');
+  }
+  expect(await (await tab(page, 'Last steps')).innerText()).toContain('loop ×');
+});
+
 it('has the verdict and the log of a run on QEMU', async (context) => {
   needs(context, 'qemu-system-x86_64');
   const kernel = kernelOf(join(probesFolder, 'crash-null', 'main.c'));
