@@ -115,7 +115,12 @@ function wordsOf(entry: Entry): Content {
   if (entry.kind === 'end') return element('span.event', `End: ${run.outcome}`);
   const { name, detail, number, count, at } = entry.event;
   const frame = at.stack.map((index) => run.frames[index]).find(({ inlined }) => !inlined);
-  const more = [detail, frame?.symbol && `in ${nameOf(frame)}`, at.processor > 0 && entry.kind !== 'stage' && `on processor ${at.processor}`, count > 1 && `(${number} of ${count})`];
+  const more = [
+    detail,
+    frame?.symbol && `in ${nameOf(frame)}`,
+    at.processor > 0 && entry.kind !== 'stage' && `on processor ${at.processor}`,
+    count > 1 && `(${number} of ${count})`,
+  ];
   return [element('span.event', name), ' ', element('span.faint', more.filter(Boolean).join(' '))];
 }
 

@@ -30,7 +30,8 @@ export async function lookInside(result: BootResult, machine: Machine | undefine
     const { lines, omissions } = serialLines(result.serial);
     return { frames: [], sources: [], processors: [], views: [], lines, omissions: [lack, ...omissions] };
   };
-  if (!machine) return without('Only a run on the embedded emulator has backtraces, a timeline and views of the machine.');
+  if (!machine)
+    return without('Only a run on the embedded emulator has backtraces, a timeline and views of the machine.');
   // The verdict must not be lost to its page, as when the host has no memory for a second machine.
   return gather(result, machine, request).catch((error) => {
     request.cancel?.throwIfAborted();
