@@ -66,6 +66,7 @@ const printsOnly =
 /** The place in a stack of the frame that chose a line's words, as far as that can be told. */
 export function authorOf(stack: Stack, text: string): number {
   const frames = stack.map((index) => run.frames[index]);
+  const isOwn = ({ symbol }: ReportedFrame) => symbol !== undefined && !printsOnly.test(symbol);
   const quotes = (frame: ReportedFrame) =>
     [...(sourceLineOf(frame) ?? '').matchAll(/"((?:\\.|[^"\\])*)"/g)]
       .flatMap(([, literal]) => literal.split(/%[^a-z]*[a-z]+|\{.*?\}|\\./i))
@@ -73,6 +74,6 @@ export function authorOf(stack: Stack, text: string): number {
   const cited = frames.findIndex(
     (frame) => frame.line && new RegExp(`:${frame.line}\\b`).test(text) && text.includes(placeOf(frame)),
   );
-  const found = [cited, frames.findIndex(quotes), frames.findIndex(({ symbol }) => symbol && !printsOnly.test(symbol))];
+  const found = [cited, frames.findIndex(quotes), frames.findIndex((frame) => isOwn(frame) && sourceLineOf(frame) !== undefined), frames.findIndex(isOwn)];
   return found.find((index) => index >= 0) ?? 0;
 }
