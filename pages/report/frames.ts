@@ -74,6 +74,11 @@ export function authorOf(stack: Stack, text: string): number {
   const cited = frames.findIndex(
     (frame) => frame.line && new RegExp(`:${frame.line}\\b`).test(text) && text.includes(placeOf(frame)),
   );
-  const found = [cited, frames.findIndex(quotes), frames.findIndex((frame) => isOwn(frame) && sourceLineOf(frame) !== undefined), frames.findIndex(isOwn)];
+  const found = [
+    cited,
+    frames.findIndex(quotes),
+    frames.findIndex((frame) => isOwn(frame) && sourceLineOf(frame) !== undefined),
+    frames.findIndex(isOwn),
+  ];
   return found.find((index) => index >= 0) ?? 0;
 }
