@@ -53,6 +53,7 @@ const layers = {
     'boot',
     'testing',
     'watch',
+    'start',
     'adopt',
   ],
   'pipeline/project': ['settings', 'cargo', 'sources', 'tests', 'inputs', 'outputs'],

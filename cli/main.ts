@@ -94,7 +94,7 @@ function describeCommand({ onRun, onTest }: Actions): Command {
     .command('start')
     .description('boot a file with a keyboard and a screen, on the wall clock, with no timeout')
     .action((file: string | undefined, flags: RunCommandFlags) => onRun(file, { ...flags, isAttended: true }));
-  addBootFlags(start);
+  addBootFlags(start.option('--watch', 'after each save, build and boot again, in the same page'));
 
   const watch = program
     .command('watch')

@@ -5,7 +5,7 @@ import { standInForQemu } from '../pipeline/boot/stand-in';
 import { Quit } from '../pipeline/run/embedded/line/session';
 import { openKeyboard } from '../pipeline/run/interactive/keyboard';
 import { type QemuLine, readQemuLine } from '../pipeline/run/qemu-line/line';
-import { formatVerdict, wantsColour } from '../pipeline/verdict/format-verdict';
+import { formatVerdict, pageVerdict, wantsColour } from '../pipeline/verdict/format-verdict';
 import type { BootResult } from '../pipeline/verdict/report';
 import { answerAbout } from './qemu-help';
 import { finishOutput, outputLost } from './standard-output';
@@ -44,26 +44,29 @@ async function run(line: QemuLine): Promise<BootResult> {
     .find(({ kind }) => kind === 'stdio');
   const screen = line.screen === 'terminal' && !hasTerminal ? 'none' : line.screen;
   const seat =
-    screen === 'none' ? undefined : await (await import('../pipeline/run/interactive/seat')).openSeat({ screen }, warn);
+    screen === 'none' ? undefined : await (await import('../pipeline/run/interactive/seat')).Seat.open({ screen }, { onNotice: warn });
+  const sitting = seat?.sit();
   const keyboard =
-    screen === 'terminal' ? seat?.hooks.openInput() : stdio?.kind === 'stdio' ? openKeyboard(stdio) : undefined;
+    screen === 'terminal' ? sitting?.hooks.openInput() : stdio?.kind === 'stdio' ? openKeyboard(stdio) : undefined;
   try {
     const result = await standInForQemu(line, {
       hasTerminal,
       input: keyboard?.input,
       cancel: outputLost,
-      onSerial: seat?.hooks.onSerial ?? ((bytes) => void process.stdout.write(Buffer.from(bytes))),
-      onNotice: (message) => (seat?.hooks.onNotice ?? warn)(withoutCiCommands(message)),
-      onControls: seat?.hooks.onControls ?? (hasTerminal ? () => {} : undefined),
+      onSerial: sitting?.hooks.onSerial ?? ((bytes) => void process.stdout.write(Buffer.from(bytes))),
+      onNotice: (message) => (sitting?.hooks.onNotice ?? warn)(withoutCiCommands(message)),
+      onControls: sitting?.hooks.onControls ?? (hasTerminal ? () => {} : undefined),
+      hold: sitting?.hooks.hold,
       onLog: say,
       onRest: (summary) =>
-        (seat?.hooks.onNotice ?? warn)(`${harmless(summary)} The machine stays until you end the run.`),
+        (sitting?.hooks.onNotice ?? warn)(`${harmless(summary)} The machine stays until you end the run.`),
     });
-    await seat?.leave(result);
+    sitting?.leave(result.screen);
+    seat?.showVerdict(pageVerdict(result), result);
     return result;
   } finally {
     keyboard?.close();
-    seat?.close();
+    await seat?.close();
   }
 }
 

@@ -7,9 +7,11 @@ import { executablePath } from '../pipeline/build/executable';
 import type { Step } from '../pipeline/graph/prepare';
 import { checkBootable } from '../pipeline/project/kind';
 import type { Project } from '../pipeline/project/project';
-import { runFile } from '../pipeline/boot/run-file';
+import { type FileRun, runFile } from '../pipeline/boot/run-file';
 import { statusOf } from '../pipeline/verdict/report';
 import { openKeyboard } from '../pipeline/run/interactive/keyboard';
+import { withInterrupt } from '../pipeline/host/cleanup';
+import type { FrontEnd } from '../pipeline/start/session';
 import type { CargoRun } from '../pipeline/testing/cargo-runs';
 import { formatVerdict, wantsColour } from '../pipeline/verdict/format-verdict';
 import { openProject, type ProjectFlags } from './project-flags';
@@ -20,6 +22,7 @@ export interface RunCommandFlags extends ProjectFlags, RunFlags {
   quiet?: boolean;
   /** As by `osdev start`. */
   isAttended?: boolean;
+  watch?: boolean;
 }
 
 export async function run(
@@ -27,6 +30,11 @@ export async function run(
   flags: RunCommandFlags,
   { qemu, harness }: RunnerArguments,
 ): Promise<number> {
+  if (flags.watch && given === undefined) {
+    if (harness.length > 0) throw new OsdevError(`${harness[0]} is neither a flag nor an option of QEMU.`);
+    const source = await (await import('./watch')).watchedSource(flags);
+    return (await import('../pipeline/start/watching')).attendProject(source, frontEnd(flags, qemu));
+  }
   const project = openProject(flags);
   const onNotice = flags.quiet ? () => {} : say;
   const file = given ?? kernelOf(project);
@@ -69,39 +77,44 @@ async function runOnce(
   flags: RunCommandFlags,
   qemu: string[],
 ): Promise<number> {
-  const onNotice = flags.quiet ? () => {} : say;
-  const isAttended = flags.isAttended || (isCargoOnTerminal() && !isTestBinary(file));
-  if (!isAttended && (flags.screen ?? flags.port) !== undefined) {
-    onNotice('--screen and --port apply only to `osdev start`. For a picture of the last screen, use --screenshot.');
-  }
-  const seat = isAttended
-    ? await (await import('../pipeline/run/interactive/seat')).openSeat(flags, onNotice)
-    : undefined;
-  try {
-    const result = await runFile(project, file, {
-      qemuArgs: qemu,
-      flags,
-      operator,
-      expected,
+  const target = { project, file };
+  const front = frontEnd(flags, qemu, { operator, expected });
+  if (flags.watch) return (await import('../pipeline/start/watching')).attendFile(target, front);
+  if (flags.isAttended || (isCargoOnTerminal() && !isTestBinary(file)))
+    return statusOf((await (await import('../pipeline/start/session')).attend(target, front)).report);
+
+  if ((flags.screen ?? flags.port) !== undefined)
+    front.onNotice('--screen and --port apply only to `osdev start`. For a picture of the last screen, use --screenshot.');
+  if ((flags.input ?? flags.replay) !== undefined) front.onNotice('--input and --replay apply only to `osdev start`.');
+  return withInterrupt(async (onInterruptible) => {
+    const result = await front.run(target, {
+      onInterruptible,
       cancel: outputLost,
-      skipsScreen: !seat && !flags.screenshot && !operator,
+      skipsScreen: !flags.screenshot && !operator,
       onSerial: (bytes) => void process.stdout.write(Buffer.from(bytes)),
-      onNotice,
-      onTrace: flags.quiet ? say : undefined,
+      onNotice: front.onNotice,
       // The embedded emulator reads no input, so that its runs repeat.
       openInput: ({ emulator }) => (emulator === 'embedded' || operator ? undefined : openKeyboard()),
-      ...seat?.hooks,
     });
-    await seat?.leave(result);
-    await saveBoot(result, flags);
-    await finishOutput();
-    process.stderr.write(formatVerdict(result, wantsColour(process.stderr)));
-    if (flags.screenshot && !result.screen) say(`The machine has no screen, so ${flags.screenshot} was not written.`);
-    await seat?.linger?.(result);
+    await front.conclude(result, target);
     return statusOf(result.report);
-  } finally {
-    seat?.close();
-  }
+  });
+}
+
+function frontEnd(flags: RunCommandFlags, qemuArgs: string[], more: Partial<FileRun> = {}): FrontEnd {
+  return {
+    flags,
+    end: outputLost,
+    onNotice: flags.quiet ? () => {} : say,
+    run: ({ project, file }, hooks) =>
+      runFile(project, file, { qemuArgs, flags, onTrace: flags.quiet ? say : undefined, ...more, ...hooks }),
+    async conclude(result) {
+      await saveBoot(result, flags);
+      await finishOutput();
+      process.stderr.write(formatVerdict(result, wantsColour(process.stderr)));
+      if (flags.screenshot && !result.screen) say(`The machine has no screen, so ${flags.screenshot} was not written.`);
+    },
+  };
 }
 
 /** cargo sets both variables for its runner. */

@@ -4,16 +4,13 @@ import type { RunFlags } from '../pipeline/boot/run-flags';
 import { configFileName, loadProject } from '../pipeline/project/project';
 import { readText } from '../pipeline/project/settings/text';
 import { checkOutputs } from '../pipeline/project/outputs/output-check';
-import { displayPath } from '../pipeline/host/paths';
 import { runFile } from '../pipeline/boot/run-file';
 import { formatVerdict, wantsColour } from '../pipeline/verdict/format-verdict';
-import { type Watch, watchProject } from '../pipeline/watch/watch';
+import { describeChanges, type Watch, watchProject } from '../pipeline/watch/watch';
 import { openProject, type ProjectFlags, projectOptions } from './project-flags';
 import { outputUnread } from './standard-output';
 
 export type WatchFlags = ProjectFlags & RunFlags;
-
-const namedFiles = 3;
 
 const say = (text: string) => void process.stderr.write(`${text}\n`);
 
@@ -35,23 +32,24 @@ export function watch(flags: WatchFlags): Promise<never> {
   });
 }
 
+/** No save can mend a flag, so a mistake in one ends the command. */
+export async function watchedSource(flags: WatchFlags): Promise<Pick<Watch, 'configFile' | 'openProject'>> {
+  const { configFile = configFileName, set, overrides } = projectOptions(flags);
+  await checkOutputs(loadProject({ set, overrides }), outputsAmong(flags), { others: [configFile] });
+  if (flags.config !== undefined) readText(flags.config);
+  return { configFile: resolve(configFile), openProject: () => openProject(flags) };
+}
+
 /** Does `work` at once and after each save, and tells of that on standard error. */
 export async function watchWith(flags: WatchFlags, work: Partial<Watch>): Promise<never> {
-  const { configFile = configFileName, set, overrides } = projectOptions(flags);
-  // No save can mend a flag, so a mistake in one ends the command.
-  const outputs = outputsAmong(flags);
-  await checkOutputs(loadProject({ set, overrides }), outputs, { others: [configFile] });
-  if (flags.config !== undefined) readText(flags.config);
   let startedAt = 0;
   return watchProject({
-    configFile: resolve(configFile),
-    outputs: outputs.flatMap(({ path }) => (path ? resolve(path) : [])),
+    ...(await watchedSource(flags)),
+    outputs: outputsAmong(flags).flatMap(({ path }) => (path ? resolve(path) : [])),
     end: outputUnread,
-    openProject: () => openProject(flags),
     onRound(changed) {
       startedAt = performance.now();
-      const more = changed.length > namedFiles ? ` and ${changed.length - namedFiles} more` : '';
-      if (changed.length > 0) say(`\nChanged: ${changed.slice(0, namedFiles).map(displayPath).join(', ')}${more}`);
+      if (changed.length > 0) say(`\n${describeChanges(changed)}`);
     },
     onNotice: say,
     onError: ({ message }) => say(`osdev: ${message}`),

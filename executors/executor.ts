@@ -21,6 +21,8 @@ export interface Task extends ExecutorContext {
   earlier: EarlierTasks;
   /** Where it keeps copies of its outputs that no other run replaces. */
   ownFolder?: string;
+  /** Reads the project's settings again. */
+  reopen(): Project;
 }
 
 type Work<Options, Result> = (project: Project, options: Options, task: Task) => Promise<Result>;
@@ -46,7 +48,7 @@ export async function runTask<Options extends TaskOptions, Result>(
   if (options.refusal) throw new OsdevError(options.refusal);
   const pathOf = <Path extends string | undefined>(path: Path) => (path && resolve(context.root, path)) as Path;
   const earlier = new EarlierTasks(context);
-  const task = { ...context, pathOf, earlier };
+  const task = { ...context, pathOf, earlier, reopen: () => projectOf(options, context) };
   const project = withHashedEnvironment(earlier.withOwnCopies(projectOf(options, context)), context);
   checkOptionsCovered(options, task);
   const run = (ownFolder?: string) => earlier.whileOutputsStay(() => work(project, options, { ...task, ownFolder }));

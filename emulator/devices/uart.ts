@@ -85,6 +85,11 @@ export class Uart implements ByteDevice, Stateful {
     return (this.state.enabled & Enable.Received) !== 0;
   }
 
+  /** How many bytes have come that the guest has not taken. */
+  get unread(): number {
+    return this.state.received.length + this.state.waiting.length;
+  }
+
   lasting(): object {
     return { waiting: this.state.waiting };
   }

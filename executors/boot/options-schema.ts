@@ -32,6 +32,7 @@ export default executorSchema({
       description:
         'Attach the keyboard and show the screen, on the wall clock, with no timeout. For a target that is not cached, such as start.',
     },
+    watch: { type: 'boolean', description: 'With attended: after each save, build and boot again, in the same page.' },
     ...optionsIn('screen'),
     qemuArgs: {
       type: 'string',

@@ -6,25 +6,29 @@ export interface ViewSource {
   readonly kinds: readonly ViewKind[];
   /** By their numbers, the one to start with first. */
   readonly processors: readonly number[];
-  load(kind: ViewKind, processor: number): View | Promise<View>;
+  load(kind: ViewKind, processor: number, address: string): View | Promise<View>;
+  /** Whether `load` can walk any address. */
+  readonly takesAddresses?: boolean;
   /** Stands after a view's title in the list. */
   markOf?(kind: ViewKind): Content;
 }
 
 /** The list of a machine's views, beside the chosen one. `refresh` loads that again. */
-export function viewBrowser({ kinds, processors, load, markOf }: ViewSource) {
+export function viewBrowser({ kinds, processors, load, markOf, takesAddresses }: ViewSource) {
   const bodies = kinds.map(() => element('div.stack'));
   let [index, processor, filter, requests] = [0, processors[0], '', 0];
   const refresh = async () => {
     const [request, kind, body] = [++requests, kinds[index], bodies[index]];
+    address.hidden = !takesAddresses || !kind.takesAddress;
     chooser.hidden = !kind.isPerProcessor || processors.length < 2;
     fill(
       summary,
       kind.summary.replace(/^./, (first) => first.toUpperCase()),
     );
-    const view = await load(kind, processor);
+    const view = await load(kind, processor, address.hidden ? '' : address.value.trim());
     if (request === requests) fill(body, renderView(view, filter));
   };
+  const address = searchField('Address or symbol', () => void refresh());
   const summary = element('p.faint');
   const chooser = processorChooser(processors, (chosen) => {
     processor = chosen;
@@ -49,7 +53,7 @@ export function viewBrowser({ kinds, processors, load, markOf }: ViewSource) {
   const root = element(
     'div.views',
     list,
-    element('div.stack', element('div.toolbar', summary, chooser, search), panel),
+    element('div.stack', element('div.toolbar', summary, address, chooser, search), panel),
   );
   return { root, refresh };
 }

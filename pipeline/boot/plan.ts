@@ -9,7 +9,7 @@ import type { Project } from '../project/project';
 import { Rank } from '../project/settings/layer';
 import type { FirmwareKind } from '../project/settings/schema';
 import type { InspectionFlags } from '../run/embedded/inspection';
-import { gdbOfLine } from '../run/qemu-line/debugging';
+import { GDB_PORT, gdbOfLine } from '../run/qemu-line/debugging';
 import { furtherWords } from '../run/qemu-line/plain-options';
 import type { MachinePlan } from '../run/runner';
 import type { KernelEvidence } from '../verdict/kernel-evidence';
@@ -60,6 +60,11 @@ export function planRun(project: Project, bootable: Bootable, chosen: EmulatorCh
   const isDebugged = server !== undefined || (choice.emulator === 'qemu' && choice.qemuArgs.some(isDebuggerFlag));
   const isFlag = (key: string) => project.ranks.get(key) === Rank.Flag;
   const timeoutSeconds = (isTest && !isFlag('runner.timeout') ? test.timeout : undefined) ?? timeout;
+  const debuggee = {
+      bits: symbols?.bits ?? 64,
+      booted: kernel?.bytes,
+      successExitCode: successStatus({ expected, successExitCode }),
+  };
   return {
     ...hardware,
     choice,
@@ -80,12 +85,8 @@ export function planRun(project: Project, bootable: Bootable, chosen: EmulatorCh
     timeoutSeconds: isDebugged || (isAttended && !isFlag('runner.timeout')) ? 0 : timeoutSeconds,
     unattended: { idleSeconds: idle, timeoutSeconds },
     seeds: isAttended ? 0 : seedsOf(project, Boolean(isTest)),
-    gdb: server && {
-      ...server,
-      bits: symbols?.bits ?? 64,
-      booted: kernel?.bytes,
-      successExitCode: successStatus({ expected, successExitCode }),
-    },
+    gdb: server && { ...server, ...debuggee },
+    lateGdb: { port: GDB_PORT, takesAnyPort: true, runsAtOnce: true, ...debuggee },
     inspection: (flags.trace ?? flags.traceFile ?? flags.cpuProfile) === undefined ? undefined : flags,
     isTest,
     isPc,

@@ -90,6 +90,22 @@ const table = {
     help: "the page's port on loopback; by default a free one",
     boot: "The page's port on loopback. By default a free one.",
   },
+  input: {
+    group: 'screen',
+    type: 'string',
+    choices: ['serial', 'keyboard'],
+    value: 'device',
+    help: 'where standard input goes: serial (the default) or keyboard',
+    boot: "Where an attended run's standard input goes. By default to the serial port.",
+  },
+  replay: {
+    group: 'screen',
+    type: 'string',
+    value: 'name',
+    help: 'play this script of [[test.cases]] after each boot',
+    boot: 'A script of [[test.cases]] that an attended run plays after each boot.',
+    isFreeText: true,
+  },
 } satisfies Record<string, RunFlag>;
 
 type Name = keyof typeof table;

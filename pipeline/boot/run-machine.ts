@@ -51,6 +51,8 @@ export interface Operator {
 export interface RunHooks extends MachineHooks, Pick<Case, 'skipsCauses' | 'tellMore'> {
   /** Stops the machine, and the run then throws its reason. */
   cancel?: AbortSignal;
+  /** Is given a function that stops the machine where it is, and has that judged. */
+  onInterruptible?(stop: () => void): void;
   /** Hears serial output too, and ends the run by returning how. */
   listen?(bytes: Uint8Array): Ending | undefined;
   /** The same for the frames that the guest sends. */
@@ -69,6 +71,8 @@ export interface RunHooks extends MachineHooks, Pick<Case, 'skipsCauses' | 'tell
 }
 
 const MOST_REPEATED = 3;
+/** Whoever has pressed Ctrl-C does not wait long for a cause. */
+const IN_A_HURRY = { replaySeconds: 1, tellMore: undefined };
 
 type Run = Omit<RunPlan, 'choice' | 'unattended'> & RunHooks;
 
@@ -126,7 +130,17 @@ async function runAndJudge(runner: Runner, request: Run): Promise<BootResult> {
   // An operator hears a line at a time, so that where it stops does not depend on how an emulator batches output.
   const operated = operator && { operate, onSerial: (bytes: Uint8Array) => cutAtLineBreaks(bytes).forEach(onSerial) };
   const limit = new TimeLimit(timeoutSeconds, () => controller.abort());
-  const paced = { signal: controller.signal, backlog: () => limit.without(backlog(controller.signal)) };
+  const aborted = new Promise<void>((resolve) => controller.signal.addEventListener('abort', () => resolve()));
+  const held = (hold = request.hold?.()) => hold && Promise.race([hold, aborted]);
+  const paced = { signal: controller.signal, backlog: () => limit.without(held() ?? backlog(controller.signal)) };
+  let isInterrupted = false;
+  // Another program gets the terminal's Ctrl-C too, and is gone before it can be asked.
+  if (runner.name === 'embedded' || request.onControls) {
+    request.onInterruptible?.(() => {
+      isInterrupted = !controller.signal.aborted;
+      controller.abort();
+    });
+  }
   const awaitInput =
     input && !request.isInputPrompt ? () => limit.beside(lateInput(input, controller.signal)) : undefined;
   const idleSeconds =
@@ -160,11 +174,12 @@ async function runAndJudge(runner: Runner, request: Run): Promise<BootResult> {
   request.cancel?.throwIfAborted();
 
   cases?.end(!heard && end.outcome === 'exit' && end.exitStatus === successStatus(request));
+  isInterrupted &&= end.outcome === 'stopped';
   const evidence = { ...request, watch: loaderWatch };
   const ended = heard ?? (await withLastLook(await endingOf(end, evidence), end, request));
   const serial = log.bytes();
-  const whole = { ...ended, serial, cases, unfinished: operator?.unfinished };
-  const { ending, passed, diagnosis, findings } = await judge(whole, request, end.machine);
+  const whole = { ...ended, serial, cases, unfinished: operator?.unfinished, isInterrupted };
+  const { ending, passed, diagnosis, findings } = await judge(whole, isInterrupted ? { ...request, ...IN_A_HURRY } : request, end.machine);
   const { summary } = diagnosis;
   const report: Report = {
     outcome: ending.outcome,
@@ -175,6 +190,7 @@ async function runAndJudge(runner: Runner, request: Run): Promise<BootResult> {
     instructions: end.instructions ?? null,
     guestSeconds: end.guestSeconds ?? null,
     findings,
+    ...(isInterrupted && { interrupted: true }),
     ...(passed ? {} : { diagnosis }),
   };
   const page = !passed || request.page?.isAskedFor ? request.page : undefined;

@@ -6,6 +6,12 @@ import { explainFileError } from './file-errors';
 const signals = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
 const pending = new Set<() => void>();
 let isListening = false;
+/** Says whether it has taken a SIGINT over. */
+let intercept = () => false;
+
+/** A wrapper such as npx passes on a signal that the terminal has sent to us too. */
+const echoMilliseconds = 300;
+const lastWordsMilliseconds = 8000;
 
 /** Makes sure that `cleanUp` runs once: when the returned function is called, or else when the process ends. */
 export function deferCleanup(cleanUp: () => void): () => void {
@@ -34,6 +40,38 @@ export async function withTemporaryFolder<T>(work: (folder: string) => Promise<T
   } finally {
     schedule(remove);
   }
+}
+
+/**
+ * Once `work` has said how it can be stopped, Ctrl-C does that, and ends the process only when `work` is over. A second
+ * Ctrl-C does not wait.
+ */
+export async function withInterrupt<T>(work: (onInterruptible: (stop: () => void) => void) => Promise<T>): Promise<T> {
+  let heardAt: number | undefined;
+  const release = deferCleanup(() => (intercept = () => false));
+  const die = () => {
+    release();
+    interrupt();
+  };
+  try {
+    return await work((stop) => {
+      intercept = () => {
+        if (heardAt !== undefined) return performance.now() - heardAt < echoMilliseconds;
+        heardAt = performance.now();
+        setTimeout(die, lastWordsMilliseconds);
+        stop();
+        return true;
+      };
+    });
+  } finally {
+    if (heardAt === undefined) release();
+    else await new Promise(die);
+  }
+}
+
+/** Does what Ctrl-C does, for a terminal that is raw. */
+export function interrupt(): void {
+  if (!intercept()) process.kill(process.pid, 'SIGINT');
 }
 
 export function atOnce(cleanUp: () => void): void {
@@ -65,6 +103,7 @@ function runPending(): void {
 
 /** The signal is raised again, so that a shell sees how we ended, unless the host program handles it. */
 function dieOf(signal: NodeJS.Signals): void {
+  if (signal === 'SIGINT' && intercept()) return;
   runPending();
   listen(false);
   if (process.listenerCount(signal) === 0) process.kill(process.pid, signal);

@@ -11,6 +11,7 @@ import type {
   Subnet,
   TextScreen,
 } from '../../emulator';
+import type { View, ViewKind } from '../../emulator/inspect/views/views';
 import type { Picture } from '../../formats/picture';
 import type { DiskFormat } from '../host/disk-image';
 import type { Elf } from '../../formats/elf';
@@ -64,10 +65,25 @@ export interface GdbRequest {
   booted?: Uint8Array;
   /** The machine does not wait, and GDB stops it where it has got to. */
   runsAtOnce?: boolean;
+  /** @internal If `port` is taken, a free one will do. */
+  takesAnyPort?: boolean;
   /** @internal How many milliseconds a machine at rest waits for GDB, if not for ever. */
   patience?: number;
   /** At an exit with any other status, the machine stays to be looked at. */
   successExitCode?: number;
+}
+
+/** @internal */
+export interface GdbState {
+  readonly port: number;
+  readonly isAttached: boolean;
+}
+
+/** @internal */
+export interface ViewRequest {
+  readonly name: string;
+  readonly processor: number;
+  readonly address?: string;
 }
 
 /** @internal The screen, the keyboard and the mouse of a machine that is running. */
@@ -75,7 +91,17 @@ export interface Controls {
   picture(): Picture | undefined | Promise<Picture | undefined>;
   /** Nothing in a graphics mode. */
   cells(): TextScreen | undefined | Promise<TextScreen | undefined>;
+  text(): string | undefined | Promise<string | undefined>;
   send(input: HostInput): void;
+  /** Only the embedded emulator has these: the guest's time, and whether it takes input yet and drives a mouse. */
+  readonly seconds?: number;
+  readonly isListening?: boolean;
+  readonly hasPointer?: boolean;
+  readonly inside?: {
+    readonly processors: number;
+    kinds(): Promise<readonly ViewKind[]>;
+    view(request: ViewRequest): Promise<View>;
+  };
   /** The machine has been given input in another way, and should not sleep on. */
   wake?(): void;
 }
@@ -117,6 +143,8 @@ export interface MachinePlan extends Partial<Omit<Config['runner'], PlannedKey>>
   contents?(): Promise<ImageContents>;
   /** Wait for GDB on loopback, before the first instruction. */
   gdb?: GdbRequest;
+  /** @internal For a GDB that is let in after the run has begun. */
+  lateGdb?: GdbRequest;
 }
 
 /** What joins a machine to whoever has asked for the run. */
@@ -130,6 +158,14 @@ export interface MachineHooks {
   onLink?(send: (frame: Uint8Array) => void): void;
   /** @internal Somebody sits at the machine: it runs on the wall clock, and waits for input rather than end. */
   onControls?(controls: Controls): void;
+  /** @internal Gives a promise while that person wants the machine to stand still. */
+  hold?(): Promise<void> | undefined;
+  /** @internal The guest has long left unread all that its serial port was sent. */
+  onUnreadSerial?(): void;
+  /** @internal Is given a function that opens a port for GDB while the machine runs. */
+  onGdbPossible?(letIn: () => void): void;
+  /** @internal With nothing, GDB has left and the port is closed. */
+  onGdb?(state: GdbState | undefined): void;
   /** @internal The last screen is wanted only of a run that fails, so where there is a `machine` it need not be drawn. */
   skipsScreen?: boolean;
   /** @internal Is shown the embedded emulator's machine before it runs. */

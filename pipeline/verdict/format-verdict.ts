@@ -1,3 +1,4 @@
+import type { Verdict } from '../../pages/live/protocol';
 import type { BootResult } from './report';
 import { createColors } from 'picocolors';
 import { formatDiagnosis } from './format-diagnosis';
@@ -14,11 +15,20 @@ export function formatVerdict(result: BootResult, inColour: boolean): string {
     serial.length === 0 && screenText?.trim() ? `Serial stayed silent. The screen:\n${screenText}\n\n` : '';
   const details = formatDetails(result);
   const safe = (text: string) => withoutCiCommands(harmless(text));
-  return `${endOfSerialLine}${safe(screen)}${bold(label)} (${report.outcome}) ${safe(summary)}\n${safe(details)}`;
+  const head = report.interrupted ? bold('STOPPED') : `${bold(label)} (${report.outcome})`;
+  return `${endOfSerialLine}${safe(screen)}${head} ${safe(summary)}\n${safe(details)}`;
+}
+
+/** The same for the live page. */
+export function pageVerdict(result: BootResult): Verdict {
+  const { passed, outcome, interrupted } = result.report;
+  return { passed, outcome: interrupted ? 'stopped' : outcome, summary: result.summary, details: formatDetails(result).trim() };
 }
 
 /** What follows the summary. The findings come last, where the eye falls first. */
-export function formatDetails({ report: { diagnosis }, summary, news = [] }: BootResult): string {
+export function formatDetails({ report, summary, news = [] }: BootResult): string {
+  // Ctrl-C is also the usual way to leave a healthy guest, so the registers stay in the report.
+  const diagnosis = report.interrupted && report.diagnosis ? { ...report.diagnosis, registers: {} } : report.diagnosis;
   const findings = news.map((finding) => `\n${formatFinding(finding, summary)}`);
   return (diagnosis ? formatDiagnosis(diagnosis) : '') + findings.join('');
 }

@@ -23,6 +23,8 @@ export interface Report {
   seed?: number;
   /** Of a plain run: how many seeds have passed too. */
   seeds?: number;
+  /** Ctrl-C has ended the run. */
+  interrupted?: true;
   /** Only when the run failed. */
   diagnosis?: Diagnosis;
 }
@@ -71,6 +73,8 @@ export type Ending = Omit<RunEnd, 'outcome'> & {
   serial?: Buffer;
   /** The message tells of a fault or a panic, of which an exit is only the result. */
   isCrash?: boolean;
+  /** The user has ended it, and not the time limit. */
+  isInterrupted?: boolean;
 };
 
 /** A status has 8 bits, so that of a value past 127 may be given either way. */
@@ -116,7 +120,7 @@ function objectionToTest(ending: Ending, { expected, needsPlan, isPc = true }: E
 
 /** What happened, in a sentence or two. */
 export function summarize(ending: Ending, expectation: Expectation): string {
-  const { outcome, exitStatus, message, waitsFor } = ending;
+  const { outcome, exitStatus, message, waitsFor, isInterrupted } = ending;
   const { until, timeoutSeconds, isTest } = expectation;
   const successExitCode = successStatus(expectation);
   const wrongStatus = exitStatus === successExitCode ? '' : `, and success is ${successExitCode}`;
@@ -132,13 +136,14 @@ export function summarize(ending: Ending, expectation: Expectation): string {
     'triple-fault': 'The processor shut down after a triple fault.',
     timeout: waitsFor
       ? `The guest is stuck in a loop, on ${waitsFor === 'device' ? 'a device whose answer' : 'memory that'} nothing will change.`
-      : `The guest was still running after ${timeoutSeconds} s.`,
+      : `The guest was still running ${isInterrupted ? 'when Ctrl-C ended the run' : `after ${timeoutSeconds} s`}.`,
     error: 'The emulator could not go on.',
   };
   const isCause = ['error', 'panic', 'triple-fault', 'matched', 'reset'].includes(outcome);
   const advice =
     outcome === 'timeout' &&
     !waitsFor &&
+    !isInterrupted &&
     `If it needs longer, raise --timeout or ${isTest ? 'test' : 'runner'}.timeout.`;
   const unmatched =
     until !== undefined && outcome !== 'matched' && `${JSON.stringify(until)} did not appear on serial.`;

@@ -25,8 +25,11 @@ export interface Watch {
   /** Ends the watch, which then throws its reason. */
   end: AbortSignal;
   openProject(): Project;
-  /** `cancel` says that a newer save has made this boot pointless. */
-  boot?(project: Project, executable: string, cancel: AbortSignal): Promise<void>;
+  /**
+   * `cancel` says that a newer save has made this boot pointless. The executable is removed afterwards, or after `keep`
+   * by the function which that returns.
+   */
+  boot?(project: Project, executable: string, cancel: AbortSignal, keep: () => () => void): Promise<void>;
   /** With this, a round runs tests in the place of `boot`. */
   tests?: WatchedTests;
   /** What the build's tools print, and the warnings of earlier builds that still hold. By default on standard error. */
@@ -39,6 +42,7 @@ export interface Watch {
 
 /** A file that changes during this many builds in a row is written by them. */
 const buildsToSuspect = 3;
+const namedFiles = 3;
 
 /** Builds and boots, and again after each change. */
 export async function watchProject(watch: Watch): Promise<never> {
@@ -51,6 +55,11 @@ export async function watchProject(watch: Watch): Promise<never> {
   } finally {
     watcher.close();
   }
+}
+
+export function describeChanges(changed: readonly string[]): string {
+  const more = changed.length > namedFiles ? ` and ${changed.length - namedFiles} more` : '';
+  return `Changed: ${changed.slice(0, namedFiles).map(displayPath).join(', ')}${more}`;
 }
 
 class Watcher {
@@ -83,13 +92,18 @@ class Watcher {
       const project = watch.openProject();
       if (!watch.tests || project.kind !== 'library') checkBootable(project);
       if (!watch.tests) this.isForTests = (path) => isOnlyForTests(project, path) && !this.filesRead.includes(path);
+      let kept: { remove?(): void } | undefined;
+      const keep = () => {
+        kept = {};
+        return () => setImmediate(() => kept?.remove?.());
+      };
       // A run beside this one may replace build/<name>.elf.
       await withTemporaryFolder(async (ownFolder) => {
         const executable = await this.build(project, ownFolder);
         if (signal.aborted) return;
-        if (executable) await watch.boot?.(project, executable, signal);
+        if (executable) await watch.boot?.(project, executable, signal, keep);
         if (watch.tests) await this.test(watch.tests, project, executable, signal);
-      });
+      }, (remove) => (kept ? (kept.remove = remove) : remove()));
     } catch (error) {
       // Files that change under a round can fail it in any way, and the next round stands for it.
       this.look();

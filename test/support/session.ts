@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { onTestFinished, vi } from 'vitest';
 
 /** Follows what a living process prints on both streams, and ends it with the test. */
-export function follow(child: ChildProcessWithoutNullStreams) {
+export function follow(child: ChildProcessWithoutNullStreams, timeout = 90_000) {
   let unread = '';
   for (const stream of [child.stdout, child.stderr]) stream.setEncoding('utf8').on('data', (text) => (unread += text));
   const ended = once(child, 'close').then(([status]) => status as number | null);
@@ -18,7 +18,7 @@ export function follow(child: ChildProcessWithoutNullStreams) {
         unread = unread.slice(match.index + match[0].length);
         return match;
       },
-      { timeout: 90_000, interval: 10 },
+      { timeout, interval: 10 },
     );
   return { child, sees, ended };
 }

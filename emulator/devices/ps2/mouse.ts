@@ -47,6 +47,10 @@ export class Mouse extends Ps2Device {
     motion: { x: 0, y: 0, wheel: 0 },
   };
 
+  get isReporting(): boolean {
+    return (this.state.settings.status & Status.Enabled) !== 0;
+  }
+
   /** In the screen's directions: right, down, and scrolling down. */
   move(x: number, y: number, wheel = 0): void {
     const { state } = this;

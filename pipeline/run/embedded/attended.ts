@@ -1,5 +1,8 @@
 import { type HostInput, type Machine, MILLISECOND, SECOND } from '../../../emulator';
+import { OsdevError } from '../../../messages/osdev-error';
+import type { Elf } from '../../../formats/elf';
 import type { Controls, RunRequest } from '../runner';
+import { kernelFilesOf } from './kernel-files';
 
 /** Ticks that fall due sooner are served together, because waking up is what an idle guest costs the host. */
 export const shortestNap = 8 * MILLISECOND;
@@ -10,15 +13,21 @@ export const greatestLag = 250 * MILLISECOND;
 /** A guest that has not begun to wait for input by then gets it all the same. */
 const longestStartUp = 2 * SECOND;
 const mostWaitingInputs = 10_000;
+/** A guest that leaves serial input unread for this long does not want it. A busy one may still be starting. */
+const unreadPatience = { waiting: SECOND / 2, busy: 10 * SECOND };
 
 /** The controls of a machine that keeps the host's time: input waits here for its driver, and wakes that from a nap. */
 export class Attendance implements Controls {
   machine: Machine | undefined;
   wake = () => {};
   private waiting: HostInput[] = [];
-  private isListening = false;
+  isListening = false;
+  /** Until it is known whether the guest reads its serial port: what that has been sent, and since when. */
+  private serial: { sent: number; since: number } | undefined = { sent: 0, since: Infinity };
+  private kernels: Promise<Elf[]> | undefined;
 
-  constructor({ input, onControls }: RunRequest) {
+  constructor(private readonly request: RunRequest) {
+    const { input, onControls } = request;
     input?.on('data', (bytes: Uint8Array) => this.send({ kind: 'serial', bytes }));
     onControls?.(this);
   }
@@ -29,6 +38,33 @@ export class Attendance implements Controls {
 
   cells() {
     return this.machine?.pc.display.cells();
+  }
+
+  text() {
+    return this.machine?.pc.display.text();
+  }
+
+  get seconds(): number {
+    return (this.machine?.pc.clock.now ?? 0) / SECOND;
+  }
+
+  get hasPointer(): boolean {
+    const { ps2, inputs = [] } = this.machine?.pc ?? {};
+    return Boolean(ps2?.mouse.isReporting) || inputs.some(({ kind, isDriven }) => kind !== 'keyboard' && isDriven);
+  }
+
+  get inside(): Controls['inside'] {
+    return {
+      processors: this.request.cores,
+      kinds: async () => (await import('./live-views')).VIEWS,
+      view: async (wanted) => {
+        const { liveView } = await import('./live-views');
+        // The image is gone once the run has ended.
+        const kernels = await (this.kernels ??= kernelFilesOf(this.request).catch(() => []));
+        if (!this.machine) throw new OsdevError('The machine has not started yet.');
+        return liveView(this.machine, kernels, wanted);
+      },
+    };
   }
 
   send(input: HostInput): void {
@@ -46,7 +82,24 @@ export class Attendance implements Controls {
       machine.listensToSerial ||
       machine.pc.stopped !== undefined ||
       machine.pc.clock.now > longestStartUp;
-    if (this.isListening && this.waiting.length > 0) for (const input of this.waiting.splice(0)) machine.receive(input);
+    this.checkSerial(machine);
+    if (!this.isListening || this.waiting.length === 0) return;
+    for (const input of this.waiting.splice(0)) {
+      machine.receive(input);
+      if (input.kind !== 'serial' || !this.serial) continue;
+      this.serial.sent += input.bytes.length;
+      this.serial.since = Math.min(this.serial.since, machine.pc.clock.now);
+    }
+  }
+
+  private checkSerial(machine: Machine): void {
+    const { serial } = this;
+    const waited = machine.pc.clock.now - (serial?.since ?? Infinity);
+    if (!serial || waited < unreadPatience.waiting) return;
+    const isRead = (machine.pc.serialPorts.at(0)?.unread ?? 0) < serial.sent;
+    if (!isRead && (machine.listensToSerial || (!machine.mayAwaitInput && waited < unreadPatience.busy))) return;
+    this.serial = undefined;
+    if (!isRead) this.request.onUnreadSerial?.();
   }
 
   /** Says whether it was woken. */

@@ -1,5 +1,5 @@
 import { EventEmitter, once } from 'node:events';
-import { createServer, type Server, type Socket } from 'node:net';
+import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { encodePacket, INTERRUPT, PacketReader } from '../../../emulator/inspect/gdb/packets';
 import { type GdbHost, GdbSession } from '../../../emulator/inspect/gdb/session';
@@ -13,16 +13,18 @@ import { kernelFilesOf } from './kernel-files';
 import { waitingForGdb } from '../gdb-port';
 import type { GdbRequest, RunRequest } from '../runner';
 
-/** Waits for GDB and lets it drive the machine. Once it has left, the machine runs to its end. */
+/** Waits for GDB and lets it drive the machine. It returns once GDB has left. */
 export async function runUnderGdb(
-  { port, bits, runsAtOnce, patience, successExitCode, booted }: GdbRequest,
+  { port: wanted, takesAnyPort, bits, runsAtOnce, patience, successExitCode, booted }: GdbRequest,
   request: RunRequest,
   machine: Machine,
   drive: Drive,
   { adopt, explain }: Pick<GdbHost, 'adopt' | 'explain'>,
 ): Promise<void> {
   const { signal, backlog } = request;
-  const server = await listen(port);
+  const server = await listen(wanted).catch((error) => (takesAnyPort ? listen(0) : Promise.reject(error)));
+  const { port } = server.address() as AddressInfo;
+  request.onGdb?.({ port, isAttached: false });
   let connection: Connection | undefined;
   // A port scanner or an editor's probe connects too. GDB is the first that sends a packet.
   const callers = new Set<Connection>();
@@ -36,6 +38,7 @@ export async function runUnderGdb(
       if (speaks && server.listening) {
         server.close();
         for (const other of callers) other.close();
+        request.onGdb?.({ port, isAttached: true });
         return resolve((connection = caller));
       }
       caller.close();
@@ -45,6 +48,8 @@ export async function runUnderGdb(
     });
     signal.addEventListener('abort', resolve);
   });
+  // GDB may be sitting at its prompt.
+  signal.addEventListener('abort', () => connection?.close());
   const run = (machine: Machine, isDone: () => boolean) => drive(machine, () => signal.aborted || isDone(), backlog);
   try {
     const kernels = await kernelFilesOf(request);
@@ -76,8 +81,8 @@ export async function runUnderGdb(
     for (let packet; !session.isOver && !signal.aborted && (packet = await connection?.next()) !== undefined;)
       await session.handle(packet);
     session.detach();
-    await run(session.machine, () => false);
   } finally {
+    request.onGdb?.(undefined);
     server.close();
     for (const caller of [...callers, connection]) caller?.close();
   }

@@ -55,8 +55,14 @@ export async function runToEnd(
   }
   try {
     const mayTakeInput = () => !signal.aborted && isAtRest(machine.pc.stopped) && machine.listensToSerial;
-    if (gdb) await (await import('./gdb-server')).runUnderGdb(gdb, request, machine, drive, { adopt, explain });
-    else await drive(machine, () => signal.aborted, request.backlog);
+    let debugging = gdb;
+    request.onGdbPossible?.(() => (debugging ??= request.lateGdb));
+    do {
+      if (debugging)
+        await (await import('./gdb-server')).runUnderGdb(debugging, request, machine, drive, { adopt, explain });
+      debugging = undefined;
+      await drive(machine, () => signal.aborted || debugging !== undefined, request.backlog);
+    } while (!signal.aborted && debugging);
     const goesOn = async () => fittings.outlast?.(machine) ?? (mayTakeInput() && request.awaitInput?.());
     while (await goesOn()) await drive(machine, () => signal.aborted, request.backlog);
     return endOf(machine, request.skipsScreen);

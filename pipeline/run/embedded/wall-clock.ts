@@ -12,6 +12,7 @@ export function driveOnWallClock(request: RunRequest): Drive {
   return async (machine, isDone, backlog) => {
     attendance.machine = machine;
     const { clock } = machine.pc;
+    await backlog?.();
     let origin = hostTime() - clock.now;
     for (let turnEnds = 0; !isDone();) {
       const now = hostTime();

@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { PassThrough, type Readable } from 'node:stream';
 import { isatty } from 'node:tty';
-import { deferCleanup } from '../../host/cleanup';
+import { deferCleanup, interrupt } from '../../host/cleanup';
 
 const controlC = 3;
 
@@ -29,7 +29,7 @@ export function openKeyboard({ signals = true } = {}): TerminalKeyboard | undefi
     stdin.on('data', (keys: Buffer) => {
       if (!signals || !keys.includes(controlC)) return void input.write(keys);
       close();
-      process.kill(process.pid, 'SIGINT');
+      interrupt();
     });
   } else {
     stdin.pipe(input);

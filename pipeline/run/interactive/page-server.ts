@@ -1,29 +1,35 @@
-import { randomBytes, timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
-import { createServer, type IncomingMessage, type Server } from 'node:http';
+import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { WebSocketServer } from 'ws';
-import { OsdevError } from '../../../messages/osdev-error';
 import type { Picture } from '../../../formats/picture';
+import { OsdevError } from '../../../messages/osdev-error';
+import type { LiveData, Status } from '../../../pages/live/protocol';
 import { loopback, parsePort } from '../../host/loopback';
-import type { Controls } from '../runner';
-import { pageHeaders, pageHtml } from './page';
+import { pageDocument } from '../../host/page-document';
+import { Access } from './access';
 import { Refresh } from './refresh';
-import type { FinishedRun } from './seat';
-import { Viewer } from './viewer';
+import { SerialTail } from './serial-tail';
+import { Viewer, type ViewerHost } from './viewer';
 
 const longestMessage = 1024;
 
-/** Serves the screen's page. Whoever has it can type into the machine, so only this host can, and only with the token. */
+/** What the page shows, and what its user acts on. */
+export interface PageHost extends ViewerHost {
+  picture(): Picture | undefined | Promise<Picture | undefined>;
+}
+
+/** Serves the live page. Whoever has it can type into the machine, so only this host can, and only with the token. */
 export class PageServer {
-  private readonly token = randomBytes(16).toString('hex');
+  private readonly access: Access;
+  private readonly port: number;
   private readonly sockets = new WebSocketServer({ noServer: true, maxPayload: longestMessage });
   private readonly viewers = new Set<Viewer>();
-  private readonly refresh = new Refresh(() => this.update());
-  private controls: Controls | undefined;
-  private end: { picture?: Picture; verdict: string } | undefined;
+  private readonly refresh = new Refresh(() => this.draw());
+  private status: Status = { boot: 0, phase: 'none', remarks: [] };
+  private serial = new SerialTail();
 
-  static async listen(givenPort: string | number | undefined): Promise<PageServer> {
+  static async listen(givenPort: string | number | undefined, host: PageHost): Promise<PageServer> {
     const port = parsePort('--port', givenPort) ?? 0;
     const server = createServer();
     try {
@@ -32,66 +38,87 @@ export class PageServer {
       const { message } = error as Error;
       throw new OsdevError(`Cannot serve the screen on port ${port}: ${message}. Choose another with --port.`);
     }
-    return new PageServer(server);
+    return new PageServer(server, host);
   }
 
-  private constructor(private readonly server: Server) {
-    server.on('request', (request, response) => {
-      if (this.admits(request)) response.writeHead(200, pageHeaders).end(pageHtml);
-      else response.writeHead(403, { 'content-type': 'text/plain' }).end('Open the address that osdev printed.\n');
-    });
+  private constructor(
+    private readonly server: Server,
+    private readonly host: PageHost,
+  ) {
+    this.port = (server.address() as AddressInfo).port;
+    this.access = new Access(this.port);
+    server.on('request', (request, response) => this.respond(request, response));
     server.on('upgrade', (request, socket, head) => {
       socket.on('error', () => {});
-      if (!this.admits(request)) return void socket.end('HTTP/1.1 403 Forbidden\r\nConnection: close\r\n\r\n');
+      if (!this.access.admits(request)) return void socket.end('HTTP/1.1 403 Forbidden\r\nConnection: close\r\n\r\n');
       this.sockets.handleUpgrade(request, socket, head, (webSocket) => {
-        const viewer = new Viewer(webSocket, (input) => {
-          this.controls?.send(input);
-          this.refresh.hurry();
-        });
+        const viewer = new Viewer(webSocket, host, () => this.refresh.hurry());
         this.viewers.add(viewer);
         webSocket.on('close', () => this.viewers.delete(viewer));
-        if (this.end) void viewer.showEnd(this.end);
+        viewer.showStatus(this.status);
+        viewer.follow(this.serial);
         this.refresh.hurry();
       });
     });
   }
 
   get url(): string {
-    return `http://${loopback}:${(this.server.address() as AddressInfo).port}/?token=${this.token}`;
+    return `http://${loopback}:${this.port}/?token=${this.access.token}`;
   }
 
-  show(controls: Controls): void {
-    this.controls = controls;
+  update(changes: Partial<Status>): void {
+    this.status = { ...this.status, ...changes };
+    for (const viewer of this.viewers) viewer.showStatus(this.status);
+    this.refresh.hurry();
   }
 
-  async showEnd({ screen, summary, report }: FinishedRun): Promise<void> {
-    const end = (this.end = { picture: screen, verdict: `${report.outcome}: ${summary}` });
-    this.controls = undefined;
+  /** The page forgets the last machine. */
+  showNewMachine(): void {
+    this.update({ boot: this.status.boot + 1, phase: 'starting', verdict: undefined, remarks: [] });
+    this.serial = new SerialTail();
+    for (const viewer of this.viewers) viewer.follow(this.serial);
+  }
+
+  showSerial(bytes: Uint8Array): void {
+    this.serial.append(bytes);
+    for (const viewer of this.viewers) viewer.showSerial();
+    // A guest that prints on serial has usually drawn too.
+    if (this.viewers.size > 0) this.refresh.hurry();
+  }
+
+  /** Each page is left with the last screen and all of the output. */
+  async close(): Promise<void> {
     this.refresh.stop();
-    await Promise.all([...this.viewers].map((viewer) => viewer.showEnd(end)));
-  }
-
-  close(): void {
-    this.refresh.stop();
+    this.server.close();
+    const picture = this.viewers.size > 0 ? await this.host.picture() : undefined;
+    await Promise.all([...this.viewers].map((viewer) => viewer.close(picture)));
     for (const socket of this.sockets.clients) socket.terminate();
-    this.server.close().closeAllConnections();
+    this.server.closeAllConnections();
   }
 
-  /** The Host shuts out a site whose name has been rebound to loopback. Its port may be that of a tunnel. */
-  private admits({ url = '', headers: { host = '', origin } }: IncomingMessage): boolean {
-    const [given, wanted] = [url, `/?token=${this.token}`].map((text) => Buffer.from(text));
-    return (
-      /^(127\.0\.0\.1|localhost)(:\d+)?$/.test(host) &&
-      (origin === undefined || origin === `http://${host}`) &&
-      given.length === wanted.length &&
-      timingSafeEqual(given, wanted)
-    );
+  private respond(request: IncomingMessage, response: ServerResponse): void {
+    const { access } = this;
+    if (!access.admits(request)) {
+      const headers = { 'content-type': 'text/plain', ...(access.isLocal(request) && { 'osdev-run': access.run }) };
+      return void response.writeHead(403, headers).end('Open the address that osdev printed.\n');
+    }
+    // A tab that only tries its token must keep its way back until it has loaded the page.
+    const data: LiveData = { returnKey: request.method === 'GET' ? access.returnKey() : '' };
+    const { html, policy } = pageDocument('live', { data, allows: ["connect-src 'self'"] });
+    const headers = {
+      'content-type': 'text/html; charset=utf-8',
+      'content-security-policy': `${policy}; frame-ancestors 'none'`,
+      'referrer-policy': 'no-referrer',
+      'cache-control': 'no-store',
+    };
+    response.writeHead(200, headers).end(html);
   }
 
-  private async update(): Promise<boolean> {
+  private async draw(): Promise<boolean> {
+    const { boot } = this.status;
     const ready = [...this.viewers].filter(({ isReady }) => isReady);
-    const picture = ready.length > 0 ? await this.controls?.picture() : undefined;
-    if (!picture || this.end) return false;
+    const picture = ready.length > 0 ? await this.host.picture() : undefined;
+    if (!picture || boot !== this.status.boot) return false;
     return ready.filter((viewer) => viewer.show(picture)).length > 0;
   }
 }

@@ -1,5 +1,6 @@
 import type { Key } from 'node:readline';
 import { type HostInput, KEYS, US_LAYOUT } from '../../../emulator';
+import { typing } from '../../project/tests/keystrokes';
 
 /** By Node's names for them. */
 const namedKeys = new Map(
@@ -23,6 +24,14 @@ const namedKeys = new Map(
   }),
 );
 const keyByScanCode = new Map([...KEYS].map(([name, code]) => [code, name]));
+
+/** What types a text on a US keyboard, without the characters that are `missing` from that. */
+export function keystrokesOfText(text: string): { events: HostInput[]; missing: string } {
+  const characters = [...text.replace(/\r\n?/g, '\n')];
+  const isKnown = (one: string) => /^[ -~\n\t]$/.test(one);
+  const missing = [...new Set(characters.filter((one) => !isKnown(one)))].join('');
+  return { events: typing(characters.filter(isKnown).join('')), missing };
+}
 
 /** A terminal tells only what was typed. These are the presses and releases that type it on a US keyboard. */
 export function keystrokesOf({ name = '', sequence = '', ctrl, meta, shift }: Key): HostInput[] {

@@ -3,13 +3,17 @@ import * as v from 'valibot';
 import type { WebSocket } from 'ws';
 import type { HostInput } from '../../../emulator';
 import type { Picture } from '../../../formats/picture';
+import { OsdevError } from '../../../messages/osdev-error';
+import type { FromPage, Order, Question, Status, ToPage } from '../../../pages/live/protocol';
 import { asBuffer } from '../../host/as-buffer';
+import { SerialTail } from './serial-tail';
 
 const whole = (lowest: number, highest: number) =>
   v.pipe(v.number(), v.integer(), v.minValue(lowest), v.maxValue(highest));
 const distance = whole(-8000, 8000);
 const part = v.pipe(v.number(), v.minValue(0), v.maxValue(1));
-const pageMessage = v.pipe(
+const id = v.number();
+const fromPage: v.GenericSchema<string, FromPage> = v.pipe(
   v.string(),
   v.parseJson(),
   v.variant('kind', [
@@ -22,38 +26,67 @@ const pageMessage = v.pipe(
       to: v.optional(v.object({ x: part, y: part })),
     }),
     v.object({ kind: v.literal('buttons'), held: whole(0, 7) }),
-    v.object({ kind: v.literal('drawn') }),
+    v.object({ kind: v.picklist(['serial', 'paste']), text: v.string() }),
+    v.object({ kind: v.picklist(['drawn', 'written']) }),
+    v.object({ kind: v.literal('order'), order: v.picklist(['pause', 'resume', 'restart', 'gdb', 'stop-replay']) }),
+    v.object({ kind: v.literal('view'), id, name: v.string(), processor: whole(0, 255), address: v.optional(v.string()) }),
+    v.object({ kind: v.literal('save'), id, name: v.string(), withScreen: v.boolean(), replays: v.boolean() }),
   ]),
 );
 
-export type PageMessage = v.InferOutput<typeof pageMessage>;
+export interface ViewerHost {
+  onInput(input: HostInput): void;
+  onPaste(text: string): void;
+  onOrder(order: Order): void;
+  /** The page shows the message of an `OsdevError`. */
+  answer(question: Question): Promise<unknown>;
+}
 
 /** A page that has stopped reading must not keep the process alive. */
 const farewellMilliseconds = 1000;
 
-/**
- * One open page. A binary message to it is the screen's width, its height and the first row that changed, in 32 bits
- * each, and then the changed rows in RGBA. A text message is the verdict.
- */
+/** One open page. It is sent more of the screen, or of serial output, only when it has shown the last. */
 export class Viewer {
   /** Whether it has drawn all that it was sent. */
   isReady = true;
+  private isWriting = false;
   private shown: Picture | undefined;
+  private serial = new SerialTail();
+  private serialSent = 0;
   private readonly heldKeys = new Set<string>();
 
+  /** `onAct` hears that its user has done something. */
   constructor(
     private readonly socket: WebSocket,
-    private readonly onInput: (input: HostInput) => void,
+    private readonly host: ViewerHost,
+    private readonly onAct: () => void,
   ) {
     // An error is followed by the closing.
     socket.on('error', () => {});
     socket.on('message', (data) => {
-      const parsed = v.safeParse(pageMessage, String(data));
+      const parsed = v.safeParse(fromPage, String(data));
       if (parsed.success) this.receive(parsed.output);
       else socket.terminate();
     });
     // Ctrl-W closes the page with Ctrl down.
-    socket.on('close', () => this.heldKeys.forEach((code) => onInput({ kind: 'key', code, isDown: false })));
+    socket.on('close', () => this.heldKeys.forEach((code) => host.onInput({ kind: 'key', code, isDown: false })));
+  }
+
+  /** Starts on a new machine, whose output this is. */
+  follow(serial: SerialTail): void {
+    [this.serial, this.serialSent, this.shown] = [serial, 0, undefined];
+    this.showSerial();
+  }
+
+  showStatus(status: Status): void {
+    this.send({ kind: 'status', status });
+  }
+
+  showSerial(): void {
+    const bytes = this.isWriting ? '' : this.serial.since(this.serialSent);
+    if (!bytes) return;
+    [this.isWriting, this.serialSent] = [true, this.serial.size];
+    this.send({ kind: 'serial', bytes });
   }
 
   /** Returns whether the picture differs from the last. */
@@ -74,17 +107,52 @@ export class Viewer {
     return true;
   }
 
-  async showEnd({ picture, verdict }: { picture?: Picture; verdict: string }): Promise<void> {
+  async close(picture: Picture | undefined): Promise<void> {
     if (picture) this.show(picture);
-    this.socket.send(verdict);
+    this.isWriting = false;
+    this.showSerial();
     this.socket.close();
     const closed = new Promise((resolve) => this.socket.once('close', resolve));
     await Promise.race([closed, sleep(farewellMilliseconds, undefined, { ref: false })]);
   }
 
-  private receive(message: PageMessage): void {
-    if (message.kind === 'drawn') return void (this.isReady = true);
-    if (message.kind === 'key') this.heldKeys[message.isDown ? 'add' : 'delete'](message.code);
-    this.onInput(message);
+  private send(message: ToPage): void {
+    this.socket.send(JSON.stringify(message));
+  }
+
+  private receive(message: FromPage): void {
+    const { host } = this;
+    switch (message.kind) {
+      case 'drawn':
+        return void (this.isReady = true);
+      case 'written':
+        this.isWriting = false;
+        return this.showSerial();
+      case 'view':
+      case 'save':
+        return void this.answer(message);
+      case 'order':
+        return host.onOrder(message.order);
+      case 'paste':
+        host.onPaste(message.text);
+        break;
+      case 'serial':
+        host.onInput({ kind: 'serial', bytes: Buffer.from(message.text) });
+        break;
+      default:
+        if (message.kind === 'key') this.heldKeys[message.isDown ? 'add' : 'delete'](message.code);
+        host.onInput(message);
+    }
+    this.onAct();
+  }
+
+  private async answer(question: Question): Promise<void> {
+    try {
+      this.send({ kind: 'answer', id: question.id, answer: await this.host.answer(question) });
+    } catch (error) {
+      // A look at the machine must not cost the user the run.
+      const message = error instanceof OsdevError ? error.message : `This is a fault in osdev. Please report it. ${error}`;
+      this.send({ kind: 'answer', id: question.id, error: message });
+    }
   }
 }

@@ -1,8 +1,9 @@
 import { join } from 'node:path';
+import type { Writable } from 'node:stream';
 import { type HostInput, KEYS, MouseButton } from '../../../emulator';
 import type { Controls } from '../runner';
 import { ignoreQmpError, type Qmp } from './qmp';
-import { takeCells, takePicture } from './screen';
+import { takeCells, takePicture, takeScreen } from './screen';
 
 const buttons = { left: MouseButton.Left, right: MouseButton.Right, middle: MouseButton.Middle };
 /** QEMU numbers a key by its code in set 1, with this bit for the prefix 0xe0. */
@@ -10,21 +11,23 @@ const extendedKey = 0x80;
 const axes = ['x', 'y'] as const;
 const tabletEdge = 0x7fff;
 
-/** QEMU's screen, keyboard and mouse, through its monitor. */
-export function qemuControls(qmp: Qmp, folder: string): Controls {
+/** QEMU's screen, keyboard and mouse, through its monitor. `serial` leads to its standard input. */
+export function qemuControls(qmp: Qmp, folder: string, serial: Writable): Controls {
   const filename = join(folder, 'live-screen');
   const picture = () => takePicture(qmp, filename).catch(ignoreQmpError);
   return {
     picture,
     cells: async () => takeCells(qmp, filename, await picture()).catch(ignoreQmpError),
+    text: async () => (await takeScreen(qmp, folder).catch(ignoreQmpError))?.screenText,
     send(input) {
+      if (input.kind === 'serial') return void serial.write(input.bytes);
       for (const events of eventsOf(input)) void qmp.execute('input-send-event', { events }).catch(ignoreQmpError);
     },
   };
 }
 
 /** Each list reaches the guest as one report. */
-function eventsOf(input: HostInput): object[][] {
+function eventsOf(input: Exclude<HostInput, { kind: 'serial' }>): object[][] {
   const button = (name: string, down: boolean) => ({ type: 'btn', data: { button: name, down } });
   switch (input.kind) {
     case 'key': {
@@ -48,8 +51,5 @@ function eventsOf(input: HostInput): object[][] {
     }
     case 'buttons':
       return [Object.entries(buttons).map(([name, bit]) => button(name, (input.held & bit) !== 0))];
-    // It goes through QEMU's standard input.
-    case 'serial':
-      return [];
   }
 }

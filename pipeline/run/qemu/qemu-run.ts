@@ -57,9 +57,10 @@ export class QemuRun {
       request.onSerial(bytes);
     });
     this.output = new GrowingFile(join(launch.folder, 'serial'));
+    if (request.onControls) request.input?.pipe(this.typed, { end: false });
     this.qemu = startQemu(program, args, {
       cwd: launch.settings.cwd,
-      input: request.operate ? this.typed : request.input,
+      input: request.operate || request.onControls ? this.typed : request.input,
       output: this.output.descriptor,
       // What it says before the guest starts matters only if it fails to start, and is then in the verdict.
       onErrorText: (text) => this.guestStarted && !this.exitPort.wasWritten() && request.onNotice(text.trimEnd()),
@@ -112,7 +113,7 @@ export class QemuRun {
     // The user's own -S asks to wait for a debugger.
     if (!this.user.has('S')) await qmp.execute('cont');
     this.guestStarted = true;
-    this.request.onControls?.(qemuControls(qmp, this.launch.folder));
+    this.request.onControls?.(qemuControls(qmp, this.launch.folder, this.typed));
 
     // Someone who watches the window or debugs decides when the run is over.
     const attended = this.request.onControls || this.launch.settings.gui || this.user.has('s', 'S', 'gdb');
@@ -169,13 +170,13 @@ export class QemuRun {
   private async operate(qmp: Qmp, isAtRest: boolean): Promise<boolean> {
     const { operate } = this.request;
     if (!operate || this.exitPort.wasWritten()) return false;
-    const { picture, send } = qemuControls(qmp, this.launch.folder);
+    const { picture, text, send } = qemuControls(qmp, this.launch.folder, this.typed);
     const gaveInput = await operate({
       seconds: performance.now() / 1000,
       isAtRest,
       picture,
-      text: async () => (await takeScreen(qmp, this.launch.folder).catch(ignoreQmpError))?.screenText,
-      send: (input) => (input.kind === 'serial' ? void this.typed.write(input.bytes) : send(input)),
+      text,
+      send,
     });
     if (gaveInput) this.rest?.noteInput();
     return gaveInput;
