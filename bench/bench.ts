@@ -3,7 +3,7 @@ import { withTemporaryFolder } from '../pipeline/host/cleanup';
 import { benchRace, linuxRace, probeRace, workloadRace, WORKLOADS } from './boots';
 import { filesRace, programsRace, STATES } from './builds';
 import { choreRace, CHORES, memoryRows, sanitizedRace, shortestRace } from './chores';
-import { nxRace, watchRace } from './edits';
+import { nxRace, promptRace, watchRace } from './edits';
 import { imageRace } from './images';
 import { type Race, type Result, runRace } from './race';
 import { seedRace, stepBackRace } from './snapshots';
@@ -48,6 +48,7 @@ const measurements: Record<string, Measurement> = {
   seed: seedRace,
   'step-back': stepBackRace,
   watch: watchRace,
+  prompt: promptRace,
   nx: nxRace,
   tests: (folder) => testsRace(folder, 'osdev test'),
   'tests-nx': (folder) => testsRace(folder, 'nx run os:test'),

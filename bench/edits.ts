@@ -1,9 +1,12 @@
 import { spawn } from 'node:child_process';
 import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { chromium } from 'playwright-core';
 import { writeAtomically } from '../pipeline/host/atomic-file';
 import { packageFile } from '../pipeline/host/package-files';
 import { findCompiler } from '../pipeline/build/c/compiler';
+import { findTool } from '../test/support/tools';
 import { onOsdev, onQemu, OSDEV } from './machines';
 import { type Command, type Race, secondsSince, time, tool } from './race';
 import { makeWorkspace, NX, nxEnvironment } from './workspace';
@@ -16,18 +19,31 @@ class EditedKernel {
     cpSync(packageFile('examples', 'kernel'), root, { recursive: true, filter: (path) => !path.endsWith('build') });
   }
 
+  /** In the place of its exit, it prints a prompt and waits for serial input. */
+  withPrompt(): this {
+    const main = join(this.root, 'src', 'main.c');
+    const prompt = 'kprintf("Hello from the prompt! $ ");\n    while (!(inb(0x3fd) & 1)) {}\n    exit_success();';
+    const source = readFileSync(main, 'utf8')
+      .replace('Hello from', 'This is')
+      .replace('exit_success();', () => prompt);
+    writeFileSync(main, `#include "x86.h"\n${source}`);
+    return this;
+  }
+
+  get greeting(): string {
+    return `Hello from edit ${this.edits}!`;
+  }
+
   edit(): void {
     const main = join(this.root, 'src', 'main.c');
     writeFileSync(main, readFileSync(main, 'utf8').replace(/Hello from [\w ]+!/, `Hello from edit ${++this.edits}!`));
   }
 
-  readonly printsRight = (output: string) => output.includes(`Hello from edit ${this.edits}!`);
+  readonly printsRight = (output: string) => output.includes(this.greeting);
 }
 
-/** From the save to the verdict on standard error. */
-export async function watchRace(folder: string): Promise<Race> {
-  const [watched, made] = ['watched', 'made'].map((name) => new EditedKernel(join(folder, name)));
-  const make = await byMake(made);
+/** `timeEdit` lasts from the save to the verdict on standard error. */
+async function startWatch(watched: EditedKernel) {
   const watcher = spawn(OSDEV[0], [OSDEV[1], 'watch'], { cwd: watched.root, stdio: ['ignore', 'pipe', 'pipe'] });
   let output = '';
   watcher.stdout.on('data', (chunk: Buffer) => (output += chunk.toString()));
@@ -39,22 +55,69 @@ export async function watchRace(folder: string): Promise<Race> {
       });
     });
   await verdict();
-  const ours = async () => {
+  const timeEdit = async () => {
     const start = performance.now();
     watched.edit();
     const messages = await verdict();
     if (!messages.includes('PASSED') || !watched.printsRight(output)) throw new Error(`osdev watch said:\n${messages}`);
     return secondsSince(start);
   };
+  return { timeEdit, close: () => watcher.kill() };
+}
+
+export async function watchRace(folder: string): Promise<Race> {
+  const [watched, made] = ['watched', 'made'].map((name) => new EditedKernel(join(folder, name)));
+  const make = await byMake(made);
+  const { timeEdit, close } = await startWatch(watched);
   const theirs = () => {
     made.edit();
     return time(make) + time(onQemu(join(made.root, 'kernel.iso'), 'uefi', made.printsRight));
   };
   return {
     work: 'One edit to the verdict, `osdev watch`',
-    ours: { name: 'osdev', time: ours },
+    ours: { name: 'osdev', time: timeEdit },
     peers: [{ name: 'make, xorriso, QEMU with OVMF', time: theirs }],
-    close: () => watcher.kill(),
+    close,
+  };
+}
+
+/** From the save until Chromium has the new prompt in the page's terminal. */
+export async function promptRace(folder: string): Promise<Race> {
+  const executablePath = findTool('chromium');
+  if (!executablePath) throw new Error('The row `prompt` needs chromium on the PATH.');
+  const [started, watched] = ['started', 'watched'].map((name) => new EditedKernel(join(folder, name)).withPrompt());
+  const browser = await chromium.launch({ executablePath });
+  const page = await browser.newPage();
+  const starter = spawn(OSDEV[0], [OSDEV[1], 'start', '--watch'], {
+    cwd: started.root,
+    stdio: ['ignore', 'ignore', 'pipe'],
+  });
+  await page.goto(
+    await new Promise<string>((resolve) => {
+      starter.stderr.on('data', (chunk: Buffer) => /http:\S+/.exec(chunk.toString())?.forEach((url) => resolve(url)));
+    }),
+  );
+  const shows = (text: string) =>
+    page.waitForFunction((text) => document.querySelector('.xterm-rows')?.textContent.includes(text), text);
+  await shows('Hello from the prompt! $');
+  const watch = await startWatch(watched);
+  // Neither is timed while the other still draws or judges.
+  const afterRest = (work: () => Promise<number>) => () => sleep(500).then(work);
+  const ours = async () => {
+    const start = performance.now();
+    started.edit();
+    await shows(`${started.greeting} $`);
+    return secondsSince(start);
+  };
+  return {
+    work: 'One edit to the prompt in the page',
+    ours: { name: 'osdev', time: afterRest(ours) },
+    peers: [{ name: 'the verdict of `osdev watch`', time: afterRest(watch.timeEdit) }],
+    close() {
+      watch.close();
+      starter.kill();
+      void browser.close();
+    },
   };
 }
 

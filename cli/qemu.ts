@@ -44,7 +44,9 @@ async function run(line: QemuLine): Promise<BootResult> {
     .find(({ kind }) => kind === 'stdio');
   const screen = line.screen === 'terminal' && !hasTerminal ? 'none' : line.screen;
   const seat =
-    screen === 'none' ? undefined : await (await import('../pipeline/run/interactive/seat')).Seat.open({ screen }, { onNotice: warn });
+    screen === 'none'
+      ? undefined
+      : await (await import('../pipeline/run/interactive/seat')).Seat.open({ screen }, { onNotice: warn });
   const sitting = seat?.sit();
   const keyboard =
     screen === 'terminal' ? sitting?.hooks.openInput() : stdio?.kind === 'stdio' ? openKeyboard(stdio) : undefined;

@@ -84,7 +84,9 @@ async function runOnce(
     return statusOf((await (await import('../pipeline/start/session')).attend(target, front)).report);
 
   if ((flags.screen ?? flags.port) !== undefined)
-    front.onNotice('--screen and --port apply only to `osdev start`. For a picture of the last screen, use --screenshot.');
+    front.onNotice(
+      '--screen and --port apply only to `osdev start`. For a picture of the last screen, use --screenshot.',
+    );
   if ((flags.input ?? flags.replay) !== undefined) front.onNotice('--input and --replay apply only to `osdev start`.');
   return withInterrupt(async (onInterruptible) => {
     const result = await front.run(target, {

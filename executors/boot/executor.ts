@@ -33,7 +33,9 @@ export interface BootOptions extends TaskOptions, QemuArgumentOptions, RunFlags 
 export default executor<BootOptions>(async (project, options, task) => {
   const { attended, watch } = options;
   if (watch && (!attended || options.image))
-    throw new OsdevError("--watch is for the target start, with the project's own image. For verdicts, use `osdev watch`.");
+    throw new OsdevError(
+      "--watch is for the target start, with the project's own image. For verdicts, use `osdev watch`.",
+    );
   const qemuArgs = qemuArguments(options);
   const flags = runFlagsAmong(options, ['output', 'debugging', 'screen'], task.pathOf);
   const files = {

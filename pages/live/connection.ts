@@ -22,7 +22,8 @@ export class Connection {
       if (typeof data !== 'string') return listener.onPicture(data);
       const message = JSON.parse(data) as ToPage;
       if (message.kind === 'status') return listener.onStatus(message.status);
-      if (message.kind === 'serial') return listener.onSerial(Uint8Array.from(message.bytes, (one) => one.charCodeAt(0)));
+      if (message.kind === 'serial')
+        return listener.onSerial(Uint8Array.from(message.bytes, (one) => one.charCodeAt(0)));
       if (message.error === undefined) this.open.get(message.id)?.resolve(message.answer);
       else this.open.get(message.id)?.reject(new Error(message.error));
       this.open.delete(message.id);

@@ -7,7 +7,9 @@ export function routeInlineStyles(): void {
   const sheetElement = () => {
     const sheet = new CSSStyleSheet();
     document.adoptedStyleSheets = [...document.adoptedStyleSheets, sheet];
-    return Object.defineProperty(create('template'), 'textContent', { set: (rules: string) => sheet.replaceSync(rules) });
+    return Object.defineProperty(create('template'), 'textContent', {
+      set: (rules: string) => sheet.replaceSync(rules),
+    });
   };
   document.createElement = (tag: string) => (tag === 'style' ? sheetElement() : create(tag));
   HTMLSpanElement.prototype.setAttribute = function (name, value) {

@@ -24,7 +24,11 @@ export function insidePanel(connection: Connection) {
       load: ({ name, title }, processor, address) =>
         connection
           .ask('view', { name, processor, address })
-          .catch(({ message }: Error) => ({ name, title, sections: [{ title, problem: message, columns: [], rows: [] }] })),
+          .catch(({ message }: Error) => ({
+            name,
+            title,
+            sections: [{ title, problem: message, columns: [], rows: [] }],
+          })),
     });
     fill(root, browser.root);
   };

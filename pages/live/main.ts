@@ -15,7 +15,7 @@ let isConnected = true;
 
 const connection: Connection = new Connection({
   onStatus(next) {
-    if (next.boot !== status.boot) for (const part of [screen, serial]) part.clear();
+    if (status.boot > 0 && next.boot !== status.boot) for (const part of [screen, serial]) part.clear();
     status = next;
     inside.follow(status);
     render();
@@ -64,7 +64,11 @@ function render(): void {
   const offer = (one: HTMLButtonElement, exists: unknown, works = true) =>
     Object.assign(one, { hidden: !exists, disabled: !works || !isConnected });
   offer(fill(buttons.replay, `Stop replaying ${replay}`), replay);
-  offer(fill(buttons.pause, phase === 'paused' ? 'Resume' : 'Pause'), true, isAlive && !(typeof gdb === 'object' && gdb.isAttached));
+  offer(
+    fill(buttons.pause, phase === 'paused' ? 'Resume' : 'Pause'),
+    true,
+    isAlive && !(typeof gdb === 'object' && gdb.isAttached),
+  );
   offer(buttons.restart, status.canRestart, phase !== 'none');
   offer(withAttributes(buttons.inside, { 'aria-pressed': !inside.root.hidden }), status.inside);
   offer(buttons.gdb, gdb, isAlive && gdb === 'possible');
@@ -99,8 +103,15 @@ fill(
   element('header.bar', title, state, element('nav', Object.values(buttons))),
   element(
     'main',
-    consoleCard('Screen', 'A click gives the machine the mouse, and Escape takes it back.', element('div.glass', screen.canvas), () => screen.canvas.focus()),
-    consoleCard('Serial', 'Shift+Escape leads to the buttons.', element('div.glass', terminalHolder), () => serial.focus()),
+    consoleCard(
+      'Screen',
+      'A click gives the machine the mouse, and Escape takes it back.',
+      element('div.glass', screen.canvas),
+      () => screen.canvas.focus(),
+    ),
+    consoleCard('Serial', 'Shift+Escape leads to the buttons.', element('div.glass', terminalHolder), () =>
+      serial.focus(),
+    ),
   ),
   drawer,
 );

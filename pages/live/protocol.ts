@@ -49,7 +49,9 @@ export interface Questions {
   save: { asked: SaveRequest; answer: SavedTest };
 }
 
-export type Question = { [Kind in keyof Questions]: { kind: Kind; id: number } & Questions[Kind]['asked'] }[keyof Questions];
+export type Question = {
+  [Kind in keyof Questions]: { kind: Kind; id: number } & Questions[Kind]['asked'];
+}[keyof Questions];
 
 export type Order = 'pause' | 'resume' | 'restart' | 'gdb' | 'stop-replay';
 

@@ -2,7 +2,8 @@ let isRightControlDown = false;
 for (const type of ['keydown', 'keyup'] as const) {
   addEventListener(
     type,
-    ({ code, ctrlKey }) => (isRightControlDown = ctrlKey && (code === 'ControlRight' ? type === 'keydown' : isRightControlDown)),
+    ({ code, ctrlKey }) =>
+      (isRightControlDown = ctrlKey && (code === 'ControlRight' ? type === 'keydown' : isRightControlDown)),
     { capture: true },
   );
 }

@@ -61,9 +61,9 @@ export function planRun(project: Project, bootable: Bootable, chosen: EmulatorCh
   const isFlag = (key: string) => project.ranks.get(key) === Rank.Flag;
   const timeoutSeconds = (isTest && !isFlag('runner.timeout') ? test.timeout : undefined) ?? timeout;
   const debuggee = {
-      bits: symbols?.bits ?? 64,
-      booted: kernel?.bytes,
-      successExitCode: successStatus({ expected, successExitCode }),
+    bits: symbols?.bits ?? 64,
+    booted: kernel?.bytes,
+    successExitCode: successStatus({ expected, successExitCode }),
   };
   return {
     ...hardware,

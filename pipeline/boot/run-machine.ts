@@ -179,7 +179,11 @@ async function runAndJudge(runner: Runner, request: Run): Promise<BootResult> {
   const ended = heard ?? (await withLastLook(await endingOf(end, evidence), end, request));
   const serial = log.bytes();
   const whole = { ...ended, serial, cases, unfinished: operator?.unfinished, isInterrupted };
-  const { ending, passed, diagnosis, findings } = await judge(whole, isInterrupted ? { ...request, ...IN_A_HURRY } : request, end.machine);
+  const { ending, passed, diagnosis, findings } = await judge(
+    whole,
+    isInterrupted ? { ...request, ...IN_A_HURRY } : request,
+    end.machine,
+  );
   const { summary } = diagnosis;
   const report: Report = {
     outcome: ending.outcome,

@@ -14,7 +14,10 @@ import type { BootResult } from '../verdict/report';
 import { contentsReader, type RunPlan } from './plan';
 import { type RunHooks, runMachine } from './run-machine';
 
-export interface StandInHooks extends Pick<RunHooks, 'input' | 'onSerial' | 'onNotice' | 'onControls' | 'hold' | 'cancel'> {
+export interface StandInHooks extends Pick<
+  RunHooks,
+  'input' | 'onSerial' | 'onNotice' | 'onControls' | 'hold' | 'cancel'
+> {
   hasTerminal: boolean;
   onLog(lines: string): void;
   /** The guest has stopped without a crash, and the machine stays. */

@@ -15,7 +15,9 @@ export function formatCase(keys: Record<string, TomlValue | undefined>, steps: r
 /** The file with the table at its end, in its own encoding and with its own line ends. No byte of it changes. */
 export function withCase(file: Uint8Array, table: string, origin: string): Buffer {
   const order = utf16Order(file);
-  const old = Buffer.from(order === 'big' ? swapPairs(new Uint8Array(file)) : file).toString(order ? 'utf16le' : 'latin1');
+  const old = Buffer.from(order === 'big' ? swapPairs(new Uint8Array(file)) : file).toString(
+    order ? 'utf16le' : 'latin1',
+  );
   const lineEnd = /\r*\n|\r/.exec(old)?.[0] ?? '\n';
   const text = decodeText(file, origin);
   const gap = text === '' || text.endsWith('\n\n') ? '' : text.endsWith('\n') ? '\n' : '\n\n';

@@ -25,7 +25,12 @@ const LEAST_SECONDS = 0.3;
 const FURTHEST = 8192;
 const MOST_NOTCHES = 100;
 const MODIFIERS = /^(Shift|Control|Alt|Meta)(Left|Right)$/;
-const SHORT_NAMES: Record<string, string> = { ControlLeft: 'Ctrl', ShiftLeft: 'Shift', AltLeft: 'Alt', MetaLeft: 'Meta' };
+const SHORT_NAMES: Record<string, string> = {
+  ControlLeft: 'Ctrl',
+  ShiftLeft: 'Shift',
+  AltLeft: 'Alt',
+  MetaLeft: 'Meta',
+};
 const BUTTONS = { left: MouseButton.Left, right: MouseButton.Right, middle: MouseButton.Middle };
 
 /** Turns what passes between the user and one machine into the steps of a script. */
@@ -96,10 +101,14 @@ export class Recorder implements Witness {
     if (!isDown || scanCode === undefined) return;
     const held = [...this.modifiers];
     const layout = held.length === 0 ? US_LAYOUT.plain : US_LAYOUT.shifted;
-    const character = held.every((name) => name.startsWith('Shift')) && !code.startsWith('Numpad') ? layout[scanCode] : '';
+    const character =
+      held.every((name) => name.startsWith('Shift')) && !code.startsWith('Numpad') ? layout[scanCode] : '';
     if (code === 'Enter' && held.length === 0) this.add({ type: '\n' });
     else if (/^[ -~]$/.test(character)) this.add({ type: character });
-    else this.add({ press: [...held.map((name) => SHORT_NAMES[name] ?? name), code.replace(/^(Key|Digit)/, '')].join('+') });
+    else
+      this.add({
+        press: [...held.map((name) => SHORT_NAMES[name] ?? name), code.replace(/^(Key|Digit)/, '')].join('+'),
+      });
   }
 
   private add(step: WrittenStep): void {

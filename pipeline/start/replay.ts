@@ -19,7 +19,8 @@ export async function replayOf(project: Project, name: string): Promise<ScriptPl
   const files = { folder: project.buildFolder, update: true, onNotice() {} };
   const player = test && (await playerOf({ project, name: '' }, test, files));
   if (player) return ScriptPlayer.of({ ...player.recipe, endsWithSteps: false });
-  const cure = scripts.length > 0 ? `There are: ${scripts.map((one) => one.name).join(', ')}.` : 'Save one in the page.';
+  const cure =
+    scripts.length > 0 ? `There are: ${scripts.map((one) => one.name).join(', ')}.` : 'Save one in the page.';
   throw new OsdevError(`--replay: [[test.cases]] has no script called "${name}". ${cure}`);
 }
 

@@ -38,7 +38,9 @@ export async function saveTest(project: Project, givenName: string, { steps, scr
   const all = png ? [...steps, { screen: picture }] : steps;
   const ending = endingOf(report);
   if (!ending.expect && !all.slice(-1).some((step) => step.wait ?? step['wait-screen'] ?? step.screen))
-    throw new OsdevError('The guest has not answered the last input, so the test could not end. Compare the last screen.');
+    throw new OsdevError(
+      'The guest has not answered the last input, so the test could not end. Compare the last screen.',
+    );
   const toml = formatCase({ name, ...machineOf(project), ...ending }, all);
   const content = withCase(readFileSync(configFile), toml, displayPath(configFile));
   const { mode } = statSync(configFile);

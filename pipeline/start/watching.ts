@@ -14,7 +14,10 @@ const settleMilliseconds = 100;
 const say = (text: string) => void process.stderr.write(`${text}\n`);
 
 /** `osdev start --watch`: each build that succeeds takes the place of the machine that runs. */
-export async function attendProject(source: Pick<Watch, 'configFile' | 'openProject'>, front: FrontEnd): Promise<never> {
+export async function attendProject(
+  source: Pick<Watch, 'configFile' | 'openProject'>,
+  front: FrontEnd,
+): Promise<never> {
   const session = await Session.open(front);
   const { seat, ownWrites } = session;
   let build = { isBusy: true, output: '', error: undefined as string | undefined };

@@ -22,7 +22,12 @@ export function formatVerdict(result: BootResult, inColour: boolean): string {
 /** The same for the live page. */
 export function pageVerdict(result: BootResult): Verdict {
   const { passed, outcome, interrupted } = result.report;
-  return { passed, outcome: interrupted ? 'stopped' : outcome, summary: result.summary, details: formatDetails(result).trim() };
+  return {
+    passed,
+    outcome: interrupted ? 'stopped' : outcome,
+    summary: result.summary,
+    details: formatDetails(result).trim(),
+  };
 }
 
 /** What follows the summary. The findings come last, where the eye falls first. */

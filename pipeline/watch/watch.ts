@@ -98,12 +98,15 @@ class Watcher {
         return () => setImmediate(() => kept?.remove?.());
       };
       // A run beside this one may replace build/<name>.elf.
-      await withTemporaryFolder(async (ownFolder) => {
-        const executable = await this.build(project, ownFolder);
-        if (signal.aborted) return;
-        if (executable) await watch.boot?.(project, executable, signal, keep);
-        if (watch.tests) await this.test(watch.tests, project, executable, signal);
-      }, (remove) => (kept ? (kept.remove = remove) : remove()));
+      await withTemporaryFolder(
+        async (ownFolder) => {
+          const executable = await this.build(project, ownFolder);
+          if (signal.aborted) return;
+          if (executable) await watch.boot?.(project, executable, signal, keep);
+          if (watch.tests) await this.test(watch.tests, project, executable, signal);
+        },
+        (remove) => (kept ? (kept.remove = remove) : remove()),
+      );
     } catch (error) {
       // Files that change under a round can fail it in any way, and the next round stands for it.
       this.look();

@@ -24,7 +24,7 @@ const shellKernel = (...flags: string[]) => compileKernel(source, join(scratch()
 const project = (settings = '') => scratch({ 'osdev.toml': settings, 'src/main.c': shell, 'src/probe.h': probe });
 
 function start(cwd: string, ...flags: string[]) {
-  const session = follow(startOsdev(["start", ...flags], { cwd }), soon.timeout);
+  const session = follow(startOsdev(['start', ...flags], { cwd }), soon.timeout);
   return { ...session, address: async () => (await session.sees(/http:\S+/))[0] };
 }
 
@@ -37,7 +37,13 @@ async function openTab(address: string) {
   page.on('pageerror', ({ message }) => complaints.push(message));
   page.on('console', (line) => /Content Security Policy/.test(line.text()) && complaints.push(line.text()));
   await page.goto(address);
-  const textOf = async (selector: string) => (await page.locator(selector).allInnerTexts().catch(() => [])).join('\n');
+  const textOf = async (selector: string) =>
+    (
+      await page
+        .locator(selector)
+        .allInnerTexts()
+        .catch(() => [])
+    ).join('\n');
   const shows = (selector: string, text: RegExp) =>
     expect.poll(async () => (await textOf(selector)).replaceAll('\xa0', ' '), soon).toMatch(text);
   return {
@@ -60,11 +66,14 @@ it('shows three edits in one tab, and saves a pasted command as a test that pass
   const settings = '\uFEFF# Mine, with no end of line\r\n[test]\r\ntimeout = 10';
   const root = project(settings);
   const edit = (from: string, to: string) => writeFileSync(join(root, 'src/main.c'), shell.replace(from, to));
-  const { page, complaints, shows, serial, state, press, paste } = await openTab(await start(root, '--watch').address());
+  const { page, complaints, shows, serial, state, press, paste } = await openTab(
+    await start(root, '--watch').address(),
+  );
   let loads = 0;
   page.on('load', () => loads++);
   await serial(/^shell <b>one<\/b>\s+\$/);
-  const colourOf = (text: string) => page.getByText(text, { exact: true }).evaluate((one) => getComputedStyle(one).color);
+  const colourOf = (text: string) =>
+    page.getByText(text, { exact: true }).evaluate((one) => getComputedStyle(one).color);
   expect([await colourOf('shell'), await colourOf('<b>one</b>')]).toEqual(['rgb(138, 226, 52)', 'rgb(255, 128, 0)']);
 
   edit('>one<', '>two<');
@@ -140,29 +149,37 @@ it('pauses, shows the views, lets GDB in, and finds its way back to the next run
   expect((await fetch(address)).status).toBe(403);
 });
 
-it.for(['start', 'run'])('%s says where a guest hangs at Ctrl-C, and writes the report', { timeout }, async (command) => {
-  const cwd = project();
-  writeFileSync(join(cwd, 'src/main.c'), shell.replace('/* EDIT */', 'print("up\\n"), hang();'));
-  const { child, sees } = follow(startOsdev([command, "--report", "report.json"], { cwd }), soon.timeout);
-  await sees(/up\n/);
-  await new Promise((resolve) => setTimeout(resolve, 100));
-  child.kill('SIGINT');
-  expect(await once(child, 'exit')).toEqual([null, 'SIGINT']);
-  await sees(/STOPPED .*Ctrl-C[^]*Backtrace.*hang +main\.c:\d+\n.*kmain/);
-  const report = JSON.parse(readFileSync(join(cwd, 'report.json'), 'utf8'));
-  expect(report).toMatchObject({ interrupted: true, passed: false, outcome: 'timeout' });
-  expect(report.diagnosis.backtrace[0].symbol).toBe('hang');
-});
+it.for(['start', 'run'])(
+  '%s says where a guest hangs at Ctrl-C, and writes the report',
+  { timeout },
+  async (command) => {
+    const cwd = project();
+    writeFileSync(join(cwd, 'src/main.c'), shell.replace('/* EDIT */', 'print("up\\n"), hang();'));
+    const { child, sees } = follow(startOsdev([command, '--report', 'report.json'], { cwd }), soon.timeout);
+    await sees(/up\n/);
+    await new Promise((resolve) => setTimeout(resolve, 100));
+    child.kill('SIGINT');
+    expect(await once(child, 'exit')).toEqual([null, 'SIGINT']);
+    await sees(/STOPPED .*Ctrl-C[^]*Backtrace.*hang +main\.c:\d+\n.*kmain/);
+    const report = JSON.parse(readFileSync(join(cwd, 'report.json'), 'utf8'));
+    expect(report).toMatchObject({ interrupted: true, passed: false, outcome: 'timeout' });
+    expect(report.diagnosis.backtrace[0].symbol).toBe('hang');
+  },
+);
 
-it('says where to type if the serial port is not read, and types piped input on the keyboard', { timeout }, async () => {
-  const kernel = shellKernel('-DKEYBOARD');
-  const unheard = start(scratch(), kernel);
-  unheard.child.stdin.write('ls\n');
-  await unheard.sees(/has not read what was typed on its serial port.*http:.*--input keyboard/);
-  const { child, sees } = start(scratch(), kernel, '--input', 'keyboard', '--screen', 'none');
-  child.stdin.end('\uFEFFls -l\r\npwd\n');
-  await sees(/\$ ls -l\nyou said ls -l\n\$ pwd\nyou said pwd\n/);
-});
+it(
+  'says where to type if the serial port is not read, and types piped input on the keyboard',
+  { timeout },
+  async () => {
+    const kernel = shellKernel('-DKEYBOARD');
+    const unheard = start(scratch(), kernel);
+    unheard.child.stdin.write('ls\n');
+    await unheard.sees(/has not read what was typed on its serial port.*http:.*--input keyboard/);
+    const { child, sees } = start(scratch(), kernel, '--input', 'keyboard', '--screen', 'none');
+    child.stdin.end('\uFEFFls -l\r\npwd\n');
+    await sees(/\$ ls -l\nyou said ls -l\n\$ pwd\nyou said pwd\n/);
+  },
+);
 
 it('boots a file again when something else has built it', { timeout }, async () => {
   const kernel = shellKernel();

@@ -11,5 +11,9 @@ export { VIEWS } from '../../../emulator/inspect/views/views';
 export function liveView(machine: Machine, kernels: readonly Elf[], { name, processor, address }: ViewRequest): View {
   const symbols = symbolsAmong(machine, kernels);
   const { state } = machine.pc.processors.at(processor) ?? machine.pc.processors[0];
-  return viewOf(machine, name, { processor, symbols, address: address ? evaluate(address, state, symbols) : undefined });
+  return viewOf(machine, name, {
+    processor,
+    symbols,
+    address: address ? evaluate(address, state, symbols) : undefined,
+  });
 }

@@ -51,10 +51,11 @@ export class PageServer {
     server.on('upgrade', (request, socket, head) => {
       socket.on('error', () => {});
       if (!this.access.admits(request)) return void socket.end('HTTP/1.1 403 Forbidden\r\nConnection: close\r\n\r\n');
-      this.sockets.handleUpgrade(request, socket, head, (webSocket) => {
+      this.sockets.handleUpgrade(request, socket, head, async (webSocket) => {
         const viewer = new Viewer(webSocket, host, () => this.refresh.hurry());
         this.viewers.add(viewer);
         webSocket.on('close', () => this.viewers.delete(viewer));
+        await this.draw();
         viewer.showStatus(this.status);
         viewer.follow(this.serial);
         this.refresh.hurry();

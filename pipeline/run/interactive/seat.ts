@@ -44,7 +44,8 @@ export class Seat {
     if (!screens.includes(screen)) throw new OsdevError(`--screen takes page, terminal or none, and not "${screen}".`);
     if (!inputs.includes(input)) throw new OsdevError(`--input takes serial or keyboard, and not "${input}".`);
     const seat = new Seat(owner, input === 'keyboard');
-    if (screen === 'terminal') seat.newTerminalScreen = (await import('./terminal-screen')).terminalScreens(owner.onNotice);
+    if (screen === 'terminal')
+      seat.newTerminalScreen = (await import('./terminal-screen')).terminalScreens(owner.onNotice);
     if (screen === 'page') await seat.servePage(flags.port);
     return seat;
   }
@@ -171,7 +172,8 @@ export class Seat {
   }
 
   private async answer(question: Question): Promise<unknown> {
-    const answer = question.kind === 'save' ? this.owner.saveTest?.(question) : this.sitting?.controls?.inside?.view(question);
+    const answer =
+      question.kind === 'save' ? this.owner.saveTest?.(question) : this.sitting?.controls?.inside?.view(question);
     if (!answer) throw new OsdevError('No machine is there for that.');
     return answer;
   }

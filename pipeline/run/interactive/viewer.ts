@@ -29,7 +29,13 @@ const fromPage: v.GenericSchema<string, FromPage> = v.pipe(
     v.object({ kind: v.picklist(['serial', 'paste']), text: v.string() }),
     v.object({ kind: v.picklist(['drawn', 'written']) }),
     v.object({ kind: v.literal('order'), order: v.picklist(['pause', 'resume', 'restart', 'gdb', 'stop-replay']) }),
-    v.object({ kind: v.literal('view'), id, name: v.string(), processor: whole(0, 255), address: v.optional(v.string()) }),
+    v.object({
+      kind: v.literal('view'),
+      id,
+      name: v.string(),
+      processor: whole(0, 255),
+      address: v.optional(v.string()),
+    }),
     v.object({ kind: v.literal('save'), id, name: v.string(), withScreen: v.boolean(), replays: v.boolean() }),
   ]),
 );
@@ -151,7 +157,8 @@ export class Viewer {
       this.send({ kind: 'answer', id: question.id, answer: await this.host.answer(question) });
     } catch (error) {
       // A look at the machine must not cost the user the run.
-      const message = error instanceof OsdevError ? error.message : `This is a fault in osdev. Please report it. ${error}`;
+      const message =
+        error instanceof OsdevError ? error.message : `This is a fault in osdev. Please report it. ${error}`;
       this.send({ kind: 'answer', id: question.id, error: message });
     }
   }
