@@ -14,6 +14,8 @@ import { LEGACY_MODELS, type LegacyName } from './legacy-devices';
 import { Pc } from './pc';
 import { PC_BOARD } from './pc-board';
 import { loadPciModels, pciModelNames } from './pci-models';
+import { formatView, viewOf, VIEWS } from '../inspect/views/views';
+import { ownerAt } from '../inspect/physical-owner';
 
 const inFolders = import.meta.glob<{ exercise: Exercise }>('../devices/*/exercise.ts', { eager: true });
 const exercises = [...Object.values(inFolders).map(({ exercise }) => exercise), ...boardExercises];
@@ -160,4 +162,34 @@ it.for([
   ['after random accesses', accessAtRandom],
 ] as const)('new devices with the state of the old go on as those would, %s', ([, drive]) => {
   expect(drive(new Run(true))).toEqual(drive(new Run(false)));
+});
+
+it('shows the rings and the registers of every device in mid-operation, and changes nothing', () => {
+  const shown = new Set<string>();
+  const run = new (class extends Run {
+    override pause(): void {
+      for (const { name } of VIEWS) for (const line of formatView(viewOf(this, name))) shown.add(line);
+      super.pause();
+    }
+  })(false);
+  run.pc.observers.add({
+    mmio(_direction, address) {
+      const { owner, base = 0 } = ownerAt(run.pc.memory, address) ?? {};
+      shown.add(`mmio ${owner?.name} ${owner?.registerAt?.(address - base)}`);
+    },
+  });
+  expect(exerciseAll(run)).toEqual(exerciseAll(new Run(false)));
+  const text = [...shown].join('\n');
+  for (const part of [
+    /AHCI .*command list of port 0: .* issued: 0 1/,
+    /e1000 .*transmit ring: .* size 8, the device is at 2, the driver is at 3/,
+    /NVMe .*submission queue 1: .* the driver is at 2\n.*opcode 0x02/,
+    /RTL8139 .*receive buffer: .* the device is at 144/,
+    /RTL8169 .*receive ring: .* size 2, the device is at 1\n.*\n.*device .*1024 bytes, OWN EOR/,
+    /virtio-blk .*available: .* 1 waiting/,
+    /xHCI .*command ring[^]*device +EnableSlot[^]*CommandCompletion/,
+  ])
+    expect(text).toMatch(part);
+  const names = ['AHCI P0CI', 'NVMe CQ1HDBL', 'virtio-net Notify2', 'xHCI IR0.ERDP', 'HPET TIM2_COMP', 'I/O APIC IOREDTBL4'];
+  expect(names.filter((name) => !shown.has(`mmio ${name}`))).toEqual([]);
 });

@@ -24,7 +24,7 @@ export class TestDevice implements Stateful {
       read: () => 0,
       write: (line, value) => (line < ISA_IRQS ? isaIrq(line) : ioApicPin(line)).set(value !== 0),
     });
-    memory.map(MEMORY.base, MEMORY.size, this.storeIn('memory'));
+    memory.map(MEMORY.base, MEMORY.size, this.storeIn('memory'), { name: 'test device' });
   }
 
   private storeIn(name: keyof TestDevice['state']): Device {
