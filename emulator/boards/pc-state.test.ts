@@ -190,6 +190,13 @@ it('shows the rings and the registers of every device in mid-operation, and chan
     /xHCI .*command ring[^]*device +EnableSlot[^]*CommandCompletion/,
   ])
     expect(text).toMatch(part);
-  const names = ['AHCI P0CI', 'NVMe CQ1HDBL', 'virtio-net Notify2', 'xHCI IR0.ERDP', 'HPET TIM2_COMP', 'I/O APIC IOREDTBL4'];
+  const names = [
+    'AHCI P0CI',
+    'NVMe CQ1HDBL',
+    'virtio-net Notify2',
+    'xHCI IR0.ERDP',
+    'HPET TIM2_COMP',
+    'I/O APIC IOREDTBL4',
+  ];
   expect(names.filter((name) => !shown.has(`mmio ${name}`))).toEqual([]);
 });
