@@ -24,11 +24,12 @@ const SHORTEST_RANGE = 100;
 
 /** The run from left to right. A click picks a time, and a drag zooms. */
 export function chart(timeline: Timeline, onPick: (time: number, kind?: string) => void) {
-  const { duration, stages } = timeline;
+  const { duration, stages, gap } = timeline;
   const lanes = lanesOf(timeline);
   const entry = stages.find(({ name }) => name === 'kernel')?.time ?? 0;
   const [tracks, cursor, selection] = [element('div.tracks'), element('div.cursor'), element('div.selection')];
-  const plot = element('div.plot', tracks, cursor, selection);
+  const unknown = gap && element('div.gap', 'not repeated');
+  const plot = element('div.plot', tracks, unknown, cursor, selection);
   let [from, to, now] = [0, duration, duration];
   const partOf = (time: number) => (time - from) / (to - from);
   const percent = (part: number) => `${100 * Math.max(0, Math.min(1, part))}%`;
@@ -51,6 +52,7 @@ export function chart(timeline: Timeline, onPick: (time: number, kind?: string) 
       element('div.axis', labels),
       lanes.map((lane) => element(`div.track.${lane.kind}`, contentOf(lane))),
     );
+    if (unknown) withStyle(unknown, { left: percent(partOf(gap.from)), right: percent(1 - partOf(gap.to)) });
     mark(now);
   };
   const contentOf = ({ spans = [], times }: Lane): Content =>

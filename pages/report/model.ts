@@ -59,6 +59,8 @@ export interface Line {
 
 export interface Timeline {
   duration: number;
+  /** There was no time to repeat this part of the run. */
+  gap?: { from: number; to: number };
   stages: Span[];
   modes: Span[];
   series: Series[];

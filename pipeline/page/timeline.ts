@@ -16,8 +16,8 @@ interface Recorded {
   omissions: string[];
 }
 
-/** Of a run that is too long to repeat, at least this many of the last instructions are, from a checkpoint on. */
-const LAST_INSTRUCTIONS = 5e6;
+/** How far before the end to look for a checkpoint, as parts of what the first replay got through. */
+const LOOKS_BACK = [1 / 4, 1 / 40, 0];
 
 /** Runs the machine again, and gives the lines their moments. Of a long run it has the start and the end. */
 export async function recordTimeline(gathering: Gathering, lines: Line[], lineCount: number): Promise<Recorded> {
@@ -47,6 +47,7 @@ export async function recordTimeline(gathering: Gathering, lines: Line[], lineCo
 
   const timeline = {
     duration,
+    gap: isWhole ? undefined : { from: start.time, to: finish?.startTime ?? duration },
     stages: stretches.flatMap(({ milestones }) => milestones.stages),
     modes: stretches.flatMap(({ milestones }) => milestones.modes),
     ...eventsOf(stretches, book),
@@ -71,10 +72,11 @@ export async function recordTimeline(gathering: Gathering, lines: Line[], lineCo
 /** Nothing without a checkpoint that lies after the start, and near enough to the end. */
 async function recordFinish(gathering: Gathering, screens: Screens, start: Stretch): Promise<Stretch | undefined> {
   const { machine, end } = gathering;
-  const checkpoint = machine.checkpointBefore(end.position - LAST_INSTRUCTIONS);
-  const from = Math.max(start.position, checkpoint + 1);
-  if (checkpoint === 0 || end.position - checkpoint > start.position) return undefined;
-  const finish = await recordStretch(gathering, screens, from);
+  const checkpoint = LOOKS_BACK.map((part) => machine.checkpointBefore(end.position - part * start.position)).find(
+    (position) => position > 0 && end.position - position < start.position / 2,
+  );
+  if (checkpoint === undefined) return undefined;
+  const finish = await recordStretch(gathering, screens, Math.max(start.position, checkpoint + 1));
   return typeof finish !== 'string' && finish.position >= end.position ? finish : undefined;
 }
 
