@@ -50,7 +50,7 @@ it('waits for the screen where serial is silent, and else sleeps', async () => {
   act(...typing('Ls *\n'));
   machine.screen = 'Welcome\n> Ls *\nnotes.txt\n>';
   act(...pressing('Ctrl+C'), ...pressing('Up'));
-  act(...pressing('Shift+Tab'));
+  act(...pressing('Shift+8'));
   expect(await steps()).toEqual([
     { 'wait-screen': '>' },
     { type: 'Ls *\n' },
@@ -58,7 +58,7 @@ it('waits for the screen where serial is silent, and else sleeps', async () => {
     { press: 'Ctrl+C' },
     { press: 'ArrowUp' },
     { sleep: 1 },
-    { press: 'Shift+Tab' },
+    { press: 'Shift+8' },
   ]);
 });
 

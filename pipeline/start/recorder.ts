@@ -1,5 +1,6 @@
 import { type HostInput, KEYS, MouseButton, US_LAYOUT } from '../../emulator';
 import { OsdevError } from '../../messages/osdev-error';
+import { typing } from '../project/tests/keystrokes';
 import type { Witness } from '../run/interactive/sitting';
 import type { Controls } from '../run/runner';
 import { newRow, waitsFor } from './waits';
@@ -101,10 +102,9 @@ export class Recorder implements Witness {
     if (!isDown || scanCode === undefined) return;
     const held = [...this.modifiers];
     const layout = held.length === 0 ? US_LAYOUT.plain : US_LAYOUT.shifted;
-    const character =
-      held.every((name) => name.startsWith('Shift')) && !code.startsWith('Numpad') ? layout[scanCode] : '';
+    const character = held.every((name) => name.startsWith('Shift')) ? layout[scanCode] : '';
     if (code === 'Enter' && held.length === 0) this.add({ type: '\n' });
-    else if (/^[ -~]$/.test(character)) this.add({ type: character });
+    else if (isTypedBy(character, code)) this.add({ type: character });
     else
       this.add({
         press: [...held.map((name) => SHORT_NAMES[name] ?? name), code.replace(/^(Key|Digit)/, '')].join('+'),
@@ -133,6 +133,11 @@ export class Recorder implements Witness {
   private nextWaits() {
     return waitsFor(this.unread, this.answerAt, this.entries.length > 0);
   }
+}
+
+/** Two keys give a star, and `type` presses only one of them. */
+function isTypedBy(character: string, code: string): boolean {
+  return /^[ -~]$/.test(character) && typing(character).some((event) => event.code === code);
 }
 
 function endsLine(entry: WrittenStep | Gap): boolean {
