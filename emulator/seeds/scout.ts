@@ -17,7 +17,7 @@ const LOOKS_AT_A_SITE = 32;
 const MOST = { looks: 300_000, instructions: 3e9, usersOfAWord: 8, positions: 16 };
 /** A new era begins each time the instructions, the interrupts or the changes of processor have grown this much. */
 const ERA = { growth: 4, instructions: 50_000 };
-const GATES = ['Sti', 'Hlt', 'Mwait', 'Popf', 'Popfd', 'Popfq'];
+const GATES = ['Sti', 'Cli', 'Hlt', 'Mwait', 'Popf', 'Popfd', 'Popfq'];
 const NO_ACCESS = /^(Lea|Nop|Reservednop|Prefetch|Invlpg)/;
 const WORD = 8;
 
