@@ -15,7 +15,7 @@ let isConnected = true;
 
 const connection: Connection = new Connection({
   onStatus(next) {
-    if (status.boot > 0 && next.boot !== status.boot) for (const part of [screen, serial]) part.clear();
+    if (next.boot !== status.boot) serial.clear();
     status = next;
     inside.follow(status);
     render();

@@ -22,7 +22,6 @@ export function machineScreen(connection: Connection) {
       canvas.getContext('2d')?.putImageData(rows, 0, top);
       connection.send({ kind: 'drawn' });
     },
-    clear: () => canvas.getContext('2d')?.clearRect(0, 0, canvas.width, canvas.height),
   };
 }
 

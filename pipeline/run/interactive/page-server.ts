@@ -70,10 +70,10 @@ export class PageServer {
   update(changes: Partial<Status>): void {
     this.status = { ...this.status, ...changes };
     for (const viewer of this.viewers) viewer.showStatus(this.status);
-    this.refresh.hurry();
+    if (changes.phase) this.refresh.hurry();
   }
 
-  /** The page forgets the last machine. */
+  /** The page forgets the last machine, but for its screen, which the next one's replaces. */
   showNewMachine(): void {
     this.update({ boot: this.status.boot + 1, phase: 'starting', verdict: undefined, remarks: [] });
     this.serial = new SerialTail();

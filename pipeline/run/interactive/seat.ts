@@ -130,7 +130,7 @@ export class Seat {
   private async servePage(port: SeatFlags['port']): Promise<void> {
     const { PageServer } = await import('./page-server');
     this.page = await PageServer.listen(port, {
-      picture: () => this.sitting?.picture(),
+      picture: () => (this.sitting?.isWorthShowing ? this.sitting.picture() : undefined),
       onInput: (input) => this.sitting?.send(input),
       onPaste: (text) => this.paste(text),
       onOrder: (order) => this.obey(order),

@@ -8,6 +8,8 @@ import type { TerminalKeyboard } from './keyboard';
 import { keystrokesOf } from './terminal-keys';
 import { Typist } from './typist';
 
+const quickBootSeconds = 0.5;
+
 /** Hears all that passes between the user and the guest. */
 export interface Witness {
   onInput(input: HostInput, controls: Controls | undefined): void;
@@ -80,6 +82,12 @@ export class Sitting {
 
   picture(): ReturnType<Controls['picture']> {
     return this.ended.aborted ? this.lastScreen : this.controls?.picture();
+  }
+
+  /** The screens of a quick boot would only flicker, and drawing them delays the prompt. */
+  get isWorthShowing(): boolean {
+    const { isListening = true, seconds = 0 } = this.controls ?? {};
+    return isListening || seconds > quickBootSeconds || this.isPaused || this.gdb !== undefined || this.ended.aborted;
   }
 
   send(input: HostInput): void {

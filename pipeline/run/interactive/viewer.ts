@@ -80,7 +80,7 @@ export class Viewer {
 
   /** Starts on a new machine, whose output this is. */
   follow(serial: SerialTail): void {
-    [this.serial, this.serialSent, this.shown] = [serial, 0, undefined];
+    [this.serial, this.serialSent] = [serial, 0];
     this.showSerial();
   }
 
