@@ -5,6 +5,8 @@ import { OsdevError } from '../messages/osdev-error';
 import { packageFile } from '../pipeline/host/package-files';
 import { isWithin, portableRelative } from '../pipeline/host/paths';
 import { checkNewName, nameAfter } from '../pipeline/project/name';
+import { configFileName } from '../pipeline/project/project';
+import { withSchemaLine } from '../pipeline/project/settings/schema-line';
 import { configFilesUnder, declaredName } from '../pipeline/project/workspace';
 import { addPlugin } from './init/add-plugin';
 
@@ -57,14 +59,16 @@ export function writeProject(
   { templates, values, files = {}, isBooted = true, kernelFolder = '.' }: Contents,
 ): void {
   const folders = templates.map((path) => packageFile('generators', path));
-  const taken = [...folders.flatMap((cwd) => glob.sync('**', { cwd, dot: true })), ...Object.keys(files)]
-    .map((path) => posix.join(root, path.replace(/\.template$/, '').replace('__name__', name)))
-    .filter((path) => tree.exists(path));
+  const paths = [...folders.flatMap((cwd) => glob.sync('**', { cwd, dot: true })), ...Object.keys(files)]
+    .map((path) => posix.join(root, path.replace(/\.template$/, '').replace('__name__', name)));
+  const taken = paths.filter((path) => tree.exists(path));
   if (taken.length > 0) throw new OsdevError(`${taken.sort()[0]} already exists. Choose another folder.`);
 
   const substitutions = { name, executableFormat: 'elf', isRust: false, ...values };
   for (const folder of folders) generateFiles(tree, folder, root, substitutions);
   for (const [path, text] of Object.entries(files)) tree.write(posix.join(root, path), text);
+  for (const path of paths.filter((one) => posix.basename(one) === configFileName))
+    tree.write(path, withSchemaLine(tree.read(path, 'utf8') ?? '', resolve(tree.root, dirname(path))));
   // A folder may have its editor's settings before it has a kernel.
   const options = { overwriteStrategy: OverwriteStrategy.KeepExisting };
   if (isBooted)

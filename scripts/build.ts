@@ -4,6 +4,7 @@ import { basename, dirname, join } from 'node:path';
 import { build, type BuildOptions } from 'esbuild';
 import { prebuildRuntime } from '../emulator/x86/engine/prebuild';
 import { toCommonJs } from './common-js';
+import { configSchema } from './config-schema';
 import { writeExecutorSchemas } from './executor-schemas';
 import { icedWasm, leanIced } from './lean-iced';
 import { licencesOf } from './licences';
@@ -96,6 +97,7 @@ async function main(): Promise<void> {
     build({ ...common, entryPoints: tools, outdir: join('dist', 'tools'), packages: 'external' }),
   ]);
   writeFileSync(join('dist', 'LICENSES.txt'), licencesOf([...ofPackage, ...ofPages]));
+  writeFileSync(join('dist', 'osdev.schema.json'), JSON.stringify(configSchema()));
   writeFileSync(join('dist', 'chunks', 'runtime.wasm'), prebuildRuntime());
 }
 

@@ -3,6 +3,7 @@ import { join, posix, resolve } from 'node:path';
 import { OsdevError } from '../../messages/osdev-error';
 import { displayPath, isFile, portableRelative } from '../host/paths';
 import { configFileName } from '../project/project';
+import { withSchemaLine } from '../project/settings/schema-line';
 import { type AskedMachine, askedMachine } from './asked-machine';
 import { findBootSectorSource, findMultibootSource } from './boot-code';
 import { adaptBootMenu, type BootMenu } from './boot-menu';
@@ -130,8 +131,8 @@ function guessLoading(folder: string, asked: AskedMachine | undefined, menu: Boo
 }
 
 /** By their names in the project's folder. */
-export function filesOf({ guesses, menu }: Adoption, name: string): [name: string, text: string][] {
-  const config: [string, string] = [configFileName, formatConfig(name, guesses)];
+export function filesOf({ folder, guesses, menu }: Adoption, name: string): [name: string, text: string][] {
+  const config: [string, string] = [configFileName, withSchemaLine(formatConfig(name, guesses), folder)];
   return menu ? [[menu.name, menu.text], config] : [config];
 }
 

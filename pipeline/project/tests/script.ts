@@ -39,7 +39,7 @@ export interface Script {
 
 const perTest = settingFlagsIn('machine', 'ending', 'image', 'test').filter(({ isPerTest }) => isPerTest);
 
-const caseKeys = {
+export const caseKeys = {
   name: word,
   steps: tables,
   expect: choice('exit', 'poweroff', 'halt', 'idle', 'panic', 'reset', 'triple-fault'),
@@ -48,11 +48,11 @@ const caseKeys = {
 };
 
 /** Without their defaults, so that what a table leaves out stays the project's. */
-const settingKeys = Object.fromEntries(
+export const settingKeys = Object.fromEntries(
   perTest.map(({ name, setting: { expected, schema } }) => [kebabCase(name), new Setting(expected, schema)]),
 );
 
-const stepKeys = {
+export const stepKeys = {
   wait: word,
   'wait-screen': word,
   send: word,
