@@ -27,7 +27,7 @@ const sanitized = Object.fromEntries(
   ),
 );
 
-/** `npm run bench -- [NAME...] [--rounds N]`. docs/performance.md has the method and the current table. */
+/** `npm run bench -- [NAME...] [--rounds N]`. docs/reference/performance.md has the method and the current table. */
 const measurements: Record<string, Measurement> = {
   ...Object.fromEntries(
     Object.values(CHORES).flatMap((names) => names.map((name) => [name, (folder: string) => choreRace(name, folder)])),

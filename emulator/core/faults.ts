@@ -1,2 +1,2 @@
-/** What can be made to go wrong. docs/seeds.md describes each. */
+/** What can be made to go wrong. docs/reference/seeds.md describes each. */
 export type FaultName = 'power-cut' | 'disk-errors' | 'lost-frames' | 'doubled-frames' | 'late-frames';

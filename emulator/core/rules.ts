@@ -16,7 +16,7 @@ export const SANITIZER_RULES = {
   'allocator-inlined': warning('Mark the function with the attribute noinline, or in Rust with inline(never).'),
 };
 
-/** Every kind of finding, with what to do about it where a finding knows no better. docs/findings.md describes each. */
+/** Every kind of finding, with what to do about it where a finding knows no better. docs/reference/findings.md describes each. */
 export const RULES = {
   // Crashes
   'null-pointer': error('Check the pointer for null before it is used, or mend what should have set it.'),

@@ -1,4 +1,4 @@
-// Reads the format that docs/tutorials.md describes.
+// Reads the format that docs/internals/writing-tutorials.md describes.
 import { OsdevError } from '../../messages/osdev-error';
 
 export interface Tutorial {

@@ -1,4 +1,4 @@
-/* Tells `osdev run --sanitize` about an allocator of your own. osdev's docs/sanitizers.md is the manual.
+/* Tells `osdev run --sanitize` about an allocator of your own. osdev's docs/reference/sanitizers.md is the manual.
  *
  *     void *pool_take(struct pool *pool) {         void pool_give(struct pool *pool, void *item) {
  *         void *item = ...;                            OSDEV_FREED(item);

@@ -1,4 +1,4 @@
-/* Tests that run inside a kernel, in C or C++. osdev's docs/testing.md is the manual.
+/* Tests that run inside a kernel, in C or C++. osdev's docs/reference/testing.md is the manual.
  *
  *     // src/main.c                        // tests/heap.c
  *     void kmain(void) {                   TEST(blocks_are_aligned) {

@@ -9,7 +9,7 @@ export function checkRuleNames(checks: Checks): Checks {
   const unknown = Object.keys(checks).find((name) => !Object.hasOwn(RULES, name));
   if (unknown === undefined) return checks;
   const meant = misspelt(unknown, Object.keys(RULES));
-  const cure = meant ? `Did you mean ${meant}?` : 'docs/findings.md lists the rules.';
+  const cure = meant ? `Did you mean ${meant}?` : 'docs/reference/findings.md lists the rules.';
   throw new OsdevError(`[checks] names ${unknown}, which is no rule. ${cure}`);
 }
 

@@ -51,7 +51,7 @@ it('refuses a rule that does not exist', () => {
 });
 
 it('has each rule in the manual, with its severity and its cure', () => {
-  const page = readFileSync(join(checkout, 'docs', 'findings.md'), 'utf8');
+  const page = readFileSync(join(checkout, 'docs', 'reference', 'findings.md'), 'utf8');
   const rows = [...page.matchAll(/^\| `([\w-]+)` +\| (error|warning) +\|.+\| (.+?) +\|$/gm)];
   expect(Object.fromEntries(rows.map(([, rule, severity, cure]) => [rule, { severity, cure }]))).toEqual(RULES);
 });

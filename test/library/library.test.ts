@@ -32,7 +32,9 @@ function userProject(): string {
   return cwd;
 }
 
-const examples = [...readFileSync(join(checkout, 'docs', 'library.md'), 'utf8').matchAll(/```js\n(.*?)```/gs)];
+const examples = [
+  ...readFileSync(join(checkout, 'docs', 'reference', 'library.md'), 'utf8').matchAll(/```js\n(.*?)```/gs),
+];
 
 it.for(examples.map(([, code], index) => [index + 1, code] as const))('prints what example %i says', ([, code]) => {
   const cwd = userProject();

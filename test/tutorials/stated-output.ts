@@ -2,7 +2,7 @@ import { stripVTControlCharacters } from 'node:util';
 
 const anything = '…';
 
-/** The first stated line that the output lacks, or undefined if it has them all. docs/tutorials.md has the rules. */
+/** The first stated line that the output lacks, or undefined if it has them all. docs/internals/writing-tutorials.md has the rules. */
 export function missingLine(stated: string[], output: string): string | undefined {
   const lines = tidy(stripVTControlCharacters(output).split('\n'));
   let from = 0;

@@ -30,7 +30,7 @@ const betweenCommas = (words: string[]) => words.flatMap((word) => word.split(',
 const seedCount = integer(0, 10_000_000);
 
 /**
- * Every key of osdev.toml, in camelCase here and kebab-case there. docs/configuration.md describes each. The command's
+ * Every key of osdev.toml, in camelCase here and kebab-case there. docs/reference/configuration.md describes each. The command's
  * flags, the executors' options, the keys of a test's table and the library's types all follow from this table.
  */
 export const schema = {
