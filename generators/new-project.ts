@@ -59,8 +59,9 @@ export function writeProject(
   { templates, values, files = {}, isBooted = true, kernelFolder = '.' }: Contents,
 ): void {
   const folders = templates.map((path) => packageFile('generators', path));
-  const paths = [...folders.flatMap((cwd) => glob.sync('**', { cwd, dot: true })), ...Object.keys(files)]
-    .map((path) => posix.join(root, path.replace(/\.template$/, '').replace('__name__', name)));
+  const paths = [...folders.flatMap((cwd) => glob.sync('**', { cwd, dot: true })), ...Object.keys(files)].map((path) =>
+    posix.join(root, path.replace(/\.template$/, '').replace('__name__', name)),
+  );
   const taken = paths.filter((path) => tree.exists(path));
   if (taken.length > 0) throw new OsdevError(`${taken.sort()[0]} already exists. Choose another folder.`);
 

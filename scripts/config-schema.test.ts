@@ -35,5 +35,7 @@ it.for([
 it('is named by a generated osdev.toml', () => {
   const tree = new FsTree(scratch({ 'nx.json': '{}', 'node_modules/osdev/dist/osdev.schema.json': '{}' }), false);
   tutorial(tree, { directory: 'kernels/os' });
-  expect(tree.read('kernels/os/osdev.toml', 'utf8')).toMatch(/^#:schema \.\.\/\.\.\/node_modules\/osdev\/dist\/osdev\.schema\.json\n/);
+  expect(tree.read('kernels/os/osdev.toml', 'utf8')).toMatch(
+    /^#:schema \.\.\/\.\.\/node_modules\/osdev\/dist\/osdev\.schema\.json\n/,
+  );
 });

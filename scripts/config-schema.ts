@@ -33,18 +33,35 @@ export function configSchema(): Json {
   const oneCase = tableOf({ ...caseKeys, ...settingKeys }, true);
   oneCase.properties.steps = { type: 'array', items: tableOf({ ...stepKeys, ...screenPartKeys }) };
   within(['test']).properties.cases = { type: 'array', items: { ...oneCase, required: ['name'] } };
-  const references = Object.fromEntries(Object.keys(properties).map((name) => [name, { $ref: `#/properties/${name}` }]));
+  const references = Object.fromEntries(
+    Object.keys(properties).map((name) => [name, { $ref: `#/properties/${name}` }]),
+  );
   const profiles = { type: 'object', additionalProperties: { ...settings, properties: references } };
-  return { $schema: 'http://json-schema.org/draft-07/schema#', title: 'osdev.toml', ...settings, properties: { ...properties, profiles } };
+  return {
+    $schema: 'http://json-schema.org/draft-07/schema#',
+    title: 'osdev.toml',
+    ...settings,
+    properties: { ...properties, profiles },
+  };
 }
 
 /** In a test's table, a list of one may be written as its item. */
 function tableOf(section: SettingsSection, takesItems = false): Table {
-  const entries = Object.entries(section).map(([name, node]) => [kebabCase(name), node instanceof Setting ? keyOf(node, takesItems) : tableOf(node)]);
-  return { type: 'object', properties: Object.fromEntries(entries) as Table['properties'], additionalProperties: false };
+  const entries = Object.entries(section).map(([name, node]) => [
+    kebabCase(name),
+    node instanceof Setting ? keyOf(node, takesItems) : tableOf(node),
+  ]);
+  return {
+    type: 'object',
+    properties: Object.fromEntries(entries) as Table['properties'],
+    additionalProperties: false,
+  };
 }
 
-function keyOf({ schema: check, expected, fallback, traits: { open, flag } }: Setting<unknown>, takesItems: boolean): Json {
+function keyOf(
+  { schema: check, expected, fallback, traits: { open, flag } }: Setting<unknown>,
+  takesItems: boolean,
+): Json {
   const value = valueOf(check as unknown as Check);
   if (open) return { type: 'object', additionalProperties: value };
   const purpose = flag ? `${flag.help[0].toUpperCase()}${flag.help.slice(1)}. ` : '';
@@ -57,12 +74,21 @@ function valueOf(check: Check): Json {
   if (pipe) {
     // What follows a transformation is about another value than the one in the file.
     const end = pipe.findIndex((step) => step.type === 'transform');
-    return Object.assign({}, ...pipe.slice(0, end < 0 ? undefined : end).map((step) => (step.kind === 'schema' ? valueOf(step) : boundsOf(step)))) as Json;
+    return Object.assign(
+      {},
+      ...pipe
+        .slice(0, end < 0 ? undefined : end)
+        .map((step) => (step.kind === 'schema' ? valueOf(step) : boundsOf(step))),
+    ) as Json;
   }
   if (wrapped) return valueOf(wrapped);
   if (item) return { type: 'array', items: valueOf(item) };
   if (items) return { type: 'array', items: items.map(valueOf), minItems: items.length, maxItems: items.length };
-  if (entries) return { type: 'object', properties: Object.fromEntries(Object.entries(entries).map(([name, one]) => [kebabCase(name), valueOf(one)])) };
+  if (entries)
+    return {
+      type: 'object',
+      properties: Object.fromEntries(Object.entries(entries).map(([name, one]) => [kebabCase(name), valueOf(one)])),
+    };
   if (type === 'union') return { anyOf: (options as Check[]).map(valueOf) };
   if (type === 'picklist') return { enum: options };
   if (type === 'record') return { type: 'object' };

@@ -7,7 +7,9 @@ import { ancestorsOf, portableRelative } from '../../host/paths';
  * installed in the workspace, no path would hold on another machine.
  */
 export function withSchemaLine(text: string, folder: string): string {
-  const places = ancestorsOf(folder).map((ancestor) => join(ancestor, 'node_modules', 'osdev', 'dist', 'osdev.schema.json'));
+  const places = ancestorsOf(folder).map((ancestor) =>
+    join(ancestor, 'node_modules', 'osdev', 'dist', 'osdev.schema.json'),
+  );
   const schema = places.find((place) => existsSync(place));
   return schema ? `#:schema ./${portableRelative(folder, schema)}\n\n${text}`.replace('./../', '../') : text;
 }
