@@ -17,7 +17,7 @@ export async function buildFolderVolume(folder: string | undefined, flags: Build
       `--format ${format} makes a volume of a folder. Give one, or set volume.format in osdev.toml.`,
     );
   if (!isFolder(folder)) {
-    const problem = existsSync(folder) ? 'is no folder' : 'does not exist';
+    const problem = existsSync(folder) ? 'is not a folder' : 'does not exist';
     throw new OsdevError(`--format ${format} makes a volume of a folder, and ${folder} ${problem}. Give a folder.`);
   }
   const layer = (origin: string, table: Layer['table']) => ({ origin, rank: Rank.Flag, folder: process.cwd(), table });

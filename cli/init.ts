@@ -35,7 +35,7 @@ export function init(directory = '.', { executable, dryRun, ...flags }: InitFlag
 
 function saysItIsProject(folder: string): boolean {
   const file = configFileIn(folder);
-  if (file) say(`${displayPath(file)} makes a project already.`);
+  if (file) say(`${displayPath(file)} already defines a project.`);
   return file !== undefined;
 }
 

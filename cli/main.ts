@@ -28,9 +28,10 @@ const headings: Record<FlagGroup, string> = {
   output: 'Output:',
   debugging: 'Debugging:',
   test: 'Tests:',
-  screen: 'The screen of a start:',
+  screen: 'Screen and input (osdev start):',
 };
-const bootable = 'a kernel, a UEFI application, or an ISO, disk or folder; by default the project, built first';
+const bootable =
+  'a kernel, a UEFI application, an ISO, a disk image or a folder; by default the project, which is built first';
 const endOfHelp = `
 \`osdev help COMMAND\` lists a command's options.
 The status is 0 if the guest passed, 1 if it failed, and 2 if osdev could not
@@ -92,9 +93,9 @@ function describeCommand({ onRun, onTest }: Actions): Command {
 
   const start = program
     .command('start')
-    .description('boot a file with a keyboard and a screen, on the wall clock, with no timeout')
+    .description('boot a file interactively, with a keyboard and a screen, in real time and with no timeout')
     .action((file: string | undefined, flags: RunCommandFlags) => onRun(file, { ...flags, isAttended: true }));
-  addBootFlags(start.option('--watch', 'after each save, build and boot again, in the same page'));
+  addBootFlags(start.option('--watch', 'after each save, rebuild and boot again, in the same browser tab'));
 
   const watch = program
     .command('watch')
@@ -104,34 +105,34 @@ function describeCommand({ onRun, onTest }: Actions): Command {
 
   const build = program
     .command('build')
-    .description('build the project, or make a bootable image of a kernel, or a volume of a folder')
+    .description('build the project, make a bootable image from a kernel, or make a volume from a folder')
     .argument('[file]', 'a kernel, a UEFI application, or a folder; by default the project')
     .action(async (file: string | undefined, flags: BuildFlags) => (await import('./build')).build(file, flags));
-  addFlags(build, 'format').option('--output <path>', 'where to write it; by default in build/');
+  addFlags(build, 'format').option('--output <path>', 'the output path; by default a file in build/');
   addProjectFlags(addFlags(build, 'image'));
 
   const test = program
     .command('test')
     .description("build and run the project's tests")
-    .argument('[filter]', 'only those whose name holds this text, or whose file this is')
+    .argument('[filter]', 'run only the tests whose name contains this text, or the test in this file')
     .action(onTest);
   addProjectFlags(addFlags(addTestFlags(test), 'test', 'machine', 'ending', 'debugging'));
 
   program
     .command('summary')
-    .description('sum up the results that tests have left, also those of several shards')
-    .argument('[folders...]', 'each a workspace, or a copy of its results; by default this one')
-    .option('--junit <file>', 'write them all as one JUnit report')
-    .option('--lcov <file>', 'write their coverage as one file')
-    .option('--github', "add them to a GitHub job's summary, and mark their source lines")
+    .description('summarise saved test results, also from several shards')
+    .argument('[folders...]', 'workspaces, or copies of their results; by default the current folder')
+    .option('--junit <file>', 'write all results as one JUnit report')
+    .option('--lcov <file>', 'write the merged coverage as one LCOV file')
+    .option('--github', 'add the results to the GitHub job summary, and annotate the source lines of failures')
     .action(async (folders: string[], flags: SummaryFlags) => (await import('./summary')).summary(folders, flags));
 
   program
     .command('read')
-    .description('print a file, or list a folder, that is on an ext2, FAT or ISO 9660 image')
+    .description('print a file or list a folder from an ext2, FAT or ISO 9660 image')
     .argument('<disk>', 'the image')
-    .argument('[path]', 'by default the root')
-    .option('--partition <number>', 'by default the last that has the path')
+    .argument('[path]', 'a path in the image; by default its root')
+    .option('--partition <number>', 'the partition to read; by default the last one that contains the path')
     .action(async (disk: string, path: string | undefined, flags: ReadFlags) =>
       (await import('./read')).read(disk, path, flags),
     );
@@ -139,7 +140,7 @@ function describeCommand({ onRun, onTest }: Actions): Command {
   const check = program
     .command('check')
     .description('show the settings, tools and tests, and what would stop a kernel from booting')
-    .argument('[file]', "by default the project's kernel, if it is built")
+    .argument('[file]', "the file to check; by default the project's kernel, if it is built")
     .action(async (file: string | undefined, flags: ProjectFlags) => (await import('./check')).check(file, flags));
   addProjectFlags(addFlags(check, 'machine', 'ending', 'image'));
 
@@ -152,10 +153,10 @@ function describeCommand({ onRun, onTest }: Actions): Command {
   program
     .command('init')
     .description('write an osdev.toml for a kernel that make, CMake, Meson, Zig or cargo builds')
-    .argument('[folder]', "the kernel's; by default this one")
+    .argument('[folder]', "the kernel's folder; by default the current one")
     .option('--name <name>', "the project's name; by default the folder's")
-    .option('--executable <file>', 'the kernel that the build makes, in the place of a guess')
-    .option('--dry-run', 'say what it would guess, and write nothing')
+    .option('--executable <file>', 'the kernel file that the build makes; by default osdev guesses it')
+    .option('--dry-run', 'print the guesses, and write nothing')
     .action(async (folder: string | undefined, flags: InitFlags) => (await import('./init')).init(folder, flags));
 
   program
@@ -174,7 +175,7 @@ function addBootFlags(command: Command): Command {
   command.usage('[file] [options] [-- QEMU arguments]').argument('[file]', bootable);
   addFlags(command, 'machine', 'ending', 'image', 'output').option(
     '--quiet',
-    'leave out the remarks, and keep the verdict',
+    "hide osdev's notices, but still print the verdict",
   );
   return addProjectFlags(addFlags(command, 'debugging', 'screen'));
 }
@@ -182,14 +183,14 @@ function addBootFlags(command: Command): Command {
 function addTestFlags(command: Command): Command {
   return command
     .optionsGroup('Tests:')
-    .option('--filter <text>', 'the same as the argument')
-    .option('--case <name>', 'only this case of a C or Rust test')
-    .option('--list', 'list them, and run none')
-    .option('--watch', 'after each save, run those again that it can reach')
-    .option('--shard <part/count>', 'only a part of them, such as 2/3')
-    .option('--update', 'replace the pictures that the screen does not match')
-    .option('--coverage', "write which of the kernel's lines ran to build/test/lcov.info")
-    .option('--jobs <count>', "how many run at once; by default one for each of the host's processors");
+    .option('--filter <text>', 'the same as the filter argument')
+    .option('--case <name>', 'run only this case of a C or Rust test')
+    .option('--list', 'list the tests without running them')
+    .option('--watch', 'after each save, rerun the tests that the change affects')
+    .option('--shard <part/count>', 'run one shard of the tests; 2/3 is the second of three')
+    .option('--update', 'replace reference screenshots that differ from the screen')
+    .option('--coverage', "write the kernel's line coverage to build/test/lcov.info")
+    .option('--jobs <count>', 'how many tests run in parallel; by default one for each host CPU');
 }
 
 function addFlags(command: Command, ...groups: FlagGroup[]): Command {
@@ -204,9 +205,9 @@ function addFlags(command: Command, ...groups: FlagGroup[]): Command {
 
 function addUefiRunFlags(command: Command): Command {
   return command
-    .optionsGroup('As for uefi-run, before the file:')
+    .optionsGroup('Flags of uefi-run (put them before the file):')
     .option('-b, --bios-path <file>', 'run QEMU with this UEFI firmware')
-    .option('-q, --qemu-path <program>', 'run this QEMU')
+    .option('-q, --qemu-path <program>', 'use this QEMU binary')
     .option('-s, --size <MiB>', 'boot a FAT image of this size')
     .option('-f, --add-file <file[:path]>', 'copy a file into the image; may be repeated', collect)
     .option('-d, --boot', 'start the application without a shell, as osdev does by default');
@@ -219,7 +220,7 @@ function collect(value: string, earlier: string[] = []): string[] {
 function addProjectFlags(command: Command): Command {
   return command
     .optionsGroup('Settings:')
-    .option('--config <file>', 'by default the nearest osdev.toml, or Cargo.toml with settings')
+    .option('--config <file>', 'the configuration file; by default the nearest osdev.toml, or Cargo.toml with settings')
     .option('--profile <name>', 'apply this profile')
     .option('--set <key=value>', 'override a setting; may be repeated', collect);
 }

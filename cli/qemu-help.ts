@@ -6,7 +6,7 @@ import { version } from './version';
 /** Makefiles look for an option at the start of a line, so each has one. */
 const OPTIONS = `
 -machine pc|q35            the board; also -M
--cpu MODEL[,+FEATURE]      qemu64 and its like give x86-64-v2; max, host and their like x86-64-v3
+-cpu MODEL[,+FEATURE]      models without AVX (qemu64) give x86-64-v2; models with it (max, host) give x86-64-v3
 -smp COUNT                 1 to 32 processors
 -m SIZE                    up to 64G of memory
 -bios FILE                 an OVMF file selects the built-in UEFI; also -pflash
@@ -16,7 +16,7 @@ const OPTIONS = `
 -drive file=FILE,...       a raw or qcow2 image, or fat:rw:FOLDER; also -hda to -hdd, -fda, -fdb and -blockdev
 -cdrom FILE                a CD
 -boot ORDER                a is the floppy, c the disk and d the CD
--snapshot                  keep the guest's writes from the files
+-snapshot                  do not write the guest's changes to the disk files
 -device NAME,...           -device help lists them
 -usb                       a USB controller; also -usbdevice
 -netdev user,id=ID,...     a network with DHCP, TFTP and hostfwd; also -nic and -net
@@ -33,9 +33,9 @@ const OPTIONS = `
 -gdb tcp::PORT             serve GDB; -s is port 1234
 -S                         wait for GDB, or for the monitor's cont
 -no-reboot                 a reset ends the run
--no-shutdown               a machine that is turned off stays to be looked at
+-no-shutdown               do not exit at a power-off, so that you can inspect the machine
 -fw_cfg name=NAME,...      a file for fw_cfg
--rtc base=DATE             the calendar
+-rtc base=DATE             the date at which the clock starts
 -nodefaults                no network card, printer port or empty drives
 -pidfile FILE              write the process's id
 `;

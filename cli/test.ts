@@ -55,7 +55,7 @@ async function watch(flags: TestFlags, options: TestOptions): Promise<never> {
   readShard(options.shard);
   const tests = new WatchedTests(options, (project, results, ran) => {
     printTotals(project, results);
-    if (ran < results.length) say(`${ran} of them ran again. The change cannot reach the others.`);
+    if (ran < results.length) say(`${ran} of them ran again. The change does not affect the others.`);
   });
   return watchWith(flags, { tests });
 }

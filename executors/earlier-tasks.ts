@@ -136,7 +136,9 @@ export class EarlierTasks {
 }
 
 function replacedError(path: string): OsdevError {
-  return new OsdevError(`Another run replaced ${displayPath(path)} as this task was to read it. Run the task again.`);
+  return new OsdevError(
+    `Another run replaced ${displayPath(path)} just before this task could read it. Run the task again.`,
+  );
 }
 
 /** Nx 23 names a dependency by its id alone. */

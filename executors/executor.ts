@@ -67,7 +67,7 @@ function projectOf(options: TaskOptions, context: ExecutorContext): Project {
     ...target?.configurations?.[context.configurationName ?? ''],
   } as TaskOptions;
   if (profile !== configured.profile && target?.dependsOn?.length) {
-    throw new OsdevError(`--profile would reach this target alone, and not what it depends on. Use -c ${profile}.`);
+    throw new OsdevError(`--profile would apply only to this target, not to its dependencies. Use -c ${profile}.`);
   }
   const overrides = layersOfFlags(options, workspaceRoot);
   const project = loadProject({ configFile, profile, overrides, cwd: configFile ? workspaceRoot : root });

@@ -62,7 +62,7 @@ export class Qcow2Disk implements ByteSource {
     private readonly file: ByteSource,
     private readonly tools: Qcow2Tools,
   ) {
-    if (!isQcow2(file)) throw new OsdevError('It is no qcow2 image.');
+    if (!isQcow2(file)) throw new OsdevError('It is not a qcow2 image.');
     const header = (this.header = Header.read(this.stored(0, Header.size, 'its header')));
     const { version, clusterBits, size, l1Size, backingFileOffset, backingFileSize } = header;
     if (version !== 2 && version !== 3)

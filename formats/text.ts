@@ -29,7 +29,9 @@ function decodeLine(rawLine: string, place: string): string {
   if (sameBytes(utf8Bytes(asUtf8), bytes)) return asUtf8;
   const isDoubtful = /[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]/.test(rawLine);
   if (isDoubtful && !/^\s*#/.test(rawLine)) {
-    throw new OsdevError(`${place}: this line is not UTF-8, and its code page cannot be told. Save the file as UTF-8.`);
+    throw new OsdevError(
+      `${place}: this line is not UTF-8, and its code page cannot be detected. Save the file as UTF-8.`,
+    );
   }
   // Some Node versions decode this as Latin-1 unless asked to stream.
   return new TextDecoder('windows-1252').decode(bytes, { stream: true });

@@ -10,7 +10,7 @@ const driver = (device: string) => warning(`Change the driver as the message say
 export const SANITIZER_RULES = {
   'uninitialized-memory': error('Clear the memory, or give the variable a value, before it is read.'),
   'data-race': error('Hold a lock around each use of it, or use an atomic instruction.'),
-  'heap-overflow': error('Allocate enough bytes, or mend the index.'),
+  'heap-overflow': error('Allocate enough bytes, or fix the index.'),
   'use-after-free': error('Free the block after its last use, and drop the pointers to it.'),
   'double-free': error('Free each block once.'),
   'allocator-inlined': warning('Mark the function with the attribute noinline, or in Rust with inline(never).'),
@@ -19,18 +19,18 @@ export const SANITIZER_RULES = {
 /** Every kind of finding, with what to do about it where a finding knows no better. docs/reference/findings.md describes each. */
 export const RULES = {
   // Crashes
-  'null-pointer': error('Check the pointer for null before it is used, or mend what should have set it.'),
-  'bad-address': error('Mend the pointer, or map its page with the rights that the access needs.'),
+  'null-pointer': error('Check the pointer for null before it is used, or fix the code that should have set it.'),
+  'bad-address': error('Fix the pointer, or map its page with the rights that the access needs.'),
   'physical-address': error('Reach physical memory through a mapping, such as the HHDM.'),
   'lost-mapping': error('Map the running code, its stack and its data in the new tables before you load CR3.'),
   'bad-return': error('Keep the stack in balance, and check the bounds of local arrays.'),
-  'unhandled-exception': error('Mend the instruction or its operands, or handle the exception and go on.'),
+  'unhandled-exception': error('Fix the instruction or its operands, or handle the exception and go on.'),
 
   // Modes and descriptor tables
-  'bad-descriptor': error('Mend the descriptor in the GDT, or load the selector that was meant.'),
+  'bad-descriptor': error('Fix the descriptor in the GDT, or load the selector that was meant.'),
   'bad-gate': error("Give the gate the type 0x8e, the kernel's code selector and the handler's whole address."),
   'bad-mode-switch': error('For long mode set CR4.PAE, CR3 and EFER.LME, and then CR0.PG with CR0.PE.'),
-  'bad-table-register': error('Give LGDT and LIDT a packed pair: the size in bytes less 1, and the linear address.'),
+  'bad-table-register': error('Give LGDT and LIDT a packed pair: the size in bytes minus 1, and the linear address.'),
   'code-not-loaded': error('Read all of the sectors, and check the carry flag after INT 13h.'),
   'interrupts-on-at-switch': error('Keep interrupts off from before the switch until an IDT is loaded.'),
   'runs-into-zeros': error('Jump to where the code was loaded, and end it with a loop.'),
@@ -72,10 +72,10 @@ export const RULES = {
   'entry-returned': error('End the entry function with a loop that halts.'),
 
   // Panics and hangs
-  panic: error("Read the kernel's own message, and mend what it has found."),
-  'abandoned-fault': error('Mend the fault: the handler has only hidden it.'),
-  'power-off-after-crash': error('Mend the fault or the panic that came first.'),
-  'panic-message': error('Mend what the kernel has found. If the line is harmless, turn this rule off.'),
+  panic: error("Read the kernel's own message, and fix the problem that it reports."),
+  'abandoned-fault': error('Fix the fault: the handler has only hidden it.'),
+  'power-off-after-crash': error('Fix the fault or the panic that came first.'),
+  'panic-message': error('Fix the problem that the kernel reports. If the line is harmless, turn this rule off.'),
   hang: error('Make sure that what the loop waits for can happen, or give the loop a time limit.'),
   'sleeps-in-vain': warning('Unmask the IRQ, and run STI, before you wait for its handler.'),
   'not-volatile': error('Make the variable volatile or atomic.'),
@@ -84,7 +84,7 @@ export const RULES = {
 
   // With seeds
   'relies-on-timing': error(
-    'Close that window, with a lock, an atomic instruction or a fence, or with interrupts off.',
+    'Protect that code with a lock, an atomic instruction or a fence, or turn interrupts off around it.',
   ),
   'relies-on-chance': error('Clear memory before you use it, and wait until a device says that it is done.'),
   'does-not-recover': error(
@@ -99,7 +99,7 @@ export const RULES = {
   'isa-dma': driver('an 8237'),
   'isa-dma-boundary': warning('Align the buffer so that it lies within one block of 64 KiB.'),
   'vga-hidden-text': warning('Draw on the framebuffer, or ask the loader for a text mode.'),
-  'frame-dropped': warning('Mend the frame as the message says.'),
+  'frame-dropped': warning('Fix the frame as the message says.'),
   'apic-in-ram': warning('Move the local APIC to an address where there is no RAM.'),
   'no-wake-event': warning("Set the RTC's alarm and RTC_EN before S3."),
   xhci: driver('an xHCI controller'),
@@ -123,14 +123,14 @@ export const RULES = {
 
   // UEFI
   'uefi-after-exit': error('Call no boot service after ExitBootServices. Get all that you need before it.'),
-  'uefi-bad-call': error('Mend the parameters of the call, or the stack pointer.'),
+  'uefi-bad-call': error('Fix the parameters of the call, or the stack pointer.'),
   'uefi-bad-free': warning('Free only what was allocated, once, and with the matching service.'),
-  'uefi-bad-partitions': warning("Mend the drive's partition table."),
+  'uefi-bad-partitions': warning("Fix the drive's partition table."),
   'uefi-calling-convention': error('Declare the entry and all firmware functions EFIAPI: ms_abi, or "efiapi" in Rust.'),
   'uefi-closed-file': warning('Do not use a file after Close or Delete.'),
   'uefi-missing-service': warning('Check the status, and do without the service or use --emulator qemu.'),
   'uefi-priority': warning('Call each service only at a TPL that allows it, and restore the TPL that you raised.'),
-  'uefi-script-failed': warning('Mend the command in startup.nsh.'),
+  'uefi-script-failed': warning('Fix the command in startup.nsh.'),
   'uefi-shell-wanted': warning('Set boot.shell = true.'),
   'uefi-small-map-buffer': warning('Be ready for EFI_BUFFER_TOO_SMALL, which comes with the size.'),
   'uefi-stack-alignment': warning('Align RSP to 16 bytes before each call.'),

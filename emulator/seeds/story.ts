@@ -21,7 +21,7 @@ interface Window {
 const running = (address: bigint): CodeSite => ({ address, kind: 'running' });
 
 const OF_HARDWARE = {
-  memory: 'RAM that was never written held other values than zeros',
+  memory: 'RAM that was never written held values other than zero',
   random: 'RDRAND gave other numbers',
   devices: 'a device took longer than usual',
 };

@@ -25,14 +25,17 @@ export default executorSchema({
     build: {
       type: 'boolean',
       description:
-        'First run the target that makes the image. It stands in for dependsOn, after which Nx passes on no keys.',
+        'First run the target that makes the image. It replaces dependsOn, because Nx forwards no keyboard input to a task with dependencies.',
     },
     attended: {
       type: 'boolean',
       description:
-        'Attach the keyboard and show the screen, on the wall clock, with no timeout. For a target that is not cached, such as start.',
+        'Attach the keyboard and show the screen, in real time and with no timeout. For a target that is not cached, such as start.',
     },
-    watch: { type: 'boolean', description: 'With attended: after each save, build and boot again, in the same page.' },
+    watch: {
+      type: 'boolean',
+      description: 'With attended: after each save, rebuild and boot again, in the same browser tab.',
+    },
     ...optionsIn('screen'),
     qemuArgs: {
       type: 'string',

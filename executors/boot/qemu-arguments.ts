@@ -40,7 +40,7 @@ function checkOption(name: string): void {
   const known = [...names, ...names.map(kebabCase), 'verbose'];
   if (known.includes(name)) return;
   const cure = ['cmdline', 'initrd', 'set'].includes(name)
-    ? 'What shapes the image belongs in osdev.toml or a profile, where it is hashed.'
+    ? 'Settings that change the image belong in osdev.toml or a profile, so that Nx hashes them.'
     : `Did you mean --${nearest(name, known)}? QEMU's arguments take one dash.`;
   throw new OsdevError(`The boot executor has no option --${name}. ${cure}`);
 }

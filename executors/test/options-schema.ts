@@ -13,13 +13,16 @@ export default executorSchema({
   title: 'Run kernel tests',
   description: "Builds and boots a project's tests, and leaves their logs and junit.xml in build/test.",
   properties: {
-    name: { type: 'string', description: 'The one test to run. By default all do.' },
-    filter: lenient('string', 'Run only the tests whose name holds this, or whose file it is. * stands for any text.'),
+    name: { type: 'string', description: 'The one test to run. By default all tests run.' },
+    filter: lenient(
+      'string',
+      'Run only the tests whose name contains this text, or the test in this file. * matches any text.',
+    ),
     case: lenient('string', 'Run only this case of a C or Rust test.'),
     shard: lenient('string', 'Run only a part of the tests: 2/3 is the second of three.'),
-    list: lenient('boolean', 'List the tests, and run none.'),
-    update: lenient('boolean', 'Replace the pictures that the screen does not match.'),
-    coverage: lenient('boolean', "Write which of the kernel's lines ran to build/test/lcov.info."),
+    list: lenient('boolean', 'List the tests without running them.'),
+    update: lenient('boolean', 'Replace reference screenshots that differ from the screen.'),
+    coverage: lenient('boolean', "Write the kernel's line coverage to build/test/lcov.info."),
     ...Object.fromEntries(
       flags.map(({ name, type, description }) => [
         name,
@@ -32,7 +35,7 @@ export default executorSchema({
     },
     summarize: {
       type: 'boolean',
-      description: 'Run nothing, and sum up what the targets that this one depends on have left.',
+      description: 'Run no tests, and only summarise the results of the targets that this one depends on.',
       'x-priority': 'internal',
     },
   },

@@ -28,7 +28,7 @@ export class Streams {
 
   constructor(private readonly file: Uint8Array) {
     const { fileMagic, blockSize, numDirectoryBytes, blockMapAddr } = superBlock.read(file);
-    if (!sameBytes(fileMagic, magic) || blockSize < smallestBlock) throw damaged('it is no PDB file');
+    if (!sameBytes(fileMagic, magic) || blockSize < smallestBlock) throw damaged('it is not a PDB file');
     this.blockSize = blockSize;
     const blocks = this.blocksOf(new Cursor(file, blockMapAddr * blockSize), numDirectoryBytes);
     const cursor = new Cursor(this.gather(blocks, numDirectoryBytes));

@@ -131,7 +131,7 @@ it.for([
   [{ 'os/osdev.toml': '', 'os/Makefile': `k:\n${link}` }],
   [{ 'os/Cargo.toml': crate('os', 'bootloader = "0.9"'), 'os/src/main.rs': bare }],
 ])('leaves a project alone', ([files]) => {
-  expect(init(files)).toMatchObject({ written: [], said: expect.stringContaining('makes a project already') });
+  expect(init(files)).toMatchObject({ written: [], said: expect.stringContaining('already defines a project') });
 });
 
 it('adopts the root unasked only if that is a kernel', () => {

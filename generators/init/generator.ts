@@ -35,7 +35,8 @@ export default function initGenerator(tree: Tree, options: InitOptions = {}): vo
 
 function saysItIsProject(folder: string): boolean {
   const file = configFileIn(folder);
-  if (file) logger.info(`${displayPath(file)} makes a project already. Boot it: npx nx run ${declaredName(file)}:boot`);
+  if (file)
+    logger.info(`${displayPath(file)} already defines a project. Boot it: npx nx run ${declaredName(file)}:boot`);
   return file !== undefined;
 }
 

@@ -101,7 +101,7 @@ describe('the format', () => {
     [['**Create** `a`:', block('')], 'exists already'],
     [['**Add to** `b`:', block('')], 'does not exist yet'],
     [['**Undo** `b`.'], 'has no edit to undo'],
-    [['**Create** `../b`:', block('')], 'no plain path'],
+    [['**Create** `../b`:', block('')], 'not a plain path'],
     [['**Create** `b`:', block('console', '$ ls')], 'no block follows'],
     [[block('console fail', '$ ls')], '"fail" is none of'],
     [[block('console', 'ls')], 'starts with "$ "'],

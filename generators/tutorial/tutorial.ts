@@ -134,7 +134,7 @@ function readHeading(tutorial: Tutorial, { line, lines }: Block): boolean {
 function editsIn({ line, lines }: Block, origin: string): Edit[] {
   return [...lines.join(' ').matchAll(instruction)].map(([, verb, path]) => {
     if (!path.split('/').every((part) => /^[\p{L}\p{N}_.-]+$/u.test(part) && !/^\.+$/.test(part))) {
-      throw mistake(origin, line, `${path} is no plain path inside the project.`);
+      throw mistake(origin, line, `${path} is not a plain path inside the project.`);
     }
     return { kind: verb.toLowerCase() as Edit['kind'], line, path, body: [] };
   });

@@ -33,6 +33,6 @@ function fileCard({ path, lines, reached, missed }: CoveredFile): HTMLElement {
     element('span.faint', `${reached.length} of ${reached.length + missed.length} lines ran`),
     code.length > 0
       ? withAttributes(element('div.code', code), { tabindex: 0 })
-      : element('p.padded', missed.length > 0 ? `These did not: ${missed.join(', ')}` : 'None is missed.'),
+      : element('p.padded', missed.length > 0 ? `These did not: ${missed.join(', ')}` : 'All lines ran.'),
   );
 }

@@ -128,8 +128,8 @@ it('says what it left out', () => {
     'Left out of `make run`:',
     '  -smp $(CPUS): Only make can work it out.',
     '  $(MORE): Only make can work it out.',
-    '  -device virtio-rng: No key stands for it.',
-    expect.stringMatching(/^ {2}-nic tap: No packet leaves/),
+    '  -device virtio-rng: osdev.toml has no key for it.',
+    expect.stringMatching(/^ {2}-nic tap: Packets leave/),
     '  dir: runner.disks takes no folder.',
     '  $(CPUS).img: Only make can work it out.',
   ]);

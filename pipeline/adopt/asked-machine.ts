@@ -42,7 +42,7 @@ const VALUES_WITH_KEYS = new Map([
   ['object', /^filter-dump/],
   ['vga', /^(std|none)$/],
 ]);
-const NO_KEY = 'No key stands for it.';
+const NO_KEY = 'osdev.toml has no key for it.';
 
 export function askedMachine({ source, args, folder }: QemuRule): AskedMachine {
   // Such a word is no value of an option, so it is any number of options.

@@ -46,7 +46,7 @@ export class MachineKeys {
     };
     const reason = `As in \`${source}\``;
     this.guesses = Object.entries(keys).flatMap(([key, value]) => (value === undefined ? [] : { key, value, reason }));
-    if (line.consoles.serial.length > 1) this.leave('The serial ports after COM1', 'No key stands for them.');
+    if (line.consoles.serial.length > 1) this.leave('The serial ports after COM1', 'osdev.toml has no key for them.');
   }
 
   get advice(): string[] {

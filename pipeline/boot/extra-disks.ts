@@ -49,7 +49,7 @@ function check(disk: ExtraDisk): readonly string[] {
   const { path, bus, keepsWrites } = disk;
   const refuse = (why: string) => new OsdevError(`${path} ${why}`);
   const kinds = 'runner.disks takes raw and qcow2 disk images.';
-  if (statSync(path, { throwIfNoEntry: false })?.isFile() === false) throw refuse(`is no file. ${kinds}`);
+  if (statSync(path, { throwIfNoEntry: false })?.isFile() === false) throw refuse(`is not a file. ${kinds}`);
   return withDiskImage(disk, ({ size }, { paths }) => {
     if (size === 0) throw refuse(`is empty. ${kinds}`);
     const whole = bus === 'floppy' ? formatHolding(size)?.size : size;

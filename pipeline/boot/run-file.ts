@@ -94,7 +94,7 @@ export async function runFile(project: Project, file: string, run: FileRun): Pro
       plan.seed === undefined &&
       !plan.isTest
     )
-      throw new OsdevError('Faults come only under a seed. Add --seeds 100, or --seed 1.');
+      throw new OsdevError('Faults are injected only in a run with a seed. Add --seeds 100, or --seed 1.');
     const boot = (plan: RunPlan) =>
       carryOut(project, plan, { ...hooks, onNotice, page }).catch((error) => Promise.reject(explainMemoryError(error)));
     if (diskFolder === undefined) return boot(plan);
@@ -111,7 +111,7 @@ function noteEmbeddedOnly({ ranks }: Project, plan: RunPlan, onNotice: (message:
     const lack = `Only the embedded emulator has ${key === 'sanitize' ? 'sanitizers' : 'seeds'}`;
     if (!plan.isTest && ranks.get(`runner.${key}`) === Rank.Flag)
       throw new OsdevError(`${lack}. ${cure} out --${key}.`);
-    onNotice(`${lack}, so this run is without them.`);
+    onNotice(`${lack}, so they are not used in this run.`);
   }
 }
 
@@ -148,7 +148,7 @@ async function carryOut(project: Project, plan: RunPlan, given: Hooks): Promise<
     if (!isSeeded || choice.emulator !== 'embedded' || given.runner) return runMachine(runner, request);
     if (request.input && plan.seeds)
       throw new OsdevError(
-        'A handler hears only one run, so it cannot have runner.seeds. Run once for each runner.seed.',
+        'A handler can follow only one run, so it cannot be used with runner.seeds. Run once for each runner.seed.',
       );
     const { runSeeded } = await import('./seeds/seeded-run');
     return runSeeded(plan, request, (seeding) => runMachine(runner, { ...request, ...seeding }));

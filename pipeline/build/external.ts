@@ -33,7 +33,7 @@ export const commandToolchain: Toolchain = {
 export const prebuiltToolchain: Toolchain = {
   async build({ project, output }) {
     const executable = configuredExecutable(project);
-    await copyExecutable(project, output, 'there is no such file. Build it first, or mend the path.');
+    await copyExecutable(project, output, 'there is no such file. Build it first, or fix the path.');
     return { executable: output, summary: `copied ${displayPath(executable)}`, filesRead: [executable] };
   },
 };

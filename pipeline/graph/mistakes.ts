@@ -32,7 +32,7 @@ export function checkWritten(project: Project, inputs: Input[]): void {
     if (builds[0] !== dirname(path) || isWithin(project.root, path)) continue;
     throw new OsdevError(
       `${problem}, and no task writes it: there is no ${displayPath(join(dirname(builds[0]), 'osdev.toml'))}. ` +
-        'Mend the path, or make that project.',
+        'Fix the path, or make that project.',
     );
   }
 }
@@ -44,5 +44,5 @@ function whatIsWritten(owner: Project, path: string): string {
   if (writers.length === 0)
     return `No task writes it: ${owner.name} is a library, which has no output. Name it in "uses".`;
   const outputs = [...new Set(writers.map(({ output }) => displayPath(output)))].join(', ');
-  return `No task writes it: the ${owner.kind} ${owner.name} writes ${outputs}. Mend the path.`;
+  return `No task writes it: the ${owner.kind} ${owner.name} writes ${outputs}. Fix the path.`;
 }

@@ -37,7 +37,7 @@ export function openDiskImage(file: DiskFile, depth = 0): DiskImage {
   const { path, keepsWrites } = file;
   const descriptor = onFile(path, keepsWrites ? 'write' : 'read', () => {
     // Opening a pipe would wait for ever.
-    if (statSync(path).isFIFO()) throw new OsdevError(`${path} is a pipe, and no disk image.`);
+    if (statSync(path).isFIFO()) throw new OsdevError(`${path} is a pipe, not a disk image.`);
     return openSync(path, keepsWrites ? 'r+' : 'r');
   });
   const opened: DiskImage[] = [];

@@ -4,7 +4,7 @@ import { OsdevError } from '../../messages/osdev-error';
 export function explainMemoryError(error: unknown): unknown {
   if (!(error instanceof RangeError) || !/out of memory|allocat/i.test(error.message)) return error;
   return new OsdevError(
-    'The host refuses the emulator its memory. If the address space is limited (ulimit -v), lift the limit or set ' +
+    "The host refused to allocate the emulator's memory. If the address space is limited (ulimit -v), lift the limit or set " +
       'NODE_OPTIONS=--disable-wasm-trap-handler: Node reserves 10 GiB of it for each WebAssembly memory. ' +
       'Otherwise lower --memory.',
     { cause: error },

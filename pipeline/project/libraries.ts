@@ -46,7 +46,7 @@ function folderOfLibrary(user: Project, path: string): string {
   const named = folders.get(basename(path));
   if (named && path === join(user.root, basename(path))) return named;
   const meant = named ?? folders.get(misspelt(basename(path), [...folders.keys()]) ?? '');
-  const cure = meant ? `Write "${portableRelative(user.root, meant)}", if you mean that` : 'Make it, or mend the path';
+  const cure = meant ? `Write "${portableRelative(user.root, meant)}", if you mean that` : 'Make it, or fix the path';
   throw mistake(user, path, `there is no such folder. ${cure}`);
 }
 

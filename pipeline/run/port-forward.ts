@@ -15,7 +15,7 @@ export function parseForward(rule: string): PortForward {
   const match = /^(tcp|udp)?:([^:]*):(\d+)-([^:]*):(\d+)$/.exec(rule);
   if (!match)
     throw new OsdevError(
-      `"${rule}" is no rule for forwarding. Write one such as "tcp::8080-:80", from the host's port to the guest's.`,
+      `"${rule}" is not a forwarding rule. Write one such as "tcp::8080-:80", from the host's port to the guest's.`,
     );
   const [, protocol, hostAddress, hostPort, guestAddress, guestPort] = match;
   if (!['', '0.0.0.0', 'localhost', loopback].includes(hostAddress)) {
@@ -36,5 +36,5 @@ export function parseAddress(text: string): number {
   const parts = /^\d+\.\d+\.\d+\.\d+$/.test(text) ? text.split('.').map(Number) : [];
   if (parts.length > 0 && parts.every((part) => part < 256))
     return parts.reduce((address, part) => address * 256 + part);
-  throw new OsdevError(`"${text}" is no IPv4 address, such as 10.0.2.15.`);
+  throw new OsdevError(`"${text}" is not an IPv4 address, such as 10.0.2.15.`);
 }

@@ -25,7 +25,7 @@ export function withCase(file: Uint8Array, table: string, origin: string): Buffe
   const whole = Buffer.concat([file, order === 'big' ? added.swap16() : added]);
   if (!addsOneCase(text, decodeText(whole, origin))) {
     throw new OsdevError(
-      `A table cannot be added to ${origin}. Mend the file, or if it has test or test.cases in one line, write them as [test] and [[test.cases]].`,
+      `A table cannot be added to ${origin}. Fix the file, or if it has test or test.cases in one line, write them as [test] and [[test.cases]].`,
     );
   }
   return whole;

@@ -73,7 +73,7 @@ export class ScriptPlayer implements Operator {
   get ending(): Ending | undefined {
     if (this.failure) return { outcome: 'panic', message: this.failure };
     const isOver = this.endsWithSteps && !this.step && checks.includes(this.steps[this.index - 1].kind);
-    return isOver ? { outcome: 'matched', message: 'Every step of the script held.' } : undefined;
+    return isOver ? { outcome: 'matched', message: 'Every step of the script passed.' } : undefined;
   }
 
   get unfinished(): string | undefined {

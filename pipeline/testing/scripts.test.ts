@@ -136,7 +136,7 @@ it.for(['embedded', 'qemu'])(
     const file = join(project.root, `tests/${emulator}.png`);
 
     expect(await summary()).toContain(`tests/${emulator}.png does not exist`);
-    expect([await summary(true), await summary()]).toEqual(Array(2).fill('Every step of the script held.'));
+    expect([await summary(true), await summary()]).toEqual(Array(2).fill('Every step of the script passed.'));
 
     const png = PNG.sync.read(readFileSync(file));
     png.data[4 * (png.width * 100 + 7)] ^= 1;

@@ -50,8 +50,8 @@ function matches(name: string, filter: string): boolean {
 }
 
 export function noTestMatches({ filter, case: wanted }: Selection): OsdevError {
-  const among = filter === undefined ? '' : ` whose name holds ${JSON.stringify(filter)}`;
+  const among = filter === undefined ? '' : ` whose name contains ${JSON.stringify(filter)}`;
   if (wanted !== undefined)
     return new OsdevError(`No test${among} has a case ${JSON.stringify(wanted)}. Give its whole name.`);
-  return new OsdevError(`No test's name holds ${JSON.stringify(filter)}. --list shows them.`);
+  return new OsdevError(`No test's name contains ${JSON.stringify(filter)}. --list shows them.`);
 }

@@ -10,7 +10,7 @@ export function checkRuleNames(checks: Checks): Checks {
   if (unknown === undefined) return checks;
   const meant = misspelt(unknown, Object.keys(RULES));
   const cure = meant ? `Did you mean ${meant}?` : 'docs/reference/findings.md lists the rules.';
-  throw new OsdevError(`[checks] names ${unknown}, which is no rule. ${cure}`);
+  throw new OsdevError(`[checks] names ${unknown}, which is not a rule. ${cure}`);
 }
 
 /** Tests provoke faults on purpose, so where a run has `proof` of its success, only [checks] or --sanitize makes an error. */

@@ -80,7 +80,7 @@ async function limineWords({ screen, screenText, machine }: RunEnd, { limineProg
 }
 
 function lastOf(words: string[]): string {
-  return words.length > 0 ? `Its last words: ${quote(words.slice(-quoted.lines))}` : 'The screen may say why.';
+  return words.length > 0 ? `Its last output: ${quote(words.slice(-quoted.lines))}` : 'The screen may say why.';
 }
 
 /** Nothing if it cannot be told. A kernel that has been loaded may go on to run code that is not in its file. */

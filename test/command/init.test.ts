@@ -15,7 +15,7 @@ it('adopts a kernel with its second disk, which boots by the commands that it gi
   expect(added()).toEqual([]);
   expect(osdev(['init'], { cwd }).stdout).toContain('make kernel fs.img && osdev start kernel');
   expect(added()).toEqual(['osdev.toml']);
-  expect(osdev(['init'], { cwd })).toMatchObject({ status: 0, stdout: 'osdev.toml makes a project already.\n' });
+  expect(osdev(['init'], { cwd })).toMatchObject({ status: 0, stdout: 'osdev.toml already defines a project.\n' });
 
   execFileSync('make', ['kernel', 'fs.img'], { cwd, stdio: 'ignore' });
   expect(osdev(['run', 'kernel'], { cwd })).toMatchObject({ status: 0, stdout: diskKernel.motd });

@@ -150,7 +150,7 @@ it('switches between the serial port and the monitor with Ctrl+A', async () => {
   await ask('ab\x01\x01\x03', /AB!#/);
   await ask('\x01cinfo registers\r', /EIP=0010\w+ EFL=.*CPL=0[^]*CR0=00000011/);
   await ask('xp/2wx 0x100000\r', /0000000000100000: 0x1badb002 0x00000000\r\n/);
-  await ask('x/i 1 << 2\r', /no expression/);
+  await ask('x/i 1 << 2\r', /not an expression/);
   await ask('p/d ($cr0 & 0x10) * 2 + 010\r', /\n40\r/);
   await ask('screendump s.ppm\rstop\rinfo status\r', /paused/);
   expect(readFileSync(join(cwd, 's.ppm'), 'latin1')).toMatch(/^P6\n720 400\n255\n[^]{864000}$/);

@@ -71,7 +71,7 @@ it.for<Case>([
   ['NULL_CALL', 'panic', /in guilty .* jump to 0x0, through a null pointer/, guilty],
   ['INLINED', 'panic', /in store .* null pointer/, ['store', ...guilty]],
   ['HANDLER_FAULTS', 'panic', /^Page fault in guilty/, guilty],
-  ['ENDLESS_FAULT', 'timeout', /returns without curing it/, guilty],
+  ['ENDLESS_FAULT', 'timeout', /returns without fixing the cause/, guilty],
   ['NO_EOI', 'timeout', /IRQ 0 was never acknowledged/, guilty],
   ['PANIC', 'panic', /panicked in guilty .* kernel_panic/, ['halt', 'kernel_panic', ...guilty]],
   ['INLINED_PANIC', 'panic', /panicked in guilty .* inlined_panic/, ['inlined_panic', ...guilty]],

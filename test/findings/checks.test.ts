@@ -38,7 +38,7 @@ it("lets it make an error of a device's warning, even after the success exit cod
 
 it.for([
   [['--emulator', 'qemu'], 'Only the embedded emulator has sanitizers'],
-  [['--set', 'runner.allocators=["take(length)"]'], '"take(length)", which is no allocator'],
+  [['--set', 'runner.allocators=["take(length)"]'], '"take(length)", which is not a valid allocator signature'],
   [['--set', 'runner.allocators=["tak(size)"]'], 'the kernel has no such symbol'],
 ])('refuses --sanitize with %j', ([flags, reason]) => {
   const { status, stderr } = osdev(['run', multibootGuest(''), '--sanitize', ...flags], { cwd: scratch() });

@@ -206,7 +206,7 @@ it('answers each monitor command, steps over an interrupt, and catches an except
     ['monitor pci', 'e1000 +8086:100e .*BusMaster'],
     ['monitor devices e1000', 'TDT +1\n[^]*transmit ring: .* size 8, the device is at 1[^]*60 bytes, EOP IFCS RS DD'],
     ['monitor findings', 'Findings: none'],
-    ['monitor walk 1 +', 'is no expression'],
+    ['monitor walk 1 +', 'is not an expression'],
     ['monitor catch 256', 'Cannot catch "256"'],
     ['monitor info mem', '0+400000-0+401000 0+1000 ur-'],
     ['info registers cr0 idtr_limit', 'PE ET WP PG[^]*4095'],

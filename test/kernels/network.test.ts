@@ -56,7 +56,7 @@ it("the example's driver answers pings for several laps of both rings, the same 
 it.for([
   ['--nic rtl8169 --emulator qemu', /QEMU has no RTL8169/],
   ['--nic ne2000', /"rtl8169", "rtl8139", "e1000", "virtio", "none"/],
-  ['--nic e1000 --set runner.network.forward=["8080"]', /no rule for forwarding/],
+  ['--nic e1000 --set runner.network.forward=["8080"]', /not a forwarding rule/],
   ['--nic e1000 --set runner.network.forward=["tcp::0-:80"]', /takes a port from 1/],
   ['--set runner.network.forward=["tcp::8080-:80"]', /no network card/],
   ['--set runner.network.pcap=a.pcap', /no network card. Add --nic rtl8169/],

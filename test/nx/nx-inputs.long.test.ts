@@ -67,7 +67,7 @@ it('fails for a filter that matches nothing, and says which tests a shard did no
   const test = (...args: string[]) => nx(['run', 'os:test', '--output-style=static', ...args]);
   expect(test('--filter=three')).toMatchObject({
     status: 1,
-    output: expect.stringContaining('No test\'s name holds "three"'),
+    output: expect.stringContaining('No test\'s name contains "three"'),
   });
   const shardOfOne = (crc32(Buffer.from('os')) % 2) + 1;
   const { status, output } = test(`--shard=${shardOfOne}/2`, '--nic=rtl8169');

@@ -48,7 +48,7 @@ it('gives a report of a plain run with the count, if all pass', () => {
 
 it.for([
   [['--seeds', '5', '--emulator', 'qemu'], 'Only the embedded emulator has seeds'],
-  [['--faults', 'power-cut'], 'Faults come only under a seed'],
+  [['--faults', 'power-cut'], 'Faults are injected only in a run with a seed'],
   [['--seeds', '5', '--faults', 'flood'], 'power-cut'],
 ])('refuses %j', ([flags, reason]) => {
   const { status, stderr } = osdev(['run', built('stores-in-order'), ...flags], { cwd: scratch() });

@@ -75,7 +75,7 @@ function explainInterrupt({ pc }: Scene, cpu: Cpu, incident: Incident, vector: n
 function afterReturn({ context: { address, lastReturn } }: Incident, fault: Fault): string {
   const start = `it returned to ${hex(lastReturn.to)}`;
   if (fault.address === lastReturn.to) return `${start}, but ${fault.reason}`;
-  return `${start}, which is none of the kernel's code${address === lastReturn.to ? '' : `, and ran to ${hex(address)}`}`;
+  return `${start}, which is outside the kernel's code${address === lastReturn.to ? '' : `, and ran to ${hex(address)}`}`;
 }
 
 function causeOf(scene: Scene, cpu: Cpu, incident: Incident, fault: Fault): Explanation {

@@ -115,7 +115,7 @@ function aftermath(
   if (!handled) return undefined;
   const handler = `The handler of the ${vectorName(handled.vector)}`;
   if (cpu.activity === Activity.Shutdown) return `${handler} faulted in turn, ${place}: ${cpu.faults[0].reason}.`;
-  if (isFaulting) return `${handler} returns without curing it, so it comes again and again.`;
+  if (isFaulting) return `${handler} returns without fixing the cause, so the fault repeats for ever.`;
   return `${handler} ${outcome === 'timeout' ? 'is still running' : isHalted ? 'halted' : outcome === 'panic' ? 'waits' : 'ended the run'} ${place}.`;
 }
 

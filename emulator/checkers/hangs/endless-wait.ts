@@ -55,7 +55,7 @@ async function onDevice(inquiry: Inquiry, wait: Wait): Promise<Partial<Finding> 
   if (!isPort || pc.ports.attachedPorts.includes(address)) return { message: polled };
   return {
     message: `${polled} No device has that port.`,
-    cure: 'Check the port, and take all ones for a missing device.',
+    cure: 'Check the port, and treat a value of all ones as a missing device.',
   };
 }
 
@@ -64,7 +64,7 @@ async function onMemory(inquiry: Inquiry, wait: Wait): Promise<Partial<Finding> 
   if (wait.loop.inputs.length === 0)
     return {
       message: 'The loop tests only registers, which nothing in it changes.',
-      cure: 'If it waits for a variable, make that volatile or atomic, so that the compiler reads it in each round.',
+      cure: 'If it waits for a variable, make that volatile or atomic, so that the compiler reads it in each iteration.',
     };
   const until = (await replayToWait(inquiry, wait))?.instructions;
   if (until === undefined) return undefined;

@@ -56,7 +56,7 @@ async function blameFor(inquiry: Inquiry, { vector, fault }: Delivery): Promise<
     const isGates = fault.address === undefined && (fault.errorCode ?? 0) & IN_IDT;
     return isGates
       ? blame(
-          `has the attributes ${hex(gate.attributes)}, so it is no present interrupt or trap gate`,
+          `has the attributes ${hex(gate.attributes)}, so it is not a present interrupt or trap gate`,
           Field.Attributes,
         )
       : undefined;

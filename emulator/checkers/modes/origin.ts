@@ -58,7 +58,7 @@ export const textAtWrongOrigin: Examiner = async ({ scene, replayer }) => {
   return (
     source && {
       rule: 'wrong-origin',
-      message: `The boot code has read text at ${hex(read.address)}, but that lies at ${hex(read.address + shift.by)}: ${shift.why}.`,
+      message: `The boot code has read text at ${hex(read.address)}, but it is really at ${hex(read.address + shift.by)}: ${shift.why}.`,
       at: placeAt(read.step.context.address),
       cause: placeAt(source.context.address),
       position: read.step.position,

@@ -45,7 +45,7 @@ export async function tableRegisterMistake(inquiry: Inquiry, table: Table, offse
     cause: (await lastStore(inquiry, load.operand + BigInt(field), LIMIT_SIZE, load.position)) ?? placeOf(load),
   });
   if (isThere) {
-    const message = `L${table} has set a limit of ${hex(limit)}, but the entry at ${hex(offset)} needs one of ${hex(offset + extent - 1)}. The limit is the table's size in bytes, less 1.`;
+    const message = `L${table} has set a limit of ${hex(limit)}, but the entry at ${hex(offset)} needs one of ${hex(offset + extent - 1)}. The limit is the table's size in bytes, minus 1.`;
     return blame(message, 0);
   }
   const misread = table === 'GDT' ? originMistake(inquiry, load, base) : undefined;
@@ -78,7 +78,7 @@ function layoutMistake(space: AddressSpace, table: Table, { bytes, operand, cont
     return `not at ${hex(wordAt(0))}: its operand must begin with the limit of 16 bits, not with an address`;
   const pointee = space.word(wordAt(0) + BigInt(LIMIT_SIZE), wordSize);
   if (pointee && holdsTable(space, table, pointee))
-    return 'since its operand is a pointer to the limit and the base, and not those themselves';
+    return 'since its operand is a pointer to the limit and the base, not the limit and the base themselves';
   const isItself = table === 'GDT' ? isCodeSegment(u64.get(bytes, DESCRIPTOR_SIZE)) : gateAt(space, operand).isSound;
   return isItself ? 'since its operand is the table itself, and not its limit and its base' : undefined;
 }
@@ -91,11 +91,11 @@ function originMistake({ scene }: Inquiry, { operand }: TableLoad, base: bigint)
   for (const { by, why } of shifts) {
     const meant = operand + by > 0n ? space.word(operand + by + BigInt(LIMIT_SIZE), u32.size) : undefined;
     if (meant && isNear(meant))
-      return `LGDT has read its operand at ${hex(operand)}, but that lies at ${hex(operand + by)}: ${why}.`;
+      return `LGDT has read its operand at ${hex(operand)}, but it is really at ${hex(operand + by)}: ${why}.`;
   }
   const shift = shifts.find(({ by }) => base > 0n && by > 0n && holdsTable(space, 'GDT', base + by));
   return (
     shift &&
-    `LGDT has put the GDT at ${hex(base)}, but it lies at ${hex(base + shift.by)}: the base is a linear address, to which no segment is added.`
+    `LGDT has put the GDT at ${hex(base)}, but it is really at ${hex(base + shift.by)}: the base is a linear address, to which no segment is added.`
   );
 }

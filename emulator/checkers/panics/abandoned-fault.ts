@@ -27,7 +27,7 @@ export const abandonedFault: Examiner = async (inquiry) => {
     import('../bad-pointer'),
   ]);
   const [rule, what] = explainIncident(scene, space.cpu, incident, whereBySymbol(scene.symbols, frames[0]));
-  const message = `${what} Its handler gave up the thread, and the kernel went on without it.`;
+  const message = `${what} Its handler abandoned the thread, and the kernel went on without it.`;
   const finding = await withOriginOfBadPointer(inquiry, { rule, message, at: { calls: frames }, position }, incident);
   return { ...finding, rule: 'abandoned-fault', isDoubtful: servesProcess(new AddressSpace(past), incident) };
 };

@@ -40,7 +40,7 @@ async function returnedToLoader({ scene, replayer, symptom }: Inquiry, entry: Ke
   if (start?.slot !== slot || start.held !== space.word(slot, context.bits / 8)) return undefined;
   const isOwn = (address: bigint) => scene.symbols?.functionAt(address) === entry;
   const last = isOwn(ret) ? ret : (await lastInstruction(replayer, ({ ip }) => isOwn(ip)))?.context.address;
-  const how = isOwn(ret) ? '' : ', by way of the function that it calls last';
+  const how = isOwn(ret) ? '' : ', through a tail call';
   return {
     rule: 'entry-returned',
     message: `The kernel's entry, ${plainName(entry.name)}, returned${how}. There is nothing to return to.`,

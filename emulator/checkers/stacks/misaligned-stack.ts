@@ -26,7 +26,7 @@ export const misalignedStack: Examiner = async (inquiry) => {
     (await wrongEntry(inquiry, incident, outermost?.frame ?? incident.frames[0])) ??
     (outermost && {
       cause: { calls: [outermost.frame] },
-      deed: `A call was made with the stack pointer at ${hex(outermost.pointer)}, which is no multiple of 16`,
+      deed: `A call was made with the stack pointer at ${hex(outermost.pointer)}, which is not a multiple of 16`,
     });
   return culprit && findingOf(incident, culprit);
 };

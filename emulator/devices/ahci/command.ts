@@ -70,7 +70,7 @@ export class CommandEngine {
     }
     if (!(fis.flags & FisFlag.IsCommand)) {
       if (!isInReset && !(fis.control & SOFT_RESET))
-        this.complain(`the FIS in slot ${slot} is no command. Set its C bit, bit 7 of byte 1.`);
+        this.complain(`the FIS in slot ${slot} is not a command. Set its C bit, bit 7 of byte 1.`);
       return { ...common, kind: isInReset === !(fis.control & SOFT_RESET) ? 'reset' : 'control' };
     }
     this.execute(fis, packet);
@@ -146,7 +146,7 @@ export class CommandEngine {
     if (!entry) return false;
     const { address, count } = Region.read(entry);
     const length = (count & REGION_COUNT_MASK) + 1;
-    if (length % 2) this.complain('an entry of the PRDT has an odd length. DBC holds the number of bytes less one.');
+    if (length % 2) this.complain('an entry of the PRDT has an odd length. DBC holds the number of bytes minus one.');
     command.region = { address, length, interrupts: (count & REGION_INTERRUPTS) !== 0 };
     return true;
   }

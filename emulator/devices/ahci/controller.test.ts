@@ -143,7 +143,7 @@ describe("names a driver's mistake", () => {
     'a command header at 0x80000000 lies outside RAM': ({ set }) => set(PortRegister.CLB, 2 ** 31),
     'while it is stopped': ({ set }) => set(PortRegister.CMD, 0),
     'the PRDT ends after 512 bytes': () => ({ count: 2 }),
-    'DBC holds the number of bytes less one': () => ({ regions: [[BUFFER, 513]] }),
+    'DBC holds the number of bytes minus one': () => ({ regions: [[BUFFER, 513]] }),
     'the wrong direction': () => ({ code: WRITE }),
     'sectors that the disk lacks': () => ({ lba: 2048 }),
   };

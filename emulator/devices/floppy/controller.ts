@@ -238,7 +238,7 @@ class FloppyController implements ByteDevice, Stateful {
         `the motor of drive ${drive} is off. Set bit ${4 + drive} of DOR first.`,
       access.cylinder !== state.cylinders[drive] &&
         !(state.configured[0] & IMPLIED_SEEK) &&
-        "the heads are not on a command's cylinder, which only QEMU forgives. SEEK first, or CONFIGURE implied seeks.",
+        "the heads are not on a command's cylinder, which only QEMU accepts. SEEK first, or CONFIGURE implied seeks.",
       usesDma === isNonDma &&
         'SPECIFY and DOR disagree about DMA. For DMA clear ND and set bit 3 of DOR, and else set ND.',
     ];

@@ -118,7 +118,7 @@ export class Transfer implements Stateful {
     if (usesDma && !isTerminal && [Command.ReadData, Command.WriteData].includes(access.command)) {
       this.wiring.complain(
         'a command reached its last sector before the DMA count ran out, which hardware reports as an error. ' +
-          'Set the count to the number of bytes less one.',
+          'Set the count to the number of bytes minus one.',
       );
     }
     this.finish(running);

@@ -111,7 +111,7 @@ export class Admin implements Stateful {
     if (!isIoQueueId(id) || queues.state[kind][id])
       return refuse(Status.InvalidQueueId, `cannot be created. Take a free identifier from 1 to ${MAX_IO_QUEUES}.`);
     if (size < 2 || size > MAX_ENTRIES)
-      return refuse(Status.InvalidQueueSize, `must have 2 to ${MAX_ENTRIES} entries. QSIZE is their number less one.`);
+      return refuse(Status.InvalidQueueSize, `must have 2 to ${MAX_ENTRIES} entries. QSIZE is their number minus one.`);
     if (!controller.hasUsualEntrySizes())
       return refuse(Status.InvalidQueueSize, 'needs the sizes of entries. Set CC.IOSQES to 6 and CC.IOCQES to 4.');
     if (!(cdw11 & CONTIGUOUS)) return refuse(Status.InvalidField, 'must be contiguous. Set PC, bit 0 of CDW11.');
@@ -122,7 +122,7 @@ export class Admin implements Stateful {
       queues.addSubmission(id, base, size, partner);
     } else {
       if (cdw11 & INTERRUPTS && partner >= controller.vectorCount())
-        return refuse(Status.InvalidVector, `names vector ${partner}, which there is not. Without MSI-X, use 0.`);
+        return refuse(Status.InvalidVector, `names vector ${partner}, which does not exist. Without MSI-X, use 0.`);
       queues.addCompletion(id, base, size, cdw11 & INTERRUPTS ? partner : undefined);
     }
     return SUCCESS;

@@ -143,7 +143,7 @@ class Nvme implements DwordDevice, Stateful {
     const sizes = [attributes, attributes >> 16].map((field) => (field & ADMIN_SIZE_MASK) + 1);
     const obstacle = [
       this.pageSize > MIN_PAGE << MPSMAX && `CC.MPS is above ${MPSMAX}. With 0, pages have 4 KiB`,
-      sizes.includes(1) && 'an admin queue has one entry. Set both sizes in AQA first, each less one',
+      sizes.includes(1) && 'an admin queue has one entry. Set both sizes in AQA first, each minus one',
       (commands % this.pageSize || answers % this.pageSize) && 'ASQ or ACQ is misaligned. Each must start a page',
     ].find(Boolean);
     if (obstacle) {

@@ -27,7 +27,7 @@ export function executeIo(command: Command, namespaces: Namespaces, data: DataPa
   const [first, count] = [cdw11 * 2 ** 32 + cdw10, (cdw12 & 0xffff) + 1];
   const [offset, length] = [first * disk.blockSize, count * disk.blockSize];
   if (first + count > disk.blockCount) {
-    const mistake = `it reaches beyond the namespace's ${disk.blockCount} blocks. NLB is the number of blocks less one.`;
+    const mistake = `it reaches beyond the namespace's ${disk.blockCount} blocks. NLB is the number of blocks minus one.`;
     return refusal(Status.LbaOutOfRange, mistake);
   }
   if (opcode === Opcode.Read) {

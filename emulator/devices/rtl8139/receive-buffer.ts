@@ -48,7 +48,7 @@ export class ReceiveBuffer implements FrameStore {
     // A full buffer would look like an empty one.
     if (this.unread + taken >= size) {
       if (u16.get(registers, Own.CAPR) === (-CAPR_LAG & 0xffff)) {
-        chip.complain('the receive buffer is full. After each frame, write the next offset less 16 to CAPR (0x38).');
+        chip.complain('the receive buffer is full. After each frame, write the next offset minus 16 to CAPR (0x38).');
       }
       return false;
     }

@@ -46,5 +46,5 @@ it('goes on writing when it can remember no more, and then offers no replay', ()
   const replay = new Disk(disk.asAtPowerOn()!);
   disk.write(limit, Uint8Array.of(1));
   expect([written.at(-1), disk.asAtPowerOn()]).toEqual([limit, undefined]);
-  expect(() => replay.read(0, 512)).toThrow('that a replay can take back');
+  expect(() => replay.read(0, 512)).toThrow('that a replay can undo');
 });

@@ -128,7 +128,7 @@ export class Disk implements ByteSource, Stateful {
     const { image } = options;
     const read = (offset: number, length: number) => {
       checkRange(image, offset, length);
-      if (!this.overwritten) throw changedTooMuch(MAX_OVERWRITTEN_MIB, 'a replay can take back');
+      if (!this.overwritten) throw changedTooMuch(MAX_OVERWRITTEN_MIB, 'a replay can undo');
       return readThrough(this.overwritten, image, offset, length);
     };
     return this.overwritten && { ...options, image: { size: image.size, read } };

@@ -226,8 +226,9 @@ class VirtioBlk implements Stateful {
   private refusal(offset: number, length: number, longest: number): Result | undefined {
     const { size, blockSize } = this.disk;
     if (offset + length > size) return this.refuse(`it goes past the disk's ${size / SECTOR} sectors`);
-    if (offset % blockSize || length % blockSize) return this.refuse(`it is not of whole blocks of ${blockSize} bytes`);
-    return length > longest ? this.refuse(`it is of more than ${longest / MIB} MiB`) : undefined;
+    if (offset % blockSize || length % blockSize)
+      return this.refuse(`its size is not a whole number of blocks of ${blockSize} bytes`);
+    return length > longest ? this.refuse(`it is larger than ${longest / MIB} MiB`) : undefined;
   }
 
   private refuse(reason: string): Result {

@@ -236,7 +236,7 @@ describe('virtio-blk', () => {
 
   it.for([
     ['goes past', Request.IN, 2047, writable(DATA, 1024)],
-    ['not of whole blocks', Request.IN, 0, writable(DATA, 100)],
+    ['not a whole number of blocks', Request.IN, 0, writable(DATA, 100)],
     ['read-only', Request.OUT, 0, readable(DATA, 512)],
   ] as const)('fails a request that is %s', ([words, type, sector, data]) => {
     const { ask, notices, disk } = blkOnBench(true);

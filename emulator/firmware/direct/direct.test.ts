@@ -119,7 +119,7 @@ it('leaves the tables where kernels search for them, with their checksums', () =
 it('says why a kernel cannot be loaded', () => {
   expect(() => load(flatKernel(MIB, 8 * MIB))).toThrow(/does not fit in RAM. Use --memory 9/);
   expect(() => load(flatKernel(0xc010_0000))).toThrow(/0xc0100000, where there is no RAM/);
-  expect(() => load(multiboot(0))).toThrow(/no ELF file/);
+  expect(() => load(multiboot(0))).toThrow(/not an ELF file/);
   expect(() => load(multiboot2(99, 8))).toThrow(/type 99/);
   expect(() => load(bzImage(), 'x'.repeat(17))).toThrow(/takes only 16/);
 });

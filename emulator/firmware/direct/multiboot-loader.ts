@@ -80,7 +80,8 @@ export class MultibootLoader {
   /** Returns the physical address of the entry point. */
   loadElf(): number {
     const { name, kernel } = this.files;
-    if (!isElf(kernel)) throw new OsdevError(`${name} is no ELF file, and its Multiboot header gives no addresses.`);
+    if (!isElf(kernel))
+      throw new OsdevError(`${name} is not an ELF file, and its Multiboot header gives no addresses.`);
     const elf = (this.elf = readElf(kernel));
     let { entry } = elf;
     for (const segment of loadedSegments(elf)) {

@@ -162,7 +162,7 @@ export class GdbSession {
       },
     });
     return {
-      physical: mode('physical', "take GDB's addresses of memory as physical ones"),
+      physical: mode('physical', "treat GDB's memory addresses as physical"),
       stepirq: mode('stepirq', "let a step enter the handler of a device's interrupt"),
       catch: {
         help: ['exceptions|VECTORS|off', 'stop in the handlers of exceptions, or of vectors such as pf, 14 or 32-47'],

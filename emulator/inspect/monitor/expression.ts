@@ -17,7 +17,7 @@ const OPERATORS: Readonly<Partial<Record<string, (left: bigint, right: bigint) =
 export function evaluate(text: string, state: State, symbols?: KernelSymbols): bigint {
   const tokens = text.match(/\$?\w+|\S/g) ?? [];
   if (tokens.length > MAX_TOKENS) throw new OsdevError(`An expression has at most ${MAX_TOKENS} parts.`);
-  const confused = () => new OsdevError(`"${text}" is no expression of numbers and registers, such as $rsp + 8.`);
+  const confused = () => new OsdevError(`"${text}" is not an expression of numbers and registers, such as $rsp + 8.`);
 
   const binary = (level: number): bigint => {
     if (level === OPERATORS.length) return unary();

@@ -20,7 +20,9 @@ const MAX_COUNT = 65536;
 export function parseFormat(text: string, last: DumpFormat): DumpFormat {
   const [, count, rest] = /^(\d*)([xduocibhwg]*)$/.exec(text) ?? [];
   if (rest === undefined || Number(count) > MAX_COUNT) {
-    throw new OsdevError(`/${text} is no format. Give a count of up to ${MAX_COUNT}, one of xduoci, and one of bhwg.`);
+    throw new OsdevError(
+      `/${text} is not a valid format. Give a count of up to ${MAX_COUNT}, one of xduoci, and one of bhwg.`,
+    );
   }
   return {
     count: Number(count || 1),

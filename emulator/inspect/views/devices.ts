@@ -98,7 +98,7 @@ function ringSection(
   const isBeyond =
     count !== undefined && [device, driver].some((index = 0) => index < 0 || index >= Math.max(1, count));
   const problem = isBeyond
-    ? 'A place lies outside it.'
+    ? 'The index of the device or the driver is outside the ring.'
     : found && !found.isBusMaster
       ? 'Bus mastering is off, so the device cannot reach it.'
       : undefined;

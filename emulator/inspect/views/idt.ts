@@ -64,7 +64,8 @@ function problemOf({ cpu: { state }, space }: Subject, gate: Gate): string | und
   const { attributes, selector, target, stack } = gate;
   if (!(attributes & Attribute.Present)) return target ? 'It has a handler, but its present bit is clear.' : undefined;
   if (!state.isLongMode && OLD_GATES.includes(attributes & TYPE)) return undefined;
-  if (!gate.isSound) return `The attributes ${hex(attributes)} are those of no interrupt or trap gate, such as 0x8e.`;
+  if (!gate.isSound)
+    return `The attributes ${hex(attributes)} are not those of an interrupt or trap gate, such as 0x8e.`;
   const { base, limit } = selector & IN_LDT ? state.segment(Seg.LDTR) : state.gdtr;
   const offset = selector & -DESCRIPTOR_SIZE;
   const segment = isNull(selector) || offset > limit ? undefined : segmentAt(space, base + BigInt(offset), selector);

@@ -8,7 +8,7 @@ import type { ViewRow, ViewSection } from './view';
 export function phys(subject: Subject): ViewSection[] {
   const { memory } = subject.pc;
   const note = `${sizeText(memory.ramSize)} of RAM`;
-  const problem = memory.isA20Open ? undefined : 'The A20 gate is shut, so each odd MiB shows the one below it.';
+  const problem = memory.isA20Open ? undefined : 'The A20 gate is disabled, so each odd MiB shows the one below it.';
   const kernel = kernelRows(subject);
   return [
     { title: 'Physical memory', note, problem, columns: ['Start', 'End', 'Size', 'What'], rows: mapRows(subject) },

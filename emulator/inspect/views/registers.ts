@@ -80,7 +80,7 @@ function controlRows(subject: Subject): ViewRow[] {
     row(
       'CR8',
       apic.taskPriority >> 4,
-      apic.taskPriority >> 4 ? `holds back the vectors up to ${apic.taskPriority | 0xf}` : '',
+      apic.taskPriority >> 4 ? `blocks the vectors up to ${apic.taskPriority | 0xf}` : '',
     ),
     row('XCR0', xcr0, bitNames(XCR0_BITS, xcr0)),
     ...[0, 1, 2, 3].map((number) => row(`DR${number}`, debug.peek(number), symbolAt(subject, debug.peek(number)))),

@@ -49,7 +49,7 @@ const MAKERS: readonly Maker[] = [
   {
     name: 'registers',
     title: 'Registers',
-    summary: 'the registers, and the control registers and MSRs by their bits',
+    summary: 'the registers, and the bits of the control registers and MSRs',
     isPerProcessor: true,
     sections: registers,
   },
@@ -66,12 +66,17 @@ const MAKERS: readonly Maker[] = [
   {
     name: 'walk',
     title: 'Page walk',
-    summary: 'the way of one address through the page tables',
+    summary: 'the page walk for one address',
     isPerProcessor: true,
     takesAddress: true,
     sections: (subject, { address }) => walk(subject, address),
   },
-  { name: 'phys', title: 'Physical memory', summary: 'where RAM, the devices and the kernel lie', sections: phys },
+  {
+    name: 'phys',
+    title: 'Physical memory',
+    summary: 'the physical addresses of RAM, the devices and the kernel',
+    sections: phys,
+  },
   { name: 'irq', title: 'Interrupts', summary: 'the PICs, the I/O APIC and the local APICs', sections: irq },
   {
     name: 'timers',

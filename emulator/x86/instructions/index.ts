@@ -32,7 +32,7 @@ import { x87 } from './x87';
 import { routine } from '../emitter/routines';
 
 const tooLong = fault(Vector.GeneralProtection, `the instruction is longer than ${MAX_INSTRUCTION_LENGTH} bytes`);
-const undefinedOpcode = fault(Vector.InvalidOpcode, 'these bytes are no instruction');
+const undefinedOpcode = fault(Vector.InvalidOpcode, 'these bytes are not a valid instruction');
 const deliberate = fault(
   Vector.InvalidOpcode,
   'the code asks for it with UD2, as compilers do for a trap or undefined behaviour',

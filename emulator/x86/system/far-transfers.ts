@@ -97,7 +97,7 @@ function passCallGate(cpu: Cpu, gate: Descriptor, isCall: boolean): void {
     (!isCall && cpl !== state.cpl) ||
     (state.isLongMode && !target.is64BitCode)
   ) {
-    target.refuse(`in the call gate is no code segment that ring ${state.cpl} can enter`);
+    target.refuse(`in the call gate is not a code segment that ring ${state.cpl} can enter`);
   }
   const code = codeSegment(cpu, target, gate.gateOffset, cpl);
   const size = gate.gateSize;

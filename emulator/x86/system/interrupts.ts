@@ -52,8 +52,8 @@ function passGate(cpu: Cpu, interrupt: Interrupt): void {
   }
   const target = Descriptor.read(cpu, gate.gateSelector);
   if (!target.isCode || target.dpl > state.cpl)
-    target.refuse(`in the gate is no code segment that ring ${state.cpl} can enter`);
-  if (state.isLongMode && !target.is64BitCode) target.refuse('in the gate is no 64-bit code segment');
+    target.refuse(`in the gate is not a code segment that ring ${state.cpl} can enter`);
+  if (state.isLongMode && !target.is64BitCode) target.refuse('in the gate is not a 64-bit code segment');
   const cpl = target.isConforming ? state.cpl : target.dpl;
   if (state.isVirtual8086 && cpl !== 0) target.refuse('in the gate does not lead to ring 0');
   const code = codeSegment(cpu, target, gate.gateOffset, cpl);
@@ -93,7 +93,8 @@ function readGate(cpu: Cpu, { vector, isSoftware }: Interrupt): Descriptor {
     new Fault(fault, 8 * vector + IN_IDT, `the gate for vector ${vector} ${problem}`);
   if (size * (vector + 1) - 1 > idtr.limit) throw refusal(`lies beyond the IDT's limit of ${hex(idtr.limit)}`);
   const gate = new Descriptor(cpu, 0, idtr.base + BigInt(size * vector)).extend();
-  if (!(isLongMode ? LONG_MODE_GATES : GATES).includes(gate.systemType)) throw refusal('is no interrupt or trap gate');
+  if (!(isLongMode ? LONG_MODE_GATES : GATES).includes(gate.systemType))
+    throw refusal('is not an interrupt or trap gate');
   if (isSoftware && gate.dpl < cpl) throw refusal(`may not be called from ring ${cpl}`);
   if (!gate.isPresent) throw refusal('is not present', Vector.SegmentNotPresent);
   return gate;

@@ -37,8 +37,8 @@ export function stackSegment(
 ): Segment {
   if (mayBeNull && isNull(selector) && cpl < 3 && (selector & RPL_MASK) === cpl) return nullSegment(selector);
   const descriptor = Descriptor.read(cpu, selector, vector);
-  if (!descriptor.isWritable) descriptor.refuse('is no writable data segment, as a stack must be', vector);
-  if (descriptor.rpl !== cpl || descriptor.dpl !== cpl) descriptor.refuse(`is no stack for ring ${cpl}`, vector);
+  if (!descriptor.isWritable) descriptor.refuse('is not a writable data segment, as a stack must be', vector);
+  if (descriptor.rpl !== cpl || descriptor.dpl !== cpl) descriptor.refuse(`is not a stack for ring ${cpl}`, vector);
   descriptor.requirePresent(Vector.StackFault);
   return descriptor.load();
 }
@@ -59,7 +59,7 @@ export function codeSegment(cpu: Cpu, descriptor: Descriptor, ip: bigint, cpl: n
   }
   descriptor.requirePresent();
   if (descriptor.is64BitCode ? !cpu.state.isCanonical(ip) : ip > descriptor.limit) {
-    throw generalProtection(`${hex(ip)} is no address in the code segment ${hex(descriptor.selector)}`);
+    throw generalProtection(`${hex(ip)} is not an address in the code segment ${hex(descriptor.selector)}`);
   }
   return descriptor.load((descriptor.selector & ~RPL_MASK) | cpl);
 }

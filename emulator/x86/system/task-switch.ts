@@ -90,7 +90,7 @@ function loadSegments(cpu: Cpu, selectors: number[], ldt: number, ip: bigint): v
   } else {
     const code = Descriptor.read(cpu, selectors[Seg.CS], InvalidTss);
     const fits = code.isConforming ? code.dpl <= code.rpl : code.isCode && code.dpl === code.rpl;
-    if (!fits) code.refuse('is no code segment for the new task', InvalidTss);
+    if (!fits) code.refuse('is not a code segment for the new task', InvalidTss);
     enterCode(cpu, codeSegment(cpu, code, ip, code.rpl), ip);
   }
   for (const register of [Seg.SS, Seg.DS, Seg.ES, Seg.FS, Seg.GS])

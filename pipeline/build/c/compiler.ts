@@ -66,7 +66,7 @@ async function examine(name: string, arch: KernelArchitecture, cwd?: string): Pr
   if (version === undefined) return 'does not run';
   const identity = `${version} ${fileIdentity(program)}`;
   const compiler = { arch, command, name: basename(program), version, only32Bit: false, identity };
-  if (isZig) return arch === 'x86_64' ? { ...compiler, family: 'zig' } : 'serves osdev only for x86';
+  if (isZig) return arch === 'x86_64' ? { ...compiler, family: 'zig' } : 'can be used by osdev only for x86';
   // macOS has a `gcc` that is clang, so the name does not tell.
   return /clang/i.test(version) ? examineClang(compiler) : examineGcc(compiler);
 }

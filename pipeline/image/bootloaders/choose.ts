@@ -33,7 +33,7 @@ function checkIsForPc({ name, kind, elf }: Kernel): void {
     kind === 'bare'
       ? `${name} is a bare ${title} kernel, which QEMU loads by itself, so no image can hold it. ` +
           `Boot it with \`osdev run\`, or with kernel.arch = "${architecture}", no bootloader and no extra files.`
-      : `${name} is for ${title}, and of osdev's bootloaders only upstream Limine is for more than x86. ` +
+      : `${name} is for ${title}, and upstream Limine is the only bootloader of osdev's that supports processors other than x86. ` +
           'Set bootloader.limine.version or bootloader.limine.path.',
   );
 }

@@ -36,7 +36,7 @@ export function furtherPartitions({ partitions, partitionTable }: Config['image'
   return partitions.map((hostPath) => {
     const refusal = (why: string) => new OsdevError(`${displayPath(hostPath)} cannot be a partition: ${why}.`);
     if (statSync(hostPath, { throwIfNoEntry: false })?.isFile() === false)
-      throw refusal('it is no file. Make a volume of it, and name that');
+      throw refusal('it is not a file. Make a volume of it, and name that');
     return withFileSource(hostPath, (file) => {
       if (file.size === 0) throw refusal('it is empty. Name a volume');
       if (isQcow2(file)) throw refusal('it is a qcow2 image. Convert it with `qemu-img convert -O raw`');

@@ -59,8 +59,8 @@ it.for(['tcp', 'udp'])('names a %s port that is in use, and gives the others bac
 
 it.for([
   ['tcp:192.0.2.1:8080-:80', /only from 127\.0\.0\.1/],
-  ['tcp::8080-10.0.2.256:80', /no IPv4 address/],
-  ['sctp::8080-:80', /no rule for forwarding/],
+  ['tcp::8080-10.0.2.256:80', /not an IPv4 address/],
+  ['sctp::8080-:80', /not a forwarding rule/],
 ] as const)('refuses the rule %s', ([rule, message]) => {
   expect(() => parseForward(rule)).toThrow(message);
 });

@@ -29,5 +29,5 @@ function realFolder(folder: string): string {
   } catch (error) {
     throw explainFileError(error, 'serve the TFTP folder', folder);
   }
-  throw new OsdevError(`${folder} is no folder. runner.network.tftp names the folder whose files are served.`);
+  throw new OsdevError(`${folder} is not a folder. runner.network.tftp names the folder whose files are served.`);
 }

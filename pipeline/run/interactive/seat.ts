@@ -160,7 +160,8 @@ export class Seat {
 
   private paste(text: string): void {
     const { events, missing } = keystrokesOfText(text);
-    if (missing) this.remark(`A US keyboard cannot type ${JSON.stringify(missing)}, so the paste is without it.`);
+    if (missing)
+      this.remark(`A US keyboard cannot type ${JSON.stringify(missing)}, so it was left out of the pasted text.`);
     void this.sitting?.type(events);
   }
 
@@ -174,7 +175,7 @@ export class Seat {
   private async answer(question: Question): Promise<unknown> {
     const answer =
       question.kind === 'save' ? this.owner.saveTest?.(question) : this.sitting?.controls?.inside?.view(question);
-    if (!answer) throw new OsdevError('No machine is there for that.');
+    if (!answer) throw new OsdevError('No machine is running.');
     return answer;
   }
 }

@@ -123,5 +123,5 @@ export class CharacterDevices {
 export function loopbackPort(host = '', port: string): number {
   const number = parsePort('It', port);
   if (number && ['', '0.0.0.0', 'localhost', loopback].includes(host)) return number;
-  throw new OsdevError(`Sockets are only on ${loopback}. Leave the host out.`);
+  throw new OsdevError(`Sockets can use only ${loopback}. Leave the host out.`);
 }

@@ -35,7 +35,7 @@ export class Consoles {
     this.monitors = [
       ...given('monitor'),
       ...options.readLists('mon', 'chardev', (list) => {
-        if (list.text('mode') === 'control') throw new OsdevError('The monitor speaks no QMP.');
+        if (list.text('mode') === 'control') throw new OsdevError('The monitor does not support QMP.');
         return devices.named(list.required('chardev'));
       }),
     ];

@@ -32,7 +32,7 @@ type Plug = (list: Properties, assembly: Assembly) => void;
 export const NO_SOUND = 'The embedded emulator has no sound, so the sound card is left out.';
 
 /** What the embedded emulator's one graphics card stands in for. All have its VGA and VBE modes. */
-export const onlyStandardVga = (name: string) => `The graphics card is the standard VGA, in the place of ${name}.`;
+export const onlyStandardVga = (name: string) => `The graphics card is the standard VGA, instead of ${name}.`;
 
 function named(names: string, plug: Plug): [string, Plug][] {
   return names.split(' ').map((name) => [name, plug]);

@@ -60,7 +60,7 @@ export class Networks {
     list.ignore('romfile', 'rombar', 'bootindex', 'vectors');
     const mac = list.text('mac', 'macaddr') ?? `52:54:00:12:34:${(FIRST_MAC + this.cards.length).toString(16)}`;
     if (!/^[\da-f]{2}([:-][\da-f]{2}){5}$/i.test(mac))
-      throw new OsdevError(`"${mac}" is no address such as 52:54:00:12:34:56.`);
+      throw new OsdevError(`"${mac}" is not an address such as 52:54:00:12:34:56.`);
     if (netdev) this.hostsNamed(netdev);
     if (netdev !== undefined && this.cards.some((card) => card.netdev === netdev)) {
       throw new OsdevError('Another card is on that network. Give each a -netdev of its own.');
@@ -105,7 +105,7 @@ export class Networks {
   private hostsOf(type: string, list: Properties): Hosts {
     if (type !== 'user') {
       throw new OsdevError(
-        'No packet leaves the embedded emulator, but to a forwarded port. Use the type user, and its hostfwd.',
+        'Packets leave the embedded emulator only through a forwarded port. Use the type user, and its hostfwd.',
       );
     }
     list.ignore(...HARMLESS);

@@ -67,7 +67,7 @@ export class Properties {
     const value = this.text(name);
     if (value === undefined) return undefined;
     const [, count, unit] = /^(\d+(?:\.\d+)?)([BKMGT]?)$/i.exec(value) ?? [];
-    if (!(Number(count) > 0)) throw new OsdevError(`"${value}" is no size, such as 512M or 2G.`);
+    if (!(Number(count) > 0)) throw new OsdevError(`"${value}" is not a size such as 512M or 2G.`);
     return Math.ceil(Number(count) * 1024 ** (UNITS.indexOf(unit.toUpperCase() || 'M') - UNITS.indexOf('M')));
   }
 

@@ -1,5 +1,5 @@
 // rule: entry-returned
-// says: by way of
+// says: through a tail call
 #include "probe.h"
 
 __attribute__((noipa)) static void greet(void) { print("hello\n"); }

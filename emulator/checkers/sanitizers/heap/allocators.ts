@@ -68,7 +68,7 @@ function parse(signature: string): Allocator {
   const words = list.split(',').map((word) => word.trim().toLowerCase());
   if (!words.every((word) => PARAMETER.test(word)) || words.every((word) => word === '_')) {
     throw new OsdevError(
-      `runner.allocators has "${signature}", which is no allocator. Write its name and its parameters, each size, count, ` +
+      `runner.allocators has "${signature}", which is not a valid allocator signature. Write its name and its parameters, each size, count, ` +
         'pointer or _, as in "slab_alloc(_, size)" and "slab_free(_, pointer)", or a fixed size, as in "page_alloc(4096)".',
     );
   }

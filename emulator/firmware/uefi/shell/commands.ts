@@ -143,7 +143,7 @@ export function* runBuiltIn(shell: Shell, name: string, given: string[]): Routin
     const words = given.filter((word) => !isFlag(word) && word !== PAGE_BREAK);
     const unknown = name === 'echo' ? undefined : words.find((word) => /^-[a-z]+$/i.test(word));
     if (unknown || words.length < command.words[0] || words.length > command.words[1]) {
-      throw new Complaint(`${unknown ? `${unknown} is no flag of it. ` : ''}Write: ${name} ${command.usage}`);
+      throw new Complaint(`${unknown ? `${unknown} is not one of its flags. ` : ''}Write: ${name} ${command.usage}`);
     }
     const result = command.run(shell, words, new Set(given.filter(isFlag).map((flag) => flag.toLowerCase())));
     return (typeof result === 'object' ? yield* result : result) ?? Status.Success;

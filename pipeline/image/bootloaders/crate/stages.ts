@@ -19,7 +19,7 @@ export type StageName = keyof typeof stages;
 export function buildStage(name: StageName, version: string, rust: Rust, onNotice: (message: string) => void) {
   const crate = `bootloader-x86_64-${name}`;
   const cure =
-    'Each release builds only with the Rust of its time. Update bootloader_api or Rust, or set bootloader.crate.version.';
+    'Each release builds only with a Rust version from about the same date. Update bootloader_api or Rust, or set bootloader.crate.version.';
   return cachedStage({ rust, title: `${crate} ${version}`, cure, onNotice }, async (workshop) => {
     const { target, profile } = stages[name];
     const targetFlags =

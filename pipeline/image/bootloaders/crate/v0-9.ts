@@ -31,7 +31,9 @@ export const linkedCrateLoader: Bootloader = {
       throw new OsdevError('The bootloader crate 0.9 has no file system. Remove the extra files and the initrd.');
     if (project.config.boot.cmdline) onNotice('The command line is not used: the bootloader crate passes none.');
     if (kernel.elf?.bits !== 64 || kernel.elf.entry === 0n) {
-      throw new OsdevError(`${kernel.name} cannot boot: it is no 64-bit ELF file with an entry point. Define _start.`);
+      throw new OsdevError(
+        `${kernel.name} cannot boot: it is not a 64-bit ELF file with an entry point. Define _start.`,
+      );
     }
 
     const content = withKernel(readElf(await buildLoader(request, rust, crate, loader)), kernel.bytes);
@@ -50,7 +52,7 @@ function buildLoader({ kernel, onNotice }: BootRequest, rust: Rust, crate: Crate
     tableAt(crate.content, 'package', 'metadata', 'bootloader'),
   ];
   const cure = hasLlvmTools(rust)
-    ? 'Each release builds only with the Rust of its time. Update the crate or Rust.'
+    ? 'Each release builds only with a Rust version from about the same date. Update the crate or Rust.'
     : 'It needs the LLVM tools. Install them: rustup component add llvm-tools';
   return cachedStage({ rust, title: `bootloader ${version}`, settings, cure, onNotice }, async (workshop) => {
     const own = tableAt(readCrate(folder)?.content, 'package', 'metadata', 'bootloader');

@@ -20,7 +20,7 @@ export function grubConfig(request: BootRequest): string {
     if (path === undefined) return;
     if (!paths.has(comparable(path))) {
       throw new OsdevError(
-        `${file}:${index + 1}: ${path} is not in the image. The kernel lies at ${kernel.path}: write /boot/{{EXECUTABLE_NAME}}.`,
+        `${file}:${index + 1}: ${path} is not in the image. The kernel is at ${kernel.path}: write /boot/{{EXECUTABLE_NAME}}.`,
       );
     }
     if (path === kernel.path) checkKernel(kernel, { protocol: 'multiboot', version: command === 'multiboot' ? 1 : 2 });

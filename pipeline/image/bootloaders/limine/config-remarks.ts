@@ -52,7 +52,7 @@ function* aboutMacros(text: string, { macros }: LimineConf, loader: LimineLoader
     if (winner.value !== value) {
       yield {
         line,
-        text: `this is ignored: the last definition of \${${name}}, on line ${winner.line}, holds everywhere.`,
+        text: `this is ignored: the last definition of \${${name}}, on line ${winner.line}, applies everywhere.`,
       };
     } else if (value.includes('${')) {
       yield { line, text: 'Limine does not expand a macro inside a macro. Write out its value.' };
@@ -76,8 +76,8 @@ function* aboutMacros(text: string, { macros }: LimineConf, loader: LimineLoader
       }
       if (!close) yield { line, text: 'upstream Limine stops at a "${" without its "}", even in a comment.' };
       else if (last.has(name) || content.trimStart().startsWith('#')) continue;
-      else if (!builtIn.has(name)) yield { line, text: `${use} stands for nothing. Define it on a line ${use}=value.` };
-      else if (!knowsWord(loader, name)) yield { line, text: `${use} stands for nothing in ${loader.name}.` };
+      else if (!builtIn.has(name)) yield { line, text: `${use} is not defined. Define it on a line ${use}=value.` };
+      else if (!knowsWord(loader, name)) yield { line, text: `${use} is not defined in ${loader.name}.` };
     }
   }
 }
@@ -101,7 +101,8 @@ function* aboutIgnoredLines(conf: LimineConf): Generator<Remark> {
     let hasModule = false;
     for (const { key, line } of options) {
       hasModule ||= key === 'module_path';
-      if (globalKeys.includes(key)) yield { line, text: `${key} is no option of an entry. Put it above the first.` };
+      if (globalKeys.includes(key))
+        yield { line, text: `${key} is not an option of an entry. Put it above the first.` };
       if (!hasModule && /^module_/.test(key))
         yield { line, text: `${key} is ignored here. Put it below its module_path.` };
     }
@@ -135,7 +136,9 @@ function aboutValue({ key, value }: LimineOption, loader: LimineLoader): string 
   if (requiredFileKeys.includes(key)) {
     if (/^\$?[a-z]*[A-Z]\w*\(/.test(value))
       return 'upstream Limine knows a resource such as boot() only in lower case.';
-    return /#(?![^#]{128}$)[^#]*$/.test(value) && 'upstream Limine takes what follows a # for a hash. Rename the file.';
+    return (
+      /#(?![^#]{128}$)[^#]*$/.test(value) && 'upstream Limine treats the text after a # as a hash. Rename the file.'
+    );
   }
   switch (key) {
     case 'protocol':

@@ -138,7 +138,7 @@ function checkPaths(entries: LimineEntry[], request: BootRequest, origin: string
     }
     if (spelling !== undefined) continue;
     const cure = kernelPathKeys.includes(key)
-      ? `The kernel lies at ${request.kernel.path}: write boot():/boot/{{EXECUTABLE_NAME}}.`
+      ? `The kernel is at ${request.kernel.path}: write boot():/boot/{{EXECUTABLE_NAME}}.`
       : `The nearest name there is ${nearest(path, paths)}. If it is another file, add it under [extra-files].`;
     throw new OsdevError(`${origin}:${line}: ${path} is not in the image. ${cure}`);
   }

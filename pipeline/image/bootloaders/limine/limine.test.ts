@@ -53,7 +53,7 @@ describe('limine.conf', () => {
 
   it.for([
     [`${conf}module_path: boot():/boot/gone`, 'limine.conf:6: /boot/gone is not in the image'],
-    [conf.replace('{{EXECUTABLE_NAME}}', 'myos'), 'The kernel lies at /boot/kernel.elf'],
+    [conf.replace('{{EXECUTABLE_NAME}}', 'myos'), 'The kernel is at /boot/kernel.elf'],
     [conf.replace('boot():', ''), 'Write it as boot():/boot/kernel.elf'],
     [conf.replace('  protocol: limine\n', ''), 'the entry "Größe" has no protocol'],
     [conf.replace('limine', 'multiboot2'), 'the built-in loader has only "limine"'],
@@ -82,7 +82,7 @@ describe('a line of limine.conf', () => {
     [`${conf}path: boot():/gone`, '6: this path is ignored'],
     [`${conf}resolution : 800x600`, '6: Limine ignores this line. Write "resolution:"'],
     [`${conf}a note`, '6: Limine ignores this line. It is neither'],
-    [`${conf}default_entry: 1`, '6: default_entry is no option of an entry'],
+    [`${conf}default_entry: 1`, '6: default_entry is not an option of an entry'],
     [`cmdline: early\n${conf}`, '1: cmdline is ignored here'],
     [`${conf}module_string: early`, '6: module_string is ignored here'],
     [`default_entry: 2\n${conf}`, '1: there is no entry 2 under UEFI'],
@@ -92,7 +92,7 @@ describe('a line of limine.conf', () => {
     [conf.replace('limine', 'Limine'), '3: upstream Limine knows a protocol only in lower case'],
     [conf.replace('boot()', 'BOOT()'), '4: upstream Limine knows a resource'],
     [conf.replace('/boot/', '/Boot/'), '4: upstream Limine may not find /Boot/kernel.elf'],
-    [`${conf}module_path: boot():/a#b`, '6: upstream Limine takes what follows a # for a hash'],
+    [`${conf}module_path: boot():/a#b`, '6: upstream Limine treats the text after a # as a hash'],
     [`${conf}resolution: big`, '6: the resolution "big"'],
     [`${conf}if_fw_type: UEFI BIOS`, '6: "UEFI BIOS" hides the entry everywhere'],
     [`${conf}randomise_hhdm_base: yes`, '6: the built-in loader ignores randomise_hhdm_base'],
@@ -101,7 +101,7 @@ describe('a line of limine.conf', () => {
     [`\${A}=\${ARCH}\n${conf}`, '1: Limine does not expand a macro inside a macro'],
     [`\${A}=${'x'.repeat(2048)}\n${conf}`, '1: upstream Limine stops at a macro of more than 2047'],
     [`\${A}=${'x'.repeat(200)}\n${conf}comment: ${'${A}'.repeat(10)}`, '7: upstream Limine stops if macros make'],
-    [conf.replace('own', '${NONE}'), '5: ${NONE} stands for nothing'],
+    [conf.replace('own', '${NONE}'), '5: ${NONE} is not defined'],
     [`# \${open\n${conf}`, '1: upstream Limine stops at a "${"'],
   ])('is named if it does not: $1', async ([text, notice]) => {
     expect((await noticesOf(text))[0].slice(0, notice.length)).toBe(notice);
@@ -113,7 +113,7 @@ describe('a line of limine.conf', () => {
     expect((await noticesOf(text, from(old))).slice(0, 3)).toEqual([
       '1: Limine 8.2.0 takes only a number as default_entry.',
       '7: Limine 8.2.0 does not know if_arch, and ignores it.',
-      '8: ${FW_TYPE} stands for nothing in Limine 8.2.0.',
+      '8: ${FW_TYPE} is not defined in Limine 8.2.0.',
     ]);
   });
 });

@@ -48,7 +48,7 @@ export function actingCommands(run: Steering): MonitorCommands {
     sendkey: command('KEYS [MILLISECONDS]', 'press keys together, such as ctrl-c', (chord) =>
       keystrokesNamed(chord).forEach((input) => run.machine.receive(input)),
     ),
-    mouse_move: command('X Y [WHEEL]', 'move the mouse by so much', (x, y, wheel = '0') =>
+    mouse_move: command('X Y [WHEEL]', 'move the mouse by this distance', (x, y, wheel = '0') =>
       run.machine.receive({ kind: 'motion', x: numberOf(x), y: numberOf(y), wheel: -numberOf(wheel) }),
     ),
     mouse_button: command('BUTTONS', 'hold these: 1 is left, 2 right and 4 middle', (held) =>

@@ -53,7 +53,7 @@ export function writeBack(
         lstatSync(join(folder, ...names.slice(0, at + 1)), { throwIfNoEntry: false })?.isSymbolicLink();
       if (!names.every(isPlainName) || names.some(isLink)) {
         onNotice(
-          `${harmlessWord(names.join('/'))} is not written to ${folder}: its path holds a link, or what is no file's name.`,
+          `${harmlessWord(names.join('/'))} is not written to ${folder}: its path contains a link or an invalid file name.`,
         );
       } else if (bytes) writeAtomically(path, bytes);
       else mkdirSync(path);
