@@ -53,5 +53,5 @@ export async function findAtRest(inquiry: Inquiry, isError: (finding: Finding) =
 
 /** For a machine that passes. */
 export function describeRest(scene: Scene): string {
-  return `It rests ${whereBySymbol(scene.symbols, scene.processors[0].now.frames[0])}.`;
+  return `It stopped ${whereBySymbol(scene.symbols, scene.processors[0].now.frames[0])}.`;
 }

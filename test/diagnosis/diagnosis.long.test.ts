@@ -133,7 +133,7 @@ describe('a frame that the code does not explain', () => {
 });
 
 it('passes a halt while the loader still holds the other processors', () => {
-  expect(run(build('PARKED'), ['--cores', '3']).stderr).toMatch(/PASSED \(halt\).* rests in guilty/);
+  expect(run(build('PARKED'), ['--cores', '3']).stderr).toMatch(/PASSED \(halt\).* stopped in guilty/);
 });
 
 it('shows the line that called a panic, and not the halt in it', () => {
@@ -162,7 +162,7 @@ it('folds a recursion that runs over all of memory', () => {
 it('names the function of a halt that passes, without loading the DWARF reader', () => {
   const { env, loaded } = watchLoading();
   const { stderr, report } = run(build('halt'), [], env);
-  expect(stderr).toMatch(/It rests in kmain\.\n/);
+  expect(stderr).toMatch(/It stopped in kmain\.\n/);
   expect(loaded()).toMatch(/inspect.scene\.ts/);
   expect(loaded()).not.toMatch(/dwarf/);
   expect(report).not.toHaveProperty('diagnosis');

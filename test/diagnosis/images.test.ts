@@ -22,7 +22,7 @@ function verdictOf(file: string, ...flags: string[]): string {
 
 it.for([
   ['iso', 'PANIC', 'PANIC_NOT_TAKEN', /^FAILED \(panic\) The kernel panicked in guilty, by a call to kernel_panic/],
-  ['fat', 'PANIC_NOT_TAKEN', 'PANIC', /^PASSED \(halt\).* rests in guilty/],
+  ['fat', 'PANIC_NOT_TAKEN', 'PANIC', /^PASSED \(halt\).* stopped in guilty/],
 ] as const)('judges a finished %s image by the one of its kernels that ran', ([format, booted, other, verdict]) => {
   const cwd = scratch({
     os: broken(booted),

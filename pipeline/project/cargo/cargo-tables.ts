@@ -82,7 +82,8 @@ function bootimageLayers({ origin, folder, table }: Layer, warn: (message: strin
     'test-success-exit-code': (value) => ({ test: { 'success-exit-code': value } }),
     'test-timeout': (value) => ({ test: { timeout: value } }),
     'test-no-reboot': (value) => {
-      if (value !== true) warn(`${origin}: test-no-reboot has no effect, because a reset always ends the run.`);
+      if (value !== true)
+        warn(`${origin}: test-no-reboot has no effect. A reset ends the run, unless runner.reboots is set.`);
       return {};
     },
   };
