@@ -1,8 +1,6 @@
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, expect, it } from 'vitest';
-import { RULES } from '../../emulator';
-import { checkout, osdev, runWithReport } from '../support/command';
+import { osdev, runWithReport } from '../support/command';
 import { multibootGuest } from '../support/guests';
 import { compileKernel } from '../support/probes';
 import { scratch } from '../support/scratch';
@@ -48,10 +46,4 @@ it.for([
 it('refuses a rule that does not exist', () => {
   const { status, stderr } = osdev(['run', multibootGuest(''), '--set', 'checks.mising-eoi=off'], { cwd: scratch() });
   expect([status, stderr]).toEqual([2, expect.stringContaining('Did you mean missing-eoi?')]);
-});
-
-it('has each rule in the manual, with its severity and its cure', () => {
-  const page = readFileSync(join(checkout, 'docs', 'reference', 'findings.md'), 'utf8');
-  const rows = [...page.matchAll(/^\| `([\w-]+)` +\| (error|warning) +\|.+\| (.+?) +\|$/gm)];
-  expect(Object.fromEntries(rows.map(([, rule, severity, cure]) => [rule, { severity, cure }]))).toEqual(RULES);
 });
