@@ -69,13 +69,14 @@ function empty(folder: string): void {
   for (const path of stale) rmSync(join(folder, path), { recursive: true });
 }
 
-function save(path: string, text: string | undefined): void {
+export function save(path: string, text: string | undefined): void {
   if (text === undefined) return rmSync(path);
   mkdirSync(dirname(path), { recursive: true });
   writeFileSync(path, text);
 }
 
-async function run(step: Command, terminal: Terminal, origin: string): Promise<void> {
+/** Runs one command, and throws unless it ends and prints as the text says. */
+export async function run(step: Command, terminal: Terminal, origin: string): Promise<void> {
   const { ended, isRunning, output } = terminal(step);
   const wrong = (what: string) => mistake(origin, step.line, `${step.command}\n${what} It printed:\n\n${output()}`);
 

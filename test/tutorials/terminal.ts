@@ -12,14 +12,22 @@ import { scratch } from '../support/scratch';
 const gdbPrompt = '(gdb) ';
 const usualPort = '1234';
 
-const programs = {
+const usualPrograms = {
   npx: '[ "$1" = -c ] && exec sh "$@"\nexec "$@"',
   nx: `exec "${process.execPath}" "${join(checkout, 'dist', 'tools', 'nx.js')}" "$@"`,
   osdev: `exec "${process.execPath}" "${osdevScript}" "$@"`,
 };
 
-/** Returns a function that starts a tutorial's command in `cwd`, as a reader's shell would. */
-export async function openTerminal(cwd: string, environment: NodeJS.ProcessEnv) {
+/**
+ * Returns a function that starts a tutorial's command in `cwd`, as a reader's shell would.
+ * `otherPrograms` are shell scripts by name, which take the place of the usual ones.
+ */
+export async function openTerminal(
+  cwd: string,
+  environment: NodeJS.ProcessEnv,
+  otherPrograms: Record<string, string> = {},
+) {
+  const programs = { ...usualPrograms, ...otherPrograms };
   const folder = scratch(
     Object.fromEntries(Object.entries(programs).map(([name, sh]) => [name, `#!/bin/sh\n${sh}\n`])),
   );
