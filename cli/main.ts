@@ -175,7 +175,7 @@ function addBootFlags(command: Command): Command {
   command.usage('[file] [options] [-- QEMU arguments]').argument('[file]', bootable);
   addFlags(command, 'machine', 'ending', 'image', 'output').option(
     '--quiet',
-    "hide osdev's notices, but still print the verdict",
+    "hide osdev's remarks, but still print the verdict",
   );
   return addProjectFlags(addFlags(command, 'debugging', 'screen'));
 }

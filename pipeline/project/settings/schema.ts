@@ -171,9 +171,9 @@ export const schema = {
     seed: integer(0, 2 ** 32 - 1).withFlag({
       group: 'machine',
       value: 'number',
-      help: 'run with the hardware timing that this seed chooses; 0 is the normal run',
-      boot: 'Run with the hardware timing that this seed chooses. 0 is the normal run.',
-      test: 'Run with the hardware timing that this seed chooses. 0 is the normal run.',
+      help: 'run with the hardware timing that this seed chooses; 0 is the plain run',
+      boot: 'Run with the hardware timing that this seed chooses. 0 is the plain run.',
+      test: 'Run with the hardware timing that this seed chooses. 0 is the plain run.',
       isPerTest: true,
     }),
     seeds: seedCount.or(0).withFlag({
