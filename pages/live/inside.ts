@@ -22,13 +22,11 @@ export function insidePanel(connection: Connection) {
       takesAddresses: true,
       processors: Array.from({ length: inside.processors }, (_, number) => number),
       load: ({ name, title }, processor, address) =>
-        connection
-          .ask('view', { name, processor, address })
-          .catch(({ message }: Error) => ({
-            name,
-            title,
-            sections: [{ title, problem: message, columns: [], rows: [] }],
-          })),
+        connection.ask('view', { name, processor, address }).catch(({ message }: Error) => ({
+          name,
+          title,
+          sections: [{ title, problem: message, columns: [], rows: [] }],
+        })),
     });
     fill(root, browser.root);
   };

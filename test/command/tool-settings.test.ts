@@ -236,12 +236,14 @@ describe("cargo-image-runner's QEMU", () => {
 /** `-s` means port 1234, which may be taken. A server that asks for it gets any, which the returned function tells. */
 function divertGdbPort(): () => number {
   const { listen } = Server.prototype;
+  let given = 0;
   const spy = vi.spyOn(Server.prototype, 'listen').mockImplementation(function (this: Server, port, ...rest) {
     expect(port).toBe(1234);
+    this.once('listening', () => (given = (this.address() as AddressInfo).port));
     return listen.call(this, 0, ...rest);
   });
   onTestFinished(() => spy.mockRestore());
-  return () => (spy.mock.contexts[0].address() as AddressInfo).port;
+  return () => given;
 }
 
 describe("cargo-image-runner's settings on the embedded emulator", () => {
@@ -268,16 +270,21 @@ describe("cargo-image-runner's settings on the embedded emulator", () => {
       onNotice(message) {
         shownAtWait = shown;
         // The packet that kills the machine.
-        if (/^Waiting for GDB.*:1234$/.test(message)) connect(port(), '127.0.0.1').end('$k#6b').resume();
+        if (new RegExp(`^Waiting for GDB.*:${port()}$`).test(message))
+          connect(port(), '127.0.0.1').end('$k#6b').resume();
       },
     });
     expect([shownAtWait, report.emulator, report.outcome]).toEqual([before, 'embedded', outcome]);
   });
 
   it('end a run with -s when the guest exits', async () => {
-    divertGdbPort();
+    const port = divertGdbPort();
     const result = await run(member(bios), multibootGuest('outb(0xf4, 0x10);'), ['-s']);
-    expect(result).toMatchObject({ emulator: 'embedded', passed: true, notices: expect.stringContaining(':1234') });
+    expect(result).toMatchObject({
+      emulator: 'embedded',
+      passed: true,
+      notices: expect.stringContaining(`:${port()}`),
+    });
   });
 
   it.for([
