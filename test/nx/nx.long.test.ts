@@ -27,6 +27,9 @@ it('generates a kernel, boots it, and runs again only what an edit reaches', { t
   };
 
   expect(nx(['g', 'osdev:limine-kernel', 'kernel', '--no-interactive']).status).toBe(0);
+  const [schemaLine, schema] = /^#:schema (.*)\n\n/.exec(read('kernel/osdev.toml').toString())!;
+  expect(JSON.parse(read(join('kernel', schema)).toString())).toHaveProperty('properties.kernel');
+  edit('kernel/osdev.toml', schemaLine, '');
   // The example's README links to the tutorial, where a generated project has a copy.
   expect(contentsOf(join(root, 'kernel'), '**', ['*.md'])).toEqual(
     contentsOf(join(checkout, 'examples/kernel'), '**', ['build/**', '*.md']),
