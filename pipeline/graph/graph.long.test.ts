@@ -1,5 +1,5 @@
 import { appendFileSync, existsSync, readFileSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, normalize } from 'node:path';
 import { beforeEach, expect, it } from 'vitest';
 import { osdev, startOsdev } from '../../test/support/command';
 import { scratch } from '../../test/support/scratch';
@@ -154,6 +154,14 @@ it('builds a disk before `osdev test`', () => {
   const { root } = workspace({ 'kernel/osdev.toml': booted });
   expect(osdev(['test'], { cwd: join(root, 'kernel') }).status).toBe(0);
   expect(existsSync(join(root, 'disk/build/disk.tar'))).toBe(true);
+});
+
+it('names the outputs of the other projects by relative paths', () => {
+  const { root } = workspace({ 'kernel/osdev.toml': booted });
+  const { stderr } = osdev(['run'], { cwd: join(root, 'kernel') });
+  expect(stderr.match(/^\S+(?=: (compiled|tar))/gm)?.sort()).toEqual(
+    ['../a/build/a.elf', '../disk/build/disk.tar', 'build/kernel.elf'].map(normalize),
+  );
 });
 
 it('has `osdev watch` follow the other projects, and outlive their mistakes', async () => {

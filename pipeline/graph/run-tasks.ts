@@ -2,7 +2,7 @@ import { OsdevError } from '../../messages/osdev-error';
 import { buildKernel, type KernelOptions } from '../build/build-kernel';
 import { executablePath } from '../build/executable';
 import type { BuildResult } from '../build/toolchain';
-import { displayPath } from '../host/paths';
+import { displayPathNear } from '../host/paths';
 import { slots } from '../host/slots';
 import { makeImage } from '../image/make-image';
 import { kernelInputs } from '../project/inputs/inputs';
@@ -31,7 +31,7 @@ export async function runTasks(own: Project, tasks: Task[], hooks: TaskHooks): P
     try {
       const summary = failures.length === 0 && (await run(task, hooks, survey));
       if (summary) survey.clear();
-      if (summary) hooks.onNotice?.(`${displayPath(outputOf(task.project, task.target))}: ${summary}`);
+      if (summary) hooks.onNotice?.(`${displayPathNear(own.root, outputOf(task.project, task.target))}: ${summary}`);
     } catch (error) {
       const isOthers = error instanceof OsdevError && task.project !== own;
       failures.push(isOthers ? new OsdevError(`${task.project.name}:${task.target} failed. ${error.message}`) : error);

@@ -22,6 +22,11 @@ export function displayPath(path: string): string {
   return isWithin('.', path) ? relative('.', path) || '.' : path;
 }
 
+/** As `displayPath`, but for someone who is inside `root` it is always relative, as the settings there write it. */
+export function displayPathNear(root: string, path: string): string {
+  return isWithin(root, '.') ? relative('.', path) || '.' : displayPath(path);
+}
+
 /** Whether a file is there. Any text may be asked about, even one that no path can be. */
 export function isFile(path: string): boolean {
   try {
