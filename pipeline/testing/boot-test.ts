@@ -55,7 +55,7 @@ export async function bootTest(job: BootJob, debugging?: Debugging): Promise<Boo
   const runs: RunResult[] = [];
   const covered: Coverage[] = [];
   const remarks = new Set<string>();
-  const remark: Remark = debugging?.onNotice ?? ((message) => void remarks.add(`${resultText(message)}\n`));
+  const remark: Remark = debugging?.onNotice ?? ((message) => void remarks.add(resultText(message)));
   for (const variant of variantsOf(project, test)) {
     const executed = job.coverage ? new ExecutedCode() : undefined;
     runs.push(
@@ -67,7 +67,10 @@ export async function bootTest(job: BootJob, debugging?: Debugging): Promise<Boo
   }
   const file = join(resultFolder(project, test.name), resultNames.coverage);
   if (covered.length > 0) writeRecorded(project, file, formatLcov(mergeCoverage(covered)));
-  return { runs, remarks: [...remarks].join('') };
+  // The report of a failure comes right after the remarks, and has a finding's sentence with its place.
+  const reports = runs.filter(({ passed }) => !passed).map(({ summary, diagnosis }) => `${summary}\n${diagnosis}`);
+  const untold = [...remarks].filter((message) => !reports.some((report) => report.includes(message)));
+  return { runs, remarks: untold.map((message) => `${message}\n`).join('') };
 }
 
 /** Each case of TEST_PANICS has a boot of its own after the others. The files of the first boot that fails, or else of the last, stay. */

@@ -87,7 +87,9 @@ export async function judge(ending: Ending, request: Case, machine = ending.mach
   const { crash, findings, describe } = await investigate(inquiry, mayHaveCrashed ? ending : undefined, sources, found);
   const { cause = ending.message ?? '', ...details } = crash ?? {};
   const isOverturned = error && passes(ending, request) && !cause.includes(error.message);
-  const message = isOverturned ? `${cause} ${error.message}`.trim() : cause;
+  // The search may have added a sentence. The summary needs all of them, or the finding is told a second time below it.
+  const completed = error && (findings.find(({ message }) => message.startsWith(error.message)) ?? error);
+  const message = isOverturned && completed ? `${cause} ${completed.message}`.trim() : cause;
   const summary = summarize({ ...ending, message, isCrash: mayHaveCrashed && scene.isPanic }, request);
   const diagnosis = { summary, ...details };
   const more = await request.tellMore?.(scene);

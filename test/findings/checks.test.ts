@@ -43,6 +43,22 @@ it.for([
   expect([status, stderr]).toEqual([2, expect.stringContaining(reason)]);
 });
 
+it.for([
+  ['passes', ''],
+  ['fails', 'FAIL("it is wrong");'],
+])("tells a sanitizer's finding once, in a test whose case %s", ([, end]) => {
+  const cwd = scratch({
+    'osdev.toml': 'kernel.flags = ["-O0", "-w"]',
+    'src/main.c': '#include <osdev/test.h>\nvoid kmain(void) { RUN_TESTS(); }',
+    'tests/unset.c': `#include <osdev/test.h>
+      volatile int seen;
+      TEST(branches) { volatile int unset[64]; if (unset[9]) seen = 1; ${end} }`,
+  });
+  const { status, stdout, stderr } = osdev(['test', 'unset', '--sanitize'], { cwd });
+  expect([status, stdout]).toEqual([1, expect.stringContaining('error[uninitialized-memory]')]);
+  expect((stdout + stderr).match(/depends on memory that was never written/g), stdout + stderr).toHaveLength(1);
+});
+
 it('refuses a rule that does not exist', () => {
   const { status, stderr } = osdev(['run', multibootGuest(''), '--set', 'checks.mising-eoi=off'], { cwd: scratch() });
   expect([status, stderr]).toEqual([2, expect.stringContaining('Did you mean missing-eoi?')]);
