@@ -1,5 +1,6 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { basename, dirname, join, posix } from 'node:path';
+import glob from 'fast-glob';
 import { expect, it } from 'vitest';
 import { checkout } from '../support/command';
 import { anchorsOf, filesMatching, linksOf, read } from './markdown';
@@ -38,6 +39,23 @@ it('has a target for each relative link', () => {
   const broken = filesMatching('**/*.md').flatMap((page) =>
     relativeLinksOf(page).flatMap((link) => (resolves(page, link) ? [] : `${page}: ${link}`)),
   );
+  expect(broken).toEqual([]);
+});
+
+it('ships the target of each relative link in the package', () => {
+  const { files } = JSON.parse(read('package.json')) as { files: string[] };
+  const patterns = files.flatMap((pattern) => (pattern.includes('*') ? pattern : [pattern, `${pattern}/**`]));
+  // npm adds these whatever `files` says.
+  const always = ['README.md', 'LICENSE', 'package.json'];
+  const shipped = glob.sync([...always, ...patterns], { cwd: checkout, dot: true, suppressErrors: true });
+  const isShipped = (target: string) => shipped.some((path) => `${path}/`.startsWith(posix.join(target, '/')));
+  const broken = shipped
+    .filter((path) => path.endsWith('.md'))
+    .flatMap((page) =>
+      relativeLinksOf(page).flatMap((link) =>
+        isShipped(posix.join(posix.dirname(page), decodeURI(link).split('#')[0])) ? [] : `${page}: ${link}`,
+      ),
+    );
   expect(broken).toEqual([]);
 });
 
