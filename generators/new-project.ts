@@ -7,7 +7,7 @@ import { isWithin, portableRelative } from '../pipeline/host/paths';
 import { checkNewName, nameAfter } from '../pipeline/project/name';
 import { configFileName } from '../pipeline/project/project';
 import { withSchemaLine } from '../pipeline/project/settings/schema-line';
-import { configFilesUnder, declaredName } from '../pipeline/project/workspace';
+import { configFilesUnder, declaredName, nameInSettings } from '../pipeline/project/workspace';
 import { addPlugin } from './init/add-plugin';
 
 export interface NewProjectOptions {
@@ -64,6 +64,7 @@ export function writeProject(
   );
   const taken = paths.filter((path) => tree.exists(path));
   if (taken.length > 0) throw new OsdevError(`${taken.sort()[0]} already exists. Choose another folder.`);
+  checkInnerNames(tree, { root, name }, files);
 
   const substitutions = { name, executableFormat: 'elf', isRust: false, ...values };
   for (const folder of folders) generateFiles(tree, folder, root, substitutions);
@@ -88,6 +89,20 @@ function checkName(tree: Tree, name: string, root: string): void {
   const namesake = rootOfProject(tree, name);
   if (namesake !== undefined && namesake !== root) {
     throw new OsdevError(`The project in ${namesake} is already called ${name}. Give --name another.`);
+  }
+}
+
+/** Projects that come with the new one have fixed names. With two of one name, Nx runs no task in the whole workspace. */
+function checkInnerNames(tree: Tree, outer: NewProject, files: Record<string, string>): void {
+  for (const [path, text] of Object.entries(files)) {
+    const name = posix.basename(path) === configFileName ? nameInSettings(text) : undefined;
+    const namesake = name === undefined || name === outer.name ? undefined : rootOfProject(tree, name);
+    const root = posix.join(outer.root, posix.dirname(path));
+    if (namesake === undefined || namesake === root) continue;
+    throw new OsdevError(
+      `${root} would be a project called ${name}, but the one in ${namesake} already has that name. ` +
+        'Generate this in another workspace.',
+    );
   }
 }
 

@@ -22,6 +22,7 @@ function createOldKernel(tree: Tree, options: NewProjectOptions): GeneratorCallb
     values: {
       folder: '.',
       isRust: true,
+      hasRelease: true,
       crate: asCrateName(place.name),
       summary: 'An x86-64 kernel that boots by the bootloader crate 0.9, and says on serial how much memory it has.',
       progress: 'It explains each file.',

@@ -2,9 +2,11 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createTree } from '@nx/devkit/testing';
 import glob from 'fast-glob';
+import { FsTree } from 'nx/src/generators/tree';
 import { parse } from 'smol-toml';
 import { describe, expect, it } from 'vitest';
 import { checkout } from '../../test/support/command';
+import { scratch } from '../../test/support/scratch';
 import limineKernel from '../limine-kernel/generator';
 import tutorial from './generator';
 import { ProjectFiles } from './project-files';
@@ -51,6 +53,22 @@ describe('the generator', () => {
     expect(text).not.toMatch(/\*\*Take\*\*|<!-- brings/);
     expect(tree.read('os/kernel/src/threads.c', 'utf8')).toBe(example['kernel/src/threads.c']);
     expect(tree.exists('os/kernel/.gdbinit')).toBe(true);
+  });
+
+  it('names the release profile in the README only if the track has one', () => {
+    const tree = createTree();
+    for (const track of ['limine', 'system']) tutorial(tree, { directory: track, track, chapter: 0 });
+    expect(tree.read('limine/README.md', 'utf8')).toMatch(/ `build\/boot\/`[^]*limine:boot:release/);
+    expect(tree.read('system/README.md', 'utf8')).toContain('`kernel/build/boot/`');
+    expect(tree.read('system/README.md', 'utf8')).not.toContain('release');
+  });
+
+  it('refuses a second copy of the system, whose projects would have the names of the first', () => {
+    const tree = new FsTree(scratch({ 'first/common/osdev.toml': 'name = "common"\n[library]' }), false);
+    expect(() => tutorial(tree, { directory: 'second', track: 'system', chapter: 1 })).toThrow(
+      'second/common would be a project called common, but the one in first/common already has that name.',
+    );
+    expect(tree.listChanges()).toEqual([]);
   });
 
   it('gives only the text and the settings before the first chapter', () => {

@@ -1,4 +1,4 @@
-import { join } from 'node:path';
+import { join, posix } from 'node:path';
 import { logger, type GeneratorCallback, type Tree } from '@nx/devkit';
 import { OsdevError } from '../../messages/osdev-error';
 import { placeProject, writeProject, type NewProjectOptions } from '../new-project';
@@ -22,12 +22,21 @@ export default function tutorialGenerator(tree: Tree, options: TutorialOptions):
   }
 
   const files = new ProjectFiles(tutorial, chapter).all();
-  const isRust = 'Cargo.toml' in new ProjectFiles(tutorial, last).all();
+  const lastFiles = new ProjectFiles(tutorial, last).all();
+  const isRust = 'Cargo.toml' in lastFiles;
+  const hasRelease = /^\[profiles\.release\b/m.test(lastFiles[posix.join(tutorial.folder, 'osdev.toml')] ?? '');
   const progress = progressOf(chapter, last);
   const text = markdown.replace(/^# .*\n/m, (title) => `${title}\n> ${progress}\n`);
   writeProject(tree, place, {
     templates: ['tutorial/files'],
-    values: { executableFormat: tutorial.format, summary: tutorial.summary, progress, isRust, folder: tutorial.folder },
+    values: {
+      executableFormat: tutorial.format,
+      summary: tutorial.summary,
+      progress,
+      isRust,
+      hasRelease,
+      folder: tutorial.folder,
+    },
     kernelFolder: tutorial.folder,
     files: { ...files, 'TUTORIAL.md': text },
   });

@@ -28,9 +28,14 @@ export function declaredName(configFile: string): string {
   try {
     const crate = basename(configFile) === manifestName && readCrate(dirname(configFile));
     if (crate) return crateName(crate) ?? ofFolder;
-    const [top] = readText(configFile).split(/^\s*\[/m);
-    return /^\s*name\s*=\s*(["'])(.+?)\1/im.exec(top)?.[2] ?? ofFolder;
+    return nameInSettings(readText(configFile)) ?? ofFolder;
   } catch {
     return ofFolder;
   }
+}
+
+/** The `name` at the top of an osdev.toml's text. */
+export function nameInSettings(text: string): string | undefined {
+  const [top] = text.split(/^\s*\[/m);
+  return /^\s*name\s*=\s*(["'])(.+?)\1/im.exec(top)?.[2];
 }
