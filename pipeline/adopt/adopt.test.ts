@@ -134,3 +134,45 @@ it('says what it left out', () => {
     '  $(CPUS).img: Only make can work it out.',
   ]);
 });
+
+it.for([
+  ['OBJ = $(wildcard *.o)\nall: $(OBJ) link', ['all']],
+  ['.PHONY: all link\nall: clean a.o link run', ['a.o', 'link']],
+  ['run: compile link\n\tqemu -m 64', ['compile', 'link']],
+  ['link: a.o\nall: tools link', ['link']],
+  ['all: link', ['link']],
+] as const)('asks for the objects too, where the rule that links does not: %j', ([rules, goals]) => {
+  const { keys } = adopt(`${rules}\nlink:\n\tld -T link.ld -o kernel a.o\n`);
+  expect(keys['kernel.command']).toEqual(['make', ...goals]);
+});
+
+it("puts a menu's modules into the image, and names those that it cannot find", () => {
+  const modules = ['/boot/rd.img x', '--nounzip "/boot/motd"', '/font.psf', '/boot/lost', '(hd1)/a'];
+  const rules =
+    '.PHONY: lost\nlost:\n\ttrue\nout/rd.tar: files\n\ttar cf $@ $^\nos.iso: motd\n\tcp -v out/rd.tar iso/boot/rd.img; cp motd iso/boot/';
+  const { keys, advice } = adopt(link + rules, {
+    'iso/boot/grub/grub.cfg': ['multiboot /boot/kernel', ...modules.map((rest) => `module ${rest}`)].join('\r\n'),
+    ...{ motd: '', 'fonts/font.psf': '', 'iso/boot/font.psf': '' },
+  });
+  expect(keys).toMatchObject({
+    'kernel.command': ['make', 'kernel', 'out/rd.tar'],
+    'kernel.outputs': ['out/rd.tar'],
+    'extra-files."boot/rd.img"': 'out/rd.tar',
+    'extra-files."boot/motd"': 'motd',
+    'extra-files."font.psf"': 'fonts/font.psf',
+  });
+  expect(advice).toEqual([
+    'osdev-grub.cfg loads /boot/lost. Under [extra-files], add "boot/lost" = "its file".',
+    'osdev-grub.cfg loads modules by a device or a variable. Add them under [extra-files].',
+  ]);
+});
+
+it.for([
+  ['limine.conf', 'module_path: boot():/rd#ab12'],
+  ['limine.cfg', 'MODULE_PATH=boot:///rd'],
+])('has make build a module of %s', ([name, text]) => {
+  expect(adopt(`${link}rd: files\n\ttar cf $@ $^`, { [name]: text }).keys).toMatchObject({
+    'kernel.command': ['make', 'kernel', 'rd'],
+    'extra-files."rd"': 'rd',
+  });
+});

@@ -16,6 +16,7 @@ import { MachineKeys } from './machine-keys';
 import { findLinkedKernel, kernelNamed, type MadeKernel, makeBuild, ruleFor } from './make-kernel';
 import { makefileIn, readRules, type Rule } from './make/makefile';
 import { hasUnknown } from './make/unknown';
+import { guessModules } from './menu-modules';
 import { findQemuRule, preferredRule, type QemuRule } from './qemu-rule';
 import { virtKeys } from './virt-keys';
 
@@ -56,21 +57,33 @@ export function guessAdoption(folder: string, executable?: string): Adoption | u
     ? virtKeys(virtRule, build.folder)
     : asked && new MachineKeys(asked, build.folder, isImage ? 'own' : valueOf(boot, 'boot.direct') ? 'none' : 'made');
   const files = keys?.files ?? [];
-  const { guesses, advice } = kernel ? makeBuild(folder, kernel, files, rules) : build;
+  const modules = menu && guessModules(menu, folder, build.folder, kernel ? rules : []);
+  const needed = [...new Set([...files, ...(modules?.files.filter((file) => hasRecipe(file, rules)) ?? [])])];
+  const { guesses, advice } = kernel ? makeBuild(folder, kernel, needed, rules) : build;
   const missing = files.filter((file) => !(kernel && ruleFor(file, rules)) && !existsSync(resolve(build.folder, file)));
   return {
     folder: build.folder,
     menu,
-    guesses: [...guesses, ...boot, ...(keys?.guesses.filter(({ key }) => valueOf(guesses, key) === undefined) ?? [])],
+    guesses: [
+      ...guesses,
+      ...boot,
+      ...(keys?.guesses.filter(({ key }) => valueOf(guesses, key) === undefined) ?? []),
+      ...(modules?.guesses ?? []),
+    ],
     advice: [
       ...advice,
-      ...(menu && /^\s*module/im.test(menu.text) ? [`${menu.name} loads modules. Add them under [extra-files].`] : []),
+      ...(modules?.advice ?? []),
       ...missing.map(
         (file) => `${file} does not exist, and the build does not seem to make it. Make it before a boot.`,
       ),
       ...(keys?.advice ?? []),
     ],
   };
+}
+
+/** A file that rules only need may be a source. */
+function hasRecipe(file: string, rules: readonly Rule[]): boolean {
+  return Boolean(ruleFor(file, rules)?.recipe.length);
 }
 
 /** What a QEMU line asks for: a PC, or with `virtRule` a machine with another processor. */

@@ -139,3 +139,8 @@ it('takes no ordinary program for a kernel, unless the user names it', () => {
     executable: 'build/.configured/a/app.bin',
   });
 });
+
+it('warns of a linker script that is named from a build folder one level down', () => {
+  const files = { 'CMakeLists.txt': cmakeKernel.replace('link.ld', '../link.ld'), 'link.ld': '' };
+  expect(adopt(files).advice).toEqual([expect.stringContaining('write ${CMAKE_SOURCE_DIR}/link.ld')]);
+});

@@ -52,10 +52,13 @@ export function makeBuild(folder: string, kernel: MadeKernel, files: readonly st
   const { goal, executable, reason, rivals } = kernel;
   const further = files.flatMap((file) => ruleFor(file, rules) ?? []);
   const first = goal ?? (further.length > 0 ? rules.find(({ target }) => !/^\.[A-Z]/.test(target))?.target : undefined);
-  const goals = [...new Set([first ?? [], further.map(({ target }) => target)].flat())];
+  const ofKernel = first === undefined ? [] : withObjects(first, rules);
+  const goals = [...new Set([ofKernel, further.map(({ target }) => target)].flat())];
   // A disk that is made of nothing is made once, and then holds the user's data. No cache may replace that.
   const outputs = further.filter(({ prerequisites }) => prerequisites.length > 0).map(({ target }) => target);
-  const ofGoal = goal ? 'This goal makes the executable' : "The Makefile's first goal";
+  const ofFirst =
+    ofKernel.join() === first ? 'This goal makes the executable' : `\`make ${first}\` alone would compile nothing`;
+  const ofGoal = goal ? ofFirst : "The Makefile's first goal";
   return {
     folder,
     guesses: [
@@ -63,7 +66,10 @@ export function makeBuild(folder: string, kernel: MadeKernel, files: readonly st
       {
         key: 'kernel.command',
         value: ['make', ...goals],
-        reason: goals.length > 1 ? 'These goals make the executable, and the files that the machine reads' : ofGoal,
+        reason:
+          goals.length > Math.max(1, ofKernel.length)
+            ? 'These goals make the executable, and the files that the machine reads'
+            : ofGoal,
       },
       { key: 'kernel.executable', value: executable, reason },
       ...(outputs.length > 0 ? [{ key: 'kernel.outputs', value: outputs, reason: 'The command makes these too' }] : []),
@@ -71,6 +77,21 @@ export function makeBuild(folder: string, kernel: MadeKernel, files: readonly st
     ],
     advice: rivals.map((rival) => `${rival} looks like a kernel too. If it is the one, edit osdev.toml.`),
   };
+}
+
+/** The goals that stand for `goal`. With `all: $(OBJECTS) link`, the rule that links does not ask for its objects. */
+function withObjects(goal: string, rules: readonly Rule[]): string[] {
+  const { prerequisites = [], recipe = [] } = rules.find(({ target }) => target === goal) ?? {};
+  const takesObjects = recipe.some((line) => /\.o\b/.test(line) || hasUnknown(line));
+  const compiles = recipe.some((line) => /\s-c\s|\b(make|cargo)\s/.test(line));
+  if (prerequisites.length > 0 || !takesObjects || compiles) return [goal];
+  const outers = rules.filter((rule) => !rule.target.startsWith('.') && rule.prerequisites.indexOf(goal) > 0);
+  // What comes after the link may start QEMU, or need root for an image.
+  const whole = outers.find((rule) => rule.recipe.length === 0 && rule.prerequisites.at(-1) === goal);
+  if (whole) return [whole.target];
+  const listed = outers.at(0)?.prerequisites ?? [];
+  const earlier = listed.slice(0, listed.indexOf(goal)).filter((name) => !name.includes('clean'));
+  return earlier.some(hasUnknown) ? [goal] : [...earlier, goal];
 }
 
 function linksIn(folder: string, rules: readonly Rule[], visited = new Set([folder])): Link[] {

@@ -3,7 +3,7 @@ import { isFile } from '../../host/paths';
 import { findProgram } from '../../host/programs';
 import { configuredFolder } from '../../project/outputs/build-folder';
 import { readText } from '../../project/settings/text';
-import type { BuildSystem } from '../build-system';
+import type { BuildSystem, Linked } from '../build-system';
 import { hasUnknown } from '../make/unknown';
 import { findToolchainFile } from '../toolchain-file';
 import { listFileName, Targets } from './targets';
@@ -25,8 +25,9 @@ export const cmake: BuildSystem = {
     const toolchain = preset ? undefined : (asked ?? (targets.choosesCompiler() ? undefined : unread.at(0)));
     // Unlike make, Ninja compiles side by side without being told how many at once.
     const generator = valueOf('-G') ?? (!preset && findProgram('ninja') ? 'Ninja' : undefined);
+    const linked = targets.linked();
     return {
-      ...{ linked: targets.linked(), qemuRules: targets.qemuRules, tree: targets.tree },
+      ...{ linked, qemuRules: targets.qemuRules, tree: targets.tree },
       configure: {
         words: [
           ...['cmake', '-S', '.', '-B', configuredFolder],
@@ -38,12 +39,28 @@ export const cmake: BuildSystem = {
         reason: 'osdev has a build folder of its own, and leaves yours alone',
       },
       command: (goal) => ['cmake', '--build', configuredFolder, ...(goal ? ['--target', goal] : [])],
-      advice: (toolchain && !asked ? unread.slice(1) : []).map(
-        (file) => `${file} is a toolchain file too. If it is the one, edit osdev.toml.`,
-      ),
+      advice: [
+        ...(toolchain && !asked ? unread.slice(1) : []).map(
+          (file) => `${file} is a toolchain file too. If it is the one, edit osdev.toml.`,
+        ),
+        ...scriptsFromBelow(folder, linked).map(
+          (file) =>
+            `The link will not find ../${file}, since ${configuredFolder} is two folders down. In ${listFileName}, write \${CMAKE_SOURCE_DIR}/${file}.`,
+        ),
+      ],
     };
   },
 };
+
+/** The linker scripts that are named as from a build folder right below the project's. */
+function scriptsFromBelow(folder: string, linked: Linked[]): string[] {
+  const named = linked.flatMap(({ evidence }) => [
+    ...evidence.matchAll(/(?:-T[\s,]*|--script[=,\s])\.\.\/([^\s,"]+)/g),
+  ]);
+  return [...new Set(named.map(([, file]) => file))].filter(
+    (file) => !file.startsWith('../') && isFile(join(folder, file)),
+  );
+}
 
 /** One in a part's own folder is for that part alone, as for a UEFI loader. */
 function isOfPart(folder: string, file: string): boolean {
