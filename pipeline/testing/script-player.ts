@@ -25,6 +25,7 @@ const mostUnread = 2 ** 20;
 
 const NO_TEXT =
   ' The screen was never in a text mode, and wait-screen cannot read a framebuffer. Use wait for text on serial, or screen with a region.';
+const ON_SCREEN = ' That text is on the screen, but wait reads only serial. Use wait-screen.';
 
 const checks: Step['kind'][] = ['wait', 'wait-screen', 'screen'];
 
@@ -46,6 +47,10 @@ export class ScriptPlayer implements Operator {
   private unread = '';
   private failure?: string;
   private sawText = false;
+  /** Whether a `wait` has ever matched. */
+  private heardAny = false;
+  /** The text that was on the screen at the end. */
+  private lastText?: string;
   /** While it waits for a power cut: how many there had been when it asked. */
   private earlierCuts?: number;
 
@@ -79,7 +84,9 @@ export class ScriptPlayer implements Operator {
   get unfinished(): string | undefined {
     const { step } = this;
     if (!step || this.failure) return undefined;
-    const hint = step.kind === 'wait-screen' && !this.sawText ? NO_TEXT : '';
+    // A kernel that prints to both may have the text on its screen from before the last `wait`.
+    const isOnScreen = step.kind === 'wait' && !this.heardAny && shows(this.lastText, step.text);
+    const hint = step.kind === 'wait-screen' && !this.sawText ? NO_TEXT : isOnScreen ? ON_SCREEN : '';
     return `The script did not get past step ${this.index + 1}, ${step.label}.${hint}`;
   }
 
@@ -105,6 +112,7 @@ export class ScriptPlayer implements Operator {
   }
 
   async lookLast({ screen, screenText }: RunEnd): Promise<void> {
+    this.lastText = screenText;
     // A guest may end at a press, before the release.
     const { step, progress } = this;
     if (step?.kind === 'input' && step.events.slice(progress?.eventsSent).every(isRelease)) this.advance();
@@ -165,8 +173,7 @@ export class ScriptPlayer implements Operator {
     if (step.kind === 'wait-screen') {
       const text = await view.text();
       this.sawText ||= text !== undefined;
-      // Rows come without the blanks at their ends.
-      return text?.replace(/$/gm, ' ').includes(step.text) ?? false;
+      return shows(text, step.text);
     }
     if (step.kind !== 'screen') return false;
 
@@ -187,8 +194,14 @@ export class ScriptPlayer implements Operator {
     const wanted = comparable(Buffer.from(text));
     const start = this.unread.indexOf(wanted);
     this.unread = this.unread.slice(start < 0 ? -wanted.length : start + wanted.length);
+    this.heardAny ||= start >= 0;
     return start >= 0;
   }
+}
+
+function shows(screen: string | undefined, text: string): boolean {
+  // Rows come without the blanks at their ends.
+  return screen?.replace(/$/gm, ' ').includes(text) ?? false;
 }
 
 function comparable(bytes: Uint8Array): string {

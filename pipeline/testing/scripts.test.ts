@@ -108,6 +108,20 @@ it.for(['embedded', 'qemu'])('plays scripts, and passes only on evidence, under 
   );
 });
 
+it('points to wait-screen where wait asks for text that is only on the screen', async () => {
+  const project = scratchProject({
+    ...kernel,
+    'src/main.c': kernel['src/main.c'].replace('print("ready> ");', "*cell = 0x0700 | '#'; halt();"),
+    'osdev.toml': `kernel.flags = ["-m32"]
+      test.cases = [{ name = "shown", steps = [{ wait = "#" }] }, { name = "absent", steps = [{ wait = "?" }] }]`,
+  });
+  const results = await runTests(project);
+  expect(Object.fromEntries(results.map(({ name, runs }) => [name, runs[0].summary]))).toEqual({
+    shown: expect.stringMatching(/wait = "#"\. That text is on the screen.* Use wait-screen\.$/),
+    absent: expect.stringMatching(/wait = "\?"\.$/),
+  });
+});
+
 it('fails a test whose QEMU is killed after the last case', async (context) => {
   needs(context, 'qemu-system-x86_64', 'timeout');
   const project = projectWith({ killed: steps('send = "z"') }, 'qemu', 'runner.qemu.binary = "./qemu"');

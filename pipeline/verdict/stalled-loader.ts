@@ -20,6 +20,7 @@ const cures: Record<Exclude<GrubWait, 'failure'>, string> = {
   prompt: 'Its /boot/grub/grub.cfg is missing, or boots nothing.',
   'rescue prompt': 'It cannot find its modules.',
 };
+const AT_MENU = 'It now waits for a key at its menu. If grub.cfg has no timeout, put "set timeout=0" in it.';
 
 /** Why the kernel never started, if the machine has stayed in its bootloader. */
 export async function explainStall(end: RunEnd, evidence: LoaderEvidence): Promise<string | undefined> {
@@ -54,7 +55,8 @@ function aboutGrub(watch: LoaderWatch, { loader, kernels }: ImageContents, isOut
     errors.length > 0 || !grubWait || grubWait === 'failure'
       ? [
           `GRUB ${errors.some(isRefusal) ? 'refused it' : 'failed'}: ${quote(errors.length > 0 ? errors : watch.lastWords)}`,
-          flaw,
+          // An error before the menu, such as that of an insmod, does not stop GRUB.
+          flaw ?? (grubWait === 'menu' && !errors.some(isRefusal) ? AT_MENU : undefined),
         ]
       : [
           `GRUB waits for a key at its ${grubWait}.`,

@@ -90,6 +90,11 @@ describe.for(['embedded', 'qemu'])('GRUB on the %s emulator', (emulator) => {
     expect(verdictOf(iso, '--emulator', emulator)).toMatch(/^ERROR .* never started.* at its menu.*\*Mine"$/);
   });
 
+  it('says that it waits at its menu, after an error that did not stop it', () => {
+    const iso = rescueIso('insmod absent\nsleep 1\nmenuentry Mine { multiboot /boot/os.bin }', broken('PANIC'));
+    expect(verdictOf(iso, '--emulator', emulator)).toMatch(/^ERROR .* waits for a key at its menu.*set timeout=0/);
+  });
+
   it('is quoted when it refuses a kernel', () => {
     const kernel = buildProbe('multiboot', scratch());
     const bytes = readFileSync(kernel);
@@ -100,4 +105,18 @@ describe.for(['embedded', 'qemu'])('GRUB on the %s emulator', (emulator) => {
     const flags = ['--emulator', emulator, '--firmware', 'bios', '--set', 'bootloader.kind=grub'];
     expect(verdictOf(kernel, ...flags)).toMatch(/^ERROR .* GRUB refused it: "error: unsupported tag: 0x77/);
   });
+});
+
+it('names a module of grub.cfg that is not in the image', (context) => {
+  needs(context, 'grub-mkimage', '/usr/lib/grub/i386-pc');
+  const cwd = scratch({
+    'kernel.elf': readFileSync(buildProbe('multiboot', scratch())),
+    'osdev.toml': 'boot.type = "bios"\nbootloader.kind = "grub"\n[extra-files]\n"boot/here" = "grub.cfg"',
+    'grub.cfg': 'multiboot2 /boot/kernel.elf\nmodule2 /boot/here\nmodule2 --nounzip /boot/lost a\nmodule2 (hd1)/b',
+  });
+  const { status, stderr } = osdev(['build', 'kernel.elf'], { cwd });
+  expect([status, stderr.match(/grub\.cfg:\d.*/g)]).toEqual([
+    0,
+    ['grub.cfg:3: the module /boot/lost is not in the image. Add it under [extra-files].'],
+  ]);
 });

@@ -16,8 +16,15 @@ export function grubConfig(request: BootRequest): string {
   const paths = new Set([kernel.path, ...request.files.map(({ path }) => `/${path}`)].map(comparable));
   text.split('\n').forEach((line, index) => {
     // Only a plain path can be judged: one with a device, a variable or an escape is GRUB's to work out.
-    const [, command, , path] = /^\s*(multiboot2?)\s+(["']?)(\/[^\s"'$\\;]+)\2(?:\s|$)/.exec(line) ?? [];
+    const [, command, , path] =
+      /^\s*(multiboot2?|module2?)\s+(?:--nounzip\s+)?(["']?)(\/[^\s"'$\\;]+)\2(?:\s|$)/.exec(line) ?? [];
     if (path === undefined) return;
+    if (command.startsWith('module')) {
+      // GRUB boots the kernel without it. That is no error, since the entry may be unused, or have another root.
+      if (!paths.has(comparable(path)))
+        request.onNotice(`${file}:${index + 1}: the module ${path} is not in the image. Add it under [extra-files].`);
+      return;
+    }
     if (!paths.has(comparable(path))) {
       throw new OsdevError(
         `${file}:${index + 1}: ${path} is not in the image. The kernel is at ${kernel.path}: write /boot/{{EXECUTABLE_NAME}}.`,
