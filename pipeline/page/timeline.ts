@@ -16,8 +16,11 @@ interface Recorded {
   omissions: string[];
 }
 
-/** How far before the end to look for a checkpoint, as parts of what the first replay got through. */
-const LOOKS_BACK = [1 / 4, 1 / 40, 0];
+/**
+ * How far before the end to look for a checkpoint, as parts of what the first replay got through. They are small, since
+ * the second replay is of no use unless it reaches the end, and the host may have become busier.
+ */
+const LOOKS_BACK = [1 / 16, 1 / 100, 0];
 
 /** Runs the machine again, and gives the lines their moments. Of a long run it has the start and the end. */
 export async function recordTimeline(gathering: Gathering, lines: Line[], lineCount: number): Promise<Recorded> {
