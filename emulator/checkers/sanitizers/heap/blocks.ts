@@ -14,6 +14,8 @@ export interface Block {
 /** The blocks of a heap, and the freed ones whose bytes have not been used again, in order. No two overlap. */
 export class Blocks {
   private all: Block[] = [];
+  /** How many live blocks without guards start at each address. Empty ones may share theirs with any other block. */
+  private readonly unchecked = new Map<Short, number>();
 
   /** Replaces those that it overlaps. */
   add(block: Block): void {
@@ -26,6 +28,19 @@ export class Blocks {
   remove(block: Block): void {
     const index = this.indexAfter(block.start);
     if (this.all[index] === block) this.all.splice(index, 1);
+  }
+
+  /** For a block that is empty, or too large to guard. */
+  addUnchecked(start: Short, size: number): void {
+    this.unchecked.set(start, (this.unchecked.get(start) ?? 0) + 1);
+    if (size > 0) this.all = this.all.filter((block) => block.end <= start || block.start >= start + size);
+  }
+
+  removeUnchecked(start: Short): boolean {
+    const count = this.unchecked.get(start) ?? 0;
+    if (count > 1) this.unchecked.set(start, count - 1);
+    else this.unchecked.delete(start);
+    return count > 0;
   }
 
   forgetFreed(): void {

@@ -160,7 +160,7 @@ export class Heap implements CallListener {
   }
 
   private allocate(cpu: Cpu, symbols: KernelSymbols | undefined, start: Short, size: number, allocated: Place) {
-    if (size === 0 || size > LARGEST_BLOCK) return undefined;
+    if (size === 0 || size > LARGEST_BLOCK) return void this.blocks.addUnchecked(start, size);
     const end = start + size;
     // What lies in another page or another variable may be anybody's.
     const variable = variableAt(symbols, lengthen(start));
@@ -178,6 +178,7 @@ export class Heap implements CallListener {
 
   /** A large block may have pages of its own, which go back to another allocator. */
   private free(cpu: Cpu, start: Short, freed: Place): Block | undefined {
+    if (this.blocks.removeUnchecked(start)) return undefined;
     const block = this.blocks.holding(start);
     if (block?.start !== start) return undefined;
     if (block.freed) return void this.misuse.secondFree(cpu, block, freed);
