@@ -413,3 +413,12 @@ it('gives the library every view, of hostile tables too, and changes nothing', q
   expect(() => inside.view('gdt', { processor: 1 })).toThrow('no processor 1');
   expect(() => inside.view('cpu')).toThrow('There are: registers, gdt');
 });
+
+it('marks nothing as wrong in the tables that the loader leaves', quickly, async () => {
+  const inside = viewer();
+  const kernel = limineGuest('#include "probe.h"\nvoid kmain(void) { finish(); }');
+  await builder(kernel).config(false).viewer(inside).run();
+  const sections = ['gdt', 'tss'].flatMap((name) => inside.view(name).sections);
+  expect(sections.flatMap((one) => [one, ...one.rows]).filter(({ problem }) => problem)).toEqual([]);
+  expect(inside.text('tss')).toContain('selector 0x38, which is empty');
+});

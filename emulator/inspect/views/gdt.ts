@@ -15,6 +15,9 @@ const LAST_OFFSET = 0xffff;
 const MOST_ROWS = 512;
 export const LEAST_TSS_LIMIT = 0x67;
 
+/** A Limine-protocol loader leaves such a TSS loaded, and a kernel that stays in ring 0 may keep it. */
+export const isEmptyTss = (base: bigint, limit: number) => base === 0n && limit === 0;
+
 export function gdt(subject: Subject): ViewSection[] {
   const { state } = subject.cpu;
   const ldt = state.segment(Seg.LDTR);
@@ -73,7 +76,7 @@ function problemOf({ cpu: { state }, space }: Subject, { attributes, base, limit
   const type = attributes & TYPE;
   if (!fitsTable(type, state))
     return `A descriptor of type ${type} cannot be used here. Code and data need bit 44 set.`;
-  if ((type & ~SystemType.Busy) !== SystemType.Tss) return undefined;
+  if ((type & ~SystemType.Busy) !== SystemType.Tss || isEmptyTss(base, limit)) return undefined;
   if (limit < LEAST_TSS_LIMIT) return `A TSS needs a limit of at least ${hex(LEAST_TSS_LIMIT)}.`;
   return space.maps(base) ? undefined : 'The TSS is not mapped.';
 }

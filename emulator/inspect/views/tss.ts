@@ -3,7 +3,7 @@ import { Seg } from '../../x86/architecture';
 import { isNull, SystemType } from '../../x86/system/descriptors';
 import { INTERRUPT_STACKS, IO_MAP_POINTER, LONG_MODE_STACKS } from '../../x86/system/tss';
 import { gateFor, gateSize, lacksIdt } from '../descriptor-tables';
-import { LEAST_TSS_LIMIT } from './gdt';
+import { isEmptyTss, LEAST_TSS_LIMIT } from './gdt';
 import { named, type Subject, symbolAt } from './subject';
 import type { ViewRow, ViewSection } from './view';
 
@@ -14,9 +14,10 @@ const MOST_RANGES = 16;
 export function tss(subject: Subject): ViewSection[] {
   const { state } = subject.cpu;
   const { selector, base, limit } = state.segment(Seg.TR);
-  if (isNull(selector)) {
+  if (isNull(selector) || isEmptyTss(base, limit)) {
     const problem = state.cpl === 3 ? 'An interrupt in ring 3 needs a TSS for its stack.' : undefined;
-    return [{ title: 'TSS', note: 'none has been loaded', problem, columns: COLUMNS, rows: [] }];
+    const note = isNull(selector) ? 'none has been loaded' : `selector ${hex(selector)}, which is empty`;
+    return [{ title: 'TSS', note, problem, columns: COLUMNS, rows: [] }];
   }
   const note = `selector ${hex(selector)}, at ${named(subject, base)}, limit ${hex(limit)}`;
   const section = { title: 'TSS', note, columns: COLUMNS };
