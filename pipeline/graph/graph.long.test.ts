@@ -72,6 +72,15 @@ it.for<[Step, string, Files?]>([
   expect(waiting).toEqual(toml.startsWith('runner.') ? ['run', 'test'] : [step]);
 });
 
+it("makes the image that a run reads as a disk, unless the user's own file has that name", () => {
+  const targets = (files: Files) => {
+    const kernel = workspace({ 'kernel/osdev.toml': 'runner.disks = ["build/kernel.img"]', ...files }).load('kernel');
+    return tasksBefore(kernel, ['run']).map(({ target }) => target);
+  };
+  expect(targets({})).toContain('make-fat');
+  expect(targets({ 'kernel/build/kernel.img': 'data' })).not.toContain('make-fat');
+});
+
 it('takes a path in a comment for nothing', () => {
   const kernel = workspace({ 'kernel/src/init.S': `/* .incbin "${output}" */\n// "${output}"` }).load('kernel');
   expect(tasksBefore(kernel, ['build'])).toEqual([]);

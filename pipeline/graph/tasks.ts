@@ -4,6 +4,7 @@ import { executablePath } from '../build/executable';
 import { isWithin, portableRelative } from '../host/paths';
 import { defaultImagePath } from '../image/make-image';
 import { imageInputs, kernelInputs, volumeInputs, type Input } from '../project/inputs/inputs';
+import { isTakenByUser } from '../project/outputs/output-record';
 import { volumePath } from '../project/outputs/volume-path';
 import type { Project } from '../project/project';
 
@@ -53,10 +54,12 @@ export function writersOf(project: Project): Writer<Target>[] {
     isMain: target === main,
   });
   const further = [...(kind === 'command' && executable ? [executable] : []), ...outputs];
+  const images = project.kind === 'kernel' ? [writer('make-iso'), writer('make-fat')] : [];
   return [
     writer(main),
     ...further.map((output) => writer(main, output)),
-    ...(project.kind === 'kernel' ? [writer('make-iso'), writer('make-fat')] : []),
+    // A user's own disk may have an image's name, and to read it is not to ask for that image.
+    ...images.filter(({ output }) => !isTakenByUser(project, output)),
   ];
 }
 

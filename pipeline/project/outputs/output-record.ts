@@ -56,6 +56,11 @@ export function workFolder(project: Project, name: `.${string}`): string {
   return folder;
 }
 
+/** Whether something lies at an output's path that osdev never wrote. */
+export function isTakenByUser(project: Project, output: string): boolean {
+  return statusOf(output) !== undefined && !read(project, output)['.'];
+}
+
 /** The files and folders of an output that are still as osdev wrote them. */
 export function unchangedPartsOf(project: Project, output: string): string[] {
   return unchangedIn(output, read(project, output)).map(([path]) => path);
