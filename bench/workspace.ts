@@ -10,7 +10,7 @@ export function makeWorkspace(root: string, settings: object = {}): void {
   const nx = { plugins: ['osdev/plugin'], analytics: false, neverConnectToCloud: true, ...settings };
   writeAtomically(join(root, 'package.json'), JSON.stringify({ name: 'workspace', private: true }));
   writeAtomically(join(root, 'nx.json'), JSON.stringify(nx));
-  writeAtomically(join(root, '.gitignore'), 'node_modules\n.nx\n');
+  writeAtomically(join(root, '.gitignore'), 'node_modules\n.nx\nbuild\n');
   installPacked(root);
 }
 
