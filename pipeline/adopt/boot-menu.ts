@@ -1,6 +1,6 @@
 import { basename, join } from 'node:path';
-import glob from 'fast-glob';
 import { readText } from '../project/settings/text';
+import { nearestFile } from './nearest-file';
 
 export interface BootMenu {
   original: string;
@@ -18,10 +18,7 @@ const kernelPath = '/boot/{{EXECUTABLE_NAME}}';
 export function adaptBootMenu(folder: string): BootMenu | undefined {
   // Limine's own checkout has examples, and a folder where the user's image is put together has a mere copy.
   const ignore = ['**/{node_modules,target,build,zig-cache,zig-out}/**', 'limine/**'];
-  const found = glob
-    .sync('**/{limine.conf,limine.cfg,grub.cfg}', { cwd: folder, ignore, deep: 6, followSymbolicLinks: false })
-    .sort((a, b) => a.split('/').length - b.split('/').length || a.localeCompare(b))
-    .at(0);
+  const found = nearestFile(folder, '{limine.conf,limine.cfg,grub.cfg}', ignore);
   if (!found) return undefined;
   const original = join(folder, found);
   const text = readText(original)

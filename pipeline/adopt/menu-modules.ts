@@ -7,6 +7,7 @@ import type { Findings } from './guess';
 import type { Rule } from './make/makefile';
 import { commandsOf } from './make/shell-words';
 import { hasUnknown } from './make/unknown';
+import { nearestFile } from './nearest-file';
 
 /** GRUB's `module` and `module2`, and Limine's `module_path` on the boot volume. */
 const MODULE =
@@ -59,11 +60,7 @@ function sourceOf(path: string, folder: string, rules: readonly Rule[]): { file:
   const made = targets.find((target) => posix.basename(target) === name);
   if (made) return { file: made, reason: 'the Makefile makes this file' };
   // One deeper down is likely a copy, in the folder where the user's image is put together.
-  const ignore = ['**/{node_modules,build}/**'];
-  const found = glob
-    .sync(`**/${glob.escapePath(name)}`, { cwd: folder, ignore, deep: 6, followSymbolicLinks: false })
-    .sort((a, b) => a.split('/').length - b.split('/').length || a.localeCompare(b))
-    .at(0);
+  const found = nearestFile(folder, glob.escapePath(name), ['**/{node_modules,build}/**']);
   return found ? { file: found, reason: 'this file has its name' } : undefined;
 }
 

@@ -1,12 +1,10 @@
-import { readdirSync, readFileSync } from 'node:fs';
-import { join, sep } from 'node:path';
+import { join, posix } from 'node:path';
 import { expect, it } from 'vitest';
 import { checkout, runWithReport } from '../support/command';
 import { compileKernel } from '../support/probes';
 import { scratch } from '../support/scratch';
 import { needsLinuxGcc } from '../support/tools';
-
-const read = (...path: string[]) => readFileSync(join(checkout, ...path), 'utf8');
+import { filesMatching, read } from './markdown';
 
 it('shows in the README the finding that its kernel gives', (context) => {
   needsLinuxGcc(context);
@@ -19,9 +17,9 @@ it('shows in the README the finding that its kernel gives', (context) => {
 });
 
 it('lists every page of the manual in its index', () => {
-  const index = read('docs', 'README.md');
-  const pages = readdirSync(join(checkout, 'docs'), { recursive: true, encoding: 'utf8' })
-    .filter((name) => name.endsWith('.md') && name !== 'README.md')
-    .map((name) => name.replaceAll(sep, '/'));
+  const index = read('docs/README.md');
+  const pages = filesMatching('docs/**/*.md')
+    .map((path) => posix.relative('docs', path))
+    .filter((page) => page !== 'README.md');
   expect(pages.filter((page) => !index.includes(`](${page})`))).toEqual([]);
 });
