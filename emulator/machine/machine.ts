@@ -32,6 +32,8 @@ const MIN_RAM_MIB = 2;
 
 /** A PC with its firmware. The same options and the same journal always give the same run. */
 export class Machine {
+  /** A replay shares its checkpoints with its original, and each that it adds may push out one that lies far away. */
+  addsCheckpoints = true;
   readonly pc: Pc;
   /** Of a replay: where the machine that it repeats had got to. It goes no further, and takes no input. */
   private horizon: { instructions: number; moment: number } | undefined;
@@ -165,7 +167,7 @@ export class Machine {
       this.influence({ kind: 'wall-time', time: wallTime });
     this.guarded(() => turns.run());
     if (this.shortcut) this.takeShortcut(this.shortcut);
-    if (this.instructions >= this.nextCheckpoint) this.considerCheckpoint();
+    if (this.instructions >= this.nextCheckpoint && this.addsCheckpoints) this.considerCheckpoint();
     return this.isBetweenRounds ? pc.stopped : undefined;
   }
 

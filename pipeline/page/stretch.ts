@@ -22,6 +22,8 @@ export async function recordStretch(gathering: Gathering, screens: Screens, from
   const { replayer, isLate } = newReplayer();
   const screenByLine = new Map<number, number>();
   const listen = (replay: Machine) => {
+    // The replay of the end comes after that of the start, and needs the checkpoints that the run has left there.
+    replay.addsCheckpoints = false;
     const moments = new Moments(replay, scene.symbols);
     const milestones = new Milestones(replay, moments, scene);
     const printed = new PrintedLines(replay, moments, KEPT_LINES);
